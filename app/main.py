@@ -7,27 +7,27 @@ from functools import cache, partial
 from fastapi import FastAPI
 
 from app import __version__
-from app.access.keys import caller_with_key
-from app.access.routes import keys
-from app.analyses.routes import analysing
-from app.audit.routes import auditing
-from app.corrections.routes import correcting, emergencies
-from app.db.engine import Database
-from app.files.routes import filing
-from app.interims.routes import closing
-from app.jobs.dispatcher import Dispatcher
-from app.jobs.routes import simulating
-from app.logs import configure_logs
-from app.participants.routes import enrolling, recording
-from app.recovery.routes import recovering
-from app.reports.routes import following, reporting
-from app.settings import Settings
-from app.trials.routes import ending, setting_up
+from app.common.logs import configure_logs
+from app.common.settings import Settings
+from app.features.access.keys import caller_with_key
+from app.features.access.routes import keys
+from app.features.analyses.routes import analysing
+from app.features.audit.routes import auditing
+from app.features.corrections.routes import correcting, emergencies
+from app.features.interims.routes import closing
+from app.features.participants.routes import enrolling, recording
+from app.features.recovery.routes import recovering
+from app.features.reports.routes import following, reporting
+from app.features.simulations.dispatcher import Dispatcher
+from app.features.simulations.routes import simulating
+from app.features.transfers.routes import filing
+from app.features.trials.routes import ending, setting_up
+from app.storage.db.engine import Database
 from app.web.health import monitoring, probes
 from app.web.observing import Observer
 from app.web.problems import handle_problems
 from app.web.swagger import INTRODUCTION, add_swagger, complete_document
-from app.web.traffic import BadKeys, Lanes
+from app.web.traffic import BadKeys, ConcurrencyLimits
 
 GROUPS = (
     setting_up,
@@ -77,7 +77,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         # FastAPI's own telemetry could carry request bodies, and so outcomes, elsewhere.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    app.state.lanes, app.state.bad_keys = Lanes(), BadKeys()
+    app.state.concurrency, app.state.bad_keys = ConcurrencyLimits(), BadKeys()
     app.add_middleware(Observer)
     handle_problems(app)
     for router in (*(group.router for group in GROUPS), probes):

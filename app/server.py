@@ -14,9 +14,9 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
-from app.errors import CannotStart
+from app.common.errors import CannotStart
+from app.common.settings import Settings
 from app.main import create_app
-from app.settings import Settings
 
 # Our own log has a line for each request, without the participant ids that paths hold.
 _OPTIONS: dict[str, Any] = {

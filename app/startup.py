@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from contextlib import closing
 
-from app.access.keys import caller_with_key
-from app.access.service import create_first
-from app.db.engine import Database
-from app.db.migrate import migrate
-from app.errors import CannotStart
-from app.ledger.desk import Desk
-from app.policy import SERVICE
-from app.recovery.service import restore_all
-from app.settings import Settings
+from app.common.errors import CannotStart
+from app.common.policy import SERVICE
+from app.common.settings import Settings
+from app.features.access.keys import caller_with_key
+from app.features.access.service import create_first
+from app.features.recovery.service import restore_all
+from app.storage.db.engine import Database
+from app.storage.db.migrate import migrate
+from app.storage.ledger.context import RequestContext
 
 _SAFE_KEY_LENGTH = 24
 
@@ -27,7 +27,7 @@ def prepare(settings: Settings, workers: int = 1) -> Iterator[str]:
         yield f"Database: {database.place}"
         migrate(database)
         reason = "The service was started on a copy made by `lagwise backup`."
-        if restored := restore_all(Desk(database, SERVICE), reason, only_if_backup=True):
+        if restored := restore_all(RequestContext(database, SERVICE), reason, only_if_backup=True):
             yield restore_notice(restored)
         yield from _first_key(database, settings)
 

@@ -5,7 +5,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from app.simulation.schemas import SimulationRequest
+from app.stats.simulation.schemas import SimulationRequest
 
 Raw = dict[str, Any]
 

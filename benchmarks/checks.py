@@ -13,26 +13,26 @@ from typing import Any
 
 import numpy as np
 
-from app.design.design import Design
-from app.design.scenario import Scenario
-from app.method.arrays import Floats, ratio, total
-from app.method.checks import check_delay, check_drift
-from app.method.delay_tally import DelayTally
-from app.method.effect_measures import (
+from app.stats.core.arrays import Floats, ratio, total
+from app.stats.core.delay_tally import DelayTally
+from app.stats.core.effect import guarded
+from app.stats.core.population import Population
+from app.stats.core.student import t_from_z
+from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.design.design import Design
+from app.stats.design.scenario import Scenario
+from app.stats.methods.two_arm.analysis.effect_measures import (
     as_risks,
     compare_strata,
     risk_ratio_limits,
     standardised_means,
 )
-from app.method.inference import FinalAnalysis
-from app.method.population import Population
-from app.method.student import t_from_z
-from app.method.tally import Records, Tally, tally_records
-from app.results.effects import guarded
-from app.results.looks import next_looks
-from app.results.report import run_report
-from app.results.rerandomization import run_rerandomization
-from app.simulation.engine import FinishedTrials, run_trials
+from app.stats.methods.two_arm.analysis.score_tests import check_delay, check_drift
+from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.two_arm.results.report import run_report
+from app.stats.rerandomization.run import run_rerandomization
+from app.stats.simulation.engine import FinishedTrials, run_trials
+from app.stats.stopping.looks import next_looks
 from benchmarks.cases import CASES, FAILURES
 from benchmarks.null_trial import draw_people, randomize
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from app.design.design import Design
-from app.method.arrays import Floats
-from app.method.assignment import treatment_chance
-from app.method.interim import analyse_interim
-from app.method.population import Population
-from app.method.tally import Records, tally_records
+from app.stats.assignment.dbcd import treatment_chance
+from app.stats.core.arrays import Floats
+from app.stats.core.population import Population
+from app.stats.core.tally import Records, tally_records
+from app.stats.design.design import Design
+from app.stats.methods.two_arm.planning.interim import analyse_interim
 
 
 def draw_people(rng: Generator, design: Design, population: Population) -> Records:

@@ -16,8 +16,8 @@ from statistics import median
 
 import numpy as np
 
-from app.simulation.run import simulate
-from app.simulation.schemas import SimulationRequest
+from app.stats.simulation.run import simulate
+from app.stats.simulation.schemas import SimulationRequest
 from benchmarks.cases import CASES, FAILURES, Raw, case_request
 
 _TRIALS = 40_000

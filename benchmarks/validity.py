@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import product
 from math import hypot, inf
 
-from app.simulation.run import simulate
-from app.simulation.schemas import Estimate, SimulationResult
+from app.stats.simulation.run import simulate
+from app.stats.simulation.schemas import Estimate, SimulationResult
 from benchmarks.cases import CASES, FAILURES, Raw, case_request
 
 SUCCESS_RATES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)

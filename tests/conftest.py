@@ -4,8 +4,8 @@ from functools import cache
 import pytest
 from hypothesis import HealthCheck, settings
 
+from app.common.settings import Settings
 from app.server import running_in_thread
-from app.settings import Settings
 from app.startup import prepare
 from tests.support.api import Api
 from tests.support.browser import chromium

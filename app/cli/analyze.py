@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.console import messages, plain_errors
-from app.intake.options import ParticipantOptions
+from app.formats.tables.options import ParticipantOptions
 
 
 def _flag(name: str, metavar: str) -> Any:
@@ -49,12 +49,12 @@ def analyze(
 ) -> None:
     """Analyse a file of participants: the final analysis, or an interim."""
     from app.cli.tables import print_interim, print_report
-    from app.intake.analysis import analyse_file
-    from app.intake.documents import read_bytes, read_design
-    from app.intake.limits import MAX_FILE_BYTES
-    from app.intake.participants import read_participants
-    from app.intake.progress import Progress
-    from app.results.schemas import Interim
+    from app.features.analyses.from_file import analyse_file
+    from app.formats.design_files import read_bytes, read_design
+    from app.formats.limits import MAX_FILE_BYTES
+    from app.formats.tables.participants import read_participants
+    from app.formats.tables.progress import TrialProgress
+    from app.stats.results.schemas import Interim
 
     flags = {name: context.params[name] for name in ParticipantOptions.model_fields}
     with plain_errors():
@@ -63,7 +63,9 @@ def analyze(
         file = read_participants(read_bytes(data, MAX_FILE_BYTES), checked, options, need_ids=False)
         for notice in file.notices:
             messages.print(f"Notice: {notice}")
-        result = analyse_file(checked, file, stage=stage, given=Progress(stages_closed, stopped_at))
+        result = analyse_file(
+            checked, file, stage=stage, given=TrialProgress(stages_closed, stopped_at)
+        )
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a level's letters should still get the numbers.
         sys.stdout.reconfigure(errors="replace")

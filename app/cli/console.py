@@ -8,7 +8,7 @@ import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from app.errors import CannotStart, Refusal
+from app.common.errors import CannotStart, Refusal
 
 # Markup and emoji codes are off, so that users' text is printed as it is.
 results = Console(markup=False, emoji=False, highlight=False)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.table import Table
 
-from app import examples
 from app.cli.console import messages, plain_errors, results, save
+from app.common import examples
 
 if TYPE_CHECKING:
     import httpx
@@ -36,8 +36,8 @@ def demo(
     import httpx
     from pydantic import SecretStr
 
+    from app.common.settings import Settings
     from app.server import running_in_thread
-    from app.settings import Settings
     from app.startup import prepare
 
     key = secrets.token_urlsafe(32)
@@ -64,7 +64,7 @@ def demo(
 
 
 def _run_trial(client: "httpx.Client") -> None:
-    from app.design.design import Design
+    from app.stats.design.design import Design
 
     design = Design.checked(examples.DESIGN)
     title = "Cash transfers and viral load (simulated)"
@@ -94,7 +94,7 @@ def _run_trial(client: "httpx.Client") -> None:
 
 
 def _show_plan(interim: dict[str, Any]) -> None:
-    from app.design.strata import describe
+    from app.stats.design.strata import describe
 
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from app.cli.console import messages
-from app.cli.local import local_desk
+from app.cli.local import local_context
 
 keys = typer.Typer(
     help="Make, list and revoke keys, straight in the database.", no_args_is_help=True
@@ -25,13 +25,13 @@ def create(
     key_id: Annotated[str | None, typer.Option("--id", help="Made for you if left out.")] = None,
 ) -> None:
     """Make a key and print it, this once."""
-    from app.access import service
-    from app.access.schemas import KeyRequest
+    from app.features.access import service
+    from app.features.access.schemas import KeyRequest
 
     fields = {"name": name, "roles": role, "trials": trial, "sites": site}
-    with local_desk() as desk:
+    with local_context() as context:
         request = KeyRequest.checked({**fields, "expires_at": expires_at, "id": key_id})
-        made = service.create(desk, request)
+        made = service.create(context, request)
     messages.print(f"Made the key {made.id} for {made.name}. It is shown only now:")
     typer.echo(made.key)
 
@@ -39,14 +39,14 @@ def create(
 @keys.command("list")
 def list_keys() -> None:
     """List every key, one a line."""
-    from app import clock
-    from app.access import service
-    from app.paging import Paging
+    from app.common import clock
+    from app.common.paging import Paging
+    from app.features.access import service
 
     cursor = None
-    with local_desk() as desk:
+    with local_context() as context:
         while True:
-            page = service.list_keys(desk, Paging(cursor=cursor))
+            page = service.list_keys(context, Paging(cursor=cursor))
             for key in page.items:
                 limits = {"trials": key.trials, "sites": key.sites}
                 times = {"expires": key.expires_at, "revoked": key.revoked_at}
@@ -60,8 +60,8 @@ def list_keys() -> None:
 @keys.command()
 def revoke(key_id: Annotated[str, typer.Argument(metavar="ID", help="From `keys list`.")]) -> None:
     """Revoke a key, at once and for good."""
-    from app.access import service
+    from app.features.access import service
 
-    with local_desk() as desk:
-        key = service.revoke(desk, key_id)
+    with local_context() as context:
+        key = service.revoke(context, key_id)
     typer.echo(f"Revoked the key {key.id} of {key.name}.")

@@ -6,17 +6,17 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from app.cli.console import plain_errors
-from app.errors import CannotStart, DatabaseUnavailable
+from app.common.errors import CannotStart, DatabaseUnavailable
 
 if TYPE_CHECKING:
-    from app.db.engine import Database
-    from app.ledger.desk import Desk
+    from app.storage.db.engine import Database
+    from app.storage.ledger.context import RequestContext
 
 
 @contextmanager
 def database_errors() -> Iterator[None]:
     """An operator needs the database's own words, which a client of the API is not given."""
-    from app.db.engine import fault
+    from app.storage.db.engine import fault
 
     with plain_errors():
         try:
@@ -29,22 +29,22 @@ def database_errors() -> Iterator[None]:
 
 @contextmanager
 def local_database() -> Iterator["Database"]:
-    from app.db.engine import Database
-    from app.settings import Settings
+    from app.common.settings import Settings
+    from app.storage.db.engine import Database
 
     with database_errors(), closing(Database(Settings.load().database_url)) as database:
         yield database
 
 
 @contextmanager
-def local_desk() -> Iterator["Desk"]:
-    from app.db.migrate import require_current_schema
-    from app.ledger.desk import Desk
-    from app.policy import at_command_line
+def local_context() -> Iterator["RequestContext"]:
+    from app.common.policy import at_command_line
+    from app.storage.db.migrate import require_current_schema
+    from app.storage.ledger.context import RequestContext
 
     with local_database() as database:
         require_current_schema(database)
-        yield Desk(database, at_command_line(_user()))
+        yield RequestContext(database, at_command_line(_user()))
 
 
 def _user() -> str:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli.console import messages
-from app.cli.local import database_errors, local_database, local_desk
+from app.cli.local import database_errors, local_context, local_database
 
 
 def serve(
@@ -19,8 +19,8 @@ def serve(
     # Loading makes a great many objects and no garbage; `server.run` collects again.
     gc.disable()
     from app import server
-    from app.logs import configure_logs
-    from app.settings import Settings
+    from app.common.logs import configure_logs
+    from app.common.settings import Settings
     from app.startup import prepare
 
     with database_errors():
@@ -35,7 +35,7 @@ def serve(
 
 def migrate() -> None:
     """Bring the database up to this release's schema, without serving it."""
-    from app.db import migrate as migrations
+    from app.storage.db import migrate as migrations
 
     with local_database() as database:
         before, after = migrations.migrate(database)
@@ -45,11 +45,11 @@ def migrate() -> None:
 
 def backup(target: Annotated[Path, typer.Argument(help="The new file to write.")]) -> None:
     """Take a consistent copy of a SQLite database, even while it is being served."""
-    from app.db.backup import back_up
+    from app.storage.db.backup import back_up
 
-    with local_desk() as desk:
-        back_up(desk.database, target)
-    typer.echo(f"Copied {desk.database.place} to {target}.")
+    with local_context() as context:
+        back_up(context.database, target)
+    typer.echo(f"Copied {context.database.place} to {target}.")
     messages.print("The copy holds the trials' seeds. Keep it as safe as the database.")
 
 
@@ -57,10 +57,10 @@ def restored(
     reason: Annotated[str, typer.Option(help="What happened. It goes on each trial's trail.")],
 ) -> None:
     """Run after restoring a database and before serving it: pauses trials and renews seeds."""
-    from app.inputs.reasons import Reasoned
-    from app.recovery.service import restore_all
+    from app.common.requests.reasons import Reasoned
+    from app.features.recovery.service import restore_all
     from app.startup import restore_notice
 
-    with local_desk() as desk:
-        trial_ids = restore_all(desk, Reasoned.checked({"reason": reason}).reason)
+    with local_context() as context:
+        trial_ids = restore_all(context, Reasoned.checked({"reason": reason}).reason)
     typer.echo(restore_notice(trial_ids) if trial_ids else "No trial is running; nothing to do.")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.console import plain_errors, save
-from app.cli.local import local_desk
+from app.cli.local import local_context
 from app.cli.verify import verified_bundle
-from app.limits import MAX_STAGES
+from app.common.limits import MAX_STAGES
 
 if TYPE_CHECKING:
-    from app.ledger.desk import TrialDesk
-    from app.reports.formats import AnyReport
+    from app.features.reports.kinds import AnyReport
+    from app.storage.ledger.context import TrialContext
 
 
 class Kind(StrEnum):
@@ -59,8 +59,8 @@ def report(
 
     A bundle is verified first. A read from the database goes on the trial's trail.
     """
-    from app.reports.formats import render
-    from app.reports.schemas import FinalReport
+    from app.features.reports.rendering import render
+    from app.features.reports.schemas import FinalReport
 
     form = form or _format_of(out)
     mistakes = {
@@ -82,8 +82,8 @@ def report(
     if bundle:
         found = FinalReport.model_validate(verified_bundle(bundle)["report"])
     else:
-        with local_desk() as desk:
-            found = _from_database(desk.trial(str(trial)), kind, stage, due_within, rerandomize)
+        with local_context() as context:
+            found = _from_database(context.trial(str(trial)), kind, stage, due_within, rerandomize)
     if form == Format.json:
         content = f"{found.model_dump_json(indent=2)}\n".encode()
     else:
@@ -104,19 +104,23 @@ def _format_of(out: Path | None) -> Format:
 
 
 def _from_database(
-    desk: "TrialDesk", kind: Kind, stage: int | None, due_within: int | None, rerandomize: bool
+    context: "TrialContext",
+    kind: Kind,
+    stage: int | None,
+    due_within: int | None,
+    rerandomize: bool,
 ) -> "AnyReport":
-    from app.reports import service
-    from app.reports.interim_schemas import ClosedOptions, OpenOptions
+    from app.features.reports import service
+    from app.features.reports.interim_schemas import ClosedOptions, OpenOptions
 
     if rerandomize:
-        service.rerandomization(desk)
+        service.rerandomization(context)
     match kind:
         case Kind.final:
-            return service.final_report(desk)
+            return service.final_report(context)
         case Kind.supplement:
-            return service.supplement(desk)
+            return service.supplement(context)
         case Kind.open:
-            return service.open_report(desk, OpenOptions(due_within=due_within))
+            return service.open_report(context, OpenOptions(due_within=due_within))
         case Kind.closed:
-            return service.closed_report(desk, ClosedOptions(stage=stage, due_within=due_within))
+            return service.closed_report(context, ClosedOptions(stage=stage, due_within=due_within))

@@ -8,11 +8,11 @@ from rich import box
 from rich.table import Table
 
 from app.cli.console import plain_errors, progress_bar, results, save
-from app.errors import CannotStart
+from app.common.errors import CannotStart
 
 if TYPE_CHECKING:
-    from app.simulation.schemas import SimulationOutput
-    from app.simulation.wording import Cell
+    from app.features.simulations.wording import ValueAndError
+    from app.stats.simulation.schemas import SimulationOutput
 
 _COLUMN_WIDTH = 19
 
@@ -31,10 +31,10 @@ def simulate(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
 ) -> None:
     """Simulate trials, to compare designs and to find a sample size."""
-    from app.intake.documents import read_document
-    from app.simulation import run
-    from app.simulation.checks import check_request
-    from app.simulation.schemas import SimulationRequest
+    from app.formats.design_files import read_document
+    from app.stats.simulation import run
+    from app.stats.simulation.checks import check_request
+    from app.stats.simulation.schemas import SimulationRequest
 
     with plain_errors():
         request = SimulationRequest.checked(read_document(request_file))
@@ -54,7 +54,7 @@ def simulate(
         else:
             _print_tables(output)
         if report:
-            from app.simulation.page import render_page
+            from app.features.simulations.page import render_page
 
             save(report, render_page(request, output).encode())
 
@@ -68,7 +68,7 @@ def _check_report_path(report: Path, request_file: Path) -> None:
 
 
 def _print_tables(output: "SimulationOutput") -> None:
-    from app.simulation import wording
+    from app.features.simulations import wording
 
     designs_a_table = max(results.width // _COLUMN_WIDTH - 1, 1)
     for scenario in dict.fromkeys(result.scenario for result in output.results):
@@ -99,7 +99,7 @@ def _print_tables(output: "SimulationOutput") -> None:
     )
 
 
-def _table(columns: list[str], rows: dict[str, list["Cell"]]) -> Table:
+def _table(columns: list[str], rows: dict[str, list["ValueAndError"]]) -> Table:
     table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
     for column in columns:
         table.add_column(column, justify="right", overflow="fold")

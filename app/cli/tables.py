@@ -1,19 +1,20 @@
 """An interim and a report, as tables for the terminal."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from rich import box
 from rich.segment import Segments
 from rich.table import Table
 
 from app.cli.console import results
-from app.design.design import Design
-from app.design.strata import describe
-from app.results.schemas import EffectEstimate, Interim, Note, Report
+from app.common.wording import ABSENT, p_figure, percent, significant
+from app.stats.design.design import Design
+from app.stats.design.strata import describe
+from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
 
-_UNKNOWN = "-"
-_SMALLEST_P = 1e-4
 _ANY_WIDTH = 10_000
+_number = partial(significant, digits=4)
 
 
 def print_interim(design: Design, interim: Interim) -> None:
@@ -29,7 +30,7 @@ def print_interim(design: Design, interim: Interim) -> None:
                 f"{arm.observed:,}",
                 _number(arm.mean),
                 _number(arm.sd),
-                f"{stratum.probabilities[name]:.1%}" if stratum.probabilities else _UNKNOWN,
+                percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT,
             )
     _print_whole(table)
     so_far = interim.effects[0]
@@ -100,21 +101,9 @@ def _effect(effect: EffectEstimate) -> list[str]:
     return [
         _number(effect.estimate),
         _number(effect.se),
-        _UNKNOWN if effect.lower is None else interval,
-        _p_value(effect.p_value),
+        ABSENT if effect.lower is None else interval,
+        p_figure(effect.p_value, 3),
     ]
-
-
-def _number(number: float | None) -> str:
-    if number is None:
-        return _UNKNOWN
-    return f"{number:.1f}" if 1e3 <= abs(number) < 1e15 else f"{number:#.4g}"
-
-
-def _p_value(p: float | None) -> str:
-    if p is None:
-        return _UNKNOWN
-    return f"<{_SMALLEST_P:.4f}" if p < _SMALLEST_P else f"{p:.4f}"
 
 
 def _print_notes(notes: Iterable[Note], heading: str = "Note") -> None:

@@ -1,15 +1,15 @@
 """`lagwise verify`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from app.cli.local import local_desk
+from app.cli.local import local_context
+from app.common.strict_json import load_json
 
 if TYPE_CHECKING:
-    from app.audit.schemas import Verification
+    from app.features.audit.schemas import Verification
 
 
 def verify(
@@ -29,14 +29,14 @@ def verify(
 
     Exits with 0 if everything holds, and with 1 if not.
     """
-    from app.audit import service
-    from app.audit.verify import verify_bundle
+    from app.features.audit import service
+    from app.features.audit.verify import verify_bundle
 
     if bundle and not trial:
         found = verify_bundle(_read(bundle), filed or ())
     elif trial and not bundle:
-        with local_desk() as desk:
-            found = service.verify(desk.trial(trial), filed or ())
+        with local_context() as context:
+            found = service.verify(context.trial(trial), filed or ())
     else:
         raise typer.BadParameter("Give either a bundle or --trial.")
     if not found.holds:
@@ -46,7 +46,7 @@ def verify(
 
 def verified_bundle(path: Path) -> Any:
     """Its content, for other commands. They exit as this one does if it does not hold."""
-    from app.audit.verify import verify_bundle
+    from app.features.audit.verify import verify_bundle
 
     bundle = _read(path)
     if not (found := verify_bundle(bundle)).holds:
@@ -56,16 +56,9 @@ def verified_bundle(path: Path) -> Any:
 
 def _read(bundle: Path) -> object:
     try:
-        return json.loads(bundle.read_bytes(), object_pairs_hook=_object)
+        return load_json(bundle.read_bytes())
     except (ValueError, RecursionError) as error:
         _fail(f"The file is not a bundle's JSON: {error}.")
-
-
-def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    # Another reader might take the other of the two, and so see what was never checked.
-    if len(fields := dict(pairs)) < len(pairs):
-        raise ValueError("a field is given twice")
-    return fields
 
 
 def _fail(difference: str) -> NoReturn:

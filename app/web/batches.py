@@ -6,22 +6,22 @@ from typing import Generic, TypeVar
 
 from starlette.concurrency import run_in_threadpool
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+Queued = TypeVar("Queued")
+Answer = TypeVar("Answer")
 
 _LARGEST = 50
 
 
-class Batches(Generic[Item, Result]):
+class Batches(Generic[Queued, Answer]):
     """Nobody waits for company: a batch is whoever came while the one before was at work."""
 
-    def __init__(self, work: Callable[[list[Item]], Sequence[Result | Exception]]) -> None:
+    def __init__(self, work: Callable[[list[Queued]], Sequence[Answer | Exception]]) -> None:
         self._work = work
-        self._waiting: dict[Hashable, list[tuple[Item, asyncio.Future[Result]]]] = {}
+        self._waiting: dict[Hashable, list[tuple[Queued, asyncio.Future[Answer]]]] = {}
         self._draining: dict[Hashable, asyncio.Task[None]] = {}
 
-    async def join(self, lane: Hashable, item: Item) -> Result:
-        answer: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+    async def join(self, lane: Hashable, item: Queued) -> Answer:
+        answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
         self._waiting.setdefault(lane, []).append((item, answer))
         if lane not in self._draining:
             self._draining[lane] = asyncio.create_task(self._drain(lane))

@@ -2,16 +2,16 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import AsyncGenerator
 from typing import Any
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
-from app.errors import BodyTooLarge, InvalidInput, Mistake
-from app.inputs.model import Input
-from app.limits import MAX_JSON_VALUES
+from app.common.errors import BodyTooLarge, InvalidInput, Mistake
+from app.common.limits import MAX_JSON_VALUES
+from app.common.requests.model import Input
+from app.common.strict_json import RepeatedKey, load_json
 
 _QUICK_BYTES = 16_384
 # What people type by hand; `|` stands where the parser stopped.
@@ -55,7 +55,10 @@ def parse_json(text: bytes) -> Any:
     if sum(map(text.count, (b",", b"[", b"{"))) > MAX_JSON_VALUES:
         raise BodyTooLarge(f"A request may hold at most {MAX_JSON_VALUES:,} values. Send less.")
     try:
-        return json.loads(text, object_pairs_hook=_object)
+        return load_json(text)
+    except RepeatedKey as repeat:
+        detail = "This field is given twice; give it once."
+        raise InvalidInput([Mistake((repeat.key,), detail)]) from None
     except json.JSONDecodeError as error:
         detail = f"This is not JSON, from line {error.lineno}, column {error.colno}. {_cure(error)}"
     except UnicodeDecodeError:
@@ -74,11 +77,3 @@ def _cure(error: json.JSONDecodeError) -> str:
     )
     near = f"{before}|{after}"
     return next((cure for slip, cure in _SLIPS.items() if re.search(slip, near)), f"{error.msg}.")
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields = dict(pairs)
-    if len(fields) < len(pairs):
-        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
-        raise InvalidInput([Mistake((name,), "This field is given twice; give it once.")])
-    return fields

@@ -3,12 +3,12 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
 from app import __version__
-from app.db.migrate import require_current_schema
-from app.errors import CannotStart, DatabaseUnavailable
-from app.policy import Act
-from app.web.guard import Routes
+from app.common.errors import CannotStart, DatabaseUnavailable
+from app.common.policy import Permission
+from app.storage.db.migrate import require_current_schema
 from app.web.observing import metrics_text
 from app.web.problems import documented
+from app.web.routing import Routes
 
 monitoring = Routes("Monitoring", "For whoever keeps the service running.")
 probes = APIRouter(tags=[monitoring.tag["name"]])
@@ -43,7 +43,7 @@ def readyz(request: Request) -> Health:
     return Health(status="ok", version=__version__)
 
 
-@monitoring("GET /metrics", "Read the metrics", Act.READ_METRICS, gives="text/plain")
+@monitoring("GET /metrics", "Read the metrics", Permission.READ_METRICS, gives="text/plain")
 def read_metrics() -> Response:
     """Request counts and times, for Prometheus. They hold nothing about any trial."""
     return Response(metrics_text(), media_type=CONTENT_TYPE_LATEST)

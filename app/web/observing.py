@@ -9,7 +9,7 @@ from prometheus_client import REGISTRY, CollectorRegistry, Histogram, generate_l
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.logs import crash, log
+from app.common.logs import crash, log
 from app.web.problems import problem
 
 _USABLE_ID = re.compile(rb"[\w-]{8,64}")

@@ -8,10 +8,10 @@ from fastapi import Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from app import examples
-from app.inputs.text import Name
-from app.ledger.desk import Desk, TrialDesk
-from app.paging import Paging
+from app.common import examples
+from app.common.paging import Paging
+from app.common.requests.text import Name
+from app.storage.ledger.context import RequestContext, TrialContext
 
 _CHUNK = 2**18
 
@@ -21,20 +21,20 @@ def prefilled(description: str, value: object) -> object:
     return Path(description=description, openapi_examples={"example": {"value": value}})
 
 
-async def _desk(request: Request) -> Desk:
-    desk: Desk = request.state.desk
-    return desk
+async def _context(request: Request) -> RequestContext:
+    context: RequestContext = request.state.context
+    return context
 
 
-async def _trial_desk(
+async def _trial_context(
     request: Request, trial: Annotated[Name, prefilled("The trial's id.", examples.TRIAL)]
-) -> TrialDesk:
+) -> TrialContext:
     request.state.log["trial"] = trial
-    return (await _desk(request)).trial(trial)
+    return (await _context(request)).trial(trial)
 
 
-AtDesk = Annotated[Desk, Depends(_desk)]
-AtTrial = Annotated[TrialDesk, Depends(_trial_desk)]
+Context = Annotated[RequestContext, Depends(_context)]
+OnTrial = Annotated[TrialContext, Depends(_trial_context)]
 Paged = Annotated[Paging, Query()]
 StageInPath = Annotated[int, Path(ge=1, le=1_000_000, openapi_examples={"example": {"value": 1}})]
 

@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.types import Scope
 
-from app.db.engine import fault
-from app.errors import DatabaseUnavailable, InvalidInput, Mistake, Refusal
-from app.inputs.model import as_mistake, is_absent
+from app.common.errors import DatabaseUnavailable, InvalidInput, Mistake, Refusal
+from app.common.requests.model import as_mistake, is_absent
+from app.storage.db.engine import fault
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Hashable
 from weakref import WeakValueDictionary
 
-from app.limits import MAX_BAD_KEYS_A_MINUTE
+from app.common.limits import MAX_BAD_KEYS_A_MINUTE
 
 _AT_ONCE = 3
 _ADDRESSES_TRACKED = 100_000
 
 
-class Lanes:
+class ConcurrencyLimits:
     """A few requests of a lane hold threads and connections; the rest wait holding neither."""
 
     def __init__(self) -> None:

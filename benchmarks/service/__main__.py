@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import httpx
 
-from app import examples
-from app.db.engine import Database
+from app.common import examples
+from app.storage.db.engine import Database
 from benchmarks.service.load import Load, enrol
 from benchmarks.service.trials import FILLED_STAGES, STAGES, build
 from tests.support.postgres import Postgres, find_binaries
@@ -153,7 +153,7 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
         if "size" in parts:
             build(database, "large", 100_000, assignment="dbcd")
             build(database, "small", 10_000, assignment="dbcd")
-            with database.glance() as connection:
+            with database.single_query() as connection:
                 # PostgreSQL would do this by itself in a trial that took longer than a minute.
                 connection.exec_driver_sql("SELECT 1" if database.is_sqlite else "VACUUM ANALYZE")
             yield from interim(api, database)

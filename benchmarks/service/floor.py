@@ -11,9 +11,9 @@ from pydantic import BaseModel
 from sqlalchemy import Column, Integer, MetaData, Table, Text, insert, select
 
 from app import server
-from app.db.engine import Database
-from app.db.prepared import Prepared
-from app.settings import Settings
+from app.common.settings import Settings
+from app.storage.db.engine import Database
+from app.storage.db.prepared import Prepared
 
 metadata = MetaData()
 locks = Table("floor_locks", metadata, Column("id", Integer, primary_key=True))

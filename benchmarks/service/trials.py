@@ -3,14 +3,14 @@
 import random
 from collections import defaultdict
 
-from app.db.engine import Database
-from app.ledger.desk import Desk
-from app.ledger.draw import draw
-from app.ledger.person import Person
-from app.ledger.protocol import Protocol
-from app.ledger.stages import close_stage
-from app.policy import SERVICE
-from app.trials import service
+from app.common.policy import SERVICE
+from app.features.trials import service
+from app.storage.db.engine import Database
+from app.storage.ledger.context import RequestContext
+from app.storage.ledger.draw import draw
+from app.storage.ledger.person import Person
+from app.storage.ledger.protocol import Protocol
+from app.storage.ledger.stages import close_stage
 
 FACTORS = "abcde"
 STAGES, FILLED_STAGES = 20, 17
@@ -32,11 +32,13 @@ def build(
         + [50_000] * (STAGES - FILLED_STAGES),
         "allocation": {"assignment": assignment},
     }
-    desk, chance = Desk(database, SERVICE), random.Random(1)
-    service.create(desk, Protocol.checked({"id": name, "design": design, "stage_close": "manual"}))
+    context, chance = RequestContext(database, SERVICE), random.Random(1)
+    service.create(
+        context, Protocol.checked({"id": name, "design": design, "stage_close": "manual"})
+    )
     due = defaultdict(list)
     for stage in range(1, FILLED_STAGES + 1):
-        with desk.trial(name).change() as ledger:
+        with context.trial(name).change() as ledger:
             state, cells, new = ledger.state, dict(enumerate(ledger.cells())), []
             for sequence in range(state.enrolled + 1, people * stage // FILLED_STAGES + 1):
                 stratum = chance.randrange(len(cells))

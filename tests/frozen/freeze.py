@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from app.db.migrate import latest_revision
+from app.storage.db.migrate import latest_revision
 from tests.support.api import BINARY, Api, ok
 from tests.support.eventful import eventful_trial
 from tests.support.postgres import Postgres, find_binaries

@@ -8,8 +8,8 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from app.audit.verify import verify_bundle
-from app.db.migrate import latest_revision
+from app.features.audit.verify import verify_bundle
+from app.storage.db.migrate import latest_revision
 from tests.support.api import Trial, ok
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/bundle.json"))

@@ -6,12 +6,12 @@ import zipfile
 import openpyxl
 import pytest
 
-from app.design.design import Design
-from app.errors import InvalidInput
-from app.intake.options import OutcomeOptions, ParticipantOptions
-from app.intake.outcomes import read_outcomes
-from app.intake.participants import read_participants
-from app.intake.writers import csv_chunks, write_xlsx
+from app.common.errors import InvalidInput
+from app.formats.tables.options import OutcomeOptions, ParticipantOptions
+from app.formats.tables.outcomes import read_outcomes
+from app.formats.tables.participants import read_participants
+from app.formats.tables.writers import csv_chunks, write_xlsx
+from app.stats.design.design import Design
 
 SHEET = "xl/worksheets/sheet1.xml"
 

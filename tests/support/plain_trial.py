@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.method.assignment import treatment_chance
-from app.method.interim import analyse_interim
-from app.method.tally import Records, tally_records
+from app.stats.assignment.dbcd import treatment_chance
+from app.stats.core.tally import Records, tally_records
+from app.stats.methods.two_arm.planning.interim import analyse_interim
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from app.common.settings import Settings
 from app.main import create_app
-from app.settings import Settings
 from tests.support.api import DESIGN, ok
 from tests.support.data import ROOT
 from tests.support.eventful import eventful_trial

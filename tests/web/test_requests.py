@@ -4,7 +4,12 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from app.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES, MAX_JSON_VALUES, MAX_LISTED_ERRORS
+from app.common.limits import (
+    MAX_BODY_BYTES,
+    MAX_BULK_BODY_BYTES,
+    MAX_JSON_VALUES,
+    MAX_LISTED_ERRORS,
+)
 from tests.support.api import DESIGN, invalid, refused
 
 JSON = {"Content-Type": "application/json"}
@@ -88,7 +93,7 @@ def test_the_root_leads_to_the_docs(api):
 
 def test_a_crash_is_a_problem_with_a_request_id_and_stores_nothing(api, monkeypatch):
     trial = api.trial()
-    monkeypatch.setattr("app.participants.service.Assignment.of", lambda *_: 1 / 0)
+    monkeypatch.setattr("app.features.participants.service.Assignment.of", lambda *_: 1 / 0)
     reply = trial.enrol("1")
     assert refused(reply, 500, "internal-error")["request_id"] == reply.headers["x-request-id"]
     assert trial.state()["enrolled"] == 0

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, limits, policy, request types and settings."""

@@ -1,0 +1,229 @@
+"""The ways in which a request or a command is refused."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import ClassVar
+
+from app.common.limits import MAX_LISTED_ERRORS
+
+Place = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """One thing wrong with the input: where it is, and what is allowed there."""
+
+    place: Place
+    detail: str
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+    """The last three say where in an uploaded file, as its user sees it."""
+
+    @property
+    def field(self) -> str:
+        """The place as a reader would write it: `records[3].covariates.sex`."""
+        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.place)
+        return "".join(steps).removeprefix(".") or "body"
+
+    def under(self, *parents: str | int) -> "Mistake":
+        return replace(self, place=(*parents, *self.place))
+
+
+class Refusal(Exception):
+    """A request that is not carried out. `code` is public and never changes."""
+
+    status: ClassVar[int]
+    code: ClassVar[str]
+
+    def __init__(self, detail: str, mistakes: Iterable[Mistake] = ()) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.mistakes = list(mistakes)
+
+
+class InvalidInput(Refusal):
+    """Something in the request is not allowed; `errors` names each place."""
+
+    status, code = 422, "invalid-input"
+
+    def __init__(self, mistakes: Iterable[Mistake]) -> None:
+        listed = list(islice(mistakes, MAX_LISTED_ERRORS))
+        detail = f"{listed[0].field}: {listed[0].detail}"
+        if len(listed) == MAX_LISTED_ERRORS:
+            detail += f" The first {len(listed)} mistakes are listed under `errors`."
+        elif len(listed) > 1:
+            detail += f" All {len(listed)} mistakes are listed under `errors`."
+        super().__init__(f"{detail} Nothing was stored.", listed)
+
+
+def refuse_mistakes(mistakes: Iterable[Mistake]) -> None:
+    if found := list(islice(mistakes, MAX_LISTED_ERRORS)):
+        raise InvalidInput(found)
+
+
+class Unauthorized(Refusal):
+    """The key is missing or not known."""
+
+    status, code = 401, "unauthorized"
+
+
+class TooManyBadKeys(Refusal):
+    """This address has sent many unknown keys. A good key still works."""
+
+    status, code = 429, "too-many-bad-keys"
+
+
+class Forbidden(Refusal):
+    """The key's roles, trials or sites do not allow this."""
+
+    status, code = 403, "forbidden"
+
+
+class BodyTooLarge(Refusal):
+    """The request is larger than the service accepts."""
+
+    status, code = 413, "body-too-large"
+
+
+class DatabaseUnavailable(Refusal):
+    """The database did not answer. Send the same request again."""
+
+    status, code = 503, "database-unavailable"
+
+
+class TrialNotFound(Refusal):
+    """No trial has this id."""
+
+    status, code = 404, "trial-not-found"
+
+
+class ParticipantNotFound(Refusal):
+    """Nobody with this id is enrolled in the trial."""
+
+    status, code = 404, "participant-not-found"
+
+
+class InterimNotFound(Refusal):
+    """This stage has not closed."""
+
+    status, code = 404, "interim-not-found"
+
+
+class KeyNotFound(Refusal):
+    """No key has this id."""
+
+    status, code = 404, "key-not-found"
+
+
+class SimulationNotFound(Refusal):
+    """No simulation has this id."""
+
+    status, code = 404, "simulation-not-found"
+
+
+class KeyExists(Refusal):
+    """A key already has this id."""
+
+    status, code = 409, "key-exists"
+
+
+class SimulationExists(Refusal):
+    """A different simulation already has this id."""
+
+    status, code = 409, "simulation-exists"
+
+
+class SimulationNotDone(Refusal):
+    """The simulation has no results yet."""
+
+    status, code = 409, "simulation-not-done"
+
+
+class QueueFull(Refusal):
+    """Too many simulations are waiting."""
+
+    status, code = 429, "queue-full"
+
+
+class TrialExists(Refusal):
+    """A different trial already has this id."""
+
+    status, code = 409, "trial-exists"
+
+
+class ParticipantExists(Refusal):
+    """This id is already enrolled, with other details."""
+
+    status, code = 409, "participant-exists"
+
+
+class OutcomeExists(Refusal):
+    """This participant already has a different outcome."""
+
+    status, code = 409, "outcome-exists"
+
+
+class NoOutcome(Refusal):
+    """This participant has no outcome to correct."""
+
+    status, code = 409, "no-outcome"
+
+
+class PracticeMismatch(Refusal):
+    """A practice entry was sent to a real trial, or a real one to a practice trial."""
+
+    status, code = 409, "practice-mismatch"
+
+
+class NotRestored(Refusal):
+    """Lost assignments are taken in only between a restore and the next resume."""
+
+    status, code = 409, "not-restored"
+
+
+class TrialFull(Refusal):
+    """Enrolment has ended."""
+
+    status, code = 409, "trial-full"
+
+
+class TrialPaused(Refusal):
+    """Enrolment is paused."""
+
+    status, code = 409, "trial-paused"
+
+
+class TrialComplete(Refusal):
+    """The trial is complete and locked."""
+
+    status, code = 409, "trial-complete"
+
+
+class TrialNotComplete(Refusal):
+    """There is no report until the trial is complete."""
+
+    status, code = 409, "trial-not-complete"
+
+
+class TooLargeToReplay(Refusal):
+    """The trial is too large for a re-randomization test."""
+
+    status, code = 409, "too-large-to-replay"
+
+
+class WrongStage(Refusal):
+    """Only the open stage can be closed."""
+
+    status, code = 409, "wrong-stage"
+
+
+class UnknownMethod(Refusal):
+    """The trial runs on a version of the method that this release does not have."""
+
+    status, code = 409, "unknown-method-version"
+
+
+class CannotStart(Exception):
+    """The service cannot run as it is set up; the message says what to change."""

@@ -1,0 +1,156 @@
+"""Who may do and see what. Nothing else in the code looks at a key's roles."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import Enum, Flag, auto
+from typing import Any, Literal, get_args
+
+from app.common.errors import Forbidden, Mistake
+from app.common.requests.text import choices, fold
+
+Role = Literal["admin", "statistician", "coordinator", "pharmacist", "monitor"]
+ROLES: tuple[Role, ...] = get_args(Role)
+
+
+class Permission(Enum):
+    """What a route does, in words that finish "This key may not..."."""
+
+    MANAGE_KEYS = "manage keys"
+    READ_METRICS = "read the service's metrics"
+    PLAN = "run analyses and simulations"
+    DIRECT = "set up or direct a trial"
+    ENTER = "enrol participants, or record or correct their data"
+    UNBLIND = "unblind a participant"
+    READ_TRIAL = "read a trial"
+    READ_PARTICIPANTS = "read participants"
+    READ_OVERDUE = "read which outcomes are overdue"
+    READ_RESULTS = "read probabilities or results by arm"
+    READ_TRAIL = "read the audit trail"
+    READ_REPORT = "read the report"
+
+
+ALLOWED: dict[Permission, tuple[Role, ...]] = {
+    Permission.MANAGE_KEYS: ("admin",),
+    Permission.READ_METRICS: ROLES,
+    Permission.PLAN: ("statistician",),
+    Permission.DIRECT: ("statistician",),
+    Permission.ENTER: ("coordinator",),
+    Permission.UNBLIND: ("statistician", "coordinator", "pharmacist"),
+    Permission.READ_TRIAL: ("statistician", "coordinator", "pharmacist", "monitor"),
+    Permission.READ_PARTICIPANTS: ("statistician", "coordinator", "pharmacist", "monitor"),
+    Permission.READ_OVERDUE: ("statistician", "coordinator", "monitor"),
+    Permission.READ_RESULTS: ("statistician",),
+    Permission.READ_TRAIL: ("statistician", "monitor"),
+    Permission.READ_REPORT: ("statistician", "coordinator"),
+}
+
+
+class Visibility(Flag):
+    """The kinds of data that some keys may not see."""
+
+    ARMS = auto()
+    OUTCOMES = auto()
+    RESULTS = auto()
+    """Probabilities, results by arm, and whatever gives them away."""
+    REPORT = auto()
+    """The result of a trial that is complete."""
+
+
+NOTHING = Visibility(0)
+EVERYTHING = Visibility.ARMS | Visibility.OUTCOMES | Visibility.RESULTS | Visibility.REPORT
+
+# The fields of trail entries and exports. One that is not listed is for statisticians alone.
+_FIELD_VISIBILITY = {
+    "arm": Visibility.ARMS,
+    **dict.fromkeys(("value", "delay", "late", "observed_at", "recorded_at"), Visibility.OUTCOMES),
+    **dict.fromkeys(
+        (
+            *("protocol", "factor_order", "method_version", "commitment", "sites", "shown"),
+            *("participant", "site", "sequence", "stage", "covariates", "origin", "imported"),
+            *("enrolled_at", "closed_at", "trigger", "status", "same_as"),
+        ),
+        NOTHING,
+    ),
+}
+
+
+def shows(visibility: Visibility, field: str) -> bool:
+    return _FIELD_VISIBILITY.get(field, Visibility.RESULTS) in visibility
+
+
+def visible(visibility: Visibility, fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if shows(visibility, name)}
+
+
+def is_unblinded(shown: Visibility, *, blinded: bool) -> bool:
+    """Whether a read that shows this much goes on the trail."""
+    return bool(shown & (Visibility.RESULTS | Visibility.REPORT)) or (
+        blinded and Visibility.ARMS in shown
+    )
+
+
+def scope_mistakes(roles: list[object], *, trials: bool, sites: bool) -> list[Mistake]:
+    """Limits that a key's roles would make empty promises."""
+    mistakes = []
+    if "admin" in roles and (trials or sites):
+        detail = "An admin can make any key, so it cannot be limited. Make a separate admin key."
+        mistakes.append(Mistake(("trials" if trials else "sites",), detail))
+    elif "statistician" in roles and sites:
+        detail = "A statistician sees results from every site. Remove sites, or that role."
+        mistakes.append(Mistake(("sites",), detail))
+    return mistakes
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Whoever is acting. `trials` and `sites` hold folded names, or None for all."""
+
+    id: str
+    name: str
+    roles: frozenset[Role]
+    trials: frozenset[str] | None = None
+    sites: frozenset[str] | None = None
+
+    def require(self, permission: Permission) -> None:
+        if self.roles.isdisjoint(ALLOWED[permission]):
+            needed = " or ".join(ALLOWED[permission])
+            raise Forbidden(f"This key may not {permission.value}. That needs the role {needed}.")
+
+    def require_trial(self, trial_id: str) -> None:
+        if self.trials is not None and fold(trial_id) not in self.trials:
+            raise Forbidden(f"This key is limited to the trials {choices(sorted(self.trials))}.")
+
+    def covers_site(self, site: str | None) -> bool:
+        return self.sites is None or (site is not None and fold(site) in self.sites)
+
+    def only_site(self, sites: Collection[str]) -> str | None:
+        """The one of these folded names that the key is limited to, if it is just one."""
+        own = [site for site in self.sites or () if site in sites]
+        return own[0] if len(own) == 1 else None
+
+    def require_site(self, site: str | None) -> None:
+        if self.sites is not None and not self.covers_site(site):
+            detail = f"This key is limited to the sites {choices(sorted(self.sites))}."
+            raise Forbidden(detail, [Mistake(("site",), detail)])
+
+    @property
+    def sees_all_simulations(self) -> bool:
+        """A simulation can hold an earlier trial's records, so a limited key sees only its own."""
+        return self.trials is None
+
+    def visibility(self, *, blinded: bool) -> Visibility:
+        if "statistician" in self.roles:
+            return EVERYTHING
+        visibility = Visibility.ARMS if "pharmacist" in self.roles else NOTHING
+        if not self.roles.isdisjoint(("coordinator", "monitor")):
+            visibility |= Visibility.OUTCOMES if blinded else Visibility.OUTCOMES | Visibility.ARMS
+        return visibility | Visibility.REPORT if "coordinator" in self.roles else visibility
+
+
+SERVICE = Caller("lagwise", "the service itself", frozenset(ROLES))
+COMMAND_LINE = "command-line"
+
+
+def at_command_line(user: str) -> Caller:
+    """Whoever can open the database needs no key, but the trail still names them."""
+    return Caller(COMMAND_LINE, user, frozenset(ROLES))

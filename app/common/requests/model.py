@@ -1,0 +1,100 @@
+"""The base of every request body: no unknown fields, and all mistakes at once."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from app.common.errors import InvalidInput, Mistake
+
+_PLAIN_WORDS = {
+    "missing": "This field is required.",
+    "string_type": "Give text, in double quotes.",
+    "string_unicode": "Give valid Unicode text.",
+    "float_type": "Give a number, without quotes.",
+    "finite_number": "Give a finite number; NaN and infinity are not allowed.",
+    "int_type": "Give a whole number, without quotes.",
+    "bool_type": "Give true or false, without quotes.",
+    "list_type": "Give a list, in square brackets.",
+    "dict_type": "Give a JSON object, in curly brackets.",
+    "model_type": "Give a JSON object, in curly brackets.",
+    "model_attributes_type": "Give a JSON object, sent as Content-Type: application/json.",
+}
+
+
+def as_mistake(error: Mapping[str, Any]) -> Mistake:
+    """One of pydantic's errors, in plain words."""
+    detail = _PLAIN_WORDS.get(error["type"], error["msg"].removeprefix("Value error, "))
+    detail = detail.replace(" after validation", "")
+    place = tuple(step for step in error["loc"] if step != "[key]")
+    return Mistake(place, detail if detail.endswith(".") else f"{detail}.")
+
+
+def peek(raw: object, *path: str, default: object = None) -> object:
+    """A value from input that has not been validated and may have any shape."""
+    for step in path:
+        if isinstance(raw, BaseModel):
+            raw = vars(raw)
+        if not isinstance(raw, dict) or step not in raw:
+            return default
+        raw = raw[step]
+    return raw
+
+
+def peek_list(raw: object, *path: str) -> list[object]:
+    found = peek(raw, *path)
+    return found if isinstance(found, list) else []
+
+
+def is_absent(value: object) -> bool:
+    return value is None
+
+
+class Input(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @classmethod
+    def checked(cls, raw: object) -> Self:
+        """For input that does not come through a route."""
+        try:
+            return cls.model_validate(raw)
+        except ValidationError as error:
+            raise InvalidInput(map(as_mistake, error.errors())) from error
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterable[Mistake]:
+        """Mistakes between fields. It reads raw input, so a bad field hides none of them."""
+        return ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_whole(cls, raw: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        mistakes = list(cls.conflicts(raw)) if isinstance(raw, dict) else []
+        try:
+            model = validate(raw)
+        except ValidationError as error:
+            mistakes = [*cls._field_mistakes(error), *mistakes]
+        if mistakes:
+            raise ValidationError.from_exception_data(cls.__name__, list(map(_as_error, mistakes)))
+        return model
+
+    @classmethod
+    def _field_mistakes(cls, errors: ValidationError) -> Iterator[Mistake]:
+        for error in errors.errors(include_url=False, include_input=False):
+            if error["type"] == "extra_forbidden":
+                known = ", ".join(cls.model_fields)
+                yield Mistake(error["loc"], f"Unknown field. The fields here are: {known}.")
+            else:
+                yield as_mistake(error)
+
+
+def _as_error(mistake: Mistake) -> InitErrorDetails:
+    kind = PydanticCustomError("mistake", "{detail}", {"detail": mistake.detail})
+    return InitErrorDetails(type=kind, loc=mistake.place, input=None)

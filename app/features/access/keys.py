@@ -1,0 +1,40 @@
+"""From a secret to the caller who holds it."""
+
+from datetime import datetime
+from functools import lru_cache
+
+from sqlalchemy import bindparam, select
+
+from app.common import clock
+from app.common.policy import Caller
+from app.common.requests.text import fold
+from app.features.access.schemas import Key
+from app.storage.db.engine import Database
+from app.storage.db.prepared import Prepared
+from app.storage.db.tables import access_keys
+from app.storage.ledger.chain import digest
+
+_IN_FORCE = Prepared(
+    select(access_keys.c.description).where(
+        access_keys.c.digest == bindparam("digest"), access_keys.c.revoked_at.is_(None)
+    )
+)
+
+
+def caller_with_key(database: Database, secret: str) -> Caller | None:
+    """Asked of the database each time, so that a revocation holds on every server at once."""
+    with database.single_query() as connection:
+        row = _IN_FORCE.first(connection, digest=digest(secret))
+    if row is None:
+        return None
+    caller, expires_at = _described(row[0])
+    return caller if expires_at is None or clock.now() < expires_at else None
+
+
+@lru_cache(maxsize=4096)
+def _described(description: str) -> tuple[Caller, datetime | None]:
+    key = Key.model_validate_json(description)
+    trials, sites = (
+        None if names is None else frozenset(map(fold, names)) for names in (key.trials, key.sites)
+    )
+    return Caller(key.id, key.name, frozenset(key.roles), trials, sites), key.expires_at

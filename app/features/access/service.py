@@ -1,0 +1,87 @@
+import secrets
+from typing import Any
+
+from sqlalchemy import Connection, Row, insert, select, update
+
+from app.common import clock
+from app.common.errors import InvalidInput, KeyExists, KeyNotFound, Mistake
+from app.common.paging import Page, Paging
+from app.common.policy import COMMAND_LINE, ROLES, SERVICE, Caller
+from app.common.requests.text import fold
+from app.features.access.schemas import Key, KeyRequest, NewKey
+from app.storage.db.engine import Database
+from app.storage.db.tables import access_keys, trail
+from app.storage.ledger.chain import KEYS_CHAIN, Event, digest, entry_text
+from app.storage.ledger.context import RequestContext
+
+
+def create(context: RequestContext, request: KeyRequest) -> NewKey:
+    if request.expires_at and request.expires_at <= clock.now():
+        raise InvalidInput([Mistake(("expires_at",), "Give a time in the future.")])
+    with context.database.write_exclusively() as connection:
+        return _add(connection, context.caller, request, None)
+
+
+def create_first(database: Database, secret: str | None) -> NewKey | None:
+    """A key with every role, if the database has never had one."""
+    with database.write_exclusively() as connection:
+        if connection.scalar(select(access_keys.c.id).limit(1)):
+            return None
+        return _add(connection, SERVICE, KeyRequest(name="first key", roles=list(ROLES)), secret)
+
+
+def list_keys(context: RequestContext, paging: Paging) -> Page[Key]:
+    query = select(access_keys).where(access_keys.c.id > (paging.cursor or ""))
+    with context.database.single_query() as connection:
+        rows = connection.execute(query.order_by(access_keys.c.id).limit(paging.limit + 1)).all()
+    return paging.page(rows, _key, lambda row: row.id)
+
+
+def revoke(context: RequestContext, key_id: str) -> Key:
+    this_key = access_keys.c.id == fold(key_id)
+    with context.database.write_exclusively() as connection:
+        row = connection.execute(select(access_keys).where(this_key)).first()
+        if row is None:
+            raise KeyNotFound(f"No key has the id {key_id!r}. List the keys to see their ids.")
+        key = _key(row)
+        if key.revoked_at is None:
+            key.revoked_at = clock.now()
+            connection.execute(
+                update(access_keys).where(this_key).values(revoked_at=key.revoked_at)
+            )
+            old, new = _key(row).model_dump(mode="json"), key.model_dump(mode="json")
+            _record(connection, context.caller, Event("key-revoked", old, new))
+    return key
+
+
+def _add(connection: Connection, caller: Caller, request: KeyRequest, secret: str | None) -> NewKey:
+    key_id = fold(request.id or secrets.token_hex(6))
+    taken = connection.scalar(select(access_keys.c.id).where(access_keys.c.id == key_id))
+    if taken or key_id in (SERVICE.id, COMMAND_LINE):
+        raise KeyExists(f"The id {key_id!r} is taken, even if its key is revoked. Choose another.")
+    # 256 random bits need no slow hash: there is no dictionary to try.
+    secret = secret or f"lw_{secrets.token_urlsafe(32)}"
+    key = Key(**request.model_dump(exclude={"id"}), id=key_id, created_at=clock.now())
+    row = {"id": key_id, "digest": digest(secret), "description": key.model_dump_json()}
+    connection.execute(insert(access_keys), row)
+    _record(connection, caller, Event("key-created", new=key.model_dump(mode="json")))
+    return NewKey(**dict(key), key=secret)
+
+
+def _key(row: Row[*tuple[Any, ...]]) -> Key:
+    return Key.model_validate_json(row.description).model_copy(
+        update={"revoked_at": row.revoked_at}
+    )
+
+
+def _record(connection: Connection, caller: Caller, event: Event) -> None:
+    last = connection.execute(
+        select(trail.c.number, trail.c.hash)
+        .where(trail.c.chain == KEYS_CHAIN)
+        .order_by(trail.c.number.desc())
+        .limit(1)
+    ).first()
+    number, previous = (last.number + 1, last.hash) if last else (1, "")
+    text = entry_text(event, number, previous, clock.now(), caller)
+    row = {"chain": KEYS_CHAIN, "number": number, "content": text, "hash": digest(text)}
+    connection.execute(insert(trail), row)

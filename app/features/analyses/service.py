@@ -1,0 +1,157 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.common.errors import Mistake, refuse_mistakes
+from app.features.analyses.oracle import describe_oracle
+from app.features.analyses.schemas import (
+    Boundaries,
+    BoundariesRequest,
+    FinalRequest,
+    InterimRequest,
+    OracleRequest,
+    Record,
+    RecordsRequest,
+)
+from app.stats.core.arrays import Floats, ratio, total
+from app.stats.core.delay_tally import tally_by_delay
+from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.design.design import Design
+from app.stats.methods.two_arm.planning.oracle import TrueParameters, find_oracle
+from app.stats.methods.two_arm.results.interim import run_interim
+from app.stats.methods.two_arm.results.report import run_report
+from app.stats.results.notes import looks_assumed
+from app.stats.results.schemas import Interim, Look, OracleResult, Report
+from app.stats.stopping.looks import next_looks
+from app.stats.stopping.planned_boundaries import planned_boundaries
+
+_SAME_PROBABILITY = 1e-9
+
+
+def interim(request: InterimRequest) -> Interim:
+    design = request.design
+    if request.stage > design.horizon:
+        refuse_mistakes([Mistake(("stage",), f"Give a stage from 1 to {design.horizon}.")])
+    records = _checked_records(request)
+    tally = tally_records(design, records, request.stage)
+    return run_interim(
+        design,
+        tally,
+        _probabilities_used(design, tally, request.records),
+        _looks(design, records, request.stage - 1),
+        by_delay=tally_by_delay(design, records, request.stage),
+        stopped_at=request.stopped_at,
+    )[0]
+
+
+def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
+    """`duplicates` are not among the records, but took places in the trial."""
+    design, records = request.design, _checked_records(request)
+    closed, stopped_at = request.stages_closed, request.stopped_at
+    assumed = closed is None and stopped_at is None
+    if closed is not None:
+        _check_stage(request, "stages_closed", closed, least=stopped_at or 0)
+        # Completing a trial that still has room stops it.
+        has_room = closed < len(design.stages) and len(request.records) + duplicates < design.size
+        if stopped_at is None and has_room:
+            stopped_at = closed
+    else:
+        closed, last_enrolling = design.horizon, int(records.stage.max(initial=0))
+        if assumed and last_enrolling < len(design.stages):
+            stopped_at = last_enrolling
+    looks = _looks(design, records, closed if stopped_at is None else stopped_at)
+    report = run_report(design, records, looks, stopped_at=stopped_at)
+    if assumed and design.analysis.stopping and design.horizon > 1:
+        report.notes.insert(0, looks_assumed(stopped_at))
+    return report
+
+
+def boundaries(request: BoundariesRequest) -> Boundaries:
+    z, alpha_spent, notes = planned_boundaries(
+        request.spending, request.alpha, request.information, final=request.final
+    )
+    return Boundaries(z=z, alpha_spent=alpha_spent, notes=notes)
+
+
+def oracle(request: OracleRequest) -> OracleResult:
+    design, scenario = request.design, request.scenario
+    refuse_mistakes(mistake.under("scenario") for mistake in scenario.mistakes(design))
+    found = find_oracle(
+        design,
+        TrueParameters.of(design, scenario),
+        first_stage_equal=request.first_stage == "equal",
+    )
+    refuse_mistakes(
+        Mistake(
+            ("scenario", "strata"),
+            f"In the stratum {design.strata.label(stratum)}, an arm has no outcome by the last "
+            "stage. Give it a shorter delay, or add follow-up stages.",
+        )
+        for stratum in np.flatnonzero(found.unestimable).tolist()
+    )
+    return describe_oracle(design, found)
+
+
+def _looks(design: Design, records: Records, stages: int) -> list[Look]:
+    """The looks that a live trial would have stored, if no outcome was corrected since."""
+    if design.analysis.stopping is None:
+        return []
+    tallies = (tally_records(design, records, stage) for stage in range(1, stages + 1))
+    return next_looks(design, tallies)
+
+
+def _check_stage(request: RecordsRequest, name: str, closed: int, least: int = 0) -> None:
+    # People may have joined the stage that was then open, but no later one.
+    least = max(least, max((record.stage for record in request.records), default=1) - 1)
+    if not least <= closed <= request.design.horizon:
+        detail = f"With these records, give a stage from {least} to {request.design.horizon}."
+        refuse_mistakes([Mistake((name,), detail)])
+
+
+def _checked_records(request: RecordsRequest) -> Records:
+    design = request.design
+    if request.stopped_at is not None:
+        _check_stage(request, "stopped_at", request.stopped_at)
+    refuse_mistakes(
+        mistake.under("records", position)
+        for position, record in enumerate(request.records)
+        for mistake in record.mistakes(design)
+    )
+    return Records.from_rows(
+        [
+            (
+                r.stage,
+                design.arm_number(r.arm),
+                design.strata.number(r.covariates),
+                r.value,
+                r.delay,
+            )
+            for r in request.records
+        ]
+    )
+
+
+def _probabilities_used(design: Design, tally: Tally, records: list[Record]) -> Floats:
+    """As the records state them; otherwise the treated share, or 1/2 where there was nobody."""
+    enrolled = tally.enrolled[: len(design.stages)]
+    people = total(enrolled, 1)
+    used = np.where(people > 0, ratio(enrolled[:, 1], people), 0.5)
+    stated: dict[tuple[int, int], float] = {}
+
+    def disagreements() -> Iterator[Mistake]:
+        for position, record in enumerate(records):
+            if record.probability is None or record.stage > tally.stage:
+                continue
+            cell = record.stage - 1, design.strata.number(record.covariates)
+            first = stated.setdefault(cell, record.probability)
+            if abs(first - record.probability) > _SAME_PROBABILITY:
+                yield Mistake(
+                    ("records", position, "probability"),
+                    f"An earlier record of this stage and stratum has {first:.15g}. Give the "
+                    "stage's probability of treatment, the same on both arms.",
+                )
+
+    refuse_mistakes(disagreements())
+    for cell, probability in stated.items():
+        used[cell] = probability
+    return used

@@ -1,0 +1,55 @@
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from app.storage.ledger.chain import Action
+
+BUNDLE_FORMAT: Literal[1] = 1
+
+
+class Actor(BaseModel):
+    id: str
+    name: str
+
+
+class Entry(BaseModel):
+    number: int
+    at: datetime
+    actor: Actor
+    action: Action
+    participant: str | None
+    site: str | None
+    old: dict[str, Any] | None
+    new: dict[str, Any] | None
+    reason: str | None
+    previous: str = Field(description="The hash of the entry before.")
+    salt: str | None = Field(description="Null if anything is withheld.")
+    hash: str
+
+
+class ShownEntry(Entry):
+    withheld: list[str] = Field(description="The fields of `old` and `new` that you may not see.")
+
+
+class Bundle(BaseModel):
+    """All that is needed to check a finished trial with `lagwise verify`."""
+
+    format: Literal[1]
+    design: dict[str, Any]
+    seed: str
+    later_seeds: list[str] = Field(description="One for each restore from a backup.")
+    report: dict[str, Any]
+    head: str = Field(description="The hash of the trail's last entry.")
+    trail: list[Entry]
+
+
+class Verification(BaseModel):
+    holds: bool
+    difference: str | None = Field(description="The first thing that differs. It shows no value.")
+    entries: int = Field(description="Trail entries checked.")
+    assignments: int = Field(description="Assignments recomputed from the seed.")
+    on_trust: int = Field(description="Imported or unchecked assignments, which no seed gave.")
+    interims: int = Field(description="Interims recomputed.")
+    report: bool = Field(description="Whether the report was recomputed.")
+    filed_hashes: int = Field(description="Hashes from elsewhere that the trial was found to have.")

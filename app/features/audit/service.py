@@ -1,0 +1,107 @@
+import json
+from collections.abc import Collection, Iterator
+from tempfile import TemporaryFile
+from typing import IO
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from app.common.errors import TrialNotComplete
+from app.common.paging import Page, Paging
+from app.common.policy import EVERYTHING, Visibility, visible
+from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
+from app.features.audit.verify import verify_stored
+from app.features.reports.final import REPORT
+from app.storage.db.tables import trail
+from app.storage.ledger.chain import KEYS_CHAIN, Fields
+from app.storage.ledger.context import RequestContext, TrialContext
+from app.storage.ledger.view import TrialView
+
+_BATCH = 1_000
+
+
+def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:
+    # Reading can lengthen the trail, so the cursor holds where it ended at the first page.
+    after, end = paging.numbers(0, 0)
+    with context.read(f"the trail after entry {after}", EVERYTHING) as view:
+        end = end or view.state.trail_length
+        wanted = _own(view), trail.c.number <= end
+        rows = _rows(view.connection, view.state.key, after, paging.limit + 1, *wanted)
+    return paging.page(
+        rows, lambda row: _shown(row, view.visibility), lambda row: f"{row[0]}.{end}"
+    )
+
+
+def whole_trail(view: TrialView) -> Iterator[ShownEntry]:
+    return (_shown(row, view.visibility) for row in _all_rows(view, _own(view)))
+
+
+def read_key_trail(context: RequestContext, paging: Paging) -> Page[ShownEntry]:
+    [after] = paging.numbers(0)
+    with context.database.single_query() as connection:
+        rows = _rows(connection, KEYS_CHAIN, after, paging.limit + 1)
+    return paging.page(rows, lambda row: _shown(row, EVERYTHING), lambda row: row[0])
+
+
+def verify(context: TrialContext, filed: Collection[str]) -> Verification:
+    with context.database.read() as connection:
+        view = context.view(connection)
+        return verify_stored(view, map(_entry, _all_rows(view)), filed)
+
+
+def write_bundle(context: TrialContext) -> IO[bytes]:
+    with context.read() as view:
+        if view.state.completed_at is None:
+            raise TrialNotComplete("The bundle holds the seed, so it waits for completion.")
+    file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
+    with context.long_read("the bundle", EVERYTHING) as view:
+        state = view.state
+        top = {
+            "format": BUNDLE_FORMAT,
+            "design": state.stored_design,
+            "seed": state.seed_list[0],
+            "later_seeds": state.seed_list[1:],
+            "report": json.loads(view.document(REPORT) or ""),
+            "head": state.trail_head,
+        }
+        file.write(f'{json.dumps(top)[:-1]}, "trail": ['.encode())
+        for number, content, hash_ in _all_rows(view):
+            comma = "," if number > 1 else ""
+            file.write(f'{comma}\n{content[:-1]},"hash":"{hash_}"}}'.encode())
+        file.write(b"\n]}\n")
+    return file
+
+
+def _own(view: TrialView) -> ColumnElement[bool]:
+    return trail.c.site.is_(None) | view.at_own_sites(trail.c.site)
+
+
+def _rows(
+    connection: Connection, chain: str, after: int, limit: int, *conditions: ColumnElement[bool]
+) -> list[tuple[int, str, str]]:
+    query = select(*trail.c["number", "content", "hash"]).where(
+        trail.c.chain == chain, trail.c.number > after, *conditions
+    )
+    return [tuple(row) for row in connection.execute(query.order_by(trail.c.number).limit(limit))]
+
+
+def _all_rows(view: TrialView, *conditions: ColumnElement[bool]) -> Iterator[tuple[int, str, str]]:
+    after = 0
+    while rows := _rows(view.connection, view.state.key, after, _BATCH, *conditions):
+        yield from rows
+        after = rows[-1][0]
+
+
+def _entry(row: tuple[int, str, str]) -> Fields:
+    return {**json.loads(row[1]), "hash": row[2]}
+
+
+def _shown(row: tuple[int, str, str], visibility: Visibility) -> ShownEntry:
+    entry = _entry(row)
+    withheld: set[str] = set()
+    for side in ("old", "new"):
+        if whole := entry[side]:
+            entry[side] = visible(visibility, whole)
+            withheld |= whole.keys() - entry[side].keys()
+    if withheld:
+        entry["salt"] = None
+    return ShownEntry(**entry, withheld=sorted(withheld))

@@ -1,0 +1,145 @@
+"""Checking a trial: first each entry's place in the chain, then what the entry says."""
+
+import json
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from typing import Any
+
+from app.common.errors import Refusal
+from app.features.audit.compare import Difference, require
+from app.features.audit.replay import Replay
+from app.features.audit.schemas import BUNDLE_FORMAT, Bundle, Verification
+from app.features.reports.final import REPORT
+from app.storage.ledger.chain import Fields, canonical, digest
+from app.storage.ledger.person import PERSON_FIELDS
+from app.storage.ledger.view import TrialView
+
+# What a trail of any other shape than ours makes the replay raise.
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
+
+
+class _Check:
+    def __init__(self, filed: Collection[str]) -> None:
+        self._filed = {text.strip().lower() for text in filed}
+        self._unmet = set(self._filed)
+        self._replay: Replay | None = None
+
+    def run(self, steps: Callable[[], None]) -> Verification:
+        difference = None
+        try:
+            steps()
+            for filed in sorted(self._unmet):
+                raise Difference(f"The filed hash {filed} is no commitment or entry of this trial")
+        except Difference as found:
+            difference = f"{found}."
+        except _MALFORMED:
+            difference = "This does not have the form that Lagwise writes."
+        replay = self._replay
+        people = replay.history.people if replay else []
+        on_trust = sum(person.random_number is None for person in people)
+        return Verification(
+            holds=difference is None,
+            difference=difference,
+            entries=replay.state.trail_length if replay else 0,
+            assignments=len(people) - on_trust,
+            on_trust=on_trust,
+            interims=len(replay.history.interims) if replay else 0,
+            report=bool(replay and replay.report),
+            filed_hashes=len(self._filed - self._unmet),
+        )
+
+    def replay(self, entries: Iterable[Fields], seeds: list[str]) -> Replay:
+        for number, entry in enumerate(entries, 1):
+            try:
+                self._follow(number, entry, seeds)
+            except (Difference, Refusal) as found:
+                why = str(found).rstrip(".")
+                raise Difference(f"{_name(number, entry)}: {why}") from found
+            except _MALFORMED as error:
+                raise Difference(f"{_name(number, entry)}: it is malformed") from error
+        if self._replay is None:
+            raise Difference("The trail is empty")
+        require(not self._replay.unused_seeds, "There is a seed that the trail never took up")
+        self._unmet -= {self._replay.state.commitment, *self._replay.state.later_commitments}
+        return self._replay
+
+    def _follow(self, number: int, entry: Fields, seeds: list[str]) -> None:
+        content = {name: value for name, value in entry.items() if name != "hash"}
+        require(digest(canonical(content)) == entry["hash"], "its content does not match its hash")
+        require(entry["number"] == number, "an entry is missing or out of order here")
+        if self._replay is None:
+            self._replay = Replay(entry, seeds)
+        else:
+            require(entry["previous"] == self._replay.state.trail_head, "it breaks the chain")
+            self._replay.apply(entry)
+        self._replay.state.trail_length, self._replay.state.trail_head = number, entry["hash"]
+        self._unmet.discard(entry["hash"])
+
+
+def verify_bundle(bundle: Any, filed: Collection[str] = ()) -> Verification:
+    check = _Check(filed)
+
+    def steps() -> None:
+        require(
+            canonical(bundle["format"]) == canonical(BUNDLE_FORMAT),
+            "The bundle's format is not one that this release knows",
+        )
+        for name in sorted(bundle.keys() ^ Bundle.model_fields.keys()):
+            raise Difference(
+                f"The bundle {'has a stray' if name in bundle else 'lacks its'} {name!r}"
+            )
+        require(isinstance(bundle["later_seeds"], list), "The later seeds are not a list")
+        replay = check.replay(bundle["trail"], [bundle["seed"], *bundle["later_seeds"]])
+        state = replay.state
+        require(state.trail_head == bundle["head"], "The trail does not end at the bundle's head")
+        require(replay.report, "The trail ends before the trial was completed")
+        for name, on_trail in ("design", state.stored_design), ("report", replay.report):
+            require(
+                canonical(bundle[name]) == canonical(on_trail), f"The {name} is not the trail's"
+            )
+
+    return check.run(steps)
+
+
+def verify_stored(
+    view: TrialView, entries: Iterable[Fields], filed: Collection[str] = ()
+) -> Verification:
+    """Besides the trail, check that the tables hold just what it says."""
+    check = _Check(filed)
+    return check.run(lambda: _compare_tables(view, check.replay(entries, view.state.seed_list)))
+
+
+def _compare_tables(view: TrialView, replay: Replay) -> None:
+    stored, replayed = view.state, replay.history
+    require(
+        stored.protocol == replay.state.protocol,
+        "The trial's design or settings are not the trail's",
+    )
+    for name, value in vars(replace(replay.state, protocol_text=stored.protocol_text)).items():
+        require(getattr(stored, name) == value, f"The trial's {name} is not what the trail gives")
+    people = view.everyone()
+    for person in replayed.people:
+        row = next(people, None)
+        require(row, f"Participant {person.sequence} is on the trail but not in the table")
+        for name in PERSON_FIELDS if row != person else ():
+            require(
+                getattr(row, name) == getattr(person, name),
+                f"Participant {person.sequence}: the stored {name} is not what the trail gives",
+            )
+    require(next(people, None) is None, "The table has a participant who is not on the trail")
+    require(
+        view.probabilities() == replayed.probabilities, "A stored probability is not the trail's"
+    )
+    if stored.design.allocation.assignment == "dbcd":
+        require(view.cells() == replay.cells, "The open stage's counts are not the trail's")
+    require(view.interims() == replayed.interims, "A stored interim is not the trail's")
+    require(view.looks() == replayed.looks, "A stored look at the data is not the trail's")
+    require(
+        json.loads(view.document(REPORT) or "null") == replay.report,
+        "The report is not the trail's",
+    )
+
+
+def _name(number: int, entry: object) -> str:
+    action = entry.get("action") if isinstance(entry, dict) else None
+    return f"Entry {number} ({action!s:.40})" if action else f"Entry {number}"

@@ -1,0 +1,42 @@
+from collections.abc import Iterator
+
+from pydantic import BaseModel, Field
+
+from app.common.errors import Mistake
+from app.common.requests.reasons import Reasoned
+from app.common.requests.text import Name
+from app.common.requests.values import Measurement, Time
+from app.stats.design.record import ParticipantStatus
+
+
+class AboutParticipant(Reasoned):
+    participant: Name
+
+
+class BaselineCorrection(AboutParticipant):
+    covariates: dict[Name, Name] = Field(description="The right level of every factor.")
+
+
+class OutcomeCorrection(AboutParticipant):
+    value: Measurement
+    observed_at: Time | None = Field(None, description="Left as it is unless given.")
+
+
+class StatusChange(AboutParticipant):
+    status: ParticipantStatus
+    same_as: Name | None = Field(
+        None, description="For `duplicate`: the id that the person was first randomized under."
+    )
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        if (raw.get("status") == "duplicate") != (raw.get("same_as") is not None):
+            yield Mistake(
+                ("same_as",),
+                "Give the person's first id with the status 'duplicate', and only then.",
+            )
+
+
+class Unblinding(BaseModel):
+    participant: str
+    arm: str

@@ -1,0 +1,74 @@
+from fastapi import Response
+
+from app.common import errors
+from app.common.paging import Page
+from app.common.policy import Permission
+from app.features.interims import service
+from app.features.interims.schemas import Allocation, CloseRequest, InterimInputs
+from app.storage.ledger.history import StoredInterim
+from app.web.parameters import OnTrial, Paged, StageInPath, as_json, created
+from app.web.routing import Routes
+
+closing = Routes(
+    "Close stages", "At the end of each stage the service learns from the outcomes so far."
+)
+
+
+@closing(
+    "POST /v1/trials/{trial}/interims",
+    "Close the open stage",
+    Permission.DIRECT,
+    errors.WrongStage,
+    errors.TrialComplete,
+    creates=StoredInterim,
+    example={"stage": 1},
+)
+def close_stage(context: OnTrial, request: CloseRequest) -> Response:
+    """Runs the interim and opens the next stage with new probabilities. This cannot be undone.
+
+    Outcomes that come after the very last stage has closed are not in the report.
+    """
+    return created(*service.close(context, request.stage))
+
+
+@closing(
+    "GET /v1/trials/{trial}/interims",
+    "List the interims",
+    Permission.READ_RESULTS,
+    response_model=Page[StoredInterim],
+)
+def list_interims(context: OnTrial, paging: Paged) -> Response:
+    """One for each closed stage."""
+    return as_json(service.list_interims(context, paging))
+
+
+@closing(
+    "GET /v1/trials/{trial}/interims/{stage}",
+    "Read an interim",
+    Permission.READ_RESULTS,
+    errors.InterimNotFound,
+    response_model=StoredInterim,
+)
+def get_interim(context: OnTrial, stage: StageInPath) -> Response:
+    """As it was when the stage closed. Later outcomes and corrections do not change it."""
+    return as_json(service.get(context, stage))
+
+
+@closing(
+    "GET /v1/trials/{trial}/interims/{stage}/inputs",
+    "Read what an interim was computed from",
+    Permission.READ_RESULTS,
+    errors.InterimNotFound,
+    response_model=InterimInputs,
+)
+def get_interim_inputs(context: OnTrial, stage: StageInPath) -> Response:
+    """Counts, sums and sums of squares, with arms and strata in the design's order."""
+    return as_json(service.get_inputs(context, stage))
+
+
+@closing(
+    "GET /v1/trials/{trial}/allocation", "See the probabilities in force", Permission.READ_RESULTS
+)
+def get_allocation(context: OnTrial) -> Allocation:
+    """Keep these from anyone who enrols: they help to guess the next assignment."""
+    return service.allocation(context)

@@ -1,0 +1,33 @@
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from app.common.requests.model import Input
+from app.stats.design.design import StageNumber
+from app.stats.design.strata import Covariates
+from app.stats.results.schemas import Probabilities
+
+
+class CloseRequest(Input):
+    stage: StageNumber = Field(description="The open stage. Naming it makes a retry harmless.")
+
+
+class StratumProbabilities(BaseModel):
+    covariates: Covariates
+    probabilities: Probabilities | None = Field(description="Null once enrolment has ended.")
+
+
+class Allocation(BaseModel):
+    stage: int
+    strata: list[StratumProbabilities]
+
+
+class InterimInputs(BaseModel):
+    """The counts and moments that an interim was computed from."""
+
+    stage: int
+    method_version: int
+    probabilities: list[list[float]] = Field(description="Of treatment, by stage and stratum.")
+    origin: float = Field(description="Taken off every outcome before it was summed.")
+    tally: dict[str, Any] = Field(description="By stage (`arrivals`: by delay), arm and stratum.")
+    by_delay: dict[str, Any] = Field(description="By stage, delay, arm and stratum.")

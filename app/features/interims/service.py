@@ -1,0 +1,68 @@
+import json
+
+from app.common.errors import InterimNotFound, Mistake, WrongStage
+from app.common.paging import Paging
+from app.common.policy import Visibility
+from app.features.interims.schemas import Allocation, StratumProbabilities
+from app.stats.results.schemas import arm_probabilities
+from app.storage.db.tables import interims
+from app.storage.ledger.context import TrialContext, log_read
+from app.storage.ledger.stages import close_stage
+from app.storage.ledger.view import TrialView
+
+
+def close(context: TrialContext, stage: int) -> tuple[str, bool]:
+    with context.change() as ledger:
+        state = ledger.state
+        if stage < state.stage:
+            log_read(ledger, f"interim {stage}", Visibility.RESULTS)
+            return _stored(ledger, "result", stage), False
+        state.require_incomplete()
+        if state.stage > state.design.horizon:
+            detail = "Every stage has closed. What is left is to complete the trial."
+        elif stage > state.stage:
+            detail = f"Stage {stage} is not open. Give the open stage, which is {state.stage}."
+        else:
+            return close_stage(ledger, "manual"), True
+        raise WrongStage(detail, [Mistake(("stage",), detail)])
+
+
+def get(context: TrialContext, stage: int) -> str:
+    with context.read(f"interim {stage}", Visibility.RESULTS) as view:
+        return _stored(view, "result", stage)
+
+
+def get_inputs(context: TrialContext, stage: int) -> str:
+    with context.read(f"the inputs of interim {stage}", Visibility.RESULTS) as view:
+        return _stored(view, "inputs", stage)
+
+
+def list_interims(context: TrialContext, paging: Paging) -> str:
+    """Joined as text, so that each interim goes out exactly as it was stored."""
+    [after] = paging.numbers(0)
+    last = after + paging.limit
+    with context.read("the interims", Visibility.RESULTS) as view:
+        items = view.interim_texts("result", interims.c.stage.between(after + 1, last))
+    cursor = str(last) if last < view.state.stage - 1 else None
+    return f'{{"items":[{",".join(items)}],"next":{json.dumps(cursor)}}}'
+
+
+def allocation(context: TrialContext) -> Allocation:
+    with context.read("the probabilities in force", Visibility.RESULTS) as view:
+        state, design = view.state, view.state.design
+        cells = view.cells() if state.status in ("enrolling", "paused") else []
+    strata = [
+        StratumProbabilities(
+            covariates=covariates,
+            probabilities=arm_probabilities(design, cells[stratum].probability) if cells else None,
+        )
+        for stratum, covariates in enumerate(design.strata)
+    ]
+    return Allocation(stage=state.stage, strata=strata)
+
+
+def _stored(view: TrialView, column: str, stage: int) -> str:
+    if stage >= view.state.stage:
+        detail = f"Stage {stage} has not closed. The trial is in stage {view.state.stage}."
+        raise InterimNotFound(detail, [Mistake(("stage",), detail)])
+    return view.interim_texts(column, interims.c.stage == stage)[0]

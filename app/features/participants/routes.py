@@ -1,0 +1,95 @@
+from typing import Annotated
+
+from fastapi import Response
+
+from app.common import errors, examples
+from app.common.paging import Page
+from app.common.policy import Permission
+from app.common.requests.text import Name, fold
+from app.features.participants import service
+from app.features.participants.schemas import (
+    Assignment,
+    EnrolmentRequest,
+    Outcome,
+    OutcomeRequest,
+    Participant,
+)
+from app.web.batches import Batches
+from app.web.parameters import OnTrial, Paged, created, prefilled
+from app.web.routing import Routes
+
+enrolling = Routes("Enrol participants", "Randomize someone, or look them up.")
+recording = Routes("Record outcomes", "Send each outcome as soon as you have it.")
+
+_enrolments = Batches(service.enrol_each)
+
+
+@enrolling(
+    "POST /v1/trials/{trial}/participants",
+    "Enrol and randomize a participant",
+    Permission.ENTER,
+    errors.ParticipantExists,
+    errors.TrialFull,
+    errors.TrialPaused,
+    errors.TrialComplete,
+    errors.PracticeMismatch,
+    creates=Assignment,
+    example={
+        "practice": True,
+        "id": examples.PARTICIPANT,
+        "covariates": {"sex": "F"},
+        "site": "north",
+    },
+)
+async def enrol_participant(context: OnTrial, request: EnrolmentRequest) -> Response:
+    """Check consent and eligibility first: an assignment cannot be undone.
+
+    `arm` in the answer is the participant's treatment. In a blinded trial it is null, and the
+    pharmacist looks it up. **201** means newly randomized; **200** means that this id was enrolled
+    before, and you see the same assignment.
+
+    For a real person, set `practice` to false: a practice trial then refuses them.
+    """
+    return created(
+        *await _enrolments.join((context.database, fold(context.trial_id)), (context, request))
+    )
+
+
+@enrolling(
+    "GET /v1/trials/{trial}/participants", "List the participants", Permission.READ_PARTICIPANTS
+)
+def list_participants(context: OnTrial, paging: Paged) -> Page[Participant]:
+    """Those at your sites, in order of enrolment."""
+    return service.list_participants(context, paging)
+
+
+@enrolling(
+    "GET /v1/trials/{trial}/participants/{participant:path}",
+    "Look up a participant",
+    Permission.READ_PARTICIPANTS,
+    errors.ParticipantNotFound,
+)
+def get_participant(
+    context: OnTrial,
+    participant: Annotated[Name, prefilled("The participant's id.", examples.PARTICIPANT)],
+) -> Participant:
+    """Their assignment, outcome and corrections, as far as your key may see them."""
+    return service.get(context, participant)
+
+
+@recording(
+    "POST /v1/trials/{trial}/outcomes",
+    "Record an outcome",
+    Permission.ENTER,
+    errors.ParticipantNotFound,
+    errors.OutcomeExists,
+    errors.PracticeMismatch,
+    creates=Outcome,
+    example={"practice": True, "participant": examples.PARTICIPANT, "value": 2.4},
+)
+def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
+    """Each participant has one outcome. To change one, see "Put mistakes right".
+
+    For a real person, set `practice` to false.
+    """
+    return created(*service.record_outcome(context, request))

@@ -1,0 +1,110 @@
+from datetime import datetime
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from app.common.policy import shows
+from app.common.requests.model import Input
+from app.common.requests.text import Name
+from app.common.requests.values import Measurement, Time
+from app.stats.design.record import ParticipantStatus
+from app.stats.design.strata import Covariates
+from app.storage.ledger.chain import Fields
+from app.storage.ledger.enrolment_checks import ParticipantId
+from app.storage.ledger.person import Origin, Person
+from app.storage.ledger.view import TrialView
+
+_PRACTICE = "If given, the entry is refused unless the trial is of the same kind."
+
+
+class EnrolmentRequest(Input):
+    id: ParticipantId = Field(description="Text, in quotes: `001` and `1` are different people.")
+    covariates: dict[Name, Name] = Field(
+        default_factory=dict, description="The participant's level of each of the trial's factors."
+    )
+    site: Name | None = Field(None, description="Needed if you work for several sites.")
+    practice: bool | None = Field(None, strict=True, description=_PRACTICE)
+
+
+class OutcomeRequest(Input):
+    participant: Name
+    value: Measurement = Field(description="A number; 0 or 1 for a binary outcome.")
+    observed_at: Time | None = Field(None, description="When it was measured. Only kept on record.")
+    practice: bool | None = Field(None, strict=True, description=_PRACTICE)
+
+
+class Assignment(BaseModel):
+    id: str
+    arm: str | None = Field(description="Null if your key may not see it.")
+    sequence: int
+    stage: int
+    covariates: Covariates = Field(description="As they were at randomization.")
+    site: str | None
+    enrolled_at: datetime
+    practice: bool
+
+    @classmethod
+    def of(cls, view: TrialView, person: Person) -> Self:
+        return cls(**_assignment(view, person))
+
+
+class Outcome(BaseModel):
+    participant: str
+    value: float
+    stage: int = Field(description="The stage that was open when the outcome reached the service.")
+    delay: int = Field(description="That stage, less the stage of enrolment.")
+    late: bool = Field(description="It came after the last stage or completion: not in the report.")
+    observed_at: datetime | None
+    recorded_at: datetime
+
+    @classmethod
+    def of(cls, person: Person) -> Self:
+        assert person.value is not None and person.delay is not None and person.recorded_at
+        return cls(
+            participant=person.id,
+            value=person.value,
+            stage=person.stage + person.delay,
+            delay=person.delay,
+            late=person.late,
+            observed_at=person.observed_at,
+            recorded_at=person.recorded_at,
+        )
+
+
+class Participant(Assignment):
+    outcome: Outcome | None
+    corrected_covariates: Covariates | None
+    status: ParticipantStatus
+    same_as: str | None = Field(description="For a duplicate: the person's first id.")
+    unblinded: bool
+    origin: Origin
+    withheld: list[str] = Field(description="The fields that your key may not see; they are null.")
+
+    @classmethod
+    def of(cls, view: TrialView, person: Person) -> Self:
+        corrected, visibility = person.corrected_stratum, view.visibility
+        allowed = {"arm": shows(visibility, "arm"), "outcome": shows(visibility, "value")}
+        return cls(
+            **_assignment(view, person),
+            outcome=Outcome.of(person) if allowed["outcome"] and person.value is not None else None,
+            corrected_covariates=None if corrected is None else view.state.design.strata[corrected],
+            status=person.status,
+            same_as=person.same_as,
+            unblinded=person.unblinded,
+            origin=person.origin,
+            withheld=[field for field, shown in allowed.items() if not shown],
+        )
+
+
+def _assignment(view: TrialView, person: Person) -> Fields:
+    protocol = view.state.protocol
+    return {
+        "id": person.id,
+        "arm": protocol.design.arms[person.arm] if shows(view.visibility, "arm") else None,
+        "sequence": person.sequence,
+        "stage": person.stage,
+        "covariates": protocol.design.strata[person.stratum],
+        "site": person.site,
+        "enrolled_at": person.enrolled_at,
+        "practice": protocol.practice,
+    }

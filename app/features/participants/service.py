@@ -1,0 +1,136 @@
+from collections.abc import Sequence
+
+from app.common.errors import Mistake, OutcomeExists, ParticipantExists, Refusal, refuse_mistakes
+from app.common.paging import Page, Paging
+from app.common.policy import Visibility
+from app.features.participants.schemas import (
+    Assignment,
+    EnrolmentRequest,
+    Outcome,
+    OutcomeRequest,
+    Participant,
+)
+from app.storage.ledger.context import TrialContext, log_read
+from app.storage.ledger.draw import draw
+from app.storage.ledger.enrolment_checks import require_same_kind, site_mistakes, site_name
+from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.person import Person
+from app.storage.ledger.stages import close_stage
+
+
+def enrol_each(
+    requests: Sequence[tuple[TrialContext, EnrolmentRequest]],
+) -> list[tuple[Assignment, bool] | Refusal]:
+    """Enrolments to one trial, in turn, in one transaction. All are answered after its commit."""
+    answers: list[tuple[Assignment, bool] | Refusal] = []
+    with requests[0][0].change() as ledger:
+        for context, request in requests:
+            ledger.caller = context.caller
+            try:
+                answers.append(_enrol(ledger, request))
+            except Refusal as refusal:
+                answers.append(refusal)
+    return answers
+
+
+def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outcome, bool]:
+    with context.change() as ledger:
+        require_same_kind(ledger.state, request.practice)
+        refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
+        person = ledger.person(request.participant)
+        if (person.value, person.observed_at) == (request.value, request.observed_at):
+            return Outcome.of(person), False
+        _require_no_outcome(person, request)
+        ledger.add_outcomes([(person, request.value, request.observed_at)])
+        return Outcome.of(person), True
+
+
+def get(context: TrialContext, participant_id: str) -> Participant:
+    with context.read("a participant", Visibility.ARMS, of=participant_id) as view:
+        return Participant.of(view, view.person(participant_id))
+
+
+def list_participants(context: TrialContext, paging: Paging) -> Page[Participant]:
+    [after] = paging.numbers(0)
+    with context.read(
+        f"up to {paging.limit} participants after number {after}", Visibility.ARMS
+    ) as view:
+        people = list(view.people(after, paging.limit + 1))
+    return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
+
+
+def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
+    """Every refusal comes before the first write, since the transaction goes on after one."""
+    state = ledger.state
+    require_same_kind(state, request.practice)
+    person = ledger.find(request.id)
+    site, mistakes = _site(ledger, request.site, person)
+    refuse_mistakes([*state.design.strata.mistakes(request.covariates), *mistakes])
+    ledger.caller.require_site(site)
+    stratum = state.design.strata.number(request.covariates)
+    if person:
+        _require_same_enrolment(request, person, stratum, site)
+        log_read(ledger, "an assignment, on a retry", Visibility.ARMS, person)
+        return Assignment.of(ledger, person), False
+    state.require_enrolling()
+    if state.closes_on_next_enrolment:
+        close_stage(ledger, "when_full")
+    return Assignment.of(ledger, _randomize(ledger, request.id, site, stratum)), True
+
+
+def _site(
+    ledger: Ledger, named: str | None, known: Person | None
+) -> tuple[str | None, list[Mistake]]:
+    """The site that is meant, or why there is none."""
+    # A retry stays a retry although sites were added since the first try.
+    if named is None and known and ledger.caller.covers_site(known.site):
+        return known.site, []
+    named = named or ledger.caller.only_site(ledger.state.sites)
+    mistakes = list(site_mistakes(ledger.state, named))
+    return (None if mistakes else site_name(ledger.state, named)), mistakes
+
+
+def _randomize(ledger: Ledger, participant_id: str, site: str | None, stratum: int) -> Person:
+    state, allocation = ledger.state, ledger.state.design.allocation
+    sequence, cell = state.enrolled + 1, ledger.cell(stratum)
+    drawn = draw(allocation, cell, state.seed_list[-1], sequence)
+    person = Person(
+        sequence,
+        participant_id,
+        site,
+        state.stage,
+        stratum,
+        drawn.arm,
+        *drawn,
+        "randomized",
+        ledger.now,
+    )
+    ledger.add_people([person])
+    ledger.save_counts({stratum: cell.after(person.arm)})
+    return person
+
+
+def _require_same_enrolment(
+    request: EnrolmentRequest, person: Person, stratum: int, site: str | None
+) -> None:
+    if (person.stratum, person.site) == (stratum, site):
+        return
+    # The same words whatever differs, so that nothing is learnt of someone at another site.
+    detail = (
+        f"{request.id!r} is already enrolled, with other details, and is not randomized again. "
+        "Check the id. If the details on record are wrong, send a correction."
+    )
+    raise ParticipantExists(detail, [Mistake(("id",), detail)])
+
+
+def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:
+    if person.value == request.value:
+        field, state = "observed_at", "has this outcome already, with another `observed_at`"
+    elif person.value is not None:
+        field, state = "value", "already has another outcome"
+    elif person.retracted_value == request.value:
+        field, state = "value", "had this outcome retracted"
+    else:
+        return
+    detail = f"{person.id!r} {state}. If yours is right, send it as a correction, with a reason."
+    raise OutcomeExists(detail, [Mistake((field,), detail)])

@@ -1,0 +1,91 @@
+"""Sorting a list of lost entries into what is new, what is stored already, and what is wrong."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from app.common.errors import Mistake, refuse_mistakes
+from app.common.requests.text import fold
+from app.features.recovery.schemas import LostAssignment, LostEntries, LostOutcome
+from app.storage.ledger.backfill import PastOutcome
+from app.storage.ledger.enrolment_checks import site_mistakes, site_name
+from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.person import Person
+
+
+@dataclass
+class LostEntryCheck:
+    ledger: Ledger
+    known: dict[str, Person]
+    open_stage: int
+    people: list[Person] = field(default_factory=list)
+    positions: dict[int, int] = field(default_factory=dict)
+    """Where in the request each new sequence number stands."""
+    arrivals: list[PastOutcome] = field(default_factory=list)
+    values: dict[int, float] = field(default_factory=dict)
+
+    def add_assignment(self, position: int, lost: LostAssignment) -> Iterator[Mistake]:
+        state, design = self.ledger.state, self.ledger.state.design
+        if mistakes := [
+            *design.strata.mistakes(lost.covariates),
+            *(mistake.under("arm") for mistake in design.arm_mistakes(lost.arm)),
+            *site_mistakes(state, lost.site),
+        ]:
+            yield from mistakes
+            return
+        placed = lost.stage, design.strata.number(lost.covariates), design.arm_number(lost.arm)
+        sequence = state.enrolled + len(self.people) + 1
+        earliest = self.people[-1].stage if self.people else state.stage
+        if known := self.known.get(fold(lost.id)):
+            if placed != (known.stage, known.stratum, known.arm):
+                yield Mistake(("id",), "This id is stored with another stage, stratum or arm.")
+        elif sequence > design.size or state.stopped_at is not None:
+            yield Mistake(("id",), "Enrolment had ended before this; check the list for repeats.")
+        elif not earliest <= lost.stage <= len(design.stages):
+            yield Mistake(
+                ("stage",),
+                f"Give a stage from {earliest} to {len(design.stages)}, with the list in order of "
+                "randomization.",
+            )
+        else:
+            site, when = site_name(state, lost.site), lost.enrolled_at or self.ledger.now
+            person = Person(sequence, lost.id, site, *placed, None, None, "recovered", when)
+            self.known[fold(lost.id)], self.positions[sequence] = person, position
+            self.people.append(person)
+            self.open_stage = max(self.open_stage, lost.stage)
+
+    def add_outcome(self, lost: LostOutcome) -> Iterator[Mistake]:
+        state = self.ledger.state
+        yield from state.design.outcome.mistakes(lost.value)
+        if (person := self.known.get(fold(lost.participant))) is None:
+            yield Mistake(("participant",), "Nobody has this id, in the trial or in this list.")
+            return
+        earliest, last = max(person.stage, state.stage), state.design.horizon + 1
+        if (stored := self.values.get(person.sequence, person.value)) is not None:
+            if stored != lost.value:
+                yield Mistake(("value",), "Another value is stored. Send this as a correction.")
+        elif not earliest <= lost.stage <= last:
+            yield Mistake(("stage",), f"Give a stage from {earliest} to {last}.")
+        else:
+            self.values[person.sequence] = lost.value
+            self.arrivals.append(PastOutcome(person, lost.value, lost.observed_at, lost.stage))
+            self.open_stage = max(self.open_stage, lost.stage)
+
+    def reach(self, stage: int | None) -> Iterator[Mistake]:
+        last = self.ledger.state.design.horizon + 1
+        if stage is not None and not self.open_stage <= stage <= last:
+            yield Mistake(("stage",), f"Give a stage from {self.open_stage} to {last}.")
+        self.open_stage = stage or self.open_stage
+
+
+def check_lost_entries(ledger: Ledger, request: LostEntries) -> LostEntryCheck:
+    lost = LostEntryCheck(ledger, {fold(p.id): p for p in ledger.everyone()}, ledger.state.stage)
+
+    def mistakes() -> Iterator[Mistake]:
+        for at, assignment in enumerate(request.participants):
+            yield from (m.under("participants", at) for m in lost.add_assignment(at, assignment))
+        for at, outcome in enumerate(request.outcomes):
+            yield from (m.under("outcomes", at) for m in lost.add_outcome(outcome))
+        yield from lost.reach(request.stage)
+
+    refuse_mistakes(mistakes())
+    return lost

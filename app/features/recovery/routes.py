@@ -1,0 +1,52 @@
+from app.common import errors
+from app.common.policy import Permission
+from app.common.requests.reasons import Reasoned
+from app.features.recovery import service
+from app.features.recovery.schemas import LostEntries, Recovered
+from app.features.trials.schemas import Trial
+from app.web.parameters import OnTrial
+from app.web.routing import Routes
+
+recovering = Routes(
+    "After a restore from a backup",
+    "Record the restore, take in what the backup lacks, then resume.",
+)
+
+
+@recovering(
+    "POST /v1/trials/{trial}/restore",
+    "Record a restore",
+    Permission.DIRECT,
+    errors.TrialComplete,
+    example={"reason": "Practising a restore."},
+)
+def record_restore(context: OnTrial, request: Reasoned) -> Trial:
+    """Pauses the trial and gives it a new seed, since people have seen what the old one gives next.
+
+    Not needed if the trial already shows `restored`. File the new entry of `later_commitments`.
+    """
+    return service.restore(context, request.reason)
+
+
+@recovering(
+    "POST /v1/trials/{trial}/lost-entries",
+    "Take in lost assignments and outcomes",
+    Permission.DIRECT,
+    errors.NotRestored,
+    errors.TrialComplete,
+    bulk=True,
+    example={
+        "reason": "From the pharmacy's log.",
+        "participants": [
+            {"id": "002", "covariates": {"sex": "M"}, "site": "south", "arm": "cash", "stage": 2}
+        ],
+        "outcomes": [{"participant": "002", "value": 2.1, "stage": 2}],
+        "unchecked": True,
+    },
+)
+def take_in_lost_entries(context: OnTrial, request: LostEntries) -> Recovered:
+    """All or nothing. Entries that the backup has already are passed over.
+
+    Remove `unchecked`, and each arm is checked against the old seed.
+    """
+    return service.take_in_lost(context, request)

@@ -1,0 +1,49 @@
+from pydantic import BaseModel, Field
+
+from app.common.limits import MAX_RECORDS
+from app.common.requests.model import Input
+from app.common.requests.reasons import Reasoned
+from app.common.requests.text import Name
+from app.common.requests.values import Measurement, Time
+from app.stats.design.design import StageNumber
+from app.storage.ledger.enrolment_checks import ParticipantId
+
+
+class LostAssignment(Input):
+    """As the service gave it at the time."""
+
+    id: ParticipantId
+    covariates: dict[Name, Name] = Field(default_factory=dict)
+    site: Name | None = None
+    arm: Name
+    stage: StageNumber
+    enrolled_at: Time | None = Field(None, description="Now, if left out.")
+
+
+class LostOutcome(Input):
+    participant: Name
+    value: Measurement
+    stage: StageNumber = Field(description="The stage in which it first reached the service.")
+    observed_at: Time | None = None
+
+
+class LostEntries(Reasoned):
+    participants: list[LostAssignment] = Field(
+        default_factory=list, max_length=MAX_RECORDS, description="In order of randomization."
+    )
+    outcomes: list[LostOutcome] = Field(default_factory=list, max_length=MAX_RECORDS)
+    stage: StageNumber | None = Field(
+        None, description="The stage that was open at the loss; by default the latest named here."
+    )
+    unchecked: bool = Field(
+        False,
+        strict=True,
+        description="Take the arms on trust, where the old seed cannot confirm them because the "
+        "list has gaps. The trail and the verification say so.",
+    )
+
+
+class Recovered(BaseModel):
+    participants: int = Field(description="Taken in now; those already stored are not counted.")
+    outcomes: int
+    stage: int = Field(description="The stage that is now open.")

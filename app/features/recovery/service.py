@@ -1,0 +1,90 @@
+from sqlalchemy import select
+
+from app.common.errors import Mistake, NotRestored, refuse_mistakes
+from app.common.policy import Visibility
+from app.features.recovery.lost import check_lost_entries
+from app.features.recovery.schemas import LostEntries, Recovered
+from app.features.trials.schemas import Trial
+from app.storage.db.backup import clear_backup_mark, is_backup
+from app.storage.db.tables import trials
+from app.storage.ledger.backfill import backfill
+from app.storage.ledger.chain import Event
+from app.storage.ledger.context import RequestContext, TrialContext
+from app.storage.ledger.draw import Cell, draw, new_seed
+from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.person import Person
+
+
+def restore(context: TrialContext, reason: str) -> Trial:
+    # Not through `change`: the calendar must not close a stage that lost entries belong to.
+    with context.database.write() as connection:
+        ledger = context.lock(connection)
+        ledger.state.require_incomplete()
+        if not ledger.state.recovering:
+            _reseed(ledger, reason)
+        return Trial.of(ledger.state)
+
+
+def restore_all(context: RequestContext, reason: str, *, only_if_backup: bool = False) -> list[str]:
+    """The ids of the trials that were running."""
+    if only_if_backup and not is_backup(context.database):
+        return []
+    running = select(trials.c.key).where(trials.c.completed_at.is_(None)).order_by(trials.c.key)
+    with context.database.write_exclusively() as connection:
+        ledgers = [context.trial(key).lock(connection) for key in connection.scalars(running).all()]
+        for ledger in ledgers:
+            _reseed(ledger, reason)
+        clear_backup_mark(connection)
+    return [ledger.state.protocol.id for ledger in ledgers]
+
+
+def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
+    context.announce_read("arms, compared with lost entries", Visibility.ARMS)
+    with context.change() as ledger:
+        state = ledger.state
+        state.require_incomplete()
+        # Only a retired seed may be asked about arms: a live one would give the next away.
+        if not state.recovering:
+            raise NotRestored(
+                "Record the restore first, which pauses the trial and renews its seed."
+            )
+        lost = check_lost_entries(ledger, request)
+        unconfirmed = []
+
+        def confirm(person: Person, cell: Cell) -> None:
+            drawn = draw(state.design.allocation, cell, state.lost_seed, person.sequence)
+            person.probability, person.random_number = drawn
+            if drawn.arm != person.arm:
+                person.probability = person.random_number = None
+                unconfirmed.append(_not_confirmed(lost.positions[person.sequence], person))
+
+        backfill(
+            ledger,
+            lost.people,
+            lost.arrivals,
+            lost.open_stage,
+            "recovery",
+            request.reason,
+            before_enrolling=None if request.unchecked else confirm,
+        )
+        refuse_mistakes(unconfirmed)
+        return Recovered(
+            participants=len(lost.people), outcomes=len(lost.arrivals), stage=state.stage
+        )
+
+
+def _reseed(ledger: Ledger, reason: str) -> None:
+    state, before = ledger.state, ledger.state.status
+    state.restore(new_seed())
+    new = {"status": state.status, "commitment": state.later_commitments[-1]}
+    ledger.record(Event("trial-restored", {"status": before}, new, reason))
+    ledger.flush()
+
+
+def _not_confirmed(position: int, person: Person) -> Mistake:
+    return Mistake(
+        ("participants", position, "arm"),
+        f"The old seed does not give this arm to number {person.sequence}. Check the arm, the "
+        "order, and that no earlier assignment or outcome is missing. If the list cannot be made "
+        "whole, set `unchecked`.",
+    )

@@ -1,0 +1,59 @@
+"""The probabilities that each stage ran with, and why they changed."""
+
+from collections import Counter
+from itertools import pairwise
+
+from app.features.reports.flow import named_counts
+from app.features.reports.schemas import Adaptation, StageAllocation, StratumAllocation
+from app.stats.results.schemas import arm_probabilities
+from app.storage.ledger.history import History
+
+# A solver that finds the same plan twice differs in digits far below this.
+_LEAST_CHANGE = 1e-6
+
+
+def allocation_by_stage(history: History) -> list[StageAllocation]:
+    design, people = history.state.design, history.people
+    cells = Counter((p.stage, p.stratum, p.arm) for p in people if p.analysed)
+    imported = {interim.stage for interim in history.interims if interim.trigger == "import"}
+    stages = []
+    for stage, treatment in enumerate(
+        history.probabilities[: people[-1].stage if people else 0], 1
+    ):
+        strata = [
+            StratumAllocation(
+                covariates=covariates,
+                probabilities=arm_probabilities(design, treatment[stratum]),
+                enrolled=named_counts(design, (cells[stage, stratum, arm] for arm in (0, 1))),
+            )
+            for stratum, covariates in enumerate(design.strata)
+        ]
+        stages.append(
+            StageAllocation(
+                stage=stage,
+                planned=design.stages[stage - 1],
+                enrolled={arm: sum(each.enrolled[arm] for each in strata) for arm in design.arms},
+                imported=stage in imported,
+                strata=strata,
+            )
+        )
+    return stages
+
+
+def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptation]:
+    treatment = history.state.design.arms[1]
+    return [
+        Adaptation(
+            after_stage=closed.stage,
+            covariates=old.covariates,
+            before=old.probabilities,
+            after=new.probabilities,
+            reason=planned.reason,
+        )
+        for closed, following in pairwise(stages)
+        if not following.imported
+        for old, new, planned in zip(
+            closed.strata, following.strata, history.interims[closed.stage - 1].strata, strict=True
+        )
+        if abs(new.probabilities[treatment] - old.probabilities[treatment]) > _LEAST_CHANGE
+    ]

@@ -1,0 +1,101 @@
+"""The end-of-trial report, made once from the trial's history when it is completed."""
+
+from collections.abc import Iterator
+
+from app.common.wording import counted
+from app.features.reports.allocation import adaptations, allocation_by_stage
+from app.features.reports.findings import final_finding
+from app.features.reports.flow import arm_flows, baseline_counts, site_counts
+from app.features.reports.schemas import Completion, FinalReport, Proof, TrialFacts
+from app.stats.methods.two_arm.results.report import run_report
+from app.stats.results.schemas import Note
+from app.storage.ledger.history import History
+from app.storage.ledger.person import records_of
+from app.storage.ledger.state import TrialState
+
+REPORT = "report"
+
+PRACTICE = Note(
+    code="practice-trial",
+    detail="This is a practice trial, for training and testing. It is evidence of nothing.",
+)
+
+
+def build_report(history: History, reason: str | None) -> FinalReport:
+    """Pure: the verifier calls this too, on a replay of the trail."""
+    state, design = history.state, history.state.design
+    records = records_of(history.people)
+    result = run_report(design, records, history.looks, stopped_at=state.stopped_at)
+    result.notes = [*[PRACTICE] * state.protocol.practice, *result.notes, *_conduct_notes(history)]
+    allocation = allocation_by_stage(history)
+    return FinalReport(
+        **dict(result),
+        finding=final_finding(design, result, practice=state.protocol.practice),
+        trial=TrialFacts.of(state),
+        completion=_completion(state, reason),
+        flow=arm_flows(history, records, result),
+        baseline=baseline_counts(history),
+        sites=site_counts(history),
+        allocation=allocation,
+        adaptations=adaptations(history, allocation),
+        design=state.stored_design,
+        proof=Proof(
+            commitment=state.commitment,
+            later_commitments=state.later_commitments,
+            trail_head=state.trail_head,
+            trail_length=state.trail_length,
+        ),
+        supplement=f"/v1/trials/{state.protocol.id}/supplement",
+    )
+
+
+def _completion(state: TrialState, reason: str | None) -> Completion:
+    design, closed = state.design, state.stage - 1
+    reached = f"with {state.enrolled:,} of the {design.size:,} planned"
+    if state.stopped_at is not None:
+        kind, how = "stopped_early", f"was ended early, in stage {state.stopped_at + 1}, {reached}"
+    elif state.enrolled < design.size:
+        kind, how = "out_of_stages", f"ended when its last stage closed, {reached}"
+    else:
+        kind, how = "full", f"reached the {design.size:,} planned"
+    when = f"in stage {state.stage} of {design.horizon}"
+    if closed == design.horizon:
+        when = "after its last stage had closed"
+    return Completion(
+        completed_at=state.completed_at,
+        enrolment=kind,
+        stages_closed=closed,
+        summary=f"Enrolment {how}. The trial was completed {when}.",
+        stop_reason=state.stop_reason,
+        reason=reason,
+    )
+
+
+def _conduct_notes(history: History) -> Iterator[Note]:
+    people = [person for person in history.people if person.analysed]
+    if imported := sum(person.origin == "imported" for person in people):
+        yield Note(
+            code="imported-participants",
+            detail=f"Imported from another system: {counted(imported, 'participant')}. Their arms "
+            "are taken on trust, since this trial's seed did not give them.",
+        )
+    if recovered := [person for person in people if person.origin == "recovered"]:
+        confirmed = sum(person.random_number is not None for person in recovered)
+        yield Note(
+            code="recovered-participants",
+            detail="Taken in again after a restore from a backup: "
+            f"{counted(len(recovered), 'participant')}. The old seed confirms the arms of "
+            f"{confirmed:,} of them.",
+        )
+    if duplicates := len(history.people) - len(people):
+        yield Note(
+            code="duplicates-left-out",
+            detail=f"Left out: {counted(duplicates, 'second id')} of people who were randomized "
+            "twice. The first randomization counts.",
+        )
+    if unblinded := sum(person.unblinded for person in history.people):
+        yield Note(
+            code="emergency-unblinding",
+            detail=f"Unblinded in an emergency: {counted(unblinded, 'participant')}. The audit "
+            "trail has each reason.",
+        )

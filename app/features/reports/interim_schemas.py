@@ -1,0 +1,104 @@
+"""The two parts of the interim report, and the list of overdue outcomes."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+from app.common.limits import MAX_STAGES
+from app.common.paging import Paging
+from app.common.requests.model import Input
+from app.features.reports.schemas import StageAllocation, TrialFacts
+from app.stats.design.strata import Covariates
+from app.stats.results.schemas import Look
+from app.storage.ledger.history import StoredInterim
+from app.storage.ledger.state import TrialStatus
+
+DueWithin = Annotated[
+    int | None,
+    Field(
+        ge=0,
+        le=MAX_STAGES,
+        description="How many stages after the stage of enrolment an outcome may take. Leave it "
+        "empty for the usual delay in this trial so far.",
+    ),
+]
+
+
+class OpenOptions(Input):
+    due_within: DueWithin = None
+
+
+class ClosedOptions(OpenOptions):
+    stage: int | None = Field(
+        None, ge=1, le=1_000_000, description="A closed stage. Leave it empty for the latest."
+    )
+
+
+class OverdueOptions(Paging):
+    due_within: DueWithin = None
+
+
+class Counts(BaseModel):
+    """Each id that is `enrolled` is in just one of the other four."""
+
+    enrolled: int
+    received: int
+    not_yet_due: int
+    overdue: int
+    not_expected: int = Field(description="No outcome, and withdrawn, lost or a duplicate.")
+
+
+class StageCounts(Counts):
+    stage: int
+    planned: int
+
+
+class SiteCounts(Counts):
+    site: str | None
+
+
+class StratumCounts(Counts):
+    covariates: Covariates = Field(description="As at randomization.")
+
+
+class Meanings(BaseModel):
+    plan: str
+    overdue: str
+
+
+class OpenReport(BaseModel):
+    """The trial as it stands. It holds nothing by arm, and no outcome's value."""
+
+    finding: str
+    trial: TrialFacts
+    as_of: datetime
+    status: TrialStatus
+    stage: int = Field(description="The open stage. After the last has closed, one more than it.")
+    planned: int
+    due_within: int = Field(description="The stages that an outcome may take: see `meanings`.")
+    total: Counts
+    stages: list[StageCounts] = Field(description="By the stage of enrolment.")
+    sites: list[SiteCounts] = Field(description="Empty with no sites.")
+    strata: list[StratumCounts]
+    meanings: Meanings
+
+
+class ClosedReport(BaseModel):
+    """For the statistician and the monitoring committee alone."""
+
+    finding: str
+    trial: TrialFacts
+    interim: StoredInterim
+    looks: list[Look] = Field(description="The stopping rule's, up to and including this one.")
+    allocation: list[StageAllocation] = Field(description="Up to the interim's stage.")
+    design: dict[str, Any]
+    open: OpenReport = Field(description="As the trial stands now, whichever the interim.")
+
+
+class OverdueParticipant(BaseModel):
+    id: str
+    site: str | None
+    stage: int = Field(description="Of enrolment.")
+    enrolled_at: datetime
+    due_by_stage: int = Field(description="The outcome was due before this stage closed.")

@@ -1,0 +1,71 @@
+"""When an outcome is overdue. Both arms count together, so the rule tells nothing of either."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Literal, Self
+
+from sqlalchemy import func, select
+
+from app.common.wording import counted
+from app.storage.db.tables import participants
+from app.storage.ledger.person import Person
+from app.storage.ledger.state import TrialState
+from app.storage.ledger.view import TrialView
+
+OutcomeProgress = Literal["received", "not_yet_due", "overdue", "not_expected"]
+
+_NOT_EXPECTED = ("withdrawn", "lost_to_follow_up", "duplicate")
+
+
+@dataclass(frozen=True)
+class Deadline:
+    state: TrialState
+    within: int
+    source: str
+
+    @classmethod
+    def of(cls, view: TrialView, within: int | None) -> Self:
+        if within is not None:
+            return cls(view.state, within, "That allowance was asked for with this report.")
+        if (usual := _median_delay(view)) is None:
+            return cls(view.state, 0, "No outcome has come yet to show how long they usually take.")
+        return cls(view.state, usual, "At least half of the outcomes received came that soon.")
+
+    def due_by(self, person: Person) -> int:
+        state = self.state
+        due = min(person.stage + self.within, state.design.horizon)
+        return min(due, state.stage) if state.completed_at else due
+
+    def progress(self, person: Person) -> OutcomeProgress:
+        if person.value is not None:
+            return "received"
+        if person.status in _NOT_EXPECTED:
+            return "not_expected"
+        passed = self.state.takes_late_outcomes or person.stage + self.within < self.state.stage
+        return "overdue" if passed else "not_yet_due"
+
+    @property
+    def meaning(self) -> str:
+        if self.state.takes_late_outcomes:
+            rule = "Every outcome still to come is overdue, as it is now too late for the report."
+        else:
+            further = f", and {counted(self.within, 'further stage')} too"
+            rule = (
+                "An outcome is overdue if it has not come though the stage in which the "
+                f"participant enrolled has closed{further * bool(self.within)}. {self.source}"
+            )
+        return (
+            f"{rule} None is expected from someone who withdrew or is lost to follow-up, or for a "
+            "duplicate id."
+        )
+
+
+def _median_delay(view: TrialView) -> int | None:
+    """Over every site, so that all keys get the same rule."""
+    delay = participants.c.delay
+    query = select(delay, func.count()).where(
+        participants.c.trial == view.state.key, delay.is_not(None)
+    )
+    rows = view.connection.execute(query.group_by(delay).order_by(delay)).all()
+    so_far = list(accumulate(count for _, count in rows))
+    return next((row[0] for row, n in zip(rows, so_far, strict=True) if 2 * n >= so_far[-1]), None)

@@ -1,0 +1,88 @@
+"""Names and numbers as the reports' tables show them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from app.common.wording import ABSENT, decimals_for, fixed, p_figure, percent, significant
+from app.features.reports.findings import interval_name, measure
+from app.stats.design.design import Design
+from app.stats.design.strata import Covariates, describe
+from app.stats.results.schemas import EffectEstimate
+
+LONGEST_IN_A_PLOT = 36
+_LONGEST_IN_A_HEADING = 16
+
+
+def arm_labels(design: Design) -> list[str]:
+    """Long names give way to roles. The head of each report says which arm has which."""
+    if max(map(len, design.arms)) > _LONGEST_IN_A_HEADING:
+        return ["Control", "Treatment"]
+    return design.arms
+
+
+def stratum_labels(strata: Sequence[Covariates]) -> list[str]:
+    """Long ones lose the factors' names. If a plot must still shorten them, they are numbered."""
+    if _fit(labels := [describe(covariates) for covariates in strata]):
+        return labels
+    if _fit(labels := [" / ".join(covariates.values()) for covariates in strata]):
+        return labels
+    return [f"({number}) {label}" for number, label in enumerate(labels, 1)]
+
+
+def strata_key(strata: Sequence[Covariates]) -> str:
+    """How to read labels that have lost the factors' names."""
+    if _fit([describe(covariates) for covariates in strata]):
+        return ""
+    return f" Strata are named by their levels of {' / '.join(strata[0])}."
+
+
+def site_label(site: str | None) -> str:
+    return "No site recorded" if site is None else site
+
+
+def effect_headings(design: Design) -> list[str]:
+    return [measure(design).capitalize(), interval_name(design), "p"]
+
+
+def effect_cells(effect: EffectEstimate) -> list[str]:
+    return [
+        significant(effect.shown_estimate),
+        interval(*effect.limits or ()),
+        p_figure(effect.p_value),
+    ]
+
+
+def interval(lower: float | None = None, upper: float | None = None) -> str:
+    if lower is None:
+        return ABSENT
+    return f"{significant(lower)} to {'infinity' if upper is None else significant(upper)}"
+
+
+def chance(share: float | None) -> str:
+    """Of something that is never certain."""
+    if share is None or 0.01 <= share <= 0.99:
+        return percent(share, 0)
+    return "> 99%" if share > 0.99 else "< 1%"
+
+
+def mean(value: float | None, effect: EffectEstimate) -> str:
+    """With the digits to show a difference as small as the effect's standard error."""
+    if value is None or not effect.se or not 1e-5 < effect.se < 1e9 or abs(value) > 1e12:
+        return significant(value, 4)
+    return fixed(value, decimals_for(effect.se, 2))
+
+
+def mean_name(design: Design) -> str:
+    return "risk" if design.binary else "mean"
+
+
+def of_total(count: int, total: int) -> str:
+    return f"{count:,} ({percent(count / total)})" if total else fixed(count)
+
+
+def moment(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def _fit(labels: Sequence[str]) -> bool:
+    return max(map(len, labels)) <= LONGEST_IN_A_PLOT

@@ -1,0 +1,154 @@
+"""Each report, from its head to its last section."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from app.features.reports.final import PRACTICE
+from app.features.reports.interim_schemas import ClosedReport, OpenReport
+from app.features.reports.kinds import AnyReport
+from app.features.reports.pages import conduct, effects, interim, supplement
+from app.features.reports.pages.cells import moment
+from app.features.reports.pages.checks import checks_section
+from app.features.reports.schemas import FinalReport, Proof
+from app.features.reports.supplement import Supplement
+from app.formats.documents.document import Block, Document, Facts, Heading, Paragraph
+from app.formats.documents.plots import shortened
+from app.stats.design.design import Design
+from app.stats.results.schemas import Note
+
+_PRACTICE = "PRACTICE TRIAL: not evidence of anything."
+_CONFIDENTIAL = "CONFIDENTIAL: results by arm, for the monitoring committee only."
+_LONGEST_TITLE = 200
+_MOST_STRATA_NOTED = 3
+
+
+def document_of(report: AnyReport) -> Document:
+    match report:
+        case FinalReport():
+            when = f"completed {moment(report.completion.completed_at)}"
+            return _document(report, "End-of-trial report", when, _final(report))
+        case Supplement():
+            when = f"as of {moment(report.as_of)}"
+            return _document(report, "Supplement to the report", when, _supplement(report))
+        case OpenReport():
+            when, parts = f"as of {moment(report.as_of)}", interim.open_sections(report)
+            return _document(report, "Interim report, open part", when, parts)
+        case ClosedReport():
+            when = f"stage {report.interim.stage} closed {moment(report.interim.closed_at)}"
+            parts = _closed(report)
+            return _document(report, "Interim report, closed part", when, parts, _CONFIDENTIAL)
+
+
+def _document(
+    report: AnyReport, kind: str, when: str, blocks: Iterable[Block], *marks: str
+) -> Document:
+    trial = report.trial
+    title = " ".join((trial.title or trial.id).split())
+    whole = [Paragraph(f"Full title: {title}", "muted")] * (len(title) > _LONGEST_TITLE)
+    return Document(
+        title=shortened(title, _LONGEST_TITLE),
+        subtitle=f"{kind} · trial {trial.id} · {when}",
+        marks=[*[_PRACTICE] * trial.practice, *marks],
+        blocks=[Paragraph(report.finding, "finding"), *blocks, *whole],
+        stamp=f"{kind} · {shortened(trial.id, 24)} · {when}",
+    )
+
+
+def _final(report: FinalReport) -> Iterator[Block]:
+    # The factors' order numbers the strata, and a bundle saved by another tool may have lost it.
+    factors = {each.factor: report.design["factors"][each.factor] for each in report.baseline}
+    design, ended = Design.model_validate(report.design | {"factors": factors}), report.completion
+    reasons = {"for stopping": ended.stop_reason, "at completion": ended.reason}
+    given = "".join(
+        f" The reason given {when}: {_sentence(why)}" for when, why in reasons.items() if why
+    )
+    yield Paragraph(f"{_arms(design)} {ended.summary}{given}")
+    yield from _notes([note for note in report.notes if note != PRACTICE])
+    yield from effects.result_section(design, report)
+    yield from effects.strata_section(design, report)
+    if report.stopping:
+        yield from effects.stopping_section(design, report.stopping)
+    yield from conduct.flow_section(design, report)
+    yield from conduct.baseline_section(design, report)
+    yield from conduct.allocation_section(design, report.allocation)
+    yield from conduct.adaptations_section(design, report.adaptations)
+    yield from conduct.delays_section(design, report)
+    yield from checks_section(design, report)
+    yield from conduct.design_section(design, report.trial, report.method_version)
+    yield from _proof(report.proof)
+    yield Paragraph(
+        "This report never changes. Outcomes that came too late for it, and the re-randomization "
+        f"test, are in its supplement: {report.supplement}"
+    )
+
+
+def _supplement(report: Supplement) -> Iterator[Block]:
+    design = Design.model_validate(report.design)
+    yield Paragraph(
+        f"{_arms(design)} The trial's result is the locked one; nothing here alters it."
+    )
+    yield from _notes(report.notes)
+    yield from supplement.late_section(design, report)
+    yield from supplement.rerandomization_section(report.rerandomization)
+
+
+def _closed(report: ClosedReport) -> Iterator[Block]:
+    design, stored = Design.model_validate(report.design), report.interim
+    yield Paragraph(f"{_arms(design)} The results are as stored when stage {stored.stage} closed.")
+    yield from _notes(stored.notes)
+    yield from interim.estimates_section(design, stored)
+    yield Heading("Stopping")
+    if stored.stopping:
+        yield Paragraph(f"{stored.stopping.reason} The rule advises; only a person stops a trial.")
+    elif design.analysis.stopping:
+        yield Paragraph("Enrolment had been stopped, so no look was taken at this stage.")
+    else:
+        yield Paragraph("The design has no stopping rule, so there is no boundary and no advice.")
+    yield from effects.looks_blocks(design, report.looks)
+    yield from interim.plan_section(design, stored)
+    yield from interim.projection_section(stored)
+    yield from conduct.allocation_section(design, report.allocation)
+    yield from conduct.delays_section(design, stored)
+    yield from checks_section(design, stored)
+    heading, *open_part = interim.open_sections(report.open)
+    yield heading
+    yield Paragraph(
+        f"This is the open part, as of {moment(report.open.as_of)}. {report.open.finding}"
+    )
+    yield from open_part
+    yield from conduct.design_section(design, report.trial, stored.method_version)
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith((".", "!", "?")) else f"{text}."
+
+
+def _arms(design: Design) -> str:
+    return f"Control: {design.arms[0]}. Treatment: {design.arms[1]}."
+
+
+def _notes(notes: Sequence[Note]) -> Iterator[Block]:
+    """Dozens of notes on single strata would push the result off the first page."""
+    left_out = [note for note in notes if note.code == "stratum-left-out"]
+    if len(left_out) > _MOST_STRATA_NOTED:
+        notes = [note for note in notes if note.code != "stratum-left-out"]
+        yield Paragraph(
+            f"{len(left_out)} strata are left out of the effect, as their outcomes cannot compare "
+            "the arms. The report's JSON names each.",
+            "warning",
+        )
+    yield from (Paragraph(note.detail, "warning") for note in notes)
+
+
+def _proof(proof: Proof) -> Iterator[Block]:
+    yield Heading("How to verify this trial")
+    yield Paragraph(
+        "Run lagwise verify on the trial's bundle, giving each hash that was filed elsewhere with "
+        "--hash. It recomputes every assignment, every interim and this report."
+    )
+    later = enumerate(proof.later_commitments, 1)
+    hashes = [
+        ("Commitment to seed and design", proof.commitment),
+        *((f"Commitment after restore {number}", commitment) for number, commitment in later),
+        (f"Trail entry {proof.trail_length:,}, the last before completion", proof.trail_head),
+    ]
+    yield Facts(hashes, monospace=True)

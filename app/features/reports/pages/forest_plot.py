@@ -1,0 +1,99 @@
+"""The effect in each stratum and overall."""
+
+from collections.abc import Sequence
+from math import ceil
+from statistics import median
+
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from app.features.reports.findings import interval_name, measure
+from app.features.reports.pages.cells import LONGEST_IN_A_PLOT, arm_labels, effect_cells
+from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg, shortened
+from app.stats.design.design import Design
+from app.stats.results.schemas import EffectEstimate
+
+ForestRow = tuple[str, EffectEstimate]
+
+_ROWS_A_PLOT = 34
+_WIDEST_IN_MEDIANS = 2.5
+
+
+def forest_plots(
+    design: Design, strata: Sequence[ForestRow], overall: EffectEstimate
+) -> list[Markup]:
+    """As many as it takes for each to fit a page, on one scale and each with the overall effect."""
+    span = _span([overall, *(effect for _, effect in strata)])
+    parts = ceil(len(strata) / _ROWS_A_PLOT) or 1
+    size = ceil(len(strata) / parts)
+    return [
+        _forest(design, strata[part * size : (part + 1) * size], overall, span, part + 1)
+        for part in range(parts)
+    ]
+
+
+def _forest(
+    design: Design,
+    strata: Sequence[ForestRow],
+    overall: EffectEstimate,
+    span: tuple[float, float],
+    part: int,
+) -> Markup:
+    rows = [*strata, ("Overall", overall)]
+
+    def draw(figure: Figure) -> None:
+        panel = figure.subplots()
+        for row, (_, effect) in enumerate(rows):
+            _draw_effect(panel, row, effect, span, is_overall=row == len(strata))
+        panel.axvline(0, color=MUTED, lw=0.8)
+        panel.set(xlim=span, ylim=(len(rows) - 0.4, -0.6))
+        panel.locator_params(axis="x", nbins=5)
+        panel.set_yticks(range(len(rows)), [shortened(x, LONGEST_IN_A_PLOT) for x, _ in rows])
+        numbers = panel.secondary_yaxis("right")
+        numbers.set_ticks(range(len(rows)), [_numbers(effect) for _, effect in rows])
+        for side in panel, numbers:
+            side.tick_params(axis="y", length=0, labelsize=8)
+            side.spines[["left", "right"]].set_visible(False)
+            side.get_yticklabels()[-1].set_fontweight("bold")
+        left, right = arm_labels(design)[:: design.benefit_sign]
+        panel.set_xlabel(
+            f"{measure(design).capitalize()}, with {interval_name(design)}\n"
+            f"Below 0 favours {left}; above 0 favours {right}"
+        )
+
+    return plot_svg(draw, f"Forest plot of the effect, part {part}", height=0.8 + 0.22 * len(rows))
+
+
+def _draw_effect(
+    panel: Axes, row: int, effect: EffectEstimate, span: tuple[float, float], *, is_overall: bool
+) -> None:
+    colour = INK if is_overall else PALETTE[0]
+    if effect.limits:
+        ends = max(effect.limits[0], span[0]), min(effect.limits[1], span[1])
+        panel.plot(ends, (row, row), color=colour)
+        for end, limit, arrow in zip(ends, effect.limits, "<>", strict=True):
+            if end != limit:
+                panel.plot(end, row, marker=arrow, color=colour, clip_on=False)
+    if effect.estimate is not None:
+        panel.plot(effect.estimate, row, marker="D" if is_overall else "s", color=colour)
+
+
+def _numbers(effect: EffectEstimate) -> str:
+    estimate, limits, _ = effect_cells(effect)
+    if effect.estimate is None:
+        return "no estimate"
+    return f"{estimate} ({limits if effect.limits else 'no interval'})"
+
+
+def _span(effects: Sequence[EffectEstimate]) -> tuple[float, float]:
+    """One tiny stratum's huge interval must not flatten all the others."""
+    widths = [limits[1] - limits[0] for effect in effects if (limits := effect.limits)]
+    reach = _WIDEST_IN_MEDIANS * median(widths or [0]) / 2
+    points = [0.0, *(effects[0].limits or ())]
+    for effect in effects:
+        if (at := effect.estimate) is not None:
+            lower, upper = effect.limits or (at, at)
+            points += [at, max(lower, at - reach), min(upper, at + reach)]
+    margin = 0.05 * (max(points) - min(points)) or 1
+    return min(points) - margin, max(points) + margin

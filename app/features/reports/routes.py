@@ -1,0 +1,159 @@
+from io import BytesIO
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from app.common import errors
+from app.common.paging import Page
+from app.common.policy import Permission
+from app.features.reports import service
+from app.features.reports.interim_schemas import (
+    ClosedOptions,
+    ClosedReport,
+    OpenOptions,
+    OpenReport,
+    OverdueOptions,
+    OverdueParticipant,
+)
+from app.features.reports.kinds import AnyReport
+from app.features.reports.rendering import render
+from app.features.reports.schemas import FinalReport
+from app.features.reports.supplement import Supplement
+from app.stats.rerandomization.run import Rerandomization
+from app.web.parameters import OnTrial, as_json, as_page, created, download
+from app.web.routing import Routes
+
+following = Routes(
+    "See how the trial is going",
+    "Recruitment, outcomes to chase, and the reports for the monitoring committee.",
+)
+reporting = Routes("Read the result", "Once the trial is complete.")
+
+_HTML, _PDF = "text/html", "application/pdf"
+_OPEN = "GET /v1/trials/{trial}/interim-report/open"
+_CLOSED = "GET /v1/trials/{trial}/interim-report/closed"
+_REPORT = "GET /v1/trials/{trial}/report"
+_SUPPLEMENT = "GET /v1/trials/{trial}/supplement"
+_OF_A_CLOSED_STAGE = Permission.READ_RESULTS, errors.InterimNotFound
+_ONCE_COMPLETE = Permission.READ_REPORT, errors.TrialNotComplete
+# From how the supplement moves with one late outcome, a blinded reader could tell its arm.
+_AFTER_THE_REPORT = Permission.READ_RESULTS, errors.TrialNotComplete
+
+Open = Annotated[OpenOptions, Query()]
+Closed = Annotated[ClosedOptions, Query()]
+
+
+@following("GET /v1/trials/{trial}/overdue", "List the outcomes to chase", Permission.READ_OVERDUE)
+def list_overdue(
+    context: OnTrial, options: Annotated[OverdueOptions, Query()]
+) -> Page[OverdueParticipant]:
+    """The participants at your sites whose outcome should have come by now, earliest first.
+
+    Someone who withdrew or is lost to follow-up is not listed. Nobody's arm is shown.
+    """
+    return service.overdue(context, options)
+
+
+@following(_OPEN, "Read the open report", Permission.READ_TRIAL)
+def get_open_report(context: OnTrial, options: Open) -> OpenReport:
+    """Recruitment against the plan, and outcomes received and overdue. It has nothing by arm."""
+    return service.open_report(context, options)
+
+
+@following(
+    f"{_OPEN}.html", "Download the open report as a page", Permission.READ_TRIAL, gives=_HTML
+)
+def get_open_report_page(context: OnTrial, options: Open) -> Response:
+    """Press "Download file" below, and open it in a browser. Anyone on the trial may see it."""
+    return _page(service.open_report(context, options), "open")
+
+
+@following(f"{_OPEN}.pdf", "Download the open report as a PDF", Permission.READ_TRIAL, gives=_PDF)
+def get_open_report_pdf(context: OnTrial, options: Open) -> Response:
+    """The same, to print for a meeting."""
+    return _pdf(service.open_report(context, options), "open")
+
+
+@following(_CLOSED, "Read the closed report", *_OF_A_CLOSED_STAGE)
+def get_closed_report(context: OnTrial, options: Closed) -> ClosedReport:
+    """The results by arm when a stage closed, with the open report. Each read is recorded.
+
+    Keep it from anyone who enrols or cares for participants.
+    """
+    return service.closed_report(context, options)
+
+
+@following(
+    f"{_CLOSED}.html", "Download the closed report as a page", *_OF_A_CLOSED_STAGE, gives=_HTML
+)
+def get_closed_report_page(context: OnTrial, options: Closed) -> Response:
+    """With plots, for the monitoring committee alone."""
+    return _page(service.closed_report(context, options), "closed")
+
+
+@following(f"{_CLOSED}.pdf", "Download the closed report as a PDF", *_OF_A_CLOSED_STAGE, gives=_PDF)
+def get_closed_report_pdf(context: OnTrial, options: Closed) -> Response:
+    """The same, with every page marked as confidential."""
+    return _pdf(service.closed_report(context, options), "closed")
+
+
+@reporting(_REPORT, "Read the report", *_ONCE_COMPLETE, response_model=FinalReport)
+def get_report(context: OnTrial) -> Response:
+    """What the trial found and how it ran, as locked at completion. Start with `finding`."""
+    return as_json(service.stored_report(context))
+
+
+@reporting(f"{_REPORT}.html", "Download the report as a page", *_ONCE_COMPLETE, gives=_HTML)
+def get_report_page(context: OnTrial) -> Response:
+    """Press "Download file" below, and open it in a browser. It needs no network."""
+    return _page(service.final_report(context), "report")
+
+
+@reporting(f"{_REPORT}.pdf", "Download the report as a PDF", *_ONCE_COMPLETE, gives=_PDF)
+def get_report_pdf(context: OnTrial) -> Response:
+    """The same, to print or to file."""
+    return _pdf(service.final_report(context), "report")
+
+
+@reporting(
+    "POST /v1/trials/{trial}/rerandomization",
+    "Run the re-randomization test",
+    Permission.DIRECT,
+    errors.TrialNotComplete,
+    errors.TooLargeToReplay,
+    creates=Rerandomization,
+)
+def run_rerandomization(context: OnTrial) -> Response:
+    """Randomizes the same people again many times, to see how often chance gives such a result.
+
+    A large trial can take about a minute. The test is run once, and shown in the supplement.
+    """
+    return created(*service.rerandomization(context))
+
+
+@reporting(_SUPPLEMENT, "Read the supplement", *_AFTER_THE_REPORT)
+def get_supplement(context: OnTrial) -> Supplement:
+    """The outcomes that came too late for the report, and the result with them."""
+    return service.supplement(context)
+
+
+@reporting(
+    f"{_SUPPLEMENT}.html", "Download the supplement as a page", *_AFTER_THE_REPORT, gives=_HTML
+)
+def get_supplement_page(context: OnTrial) -> Response:
+    """As it stands today; it grows as late outcomes come."""
+    return _page(service.supplement(context), "supplement")
+
+
+@reporting(f"{_SUPPLEMENT}.pdf", "Download the supplement as a PDF", *_AFTER_THE_REPORT, gives=_PDF)
+def get_supplement_pdf(context: OnTrial) -> Response:
+    """The same, to print or to file."""
+    return _pdf(service.supplement(context), "supplement")
+
+
+def _page(report: AnyReport, kind: str) -> Response:
+    return as_page(render(report, "html").decode(), f"{report.trial.id}-{kind}.html")
+
+
+def _pdf(report: AnyReport, kind: str) -> Response:
+    return download(BytesIO(render(report, "pdf")), _PDF, f"{report.trial.id}-{kind}.pdf")

@@ -1,0 +1,139 @@
+"""The end-of-trial report. It is stored and verified, so its shape must not change."""
+
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, Field
+
+from app.stats.design.strata import Covariates
+from app.stats.results.schemas import Probabilities, Report
+from app.storage.ledger.state import TrialState
+
+ByArm = dict[str, int]
+
+
+class TrialFacts(BaseModel):
+    id: str
+    title: str | None
+    practice: bool = Field(description="A trial for training and testing: evidence of nothing.")
+    blinded: bool
+    stage_close: str
+    created_at: datetime
+
+    @classmethod
+    def of(cls, state: TrialState) -> Self:
+        return cls(**dict(state.protocol), created_at=state.created_at)
+
+
+class ByStatus(BaseModel):
+    active: int
+    withdrawn: int
+    lost_to_follow_up: int
+    randomized_in_error: int
+
+    @property
+    def total(self) -> int:
+        return sum(dict(self).values())
+
+
+class ArmFlow(BaseModel):
+    """One arm of the CONSORT diagram.
+
+    `randomized` less `duplicates` is `participants`. Each participant is in just one of
+    `no_outcome`, `late_outcome`, `after_final_test`, `not_compared` and `analysed`.
+    """
+
+    randomized: int
+    duplicates: int = Field(description="Second ids of people already randomized.")
+    participants: int = Field(description="Everyone who counts by intention to treat.")
+    statuses: ByStatus = Field(description="Of the participants. No status leaves the analysis.")
+    no_outcome: ByStatus
+    late_outcome: int = Field(description="It came after the last stage had closed.")
+    after_final_test: int = Field(description="It came after a look had spent all the alpha.")
+    not_compared: int = Field(
+        description="The other arm has no outcome in their stratum; or, with the stage-adjusted "
+        "estimator, in their stratum and stage."
+    )
+    analysed: int = Field(description="Their outcomes give the effect.")
+    imported: int = Field(description="Participants who were randomized by another system.")
+    recovered: int = Field(description="Participants taken in again after a restore.")
+    unblinded: int = Field(description="Ids whose arm was shown in an emergency.")
+    baseline_corrected: int = Field(description="Participants who belong in another stratum.")
+
+
+class LevelCount(BaseModel):
+    level: str
+    arms: ByArm = Field(description="Participants, as randomized.")
+    corrected: ByArm = Field(description="Those of them whose level was corrected to another.")
+
+
+class FactorCounts(BaseModel):
+    factor: str
+    levels: list[LevelCount]
+
+
+class SiteCount(BaseModel):
+    site: str | None
+    arms: ByArm
+
+
+class StratumAllocation(BaseModel):
+    covariates: Covariates
+    probabilities: Probabilities
+    enrolled: ByArm
+
+
+class StageAllocation(BaseModel):
+    stage: int
+    planned: int
+    enrolled: ByArm = Field(description="Without duplicates.")
+    imported: bool = Field(description="It ran in another system, which set its probabilities.")
+    strata: list[StratumAllocation]
+
+
+class Adaptation(BaseModel):
+    """A change in a stratum's probabilities."""
+
+    after_stage: int = Field(description="The stage whose interim made it.")
+    covariates: Covariates
+    before: Probabilities
+    after: Probabilities
+    reason: str
+
+
+class Completion(BaseModel):
+    completed_at: datetime
+    enrolment: Literal["full", "out_of_stages", "stopped_early"] = Field(
+        description="How enrolment ended."
+    )
+    stages_closed: int
+    summary: str
+    stop_reason: str | None = Field(description="As given by whoever stopped enrolment.")
+    reason: str | None = Field(description="As given by whoever completed the trial.")
+
+
+class Proof(BaseModel):
+    """What `lagwise verify --hash` checks."""
+
+    commitment: str = Field(description="The hash of the seed and the design, from creation.")
+    later_commitments: list[str] = Field(description="One for each new seed after a restore.")
+    trail_head: str = Field(description="The hash of the last entry before completion.")
+    trail_length: int = Field(description="That entry's number.")
+
+
+class FinalReport(Report):
+    """The result and the trial's own story, as locked at completion."""
+
+    finding: str = Field(description="In one plain sentence.")
+    trial: TrialFacts
+    completion: Completion
+    flow: dict[str, ArmFlow]
+    baseline: list[FactorCounts]
+    sites: list[SiteCount] = Field(description="Participants by site; empty with no sites.")
+    allocation: list[StageAllocation] = Field(description="Up to the last stage that enrolled.")
+    adaptations: list[Adaptation]
+    design: dict[str, Any] = Field(description="As it was hashed at creation.")
+    proof: Proof
+    supplement: str = Field(
+        description="The path of the late outcomes and the re-randomization test."
+    )

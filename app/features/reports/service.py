@@ -1,0 +1,118 @@
+from itertools import islice
+
+from app.common import clock
+from app.common.errors import InterimNotFound, Mistake, TrialNotComplete
+from app.common.paging import Page
+from app.common.policy import Visibility
+from app.features.reports.final import REPORT
+from app.features.reports.interim import build_closed_report, build_open_report
+from app.features.reports.interim_schemas import (
+    ClosedOptions,
+    ClosedReport,
+    OpenOptions,
+    OpenReport,
+    OverdueOptions,
+    OverdueParticipant,
+)
+from app.features.reports.overdue import Deadline
+from app.features.reports.schemas import FinalReport
+from app.features.reports.supplement import (
+    RERANDOMIZATION,
+    Supplement,
+    build_supplement,
+    rerandomize,
+)
+from app.stats.rerandomization.run import Rerandomization
+from app.storage.ledger.context import TrialContext, log_read
+from app.storage.ledger.person import Person
+
+
+def stored_report(context: TrialContext) -> str:
+    _require_complete(context)
+    with context.read("the report", Visibility.REPORT) as view:
+        return view.document(REPORT) or ""
+
+
+def final_report(context: TrialContext) -> FinalReport:
+    return FinalReport.model_validate_json(stored_report(context))
+
+
+def supplement(context: TrialContext) -> Supplement:
+    _require_complete(context)
+    with context.long_read("the supplement", Visibility.REPORT) as view:
+        history, report = view.history(), view.document(REPORT) or ""
+        test = view.document(RERANDOMIZATION)
+    return build_supplement(
+        history,
+        FinalReport.model_validate_json(report),
+        Rerandomization.model_validate_json(test) if test else None,
+        clock.now(),
+    )
+
+
+def rerandomization(context: TrialContext) -> tuple[str, bool]:
+    """Computed with no lock held: a complete trial's locked data cannot change meanwhile."""
+    _require_complete(context)
+    with context.long_read() as view:
+        history = None if view.document(RERANDOMIZATION) else view.history()
+    computed = rerandomize(history).model_dump_json() if history else ""
+    with context.change() as ledger:
+        if stored := ledger.document(RERANDOMIZATION):
+            log_read(ledger, "the re-randomization test", Visibility.REPORT)
+            return stored, False
+        ledger.add_document(RERANDOMIZATION, computed)
+        log_read(ledger, "the re-randomization test, computed and stored now", Visibility.REPORT)
+        return computed, True
+
+
+def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
+    with context.long_read() as view:
+        deadline = Deadline.of(view, options.due_within)
+        return build_open_report(view.everyone(), deadline, clock.now())
+
+
+def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport:
+    stage = _closed_stage(context, options.stage)
+    with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
+        history, deadline = view.history(), Deadline.of(view, options.due_within)
+    open_part = build_open_report(history.people, deadline, clock.now())
+    return build_closed_report(history, stage, open_part)
+
+
+def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParticipant]:
+    [after] = options.numbers(0)
+    with context.long_read() as view:
+        deadline = Deadline.of(view, options.due_within)
+        found = (person for person in view.people(after) if deadline.progress(person) == "overdue")
+        people = list(islice(found, options.limit + 1))
+
+    def shown(person: Person) -> OverdueParticipant:
+        return OverdueParticipant(
+            id=person.id,
+            site=person.site,
+            stage=person.stage,
+            enrolled_at=person.enrolled_at,
+            due_by_stage=deadline.due_by(person),
+        )
+
+    return options.page(people, shown, lambda person: person.sequence)
+
+
+def _require_complete(context: TrialContext) -> None:
+    """Asked apart from the read, so that a refusal is not logged as one."""
+    with context.read() as view:
+        if view.state.completed_at is None:
+            raise TrialNotComplete("There is no report until a statistician completes the trial.")
+
+
+def _closed_stage(context: TrialContext, stage: int | None) -> int:
+    with context.read() as view:
+        latest = view.state.stage - 1
+    if not latest:
+        raise InterimNotFound(
+            "No stage has closed yet. Until one has, there is only the open part."
+        )
+    if stage and stage > latest:
+        detail = f"Stage {stage} has not closed. The latest that has is stage {latest}."
+        raise InterimNotFound(detail, [Mistake(("stage",), detail)])
+    return stage or latest

@@ -1,0 +1,133 @@
+"""What came, or was computed, after the result was locked. None of it changes the result."""
+
+from dataclasses import replace
+from datetime import datetime
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from app.common.errors import TooLargeToReplay
+from app.common.wording import counted
+from app.features.reports.findings import effect_phrase
+from app.features.reports.schemas import FinalReport, TrialFacts
+from app.stats.design.design import Design
+from app.stats.methods.two_arm.results.report import run_report
+from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
+from app.stats.results.measure_schemas import RiskRatio
+from app.stats.results.schemas import EffectEstimate, Note, Report
+from app.storage.ledger.chain import digest
+from app.storage.ledger.history import History
+from app.storage.ledger.person import Person, records_of
+
+RERANDOMIZATION = "rerandomization"
+REPLICATES = 9_999
+
+_NOTES_ON_THE_EFFECT = ("no-estimate", "no-spread", "stratum-left-out", "risk-ratio-unbounded")
+
+
+class LateOutcomes(BaseModel):
+    participants: int
+    in_time: int
+    late: int = Field(description="They came after the last stage closed, or after completion.")
+    missing: int
+    late_mean: float | None = Field(description="Crude: over all strata.")
+
+
+class Result(BaseModel):
+    observed: int
+    effects: list[EffectEstimate]
+    risk_ratios: list[RiskRatio]
+
+
+class Supplement(BaseModel):
+    """It grows as late outcomes come. The report never changes."""
+
+    finding: str
+    trial: TrialFacts
+    as_of: datetime
+    arms: dict[str, LateOutcomes]
+    locked: Result = Field(description="From the report.")
+    with_late: Result | None = Field(
+        description="With no allowance for looks. Null while no outcome is late."
+    )
+    rerandomization: Rerandomization | None = Field(
+        description="Of the locked data. Null until a statistician asks for it."
+    )
+    notes: list[Note] = Field(description="On `with_late`.")
+    design: dict[str, Any]
+
+
+def build_supplement(
+    history: History, locked: FinalReport, test: Rerandomization | None, now: datetime
+) -> Supplement:
+    design = history.state.design
+    arms = {
+        name: _late_outcomes([p for p in history.people if p.analysed and p.arm == arm])
+        for arm, name in enumerate(design.arms)
+    }
+    late = sum(arm.late for arm in arms.values())
+    result = _with_late_outcomes(history) if late else None
+    return Supplement(
+        finding=_finding(design, late, result),
+        trial=locked.trial,
+        as_of=now,
+        arms=arms,
+        locked=Result(**dict(locked)),
+        with_late=Result(**dict(result)) if result else None,
+        rerandomization=test,
+        notes=[n for n in result.notes if n.code in _NOTES_ON_THE_EFFECT] if result else [],
+        design=locked.design,
+    )
+
+
+def rerandomize(history: History) -> Rerandomization:
+    """The seed and the replicates are not the caller's, so nobody can shop for a p-value."""
+    state = history.state
+    people = [person for person in history.people if person.analysed]
+    replicates = min(REPLICATES, most_replicates(state.design, len(people)))
+    if not replicates:
+        raise TooLargeToReplay(
+            "One replay of this trial's allocation rule would take the service too long."
+        )
+    return run_rerandomization(
+        state.design,
+        records_of(replace(p, value=None, delay=None) if p.late else p for p in people),
+        replicates,
+        # 48 bits, which every JSON reader keeps whole.
+        seed=int(digest(f"{RERANDOMIZATION} {state.commitment}")[:12], 16),
+        fixed=sum(person.origin == "imported" for person in people),
+        used=np.array(history.probabilities)[..., None],
+    )
+
+
+def _late_outcomes(people: list[Person]) -> LateOutcomes:
+    late = [person.value for person in people if person.late and person.value is not None]
+    missing = sum(person.value is None for person in people)
+    return LateOutcomes(
+        participants=len(people),
+        in_time=len(people) - len(late) - missing,
+        late=len(late),
+        missing=missing,
+        late_mean=fmean(late) if late else None,
+    )
+
+
+def _with_late_outcomes(history: History) -> Report:
+    design, records = history.state.design, records_of(history.people)
+    # The analysis leaves out what came after the last stage, so it is counted in that stage.
+    records = replace(records, delay=np.minimum(records.delay, design.horizon - records.stage))
+    analysis = design.analysis.model_copy(update={"stopping": None})
+    return run_report(design.model_copy(update={"analysis": analysis}), records)
+
+
+def _finding(design: Design, late: int, result: Report | None) -> str:
+    if result is None:
+        return "No outcome has come late, so there is nothing to add to the locked result."
+    effect, added = result.effects[0], f"With {counted(late, 'late outcome')} added"
+    if effect.limits is None:
+        return f"{added}, too little is known to compare {effect.arm} with {effect.versus}."
+    caveat = ", with no allowance for the looks" if design.analysis.stopping else ""
+    phrase = effect_phrase(design, effect, caveat)
+    return f"{added}, for {effect.arm} against {effect.versus} {phrase}."

@@ -1,0 +1,112 @@
+"""A thread in each server that takes jobs from the queue and watches the process computing each."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import IO, Any
+
+from app.common.errors import DatabaseUnavailable
+from app.common.logs import crash, log
+from app.common.settings import Settings
+from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_next
+from app.storage.db.engine import Database, fault
+
+_POLL_SECONDS = 1.0
+_REPORT_SECONDS = 0.5
+
+
+class Dispatcher:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="simulations", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.wake()
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while not self._stopping.is_set():
+            self._woken.clear()
+            try:
+                if claim := claim_next(self._database):
+                    self._run(claim)
+                    continue
+            except DatabaseUnavailable as error:
+                log.warning("simulations are waiting for the database", fault=fault(error))
+            except Exception as error:
+                log.error("crash", **crash(error))
+            self._woken.wait(_POLL_SECONDS)
+
+    def _run(self, claim: Claim) -> None:
+        if claim.attempt > MAX_ATTEMPTS:
+            claim.fail(f"Its server died under it {MAX_ATTEMPTS} times. Try a smaller request.")
+            return
+        log.info("simulation started", simulation=claim.id, attempt=claim.attempt)
+        job = {
+            "request": claim.request,
+            "workers": self._settings.simulation_workers,
+            "nice": self._settings.simulation_nice,
+            "scheduler": self._settings.dask_scheduler,
+        }
+        told: dict[str, Any] = {"progress": 0}
+        with _start_worker() as worker:
+            assert worker.stdin and worker.stdout
+            talk = json.dumps(job), worker.stdin, worker.stdout, told
+            listener = threading.Thread(target=_converse, args=talk, daemon=True)
+            listener.start()
+            try:
+                self._watch(claim, listener, told)
+            finally:
+                worker.kill()
+                listener.join()
+
+    def _watch(self, claim: Claim, listener: threading.Thread, told: dict[str, Any]) -> None:
+        while listener.is_alive() and "output" not in told:
+            if self._stopping.is_set():
+                claim.hand_back()
+                return
+            # A short outage is no reason to throw the work away.
+            with suppress(DatabaseUnavailable):
+                if not claim.renew(told["progress"]):
+                    return
+            listener.join(_REPORT_SECONDS)
+        if "output" in told:
+            claim.finish(told["output"])
+        elif self._stopping.is_set():
+            claim.hand_back()
+        else:
+            claim.fail(told.get("error", "The process computing it ended unexpectedly."))
+
+
+def _start_worker() -> "subprocess.Popen[str]":
+    # It needs no secret, and a thread pool in numpy would only fight the server for cores.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("LAGWISE_")}
+    return subprocess.Popen(
+        # -P keeps a folder named `app` in the working directory from standing in for ours.
+        [sys.executable, "-P", "-m", "app.features.simulations.worker"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=environment | {"OPENBLAS_NUM_THREADS": "1"},
+        # Ctrl-C is for the server, which hands the job back before it ends the worker.
+        process_group=0,
+    )
+
+
+def _converse(job: str, into: IO[str], out_of: IO[str], told: dict[str, Any]) -> None:
+    with suppress(BrokenPipeError), into:
+        into.write(job)
+    for line in out_of:
+        with suppress(ValueError):  # A line cut short by the worker's end.
+            told.update(json.loads(line))

@@ -1,0 +1,71 @@
+"""The queue that all servers share. A job is leased, so one whose server died is taken up again."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import select, update
+
+from app.common import clock
+from app.storage.db.engine import Database
+from app.storage.db.tables import simulations
+
+LEASE = timedelta(seconds=10)
+MAX_ATTEMPTS = 3
+UNFINISHED = simulations.c.status.in_(("queued", "running"))
+
+
+@dataclass(frozen=True)
+class Claim:
+    database: Database
+    id: str
+    attempt: int
+    request: str
+
+    def renew(self, progress: float) -> bool:
+        """False if the job was cancelled, or another server has taken it."""
+        return self._set(progress=progress, leased_until=clock.now() + LEASE)
+
+    def finish(self, output: str) -> None:
+        self._set(status="done", progress=1, output=output)
+
+    def fail(self, error: str) -> None:
+        self._set(status="failed", error=error)
+
+    def hand_back(self) -> None:
+        """A planned shutdown does not count as an attempt."""
+        self._set(status="queued", progress=0, attempts=self.attempt - 1)
+
+    def _set(self, **values: object) -> bool:
+        still_ours = (
+            simulations.c.id == self.id,
+            simulations.c.attempts == self.attempt,
+            simulations.c.status == "running",
+        )
+        with self.database.write() as connection:
+            return bool(connection.execute(update(simulations).where(*still_ours), values).rowcount)
+
+
+def claim_next(database: Database) -> Claim | None:
+    free = UNFINISHED & (
+        (simulations.c.status == "queued") | (simulations.c.leased_until < clock.now())
+    )
+    oldest = select(simulations.c.id).where(free).order_by(simulations.c.created_at).limit(1)
+    with database.single_query() as connection:
+        job_id = connection.scalar(oldest)
+    if job_id is None:
+        return None
+    # Of several servers that saw it, only one still finds it free.
+    take = (
+        update(simulations)
+        .where(simulations.c.id == job_id, free)
+        .values(
+            status="running",
+            progress=0,
+            attempts=simulations.c.attempts + 1,
+            leased_until=clock.now() + LEASE,
+        )
+        .returning(simulations.c.attempts, simulations.c.request)
+    )
+    with database.write() as connection:
+        taken = connection.execute(take).first()
+    return Claim(database, job_id, taken.attempts, taken.request) if taken else None

@@ -1,0 +1,84 @@
+from typing import Annotated
+
+from fastapi import Request, Response
+
+from app.common import errors, examples
+from app.common.paging import Page
+from app.common.policy import Permission
+from app.common.requests.text import Name
+from app.features.simulations import service
+from app.features.simulations.schemas import Job, JobRequest, JobWithResults
+from app.web.parameters import Context, Paged, as_json, as_page, prefilled
+from app.web.routing import Routes
+
+simulating = Routes(
+    "Plan by simulation", "For statisticians: try designs before anyone is enrolled."
+)
+
+_EXAMPLE_ID = "practice-plan"
+_JobId = Annotated[Name, prefilled("The simulation's id.", _EXAMPLE_ID)]
+
+
+@simulating(
+    "POST /v1/simulations",
+    "Start a simulation",
+    Permission.PLAN,
+    errors.SimulationExists,
+    errors.QueueFull,
+    creates=Job,
+    status_code=202,
+    bulk=True,
+    example={
+        "id": _EXAMPLE_ID,
+        "designs": {
+            "adaptive": examples.DESIGN,
+            "equal": {**examples.DESIGN, "allocation": {"objective": "equal"}},
+        },
+        "scenarios": {"expected": examples.SCENARIO},
+        "replicates": 10_000,
+        "seed": 1,
+    },
+)
+def start_simulation(context: Context, job: JobRequest, request: Request) -> Response:
+    """Every design is tried under every scenario. It runs in the background."""
+    stored, is_new = service.submit(context, job)
+    request.app.state.dispatcher.wake()
+    return as_json(stored.model_dump_json(), 202 if is_new else 200)
+
+
+@simulating("GET /v1/simulations", "List the simulations", Permission.PLAN)
+def list_simulations(context: Context, paging: Paged) -> Page[Job]:
+    """A key that is limited to some trials sees only those that it started."""
+    return service.list_jobs(context, paging)
+
+
+@simulating(
+    "GET /v1/simulations/{id}", "Read a simulation", Permission.PLAN, errors.SimulationNotFound
+)
+def get_simulation(context: Context, id: _JobId) -> JobWithResults:
+    """Its progress, and its results once `status` is `done`."""
+    return service.get(context, id)
+
+
+@simulating(
+    "GET /v1/simulations/{id}/report.html",
+    "Download a simulation's report",
+    Permission.PLAN,
+    errors.SimulationNotFound,
+    errors.SimulationNotDone,
+    gives="text/html",
+)
+def get_simulation_page(context: Context, id: _JobId) -> Response:
+    """One page with tables and plots, for a protocol's appendix. Wait until it is `done`."""
+    return as_page(service.page(context, id), f"{id}.html")
+
+
+@simulating(
+    "POST /v1/simulations/{id}/cancel",
+    "Cancel a simulation",
+    Permission.PLAN,
+    errors.SimulationNotFound,
+)
+def cancel_simulation(context: Context, id: _JobId) -> Job:
+    """One that has finished is left as it is."""
+    return service.cancel(context, id)

@@ -1,0 +1,144 @@
+"""Results in words and table cells, alike on the page and in the terminal."""
+
+from app.common.wording import ABSENT, decimals_for, fixed, percent, significant
+from app.stats.design.design import Design, StoppingSpec
+from app.stats.simulation.schemas import (
+    Estimate,
+    SampleSizeResult,
+    SimulationResult,
+    StoppingFigures,
+)
+
+ValueAndError = tuple[str, str]
+"""A value and its Monte Carlo error, which is empty where there is none."""
+
+FALLBACK_MEANINGS = {
+    "thin-stratum": "A stratum stayed at 1:1 for want of outcomes",
+    "no-spread": "A stratum stayed at 1:1 because its outcomes did not vary",
+    "nothing-arrived": "No outcome had arrived by an interim",
+    "power-out-of-reach": "An interim could not keep the power, and aimed at the most power",
+    "plan-not-proved": "The solver could not prove its plan, and aimed at the most power",
+    "stratum-left-out": "The final analysis left out a stratum",
+    "no-estimate": "The final analysis gave no estimate",
+    "no-interval": "The final analysis gave no interval",
+}
+STOP_HEADINGS = {
+    "benefit": "Stops for benefit",
+    "harm": "Stops for harm",
+    "futility": "Stops for futility",
+    "futility_after_enrolment": "Futile after enrolment",
+    "full_information": "Stops at full information",
+}
+
+
+def amount(estimate: Estimate) -> ValueAndError:
+    """To the second digit of its error."""
+    if estimate.value is None or not estimate.se:
+        return significant(estimate.value, 4), ""
+    if not 1e-7 < estimate.se < 1e9:
+        return significant(estimate.value, 4), significant(estimate.se, 2)
+    decimals = decimals_for(estimate.se, 2)
+    return fixed(estimate.value, decimals), fixed(estimate.se, decimals)
+
+
+def rate(estimate: Estimate | None) -> ValueAndError:
+    if estimate is None:
+        return ABSENT, ""
+    decimals = 3 if 0 < (estimate.se or 0) < 5e-5 else 2
+    error = "" if estimate.se is None else fixed(100 * estimate.se, decimals)
+    return percent(estimate.value, decimals), error
+
+
+def figure_rows(results: list[SimulationResult]) -> dict[str, list[ValueAndError]]:
+    """By heading, with a cell for each result."""
+    columns = [_figures(result) for result in results]
+    headings = dict.fromkeys(name for column in columns for name in column)
+    return {name: [column.get(name, (ABSENT, "")) for column in columns] for name in headings}
+
+
+def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
+    oracle = result.oracle
+    cells = {
+        "N \N{MULTIPLICATION SIGN} MSE": amount(result.n_mse),
+        "Oracle's bound": (significant(oracle.bound if oracle else None, 4), ""),
+        "Bias": amount(result.bias),
+        "Coverage": rate(result.coverage),
+        "Interval width": amount(result.interval_width),
+        "Rejection rate": rate(result.rejection_rate),
+        "Outcomes seen": rate(result.observed_share),
+        "On treatment": rate(result.treated_share),
+    }
+    if result.failure_rate:
+        cells["Failure rate"] = rate(result.failure_rate)
+        cells["Oracle's failures"] = percent(oracle.failure_rate if oracle else None, 2), ""
+    if stopping := result.stopping:
+        cells["Expected size"] = amount(stopping.expected_size)
+        for cause, heading in STOP_HEADINGS.items():
+            chance = getattr(stopping.overall, cause)
+            if cause in ("benefit", "harm", "futility") or chance.value:
+                cells[heading] = rate(chance)
+    return cells
+
+
+def stopping_rows(stopping: StoppingFigures) -> dict[str, list[ValueAndError]]:
+    """By stage, with a cell for each of STOP_HEADINGS."""
+    return {
+        f"Stage {chances.stage}": [rate(getattr(chances, cause)) for cause in STOP_HEADINGS]
+        for chances in stopping.stages
+    }
+
+
+def fired_fallbacks(results: list[SimulationResult]) -> list[str]:
+    return [code for code in FALLBACK_MEANINGS if any(r.fallbacks[code].value for r in results)]
+
+
+def size_found(search: SampleSizeResult) -> ValueAndError:
+    if search.size is None:
+        return f"over {search.tried[-1].size:,}", ""
+    return f"{search.size:,}", significant(search.size_se, 2)
+
+
+def stage_list(stages: list[int]) -> str:
+    if len(stages) > 1 and len(set(stages)) == 1:
+        return f"{len(stages)} of {stages[0]:,}"
+    return " + ".join(f"{size:,}" for size in stages)
+
+
+def design_settings(design: Design) -> dict[str, str]:
+    allocation, objective = design.allocation, str(design.allocation.objective)
+    if keep := allocation.keep_power:
+        objective += f", keeping power {keep.power:g} for an effect of {keep.effect:g}"
+    elif allocation.max_variance:
+        objective += f", with a variance of at most {allocation.max_variance:g}"
+    return {
+        "Arms, control first": ", ".join(design.arms),
+        "Factors": ", ".join(design.factors) or "none",
+        "Outcome": f"{design.outcome.type}, {design.outcome.better} is better",
+        "Participants": f"{design.size:,}",
+        "Stages": stage_list(design.stages),
+        "Follow-up stages": str(design.follow_up_stages),
+        "Objective": objective,
+        "Method": allocation.method,
+        "Look-ahead": allocation.look_ahead,
+        "Extrapolation": allocation.extrapolation,
+        "Least probability": f"{allocation.min_probability:g}",
+        "Assignment": allocation.assignment,
+        "Estimator": design.analysis.estimator,
+        "Alpha, two-sided": f"{design.analysis.alpha:g}",
+        "Early stopping": _stopping_rule(design.analysis.stopping),
+    }
+
+
+def _stopping_rule(rule: StoppingSpec | None) -> str:
+    if rule is None:
+        return "none"
+    parts = ["Pocock type" if rule.spending == "pocock" else "O'Brien-Fleming type"]
+    if rule.planned_information:
+        parts.append(f"planned information {rule.planned_information:g}")
+    if rule.futility_power:
+        assumed = f"a benefit of {rule.futility_effect:g}" if rule.futility_effect else "the trend"
+        parts.append(
+            f"futility below a conditional power of {rule.futility_power:g} under {assumed}, "
+            f"from {rule.futility_from:g} of the information"
+        )
+    return "; ".join(parts)

@@ -1,0 +1,38 @@
+"""The process that computes one job: a request on standard input, JSON lines on standard output.
+
+It never opens the database. If its server dies, the next line cannot be written, and it ends.
+"""
+
+import json
+import os
+import sys
+
+
+def _tell(**message: object) -> None:
+    print(json.dumps(message), flush=True)
+
+
+def main() -> None:
+    job = json.loads(sys.stdin.read())
+    os.nice(job["nice"])
+    # Imported late, so that loading them already happens at the low priority.
+    from app.common.errors import CannotStart, Refusal
+    from app.stats.simulation.run import simulate
+    from app.stats.simulation.schemas import SimulationRequest
+
+    try:
+        output = simulate(
+            SimulationRequest.checked(json.loads(job["request"])),
+            workers=job["workers"],
+            scheduler=job["scheduler"],
+            progress=lambda done: _tell(progress=done),
+        )
+        _tell(output=output.model_dump_json())
+    except (CannotStart, Refusal) as error:
+        _tell(error=str(error))
+    except BrokenPipeError:
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

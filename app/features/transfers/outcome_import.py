@@ -1,0 +1,69 @@
+"""Outcomes in bulk: all or nothing, and only what is new."""
+
+from app.common import clock
+from app.common.errors import refuse_mistakes
+from app.common.policy import NOTHING, Visibility, shows
+from app.common.requests.text import fold
+from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
+from app.formats.tables.columns import VALUE
+from app.formats.tables.mistakes import in_cell
+from app.formats.tables.outcomes import Enrolled, OutcomeFile, Reconciled, read_outcomes, reconcile
+from app.storage.ledger.chain import digest
+from app.storage.ledger.context import TrialContext
+from app.storage.ledger.enrolment_checks import require_same_kind
+from app.storage.ledger.person import Person
+from app.storage.ledger.view import TrialView
+
+
+def import_outcomes(
+    context: TrialContext, data: bytes, options: OutcomeImportOptions
+) -> OutcomeImport:
+    with context.read() as view:
+        require_same_kind(view.state, options.practice)
+    # The slow part, done before the trial's lock is taken.
+    file = read_outcomes(data, view.state.design, options, read_arms=shows(view.visibility, "arm"))
+    # The answer tells whether the file's arms are right, even when it is a refusal.
+    told = Visibility.ARMS if any(entry.arm is not None for entry in file.entries) else NOTHING
+    with context.long_read("arms, compared with a file's", told) as view:
+        found = _compare(view, file)[0] if options.dry_run else None
+    if found is None:
+        reason = f"Imported from the file with SHA-256 {digest(data)}."
+        with context.change() as ledger:
+            found, people = _compare(ledger, file)
+            ledger.add_outcomes(
+                [(people[new.sequence], new.value, new.observed_at) for new in found.new],
+                reason,
+            )
+    notices = list(found.notices)
+    if ahead := sum(bool(new.observed_at and new.observed_at > clock.now()) for new in found.new):
+        notices.append(f"Outcomes dated in the future: {ahead:,}. Check the year and the order.")
+    if found.new and view.state.takes_late_outcomes:
+        notices.append("These outcomes are late: they are kept, but are not in the report.")
+    return OutcomeImport(
+        recorded=len(found.new),
+        unchanged=found.unchanged,
+        skipped=file.skipped,
+        dry_run=options.dry_run,
+        notices=notices,
+    )
+
+
+def _compare(view: TrialView, file: OutcomeFile) -> tuple[Reconciled, dict[int, Person]]:
+    people = {person.sequence: person for person in view.people()}
+    enrolled = {
+        fold(p.id): Enrolled(p.id, p.sequence, p.arm, p.value, p.observed_at)
+        for p in people.values()
+    }
+    found = reconcile(file, enrolled, "" if view.caller.sites is None else " at this key's sites")
+    refuse_mistakes(
+        in_cell(
+            new.row,
+            file.headings[VALUE],
+            f"{new.value:.15g}",
+            f"This outcome of {new.participant} was retracted. Take it out of the file; if it is "
+            "right after all, send it as a correction.",
+        )
+        for new in found.new
+        if new.value == people[new.sequence].retracted_value
+    )
+    return found, people

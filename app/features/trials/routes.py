@@ -1,0 +1,113 @@
+from fastapi import Response
+
+from app.common import errors, examples
+from app.common.paging import Page
+from app.common.policy import Permission
+from app.common.requests.reasons import OptionalReason, Reasoned
+from app.features.trials import service
+from app.features.trials.schemas import NewSites, Trial
+from app.storage.ledger.protocol import Protocol
+from app.web.parameters import Context, OnTrial, Paged, created
+from app.web.routing import Routes
+
+setting_up = Routes("Set up a trial", "The statistician creates the trial. It enrols at once.")
+ending = Routes("Pause, stop or complete", "Only a person ends a trial; the service never does.")
+
+_ENDED = (errors.TrialFull, errors.TrialComplete)
+_NO_REASON = OptionalReason()
+
+
+@setting_up(
+    "POST /v1/trials",
+    "Create a trial",
+    Permission.DIRECT,
+    errors.TrialExists,
+    creates=Trial,
+    example={
+        "id": examples.TRIAL,
+        "title": "Practice: cash transfers and viral load",
+        "practice": True,
+        "design": examples.DESIGN,
+        "sites": ["north", "south"],
+    },
+)
+def create_trial(context: Context, protocol: Protocol) -> Response:
+    """The design is checked as a whole and can never be changed afterwards.
+
+    For a real trial, set `practice` to false, and file the answer's `commitment` somewhere safe.
+    """
+    return created(*service.create(context, protocol))
+
+
+@setting_up("GET /v1/trials", "List the trials", Permission.READ_TRIAL)
+def list_trials(context: Context, paging: Paged) -> Page[Trial]:
+    """Those that your key may see."""
+    return service.list_trials(context, paging)
+
+
+@setting_up("GET /v1/trials/{trial}", "See where a trial stands", Permission.READ_TRIAL)
+def get_trial(context: OnTrial) -> Trial:
+    """Its stage, how many are enrolled, and the factors and sites that an enrolment needs."""
+    return service.get(context)
+
+
+@setting_up(
+    "POST /v1/trials/{trial}/sites",
+    "Add sites",
+    Permission.DIRECT,
+    errors.TrialComplete,
+    example={"sites": ["east"], "reason": "Approved by the ethics board."},
+)
+def add_sites(context: OnTrial, request: NewSites) -> Trial:
+    """A site that the trial has already is left as it is."""
+    return service.add_sites(context, request)
+
+
+@ending(
+    "POST /v1/trials/{trial}/pause",
+    "Pause enrolment",
+    Permission.DIRECT,
+    *_ENDED,
+    example={"reason": "Waiting for drug supply."},
+)
+def pause_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
+    """Nobody can be enrolled until you resume. Outcomes are still taken."""
+    return service.pause(context, request.reason)
+
+
+@ending(
+    "POST /v1/trials/{trial}/resume",
+    "Resume enrolment",
+    Permission.DIRECT,
+    *_ENDED,
+    example={"reason": "The supply has arrived."},
+)
+def resume_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
+    """After a restore from a backup, take in any lost assignments before you resume."""
+    return service.resume(context, request.reason)
+
+
+@ending(
+    "POST /v1/trials/{trial}/stop",
+    "Stop enrolment for good",
+    Permission.DIRECT,
+    *_ENDED,
+    example={"reason": "The monitoring committee's advice."},
+)
+def stop_trial(context: OnTrial, request: Reasoned) -> Trial:
+    """The trial goes into follow-up and still takes outcomes. This cannot be undone."""
+    return service.stop(context, request.reason)
+
+
+@ending(
+    "POST /v1/trials/{trial}/complete",
+    "Complete the trial",
+    Permission.DIRECT,
+    example={"reason": "End of the practice run."},
+)
+def complete_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
+    """Locks the data and makes the report. This cannot be undone, so wait for the outcomes first.
+
+    A reason is needed if the trial could still enrol.
+    """
+    return service.complete(context, request.reason)

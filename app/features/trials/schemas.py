@@ -1,0 +1,67 @@
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from app.common.errors import Mistake
+from app.common.limits import MAX_SITES
+from app.common.requests.model import peek_list
+from app.common.requests.reasons import Reasoned
+from app.common.requests.text import Name, repeats
+from app.stats.design.design import Design
+from app.storage.ledger.state import TrialState, TrialStatus
+
+
+class NewSites(Reasoned):
+    sites: list[Name] = Field(min_length=1, max_length=MAX_SITES)
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        return (mistake.under("sites") for mistake in repeats(peek_list(raw, "sites")))
+
+
+class TrailHead(BaseModel):
+    entries: int
+    head: str = Field(description="The last entry's hash. File it elsewhere from time to time.")
+
+
+class Trial(BaseModel):
+    id: str
+    title: str | None
+    practice: bool
+    status: TrialStatus
+    stage: int = Field(description="The open stage. After the last has closed, one more than it.")
+    enrolled: int
+    outcomes: int = Field(description="How many participants have an outcome.")
+    design: Design
+    stage_close: str
+    stage_ends: list[datetime] | None
+    sites: list[str]
+    blinded: bool
+    restored: bool = Field(description="Restored from a backup, and waiting to be resumed.")
+    method_version: int
+    created_at: datetime
+    completed_at: datetime | None
+    commitment: str = Field(
+        description="A hash of the secret seed and the design. File it elsewhere before enrolling."
+    )
+    later_commitments: list[str] = Field(description="One for each new seed after a restore.")
+    audit: TrailHead
+
+    @classmethod
+    def of(cls, state: TrialState) -> Self:
+        return cls(
+            **(dict(state.protocol) | {"sites": list(state.sites.values())}),
+            status=state.status,
+            stage=state.stage,
+            enrolled=state.enrolled,
+            outcomes=state.outcomes,
+            restored=state.recovering,
+            method_version=state.method_version,
+            created_at=state.created_at,
+            completed_at=state.completed_at,
+            commitment=state.commitment,
+            later_commitments=state.later_commitments,
+            audit=TrailHead(entries=state.trail_length, head=state.trail_head),
+        )

@@ -1,1 +1,0 @@
-"""Files into and out of a stored trial. The reading and writing are in `app.intake`."""

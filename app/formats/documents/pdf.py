@@ -1,0 +1,81 @@
+"""A document as a PDF, by typst, in the fonts that come with matplotlib and no others."""
+
+import json
+import re
+from dataclasses import asdict
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import typst
+from matplotlib import get_data_path
+from matplotlib.ft2font import FT2Font
+
+from app.formats.documents.document import Block, Document, Paragraph, Plot, Table
+
+_FONTS = Path(get_data_path(), "fonts", "ttf")
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7e]")
+_LACKING = Paragraph(
+    "This PDF's font lacks some characters of this trial's names. They are given by their Unicode "
+    "numbers, such as [U+4E2D], and as boxes in the plots. The HTML page has them as they are.",
+    "warning",
+)
+
+# In digits of a table's font.
+_PAGE_WIDTH, _PADDING, _LONGEST_UNBROKEN, _WIDEST_WORDS = 104, 2, 23, 160
+
+
+def as_pdf(document: Document) -> bytes:
+    data = asdict(document) | {"blocks": [_laid_out(block) for block in document.blocks]}
+    text = json.dumps(data, ensure_ascii=False)
+    if _in_our_font(text) != text:
+        data["blocks"].insert(0, asdict(_LACKING))
+        text = _in_our_font(json.dumps(data, ensure_ascii=False))
+    template = files("app.formats.documents").joinpath("templates/document.typ").read_bytes()
+    # Its stubs want the fonts' folder to be of the template's type.
+    fonts: list[Any] = [str(_FONTS)]
+    return typst.compile(
+        template, font_paths=fonts, ignore_system_fonts=True, sys_inputs={"document": text}
+    )
+
+
+def _laid_out(block: Block) -> dict[str, Any]:
+    if isinstance(block, Table):
+        return asdict(block) | {"widths": _widths(block)}
+    if isinstance(block, Plot):
+        return asdict(block) | {"svg": _in_our_font(str(block.svg), "\N{WHITE SQUARE}")}
+    return asdict(block)
+
+
+def _widths(table: Table) -> list[float]:
+    """Each column gets room for its longest number or word, and words share what is left."""
+    least, wanted = [], []
+    for column, heading in enumerate(table.headings):
+        cells = [row[column] for row in table.rows]
+        pieces = " ".join(cells).split() if column in table.words else cells
+        longest = max(map(len, pieces), default=0)
+        if column in table.words:
+            longest = min(longest, _LONGEST_UNBROKEN)
+        bold = 1.15 if table.strong else 1
+        least.append(_PADDING + max(bold * longest, *(1.1 * len(x) for x in heading.split())))
+        whole = max(map(len, [*cells, *heading.splitlines()]))
+        wanted.append(max(_PADDING + min(bold * whole, _WIDEST_WORDS), least[-1]))
+    spare, short = max(_PAGE_WIDTH - sum(least), 0), sum(wanted) - sum(least)
+    share = min(spare / short, 1) if short else 0
+    return [low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
+
+
+def _in_our_font(text: str, stand_in: str | None = None) -> str:
+    """Empty boxes would make two names look the same."""
+
+    def shown(found: re.Match[str]) -> str:
+        code = ord(found[0])
+        return found[0] if code in _characters() else stand_in or f"[U+{code:04X}]"
+
+    return _BEYOND_ASCII.sub(shown, text)
+
+
+@cache
+def _characters() -> frozenset[int]:
+    return frozenset(FT2Font(str(_FONTS / "DejaVuSans.ttf")).get_charmap())

@@ -1,0 +1,19 @@
+"""How large a file may be. docs/files.md states these figures."""
+
+from app.common.limits import MAX_RECORDS
+
+MAX_FILE_BYTES = 60 * 2**20
+MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_WORKBOOK_INDEX_BYTES = 8 * 2**20
+MAX_SHARED_TEXTS = 2_000_000
+MAX_SHEETS = 256
+# REDCap gives one person many rows, so there is room for more rows than people.
+MAX_ROWS = 1_000_000
+MAX_PEOPLE = MAX_RECORDS
+MAX_COLUMNS = 16_384
+MAX_ROW_CHARACTERS = 2**20
+MAX_TITLE_ROWS = 50
+
+MAX_DOCUMENT_BYTES = 4 * 2**20
+MAX_DOCUMENT_VALUES = 500_000
+MAX_DOCUMENT_DEPTH = 32

@@ -1,0 +1,84 @@
+"""Cells that hold one of a few names: an arm, a level, a yes or a no."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from app.common.errors import Mistake, refuse_mistakes
+from app.common.requests.text import choices, fold
+from app.formats.tables.cells import BadCell
+from app.formats.tables.mistakes import excerpt, option
+from app.formats.tables.options import FileOptions, named_part, splits
+
+YES_OR_NO = {
+    **dict.fromkeys(("1", "yes", "y", "true", "checked"), True),
+    **dict.fromkeys(("0", "no", "n", "false", "unchecked"), False),
+}
+_WHOLE_WITH_DECIMALS = re.compile(r"(-?[0-9]+)[.,]00?")
+_ALWAYS_MISSING = ("NA", "N/A")
+
+
+def code_key(text: str) -> str:
+    """What is compared. R and pandas write the code 1 as 1.0."""
+    key = fold(text).replace("\N{MINUS SIGN}", "-")
+    whole = _WHOLE_WITH_DECIMALS.fullmatch(key)
+    return whole[1] if whole else key
+
+
+def missing_codes(options: FileOptions) -> set[str]:
+    return set(map(code_key, (*_ALWAYS_MISSING, *options.missing)))
+
+
+def read_codes(
+    options: FileOptions, names: Mapping[str, Sequence[str] | None]
+) -> dict[str, dict[str, int]]:
+    """For each column, the position in its names that each code stands for.
+
+    The codes of a column whose names are None are passed over unread.
+    """
+    codes: dict[str, dict[str, int]] = {column: {} for column in names}
+    mistakes = []
+    for position, text in enumerate(options.code):
+        if detail := _add_code(text, names, codes):
+            mistakes.append(Mistake(("code", position), detail))
+    refuse_mistakes(mistakes)
+    return codes
+
+
+def _add_code(
+    text: str, names: Mapping[str, Sequence[str] | None], codes: dict[str, dict[str, int]]
+) -> str | None:
+    if (named := named_part(text, ":", names)) is None:
+        return f"Write NAME:CODE=MEANING, where NAME is one of: {choices(list(names))}."
+    column, rest = named
+    if (allowed := names[column]) is None:
+        return None
+    numbers = {fold(name): number for number, name in enumerate(allowed)}
+    for code, meaning in splits(rest, "="):
+        if code and (number := numbers.get(fold(meaning))) is not None:
+            if codes[column].setdefault(code_key(code), number) != number:
+                return f"The code {code!r} is given two meanings; give it one."
+            return None
+    if not allowed:
+        return "Only a binary outcome has codes. For one that means no outcome, use `missing`."
+    return f"Write {column}:CODE=MEANING, where MEANING is one of: {choices(allowed)}."
+
+
+class Names:
+    """Reads a cell as a position in a list of names."""
+
+    def __init__(
+        self, column: str, names: Sequence[str], codes: Mapping[str, int], missing: set[str]
+    ) -> None:
+        self._column, self._names, self._codes, self._missing = column, names, codes, missing
+        self._numbers = {fold(name): number for number, name in enumerate(names)}
+        self.allowed = f"Use one of: {choices(names)}"
+
+    def __call__(self, cell: str) -> int | None:
+        key = code_key(cell)
+        for number in (self._codes.get(key), self._numbers.get(fold(cell)), self._numbers.get(key)):
+            if number is not None:
+                return number
+        if key in self._missing:
+            return None
+        example = option("code", f"{self._column}:{excerpt(cell)}=NAME")
+        raise BadCell(f"{self.allowed}; or say which this stands for with {example}.")

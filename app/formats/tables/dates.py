@@ -1,0 +1,153 @@
+"""Dates and times. A column's other cells may settle what 03/04/2026 means."""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from app.formats.tables.cells import BadCell, DateCell
+from app.formats.tables.codes import code_key, missing_codes
+from app.formats.tables.mistakes import option
+from app.formats.tables.options import DateOrder, FileOptions
+from app.formats.tables.table import FileTable
+
+_CLOCK = (
+    r"(?:(?:T|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>[.,]\d+)?)?"
+    r" ?(?P<half>[AP]M)? ?(?P<offset>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?)?"
+)
+_YEAR, _DAY, _WORD = r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)", r"(?P<word>[A-Z]{3,9})\.?"
+_EITHER_ORDER, *_ONE_ORDER = (
+    re.compile(day + _CLOCK, re.ASCII)
+    for day in (
+        rf"(?P<one>\d\d?)[-/.] ?(?P<two>\d\d?)[-/.] ?{_YEAR}",
+        rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.]{_DAY}",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+        rf"{_DAY}(?:ST|ND|RD|TH|\.)?[-/ ]?{_WORD}[-/, ]{{0,2}}{_YEAR}",
+        rf"{_WORD} {_DAY}(?:ST|ND|RD|TH)?,? {_YEAR}",
+    )
+)
+_MONTHS = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY"),
+    *("AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
+_FIRST_YEAR, _LAST_YEAR = 1901, 2200
+# As in POSIX, the two-digit years run from 1969 to 2068.
+_FIRST_SHORT_YEAR = 1969
+_ASK_ORDER = f"{option('date_order', 'day_first')} or {option('date_order', 'month_first')}"
+
+
+class Moment(NamedTuple):
+    at: datetime
+    """In UTC. For a whole day, its start."""
+    day: date | None
+    """Set if no time of day was given."""
+
+
+def zone_of(options: FileOptions) -> tzinfo:
+    return UTC if options.timezone in (None, "UTC") else ZoneInfo(str(options.timezone))
+
+
+def start_of(day: date, zone: tzinfo) -> datetime:
+    return datetime.combine(day, time(), zone).astimezone(UTC)
+
+
+def read_moment(text: str, order: DateOrder | None, zone: tzinfo) -> Moment:
+    parts = _parts(text)
+    try:
+        day = _day(parts, order)
+        if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
+            raise BadCell(f"Give a year from {_FIRST_YEAR} to {_LAST_YEAR}.")
+        if parts["hour"] is None:
+            return Moment(start_of(day, zone), day)
+        return Moment(_instant(day, parts, zone), None)
+    except BadCell:
+        raise
+    except ValueError as error:
+        read_as = f", read {order.replace('_', ' ')}" if order and "one" in parts else ""
+        raise BadCell(f"No such date or time exists{read_as}.") from error
+
+
+def _parts(text: str) -> dict[str, str]:
+    text = " ".join(text.upper().split())
+    for pattern in (_EITHER_ORDER, *_ONE_ORDER):
+        if fit := pattern.fullmatch(text):
+            return fit.groupdict()
+    raise BadCell("Give a date such as 2026-04-03, or a time such as 2026-04-03 14:30.")
+
+
+def _day(parts: dict[str, str], order: DateOrder | None) -> date:
+    year, short_year = int(parts["year"]), len(parts["year"]) == 2
+    if short_year:
+        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+    if "word" in parts:
+        month = [name.startswith(parts["word"]) for name in _MONTHS].index(True) + 1
+        return date(year, month, int(parts["day"]))
+    if "month" in parts:
+        return date(year, int(parts["month"]), int(parts["day"]))
+    one, two = int(parts["one"]), int(parts["two"])
+    if order is None and (one != two or short_year):
+        raise BadCell(f"The column does not settle which part is the day. Set {_ASK_ORDER}.")
+    return date(year, two, one) if order == "day_first" else date(year, one, two)
+
+
+def _instant(day: date, parts: dict[str, str], zone: tzinfo) -> datetime:
+    hour = int(parts["hour"])
+    if parts["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError(hour)
+        hour = hour % 12 + (12 if parts["half"] == "PM" else 0)
+    clock = f"{hour:02}:{parts['minute']}:{parts['second'] or '00'}{parts['fraction'] or ''}"
+    if offset := parts["offset"]:
+        offset = "Z" if offset.isalpha() else offset
+        return datetime.fromisoformat(f"{day}T{clock}{offset}").astimezone(UTC)
+    local = datetime.combine(day, time.fromisoformat(clock), zone)
+    if local.utcoffset() != local.replace(fold=1).utcoffset():
+        raise BadCell(f"The clocks changed at this time in {zone}. Add its offset, as in +01:00.")
+    return local.astimezone(UTC)
+
+
+class Dates:
+    """Reads the dates of one column."""
+
+    def __init__(self, table: FileTable, name: str) -> None:
+        self._table, self._name = table, name
+        self._missing = missing_codes(table.options)
+        self._zone = zone_of(table.options)
+        self._shown = set(_orders_shown(table.column(name)))
+        settled = next(iter(self._shown)) if len(self._shown) == 1 else None
+        self._order = table.options.date_order or settled
+
+    def __call__(self, cell: str) -> Moment | None:
+        if code_key(cell) in self._missing:
+            return None
+        return read_moment(cell, self._order, self._zone)
+
+    def notices(self) -> Iterator[str]:
+        table, name = self._table, self._name
+        if self._shown and any(isinstance(cell, DateCell) for cell in table.column(name)):
+            yield (
+                f"The column {table.headings[name]!r} mixes date cells with dates typed as text. "
+                "Check that the spreadsheet has not swapped the day and month in the date cells."
+            )
+        local_times = (c for c in table.column(name) if ":" in c and not _HAS_OFFSET.search(c))
+        if table.options.timezone is None and any(local_times):
+            yield (
+                f"Times in the column {table.headings[name]!r} were read as UTC. If they are "
+                f"local times, set {option('timezone', 'ZONE')}."
+            )
+
+
+_HAS_OFFSET = re.compile(r"(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
+
+
+def _orders_shown(cells: Iterator[str]) -> Iterator[DateOrder]:
+    for cell in cells:
+        fit = _EITHER_ORDER.fullmatch(" ".join(cell.upper().split()))
+        # With a short year, 25/04/26 could also be in the year 2025.
+        if fit and len(fit["year"]) == 4:
+            one, two = int(fit["one"]), int(fit["two"])
+            if one > 12 >= two:
+                yield "day_first"
+            elif two > 12 >= one:
+                yield "month_first"

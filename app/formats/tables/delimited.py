@@ -1,0 +1,67 @@
+"""The rows of a CSV or TSV file."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from app.formats.limits import MAX_ROW_CHARACTERS
+from app.formats.tables.cells import Row
+from app.formats.tables.mistakes import refuse_file
+
+_DELIMITERS = ",;\t|"
+_DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_BAD_QUOTES = (
+    "a cell's double quotes do not close properly. Put the whole cell in quotes, and double "
+    "each quote inside it."
+)
+
+
+def possible_delimiters(text: str) -> tuple[str, str]:
+    """The delimiters to try, and the text without Excel's `sep=` line, which Excel hides."""
+    if declared := _DECLARED.match(text):
+        return declared[1], text[declared.end() :]
+    return _DELIMITERS, text
+
+
+def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
+    number = 1
+    lines: list[str] = []
+    characters = 0
+
+    def feed() -> Iterator[str]:
+        nonlocal characters
+        for line in _LINE.finditer(text):
+            characters += line.end() - line.start()
+            if characters > MAX_ROW_CHARACTERS:
+                refuse_file(
+                    f"Row {number} is longer than the limit of {MAX_ROW_CHARACTERS:,} characters."
+                )
+            lines.append(line[0])
+            yield line[0]
+
+    reader = _reader(feed(), delimiter)
+    while True:
+        try:
+            yield Row(number, next(reader))
+        except StopIteration:
+            return
+        except csv.Error:
+            yield _without_padding(number, "".join(lines), delimiter)
+        number, characters = number + 1, 0
+        lines.clear()
+
+
+def _reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    # Unless it is strict, a quote that is never closed swallows the rows below without a word.
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _without_padding(number: int, record: str, delimiter: str) -> Row:
+    """A second try, for a row whose only fault is spaces after a closing quote."""
+    trimmed = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', record)
+    try:
+        return Row(number, next(_reader(iter([trimmed]), delimiter)))
+    except csv.Error as error:
+        too_long = f"a cell is longer than {csv.field_size_limit():,} characters, or "
+        return Row(number, [], (too_long if "limit" in str(error) else "") + _BAD_QUOTES)

@@ -1,0 +1,122 @@
+"""Finds the table in a file: its sheet or delimiter, and its header below any title rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.common.requests.text import choices, fold
+from app.formats.encoding import WINDOWS, NotText, decode
+from app.formats.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_TITLE_ROWS
+from app.formats.tables.cells import Row
+from app.formats.tables.columns import ColumnSpec, Match
+from app.formats.tables.delimited import delimited_rows, possible_delimiters
+from app.formats.tables.mistakes import option, refuse_file
+from app.formats.tables.workbook import Workbook
+
+_ZIP_MARK = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old XLS workbook, or a workbook with a password",
+    b"%PDF": "a PDF file",
+    b"\x1f\x8b": "a gzip file",
+    b"$FL2": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
+}
+
+
+@dataclass
+class Header:
+    match: Match
+    rows_below: Iterator[Row]
+    delimiter: str | None
+    """None in a workbook."""
+    notices: list[str] = field(default_factory=list)
+
+
+def find_header(data: bytes, wanted: Sequence[ColumnSpec], sheet: str | None) -> Header:
+    if len(data) > MAX_FILE_BYTES:
+        refuse_file(
+            f"The file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Remove the "
+            "columns that are not needed."
+        )
+    for mark, kind in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            refuse_file(f"This is {kind}. Save it as CSV, or as XLSX with no password.")
+    if data.startswith(_ZIP_MARK):
+        header = _in_workbook(Workbook(data), wanted, sheet)
+    else:
+        header = _in_text(data, wanted)
+    refuse_mistakes(header.match.mistakes())
+    return header
+
+
+def _in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
+    try:
+        text, encoding = decode(data)
+    except NotText as error:
+        refuse_file(f"Give a CSV, TSV or XLSX file. {error}")
+    delimiters, text = possible_delimiters(text)
+    header = _best([_search(delimited_rows(text, mark), wanted, mark) for mark in delimiters])
+    if encoding == WINDOWS:
+        header.notices.append(
+            "The file is not UTF-8, so it was read as Windows-1252. If accents look wrong, save "
+            "it as CSV UTF-8."
+        )
+    return header
+
+
+def _in_workbook(workbook: Workbook, wanted: Sequence[ColumnSpec], sheet: str | None) -> Header:
+    names = workbook.visible
+    if sheet:
+        names = [name for name in workbook.sheets if fold(name) == fold(sheet)]
+        if not names:
+            known = choices(list(workbook.sheets))
+            raise InvalidInput([Mistake(("sheet",), f"No such sheet. The sheets are: {known}.")])
+    headers, fitting = [], []
+    for name in names:
+        headers.append(found := _search(workbook.rows(name), wanted, None))
+        if found and not found.match.absent:
+            fitting.append(name)
+        if len(fitting) > 1:
+            refuse_file(
+                f"More than one sheet has the columns. Choose one of {choices(names)} with "
+                f"{option('sheet', 'NAME')}."
+            )
+    header = _best(headers)
+    if fitting and len(names) > 1:
+        header.notices.append(f"Only the sheet {fitting[0]!r} was read.")
+    return header
+
+
+def _search(
+    rows: Iterator[Row], wanted: Sequence[ColumnSpec], delimiter: str | None
+) -> Header | None:
+    """The first row that has every column, or else the nearest thing to it."""
+    rows = _filled(rows)
+    nearest = None
+    for row in islice(rows, MAX_TITLE_ROWS + 1):
+        if row.fault:
+            continue
+        match = Match.of(row.cells, wanted)
+        if not match.absent:
+            return Header(match, rows, delimiter)
+        if nearest is None or match.closeness > nearest.match.closeness:
+            nearest = Header(match, iter(()), delimiter)
+    return nearest
+
+
+def _filled(rows: Iterator[Row]) -> Iterator[Row]:
+    for count, row in enumerate(rows):
+        if count > MAX_ROWS:
+            refuse_file(f"The file has more than the limit of {MAX_ROWS:,} rows.")
+        if len(row.cells) > MAX_COLUMNS:
+            refuse_file(f"Row {row.number} has more than the limit of {MAX_COLUMNS:,} columns.")
+        if row.fault or any(map(str.strip, row.cells)):
+            yield row
+
+
+def _best(headers: Sequence[Header | None]) -> Header:
+    found = [header for header in headers if header]
+    if not found:
+        refuse_file("The file has no row that can be read. Give a row of headings, then the data.")
+    return max(found, key=lambda header: (not header.match.absent, header.match.closeness))

@@ -1,0 +1,106 @@
+"""How to read a file: query parameters of an import, and flags of `lagwise analyze`."""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field
+
+from app.common.limits import MAX_STAGES, MAX_TEXT_LENGTH
+from app.common.requests.model import Input
+from app.common.requests.text import fold
+
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["day_first", "month_first"]
+
+_MOST_REPEATS = 2_000
+
+
+def _known_zone(name: str) -> str:
+    try:
+        if name != "UTC":
+            ZoneInfo(name)
+    except (LookupError, ValueError, OSError) as error:
+        raise ValueError("Give a time zone such as UTC or Europe/London.") from error
+    return name
+
+
+Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
+
+
+class FileOptions(Input):
+    id_column: Text | None = Field(
+        None,
+        description="The heading of the column of participant ids, if it is not `participant`.",
+    )
+    value_column: Text | None = Field(
+        None, description="The heading of the column of outcomes, if it is not `value`."
+    )
+    missing: list[Text] = Field(
+        [],
+        max_length=_MOST_REPEATS,
+        description="A code that means no outcome, such as `UNK` or `-99`. Blank, `NA` and `N/A` "
+        "always do. Repeat for more.",
+    )
+    column: list[Text] = Field(
+        [],
+        max_length=_MOST_REPEATS,
+        description="Which heading holds something else: `observed_at=Visit date`. With nothing "
+        "after `=`, that column is not read. Repeat for more.",
+    )
+    code: list[Text] = Field(
+        [],
+        max_length=_MOST_REPEATS,
+        description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1`. "
+        "Repeat for more.",
+    )
+    where: list[Text] = Field(
+        [],
+        max_length=_MOST_REPEATS,
+        description="Take outcomes only from rows that match: `redcap_event_name=month_6`. "
+        "Repeat to allow more values, or to test more columns.",
+    )
+    sheet: Text | None = Field(
+        None, description="The workbook's sheet, if more than one has the columns."
+    )
+    decimal: DecimalMark | None = Field(
+        None, description="Whether one and a half is 1.5 (`point`) or 1,5 (`comma`)."
+    )
+    date_order: DateOrder | None = Field(
+        None, description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`)."
+    )
+    timezone: Annotated[Text, AfterValidator(_known_zone)] | None = Field(
+        None,
+        description="The time zone of dates and times that state none, such as `Europe/London`. "
+        "UTC by default.",
+    )
+
+
+class OutcomeOptions(FileOptions):
+    """How to read a file of outcomes."""
+
+
+class ParticipantOptions(FileOptions):
+    """How to read a file of a trial's participants, arms and outcomes."""
+
+    stage_end: list[Text] = Field(
+        [],
+        max_length=MAX_STAGES,
+        description="The last day of a stage, such as `2026-06-30`, or the time when it closed. "
+        "Repeat for each closed stage, in order. Stages and delays then come from the dates in "
+        "`enrolled_at` and `observed_at`.",
+    )
+
+
+def splits(text: str, separator: str) -> Iterator[tuple[str, str]]:
+    """Each way to cut the text in two, since names may hold the separator too, as in `>=65`."""
+    for at, character in enumerate(text):
+        if character == separator:
+            yield text[:at].strip(), text[at + 1 :].strip()
+
+
+def named_part(text: str, separator: str, names: Iterable[str]) -> tuple[str, str] | None:
+    """The one of `names` that the text starts with, and what follows the separator."""
+    known = {fold(name): name for name in names}
+    found = [(known[fold(a)], b) for a, b in splits(text, separator) if fold(a) in known]
+    return found[-1] if found else None

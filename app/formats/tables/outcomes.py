@@ -1,0 +1,199 @@
+"""A file of outcomes: read with no knowledge of the trial, then set against it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+from app.common.errors import Mistake
+from app.common.limits import MAX_LISTED_ERRORS
+from app.common.requests.text import choices, fold
+from app.formats.tables.cells import NumberCell, Row
+from app.formats.tables.codes import Names, code_key, missing_codes, read_codes
+from app.formats.tables.columns import ID, VALUE, VALUE_COLUMN, ColumnSpec, id_column
+from app.formats.tables.dates import Dates
+from app.formats.tables.mistakes import in_cell, refuse_in_row_order
+from app.formats.tables.options import OutcomeOptions
+from app.formats.tables.people import agreed, gather_people, outcome_of
+from app.formats.tables.table import FileTable
+from app.formats.tables.values import Values, value_meanings
+from app.stats.design.design import Design
+
+_COLUMNS = (id_column(required=True), VALUE_COLUMN, ColumnSpec("observed_at"), ColumnSpec("arm"))
+# A spreadsheet that saves an export again keeps only 15 digits of each value.
+_SAME_VALUE = 1e-14
+
+
+class OutcomeEntry(NamedTuple):
+    row: int
+    participant: str
+    value: float | None
+    """None for a person who is skipped."""
+    observed_at: datetime | None
+    arm: int | None
+    id_is_number: bool = False
+    """A workbook holds the id as a number, which has no leading zeros."""
+
+
+@dataclass(frozen=True)
+class OutcomeFile:
+    entries: list[OutcomeEntry]
+    """One a person, in file order."""
+    skipped: int
+    """The people with no value."""
+    notices: list[str]
+    mistakes: list[Mistake]
+    headings: Mapping[str, str]
+    arms: list[str]
+
+
+class Enrolled(NamedTuple):
+    id: str
+    sequence: int
+    arm: int
+    value: float | None
+    observed_at: datetime | None
+
+
+class NewOutcome(NamedTuple):
+    row: int
+    participant: str
+    """As it was enrolled."""
+    sequence: int
+    value: float
+    observed_at: datetime | None
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    new: list[NewOutcome]
+    unchanged: int
+    notices: list[str]
+    """The file's own, and any from comparing it with the trial."""
+
+
+def read_outcomes(
+    data: bytes, design: Design, options: OutcomeOptions, *, read_arms: bool
+) -> OutcomeFile:
+    """Raises only if there is no table to read. `reconcile` raises the mistakes in its rows."""
+    meanings = {VALUE: value_meanings(design), "arm": design.arms if read_arms else None}
+    codes, missing = read_codes(options, meanings), missing_codes(options)
+    table = FileTable(data, _COLUMNS, options, ignored="" if read_arms else "arm")
+    values, dates = Values(table, design, codes[VALUE]), Dates(table, "observed_at")
+    arms = Names("arm", design.arms, codes["arm"], missing)
+
+    def has_value(row: Row) -> bool:
+        cell = table.cell(row, VALUE)
+        return bool(cell) and code_key(cell) not in missing and table.passes_filter(row)
+
+    entries = []
+    for person in gather_people(table, needs_id=has_value):
+        outcome = outcome_of(table, person.rows, values, dates)
+        row = outcome.row if outcome else person.rows[0]
+        entries.append(
+            OutcomeEntry(
+                row.number,
+                person.id,
+                outcome.value if outcome else None,
+                outcome.observed.at if outcome and outcome.observed else None,
+                agreed(table, person.rows, "arm", arms),
+                isinstance(table.cell(row, ID), NumberCell),
+            )
+        )
+    return OutcomeFile(
+        entries,
+        skipped=sum(entry.value is None for entry in entries),
+        notices=[*table.notices, *values.notices(), *dates.notices()],
+        mistakes=list(table.mistakes),
+        headings=table.headings,
+        arms=design.arms,
+    )
+
+
+def reconcile(file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = "") -> Reconciled:
+    """What is new in the file. `enrolled` is keyed by `fold(id)`; `where` says whom it covers."""
+    found = _Comparison(file, enrolled, where).mistakes()
+    refuse_in_row_order([*file.mistakes, *islice(found, MAX_LISTED_ERRORS)])
+    new, unchanged, redated = [], 0, 0
+    for row, participant, value, observed_at, *_ in file.entries:
+        if value is None:
+            continue
+        person = enrolled[fold(participant)]
+        if person.value is None:
+            new.append(NewOutcome(row, person.id, person.sequence, value, observed_at))
+        else:
+            unchanged += 1
+            redated += observed_at is not None and observed_at != person.observed_at
+    notices = list(file.notices)
+    if redated:
+        notices.append(
+            f"Stored outcomes with the same value but another date in the file: {redated:,}. "
+            "What is stored was kept."
+        )
+    return Reconciled(new, unchanged, notices)
+
+
+class _Comparison:
+    def __init__(self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str) -> None:
+        self._file, self._enrolled = file, enrolled
+        self._unknown = f"Nobody with this id is enrolled{where}"
+
+    def mistakes(self) -> Iterator[Mistake]:
+        for entry in self._file.entries:
+            person = self._enrolled.get(fold(entry.participant))
+            if entry.value is not None and (doubt := self._doubt(entry, known=bool(person))):
+                yield self._at(entry, ID, entry.participant, doubt)
+            elif person:
+                yield from self._conflicts(entry, person)
+
+    def _doubt(self, entry: OutcomeEntry, *, known: bool) -> str | None:
+        """Why it is not certain whose outcome this is."""
+        if known and not entry.id_is_number:
+            return None
+        alike = self._by_digits.get(_without_zeros(entry.participant), [])
+        if known:
+            alike = [i for i in alike if len(i) > len(entry.participant) and i not in self._listed]
+        if not alike:
+            return None if known else f"{self._unknown}. Check the id."
+        problem = "This id is stored as a number" if known else self._unknown
+        return (
+            f"{problem}. Is it {choices(alike)}? Spreadsheets drop leading zeros: format the "
+            "column as text, and give the id in full."
+        )
+
+    def _conflicts(self, entry: OutcomeEntry, person: Enrolled) -> Iterator[Mistake]:
+        value, stored, arms = entry.value, person.value, self._file.arms
+        if not (
+            value is None or stored is None or math.isclose(value, stored, rel_tol=_SAME_VALUE)
+        ):
+            detail = (
+                f"{person.id} already has the outcome {stored:.15g}, and an import never "
+                "overwrites. Correct the file, or correct the stored outcome first."
+            )
+            yield self._at(entry, VALUE, f"{value:.15g}", detail)
+        if entry.arm is not None and entry.arm != person.arm:
+            detail = f"{person.id} was assigned to {arms[person.arm]!r}. Check the id and the arm."
+            yield self._at(entry, "arm", arms[entry.arm], detail)
+
+    def _at(self, entry: OutcomeEntry, name: str, cell: str, detail: str) -> Mistake:
+        return in_cell(entry.row, self._file.headings[name], cell, detail)
+
+    @cached_property
+    def _by_digits(self) -> dict[str, list[str]]:
+        alike = defaultdict(list)
+        for person in self._enrolled.values():
+            if person.id.isdigit():
+                alike[_without_zeros(person.id)].append(person.id)
+        return alike
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return {entry.participant for entry in self._file.entries}
+
+
+def _without_zeros(participant: str) -> str:
+    return code_key(participant).lstrip("0")

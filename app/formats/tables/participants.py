@@ -1,0 +1,289 @@
+"""A file of a whole trial: who was enrolled, on which arm, and what came of it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, get_args
+
+from app.common.requests.text import choices, fold
+from app.formats.tables.cells import BadCell, Row
+from app.formats.tables.codes import YES_OR_NO, Names, code_key, missing_codes, read_codes
+from app.formats.tables.columns import VALUE, VALUE_COLUMN, ColumnSpec, id_column, naming
+from app.formats.tables.dates import Dates, Moment
+from app.formats.tables.export_layout import factor_columns
+from app.formats.tables.mistakes import refuse_file, refuse_in_row_order
+from app.formats.tables.numbers import NotANumber, Numbers
+from app.formats.tables.options import ParticipantOptions, named_part
+from app.formats.tables.people import (
+    FileOutcome,
+    PersonRows,
+    agreed,
+    gather_people,
+    outcome_of,
+    read_name,
+)
+from app.formats.tables.progress import TrialProgress, read_progress
+from app.formats.tables.staging import Staging, Timing, read_stage_ends
+from app.formats.tables.table import FileTable, Parsed
+from app.formats.tables.values import Values, value_meanings
+from app.stats.design.design import Design
+from app.stats.design.record import ParticipantStatus
+
+_STATUSES: tuple[ParticipantStatus, ...] = get_args(ParticipantStatus)
+_LEAST_PROBABILITY = 1e-6
+_SAME_PROBABILITY = 1e-9
+_PROBABILITY = "stage_probability"
+_DUPLICATES = "Participants left out as duplicates"
+
+
+class FileParticipant(NamedTuple):
+    row: int
+    id: str
+    """Empty if ids were not needed and the file has none."""
+    site: str | None
+    stratum: int
+    arm: int
+    stage: int
+    value: float | None
+    delay: int | None
+    """None exactly where `value` is."""
+    stage_probability: float | None
+    enrolled_at: datetime | None
+    observed_at: datetime | None
+    status: ParticipantStatus
+
+
+@dataclass(frozen=True)
+class ParticipantFile:
+    rows: list[FileParticipant]
+    """In file order, without the duplicates."""
+    notices: list[str]
+    timing: Timing
+    stage_ends: list[datetime]
+    progress: TrialProgress
+    duplicates: int
+
+
+def read_participants(
+    data: bytes, design: Design, options: ParticipantOptions, *, need_ids: bool
+) -> ParticipantFile:
+    ends = read_stage_ends(design, options)
+    factors = factor_columns(design)
+    meanings = {VALUE: value_meanings(design), "arm": design.arms}
+    codes = read_codes(options, meanings | {factors[f]: design.factors[f] for f in factors})
+    table = FileTable(data, list(_wanted(design, options, need_ids=need_ids)), options)
+    staging = Staging(table, design, ends)
+    reader = _Reader(table, design, codes, staging)
+    rows = [row for person in _people(table) if (row := reader.participant(person))]
+    progress = read_progress(table, design)
+    refuse_in_row_order(table.mistakes)
+    if not rows:
+        refuse_file("The file has headings but no participants.")
+    notices = [*table.notices, *reader.notices()]
+    return ParticipantFile(rows, notices, staging.timing, ends, progress, reader.duplicates)
+
+
+def _wanted(design: Design, options: ParticipantOptions, *, need_ids: bool) -> Iterator[ColumnSpec]:
+    yield id_column(required=need_ids)
+    yield from (ColumnSpec("arm", required=True), VALUE_COLUMN)
+    sites = tuple(part[1] for text in options.column if (part := named_part(text, "=", ["site"])))
+    for factor, column in factor_columns(design).items():
+        # The factor `site` is the site itself, but the factor `stage` is not the trial's stage.
+        others = (*filter(None, sites), "site") if fold(factor) == "site" else ()
+        yield ColumnSpec(column, required=True, others=others)
+    yield from map(ColumnSpec, ("site", "stage", "delay", _PROBABILITY, "late", "status"))
+    yield from map(ColumnSpec, TrialProgress._fields)
+    for name in ("enrolled_at", "observed_at"):
+        yield ColumnSpec(name, required=bool(options.stage_end))
+
+
+def _people(table: FileTable) -> Iterator[PersonRows]:
+    people = gather_people(table, needs_id=lambda row: any(row.cells))
+    if joined := sum(len(person.rows) > 1 for person in people):
+        table.notices.append(f"People with several rows, each counted once: {joined:,}.")
+    for person in people:
+        if table.mistakes.full:
+            return
+        # Someone who has not reached an event has no row for it, but is still in the trial.
+        if joined or table.passes_filter(person.rows[0]):
+            yield person
+
+
+class _Reader:
+    def __init__(
+        self, table: FileTable, design: Design, codes: dict[str, dict[str, int]], staging: Staging
+    ) -> None:
+        self._table, self._design, self._staging = table, design, staging
+        self._missing = missing_codes(table.options)
+        self._arms = Names("arm", design.arms, codes["arm"], self._missing)
+        self._levels = {
+            column: Names(column, design.factors[factor], codes[column], self._missing)
+            for factor, column in factor_columns(design).items()
+        }
+        self._sites: dict[str, str] = {}
+        self._values = Values(table, design, codes[VALUE])
+        self._enrolled, self._observed = Dates(table, "enrolled_at"), Dates(table, "observed_at")
+        self._numbers = Numbers(table.column(_PROBABILITY), table.options.decimal, table.delimiter)
+        self._probabilities: dict[tuple[int, int], tuple[float, int]] = {}
+        self._left_out: Counter[str] = Counter()
+        # Other systems use these two headings for other things, such as being alive.
+        statuses = set(map(fold, table.column("status"))) - {""}
+        self._reads_status = (
+            "status" in table.chosen or "duplicate" in statuses or statuses <= set(_STATUSES)
+        )
+        from_export = any(map(table.all_headings.find, ("imported", "recorded_at", _PROBABILITY)))
+        self._reads_late = "late" in table.chosen or from_export
+
+    def participant(self, person: PersonRows) -> FileParticipant | None:
+        """None for a duplicate, or after a mistake."""
+        table, rows = self._table, person.rows
+        status = agreed(table, rows, "status", _status) if self._reads_status else None
+        if status == "duplicate":
+            self._left_out[_DUPLICATES] += 1
+            return None
+        stratum = self._stratum(person)
+        arm = self._named(person, "arm", self._arms)
+        site = agreed(table, rows, "site", self._site)
+        outcome = outcome_of(table, rows, self._values, self._observed)
+        enrolled, stage = self._enrolment(person)
+        delay = self._delay(outcome, stage, enrolled) if outcome and stage else None
+        if stratum is None or arm is None or stage is None:
+            return None
+        outcome = None if delay is None else outcome
+        return FileParticipant(
+            rows[0].number,
+            person.id,
+            site,
+            stratum,
+            arm,
+            stage,
+            outcome.value if outcome else None,
+            delay,
+            self._stage_probability(person, stage, stratum),
+            enrolled.at if enrolled else None,
+            outcome.observed.at if outcome and outcome.observed else None,
+            status or "active",
+        )
+
+    @property
+    def duplicates(self) -> int:
+        return self._left_out[_DUPLICATES]
+
+    def notices(self) -> Iterator[str]:
+        table = self._table
+        for reader in (self._values, self._enrolled, self._observed):
+            yield from reader.notices()
+        yield from (f"{what}: {count:,}." for what, count in self._left_out.items())
+        if "late" in table and not self._reads_late:
+            yield (
+                "The column 'late' was not read. If it marks outcomes to leave out, set "
+                f"{naming('late', 'late')}."
+            )
+        if _PROBABILITY not in table and table.all_headings.find("probability"):
+            yield (
+                "The column 'probability' was not read. If it is the stage's probability of "
+                f"treatment, set {naming(_PROBABILITY, 'probability')}."
+            )
+
+    def _required(
+        self, row: Row, name: str, allowed: str, read: Callable[[], Parsed | None]
+    ) -> Parsed | None:
+        """Reads something, and reports its absence unless a bad cell was reported instead."""
+        before = self._table.mistakes.count
+        if (found := read()) is None and self._table.mistakes.count == before:
+            self._table.reject(row, name, allowed)
+        return found
+
+    def _named(self, person: PersonRows, column: str, names: Names) -> int | None:
+        return self._required(
+            person.rows[0],
+            column,
+            f"{names.allowed}.",
+            lambda: agreed(self._table, person.rows, column, names),
+        )
+
+    def _stratum(self, person: PersonRows) -> int | None:
+        levels = [self._named(person, column, names) for column, names in self._levels.items()]
+        covariates = {}
+        for (factor, names), level in zip(self._design.factors.items(), levels, strict=True):
+            if level is None:
+                return None
+            covariates[factor] = names[level]
+        return self._design.strata.number(covariates)
+
+    def _enrolment(self, person: PersonRows) -> tuple[Moment | None, int | None]:
+        first, staging = person.rows[0], self._staging
+
+        def date() -> Moment | None:
+            return agreed(self._table, person.rows, "enrolled_at", self._enrolled)
+
+        if staging.timing == "dates":
+            enrolled = self._required(first, "enrolled_at", "Give the date of enrolment.", date)
+            return enrolled, staging.stage(person.rows, enrolled)
+        return date(), self._required(
+            first, "stage", "Give the stage of enrolment.", lambda: staging.stage(person.rows, None)
+        )
+
+    def _delay(self, outcome: FileOutcome, stage: int, enrolled: Moment | None) -> int | None:
+        """None for an outcome that does not count."""
+        table, staging = self._table, self._staging
+        if self._reads_late and table.read(outcome.row, "late", _yes_or_no):
+            # One that came after the last stage stays: the analysis leaves it out, and says so.
+            delay = staging.delay(outcome, stage, enrolled)
+            if delay is not None and stage + delay > self._design.horizon:
+                return delay
+            self._left_out["Outcomes left out as late"] += 1
+            return None
+        if staging.timing != "dates":
+            return self._required(
+                outcome.row,
+                "delay",
+                "Give the outcome's delay in stages, or 0 if it came in the stage of enrolment.",
+                lambda: staging.delay(outcome, stage, enrolled),
+            )
+        cell = table.cell(outcome.row, "observed_at")
+        if not cell or code_key(cell) in self._missing:
+            table.reject(outcome.row, "observed_at", "Give the date when the outcome was known.")
+        return staging.delay(outcome, stage, enrolled)
+
+    def _stage_probability(self, person: PersonRows, stage: int, stratum: int) -> float | None:
+        table = self._table
+        if (stated := agreed(table, person.rows, _PROBABILITY, self._probability)) is None:
+            return None
+        row = next(row for row in person.rows if table.cell(row, _PROBABILITY))
+        first, where = self._probabilities.setdefault((stage, stratum), (stated, row.number))
+        if abs(stated - first) > _SAME_PROBABILITY:
+            detail = (
+                f"Row {where}, of the same stage and stratum, has {first:.15g}. Give the stage's "
+                "probability of treatment, the same on both arms."
+            )
+            table.reject(row, _PROBABILITY, detail)
+        return stated
+
+    def _probability(self, cell: str) -> float | None:
+        if code_key(cell) in self._missing:
+            return None
+        with suppress(NotANumber):
+            if _LEAST_PROBABILITY <= (number := self._numbers(cell)) <= 1 - _LEAST_PROBABILITY:
+                return number
+        raise BadCell("Give the stage's probability of treatment, above 0 and below 1.")
+
+    def _site(self, cell: str) -> str | None:
+        """Each site as it is first spelled."""
+        site = read_name(cell)
+        return self._sites.setdefault(fold(site), site)
+
+
+def _status(cell: str) -> ParticipantStatus:
+    for status in _STATUSES:
+        if status == fold(cell):
+            return status
+    raise BadCell(f"Use one of: {choices(_STATUSES)}.")
+
+
+def _yes_or_no(cell: str) -> bool:
+    if (answer := YES_OR_NO.get(code_key(cell))) is None:
+        raise BadCell("Give true or false.")
+    return answer

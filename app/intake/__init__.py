@@ -1,1 +1,0 @@
-"""Files that people bring, and files that they take away."""

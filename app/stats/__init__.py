@@ -1,0 +1,9 @@
+"""The statistics: pure functions of tallies, with no random state, clock or storage.
+
+Every array ends in a batch axis. A live interim is a batch of one and a simulation a batch of
+thousands, so the code that is simulated is the code that runs the trial. The batch comes last
+because the other axes are short, and numpy is quick only along the last one.
+
+Docstrings give shapes by axis name, such as (stage, arm, stratum, batch). Arm 0 is the control.
+A plan is (stage, stratum, batch) and holds the probability of treatment.
+"""

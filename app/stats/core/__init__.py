@@ -1,0 +1,1 @@
+"""The arrays, tallies and estimates that all the statistics share."""

@@ -1,0 +1,123 @@
+"""Counts and moments: all that the method knows of a trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.stats.core.arrays import Floats, Integers, ratio, total
+from app.stats.design.design import Design
+
+# Equal outcomes can leave a spread this small, relative to their mean, through rounding alone.
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Records:
+    """One entry a participant. `value` and `delay` are NaN where no outcome came."""
+
+    stage: Integers
+    arm: Integers
+    stratum: Integers
+    value: Floats
+    delay: Floats
+
+    @classmethod
+    def from_rows(cls, rows: list[tuple[int, int, int, float | None, int | None]]) -> "Records":
+        """From rows of stage, arm, stratum, value and delay."""
+        columns = np.array(rows, dtype=np.float64).reshape(-1, 5).T
+        stage, arm, stratum = columns[:3].astype(np.intp)
+        return cls(stage, arm, stratum, value=columns[3], delay=columns[4])
+
+    def outcomes_after(self, stage: int) -> int:
+        return int(np.count_nonzero(self.stage + self.delay > stage))
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The known outcomes of each (arm, stratum, batch), over all stages."""
+
+    count: Floats
+    mean: Floats
+    """Measured from the tally's origin; 0 where nothing is known."""
+    squares: Floats
+    """The sum of squared deviations, about each stage's own mean if taken within stages."""
+    freedom: Floats
+    """The degrees of freedom of `squares`."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What is known at the close of a stage.
+
+    Arrays are (stage of enrolment, arm, stratum, batch), except that the first axis of `arrivals`
+    is the delay. All trials of a batch have stages of the same sizes.
+    """
+
+    enrolled: Floats
+    observed: Floats
+    sums: Floats
+    """Of the known outcomes, each less `origin`."""
+    squares: Floats
+    """Of the known outcomes' deviations from their cell's mean."""
+    arrivals: Floats
+    origin: float = 0.0
+    """Taken off every outcome, so that large values with a small spread keep their digits."""
+
+    @property
+    def stage(self) -> int:
+        return len(self.enrolled)
+
+    @property
+    def stage_sizes(self) -> Floats:
+        return total(self.enrolled[..., 0], (1, 2))
+
+    @property
+    def stratum_sizes(self) -> Floats:
+        return total(self.enrolled, (0, 1))
+
+    @property
+    def stage_means(self) -> Floats:
+        return ratio(self.sums, self.observed)
+
+    def moments(self, *, within_stages: bool = False) -> Moments:
+        count = total(self.observed)
+        mean = ratio(total(self.sums), count)
+        squares = total(self.squares)
+        if within_stages:
+            freedom = count - total(np.minimum(self.observed, 1))
+        else:
+            squares = squares + total(self.observed * (self.stage_means - mean) ** 2)
+            freedom = np.maximum(count - 1, 0)
+        squares = squares * (squares > count * (_ROUNDING * mean) ** 2)
+        return Moments(count, mean, squares, freedom)
+
+
+def tally_records(design: Design, records: Records, stage: int) -> Tally:
+    """A batch of one: what `records` had shown by the close of `stage`."""
+    shape = (stage, 2, len(design.strata), 1)
+    within_stage = records.arm * len(design.strata) + records.stratum
+    cells_a_stage = 2 * len(design.strata)
+    cells = (records.stage - 1) * cells_a_stage + within_stage
+
+    def add_up(where: Integers, weights: Floats | None = None) -> Floats:
+        return np.bincount(where, weights, stage * cells_a_stage).astype(np.float64)
+
+    known = records.stage + records.delay <= stage
+    known_cells, values = cells[known], records.value[known]
+    origin = 0.0 if design.binary or not values.size else float(np.median(values))
+    values = values - origin
+    observed, sums = add_up(known_cells), add_up(known_cells, values)
+    if not design.binary:
+        # A second pass takes the rounding of a long sum back out.
+        rough_means = ratio(sums, observed)
+        sums = observed * rough_means + add_up(known_cells, values - rough_means[known_cells])
+    deviations = values - ratio(sums, observed)[known_cells]
+    delays = records.delay[known].astype(np.intp)
+    return Tally(
+        enrolled=add_up(cells[records.stage <= stage]).reshape(shape),
+        observed=observed.reshape(shape),
+        sums=sums.reshape(shape),
+        squares=add_up(known_cells, deviations**2).reshape(shape),
+        arrivals=add_up(delays * cells_a_stage + within_stage[known]).reshape(shape),
+        origin=origin,
+    )

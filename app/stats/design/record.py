@@ -1,0 +1,38 @@
+"""A participant as data that is sent in, for an analysis or a scenario."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.common.errors import Mistake
+from app.common.requests.model import Input
+from app.common.requests.text import Name
+from app.common.requests.values import WHOLE, Measurement
+from app.stats.design.design import Design
+
+ParticipantStatus = Literal[
+    "active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate"
+]
+
+
+class Observation(Input):
+    covariates: dict[Name, Name] = Field(default_factory=dict)
+    arm: Name
+    value: Measurement | None = Field(None, description="Null if no outcome came.")
+    delay: Annotated[int, Field(strict=True, ge=0, le=1_000_000), WHOLE] | None = Field(
+        None, description="The design's stages from enrolment to the outcome. Null if none came."
+    )
+
+    def name_mistakes(self, design: Design) -> Iterator[Mistake]:
+        yield from design.strata.mistakes(self.covariates)
+        yield from (mistake.under("arm") for mistake in design.arm_mistakes(self.arm))
+
+    def outcome_mistakes(self, design: Design) -> Iterator[Mistake]:
+        if (self.value is None) != (self.delay is None):
+            yield Mistake(
+                ("value" if self.value is None else "delay",),
+                "Give both value and delay, or neither if no outcome came.",
+            )
+        elif self.value is not None:
+            yield from design.outcome.mistakes(self.value)

@@ -1,0 +1,185 @@
+"""A scenario: the true shares, outcomes and delays that a design is tried under."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.common.errors import Mistake
+from app.common.limits import MAX_RECORDS, MAX_STRATA
+from app.common.requests.model import Input, is_absent
+from app.common.requests.text import Name, fold
+from app.common.requests.values import Measurement, Real
+from app.stats.design.design import Design
+from app.stats.design.record import Observation
+
+Chance = Annotated[Real, Field(ge=0, le=1)]
+DelayChances = Annotated[list[Chance], Field(min_length=1, max_length=1_000)]
+
+_SHARE_ROUNDING = 1e-3
+_CHANCE_ROUNDING = 1e-6
+
+
+class ArmScenario(Input):
+    mean: Measurement = Field(description="For a binary outcome, the chance of a 1.")
+    sd: Measurement | None = Field(
+        None, ge=1e-100, exclude_if=is_absent, description="For a continuous outcome."
+    )
+    delay: DelayChances = Field(
+        description="The chances of a delay of 0, 1, 2... stages. What is missing from 1 never "
+        "arrives.",
+    )
+    delay_if_high: DelayChances | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="Takes the place of `delay` for a high outcome: a 1, or a value above the "
+        "arm's mean.",
+    )
+
+    def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
+        for name, chances in (("delay", self.delay), ("delay_if_high", self.delay_if_high or [])):
+            if sum(chances) > 1 + _CHANCE_ROUNDING:
+                yield Mistake(
+                    (name,),
+                    f"These add up to {sum(chances):.6g}. Give the chance of each delay, not a "
+                    "running total, so that they add up to at most 1.",
+                )
+        if not design.binary:
+            if self.sd is None:
+                yield Mistake(("sd",), "A continuous outcome needs its standard deviation.")
+            return
+        if self.sd is not None:
+            yield Mistake(("sd",), "A binary outcome's spread follows from its mean; remove this.")
+        if not 0 <= self.mean <= 1:
+            yield Mistake(("mean",), "For a binary outcome give a chance from 0 to 1.")
+        else:
+            yield from (mistake.under("mean") for mistake in _drifts_out(design, self.mean, drift))
+
+
+class StratumScenario(Input):
+    covariates: dict[Name, Name] = Field(default_factory=dict)
+    share: Chance = Field(description="The stratum's share of the population.")
+    arms: dict[Name, ArmScenario]
+
+    def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
+        yield from design.strata.mistakes(self.covariates)
+        for name, arm in self.arms.items():
+            for mistake in (*design.arm_mistakes(name), *arm.mistakes(design, drift)):
+                yield mistake.under("arms", name)
+        given = [fold(name) for name in self.arms]
+        for name in design.arms:
+            if given.count(fold(name)) != 1:
+                yield Mistake(("arms", name), "Give each of the design's arms exactly once.")
+
+
+class PastRecord(Observation):
+    """One participant of an earlier trial."""
+
+    stage: Real | None = Field(None, exclude=True, description="Allowed, and not used.")
+    probability: Real | None = Field(None, exclude=True, description="Allowed, and not used.")
+
+    @property
+    def spelling(self) -> tuple[object, ...]:
+        """Its arm and stratum as written. Names are slow to match, so each is matched once."""
+        return self.arm, *self.covariates.items()
+
+
+class Scenario(Input):
+    """What is assumed to be true: of each stratum and arm, or as an earlier trial found it."""
+
+    strata: Annotated[list[StratumScenario], Field(min_length=1, max_length=MAX_STRATA)] | None = (
+        Field(None, exclude_if=is_absent)
+    )
+    records: Annotated[list[PastRecord], Field(min_length=2, max_length=MAX_RECORDS)] | None = (
+        Field(
+            None,
+            exclude_if=is_absent,
+            description="In place of `strata`: each simulated participant gets the outcome and "
+            "the delay of one of these, drawn from the same stratum and arm.",
+        )
+    )
+    drift: Measurement = Field(0, description="Added to every mean once per stage after the first.")
+    shape: Literal["normal", "skewed"] = Field(
+        "normal", description="`skewed` is a lognormal with log-SD 0.75, scaled to the mean and SD."
+    )
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        if (raw.get("strata") is None) == (raw.get("records") is None):
+            yield Mistake(("strata",), "Give exactly one of strata and records.")
+        elif raw.get("records") is not None and raw.get("shape") == "skewed":
+            yield Mistake(("shape",), "Records have a shape of their own; remove this.")
+
+    def mistakes(self, design: Design) -> Iterator[Mistake]:
+        """Where the scenario does not fit the design."""
+        if self.strata:
+            yield from self._strata_mistakes(design, self.strata)
+        else:
+            yield from (mistake.under("records") for mistake in self._record_mistakes(design))
+        if design.binary and self.shape != "normal":
+            yield Mistake(("shape",), "Only a continuous outcome has a shape; remove this.")
+
+    def records_by_cell(self, design: Design) -> dict[tuple[int, int], list[PastRecord]]:
+        """The records of each (arm, stratum) that has any."""
+        cells = {
+            spelling: (design.arm_number(record.arm), design.strata.number(record.covariates))
+            for spelling, record in self._spellings().items()
+        }
+        grouped = defaultdict(list)
+        for record in self.records or []:
+            grouped[cells[record.spelling]].append(record)
+        return dict(grouped)
+
+    def _spellings(self) -> dict[tuple[object, ...], PastRecord]:
+        return {record.spelling: record for record in self.records or []}
+
+    def _record_mistakes(self, design: Design) -> Iterator[Mistake]:
+        misnamed = {key: list(r.name_mistakes(design)) for key, r in self._spellings().items()}
+        sound = True
+        for position, record in enumerate(self.records or []):
+            for mistake in (*misnamed[record.spelling], *record.outcome_mistakes(design)):
+                sound = False
+                yield mistake.under(position)
+        cells = self.records_by_cell(design) if sound else {}
+        for stratum in sorted({stratum for _, stratum in cells}):
+            for arm, name in enumerate(design.arms):
+                values = [r.value for r in cells.get((arm, stratum), []) if r.value is not None]
+                if not values:
+                    yield Mistake(
+                        (),
+                        f"The stratum {design.strata.label(stratum)} has no outcome on {name!r}. "
+                        "Add one, or remove the stratum's records.",
+                    )
+                elif design.binary:
+                    yield from _drifts_out(design, sum(values) / len(values), self.drift)
+
+    def _strata_mistakes(self, design: Design, strata: list[StratumScenario]) -> Iterator[Mistake]:
+        covered: set[int] = set()
+        for position, stratum in enumerate(strata):
+            for mistake in stratum.mistakes(design, self.drift):
+                yield mistake.under("strata", position)
+            if any(design.strata.mistakes(stratum.covariates)):
+                continue
+            if (number := design.strata.number(stratum.covariates)) in covered:
+                yield Mistake(
+                    ("strata", position, "covariates"), "This stratum is given twice; give it once."
+                )
+            covered.add(number)
+        for number in sorted(set(range(len(design.strata))) - covered):
+            yield Mistake(
+                ("strata",), f"Add the stratum {design.strata.label(number)}; its share may be 0."
+            )
+        if abs((total := sum(stratum.share for stratum in strata)) - 1) > _SHARE_ROUNDING:
+            yield Mistake(("strata",), f"The shares add up to {total:.6g}; make them add up to 1.")
+
+
+def is_chance(number: float) -> bool:
+    return -_CHANCE_ROUNDING <= number <= 1 + _CHANCE_ROUNDING
+
+
+def _drifts_out(design: Design, chance: float, drift: float) -> Iterator[Mistake]:
+    if not is_chance(last := chance + drift * (len(design.stages) - 1)):
+        yield Mistake(
+            (), f"Drift takes this chance to {last:.6g} by the last stage; keep it from 0 to 1."
+        )

@@ -1,0 +1,65 @@
+"""Strata: the cross product of a design's factors, numbered with the last factor fastest."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+from app.common.errors import Mistake
+from app.common.requests.text import choices, fold
+
+Covariates = dict[str, str]
+
+
+class Strata:
+    def __init__(self, factors: Mapping[str, Sequence[str]]) -> None:
+        self._factors = factors
+        self._names = {fold(name): name for name in factors}
+        self._levels = {name: set(map(fold, levels)) for name, levels in factors.items()}
+        self._covariates = [
+            dict(zip(factors, levels, strict=True)) for levels in product(*factors.values())
+        ]
+        self._numbers = {_key(covariates): number for number, covariates in enumerate(self)}
+
+    def __len__(self) -> int:
+        return len(self._covariates)
+
+    def __iter__(self) -> Iterator[Covariates]:
+        return iter(self._covariates)
+
+    def __getitem__(self, number: int) -> Covariates:
+        return self._covariates[number]
+
+    def number(self, covariates: Covariates) -> int:
+        """The stratum of covariates in which `mistakes` finds nothing."""
+        return self._numbers[_key(covariates)]
+
+    def label(self, number: int) -> str:
+        return describe(self[number])
+
+    def mistakes(self, covariates: Covariates) -> Iterator[Mistake]:
+        given: set[str] = set()
+        for written, level in covariates.items():
+            place = ("covariates", written)
+            name = self._names.get(fold(written))
+            if name is None:
+                known = choices(list(self._factors)) or "none"
+                yield Mistake(place, f"Unknown factor. The design's factors are: {known}.")
+                continue
+            if name in given:
+                yield Mistake(place, f"The factor {name!r} is given twice; give it once.")
+            elif fold(level) not in self._levels[name]:
+                allowed = choices(self._factors[name])
+                yield Mistake(place, f"Unknown level {level!r}. Use one of: {allowed}.")
+            given.add(name)
+        for name, levels in self._factors.items():
+            if name not in given:
+                yield Mistake(
+                    ("covariates", name), f"This factor is required. Use one of: {choices(levels)}."
+                )
+
+
+def describe(covariates: Covariates) -> str:
+    return ", ".join(f"{name}={level}" for name, level in covariates.items()) or "everyone"
+
+
+def _key(covariates: Covariates) -> tuple[tuple[str, str], ...]:
+    return tuple(sorted((fold(name), fold(level)) for name, level in covariates.items()))

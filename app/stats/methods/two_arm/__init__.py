@@ -1,0 +1,1 @@
+"""What `published` and `guarded` share: two arms, compared within each stratum."""

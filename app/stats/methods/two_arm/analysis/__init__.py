@@ -1,0 +1,1 @@
+"""The effect and the tests around it, as arrays."""

@@ -1,0 +1,97 @@
+"""More views of the final analysis: arm means, their ratio, and differences between strata."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.core.student import z_from_t
+from app.stats.core.tally import Tally
+from app.stats.methods.two_arm.analysis.stratified import Effect, FinalAnalysis
+
+OUTCOMES_TO_COMPARE = 3
+
+_NO_RISK = 1e-12
+
+
+@dataclass(frozen=True)
+class Heterogeneity:
+    """Arrays are (batch,). The p-value means something only with two strata or more."""
+
+    strata: Floats
+    statistic: Floats
+    p_value: Floats
+
+
+def included_shares(tally: Tally, included: Flags) -> Floats:
+    sizes = tally.stratum_sizes * included
+    return ratio(sizes, total(sizes))
+
+
+def standardised_means(tally: Tally, analysis: FinalAnalysis) -> Floats:
+    """(arm, batch): the means if everyone had had that arm, from the tally's origin.
+
+    Each stratum's outcomes are moved by its effect, so the two differ by the estimate exactly.
+    """
+    observed = total(tally.observed)
+    effects = analysis.by_stratum().estimate
+    control = ratio(total(tally.sums, (0, 1)) - observed[1] * effects, total(observed))
+    shares = included_shares(tally, analysis.included)
+    return total(shares * np.stack([control, control + effects]), 1)
+
+
+def risk_ratio_limits(
+    tally: Tally, included: Flags, risks: Floats, se: Floats, quantile: Floats
+) -> tuple[Floats, Floats]:
+    """The lower limits of risk1/risk0 and of risk0/risk1; one over the second is the upper limit.
+
+    Each arm gets Wilson's interval, at the size that gives the difference its standard error `se`.
+    The two are combined by recovering their variances (MOVER), which works with no events too.
+    """
+    shares, moments = included_shares(tally, included), tally.moments()
+    padding = 1 / np.maximum(included.sum(axis=0), 1)
+    rates = (moments.count * moments.mean + padding) / (moments.count + 2 * padding)
+    parts = total(shares**2 * rates * (1 - rates) / np.maximum(moments.count, 1), 1)
+    overall = total(shares * rates, 1)
+    slack = quantile**2 * ratio(ratio(parts, total(parts)) * se**2, overall * (1 - overall))
+    margin = np.sqrt(slack * (risks * (1 - risks) + slack / 4))
+    high = (risks + slack / 2 + margin) / (1 + slack)
+    low = ratio(risks**2, risks + slack / 2 + margin)
+    top, bottom = low * (2 * risks - low), (high * (2 * risks - high))[::-1]
+    both = risks[0] * risks[1]
+    limits = ratio(top, both + np.sqrt(np.maximum(both**2 - top * bottom, 0)))
+    return limits[1], limits[0]
+
+
+def as_risks(means: Floats) -> Floats:
+    return np.minimum(means, 1) * (means > _NO_RISK)
+
+
+def compare_strata(tally: Tally, strata: Effect) -> Heterogeneity:
+    """Cochran's Q, with each stratum's t turned into a z so that small strata do not inflate it."""
+    enough = np.minimum(*total(tally.observed)) >= OUTCOMES_TO_COMPARE
+    used = strata.has_interval & (strata.se > 0) & enough
+    se = np.where(used, strata.se, np.inf)
+    weights = (np.minimum(se.min(axis=0), np.finfo(np.float64).max) / se) ** 2
+    common = ratio(total(weights * strata.estimate), total(weights))
+    statistic = total(z_from_t((strata.estimate - common) / se, strata.freedom) ** 2)
+    count = total(used.astype(np.float64))
+    return Heterogeneity(count, statistic, chdtrc(np.maximum(count - 1, 1), statistic))
+
+
+def tipping_shift(weights: Floats, room: Floats, distance: float) -> float | None:
+    """The least shift s with sum(weights * min(s, room)) = distance; None if there is none.
+
+    `weights` are how far the effect moves with each group's missing outcomes, and `room` is how far
+    those can move before they leave the outcome's range.
+    """
+    order = np.argsort(room)
+    weights, room = weights[order], room[order]
+    moved = 0.0
+    for group in np.flatnonzero(weights):
+        shift = (distance - moved) / float(weights[group:].sum())
+        if shift <= room[group]:
+            return shift
+        moved += float(weights[group] * room[group])
+    return None

@@ -1,0 +1,90 @@
+"""An interim: estimate from the tally, then plan the stages left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.stats.core.arrays import Flags, Floats, by_arm, ratio, total
+from app.stats.core.delays import estimate_delay_cdf
+from app.stats.core.tally import Tally
+from app.stats.design.design import Design
+from app.stats.methods.two_arm.planning.failures import Plan
+from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow, heterogeneity
+from app.stats.methods.two_arm.planning.objectives import make_plan
+from app.stats.methods.two_arm.planning.precision import UNESTIMABLE
+from app.stats.methods.two_arm.planning.variances import PlanningVariances, estimate_variances
+
+
+@dataclass(frozen=True)
+class InterimAnalysis:
+    delay_cdf: Floats
+    spreads: PlanningVariances
+    inputs: PlanningInputs
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Projection:
+    """V at the end of the trial, over the strata `covered`, with their shares rescaled."""
+
+    planned: Floats
+    equal: Floats
+    """With 1/2 in every stage left."""
+    covered: Flags
+
+
+def analyse_interim(design: Design, tally: Tally, used: Floats) -> InterimAnalysis:
+    """`used` is the plan that the closed enrolling stages ran with."""
+    allocation, stages = design.allocation, len(design.stages)
+    moments = tally.moments(within_stages=design.stage_adjusted)
+    spreads = estimate_variances(design, moments)
+    sizes = stage_sizes(design, tally.stage_sizes[:stages])
+    stratum_sizes = tally.stratum_sizes
+    shares = ratio(stratum_sizes, total(stratum_sizes))
+
+    def delays(enrolled: Floats, arrivals: Floats) -> Floats:
+        return estimate_delay_cdf(enrolled, arrivals, design.horizon, allocation.extrapolation)
+
+    delay_cdf = planning_cdf = delays(tally.enrolled, tally.arrivals)
+    if allocation.objective == "failures":
+        # A held stratum uses up part of the limit, but cannot tell its own delays.
+        overall = delays(total(tally.enrolled, 2)[:, :, None], total(tally.arrivals, 2)[:, :, None])
+        planning_cdf = np.where(spreads.held, overall, delay_cdf)
+    if design.guarded:
+        assigned = ratio(tally.enrolled[:stages], shares)
+    else:
+        assigned = sizes[: len(used), None, None, None] * by_arm(used)
+    inputs = PlanningInputs(
+        shares=shares,
+        means=moments.mean,
+        variances=spreads.variances,
+        delay_cdf=planning_cdf,
+        assigned=assigned,
+        sizes=sizes,
+        held=spreads.held,
+        heterogeneity=heterogeneity(shares * ~spreads.thin, moments.mean[1] - moments.mean[0]),
+    )
+    if allocation.look_ahead == "one_step" and tally.stage < stages:
+        window = PlanningWindow.over(design, inputs, tally.stage + 1, tally.stage + 1)
+    else:
+        window = PlanningWindow.over(design, inputs, stages, design.horizon)
+    plan = make_plan(design, inputs, window, steady=design.guarded)
+    return InterimAnalysis(delay_cdf, spreads, inputs, plan)
+
+
+def stage_sizes(design: Design, closed: Floats) -> Floats:
+    """Closed stages at their real size. An overrun comes off the last stages."""
+    planned = np.array(design.stages[len(closed) :], dtype=np.float64)
+    room = design.size - closed.sum() - (np.cumsum(planned) - planned)
+    return np.concatenate([closed, np.clip(room, 0, planned)])
+
+
+def project(design: Design, analysis: InterimAnalysis) -> Projection:
+    """A one-step plan is projected as if its probability were kept to the end."""
+    inputs, plan = analysis.inputs, analysis.plan.probabilities
+    window = PlanningWindow.over(design, inputs, len(design.stages), design.horizon)
+    planned = window.precision.variance(plan)
+    equal = window.precision.variance(np.full_like(plan, 0.5))
+    covered = ~inputs.held & (equal < UNESTIMABLE)
+    weights = ratio(window.weights * covered, total(inputs.shares * covered))
+    return Projection(total(weights * planned), total(weights * equal), covered)

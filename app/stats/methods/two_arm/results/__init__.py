@@ -1,0 +1,1 @@
+"""The arrays as an interim and a report, with names and notes."""

@@ -1,0 +1,145 @@
+"""The re-randomization test as a document."""
+
+from bisect import bisect_right
+from functools import partial
+from math import ceil, sqrt
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from app.common.wording import counted
+from app.stats.core.arrays import Floats
+from app.stats.core.schemas import Note
+from app.stats.core.tally import Records
+from app.stats.design.design import Design
+from app.stats.methods import METHOD_VERSION
+from app.stats.rerandomization.redraw import Extremity, Redraw
+
+NULL_HYPOTHESIS = (
+    "The treatment changes neither any participant's outcome nor when that outcome arrives, and "
+    "who enrols in which stage does not depend on the assignments."
+)
+
+# Work is in nanoseconds of one ordinary core, roughly. This is a minute.
+MAX_RERANDOMIZATION_WORK = 6e10
+
+_NUMBERS_A_BATCH = 2**22
+_NUMBERS_A_CELL = 40
+_LARGEST_BATCH = 2_000
+
+
+class Rerandomization(BaseModel):
+    """How often the trial's own allocation rule gives a result as extreme by chance alone."""
+
+    null_hypothesis: str
+    z: float | None = Field(description="Of the planned test, as the trial was randomized.")
+    stage: int = Field(description="Of `z`: the first to cross a boundary, or else the last.")
+    p_value: float | None = Field(description="Two-sided: (1 + as_extreme) / (1 + replicates).")
+    monte_carlo_se: float | None = Field(description="Of the p-value.")
+    replicates: int
+    as_extreme: int
+    seed: int
+    fixed: int = Field(description="The leading participants who kept their arms.")
+    notes: list[Note]
+    method_version: int
+
+
+def run_rerandomization(
+    design: Design,
+    records: Records,
+    replicates: int,
+    seed: int,
+    *,
+    fixed: int = 0,
+    used: Floats | None = None,
+) -> Rerandomization:
+    """`records` are in order of enrolment, and the first `fixed` keep their arms.
+
+    `used` is the plan that the trial ran with, as (stage, stratum, 1). It is read only for the
+    stages that hold fixed people; without it the rule sets those stages' probabilities too.
+    """
+    people = len(records.stage)
+    if replicates < 1 or not 0 <= fixed <= people or (np.diff(records.stage) < 0).any():
+        raise ValueError("Give records in order, at most all of them fixed, and some replicates.")
+    replay = Redraw(design, records, fixed, used)
+    observed = replay.observed()
+    testable = bool(observed.testable.item())
+    rng, batch, as_extreme = np.random.default_rng(seed), _batch_size(design, people), 0
+    for done in range(0, replicates * testable, batch):
+        # Each replicate takes its numbers in a row, so the batch's size changes no result.
+        uniforms = np.ascontiguousarray(rng.random((min(batch, replicates - done), people)).T)
+        as_extreme += int(replay.redrawn(uniforms).at_least(observed).sum())
+    p_value = (1 + as_extreme) / (1 + replicates)
+    return Rerandomization(
+        null_hypothesis=NULL_HYPOTHESIS,
+        z=observed.z.item() if testable else None,
+        stage=observed.stage.item(),
+        p_value=p_value if testable else None,
+        monte_carlo_se=sqrt(p_value * (1 - p_value) / replicates) if testable else None,
+        replicates=replicates * testable,
+        as_extreme=as_extreme,
+        seed=seed,
+        fixed=fixed,
+        notes=_notes(design, records, observed, replicates, fixed),
+        method_version=METHOD_VERSION,
+    )
+
+
+def rerandomization_work(design: Design, people: int, replicates: int) -> float:
+    """An estimate on the high side, to set against MAX_RERANDOMIZATION_WORK."""
+    allocation, horizon = design.allocation, design.horizon
+    # Each stage's tally spans the stages before it, and a plan compares the stages in pairs.
+    cells = len(design.strata) * horizon**2
+    each, a_batch = 60 * people + cells * (150 + 5 * horizon), 3e6 * horizon + 300 * people
+    if allocation.objective == "failures":
+        each, a_batch = each + 4_000 * cells, a_batch + 2e7 * horizon
+    if allocation.assignment == "dbcd":
+        each, a_batch = each + 40 * people, a_batch + 50_000 * people
+    if design.analysis.stopping:
+        each, a_batch = each + 1_000 * horizon**2.5, a_batch + 1e6 * horizon**2
+    return replicates * each + (1 + ceil(replicates / _batch_size(design, people))) * a_batch
+
+
+def most_replicates(design: Design, people: int, work: float = MAX_RERANDOMIZATION_WORK) -> int:
+    """How many replicates fit in `work`; it can be 0."""
+    candidates = range(1, int(work) + 1)
+    return bisect_right(candidates, work, key=partial(rerandomization_work, design, people))
+
+
+def _batch_size(design: Design, people: int) -> int:
+    numbers = people + _NUMBERS_A_CELL * design.horizon * len(design.strata)
+    return min(max(_NUMBERS_A_BATCH // numbers, 1), _LARGEST_BATCH)
+
+
+def _notes(
+    design: Design, records: Records, observed: Extremity, replicates: int, fixed: int
+) -> list[Note]:
+    if not observed.testable.item():
+        detail = "The known outcomes are too few or too alike to give a test statistic."
+        return [Note(code="no-statistic", detail=detail)]
+    stage = observed.stage.item()
+    crossed = stage < design.horizon
+    conditions = {
+        "stopping-replayed": (
+            design.analysis.stopping is not None,
+            "Each replicate takes the same looks, and one that crosses a boundary sooner than the "
+            "trial did counts as more extreme."
+            + crossed
+            * f" The trial crossed at stage {stage}, so nothing later is used.",
+        ),
+        "ended-early": (
+            not crossed and records.stage.max() < len(design.stages),
+            "Enrolment ended early with no boundary crossed. The test holds if that was for "
+            "futility or for reasons unrelated to the results.",
+        ),
+        "arms-fixed": (
+            fixed > 0,
+            f"The arms of the first {counted(fixed, 'participant')} were not drawn by this rule "
+            "and stay as they are, so they add no evidence.",
+        ),
+        "few-replicates": (
+            1 / (1 + replicates) > design.analysis.alpha,
+            f"With {counted(replicates, 'replicate')} the p-value cannot be as small as alpha.",
+        ),
+    }
+    return [Note(code=code, detail=text) for code, (applies, text) in conditions.items() if applies]

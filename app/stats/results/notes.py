@@ -1,0 +1,112 @@
+"""What is said when the method falls back or leaves something out."""
+
+from app.common.wording import counted
+from app.stats.results.schemas import Note
+
+
+def thin_stratum(observed: dict[str, int], needed: int) -> Note:
+    known = " and ".join(f"{count} on {arm}" for arm, count in observed.items())
+    return Note(
+        code="thin-stratum",
+        detail=f"This stratum stays at 1:1 until each arm has {needed} known outcomes. "
+        f"So far it has {known}.",
+    )
+
+
+NO_SPREAD_IN_STRATUM = Note(
+    code="no-spread",
+    detail="The known outcomes do not vary within either arm, so this stratum stays at 1:1.",
+)
+NOTHING_ARRIVED = Note(
+    code="nothing-arrived",
+    detail="No outcome has arrived yet, so there is nothing to adapt to and allocation is 1:1.",
+)
+OUT_OF_REACH = Note(
+    code="power-out-of-reach",
+    detail="No allocation can keep the power that the design asks for, so the plan aims at "
+    "the most power, not at the fewest failures.",
+)
+UNSOLVED = Note(
+    code="plan-not-proved",
+    detail="The plan with the fewest failures could not be found to full accuracy, so the plan "
+    "aims at the most power.",
+)
+NOTHING_TO_PLAN = Note(
+    code="enrolment-over", detail="Nobody is left to enrol, so there is nothing to plan."
+)
+
+
+def partial_projection(missing: int, strata: int) -> Note:
+    detail = (
+        "Too little is known yet to project the final variance."
+        if missing == strata
+        else f"The projected variance leaves out {missing} of {strata} strata, where too little "
+        "is known yet."
+    )
+    return Note(code="projection-incomplete", detail=detail)
+
+
+def stratum_left_out(label: str, people: int, *, within_stages: bool) -> Note:
+    reason = "no stage has known outcomes on both arms"
+    return Note(
+        code="stratum-left-out",
+        detail=f"The stratum {label}, with {counted(people, 'person', 'people')}, is left out of "
+        f"the effect: {reason if within_stages else 'an arm has no known outcome'}.",
+    )
+
+
+def strata_not_yet_compared(strata: int) -> Note:
+    return Note(
+        code="effect-incomplete",
+        detail=f"The effect so far leaves out {counted(strata, 'stratum', 'strata')} where the "
+        "arms cannot be compared yet.",
+    )
+
+
+def outcomes_after_end(outcomes: int, horizon: int) -> Note:
+    return Note(
+        code="outcomes-after-last-stage",
+        detail=f"Left out: {counted(outcomes, 'outcome')} that came after stage {horizon}, the "
+        "last stage, had closed.",
+    )
+
+
+def outcomes_missing(missing: int, enrolled: int) -> Note:
+    return Note(
+        code="outcomes-missing",
+        detail=f"No outcome came in time for {missing:,} of {counted(enrolled, 'participant')}. "
+        "The estimate assumes that, within a stratum and arm, they fared like the others.",
+    )
+
+
+def looks_assumed(stopped_at: int | None) -> Note:
+    ending = "ran to its last stage"
+    if stopped_at is not None:
+        ending = f"was stopped just after stage {stopped_at} closed"
+    return Note(
+        code="looks-assumed",
+        detail=f"The result assumes that the trial {ending}, with a look at each close. If it "
+        "ended with fewer stages closed, the interval and p-value are not the trial's: give "
+        "`stages_closed`, and `stopped_at` if enrolment was ended early.",
+    )
+
+
+def strata_without_width(labels: list[str]) -> Note:
+    named = "; ".join(labels[:3]) + f"; and {len(labels) - 3} more" * (len(labels) > 3)
+    return Note(
+        code="stratum-no-spread",
+        detail=f"The interval has no width in {counted(len(labels), 'stratum', 'strata')} "
+        f"({named}), as the known outcomes there do not vary within either arm. That is not "
+        "certainty: the `published` method cannot judge the error there.",
+    )
+
+
+NO_ESTIMATE = Note(
+    code="no-estimate",
+    detail="The effect cannot be estimated: no stratum has known outcomes to compare the arms.",
+)
+NO_INTERVAL = Note(
+    code="no-spread",
+    detail="The known outcomes are too few or too alike to show how much they vary, so the "
+    "uncertainty of the effect cannot be judged.",
+)

@@ -1,0 +1,136 @@
+"""The interim, the report and the oracle, as the API returns them."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from app.stats.core.schemas import EffectEstimate as EffectEstimate
+from app.stats.core.schemas import Note as Note
+from app.stats.design.design import Design
+from app.stats.design.strata import Covariates
+from app.stats.results.check_schemas import Checks
+from app.stats.results.measure_schemas import ArmSummary, HeterogeneityTest, NumberNeeded, RiskRatio
+from app.stats.stopping.schemas import Look as Look
+from app.stats.stopping.schemas import StoppingResult
+
+Probabilities = dict[str, float]
+EffectSource = Literal["keep_power", "futility_effect", "estimate"]
+
+
+def arm_probabilities(design: Design, treatment: float) -> Probabilities:
+    # Rounded so that 1 - 0.9 reads 0.1; assignments use the unrounded value.
+    return {design.arms[0]: round(1 - treatment, 15), design.arms[1]: round(treatment, 15)}
+
+
+class ArmEstimates(BaseModel):
+    enrolled: int
+    observed: int = Field(description="The outcomes known.")
+    mean: float | None = Field(description="Null if no outcome is known.")
+    sd: float | None = Field(description="With divisor n. Null if no outcome is known.")
+    delay_cdf: list[float] = Field(
+        description="The chance that an outcome arrives within 0, 1, 2... stages. Entries from "
+        "the interim's stage number on are extrapolated."
+    )
+
+
+class PlannedStage(BaseModel):
+    stage: int
+    probabilities: Probabilities
+
+
+class StratumInterim(BaseModel):
+    covariates: Covariates
+    arms: dict[str, ArmEstimates]
+    probabilities: Probabilities | None = Field(
+        description="For the next stage. Null if no enrolling stage is left."
+    )
+    reason: str = Field(description="Why those probabilities, in plain words.")
+    plan: list[PlannedStage] = Field(description="Only the first is used; later interims replan.")
+    notes: list[Note]
+
+
+class Projected(BaseModel):
+    """What the final estimate is expected to be like. All null while too little is known."""
+
+    variance: float | None = Field(
+        default=None, description="N times its variance within strata, under the plan."
+    )
+    equal_allocation_variance: float | None = Field(
+        default=None, description="With 1:1 in every stage left."
+    )
+    se: float | None = Field(default=None, description="Its standard error under the plan.")
+    equal_allocation_se: float | None = None
+    effect: float | None = Field(default=None, description="The effect that the power is for.")
+    effect_source: EffectSource | None = Field(
+        default=None, description="The design's field that names it, or else the current estimate."
+    )
+    power: float | None = Field(
+        default=None,
+        description="Of one two-sided test at the end, not given the results so far.",
+    )
+    equal_allocation_power: float | None = None
+
+
+class Interim(BaseModel):
+    """What was known when a stage closed, and the plan made from it."""
+
+    stage: int = Field(description="The stage that closed.")
+    effects: list[EffectEstimate] = Field(
+        description="From the outcomes in hand, with no allowance for looking more than once."
+    )
+    arms: dict[str, ArmSummary]
+    strata: list[StratumInterim]
+    projected: Projected
+    stopping: Look | None = Field(
+        description="Null if the design has no stopping rule, or the trial was already stopped."
+    )
+    checks: Checks
+    notes: list[Note]
+    method_version: int
+
+
+class ArmResult(BaseModel):
+    enrolled: int
+    observed: int
+    mean: float | None
+
+
+class StratumResult(BaseModel):
+    covariates: Covariates
+    arms: dict[str, ArmResult]
+    effects: list[EffectEstimate]
+
+
+class Report(BaseModel):
+    """The final analysis."""
+
+    effects: list[EffectEstimate] = Field(
+        description="With a stopping rule, all but `se` allow for the looks."
+    )
+    risk_ratios: list[RiskRatio] = Field(description="Empty for a continuous outcome.")
+    numbers_needed_to_treat: list[NumberNeeded] = Field(description="Likewise.")
+    arms: dict[str, ArmSummary]
+    strata: list[StratumResult] = Field(description="With no allowance for looks.")
+    heterogeneity: HeterogeneityTest
+    enrolled: int
+    observed: int = Field(description="The outcomes that came in time.")
+    alpha: float = Field(description="The intervals have a confidence of 1 - alpha.")
+    stopping: StoppingResult | None = Field(description="Null if the design has no stopping rule.")
+    checks: Checks
+    notes: list[Note]
+    method_version: int
+
+
+class StratumPlan(BaseModel):
+    covariates: Covariates
+    plan: list[PlannedStage]
+
+
+class OracleResult(BaseModel):
+    """The design's plan if the scenario were known to be true."""
+
+    variance: float = Field(description="N times the effect's variance, within strata.")
+    bound: float = Field(description="The variance plus that of the effect between strata.")
+    failure_rate: float | None = Field(description="Null for a continuous outcome.")
+    strata: list[StratumPlan]
+    notes: list[Note]

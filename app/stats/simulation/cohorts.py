@@ -1,0 +1,104 @@
+"""The outcomes and delays of one stage's people.
+
+The method reads only counts and moments. Binary and normal outcomes have these drawn directly,
+from their exact distribution, so a trial's size costs nothing. Others are drawn person by person.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from app.stats.core.arrays import Floats, Integers, ratio, running_total
+from app.stats.core.population import SKEW_LOG_SD, Pool, Population
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The outcomes that come with each delay, as (delay, arm, stratum, batch)."""
+
+    count: Floats
+    sums: Floats
+    squares: Floats
+
+
+def needs_people(population: Population) -> bool:
+    if population.binary:
+        return False
+    return population.skewed or population.pool is not None or population.delay_follows_outcome
+
+
+def longest_wait(population: Population) -> int:
+    """How many delays, from 0 on, can happen before the horizon. At least 1."""
+    return int(np.flatnonzero(population.delays.any(axis=(0, 2, 3, 4))).max(initial=0)) + 1
+
+
+def draw_cohort(
+    rng: Generator, population: Population, means: Floats, enrolled: Integers, waits: int
+) -> Cohort:
+    """Outcomes about `means`, with a delay below `waits`, for (arm, stratum, batch) counts."""
+    low, high = population.delays[:, :waits]
+    if population.binary:
+        successes = rng.binomial(enrolled, means)
+        ones = _split_by_delay(rng, successes, high)
+        zeros = _split_by_delay(rng, enrolled - successes, low)
+        return Cohort(ones + zeros, ones, ratio(ones * zeros, ones + zeros))
+    if needs_people(population):
+        count, sums, squares = _person_by_person(rng, population, enrolled, waits)
+    else:
+        count = _split_by_delay(rng, enrolled, low)
+        sums = population.sds * np.sqrt(count) * rng.standard_normal(count.shape)
+        squares = 2 * population.sds**2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2)
+    return Cohort(count, sums + count * means, squares)
+
+
+def _split_by_delay(rng: Generator, people: Integers, chances: Floats) -> Floats:
+    """A multinomial, as one binomial a delay among those who are still waiting."""
+    not_yet = 1 - (running_total(chances) - chances)
+    hazards = ratio(chances, np.maximum(not_yet, chances))
+    counts = np.empty((len(chances), *people.shape))
+    for delay, hazard in enumerate(hazards):
+        counts[delay] = arrived = rng.binomial(people, hazard)
+        people = people - arrived
+    return counts
+
+
+def _person_by_person(
+    rng: Generator, population: Population, enrolled: Integers, waits: int
+) -> tuple[Floats, Floats, Floats]:
+    """Counts, sums and squares of the outcomes' deviations from their true means."""
+    groups = np.repeat(np.arange(enrolled.size), enrolled.ravel())
+    cells = np.repeat(np.arange(enrolled[..., 0].size), enrolled.sum(axis=-1).ravel())
+    if population.pool is not None:
+        deviations, delays = _resample(rng, population.pool, cells)
+    else:
+        deviations, delays = _from_curves(rng, population, cells, waits)
+    slots = np.minimum(delays, waits) * enrolled.size + groups
+
+    def add_up(weights: Floats | None) -> Floats:
+        return np.bincount(slots, weights, (waits + 1) * enrolled.size).astype(np.float64)
+
+    count, sums = add_up(None), add_up(deviations)
+    squares = add_up((deviations - ratio(sums, count)[slots]) ** 2)
+    count, sums, squares = (x.reshape(-1, *enrolled.shape)[:waits] for x in (count, sums, squares))
+    return count, sums, squares
+
+
+def _resample(rng: Generator, pool: Pool, cells: Integers) -> tuple[Floats, Integers]:
+    starts = np.cumsum(pool.sizes) - pool.sizes
+    drawn = starts[cells] + rng.integers(pool.sizes[cells])
+    return pool.deviations[drawn], pool.delays[drawn]
+
+
+def _from_curves(
+    rng: Generator, population: Population, cells: Integers, waits: int
+) -> tuple[Floats, Integers]:
+    scores = rng.standard_normal(len(cells))
+    if population.skewed:
+        scores = np.expm1(SKEW_LOG_SD * scores - SKEW_LOG_SD**2 / 2)
+        scores /= np.sqrt(np.expm1(SKEW_LOG_SD**2))
+    curves = cells + population.sds.size * (scores > 0)
+    luck, delays = rng.random(len(cells)), np.zeros_like(cells)
+    for reached in running_total(population.delays.swapaxes(0, 1)[:waits]):
+        delays += luck >= reached.ravel()[curves]
+    return scores * population.sds.ravel()[cells], delays

@@ -1,0 +1,130 @@
+"""A study's summary as a row of results."""
+
+from math import sqrt
+
+import numpy as np
+
+from app.stats.methods.two_arm.planning.oracle import Oracle, TrueParameters, find_oracle
+from app.stats.results.schemas import Note
+from app.stats.simulation.schemas import (
+    AllocationSpread,
+    Estimate,
+    OracleFigures,
+    Pairing,
+    SimulationResult,
+    StageStopping,
+    StoppingChances,
+    StoppingFigures,
+    StratumSpread,
+)
+from app.stats.simulation.study import Study
+from app.stats.simulation.summary import FALLBACKS, PERCENT, STOPS, Average, Summary, error_unit
+
+_NO_ORACLE = Note(
+    code="no-oracle",
+    detail="In some stratum an arm has no outcome by the last stage, so there is no oracle.",
+)
+_ORACLE_OUT_OF_REACH = Note(
+    code="power-out-of-reach",
+    detail="Even the oracle cannot keep the power that the design asks for under this scenario.",
+)
+_SOME_WITHOUT_ESTIMATE = Note(
+    code="no-estimate",
+    detail="Some trials gave no estimate. The error and the bias leave them out; the coverage and "
+    "the rejection rate count them as misses.",
+)
+LOW_COVERAGE = Note(
+    code="low-coverage",
+    detail="The interval misses the true effect clearly more often than alpha allows, so under "
+    "this scenario the power and any sample size found are not to be trusted.",
+)
+# Misses count as too many past this multiple of alpha, and beyond Monte Carlo error.
+_TOLERATED_MISSES = 1.3
+
+
+def describe_study(pairing: Pairing, study: Study, summary: Summary) -> SimulationResult:
+    design, averages, unit = study.design, summary.averages, error_unit(study.population)
+    truth = TrueParameters.of_population(design, study.population)
+    found = find_oracle(design, truth, first_stage_equal=True)
+    oracle = None if found.unestimable.any() else found
+    tolerated = _TOLERATED_MISSES * design.analysis.alpha
+    tolerated += 3 * sqrt(tolerated * (1 - tolerated) / study.replicates)
+    conditions = [
+        (1 - averages["covered"].mean > tolerated, LOW_COVERAGE),
+        (oracle is None, _NO_ORACLE),
+        (oracle and oracle.out_of_reach, _ORACLE_OUT_OF_REACH),
+        (averages["error"].count < study.replicates, _SOME_WITHOUT_ESTIMATE),
+    ]
+    return SimulationResult(
+        **pairing.model_dump(),
+        size=design.size,
+        true_effect=study.population.effect,
+        n_mse=_estimate(averages["squared_error"], unit=design.size * unit**2),
+        bias=_estimate(averages["error"], unit=unit),
+        coverage=_estimate(averages["covered"]),
+        interval_width=_estimate(averages["width"], unit=unit),
+        rejection_rate=rejection_rate(summary),
+        failure_rate=_estimate(averages["failed"]) if design.binary else None,
+        observed_share=_estimate(averages["observed"]),
+        treated_share=_estimate(averages["treated"]),
+        fallbacks={code: _estimate(averages["fallbacks"], at) for at, code in enumerate(FALLBACKS)},
+        allocation=_allocation(study, summary, oracle),
+        stopping=_stopping(averages) if design.analysis.stopping else None,
+        oracle=OracleFigures.model_validate(oracle, from_attributes=True) if oracle else None,
+        notes=[note for applies, note in conditions if applies],
+    )
+
+
+def rejection_rate(summary: Summary) -> Estimate:
+    return _estimate(summary.averages["rejected"])
+
+
+def _estimate(average: Average, *at: int, unit: float = 1) -> Estimate:
+    count = average.count
+    return Estimate(
+        value=unit * average.mean[at] if count else None,
+        se=unit * sqrt(average.squares[at] / (count - 1) / count) if count > 1 else None,
+    )
+
+
+def _stopping(averages: dict[str, Average]) -> StoppingFigures:
+    def chances(average: Average, *at: int) -> dict[str, Estimate]:
+        return {cause: _estimate(average, *at, number) for number, cause in enumerate(STOPS)}
+
+    by_stage = averages["stops_by_stage"]
+    return StoppingFigures(
+        expected_size=_estimate(averages["people"]),
+        overall=StoppingChances(**chances(averages["stops"])),
+        stages=[
+            StageStopping(stage=closed + 1, **chances(by_stage, closed))
+            for closed in range(len(by_stage.mean))
+        ],
+    )
+
+
+def _allocation(study: Study, summary: Summary, oracle: Oracle | None) -> list[StratumSpread]:
+    used, reached = summary.averages["used"], np.cumsum(summary.histogram, axis=-1)
+    p05, median, p95 = (
+        np.argmax(reached >= share * used.count, axis=-1) / PERCENT for share in (0.05, 0.5, 0.95)
+    )
+    sds = used.sd
+
+    def spread(*at: int) -> AllocationSpread:
+        return AllocationSpread(
+            stage=at[0] + 1,
+            mean=_estimate(used, *at),
+            sd=sds[at],
+            p05=p05[at],
+            median=median[at],
+            p95=p95[at],
+            oracle=oracle.plan[at] if oracle else None,
+        )
+
+    return [
+        StratumSpread(
+            covariates=covariates,
+            share=study.population.shares[stratum, 0],
+            stages=[spread(stage, stratum) for stage in range(len(sds))],
+        )
+        for stratum, covariates in enumerate(study.design.strata)
+    ]

@@ -1,0 +1,149 @@
+"""Where tasks are computed: in this process, in a pool of processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
+from importlib import import_module
+from multiprocessing.connection import Connection
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from app import __version__
+from app.common.errors import CannotStart
+from app.stats.methods import METHOD_VERSION
+from app.stats.simulation.enrolment import CancelCheck
+from app.stats.simulation.schemas import Versions
+from app.stats.simulation.study import Task
+from app.stats.simulation.summary import Summary
+
+Runner = Callable[[Iterable[Task]], Iterator[Summary]]
+"""Gives the summaries in the order of the tasks, so that their sum rounds alike everywhere."""
+
+_PATIENCE_SECONDS = 0.25
+_CONNECT_SECONDS = 10
+_TASKS_A_WORKER = 4
+
+_cancelled = threading.Event()
+
+
+class _Pending(Protocol):
+    def result(self, timeout: float) -> Summary: ...
+
+
+def versions() -> Versions:
+    return Versions(
+        lagwise=__version__, method=METHOD_VERSION, numpy=np.__version__, scipy=scipy.__version__
+    )
+
+
+def open_runner(
+    workers: int, scheduler: str | None, check_cancelled: CancelCheck
+) -> AbstractContextManager[Runner]:
+    if scheduler is not None:
+        return _cluster(scheduler, check_cancelled)
+    if workers > 1:
+        return _pool(workers, check_cancelled)
+    return nullcontext(lambda tasks: (task.run(check_cancelled) for task in tasks))
+
+
+def _in_order(
+    submit: Callable[[Task], _Pending],
+    workers: Callable[[], int],
+    check_cancelled: CancelCheck,
+    tasks: Iterable[Task],
+) -> Iterator[Summary]:
+    """Only a few tasks are out at a time, so that memory does not grow with the replicates."""
+    pending: deque[_Pending] = deque()
+    for task in tasks:
+        pending.append(submit(task))
+        if len(pending) >= _TASKS_A_WORKER * workers():
+            yield _await(pending.popleft(), check_cancelled)
+    while pending:
+        yield _await(pending.popleft(), check_cancelled)
+
+
+def _await(pending: _Pending, check_cancelled: CancelCheck) -> Summary:
+    while True:
+        check_cancelled()
+        with suppress(TimeoutError):
+            return pending.result(_PATIENCE_SECONDS)
+
+
+@contextmanager
+def _pool(workers: int, check_cancelled: CancelCheck) -> Iterator[Runner]:
+    # A fork would copy the caller's threads and database connections in an unknown state.
+    context = multiprocessing.get_context("spawn")
+    lifeline, held_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(lifeline,))
+    try:
+        yield partial(
+            _in_order,
+            lambda task: pool.submit(_run_in_pool, task),
+            lambda: workers,
+            check_cancelled,
+        )
+    finally:
+        held_end.close()
+        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+
+
+def _start_worker(lifeline: Connection) -> None:
+    # Ctrl-C reaches the whole process group, and it is the parent's to act on.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, args=(lifeline,), daemon=True).start()
+
+
+def _follow_parent(lifeline: Connection) -> None:
+    """Drop the work when the parent lets go of the line, and exit if the parent is gone."""
+    with suppress(OSError):
+        lifeline.poll(None)
+    _cancelled.set()
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    os._exit(1)
+
+
+def _run_in_pool(task: Task) -> Summary:
+    def check_cancelled() -> None:
+        if _cancelled.is_set():
+            raise InterruptedError
+
+    return task.run(check_cancelled)
+
+
+@contextmanager
+def _cluster(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
+    try:
+        dask = import_module("distributed")
+    except ImportError as error:
+        raise CannotStart("A cluster needs Dask: pip install 'lagwise[cluster]'.") from error
+    try:
+        client = dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CannotStart(
+            f"No Dask scheduler answers at {scheduler!r}. Start one, and give its address as "
+            "tcp://HOST:PORT."
+        ) from error
+    with client:
+        submit = partial(client.submit, _run_on_cluster, expected=versions(), pure=False)
+        yield partial(
+            _in_order, submit, lambda: sum(client.nthreads().values()) or 1, check_cancelled
+        )
+
+
+def _run_on_cluster(task: Task, expected: Versions) -> Summary:
+    if versions() != expected:
+        raise CannotStart(
+            f"A Dask worker has {versions()}, and this machine {expected}. Install the same "
+            "versions on both, or the numbers would not repeat."
+        )
+    return task.run(lambda: None)

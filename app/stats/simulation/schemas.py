@@ -1,0 +1,181 @@
+"""What a simulation is asked, and what it answers."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from app.common.limits import MAX_PARTICIPANTS
+from app.common.requests.model import Input, is_absent
+from app.common.requests.text import Name
+from app.common.requests.values import WHOLE, Measurement, Real
+from app.stats.design.design import Design
+from app.stats.design.scenario import Scenario
+from app.stats.design.strata import Covariates
+from app.stats.results.schemas import Note
+
+MAX_DESIGNS = 24
+MAX_SCENARIOS = 40
+MAX_REPLICATES = 1_000_000_000
+MAX_CURVE_POINTS = 41
+# The largest whole number that every JSON reader keeps exactly.
+MAX_SEED = 2**53 - 1
+
+
+class SampleSizeRequest(Input):
+    """Find the smallest trial that reaches a power. The stages keep their proportions."""
+
+    power: Real = Field(ge=0.5, le=0.999)
+    max_size: Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE] | None = Field(
+        None, exclude_if=is_absent, description="By default, ten times the design's size."
+    )
+
+
+class PowerCurveRequest(Input):
+    """Find the power at other effects, by moving the treatment's mean in every stratum alike."""
+
+    effects: list[Measurement] = Field(
+        min_length=1, max_length=MAX_CURVE_POINTS, description="Treatment less control."
+    )
+
+
+class SimulationRequest(Input):
+    """Every design is tried under every scenario."""
+
+    designs: dict[Name, Design] = Field(min_length=1, max_length=MAX_DESIGNS)
+    scenarios: dict[Name, Scenario] = Field(min_length=1, max_length=MAX_SCENARIOS)
+    replicates: Annotated[int, Field(strict=True, ge=1, le=MAX_REPLICATES), WHOLE] = Field(
+        description="Simulated trials for each figure. 10,000 give a coverage to about 0.002."
+    )
+    seed: Annotated[int, Field(strict=True, ge=0, le=MAX_SEED), WHOLE] = Field(
+        description="The same request with the same seed gives the same numbers."
+    )
+    sample_size: SampleSizeRequest | None = Field(None, exclude_if=is_absent)
+    power_curve: PowerCurveRequest | None = Field(None, exclude_if=is_absent)
+
+
+class Estimate(BaseModel):
+    """A mean over simulated trials."""
+
+    value: float | None = Field(description="Null if no trial gave one.")
+    se: float | None = Field(description="The Monte Carlo error. Null with fewer than two trials.")
+
+
+class AllocationSpread(BaseModel):
+    """A stage's probability of treatment in a stratum, over the simulated trials."""
+
+    stage: int
+    mean: Estimate
+    sd: float
+    p05: float = Field(description="The 5th percentile, to the nearest 0.01.")
+    median: float
+    p95: float
+    oracle: float | None
+
+
+class StratumSpread(BaseModel):
+    covariates: Covariates
+    share: float
+    stages: list[AllocationSpread]
+
+
+class OracleFigures(BaseModel):
+    """What the design would reach if it knew the scenario, with stage 1 at 1:1."""
+
+    variance: float = Field(description="N times the effect's variance, within strata.")
+    bound: float = Field(description="With the variance between strata; compare it to `n_mse`.")
+    failure_rate: float | None
+
+
+class StoppingChances(BaseModel):
+    """The shares of trials that stopped before their last stage, by cause."""
+
+    benefit: Estimate
+    harm: Estimate
+    futility: Estimate = Field(description="With people still to enrol.")
+    futility_after_enrolment: Estimate = Field(description="Advice too late to spare anyone.")
+    full_information: Estimate = Field(description="With no boundary crossed.")
+
+
+class StageStopping(StoppingChances):
+    stage: int
+
+
+class StoppingFigures(BaseModel):
+    """Every simulated trial does as the rule recommends, and then waits for pending outcomes."""
+
+    expected_size: Estimate
+    overall: StoppingChances
+    stages: list[StageStopping]
+
+
+class Pairing(BaseModel):
+    design: str
+    scenario: str
+
+
+class SimulationResult(Pairing):
+    size: int
+    true_effect: float
+    n_mse: Estimate = Field(description="N times the mean squared error of the effect.")
+    bias: Estimate
+    coverage: Estimate = Field(description="A trial with no interval counts as a miss.")
+    interval_width: Estimate
+    rejection_rate: Estimate = Field(description="Two-sided, at the design's alpha.")
+    failure_rate: Estimate | None = Field(
+        description="The share with the worse outcome, seen or not. Null if it is continuous."
+    )
+    observed_share: Estimate = Field(description="The share whose outcome came in time.")
+    treated_share: Estimate
+    fallbacks: dict[str, Estimate] = Field(
+        description="The share of trials in which each fired at least once."
+    )
+    allocation: list[StratumSpread]
+    stopping: StoppingFigures | None = Field(
+        default=None, description="Null if the design has no stopping rule."
+    )
+    oracle: OracleFigures | None = Field(description="Null if a stratum cannot be estimated.")
+    notes: list[Note]
+
+
+class SizePower(BaseModel):
+    size: int
+    power: Estimate
+
+
+class SampleSizeResult(Pairing):
+    target_power: float
+    size: int | None = Field(description="To within 0.5%. Null if no size allowed is enough.")
+    size_se: float | None = Field(
+        description="Its Monte Carlo error, by normal theory. Too small where power is nearly flat "
+        "in the size, as under `keep_power`."
+    )
+    stages: list[int] | None
+    power: Estimate = Field(description="At that size, or else at the largest that was tried.")
+    tried: list[SizePower]
+
+
+class EffectPower(BaseModel):
+    effect: float
+    power: Estimate
+
+
+class PowerCurve(Pairing):
+    points: list[EffectPower]
+
+
+class Versions(BaseModel):
+    """The numbers repeat exactly under the same versions, on the same kind of processor."""
+
+    lagwise: str
+    method: int
+    numpy: str
+    scipy: str
+
+
+class SimulationOutput(BaseModel):
+    results: list[SimulationResult]
+    searches: list[SampleSizeResult]
+    curves: list[PowerCurve]
+    replicates: int
+    seed: int
+    versions: Versions

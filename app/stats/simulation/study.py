@@ -1,0 +1,108 @@
+"""One design under one scenario, cut into tasks that any worker can compute.
+
+The cut and each batch's random numbers follow from the request alone, never from the workers.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from app.stats.core.population import Population
+from app.stats.design.design import Design
+from app.stats.simulation.cohorts import longest_wait, needs_people
+from app.stats.simulation.engine import run_trials
+from app.stats.simulation.enrolment import CancelCheck
+from app.stats.simulation.summary import Summary, summarise
+
+# Large enough to hide Python's overhead, and small enough to stay near the processor's cache.
+_MOST_TRIALS_A_BATCH = 4096
+_MOST_CELLS_A_BATCH = 2**17
+_MOST_PEOPLE_A_BATCH = 2**18
+_MOST_COINS_A_BATCH = 2**25
+_MOST_PAIRS_OF_LOOKS_A_BATCH = 2**19
+_WORK_A_TASK = 1e8
+_HEAP_TO_KEEP = 30 * 2**20
+
+
+@dataclass(frozen=True)
+class Study:
+    design: Design
+    population: Population
+    replicates: int
+    seed: int
+
+    @cached_property
+    def batch_size(self) -> int:
+        design = self.design
+        most = [_MOST_TRIALS_A_BATCH, _MOST_CELLS_A_BATCH // self._cells]
+        if needs_people(self.population):
+            most.append(_MOST_PEOPLE_A_BATCH // max(design.stages))
+        if design.allocation.assignment == "dbcd":
+            most.append(_MOST_COINS_A_BATCH // design.size)
+        if design.analysis.stopping:
+            most.append(_MOST_PAIRS_OF_LOOKS_A_BATCH // design.horizon**2)
+        return max(min(most), 1)
+
+    @property
+    def work(self) -> float:
+        """A rough count of steps, each about a nanosecond on one core."""
+        return self._work(self.replicates)
+
+    def tasks(self) -> Iterator["Task"]:
+        batches = range(-(-self.replicates // self.batch_size))
+        step = max(int(_WORK_A_TASK / self._work(self.batch_size)), 1)
+        return (Task(self, batches[first : first + step]) for first in batches[::step])
+
+    def run_batch(self, number: int, check_cancelled: CancelCheck) -> Summary:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
+        trials = min(self.batch_size, self.replicates - number * self.batch_size)
+        finished = run_trials(rng, self.design, self.population, trials, check_cancelled)
+        return summarise(self.design, self.population, finished)
+
+    @property
+    def _cells(self) -> int:
+        return 2 * len(self.design.strata) * self.design.horizon
+
+    def _work(self, trials: int) -> float:
+        design, allocation = self.design, self.design.allocation
+        stages, waits = len(design.stages), longest_wait(self.population)
+        batches = -(-trials // self.batch_size)
+        a_cell, a_batch = 100 + 70 * waits, 3e4 * design.horizon * waits
+        if allocation.objective != "equal":
+            a_cell += stages * (25 + stages)
+            a_batch += 4e4 * stages * (10 + stages)
+        if allocation.objective == "failures":
+            a_cell += 500 * stages
+            a_batch += 1e6 * stages * (4 + stages)
+        a_person = (40 + 3 * waits) * needs_people(self.population)
+        if allocation.assignment == "dbcd":
+            a_person += 15
+            a_batch += 2e4 * design.size
+        a_trial = a_cell * self._cells + a_person * design.size
+        if design.analysis.stopping:
+            a_trial += 20 * design.horizon * self._cells + 2_500 * design.horizon**2
+            a_batch += 1e5 * design.horizon**2.5
+        return trials * a_trial + batches * a_batch
+
+
+@dataclass(frozen=True)
+class Task:
+    study: Study
+    batches: range
+
+    @property
+    def share(self) -> float:
+        """Of its study's trials."""
+        size, replicates = self.study.batch_size, self.study.replicates
+        return (min(self.batches.stop * size, replicates) - self.batches.start * size) / replicates
+
+    def run(self, check_cancelled: CancelCheck) -> Summary:
+        # Once glibc has freed a block this large, it stops handing smaller ones back to the
+        # system after every step, to be faulted in again by the next.
+        np.empty(_HEAP_TO_KEEP, dtype=np.uint8)
+        return reduce(
+            add, (self.study.run_batch(number, check_cancelled) for number in self.batches)
+        )

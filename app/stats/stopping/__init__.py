@@ -1,0 +1,1 @@
+"""Early stopping: boundaries, looks at the data, and a result that allows for them."""

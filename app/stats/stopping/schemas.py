@@ -1,0 +1,67 @@
+"""Early stopping, as interims and reports show it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from app.stats.core.schemas import EffectEstimate
+
+Recommendation = Literal[
+    "continue", "stop_for_benefit", "stop_for_harm", "stop_for_futility", "stop_at_full_information"
+]
+Ending = Literal["as_planned", "at_boundary", "at_full_information", "early", "carried_on"]
+
+
+class Look(BaseModel):
+    """The stopping rule at one interim. It recommends; only a person stops a trial."""
+
+    stage: int
+    recommendation: Recommendation
+    reason: str = Field(description="In plain words.")
+    outcomes: int = Field(description="The known outcomes that the look used.")
+    pending: int = Field(description="The people with no outcome yet; they count for nothing.")
+    estimate: float | None
+    z: float | None = Field(description="The normal deviate with the p-value of the planned test.")
+    information: float | None = Field(description="1 over the squared standard error.")
+    fraction: float = Field(description="The share of the planned information that is in hand.")
+    boundary: float | None = Field(
+        description="The size that z must reach, in either direction. Null if the look was skipped."
+    )
+    alpha_spent: float = Field(description="Two-sided, up to and including this look.")
+    lower: float | None = Field(description="A repeated interval: all looks' hold at once.")
+    upper: float | None
+    conditional_power: float | None = Field(
+        description="The chance of showing a benefit once the planned information is in."
+    )
+
+    @property
+    def crossed(self) -> bool:
+        return self.recommendation in ("stop_for_benefit", "stop_for_harm")
+
+
+class StoppingResult(BaseModel):
+    """How the trial ended, and how the result allows for its looks."""
+
+    ending: Ending = Field(
+        description="`at_boundary`: stopped at the first look that crossed. `carried_on`: went on "
+        "past that look. `early`: ended early with no boundary crossed."
+    )
+    stage: int | None = Field(description="The last stage closed at the stop; null with no stop.")
+    looks: list[Look] = Field(description="As they were seen, up to the stop.")
+    inference: Literal["stagewise", "repeated"] = Field(
+        description="The kind of interval and p-value. A stagewise estimate is median unbiased."
+    )
+    final_fraction: float = Field(description="The share of the planned information at the end.")
+    final_z: float | None
+    final_boundary: float | None = Field(
+        description="With all the alpha that was left; but if the trial `carried_on` and then "
+        "ended early, with only that of `final_fraction`."
+    )
+    unadjusted: EffectEstimate = Field(description="All outcomes, as if there had been no look.")
+    without_pending: EffectEstimate | None = Field(
+        description="From the outcomes known at the stop. Null with no stop."
+    )
+    with_pending: EffectEstimate | None = Field(
+        description="With those that came after it too. Null with no stop."
+    )
+    outcomes_after_stop: int

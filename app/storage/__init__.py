@@ -1,0 +1,1 @@
+"""The database, and a stored trial with its lock and its trail."""

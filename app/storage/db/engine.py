@@ -1,0 +1,154 @@
+"""Connections and transactions, with each database set up so that a commit is durable."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import psycopg
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
+from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+
+from app.common.errors import CannotStart, DatabaseUnavailable
+
+_WAIT_SECONDS = 30
+_SERVICE_LOCK = int.from_bytes(b"lagwise")
+_URL_FORMS = "Set LAGWISE_DATABASE_URL to sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME."
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url = _parsed(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
+        # SQLite makes a waiting writer poll; queueing in the process is quicker and fair.
+        self._writer: AbstractContextManager[object] = (
+            threading.Lock() if self.is_sqlite else nullcontext()
+        )
+
+    @property
+    def place(self) -> str:
+        """Where the data are, with no password."""
+        if self.is_sqlite:
+            return str(self.url.database)
+        return self.url.set(drivername="postgresql", query={}).render_as_string()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that has committed by the time the block is left."""
+        with self._writer, self._connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
+            )
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def write_exclusively(self) -> Iterator[Connection]:
+        """A write that belongs to no trial, taken in turn by all servers."""
+        with self.write() as connection:
+            if not self.is_sqlite:
+                connection.execute(select(func.pg_advisory_xact_lock(_SERVICE_LOCK)))
+            yield connection
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One unchanging view of the database, which holds up no writer."""
+        with self._connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ"
+            )
+            yield connection
+
+    def single_query(self) -> AbstractContextManager[Connection]:
+        """For a single query, which needs no transaction around it."""
+        return self._connect()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def _connect(self) -> Iterator[Connection]:
+        try:
+            with self.engine.connect() as connection:
+                try:
+                    yield connection
+                except psycopg.Error:
+                    # From a prepared statement, so SQLAlchemy has not seen if the link is gone.
+                    if getattr(connection.connection.driver_connection, "broken", False):
+                        connection.invalidate()
+                        self.engine.dispose()
+                    raise
+        except (DBAPIError, PoolTimeout, sqlite3.Error, psycopg.Error) as error:
+            raise DatabaseUnavailable(
+                "The database did not confirm this request. Send the very same request again: "
+                "it will not be carried out twice."
+            ) from error
+
+
+def fault(error: DatabaseUnavailable) -> str:
+    """The database's own words, less the later lines, where PostgreSQL quotes whole rows."""
+    cause = getattr(error.__cause__, "orig", error.__cause__)
+    return f"{type(cause).__name__}: {str(cause).partition(chr(10))[0]}"
+
+
+def _parsed(text: str) -> URL:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError) as error:
+        raise CannotStart(f"The database URL cannot be read. {_URL_FORMS}") from error
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite":
+        raise CannotStart(f"Lagwise runs on SQLite and PostgreSQL only. {_URL_FORMS}")
+    if not url.database or url.database == ":memory:" or url.query:
+        raise CannotStart(f"SQLite needs a plain file, or assignments could be lost. {_URL_FORMS}")
+    return URL.create("sqlite", database=str(Path(url.database).expanduser().resolve()))
+
+
+def _engine(url: URL, connect_args: dict[str, object]) -> Engine:
+    return create_engine(
+        url,
+        connect_args=connect_args,
+        # Otherwise an error would quote seeds and arms.
+        hide_parameters=True,
+        pool_size=10,
+        max_overflow=10,
+        pool_timeout=_WAIT_SECONDS,
+        pool_recycle=300,
+        pool_use_lifo=True,
+    )
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    # With no isolation level the driver begins no transaction of its own.
+    engine = _engine(url, {"isolation_level": None, "timeout": _WAIT_SECONDS})
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: Any, _record: object) -> None:
+        for setting in ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "foreign_keys=ON"):
+            connection.execute(f"PRAGMA {setting}")
+
+    return engine
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    defaults = {"connect_timeout": 5, "tcp_user_timeout": _WAIT_SECONDS * 1000}
+    unset: dict[str, object] = {k: v for k, v in defaults.items() if k not in url.query}
+    # As with SQLite, the driver begins no transaction of its own; it still ends ours.
+    engine = _engine(url, {**unset, "autocommit": True, "client_encoding": "utf8"})
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: Any, _record: object) -> None:
+        connection.execute(f"SET lock_timeout = '{_WAIT_SECONDS}s'")
+        # A plan made while a table was small is kept, and would read it whole for every row added.
+        connection.execute("SET enable_seqscan = off; SET jit = off")
+        # A server that hangs while it holds a trial's lock must not stop the others for good.
+        connection.execute("SET idle_in_transaction_session_timeout = '10min'")
+        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
+            connection.execute("SET synchronous_commit = on")
+
+    return engine

@@ -1,0 +1,152 @@
+"""The tables as queries see them. The migrations also hold the checks and triggers.
+
+JSON is kept as text, so that both databases give back the very characters that were stored.
+"""
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from app.storage.db.types import UtcTime
+
+metadata = MetaData()
+
+
+def _trial_key() -> Column[str]:
+    return Column("trial", Text, ForeignKey("trials.key"), primary_key=True)
+
+
+trials = Table(
+    "trials",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("protocol", Text, key="protocol_text", nullable=False),
+    Column("method_version", Integer, nullable=False),
+    Column("commitment", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("seeds", Text, nullable=False),
+    Column("added_sites", Text, nullable=False),
+    Column("stage", Integer, nullable=False),
+    Column("enrolled", Integer, nullable=False),
+    Column("stage_enrolled", Integer, nullable=False),
+    Column("outcomes", Integer, nullable=False),
+    Column("paused", Boolean, nullable=False),
+    Column("seed_at_loss", Integer),
+    Column("stopped_at", Integer),
+    Column("stop_reason", Text),
+    Column("completed_at", UtcTime),
+    Column("trail_length", Integer, nullable=False),
+    Column("trail_head", Text, nullable=False),
+)
+
+allocations = Table(
+    "allocations",
+    metadata,
+    _trial_key(),
+    Column("stage", Integer, primary_key=True),
+    Column("stratum", Integer, primary_key=True),
+    Column("probability", Double, nullable=False),
+    Column("enrolled", Integer, nullable=False),
+    Column("treated", Integer, nullable=False),
+)
+
+participants = Table(
+    "participants",
+    metadata,
+    Column("trial", Text, primary_key=True),
+    Column("sequence", Integer, primary_key=True),
+    Column("follows", Integer),
+    # The trial is part of this text, not a second column of its index: given two indexes that
+    # start with the trial, PostgreSQL can take the wrong one while its statistics lag.
+    Column("key", Text, nullable=False),
+    Column("id", Text, nullable=False),
+    Column("site", Text),
+    Column("stage", Integer, nullable=False),
+    Column("stratum", Integer, nullable=False),
+    Column("arm", Integer, nullable=False),
+    Column("probability", Double),
+    Column("random_number", Double),
+    Column("origin", Text, nullable=False),
+    Column("enrolled_at", UtcTime, nullable=False),
+    Column("corrected_stratum", Integer),
+    Column("status", Text, nullable=False),
+    Column("same_as", Text),
+    Column("unblinded", Boolean, nullable=False),
+    Column("value", Double),
+    Column("delay", Integer),
+    Column("late", Boolean, nullable=False),
+    Column("observed_at", UtcTime),
+    Column("recorded_at", UtcTime),
+    Column("retracted_value", Double),
+    UniqueConstraint("key", name="one_assignment_a_person"),
+    ForeignKeyConstraint(
+        ["trial", "follows"], ["participants.trial", "participants.sequence"], name="no_gap"
+    ),
+    ForeignKeyConstraint(
+        ["trial", "stage", "stratum"],
+        ["allocations.trial", "allocations.stage", "allocations.stratum"],
+        name="stage_was_open",
+    ),
+)
+
+interims = Table(
+    "interims",
+    metadata,
+    _trial_key(),
+    Column("stage", Integer, primary_key=True),
+    Column("look", Text),
+    Column("result", Text, nullable=False),
+    Column("inputs", Text, nullable=False),
+)
+
+documents = Table(
+    "documents",
+    metadata,
+    _trial_key(),
+    Column("kind", Text, primary_key=True),
+    Column("content", Text, nullable=False),
+)
+
+trail = Table(
+    "trail",
+    metadata,
+    Column("chain", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("site", Text),
+    Column("content", Text, nullable=False),
+    Column("hash", Text, nullable=False),
+)
+
+access_keys = Table(
+    "access_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("description", Text, nullable=False),
+    Column("revoked_at", UtcTime),
+    UniqueConstraint("digest", name="one_key_a_digest"),
+)
+
+simulations = Table(
+    "simulations",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("created_by", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("leased_until", UtcTime),
+    Column("error", Text),
+    Column("request", Text, nullable=False),
+    Column("output", Text),
+)

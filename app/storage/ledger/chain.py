@@ -1,0 +1,70 @@
+"""The trail's hash chain. docs/verification.md gives the format."""
+
+import hashlib
+import json
+import secrets
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+from app.common.clock import stamp
+from app.common.policy import Caller
+
+Fields = dict[str, Any]
+Action = Literal[
+    "trial-created",
+    "sites-added",
+    "participant-enrolled",
+    "outcome-recorded",
+    "outcome-corrected",
+    "outcome-retracted",
+    "baseline-corrected",
+    "status-changed",
+    "participant-unblinded",
+    "stage-closed",
+    "trial-paused",
+    "trial-resumed",
+    "trial-stopped",
+    "trial-restored",
+    "trial-completed",
+    "unblinded-read",
+    "key-created",
+    "key-revoked",
+]
+
+# No trial can have this id.
+KEYS_CHAIN = "/keys"
+
+canonical = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
+
+
+def digest(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def commit_to(design: Mapping[str, Any], seed: str) -> str:
+    """A hash that pins the seed and the design without showing the seed."""
+    return digest(canonical({"design": design, "seed": seed}))
+
+
+class Event(NamedTuple):
+    action: Action
+    old: Fields | None = None
+    new: Fields | None = None
+    reason: str | None = None
+    participant: str | None = None
+    site: str | None = None
+
+
+def entry_text(event: Event, number: int, previous: str, at: datetime, actor: Caller) -> str:
+    """What is hashed. The salt stops a blinded reader from finding an arm by trying both."""
+    return canonical(
+        {
+            **event._asdict(),
+            "number": number,
+            "previous": previous,
+            "at": stamp(at),
+            "actor": {"id": actor.id, "name": actor.name},
+            "salt": secrets.token_hex(16),
+        }
+    )

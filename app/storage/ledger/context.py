@@ -1,0 +1,124 @@
+"""The ways in to a stored trial. Every service goes through one of these."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+
+from sqlalchemy import Connection, bindparam, select
+
+from app.common import clock
+from app.common.errors import TrialNotFound, UnknownMethod
+from app.common.policy import NOTHING, Caller, Visibility, is_unblinded
+from app.common.requests.text import fold
+from app.stats.methods import METHOD_VERSION
+from app.storage.db.engine import Database
+from app.storage.db.prepared import Prepared
+from app.storage.db.tables import trials
+from app.storage.ledger.chain import Event
+from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.person import Person
+from app.storage.ledger.stages import catch_up_with_calendar
+from app.storage.ledger.state import TrialState
+from app.storage.ledger.view import TrialView
+
+ALL_STATES = select(*(trials.c[field.name] for field in fields(TrialState)))
+_THIS_TRIAL = ALL_STATES.where(trials.c.key == bindparam("key"))
+_TRIAL = Prepared(_THIS_TRIAL)
+# SQLite ignores this clause; there the write transaction is itself the lock.
+_LOCKED_TRIAL = Prepared(_THIS_TRIAL.with_for_update(key_share=True))
+
+
+@dataclass(frozen=True)
+class RequestContext:
+    """A caller at the database."""
+
+    database: Database
+    caller: Caller
+
+    def trial(self, trial_id: str) -> "TrialContext":
+        self.caller.require_trial(trial_id)
+        return TrialContext(self.database, self.caller, trial_id)
+
+
+@dataclass(frozen=True)
+class TrialContext:
+    """A caller at one trial."""
+
+    database: Database
+    caller: Caller
+    trial_id: str
+
+    @contextmanager
+    def change(self) -> Iterator[Ledger]:
+        """Hold the trial's lock. Leaving the block commits all; raising commits nothing."""
+        while True:
+            with self.database.write() as connection:
+                ledger = self.lock(connection)
+                # Stages that the calendar closed are committed first, whatever happens next.
+                if not catch_up_with_calendar(ledger):
+                    yield ledger
+                    ledger.flush()
+                    return
+                ledger.flush()
+
+    @contextmanager
+    def read(
+        self, what: str = "", shows: Visibility = NOTHING, of: str | None = None
+    ) -> Iterator[TrialView]:
+        """A short read. If it shows this caller unblinded data, the same transaction logs it.
+
+        `of` is the id of the one participant whom it is about.
+        """
+        with self.database.read() as connection:
+            view = self.view(connection)
+            if not (_is_logged(view, shows) or view.state.passed_cut_off(clock.now())):
+                yield view
+                return
+        with self.change() as ledger:
+            log_read(ledger, what, shows, ledger.person(of) if of else None)
+            ledger.flush()
+            yield ledger
+
+    @contextmanager
+    def long_read(self, what: str = "", shows: Visibility = NOTHING) -> Iterator[TrialView]:
+        """A read too long to hold the lock for. It is logged before it begins."""
+        self.announce_read(what, shows)
+        with self.database.read() as connection:
+            yield self.view(connection)
+
+    def announce_read(self, what: str, shows: Visibility) -> None:
+        """Log a read in a transaction of its own, which a later refusal cannot roll back."""
+        with self.read(what, shows):
+            pass
+
+    def view(self, connection: Connection) -> TrialView:
+        return TrialView(connection, self.caller, self._state(connection, locked=False))
+
+    def lock(self, connection: Connection) -> Ledger:
+        state = self._state(connection, locked=True)
+        if state.method_version != METHOD_VERSION:
+            raise UnknownMethod(
+                f"This trial runs on version {state.method_version} of the method, which this "
+                "release does not have. Upgrade Lagwise."
+            )
+        return Ledger(connection, self.caller, state, clock.now())
+
+    def _state(self, connection: Connection, *, locked: bool) -> TrialState:
+        query = _LOCKED_TRIAL if locked else _TRIAL
+        row = query.first(connection, key=fold(self.trial_id))
+        if row is None:
+            raise TrialNotFound(
+                f"There is no trial {self.trial_id!r}. GET /v1/trials lists those that there are."
+            )
+        return TrialState(*row)
+
+
+def log_read(ledger: Ledger, what: str, shows: Visibility, person: Person | None = None) -> None:
+    """Put a read on the trail, if it shows this caller unblinded data."""
+    if _is_logged(ledger, shows):
+        event = person.event if person else Event
+        ledger.record(event("unblinded-read", new={"shown": what}))
+
+
+def _is_logged(view: TrialView, shows: Visibility) -> bool:
+    return is_unblinded(view.visibility & shows, blinded=view.state.protocol.blinded)

@@ -1,0 +1,65 @@
+"""What is settled when a trial is created, and never changes."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Literal
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from app.common.errors import Mistake
+from app.common.limits import MAX_SITES, MAX_STAGES
+from app.common.requests.model import Input, peek, peek_list
+from app.common.requests.text import Name, Prose, Slug, repeats
+from app.common.requests.values import Time
+from app.stats.design.design import Design
+
+_TIMES = TypeAdapter(list[Time])
+
+
+class Protocol(Input):
+    id: Slug = Field(description="Your name for the trial: letters, digits, '.', '_' and '-'.")
+    title: Prose | None = None
+    design: Design
+    stage_close: Literal["when_full", "manual", "calendar"] = Field(
+        "when_full",
+        description="`when_full`: the enrolment that finds a stage full closes it. `manual`: a "
+        "statistician does. `calendar`: each closes at its time in `stage_ends`.",
+    )
+    stage_ends: list[Time] | None = Field(
+        None, max_length=MAX_STAGES, description="One time a stage, follow-up stages included."
+    )
+    sites: list[Name] = Field(
+        default_factory=list,
+        max_length=MAX_SITES,
+        description="If there are several, each enrolment names its own. More can be added later.",
+    )
+    blinded: bool = Field(
+        False, strict=True, description="Hides participants' arms from coordinators and monitors."
+    )
+    practice: bool = Field(False, strict=True, description="A trial for training and testing.")
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        yield from (mistake.under("sites") for mistake in repeats(peek_list(raw, "sites")))
+        if raw.get("stage_close") == "calendar":
+            yield from _calendar_conflicts(raw)
+        elif raw.get("stage_ends") is not None:
+            yield Mistake(("stage_ends",), "Set stage_close to 'calendar', or remove these times.")
+
+
+def _calendar_conflicts(raw: dict[str, object]) -> Iterator[Mistake]:
+    ends, stages = peek_list(raw, "stage_ends"), len(peek_list(raw, "design", "stages"))
+    follow_up = peek(raw, "design", "follow_up_stages", default=0)
+    if stages and isinstance(follow_up, int | float) and len(ends) != stages + follow_up:
+        yield Mistake(
+            ("stage_ends",),
+            f"Give one time for each stage, follow-up included: {stages + follow_up} times, "
+            f"not {len(ends)}.",
+        )
+    try:
+        times = _TIMES.validate_python(ends[:MAX_STAGES])
+    except ValidationError:
+        return  # The field's own check reports these.
+    for position, (earlier, later) in enumerate(pairwise(times), 1):
+        if later <= earlier:
+            yield Mistake(("stage_ends", position), "Give a time after the one before it.")

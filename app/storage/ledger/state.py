@@ -1,0 +1,176 @@
+"""Where a trial stands. Each field is a column of its row."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from typing import Any, Literal, Self
+
+from app.common.errors import TrialComplete, TrialFull, TrialPaused
+from app.common.requests.text import fold
+from app.stats.design.design import Design
+from app.storage.ledger.chain import commit_to
+from app.storage.ledger.protocol import Protocol
+
+TrialStatus = Literal["enrolling", "paused", "follow_up", "complete"]
+
+
+@dataclass
+class TrialState:
+    key: str
+    protocol_text: str
+    method_version: int
+    commitment: str
+    created_at: datetime
+    seeds: str
+    """Separated by spaces. The last is in use; a restore retires one and adds another."""
+    trail_head: str
+    trail_length: int = 0
+    added_sites: str = "[]"
+    stage: int = 1
+    """The open stage; one past the horizon once the last has closed."""
+    enrolled: int = 0
+    stage_enrolled: int = 0
+    outcomes: int = 0
+    paused: bool = False
+    seed_at_loss: int | None = None
+    """From a restore until the next resume: which seed gave the assignments that were lost."""
+    stopped_at: int | None = None
+    """The last stage that had closed when a person ended enrolment early."""
+    stop_reason: str | None = None
+    completed_at: datetime | None = None
+
+    def __repr__(self) -> str:
+        return f"<trial {self.key}>"  # Never the seeds.
+
+    @classmethod
+    def new(cls, protocol: str, seed: str, method_version: int, now: datetime) -> Self:
+        commitment = commit_to(json.loads(protocol)["design"], seed)
+        key = fold(_parsed(protocol).id)
+        return cls(key, protocol, method_version, commitment, now, seed, trail_head=commitment)
+
+    @property
+    def protocol(self) -> Protocol:
+        return _parsed(self.protocol_text)
+
+    @property
+    def design(self) -> Design:
+        return self.protocol.design
+
+    @property
+    def stored_design(self) -> dict[str, Any]:
+        """As it was hashed, whatever defaults a later release adds."""
+        design: dict[str, Any] = json.loads(self.protocol_text)["design"]
+        return design
+
+    @property
+    def seed_list(self) -> list[str]:
+        return self.seeds.split()
+
+    @property
+    def recovering(self) -> bool:
+        return self.seed_at_loss is not None
+
+    @property
+    def lost_seed(self) -> str:
+        assert self.seed_at_loss is not None, "asked only while recovering"
+        return self.seed_list[self.seed_at_loss]
+
+    @property
+    def later_commitments(self) -> list[str]:
+        return [commit_to(self.stored_design, seed) for seed in self.seed_list[1:]]
+
+    @property
+    def sites(self) -> dict[str, str]:
+        """Each site's name, by its folded form."""
+        return _sites(self.protocol_text, self.added_sites)
+
+    @property
+    def is_full(self) -> bool:
+        return self.enrolled >= self.design.size or self.stage > len(self.design.stages)
+
+    @property
+    def status(self) -> TrialStatus:
+        if self.completed_at is not None:
+            return "complete"
+        if self.is_full or self.stopped_at is not None:
+            return "follow_up"
+        return "paused" if self.paused else "enrolling"
+
+    @property
+    def takes_late_outcomes(self) -> bool:
+        """Whether an outcome that came now would be too late for the report."""
+        return self.completed_at is not None or self.stage > self.design.horizon
+
+    @property
+    def closes_on_next_enrolment(self) -> bool:
+        """The last enrolling stage makes up any shortfall, so it never closes this way."""
+        stages = self.design.stages
+        return (
+            self.protocol.stage_close == "when_full"
+            and self.stage < len(stages)
+            and self.stage_enrolled >= stages[self.stage - 1]
+        )
+
+    def passed_cut_off(self, now: datetime) -> datetime | None:
+        """The open stage's end, if the calendar says that it is over."""
+        ends = self.protocol.stage_ends
+        # After a restore the calendar waits, as lost assignments may belong to this stage.
+        if ends is None or self.takes_late_outcomes or self.recovering:
+            return None
+        return ends[self.stage - 1] if ends[self.stage - 1] <= now else None
+
+    def add_sites(self, sites: list[str]) -> None:
+        self.added_sites = json.dumps([*json.loads(self.added_sites), *sites])
+
+    def open_next_stage(self) -> None:
+        self.stage, self.stage_enrolled = self.stage + 1, 0
+
+    def count_enrolment(self) -> None:
+        self.enrolled, self.stage_enrolled = self.enrolled + 1, self.stage_enrolled + 1
+
+    def stop(self, reason: str | None = None) -> None:
+        self.stopped_at, self.stop_reason = self.stage - 1, reason
+
+    def restore(self, seed: str) -> None:
+        if not self.recovering:
+            self.seed_at_loss = len(self.seed_list) - 1
+        self.seeds, self.paused = f"{self.seeds} {seed}", True
+
+    def resume(self) -> None:
+        self.paused, self.seed_at_loss = False, None
+
+    def complete(self, now: datetime) -> None:
+        if not self.is_full and self.stopped_at is None:
+            self.stop()
+        self.completed_at = now
+
+    def require_incomplete(self) -> None:
+        if self.completed_at is not None:
+            raise TrialComplete("The trial is complete and locked; only late outcomes are taken.")
+
+    def require_room(self) -> None:
+        self.require_incomplete()
+        if self.stopped_at is not None:
+            raise TrialFull("Enrolment was stopped early. Outcomes can still be recorded.")
+        if self.is_full:
+            raise TrialFull(
+                f"Enrolment ended with {self.enrolled:,} participants. Outcomes can still be "
+                "recorded."
+            )
+
+    def require_enrolling(self) -> None:
+        self.require_room()
+        if self.paused:
+            why = " after a restore from a backup" if self.recovering else ""
+            raise TrialPaused(f"Enrolment is paused{why}. Ask the statistician to resume it.")
+
+
+@lru_cache(maxsize=1024)
+def _parsed(protocol: str) -> Protocol:
+    return Protocol.model_validate(json.loads(protocol))
+
+
+@lru_cache(maxsize=1024)
+def _sites(protocol: str, added: str) -> dict[str, str]:
+    return {fold(site): site for site in (*_parsed(protocol).sites, *json.loads(added))}

@@ -1,0 +1,155 @@
+"""Reading one trial's tables, inside a transaction that the caller holds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from sqlalchemy import BigInteger, ColumnElement, Connection, bindparam, func, select, true
+
+from app.common.errors import Mistake, ParticipantNotFound
+from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
+from app.common.policy import Caller, Visibility
+from app.common.requests.text import fold
+from app.stats.core.tally import Records
+from app.stats.results.schemas import Look
+from app.storage.db.bulk import fetch_pairs
+from app.storage.db.prepared import Prepared
+from app.storage.db.tables import allocations, documents, interims, participants
+from app.storage.ledger.draw import Cell
+from app.storage.ledger.history import History, StoredInterim
+from app.storage.ledger.person import PERSON_FIELDS, Person
+from app.storage.ledger.state import TrialState
+
+_BATCH = 5_000
+
+_COLUMNS = select(*participants.c[tuple(PERSON_FIELDS)])
+_PEOPLE = _COLUMNS.where(participants.c.trial == bindparam("trial"))
+_PERSON = Prepared(_COLUMNS.where(participants.c.key == bindparam("key")))
+_CELLS = select(*allocations.c["probability", "enrolled", "treated"]).where(
+    allocations.c.trial == bindparam("trial"), allocations.c.stage == bindparam("stage")
+)
+_CELL = Prepared(_CELLS.where(allocations.c.stratum == bindparam("stratum")))
+
+# A record's whole numbers travel as the digits of one, in these bases.
+_NO_DELAY = MAX_STAGES + 1
+_BASES = (MAX_PARTICIPANTS + 1, MAX_STAGES + 1, 2, MAX_STRATA, _NO_DELAY + 1)
+
+
+@dataclass
+class TrialView:
+    connection: Connection
+    caller: Caller
+    state: TrialState
+
+    @property
+    def visibility(self) -> Visibility:
+        return self.caller.visibility(blinded=self.state.protocol.blinded)
+
+    def key_of(self, participant_id: str) -> str:
+        return f"{self.state.key}/{fold(participant_id)}"
+
+    def find(self, participant_id: str) -> Person | None:
+        """At any site."""
+        row = _PERSON.first(self.connection, key=self.key_of(participant_id))
+        return Person(*row) if row else None
+
+    def person(self, participant_id: str, field: str = "participant") -> Person:
+        """Someone at another site gets the same answer as someone who is not enrolled."""
+        person = self.find(participant_id)
+        if person is None or not self.caller.covers_site(person.site):
+            where, elsewhere = "in this trial", ""
+            if self.caller.sites is not None:
+                where, elsewhere = (
+                    "at this key's sites",
+                    " For another site, use a key that covers it.",
+                )
+            detail = (
+                f"Nobody with the id {participant_id!r} is enrolled {where}. Give the id used at "
+                f"enrolment; leading zeros count.{elsewhere}"
+            )
+            raise ParticipantNotFound(detail, [Mistake((field,), detail)])
+        return person
+
+    def people(self, after: int = 0, limit: int | None = None) -> Iterator[Person]:
+        """Those at the caller's sites, in order of enrolment."""
+        return self._people(after, limit, self.at_own_sites(participants.c.site))
+
+    def at_own_sites(self, site: ColumnElement[str]) -> ColumnElement[bool]:
+        if self.caller.sites is None:
+            return true()
+        return site.in_(
+            [name for name in self.state.sites.values() if self.caller.covers_site(name)]
+        )
+
+    def everyone(self) -> Iterator[Person]:
+        return self._people(0, None)
+
+    def records(self) -> Records:
+        """The same as `records_of(everyone())`, without the cost of whole rows."""
+        c = participants.c
+        packed: ColumnElement[int] = c.sequence.cast(BigInteger)
+        digits = c.stage, c.arm, c.stratum, func.coalesce(c.delay, _NO_DELAY)
+        for digit, base in zip(digits, _BASES[1:], strict=True):
+            packed = packed * base + digit
+        wanted = c.trial == self.state.key, c.status != "duplicate"
+        numbers, values = fetch_pairs(self.connection, packed, c.value, *wanted)
+        _, stage, arm, stratum, delay = np.unravel_index(numbers, _BASES)
+        unknown = np.where(delay == _NO_DELAY, np.nan, 0)
+        return Records(stage, arm, stratum, values + unknown, unknown + delay.astype(np.float64))
+
+    def cell(self, stratum: int) -> Cell:
+        row = _CELL.first(
+            self.connection, trial=self.state.key, stage=self.state.stage, stratum=stratum
+        )
+        assert row, "every enrolling stage opens with a cell for each stratum"
+        return Cell(*row)
+
+    def cells(self) -> list[Cell]:
+        """Of the open stage; none if it enrols nobody."""
+        rows = self._rows(_CELLS.order_by(allocations.c.stratum), stage=self.state.stage)
+        return [Cell(*row) for row in rows]
+
+    def probabilities(self) -> list[list[float]]:
+        rows = self.connection.execute(
+            select(*allocations.c["stage", "probability"])
+            .where(allocations.c.trial == self.state.key)
+            .order_by(allocations.c.stage, allocations.c.stratum)
+        )
+        return [[row[1] for row in stage] for _, stage in groupby(rows, lambda row: row[0])]
+
+    def interim_texts(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
+        query = select(interims.c[column]).where(interims.c.trial == self.state.key, *conditions)
+        return list(self.connection.scalars(query.order_by(interims.c.stage)))
+
+    def interims(self) -> list[StoredInterim]:
+        return [StoredInterim.model_validate_json(text) for text in self.interim_texts("result")]
+
+    def looks(self) -> list[Look]:
+        texts = self.interim_texts("look", interims.c.look.is_not(None))
+        return [Look.model_validate_json(text) for text in texts]
+
+    def document(self, kind: str) -> str | None:
+        where = documents.c.trial == self.state.key, documents.c.kind == kind
+        content: str | None = self.connection.scalar(select(documents.c.content).where(*where))
+        return content
+
+    def history(self) -> History:
+        """Everything, at every site: the service must leave out what the caller may not see."""
+        return History(self.state, list(self.everyone()), self.probabilities(), self.interims())
+
+    def _people(
+        self, after: int, limit: int | None, *conditions: ColumnElement[bool]
+    ) -> Iterator[Person]:
+        ordered = _PEOPLE.where(*conditions).order_by(participants.c.sequence)
+        while True:
+            query = ordered.where(participants.c.sequence > after).limit(limit or _BATCH)
+            batch = [Person(*row) for row in self._rows(query)]
+            yield from batch
+            if limit or len(batch) < _BATCH:
+                return
+            after = batch[-1].sequence
+
+    def _rows(self, query: Any, **values: object) -> Any:
+        return self.connection.execute(query, {"trial": self.state.key, **values})

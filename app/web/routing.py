@@ -1,0 +1,85 @@
+"""Declaring a keyed route, with all that the OpenAPI document says of it."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from fastapi import APIRouter, Response
+
+from app.common import errors
+from app.common.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES
+from app.common.policy import ALLOWED, Permission
+from app.web.admission import KeyedRoute, RouteTerms
+from app.web.problems import documented
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+_ALWAYS_POSSIBLE = (
+    errors.Unauthorized,
+    errors.Forbidden,
+    errors.BodyTooLarge,
+    errors.InvalidInput,
+    errors.TooManyBadKeys,
+    errors.DatabaseUnavailable,
+)
+_NOT_HTTP = {
+    "description": "From the web server: this is not valid HTTP, or the URL is over 64 KiB.",
+    "content": {"text/plain": {"schema": {"type": "string"}}},
+}
+
+
+class Routes:
+    """A group of operations, as Swagger UI shows it."""
+
+    def __init__(self, tag: str, description: str) -> None:
+        self.tag = {"name": tag, "description": description}
+        self.router = APIRouter(tags=[tag], route_class=KeyedRoute)
+
+    def __call__(
+        self,
+        address: str,
+        summary: str,
+        permission: Permission,
+        *refusals: type[errors.Refusal],
+        creates: type | None = None,
+        example: object = None,
+        bulk: bool = False,
+        gives: str | None = None,
+        **options: Any,
+    ) -> Callable[[Endpoint], Endpoint]:
+        """`creates` is the model of a 201 that a retry gets as a 200; `gives` a file's type."""
+        method, path = address.split()
+        roles = list(ALLOWED[permission])
+        if "{trial}" in path:
+            refusals = (errors.TrialNotFound, errors.UnknownMethod, *refusals)
+        responses = documented(*_ALWAYS_POSSIBLE, *refusals)
+        responses[400] = _NOT_HTTP
+        extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
+        if creates:
+            options = {"status_code": 201, "response_model": creates, **options}
+            responses[200] = {"model": creates, "description": "A retry: this was already stored."}
+        if gives:
+            options["response_class"] = Response
+            schema = {"type": "string"} | ({} if "text/" in gives else {"format": "binary"})
+            responses[200] = {"content": {gives: {"schema": schema}}, "description": "The file."}
+        if example is not None:
+            extra["requestBody"] = {"content": {"application/json": {"example": example}}}
+
+        def register(endpoint: Endpoint) -> Endpoint:
+            vars(endpoint)["terms"] = RouteTerms(
+                permission, MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES
+            )
+            self.router.add_api_route(
+                path,
+                endpoint,
+                methods=[method],
+                summary=summary,
+                description=f"{inspect.getdoc(endpoint) or ''}\n\nFor: {', '.join(roles)}.",
+                operation_id=endpoint.__name__,
+                responses=responses,
+                openapi_extra=extra,
+                **options,
+            )
+            return endpoint
+
+        return register

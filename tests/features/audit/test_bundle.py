@@ -1,0 +1,178 @@
+import copy
+import json
+import random
+
+import pytest
+
+from app.features.audit.verify import verify_bundle
+from app.stats.core import tally
+from app.stats.methods.two_arm.planning import interim
+from app.storage.ledger.chain import canonical, digest
+from tests.support.api import BINARY, ok
+from tests.support.eventful import eventful_trial
+from tests.support.process import lagwise
+
+DESIGNS = {
+    "default": {},
+    "published with dbcd": {"allocation": {"method": "published", "assignment": "dbcd"}},
+    "failures": {"outcome": BINARY, "allocation": {"objective": "failures", "max_variance": 1.4}},
+    "stopping": {"analysis": {"estimator": "stage_adjusted", "stopping": {"spending": "pocock"}}},
+}
+
+
+def finished(api, design=None):
+    trial = eventful_trial(api, design)
+    trial.complete()
+    ok(trial.outcome("S2", 1), 201)
+    return ok(trial.get("bundle"))
+
+
+@pytest.fixture(scope="module")
+def original(shared_api):
+    return finished(shared_api("sqlite"))
+
+
+@pytest.fixture
+def bundle(original):
+    return copy.deepcopy(original)
+
+
+def places(node, place=()):
+    yield place
+    if isinstance(node, dict | list):
+        for step in node if isinstance(node, dict) else range(len(node)):
+            yield from places(node[step], (*place, step))
+
+
+def parent_of(node, place):
+    for step in place[:-1]:
+        node = node[step]
+    return node
+
+
+def changed(value):
+    if isinstance(value, str):
+        return value[:-1] + ("0" if value[-1:] != "0" else "1")
+    if isinstance(value, bool):
+        return not value
+    return value * 1.000001 + 1e-9 if isinstance(value, int | float) else "x"
+
+
+def first(bundle, action):
+    return next(entry for entry in bundle["trail"] if entry["action"] == action)
+
+
+def rehash(bundle):
+    """What a forger who knows the format would do."""
+    previous = bundle["trail"][0]["previous"]
+    for number, entry in enumerate(bundle["trail"], 1):
+        del entry["hash"]
+        entry.update(number=number, previous=previous)
+        entry["hash"] = bundle["head"] = previous = digest(canonical(entry))
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_finished_trial_verifies_on_a_processor_that_rounds_otherwise(api, design, monkeypatch):
+    bundle = finished(api, DESIGNS[design])
+    found = verify_bundle(bundle)
+    assert (found.holds, found.assignments, found.on_trust, found.interims) == (True, 31, 1, 2)
+    for module in (interim, tally):
+        monkeypatch.setattr(module, "ratio", lambda a, b, f=module.ratio: f(a, b) * (1 - 4e-16))
+    assert verify_bundle(bundle).difference is None
+
+
+def test_the_order_of_json_fields_does_not_matter(sqlite_api):
+    trial = sqlite_api.trial({"factors": {"sex": ["F", "M"], "age": ["young", "old"]}})
+    ok(trial.post("participants", id="Zoë", covariates={"sex": "F", "age": "old"}), 201)
+    ok(trial.close(1), 201)
+    trial.complete()
+    assert verify_bundle(json.loads(json.dumps(ok(trial.get("bundle")), sort_keys=True))).holds
+
+
+@pytest.mark.parametrize("harm", ["change", "drop"])
+def test_changing_or_dropping_anything_fails(bundle, harm):
+    every = [place for place in places(bundle) if place]
+    shallow = [place for place in every if len(place) == 1 or place[0] == "later_seeds"]
+    for place in shallow + random.Random(harm).sample(every, 120):
+        parent = parent_of(bundle, place)
+        kept = copy.copy(parent)
+        if harm == "drop":
+            del parent[place[-1]]
+        else:
+            parent[place[-1]] = changed(parent[place[-1]])
+        assert not verify_bundle(bundle).holds, place
+        parent.clear()
+        parent.update(kept) if isinstance(parent, dict) else parent.extend(kept)
+    assert verify_bundle(bundle).holds
+
+
+def test_swapping_cutting_or_adding_fails(bundle):
+    trail = bundle["trail"]
+    swapped = [*trail[:3], trail[4], trail[3], *trail[5:]]
+    assert verify_bundle(bundle | {"trail": swapped}).difference.startswith("Entry 4 ")
+    seeds = {"seed": bundle["later_seeds"][0], "later_seeds": [bundle["seed"]]}
+    cut = {"trail": trail[:20], "head": trail[19]["hash"], "later_seeds": []}
+    for change in (
+        seeds,
+        cut,
+        {"trail": trail[:-1]},
+        {"note": 1},
+        {"seed": bundle["seed"].upper()},
+    ):
+        assert not verify_bundle(bundle | change).holds
+    assert not any(verify_bundle(other).holds for other in (None, [], "x", {}))
+
+
+def other_arm(new):
+    new["arm"] = {"zinc": "placebo", "placebo": "zinc"}[new["arm"]]
+
+
+@pytest.mark.parametrize(
+    ("action", "forge", "named"),
+    [
+        ("participant-enrolled", other_arm, "the other arm"),
+        ("participant-enrolled", lambda new: new.update(random_number=0.5), "another number"),
+        ("participant-enrolled", lambda new: new.update(probability=0.501), "the probability"),
+        ("participant-enrolled", lambda new: new.update(origin="imported"), "no part of an import"),
+        ("participant-enrolled", lambda new: new.update(origin="recovered"), "without a restore"),
+        ("outcome-recorded", lambda new: new.update(value=99.0), "the interim differs"),
+        ("outcome-recorded", lambda new: new.update(delay=1), "its delay"),
+        ("outcome-corrected", lambda new: new.update(value=99.0), "the interim differs"),
+        ("stage-closed", lambda new: new.update(next_probabilities=[0.3, 0.3]), "next probability"),
+        ("participant-unblinded", other_arm, "the wrong arm"),
+        (
+            "trial-completed",
+            lambda new: new["report"]["effects"][0].update(se=0.01),
+            "effects[0].se",
+        ),
+        ("trial-created", lambda new: new["protocol"]["design"].update(stages=[9]), "the design"),
+    ],
+)
+def test_a_forgery_with_fresh_hashes_is_caught_by_recomputing(bundle, action, forge, named):
+    forge(first(bundle, action)["new"])
+    rehash(bundle)
+    assert named in verify_bundle(bundle).difference
+
+
+def test_only_a_filed_hash_catches_a_rewritten_name(bundle):
+    filed = [bundle["trail"][0]["previous"], bundle["head"].upper()]
+    assert verify_bundle(bundle, filed).filed_hashes == 2
+    bundle["trail"][-1]["actor"]["name"] = "someone else"
+    rehash(bundle)
+    assert verify_bundle(bundle).holds
+    assert "filed hash" in verify_bundle(bundle, filed).difference
+
+
+def test_the_command_needs_no_server_and_exits_with_the_verdict(bundle, tmp_path):
+    file = tmp_path / "bundle.json"
+    file.write_text(json.dumps(bundle))
+    good = lagwise("verify", file, "--hash", bundle["head"], cwd=tmp_path)
+    assert (good.returncode, good.stdout.splitlines()[0]) == (0, "Verified.")
+    other_arm(first(bundle, "participant-enrolled")["new"])
+    file.write_text(json.dumps(bundle))
+    bad = lagwise("verify", file, cwd=tmp_path)
+    assert bad.returncode == 1
+    assert "Entry 2 (participant-enrolled)" in bad.stdout
+    file.write_text(json.dumps(bundle)[:500])
+    assert lagwise("verify", file, cwd=tmp_path).returncode == 1
+    assert list(tmp_path.iterdir()) == [file]

@@ -1,0 +1,91 @@
+import hashlib
+import json
+from typing import get_args
+
+import pytest
+
+from app.storage.ledger.chain import Action
+from tests.support.api import invalid, ok, refused
+from tests.support.eventful import eventful_trial
+
+
+def sha256(document):
+    text = json.dumps(document, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def hash_of(entry):
+    return sha256({k: v for k, v in entry.items() if k not in ("hash", "withheld")})
+
+
+def test_every_change_is_on_one_chain_from_the_commitment_to_the_head(api):
+    trial = eventful_trial(api)
+    ok(trial.post("stop", reason="Harm."))
+    trial.complete()
+    entries, state = trial.every("audit"), trial.state()
+    actions = {action for action in get_args(Action) if not action.startswith("key-")}
+    assert {entry["action"] for entry in entries} == actions
+    hashes = [state["commitment"], *map(hash_of, entries)]
+    assert [entry["previous"] for entry in entries] == hashes[:-1]
+    assert state["audit"] == {"entries": len(entries), "head": hashes[-1]}
+    assert all(entry["at"].endswith("Z") and entry["actor"]["name"] for entry in entries)
+    bundle = ok(trial.get("bundle"))
+    assert state["commitment"] == sha256({"design": bundle["design"], "seed": bundle["seed"]})
+
+
+def test_a_blinded_reader_cannot_find_an_arm_by_trying_both(api):
+    trial = api.trial(blinded=True)
+    trial.fill(1, outcomes=0)
+    whole, blinded = trial.every("audit")[1], trial.seen_by("monitor").every("audit")[1]
+    assert blinded["withheld"] == ["arm", "probability", "random_number"]
+    # Even a perfect guess of all that is withheld cannot be confirmed without the salt.
+    assert hash_of(blinded | {"new": whole["new"]}) != blinded["hash"]
+    assert hash_of(blinded | {"new": whole["new"], "salt": whole["salt"]}) == blinded["hash"]
+    assert len(whole["salt"]) == 32
+
+
+@pytest.mark.parametrize(
+    ("role", "blinded", "route", "logged"),
+    [
+        *[
+            ("statistician", False, route, True)
+            for route in ("allocation", "interims", "interims/1", "interims/1/inputs", "audit")
+        ],
+        *[("statistician", False, route, True) for route in ("export.csv", "audit.csv")],
+        *[
+            ("pharmacist", True, r, True)
+            for r in ("participants", "participants/P001", "export.xlsx")
+        ],
+        *[
+            ("monitor", True, r, False)
+            for r in ("participants", "audit", "export.csv", "verification")
+        ],
+        ("pharmacist", False, "participants/P001", False),
+        ("statistician", True, "", False),
+    ],
+)
+def test_a_read_goes_on_the_trail_if_it_shows_unblinded_data(api, role, blinded, route, logged):
+    trial = api.trial(blinded=blinded)
+    trial.fill(1)
+    ok(trial.close(1), 201)
+    before = trial.state()["audit"]["entries"]
+    assert trial.seen_by(role).get(route).status_code == 200
+    added = [(e["action"], e["actor"]["name"]) for e in trial.every("audit")[before:-1]]
+    assert added == [("unblinded-read", f"a {role}")] * logged
+
+
+def test_paging_ends_although_each_page_lengthens_the_trail(api):
+    trial = api.trial()
+    trial.fill(2, outcomes=0)
+    assert [entry["number"] for entry in trial.every("audit", limit=1)] == [1, 2, 3, 4]
+    invalid(trial.get("audit", cursor="x"), "cursor")
+
+
+def test_the_seed_is_shown_nowhere_before_the_bundle(api):
+    trial = eventful_trial(api)
+    refused(trial.get("bundle"), 409, "trial-not-complete")
+    routes = ("", "audit", "audit.csv", "export.csv", "interims", "verification", "participants")
+    shown = "".join(trial.get(route).text for route in routes)
+    trial.complete()
+    bundle = ok(trial.get("bundle"))
+    assert not [seed for seed in (bundle["seed"], *bundle["later_seeds"]) if seed in shown]

@@ -1,0 +1,83 @@
+"""Small trials that the tests of results share."""
+
+from math import fsum
+
+import numpy as np
+
+from app.stats.core.delay_tally import tally_by_delay
+from app.stats.core.tally import Records, tally_records
+from app.stats.design.design import Design
+from app.stats.methods.two_arm.results.interim import run_interim
+from app.stats.methods.two_arm.results.report import run_report
+
+
+def make_design(**changes):
+    plain = {
+        "arms": ["usual", "new"],
+        "outcome": {"type": "continuous", "better": "higher"},
+        "stages": [100] * 4,
+    }
+    return Design.checked(plain | changes)
+
+
+def make_records(design, *, effect=0.0, drift=0.0, delays=(0.6, 0.3, 0.1), seed=1):
+    """1:1, with an SD of 1 or a control rate of 0.4. `effect` may be given stage by stage."""
+    rng = np.random.default_rng(seed)
+    stage = np.repeat(np.arange(1, len(design.stages) + 1), design.stages)
+    arm = rng.integers(2, size=design.size)
+    stratum = rng.integers(len(design.strata), size=design.size)
+    mean = np.broadcast_to(effect, len(design.stages))[stage - 1] * arm + drift * (stage - 1)
+    value = 1.0 * (rng.random(design.size) < 0.4 + mean) if design.binary else rng.normal(mean)
+    delay = rng.choice([*range(len(delays)), np.nan], design.size, p=[*delays, 1 - fsum(delays)])
+    return Records(stage, arm, stratum, value + 0 * delay, delay)
+
+
+def counted_records(*cells):
+    """From (arm, stratum, ones, zeros, missing), all in stage 1 with no delay."""
+    return Records.from_rows(
+        [
+            (1, arm, stratum, value, None if value is None else 0)
+            for arm, stratum, *counts in cells
+            for value, count in zip((1, 0, None), counts, strict=True)
+            for _ in range(count)
+        ]
+    )
+
+
+def up_to(records, stage):
+    return Records(*(column[records.stage <= stage] for column in vars(records).values()))
+
+
+def interim_at(design, records, stage, looks=(), stopped_at=None):
+    used = np.full((min(stage, len(design.stages)), len(design.strata), 1), 0.5)
+    tally, by_delay = tally_records(design, records, stage), tally_by_delay(design, records, stage)
+    return run_interim(design, tally, used, looks, by_delay=by_delay, stopped_at=stopped_at)[0]
+
+
+def live_looks(design, records, stages):
+    looks = []
+    for stage in range(1, stages + 1):
+        looks.append(interim_at(design, records, stage, looks).stopping)
+    return looks
+
+
+def live_report(design, records, stopped_at=None):
+    if stopped_at is not None:
+        records = up_to(records, stopped_at)
+    looks = live_looks(design, records, design.horizon if stopped_at is None else stopped_at)
+    return run_report(design, records, looks, stopped_at=stopped_at)
+
+
+def codes(document):
+    return [note.code for note in document.notes]
+
+
+def leaves(document):
+    """Every number and text in a document, in order."""
+    if hasattr(document, "model_dump"):
+        return leaves(document.model_dump())
+    if isinstance(document, dict):
+        return leaves(list(document.values()))
+    if isinstance(document, list):
+        return [leaf for part in document for leaf in leaves(part)]
+    return [document]

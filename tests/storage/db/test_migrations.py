@@ -1,0 +1,85 @@
+import stat
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from app.common.errors import CannotStart
+from app.storage.db.engine import Database
+from app.storage.db.migrate import latest_revision, migrate, require_current_schema
+from app.storage.db.tables import metadata
+from tests.support.api import ok, refused
+from tests.support.process import lagwise
+
+
+@pytest.fixture
+def database(database_url):
+    with closing(Database(database_url)) as opened:
+        yield opened
+
+
+def test_the_migrations_give_the_tables_that_the_queries_expect(database):
+    with pytest.raises(CannotStart, match="lagwise migrate"):
+        require_current_schema(database)
+    assert migrate(database) == (None, latest_revision())
+    assert migrate(database) == (latest_revision(), latest_revision())
+    with database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_of_several_that_migrate_at_once_only_one_does(database_url):
+    with ThreadPoolExecutor(3) as pool:
+        runs = list(pool.map(lambda _: lagwise("migrate", database_url=database_url), range(3)))
+    assert [run.returncode for run in runs] == [0, 0, 0]
+    assert sorted("is now at" in run.stdout for run in runs) == [False, False, True]
+
+
+def test_a_database_from_a_newer_release_is_refused(own_api, database_url, database):
+    api = own_api(database_url)
+    ok(api.get("/readyz"))
+    with database.write() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    refused(api.get("/readyz"), 503, "database-unavailable")
+    ok(api.get("/healthz"))
+    run = lagwise("serve", "--port", 0, database_url=database_url)
+    assert run.returncode == 2
+    assert "newer release" in run.stderr
+    assert "Traceback" not in run.stderr
+
+
+def test_a_block_that_raises_leaves_nothing_behind(database):
+    migrate(database)
+    with pytest.raises(ZeroDivisionError), database.write() as connection:
+        connection.exec_driver_sql("INSERT INTO access_keys VALUES ('a', 'b', 'c', NULL)")
+        raise ZeroDivisionError
+    with database.single_query() as connection:
+        assert connection.exec_driver_sql("SELECT count(*) FROM access_keys").scalar() == 0
+
+
+def test_sqlite_is_private_and_durable(new_database):
+    with closing(Database(new_database("sqlite"))) as database:
+        migrate(database)
+        with database.single_query() as connection:
+            settings = ("journal_mode", "synchronous", "foreign_keys")
+            found = [connection.exec_driver_sql(f"PRAGMA {name}").scalar() for name in settings]
+    assert found == ["wal", 2, 1]
+    assert stat.S_IMODE(Path(database.place).stat().st_mode) == 0o600
+
+
+def test_postgresql_commits_synchronously_even_if_set_not_to(new_database):
+    url = new_database("postgresql") + "?options=-csynchronous_commit%3Doff"
+    with closing(Database(url)) as database, database.write() as connection:
+        assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
+
+
+@pytest.mark.parametrize("url", ["sqlite://", "sqlite:///:memory:", "mysql://a/b", "lagwise.db"])
+def test_a_url_that_cannot_keep_a_trial_is_refused(url):
+    with pytest.raises(CannotStart, match="LAGWISE_DATABASE_URL"):
+        Database(url)
+
+
+def test_a_password_is_never_shown():
+    assert "hunter2" not in Database("postgresql://me:hunter2@127.0.0.1/x?password=hunter2").place
