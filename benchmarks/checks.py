@@ -15,12 +15,13 @@ import numpy as np
 
 from app.stats.core.arrays import Floats, ratio, total
 from app.stats.core.delay_tally import DelayTally
-from app.stats.core.effect import guarded
 from app.stats.core.population import Population
 from app.stats.core.student import t_from_z
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
+from app.stats.methods.guarded_v1.analysis import GuardedAnalysis
+from app.stats.methods.registry import method_for
 from app.stats.methods.two_arm.analysis.effect_measures import (
     as_risks,
     compare_strata,
@@ -28,8 +29,6 @@ from app.stats.methods.two_arm.analysis.effect_measures import (
     standardised_means,
 )
 from app.stats.methods.two_arm.analysis.score_tests import check_delay, check_drift
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
-from app.stats.methods.two_arm.results.report import run_report
 from app.stats.rerandomization.run import run_rerandomization
 from app.stats.simulation.engine import FinishedTrials, run_trials
 from app.stats.stopping.looks import next_looks
@@ -99,7 +98,7 @@ def warning_rates(design: Design, population: Population, replicates: int) -> Fl
     for trials in batches(replicates):
         arrivals = Arrivals(design, trials)
         tally = simulate(rng, design, population, trials, arrivals.watch).tally
-        strata = compare_strata(tally, FinalAnalysis(guarded(design), tally).by_stratum())
+        strata = compare_strata(tally, GuardedAnalysis(design, tally).by_stratum())
         tripped = [check(design, arrivals.tally()).tripped for check in (check_drift, check_delay)]
         counts += np.sum([*tripped, (strata.strata > 1) & (strata.p_value < 0.05)], axis=1)
     return counts / replicates
@@ -147,7 +146,7 @@ def risk_ratios(scale: float) -> Iterator[Row]:
         design, population = case(name)
         rng, trials = np.random.default_rng(_SEED), int(40_000 * scale)
         tally = simulate(rng, design, population, trials).tally
-        analysis = FinalAnalysis(design, tally)
+        analysis = method_for(design).analyse(design, tally)
         effect, risks = analysis.overall(), as_risks(standardised_means(tally, analysis))
         quantile = t_from_z(np.array([1.959964]), effect.freedom)
         lower, inverse = risk_ratio_limits(tally, analysis.included, risks, effect.se, quantile)
@@ -242,7 +241,9 @@ def rerandomization(scale: float) -> Iterator[Row]:
             people = draw_people(rng, design, population)
             records = randomize(design, people, rng.random(design.size))
             planned = final_p_value(design, records)
-            replayed = run_rerandomization(design, records, 39, int(rng.integers(2**53))).p_value
+            replayed = run_rerandomization(
+                method_for(design), design, records, 39, int(rng.integers(2**53))
+            ).p_value
             counts += [p_value is not None and p_value <= 0.05 for p_value in (replayed, planned)]
         replayed_rate, planned_rate = counts / trials
         cells = {"re-randomization": replayed_rate, "planned test": planned_rate}
@@ -251,8 +252,10 @@ def rerandomization(scale: float) -> Iterator[Row]:
 
 def final_p_value(design: Design, records: Records) -> float | None:
     tallies = (tally_records(design, records, stage) for stage in range(1, design.horizon))
-    looks = next_looks(design, tallies) if design.analysis.stopping else []
-    return run_report(design, records, looks).effects[0].p_value
+    looks = (
+        next_looks(method_for(design).analyse, design, tallies) if design.analysis.stopping else []
+    )
+    return method_for(design).report(design, records, looks).effects[0].p_value
 
 
 PARTS = {

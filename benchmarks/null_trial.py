@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.assignment.dbcd import treatment_chance
+from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Floats
 from app.stats.core.population import Population
 from app.stats.core.tally import Records, tally_records
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.planning.interim import analyse_interim
+from app.stats.methods.registry import method_for
 
 
 def draw_people(rng: Generator, design: Design, population: Population) -> Records:
@@ -35,15 +35,11 @@ def randomize(design: Design, people: Records, uniforms: Floats, fixed: int = 0)
     for closed in range(records.stage.max()):
         if closed:
             tally = tally_records(design, records, closed)
-            used[closed] = analyse_interim(design, tally, used[:closed]).plan.probabilities[0]
-        enrolled, treated = np.zeros((2, len(design.strata), 1))
+            used[closed] = method_for(design).plan(design, tally, used[:closed]).probabilities
+        rule = rule_for(design.allocation)(design.allocation, used[closed, :, 0])
         for person in np.flatnonzero(records.stage == closed + 1):
-            own = records.stratum[person]
-            chance = treatment_chance(
-                design.allocation, used[closed, own], enrolled[own], treated[own]
-            )
+            own = int(records.stratum[person])
             if person >= fixed:
-                records.arm[person] = uniforms[person] < chance.item()
-            enrolled[own] += 1
-            treated[own] += records.arm[person]
+                records.arm[person] = uniforms[person] < rule.chance(own)
+            rule.record(own, int(records.arm[person]))
     return records

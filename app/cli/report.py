@@ -60,7 +60,6 @@ def report(
     A bundle is verified first. A read from the database goes on the trial's trail.
     """
     from app.features.reports.rendering import render
-    from app.features.reports.schemas import FinalReport
 
     form = form or _format_of(out)
     mistakes = {
@@ -80,7 +79,7 @@ def report(
         raise typer.BadParameter(mistake)
     found: AnyReport
     if bundle:
-        found = FinalReport.model_validate(verified_bundle(bundle)["report"])
+        _, found = verified_bundle(bundle)
     else:
         with local_context() as context:
             found = _from_database(context.trial(str(trial)), kind, stage, due_within, rerandomize)

@@ -1,7 +1,8 @@
 """`lagwise verify`."""
 
+from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -10,6 +11,7 @@ from app.common.strict_json import load_json
 
 if TYPE_CHECKING:
     from app.features.audit.schemas import Verification
+    from app.features.reports.schemas import FinalReport
 
 
 def verify(
@@ -30,28 +32,31 @@ def verify(
     Exits with 0 if everything holds, and with 1 if not.
     """
     from app.features.audit import service
-    from app.features.audit.verify import verify_bundle
 
     if bundle and not trial:
-        found = verify_bundle(_read(bundle), filed or ())
+        found, report = verified_bundle(bundle, filed or ())
+        _summarise(found)
+        typer.echo(f"Finding, as recomputed: {report.finding}")
     elif trial and not bundle:
         with local_context() as context:
             found = service.verify(context.trial(trial), filed or ())
+        if not found.holds:
+            _fail(str(found.difference))
+        _summarise(found)
     else:
         raise typer.BadParameter("Give either a bundle or --trial.")
-    if not found.holds:
+
+
+def verified_bundle(
+    path: Path, filed: Collection[str] = ()
+) -> tuple["Verification", "FinalReport"]:
+    """With its report as recomputed. Any command exits with 1 if the bundle does not hold."""
+    from app.features.audit.verify import recompute_bundle
+
+    found, report = recompute_bundle(_read(path), filed)
+    if report is None:
         _fail(str(found.difference))
-    _summarise(found)
-
-
-def verified_bundle(path: Path) -> Any:
-    """Its content, for other commands. They exit as this one does if it does not hold."""
-    from app.features.audit.verify import verify_bundle
-
-    bundle = _read(path)
-    if not (found := verify_bundle(bundle)).holds:
-        _fail(str(found.difference))
-    return bundle
+    return found, report
 
 
 def _read(bundle: Path) -> object:
@@ -78,6 +83,10 @@ def _summarise(found: "Verification") -> None:
     }
     for label, count in lines.items():
         typer.echo(f"  {label}: {count:,}")
+    typer.echo(
+        "Numbers, names, flags and note codes were recomputed. The stored sentences were not: "
+        "only the chain of hashes holds them."
+    )
     if not found.filed_hashes:
         typer.echo(
             "Without a --hash filed elsewhere, this shows only that the trial is consistent."

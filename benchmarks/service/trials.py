@@ -6,11 +6,11 @@ from collections import defaultdict
 from app.common.policy import SERVICE
 from app.features.trials import service
 from app.storage.db.engine import Database
+from app.storage.ledger.changes.enrolment import ParticipantEnrolled
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
+from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import RequestContext
-from app.storage.ledger.draw import draw
-from app.storage.ledger.person import Person
 from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.stages import close_stage
 
 FACTORS = "abcde"
 STAGES, FILLED_STAGES = 20, 17
@@ -39,21 +39,15 @@ def build(
     due = defaultdict(list)
     for stage in range(1, FILLED_STAGES + 1):
         with context.trial(name).change() as ledger:
-            state, cells, new = ledger.state, dict(enumerate(ledger.cells())), []
-            for sequence in range(state.enrolled + 1, people * stage // FILLED_STAGES + 1):
-                stratum = chance.randrange(len(cells))
-                drawn = draw(state.design.allocation, cells[stratum], state.seeds, sequence)
-                cells[stratum] = cells[stratum].after(drawn.arm)
-                placed = stage, stratum, drawn.arm
-                new.append(
-                    Person(
-                        sequence, f"P{sequence}", None, *placed, *drawn, "randomized", ledger.now
-                    )
+            for sequence in range(ledger.state.enrolled + 1, people * stage // FILLED_STAGES + 1):
+                stratum = chance.randrange(len(ledger.state.design.strata))
+                enrolment = ParticipantEnrolled.randomized(ledger, f"P{sequence}", None, stratum)
+                ledger.apply(enrolment)
+                outcome = OutcomeRecorded(
+                    enrolment.person, chance.gauss(10, 1 + enrolment.person.arm)
                 )
-                value = chance.gauss(10, 1 + drawn.arm)
-                due[stage + chance.choice((0, 0, 1, 2))].append((new[-1], value, None))
-            ledger.add_people(new)
-            ledger.save_counts(cells)
-            ledger.add_outcomes(due[stage] if outcomes else [])
+                due[stage + chance.choice((0, 0, 1, 2))].append(outcome)
+            for outcome in due[stage] if outcomes else []:
+                ledger.apply(outcome)
             if stage < FILLED_STAGES:
-                close_stage(ledger, "manual")
+                ledger.apply(StageClosed("manual", ledger.now))

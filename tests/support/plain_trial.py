@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.assignment.dbcd import treatment_chance
+from app.stats.assignment.registry import rule_for
 from app.stats.core.tally import Records, tally_records
-from app.stats.methods.two_arm.planning.interim import analyse_interim
+from app.stats.methods.registry import method_for
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,16 @@ def plain_trial(design, scenario, rng, luck=None):
     for stage, size in enumerate(design.stages, 1):
         if stage > 1:
             tally = tally_records(design, Records.from_rows(rows), stage - 1)
-            analysis = analyse_interim(design, tally, used[: stage - 1])
-            used[stage - 1] = analysis.plan.probabilities[0]
-        so_far = [[0, 0] for _ in design.strata]
+            used[stage - 1] = (
+                method_for(design).plan(design, tally, used[: stage - 1]).probabilities
+            )
+        rule = rule_for(design.allocation)(design.allocation, used[stage - 1, :, 0])
         for _ in range(size):
             source = _draw_source(scenario, rng)
             stratum = design.strata.number(source.covariates)
-            target, counts = used[stage - 1, stratum].item(), so_far[stratum]
-            chance = treatment_chance(design.allocation, target, sum(counts), counts[1])
+            target, chance = used[stage - 1, stratum].item(), rule.chance(stratum)
             arm = int((luck(len(rows) + 1) if luck else rng.random()) < chance)
-            counts[arm] += 1
+            rule.record(stratum, arm)
             shift, name = scenario.drift * (stage - 1), design.arms[arm]
             if scenario.records:
                 value, delay = _resample(scenario, source.covariates, name, shift, rng)

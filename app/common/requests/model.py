@@ -1,7 +1,7 @@
 """The base of every request body: no unknown fields, and all mistakes at once."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Self
+from typing import Any, Self, cast, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -69,6 +69,13 @@ class Input(BaseModel):
             raise InvalidInput(map(as_mistake, error.errors())) from error
 
     @classmethod
+    def from_stored(cls, fields: Mapping[str, Any]) -> Self:
+        """For what was checked when it was stored. Today's rules may be stricter than those."""
+        kinds = {name: field.annotation for name, field in cls.model_fields.items()}
+        built = {name: _built(kinds[name], value) for name, value in fields.items()}
+        return cast(Self, cls.model_construct(**built))
+
+    @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterable[Mistake]:
         """Mistakes between fields. It reads raw input, so a bad field hides none of them."""
         return ()
@@ -93,6 +100,19 @@ class Input(BaseModel):
                 yield Mistake(error["loc"], f"Unknown field. The fields here are: {known}.")
             else:
                 yield as_mistake(error)
+
+
+def _built(kind: Any, value: Any) -> Any:
+    """A plain value, with each object in it that stands for an `Input` made into one."""
+    if not isinstance(value, dict | list):
+        return value
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is list:
+        return [_built(parts[0], item) for item in value]
+    if origin is dict:
+        return {name: _built(parts[1], item) for name, item in dict(value).items()}
+    # Of `Annotated[X, ...]` and `X | None`, the first part is X.
+    return _built(parts[0], value) if parts else kind.from_stored(value)
 
 
 def _as_error(mistake: Mistake) -> InitErrorDetails:

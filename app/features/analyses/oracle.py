@@ -1,10 +1,9 @@
 """The oracle as a document."""
 
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.planning.oracle import Oracle
-from app.stats.methods.two_arm.results.interim import planned_stages
+from app.stats.methods.interface import Oracle
 from app.stats.results import notes
-from app.stats.results.schemas import OracleResult, StratumPlan
+from app.stats.results.schemas import OracleResult, StratumPlan, planned_stages
 
 
 def describe_oracle(design: Design, oracle: Oracle) -> OracleResult:

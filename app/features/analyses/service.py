@@ -13,16 +13,14 @@ from app.features.analyses.schemas import (
     Record,
     RecordsRequest,
 )
-from app.stats.core.arrays import Floats, ratio, total
-from app.stats.core.delay_tally import tally_by_delay
-from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.core.arrays import Floats
+from app.stats.core.population import Population
+from app.stats.core.tally import Records, Tally, tally_records, treated_share
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.planning.oracle import TrueParameters, find_oracle
-from app.stats.methods.two_arm.results.interim import run_interim
-from app.stats.methods.two_arm.results.report import run_report
-from app.stats.results.notes import looks_assumed
+from app.stats.methods.registry import method_for
 from app.stats.results.schemas import Interim, Look, OracleResult, Report
 from app.stats.stopping.looks import next_looks
+from app.stats.stopping.notes import looks_assumed
 from app.stats.stopping.planned_boundaries import planned_boundaries
 
 _SAME_PROBABILITY = 1e-9
@@ -34,14 +32,13 @@ def interim(request: InterimRequest) -> Interim:
         refuse_mistakes([Mistake(("stage",), f"Give a stage from 1 to {design.horizon}.")])
     records = _checked_records(request)
     tally = tally_records(design, records, request.stage)
-    return run_interim(
-        design,
-        tally,
-        _probabilities_used(design, tally, request.records),
-        _looks(design, records, request.stage - 1),
-        by_delay=tally_by_delay(design, records, request.stage),
-        stopped_at=request.stopped_at,
-    )[0]
+    used = _probabilities_used(design, tally, request.records)
+    looks = _looks(design, records, request.stage - 1)
+    return (
+        method_for(design)
+        .interim(design, records, request.stage, used, looks, stopped_at=request.stopped_at)
+        .interim
+    )
 
 
 def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
@@ -60,7 +57,7 @@ def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
         if assumed and last_enrolling < len(design.stages):
             stopped_at = last_enrolling
     looks = _looks(design, records, closed if stopped_at is None else stopped_at)
-    report = run_report(design, records, looks, stopped_at=stopped_at)
+    report = method_for(design).report(design, records, looks, stopped_at=stopped_at)
     if assumed and design.analysis.stopping and design.horizon > 1:
         report.notes.insert(0, looks_assumed(stopped_at))
     return report
@@ -76,10 +73,8 @@ def boundaries(request: BoundariesRequest) -> Boundaries:
 def oracle(request: OracleRequest) -> OracleResult:
     design, scenario = request.design, request.scenario
     refuse_mistakes(mistake.under("scenario") for mistake in scenario.mistakes(design))
-    found = find_oracle(
-        design,
-        TrueParameters.of(design, scenario),
-        first_stage_equal=request.first_stage == "equal",
+    found = method_for(design).oracle(
+        design, Population.of(design, scenario), first_stage_equal=request.first_stage == "equal"
     )
     refuse_mistakes(
         Mistake(
@@ -97,7 +92,7 @@ def _looks(design: Design, records: Records, stages: int) -> list[Look]:
     if design.analysis.stopping is None:
         return []
     tallies = (tally_records(design, records, stage) for stage in range(1, stages + 1))
-    return next_looks(design, tallies)
+    return next_looks(method_for(design).analyse, design, tallies)
 
 
 def _check_stage(request: RecordsRequest, name: str, closed: int, least: int = 0) -> None:
@@ -134,8 +129,7 @@ def _checked_records(request: RecordsRequest) -> Records:
 def _probabilities_used(design: Design, tally: Tally, records: list[Record]) -> Floats:
     """As the records state them; otherwise the treated share, or 1/2 where there was nobody."""
     enrolled = tally.enrolled[: len(design.stages)]
-    people = total(enrolled, 1)
-    used = np.where(people > 0, ratio(enrolled[:, 1], people), 0.5)
+    used = treated_share(enrolled[:, 0], enrolled[:, 1])
     stated: dict[tuple[int, int], float] = {}
 
     def disagreements() -> Iterator[Mistake]:

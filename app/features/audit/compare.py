@@ -1,57 +1,81 @@
-"""Whether a stored result is the one that we compute, allowing for another processor's rounding."""
+"""Whether a stored entry says what the replay gives, in all that its format must have."""
 
-import math
-import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
 
 from app.common.errors import Mistake, Place
+from app.stats.core.schemas import IS_SENTENCE, Note
+from app.storage.ledger.chain import Computed, Event, Fields, canonical
+from app.storage.ledger.difference import Difference, is_close, require
+from app.storage.ledger.formats import EntryFormat
 
-_DECIMAL = re.compile(r"(-?\d+\.\d+)")
-
-
-class Difference(Exception):
-    """Something that does not hold. The message names it, and gives away no arm or result."""
-
-
-def require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise Difference(otherwise)
+_ABOUT = ("participant", "site")
 
 
-def require_close(stored: object, computed: object, what: str) -> None:
-    if (place := _first_difference(stored, computed, ())) is not None:
-        where = f" at {Mistake(place, '').field}" if place else ""
-        raise Difference(f"{what} differs from the recomputed one{where}")
+def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) -> None:
+    if event is None:
+        raise Difference("it changes nothing")
+    for name in _ABOUT:
+        require(entry[name] == getattr(event, name), f"its {name} is not the one on record")
+    for side, given in ("old", event.old), ("new", event.new):
+        if entry[side] == given:
+            continue
+        stored, given = entry[side] or {}, given or {}
+        for name in _lacking_or_stray(stored, given, form.required(event.action)):
+            raise Difference(
+                f"its {side} {name!s:.40} is {'stray' if name in stored else 'missing'}"
+            )
+        for name, value in stored.items():
+            if isinstance(given[name], Computed):
+                require_close(value, given[name], f"the {name.replace('_', ' ')}", form)
+            else:
+                require(value == given[name], f"its {side} {name} is not what the trail gives")
 
 
-def _first_difference(stored: object, computed: object, place: Place) -> Place | None:
-    if isinstance(stored, dict) and isinstance(computed, dict):
-        for name in sorted(stored.keys() ^ computed.keys()):
-            return (*place, name)
-        parts = [(stored[name], computed[name], name) for name in computed]
-    elif isinstance(stored, list) and isinstance(computed, list) and len(stored) == len(computed):
-        parts = list(zip(stored, computed, range(len(stored)), strict=True))
-    else:
-        return None if _alike(stored, computed) else place
-    found = (_first_difference(left, right, (*place, step)) for left, right, step in parts)
-    return next((where for where in found if where is not None), None)
+def require_close(stored: object, computed: Computed, what: str, form: EntryFormat) -> None:
+    """Numbers may differ by rounding, and sentences in any way. All else must be the same."""
+    plain = computed.plain()
+    if canonical(stored) != canonical(plain):
+        for place in _differences(stored, plain, computed.value, form, ()):
+            where = f" at {Mistake(place, '').field}" if place else ""
+            raise Difference(f"{what} differs from the recomputed one{where}")
 
 
-def _alike(stored: object, computed: object) -> bool:
-    if isinstance(stored, float) and isinstance(computed, float):
-        return math.isclose(stored, computed, rel_tol=1e-8, abs_tol=1e-6)
-    if isinstance(stored, str) and isinstance(computed, str) and stored != computed:
-        return _same_sentence(stored, computed)
-    return type(stored) is type(computed) and stored == computed
+def _differences(
+    stored: Any, plain: Any, source: Any, form: EntryFormat, place: Place
+) -> Iterator[Place]:
+    """`plain` is `source` as JSON. The source's models tell what each field is."""
+    if type(stored) is not type(plain):
+        yield place
+    elif isinstance(plain, dict):
+        is_model = isinstance(source, BaseModel)
+        required = form.required(type(source).__name__) if is_model else plain.keys()
+        yield from ((*place, name) for name in _lacking_or_stray(stored, plain, required))
+        for name in (name for name in plain if name in stored):
+            if is_model and IS_SENTENCE in type(source).model_fields[name].metadata:
+                if not isinstance(stored[name], str):
+                    yield (*place, name)
+            else:
+                part = getattr(source, name) if is_model else source[name]
+                yield from _differences(stored[name], plain[name], part, form, (*place, name))
+    elif isinstance(plain, list):
+        pairs = [pair for pair in zip(plain, source, strict=True) if _is_due(pair[1], stored, form)]
+        if len(stored) != len(pairs):
+            yield place
+        for at, (item, pair) in enumerate(zip(stored, pairs, strict=False)):
+            yield from _differences(item, *pair, form, (*place, at))
+    elif not (is_close(stored, plain) if isinstance(plain, float) else stored == plain):
+        yield place
 
 
-def _same_sentence(stored: str, computed: str) -> bool:
-    """The same words, with decimals that differ by at most one in their last digit."""
-    left, right = _DECIMAL.split(stored), _DECIMAL.split(computed)
-    return (
-        " " in stored
-        and left[::2] == right[::2]
-        and all(
-            abs(float(a) - float(b)) < 1.5 * 10 ** -len(b.partition(".")[2])
-            for a, b in zip(left[1::2], right[1::2], strict=True)
-        )
-    )
+def _lacking_or_stray(stored: Fields, given: Fields, required: Any) -> list[str]:
+    return sorted((stored.keys() - given.keys()) | ((given.keys() & required) - stored.keys()))
+
+
+def _is_due(item: object, stored: list[Any], form: EntryFormat) -> bool:
+    """A note that is newer than the format need not be there."""
+    if not isinstance(item, Note) or item.code in form.note_codes:
+        return True
+    return any(note["code"] == item.code for note in stored)

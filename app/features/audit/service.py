@@ -10,9 +10,9 @@ from app.common.paging import Page, Paging
 from app.common.policy import EVERYTHING, Visibility, visible
 from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
 from app.features.audit.verify import verify_stored
-from app.features.reports.final import REPORT
 from app.storage.db.tables import trail
 from app.storage.ledger.chain import KEYS_CHAIN, Fields
+from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.view import TrialView
 

@@ -1,28 +1,32 @@
 """Checking a trial: first each entry's place in the chain, then what the entry says."""
 
-import json
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import replace
 from typing import Any
 
 from app.common.errors import Refusal
-from app.features.audit.compare import Difference, require
 from app.features.audit.replay import Replay
 from app.features.audit.schemas import BUNDLE_FORMAT, Bundle, Verification
-from app.features.reports.final import REPORT
+from app.features.audit.tables import compare_interim, compare_tables
+from app.features.reports.schemas import FinalReport
 from app.storage.ledger.chain import Fields, canonical, digest
-from app.storage.ledger.person import PERSON_FIELDS
+from app.storage.ledger.difference import Difference, require
 from app.storage.ledger.view import TrialView
 
 # What a trail of any other shape than ours makes the replay raise.
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
 
-class _Check:
-    def __init__(self, filed: Collection[str]) -> None:
+class _Verifier:
+    def __init__(self, filed: Collection[str], view: TrialView | None = None) -> None:
+        """With a `view`, its interims are compared with the trail's."""
+        self._view = view
         self._filed = {text.strip().lower() for text in filed}
         self._unmet = set(self._filed)
         self._replay: Replay | None = None
+
+    @property
+    def report(self) -> FinalReport | None:
+        return self._replay.report if self._replay else None
 
     def run(self, steps: Callable[[], None]) -> Verification:
         difference = None
@@ -35,7 +39,7 @@ class _Check:
         except _MALFORMED:
             difference = "This does not have the form that Lagwise writes."
         replay = self._replay
-        people = replay.history.people if replay else []
+        people = replay.trial.history.people if replay else []
         on_trust = sum(person.random_number is None for person in people)
         return Verification(
             holds=difference is None,
@@ -43,8 +47,8 @@ class _Check:
             entries=replay.state.trail_length if replay else 0,
             assignments=len(people) - on_trust,
             on_trust=on_trust,
-            interims=len(replay.history.interims) if replay else 0,
-            report=bool(replay and replay.report),
+            interims=len(replay.trial.history.stages) if replay else 0,
+            report=self.report is not None,
             filed_hashes=len(self._filed - self._unmet),
         )
 
@@ -69,15 +73,23 @@ class _Check:
         require(entry["number"] == number, "an entry is missing or out of order here")
         if self._replay is None:
             self._replay = Replay(entry, seeds)
-        else:
-            require(entry["previous"] == self._replay.state.trail_head, "it breaks the chain")
-            self._replay.apply(entry)
+        require(entry["previous"] == self._replay.state.trail_head, "it breaks the chain")
+        self._replay.apply(entry)
+        if self._view and entry["action"] == "stage-closed":
+            compare_interim(self._view, entry["new"])
         self._replay.state.trail_length, self._replay.state.trail_head = number, entry["hash"]
         self._unmet.discard(entry["hash"])
 
 
 def verify_bundle(bundle: Any, filed: Collection[str] = ()) -> Verification:
-    check = _Check(filed)
+    return recompute_bundle(bundle, filed)[0]
+
+
+def recompute_bundle(
+    bundle: Any, filed: Collection[str] = ()
+) -> tuple[Verification, FinalReport | None]:
+    """With the report as it was recomputed, if the bundle holds."""
+    check = _Verifier(filed)
 
     def steps() -> None:
         require(
@@ -93,51 +105,21 @@ def verify_bundle(bundle: Any, filed: Collection[str] = ()) -> Verification:
         state = replay.state
         require(state.trail_head == bundle["head"], "The trail does not end at the bundle's head")
         require(replay.report, "The trail ends before the trial was completed")
-        for name, on_trail in ("design", state.stored_design), ("report", replay.report):
+        for name, on_trail in ("design", state.stored_design), ("report", replay.stored_report):
             require(
                 canonical(bundle[name]) == canonical(on_trail), f"The {name} is not the trail's"
             )
 
-    return check.run(steps)
+    found = check.run(steps)
+    return found, check.report if found.holds else None
 
 
 def verify_stored(
     view: TrialView, entries: Iterable[Fields], filed: Collection[str] = ()
 ) -> Verification:
     """Besides the trail, check that the tables hold just what it says."""
-    check = _Check(filed)
-    return check.run(lambda: _compare_tables(view, check.replay(entries, view.state.seed_list)))
-
-
-def _compare_tables(view: TrialView, replay: Replay) -> None:
-    stored, replayed = view.state, replay.history
-    require(
-        stored.protocol == replay.state.protocol,
-        "The trial's design or settings are not the trail's",
-    )
-    for name, value in vars(replace(replay.state, protocol_text=stored.protocol_text)).items():
-        require(getattr(stored, name) == value, f"The trial's {name} is not what the trail gives")
-    people = view.everyone()
-    for person in replayed.people:
-        row = next(people, None)
-        require(row, f"Participant {person.sequence} is on the trail but not in the table")
-        for name in PERSON_FIELDS if row != person else ():
-            require(
-                getattr(row, name) == getattr(person, name),
-                f"Participant {person.sequence}: the stored {name} is not what the trail gives",
-            )
-    require(next(people, None) is None, "The table has a participant who is not on the trail")
-    require(
-        view.probabilities() == replayed.probabilities, "A stored probability is not the trail's"
-    )
-    if stored.design.allocation.assignment == "dbcd":
-        require(view.cells() == replay.cells, "The open stage's counts are not the trail's")
-    require(view.interims() == replayed.interims, "A stored interim is not the trail's")
-    require(view.looks() == replayed.looks, "A stored look at the data is not the trail's")
-    require(
-        json.loads(view.document(REPORT) or "null") == replay.report,
-        "The report is not the trail's",
-    )
+    check = _Verifier(filed, view)
+    return check.run(lambda: compare_tables(view, check.replay(entries, view.state.seed_list)))
 
 
 def _name(number: int, entry: object) -> str:

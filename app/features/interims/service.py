@@ -6,8 +6,8 @@ from app.common.policy import Visibility
 from app.features.interims.schemas import Allocation, StratumProbabilities
 from app.stats.results.schemas import arm_probabilities
 from app.storage.db.tables import interims
+from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.stages import close_stage
 from app.storage.ledger.view import TrialView
 
 
@@ -23,7 +23,8 @@ def close(context: TrialContext, stage: int) -> tuple[str, bool]:
         elif stage > state.stage:
             detail = f"Stage {stage} is not open. Give the open stage, which is {state.stage}."
         else:
-            return close_stage(ledger, "manual"), True
+            ledger.apply(StageClosed("manual", ledger.now))
+            return ledger.interim_text("result", stage), True
         raise WrongStage(detail, [Mistake(("stage",), detail)])
 
 
@@ -65,4 +66,4 @@ def _stored(view: TrialView, column: str, stage: int) -> str:
     if stage >= view.state.stage:
         detail = f"Stage {stage} has not closed. The trial is in stage {view.state.stage}."
         raise InterimNotFound(detail, [Mistake(("stage",), detail)])
-    return view.interim_texts(column, interims.c.stage == stage)[0]
+    return view.interim_text(column, stage)

@@ -10,12 +10,13 @@ from app.features.participants.schemas import (
     OutcomeRequest,
     Participant,
 )
+from app.storage.ledger.changes.enrolment import ParticipantEnrolled
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
+from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.draw import draw
 from app.storage.ledger.enrolment_checks import require_same_kind, site_mistakes, site_name
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.person import Person
-from app.storage.ledger.stages import close_stage
 
 
 def enrol_each(
@@ -41,7 +42,7 @@ def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outc
         if (person.value, person.observed_at) == (request.value, request.observed_at):
             return Outcome.of(person), False
         _require_no_outcome(person, request)
-        ledger.add_outcomes([(person, request.value, request.observed_at)])
+        ledger.apply(OutcomeRecorded(person, request.value, request.observed_at))
         return Outcome.of(person), True
 
 
@@ -74,8 +75,10 @@ def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]
         return Assignment.of(ledger, person), False
     state.require_enrolling()
     if state.closes_on_next_enrolment:
-        close_stage(ledger, "when_full")
-    return Assignment.of(ledger, _randomize(ledger, request.id, site, stratum)), True
+        ledger.apply(StageClosed("when_full", ledger.now))
+    enrolment = ParticipantEnrolled.randomized(ledger, request.id, site, stratum)
+    ledger.apply(enrolment)
+    return Assignment.of(ledger, enrolment.person), True
 
 
 def _site(
@@ -88,26 +91,6 @@ def _site(
     named = named or ledger.caller.only_site(ledger.state.sites)
     mistakes = list(site_mistakes(ledger.state, named))
     return (None if mistakes else site_name(ledger.state, named)), mistakes
-
-
-def _randomize(ledger: Ledger, participant_id: str, site: str | None, stratum: int) -> Person:
-    state, allocation = ledger.state, ledger.state.design.allocation
-    sequence, cell = state.enrolled + 1, ledger.cell(stratum)
-    drawn = draw(allocation, cell, state.seed_list[-1], sequence)
-    person = Person(
-        sequence,
-        participant_id,
-        site,
-        state.stage,
-        stratum,
-        drawn.arm,
-        *drawn,
-        "randomized",
-        ledger.now,
-    )
-    ledger.add_people([person])
-    ledger.save_counts({stratum: cell.after(person.arm)})
-    return person
 
 
 def _require_same_enrolment(

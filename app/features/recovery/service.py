@@ -8,9 +8,10 @@ from app.features.trials.schemas import Trial
 from app.storage.db.backup import clear_backup_mark, is_backup
 from app.storage.db.tables import trials
 from app.storage.ledger.backfill import backfill
-from app.storage.ledger.chain import Event
+from app.storage.ledger.changes.enrolment import next_draw
+from app.storage.ledger.changes.lifecycle import TrialRestored
 from app.storage.ledger.context import RequestContext, TrialContext
-from app.storage.ledger.draw import Cell, draw, new_seed
+from app.storage.ledger.draw import new_seed
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.person import Person
 
@@ -51,8 +52,8 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
         lost = check_lost_entries(ledger, request)
         unconfirmed = []
 
-        def confirm(person: Person, cell: Cell) -> None:
-            drawn = draw(state.design.allocation, cell, state.lost_seed, person.sequence)
+        def confirm(person: Person) -> None:
+            drawn = next_draw(ledger, person.stratum, state.lost_seed)
             person.probability, person.random_number = drawn
             if drawn.arm != person.arm:
                 person.probability = person.random_number = None
@@ -74,10 +75,7 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
 
 
 def _reseed(ledger: Ledger, reason: str) -> None:
-    state, before = ledger.state, ledger.state.status
-    state.restore(new_seed())
-    new = {"status": state.status, "commitment": state.later_commitments[-1]}
-    ledger.record(Event("trial-restored", {"status": before}, new, reason))
+    ledger.apply(TrialRestored(new_seed(), reason=reason))
     ledger.flush()
 
 

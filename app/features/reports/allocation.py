@@ -15,7 +15,7 @@ _LEAST_CHANGE = 1e-6
 def allocation_by_stage(history: History) -> list[StageAllocation]:
     design, people = history.state.design, history.people
     cells = Counter((p.stage, p.stratum, p.arm) for p in people if p.analysed)
-    imported = {interim.stage for interim in history.interims if interim.trigger == "import"}
+    imported = {at for at, closed in enumerate(history.stages, 1) if closed.trigger == "import"}
     stages = []
     for stage, treatment in enumerate(
         history.probabilities[: people[-1].stage if people else 0], 1
@@ -48,12 +48,12 @@ def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptat
             covariates=old.covariates,
             before=old.probabilities,
             after=new.probabilities,
-            reason=planned.reason,
+            reason=reason,
         )
         for closed, following in pairwise(stages)
         if not following.imported
-        for old, new, planned in zip(
-            closed.strata, following.strata, history.interims[closed.stage - 1].strata, strict=True
+        for old, new, reason in zip(
+            closed.strata, following.strata, history.stages[closed.stage - 1].reasons, strict=True
         )
         if abs(new.probabilities[treatment] - old.probabilities[treatment]) > _LEAST_CHANGE
     ]

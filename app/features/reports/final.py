@@ -1,19 +1,18 @@
 """The end-of-trial report, made once from the trial's history when it is completed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
 
 from app.common.wording import counted
 from app.features.reports.allocation import adaptations, allocation_by_stage
 from app.features.reports.findings import final_finding
 from app.features.reports.flow import arm_flows, baseline_counts, site_counts
 from app.features.reports.schemas import Completion, FinalReport, Proof, TrialFacts
-from app.stats.methods.two_arm.results.report import run_report
 from app.stats.results.schemas import Note
 from app.storage.ledger.history import History
 from app.storage.ledger.person import records_of
 from app.storage.ledger.state import TrialState
-
-REPORT = "report"
 
 PRACTICE = Note(
     code="practice-trial",
@@ -21,11 +20,13 @@ PRACTICE = Note(
 )
 
 
-def build_report(history: History, reason: str | None) -> FinalReport:
-    """Pure: the verifier calls this too, on a replay of the trail."""
+def build_report(history: History, now: datetime, reason: str | None) -> FinalReport:
+    """Of the trial if it is completed now. The verifier calls this too, on a replay."""
+    history = replace(history, state=replace(history.state))
+    history.state.complete(now)
     state, design = history.state, history.state.design
     records = records_of(history.people)
-    result = run_report(design, records, history.looks, stopped_at=state.stopped_at)
+    result = state.method.report(design, records, history.looks, stopped_at=state.stopped_at)
     result.notes = [*[PRACTICE] * state.protocol.practice, *result.notes, *_conduct_notes(history)]
     allocation = allocation_by_stage(history)
     return FinalReport(

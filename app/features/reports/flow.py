@@ -13,7 +13,6 @@ from app.features.reports.schemas import (
 )
 from app.stats.core.tally import Records, tally_records
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
 from app.stats.results.schemas import Report
 from app.storage.ledger.history import History
 from app.storage.ledger.person import Person
@@ -26,9 +25,7 @@ def named_counts(design: Design, counts: Iterable[int]) -> ByArm:
 def arm_flows(history: History, records: Records, result: Report) -> dict[str, ArmFlow]:
     design = history.state.design
     tally = tally_records(design, records, _last_stage_tested(design, result))
-    compared = tally.observed * FinalAnalysis(design, tally).included
-    if design.stage_adjusted:
-        compared = compared * tally.observed.all(axis=1, keepdims=True)
+    compared = history.state.method.analyse(design, tally).compared()
     flows = {}
     for arm, name in enumerate(design.arms):
         randomized = [person for person in history.people if person.arm == arm]

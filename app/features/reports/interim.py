@@ -19,6 +19,7 @@ from app.features.reports.interim_schemas import (
 from app.features.reports.overdue import Deadline
 from app.features.reports.schemas import TrialFacts
 from app.storage.ledger.history import History
+from app.storage.ledger.interim import StoredInterim
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
 
@@ -65,8 +66,10 @@ def build_open_report(people: Iterable[Person], deadline: Deadline, now: datetim
     )
 
 
-def build_closed_report(history: History, stage: int, open_part: OpenReport) -> ClosedReport:
-    interim = history.interims[stage - 1]
+def build_closed_report(
+    history: History, interim: StoredInterim, open_part: OpenReport
+) -> ClosedReport:
+    stage = interim.stage
     return ClosedReport(
         finding=interim_finding(history.state.design, interim),
         trial=open_part.trial,

@@ -11,7 +11,7 @@ from app.common.requests.model import Input
 from app.features.reports.schemas import StageAllocation, TrialFacts
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Look
-from app.storage.ledger.history import StoredInterim
+from app.storage.ledger.interim import StoredInterim
 from app.storage.ledger.state import TrialStatus
 
 DueWithin = Annotated[

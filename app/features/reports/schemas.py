@@ -1,10 +1,11 @@
-"""The end-of-trial report. It is stored and verified, so its shape must not change."""
+"""The end-of-trial report. It is stored and verified: see `ledger/formats.py` to add to it."""
 
 from datetime import datetime
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
+from app.stats.core.schemas import Sentence
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Probabilities, Report
 from app.storage.ledger.state import TrialState
@@ -98,7 +99,7 @@ class Adaptation(BaseModel):
     covariates: Covariates
     before: Probabilities
     after: Probabilities
-    reason: str
+    reason: Sentence
 
 
 class Completion(BaseModel):
@@ -107,7 +108,7 @@ class Completion(BaseModel):
         description="How enrolment ended."
     )
     stages_closed: int
-    summary: str
+    summary: Sentence
     stop_reason: str | None = Field(description="As given by whoever stopped enrolment.")
     reason: str | None = Field(description="As given by whoever completed the trial.")
 
@@ -124,7 +125,7 @@ class Proof(BaseModel):
 class FinalReport(Report):
     """The result and the trial's own story, as locked at completion."""
 
-    finding: str = Field(description="In one plain sentence.")
+    finding: Sentence = Field(description="In one plain sentence.")
     trial: TrialFacts
     completion: Completion
     flow: dict[str, ArmFlow]

@@ -4,7 +4,6 @@ from app.common import clock
 from app.common.errors import InterimNotFound, Mistake, TrialNotComplete
 from app.common.paging import Page
 from app.common.policy import Visibility
-from app.features.reports.final import REPORT
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.interim_schemas import (
     ClosedOptions,
@@ -23,6 +22,7 @@ from app.features.reports.supplement import (
     rerandomize,
 )
 from app.stats.rerandomization.run import Rerandomization
+from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.person import Person
 
@@ -75,8 +75,9 @@ def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport
     stage = _closed_stage(context, options.stage)
     with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
         history, deadline = view.history(), Deadline.of(view, options.due_within)
+        interim = view.interim(stage)
     open_part = build_open_report(history.people, deadline, clock.now())
-    return build_closed_report(history, stage, open_part)
+    return build_closed_report(history, interim, open_part)
 
 
 def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParticipant]:

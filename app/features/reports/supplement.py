@@ -13,7 +13,6 @@ from app.common.wording import counted
 from app.features.reports.findings import effect_phrase
 from app.features.reports.schemas import FinalReport, TrialFacts
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.results.report import run_report
 from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Note, Report
@@ -92,6 +91,7 @@ def rerandomize(history: History) -> Rerandomization:
             "One replay of this trial's allocation rule would take the service too long."
         )
     return run_rerandomization(
+        state.method,
         state.design,
         records_of(replace(p, value=None, delay=None) if p.late else p for p in people),
         replicates,
@@ -119,7 +119,7 @@ def _with_late_outcomes(history: History) -> Report:
     # The analysis leaves out what came after the last stage, so it is counted in that stage.
     records = replace(records, delay=np.minimum(records.delay, design.horizon - records.stage))
     analysis = design.analysis.model_copy(update={"stopping": None})
-    return run_report(design.model_copy(update={"analysis": analysis}), records)
+    return history.state.method.report(design.model_copy(update={"analysis": analysis}), records)
 
 
 def _finding(design: Design, late: int, result: Report | None) -> str:

@@ -67,7 +67,7 @@ def page(context: RequestContext, job_id: str) -> str:
     if row["output"] is None:
         raise SimulationNotDone(f"The simulation is {row['status']}; its report needs it done.")
     return render_page(
-        SimulationRequest.checked(json.loads(row["request"])),
+        SimulationRequest.from_stored(json.loads(row["request"])),
         SimulationOutput.model_validate_json(row["output"]),
     )
 

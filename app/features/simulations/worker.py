@@ -22,7 +22,7 @@ def main() -> None:
 
     try:
         output = simulate(
-            SimulationRequest.checked(json.loads(job["request"])),
+            SimulationRequest.from_stored(json.loads(job["request"])),
             workers=job["workers"],
             scheduler=job["scheduler"],
             progress=lambda done: _tell(progress=done),

@@ -9,6 +9,7 @@ from app.formats.tables.columns import VALUE
 from app.formats.tables.mistakes import in_cell
 from app.formats.tables.outcomes import Enrolled, OutcomeFile, Reconciled, read_outcomes, reconcile
 from app.storage.ledger.chain import digest
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.enrolment_checks import require_same_kind
 from app.storage.ledger.person import Person
@@ -30,10 +31,9 @@ def import_outcomes(
         reason = f"Imported from the file with SHA-256 {digest(data)}."
         with context.change() as ledger:
             found, people = _compare(ledger, file)
-            ledger.add_outcomes(
-                [(people[new.sequence], new.value, new.observed_at) for new in found.new],
-                reason,
-            )
+            for new in found.new:
+                person = people[new.sequence]
+                ledger.apply(OutcomeRecorded(person, new.value, new.observed_at, reason=reason))
     notices = list(found.notices)
     if ahead := sum(bool(new.observed_at and new.observed_at > clock.now()) for new in found.new):
         notices.append(f"Outcomes dated in the future: {ahead:,}. Check the year and the order.")

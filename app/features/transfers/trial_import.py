@@ -1,7 +1,10 @@
 """A trial that is under way elsewhere, taken into a new trial that carries on live."""
 
 from collections.abc import Iterator
+from functools import partial
 from operator import attrgetter
+
+import numpy as np
 
 from app.common import clock
 from app.common.errors import Mistake, refuse_mistakes
@@ -11,11 +14,13 @@ from app.features.trials.schemas import Trial
 from app.features.trials.service import get
 from app.formats.tables.mistakes import in_cell
 from app.formats.tables.participants import FileParticipant, ParticipantFile, read_participants
+from app.stats.core.tally import treated_share
+from app.stats.design.design import Design
 from app.storage.ledger.backfill import PastOutcome, backfill
 from app.storage.ledger.chain import digest
+from app.storage.ledger.changes.details import StatusChanged
 from app.storage.ledger.context import RequestContext
 from app.storage.ledger.creation import already_created, create_trial, exists
-from app.storage.ledger.draw import Cell
 from app.storage.ledger.enrolment_checks import UNADDRESSABLE, site_name
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.person import Person
@@ -95,30 +100,24 @@ def _take_in(ledger: Ledger, file: ParticipantFile, stage: int, reason: str) -> 
         for person, row in zip(people, rows, strict=True)
         if row.value is not None
     ]
-    stated = {(r.stage, r.stratum): r.stage_probability for r in rows if r.stage_probability}
+    ran_with = partial(_probabilities_used, state.design, rows)
+    backfill(ledger, people, arrivals, stage, "import", reason, ran_with=ran_with)
+    for person, row in zip(people, rows, strict=True):
+        ledger.apply(StatusChanged(person, row.status, reason=reason))
 
-    def use_the_probabilities_it_ran_with(cells: dict[int, Cell]) -> None:
-        for stratum, cell in cells.items():
-            share = cell.treated / cell.enrolled if cell.enrolled else 0.5
-            cells[stratum] = cell._replace(probability=stated.get((state.stage, stratum), share))
-        ledger.save_cells(cells)
 
-    backfill(
-        ledger,
-        people,
-        arrivals,
-        stage,
-        "import",
-        reason,
-        before_closing=use_the_probabilities_it_ran_with,
-    )
-    changed = [
-        (p, row.status) for p, row in zip(people, rows, strict=True) if row.status != "active"
-    ]
-    for person, status in changed:
-        old, person.status = person.status_fields(), status
-        ledger.record(person.event("status-changed", old, person.status_fields(), reason))
-    ledger.save_people([person for person, _ in changed])
+def _probabilities_used(
+    design: Design, rows: list[FileParticipant], stage: int
+) -> list[float] | None:
+    if stage > len(design.stages):
+        return None
+    enrolled, stated = np.zeros((2, len(design.strata))), {}
+    for row in rows:
+        if row.stage == stage:
+            enrolled[row.arm, row.stratum] += 1
+            if row.stage_probability:
+                stated[row.stratum] = row.stage_probability
+    return [stated.get(at, share) for at, share in enumerate(treated_share(*enrolled).tolist())]
 
 
 def _person(ledger: Ledger, sequence: int, row: FileParticipant) -> Person:

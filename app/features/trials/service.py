@@ -1,20 +1,24 @@
-import json
-
 from app.common import clock
 from app.common.errors import InvalidInput, Mistake
 from app.common.limits import MAX_SITES
 from app.common.paging import Page, Paging
-from app.common.requests.text import fold
-from app.features.reports.final import REPORT, build_report
+from app.features.reports.final import build_report
 from app.features.trials.schemas import NewSites, Trial
 from app.storage.db.tables import trials
-from app.storage.ledger.chain import Action, Event
+from app.storage.ledger.calendar import catch_up_with_calendar
+from app.storage.ledger.chain import Computed
+from app.storage.ledger.changes.base import Change
+from app.storage.ledger.changes.lifecycle import (
+    EnrolmentPaused,
+    EnrolmentResumed,
+    EnrolmentStopped,
+    SitesAdded,
+    TrialCompleted,
+)
 from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
 from app.storage.ledger.creation import already_created, create_trial
-from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.stages import catch_up_with_calendar
-from app.storage.ledger.state import TrialState, TrialStatus
+from app.storage.ledger.state import TrialState
 
 
 def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
@@ -53,67 +57,43 @@ def list_trials(context: RequestContext, paging: Paging) -> Page[Trial]:
 
 def add_sites(context: TrialContext, request: NewSites) -> Trial:
     with context.change() as ledger:
-        state = ledger.state
-        if new := [site for site in request.sites if fold(site) not in state.sites]:
-            state.require_incomplete()
-            if len(state.sites) + len(new) > MAX_SITES:
-                raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
-            state.add_sites(new)
-            ledger.record(Event("sites-added", new={"sites": new}, reason=request.reason))
-        return Trial.of(state)
+        ledger.apply(SitesAdded(request.sites, reason=request.reason))
+        if len(ledger.state.sites) > MAX_SITES:
+            raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
+        return Trial.of(ledger.state)
 
 
 def pause(context: TrialContext, reason: str | None) -> Trial:
-    with context.change() as ledger:
-        state, before = ledger.state, ledger.state.status
-        state.require_room()
-        if not state.paused:
-            state.paused = True
-            _record_status(ledger, "trial-paused", before, reason)
-        return Trial.of(state)
+    return _after(context, EnrolmentPaused(reason=reason))
 
 
 def resume(context: TrialContext, reason: str | None) -> Trial:
-    with context.change() as ledger:
-        state, before = ledger.state, ledger.state.status
-        state.require_incomplete()
-        if not state.recovering:
-            state.require_room()
-        if state.paused:
-            state.resume()
-            _record_status(ledger, "trial-resumed", before, reason)
-            catch_up_with_calendar(ledger)
-        return Trial.of(state)
+    return _after(context, EnrolmentResumed(reason=reason))
 
 
 def stop(context: TrialContext, reason: str) -> Trial:
-    with context.change() as ledger:
-        state, before = ledger.state, ledger.state.status
-        if state.stopped_at is None:
-            state.require_room()
-            state.stop(reason)
-            _record_status(ledger, "trial-stopped", before, reason)
-        return Trial.of(state)
+    return _after(context, EnrolmentStopped(reason=reason))
 
 
 def complete(context: TrialContext, reason: str | None) -> Trial:
     with context.change() as ledger:
-        state, before = ledger.state, ledger.state.status
-        if before == "complete":
+        state = ledger.state
+        if state.status == "complete":
             return Trial.of(state)
-        if before != "follow_up" and reason is None:
+        if state.status != "follow_up" and reason is None:
             detail = (
                 f"Only {state.enrolled:,} of {state.design.size:,} are enrolled, so say why the "
                 "trial ends early."
             )
             raise InvalidInput([Mistake(("reason",), detail)])
-        state.complete(ledger.now)
-        report = build_report(ledger.history(), reason).model_dump_json()
-        ledger.add_document(REPORT, report)
-        new = {"status": state.status, "report": json.loads(report)}
-        ledger.record(Event("trial-completed", {"status": before}, new, reason))
+        report = build_report(ledger.history(), ledger.now, reason)
+        ledger.apply(TrialCompleted(Computed(report), reason=reason))
         return Trial.of(state)
 
 
-def _record_status(ledger: Ledger, action: Action, before: TrialStatus, reason: str | None) -> None:
-    ledger.record(Event(action, {"status": before}, {"status": ledger.state.status}, reason))
+def _after(context: TrialContext, change: Change) -> Trial:
+    with context.change() as ledger:
+        ledger.apply(change)
+        # The calendar waits from a restore until the trial is resumed.
+        catch_up_with_calendar(ledger)
+        return Trial.of(ledger.state)

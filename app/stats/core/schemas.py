@@ -1,15 +1,21 @@
 """The parts that several documents share."""
 
+from typing import Annotated
+
 from pydantic import BaseModel, Field
 
 _TRACE_OF_ROUNDING = 1e-9
+
+IS_SENTENCE = object()
+Sentence = Annotated[str, IS_SENTENCE]
+"""Words for people. Verification does not compare them, so they are free to improve."""
 
 
 class Note(BaseModel):
     """Something that a reader of these numbers needs to know."""
 
     code: str = Field(description="Stable, for programs.")
-    detail: str = Field(description="In plain words, for people.")
+    detail: Sentence = Field(description="In plain words, for people.")
 
 
 class EffectEstimate(BaseModel):

@@ -121,3 +121,8 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
         arrivals=add_up(delays * cells_a_stage + within_stage[known]).reshape(shape),
         origin=origin,
     )
+
+
+def treated_share(control: Floats, treated: Floats) -> Floats:
+    """What stands in for a probability that was not recorded: 1/2 where there was nobody."""
+    return np.where(control + treated > 0, ratio(treated, control + treated), 0.5)

@@ -12,6 +12,7 @@ from app.common.limits import MAX_FACTORS, MAX_PARTICIPANTS, MAX_STAGES, MAX_STR
 from app.common.requests.model import Input, is_absent, peek, peek_list
 from app.common.requests.text import Name, choices, fold, repeats
 from app.common.requests.values import WHOLE, Measurement, Real
+from app.stats.design.choices import MethodName, RuleName
 from app.stats.design.strata import Strata
 
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
@@ -69,7 +70,7 @@ class AllocationSpec(Input):
         description="`power`: the most precise result. `failures`: the fewest bad outcomes at a "
         "given power. `neyman` and `ethical`: classic rules that ignore delays. `equal`: 1:1.",
     )
-    method: Literal["guarded", "published"] = Field(
+    method: MethodName = Field(
         "guarded", description="`guarded` adds safeguards for small strata and rare events."
     )
     look_ahead: Literal["full", "one_step"] = Field(
@@ -81,7 +82,7 @@ class AllocationSpec(Input):
     min_probability: Real = Field(
         0.1, ge=0.01, le=0.5, description="The least probability that a stage gives either arm."
     )
-    assignment: Literal["coin", "dbcd"] = Field(
+    assignment: RuleName = Field(
         "coin", description="`dbcd` biases the coin to keep each stage near its target."
     )
     max_variance: Measurement | None = Field(
@@ -193,10 +194,6 @@ class Design(Input):
     @property
     def binary(self) -> bool:
         return self.outcome.type == "binary"
-
-    @property
-    def guarded(self) -> bool:
-        return self.allocation.method == "guarded"
 
     @property
     def stage_adjusted(self) -> bool:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from app.stats.assignment.dbcd import treatment_chance
+from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Flags, Floats, Integers, ratio
 from app.stats.core.student import z_from_t
 from app.stats.core.tally import Records, Tally
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
-from app.stats.methods.two_arm.planning.interim import analyse_interim
+from app.stats.methods.interface import Method, unadapted_plan
 from app.stats.stopping.monitor import Monitor, first_stage
 
 # Squares are found by subtraction, which leaves this much where the outcomes are all equal.
@@ -43,9 +42,14 @@ class Redraw:
     """
 
     def __init__(
-        self, design: Design, records: Records, fixed: int = 0, used: Floats | None = None
+        self,
+        method: Method,
+        design: Design,
+        records: Records,
+        fixed: int = 0,
+        used: Floats | None = None,
     ) -> None:
-        self._design, self._records, self._fixed = design, records, fixed
+        self._method, self._design, self._records, self._fixed = method, design, records, fixed
         self._last_stage = int(records.stage.max(initial=0))
         given = 0 if used is None else int(records.stage[:fixed].max(initial=0))
         self._given = np.empty((0, len(design.strata), 1)) if used is None else used[:given]
@@ -76,13 +80,13 @@ class Redraw:
         """At the close of each stage. A tally holds only until the next is made."""
         design, batch = self._design, uniforms.shape[-1]
         arms = np.repeat(self._records.arm.astype(np.bool_)[:, None], batch, axis=1)
-        used = np.full((len(design.stages), len(design.strata), batch), 0.5)
+        used = unadapted_plan(self._method, design, batch)
         used[: len(self._given)] = self._given
 
         def assign(closed: int, tally: Tally | None) -> None:
             adapts = design.allocation.objective != "equal" and closed >= len(self._given)
             if tally is not None and adapts:
-                used[closed] = analyse_interim(design, tally, used[:closed]).plan.probabilities[0]
+                used[closed] = self._method.plan(design, tally, used[:closed]).probabilities
             self._assign(closed, used[closed], uniforms, arms)
 
         return self._tallies(arms, assign)
@@ -132,29 +136,26 @@ class Redraw:
         allocation, strata = self._design.allocation, self._records.stratum
         start, end = self._starts[closed : closed + 2]
         free = min(max(start, self._fixed), end)
-        enrolled, treated = np.zeros((2, *targets.shape))
-        if allocation.assignment == "coin":
-            chances = treatment_chance(allocation, targets, enrolled, treated)
-            arms[free:end] = uniforms[free:end] < chances[strata[free:end]]
+        rule = rule_for(allocation)(allocation, targets)
+        if not rule.remembers:
+            arms[free:end] = uniforms[free:end] < rule.chance(strata[free:end])
             return
-        np.add.at(enrolled, strata[start:free], 1)
-        np.add.at(treated, strata[start:free], arms[start:free])
+        for turn in _turns(strata[start:free]):
+            rule.record(strata[start + turn], arms[start + turn])
         for turn in _turns(strata[free:end]):
             people, own = free + turn, strata[free + turn]
-            chances = treatment_chance(allocation, targets[own], enrolled[own], treated[own])
-            arms[people] = given = uniforms[people] < chances
-            enrolled[own] += 1
-            treated[own] += given
+            arms[people] = given = uniforms[people] < rule.chance(own)
+            rule.record(own, given)
 
     def _extremity(self, tallies: Iterator[Tally], batch: int) -> Extremity:
         design = self._design
-        monitor = Monitor(design, batch) if design.analysis.stopping else None
+        monitor = Monitor(self._method.analyse, design, batch) if design.analysis.stopping else None
         # A trial whose enrolment was ended early took no look after that.
         last_look = self._last_stage if self._last_stage < len(design.stages) else design.horizon
         for tally in tallies:
             if monitor and tally.stage <= last_look:
                 monitor.look(tally)
-        effect = FinalAnalysis(design, tally).overall()
+        effect = self._method.analyse(design, tally).overall()
         testable = effect.has_interval & (effect.se > 0)
         z = z_from_t(testable * effect.estimate / np.where(testable, effect.se, 1), effect.freedom)
         if monitor is None:

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.common.wording import counted
+from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Floats
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
-from app.stats.methods import METHOD_VERSION
+from app.stats.methods.interface import Method
 from app.stats.rerandomization.redraw import Extremity, Redraw
 
 NULL_HYPOTHESIS = (
@@ -45,6 +46,7 @@ class Rerandomization(BaseModel):
 
 
 def run_rerandomization(
+    method: Method,
     design: Design,
     records: Records,
     replicates: int,
@@ -61,7 +63,7 @@ def run_rerandomization(
     people = len(records.stage)
     if replicates < 1 or not 0 <= fixed <= people or (np.diff(records.stage) < 0).any():
         raise ValueError("Give records in order, at most all of them fixed, and some replicates.")
-    replay = Redraw(design, records, fixed, used)
+    replay = Redraw(method, design, records, fixed, used)
     observed = replay.observed()
     testable = bool(observed.testable.item())
     rng, batch, as_extreme = np.random.default_rng(seed), _batch_size(design, people), 0
@@ -81,7 +83,7 @@ def run_rerandomization(
         seed=seed,
         fixed=fixed,
         notes=_notes(design, records, observed, replicates, fixed),
-        method_version=METHOD_VERSION,
+        method_version=method.version,
     )
 
 
@@ -93,7 +95,7 @@ def rerandomization_work(design: Design, people: int, replicates: int) -> float:
     each, a_batch = 60 * people + cells * (150 + 5 * horizon), 3e6 * horizon + 300 * people
     if allocation.objective == "failures":
         each, a_batch = each + 4_000 * cells, a_batch + 2e7 * horizon
-    if allocation.assignment == "dbcd":
+    if rule_for(allocation).remembers:
         each, a_batch = each + 40 * people, a_batch + 50_000 * people
     if design.analysis.stopping:
         each, a_batch = each + 1_000 * horizon**2.5, a_batch + 1e6 * horizon**2

@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from app.stats.core.schemas import EffectEstimate
+from app.stats.core.schemas import EffectEstimate, Sentence
 
 
 class CheckResult(BaseModel):
     tripped: bool = Field(description="If so, `finding` is among the notes too.")
-    finding: str = Field(description="In plain words.")
+    finding: Sentence = Field(description="In plain words.")
 
 
 class EstimatorResult(BaseModel):

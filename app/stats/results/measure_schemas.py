@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.stats.core.schemas import Sentence
+
 
 class ArmSummary(BaseModel):
     """One arm, over all strata."""
@@ -29,7 +31,7 @@ class HeterogeneityTest(BaseModel):
     statistic: float | None = Field(description="Cochran's Q. Null with fewer than two strata.")
     degrees_of_freedom: int | None
     p_value: float | None
-    finding: str
+    finding: Sentence
 
 
 class RiskRatio(BaseModel):
@@ -60,4 +62,4 @@ class NumberNeeded(BaseModel):
         description="The effect's interval holds 0, so this one runs from `best` up to infinity "
         "and back down to `worst`; the numbers between them are outside it."
     )
-    finding: str
+    finding: Sentence

@@ -79,18 +79,6 @@ def outcomes_missing(missing: int, enrolled: int) -> Note:
     )
 
 
-def looks_assumed(stopped_at: int | None) -> Note:
-    ending = "ran to its last stage"
-    if stopped_at is not None:
-        ending = f"was stopped just after stage {stopped_at} closed"
-    return Note(
-        code="looks-assumed",
-        detail=f"The result assumes that the trial {ending}, with a look at each close. If it "
-        "ended with fewer stages closed, the interval and p-value are not the trial's: give "
-        "`stages_closed`, and `stopped_at` if enrolment was ended early.",
-    )
-
-
 def strata_without_width(labels: list[str]) -> Note:
     named = "; ".join(labels[:3]) + f"; and {len(labels) - 3} more" * (len(labels) > 3)
     return Note(

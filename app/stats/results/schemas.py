@@ -4,8 +4,10 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.stats.core.arrays import Floats
 from app.stats.core.schemas import EffectEstimate as EffectEstimate
 from app.stats.core.schemas import Note as Note
+from app.stats.core.schemas import Sentence
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates
 from app.stats.results.check_schemas import Checks
@@ -38,13 +40,20 @@ class PlannedStage(BaseModel):
     probabilities: Probabilities
 
 
+def planned_stages(design: Design, first_stage: int, plan: Floats) -> list[PlannedStage]:
+    return [
+        PlannedStage(stage=stage, probabilities=arm_probabilities(design, treatment))
+        for stage, treatment in enumerate(plan.tolist(), first_stage)
+    ]
+
+
 class StratumInterim(BaseModel):
     covariates: Covariates
     arms: dict[str, ArmEstimates]
     probabilities: Probabilities | None = Field(
         description="For the next stage. Null if no enrolling stage is left."
     )
-    reason: str = Field(description="Why those probabilities, in plain words.")
+    reason: Sentence = Field(description="Why those probabilities, in plain words.")
     plan: list[PlannedStage] = Field(description="Only the first is used; later interims replan.")
     notes: list[Note]
 

@@ -10,7 +10,8 @@ from app.stats.core.arrays import Flags, Floats, ratio
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.planning.interim import InterimAnalysis, analyse_interim
+from app.stats.methods.interface import NextStage, unadapted_plan
+from app.stats.methods.registry import method_for
 from app.stats.simulation.cohorts import Cohort, draw_cohort, longest_wait
 from app.stats.simulation.enrolment import CancelCheck, draw_enrolment
 from app.stats.stopping.monitor import Monitor, Stopped
@@ -84,9 +85,10 @@ def run_trials(
     """`watch` is shown the tally as each stage closes."""
     origin = 0.0 if design.binary else float((population.shares * population.means[0]).sum())
     running, longest = RunningTally(design, trials, origin), longest_wait(population)
-    used = np.full((len(design.stages), len(design.strata), trials), 0.5)
+    method = method_for(design)
+    used = unadapted_plan(method, design, trials)
     fallbacks = np.zeros((len(design.stages), len(INTERIM_FALLBACKS), trials), dtype=np.bool_)
-    monitor = Monitor(design, trials) if design.analysis.stopping else None
+    monitor = Monitor(method.analyse, design, trials) if design.analysis.stopping else None
     for closed in range(design.horizon):
         if closed < len(design.stages):
             size, targets = design.stages[closed], used[closed]
@@ -103,9 +105,9 @@ def run_trials(
         if watch:
             watch(tally)
         if tally.stage < len(design.stages) and design.allocation.objective != "equal":
-            analysis = analyse_interim(design, tally, used[: tally.stage])
-            used[tally.stage] = analysis.plan.probabilities[0]
-            fallbacks[tally.stage] = _fallbacks(population, tally, analysis)
+            planned = method.plan(design, tally, used[: tally.stage])
+            used[tally.stage] = planned.probabilities
+            fallbacks[tally.stage] = _fallbacks(population, tally, planned)
         check_cancelled()
     if monitor is None:
         return FinishedTrials(tally, used, np.logical_or.reduce(fallbacks))
@@ -114,14 +116,9 @@ def run_trials(
     return FinishedTrials(stopped.tally, used, np.logical_or.reduce(fallbacks & opened), stopped)
 
 
-def _fallbacks(population: Population, tally: Tally, analysis: InterimAnalysis) -> Flags:
-    spreads, plan = analysis.spreads, analysis.plan
-    return np.stack(
-        [
-            (spreads.thin & (population.shares > 0)).any(axis=0),
-            spreads.flat.any(axis=0),
-            tally.observed.max(axis=(0, 1, 2)) == 0,
-            plan.out_of_reach & ~spreads.held.all(axis=0),
-            plan.unsolved,
-        ]
-    )
+def _fallbacks(population: Population, tally: Tally, planned: NextStage) -> Flags:
+    fired = {"nothing-arrived": tally.observed.max(axis=(0, 1, 2)) == 0}
+    for code, where in planned.fallbacks.items():
+        fired[code] = (where & (population.shares > 0)).any(axis=0) if where.ndim > 1 else where
+    never = np.zeros_like(fired["nothing-arrived"])
+    return np.stack([fired.get(code, never) for code in INTERIM_FALLBACKS])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.assignment.dbcd import treatment_chance
+from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Floats, Integers
 from app.stats.design.design import AllocationSpec
 
@@ -28,8 +28,9 @@ def draw_enrolment(
     order = np.argsort(shares[:, 0], kind="stable")
     people = np.empty(targets.shape, dtype=np.intp)
     people[order] = rng.multinomial(size, shares[order, 0], targets.shape[-1]).T
-    if allocation.assignment == "coin":
-        treated = rng.binomial(people, targets)
+    rule = rule_for(allocation)
+    if not rule.remembers:
+        treated = rng.binomial(people, rule(allocation, targets).chance(slice(None)))
     else:
         treated = _one_by_one(rng, allocation, people.ravel(), targets.ravel(), check_cancelled)
         treated = treated.reshape(people.shape)
@@ -48,12 +49,12 @@ def _one_by_one(
     The fullest come first, so those with people left are always a leading slice.
     """
     order = np.argsort(-people, kind="stable")
-    targets, treated = targets[order], np.zeros(len(people))
+    rule, treated = rule_for(allocation)(allocation, targets[order]), np.zeros(len(people))
     unfinished = len(people) - np.cumsum(np.bincount(people))[:-1]
     for position, count in enumerate(unfinished.tolist()):
-        enrolled = np.array(float(position))
-        chance = treatment_chance(allocation, targets[:count], enrolled, treated[:count])
-        treated[:count] += rng.random(count) < chance
+        drawn = rng.random(count) < rule.chance(slice(count))
+        rule.record(slice(count), drawn)
+        treated[:count] += drawn
         if position % _PEOPLE_BETWEEN_CHECKS == 0:
             check_cancelled()
     counts = np.empty_like(people)

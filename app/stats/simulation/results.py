@@ -4,7 +4,8 @@ from math import sqrt
 
 import numpy as np
 
-from app.stats.methods.two_arm.planning.oracle import Oracle, TrueParameters, find_oracle
+from app.stats.methods.interface import Oracle
+from app.stats.methods.registry import method_for
 from app.stats.results.schemas import Note
 from app.stats.simulation.schemas import (
     AllocationSpread,
@@ -44,8 +45,7 @@ _TOLERATED_MISSES = 1.3
 
 def describe_study(pairing: Pairing, study: Study, summary: Summary) -> SimulationResult:
     design, averages, unit = study.design, summary.averages, error_unit(study.population)
-    truth = TrueParameters.of_population(design, study.population)
-    found = find_oracle(design, truth, first_stage_equal=True)
+    found = method_for(design).oracle(design, study.population, first_stage_equal=True)
     oracle = None if found.unestimable.any() else found
     tolerated = _TOLERATED_MISSES * design.analysis.alpha
     tolerated += 3 * sqrt(tolerated * (1 - tolerated) / study.replicates)

@@ -18,7 +18,7 @@ import scipy
 
 from app import __version__
 from app.common.errors import CannotStart
-from app.stats.methods import METHOD_VERSION
+from app.stats.design.choices import METHOD_VERSIONS
 from app.stats.simulation.enrolment import CancelCheck
 from app.stats.simulation.schemas import Versions
 from app.stats.simulation.study import Task
@@ -40,7 +40,10 @@ class _Pending(Protocol):
 
 def versions() -> Versions:
     return Versions(
-        lagwise=__version__, method=METHOD_VERSION, numpy=np.__version__, scipy=scipy.__version__
+        lagwise=__version__,
+        method=max(METHOD_VERSIONS.values()),
+        numpy=np.__version__,
+        scipy=scipy.__version__,
     )
 
 

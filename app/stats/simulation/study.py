@@ -10,6 +10,7 @@ from operator import add
 
 import numpy as np
 
+from app.stats.assignment.registry import rule_for
 from app.stats.core.population import Population
 from app.stats.design.design import Design
 from app.stats.simulation.cohorts import longest_wait, needs_people
@@ -40,7 +41,7 @@ class Study:
         most = [_MOST_TRIALS_A_BATCH, _MOST_CELLS_A_BATCH // self._cells]
         if needs_people(self.population):
             most.append(_MOST_PEOPLE_A_BATCH // max(design.stages))
-        if design.allocation.assignment == "dbcd":
+        if rule_for(design.allocation).remembers:
             most.append(_MOST_COINS_A_BATCH // design.size)
         if design.analysis.stopping:
             most.append(_MOST_PAIRS_OF_LOOKS_A_BATCH // design.horizon**2)
@@ -78,7 +79,7 @@ class Study:
             a_cell += 500 * stages
             a_batch += 1e6 * stages * (4 + stages)
         a_person = (40 + 3 * waits) * needs_people(self.population)
-        if allocation.assignment == "dbcd":
+        if rule_for(allocation).remembers:
             a_person += 15
             a_batch += 2e4 * design.size
         a_trial = a_cell * self._cells + a_person * design.size

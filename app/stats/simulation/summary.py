@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from app.stats.core.arrays import Flags, Floats, Integers, ratio, total
+from app.stats.core.effect import success_rates
 from app.stats.core.population import Population
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
-from app.stats.methods.two_arm.planning.inputs import success_rates
+from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import INTERIM_FALLBACKS, FinishedTrials
 from app.stats.stopping.monitor import Stopped
 
@@ -64,7 +64,7 @@ def error_unit(population: Population) -> float:
 
 def summarise(design: Design, population: Population, trials: FinishedTrials) -> Summary:
     tally, truth, unit = trials.tally, population.effect, error_unit(population)
-    analysis = FinalAnalysis(design, tally)
+    analysis = method_for(design).analyse(design, tally)
     if stopped := trials.stopped:
         effect, adjusted = stopped.effect, stopped.adjusted
         estimate, lower, upper = adjusted.estimate, adjusted.lower, adjusted.upper

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from app.common.wording import percent
+from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.stratified import Effect
 from app.stats.stopping.boundaries import LEAST_FRACTION, efficacy_boundaries
 from app.stats.stopping.inference import repeated_interval
 from app.stats.stopping.planned_boundaries import alpha_spent
@@ -26,14 +26,14 @@ from app.stats.stopping.schemas import Look, Recommendation
 
 
 def next_looks(
-    design: Design, tallies: Iterable[Tally], earlier: Sequence[Look] = ()
+    analyse: Analyse, design: Design, tallies: Iterable[Tally], earlier: Sequence[Look] = ()
 ) -> list[Look]:
     """A look at each tally in turn. The one at the last stage spends all the alpha left."""
     seen = [
         (
             tally.stage,
             int(tally.enrolled.sum() - tally.observed.sum()),
-            *weigh_evidence(design, tally),
+            *weigh_evidence(analyse, design, tally),
         )
         for tally in tallies
     ]

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.stats.core.arrays import Flags, Integers
+from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.stratified import Effect
 from app.stats.stopping.inference import Adjusted, stagewise
 from app.stats.stopping.rule import Evidence, Looks, is_futile, take_looks, weigh_evidence
 
@@ -34,15 +34,15 @@ class Stopped:
 
 
 class Monitor:
-    def __init__(self, design: Design, trials: int) -> None:
-        self._design, self._trials = design, trials
+    def __init__(self, analyse: Analyse, design: Design, trials: int) -> None:
+        self._analyse, self._design, self._trials = analyse, design, trials
         self._effects: list[Effect] = []
         self._evidence: list[Evidence] = []
 
     def look(self, tally: Tally) -> None:
         """Call as each stage closes. The last stage is left to `finish`."""
         if tally.stage < self._design.horizon:
-            effect, evidence = weigh_evidence(self._design, tally)
+            effect, evidence = weigh_evidence(self._analyse, self._design, tally)
             self._effects.append(effect)
             self._evidence.append(evidence)
 
@@ -63,7 +63,7 @@ class Monitor:
             sums=tally.sums * kept,
             squares=tally.squares * kept,
         )
-        effect, evidence = weigh_evidence(design, tally)
+        effect, evidence = weigh_evidence(self._analyse, design, tally)
         # A look with all the planned information was the final test; later outcomes add nothing.
         for look, decisive in enumerate(at_stop & looks.complete):
             _overwrite(effect, self._effects[look], decisive)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.core.effect import Analyse, Effect
 from app.stats.core.student import z_from_t
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design, StoppingSpec
-from app.stats.methods.two_arm.analysis.stratified import Effect, FinalAnalysis
 from app.stats.stopping.boundaries import (
     LEAST_FRACTION,
     ROUNDING,
@@ -87,9 +87,9 @@ def stopping_rule(design: Design) -> StoppingSpec:
     return design.analysis.stopping
 
 
-def weigh_evidence(design: Design, tally: Tally) -> tuple[Effect, Evidence]:
+def weigh_evidence(analyse: Analyse, design: Design, tally: Tally) -> tuple[Effect, Evidence]:
     """The planned analysis of the outcomes in hand; pending ones count for nothing."""
-    analysis = FinalAnalysis(design, tally)
+    analysis = analyse(design, tally)
     effect = analysis.overall()
     testable = effect.has_interval & (effect.se > 0)
     se = np.where(testable, effect.se, 1)

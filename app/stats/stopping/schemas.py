@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from app.stats.core.schemas import EffectEstimate
+from app.stats.core.schemas import EffectEstimate, Sentence
 
 Recommendation = Literal[
     "continue", "stop_for_benefit", "stop_for_harm", "stop_for_futility", "stop_at_full_information"
@@ -17,7 +17,7 @@ class Look(BaseModel):
 
     stage: int
     recommendation: Recommendation
-    reason: str = Field(description="In plain words.")
+    reason: Sentence = Field(description="In plain words.")
     outcomes: int = Field(description="The known outcomes that the look used.")
     pending: int = Field(description="The people with no outcome yet; they count for nothing.")
     estimate: float | None

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from app.storage.ledger.draw import Cell
+from app.storage.ledger.changes.enrolment import ParticipantEnrolled
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
+from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.person import Person
-from app.storage.ledger.stages import close_stage
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,34 +24,34 @@ class PastOutcome:
 def backfill(
     ledger: Ledger,
     people: Sequence[Person],
-    arrivals: Sequence[PastOutcome],
+    outcomes: Sequence[PastOutcome],
     open_stage: int,
     trigger: Literal["import", "recovery"],
     reason: str | None,
     *,
-    before_enrolling: Callable[[Person, Cell], None] | None = None,
-    before_closing: Callable[[dict[int, Cell]], None] | None = None,
+    before_enrolling: Callable[[Person], None] | None = None,
+    ran_with: Callable[[int], list[float] | None] = lambda _stage: None,
 ) -> None:
-    """Live through the stages again until `open_stage` is open. `people` are in stage order."""
+    """Live through the stages again until `open_stage` is open. `people` are in stage order.
+
+    `ran_with` gives the probabilities of a stage that another system ran.
+    """
     state = ledger.state
     enrolling: dict[int, list[Person]] = defaultdict(list)
-    arriving: dict[int, list[tuple[Person, float, datetime | None]]] = defaultdict(list)
+    arriving: dict[int, list[PastOutcome]] = defaultdict(list)
     for person in people:
         enrolling[person.stage].append(person)
-    for arrival in arrivals:
-        arriving[arrival.stage].append((arrival.person, arrival.value, arrival.observed_at))
+    for outcome in outcomes:
+        arriving[outcome.stage].append(outcome)
     while True:
-        cells = dict(enumerate(ledger.cells()))
         for person in enrolling[state.stage]:
             if before_enrolling:
-                before_enrolling(person, cells[person.stratum])
-            cells[person.stratum] = cells[person.stratum].after(person.arm)
-        ledger.add_people(enrolling[state.stage], reason)
-        ledger.save_counts(cells)
-        ledger.add_outcomes(arriving[state.stage], reason)
+                before_enrolling(person)
+            ledger.apply(ParticipantEnrolled(person, reason=reason))
+        for past in arriving[state.stage]:
+            ledger.apply(OutcomeRecorded(past.person, past.value, past.observed_at, reason=reason))
         if state.stage >= open_stage:
             return
-        if before_closing:
-            before_closing(cells)
         ends = state.protocol.stage_ends
-        close_stage(ledger, trigger, min(ends[state.stage - 1], ledger.now) if ends else None)
+        closed_at = min(ends[state.stage - 1], ledger.now) if ends else ledger.now
+        ledger.apply(StageClosed(trigger, closed_at, ran_with(state.stage)))

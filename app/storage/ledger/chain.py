@@ -7,8 +7,11 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
+from pydantic_core import to_json
+
 from app.common.clock import stamp
 from app.common.policy import Caller
+from app.storage.ledger.formats import format_mark
 
 Fields = dict[str, Any]
 Action = Literal[
@@ -35,7 +38,20 @@ Action = Literal[
 # No trial can have this id.
 KEYS_CHAIN = "/keys"
 
-canonical = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
+
+class Computed:
+    """A part of an entry that a method worked out. Another processor may round it otherwise."""
+
+    def __init__(self, value: object) -> None:
+        self.value, self.text = value, to_json(value).decode()
+
+    def plain(self) -> Any:
+        return json.loads(self.text)
+
+
+canonical = json.JSONEncoder(
+    sort_keys=True, separators=(",", ":"), allow_nan=False, default=Computed.plain
+).encode
 
 
 def digest(content: str | bytes) -> str:
@@ -66,5 +82,6 @@ def entry_text(event: Event, number: int, previous: str, at: datetime, actor: Ca
             "at": stamp(at),
             "actor": {"id": actor.id, "name": actor.name},
             "salt": secrets.token_hex(16),
+            **format_mark(),
         }
     )

@@ -7,17 +7,16 @@ from dataclasses import dataclass, fields
 from sqlalchemy import Connection, bindparam, select
 
 from app.common import clock
-from app.common.errors import TrialNotFound, UnknownMethod
+from app.common.errors import TrialNotFound
 from app.common.policy import NOTHING, Caller, Visibility, is_unblinded
 from app.common.requests.text import fold
-from app.stats.methods import METHOD_VERSION
 from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import trials
-from app.storage.ledger.chain import Event
+from app.storage.ledger.calendar import catch_up_with_calendar
+from app.storage.ledger.changes.disclosures import UnblindedRead
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.person import Person
-from app.storage.ledger.stages import catch_up_with_calendar
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
 
@@ -96,11 +95,7 @@ class TrialContext:
 
     def lock(self, connection: Connection) -> Ledger:
         state = self._state(connection, locked=True)
-        if state.method_version != METHOD_VERSION:
-            raise UnknownMethod(
-                f"This trial runs on version {state.method_version} of the method, which this "
-                "release does not have. Upgrade Lagwise."
-            )
+        state.require_runnable()
         return Ledger(connection, self.caller, state, clock.now())
 
     def _state(self, connection: Connection, *, locked: bool) -> TrialState:
@@ -116,8 +111,7 @@ class TrialContext:
 def log_read(ledger: Ledger, what: str, shows: Visibility, person: Person | None = None) -> None:
     """Put a read on the trail, if it shows this caller unblinded data."""
     if _is_logged(ledger, shows):
-        event = person.event if person else Event
-        ledger.record(event("unblinded-read", new={"shown": what}))
+        ledger.apply(UnblindedRead(what, person))
 
 
 def _is_logged(view: TrialView, shows: Visibility) -> bool:

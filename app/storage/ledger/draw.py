@@ -6,19 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.assignment.dbcd import treatment_chance
+from app.stats.assignment.interface import AssignmentRule
+from app.stats.assignment.registry import rule_for
 from app.stats.design.design import AllocationSpec
 
 
 class Cell(NamedTuple):
-    """A stratum in the open stage: its probability of treatment, and its people so far."""
+    """A stratum in the open stage: its probability of treatment, and the rule's memory of it."""
 
     probability: float
     enrolled: int = 0
     treated: int = 0
 
-    def after(self, arm: int) -> "Cell":
-        return Cell(self.probability, self.enrolled + 1, self.treated + arm)
+    def rule(self, allocation: AllocationSpec) -> AssignmentRule:
+        state = np.array(self, dtype=np.float64)[:, None]
+        return rule_for(allocation)(allocation, state[0], state[1:])
+
+    def after(self, allocation: AllocationSpec, arm: int) -> "Cell":
+        rule = self.rule(allocation)
+        rule.record(0, arm)
+        return Cell(self.probability, *map(int, rule.memory[:, 0]))
 
 
 class Draw(NamedTuple):
@@ -41,5 +48,4 @@ def random_number(seed: str, sequence: int) -> float:
 
 
 def draw(allocation: AllocationSpec, cell: Cell, seed: str, sequence: int) -> Draw:
-    chance = treatment_chance(allocation, *(np.array(float(part)) for part in cell))
-    return Draw(float(chance), random_number(seed, sequence))
+    return Draw(float(cell.rule(allocation).chance(0)), random_number(seed, sequence))

@@ -1,18 +1,22 @@
 """Changing a trial while its lock is held. Each change and its trail entry commit together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 
-from sqlalchemy import bindparam, insert, update
+import numpy as np
+from pydantic_core import to_json
+from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import Caller
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import allocations, documents, participants, trail, trials
+from app.storage.db.tables import allocations, documents, interims, participants, trail, trials
 from app.storage.ledger.chain import Event, Fields, digest, entry_text
+from app.storage.ledger.changes.base import Change
 from app.storage.ledger.draw import Cell
+from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.person import CHANGING_FIELDS, PERSON_FIELDS, Person
+from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
 
 _BATCH = 2_000
@@ -42,21 +46,81 @@ def _save_trial(*columns: str) -> Prepared:
     return Prepared(update(trials).where(trials.c.key == bindparam("of_trial")), columns)
 
 
-@dataclass
 class Ledger(TrialView):
-    now: datetime
-    """Read once the lock is held, so that times follow the order of events."""
+    """Rows are gathered and written in batches, always before anything is next read."""
 
-    def __post_init__(self) -> None:
-        self._saved = dict(vars(self.state))
+    def __init__(
+        self, connection: Connection, caller: Caller, state: TrialState, now: datetime
+    ) -> None:
+        """`now` is read once the lock is held, so that times follow the order of events."""
+        super().__init__(connection, caller, state)
+        self.now = now
+        self._saved = dict(vars(state))
         self._entries: list[Fields] = []
+        self._added: list[Person] = []
+        self._changed: dict[int, Person] = {}
+        self._cells: dict[int, Cell] = {}
+        self._changed_cells: dict[int, Fields] = {}
 
-    def record(self, event: Event, actor: Caller | None = None) -> None:
+    @property
+    def connection(self) -> Connection:
+        self._write_rows()
+        return self._connection
+
+    def apply(self, change: Change, actor: Caller | None = None) -> None:
+        if event := change.apply(self):
+            self._record(event, actor or self.caller)
+
+    def add_person(self, person: Person) -> None:
+        self._added.append(person)
+
+    def save_person(self, person: Person) -> None:
+        """All but the assignment, which the database would refuse to change."""
+        self._changed[person.sequence] = person
+
+    def cell(self, stratum: int) -> Cell:
+        if stratum not in self._cells:
+            self._cells[stratum] = super().cell(stratum)
+        return self._cells[stratum]
+
+    def save_cell(self, stratum: int, cell: Cell) -> None:
+        self._cells[stratum] = cell
+        where = {"of_trial": self.state.key, "of_stage": self.state.stage, "of_stratum": stratum}
+        self._changed_cells[stratum] = where | cell._asdict()
+
+    def open_cells(self, probabilities: Sequence[float]) -> None:
+        self._cells = dict(enumerate(map(Cell, probabilities)))
+        where = {"trial": self.state.key, "stage": self.state.stage}
+        rows = [{**where, "stratum": at, **cell._asdict()} for at, cell in self._cells.items()]
+        _ADD_CELL.run(self.connection, rows)
+
+    def add_interim(self, record: InterimRecord) -> None:
+        look = record.interim.stopping
+        row = {
+            "trial": self.state.key,
+            "stage": self.state.stage,
+            "look": look and look.model_dump_json(),
+            "result": record.text,
+            "inputs": to_json(record.inputs, fallback=np.ndarray.tolist).decode(),
+        }
+        self.connection.execute(insert(interims), row)
+
+    def add_document(self, kind: str, content: str) -> None:
+        row = {"trial": self.state.key, "kind": kind, "content": content}
+        self.connection.execute(insert(documents), row)
+
+    def flush(self) -> None:
+        self._write_rows()
+        self._write_entries()
+        state = vars(self.state)
+        if changed := {name: value for name, value in state.items() if value != self._saved[name]}:
+            _save_trial(*changed).run(self.connection, [{"of_trial": self.state.key, **changed}])
+            self._saved = dict(state)
+
+    def _record(self, event: Event, actor: Caller) -> None:
         state = self.state
         state.trail_length += 1
-        text = entry_text(
-            event, state.trail_length, state.trail_head, self.now, actor or self.caller
-        )
+        text = entry_text(event, state.trail_length, state.trail_head, self.now, actor)
         state.trail_head = digest(text)
         self._entries.append(
             {
@@ -69,72 +133,22 @@ class Ledger(TrialView):
             }
         )
         if len(self._entries) >= _BATCH:
+            self._write_rows()
             self._write_entries()
 
-    def add_people(self, people: Sequence[Person], reason: str | None = None) -> None:
-        """People whose sequence numbers come next, in the open stage."""
-        for person in people:
-            self.state.count_enrolment()
-            fields = person.assignment_fields(self.state.design)
-            self.record(person.event("participant-enrolled", new=fields, reason=reason))
-        for start in range(0, len(people), _BATCH):
-            rows = [self._new_row(person) for person in people[start : start + _BATCH]]
-            _ADD_PERSON.run(self.connection, rows)
-
-    def add_outcomes(
-        self, outcomes: Sequence[tuple[Person, float, datetime | None]], reason: str | None = None
-    ) -> None:
-        """Each is a person with no outcome, the value, and when it was observed."""
-        state = self.state
-        for person, value, observed_at in outcomes:
-            person.take_outcome(
-                value, observed_at, state.stage, self.now, late=state.takes_late_outcomes
-            )
-            state.outcomes += 1
-            self.record(person.event("outcome-recorded", None, person.outcome_fields(), reason))
-        self.save_people([person for person, _, _ in outcomes])
-
-    def save_people(self, people: Sequence[Person]) -> None:
-        """All but the assignment, which the database would refuse to change."""
-        for start in range(0, len(people), _BATCH):
-            rows = [
-                {name: getattr(person, name) for name in CHANGING_FIELDS}
-                | {"of_trial": self.state.key, "of_sequence": person.sequence}
-                for person in people[start : start + _BATCH]
-            ]
-            _SAVE_PERSON.run(self.connection, rows)
-
-    def open_cells(self, probabilities: Sequence[float]) -> None:
-        where = {"trial": self.state.key, "stage": self.state.stage}
-        rows = [
-            {**where, "stratum": stratum, **Cell(probability)._asdict()}
-            for stratum, probability in enumerate(probabilities)
-        ]
-        _ADD_CELL.run(self.connection, rows)
-
-    def save_counts(self, cells: dict[int, Cell]) -> None:
-        """Only `dbcd` reads the counts, so a plain coin is spared the write."""
-        if self.state.design.allocation.assignment == "dbcd":
-            self.save_cells(cells)
-
-    def save_cells(self, cells: dict[int, Cell]) -> None:
-        where = {"of_trial": self.state.key, "of_stage": self.state.stage}
-        rows = [{**where, "of_stratum": at, **cell._asdict()} for at, cell in cells.items()]
-        _SAVE_CELL.run(self.connection, rows)
-
-    def add_document(self, kind: str, content: str) -> None:
-        row = {"trial": self.state.key, "kind": kind, "content": content}
-        self.connection.execute(insert(documents), row)
-
-    def flush(self) -> None:
-        self._write_entries()
-        state = vars(self.state)
-        if changed := {name: value for name, value in state.items() if value != self._saved[name]}:
-            _save_trial(*changed).run(self.connection, [{"of_trial": self.state.key, **changed}])
-            self._saved = dict(state)
+    def _write_rows(self) -> None:
+        if self._added:
+            _ADD_PERSON.run(self._connection, list(map(self._new_row, self._added)))
+            self._added = []
+        if self._changed:
+            _SAVE_PERSON.run(self._connection, list(map(self._changed_row, self._changed.values())))
+            self._changed = {}
+        if self._changed_cells:
+            _SAVE_CELL.run(self._connection, list(self._changed_cells.values()))
+            self._changed_cells = {}
 
     def _write_entries(self) -> None:
-        _ADD_ENTRY.run(self.connection, self._entries)
+        _ADD_ENTRY.run(self._connection, self._entries)
         self._entries = []
 
     def _new_row(self, person: Person) -> Fields:
@@ -143,3 +157,7 @@ class Ledger(TrialView):
             "key": self.key_of(person.id),
             "follows": person.sequence - 1 or None,
         }
+
+    def _changed_row(self, person: Person) -> Fields:
+        where = {"of_trial": self.state.key, "of_sequence": person.sequence}
+        return {name: getattr(person, name) for name in CHANGING_FIELDS} | where

@@ -9,7 +9,7 @@ from app.common.clock import stamp
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
 from app.stats.design.record import ParticipantStatus
-from app.storage.ledger.chain import Action, Event, Fields
+from app.storage.ledger.chain import Fields
 
 Origin = Literal["randomized", "imported", "recovered"]
 
@@ -49,28 +49,6 @@ class Person:
     def current_stratum(self) -> int:
         return self.stratum if self.corrected_stratum is None else self.corrected_stratum
 
-    def take_outcome(
-        self, value: float, observed_at: datetime | None, stage: int, now: datetime, *, late: bool
-    ) -> None:
-        self.value, self.observed_at, self.recorded_at = value, observed_at, now
-        self.delay, self.late = stage - self.stage, late
-
-    def retract_outcome(self) -> None:
-        self.retracted_value, self.late = self.value, False
-        self.value = self.delay = self.observed_at = self.recorded_at = None
-
-    def correct_baseline(self, stratum: int) -> None:
-        self.corrected_stratum = None if stratum == self.stratum else stratum
-
-    def event(
-        self,
-        action: Action,
-        old: Fields | None = None,
-        new: Fields | None = None,
-        reason: str | None = None,
-    ) -> Event:
-        return Event(action, old, new, reason, self.id, self.site)
-
     def assignment_fields(self, design: Design) -> Fields:
         return {
             "sequence": self.sequence,
@@ -90,9 +68,6 @@ class Person:
             "late": self.late,
             "observed_at": stamp(self.observed_at),
         }
-
-    def status_fields(self) -> Fields:
-        return {"status": self.status, "same_as": self.same_as}
 
 
 PERSON_FIELDS = [field.name for field in fields(Person)]

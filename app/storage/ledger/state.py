@@ -8,9 +8,13 @@ from typing import Any, Literal, Self
 
 from app.common.errors import TrialComplete, TrialFull, TrialPaused
 from app.common.requests.text import fold
+from app.stats.assignment.registry import rule_for
 from app.stats.design.design import Design
+from app.stats.methods.interface import Method
+from app.stats.methods.registry import method_for
 from app.storage.ledger.chain import commit_to
 from app.storage.ledger.protocol import Protocol
+from app.storage.ledger.stored_protocol import read_stored_protocol
 
 TrialStatus = Literal["enrolling", "paused", "follow_up", "complete"]
 
@@ -56,6 +60,11 @@ class TrialState:
     @property
     def design(self) -> Design:
         return self.protocol.design
+
+    @property
+    def method(self) -> Method:
+        """The one that the trial was created with, whatever has been released since."""
+        return method_for(self.design, self.method_version)
 
     @property
     def stored_design(self) -> dict[str, Any]:
@@ -120,30 +129,15 @@ class TrialState:
             return None
         return ends[self.stage - 1] if ends[self.stage - 1] <= now else None
 
-    def add_sites(self, sites: list[str]) -> None:
-        self.added_sites = json.dumps([*json.loads(self.added_sites), *sites])
-
-    def open_next_stage(self) -> None:
-        self.stage, self.stage_enrolled = self.stage + 1, 0
-
-    def count_enrolment(self) -> None:
-        self.enrolled, self.stage_enrolled = self.enrolled + 1, self.stage_enrolled + 1
-
-    def stop(self, reason: str | None = None) -> None:
-        self.stopped_at, self.stop_reason = self.stage - 1, reason
-
-    def restore(self, seed: str) -> None:
-        if not self.recovering:
-            self.seed_at_loss = len(self.seed_list) - 1
-        self.seeds, self.paused = f"{self.seeds} {seed}", True
-
-    def resume(self) -> None:
-        self.paused, self.seed_at_loss = False, None
-
     def complete(self, now: datetime) -> None:
         if not self.is_full and self.stopped_at is None:
-            self.stop()
+            self.stopped_at = self.stage - 1
         self.completed_at = now
+
+    def require_runnable(self) -> None:
+        """Refuses a trial whose method or assignment rule is from a later release."""
+        method_for(self.design, self.method_version)
+        rule_for(self.design.allocation)
 
     def require_incomplete(self) -> None:
         if self.completed_at is not None:
@@ -168,7 +162,7 @@ class TrialState:
 
 @lru_cache(maxsize=1024)
 def _parsed(protocol: str) -> Protocol:
-    return Protocol.model_validate(json.loads(protocol))
+    return read_stored_protocol(json.loads(protocol))
 
 
 @lru_cache(maxsize=1024)

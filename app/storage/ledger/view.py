@@ -1,7 +1,6 @@
 """Reading one trial's tables, inside a transaction that the caller holds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -18,7 +17,8 @@ from app.storage.db.bulk import fetch_pairs
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import allocations, documents, interims, participants
 from app.storage.ledger.draw import Cell
-from app.storage.ledger.history import History, StoredInterim
+from app.storage.ledger.history import History
+from app.storage.ledger.interim import ClosedStage, StoredInterim
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
 
@@ -37,11 +37,13 @@ _NO_DELAY = MAX_STAGES + 1
 _BASES = (MAX_PARTICIPANTS + 1, MAX_STAGES + 1, 2, MAX_STRATA, _NO_DELAY + 1)
 
 
-@dataclass
 class TrialView:
-    connection: Connection
-    caller: Caller
-    state: TrialState
+    def __init__(self, connection: Connection, caller: Caller, state: TrialState) -> None:
+        self._connection, self.caller, self.state = connection, caller, state
+
+    @property
+    def connection(self) -> Connection:
+        return self._connection
 
     @property
     def visibility(self) -> Visibility:
@@ -123,8 +125,12 @@ class TrialView:
         query = select(interims.c[column]).where(interims.c.trial == self.state.key, *conditions)
         return list(self.connection.scalars(query.order_by(interims.c.stage)))
 
-    def interims(self) -> list[StoredInterim]:
-        return [StoredInterim.model_validate_json(text) for text in self.interim_texts("result")]
+    def interim_text(self, column: str, stage: int) -> str:
+        [text] = self.interim_texts(column, interims.c.stage == stage)
+        return text
+
+    def interim(self, stage: int) -> StoredInterim:
+        return StoredInterim.model_validate_json(self.interim_text("result", stage))
 
     def looks(self) -> list[Look]:
         texts = self.interim_texts("look", interims.c.look.is_not(None))
@@ -137,7 +143,8 @@ class TrialView:
 
     def history(self) -> History:
         """Everything, at every site: the service must leave out what the caller may not see."""
-        return History(self.state, list(self.everyone()), self.probabilities(), self.interims())
+        stages = [ClosedStage.of(self.interim(stage)) for stage in range(1, self.state.stage)]
+        return History(self.state, list(self.everyone()), self.probabilities(), stages)
 
     def _people(
         self, after: int, limit: int | None, *conditions: ColumnElement[bool]

@@ -7,9 +7,8 @@ import pytest
 from app.features.audit.verify import verify_bundle
 from app.stats.core import tally
 from app.stats.methods.two_arm.planning import interim
-from app.storage.ledger.chain import canonical, digest
 from tests.support.api import BINARY, ok
-from tests.support.eventful import eventful_trial
+from tests.support.bundles import finished, first, rehash
 from tests.support.process import lagwise
 
 DESIGNS = {
@@ -18,13 +17,6 @@ DESIGNS = {
     "failures": {"outcome": BINARY, "allocation": {"objective": "failures", "max_variance": 1.4}},
     "stopping": {"analysis": {"estimator": "stage_adjusted", "stopping": {"spending": "pocock"}}},
 }
-
-
-def finished(api, design=None):
-    trial = eventful_trial(api, design)
-    trial.complete()
-    ok(trial.outcome("S2", 1), 201)
-    return ok(trial.get("bundle"))
 
 
 @pytest.fixture(scope="module")
@@ -56,19 +48,6 @@ def changed(value):
     if isinstance(value, bool):
         return not value
     return value * 1.000001 + 1e-9 if isinstance(value, int | float) else "x"
-
-
-def first(bundle, action):
-    return next(entry for entry in bundle["trail"] if entry["action"] == action)
-
-
-def rehash(bundle):
-    """What a forger who knows the format would do."""
-    previous = bundle["trail"][0]["previous"]
-    for number, entry in enumerate(bundle["trail"], 1):
-        del entry["hash"]
-        entry.update(number=number, previous=previous)
-        entry["hash"] = bundle["head"] = previous = digest(canonical(entry))
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -136,10 +115,14 @@ def other_arm(new):
         ("participant-enrolled", lambda new: new.update(origin="imported"), "no part of an import"),
         ("participant-enrolled", lambda new: new.update(origin="recovered"), "without a restore"),
         ("outcome-recorded", lambda new: new.update(value=99.0), "the interim differs"),
-        ("outcome-recorded", lambda new: new.update(delay=1), "its delay"),
+        ("outcome-recorded", lambda new: new.update(delay=1), "its new delay"),
         ("outcome-corrected", lambda new: new.update(value=99.0), "the interim differs"),
-        ("stage-closed", lambda new: new.update(next_probabilities=[0.3, 0.3]), "next probability"),
-        ("participant-unblinded", other_arm, "the wrong arm"),
+        (
+            "stage-closed",
+            lambda new: new.update(next_probabilities=[0.3, 0.3]),
+            "next probabilities",
+        ),
+        ("participant-unblinded", other_arm, "its new arm"),
         (
             "trial-completed",
             lambda new: new["report"]["effects"][0].update(se=0.01),

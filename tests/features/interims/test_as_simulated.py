@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from app.common import examples
-from app.features.audit.compare import require_close
 from app.stats.core.tally import tally_records
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.registry import method_for
 from app.storage.ledger.draw import random_number
+from tests.stats.results.trials import leaves
 from tests.support.api import BINARY, ok
 from tests.support.plain_trial import plain_trial
 
@@ -62,16 +62,17 @@ def test_a_simulated_trial_fed_through_the_api_gives_the_same_numbers(
     live = [[s["probabilities"]["cash"] for s in interim["strata"]] for interim in interims[:2]]
     assert live == pytest.approx(simulated.used[1:, :, 0], abs=1e-9)
     assert np.any(simulated.used != 0.5)
-    effect = FinalAnalysis(
-        design, tally_records(design, simulated.records, design.horizon)
-    ).overall()
+    effect = (
+        method_for(design)
+        .analyse(design, tally_records(design, simulated.records, design.horizon))
+        .overall()
+    )
     assert report["effects"][0]["se"] == pytest.approx(effect.se.item())
 
     body = {"design": raw, "records": [asdict(person) for _, person in people]}
     for interim in interims:
         analysed = ok(api.post("/v1/analyses/interim", json=body | {"stage": interim["stage"]}))
-        require_close({name: interim[name] for name in analysed}, analysed, "the interim")
+        assert leaves({name: interim[name] for name in analysed}) == pytest.approx(leaves(analysed))
     final = ok(api.post("/v1/analyses/final", json=body))
-    require_close(
-        [report["effects"], report["strata"]], [final["effects"], final["strata"]], "the report"
-    )
+    for name in "effects", "strata":
+        assert leaves(report[name]) == pytest.approx(leaves(final[name]))

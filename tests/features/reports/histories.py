@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 
@@ -9,9 +10,13 @@ from app.features.reports.final import build_report
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.overdue import Deadline
 from app.features.reports.supplement import build_supplement
-from app.stats.methods import METHOD_VERSION
-from app.storage.ledger.history import History, analyse_open_stage
-from app.storage.ledger.person import Person, records_of
+from app.storage.ledger.changes.enrolment import ParticipantEnrolled
+from app.storage.ledger.changes.lifecycle import EnrolmentStopped, TrialCreated
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
+from app.storage.ledger.changes.stages import StageClosed
+from app.storage.ledger.history import History
+from app.storage.ledger.memory import TrialInMemory
+from app.storage.ledger.person import Person
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.state import TrialState
 from tests.support.api import BINARY, DESIGN
@@ -20,56 +25,52 @@ NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
 NASTY = "<script>alert(1)</script> \"q\" 'r' #panic() $x^2$ \\n Zoë *b* _i_ @a"
 
 
+@dataclass
+class Run(History):
+    interims: list
+
+
 def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, imported=0, **settings):
     """Left open in its last stage. `imported` is a number of stages."""
     protocol = Protocol.checked({"id": "trial", "design": DESIGN | (design or {}), **settings})
-    state = TrialState.new(protocol.model_dump_json(), "ab" * 32, METHOD_VERSION, NOW)
+    state = TrialState.new(protocol.model_dump_json(), "ab" * 32, 1, NOW)
     design, chance, due = state.design, random.Random(1), defaultdict(list)
-    history = History(state, probabilities=[[0.5] * len(design.strata)])
+    trial = TrialInMemory(state)
+    TrialCreated().apply(trial)
+    interims = []
     for stage in range(1, design.horizon + 1):
         enrols = stage <= len(design.stages) and state.stopped_at is None
         for _ in range(design.stages[stage - 1] if enrols else 0):
-            person = _enrol(history, chance, "imported" if stage <= imported else "randomized")
+            person = _enrol(trial, chance, "imported" if stage <= imported else "randomized")
             value = chance.gauss(effect * person.arm, 1 + person.arm * (person.stratum % 2))
             if chance.random() < arrive:
                 delay = chance.choice([0, 0, 0, 0, 1, 1, 2])
                 due[stage + delay].append((person, float(value < 0) if design.binary else value))
         for person, value in due[stage]:
-            person.take_outcome(value, None, stage, NOW, late=False)
+            OutcomeRecorded(person, value).apply(trial)
         if stage < design.horizon:
-            _close(history, "import" if stage <= imported else "manual")
+            StageClosed("import" if stage <= imported else "manual", NOW).apply(trial)
+            interims.append(trial.latest_interim.interim)
         if stage == stop_after:
-            state.stop()
-    return history
+            EnrolmentStopped().apply(trial)
+    return Run(**vars(trial.history), interims=interims)
 
 
-def _enrol(history, chance, origin):
-    state = history.state
-    state.count_enrolment()
+def _enrol(trial, chance, origin):
+    state = trial.state
     stratum = chance.randrange(len(state.design.strata))
-    probability, number = history.probabilities[-1][stratum], chance.random()
+    probability, number = trial.cell(stratum).probability, chance.random()
     site = chance.choice(state.protocol.sites or [None])
-    place = state.enrolled, f"P{state.enrolled}", site, state.stage, stratum
-    history.people.append(
-        Person(*place, int(number < probability), probability, number, origin, NOW)
-    )
-    return history.people[-1]
-
-
-def _close(history, trigger):
-    records = records_of(history.people)
-    closing = analyse_open_stage(
-        history.state, records, history.probabilities, history.looks, trigger, NOW
-    )
-    history.interims.append(closing.interim)
-    history.state.open_next_stage()
-    if closing.next_probabilities:
-        history.probabilities.append(closing.next_probabilities)
+    place = state.enrolled + 1, f"P{state.enrolled + 1}", site, state.stage, stratum
+    person = Person(*place, int(number < probability), probability, number, origin, NOW)
+    ParticipantEnrolled(person).apply(trial)
+    return person
 
 
 def complete(history, reason=None):
+    report = build_report(history, NOW, reason)
     history.state.complete(NOW)
-    return build_report(history, reason)
+    return report
 
 
 def stopping(spending="pocock", **more):
@@ -82,7 +83,7 @@ def _troubled():
     for number, person in enumerate(history.people[::3]):
         person.status, person.unblinded = troubles[number % 5], number % 20 == 0
         if number % 10 == 0:
-            person.correct_baseline(1 - person.stratum)
+            person.corrected_stratum = 1 - person.stratum
     history.people[-1].origin = "recovered"
     return history
 
@@ -128,8 +129,10 @@ def reports_of(name):
     reports = {"open": build_open_report(history.people, Deadline(state, 0, "As asked."), NOW)}
     if history.interims:
         stage = state.stopped_at or min(len(history.interims), 2)
-        reports["closed"] = build_closed_report(history, stage, reports["open"])
+        reports["closed"] = build_closed_report(
+            history, history.interims[stage - 1], reports["open"]
+        )
     reports["final"] = complete(history, NASTY if name == "nasty text" else None)
     for person in [person for person in history.people if person.value is None][:5]:
-        person.take_outcome(1.0, None, state.stage, NOW, late=True)
+        person.value, person.delay, person.late = 1.0, state.stage - person.stage, True
     return reports | {"supplement": build_supplement(history, reports["final"], None, NOW)}

@@ -126,7 +126,7 @@ def test_an_outcome_with_nothing_to_compare_is_not_counted_as_analysed(
         idle = [person for person in known if not person.arm and uncompared(person)]
         for person in known:
             if person.arm and silenced(person):
-                person.retract_outcome()
+                person.value = person.delay = None
         for person in idle:
             person.value += bump
         return complete(history), len(idle)

@@ -62,7 +62,7 @@ def test_the_test_is_of_the_locked_data_and_its_seed_comes_from_the_commitment()
     first = supplement.rerandomize(history)
     for person in history.people:
         if person.value is None:
-            person.take_outcome(50.0, None, history.state.stage, NOW, late=True)
+            person.value, person.delay, person.late = 50.0, history.state.stage - person.stage, True
     assert supplement.rerandomize(history) == first
     history.state.commitment = "0" * 64
     assert supplement.rerandomize(history).seed != first.seed

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from app.stats.core.delays import estimate_delay_cdf
 from app.stats.core.tally import tally_records
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
-from app.stats.methods.two_arm.planning.interim import analyse_interim, stage_sizes
+from app.stats.methods.registry import method_for
+from app.stats.methods.two_arm.planning.interim import plan_interim, stage_sizes
 from tests.stats.methods.strategies import (
     design_of,
     designs,
@@ -73,8 +73,17 @@ def test_outcomes_near_a_billion_lose_no_accuracy(design, rng):
 
     def numbers(shift):
         shifted = replace(records, value=values + shift)
-        interim = analyse_interim(design, tally_records(design, shifted, 1), even_plan(design, 1))
-        effect = FinalAnalysis(design, tally_records(design, shifted, design.horizon)).overall()
+        interim = plan_interim(
+            method_for(design).rules,
+            design,
+            tally_records(design, shifted, 1),
+            even_plan(design, 1),
+        )
+        effect = (
+            method_for(design)
+            .analyse(design, tally_records(design, shifted, design.horizon))
+            .overall()
+        )
         return [*interim.plan.probabilities.ravel(), effect.estimate.item(), effect.se.item()]
 
     assert numbers(1e9) == pytest.approx(numbers(0), rel=1e-12, abs=1e-12)

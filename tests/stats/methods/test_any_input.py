@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.stats.core.tally import Records, Tally, tally_records
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
-from app.stats.methods.two_arm.planning.interim import analyse_interim, project
+from app.stats.methods.registry import method_for
+from app.stats.methods.two_arm.planning.interim import plan_interim, project
 from tests.stats.methods.strategies import design_of, designs, even_plan, random_records, seeds
 
 _AWKWARD = [0.0, 1.0, 0.1, -1e100, 1e100, 5e-324, 1e-160, 1e9, 1e9 + 1]
@@ -18,7 +18,10 @@ _AWKWARD = [0.0, 1.0, 0.1, -1e100, 1e100, 5e-324, 1e-160, 1e9, 1e9 + 1]
 def numbers(design, tally):
     """Everything that the method says of a tally, each array ending in the batch."""
     used = np.repeat(even_plan(design, tally.stage), tally.enrolled.shape[-1], axis=-1)
-    interim, final = analyse_interim(design, tally, used), FinalAnalysis(design, tally)
+    interim, final = (
+        plan_interim(method_for(design).rules, design, tally, used),
+        method_for(design).analyse(design, tally),
+    )
     projection = project(design, interim)
     assert not interim.plan.unsolved.any()
     found = [interim.plan.probabilities, interim.delay_cdf, projection.planned, projection.equal]
@@ -84,5 +87,7 @@ def test_when_a_stratum_leaves_one_to_one(method, treated, control, adapts):
     design = design_of(method=method, objective="neyman")
     rows = [(1, arm, 0, v, 0) for arm, values in enumerate((control, treated)) for v in values]
     tally = tally_records(design, Records.from_rows(rows), 1)
-    plan = analyse_interim(design, tally, even_plan(design, 1)).plan.probabilities
+    plan = plan_interim(
+        method_for(design).rules, design, tally, even_plan(design, 1)
+    ).plan.probabilities
     assert (plan != 0.5).any() == adapts

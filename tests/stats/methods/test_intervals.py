@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from scipy import stats
 
 from app.stats.core.tally import Records, tally_records
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.registry import method_for
 from tests.stats.methods.strategies import design_of, designs, random_records, rows_of, seeds
 
 
@@ -24,7 +24,7 @@ def padded_variance(values, strata):
 
 def variances_of(design, groups, strata):
     """`groups` holds, for each arm, the lists of outcomes that share a mean."""
-    if not design.guarded:
+    if design.allocation.method == "published":
         return [squares(values) / len(values) for [values] in groups]
     if design.binary:
         return [padded_variance(v, strata) * len(v) / (len(v) - 1) for [v] in groups]
@@ -73,10 +73,10 @@ def plain_interval(design, rows, only):
     shared = [(stratum.size / len(rows), stratum) for stratum in strata]
     effect = sum(p * x.effect for p, x in shared)
     between = sum(p * (x.effect - effect) ** 2 for p, x in shared)
-    if design.guarded:
+    if design.allocation.method == "guarded":
         between = max(between - sum(p * (1 - p) * sum(x.parts) for p, x in shared), 0)
     variance = sum(p**2 * sum(x.parts) for p, x in shared) + between / len(rows)
-    if not design.guarded:
+    if design.allocation.method == "published":
         return effect, sqrt(variance), stats.norm.ppf(0.975) * sqrt(variance)
     noise = sum((p**2 * x.parts[a]) ** 2 / x.freedom[a] for p, x in shared for a in (0, 1))
     quantile = stats.t.ppf(0.975, variance**2 / noise)
@@ -91,7 +91,7 @@ def plain_interval(design, rows, only):
 def assert_same(design, effect, rows, only=None):
     estimate, se, margin = plain_interval(design, rows, only)
     at = only or 0
-    bound = 1 if design.guarded and design.binary else inf
+    bound = 1 if design.allocation.method == "guarded" and design.binary else inf
     expected = estimate, se, max(estimate - margin, -bound), min(estimate + margin, bound)
     found = [array[at].item() for array in (effect.estimate, effect.se, *effect.interval(0.05))]
     assert found == pytest.approx(expected, abs=1e-9)
@@ -103,7 +103,7 @@ def assert_same(design, effect, rows, only=None):
 @given(designs(stages=(50, 80, 30)), seeds)
 def test_the_interval_overall_and_in_a_stratum(design, rng):
     records = random_records(design, rng)
-    analysis = FinalAnalysis(design, tally_records(design, records, design.horizon))
+    analysis = method_for(design).analyse(design, tally_records(design, records, design.horizon))
     rows = rows_of(records)
     assert_same(design, analysis.overall(), rows)
     assert_same(design, analysis.by_stratum(), rows, only=rows[0][2])
@@ -112,7 +112,7 @@ def test_the_interval_overall_and_in_a_stratum(design, rng):
 def overall(design, *cells):
     rows = [(1, arm, stratum, value, 0) for arm, stratum, values in cells for value in values]
     tally = tally_records(design, Records.from_rows(rows), design.horizon)
-    return FinalAnalysis(design, tally).overall()
+    return method_for(design).analyse(design, tally).overall()
 
 
 def test_one_stratum_gives_welchs_test():

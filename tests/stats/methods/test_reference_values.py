@@ -3,20 +3,24 @@
 import numpy as np
 import pytest
 
-from app.stats.assignment.dbcd import treatment_chance
+from app.stats.assignment.dbcd import BiasedCoin
+from app.stats.core.population import Population
 from app.stats.design.design import AllocationSpec
-from app.stats.methods.two_arm.planning.oracle import TrueParameters, find_oracle
+from app.stats.methods.registry import method_for
+from app.stats.methods.two_arm.planning.oracle import TrueParameters, best_possible
 from benchmarks.cases import case_request
 
 
 def oracle(name, *, first_stage_equal=False, stratum=None, **allocation):
     request = case_request(name, 1, allocation={"method": "published"} | allocation)
     design = request.designs[name]
-    truth = TrueParameters.of(design, request.scenarios[name])
+    truth = TrueParameters.of(design, Population.of(design, request.scenarios[name]))
     if stratum is not None:
         alone = 1.0 * (np.arange(len(truth.shares)) == stratum)[:, None]
         truth = TrueParameters(alone, truth.means, truth.variances, truth.delay_cdf)
-    return find_oracle(design, truth, first_stage_equal=first_stage_equal)
+    return best_possible(
+        method_for(design).rules, design, truth, first_stage_equal=first_stage_equal
+    )
 
 
 def to_four_places(expected):
@@ -75,5 +79,6 @@ def test_fewest_failures(limit, first_stage_equal, failure_rate, plan):
     [(2, 1, 0.7714285714), (0, 0, 0.6), (10, 6, 0.6), (3, 0, 0.95), (3, 3, 0.05)],
 )
 def test_the_biased_coin_aiming_at_six_in_ten(enrolled, treated, chance):
-    found = treatment_chance(AllocationSpec(assignment="dbcd"), 0.6, enrolled, treated)
+    memory = np.array([[enrolled], [treated]], dtype=float)
+    found = BiasedCoin(AllocationSpec(assignment="dbcd"), np.array([0.6]), memory).chance(0)
     assert found == pytest.approx(chance, abs=1e-10)

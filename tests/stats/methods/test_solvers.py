@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.stats.methods.registry import method_for
 from app.stats.methods.two_arm.planning.inputs import PlanningWindow
 from app.stats.methods.two_arm.planning.objectives import make_plan
 from app.stats.methods.two_arm.planning.power import best_plan
@@ -60,7 +61,8 @@ def whole_trial(design, inputs):
 
 
 def plan_for(design, inputs, *, steady=False):
-    return make_plan(design, inputs, whole_trial(design, inputs), steady=steady)
+    window, rules = whole_trial(design, inputs), method_for(design).rules
+    return make_plan(design, inputs, window, share_ties=rules.share_ties, steady=steady)
 
 
 def limit_between_extremes(shape, inputs, estimator, tightness):

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.stats.core.tally import Records
-from app.stats.methods.two_arm.results.report import run_report
+from app.stats.methods.registry import method_for
 from app.stats.rerandomization.run import run_rerandomization
 from tests.stats.results.trials import interim_at, leaves, make_design, make_records
+from tests.support.methods import run_report
 
 
 @st.composite
@@ -62,7 +63,7 @@ def documents(design, records, stopped_at):
 @given(trials())
 def test_every_number_is_finite(trial):
     found = documents(*trial)
-    found.append(run_rerandomization(*trial[:2], replicates=5, seed=1))
+    found.append(run_rerandomization(method_for(trial[0]), *trial[:2], replicates=5, seed=1))
     assert all(math.isfinite(leaf) for leaf in leaves(found) if isinstance(leaf, float))
 
 

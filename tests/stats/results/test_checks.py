@@ -9,7 +9,6 @@ from scipy.stats import chi2
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest
 from app.features.reports.pages.checks import checks_section
-from app.stats.methods.two_arm.results.report import run_report
 from benchmarks.checks import case, warning_rates
 from tests.stats.results.trials import (
     codes,
@@ -20,6 +19,7 @@ from tests.stats.results.trials import (
     make_records,
 )
 from tests.support.data import real_data
+from tests.support.methods import run_report
 
 DELAY = "outcome-depends-on-delay"
 

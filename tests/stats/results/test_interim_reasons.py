@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from app.stats.methods.two_arm.results.report import run_report
 from tests.stats.results.trials import interim_at, make_design, make_records
+from tests.support.methods import run_report
 
 BINARY = {"type": "binary", "better": "higher"}
 KEEP_POWER = {"objective": "failures", "keep_power": {"effect": 0.25, "power": 0.8}}

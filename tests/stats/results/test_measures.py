@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest, chi2
 
-from app.stats.methods.two_arm.results.report import run_report
 from tests.stats.results.trials import codes, counted_records, make_design, make_records, up_to
+from tests.support.methods import run_report
 
 SEXES = {"sex": ["F", "M"]}
 

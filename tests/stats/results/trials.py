@@ -4,11 +4,10 @@ from math import fsum
 
 import numpy as np
 
-from app.stats.core.delay_tally import tally_by_delay
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.tally import Records
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.results.interim import run_interim
-from app.stats.methods.two_arm.results.report import run_report
+from app.stats.methods.registry import method_for
+from tests.support.methods import run_report
 
 
 def make_design(**changes):
@@ -50,8 +49,8 @@ def up_to(records, stage):
 
 def interim_at(design, records, stage, looks=(), stopped_at=None):
     used = np.full((min(stage, len(design.stages)), len(design.strata), 1), 0.5)
-    tally, by_delay = tally_records(design, records, stage), tally_by_delay(design, records, stage)
-    return run_interim(design, tally, used, looks, by_delay=by_delay, stopped_at=stopped_at)[0]
+    found = method_for(design).interim(design, records, stage, used, looks, stopped_at=stopped_at)
+    return found.interim
 
 
 def live_looks(design, records, stages):

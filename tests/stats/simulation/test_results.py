@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from app.stats.core.population import Population
 from app.stats.methods.two_arm.planning.oracle import TrueParameters
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
@@ -67,7 +68,8 @@ def test_delay_that_follows_the_outcome_biases_and_is_flagged():
     [result] = simulate(request).results
     assert near(result.bias, 1 / 3 - 1 / 2)
     assert [note.code for note in result.notes] == ["low-coverage"]
-    truth = TrueParameters.of(request.designs["d"], request.scenarios["s"])
+    design = request.designs["d"]
+    truth = TrueParameters.of(design, Population.of(design, request.scenarios["s"]))
     assert truth.delay_cdf[:, 1].ravel().tolist() == [0.75, 0.75]
 
 
@@ -75,7 +77,8 @@ def test_delay_that_follows_the_outcome_biases_and_is_flagged():
 def test_the_truth_of_resampled_records(outcome):
     old = [("F", "old", 0, 0), ("F", "old", 1, 1), ("F", "old", 1, 9), ("F", "old", None, None)]
     request = request_for({"records": past_records(*old, ("F", "new", 1, 2))}, **outcome)
-    truth = TrueParameters.of(request.designs["d"], request.scenarios["s"])
+    design = request.designs["d"]
+    truth = TrueParameters.of(design, Population.of(design, request.scenarios["s"]))
     assert truth.shares.ravel().tolist() == [1, 0]
     assert truth.means[:, 0, 0] == pytest.approx([2 / 3, 1])
     assert truth.variances[0, 0] == pytest.approx(2 / 9)

@@ -5,7 +5,7 @@ import pytest
 
 from app.stats.core.population import Population
 from app.stats.core.tally import tally_records
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.registry import method_for
 from app.stats.simulation.cohorts import Cohort
 from app.stats.simulation.engine import RunningTally, run_trials
 from tests.stats.simulation.requests import BINARY, NORMAL, past_records, request_for, two_strata
@@ -34,7 +34,7 @@ CASES = {
 
 def features(design, tally, used):
     """(feature, trial). The distances from the middle show a wrong spread."""
-    effect = FinalAnalysis(design, tally).overall()
+    effect = method_for(design).analyse(design, tally).overall()
     sums = tally.sums + tally.origin * tally.observed
     lean = np.abs(tally.enrolled[:, 1] - tally.enrolled[:, 0])
     arrays = [tally.enrolled, lean, tally.observed, tally.arrivals, sums, np.sqrt(tally.squares)]

@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm, t
 
+from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z, z_from_t
-from app.stats.methods.two_arm.analysis.stratified import Effect
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.inference import repeated_p_value, stagewise
 from app.stats.stopping.monitor import first_stage

@@ -9,7 +9,7 @@ from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest, InterimRequest
 from app.features.reports.findings import final_finding
 from app.stats.core.tally import Tally, tally_records
-from app.stats.methods.two_arm.results.report import run_report
+from app.stats.methods.registry import method_for
 from app.stats.stopping.monitor import Monitor
 from tests.stats.results.trials import (
     codes,
@@ -21,6 +21,7 @@ from tests.stats.results.trials import (
     make_records,
     up_to,
 )
+from tests.support.methods import run_report
 
 
 def stopping(rule=None, **changes):
@@ -223,7 +224,7 @@ def test_analyses_of_records_find_the_looks_of_the_live_trial():
 def test_the_batched_monitor_does_what_live_trials_do(rule):
     design = stopping(rule, factors={"sex": ["F", "M"]}, follow_up_stages=1)
     trials = [make_records(design, effect=seed / 40, seed=seed) for seed in range(16)]
-    monitor = Monitor(design, len(trials))
+    monitor = Monitor(method_for(design).analyse, design, len(trials))
     for stage in range(1, design.horizon + 1):
         tallies = [tally_records(design, records, stage) for records in trials]
         tallies = [replace(t, sums=t.sums + t.observed * t.origin) for t in tallies]

@@ -8,8 +8,11 @@ from sqlalchemy import text
 
 from app.common.errors import DatabaseUnavailable
 from app.common.policy import SERVICE
+from app.stats.design.choices import METHOD_VERSIONS
 from app.storage.db.engine import Database, fault
 from app.storage.db.migrate import migrate
+from app.storage.ledger.changes.enrolment import ParticipantEnrolled
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.creation import create_trial
 from app.storage.ledger.person import Person
 from app.storage.ledger.protocol import Protocol
@@ -94,7 +97,7 @@ def test_verification_finds_a_table_changed_behind_the_trail(trial, statement, n
 
 
 def test_a_trial_on_another_version_of_the_method_is_not_carried_on(trial, monkeypatch):
-    monkeypatch.setattr("app.storage.ledger.context.METHOD_VERSION", 2)
+    monkeypatch.delitem(METHOD_VERSIONS, "guarded")
     refused(trial.enrol("new"), 409, "unknown-method-version")
     assert trial.state()["method_version"] == 1
 
@@ -104,14 +107,16 @@ def test_postgresql_reads_few_rows_for_each_enrolment_while_its_statistics_lag(n
         migrate(database)
         with database.write() as connection:
             connection.exec_driver_sql("ANALYZE")
-            ledger = create_trial(connection, SERVICE, Protocol.checked(protocol()))
+            ledger = create_trial(
+                connection, SERVICE, Protocol.checked(protocol({"stages": [400]}))
+            )
             for number in range(1, 301):
                 assert ledger.find(str(number)) is None
                 person = Person(
                     number, str(number), None, 1, 0, 0, None, None, "imported", ledger.now
                 )
-                ledger.add_people([person])
-                ledger.add_outcomes([(person, 1.0, None)])
+                ledger.apply(ParticipantEnrolled(person))
+                ledger.apply(OutcomeRecorded(person, 1.0))
             rows_read = connection.exec_driver_sql(
                 "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables "
                 "WHERE relname = 'participants'"

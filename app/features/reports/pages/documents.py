@@ -14,6 +14,7 @@ from app.formats.documents.document import Block, Document, Facts, Heading, Para
 from app.formats.documents.plots import shortened
 from app.stats.design.design import Design
 from app.stats.results.schemas import Note
+from app.storage.ledger.stored_protocol import read_stored_design
 
 _PRACTICE = "PRACTICE TRIAL: not evidence of anything."
 _CONFIDENTIAL = "CONFIDENTIAL: results by arm, for the monitoring committee only."
@@ -56,7 +57,7 @@ def _document(
 def _final(report: FinalReport) -> Iterator[Block]:
     # The factors' order numbers the strata, and a bundle saved by another tool may have lost it.
     factors = {each.factor: report.design["factors"][each.factor] for each in report.baseline}
-    design, ended = Design.model_validate(report.design | {"factors": factors}), report.completion
+    design, ended = read_stored_design(report.design | {"factors": factors}), report.completion
     reasons = {"for stopping": ended.stop_reason, "at completion": ended.reason}
     given = "".join(
         f" The reason given {when}: {_sentence(why)}" for when, why in reasons.items() if why
@@ -82,7 +83,7 @@ def _final(report: FinalReport) -> Iterator[Block]:
 
 
 def _supplement(report: Supplement) -> Iterator[Block]:
-    design = Design.model_validate(report.design)
+    design = read_stored_design(report.design)
     yield Paragraph(
         f"{_arms(design)} The trial's result is the locked one; nothing here alters it."
     )
@@ -92,7 +93,7 @@ def _supplement(report: Supplement) -> Iterator[Block]:
 
 
 def _closed(report: ClosedReport) -> Iterator[Block]:
-    design, stored = Design.model_validate(report.design), report.interim
+    design, stored = read_stored_design(report.design), report.interim
     yield Paragraph(f"{_arms(design)} The results are as stored when stage {stored.stage} closed.")
     yield from _notes(stored.notes)
     yield from interim.estimates_section(design, stored)
@@ -143,7 +144,9 @@ def _proof(proof: Proof) -> Iterator[Block]:
     yield Heading("How to verify this trial")
     yield Paragraph(
         "Run lagwise verify on the trial's bundle, giving each hash that was filed elsewhere with "
-        "--hash. It recomputes every assignment, every interim and this report."
+        "--hash. It recomputes every assignment, every interim and this report: their numbers, "
+        "names, flags and note codes. Stored sentences are held only by the chain of hashes, so a "
+        "page made from a bundle has each sentence as it is recomputed."
     )
     later = enumerate(proof.later_commitments, 1)
     hashes = [

@@ -10,7 +10,7 @@ from app.features.reports.pages.stage_plots import recruitment_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
 from app.stats.results.schemas import EffectSource, Interim
-from app.storage.ledger.history import StoredInterim
+from app.storage.ledger.interim import StoredInterim
 
 _OUTCOMES = ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
 _EFFECT_SOURCES: dict[EffectSource, str] = {

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.core.effect import Analysis, Effect
 from app.stats.core.student import z_from_t
 from app.stats.core.tally import Tally
-from app.stats.methods.two_arm.analysis.stratified import Effect, FinalAnalysis
 
 OUTCOMES_TO_COMPARE = 3
 
@@ -29,7 +29,7 @@ def included_shares(tally: Tally, included: Flags) -> Floats:
     return ratio(sizes, total(sizes))
 
 
-def standardised_means(tally: Tally, analysis: FinalAnalysis) -> Floats:
+def standardised_means(tally: Tally, analysis: Analysis) -> Floats:
     """(arm, batch): the means if everyone had had that arm, from the tally's origin.
 
     Each stratum's outcomes are moved by its effect, so the two differ by the estimate exactly.

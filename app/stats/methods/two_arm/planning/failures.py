@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow, success_rates
+from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow
 from app.stats.methods.two_arm.planning.interior_point import cheapest_plan
 from app.stats.methods.two_arm.planning.power import TIE, best_plan
 
@@ -37,7 +38,12 @@ def variance_limit(design: Design, people: float) -> float:
 
 
 def fewest_failures(
-    design: Design, inputs: PlanningInputs, window: PlanningWindow, power_plan: Floats
+    design: Design,
+    inputs: PlanningInputs,
+    window: PlanningWindow,
+    power_plan: Floats,
+    *,
+    share_ties: bool,
 ) -> Plan:
     floor, held = design.allocation.min_probability, inputs.held
     budget = variance_limit(design, float(inputs.sizes.sum())) - inputs.heterogeneity
@@ -47,7 +53,7 @@ def fewest_failures(
     costs = window.stage_shares[:, None, None] * inputs.shares * harm
 
     power_plan = np.where(held, 0.5, power_plan)
-    sharpest = np.where(held, 0.5, best_plan(window.precision, floor, share_ties=design.guarded))
+    sharpest = np.where(held, 0.5, best_plan(window.precision, floor, share_ties=share_ties))
     kindest = np.where(costs == 0, power_plan, np.where(costs < 0, 1 - floor, floor))
     parts = window.weights * window.precision.variance(sharpest)
     out_of_reach = total(parts) > budget
@@ -63,7 +69,7 @@ def fewest_failures(
         precision = window.precision.take(contested)
         weights = ratio(window.weights[:, contested] * ~settled, budget_left)
         found, solved = cheapest_plan(costs.compress(contested, axis=-1), weights, precision, floor)
-        found = _break_ties(found, precision.yields, window.stage_shares, floor, design.guarded)
+        found = _break_ties(found, precision.yields, window.stage_shares, floor, share_ties)
         found = np.where(costs[..., contested] == 0, sharpest[..., contested], _snap(found, floor))
         plan[..., contested] = np.where(solved, found, power_plan[..., contested])
         unsolved[contested] = ~solved

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.core.arrays import Flags, Floats, total
 from app.stats.core.delays import known_by
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.precision import (
@@ -62,14 +62,3 @@ class PlanningWindow:
     def variance(self, plan: Floats) -> Floats:
         """V, for each trial."""
         return total(self.weights * self.precision.variance(plan))
-
-
-def heterogeneity(shares: Floats, effects: Floats) -> Floats:
-    """The variance of the strata's effects, with the shares rescaled to add up to 1."""
-    shares = ratio(shares, total(shares))
-    return total(shares * (effects - total(shares * effects)) ** 2)
-
-
-def success_rates(design: Design, means: Floats) -> Floats:
-    """A binary outcome's means as chances of the better outcome."""
-    return means if design.outcome.better == "higher" else 1 - means

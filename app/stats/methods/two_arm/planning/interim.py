@@ -4,21 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, by_arm, ratio, total
+from app.stats.core.arrays import Flags, Floats, ratio, total
 from app.stats.core.delays import estimate_delay_cdf
+from app.stats.core.effect import heterogeneity
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.failures import Plan
-from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow, heterogeneity
+from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow
 from app.stats.methods.two_arm.planning.objectives import make_plan
 from app.stats.methods.two_arm.planning.precision import UNESTIMABLE
+from app.stats.methods.two_arm.planning.rules import PlanningRules
 from app.stats.methods.two_arm.planning.variances import PlanningVariances, estimate_variances
 
 
 @dataclass(frozen=True)
-class InterimAnalysis:
+class InterimPlan:
     delay_cdf: Floats
-    spreads: PlanningVariances
+    variances: PlanningVariances
     inputs: PlanningInputs
     plan: Plan
 
@@ -33,11 +35,11 @@ class Projection:
     covered: Flags
 
 
-def analyse_interim(design: Design, tally: Tally, used: Floats) -> InterimAnalysis:
+def plan_interim(rules: PlanningRules, design: Design, tally: Tally, used: Floats) -> InterimPlan:
     """`used` is the plan that the closed enrolling stages ran with."""
     allocation, stages = design.allocation, len(design.stages)
     moments = tally.moments(within_stages=design.stage_adjusted)
-    spreads = estimate_variances(design, moments)
+    variances = estimate_variances(rules, design, moments)
     sizes = stage_sizes(design, tally.stage_sizes[:stages])
     stratum_sizes = tally.stratum_sizes
     shares = ratio(stratum_sizes, total(stratum_sizes))
@@ -49,27 +51,23 @@ def analyse_interim(design: Design, tally: Tally, used: Floats) -> InterimAnalys
     if allocation.objective == "failures":
         # A held stratum uses up part of the limit, but cannot tell its own delays.
         overall = delays(total(tally.enrolled, 2)[:, :, None], total(tally.arrivals, 2)[:, :, None])
-        planning_cdf = np.where(spreads.held, overall, delay_cdf)
-    if design.guarded:
-        assigned = ratio(tally.enrolled[:stages], shares)
-    else:
-        assigned = sizes[: len(used), None, None, None] * by_arm(used)
+        planning_cdf = np.where(variances.held, overall, delay_cdf)
     inputs = PlanningInputs(
         shares=shares,
         means=moments.mean,
-        variances=spreads.variances,
+        variances=variances.variances,
         delay_cdf=planning_cdf,
-        assigned=assigned,
+        assigned=rules.assigned(design, tally, used),
         sizes=sizes,
-        held=spreads.held,
-        heterogeneity=heterogeneity(shares * ~spreads.thin, moments.mean[1] - moments.mean[0]),
+        held=variances.held,
+        heterogeneity=heterogeneity(shares * ~variances.thin, moments.mean[1] - moments.mean[0]),
     )
     if allocation.look_ahead == "one_step" and tally.stage < stages:
         window = PlanningWindow.over(design, inputs, tally.stage + 1, tally.stage + 1)
     else:
         window = PlanningWindow.over(design, inputs, stages, design.horizon)
-    plan = make_plan(design, inputs, window, steady=design.guarded)
-    return InterimAnalysis(delay_cdf, spreads, inputs, plan)
+    plan = make_plan(design, inputs, window, share_ties=rules.share_ties, steady=rules.steady)
+    return InterimPlan(delay_cdf, variances, inputs, plan)
 
 
 def stage_sizes(design: Design, closed: Floats) -> Floats:
@@ -79,7 +77,7 @@ def stage_sizes(design: Design, closed: Floats) -> Floats:
     return np.concatenate([closed, np.clip(room, 0, planned)])
 
 
-def project(design: Design, analysis: InterimAnalysis) -> Projection:
+def project(design: Design, analysis: InterimPlan) -> Projection:
     """A one-step plan is projected as if its probability were kept to the end."""
     inputs, plan = analysis.inputs, analysis.plan.probabilities
     window = PlanningWindow.over(design, inputs, len(design.stages), design.horizon)

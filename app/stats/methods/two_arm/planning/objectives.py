@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.failures import Plan, fewest_failures
-from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow, success_rates
+from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow
 from app.stats.methods.two_arm.planning.power import (
     best_plan,
     clipped_share,
@@ -14,7 +15,12 @@ from app.stats.methods.two_arm.planning.power import (
 
 
 def make_plan(
-    design: Design, inputs: PlanningInputs, window: PlanningWindow, *, steady: bool
+    design: Design,
+    inputs: PlanningInputs,
+    window: PlanningWindow,
+    *,
+    share_ties: bool,
+    steady: bool,
 ) -> Plan:
     objective, floor = design.allocation.objective, design.allocation.min_probability
     plan = np.full((len(window.stage_shares), *inputs.held.shape), 0.5)
@@ -29,7 +35,7 @@ def make_plan(
     elif steady:
         plan = steady_plan(window.precision, floor)
     else:
-        plan = best_plan(window.precision, floor, share_ties=design.guarded)
+        plan = best_plan(window.precision, floor, share_ties=share_ties)
     if objective == "failures":
-        return fewest_failures(design, inputs, window, power_plan=plan)
+        return fewest_failures(design, inputs, window, plan, share_ties=share_ties)
     return Plan(np.where(inputs.held, 0.5, plan), never, never)

@@ -5,18 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, by_arm, running_total, total
+from app.stats.core.arrays import Floats, by_arm, running_total, total
+from app.stats.core.effect import heterogeneity, success_rates
 from app.stats.core.population import Population
 from app.stats.design.design import Design
-from app.stats.design.scenario import Scenario
-from app.stats.methods.two_arm.planning.inputs import (
-    PlanningInputs,
-    PlanningWindow,
-    heterogeneity,
-    success_rates,
-)
+from app.stats.methods.interface import Oracle
+from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow
 from app.stats.methods.two_arm.planning.objectives import make_plan
 from app.stats.methods.two_arm.planning.precision import UNESTIMABLE
+from app.stats.methods.two_arm.planning.rules import PlanningRules
 
 # An outcome that is certain still needs a ratio between its arms' variances.
 _LEAST_BINARY_VARIANCE = 1e-16
@@ -36,11 +33,7 @@ class TrueParameters:
     """(delay, arm, stratum, 1)"""
 
     @classmethod
-    def of(cls, design: Design, scenario: Scenario) -> Self:
-        return cls.of_population(design, Population.of(design, scenario))
-
-    @classmethod
-    def of_population(cls, design: Design, population: Population) -> Self:
+    def of(cls, design: Design, population: Population) -> Self:
         mean_stage = np.average(range(len(design.stages)), weights=design.stages)
         means = population.means_after(float(mean_stage))
         if design.binary:
@@ -51,20 +44,9 @@ class TrueParameters:
         return cls(population.shares, means, variances, delay_cdf)
 
 
-@dataclass(frozen=True)
-class Oracle:
-    plan: Floats
-    """(stage, stratum)"""
-    variance: float
-    bound: float
-    failure_rate: float | None
-    unestimable: Flags
-    """(stratum,): no outcome can be compared in time, so the variance means nothing."""
-    out_of_reach: bool
-    unsolved: bool
-
-
-def find_oracle(design: Design, truth: TrueParameters, *, first_stage_equal: bool) -> Oracle:
+def best_possible(
+    rules: PlanningRules, design: Design, truth: TrueParameters, *, first_stage_equal: bool
+) -> Oracle:
     """The exact optimum: with nothing to estimate, it needs no guards and looks all the way."""
     sizes = np.array(design.stages, dtype=np.float64)
     fixed = np.full((int(first_stage_equal), *truth.shares.shape), 0.5)
@@ -79,7 +61,7 @@ def find_oracle(design: Design, truth: TrueParameters, *, first_stage_equal: boo
         heterogeneity=heterogeneity(truth.shares, truth.means[1] - truth.means[0]),
     )
     window = PlanningWindow.over(design, inputs, len(sizes), design.horizon)
-    found = make_plan(design, inputs, window, steady=False)
+    found = make_plan(design, inputs, window, share_ties=rules.share_ties, steady=False)
     plan = np.concatenate([fixed, found.probabilities])
     variance = window.variance(found.probabilities).item()
     failure_rate = None

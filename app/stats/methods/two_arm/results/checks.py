@@ -5,12 +5,12 @@ import numpy as np
 from app.common.wording import figure, p_phrase
 from app.stats.core.arrays import total
 from app.stats.core.delay_tally import DelayTally
-from app.stats.core.effect import effect_estimates, guarded
+from app.stats.core.effect import effect_estimates
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.analysis.score_tests import CHECK_LEVEL, check_delay, check_drift
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.two_arm.variant import Variant
 from app.stats.results.check_schemas import (
     ArmMean,
     Checks,
@@ -24,9 +24,11 @@ from app.stats.results.check_schemas import (
 )
 
 
-def run_checks(design: Design, tally: Tally, by_delay: DelayTally, missing: MissingCheck) -> Checks:
+def run_checks(
+    variant: Variant, design: Design, tally: Tally, by_delay: DelayTally, missing: MissingCheck
+) -> Checks:
     return Checks(
-        drift=_drift(design, tally, by_delay),
+        drift=_drift(variant, design, tally, by_delay),
         outcome_depends_on_delay=_delay(design, by_delay),
         missing_outcomes=missing,
     )
@@ -41,8 +43,8 @@ def check_notes(checks: Checks) -> list[Note]:
     return [Note(code=code, detail=check.finding) for code, check in coded.items() if check.tripped]
 
 
-def _drift(design: Design, tally: Tally, by_delay: DelayTally) -> DriftCheck:
-    check, estimates = check_drift(design, by_delay), _both_estimates(design, tally)
+def _drift(variant: Variant, design: Design, tally: Tally, by_delay: DelayTally) -> DriftCheck:
+    check, estimates = check_drift(design, by_delay), _both_estimates(variant, design, tally)
     p_value = check.p_value.item() if check.testable.item() else None
     if p_value is None:
         finding = (
@@ -79,12 +81,15 @@ def _short_of(p_value: float) -> str:
     return f"{p_phrase(p_value)}; the check warns below {CHECK_LEVEL}"
 
 
-def _both_estimates(design: Design, tally: Tally) -> list[EstimatorResult]:
+def _both_estimates(variant: Variant, design: Design, tally: Tally) -> list[EstimatorResult]:
     results = []
-    for estimator, base in (("pooled", design), ("stage_adjusted", guarded(design))):
+    for estimator, analyse in (
+        ("pooled", variant.analysis),
+        ("stage_adjusted", variant.side_analysis),
+    ):
         analysis = design.analysis.model_copy(update={"estimator": estimator})
-        variant = base.model_copy(update={"analysis": analysis})
-        [effect] = effect_estimates(design, FinalAnalysis(variant, tally).overall())
+        changed = design.model_copy(update={"analysis": analysis})
+        [effect] = effect_estimates(design, analyse(changed, tally).overall())
         planned = estimator == design.analysis.estimator
         results.append(EstimatorResult(estimator=estimator, planned=planned, effect=effect))
     return results

@@ -9,86 +9,73 @@ from app.stats.core.delay_tally import DelayTally
 from app.stats.core.effect import effect_estimates
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods import METHOD_VERSION
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
 from app.stats.methods.two_arm.planning.interim import (
-    InterimAnalysis,
+    InterimPlan,
     Projection,
-    analyse_interim,
+    plan_interim,
     project,
 )
-from app.stats.methods.two_arm.planning.variances import outcomes_needed
 from app.stats.methods.two_arm.results.arms import arm_results
 from app.stats.methods.two_arm.results.checks import check_notes, run_checks
 from app.stats.methods.two_arm.results.measures import arm_summaries
 from app.stats.methods.two_arm.results.projection import describe_projection
 from app.stats.methods.two_arm.results.reasons import allocation_reason
 from app.stats.methods.two_arm.results.tipping_point import tipping_point
+from app.stats.methods.two_arm.variant import Variant
 from app.stats.results import notes
 from app.stats.results.schemas import (
     ArmEstimates,
     Interim,
     Look,
     Note,
-    PlannedStage,
     StratumInterim,
-    arm_probabilities,
+    planned_stages,
 )
 from app.stats.stopping.looks import next_looks
 
 
 def run_interim(
+    variant: Variant,
     design: Design,
     tally: Tally,
-    used: Floats,
-    looks: Sequence[Look] = (),
-    *,
     by_delay: DelayTally,
-    stopped_at: int | None = None,
+    used: Floats,
+    looks: Sequence[Look],
+    stopped_at: int | None,
 ) -> tuple[Interim, list[float]]:
-    """The interim, and each stratum's exact probability of treatment in the next stage, if any.
-
-    `used` has a row for each closed stage of `design.stages`, empty ones too. `looks` are the
-    earlier interims' `stopping` entries. `stopped_at` is the last stage that had closed when a
-    person ended enrolment; no look is taken and no plan is made after it.
-    """
+    """With the next stage's exact probabilities. After a stop no look is taken and no plan made."""
     look = None
     if stopped_at is not None and stopped_at < tally.stage:
         design = design.ended_at(tally.stage)
     elif design.analysis.stopping:
-        [look] = next_looks(design, [tally], looks)
-    analysis = analyse_interim(design, tally, used)
+        [look] = next_looks(variant.analysis, design, [tally], looks)
+    analysis = plan_interim(variant.rules, design, tally, used)
     projection = project(design, analysis)
-    now = FinalAnalysis(design, tally)
+    now = variant.analysis(design, tally)
     [effect] = effect_estimates(design, now.overall())
     limits, at_look = effect.limits, False
     if look and look.lower is not None and look.upper is not None:
         limits, at_look = (look.lower, look.upper), True
     missing = tipping_point(design, tally, now.included, limits, final=False, at_look=at_look)
-    checks = run_checks(design, tally, by_delay, missing)
+    checks = run_checks(variant, design, tally, by_delay, missing)
     people = float(analysis.inputs.sizes.sum())
     interim = Interim(
         stage=tally.stage,
         effects=[effect],
         arms=arm_summaries(design, tally, now, tally.stage, design.allocation.extrapolation),
-        strata=_strata(design, tally, analysis),
+        strata=_strata(variant, design, tally, analysis),
         projected=describe_projection(design, tally, now, projection, people),
         stopping=look,
         checks=checks,
         notes=[*_trial_notes(tally, analysis, projection, now.included), *check_notes(checks)],
-        method_version=METHOD_VERSION,
+        method_version=variant.version,
     )
     return interim, analysis.plan.probabilities[:1].ravel().tolist()
 
 
-def planned_stages(design: Design, first_stage: int, plan: Floats) -> list[PlannedStage]:
-    return [
-        PlannedStage(stage=stage, probabilities=arm_probabilities(design, treatment))
-        for stage, treatment in enumerate(plan.tolist(), first_stage)
-    ]
-
-
-def _strata(design: Design, tally: Tally, analysis: InterimAnalysis) -> list[StratumInterim]:
+def _strata(
+    variant: Variant, design: Design, tally: Tally, analysis: InterimPlan
+) -> list[StratumInterim]:
     moments = tally.moments()
     sds = np.sqrt(ratio(moments.squares, moments.count))
     adapts = design.allocation.objective != "equal" and _has_people_left(tally, analysis)
@@ -103,10 +90,10 @@ def _strata(design: Design, tally: Tally, analysis: InterimAnalysis) -> list[Str
             for arm, (name, result) in enumerate(results.items())
         }
         fallbacks = []
-        if adapts and analysis.spreads.thin[stratum, 0]:
+        if adapts and analysis.variances.thin[stratum, 0]:
             observed = {name: result.observed for name, result in results.items()}
-            fallbacks.append(notes.thin_stratum(observed, outcomes_needed(design)))
-        if adapts and analysis.spreads.flat[stratum, 0]:
+            fallbacks.append(notes.thin_stratum(observed, variant.rules.outcomes_needed))
+        if adapts and analysis.variances.flat[stratum, 0]:
             fallbacks.append(notes.NO_SPREAD_IN_STRATUM)
         if not _has_people_left(tally, analysis):
             reason = notes.NOTHING_TO_PLAN.detail
@@ -131,7 +118,7 @@ def _strata(design: Design, tally: Tally, analysis: InterimAnalysis) -> list[Str
 
 
 def _trial_notes(
-    tally: Tally, analysis: InterimAnalysis, projection: Projection, compared: Flags
+    tally: Tally, analysis: InterimPlan, projection: Projection, compared: Flags
 ) -> list[Note]:
     peopled = tally.stratum_sizes > 0
     unprojected = int((peopled & ~projection.covered).sum())
@@ -139,7 +126,7 @@ def _trial_notes(
     conditions = [
         (not tally.observed.any(), notes.NOTHING_ARRIVED),
         (not _has_people_left(tally, analysis), notes.NOTHING_TO_PLAN),
-        (analysis.plan.out_of_reach[0] and not analysis.spreads.held.all(), notes.OUT_OF_REACH),
+        (analysis.plan.out_of_reach[0] and not analysis.variances.held.all(), notes.OUT_OF_REACH),
         (analysis.plan.unsolved[0], notes.UNSOLVED),
         (uncompared and compared.any(), notes.strata_not_yet_compared(uncompared)),
         (unprojected, notes.partial_projection(unprojected, int(peopled.sum()))),
@@ -147,5 +134,5 @@ def _trial_notes(
     return [note for applies, note in conditions if applies]
 
 
-def _has_people_left(tally: Tally, analysis: InterimAnalysis) -> bool:
+def _has_people_left(tally: Tally, analysis: InterimPlan) -> bool:
     return bool(analysis.inputs.sizes[tally.stage :].any())

@@ -6,7 +6,6 @@ from scipy.special import ndtri
 from app.common.wording import figure, p_phrase
 from app.stats.core.arrays import total
 from app.stats.core.delays import estimate_delay_cdf
-from app.stats.core.effect import guarded
 from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.core.student import t_from_z
 from app.stats.core.tally import Tally
@@ -18,7 +17,8 @@ from app.stats.methods.two_arm.analysis.effect_measures import (
     risk_ratio_limits,
     standardised_means,
 )
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+from app.stats.methods.two_arm.variant import Variant
 from app.stats.results.measure_schemas import (
     ArmSummary,
     HeterogeneityTest,
@@ -37,7 +37,11 @@ NO_CONTROL_EVENTS = Note(
 
 
 def arm_summaries(
-    design: Design, tally: Tally, analysis: FinalAnalysis, seen: int, extrapolation: Extrapolation
+    design: Design,
+    tally: Tally,
+    analysis: StratifiedAnalysis,
+    seen: int,
+    extrapolation: Extrapolation,
 ) -> dict[str, ArmSummary]:
     """The delay curves are from the first `seen` stages."""
     enrolled, arrivals = (total(x[:seen], 2)[:, :, None] for x in (tally.enrolled, tally.arrivals))
@@ -56,8 +60,8 @@ def arm_summaries(
     }
 
 
-def heterogeneity_test(design: Design, tally: Tally) -> HeterogeneityTest:
-    found = compare_strata(tally, FinalAnalysis(guarded(design), tally).by_stratum())
+def heterogeneity_test(variant: Variant, design: Design, tally: Tally) -> HeterogeneityTest:
+    found = compare_strata(tally, variant.side_analysis(design, tally).by_stratum())
     strata, p_value = int(found.strata.item()), found.p_value.item()
     if strata < 2:
         return HeterogeneityTest(
@@ -80,13 +84,17 @@ def heterogeneity_test(design: Design, tally: Tally) -> HeterogeneityTest:
 
 
 def risk_ratio(
-    design: Design, tally: Tally, analysis: FinalAnalysis, boundary: float | None
+    variant: Variant,
+    design: Design,
+    tally: Tally,
+    analysis: StratifiedAnalysis,
+    boundary: float | None,
 ) -> RiskRatio:
     """With a stopping rule, the final `boundary` takes the place of the usual quantile."""
     risks = as_risks(standardised_means(tally, analysis))
     control, treated = risks[:, 0].tolist()
     # The published variance is 0 where an arm has no event, which would give too short an interval.
-    effect = FinalAnalysis(guarded(design), tally).overall()
+    effect = variant.side_analysis(design, tally).overall()
     z = np.array([boundary or -ndtri(design.analysis.alpha / 2)])
     limits = risk_ratio_limits(
         tally, analysis.included, risks, effect.se, t_from_z(z, effect.freedom)

@@ -4,26 +4,22 @@ from math import sqrt
 
 from scipy.special import ndtr, ndtri
 
-from app.stats.core.arrays import total
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.analysis.effect_measures import included_shares
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
-from app.stats.methods.two_arm.planning.inputs import heterogeneity
+from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import Projection
 from app.stats.results.schemas import EffectSource, Projected
 
 
 def describe_projection(
-    design: Design, tally: Tally, now: FinalAnalysis, projection: Projection, people: float
+    design: Design, tally: Tally, now: StratifiedAnalysis, projection: Projection, people: float
 ) -> Projected:
     """`people` is the size that the trial will reach."""
     if not projection.covered.any():
         return Projected()
     strata, shares = now.by_stratum(), included_shares(tally, now.included & projection.covered)
-    between = heterogeneity(shares, strata.estimate).item()
-    if design.guarded:
-        between = max(between - total(shares * (1 - shares) * strata.se**2).item(), 0)
+    between = now.between_strata(shares, strata.estimate, strata.se**2).item()
     planned, equal = projection.planned.item(), projection.equal.item()
     se, equal_se = (sqrt((variance + between) / people) for variance in (planned, equal))
     effect, source = _effect_to_detect(design, now)
@@ -47,7 +43,7 @@ def describe_projection(
 
 
 def _effect_to_detect(
-    design: Design, now: FinalAnalysis
+    design: Design, now: StratifiedAnalysis
 ) -> tuple[float | None, EffectSource | None]:
     if keep := design.allocation.keep_power:
         return design.benefit_sign * keep.effect, "keep_power"

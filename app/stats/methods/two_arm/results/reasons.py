@@ -7,16 +7,16 @@ import numpy as np
 from app.common.wording import figure, percent
 from app.stats.core.arrays import Floats, ratio, total
 from app.stats.core.delays import known_by
+from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.planning.inputs import success_rates
-from app.stats.methods.two_arm.planning.interim import InterimAnalysis
+from app.stats.methods.two_arm.planning.interim import InterimPlan
 
 _SAME = 1e-6
 _NEARLY_EVEN = 0.005
 _WORTH_SAYING = 1.0201  # A variance ratio at which the SDs differ by 1%.
 
 
-def allocation_reason(design: Design, analysis: InterimAnalysis, stratum: int) -> str:
+def allocation_reason(design: Design, analysis: InterimPlan, stratum: int) -> str:
     """For a stratum that adapts, in a trial with people left to enrol."""
     objective, plan = design.allocation.objective, analysis.plan
     treatment = float(plan.probabilities[0, stratum, 0])
@@ -44,7 +44,7 @@ def allocation_reason(design: Design, analysis: InterimAnalysis, stratum: int) -
     return f"{lead}. {aim}{': ' if causes else ''}{causes}."
 
 
-def _causes(design: Design, analysis: InterimAnalysis, stratum: int, arm: int) -> Iterator[str]:
+def _causes(design: Design, analysis: InterimPlan, stratum: int, arm: int) -> Iterator[str]:
     """The facts that pull a plan for precision toward `arm`."""
     inputs, other = analysis.inputs, 1 - arm
     closed, stages, end = len(inputs.assigned), len(design.stages), design.horizon
@@ -71,7 +71,7 @@ def _causes(design: Design, analysis: InterimAnalysis, stratum: int, arm: int) -
         yield f"it has {held} of the outcomes expected from those enrolled so far, which is too few"
 
 
-def _sds(analysis: InterimAnalysis, stratum: int, arm: int) -> str:
+def _sds(analysis: InterimPlan, stratum: int, arm: int) -> str:
     sds = np.sqrt(analysis.inputs.variances[:, stratum, 0])
     return f"{figure(sds[arm])} against {figure(sds[1 - arm])}, as estimated for planning"
 

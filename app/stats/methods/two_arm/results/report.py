@@ -8,8 +8,7 @@ from app.stats.core.delay_tally import tally_by_delay
 from app.stats.core.effect import effect_estimates
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.design import Design
-from app.stats.methods import METHOD_VERSION
-from app.stats.methods.two_arm.analysis.stratified import FinalAnalysis
+from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
 from app.stats.methods.two_arm.results.arms import arm_results
 from app.stats.methods.two_arm.results.checks import check_notes, run_checks
 from app.stats.methods.two_arm.results.measures import (
@@ -20,27 +19,33 @@ from app.stats.methods.two_arm.results.measures import (
     risk_ratio,
 )
 from app.stats.methods.two_arm.results.tipping_point import tipping_point
+from app.stats.methods.two_arm.variant import Variant
 from app.stats.results import notes
 from app.stats.results.schemas import EffectEstimate, Look, Note, Report, StratumResult
 from app.stats.stopping.conclusion import conclude
 
 
 def run_report(
-    design: Design, records: Records, looks: Sequence[Look] = (), *, stopped_at: int | None = None
+    variant: Variant,
+    design: Design,
+    records: Records,
+    looks: Sequence[Look],
+    stopped_at: int | None,
 ) -> Report:
-    """`looks` are the interims' `stopping` entries. `stopped_at` is the last stage that had closed
-    when a person ended enrolment early, and 0 if none had.
-    """
     tally = tally_records(design, records, design.horizon)
-    analysis = FinalAnalysis(design, tally)
+    analysis = variant.analysis(design, tally)
     [overall] = effect_estimates(design, analysis.overall())
     stopping, stopping_notes = None, list[Note]()
     if design.analysis.stopping:
-        overall, stopping, stopping_notes = conclude(design, records, tally, looks, stopped_at)
+        overall, stopping, stopping_notes = conclude(
+            variant.analysis, design, records, tally, looks, stopped_at
+        )
     missing = tipping_point(design, tally, analysis.included, overall.limits, final=True)
-    checks = run_checks(design, tally, tally_by_delay(design, records, design.horizon), missing)
+    checks = run_checks(
+        variant, design, tally, tally_by_delay(design, records, design.horizon), missing
+    )
     boundary = stopping.final_boundary if stopping else None
-    ratios = [risk_ratio(design, tally, analysis, boundary)] if design.binary else []
+    ratios = [risk_ratio(variant, design, tally, analysis, boundary)] if design.binary else []
     by_stratum = effect_estimates(design, analysis.by_stratum())
     strata = zip(design.strata, arm_results(design, tally), by_stratum, strict=True)
     flat = [design.strata.label(at) for at, effect in enumerate(by_stratum) if effect.se == 0]
@@ -49,7 +54,7 @@ def run_report(
         risk_ratios=ratios,
         numbers_needed_to_treat=[number_needed(design, overall)] if design.binary else [],
         arms=arm_summaries(design, tally, analysis, _stages_run(design, records), "conservative"),
-        heterogeneity=heterogeneity_test(design, tally),
+        heterogeneity=heterogeneity_test(variant, design, tally),
         strata=[
             StratumResult(covariates=covariates, arms=arms, effects=[effect])
             for covariates, arms, effect in strata
@@ -70,7 +75,7 @@ def run_report(
             *stopping_notes,
             *check_notes(checks),
         ],
-        method_version=METHOD_VERSION,
+        method_version=variant.version,
     )
 
 
@@ -81,7 +86,11 @@ def _stages_run(design: Design, records: Records) -> int:
 
 
 def _notes(
-    design: Design, records: Records, tally: Tally, analysis: FinalAnalysis, overall: EffectEstimate
+    design: Design,
+    records: Records,
+    tally: Tally,
+    analysis: StratifiedAnalysis,
+    overall: EffectEstimate,
 ) -> Iterator[Note]:
     if overall.estimate is None:
         yield notes.NO_ESTIMATE

@@ -1,0 +1,54 @@
+"""Whether a stored trial's tables hold just what its trail says."""
+
+import json
+from dataclasses import replace
+
+from app.features.audit.replay import Replay
+from app.storage.db.tables import interims
+from app.storage.ledger.chain import Fields
+from app.storage.ledger.changes.lifecycle import REPORT
+from app.storage.ledger.difference import require
+from app.storage.ledger.person import PERSON_FIELDS, Person
+from app.storage.ledger.view import TrialView
+
+
+def compare_interim(view: TrialView, closing: Fields) -> None:
+    """As each stage closes in the replay, so that only one interim is in memory at a time."""
+    this_stage, on_trail = interims.c.stage == closing["stage"], closing["interim"]
+    results = view.interim_texts("result", this_stage)
+    require(list(map(json.loads, results)) == [on_trail], "the stored interim is not the trail's")
+    look = json.loads(view.interim_text("look", closing["stage"]) or "null")
+    require(look == on_trail["stopping"], "the stored look at the data is not the trail's")
+
+
+def compare_tables(view: TrialView, replay: Replay) -> None:
+    """Once the replay has ended."""
+    stored, trial = view.state, replay.trial
+    require(
+        stored.protocol == trial.state.protocol,
+        "The trial's design or settings are not the trail's",
+    )
+    for name, value in vars(replace(trial.state, protocol_text=stored.protocol_text)).items():
+        require(getattr(stored, name) == value, f"The trial's {name} is not what the trail gives")
+    _compare_people(view, trial.history.people)
+    require(
+        view.probabilities() == trial.probabilities(), "A stored probability is not the trail's"
+    )
+    require(view.cells() == trial.cells, "The open stage's counts are not the trail's")
+    unclosed = ~interims.c.stage.between(1, stored.stage - 1)
+    require(not view.interim_texts("look", unclosed), "A stored interim is not on the trail")
+    report = json.loads(view.document(REPORT) or "null")
+    require(report == replay.stored_report, "The report is not the trail's")
+
+
+def _compare_people(view: TrialView, replayed: list[Person]) -> None:
+    people = view.everyone()
+    for person in replayed:
+        row = next(people, None)
+        require(row, f"Participant {person.sequence} is on the trail but not in the table")
+        for name in PERSON_FIELDS if row != person else ():
+            require(
+                getattr(row, name) == getattr(person, name),
+                f"Participant {person.sequence}: the stored {name} is not what the trail gives",
+            )
+    require(next(people, None) is None, "The table has a participant who is not on the trail")

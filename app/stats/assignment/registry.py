@@ -1,0 +1,24 @@
+"""The one place that chooses an assignment rule."""
+
+from functools import cache
+from importlib import import_module
+
+from app.common.errors import UnknownMethod
+from app.stats.assignment.interface import AssignmentRule
+from app.stats.design.choices import ASSIGNMENT_RULES
+from app.stats.design.design import AllocationSpec
+
+
+def rule_for(allocation: AllocationSpec) -> type[AssignmentRule]:
+    return _rule_named(allocation.assignment)
+
+
+@cache
+def _rule_named(name: str) -> type[AssignmentRule]:
+    if name not in ASSIGNMENT_RULES:
+        raise UnknownMethod(
+            f"This trial assigns by the rule {name!r}, which this release does not have. Upgrade "
+            "Lagwise."
+        )
+    rule: type[AssignmentRule] = import_module(f"app.stats.assignment.{name}").RULE
+    return rule

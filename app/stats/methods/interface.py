@@ -1,0 +1,95 @@
+"""All that the service, the analyses, the simulator and the verifier ask of a method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from app.stats.core.arrays import Flags, Floats
+from app.stats.core.effect import Analysis
+from app.stats.core.population import Population
+from app.stats.core.tally import Records, Tally
+from app.stats.design.design import Design
+from app.stats.results.schemas import Interim, Report
+from app.stats.stopping.schemas import Look
+
+
+@dataclass(frozen=True)
+class NextStage:
+    probabilities: Floats
+    """(stratum, batch), of treatment."""
+    fallbacks: dict[str, Flags]
+    """By note code, where the method could not do as asked: (stratum, batch) or (batch,)."""
+
+
+@dataclass(frozen=True)
+class InterimResult:
+    interim: Interim
+    next_probabilities: list[float]
+    """Of treatment, unrounded, for each stratum. Empty if no enrolling stage is left."""
+    inputs: dict[str, Any]
+    """What it was computed from: numbers, arrays, and dictionaries of those."""
+
+
+@dataclass(frozen=True)
+class Oracle:
+    plan: Floats
+    """(stage, stratum)"""
+    variance: float
+    bound: float
+    failure_rate: float | None
+    unestimable: Flags
+    """(stratum,): no outcome can be compared in time, so the variance means nothing."""
+    out_of_reach: bool
+    unsolved: bool
+
+
+class Method(Protocol):
+    """One version of one method. `plan` and `analyse` take a batch, and the documents use them.
+
+    `used` is the plan that the closed enrolling stages ran with, `looks` are the earlier interims'
+    `stopping` entries, and `stopped_at` is the last stage that had closed when a person ended
+    enrolment early.
+    """
+
+    @property
+    def version(self) -> int: ...
+
+    def first_stage(self, design: Design) -> list[float]:
+        """Each stratum's probability of treatment before anything is known."""
+
+    def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
+        """For a tally with an enrolling stage still to come."""
+
+    def analyse(self, design: Design, tally: Tally) -> Analysis: ...
+
+    def oracle(self, design: Design, population: Population, *, first_stage_equal: bool) -> Oracle:
+        """The best that the design could do if the population were known."""
+
+    def interim(
+        self,
+        design: Design,
+        records: Records,
+        stage: int,
+        used: Floats,
+        looks: Sequence[Look] = (),
+        *,
+        stopped_at: int | None = None,
+    ) -> InterimResult:
+        """From what `records` had shown by the close of `stage`."""
+
+    def report(
+        self,
+        design: Design,
+        records: Records,
+        looks: Sequence[Look] = (),
+        *,
+        stopped_at: int | None = None,
+    ) -> Report: ...
+
+
+def unadapted_plan(method: Method, design: Design, trials: int) -> Floats:
+    """(stage, stratum, batch): the first stage's probabilities throughout."""
+    first = np.array(method.first_stage(design))[:, None]
+    return np.tile(first, (len(design.stages), 1, trials))

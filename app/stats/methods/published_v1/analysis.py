@@ -1,0 +1,21 @@
+"""The large-sample variance, and a normal interval."""
+
+import numpy as np
+
+from app.stats.core.arrays import Flags, Floats, ratio
+from app.stats.core.effect import Effect, heterogeneity
+from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+
+
+class PublishedAnalysis(StratifiedAnalysis):
+    def between_strata(self, shares: Floats, effects: Floats, variances: Floats) -> Floats:
+        return heterogeneity(shares, effects)
+
+    def _variances(self, *, alone: bool) -> Floats:
+        return ratio(self._moments.squares, self._moments.count)
+
+    def _effect(
+        self, estimate: Floats, variance: Floats, noise: Floats, has_estimate: Flags
+    ) -> Effect:
+        se = np.sqrt(variance)
+        return Effect(estimate, se, np.full_like(se, np.inf), has_estimate, has_estimate, np.inf)

@@ -1,0 +1,91 @@
+"""What a reader must be told of how a trial with a stopping rule ended."""
+
+from collections.abc import Iterator
+
+from app.common.wording import counted, percent
+from app.stats.core.schemas import Note
+from app.stats.design.design import Design
+from app.stats.stopping.boundaries import ROUNDING
+from app.stats.stopping.final_look import FinalLook
+from app.stats.stopping.rule import LEAST_GAIN
+from app.stats.stopping.schemas import StoppingResult
+
+_NEAR_THE_PLAN = 0.005 + ROUNDING
+
+
+def ending_notes(design: Design, result: StoppingResult) -> Iterator[Note]:
+    later = counted(result.outcomes_after_stop, "outcome")
+    if result.ending == "at_boundary":
+        yield Note(
+            code="stopped-at-boundary",
+            detail=f"A boundary was crossed at stage {result.stage}. The estimate, interval and "
+            f"p-value allow for the looks, and are given with and without the {later} that came "
+            "later. A trial that stops early tends to overstate the effect.",
+        )
+    elif result.ending == "at_full_information":
+        yield Note(
+            code="stopped-at-full-information",
+            detail=f"The planned information was in hand at stage {result.stage}, so that look "
+            f"was the final test. The result with the {later} that came later is a supplement.",
+        )
+    elif result.ending == "early":
+        yield Note(
+            code="ended-early",
+            detail="The trial was ended early with no boundary crossed, and the final test spends "
+            "all the alpha left. That holds if it ended for futility or for reasons unrelated to "
+            "the results. If it ended because they looked promising, the p-value is too small, "
+            "and only the looks' repeated intervals hold.",
+        )
+    elif result.ending == "carried_on":
+        crossing = next(look for look in result.looks if look.crossed)
+        yield Note(
+            code="boundary-overruled",
+            detail=f"A boundary was crossed at stage {crossing.stage}, and the trial went on. The "
+            "result is a repeated interval and p-value, which hold whenever a trial stops and err "
+            "on the side of caution.",
+        )
+    both = [found.p_value for found in (result.without_pending, result.with_pending) if found]
+    if len({p_value is not None and p_value <= design.analysis.alpha for p_value in both}) > 1:
+        yield Note(
+            code="pending-outcomes-change-result",
+            detail=f"The {later} that came after the stop changed whether the result is "
+            "significant. Report it both ways.",
+        )
+
+
+def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note]:
+    share = f"The final test has {percent(final.fraction, 0)} of the planned information."
+    if final.z is None:
+        return
+    if final.fraction > 1 + _NEAR_THE_PLAN:
+        yield Note(
+            code="information-beyond-plan",
+            detail=f"{share} It uses it all, and spends only the alpha that was left.",
+        )
+    elif final.fraction < 1 - _NEAR_THE_PLAN and result.ending != "at_boundary":
+        spending = "It spends all the alpha that was left"
+        if not final.spends_all:
+            spending = "Its boundary is that of a look with this share"
+        link = "and" if result.ending in ("early", "carried_on") else "so the error rate holds, but"
+        yield Note(
+            code="information-short-of-plan",
+            detail=f"{share} {spending}, {link} the power is lower than with the full information.",
+        )
+    if not final.gained:
+        yield Note(
+            code="no-new-information",
+            detail=f"The information grew by less than {LEAST_GAIN - 1:.0%} after the last look. "
+            "The final boundary goes by the number of new outcomes instead.",
+        )
+
+
+def looks_assumed(stopped_at: int | None) -> Note:
+    ending = "ran to its last stage"
+    if stopped_at is not None:
+        ending = f"was stopped just after stage {stopped_at} closed"
+    return Note(
+        code="looks-assumed",
+        detail=f"The result assumes that the trial {ending}, with a look at each close. If it "
+        "ended with fewer stages closed, the interval and p-value are not the trial's: give "
+        "`stages_closed`, and `stopped_at` if enrolment was ended early.",
+    )

@@ -1,0 +1,55 @@
+"""What is known of a participant changes. Their arm and their stratum never do."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from app.stats.design.record import ParticipantStatus
+from app.storage.ledger.chain import Event, Fields
+from app.storage.ledger.changes.base import Change, person_in
+from app.storage.ledger.person import Person
+from app.storage.ledger.store import TrialStore
+
+
+@dataclass(slots=True)
+class BaselineCorrected(Change):
+    action = "baseline-corrected"
+    person: Person
+    stratum: int
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person, strata = self.person, trial.state.design.strata
+        if (before := person.current_stratum) == self.stratum:
+            return None
+        trial.state.require_incomplete()
+        person.corrected_stratum = None if self.stratum == person.stratum else self.stratum
+        trial.save_person(person)
+        old, new = {"covariates": strata[before]}, {"covariates": strata[self.stratum]}
+        return self.event(old, new, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        stratum = trial.state.design.strata.number(entry["new"]["covariates"])
+        return cls(person_in(entry, trial), stratum)
+
+
+@dataclass(slots=True)
+class StatusChanged(Change):
+    action = "status-changed"
+    person: Person
+    status: ParticipantStatus
+    same_as: str | None = None
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person = self.person
+        old = {"status": person.status, "same_as": person.same_as}
+        new = {"status": self.status, "same_as": self.same_as}
+        if old == new:
+            return None
+        trial.state.require_incomplete()
+        person.status, person.same_as = self.status, self.same_as
+        trial.save_person(person)
+        return self.event(old, new, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial), entry["new"]["status"], entry["new"]["same_as"])

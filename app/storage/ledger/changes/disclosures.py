@@ -1,0 +1,40 @@
+"""Someone is shown what blinding keeps from others. Each time is an entry of its own."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from app.storage.ledger.chain import Event, Fields
+from app.storage.ledger.changes.base import Change, person_in
+from app.storage.ledger.person import Person
+from app.storage.ledger.store import TrialStore
+
+
+@dataclass(slots=True)
+class ParticipantUnblinded(Change):
+    action = "participant-unblinded"
+    person: Person
+
+    def apply(self, trial: TrialStore) -> Event:
+        person = self.person
+        person.unblinded = True
+        trial.save_person(person)
+        return self.event(None, {"arm": trial.state.design.arms[person.arm]}, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial))
+
+
+@dataclass(slots=True)
+class UnblindedRead(Change):
+    action = "unblinded-read"
+    shown: str
+    person: Person | None = None
+
+    def apply(self, trial: TrialStore) -> Event:
+        return self.event(None, {"shown": self.shown}, self.person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        person = None if entry["participant"] is None else person_in(entry, trial)
+        return cls(entry["new"]["shown"], person)

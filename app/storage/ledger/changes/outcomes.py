@@ -1,0 +1,78 @@
+"""An outcome arrives, is put right, or is taken back."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+from app.storage.ledger.chain import Event, Fields
+from app.storage.ledger.changes.base import Change, optional_time, person_in
+from app.storage.ledger.difference import require
+from app.storage.ledger.person import Person
+from app.storage.ledger.store import TrialStore
+
+
+@dataclass(slots=True)
+class _WithValue(Change):
+    person: Person
+    value: float
+    observed_at: datetime | None = None
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        new = entry["new"]
+        return cls(person_in(entry, trial), float(new["value"]), optional_time(new["observed_at"]))
+
+
+class OutcomeRecorded(_WithValue):
+    action = "outcome-recorded"
+
+    def apply(self, trial: TrialStore) -> Event:
+        state, person = trial.state, self.person
+        require(person.value is None, "the participant had an outcome already")
+        person.value, person.observed_at = self.value, self.observed_at
+        person.delay, person.late = state.stage - person.stage, state.takes_late_outcomes
+        person.recorded_at = trial.now
+        state.outcomes += 1
+        trial.save_person(person)
+        return self.event(None, person.outcome_fields(), person)
+
+
+class OutcomeCorrected(_WithValue):
+    action = "outcome-corrected"
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person, old = self.person, self.person.outcome_fields()
+        require(person.value is not None, "the participant had no outcome")
+        if (person.value, person.observed_at) == (self.value, self.observed_at):
+            return None
+        _require_unlocked(trial, person)
+        person.value, person.observed_at = self.value, self.observed_at
+        trial.save_person(person)
+        return self.event(old, person.outcome_fields(), person)
+
+
+@dataclass(slots=True)
+class OutcomeRetracted(Change):
+    action = "outcome-retracted"
+    person: Person
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person, old = self.person, self.person.outcome_fields()
+        if person.value is None:
+            return None
+        _require_unlocked(trial, person)
+        person.retracted_value, person.late = person.value, False
+        person.value = person.delay = person.observed_at = person.recorded_at = None
+        trial.state.outcomes -= 1
+        trial.save_person(person)
+        return self.event(old, person.outcome_fields(), person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial))
+
+
+def _require_unlocked(trial: TrialStore, person: Person) -> None:
+    """A late outcome is no part of the locked result, so it can still be put right."""
+    if not person.late:
+        trial.state.require_incomplete()

@@ -1,0 +1,24 @@
+"""The change that each action on a trial's trail stands for."""
+
+from app.storage.ledger.changes import details, disclosures, enrolment, lifecycle, outcomes, stages
+from app.storage.ledger.changes.base import Change
+
+_ALL: list[type[Change]] = [
+    lifecycle.TrialCreated,
+    lifecycle.SitesAdded,
+    lifecycle.EnrolmentPaused,
+    lifecycle.EnrolmentResumed,
+    lifecycle.EnrolmentStopped,
+    lifecycle.TrialRestored,
+    lifecycle.TrialCompleted,
+    enrolment.ParticipantEnrolled,
+    outcomes.OutcomeRecorded,
+    outcomes.OutcomeCorrected,
+    outcomes.OutcomeRetracted,
+    details.BaselineCorrected,
+    details.StatusChanged,
+    disclosures.ParticipantUnblinded,
+    disclosures.UnblindedRead,
+    stages.StageClosed,
+]
+CHANGES: dict[str, type[Change]] = {change.action: change for change in _ALL}

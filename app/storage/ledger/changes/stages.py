@@ -1,0 +1,75 @@
+"""A stage closes: its interim is run and stored, and the next stage opens."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+
+from app.common.clock import stamp
+from app.storage.ledger.chain import Computed, Event, Fields
+from app.storage.ledger.changes.base import Change, is_importing
+from app.storage.ledger.difference import require
+from app.storage.ledger.interim import InterimRecord, StoredInterim, Trigger
+from app.storage.ledger.store import TrialStore
+
+
+@dataclass(slots=True)
+class StageClosed(Change):
+    action = "stage-closed"
+    trigger: Trigger
+    closed_at: datetime
+    ran_with: list[float] | None = None
+    """For an imported stage: the probabilities that the other system used."""
+
+    def apply(self, trial: TrialStore) -> Event:
+        state = trial.state
+        state.require_incomplete()
+        due = state.stage <= state.design.horizon and self._is_due(trial)
+        require(due, "the stage was not due to close in this way")
+        for stratum, probability in enumerate(self.ran_with or ()):
+            trial.save_cell(stratum, trial.cell(stratum)._replace(probability=probability))
+
+        used = trial.probabilities()
+        result = state.method.interim(
+            state.design,
+            trial.records(),
+            state.stage,
+            np.array(used)[..., None],
+            trial.looks(),
+            stopped_at=state.stopped_at,
+        )
+        interim = StoredInterim(
+            **dict(result.interim), closed_at=self.closed_at, trigger=self.trigger
+        )
+        new: Fields = {
+            "stage": state.stage,
+            "trigger": self.trigger,
+            "closed_at": stamp(self.closed_at),
+            "probabilities": list(used[-1]) if len(used) == state.stage else [],
+            "interim": Computed(interim),
+            "next_probabilities": Computed(result.next_probabilities),
+        }
+        inputs: Fields = {"stage": state.stage, "method_version": state.method_version}
+        inputs |= {"probabilities": np.array(used), **result.inputs}
+        trial.add_interim(InterimRecord(interim, new["interim"].text, inputs))
+        state.stage, state.stage_enrolled = state.stage + 1, 0
+        trial.open_cells(result.next_probabilities)
+        return self.event(None, new)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        new = entry["new"]
+        ran_with = new["probabilities"] if new["trigger"] == "import" else None
+        return cls(new["trigger"], datetime.fromisoformat(new["closed_at"]), ran_with)
+
+    def _is_due(self, trial: TrialStore) -> bool:
+        state = trial.state
+        cut_off = state.passed_cut_off(trial.now)
+        return {
+            "manual": cut_off is None,
+            "when_full": state.closes_on_next_enrolment,
+            "calendar": self.closed_at == cut_off,
+            "import": is_importing(trial),
+            "recovery": state.recovering,
+        }[self.trigger]

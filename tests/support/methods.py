@@ -1,0 +1,7 @@
+"""A design's own method, as the tests of its numbers call it."""
+
+from app.stats.methods.registry import method_for
+
+
+def run_report(design, records, looks=(), *, stopped_at=None):
+    return method_for(design).report(design, records, looks, stopped_at=stopped_at)
