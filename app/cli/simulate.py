@@ -12,7 +12,7 @@ from app.common.errors import CannotStart
 
 if TYPE_CHECKING:
     from app.features.simulations.wording import ValueAndError
-    from app.stats.simulation.schemas import SimulationOutput
+    from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
 
 _COLUMN_WIDTH = 19
 
@@ -54,9 +54,7 @@ def simulate(
         else:
             _print_tables(output)
         if report:
-            from app.features.simulations.page import render_page
-
-            save(report, render_page(request, output).encode())
+            _write_report(report, request, output)
 
 
 def _check_report_path(report: Path, request_file: Path) -> None:
@@ -65,6 +63,14 @@ def _check_report_path(report: Path, request_file: Path) -> None:
         raise CannotStart(f"--report: there is no folder {report.parent}. Create it first.")
     if report.exists() and report.samefile(request_file):
         raise CannotStart("--report would overwrite the request. Give another name.")
+
+
+def _write_report(path: Path, request: "SimulationRequest", output: "SimulationOutput") -> None:
+    from app.features.simulations.pages.document import simulation_document
+    from app.formats.documents.rendering import render_document
+
+    document = simulation_document(request, output)
+    save(path, render_document(document, "html"))
 
 
 def _print_tables(output: "SimulationOutput") -> None:
@@ -100,9 +106,11 @@ def _print_tables(output: "SimulationOutput") -> None:
 
 
 def _table(columns: list[str], rows: dict[str, list["ValueAndError"]]) -> Table:
+    from app.features.simulations.wording import with_error
+
     table = Table("", box=box.SIMPLE_HEAD, pad_edge=False)
     for column in columns:
         table.add_column(column, justify="right", overflow="fold")
     for heading, cells in rows.items():
-        table.add_row(heading, *(f"{value} ±{error}" if error else value for value, error in cells))
+        table.add_row(heading, *map(with_error, cells))
     return table

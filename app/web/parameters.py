@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from app.common import examples
 from app.common.paging import Paging
 from app.common.requests.text import Name
+from app.formats.documents.rendering import DocumentForm
 from app.storage.ledger.context import RequestContext, TrialContext
 
 _CHUNK = 2**18
@@ -63,8 +64,10 @@ def download(file: IO[bytes], media_type: str, name: str) -> Response:
     return StreamingResponse(chunks(), media_type=media_type, headers=headers)
 
 
-def as_page(html: str, name: str) -> Response:
-    """As an attachment, so that Swagger UI offers the file instead of showing its source."""
-    response = download(BytesIO(html.encode()), "text/html", name)
+def download_document(content: bytes, form: DocumentForm, stem: str) -> Response:
+    """A page too is an attachment, so that Swagger UI offers the file and not its source."""
+    if form == "pdf":
+        return download(BytesIO(content), "application/pdf", f"{stem}.pdf")
+    response = download(BytesIO(content), "text/html", f"{stem}.html")
     response.headers["Content-Security-Policy"] = "default-src 'none'; style-src 'unsafe-inline'"
     return response

@@ -1,16 +1,10 @@
 """A report as a file. The drawing libraries are slow to load, so they wait until they are used."""
 
-from typing import Literal
-
 from app.features.reports.kinds import AnyReport
+from app.formats.documents.rendering import DocumentForm, render_document
 
 
-def render(report: AnyReport, form: Literal["html", "pdf"]) -> bytes:
+def render(report: AnyReport, form: DocumentForm) -> bytes:
     from app.features.reports.pages.documents import document_of
-    from app.formats.documents.document import as_html
 
-    if form == "html":
-        return as_html(document_of(report)).encode()
-    from app.formats.documents.pdf import as_pdf
-
-    return as_pdf(document_of(report))
+    return render_document(document_of(report), form)

@@ -1,4 +1,3 @@
-from io import BytesIO
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -20,7 +19,7 @@ from app.features.reports.rendering import render
 from app.features.reports.schemas import FinalReport
 from app.features.reports.supplement import Supplement
 from app.stats.rerandomization.run import Rerandomization
-from app.web.parameters import OnTrial, as_json, as_page, created, download
+from app.web.parameters import OnTrial, as_json, created, download_document
 from app.web.routing import Routes
 
 following = Routes(
@@ -152,8 +151,8 @@ def get_supplement_pdf(context: OnTrial) -> Response:
 
 
 def _page(report: AnyReport, kind: str) -> Response:
-    return as_page(render(report, "html").decode(), f"{report.trial.id}-{kind}.html")
+    return download_document(render(report, "html"), "html", f"{report.trial.id}-{kind}")
 
 
 def _pdf(report: AnyReport, kind: str) -> Response:
-    return download(BytesIO(render(report, "pdf")), _PDF, f"{report.trial.id}-{kind}.pdf")
+    return download_document(render(report, "pdf"), "pdf", f"{report.trial.id}-{kind}")

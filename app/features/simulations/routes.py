@@ -8,7 +8,7 @@ from app.common.policy import Permission
 from app.common.requests.text import Name
 from app.features.simulations import service
 from app.features.simulations.schemas import Job, JobRequest, JobWithResults
-from app.web.parameters import Context, Paged, as_json, as_page, prefilled
+from app.web.parameters import Context, Paged, as_json, download_document, prefilled
 from app.web.routing import Routes
 
 simulating = Routes(
@@ -17,6 +17,7 @@ simulating = Routes(
 
 _EXAMPLE_ID = "practice-plan"
 _JobId = Annotated[Name, prefilled("The simulation's id.", _EXAMPLE_ID)]
+_ONCE_DONE = Permission.PLAN, errors.SimulationNotFound, errors.SimulationNotDone
 
 
 @simulating(
@@ -63,14 +64,12 @@ def get_simulation(context: Context, id: _JobId) -> JobWithResults:
 @simulating(
     "GET /v1/simulations/{id}/report.html",
     "Download a simulation's report",
-    Permission.PLAN,
-    errors.SimulationNotFound,
-    errors.SimulationNotDone,
+    *_ONCE_DONE,
     gives="text/html",
 )
 def get_simulation_page(context: Context, id: _JobId) -> Response:
     """One page with tables and plots, for a protocol's appendix. Wait until it is `done`."""
-    return as_page(service.page(context, id), f"{id}.html")
+    return download_document(service.page(context, id, "html"), "html", id)
 
 
 @simulating(

@@ -11,6 +11,7 @@ from app.common.paging import Page, Paging
 from app.common.requests.text import fold
 from app.features.simulations.queue import UNFINISHED
 from app.features.simulations.schemas import Job, JobRequest, JobWithResults
+from app.formats.documents.rendering import DocumentForm, render_document
 from app.stats.simulation.checks import check_request
 from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
 from app.storage.db.tables import simulations
@@ -59,17 +60,17 @@ def cancel(context: RequestContext, job_id: str) -> Job:
         return Job(**_find(connection, context, job_id))
 
 
-def page(context: RequestContext, job_id: str) -> str:
-    from app.features.simulations.page import render_page  # Matplotlib is slow to load.
+def page(context: RequestContext, job_id: str, form: DocumentForm) -> bytes:
+    # Matplotlib is slow to load.
+    from app.features.simulations.pages.document import simulation_document
 
     with context.database.single_query() as connection:
         row = _find(connection, context, job_id, "request", "output")
     if row["output"] is None:
         raise SimulationNotDone(f"The simulation is {row['status']}; its report needs it done.")
-    return render_page(
-        SimulationRequest.from_stored(json.loads(row["request"])),
-        SimulationOutput.model_validate_json(row["output"]),
-    )
+    request = SimulationRequest.from_stored(json.loads(row["request"]))
+    output = SimulationOutput.model_validate_json(row["output"])
+    return render_document(simulation_document(request, output), form)
 
 
 def _visible(context: RequestContext) -> Any:

@@ -1,7 +1,8 @@
-"""Results in words and table cells, alike on the page and in the terminal."""
+"""Results in words and table cells, alike in the report and in the terminal."""
+
+from collections.abc import Sequence
 
 from app.common.wording import ABSENT, decimals_for, fixed, percent, significant
-from app.stats.design.design import Design, StoppingSpec
 from app.stats.simulation.schemas import (
     Estimate,
     SampleSizeResult,
@@ -31,6 +32,11 @@ STOP_HEADINGS = {
 }
 
 
+def with_error(cell: ValueAndError) -> str:
+    value, error = cell
+    return f"{value} ±{error}" if error else value
+
+
 def amount(estimate: Estimate) -> ValueAndError:
     """To the second digit of its error."""
     if estimate.value is None or not estimate.se:
@@ -49,7 +55,7 @@ def rate(estimate: Estimate | None) -> ValueAndError:
     return percent(estimate.value, decimals), error
 
 
-def figure_rows(results: list[SimulationResult]) -> dict[str, list[ValueAndError]]:
+def figure_rows(results: Sequence[SimulationResult]) -> dict[str, list[ValueAndError]]:
     """By heading, with a cell for each result."""
     columns = [_figures(result) for result in results]
     headings = dict.fromkeys(name for column in columns for name in column)
@@ -88,7 +94,7 @@ def stopping_rows(stopping: StoppingFigures) -> dict[str, list[ValueAndError]]:
     }
 
 
-def fired_fallbacks(results: list[SimulationResult]) -> list[str]:
+def fired_fallbacks(results: Sequence[SimulationResult]) -> list[str]:
     return [code for code in FALLBACK_MEANINGS if any(r.fallbacks[code].value for r in results)]
 
 
@@ -96,49 +102,3 @@ def size_found(search: SampleSizeResult) -> ValueAndError:
     if search.size is None:
         return f"over {search.tried[-1].size:,}", ""
     return f"{search.size:,}", significant(search.size_se, 2)
-
-
-def stage_list(stages: list[int]) -> str:
-    if len(stages) > 1 and len(set(stages)) == 1:
-        return f"{len(stages)} of {stages[0]:,}"
-    return " + ".join(f"{size:,}" for size in stages)
-
-
-def design_settings(design: Design) -> dict[str, str]:
-    allocation, objective = design.allocation, str(design.allocation.objective)
-    if keep := allocation.keep_power:
-        objective += f", keeping power {keep.power:g} for an effect of {keep.effect:g}"
-    elif allocation.max_variance:
-        objective += f", with a variance of at most {allocation.max_variance:g}"
-    return {
-        "Arms, control first": ", ".join(design.arms),
-        "Factors": ", ".join(design.factors) or "none",
-        "Outcome": f"{design.outcome.type}, {design.outcome.better} is better",
-        "Participants": f"{design.size:,}",
-        "Stages": stage_list(design.stages),
-        "Follow-up stages": str(design.follow_up_stages),
-        "Objective": objective,
-        "Method": allocation.method,
-        "Look-ahead": allocation.look_ahead,
-        "Extrapolation": allocation.extrapolation,
-        "Least probability": f"{allocation.min_probability:g}",
-        "Assignment": allocation.assignment,
-        "Estimator": design.analysis.estimator,
-        "Alpha, two-sided": f"{design.analysis.alpha:g}",
-        "Early stopping": _stopping_rule(design.analysis.stopping),
-    }
-
-
-def _stopping_rule(rule: StoppingSpec | None) -> str:
-    if rule is None:
-        return "none"
-    parts = ["Pocock type" if rule.spending == "pocock" else "O'Brien-Fleming type"]
-    if rule.planned_information:
-        parts.append(f"planned information {rule.planned_information:g}")
-    if rule.futility_power:
-        assumed = f"a benefit of {rule.futility_effect:g}" if rule.futility_effect else "the trend"
-        parts.append(
-            f"futility below a conditional power of {rule.futility_power:g} under {assumed}, "
-            f"from {rule.futility_from:g} of the information"
-        )
-    return "; ".join(parts)

@@ -9,8 +9,6 @@ from typing import Literal
 
 from markupsafe import Markup
 
-from app.formats.documents.pages import render_html
-
 
 @dataclass(frozen=True)
 class Heading:
@@ -66,15 +64,3 @@ class Document:
     blocks: Sequence[Block]
     stamp: str
     """Says which document a loose page is from."""
-
-
-def as_html(document: Document) -> str:
-    header, footer = _css_string(" ".join(document.marks)), _css_string(document.stamp)
-    return render_html(
-        "app.formats.documents", "document.html", document=document, header=header, footer=footer
-    )
-
-
-def _css_string(text: str) -> str:
-    """A style sheet has escapes of its own, and does not read those of HTML."""
-    return "".join(c if c.isalnum() else f"\\{ord(c):x} " for c in text)

@@ -17,7 +17,7 @@ from app.formats.documents.document import Block, Document, Paragraph, Plot, Tab
 _FONTS = Path(get_data_path(), "fonts", "ttf")
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7e]")
 _LACKING = Paragraph(
-    "This PDF's font lacks some characters of this trial's names. They are given by their Unicode "
+    "This PDF's font lacks some characters of the names in it. They are given by their Unicode "
     "numbers, such as [U+4E2D], and as boxes in the plots. The HTML page has them as they are.",
     "warning",
 )

@@ -5,7 +5,8 @@ from html.parser import HTMLParser
 import pytest
 
 from app.common.wording import significant
-from app.features.simulations.page import render_page
+from app.features.simulations.pages.document import simulation_document
+from app.formats.documents.html import as_html
 from app.formats.documents.plots import plot_svg
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
@@ -43,7 +44,7 @@ def test_the_page_stands_alone_and_names_stay_text():
         }
     )
     output = simulate(request)
-    page = Page(render_page(request, output))
+    page = Page(as_html(simulation_document(request, output)))
     assert page.tags.count("svg") == 4
     assert not {"script", "img"} & set(page.tags)
     links = [value for name, value in page.attributes if name.endswith(("href", "src"))]
@@ -62,7 +63,7 @@ def test_the_page_stands_alone_and_names_stay_text():
 def test_a_page_with_nothing_to_estimate():
     never = {"mean": 0, "sd": 1, "delay": [0]}
     request = request_for(two_strata(never, never), 1, {"sample_size": {"power": 0.9}})
-    text = "".join(Page(render_page(request, simulate(request))).text)
+    text = "".join(Page(as_html(simulation_document(request, simulate(request)))).text)
     assert "no simulated trial could estimate the effect" in text
     assert not re.search(r"\b(None|nan)\b", text)
 
@@ -89,5 +90,5 @@ def test_the_headline_names_a_winner_only_beyond_monte_carlo_error(size, ties):
     [design] = raw["designs"].values()
     raw["designs"]["larger"] = design | {"stages": [size]}
     request = SimulationRequest.checked(raw)
-    html = render_page(request, simulate(request))
+    html = as_html(simulation_document(request, simulate(request)))
     assert ("ties with" in html, "has the smallest" in html) == (ties, not ties)

@@ -6,8 +6,9 @@ from scipy.stats import multivariate_normal, norm
 from typer.testing import CliRunner
 
 from app.cli.main import cli
-from app.features.simulations.page import render_page
+from app.features.simulations.pages.document import simulation_document
 from app.features.simulations.wording import figure_rows, rate
+from app.formats.documents.html import as_html
 from app.stats.simulation.run import simulate
 from benchmarks.cases import case_request
 from tests.stats.simulation.requests import one_stratum, raw_request, request_for
@@ -81,7 +82,7 @@ def test_the_table_the_page_and_the_command_show_the_stops(tmp_path):
     path = tmp_path / "request.json"
     path.write_text(json.dumps(raw_request(analysis=POCOCK)))
     printed = CliRunner().invoke(cli, ["simulate", str(path)]).stdout
-    for text in (printed, render_page(request, output)):
+    for text in (printed, as_html(simulation_document(request, output))):
         assert "Expected size" in text
         assert rate(stopping.stopping.stages[1].benefit)[0] in text.split("Stage 2")[1]
 

@@ -7,7 +7,7 @@ from app.features.reports.pages import cells
 from app.features.reports.pages.flow_plot import flow_plot
 from app.features.reports.pages.stage_plots import allocation_plot, delay_plot
 from app.features.reports.schemas import Adaptation, ByArm, FinalReport, StageAllocation, TrialFacts
-from app.features.simulations.wording import design_settings
+from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates

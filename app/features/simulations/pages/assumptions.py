@@ -1,0 +1,63 @@
+"""The sections on what was simulated: the designs, and what each scenario assumes."""
+
+from collections.abc import Iterator, Mapping
+
+from app.common.wording import percent, significant
+from app.features.simulations.pages.columns import split_into_tables
+from app.formats.documents.design_settings import design_settings
+from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.stats.design.design import Design
+from app.stats.design.scenario import ArmScenario, Scenario, StratumScenario
+from app.stats.design.strata import describe
+
+
+def designs_section(designs: Mapping[str, Design]) -> Iterator[Block]:
+    yield Heading("Designs")
+    for names in split_into_tables(list(designs)):
+        settings = [design_settings(designs[name]) for name in names]
+        rows = [[label, *(column[label] for column in settings)] for label in settings[0]]
+        yield Table(["Design", *names], rows, words=list(range(len(names) + 1)))
+
+
+def scenario_section(name: str, scenario: Scenario, true_effect: float) -> Iterator[Block]:
+    sentences = [f"The true effect is {significant(round(true_effect, 12))}."]
+    if scenario.records:
+        sentences.append(
+            f"Outcomes and delays are resampled from {len(scenario.records):,} records of an "
+            "earlier trial, within each stratum and arm."
+        )
+    if scenario.shape == "skewed":
+        sentences.append(
+            "Outcomes are skewed: lognormal with a log-SD of 0.75, scaled to the mean and SD."
+        )
+    if scenario.drift:
+        sentences.append(f"Every mean drifts by {scenario.drift} a stage.")
+    yield Heading(f"Scenario: {name}")
+    yield Paragraph(" ".join(sentences))
+    if scenario.strata:
+        yield _strata_table(scenario.strata)
+
+
+def _strata_table(strata: list[StratumScenario]) -> Table:
+    rows = []
+    for stratum in strata:
+        label = [describe(stratum.covariates), percent(stratum.share)]
+        for name, arm in stratum.arms.items():
+            outcome = [f"{number:.12g}" for number in (arm.mean, arm.sd) if number is not None]
+            rows.append([*label, name, *outcome, _delays(arm)])
+            label = ["", ""]
+    has_sd = any(arm.sd for arm in strata[0].arms.values())
+    headings = ["Stratum", "Share", "Arm", "Mean", *["SD"] * has_sd]
+    return Table(
+        [*headings, "Chance of a delay of 0, 1, 2\N{HORIZONTAL ELLIPSIS} stages"],
+        rows,
+        "What is assumed. Whatever the chances of delay leave short of 1 never arrives.",
+        words=(0, 2, len(headings)),
+    )
+
+
+def _delays(arm: ArmScenario) -> str:
+    usual = ", ".join(map(str, arm.delay))
+    if arm.delay_if_high is None:
+        return usual
+    return f"{usual}; if the outcome is high: {', '.join(map(str, arm.delay_if_high))}"

@@ -1,0 +1,91 @@
+"""A simulation's report, from its head to its last section."""
+
+from collections.abc import Iterator
+
+from app.common.wording import counted
+from app.features.simulations.pages import assumptions, characteristics
+from app.features.simulations.pages.headline import headline
+from app.formats.documents.document import Block, Document, Facts, Heading, Paragraph
+from app.stats.simulation.schemas import SimulationOutput, SimulationRequest, SimulationResult
+
+# A plot takes up to half a second to draw, and nobody reads hundreds.
+_MOST_ALLOCATION_PLOTS = 40
+_N_MSE = "N \N{MULTIPLICATION SIGN} MSE"
+_TERMS = {
+    _N_MSE: "The number of participants times the mean squared error of the estimated effect. "
+    "Lower is better. The effect is the treatment's mean less the control's.",
+    "Oracle": "It follows the design's objective, knows the scenario, and starts at 1:1. Its bound "
+    f"is the {_N_MSE} that it would reach in a large trial. It ignores drift, and any bias from "
+    "delay that depends on the outcome.",
+    "Coverage": "The share of trials whose interval holds the true effect. It should be near "
+    "1 \N{MINUS SIGN} alpha.",
+    "Rejection rate": "The power, or the type I error where there is no effect.",
+    "Failure rate": "The expected share of participants with the worse outcome, whether or not it "
+    "is seen in time.",
+}
+_STOPPING_TERM = (
+    "Early stopping",
+    "Each trial does as the rule recommends, futility included, and then waits for its pending "
+    "outcomes. Its estimate and interval allow for the looks. N is still the planned size, and "
+    "the oracle never stops. Futility that is advised once enrolment has ended spares nobody, so "
+    "it is counted apart.",
+)
+
+
+def simulation_document(request: SimulationRequest, output: SimulationOutput) -> Document:
+    versions = output.versions
+    return Document(
+        title="Simulation report",
+        subtitle=f"{counted(output.replicates, 'simulated trial')} for each figure · seed "
+        f"{output.seed} · Lagwise {versions.lagwise}, method version {versions.method}",
+        marks=[],
+        blocks=list(_sections(request, output)),
+        stamp=f"Seed {output.seed} · Lagwise {versions.lagwise} · method version "
+        f"{versions.method} · numpy {versions.numpy} · scipy {versions.scipy}",
+    )
+
+
+def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[Block]:
+    results = {
+        name: [result for result in output.results if result.scenario == name]
+        for name in request.scenarios
+    }
+    adaptive = [result for result in output.results if _adapts(result)]
+    plotted = {(result.scenario, result.design) for result in adaptive[:_MOST_ALLOCATION_PLOTS]}
+    for name, found in results.items():
+        yield from headline(name, found)
+    yield from assumptions.designs_section(request.designs)
+    for name, found in results.items():
+        yield from assumptions.scenario_section(name, request.scenarios[name], found[0].true_effect)
+        yield from characteristics.comparison_section(found)
+        yield from characteristics.stops_section(found)
+        yield from characteristics.power_section(
+            [curve for curve in output.curves if curve.scenario == name],
+            [search for search in output.searches if search.scenario == name],
+        )
+        for number, result in enumerate(found):
+            if (name, result.design) in plotted:
+                yield from characteristics.spread_section(result, number)
+    if left_out := len(adaptive) - len(plotted):
+        plots = counted(left_out, "further allocation plot is", "further allocation plots are")
+        yield Paragraph(f"{plots} left out. The figures are in the JSON output.", "muted")
+    yield from _reading_guide(stops=any(result.stopping for result in output.results))
+
+
+def _adapts(result: SimulationResult) -> bool:
+    return any(stage.sd for stratum in result.allocation for stage in stratum.stages)
+
+
+def _reading_guide(*, stops: bool) -> Iterator[Block]:
+    yield Heading("How to read this report")
+    yield Paragraph(
+        "Each simulated trial runs the interim analyses, the assignment rule and the final "
+        "analysis that a live Lagwise trial runs. The results hold for these scenarios, and say "
+        "nothing of others."
+    )
+    yield Facts([*_TERMS.items(), *[_STOPPING_TERM] * stops])
+    yield Paragraph(
+        "The design is from Xinwei Ma, Jingshen Wang and Waverly Wei, “Covariate-Adjusted "
+        "Response-Adaptive Design with Delayed Outcomes”.",
+        "muted",
+    )

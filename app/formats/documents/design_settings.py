@@ -1,0 +1,49 @@
+"""A design in words, alike in a trial's reports and in a simulation's."""
+
+from app.stats.design.design import Design, StoppingSpec
+
+
+def stage_list(stages: list[int]) -> str:
+    if len(stages) > 1 and len(set(stages)) == 1:
+        return f"{len(stages)} of {stages[0]:,}"
+    return " + ".join(f"{size:,}" for size in stages)
+
+
+def design_settings(design: Design) -> dict[str, str]:
+    allocation, objective = design.allocation, str(design.allocation.objective)
+    if keep := allocation.keep_power:
+        objective += f", keeping power {keep.power:g} for an effect of {keep.effect:g}"
+    elif allocation.max_variance:
+        objective += f", with a variance of at most {allocation.max_variance:g}"
+    return {
+        "Arms, control first": ", ".join(design.arms),
+        "Factors": ", ".join(design.factors) or "none",
+        "Outcome": f"{design.outcome.type}, {design.outcome.better} is better",
+        "Participants": f"{design.size:,}",
+        "Stages": stage_list(design.stages),
+        "Follow-up stages": str(design.follow_up_stages),
+        "Objective": objective,
+        "Method": allocation.method,
+        "Look-ahead": allocation.look_ahead,
+        "Extrapolation": allocation.extrapolation,
+        "Least probability": f"{allocation.min_probability:g}",
+        "Assignment": allocation.assignment,
+        "Estimator": design.analysis.estimator,
+        "Alpha, two-sided": f"{design.analysis.alpha:g}",
+        "Early stopping": _stopping_rule(design.analysis.stopping),
+    }
+
+
+def _stopping_rule(rule: StoppingSpec | None) -> str:
+    if rule is None:
+        return "none"
+    parts = ["Pocock type" if rule.spending == "pocock" else "O'Brien-Fleming type"]
+    if rule.planned_information:
+        parts.append(f"planned information {rule.planned_information:g}")
+    if rule.futility_power:
+        assumed = f"a benefit of {rule.futility_effect:g}" if rule.futility_effect else "the trend"
+        parts.append(
+            f"futility below a conditional power of {rule.futility_power:g} under {assumed}, "
+            f"from {rule.futility_from:g} of the information"
+        )
+    return "; ".join(parts)

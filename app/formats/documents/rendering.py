@@ -1,0 +1,16 @@
+"""A document as the bytes of a file."""
+
+from typing import Literal
+
+from app.formats.documents.document import Document
+from app.formats.documents.html import as_html
+
+DocumentForm = Literal["html", "pdf"]
+
+
+def render_document(document: Document, form: DocumentForm) -> bytes:
+    if form == "html":
+        return as_html(document).encode()
+    from app.formats.documents.pdf import as_pdf  # Typst and matplotlib are slow to load.
+
+    return as_pdf(document)
