@@ -33,6 +33,8 @@ class Table:
     """The columns that hold words and may wrap. The others hold numbers."""
     strong: Sequence[int] = ()
     """The rows to set in bold."""
+    even: bool = False
+    """The columns after the first are compared, so they get one width whatever their headings."""
     kind: str = "table"
 
 

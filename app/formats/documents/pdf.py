@@ -24,6 +24,7 @@ _LACKING = Paragraph(
 
 # In digits of a table's font.
 _PAGE_WIDTH, _PADDING, _LONGEST_UNBROKEN, _WIDEST_WORDS = 104, 2, 23, 160
+_LABELS_BESIDE_EVEN_COLUMNS = 24
 
 
 def as_pdf(document: Document) -> bytes:
@@ -50,6 +51,10 @@ def _laid_out(block: Block) -> dict[str, Any]:
 
 def _widths(table: Table) -> list[float]:
     """Each column gets room for its longest number or word, and words share what is left."""
+    if table.even:
+        compared = len(table.headings) - 1
+        each = (_PAGE_WIDTH - _LABELS_BESIDE_EVEN_COLUMNS) / compared
+        return [_LABELS_BESIDE_EVEN_COLUMNS, *[each] * compared]
     least, wanted = [], []
     for column, heading in enumerate(table.headings):
         cells = [row[column] for row in table.rows]
@@ -58,9 +63,10 @@ def _widths(table: Table) -> list[float]:
         if column in table.words:
             longest = min(longest, _LONGEST_UNBROKEN)
         bold = 1.15 if table.strong else 1
-        least.append(_PADDING + max(bold * longest, *(1.1 * len(x) for x in heading.split())))
-        whole = max(map(len, [*cells, *heading.splitlines()]))
-        wanted.append(max(_PADDING + min(bold * whole, _WIDEST_WORDS), least[-1]))
+        padding = _PADDING + (column in table.words and column - 1 not in (-1, *table.words))
+        least.append(padding + max(bold * longest, *(1.1 * len(x) for x in heading.split())))
+        whole = max(map(len, "\n".join([*cells, heading]).splitlines()))
+        wanted.append(max(padding + min(bold * whole, _WIDEST_WORDS), least[-1]))
     spare, short = max(_PAGE_WIDTH - sum(least), 0), sum(wanted) - sum(least)
     share = min(spare / short, 1) if short else 0
     return [low + share * (high - low) for low, high in zip(least, wanted, strict=True)]

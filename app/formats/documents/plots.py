@@ -1,6 +1,7 @@
 """Matplotlib figures as SVG: the same bytes every time, from any thread."""
 
 import re
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable
@@ -73,3 +74,11 @@ def shortened(label: str, length: int = 28) -> str:
     if len(label) <= length:
         return label
     return f"{label[: length // 2]}\N{HORIZONTAL ELLIPSIS}{label[-((length - 1) // 2) :]}"
+
+
+def on_lines(label: str, width: int, most_lines: int) -> str:
+    """Wrapped, and shortened only if it still does not fit."""
+    length = width * most_lines
+    while len(lines := textwrap.wrap(shortened(label, length), width)) > most_lines:
+        length -= 1
+    return "\n".join(lines)

@@ -16,7 +16,7 @@ def designs_section(designs: Mapping[str, Design]) -> Iterator[Block]:
     for names in split_into_tables(list(designs)):
         settings = [design_settings(designs[name]) for name in names]
         rows = [[label, *(column[label] for column in settings)] for label in settings[0]]
-        yield Table(["Design", *names], rows, words=list(range(len(names) + 1)))
+        yield Table(["Design", *names], rows, words=list(range(len(names) + 1)), even=True)
 
 
 def scenario_section(name: str, scenario: Scenario, true_effect: float) -> Iterator[Block]:
@@ -45,9 +45,8 @@ def _strata_table(strata: list[StratumScenario]) -> Table:
         for name, arm in stratum.arms.items():
             outcome = [f"{number:.12g}" for number in (arm.mean, arm.sd) if number is not None]
             rows.append([*label, name, *outcome, _delays(arm)])
-            label = ["", ""]
     has_sd = any(arm.sd for arm in strata[0].arms.values())
-    headings = ["Stratum", "Share", "Arm", "Mean", *["SD"] * has_sd]
+    headings = ["Stratum", "Stratum's share", "Arm", "Mean", *["SD"] * has_sd]
     return Table(
         [*headings, "Chance of a delay of 0, 1, 2\N{HORIZONTAL ELLIPSIS} stages"],
         rows,
@@ -60,4 +59,4 @@ def _delays(arm: ArmScenario) -> str:
     usual = ", ".join(map(str, arm.delay))
     if arm.delay_if_high is None:
         return usual
-    return f"{usual}; if the outcome is high: {', '.join(map(str, arm.delay_if_high))}"
+    return f"{usual}\nif the outcome is high: " + ", ".join(map(str, arm.delay_if_high))

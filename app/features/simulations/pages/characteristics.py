@@ -33,6 +33,7 @@ def stops_section(results: list[SimulationResult]) -> Iterator[Block]:
                 _rows(wording.stopping_rows(result.stopping)),
                 "The share of trials that stop as each stage closes. The expected size is "
                 f"{expected} of {result.size:,}.",
+                even=True,
             )
 
 
@@ -59,6 +60,9 @@ def spread_section(result: SimulationResult, number: int) -> Iterator[Block]:
         caption += " The dashed line is the oracle."
     if len(result.allocation) > plots.MOST_STRATA_SHOWN:
         caption += f" Only the largest of {len(result.allocation)} strata are shown."
+    if plots.titles_by_level(result):
+        factors = " / ".join(result.allocation[0].covariates)
+        caption += f" The panels give the levels of {factors}."
     yield Heading(f"Allocation by stage: {result.design}", 3)
     yield Plot(plots.spread_plot(result, number), caption)
 
@@ -72,7 +76,7 @@ def _comparison_table(results: Sequence[SimulationResult]) -> Table:
     if fallbacks:
         caption += " A fallback's row gives the share of trials in which it fired at least once."
     headings = ["Design", *(result.design for result in results)]
-    return Table(headings, _rows(wording.figure_rows(results) | fallbacks), caption)
+    return Table(headings, _rows(wording.figure_rows(results) | fallbacks), caption, even=True)
 
 
 def _sizes_table(searches: list[SampleSizeResult]) -> Table:

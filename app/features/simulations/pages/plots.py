@@ -9,19 +9,22 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from app.formats.documents.plots import INK, MUTED, plot_svg, series_style, shortened
+from app.formats.documents.plots import INK, MUTED, on_lines, plot_svg, series_style
 from app.stats.design.strata import describe
 from app.stats.simulation.schemas import Estimate, PowerCurve, SampleSizeResult, SimulationResult
 
 MOST_STRATA_SHOWN = 12
 _PANELS_A_ROW = 3
 _Z_95 = 1.96
+# In characters: across the page, and on a line of a design's name.
+_TEXT_WIDTH, _NAME_WIDTH = 84, 34
 
 
 def comparison_plot(results: list[SimulationResult]) -> Markup:
     """Variance, failures and rejections side by side, with the oracle where there is one."""
     rates = [result.failure_rate for result in results if result.failure_rate]
     binary = len(rates) == len(results)
+    names = [on_lines(result.design, _NAME_WIDTH, 2) for result in results]
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, 2 + binary, sharey=True)
@@ -32,18 +35,21 @@ def comparison_plot(results: list[SimulationResult]) -> Markup:
             _dots(panels[1], "Failure rate", rates, best)
         _dots(panels[-1], "Rejection rate", [r.rejection_rate for r in results], [])
         for panel in panels[1:]:
-            panel.xaxis.set_major_formatter(PercentFormatter(1))
-        panels[0].set_yticks(range(len(results)), [shortened(r.design) for r in results])
+            # PercentFormatter adds zeros, which run together on a narrow panel.
+            panel.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 9):zg}%")
+        panels[0].set_yticks(range(len(results)), names)
         panels[0].set_ylim(len(results) - 0.5, -0.5)
 
     description = f"The designs against the oracle under {results[0].scenario}"
-    return plot_svg(draw, description, height=0.7 + 0.28 * len(results))
+    return plot_svg(draw, description, height=0.7 + 0.32 * len(results))
 
 
 def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Markup:
     """Power by effect and by size; one of the two lists may be empty."""
     pairings = curves or searches
-    legend_rows = ceil(len(pairings) / _PANELS_A_ROW)
+    names = [on_lines(pairing.design, _TEXT_WIDTH, 2) for pairing in pairings]
+    columns = min(_TEXT_WIDTH // max(map(len, names)), _PANELS_A_ROW) or 1
+    legend_lines = ceil(sum(len(name.splitlines()) for name in names) / columns)
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, bool(curves) + bool(searches), sharey=True, squeeze=False)[0]
@@ -59,12 +65,12 @@ def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Ma
         panels[0].yaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(
             [Line2D([], [], **series_style(number)) for number in range(len(pairings))],
-            [shortened(pairing.design) for pairing in pairings],
+            names,
             loc="outside lower center",
-            ncols=_PANELS_A_ROW,
+            ncols=columns,
         )
 
-    return plot_svg(draw, f"Power under {pairings[0].scenario}", height=2.5 + 0.2 * legend_rows)
+    return plot_svg(draw, f"Power under {pairings[0].scenario}", height=2.5 + 0.2 * legend_lines)
 
 
 def spread_plot(result: SimulationResult, number: int) -> Markup:
@@ -73,6 +79,12 @@ def spread_plot(result: SimulationResult, number: int) -> Markup:
     strata = [stratum for stratum in result.allocation if stratum in largest and stratum.share]
     columns = 2 if len(strata) == 4 else min(len(strata), _PANELS_A_ROW)
     rows, look = ceil(len(strata) / columns), series_style(number)
+    by_level = titles_by_level(result)
+    labels = [
+        " / ".join(s.covariates.values()) if by_level else describe(s.covariates) for s in strata
+    ]
+    titles = [on_lines(label, _TEXT_WIDTH // columns, 4) for label in labels]
+    row_height = 1.2 + 0.15 * max(len(title.splitlines()) for title in titles)
 
     def draw(figure: Figure) -> None:
         for position, stratum in enumerate(strata):
@@ -84,7 +96,7 @@ def spread_plot(result: SimulationResult, number: int) -> Markup:
             if result.oracle:
                 panel.plot(stages, [s.oracle or 0 for s in spreads], color=INK, ls="--", lw=1)
             panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), xlim=(0.8, len(stages) + 0.2))
-            panel.set_title(shortened(describe(stratum.covariates), 78 // columns))
+            panel.set_title(titles[position], fontsize=8)
             panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
             panel.grid(axis="y")
             if position % columns == 0:
@@ -93,7 +105,13 @@ def spread_plot(result: SimulationResult, number: int) -> Markup:
                 panel.set_xlabel("Stage")
 
     description = f"Allocation by stage of {result.design} under {result.scenario}"
-    return plot_svg(draw, description, height=0.35 + 1.35 * rows)
+    return plot_svg(draw, description, height=0.35 + row_height * rows)
+
+
+def titles_by_level(result: SimulationResult) -> bool:
+    """Whether the strata's names are so long that the panels leave out the factors."""
+    longest = max(len(describe(stratum.covariates)) for stratum in result.allocation)
+    return longest > 2 * _TEXT_WIDTH // _PANELS_A_ROW
 
 
 def _dots(

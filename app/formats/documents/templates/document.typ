@@ -2,13 +2,14 @@
 #let data = json(bytes(sys.inputs.document))
 #let (ink, muted, faint) = (rgb("#1a1a1a"), rgb("#595959"), rgb("#dddddd"))
 #let (accent, warning, alarm) = (rgb("#0072b2"), rgb("#d55e00"), rgb("#a03e00"))
+#let margin = (x: 16mm, y: 19mm)
 
 #set document(title: data.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.8pt, fill: ink, lang: "en", hyphenate: false, ligatures: false)
 #set par(leading: 0.6em, spacing: 1em)
 #set page(
   paper: "a4",
-  margin: (x: 16mm, y: 19mm),
+  margin: margin,
   header: context if here().page() > 1 {
     text(7.5pt, alarm, weight: "bold", data.marks.join(" "))
   },
@@ -27,7 +28,11 @@
 #show heading.where(level: 3): set text(9.5pt)
 #show heading.where(level: 3): set block(above: 1.6em, below: 0.8em)
 // A long name with no space in it would run out of its cell. A line may break at a box.
-#show regex("\S{24,}"): it => it.text.clusters().chunks(4).map(array.join).join(box())
+#let with-breaks(name) = name.text.matches(regex("[^_=-]+[_=-]*|[_=-]+")).map(piece => {
+  let letters = piece.text.clusters()
+  if letters.len() > 14 { letters.chunks(4).map(array.join) } else { piece.text }
+}).flatten().join(box())
+#show regex("\S{24,}"): with-breaks
 
 #let small(words) = text(7.6pt, muted, words)
 #let barred(colour, body) = block(
@@ -41,20 +46,30 @@
 )
 #let cell-inset(x, _) = (left: if x == 0 { 0pt } else { 4pt }, right: 4pt, y: 3.6pt)
 
-#let figures(part) = block(breakable: part.rows.len() > 12, above: 1.2em, below: 1.4em, {
+#let figures-and-caption(part) = {
   set text(7.6pt)
-  set table.cell(breakable: false)
+  // A row stays whole, unless it could be taller than a page.
+  set table.cell(breakable: part.rows.flatten().any(cell => cell.len() > 600))
+  show regex("\S{18,}"): it => if part.even { with-breaks(it) } else { it }
   let rows = part.rows.enumerate().map(((at, row)) => if at in part.strong { row.map(strong) } else { row })
+  let follows-numbers(x) = x > 0 and x in part.words and x - 1 not in part.words
   table(
     columns: part.widths.map(width => width * 1fr),
-    inset: cell-inset,
+    inset: (x, y) => cell-inset(x, y) + if follows-numbers(x) { (left: 9pt) },
     align: (x, y) => (if x in part.words { left } else { right }) + (if y == 0 { bottom } else { top }),
     stroke: (_, y) => (bottom: if y == 0 { 0.9pt + ink } else { 0.4pt + faint }),
     table.header(..part.headings.map(strong)),
     ..rows.flatten(),
   )
   if part.caption != "" { block(above: 0.8em, small(part.caption)) }
-})
+}
+
+// Only a table of over half a page may be split.
+#let figures(part) = context {
+  let body = figures-and-caption(part)
+  let long = part.rows.len() > 24 or measure(body, width: page.width - 2 * margin.x).height > page.height / 2
+  block(breakable: long, above: 1.2em, below: 1.4em, body)
+}
 
 #let facts(part) = block(breakable: false, above: 1.2em, below: 1.4em, {
   set text(7.6pt)
