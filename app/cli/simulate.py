@@ -26,7 +26,10 @@ def simulate(
         str | None, typer.Option(help="Compute on this Dask scheduler, such as tcp://HOST:8786.")
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(dir_okay=False, help="Write an HTML report to this file.")
+        Path | None,
+        typer.Option(
+            dir_okay=False, help="Write a report: a PDF if the name ends in .pdf, else HTML."
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
 ) -> None:
@@ -70,7 +73,7 @@ def _write_report(path: Path, request: "SimulationRequest", output: "SimulationO
     from app.formats.documents.rendering import render_document
 
     document = simulation_document(request, output)
-    save(path, render_document(document, "html"))
+    save(path, render_document(document, "pdf" if path.suffix.lower() == ".pdf" else "html"))
 
 
 def _print_tables(output: "SimulationOutput") -> None:

@@ -39,6 +39,14 @@ def test_tables_and_a_report(lagwise_simulate, tmp_path):
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.pdf", b"%PDF"), ("a.PDF", b"%PDF"), ("a.pdf.txt", b"<!DOCTYPE html>")]
+)
+def test_only_the_ending_pdf_gives_a_pdf(lagwise_simulate, tmp_path, name, start):
+    assert lagwise_simulate(raw_request(replicates=5), "--report", tmp_path / name).exit_code == 0
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
 def test_a_bad_request_is_explained(lagwise_simulate):
     run = lagwise_simulate(raw_request(stages=[0]))
     assert (run.exit_code, run.stdout) == (2, "")

@@ -73,6 +73,17 @@ def get_simulation_page(context: Context, id: _JobId) -> Response:
 
 
 @simulating(
+    "GET /v1/simulations/{id}/report.pdf",
+    "Download a simulation's report as a PDF",
+    *_ONCE_DONE,
+    gives="application/pdf",
+)
+def get_simulation_pdf(context: Context, id: _JobId) -> Response:
+    """The same, to print or to file."""
+    return download_document(service.page(context, id, "pdf"), "pdf", id)
+
+
+@simulating(
     "POST /v1/simulations/{id}/cancel",
     "Cancel a simulation",
     Permission.PLAN,

@@ -23,9 +23,9 @@ WHO = {
             complete_trial record_restore take_in_lost_entries close_stage list_interims
             get_interim get_interim_inputs get_allocation download_bundle analyse_interim
             analyse_final find_oracle compute_boundaries start_simulation list_simulations
-            get_simulation get_simulation_page cancel_simulation run_rerandomization
-            get_closed_report get_closed_report_page get_closed_report_pdf get_supplement
-            get_supplement_page get_supplement_pdf""",
+            get_simulation get_simulation_page get_simulation_pdf cancel_simulation
+            run_rerandomization get_closed_report get_closed_report_page get_closed_report_pdf
+            get_supplement get_supplement_page get_supplement_pdf""",
         "c": """enrol_participant record_outcome import_outcomes correct_baseline correct_outcome
             retract_outcome change_status""",
         "sc": "get_report get_report_page get_report_pdf",

@@ -1,7 +1,6 @@
 """The pages in a real browser, and the PDFs."""
 
 import re
-import unicodedata
 from functools import cache
 from io import BytesIO
 
@@ -13,13 +12,7 @@ from app.features.reports.rendering import render
 from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
 from tests.features.reports.histories import AWKWARD, NASTY, complete, reports_of, run_trial
-
-TOO_WIDE = """() => {
-    const edge = document.querySelector("main").getBoundingClientRect().right + 1;
-    const wide = [...document.querySelectorAll("table, p, h1")].filter(
-        part => part.getBoundingClientRect().left + part.scrollWidth > edge);
-    return wide.map(part => part.textContent.slice(0, 80));
-}"""
+from tests.support.documents import TOO_WIDE, squeezed, text_of
 
 # The other cases cover what these would.
 SLOW_AND_ALIKE = {
@@ -34,15 +27,6 @@ SLOW_AND_ALIKE = {
 def files_of(name, kind):
     document = document_of(reports_of(name)[kind])
     return as_html(document), PdfReader(BytesIO(as_pdf(document))).pages
-
-
-def squeezed(text):
-    """Layouts break lines where they like."""
-    return unicodedata.normalize("NFKC", re.sub(r"\s", "", text))
-
-
-def text_of(pages):
-    return squeezed("".join(page.extract_text() for page in pages))
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def is_done(job):
     return job["status"] == "done"
 
 
-def test_a_job_gives_the_numbers_of_the_command_and_a_page(own_api, database_url):
+def test_a_job_gives_the_numbers_of_the_command_and_a_report(own_api, database_url):
     api = own_api(database_url)
     request = REQUEST | {"id": "plan"}
     assert ok(api.post("/v1/simulations", json=request), 202)["id"] == "plan"
@@ -51,7 +51,12 @@ def test_a_job_gives_the_numbers_of_the_command_and_a_page(own_api, database_url
     direct = json.loads(simulate(SimulationRequest.checked(REQUEST)).model_dump_json())
     assert job.items() >= direct.items()
     assert job["progress"] == 1
-    assert "<svg" in api.get("/v1/simulations/plan/report.html").text
+    page, pdf = (api.get(f"/v1/simulations/plan/report.{form}") for form in ("html", "pdf"))
+    assert "<svg" in page.text
+    assert "default-src 'none'" in page.headers["content-security-policy"]
+    assert pdf.content.startswith(b"%PDF")
+    assert pdf.headers["content-type"] == "application/pdf"
+    assert pdf.headers["content-disposition"] == 'attachment; filename="plan.pdf"'
     assert ok(api.post("/v1/simulations/plan/cancel"))["status"] == "done"
     limited = api.with_roles("statistician", trials=["one"])
     refused(limited.get("/v1/simulations/plan"), 404, "simulation-not-found")
@@ -62,7 +67,8 @@ def test_a_cancelled_job_makes_way_for_the_next(own_api, database_url):
     api = own_api(database_url)
     long, short = (ok(api.post("/v1/simulations", json=r), 202)["id"] for r in (LONG, REQUEST))
     wait_for(api, long, lambda job: job["status"] == "running" and job["progress"] > 0)
-    refused(api.get(f"/v1/simulations/{long}/report.html"), 409, "simulation-not-done")
+    for form in "html", "pdf":
+        refused(api.get(f"/v1/simulations/{long}/report.{form}"), 409, "simulation-not-done")
     ok(api.trial().enrol("1"), 201)
     assert ok(api.post(f"/v1/simulations/{long}/cancel"))["status"] == "cancelled"
     wait_for(api, short, is_done)
