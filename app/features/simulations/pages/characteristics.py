@@ -33,7 +33,6 @@ def stops_section(results: list[SimulationResult]) -> Iterator[Block]:
                 _rows(wording.stopping_rows(result.stopping)),
                 "The share of trials that stop as each stage closes. The expected size is "
                 f"{expected} of {result.size:,}.",
-                even=True,
             )
 
 

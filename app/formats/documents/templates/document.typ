@@ -103,7 +103,7 @@
 #for (at, part) in data.blocks.enumerate() {
   let kinds = data.blocks.slice(calc.max(at - 1, 0), calc.min(at + 2, data.blocks.len())).map(x => x.kind)
   // A sentence that introduces a table or a plot stays on its page.
-  let introduces = kinds in (("heading", "paragraph", "table"), ("heading", "paragraph", "plot"))
+  let introduces = kinds in ("table", "facts", "plot").map(next => ("heading", "paragraph", next))
   let body = layouts.at(part.kind)(part)
   if introduces { block(sticky: true, body) } else { body }
 }
