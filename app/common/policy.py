@@ -67,7 +67,7 @@ _FIELD_VISIBILITY = {
         (
             *("protocol", "factor_order", "method_version", "commitment", "sites", "shown"),
             *("participant", "site", "sequence", "stage", "covariates", "origin", "imported"),
-            *("enrolled_at", "closed_at", "trigger", "status", "same_as"),
+            *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
         ),
         NOTHING,
     ),

@@ -22,7 +22,8 @@ def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) ->
     for side, given in ("old", event.old), ("new", event.new):
         if entry[side] == given:
             continue
-        stored, given = entry[side] or {}, given or {}
+        stored, given = dict(entry[side] or {}), given or {}
+        stored.pop("format", None)
         for name in _lacking_or_stray(stored, given, form.required(event.action)):
             raise Difference(
                 f"its {side} {name!s:.40} is {'stray' if name in stored else 'missing'}"

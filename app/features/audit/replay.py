@@ -42,12 +42,12 @@ class Replay:
         self.report: FinalReport | None = None
         """As recomputed, sentences and all."""
         self.stored_report: Fields | None = None
-        self._format = 1
+        self._formats: dict[str, int] = {}
 
     def apply(self, entry: Fields) -> None:
         trial, action, form = self.trial, entry["action"], format_of(entry)
-        require(form.number >= self._format, "its format is older than that of the entry before")
-        self._format, trial.now = form.number, datetime.fromisoformat(entry["at"])
+        require(form.number >= self._formats.get(action, 1), "its format is older than the last's")
+        self._formats[action], trial.now = form.number, datetime.fromisoformat(entry["at"])
         if action not in ("stage-closed", "trial-restored") and not is_importing(trial):
             require(not self.state.passed_cut_off(trial.now), "its stage was past its cut-off")
 

@@ -26,11 +26,6 @@ class Entry(BaseModel):
     previous: str = Field(description="The hash of the entry before.")
     salt: str | None = Field(description="Null if anything is withheld.")
     hash: str
-    format: int = Field(
-        1,
-        exclude_if=lambda number: number == 1,
-        description="Of the entry. Left out where it is 1.",
-    )
 
 
 class ShownEntry(Entry):

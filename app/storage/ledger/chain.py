@@ -74,6 +74,8 @@ class Event(NamedTuple):
 
 def entry_text(event: Event, number: int, previous: str, at: datetime, actor: Caller) -> str:
     """What is hashed. The salt stops a blinded reader from finding an arm by trying both."""
+    if mark := format_mark(event.action):
+        event = event._replace(new={**(event.new or {}), **mark})
     return canonical(
         {
             **event._asdict(),
@@ -82,6 +84,5 @@ def entry_text(event: Event, number: int, previous: str, at: datetime, actor: Ca
             "at": stamp(at),
             "actor": {"id": actor.id, "name": actor.name},
             "salt": secrets.token_hex(16),
-            **format_mark(),
         }
     )

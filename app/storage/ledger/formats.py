@@ -29,6 +29,7 @@ class EntryFormat:
         return EntryFormat(self.number + 1, {**self.fields, **added}, codes)
 
 
+_WITH_RESULTS = ("stage-closed", "trial-completed")
 _OUTCOME = "value delay late observed_at"
 _FIRST = EntryFormat(0, {}, frozenset()).extended(
     {
@@ -109,13 +110,15 @@ _FIRST = EntryFormat(0, {}, frozenset()).extended(
 FORMATS = [_FIRST]
 
 
-def format_mark() -> dict[str, int]:
-    """What a new entry says of its format. The first format says nothing."""
-    return {"format": len(FORMATS)} if len(FORMATS) > 1 else {}
+def format_mark(action: str) -> dict[str, int]:
+    """What goes in a new entry's `new`. One that asks no more than at first says nothing."""
+    first, newest = FORMATS[0], FORMATS[-1]
+    may_differ = action in _WITH_RESULTS or newest.required(action) != first.required(action)
+    return {"format": newest.number} if may_differ and newest is not first else {}
 
 
 def format_of(entry: Mapping[str, Any]) -> EntryFormat:
-    number = entry.get("format", 1)
+    number = (entry["new"] or {}).get("format", 1)
     if type(number) is not int or not 1 <= number <= len(FORMATS):
         raise Difference("its format is not one that this release knows; upgrade Lagwise")
     return FORMATS[number - 1]

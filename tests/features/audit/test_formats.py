@@ -71,7 +71,7 @@ def test_the_newest_format_lists_all_that_is_written_today(original):
     assert set(CHANGES) == {action for action in get_args(Action) if not action.startswith("key-")}
     assert set(CHANGES) <= set(newest.fields), DUE
     for entry in original["trail"]:
-        assert newest.required(entry["action"]) == set(entry["new"]), DUE
+        assert newest.required(entry["action"]) == set(entry["new"]) - {"format"}, DUE
 
     writers = "stats/methods", "stats/results", "stats/stopping/notes.py", "features/reports"
     sources = [
@@ -146,8 +146,9 @@ def test_a_later_format_asks_more_of_its_own_entries_alone(api, bundle, release_
     assert verify_bundle(bundle).difference is None
 
     trial.fill(20)
+    ok(trial.close(3), 201)
     trial.complete()
-    assert ["added" in interim for interim in trial.every("interims")] == [False, True]
+    assert ["added" in interim for interim in trial.every("interims")] == [False, True, True]
     assert trial.verifies()["report"]
     mixed = ok(trial.get("bundle"))
     assert trial.every("audit")[len(mixed["trail"]) - 1] == mixed["trail"][-1] | {"withheld": []}
@@ -157,12 +158,13 @@ def test_a_later_format_asks_more_of_its_own_entries_alone(api, bundle, release_
         note for note in mixed["report"]["notes"] if note["code"] != "added"
     ]
     assert "at notes" in verdict(without_note)
-    del first(without_note, "trial-completed")["format"]
-    assert "its format is older" in verdict(without_note)
-    del [x for x in mixed["trail"] if x["action"] == "stage-closed"][1]["new"]["interim"]["added"]
+    closings = [entry["new"] for entry in mixed["trail"] if entry["action"] == "stage-closed"]
+    del closings[2]["interim"]["added"]
     assert "at added" in verdict(mixed)
+    del closings[2]["format"]
+    assert "its format is older" in verdict(mixed)
 
 
 def test_an_entry_from_a_later_release_asks_for_an_upgrade(bundle):
-    bundle["trail"][-1]["format"] = len(formats.FORMATS) + 1
+    bundle["trail"][-1]["new"]["format"] = len(formats.FORMATS) + 1
     assert "upgrade Lagwise" in verdict(bundle)

@@ -69,7 +69,7 @@ def test_the_running_tally_is_the_tally_of_the_records():
             if count := len(values := records.value[people & (records.delay == delay)]):
                 outcomes[:, delay, arm, stratum, 0] = count, values.sum(), count * values.var()
         running.enrol(enrolled, Cohort(*outcomes))
-        running, expected = running.close_stage(), tally_records(design, records, stage)
+        tally, expected = running.close_stage(), tally_records(design, records, stage)
         for part in ("enrolled", "observed", "arrivals", "squares"):
-            assert getattr(running, part) == pytest.approx(getattr(expected, part))
-        assert running.sums == pytest.approx(expected.sums + expected.origin * expected.observed)
+            assert getattr(tally, part) == pytest.approx(getattr(expected, part))
+        assert tally.sums == pytest.approx(expected.sums + expected.origin * expected.observed)
