@@ -1,52 +1,98 @@
-"""Freeze this release's databases and bundle: python -m tests.frozen.freeze"""
+"""Freeze the code that is checked out as a release: python -m tests.frozen.freeze NAME"""
 
-import re
-import sqlite3
-import subprocess
+import shutil
 import sys
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from app.storage.db.migrate import latest_revision
-from tests.support.api import BINARY, Api, ok
-from tests.support.eventful import eventful_trial
+from tests.frozen import dumps
+from tests.frozen.command_surface import describe_commands, describe_settings, help_text
+from tests.frozen.exchanges import run
+from tests.frozen.inside import Settings, cli, latest_revision
+from tests.frozen.making import service, stateless, trials
+from tests.frozen.making.conduct import Conduct
+from tests.frozen.making.reads import read_as_stored, read_results
+from tests.frozen.making.recorder import START, Maker, Recorder, merged, unpinned
+from tests.frozen.making.staged_server import staged_server
+from tests.frozen.release import HERE, Release, libraries
 from tests.support.postgres import Postgres, find_binaries
-from tests.support.process import Server
-
-FOLDER = Path(__file__).parent / latest_revision()
-FINISHED = {
-    "outcome": BINARY,
-    "allocation": {"objective": "failures", "max_variance": 1.4},
-    "analysis": {"stopping": {"spending": "obrien_fleming"}},
-}
+from tests.support.process import KEY, lagwise
 
 
-def fill(database_url):
-    with Server(database_url) as server:
-        api = Api(server.url)
-        eventful_trial(api, {"allocation": {"assignment": "dbcd"}}, id="running", blinded=True)
-        finished = eventful_trial(api, FINISHED, id="finished")
-        finished.complete()
-        ok(finished.outcome("S2", 1), 201)
-        return finished.get("bundle").text
+def store(release, database_url):
+    """Gives each trial with the rest of its script, and the keys' secrets."""
+    begun = []
+    with staged_server(database_url, START, "first key") as server:
+        for name, script in trials.SCRIPTS.items():
+            trial = Conduct(name, Maker(server, name))
+            next(rest := script(trial))
+            begun.append((trial, rest))
+            if trial.get()["status"] == "complete":
+                release.write(
+                    f"bundles/{name}.json.gz", server.http.get(f"{trial.path}/bundle").text
+                )
+        secrets = service.store(Maker(server, "service"))
+        release.write("openapi.json", server.http.get("/openapi.json").json())
+    return begun, secrets
 
 
-def main():
-    if FOLDER.exists():
-        sys.exit(f"{FOLDER} exists. What a release has stored is never made again.")
-    FOLDER.mkdir()
-    with TemporaryDirectory() as scratch:
-        (FOLDER / "bundle.json").write_text(fill(f"sqlite:///{scratch}/lagwise.db"))
-        with closing(sqlite3.connect(f"{scratch}/lagwise.db")) as connection:
-            (FOLDER / "sqlite.sql").write_text("\n".join(connection.iterdump()) + "\n")
+def record(release, kind, new_database):
+    """Store the trials, dump them, and give the exchanges with copies loaded from the dump."""
+    begun, secrets = store(release, original := new_database())
+    release.write(f"{kind}.sql.gz", dump := dumps.dump(original))
+    recorded = {}
+    with staged_server(dumps.load(dump, new_database())) as server:
+        for trial, rest in begun:
+            trial.call = Recorder(server)
+            read_as_stored(trial)
+            next(rest, None)
+            read_results(trial)
+            recorded[f"trials/{trial.id}"] = trial.call.exchanges
+        stateless.analyse(call := Recorder(server))
+        recorded["analyses"] = call.exchanges
+    for name, script in service.SCRIPTS.items():
+        with staged_server(dumps.load(dump, new_database())) as server:
+            script(call := Recorder(server), secrets)
+            recorded[f"service/{name}"] = call.exchanges
+    return recorded
+
+
+def record_commands(release, database_url):
+    dumps.load(release.text("sqlite.sql.gz"), database_url)
+    assert lagwise("migrate", database_url=database_url).returncode == 0
+    for request, exit_code in stateless.commands():
+        reply = run(release, request, database_url)
+        assert reply["exit_code"] == exit_code, reply
+        yield {"request": request, "reply": unpinned(reply, ["versions", "as_of"])}
+
+
+def freeze(release, scratch):
+    files = (f"sqlite:///{scratch}/{number}.db" for number in count())
+    on_sqlite = record(release, "sqlite", lambda: next(files))
     with closing(Postgres(find_binaries())) as postgres:
-        fill(url := postgres.new_database())
-        command = [postgres.binaries / "pg_dump", "--no-owner", "--inserts", url]
-        dump = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    # Without comments and psql's own commands, any driver can load it.
-    (FOLDER / "postgresql.sql").write_text(re.sub(r"(?m)^(--|\\|$).*\n", "", dump))
+        on_postgresql = record(release, "postgresql", postgres.new_database)
+    for name, exchanges in merged(on_sqlite, on_postgresql).items():
+        release.write(f"requests/{name}.json.gz", exchanges)
+    release.write("requests/commands.json.gz", list(record_commands(release, next(files))))
+    release.write("commands.json", commands := describe_commands(cli))
+    release.write("help.txt", "".join(f"$ {c} --help\n{help_text(cli, c)}" for c in commands))
+    release.write("settings.json", describe_settings(Settings))
+    facts = {"schema": latest_revision(), "libraries": libraries(), "admin_key": KEY}
+    release.write("release.json", facts)
+
+
+def main(arguments):
+    if len(arguments) != 1:
+        sys.exit(__doc__)
+    if (folder := HERE / arguments[0]).exists():
+        sys.exit(f"{folder} exists. What a release has stored is never made again.")
+    # Moved into place only when whole, so that a failed run leaves nothing to be refused.
+    with TemporaryDirectory() as scratch:
+        freeze(release := Release(Path(scratch, "release")), scratch)
+        shutil.move(release.folder, folder)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,0 +1,71 @@
+"""Sending requests and keeping them with their replies."""
+
+import re
+import secrets
+from datetime import UTC, datetime, timedelta
+
+from tests.frozen.exchanges import send
+from tests.frozen.replies import VARIES
+
+START = datetime(2025, 1, 6, 9, tzinfo=UTC)
+
+_TIME_OR_HEX = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+Z?|[0-9a-f]{12,}")
+
+
+class Maker:
+    """For what goes into the dumps. Times and luck are the same on every run."""
+
+    def __init__(self, server, luck):
+        self.server, self.luck, self.now = server, luck, START
+
+    def move_to(self, time):
+        self.now = time
+
+    def __call__(self, method, path, status=200, **request):
+        self.now += timedelta(seconds=61, microseconds=250)
+        self.server.set(self.now, self.luck)
+        reply = send(self.server.http, {"method": method, "path": path, **request})
+        assert reply["status"] == status, (path, request, reply)
+        return reply.get("body")
+
+
+class Recorder:
+    """For what is replayed. Luck is real, and so is time until it is moved."""
+
+    def __init__(self, server):
+        self.server, self.exchanges, self.at = server, [], None
+        # Times then differ between two recordings, which is how they are known to vary.
+        self._lag = timedelta(microseconds=secrets.randbelow(10**9))
+
+    def move_to(self, time):
+        self.at = time
+
+    def __call__(self, method, path, status=200, varies=(), **request):
+        request = {"method": method, "path": path, **request}
+        if self.at:
+            request["at"] = self.at.isoformat()
+        self.server.set(self.at and self.at + self._lag, None)
+        reply = send(self.server.http, request)
+        assert reply["status"] == status and reply.get("opens", True), (path, reply)
+        self.exchanges.append({"request": request, "reply": unpinned(reply, varies)})
+        return reply.get("body")
+
+
+def unpinned(value, names):
+    """With the fields of these names left free, such as the release's own version."""
+    if not isinstance(value, dict):
+        return value
+    return {name: VARIES if name in names else unpinned(v, names) for name, v in value.items()}
+
+
+def merged(one, other, place=""):
+    """Two databases' recordings as one. They may differ only in times, hashes and ids."""
+    if one == other:
+        return one
+    if isinstance(one, dict) and one.keys() == other.keys():
+        return {name: merged(one[name], other[name], f"{place}.{name}") for name in one}
+    if isinstance(one, list) and len(one) == len(other):
+        return [merged(item, other[at], f"{place}[{at}]") for at, item in enumerate(one)]
+    made_anew = isinstance(one, str) and _TIME_OR_HEX.fullmatch(one)
+    assert made_anew and ".reply." in place, f"The databases differ at {place}: {one}, {other}"
+    return VARIES
