@@ -1,0 +1,101 @@
+"""Each release's trials open, verify and carry on, and its requests get the answers they got."""
+
+from contextlib import ExitStack
+from datetime import datetime
+from functools import cache
+
+import pytest
+
+from tests.frozen import dumps
+from tests.frozen.exchanges import run, send
+from tests.frozen.inside import clock, latest_revision, verify_bundle
+from tests.frozen.release import RELEASES, each, libraries
+from tests.frozen.replies import differences
+from tests.support.api import Api, Trial, ok
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=str)
+# Pages are slow, and are drawn from replies that are compared on both databases.
+SERVICE = [
+    (release, name, kind)
+    for release, name in each("requests/service")
+    for kind in (["sqlite"] if name == "pages" else ["sqlite", "postgresql"])
+]
+COMMANDS = [
+    pytest.param(release, exchange, id=f"{release}-{' '.join(exchange['request']['arguments'])}")
+    for release in RELEASES
+    for exchange in release.read("requests/commands.json.gz")
+]
+
+
+@pytest.fixture(scope="module")
+def load(serve, new_database):
+    def api_on_a_copy(release, kind, stack):
+        url = dumps.load(release.text(f"{kind}.sql.gz"), new_database(kind))
+        return Api(serve(url, stack).url, release.facts["admin_key"], url)
+
+    return api_on_a_copy
+
+
+@pytest.fixture(scope="module")
+def shared_copy(load):
+    """One for each purpose, whose tests cannot change one another's answers."""
+    with ExitStack() as stack:
+        yield cache(lambda release, kind, _purpose: load(release, kind, stack))
+
+
+def require_the_same(release, exchange, reply):
+    request = exchange["request"]
+    roughly = request.get("random", False) and release.facts["libraries"] != libraries()
+    found = differences(exchange["reply"], reply, other_random_numbers=roughly)
+    asked = request.get("arguments") or f"{request['method']} {request['path']}"
+    assert not found, "\n".join([str(asked), *found[:20], str(reply.get("body"))[:300]])
+
+
+def replay(release, name, api, monkeypatch):
+    for exchange in release.read(f"requests/{name}.json.gz"):
+        if at := exchange["request"].get("at"):
+            monkeypatch.setattr(clock, "now", lambda at=at: datetime.fromisoformat(at))
+        require_the_same(release, exchange, send(api.http, exchange["request"]))
+
+
+def test_at_most_the_newest_schema_is_not_yet_frozen():
+    assert int(latest_revision()) - max(int(release.facts["schema"]) for release in RELEASES) <= 1
+
+
+@each_release
+def test_a_database_is_brought_up_to_the_newest_schema(release, kind, shared_copy):
+    assert dumps.revision(shared_copy(release, kind, "trials").database_url) == latest_revision()
+
+
+@pytest.mark.parametrize(("release", "name"), each("bundles"), ids=str)
+def test_a_bundle_verifies_in_full(release, name):
+    bundle = release.read(f"bundles/{name}.json.gz")
+    actions, found = [entry["action"] for entry in bundle["trail"]], verify_bundle(bundle)
+    assert found.difference is None
+    assert (found.holds, found.report, found.entries) == (True, True, len(actions))
+    assert found.interims == actions.count("stage-closed")
+    assert found.assignments + found.on_trust == actions.count("participant-enrolled")
+
+
+@pytest.mark.parametrize(("release", "name"), each("requests/trials"), ids=str)
+def test_a_trial_opens_and_carries_on_as_it_did(release, name, kind, shared_copy, monkeypatch):
+    api = shared_copy(release, kind, "trials")
+    replay(release, f"trials/{name}", api, monkeypatch)
+    assert verify_bundle(ok(Trial(api, name).get("bundle"))).difference is None
+
+
+@pytest.mark.parametrize(("release", "name", "kind"), SERVICE, ids=str)
+def test_the_service_answers_as_it_did(release, name, kind, load, monkeypatch):
+    with ExitStack() as stack:
+        replay(release, f"service/{name}", load(release, kind, stack), monkeypatch)
+
+
+@each_release
+def test_analyses_give_what_they_gave(release, shared_copy, monkeypatch):
+    replay(release, "analyses", shared_copy(release, "sqlite", "trials"), monkeypatch)
+
+
+@pytest.mark.parametrize(("release", "exchange"), COMMANDS)
+def test_a_command_gives_what_it_gave(release, exchange, shared_copy):
+    database_url = shared_copy(release, "sqlite", "commands").database_url
+    require_the_same(release, exchange, run(release, exchange["request"], database_url))
