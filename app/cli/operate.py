@@ -57,7 +57,7 @@ def restored(
     reason: Annotated[str, typer.Option(help="What happened. It goes on each trial's trail.")],
 ) -> None:
     """Run after restoring a database and before serving it: pauses trials and renews seeds."""
-    from app.common.requests.reasons import Reasoned
+    from app.common.requests.trial_changes import Reasoned
     from app.features.recovery.service import restore_all
     from app.startup import restore_notice
 

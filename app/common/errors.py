@@ -165,6 +165,12 @@ class OutcomeExists(Refusal):
     status, code = 409, "outcome-exists"
 
 
+class DuplicateId(Refusal):
+    """This id is marked as a duplicate. The person's outcome belongs under their first id."""
+
+    status, code = 409, "duplicate-id"
+
+
 class NoOutcome(Refusal):
     """This participant has no outcome to correct."""
 
@@ -172,7 +178,7 @@ class NoOutcome(Refusal):
 
 
 class PracticeMismatch(Refusal):
-    """A practice entry was sent to a real trial, or a real one to a practice trial."""
+    """A practice request was sent to a real trial, or a real one to a practice trial."""
 
     status, code = 409, "practice-mismatch"
 

@@ -1,14 +1,16 @@
 """Declaring a keyed route, with all that the OpenAPI document says of it."""
 
 import inspect
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, TypeVar, cast, get_type_hints
 
 from fastapi import APIRouter, Response
 
 from app.common import errors
 from app.common.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES
 from app.common.policy import ALLOWED, Permission
+from app.storage.ledger.context import TrialContext
 from app.web.admission import KeyedRoute, RouteTerms
 from app.web.problems import documented
 
@@ -42,7 +44,7 @@ class Routes:
         permission: Permission,
         *refusals: type[errors.Refusal],
         creates: type | None = None,
-        example: object = None,
+        example: Mapping[str, object] | None = None,
         bulk: bool = False,
         gives: str | None = None,
         **options: Any,
@@ -52,6 +54,10 @@ class Routes:
         roles = list(ALLOWED[permission])
         if "{trial}" in path:
             refusals = (errors.TrialNotFound, errors.UnknownMethod, *refusals)
+        changes_a_trial = "{trial}" in path and method != "GET"
+        if changes_a_trial:
+            refusals = (*refusals, errors.PracticeMismatch)
+            example = None if example is None else {"practice": True, **example}
         responses = documented(*_ALWAYS_POSSIBLE, *refusals)
         responses[400] = _NOT_HTTP
         extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
@@ -66,6 +72,8 @@ class Routes:
             extra["requestBody"] = {"content": {"application/json": {"example": example}}}
 
         def register(endpoint: Endpoint) -> Endpoint:
+            if changes_a_trial:
+                endpoint = _for_the_same_kind_only(endpoint)
             vars(endpoint)["terms"] = RouteTerms(
                 permission, MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES
             )
@@ -83,3 +91,22 @@ class Routes:
             return endpoint
 
         return register
+
+
+def _for_the_same_kind_only(endpoint: Endpoint) -> Endpoint:
+    """Binds the endpoint's trial to its request's `practice`, so that no service can forget it."""
+    names = [
+        name
+        for name, kind in get_type_hints(endpoint).items()
+        if "practice" in getattr(kind, "model_fields", ()) and name != "return"
+    ]
+    assert len(names) == 1, f"{endpoint.__name__} changes a trial, so its request needs `practice`"
+
+    def bound(context: TrialContext, **given: Any) -> Any:
+        return endpoint(context.expecting(given[names[0]].practice), **given)
+
+    async def awaited(**given: Any) -> Any:
+        return await bound(**given)
+
+    wrapper = awaited if inspect.iscoroutinefunction(endpoint) else bound
+    return cast(Endpoint, wraps(endpoint)(wrapper))

@@ -71,4 +71,9 @@ def complete_document(document: dict[str, Any]) -> dict[str, Any]:
     }
     problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
     components["schemas"] |= {**problem.pop("$defs", {}), "Problem": problem}
+    for operations in document["paths"].values():
+        for parameter in (p for spec in operations.values() for p in spec.get("parameters", ())):
+            # An upload has no example body to carry it.
+            if parameter["name"] == "practice":
+                parameter["example"] = True
     return document

@@ -12,15 +12,19 @@ from app.common.limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH
 
 # An invisible character would let one person in under two ids that look alike.
 _INVISIBLE = {"Cc", "Cf", "Zl", "Zp"}
+# Persian and Sinhala are spelt with these, but not every keyboard has them.
+_JOINERS = "\u200c\u200d"
+_WITHOUT_JOINERS = str.maketrans("", "", _JOINERS)
 _CHOICES_SHOWN = 20
 _SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 
 
 def fold(name: str) -> str:
-    """What is compared: letter case, outer spaces and the encoding of accents do not count."""
+    """What is compared: case, outer spaces, joiners and the encoding of accents do not count."""
     if name.isascii():
         return name.strip().lower()
-    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name.strip()).casefold())
+    name = name.translate(_WITHOUT_JOINERS).strip()
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).casefold())
 
 
 def choices(names: Sequence[str]) -> str:
@@ -55,8 +59,17 @@ def _trimmed(text: str, forbidden: Iterable[str]) -> str:
 
 
 def _name(text: str) -> str:
-    suspects = "" if text.isprintable() else text
-    return _trimmed(text, (c for c in suspects if unicodedata.category(c) in _INVISIBLE))
+    suspects = enumerate("" if text.isprintable() else text)
+    invisible = (at for at, c in suspects if unicodedata.category(c) in _INVISIBLE)
+    return _trimmed(text, (text[at] for at in invisible if not _joins_a_word(text, at)))
+
+
+def _joins_a_word(text: str, at: int) -> bool:
+    before, after = text[at - 1 : at] if at else "", text[at + 1 : at + 2]
+    if text[at] not in _JOINERS or not before.isprintable():
+        return False
+    # In some scripts a joiner ends a word, or follows a digit or a vowel sign.
+    return not before.isascii() or (before.isalpha() and after.isalpha())
 
 
 def _prose(text: str) -> str:

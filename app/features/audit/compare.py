@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from app.common.errors import Mistake, Place
 from app.stats.core.schemas import IS_SENTENCE, Note
 from app.storage.ledger.chain import Computed, Event, Fields, canonical
-from app.storage.ledger.difference import Difference, is_close, require
+from app.storage.ledger.difference import Difference, is_close, is_same, require
 from app.storage.ledger.formats import EntryFormat
 
 _ABOUT = ("participant", "site")
@@ -32,7 +32,9 @@ def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) ->
             if isinstance(given[name], Computed):
                 require_close(value, given[name], f"the {name.replace('_', ' ')}", form)
             else:
-                require(value == given[name], f"its {side} {name} is not what the trail gives")
+                require(
+                    is_same(value, given[name]), f"its {side} {name} is not what the trail gives"
+                )
 
 
 def require_close(stored: object, computed: Computed, what: str, form: EntryFormat) -> None:

@@ -7,7 +7,7 @@ from app.features.audit.replay import Replay
 from app.storage.db.tables import interims
 from app.storage.ledger.chain import Fields
 from app.storage.ledger.changes.lifecycle import REPORT
-from app.storage.ledger.difference import require
+from app.storage.ledger.difference import is_same, require
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.view import TrialView
 
@@ -32,9 +32,13 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         require(getattr(stored, name) == value, f"The trial's {name} is not what the trail gives")
     _compare_people(view, trial.history.people)
     require(
-        view.probabilities() == trial.probabilities(), "A stored probability is not the trail's"
+        is_same(view.probabilities(), trial.probabilities()),
+        "A stored probability is not the trail's",
     )
-    require(view.cells() == trial.cells, "The open stage's counts are not the trail's")
+    require(
+        is_same([*map(list, view.cells())], [*map(list, trial.cells)]),
+        "The open stage's counts are not the trail's",
+    )
     unclosed = ~interims.c.stage.between(1, stored.stage - 1)
     require(not view.interim_texts("look", unclosed), "A stored interim is not on the trail")
     report = json.loads(view.document(REPORT) or "null")
@@ -48,7 +52,7 @@ def _compare_people(view: TrialView, replayed: list[Person]) -> None:
         require(row, f"Participant {person.sequence} is on the trail but not in the table")
         for name in PERSON_FIELDS if row != person else ():
             require(
-                getattr(row, name) == getattr(person, name),
+                is_same(getattr(row, name), getattr(person, name)),
                 f"Participant {person.sequence}: the stored {name} is not what the trail gives",
             )
     require(next(people, None) is None, "The table has a participant who is not on the trail")

@@ -5,6 +5,7 @@ from app.features.corrections.schemas import (
     AboutParticipant,
     BaselineCorrection,
     OutcomeCorrection,
+    SiteCorrection,
     StatusChange,
     Unblinding,
 )
@@ -38,11 +39,27 @@ def correct_baseline(context: OnTrial, request: BaselineCorrection) -> Participa
 
 
 @correcting(
+    "POST /v1/trials/{trial}/corrections/site",
+    "Change a participant's site",
+    Permission.ENTER,
+    *_REFUSALS,
+    example=_example("Moved house.", site="south"),
+)
+def correct_site(context: OnTrial, request: SiteCorrection) -> Participant:
+    """For someone who was enrolled at the wrong site, or has moved. Your key must cover both sites.
+
+    The new site's keys see them from now on. Their arm and their stratum stay as they are.
+    """
+    return service.correct_site(context, request)
+
+
+@correcting(
     "POST /v1/trials/{trial}/corrections/outcome",
     "Correct an outcome",
     Permission.ENTER,
     *_REFUSALS,
     errors.NoOutcome,
+    errors.DuplicateId,
     example=_example("The digits were swapped.", value=4.2),
 )
 def correct_outcome(context: OnTrial, request: OutcomeCorrection) -> Participant:
@@ -87,5 +104,8 @@ def change_status(context: OnTrial, request: StatusChange) -> Participant:
     example=_example("Suspected serious reaction; the treating doctor needs to know."),
 )
 def unblind_participant(context: OnTrial, request: AboutParticipant) -> Unblinding:
-    """Shows the arm in this one answer. Your name, the time and the reason go on the trail."""
+    """Shows the arm in this one answer. Your name, the time and the reason go on the trail.
+
+    For a real person, set `practice` to false, and give their id and your own reason.
+    """
     return service.unblind(context, request)

@@ -3,8 +3,8 @@ from collections.abc import Iterator
 from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
-from app.common.requests.reasons import Reasoned
 from app.common.requests.text import Name
+from app.common.requests.trial_changes import Reasoned
 from app.common.requests.values import Measurement, Time
 from app.stats.design.record import ParticipantStatus
 
@@ -15,6 +15,10 @@ class AboutParticipant(Reasoned):
 
 class BaselineCorrection(AboutParticipant):
     covariates: dict[Name, Name] = Field(description="The right level of every factor.")
+
+
+class SiteCorrection(AboutParticipant):
+    site: Name = Field(description="The site that looks after the participant from now on.")
 
 
 class OutcomeCorrection(AboutParticipant):

@@ -1,18 +1,22 @@
 from app.common.errors import InvalidInput, Mistake, NoOutcome, refuse_mistakes
 from app.common.policy import Visibility
+from app.common.requests.text import fold
 from app.features.corrections.schemas import (
     AboutParticipant,
     BaselineCorrection,
     OutcomeCorrection,
+    SiteCorrection,
     StatusChange,
     Unblinding,
 )
 from app.features.participants.schemas import Participant
-from app.storage.ledger.changes.details import BaselineCorrected, StatusChanged
+from app.storage.ledger.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
 from app.storage.ledger.changes.disclosures import ParticipantUnblinded
 from app.storage.ledger.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
 from app.storage.ledger.context import TrialContext, log_read
+from app.storage.ledger.enrolment_checks import site_mistakes
 from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.outcome_checks import require_not_duplicate
 from app.storage.ledger.person import Person
 
 
@@ -25,10 +29,21 @@ def correct_baseline(context: TrialContext, request: BaselineCorrection) -> Part
         return _shown(ledger, person)
 
 
+def correct_site(context: TrialContext, request: SiteCorrection) -> Participant:
+    with context.change() as ledger:
+        refuse_mistakes(site_mistakes(ledger.state, request.site))
+        person, site = ledger.person(request.participant), ledger.state.sites[fold(request.site)]
+        ledger.caller.require_site(site)
+        ledger.apply(SiteCorrected(person, site, reason=request.reason))
+        return _shown(ledger, person)
+
+
 def correct_outcome(context: TrialContext, request: OutcomeCorrection) -> Participant:
     with context.change() as ledger:
         refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
         person = _with_outcome_history(ledger, request.participant)
+        if person.value != request.value:
+            require_not_duplicate(ledger, person)
         change = OutcomeRecorded if person.value is None else OutcomeCorrected
         observed_at = request.observed_at or person.observed_at
         ledger.apply(change(person, request.value, observed_at, reason=request.reason))

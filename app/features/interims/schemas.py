@@ -2,13 +2,13 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from app.common.requests.model import Input
+from app.common.requests.trial_changes import TrialChangeRequest
 from app.stats.design.design import StageNumber
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Probabilities
 
 
-class CloseRequest(Input):
+class CloseRequest(TrialChangeRequest):
     stage: StageNumber = Field(description="The open stage. Naming it makes a retry harmless.")
 
 

@@ -32,10 +32,8 @@ _enrolments = Batches(service.enrol_each)
     errors.TrialFull,
     errors.TrialPaused,
     errors.TrialComplete,
-    errors.PracticeMismatch,
     creates=Assignment,
     example={
-        "practice": True,
         "id": examples.PARTICIPANT,
         "covariates": {"sex": "F"},
         "site": "north",
@@ -83,9 +81,9 @@ def get_participant(
     Permission.ENTER,
     errors.ParticipantNotFound,
     errors.OutcomeExists,
-    errors.PracticeMismatch,
+    errors.DuplicateId,
     creates=Outcome,
-    example={"practice": True, "participant": examples.PARTICIPANT, "value": 2.4},
+    example={"participant": examples.PARTICIPANT, "value": 2.4},
 )
 def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
     """Each participant has one outcome. To change one, see "Put mistakes right".

@@ -4,8 +4,8 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from app.common.policy import shows
-from app.common.requests.model import Input
 from app.common.requests.text import Name
+from app.common.requests.trial_changes import TrialChangeRequest
 from app.common.requests.values import Measurement, Time
 from app.stats.design.record import ParticipantStatus
 from app.stats.design.strata import Covariates
@@ -14,23 +14,19 @@ from app.storage.ledger.enrolment_checks import ParticipantId
 from app.storage.ledger.person import Origin, Person
 from app.storage.ledger.view import TrialView
 
-_PRACTICE = "If given, the entry is refused unless the trial is of the same kind."
 
-
-class EnrolmentRequest(Input):
+class EnrolmentRequest(TrialChangeRequest):
     id: ParticipantId = Field(description="Text, in quotes: `001` and `1` are different people.")
     covariates: dict[Name, Name] = Field(
         default_factory=dict, description="The participant's level of each of the trial's factors."
     )
     site: Name | None = Field(None, description="Needed if you work for several sites.")
-    practice: bool | None = Field(None, strict=True, description=_PRACTICE)
 
 
-class OutcomeRequest(Input):
+class OutcomeRequest(TrialChangeRequest):
     participant: Name
     value: Measurement = Field(description="A number; 0 or 1 for a binary outcome.")
     observed_at: Time | None = Field(None, description="When it was measured. Only kept on record.")
-    practice: bool | None = Field(None, strict=True, description=_PRACTICE)
 
 
 class Assignment(BaseModel):
@@ -74,11 +70,13 @@ class Outcome(BaseModel):
 class Participant(Assignment):
     outcome: Outcome | None
     corrected_covariates: Covariates | None
+    original_site: str | None = Field(description="If `site` was changed: as at randomization.")
     status: ParticipantStatus
     same_as: str | None = Field(description="For a duplicate: the person's first id.")
     unblinded: bool
     origin: Origin
     withheld: list[str] = Field(description="The fields that your key may not see; they are null.")
+    notices: list[str] = Field(description="What may need doing about this participant.")
 
     @classmethod
     def of(cls, view: TrialView, person: Person) -> Self:
@@ -88,12 +86,23 @@ class Participant(Assignment):
             **_assignment(view, person),
             outcome=Outcome.of(person) if allowed["outcome"] and person.value is not None else None,
             corrected_covariates=None if corrected is None else view.state.design.strata[corrected],
+            original_site=person.original_site,
             status=person.status,
             same_as=person.same_as,
             unblinded=person.unblinded,
             origin=person.origin,
             withheld=[field for field, shown in allowed.items() if not shown],
+            notices=_notices(person) if allowed["outcome"] else [],
         )
+
+
+def _notices(person: Person) -> list[str]:
+    if person.analysed or person.value is None:
+        return []
+    return [
+        "This id is a duplicate, so its outcome is not analysed. If the person has no outcome "
+        "under their first id, record it there."
+    ]
 
 
 def _assignment(view: TrialView, person: Person) -> Fields:
@@ -104,7 +113,7 @@ def _assignment(view: TrialView, person: Person) -> Fields:
         "sequence": person.sequence,
         "stage": person.stage,
         "covariates": protocol.design.strata[person.stratum],
-        "site": person.site,
+        "site": person.current_site,
         "enrolled_at": person.enrolled_at,
         "practice": protocol.practice,
     }

@@ -1,8 +1,16 @@
 from collections.abc import Sequence
 
-from app.common.errors import Mistake, OutcomeExists, ParticipantExists, Refusal, refuse_mistakes
+from app.common.errors import (
+    DatabaseUnavailable,
+    Mistake,
+    OutcomeExists,
+    ParticipantExists,
+    Refusal,
+    refuse_mistakes,
+)
 from app.common.paging import Page, Paging
 from app.common.policy import Visibility
+from app.common.requests.text import fold
 from app.features.participants.schemas import (
     Assignment,
     EnrolmentRequest,
@@ -14,20 +22,39 @@ from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.enrolment_checks import require_same_kind, site_mistakes, site_name
+from app.storage.ledger.enrolment_checks import (
+    look_alike_mistake,
+    site_factor_mistakes,
+    site_mistakes,
+    site_name,
+)
 from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.outcome_checks import require_not_duplicate
 from app.storage.ledger.person import Person
 
+_Answer = tuple[Assignment, bool] | Exception
 
-def enrol_each(
-    requests: Sequence[tuple[TrialContext, EnrolmentRequest]],
-) -> list[tuple[Assignment, bool] | Refusal]:
+
+def enrol_each(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -> list[_Answer]:
     """Enrolments to one trial, in turn, in one transaction. All are answered after its commit."""
-    answers: list[tuple[Assignment, bool] | Refusal] = []
-    with requests[0][0].change() as ledger:
+    try:
+        return _enrol_together(requests)
+    except DatabaseUnavailable as outage:
+        return [outage] * len(requests)
+    except Exception as fault:
+        if len(requests) == 1:
+            return [fault]
+    # Nothing was stored. Alone, only the one that caused the fault meets it again.
+    return [answer for request in requests for answer in enrol_each([request])]
+
+
+def _enrol_together(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -> list[_Answer]:
+    answers: list[_Answer] = []
+    with requests[0][0].expecting(None).change() as ledger:
         for context, request in requests:
             ledger.caller = context.caller
             try:
+                ledger.state.require_kind(context.practice)
                 answers.append(_enrol(ledger, request))
             except Refusal as refusal:
                 answers.append(refusal)
@@ -36,11 +63,11 @@ def enrol_each(
 
 def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outcome, bool]:
     with context.change() as ledger:
-        require_same_kind(ledger.state, request.practice)
         refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
         person = ledger.person(request.participant)
         if (person.value, person.observed_at) == (request.value, request.observed_at):
             return Outcome.of(person), False
+        require_not_duplicate(ledger, person)
         _require_no_outcome(person, request)
         ledger.apply(OutcomeRecorded(person, request.value, request.observed_at))
         return Outcome.of(person), True
@@ -63,8 +90,8 @@ def list_participants(context: TrialContext, paging: Paging) -> Page[Participant
 def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
     """Every refusal comes before the first write, since the transaction goes on after one."""
     state = ledger.state
-    require_same_kind(state, request.practice)
-    person = ledger.find(request.id)
+    alike = ledger.find_alike(request.id)
+    person = alike if alike and fold(alike.id) == fold(request.id) else None
     site, mistakes = _site(ledger, request.site, person)
     refuse_mistakes([*state.design.strata.mistakes(request.covariates), *mistakes])
     ledger.caller.require_site(site)
@@ -73,6 +100,11 @@ def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]
         _require_same_enrolment(request, person, stratum, site)
         log_read(ledger, "an assignment, on a retry", Visibility.ARMS, person)
         return Assignment.of(ledger, person), False
+    if alike:
+        detail = f"Nobody was randomized. {look_alike_mistake(request.id, alike.id)}"
+        raise ParticipantExists(detail, [Mistake(("id",), detail)])
+    refuse_mistakes(site_factor_mistakes(state.protocol, state.sites, site, stratum))
+
     state.require_enrolling()
     if state.closes_on_next_enrolment:
         ledger.apply(StageClosed("when_full", ledger.now))
@@ -86,8 +118,10 @@ def _site(
 ) -> tuple[str | None, list[Mistake]]:
     """The site that is meant, or why there is none."""
     # A retry stays a retry although sites were added since the first try.
-    if named is None and known and ledger.caller.covers_site(known.site):
-        return known.site, []
+    if named is None and known:
+        for site in known.current_site, known.site:
+            if ledger.caller.covers_site(site):
+                return site, []
     named = named or ledger.caller.only_site(ledger.state.sites)
     mistakes = list(site_mistakes(ledger.state, named))
     return (None if mistakes else site_name(ledger.state, named)), mistakes
@@ -96,7 +130,7 @@ def _site(
 def _require_same_enrolment(
     request: EnrolmentRequest, person: Person, stratum: int, site: str | None
 ) -> None:
-    if (person.stratum, person.site) == (stratum, site):
+    if person.stratum == stratum and site in (person.site, person.current_site):
         return
     # The same words whatever differs, so that nothing is learnt of someone at another site.
     detail = (

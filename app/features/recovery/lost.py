@@ -4,11 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from app.common.errors import Mistake, refuse_mistakes
+from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.features.recovery.schemas import LostAssignment, LostEntries, LostOutcome
 from app.storage.ledger.backfill import PastOutcome
-from app.storage.ledger.enrolment_checks import site_mistakes, site_name
+from app.storage.ledger.enrolment_checks import (
+    look_alike_mistake,
+    site_factor_mistakes,
+    site_mistakes,
+    site_name,
+)
 from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.outcome_checks import duplicate_mistake, retracted_mistake
 from app.storage.ledger.person import Person
 
 
@@ -22,6 +29,9 @@ class LostEntryCheck:
     """Where in the request each new sequence number stands."""
     arrivals: list[PastOutcome] = field(default_factory=list)
     values: dict[int, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._plain_ids = {plain_form(person.id): person.id for person in self.known.values()}
 
     def add_assignment(self, position: int, lost: LostAssignment) -> Iterator[Mistake]:
         state, design = self.ledger.state, self.ledger.state.design
@@ -38,6 +48,8 @@ class LostEntryCheck:
         if known := self.known.get(fold(lost.id)):
             if placed != (known.stage, known.stratum, known.arm):
                 yield Mistake(("id",), "This id is stored with another stage, stratum or arm.")
+        elif alike := self._plain_ids.get(plain_form(lost.id)):
+            yield Mistake(("id",), look_alike_mistake(lost.id, alike))
         elif sequence > design.size or state.stopped_at is not None:
             yield Mistake(("id",), "Enrolment had ended before this; check the list for repeats.")
         elif not earliest <= lost.stage <= len(design.stages):
@@ -48,6 +60,8 @@ class LostEntryCheck:
             )
         else:
             site, when = site_name(state, lost.site), lost.enrolled_at or self.ledger.now
+            yield from site_factor_mistakes(state.protocol, state.sites, site, placed[1])
+            self._plain_ids[plain_form(lost.id)] = lost.id
             person = Person(sequence, lost.id, site, *placed, None, None, "recovered", when)
             self.known[fold(lost.id)], self.positions[sequence] = person, position
             self.people.append(person)
@@ -63,6 +77,10 @@ class LostEntryCheck:
         if (stored := self.values.get(person.sequence, person.value)) is not None:
             if stored != lost.value:
                 yield Mistake(("value",), "Another value is stored. Send this as a correction.")
+        elif duplicate := duplicate_mistake(self.ledger, person):
+            yield Mistake(("participant",), duplicate)
+        elif lost.value == person.retracted_value:
+            yield Mistake(("value",), retracted_mistake(person))
         elif not earliest <= lost.stage <= last:
             yield Mistake(("stage",), f"Give a stage from {earliest} to {last}.")
         else:

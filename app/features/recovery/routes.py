@@ -1,6 +1,6 @@
 from app.common import errors
 from app.common.policy import Permission
-from app.common.requests.reasons import Reasoned
+from app.common.requests.trial_changes import Reasoned
 from app.features.recovery import service
 from app.features.recovery.schemas import LostEntries, Recovered
 from app.features.trials.schemas import Trial

@@ -2,8 +2,8 @@ from pydantic import BaseModel, Field
 
 from app.common.limits import MAX_RECORDS
 from app.common.requests.model import Input
-from app.common.requests.reasons import Reasoned
 from app.common.requests.text import Name
+from app.common.requests.trial_changes import Reasoned
 from app.common.requests.values import Measurement, Time
 from app.stats.design.design import StageNumber
 from app.storage.ledger.enrolment_checks import ParticipantId

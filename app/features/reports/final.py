@@ -94,6 +94,12 @@ def _conduct_notes(history: History) -> Iterator[Note]:
             detail=f"Left out: {counted(duplicates, 'second id')} of people who were randomized "
             "twice. The first randomization counts.",
         )
+    if moved := sum(person.corrected_site is not None for person in people):
+        yield Note(
+            code="sites-changed",
+            detail=f"Moved to another site after randomization: {counted(moved, 'participant')}. "
+            "Each is counted at the new site, and stays in the stratum of their randomization.",
+        )
     if unblinded := sum(person.unblinded for person in history.people):
         yield Note(
             code="emergency-unblinding",

@@ -77,7 +77,7 @@ def baseline_counts(history: History) -> list[FactorCounts]:
 
 def site_counts(history: History) -> list[SiteCount]:
     state = history.state
-    people = Counter((person.site, person.arm) for person in history.people if person.analysed)
+    people = Counter((p.current_site, p.arm) for p in history.people if p.analysed)
     sites: list[str | None] = [*state.sites.values()]
     # People who enrolled before the first site was added have none.
     if sites and (people[None, 0] or people[None, 1]):

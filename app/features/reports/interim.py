@@ -32,7 +32,7 @@ _PLAN = (
 def build_open_report(people: Iterable[Person], deadline: Deadline, now: datetime) -> OpenReport:
     state, design = deadline.state, deadline.state.design
     groups: dict[tuple[str, object], Counter[str]] = defaultdict(Counter)
-    alike = Counter((p.stage, p.site, p.stratum, deadline.progress(p)) for p in people)
+    alike = Counter((p.stage, p.current_site, p.stratum, deadline.progress(p)) for p in people)
     for (stage, site, stratum, progress), count in alike.items():
         for group in ("total", None), ("stage", stage), ("site", site), ("stratum", stratum):
             groups[group].update({"enrolled": count, progress: count})

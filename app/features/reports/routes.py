@@ -5,6 +5,7 @@ from fastapi import Query, Response
 from app.common import errors
 from app.common.paging import Page
 from app.common.policy import Permission
+from app.common.requests.trial_changes import TrialChangeRequest
 from app.features.reports import service
 from app.features.reports.interim_schemas import (
     ClosedOptions,
@@ -37,6 +38,8 @@ _OF_A_CLOSED_STAGE = Permission.READ_RESULTS, errors.InterimNotFound
 _ONCE_COMPLETE = Permission.READ_REPORT, errors.TrialNotComplete
 # From how the supplement moves with one late outcome, a blinded reader could tell its arm.
 _AFTER_THE_REPORT = Permission.READ_RESULTS, errors.TrialNotComplete
+
+_UNMARKED = TrialChangeRequest()
 
 Open = Annotated[OpenOptions, Query()]
 Closed = Annotated[ClosedOptions, Query()]
@@ -121,8 +124,9 @@ def get_report_pdf(context: OnTrial) -> Response:
     errors.TrialNotComplete,
     errors.TooLargeToReplay,
     creates=Rerandomization,
+    example={},
 )
-def run_rerandomization(context: OnTrial) -> Response:
+def run_rerandomization(context: OnTrial, request: TrialChangeRequest = _UNMARKED) -> Response:
     """Randomizes the same people again many times, to see how often chance gives such a result.
 
     A large trial can take about a minute. The test is run once, and shown in the supplement.

@@ -90,7 +90,7 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
     def shown(person: Person) -> OverdueParticipant:
         return OverdueParticipant(
             id=person.id,
-            site=person.site,
+            site=person.current_site,
             stage=person.stage,
             enrolled_at=person.enrolled_at,
             due_by_stage=deadline.due_by(person),

@@ -1,17 +1,19 @@
 """Outcomes in bulk: all or nothing, and only what is new."""
 
+from collections.abc import Iterator
+
 from app.common import clock
-from app.common.errors import refuse_mistakes
+from app.common.errors import Mistake, refuse_mistakes
 from app.common.policy import NOTHING, Visibility, shows
 from app.common.requests.text import fold
 from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
-from app.formats.tables.columns import VALUE
+from app.formats.tables.columns import ID, VALUE
 from app.formats.tables.mistakes import in_cell
 from app.formats.tables.outcomes import Enrolled, OutcomeFile, Reconciled, read_outcomes, reconcile
 from app.storage.ledger.chain import digest
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.enrolment_checks import require_same_kind
+from app.storage.ledger.outcome_checks import duplicate_mistake, retracted_mistake
 from app.storage.ledger.person import Person
 from app.storage.ledger.view import TrialView
 
@@ -20,9 +22,9 @@ def import_outcomes(
     context: TrialContext, data: bytes, options: OutcomeImportOptions
 ) -> OutcomeImport:
     with context.read() as view:
-        require_same_kind(view.state, options.practice)
+        design, read_arms = view.state.design, shows(view.visibility, "arm")
     # The slow part, done before the trial's lock is taken.
-    file = read_outcomes(data, view.state.design, options, read_arms=shows(view.visibility, "arm"))
+    file = read_outcomes(data, design, options, read_arms=read_arms)
     # The answer tells whether the file's arms are right, even when it is a refusal.
     told = Visibility.ARMS if any(entry.arm is not None for entry in file.entries) else NOTHING
     with context.long_read("arms, compared with a file's", told) as view:
@@ -55,15 +57,17 @@ def _compare(view: TrialView, file: OutcomeFile) -> tuple[Reconciled, dict[int, 
         for p in people.values()
     }
     found = reconcile(file, enrolled, "" if view.caller.sites is None else " at this key's sites")
-    refuse_mistakes(
-        in_cell(
-            new.row,
-            file.headings[VALUE],
-            f"{new.value:.15g}",
-            f"This outcome of {new.participant} was retracted. Take it out of the file; if it is "
-            "right after all, send it as a correction.",
-        )
-        for new in found.new
-        if new.value == people[new.sequence].retracted_value
-    )
+    refuse_mistakes(_mistakes(view, file, found, people))
     return found, people
+
+
+def _mistakes(
+    view: TrialView, file: OutcomeFile, found: Reconciled, people: dict[int, Person]
+) -> Iterator[Mistake]:
+    for new in found.new:
+        person = people[new.sequence]
+        if duplicate := duplicate_mistake(view, person):
+            yield in_cell(new.row, file.headings[ID], new.participant, duplicate)
+        elif new.value == person.retracted_value:
+            value = f"{new.value:.15g}"
+            yield in_cell(new.row, file.headings[VALUE], value, retracted_mistake(person))

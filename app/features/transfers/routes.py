@@ -27,7 +27,6 @@ _EXAMPLE_TRIAL = json.dumps({"id": "practice-import", "practice": True, "design"
     "POST /v1/trials/{trial}/imports/outcomes",
     "Upload a file of outcomes",
     Permission.ENTER,
-    errors.PracticeMismatch,
     bulk=True,
 )
 def import_outcomes(

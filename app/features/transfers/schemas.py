@@ -1,5 +1,6 @@
 from pydantic import BaseModel, Field
 
+from app.common.requests.trial_changes import PRACTICE_MEANING
 from app.features.trials.schemas import Trial
 from app.formats.tables.options import OutcomeOptions, ParticipantOptions
 
@@ -8,9 +9,7 @@ _DRY_RUN = "Check the file and show what would happen, but store nothing."
 
 class OutcomeImportOptions(OutcomeOptions):
     dry_run: bool = Field(False, description=_DRY_RUN)
-    practice: bool | None = Field(
-        None, description="If given, the file is refused unless the trial is of the same kind."
-    )
+    practice: bool | None = Field(None, description=PRACTICE_MEANING)
 
 
 class TrialImportOptions(ParticipantOptions):

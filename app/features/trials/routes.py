@@ -3,7 +3,7 @@ from fastapi import Response
 from app.common import errors, examples
 from app.common.paging import Page
 from app.common.policy import Permission
-from app.common.requests.reasons import OptionalReason, Reasoned
+from app.common.requests.trial_changes import OptionalReason, Reasoned
 from app.features.trials import service
 from app.features.trials.schemas import NewSites, Trial
 from app.storage.ledger.protocol import Protocol

@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field
 from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
 from app.common.requests.model import peek_list
-from app.common.requests.reasons import Reasoned
 from app.common.requests.text import Name, repeats
+from app.common.requests.trial_changes import Reasoned
 from app.stats.design.design import Design
 from app.storage.ledger.state import TrialState, TrialStatus
 

@@ -32,6 +32,9 @@ class Strata:
         """The stratum of covariates in which `mistakes` finds nothing."""
         return self._numbers[_key(covariates)]
 
+    def has_level(self, factor: str, level: str) -> bool:
+        return fold(level) in self._levels[factor]
+
     def label(self, number: int) -> str:
         return describe(self[number])
 
@@ -46,7 +49,7 @@ class Strata:
                 continue
             if name in given:
                 yield Mistake(place, f"The factor {name!r} is given twice; give it once.")
-            elif fold(level) not in self._levels[name]:
+            elif not self.has_level(name, level):
                 allowed = choices(self._factors[name])
                 yield Mistake(place, f"Unknown level {level!r}. Use one of: {allowed}.")
             given.add(name)

@@ -9,11 +9,13 @@ from sqlalchemy import (
     Double,
     ForeignKey,
     ForeignKeyConstraint,
+    Index,
     Integer,
     MetaData,
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 
 from app.storage.db.types import UtcTime
@@ -87,6 +89,15 @@ participants = Table(
     Column("observed_at", UtcTime),
     Column("recorded_at", UtcTime),
     Column("retracted_value", Double),
+    Column("corrected_site", Text),
+    # The key with the id's plain form, where that differs from `key`.
+    Column("plain_key", Text),
+    Index(
+        "ids_that_look_alike",
+        "plain_key",
+        sqlite_where=text("plain_key IS NOT NULL"),
+        postgresql_where=text("plain_key IS NOT NULL"),
+    ),
     UniqueConstraint("key", name="one_assignment_a_person"),
     ForeignKeyConstraint(
         ["trial", "follows"], ["participants.trial", "participants.sequence"], name="no_gap"

@@ -22,6 +22,7 @@ Action = Literal[
     "outcome-corrected",
     "outcome-retracted",
     "baseline-corrected",
+    "site-corrected",
     "status-changed",
     "participant-unblinded",
     "stage-closed",

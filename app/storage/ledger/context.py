@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 from sqlalchemy import Connection, bindparam, select
 
@@ -46,6 +47,11 @@ class TrialContext:
     database: Database
     caller: Caller
     trial_id: str
+    practice: bool | None = None
+    """If given, a trial of the other kind is refused before anything is read or changed."""
+
+    def expecting(self, practice: bool | None) -> Self:
+        return replace(self, practice=practice)
 
     @contextmanager
     def change(self) -> Iterator[Ledger]:
@@ -105,7 +111,9 @@ class TrialContext:
             raise TrialNotFound(
                 f"There is no trial {self.trial_id!r}. GET /v1/trials lists those that there are."
             )
-        return TrialState(*row)
+        state = TrialState(*row)
+        state.require_kind(self.practice)
+        return state
 
 
 def log_read(ledger: Ledger, what: str, shows: Visibility, person: Person | None = None) -> None:

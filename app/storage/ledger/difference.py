@@ -15,3 +15,17 @@ def require(holds: object, otherwise: str) -> None:
 def is_close(stored: float, computed: float) -> bool:
     """Within what another processor's rounding could explain."""
     return math.isclose(stored, computed, rel_tol=1e-8, abs_tol=1e-6)
+
+
+def is_same(stored: object, replayed: object) -> bool:
+    """Equal, but for the digits of a number past the 15th.
+
+    The first release read only that many from a PostgreSQL with `extra_float_digits` at 0, and
+    wrote what it had read back into the tables and onto the trail.
+    """
+    if stored == replayed:
+        return True
+    if isinstance(stored, list) and isinstance(replayed, list):
+        return len(stored) == len(replayed) and all(map(is_same, stored, replayed))
+    are_numbers = isinstance(stored, float) and isinstance(replayed, float)
+    return are_numbers and f"{stored:.15g}" == f"{replayed:.15g}"

@@ -106,8 +106,10 @@ _FIRST = EntryFormat(0, {}, frozenset()).extended(
     "stopped-at-full-information stratum-left-out stratum-no-spread thin-stratum tipping-point",
 )
 
+_SECOND = _FIRST.extended({"site-corrected": "site"}, note_codes="sites-changed")
+
 # Oldest first. New entries get the last.
-FORMATS = [_FIRST]
+FORMATS = [_FIRST, _SECOND]
 
 
 def format_mark(action: str) -> dict[str, int]:

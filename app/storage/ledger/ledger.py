@@ -152,9 +152,11 @@ class Ledger(TrialView):
         self._entries = []
 
     def _new_row(self, person: Person) -> Fields:
+        key, plain_key = self.key_of(person.id), self.plain_key_of(person.id)
         return {name: getattr(person, name) for name in PERSON_FIELDS} | {
             "trial": self.state.key,
-            "key": self.key_of(person.id),
+            "key": key,
+            "plain_key": None if plain_key == key else plain_key,
             "follows": person.sequence - 1 or None,
         }
 

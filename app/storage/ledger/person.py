@@ -19,6 +19,7 @@ class Person:
     sequence: int
     id: str
     site: str | None
+    """As at randomization."""
     stage: int
     stratum: int
     arm: int
@@ -39,11 +40,21 @@ class Person:
     recorded_at: datetime | None = None
     retracted_value: float | None = None
     """Kept so that an old file or a slow retry cannot bring a retracted outcome back."""
+    corrected_site: str | None = None
 
     @property
     def analysed(self) -> bool:
         """Intention to treat: everyone counts as randomized, but nobody counts twice."""
         return self.status != "duplicate"
+
+    @property
+    def current_site(self) -> str | None:
+        return self.corrected_site or self.site
+
+    @property
+    def original_site(self) -> str | None:
+        """Only of someone whose site was changed."""
+        return self.site if self.corrected_site else None
 
     @property
     def current_stratum(self) -> int:

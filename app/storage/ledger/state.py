@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any, Literal, Self
 
-from app.common.errors import TrialComplete, TrialFull, TrialPaused
+from app.common.errors import Mistake, PracticeMismatch, TrialComplete, TrialFull, TrialPaused
 from app.common.requests.text import fold
 from app.stats.assignment.registry import rule_for
 from app.stats.design.design import Design
@@ -133,6 +133,18 @@ class TrialState:
         if not self.is_full and self.stopped_at is None:
             self.stopped_at = self.stage - 1
         self.completed_at = now
+
+    def require_kind(self, practice: bool | None) -> None:
+        """Keeps an example or a test system away from real people, and real people out of tests."""
+        if practice is None or practice == self.protocol.practice:
+            return
+        marked, kind = ("practice", "real") if practice else ("real", "practice")
+        detail = (
+            f"This request is marked as {marked}, but {self.protocol.id!r} is a {kind} trial. "
+            f"Check the trial's id. If it is the one that you mean, set `practice` to "
+            f"{str(not practice).lower()}."
+        )
+        raise PracticeMismatch(detail, [Mistake(("practice",), detail)])
 
     def require_runnable(self) -> None:
         """Refuses a trial whose method or assignment rule is from a later release."""

@@ -10,6 +10,7 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, bindparam, func, s
 from app.common.errors import Mistake, ParticipantNotFound
 from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
 from app.common.policy import Caller, Visibility
+from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.stats.core.tally import Records
 from app.stats.results.schemas import Look
@@ -27,6 +28,13 @@ _BATCH = 5_000
 _COLUMNS = select(*participants.c[tuple(PERSON_FIELDS)])
 _PEOPLE = _COLUMNS.where(participants.c.trial == bindparam("trial"))
 _PERSON = Prepared(_COLUMNS.where(participants.c.key == bindparam("key")))
+_PERSON_OR_ALIKE = Prepared(
+    _COLUMNS.where(
+        participants.c.key.in_([bindparam("key"), bindparam("plain")])
+        | (participants.c.plain_key == bindparam("plain"))
+    ).order_by(participants.c.key != bindparam("key"), participants.c.sequence)
+)
+_CURRENT_SITE = func.coalesce(participants.c.corrected_site, participants.c.site)
 _CELLS = select(*allocations.c["probability", "enrolled", "treated"]).where(
     allocations.c.trial == bindparam("trial"), allocations.c.stage == bindparam("stage")
 )
@@ -52,6 +60,15 @@ class TrialView:
     def key_of(self, participant_id: str) -> str:
         return f"{self.state.key}/{fold(participant_id)}"
 
+    def plain_key_of(self, participant_id: str) -> str:
+        return f"{self.state.key}/{plain_form(participant_id)}"
+
+    def find_alike(self, participant_id: str) -> Person | None:
+        """Whoever has this id, or else the first with one that looks like it, at any site."""
+        keys = {"key": self.key_of(participant_id), "plain": self.plain_key_of(participant_id)}
+        row = _PERSON_OR_ALIKE.first(self.connection, **keys)
+        return Person(*row) if row else None
+
     def find(self, participant_id: str) -> Person | None:
         """At any site."""
         row = _PERSON.first(self.connection, key=self.key_of(participant_id))
@@ -60,7 +77,7 @@ class TrialView:
     def person(self, participant_id: str, field: str = "participant") -> Person:
         """Someone at another site gets the same answer as someone who is not enrolled."""
         person = self.find(participant_id)
-        if person is None or not self.caller.covers_site(person.site):
+        if person is None or not self.caller.covers_site(person.current_site):
             where, elsewhere = "in this trial", ""
             if self.caller.sites is not None:
                 where, elsewhere = (
@@ -71,12 +88,15 @@ class TrialView:
                 f"Nobody with the id {participant_id!r} is enrolled {where}. Give the id used at "
                 f"enrolment; leading zeros count.{elsewhere}"
             )
+            alike = self.find_alike(participant_id)
+            if alike and self.caller.covers_site(alike.current_site):
+                detail += f" {alike.id!r} is enrolled, and looks alike; if you mean it, copy it."
             raise ParticipantNotFound(detail, [Mistake((field,), detail)])
         return person
 
     def people(self, after: int = 0, limit: int | None = None) -> Iterator[Person]:
         """Those at the caller's sites, in order of enrolment."""
-        return self._people(after, limit, self.at_own_sites(participants.c.site))
+        return self._people(after, limit, self.at_own_sites(_CURRENT_SITE))
 
     def at_own_sites(self, site: ColumnElement[str]) -> ColumnElement[bool]:
         if self.caller.sites is None:

@@ -27,7 +27,7 @@ WHO = {
             run_rerandomization get_closed_report get_closed_report_page get_closed_report_pdf
             get_supplement get_supplement_page get_supplement_pdf""",
         "c": """enrol_participant record_outcome import_outcomes correct_baseline correct_outcome
-            retract_outcome change_status""",
+            correct_site retract_outcome change_status""",
         "sc": "get_report get_report_page get_report_pdf",
         "scm": "list_overdue",
         "scp": "unblind_participant",
@@ -58,7 +58,9 @@ def send(operation, api, trial):
     """With the examples turned to this trial, so that allowed calls get as far as their data."""
     body = {k: v for k, v in (operation.example or {}).items() if k != "practice"}
     body |= {"participant": "P001"} if "participant" in body else {}
-    body |= {"id": "P001", "covariates": {"sex": "M"}} if "site" in body else {}
+    body |= (
+        {"id": "P001", "covariates": {"sex": "M"}} if operation.name == "enrol_participant" else {}
+    )
     if operation.name == "create_trial":
         body = protocol()
     elif operation.name == "create_key":

@@ -35,7 +35,7 @@ class Change(ABC):
     ) -> Event:
         if about is None:
             return Event(self.action, old, new, self.reason)
-        return Event(self.action, old, new, self.reason, about.id, about.site)
+        return Event(self.action, old, new, self.reason, about.id, about.current_site)
 
 
 def person_in(entry: Fields, trial: TrialStore) -> Person:

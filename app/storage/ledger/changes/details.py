@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Self
 
+from app.common.requests.text import fold
 from app.stats.design.record import ParticipantStatus
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, person_in
+from app.storage.ledger.difference import require
 from app.storage.ledger.person import Person
 from app.storage.ledger.store import TrialStore
 
@@ -30,6 +32,27 @@ class BaselineCorrected(Change):
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         stratum = trial.state.design.strata.number(entry["new"]["covariates"])
         return cls(person_in(entry, trial), stratum)
+
+
+@dataclass(slots=True)
+class SiteCorrected(Change):
+    action = "site-corrected"
+    person: Person
+    site: str
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person = self.person
+        if (before := person.current_site) == self.site:
+            return None
+        trial.state.require_incomplete()
+        require(trial.state.sites.get(fold(self.site)) == self.site, "the trial has no such site")
+        person.corrected_site = None if self.site == person.site else self.site
+        trial.save_person(person)
+        return self.event({"site": before}, {"site": self.site}, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial), entry["new"]["site"])
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ from typing import Self
 
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, optional_time, person_in
-from app.storage.ledger.difference import require
+from app.storage.ledger.difference import is_same, require
 from app.storage.ledger.person import Person
 from app.storage.ledger.store import TrialStore
 
@@ -39,6 +39,14 @@ class OutcomeRecorded(_WithValue):
 
 class OutcomeCorrected(_WithValue):
     action = "outcome-corrected"
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        change = super().read(entry, trial)
+        # Sending the same value again looked like a change to a service that read it rounded.
+        if is_same(entry["old"]["value"], change.person.value):
+            change.person.value = entry["old"]["value"]
+        return change
 
     def apply(self, trial: TrialStore) -> Event | None:
         person, old = self.person, self.person.outcome_fields()

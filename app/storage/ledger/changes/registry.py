@@ -16,6 +16,7 @@ _ALL: list[type[Change]] = [
     outcomes.OutcomeCorrected,
     outcomes.OutcomeRetracted,
     details.BaselineCorrected,
+    details.SiteCorrected,
     details.StatusChanged,
     disclosures.ParticipantUnblinded,
     disclosures.UnblindedRead,
