@@ -89,7 +89,10 @@ class Arrivals:
     def tally(self) -> DelayTally:
         observed, sums, raw_squares = self._powers * (self._powers[0] > 0)
         squares = np.maximum(raw_squares - ratio(sums**2, observed), 0) * (observed > 1)
-        return DelayTally(observed, sums, squares)
+        shape, trials = observed.shape[:4], observed.shape[-1]
+        cells = np.flatnonzero(observed.any(axis=-1))
+        observed, sums, squares = (x.reshape(-1, trials)[cells] for x in (observed, sums, squares))
+        return DelayTally(shape, cells, observed, sums, squares)
 
 
 def warning_rates(design: Design, population: Population, replicates: int) -> Floats:

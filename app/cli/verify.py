@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from app.cli.local import local_context
-from app.common.strict_json import load_json
+from app.formats.bundle_file import NotABundle, read_bundle
 
 if TYPE_CHECKING:
     from app.features.audit.schemas import Verification
@@ -51,19 +51,17 @@ def verified_bundle(
     path: Path, filed: Collection[str] = ()
 ) -> tuple["Verification", "FinalReport"]:
     """With its report as recomputed. Any command exits with 1 if the bundle does not hold."""
+    from app.features.audit.schemas import Bundle
     from app.features.audit.verify import recompute_bundle
 
-    found, report = recompute_bundle(_read(path), filed)
+    try:
+        with path.open("rb") as file:
+            found, report = recompute_bundle(read_bundle(file, Bundle.model_fields), filed)
+    except NotABundle as error:
+        _fail(f"The file is not a bundle's JSON: {error}.")
     if report is None:
         _fail(str(found.difference))
     return found, report
-
-
-def _read(bundle: Path) -> object:
-    try:
-        return load_json(bundle.read_bytes())
-    except (ValueError, RecursionError) as error:
-        _fail(f"The file is not a bundle's JSON: {error}.")
 
 
 def _fail(difference: str) -> NoReturn:

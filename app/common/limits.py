@@ -9,6 +9,8 @@ MAX_RECORDS = 250_000
 MAX_NAME_LENGTH = 128
 MAX_TEXT_LENGTH = 2_000
 MAX_PAGE_SIZE = 1_000
+# A page ends early once it holds this much: one interim of the largest design takes megabytes.
+MAX_PAGE_BYTES = 8 * 2**20
 MAX_LISTED_ERRORS = 100
 MAX_BODY_BYTES = 2**20
 MAX_BULK_BODY_BYTES = 64 * 2**20

@@ -1,12 +1,12 @@
 """Lists come a page at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
 from pydantic import BaseModel, Field
 
 from app.common.errors import InvalidInput, Mistake
-from app.common.limits import MAX_PAGE_SIZE
+from app.common.limits import MAX_PAGE_BYTES, MAX_PAGE_SIZE
 from app.common.requests.model import Input
 from app.common.requests.text import Name
 
@@ -35,13 +35,19 @@ class Paging(Input):
 
     def page(
         self,
-        rows: Sequence[Source],
+        rows: Iterable[Source],
         show: Callable[[Source], Item],
         cursor: Callable[[Source], object],
+        size: Callable[[Source], int] = lambda _: 0,
     ) -> Page[Item]:
         """From up to `limit + 1` rows: the extra one tells that there are more."""
-        kept = rows[: self.limit]
-        more = len(rows) > self.limit
+        kept: list[Source] = []
+        room, more = MAX_PAGE_BYTES, False
+        for row in rows:
+            if more := len(kept) == self.limit or room <= 0:
+                break
+            kept.append(row)
+            room -= size(row)
         return Page(items=list(map(show, kept)), next=str(cursor(kept[-1])) if more else None)
 
 

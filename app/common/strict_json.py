@@ -16,6 +16,10 @@ def load_json(text: str | bytes) -> Any:
     return json.loads(text, object_pairs_hook=_without_repeats)
 
 
+def strict_decoder() -> json.JSONDecoder:
+    return json.JSONDecoder(object_pairs_hook=_without_repeats)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):

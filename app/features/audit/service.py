@@ -3,7 +3,7 @@ from collections.abc import Collection, Iterator
 from tempfile import TemporaryFile
 from typing import IO
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement
 
 from app.common.errors import TrialNotComplete
 from app.common.paging import Page, Paging
@@ -11,12 +11,11 @@ from app.common.policy import EVERYTHING, Visibility, visible
 from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
 from app.features.audit.verify import verify_stored
 from app.storage.db.tables import trail
-from app.storage.ledger.chain import KEYS_CHAIN, Fields
+from app.storage.ledger.chain import KEYS_CHAIN
 from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import RequestContext, TrialContext
+from app.storage.ledger.trail import TrailRow, trail_rows
 from app.storage.ledger.view import TrialView
-
-_BATCH = 1_000
 
 
 def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:
@@ -25,27 +24,33 @@ def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:
     with context.read(f"the trail after entry {after}", EVERYTHING) as view:
         end = end or view.state.trail_length
         wanted = _own(view), trail.c.number <= end
-        rows = _rows(view.connection, view.state.key, after, paging.limit + 1, *wanted)
-    return paging.page(
-        rows, lambda row: _shown(row, view.visibility), lambda row: f"{row[0]}.{end}"
-    )
+        rows = trail_rows(view.connection, view.state.key, *wanted, after=after)
+        return paging.page(
+            rows,
+            lambda row: _shown(row, view.visibility),
+            lambda row: f"{row.number}.{end}",
+            lambda row: len(row.content),
+        )
 
 
 def whole_trail(view: TrialView) -> Iterator[ShownEntry]:
-    return (_shown(row, view.visibility) for row in _all_rows(view, _own(view)))
+    rows = trail_rows(view.connection, view.state.key, _own(view))
+    return (_shown(row, view.visibility) for row in rows)
 
 
 def read_key_trail(context: RequestContext, paging: Paging) -> Page[ShownEntry]:
     [after] = paging.numbers(0)
-    with context.database.single_query() as connection:
-        rows = _rows(connection, KEYS_CHAIN, after, paging.limit + 1)
-    return paging.page(rows, lambda row: _shown(row, EVERYTHING), lambda row: row[0])
+    with context.database.read() as connection:
+        rows = trail_rows(connection, KEYS_CHAIN, after=after)
+        return paging.page(rows, lambda row: _shown(row, EVERYTHING), lambda row: row.number)
 
 
 def verify(context: TrialContext, filed: Collection[str]) -> Verification:
     with context.database.read() as connection:
         view = context.view(connection)
-        return verify_stored(view, map(_entry, _all_rows(view)), filed)
+        return verify_stored(
+            view, map(TrailRow.entry, trail_rows(connection, view.state.key)), filed
+        )
 
 
 def write_bundle(context: TrialContext) -> IO[bytes]:
@@ -64,7 +69,7 @@ def write_bundle(context: TrialContext) -> IO[bytes]:
             "head": state.trail_head,
         }
         file.write(f'{json.dumps(top)[:-1]}, "trail": ['.encode())
-        for number, content, hash_ in _all_rows(view):
+        for number, content, hash_ in trail_rows(view.connection, state.key):
             comma = "," if number > 1 else ""
             file.write(f'{comma}\n{content[:-1]},"hash":"{hash_}"}}'.encode())
         file.write(b"\n]}\n")
@@ -75,28 +80,8 @@ def _own(view: TrialView) -> ColumnElement[bool]:
     return trail.c.site.is_(None) | view.at_own_sites(trail.c.site)
 
 
-def _rows(
-    connection: Connection, chain: str, after: int, limit: int, *conditions: ColumnElement[bool]
-) -> list[tuple[int, str, str]]:
-    query = select(*trail.c["number", "content", "hash"]).where(
-        trail.c.chain == chain, trail.c.number > after, *conditions
-    )
-    return [tuple(row) for row in connection.execute(query.order_by(trail.c.number).limit(limit))]
-
-
-def _all_rows(view: TrialView, *conditions: ColumnElement[bool]) -> Iterator[tuple[int, str, str]]:
-    after = 0
-    while rows := _rows(view.connection, view.state.key, after, _BATCH, *conditions):
-        yield from rows
-        after = rows[-1][0]
-
-
-def _entry(row: tuple[int, str, str]) -> Fields:
-    return {**json.loads(row[1]), "hash": row[2]}
-
-
-def _shown(row: tuple[int, str, str], visibility: Visibility) -> ShownEntry:
-    entry = _entry(row)
+def _shown(row: TrailRow, visibility: Visibility) -> ShownEntry:
+    entry = row.entry()
     withheld: set[str] = set()
     for side in ("old", "new"):
         if whole := entry[side]:

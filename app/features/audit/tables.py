@@ -2,23 +2,45 @@
 
 import json
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from app.features.audit.replay import Replay
+from app.stats.core.arrays import SparseArray
 from app.storage.db.tables import interims
 from app.storage.ledger.chain import Fields
 from app.storage.ledger.changes.lifecycle import REPORT
-from app.storage.ledger.difference import is_same, require
+from app.storage.ledger.difference import are_close, is_same, require
+from app.storage.ledger.interim_inputs import read_inputs
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.view import TrialView
 
 
-def compare_interim(view: TrialView, closing: Fields) -> None:
+def compare_interim(view: TrialView, closing: Fields, inputs: Fields) -> None:
     """As each stage closes in the replay, so that only one interim is in memory at a time."""
     this_stage, on_trail = interims.c.stage == closing["stage"], closing["interim"]
     results = view.interim_texts("result", this_stage)
     require(list(map(json.loads, results)) == [on_trail], "the stored interim is not the trail's")
     look = json.loads(view.interim_text("look", closing["stage"]) or "null")
     require(look == on_trail["stopping"], "the stored look at the data is not the trail's")
+    try:
+        stored = read_inputs(view.interim_text("inputs", closing["stage"]))
+    except (ValueError, LookupError, TypeError):
+        stored = {}
+    require(_same_inputs(stored, inputs), "the interim's stored inputs are not the trail's")
+
+
+def _same_inputs(stored: Any, computed: Any) -> bool:
+    if isinstance(computed, dict):
+        same_names = isinstance(stored, dict) and stored.keys() == computed.keys()
+        return same_names and all(_same_inputs(stored[name], computed[name]) for name in computed)
+    if isinstance(stored, SparseArray) and isinstance(computed, SparseArray):
+        same_places = stored.shape == computed.shape and np.array_equal(stored.at, computed.at)
+        return same_places and are_close(stored.values, computed.values)
+    computed = computed.dense() if isinstance(computed, SparseArray) else computed
+    is_numeric = isinstance(stored, np.ndarray | float | int)
+    return is_numeric and are_close(np.asarray(stored), np.asarray(computed))
 
 
 def compare_tables(view: TrialView, replay: Replay) -> None:

@@ -76,7 +76,8 @@ class _Verifier:
         require(entry["previous"] == self._replay.state.trail_head, "it breaks the chain")
         self._replay.apply(entry)
         if self._view and entry["action"] == "stage-closed":
-            compare_interim(self._view, entry["new"])
+            assert self._replay.trial.latest_interim
+            compare_interim(self._view, entry["new"], self._replay.trial.latest_interim.inputs)
         self._replay.state.trail_length, self._replay.state.trail_head = number, entry["hash"]
         self._unmet.discard(entry["hash"])
 

@@ -1,4 +1,5 @@
 from fastapi import Response
+from fastapi.responses import StreamingResponse
 
 from app.common import errors
 from app.common.paging import Page
@@ -63,7 +64,7 @@ def get_interim(context: OnTrial, stage: StageInPath) -> Response:
 )
 def get_interim_inputs(context: OnTrial, stage: StageInPath) -> Response:
     """Counts, sums and sums of squares, with arms and strata in the design's order."""
-    return as_json(service.get_inputs(context, stage))
+    return StreamingResponse(service.get_inputs(context, stage), media_type="application/json")
 
 
 @closing(

@@ -1,13 +1,15 @@
 import json
+from collections.abc import Iterator
+from operator import itemgetter
 
 from app.common.errors import InterimNotFound, Mistake, WrongStage
 from app.common.paging import Paging
 from app.common.policy import Visibility
 from app.features.interims.schemas import Allocation, StratumProbabilities
 from app.stats.results.schemas import arm_probabilities
-from app.storage.db.tables import interims
 from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
+from app.storage.ledger.interim_inputs import inputs_to_send
 from app.storage.ledger.view import TrialView
 
 
@@ -33,19 +35,20 @@ def get(context: TrialContext, stage: int) -> str:
         return _stored(view, "result", stage)
 
 
-def get_inputs(context: TrialContext, stage: int) -> str:
+def get_inputs(context: TrialContext, stage: int) -> Iterator[bytes]:
     with context.read(f"the inputs of interim {stage}", Visibility.RESULTS) as view:
-        return _stored(view, "inputs", stage)
+        stored = _stored(view, "inputs", stage)
+    return inputs_to_send(stored)
 
 
 def list_interims(context: TrialContext, paging: Paging) -> str:
     """Joined as text, so that each interim goes out exactly as it was stored."""
     [after] = paging.numbers(0)
-    last = after + paging.limit
     with context.read("the interims", Visibility.RESULTS) as view:
-        items = view.interim_texts("result", interims.c.stage.between(after + 1, last))
-    cursor = str(last) if last < view.state.stage - 1 else None
-    return f'{{"items":[{",".join(items)}],"next":{json.dumps(cursor)}}}'
+        stages = range(after + 1, view.state.stage)
+        rows = ((stage, view.interim_text("result", stage)) for stage in stages)
+        page = paging.page(rows, itemgetter(1), itemgetter(0), lambda row: len(row[1]))
+    return f'{{"items":[{",".join(page.items)}],"next":{json.dumps(page.next)}}}'
 
 
 def allocation(context: TrialContext) -> Allocation:

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from app.common import clock
 from app.common.errors import InvalidInput, Mistake
 from app.common.limits import MAX_SITES
@@ -19,6 +21,9 @@ from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
 from app.storage.ledger.creation import already_created, create_trial
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.state import TrialState
+from app.storage.ledger.view import TrialView
+
+_TRIES_WITHOUT_THE_LOCK = 3
 
 
 def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
@@ -76,19 +81,35 @@ def stop(context: TrialContext, reason: str) -> Trial:
 
 
 def complete(context: TrialContext, reason: str | None) -> Trial:
+    """The report is worked out with no lock held, and stored if nothing has changed meanwhile."""
+    for _ in range(_TRIES_WITHOUT_THE_LOCK):
+        with context.long_read() as view:
+            now = clock.now()
+            completion = _completion(view, now, reason)
+        with context.change() as ledger:
+            if completion and ledger.state.trail_head == view.state.trail_head:
+                # The report quotes the time of its entry.
+                ledger.now = now
+                ledger.apply(completion)
+            if ledger.state.completed_at:
+                return Trial.of(ledger.state)
     with context.change() as ledger:
-        state = ledger.state
-        if state.status == "complete":
-            return Trial.of(state)
-        if state.status != "follow_up" and reason is None:
-            detail = (
-                f"Only {state.enrolled:,} of {state.design.size:,} are enrolled, so say why the "
-                "trial ends early."
-            )
-            raise InvalidInput([Mistake(("reason",), detail)])
-        report = build_report(ledger.history(), ledger.now, reason)
-        ledger.apply(TrialCompleted(Computed(report), reason=reason))
-        return Trial.of(state)
+        if completion := _completion(ledger, ledger.now, reason):
+            ledger.apply(completion)
+        return Trial.of(ledger.state)
+
+
+def _completion(view: TrialView, now: datetime, reason: str | None) -> TrialCompleted | None:
+    state = view.state
+    if state.status == "complete":
+        return None
+    if state.status != "follow_up" and reason is None:
+        detail = (
+            f"Only {state.enrolled:,} of {state.design.size:,} are enrolled, so say why the trial "
+            "ends early."
+        )
+        raise InvalidInput([Mistake(("reason",), detail)])
+    return TrialCompleted(Computed(build_report(view.history(), now, reason)), reason=reason)
 
 
 def _after(context: TrialContext, change: Change) -> Trial:

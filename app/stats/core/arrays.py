@@ -1,5 +1,7 @@
 """Array types and the few helpers that the whole method shares."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,3 +39,24 @@ def by_arm(plan: Floats) -> Floats:
 def bounded(probabilities: Floats, floor: float) -> Floats:
     """Keep both arms' probabilities at or above `floor`."""
     return np.clip(probabilities, floor, 1 - floor)
+
+
+class SparseArray(NamedTuple):
+    """An array that is 0 but at a few places."""
+
+    shape: tuple[int, ...]
+    at: Integers
+    """Rising positions in the flattened array."""
+    values: Floats
+
+    def dense(self) -> Floats:
+        whole = np.zeros(self.shape)
+        whole.flat[self.at] = self.values
+        return whole
+
+
+def group_totals(values: Floats, groups: Integers, count: int) -> Floats:
+    """(group, batch) sums of (member, batch) values, from each member's group."""
+    batch = values.shape[-1]
+    slots = (groups[:, None] * batch + np.arange(batch)).ravel()
+    return np.bincount(slots, values.ravel(), count * batch).astype(np.float64).reshape(-1, batch)

@@ -4,24 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, ratio
+from app.stats.core.arrays import Floats, Integers, ratio
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
 
 
 @dataclass(frozen=True)
 class DelayTally:
-    """Arrays are (stage of enrolment, delay, arm, stratum, batch).
+    """Arrays are (cell, batch). Of the millions of cells in a large design, most are empty."""
 
-    The delay axis may end at the longest delay seen.
-    """
-
+    shape: tuple[int, int, int, int]
+    """Stage of enrolment, delay, arm and stratum. Delays may end at the longest that was seen."""
+    cells: Integers
+    """Where in that shape, flattened, each cell that has outcomes stands."""
     observed: Floats
     sums: Floats
     """Of the known outcomes, each less `origin`."""
     squares: Floats
     """Of the known outcomes' deviations from their cell's mean."""
     origin: float = 0.0
+
+    @property
+    def places(self) -> tuple[Integers, ...]:
+        """Each cell's stage (from 0), delay, arm and stratum."""
+        return np.unravel_index(self.cells, self.shape)
 
 
 def tally_by_delay(design: Design, records: Records, stage: int) -> DelayTally:
@@ -30,15 +36,18 @@ def tally_by_delay(design: Design, records: Records, stage: int) -> DelayTally:
     values, delays = records.value[known], records.delay[known].astype(np.intp)
     origin = float(np.median(values)) if values.size and not design.binary else 0.0
     values = values - origin
-    shape = (min(stage, len(design.stages)), delays.max(initial=0) + 1, 2, len(design.strata))
-    cells = np.ravel_multi_index(
+    shape = (min(stage, len(design.stages)), int(delays.max(initial=0)) + 1, 2, len(design.strata))
+    slots = np.ravel_multi_index(
         (records.stage[known] - 1, delays, records.arm[known], records.stratum[known]), shape
     )
+    filled = np.zeros(np.prod(shape), dtype=np.bool_)
+    filled[slots] = True
+    cells = np.flatnonzero(filled)
+    own = (np.cumsum(filled, dtype=np.int32) - 1)[slots]
 
     def add_up(weights: Floats | None) -> Floats:
-        return np.bincount(cells, weights, int(np.prod(shape))).astype(np.float64)
+        return np.bincount(own, weights, len(cells)).astype(np.float64)
 
     observed, sums = add_up(None), add_up(values)
-    squares = add_up((values - ratio(sums[cells], observed[cells])) ** 2)
-    observed, sums, squares = (part.reshape(*shape, 1) for part in (observed, sums, squares))
-    return DelayTally(observed, sums, squares, origin)
+    squares = add_up((values - ratio(sums[own], observed[own])) ** 2)
+    return DelayTally(shape, cells, observed[:, None], sums[:, None], squares[:, None], origin)

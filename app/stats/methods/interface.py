@@ -29,7 +29,7 @@ class InterimResult:
     next_probabilities: list[float]
     """Of treatment, unrounded, for each stratum. Empty if no enrolling stage is left."""
     inputs: dict[str, Any]
-    """What it was computed from: numbers, arrays, and dictionaries of those."""
+    """What it was computed from: numbers, dense or sparse arrays, and dictionaries of those."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,12 @@
 
 import math
 
+import numpy as np
+
+from app.stats.core.arrays import Floats
+
+_RELATIVE, _ABSOLUTE = 1e-8, 1e-6
+
 
 class Difference(Exception):
     """Its message names what differs, and gives away no arm or result."""
@@ -14,7 +20,11 @@ def require(holds: object, otherwise: str) -> None:
 
 def is_close(stored: float, computed: float) -> bool:
     """Within what another processor's rounding could explain."""
-    return math.isclose(stored, computed, rel_tol=1e-8, abs_tol=1e-6)
+    return math.isclose(stored, computed, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+
+
+def are_close(stored: Floats, computed: Floats) -> bool:
+    return stored.shape == computed.shape and np.allclose(stored, computed, _RELATIVE, _ABSOLUTE)
 
 
 def is_same(stored: object, replayed: object) -> bool:

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 
-import numpy as np
-from pydantic_core import to_json
 from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import Caller
@@ -15,11 +13,12 @@ from app.storage.ledger.chain import Event, Fields, digest, entry_text
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.draw import Cell
 from app.storage.ledger.interim import InterimRecord
+from app.storage.ledger.interim_inputs import inputs_to_store
 from app.storage.ledger.person import CHANGING_FIELDS, PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
 
-_BATCH = 2_000
+_BATCH_BYTES = 2**20
 
 _ADD_ENTRY = Prepared(insert(trail))
 _ADD_PERSON = Prepared(insert(participants))
@@ -57,6 +56,7 @@ class Ledger(TrialView):
         self.now = now
         self._saved = dict(vars(state))
         self._entries: list[Fields] = []
+        self._entry_bytes = 0
         self._added: list[Person] = []
         self._changed: dict[int, Person] = {}
         self._cells: dict[int, Cell] = {}
@@ -101,7 +101,7 @@ class Ledger(TrialView):
             "stage": self.state.stage,
             "look": look and look.model_dump_json(),
             "result": record.text,
-            "inputs": to_json(record.inputs, fallback=np.ndarray.tolist).decode(),
+            "inputs": inputs_to_store(record.inputs),
         }
         self.connection.execute(insert(interims), row)
 
@@ -132,7 +132,8 @@ class Ledger(TrialView):
                 "hash": state.trail_head,
             }
         )
-        if len(self._entries) >= _BATCH:
+        self._entry_bytes += len(text)
+        if self._entry_bytes >= _BATCH_BYTES:
             self._write_rows()
             self._write_entries()
 
@@ -149,7 +150,7 @@ class Ledger(TrialView):
 
     def _write_entries(self) -> None:
         _ADD_ENTRY.run(self._connection, self._entries)
-        self._entries = []
+        self._entries, self._entry_bytes = [], 0
 
     def _new_row(self, person: Person) -> Fields:
         key, plain_key = self.key_of(person.id), self.plain_key_of(person.id)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.stats.core.arrays import Floats
+from app.stats.core.arrays import Floats, SparseArray
 from app.stats.core.delay_tally import DelayTally, tally_by_delay
 from app.stats.core.effect import Analysis
 from app.stats.core.population import Population
@@ -55,8 +55,7 @@ class TwoArmMethod(Variant):
         tally = tally_records(design, records, stage)
         by_delay = tally_by_delay(design, records, stage)
         interim, upcoming = run_interim(self, design, tally, by_delay, used, looks, stopped_at)
-        inputs = {"origin": tally.origin, "tally": _arrays(tally), "by_delay": _arrays(by_delay)}
-        return InterimResult(interim, upcoming, inputs)
+        return InterimResult(interim, upcoming, _inputs(tally, by_delay))
 
     def report(
         self,
@@ -69,5 +68,12 @@ class TwoArmMethod(Variant):
         return run_report(self, design, records, looks, stopped_at)
 
 
-def _arrays(tally: Tally | DelayTally) -> dict[str, Floats]:
-    return {name: x[..., 0] for name, x in vars(tally).items() if isinstance(x, np.ndarray)}
+def _inputs(tally: Tally, by_delay: DelayTally) -> dict[str, object]:
+    return {
+        "origin": tally.origin,
+        "tally": {name: x[..., 0] for name, x in vars(tally).items() if isinstance(x, np.ndarray)},
+        "by_delay": {
+            name: SparseArray(by_delay.shape, by_delay.cells, getattr(by_delay, name)[:, 0])
+            for name in ("observed", "sums", "squares")
+        },
+    }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.common.wording import figure, p_phrase
-from app.stats.core.arrays import total
+from app.stats.core.arrays import group_totals
 from app.stats.core.delay_tally import DelayTally
 from app.stats.core.effect import effect_estimates
 from app.stats.core.schemas import Note
@@ -122,7 +122,11 @@ def _delay(design: Design, by_delay: DelayTally) -> DelayCheck:
 
 def _means(design: Design, by_delay: DelayTally, axis: int) -> dict[int, CrudeMeans]:
     """By position, for each stage (axis 0) or delay (axis 1) that has outcomes."""
-    observed, sums = (total(x, (1 - axis, 3, 4)) for x in (by_delay.observed, by_delay.sums))
+    places, length = by_delay.places, by_delay.shape[axis]
+    observed, sums = (
+        group_totals(x, 2 * places[axis] + places[2], 2 * length).reshape(length, 2)
+        for x in (by_delay.observed, by_delay.sums)
+    )
     return {
         at: CrudeMeans(
             observed=int(observed[at].sum()),
