@@ -3,11 +3,30 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from app.formats.tables.number_formats import NumberFormat
+
 
 class NumberCell(str):
     """Stored as a number, so its point is a decimal point."""
 
     __slots__ = ()
+
+
+class FormattedCell(str):
+    """Shown otherwise than it is stored: 1001 as 01-001, or 0.45 as 45%."""
+
+    __slots__ = ("number_format",)
+    number_format: NumberFormat
+
+    def shown(self) -> str | None:
+        return self.number_format.shown_text(self)
+
+
+class FormattedNumber(FormattedCell, NumberCell):
+    __slots__ = ()
+
+    def shown(self) -> str | None:
+        return self.number_format.shown_number(self)
 
 
 class DateCell(str):

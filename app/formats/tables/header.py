@@ -8,20 +8,13 @@ from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
 from app.formats.encoding import WINDOWS, NotText, decode
 from app.formats.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_TITLE_ROWS
+from app.formats.tables.archive import is_archive
 from app.formats.tables.cells import Row
 from app.formats.tables.columns import ColumnSpec, Match
 from app.formats.tables.delimited import delimited_rows, possible_delimiters
-from app.formats.tables.mistakes import option, refuse_file
+from app.formats.tables.mistakes import in_file, option, refuse_file
+from app.formats.tables.other_formats import refuse_other_binary, refuse_other_text
 from app.formats.tables.workbook import Workbook
-
-_ZIP_MARK = b"PK\x03\x04"
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old XLS workbook, or a workbook with a password",
-    b"%PDF": "a PDF file",
-    b"\x1f\x8b": "a gzip file",
-    b"$FL2": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-}
 
 
 @dataclass
@@ -39,10 +32,8 @@ def find_header(data: bytes, wanted: Sequence[ColumnSpec], sheet: str | None) ->
             f"The file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Remove the "
             "columns that are not needed."
         )
-    for mark, kind in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            refuse_file(f"This is {kind}. Save it as CSV, or as XLSX with no password.")
-    if data.startswith(_ZIP_MARK):
+    refuse_other_binary(data)
+    if is_archive(data):
         header = _in_workbook(Workbook(data), wanted, sheet)
     else:
         header = _in_text(data, wanted)
@@ -55,6 +46,7 @@ def _in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
         text, encoding = decode(data)
     except NotText as error:
         refuse_file(f"Give a CSV, TSV or XLSX file. {error}")
+    refuse_other_text(text)
     delimiters, text = possible_delimiters(text)
     header = _best([_search(delimited_rows(text, mark), wanted, mark) for mark in delimiters])
     if encoding == WINDOWS:
@@ -66,7 +58,7 @@ def _in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
 
 
 def _in_workbook(workbook: Workbook, wanted: Sequence[ColumnSpec], sheet: str | None) -> Header:
-    names = workbook.visible
+    names = [name for name in workbook.sheets if name not in workbook.hidden]
     if sheet:
         names = [name for name in workbook.sheets if fold(name) == fold(sheet)]
         if not names:
@@ -82,10 +74,23 @@ def _in_workbook(workbook: Workbook, wanted: Sequence[ColumnSpec], sheet: str | 
                 f"More than one sheet has the columns. Choose one of {choices(names)} with "
                 f"{option('sheet', 'NAME')}."
             )
+    if not (fitting or sheet) and (hidden := list(_hidden_sheets(workbook, wanted))):
+        raise InvalidInput([*hidden, *(_best(headers).match.mistakes() if any(headers) else ())])
     header = _best(headers)
-    if fitting and len(names) > 1:
+    if fitting and not sheet and len(workbook.sheets) > 1:
         header.notices.append(f"Only the sheet {fitting[0]!r} was read.")
     return header
+
+
+def _hidden_sheets(workbook: Workbook, wanted: Sequence[ColumnSpec]) -> Iterator[Mistake]:
+    """Those that have any of the columns."""
+    for name in workbook.hidden:
+        found = _search(workbook.rows(name), wanted, None)
+        if found and found.match.positions:
+            yield in_file(
+                f"No visible sheet has the columns, and the sheet {name!r} is hidden. To read "
+                f"it, set {option('sheet', name)}."
+            )
 
 
 def _search(

@@ -1,20 +1,28 @@
 """A sheet's XML to rows of cells, as it streams past."""
 
 import re
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterator, Mapping, Sequence
 
-from openpyxl.styles.numbers import is_date_format
-from openpyxl.utils.cell import column_index_from_string
+from openpyxl.utils.cell import column_index_from_string, get_column_letter
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from app.common.limits import MAX_TEXT_LENGTH
 from app.formats.limits import MAX_COLUMNS
-from app.formats.tables.cells import UNCALCULATED, DateCell, FailedCell, NumberCell, Row
+from app.formats.tables.cells import (
+    UNCALCULATED,
+    DateCell,
+    FailedCell,
+    FormattedCell,
+    FormattedNumber,
+    NumberCell,
+    Row,
+)
+from app.formats.tables.mistakes import refuse_file
+from app.formats.tables.number_formats import NumberFormat
 
 _ESCAPE = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
 _DEEPEST = 64
-_LONGEST_FORMAT = 255
+_GENERAL = NumberFormat("General")
 
 
 def local_name(name: str) -> str:
@@ -26,8 +34,10 @@ class XmlHandler:
 
     def __init__(self) -> None:
         self._depth = 0
-        self._pieces: list[str] = []
-        self._in_text = self._in_hint = False
+        # A cell may hold both a value and a text, which say the same thing twice.
+        self._pieces: dict[str, list[str]] = {"v": [], "t": []}
+        self._gathering: list[str] | None = None
+        self._in_hint = False
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         self._depth += 1
@@ -35,7 +45,7 @@ class XmlHandler:
             raise ValueError("The XML is nested too deeply.")
         tag = local_name(name) if ":" in name else name
         if tag in ("v", "t"):
-            self._in_text = not self._in_hint
+            self._gathering = None if self._in_hint else self._pieces[tag]
         elif tag == "rPh":
             self._in_hint = True
         else:
@@ -45,20 +55,22 @@ class XmlHandler:
         self._depth -= 1
         tag = local_name(name) if ":" in name else name
         if tag in ("v", "t"):
-            self._in_text = False
+            self._gathering = None
         elif tag == "rPh":
             self._in_hint = False
         else:
             self.closed(tag)
 
     def text(self, piece: str) -> None:
-        if self._in_text:
-            self._pieces.append(piece)
+        if self._gathering is not None:
+            self._gathering.append(piece)
 
-    def take_text(self) -> str:
+    def take_text(self, tag: str) -> str:
+        if not (pieces := self._pieces[tag]):
+            return ""
         # No cell that is read may be this long, and a shared text can stand in every row.
-        text = "".join(self._pieces).strip()[: MAX_TEXT_LENGTH + 1]
-        self._pieces.clear()
+        text = "".join(pieces).strip()[: MAX_TEXT_LENGTH + 1]
+        pieces.clear()
         return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
@@ -75,22 +87,36 @@ class TextHandler(XmlHandler):
 
     def closed(self, tag: str) -> None:
         if tag == "si":
-            self.texts.append(self.take_text())
+            self.texts.append(self.take_text("t"))
 
 
 class SheetHandler(XmlHandler):
     def __init__(
-        self, texts: Sequence[str], formats: Sequence[str], *, from_1904: bool, uncalculated: bool
+        self,
+        texts: Sequence[str],
+        formats: Mapping[str, NumberFormat],
+        *,
+        from_1904: bool,
+        uncalculated: bool,
     ) -> None:
         super().__init__()
-        self.rows: list[Row] = []
         self._texts, self._formats = texts, formats
         self._epoch = MAC_EPOCH if from_1904 else WINDOWS_EPOCH
         self._uncalculated = uncalculated
+        self._rows: dict[int, dict[int, str]] = {}
         self._number = self._column = 0
-        self._cells: list[str] = []
         self._attributes: dict[str, str] = {}
-        self._is_formula = False
+        self._is_formula = self._in_data = False
+
+    def take_rows(self) -> Iterator[Row]:
+        """The rows read so far, in order, less one that may not have ended."""
+        for number in sorted(self._rows):
+            if not (self._in_data and number == self._number):
+                filled = self._rows.pop(number)
+                cells = [""] * max(filled)
+                for column, cell in filled.items():
+                    cells[column - 1] = cell
+                yield Row(number, cells)
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "c":
@@ -98,55 +124,77 @@ class SheetHandler(XmlHandler):
         elif tag == "f":
             self._is_formula = True
         elif tag == "row":
-            self._number = int(attributes.get("r", self._number + 1))
-            self._cells, self._column = [], 0
+            self._number, self._column = int(float(attributes.get("r") or self._number + 1)), 0
+        elif tag == "sheetData":
+            self._in_data = True
 
     def closed(self, tag: str) -> None:
         if tag == "c":
-            letters = self._attributes.get("r", "").rstrip("0123456789")
-            column = column_index_from_string(letters) if letters else self._column + 1
-            if not self._column < column <= MAX_COLUMNS:
-                raise ValueError("A cell is out of place.")
-            self._column = column
-            if cell := self._cell(self.take_text()):
-                self._cells += [""] * (column - 1 - len(self._cells))
-                self._cells.append(cell)
-        elif tag == "row":
-            self.rows.append(Row(self._number, self._cells))
+            self._move_to(self._attributes.get("r", ""))
+            if cell := self._cell(self.take_text("v"), self.take_text("t")):
+                self._keep(cell)
+        elif tag == "sheetData":
+            self._in_data = False
 
-    def _cell(self, stored: str) -> str:
-        kind = self._attributes.get("t", "n")
+    def _move_to(self, address: str) -> None:
+        """A cell's own address counts, in whatever row and order it is stored."""
+        letters = address.rstrip("0123456789")
+        if digits := address[len(letters) :]:
+            self._number = int(digits)
+        self._column = column_index_from_string(letters.strip("$")) if letters else self._column + 1
+        if self._column > MAX_COLUMNS:
+            raise ValueError("A cell is out of place.")
+
+    def _keep(self, cell: str) -> None:
+        if self._rows.setdefault(self._number, {}).setdefault(self._column, cell) != cell:
+            refuse_file(
+                f"The workbook is damaged: it holds two values for the cell "
+                f"{get_column_letter(self._column)}{self._number}. Open it in a spreadsheet, "
+                "check that cell, and save it again."
+            )
+
+    def _cell(self, stored: str, text: str) -> str:
+        kind = self._attributes.get("t") or "n"
+        if text and (kind == "inlineStr" or not stored):
+            kind, stored = "str", text
         # Programs that write formulas without working them out store nothing, or a 0.
         no_result = (not stored and kind != "str") or (stored == "0" and self._uncalculated)
         if self._is_formula and no_result:
             return UNCALCULATED
         if not stored:
             return ""
+        shown_as = self._formats.get(self._attributes.get("s", "0"), _GENERAL)
         if kind == "n":
-            style = int(self._attributes.get("s", 0))
-            return self._numeric(stored, self._formats[style] if self._formats else "General")
-        if kind == "s":
-            return self._texts[int(stored)]
+            return self._numeric(stored, shown_as)
         if kind == "b":
-            return "TRUE" if stored in ("1", "true") else "FALSE"
+            return "TRUE" if stored.lower() in ("1", "true") else "FALSE"
         if kind == "d":
             return DateCell(stored.removesuffix("T00:00:00"))
-        return FailedCell(stored) if kind == "e" else stored
+        if kind == "e":
+            return FailedCell(stored)
+        if kind == "s":
+            stored = self._texts[int(stored)]
+        return _formatted(FormattedCell(stored), shown_as) if shown_as.changes_text else stored
 
-    def _numeric(self, stored: str, code: str) -> str:
-        number = float(stored)
-        if _shows_a_date(code[:_LONGEST_FORMAT]):
+    def _numeric(self, stored: str, shown_as: NumberFormat) -> str:
+        try:
+            number = float(stored)
+        except ValueError:
+            # Some programs leave out the type of a text.
+            return stored
+        if shown_as.is_date:
             try:
                 moment = from_excel(number, self._epoch)
             except (OverflowError, ValueError):
                 return FailedCell("########")
             return DateCell(str(moment).removesuffix(" 00:00:00"))
         text = repr(number).removesuffix(".0")
-        # The format 000000 shows 1017 as 001017, and what is shown is the id.
-        pads = len(code) <= _LONGEST_FORMAT and not code.strip("0") and text.isdigit()
-        return NumberCell(text.zfill(len(code)) if pads else text)
+        if shown_as.changes_numbers:
+            return _formatted(FormattedNumber(text), shown_as)
+        # The format 000000 shows 1017 as 001017, which is still the same number.
+        return NumberCell(text.zfill(shown_as.zeros) if text.isdigit() else text)
 
 
-@lru_cache(maxsize=256)
-def _shows_a_date(code: str) -> bool:
-    return is_date_format(code)
+def _formatted(cell: FormattedCell, number_format: NumberFormat) -> FormattedCell:
+    cell.number_format = number_format
+    return cell

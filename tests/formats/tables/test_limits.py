@@ -33,7 +33,7 @@ THREE_PEOPLE = "participant,value\nA,1\nB,2\nC,3\n"
         ("header.MAX_COLUMNS", 2, THREE_PEOPLE),
         ("people.MAX_PEOPLE", 3, THREE_PEOPLE),
         ("delimited.MAX_ROW_CHARACTERS", 18, THREE_PEOPLE),
-        pytest.param("workbook.MAX_UNPACKED_BYTES", sum(map(len, PARTS.values())), BOOK, id="xlsx"),
+        pytest.param("archive.MAX_UNPACKED_BYTES", sum(map(len, PARTS.values())), BOOK, id="xlsx"),
     ],
 )
 def test_a_file_is_read_at_a_limit_and_refused_past_it(monkeypatch, limit, size, file):
@@ -48,7 +48,7 @@ def test_a_file_is_read_at_a_limit_and_refused_past_it(monkeypatch, limit, size,
     [
         (b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet'),
         (b"<sheetData>", b"<sheetData>" + b"<a>" * 100 + b"</a>" * 100),
-        (b"<sheetData>", b'<sheetData a="' + b"x" * 2 * limits.MAX_ROW_CHARACTERS + b'">'),
+        (b"<sheetData>", b'<sheetData a="' + b"x" * 3 * limits.MAX_ROW_CHARACTERS + b'">'),
         (b'r="B2"', b'r="A2"'),
         (b"</worksheet>", b""),
     ],
