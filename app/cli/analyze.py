@@ -8,14 +8,18 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.console import messages, plain_errors
+from app.common import clock
 from app.formats.tables.options import ParticipantOptions
 
 
-def _flag(name: str, metavar: str) -> Any:
+def _flag(name: str, metavar: str | None = None) -> Any:
     """A reading option, described as it is in the API."""
     description = ParticipantOptions.model_fields[name].description or ""
     return typer.Option(
-        help=description.replace("`", "'"), metavar=metavar, rich_help_panel="Reading the file"
+        f"--{name.replace('_', '-')}",
+        help=description.replace("`", "'"),
+        metavar=metavar,
+        rich_help_panel="Reading the file",
     )
 
 
@@ -46,6 +50,7 @@ def analyze(
     date_order: Annotated[str | None, _flag("date_order", "ORDER")] = None,
     timezone: Annotated[str | None, _flag("timezone", "ZONE")] = None,
     stage_end: Annotated[list[str] | None, _flag("stage_end", "DATE")] = None,
+    skip_unrandomized: Annotated[bool, _flag("skip_unrandomized")] = False,
 ) -> None:
     """Analyse a file of participants: the final analysis, or an interim."""
     from app.cli.tables import print_interim, print_report
@@ -60,7 +65,8 @@ def analyze(
     with plain_errors():
         options = ParticipantOptions.checked({name: flag for name, flag in flags.items() if flag})
         checked = read_design(design)
-        file = read_participants(read_bytes(data, MAX_FILE_BYTES), checked, options, need_ids=False)
+        content = read_bytes(data, MAX_FILE_BYTES)
+        file = read_participants(content, checked, options, need_ids=False, now=clock.now())
         for notice in file.notices:
             messages.print(f"Notice: {notice}")
         result = analyse_file(

@@ -69,6 +69,13 @@ def test_a_refusal_prints_no_result(arguments, says):
     assert says in result.stderr
 
 
+def test_screen_failures_are_left_out_by_a_flag(tmp_path):
+    data = tmp_path / "data.csv"
+    data.write_text(PARTICIPANTS.read_text() + "009999,F,,,,\n")
+    assert "--skip-unrandomized" in run(DESIGN, data).stderr
+    assert as_json(DESIGN, data, "--skip-unrandomized") == as_json(DESIGN, PARTICIPANTS)
+
+
 def test_a_stopping_rule_needs_stages(tmp_path):
     design = saved(tmp_path, design_with(analysis={"stopping": {"spending": "pocock"}}))
     (tmp_path / "data.csv").write_text("arm,value\nnone,1\naspirin,2")

@@ -2,18 +2,21 @@
 
 import io
 import zipfile
+from datetime import UTC, datetime
 
 import openpyxl
 import pytest
 
 from app.common.errors import InvalidInput
+from app.common.requests.text import fold
 from app.formats.tables.options import OutcomeOptions, ParticipantOptions
-from app.formats.tables.outcomes import read_outcomes
+from app.formats.tables.outcomes import Enrolled, read_outcomes
 from app.formats.tables.participants import read_participants
 from app.formats.tables.writers import csv_chunks, write_xlsx
 from app.stats.design.design import Design
 
 SHEET = "xl/worksheets/sheet1.xml"
+NOW = datetime(2026, 10, 1, tzinfo=UTC)
 
 
 def design_with(**changes):
@@ -40,9 +43,11 @@ def values(file, design=CONTINUOUS, **options):
     return {entry.participant: entry.value for entry in read.entries}
 
 
-def participants(file, design=CONTINUOUS, need_ids=False, **options):
+def participants(file, design=CONTINUOUS, need_ids=False, sites=(), **options):
     checked = ParticipantOptions.checked(options)
-    return read_participants(as_bytes(file), design, checked, need_ids=need_ids)
+    return read_participants(
+        as_bytes(file), design, checked, need_ids=need_ids, now=NOW, sites=sites
+    )
 
 
 def refusal(read, *arguments, **options):
@@ -88,3 +93,25 @@ def exported(kind, header, rows):
         return b"".join(csv_chunks(header, rows))
     write_xlsx(header, rows, target := io.BytesIO())
     return target.getvalue()
+
+
+def formatted(code, *rows, cells="A"):
+    """A workbook with a number format on one column below its heading, or on one cell."""
+
+    def edit(book):
+        for cell in book.active[cells][1:] if cells.isalpha() else [book.active[cells]]:
+            cell.number_format = code
+
+    return workbook(*rows, edit=edit)
+
+
+def trial(*ids, stored=None):
+    """Everyone is on the control arm."""
+    return {
+        fold(name): Enrolled(name, sequence, 0, (stored or {}).get(name), None)
+        for sequence, name in enumerate(ids, 1)
+    }
+
+
+def noticed(read, words):
+    return any(words in notice for notice in read.notices)

@@ -1,11 +1,11 @@
 """Cells that hold one of a few names: an arm, a level, a yes or a no."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
-from app.formats.tables.cells import BadCell
+from app.formats.tables.cells import BadCell, FormattedCell
 from app.formats.tables.mistakes import excerpt, option
 from app.formats.tables.options import FileOptions, named_part, splits
 
@@ -13,15 +13,41 @@ YES_OR_NO = {
     **dict.fromkeys(("1", "yes", "y", "true", "checked"), True),
     **dict.fromkeys(("0", "no", "n", "false", "unchecked"), False),
 }
-_WHOLE_WITH_DECIMALS = re.compile(r"(-?[0-9]+)[.,]00?")
+# Word processors and East Asian keyboards have their own minus signs, spaces and digits.
+TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | {"\u2019": "'"}
+    | {chr(ord(character) + 0xFEE0): character for character in "0123456789+-.,"}
+)
+# 1.000 is left alone, as it may be a thousand.
+_WHOLE_WITH_DECIMALS = re.compile(r"(?!-?[1-9][0-9]{0,2}[.,]000$)(-?[0-9]+|)[.,]0+")
+_SMALL_NUMBER = re.compile(r"\+?[0-9]{1,9}([.,][0-9]*)?(e[-+]?[0-9]{1,2})?")
+_GAPS = re.compile(r"[\s_.\-\u200b\ufeff]+")
 _ALWAYS_MISSING = ("NA", "N/A")
 
 
 def code_key(text: str) -> str:
-    """What is compared. R and pandas write the code 1 as 1.0."""
-    key = fold(text).replace("\N{MINUS SIGN}", "-")
-    whole = _WHOLE_WITH_DECIMALS.fullmatch(key)
-    return whole[1] if whole else key
+    """What is compared. R and pandas write the code 1 as 1.0, and SPSS writes 0 as .00."""
+    key = fold(text)
+    if not key.isascii():
+        key = key.translate(TYPOGRAPHY)
+    whole = _WHOLE_WITH_DECIMALS.fullmatch(key) if "." in key or "," in key else None
+    return (whole[1] or "0") if whole else key
+
+
+def small_whole(cell: str) -> int | None:
+    """For a stage, a delay or a code, where 1.000 and 1E+00 can only be 1."""
+    key = code_key(cell)
+    if not _SMALL_NUMBER.fullmatch(key):
+        return None
+    number = float(key.replace(",", "."))
+    return int(number) if number.is_integer() else None
+
+
+def loosely(words: str) -> str:
+    """`Record ID` and `record_id` are the same words."""
+    return _GAPS.sub("", fold(words))
 
 
 def missing_codes(options: FileOptions) -> set[str]:
@@ -80,5 +106,15 @@ class Names:
                 return number
         if key in self._missing:
             return None
+        for other in _other_spellings(cell):
+            if (number := self._codes.get(other, self._numbers.get(other))) is not None:
+                return number
         example = option("code", f"{self._column}:{excerpt(cell)}=NAME")
         raise BadCell(f"{self.allowed}; or say which this stands for with {example}.")
+
+
+def _other_spellings(cell: str) -> Iterator[str]:
+    if isinstance(cell, FormattedCell) and (shown := cell.shown()):
+        yield fold(shown)
+    if (whole := small_whole(cell)) is not None and not cell.isdecimal():
+        yield str(whole)

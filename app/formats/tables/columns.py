@@ -7,12 +7,15 @@ from dataclasses import dataclass, field, replace
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
+from app.formats.tables.codes import loosely
 from app.formats.tables.mistakes import excerpt, in_file, option
 from app.formats.tables.options import FileOptions, named_part
+from app.formats.tables.row_numbers import headed_as_counter
 
-ID, VALUE = "participant", "value"
+ID, VALUE, FORM_STATUS = "participant", "value", "form_status"
 _OWN_OPTIONS = {ID: "id_column", VALUE: "value_column"}
-_GAPS = re.compile(r"[\s_.\-\u200b\ufeff]+")
+# With what pandas and R add to a heading that is repeated.
+_FORM_STATUS_HEADING = re.compile(r".+_complete|complete[?.][.\d]*")
 _ID_HEADINGS = ("id", "usubjid", "subject", "patient")
 _ID_OWNERS = ("participant", "record", "study", "subject", "patient")
 # A labelled REDCap export heads its own columns differently from a raw one.
@@ -38,7 +41,8 @@ def id_column(*, required: bool) -> ColumnSpec:
     return ColumnSpec(ID, required, (*_ID_HEADINGS, *(f"{owner}_id" for owner in _ID_OWNERS)))
 
 
-VALUE_COLUMN = ColumnSpec(VALUE, required=True, others=("outcome",))
+_NEXT_FORM_STATUS = ColumnSpec(FORM_STATUS)
+VALUE_COLUMNS = (ColumnSpec(VALUE, required=True, others=("outcome",)), _NEXT_FORM_STATUS)
 
 
 def with_choices(wanted: Sequence[ColumnSpec], options: FileOptions) -> list[ColumnSpec]:
@@ -73,11 +77,6 @@ def row_marks(headings: "Headings") -> list[str]:
     return [headings.cells[position] for positions in found for position in positions]
 
 
-def loosely(heading: str) -> str:
-    """`Record ID` and `record_id` are the same heading."""
-    return _GAPS.sub("", fold(heading))
-
-
 class Headings:
     """One row of a file, tried as its header."""
 
@@ -104,6 +103,8 @@ class Headings:
         found = {position for other in column.others for position in self.find(other)}
         if column.name == ID and self._from_redcap(has_id=bool(found)):
             found.add(0)
+        if column.name == ID and len(found) > 1:
+            found = {at for at in found if not headed_as_counter(self.cells, at)} or found
         return sorted(found)
 
     def _from_redcap(self, *, has_id: bool) -> bool:
@@ -113,6 +114,11 @@ class Headings:
             return True
         last = fold(self.cells[-1])
         return not has_id and (last.endswith("_complete") or last == "complete?")
+
+    def form_status_after(self, position: int) -> list[int]:
+        """The column, if any, that ends the form which has this column."""
+        later = range(position + 1, len(self.cells))
+        return [at for at in later if _FORM_STATUS_HEADING.fullmatch(fold(self.cells[at]))][:1]
 
     def listed(self) -> str:
         return choices([excerpt(cell) for cell in self.cells if cell])
@@ -132,7 +138,7 @@ class Match:
         match = cls(Headings(cells))
         # A column has one use: the one that the user gave it, or else the one that it is named for.
         for column in sorted(wanted, key=match._claim):
-            found = match.headings.candidates(column)
+            found = match._candidates(column)
             # A site is the exception, as it is often a factor too.
             if "site" not in map(fold, (column.name, *column.others)):
                 found = [at for at in found if at not in match.positions.values()]
@@ -144,10 +150,16 @@ class Match:
                 match.absent.append(column)
         return match
 
-    def _claim(self, column: ColumnSpec) -> tuple[bool, bool, bool]:
+    def _candidates(self, column: ColumnSpec) -> list[int]:
+        if column != _NEXT_FORM_STATUS:
+            return self.headings.candidates(column)
+        value = self.positions.get(VALUE)
+        return [] if value is None else self.headings.form_status_after(value)
+
+    def _claim(self, column: ColumnSpec) -> tuple[bool, ...]:
         """Lower is stronger."""
-        name = column.name
-        return column.chosen is None, not self.headings.has(name), not self.headings.find(name)
+        has, finds = self.headings.has(column.name), self.headings.find(column.name)
+        return column == _NEXT_FORM_STATUS, column.chosen is None, not has, not finds
 
     @property
     def closeness(self) -> tuple[int, int]:

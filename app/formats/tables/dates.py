@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, tzinfo
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
 from app.formats.tables.cells import BadCell, DateCell
 from app.formats.tables.codes import code_key, missing_codes
-from app.formats.tables.mistakes import option
+from app.formats.tables.mistakes import excerpt, option
 from app.formats.tables.options import DateOrder, FileOptions
 from app.formats.tables.table import FileTable
 
@@ -34,7 +35,14 @@ _MONTHS = (
 _FIRST_YEAR, _LAST_YEAR = 1901, 2200
 # As in POSIX, the two-digit years run from 1969 to 2068.
 _FIRST_SHORT_YEAR = 1969
-_ASK_ORDER = f"{option('date_order', 'day_first')} or {option('date_order', 'month_first')}"
+_DAYS_REMEMBERED = 4_096
+_ZONE = re.compile(r"\d:\d\d\S*(?: [AP]M)? ?(?![AP]M$)\(?([A-Z][^\s)]+)\)?$", re.IGNORECASE)
+_LETTERS = re.compile(r"[^\W\d_]{3,}")
+_HOW = "Give a date such as 2026-04-03, or a time such as 2026-04-03 14:30."
+
+
+class NotADate(BadCell):
+    """It may be a code for a missing date, as 01-01-2999 is in Castor."""
 
 
 class Moment(NamedTuple):
@@ -57,7 +65,7 @@ def read_moment(text: str, order: DateOrder | None, zone: tzinfo) -> Moment:
     try:
         day = _day(parts, order)
         if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
-            raise BadCell(f"Give a year from {_FIRST_YEAR} to {_LAST_YEAR}.")
+            raise NotADate(f"Give a year from {_FIRST_YEAR} to {_LAST_YEAR}.")
         if parts["hour"] is None:
             return Moment(start_of(day, zone), day)
         return Moment(_instant(day, parts, zone), None)
@@ -68,27 +76,56 @@ def read_moment(text: str, order: DateOrder | None, zone: tzinfo) -> Moment:
         raise BadCell(f"No such date or time exists{read_as}.") from error
 
 
-def _parts(text: str) -> dict[str, str]:
-    text = " ".join(text.upper().split())
+def _parts(cell: str) -> dict[str, str]:
+    text = " ".join(cell.upper().split())
     for pattern in (_EITHER_ORDER, *_ONE_ORDER):
         if fit := pattern.fullmatch(text):
-            return fit.groupdict()
-    raise BadCell("Give a date such as 2026-04-03, or a time such as 2026-04-03 14:30.")
+            parts = fit.groupdict()
+            if "word" not in parts or _month(parts["word"]):
+                return parts
+    raise _unreadable(" ".join(excerpt(cell).split()))
+
+
+def _unreadable(text: str) -> BadCell:
+    if not any(map(str.isdigit, text)):
+        return NotADate(_HOW)
+    if (zone := _ZONE.search(text)) and zone[1].upper() not in ("UTC", "GMT"):
+        return BadCell(
+            f"The time zone {zone[1]!r} is not read. Give its offset, as in +01:00, or remove it "
+            f"and set {option('timezone', 'Europe/Paris')} or the like."
+        )
+    for word in _LETTERS.findall(text.partition(":")[0]):
+        if not _month(word.upper()):
+            return BadCell(f"{word!r} is not the English name of a month. {_HOW}")
+    return BadCell(_HOW)
+
+
+def _month(word: str) -> int | None:
+    return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(word)), None)
 
 
 def _day(parts: dict[str, str], order: DateOrder | None) -> date:
-    year, short_year = int(parts["year"]), len(parts["year"]) == 2
-    if short_year:
-        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
-    if "word" in parts:
-        month = [name.startswith(parts["word"]) for name in _MONTHS].index(True) + 1
-        return date(year, month, int(parts["day"]))
+    last, short_year = int(parts["year"]), len(parts["year"]) == 2
     if "month" in parts:
-        return date(year, int(parts["month"]), int(parts["day"]))
-    one, two = int(parts["one"]), int(parts["two"])
-    if order is None and (one != two or short_year):
-        raise BadCell(f"The column does not settle which part is the day. Set {_ASK_ORDER}.")
-    return date(year, two, one) if order == "day_first" else date(year, one, two)
+        return date(last, int(parts["month"]), int(parts["day"]))
+    if "word" in parts:
+        first, middle = int(parts["day"]), _month(parts["word"]) or 0
+    else:
+        first, middle = int(parts["one"]), int(parts["two"])
+    if short_year and order == "year_first":
+        return date(_full_year(first), middle, last)
+    year = _full_year(last) if short_year else last
+    if "word" in parts or order == "day_first" or (first == middle and not short_year):
+        return date(year, middle, first)
+    if order == "month_first":
+        return date(year, first, middle)
+    orders = [name for name in get_args(DateOrder) if short_year or name != "year_first"]
+    asked = " or ".join(option("date_order", name) for name in orders)
+    raise BadCell(f"The column does not settle which part is the day. Set {asked}.")
+
+
+def _full_year(short: int) -> int:
+    return _FIRST_SHORT_YEAR + (short - _FIRST_SHORT_YEAR) % 100
 
 
 def _instant(day: date, parts: dict[str, str], zone: tzinfo) -> datetime:
@@ -117,11 +154,16 @@ class Dates:
         self._shown = set(_orders_shown(table.column(name)))
         settled = next(iter(self._shown)) if len(self._shown) == 1 else None
         self._order = table.options.date_order or settled
+        self._read = lru_cache(_DAYS_REMEMBERED)(read_moment)
 
     def __call__(self, cell: str) -> Moment | None:
         if code_key(cell) in self._missing:
             return None
-        return read_moment(cell, self._order, self._zone)
+        try:
+            return self._read(cell, self._order, self._zone)
+        except NotADate as error:
+            cure = f"If it means no date, set {option('missing', excerpt(cell))}."
+            raise BadCell(f"{error} {cure}") from error
 
     def notices(self) -> Iterator[str]:
         table, name = self._table, self._name

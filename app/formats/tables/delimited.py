@@ -10,6 +10,8 @@ from app.formats.tables.mistakes import refuse_file
 
 _DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
+_SPACED_BY_R = re.compile(r'"[^"\r\n]+" "')
+_QUOTED_ROW_NAME = re.compile(r'[\r\n]"[0-9]+"')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _BAD_QUOTES = (
     "a cell's double quotes do not close properly. Put the whole cell in quotes, and double "
@@ -21,7 +23,21 @@ def possible_delimiters(text: str) -> tuple[str, str]:
     """The delimiters to try, and the text without Excel's `sep=` line, which Excel hides."""
     if declared := _DECLARED.match(text):
         return declared[1], text[declared.end() :]
-    return _DELIMITERS, text
+    return _DELIMITERS + (" " if _SPACED_BY_R.match(text) else ""), text
+
+
+def starts_with_row_names(rows: Iterator[Row], width: int, text: str) -> bool:
+    """R's write.table numbers each row, and gives the numbers no heading."""
+    names: set[str] = set()
+    fills_last = second_is_text = False
+    for _, cells, _ in rows:
+        if len(cells) != width + 1 or not cells[0].isdecimal() or cells[0] in names:
+            return False
+        names.add(cells[0])
+        fills_last |= bool(cells[-1].strip())
+        second_is_text |= any(map(str.isalpha, cells[1]))
+    # Among bare numbers, it could as well be the last column that lacks a heading.
+    return fills_last and (second_is_text or _QUOTED_ROW_NAME.search(text) is not None)
 
 
 def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from app.formats.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_TITLE_
 from app.formats.tables.archive import is_archive
 from app.formats.tables.cells import Row
 from app.formats.tables.columns import ColumnSpec, Match
-from app.formats.tables.delimited import delimited_rows, possible_delimiters
+from app.formats.tables.delimited import delimited_rows, possible_delimiters, starts_with_row_names
 from app.formats.tables.mistakes import in_file, option, refuse_file
 from app.formats.tables.other_formats import refuse_other_binary, refuse_other_text
 from app.formats.tables.workbook import Workbook
@@ -49,12 +49,24 @@ def _in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
     refuse_other_text(text)
     delimiters, text = possible_delimiters(text)
     header = _best([_search(delimited_rows(text, mark), wanted, mark) for mark in delimiters])
+    _drop_row_names(header, text, wanted)
     if encoding == WINDOWS:
         header.notices.append(
             "The file is not UTF-8, so it was read as Windows-1252. If accents look wrong, save "
             "it as CSV UTF-8."
         )
     return header
+
+
+def _drop_row_names(header: Header, text: str, wanted: Sequence[ColumnSpec]) -> None:
+    assert header.delimiter
+    again = _search(delimited_rows(text, header.delimiter), wanted, header.delimiter)
+    if again and starts_with_row_names(again.rows_below, len(header.match.headings.cells), text):
+        header.rows_below = (Row(row.number, row.cells[1:]) for row in header.rows_below)
+        header.notices.append(
+            "Each row starts with a number that has no heading, as R writes them. Those numbers "
+            "were passed over."
+        )
 
 
 def _in_workbook(workbook: Workbook, wanted: Sequence[ColumnSpec], sheet: str | None) -> Header:

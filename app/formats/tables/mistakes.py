@@ -1,7 +1,7 @@
 """Mistakes in a file, placed and worded for the person who has it open."""
 
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NoReturn
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
@@ -9,6 +9,7 @@ from app.common.limits import MAX_LISTED_ERRORS
 
 _PLACE = ("file",)
 _CHARACTERS_SHOWN = 80
+_ROWS_SHOWN = 10
 
 
 def option(name: str, value: str) -> str:
@@ -18,6 +19,11 @@ def option(name: str, value: str) -> str:
 
 def excerpt(text: str) -> str:
     return text[:_CHARACTERS_SHOWN] + "..." if len(text) > _CHARACTERS_SHOWN else str(text)
+
+
+def row_list(numbers: Sequence[int]) -> str:
+    shown, hidden = ", ".join(map(str, numbers[:_ROWS_SHOWN])), len(numbers) - _ROWS_SHOWN
+    return f"{shown} and {hidden:,} more" if hidden > 0 else shown
 
 
 def in_file(detail: str) -> Mistake:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from app.common.limits import MAX_MAGNITUDE
 from app.formats.tables.cells import BadCell, DateCell, FailedCell, NumberCell
+from app.formats.tables.codes import TYPOGRAPHY
 from app.formats.tables.mistakes import option
 from app.formats.tables.options import DecimalMark
 
@@ -20,11 +21,9 @@ _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {
     "point": _pattern(".", ","),
     "comma": _pattern(",", "."),
 }
-_TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '") | {
-    # Full-width digits and signs, from East Asian keyboards.
-    ord(character) + 0xFEE0: ord(character)
-    for character in "0123456789+-.,"
-}
+_WITH_UNIT = re.compile(r"[-+]?[.,]?\d[\d.,]* ?([%\uff05$£€]|°?[^\W\d]{1,4}(/\w+)?)|[%$£€] ?\d.*")
+# Most cells are like this, and one short pattern is quicker than the two long ones.
+_CLEARLY_A_POINT = re.compile(r"-?\d{1,20}\.(\d\d?|\d{4,20})", re.ASCII)
 _LONGEST = 400
 
 
@@ -32,9 +31,15 @@ class NotANumber(BadCell):
     pass
 
 
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(TYPOGRAPHY)
+
+
 def _readings(cell: str) -> dict[DecimalMark, float]:
     """What the text means under each decimal mark that it fits."""
-    text = cell.translate(_TYPOGRAPHY)
+    if _CLEARLY_A_POINT.fullmatch(cell):
+        return {"point": float(cell)}
+    text = _plain(cell)
     readings: dict[DecimalMark, float] = {}
     for mark, pattern in _PATTERNS.items():
         if len(text) <= _LONGEST and (fit := pattern.fullmatch(text)):
@@ -67,6 +72,9 @@ class Numbers:
     def _from_text(self, cell: str) -> float:
         readings = _readings(cell)
         if not readings:
+            # Declared as missing, a measurement would be lost.
+            if _WITH_UNIT.fullmatch(_plain(cell)):
+                raise BadCell("Give a plain number with no % or unit, on the scale of the others.")
             raise NotANumber("Give a plain number")
         if self._stated and self._stated not in readings:
             raise BadCell(f"Write it with a decimal {self._stated}, as the option `decimal` says.")
@@ -90,7 +98,7 @@ def _mark_shown(cells: Iterable[str], delimiter: str | None) -> DecimalMark | No
     for cell in cells:
         if type(cell) is str and not cell.isdigit():
             readings = _readings(cell)
-            has_commas |= bool(readings) and "," in cell.translate(_TYPOGRAPHY)
+            has_commas |= bool(readings) and "," in _plain(cell)
             if len(readings) == 1:
                 shown.update(readings)
     if shown:

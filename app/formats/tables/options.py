@@ -1,6 +1,7 @@
 """How to read a file: query parameters of an import, and flags of `lagwise analyze`."""
 
 from collections.abc import Iterable, Iterator
+from operator import not_
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -11,7 +12,7 @@ from app.common.requests.model import Input
 from app.common.requests.text import fold
 
 DecimalMark = Literal["point", "comma"]
-DateOrder = Literal["day_first", "month_first"]
+DateOrder = Literal["day_first", "month_first", "year_first"]
 
 _MOST_REPEATS = 2_000
 
@@ -67,7 +68,9 @@ class FileOptions(Input):
         None, description="Whether one and a half is 1.5 (`point`) or 1,5 (`comma`)."
     )
     date_order: DateOrder | None = Field(
-        None, description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`)."
+        None,
+        description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`). "
+        "With `year_first`, 26-04-03 is 3 April 2026.",
     )
     timezone: Annotated[Text, AfterValidator(_known_zone)] | None = Field(
         None,
@@ -89,6 +92,13 @@ class ParticipantOptions(FileOptions):
         description="The last day of a stage, such as `2026-06-30`, or the time when it closed. "
         "Repeat for each closed stage, in order. Stages and delays then come from the dates in "
         "`enrolled_at` and `observed_at`.",
+    )
+    # Left out of the dump when off, which is how an earlier import is known again.
+    skip_unrandomized: bool = Field(
+        False,
+        exclude_if=not_,
+        description="Leave out, and count, the people with no arm and no outcome, such as "
+        "screen failures.",
     )
 
 

@@ -14,7 +14,7 @@ _UNPACK = "Unpack it, and give the CSV or XLSX file inside"
 _SOURCE = "Save the table as CSV from the program that it came from"
 
 _BY_FIRST_BYTES = {
-    rb"\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08].\x00": (
+    rb"\xd0\xcf\x11\xe0": (
         "an old XLS workbook, or a workbook with a password",
         f"{_SPREADSHEET} with no password",
     ),
@@ -44,7 +44,7 @@ _BY_FIRST_BYTES = {
     rb"\x89PNG|\xff\xd8\xff": ("a picture", _SOURCE),
 }
 _BY_FIRST_TEXT = {
-    r'(\[\s*)?\{\s*"|\[\s*\[\s*"': ("a JSON file", _PANDAS),
+    r'(\[\s*)?\{\s*"|\[\s*\[\s*["\d]': ("a JSON file", _PANDAS),
     r"(<\?xml[^>]*>\s*)?<(!doctype html|html|head|meta|style|table)\b|MIME-Version:": (
         "a web page (HTML)",
         _SPREADSHEET,

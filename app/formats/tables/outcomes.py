@@ -12,18 +12,20 @@ from typing import NamedTuple
 from app.common.errors import Mistake
 from app.common.limits import MAX_LISTED_ERRORS
 from app.common.requests.text import choices, fold
-from app.formats.tables.cells import NumberCell, Row
+from app.formats.tables.cells import NumberCell
 from app.formats.tables.codes import Names, code_key, missing_codes, read_codes
-from app.formats.tables.columns import ID, VALUE, VALUE_COLUMN, ColumnSpec, id_column
+from app.formats.tables.columns import ID, VALUE, VALUE_COLUMNS, ColumnSpec, id_column
 from app.formats.tables.dates import Dates
+from app.formats.tables.identifiers import IdsAsShown, bare_form, means_blank
 from app.formats.tables.mistakes import in_cell, refuse_in_row_order
+from app.formats.tables.odd_dates import PersonDates, early_outcomes
 from app.formats.tables.options import OutcomeOptions
 from app.formats.tables.people import agreed, gather_people, outcome_of
 from app.formats.tables.table import FileTable
 from app.formats.tables.values import Values, value_meanings
 from app.stats.design.design import Design
 
-_COLUMNS = (id_column(required=True), VALUE_COLUMN, ColumnSpec("observed_at"), ColumnSpec("arm"))
+_COLUMNS = (id_column(required=True), *VALUE_COLUMNS, ColumnSpec("observed_at"), ColumnSpec("arm"))
 # A spreadsheet that saves an export again keeps only 15 digits of each value.
 _SAME_VALUE = 1e-14
 
@@ -35,8 +37,8 @@ class OutcomeEntry(NamedTuple):
     """None for a person who is skipped."""
     observed_at: datetime | None
     arm: int | None
-    id_is_number: bool = False
-    """A workbook holds the id as a number, which has no leading zeros."""
+    id_cell: str
+    """As the file holds it, which may be as a number or with a format."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Enrolled(NamedTuple):
     arm: int
     value: float | None
     observed_at: datetime | None
+    enrolled_at: datetime | None = None
 
 
 class NewOutcome(NamedTuple):
@@ -85,14 +88,11 @@ def read_outcomes(
     table = FileTable(data, _COLUMNS, options, ignored="" if read_arms else "arm")
     values, dates = Values(table, design, codes[VALUE]), Dates(table, "observed_at")
     arms = Names("arm", design.arms, codes["arm"], missing)
-
-    def has_value(row: Row) -> bool:
-        cell = table.cell(row, VALUE)
-        return bool(cell) and code_key(cell) not in missing and table.passes_filter(row)
-
     entries = []
-    for person in gather_people(table, needs_id=has_value):
+    for person in gather_people(table, IdsAsShown(table), needs_id=values.is_given):
         outcome = outcome_of(table, person.rows, values, dates)
+        if outcome is None and means_blank(person.id):
+            continue
         row = outcome.row if outcome else person.rows[0]
         entries.append(
             OutcomeEntry(
@@ -101,7 +101,7 @@ def read_outcomes(
                 outcome.value if outcome else None,
                 outcome.observed.at if outcome and outcome.observed else None,
                 agreed(table, person.rows, "arm", arms),
-                isinstance(table.cell(row, ID), NumberCell),
+                table.cell(row, ID),
             )
         )
     return OutcomeFile(
@@ -116,19 +116,20 @@ def read_outcomes(
 
 def reconcile(file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = "") -> Reconciled:
     """What is new in the file. `enrolled` is keyed by `fold(id)`; `where` says whom it covers."""
-    found = _Comparison(file, enrolled, where).mistakes()
-    refuse_in_row_order([*file.mistakes, *islice(found, MAX_LISTED_ERRORS)])
-    new, unchanged, redated = [], 0, 0
-    for row, participant, value, observed_at, *_ in file.entries:
-        if value is None:
+    comparison = _Comparison(file, enrolled, where)
+    refuse_in_row_order([*file.mistakes, *islice(comparison.mistakes(), MAX_LISTED_ERRORS)])
+    new, dated, unchanged, redated = [], [], 0, 0
+    for (row, _, value, observed_at, _, _), person in comparison.matches():
+        if value is None or person is None:
             continue
-        person = enrolled[fold(participant)]
         if person.value is None:
             new.append(NewOutcome(row, person.id, person.sequence, value, observed_at))
+            if observed_at:
+                dated.append(PersonDates(row, person.enrolled_at, observed_at))
         else:
             unchanged += 1
             redated += observed_at is not None and observed_at != person.observed_at
-    notices = list(file.notices)
+    notices = [*file.notices, *comparison.notices(), *early_outcomes(dated)]
     if redated:
         notices.append(
             f"Stored outcomes with the same value but another date in the file: {redated:,}. "
@@ -141,29 +142,60 @@ class _Comparison:
     def __init__(self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str) -> None:
         self._file, self._enrolled = file, enrolled
         self._unknown = f"Nobody with this id is enrolled{where}"
+        self._people = [enrolled.get(fold(entry.participant)) for entry in file.entries]
+        # An id as it is shown comes first, as someone may really be enrolled as 1001.0.
+        self._respelled: list[tuple[OutcomeEntry, Enrolled]] = []
+        for at, entry in enumerate(file.entries):
+            if self._people[at] is None and (
+                person := enrolled.get(fold(bare_form(entry.id_cell)))
+            ):
+                self._people[at] = person
+                self._respelled.append((entry, person))
+
+    def matches(self) -> Iterator[tuple[OutcomeEntry, Enrolled | None]]:
+        return zip(self._file.entries, self._people, strict=True)
+
+    def notices(self) -> Iterator[str]:
+        for entry, person in self._respelled[:1]:
+            yield (
+                f"Ids matched without their decimals or number format, such as "
+                f"{entry.participant!r} to {person.id!r}: {len(self._respelled):,}."
+            )
 
     def mistakes(self) -> Iterator[Mistake]:
-        for entry in self._file.entries:
-            person = self._enrolled.get(fold(entry.participant))
-            if entry.value is not None and (doubt := self._doubt(entry, known=bool(person))):
+        for entry, person in self.matches():
+            if entry.value is not None and (doubt := self._doubt(entry, person)):
                 yield self._at(entry, ID, entry.participant, doubt)
             elif person:
                 yield from self._conflicts(entry, person)
+        if self._respelled:
+            yield from self._written_two_ways()
 
-    def _doubt(self, entry: OutcomeEntry, *, known: bool) -> str | None:
+    def _written_two_ways(self) -> Iterator[Mistake]:
+        rows: dict[int, int] = {}
+        for entry, person in self.matches():
+            if person is None or entry.value is None:
+                continue
+            if (first := rows.setdefault(person.sequence, entry.row)) != entry.row:
+                detail = f"Row {first} is for {person.id} too. Write the id the same way in both."
+                yield self._at(entry, ID, entry.participant, detail)
+
+    def _doubt(self, entry: OutcomeEntry, person: Enrolled | None) -> str | None:
         """Why it is not certain whose outcome this is."""
-        if known and not entry.id_is_number:
+        if person is None:
+            if means_blank(entry.participant):
+                return "This stands for a blank. Give the participant's id."
+            alike = self._by_digits.get(_without_zeros(entry.id_cell), [])
+            return _zeros_lost(self._unknown, alike) if alike else f"{self._unknown}. Check the id."
+        # A number has lost any leading zeros, whether it is a cell or is written as 1017.0.
+        was_number = isinstance(entry.id_cell, NumberCell) or entry.participant != person.id
+        if not (was_number and person.id.isdigit()):
             return None
-        alike = self._by_digits.get(_without_zeros(entry.participant), [])
-        if known:
-            alike = [i for i in alike if len(i) > len(entry.participant) and i not in self._listed]
-        if not alike:
-            return None if known else f"{self._unknown}. Check the id."
-        problem = "This id is stored as a number" if known else self._unknown
-        return (
-            f"{problem}. Is it {choices(alike)}? Spreadsheets drop leading zeros: format the "
-            "column as text, and give the id in full."
-        )
+        alike = self._by_digits.get(_without_zeros(person.id), [])
+        alike = [
+            i for i in alike if i.isdigit() and len(i) > len(person.id) and i not in self._listed
+        ]
+        return _zeros_lost("This id is stored as a number", alike) if alike else None
 
     def _conflicts(self, entry: OutcomeEntry, person: Enrolled) -> Iterator[Mistake]:
         value, stored, arms = entry.value, person.value, self._file.arms
@@ -186,7 +218,7 @@ class _Comparison:
     def _by_digits(self) -> dict[str, list[str]]:
         alike = defaultdict(list)
         for person in self._enrolled.values():
-            if person.id.isdigit():
+            if code_key(person.id).isdigit():
                 alike[_without_zeros(person.id)].append(person.id)
         return alike
 
@@ -197,3 +229,10 @@ class _Comparison:
 
 def _without_zeros(participant: str) -> str:
     return code_key(participant).lstrip("0")
+
+
+def _zeros_lost(problem: str, alike: list[str]) -> str:
+    return (
+        f"{problem}. Is it {choices(alike)}? Spreadsheets drop zeros: format the column as text, "
+        "and give the id in full."
+    )

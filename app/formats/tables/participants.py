@@ -1,41 +1,37 @@
 """A file of a whole trial: who was enrolled, on which arm, and what came of it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
-from app.common.requests.text import choices, fold
+from app.common.requests.text import fold
 from app.formats.tables.cells import BadCell, Row
 from app.formats.tables.codes import YES_OR_NO, Names, code_key, missing_codes, read_codes
-from app.formats.tables.columns import VALUE, VALUE_COLUMN, ColumnSpec, id_column, naming
+from app.formats.tables.columns import VALUE, VALUE_COLUMNS, ColumnSpec, id_column, naming
 from app.formats.tables.dates import Dates, Moment
 from app.formats.tables.export_layout import factor_columns
+from app.formats.tables.identifiers import IdsAsMeant
 from app.formats.tables.mistakes import refuse_file, refuse_in_row_order
-from app.formats.tables.numbers import NotANumber, Numbers
+from app.formats.tables.odd_dates import PersonDates, odd_dates
 from app.formats.tables.options import ParticipantOptions, named_part
-from app.formats.tables.people import (
-    FileOutcome,
-    PersonRows,
-    agreed,
-    gather_people,
-    outcome_of,
-    read_name,
-)
+from app.formats.tables.people import FileOutcome, PersonRows, agreed, outcome_of
+from app.formats.tables.probabilities import PROBABILITY, StageProbabilities
 from app.formats.tables.progress import TrialProgress, read_progress
+from app.formats.tables.selection import select_people
 from app.formats.tables.staging import Staging, Timing, read_stage_ends
+from app.formats.tables.statuses import STATUSES, Statuses
 from app.formats.tables.table import FileTable, Parsed
 from app.formats.tables.values import Values, value_meanings
 from app.stats.design.design import Design
 from app.stats.design.record import ParticipantStatus
 
-_STATUSES: tuple[ParticipantStatus, ...] = get_args(ParticipantStatus)
-_LEAST_PROBABILITY = 1e-6
-_SAME_PROBABILITY = 1e-9
-_PROBABILITY = "stage_probability"
 _DUPLICATES = "Participants left out as duplicates"
+_IF_UNRANDOMIZED = (
+    " To leave out people with no arm and no outcome, such as screen failures, set "
+    "`skip_unrandomized=true` (--skip-unrandomized)."
+)
 
 
 class FileParticipant(NamedTuple):
@@ -67,53 +63,56 @@ class ParticipantFile:
 
 
 def read_participants(
-    data: bytes, design: Design, options: ParticipantOptions, *, need_ids: bool
+    data: bytes,
+    design: Design,
+    options: ParticipantOptions,
+    *,
+    need_ids: bool,
+    now: datetime,
+    sites: Sequence[str] = (),
 ) -> ParticipantFile:
+    """One of the trial's `sites` is read as it is written, even `NA`."""
     ends = read_stage_ends(design, options)
     factors = factor_columns(design)
-    meanings = {VALUE: value_meanings(design), "arm": design.arms}
+    meanings = {VALUE: value_meanings(design), "arm": design.arms, "status": STATUSES}
     codes = read_codes(options, meanings | {factors[f]: design.factors[f] for f in factors})
     table = FileTable(data, list(_wanted(design, options, need_ids=need_ids)), options)
-    staging = Staging(table, design, ends)
-    reader = _Reader(table, design, codes, staging)
-    rows = [row for person in _people(table) if (row := reader.participant(person))]
+    staging = Staging(table, design, ends, now)
+    reader = _Reader(table, design, codes, staging, sites)
+    people = select_people(table, reader.seems_unrandomized if options.skip_unrandomized else None)
+    rows = [row for person in people if (row := reader.participant(person))]
     progress = read_progress(table, design)
     refuse_in_row_order(table.mistakes)
     if not rows:
         refuse_file("The file has headings but no participants.")
-    notices = [*table.notices, *reader.notices()]
+    dates = [PersonDates(row.row, row.enrolled_at, row.observed_at) for row in rows]
+    notices = [*table.notices, *reader.notices(), *odd_dates(dates, now)]
     return ParticipantFile(rows, notices, staging.timing, ends, progress, reader.duplicates)
 
 
 def _wanted(design: Design, options: ParticipantOptions, *, need_ids: bool) -> Iterator[ColumnSpec]:
     yield id_column(required=need_ids)
-    yield from (ColumnSpec("arm", required=True), VALUE_COLUMN)
+    yield from (ColumnSpec("arm", required=True), *VALUE_COLUMNS)
     sites = tuple(part[1] for text in options.column if (part := named_part(text, "=", ["site"])))
     for factor, column in factor_columns(design).items():
         # The factor `site` is the site itself, but the factor `stage` is not the trial's stage.
         others = (*filter(None, sites), "site") if fold(factor) == "site" else ()
         yield ColumnSpec(column, required=True, others=others)
-    yield from map(ColumnSpec, ("site", "stage", "delay", _PROBABILITY, "late", "status"))
+    yield from map(ColumnSpec, ("site", "stage", "delay", PROBABILITY, "late"))
+    yield ColumnSpec("status", others=("participant_status", "subject_status"))
     yield from map(ColumnSpec, TrialProgress._fields)
     for name in ("enrolled_at", "observed_at"):
         yield ColumnSpec(name, required=bool(options.stage_end))
 
 
-def _people(table: FileTable) -> Iterator[PersonRows]:
-    people = gather_people(table, needs_id=lambda row: any(row.cells))
-    if joined := sum(len(person.rows) > 1 for person in people):
-        table.notices.append(f"People with several rows, each counted once: {joined:,}.")
-    for person in people:
-        if table.mistakes.full:
-            return
-        # Someone who has not reached an event has no row for it, but is still in the trial.
-        if joined or table.passes_filter(person.rows[0]):
-            yield person
-
-
 class _Reader:
     def __init__(
-        self, table: FileTable, design: Design, codes: dict[str, dict[str, int]], staging: Staging
+        self,
+        table: FileTable,
+        design: Design,
+        codes: dict[str, dict[str, int]],
+        staging: Staging,
+        sites: Sequence[str],
     ) -> None:
         self._table, self._design, self._staging = table, design, staging
         self._missing = missing_codes(table.options)
@@ -122,29 +121,27 @@ class _Reader:
             column: Names(column, design.factors[factor], codes[column], self._missing)
             for factor, column in factor_columns(design).items()
         }
-        self._sites: dict[str, str] = {}
+        levels = (levels for factor, levels in design.factors.items() if fold(factor) == "site")
+        self._sites = IdsAsMeant(table, "site", [*sites, *next(levels, ())])
+        self._spellings: dict[str, str] = {}
         self._values = Values(table, design, codes[VALUE])
         self._enrolled, self._observed = Dates(table, "enrolled_at"), Dates(table, "observed_at")
-        self._numbers = Numbers(table.column(_PROBABILITY), table.options.decimal, table.delimiter)
-        self._probabilities: dict[tuple[int, int], tuple[float, int]] = {}
+        self._probabilities = StageProbabilities(table)
+        self._statuses = Statuses(table, codes["status"])
         self._left_out: Counter[str] = Counter()
-        # Other systems use these two headings for other things, such as being alive.
-        statuses = set(map(fold, table.column("status"))) - {""}
-        self._reads_status = (
-            "status" in table.chosen or "duplicate" in statuses or statuses <= set(_STATUSES)
-        )
-        from_export = any(map(table.all_headings.find, ("imported", "recorded_at", _PROBABILITY)))
+        # Other systems use this heading for other things, such as a late visit.
+        from_export = any(map(table.all_headings.find, ("imported", "recorded_at", PROBABILITY)))
         self._reads_late = "late" in table.chosen or from_export
 
     def participant(self, person: PersonRows) -> FileParticipant | None:
         """None for a duplicate, or after a mistake."""
         table, rows = self._table, person.rows
-        status = agreed(table, rows, "status", _status) if self._reads_status else None
+        status = self._statuses.of(rows)
         if status == "duplicate":
             self._left_out[_DUPLICATES] += 1
             return None
         stratum = self._stratum(person)
-        arm = self._named(person, "arm", self._arms)
+        arm = self._named(person, "arm", self._arms, _IF_UNRANDOMIZED)
         site = agreed(table, rows, "site", self._site)
         outcome = outcome_of(table, rows, self._values, self._observed)
         enrolled, stage = self._enrolment(person)
@@ -161,11 +158,19 @@ class _Reader:
             stage,
             outcome.value if outcome else None,
             delay,
-            self._stage_probability(person, stage, stratum),
+            self._probabilities.of(rows, stage, stratum),
             enrolled.at if enrolled else None,
             outcome.observed.at if outcome and outcome.observed else None,
-            status or "active",
+            status,
         )
+
+    def seems_unrandomized(self, row: Row) -> bool:
+        """Someone with an outcome but no arm is more likely a mistake than a screen failure."""
+        cell = self._table.cell(row, "arm")
+        try:
+            return (not cell or self._arms(cell) is None) and not self._values.is_given(row)
+        except BadCell:
+            return False
 
     @property
     def duplicates(self) -> int:
@@ -173,18 +178,21 @@ class _Reader:
 
     def notices(self) -> Iterator[str]:
         table = self._table
-        for reader in (self._values, self._enrolled, self._observed):
+        for reader in (
+            self._values,
+            self._enrolled,
+            self._observed,
+            self._staging,
+            self._sites,
+            self._statuses,
+            self._probabilities,
+        ):
             yield from reader.notices()
         yield from (f"{what}: {count:,}." for what, count in self._left_out.items())
         if "late" in table and not self._reads_late:
             yield (
                 "The column 'late' was not read. If it marks outcomes to leave out, set "
                 f"{naming('late', 'late')}."
-            )
-        if _PROBABILITY not in table and table.all_headings.find("probability"):
-            yield (
-                "The column 'probability' was not read. If it is the stage's probability of "
-                f"treatment, set {naming(_PROBABILITY, 'probability')}."
             )
 
     def _required(
@@ -196,11 +204,11 @@ class _Reader:
             self._table.reject(row, name, allowed)
         return found
 
-    def _named(self, person: PersonRows, column: str, names: Names) -> int | None:
+    def _named(self, person: PersonRows, column: str, names: Names, cure: str = "") -> int | None:
         return self._required(
             person.rows[0],
             column,
-            f"{names.allowed}.",
+            f"{names.allowed}.{cure}",
             lambda: agreed(self._table, person.rows, column, names),
         )
 
@@ -229,7 +237,7 @@ class _Reader:
     def _delay(self, outcome: FileOutcome, stage: int, enrolled: Moment | None) -> int | None:
         """None for an outcome that does not count."""
         table, staging = self._table, self._staging
-        if self._reads_late and table.read(outcome.row, "late", _yes_or_no):
+        if self._reads_late and table.read(outcome.row, "late", self._is_late):
             # One that came after the last stage stays: the analysis leaves it out, and says so.
             delay = staging.delay(outcome, stage, enrolled)
             if delay is not None and stage + delay > self._design.horizon:
@@ -248,42 +256,13 @@ class _Reader:
             table.reject(outcome.row, "observed_at", "Give the date when the outcome was known.")
         return staging.delay(outcome, stage, enrolled)
 
-    def _stage_probability(self, person: PersonRows, stage: int, stratum: int) -> float | None:
-        table = self._table
-        if (stated := agreed(table, person.rows, _PROBABILITY, self._probability)) is None:
-            return None
-        row = next(row for row in person.rows if table.cell(row, _PROBABILITY))
-        first, where = self._probabilities.setdefault((stage, stratum), (stated, row.number))
-        if abs(stated - first) > _SAME_PROBABILITY:
-            detail = (
-                f"Row {where}, of the same stage and stratum, has {first:.15g}. Give the stage's "
-                "probability of treatment, the same on both arms."
-            )
-            table.reject(row, _PROBABILITY, detail)
-        return stated
-
-    def _probability(self, cell: str) -> float | None:
-        if code_key(cell) in self._missing:
-            return None
-        with suppress(NotANumber):
-            if _LEAST_PROBABILITY <= (number := self._numbers(cell)) <= 1 - _LEAST_PROBABILITY:
-                return number
-        raise BadCell("Give the stage's probability of treatment, above 0 and below 1.")
-
     def _site(self, cell: str) -> str | None:
         """Each site as it is first spelled."""
-        site = read_name(cell)
-        return self._sites.setdefault(fold(site), site)
+        site = self._sites(cell)
+        return site and self._spellings.setdefault(fold(site), site)
 
-
-def _status(cell: str) -> ParticipantStatus:
-    for status in _STATUSES:
-        if status == fold(cell):
-            return status
-    raise BadCell(f"Use one of: {choices(_STATUSES)}.")
-
-
-def _yes_or_no(cell: str) -> bool:
-    if (answer := YES_OR_NO.get(code_key(cell))) is None:
-        raise BadCell("Give true or false.")
-    return answer
+    def _is_late(self, cell: str) -> bool | None:
+        key = code_key(cell)
+        if key not in YES_OR_NO and key not in self._missing:
+            raise BadCell("Give true or false.")
+        return YES_OR_NO.get(key)

@@ -1,27 +1,17 @@
 """Rows to people. One person may have many rows, which must not contradict each other."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from openpyxl.cell.cell import ERROR_CODES
-from pydantic import TypeAdapter, ValidationError
-
-from app.common.requests.model import as_mistake
-from app.common.requests.text import Name, choices, fold
+from app.common.requests.text import choices, fold
 from app.formats.limits import MAX_PEOPLE
-from app.formats.tables.cells import BadCell, DateCell, FailedCell, NumberCell, Row
+from app.formats.tables.cells import Row
 from app.formats.tables.columns import ID, VALUE, row_marks
 from app.formats.tables.dates import Dates, Moment
 from app.formats.tables.mistakes import excerpt, option, refuse_file
 from app.formats.tables.table import FileTable, Parsed
 from app.formats.tables.values import Values
-
-_NAME = TypeAdapter(Name)
-_ROUNDED_BY_EXCEL = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}", re.IGNORECASE)
-_DIGITS_EXCEL_KEEPS = 15
-_AS_TEXT = "Format the column as text and enter it again."
 
 
 @dataclass(slots=True)
@@ -36,33 +26,20 @@ class FileOutcome(NamedTuple):
     observed: Moment | None
 
 
-def read_name(cell: str) -> str:
-    """An id or a site, held to the same rules as in a request."""
-    if isinstance(cell, FailedCell) or cell in ERROR_CODES:
-        raise BadCell("This is a spreadsheet's error. Give the text itself.")
-    if isinstance(cell, DateCell):
-        raise BadCell(f"The spreadsheet has turned this into a date. {_AS_TEXT}")
-    too_long = isinstance(cell, NumberCell) and abs(float(cell)) >= 10**_DIGITS_EXCEL_KEEPS
-    if too_long or _ROUNDED_BY_EXCEL.fullmatch(cell):
-        raise BadCell(f"The spreadsheet has rounded this as a number. {_AS_TEXT}")
-    try:
-        return _NAME.validate_python(str(cell))
-    except ValidationError as error:
-        raise BadCell(as_mistake(error.errors()[0]).detail) from error
-
-
-def gather_people(table: FileTable, needs_id: Callable[[Row], bool]) -> list[PersonRows]:
+def gather_people(
+    table: FileTable, ids: Callable[[str], str | None], needs_id: Callable[[Row], bool]
+) -> list[PersonRows]:
     """In the order of their first rows. With no column of ids, each row is a person."""
     people: dict[str | int, PersonRows] = {}
     for row in table.rows:
+        before = table.mistakes.count
         if ID not in table:
-            if any(row.cells):
-                people[row.number] = PersonRows("", [row])
-        elif not table.cell(row, ID):
             if needs_id(row):
-                table.reject(row, ID, "Give the participant's id.")
-        elif name := table.read(row, ID, read_name):
+                people[row.number] = PersonRows("", [row])
+        elif name := table.read(row, ID, ids):
             people.setdefault(fold(name), PersonRows(name, [])).rows.append(row)
+        elif table.mistakes.count == before and needs_id(row):
+            table.reject(row, ID, "Give the participant's id.")
         if len(people) > MAX_PEOPLE:
             refuse_file(f"The file has more than the limit of {MAX_PEOPLE:,} people.")
         if table.mistakes.full:
@@ -86,7 +63,7 @@ def outcome_of(
     """The person's one value. Where it is repeated, it was known from its earliest date."""
     found = [
         FileOutcome(row, value, table.read(row, "observed_at", dates))
-        for row, value in _agreeing(table, list(filter(table.passes_filter, rows)), VALUE, values)
+        for row, value in _agreeing(table, list(filter(values.may_be_in, rows)), VALUE, values)
     ]
     dated = [(outcome.observed.at, at) for at, outcome in enumerate(found) if outcome.observed]
     return found[min(dated)[1] if dated else 0] if found else None

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from app.formats.tables.cells import BadCell
-from app.formats.tables.codes import code_key, missing_codes
+from app.formats.tables.codes import code_key, missing_codes, small_whole
 from app.formats.tables.table import FileTable
 from app.stats.design.design import Design
 
@@ -27,10 +27,9 @@ def _same_throughout(table: FileTable, name: str, most: int) -> int | None:
     missing = missing_codes(table.options)
 
     def stage(cell: str) -> int | None:
-        key = code_key(cell)
-        if key.isdecimal() and len(key) < 10 and int(key) <= most:
-            return int(key)
-        if key in missing:
+        if (number := small_whole(cell)) is not None and number <= most:
+            return number
+        if code_key(cell) in missing:
             return None
         raise BadCell(f"Give a whole number from 0 to {most}, the design's last stage.")
 

@@ -1,16 +1,17 @@
 """A person's stage and delay: as the file states them, from its dates, or with neither."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Literal
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.formats.tables.cells import BadCell, Row
-from app.formats.tables.codes import code_key, missing_codes
+from app.formats.tables.codes import code_key, missing_codes, small_whole
 from app.formats.tables.columns import naming
 from app.formats.tables.dates import Moment, read_moment, start_of, zone_of
-from app.formats.tables.mistakes import in_file, option
+from app.formats.tables.mistakes import in_file, option, row_list
+from app.formats.tables.odd_dates import in_future
 from app.formats.tables.options import ParticipantOptions
 from app.formats.tables.people import FileOutcome, agreed
 from app.formats.tables.table import FileTable
@@ -20,6 +21,7 @@ Timing = Literal["stages", "dates", "none"]
 
 _DAY = timedelta(days=1)
 _LONGEST_DELAY = 1_000_000
+_LONGEST_STAGE_YEARS = 20
 
 
 def read_stage_ends(design: Design, options: ParticipantOptions) -> list[datetime]:
@@ -44,9 +46,12 @@ def read_stage_ends(design: Design, options: ParticipantOptions) -> list[datetim
 
 
 class Staging:
-    def __init__(self, table: FileTable, design: Design, ends: Sequence[datetime]) -> None:
-        self._table, self._ends = table, ends
-        self._last_stage = len(design.stages)
+    def __init__(
+        self, table: FileTable, design: Design, ends: Sequence[datetime], now: datetime
+    ) -> None:
+        self._table, self._ends, self._now = table, ends, now
+        self._last_stage, self._horizon = len(design.stages), design.horizon
+        self._long_delays: list[int] = []
         self._missing, self._zone = missing_codes(table.options), zone_of(table.options)
         stated = "stage" in table or "delay" in table
         self.timing: Timing = "dates" if ends else "stages" if stated else "none"
@@ -83,7 +88,7 @@ class Staging:
             return None
         row = next(row for row in rows if self._table.cell(row, "enrolled_at"))
         stage = self._stage_at(enrolled, row, "enrolled_at")
-        if stage > self._last_stage:
+        if stage > self._last_stage and not in_future(enrolled.at, self._now):
             detail = f"This is after the end of stage {self._last_stage}, the last that enrols."
             self._table.reject(row, "enrolled_at", detail)
         return stage
@@ -91,8 +96,7 @@ class Staging:
     def delay(self, outcome: FileOutcome, stage: int, enrolled: Moment | None) -> int | None:
         """None if the outcome's row does not give it."""
         if self.timing != "dates":
-            stated = "delay" in self._table
-            return self._table.read(outcome.row, "delay", self._delay_number) if stated else 0
+            return self._stated_delay(outcome.row) if "delay" in self._table else 0
         if outcome.observed is None or enrolled is None:
             return None
         arrival = self._stage_at(outcome.observed, outcome.row, "observed_at")
@@ -101,9 +105,28 @@ class Staging:
             self._table.reject(outcome.row, "observed_at", detail)
         return arrival - stage
 
+    def notices(self) -> Iterator[str]:
+        if self._long_delays:
+            yield (
+                f"Rows with a delay longer than the whole trial: {row_list(self._long_delays)}. "
+                "A delay is in stages: check that these are not days, or a code such as 99."
+            )
+
+    def _stated_delay(self, row: Row) -> int | None:
+        delay = self._table.read(row, "delay", self._delay_number)
+        if delay and delay > self._horizon:
+            self._long_delays.append(row.number)
+        return delay
+
     def _stage_at(self, moment: Moment, row: Row, name: str) -> int:
         closed = bisect_right(self._ends, moment.at)
-        if closed != bisect_right(self._ends, self._last_instant(moment)):
+        if in_future(moment.at, self._now):
+            detail = "This is in the future. Check the year, and the order of the parts."
+            self._table.reject(row, name, detail)
+        elif min(self._ends[0], self._now).year - moment.at.year >= _LONGEST_STAGE_YEARS:
+            detail = "This is decades before the end of stage 1. Check the year."
+            self._table.reject(row, name, detail)
+        elif closed != bisect_right(self._ends, self._last_instant(moment)):
             detail = f"Stage {closed + 1} closed during this day. Give the time of day too."
             self._table.reject(row, name, detail)
         return closed + 1
@@ -120,9 +143,8 @@ class Staging:
         return self._whole(cell, 0, _LONGEST_DELAY, "the delay in stages")
 
     def _whole(self, cell: str, least: int, most: int, meaning: str) -> int | None:
-        key = code_key(cell)
-        if key.isdecimal() and len(key) < 10 and least <= int(key) <= most:
-            return int(key)
-        if key in self._missing:
+        if (number := small_whole(cell)) is not None and least <= number <= most:
+            return number
+        if code_key(cell) in self._missing:
             return None
         raise BadCell(f"Give {meaning}: a whole number from {least} to {most:,}.")

@@ -7,11 +7,21 @@ from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
 from app.formats.tables.cells import UNCALCULATED, BadCell, Row
 from app.formats.tables.codes import code_key
-from app.formats.tables.columns import ColumnSpec, filter_column, with_choices
+from app.formats.tables.columns import (
+    FORM_STATUS,
+    ID,
+    ColumnSpec,
+    filter_column,
+    naming,
+    row_marks,
+    with_choices,
+)
 from app.formats.tables.formula_guard import unguard
 from app.formats.tables.header import Header, find_header
-from app.formats.tables.mistakes import Mistakes, excerpt, in_cell, in_file, in_row
+from app.formats.tables.mistakes import Mistakes, excerpt, in_cell, in_file, in_row, refuse_file
 from app.formats.tables.options import FileOptions
+from app.formats.tables.row_numbers import is_counter
+from app.formats.tables.shape import RowShapes
 
 Parsed = TypeVar("Parsed")
 
@@ -36,11 +46,9 @@ class FileTable:
         self.rows = list(self._load(header, [*positions.values(), *filters]))
         self._allowed = dict(enumerate(filters.values(), len(positions)))
         self._check_filters(list(filters))
-        self.notices += [
-            f"The column {self.headings[column.name]!r} was read as {column.name!r}."
-            for column in wanted
-            if column.name in self and not column.chosen and not self.all_headings.find(column.name)
-        ]
+        for column in wanted:
+            if column.name in self and not (column.chosen or self.all_headings.find(column.name)):
+                self._note_guess(column, positions[column.name])
 
     def __contains__(self, name: str) -> bool:
         return name in self._slots
@@ -52,7 +60,8 @@ class FileTable:
         return (self.cell(row, name) for row in self.rows) if name in self else iter(())
 
     def passes_filter(self, row: Row) -> bool:
-        return all(code_key(row.cells[slot]) in keys for slot, keys in self._allowed.items())
+        allowed = self._allowed
+        return not allowed or all(code_key(row.cells[at]) in keys for at, keys in allowed.items())
 
     def reject(self, row: Row, name: str, detail: str) -> None:
         self.mistakes.add(in_cell(row.number, self.headings[name], self.cell(row, name), detail))
@@ -69,6 +78,25 @@ class FileTable:
         except BadCell as error:
             self.reject(row, name, str(error))
             return None
+
+    def _note_guess(self, column: ColumnSpec, at: int) -> None:
+        """For a column that was not found under its own name."""
+        heading = self.headings[column.name]
+        if column.name == ID and is_counter(self.all_headings.cells, at, list(self.column(ID))):
+            self._do_without_ids(column, f"The column {heading!r}" if heading else "Column 1")
+        elif column.name != FORM_STATUS:
+            self.notices.append(f"The column {heading!r} was read as {column.name!r}.")
+
+    def _do_without_ids(self, column: ColumnSpec, counter: str) -> None:
+        doubt = (
+            f"{counter} seems only to number the rows or submissions, so it is not taken for "
+            f"the ids. The headings are: {self.all_headings.listed()}. Name the ids with "
+            f"{naming(ID)}."
+        )
+        if column.required or row_marks(self.all_headings):
+            refuse_file(doubt)
+        self.notices.append(f"Each row was read as one person. {doubt}")
+        del self._slots[ID]
 
     def _filters(self) -> dict[int, set[str]]:
         """For each column that `where` tests, the values that pass."""
@@ -101,7 +129,7 @@ class FileTable:
         self.mistakes.add(in_file(f"No row matches `where`: {'; '.join(held)}."))
 
     def _load(self, header: Header, positions: list[int]) -> Iterator[Row]:
-        shape = _Shape(self.all_headings.cells, self.delimiter)
+        shape = RowShapes(self.all_headings.cells, self.delimiter)
         repeated_header = [fold(self.all_headings.cells[at]) for at in positions]
         for row in header.rows_below:
             if fault := row.fault or shape.fault(row):
@@ -113,38 +141,9 @@ class FileTable:
                 yield Row(row.number, tuple(cells))
         for number in shape.rows_that_stick_out():
             self.mistakes.add(in_row(number, shape.too_many_cells))
+        self.notices += shape.notices()
 
     def _tidy(self, cell: str) -> str:
         if type(cell) is not str:
             return cell
         return (unguard(cell.strip()) if self.delimiter else cell).strip()
-
-
-class _Shape:
-    """Notices a delimiter that splits a cell: unquoted, `1,5` would be read as 1."""
-
-    def __init__(self, headings: Sequence[str], delimiter: str | None) -> None:
-        self._delimiter = delimiter
-        self._width = len(headings)
-        self._named = max(position for position, heading in enumerate(headings) if heading) + 1
-        self._longer: list[int] = []
-        self._some_fit = False
-        self.too_many_cells = (
-            f"there are more cells than headings. Put double quotes around any cell that holds "
-            f"{delimiter!r}, or give the extra column a heading."
-        )
-
-    def fault(self, row: Row) -> str | None:
-        if self._delimiter is None:
-            return None
-        if len(row.cells) > self._width:
-            if "".join(row.cells[self._width :]).strip():
-                return self.too_many_cells
-            self._longer.append(row.number)
-        self._some_fit |= len(row.cells) == self._width
-        spill = row.cells[self._named] if len(row.cells) > self._named else ""
-        return self.too_many_cells if self._delimiter == "," and spill.isdigit() else None
-
-    def rows_that_stick_out(self) -> list[int]:
-        """An empty extra cell is harmless on every row; on some, the cells may have shifted."""
-        return self._longer if self._some_fit and self._delimiter == "," else []

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from app.formats.tables.cells import BadCell
+from app.formats.tables.cells import BadCell, FormattedNumber, Row
+from app.formats.tables.checkboxes import Checkboxes
 from app.formats.tables.codes import YES_OR_NO, code_key, missing_codes
 from app.formats.tables.columns import VALUE
 from app.formats.tables.mistakes import excerpt, option
 from app.formats.tables.numbers import NotANumber, Numbers
+from app.formats.tables.suspect_codes import suspect_codes
 from app.formats.tables.table import FileTable
 from app.stats.design.design import Design
-
-_USUAL_MISSING_CODES = {-99.0, -999.0, -9999.0, 999.0, 9999.0}
 
 
 def value_meanings(design: Design) -> Sequence[str]:
@@ -33,7 +33,17 @@ class Values:
         for code in table.options.missing:
             with suppress(BadCell):
                 self._missing_numbers.add(Numbers([code], None, None)(code.strip()))
-        self._suspect: float | None = None
+        self._table, self._checkboxes = table, Checkboxes(table)
+        self._seen: set[float] = set()
+        self._first_percent: float | None = None
+        self._first_plain: float | None = None
+
+    def may_be_in(self, row: Row) -> bool:
+        return self._table.passes_filter(row) and not self._checkboxes.is_unfilled(row)
+
+    def is_given(self, row: Row) -> bool:
+        cell = self._table.cell(row, VALUE)
+        return bool(cell) and code_key(cell) not in self._missing and self.may_be_in(row)
 
     def __call__(self, cell: str) -> float | None:
         key = code_key(cell)
@@ -47,11 +57,24 @@ class Values:
             raise self._refusal(cell, str(error)) from error
         if value in self._missing_numbers:
             return None
+        self._check_scale(cell, value)
         for mistake in self._outcome.mistakes(value):
             raise self._refusal(cell, mistake.detail.removesuffix("."))
-        if value in _USUAL_MISSING_CODES:
-            self._suspect = value
+        self._seen.add(value)
         return value
+
+    def _check_scale(self, cell: str, value: float) -> None:
+        """A cell that shows 45% holds 0.45. Only 0 is the same on both scales."""
+        if not value:
+            return
+        if isinstance(cell, FormattedNumber) and cell.number_format.is_percent:
+            if self._first_plain is not None:
+                raise _mixed_scales(value, self._first_plain)
+            self._first_percent = self._first_percent or value
+        elif self._first_percent is not None:
+            raise _mixed_scales(self._first_percent, value)
+        else:
+            self._first_plain = self._first_plain or value
 
     def _refusal(self, cell: str, allowed: str) -> BadCell:
         code = excerpt(cell)
@@ -63,8 +86,14 @@ class Values:
         return BadCell(f"{allowed}. If it means no outcome, set {option('missing', code)}.")
 
     def notices(self) -> Iterator[str]:
-        if self._suspect is not None:
-            code = f"{self._suspect:g}"
+        yield from self._checkboxes.notices()
+        if share := self._first_percent:
+            yield (
+                f"The percentages in the column {self._heading!r} were read as fractions: "
+                f"{share * 100:g}% as {share:g}."
+            )
+        for suspect in suspect_codes(self._seen):
+            code = f"{suspect:.15g}"
             yield (
                 f"{code} in the column {self._heading!r} was read as a measurement. If it means "
                 f"no outcome, set {option('missing', code)}."
@@ -74,3 +103,10 @@ class Values:
                 f"{cell} in the column {self._heading!r} was read as {self._numbers(cell):g}, "
                 "going by the decimal mark of the other cells."
             )
+
+
+def _mixed_scales(share: float, plain: float) -> BadCell:
+    return BadCell(
+        f"The column mixes percentages with plain numbers: {share * 100:g}%, which is stored as "
+        f"{share:g}, and {plain:g}. Give every cell the same format and scale."
+    )

@@ -6,7 +6,17 @@ import pytest
 
 from app.common.limits import MAX_LISTED_ERRORS
 from app.formats.tables.options import OutcomeOptions
-from tests.support.files import BINARY, design_with, outcomes, places, refusal, values, workbook
+from tests.support.files import (
+    BINARY,
+    design_with,
+    formatted,
+    noticed,
+    outcomes,
+    places,
+    refusal,
+    values,
+    workbook,
+)
 
 
 def column(*cells, delimiter="\t"):
@@ -26,6 +36,11 @@ def column(*cells, delimiter="\t"):
         (["1,234"], {"decimal": "point"}, [1234]),
         (["1,234.5", "1.234,5", "1\u00a0234,5", "1'234.5"], {}, [1234.5] * 4),
         (["\u22122", "+3", ".5", "1E-3"], {}, [-2, 3, 0.5, 0.001]),
+        (
+            ["\u20131.25", "\u20142", "\u20113", "\u201399"],
+            {"missing": ["-99"]},
+            [-1.25, -2, -3, None],
+        ),
         (["\uff11\uff0e\uff15"], {}, [1.5]),
         (["1", "0", "NA", ""], {}, [1, 0, None, None]),
         (["unk", "-99", "-99,000000", "3"], {"missing": ["UNK", "-99"]}, [None, None, None, 3]),
@@ -67,6 +82,43 @@ def test_doubtful_readings_come_with_a_notice():
     assert "read as 1234" in outcomes(column("1,234", "2.5")).notices[0]
 
 
+@pytest.mark.parametrize(
+    ("cells", "suspects"),
+    [
+        ("5 -95 -96 -97 -98 -99 -96", "-99 -98 -97 -96 -95"),
+        ("5 -88 888 998 99999 999.9", "-88 888 998 999.9 99999"),
+        ("1 2 3 4 5 -1 -9 99", "-9 -1 99"),
+        ("60 77 99 120", ""),
+        ("-12 -9 -1 4", ""),
+    ],
+)
+def test_each_suspect_missing_code_gets_a_notice(cells, suspects):
+    notices = outcomes(column(*cells.split())).notices
+    assert [notice.split()[0] for notice in notices] == suspects.split()
+
+
+@pytest.mark.parametrize("code", ["0%", "0.0\\ %", "[Red]0.00%;-0.00%"])
+@pytest.mark.parametrize("plain", [45, "45"])
+def test_percent_cells_among_plain_ones_are_refused(code, plain):
+    for rows, cells in (([["A", plain], ["B", 0.45]], "B3"), ([["A", 0.45], ["B", plain]], "B2")):
+        [mistake] = outcomes(formatted(code, ["participant", "value"], *rows, cells=cells)).mistakes
+        assert "45%, which is stored as 0.45, and 45" in mistake.detail
+
+
+def test_percent_cells_alone_are_fractions_with_a_notice():
+    rows = ["participant", "value"], ["A", 0.45], ["B", 0], ["C", -99]
+    book = formatted("0%", *rows, cells="B2")
+    assert values(book, missing=["-99"]) == {"A": 0.45, "B": 0, "C": None}
+    assert noticed(outcomes(book, missing=["-99"]), "45% as 0.45")
+
+
+@pytest.mark.parametrize("cell", ["50%", "12,5 %", "%50", "70 kg", "5mg/dL", "$12"])
+def test_a_measurement_with_a_unit_is_not_offered_as_a_missing_code(cell):
+    [mistake] = outcomes(column(cell)).mistakes
+    assert "no % or unit" in mistake.detail
+    assert "missing" not in mistake.detail
+
+
 def test_binary_outcomes():
     file = column("Yes", "no", "TRUE", "false", "1.0", "Dead")
     assert list(values(file, BINARY, code=["value:dead=0"]).values()) == [1, 0, 1, 0, 1, 0]
@@ -98,6 +150,8 @@ def dated(*cells):
         (["03/04/2026", "04/13/2026"], {}, "2026-03-04 00:00"),
         (["3.4.26"], {"date_order": "day_first"}, "2026-04-03 00:00"),
         (["4/3/2026 12:05 AM"], {"date_order": "month_first"}, "2026-04-03 00:05"),
+        (["26-04-03"], {"date_order": "year_first"}, "2026-04-03 00:00"),
+        (["26/Apr/03 9:30"], {"date_order": "year_first"}, "2026-04-03 09:30"),
         (["04/04/2026"], {}, "2026-04-04 00:00"),
         (["03-Apr-26"], {}, "2026-04-03 00:00"),
         (["03APR2026:14:30:00"], {}, "2026-04-03 14:30"),
@@ -118,6 +172,15 @@ def test_dates(cells, options, first):
         (["03/04/2026"], {}, "`date_order=day_first` (--date-order day_first)"),
         (["13/04/2026", "04/13/2026"], {}, "date_order"),
         (["25/04/26"], {}, "date_order"),
+        (["26-04-03"], {}, "`date_order=year_first`"),
+        (["03/04/2026"], {"date_order": "year_first"}, "`date_order=day_first`"),
+        (["03-Okt-2026"], {}, "'Okt' is not the English name of a month"),
+        (["3 de febrero de 2026"], {}, "'febrero' is not"),
+        (["3. März 2026 14:30"], {}, "'März' is not"),
+        (["2026-01-03 14:30:00 CET"], {}, "time zone 'CET'"),
+        (["2026/01/03 2:30:00 PM GMT+1"], {}, "time zone 'GMT+1'"),
+        (["2026-01-03 14:30 Europe/Oslo"], {}, "time zone 'Europe/Oslo'"),
+        (["01-01-2999"], {}, "`missing=01-01-2999`"),
         (["13/04/2026"], {"date_order": "month_first"}, "No such date"),
         (["2026-02-30"], {}, "No such date"),
         (["46115"], {}, "Give a date"),

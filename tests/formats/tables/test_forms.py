@@ -6,6 +6,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 from tests.support.files import (
+    noticed,
     outcomes,
     packed,
     parts_of,
@@ -37,6 +38,9 @@ FORMS = {
     "two files joined": CLEAN + CLEAN,
     "zeros kept by a formula": CLEAN.replace("001017", '="001017"'),
     "other usual headings": CLEAN.replace("participant,value", "Record ID,Outcome"),
+    "R's table": '"participant"\t"value"\n"1"\t"001017"\t1.5\n"2"\t"Zoë"\t-2\n',
+    "R's table with spaces": '"participant" "value"\n"4" "001017" 1.5\n"9" "Zoë" -2\n',
+    "R's table with no quotes": "participant;value\n1;001017;1,5\n2;Zoë;-2\n",
     "a workbook": workbook(["Title"], [], [None, *HEADER], [1, "001017", 1.5], [2, "Zoë", "-2"]),
 }
 
@@ -87,6 +91,28 @@ def test_a_stray_comma_or_quote_never_shifts_or_hides_cells(file):
 )
 def test_a_file_with_no_clear_table_is_refused(file, says):
     assert says in refusal(outcomes, file)[0].detail
+
+
+def test_an_extra_number_that_may_be_the_first_cell_or_the_last_is_refused():
+    assert (
+        "row.names = FALSE" in outcomes("participant\tvalue\n1\t5\t7\n2\t6\t8").mistakes[0].detail
+    )
+
+
+@pytest.mark.parametrize(
+    ("file", "rows"),
+    [
+        ("participant,weight,value,pulse\n1,70,5,60\n2,6,61", "3"),
+        ("participant;weight;value;\n1;6;\n2;70;5;\n3", "2, 4"),
+        ("participant\tweight\tvalue\tpulse\n1\t6\t61", "2"),
+    ],
+)
+def test_short_rows_are_pointed_out(file, rows):
+    assert noticed(outcomes(file), f"fewer cells than headings: {rows}.")
+
+
+def test_a_delimiter_after_the_last_heading_makes_no_row_short():
+    assert outcomes("participant,value,\nA,1\nB,2").notices == []
 
 
 def test_a_sheet_is_chosen_only_if_no_other_has_the_columns():

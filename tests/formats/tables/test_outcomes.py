@@ -1,19 +1,10 @@
 import pytest
 
-from app.common.requests.text import fold
-from app.formats.tables.outcomes import Enrolled, reconcile
+from app.formats.tables.outcomes import reconcile
 from tests.support.data import real_data
-from tests.support.files import outcomes, places, refusal, values, workbook
+from tests.support.files import outcomes, places, refusal, trial, values, workbook
 
 HEADER = "participant,value\n"
-
-
-def trial(*ids, stored=None):
-    """Everyone is on the control arm."""
-    return {
-        fold(name): Enrolled(name, sequence, 0, (stored or {}).get(name), None)
-        for sequence, name in enumerate(ids, 1)
-    }
 
 
 def test_only_what_is_new_is_recorded():

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.data import real_data
-from tests.support.files import design_with, participants, places, refusal
+from tests.support.files import design_with, noticed, participants, places, refusal
 
 ENDS = ["2026-01-31", "2026-02-28"]
 DATED = "arm,value,enrolled_at,observed_at\n"
@@ -51,12 +51,48 @@ def test_a_last_day_is_a_day_in_the_time_zone():
         ("none,1,,2026-01-10", ENDS, "enrolled_at", "Give the date"),
         ("none,,2026-04-01,", [*ENDS, "2026-03-31"], "enrolled_at", "last that enrols"),
         ("none,,2026-01-31,", ["2026-01-31 12:00"], "enrolled_at", "closed during this day"),
+        ("none,1,2026-01-10,2062-01-20", ENDS, "observed_at", "in the future"),
+        ("none,,2027-01-10,", ENDS, "enrolled_at", "in the future"),
+        ("none,,1970-01-01,", ENDS, "enrolled_at", "decades before"),
     ],
 )
 def test_dates_that_give_no_stage_or_delay(row, ends, column, says):
     [mistake] = refusal(participants, DATED + row, stage_end=ends)
     assert (mistake.row, mistake.column) == (2, column)
     assert says in mistake.detail
+
+
+@pytest.mark.parametrize(
+    ("row", "says"),
+    [
+        ("none,1,2026-01-10,2062-01-20", "in the future: 3."),
+        ("none,1,2026-01-10,2025-01-20", "before the enrolment: 3."),
+        ("none,1,2025-01-10,2026-01-20", "long before all the others: 3."),
+    ],
+)
+def test_an_odd_date_that_decides_no_stage_gets_a_notice(row, says):
+    file = DATED + "none,1,2026-01-10,2026-01-10\n"
+    assert not noticed(participants(file), "Check the year")
+    assert noticed(participants(file + row), says)
+
+
+def test_today_is_not_the_future_in_any_time_zone():
+    assert timings(DATED + "none,1,2026-01-10,2026-10-01 14:00", stage_end=ENDS) == [(1, 2)]
+
+
+def test_a_delay_longer_than_the_trial_gets_a_notice():
+    assert noticed(participants("arm,value,stage,delay\nnone,1,1,99"), "the whole trial: 2.")
+
+
+@pytest.mark.parametrize(
+    ("one", "zero"),
+    [("1.00", ".00"), ("1,00", ",00"), ("1.000", "0.000"), ("1.000000", ".0"), ("1E+00", "0E+00")],
+)
+def test_whole_numbers_as_statistics_programs_write_them(one, zero):
+    file = f"arm;value;stage;delay;stages_closed\n{zero};2;{one};{zero};{one}"
+    read = participants(file, code=["arm:0=aspirin"])
+    assert [(row.arm, row.stage, row.delay) for row in read.rows] == [(1, 1, 0)]
+    assert read.progress.stages_closed == 1
 
 
 def test_stage_ends_must_be_in_order():
@@ -126,6 +162,62 @@ def test_a_filter_keeps_people_who_have_not_reached_the_event():
 def test_with_one_row_a_person_a_filter_chooses_people():
     file = "id,site,arm,value\n1,A,none,9\n2,B,none,8"
     assert [row.id for row in participants(file, where=["site=B"]).rows] == ["2"]
+
+
+def test_a_filter_that_keeps_everyone_says_who_stays():
+    file = "id,arm,value,itt\nA,none,1,yes\nA,none,1,yes\nB,none,9,no"
+    read = participants(file, where=["itt=yes"])
+    assert [(row.id, row.value) for row in read.rows] == [("A", 1), ("B", None)]
+    assert noticed(read, "stay in the trial, with no outcome: 'B'.")
+
+
+def test_people_who_were_never_randomized_can_be_left_out_and_are_counted():
+    file = "id,visit,arm,value\nA,0,none,\nA,1,,4\nB,0,,\nC,0,Not assigned,NA\n,0,,"
+    options = {"missing": ["not assigned"], "where": ["visit=0", "visit=1"]}
+    assert "`skip_unrandomized=true`" in refusal(participants, file, **options)[0].detail
+    read = participants(file, skip_unrandomized=True, **options)
+    assert [(row.id, row.value) for row in read.rows] == [("A", 4)]
+    assert noticed(read, "never randomized: 3. Their rows: 4, 5, 6.")
+
+
+def test_an_outcome_with_no_arm_or_a_mistyped_arm_is_not_a_screen_failure():
+    mistakes = refusal(participants, "id,arm,value\nA,,4\nB,asprin,", skip_unrandomized=True)
+    assert places(mistakes) == [(2, "arm", ""), (3, "arm", "asprin")]
+
+
+def with_statuses(*cells, **options):
+    return participants("\n".join(["arm,value,status", *map("none,,{}".format, cells)]), **options)
+
+
+@pytest.mark.parametrize(
+    ("cell", "status"),
+    [
+        ("Lost to follow-up", "lost_to_follow_up"),
+        ("LTFU", "lost_to_follow_up"),
+        ("Withdrew consent", "withdrawn"),
+        ("Randomised in error", "randomized_in_error"),
+        ("Completed", "active"),
+        ("NA", "active"),
+    ],
+)
+def test_usual_spellings_of_a_status(cell, status):
+    read = with_statuses("withdrawn", cell)
+    assert [row.status for row in read.rows] == ["withdrawn", status]
+    assert not noticed(read, "passed over")
+
+
+def test_an_unknown_status_is_named_and_spoils_no_other():
+    read = with_statuses("withdrawn", "moved")
+    assert [row.status for row in read.rows] == ["withdrawn", "active"]
+    assert noticed(read, "leave a person active: 'moved'")
+    [row] = with_statuses("moved", code=["status:moved=lost_to_follow_up"]).rows
+    assert row.status == "lost_to_follow_up"
+    assert refusal(with_statuses, "moved", column=["status=status"])[0].value == "moved"
+
+
+def test_a_status_for_each_visit_is_no_contradiction():
+    [row] = participants("id,arm,value,status\nA,none,,Completed\nA,,,Withdrew").rows
+    assert row.status == "withdrawn"
 
 
 def test_another_systems_status_and_late_columns_leave_nothing_out():
