@@ -1,6 +1,7 @@
 """Outcomes in bulk: all or nothing, and only what is new."""
 
 from collections.abc import Iterator
+from datetime import datetime
 
 from app.common import clock
 from app.common.errors import Mistake, refuse_mistakes
@@ -53,7 +54,7 @@ def import_outcomes(
 def _compare(view: TrialView, file: OutcomeFile) -> tuple[Reconciled, dict[int, Person]]:
     people = {person.sequence: person for person in view.people()}
     enrolled = {
-        fold(p.id): Enrolled(p.id, p.sequence, p.arm, p.value, p.observed_at)
+        fold(p.id): Enrolled(p.id, p.sequence, p.arm, p.value, p.observed_at, _known_enrolment(p))
         for p in people.values()
     }
     found = reconcile(file, enrolled, "" if view.caller.sites is None else " at this key's sites")
@@ -71,3 +72,8 @@ def _mistakes(
         elif new.value == person.retracted_value:
             value = f"{new.value:.15g}"
             yield in_cell(new.row, file.headings[VALUE], value, retracted_mistake(person))
+
+
+def _known_enrolment(person: Person) -> datetime | None:
+    """For someone imported with no date, the stored time is only that of the import."""
+    return None if person.origin == "imported" else person.enrolled_at

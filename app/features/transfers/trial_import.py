@@ -33,7 +33,9 @@ def import_trial(
     context: RequestContext, protocol: Protocol, data: bytes, options: TrialImportOptions
 ) -> tuple[TrialImport, bool]:
     at_trial = context.trial(protocol.id)
-    file = read_participants(data, protocol.design, options, need_ids=True)
+    file = read_participants(
+        data, protocol.design, options, need_ids=True, now=clock.now(), sites=protocol.sites
+    )
     reached = _stage_reached(protocol, file)
     stage = options.stage or reached
     refuse_mistakes([*_stage_mistakes(protocol, stage, reached), *_row_mistakes(protocol, file)])
