@@ -69,6 +69,8 @@ def analyze(
         file = read_participants(content, checked, options, need_ids=False, now=clock.now())
         for notice in file.notices:
             messages.print(f"Notice: {notice}")
+        if duplicates := sum(row.status == "duplicate" for row in file.rows):
+            messages.print(f"Notice: Participants left out as duplicates: {duplicates:,}.")
         result = analyse_file(
             checked, file, stage=stage, given=TrialProgress(stages_closed, stopped_at)
         )

@@ -62,12 +62,16 @@ EVERYTHING = Visibility.ARMS | Visibility.OUTCOMES | Visibility.RESULTS | Visibi
 # The fields of trail entries and exports. One that is not listed is for statisticians alone.
 _FIELD_VISIBILITY = {
     "arm": Visibility.ARMS,
-    **dict.fromkeys(("value", "delay", "late", "observed_at", "recorded_at"), Visibility.OUTCOMES),
+    **dict.fromkeys(
+        ("value", "delay", "late", "observed_at", "recorded_at", "retracted_value"),
+        Visibility.OUTCOMES,
+    ),
     **dict.fromkeys(
         (
             *("protocol", "factor_order", "method_version", "commitment", "sites", "shown"),
             *("participant", "site", "sequence", "stage", "covariates", "origin", "imported"),
             *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
+            *("original_site", "unblinded", "paused"),
         ),
         NOTHING,
     ),

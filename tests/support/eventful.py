@@ -12,6 +12,7 @@ def eventful_trial(api, design=None, **settings):
     for participant in ("S1", "S2", "again"):
         ok(trial.enrol(participant, site="south"), 201)
     ok(trial.correct("baseline", "P002", covariates={"sex": "M"}))
+    ok(trial.correct("site", "P008", site="south"))
     wrong = trial.person("P003")["outcome"]["value"]
     ok(trial.correct("outcome", "P003", value=1 - wrong))
     ok(trial.correct("retraction", "P004"))

@@ -28,9 +28,11 @@ class Operation(NamedTuple):
         for parameter in self.spec.get("parameters", []):
             if parameter["in"] == "path":
                 in_path.setdefault(parameter["name"], parameter["examples"]["example"]["value"])
+        query = {x["name"]: x["example"] for x in self.spec.get("parameters", []) if "example" in x}
         request = {"json": body or self.example}
         if "multipart/form-data" in self.content:
             request = {"files": {"file": ("file.csv", upload)}, "data": form}
+            request["params"] = query if body is None else None
         return api.http.request(self.method, self.path.format(**in_path), **request)
 
 

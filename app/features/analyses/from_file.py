@@ -20,10 +20,11 @@ def analyse_file(
             "stage. Give stages and delays, or dates with the stages' ends."
         )
     stages_closed, stopped_at = _agreed(given, file.progress)
-    request = {"design": design, "records": _records(design, file), "stopped_at": stopped_at}
+    records = _records(design, file)
+    request = {"design": design, "records": records, "stopped_at": stopped_at}
     if stage is None:
         final = FinalRequest.checked(request | {"stages_closed": stages_closed})
-        return service.final(final, duplicates=file.duplicates)
+        return service.final(final, duplicates=file.duplicates + len(file.rows) - len(records))
     if file.timing == "dates" and len(file.stage_ends) < stage <= design.horizon:
         detail = f"An interim needs the end of its stage. Give {stage} ends, one for each stage."
         raise InvalidInput([Mistake(("stage_end",), detail)])
@@ -51,4 +52,5 @@ def _records(design: Design, file: ParticipantFile) -> list[Record]:
             probability=row.stage_probability,
         )
         for row in file.rows
+        if row.status != "duplicate"
     ]

@@ -8,11 +8,12 @@ from typing import IO, Literal
 
 from app.common.policy import EVERYTHING, shows
 from app.features.audit.service import whole_trail
-from app.formats.tables.export_layout import AFTER_FACTORS, export_header
+from app.formats.tables.export_layout import ADDED, AFTER_FACTORS, export_header
 from app.formats.tables.writers import Value, csv_chunks, write_xlsx
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 
+_LAST_COLUMNS = (*AFTER_FACTORS, *ADDED)
 _TRAIL_HEADER = (
     *("number", "at", "key", "name", "action", "participant", "site", "old", "new", "reason"),
     *("withheld", "previous", "salt", "hash"),
@@ -22,8 +23,8 @@ _TRAIL_HEADER = (
 def export_participants(context: TrialContext, form: Literal["csv", "xlsx"]) -> IO[bytes]:
     with context.long_read("the export", EVERYTHING) as view:
         header = export_header(view.state.design)
-        baseline = [True] * (len(header) - len(AFTER_FACTORS))
-        shown = baseline + [shows(view.visibility, column) for column in AFTER_FACTORS]
+        baseline = [True] * (len(header) - len(_LAST_COLUMNS))
+        shown = baseline + [shows(view.visibility, column) for column in _LAST_COLUMNS]
         rows = (list(compress(row, shown)) for row in _participant_rows(view))
         return _written(list(compress(header, shown)), rows, form)
 
@@ -56,12 +57,13 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
             "imported": p.origin == "imported",
             "stages_closed": view.state.stage - 1,
             "stopped_at": view.state.stopped_at,
+            "paused": view.state.paused,
         }
         yield [
-            *(p.id, p.sequence, p.site, p.stage),
+            *(p.id, p.sequence, p.current_site, p.stage),
             *design.strata[p.stratum].values(),
             *(never_corrected if corrected is None else design.strata[corrected].values()),
-            *(after[name] if name in after else getattr(p, name) for name in AFTER_FACTORS),
+            *(after[name] if name in after else getattr(p, name) for name in _LAST_COLUMNS),
         ]
 
 

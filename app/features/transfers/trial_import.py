@@ -2,28 +2,22 @@
 
 from collections.abc import Iterator
 from functools import partial
-from operator import attrgetter
 
-import numpy as np
+from sqlalchemy import Connection
 
 from app.common import clock
-from app.common.errors import Mistake, refuse_mistakes
-from app.common.requests.text import choices, fold
+from app.common.errors import refuse_mistakes
+from app.common.requests.text import fold
+from app.features.transfers.import_checks import import_mistakes, stage_reached
+from app.features.transfers.import_history import ImportedHistory
 from app.features.transfers.schemas import TrialImport, TrialImportOptions
 from app.features.trials.schemas import Trial
 from app.features.trials.service import get
-from app.formats.tables.mistakes import in_cell
-from app.formats.tables.participants import FileParticipant, ParticipantFile, read_participants
-from app.stats.core.tally import treated_share
-from app.stats.design.design import Design
-from app.storage.ledger.backfill import PastOutcome, backfill
+from app.formats.tables.participants import ParticipantFile, read_participants
+from app.storage.db.copying import copy_trial, scratch_database
 from app.storage.ledger.chain import digest
-from app.storage.ledger.changes.details import StatusChanged
-from app.storage.ledger.context import RequestContext
-from app.storage.ledger.creation import already_created, create_trial, exists
-from app.storage.ledger.enrolment_checks import UNADDRESSABLE, site_name
-from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.person import Person
+from app.storage.ledger.context import RequestContext, TrialContext
+from app.storage.ledger.creation import already_created, create_trial, creation_lock, exists
 from app.storage.ledger.protocol import Protocol
 
 _SOURCE = "import"
@@ -36,23 +30,24 @@ def import_trial(
     file = read_participants(
         data, protocol.design, options, need_ids=True, now=clock.now(), sites=protocol.sites
     )
-    reached = _stage_reached(protocol, file)
-    stage = options.stage or reached
-    refuse_mistakes([*_stage_mistakes(protocol, stage, reached), *_row_mistakes(protocol, file)])
+    stage = options.stage or stage_reached(protocol, file)
+    refuse_mistakes(import_mistakes(protocol, file, stage))
     file_hash = digest(data)
     source = f"{file_hash} {options.model_dump_json(exclude={'dry_run'})}"
-    with context.database.write_exclusively() as connection:
-        is_new = not already_created(connection, protocol)
-        if not is_new and at_trial.view(connection).document(_SOURCE) != source:
-            raise exists(protocol)
-        if is_new and not options.dry_run:
-            ledger = create_trial(connection, context.caller, protocol)
-            _take_in(ledger, file, stage, f"Imported from the file with SHA-256 {file_hash}.")
+
+    with context.database.read() as connection:
+        is_new = not _was_imported(connection, at_trial, protocol, source)
+    if is_new and not options.dry_run:
+        # Its interims can take a minute, so it is built where it holds nobody up, and then copied.
+        with scratch_database() as scratch, scratch.write() as built:
+            ledger = create_trial(built, context.caller, protocol)
+            reason = f"Imported from the file with SHA-256 {file_hash}."
+            ImportedHistory(ledger, file, reason).run_until(stage)
             ledger.add_document(_SOURCE, source)
             ledger.flush()
-    notices = list(file.notices)
-    if not protocol.sites and any(row.site for row in file.rows):
-        notices.append("The trial lists no sites, so the file's are not kept.")
+            is_new = context.database.giving_way(partial(_store, built, at_trial, protocol, source))
+
+    notices = [*file.notices, *_notices(protocol, file)]
     trial: Trial | None = None if options.dry_run else get(at_trial)
     result = TrialImport(
         participants=len(file.rows),
@@ -65,66 +60,31 @@ def import_trial(
     return result, is_new and not options.dry_run
 
 
-def _stage_reached(protocol: Protocol, file: ParticipantFile) -> int:
-    latest = max(row.stage + (row.delay or 0) for row in file.rows)
-    closed = sum(end <= clock.now() for end in file.stage_ends)
-    return min(max(latest, closed + 1), protocol.design.horizon + 1)
+def _store(built: Connection, context: TrialContext, protocol: Protocol, source: str) -> bool:
+    with context.database.write_exclusively(creation_lock(protocol)) as connection:
+        if is_new := not _was_imported(connection, context, protocol, source):
+            copy_trial(built, connection, fold(protocol.id))
+        return is_new
 
 
-def _stage_mistakes(protocol: Protocol, stage: int, reached: int) -> Iterator[Mistake]:
-    last = protocol.design.horizon + 1
-    if not reached <= stage <= last:
-        yield Mistake(("stage",), f"With this file, give a stage from {reached} to {last}.")
-    elif protocol.stage_ends and stage > 1 and protocol.stage_ends[stage - 2] > clock.now():
-        detail = f"The file has stage {stage - 1} closed, so give the time, now past, when it did."
-        yield Mistake(("trial", "stage_ends", stage - 2), detail)
+def _was_imported(
+    connection: Connection, context: TrialContext, protocol: Protocol, source: str
+) -> bool:
+    """Any other trial under its id is refused."""
+    if not already_created(connection, protocol):
+        return False
+    if context.view(connection).document(_SOURCE) != source:
+        raise exists(protocol)
+    return True
 
 
-def _row_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator[Mistake]:
-    if len(file.rows) > protocol.design.size:
-        detail = f"The file has {len(file.rows):,} people. Make the stages add up to at least that."
-        yield Mistake(("trial", "design", "stages"), detail)
-    sites = set(map(fold, protocol.sites))
-    for row in file.rows:
-        if row.id in UNADDRESSABLE:
-            yield in_cell(row.row, "participant", row.id, "This id cannot stand in a URL.")
-        if (fold(row.site) not in sites if row.site else len(sites) > 1) and sites:
-            allowed = f"Give one of the trial's sites: {choices(protocol.sites)}."
-            yield in_cell(row.row, "site", row.site or "", allowed)
-
-
-def _take_in(ledger: Ledger, file: ParticipantFile, stage: int, reason: str) -> None:
-    state = ledger.state
-    rows = sorted(file.rows, key=attrgetter("stage"))
-    people = [_person(ledger, sequence, row) for sequence, row in enumerate(rows, 1)]
-    arrivals = [
-        PastOutcome(person, row.value, row.observed_at, min(row.stage + (row.delay or 0), stage))
-        for person, row in zip(people, rows, strict=True)
-        if row.value is not None
-    ]
-    ran_with = partial(_probabilities_used, state.design, rows)
-    backfill(ledger, people, arrivals, stage, "import", reason, ran_with=ran_with)
-    for person, row in zip(people, rows, strict=True):
-        ledger.apply(StatusChanged(person, row.status, reason=reason))
-
-
-def _probabilities_used(
-    design: Design, rows: list[FileParticipant], stage: int
-) -> list[float] | None:
-    if stage > len(design.stages):
-        return None
-    enrolled, stated = np.zeros((2, len(design.strata))), {}
-    for row in rows:
-        if row.stage == stage:
-            enrolled[row.arm, row.stratum] += 1
-            if row.stage_probability:
-                stated[row.stratum] = row.stage_probability
-    return [stated.get(at, share) for at, share in enumerate(treated_share(*enrolled).tolist())]
-
-
-def _person(ledger: Ledger, sequence: int, row: FileParticipant) -> Person:
-    site = site_name(ledger.state, row.site if ledger.state.sites else None)
-    when = row.enrolled_at or ledger.now
-    return Person(
-        sequence, row.id, site, row.stage, row.stratum, row.arm, None, None, "imported", when
-    )
+def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
+    if not protocol.sites and any(row.site for row in file.rows):
+        yield "The trial lists no sites, so the file's are not kept."
+    if (stopped_at := file.progress.stopped_at) is not None:
+        yield (
+            f"By the column 'stopped_at', enrolment was stopped in stage {stopped_at + 1}, so the "
+            "trial enrols nobody more."
+        )
+    elif file.paused:
+        yield "By the column 'paused', enrolment was paused. It stays so until you resume it."

@@ -36,6 +36,13 @@ def code_key(text: str) -> str:
     return (whole[1] or "0") if whole else key
 
 
+def yes_or_no(cell: str, missing: set[str]) -> bool | None:
+    key = code_key(cell)
+    if key not in YES_OR_NO and key not in missing:
+        raise BadCell("Give true or false.")
+    return YES_OR_NO.get(key)
+
+
 def small_whole(cell: str) -> int | None:
     """For a stage, a delay or a code, where 1.000 and 1E+00 can only be 1."""
     key = code_key(cell)

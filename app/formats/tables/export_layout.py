@@ -19,6 +19,8 @@ AFTER_FACTORS = (
     "stages_closed",
     "stopped_at",
 )
+# These came after the first release, so it is they that give way to a factor of the same name.
+ADDED = ("same_as", "original_site", "unblinded", "retracted_value", "paused")
 
 
 def export_header(design: Design) -> list[str]:
@@ -27,6 +29,7 @@ def export_header(design: Design) -> list[str]:
         *factor_columns(design).values(),
         *corrected_columns(design).values(),
         *AFTER_FACTORS,
+        *added_columns(design).values(),
     ]
 
 
@@ -43,6 +46,11 @@ def factor_columns(design: Design) -> dict[str, str]:
 def corrected_columns(design: Design) -> dict[str, str]:
     taken = set(map(fold, factor_columns(design).values()))
     return {factor: _claim(factor, "_corrected", taken) for factor in design.factors}
+
+
+def added_columns(design: Design) -> dict[str, str]:
+    taken = set(map(fold, design.factors))
+    return {name: _claim(name, "_recorded", taken) if name in taken else name for name in ADDED}
 
 
 def _claim(name: str, suffix: str, taken: set[str]) -> str:

@@ -8,8 +8,15 @@ from typing import NamedTuple
 
 from app.common.requests.text import fold
 from app.formats.tables.cells import BadCell, Row
-from app.formats.tables.codes import YES_OR_NO, Names, code_key, missing_codes, read_codes
+from app.formats.tables.codes import (
+    Names,
+    code_key,
+    missing_codes,
+    read_codes,
+    yes_or_no,
+)
 from app.formats.tables.columns import VALUE, VALUE_COLUMNS, ColumnSpec, id_column, naming
+from app.formats.tables.corrections import CorrectionReader, Corrections, correction_columns
 from app.formats.tables.dates import Dates, Moment
 from app.formats.tables.export_layout import factor_columns
 from app.formats.tables.identifiers import IdsAsMeant
@@ -49,17 +56,20 @@ class FileParticipant(NamedTuple):
     enrolled_at: datetime | None
     observed_at: datetime | None
     status: ParticipantStatus
+    corrections: Corrections
 
 
 @dataclass(frozen=True)
 class ParticipantFile:
     rows: list[FileParticipant]
-    """In file order, without the duplicates."""
+    """In file order. Only an export's duplicates are among them."""
     notices: list[str]
     timing: Timing
     stage_ends: list[datetime]
     progress: TrialProgress
     duplicates: int
+    """Those that are not in `rows`."""
+    paused: bool
 
 
 def read_participants(
@@ -81,13 +91,13 @@ def read_participants(
     reader = _Reader(table, design, codes, staging, sites)
     people = select_people(table, reader.seems_unrandomized if options.skip_unrandomized else None)
     rows = [row for person in people if (row := reader.participant(person))]
-    progress = read_progress(table, design)
+    progress, paused = read_progress(table, design), reader.corrections.was_paused()
     refuse_in_row_order(table.mistakes)
     if not rows:
         refuse_file("The file has headings but no participants.")
     dates = [PersonDates(row.row, row.enrolled_at, row.observed_at) for row in rows]
     notices = [*table.notices, *reader.notices(), *odd_dates(dates, now)]
-    return ParticipantFile(rows, notices, staging.timing, ends, progress, reader.duplicates)
+    return ParticipantFile(rows, notices, staging.timing, ends, progress, reader.duplicates, paused)
 
 
 def _wanted(design: Design, options: ParticipantOptions, *, need_ids: bool) -> Iterator[ColumnSpec]:
@@ -101,6 +111,7 @@ def _wanted(design: Design, options: ParticipantOptions, *, need_ids: bool) -> I
     yield from map(ColumnSpec, ("site", "stage", "delay", PROBABILITY, "late"))
     yield ColumnSpec("status", others=("participant_status", "subject_status"))
     yield from map(ColumnSpec, TrialProgress._fields)
+    yield from correction_columns(design)
     for name in ("enrolled_at", "observed_at"):
         yield ColumnSpec(name, required=bool(options.stage_end))
 
@@ -128,16 +139,17 @@ class _Reader:
         self._enrolled, self._observed = Dates(table, "enrolled_at"), Dates(table, "observed_at")
         self._probabilities = StageProbabilities(table)
         self._statuses = Statuses(table, codes["status"])
+        self.corrections = CorrectionReader(table, design)
         self._left_out: Counter[str] = Counter()
         # Other systems use this heading for other things, such as a late visit.
         from_export = any(map(table.all_headings.find, ("imported", "recorded_at", PROBABILITY)))
         self._reads_late = "late" in table.chosen or from_export
 
     def participant(self, person: PersonRows) -> FileParticipant | None:
-        """None for a duplicate, or after a mistake."""
+        """None after a mistake, or for another system's duplicate, which may lack any cell."""
         table, rows = self._table, person.rows
         status = self._statuses.of(rows)
-        if status == "duplicate":
+        if status == "duplicate" and not table.is_export:
             self._left_out[_DUPLICATES] += 1
             return None
         stratum = self._stratum(person)
@@ -162,6 +174,7 @@ class _Reader:
             enrolled.at if enrolled else None,
             outcome.observed.at if outcome and outcome.observed else None,
             status,
+            self.corrections.of(rows, stratum),
         )
 
     def seems_unrandomized(self, row: Row) -> bool:
@@ -262,7 +275,4 @@ class _Reader:
         return site and self._spellings.setdefault(fold(site), site)
 
     def _is_late(self, cell: str) -> bool | None:
-        key = code_key(cell)
-        if key not in YES_OR_NO and key not in self._missing:
-            raise BadCell("Give true or false.")
-        return YES_OR_NO.get(key)
+        return yes_or_no(cell, self._missing)

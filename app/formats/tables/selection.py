@@ -60,7 +60,7 @@ def select_people(
 
 def _gathered(table: FileTable, needs_id: Callable[[Row], bool]) -> list[PersonRows]:
     # In an export each id is a stored person's, even `NA` or 1001.0.
-    if table.all_headings.has("sequence") and table.all_headings.has("stages_closed"):
+    if table.is_export:
         return gather_people(table, IdsAsShown(table), needs_id)
     ids = IdsAsMeant(table, ID)
     people = gather_people(table, ids, needs_id)

@@ -53,6 +53,11 @@ class FileTable:
     def __contains__(self, name: str) -> bool:
         return name in self._slots
 
+    @property
+    def is_export(self) -> bool:
+        """Of Lagwise's own, with the columns that a statistician gets."""
+        return self.all_headings.has("sequence") and self.all_headings.has("stages_closed")
+
     def cell(self, row: Row, name: str) -> str:
         return row.cells[self._slots[name]] if name in self._slots else ""
 

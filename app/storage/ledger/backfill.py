@@ -30,11 +30,13 @@ def backfill(
     reason: str | None,
     *,
     before_enrolling: Callable[[Person], None] | None = None,
+    after_enrolling: Callable[[list[Person]], None] | None = None,
     ran_with: Callable[[int], list[float] | None] = lambda _stage: None,
 ) -> None:
     """Live through the stages again until `open_stage` is open. `people` are in stage order.
 
-    `ran_with` gives the probabilities of a stage that another system ran.
+    `after_enrolling` is given each stage's people, and `ran_with` gives the probabilities of a
+    stage that another system ran.
     """
     state = ledger.state
     enrolling: dict[int, list[Person]] = defaultdict(list)
@@ -48,6 +50,8 @@ def backfill(
             if before_enrolling:
                 before_enrolling(person)
             ledger.apply(ParticipantEnrolled(person, reason=reason))
+        if after_enrolling:
+            after_enrolling(enrolling[state.stage])
         for past in arriving[state.stage]:
             ledger.apply(OutcomeRecorded(past.person, past.value, past.observed_at, reason=reason))
         if state.stage >= open_stage:

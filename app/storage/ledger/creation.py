@@ -19,6 +19,10 @@ from app.storage.ledger.state import TrialState
 from app.storage.ledger.stored_protocol import read_stored_protocol
 
 
+def creation_lock(protocol: Protocol) -> str:
+    return f"trial {fold(protocol.id)}"
+
+
 def already_created(connection: Connection, protocol: Protocol) -> bool:
     """Whether this very trial exists. Another trial under its id is refused."""
     stored = connection.scalar(

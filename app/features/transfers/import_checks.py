@@ -1,0 +1,75 @@
+"""Whether a file of participants fits the trial that it is to become."""
+
+from collections.abc import Iterator
+
+from app.common import clock
+from app.common.errors import Mistake
+from app.common.requests.lookalikes import plain_form
+from app.common.requests.text import choices, fold
+from app.formats.tables.mistakes import in_cell
+from app.formats.tables.participants import FileParticipant, ParticipantFile
+from app.storage.ledger.enrolment_checks import (
+    UNADDRESSABLE,
+    look_alike_mistake,
+    site_factor_mistakes,
+)
+from app.storage.ledger.protocol import Protocol
+
+
+def stage_reached(protocol: Protocol, file: ParticipantFile) -> int:
+    latest = max(row.stage + (row.delay or 0) for row in file.rows)
+    by_dates = sum(end <= clock.now() for end in file.stage_ends)
+    closed = max(by_dates, file.progress.stages_closed or 0, file.progress.stopped_at or 0)
+    return min(max(latest, closed + 1), protocol.design.horizon + 1)
+
+
+def import_mistakes(protocol: Protocol, file: ParticipantFile, stage: int) -> Iterator[Mistake]:
+    yield from _stage_mistakes(protocol, stage, stage_reached(protocol, file))
+    if len(file.rows) > protocol.design.size:
+        detail = f"The file has {len(file.rows):,} people. Make the stages add up to at least that."
+        yield Mistake(("trial", "design", "stages"), detail)
+    yield from _id_mistakes(file.rows)
+    stopped_at, sites = file.progress.stopped_at, set(map(fold, protocol.sites))
+    for row in file.rows:
+        if sites:
+            yield from _site_mistakes(protocol, sites, row)
+        if stopped_at is not None and row.stage > stopped_at + 1:
+            detail = f"By `stopped_at`, enrolment ended in stage {stopped_at + 1}. Correct one."
+            yield in_cell(row.row, "stage", str(row.stage), detail)
+
+
+def _stage_mistakes(protocol: Protocol, stage: int, reached: int) -> Iterator[Mistake]:
+    last = protocol.design.horizon + 1
+    if not reached <= stage <= last:
+        yield Mistake(("stage",), f"With this file, give a stage from {reached} to {last}.")
+    elif protocol.stage_ends and stage > 1 and protocol.stage_ends[stage - 2] > clock.now():
+        detail = f"The file has stage {stage - 1} closed, so give the time, now past, when it did."
+        yield Mistake(("trial", "stage_ends", stage - 2), detail)
+
+
+def _id_mistakes(rows: list[FileParticipant]) -> Iterator[Mistake]:
+    turns = {fold(row.id): (row.stage, row.row) for row in rows}
+    seen: dict[str, str] = {}
+    for row in rows:
+        if row.id in UNADDRESSABLE:
+            yield in_cell(row.row, "participant", row.id, "This id cannot stand in a URL.")
+        if row.status != "duplicate":
+            if (first := seen.setdefault(plain_form(row.id), row.id)) != row.id:
+                yield in_cell(row.row, "participant", row.id, look_alike_mistake(row.id, first))
+        elif same_as := row.corrections.same_as:
+            own_turn = turns[fold(row.id)]
+            if turns.get(fold(same_as), own_turn) >= own_turn:
+                yield in_cell(row.row, "same_as", same_as, "Give the id of an earlier participant.")
+
+
+def _site_mistakes(protocol: Protocol, sites: set[str], row: FileParticipant) -> Iterator[Mistake]:
+    original = row.corrections.original_site
+    for column, site in ("site", row.site), ("original_site", original):
+        if fold(site) not in sites if site else (column == "site" and len(sites) > 1):
+            allowed = f"Give one of the trial's sites: {choices(protocol.sites)}."
+            yield in_cell(row.row, column, site or "", allowed)
+    at_first = original or row.site
+    for mistake in site_factor_mistakes(protocol, sites, at_first, row.stratum):
+        cure = "If they have moved, import them at the first site, and then change it."
+        column = "original_site" if original else "site"
+        yield in_cell(row.row, column, at_first or "", f"{mistake.detail} {cure}")

@@ -1,0 +1,72 @@
+"""What an export says has happened to a participant since they were randomized."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from app.formats.tables.cells import Row
+from app.formats.tables.codes import Names, code_key, missing_codes, yes_or_no
+from app.formats.tables.columns import ColumnSpec
+from app.formats.tables.export_layout import added_columns, corrected_columns
+from app.formats.tables.identifiers import IdsAsShown
+from app.formats.tables.numbers import Numbers
+from app.formats.tables.people import agreed
+from app.formats.tables.table import FileTable, Parsed
+from app.stats.design.design import Design
+
+
+class Corrections(NamedTuple):
+    stratum: int | None = None
+    original_site: str | None = None
+    same_as: str | None = None
+    unblinded: bool = False
+    retracted_value: float | None = None
+
+
+_NONE = Corrections()
+
+
+def correction_columns(design: Design) -> Iterator[ColumnSpec]:
+    return map(ColumnSpec, (*corrected_columns(design).values(), *added_columns(design).values()))
+
+
+class CorrectionReader:
+    """Other systems may mean other things by these headings, so only an export's are read."""
+
+    def __init__(self, table: FileTable, design: Design) -> None:
+        self._table, self._design, self._columns = table, design, added_columns(design)
+        self._in_use, self._missing = table.is_export, missing_codes(table.options)
+        self._levels = {
+            factor: (column, Names(column, design.factors[factor], {}, self._missing))
+            for factor, column in corrected_columns(design).items()
+        }
+        self._ids = IdsAsShown(table)
+        retracted = table.column(self._columns["retracted_value"])
+        self._numbers = Numbers(retracted, table.options.decimal, table.delimiter)
+
+    def of(self, rows: Sequence[Row], stratum: int) -> Corrections:
+        if not self._in_use:
+            return _NONE
+        table, columns, design = self._table, self._columns, self._design
+        covariates = dict(design.strata[stratum])
+        for factor, (column, names) in self._levels.items():
+            if (level := agreed(table, rows, column, names)) is not None:
+                covariates[factor] = design.factors[factor][level]
+        is_corrected = covariates != design.strata[stratum]
+        return Corrections(
+            design.strata.number(covariates) if is_corrected else None,
+            agreed(table, rows, columns["original_site"], self._unless_missing(self._ids)),
+            agreed(table, rows, columns["same_as"], self._unless_missing(self._ids)),
+            bool(agreed(table, rows, columns["unblinded"], self._flag)),
+            agreed(table, rows, columns["retracted_value"], self._unless_missing(self._numbers)),
+        )
+
+    def was_paused(self) -> bool:
+        table, column = self._table, self._columns["paused"]
+        return self._in_use and any(table.read(row, column, self._flag) for row in table.rows[:1])
+
+    def _flag(self, cell: str) -> bool | None:
+        return yes_or_no(cell, self._missing)
+
+    def _unless_missing(self, read: Callable[[str], Parsed]) -> Callable[[str], Parsed | None]:
+        """R writes an export's blanks back as NA."""
+        return lambda cell: None if code_key(cell) in self._missing else read(cell)

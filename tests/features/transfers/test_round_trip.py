@@ -1,0 +1,88 @@
+"""An export that is imported stands where its trial stood."""
+
+import json
+
+import pytest
+
+from tests.support.api import Trial, invalid, ok, protocol, refused
+from tests.support.eventful import eventful_trial
+
+KEPT = "id arm sequence stage covariates corrected_covariates site original_site status same_as"
+
+
+def upload(api, trial, content):
+    state = trial.state()
+    settings = protocol(state["design"], sites=state["sites"], stage_close="manual")
+    form = {"data": {"trial": json.dumps(settings)}, "files": {"file": ("export", content)}}
+    return api.post("/v1/imports/trial", **form)
+
+
+def imported(api, trial, form="csv"):
+    return Trial(
+        api, ok(upload(api, trial, trial.get(f"export.{form}").content), 201)["trial"]["id"]
+    )
+
+
+def people(trial):
+    return [
+        {name: person[name] for name in [*KEPT.split(), "unblinded"]}
+        | {name: (person["outcome"] or {}).get(name) for name in ("delay", "late")}
+        | {"value": person["outcome"] and round(person["outcome"]["value"], 12)}
+        for person in trial.every("participants")
+    ]
+
+
+def standing(trial):
+    return {name: trial.state()[name] for name in ("status", "stage", "enrolled", "outcomes")}
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+@pytest.mark.parametrize("method", ["guarded", "published"])
+def test_a_stop_statuses_and_corrections_hold(api, form, method):
+    design = {"follow_up_stages": 3, "allocation": {"method": method}}
+    trial = eventful_trial(api, design | {"stages": [24, 12, 12, 12]})
+    ok(trial.outcome("S2", 2.5), 201)
+    ok(trial.correct("retraction", "S2"))
+    ok(trial.post("stop", reason="The committee's advice."))
+    for stage in (3, 4, 5):
+        ok(trial.close(stage), 201)
+
+    copy = imported(api, trial, form)
+    assert standing(copy) == standing(trial)
+    assert people(copy) == people(trial)
+    refused(copy.enrol("new", site="north"), 409, "trial-full")
+    refused(copy.outcome("S2", 2.5), 409, "outcome-exists")
+    reports = [each.complete() and ok(each.get("report")) for each in (trial, copy)]
+    assert reports[1]["effects"][0] == pytest.approx(reports[0]["effects"][0])
+    assert [report["completion"]["enrolment"] for report in reports] == ["stopped_early"] * 2
+    copy.verifies()
+
+
+def test_a_pause_holds_and_so_do_stages_that_enrolled_nobody(api):
+    trial = api.trial()
+    trial.fill(3)
+    ok(trial.close(1), 201)
+    ok(trial.close(2), 201)
+    ok(trial.post("pause"))
+    copy = imported(api, trial)
+    assert standing(copy) == standing(trial) | {"status": "paused", "stage": 3}
+    ok(copy.post("resume"))
+    assert ok(copy.enrol("new"), 201)["stage"] == 3
+
+
+def test_a_factor_may_have_the_name_of_a_column_that_came_later(sqlite_api):
+    trial = sqlite_api.trial({"factors": {"Paused": ["yes", "no"]}})
+    ok(trial.post("participants", id="A", covariates={"Paused": "yes"}), 201)
+    assert ",Paused," in trial.get("export.csv").text
+    copy = imported(sqlite_api, trial)
+    assert (people(copy), standing(copy)) == (people(trial), standing(trial))
+
+
+def test_an_export_that_contradicts_itself_is_refused(sqlite_api):
+    trial = sqlite_api.trial()
+    header = (
+        "participant,sequence,sex,arm,stage,value,delay,status,same_as,stages_closed,stopped_at"
+    )
+    rows = ["A,1,F,zinc,1,1,0,duplicate,B,1,0", "B,2,F,zinc,2,1,0,active,,1,0"]
+    errors = invalid(upload(sqlite_api, trial, "\n".join([header, *rows])))["errors"]
+    assert [(error["row"], error["column"]) for error in errors] == [(2, "same_as"), (3, "stage")]
