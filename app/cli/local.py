@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from app.cli.console import plain_errors
-from app.common.errors import CannotStart, DatabaseUnavailable
+from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
 
 if TYPE_CHECKING:
     from app.storage.db.engine import Database
@@ -16,14 +16,19 @@ if TYPE_CHECKING:
 @contextmanager
 def database_errors() -> Iterator[None]:
     """An operator needs the database's own words, which a client of the API is not given."""
-    from app.storage.db.engine import fault
+    from app.storage.db.faults import own_words
 
     with plain_errors():
         try:
             yield
         except DatabaseUnavailable as error:
             raise CannotStart(
-                f"The database cannot be used ({fault(error)}). Check LAGWISE_DATABASE_URL."
+                f"The database cannot be used ({own_words(error)}). Check LAGWISE_DATABASE_URL."
+            ) from error
+        except DatabaseRejected as error:
+            raise CannotStart(
+                f"The database rejected this command ({own_words(error)}). Repeating it will not "
+                "help. Check LAGWISE_DATABASE_URL, the user's rights and any change to the schema."
             ) from error
 
 

@@ -233,3 +233,9 @@ class UnknownMethod(Refusal):
 
 class CannotStart(Exception):
     """The service cannot run as it is set up; the message says what to change."""
+
+
+class DatabaseRejected(Refusal):
+    """The database rejected the request, and would again. Tell whoever runs the service."""
+
+    status, code = 500, "database-rejected"

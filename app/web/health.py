@@ -3,8 +3,9 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
 from app import __version__
-from app.common.errors import CannotStart, DatabaseUnavailable
+from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
 from app.common.policy import Permission
+from app.storage.db.faults import fault
 from app.storage.db.migrate import require_current_schema
 from app.web.observing import metrics_text
 from app.web.problems import documented
@@ -35,10 +36,10 @@ def readyz(request: Request) -> Health:
     """Needs no key. Checks that the database answers and has this release's schema."""
     try:
         require_current_schema(request.app.state.database)
-    except CannotStart as error:
-        request.state.log["fault"] = str(error)
+    except (CannotStart, DatabaseRejected) as error:
+        request.state.log["fault"] = fault(error)
         raise DatabaseUnavailable(
-            "The database does not have this release's schema. The service's log says more."
+            "This release cannot use the database as it is. The service's log says more."
         ) from None
     return Health(status="ok", version=__version__)
 

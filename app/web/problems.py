@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.types import Scope
 
-from app.common.errors import DatabaseUnavailable, InvalidInput, Mistake, Refusal
+from app.common.errors import DatabaseRejected, DatabaseUnavailable, InvalidInput, Mistake, Refusal
 from app.common.requests.model import as_mistake, is_absent
-from app.storage.db.engine import fault
+from app.storage.db.faults import fault
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -72,7 +72,7 @@ def problem(
 def handle_problems(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(request: Request, refusal: Refusal) -> Response:
-        if isinstance(refusal, DatabaseUnavailable) and refusal.__cause__:
+        if isinstance(refusal, DatabaseUnavailable | DatabaseRejected) and refusal.__cause__:
             request.state.log["fault"] = fault(refusal)
         return problem(
             request.scope, refusal.status, refusal.code, refusal.detail, refusal.mistakes

@@ -22,6 +22,7 @@ _ALWAYS_POSSIBLE = (
     errors.BodyTooLarge,
     errors.InvalidInput,
     errors.TooManyBadKeys,
+    errors.DatabaseRejected,
     errors.DatabaseUnavailable,
 )
 _NOT_HTTP = {

@@ -16,6 +16,7 @@ from sqlalchemy import text
 from app.storage.db.engine import Database
 from tests.support.api import Api, Trial, from_now, ok, refused
 from tests.support.data import lacking
+from tests.support.database import run_sql
 from tests.support.postgres import Postgres, find_binaries, free_port
 from tests.support.process import Server, eventually
 
@@ -145,26 +146,27 @@ FAIL_AT_COMMIT = {
         "FOR EACH ROW EXECUTE FUNCTION doom()",
     ],
 }
+AFTER_FAILED_COMMIT = {
+    "sqlite": (500, "database-rejected"),
+    "postgresql": (503, "database-unavailable"),
+}
 
 
 def test_a_commit_that_fails_is_never_a_success(database_url, kind):
-    with Server(database_url) as server, closing(Database(database_url)) as database:
+    with Server(database_url) as server:
         trial = Api(server.url).trial()
         trial.fill(1, outcomes=0)
         before = trial.state()
-        with database.write() as connection:
-            for statement in FAIL_AT_COMMIT[kind]:
-                connection.exec_driver_sql(statement)
+        run_sql(database_url, *FAIL_AT_COMMIT[kind])
         for reply in (
             trial.enrol("2"),
             trial.outcome("P001", 1),
             trial.close(1),
             trial.get("allocation"),
         ):
-            unavailable(reply)
+            refused(reply, *AFTER_FAILED_COMMIT[kind])
         assert trial.state() == before
-        with database.write() as connection:
-            connection.exec_driver_sql("DROP TRIGGER doom" + " ON trail" * (kind == "postgresql"))
+        run_sql(database_url, "DROP TRIGGER doom" + " ON trail" * (kind == "postgresql"))
         assert ok(trial.enrol("2"), 201)["sequence"] == 2
         trial.verifies()
     assert "zinc" not in server.output and "placebo" not in server.output

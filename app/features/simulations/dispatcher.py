@@ -8,11 +8,12 @@ import threading
 from contextlib import suppress
 from typing import IO, Any
 
-from app.common.errors import DatabaseUnavailable
+from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.common.logs import crash, log
 from app.common.settings import Settings
 from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_next
-from app.storage.db.engine import Database, fault
+from app.storage.db.engine import Database
+from app.storage.db.faults import fault
 
 _POLL_SECONDS = 1.0
 _REPORT_SECONDS = 0.5
@@ -44,6 +45,8 @@ class Dispatcher:
                     continue
             except DatabaseUnavailable as error:
                 log.warning("simulations are waiting for the database", fault=fault(error))
+            except DatabaseRejected as error:
+                log.error("the database rejected a simulation", fault=fault(error))
             except Exception as error:
                 log.error("crash", **crash(error))
             self._woken.wait(_POLL_SECONDS)
@@ -67,6 +70,10 @@ class Dispatcher:
             listener.start()
             try:
                 self._watch(claim, listener, told)
+            except DatabaseRejected:
+                # Left to its lease, the job would be computed again only to be rejected again.
+                claim.fail("The database rejected its results. The service's log says more.")
+                raise
             finally:
                 worker.kill()
                 listener.join()

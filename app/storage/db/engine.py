@@ -1,6 +1,5 @@
 """Connections and transactions, with each database set up so that a commit is durable."""
 
-import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -9,10 +8,10 @@ from typing import Any
 
 import psycopg
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError, DBAPIError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.exc import ArgumentError
 
-from app.common.errors import CannotStart, DatabaseUnavailable
+from app.common.errors import CannotStart
+from app.storage.db.faults import DRIVER_ERRORS, as_refusal
 
 _WAIT_SECONDS = 30
 _SERVICE_LOCK = int.from_bytes(b"lagwise")
@@ -82,17 +81,8 @@ class Database:
                         connection.invalidate()
                         self.engine.dispose()
                     raise
-        except (DBAPIError, PoolTimeout, sqlite3.Error, psycopg.Error) as error:
-            raise DatabaseUnavailable(
-                "The database did not confirm this request. Send the very same request again: "
-                "it will not be carried out twice."
-            ) from error
-
-
-def fault(error: DatabaseUnavailable) -> str:
-    """The database's own words, less the later lines, where PostgreSQL quotes whole rows."""
-    cause = getattr(error.__cause__, "orig", error.__cause__)
-    return f"{type(cause).__name__}: {str(cause).partition(chr(10))[0]}"
+        except DRIVER_ERRORS as error:
+            raise as_refusal(error) from error
 
 
 def _parsed(text: str) -> URL:

@@ -6,10 +6,11 @@ from contextlib import closing
 import pytest
 from sqlalchemy import text
 
-from app.common.errors import DatabaseUnavailable
+from app.common.errors import DatabaseRejected
 from app.common.policy import SERVICE
 from app.stats.design.choices import METHOD_VERSIONS
-from app.storage.db.engine import Database, fault
+from app.storage.db.engine import Database
+from app.storage.db.faults import own_words
 from app.storage.db.migrate import migrate
 from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
@@ -59,9 +60,9 @@ def execute(trial, statement):
     ],
 )
 def test_the_database_refuses_to_rewrite_history(trial, statement, words):
-    with pytest.raises(DatabaseUnavailable) as refusal:
+    with pytest.raises(DatabaseRejected) as refusal:
         execute(trial, statement)
-    assert re.search(words, fault(refusal.value).lower())
+    assert re.search(words, own_words(refusal.value).lower())
     trial.verifies()
 
 
@@ -70,9 +71,9 @@ def test_each_database_s_own_way_round_a_trigger_is_closed(trial, kind):
         "sqlite": "INSERT OR REPLACE INTO trail SELECT * FROM trail WHERE chain = :trial",
         "postgresql": "TRUNCATE trail",
     }
-    with pytest.raises(DatabaseUnavailable) as refusal:
+    with pytest.raises(DatabaseRejected) as refusal:
         execute(trial, statement[kind])
-    assert "never be changed" in fault(refusal.value)
+    assert "never be changed" in own_words(refusal.value)
 
 
 @pytest.mark.parametrize(
