@@ -11,6 +11,7 @@ from app.features.access.service import create_first
 from app.features.recovery.service import restore_all
 from app.storage.db.engine import Database
 from app.storage.db.migrate import migrate
+from app.storage.db.requirements import require_write_access
 from app.storage.ledger.context import RequestContext
 
 _SAFE_KEY_LENGTH = 24
@@ -26,6 +27,8 @@ def prepare(settings: Settings, workers: int = 1) -> Iterator[str]:
             )
         yield f"Database: {database.place}"
         migrate(database)
+        with database.write() as connection:
+            require_write_access(connection)
         reason = "The service was started on a copy made by `lagwise backup`."
         if restored := restore_all(RequestContext(database, SERVICE), reason, only_if_backup=True):
             yield restore_notice(restored)

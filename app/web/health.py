@@ -7,6 +7,7 @@ from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
 from app.common.policy import Permission
 from app.storage.db.faults import fault
 from app.storage.db.migrate import require_current_schema
+from app.storage.db.requirements import require_not_read_only
 from app.web.observing import metrics_text
 from app.web.problems import documented
 from app.web.routing import Routes
@@ -33,9 +34,12 @@ async def healthz() -> Health:
     responses=documented(DatabaseUnavailable),
 )
 def readyz(request: Request) -> Health:
-    """Needs no key. Checks that the database answers and has this release's schema."""
+    """Needs no key. Checks that the database answers, takes writes and has the right schema."""
+    database = request.app.state.database
     try:
-        require_current_schema(request.app.state.database)
+        require_current_schema(database)
+        with database.single_query() as connection:
+            require_not_read_only(connection)
     except (CannotStart, DatabaseRejected) as error:
         request.state.log["fault"] = fault(error)
         raise DatabaseUnavailable(

@@ -40,11 +40,24 @@ class Postgres:
     def crash(self) -> None:
         self._run("pg_ctl", "stop", "--mode=immediate")
 
-    def new_database(self) -> str:
+    def new_database(self, encoding: str = "UTF8") -> str:
         name = f"lagwise_{secrets.token_hex(6)}"
-        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}".encode())
+        other = "" if encoding == "UTF8" else f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0"
+        self.execute(f"CREATE DATABASE {name} {other}")
         return self._url(name)
+
+    def execute(self, statement: str) -> None:
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(statement.encode())
+
+    def set_defaults(self, url: str, **settings: str) -> None:
+        for name, value in settings.items():
+            self.execute(f"ALTER DATABASE {url.rpartition('/')[2]} SET {name} = '{value}'")
+
+    def become_standby(self) -> None:
+        self._run("pg_ctl", "stop")
+        (self._folder / "data" / "standby.signal").touch()
+        self.start()
 
     def close(self) -> None:
         self.crash()

@@ -9,11 +9,14 @@ from typing import Any
 import psycopg
 from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.common.errors import CannotStart
-from app.storage.db.faults import DRIVER_ERRORS, as_refusal
+from app.storage.db.faults import DRIVER_ERRORS, as_refusal, driver_error
+from app.storage.db.session import set_up_session
 
 _WAIT_SECONDS = 30
+_AFTER_BEGIN = "after_begin"
 _SERVICE_LOCK = int.from_bytes(b"lagwise")
 _URL_FORMS = "Set LAGWISE_DATABASE_URL to sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME."
 
@@ -39,9 +42,7 @@ class Database:
     def write(self) -> Iterator[Connection]:
         """A transaction that has committed by the time the block is left."""
         with self._writer, self._connect() as connection:
-            connection.exec_driver_sql(
-                "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
-            )
+            _begin(connection, "IMMEDIATE" if self.is_sqlite else "ISOLATION LEVEL READ COMMITTED")
             yield connection
             connection.commit()
 
@@ -57,14 +58,16 @@ class Database:
     def read(self) -> Iterator[Connection]:
         """One unchanging view of the database, which holds up no writer."""
         with self._connect() as connection:
-            connection.exec_driver_sql(
-                "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ"
-            )
+            _begin(connection, "DEFERRED" if self.is_sqlite else "ISOLATION LEVEL REPEATABLE READ")
             yield connection
 
-    def single_query(self) -> AbstractContextManager[Connection]:
-        """For a single query, which needs no transaction around it."""
-        return self._connect()
+    @contextmanager
+    def single_query(self) -> Iterator[Connection]:
+        """For a single read. Only behind a pooler does it need a transaction, for the settings."""
+        with self._connect() as connection:
+            if connection.info.get(_AFTER_BEGIN):
+                _begin(connection, "ISOLATION LEVEL READ COMMITTED")
+            yield connection
 
     def close(self) -> None:
         self.engine.dispose()
@@ -82,7 +85,15 @@ class Database:
                         self.engine.dispose()
                     raise
         except DRIVER_ERRORS as error:
+            if isinstance(driver_error(error), psycopg.errors.ReadOnlySqlTransaction):
+                # After a failover, only new connections find the new primary.
+                self.engine.dispose()
             raise as_refusal(error) from error
+
+
+def _begin(connection: Connection, mode: str) -> None:
+    settings = connection.info.get(_AFTER_BEGIN)
+    connection.exec_driver_sql(f"BEGIN {mode}; {settings}" if settings else f"BEGIN {mode}")
 
 
 def _parsed(text: str) -> URL:
@@ -99,7 +110,7 @@ def _parsed(text: str) -> URL:
     return URL.create("sqlite", database=str(Path(url.database).expanduser().resolve()))
 
 
-def _engine(url: URL, connect_args: dict[str, object]) -> Engine:
+def _engine(url: URL, connect_args: dict[str, object], **options: Any) -> Engine:
     return create_engine(
         url,
         connect_args=connect_args,
@@ -110,6 +121,7 @@ def _engine(url: URL, connect_args: dict[str, object]) -> Engine:
         pool_timeout=_WAIT_SECONDS,
         pool_recycle=300,
         pool_use_lifo=True,
+        **options,
     )
 
 
@@ -129,16 +141,13 @@ def _postgresql_engine(url: URL) -> Engine:
     defaults = {"connect_timeout": 5, "tcp_user_timeout": _WAIT_SECONDS * 1000}
     unset: dict[str, object] = {k: v for k, v in defaults.items() if k not in url.query}
     # As with SQLite, the driver begins no transaction of its own; it still ends ours.
-    engine = _engine(url, {**unset, "autocommit": True, "client_encoding": "utf8"})
+    arguments = {**unset, "autocommit": True, "client_encoding": "utf8"}
+    # Looking for hstore would be the one transaction that lacks our settings.
+    engine = _engine(url, arguments, use_native_hstore=False)
 
-    @event.listens_for(engine, "connect")
-    def prepare(connection: Any, _record: object) -> None:
-        connection.execute(f"SET lock_timeout = '{_WAIT_SECONDS}s'")
-        # A plan made while a table was small is kept, and would read it whole for every row added.
-        connection.execute("SET enable_seqscan = off; SET jit = off")
-        # A server that hangs while it holds a trial's lock must not stop the others for good.
-        connection.execute("SET idle_in_transaction_session_timeout = '10min'")
-        if connection.execute("SHOW synchronous_commit").fetchone()[0] == "off":
-            connection.execute("SET synchronous_commit = on")
+    # Ahead of SQLAlchemy's own first queries, which note some of the settings.
+    @event.listens_for(engine, "connect", insert=True)
+    def prepare(connection: Any, record: ConnectionPoolEntry) -> None:
+        record.info[_AFTER_BEGIN] = set_up_session(connection, _WAIT_SECONDS)
 
     return engine

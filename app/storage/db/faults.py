@@ -79,8 +79,10 @@ def _code(cause: BaseException) -> str | None:
 def _is_passing(cause: BaseException) -> bool:
     if code := _code(cause):
         return code.startswith(_PASSING_SQLSTATES + _PASSING_SQLITE_CODES)
-    # psycopg has no code for a connection that failed or broke.
-    return isinstance(cause, PoolTimeout | psycopg.OperationalError)
+    # With no code from the server, either psycopg refused what it was given or the link failed.
+    if isinstance(cause, psycopg.DataError | psycopg.ProgrammingError):
+        return False
+    return isinstance(cause, PoolTimeout | psycopg.Error)
 
 
 def _may_quote_data(cause: BaseException) -> bool:

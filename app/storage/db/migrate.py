@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from app import __version__
 from app.common.errors import CannotStart
 from app.storage.db.engine import Database
+from app.storage.db.requirements import require_not_read_only, require_unicode
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -21,6 +22,8 @@ def migrate(database: Database) -> tuple[str | None, str]:
     if database.is_sqlite:
         _create_private(Path(database.place))
     with database.write_exclusively() as connection:
+        require_unicode(connection)
+        require_not_read_only(connection)
         found = _known_revision(connection)
         if found != latest_revision():
             config = _config()

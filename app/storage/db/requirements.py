@@ -1,0 +1,41 @@
+"""What a database must be able to do, asked before it is served and not at the first enrolment."""
+
+from sqlalchemy import Connection, false, insert, select, update
+
+from app.common.errors import CannotStart
+from app.storage.db.tables import allocations, metadata, participants, trials
+
+# SQL_ASCII keeps the bytes of UTF-8 as they come.
+_UNICODE_ENCODINGS = ("UTF8", "SQL_ASCII")
+
+
+def require_unicode(connection: Connection) -> None:
+    if connection.dialect.name == "sqlite":
+        return
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+    if encoding not in _UNICODE_ENCODINGS:
+        raise CannotStart(
+            f"The database's encoding is {encoding}, which cannot hold every name, so enrolments "
+            "could fail. Nothing was changed. Make a UTF8 one with `createdb --encoding UTF8 "
+            "--locale C --template template0 NAME`, and point LAGWISE_DATABASE_URL at it. To keep "
+            "your trials, first stop every server and run `pg_dump OLD_URL | psql NEW_URL`."
+        )
+
+
+def require_not_read_only(connection: Connection) -> None:
+    if connection.dialect.name == "sqlite":
+        return
+    if connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on":
+        raise CannotStart(
+            "The database is read-only: it is a standby, or default_transaction_read_only is on. "
+            "Point LAGWISE_DATABASE_URL at one that takes writes. If the URL names several hosts, "
+            "add target_session_attrs=read-write."
+        )
+
+
+def require_write_access(connection: Connection) -> None:
+    """These statements change no row, but a read-only user or file is refused them."""
+    for table in metadata.sorted_tables:
+        connection.execute(insert(table).from_select(table.c.keys(), select(table).where(false())))
+    for column in (trials.c.enrolled, allocations.c.enrolled, participants.c.value):
+        connection.execute(update(column.table).where(false()).values({column: column}))
