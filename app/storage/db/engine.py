@@ -3,27 +3,24 @@
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from pathlib import Path
 from typing import Any
 
 import psycopg
-from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make_url, select
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL, Connection, Engine, create_engine, event, func, select
 from sqlalchemy.pool import ConnectionPoolEntry
 
-from app.common.errors import CannotStart
 from app.storage.db.faults import DRIVER_ERRORS, as_refusal, driver_error
 from app.storage.db.session import set_up_session
+from app.storage.db.urls import read_url, without_secrets
 
 _WAIT_SECONDS = 30
 _AFTER_BEGIN = "after_begin"
 _SERVICE_LOCK = int.from_bytes(b"lagwise")
-_URL_FORMS = "Set LAGWISE_DATABASE_URL to sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME."
 
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.url = _parsed(url)
+        self.url = read_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
         # SQLite makes a waiting writer poll; queueing in the process is quicker and fair.
@@ -34,9 +31,7 @@ class Database:
     @property
     def place(self) -> str:
         """Where the data are, with no password."""
-        if self.is_sqlite:
-            return str(self.url.database)
-        return self.url.set(drivername="postgresql", query={}).render_as_string()
+        return str(self.url.database) if self.is_sqlite else without_secrets(self.url)
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
@@ -94,20 +89,6 @@ class Database:
 def _begin(connection: Connection, mode: str) -> None:
     settings = connection.info.get(_AFTER_BEGIN)
     connection.exec_driver_sql(f"BEGIN {mode}; {settings}" if settings else f"BEGIN {mode}")
-
-
-def _parsed(text: str) -> URL:
-    try:
-        url = make_url(text)
-    except (ArgumentError, ValueError) as error:
-        raise CannotStart(f"The database URL cannot be read. {_URL_FORMS}") from error
-    if url.get_backend_name() in ("postgresql", "postgres"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() != "sqlite":
-        raise CannotStart(f"Lagwise runs on SQLite and PostgreSQL only. {_URL_FORMS}")
-    if not url.database or url.database == ":memory:" or url.query:
-        raise CannotStart(f"SQLite needs a plain file, or assignments could be lost. {_URL_FORMS}")
-    return URL.create("sqlite", database=str(Path(url.database).expanduser().resolve()))
 
 
 def _engine(url: URL, connect_args: dict[str, object], **options: Any) -> Engine:

@@ -73,13 +73,3 @@ def test_postgresql_commits_synchronously_even_if_set_not_to(new_database):
     url = new_database("postgresql") + "?options=-csynchronous_commit%3Doff"
     with closing(Database(url)) as database, database.write() as connection:
         assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
-
-
-@pytest.mark.parametrize("url", ["sqlite://", "sqlite:///:memory:", "mysql://a/b", "lagwise.db"])
-def test_a_url_that_cannot_keep_a_trial_is_refused(url):
-    with pytest.raises(CannotStart, match="LAGWISE_DATABASE_URL"):
-        Database(url)
-
-
-def test_a_password_is_never_shown():
-    assert "hunter2" not in Database("postgresql://me:hunter2@127.0.0.1/x?password=hunter2").place
