@@ -7,6 +7,7 @@ from typing import IO, Annotated
 from fastapi import Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
+from starlette.background import BackgroundTask
 
 from app.common import examples
 from app.common.paging import Paging
@@ -55,13 +56,12 @@ def download(file: IO[bytes], media_type: str, name: str) -> Response:
     size = file.seek(0, 2)
 
     def chunks() -> Iterator[bytes]:
-        with file:
-            file.seek(0)
-            while chunk := file.read(_CHUNK):
-                yield chunk
+        file.seek(0)
+        while chunk := file.read(_CHUNK):
+            yield chunk
 
     headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(size)}
-    return StreamingResponse(chunks(), media_type=media_type, headers=headers)
+    return StreamingResponse(chunks(), 200, headers, media_type, BackgroundTask(file.close))
 
 
 def download_document(content: bytes, form: DocumentForm, stem: str) -> Response:
