@@ -14,15 +14,18 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
+from app.common import limits
 from app.common.errors import CannotStart
 from app.common.settings import Settings
 from app.main import create_app
+from app.web.connections import ImpatientProtocol
 
 # Our own log has a line for each request, without the participant ids that paths hold.
 _OPTIONS: dict[str, Any] = {
     "access_log": False,
     "log_config": None,
     "server_header": False,
+    "http": ImpatientProtocol,
     "ws": "none",
     "timeout_keep_alive": 75,
     "timeout_graceful_shutdown": 60,
@@ -39,6 +42,10 @@ def listen(host: str, port: int) -> socket.socket:
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
         ) from error
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        # Only the kernel can tell a slow reader of a download from one who has stopped.
+        milliseconds = int(limits.MAX_UNREAD_SECONDS * 1000)
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, milliseconds)
     return listener
 
 

@@ -239,3 +239,9 @@ class DatabaseRejected(Refusal):
     """The database rejected the request, and would again. Tell whoever runs the service."""
 
     status, code = 500, "database-rejected"
+
+
+class RequestTimeout(Refusal):
+    """The request's body stopped arriving, or came too slowly. Send it again."""
+
+    status, code = 408, "request-timeout"

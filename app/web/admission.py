@@ -16,8 +16,9 @@ from app.common.limits import MAX_BODY_BYTES
 from app.common.policy import Permission
 from app.common.requests.model import Input
 from app.common.requests.text import fold
-from app.web.bodies import BoundedRequest
+from app.web.bodies import ReceivedRequest
 from app.web.guard import check_key
+from app.web.spooling import spooled_body
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
@@ -33,6 +34,7 @@ class KeyedRoute(APIRoute):
         handle = super().get_route_handler()
         terms: RouteTerms = vars(self.endpoint)["terms"]
         holds_no_thread = inspect.iscoroutinefunction(self.endpoint)
+        is_bulk = terms.body_limit > MAX_BODY_BYTES
         model = _model(self.body_field)
         known: list[str] = []
         for field in self.dependant.query_params:
@@ -42,16 +44,13 @@ class KeyedRoute(APIRoute):
             shared, trial = request.app.state, request.path_params.get("trial")
             await check_key(request, terms.permission)
             _refuse_unknown_parameters(request, known)
-            request = BoundedRequest(request, terms.body_limit, model)
-            if holds_no_thread:
-                return await handle(request)
-            if terms.body_limit > MAX_BODY_BYTES:
-                async with shared.concurrency.turn("bulk"):
+            async with spooled_body(request, terms.body_limit) as body:
+                request = ReceivedRequest(request, body, model)
+                if holds_no_thread:
                     return await handle(request)
-            # Read first, so that a slow sender holds nobody's turn.
-            await request.body()
-            async with shared.concurrency.turn((trial and fold(trial), terms.permission)):
-                return await handle(request)
+                lane = "bulk" if is_bulk else (trial and fold(trial), terms.permission)
+                async with shared.concurrency.turn(lane):
+                    return await handle(request)
 
         return admitted
 

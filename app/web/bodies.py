@@ -1,4 +1,4 @@
-"""Reading a request's body: within a size, and as JSON that can mean only one thing."""
+"""Reading a request's body as JSON that can mean only one thing."""
 
 import json
 import re
@@ -7,12 +7,14 @@ from typing import Any
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
 
 from app.common.errors import BodyTooLarge, InvalidInput, Mistake
 from app.common.limits import MAX_JSON_VALUES
 from app.common.requests.model import Input
 from app.common.strict_json import RepeatedKey, load_json
 
+_CHUNK_BYTES = 2**18
 _QUICK_BYTES = 16_384
 # What people type by hand; `|` stands where the parser stopped.
 _SLIPS = {
@@ -24,20 +26,18 @@ _SLIPS = {
 }
 
 
-class BoundedRequest(Request):
-    def __init__(self, request: Request, limit: int, model: type[Input] | None) -> None:
+class ReceivedRequest(Request):
+    """A request whose whole body is already here."""
+
+    def __init__(self, request: Request, spooled: UploadFile, model: type[Input] | None) -> None:
         super().__init__(request.scope, request.receive)
-        self._limit, self._model = limit, model
-        if int(request.headers.get("content-length", 0)) > limit:
-            raise self._too_large()
+        self._spooled, self._model = spooled, model
 
     async def stream(self) -> AsyncGenerator[bytes]:
-        received = 0
-        async for chunk in super().stream():
-            received += len(chunk)
-            if received > self._limit:
-                raise self._too_large()
+        while chunk := await self._spooled.read(_CHUNK_BYTES):
             yield chunk
+        # Starlette's form parsers take this for the end.
+        yield b""
 
     async def json(self) -> Any:
         body = await self.body()
@@ -46,9 +46,6 @@ class BoundedRequest(Request):
         # Left to FastAPI, a large body would be checked on the event loop and stall enrolments.
         model = self._model
         return await run_in_threadpool(lambda: model.checked(parse_json(body)))
-
-    def _too_large(self) -> BodyTooLarge:
-        return BodyTooLarge(f"This request may hold at most {self._limit // 2**20} MiB. Send less.")
 
 
 def parse_json(text: bytes) -> Any:

@@ -19,6 +19,7 @@ Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 _ALWAYS_POSSIBLE = (
     errors.Unauthorized,
     errors.Forbidden,
+    errors.RequestTimeout,
     errors.BodyTooLarge,
     errors.InvalidInput,
     errors.TooManyBadKeys,

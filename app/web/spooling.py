@@ -1,0 +1,57 @@
+"""Taking in a whole body before any work begins, so that a slow sender holds nobody up."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
+from tempfile import SpooledTemporaryFile
+from typing import BinaryIO, cast
+
+from fastapi import Request
+from starlette.datastructures import UploadFile
+
+from app.common import limits
+from app.common.errors import BodyTooLarge, RequestTimeout
+
+_BYTES_IN_MEMORY = 2**16
+
+
+@asynccontextmanager
+async def spooled_body(request: Request, limit: int) -> AsyncIterator[UploadFile]:
+    """All but a small one waits on disk, so that many at once do not fill the memory."""
+    _require_within(int(request.headers.get("content-length", 0)), limit)
+    with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
+        # The wrapper keeps the disk's work off the event loop.
+        body = UploadFile(cast(BinaryIO, file))
+        try:
+            await _receive(request, body, limit)
+        except TimeoutError:
+            raise RequestTimeout(
+                f"The request stopped arriving for {limits.MAX_SILENCE_SECONDS} s, or came slower "
+                f"than {limits.MIN_BYTES_A_SECOND} bytes a second. Nothing was stored. Check your "
+                "connection, and send it again."
+            ) from None
+        file.seek(0)
+        yield body
+
+
+async def _receive(request: Request, body: UploadFile, limit: int) -> None:
+    """Each byte earns its sender time, but no more than the longest silence can be saved up."""
+    now, received = asyncio.get_running_loop().time, 0
+    deadline = now() + limits.MAX_SILENCE_SECONDS
+    async with asyncio.timeout_at(deadline) as timeout, aclosing(request.stream()) as chunks:
+        async for chunk in chunks:
+            if not chunk:
+                continue
+            received += len(chunk)
+            _require_within(received, limit)
+            earned = len(chunk) / limits.MIN_BYTES_A_SECOND
+            # A wait for our own disk is not the sender's fault.
+            left = min(deadline - now() + earned, limits.MAX_SILENCE_SECONDS)
+            timeout.reschedule(None)
+            await body.write(chunk)
+            timeout.reschedule(deadline := now() + left)
+
+
+def _require_within(size: int, limit: int) -> None:
+    if size > limit:
+        raise BodyTooLarge(f"This request may hold at most {limit // 2**20} MiB. Send less.")
