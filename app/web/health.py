@@ -21,12 +21,14 @@ class Health(BaseModel):
     version: str
 
 
+@probes.head("/healthz", include_in_schema=False)
 @probes.get("/healthz", summary="Is the service up?", operation_id="healthz")
 async def healthz() -> Health:
     """Needs no key, and does not touch the database."""
     return Health(status="ok", version=__version__)
 
 
+@probes.head("/readyz", include_in_schema=False)
 @probes.get(
     "/readyz",
     summary="Can it randomize?",

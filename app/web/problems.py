@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 from starlette.types import Scope
 
 from app.common.errors import DatabaseRejected, DatabaseUnavailable, InvalidInput, Mistake, Refusal
@@ -96,7 +97,19 @@ def handle_problems(app: FastAPI) -> None:
         detail = _HTTP_DETAILS.get(error.status_code, error.detail)
         response = problem(request.scope, error.status_code, code, detail)
         response.headers.update(error.headers or {})
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED and (allowed := _methods_at(request)):
+            response.headers["Allow"] = ", ".join(sorted(allowed))
         return response
+
+
+def _methods_at(request: Request) -> set[str]:
+    """Each method has a route of its own, and the router names only the first that it found."""
+    return {
+        method
+        for route in request.app.routes
+        if route.matches(request.scope)[0] is Match.PARTIAL
+        for method in route.methods
+    }
 
 
 def documented(*refusals: type[Refusal]) -> dict[int | str, dict[str, Any]]:

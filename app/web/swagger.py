@@ -1,5 +1,6 @@
 """The OpenAPI document, and Swagger UI served with no outside help."""
 
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -40,8 +41,10 @@ _OWN_FILES_ONLY = (
 def add_swagger(app: FastAPI) -> None:
     app.mount("/assets", StaticFiles(directory=str(files("fastapi_swagger.resources"))))
 
+    page_at = partial(app.api_route, methods=["GET", "HEAD"], include_in_schema=False)
+
     # Addresses are relative, so that a proxy may serve all this under a prefix.
-    @app.get("/docs", include_in_schema=False)
+    @page_at("/docs")
     async def docs() -> HTMLResponse:
         page = get_swagger_ui_html(
             openapi_url="openapi.json",
@@ -54,11 +57,11 @@ def add_swagger(app: FastAPI) -> None:
         html = bytes(page.body).decode().replace("</head>", f"{_STYLE}</head>")
         return HTMLResponse(html, headers={"Content-Security-Policy": _OWN_FILES_ONLY})
 
-    @app.get("/docs/", include_in_schema=False)
+    @page_at("/docs/")
     async def docs_as_a_folder() -> RedirectResponse:
         return RedirectResponse("../docs")
 
-    @app.get("/", include_in_schema=False)
+    @page_at("/")
     async def home() -> RedirectResponse:
         return RedirectResponse("docs")
 

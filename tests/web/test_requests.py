@@ -1,5 +1,6 @@
 import http.client
 import json
+import re
 from urllib.parse import urlsplit
 
 import pytest
@@ -10,7 +11,7 @@ from app.common.limits import (
     MAX_JSON_VALUES,
     MAX_LISTED_ERRORS,
 )
-from tests.support.api import DESIGN, invalid, refused
+from tests.support.api import DESIGN, Api, invalid, ok, refused
 
 JSON = {"Content-Type": "application/json"}
 
@@ -97,3 +98,24 @@ def test_a_crash_is_a_problem_with_a_request_id_and_stores_nothing(api, monkeypa
     reply = trial.enrol("1")
     assert refused(reply, 500, "internal-error")["request_id"] == reply.headers["x-request-id"]
     assert trial.state()["enrolled"] == 0
+
+
+@pytest.mark.parametrize(
+    "path",
+    ["/healthz", "/readyz", "/", "/docs", "/docs/", "/openapi.json", "/assets/swagger-ui.css"],
+)
+def test_what_needs_no_key_answers_head_as_it_does_get(sqlite_api, path):
+    keyless = Api(sqlite_api.url, None).http
+    got, head = keyless.get(path), keyless.head(path)
+    assert (head.status_code, head.content) == (got.status_code, b"")
+    assert head.headers["content-length"] == got.headers["content-length"]
+    assert set(keyless.put(path).headers["allow"].split(", ")) == {"GET", "HEAD"}
+
+
+def test_allow_lists_every_method_of_an_address(sqlite_api):
+    for path, methods in ok(sqlite_api.get("/openapi.json"))["paths"].items():
+        if path not in ("/healthz", "/readyz"):
+            # A HEAD would cost as much as its GET, and put a read that showed nothing on the trail.
+            reply = sqlite_api.http.head(re.sub(r"\{\w+\}", "1", path))
+            assert reply.status_code == 405
+            assert reply.headers["allow"] == ", ".join(sorted(methods)).upper()
