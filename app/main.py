@@ -25,6 +25,7 @@ from app.features.trials.routes import ending, setting_up
 from app.storage.db.engine import Database
 from app.web.health import monitoring, probes
 from app.web.observing import Observer
+from app.web.prefix import UnderPrefix
 from app.web.problems import handle_problems
 from app.web.swagger import INTRODUCTION, add_swagger, complete_document
 from app.web.traffic import BadKeys, ConcurrencyLimits
@@ -69,6 +70,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=__version__,
         description=INTRODUCTION,
         openapi_tags=[group.tag for group in GROUPS],
+        # A relative address holds behind any proxy that strips a prefix we were not told of.
+        servers=[{"url": settings.path_prefix or "."}],
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,
@@ -79,6 +82,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.concurrency, app.state.bad_keys = ConcurrencyLimits(), BadKeys()
     app.add_middleware(Observer)
+    if settings.path_prefix:
+        app.add_middleware(UnderPrefix, settings.path_prefix)
     handle_problems(app)
     for router in (*(group.router for group in GROUPS), probes):
         app.router.routes.extend(router.routes)

@@ -61,7 +61,7 @@ def parse_json(text: bytes) -> Any:
     except UnicodeDecodeError:
         detail = "This is not UTF-8 text. Send JSON encoded as UTF-8."
     except RecursionError:
-        detail = "This JSON is nested far deeper than any request needs. See /docs for its shape."
+        detail = "This JSON is nested far deeper than any request needs. See the docs page."
     except ValueError:
         detail = "This JSON holds a number with thousands of digits. Give a shorter one."
     raise InvalidInput([Mistake((), detail)])

@@ -24,8 +24,8 @@ _HEADERS = {
     503: {"Retry-After": "2"},
 }
 _HTTP_DETAILS = {
-    404: "There is nothing at this address. /docs lists what there is.",
-    405: "This address does not take this method. /docs lists what it takes.",
+    404: "There is nothing at this address. The service's docs page lists what there is.",
+    405: "This address does not take this method. The header `Allow` lists what it takes.",
 }
 
 

@@ -4,7 +4,7 @@ from functools import partial
 from importlib.resources import files
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
@@ -30,8 +30,8 @@ _SETTINGS = {
     "showExtensions": False,
     "showCommonExtensions": False,
 }
-# The curl box would put the key into every screenshot of an answer.
-_STYLE = "<style>.curl-command { display: none }</style>"
+# The curl box would put the key into every screenshot of an answer, and there is only one server.
+_STYLE = "<style>.curl-command, .servers-title, .servers { display: none }</style>"
 _OWN_FILES_ONLY = (
     "default-src 'self'; img-src 'self' data: blob:; script-src 'self' 'unsafe-inline'; "
     "style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
@@ -62,8 +62,10 @@ def add_swagger(app: FastAPI) -> None:
         return RedirectResponse("../docs")
 
     @page_at("/")
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
+    async def home(request: Request) -> RedirectResponse:
+        # From /lagwise, with no slash at its end, a relative address would leave the prefix.
+        prefix = request.scope.get("root_path")
+        return RedirectResponse(f"{prefix}/docs" if prefix else "docs")
 
 
 def complete_document(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,19 @@
+from urllib.parse import urljoin
+
+import pytest
 from playwright.sync_api import expect
 
-from tests.support.api import ok
+from app.common.errors import CannotStart
+from app.common.settings import Settings
+from tests.support.api import Api, ok, refused
+from tests.support.proxy import proxy
+
+
+def authorize(page, key):
+    page.get_by_role("button", name="Authorize", exact=True).click()
+    page.locator(".modal-ux input").fill(key)
+    page.get_by_role("button", name="Apply credentials").click()
+    page.locator(".modal-ux .btn-done").click()
 
 
 def execute(page, operation, file=None):
@@ -24,10 +37,7 @@ def test_a_coordinator_runs_the_start_of_a_trial_with_no_internet(
     page.on("pageerror", lambda error: faults.append(error))
     page.goto(api.url)
 
-    page.get_by_role("button", name="Authorize", exact=True).click()
-    page.locator(".modal-ux input").fill(api.key)
-    page.get_by_role("button", name="Apply credentials").click()
-    page.locator(".modal-ux .btn-done").click()
+    authorize(page, api.key)
     expect(page.locator(".opblock-tag").nth(1)).to_contain_text("Enrol participants")
 
     assert execute(page, "create_trial")[0] == "201"
@@ -47,3 +57,41 @@ def test_a_coordinator_runs_the_start_of_a_trial_with_no_internet(
     assert faults == []
     assert api.key not in page.inner_text("body")
     assert api.key not in page.evaluate("JSON.stringify([localStorage, sessionStorage])")
+
+
+@pytest.mark.parametrize(
+    ("strips", "setting"), [(True, ""), (True, "/unit/lagwise"), (False, "unit/lagwise/")]
+)
+def test_every_page_and_link_stays_under_a_prefix(
+    browser, own_api, new_database, monkeypatch, strips, setting
+):
+    monkeypatch.setenv("LAGWISE_PATH_PREFIX", setting)
+    direct = own_api(new_database("sqlite"))
+    with proxy(direct.url, "/unit/lagwise", strips=strips) as url:
+        page, requested = browser.new_page(), []
+        page.set_default_timeout(90_000)
+        page.on("request", lambda request: requested.append(request.url))
+        page.goto(f"{url}/")
+        authorize(page, direct.key)
+        assert execute(page, "create_trial")[0] == "201"
+        assert f"{url}/v1/trials" in requested
+        assert [each for each in requested if not each.startswith((url, "data:", "blob:"))] == []
+
+        api = Api(url)
+        for start in [f"{url}/docs/", url] if setting else [f"{url}/docs/"]:
+            assert api.get(start, follow_redirects=True).url == f"{url}/docs"
+        [server] = ok(api.get("openapi.json"))["servers"]
+        assert urljoin(f"{url}/openapi.json", server["url"]).rstrip("/") == url
+        assert "/docs" not in refused(api.get("nothing"), 404, "not-found")["detail"]
+        assert api.post("healthz").headers["allow"] == "GET, HEAD"
+        trial = api.trial()
+        ok(trial.enrol("01/003"), 201)
+        assert trial.person("01/003")["sequence"] == 1
+    ok(direct.get("/readyz"))
+
+
+@pytest.mark.parametrize("prefix", ["https://127.0.0.1/lagwise", "/a b", "/a/../b", "/a?b"])
+def test_a_prefix_that_is_no_plain_path_is_refused(prefix, monkeypatch):
+    monkeypatch.setenv("LAGWISE_PATH_PREFIX", prefix)
+    with pytest.raises(CannotStart, match=r"LAGWISE_PATH_PREFIX.*such as /lagwise"):
+        Settings.load()
