@@ -105,3 +105,12 @@ def own_api(serve):
 def browser():
     with chromium() as started:
         yield started
+
+
+@pytest.fixture
+def distributed():
+    try:
+        import distributed
+    except ImportError:
+        lacking("Dask")
+    return distributed

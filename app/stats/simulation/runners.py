@@ -1,12 +1,13 @@
 """Where tasks are computed: in this process, in a pool of processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from importlib import import_module
@@ -129,6 +130,9 @@ def _cluster(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
         dask = import_module("distributed")
     except ImportError as error:
         raise CannotStart("A cluster needs Dask: pip install 'lagwise[cluster]'.") from error
+    # Its tracebacks about reconnecting would bury our own message.
+    for logger in ("distributed", "distributed.client"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
         client = dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -138,9 +142,23 @@ def _cluster(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
         ) from error
     with client:
         submit = partial(client.submit, _run_on_cluster, expected=versions(), pure=False)
-        yield partial(
-            _in_order, submit, lambda: sum(client.nthreads().values()) or 1, check_cancelled
-        )
+        try:
+            yield partial(
+                _in_order, submit, lambda: sum(client.nthreads().values()) or 1, check_cancelled
+            )
+        except dask.KilledWorker as error:
+            raise CannotStart(
+                f"Workers of the Dask scheduler at {scheduler!r} kept dying on the same task. "
+                "Check their memory and logs, and run the simulation again."
+            ) from error
+        except Exception as error:
+            # What a client that has lost its scheduler raises depends on what it was doing.
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise CannotStart(
+                f"The Dask scheduler at {scheduler!r} was lost during the simulation. Check that "
+                "it is running, and run the simulation again."
+            ) from error
 
 
 def _run_on_cluster(task: Task, expected: Versions) -> Summary:

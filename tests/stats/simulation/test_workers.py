@@ -13,7 +13,7 @@ from app.stats.simulation import run, runners, study
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
 from tests.stats.simulation.requests import DESIGN, NORMAL, raw_request, request_for
-from tests.support.data import ROOT, lacking
+from tests.support.data import ROOT
 
 ENDLESS = request_for(NORMAL, 100_000_000)
 
@@ -103,15 +103,6 @@ async def work():
 
 asyncio.run(work())
 """
-
-
-@pytest.fixture
-def distributed():
-    try:
-        import distributed
-    except ImportError:
-        lacking("Dask")
-    return distributed
 
 
 def test_a_cluster_that_loses_a_worker(distributed, many_tasks, tmp_path):
