@@ -55,5 +55,5 @@ def local_context() -> Iterator["RequestContext"]:
 def _user() -> str:
     try:
         return getpass.getuser()
-    except (KeyError, OSError):  # A container's user may have no name.
+    except (KeyError, OSError, ImportError):  # A user may have no name; Windows has no `pwd`.
         return "unknown"

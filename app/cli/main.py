@@ -1,7 +1,10 @@
+from typing import Any
+
 import typer
 
 from app import __version__
 from app.cli.analyze import analyze
+from app.cli.console import escape_what_streams_cannot_encode
 from app.cli.demo import demo
 from app.cli.keys import keys
 from app.cli.operate import backup, migrate, restored, serve
@@ -9,7 +12,15 @@ from app.cli.report import report
 from app.cli.simulate import simulate
 from app.cli.verify import verify
 
-cli = typer.Typer(
+
+class _Commands(typer.Typer):
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        # Not in the callback below, since --help is printed before that runs.
+        escape_what_streams_cannot_encode()
+        return super().__call__(*arguments, **options)
+
+
+cli = _Commands(
     help="Adaptive randomization for clinical trials whose outcomes arrive late.",
     no_args_is_help=True,
     add_completion=False,

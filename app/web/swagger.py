@@ -1,5 +1,6 @@
 """The OpenAPI document, and Swagger UI served with no outside help."""
 
+import mimetypes
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -39,6 +40,9 @@ _OWN_FILES_ONLY = (
 
 
 def add_swagger(app: FastAPI) -> None:
+    # Windows' registry may call these plain text, which a browser then refuses to use.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app.mount("/assets", StaticFiles(directory=str(files("fastapi_swagger.resources"))))
 
     page_at = partial(app.api_route, methods=["GET", "HEAD"], include_in_schema=False)

@@ -24,11 +24,17 @@ def environment(database_url: str | None = None, **more: str) -> dict[str, str]:
 
 
 def lagwise(
-    *arguments: object, database_url: str | None = None, cwd: Path | None = None
+    *arguments: object, database_url: str | None = None, cwd: Path | None = None, **settings: str
 ) -> subprocess.CompletedProcess[str]:
     command = [LAGWISE, *map(str, arguments)]
     return subprocess.run(
-        command, env=environment(database_url), cwd=cwd, capture_output=True, text=True, timeout=200
+        command,
+        env=environment(database_url, **settings),
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        encoding=settings.get("PYTHONIOENCODING"),
+        timeout=200,
     )
 
 

@@ -63,7 +63,7 @@ class Dispatcher:
             "scheduler": self._settings.dask_scheduler,
         }
         told: dict[str, Any] = {"progress": 0}
-        with _start_worker() as worker:
+        with _start_worker(self._settings.simulation_nice) as worker:
             assert worker.stdin and worker.stdout
             talk = json.dumps(job), worker.stdin, worker.stdout, told
             listener = threading.Thread(target=_converse, args=talk, daemon=True)
@@ -96,7 +96,7 @@ class Dispatcher:
             claim.fail(told.get("error", "The process computing it ended unexpectedly."))
 
 
-def _start_worker() -> "subprocess.Popen[str]":
+def _start_worker(nice: int) -> "subprocess.Popen[str]":
     # It needs no secret, and a thread pool in numpy would only fight the server for cores.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("LAGWISE_")}
     return subprocess.Popen(
@@ -106,13 +106,21 @@ def _start_worker() -> "subprocess.Popen[str]":
         stdout=subprocess.PIPE,
         text=True,
         env=environment | {"OPENBLAS_NUM_THREADS": "1"},
-        # Ctrl-C is for the server, which hands the job back before it ends the worker.
-        process_group=0,
+        **_apart_from_server(nice),
     )
 
 
+def _apart_from_server(nice: int) -> dict[str, Any]:
+    """Ctrl-C is for the server, which hands the job back before it ends the worker."""
+    if hasattr(os, "setpgid"):
+        return {"process_group": 0}
+    # Windows has no os.nice either, and takes the priority here.
+    priority = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0) if nice else 0
+    return {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | priority}
+
+
 def _converse(job: str, into: IO[str], out_of: IO[str], told: dict[str, Any]) -> None:
-    with suppress(BrokenPipeError), into:
+    with suppress(OSError), into:
         into.write(job)
     for line in out_of:
         with suppress(ValueError):  # A line cut short by the worker's end.

@@ -9,12 +9,16 @@ import sys
 
 
 def _tell(**message: object) -> None:
-    print(json.dumps(message), flush=True)
+    try:
+        print(json.dumps(message), flush=True)
+    except OSError:  # Windows does not call it a broken pipe.
+        os._exit(1)
 
 
 def main() -> None:
     job = json.loads(sys.stdin.read())
-    os.nice(job["nice"])
+    if hasattr(os, "nice"):
+        os.nice(job["nice"])
     # Imported late, so that loading them already happens at the low priority.
     from app.common.errors import CannotStart, Refusal
     from app.stats.simulation.run import simulate
@@ -30,8 +34,6 @@ def main() -> None:
         _tell(output=output.model_dump_json())
     except (CannotStart, Refusal) as error:
         _tell(error=str(error))
-    except BrokenPipeError:
-        os._exit(1)
 
 
 if __name__ == "__main__":

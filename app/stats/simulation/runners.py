@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -31,6 +32,7 @@ Runner = Callable[[Iterable[Task]], Iterator[Summary]]
 _PATIENCE_SECONDS = 0.25
 _CONNECT_SECONDS = 10
 _TASKS_A_WORKER = 4
+_MOST_WORKERS_ON_WINDOWS = 61
 
 _cancelled = threading.Event()
 
@@ -83,6 +85,8 @@ def _await(pending: _Pending, check_cancelled: CancelCheck) -> Summary:
 
 @contextmanager
 def _pool(workers: int, check_cancelled: CancelCheck) -> Iterator[Runner]:
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     # A fork would copy the caller's threads and database connections in an unknown state.
     context = multiprocessing.get_context("spawn")
     lifeline, held_end = context.Pipe(duplex=False)
