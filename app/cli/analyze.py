@@ -1,14 +1,12 @@
 """`lagwise analyze`: the interim or final analysis of a file, with no server."""
 
-import io
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from app.cli.console import messages, plain_errors
 from app.common import clock
+from app.cli.console import messages, plain_errors, print_json
 from app.formats.tables.options import ParticipantOptions
 
 
@@ -74,11 +72,8 @@ def analyze(
         result = analyse_file(
             checked, file, stage=stage, given=TrialProgress(stages_closed, stopped_at)
         )
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A terminal that lacks a level's letters should still get the numbers.
-        sys.stdout.reconfigure(errors="replace")
     if as_json:
-        typer.echo(result.model_dump_json(indent=2, ensure_ascii=True))
+        print_json(result, indent=2)
     elif isinstance(result, Interim):
         print_interim(checked, result)
     else:

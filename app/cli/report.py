@@ -84,7 +84,7 @@ def report(
         with local_context() as context:
             found = _from_database(context.trial(str(trial)), kind, stage, due_within, rerandomize)
     if form == Format.json:
-        content = f"{found.model_dump_json(indent=2)}\n".encode()
+        content = f"{found.model_dump_json(indent=2, ensure_ascii=not out)}\n".encode()
     else:
         content = render(found, "pdf" if form == Format.pdf else "html")
     if out:

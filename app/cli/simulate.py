@@ -7,7 +7,7 @@ import typer
 from rich import box
 from rich.table import Table
 
-from app.cli.console import plain_errors, progress_bar, results, save
+from app.cli.console import plain_errors, print_json, progress_bar, results, save
 from app.common.errors import CannotStart
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def simulate(
                 progress=lambda share: bar.update(task, completed=100 * share),
             )
         if as_json:
-            typer.echo(output.model_dump_json())
+            print_json(output)
         else:
             _print_tables(output)
         if report:
