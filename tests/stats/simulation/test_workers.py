@@ -127,6 +127,24 @@ def test_a_cluster_that_loses_a_worker(distributed, many_tasks, tmp_path):
         wait_until(lambda: not scheduler.tasks)
 
 
+def test_a_cluster_that_gives_up_on_a_task_is_named(distributed, tmp_path):
+    with (
+        distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"allowed_failures": 0},
+        ) as cluster,
+        python("-c", _WORKER, cluster.scheduler_address, tmp_path) as worker,
+        pytest.raises(CannotStart, match=f"{cluster.scheduler_address}' kept dying"),
+    ):
+        simulate(
+            ENDLESS,
+            scheduler=cluster.scheduler_address,
+            progress=lambda share: share and worker.kill(),
+        )
+
+
 def test_a_worker_with_other_versions_is_refused():
     elsewhere = runners.versions().model_copy(update={"numpy": "1.0"})
     with pytest.raises(CannotStart, match="Install the same versions"):
