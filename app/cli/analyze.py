@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from app.common import clock
 from app.cli.console import messages, plain_errors, print_json
+from app.common import clock
 from app.formats.tables.options import ParticipantOptions
 
 

@@ -18,13 +18,13 @@ from app.storage.ledger.context import RequestContext
 def create(context: RequestContext, request: KeyRequest) -> NewKey:
     if request.expires_at and request.expires_at <= clock.now():
         raise InvalidInput([Mistake(("expires_at",), "Give a time in the future.")])
-    with context.database.write_exclusively() as connection:
+    with context.database.write_exclusively(KEYS_CHAIN) as connection:
         return _add(connection, context.caller, request, None)
 
 
 def create_first(database: Database, secret: str | None) -> NewKey | None:
     """A key with every role, if the database has never had one."""
-    with database.write_exclusively() as connection:
+    with database.write_exclusively(KEYS_CHAIN) as connection:
         if connection.scalar(select(access_keys.c.id).limit(1)):
             return None
         return _add(connection, SERVICE, KeyRequest(name="first key", roles=list(ROLES)), secret)
@@ -38,8 +38,8 @@ def list_keys(context: RequestContext, paging: Paging) -> Page[Key]:
 
 
 def revoke(context: RequestContext, key_id: str) -> Key:
-    this_key = access_keys.c.id == fold(key_id)
-    with context.database.write_exclusively() as connection:
+    this_key, database = access_keys.c.id == fold(key_id), context.database
+    with database.right_of_way.urgently(), database.write_exclusively(KEYS_CHAIN) as connection:
         row = connection.execute(select(access_keys).where(this_key)).first()
         if row is None:
             raise KeyNotFound(f"No key has the id {key_id!r}. List the keys to see their ids.")

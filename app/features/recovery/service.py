@@ -31,7 +31,7 @@ def restore_all(context: RequestContext, reason: str, *, only_if_backup: bool = 
     if only_if_backup and not is_backup(context.database):
         return []
     running = select(trials.c.key).where(trials.c.completed_at.is_(None)).order_by(trials.c.key)
-    with context.database.write_exclusively() as connection:
+    with context.database.write_exclusively("restore") as connection:
         ledgers = [context.trial(key).lock(connection) for key in connection.scalars(running).all()]
         for ledger in ledgers:
             _reseed(ledger, reason)

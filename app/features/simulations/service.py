@@ -23,7 +23,7 @@ _JOB = select(*simulations.c[(*Job.model_fields, "created_by")])
 def submit(context: RequestContext, request: JobRequest) -> tuple[Job, bool]:
     check_request(request)
     job_id, text = fold(request.id or secrets.token_hex(8)), request.model_dump_json(exclude={"id"})
-    with context.database.write_exclusively() as connection:
+    with context.database.write_exclusively("simulations") as connection:
         this_job = _JOB.add_columns(simulations.c.request).where(simulations.c.id == job_id)
         if stored := connection.execute(this_job).mappings().first():
             if (stored["request"], stored["created_by"]) != (text, context.caller.id):

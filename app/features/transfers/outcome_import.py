@@ -32,11 +32,8 @@ def import_outcomes(
         found = _compare(view, file)[0] if options.dry_run else None
     if found is None:
         reason = f"Imported from the file with SHA-256 {digest(data)}."
-        with context.change() as ledger:
-            found, people = _compare(ledger, file)
-            for new in found.new:
-                person = people[new.sequence]
-                ledger.apply(OutcomeRecorded(person, new.value, new.observed_at, reason=reason))
+        found = context.database.right_of_way.giving_way(lambda: _store(context, file, reason))
+
     notices = list(found.notices)
     if ahead := sum(bool(new.observed_at and new.observed_at > clock.now()) for new in found.new):
         notices.append(f"Outcomes dated in the future: {ahead:,}. Check the year and the order.")
@@ -49,6 +46,15 @@ def import_outcomes(
         dry_run=options.dry_run,
         notices=notices,
     )
+
+
+def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled:
+    with context.change() as ledger:
+        found, people = _compare(ledger, file)
+        for new in found.new:
+            person = people[new.sequence]
+            ledger.apply(OutcomeRecorded(person, new.value, new.observed_at, reason=reason))
+        return found
 
 
 def _compare(view: TrialView, file: OutcomeFile) -> tuple[Reconciled, dict[int, Person]]:

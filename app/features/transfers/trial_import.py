@@ -45,7 +45,8 @@ def import_trial(
             ImportedHistory(ledger, file, reason).run_until(stage)
             ledger.add_document(_SOURCE, source)
             ledger.flush()
-            is_new = context.database.giving_way(partial(_store, built, at_trial, protocol, source))
+            store = partial(_store, built, at_trial, protocol, source)
+            is_new = context.database.right_of_way.giving_way(store)
 
     notices = [*file.notices, *_notices(protocol, file)]
     trial: Trial | None = None if options.dry_run else get(at_trial)

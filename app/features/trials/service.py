@@ -18,7 +18,7 @@ from app.storage.ledger.changes.lifecycle import (
     TrialCompleted,
 )
 from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
-from app.storage.ledger.creation import already_created, create_trial
+from app.storage.ledger.creation import already_created, create_trial, creation_lock
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
@@ -28,7 +28,7 @@ _TRIES_WITHOUT_THE_LOCK = 3
 
 def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
     at_trial = context.trial(protocol.id)
-    with context.database.write_exclusively() as connection:
+    with context.database.write_exclusively(creation_lock(protocol)) as connection:
         if not already_created(connection, protocol):
             if protocol.stage_ends and protocol.stage_ends[0] <= clock.now():
                 detail = "This time has passed, so the stage would enrol nobody. Give a later one."

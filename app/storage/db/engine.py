@@ -10,12 +10,12 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, func, sele
 from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.storage.db.faults import DRIVER_ERRORS, as_refusal, driver_error
+from app.storage.db.right_of_way import RightOfWay
 from app.storage.db.session import set_up_session
 from app.storage.db.urls import read_url, without_secrets
 
 _WAIT_SECONDS = 30
 _AFTER_BEGIN = "after_begin"
-_SERVICE_LOCK = int.from_bytes(b"lagwise")
 
 
 class Database:
@@ -27,6 +27,7 @@ class Database:
         self._writer: AbstractContextManager[object] = (
             threading.Lock() if self.is_sqlite else nullcontext()
         )
+        self.right_of_way = RightOfWay()
 
     @property
     def place(self) -> str:
@@ -38,15 +39,18 @@ class Database:
         """A transaction that has committed by the time the block is left."""
         with self._writer, self._connect() as connection:
             _begin(connection, "IMMEDIATE" if self.is_sqlite else "ISOLATION LEVEL READ COMMITTED")
-            yield connection
+            with self.right_of_way.watching(connection):
+                yield connection
             connection.commit()
 
     @contextmanager
-    def write_exclusively(self) -> Iterator[Connection]:
-        """A write that belongs to no trial, taken in turn by all servers."""
+    def write_exclusively(self, lock: str) -> Iterator[Connection]:
+        """A write that has no trial's row to lock. Those that name the same lock take turns."""
         with self.write() as connection:
             if not self.is_sqlite:
-                connection.execute(select(func.pg_advisory_xact_lock(_SERVICE_LOCK)))
+                connection.execute(
+                    select(func.pg_advisory_xact_lock(func.hashtextextended(lock, 0)))
+                )
             yield connection
 
     @contextmanager

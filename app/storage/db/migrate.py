@@ -21,7 +21,7 @@ def migrate(database: Database) -> tuple[str | None, str]:
     """The schema's revision before and after. Servers that start together take turns."""
     if database.is_sqlite:
         _create_private(Path(database.place))
-    with database.write_exclusively() as connection:
+    with database.write_exclusively("schema") as connection:
         require_unicode(connection)
         require_not_read_only(connection)
         found = _known_revision(connection)

@@ -5,6 +5,7 @@ import json
 import pytest
 from openpyxl import load_workbook
 
+from tests.stats.results.trials import leaves
 from tests.support.api import ok
 from tests.support.eventful import eventful_trial
 from tests.support.process import lagwise
@@ -87,4 +88,6 @@ def test_an_export_read_back_has_only_the_looks_that_were_taken(api, sizes, stop
     run = lagwise("analyze", "design.json", "trial.csv", "--json", cwd=tmp_path)
     read_back, report = json.loads(run.stdout), ok(trial.get("report"))
     assert [note for note in read_back.pop("notes") if note not in report["notes"]] == []
-    assert read_back == {name: report[name] for name in read_back}
+    # Looks that are taken all at once may use a finer quadrature than they got one by one.
+    stored = {name: report[name] for name in read_back}
+    assert leaves(read_back) == pytest.approx(leaves(stored), rel=1e-8, abs=1e-8)
