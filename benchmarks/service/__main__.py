@@ -1,5 +1,4 @@
 import argparse
-import re
 import secrets
 import sys
 import time
@@ -7,50 +6,24 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial, reduce
 from operator import add
-from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 import httpx
 
 from app.common import examples
 from app.storage.db.engine import Database
+from benchmarks.service.figures import Figure, peak_memory, timed
+from benchmarks.service.largest import largest_design
 from benchmarks.service.load import Load, enrol
 from benchmarks.service.trials import FILLED_STAGES, STAGES, build
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import Server, client, eventually
 
 ROUNDS = 8
+PARTS = ["load", "size", "largest"]
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
     FROM participants WHERE trial = 'large' GROUP BY stage, stratum, arm, delay"""
-
-
-class Figure(NamedTuple):
-    name: str
-    measured: float
-    against: float
-    unit: str
-    target: float
-    at_least: bool = False
-
-    @property
-    def met(self) -> bool:
-        ratio = self.measured / self.against
-        return ratio >= self.target if self.at_least else ratio <= self.target
-
-    def __str__(self) -> str:
-        bound = f"{'>=' if self.at_least else '<='} {self.target:g}x"
-        return (
-            f"  {self.name:<48}{self.measured:9.4g} /{self.against:8.4g} {self.unit:<4}"
-            f"{self.measured / self.against:6.2f}x  {bound:<8}{'' if self.met else 'MISSED'}"
-        )
-
-
-def timed(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
 
 
 def in_turn(*loads: Callable[[], Load]) -> list[Load]:
@@ -140,8 +113,7 @@ def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Fi
         times = [[step(name) for name in sizes] for _ in range(rounds)]
         large, small = map(median, zip(*times, strict=True))
         yield Figure(f"{label} at 100,000 / at 10,000", large, small, "s", 12)
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    peak = int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6
+    peak = peak_memory(server.process.pid)
     yield Figure("the server's peak memory / its limit", peak, 500, "MB", 1)
 
 
@@ -159,12 +131,14 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
             yield from interim(api, database)
             yield from one_enrolment(server, database)
             yield from growth(server, api, database)
+    if "largest" in parts:
+        yield from largest_design(url)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Needs Linux, and PostgreSQL's programs.")
     parser.add_argument("--database", action="append", choices=["sqlite", "postgresql"])
-    parser.add_argument("--part", action="append", choices=["load", "size"])
+    parser.add_argument("--part", action="append", choices=PARTS)
     arguments, missed = parser.parse_args(), False
     for kind in arguments.database or ["sqlite", "postgresql"]:
         print(kind)
@@ -174,7 +148,7 @@ def main() -> None:
             else:
                 binaries = find_binaries() or sys.exit("PostgreSQL is not installed.")
                 url = stack.enter_context(closing(Postgres(binaries, fsync=True))).new_database()
-            for figure in measure(url, arguments.part or ["load", "size"]):
+            for figure in measure(url, arguments.part or PARTS):
                 print(figure, flush=True)
                 missed |= not figure.met
     sys.exit(missed)

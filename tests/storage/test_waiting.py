@@ -27,11 +27,11 @@ def meanwhile(monkeypatch, owner, name, action, times=1):
     """Does `action` in the middle of the service's own work. Gives the list of its results."""
     original, results = getattr(owner, name), []
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **options):
         if len(results) < times:
             results.append(None)
             results[-1] = action(len(results))
-        return original(*arguments)
+        return original(*arguments, **options)
 
     monkeypatch.setattr(owner, name, interrupted)
     return results

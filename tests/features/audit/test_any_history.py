@@ -25,7 +25,6 @@ from tests.support.api import Trial, ok
 START = datetime(2031, 1, 6, tzinfo=UTC)
 STATUSES = ["active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate"]
 WHY = {"reason": "It happened."}
-luck = st.integers(0, 2**16).map(random.Random)
 
 
 class AnyHistory(RuleBasedStateMachine):
@@ -39,14 +38,17 @@ class AnyHistory(RuleBasedStateMachine):
         self.now += timedelta(microseconds=1)
         return self.now
 
-    @initialize(protocol=protocols(START), chance=luck)
-    def create(self, protocol, chance):
+    @initialize(protocol=protocols(START), luck=st.integers(0, 2**32))
+    def create(self, protocol, luck):
+        # Hypothesis chooses the steps. Left the details too, it would mostly take the plainest.
+        self.chance = chance = random.Random(f"{luck} {protocol}")
         for module in ("storage.ledger.creation", "features.recovery.service"):
             self.monkeypatch.setattr(f"app.{module}.new_seed", lambda: chance.randbytes(32).hex())
         self.protocol, self.design = protocol, protocol["design"]
         self.sites = list(protocol["sites"])
         created = self.api.post("/v1/trials", json=protocol | {"id": secrets.token_hex(8)})
         self.trial = Trial(self.api, ok(created, 201)["id"])
+        self.enrol(chance.choice([0, 3, 3, 25]), 0.7)
 
     def attempt(self, reply):
         """A change may be refused, for a reason, but may never break the service."""
@@ -56,35 +58,37 @@ class AnyHistory(RuleBasedStateMachine):
     def post(self, route, **body):
         return self.attempt(self.trial.post(route, **body))
 
-    def newcomer(self, chance):
-        site = chance.choice(self.sites) if self.sites else None
-        return {"id": f"P{next(self.names)}", "covariates": self.covariates(chance), "site": site}
+    def newcomer(self):
+        site = self.chance.choice(self.sites) if self.sites else None
+        return {"id": f"P{next(self.names)}", "covariates": self.covariates(), "site": site}
 
-    def covariates(self, chance):
-        return {name: chance.choice(levels) for name, levels in self.design["factors"].items()}
+    def covariates(self):
+        return {name: self.chance.choice(levels) for name, levels in self.design["factors"].items()}
 
-    def someone(self, chance):
-        return chance.choice([*self.assigned] or ["nobody"])
+    def someone(self):
+        return self.chance.choice([*self.assigned] or ["nobody"])
 
-    def value(self, chance, name):
+    def value(self, name):
         on_zinc = self.assigned.get(name) == "zinc"
         if self.design["outcome"]["type"] == "binary":
-            return int(chance.random() < 0.3 + 0.5 * on_zinc)
-        return chance.choice([71.3 / 1.74**2, *[chance.gauss(23 + on_zinc, 1 + 3 * on_zinc)] * 4])
+            return int(self.chance.random() < 0.3 + 0.5 * on_zinc)
+        return self.chance.choice(
+            [71.3 / 1.74**2, *[self.chance.gauss(23 + on_zinc, 1 + 3 * on_zinc)] * 4]
+        )
 
-    @rule(chance=luck, people=st.sampled_from([1, 5, 25]), at_once=st.sampled_from([0, 0.7, 1]))
-    def enrol(self, chance, people, at_once):
+    @rule(people=st.sampled_from([1, 5, 25]), at_once=st.sampled_from([0, 0.7, 1]))
+    def enrol(self, people, at_once):
         for _ in range(people):
-            if not (person := self.post("participants", **self.newcomer(chance))):
+            if not (person := self.post("participants", **self.newcomer())):
                 return
             self.assigned[name := person["id"]] = person["arm"]
-            if chance.random() < at_once:
-                self.post("outcomes", participant=name, value=self.value(chance, name))
+            if self.chance.random() < at_once:
+                self.post("outcomes", participant=name, value=self.value(name))
 
-    @rule(chance=luck, by_file=st.booleans())
-    def record_outcomes(self, chance, by_file):
+    @rule(by_file=st.booleans())
+    def record_outcomes(self, by_file):
         pending = [x["id"] for x in self.trial.every("participants") if not x["outcome"]]
-        values = {name: self.value(chance, name) for name in pending if chance.random() < 0.6}
+        values = {name: self.value(name) for name in pending if self.chance.random() < 0.6}
         if by_file:
             rows = (f"{name},{value!r}" for name, value in values.items())
             self.attempt(
@@ -93,22 +97,24 @@ class AnyHistory(RuleBasedStateMachine):
         for name, value in values.items():
             self.post("outcomes", participant=name, value=value)
 
-    @rule(
-        chance=luck, kind=st.sampled_from(["baseline", "site", "outcome", "retraction", "status"])
-    )
-    def correct(self, chance, kind):
-        name, status = self.someone(chance), chance.choice(STATUSES)
+    @rule()
+    def correct(self):
+        for kind in self.chance.sample(["baseline", "site", "outcome", "retraction", "status"], 3):
+            self.correct_one(kind)
+
+    def correct_one(self, kind):
+        name, status = self.someone(), self.chance.choice(STATUSES)
         fields = {
-            "baseline": {"covariates": self.covariates(chance)},
-            "site": {"site": chance.choice([*self.sites, "east"])},
-            "outcome": {"value": self.value(chance, name)},
+            "baseline": {"covariates": self.covariates()},
+            "site": {"site": self.chance.choice([*self.sites, "east"])},
+            "outcome": {"value": self.value(name)},
             "status": {"status": status, "same_as": "P1" if status == "duplicate" else None},
         }
         self.post(f"corrections/{kind}", participant=name, **fields.get(kind, {}), **WHY)
 
-    @rule(chance=luck)
-    def look(self, chance):
-        self.post("unblindings", participant=self.someone(chance), **WHY)
+    @rule()
+    def look(self):
+        self.post("unblindings", participant=self.someone(), **WHY)
         for route in ("allocation", "interim-report/open", "interim-report/closed", "supplement"):
             self.attempt(self.trial.get(route))
 
@@ -117,8 +123,9 @@ class AnyHistory(RuleBasedStateMachine):
         if trial := self.post("sites", sites=[site], **WHY):
             self.sites = trial["sites"]
 
-    @rule(step=st.sampled_from(["resume", "pause", "resume", "stop", "resume", "complete"]))
-    def direct(self, step):
+    @rule()
+    def direct(self):
+        [step] = self.chance.choices(["pause", "resume", "stop", "complete"], [3, 4, 2, 1])
         self.post(step, **WHY)
 
     @rule()
@@ -129,15 +136,15 @@ class AnyHistory(RuleBasedStateMachine):
     def wait(self, days):
         self.now += timedelta(days=days)
 
-    @rule(chance=luck, unchecked=st.booleans(), later=st.integers(0, 1), resume=st.booleans())
-    def restore(self, chance, unchecked, later, resume):
+    @rule(unchecked=st.booleans(), later=st.integers(0, 1), resume=st.booleans())
+    def restore(self, unchecked, later, resume):
         if not (trial := self.post("restore", **WHY)):
             return
         stage = trial["stage"] + later
-        lost = [self.newcomer(chance) | {"arm": chance.choice(ARMS), "stage": stage}]
-        lost, name = lost * chance.randrange(2), self.someone(chance)
-        outcomes = [{"participant": name, "value": self.value(chance, name), "stage": stage}]
-        entries = {"participants": lost, "outcomes": outcomes * chance.randrange(2)}
+        lost = [self.newcomer() | {"arm": self.chance.choice(ARMS), "stage": stage}]
+        lost, name = lost * self.chance.randrange(2), self.someone()
+        outcomes = [{"participant": name, "value": self.value(name), "stage": stage}]
+        entries = {"participants": lost, "outcomes": outcomes * self.chance.randrange(2)}
         if self.post("lost-entries", **entries, unchecked=unchecked, **WHY):
             self.assigned |= {person["id"]: person["arm"] for person in lost}
         if resume:
@@ -178,7 +185,7 @@ class AnyHistory(RuleBasedStateMachine):
 def test_any_history_verifies(own_api, database_url, monkeypatch):
     api, seen = own_api(database_url), Counter()
     until = time.monotonic() + 60 * float(os.environ.get("LAGWISE_TEST_MINUTES", 0))
-    chosen = settings(max_examples=25, stateful_step_count=30, derandomize=False)
+    chosen = settings(max_examples=35, stateful_step_count=30, derandomize=False)
     for number in count():
         machine = seed(number)(lambda: AnyHistory(api, monkeypatch, seen))
         run_state_machine_as_test(machine, settings=chosen)

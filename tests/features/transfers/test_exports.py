@@ -90,4 +90,6 @@ def test_an_export_read_back_has_only_the_looks_that_were_taken(api, sizes, stop
     assert [note for note in read_back.pop("notes") if note not in report["notes"]] == []
     # Looks that are taken all at once may use a finer quadrature than they got one by one.
     stored = {name: report[name] for name in read_back}
-    assert leaves(read_back) == pytest.approx(leaves(stored), rel=1e-8, abs=1e-8)
+    assert leaves(read_back) == [
+        pytest.approx(x, rel=1e-8, abs=1e-8) if isinstance(x, float) else x for x in leaves(stored)
+    ]

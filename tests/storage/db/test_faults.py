@@ -70,7 +70,11 @@ def test_a_fault_is_passing_or_lasting_and_quotes_no_data(database_url, statemen
 def test_waiting_too_long_for_a_lock_or_a_connection_is_passing(database_url, monkeypatch):
     monkeypatch.setattr(engine, "_WAIT_SECONDS", 1)
     with closing(Database(database_url)) as one, closing(Database(database_url)) as other:
-        with one.write_exclusively(), pytest.raises(DatabaseUnavailable), other.write_exclusively():
+        with (
+            one.write_exclusively("a"),
+            pytest.raises(DatabaseUnavailable),
+            other.write_exclusively("a"),
+        ):
             pass
         with pytest.raises(DatabaseUnavailable), ExitStack() as held:
             for _ in range(21):
