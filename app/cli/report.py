@@ -59,7 +59,6 @@ def report(
 
     A bundle is verified first. A read from the database goes on the trial's trail.
     """
-    from app.features.reports.rendering import render
 
     form = form or _format_of(out)
     mistakes = {
@@ -86,7 +85,10 @@ def report(
     if form == Format.json:
         content = f"{found.model_dump_json(indent=2, ensure_ascii=not out)}\n".encode()
     else:
-        content = render(found, "pdf" if form == Format.pdf else "html")
+        from app.features.reports.pages.documents import document_of
+        from app.formats.documents.rendering import render_document
+
+        content = render_document(document_of(found), "pdf" if form == Format.pdf else "html")
     if out:
         with plain_errors():
             save(out, content)

@@ -4,21 +4,25 @@ A route that names no permission cannot be built, and no byte is read for a key 
 """
 
 import inspect
+from asyncio import Semaphore
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from typing import Any
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
+from starlette.concurrency import run_in_threadpool
 
 from app.common import errors
 from app.common.limits import MAX_BODY_BYTES
+from app.common.memory import release_memory
 from app.common.policy import Permission
 from app.common.requests.model import Input
 from app.common.requests.text import fold
 from app.web.bodies import ReceivedRequest
 from app.web.guard import check_key
 from app.web.spooling import spooled_body
+from app.web.traffic import ConcurrencyLimits
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
@@ -27,6 +31,7 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 class RouteTerms:
     permission: Permission
     body_limit: int
+    whole_trial: bool
 
 
 class KeyedRoute(APIRoute):
@@ -34,7 +39,6 @@ class KeyedRoute(APIRoute):
         handle = super().get_route_handler()
         terms: RouteTerms = vars(self.endpoint)["terms"]
         holds_no_thread = inspect.iscoroutinefunction(self.endpoint)
-        is_bulk = terms.body_limit > MAX_BODY_BYTES
         model = _model(self.body_field)
         known: list[str] = []
         for field in self.dependant.query_params:
@@ -48,11 +52,22 @@ class KeyedRoute(APIRoute):
                 request = ReceivedRequest(request, body, model)
                 if holds_no_thread:
                     return await handle(request)
-                lane = "bulk" if is_bulk else (trial and fold(trial), terms.permission)
-                async with shared.concurrency.turn(lane):
-                    return await handle(request)
+                async with _turn(shared.concurrency, terms, trial and fold(trial)):
+                    response = await handle(request)
+                    if terms.whole_trial:
+                        await run_in_threadpool(release_memory)
+                    return response
 
         return admitted
+
+
+def _turn(limits: ConcurrencyLimits, terms: RouteTerms, trial: str | None) -> Semaphore:
+    if terms.body_limit > MAX_BODY_BYTES:
+        return limits.turn("bulk")
+    if terms.whole_trial:
+        # Side by side they would share one core, and finish no sooner for three times the memory.
+        return limits.turn((trial, "whole"), at_once=1)
+    return limits.turn((trial, terms.permission))
 
 
 def _model(field: Any) -> type[Input] | None:

@@ -48,10 +48,14 @@ class Routes:
         creates: type | None = None,
         example: Mapping[str, object] | None = None,
         bulk: bool = False,
+        whole_trial: bool = False,
         gives: str | None = None,
         **options: Any,
     ) -> Callable[[Endpoint], Endpoint]:
-        """`creates` is the model of a 201 that a retry gets as a 200; `gives` a file's type."""
+        """`creates` is the model of a 201 that a retry gets as a 200, and `gives` a file's type.
+
+        A `whole_trial` operation holds all of a trial, or of its report, in memory.
+        """
         method, path = address.split()
         roles = list(ALLOWED[permission])
         if "{trial}" in path:
@@ -77,7 +81,7 @@ class Routes:
             if changes_a_trial:
                 endpoint = _for_the_same_kind_only(endpoint)
             vars(endpoint)["terms"] = RouteTerms(
-                permission, MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES
+                permission, MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES, whole_trial
             )
             self.router.add_api_route(
                 path,

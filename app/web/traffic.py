@@ -18,9 +18,9 @@ class ConcurrencyLimits:
     def __init__(self) -> None:
         self._lanes: WeakValueDictionary[Hashable, asyncio.Semaphore] = WeakValueDictionary()
 
-    def turn(self, lane: Hashable) -> asyncio.Semaphore:
+    def turn(self, lane: Hashable, at_once: int = _AT_ONCE) -> asyncio.Semaphore:
         if (semaphore := self._lanes.get(lane)) is None:
-            semaphore = self._lanes[lane] = asyncio.Semaphore(_AT_ONCE)
+            semaphore = self._lanes[lane] = asyncio.Semaphore(at_once)
         return semaphore
 
 

@@ -35,6 +35,25 @@ def timed(work: Callable[[], object]) -> float:
 
 
 def peak_memory(process: int) -> float:
-    """In MB, or 0 if it has just ended."""
-    found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process}/status").read_text())
+    return _megabytes(process, "VmHWM")
+
+
+def memory_with_children(process: int) -> float:
+    """Until a child has started its own program it shows its parent's memory, and is left out."""
+    own = _read(f"/proc/{process}/cmdline")
+    lists = (_read(path) for path in Path(f"/proc/{process}/task").glob("*/children"))
+    children = [int(x) for x in " ".join(lists).split() if _read(f"/proc/{x}/cmdline") != own]
+    return sum(_megabytes(each, "VmRSS") for each in (process, *children))
+
+
+def _megabytes(process: int, measure: str) -> float:
+    found = re.search(rf"{measure}:\s+(\d+)", _read(f"/proc/{process}/status"))
     return int(found[1]) * 1024 / 1e6 if found else 0
+
+
+def _read(path: str | Path) -> str:
+    """Empty for a process that has just ended."""
+    try:
+        return Path(path).read_text()
+    except OSError:
+        return ""

@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +14,7 @@ from tempfile import TemporaryDirectory
 import httpx
 
 from app.common.limits import MAX_STAGES, MAX_STRATA
-from benchmarks.service.figures import Figure, peak_memory, timed
+from benchmarks.service.figures import Figure, memory_with_children, peak_memory, timed
 from tests.support.process import LAGWISE, Server, client
 
 PEOPLE_A_STAGE = 100
@@ -28,7 +29,7 @@ _DESIGN = {
 _TRIAL = "/v1/trials/largest"
 _READS = (
     *("interims", "interims/59/inputs", "audit?limit=1000&cursor=9000.99999", "audit.csv"),
-    *("interim-report/closed", "report", "report.html", "report.pdf", "supplement"),
+    *("interim-report/closed", "report", "report.html", "report.pdf", "report.pdf", "supplement"),
 )
 
 
@@ -72,12 +73,24 @@ def largest_design(url: str) -> Iterator[Figure]:
             if difference := reply.json()["difference"]:
                 raise RuntimeError(difference)
         print(f"  (three verifications at once took {reply.elapsed.total_seconds():.0f} s)")
-        for route in _READS:
-            api.get(f"{_TRIAL}/{route}")
+        reading = pool.submit(
+            lambda: [api.get(f"{_TRIAL}/{route}").status_code for route in _READS]
+        )
+        # A PDF is typeset by a process of its own, which counts too.
+        peak = _highest(partial(memory_with_children, server.process.pid), reading.done)
+        reading.result()
         bundle = api.get(f"{_TRIAL}/bundle").content
         name = "largest design: the server's peak memory / limit"
-        yield Figure(name, peak_memory(server.process.pid), 500, "MB", 1)
+        yield Figure(name, max(peak, peak_memory(server.process.pid)), 500, "MB", 1)
     yield Figure("largest design: `lagwise verify` / limit", _verify(bundle), 500, "MB", 1)
+
+
+def _highest(measure: Callable[[], float], done: Callable[[], bool]) -> float:
+    highest = 0.0
+    while not done():
+        highest = max(highest, measure())
+        time.sleep(0.02)
+    return highest
 
 
 def _verify(bundle: bytes) -> float:
@@ -85,10 +98,7 @@ def _verify(bundle: bytes) -> float:
     with TemporaryDirectory() as folder:
         (file := Path(folder, "bundle.json")).write_bytes(bundle)
         with subprocess.Popen([LAGWISE, "verify", file], stdout=subprocess.DEVNULL) as command:
-            peak = 0.0
-            while command.poll() is None:
-                peak = max(peak, peak_memory(command.pid))
-                time.sleep(0.05)
+            peak = _highest(partial(peak_memory, command.pid), lambda: command.poll() is not None)
     if command.returncode:
         raise RuntimeError("The bundle does not verify.")
     return peak

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 from app.common.errors import Mistake, Place
 from app.stats.core.schemas import IS_SENTENCE, Note
-from app.storage.ledger.chain import Computed, Event, Fields, canonical
+from app.storage.ledger.chain import Computed, Event, Fields
 from app.storage.ledger.difference import Difference, is_close, is_same, require
 from app.storage.ledger.formats import EntryFormat
 
@@ -40,7 +41,8 @@ def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) ->
 def require_close(stored: object, computed: Computed, what: str, form: EntryFormat) -> None:
     """Numbers may differ by rounding, and sentences in any way. All else must be the same."""
     plain = computed.plain()
-    if canonical(stored) != canonical(plain):
+    # The usual case is quick. Python finds true equal to 1, but their texts differ in length.
+    if stored != plain or len(to_json(stored)) != len(computed.text.encode()):
         for place in _differences(stored, plain, computed.value, form, ()):
             where = f" at {Mistake(place, '').field}" if place else ""
             raise Difference(f"{what} differs from the recomputed one{where}")

@@ -22,7 +22,12 @@ def read_trail(context: OnTrial, paging: Paged) -> Page[ShownEntry]:
     return service.read_trail(context, paging)
 
 
-@auditing("GET /v1/trials/{trial}/verification", "Verify the trial", Permission.READ_TRAIL)
+@auditing(
+    "GET /v1/trials/{trial}/verification",
+    "Verify the trial",
+    Permission.READ_TRAIL,
+    whole_trial=True,
+)
 def verify_trial(
     context: OnTrial,
     hash: Annotated[

@@ -1,10 +1,10 @@
 """Whether a stored trial's tables hold just what its trail says."""
 
-import json
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from app.features.audit.replay import Replay
 from app.stats.core.arrays import SparseArray
@@ -21,8 +21,8 @@ def compare_interim(view: TrialView, closing: Fields, inputs: Fields) -> None:
     """As each stage closes in the replay, so that only one interim is in memory at a time."""
     this_stage, on_trail = interims.c.stage == closing["stage"], closing["interim"]
     results = view.interim_texts("result", this_stage)
-    require(list(map(json.loads, results)) == [on_trail], "the stored interim is not the trail's")
-    look = json.loads(view.interim_text("look", closing["stage"]) or "null")
+    require(list(map(from_json, results)) == [on_trail], "the stored interim is not the trail's")
+    look = from_json(view.interim_text("look", closing["stage"]) or "null")
     require(look == on_trail["stopping"], "the stored look at the data is not the trail's")
     try:
         stored = read_inputs(view.interim_text("inputs", closing["stage"]))
@@ -63,7 +63,7 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
     )
     unclosed = ~interims.c.stage.between(1, stored.stage - 1)
     require(not view.interim_texts("look", unclosed), "A stored interim is not on the trail")
-    report = json.loads(view.document(REPORT) or "null")
+    report = from_json(view.document(REPORT) or "null")
     require(report == replay.stored_report, "The report is not the trail's")
 
 

@@ -1,8 +1,11 @@
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Response
 
 from app.common import errors
+from app.common.memory import release_memory
 from app.common.paging import Page
 from app.common.policy import Permission
 from app.common.requests.trial_changes import TrialChangeRequest
@@ -16,9 +19,9 @@ from app.features.reports.interim_schemas import (
     OverdueParticipant,
 )
 from app.features.reports.kinds import AnyReport
-from app.features.reports.rendering import render
 from app.features.reports.schemas import FinalReport
 from app.features.reports.supplement import Supplement
+from app.formats.documents.rendering import DocumentForm, render_document
 from app.stats.rerandomization.run import Rerandomization
 from app.web.parameters import OnTrial, as_json, created, download_document
 from app.web.routing import Routes
@@ -67,16 +70,16 @@ def get_open_report(context: OnTrial, options: Open) -> OpenReport:
 )
 def get_open_report_page(context: OnTrial, options: Open) -> Response:
     """Press "Download file" below, and open it in a browser. Anyone on the trial may see it."""
-    return _page(service.open_report(context, options), "open")
+    return _download(partial(service.open_report, context, options), "open", "html")
 
 
 @following(f"{_OPEN}.pdf", "Download the open report as a PDF", Permission.READ_TRIAL, gives=_PDF)
 def get_open_report_pdf(context: OnTrial, options: Open) -> Response:
     """The same, to print for a meeting."""
-    return _pdf(service.open_report(context, options), "open")
+    return _download(partial(service.open_report, context, options), "open", "pdf")
 
 
-@following(_CLOSED, "Read the closed report", *_OF_A_CLOSED_STAGE)
+@following(_CLOSED, "Read the closed report", *_OF_A_CLOSED_STAGE, whole_trial=True)
 def get_closed_report(context: OnTrial, options: Closed) -> ClosedReport:
     """The results by arm when a stage closed, with the open report. Each read is recorded.
 
@@ -86,17 +89,27 @@ def get_closed_report(context: OnTrial, options: Closed) -> ClosedReport:
 
 
 @following(
-    f"{_CLOSED}.html", "Download the closed report as a page", *_OF_A_CLOSED_STAGE, gives=_HTML
+    f"{_CLOSED}.html",
+    "Download the closed report as a page",
+    *_OF_A_CLOSED_STAGE,
+    gives=_HTML,
+    whole_trial=True,
 )
 def get_closed_report_page(context: OnTrial, options: Closed) -> Response:
     """With plots, for the monitoring committee alone."""
-    return _page(service.closed_report(context, options), "closed")
+    return _download(partial(service.closed_report, context, options), "closed", "html")
 
 
-@following(f"{_CLOSED}.pdf", "Download the closed report as a PDF", *_OF_A_CLOSED_STAGE, gives=_PDF)
+@following(
+    f"{_CLOSED}.pdf",
+    "Download the closed report as a PDF",
+    *_OF_A_CLOSED_STAGE,
+    gives=_PDF,
+    whole_trial=True,
+)
 def get_closed_report_pdf(context: OnTrial, options: Closed) -> Response:
     """The same, with every page marked as confidential."""
-    return _pdf(service.closed_report(context, options), "closed")
+    return _download(partial(service.closed_report, context, options), "closed", "pdf")
 
 
 @reporting(_REPORT, "Read the report", *_ONCE_COMPLETE, response_model=FinalReport)
@@ -105,16 +118,24 @@ def get_report(context: OnTrial) -> Response:
     return as_json(service.stored_report(context))
 
 
-@reporting(f"{_REPORT}.html", "Download the report as a page", *_ONCE_COMPLETE, gives=_HTML)
+@reporting(
+    f"{_REPORT}.html",
+    "Download the report as a page",
+    *_ONCE_COMPLETE,
+    gives=_HTML,
+    whole_trial=True,
+)
 def get_report_page(context: OnTrial) -> Response:
     """Press "Download file" below, and open it in a browser. It needs no network."""
-    return _page(service.final_report(context), "report")
+    return _download(partial(service.final_report, context), "report", "html")
 
 
-@reporting(f"{_REPORT}.pdf", "Download the report as a PDF", *_ONCE_COMPLETE, gives=_PDF)
+@reporting(
+    f"{_REPORT}.pdf", "Download the report as a PDF", *_ONCE_COMPLETE, gives=_PDF, whole_trial=True
+)
 def get_report_pdf(context: OnTrial) -> Response:
     """The same, to print or to file."""
-    return _pdf(service.final_report(context), "report")
+    return _download(partial(service.final_report, context), "report", "pdf")
 
 
 @reporting(
@@ -125,6 +146,7 @@ def get_report_pdf(context: OnTrial) -> Response:
     errors.TooLargeToReplay,
     creates=Rerandomization,
     example={},
+    whole_trial=True,
 )
 def run_rerandomization(context: OnTrial, request: TrialChangeRequest = _UNMARKED) -> Response:
     """Randomizes the same people again many times, to see how often chance gives such a result.
@@ -134,29 +156,42 @@ def run_rerandomization(context: OnTrial, request: TrialChangeRequest = _UNMARKE
     return created(*service.rerandomization(context))
 
 
-@reporting(_SUPPLEMENT, "Read the supplement", *_AFTER_THE_REPORT)
+@reporting(_SUPPLEMENT, "Read the supplement", *_AFTER_THE_REPORT, whole_trial=True)
 def get_supplement(context: OnTrial) -> Supplement:
     """The outcomes that came too late for the report, and the result with them."""
     return service.supplement(context)
 
 
 @reporting(
-    f"{_SUPPLEMENT}.html", "Download the supplement as a page", *_AFTER_THE_REPORT, gives=_HTML
+    f"{_SUPPLEMENT}.html",
+    "Download the supplement as a page",
+    *_AFTER_THE_REPORT,
+    gives=_HTML,
+    whole_trial=True,
 )
 def get_supplement_page(context: OnTrial) -> Response:
     """As it stands today; it grows as late outcomes come."""
-    return _page(service.supplement(context), "supplement")
+    return _download(partial(service.supplement, context), "supplement", "html")
 
 
-@reporting(f"{_SUPPLEMENT}.pdf", "Download the supplement as a PDF", *_AFTER_THE_REPORT, gives=_PDF)
+@reporting(
+    f"{_SUPPLEMENT}.pdf",
+    "Download the supplement as a PDF",
+    *_AFTER_THE_REPORT,
+    gives=_PDF,
+    whole_trial=True,
+)
 def get_supplement_pdf(context: OnTrial) -> Response:
     """The same, to print or to file."""
-    return _pdf(service.supplement(context), "supplement")
+    return _download(partial(service.supplement, context), "supplement", "pdf")
 
 
-def _page(report: AnyReport, kind: str) -> Response:
-    return download_document(render(report, "html"), "html", f"{report.trial.id}-{kind}")
+def _download(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> Response:
+    from app.features.reports.pages.documents import document_of  # Matplotlib is slow to load.
 
-
-def _pdf(report: AnyReport, kind: str) -> Response:
-    return download_document(render(report, "pdf"), "pdf", f"{report.trial.id}-{kind}")
+    report = read()
+    name, document = f"{report.trial.id}-{kind}", document_of(report)
+    # The largest design's report is far larger than its pages, and typesetting needs the room.
+    del report
+    release_memory()
+    return download_document(render_document(document, form), form, name)

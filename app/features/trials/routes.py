@@ -104,6 +104,7 @@ def stop_trial(context: OnTrial, request: Reasoned) -> Trial:
     "Complete the trial",
     Permission.DIRECT,
     example={"reason": "End of the practice run."},
+    whole_trial=True,
 )
 def complete_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
     """Locks the data and makes the report. This cannot be undone, so wait for the outcomes first.

@@ -2,13 +2,13 @@
 
 import json
 import re
+import subprocess
+import sys
 from dataclasses import asdict
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import typst
 from matplotlib import get_data_path
 from matplotlib.ft2font import FT2Font
 
@@ -33,12 +33,10 @@ def as_pdf(document: Document) -> bytes:
     if _in_our_font(text) != text:
         data["blocks"].insert(0, asdict(_LACKING))
         text = _in_our_font(json.dumps(data, ensure_ascii=False))
-    template = files("app.formats.documents").joinpath("templates/document.typ").read_bytes()
-    # Its stubs want the fonts' folder to be of the template's type.
-    fonts: list[Any] = [str(_FONTS)]
-    return typst.compile(
-        template, font_paths=fonts, ignore_system_fonts=True, sys_inputs={"document": text}
-    )
+    # Typst caches what it has laid out, over 100 MB for a long report, until its process ends.
+    # -P keeps a folder named `app` in the working directory from standing in for ours.
+    command = [sys.executable, "-P", "-m", "app.formats.documents.typesetter", str(_FONTS)]
+    return subprocess.run(command, input=text.encode(), stdout=subprocess.PIPE, check=True).stdout
 
 
 def _laid_out(block: Block) -> dict[str, Any]:

@@ -11,6 +11,6 @@ DocumentForm = Literal["html", "pdf"]
 def render_document(document: Document, form: DocumentForm) -> bytes:
     if form == "html":
         return as_html(document).encode()
-    from app.formats.documents.pdf import as_pdf  # Typst and matplotlib are slow to load.
+    from app.formats.documents.pdf import as_pdf  # Matplotlib is slow to load.
 
     return as_pdf(document)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from app.common.clock import stamp
 from app.common.policy import Caller
@@ -47,7 +47,7 @@ class Computed:
         self.value, self.text = value, to_json(value).decode()
 
     def plain(self) -> Any:
-        return json.loads(self.text)
+        return from_json(self.text)
 
 
 canonical = json.JSONEncoder(

@@ -9,7 +9,9 @@ from functools import cache
 from app.features.reports.final import build_report
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.overdue import Deadline
+from app.features.reports.pages.documents import document_of
 from app.features.reports.supplement import build_supplement
+from app.formats.documents.rendering import render_document
 from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.lifecycle import EnrolmentStopped, TrialCreated
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
@@ -71,6 +73,10 @@ def complete(history, reason=None):
     report = build_report(history, NOW, reason)
     history.state.complete(NOW)
     return report
+
+
+def render(report, form):
+    return render_document(document_of(report), form)
 
 
 def stopping(spending="pocock", **more):

@@ -6,8 +6,7 @@ import pytest
 
 from app.features.reports.interim import build_open_report
 from app.features.reports.overdue import Deadline
-from app.features.reports.rendering import render
-from tests.features.reports.histories import NOW, run_trial
+from tests.features.reports.histories import NOW, render, run_trial
 from tests.support.api import invalid, ok, refused
 
 OPEN, CLOSED = "interim-report/open", "interim-report/closed"

@@ -8,10 +8,9 @@ import pytest
 from pypdf import PdfReader
 
 from app.features.reports.pages.documents import document_of
-from app.features.reports.rendering import render
 from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
-from tests.features.reports.histories import AWKWARD, NASTY, complete, reports_of, run_trial
+from tests.features.reports.histories import AWKWARD, NASTY, complete, render, reports_of, run_trial
 from tests.support.documents import TOO_WIDE, squeezed, text_of
 
 # The other cases cover what these would.
