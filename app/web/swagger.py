@@ -19,7 +19,8 @@ Randomization for clinical trials whose outcomes arrive late.
 2. Open an operation, change the example, and press **Execute**. The answer appears below it.
 
 The examples run a practice trial from top to bottom as they stand, once; the two uploads also need
-you to choose a file. Each operation says which roles it is for. If you are not sure that a request
+you to choose a file. For a real trial, set `practice` to false, or it refuses every change.
+Each operation says which roles it is for. If you are not sure that a request
 went through, **send the same one again**: nobody is ever randomized twice.
 """
 

@@ -10,6 +10,7 @@ from app.stats.design.strata import Covariates, describe
 from app.stats.results.schemas import EffectEstimate
 
 LONGEST_IN_A_PLOT = 36
+MOST_STRATA_PLOTTED = 64
 _LONGEST_IN_A_HEADING = 16
 
 
@@ -82,6 +83,17 @@ def of_total(count: int, total: int) -> str:
 
 def moment(time: datetime) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def largest(sizes: Sequence[float], most: int) -> list[int]:
+    """The positions of the largest, in their own order."""
+    return sorted(sorted(range(len(sizes)), key=lambda at: -sizes[at])[:most])
+
+
+def some_of(shown: Sequence[int], names: Sequence[str]) -> str:
+    return f" These are the {len(shown)} largest of {len(names)} strata." * (
+        len(shown) < len(names)
+    )
 
 
 def _fit(labels: Sequence[str]) -> bool:

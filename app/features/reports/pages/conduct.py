@@ -13,7 +13,6 @@ from app.stats.design.design import Design
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Interim, Report
 
-MOST_STRATA_PLOTTED = 64
 MOST_ADAPTATIONS_LISTED = 60
 _MOST_DELAY_PANELS = 8
 
@@ -61,7 +60,7 @@ def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Ite
     treatment, labels = design.arms[1], cells.arm_labels(design)
     names = cells.stratum_labels(list(design.strata))
     sizes = [sum(sum(x.strata[at].enrolled.values()) for x in stages) for at in range(len(names))]
-    shown = _largest(sizes, MOST_STRATA_PLOTTED)
+    shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
     strata = [(names[at], [x.strata[at].probabilities[treatment] for x in stages]) for at in shown]
     yield Heading("Allocation by stage")
     if all(x.probabilities[treatment] == 0.5 for stage in stages for x in stage.strata):
@@ -69,7 +68,7 @@ def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Ite
     else:
         caption = f"Each stage's probability of {labels[1]}, by stratum."
         caption += cells.strata_key(list(design.strata))
-        yield Plot(allocation_plot(strata, labels[1]), caption + _some_of(shown, names))
+        yield Plot(allocation_plot(strata, labels[1]), caption + cells.some_of(shown, names))
     rows = []
     for stage in stages:
         counts = [stage.enrolled[name] for name in design.arms]
@@ -95,7 +94,7 @@ def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> It
         return names[design.strata.number(covariates)]
 
     changes = [abs(x.after[treatment] - x.before[treatment]) for x in adaptations]
-    listed = [adaptations[at] for at in _largest(changes, MOST_ADAPTATIONS_LISTED)]
+    listed = [adaptations[at] for at in cells.largest(changes, MOST_ADAPTATIONS_LISTED)]
     if len(listed) < len(adaptations):
         yield Paragraph(
             f"These are the {len(listed)} largest of {len(adaptations):,} changes. The report's "
@@ -132,10 +131,10 @@ def delays_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     if isinstance(result, Interim) and len(result.strata) > 1:
         names = cells.stratum_labels(list(design.strata))
         sizes = [sum(arm.enrolled for arm in x.arms.values()) for x in result.strata]
-        shown = _largest(sizes, _MOST_DELAY_PANELS)
+        shown = cells.largest(sizes, _MOST_DELAY_PANELS)
         for at in shown:
             panels.append((names[at], [result.strata[at].arms[x].delay_cdf for x in design.arms]))
-        caption += _some_of(shown, names)
+        caption += cells.some_of(shown, names)
     yield Heading("How long outcomes take")
     yield Plot(delay_plot(panels, labels, seen), caption)
 
@@ -156,14 +155,3 @@ def design_section(design: Design, trial: TrialFacts, method_version: int) -> It
     }
     yield Heading("Design")
     yield Facts(list(settings.items()))
-
-
-def _largest(sizes: Sequence[float], most: int) -> list[int]:
-    """The positions of the largest, in their own order."""
-    return sorted(sorted(range(len(sizes)), key=lambda at: -sizes[at])[:most])
-
-
-def _some_of(shown: Sequence[int], names: Sequence[str]) -> str:
-    return f" These are the {len(shown)} largest of {len(names)} strata." * (
-        len(shown) < len(names)
-    )

@@ -85,7 +85,11 @@ def strata_section(design: Design, report: Report) -> Iterator[Block]:
     if overall.estimate is not None:
         caption = "No allowance is made for the number of strata. An arrowhead means off scale."
         caption += " Only the overall effect allows for the looks." * bool(report.stopping)
-        for plot in forest_plots(design, [(x, s.effects[0]) for x, s in strata], overall):
+        sizes = [sum(arm.enrolled for arm in x.arms.values()) for _, x in strata]
+        shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
+        caption += cells.some_of(shown, [label for label, _ in strata])
+        plotted = [(strata[at][0], strata[at][1].effects[0]) for at in shown]
+        for plot in forest_plots(design, plotted, overall):
             yield Plot(plot, caption + cells.strata_key(list(design.strata)))
     headings = ["Stratum"]
     for arm in cells.arm_labels(design):
