@@ -5,7 +5,7 @@ import pytest
 from tests.frozen import dumps
 from tests.frozen.inside import verify_bundle
 from tests.frozen.release import HERE, Release
-from tests.support.api import Trial, ok, refused
+from tests.support.api import Trial, import_export, ok, refused
 
 AWKWARD = Release(HERE / "641e866" / "awkward")
 
@@ -63,5 +63,7 @@ def test_the_migration_finds_an_id_that_was_stored_in_its_odd_form_alone(
 def test_someone_stored_at_the_wrong_site_is_found_by_a_retry_and_can_be_moved(loaded, kind):
     trial = Trial(loaded(kind), "wrong-site")
     ok(trial.post("participants", id="003", site="south", covariates={"site": "north"}), 200)
+    copy = ok(import_export(trial.api, trial, trial.get("export.csv").content), 201)
+    assert (copy["participants"], "another site's stratum: 4." in copy["notices"][-1]) == (3, True)
     assert ok(trial.correct("site", "003", site="north"))["original_site"] == "south"
     trial.verifies()

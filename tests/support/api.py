@@ -1,5 +1,6 @@
 """Short ways to drive the API in tests."""
 
+import json
 import random
 import secrets
 from datetime import UTC, datetime, timedelta
@@ -119,3 +120,11 @@ class Trial:
         verification = ok(self.get("verification"))
         assert verification["holds"], verification["difference"]
         return verification
+
+
+def import_export(api, trial, content):
+    """As a new trial with the same design and sites."""
+    state = trial.state()
+    settings = protocol(state["design"], sites=state["sites"], stage_close="manual")
+    form = {"data": {"trial": json.dumps(settings)}, "files": {"file": ("export", content)}}
+    return api.post("/v1/imports/trial", **form)

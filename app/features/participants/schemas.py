@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Self
 
@@ -10,7 +11,7 @@ from app.common.requests.values import Measurement, Time
 from app.stats.design.record import ParticipantStatus
 from app.stats.design.strata import Covariates
 from app.storage.ledger.chain import Fields
-from app.storage.ledger.enrolment_checks import ParticipantId
+from app.storage.ledger.enrolment_checks import ParticipantId, site_factor_mistakes
 from app.storage.ledger.person import Origin, Person
 from app.storage.ledger.view import TrialView
 
@@ -92,17 +93,20 @@ class Participant(Assignment):
             unblinded=person.unblinded,
             origin=person.origin,
             withheld=[field for field, shown in allowed.items() if not shown],
-            notices=_notices(person) if allowed["outcome"] else [],
+            notices=list(_notices(view, person)),
         )
 
 
-def _notices(person: Person) -> list[str]:
-    if person.analysed or person.value is None:
-        return []
-    return [
-        "This id is a duplicate, so its outcome is not analysed. If the person has no outcome "
-        "under their first id, record it there."
-    ]
+def _notices(view: TrialView, person: Person) -> Iterator[str]:
+    if not person.analysed and person.value is not None and shows(view.visibility, "value"):
+        yield (
+            "This id is a duplicate, so its outcome is not analysed. If the person has no outcome "
+            "under their first id, record it there."
+        )
+    if person.corrected_stratum is not None:
+        site, stratum = person.current_site, person.corrected_stratum
+        for mistake in site_factor_mistakes(view.state.protocol, view.state.sites, site, stratum):
+            yield f"{mistake.detail} To move them, change their site."
 
 
 def _assignment(view: TrialView, person: Person) -> Fields:

@@ -29,6 +29,9 @@ def import_mistakes(protocol: Protocol, file: ParticipantFile, stage: int) -> It
         detail = f"The file has {len(file.rows):,} people. Make the stages add up to at least that."
         yield Mistake(("trial", "design", "stages"), detail)
     yield from _id_mistakes(file.rows)
+    # In an export it is no slip of the pen: the first release did randomize people so.
+    if not file.is_export:
+        yield from site_stratum_mistakes(protocol, file)
     stopped_at, sites = file.progress.stopped_at, set(map(fold, protocol.sites))
     for row in file.rows:
         if sites:
@@ -68,8 +71,13 @@ def _site_mistakes(protocol: Protocol, sites: set[str], row: FileParticipant) ->
         if fold(site) not in sites if site else (column == "site" and len(sites) > 1):
             allowed = f"Give one of the trial's sites: {choices(protocol.sites)}."
             yield in_cell(row.row, column, site or "", allowed)
-    at_first = original or row.site
-    for mistake in site_factor_mistakes(protocol, sites, at_first, row.stratum):
-        cure = "If they have moved, import them at the first site, and then change it."
-        column = "original_site" if original else "site"
-        yield in_cell(row.row, column, at_first or "", f"{mistake.detail} {cure}")
+
+
+def site_stratum_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator[Mistake]:
+    sites = set(map(fold, protocol.sites))
+    for row in file.rows if sites else ():
+        original = row.corrections.original_site
+        column, site = ("original_site", original) if original else ("site", row.site)
+        for mistake in site_factor_mistakes(protocol, sites, site, row.stratum):
+            cure = "If they have moved, import them at the first site, and then change it."
+            yield in_cell(row.row, column, site or "", f"{mistake.detail} {cure}")

@@ -8,11 +8,16 @@ from sqlalchemy import Connection
 from app.common import clock
 from app.common.errors import refuse_mistakes
 from app.common.requests.text import fold
-from app.features.transfers.import_checks import import_mistakes, stage_reached
+from app.features.transfers.import_checks import (
+    import_mistakes,
+    site_stratum_mistakes,
+    stage_reached,
+)
 from app.features.transfers.import_history import ImportedHistory
 from app.features.transfers.schemas import TrialImport, TrialImportOptions
 from app.features.trials.schemas import Trial
 from app.features.trials.service import get
+from app.formats.tables.mistakes import row_list
 from app.formats.tables.participants import ParticipantFile, read_participants
 from app.storage.db.copying import copy_trial, scratch_database
 from app.storage.ledger.chain import digest
@@ -82,6 +87,11 @@ def _was_imported(
 def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
     if not protocol.sites and any(row.site for row in file.rows):
         yield "The trial lists no sites, so the file's are not kept."
+    if rows := [mistake.row or 0 for mistake in site_stratum_mistakes(protocol, file)]:
+        yield (
+            f"Rows of people who were randomized in another site's stratum: {row_list(rows)}. They "
+            "are kept as they are. If the site is what is wrong, change it."
+        )
     if (stopped_at := file.progress.stopped_at) is not None:
         yield (
             f"By the column 'stopped_at', enrolment was stopped in stage {stopped_at + 1}, so the "

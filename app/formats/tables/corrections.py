@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from app.common.requests.text import choices
 from app.formats.tables.cells import Row
 from app.formats.tables.codes import Names, code_key, missing_codes, yes_or_no
 from app.formats.tables.columns import ColumnSpec
@@ -63,6 +64,16 @@ class CorrectionReader:
     def was_paused(self) -> bool:
         table, column = self._table, self._columns["paused"]
         return self._in_use and any(table.read(row, column, self._flag) for row in table.rows[:1])
+
+    def notices(self) -> Iterator[str]:
+        table = self._table
+        names = (column.name for column in correction_columns(self._design))
+        filled = [table.headings[name] for name in names if any(table.column(name))]
+        if filled and not self._in_use:
+            yield (
+                f"These columns were not read: {choices(filled)}. They count only in a "
+                "statistician's export, which has the columns 'sequence' and 'stages_closed'."
+            )
 
     def _flag(self, cell: str) -> bool | None:
         return yes_or_no(cell, self._missing)

@@ -70,6 +70,7 @@ class ParticipantFile:
     duplicates: int
     """Those that are not in `rows`."""
     paused: bool
+    is_export: bool
 
 
 def read_participants(
@@ -97,7 +98,9 @@ def read_participants(
         refuse_file("The file has headings but no participants.")
     dates = [PersonDates(row.row, row.enrolled_at, row.observed_at) for row in rows]
     notices = [*table.notices, *reader.notices(), *odd_dates(dates, now)]
-    return ParticipantFile(rows, notices, staging.timing, ends, progress, reader.duplicates, paused)
+    return ParticipantFile(
+        rows, notices, staging.timing, ends, progress, reader.duplicates, paused, table.is_export
+    )
 
 
 def _wanted(design: Design, options: ParticipantOptions, *, need_ids: bool) -> Iterator[ColumnSpec]:
@@ -199,6 +202,7 @@ class _Reader:
             self._sites,
             self._statuses,
             self._probabilities,
+            self.corrections,
         ):
             yield from reader.notices()
         yield from (f"{what}: {count:,}." for what, count in self._left_out.items())

@@ -1,6 +1,7 @@
 """The columns of a file that are wanted, and the mistakes and notices gathered in reading them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import TypeVar
 
 from app.common.errors import Mistake, refuse_mistakes
@@ -53,10 +54,13 @@ class FileTable:
     def __contains__(self, name: str) -> bool:
         return name in self._slots
 
-    @property
+    @cached_property
     def is_export(self) -> bool:
         """Of Lagwise's own, with the columns that a statistician gets."""
-        return self.all_headings.has("sequence") and self.all_headings.has("stages_closed")
+        find = self.all_headings.find
+        return bool(
+            find("stages_closed") and any(map(find, ("sequence", "imported", "recorded_at")))
+        )
 
     def cell(self, row: Row, name: str) -> str:
         return row.cells[self._slots[name]] if name in self._slots else ""

@@ -75,9 +75,15 @@ class TrialView:
         return Person(*row) if row else None
 
     def person(self, participant_id: str, field: str = "participant") -> Person:
-        """Someone at another site gets the same answer as someone who is not enrolled."""
+        """Someone who was never at the key's sites gets the answer of one who is not enrolled."""
         person = self.find(participant_id)
         if person is None or not self.caller.covers_site(person.current_site):
+            if person and self.caller.covers_site(person.site):
+                detail = (
+                    f"{person.id!r} has been moved to the site {person.current_site!r}. Ask that "
+                    "site, or use a key that covers it."
+                )
+                raise ParticipantNotFound(detail, [Mistake((field,), detail)])
             where, elsewhere = "in this trial", ""
             if self.caller.sites is not None:
                 where, elsewhere = (

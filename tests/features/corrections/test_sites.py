@@ -75,7 +75,8 @@ def test_a_change_of_site_moves_the_person_and_not_their_stratum(api):
     assert (entry["old"]["site"], entry["new"]["site"]) == ("north", "south")
     assert entry["reason"] == "Moved house."
 
-    refused(north.outcome("A", 1), 404, "participant-not-found")
+    assert "moved" in refused(north.outcome("A", 1), 404, "participant-not-found")["detail"]
+    assert trial.seen_by("monitor", sites=["north"]).every("audit").count(entry) == 1
     assert [len(key.every("participants")) for key in (north, south)] == [0, 1]
     assert ok(enrol(north, "A", "site", "north"))["arm"] == enrolled["arm"]
     ok(trial.close(1), 201)
@@ -100,3 +101,11 @@ def test_a_change_of_site_can_be_changed_back(api):
     ok(trial.correct("site", "A", site="south"))
     assert ok(trial.correct("site", "A", site="north"))["original_site"] is None
     trial.verifies()
+
+
+def test_baseline_data_that_name_another_site_get_a_notice(sqlite_api):
+    trial = sqlite_api.trial({"factors": {"site": SITES}}, sites=SITES)
+    ok(enrol(trial, "A", "site", "north", site="north"), 201)
+    [notice] = ok(trial.correct("baseline", "A", covariates={"site": "south"}))["notices"]
+    assert "change their site" in notice
+    assert ok(trial.correct("site", "A", site="south"))["notices"] == []

@@ -1,25 +1,16 @@
 """An export that is imported stands where its trial stood."""
 
-import json
-
 import pytest
 
-from tests.support.api import Trial, invalid, ok, protocol, refused
+from tests.support.api import Trial, import_export, invalid, ok, refused
 from tests.support.eventful import eventful_trial
 
 KEPT = "id arm sequence stage covariates corrected_covariates site original_site status same_as"
 
 
-def upload(api, trial, content):
-    state = trial.state()
-    settings = protocol(state["design"], sites=state["sites"], stage_close="manual")
-    form = {"data": {"trial": json.dumps(settings)}, "files": {"file": ("export", content)}}
-    return api.post("/v1/imports/trial", **form)
-
-
 def imported(api, trial, form="csv"):
     return Trial(
-        api, ok(upload(api, trial, trial.get(f"export.{form}").content), 201)["trial"]["id"]
+        api, ok(import_export(api, trial, trial.get(f"export.{form}").content), 201)["trial"]["id"]
     )
 
 
@@ -84,5 +75,18 @@ def test_an_export_that_contradicts_itself_is_refused(sqlite_api):
         "participant,sequence,sex,arm,stage,value,delay,status,same_as,stages_closed,stopped_at"
     )
     rows = ["A,1,F,zinc,1,1,0,duplicate,B,1,0", "B,2,F,zinc,2,1,0,active,,1,0"]
-    errors = invalid(upload(sqlite_api, trial, "\n".join([header, *rows])))["errors"]
+    errors = invalid(import_export(sqlite_api, trial, "\n".join([header, *rows])))["errors"]
     assert [(error["row"], error["column"]) for error in errors] == [(2, "same_as"), (3, "stage")]
+
+
+def test_corrections_are_read_under_retitled_headings_or_else_named(sqlite_api):
+    trial = eventful_trial(sqlite_api)
+    header, rows = trial.get("export.csv").text.split("\n", 1)
+    retitled = ok(
+        import_export(sqlite_api, trial, f"{header.replace('_', ' ').title()}\n{rows}"), 201
+    )
+    assert people(Trial(sqlite_api, retitled["trial"]["id"])) == people(trial)
+    cut_down = ok(
+        import_export(sqlite_api, trial, f"{header.replace('stages_closed', 'x')}\n{rows}"), 201
+    )
+    assert any("'sex_corrected'" in notice for notice in cut_down["notices"])

@@ -38,7 +38,9 @@ def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
         for factor in report.baseline
         for x in factor.levels
     ]
-    rows += [[*row("Site", cells.site_label(x.site), x.arms), ""] for x in report.sites]
+    moved = any(note.code == "sites-changed" for note in report.notes)
+    heading = "Site, after moves" if moved else "Site"
+    rows += [[*row(heading, cells.site_label(x.site), x.arms), ""] for x in report.sites]
     if not rows:
         return
     labels = zip([*cells.arm_labels(design), "All"], [*totals, sum(totals)], strict=True)

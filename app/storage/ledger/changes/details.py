@@ -48,7 +48,8 @@ class SiteCorrected(Change):
         require(trial.state.sites.get(fold(self.site)) == self.site, "the trial has no such site")
         person.corrected_site = None if self.site == person.site else self.site
         trial.save_person(person)
-        return self.event({"site": before}, {"site": self.site}, person)
+        # It stands under the old site, whose monitor would otherwise see the person vanish.
+        return self.event({"site": before}, {"site": self.site}, person)._replace(site=before)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
