@@ -9,6 +9,7 @@ import pytest
 from tests.frozen import dumps
 from tests.frozen.exchanges import run, send
 from tests.frozen.inside import clock, latest_revision, verify_bundle
+from tests.frozen.mended import expected_reply
 from tests.frozen.release import RELEASES, each, libraries
 from tests.frozen.replies import differences
 from tests.support.api import Api, Trial, ok
@@ -46,7 +47,7 @@ def shared_copy(load):
 def require_the_same(release, exchange, reply):
     request = exchange["request"]
     roughly = request.get("random", False) and release.facts["libraries"] != libraries()
-    found = differences(exchange["reply"], reply, other_random_numbers=roughly)
+    found = differences(expected_reply(release, exchange), reply, other_random_numbers=roughly)
     asked = request.get("arguments") or f"{request['method']} {request['path']}"
     assert not found, "\n".join([str(asked), *found[:20], str(reply.get("body"))[:300]])
 
