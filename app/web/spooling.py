@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import aclosing, asynccontextmanager
+from contextlib import asynccontextmanager
 from tempfile import SpooledTemporaryFile
 from typing import BinaryIO, cast
 
 from fastapi import Request
 from starlette.datastructures import UploadFile
+from starlette.requests import ClientDisconnect
 
 from app.common import limits
 from app.common.errors import BodyTooLarge, RequestTimeout
@@ -36,20 +37,21 @@ async def spooled_body(request: Request, limit: int) -> AsyncIterator[UploadFile
 
 async def _receive(request: Request, body: UploadFile, limit: int) -> None:
     """Each byte earns its sender time, but no more than the longest silence can be saved up."""
-    now, received = asyncio.get_running_loop().time, 0
-    deadline = now() + limits.MAX_SILENCE_SECONDS
-    async with asyncio.timeout_at(deadline) as timeout, aclosing(request.stream()) as chunks:
-        async for chunk in chunks:
-            if not chunk:
-                continue
-            received += len(chunk)
-            _require_within(received, limit)
-            earned = len(chunk) / limits.MIN_BYTES_A_SECOND
-            # A wait for our own disk is not the sender's fault.
-            left = min(deadline - now() + earned, limits.MAX_SILENCE_SECONDS)
-            timeout.reschedule(None)
-            await body.write(chunk)
-            timeout.reschedule(deadline := now() + left)
+    now, received, more = asyncio.get_running_loop().time, 0, True
+    left: float = limits.MAX_SILENCE_SECONDS
+    while more:
+        # Only the wait for the sender counts against them, not the wait for our own disk.
+        asked = now()
+        async with asyncio.timeout(left):
+            message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        chunk, more = message.get("body", b""), message.get("more_body", False)
+        received += len(chunk)
+        _require_within(received, limit)
+        earned = len(chunk) / limits.MIN_BYTES_A_SECOND
+        left = min(left - (now() - asked) + earned, limits.MAX_SILENCE_SECONDS)
+        await body.write(chunk)
 
 
 def _require_within(size: int, limit: int) -> None:

@@ -59,8 +59,9 @@ def _trimmed(text: str, forbidden: Iterable[str]) -> str:
 
 
 def _name(text: str) -> str:
-    suspects = enumerate("" if text.isprintable() else text)
-    invisible = (at for at, c in suspects if unicodedata.category(c) in _INVISIBLE)
+    if text.isprintable():
+        return _trimmed(text, ())
+    invisible = (at for at, c in enumerate(text) if unicodedata.category(c) in _INVISIBLE)
     return _trimmed(text, (text[at] for at in invisible if not _joins_a_word(text, at)))
 
 
