@@ -18,6 +18,8 @@ class Strata:
             dict(zip(factors, levels, strict=True)) for levels in product(*factors.values())
         ]
         self._numbers = {_key(covariates): number for number, covariates in enumerate(self)}
+        # Most callers spell them as the design does, which spares the folding.
+        self._exact = {frozenset(each.items()): number for number, each in enumerate(self)}
 
     def __len__(self) -> int:
         return len(self._covariates)
@@ -30,7 +32,8 @@ class Strata:
 
     def number(self, covariates: Covariates) -> int:
         """The stratum of covariates in which `mistakes` finds nothing."""
-        return self._numbers[_key(covariates)]
+        number = self._exact.get(frozenset(covariates.items()))
+        return self._numbers[_key(covariates)] if number is None else number
 
     def has_level(self, factor: str, level: str) -> bool:
         return fold(level) in self._levels[factor]
