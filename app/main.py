@@ -23,6 +23,7 @@ from app.features.simulations.routes import simulating
 from app.features.transfers.routes import filing
 from app.features.trials.routes import ending, setting_up
 from app.storage.db.engine import Database
+from app.web.guard import KeyLookups
 from app.web.health import monitoring, probes
 from app.web.observing import Observer
 from app.web.prefix import UnderPrefix
@@ -58,7 +59,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.database = Database(settings.database_url)
-        app.state.caller_with_key = partial(caller_with_key, app.state.database)
+        app.state.keys = KeyLookups(partial(caller_with_key, app.state.database))
         app.state.dispatcher = Dispatcher(app.state.database, settings)
         app.state.dispatcher.start()
         yield

@@ -1,4 +1,4 @@
-"""Requests that wait for the same lock share the next transaction, and so its commit."""
+"""Requests that wait for the same thing, such as a trial's lock, share the next round of work."""
 
 import asyncio
 from collections.abc import Callable, Hashable, Sequence

@@ -1,11 +1,26 @@
 """Who is calling, and whether their key allows it."""
 
+from collections.abc import Callable
+
 from fastapi import Request
-from starlette.concurrency import run_in_threadpool
 
 from app.common import errors
 from app.common.policy import Caller, Permission
 from app.storage.ledger.context import RequestContext
+from app.web.batches import Batches
+
+
+class KeyLookups:
+    """Requests with one key share a lookup, but only one that starts after they came.
+
+    So none is let in on an answer from before a revocation.
+    """
+
+    def __init__(self, look_up: Callable[[str], Caller | None]) -> None:
+        self._batches = Batches[str, Caller | None](lambda same: [look_up(same[0])] * len(same))
+
+    async def caller_with(self, key: str) -> Caller | None:
+        return await self._batches.join(key, key)
 
 
 async def check_key(request: Request, permission: Permission) -> None:
@@ -25,7 +40,7 @@ async def _authenticate(request: Request) -> Caller:
             "Authorize and paste it."
         )
     shared = request.app.state
-    caller: Caller | None = await run_in_threadpool(shared.caller_with_key, key.strip())
+    caller: Caller | None = await shared.keys.caller_with(key.strip())
     if caller is not None:
         request.state.log["key"] = caller.id
         return caller

@@ -42,6 +42,8 @@ class Strata:
         return describe(self[number])
 
     def mistakes(self, covariates: Covariates) -> Iterator[Mistake]:
+        if frozenset(covariates.items()) in self._exact:
+            return
         given: set[str] = set()
         for written, level in covariates.items():
             place = ("covariates", written)
