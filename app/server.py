@@ -16,6 +16,7 @@ from uvicorn.supervisors import Multiprocess
 
 from app.common import limits
 from app.common.errors import CannotStart
+from app.common.memory import share_one_heap
 from app.common.settings import Settings
 from app.main import create_app
 from app.web.connections import ImpatientProtocol
@@ -55,6 +56,7 @@ def address(listener: socket.socket) -> str:
 
 
 def _worker_app() -> FastAPI:
+    share_one_heap()
     app = create_app()
     # What is loaded by now stays, so the collector need not pause requests to walk it.
     gc.freeze()

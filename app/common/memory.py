@@ -3,10 +3,16 @@
 import ctypes
 import sys
 
-# glibc keeps what each thread has freed for that thread, so peaks on different threads add up.
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_C_LIBRARY = ctypes.CDLL(None) if sys.platform == "linux" else None
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """glibc keeps what each thread has freed for that thread, so their peaks would add up."""
+    if set_option := getattr(_C_LIBRARY, "mallopt", None):
+        set_option(_M_ARENA_MAX, 1)
 
 
 def release_memory() -> None:
-    if _trim:
-        _trim(0)
+    if trim := getattr(_C_LIBRARY, "malloc_trim", None):
+        trim(0)

@@ -30,6 +30,7 @@ _TRIAL = "/v1/trials/largest"
 _READS = (
     *("interims", "interims/59/inputs", "audit?limit=1000&cursor=9000.99999", "audit.csv"),
     *("interim-report/closed", "report", "report.html", "report.pdf", "report.pdf", "supplement"),
+    *("interim-report/closed.pdf", "interim-report/open.pdf", "supplement.pdf", "export.xlsx"),
 )
 
 

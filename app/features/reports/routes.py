@@ -1,3 +1,4 @@
+import gc
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated
@@ -193,5 +194,6 @@ def _download(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> R
     name, document = f"{report.trial.id}-{kind}", document_of(report)
     # The largest design's report is far larger than its pages, and typesetting needs the room.
     del report
+    gc.collect()  # Plots are full of cycles, and a worker seldom looks for those.
     release_memory()
     return download_document(render_document(document, form), form, name)

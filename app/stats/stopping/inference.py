@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from app.stats.core.arrays import Floats, ratio
@@ -65,6 +64,7 @@ def repeated_interval(effect: Effect, boundary: Floats) -> tuple[Floats, Floats]
 
 def repeated_p_value(spending: Spending, schedule: Schedule, z: float) -> float:
     """The least alpha at which `z` reaches the last boundary, for a batch of one."""
+    from scipy.optimize import brentq  # It takes 20 MB, and few trials come here.
 
     def shortfall(log_alpha: float) -> float:
         return float(efficacy_boundaries(spending, np.exp(log_alpha), schedule)[-1, 0]) - abs(z)

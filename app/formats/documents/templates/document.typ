@@ -53,12 +53,16 @@
   show regex("\S{18,}"): it => if part.even { with-breaks(it) } else { it }
   let rows = part.rows.enumerate().map(((at, row)) => if at in part.strong { row.map(strong) } else { row })
   let follows-numbers(x) = x > 0 and x in part.words and x - 1 not in part.words
+  let columns = range(part.widths.len())
+  // Lists, not functions: typst remembers each call, and a long table has thousands of cells.
   table(
     columns: part.widths.map(width => width * 1fr),
-    inset: (x, y) => cell-inset(x, y) + if follows-numbers(x) { (left: 9pt) },
-    align: (x, y) => (if x in part.words { left } else { right }) + (if y == 0 { bottom } else { top }),
-    stroke: (_, y) => (bottom: if y == 0 { 0.9pt + ink } else { 0.4pt + faint }),
-    table.header(..part.headings.map(strong)),
+    inset: columns.map(x => cell-inset(x, 0) + if follows-numbers(x) { (left: 9pt) }),
+    align: columns.map(x => if x in part.words { left } else { right }),
+    stroke: (bottom: 0.4pt + faint, rest: none),
+    table.header(..part.headings.map(words => table.cell(
+      align: bottom, stroke: (bottom: 0.9pt + ink), strong(words),
+    ))),
     ..rows.flatten(),
   )
   if part.caption != "" { block(above: 0.8em, small(part.caption)) }
