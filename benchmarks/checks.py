@@ -22,13 +22,12 @@ from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.methods.guarded_v1.analysis import GuardedAnalysis
 from app.stats.methods.registry import method_for
-from app.stats.methods.two_arm.analysis.effect_measures import (
+from app.stats.methods.shared.effect_measures import (
     as_risks,
     compare_strata,
     risk_ratio_limits,
-    standardised_means,
 )
-from app.stats.methods.two_arm.analysis.score_tests import check_delay, check_drift
+from app.stats.methods.shared.score_tests import check_delay, check_drift
 from app.stats.rerandomization.run import run_rerandomization
 from app.stats.simulation.engine import FinishedTrials, run_trials
 from app.stats.stopping.looks import next_looks
@@ -150,7 +149,7 @@ def risk_ratios(scale: float) -> Iterator[Row]:
         rng, trials = np.random.default_rng(_SEED), int(40_000 * scale)
         tally = simulate(rng, design, population, trials).tally
         analysis = method_for(design).analyse(design, tally)
-        effect, risks = analysis.overall(), as_risks(standardised_means(tally, analysis))
+        effect, risks = analysis.overall(), as_risks(analysis.standardised_means())
         quantile = t_from_z(np.array([1.959964]), effect.freedom)
         lower, inverse = risk_ratio_limits(tally, analysis.included, risks, effect.se, quantile)
         control, treated = total(population.shares * population.means, (1, 2))
@@ -159,16 +158,17 @@ def risk_ratios(scale: float) -> Iterator[Row]:
 
 
 def stopping_figures(design: Design, population: Population, replicates: int) -> dict[str, float]:
-    rng, truth, sums = np.random.default_rng(_SEED), population.effect, np.zeros(6)
+    rng, truth, sums = np.random.default_rng(_SEED), population.effects.item(), np.zeros(6)
     for trials in batches(replicates):
         stopped = simulate(rng, design, population, trials).stopped
         assert stopped is not None, "the design has a stopping rule"
-        result, plain = stopped.adjusted, stopped.effect.interval(design.analysis.alpha)
-        rejected = result.p_value <= design.analysis.alpha
+        result = stopped.reported
+        (lower, upper), plain = result.limits, result.effect.interval(design.analysis.alpha)
+        rejected = (lower > 0) | (upper < 0)
         figures = [
             rejected,
-            rejected | stopped.for_benefit | stopped.for_harm,
-            (result.lower <= truth) & (truth <= result.upper),
+            rejected | stopped.advised("stop_for_benefit") | stopped.advised("stop_for_harm"),
+            (lower <= truth) & (truth <= upper),
             (plain[0] <= truth) & (truth <= plain[1]),
             result.estimate > truth,
             total(stopped.tally.enrolled, (0, 1, 2)) / design.size,

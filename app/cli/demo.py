@@ -12,7 +12,9 @@ import typer
 from rich.table import Table
 
 from app.cli.console import messages, plain_errors, results, save
-from app.common import examples
+from app.cli.demo_cases import KNEE_PAIN, PAPER, DemoCase
+from app.common.limits import MAX_STAGES
+from app.common.wording import figure
 
 if TYPE_CHECKING:
     import httpx
@@ -31,8 +33,11 @@ def demo(
         Path | None,
         typer.Option(file_okay=False, help="A folder for the trial's reports and its bundle."),
     ] = None,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Run the paper's two-stratum case, by its own method.")
+    ] = False,
 ) -> None:
-    """Run the paper's two-stratum case through a service of its own, and show what happens."""
+    """Run a made-up trial through a service of its own, and show what happens."""
     import httpx
     from pydantic import SecretStr
 
@@ -56,31 +61,30 @@ def demo(
                 timeout=120,
             ) as client,
         ):
-            _run_trial(client)
+            _run_trial(client, PAPER if paper else KNEE_PAIN)
             if out:
                 _save(client, out)
             else:
                 messages.print("For the report as a page and a PDF: lagwise demo --out demo")
 
 
-def _run_trial(client: "httpx.Client") -> None:
+def _run_trial(client: "httpx.Client", case: DemoCase) -> None:
     from app.stats.design.design import Design
 
-    design = Design.checked(examples.DESIGN)
-    title = "Cash transfers and viral load (simulated)"
-    trial = {"id": "demo", "title": title, "design": examples.DESIGN, "practice": True}
-    client.post("/v1/trials", json={**trial, "stage_close": "manual"})
-    results.print(title, style="bold")
+    design = Design.checked(case.design)
+    sites = list(case.scenario.get("baseline", {}).get("site", {}).get("levels", ()))
+    trial = {"id": "demo", "title": case.title, "design": case.design, "sites": sites}
+    client.post("/v1/trials", json={**trial, "practice": True, "stage_close": "manual"})
+    results.print(case.title, style="bold")
     results.print(
-        f"{design.size} made-up people enrol in {design.horizon} stages, and their outcomes come "
-        "late or never. Women's outcomes vary most under usual care, and men's under cash. Watch "
-        "the probabilities follow."
+        f"{design.size} made-up people enrol in {len(design.stages)} stages, and their outcomes "
+        f"come late or never. {case.story} Watch the probabilities follow."
     )
     due: dict[int, list[dict[str, object]]] = defaultdict(list)
-    for stage, size in enumerate(design.stages, 1):
-        with results.status(f"Stage {stage} is enrolling"):
+    for stage, size in enumerate([*design.stages, *[0] * design.follow_up_stages], 1):
+        with results.status(f"Stage {stage} is open"):
             for number in range(1, size + 1):
-                delay, outcome = _enrol(client, f"{stage}-{number:03}")
+                delay, outcome = _enrol(client, case.scenario, stage, f"{stage}-{number:03}")
                 due[stage + delay].append(outcome)
             for outcome in due[stage]:
                 client.post(f"{_TRIAL}/outcomes", json=outcome)
@@ -90,7 +94,7 @@ def _run_trial(client: "httpx.Client") -> None:
         if stage < design.horizon:
             _show_plan(client.post(f"{_TRIAL}/interims", json={"stage": stage}).json())
     client.post(f"{_TRIAL}/complete")
-    _show_result(client.get(f"{_TRIAL}/report").json())
+    _show_result(case, client.get(f"{_TRIAL}/report").json())
 
 
 def _show_plan(interim: dict[str, Any]) -> None:
@@ -98,29 +102,43 @@ def _show_plan(interim: dict[str, Any]) -> None:
 
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True)
-    for stratum in interim["strata"]:
+    for stratum in (each for each in interim["strata"] if each["probabilities"]):
         table.add_row(f"  {describe(stratum['covariates'])}", stratum["reason"])
     results.print(table)
 
 
-def _show_result(report: dict[str, Any]) -> None:
-    truth = sum(
-        stratum["share"] * (stratum["arms"]["cash"]["mean"] - stratum["arms"]["usual_care"]["mean"])
-        for stratum in examples.SCENARIO["strata"]
-    )
+def _show_result(case: DemoCase, report: dict[str, Any]) -> None:
+    def truth(arm: str, versus: str) -> str:
+        strata = case.scenario["strata"]
+        effect = sum(
+            x["share"] * (x["arms"][arm]["mean"] - x["arms"][versus]["mean"]) for x in strata
+        )
+        return f"{figure(effect)} for {arm}"
+
+    truths = " and ".join(truth(effect["arm"], effect["versus"]) for effect in report["effects"])
     results.print("\nResult", style="bold")
-    results.print(f"{report['finding']} The true difference in this simulation is {truth:.3f}.\n")
+    results.print(f"{report['finding']} The true difference in this simulation is {truths}.\n")
 
 
-def _enrol(client: "httpx.Client", participant: str) -> tuple[int, dict[str, object]]:
+def _enrol(
+    client: "httpx.Client", scenario: dict[str, Any], stage: int, participant: str
+) -> tuple[int, dict[str, object]]:
     """Enrol someone, and make up their outcome and its delay."""
-    strata: list[dict[str, Any]] = examples.SCENARIO["strata"]
-    [stratum] = random.choices(strata, [each["share"] for each in strata])
-    person = {"id": participant, "covariates": stratum["covariates"]}
+    [stratum] = random.choices(scenario["strata"], [each["share"] for each in scenario["strata"]])
+    covariates, shift = dict(stratum["covariates"]), scenario.get("drift", 0) * (stage - 1)
+    for name, variable in scenario.get("baseline", {}).items():
+        if levels := variable.get("levels"):
+            [covariates[name]] = random.choices([*levels], [x["share"] for x in levels.values()])
+            shift += levels[covariates[name]]["shift"]
+        else:
+            covariates[name] = round(random.gauss(variable["mean"], variable["sd"]))
+            shift += variable["slope"] * (covariates[name] - variable["mean"])
+    person = {"id": participant, "site": covariates.pop("site", None), "covariates": covariates}
     arm = stratum["arms"][client.post(f"{_TRIAL}/participants", json=person).json()["arm"]]
     chances = [*arm["delay"], 1 - sum(arm["delay"])]
-    [delay] = random.choices(range(len(chances)), chances)
-    return delay, {"participant": participant, "value": random.gauss(arm["mean"], arm["sd"])}
+    [delay] = random.choices([*range(len(arm["delay"])), MAX_STAGES], chances)
+    value = random.gauss(arm["mean"] + shift, arm["sd"])
+    return delay, {"participant": participant, "value": value}
 
 
 def _save(client: "httpx.Client", folder: Path) -> None:

@@ -90,7 +90,7 @@ def _print_tables(output: "SimulationOutput") -> None:
             rows.setdefault(heading, []).append(wording.size_found(search))
         for point in (p for c in output.curves if c.scenario == scenario for p in c.points):
             rows.setdefault(f"Power at {point.effect}", []).append(wording.rate(point.power))
-        results.print(f"Scenario: {scenario} (true effect {round(found[0].true_effect, 12):g})")
+        results.print(f"Scenario: {scenario} (true effect {wording.true_effects(found[0])})")
         for first in range(0, len(found), designs_a_table):
             shown = slice(first, first + designs_a_table)
             names = [result.design for result in found[shown]]

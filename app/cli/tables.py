@@ -9,6 +9,7 @@ from rich.table import Table
 
 from app.cli.console import results
 from app.common.wording import ABSENT, p_figure, percent, significant
+from app.features.reports.findings import non_inferiority_sentence
 from app.stats.design.design import Design
 from app.stats.design.strata import describe
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
@@ -33,8 +34,7 @@ def print_interim(design: Design, interim: Interim) -> None:
                 percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT,
             )
     _print_whole(table)
-    so_far = interim.effects[0]
-    if so_far.estimate is not None:
+    for so_far in (effect for effect in interim.effects if effect.estimate is not None):
         _say(
             f"Effect so far, {so_far.arm} less {so_far.versus}: {_number(so_far.estimate)} "
             f"(SE {_number(so_far.se)})."
@@ -45,7 +45,7 @@ def print_interim(design: Design, interim: Interim) -> None:
     if planned is not None:
         _say(
             f"Projected variance, times N: {_number(planned)} under this plan, "
-            f"{_number(equal)} with 1:1 from here on."
+            f"{_number(equal)} with equal shares from here on."
         )
     _print_notes(interim.notes)
     for stratum in interim.strata:
@@ -53,7 +53,6 @@ def print_interim(design: Design, interim: Interim) -> None:
 
 
 def print_report(design: Design, report: Report) -> None:
-    control, treatment = design.arms
     results.print(
         f"Final analysis: {report.enrolled:,} enrolled, {report.observed:,} with an outcome",
         style="bold",
@@ -62,24 +61,36 @@ def print_report(design: Design, report: Report) -> None:
     for stratum in report.strata:
         for name in design.arms:
             arm = stratum.arms[name]
-            label = describe(stratum.covariates) if name == control else ""
+            label = describe(stratum.covariates) if name == design.arms[0] else ""
             arms.add_row(label, name, f"{arm.enrolled:,}", f"{arm.observed:,}", _number(arm.mean))
     _print_whole(arms)
-    _say(f"Effect: the mean on {treatment} less the mean on {control}")
+    for at in range(len(report.effects)):
+        _print_comparison(design, report, at)
+    if report.stopping:
+        _say("The overall estimate, interval and p allow for the looks; the strata's do not.")
+    _print_notes(report.notes)
+
+
+def _print_comparison(design: Design, report: Report, at: int) -> None:
+    overall = report.effects[at]
+    _say(f"Effect: the mean on {overall.arm} less the mean on {overall.versus}")
     confidence = f"{100 * (1 - report.alpha):.10g}% interval"
     effects = _table(["Stratum"], ["Estimate", "SE", confidence, "p"])
     if len(report.strata) > 1:
         for stratum in report.strata:
-            effects.add_row(describe(stratum.covariates), *_effect(stratum.effects[0]))
-    effects.add_row("Overall", *_effect(report.effects[0]), style="bold")
+            effects.add_row(describe(stratum.covariates), *_effect(stratum.effects[at]))
+    effects.add_row("Overall", *_effect(overall), style="bold")
+    if joint := overall.simultaneous:
+        effects.add_row(
+            "Simultaneous", "", "", *_effect(overall.model_copy(update=dict(joint)))[2:]
+        )
     _print_whole(effects)
-    if report.stopping:
-        _say("The overall estimate, interval and p allow for the looks; the strata's do not.")
-    for ratio in report.risk_ratios:
+    if overall.non_inferiority:
+        _say(non_inferiority_sentence(design, overall))
+    for ratio in report.risk_ratios[at : at + 1]:
         if ratio.estimate is not None:
             limits = f"{_number(ratio.lower)} to {_number(ratio.upper)}"
             _say(f"Risk ratio: {_number(ratio.estimate)} ({limits}).")
-    _print_notes(report.notes)
 
 
 def _table(labels: Sequence[str], figures: Sequence[str]) -> Table:

@@ -1,4 +1,4 @@
-"""The paper's two-stratum case, which the prefilled examples and the demo use."""
+"""The paper's two-stratum case, which the prefilled examples use."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ DESIGN = {
     "factors": {"sex": ["F", "M"]},
     "outcome": {"type": "continuous", "better": "lower"},
     "stages": [100, 100, 100, 100],
+    "allocation": {"method": "robust", "assignment": "balanced"},
 }
 SCENARIO: dict[str, Any] = {
     "strata": [

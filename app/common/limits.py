@@ -3,6 +3,12 @@
 MAX_PARTICIPANTS = 1_000_000
 MAX_STRATA = 512
 MAX_FACTORS = 12
+MAX_ARMS = 8
+MAX_BASELINE_VARIABLES = 20
+MAX_BASELINE_LEVELS = 500
+# The sums that an analysis keeps of the baseline variables, over all strata, arms and stages.
+MAX_BASELINE_SUMS = 10_000_000
+MAX_BLOCK_SIZE = 240
 MAX_STAGES = 60
 MAX_SITES = 2_000
 MAX_RECORDS = 250_000

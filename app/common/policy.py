@@ -54,14 +54,17 @@ class Visibility(Flag):
     """Probabilities, results by arm, and whatever gives them away."""
     REPORT = auto()
     """The result of a trial that is complete."""
+    DRAWS = auto()
+    """Each participant's chances and random number."""
 
 
 NOTHING = Visibility(0)
-EVERYTHING = Visibility.ARMS | Visibility.OUTCOMES | Visibility.RESULTS | Visibility.REPORT
+EVERYTHING = ~NOTHING
 
 # The fields of trail entries and exports. One that is not listed is for statisticians alone.
 _FIELD_VISIBILITY = {
     "arm": Visibility.ARMS,
+    **dict.fromkeys(("probability", "random_number"), Visibility.DRAWS),
     **dict.fromkeys(
         ("value", "delay", "late", "observed_at", "recorded_at", "retracted_value"),
         Visibility.OUTCOMES,
@@ -142,9 +145,10 @@ class Caller:
         """A simulation can hold an earlier trial's records, so a limited key sees only its own."""
         return self.trials is None
 
-    def visibility(self, *, blinded: bool) -> Visibility:
+    def visibility(self, *, blinded: bool, foreseeable: bool = False) -> Visibility:
+        """In a trial with `foreseeable` blocks, a draw's chances would give the next arms away."""
         if "statistician" in self.roles:
-            return EVERYTHING
+            return ~Visibility.DRAWS if foreseeable else EVERYTHING
         visibility = Visibility.ARMS if "pharmacist" in self.roles else NOTHING
         if not self.roles.isdisjoint(("coordinator", "monitor")):
             visibility |= Visibility.OUTCOMES if blinded else Visibility.OUTCOMES | Visibility.ARMS

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import yaml
 
 from app.common.errors import InvalidInput, Mistake
 from app.common.requests.model import peek
+from app.common.requests.text import fold
 from app.common.strict_json import RepeatedKey, load_json
 from app.formats.encoding import NotText, decode
 from app.formats.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_VALUES
@@ -18,10 +19,21 @@ from app.stats.design.design import Design
 # Steps on the way to a value are field names, or one of these.
 _ITEM, _NAME = "[]", "*"
 # The keys under these fields are names that the user chose, so they mean nothing to the reader.
-_KEYED_BY_NAME = {"designs", "scenarios", "factors", "covariates", "arms"}
+_KEYED_BY_NAME = {
+    "designs",
+    "scenarios",
+    "factors",
+    "covariates",
+    "arms",
+    "baseline",
+    "levels",
+    "ratio",
+    "probabilities",
+}
 _TEXT_PLACES = [
     ("arms", _ITEM),
     ("factors", _NAME, _ITEM),
+    ("baseline", _NAME, "levels", _ITEM),
     ("covariates", _NAME),
     ("sites", _ITEM),
     ("arm",),
@@ -151,14 +163,18 @@ def _from_yaml(text: str) -> object:
         raise _Malformed("The file holds no values. Give JSON or YAML.")
     if len(nodes) > 1:
         raise _Malformed("a second document starts here; give only one.", nodes[1].start_mark)
-    return _Builder().build(nodes[0], ())
+    builder = _Builder(frozenset())
+    document = builder.build(nodes[0], ())
+    # Only the designs tell which covariates are numbers, and they may come after the records.
+    return _Builder(builder.numbers_seen).build(nodes[0], ()) if builder.numbers_seen else document
 
 
 class _Builder:
     """Nodes to plain values. Each use of an alias counts in full, so a bomb runs out."""
 
-    def __init__(self) -> None:
-        self._values = 0
+    def __init__(self, numbers: Collection[str]) -> None:
+        """`numbers` are the folded names of the baseline variables that are numbers."""
+        self._values, self._numbers, self.numbers_seen = 0, numbers, set[str]()
 
     def build(self, node: yaml.Node, steps: _Steps, depth: int = 0) -> object:
         self._values += 1
@@ -192,8 +208,12 @@ class _Builder:
                     inherited = self.build(source, steps, depth)
                     assert isinstance(inherited, dict)
                     merged = inherited | merged
+            elif steps[-1:] == ("covariates",) and fold(key.value) in self._numbers:
+                own[key.value] = self.build(value, (), depth)
             else:
                 own[key.value] = self.build(value, (*steps, _NAME if named else key.value), depth)
+                if steps[-1:] == ("baseline",) and peek(own[key.value], "type") == "number":
+                    self.numbers_seen.add(fold(key.value))
         return merged | own
 
 

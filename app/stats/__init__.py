@@ -5,5 +5,6 @@ thousands, so the code that is simulated is the code that runs the trial. The ba
 because the other axes are short, and numpy is quick only along the last one.
 
 Docstrings give shapes by axis name, such as (stage, arm, stratum, batch). Arm 0 is the control.
-A plan is (stage, stratum, batch) and holds the probability of treatment.
+A plan is (stage, arm, stratum, batch) and holds each arm's probability; within the two-arm methods
+it has no arm axis, and holds the treatment's.
 """

@@ -14,34 +14,49 @@ from app.storage.ledger.protocol import Protocol
 
 FACTORS = "abcde"
 STAGES, FILLED_STAGES = 20, 17
+SITES = [f"site {number}" for number in range(200)]
+ROBUST_RULES = {"coin": "power", "balanced": "power", "minimization": "equal", "blocks": "equal"}
 
 
 def covariates(number: int) -> dict[str, str]:
     return {factor: str(number >> bit & 1) for bit, factor in enumerate(FACTORS)}
 
 
+def robust(assignment: str) -> dict[str, object]:
+    """Four arms, balanced and adjusted by site."""
+    return {
+        "arms": ["control", "low", "middle", "high"],
+        "baseline": {"site": {"type": "site"}},
+        "allocation": {"objective": ROBUST_RULES[assignment], "assignment": assignment},
+    }
+
+
 def build(
-    database: Database, name: str, people: int, *, assignment: str = "coin", outcomes: bool = True
+    database: Database, name: str, people: int, *, outcomes: bool = True, **changes: object
 ) -> None:
-    """32 strata and 20 stages, with the people in the first 17 and stage 17 still open."""
+    """32 strata and 20 stages, with the people in the first 17 and stage 17 still open.
+
+    `changes` replace fields of the design. One with a baseline gets 200 sites.
+    """
     design = {
         "arms": ["control", "treatment"],
         "factors": {factor: ["0", "1"] for factor in FACTORS},
         "outcome": {"type": "continuous"},
         "stages": [people // FILLED_STAGES + 1] * FILLED_STAGES
         + [50_000] * (STAGES - FILLED_STAGES),
-        "allocation": {"assignment": assignment},
+        **changes,
     }
     context, chance = RequestContext(database, SERVICE), random.Random(1)
-    service.create(
-        context, Protocol.checked({"id": name, "design": design, "stage_close": "manual"})
-    )
+    sites = SITES if "baseline" in changes else []
+    protocol = {"id": name, "design": design, "stage_close": "manual", "sites": sites}
+    service.create(context, Protocol.checked(protocol))
     due = defaultdict(list)
     for stage in range(1, FILLED_STAGES + 1):
         with context.trial(name).change() as ledger:
             for sequence in range(ledger.state.enrolled + 1, people * stage // FILLED_STAGES + 1):
-                stratum = chance.randrange(len(ledger.state.design.strata))
-                enrolment = ParticipantEnrolled.randomized(ledger, f"P{sequence}", None, stratum)
+                site = chance.choice(sites) if sites else None
+                profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
+                enrolment = ParticipantEnrolled.randomized(ledger, f"P{sequence}", site, profile)
                 ledger.apply(enrolment)
                 outcome = OutcomeRecorded(
                     enrolment.person, chance.gauss(10, 1 + enrolment.person.arm)

@@ -39,7 +39,7 @@ def test_another_threshold_is_noticed(monkeypatch, folder, needed, bundle):
         ("methods.guarded_v1.analysis._PER_SQUARED_LEAN", 0.21, "crossing"),
         ("methods.guarded_v1.analysis._PER_VARIANCE_OF_LEANS", 0.55, "leaning"),
         ("methods.two_arm.planning.power._STEADY_SLACK", 1.011, "steadied"),
-        ("methods.two_arm.analysis.score_tests.CHECK_LEVEL", 0.05, "borderline"),
+        ("methods.shared.score_tests.CHECK_LEVEL", 0.05, "borderline"),
         ("stopping.rule.OUTCOMES_FOR_A_LOOK", 9, "look-threshold"),
     ],
 )

@@ -57,6 +57,10 @@ def is_absent(value: object) -> bool:
     return value is None
 
 
+def is_empty(value: object) -> bool:
+    return not value
+
+
 class Input(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -80,6 +84,10 @@ class Input(BaseModel):
         """Mistakes between fields. It reads raw input, so a bad field hides none of them."""
         return ()
 
+    def mistakes_once_valid(self) -> Iterable[Mistake]:
+        """Those that can be judged only when all else is right."""
+        return ()
+
     @model_validator(mode="wrap")
     @classmethod
     def _check_whole(cls, raw: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
@@ -88,6 +96,8 @@ class Input(BaseModel):
             model = validate(raw)
         except ValidationError as error:
             mistakes = [*cls._field_mistakes(error), *mistakes]
+        if not mistakes and isinstance(raw, dict):
+            mistakes = list(model.mistakes_once_valid())
         if mistakes:
             raise ValidationError.from_exception_data(cls.__name__, list(map(_as_error, mistakes)))
         return model

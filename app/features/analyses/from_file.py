@@ -1,11 +1,13 @@
 """The analyses of a file's participants, by the same service that the API uses."""
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.common.requests.text import fold
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest, InterimRequest, Record
 from app.formats.tables.mistakes import refuse_file
-from app.formats.tables.participants import ParticipantFile
+from app.formats.tables.participants import FileParticipant, ParticipantFile
 from app.formats.tables.progress import TrialProgress
+from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
 
@@ -44,13 +46,26 @@ def _agreed(given: TrialProgress, in_file: TrialProgress) -> TrialProgress:
 def _records(design: Design, file: ParticipantFile) -> list[Record]:
     return [
         Record(
-            covariates=design.strata[row.stratum],
+            covariates=_covariates(design, row),
             arm=design.arms[row.arm],
             stage=row.stage,
             value=row.value,
             delay=row.delay,
-            probability=row.stage_probability,
+            probabilities=row.stage_chances
+            and dict(zip(design.arms, row.stage_chances, strict=True)),
         )
         for row in file.rows
         if row.status != "duplicate"
     ]
+
+
+def _covariates(design: Design, row: FileParticipant) -> CovariateValues:
+    """The stratum as randomized, and the baseline values as corrected."""
+    baseline = design.variables
+    corrected = row.corrections.covariates or row.covariates
+    covariates = corrected | {factor: row.covariates[factor] for factor in design.factors}
+    if baseline.site is not None:
+        name = baseline.variables[baseline.site].name
+        if fold(name) != fold(baseline.site_factor or ""):
+            covariates[name] = row.site or "no site"
+    return covariates

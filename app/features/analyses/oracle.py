@@ -14,7 +14,7 @@ def describe_oracle(design: Design, oracle: Oracle) -> OracleResult:
         failure_rate=oracle.failure_rate,
         strata=[
             StratumPlan(covariates=covariates, plan=planned_stages(design, 1, plan))
-            for covariates, plan in zip(design.strata, oracle.plan.T, strict=True)
+            for covariates, plan in zip(design.strata, oracle.plan.transpose(2, 0, 1), strict=True)
         ],
         notes=[note for applies, note in conditions if applies],
     )

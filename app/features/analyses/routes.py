@@ -4,6 +4,8 @@ from app.features.analyses import service
 from app.features.analyses.schemas import (
     Boundaries,
     BoundariesRequest,
+    CheckedDesign,
+    DesignRequest,
     FinalRequest,
     InterimRequest,
     OracleRequest,
@@ -22,6 +24,17 @@ _EXAMPLE = {
         for value in values
     ],
 }
+
+
+@analysing(
+    "POST /v1/analyses/design",
+    "Check a design",
+    Permission.PLAN,
+    example={"design": examples.DESIGN},
+)
+def check_design(request: DesignRequest) -> CheckedDesign:
+    """The design with its defaults, and advice where it is weak. Do this first."""
+    return service.check_design(request)
 
 
 @analysing(

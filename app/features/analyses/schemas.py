@@ -7,29 +7,50 @@ from pydantic import BaseModel, Field
 from app.common.errors import Mistake
 from app.common.limits import MAX_RECORDS, MAX_STAGES
 from app.common.requests.model import Input, peek_list
+from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Real
+from app.stats.core.arrays import Chances
 from app.stats.design.design import Alpha, Design, Spending, StageNumber
 from app.stats.design.record import Observation
 from app.stats.design.scenario import Scenario
 from app.stats.results.schemas import Note
 from app.stats.stopping.boundaries import LEAST_FRACTION
 
+_Probability = Annotated[Real, Field(ge=1e-6, le=1 - 1e-6)]
+_ROUNDING = 1e-6
+
 
 class Record(Observation):
     """One participant."""
 
     stage: StageNumber = Field(description="The stage of enrolment.")
-    probability: Annotated[Real, Field(ge=1e-6, le=1 - 1e-6)] | None = Field(
+    probability: _Probability | None = Field(
         None,
         description="The stage's probability of treatment for this stratum. Without it, the "
         "share that was treated stands in.",
     )
+    probabilities: dict[Name, _Probability] | None = Field(
+        None, description="In place of `probability`: each arm's, as several arms need."
+    )
+
+    def chances(self, design: Design) -> Chances | None:
+        if self.probabilities:
+            by_arm = {design.arm_number(arm): chance for arm, chance in self.probabilities.items()}
+            return tuple(by_arm[arm] for arm in range(len(design.arms)))
+        return None if self.probability is None else (1 - self.probability, self.probability)
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         yield from self.name_mistakes(design)
         yield from self.outcome_mistakes(design)
         if self.stage > len(design.stages):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
+        if self.probability is not None and (self.probabilities or len(design.arms) > 2):
+            yield Mistake(("probability",), "Give each arm's in `probabilities`, and remove this.")
+        if (given := self.probabilities) is not None:
+            same_arms = sorted(map(fold, given)) == sorted(map(fold, design.arms))
+            if not same_arms or abs(sum(given.values()) - 1) > _ROUNDING:
+                detail = f"Give one for each of {choices(design.arms)}, adding up to 1."
+                yield Mistake(("probabilities",), detail)
 
 
 class RecordsRequest(Input):
@@ -57,8 +78,18 @@ class OracleRequest(Input):
     design: Design
     scenario: Scenario
     first_stage: Literal["free", "equal"] = Field(
-        "free", description="`equal` holds stage 1 at 1:1, as a real trial must."
+        "free", description="`equal` leaves stage 1 unadapted, as a real trial must."
     )
+
+
+class DesignRequest(Input):
+    design: Design
+    blinded: bool = Field(False, strict=True)
+
+
+class CheckedDesign(BaseModel):
+    design: Design = Field(description="With its defaults filled in.")
+    advice: list[Note] = Field(description="Where it is weak, and what to write instead.")
 
 
 class BoundariesRequest(Input):

@@ -1,4 +1,6 @@
 from collections.abc import Iterator
+from dataclasses import replace
+from operator import sub
 
 import numpy as np
 
@@ -7,17 +9,20 @@ from app.features.analyses.oracle import describe_oracle
 from app.features.analyses.schemas import (
     Boundaries,
     BoundariesRequest,
+    CheckedDesign,
+    DesignRequest,
     FinalRequest,
     InterimRequest,
     OracleRequest,
-    Record,
     RecordsRequest,
 )
-from app.stats.core.arrays import Floats
+from app.stats.core.arrays import Chances, Floats
 from app.stats.core.population import Population
-from app.stats.core.tally import Records, Tally, tally_records, treated_share
+from app.stats.core.tally import Records, shares_assigned, tally_records
+from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
+from app.stats.results.advice import design_advice
 from app.stats.results.schemas import Interim, Look, OracleResult, Report
 from app.stats.stopping.looks import next_looks
 from app.stats.stopping.notes import looks_assumed
@@ -31,8 +36,7 @@ def interim(request: InterimRequest) -> Interim:
     if request.stage > design.horizon:
         refuse_mistakes([Mistake(("stage",), f"Give a stage from 1 to {design.horizon}.")])
     records = _checked_records(request)
-    tally = tally_records(design, records, request.stage)
-    used = _probabilities_used(design, tally, request.records)
+    used = _probabilities_used(request, records)
     looks = _looks(design, records, request.stage - 1)
     return (
         method_for(design)
@@ -61,6 +65,11 @@ def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
     if assumed and design.analysis.stopping and design.horizon > 1:
         report.notes.insert(0, looks_assumed(stopped_at))
     return report
+
+
+def check_design(request: DesignRequest) -> CheckedDesign:
+    advice = design_advice(request.design, blinded=request.blinded)
+    return CheckedDesign(design=request.design, advice=advice)
 
 
 def boundaries(request: BoundariesRequest) -> Boundaries:
@@ -112,40 +121,44 @@ def _checked_records(request: RecordsRequest) -> Records:
         for position, record in enumerate(request.records)
         for mistake in record.mistakes(design)
     )
-    return Records.from_rows(
-        [
-            (
-                r.stage,
-                design.arm_number(r.arm),
-                design.strata.number(r.covariates),
-                r.value,
-                r.delay,
-            )
-            for r in request.records
-        ]
-    )
+    sites = SiteNumbers()
+    profiles = [record.profile(design, sites) for record in request.records]
+    if detail := design.baseline_size_mistake(len(sites)):
+        refuse_mistakes([Mistake(("records",), detail)])
+    rows = [
+        (r.stage, design.arm_number(r.arm), profile.stratum, r.value, r.delay)
+        for r, profile in zip(request.records, profiles, strict=True)
+    ]
+    return Records.from_rows(rows, [profile.baseline for profile in profiles])
 
 
-def _probabilities_used(design: Design, tally: Tally, records: list[Record]) -> Floats:
-    """As the records state them; otherwise the treated share, or 1/2 where there was nobody."""
-    enrolled = tally.enrolled[: len(design.stages)]
-    used = treated_share(enrolled[:, 0], enrolled[:, 1])
-    stated: dict[tuple[int, int], float] = {}
+def _probabilities_used(request: InterimRequest, records: Records) -> Floats:
+    """As the records state them; else the arms' shares, or equal ones if there was nobody."""
+    design = request.design
+    enrolled = tally_records(design, replace(records, baseline=None), request.stage).enrolled
+    used = np.array([shares_assigned(stage) for stage in enrolled[: len(design.stages)]])
+    stated: dict[tuple[int, int], Chances] = {}
 
     def disagreements() -> Iterator[Mistake]:
-        for position, record in enumerate(records):
-            if record.probability is None or record.stage > tally.stage:
+        for position, record in enumerate(request.records):
+            if record.stage > request.stage or (chances := record.chances(design)) is None:
                 continue
-            cell = record.stage - 1, design.strata.number(record.covariates)
-            first = stated.setdefault(cell, record.probability)
-            if abs(first - record.probability) > _SAME_PROBABILITY:
+            first = stated.setdefault((record.stage - 1, records.stratum[position]), chances)
+            if max(map(abs, map(sub, first, chances))) > _SAME_PROBABILITY:
+                shown = ", ".join(
+                    f"{x:.15g}" for x in (first if record.probabilities else first[1:])
+                )
                 yield Mistake(
-                    ("records", position, "probability"),
-                    f"An earlier record of this stage and stratum has {first:.15g}. Give the "
-                    "stage's probability of treatment, the same on both arms.",
+                    (
+                        "records",
+                        position,
+                        "probabilities" if record.probabilities else "probability",
+                    ),
+                    f"An earlier record of this stage and stratum has {shown}. Give the stage's "
+                    "probability of treatment, the same whichever arm was drawn.",
                 )
 
     refuse_mistakes(disagreements())
-    for cell, probability in stated.items():
-        used[cell] = probability
+    for (stage, stratum), chances in stated.items():
+        used[stage, :, stratum, 0] = chances
     return used

@@ -16,7 +16,7 @@ from app.storage.ledger.chain import Fields
 from app.storage.ledger.changes.base import is_importing
 from app.storage.ledger.changes.registry import CHANGES
 from app.storage.ledger.difference import require
-from app.storage.ledger.draw import Cell
+from app.storage.ledger.draw import from_trail
 from app.storage.ledger.formats import format_of
 from app.storage.ledger.memory import TrialInMemory
 from app.storage.ledger.state import TrialState
@@ -69,10 +69,14 @@ class Replay:
 
     def _go_on_from(self, stored: Fields) -> None:
         trial = self.trial
-        for stratum, probability in enumerate(stored["next_probabilities"]):
-            trial.save_cell(stratum, Cell(probability))
+        if targets := stored["next_probabilities"]:
+            trial.history.probabilities[-1] = list(map(from_trail, targets))
         closed = trial.history.stages[-1]
         if closed.look:
-            fields = dict(closed.look) | stored["interim"]["stopping"]
-            look = Look(**fields | {"reason": closed.look.reason})
+            look = _with_stored_numbers(closed.look, stored["interim"]["stopping"])
             trial.history.stages[-1] = replace(closed, look=look)
+
+
+def _with_stored_numbers(look: Look, stored: Fields) -> Look:
+    each = map(_with_stored_numbers, look.comparisons, stored.get("comparisons", ()))
+    return Look(**dict(look) | stored | {"reason": look.reason, "comparisons": list(each)})

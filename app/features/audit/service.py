@@ -87,6 +87,9 @@ def _shown(row: TrailRow, visibility: Visibility) -> ShownEntry:
         if whole := entry[side]:
             entry[side] = visible(visibility, whole)
             withheld |= whole.keys() - entry[side].keys()
+    if Visibility.RESULTS not in visibility and entry["action"] == "trial-created":
+        allocation = entry["new"]["protocol"]["design"]["allocation"]
+        withheld |= {"block_sizes"} if allocation.pop("block_sizes", None) else set()
     if withheld:
         entry["salt"] = None
     return ShownEntry(**entry, withheld=sorted(withheld))

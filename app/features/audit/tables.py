@@ -12,6 +12,7 @@ from app.storage.db.tables import interims
 from app.storage.ledger.chain import Fields
 from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.difference import are_close, is_same, require
+from app.storage.ledger.draw import to_trail
 from app.storage.ledger.interim_inputs import read_inputs
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.view import TrialView
@@ -54,12 +55,12 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         require(getattr(stored, name) == value, f"The trial's {name} is not what the trail gives")
     _compare_people(view, trial.history.people)
     require(
-        is_same(view.probabilities(), trial.probabilities()),
+        is_same(*([list(map(to_trail, x)) for x in y.probabilities()] for y in (view, trial))),
         "A stored probability is not the trail's",
     )
     require(
-        is_same([*map(list, view.cells())], [*map(list, trial.cells)]),
-        "The open stage's counts are not the trail's",
+        view.stored_memory() == trial.rule_memory,
+        "What the assignment rule remembers is not the trail's",
     )
     unclosed = ~interims.c.stage.between(1, stored.stage - 1)
     require(not view.interim_texts("look", unclosed), "A stored interim is not on the trail")

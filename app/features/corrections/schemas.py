@@ -6,6 +6,7 @@ from app.common.errors import Mistake
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import Reasoned
 from app.common.requests.values import Measurement, Time
+from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
 
 
@@ -14,7 +15,10 @@ class AboutParticipant(Reasoned):
 
 
 class BaselineCorrection(AboutParticipant):
-    covariates: dict[Name, Name] = Field(description="The right level of every factor.")
+    covariates: GivenCovariates = Field(
+        description="The right value of every factor and baseline variable. The site is corrected "
+        "by itself."
+    )
 
 
 class SiteCorrection(AboutParticipant):

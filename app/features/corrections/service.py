@@ -14,7 +14,7 @@ from app.storage.ledger.changes.details import BaselineCorrected, SiteCorrected,
 from app.storage.ledger.changes.disclosures import ParticipantUnblinded
 from app.storage.ledger.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.enrolment_checks import site_mistakes
+from app.storage.ledger.enrolment_checks import site_among, site_mistakes
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.outcome_checks import require_not_duplicate
 from app.storage.ledger.person import Person
@@ -22,10 +22,10 @@ from app.storage.ledger.person import Person
 
 def correct_baseline(context: TrialContext, request: BaselineCorrection) -> Participant:
     with context.change() as ledger:
-        strata = ledger.state.design.strata
-        refuse_mistakes(strata.mistakes(request.covariates))
-        person, stratum = ledger.person(request.participant), strata.number(request.covariates)
-        ledger.apply(BaselineCorrected(person, stratum, reason=request.reason))
+        refuse_mistakes(ledger.state.design.covariates.mistakes(request.covariates))
+        person = ledger.person(request.participant)
+        refuse_mistakes(site_among(ledger.state, request.covariates, person.current_site or "")[1])
+        ledger.apply(BaselineCorrected(person, request.covariates, reason=request.reason))
         return _shown(ledger, person)
 
 

@@ -23,11 +23,14 @@ class Allocation(BaseModel):
 
 
 class InterimInputs(BaseModel):
-    """The counts and moments that an interim was computed from."""
+    """The counts and moments that an interim was computed from. Baseline values are not here."""
 
     stage: int
     method_version: int
-    probabilities: list[list[float]] = Field(description="Of treatment, by stage and stratum.")
+    probabilities: list[list[float | list[float]]] = Field(
+        description="By stage and stratum: the treatment's, or with several arms a list of each "
+        "one's."
+    )
     origin: float = Field(description="Taken off every outcome before it was summed.")
     tally: dict[str, Any] = Field(description="By stage (`arrivals`: by delay), arm and stratum.")
     by_delay: dict[str, Any] = Field(description="By stage, delay, arm and stratum.")

@@ -54,11 +54,13 @@ def list_interims(context: TrialContext, paging: Paging) -> str:
 def allocation(context: TrialContext) -> Allocation:
     with context.read("the probabilities in force", Visibility.RESULTS) as view:
         state, design = view.state, view.state.design
-        cells = view.cells() if state.status in ("enrolling", "paused") else []
+        in_force = (
+            view.probabilities(state.stage) if state.status in ("enrolling", "paused") else []
+        )
     strata = [
         StratumProbabilities(
             covariates=covariates,
-            probabilities=arm_probabilities(design, cells[stratum].probability) if cells else None,
+            probabilities=arm_probabilities(design, in_force[0][stratum]) if in_force else None,
         )
         for stratum, covariates in enumerate(design.strata)
     ]

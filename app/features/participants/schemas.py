@@ -8,8 +8,9 @@ from app.common.policy import shows
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import TrialChangeRequest
 from app.common.requests.values import Measurement, Time
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
-from app.stats.design.strata import Covariates
 from app.storage.ledger.chain import Fields
 from app.storage.ledger.enrolment_checks import ParticipantId, site_factor_mistakes
 from app.storage.ledger.person import Origin, Person
@@ -18,8 +19,10 @@ from app.storage.ledger.view import TrialView
 
 class EnrolmentRequest(TrialChangeRequest):
     id: ParticipantId = Field(description="Text, in quotes: `001` and `1` are different people.")
-    covariates: dict[Name, Name] = Field(
-        default_factory=dict, description="The participant's level of each of the trial's factors."
+    covariates: GivenCovariates = Field(
+        default_factory=dict,
+        description="The participant's value of each factor and baseline variable. A number that "
+        "is not known is null.",
     )
     site: Name | None = Field(None, description="Needed if you work for several sites.")
 
@@ -35,7 +38,7 @@ class Assignment(BaseModel):
     arm: str | None = Field(description="Null if your key may not see it.")
     sequence: int
     stage: int
-    covariates: Covariates = Field(description="As they were at randomization.")
+    covariates: CovariateValues = Field(description="As they were at randomization.")
     site: str | None
     enrolled_at: datetime
     practice: bool
@@ -70,7 +73,7 @@ class Outcome(BaseModel):
 
 class Participant(Assignment):
     outcome: Outcome | None
-    corrected_covariates: Covariates | None
+    corrected_covariates: CovariateValues | None
     original_site: str | None = Field(description="If `site` was changed: as at randomization.")
     status: ParticipantStatus
     same_as: str | None = Field(description="For a duplicate: the person's first id.")
@@ -81,12 +84,12 @@ class Participant(Assignment):
 
     @classmethod
     def of(cls, view: TrialView, person: Person) -> Self:
-        corrected, visibility = person.corrected_stratum, view.visibility
+        visibility = view.visibility
         allowed = {"arm": shows(visibility, "arm"), "outcome": shows(visibility, "value")}
         return cls(
             **_assignment(view, person),
             outcome=Outcome.of(person) if allowed["outcome"] and person.value is not None else None,
-            corrected_covariates=None if corrected is None else view.state.design.strata[corrected],
+            corrected_covariates=person.corrected_covariates(view.state.design),
             original_site=person.original_site,
             status=person.status,
             same_as=person.same_as,
@@ -103,9 +106,9 @@ def _notices(view: TrialView, person: Person) -> Iterator[str]:
             "This id is a duplicate, so its outcome is not analysed. If the person has no outcome "
             "under their first id, record it there."
         )
-    if person.corrected_stratum is not None:
-        site, stratum = person.current_site, person.corrected_stratum
-        for mistake in site_factor_mistakes(view.state.protocol, view.state.sites, site, stratum):
+    if person.corrected_covariates(view.state.design) is not None:
+        site, profile = person.current_site, person.current_profile
+        for mistake in site_factor_mistakes(view.state.protocol, view.state.sites, site, profile):
             yield f"{mistake.detail} To move them, change their site."
 
 
@@ -116,7 +119,7 @@ def _assignment(view: TrialView, person: Person) -> Fields:
         "arm": protocol.design.arms[person.arm] if shows(view.visibility, "arm") else None,
         "sequence": person.sequence,
         "stage": person.stage,
-        "covariates": protocol.design.strata[person.stratum],
+        "covariates": protocol.design.covariates.named(person.profile),
         "site": person.current_site,
         "enrolled_at": person.enrolled_at,
         "practice": protocol.practice,

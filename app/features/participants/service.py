@@ -24,6 +24,7 @@ from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.enrolment_checks import (
     look_alike_mistake,
+    site_among,
     site_factor_mistakes,
     site_mistakes,
     site_name,
@@ -92,23 +93,27 @@ def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]
     state = ledger.state
     alike = ledger.find_alike(request.id)
     person = alike if alike and fold(alike.id) == fold(request.id) else None
-    site, mistakes = _site(ledger, request.site, person)
-    refuse_mistakes([*state.design.strata.mistakes(request.covariates), *mistakes])
+    named, contradictions = site_among(state, request.covariates, request.site)
+    site, mistakes = _site(ledger, named, person)
+    reader = state.design.covariates
+    refuse_mistakes([*reader.mistakes(request.covariates), *contradictions, *mistakes])
     ledger.caller.require_site(site)
-    stratum = state.design.strata.number(request.covariates)
+    profile = state.profile(request.covariates, site)
     if person:
-        _require_same_enrolment(request, person, stratum, site)
+        same = reader.named(person.profile) == reader.named(profile)
+        if not (same and site in (person.site, person.current_site)):
+            raise _enrolled_otherwise(request)
         log_read(ledger, "an assignment, on a retry", Visibility.ARMS, person)
         return Assignment.of(ledger, person), False
     if alike:
         detail = f"Nobody was randomized. {look_alike_mistake(request.id, alike.id)}"
         raise ParticipantExists(detail, [Mistake(("id",), detail)])
-    refuse_mistakes(site_factor_mistakes(state.protocol, state.sites, site, stratum))
+    refuse_mistakes(site_factor_mistakes(state.protocol, state.sites, site, profile))
 
     state.require_enrolling()
     if state.closes_on_next_enrolment:
         ledger.apply(StageClosed("when_full", ledger.now))
-    enrolment = ParticipantEnrolled.randomized(ledger, request.id, site, stratum)
+    enrolment = ParticipantEnrolled.randomized(ledger, request.id, site, profile)
     ledger.apply(enrolment)
     return Assignment.of(ledger, enrolment.person), True
 
@@ -127,17 +132,13 @@ def _site(
     return (None if mistakes else site_name(ledger.state, named)), mistakes
 
 
-def _require_same_enrolment(
-    request: EnrolmentRequest, person: Person, stratum: int, site: str | None
-) -> None:
-    if person.stratum == stratum and site in (person.site, person.current_site):
-        return
+def _enrolled_otherwise(request: EnrolmentRequest) -> ParticipantExists:
     # The same words whatever differs, so that nothing is learnt of someone at another site.
     detail = (
         f"{request.id!r} is already enrolled, with other details, and is not randomized again. "
         "Check the id. If the details on record are wrong, send a correction."
     )
-    raise ParticipantExists(detail, [Mistake(("id",), detail)])
+    return ParticipantExists(detail, [Mistake(("id",), detail)])
 
 
 def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:

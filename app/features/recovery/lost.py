@@ -10,6 +10,7 @@ from app.features.recovery.schemas import LostAssignment, LostEntries, LostOutco
 from app.storage.ledger.backfill import PastOutcome
 from app.storage.ledger.enrolment_checks import (
     look_alike_mistake,
+    site_among,
     site_factor_mistakes,
     site_mistakes,
     site_name,
@@ -35,19 +36,23 @@ class LostEntryCheck:
 
     def add_assignment(self, position: int, lost: LostAssignment) -> Iterator[Mistake]:
         state, design = self.ledger.state, self.ledger.state.design
+        named, contradictions = site_among(state, lost.covariates, lost.site)
         if mistakes := [
-            *design.strata.mistakes(lost.covariates),
+            *design.covariates.mistakes(lost.covariates),
+            *contradictions,
             *(mistake.under("arm") for mistake in design.arm_mistakes(lost.arm)),
-            *site_mistakes(state, lost.site),
+            *site_mistakes(state, named),
         ]:
             yield from mistakes
             return
-        placed = lost.stage, design.strata.number(lost.covariates), design.arm_number(lost.arm)
+        site, arm = site_name(state, named), design.arm_number(lost.arm)
+        profile = state.profile(lost.covariates, site)
         sequence = state.enrolled + len(self.people) + 1
         earliest = self.people[-1].stage if self.people else state.stage
         if known := self.known.get(fold(lost.id)):
-            if placed != (known.stage, known.stratum, known.arm):
-                yield Mistake(("id",), "This id is stored with another stage, stratum or arm.")
+            same = design.covariates.named(known.profile) == design.covariates.named(profile)
+            if not same or (lost.stage, arm) != (known.stage, known.arm):
+                yield Mistake(("id",), "This id is stored with another stage, arm or covariates.")
         elif alike := self._plain_ids.get(plain_form(lost.id)):
             yield Mistake(("id",), look_alike_mistake(lost.id, alike))
         elif sequence > design.size or state.stopped_at is not None:
@@ -59,10 +64,12 @@ class LostEntryCheck:
                 "randomization.",
             )
         else:
-            site, when = site_name(state, lost.site), lost.enrolled_at or self.ledger.now
-            yield from site_factor_mistakes(state.protocol, state.sites, site, placed[1])
+            when = lost.enrolled_at or self.ledger.now
+            yield from site_factor_mistakes(state.protocol, state.sites, site, profile)
             self._plain_ids[plain_form(lost.id)] = lost.id
-            person = Person(sequence, lost.id, site, *placed, None, None, "recovered", when)
+            person = Person.undrawn(
+                sequence, lost.id, site, lost.stage, profile, arm, "recovered", when
+            )
             self.known[fold(lost.id)], self.positions[sequence] = person, position
             self.people.append(person)
             self.open_stage = max(self.open_stage, lost.stage)

@@ -5,6 +5,7 @@ from app.common.requests.model import Input
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import Reasoned
 from app.common.requests.values import Measurement, Time
+from app.stats.design.covariates import GivenCovariates
 from app.stats.design.design import StageNumber
 from app.storage.ledger.enrolment_checks import ParticipantId
 
@@ -13,7 +14,7 @@ class LostAssignment(Input):
     """As the service gave it at the time."""
 
     id: ParticipantId
-    covariates: dict[Name, Name] = Field(default_factory=dict)
+    covariates: GivenCovariates = Field(default_factory=dict)
     site: Name | None = None
     arm: Name
     stage: StageNumber

@@ -7,8 +7,8 @@ from app.features.recovery.schemas import LostEntries, Recovered
 from app.features.trials.schemas import Trial
 from app.storage.db.backup import clear_backup_mark, is_backup
 from app.storage.db.tables import trials
+from app.storage.ledger.assigning import next_draw
 from app.storage.ledger.backfill import backfill
-from app.storage.ledger.changes.enrolment import next_draw
 from app.storage.ledger.changes.lifecycle import TrialRestored
 from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.draw import new_seed
@@ -23,7 +23,7 @@ def restore(context: TrialContext, reason: str) -> Trial:
         ledger.state.require_incomplete()
         if not ledger.state.recovering:
             _reseed(ledger, reason)
-        return Trial.of(ledger.state)
+        return Trial.of(ledger.state, context.caller)
 
 
 def restore_all(context: RequestContext, reason: str, *, only_if_backup: bool = False) -> list[str]:
@@ -53,10 +53,10 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
         unconfirmed = []
 
         def confirm(person: Person) -> None:
-            drawn = next_draw(ledger, person.stratum, state.lost_seed)
-            person.probability, person.random_number = drawn
-            if drawn.arm != person.arm:
-                person.probability = person.random_number = None
+            drawn = next_draw(ledger, person.profile, state.lost_seed)
+            if drawn.arm == person.arm:
+                person.keep_draw(drawn)
+            else:
                 unconfirmed.append(_not_confirmed(lost.positions[person.sequence], person))
 
         backfill(

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from app.features.reports.flow import named_counts
 from app.features.reports.schemas import Adaptation, StageAllocation, StratumAllocation
-from app.stats.results.schemas import arm_probabilities
+from app.stats.results.schemas import Probabilities, arm_probabilities
 from app.storage.ledger.history import History
 
 # A solver that finds the same plan twice differs in digits far below this.
@@ -17,14 +17,12 @@ def allocation_by_stage(history: History) -> list[StageAllocation]:
     cells = Counter((p.stage, p.stratum, p.arm) for p in people if p.analysed)
     imported = {at for at, closed in enumerate(history.stages, 1) if closed.trigger == "import"}
     stages = []
-    for stage, treatment in enumerate(
-        history.probabilities[: people[-1].stage if people else 0], 1
-    ):
+    for stage, targets in enumerate(history.probabilities[: people[-1].stage if people else 0], 1):
         strata = [
             StratumAllocation(
                 covariates=covariates,
-                probabilities=arm_probabilities(design, treatment[stratum]),
-                enrolled=named_counts(design, (cells[stage, stratum, arm] for arm in (0, 1))),
+                probabilities=arm_probabilities(design, targets[stratum]),
+                enrolled=named_counts(design, cells, stage, stratum),
             )
             for stratum, covariates in enumerate(design.strata)
         ]
@@ -41,7 +39,6 @@ def allocation_by_stage(history: History) -> list[StageAllocation]:
 
 
 def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptation]:
-    treatment = history.state.design.arms[1]
     return [
         Adaptation(
             after_stage=closed.stage,
@@ -55,5 +52,9 @@ def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptat
         for old, new, reason in zip(
             closed.strata, following.strata, history.stages[closed.stage - 1].reasons, strict=True
         )
-        if abs(new.probabilities[treatment] - old.probabilities[treatment]) > _LEAST_CHANGE
+        if largest_change(old.probabilities, new.probabilities) > _LEAST_CHANGE
     ]
+
+
+def largest_change(before: Probabilities, after: Probabilities) -> float:
+    return max(abs(after[arm] - chance) for arm, chance in before.items())

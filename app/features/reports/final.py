@@ -7,7 +7,7 @@ from datetime import datetime
 from app.common.wording import counted
 from app.features.reports.allocation import adaptations, allocation_by_stage
 from app.features.reports.findings import final_finding
-from app.features.reports.flow import arm_flows, baseline_counts, site_counts
+from app.features.reports.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
 from app.features.reports.schemas import Completion, FinalReport, Proof, TrialFacts
 from app.stats.results.schemas import Note
 from app.storage.ledger.history import History
@@ -36,6 +36,7 @@ def build_report(history: History, now: datetime, reason: str | None) -> FinalRe
         completion=_completion(state, reason),
         flow=arm_flows(history, records, result),
         baseline=baseline_counts(history),
+        baseline_numbers=baseline_numbers(history, records),
         sites=site_counts(history),
         allocation=allocation,
         adaptations=adaptations(history, allocation),

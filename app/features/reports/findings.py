@@ -1,5 +1,7 @@
 """The sentence that each report opens with."""
 
+from collections.abc import Iterable
+
 from app.common.wording import figure, p_phrase
 from app.stats.design.design import Design
 from app.stats.results.schemas import EffectEstimate, Interim, Report
@@ -20,34 +22,73 @@ _CAVEATS: dict[Ending, str] = {
 
 
 def final_finding(design: Design, result: Report, *, practice: bool) -> str:
-    effect, (control, treatment) = result.effects[0], design.arms
-    trial = "This practice trial" if practice else "The trial"
-    if effect.limits is None:
+    trial, stopping = "This practice trial" if practice else "The trial", result.stopping
+    if all(effect.limits is None for effect in result.effects):
         known = "has no outcomes" if not result.observed else "has too few outcomes that differ"
-        return f"{trial} cannot tell whether {treatment} differs from {control}: it {known}."
-    lower, upper = effect.limits
-    if lower <= 0 <= upper:
-        verdict = f"shows no clear difference between {treatment} and {control}"
-    else:
-        helps = design.benefit_sign * lower > 0
-        verdict = f"shows {treatment} to be {'better' if helps else 'worse'} than {control}"
-    looks = ", allowing for the interim looks" if result.stopping and result.stopping.looks else ""
-    caveat = _CAVEATS.get(result.stopping.ending, "") if result.stopping else ""
-    return f"{trial} {verdict}: {effect_phrase(design, effect, looks)}{caveat}."
+        treatments = " or ".join(design.arms[1:])
+        return (
+            f"{trial} cannot tell whether {treatments} differs from {design.arms[0]}: it {known}."
+        )
+    looks = ", allowing for the interim looks" if stopping and stopping.looks else ""
+    caveat = _CAVEATS.get(stopping.ending, "") if stopping else ""
+    if stopping and stopping.ending == "early" and stopping.inference == "repeated":
+        caveat = "; it was ended early, so the interval and p-value are repeated ones"
+    if len(result.effects) == 1:
+        [effect] = result.effects
+        return f"{trial} {_verdict(design, effect)}: {_phrase(design, effect, looks)}{caveat}."
+    each = (f"{_verdict(design, x)}{_figures(x)}" for x in result.effects)
+    return f"{trial} {_listed(each)}. {_key(design, looks)}{caveat}."
 
 
 def interim_finding(design: Design, interim: Interim) -> str:
-    effect, look = interim.effects[0], interim.stopping
+    look = interim.stopping
     advice = f"the stopping rule's advice is to {ADVICE[look.recommendation]}, and " if look else ""
-    if effect.limits is None:
-        so_far = f"too little is known to compare {effect.arm} with {effect.versus}"
-    else:
-        phrase = effect_phrase(design, effect, ", with no allowance for looks")
-        so_far = f"for {effect.arm} against {effect.versus} {phrase}"
+    so_far = effects_so_far(design, interim.effects, ", with no allowance for looks")
     return f"At the close of stage {interim.stage}, {advice}{so_far}."
 
 
-def effect_phrase(design: Design, effect: EffectEstimate, caveat: str = "") -> str:
+def effects_so_far(design: Design, effects: list[EffectEstimate], caveat: str) -> str:
+    control, known = design.arms[0], [effect for effect in effects if effect.limits]
+    unknown = " or ".join(effect.arm for effect in effects if not effect.limits)
+    if not known:
+        return f"too little is known to compare {unknown} with {control}"
+    if len(effects) == 1:
+        return f"for {known[0].arm} against {control} {_phrase(design, known[0], caveat)}"
+    each = _listed(f"{effect.arm}{_figures(effect)}" for effect in known)
+    rest = f" Too little is known of {unknown}." * bool(unknown)
+    return f"the effects against {control} are: {each}.{rest} {_key(design, caveat)}"
+
+
+def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
+    found = effect.non_inferiority
+    if found is None or found.p_value is None:
+        return f"Too little is known to judge whether {effect.arm} is non-inferior."
+    return (
+        f"Non-inferiority of {effect.arm} is {'shown' if found.non_inferior else 'not shown'}: the "
+        f"{'simultaneous ' * bool(effect.simultaneous)}interval "
+        f"{'rules' if found.non_inferior else 'does not rule'} out that it is worse than "
+        f"{effect.versus} by {found.margin:g} (one-sided {p_phrase(found.p_value)}, against "
+        f"{design.analysis.alpha / 2:g})."
+    )
+
+
+def _verdict(design: Design, effect: EffectEstimate) -> str:
+    arm, control, tested = effect.arm, effect.versus, effect.non_inferiority
+    if effect.decisive_limits is None:
+        return f"cannot tell whether {arm} differs from {control}"
+    lower, upper = effect.decisive_limits
+    differs, helps = not lower <= 0 <= upper, design.benefit_sign * lower > 0
+    if tested and not (differs and helps):
+        claim = f"{arm} to be non-inferior to {control}, within a margin of {tested.margin:g}"
+        if differs:
+            claim += ", though worse" if tested.non_inferior else ", and shows it to be worse"
+        return f"{'shows' if tested.non_inferior else 'does not show'} {claim}"
+    if differs:
+        return f"shows {arm} to be {'better' if helps else 'worse'} than {control}"
+    return f"shows no clear difference between {arm} and {control}"
+
+
+def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
     """Of an effect that has an interval."""
     limits = f"{figure(effect.lower)} to {figure(effect.upper)}"
     return (
@@ -55,6 +96,24 @@ def effect_phrase(design: Design, effect: EffectEstimate, caveat: str = "") -> s
         f"({interval_name(design)} {limits}, {p_phrase(effect.p_value or 0)}{caveat}), "
         f"where {design.outcome.better} is better"
     )
+
+
+def _figures(effect: EffectEstimate) -> str:
+    if (limits := effect.decisive_limits) is None:
+        return ""
+    return f" ({figure(effect.shown_estimate)}; {figure(limits[0])} to {figure(limits[1])})"
+
+
+def _key(design: Design, caveat: str) -> str:
+    return (
+        f"Each is the {measure(design)}, where {design.outcome.better} is better, with its "
+        f"simultaneous {interval_name(design)}{caveat}"
+    )
+
+
+def _listed(parts: Iterable[str]) -> str:
+    *others, last = parts
+    return f"{', '.join(others)}, and {last}" if others else last
 
 
 def measure(design: Design) -> str:

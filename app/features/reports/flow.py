@@ -2,15 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
 
 from app.features.reports.schemas import (
     ArmFlow,
+    ArmNumbers,
     ByArm,
     ByStatus,
     FactorCounts,
     LevelCount,
+    NumberSummary,
     SiteCount,
 )
+from app.stats.core.arrays import Floats
 from app.stats.core.tally import Records, tally_records
 from app.stats.design.design import Design
 from app.stats.results.schemas import Report
@@ -18,18 +24,22 @@ from app.storage.ledger.history import History
 from app.storage.ledger.person import Person
 
 
-def named_counts(design: Design, counts: Iterable[int]) -> ByArm:
-    return dict(zip(design.arms, counts, strict=True))
+def named_counts(design: Design, counts: Counter[Any], *group: object) -> ByArm:
+    """From counts by the group and then the arm's number."""
+    return {name: counts[*group, arm] for arm, name in enumerate(design.arms)}
 
 
 def arm_flows(history: History, records: Records, result: Report) -> dict[str, ArmFlow]:
     design = history.state.design
-    tally = tally_records(design, records, _last_stage_tested(design, result))
-    compared = history.state.method.analyse(design, tally).compared()
+    last_tested = _last_stages_tested(design, result)
+    tallies = {stage: tally_records(design, records, stage) for stage in set(last_tested)}
+    analyse = history.state.method.analyse
+    compared_by = {stage: analyse(design, tally).compared() for stage, tally in tallies.items()}
     flows = {}
     for arm, name in enumerate(design.arms):
         randomized = [person for person in history.people if person.arm == arm]
         people = [person for person in randomized if person.analysed]
+        tally, compared = tallies[last_tested[arm]], compared_by[last_tested[arm]]
         tested, analysed = int(tally.observed[:, arm].sum()), int(compared[:, arm].sum())
         flows[name] = ArmFlow(
             randomized=len(randomized),
@@ -44,34 +54,61 @@ def arm_flows(history: History, records: Records, result: Report) -> dict[str, A
             imported=sum(person.origin == "imported" for person in people),
             recovered=sum(person.origin == "recovered" for person in people),
             unblinded=sum(person.unblinded for person in randomized),
-            baseline_corrected=sum(person.corrected_stratum is not None for person in people),
+            baseline_corrected=sum(
+                person.corrected_covariates(design) is not None for person in people
+            ),
         )
     return flows
 
 
 def baseline_counts(history: History) -> list[FactorCounts]:
-    design, strata = history.state.design, history.state.design.strata
-    groups = Counter((p.stratum, p.current_stratum, p.arm) for p in history.people if p.analysed)
-    people, corrected = Counter[tuple[str, str, int]](), Counter[tuple[str, str, int]]()
-    for (stratum, current, arm), count in groups.items():
-        for factor, level in strata[stratum].items():
-            people[factor, level, arm] += count
-            corrected[factor, level, arm] += count * (strata[current][factor] != level)
+    design = history.state.design
+    variables = design.variables.variables
+    with_levels = {**design.factors, **{x.name: x.levels for x in variables if x.levels}}
+    groups = Counter((p.profile, p.current_profile, p.arm) for p in history.people if p.analysed)
+    people, corrected = Counter[tuple[str, object, int]](), Counter[tuple[str, object, int]]()
+    for (profile, current, arm), count in groups.items():
+        then = design.covariates.named(profile)
+        now = then if current == profile else design.covariates.named(current)
+        for name in with_levels:
+            people[name, then[name], arm] += count
+            corrected[name, then[name], arm] += count * (now[name] != then[name])
     return [
         FactorCounts(
-            factor=factor,
+            factor=name,
             levels=[
                 LevelCount(
                     level=level,
-                    arms=named_counts(design, (people[factor, level, arm] for arm in (0, 1))),
-                    corrected=named_counts(
-                        design, (corrected[factor, level, arm] for arm in (0, 1))
-                    ),
+                    arms=named_counts(design, people, name, level),
+                    corrected=named_counts(design, corrected, name, level),
                 )
                 for level in levels
             ],
         )
-        for factor, levels in design.factors.items()
+        for name, levels in with_levels.items()
+    ]
+
+
+def baseline_numbers(history: History, records: Records) -> list[NumberSummary]:
+    design = history.state.design
+    changed = [p for p in history.people if p.analysed and p.corrected_baseline]
+    return [
+        NumberSummary(
+            variable=variable.name,
+            arms={
+                name: _arm_numbers(values[records.arm == arm])
+                for arm, name in enumerate(design.arms)
+            },
+            corrected=sum(p.corrected_baseline[at] != p.baseline[at] for p in changed),
+        )
+        for at, (variable, values) in enumerate(
+            zip(
+                design.variables.variables,
+                () if records.baseline is None else records.baseline,
+                strict=False,
+            )
+        )
+        if variable.kind == "number"
     ]
 
 
@@ -80,20 +117,27 @@ def site_counts(history: History) -> list[SiteCount]:
     people = Counter((p.current_site, p.arm) for p in history.people if p.analysed)
     sites: list[str | None] = [*state.sites.values()]
     # People who enrolled before the first site was added have none.
-    if sites and (people[None, 0] or people[None, 1]):
+    if sites and any(site is None for site, _ in people):
         sites.append(None)
-    return [
-        SiteCount(site=site, arms=named_counts(state.design, (people[site, arm] for arm in (0, 1))))
-        for site in sites
-    ]
+    return [SiteCount(site=site, arms=named_counts(state.design, people, site)) for site in sites]
 
 
-def _last_stage_tested(design: Design, result: Report) -> int:
-    """A look that spent all the alpha gives the result, whatever came after it."""
-    stopping = result.stopping
-    if stopping and stopping.stage and result.effects[0] != stopping.with_pending:
-        return stopping.stage
-    return design.horizon
+def _last_stages_tested(design: Design, result: Report) -> list[int]:
+    """By arm. A look that spent all the alpha gives the result, whatever came after it."""
+    stages = [design.horizon] * len(result.effects)
+    for at, ended in enumerate(result.stopping.each if result.stopping else ()):
+        if ended.stage and result.effects[at] != ended.with_pending:
+            stages[at] = ended.stage
+    return [max(stages), *stages]
+
+
+def _arm_numbers(values: Floats) -> ArmNumbers:
+    known = values[~np.isnan(values)]
+    return ArmNumbers(
+        known=known.size,
+        mean=known.mean() if known.size else None,
+        sd=known.std(ddof=1) if known.size > 1 else None,
+    )
 
 
 def _by_status(people: Iterable[Person]) -> ByStatus:

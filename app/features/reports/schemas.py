@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_empty
 from app.stats.core.schemas import Sentence
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Probabilities, Report
@@ -59,7 +60,7 @@ class ArmFlow(BaseModel):
     imported: int = Field(description="Participants who were randomized by another system.")
     recovered: int = Field(description="Participants taken in again after a restore.")
     unblinded: int = Field(description="Ids whose arm was shown in an emergency.")
-    baseline_corrected: int = Field(description="Participants who belong in another stratum.")
+    baseline_corrected: int = Field(description="Participants whose covariates were corrected.")
 
 
 class LevelCount(BaseModel):
@@ -71,6 +72,20 @@ class LevelCount(BaseModel):
 class FactorCounts(BaseModel):
     factor: str
     levels: list[LevelCount]
+
+
+class ArmNumbers(BaseModel):
+    known: int
+    mean: float | None
+    sd: float | None
+
+
+class NumberSummary(BaseModel):
+    """A baseline number, as corrected."""
+
+    variable: str
+    arms: dict[str, ArmNumbers]
+    corrected: int = Field(description="The participants whose value was corrected.")
 
 
 class SiteCount(BaseModel):
@@ -129,7 +144,10 @@ class FinalReport(Report):
     trial: TrialFacts
     completion: Completion
     flow: dict[str, ArmFlow]
-    baseline: list[FactorCounts]
+    baseline: list[FactorCounts] = Field(
+        description="Factors, then baseline variables with levels."
+    )
+    baseline_numbers: list[NumberSummary] = Field(default_factory=list, exclude_if=is_empty)
     sites: list[SiteCount] = Field(description="Participants by site; empty with no sites.")
     allocation: list[StageAllocation] = Field(description="Up to the last stage that enrolled.")
     adaptations: list[Adaptation]

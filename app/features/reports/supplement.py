@@ -10,9 +10,11 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import TooLargeToReplay
 from app.common.wording import counted
-from app.features.reports.findings import effect_phrase
+from app.features.reports.findings import effects_so_far
 from app.features.reports.schemas import FinalReport, TrialFacts
+from app.stats.core.tally import by_variable
 from app.stats.design.design import Design
+from app.stats.methods.interface import as_plan
 from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Note, Report
@@ -85,7 +87,8 @@ def rerandomize(history: History) -> Rerandomization:
     """The seed and the replicates are not the caller's, so nobody can shop for a p-value."""
     state = history.state
     people = [person for person in history.people if person.analysed]
-    replicates = min(REPLICATES, most_replicates(state.design, len(people)))
+    records = records_of(replace(p, value=None, delay=None) if p.late else p for p in people)
+    replicates = min(REPLICATES, most_replicates(state.method, state.design, records))
     if not replicates:
         raise TooLargeToReplay(
             "One replay of this trial's allocation rule would take the service too long."
@@ -93,12 +96,13 @@ def rerandomize(history: History) -> Rerandomization:
     return run_rerandomization(
         state.method,
         state.design,
-        records_of(replace(p, value=None, delay=None) if p.late else p for p in people),
+        records,
         replicates,
         # 48 bits, which every JSON reader keeps whole.
         seed=int(digest(f"{RERANDOMIZATION} {state.commitment}")[:12], 16),
         fixed=sum(person.origin == "imported" for person in people),
-        used=np.array(history.probabilities)[..., None],
+        used=as_plan(history.probabilities),
+        as_randomized=by_variable([person.baseline for person in people]),
     )
 
 
@@ -125,9 +129,6 @@ def _with_late_outcomes(history: History) -> Report:
 def _finding(design: Design, late: int, result: Report | None) -> str:
     if result is None:
         return "No outcome has come late, so there is nothing to add to the locked result."
-    effect, added = result.effects[0], f"With {counted(late, 'late outcome')} added"
-    if effect.limits is None:
-        return f"{added}, too little is known to compare {effect.arm} with {effect.versus}."
     caveat = ", with no allowance for the looks" if design.analysis.stopping else ""
-    phrase = effect_phrase(design, effect, caveat)
-    return f"{added}, for {effect.arm} against {effect.versus} {phrase}."
+    found = effects_so_far(design, result.effects, caveat)
+    return f"With {counted(late, 'late outcome')} added, {found}."

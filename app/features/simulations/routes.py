@@ -33,7 +33,7 @@ _ONCE_DONE = Permission.PLAN, errors.SimulationNotFound, errors.SimulationNotDon
         "id": _EXAMPLE_ID,
         "designs": {
             "adaptive": examples.DESIGN,
-            "equal": {**examples.DESIGN, "allocation": {"objective": "equal"}},
+            "equal": {**examples.DESIGN, "allocation": {"method": "robust", "objective": "equal"}},
         },
         "scenarios": {"expected": examples.SCENARIO},
         "replicates": 10_000,

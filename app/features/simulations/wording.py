@@ -14,7 +14,7 @@ ValueAndError = tuple[str, str]
 """A value and its Monte Carlo error, which is empty where there is none."""
 
 FALLBACK_MEANINGS = {
-    "thin-stratum": "A stratum stayed at 1:1 for want of outcomes",
+    "thin-stratum": "An interim did not adapt a stratum, or favour an arm, for want of outcomes",
     "no-spread": "A stratum stayed at 1:1 because its outcomes did not vary",
     "nothing-arrived": "No outcome had arrived by an interim",
     "power-out-of-reach": "An interim could not keep the power, and aimed at the most power",
@@ -55,6 +55,14 @@ def rate(estimate: Estimate | None) -> ValueAndError:
     return percent(estimate.value, decimals), error
 
 
+def true_effects(result: SimulationResult) -> str:
+    if len(result.comparisons) < 2:
+        return significant(round(result.true_effect, 12))
+    return ", ".join(
+        f"{significant(round(x.true_effect, 12))} for {x.arm}" for x in result.comparisons
+    )
+
+
 def figure_rows(results: Sequence[SimulationResult]) -> dict[str, list[ValueAndError]]:
     """By heading, with a cell for each result."""
     columns = [_figures(result) for result in results]
@@ -74,6 +82,14 @@ def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
         "Outcomes seen": rate(result.observed_share),
         "On treatment": rate(result.treated_share),
     }
+    if result.non_inferiority_rate:
+        cells["Non-inferiority shown"] = rate(result.non_inferiority_rate)
+    if len(result.comparisons) > 1:
+        cells["Any rejection"] = rate(result.any_rejection_rate)
+        for each in result.comparisons:
+            cells[f"Rejection, {each.arm}"] = rate(each.rejection_rate)
+        for each in result.comparisons:
+            cells[f"On {each.arm}"] = rate(each.share)
     if result.failure_rate:
         cells["Failure rate"] = rate(result.failure_rate)
         cells["Oracle's failures"] = percent(oracle.failure_rate if oracle else None, 2), ""

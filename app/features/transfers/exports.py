@@ -8,9 +8,18 @@ from typing import IO, Literal
 
 from app.common.policy import EVERYTHING, shows
 from app.features.audit.service import whole_trail
-from app.formats.tables.export_layout import ADDED, AFTER_FACTORS, export_header
+from app.formats.tables.export_layout import (
+    ADDED,
+    AFTER_FACTORS,
+    BY_ARM,
+    CORRECTED_TO_NULL,
+    arm_columns,
+    covariate_names,
+    export_header,
+)
 from app.formats.tables.writers import Value, csv_chunks, write_xlsx
 from app.storage.ledger.context import TrialContext
+from app.storage.ledger.draw import to_columns
 from app.storage.ledger.view import TrialView
 
 _LAST_COLUMNS = (*AFTER_FACTORS, *ADDED)
@@ -22,9 +31,10 @@ _TRAIL_HEADER = (
 
 def export_participants(context: TrialContext, form: Literal["csv", "xlsx"]) -> IO[bytes]:
     with context.long_read("the export", EVERYTHING) as view:
-        header = export_header(view.state.design)
-        baseline = [True] * (len(header) - len(_LAST_COLUMNS))
-        shown = baseline + [shows(view.visibility, column) for column in _LAST_COLUMNS]
+        design = view.state.design
+        header = export_header(design)
+        last = [*_LAST_COLUMNS, *(kind for kind in BY_ARM for _ in arm_columns(design, kind))]
+        shown = [True] * (len(header) - len(last)) + [shows(view.visibility, x) for x in last]
         rows = (list(compress(row, shown)) for row in _participant_rows(view))
         return _written(list(compress(header, shown)), rows, form)
 
@@ -46,14 +56,16 @@ def _written(header: list[str], rows: Iterable[list[Value]], form: str) -> IO[by
 
 def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
     design, probabilities = view.state.design, view.probabilities()
-    never_corrected = [None] * len(design.factors)
+    names, arms = covariate_names(design), len(arm_columns(design, BY_ARM[0]))
+    never_corrected, unknown = [None] * len(names), [None] * arms
     for p in view.people():
-        corrected = p.corrected_stratum
-        # An imported stage's treated share stands in for its probability, and can be 0 or 1.
+        covariates, corrected = design.covariates.named(p.profile), p.corrected_covariates(design)
+        # An imported stage's shares stand in for its probabilities, and can be 0 or 1.
         in_stage = probabilities[p.stage - 1][p.stratum]
+        known = min(in_stage) > 0
         after: dict[str, Value] = {
             "arm": design.arms[p.arm],
-            "stage_probability": in_stage if 0 < in_stage < 1 else None,
+            "stage_probability": to_columns(in_stage)[0] if known else None,
             "imported": p.origin == "imported",
             "stages_closed": view.state.stage - 1,
             "stopped_at": view.state.stopped_at,
@@ -61,10 +73,16 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
         }
         yield [
             *(p.id, p.sequence, p.current_site, p.stage),
-            *design.strata[p.stratum].values(),
-            *(never_corrected if corrected is None else design.strata[corrected].values()),
+            *(covariates[name] for name in names),
+            *(never_corrected if corrected is None else (_corrected(corrected[x]) for x in names)),
             *(after[name] if name in after else getattr(p, name) for name in _LAST_COLUMNS),
+            *(p.chances or unknown),
+            *(in_stage if known and arms else unknown),
         ]
+
+
+def _corrected(value: Value) -> Value:
+    return CORRECTED_TO_NULL if value is None else value
 
 
 def _trail_rows(view: TrialView) -> Iterator[list[Value]]:

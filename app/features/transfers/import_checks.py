@@ -78,6 +78,8 @@ def site_stratum_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator
     for row in file.rows if sites else ():
         original = row.corrections.original_site
         column, site = ("original_site", original) if original else ("site", row.site)
-        for mistake in site_factor_mistakes(protocol, sites, site, row.stratum):
+        for mistake in site_factor_mistakes(
+            protocol, sites, site, protocol.design.covariates.profile(row.covariates)
+        ):
             cure = "If they have moved, import them at the first site, and then change it."
             yield in_cell(row.row, column, site or "", f"{mistake.detail} {cure}")

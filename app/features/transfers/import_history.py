@@ -6,7 +6,8 @@ from operator import attrgetter
 import numpy as np
 
 from app.formats.tables.participants import FileParticipant, ParticipantFile
-from app.stats.core.tally import treated_share
+from app.stats.core.arrays import Chances
+from app.stats.core.tally import shares_assigned
 from app.storage.ledger.backfill import PastOutcome, backfill
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
@@ -54,9 +55,9 @@ class ImportedHistory:
             self._apply(EnrolmentStopped())
 
     def _corrections(self, person: Person, row: FileParticipant) -> Iterator[Change]:
-        stratum, original_site, same_as, unblinded, retracted = row.corrections
-        if stratum is not None:
-            yield BaselineCorrected(person, stratum)
+        covariates, original_site, same_as, unblinded, retracted = row.corrections
+        if covariates is not None:
+            yield BaselineCorrected(person, covariates)
         if original_site and (site := self._site(row.site)):
             yield SiteCorrected(person, site)
         if row.status != "active":
@@ -67,22 +68,23 @@ class ImportedHistory:
         if retracted is not None:
             yield from (OutcomeRecorded(person, retracted), OutcomeRetracted(person))
 
-    def _probabilities_used(self, stage: int) -> list[float] | None:
+    def _probabilities_used(self, stage: int) -> list[Chances] | None:
         design, stopped_at = self._ledger.state.design, self._ledger.state.stopped_at
         if stage > len(design.stages) or (stopped_at is not None and stage > stopped_at + 1):
             return None
-        enrolled, stated = np.zeros((2, len(design.strata))), {}
-        for row in self._rows:
+        enrolled, stated = np.zeros((len(design.arms), len(design.strata))), {}
+        for person, row in zip(self._people, self._rows, strict=True):
             if row.stage == stage:
-                enrolled[row.arm, row.stratum] += 1
-                if row.stage_probability:
-                    stated[row.stratum] = row.stage_probability
-        return [stated.get(at, share) for at, share in enumerate(treated_share(*enrolled).tolist())]
+                enrolled[row.arm, person.stratum] += 1
+                if row.stage_chances:
+                    stated[person.stratum] = row.stage_chances
+        shares = shares_assigned(enrolled).T.tolist()
+        return [stated.get(stratum, tuple(own)) for stratum, own in enumerate(shares)]
 
     def _person(self, sequence: int, row: FileParticipant) -> Person:
         site = self._site(row.corrections.original_site or row.site)
-        placed = sequence, row.id, site, row.stage, row.stratum, row.arm
-        return Person(*placed, None, None, "imported", row.enrolled_at or self._ledger.now)
+        placed = sequence, row.id, site, row.stage, self._ledger.state.profile(row.covariates, site)
+        return Person.undrawn(*placed, row.arm, "imported", row.enrolled_at or self._ledger.now)
 
     def _site(self, named: str | None) -> str | None:
         state = self._ledger.state

@@ -27,7 +27,7 @@ _NO_REASON = OptionalReason()
         "id": examples.TRIAL,
         "title": "Practice: cash transfers and viral load",
         "practice": True,
-        "design": examples.DESIGN,
+        "design": {**examples.DESIGN, "baseline": {"site": {"type": "site"}}},
         "sites": ["north", "south"],
     },
 )

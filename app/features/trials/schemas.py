@@ -6,10 +6,13 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
+from app.common.policy import Caller, Visibility
 from app.common.requests.model import peek_list
 from app.common.requests.text import Name, repeats
 from app.common.requests.trial_changes import Reasoned
+from app.stats.core.schemas import Note
 from app.stats.design.design import Design
+from app.stats.results.advice import design_advice
 from app.storage.ledger.state import TrialState, TrialStatus
 
 
@@ -35,6 +38,7 @@ class Trial(BaseModel):
     enrolled: int
     outcomes: int = Field(description="How many participants have an outcome.")
     design: Design
+    advice: list[Note] = Field(description="Where the design is weak, and what to write instead.")
     stage_close: str
     stage_ends: list[datetime] | None
     sites: list[str]
@@ -50,9 +54,14 @@ class Trial(BaseModel):
     audit: TrailHead
 
     @classmethod
-    def of(cls, state: TrialState) -> Self:
+    def of(cls, state: TrialState, caller: Caller) -> Self:
+        design, sites = state.design, list(state.sites.values())
+        if design.allocation.block_sizes and Visibility.RESULTS not in state.visibility(caller):
+            allocation = design.allocation.model_copy(update={"block_sizes": None})
+            design = design.model_copy(update={"allocation": allocation})
         return cls(
-            **(dict(state.protocol) | {"sites": list(state.sites.values())}),
+            **(dict(state.protocol) | {"design": design, "sites": sites}),
+            advice=design_advice(design, blinded=state.protocol.blinded, sites=len(sites)),
             status=state.status,
             stage=state.stage,
             enrolled=state.enrolled,

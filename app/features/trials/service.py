@@ -35,13 +35,13 @@ def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
                 raise InvalidInput([Mistake(("stage_ends", 0), detail)])
             ledger = create_trial(connection, context.caller, protocol)
             ledger.flush()
-            return Trial.of(ledger.state), True
+            return Trial.of(ledger.state, context.caller), True
     return get(at_trial), False
 
 
 def get(context: TrialContext) -> Trial:
     with context.read() as view:
-        return Trial.of(view.state)
+        return Trial.of(view.state, context.caller)
 
 
 def list_trials(context: RequestContext, paging: Paging) -> Page[Trial]:
@@ -54,7 +54,9 @@ def list_trials(context: RequestContext, paging: Paging) -> Page[Trial]:
 
     def up_to_date(state: TrialState) -> Trial:
         return (
-            get(context.trial(state.key)) if state.passed_cut_off(clock.now()) else Trial.of(state)
+            get(context.trial(state.key))
+            if state.passed_cut_off(clock.now())
+            else Trial.of(state, context.caller)
         )
 
     return paging.page(states, up_to_date, lambda state: state.key)
@@ -65,7 +67,9 @@ def add_sites(context: TrialContext, request: NewSites) -> Trial:
         ledger.apply(SitesAdded(request.sites, reason=request.reason))
         if len(ledger.state.sites) > MAX_SITES:
             raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
-        return Trial.of(ledger.state)
+        if detail := ledger.state.design.baseline_size_mistake(len(ledger.state.sites)):
+            raise InvalidInput([Mistake(("sites",), detail.partition(". ")[0] + ". Add fewer.")])
+        return Trial.of(ledger.state, context.caller)
 
 
 def pause(context: TrialContext, reason: str | None) -> Trial:
@@ -92,11 +96,11 @@ def complete(context: TrialContext, reason: str | None) -> Trial:
                 ledger.now = now
                 ledger.apply(completion)
             if ledger.state.completed_at:
-                return Trial.of(ledger.state)
+                return Trial.of(ledger.state, context.caller)
     with context.change() as ledger:
         if completion := _completion(ledger, ledger.now, reason):
             ledger.apply(completion)
-        return Trial.of(ledger.state)
+        return Trial.of(ledger.state, context.caller)
 
 
 def _completion(view: TrialView, now: datetime, reason: str | None) -> TrialCompleted | None:
@@ -117,4 +121,4 @@ def _after(context: TrialContext, change: Change) -> Trial:
         ledger.apply(change)
         # The calendar waits from a restore until the trial is resumed.
         catch_up_with_calendar(ledger)
-        return Trial.of(ledger.state)
+        return Trial.of(ledger.state, context.caller)

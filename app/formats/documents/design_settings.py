@@ -15,9 +15,18 @@ def design_settings(design: Design) -> dict[str, str]:
         objective += f", keeping power {keep.power:g} for an effect of {keep.effect:g}"
     elif allocation.max_variance:
         objective += f", with a variance of at most {allocation.max_variance:g}"
+    elif allocation.ratio:
+        objective += f", at {':'.join(map(str, design.parts))}"
+    assignment = allocation.assignment
+    if allocation.preference:
+        assignment += f", with a preference of {allocation.preference:g}"
+    elif allocation.block_sizes:
+        assignment += f" of {' or '.join(map(str, allocation.block_sizes))}"
+    margin = design.analysis.margin
     return {
         "Arms, control first": ", ".join(design.arms),
         "Factors": ", ".join(design.factors) or "none",
+        **({"Baseline variables": ", ".join(design.baseline)} if design.baseline else {}),
         "Outcome": f"{design.outcome.type}, {design.outcome.better} is better",
         "Participants": f"{design.size:,}",
         "Stages": stage_list(design.stages),
@@ -27,9 +36,10 @@ def design_settings(design: Design) -> dict[str, str]:
         "Look-ahead": allocation.look_ahead,
         "Extrapolation": allocation.extrapolation,
         "Least probability": f"{allocation.min_probability:g}",
-        "Assignment": allocation.assignment,
+        "Assignment": assignment,
         "Estimator": design.analysis.estimator,
         "Alpha, two-sided": f"{design.analysis.alpha:g}",
+        **({"Non-inferiority margin": f"{margin:g}"} if margin else {}),
         "Early stopping": _stopping_rule(design.analysis.stopping),
     }
 

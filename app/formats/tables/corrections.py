@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 from app.common.requests.text import choices
 from app.formats.tables.cells import Row
-from app.formats.tables.codes import Names, code_key, missing_codes, yes_or_no
+from app.formats.tables.codes import code_key, missing_codes, yes_or_no
 from app.formats.tables.columns import ColumnSpec
+from app.formats.tables.covariates import CovariateColumns
 from app.formats.tables.export_layout import added_columns, corrected_columns
 from app.formats.tables.identifiers import IdsAsShown
 from app.formats.tables.numbers import Numbers
 from app.formats.tables.people import agreed
 from app.formats.tables.table import FileTable, Parsed
+from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 
 
 class Corrections(NamedTuple):
-    stratum: int | None = None
+    covariates: CovariateValues | None = None
     original_site: str | None = None
     same_as: str | None = None
     unblinded: bool = False
@@ -36,25 +38,18 @@ class CorrectionReader:
     def __init__(self, table: FileTable, design: Design) -> None:
         self._table, self._design, self._columns = table, design, added_columns(design)
         self._in_use, self._missing = table.is_export, missing_codes(table.options)
-        self._levels = {
-            factor: (column, Names(column, design.factors[factor], {}, self._missing))
-            for factor, column in corrected_columns(design).items()
-        }
+        self._covariates = CovariateColumns(table, design, corrected_columns(design), {})
         self._ids = IdsAsShown(table)
         retracted = table.column(self._columns["retracted_value"])
         self._numbers = Numbers(retracted, table.options.decimal, table.delimiter)
 
-    def of(self, rows: Sequence[Row], stratum: int) -> Corrections:
+    def of(self, rows: Sequence[Row], covariates: CovariateValues) -> Corrections:
         if not self._in_use:
             return _NONE
-        table, columns, design = self._table, self._columns, self._design
-        covariates = dict(design.strata[stratum])
-        for factor, (column, names) in self._levels.items():
-            if (level := agreed(table, rows, column, names)) is not None:
-                covariates[factor] = design.factors[factor][level]
-        is_corrected = covariates != design.strata[stratum]
+        table, columns = self._table, self._columns
+        corrected = covariates | self._covariates.changed(rows)
         return Corrections(
-            design.strata.number(covariates) if is_corrected else None,
+            None if corrected == covariates else corrected,
             agreed(table, rows, columns["original_site"], self._unless_missing(self._ids)),
             agreed(table, rows, columns["same_as"], self._unless_missing(self._ids)),
             bool(agreed(table, rows, columns["unblinded"], self._flag)),

@@ -21,35 +21,51 @@ AFTER_FACTORS = (
 )
 # These came after the first release, so it is they that give way to a factor of the same name.
 ADDED = ("same_as", "original_site", "unblinded", "retracted_value", "paused")
+BY_ARM = ("probability", "stage_probability")
+# A blank would mean that the number was never corrected.
+CORRECTED_TO_NULL = "unknown"
 
 
 def export_header(design: Design) -> list[str]:
     return [
         *BEFORE_FACTORS,
-        *factor_columns(design).values(),
+        *covariate_columns(design).values(),
         *corrected_columns(design).values(),
         *AFTER_FACTORS,
         *added_columns(design).values(),
+        *(column for kind in BY_ARM for column in arm_columns(design, kind)),
     ]
 
 
-def factor_columns(design: Design) -> dict[str, str]:
-    """Each factor's column: its name, or `site_factor` for a name that a fixed column has."""
+def covariate_names(design: Design) -> list[str]:
+    """The factors, and the baseline variables but for the site, which has its column already."""
+    return [*design.factors, *(name for name, x in design.baseline.items() if x.type != "site")]
+
+
+def arm_columns(design: Design, kind: str) -> list[str]:
+    """One of BY_ARM for each arm, if there are several."""
+    taken = set(map(fold, covariate_names(design)))
+    names = (f"{kind}_{arm}" for arm in design.arms if len(design.arms) > 2)
+    return [_claim(name, "_recorded", taken) if fold(name) in taken else name for name in names]
+
+
+def covariate_columns(design: Design) -> dict[str, str]:
+    """Each covariate's column: its name, or `site_factor` for a name that a fixed column has."""
     fixed = {*BEFORE_FACTORS, *AFTER_FACTORS}
-    taken = fixed | set(map(fold, design.factors))
+    taken = fixed | set(map(fold, covariate_names(design)))
     return {
         factor: _claim(factor, "_factor", taken) if fold(factor) in fixed else factor
-        for factor in design.factors
+        for factor in covariate_names(design)
     }
 
 
 def corrected_columns(design: Design) -> dict[str, str]:
-    taken = set(map(fold, factor_columns(design).values()))
-    return {factor: _claim(factor, "_corrected", taken) for factor in design.factors}
+    taken = set(map(fold, covariate_columns(design).values()))
+    return {factor: _claim(factor, "_corrected", taken) for factor in covariate_names(design)}
 
 
 def added_columns(design: Design) -> dict[str, str]:
-    taken = set(map(fold, design.factors))
+    taken = set(map(fold, covariate_names(design)))
     return {name: _claim(name, "_recorded", taken) if name in taken else name for name in ADDED}
 
 

@@ -1,9 +1,10 @@
 """A file of a whole trial: who was enrolled, on which arm, and what came of it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 from app.common.requests.text import fold
@@ -17,20 +18,37 @@ from app.formats.tables.codes import (
 )
 from app.formats.tables.columns import VALUE, VALUE_COLUMNS, ColumnSpec, id_column, naming
 from app.formats.tables.corrections import CorrectionReader, Corrections, correction_columns
+from app.formats.tables.covariates import CovariateColumns, levels_of
 from app.formats.tables.dates import Dates, Moment
-from app.formats.tables.export_layout import factor_columns
+from app.formats.tables.export_layout import (
+    ADDED,
+    AFTER_FACTORS,
+    BEFORE_FACTORS,
+    arm_columns,
+    covariate_columns,
+    covariate_names,
+)
 from app.formats.tables.identifiers import IdsAsMeant
 from app.formats.tables.mistakes import refuse_file, refuse_in_row_order
 from app.formats.tables.odd_dates import PersonDates, odd_dates
 from app.formats.tables.options import ParticipantOptions, named_part
-from app.formats.tables.people import FileOutcome, PersonRows, agreed, outcome_of
+from app.formats.tables.people import (
+    FileOutcome,
+    PersonRows,
+    agreed,
+    demanded,
+    outcome_of,
+    required,
+)
 from app.formats.tables.probabilities import PROBABILITY, StageProbabilities
 from app.formats.tables.progress import TrialProgress, read_progress
 from app.formats.tables.selection import select_people
 from app.formats.tables.staging import Staging, Timing, read_stage_ends
 from app.formats.tables.statuses import STATUSES, Statuses
-from app.formats.tables.table import FileTable, Parsed
+from app.formats.tables.table import FileTable
 from app.formats.tables.values import Values, value_meanings
+from app.stats.core.arrays import Chances
+from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 from app.stats.design.record import ParticipantStatus
 
@@ -46,13 +64,14 @@ class FileParticipant(NamedTuple):
     id: str
     """Empty if ids were not needed and the file has none."""
     site: str | None
-    stratum: int
+    covariates: CovariateValues
+    """Without the site."""
     arm: int
     stage: int
     value: float | None
     delay: int | None
     """None exactly where `value` is."""
-    stage_probability: float | None
+    stage_chances: Chances | None
     enrolled_at: datetime | None
     observed_at: datetime | None
     status: ParticipantStatus
@@ -84,9 +103,11 @@ def read_participants(
 ) -> ParticipantFile:
     """One of the trial's `sites` is read as it is written, even `NA`."""
     ends = read_stage_ends(design, options)
-    factors = factor_columns(design)
+    columns = covariate_columns(design)
     meanings = {VALUE: value_meanings(design), "arm": design.arms, "status": STATUSES}
-    codes = read_codes(options, meanings | {factors[f]: design.factors[f] for f in factors})
+    codes = read_codes(
+        options, meanings | {columns[name]: x for name, x in levels_of(design).items()}
+    )
     table = FileTable(data, list(_wanted(design, options, need_ids=need_ids)), options)
     staging = Staging(table, design, ends, now)
     reader = _Reader(table, design, codes, staging, sites)
@@ -107,16 +128,26 @@ def _wanted(design: Design, options: ParticipantOptions, *, need_ids: bool) -> I
     yield id_column(required=need_ids)
     yield from (ColumnSpec("arm", required=True), *VALUE_COLUMNS)
     sites = tuple(part[1] for text in options.column if (part := named_part(text, "=", ["site"])))
-    for factor, column in factor_columns(design).items():
+    for factor, column in covariate_columns(design).items():
         # The factor `site` is the site itself, but the factor `stage` is not the trial's stage.
         others = (*filter(None, sites), "site") if fold(factor) == "site" else ()
         yield ColumnSpec(column, required=True, others=others)
+    if (column := _site_column(design)) != "site":
+        yield ColumnSpec(column, required=True, others=(*filter(None, sites), "site"))
     yield from map(ColumnSpec, ("site", "stage", "delay", PROBABILITY, "late"))
+    yield from map(ColumnSpec, arm_columns(design, PROBABILITY))
     yield ColumnSpec("status", others=("participant_status", "subject_status"))
     yield from map(ColumnSpec, TrialProgress._fields)
     yield from correction_columns(design)
     for name in ("enrolled_at", "observed_at"):
         yield ColumnSpec(name, required=bool(options.stage_end))
+
+
+def _site_column(design: Design) -> str:
+    """A baseline variable that is the site goes by its own name, unless another column has that."""
+    taken = {*BEFORE_FACTORS, *AFTER_FACTORS, *ADDED, *map(fold, covariate_names(design))}
+    own = (name for name, variable in design.baseline.items() if variable.type == "site")
+    return next((name for name in own if fold(name) not in taken), "site")
 
 
 class _Reader:
@@ -131,16 +162,16 @@ class _Reader:
         self._table, self._design, self._staging = table, design, staging
         self._missing = missing_codes(table.options)
         self._arms = Names("arm", design.arms, codes["arm"], self._missing)
-        self._levels = {
-            column: Names(column, design.factors[factor], codes[column], self._missing)
-            for factor, column in factor_columns(design).items()
-        }
-        levels = (levels for factor, levels in design.factors.items() if fold(factor) == "site")
-        self._sites = IdsAsMeant(table, "site", [*sites, *next(levels, ())])
+        self._covariates = CovariateColumns(table, design, covariate_columns(design), codes)
+        self._site_column = _site_column(design)
+        levels = (levels for name, levels in levels_of(design).items() if fold(name) == "site")
+        self._sites = IdsAsMeant(table, self._site_column, [*sites, *next(levels, ())])
+        # An import asks for sites by its own list, and an export may be of a trial that had none.
+        self._needs_site = design.variables.site is not None and not (sites or table.is_export)
         self._spellings: dict[str, str] = {}
         self._values = Values(table, design, codes[VALUE])
         self._enrolled, self._observed = Dates(table, "enrolled_at"), Dates(table, "observed_at")
-        self._probabilities = StageProbabilities(table)
+        self._probabilities = StageProbabilities(table, design)
         self._statuses = Statuses(table, codes["status"])
         self.corrections = CorrectionReader(table, design)
         self._left_out: Counter[str] = Counter()
@@ -155,29 +186,31 @@ class _Reader:
         if status == "duplicate" and not table.is_export:
             self._left_out[_DUPLICATES] += 1
             return None
-        stratum = self._stratum(person)
-        arm = self._named(person, "arm", self._arms, _IF_UNRANDOMIZED)
-        site = agreed(table, rows, "site", self._site)
+        covariates = self._covariates.given(rows)
+        arm = required(table, rows, "arm", self._arms, _IF_UNRANDOMIZED)
+        site = self._site_of(rows)
         outcome = outcome_of(table, rows, self._values, self._observed)
         enrolled, stage = self._enrolment(person)
         delay = self._delay(outcome, stage, enrolled) if outcome and stage else None
-        if stratum is None or arm is None or stage is None:
+        if covariates is None or arm is None or stage is None:
             return None
         outcome = None if delay is None else outcome
         return FileParticipant(
             rows[0].number,
             person.id,
             site,
-            stratum,
+            covariates,
             arm,
             stage,
             outcome.value if outcome else None,
             delay,
-            self._probabilities.of(rows, stage, stratum),
+            self._probabilities.of(
+                rows, stage, self._design.covariates.profile(covariates).stratum
+            ),
             enrolled.at if enrolled else None,
             outcome.observed.at if outcome and outcome.observed else None,
             status,
-            self.corrections.of(rows, stratum),
+            self.corrections.of(rows, covariates),
         )
 
     def seems_unrandomized(self, row: Row) -> bool:
@@ -196,6 +229,7 @@ class _Reader:
         table = self._table
         for reader in (
             self._values,
+            self._covariates,
             self._enrolled,
             self._observed,
             self._staging,
@@ -212,32 +246,6 @@ class _Reader:
                 f"{naming('late', 'late')}."
             )
 
-    def _required(
-        self, row: Row, name: str, allowed: str, read: Callable[[], Parsed | None]
-    ) -> Parsed | None:
-        """Reads something, and reports its absence unless a bad cell was reported instead."""
-        before = self._table.mistakes.count
-        if (found := read()) is None and self._table.mistakes.count == before:
-            self._table.reject(row, name, allowed)
-        return found
-
-    def _named(self, person: PersonRows, column: str, names: Names, cure: str = "") -> int | None:
-        return self._required(
-            person.rows[0],
-            column,
-            f"{names.allowed}.{cure}",
-            lambda: agreed(self._table, person.rows, column, names),
-        )
-
-    def _stratum(self, person: PersonRows) -> int | None:
-        levels = [self._named(person, column, names) for column, names in self._levels.items()]
-        covariates = {}
-        for (factor, names), level in zip(self._design.factors.items(), levels, strict=True):
-            if level is None:
-                return None
-            covariates[factor] = names[level]
-        return self._design.strata.number(covariates)
-
     def _enrolment(self, person: PersonRows) -> tuple[Moment | None, int | None]:
         first, staging = person.rows[0], self._staging
 
@@ -245,10 +253,16 @@ class _Reader:
             return agreed(self._table, person.rows, "enrolled_at", self._enrolled)
 
         if staging.timing == "dates":
-            enrolled = self._required(first, "enrolled_at", "Give the date of enrolment.", date)
+            enrolled = demanded(
+                self._table, first, "enrolled_at", "Give the date of enrolment.", date
+            )
             return enrolled, staging.stage(person.rows, enrolled)
-        return date(), self._required(
-            first, "stage", "Give the stage of enrolment.", lambda: staging.stage(person.rows, None)
+        return date(), demanded(
+            self._table,
+            first,
+            "stage",
+            "Give the stage of enrolment.",
+            lambda: staging.stage(person.rows, None),
         )
 
     def _delay(self, outcome: FileOutcome, stage: int, enrolled: Moment | None) -> int | None:
@@ -262,7 +276,8 @@ class _Reader:
             self._left_out["Outcomes left out as late"] += 1
             return None
         if staging.timing != "dates":
-            return self._required(
+            return demanded(
+                self._table,
                 outcome.row,
                 "delay",
                 "Give the outcome's delay in stages, or 0 if it came in the stage of enrolment.",
@@ -272,6 +287,15 @@ class _Reader:
         if not cell or code_key(cell) in self._missing:
             table.reject(outcome.row, "observed_at", "Give the date when the outcome was known.")
         return staging.delay(outcome, stage, enrolled)
+
+    def _site_of(self, rows: Sequence[Row]) -> str | None:
+        table, column = self._table, self._site_column
+        read = partial(agreed, table, rows, column, self._site)
+        if not self._needs_site:
+            return read()
+        if column not in table:
+            refuse_file(f"The design adjusts for the site. Name its column with {naming(column)}.")
+        return demanded(table, rows[0], column, "Give the participant's site.", read)
 
     def _site(self, cell: str) -> str | None:
         """Each site as it is first spelled."""

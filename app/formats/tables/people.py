@@ -7,6 +7,7 @@ from typing import NamedTuple
 from app.common.requests.text import choices, fold
 from app.formats.limits import MAX_PEOPLE
 from app.formats.tables.cells import Row
+from app.formats.tables.codes import Names
 from app.formats.tables.columns import ID, VALUE, row_marks
 from app.formats.tables.dates import Dates, Moment
 from app.formats.tables.mistakes import excerpt, option, refuse_file
@@ -55,6 +56,23 @@ def agreed(
         return None
     found = list(_agreeing(table, rows, name, parse))
     return found[0][1] if found else None
+
+
+def demanded(
+    table: FileTable, row: Row, name: str, allowed: str, read: Callable[[], Parsed | None]
+) -> Parsed | None:
+    """Reads something, and reports its absence unless a bad cell was reported instead."""
+    before = table.mistakes.count
+    if (found := read()) is None and table.mistakes.count == before:
+        table.reject(row, name, allowed)
+    return found
+
+
+def required(
+    table: FileTable, rows: Sequence[Row], column: str, names: Names, cure: str = ""
+) -> int | None:
+    allowed = f"{names.allowed}.{cure}"
+    return demanded(table, rows[0], column, allowed, lambda: agreed(table, rows, column, names))
 
 
 def outcome_of(

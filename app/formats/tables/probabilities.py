@@ -1,14 +1,19 @@
-"""The column `stage_probability`: one number for each stage and stratum."""
+"""The column `stage_probability`, or one such for each arm: the same within a stage and stratum."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
+from app.common.requests.text import choices
 from app.formats.tables.cells import BadCell, Row
 from app.formats.tables.codes import code_key, missing_codes
 from app.formats.tables.columns import naming
+from app.formats.tables.export_layout import arm_columns
 from app.formats.tables.numbers import NotANumber, Numbers
 from app.formats.tables.people import agreed
 from app.formats.tables.table import FileTable
+from app.stats.core.arrays import Chances
+from app.stats.design.design import Design
 
 PROBABILITY = "stage_probability"
 _LEAST = 1e-6
@@ -16,24 +21,39 @@ _SAME = 1e-9
 
 
 class StageProbabilities:
-    def __init__(self, table: FileTable) -> None:
-        self._table = table
-        self._missing = missing_codes(table.options)
-        self._numbers = Numbers(table.column(PROBABILITY), table.options.decimal, table.delimiter)
-        self._first: dict[tuple[int, int], tuple[float, int]] = {}
+    def __init__(self, table: FileTable, design: Design) -> None:
+        self._table, self._missing = table, missing_codes(table.options)
+        self._columns = arm_columns(design, PROBABILITY) or [PROBABILITY]
+        cells = chain.from_iterable(map(table.column, self._columns))
+        self._numbers = Numbers(cells, table.options.decimal, table.delimiter)
+        self._first: dict[tuple[int, int, str], tuple[float, int]] = {}
 
-    def of(self, rows: Sequence[Row], stage: int, stratum: int) -> float | None:
-        table = self._table
-        if (stated := agreed(table, rows, PROBABILITY, self._read)) is None:
+    def of(self, rows: Sequence[Row], stage: int, stratum: int) -> Chances | None:
+        found = {column: self._stated(rows, stage, stratum, column) for column in self._columns}
+        if not (stated := tuple(chance for chance in found.values() if chance is not None)):
             return None
-        row = next(row for row in rows if table.cell(row, PROBABILITY))
-        first, where = self._first.setdefault((stage, stratum), (stated, row.number))
+        if len(found) == 1:
+            return 1 - stated[0], stated[0]
+        if len(stated) == len(found) and abs(sum(stated) - 1) <= _LEAST:
+            return stated
+        detail = (
+            f"Give the stage's probabilities in all of {choices(self._columns)}, adding up to 1."
+        )
+        self._table.reject(rows[0], next(x for x, chance in found.items() if chance), detail)
+        return None
+
+    def _stated(self, rows: Sequence[Row], stage: int, stratum: int, column: str) -> float | None:
+        table = self._table
+        if (stated := agreed(table, rows, column, self._read)) is None:
+            return None
+        row = next(row for row in rows if table.cell(row, column))
+        first, where = self._first.setdefault((stage, stratum, column), (stated, row.number))
         if abs(stated - first) > _SAME:
             detail = (
                 f"Row {where}, of the same stage and stratum, has {first:.15g}. Give the stage's "
-                "probability of treatment, the same on both arms."
+                "probability, the same whichever arm was drawn."
             )
-            table.reject(row, PROBABILITY, detail)
+            table.reject(row, column, detail)
         return stated
 
     def _read(self, cell: str) -> float | None:
@@ -42,10 +62,17 @@ class StageProbabilities:
         with suppress(NotANumber):
             if _LEAST <= (number := self._numbers(cell)) <= 1 - _LEAST:
                 return number
-        raise BadCell("Give the stage's probability of treatment, above 0 and below 1.")
+        raise BadCell("Give the stage's probability, above 0 and below 1.")
 
     def notices(self) -> Iterator[str]:
-        if PROBABILITY not in self._table and self._table.all_headings.find("probability"):
+        table = self._table
+        if len(self._columns) > 1:
+            if PROBABILITY in table and self._columns[0] not in table:
+                yield (
+                    f"The column {PROBABILITY!r} was not read. With several arms, give each one's, "
+                    f"as in {self._columns[0]!r}."
+                )
+        elif PROBABILITY not in table and table.all_headings.find("probability"):
             yield (
                 "The column 'probability' was not read. If it is the stage's probability of "
                 f"treatment, set {naming(PROBABILITY, 'probability')}."

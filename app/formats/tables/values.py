@@ -1,4 +1,4 @@
-"""The column of outcomes."""
+"""Columns of measurements: the outcome, and baseline numbers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -19,38 +19,28 @@ def value_meanings(design: Design) -> Sequence[str]:
     return ("0", "1") if design.binary else ()
 
 
-class Values:
-    """Reads an outcome, or None for a code that means there is none."""
+class Measurements:
+    """Reads a column of numbers, with None for a code that means there is none."""
 
-    def __init__(self, table: FileTable, design: Design, codes: Mapping[str, int]) -> None:
-        self._outcome, self._heading = design.outcome, table.headings[VALUE]
+    absence = "that the value is not known"
+
+    def __init__(self, table: FileTable, column: str) -> None:
+        self._heading = table.headings.get(column, column)
         self._missing = missing_codes(table.options)
-        self._codes = {**YES_OR_NO, **codes} if design.binary else {}
         # A missing code such as -99.9 says nothing of how the measurements are written.
-        cells = (cell for cell in table.column(VALUE) if code_key(cell) not in self._missing)
+        cells = (cell for cell in table.column(column) if code_key(cell) not in self._missing)
         self._numbers = Numbers(cells, table.options.decimal, table.delimiter)
         self._missing_numbers: set[float] = set()
         for code in table.options.missing:
             with suppress(BadCell):
                 self._missing_numbers.add(Numbers([code], None, None)(code.strip()))
-        self._table, self._checkboxes = table, Checkboxes(table)
         self._seen: set[float] = set()
         self._first_percent: float | None = None
         self._first_plain: float | None = None
 
-    def may_be_in(self, row: Row) -> bool:
-        return self._table.passes_filter(row) and not self._checkboxes.is_unfilled(row)
-
-    def is_given(self, row: Row) -> bool:
-        cell = self._table.cell(row, VALUE)
-        return bool(cell) and code_key(cell) not in self._missing and self.may_be_in(row)
-
     def __call__(self, cell: str) -> float | None:
-        key = code_key(cell)
-        if key in self._missing:
+        if code_key(cell) in self._missing:
             return None
-        if key in self._codes:
-            return float(self._codes[key])
         try:
             value = self._numbers(cell)
         except NotANumber as error:
@@ -58,8 +48,6 @@ class Values:
         if value in self._missing_numbers:
             return None
         self._check_scale(cell, value)
-        for mistake in self._outcome.mistakes(value):
-            raise self._refusal(cell, mistake.detail.removesuffix("."))
         self._seen.add(value)
         return value
 
@@ -77,16 +65,10 @@ class Values:
             self._first_plain = self._first_plain or value
 
     def _refusal(self, cell: str, allowed: str) -> BadCell:
-        code = excerpt(cell)
-        if self._codes:
-            allowed = (
-                "Give 0 or 1, yes or no, or true or false, or say which this stands for with "
-                + option("code", f"value:{code}=0_OR_1")
-            )
-        return BadCell(f"{allowed}. If it means no outcome, set {option('missing', code)}.")
+        cure = option("missing", excerpt(cell))
+        return BadCell(f"{allowed}. If it means {self.absence}, set {cure}.")
 
     def notices(self) -> Iterator[str]:
-        yield from self._checkboxes.notices()
         if share := self._first_percent:
             yield (
                 f"The percentages in the column {self._heading!r} were read as fractions: "
@@ -96,13 +78,51 @@ class Values:
             code = f"{suspect:.15g}"
             yield (
                 f"{code} in the column {self._heading!r} was read as a measurement. If it means "
-                f"no outcome, set {option('missing', code)}."
+                f"{self.absence}, set {option('missing', code)}."
             )
         if cell := self._numbers.thousands:
             yield (
                 f"{cell} in the column {self._heading!r} was read as {self._numbers(cell):g}, "
                 "going by the decimal mark of the other cells."
             )
+
+
+class Values(Measurements):
+    """Reads an outcome."""
+
+    absence = "no outcome"
+
+    def __init__(self, table: FileTable, design: Design, codes: Mapping[str, int]) -> None:
+        super().__init__(table, VALUE)
+        self._outcome, self._table, self._checkboxes = design.outcome, table, Checkboxes(table)
+        self._codes = {**YES_OR_NO, **codes} if design.binary else {}
+
+    def may_be_in(self, row: Row) -> bool:
+        return self._table.passes_filter(row) and not self._checkboxes.is_unfilled(row)
+
+    def is_given(self, row: Row) -> bool:
+        cell = self._table.cell(row, VALUE)
+        return bool(cell) and code_key(cell) not in self._missing and self.may_be_in(row)
+
+    def __call__(self, cell: str) -> float | None:
+        if self._codes and (key := code_key(cell)) in self._codes and key not in self._missing:
+            return float(self._codes[key])
+        if (value := super().__call__(cell)) is not None:
+            for mistake in self._outcome.mistakes(value):
+                raise self._refusal(cell, mistake.detail.removesuffix("."))
+        return value
+
+    def _refusal(self, cell: str, allowed: str) -> BadCell:
+        if self._codes:
+            allowed = (
+                "Give 0 or 1, yes or no, or true or false, or say which this stands for with "
+                + option("code", f"value:{excerpt(cell)}=0_OR_1")
+            )
+        return super()._refusal(cell, allowed)
+
+    def notices(self) -> Iterator[str]:
+        yield from self._checkboxes.notices()
+        yield from super().notices()
 
 
 def _mixed_scales(share: float, plain: float) -> BadCell:

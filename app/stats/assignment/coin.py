@@ -1,17 +1,20 @@
-"""Each person gets the stage's probability, whatever came before."""
+"""Each person gets the stage's probabilities, whatever came before."""
 
-from app.stats.assignment.interface import AssignmentRule, Positions
-from app.stats.core.arrays import Flags, Floats
+from app.stats.assignment.interface import AssignmentRule, Draws, Margin
+from app.stats.core.arrays import Floats, Integers
 
 
 class Coin(AssignmentRule):
     remembers = False
 
-    def chance(self, strata: Positions) -> Floats:
-        return self.targets[strata]
+    def margins(self) -> list[Margin]:
+        return []
 
-    def record(self, strata: Positions, treated: Flags | int) -> None:
-        """A coin has no memory."""
+    def chances(self, targets: Floats, memory: Floats) -> Floats:
+        return targets
+
+    def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        return memory
 
 
 RULE = Coin

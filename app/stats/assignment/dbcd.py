@@ -4,27 +4,33 @@ With a target e and a treated share s so far in the stratum and stage, treatment
 e (e/s)^2 and control (1-e) ((1-e)/(1-s))^2.
 """
 
-from app.stats.assignment.interface import AssignmentRule, Positions
-from app.stats.core.arrays import Flags, Floats, bounded
+import numpy as np
+
+from app.stats.assignment.interface import AssignmentRule, Draws, Margin
+from app.stats.core.arrays import Floats, Integers, bounded
 
 
 class BiasedCoin(AssignmentRule):
-    remembers = True
+    """It remembers the people on each arm."""
 
-    def chance(self, strata: Positions) -> Floats:
-        target, (enrolled, treated) = self.targets[strata], self.memory[:, strata]
+    def margins(self) -> list[Margin]:
+        return [("stage", "stratum")]
+
+    def chances(self, targets: Floats, memory: Floats) -> Floats:
+        target, (control, treated) = targets[1], memory[:, 0]
         rest = 1 - target
         # Both weights are multiplied through by the squared counts, so no empty arm divides.
-        for_treatment = target * (target * (enrolled - treated)) ** 2
+        for_treatment = target * (target * control) ** 2
         for_control = rest * (rest * treated) ** 2
-        if (first := enrolled == 0).any():
+        if (first := control + treated == 0).any():
             for_treatment, for_control = for_treatment + first * target, for_control + first * rest
-        floor = self._allocation.min_probability / 2
-        return bounded(for_treatment / (for_treatment + for_control), floor)
+        floor = self._design.allocation.min_probability / 2
+        chance = bounded(for_treatment / (for_treatment + for_control), floor)
+        return np.array([1 - chance, chance])
 
-    def record(self, strata: Positions, treated: Flags | int) -> None:
-        self.memory[0, strata] += 1
-        self.memory[1, strata] += treated
+    def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        counted: Floats = memory + (arms == self._arms)[:, None]
+        return counted
 
 
 RULE = BiasedCoin

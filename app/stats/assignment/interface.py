@@ -1,39 +1,67 @@
 """All that a live trial, a replay and a simulation ask of an assignment rule."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, Integers
-from app.stats.design.design import AllocationSpec
+from app.stats.core.arrays import Floats, Integers, ratio, running_total
+from app.stats.design.design import Design
 
-Positions = int | slice | Integers
-"""Which strata each take one person; none may stand twice."""
+Margin = tuple[str, ...]
+"""A way to sort people into groups: by `stage`, `stratum`, `factor N` or `variable N` together."""
+
+
+class Draws(NamedTuple):
+    """The treatments' chances lie end to end from 0, in order, and the control's comes last."""
+
+    chances: Floats
+    """(arm, batch)"""
+    uniforms: Floats
+
+    @property
+    def arms(self) -> Integers:
+        before = self.uniforms < running_total(self.chances[1:])
+        arms: Integers = before[-1].astype(np.intp)
+        for earlier in before[:-1]:
+            arms += before[-1] > earlier
+        return arms
+
+    def spare(self, arms: Integers) -> Floats:
+        """Where in its arm's stretch each number fell: a second uniform, unrelated to the arm."""
+        ends = np.roll(running_total(np.roll(self.chances, -1, axis=0)), 1, axis=0)
+        chance, end = (np.take_along_axis(x, arms[None], 0)[0] for x in (self.chances, ends))
+        return np.clip(1 - ratio(end - self.uniforms, chance), 0, 1 - 2**-53)
 
 
 class AssignmentRule(ABC):
-    """One stage's assignments, for a batch of trials. It holds no random numbers.
+    """A rule holds no state and no random numbers. It keeps `width` numbers for each group of each
+    of its margins, all 0 at first, and is handed those of the newcomer's groups.
 
-    A rule's whole state is `targets` and `memory`, so it can be stored and taken up again.
+    `targets` are the stage's probabilities, as (arm, batch). `memory` is (width, margin, batch).
     """
 
-    remembers: ClassVar[bool]
-    """If not, the chances never move: a stage can be drawn at once, and nothing need be stored."""
+    remembers: ClassVar[bool] = True
+    """If not, the chances are the targets: a stage can be drawn at once, and nothing is stored."""
 
-    def __init__(
-        self, allocation: AllocationSpec, targets: Floats, memory: Floats | None = None
-    ) -> None:
-        self._allocation = allocation
-        self.targets = targets
-        """(stratum, ...): the stage's probabilities of treatment."""
-        self.memory = np.zeros((2, *targets.shape)) if memory is None else memory
-        """(2, stratum, ...): the people so far, and those of them on treatment."""
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._arms = np.arange(len(design.arms))[:, None]
 
-    @abstractmethod
-    def chance(self, strata: Positions) -> Floats:
-        """The next person's chance of treatment. It is never 0 or 1."""
+    @property
+    def width(self) -> int:
+        return len(self._arms)
 
     @abstractmethod
-    def record(self, strata: Positions, treated: Flags | int) -> None:
-        """Take note of the arm that each got, whoever drew it."""
+    def margins(self) -> list[Margin]: ...
+
+    @abstractmethod
+    def chances(self, targets: Floats, memory: Floats) -> Floats:
+        """(arm, batch): the newcomer's."""
+
+    @abstractmethod
+    def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        """The memory once they have these arms. `draws` is None if another system gave them."""
+
+    def _variables(self) -> list[Margin]:
+        return [(f"variable {at}",) for at in self._design.variables.with_levels]

@@ -6,11 +6,11 @@ from importlib import import_module
 from app.common.errors import UnknownMethod
 from app.stats.assignment.interface import AssignmentRule
 from app.stats.design.choices import ASSIGNMENT_RULES
-from app.stats.design.design import AllocationSpec
+from app.stats.design.design import Design
 
 
-def rule_for(allocation: AllocationSpec) -> type[AssignmentRule]:
-    return _rule_named(allocation.assignment)
+def rule_for(design: Design) -> AssignmentRule:
+    return _rule_named(design.allocation.assignment)(design)
 
 
 @cache

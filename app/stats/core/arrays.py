@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.intp]
+Chances = tuple[float, ...]
+"""One for each arm."""
 
 _SMALLEST = 1e-300
 
@@ -21,6 +23,18 @@ def total(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
     """The sum over the first axis, or over those given."""
     summed: Floats = np.add.reduce(values, axis)
     return summed
+
+
+def all_of(flags: Flags) -> Flags:
+    """Over the first axis."""
+    found: Flags = np.logical_and.reduce(flags)
+    return found
+
+
+def any_of(flags: Flags) -> Flags:
+    """Over the first axis."""
+    found: Flags = np.logical_or.reduce(flags)
+    return found
 
 
 def running_total(values: Floats) -> Floats:

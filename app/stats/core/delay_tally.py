@@ -1,6 +1,7 @@
 """The known outcomes by delay as well as by stage, which only the checks need."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class DelayTally:
     """Of the known outcomes' deviations from their cell's mean."""
     origin: float = 0.0
 
-    @property
+    @cached_property
     def places(self) -> tuple[Integers, ...]:
         """Each cell's stage (from 0), delay, arm and stratum."""
         return np.unravel_index(self.cells, self.shape)
@@ -36,7 +37,8 @@ def tally_by_delay(design: Design, records: Records, stage: int) -> DelayTally:
     values, delays = records.value[known], records.delay[known].astype(np.intp)
     origin = float(np.median(values)) if values.size and not design.binary else 0.0
     values = values - origin
-    shape = (min(stage, len(design.stages)), int(delays.max(initial=0)) + 1, 2, len(design.strata))
+    waits = int(delays.max(initial=0)) + 1
+    shape = (min(stage, len(design.stages)), waits, len(design.arms), len(design.strata))
     slots = np.ravel_multi_index(
         (records.stage[known] - 1, delays, records.arm[known], records.stratum[known]), shape
     )

@@ -14,10 +14,19 @@ def estimate_delay_cdf(
     After t stages, the chance of a delay k < t is the number that arrived with that delay over
     the number enrolled by stage t-k, who alone could have. Longer delays are extrapolated.
     """
-    closed = len(enrolled)
-    could_have_arrived = running_total(enrolled)[::-1]
-    delay_cdf = np.empty((horizon, *enrolled.shape[1:]))
-    delay_cdf[:closed] = np.minimum(running_total(ratio(arrivals, could_have_arrived)), 1)
+    return extrapolated(ratio(arrivals, could_have_arrived(enrolled)), horizon, extrapolation)
+
+
+def could_have_arrived(enrolled: Floats) -> Floats:
+    """By delay, from the people enrolled by stage."""
+    return running_total(enrolled)[::-1]
+
+
+def extrapolated(chances: Floats, horizon: int, extrapolation: Extrapolation) -> Floats:
+    """The whole curve, from the chance of each delay that could be seen."""
+    closed = len(chances)
+    delay_cdf = np.empty((horizon, *chances.shape[1:]))
+    delay_cdf[:closed] = np.minimum(running_total(chances), 1)
     reached = delay_cdf[closed - 1]
     if extrapolation == "conservative":
         delay_cdf[closed:] = reached

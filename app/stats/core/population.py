@@ -2,16 +2,32 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from app.stats.core.arrays import Floats, Integers, ratio
+from app.stats.core.influences import (
+    Influence,
+    average_chances,
+    fitted_influences,
+    stated_influences,
+)
+from app.stats.core.tally import by_variable
+from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.scenario import ArmScenario, PastRecord, Scenario
 
 SKEW_LOG_SD = 0.75
+
+# An outcome that is certain still needs a ratio between its arms' variances.
+_LEAST_BINARY_VARIANCE = 1e-16
+_LEAST_VARIANCE = 1e-200
+
+_Columns = dict[tuple[int, int], tuple[Floats, Integers]]
+"""The outcomes and delays of each arm and stratum."""
 
 
 @dataclass(frozen=True)
@@ -38,52 +54,85 @@ class Population:
     """(arm, stratum, 1); 0 for a binary outcome."""
     delays: Floats
     """(low or high outcome, delay, arm, stratum, 1): the chance of each delay up to the horizon."""
-    drift: float
+    drift: Floats
+    """(stratum, 1)"""
     binary: bool
     skewed: bool
     pool: Pool | None
+    influences: list[Influence]
+    mean_stage: float
+    """Counted from 0, over the people enrolled."""
 
     @classmethod
     def of(cls, design: Design, scenario: Scenario) -> Self:
         """For a scenario in which `mistakes` finds nothing."""
         shares = np.zeros((len(design.strata), 1))
-        means, sds = np.zeros((2, 2, *shares.shape))
+        means, sds = np.zeros((2, len(design.arms), *shares.shape))
         delays = np.zeros((2, design.horizon, *means.shape))
         for arm, stratum, share, stated in _stated_cells(design, scenario):
             cell = arm, stratum, 0
             shares[stratum], means[cell], sds[cell] = share, stated.mean, stated.sd or 0
             for level, chances in enumerate((stated.delay, stated.delay_if_high or stated.delay)):
                 delays[level, : len(chances), *cell] = chances[: design.horizon]
-        columns = {
-            cell: _columns(records, design.horizon)
-            for cell, records in sorted(scenario.records_by_cell(design).items())
-        }
+        by_cell = dict(sorted(scenario.records_by_cell(design).items()))
+        columns = {cell: _columns(records, design.horizon) for cell, records in by_cell.items()}
+        influences, net = stated_influences(design, scenario.baseline), columns
+        if columns and design.baseline:
+            influences, net = _net_of_baseline(design, by_cell, columns)
+        drift = np.full_like(shares, scenario.drift)
+        for stated_stratum in (each for each in scenario.strata or [] if each.drift is not None):
+            drift[design.strata.number(stated_stratum.covariates)] = stated_stratum.drift
         for (arm, stratum), (values, lags) in columns.items():
             shares[stratum] += len(values)
-            means[arm, stratum] = np.nanmean(values)
-            sds[arm, stratum] = 0 if design.binary else np.nanstd(values)
+            means[arm, stratum] = np.nanmean(net[arm, stratum][0])
+            sds[arm, stratum] = 0 if design.binary else np.nanstd(net[arm, stratum][0])
             delays[:, :, arm, stratum, 0] = _delay_chances(design, values, lags)
-        pool = _pool(columns, means) if columns and not design.binary else None
+        pool = _pool(net, means) if columns and not design.binary else None
         skewed = scenario.shape == "skewed"
-        return cls(
-            shares / shares.sum(), means, sds, delays, scenario.drift, design.binary, skewed, pool
-        )
+        mean_stage = float(np.average(range(len(design.stages)), weights=design.stages))
+        outcomes = means, sds, delays, drift, design.binary, skewed, pool
+        return cls(shares / shares.sum(), *outcomes, influences, mean_stage)
 
-    @property
-    def effect(self) -> float:
-        return float((self.shares * (self.means[1] - self.means[0])).sum())
+    @cached_property
+    def effects(self) -> Floats:
+        """(comparison, 1)"""
+        clipped = self.binary and self.influences
+        means = self.average_means(self.mean_stage) if clipped else self.means
+        return np.array([[(self.shares * (own - means[0])).sum()] for own in means[1:]])
 
-    @property
+    @cached_property
+    def origin(self) -> float:
+        """Taken off every simulated outcome."""
+        return 0.0 if self.binary else float((self.shares * self.means[0]).sum())
+
+    @cached_property
     def delay_follows_outcome(self) -> bool:
         return bool((self.delays[0] != self.delays[1]).any())
 
     def with_effect(self, effect: float) -> Self:
-        """The treatment's mean moved by the same amount in every stratum."""
-        return replace(self, means=np.stack([self.means[0], self.means[1] + effect - self.effect]))
+        """Each treatment's mean moved by the same amount in every stratum."""
+        moved = self.means[1:] + effect - self.effects[:, None]
+        return replace(self, means=np.concatenate([self.means[:1], moved]))
 
     def means_after(self, stages: float) -> Floats:
+        """Of someone whose baseline values shift nothing."""
         means = self.means + self.drift * stages
-        return np.clip(means, 0, 1) if self.binary else means
+        return np.clip(means, 0, 1) if self.binary and not self.influences else means
+
+    def average_means(self, stages: float) -> Floats:
+        """Over the baseline values, if the outcome is binary; otherwise they move all alike."""
+        means = self.means_after(stages)
+        return average_chances(means, self.influences) if self.binary and self.influences else means
+
+    def variances(self, means: Floats) -> Floats:
+        """(arm, stratum, 1): what is left of the outcome's once the design has adjusted."""
+        if self.binary:
+            known = sum(x.variance for x in self.influences if x.variable is not None)
+            variances = means * (1 - means)
+            # Where chances are cut off at 0 or 1, the variables explain less than they would.
+            return np.maximum(np.maximum(variances - known, variances / 2), _LEAST_BINARY_VARIANCE)
+        unknown = sum(x.variance for x in self.influences if x.variable is None)
+        return np.maximum(self.sds**2 + unknown, _LEAST_VARIANCE)
 
     def delay_chances(self, means: Floats) -> Floats:
         """(delay, arm, stratum, 1), over low and high outcomes together."""
@@ -115,7 +164,21 @@ def _delay_chances(design: Design, values: Floats, lags: Integers) -> Floats:
     return ratio(counts[:, :-1] * known.mean(), counts.sum(axis=1, keepdims=True))
 
 
-def _pool(columns: dict[tuple[int, int], tuple[Floats, Integers]], means: Floats) -> Pool:
+def _net_of_baseline(
+    design: Design, by_cell: dict[tuple[int, int], list[PastRecord]], columns: _Columns
+) -> tuple[list[Influence], _Columns]:
+    sites, sizes = SiteNumbers(), [len(records) for records in by_cell.values()]
+    baseline = by_variable([r.profile(design, sites).baseline for x in by_cell.values() for r in x])
+    assert baseline is not None, "a scenario has records, and this design has variables"
+    outcomes = np.concatenate([values for values, _ in columns.values()])
+    cells = np.repeat(np.arange(len(sizes)), sizes)
+    influences, net = fitted_influences(design, cells, outcomes, baseline)
+    return influences, {
+        cell: (net[cells == at], lags) for at, (cell, (_, lags)) in enumerate(columns.items())
+    }
+
+
+def _pool(columns: _Columns, means: Floats) -> Pool:
     sizes = np.zeros(means.shape[:2], dtype=np.intp)
     for cell, (values, _) in columns.items():
         sizes[cell] = len(values)

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_absent
+
 _TRACE_OF_ROUNDING = 1e-9
 
 IS_SENTENCE = object()
@@ -18,6 +20,24 @@ class Note(BaseModel):
     detail: Sentence = Field(description="In plain words, for people.")
 
 
+class Simultaneous(BaseModel):
+    """These allow for the number of arms: all the arms' intervals hold at once."""
+
+    lower: float | None
+    upper: float | None
+    p_value: float | None = Field(description="Two-sided.")
+
+
+class NonInferiority(BaseModel):
+    """By the effect's interval; with several arms, by the simultaneous one."""
+
+    margin: float
+    non_inferior: bool | None = Field(
+        description="The interval rules out being worse by the margin. Null with no interval."
+    )
+    p_value: float | None = Field(description="One-sided: compare it with half of alpha.")
+
+
 class EffectEstimate(BaseModel):
     """An arm's mean less the control's. A number that the data cannot give is null."""
 
@@ -28,6 +48,12 @@ class EffectEstimate(BaseModel):
     lower: float | None
     upper: float | None
     p_value: float | None = Field(description="Two-sided.")
+    simultaneous: Simultaneous | None = Field(
+        default=None, exclude_if=is_absent, description="With more than two arms."
+    )
+    non_inferiority: NonInferiority | None = Field(
+        default=None, exclude_if=is_absent, description="If the design has a margin."
+    )
 
     @property
     def shown_estimate(self) -> float | None:
@@ -42,3 +68,11 @@ class EffectEstimate(BaseModel):
         if self.lower is None or self.upper is None or self.p_value is None:
             return None
         return self.lower, self.upper
+
+    @property
+    def decisive_limits(self) -> tuple[float, float] | None:
+        """The interval that a conclusion goes by."""
+        joint = self.simultaneous
+        if joint is None or joint.lower is None or joint.upper is None:
+            return self.limits
+        return joint.lower, joint.upper

@@ -1,10 +1,13 @@
 """Counts and moments: all that the method knows of a trial."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.stats.core.arrays import Floats, Integers, ratio, total
+from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
+from app.stats.design.baseline import BaselineValues
 from app.stats.design.design import Design
 
 # Equal outcomes can leave a spread this small, relative to their mean, through rounding alone.
@@ -20,16 +23,33 @@ class Records:
     stratum: Integers
     value: Floats
     delay: Floats
+    baseline: Floats | None = None
+    """(variable, participant), as corrected; NaN for a null. None if there are no values."""
 
     @classmethod
-    def from_rows(cls, rows: list[tuple[int, int, int, float | None, int | None]]) -> "Records":
+    def from_rows(
+        cls,
+        rows: list[tuple[int, int, int, float | None, int | None]],
+        baseline: Sequence[BaselineValues] = (),
+    ) -> "Records":
         """From rows of stage, arm, stratum, value and delay."""
         columns = np.array(rows, dtype=np.float64).reshape(-1, 5).T
         stage, arm, stratum = columns[:3].astype(np.intp)
-        return cls(stage, arm, stratum, value=columns[3], delay=columns[4])
+        return cls(stage, arm, stratum, columns[3], columns[4], by_variable(baseline))
 
     def outcomes_after(self, stage: int) -> int:
         return int(np.count_nonzero(self.stage + self.delay > stage))
+
+
+def by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
+    return np.array(baseline, dtype=np.float64).T if baseline and baseline[0] else None
+
+
+def level_counts(design: Design, baseline: Floats) -> tuple[int, ...]:
+    """With as many sites as the (variable, participant) values show."""
+    site = design.variables.site
+    sites = 0 if site is None else int(baseline[site].max(initial=0))
+    return design.variables.level_counts(sites)
 
 
 @dataclass(frozen=True)
@@ -62,6 +82,7 @@ class Tally:
     arrivals: Floats
     origin: float = 0.0
     """Taken off every outcome, so that large values with a small spread keep their digits."""
+    baseline: BaselineSums | None = None
 
     @property
     def stage(self) -> int:
@@ -79,6 +100,14 @@ class Tally:
     def stage_means(self) -> Floats:
         return ratio(self.sums, self.observed)
 
+    def of_comparison(self, arm: int) -> "Tally":
+        """The control and this arm alone."""
+        if self.enrolled.shape[1] == 2:
+            return self
+        arrays = self.enrolled, self.observed, self.sums, self.squares, self.arrivals
+        enrolled, observed, sums, squares, arrivals = (x[:, [0, arm]] for x in arrays)
+        return Tally(enrolled, observed, sums, squares, arrivals, self.origin)
+
     def moments(self, *, within_stages: bool = False) -> Moments:
         count = total(self.observed)
         mean = ratio(total(self.sums), count)
@@ -94,9 +123,9 @@ class Tally:
 
 def tally_records(design: Design, records: Records, stage: int) -> Tally:
     """A batch of one: what `records` had shown by the close of `stage`."""
-    shape = (stage, 2, len(design.strata), 1)
+    shape = (stage, len(design.arms), len(design.strata), 1)
     within_stage = records.arm * len(design.strata) + records.stratum
-    cells_a_stage = 2 * len(design.strata)
+    cells_a_stage = len(design.arms) * len(design.strata)
     cells = (records.stage - 1) * cells_a_stage + within_stage
 
     def add_up(where: Integers, weights: Floats | None = None) -> Floats:
@@ -113,6 +142,14 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
         sums = observed * rough_means + add_up(known_cells, values - rough_means[known_cells])
     deviations = values - ratio(sums, observed)[known_cells]
     delays = records.delay[known].astype(np.intp)
+    baseline = None
+    if records.baseline is not None:
+        enrolled = records.stage <= stage
+        given = records.baseline[:, enrolled]
+        counts = level_counts(design, given)
+        baseline = BaselineSums(terms_for(counts), (min(stage, len(design.stages)), *shape[1:]))
+        terms = as_terms(given, counts)[:, known[enrolled]]
+        baseline.add(records.stage[known] - 1, within_stage[known], values, terms)
     return Tally(
         enrolled=add_up(cells[records.stage <= stage]).reshape(shape),
         observed=observed.reshape(shape),
@@ -120,9 +157,11 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
         squares=add_up(known_cells, deviations**2).reshape(shape),
         arrivals=add_up(delays * cells_a_stage + within_stage[known]).reshape(shape),
         origin=origin,
+        baseline=baseline,
     )
 
 
-def treated_share(control: Floats, treated: Floats) -> Floats:
-    """What stands in for a probability that was not recorded: 1/2 where there was nobody."""
-    return np.where(control + treated > 0, ratio(treated, control + treated), 0.5)
+def shares_assigned(enrolled: Floats) -> Floats:
+    """What stands in for probabilities that were not recorded, from (arm, ...) counts."""
+    people = total(enrolled)
+    return np.where(people > 0, ratio(enrolled, people), 1 / len(enrolled))

@@ -11,12 +11,16 @@ from pydantic_core import core_schema
 METHOD_VERSIONS = {
     "guarded": 1,
     "published": 1,
+    "robust": 1,
 }
 
 # The rule NAME is the file assignment/NAME.py. A rule that would draw otherwise needs a new name.
 ASSIGNMENT_RULES = (
     "coin",
     "dbcd",
+    "balanced",
+    "minimization",
+    "blocks",
 )
 
 

@@ -2,23 +2,35 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from math import prod
 from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_FACTORS, MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
-from app.common.requests.model import Input, is_absent, peek, peek_list
-from app.common.requests.text import Name, choices, fold, repeats
+from app.common.limits import (
+    MAX_ARMS,
+    MAX_BASELINE_VARIABLES,
+    MAX_BLOCK_SIZE,
+    MAX_FACTORS,
+    MAX_PARTICIPANTS,
+    MAX_STAGES,
+    MAX_STRATA,
+)
+from app.common.requests.model import Input, is_absent, is_empty
+from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Measurement, Real
+from app.stats.design.baseline import Baseline, BaselineSpec
 from app.stats.design.choices import MethodName, RuleName
+from app.stats.design.combinations import design_conflicts, lowest_terms, with_robust_defaults
+from app.stats.design.covariates import CovariateReader
 from app.stats.design.strata import Strata
 
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
 Spending = Literal["obrien_fleming", "pocock"]
 Alpha = Annotated[Real, Field(ge=1e-9, le=0.5)]
 StageNumber = Annotated[int, Field(strict=True, ge=1, le=1_000_000), WHOLE]
+_RatioPart = Annotated[int, Field(strict=True, ge=1, le=1_000), WHOLE]
+_BlockSize = Annotated[int, Field(strict=True, ge=2, le=MAX_BLOCK_SIZE), WHOLE]
 
 
 class OutcomeSpec(Input):
@@ -65,25 +77,37 @@ class KeepPower(Input):
 class AllocationSpec(Input):
     """How each stage's probabilities are chosen and used."""
 
-    objective: Literal["power", "failures", "neyman", "ethical", "equal"] = Field(
+    objective: Literal["power", "failures", "neyman", "ethical", "equal", "fixed"] = Field(
         "power",
         description="`power`: the most precise result. `failures`: the fewest bad outcomes at a "
-        "given power. `neyman` and `ethical`: classic rules that ignore delays. `equal`: 1:1.",
+        "given power. `equal`: equal shares. `fixed`: the shares in `ratio`. `neyman` and "
+        "`ethical`: classic two-arm rules that ignore delays.",
     )
     method: MethodName = Field(
-        "guarded", description="`guarded` adds safeguards for small strata and rare events."
+        "guarded",
+        description="`robust` is the one to choose, and a design that needs it gets it unasked. "
+        "`published` is the paper's two-arm method, and `guarded` is that with safeguards.",
     )
     look_ahead: Literal["full", "one_step"] = Field(
         "full", description="Plan all the stages left, or only the next."
     )
     extrapolation: Extrapolation = Field(
-        "conservative", description="What to assume of delays longer than the trial has yet run."
+        "conservative",
+        description="What to assume of delays longer than the trial has yet run. Under `robust` "
+        "the default is `neutral`.",
     )
     min_probability: Real = Field(
-        0.1, ge=0.01, le=0.5, description="The least probability that a stage gives either arm."
+        0.1,
+        ge=0.01,
+        le=0.5,
+        description="The least probability that a stage gives any arm. Under `robust` the default "
+        "is 0.2 over the number of arms.",
     )
     assignment: RuleName = Field(
-        "coin", description="`dbcd` biases the coin to keep each stage near its target."
+        "coin",
+        description="`balanced` keeps each stratum, site and baseline level near its target. "
+        "`minimization` and `blocks` need the objective `equal` or `fixed`. `dbcd` is the two-arm "
+        "methods' biased coin.",
     )
     max_variance: Measurement | None = Field(
         None,
@@ -92,6 +116,26 @@ class AllocationSpec(Input):
         description="For `failures`: the most that N times the effect's variance may be.",
     )
     keep_power: KeepPower | None = Field(None, exclude_if=is_absent)
+    ratio: Annotated[dict[Name, _RatioPart], Field(max_length=MAX_ARMS)] | None = Field(
+        None, exclude_if=is_absent, description="For `fixed`: a whole number for each arm."
+    )
+    preference: Real | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        exclude_if=is_absent,
+        description="For `minimization`: the chance of the arm that balances best. 0.8 by default.",
+    )
+    block_sizes: Annotated[list[_BlockSize], Field(min_length=1, max_length=20)] | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="For `blocks`: each block's size is drawn from these. By default, twice and "
+        "three times the ratio's sum. Only statisticians see them while the trial runs.",
+    )
+
+    @property
+    def adapts(self) -> bool:
+        return self.objective not in ("equal", "fixed")
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -144,8 +188,17 @@ class AnalysisSpec(Input):
     """How the effect is estimated."""
 
     alpha: Alpha = Field(0.05, description="Two-sided.")
-    estimator: Literal["pooled", "stage_adjusted"] = Field(
-        "pooled", description="Choose `stage_adjusted` if outcomes may drift over time."
+    estimator: Literal["pooled", "stage_adjusted", "regression"] = Field(
+        "pooled",
+        description="`robust` always uses `regression`. Under `guarded`, choose `stage_adjusted` "
+        "if outcomes may drift over time.",
+    )
+    margin: Measurement | None = Field(
+        None,
+        gt=0,
+        exclude_if=is_absent,
+        description="For non-inferiority: how much worse than the control an arm may be, on the "
+        "outcome's scale.",
     )
     stopping: StoppingSpec | None = Field(None, exclude_if=is_absent)
 
@@ -154,12 +207,20 @@ class Design(Input):
     """The trial's statistical design. It cannot change once the trial exists."""
 
     arms: list[Name] = Field(
-        min_length=2, max_length=2, description="Two names. The first is the control."
+        min_length=2, max_length=MAX_ARMS, description="Their names. The first is the control."
     )
     factors: dict[Name, Annotated[list[Name], Field(min_length=1, max_length=MAX_STRATA)]] = Field(
         default_factory=dict,
         max_length=MAX_FACTORS,
-        description="Baseline factors and their levels. Each combination is a stratum.",
+        description="Factors and their levels. Each combination is a stratum, with probabilities "
+        "of its own.",
+    )
+    baseline: dict[Name, BaselineSpec] = Field(
+        default_factory=dict,
+        max_length=MAX_BASELINE_VARIABLES,
+        exclude_if=is_empty,
+        description="Variables that make no strata. The analysis adjusts for all of them, and the "
+        "rules other than `coin` balance the arms on those with levels.",
     )
     outcome: OutcomeSpec
     stages: list[Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE]] = Field(
@@ -173,14 +234,39 @@ class Design(Input):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        yield from (mistake.under("arms") for mistake in repeats(peek_list(raw, "arms")))
-        yield from _factor_conflicts(raw.get("factors"))
-        yield from _stage_conflicts(peek_list(raw, "stages"), raw.get("follow_up_stages"))
-        yield from _method_conflicts(raw)
+        return design_conflicts(raw)
+
+    def mistakes_once_valid(self) -> Iterator[Mistake]:
+        if detail := self.baseline_size_mistake(sites=0):
+            yield Mistake(("baseline",), detail)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, raw: object) -> object:
+        return with_robust_defaults(raw) if isinstance(raw, dict) else raw
 
     @cached_property
     def strata(self) -> Strata:
         return Strata(self.factors)
+
+    @cached_property
+    def variables(self) -> Baseline:
+        return Baseline(self.baseline, list(self.factors))
+
+    @cached_property
+    def covariates(self) -> CovariateReader:
+        return CovariateReader(self.strata, self.variables)
+
+    @cached_property
+    def parts(self) -> list[int]:
+        """The ratio that the trial starts with, by arm and in its lowest terms."""
+        ratio = {fold(name): part for name, part in (self.allocation.ratio or {}).items()}
+        return lowest_terms([ratio.get(fold(arm), 1) for arm in self.arms])
+
+    @property
+    def treatments(self) -> range:
+        """The numbers of the arms that are compared with the control."""
+        return range(1, len(self.arms))
 
     @property
     def size(self) -> int:
@@ -211,58 +297,16 @@ class Design(Input):
             update={"stages": stages, "follow_up_stages": self.horizon - len(stages)}
         )
 
+    def baseline_size_mistake(self, sites: int) -> str | None:
+        if not self.baseline:
+            return None
+        cells = len(self.strata) * len(self.arms)
+        return self.variables.size_mistake(sites, cells, len(self.stages))
+
     def arm_number(self, name: str) -> int:
-        """0 for the control and 1 for the treatment, of a name that `arm_mistakes` passes."""
+        """Of a name that `arm_mistakes` passes. The control's is 0."""
         return [fold(arm) for arm in self.arms].index(fold(name))
 
     def arm_mistakes(self, name: str) -> Iterator[Mistake]:
         if fold(name) not in map(fold, self.arms):
             yield Mistake((), f"Unknown arm {name!r}. Use one of: {choices(self.arms)}.")
-
-
-def _factor_conflicts(factors: object) -> Iterator[Mistake]:
-    if not isinstance(factors, dict):
-        return
-    for mistake in repeats(factors):
-        yield Mistake(("factors",), mistake.detail)
-    levels = {name: given for name, given in factors.items() if isinstance(given, list)}
-    for name, given in levels.items():
-        yield from (mistake.under("factors", name) for mistake in repeats(given))
-    if prod(map(len, levels.values())) > MAX_STRATA:
-        yield Mistake(
-            ("factors",), f"The factors make over {MAX_STRATA} strata. Use fewer factors or levels."
-        )
-
-
-def _stage_conflicts(stages: list[object], follow_up: object) -> Iterator[Mistake]:
-    sizes = [size for size in stages if isinstance(size, int | float)]
-    if sum(size for size in sizes if 0 < size <= MAX_PARTICIPANTS) > MAX_PARTICIPANTS:
-        yield Mistake(("stages",), f"The stages may enrol at most {MAX_PARTICIPANTS:,} in all.")
-    if isinstance(follow_up, int | float) and follow_up > max(MAX_STAGES - len(stages), 0):
-        yield Mistake(
-            ("follow_up_stages",), f"A trial has at most {MAX_STAGES} stages, follow-up included."
-        )
-
-
-def _method_conflicts(raw: dict[str, object]) -> Iterator[Mistake]:
-    objective = peek(raw, "allocation", "objective")
-    if objective in ("failures", "ethical"):
-        if peek(raw, "outcome", "type") == "continuous":
-            yield Mistake(
-                ("allocation", "objective"),
-                f"{objective!r} needs a binary outcome. For a continuous one use 'power', "
-                "'neyman' or 'equal'.",
-            )
-        # A wrong default here would steer people to the worse arm.
-        elif peek(raw, "outcome", "better") is None:
-            yield Mistake(
-                ("outcome", "better"),
-                f"{objective!r} favours the better arm, so say which outcome is good: "
-                "'higher' if 1 is good, 'lower' if 0 is.",
-            )
-    published = peek(raw, "allocation", "method") == "published"
-    if published and peek(raw, "analysis", "estimator") == "stage_adjusted":
-        yield Mistake(
-            ("analysis", "estimator"),
-            "'stage_adjusted' needs allocation.method 'guarded'. Change that, or use 'pooled'.",
-        )

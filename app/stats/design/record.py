@@ -9,6 +9,7 @@ from app.common.errors import Mistake
 from app.common.requests.model import Input
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, Measurement
+from app.stats.design.covariates import GivenCovariates, Profile, SiteNumbers
 from app.stats.design.design import Design
 
 ParticipantStatus = Literal[
@@ -17,7 +18,7 @@ ParticipantStatus = Literal[
 
 
 class Observation(Input):
-    covariates: dict[Name, Name] = Field(default_factory=dict)
+    covariates: GivenCovariates = Field(default_factory=dict)
     arm: Name
     value: Measurement | None = Field(None, description="Null if no outcome came.")
     delay: Annotated[int, Field(strict=True, ge=0, le=1_000_000), WHOLE] | None = Field(
@@ -25,8 +26,12 @@ class Observation(Input):
     )
 
     def name_mistakes(self, design: Design) -> Iterator[Mistake]:
-        yield from design.strata.mistakes(self.covariates)
+        yield from design.covariates.mistakes(self.covariates, need_site=True)
         yield from (mistake.under("arm") for mistake in design.arm_mistakes(self.arm))
+
+    def profile(self, design: Design, sites: SiteNumbers) -> Profile:
+        reader = design.covariates
+        return reader.profile(self.covariates, sites(reader.site_in(self.covariates)))
 
     def outcome_mistakes(self, design: Design) -> Iterator[Mistake]:
         if (self.value is None) != (self.delay is None):

@@ -7,17 +7,18 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_RECORDS, MAX_STRATA
-from app.common.requests.model import Input, is_absent
-from app.common.requests.text import Name, fold
+from app.common.limits import MAX_BASELINE_VARIABLES, MAX_RECORDS, MAX_STRATA
+from app.common.requests.model import Input, is_absent, is_empty
+from app.common.requests.text import Name, fold, repeats
 from app.common.requests.values import Measurement, Real
+from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.record import Observation
+from app.stats.design.scenario_baseline import SHARE_ROUNDING, VariableScenario, baseline_mistakes
 
 Chance = Annotated[Real, Field(ge=0, le=1)]
 DelayChances = Annotated[list[Chance], Field(min_length=1, max_length=1_000)]
 
-_SHARE_ROUNDING = 1e-3
 _CHANCE_ROUNDING = 1e-6
 
 
@@ -61,8 +62,12 @@ class StratumScenario(Input):
     covariates: dict[Name, Name] = Field(default_factory=dict)
     share: Chance = Field(description="The stratum's share of the population.")
     arms: dict[Name, ArmScenario]
+    drift: Measurement | None = Field(
+        None, exclude_if=is_absent, description="Takes the place of the scenario's drift here."
+    )
 
     def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
+        drift = drift if self.drift is None else self.drift
         yield from design.strata.mistakes(self.covariates)
         for name, arm in self.arms.items():
             for mistake in (*design.arm_mistakes(name), *arm.mistakes(design, drift)):
@@ -82,7 +87,10 @@ class PastRecord(Observation):
     @property
     def spelling(self) -> tuple[object, ...]:
         """Its arm and stratum as written. Names are slow to match, so each is matched once."""
-        return self.arm, *self.covariates.items()
+        return self.arm, *(
+            (name, value if isinstance(value, str) else None)
+            for name, value in self.covariates.items()
+        )
 
 
 class Scenario(Input):
@@ -103,6 +111,13 @@ class Scenario(Input):
     shape: Literal["normal", "skewed"] = Field(
         "normal", description="`skewed` is a lognormal with log-SD 0.75, scaled to the mean and SD."
     )
+    baseline: dict[Name, VariableScenario] = Field(
+        default_factory=dict,
+        max_length=MAX_BASELINE_VARIABLES,
+        exclude_if=is_empty,
+        description="How baseline variables are spread, and their pull on the mean. They act "
+        "whether or not a design adjusts for them.",
+    )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -110,10 +125,15 @@ class Scenario(Input):
             yield Mistake(("strata",), "Give exactly one of strata and records.")
         elif raw.get("records") is not None and raw.get("shape") == "skewed":
             yield Mistake(("shape",), "Records have a shape of their own; remove this.")
+        elif raw.get("records") is not None and raw.get("baseline"):
+            yield Mistake(("baseline",), "Records have baseline values of their own; remove this.")
+        if isinstance(baseline := raw.get("baseline"), dict):
+            yield from (Mistake(("baseline",), mistake.detail) for mistake in repeats(baseline))
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         """Where the scenario does not fit the design."""
         if self.strata:
+            yield from (m.under("baseline") for m in baseline_mistakes(design, self.baseline))
             yield from self._strata_mistakes(design, self.strata)
         else:
             yield from (mistake.under("records") for mistake in self._record_mistakes(design))
@@ -122,8 +142,9 @@ class Scenario(Input):
 
     def records_by_cell(self, design: Design) -> dict[tuple[int, int], list[PastRecord]]:
         """The records of each (arm, stratum) that has any."""
+        sites = SiteNumbers()
         cells = {
-            spelling: (design.arm_number(record.arm), design.strata.number(record.covariates))
+            spelling: (design.arm_number(record.arm), record.profile(design, sites).stratum)
             for spelling, record in self._spellings().items()
         }
         grouped = defaultdict(list)
@@ -142,6 +163,9 @@ class Scenario(Input):
                 sound = False
                 yield mistake.under(position)
         cells = self.records_by_cell(design) if sound else {}
+        sites = {fold(design.covariates.site_in(r.covariates) or "") for r in self.records or []}
+        if detail := design.baseline_size_mistake(len(sites)):
+            yield Mistake((), detail)
         for stratum in sorted({stratum for _, stratum in cells}):
             for arm, name in enumerate(design.arms):
                 values = [r.value for r in cells.get((arm, stratum), []) if r.value is not None]
@@ -170,7 +194,7 @@ class Scenario(Input):
             yield Mistake(
                 ("strata",), f"Add the stratum {design.strata.label(number)}; its share may be 0."
             )
-        if abs((total := sum(stratum.share for stratum in strata)) - 1) > _SHARE_ROUNDING:
+        if abs((total := sum(stratum.share for stratum in strata)) - 1) > SHARE_ROUNDING:
             yield Mistake(("strata",), f"The shares add up to {total:.6g}; make them add up to 1.")
 
 

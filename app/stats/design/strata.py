@@ -13,7 +13,7 @@ class Strata:
     def __init__(self, factors: Mapping[str, Sequence[str]]) -> None:
         self._factors = factors
         self._names = {fold(name): name for name in factors}
-        self._levels = {name: set(map(fold, levels)) for name, levels in factors.items()}
+        self.folded_levels = {name: set(map(fold, levels)) for name, levels in factors.items()}
         self._covariates = [
             dict(zip(factors, levels, strict=True)) for levels in product(*factors.values())
         ]
@@ -35,13 +35,11 @@ class Strata:
         number = self._exact.get(frozenset(covariates.items()))
         return self._numbers[_key(covariates)] if number is None else number
 
-    def has_level(self, factor: str, level: str) -> bool:
-        return fold(level) in self._levels[factor]
-
     def label(self, number: int) -> str:
         return describe(self[number])
 
-    def mistakes(self, covariates: Covariates) -> Iterator[Mistake]:
+    def mistakes(self, covariates: Covariates, hint: str = "") -> Iterator[Mistake]:
+        """`hint` is added to what is said of an unknown name."""
         if frozenset(covariates.items()) in self._exact:
             return
         given: set[str] = set()
@@ -50,11 +48,14 @@ class Strata:
             name = self._names.get(fold(written))
             if name is None:
                 known = choices(list(self._factors)) or "none"
-                yield Mistake(place, f"Unknown factor. The design's factors are: {known}.")
+                yield Mistake(place, f"Unknown factor. The design's factors are: {known}.{hint}")
                 continue
             if name in given:
                 yield Mistake(place, f"The factor {name!r} is given twice; give it once.")
-            elif not self.has_level(name, level):
+            elif not isinstance(level, str):
+                allowed = choices(self._factors[name])
+                yield Mistake(place, f"Give text, in double quotes. Use one of: {allowed}.")
+            elif fold(level) not in self.folded_levels[name]:
                 allowed = choices(self._factors[name])
                 yield Mistake(place, f"Unknown level {level!r}. Use one of: {allowed}.")
             given.add(name)

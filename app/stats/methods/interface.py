@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats
+from app.stats.core.arrays import Chances, Flags, Floats
 from app.stats.core.effect import Analysis
 from app.stats.core.population import Population
 from app.stats.core.tally import Records, Tally
@@ -18,7 +18,7 @@ from app.stats.stopping.schemas import Look
 @dataclass(frozen=True)
 class NextStage:
     probabilities: Floats
-    """(stratum, batch), of treatment."""
+    """(arm, stratum, batch)"""
     fallbacks: dict[str, Flags]
     """By note code, where the method could not do as asked: (stratum, batch) or (batch,)."""
 
@@ -26,8 +26,8 @@ class NextStage:
 @dataclass(frozen=True)
 class InterimResult:
     interim: Interim
-    next_probabilities: list[float]
-    """Of treatment, unrounded, for each stratum. Empty if no enrolling stage is left."""
+    next_probabilities: list[Chances]
+    """Unrounded, for each stratum. Empty if no enrolling stage is left."""
     inputs: dict[str, Any]
     """What it was computed from: numbers, dense or sparse arrays, and dictionaries of those."""
 
@@ -35,14 +35,25 @@ class InterimResult:
 @dataclass(frozen=True)
 class Oracle:
     plan: Floats
-    """(stage, stratum)"""
+    """(stage, arm, stratum)"""
     variance: float
+    """With several arms, this and the bound are means over the comparisons."""
     bound: float
     failure_rate: float | None
     unestimable: Flags
     """(stratum,): no outcome can be compared in time, so the variance means nothing."""
     out_of_reach: bool
     unsolved: bool
+
+
+class FittingCost(NamedTuple):
+    """What a method needs for a whole trial, beyond arithmetic on its tallies."""
+
+    numbers: int = 0
+    """In the largest array of a trial."""
+    a_trial: float = 0
+    """In steps of about a nanosecond."""
+    a_batch: float = 0
 
 
 class Method(Protocol):
@@ -56,13 +67,12 @@ class Method(Protocol):
     @property
     def version(self) -> int: ...
 
-    def first_stage(self, design: Design) -> list[float]:
-        """Each stratum's probability of treatment before anything is known."""
-
     def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
         """For a tally with an enrolling stage still to come."""
 
     def analyse(self, design: Design, tally: Tally) -> Analysis: ...
+
+    def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost: ...
 
     def oracle(self, design: Design, population: Population, *, first_stage_equal: bool) -> Oracle:
         """The best that the design could do if the population were known."""
@@ -89,7 +99,22 @@ class Method(Protocol):
     ) -> Report: ...
 
 
-def unadapted_plan(method: Method, design: Design, trials: int) -> Floats:
-    """(stage, stratum, batch): the first stage's probabilities throughout."""
-    first = np.array(method.first_stage(design))[:, None]
-    return np.tile(first, (len(design.stages), 1, trials))
+def first_chances(design: Design) -> Chances:
+    """Every stratum's, before anything is known."""
+    return tuple(part / sum(design.parts) for part in design.parts)
+
+
+def unadapted_plan(design: Design, trials: int) -> Floats:
+    """(stage, arm, stratum, batch): the first stage's probabilities throughout."""
+    first = np.array(first_chances(design))[:, None, None]
+    return np.tile(first, (len(design.stages), 1, len(design.strata), trials))
+
+
+def as_plan(stages: Sequence[Sequence[Chances]]) -> Floats:
+    """A batch of one, from the chances by stage and stratum."""
+    return np.array(stages).swapaxes(1, 2)[..., None]
+
+
+def next_chances(plan: Floats) -> list[Chances]:
+    """By stratum, for the first stage of a plan for one trial, if it has any."""
+    return [tuple(chances) for stage in plan[:1, ..., 0] for chances in stage.T.tolist()]

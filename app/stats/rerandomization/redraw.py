@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from app.stats.assignment.registry import rule_for
-from app.stats.core.arrays import Flags, Floats, Integers, ratio
-from app.stats.core.student import z_from_t
-from app.stats.core.tally import Records, Tally
+from app.stats.assignment.batch import BatchAssignment
+from app.stats.core.arrays import Flags, Floats, Integers, any_of, ratio
+from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
+from app.stats.core.effect import every_effect
+from app.stats.core.tally import Records, Tally, level_counts
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method, unadapted_plan
 from app.stats.stopping.monitor import Monitor, first_stage
@@ -17,6 +19,9 @@ from app.stats.stopping.monitor import Monitor, first_stage
 # Squares are found by subtraction, which leaves this much where the outcomes are all equal.
 _ROUNDING = 1e-13
 _TIE = 1e-9
+
+_Arms = NDArray[np.int8]
+"""(person, batch)"""
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Redraw:
     """`records` are in order of enrolment. The first `fixed` keep their arms.
 
     `used` gives the probabilities in force in the stages that hold those people, where the rule
-    did not set them.
+    did not set them. `as_randomized` is the baseline that the rule saw, if any was corrected since.
     """
 
     def __init__(
@@ -48,18 +53,23 @@ class Redraw:
         records: Records,
         fixed: int = 0,
         used: Floats | None = None,
+        as_randomized: Floats | None = None,
     ) -> None:
         self._method, self._design, self._records, self._fixed = method, design, records, fixed
         self._last_stage = int(records.stage.max(initial=0))
         given = 0 if used is None else int(records.stage[:fixed].max(initial=0))
-        self._given = np.empty((0, len(design.strata), 1)) if used is None else used[:given]
+        self._given = unadapted_plan(design, 1)[:0] if used is None else used[:given]
         self._starts = np.searchsorted(records.stage, np.arange(1, design.horizon + 2))
         self._cells = (records.stage - 1) * len(design.strata) + records.stratum
         due = records.stage + records.delay
         known = due <= design.horizon
         values = np.where(known, records.value, 0)
         self._origin = float(np.median(values[known])) if known.any() and not design.binary else 0.0
-        values = (values - self._origin) * known
+        self._values = values = (values - self._origin) * known
+        baseline = np.empty((0, len(values))) if records.baseline is None else records.baseline
+        levels = level_counts(design, baseline)
+        self._terms, self._corrected = terms_for(levels), as_terms(baseline, levels)
+        self._randomized = (baseline if as_randomized is None else as_randomized)[..., None]
         # Squares are taken about each stage and stratum's own mean, to keep their digits.
         size = design.horizon * len(design.strata)
         sums, counts = (np.bincount(self._cells, x, size) for x in (values, known))
@@ -69,7 +79,7 @@ class Redraw:
         self._arriving = [np.flatnonzero(due == stage + 1) for stage in range(design.horizon)]
 
     def observed(self) -> Extremity:
-        arms = self._records.arm.astype(np.bool_)[:, None]
+        arms = self._records.arm.astype(np.int8)[:, None]
         return self._extremity(self._tallies(arms, lambda *_: None), 1)
 
     def redrawn(self, uniforms: Floats) -> Extremity:
@@ -78,23 +88,30 @@ class Redraw:
 
     def tallies(self, uniforms: Floats) -> Iterator[Tally]:
         """At the close of each stage. A tally holds only until the next is made."""
-        design, batch = self._design, uniforms.shape[-1]
-        arms = np.repeat(self._records.arm.astype(np.bool_)[:, None], batch, axis=1)
-        used = unadapted_plan(self._method, design, batch)
+        design, records, batch = self._design, self._records, uniforms.shape[-1]
+        arms = np.repeat(records.arm.astype(np.int8)[:, None], batch, axis=1)
+        used = unadapted_plan(design, batch)
         used[: len(self._given)] = self._given
+        strata = np.broadcast_to(records.stratum[:, None], arms.shape)
+        assignment = BatchAssignment(design, records.stage[:, None], strata, self._randomized)
 
         def assign(closed: int, tally: Tally | None) -> None:
-            adapts = design.allocation.objective != "equal" and closed >= len(self._given)
-            if tally is not None and adapts:
+            if tally is not None and design.allocation.adapts and closed >= len(self._given):
                 used[closed] = self._method.plan(design, tally, used[:closed]).probabilities
-            self._assign(closed, used[closed], uniforms, arms)
+            start, end = self._starts[closed : closed + 2]
+            free = slice(min(max(start, self._fixed), end), end)
+            given = slice(start, free.start)
+            assignment.take_as_given(given, used[closed], arms[given].astype(np.intp))
+            arms[free] = assignment.draw(free, used[closed], uniforms[free])
 
         return self._tallies(arms, assign)
 
-    def _tallies(self, arms: Flags, assign: Callable[[int, Tally | None], None]) -> Iterator[Tally]:
-        strata, batch = len(self._design.strata), arms.shape[-1]
-        enrolled, arrivals = np.zeros((2, self._design.horizon, 2, strata, batch))
+    def _tallies(self, arms: _Arms, assign: Callable[[int, Tally | None], None]) -> Iterator[Tally]:
+        design = self._design
+        shape = (len(design.arms), len(design.strata), arms.shape[-1])
+        enrolled, arrivals = np.zeros((2, design.horizon, *shape))
         powers = np.zeros((3, *enrolled.shape))
+        baseline = BaselineSums(self._terms, (len(design.stages), *shape))
         tally = None
         for closed in range(self._design.horizon):
             if closed < self._last_stage:
@@ -105,6 +122,8 @@ class Redraw:
             arrived = self._add_up(self._arriving[closed], arms, stage, powers=3)
             powers[:, :stage] += arrived
             arrivals[:stage] += arrived[0, ::-1]
+            if self._terms.size:
+                self._add_baseline(self._arriving[closed], arms, baseline)
             count, sums, raw = powers[:, :stage]
             squares = raw - ratio(sums * sums, count)
             tally = Tally(
@@ -114,10 +133,11 @@ class Redraw:
                 squares=squares * (squares > _ROUNDING * raw),
                 arrivals=arrivals[:stage],
                 origin=self._origin,
+                baseline=baseline if self._terms.size else None,
             )
             yield tally
 
-    def _add_up(self, people: Integers, arms: Flags, stages: int, powers: int) -> Floats:
+    def _add_up(self, people: Integers, arms: _Arms, stages: int, powers: int) -> Floats:
         """(power, stage, arm, stratum, batch): sums of the deviations to the powers 0, 1..."""
         strata, exponents = len(self._design.strata), np.arange(powers)
         rows = self._cells[people, None] + exponents * stages * strata
@@ -128,24 +148,21 @@ class Redraw:
             ),
             shape=(powers * stages * strata, len(people)),
         )
-        treated = arms[people]
+        own, every = arms[people], range(len(self._design.arms))
         shape = (powers, stages, strata, arms.shape[-1])
-        return np.stack([(adder @ on_arm).reshape(shape) for on_arm in (~treated, treated)], 2)
+        return np.stack([(adder @ (own == arm)).reshape(shape) for arm in every], 2)
 
-    def _assign(self, closed: int, targets: Floats, uniforms: Floats, arms: Flags) -> None:
-        allocation, strata = self._design.allocation, self._records.stratum
-        start, end = self._starts[closed : closed + 2]
-        free = min(max(start, self._fixed), end)
-        rule = rule_for(allocation)(allocation, targets)
-        if not rule.remembers:
-            arms[free:end] = uniforms[free:end] < rule.chance(strata[free:end])
-            return
-        for turn in _turns(strata[start:free]):
-            rule.record(strata[start + turn], arms[start + turn])
-        for turn in _turns(strata[free:end]):
-            people, own = free + turn, strata[free + turn]
-            arms[people] = given = uniforms[people] < rule.chance(own)
-            rule.record(own, given)
+    def _add_baseline(self, people: Integers, arms: _Arms, sums: BaselineSums) -> None:
+        records, batch = self._records, arms.shape[-1]
+        cells = (
+            arms[people].astype(np.intp) * len(self._design.strata) + records.stratum[people, None]
+        )
+        sums.add(
+            np.repeat(records.stage[people] - 1, batch),
+            (cells * batch + np.arange(batch)).ravel(),
+            np.repeat(self._values[people], batch),
+            np.repeat(self._corrected[:, people], batch, axis=1),
+        )
 
     def _extremity(self, tallies: Iterator[Tally], batch: int) -> Extremity:
         design = self._design
@@ -155,20 +172,19 @@ class Redraw:
         for tally in tallies:
             if monitor and tally.stage <= last_look:
                 monitor.look(tally)
-        effect = self._method.analyse(design, tally).overall()
-        testable = effect.has_interval & (effect.se > 0)
-        z = z_from_t(testable * effect.estimate / np.where(testable, effect.se, 1), effect.freedom)
+        effect = every_effect(design, self._method.analyse(design, tally))
+        z, testable = effect.z(), any_of(effect.testable.reshape(-1, batch))
         if monitor is None:
-            return Extremity(np.full(batch, design.horizon), z, testable)
-        looks = monitor.looks()
-        stage = first_stage(looks.crossed)
+            return Extremity(np.full(batch, design.horizon), _farthest(z, batch), testable)
+        looks, comparisons = monitor.looks(), len(design.treatments)
+        stage = first_stage(looks.crossed).reshape(comparisons, batch).min(axis=0)
         crossed = stage <= len(looks.crossed)
-        z = np.vstack([looks.evidence.z, z])[stage - 1, np.arange(batch)]
+        z = np.vstack([looks.evidence.z * looks.crossed, z])
+        z = _farthest(z[np.tile(stage - 1, comparisons), np.arange(z.shape[-1])], batch)
         return Extremity(np.where(crossed, stage, design.horizon), z, testable | crossed)
 
 
-def _turns(strata: Integers) -> list[Integers]:
-    """Everyone who was first in their stratum, then everyone who was second, and so on."""
-    order = np.argsort(strata, kind="stable")
-    places = np.arange(len(strata)) - np.searchsorted(strata[order], strata[order])
-    return np.split(order[np.argsort(places, kind="stable")], np.cumsum(np.bincount(places))[:-1])
+def _farthest(z: Floats, batch: int) -> Floats:
+    """Of each trial's comparisons, the z that is farthest from 0."""
+    by_arm = z.reshape(-1, batch)
+    return np.take_along_axis(by_arm, np.abs(by_arm).argmax(axis=0)[None], 0).ravel()

@@ -11,13 +11,13 @@ from app.common.wording import counted
 from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Floats
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Records
+from app.stats.core.tally import Records, level_counts
 from app.stats.design.design import Design
-from app.stats.methods.interface import Method
+from app.stats.methods.interface import FittingCost, Method
 from app.stats.rerandomization.redraw import Extremity, Redraw
 
 NULL_HYPOTHESIS = (
-    "The treatment changes neither any participant's outcome nor when that outcome arrives, and "
+    "No treatment changes any participant's outcome, or when that outcome arrives, and "
     "who enrols in which stage does not depend on the assignments."
 )
 
@@ -33,7 +33,10 @@ class Rerandomization(BaseModel):
     """How often the trial's own allocation rule gives a result as extreme by chance alone."""
 
     null_hypothesis: str
-    z: float | None = Field(description="Of the planned test, as the trial was randomized.")
+    z: float | None = Field(
+        description="Of the planned test, as the trial was randomized. With several arms, the one "
+        "farthest from 0."
+    )
     stage: int = Field(description="Of `z`: the first to cross a boundary, or else the last.")
     p_value: float | None = Field(description="Two-sided: (1 + as_extreme) / (1 + replicates).")
     monte_carlo_se: float | None = Field(description="Of the p-value.")
@@ -54,19 +57,21 @@ def run_rerandomization(
     *,
     fixed: int = 0,
     used: Floats | None = None,
+    as_randomized: Floats | None = None,
 ) -> Rerandomization:
     """`records` are in order of enrolment, and the first `fixed` keep their arms.
 
-    `used` is the plan that the trial ran with, as (stage, stratum, 1). It is read only for the
+    `used` is the plan that the trial ran with, as a batch of one. It is read only for the
     stages that hold fixed people; without it the rule sets those stages' probabilities too.
     """
     people = len(records.stage)
     if replicates < 1 or not 0 <= fixed <= people or (np.diff(records.stage) < 0).any():
         raise ValueError("Give records in order, at most all of them fixed, and some replicates.")
-    replay = Redraw(method, design, records, fixed, used)
+    replay = Redraw(method, design, records, fixed, used, as_randomized)
     observed = replay.observed()
     testable = bool(observed.testable.item())
-    rng, batch, as_extreme = np.random.default_rng(seed), _batch_size(design, people), 0
+    rng, as_extreme = np.random.default_rng(seed), 0
+    batch = _batch_size(design, people, _fitting(method, design, records))
     for done in range(0, replicates * testable, batch):
         # Each replicate takes its numbers in a row, so the batch's size changes no result.
         uniforms = np.ascontiguousarray(rng.random((min(batch, replicates - done), people)).T)
@@ -87,29 +92,48 @@ def run_rerandomization(
     )
 
 
-def rerandomization_work(design: Design, people: int, replicates: int) -> float:
+def rerandomization_work(
+    method: Method, design: Design, records: Records, replicates: int
+) -> float:
     """An estimate on the high side, to set against MAX_RERANDOMIZATION_WORK."""
+    people, fitting = len(records.stage), _fitting(method, design, records)
     allocation, horizon = design.allocation, design.horizon
     # Each stage's tally spans the stages before it, and a plan compares the stages in pairs.
     cells = len(design.strata) * horizon**2
-    each, a_batch = 60 * people + cells * (150 + 5 * horizon), 3e6 * horizon + 300 * people
+    each, a_batch = 60.0 * people + cells * (150 + 5 * horizon), 3e6 * horizon + 300 * people
     if allocation.objective == "failures":
         each, a_batch = each + 4_000 * cells, a_batch + 2e7 * horizon
-    if rule_for(allocation).remembers:
+    if rule_for(design).remembers:
         each, a_batch = each + 40 * people, a_batch + 50_000 * people
     if design.analysis.stopping:
         each, a_batch = each + 1_000 * horizon**2.5, a_batch + 1e6 * horizon**2
-    return replicates * each + (1 + ceil(replicates / _batch_size(design, people))) * a_batch
+    variables = len(design.baseline)
+    each += fitting.a_trial + people * (
+        20 * (len(design.arms) - 2) + variables * (60 + 6 * variables)
+    )
+    a_batch += fitting.a_batch
+    batches = ceil(replicates / _batch_size(design, people, fitting))
+    return replicates * each + (1 + batches) * a_batch
 
 
-def most_replicates(design: Design, people: int, work: float = MAX_RERANDOMIZATION_WORK) -> int:
+def most_replicates(
+    method: Method, design: Design, records: Records, work: float = MAX_RERANDOMIZATION_WORK
+) -> int:
     """How many replicates fit in `work`; it can be 0."""
     candidates = range(1, int(work) + 1)
-    return bisect_right(candidates, work, key=partial(rerandomization_work, design, people))
+    return bisect_right(
+        candidates, work, key=partial(rerandomization_work, method, design, records)
+    )
 
 
-def _batch_size(design: Design, people: int) -> int:
-    numbers = people + _NUMBERS_A_CELL * design.horizon * len(design.strata)
+def _fitting(method: Method, design: Design, records: Records) -> FittingCost:
+    levels = () if records.baseline is None else level_counts(design, records.baseline)
+    return method.fitting_cost(design, levels)
+
+
+def _batch_size(design: Design, people: int, fitting: FittingCost) -> int:
+    numbers = people * (1 + len(design.baseline)) + 4 * fitting.numbers
+    numbers += _NUMBERS_A_CELL * design.horizon * len(design.strata) * len(design.treatments)
     return min(max(_NUMBERS_A_BATCH // numbers, 1), _LARGEST_BATCH)
 
 

@@ -13,7 +13,7 @@ class CheckResult(BaseModel):
 
 
 class EstimatorResult(BaseModel):
-    estimator: Literal["pooled", "stage_adjusted"]
+    estimator: Literal["pooled", "stage_adjusted", "regression"]
     planned: bool = Field(description="The design names this one, and it gives the result.")
     effect: EffectEstimate = Field(description="With no allowance for looks.")
 
@@ -25,7 +25,7 @@ class ArmMean(BaseModel):
 
 class CrudeMeans(BaseModel):
     observed: int
-    mean: float = Field(description="Over both arms, where opposite trends cancel.")
+    mean: float = Field(description="Over all arms, where opposite trends cancel.")
     arms: dict[str, ArmMean]
 
 

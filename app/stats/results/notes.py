@@ -19,7 +19,7 @@ NO_SPREAD_IN_STRATUM = Note(
 )
 NOTHING_ARRIVED = Note(
     code="nothing-arrived",
-    detail="No outcome has arrived yet, so there is nothing to adapt to and allocation is 1:1.",
+    detail="No outcome has arrived yet, so there is nothing to adapt to.",
 )
 OUT_OF_REACH = Note(
     code="power-out-of-reach",
@@ -89,12 +89,25 @@ def strata_without_width(labels: list[str]) -> Note:
     )
 
 
-NO_ESTIMATE = Note(
-    code="no-estimate",
-    detail="The effect cannot be estimated: no stratum has known outcomes to compare the arms.",
-)
-NO_INTERVAL = Note(
-    code="no-spread",
-    detail="The known outcomes are too few or too alike to show how much they vary, so the "
-    "uncertainty of the effect cannot be judged.",
-)
+def no_estimate(arms: list[str]) -> Note:
+    return Note(
+        code="no-estimate",
+        detail=f"The effect of {', '.join(arms)} cannot be estimated: no known outcomes compare it "
+        "with the control.",
+    )
+
+
+def no_interval(arms: list[str]) -> Note:
+    return Note(
+        code="no-spread",
+        detail="The known outcomes are too few or too alike to show how much they vary, so the "
+        f"uncertainty of the effect of {', '.join(arms)} cannot be judged.",
+    )
+
+
+def baseline_missing(nulls: dict[str, int]) -> Note:
+    listed = "; ".join(f"{name}, for {counted(n, 'participant')}" for name, n in nulls.items() if n)
+    return Note(
+        code="baseline-missing",
+        detail=f"Baseline values not known: {listed}. Each takes the mean of the others.",
+    )

@@ -1,5 +1,6 @@
 """The interim, the report and the oracle, as the API returns them."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -19,9 +20,9 @@ Probabilities = dict[str, float]
 EffectSource = Literal["keep_power", "futility_effect", "estimate"]
 
 
-def arm_probabilities(design: Design, treatment: float) -> Probabilities:
+def arm_probabilities(design: Design, chances: Sequence[float]) -> Probabilities:
     # Rounded so that 1 - 0.9 reads 0.1; assignments use the unrounded value.
-    return {design.arms[0]: round(1 - treatment, 15), design.arms[1]: round(treatment, 15)}
+    return {arm: round(chance, 15) for arm, chance in zip(design.arms, chances, strict=True)}
 
 
 class ArmEstimates(BaseModel):
@@ -41,9 +42,10 @@ class PlannedStage(BaseModel):
 
 
 def planned_stages(design: Design, first_stage: int, plan: Floats) -> list[PlannedStage]:
+    """From one stratum's (stage, arm) probabilities."""
     return [
-        PlannedStage(stage=stage, probabilities=arm_probabilities(design, treatment))
-        for stage, treatment in enumerate(plan.tolist(), first_stage)
+        PlannedStage(stage=stage, probabilities=arm_probabilities(design, chances))
+        for stage, chances in enumerate(plan.tolist(), first_stage)
     ]
 
 
@@ -59,13 +61,16 @@ class StratumInterim(BaseModel):
 
 
 class Projected(BaseModel):
-    """What the final estimate is expected to be like. All null while too little is known."""
+    """What the final estimate is expected to be like. All null while too little is known.
+
+    With several arms, a variance is the mean over the comparisons, and the rest follows from that.
+    """
 
     variance: float | None = Field(
         default=None, description="N times its variance within strata, under the plan."
     )
     equal_allocation_variance: float | None = Field(
-        default=None, description="With 1:1 in every stage left."
+        default=None, description="With equal shares in every stage left."
     )
     se: float | None = Field(default=None, description="Its standard error under the plan.")
     equal_allocation_se: float | None = None

@@ -27,11 +27,14 @@ def checked_workload(request: SimulationRequest) -> list[PairingWork]:
 
 def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
     designs, scenarios = request.designs.values(), request.scenarios.values()
-    cells = len(scenarios) * sum(len(design.strata) * design.horizon for design in designs)
+    cells = len(scenarios) * sum(
+        len(x.strata) * x.horizon * (1 if len(x.arms) == 2 else len(x.arms) + 1) for x in designs
+    )
     if cells > MAX_ALLOCATION_CELLS:
         yield Mistake(
             ("designs",),
-            f"Strata times stages, over all designs and scenarios, come to {cells:,}; the limit is "
+            f"Strata times stages (times arms, past two), over all designs and scenarios, come to "
+            f" {cells:,}; the limit is "
             f"{MAX_ALLOCATION_CELLS:,}. Split the request.",
         )
     records = len(designs) * sum(len(scenario.records or []) for scenario in scenarios)
@@ -61,8 +64,9 @@ def _curve_mistakes(request: SimulationRequest, workload: list[PairingWork]) -> 
     for position, effect in enumerate(request.power_curve.effects if request.power_curve else []):
         for item in workload:
             design, population = item.study.design, item.curve[effect].population
-            first = population.means[1][population.shares > 0]
-            last = first + population.drift * (len(design.stages) - 1)
+            peopled, first = population.shares > 0, population.means[1:]
+            last = (first + population.drift * (len(design.stages) - 1))[:, peopled]
+            first = first[:, peopled]
             ends = min(first.min(), last.min()), max(first.max(), last.max())
             if design.binary and (outside := [end for end in ends if not is_chance(end)]):
                 yield Mistake(

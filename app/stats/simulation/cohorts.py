@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.core.arrays import Floats, Integers, ratio, running_total
+from app.stats.core.arrays import Flags, Floats, Integers, ratio, running_total
 from app.stats.core.population import SKEW_LOG_SD, Pool, Population
+from app.stats.simulation.enrolment import split_up
 
 
 @dataclass(frozen=True)
@@ -40,27 +41,16 @@ def draw_cohort(
     low, high = population.delays[:, :waits]
     if population.binary:
         successes = rng.binomial(enrolled, means)
-        ones = _split_by_delay(rng, successes, high)
-        zeros = _split_by_delay(rng, enrolled - successes, low)
+        ones = split_up(rng, successes, high)
+        zeros = split_up(rng, enrolled - successes, low)
         return Cohort(ones + zeros, ones, ratio(ones * zeros, ones + zeros))
     if needs_people(population):
         count, sums, squares = _person_by_person(rng, population, enrolled, waits)
     else:
-        count = _split_by_delay(rng, enrolled, low)
+        count = split_up(rng, enrolled, low)
         sums = population.sds * np.sqrt(count) * rng.standard_normal(count.shape)
         squares = 2 * population.sds**2 * rng.standard_gamma(np.maximum(count - 1, 0) / 2)
     return Cohort(count, sums + count * means, squares)
-
-
-def _split_by_delay(rng: Generator, people: Integers, chances: Floats) -> Floats:
-    """A multinomial, as one binomial a delay among those who are still waiting."""
-    not_yet = 1 - (running_total(chances) - chances)
-    hazards = ratio(chances, np.maximum(not_yet, chances))
-    counts = np.empty((len(chances), *people.shape))
-    for delay, hazard in enumerate(hazards):
-        counts[delay] = arrived = rng.binomial(people, hazard)
-        people = people - arrived
-    return counts
 
 
 def _person_by_person(
@@ -69,10 +59,7 @@ def _person_by_person(
     """Counts, sums and squares of the outcomes' deviations from their true means."""
     groups = np.repeat(np.arange(enrolled.size), enrolled.ravel())
     cells = np.repeat(np.arange(enrolled[..., 0].size), enrolled.sum(axis=-1).ravel())
-    if population.pool is not None:
-        deviations, delays = _resample(rng, population.pool, cells)
-    else:
-        deviations, delays = _from_curves(rng, population, cells, waits)
+    deviations, delays = draw_deviations(rng, population, cells, waits)
     slots = np.minimum(delays, waits) * enrolled.size + groups
 
     def add_up(weights: Floats | None) -> Floats:
@@ -84,21 +71,32 @@ def _person_by_person(
     return count, sums, squares
 
 
+def draw_deviations(
+    rng: Generator, population: Population, cells: Integers, waits: int
+) -> tuple[Floats, Integers]:
+    """Continuous outcomes less their means, and their delays, for places in (arm, stratum)."""
+    if population.pool is not None:
+        return _resample(rng, population.pool, cells)
+    scores = rng.standard_normal(cells.shape)
+    if population.skewed:
+        scores = np.expm1(SKEW_LOG_SD * scores - SKEW_LOG_SD**2 / 2)
+        scores /= np.sqrt(np.expm1(SKEW_LOG_SD**2))
+    delays = draw_delays(rng, population, cells, scores > 0, waits)
+    return scores * population.sds.ravel()[cells], delays
+
+
+def draw_delays(
+    rng: Generator, population: Population, cells: Integers, high: Flags, waits: int
+) -> Integers:
+    """`waits` for an outcome that does not come in time."""
+    curves = cells + population.sds.size * high if population.delay_follows_outcome else cells
+    luck, delays = rng.random(cells.shape), np.zeros_like(cells)
+    for reached in running_total(population.delays.swapaxes(0, 1)[:waits]):
+        delays += luck >= reached.ravel()[curves]
+    return delays
+
+
 def _resample(rng: Generator, pool: Pool, cells: Integers) -> tuple[Floats, Integers]:
     starts = np.cumsum(pool.sizes) - pool.sizes
     drawn = starts[cells] + rng.integers(pool.sizes[cells])
     return pool.deviations[drawn], pool.delays[drawn]
-
-
-def _from_curves(
-    rng: Generator, population: Population, cells: Integers, waits: int
-) -> tuple[Floats, Integers]:
-    scores = rng.standard_normal(len(cells))
-    if population.skewed:
-        scores = np.expm1(SKEW_LOG_SD * scores - SKEW_LOG_SD**2 / 2)
-        scores /= np.sqrt(np.expm1(SKEW_LOG_SD**2))
-    curves = cells + population.sds.size * (scores > 0)
-    luck, delays = rng.random(len(cells)), np.zeros_like(cells)
-    for reached in running_total(population.delays.swapaxes(0, 1)[:waits]):
-        delays += luck >= reached.ravel()[curves]
-    return scores * population.sds.ravel()[cells], delays

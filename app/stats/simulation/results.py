@@ -1,14 +1,17 @@
 """A study's summary as a row of results."""
 
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
+from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
 from app.stats.methods.registry import method_for
 from app.stats.results.schemas import Note
 from app.stats.simulation.schemas import (
     AllocationSpread,
+    ComparisonFigures,
     Estimate,
     OracleFigures,
     Pairing,
@@ -19,7 +22,15 @@ from app.stats.simulation.schemas import (
     StratumSpread,
 )
 from app.stats.simulation.study import Study
-from app.stats.simulation.summary import FALLBACKS, PERCENT, STOPS, Average, Summary, error_unit
+from app.stats.simulation.summary import (
+    FALLBACKS,
+    PERCENT,
+    STOPS,
+    Average,
+    Summary,
+    error_unit,
+    plotted_probabilities,
+)
 
 _NO_ORACLE = Note(
     code="no-oracle",
@@ -44,7 +55,7 @@ _TOLERATED_MISSES = 1.3
 
 
 def describe_study(pairing: Pairing, study: Study, summary: Summary) -> SimulationResult:
-    design, averages, unit = study.design, summary.averages, error_unit(study.population)
+    design, averages = study.design, summary.averages
     found = method_for(design).oracle(design, study.population, first_stage_equal=True)
     oracle = None if found.unestimable.any() else found
     tolerated = _TOLERATED_MISSES * design.analysis.alpha
@@ -58,12 +69,17 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
     return SimulationResult(
         **pairing.model_dump(),
         size=design.size,
-        true_effect=study.population.effect,
-        n_mse=_estimate(averages["squared_error"], unit=design.size * unit**2),
-        bias=_estimate(averages["error"], unit=unit),
-        coverage=_estimate(averages["covered"]),
-        interval_width=_estimate(averages["width"], unit=unit),
-        rejection_rate=rejection_rate(summary),
+        **_figures(study, averages, None),
+        any_rejection_rate=_estimate(averages["any_rejected"]),
+        comparisons=[
+            ComparisonFigures(
+                arm=design.arms[arm],
+                versus=design.arms[0],
+                share=_estimate(averages["on_arm"], arm),
+                **_figures(study, averages, arm),
+            )
+            for arm in design.treatments
+        ],
         failure_rate=_estimate(averages["failed"]) if design.binary else None,
         observed_share=_estimate(averages["observed"]),
         treated_share=_estimate(averages["treated"]),
@@ -75,8 +91,25 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
     )
 
 
-def rejection_rate(summary: Summary) -> Estimate:
-    return _estimate(summary.averages["rejected"])
+def power(design: Design, summary: Summary) -> Estimate:
+    """The chance of what the trial sets out to show: non-inferiority, or any arm to differ."""
+    return _estimate(summary.averages["non_inferior" if design.analysis.margin else "any_rejected"])
+
+
+def _figures(study: Study, averages: dict[str, Average], arm: int | None) -> dict[str, Any]:
+    """Of one comparison, or the means over all."""
+    design, effects, unit = study.design, study.population.effects, error_unit(study.population)
+    own = f" {arm}" if arm and len(effects) > 1 else ""
+    non_inferior = averages.get(f"non_inferior{own}")
+    return {
+        "true_effect": effects[arm - 1, 0] if arm else effects.mean(),
+        "n_mse": _estimate(averages[f"squared_error{own}"], unit=design.size * unit**2),
+        "bias": _estimate(averages[f"error{own}"], unit=unit),
+        "coverage": _estimate(averages[f"covered{own}"]),
+        "interval_width": _estimate(averages[f"width{own}"], unit=unit),
+        "rejection_rate": _estimate(averages[f"rejected{own}"]),
+        "non_inferiority_rate": _estimate(non_inferior) if non_inferior else None,
+    }
 
 
 def _estimate(average: Average, *at: int, unit: float = 1) -> Estimate:
@@ -107,7 +140,7 @@ def _allocation(study: Study, summary: Summary, oracle: Oracle | None) -> list[S
     p05, median, p95 = (
         np.argmax(reached >= share * used.count, axis=-1) / PERCENT for share in (0.05, 0.5, 0.95)
     )
-    sds = used.sd
+    sds, best = used.sd, plotted_probabilities(oracle.plan) if oracle else None
 
     def spread(*at: int) -> AllocationSpread:
         return AllocationSpread(
@@ -117,14 +150,18 @@ def _allocation(study: Study, summary: Summary, oracle: Oracle | None) -> list[S
             p05=p05[at],
             median=median[at],
             p95=p95[at],
-            oracle=oracle.plan[at] if oracle else None,
+            oracle=None if best is None else best[at],
         )
 
     return [
         StratumSpread(
             covariates=covariates,
             share=study.population.shares[stratum, 0],
-            stages=[spread(stage, stratum) for stage in range(len(sds))],
+            stages=[spread(stage, 0, stratum) for stage in range(len(sds))],
+            arms={
+                name: [spread(stage, series, stratum) for stage in range(len(sds))]
+                for series, name in zip(range(1, sds.shape[1]), study.design.arms, strict=False)
+            },
         )
         for stratum, covariates in enumerate(study.design.strata)
     ]

@@ -6,7 +6,7 @@ from functools import reduce
 from operator import add
 
 from app.stats.simulation.checks import checked_workload
-from app.stats.simulation.results import describe_study, rejection_rate
+from app.stats.simulation.results import describe_study, power
 from app.stats.simulation.runners import Runner, open_runner, versions
 from app.stats.simulation.schemas import (
     EffectPower,
@@ -59,7 +59,7 @@ def simulate(
             results.append(describe_study(item.pairing, item.study, next(summaries)))
             if item.curve:
                 points = [
-                    EffectPower(effect=effect, power=rejection_rate(next(summaries)))
+                    EffectPower(effect=effect, power=power(item.study.design, next(summaries)))
                     for effect in item.curve
                 ]
                 curves.append(PowerCurve(**item.pairing.model_dump(), points=points))
@@ -80,8 +80,8 @@ def _search(runner: Runner, meter: _Meter, workload: list[PairingWork]) -> None:
     searches = [(item, item.search) for item in workload if item.search]
     while round_ := [(i, search, size) for i, search in searches if (size := search.next_size())]:
         summaries = _summaries(runner, meter, [(i, i.at_size(size)) for i, _, size in round_])
-        for (_, search, size), summary in zip(round_, summaries, strict=True):
-            search.record(size, rejection_rate(summary))
+        for (item, search, size), summary in zip(round_, summaries, strict=True):
+            search.record(size, power(item.study.design, summary))
 
 
 def _summaries(

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from app.common.limits import MAX_PARTICIPANTS
-from app.common.requests.model import Input, is_absent
+from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, Measurement, Real
 from app.stats.design.design import Design
@@ -22,7 +22,10 @@ MAX_SEED = 2**53 - 1
 
 
 class SampleSizeRequest(Input):
-    """Find the smallest trial that reaches a power. The stages keep their proportions."""
+    """Find the smallest trial that reaches a power. The stages keep their proportions.
+
+    With several arms the power is `any_rejection_rate`, and with a margin `non_inferiority_rate`.
+    """
 
     power: Real = Field(ge=0.5, le=0.999)
     max_size: Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE] | None = Field(
@@ -31,7 +34,7 @@ class SampleSizeRequest(Input):
 
 
 class PowerCurveRequest(Input):
-    """Find the power at other effects, by moving the treatment's mean in every stratum alike."""
+    """Find the power at other effects, by moving each treatment's mean in every stratum alike."""
 
     effects: list[Measurement] = Field(
         min_length=1, max_length=MAX_CURVE_POINTS, description="Treatment less control."
@@ -61,7 +64,7 @@ class Estimate(BaseModel):
 
 
 class AllocationSpread(BaseModel):
-    """A stage's probability of treatment in a stratum, over the simulated trials."""
+    """A stage's probability in a stratum, over the simulated trials."""
 
     stage: int
     mean: Estimate
@@ -75,11 +78,14 @@ class AllocationSpread(BaseModel):
 class StratumSpread(BaseModel):
     covariates: Covariates
     share: float
-    stages: list[AllocationSpread]
+    stages: list[AllocationSpread] = Field(description="Of any arm but the control.")
+    arms: dict[str, list[AllocationSpread]] = Field(
+        default_factory=dict, exclude_if=is_empty, description="With several arms: each one's."
+    )
 
 
 class OracleFigures(BaseModel):
-    """What the design would reach if it knew the scenario, with stage 1 at 1:1."""
+    """What the design would reach if it knew the scenario, with stage 1 unadapted."""
 
     variance: float = Field(description="N times the effect's variance, within strata.")
     bound: float = Field(description="With the variance between strata; compare it to `n_mse`.")
@@ -113,19 +119,39 @@ class Pairing(BaseModel):
     scenario: str
 
 
-class SimulationResult(Pairing):
-    size: int
+class EffectFigures(BaseModel):
     true_effect: float
     n_mse: Estimate = Field(description="N times the mean squared error of the effect.")
     bias: Estimate
     coverage: Estimate = Field(description="A trial with no interval counts as a miss.")
     interval_width: Estimate
     rejection_rate: Estimate = Field(description="Two-sided, at the design's alpha.")
+    non_inferiority_rate: Estimate | None = Field(
+        default=None, exclude_if=is_absent, description="If the design has a margin."
+    )
+
+
+class ComparisonFigures(EffectFigures):
+    arm: str
+    versus: str
+    share: Estimate = Field(description="Of the people, on this arm.")
+
+
+class SimulationResult(EffectFigures, Pairing):
+    """With several arms, the figures of the effect are means over the comparisons."""
+
+    size: int
+    any_rejection_rate: Estimate | None = Field(
+        default=None,
+        description="The chance that a simultaneous interval excludes 0. Null in a result that was "
+        "stored by the first release.",
+    )
+    comparisons: list[ComparisonFigures] = Field(default_factory=list)
     failure_rate: Estimate | None = Field(
         description="The share with the worse outcome, seen or not. Null if it is continuous."
     )
     observed_share: Estimate = Field(description="The share whose outcome came in time.")
-    treated_share: Estimate
+    treated_share: Estimate = Field(description="On any arm but the control.")
     fallbacks: dict[str, Estimate] = Field(
         description="The share of trials in which each fired at least once."
     )

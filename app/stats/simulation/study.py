@@ -13,9 +13,12 @@ import numpy as np
 from app.stats.assignment.registry import rule_for
 from app.stats.core.population import Population
 from app.stats.design.design import Design
+from app.stats.methods.interface import FittingCost
+from app.stats.methods.registry import method_for
 from app.stats.simulation.cohorts import longest_wait, needs_people
 from app.stats.simulation.engine import run_trials
 from app.stats.simulation.enrolment import CancelCheck
+from app.stats.simulation.followed import follows_people, simulated_level_counts
 from app.stats.simulation.summary import Summary, summarise
 
 # Large enough to hide Python's overhead, and small enough to stay near the processor's cache.
@@ -24,6 +27,8 @@ _MOST_CELLS_A_BATCH = 2**17
 _MOST_PEOPLE_A_BATCH = 2**18
 _MOST_COINS_A_BATCH = 2**25
 _MOST_PAIRS_OF_LOOKS_A_BATCH = 2**19
+_MOST_NUMBERS_OF_PEOPLE_A_BATCH = 2**22
+_MOST_NUMBERS_OF_A_FIT_A_BATCH = 2**19
 _WORK_A_TASK = 1e8
 _HEAP_TO_KEEP = 30 * 2**20
 
@@ -41,10 +46,15 @@ class Study:
         most = [_MOST_TRIALS_A_BATCH, _MOST_CELLS_A_BATCH // self._cells]
         if needs_people(self.population):
             most.append(_MOST_PEOPLE_A_BATCH // max(design.stages))
-        if rule_for(design.allocation).remembers:
+        if rule_for(design).remembers:
             most.append(_MOST_COINS_A_BATCH // design.size)
         if design.analysis.stopping:
             most.append(_MOST_PAIRS_OF_LOOKS_A_BATCH // design.horizon**2)
+        if follows_people(design, self.population):
+            numbers = design.size * (3 + len(design.baseline) + len(rule_for(design).margins()))
+            most.append(_MOST_NUMBERS_OF_PEOPLE_A_BATCH // numbers)
+        if self._fitting.numbers:
+            most.append(_MOST_NUMBERS_OF_A_FIT_A_BATCH // self._fitting.numbers)
         return max(min(most), 1)
 
     @property
@@ -65,24 +75,36 @@ class Study:
 
     @property
     def _cells(self) -> int:
-        return 2 * len(self.design.strata) * self.design.horizon
+        return len(self.design.arms) * len(self.design.strata) * self.design.horizon
+
+    @cached_property
+    def _fitting(self) -> FittingCost:
+        levels = simulated_level_counts(self.design, self.population)
+        return method_for(self.design).fitting_cost(self.design, levels)
 
     def _work(self, trials: int) -> float:
         design, allocation = self.design, self.design.allocation
         stages, waits = len(design.stages), longest_wait(self.population)
         batches = -(-trials // self.batch_size)
-        a_cell, a_batch = 100 + 70 * waits, 3e4 * design.horizon * waits
-        if allocation.objective != "equal":
+        a_cell, a_batch = 100.0 + 70 * waits, 3e4 * design.horizon * waits
+        if allocation.adapts:
             a_cell += stages * (25 + stages)
             a_batch += 4e4 * stages * (10 + stages)
         if allocation.objective == "failures":
             a_cell += 500 * stages
             a_batch += 1e6 * stages * (4 + stages)
         a_person = (40 + 3 * waits) * needs_people(self.population)
-        if rule_for(allocation).remembers:
+        if rule_for(design).remembers:
             a_person += 15
             a_batch += 2e4 * design.size
+        if follows_people(design, self.population):
+            variables = len(design.baseline) + len(self.population.influences)
+            a_person += (
+                120 + design.horizon + 3 * variables**2 + 10 * len(design.arms) * (1 + variables)
+            )
+            a_batch += (3e4 * rule_for(design).remembers + 200) * design.size
         a_trial = a_cell * self._cells + a_person * design.size
+        a_trial, a_batch = a_trial + self._fitting.a_trial, a_batch + self._fitting.a_batch
         if design.analysis.stopping:
             a_trial += 20 * design.horizon * self._cells + 2_500 * design.horizon**2
             a_batch += 1e5 * design.horizon**2.5

@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 
 from app.stats.core.arrays import Flags, Floats, Integers, ratio, total
-from app.stats.core.effect import success_rates
+from app.stats.core.comparisons import at_boundary, is_non_inferior
+from app.stats.core.dunnett import Dunnett
+from app.stats.core.effect import Analysis, every_effect, success_rates
 from app.stats.core.population import Population
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import INTERIM_FALLBACKS, FinishedTrials
-from app.stats.stopping.monitor import Stopped
+from app.stats.stopping.monitor import Reported, Stopped
 
 FALLBACKS = (*INTERIM_FALLBACKS, "stratum-left-out", "no-estimate", "no-interval")
 STOPS = ("benefit", "harm", "futility", "futility_after_enrolment", "full_information")
@@ -45,9 +47,10 @@ class Average:
 @dataclass(frozen=True)
 class Summary:
     averages: dict[str, Average]
-    """Errors and widths are in units of `error_unit`."""
+    """Errors and widths are in units of `error_unit`. With several arms, a name alone is the mean
+    over the comparisons, and one followed by an arm's number is that arm's."""
     histogram: Integers
-    """(stage, stratum, percent): how many trials had each probability of treatment."""
+    """(stage, series, stratum, percent): how many trials had each of `plotted_probabilities`."""
 
     def __add__(self, other: "Summary") -> "Summary":
         averages = {name: mine + other.averages[name] for name, mine in self.averages.items()}
@@ -58,63 +61,96 @@ def error_unit(population: Population) -> float:
     """Keeps an error's fourth power, which the Monte Carlo error needs, from overflowing."""
     if population.binary:
         return 1.0
-    sizes = population.sds.max(), np.ptp(population.means), abs(population.drift)
-    return float(max(*sizes, 1e-100))
+    sizes = population.sds.max(), np.ptp(population.means), np.abs(population.drift).max()
+    return float(max(*sizes, *(x.variance**0.5 for x in population.influences), 1e-100))
 
 
 def summarise(design: Design, population: Population, trials: FinishedTrials) -> Summary:
-    tally, truth, unit = trials.tally, population.effect, error_unit(population)
+    tally, stopped, unit = trials.tally, trials.stopped, error_unit(population)
     analysis = method_for(design).analyse(design, tally)
-    if stopped := trials.stopped:
-        effect, adjusted = stopped.effect, stopped.adjusted
-        estimate, lower, upper = adjusted.estimate, adjusted.lower, adjusted.upper
-    else:
-        effect = analysis.overall()
-        estimate, (lower, upper) = effect.estimate, effect.interval(design.analysis.alpha)
+    reported = stopped.reported if stopped else _without_looks(design, analysis)
+
+    def by_arm(values: Floats | Flags) -> Floats:
+        return np.asarray(values, np.float64).reshape(len(design.treatments), -1)
+
+    effect, (lower, upper), joint = reported.effect, reported.limits, reported.simultaneous
+    truth = np.repeat(population.effects, tally.enrolled.shape[-1])
+    errors, everywhere = (reported.estimate - truth) / unit, np.ones_like(effect.has_estimate)
+    compared: dict[str, tuple[Floats | Flags, Flags]] = {
+        "error": (errors, effect.has_estimate),
+        "squared_error": (errors**2, effect.has_estimate),
+        "width": ((upper - lower) / unit, effect.has_interval),
+        "covered": (effect.has_interval & (lower <= truth) & (truth <= upper), everywhere),
+        "rejected": (effect.testable & ((lower > 0) | (upper < 0)), everywhere),
+    }
+    if design.analysis.margin:
+        compared["non_inferior"] = effect.testable & is_non_inferior(design, *joint), everywhere
+    values: dict[str, Floats | Flags] = {}
+    for name, (found, known) in compared.items():
+        each, has = by_arm(found), by_arm(known) > 0
+        values[name] = each.mean(axis=0)[has.all(axis=0)]
+        values |= {f"{name} {at + 1}": x[has[at]] for at, x in enumerate(each) if len(each) > 1}
+
     people = total(tally.stratum_sizes) if stopped else np.array(float(design.size))
-    errors = (estimate - truth)[effect.has_estimate] / unit
-    testable = effect.has_interval & (effect.se > 0)
     left_out = (tally.stratum_sizes * ~analysis.included).any(axis=0)
-    fired = [*trials.fallbacks, left_out, ~effect.has_estimate, ~testable]
-    values = {
-        "error": errors,
-        "squared_error": errors**2,
-        "width": (upper - lower)[effect.has_interval] / unit,
-        "covered": effect.has_interval & (lower <= truth) & (truth <= upper),
-        "rejected": testable & ((lower > 0) | (upper < 0)),
+    lacking = (~by_arm(x).all(axis=0) for x in (effect.has_estimate, effect.testable))
+    on_arm, used = total(tally.enrolled, (0, 2)), plotted_probabilities(trials.used)
+    values |= {
+        "any_rejected": by_arm(effect.testable & ((joint[0] > 0) | (joint[1] < 0))).max(axis=0),
         "observed": total(tally.observed, (0, 1, 2)) / people,
-        "treated": total(tally.enrolled[:, 1], (0, 1)) / people,
-        "fallbacks": np.stack(fired),
-        "used": trials.used,
+        "treated": total(on_arm[1:]) / people,
+        "on_arm": on_arm / people,
+        "fallbacks": np.stack([*trials.fallbacks, left_out, *lacking]),
+        "used": used,
     }
     if design.binary:
         values["failed"] = _failure_rates(design, population, tally.enrolled)
     if stopped:
         values |= {"people": people, **_stops(design, stopped)}
     averages = {name: Average.of(np.asarray(v, dtype=np.float64)) for name, v in values.items()}
-    return Summary(averages, _histogram(trials.used))
+    return Summary(averages, _histogram(used))
+
+
+def plotted_probabilities(plan: Floats) -> Floats:
+    """(stage, series, ...): that of any treatment, and then with several arms each arm's."""
+    treated = total(plan[:, 1:], 1)[:, None]
+    return treated if plan.shape[1] == 2 else np.concatenate([treated, plan], axis=1)
+
+
+def _without_looks(design: Design, analysis: Analysis) -> Reported:
+    effect, alpha = every_effect(design, analysis), design.analysis.alpha
+    joint = limits = effect.interval(alpha)
+    if len(design.arms) > 2:
+        critical = Dunnett(analysis.correlations()).critical(alpha)
+        joint = at_boundary(effect, np.tile(critical, len(design.treatments)))
+    return Reported(effect, effect.estimate, limits, joint)
 
 
 def _stops(design: Design, stopped: Stopped) -> dict[str, Flags]:
     """(cause, batch) over the whole trial, and (stage, cause, batch), in the order of STOPS."""
-    early = stopped.stage < design.horizon
-    enrolling = stopped.stage < len(design.stages)
-    futile = stopped.for_futility & enrolling, stopped.for_futility & ~enrolling
-    decided = np.stack([stopped.for_benefit, stopped.for_harm, *futile])
-    causes = np.vstack([decided, early & ~decided.any(axis=0)])
+    enrolling, futile = stopped.stage < len(design.stages), stopped.advised("stop_for_futility")
+    causes = np.stack(
+        [
+            stopped.advised("stop_for_benefit"),
+            stopped.advised("stop_for_harm"),
+            futile & enrolling,
+            futile & ~enrolling,
+            stopped.advised("stop_at_full_information"),
+        ]
+    )
     stages = np.arange(1, design.horizon)[:, None, None]
     return {"stops": causes, "stops_by_stage": causes & (stopped.stage == stages)}
 
 
 def _failure_rates(design: Design, population: Population, enrolled: Floats) -> Floats:
     """Expected, given who went on which arm, so that outcomes that were never seen count too."""
-    means = np.stack([population.means_after(stage) for stage in range(len(enrolled))])
+    means = np.stack([population.average_means(stage) for stage in range(len(enrolled))])
     failures = total(enrolled * (1 - success_rates(design, means)), (0, 1, 2))
     return ratio(failures, total(enrolled, (0, 1, 2)))
 
 
 def _histogram(used: Floats) -> Integers:
     cells = used[..., 0].size
-    starts = (PERCENT + 1) * np.arange(cells).reshape(*used.shape[:2], 1)
+    starts = (PERCENT + 1) * np.arange(cells).reshape(*used.shape[:-1], 1)
     slots = starts + np.rint(used * PERCENT).astype(np.intp)
-    return np.bincount(slots.ravel(), None, cells * (PERCENT + 1)).reshape(*used.shape[:2], -1)
+    return np.bincount(slots.ravel(), None, cells * (PERCENT + 1)).reshape(*used.shape[:-1], -1)

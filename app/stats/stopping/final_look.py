@@ -1,16 +1,25 @@
 """The last test of a trial, allowing for the looks before it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from app.stats.core.effect import Analyse, effect_estimates
-from app.stats.core.schemas import EffectEstimate
-from app.stats.core.tally import Tally
+from app.stats.core.comparisons import at_boundary, judge_non_inferiority, worst_allowed
+from app.stats.core.effect import Effect
+from app.stats.core.schemas import EffectEstimate, Simultaneous
 from app.stats.design.design import Design
-from app.stats.stopping.boundaries import efficacy_boundaries
-from app.stats.stopping.inference import repeated_interval, repeated_p_value, stagewise
+from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
+from app.stats.stopping.inference import repeated_p_value, stagewise
 from app.stats.stopping.looks import stored_looks
-from app.stats.stopping.rule import stopping_rule, weigh_evidence
+from app.stats.stopping.rule import Evidence, comparison_alpha, stopping_rule
 from app.stats.stopping.schemas import Look
+
+
+class Weighed(NamedTuple):
+    """One comparison at one time."""
+
+    plain: EffectEstimate
+    effect: Effect
+    evidence: Evidence
 
 
 @dataclass(frozen=True)
@@ -25,30 +34,21 @@ class FinalLook:
 
 
 def take_final_look(
-    analyse: Analyse,
-    design: Design,
-    tally: Tally,
-    earlier: list[Look],
-    *,
-    repeated: bool,
-    spends_all: bool,
+    design: Design, weighed: Weighed, earlier: list[Look], *, repeated: bool, spends_all: bool
 ) -> FinalLook:
-    effect, evidence = weigh_evidence(analyse, design, tally)
-    [plain] = effect_estimates(design, effect)
+    plain, effect, evidence = weighed
     if plain.p_value is None:
         return FinalLook(plain, plain, evidence.fraction.item())
-    spending, alpha = stopping_rule(design).spending, design.analysis.alpha
+    spending, alpha = stopping_rule(design).spending, comparison_alpha(design)
     schedule = stored_looks(design, earlier).ending_with(evidence, spends_all=spends_all)
     boundaries = efficacy_boundaries(spending, alpha, schedule)
     if repeated:
-        lower, upper = repeated_interval(effect, boundaries[-1])
-        p_value = repeated_p_value(spending, schedule, evidence.z.item())
-        numbers = {"lower": lower.item(), "upper": upper.item(), "p_value": p_value}
+        adjusted = _repeated(design, weighed, schedule)
     else:
-        adjusted = stagewise(alpha, schedule, boundaries[:-1], effect, evidence.z)
-        numbers = {name: value.item() for name, value in vars(adjusted).items()}
+        found = stagewise(alpha, schedule, boundaries[:-1], effect, evidence.z)
+        adjusted = plain.model_copy(update={name: x.item() for name, x in vars(found).items()})
     return FinalLook(
-        adjusted=plain.model_copy(update=numbers),
+        adjusted=adjusted,
         unadjusted=plain,
         fraction=evidence.fraction.item(),
         z=evidence.z.item(),
@@ -56,3 +56,24 @@ def take_final_look(
         gained=bool(schedule.information[-1] == evidence.information),
         spends_all=spends_all,
     )
+
+
+def _repeated(design: Design, weighed: Weighed, schedule: Schedule) -> EffectEstimate:
+    """These hold at all looks at once, so it does not matter when or why the trial stops."""
+    spending, comparisons = stopping_rule(design).spending, len(design.treatments)
+
+    def limits(alpha: float) -> dict[str, float]:
+        found = at_boundary(weighed.effect, efficacy_boundaries(spending, alpha, schedule)[-1])
+        return {"lower": found[0].item(), "upper": found[1].item()}
+
+    p_value = repeated_p_value(spending, schedule, weighed.evidence.z.item())
+    adjusted = weighed.plain.model_copy(update=limits(design.analysis.alpha) | {"p_value": p_value})
+    if comparisons > 1:
+        adjusted.simultaneous = Simultaneous(
+            **limits(comparison_alpha(design)), p_value=min(comparisons * p_value, 1)
+        )
+    if design.analysis.margin:
+        z = weighed.effect.z(worst_allowed(design)).item()
+        two_sided = min(comparisons * repeated_p_value(spending, schedule, z), 1)
+        judge_non_inferiority(design, adjusted, z, two_sided)
+    return adjusted

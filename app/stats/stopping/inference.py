@@ -55,13 +55,6 @@ def stagewise(
     return Adjusted(estimate, lower, upper, np.minimum(p_value, 1))
 
 
-def repeated_interval(effect: Effect, boundary: Floats) -> tuple[Floats, Floats]:
-    """These hold at all looks at once, so it does not matter when or why the trial stops."""
-    margin = effect.se * t_from_z(boundary, effect.freedom)
-    lower, upper = effect.estimate - margin, effect.estimate + margin
-    return np.maximum(lower, -effect.bound), np.minimum(upper, effect.bound)
-
-
 def repeated_p_value(spending: Spending, schedule: Schedule, z: float) -> float:
     """The least alpha at which `z` reaches the last boundary, for a batch of one."""
     from scipy.optimize import brentq  # It takes 20 MB, and few trials come here.

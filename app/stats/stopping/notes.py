@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.common.wording import counted, percent
-from app.stats.core.schemas import Note
+from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import ROUNDING
 from app.stats.stopping.final_look import FinalLook
@@ -28,6 +28,13 @@ def ending_notes(design: Design, result: StoppingResult) -> Iterator[Note]:
             detail=f"The planned information was in hand at stage {result.stage}, so that look "
             f"was the final test. The result with the {later} that came later is a supplement.",
         )
+    elif result.ending == "early" and result.inference == "repeated":
+        yield Note(
+            code="ended-early",
+            detail="The trial was ended early with no boundary crossed. The result is a repeated "
+            "interval and p-value, which hold whenever a trial stops and err on the side of "
+            "caution.",
+        )
     elif result.ending == "early":
         yield Note(
             code="ended-early",
@@ -44,13 +51,21 @@ def ending_notes(design: Design, result: StoppingResult) -> Iterator[Note]:
             "result is a repeated interval and p-value, which hold whenever a trial stops and err "
             "on the side of caution.",
         )
-    both = [found.p_value for found in (result.without_pending, result.with_pending) if found]
-    if len({p_value is not None and p_value <= design.analysis.alpha for p_value in both}) > 1:
+    if any(
+        _verdict(design, x.without_pending) != _verdict(design, x.with_pending) for x in result.each
+    ):
         yield Note(
             code="pending-outcomes-change-result",
             detail=f"The {later} that came after the stop changed whether the result is "
             "significant. Report it both ways.",
         )
+
+
+def _verdict(design: Design, found: EffectEstimate | None) -> bool:
+    if found and found.non_inferiority:
+        return bool(found.non_inferiority.non_inferior)
+    p_value = (found.simultaneous or found).p_value if found else None
+    return p_value is not None and p_value <= design.analysis.alpha
 
 
 def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note]:

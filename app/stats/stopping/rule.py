@@ -1,14 +1,18 @@
-"""The stopping rule: what each look shows, and what it recommends."""
+"""The stopping rule: what each look shows, and what it recommends.
+
+Each arm's comparison with the control has looks of its own. A batch here holds the first
+comparison's trials, then the second's, and so on.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
-from app.stats.core.effect import Analyse, Effect
-from app.stats.core.student import z_from_t
+from app.stats.core.arrays import Flags, Floats, Integers, all_of, any_of, total
+from app.stats.core.effect import Analysis, Effect, every_effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design, StoppingSpec
 from app.stats.stopping.boundaries import (
@@ -18,12 +22,13 @@ from app.stats.stopping.boundaries import (
     efficacy_boundaries,
     is_complete,
 )
+from app.stats.stopping.schemas import Recommendation
 
 # With fewer known outcomes on an arm, the tails that an early boundary relies on are not normal.
 OUTCOMES_FOR_A_LOOK = 10
 LEAST_GAIN = 1.01
+RECOMMENDATIONS: tuple[Recommendation, ...] = get_args(Recommendation)
 
-_CELLS = (0, 1)
 _SMALLEST_SE = 1e-100
 
 
@@ -46,6 +51,9 @@ class Evidence:
         usable = rows("usable").astype(np.bool_)
         return cls(rows("z"), rows("information"), rows("fraction"), rows("outcomes"), usable)
 
+    def part(self, trials: slice) -> "Evidence":
+        return Evidence(*(values[trials] for values in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Looks:
@@ -65,7 +73,7 @@ class Looks:
         return self.schedule.taken & is_complete(self.schedule.fraction)
 
     def ending_with(
-        self, final: Evidence, kept: Flags | bool = True, *, spends_all: bool = True
+        self, final: Evidence, kept: Flags | bool = True, *, spends_all: Flags | bool = True
     ) -> Schedule:
         """The looks `kept`, and then a final one, which spends all the alpha left or its share.
 
@@ -79,7 +87,7 @@ class Looks:
         by_count = before * np.maximum(growth, LEAST_GAIN)
         share = np.maximum(final.fraction, earlier.latest(earlier.fraction) * LEAST_GAIN)
         information = np.where(gained, final.information, by_count)
-        return earlier.with_final(information, 1 if spends_all else share)
+        return earlier.with_final(information, np.where(spends_all, 1, share))
 
 
 def stopping_rule(design: Design) -> StoppingSpec:
@@ -87,43 +95,54 @@ def stopping_rule(design: Design) -> StoppingSpec:
     return design.analysis.stopping
 
 
-def weigh_evidence(analyse: Analyse, design: Design, tally: Tally) -> tuple[Effect, Evidence]:
+def comparison_alpha(design: Design) -> float:
+    """Bonferroni's share, which holds whichever arm's result ends the trial."""
+    return design.analysis.alpha / len(design.treatments)
+
+
+def always_repeated(design: Design) -> bool:
+    """A stagewise result is for a trial that one test, and the same one, both stops and judges."""
+    return len(design.arms) > 2 or design.analysis.margin is not None
+
+
+def weigh_evidence(design: Design, analysis: Analysis, tally: Tally) -> tuple[Effect, Evidence]:
     """The planned analysis of the outcomes in hand; pending ones count for nothing."""
-    analysis = analyse(design, tally)
-    effect = analysis.overall()
-    testable = effect.has_interval & (effect.se > 0)
-    se = np.where(testable, effect.se, 1)
-    information = testable / np.maximum(se, _SMALLEST_SE) ** 2
-    planned = stopping_rule(design).planned_information
-    fraction = information / planned if planned else _share_seen(design, tally, analysis.included)
+    effect = every_effect(design, analysis)
+    testable = effect.testable
+    information = testable / np.maximum(np.where(testable, effect.se, 1), _SMALLEST_SE) ** 2
+    if planned := stopping_rule(design).planned_information:
+        fraction = information / planned
+    else:
+        fraction = np.concatenate([analysis.share_seen(arm) for arm in design.treatments])
     outcomes = total(total(tally.observed) * analysis.included, 1)
     return effect, Evidence(
-        z=z_from_t(testable * effect.estimate / se, effect.freedom),
+        z=effect.z(),
         information=information,
         fraction=fraction,
-        outcomes=total(outcomes),
-        usable=testable & (np.minimum(*outcomes) >= OUTCOMES_FOR_A_LOOK),
+        outcomes=(outcomes[0] + outcomes[1:]).ravel(),
+        usable=testable & (np.minimum(outcomes[0], outcomes[1:]).ravel() >= OUTCOMES_FOR_A_LOOK),
     )
 
 
 def take_looks(design: Design, evidence: Evidence) -> Looks:
     schedule = Schedule.of(evidence.information, evidence.fraction, evidence.usable, LEAST_GAIN)
-    boundaries = efficacy_boundaries(
-        stopping_rule(design).spending, design.analysis.alpha, schedule
-    )
+    spending = stopping_rule(design).spending
+    boundaries = efficacy_boundaries(spending, comparison_alpha(design), schedule)
     return Looks(evidence, schedule, boundaries)
 
 
 def conditional_power(design: Design, evidence: Evidence) -> Floats:
     """The chance that z shows a benefit at level alpha once the planned information is in.
 
-    It ignores the later looks and the alpha that they use, as is usual.
+    With a margin, it is the chance of showing non-inferiority. It ignores the later looks and the
+    alpha that they use, as is usual.
     """
     fraction = np.clip(evidence.fraction, LEAST_FRACTION, 1 - ROUNDING)
-    z, assumed = design.benefit_sign * evidence.z, stopping_rule(design).futility_effect
-    trend = z if assumed is None else assumed * np.sqrt(evidence.information)
+    assumed, margin = stopping_rule(design).futility_effect, design.analysis.margin or 0
+    z = design.benefit_sign * evidence.z + margin * np.sqrt(evidence.information)
+    trend = z if assumed is None else (assumed + margin) * np.sqrt(evidence.information)
     expected = z * np.sqrt(fraction) + trend * (1 - fraction) / np.sqrt(fraction)
-    power: Floats = ndtr((expected + ndtri(design.analysis.alpha / 2)) / np.sqrt(1 - fraction))
+    power: Floats = ndtr((expected + ndtri(comparison_alpha(design) / 2)) / np.sqrt(1 - fraction))
     return power
 
 
@@ -135,16 +154,18 @@ def is_futile(design: Design, looks: Looks) -> Flags:
     return due & hopeless & ~looks.crossed & ~looks.complete
 
 
-def _share_seen(design: Design, tally: Tally, included: Flags) -> Floats:
-    """The variance with all N outcomes, allocated as so far, over the variance now.
+def recommendations(design: Design, looks: Looks) -> tuple[Integers, Integers]:
+    """(look, batch) positions in RECOMMENDATIONS: for each comparison, and for each trial.
 
-    Both use the same outcome variances, so their noise all but cancels.
+    A trial stops as soon as one arm shows a benefit, or when no arm has reason to go on.
     """
-    moments = tally.moments(within_stages=design.stage_adjusted and not design.binary)
-    enrolled, sizes = total(tally.enrolled), tally.stratum_sizes
-    pooled = ratio(total(moments.squares, _CELLS), total(moments.freedom, _CELLS))
-    relative = (ratio(moments.squares, pooled) * (pooled > 0) + 1) / (moments.freedom + 1)
-    weights = included * sizes**2 * relative
-    in_full = total(weights / np.maximum(enrolled, 1), _CELLS)
-    now = total(weights / np.maximum(moments.count, 1), _CELLS)
-    return ratio(in_full, now) * total(sizes * included) / np.maximum(total(sizes), design.size)
+    helps = design.benefit_sign * looks.evidence.z > 0
+    futile, spent = is_futile(design, looks), np.logical_or.accumulate(looks.complete)
+    causes = np.array([looks.crossed & helps, looks.crossed & ~helps, futile, spent])
+    by_arm = causes.reshape(
+        *causes.shape[:2], len(design.treatments), helps.shape[-1] // len(design.treatments)
+    )
+    benefit, harm, futility, _ = any_of(np.moveaxis(by_arm, 2, 0))
+    over = all_of(any_of(by_arm).swapaxes(0, 1))
+    whole = [benefit, over & harm & ~futility, over & futility, over]
+    return np.select(list(causes), [1, 2, 3, 4]), np.select(whole, [1, 2, 3, 4])

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_absent, is_empty
 from app.stats.core.schemas import EffectEstimate, Sentence
 
 Recommendation = Literal[
@@ -31,8 +32,24 @@ class Look(BaseModel):
     lower: float | None = Field(description="A repeated interval: all looks' hold at once.")
     upper: float | None
     conditional_power: float | None = Field(
-        description="The chance of showing a benefit once the planned information is in."
+        description="The chance of showing a benefit once the planned information is in. With a "
+        "margin, that of showing non-inferiority."
     )
+    arm: str | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="With more than two arms: the one whose comparison gives the figures.",
+    )
+    comparisons: list["Look"] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="With more than two arms: each one's own look. This look then has the advice "
+        "for the whole trial, and the figures of the arm that leads.",
+    )
+
+    @property
+    def each(self) -> list["Look"]:
+        return self.comparisons or [self]
 
     @property
     def crossed(self) -> bool:
@@ -65,3 +82,13 @@ class StoppingResult(BaseModel):
         description="With those that came after it too. Null with no stop."
     )
     outcomes_after_stop: int
+    comparisons: list["StoppingResult"] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="With more than two arms: each one's own. The figures above are then those of "
+        "the arm that leads.",
+    )
+
+    @property
+    def each(self) -> list["StoppingResult"]:
+        return self.comparisons or [self]

@@ -14,6 +14,7 @@ from app.storage.db.prepared import Prepared
 _OWNERS = (
     tables.trials.c.key,
     tables.allocations.c.trial,
+    tables.rule_memory.c.trial,
     tables.participants.c.trial,
     tables.interims.c.trial,
     tables.documents.c.trial,

@@ -27,14 +27,16 @@ class Prepared:
         self._compiled: dict[str, _Compiled] = {}
 
     def first(self, connection: Connection, **values: object) -> list[Any] | None:
+        return next(iter(self.all(connection, **values)), None)
+
+    def all(self, connection: Connection, **values: object) -> list[list[Any]]:
         compiled = self._for(connection.dialect)
-        rows = _cursor(connection).execute(compiled.sql, _bound(compiled, values)).fetchall()
-        if not rows:
-            return None
-        row = list(rows[0])
-        for position, read in compiled.readers:
-            row[position] = read(row[position])
-        return row
+        fetched = _cursor(connection).execute(compiled.sql, _bound(compiled, values)).fetchall()
+        rows = list(map(list, fetched))
+        for row in rows:
+            for position, read in compiled.readers:
+                row[position] = read(row[position])
+        return rows
 
     def run(self, connection: Connection, rows: Sequence[Mapping[str, object]]) -> None:
         compiled = self._for(connection.dialect)
@@ -59,7 +61,7 @@ class Prepared:
         columns: Any = (
             self._statement.selected_columns if isinstance(self._statement, Select) else []
         )
-        # Of our column types, only times and SQLite's booleans differ from what the driver gives.
+        # Of our column types, only times, lists and SQLite's booleans need converting.
         readers = [
             (position, read)
             for position, column in enumerate(columns)

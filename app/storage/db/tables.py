@@ -18,7 +18,7 @@ from sqlalchemy import (
     text,
 )
 
-from app.storage.db.types import UtcTime
+from app.storage.db.types import NumberList, UtcTime
 
 metadata = MetaData()
 
@@ -56,9 +56,17 @@ allocations = Table(
     _trial_key(),
     Column("stage", Integer, primary_key=True),
     Column("stratum", Integer, primary_key=True),
+    # Here and for a participant: of any arm but the control; with several arms, each one's too.
     Column("probability", Double, nullable=False),
-    Column("enrolled", Integer, nullable=False),
-    Column("treated", Integer, nullable=False),
+    Column("chances", NumberList),
+)
+
+rule_memory = Table(
+    "rule_memory",
+    metadata,
+    _trial_key(),
+    Column("name", Text, primary_key=True),
+    Column("numbers", NumberList, nullable=False),
 )
 
 participants = Table(
@@ -90,6 +98,9 @@ participants = Table(
     Column("recorded_at", UtcTime),
     Column("retracted_value", Double),
     Column("corrected_site", Text),
+    Column("chances", NumberList),
+    Column("baseline", NumberList),
+    Column("corrected_baseline", NumberList),
     # The key with the id's plain form, where that differs from `key`.
     Column("plain_key", Text),
     Index(

@@ -1,6 +1,6 @@
 from datetime import UTC, datetime
 
-from sqlalchemy import DateTime, Dialect, TypeDecorator
+from sqlalchemy import DateTime, Dialect, Text, TypeDecorator
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -18,3 +18,25 @@ class UtcTime(TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and value.replace(tzinfo=UTC)
+
+
+Numbers = tuple[float | None, ...]
+
+
+class NumberList(TypeDecorator[Numbers]):
+    """A few numbers with commas between, in digits that give each back exactly; NULL for none."""
+
+    impl = Text
+    cache_ok = True
+
+    @property
+    def python_type(self) -> type[Numbers]:
+        return tuple
+
+    def process_bind_param(self, value: Numbers | None, dialect: Dialect) -> str | None:
+        if not value:
+            return None
+        return ",".join("nan" if x is None else repr(float(x)).removesuffix(".0") for x in value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Numbers:
+        return tuple(None if x == "nan" else float(x) for x in value.split(",")) if value else ()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from app.stats.core.arrays import Chances
 from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.changes.stages import StageClosed
@@ -31,7 +32,7 @@ def backfill(
     *,
     before_enrolling: Callable[[Person], None] | None = None,
     after_enrolling: Callable[[list[Person]], None] | None = None,
-    ran_with: Callable[[int], list[float] | None] = lambda _stage: None,
+    ran_with: Callable[[int], list[Chances] | None] = lambda _stage: None,
 ) -> None:
     """Live through the stages again until `open_stage` is open. `people` are in stage order.
 

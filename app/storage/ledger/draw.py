@@ -1,40 +1,29 @@
-"""Seeds, and the random number that decides each assignment."""
+"""Seeds, the random number that decides each assignment, and how chances are written down."""
 
 import hmac
 import secrets
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.assignment.interface import AssignmentRule
-from app.stats.assignment.registry import rule_for
-from app.stats.design.design import AllocationSpec
-
-
-class Cell(NamedTuple):
-    """A stratum in the open stage: its probability of treatment, and the rule's memory of it."""
-
-    probability: float
-    enrolled: int = 0
-    treated: int = 0
-
-    def rule(self, allocation: AllocationSpec) -> AssignmentRule:
-        state = np.array(self, dtype=np.float64)[:, None]
-        return rule_for(allocation)(allocation, state[0], state[1:])
-
-    def after(self, allocation: AllocationSpec, arm: int) -> "Cell":
-        rule = self.rule(allocation)
-        rule.record(0, arm)
-        return Cell(self.probability, *map(int, rule.memory[:, 0]))
+from app.stats.assignment.interface import Draws
+from app.stats.core.arrays import Chances
 
 
 class Draw(NamedTuple):
-    probability: float
+    chances: Chances
     random_number: float
 
     @property
     def arm(self) -> int:
-        return int(self.random_number < self.probability)
+        """The same as `as_batch().arms`, without numpy's overhead."""
+        ends = enumerate(accumulate(self.chances[1:]), 1)
+        return next((arm for arm, end in ends if self.random_number < end), 0)
+
+    def as_batch(self) -> Draws:
+        return Draws(np.array(self.chances)[:, None], np.array([self.random_number]))
 
 
 def new_seed() -> str:
@@ -47,5 +36,25 @@ def random_number(seed: str, sequence: int) -> float:
     return (int.from_bytes(mac[:8]) >> 11) / 2**53
 
 
-def draw(allocation: AllocationSpec, cell: Cell, seed: str, sequence: int) -> Draw:
-    return Draw(float(cell.rule(allocation).chance(0)), random_number(seed, sequence))
+def to_columns(chances: Chances) -> tuple[float, Chances]:
+    """The chance of any arm but the control; and with several arms, each one's."""
+    *_, treated = accumulate(chances[1:])
+    return min(treated, 1.0), chances if len(chances) > 2 else ()
+
+
+def from_columns(probability: float, chances: Chances) -> Chances:
+    return chances or (1 - probability, probability)
+
+
+def to_trail(chances: Chances) -> float | list[float]:
+    """With two arms the treatment's chance, and with more a list of each arm's."""
+    return list(chances) if len(chances) > 2 else chances[1]
+
+
+def from_trail(written: float | Sequence[float]) -> Chances:
+    return tuple(written) if isinstance(written, Sequence) else (1 - written, written)
+
+
+def as_stored(chances: Chances) -> Chances:
+    """As they will be read back: with two arms, the control has just what is left."""
+    return from_trail(to_trail(chances))

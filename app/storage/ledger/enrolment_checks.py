@@ -1,6 +1,5 @@
 """Checking a new participant's details against the trial."""
 
-import re
 from collections.abc import Collection, Iterator
 from typing import Annotated
 
@@ -8,13 +7,12 @@ from pydantic import AfterValidator
 
 from app.common.errors import Mistake
 from app.common.requests.text import Name, choices, fold
+from app.stats.design.baseline import CovariateValues, names_a_site
+from app.stats.design.covariates import Profile
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.state import TrialState
 
 UNADDRESSABLE = (".", "..")
-_NAMES_A_SITE = re.compile(
-    r"(study|trial)?[\W_]?(site|centre|center|hospital|clinic)[\W_]?(id|no|number|code|name)?"
-)
 
 
 def _addressable(text: str) -> str:
@@ -40,34 +38,47 @@ def site_name(state: TrialState, site: str | None) -> str | None:
     return state.sites[fold(site)] if site else next(iter(state.sites.values()), None)
 
 
-def site_factors(protocol: Protocol, sites: Collection[str]) -> list[str]:
-    """The factors whose levels are the trial's sites, given folded.
-
-    Codes such as 1 and 2, or A and B, can match by chance, so for those the name must say so too.
-    """
-    found = []
-    for factor, given in protocol.design.factors.items():
-        levels = set(map(fold, given))
-        are_the_sites = levels in (set(sites), set(map(fold, protocol.sites)))
-        are_codes = all(level.isdigit() or len(level) == 1 for level in levels)
-        if _NAMES_A_SITE.fullmatch(fold(factor)) or (are_the_sites and not are_codes):
-            found.append(factor)
-    return found
+def site_among(
+    state: TrialState, covariates: CovariateValues, site: str | None
+) -> tuple[str | None, list[Mistake]]:
+    """The site that is named, either by itself or as a baseline variable."""
+    baseline, among = state.design.variables, state.design.covariates.site_in(covariates)
+    if baseline.site is None or among is None:
+        return site, []
+    name = baseline.variables[baseline.site].name
+    if fold(name) == fold(baseline.site_factor or ""):
+        return site, []  # It is the factor's level, which `site_factor_mistakes` checks.
+    if site is None or fold(among) == fold(site):
+        return among, []
+    detail = (
+        f"This is the participant's site, which is {site!r}, not {among!r}. Leave it out; to move "
+        "someone, correct their site."
+    )
+    return site, [Mistake(("covariates", name), detail)]
 
 
 def site_factor_mistakes(
-    protocol: Protocol, sites: Collection[str], site: str | None, stratum: int
+    protocol: Protocol, sites: Collection[str], site: str | None, profile: Profile
 ) -> Iterator[Mistake]:
     """A site that has no level of its own, such as one added later, may take any."""
     design = protocol.design
-    for factor, level in design.strata[stratum].items() if site else ():
-        contradicts = fold(level) != fold(str(site)) and design.strata.has_level(factor, str(site))
-        if contradicts and factor in site_factors(protocol, sites):
+    for name, level in design.covariates.named(profile).items() if site else ():
+        if not isinstance(level, str) or fold(level) == fold(str(site)):
+            continue
+        levels = design.covariates.folded_levels[name]
+        if fold(str(site)) in levels and _are_the_sites(name, levels, protocol, sites):
             yield Mistake(
-                ("covariates", factor),
-                f"The factor {factor!r} is the site, and this participant's site is {site!r}, not "
-                f"{level!r}. Give the same in both.",
+                ("covariates", name),
+                f"{name!r} is the site, and this participant's site is {site!r}, not {level!r}. "
+                "Give the same in both.",
             )
+
+
+def _are_the_sites(name: str, levels: set[str], protocol: Protocol, sites: Collection[str]) -> bool:
+    """Codes such as 1 and 2, or A and B, can match by chance, so for those the name must say so."""
+    same = levels in (set(sites), set(map(fold, protocol.sites)))
+    are_codes = all(level.isdigit() or len(level) == 1 for level in levels)
+    return names_a_site(name) or (same and not are_codes)
 
 
 def look_alike_mistake(participant_id: str, other_id: str) -> str:

@@ -108,8 +108,22 @@ _FIRST = EntryFormat(0, {}, frozenset()).extended(
 
 _SECOND = _FIRST.extended({"site-corrected": "site"}, note_codes="sites-changed")
 
+_THIRD = _SECOND.extended(
+    {
+        "EffectEstimate": "simultaneous non_inferiority",
+        "Simultaneous": "lower upper p_value",
+        "NonInferiority": "margin non_inferior p_value",
+        "Look": "arm comparisons",
+        "StoppingResult": "comparisons",
+        "FinalReport": "baseline_numbers",
+        "NumberSummary": "variable arms corrected",
+        "ArmNumbers": "known mean sd",
+    },
+    note_codes="baseline-missing too-few-outcomes",
+)
+
 # Oldest first. New entries get the last.
-FORMATS = [_FIRST, _SECOND]
+FORMATS = [_FIRST, _SECOND, _THIRD]
 
 
 def format_mark(action: str) -> dict[str, int]:

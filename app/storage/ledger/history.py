@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from app.stats.core.arrays import Chances
 from app.stats.results.schemas import Look
 from app.storage.ledger.interim import ClosedStage
 from app.storage.ledger.person import Person
@@ -13,8 +14,8 @@ class History:
     state: TrialState
     people: list[Person]
     """In order of enrolment."""
-    probabilities: list[list[float]]
-    """Of treatment, for each stratum in each enrolling stage that has opened."""
+    probabilities: list[list[Chances]]
+    """For each stratum in each enrolling stage that has opened."""
     stages: list[ClosedStage]
 
     @property

@@ -1,28 +1,39 @@
 """Changing a trial while its lock is held. Each change and its trail entry commit together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cache
 
 from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import Caller
+from app.stats.core.arrays import Chances
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import allocations, documents, interims, participants, trail, trials
+from app.storage.db.tables import (
+    allocations,
+    documents,
+    interims,
+    participants,
+    rule_memory,
+    trail,
+    trials,
+)
 from app.storage.ledger.chain import Event, Fields, digest, entry_text
 from app.storage.ledger.changes.base import Change
-from app.storage.ledger.draw import Cell
+from app.storage.ledger.draw import to_columns
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.interim_inputs import inputs_to_store
 from app.storage.ledger.person import CHANGING_FIELDS, PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
+from app.storage.ledger.store import Memory
 from app.storage.ledger.view import TrialView
 
 _BATCH_BYTES = 2**20
+_TARGET_COLUMNS = ("probability", "chances")
 
 _ADD_ENTRY = Prepared(insert(trail))
 _ADD_PERSON = Prepared(insert(participants))
-_ADD_CELL = Prepared(insert(allocations))
+_ADD_TARGETS = Prepared(insert(allocations))
 _SAVE_PERSON = Prepared(
     update(participants).where(
         participants.c.trial == bindparam("of_trial"),
@@ -30,13 +41,20 @@ _SAVE_PERSON = Prepared(
     ),
     CHANGING_FIELDS,
 )
-_SAVE_CELL = Prepared(
+_SAVE_TARGETS = Prepared(
     update(allocations).where(
         allocations.c.trial == bindparam("of_trial"),
         allocations.c.stage == bindparam("of_stage"),
         allocations.c.stratum == bindparam("of_stratum"),
     ),
-    Cell._fields,
+    _TARGET_COLUMNS,
+)
+_ADD_MEMORY = Prepared(insert(rule_memory))
+_SAVE_MEMORY = Prepared(
+    update(rule_memory).where(
+        rule_memory.c.trial == bindparam("of_trial"), rule_memory.c.name == bindparam("of_name")
+    ),
+    ["numbers"],
 )
 
 
@@ -59,8 +77,10 @@ class Ledger(TrialView):
         self._entry_bytes = 0
         self._added: list[Person] = []
         self._changed: dict[int, Person] = {}
-        self._cells: dict[int, Cell] = {}
-        self._changed_cells: dict[int, Fields] = {}
+        self._targets: dict[int, Chances] = {}
+        self._memory: dict[str, Memory] = {}
+        self._has_row: dict[str, bool] = {}
+        """For each group whose memory has changed since it was last written."""
 
     @property
     def connection(self) -> Connection:
@@ -78,21 +98,27 @@ class Ledger(TrialView):
         """All but the assignment, which the database would refuse to change."""
         self._changed[person.sequence] = person
 
-    def cell(self, stratum: int) -> Cell:
-        if stratum not in self._cells:
-            self._cells[stratum] = super().cell(stratum)
-        return self._cells[stratum]
+    def targets(self, stratum: int) -> Chances:
+        if stratum not in self._targets:
+            self._targets[stratum] = super().targets(stratum)
+        return self._targets[stratum]
 
-    def save_cell(self, stratum: int, cell: Cell) -> None:
-        self._cells[stratum] = cell
-        where = {"of_trial": self.state.key, "of_stage": self.state.stage, "of_stratum": stratum}
-        self._changed_cells[stratum] = where | cell._asdict()
+    def open_stage(self, targets: Sequence[Chances]) -> None:
+        _ADD_TARGETS.run(self.connection, self._target_rows(targets, ""))
 
-    def open_cells(self, probabilities: Sequence[float]) -> None:
-        self._cells = dict(enumerate(map(Cell, probabilities)))
-        where = {"trial": self.state.key, "stage": self.state.stage}
-        rows = [{**where, "stratum": at, **cell._asdict()} for at, cell in self._cells.items()]
-        _ADD_CELL.run(self.connection, rows)
+    def replace_targets(self, targets: Sequence[Chances]) -> None:
+        _SAVE_TARGETS.run(self.connection, self._target_rows(targets, "of_"))
+
+    def memory(self, groups: Sequence[str]) -> list[Memory]:
+        if unread := [name for name in groups if name not in self._memory]:
+            self._memory |= dict.fromkeys(unread, ()) | self.stored_memory(unread)
+        return [self._memory[name] for name in groups]
+
+    def save_memory(self, memory: Mapping[str, Memory]) -> None:
+        """Of groups that `memory` has read."""
+        for name in memory:
+            self._has_row.setdefault(name, bool(self._memory[name]))
+        self._memory |= memory
 
     def add_interim(self, record: InterimRecord) -> None:
         look = record.interim.stopping
@@ -112,6 +138,8 @@ class Ledger(TrialView):
     def flush(self) -> None:
         self._write_rows()
         self._write_entries()
+        if self._has_row:
+            self._write_memory()
         state = vars(self.state)
         if changed := {name: value for name, value in state.items() if value != self._saved[name]}:
             _save_trial(*changed).run(self.connection, [{"of_trial": self.state.key, **changed}])
@@ -144,9 +172,30 @@ class Ledger(TrialView):
         if self._changed:
             _SAVE_PERSON.run(self._connection, list(map(self._changed_row, self._changed.values())))
             self._changed = {}
-        if self._changed_cells:
-            _SAVE_CELL.run(self._connection, list(self._changed_cells.values()))
-            self._changed_cells = {}
+
+    def _write_memory(self) -> None:
+        """Once a transaction, since nothing but `memory` reads it meanwhile."""
+        key, added, changed = self.state.key, [], []
+        for name, has_row in self._has_row.items():
+            if has_row:
+                changed.append({"of_trial": key, "of_name": name, "numbers": self._memory[name]})
+            else:
+                added.append({"trial": key, "name": name, "numbers": self._memory[name]})
+        _ADD_MEMORY.run(self._connection, added)
+        _SAVE_MEMORY.run(self._connection, changed)
+        self._has_row = {}
+
+    def _target_rows(self, targets: Sequence[Chances], prefix: str) -> list[Fields]:
+        self._targets = dict(enumerate(targets))
+        where = {f"{prefix}trial": self.state.key, f"{prefix}stage": self.state.stage}
+        return [
+            {
+                **where,
+                f"{prefix}stratum": at,
+                **dict(zip(_TARGET_COLUMNS, to_columns(x), strict=True)),
+            }
+            for at, x in enumerate(targets)
+        ]
 
     def _write_entries(self) -> None:
         _ADD_ENTRY.run(self._connection, self._entries)

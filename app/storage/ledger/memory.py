@@ -1,17 +1,18 @@
 """A trial that lives in memory alone, where a replay applies the changes on a trail."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from app.common.requests.text import fold
+from app.stats.core.arrays import Chances
 from app.stats.core.tally import Records
 from app.stats.stopping.schemas import Look
 from app.storage.ledger.difference import require
-from app.storage.ledger.draw import Cell
 from app.storage.ledger.history import History
 from app.storage.ledger.interim import ClosedStage, InterimRecord
 from app.storage.ledger.person import Person, records_of
 from app.storage.ledger.state import TrialState
+from app.storage.ledger.store import Memory
 
 
 class TrialInMemory:
@@ -19,7 +20,7 @@ class TrialInMemory:
         self.state = state
         self.now: datetime = state.created_at
         self.history = History(state, [], [], [])
-        self.cells: list[Cell] = []
+        self.rule_memory: dict[str, Memory] = {}
         self.documents: dict[str, str] = {}
         self.latest_interim: InterimRecord | None = None
         self._people: dict[str, Person] = {}
@@ -35,21 +36,29 @@ class TrialInMemory:
     def save_person(self, person: Person) -> None:
         """They were changed in place."""
 
-    def cell(self, stratum: int) -> Cell:
-        return self.cells[stratum]
+    def targets(self, stratum: int) -> Chances:
+        return self.history.probabilities[-1][stratum]
 
-    def save_cell(self, stratum: int, cell: Cell) -> None:
-        self.cells[stratum], self.history.probabilities[-1][stratum] = cell, cell.probability
+    def open_stage(self, targets: Sequence[Chances]) -> None:
+        if targets:
+            self.history.probabilities.append(list(targets))
 
-    def open_cells(self, probabilities: Sequence[float]) -> None:
-        self.cells = [Cell(probability) for probability in probabilities]
-        if probabilities:
-            self.history.probabilities.append(list(probabilities))
+    def replace_targets(self, targets: Sequence[Chances]) -> None:
+        stages = self.history.probabilities
+        fits = list(map(len, targets)) == list(map(len, stages[-1]))
+        require(fits and len(stages) == self.state.stage, "its probabilities do not fit the stage")
+        stages[-1] = list(targets)
+
+    def memory(self, groups: Sequence[str]) -> list[Memory]:
+        return [self.rule_memory.get(name, ()) for name in groups]
+
+    def save_memory(self, memory: Mapping[str, Memory]) -> None:
+        self.rule_memory |= memory
 
     def records(self) -> Records:
         return records_of(self.history.people)
 
-    def probabilities(self) -> list[list[float]]:
+    def probabilities(self) -> list[list[Chances]]:
         return self.history.probabilities
 
     def looks(self) -> list[Look]:

@@ -3,13 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
 
 from app.common.clock import stamp
+from app.stats.core.arrays import Chances
 from app.stats.core.tally import Records
+from app.stats.design.baseline import BaselineValues, CovariateValues
+from app.stats.design.covariates import Profile
 from app.stats.design.design import Design
 from app.stats.design.record import ParticipantStatus
 from app.storage.ledger.chain import Fields
+from app.storage.ledger.draw import Draw, from_columns, to_columns
 
 Origin = Literal["randomized", "imported", "recovered"]
 
@@ -28,6 +32,10 @@ class Person:
     """This and the probability are None for an arm that no seed of ours is known to have given."""
     origin: Origin
     enrolled_at: datetime
+    baseline: BaselineValues = ()
+    """As at randomization."""
+    chances: Chances = ()
+    """Each arm's, if there are over two. `probability` is that of any arm but the control."""
     corrected_stratum: int | None = None
     status: ParticipantStatus = "active"
     same_as: str | None = None
@@ -41,6 +49,22 @@ class Person:
     retracted_value: float | None = None
     """Kept so that an old file or a slow retry cannot bring a retracted outcome back."""
     corrected_site: str | None = None
+    corrected_baseline: BaselineValues = ()
+
+    @classmethod
+    def undrawn(
+        cls,
+        sequence: int,
+        participant_id: str,
+        site: str | None,
+        stage: int,
+        profile: Profile,
+        arm: int,
+        origin: Origin,
+        enrolled_at: datetime,
+    ) -> Self:
+        placed = sequence, participant_id, site, stage, profile.stratum, arm
+        return cls(*placed, None, None, origin, enrolled_at, profile.baseline)
 
     @property
     def analysed(self) -> bool:
@@ -60,13 +84,42 @@ class Person:
     def current_stratum(self) -> int:
         return self.stratum if self.corrected_stratum is None else self.corrected_stratum
 
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.stratum, self.baseline)
+
+    @property
+    def current_profile(self) -> Profile:
+        return Profile(self.current_stratum, self.corrected_baseline or self.baseline)
+
+    def correct_profile(self, profile: Profile) -> None:
+        self.corrected_stratum = None if profile.stratum == self.stratum else profile.stratum
+        self.corrected_baseline = () if profile.baseline == self.baseline else profile.baseline
+
+    def corrected_covariates(self, design: Design) -> CovariateValues | None:
+        """None if they stand as at randomization, whatever has become of the site."""
+        if self.corrected_stratum is None and not self.corrected_baseline:
+            return None
+        now = design.covariates.named(self.current_profile)
+        return None if now == design.covariates.named(self.profile) else now
+
+    @property
+    def draw(self) -> Draw | None:
+        if self.probability is None or self.random_number is None:
+            return None
+        return Draw(from_columns(self.probability, self.chances), self.random_number)
+
+    def keep_draw(self, draw: Draw) -> None:
+        self.probability, self.chances = to_columns(draw.chances)
+        self.random_number = draw.random_number
+
     def assignment_fields(self, design: Design) -> Fields:
         return {
             "sequence": self.sequence,
             "stage": self.stage,
-            "covariates": design.strata[self.stratum],
+            "covariates": design.covariates.named(self.profile),
             "arm": design.arms[self.arm],
-            "probability": self.probability,
+            "probability": list(self.chances) or self.probability,
             "random_number": self.random_number,
             "origin": self.origin,
             "enrolled_at": stamp(self.enrolled_at),
@@ -86,7 +139,9 @@ CHANGING_FIELDS = PERSON_FIELDS[PERSON_FIELDS.index("corrected_stratum") :]
 
 
 def records_of(people: Iterable[Person]) -> Records:
-    """What the method sees: the stratum at randomization, and each outcome as it now stands."""
+    """What the method sees: the stratum at randomization, and all else as it now stands."""
+    people = [person for person in people if person.analysed]
     return Records.from_rows(
-        [(p.stage, p.arm, p.stratum, p.value, p.delay) for p in people if p.analysed]
+        [(p.stage, p.arm, p.stratum, p.value, p.delay) for p in people],
+        [p.corrected_baseline or p.baseline for p in people],
     )

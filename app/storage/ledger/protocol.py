@@ -46,6 +46,10 @@ class Protocol(Input):
         elif raw.get("stage_ends") is not None:
             yield Mistake(("stage_ends",), "Set stage_close to 'calendar', or remove these times.")
 
+    def mistakes_once_valid(self) -> Iterator[Mistake]:
+        if detail := self.design.baseline_size_mistake(len(self.sites)):
+            yield Mistake(("design", "baseline"), detail)
+
 
 def _calendar_conflicts(raw: dict[str, object]) -> Iterator[Mistake]:
     ends, stages = peek_list(raw, "stage_ends"), len(peek_list(raw, "design", "stages"))

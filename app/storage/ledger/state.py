@@ -7,8 +7,12 @@ from functools import lru_cache
 from typing import Any, Literal, Self
 
 from app.common.errors import Mistake, PracticeMismatch, TrialComplete, TrialFull, TrialPaused
+from app.common.policy import Caller, Visibility
 from app.common.requests.text import fold
+from app.stats.assignment.interface import AssignmentRule
 from app.stats.assignment.registry import rule_for
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.covariates import Profile
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method
 from app.stats.methods.registry import method_for
@@ -67,6 +71,10 @@ class TrialState:
         return method_for(self.design, self.method_version)
 
     @property
+    def rule(self) -> AssignmentRule:
+        return _rule(self.protocol_text)
+
+    @property
     def stored_design(self) -> dict[str, Any]:
         """As it was hashed, whatever defaults a later release adds."""
         design: dict[str, Any] = json.loads(self.protocol_text)["design"]
@@ -93,6 +101,17 @@ class TrialState:
     def sites(self) -> dict[str, str]:
         """Each site's name, by its folded form."""
         return _sites(self.protocol_text, self.added_sites)
+
+    def profile(self, covariates: CovariateValues, site: str | None) -> Profile:
+        """Of sound covariates, at one of the trial's sites. A new site is added at the end."""
+        if site is None or self.design.variables.site is None:
+            return self.design.covariates.profile(covariates)
+        number = _site_numbers(self.protocol_text, self.added_sites)[fold(site)]
+        return self.design.covariates.profile(covariates, number)
+
+    def visibility(self, caller: Caller) -> Visibility:
+        foreseeable = self.design.allocation.block_sizes is not None and self.completed_at is None
+        return caller.visibility(blinded=self.protocol.blinded, foreseeable=foreseeable)
 
     @property
     def is_full(self) -> bool:
@@ -149,7 +168,7 @@ class TrialState:
     def require_runnable(self) -> None:
         """Refuses a trial whose method or assignment rule is from a later release."""
         method_for(self.design, self.method_version)
-        rule_for(self.design.allocation)
+        _rule(self.protocol_text)
 
     def require_incomplete(self) -> None:
         if self.completed_at is not None:
@@ -180,3 +199,13 @@ def _parsed(protocol: str) -> Protocol:
 @lru_cache(maxsize=1024)
 def _sites(protocol: str, added: str) -> dict[str, str]:
     return {fold(site): site for site in (*_parsed(protocol).sites, *json.loads(added))}
+
+
+@lru_cache(maxsize=1024)
+def _site_numbers(protocol: str, added: str) -> dict[str, int]:
+    return {site: number for number, site in enumerate(_sites(protocol, added), 1)}
+
+
+@lru_cache(maxsize=1024)
+def _rule(protocol: str) -> AssignmentRule:
+    return rule_for(_parsed(protocol).design)

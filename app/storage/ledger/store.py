@@ -1,15 +1,17 @@
 """What a change to a trial is applied to: the database in the service, and memory in a replay."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Protocol
 
+from app.stats.core.arrays import Chances
 from app.stats.core.tally import Records
 from app.stats.stopping.schemas import Look
-from app.storage.ledger.draw import Cell
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
+
+Memory = tuple[float, ...]
 
 
 class TrialStore(Protocol):
@@ -22,16 +24,22 @@ class TrialStore(Protocol):
 
     def save_person(self, person: Person) -> None: ...
 
-    def cell(self, stratum: int) -> Cell: ...
+    def targets(self, stratum: int) -> Chances:
+        """The open stage's probabilities."""
 
-    def save_cell(self, stratum: int, cell: Cell) -> None: ...
+    def open_stage(self, targets: Sequence[Chances]) -> None:
+        """By stratum, for a stage that has just opened; none if it enrols nobody."""
 
-    def open_cells(self, probabilities: Sequence[float]) -> None:
-        """Those of a stage that has just opened; none if it enrols nobody."""
+    def replace_targets(self, targets: Sequence[Chances]) -> None: ...
+
+    def memory(self, groups: Sequence[str]) -> list[Memory]:
+        """What the assignment rule keeps for each; empty for a group that has had nobody."""
+
+    def save_memory(self, memory: Mapping[str, Memory]) -> None: ...
 
     def records(self) -> Records: ...
 
-    def probabilities(self) -> list[list[float]]: ...
+    def probabilities(self) -> list[list[Chances]]: ...
 
     def looks(self) -> list[Look]: ...
 

@@ -6,14 +6,15 @@ without it. The bounds are those of the format: a forged bundle must not exhaust
 
 from collections.abc import Mapping
 from math import prod
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from app.stats.design.design import Design
 from app.storage.ledger.protocol import Protocol
 
-_MOST_STRATA, _MOST_STAGES = 512, 60
+_MOST_STRATA, _MOST_STAGES, _MOST_ARMS, _LARGEST_PART = 512, 60, 8, 1_000
+_MOST_VARIABLES, _MOST_LEVELS = 20, 500
 
 
 class _Stored(BaseModel):
@@ -33,7 +34,7 @@ class _KeepPower(_Stored):
 
 
 class _Allocation(_Stored):
-    objective: Literal["power", "failures", "neyman", "ethical", "equal"]
+    objective: Literal["power", "failures", "neyman", "ethical", "equal", "fixed"]
     method: str
     look_ahead: Literal["full", "one_step"]
     extrapolation: Literal["conservative", "neutral", "optimistic"]
@@ -41,6 +42,9 @@ class _Allocation(_Stored):
     assignment: str
     max_variance: float | None = None
     keep_power: _KeepPower | None = None
+    ratio: dict[str, Annotated[int, Field(ge=1, le=_LARGEST_PART)]] | None = None
+    preference: float | None = None
+    block_sizes: list[int] | None = None
 
 
 class _Stopping(_Stored):
@@ -53,13 +57,20 @@ class _Stopping(_Stored):
 
 class _Analysis(_Stored):
     alpha: float = Field(gt=0, le=0.5)
-    estimator: Literal["pooled", "stage_adjusted"]
+    estimator: Literal["pooled", "stage_adjusted", "regression"]
+    margin: float | None = None
     stopping: _Stopping | None = None
 
 
+class _Variable(_Stored):
+    levels: list[str] | None = None
+    type: Literal["number", "site"] | None = None
+
+
 class _Design(_Stored):
-    arms: list[str] = Field(min_length=2, max_length=2)
+    arms: list[str] = Field(min_length=2, max_length=_MOST_ARMS)
     factors: dict[str, list[str]]
+    baseline: dict[str, _Variable] = Field(default_factory=dict, max_length=_MOST_VARIABLES)
     outcome: _Outcome
     stages: list[int] = Field(min_length=1)
     follow_up_stages: int = Field(ge=0)
@@ -69,7 +80,9 @@ class _Design(_Stored):
     @model_validator(mode="after")
     def _within_the_format(self) -> Self:
         strata = prod(map(len, self.factors.values()))
-        if strata > _MOST_STRATA or len(self.stages) + self.follow_up_stages > _MOST_STAGES:
+        levels = sum(len(variable.levels or ()) for variable in self.baseline.values())
+        horizon = len(self.stages) + self.follow_up_stages
+        if strata > _MOST_STRATA or horizon > _MOST_STAGES or levels > _MOST_LEVELS:
             raise ValueError("No release has stored a design this large.")
         return self
 

@@ -1,27 +1,31 @@
 """Reading one trial's tables, inside a transaction that the caller holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from sqlalchemy import BigInteger, ColumnElement, Connection, bindparam, func, select, true
 
 from app.common.errors import Mistake, ParticipantNotFound
-from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
+from app.common.limits import MAX_ARMS, MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
 from app.common.policy import Caller, Visibility
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
+from app.stats.core.arrays import Chances
 from app.stats.core.tally import Records
 from app.stats.results.schemas import Look
-from app.storage.db.bulk import fetch_pairs
+from app.storage.db.bulk import fetch_columns
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import allocations, documents, interims, participants
-from app.storage.ledger.draw import Cell
+from app.storage.db.tables import allocations, documents, interims, participants, rule_memory
+from app.storage.ledger.draw import from_columns
 from app.storage.ledger.history import History
 from app.storage.ledger.interim import ClosedStage, StoredInterim
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
+from app.storage.ledger.store import Memory
 
 _BATCH = 5_000
 
@@ -35,14 +39,25 @@ _PERSON_OR_ALIKE = Prepared(
     ).order_by(participants.c.key != bindparam("key"), participants.c.sequence)
 )
 _CURRENT_SITE = func.coalesce(participants.c.corrected_site, participants.c.site)
-_CELLS = select(*allocations.c["probability", "enrolled", "treated"]).where(
-    allocations.c.trial == bindparam("trial"), allocations.c.stage == bindparam("stage")
+_TARGETS = select(*allocations.c["stage", "probability", "chances"]).where(
+    allocations.c.trial == bindparam("trial")
 )
-_CELL = Prepared(_CELLS.where(allocations.c.stratum == bindparam("stratum")))
+_OPEN_TARGETS = Prepared(
+    _TARGETS.where(
+        allocations.c.stage == bindparam("stage"), allocations.c.stratum == bindparam("stratum")
+    )
+)
+_MEMORY = select(*rule_memory.c["name", "numbers"]).where(rule_memory.c.trial == bindparam("trial"))
 
 # A record's whole numbers travel as the digits of one, in these bases.
 _NO_DELAY = MAX_STAGES + 1
-_BASES = (MAX_PARTICIPANTS + 1, MAX_STAGES + 1, 2, MAX_STRATA, _NO_DELAY + 1)
+_BASES = (MAX_PARTICIPANTS + 1, MAX_STAGES + 1, MAX_ARMS, MAX_STRATA, _NO_DELAY + 1)
+
+
+@cache
+def _memory_of(groups: int) -> Prepared:
+    names = [bindparam(f"name{at}", type_=rule_memory.c.name.type) for at in range(groups)]
+    return Prepared(_MEMORY.where(rule_memory.c.name.in_(names)))
 
 
 class TrialView:
@@ -55,7 +70,7 @@ class TrialView:
 
     @property
     def visibility(self) -> Visibility:
-        return self.caller.visibility(blinded=self.state.protocol.blinded)
+        return self.state.visibility(self.caller)
 
     def key_of(self, participant_id: str) -> str:
         return f"{self.state.key}/{fold(participant_id)}"
@@ -122,30 +137,38 @@ class TrialView:
         for digit, base in zip(digits, _BASES[1:], strict=True):
             packed = packed * base + digit
         wanted = c.trial == self.state.key, c.status != "duplicate"
-        numbers, values = fetch_pairs(self.connection, packed, c.value, *wanted)
+        current = (
+            func.coalesce(c.corrected_baseline, c.baseline) if self.state.design.baseline else None
+        )
+        numbers, values, baseline = fetch_columns(
+            self.connection, packed, c.value, current, *wanted
+        )
         _, stage, arm, stratum, delay = np.unravel_index(numbers, _BASES)
         unknown = np.where(delay == _NO_DELAY, np.nan, 0)
-        return Records(stage, arm, stratum, values + unknown, unknown + delay.astype(np.float64))
+        delays = unknown + delay.astype(np.float64)
+        return Records(stage, arm, stratum, values + unknown, delays, baseline)
 
-    def cell(self, stratum: int) -> Cell:
-        row = _CELL.first(
+    def targets(self, stratum: int) -> Chances:
+        row = _OPEN_TARGETS.first(
             self.connection, trial=self.state.key, stage=self.state.stage, stratum=stratum
         )
-        assert row, "every enrolling stage opens with a cell for each stratum"
-        return Cell(*row)
+        assert row, "every enrolling stage opens with a row for each stratum"
+        return from_columns(*row[1:])
 
-    def cells(self) -> list[Cell]:
-        """Of the open stage; none if it enrols nobody."""
-        rows = self._rows(_CELLS.order_by(allocations.c.stratum), stage=self.state.stage)
-        return [Cell(*row) for row in rows]
+    def probabilities(self, first_stage: int = 1) -> list[list[Chances]]:
+        """By stage and stratum, for each enrolling stage that has opened."""
+        query = _TARGETS.where(allocations.c.stage >= first_stage)
+        rows = self._rows(query.order_by(allocations.c.stage, allocations.c.stratum))
+        return [
+            [from_columns(*row[1:]) for row in stage] for _, stage in groupby(rows, itemgetter(0))
+        ]
 
-    def probabilities(self) -> list[list[float]]:
-        rows = self.connection.execute(
-            select(*allocations.c["stage", "probability"])
-            .where(allocations.c.trial == self.state.key)
-            .order_by(allocations.c.stage, allocations.c.stratum)
-        )
-        return [[row[1] for row in stage] for _, stage in groupby(rows, lambda row: row[0])]
+    def stored_memory(self, groups: Sequence[str] | None = None) -> dict[str, Memory]:
+        """What the assignment rule keeps, for those of the groups that have had anybody."""
+        if groups is None:
+            return dict(self._rows(_MEMORY).all())
+        names = {f"name{at}": name for at, name in enumerate(groups)}
+        return dict(_memory_of(len(names)).all(self._connection, trial=self.state.key, **names))
 
     def interim_texts(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
         query = select(interims.c[column]).where(interims.c.trial == self.state.key, *conditions)

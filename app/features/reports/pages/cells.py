@@ -12,13 +12,24 @@ from app.stats.results.schemas import EffectEstimate
 LONGEST_IN_A_PLOT = 36
 MOST_STRATA_PLOTTED = 64
 _LONGEST_IN_A_HEADING = 16
+_MOST_CELLS_LISTED = 1_024
 
 
 def arm_labels(design: Design) -> list[str]:
     """Long names give way to roles. The head of each report says which arm has which."""
     if max(map(len, design.arms)) > _LONGEST_IN_A_HEADING:
-        return ["Control", "Treatment"]
+        return roles(design)
     return design.arms
+
+
+def roles(design: Design) -> list[str]:
+    numbered = [f"Treatment {arm}" for arm in design.treatments]
+    return ["Control", *(numbered if len(numbered) > 1 else ["Treatment"])]
+
+
+def strata_listed(design: Design, sizes: Sequence[int]) -> list[int]:
+    """Those that a table has room for. With two arms, that is all of them."""
+    return largest(sizes, _MOST_CELLS_LISTED // len(design.arms) // (1 + (len(design.arms) > 2)))
 
 
 def stratum_labels(strata: Sequence[Covariates]) -> list[str]:

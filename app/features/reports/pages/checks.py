@@ -10,6 +10,8 @@ from app.stats.design.design import Design
 from app.stats.results.check_schemas import CheckResult, CrudeMeans
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
+_MOST_ARMS_IN_TWO_COLUMNS = 3
+
 
 def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     checks, effect = result.checks, result.effects[0]
@@ -17,10 +19,12 @@ def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     yield Heading("Checks on what the method assumes")
     yield from _verdict("Drift over the stages", drift)
     estimates = {
-        found.estimator.replace("_", "-").capitalize() + " (planned)" * found.planned: found.effect
+        found.estimator.replace("_", "-").capitalize() + " (planned)" * found.planned: [
+            found.effect
+        ]
         for found in drift.estimates
     }
-    if effect.estimate is not None:
+    if effect.estimate is not None and len(estimates) > 1:
         planned = [row for row, found in enumerate(drift.estimates) if found.planned]
         yield effect_table(design, estimates, "Neither allows for looks at the data.", planned)
     if drift.tripped:
@@ -48,13 +52,15 @@ def _means_table(
     design: Design, heading: str, means: Mapping[int, CrudeMeans], over: str, effect: EffectEstimate
 ) -> Table:
     name, headings = cells.mean_name(design), [heading]
+    wide = len(design.arms) > _MOST_ARMS_IN_TWO_COLUMNS
     for label in cells.arm_labels(design):
-        headings += [f"{label}\nOutcomes", f"{label}\nCrude {name}"]
+        headings += [label] if wide else [f"{label}\nOutcomes", f"{label}\nCrude {name}"]
     rows = []
     for at, found in means.items():
         row = [str(at)]
         for arm in design.arms:
-            row += [fixed(found.arms[arm].observed), cells.mean(found.arms[arm].mean, effect)]
+            count, mean = fixed(found.arms[arm].observed), cells.mean(found.arms[arm].mean, effect)
+            row += [f"{mean}\nn = {count}"] if wide else [count, mean]
         rows.append(row)
     caption = (
         f"These are crude {name}s, over all strata and {over}. The test compares within those, so "

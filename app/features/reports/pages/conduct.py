@@ -2,42 +2,56 @@
 
 from collections.abc import Iterator, Sequence
 
-from app.common.wording import fixed, percent
+from app.common.wording import fixed, percent, significant
+from app.features.reports.allocation import largest_change
 from app.features.reports.pages import cells
-from app.features.reports.pages.flow_plot import flow_plot
-from app.features.reports.pages.stage_plots import allocation_plot, delay_plot
+from app.features.reports.pages.flow_plot import flow_plots
+from app.features.reports.pages.stage_plots import allocation_plot, arm_allocation_plot, delay_plot
 from app.features.reports.schemas import Adaptation, ByArm, FinalReport, StageAllocation, TrialFacts
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates
-from app.stats.results.schemas import Interim, Report
+from app.stats.methods.interface import first_chances
+from app.stats.results.schemas import Interim, Probabilities, Report, arm_probabilities
 
 MOST_ADAPTATIONS_LISTED = 60
-_MOST_DELAY_PANELS = 8
+_MOST_DELAY_PANELS, _MOST_ALLOCATION_PANELS = 8, 9
+_MOST_ARMS_ON_ONE_LINE = 3
 
 
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     yield Heading("Flow of participants")
-    yield Plot(
-        flow_plot(cells.arm_labels(design), [report.flow[name] for name in design.arms]),
-        "Everyone stays in the arm and stratum they were randomized in, and counts once. The "
-        "service has no record of who was screened, or of who received their treatment.",
-    )
+    for plot in flow_plots(cells.arm_labels(design), [report.flow[name] for name in design.arms]):
+        yield Plot(
+            plot,
+            "Everyone stays in the arm and stratum they were randomized in, and counts once. The "
+            "service has no record of who was screened, or of who received their treatment.",
+        )
 
 
 def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
     totals = [report.flow[name].participants for name in design.arms]
 
+    def fitted(cell: str) -> str:
+        return cell.replace(" (", "\n(") if len(totals) > _MOST_ARMS_ON_ONE_LINE else cell
+
     def row(factor: str, level: str, arms: ByArm) -> list[str]:
         counts = [arms[name] for name in design.arms]
-        return [factor, level, *map(cells.of_total, [*counts, sum(counts)], [*totals, sum(totals)])]
+        shares = map(cells.of_total, [*counts, sum(counts)], [*totals, sum(totals)])
+        return [factor, level, *map(fitted, shares)]
 
     rows = [
         [*row(factor.factor, x.level, x.arms), fixed(sum(x.corrected.values()))]
         for factor in report.baseline
         for x in factor.levels
     ]
+    for number in report.baseline_numbers:
+        arms = [number.arms[name] for name in design.arms]
+        figures = [fitted(f"{significant(x.mean)} ({significant(x.sd)})") for x in arms]
+        rows.append([number.variable, "Mean (SD)", *figures, "", fixed(number.corrected)])
+        unknown = {name: n - x.known for name, n, x in zip(design.arms, totals, arms, strict=True)}
+        rows += [[*row(number.variable, "Not known", unknown), ""]] * any(unknown.values())
     moved = any(note.code == "sites-changed" for note in report.notes)
     heading = "Site, after moves" if moved else "Site"
     rows += [[*row(heading, cells.site_label(x.site), x.arms), ""] for x in report.sites]
@@ -47,11 +61,18 @@ def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
     corrected = sum(flow.baseline_corrected for flow in report.flow.values())
     yield Heading("Baseline")
     yield Table(
-        ["Factor", "Level", *(f"{label}\nN = {total:,}" for label, total in labels), "Corrected"],
+        [
+            "Variable" if design.baseline else "Factor",
+            "Level",
+            *(f"{label}\nN = {total:,}" for label, total in labels),
+            "Corrected",
+        ],
         rows,
         "As randomized. The probabilities may differ between strata, so the arms need not be alike "
         "here; the analysis compares them within strata. Corrected counts those later found to "
-        f"have another level: {corrected:,} of the participants in all.",
+        f"have another value: {corrected:,} of the participants in all."
+        + " Numbers are as corrected."
+        * bool(report.baseline_numbers),
         words=(0, 1),
     )
 
@@ -59,30 +80,45 @@ def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
 def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Iterator[Block]:
     if not stages:
         return
-    treatment, labels = design.arms[1], cells.arm_labels(design)
-    names = cells.stratum_labels(list(design.strata))
-    sizes = [sum(sum(x.strata[at].enrolled.values()) for x in stages) for at in range(len(names))]
-    shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
-    strata = [(names[at], [x.strata[at].probabilities[treatment] for x in stages]) for at in shown]
+    labels, several = cells.arm_labels(design), len(design.arms) > 2
     yield Heading("Allocation by stage")
-    if all(x.probabilities[treatment] == 0.5 for stage in stages for x in stage.strata):
-        yield Paragraph("Every stage ran at 1:1 in every stratum.")
+    planned = arm_probabilities(design, first_chances(design))
+    if all(largest_change(planned, x.probabilities) < 1e-9 for s in stages for x in s.strata):
+        yield Paragraph(f"Every stage ran at {':'.join(map(str, design.parts))} in every stratum.")
     else:
-        caption = f"Each stage's probability of {labels[1]}, by stratum."
-        caption += cells.strata_key(list(design.strata))
-        yield Plot(allocation_plot(strata, labels[1]), caption + cells.some_of(shown, names))
+        yield _allocation_plot(design, stages)
     rows = []
     for stage in stages:
         counts = [stage.enrolled[name] for name in design.arms]
-        share = percent(counts[1] / sum(counts) if sum(counts) else None, 0)
+        share = [percent(counts[1] / sum(counts) if sum(counts) else None, 0)] * (not several)
         label = f"{stage.stage}{' (imported)' * stage.imported}"
-        rows.append([label, *map(fixed, [stage.planned, sum(counts), *counts]), share])
+        rows.append([label, *map(fixed, [stage.planned, sum(counts), *counts]), *share])
     imported = "An imported stage ran in another system, which set its probabilities."
     yield Table(
-        ["Stage", "Planned", "Participants", *labels, f"Share on {labels[1]}"],
+        ["Stage", "Planned", "Participants", *labels, *[f"Share on {labels[1]}"] * (not several)],
         rows,
         imported * any(stage.imported for stage in stages),
     )
+
+
+def _allocation_plot(design: Design, stages: Sequence[StageAllocation]) -> Plot:
+    labels, names = cells.arm_labels(design), cells.stratum_labels(list(design.strata))
+    sizes = [sum(sum(x.strata[at].enrolled.values()) for x in stages) for at in range(len(names))]
+
+    def chances(stratum: int, arm: str) -> list[float]:
+        return [stage.strata[stratum].probabilities[arm] for stage in stages]
+
+    if len(labels) == 2:
+        shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
+        plot = allocation_plot(
+            [(names[at], chances(at, design.arms[1])) for at in shown], labels[1]
+        )
+        caption = f"Each stage's probability of {labels[1]}, by stratum."
+    else:
+        shown = cells.largest(sizes, _MOST_ALLOCATION_PANELS)
+        panels = [(names[at], [chances(at, arm) for arm in design.arms]) for at in shown]
+        plot, caption = arm_allocation_plot(panels, labels), "Each stage's probability of each arm."
+    return Plot(plot, caption + cells.strata_key(list(design.strata)) + cells.some_of(shown, names))
 
 
 def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> Iterator[Block]:
@@ -90,12 +126,20 @@ def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> It
     if not adaptations:
         yield Paragraph("No interim changed the probabilities of a stage that went on to enrol.")
         return
-    treatment, names = design.arms[1], cells.stratum_labels(list(design.strata))
+    labels, names = cells.arm_labels(design), cells.stratum_labels(list(design.strata))
+    meaning = f"the probability of {labels[1]}"
+    if len(labels) > 2:
+        meaning = f"the probabilities, in percent, of {' : '.join(labels)}"
+
+    def chances(probabilities: Probabilities) -> str:
+        if len(labels) == 2:
+            return percent(probabilities[design.arms[1]])
+        return " : ".join(fixed(100 * probabilities[arm]) for arm in design.arms)
 
     def name(covariates: Covariates) -> str:
         return names[design.strata.number(covariates)]
 
-    changes = [abs(x.after[treatment] - x.before[treatment]) for x in adaptations]
+    changes = [largest_change(x.before, x.after) for x in adaptations]
     listed = [adaptations[at] for at in cells.largest(changes, MOST_ADAPTATIONS_LISTED)]
     if len(listed) < len(adaptations):
         yield Paragraph(
@@ -106,8 +150,8 @@ def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> It
         [
             str(x.after_stage),
             name(x.covariates),
-            percent(x.before[treatment]),
-            percent(x.after[treatment]),
+            chances(x.before),
+            chances(x.after),
             x.reason,
         ]
         for x in listed
@@ -115,8 +159,7 @@ def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> It
     yield Table(
         ["After stage", "Stratum", "From", "To", "Reason given at the time"],
         rows,
-        f"From and To are the probability of {cells.arm_labels(design)[1]}."
-        + cells.strata_key(list(design.strata)),
+        f"From and To are {meaning}." + cells.strata_key(list(design.strata)),
         words=(0, 1, 4),
     )
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from app.features.reports.final import PRACTICE
 from app.features.reports.interim_schemas import ClosedReport, OpenReport
 from app.features.reports.kinds import AnyReport
-from app.features.reports.pages import conduct, effects, interim, supplement
-from app.features.reports.pages.cells import moment
+from app.features.reports.pages import conduct, effects, interim, looks, supplement
+from app.features.reports.pages.cells import moment, roles
 from app.features.reports.pages.checks import checks_section
 from app.features.reports.schemas import FinalReport, Proof
 from app.features.reports.supplement import Supplement
@@ -56,7 +56,8 @@ def _document(
 
 def _final(report: FinalReport) -> Iterator[Block]:
     # The factors' order numbers the strata, and a bundle saved by another tool may have lost it.
-    factors = {each.factor: report.design["factors"][each.factor] for each in report.baseline}
+    stored = report.design["factors"]
+    factors = {x.factor: stored[x.factor] for x in report.baseline if x.factor in stored}
     design, ended = read_stored_design(report.design | {"factors": factors}), report.completion
     reasons = {"for stopping": ended.stop_reason, "at completion": ended.reason}
     given = "".join(
@@ -67,7 +68,7 @@ def _final(report: FinalReport) -> Iterator[Block]:
     yield from effects.result_section(design, report)
     yield from effects.strata_section(design, report)
     if report.stopping:
-        yield from effects.stopping_section(design, report.stopping)
+        yield from looks.stopping_section(design, report.stopping)
     yield from conduct.flow_section(design, report)
     yield from conduct.baseline_section(design, report)
     yield from conduct.allocation_section(design, report.allocation)
@@ -104,9 +105,9 @@ def _closed(report: ClosedReport) -> Iterator[Block]:
         yield Paragraph("Enrolment had been stopped, so no look was taken at this stage.")
     else:
         yield Paragraph("The design has no stopping rule, so there is no boundary and no advice.")
-    yield from effects.looks_blocks(design, report.looks)
+    yield from looks.looks_section(design, report.looks)
     yield from interim.plan_section(design, stored)
-    yield from interim.projection_section(stored)
+    yield from interim.projection_section(design, stored)
     yield from conduct.allocation_section(design, report.allocation)
     yield from conduct.delays_section(design, stored)
     yield from checks_section(design, stored)
@@ -124,7 +125,7 @@ def _sentence(text: str) -> str:
 
 
 def _arms(design: Design) -> str:
-    return f"Control: {design.arms[0]}. Treatment: {design.arms[1]}."
+    return " ".join(f"{role}: {arm}." for role, arm in zip(roles(design), design.arms, strict=True))
 
 
 def _notes(notes: Sequence[Note]) -> Iterator[Block]:

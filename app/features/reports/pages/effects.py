@@ -1,34 +1,67 @@
 """The sections on the effect: overall, by stratum, and after looks at the data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
-from app.common.wording import counted, fixed, percent, significant
-from app.features.reports.findings import ADVICE, interval_name
+from app.common.wording import counted, fixed, p_figure, significant
+from app.features.reports.findings import interval_name, non_inferiority_sentence
 from app.features.reports.pages import cells
 from app.features.reports.pages.forest_plot import forest_plots
-from app.features.reports.pages.stage_plots import boundary_plot, tests_made
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import RiskRatio
-from app.stats.results.schemas import EffectEstimate, Interim, Look, Report
-from app.stats.stopping.schemas import StoppingResult
+from app.stats.results.schemas import EffectEstimate, Interim, Report, StratumResult
 
 
 def effect_table(
-    design: Design, rows: dict[str, EffectEstimate], caption: str = "", strong: Sequence[int] = ()
+    design: Design,
+    analyses: Mapping[str, Sequence[EffectEstimate]],
+    caption: str = "",
+    strong: Sequence[int] = (),
 ) -> Table:
+    """Each analysis has a row for each comparison. `strong` counts analyses."""
     measure, *inference = cells.effect_headings(design)
-    lines = []
-    for label, effect in rows.items():
-        estimate, *rest = cells.effect_cells(effect)
-        lines.append([label, estimate, significant(effect.se), *rest])
-    return Table(["Analysis", measure, "SE", *inference], lines, caption, strong=strong)
+    labels, several = (
+        dict(zip(design.arms, cells.arm_labels(design), strict=True)),
+        len(design.arms) > 2,
+    )
+    named = not several or len(analyses) > 1
+    rows, bold = list[list[str]](), list[int]()
+    for number, (name, effects) in enumerate(analyses.items()):
+        for effect in effects:
+            estimate, *rest = cells.effect_cells(effect)
+            lead = [name * (effect is effects[0])] * named + [labels[effect.arm]] * several
+            if joint := effect.simultaneous:
+                rest += [cells.interval(joint.lower, joint.upper), p_figure(joint.p_value)]
+            bold += [len(rows)] * (number in strong)
+            rows.append([*lead, estimate, significant(effect.se), *rest])
+    words = ["Analysis"] * named + ["Arm"] * several
+    if several:
+        inference += [f"Simultaneous {interval_name(design)}", "Its p"]
+        caption += " The simultaneous intervals and their p-values allow for the number of arms."
+    headings = [*words, measure, "SE", *inference]
+    return Table(headings, rows, caption.strip(), words=range(len(words)), strong=bold)
+
+
+def non_inferiority_blocks(design: Design, effects: Sequence[EffectEstimate]) -> Iterator[Block]:
+    if design.analysis.margin:
+        yield Paragraph(" ".join(non_inferiority_sentence(design, effect) for effect in effects))
 
 
 def direction(design: Design) -> str:
-    control, treatment = cells.arm_labels(design)
+    control, treatment, *more = cells.arm_labels(design)
+    treatment = "the arm" if more else treatment
     what = "risk, the chance of a 1," if design.binary else "mean"
     return f"The effect is the {what} on {treatment} less that on {control}."
+
+
+def adjustment(design: Design) -> str:
+    if design.analysis.estimator != "regression":
+        return ""
+    names = [*design.factors, *(x for x in design.baseline if x not in design.factors)]
+    names += ["the stage"] * (len(design.stages) > 1)
+    return f" It is adjusted for {', '.join(names)}." * bool(names)
 
 
 def arms_table(design: Design, result: Report | Interim) -> Table:
@@ -48,6 +81,7 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
 
 
 def ratio_sentence(design: Design, ratio: RiskRatio, lead: str = "The risk ratio") -> Paragraph:
+    lead += f" of {ratio.arm}" * (len(design.arms) > 2)
     if ratio.estimate is None:
         return Paragraph(f"{lead} cannot be estimated.")
     limits = f" ({interval_name(design)} {cells.interval(ratio.lower, ratio.upper)})"
@@ -61,8 +95,10 @@ def result_section(design: Design, report: Report) -> Iterator[Block]:
     yield Heading("Result")
     estimator = design.analysis.estimator.replace("_", "-")
     looks = " All but the SE allow for the looks." * bool(report.stopping)
-    rows = {f"As planned ({estimator})": report.effects[0]}
-    yield effect_table(design, rows, f"{direction(design)} The p-value is two-sided.{looks}", [0])
+    rows = {f"As planned ({estimator})": report.effects}
+    caption = f"{direction(design)}{adjustment(design)} The p-value is two-sided.{looks}"
+    yield effect_table(design, rows, caption, [0])
+    yield from non_inferiority_blocks(design, report.effects)
     yield arms_table(design, report)
     yield from (ratio_sentence(design, ratio) for ratio in report.risk_ratios)
     for needed in report.numbers_needed_to_treat:
@@ -79,98 +115,77 @@ def strata_section(design: Design, report: Report) -> Iterator[Block]:
     if len(labels) == 1 or not strata:
         return
     yield Heading("Effect by stratum")
-    overall, test = report.effects[0], report.heterogeneity
+    test = report.heterogeneity
     q = f"Cochran's Q is {fixed(test.statistic, 2)} on {test.degrees_of_freedom} df."
     yield Paragraph(test.finding if test.statistic is None else f"{test.finding} {q}")
-    if overall.estimate is not None:
-        caption = "No allowance is made for the number of strata. An arrowhead means off scale."
-        caption += " Only the overall effect allows for the looks." * bool(report.stopping)
-        sizes = [sum(arm.enrolled for arm in x.arms.values()) for _, x in strata]
-        shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
-        caption += cells.some_of(shown, [label for label, _ in strata])
-        plotted = [(strata[at][0], strata[at][1].effects[0]) for at in shown]
-        for plot in forest_plots(design, plotted, overall):
+    sizes = [sum(arm.enrolled for arm in x.arms.values()) for _, x in strata]
+    shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED // min(len(design.treatments), 2))
+    caption = "No allowance is made for the number of strata. An arrowhead means off scale."
+    caption += " Only the overall effect allows for the looks." * bool(report.stopping)
+    caption += cells.some_of(shown, [label for label, _ in strata])
+    for at, overall in enumerate(report.effects):
+        plotted = [(strata[row][0], strata[row][1].effects[at]) for row in shown]
+        for plot in forest_plots(design, plotted, overall) if overall.estimate is not None else ():
             yield Plot(plot, caption + cells.strata_key(list(design.strata)))
-    headings = ["Stratum"]
-    for arm in cells.arm_labels(design):
-        headings += [f"{arm}\nn / N", cells.mean_name(design).capitalize()]
-    rows = []
-    for label, stratum in strata:
-        row = [label]
-        for result in (stratum.arms[name] for name in design.arms):
-            row += [f"{result.observed:,} / {result.enrolled:,}", cells.mean(result.mean, overall)]
-        rows.append([*row, *cells.effect_cells(stratum.effects[0])])
-    yield Table(
-        [*headings, *cells.effect_headings(design)],
-        rows,
-        strata_caption(design, len(rows)),
+
+    def figures(stratum: StratumResult, arm: str) -> list[str]:
+        result = stratum.arms[arm]
+        return [
+            f"{result.observed:,} / {result.enrolled:,}",
+            cells.mean(result.mean, report.effects[0]),
+        ]
+
+    headings = [cells.mean_name(design).capitalize()], cells.effect_headings(design)
+    yield strata_table(
+        design,
+        [
+            StratumRow(
+                label,
+                size,
+                [figures(stratum, arm) for arm in design.arms],
+                list(map(cells.effect_cells, stratum.effects)),
+            )
+            for (label, stratum), size in zip(strata, sizes, strict=True)
+        ],
+        *headings,
     )
 
 
-def strata_caption(design: Design, shown: int) -> str:
-    empty = len(design.strata) - shown
-    return (
+class StratumRow(NamedTuple):
+    label: str
+    size: int
+    arms: list[list[str]]
+    """Each begins with its n / N."""
+    effects: list[list[str]]
+
+
+def strata_table(
+    design: Design, strata: list[StratumRow], of_arms: list[str], of_effects: list[str]
+) -> Table:
+    """Of the strata that have people. Two arms stand side by side, and more have a row each."""
+    labels, listed = cells.arm_labels(design), cells.strata_listed(design, [x.size for x in strata])
+    empty = len(design.strata) - len(strata)
+    caption = (
         "Each arm has its outcomes over its participants (n / N), then the figures of those "
         f"outcomes.{cells.strata_key(list(design.strata))}"
-        + f" Not shown: {counted(empty, 'stratum', 'strata')} with nobody."
-        * bool(empty)
+        + f" Not shown: {counted(empty, 'stratum', 'strata')} with nobody." * bool(empty)
+        + cells.some_of(listed, [x.label for x in strata])
     )
-
-
-def looks_blocks(
-    design: Design, looks: Sequence[Look], final: Sequence[tuple[float, float, float]] = ()
-) -> Iterator[Block]:
-    if tests := [*tests_made(looks), *final]:
-        caption = (
-            "A z beyond either boundary shows a difference. Early boundaries can be off scale."
-        )
-        yield Plot(
-            boundary_plot(tests), caption + " The last point is the final test." * len(final)
-        )
+    if of_effects and design.analysis.estimator == "regression":
+        caption += " The effects are adjusted, so they need not be the differences of these."
+    if len(labels) == 2:
+        by_arm = [heading for arm in labels for heading in (f"{arm}\nn / N", *of_arms)]
+        rows = [[x.label, *chain(*x.arms, *x.effects)] for x in strata]
+        return Table(["Stratum", *by_arm, *of_effects], rows, caption)
+    blank = [""] * len(of_effects)
     rows = [
         [
-            str(look.stage),
-            fixed(look.outcomes),
-            percent(look.fraction, 0),
-            fixed(look.z, 2),
-            fixed(look.boundary, 2),
-            significant(look.alpha_spent, 2),
-            cells.interval(look.lower, look.upper),
-            cells.chance(look.conditional_power),
-            ADVICE[look.recommendation].capitalize(),
+            x.label * (arm == 0),
+            label,
+            *x.arms[arm],
+            *(x.effects[arm - 1] if arm and x.effects else blank),
         ]
-        for look in looks
+        for x in (strata[at] for at in listed)
+        for arm, label in enumerate(labels)
     ]
-    headings = "Stage|Outcomes|Info.|z|Boundary|Alpha spent|Repeated interval|Cond. power|Advice"
-    rule, assumed = design.analysis.stopping, "the current trend goes on"
-    if rule and rule.futility_effect:
-        assumed = f"the true benefit is {rule.futility_effect:g}"
-    caption = (
-        "Info. is the share of the planned information. Conditional power is the chance of showing "
-        f"a benefit once it is all in, assuming that {assumed}. A look with no boundary made no "
-        "test."
-    )
-    if rows:
-        yield Table(headings.split("|"), rows, caption, words=(0, 8))
-
-
-def stopping_section(design: Design, stopping: StoppingResult) -> Iterator[Block]:
-    yield Heading("Looks at the data")
-    z, boundary, share = stopping.final_z, stopping.final_boundary, stopping.final_fraction
-    final = [(share, z, boundary)] if z is not None and boundary is not None else []
-    if final:
-        yield Paragraph(
-            f"The final test has {percent(share, 0)} of the planned information, and a z of "
-            f"{fixed(z, 2)} against a boundary of {fixed(boundary, 2)}. Its interval and p-value "
-            f"are of the {stopping.inference} kind."
-        )
-    else:
-        yield Paragraph("There were too few outcomes that differ for a final test.")
-    yield from looks_blocks(design, stopping.looks, final)
-    later = counted(stopping.outcomes_after_stop, "later outcome")
-    ways = {
-        "With the outcomes known at the stop": stopping.without_pending,
-        f"With the {later} too": stopping.with_pending,
-        "All outcomes, ignoring the looks": stopping.unadjusted,
-    }
-    yield effect_table(design, {label: effect for label, effect in ways.items() if effect})
+    return Table(["Stratum", "Arm", "n / N", *of_arms, *of_effects], rows, caption, words=(0, 1))

@@ -1,6 +1,8 @@
 """The CONSORT diagram, from randomization on."""
 
 from collections.abc import Sequence
+from math import ceil
+from textwrap import wrap
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -15,18 +17,28 @@ Box = list[str]
 
 # In inches.
 _LINE, _PADDING, _GAP, _WIDTH = 0.165, 0.08, 0.24, 3.3
+_SPINE, _WIDTHS_ACROSS, _TALLEST_PLOT = 0.12, (1.85, 1.75, 2.5), 7.5
+_DESCRIPTION = "Flow of participants from randomization to analysis"
 
 
-def flow_plot(labels: Sequence[str], flows: Sequence[ArmFlow]) -> Markup:
-    columns = [_boxes(label, flow) for label, flow in zip(labels, flows, strict=True)]
-    heights = [max(map(_height, pair)) for pair in zip(*columns, strict=True)]
+def flow_plots(labels: Sequence[str], flows: Sequence[ArmFlow]) -> list[Markup]:
+    """Two arms run down the page. More run across it, on as many plots as it takes."""
+    arms = [_boxes(label, flow) for label, flow in zip(labels, flows, strict=True)]
     first = [f"Randomized (n = {sum(flow.randomized for flow in flows):,})"]
+    if len(arms) == 2:
+        return [_downward(first, arms)]
+    rows = [list(map(_wrapped, boxes, _WIDTHS_ACROSS)) for boxes in arms]
+    tallest = max(_height(box) for boxes in rows for box in boxes) + _GAP / 2
+    size = ceil(len(rows) / ceil(len(rows) * tallest / _TALLEST_PLOT))
+    return [_across(first, rows[start : start + size]) for start in range(0, len(rows), size)]
+
+
+def _downward(first: Box, columns: list[list[Box]]) -> Markup:
+    heights = [max(map(_height, pair)) for pair in zip(*columns, strict=True)]
     height = _height(first) + sum(heights) + _GAP * (len(heights) + 0.5)
 
     def draw(figure: Figure) -> None:
-        figure.set_layout_engine("none")
-        panel = figure.add_axes((0, 0, 1, 1), xlim=(0, PAGE_WIDTH), ylim=(height + 0.02, -0.02))
-        panel.set_axis_off()
+        panel = _canvas(figure, height)
         middle, fork = PAGE_WIDTH / 2, _height(first) + _GAP / 2
         centres = _WIDTH / 2 + 0.02, PAGE_WIDTH - _WIDTH / 2 - 0.02
         _draw_box(panel, first, middle, 0, _height(first))
@@ -35,14 +47,52 @@ def flow_plot(labels: Sequence[str], flows: Sequence[ArmFlow]) -> Markup:
         for centre, boxes in zip(centres, columns, strict=True):
             top = fork
             for box, tall in zip(boxes, heights, strict=True):
-                panel.arrow(
-                    centre, top, 0, _GAP, color=MUTED, lw=0.5, head_width=0.05,
-                    length_includes_head=True,
-                )  # fmt: skip
+                _arrow(panel, centre, top, 0, _GAP)
                 _draw_box(panel, box, centre, top + _GAP, tall)
                 top += _GAP + tall
 
-    return plot_svg(draw, "Flow of participants from randomization to analysis", height=height)
+    return plot_svg(draw, _DESCRIPTION, height=height)
+
+
+def _across(first: Box, rows: list[list[Box]]) -> Markup:
+    heights = [max(map(_height, boxes)) for boxes in rows]
+    height = _height(first) + sum(heights) + _GAP / 2 * len(rows)
+    gap = (PAGE_WIDTH - 0.02 - _SPINE - sum(_WIDTHS_ACROSS)) / len(_WIDTHS_ACROSS)
+
+    def draw(figure: Figure) -> None:
+        panel, top = _canvas(figure, height), _height(first)
+        _draw_box(panel, first, 0.02 + _WIDTHS_ACROSS[0] / 2, 0, top, _WIDTHS_ACROSS[0])
+        panel.plot((_SPINE, _SPINE), (top, height - heights[-1] / 2), color=MUTED, lw=0.8)
+        for boxes, tall in zip(rows, heights, strict=True):
+            left, top = _SPINE, top + _GAP / 2
+            for box, width in zip(boxes, _WIDTHS_ACROSS, strict=True):
+                _arrow(panel, left, top + tall / 2, gap, 0)
+                _draw_box(panel, box, left + gap + width / 2, top, tall, width)
+                left += gap + width
+            top += tall
+
+    return plot_svg(draw, _DESCRIPTION, height=height)
+
+
+def _canvas(figure: Figure, height: float) -> Axes:
+    figure.set_layout_engine("none")
+    panel = figure.add_axes((0, 0, 1, 1), xlim=(0, PAGE_WIDTH), ylim=(height + 0.02, -0.02))
+    panel.set_axis_off()
+    return panel
+
+
+def _arrow(panel: Axes, *start_and_reach: float) -> None:
+    panel.arrow(*start_and_reach, color=MUTED, lw=0.5, head_width=0.05, length_includes_head=True)
+
+
+def _wrapped(box: Box, width: float) -> Box:
+    """A count stays on one line."""
+
+    def lines(text: str, letters_an_inch: float) -> list[str]:
+        text = text.replace("n = ", "n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+        return wrap(text, int((width - 2 * _PADDING) * letters_an_inch), break_on_hyphens=False)
+
+    return ["\n".join(lines(box[0], 14)), *(part for line in box[1:] for part in lines(line, 17))]
 
 
 def _boxes(label: str, flow: ArmFlow) -> list[Box]:
@@ -83,15 +133,17 @@ def _lines(counts: dict[str, int], lead: str = "") -> list[str]:
 
 
 def _height(box: Box) -> float:
-    return _LINE * len(box) + 2 * _PADDING
+    return _LINE * (len(box) + box[0].count("\n")) + 2 * _PADDING
 
 
-def _draw_box(panel: Axes, box: Box, centre: float, top: float, height: float) -> None:
-    left = centre - _WIDTH / 2
-    panel.add_patch(Rectangle((left, top), _WIDTH, height, fill=False, ec=MUTED, lw=0.8))
-    for row, line in enumerate(box):
+def _draw_box(
+    panel: Axes, box: Box, centre: float, top: float, height: float, width: float = _WIDTH
+) -> None:
+    left, heading = centre - width / 2, box[0].splitlines()
+    panel.add_patch(Rectangle((left, top), width, height, fill=False, ec=MUTED, lw=0.8))
+    for row, line in enumerate([*heading, *box[1:]]):
         down = top + _PADDING + _LINE * (row + 0.5)
-        if row:
+        if row >= len(heading):
             panel.text(left + _PADDING, down, line, va="center", size=7.8)
         else:
             panel.text(centre, down, line, va="center", ha="center", size=8.2, weight="bold")

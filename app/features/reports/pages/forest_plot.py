@@ -40,7 +40,8 @@ def _forest(
     span: tuple[float, float],
     part: int,
 ) -> Markup:
-    rows = [*strata, ("Overall", overall)]
+    rows, labels = [*strata, ("Overall", overall)], arm_labels(design)
+    treatment = labels[design.arms.index(overall.arm)]
 
     def draw(figure: Figure) -> None:
         panel = figure.subplots()
@@ -56,13 +57,16 @@ def _forest(
             side.tick_params(axis="y", length=0, labelsize=8)
             side.spines[["left", "right"]].set_visible(False)
             side.get_yticklabels()[-1].set_fontweight("bold")
-        left, right = arm_labels(design)[:: design.benefit_sign]
+        left, right = [labels[0], treatment][:: design.benefit_sign]
+        if len(labels) > 2:
+            panel.set_title(f"{treatment} against {labels[0]}")
         panel.set_xlabel(
             f"{measure(design).capitalize()}, with {interval_name(design)}\n"
             f"Below 0 favours {left}; above 0 favours {right}"
         )
 
-    return plot_svg(draw, f"Forest plot of the effect, part {part}", height=0.8 + 0.22 * len(rows))
+    height = 0.8 + 0.22 * (len(rows) + (len(labels) > 2))
+    return plot_svg(draw, f"Forest plot of the effect of {treatment}, part {part}", height=height)
 
 
 def _draw_effect(

@@ -5,11 +5,18 @@ from collections.abc import Iterator, Sequence
 from app.common.wording import fixed, percent, significant
 from app.features.reports.interim_schemas import Counts, OpenReport
 from app.features.reports.pages import cells
-from app.features.reports.pages.effects import arms_table, direction, effect_table, strata_caption
+from app.features.reports.pages.effects import (
+    StratumRow,
+    adjustment,
+    arms_table,
+    direction,
+    effect_table,
+    strata_table,
+)
 from app.features.reports.pages.stage_plots import recruitment_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
-from app.stats.results.schemas import EffectSource, Interim
+from app.stats.results.schemas import ArmEstimates, EffectSource, Interim
 from app.storage.ledger.interim import StoredInterim
 
 _OUTCOMES = ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
@@ -54,41 +61,37 @@ def open_sections(report: OpenReport) -> Iterator[Block]:
 
 def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
     yield Heading("Estimates")
-    effect, arms = interim.effects[0], cells.arm_labels(design)
     yield effect_table(
         design,
-        {f"At the close of stage {interim.stage}": effect},
-        f"{direction(design)} The interval and p-value do not allow for repeated looks, so they "
-        "are no ground for stopping.",
+        {f"At the close of stage {interim.stage}": interim.effects},
+        f"{direction(design)}{adjustment(design)} The interval and p-value do not allow for "
+        "repeated looks, so they are no ground for stopping.",
         [0],
     )
     yield arms_table(design, interim)
-    headings, rows = ["Stratum"], []
-    for arm in arms:
-        headings += [f"{arm}\nn / N", cells.mean_name(design).capitalize(), "SD"]
-    for label, stratum in zip(
-        cells.stratum_labels(list(design.strata)), interim.strata, strict=True
-    ):
-        row = [label]
-        for x in (stratum.arms[name] for name in design.arms):
-            row += [
-                f"{x.observed:,} / {x.enrolled:,}",
-                cells.mean(x.mean, effect),
-                significant(x.sd if x.observed > 1 else None),
-            ]
-        if any(x.enrolled for x in stratum.arms.values()):
-            rows.append(row)
+
+    def figures(arm: ArmEstimates) -> list[str]:
+        counts, sd = f"{arm.observed:,} / {arm.enrolled:,}", arm.sd if arm.observed > 1 else None
+        return [counts, cells.mean(arm.mean, interim.effects[0]), significant(sd)]
+
+    labels = cells.stratum_labels(list(design.strata))
+    rows = [
+        StratumRow(label, size, [figures(stratum.arms[name]) for name in design.arms], [])
+        for label, stratum, size in zip(labels, interim.strata, _sizes(interim), strict=True)
+        if size
+    ]
     if rows:
-        yield Table(headings, rows, strata_caption(design, len(rows)))
+        yield strata_table(design, rows, [cells.mean_name(design).capitalize(), "SD"], [])
 
 
 def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
     yield Heading("Next probabilities, and why")
     labels = cells.stratum_labels(list(design.strata))
+    listed = cells.strata_listed(design, _sizes(interim))
     rows = [
-        [label, *(percent(x.probabilities[name]) for name in design.arms), x.reason]
-        for label, x in zip(labels, interim.strata, strict=True)
-        if x.probabilities
+        [labels[at], *(percent(chances[name]) for name in design.arms), interim.strata[at].reason]
+        for at in listed
+        if (chances := interim.strata[at].probabilities)
     ]
     if not rows:
         yield Paragraph("No enrolling stage is left, so there are none.")
@@ -96,11 +99,12 @@ def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
     caption = f"For stage {interim.stage + 1}, as planned when stage {interim.stage} closed."
     if interim.trigger == "import":
         caption += " That stage was imported; if the next was too, it did not run on these."
-    caption += cells.strata_key(list(design.strata))
-    yield Table(["Stratum", *cells.arm_labels(design), "Reason"], rows, caption, words=(0, 3))
+    caption += cells.strata_key(list(design.strata)) + cells.some_of(listed, labels)
+    headings = ["Stratum", *cells.arm_labels(design), "Reason"]
+    yield Table(headings, rows, caption, words=(0, len(headings) - 1))
 
 
-def projection_section(interim: Interim) -> Iterator[Block]:
+def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
     yield Heading("Projected precision and power")
     ahead = interim.projected
     if ahead.variance is None:
@@ -111,18 +115,21 @@ def projection_section(interim: Interim) -> Iterator[Block]:
             yield Paragraph(f"{note.detail} These figures may be far off.", "warning")
     plans = {
         "This plan": (ahead.variance, ahead.se, ahead.power),
-        "1:1 from here on": (
+        f"{':'.join('1' * len(design.arms))} from here on": (
             ahead.equal_allocation_variance,
             ahead.equal_allocation_se,
             ahead.equal_allocation_power,
         ),
     }
     caption = "Of the final estimate, if enrolment goes on as planned."
+    caption += " The variance is the mean over the comparisons." * (len(design.arms) > 2)
     if ahead.effect_source:
         caption += (
             f" The power is for an effect of {significant(ahead.effect)}, "
             f"{_EFFECT_SOURCES[ahead.effect_source]}. It is that of one test at the end, not "
             "conditional on the results so far."
+            + " It is the power to show non-inferiority."
+            * bool(design.analysis.margin)
         )
     yield Table(
         ["Allocation", "N \N{MULTIPLICATION SIGN} variance within strata", "SE", "Power"],
@@ -142,6 +149,10 @@ def _breakdown(
     yield Table(
         [name, "Enrolled", "Of the trial's plan", *_OUTCOMES], rows, caption, strong=[len(groups)]
     )
+
+
+def _sizes(interim: Interim) -> list[int]:
+    return [sum(arm.enrolled for arm in stratum.arms.values()) for stratum in interim.strata]
 
 
 def _counts(counts: Counts, planned: int) -> list[str]:

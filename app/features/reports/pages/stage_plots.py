@@ -1,6 +1,6 @@
 """What happened stage by stage: recruitment, allocation, delays and looks at the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from math import ceil
 from textwrap import fill
@@ -17,10 +17,12 @@ from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg, series_st
 from app.stats.results.schemas import Look
 
 Series = tuple[str, Sequence[float]]
+Panel = tuple[str, Sequence[Sequence[float]]]
+"""A title, and a curve for each arm."""
 
 MOST_LINES = 6
 _ARM_STYLES = 2  # The first colours mean the arms, so strata start after them.
-_PANELS_A_ROW = 3
+_PANELS_A_ROW, _KEYS_A_ROW = 3, 4
 _HIGHEST_Z_SHOWN = 8
 
 
@@ -77,38 +79,67 @@ def allocation_plot(strata: Sequence[Series], arm: str) -> Markup:
     return plot_svg(lines if few else grid, "Allocation by stage", height=height)
 
 
-def delay_plot(
-    panels: Sequence[tuple[str, Sequence[Sequence[float]]]], arms: Sequence[str], seen: int
+def delay_plot(panels: Sequence[Panel], arms: Sequence[str], seen: int) -> Markup:
+    """Delays from `seen` on are extrapolated."""
+    delays = range(len(panels[0][1][0]))
+    guessed = {"Extrapolated": Line2D([], [], color=MUTED, ls="--", marker="o", mfc="white")}
+
+    def draw(panel: Axes, curves: Sequence[Sequence[float]], marker_size: float) -> None:
+        for number, curve in enumerate(curves):
+            look = series_style(number)
+            look["ms"] = marker_size
+            panel.plot(delays[seen - 1 :], curve[seen - 1 :], ls="--", mfc="white", **look)
+            panel.plot(delays[:seen], curve[:seen], **look)
+        if seen < len(delays):
+            panel.axvspan(seen - 0.5, len(delays), color="#f1f1f1", lw=0, zorder=0)
+        panel.set(ylim=(-0.03, 1.05), xlim=(-0.3, len(delays) - 0.7))
+
+    names = "Delay curves", "Stages after enrolment", "Outcomes arrived"
+    return _panels_by_arm(panels, arms, draw, names, guessed if seen < len(delays) else {})
+
+
+def arm_allocation_plot(panels: Sequence[Panel], arms: Sequence[str]) -> Markup:
+    highest = max(max(chances) for _, curves in panels for chances in curves)
+
+    def draw(panel: Axes, curves: Sequence[Sequence[float]], marker_size: float) -> None:
+        stages = range(1, len(curves[0]) + 1)
+        for number, chances in enumerate(curves):
+            panel.plot(stages, chances, ms=marker_size, **series_style(number))
+        panel.set(ylim=(0, min(1.15 * highest, 1.03)), xlim=(0.7, len(stages) + 0.3))
+
+    return _panels_by_arm(panels, arms, draw, ("Allocation by stage", "Stage", "Probability"), {})
+
+
+def _panels_by_arm(
+    panels: Sequence[Panel],
+    arms: Sequence[str],
+    draw_panel: Callable[[Axes, Sequence[Sequence[float]], float], None],
+    names: tuple[str, str, str],
+    more_keys: dict[str, Line2D],
 ) -> Markup:
-    """Each panel has a title and a curve for each arm. Delays from `seen` on are extrapolated."""
+    """`names` are the plot's and its two axes'."""
     columns = min(len(panels), _PANELS_A_ROW)
-    rows, delays = ceil(len(panels) / columns), range(len(panels[0][1][0]))
-    keys = {arm: Line2D([], [], **series_style(number)) for number, arm in enumerate(arms)}
-    guessed = [("Extrapolated", Line2D([], [], color=MUTED, ls="--", marker="o", mfc="white"))]
-    legend = [*keys.items(), *guessed * (seen < len(delays))]
+    rows, points = ceil(len(panels) / columns), len(panels[0][1][0])
+    keys = [(arm, Line2D([], [], **series_style(number))) for number, arm in enumerate(arms)]
+    labels, handles = zip(*keys, *more_keys.items(), strict=True)
+    key_rows = ceil(len(labels) / _KEYS_A_ROW)
 
     def draw(figure: Figure) -> None:
         for position, (title, curves) in enumerate(panels):
             panel = figure.add_subplot(rows, columns, position + 1)
-            for number, curve in enumerate(curves):
-                look = series_style(number)
-                look["ms"] = 4.5 if len(delays) * columns <= 24 else 2.5
-                panel.plot(delays[seen - 1 :], curve[seen - 1 :], ls="--", mfc="white", **look)
-                panel.plot(delays[:seen], curve[:seen], **look)
-            if seen < len(delays):
-                panel.axvspan(seen - 0.5, len(delays), color="#f1f1f1", lw=0, zorder=0)
-            panel.set(ylim=(-0.03, 1.05), xlim=(-0.3, len(delays) - 0.7))
+            draw_panel(panel, curves, 4.5 if points * columns <= 24 else 2.5)
             panel.set_title(fill(shortened(title, LONGEST_IN_A_PLOT), 60 // columns), size=8)
-            panel.yaxis.set_major_formatter(PercentFormatter(1))
+            panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
             _whole_numbers(panel)
             if position % columns == 0:
-                panel.set_ylabel("Outcomes arrived")
+                panel.set_ylabel(names[2])
             if position + columns >= len(panels):
-                panel.set_xlabel("Stages after enrolment")
-        names, handles = zip(*legend, strict=True)
-        figure.legend(handles, names, loc="outside lower center", ncols=len(legend))
+                panel.set_xlabel(names[1])
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=ceil(len(labels) / key_rows)
+        )
 
-    return plot_svg(draw, "Delay curves", height=0.7 + 1.6 * rows)
+    return plot_svg(draw, names[0], height=0.5 + 0.2 * key_rows + 1.6 * rows)
 
 
 def boundary_plot(tests: Sequence[tuple[float, float, float]]) -> Markup:

@@ -32,7 +32,7 @@ def late_section(design: Design, report: Supplement) -> Iterator[Block]:
     if with_late and design.analysis.stopping:
         caption += " Only the locked result allows for the looks at the data."
     effects = {
-        f"{name} ({counted(result.observed, 'outcome')} known)": result.effects[0]
+        f"{name} ({counted(result.observed, 'outcome')} known)": result.effects
         for name, result in results.items()
     }
     yield effect_table(design, effects, caption, [0])

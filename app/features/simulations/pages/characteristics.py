@@ -43,7 +43,7 @@ def power_section(curves: list[PowerCurve], searches: list[SampleSizeResult]) ->
     captions = []
     if curves:
         captions.append(
-            "Power at the design's size, as the treatment's mean moves alike in every stratum."
+            "Power at the design's size, as each treatment's mean moves alike in every stratum."
         )
     if searches:
         yield _sizes_table(searches)
@@ -53,10 +53,13 @@ def power_section(curves: list[PowerCurve], searches: list[SampleSizeResult]) ->
 
 def spread_section(result: SimulationResult, number: int) -> Iterator[Block]:
     """`number` is the design's place in the request, which gives it its colour."""
-    caption = "The mean probability of treatment, and the range that holds 90% of trials"
+    caption = (
+        f"The mean probability of {'each arm' if result.allocation[0].arms else 'treatment'}, "
+    )
+    caption += "and the range that holds 90% of trials"
     caption += ", had none stopped." if result.stopping else "."
     if result.oracle:
-        caption += " The dashed line is the oracle."
+        caption += " A dashed line is the oracle."
     if len(result.allocation) > plots.MOST_STRATA_SHOWN:
         caption += f" Only the largest of {len(result.allocation)} strata are shown."
     if plots.titles_by_level(result):

@@ -1,6 +1,7 @@
 """A simulation's report, from its head to its last section."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from app.common.wording import counted
 from app.features.simulations.pages import assumptions, characteristics
@@ -14,7 +15,8 @@ _N_MSE = "N \N{MULTIPLICATION SIGN} MSE"
 _TERMS = {
     _N_MSE: "The number of participants times the mean squared error of the estimated effect. "
     "Lower is better. The effect is the treatment's mean less the control's.",
-    "Oracle": "It follows the design's objective, knows the scenario, and starts at 1:1. Its bound "
+    "Oracle": "It follows the design's objective, knows the scenario, and starts unadapted. Its "
+    "bound "
     f"is the {_N_MSE} that it would reach in a large trial. It ignores drift, and any bias from "
     "delay that depends on the outcome.",
     "Coverage": "The share of trials whose interval holds the true effect. It should be near "
@@ -23,6 +25,13 @@ _TERMS = {
     "Failure rate": "The expected share of participants with the worse outcome, whether or not it "
     "is seen in time.",
 }
+_SEVERAL_TERM = (
+    "Several arms",
+    "The error, bias, coverage and rejection rate are means over the comparisons with the control, "
+    "each by its own interval. Any rejection is the chance that a simultaneous interval excludes "
+    "0, "
+    "and is the power that a curve or a search shows.",
+)
 _STOPPING_TERM = (
     "Early stopping",
     "Each trial does as the rule recommends, futility included, and then waits for its pending "
@@ -56,7 +65,7 @@ def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[
         yield from headline(name, found)
     yield from assumptions.designs_section(request.designs)
     for name, found in results.items():
-        yield from assumptions.scenario_section(name, request.scenarios[name], found[0].true_effect)
+        yield from assumptions.scenario_section(name, request.scenarios[name], found[0])
         yield from characteristics.comparison_section(found)
         yield from characteristics.stops_section(found)
         yield from characteristics.power_section(
@@ -69,21 +78,25 @@ def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[
     if left_out := len(adaptive) - len(plotted):
         plots = counted(left_out, "further allocation plot is", "further allocation plots are")
         yield Paragraph(f"{plots} left out. The figures are in the JSON output.", "muted")
-    yield from _reading_guide(stops=any(result.stopping for result in output.results))
+    yield from _reading_guide(output.results)
 
 
 def _adapts(result: SimulationResult) -> bool:
-    return any(stage.sd for stratum in result.allocation for stage in stratum.stages)
+    # A fixed share such as a third leaves a trace of rounding.
+    return any(
+        x.sd > 1e-9 for each in result.allocation for x in chain(each.stages, *each.arms.values())
+    )
 
 
-def _reading_guide(*, stops: bool) -> Iterator[Block]:
+def _reading_guide(results: list[SimulationResult]) -> Iterator[Block]:
+    stops, several = any(x.stopping for x in results), any(x.comparisons[1:] for x in results)
     yield Heading("How to read this report")
     yield Paragraph(
         "Each simulated trial runs the interim analyses, the assignment rule and the final "
         "analysis that a live Lagwise trial runs. The results hold for these scenarios, and say "
         "nothing of others."
     )
-    yield Facts([*_TERMS.items(), *[_STOPPING_TERM] * stops])
+    yield Facts([*_TERMS.items(), *[_SEVERAL_TERM] * several, *[_STOPPING_TERM] * stops])
     yield Paragraph(
         "The design is from Xinwei Ma, Jingshen Wang and Waverly Wei, “Covariate-Adjusted "
         "Response-Adaptive Design with Delayed Outcomes”.",

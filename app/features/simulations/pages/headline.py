@@ -26,8 +26,13 @@ def headline(scenario: str, results: list[SimulationResult]) -> Iterator[Block]:
         )
     elif len(results) > 1:
         subject += " has the smallest simulated error; it"
+    shows, rate = "rejects the null hypothesis", best.rejection_rate
+    if best.non_inferiority_rate:
+        shows, rate = "shows non-inferiority", best.non_inferiority_rate
+    elif best.any_rejection_rate and best.comparisons[1:]:
+        shows, rate = "shows some arm to differ from the control", best.any_rejection_rate
     yield Paragraph(
-        f"{under} {subject} rejects the null hypothesis in {percent(best.rejection_rate.value)} "
+        f"{under} {subject} {shows} in {percent(rate.value)} "
         f"of trials, and its interval covers the true effect in {percent(best.coverage.value)}.",
         "finding",
     )

@@ -78,7 +78,7 @@ def spread_plot(result: SimulationResult, number: int) -> Markup:
     largest = sorted(result.allocation, key=lambda stratum: -stratum.share)[:MOST_STRATA_SHOWN]
     strata = [stratum for stratum in result.allocation if stratum in largest and stratum.share]
     columns = 2 if len(strata) == 4 else min(len(strata), _PANELS_A_ROW)
-    rows, look = ceil(len(strata) / columns), series_style(number)
+    rows, arms = ceil(len(strata) / columns), [on_lines(x, 20, 2) for x in strata[0].arms]
     by_level = titles_by_level(result)
     labels = [
         " / ".join(s.covariates.values()) if by_level else describe(s.covariates) for s in strata
@@ -88,24 +88,30 @@ def spread_plot(result: SimulationResult, number: int) -> Markup:
 
     def draw(figure: Figure) -> None:
         for position, stratum in enumerate(strata):
-            panel, spreads = figure.add_subplot(rows, columns, position + 1), stratum.stages
-            stages = [spread.stage for spread in spreads]
-            low, high = [s.p05 for s in spreads], [s.p95 for s in spreads]
-            panel.fill_between(stages, low, high, color=look["color"], alpha=0.18, lw=0)
-            panel.plot(stages, [s.mean.value or 0 for s in spreads], **look)
-            if result.oracle:
-                panel.plot(stages, [s.oracle or 0 for s in spreads], color=INK, ls="--", lw=1)
+            panel = figure.add_subplot(rows, columns, position + 1)
+            stages = [spread.stage for spread in stratum.stages]
+            for series, spreads in enumerate(stratum.arms.values() or [stratum.stages]):
+                look = series_style(series if arms else number)
+                low, high = [s.p05 for s in spreads], [s.p95 for s in spreads]
+                panel.fill_between(stages, low, high, color=look["color"], alpha=0.18, lw=0)
+                panel.plot(stages, [s.mean.value or 0 for s in spreads], **look)
+                if result.oracle:
+                    best, colour = [s.oracle or 0 for s in spreads], look["color"] if arms else INK
+                    panel.plot(stages, best, color=colour, ls="--", lw=1)
             panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), xlim=(0.8, len(stages) + 0.2))
             panel.set_title(titles[position], fontsize=8)
             panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
             panel.grid(axis="y")
             if position % columns == 0:
-                panel.set_ylabel("P(treatment)")
+                panel.set_ylabel("Probability" if arms else "P(treatment)")
             if position + columns >= len(strata):
                 panel.set_xlabel("Stage")
+        if arms:
+            keys = [Line2D([], [], **series_style(series)) for series in range(len(arms))]
+            figure.legend(keys, arms, loc="outside lower center", ncols=min(len(arms), 4))
 
     description = f"Allocation by stage of {result.design} under {result.scenario}"
-    return plot_svg(draw, description, height=0.35 + row_height * rows)
+    return plot_svg(draw, description, height=0.35 + row_height * rows + 0.3 * ceil(len(arms) / 4))
 
 
 def titles_by_level(result: SimulationResult) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from app.common.requests.text import fold
+from app.stats.design.baseline import CovariateValues
 from app.stats.design.record import ParticipantStatus
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, person_in
@@ -16,22 +17,22 @@ from app.storage.ledger.store import TrialStore
 class BaselineCorrected(Change):
     action = "baseline-corrected"
     person: Person
-    stratum: int
+    covariates: CovariateValues
 
     def apply(self, trial: TrialStore) -> Event | None:
-        person, strata = self.person, trial.state.design.strata
-        if (before := person.current_stratum) == self.stratum:
+        person, reader = self.person, trial.state.design.covariates
+        profile = trial.state.profile(self.covariates, person.current_site)
+        if (before := person.current_profile) == profile:
             return None
         trial.state.require_incomplete()
-        person.corrected_stratum = None if self.stratum == person.stratum else self.stratum
+        person.correct_profile(profile)
         trial.save_person(person)
-        old, new = {"covariates": strata[before]}, {"covariates": strata[self.stratum]}
+        old, new = {"covariates": reader.named(before)}, {"covariates": reader.named(profile)}
         return self.event(old, new, person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        stratum = trial.state.design.strata.number(entry["new"]["covariates"])
-        return cls(person_in(entry, trial), stratum)
+        return cls(person_in(entry, trial), entry["new"]["covariates"])
 
 
 @dataclass(slots=True)
@@ -47,6 +48,8 @@ class SiteCorrected(Change):
         trial.state.require_incomplete()
         require(trial.state.sites.get(fold(self.site)) == self.site, "the trial has no such site")
         person.corrected_site = None if self.site == person.site else self.site
+        covariates = trial.state.design.covariates.named(person.current_profile)
+        person.correct_profile(trial.state.profile(covariates, self.site))
         trial.save_person(person)
         # It stands under the old site, whose monitor would otherwise see the person vanish.
         return self.event({"site": before}, {"site": self.site}, person)._replace(site=before)

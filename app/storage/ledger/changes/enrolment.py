@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
 
-from app.stats.assignment.registry import rule_for
+from app.stats.design.covariates import Profile
+from app.storage.ledger.assigning import next_draw, remember
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, is_importing
 from app.storage.ledger.difference import is_close, require
-from app.storage.ledger.draw import Draw, draw
+from app.storage.ledger.draw import Draw, from_trail
 from app.storage.ledger.person import Person
 from app.storage.ledger.store import TrialStore
 
@@ -20,12 +21,14 @@ class ParticipantEnrolled(Change):
 
     @classmethod
     def randomized(
-        cls, trial: TrialStore, participant_id: str, site: str | None, stratum: int
+        cls, trial: TrialStore, participant_id: str, site: str | None, profile: Profile
     ) -> Self:
         state = trial.state
-        drawn = next_draw(trial, stratum, state.seed_list[-1])
-        placed = state.enrolled + 1, participant_id, site, state.stage, stratum
-        return cls(Person(*placed, drawn.arm, *drawn, "randomized", trial.now))
+        drawn = next_draw(trial, profile, state.seed_list[-1])
+        placed = state.enrolled + 1, participant_id, site, state.stage, profile
+        person = Person.undrawn(*placed, drawn.arm, "randomized", trial.now)
+        person.keep_draw(drawn)
+        return cls(person)
 
     def apply(self, trial: TrialStore) -> Event:
         state, person = trial.state, self.person
@@ -39,53 +42,44 @@ class ParticipantEnrolled(Change):
 
         trial.add_person(person)
         state.enrolled, state.stage_enrolled = state.enrolled + 1, state.stage_enrolled + 1
-        allocation = state.design.allocation
-        if rule_for(allocation).remembers:
-            cell = trial.cell(person.stratum)
-            trial.save_cell(person.stratum, cell.after(allocation, person.arm))
+        remember(trial, person)
         return self.event(None, person.assignment_fields(state.design), person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         design, new = trial.state.design, entry["new"]
         trial.state.require_room()
-        person = Person(
+        person = Person.undrawn(
             new["sequence"],
             entry["participant"],
             entry["site"],
             new["stage"],
-            design.strata.number(new["covariates"]),
+            trial.state.profile(new["covariates"], entry["site"]),
             design.arm_number(new["arm"]),
-            new["probability"],
-            new["random_number"],
             new["origin"],
             datetime.fromisoformat(new["enrolled_at"]),
         )
-        if seed := _seed_behind(person, trial):
-            drawn = next_draw(trial, person.stratum, seed)
-            stored = Draw(new["probability"], new["random_number"])
+        if seed := _seed_behind(person, new["random_number"], trial):
+            drawn = next_draw(trial, person.profile, seed)
+            stored = Draw(from_trail(new["probability"]), new["random_number"])
             require(stored.random_number == drawn.random_number, "the seed gives another number")
             require(
-                is_close(stored.probability, drawn.probability),
+                len(stored.chances) == len(drawn.chances)
+                and all(map(is_close, stored.chances, drawn.chances)),
                 "the probability differs from the recomputed one",
             )
-            require(stored.arm == person.arm, "the seed and the probability give the other arm")
+            require(stored.arm == person.arm, "the seed and the probability give another arm")
+            person.keep_draw(stored)
         return cls(person)
 
 
-def next_draw(trial: TrialStore, stratum: int, seed: str) -> Draw:
-    """What this seed gives the next participant, if they are of this stratum."""
-    state = trial.state
-    return draw(state.design.allocation, trial.cell(stratum), seed, state.enrolled + 1)
-
-
-def _seed_behind(person: Person, trial: TrialStore) -> str | None:
+def _seed_behind(person: Person, number: float | None, trial: TrialStore) -> str | None:
     state = trial.state
     if person.origin == "randomized":
         return state.seed_list[-1]
     if person.origin == "recovered":
         require(state.recovering, "it was taken in without a restore")
-        return None if person.random_number is None else state.lost_seed
+        return None if number is None else state.lost_seed
     require(person.origin == "imported" and is_importing(trial), "it is no part of an import")
-    require(person.random_number is None, "an imported assignment has no random number")
+    require(number is None, "an imported assignment has no random number")
     return None

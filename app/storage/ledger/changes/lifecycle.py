@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from app.common.requests.text import fold
+from app.stats.methods.interface import first_chances
 from app.storage.ledger.chain import Computed, Event, Fields
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.difference import require
+from app.storage.ledger.draw import as_stored
 from app.storage.ledger.store import TrialStore
 
 REPORT = "report"
@@ -25,7 +27,7 @@ class TrialCreated(_WithNoDetails):
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
         require(not state.trail_length, "the trial had been created before")
-        trial.open_cells(state.method.first_stage(state.design))
+        trial.open_stage([as_stored(first_chances(state.design))] * len(state.design.strata))
         new = {
             "protocol": json.loads(state.protocol_text),
             # The order of the factors numbers the strata, and JSON objects need not keep it.

@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 
 from app.common.clock import stamp
+from app.stats.core.arrays import Chances
+from app.stats.methods.interface import as_plan
 from app.storage.ledger.chain import Computed, Event, Fields
 from app.storage.ledger.changes.base import Change, is_importing
 from app.storage.ledger.difference import require
+from app.storage.ledger.draw import as_stored, from_trail, to_trail
 from app.storage.ledger.interim import InterimRecord, StoredInterim, Trigger
 from app.storage.ledger.store import TrialStore
 
@@ -19,7 +22,7 @@ class StageClosed(Change):
     action = "stage-closed"
     trigger: Trigger
     closed_at: datetime
-    ran_with: list[float] | None = None
+    ran_with: list[Chances] | None = None
     """For an imported stage: the probabilities that the other system used."""
 
     def apply(self, trial: TrialStore) -> Event:
@@ -27,40 +30,43 @@ class StageClosed(Change):
         state.require_incomplete()
         due = state.stage <= state.design.horizon and self._is_due(trial)
         require(due, "the stage was not due to close in this way")
-        for stratum, probability in enumerate(self.ran_with or ()):
-            trial.save_cell(stratum, trial.cell(stratum)._replace(probability=probability))
+        if self.ran_with:
+            trial.replace_targets(list(map(as_stored, self.ran_with)))
 
         used = trial.probabilities()
         result = state.method.interim(
             state.design,
             trial.records(),
             state.stage,
-            np.array(used)[..., None],
+            as_plan(used),
             trial.looks(),
             stopped_at=state.stopped_at,
         )
         interim = StoredInterim(
             **dict(result.interim), closed_at=self.closed_at, trigger=self.trigger
         )
+        written = [list(map(to_trail, stage)) for stage in used]
         new: Fields = {
             "stage": state.stage,
             "trigger": self.trigger,
             "closed_at": stamp(self.closed_at),
-            "probabilities": list(used[-1]) if len(used) == state.stage else [],
+            "probabilities": written[-1] if len(used) == state.stage else [],
             "interim": Computed(interim),
-            "next_probabilities": Computed(result.next_probabilities),
+            "next_probabilities": Computed(list(map(to_trail, result.next_probabilities))),
         }
         inputs: Fields = {"stage": state.stage, "method_version": state.method_version}
-        inputs |= {"probabilities": np.array(used), **result.inputs}
+        inputs |= {"probabilities": np.array(written), **result.inputs}
         trial.add_interim(InterimRecord(interim, new["interim"].text, inputs))
         state.stage, state.stage_enrolled = state.stage + 1, 0
-        trial.open_cells(result.next_probabilities)
+        trial.open_stage(list(map(as_stored, result.next_probabilities)))
         return self.event(None, new)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         new = entry["new"]
-        ran_with = new["probabilities"] if new["trigger"] == "import" else None
+        ran_with = (
+            list(map(from_trail, new["probabilities"])) if new["trigger"] == "import" else None
+        )
         return cls(new["trigger"], datetime.fromisoformat(new["closed_at"]), ran_with)
 
     def _is_due(self, trial: TrialStore) -> bool:

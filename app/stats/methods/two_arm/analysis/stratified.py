@@ -9,6 +9,7 @@ from app.stats.core.arrays import Flags, Floats, ratio, total
 from app.stats.core.effect import Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
+from app.stats.methods.shared.effect_measures import included_shares
 from app.stats.methods.two_arm.planning.precision import stage_information
 
 _CELLS = (0, 1)
@@ -24,7 +25,7 @@ class StratifiedAnalysis(ABC):
             self._compare_within_stages() if design.stage_adjusted else self._compare_pooled()
         )
 
-    def overall(self) -> Effect:
+    def overall(self, arm: int = 1) -> Effect:
         """(batch,). Strata that cannot compare the arms are left out and the shares rescaled."""
         sizes = self._tally.stratum_sizes * self.included
         people = total(sizes)
@@ -40,7 +41,7 @@ class StratifiedAnalysis(ABC):
             has_estimate=people > 0,
         )
 
-    def by_stratum(self) -> Effect:
+    def by_stratum(self, arm: int = 1) -> Effect:
         """(stratum, batch). Each is analysed as a trial with that one stratum would be."""
         parts = self._variances(alone=True) * self._leverage
         variance = total(parts)
@@ -50,6 +51,28 @@ class StratifiedAnalysis(ABC):
             noise=total(ratio(parts, variance) ** 2 / self._freedom),
             has_estimate=self.included,
         )
+
+    def correlations(self) -> Floats:
+        return np.ones((1, 1, self.included.shape[-1]))
+
+    def standardised_means(self) -> Floats:
+        """Each stratum's outcomes are moved by its effect, so the two differ by the estimate."""
+        tally, observed = self._tally, total(self._tally.observed)
+        control = ratio(total(tally.sums, _CELLS) - observed[1] * self._effects, total(observed))
+        shares = included_shares(tally, self.included)
+        return total(shares * np.stack([control, control + self._effects]), 1)
+
+    def share_seen(self, arm: int = 1) -> Floats:
+        """Both variances use the same outcome variances, so their noise all but cancels."""
+        moments, included = self._moments, self.included
+        enrolled, sizes = total(self._tally.enrolled), self._tally.stratum_sizes
+        pooled = ratio(total(moments.squares, _CELLS), total(moments.freedom, _CELLS))
+        relative = (ratio(moments.squares, pooled) * (pooled > 0) + 1) / (moments.freedom + 1)
+        weights = included * sizes**2 * relative
+        in_full = total(weights / np.maximum(enrolled, 1), _CELLS)
+        now = total(weights / np.maximum(moments.count, 1), _CELLS)
+        size = np.maximum(total(sizes), self._design.size)
+        return ratio(in_full, now) * total(sizes * included) / size
 
     def compared(self) -> Floats:
         observed = self._tally.observed

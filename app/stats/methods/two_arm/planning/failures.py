@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
 from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
+from app.stats.methods.shared.aims import variance_limit
 from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow
 from app.stats.methods.two_arm.planning.interior_point import cheapest_plan
 from app.stats.methods.two_arm.planning.power import TIE, best_plan
@@ -25,16 +25,6 @@ class Plan:
     """(batch,): no plan met the limit on the variance, so this is the `power` plan."""
     unsolved: Flags
     """(batch,): the solver could not prove its answer, so this is the `power` plan."""
-
-
-def variance_limit(design: Design, people: float) -> float:
-    """C: the most that N times the effect's variance may be."""
-    if design.allocation.max_variance is not None:
-        return design.allocation.max_variance
-    keep = design.allocation.keep_power
-    assert keep is not None, "the design is checked to have one of the two"
-    z = ndtri(1 - design.analysis.alpha / 2) + ndtri(keep.power)
-    return float(people * (keep.effect / z) ** 2)
 
 
 def fewest_failures(

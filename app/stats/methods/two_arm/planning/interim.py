@@ -9,6 +9,7 @@ from app.stats.core.delays import estimate_delay_cdf
 from app.stats.core.effect import heterogeneity
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
+from app.stats.methods.shared.aims import stage_sizes
 from app.stats.methods.two_arm.planning.failures import Plan
 from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWindow
 from app.stats.methods.two_arm.planning.objectives import make_plan
@@ -68,13 +69,6 @@ def plan_interim(rules: PlanningRules, design: Design, tally: Tally, used: Float
         window = PlanningWindow.over(design, inputs, stages, design.horizon)
     plan = make_plan(design, inputs, window, share_ties=rules.share_ties, steady=rules.steady)
     return InterimPlan(delay_cdf, variances, inputs, plan)
-
-
-def stage_sizes(design: Design, closed: Floats) -> Floats:
-    """Closed stages at their real size. An overrun comes off the last stages."""
-    planned = np.array(design.stages[len(closed) :], dtype=np.float64)
-    room = design.size - closed.sum() - (np.cumsum(planned) - planned)
-    return np.concatenate([closed, np.clip(room, 0, planned)])
 
 
 def project(design: Design, analysis: InterimPlan) -> Projection:

@@ -1,45 +1,78 @@
 """How different the missing outcomes would have to be to overturn the conclusion."""
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from app.common.wording import figure
-from app.stats.core.arrays import Flags, Floats, ratio, total
-from app.stats.core.tally import Tally
+from app.stats.core.arrays import Floats, ratio, total
+from app.stats.core.comparisons import worst_allowed
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.effect_measures import included_shares, tipping_shift
+from app.stats.methods.shared.effect_measures import as_one_stratum, included_shares, tipping_shift
+from app.stats.methods.shared.parts import Findings
 from app.stats.results.check_schemas import ArmTippingPoint, MissingCheck
 
 # A difference that people who drop out could well show, in SDs of the outcome.
 PLAUSIBLE_SHIFT = 0.5
 
 
-def tipping_point(
-    design: Design,
-    tally: Tally,
-    included: Flags,
-    limits: tuple[float, float] | None,
-    *,
-    final: bool,
-    at_look: bool = False,
+class Conclusion(NamedTuple):
+    limits: tuple[float, float] | None
+    at_look: bool = False
+    """The limits are a look's repeated interval."""
+
+
+def tipping_point(found: Findings, conclusions: list[Conclusion], *, final: bool) -> MissingCheck:
+    """With several arms, the control's shift and that in both are the least of any comparison."""
+    design = found.design
+    each = [
+        _of_comparison(found, arm, conclusion, final=final)
+        for arm, conclusion in enumerate(conclusions, 1)
+    ]
+    if len(each) == 1:
+        return each[0]
+    arms = {name: point for check in each for name, point in check.arms.items()}
+    arms[design.arms[0]] = min(
+        (check.arms[design.arms[0]] for check in each),
+        key=lambda point: float(f"{abs(point.shift or np.inf):.6g}"),
+    )
+    judged = [check.significant for check in each if check.significant is not None]
+    named = (f"For {name}: {x.finding}" for name, x in zip(design.arms[1:], each, strict=True))
+    return MissingCheck(
+        tripped=any(check.tripped for check in each),
+        finding=each[0].finding if len({x.finding for x in each}) == 1 else " ".join(named),
+        significant=any(judged) if judged else None,
+        arms=arms,
+        shift_in_both=min(
+            (x.shift_in_both for x in each if x.shift_in_both is not None), default=None
+        ),
+    )
+
+
+def _of_comparison(
+    found: Findings, treatment: int, conclusion: Conclusion, *, final: bool
 ) -> MissingCheck:
-    """The interval keeps its width, and moves until its nearer limit is at 0.
+    """The interval keeps its width, and moves until its nearer limit is at 0, or at the margin.
 
     An interim whose interval holds 0 has no conclusion to overturn, so it gives no warning.
-    `at_look` says that the limits are a look's repeated interval.
     """
+    design, included, (limits, at_look) = found.design, found.analysis.included, conclusion
+    tally, names = found.tally.of_comparison(treatment), (design.arms[0], design.arms[treatment])
     moments, enrolled = tally.moments(), total(tally.enrolled)
     missing = (enrolled - moments.count) * included
     arms = {
         name: ArmTippingPoint(missing=int(missing[arm].sum()), shift=None, shift_in_sds=None)
-        for arm, name in enumerate(design.arms)
+        for arm, name in enumerate(names)
     }
     check = MissingCheck(tripped=False, finding="", significant=None, arms=arms, shift_in_both=None)
     if limits is None:
         check.finding = "With no interval for the effect, there is no conclusion to overturn."
         return check
     lower, upper = limits
+    if design.analysis.margin and not at_look:
+        worst = worst_allowed(design)
+        lower, upper = (lower - worst, np.inf) if worst < 0 else (-np.inf, upper - worst)
     check.significant = lower > 0 or upper < 0
     if not missing.any():
         check.finding = "No outcome is missing in the strata analysed."
@@ -48,8 +81,9 @@ def tipping_point(
     # With the limits equally far, as when the arms tie, rounding must not choose the direction.
     move = -lower if abs(lower) <= abs(upper) * (1 + 1e-9) else -upper
     signs = np.array([-1.0, 1.0]) * (1 if move > 0 else -1)
-    weights = (included_shares(tally, included) * ratio(missing, enrolled))[..., 0]
-    room = _room(design, moments.mean[..., 0] + tally.origin, signs)
+    weights = (included_shares(found.tally, included) * ratio(missing, enrolled))[..., 0]
+    means = np.where(moments.count > 0, moments.mean, as_one_stratum(tally).moments().mean)
+    room = _room(design, means[..., 0] + tally.origin, signs)
     sd = sqrt(moments.squares.sum() / max(moments.freedom.sum(), 1))
     for arm, point in enumerate(arms.values()):
         if (shift := tipping_shift(weights[arm], room[arm], abs(move))) is not None:
@@ -61,7 +95,7 @@ def tipping_point(
         for point in arms.values()
     )
     check.tripped = fragile and (final or check.significant)
-    check.finding = _finding(check, "missing" if final else "pending", at_look=at_look)
+    check.finding = _finding(design, check, "missing" if final else "pending", at_look=at_look)
     return check
 
 
@@ -73,9 +107,11 @@ def _room(design: Design, means: Floats, signs: Floats) -> Floats:
     return np.maximum(np.where(signs[:, None] > 0, up, down), np.zeros_like(means))
 
 
-def _finding(check: MissingCheck, absent: str, *, at_look: bool) -> str:
+def _finding(design: Design, check: MissingCheck, absent: str, *, at_look: bool) -> str:
     change = "no longer be significant" if check.significant else "become significant"
     conclusion = "the conclusion"
+    if design.analysis.margin:
+        change = f"{'no longer ' * bool(check.significant)}show non-inferiority"
     if at_look:
         change = "no longer cross the boundary" if check.significant else "cross the boundary"
         conclusion = "whether the boundary is crossed"

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from app.common.wording import figure, p_phrase
+from app.common.wording import p_phrase
 from app.stats.core.arrays import group_totals
 from app.stats.core.delay_tally import DelayTally
-from app.stats.core.effect import effect_estimates
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods.two_arm.analysis.score_tests import CHECK_LEVEL, check_delay, check_drift
-from app.stats.methods.two_arm.variant import Variant
+from app.stats.methods.shared.parts import Findings
+from app.stats.methods.shared.score_tests import CHECK_LEVEL, check_delay, check_drift
 from app.stats.results.check_schemas import (
     ArmMean,
     Checks,
@@ -18,18 +16,15 @@ from app.stats.results.check_schemas import (
     DelayCheck,
     DelayMean,
     DriftCheck,
-    EstimatorResult,
     MissingCheck,
     StageMean,
 )
 
 
-def run_checks(
-    variant: Variant, design: Design, tally: Tally, by_delay: DelayTally, missing: MissingCheck
-) -> Checks:
+def run_checks(found: Findings, by_delay: DelayTally, missing: MissingCheck) -> Checks:
     return Checks(
-        drift=_drift(variant, design, tally, by_delay),
-        outcome_depends_on_delay=_delay(design, by_delay),
+        drift=_drift(found, by_delay),
+        outcome_depends_on_delay=_delay(found.design, by_delay),
         missing_outcomes=missing,
     )
 
@@ -43,8 +38,9 @@ def check_notes(checks: Checks) -> list[Note]:
     return [Note(code=code, detail=check.finding) for code, check in coded.items() if check.tripped]
 
 
-def _drift(variant: Variant, design: Design, tally: Tally, by_delay: DelayTally) -> DriftCheck:
-    check, estimates = check_drift(design, by_delay), _both_estimates(variant, design, tally)
+def _drift(found: Findings, by_delay: DelayTally) -> DriftCheck:
+    design = found.design
+    check = check_drift(design, by_delay)
     p_value = check.p_value.item() if check.testable.item() else None
     if p_value is None:
         finding = (
@@ -52,17 +48,9 @@ def _drift(variant: Variant, design: Design, tally: Tally, by_delay: DelayTally)
             "and arm that came with the same delay."
         )
     elif check.tripped.item():
-        pooled, adjusted = (figure(found.effect.shown_estimate) for found in estimates)
-        advice = (
-            "The planned estimate is the stage-adjusted one, which drift common to both arms does "
-            "not bias."
-            if design.stage_adjusted
-            else "The planned estimate is the pooled one, which drift biases when the allocation "
-            "changes between stages. Report both."
-        )
         finding = (
-            f"Outcomes changed over the stages, within strata and arms ({p_phrase(p_value)}). The "
-            f"pooled estimate is {pooled} and the stage-adjusted one {adjusted}. {advice}"
+            f"Outcomes changed over the stages, within strata and arms ({p_phrase(p_value)}). "
+            f"{found.if_drifting}"
         )
     else:
         finding = f"There is no clear sign of drift over the stages ({_short_of(p_value)})."
@@ -70,7 +58,7 @@ def _drift(variant: Variant, design: Design, tally: Tally, by_delay: DelayTally)
         tripped=check.tripped.item(),
         finding=finding,
         p_value=p_value,
-        estimates=estimates,
+        estimates=found.drift_estimates,
         by_stage=[
             StageMean(stage=at + 1, **dict(x)) for at, x in _means(design, by_delay, 0).items()
         ],
@@ -79,20 +67,6 @@ def _drift(variant: Variant, design: Design, tally: Tally, by_delay: DelayTally)
 
 def _short_of(p_value: float) -> str:
     return f"{p_phrase(p_value)}; the check warns below {CHECK_LEVEL}"
-
-
-def _both_estimates(variant: Variant, design: Design, tally: Tally) -> list[EstimatorResult]:
-    results = []
-    for estimator, analyse in (
-        ("pooled", variant.analysis),
-        ("stage_adjusted", variant.side_analysis),
-    ):
-        analysis = design.analysis.model_copy(update={"estimator": estimator})
-        changed = design.model_copy(update={"analysis": analysis})
-        [effect] = effect_estimates(design, analyse(changed, tally).overall())
-        planned = estimator == design.analysis.estimator
-        results.append(EstimatorResult(estimator=estimator, planned=planned, effect=effect))
-    return results
 
 
 def _delay(design: Design, by_delay: DelayTally) -> DelayCheck:
@@ -122,9 +96,9 @@ def _delay(design: Design, by_delay: DelayTally) -> DelayCheck:
 
 def _means(design: Design, by_delay: DelayTally, axis: int) -> dict[int, CrudeMeans]:
     """By position, for each stage (axis 0) or delay (axis 1) that has outcomes."""
-    places, length = by_delay.places, by_delay.shape[axis]
+    places, length, arms = by_delay.places, by_delay.shape[axis], len(design.arms)
     observed, sums = (
-        group_totals(x, 2 * places[axis] + places[2], 2 * length).reshape(length, 2)
+        group_totals(x, arms * places[axis] + places[2], arms * length).reshape(length, arms)
         for x in (by_delay.observed, by_delay.sums)
     )
     return {

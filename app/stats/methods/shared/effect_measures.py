@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
-from app.stats.core.effect import Analysis, Effect
+from app.stats.core.effect import Effect
 from app.stats.core.student import z_from_t
 from app.stats.core.tally import Tally
 
@@ -27,18 +27,6 @@ class Heterogeneity:
 def included_shares(tally: Tally, included: Flags) -> Floats:
     sizes = tally.stratum_sizes * included
     return ratio(sizes, total(sizes))
-
-
-def standardised_means(tally: Tally, analysis: Analysis) -> Floats:
-    """(arm, batch): the means if everyone had had that arm, from the tally's origin.
-
-    Each stratum's outcomes are moved by its effect, so the two differ by the estimate exactly.
-    """
-    observed = total(tally.observed)
-    effects = analysis.by_stratum().estimate
-    control = ratio(total(tally.sums, (0, 1)) - observed[1] * effects, total(observed))
-    shares = included_shares(tally, analysis.included)
-    return total(shares * np.stack([control, control + effects]), 1)
 
 
 def risk_ratio_limits(
@@ -62,6 +50,13 @@ def risk_ratio_limits(
     both = risks[0] * risks[1]
     limits = ratio(top, both + np.sqrt(np.maximum(both**2 - top * bottom, 0)))
     return limits[1], limits[0]
+
+
+def as_one_stratum(tally: Tally) -> Tally:
+    """Its counts and means are right, but its squares leave out the gaps between the strata."""
+    arrays = tally.enrolled, tally.observed, tally.sums, tally.squares, tally.arrivals
+    enrolled, observed, sums, squares, arrivals = (x.sum(axis=2, keepdims=True) for x in arrays)
+    return Tally(enrolled, observed, sums, squares, arrivals, tally.origin)
 
 
 def as_risks(means: Floats) -> Floats:

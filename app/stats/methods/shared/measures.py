@@ -4,21 +4,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from app.common.wording import figure, p_phrase
-from app.stats.core.arrays import total
 from app.stats.core.delays import estimate_delay_cdf
 from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.core.student import t_from_z
-from app.stats.core.tally import Tally
 from app.stats.design.design import Design, Extrapolation
-from app.stats.methods.two_arm.analysis.effect_measures import (
+from app.stats.methods.shared.effect_measures import (
     OUTCOMES_TO_COMPARE,
+    as_one_stratum,
     as_risks,
     compare_strata,
     risk_ratio_limits,
-    standardised_means,
 )
-from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
-from app.stats.methods.two_arm.variant import Variant
+from app.stats.methods.shared.parts import Findings
 from app.stats.results.measure_schemas import (
     ArmSummary,
     HeterogeneityTest,
@@ -37,22 +34,21 @@ NO_CONTROL_EVENTS = Note(
 
 
 def arm_summaries(
-    design: Design,
-    tally: Tally,
-    analysis: StratifiedAnalysis,
-    seen: int,
-    extrapolation: Extrapolation,
+    found: Findings, seen: int, extrapolation: Extrapolation
 ) -> dict[str, ArmSummary]:
     """The delay curves are from the first `seen` stages."""
-    enrolled, arrivals = (total(x[:seen], 2)[:, :, None] for x in (tally.enrolled, tally.arrivals))
-    delay_cdf = estimate_delay_cdf(enrolled, arrivals, design.horizon, extrapolation)
-    means = standardised_means(tally, analysis)
+    design, tally, pooled = found.design, found.tally, as_one_stratum(found.tally)
+    delay_cdf = estimate_delay_cdf(
+        pooled.enrolled[:seen], pooled.arrivals[:seen], design.horizon, extrapolation
+    )
+    means = found.analysis.standardised_means()
     means = as_risks(means) if design.binary else means + tally.origin
+    compared = [found.analysis.overall(arm).has_estimate.item() for arm in design.treatments]
     return {
         name: ArmSummary(
             enrolled=int(tally.enrolled[:, arm].sum()),
             observed=int(tally.observed[:, arm].sum()),
-            standardised_mean=means[arm, 0] if analysis.included.any() else None,
+            standardised_mean=means[arm, 0] if [any(compared), *compared][arm] else None,
             delay_cdf=delay_cdf[:, arm, 0, 0].tolist(),
             extrapolated_from=seen if seen < design.horizon else None,
         )
@@ -60,52 +56,54 @@ def arm_summaries(
     }
 
 
-def heterogeneity_test(variant: Variant, design: Design, tally: Tally) -> HeterogeneityTest:
-    found = compare_strata(tally, variant.side_analysis(design, tally).by_stratum())
-    strata, p_value = int(found.strata.item()), found.p_value.item()
-    if strata < 2:
+def heterogeneity_test(found: Findings) -> HeterogeneityTest:
+    """With several arms: the strongest evidence among them, with Bonferroni's allowance."""
+    design = found.design
+    tests = {
+        arm: compare_strata(found.tally.of_comparison(arm), found.side_analysis.by_stratum(arm))
+        for arm in design.treatments
+    }
+    if not (made := {arm: test for arm, test in tests.items() if test.strata.item() >= 2}):
         return HeterogeneityTest(
-            strata=strata,
+            strata=max(int(test.strata.item()) for test in tests.values()),
             statistic=None,
             degrees_of_freedom=None,
             p_value=None,
             finding="Effects cannot be compared between strata: that needs two strata with "
             f"{OUTCOMES_TO_COMPARE} known outcomes on each arm, and some spread.",
         )
+    arm = min(made, key=lambda arm: float(f"{made[arm].p_value.item():.6g}"))
+    strata, p_value = int(made[arm].strata.item()), min(len(made) * made[arm].p_value.item(), 1)
     verdict = "evidence" if p_value < design.analysis.alpha else "no clear evidence"
+    which = f" That is for {design.arms[arm]}, which differs most, allowing for the number of arms."
     return HeterogeneityTest(
         strata=strata,
-        statistic=found.statistic.item(),
+        statistic=made[arm].statistic.item(),
         degrees_of_freedom=strata - 1,
         p_value=p_value,
         finding=f"There is {verdict} that the effect differs between the {strata} strata compared "
-        f"({p_phrase(p_value)}).",
+        f"({p_phrase(p_value)}).{which * (len(tests) > 1)}",
     )
 
 
-def risk_ratio(
-    variant: Variant,
-    design: Design,
-    tally: Tally,
-    analysis: StratifiedAnalysis,
-    boundary: float | None,
-) -> RiskRatio:
+def risk_ratio(found: Findings, arm: int, boundary: float | None) -> RiskRatio:
     """With a stopping rule, the final `boundary` takes the place of the usual quantile."""
-    risks = as_risks(standardised_means(tally, analysis))
+    design, pair, included = found.design, found.tally.of_comparison(arm), found.analysis.included
+    if not found.rates_by_stratum:
+        pair, included = as_one_stratum(pair), included[:1]
+    risks = as_risks(found.analysis.standardised_means()[[0, arm]])
     control, treated = risks[:, 0].tolist()
     # The published variance is 0 where an arm has no event, which would give too short an interval.
-    effect = variant.side_analysis(design, tally).overall()
+    effect = found.side_analysis.overall(arm)
     z = np.array([boundary or -ndtri(design.analysis.alpha / 2)])
-    limits = risk_ratio_limits(
-        tally, analysis.included, risks, effect.se, t_from_z(z, effect.freedom)
-    )
+    limits = risk_ratio_limits(pair, included, risks, effect.se, t_from_z(z, effect.freedom))
     lower, inverse_upper = (limit.item() for limit in limits)
     known = effect.has_interval.item()
     return RiskRatio(
-        arm=design.arms[1],
+        arm=design.arms[arm],
         versus=design.arms[0],
         event="good" if design.benefit_sign > 0 else "bad",
-        estimate=treated / control if control else None,
+        estimate=treated / control if control and effect.has_estimate.item() else None,
         lower=lower if known else None,
         upper=1 / inverse_upper if known and inverse_upper > _NO_DIFFERENCE**4 else None,
     )

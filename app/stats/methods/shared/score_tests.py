@@ -4,6 +4,7 @@ Late stages can show only short delays, so each failure would pass for the other
 tested among people with the same delay, and delay among people of the same stage.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,19 +41,19 @@ def check_drift(design: Design, tally: DelayTally) -> Check:
 
 
 def check_delay(design: Design, tally: DelayTally) -> Check:
-    """For a trend in log(1 + delay) on either arm, within each stage and stratum.
+    """For a trend in log(1 + delay) on any arm, within each stage and stratum.
 
     The arms are kept apart because opposite trends, which bias the effect most, would cancel.
     """
     stage, delay, arm, _ = tally.places
-    trend, treated = np.log1p(delay)[:, None], arm[:, None]
-    return _score_test(design, tally, stage, (trend * (1 - treated), trend * treated))
+    trends = [(np.log1p(delay) * (arm == own))[:, None] for own in range(len(design.arms))]
+    return _score_test(design, tally, stage, trends)
 
 
 def _score_test(
-    design: Design, tally: DelayTally, within: Integers, scores: tuple[Floats, Floats]
+    design: Design, tally: DelayTally, within: Integers, scores: Sequence[Floats]
 ) -> Check:
-    """Do the outcomes follow two scores, in blocks of one arm, stratum and value of `within`?
+    """Do the outcomes follow these scores, in blocks of one arm, stratum and value of `within`?
 
     The variances are those under permutation within blocks, so blocks may be tiny and unalike.
     """
@@ -78,12 +79,14 @@ def _score_test(
     def covariance(one: Floats, other: Floats) -> Floats:
         return total(noise * by_block(tally.observed * one * other))
 
-    first, second = map(centred, scores)
-    whole = covariance(second, second)
-    second = second - first * ratio(covariance(first, second), covariance(first, first))
     statistic, tested = np.zeros((2, count.shape[-1]))
-    for score, least in ((first, 0), (second, _COLLINEAR * whole)):
+    earlier: list[tuple[Floats, Floats]] = []
+    for score in map(centred, scores):
+        least = _COLLINEAR * covariance(score, score)
+        for other, its_variance in earlier:
+            score = score - other * ratio(covariance(other, score), its_variance)
         variance = covariance(score, score)
+        earlier.append((score, variance))
         found = total(weights * by_block(score * residuals))
         statistic += ratio((variance > least) * found**2, variance)
         tested += variance > least

@@ -1,0 +1,71 @@
+"""The columns of factors and baseline variables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from app.formats.tables.cells import Row
+from app.formats.tables.codes import Names, code_key, missing_codes
+from app.formats.tables.export_layout import CORRECTED_TO_NULL, covariate_names
+from app.formats.tables.people import agreed, required
+from app.formats.tables.table import FileTable
+from app.formats.tables.values import Measurements
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.design import Design
+
+
+def levels_of(design: Design) -> dict[str, Sequence[str]]:
+    """By name, for each covariate that has levels."""
+    return {**design.factors, **{name: x.levels for name, x in design.baseline.items() if x.levels}}
+
+
+class CovariateColumns:
+    def __init__(
+        self,
+        table: FileTable,
+        design: Design,
+        columns: Mapping[str, str],
+        codes: Mapping[str, Mapping[str, int]],
+    ) -> None:
+        """`columns` are by the covariates' names, and `codes` by column."""
+        self._table, self._columns, self._levels = table, columns, levels_of(design)
+        missing = missing_codes(table.options)
+        self._names = {
+            name: Names(columns[name], levels, codes.get(columns[name], {}), missing)
+            for name, levels in self._levels.items()
+        }
+        self._numbers = {
+            name: Measurements(table, columns[name])
+            for name in covariate_names(design)
+            if name not in self._levels
+        }
+        self._nulls = dict.fromkeys(self._numbers, 0)
+
+    def given(self, rows: Sequence[Row]) -> CovariateValues | None:
+        """None after a mistake. Each level is needed, and a number may be blank."""
+        table, found = self._table, CovariateValues()
+        for name, names in self._names.items():
+            if (level := required(table, rows, self._columns[name], names)) is not None:
+                found[name] = self._levels[name][level]
+        for name, numbers in self._numbers.items():
+            found[name] = agreed(table, rows, self._columns[name], numbers)
+            self._nulls[name] += found[name] is None
+        return found if len(found) == len(self._columns) else None
+
+    def changed(self, rows: Sequence[Row]) -> CovariateValues:
+        """Only what is filled in."""
+        table, found = self._table, CovariateValues()
+        for name, names in self._names.items():
+            if (level := agreed(table, rows, self._columns[name], names)) is not None:
+                found[name] = self._levels[name][level]
+        for name, numbers in self._numbers.items():
+            column = self._columns[name]
+            if code_key(table.cell(rows[0], column)) == CORRECTED_TO_NULL:
+                found[name] = None
+            elif (number := agreed(table, rows, column, numbers)) is not None:
+                found[name] = number
+        return found
+
+    def notices(self) -> Iterator[str]:
+        for name, numbers in self._numbers.items():
+            yield from numbers.notices()
+            if nulls := self._nulls[name]:
+                yield f"People with no {name!r}, who take the mean of the others: {nulls:,}."

@@ -1,0 +1,35 @@
+"""Leans against the surplus of each arm in the newcomer's groups, whatever the stage's target.
+
+A surplus is the people on an arm less the sum of their targets. With targets e, the chances are
+e - gain min(e) (the surplus, summed over the groups), cut short so that each arm keeps a quarter of
+its e.
+"""
+
+import numpy as np
+
+from app.stats.assignment.interface import AssignmentRule, Draws, Margin
+from app.stats.core.arrays import Floats, Integers, total
+
+_GAIN = 0.5
+_KEPT = 0.25
+
+
+class Balanced(AssignmentRule):
+    def margins(self) -> list[Margin]:
+        return [("stage", "stratum"), *self._variables()]
+
+    def chances(self, targets: Floats, memory: Floats) -> Floats:
+        push = _GAIN * np.minimum.reduce(targets) * total(memory, 1)
+        overshoot = np.maximum.reduce(push / targets) / (1 - _KEPT)
+        chances: Floats = targets - push / np.maximum(overshoot, 1)
+        return chances
+
+    def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        # Another system did not aim at what this one would have planned.
+        if draws is None and self._design.allocation.adapts:
+            return memory
+        surplus: Floats = memory + ((arms == self._arms) - targets)[:, None]
+        return surplus
+
+
+RULE = Balanced

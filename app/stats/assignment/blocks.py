@@ -1,0 +1,39 @@
+"""Permuted blocks, within each combination of the stratum and the baseline levels.
+
+A block is an urn: each person takes one of the places left in it. Its size is drawn with its first
+person, so nothing about a block exists before it is needed. Blocks run on across stages.
+"""
+
+import numpy as np
+
+from app.stats.assignment.interface import AssignmentRule, Draws, Margin
+from app.stats.core.arrays import Floats, Integers, total
+from app.stats.design.design import Design
+
+
+class Blocks(AssignmentRule):
+    """It remembers the places left on each arm in the open block."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self._ratio = np.array(design.parts, np.float64)[:, None]
+        self._rounds = np.array(design.allocation.block_sizes) // sum(design.parts)
+
+    def margins(self) -> list[Margin]:
+        return [("stratum", *(name for (name,) in self._variables()))]
+
+    def chances(self, targets: Floats, memory: Floats) -> Floats:
+        places = np.where(total(memory[:, 0]) > 0, memory[:, 0], self._ratio)
+        return places / total(places)
+
+    def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        # An arm from elsewhere need not fit the block, so it takes no place in one.
+        if draws is None:
+            return memory
+        rounds = self._rounds[(draws.spare(arms) * len(self._rounds)).astype(np.intp)]
+        places = np.where(total(memory[:, 0]) > 0, memory[:, 0], rounds * self._ratio)
+        left: Floats = np.maximum(places - (arms == self._arms), 0)[:, None]
+        return left
+
+
+RULE = Blocks

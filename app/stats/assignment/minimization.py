@@ -1,0 +1,58 @@
+"""Pocock and Simon's minimization, with the variance criterion.
+
+An unequal ratio runs as equal part-arms. The sum of the variances grows least on the part that has
+the fewest people in the newcomer's groups. That part gets the chance `preference`, and the others
+share the rest. Parts that tie share their chances evenly, as if the tie were broken at random.
+"""
+
+import numpy as np
+
+from app.stats.assignment.interface import AssignmentRule, Draws, Margin
+from app.stats.core.arrays import Floats, Integers, running_total, total
+from app.stats.design.design import Design
+
+
+class Minimization(AssignmentRule):
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self._arm_of_part = np.repeat(self._arms, design.parts, axis=0)
+        self._first_parts = np.cumsum(design.parts) - design.parts
+
+    @property
+    def width(self) -> int:
+        return len(self._arm_of_part)
+
+    def margins(self) -> list[Margin]:
+        design = self._design
+        factors = [
+            (f"factor {at}",)
+            for at, name in enumerate(design.factors)
+            if name != design.variables.site_factor
+        ]
+        return [*factors, *self._variables()] or [("stratum",)]
+
+    def chances(self, targets: Floats, memory: Floats) -> Floats:
+        chances: Floats = np.add.reduceat(self._of_parts(memory), self._first_parts)
+        return chances
+
+    def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        own = self._arm_of_part == arms
+        if self.width > len(self._arms):
+            if draws is None:
+                part = np.where(own, total(memory, 1), np.inf).argmin(axis=0)
+            else:
+                reached = running_total(self._of_parts(memory) * own)
+                part = (reached > draws.spare(arms) * reached[-1]).argmax(axis=0)
+            own = np.arange(self.width)[:, None] == part
+        counted: Floats = memory + own[:, None]
+        return counted
+
+    def _of_parts(self, memory: Floats) -> Floats:
+        preference = self._design.allocation.preference or 0
+        counts = total(memory, 1)
+        best, otherwise = counts == counts.min(axis=0), (1 - preference) / (self.width - 1)
+        chances: Floats = otherwise + best * (preference - otherwise) / best.sum(axis=0)
+        return chances
+
+
+RULE = Minimization

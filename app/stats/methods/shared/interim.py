@@ -1,0 +1,75 @@
+"""The interim as a document."""
+
+import numpy as np
+
+from app.stats.core.arrays import ratio
+from app.stats.core.comparisons import compare_arms
+from app.stats.core.delay_tally import DelayTally
+from app.stats.methods.shared.arms import arm_results
+from app.stats.methods.shared.checks import check_notes, run_checks
+from app.stats.methods.shared.measures import arm_summaries
+from app.stats.methods.shared.parts import Findings, Prospects
+from app.stats.methods.shared.tipping_point import Conclusion, tipping_point
+from app.stats.results import notes
+from app.stats.results.schemas import ArmEstimates, Interim, Look, StratumInterim, planned_stages
+
+
+def describe_interim(
+    found: Findings, by_delay: DelayTally, ahead: Prospects, look: Look | None, version: int
+) -> Interim:
+    design, tally = found.design, found.tally
+    effects = compare_arms(design, found.analysis)
+    conclusions = [Conclusion(effect.decisive_limits) for effect in effects]
+    for at, own in enumerate(look.each if look else ()):
+        if own.lower is not None and own.upper is not None:
+            conclusions[at] = Conclusion((own.lower, own.upper), at_look=True)
+    checks = run_checks(found, by_delay, tipping_point(found, conclusions, final=False))
+    return Interim(
+        stage=tally.stage,
+        effects=effects,
+        arms=arm_summaries(found, tally.stage, design.allocation.extrapolation),
+        strata=_strata(found, ahead),
+        projected=ahead.projected,
+        stopping=look,
+        checks=checks,
+        notes=[
+            *[notes.NOTHING_ARRIVED] * (not tally.observed.any()),
+            *[notes.NOTHING_TO_PLAN] * (not ahead.people_left),
+            *ahead.notes,
+            *check_notes(checks),
+        ],
+        method_version=version,
+    )
+
+
+def _strata(found: Findings, ahead: Prospects) -> list[StratumInterim]:
+    design, tally, moments = found.design, found.tally, found.tally.moments()
+    sds = np.sqrt(ratio(moments.squares, moments.count))
+    strata = []
+    for stratum, results in enumerate(arm_results(design, tally)):
+        arms = {
+            name: ArmEstimates(
+                **vars(result),
+                sd=sds[arm, stratum, 0] if result.observed else None,
+                delay_cdf=ahead.delay_cdf[:, arm, stratum, 0].tolist(),
+            )
+            for arm, (name, result) in enumerate(results.items())
+        }
+        plan = planned_stages(design, tally.stage + 1, ahead.plan[:, :, stratum, 0])
+        if not ahead.people_left:
+            reason = notes.NOTHING_TO_PLAN.detail
+        elif not design.allocation.adapts:
+            reason = f"The design allocates {':'.join(map(str, design.parts))} throughout."
+        else:
+            reason = ahead.reasons[stratum]
+        strata.append(
+            StratumInterim(
+                covariates=design.strata[stratum],
+                arms=arms,
+                probabilities=plan[0].probabilities if plan else None,
+                reason=reason,
+                plan=plan,
+                notes=ahead.stratum_notes.get(stratum, []),
+            )
+        )
+    return strata

@@ -1,0 +1,108 @@
+"""The final analysis as a document."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from app.stats.core.comparisons import compare_arms
+from app.stats.core.delay_tally import tally_by_delay
+from app.stats.core.effect import Analyse, effect_estimates
+from app.stats.core.tally import Records
+from app.stats.design.design import Design
+from app.stats.methods.shared.arms import arm_results
+from app.stats.methods.shared.checks import check_notes, run_checks
+from app.stats.methods.shared.measures import (
+    NO_CONTROL_EVENTS,
+    arm_summaries,
+    heterogeneity_test,
+    number_needed,
+    risk_ratio,
+)
+from app.stats.methods.shared.parts import Findings
+from app.stats.methods.shared.tipping_point import Conclusion, tipping_point
+from app.stats.results import notes
+from app.stats.results.schemas import EffectEstimate, Look, Note, Report, StratumResult
+from app.stats.stopping.conclusion import conclude
+
+
+def describe_report(
+    found: Findings,
+    analyse: Analyse,
+    records: Records,
+    looks: Sequence[Look],
+    stopped_at: int | None,
+    version: int,
+) -> Report:
+    design, tally, analysis = found.design, found.tally, found.analysis
+    boundaries: list[float | None] = [None] * len(design.treatments)
+    if design.analysis.stopping:
+        effects, stopping, stopping_notes = conclude(
+            analyse, design, records, tally, looks, stopped_at
+        )
+        boundaries = [each.final_boundary for each in stopping.each]
+    else:
+        effects, stopping, stopping_notes = compare_arms(design, analysis), None, []
+    missing = tipping_point(found, [Conclusion(x.decisive_limits) for x in effects], final=True)
+    checks = run_checks(found, tally_by_delay(design, records, design.horizon), missing)
+    with_risks = design.treatments if design.binary else ()
+    ratios = [risk_ratio(found, arm, boundaries[arm - 1]) for arm in with_risks]
+    by_arm = [effect_estimates(design, analysis.by_stratum(arm), arm) for arm in design.treatments]
+    strata = zip(design.strata, arm_results(design, tally), *by_arm, strict=True)
+    flat = [design.strata.label(at) for at, effect in enumerate(by_arm[0]) if effect.se == 0]
+    unbounded = any(
+        ratio.estimate is None and effect.estimate is not None
+        for ratio, effect in zip(ratios, effects, strict=False)
+    )
+    return Report(
+        effects=effects,
+        risk_ratios=ratios,
+        numbers_needed_to_treat=[number_needed(design, effects[arm - 1]) for arm in with_risks],
+        arms=arm_summaries(found, _stages_run(design, records), "conservative"),
+        heterogeneity=heterogeneity_test(found),
+        strata=[
+            StratumResult(covariates=covariates, arms=arms, effects=own)
+            for covariates, arms, *own in strata
+        ],
+        enrolled=int(tally.enrolled.sum()),
+        observed=int(tally.observed.sum()),
+        alpha=design.analysis.alpha,
+        stopping=stopping,
+        checks=checks,
+        notes=[
+            *_notes(found, records, effects),
+            *([notes.strata_without_width(flat)] if flat and len(design.strata) > 1 else []),
+            *[NO_CONTROL_EVENTS] * unbounded,
+            *stopping_notes,
+            *check_notes(checks),
+        ],
+        method_version=version,
+    )
+
+
+def _stages_run(design: Design, records: Records) -> int:
+    """A trial may be completed before its horizon, and then cannot show the longest delays."""
+    latest = np.fmax(records.stage + records.delay, records.stage).max(initial=1)
+    return min(int(latest), design.horizon)
+
+
+def _notes(found: Findings, records: Records, effects: list[EffectEstimate]) -> Iterator[Note]:
+    design, tally = found.design, found.tally
+    if arms := [effect.arm for effect in effects if effect.estimate is None]:
+        yield notes.no_estimate(arms)
+    if arms := [x.arm for x in effects if x.estimate is not None and x.p_value is None]:
+        yield notes.no_interval(arms)
+    left_out = (tally.stratum_sizes * ~found.analysis.included)[:, 0]
+    for stratum in np.flatnonzero(left_out).tolist():
+        yield notes.stratum_left_out(
+            design.strata.label(stratum),
+            int(left_out[stratum]),
+            within_stages=design.stage_adjusted,
+        )
+    if late := records.outcomes_after(design.horizon):
+        yield notes.outcomes_after_end(late, design.horizon)
+    enrolled = int(tally.enrolled.sum())
+    if missing := enrolled - int(tally.observed.sum()):
+        yield notes.outcomes_missing(missing, enrolled)
+    if records.baseline is not None and (nulls := np.isnan(records.baseline).sum(axis=1)).any():
+        names = (variable.name for variable in design.variables.variables)
+        yield notes.baseline_missing(dict(zip(names, nulls.tolist(), strict=True)))

@@ -1,0 +1,72 @@
+"""Trials that are simulated as counts and moments, since nothing in them depends on a person."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from app.stats.assignment.registry import rule_for
+from app.stats.core.arrays import Floats, Integers, ratio
+from app.stats.core.population import Population
+from app.stats.core.tally import Tally
+from app.stats.design.design import Design
+from app.stats.simulation.cohorts import Cohort, draw_cohort, longest_wait
+from app.stats.simulation.enrolment import CancelCheck, draw_enrolment
+
+
+class CountedTrials:
+    """The running tally of a batch, with the outcomes that are still on their way."""
+
+    def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
+        self._rng, self._design, self._population = rng, design, population
+        shape = (5, design.horizon, len(design.arms), len(design.strata), trials)
+        self._enrolled, self._observed, self._sums, self._squares, self._arrivals = np.zeros(shape)
+        self._cohorts: dict[int, Cohort] = {}
+        self._closed = 0
+
+    def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
+        rng, design, population, closed = self._rng, self._design, self._population, self._closed
+        self._enrolled[closed] = enrolled = draw_enrolment(
+            rng,
+            rule_for(design),
+            design.stages[closed],
+            population.shares,
+            targets,
+            check_cancelled,
+        )
+        means = population.means_after(closed) - population.origin
+        waits = min(longest_wait(population), design.horizon - closed)
+        self._cohorts[closed] = draw_cohort(rng, population, means, enrolled, waits)
+
+    def close_stage(self) -> Tally:
+        """The tally holds until the next stage closes, which writes to the same arrays."""
+        for stage, cohort in list(self._cohorts.items()):
+            delay = self._closed - stage
+            self._receive(stage, cohort.count[delay], cohort.sums[delay], cohort.squares[delay])
+            self._arrivals[delay] += cohort.count[delay]
+            if delay + 1 == len(cohort.count):
+                del self._cohorts[stage]
+        self._closed += 1
+        return self._tally()
+
+    def enrolled_by(self, stages: Integers) -> Tally:
+        """`arrivals` is not cut."""
+        tally = self._tally()
+        kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
+        cut = {x: getattr(tally, x) * kept for x in ("enrolled", "observed", "sums", "squares")}
+        return replace(tally, **cut)
+
+    def _tally(self) -> Tally:
+        parts = self._enrolled, self._observed, self._sums, self._squares, self._arrivals
+        enrolled, observed, sums, squares, arrivals = (part[: self._closed] for part in parts)
+        return Tally(enrolled, observed, sums, squares, arrivals, self._population.origin)
+
+    def _receive(self, stage: int, count: Floats, sums: Floats, squares: Floats) -> None:
+        if stage < self._closed:
+            # Two groups' squares add up, with a term for the gap between their means.
+            known = self._observed[stage]
+            gap = known * sums - count * self._sums[stage]
+            squares = squares + ratio(gap * gap, known * count * (known + count))
+        self._observed[stage] += count
+        self._sums[stage] += sums
+        self._squares[stage] += squares

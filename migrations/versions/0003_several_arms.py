@@ -1,0 +1,140 @@
+"""Up to eight arms, baseline values, and one table for what any assignment rule remembers."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+_ARM_CHECKS = {
+    "is_an_arm": "arm BETWEEN 0 AND 7",
+    "arm_follows_draw": "(arm > 0) = (random_number < probability)",
+    "chances_are_kept": "arm < 2 OR random_number IS NULL OR chances IS NOT NULL",
+}
+_NEW_COLUMNS = ("chances", "baseline", "corrected_baseline")
+_REFUSAL = "BEGIN SELECT RAISE(ABORT, 'this record can never be changed or removed'); END"
+
+
+def upgrade() -> None:
+    postgresql = op.get_bind().dialect.name == "postgresql"
+    op.create_table(
+        "rule_memory",
+        sa.Column("trial", sa.Text, sa.ForeignKey("trials.key"), primary_key=True),
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("numbers", sa.Text, nullable=False),
+    )
+    # Only `dbcd` has counted so far.
+    op.execute(
+        "INSERT INTO rule_memory (trial, name, numbers) "
+        "SELECT trial, 'stage=' || stage || ', stratum=' || stratum, "
+        "(enrolled - treated) || ',' || treated FROM allocations WHERE enrolled > 0"
+    )
+    (_alter_tables if postgresql else _rebuild_tables)()
+
+    refusal = "EXECUTE FUNCTION refuse_change()" if postgresql else _REFUSAL
+    op.execute(
+        f"CREATE TRIGGER rule_memory_stays BEFORE DELETE ON rule_memory FOR EACH ROW {refusal}"
+    )
+    op.execute(
+        "CREATE TRIGGER participants_draw_is_fixed BEFORE UPDATE OF chances, baseline "
+        f"ON participants FOR EACH ROW {refusal}"
+    )
+    if postgresql:
+        op.execute(
+            f"CREATE TRIGGER rule_memory_stays_whole BEFORE TRUNCATE ON rule_memory {refusal}"
+        )
+
+
+def _alter_tables() -> None:
+    for name in _NEW_COLUMNS:
+        op.add_column("participants", sa.Column(name, sa.Text))
+    for name in ("is_an_arm", "arm_follows_draw"):
+        op.drop_constraint(name, "participants")
+    for name, condition in _ARM_CHECKS.items():
+        op.create_check_constraint(name, "participants", condition)
+    op.add_column("allocations", sa.Column("chances", sa.Text))
+    for name in ("enrolled", "treated"):
+        op.drop_column("allocations", name)
+
+
+def _rebuild_tables() -> None:
+    """SQLite cannot alter a check. Foreign keys stay on, so the rows wait in plain copies."""
+    connection = op.get_bind()
+    kept = {
+        "allocations": "trial, stage, stratum, probability",
+        "participants": ", ".join(
+            x["name"] for x in sa.inspect(connection).get_columns("participants")
+        ),
+    }
+    # Dropping a table drops these without a word.
+    guards = connection.scalars(
+        sa.text(
+            "SELECT sql FROM sqlite_master WHERE tbl_name IN ('allocations', 'participants') "
+            "AND type IN ('index', 'trigger') AND sql IS NOT NULL"
+        )
+    ).all()
+    # Without it, each row that is dropped would search the whole table for its follower.
+    op.execute("CREATE INDEX followers ON participants (trial, follows)")
+    for table in reversed(kept):
+        op.execute(f"CREATE TABLE waiting_{table} AS SELECT * FROM {table} ORDER BY rowid")
+        op.execute(f"DROP TABLE {table}")
+    _create_tables()
+    for table, columns in kept.items():
+        order = "trial, sequence" if table == "participants" else "rowid"
+        rows = f"SELECT {columns} FROM waiting_{table} ORDER BY {order}"
+        op.execute(f"INSERT INTO {table} ({columns}) {rows}")
+        op.execute(f"DROP TABLE waiting_{table}")
+    for statement in guards:
+        connection.exec_driver_sql(statement)
+    if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+        raise RuntimeError("A row has lost the row that it refers to. Nothing was changed.")
+
+
+def _columns(kind: Any, names: str, *, nullable: bool = False) -> list[sa.Column[Any]]:
+    return [sa.Column(name, kind, nullable=nullable) for name in names.split()]
+
+
+def _create_tables() -> None:
+    op.create_table(
+        "allocations",
+        sa.Column("trial", sa.Text, sa.ForeignKey("trials.key")),
+        *_columns(sa.Integer, "stage stratum"),
+        *_columns(sa.Double, "probability"),
+        *_columns(sa.Text, "chances", nullable=True),
+        sa.PrimaryKeyConstraint("trial", "stage", "stratum"),
+        sa.CheckConstraint("probability BETWEEN 0 AND 1", name="is_a_probability"),
+    )
+    checks = _ARM_CHECKS | {
+        "follows_the_last": "COALESCE(follows, 0) = sequence - 1",
+        "draw_is_kept": "origin <> 'randomized' OR random_number + probability IS NOT NULL",
+        "has_a_delay": "(value IS NULL) = (delay IS NULL) AND delay >= 0",
+    }
+    op.create_table(
+        "participants",
+        # What an interim reads comes first, since SQLite walks a row from its start.
+        *_columns(sa.Integer, "sequence stage stratum arm"),
+        *_columns(sa.Integer, "delay", nullable=True),
+        *_columns(sa.Double, "value", nullable=True),
+        *_columns(sa.Boolean, "late unblinded"),
+        *_columns(sa.Text, "trial status"),
+        *_columns(sa.Text, "baseline corrected_baseline", nullable=True),
+        *_columns(sa.Text, "key id origin"),
+        *_columns(sa.DateTime, "enrolled_at"),
+        *_columns(sa.Integer, "follows corrected_stratum", nullable=True),
+        *_columns(sa.Double, "probability random_number retracted_value", nullable=True),
+        *_columns(sa.Text, "site same_as corrected_site plain_key chances", nullable=True),
+        *_columns(sa.DateTime, "observed_at recorded_at", nullable=True),
+        sa.PrimaryKeyConstraint("trial", "sequence"),
+        sa.UniqueConstraint("key", name="one_assignment_a_person"),
+        sa.ForeignKeyConstraint(
+            ["trial", "follows"], ["participants.trial", "participants.sequence"], name="no_gap"
+        ),
+        sa.ForeignKeyConstraint(
+            ["trial", "stage", "stratum"],
+            ["allocations.trial", "allocations.stage", "allocations.stratum"],
+            name="stage_was_open",
+        ),
+        *(sa.CheckConstraint(condition, name=name) for name, condition in checks.items()),
+    )
