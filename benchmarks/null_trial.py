@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from app.stats.assignment.groups import group_names
-from app.stats.assignment.interface import Draws
+from app.stats.assignment.interface import AssignmentRule, Draws
 from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Floats
 from app.stats.core.population import Population
@@ -43,12 +43,27 @@ def randomize(design: Design, people: Records, uniforms: Floats, fixed: int = 0)
             stratum = int(records.stratum[person])
             baseline = () if records.baseline is None else tuple(records.baseline[:, person])
             names = group_names(design, rule.margins(), closed + 1, stratum, baseline)
-            recalled = [memory.get(name, np.zeros(rule.width)) for name in names]
-            before, targets = np.array(recalled).T[..., None], used[closed, :, stratum]
-            draws = None
-            if person >= fixed:
-                draws = Draws(rule.chances(targets, before), uniforms[person, None])
-                records.arm[person] = draws.arms[0]
-            after = rule.after(targets, before, records.arm[person, None], draws)
-            memory |= dict(zip(names, after[..., 0].T, strict=True))
+            targets, given = (
+                used[closed, :, stratum],
+                records.arm[person] if person < fixed else None,
+            )
+            records.arm[person] = assign_one(rule, memory, names, targets, uniforms[person], given)
     return records
+
+
+def assign_one(
+    rule: AssignmentRule,
+    memory: dict[str, Floats],
+    groups: list[str],
+    targets: Floats,
+    uniform: float,
+    given: int | None = None,
+) -> int:
+    """One person's arm, unless it is `given`. `memory` is by group, and is brought up to date."""
+    recalled = [memory.get(name, np.zeros(rule.width)) for name in groups]
+    before = np.array(recalled).T[..., None]
+    draws = Draws(rule.chances(targets, before), np.array([uniform]))
+    arms = draws.arms if given is None else np.array([given])
+    after = rule.after(targets, before, arms, draws if given is None else None)
+    memory |= dict(zip(groups, after[..., 0].T, strict=True))
+    return int(arms[0])

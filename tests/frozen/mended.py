@@ -10,3 +10,21 @@ def expected_reply(release, exchange):
         # This file dates nine outcomes before their enrolments, which the release passed over.
         return reply | {"body": reply["body"] | {"notices": ["Outcomes before their enrolment."]}}
     return reply
+
+
+def expected_widenings(release):
+    """Types that a reply can have now, though only for a design that the release would refuse."""
+    of_baseline = (
+        "Assignment.covariates",
+        "Participant.covariates",
+        "Participant.corrected_covariates",
+    )
+    widened = [
+        *(
+            f"{place}.additionalProperties: type {kind} is new"
+            for place in of_baseline
+            for kind in ("number", "null")
+        ),
+        "InterimInputs.probabilities.items.items: type array is new",
+    ]
+    return sorted(widened) if str(release) == "641e866" else []

@@ -13,6 +13,7 @@ from tests.frozen.command_surface import (
     setting_breaks,
 )
 from tests.frozen.inside import Settings, cli
+from tests.frozen.mended import expected_widenings
 from tests.frozen.release import RELEASES
 from tests.support.api import ok
 
@@ -20,7 +21,8 @@ pytestmark = pytest.mark.parametrize("release", RELEASES, ids=str)
 
 
 def test_the_api_takes_nothing_back(release, sqlite_api):
-    assert api_breaks(release.read("openapi.json"), ok(sqlite_api.get("/openapi.json"))) == []
+    found = api_breaks(release.read("openapi.json"), ok(sqlite_api.get("/openapi.json")))
+    assert sorted(found) == expected_widenings(release)
 
 
 def test_the_commands_take_nothing_back(release):

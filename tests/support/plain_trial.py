@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.stats.assignment.groups import group_names
 from app.stats.assignment.registry import rule_for
 from app.stats.core.tally import Records, tally_records
+from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for
+from benchmarks.null_trial import assign_one
 
 
 @dataclass(frozen=True)
@@ -28,28 +31,31 @@ class PlainTrial:
     """In order of enrolment. `dataclasses.asdict` makes one a record for the analyses routes."""
     records: Records
     used: np.ndarray
-    """(stage, stratum, 1)"""
+    """(stage, arm, stratum, 1)"""
 
 
 def plain_trial(design, scenario, rng, luck=None):
     """`luck(sequence)` is the uniform number that assigns participant 1, 2, 3...; below the
     chance of treatment means treatment. By default it comes from `rng`, like everything else.
     """
-    participants, rows = [], []
-    used = np.full((len(design.stages), len(design.strata), 1), 0.5)
+    participants, rows, memory = [], [], {}
+    used, rule = unadapted_plan(design, 1), rule_for(design)
     for stage, size in enumerate(design.stages, 1):
         if stage > 1:
             tally = tally_records(design, Records.from_rows(rows), stage - 1)
             used[stage - 1] = (
                 method_for(design).plan(design, tally, used[: stage - 1]).probabilities
             )
-        rule = rule_for(design.allocation)(design.allocation, used[stage - 1, :, 0])
         for _ in range(size):
             source = _draw_source(scenario, rng)
             stratum = design.strata.number(source.covariates)
-            target, chance = used[stage - 1, stratum].item(), rule.chance(stratum)
-            arm = int((luck(len(rows) + 1) if luck else rng.random()) < chance)
-            rule.record(stratum, arm)
+            targets, uniform = (
+                used[stage - 1, :, stratum],
+                luck(len(rows) + 1) if luck else rng.random(),
+            )
+            names = group_names(design, rule.margins(), stage, stratum, ())
+            arm = assign_one(rule, memory, names, targets, uniform)
+            target = targets[1].item() if len(targets) == 2 else None
             shift, name = scenario.drift * (stage - 1), design.arms[arm]
             if scenario.records:
                 value, delay = _resample(scenario, source.covariates, name, shift, rng)

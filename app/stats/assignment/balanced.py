@@ -11,6 +11,8 @@ from app.stats.assignment.interface import AssignmentRule, Draws, Margin
 from app.stats.core.arrays import Floats, Integers, total
 
 _GAIN = 0.5
+# Over all the groups. With more, the cut so often binds on one side that an unequal ratio is lost.
+_MOST_GAIN = 1.0
 _KEPT = 0.25
 
 
@@ -19,7 +21,8 @@ class Balanced(AssignmentRule):
         return [("stage", "stratum"), *self._variables()]
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        push = _GAIN * np.minimum.reduce(targets) * total(memory, 1)
+        gain = min(_GAIN, _MOST_GAIN / memory.shape[1])
+        push = gain * np.minimum.reduce(targets) * total(memory, 1)
         overshoot = np.maximum.reduce(push / targets) / (1 - _KEPT)
         chances: Floats = targets - push / np.maximum(overshoot, 1)
         return chances

@@ -14,29 +14,19 @@ from app.stats.simulation.cohorts import Cohort, draw_cohort, longest_wait
 from app.stats.simulation.enrolment import CancelCheck, draw_enrolment
 
 
-class CountedTrials:
+class RunningTally:
     """The running tally of a batch, with the outcomes that are still on their way."""
 
-    def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
-        self._rng, self._design, self._population = rng, design, population
+    def __init__(self, design: Design, trials: int, origin: float) -> None:
         shape = (5, design.horizon, len(design.arms), len(design.strata), trials)
         self._enrolled, self._observed, self._sums, self._squares, self._arrivals = np.zeros(shape)
+        self._origin = origin
         self._cohorts: dict[int, Cohort] = {}
         self._closed = 0
 
-    def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
-        rng, design, population, closed = self._rng, self._design, self._population, self._closed
-        self._enrolled[closed] = enrolled = draw_enrolment(
-            rng,
-            rule_for(design),
-            design.stages[closed],
-            population.shares,
-            targets,
-            check_cancelled,
-        )
-        means = population.means_after(closed) - population.origin
-        waits = min(longest_wait(population), design.horizon - closed)
-        self._cohorts[closed] = draw_cohort(rng, population, means, enrolled, waits)
+    def enrol(self, enrolled: Floats, cohort: Cohort) -> None:
+        self._enrolled[self._closed] = enrolled
+        self._cohorts[self._closed] = cohort
 
     def close_stage(self) -> Tally:
         """The tally holds until the next stage closes, which writes to the same arrays."""
@@ -47,19 +37,9 @@ class CountedTrials:
             if delay + 1 == len(cohort.count):
                 del self._cohorts[stage]
         self._closed += 1
-        return self._tally()
-
-    def enrolled_by(self, stages: Integers) -> Tally:
-        """`arrivals` is not cut."""
-        tally = self._tally()
-        kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
-        cut = {x: getattr(tally, x) * kept for x in ("enrolled", "observed", "sums", "squares")}
-        return replace(tally, **cut)
-
-    def _tally(self) -> Tally:
         parts = self._enrolled, self._observed, self._sums, self._squares, self._arrivals
         enrolled, observed, sums, squares, arrivals = (part[: self._closed] for part in parts)
-        return Tally(enrolled, observed, sums, squares, arrivals, self._population.origin)
+        return Tally(enrolled, observed, sums, squares, arrivals, self._origin)
 
     def _receive(self, stage: int, count: Floats, sums: Floats, squares: Floats) -> None:
         if stage < self._closed:
@@ -70,3 +50,33 @@ class CountedTrials:
         self._observed[stage] += count
         self._sums[stage] += sums
         self._squares[stage] += squares
+
+
+class CountedTrials:
+    def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
+        self._rng, self._design, self._population = rng, design, population
+        self._running, self._closed = RunningTally(design, trials, population.origin), 0
+
+    def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
+        rng, design, population, closed = self._rng, self._design, self._population, self._closed
+        size, rule = design.stages[closed], rule_for(design)
+        enrolled = draw_enrolment(rng, rule, size, population.shares, targets, check_cancelled)
+        means = population.means_after(closed) - population.origin
+        waits = min(longest_wait(population), design.horizon - closed)
+        cohort = draw_cohort(rng, population, means, enrolled, waits)
+        self._running.enrol(enrolled.astype(np.float64), cohort)
+
+    def close_stage(self) -> Tally:
+        self._closed += 1
+        self._latest = self._running.close_stage()
+        return self._latest
+
+    def enrolled_by(self, stages: Integers) -> Tally:
+        return first_stages(self._latest, stages)
+
+
+def first_stages(tally: Tally, stages: Integers) -> Tally:
+    """Of the people in so many of each trial's stages. `arrivals` is not cut."""
+    kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
+    cut = {x: getattr(tally, x) * kept for x in ("enrolled", "observed", "sums", "squares")}
+    return replace(tally, **cut)

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, false, insert, select, update
 
 from app.common.errors import CannotStart
-from app.storage.db.tables import allocations, metadata, participants, trials
+from app.storage.db.tables import allocations, metadata, participants, rule_memory, trials
 
 # SQL_ASCII keeps the bytes of UTF-8 as they come.
 _UNICODE_ENCODINGS = ("UTF8", "SQL_ASCII")
@@ -37,5 +37,10 @@ def require_write_access(connection: Connection) -> None:
     """These statements change no row, but a read-only user or file is refused them."""
     for table in metadata.sorted_tables:
         connection.execute(insert(table).from_select(table.c.keys(), select(table).where(false())))
-    for column in (trials.c.enrolled, allocations.c.enrolled, participants.c.value):
+    for column in (
+        trials.c.enrolled,
+        allocations.c.probability,
+        rule_memory.c.numbers,
+        participants.c.value,
+    ):
         connection.execute(update(column.table).where(false()).values({column: column}))

@@ -106,10 +106,9 @@ _FIRST = EntryFormat(0, {}, frozenset()).extended(
     "stopped-at-full-information stratum-left-out stratum-no-spread thin-stratum tipping-point",
 )
 
-_SECOND = _FIRST.extended({"site-corrected": "site"}, note_codes="sites-changed")
-
-_THIRD = _SECOND.extended(
+_SECOND = _FIRST.extended(
     {
+        "site-corrected": "site",
         "EffectEstimate": "simultaneous non_inferiority",
         "Simultaneous": "lower upper p_value",
         "NonInferiority": "margin non_inferior p_value",
@@ -119,11 +118,11 @@ _THIRD = _SECOND.extended(
         "NumberSummary": "variable arms corrected",
         "ArmNumbers": "known mean sd",
     },
-    note_codes="baseline-missing too-few-outcomes",
+    note_codes="sites-changed baseline-missing too-few-outcomes",
 )
 
 # Oldest first. New entries get the last.
-FORMATS = [_FIRST, _SECOND, _THIRD]
+FORMATS = [_FIRST, _SECOND]
 
 
 def format_mark(action: str) -> dict[str, int]:

@@ -104,21 +104,21 @@ def test_columns_and_codes_can_be_mapped():
     file = "Gender,AGE,Group,value\n m ,<65,1.0,1\nF,old,none,2"
     options = {"column": ["sex=gender", "arm=Group"], "code": ["arm:1=aspirin", "age:old=>=65"]}
     rows = participants(file, design, **options).rows
-    assert [(row.stratum, row.arm) for row in rows] == [(2, 1), (1, 0)]
+    assert [(design.strata.number(x.covariates), x.arm) for x in rows] == [(2, 1), (1, 0)]
 
 
 def test_a_factor_called_site_is_the_site_too():
     design = design_with(factors={"site": ["EU", "NA"]})
     for heading, column in (("site", []), ("Centre", ["site=Centre"])):
         [row] = participants(f"{heading},arm,value\nNA,none,1", design, column=column).rows
-        assert (row.site, row.stratum) == ("NA", 1)
+        assert (row.site, design.strata.number(row.covariates)) == ("NA", 1)
 
 
 def test_a_factor_called_stage_is_not_taken_for_the_trials_stage():
     design, file = design_with(factors={"stage": ["1", "2"]}), "stage,arm,value\n2,none,1"
     assert "`column=stage_factor=" in refusal(participants, file, design)[0].detail
     [row] = participants(file, design, column=["stage_factor=stage"]).rows
-    assert (row.stage, row.stratum) == (1, 1)
+    assert (row.stage, design.strata.number(row.covariates)) == (1, 1)
 
 
 def test_a_factor_is_not_taken_for_the_id():

@@ -62,7 +62,7 @@ def random_records(design, rng, *, sizes=None):
 
 
 def rows_of(records):
-    return list(zip(*(column.tolist() for column in vars(records).values()), strict=True))
+    return list(zip(*(column.tolist() for column in [*vars(records).values()][:5]), strict=True))
 
 
 def even_plan(design, stage):

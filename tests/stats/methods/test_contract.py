@@ -30,7 +30,7 @@ def uneven(design, seed):
 
 
 def side_by_side(tallies):
-    arrays = [name for name in vars(tallies[0]) if name != "origin"]
+    arrays = [name for name in vars(tallies[0]) if name not in ("origin", "baseline")]
     return Tally(*(np.concatenate([getattr(x, name) for x in tallies], -1) for name in arrays))
 
 
@@ -38,12 +38,14 @@ def test_a_live_interim_gives_what_the_same_trial_gets_in_a_batch(case):
     method, design = case
     trials = [uneven(design, seed) for seed in range(3)]
     batch = side_by_side([tally_records(design, records, 2) for records in trials])
-    planned = method.plan(design, batch, unadapted_plan(method, design, 3)[:2])
+    planned = method.plan(design, batch, unadapted_plan(design, 3)[:2])
     assert set(planned.fallbacks) <= set(INTERIM_FALLBACKS)
-    assert ((planned.probabilities > 0.5) & (planned.probabilities <= 0.9)).all()
+    assert ((planned.probabilities[1] > 0.5) & (planned.probabilities[1] <= 0.9)).all()
     for at, records in enumerate(trials):
-        live = method.interim(design, records, 2, unadapted_plan(method, design, 1)[:2])
-        assert live.next_probabilities == pytest.approx(planned.probabilities[:, at])
+        live = method.interim(design, records, 2, unadapted_plan(design, 1)[:2])
+        assert np.transpose(live.next_probabilities) == pytest.approx(
+            planned.probabilities[..., at]
+        )
         assert live.interim.method_version == method.version
 
 
@@ -62,7 +64,7 @@ def test_a_report_gives_what_the_same_trial_gets_in_a_batch(case):
 
 def test_an_interim_knows_nothing_of_what_came_later(case):
     method, design = case
-    records, used = uneven(design, 1), unadapted_plan(method, design, 1)[:2]
+    records, used = uneven(design, 1), unadapted_plan(design, 1)[:2]
     known = up_to(records, 2)
     pending = known.stage + known.delay > 2
     known.value[pending] = known.delay[pending] = np.nan

@@ -5,16 +5,17 @@ import pytest
 
 from app.stats.assignment.dbcd import BiasedCoin
 from app.stats.core.population import Population
-from app.stats.design.design import AllocationSpec
 from app.stats.methods.registry import method_for
-from app.stats.methods.two_arm.planning.oracle import TrueParameters, best_possible
+from app.stats.methods.shared.truth import TrueParameters
+from app.stats.methods.two_arm.planning.oracle import best_possible
 from benchmarks.cases import case_request
+from tests.stats.results.trials import make_design
 
 
 def oracle(name, *, first_stage_equal=False, stratum=None, **allocation):
     request = case_request(name, 1, allocation={"method": "published"} | allocation)
     design = request.designs[name]
-    truth = TrueParameters.of(design, Population.of(design, request.scenarios[name]))
+    truth = TrueParameters.of(Population.of(design, request.scenarios[name]))
     if stratum is not None:
         alone = 1.0 * (np.arange(len(truth.shares)) == stratum)[:, None]
         truth = TrueParameters(alone, truth.means, truth.variances, truth.delay_cdf)
@@ -39,7 +40,7 @@ def to_four_places(expected):
 def test_two_strata(objective, first_stage_equal, variance, plan):
     found = oracle("sex", objective=objective, first_stage_equal=first_stage_equal)
     assert found.variance == to_four_places(variance)
-    assert to_four_places(plan) == found.plan.T
+    assert to_four_places(plan) == found.plan[:, 1].T
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def test_four_strata(stratum, variances, plan):
     objectives = "equal", "neyman", "power"
     found = [oracle("four-strata", stratum=stratum, objective=name) for name in objectives]
     assert [each.variance for each in found] == to_four_places(variances)
-    assert found[-1].plan[:, stratum] == to_four_places(plan)
+    assert found[-1].plan[:, 1, stratum] == to_four_places(plan)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +72,7 @@ def test_fewest_failures(limit, first_stage_equal, failure_rate, plan):
         "binary", first_stage_equal=first_stage_equal, objective="failures", max_variance=limit
     )
     assert found.failure_rate == pytest.approx(failure_rate, abs=5.1e-6)
-    assert pytest.approx(np.array(plan), abs=1e-4) == found.plan.T
+    assert pytest.approx(np.array(plan), abs=1e-4) == found.plan[:, 1].T
 
 
 @pytest.mark.parametrize(
@@ -79,6 +80,6 @@ def test_fewest_failures(limit, first_stage_equal, failure_rate, plan):
     [(2, 1, 0.7714285714), (0, 0, 0.6), (10, 6, 0.6), (3, 0, 0.95), (3, 3, 0.05)],
 )
 def test_the_biased_coin_aiming_at_six_in_ten(enrolled, treated, chance):
-    memory = np.array([[enrolled], [treated]], dtype=float)
-    found = BiasedCoin(AllocationSpec(assignment="dbcd"), np.array([0.6]), memory).chance(0)
+    memory = np.array([[[enrolled - treated]], [[treated]]], dtype=float)
+    [_, [found]] = BiasedCoin(make_design()).chances(np.array([[0.4], [0.6]]), memory)
     assert found == pytest.approx(chance, abs=1e-10)

@@ -65,7 +65,10 @@ def test_a_tiny_trial_matches_the_count_of_all_assignments():
 
 def test_it_holds_its_level_under_drift_that_breaks_the_planned_test():
     design, population = case("equal-drift", stages=[25] * 4, allocation={"method": "published"})
-    population, rng = replace(population, drift=1), np.random.default_rng(5)
+    population, rng = (
+        replace(population, drift=np.ones_like(population.drift)),
+        np.random.default_rng(5),
+    )
     replayed, planned = [], []
     for seed in range(250):
         records = randomize(design, draw_people(rng, design, population), rng.random(100))
@@ -132,6 +135,7 @@ def test_records_out_of_order_are_refused():
 
 def test_the_most_replicates_just_fit_the_limit():
     design = make_design(stages=[25_000] * 4)
-    most = most_replicates(design, 100_000)
-    assert rerandomization_work(design, 100_000, most) <= MAX_RERANDOMIZATION_WORK
-    assert rerandomization_work(design, 100_000, most + 1) > MAX_RERANDOMIZATION_WORK
+    trial = method_for(design), design, make_records(design)
+    most = most_replicates(*trial)
+    assert rerandomization_work(*trial, most) <= MAX_RERANDOMIZATION_WORK
+    assert rerandomization_work(*trial, most + 1) > MAX_RERANDOMIZATION_WORK

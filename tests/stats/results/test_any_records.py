@@ -8,10 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.stats.core.tally import Records
 from app.stats.methods.registry import method_for
 from app.stats.rerandomization.run import run_rerandomization
-from tests.stats.results.trials import interim_at, leaves, make_design, make_records
+from tests.stats.results.trials import interim_at, leaves, make_design, make_records, some_of
 from tests.support.methods import run_report
 
 
@@ -49,7 +48,7 @@ def trials(draw):
     kept = (records.stage <= (9 if stopped_at is None else stopped_at + pick(0, 1))) & (
         records.stage != pick(0, 0, 1, 2)
     )
-    return design, Records(*(column[kept] for column in vars(records).values())), stopped_at
+    return design, some_of(records, kept), stopped_at
 
 
 def documents(design, records, stopped_at):
@@ -70,7 +69,7 @@ def test_every_number_is_finite(trial):
 @given(trials())
 def test_the_order_of_adding_up_changes_no_word(trial):
     design, records, stopped_at = trial
-    backwards = Records(*(column[::-1] for column in vars(records).values()))
+    backwards = some_of(records, slice(None, None, -1))
     expected = leaves(documents(design, records, stopped_at))
     scale = np.nanmax(np.abs(records.value), initial=1)
     found = leaves(documents(design, backwards, stopped_at))

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
+from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for
 from tests.support.methods import run_report
 
@@ -20,15 +21,21 @@ def make_design(**changes):
 
 
 def make_records(design, *, effect=0.0, drift=0.0, delays=(0.6, 0.3, 0.1), seed=1):
-    """1:1, with an SD of 1 or a control rate of 0.4. `effect` may be given stage by stage."""
+    """Equal shares, with an SD of 1 or a control rate of 0.4. `effect` is every treatment's, and
+    may be given stage by stage. Each baseline variable adds a quarter of its value."""
     rng = np.random.default_rng(seed)
     stage = np.repeat(np.arange(1, len(design.stages) + 1), design.stages)
-    arm = rng.integers(2, size=design.size)
+    arm = rng.integers(len(design.arms), size=design.size)
     stratum = rng.integers(len(design.strata), size=design.size)
-    mean = np.broadcast_to(effect, len(design.stages))[stage - 1] * arm + drift * (stage - 1)
+    mean = np.broadcast_to(effect, len(design.stages))[stage - 1] * (arm > 0) + drift * (stage - 1)
+    counts = design.variables.level_counts(sites=5)
+    baseline = [rng.integers(n, size=len(arm)) if n else rng.normal(size=len(arm)) for n in counts]
+    mean = mean + sum(baseline) / 4 * (not design.binary)
     value = 1.0 * (rng.random(design.size) < 0.4 + mean) if design.binary else rng.normal(mean)
     delay = rng.choice([*range(len(delays)), np.nan], design.size, p=[*delays, 1 - fsum(delays)])
-    return Records(stage, arm, stratum, value + 0 * delay, delay)
+    return Records(
+        stage, arm, stratum, value + 0 * delay, delay, np.array(baseline, float) if counts else None
+    )
 
 
 def counted_records(*cells):
@@ -44,11 +51,15 @@ def counted_records(*cells):
 
 
 def up_to(records, stage):
-    return Records(*(column[records.stage <= stage] for column in vars(records).values()))
+    return some_of(records, records.stage <= stage)
+
+
+def some_of(records, which):
+    return Records(*(x if x is None else x[..., which] for x in vars(records).values()))
 
 
 def interim_at(design, records, stage, looks=(), stopped_at=None):
-    used = np.full((min(stage, len(design.stages)), len(design.strata), 1), 0.5)
+    used = unadapted_plan(design, 1)[:stage]
     found = method_for(design).interim(design, records, stage, used, looks, stopped_at=stopped_at)
     return found.interim
 

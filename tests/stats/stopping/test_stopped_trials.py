@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from app.features.analyses.schemas import FinalRequest, InterimRequest
 from app.features.reports.findings import final_finding
 from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
+from app.stats.simulation.counted import first_stages
 from app.stats.stopping.monitor import Monitor
 from tests.stats.results.trials import (
     codes,
@@ -202,7 +204,7 @@ def test_analyses_of_records_find_the_looks_of_the_live_trial():
     rows = [
         {"stage": stage, "arm": design.arms[arm], "value": value, "delay": delay}
         for stage, arm, _, value, delay in zip(
-            *(x.tolist() for x in vars(records).values()), strict=True
+            *(x.tolist() for x in [*vars(records).values()][:5]), strict=True
         )
     ]
     request = {"design": design, "records": rows}
@@ -231,7 +233,7 @@ def test_the_batched_monitor_does_what_live_trials_do(rule):
         names = ("enrolled", "observed", "sums", "squares", "arrivals")
         batch = Tally(*(np.concatenate([getattr(t, name) for t in tallies], -1) for name in names))
         monitor.look(batch)
-    stopped = monitor.finish(batch)
+    stopped = monitor.finish(partial(first_stages, batch))
     assert len(set(stopped.stage)) > 2
     for trial, records in enumerate(trials):
         looks = live_looks(design, records, design.horizon)
@@ -239,9 +241,9 @@ def test_the_batched_monitor_does_what_live_trials_do(rule):
         assert stopped.stage[trial] == stop.stage
         for cause in ("for_benefit", "for_harm", "for_futility"):
             advised = stop.recommendation == f"stop_{cause}" and stop.stage < design.horizon
-            assert getattr(stopped, cause)[trial] == advised
+            assert stopped.advised(f"stop_{cause}")[trial] == advised
         [effect] = run_report(
             design, up_to(records, stop.stage), looks, stopped_at=stop.stage
         ).effects
-        for name, values in vars(stopped.adjusted).items():
-            assert values[trial] == pytest.approx(getattr(effect, name), abs=1e-7)
+        batched = [x[trial] for x in (stopped.reported.estimate, *stopped.reported.limits)]
+        assert batched == pytest.approx([effect.estimate, effect.lower, effect.upper], abs=1e-7)

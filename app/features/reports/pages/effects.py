@@ -41,7 +41,7 @@ def effect_table(
         inference += [f"Simultaneous {interval_name(design)}", "Its p"]
         caption += " The simultaneous intervals and their p-values allow for the number of arms."
     headings = [*words, measure, "SE", *inference]
-    return Table(headings, rows, caption.strip(), words=range(len(words)), strong=bold)
+    return Table(headings, rows, caption.strip(), words=[*range(len(words))], strong=bold)
 
 
 def non_inferiority_blocks(design: Design, effects: Sequence[EffectEstimate]) -> Iterator[Block]:

@@ -1,19 +1,24 @@
-"""Up to eight arms, baseline values, and one table for what any assignment rule remembers."""
+"""Corrected sites, look-alike ids, up to eight arms, baseline values, and one table for what any
+assignment rule remembers."""
 
+import json
 from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0003"
-down_revision = "0002"
+from app.common.requests.lookalikes import plain_form
 
+revision = "0002"
+down_revision = "0001"
+
+_BATCH = 10_000
 _ARM_CHECKS = {
     "is_an_arm": "arm BETWEEN 0 AND 7",
     "arm_follows_draw": "(arm > 0) = (random_number < probability)",
     "chances_are_kept": "arm < 2 OR random_number IS NULL OR chances IS NOT NULL",
 }
-_NEW_COLUMNS = ("chances", "baseline", "corrected_baseline")
+_NEW_COLUMNS = ("corrected_site", "plain_key", "chances", "baseline", "corrected_baseline")
 _REFUSAL = "BEGIN SELECT RAISE(ABORT, 'this record can never be changed or removed'); END"
 
 
@@ -25,13 +30,13 @@ def upgrade() -> None:
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("numbers", sa.Text, nullable=False),
     )
-    # Only `dbcd` has counted so far.
-    op.execute(
-        "INSERT INTO rule_memory (trial, name, numbers) "
-        "SELECT trial, 'stage=' || stage || ', stratum=' || stratum, "
-        "(enrolled - treated) || ',' || treated FROM allocations WHERE enrolled > 0"
-    )
+    _move_counts()
     (_alter_tables if postgresql else _rebuild_tables)()
+    _fill_plain_keys()
+    # Not unique: a trial that has look-alike ids already keeps them.
+    op.execute(
+        "CREATE INDEX ids_that_look_alike ON participants (plain_key) WHERE plain_key IS NOT NULL"
+    )
 
     refusal = "EXECUTE FUNCTION refuse_change()" if postgresql else _REFUSAL
     op.execute(
@@ -45,6 +50,20 @@ def upgrade() -> None:
         op.execute(
             f"CREATE TRIGGER rule_memory_stays_whole BEFORE TRUNCATE ON rule_memory {refusal}"
         )
+
+
+def _move_counts() -> None:
+    """Of the counts in `allocations`, only those of `dbcd` were ever drawn from."""
+    connection = op.get_bind()
+    move = sa.text(
+        "INSERT INTO rule_memory (trial, name, numbers) "
+        "SELECT trial, 'stage=' || stage || ', stratum=' || stratum, "
+        "(enrolled - treated) || ',' || treated FROM allocations "
+        "WHERE trial = :key AND enrolled > 0"
+    )
+    for key, protocol in connection.execute(sa.text("SELECT key, protocol FROM trials")).all():
+        if json.loads(protocol)["design"]["allocation"]["assignment"] == "dbcd":
+            connection.execute(move, {"key": key})
 
 
 def _alter_tables() -> None:
@@ -72,7 +91,7 @@ def _rebuild_tables() -> None:
     guards = connection.scalars(
         sa.text(
             "SELECT sql FROM sqlite_master WHERE tbl_name IN ('allocations', 'participants') "
-            "AND type IN ('index', 'trigger') AND sql IS NOT NULL"
+            "AND type = 'trigger'"
         )
     ).all()
     # Without it, each row that is dropped would search the whole table for its follower.
@@ -138,3 +157,16 @@ def _create_tables() -> None:
         ),
         *(sa.CheckConstraint(condition, name=name) for name, condition in checks.items()),
     )
+
+
+def _fill_plain_keys() -> None:
+    connection, after = op.get_bind(), ""
+    batch = sa.text(
+        "SELECT key, trial, id FROM participants WHERE key > :after ORDER BY key LIMIT :n"
+    )
+    fill = sa.text("UPDATE participants SET plain_key = :plain WHERE key = :key")
+    while rows := connection.execute(batch, {"after": after, "n": _BATCH}).all():
+        keys = [{"key": key, "plain": f"{trial}/{plain_form(name)}"} for key, trial, name in rows]
+        if unusual := [each for each in keys if each["plain"] != each["key"]]:
+            connection.execute(fill, unusual)
+        after = rows[-1].key

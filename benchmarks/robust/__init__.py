@@ -1,0 +1,1 @@
+"""Is the robust method valid? See `__main__.py`."""
