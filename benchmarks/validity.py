@@ -10,35 +10,12 @@ from itertools import product
 from math import hypot, inf
 
 from app.stats.simulation.run import simulate
-from app.stats.simulation.schemas import Estimate, SimulationResult
+from app.stats.simulation.schemas import SimulationResult
 from benchmarks.cases import CASES, FAILURES, Raw, case_request
+from benchmarks.targets import Figure, Row, print_table
 
 SUCCESS_RATES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _MOST_N_MSE = {("sex", "guarded"): 5.55, ("sex", "stage_adjusted"): 6.15}
-
-
-@dataclass(frozen=True)
-class Figure:
-    value: float
-    se: float
-    low: float = -inf
-    high: float = inf
-
-    @classmethod
-    def of(cls, estimate: Estimate | None, low: float = -inf, high: float = inf) -> "Figure":
-        assert estimate and estimate.value is not None and estimate.se is not None
-        return cls(estimate.value, estimate.se, low, high)
-
-    def holds(self, errors_allowed: float = 0) -> bool:
-        margin = errors_allowed * self.se
-        return self.low - margin <= self.value <= self.high + margin
-
-    def __str__(self) -> str:
-        digits = f"{self.value:.4f}" if self.se < 0.001 else f"{self.value:.3f}"
-        return digits if self.holds() else f"**{digits}**"
-
-
-Row = tuple[str, dict[str, Figure]]
 
 
 @dataclass(frozen=True)
@@ -109,32 +86,20 @@ class Validity:
         return simulate(request, workers=self.workers).results[0]
 
 
-def _print_table(title: str, rows: Iterable[Row]) -> list[str]:
-    """In Markdown, with misses in bold. Returns the misses."""
-    misses = []
-    print(f"\n{title}\n")
-    for position, (name, figures) in enumerate(rows):
-        if position == 0:
-            print(f"| case | {' | '.join(figures)} |\n{'|---' * (len(figures) + 1)}|")
-        print(f"| {name} | {' | '.join(map(str, figures.values()))} |", flush=True)
-        misses += [f"{name}, {what}: {f.value:.4f}" for what, f in figures.items() if not f.holds()]
-    return misses
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200_000)
     parser.add_argument("--workers", type=int, default=1)
     validity = Validity(**vars(parser.parse_args()))
     misses = [
-        *_print_table("Guarded `power`; an error is N times the MSE", validity.guarded(CASES)),
-        *_print_table("Coverage of `published`", validity.published()),
-        *_print_table("Guarded objectives on `binary`", validity.failures()),
-        *_print_table(
+        *print_table("Guarded `power`; an error is N times the MSE", validity.guarded(CASES)),
+        *print_table("Coverage of `published`", validity.published()),
+        *print_table("Guarded objectives on `binary`", validity.failures()),
+        *print_table(
             "Rejection rate with no effect, by success rate",
             [validity.no_effect("binary", FAILURES, SUCCESS_RATES)],
         ),
-        *_print_table("The same in harder cases", validity.harder_nulls()),
+        *print_table("The same in harder cases", validity.harder_nulls()),
     ]
     print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
     raise SystemExit(bool(misses))

@@ -36,7 +36,7 @@ def final_finding(design: Design, result: Report, *, practice: bool) -> str:
     if len(result.effects) == 1:
         [effect] = result.effects
         return f"{trial} {_verdict(design, effect)}: {_phrase(design, effect, looks)}{caveat}."
-    each = (f"{_verdict(design, x)}{_figures(x)}" for x in result.effects)
+    each = (f"{_verdict(design, x)}{_figures(design, x)}" for x in result.effects)
     return f"{trial} {_listed(each)}. {_key(design, looks)}{caveat}."
 
 
@@ -54,7 +54,7 @@ def effects_so_far(design: Design, effects: list[EffectEstimate], caveat: str) -
         return f"too little is known to compare {unknown} with {control}"
     if len(effects) == 1:
         return f"for {known[0].arm} against {control} {_phrase(design, known[0], caveat)}"
-    each = _listed(f"{effect.arm}{_figures(effect)}" for effect in known)
+    each = _listed(f"{effect.arm}{_figures(design, effect)}" for effect in known)
     rest = f" Too little is known of {unknown}." * bool(unknown)
     return f"the effects against {control} are: {each}.{rest} {_key(design, caveat)}"
 
@@ -98,16 +98,18 @@ def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
     )
 
 
-def _figures(effect: EffectEstimate) -> str:
+def _figures(design: Design, effect: EffectEstimate) -> str:
     if (limits := effect.decisive_limits) is None:
         return ""
-    return f" ({figure(effect.shown_estimate)}; {figure(limits[0])} to {figure(limits[1])})"
+    interval = f"{interval_name(design)} {figure(limits[0])} to {figure(limits[1])}"
+    return f" ({figure(effect.shown_estimate)}, {interval})"
 
 
 def _key(design: Design, caveat: str) -> str:
     return (
-        f"Each is the {measure(design)}, where {design.outcome.better} is better, with its "
-        f"simultaneous {interval_name(design)}{caveat}"
+        f"Each is the {measure(design)}, where {design.outcome.better} is better, and the "
+        "intervals "
+        f"are simultaneous{caveat}"
     )
 
 

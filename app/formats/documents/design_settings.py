@@ -26,7 +26,7 @@ def design_settings(design: Design) -> dict[str, str]:
     return {
         "Arms, control first": ", ".join(design.arms),
         "Factors": ", ".join(design.factors) or "none",
-        **({"Baseline variables": ", ".join(design.baseline)} if design.baseline else {}),
+        **({"Baseline variables": ", ".join(sorted(design.baseline))} if design.baseline else {}),
         "Outcome": f"{design.outcome.type}, {design.outcome.better} is better",
         "Participants": f"{design.size:,}",
         "Stages": stage_list(design.stages),

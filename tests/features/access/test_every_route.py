@@ -22,6 +22,7 @@ WHO = {
         "s": """create_trial import_trial add_sites pause_trial resume_trial stop_trial
             complete_trial record_restore take_in_lost_entries close_stage list_interims
             get_interim get_interim_inputs get_allocation download_bundle analyse_interim
+            check_design
             analyse_final find_oracle compute_boundaries start_simulation list_simulations
             get_simulation get_simulation_page get_simulation_pdf cancel_simulation
             run_rerandomization get_closed_report get_closed_report_page get_closed_report_pdf

@@ -59,7 +59,8 @@ def test_the_example_client_replays_the_stroke_trial_s_first_2000(api):
 
 
 def test_the_oracle_gives_the_paper_s_plan(api):
-    body = {"design": examples.DESIGN, "scenario": examples.SCENARIO, "first_stage": "equal"}
+    design = examples.DESIGN | {"allocation": {}}
+    body = {"design": design, "scenario": examples.SCENARIO, "first_stage": "equal"}
     oracle = ok(api.post("/v1/analyses/oracle", json=body))
     men = [step["probabilities"]["cash"] for step in oracle["strata"][1]["plan"]]
     assert [oracle["variance"], *men] == pytest.approx([5.4034, 0.5, 0.9, 0.9, 0.5332], abs=1e-4)

@@ -109,7 +109,7 @@ def other_arm(new):
 @pytest.mark.parametrize(
     ("action", "forge", "named"),
     [
-        ("participant-enrolled", other_arm, "the other arm"),
+        ("participant-enrolled", other_arm, "another arm"),
         ("participant-enrolled", lambda new: new.update(random_number=0.5), "another number"),
         ("participant-enrolled", lambda new: new.update(probability=0.501), "the probability"),
         ("participant-enrolled", lambda new: new.update(origin="imported"), "no part of an import"),

@@ -41,7 +41,8 @@ def models_in(kind):
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         yield kind
         for field in kind.model_fields.values():
-            yield from models_in(field.annotation)
+            if get_args(field.annotation) != (kind,):
+                yield from models_in(field.annotation)
     for part in get_args(kind):
         yield from models_in(part)
 

@@ -30,11 +30,15 @@ FAILURES = {"outcome": BINARY, "allocation": {"objective": "failures", "max_vari
 @pytest.mark.parametrize(
     ("change", "scenario"),
     [
-        ({"analysis": {"stopping": {"spending": "obrien_fleming"}}}, examples.SCENARIO),
+        (
+            {"allocation": {}, "analysis": {"stopping": {"spending": "obrien_fleming"}}},
+            examples.SCENARIO,
+        ),
+        ({"analysis": {"stopping": {"spending": "pocock"}}}, examples.SCENARIO),
         ({"allocation": {"method": "published", "assignment": "dbcd"}}, examples.SCENARIO),
         (FAILURES, BINARY_SCENARIO),
     ],
-    ids=["guarded with stopping", "published with dbcd", "failures"],
+    ids=["guarded with stopping", "robust with stopping", "published with dbcd", "failures"],
 )
 def test_a_simulated_trial_fed_through_the_api_gives_the_same_numbers(
     api, monkeypatch, change, scenario
@@ -60,7 +64,7 @@ def test_a_simulated_trial_fed_through_the_api_gives_the_same_numbers(
 
     interims, report = trial.every("interims"), ok(trial.get("report"))
     live = [[s["probabilities"]["cash"] for s in interim["strata"]] for interim in interims[:2]]
-    assert live == pytest.approx(simulated.used[1:, :, 0], abs=1e-9)
+    assert live == pytest.approx(simulated.used[1:, 1, :, 0], abs=1e-9)
     assert np.any(simulated.used != 0.5)
     effect = (
         method_for(design)

@@ -12,6 +12,7 @@ from app.features.reports.overdue import Deadline
 from app.features.reports.pages.documents import document_of
 from app.features.reports.supplement import build_supplement
 from app.formats.documents.rendering import render_document
+from app.storage.ledger.assigning import next_draw
 from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.lifecycle import EnrolmentStopped, TrialCreated
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
@@ -25,6 +26,11 @@ from tests.support.api import BINARY, DESIGN
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
 NASTY = "<script>alert(1)</script> \"q\" 'r' #panic() $x^2$ \\n Zoë *b* _i_ @a"
+BASELINE = {
+    "site": {"type": "site"},
+    "age": {"levels": ["young", "old"]},
+    "pain": {"type": "number"},
+}
 
 
 @dataclass
@@ -61,10 +67,17 @@ def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, importe
 def _enrol(trial, chance, origin):
     state = trial.state
     stratum = chance.randrange(len(state.design.strata))
-    probability, number = trial.cell(stratum).probability, chance.random()
-    site = chance.choice(state.protocol.sites or [None])
-    place = state.enrolled + 1, f"P{state.enrolled + 1}", site, state.stage, stratum
-    person = Person(*place, int(number < probability), probability, number, origin, NOW)
+    number, site = chance.random(), chance.choice(state.protocol.sites or [None])
+    covariates = state.design.strata[stratum] | {
+        x.name: chance.choice(x.levels or [None, *range(40, 70)])
+        for x in state.design.variables.variables
+        if x.kind != "site"
+    }
+    profile = state.profile(covariates, site)
+    drawn = next_draw(trial, profile, "00")._replace(random_number=number)
+    place = state.enrolled + 1, f"P{state.enrolled + 1}", site, state.stage, profile
+    person = Person.undrawn(*place, drawn.arm, origin, NOW)
+    person.keep_draw(drawn)
     ParticipantEnrolled(person).apply(trial)
     return person
 
@@ -105,6 +118,29 @@ AWKWARD = {
         {"outcome": BINARY, "stages": [150] * 5, "analysis": stopping()}, stop_after=2
     ),
     "imported and troubled": _troubled,
+    "three arms, stopped early": lambda: run_trial(
+        {
+            "arms": ["placebo", "low dose", "high dose"],
+            "baseline": BASELINE,
+            "stages": [90] * 5,
+            "allocation": {"assignment": "balanced"},
+            "analysis": stopping(),
+        },
+        effect=-0.35,
+        stop_after=3,
+        sites=["Leeds", "Oslo", "Cork"],
+    ),
+    "eight arms, with a margin": lambda: run_trial(
+        {
+            "arms": ["usual care", *(f"{n} sessions a week" for n in range(1, 8))],
+            "baseline": BASELINE,
+            "outcome": BINARY,
+            "stages": [1_200] * 3,
+            "analysis": {"margin": 0.1},
+        },
+        effect=-0.03,
+        sites=["Leeds", "Oslo"],
+    ),
     "long names": lambda: run_trial(
         {
             "arms": ["W" * 127 + "0", "a treatment with a long name " * 4],

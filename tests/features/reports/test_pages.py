@@ -19,6 +19,8 @@ SLOW_AND_ALIKE = {
     "one stratum": ("open", "supplement"),
     "one person": ("open", "supplement"),
     "nasty text": ("closed",),
+    "three arms, stopped early": ("open",),
+    "eight arms, with a margin": ("open", "supplement"),
 }
 
 

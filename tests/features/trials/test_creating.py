@@ -83,7 +83,7 @@ def test_a_design_is_checked_whole_with_all_its_errors_at_once(api):
             {"stage_close": "calendar", "stage_ends": ["2099-01-01T00:00:00"]},
             "stage_ends[0]",
         ),
-        ({"arms": ["a", "b", "c"]}, {}, "design.arms"),
+        ({"arms": list("abcdefghi")}, {}, "design.arms"),
         ({"stages": [1] * 61}, {}, "design.stages"),
         ({"stages": [600_000] * 2}, {}, "design.stages"),
         ({"follow_up_stages": 58}, {}, "design.follow_up_stages"),

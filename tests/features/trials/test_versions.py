@@ -82,6 +82,16 @@ def test_the_stored_format_keeps_every_field_that_a_request_can_give():
         {"outcome": {"type": "continuous", "min": 0, "max": 9}, "analysis": {"stopping": stopping}},
         {"outcome": BINARY, "allocation": keeping},
         {"outcome": BINARY, "allocation": {"objective": "failures", "max_variance": 2}},
+        {
+            "baseline": {"age": {"levels": ["young", "old"]}, "pain": {"type": "number"}},
+            "allocation": {
+                "objective": "fixed",
+                "ratio": {"placebo": 1, "zinc": 2},
+                "assignment": "blocks",
+            },
+            "analysis": {"margin": 1},
+        },
+        {"allocation": {"objective": "equal", "assignment": "minimization"}},
     ]
     ends = [f"203{year}-01-01T00:00:00.5Z" for year in range(3)]
     named = set()

@@ -57,6 +57,12 @@ def execute(trial, statement):
         (COPY.format("4, 3, 'new'", "arm"), "foreign key"),
         (COPY.format("4, 2, 'new'", "arm"), "follows_the_last"),
         (COPY.format("3, 2, 'new'", "1 - arm"), "arm_follows_draw"),
+        (COPY.format("3, 2, 'new'", "8"), "is_an_arm|arm_follows_draw|chances_are_kept"),
+        (COPY.format("3, 2, 'new'", "2"), "arm_follows_draw|chances_are_kept"),
+        ("UPDATE participants SET baseline = '1' WHERE trial = :trial", "never be changed"),
+        ("UPDATE participants SET chances = '1' WHERE trial = :trial", "never be changed"),
+        ("DELETE FROM rule_memory WHERE trial = :trial", "never be changed"),
+        ("DELETE FROM allocations WHERE trial = :trial", "never be changed"),
     ],
 )
 def test_the_database_refuses_to_rewrite_history(trial, statement, words):
@@ -84,7 +90,7 @@ def test_each_database_s_own_way_round_a_trigger_is_closed(trial, kind):
             "Participant 1: the stored value",
         ),
         ("UPDATE allocations SET probability = 0.9 WHERE trial = :trial", "probability"),
-        ("UPDATE allocations SET treated = 9 WHERE trial = :trial", "counts"),
+        ("UPDATE rule_memory SET numbers = '9,9' WHERE trial = :trial", "rule remembers"),
         ("UPDATE trials SET paused = true WHERE key = :trial", "paused"),
         ("UPDATE trials SET seeds = seeds || ' ab' WHERE key = :trial", "seed"),
         (COPY.format("3, 2, 'new'", "arm"), "not on the trail"),

@@ -59,7 +59,7 @@ def direction(design: Design) -> str:
 def adjustment(design: Design) -> str:
     if design.analysis.estimator != "regression":
         return ""
-    names = [*design.factors, *(x for x in design.baseline if x not in design.factors)]
+    names = [*design.factors, *(x for x in sorted(design.baseline) if x not in design.factors)]
     names += ["the stage"] * (len(design.stages) > 1)
     return f" It is adjusted for {', '.join(names)}." * bool(names)
 

@@ -15,7 +15,10 @@ from app.stats.methods.robust_v1.variances import binary_variances, continuous_v
 # A cell with under this many degrees of freedom borrows some from its arm, up to _BLEND.
 _OWN_FROM, _BLEND = 10, 2
 _FULLY_PADDED_FROM = 20
-_LEAST_ARM_FREEDOM = 0.25
+_NO_FREEDOM, _LEAST_ARM_FREEDOM = 1e-7, 0.25
+# Set by simulation, to keep the type I error of a design that follows the leading arm near alpha.
+_FLOOR_ALLOWANCE = 1.04
+_STRATUM_PSEUDO_OUTCOMES = 0.5
 _CELLS = (0, 1)
 
 
@@ -28,12 +31,12 @@ class RobustAnalysis:
         self.unweighted = Regression(known, np.ones_like(known.count))
         self._squares = known.residual_squares(self.unweighted.coefficients)
         freedom = known.count - self.unweighted.leverage()
-        self._freedom = freedom * (freedom > 1e-7)
+        self._unshrunk_freedom = freedom = freedom * (freedom > _NO_FREEDOM)
         if design.binary:
-            self.relative = binary_variances(known.sum, known.count, self._freedom)
+            self.relative = binary_variances(known.sum, known.count, freedom)
             self.scale = np.ones(known.count.shape[-1])
         else:
-            self.relative, self.scale = continuous_variances(self._squares, self._freedom)
+            self.relative, self.scale = continuous_variances(self._squares, freedom)
         sizes = tally.stratum_sizes
         self._people = total(sizes)
         self.shares = ratio(sizes, self._people)
@@ -48,7 +51,8 @@ class RobustAnalysis:
         levels = known.levels(fit.own_influence(arm))
         factors = total(known.counts * levels**2) * fit.weights**2
         variance = np.maximum(
-            self._own_stratum_variances[arm - 1], total(factors * self._floor(arm, 1.0))
+            self._own_stratum_variances[arm - 1],
+            total(factors * self._floor(arm, _STRATUM_PSEUDO_OUTCOMES)),
         )
         parts = factors * self._noise_alone
         noise = total(ratio(parts, total(parts)) ** 2 / np.maximum(self._freedom, 1))
@@ -94,6 +98,10 @@ class RobustAnalysis:
     def compared(self) -> Floats:
         return self._tally.observed * self.unweighted.estimable.any(axis=0)
 
+    def pooled_variances(self) -> Floats:
+        """(stratum, batch): of a binary outcome, at the rate of all arms together."""
+        return _padded(total(self._known.sum), total(self._known.count), 1.0)
+
     @property
     def stratum_effects(self) -> Floats:
         """(comparison, stratum, batch), with the common effect where a stratum has none."""
@@ -108,6 +116,11 @@ class RobustAnalysis:
             return spread
         of_strata = total(shares * self._stratum_variances(self._noise), 1)
         return np.maximum(spread - of_strata + total(self._factors * self._noise, (1, 2)), 0)
+
+    @cached_property
+    def _freedom(self) -> Floats:
+        """Without the allowance for shrinkage, sparse strata would seem to vary too little."""
+        return np.maximum(self._unshrunk_freedom - self.unweighted.shrinkage(), 0)
 
     @cached_property
     def _fit(self) -> Regression:
@@ -168,8 +181,7 @@ class RobustAnalysis:
 
     @cached_property
     def _noise_alone(self) -> Floats:
-        """A stratum's own effect is padded as a trial with that one stratum would be."""
-        return self._cell_variances(1.0)
+        return self._cell_variances(np.maximum(self._pseudo_outcomes, _STRATUM_PSEUDO_OUTCOMES))
 
     @cached_property
     def _pseudo_outcomes(self) -> Floats:
@@ -198,7 +210,8 @@ class RobustAnalysis:
         if self._design.allocation.objective != "failures":
             return 0.0
         known, pair = self._known, [0, arm]
-        return _padded(total(known.sum[pair]), total(known.count[pair]), pseudo_outcomes)
+        pooled = _padded(total(known.sum[pair]), total(known.count[pair]), pseudo_outcomes)
+        return _FLOOR_ALLOWANCE * pooled
 
 
 def _padded(successes: Floats, count: Floats, pseudo_outcomes: Floats | float) -> Floats:

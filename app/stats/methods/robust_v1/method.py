@@ -27,7 +27,11 @@ class RobustMethod(TalliedMethod):
     def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
         analysis, delay_cdf = RobustAnalysis(design, tally), estimate_delays(design, tally)
         plan = plan_stages(design, tally, analysis, delay_cdf, used)
-        fallbacks = {"thin-stratum": plan.too_soon, "power-out-of-reach": plan.out_of_reach}
+        fallbacks = {
+            "thin-stratum": plan.too_soon,
+            "power-out-of-reach": plan.out_of_reach,
+            "plan-not-proved": plan.unsolved,
+        }
         return NextStage(plan.probabilities[0], fallbacks)
 
     def analyse(self, design: Design, tally: Tally) -> Analysis:

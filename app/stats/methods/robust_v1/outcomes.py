@@ -94,13 +94,17 @@ class KnownOutcomes:
     def quadratic(self, own: Floats, mixed: Floats, baseline: Floats) -> Floats:
         """By cell: the sum of f'Af over the people's terms f, for A in the parts of `Products`."""
         arms, sums = self.arms, self._term_sums
-        summed = total(self.counts * (self.levels(diagonal(own)) + 2 * own[arms:, :arms]))
+        summed = self.own_quadratic(own)
         if self.terms:
             summed += 2 * np.einsum("ptaxb,apxb->axb", sums, mixed[:arms])
             summed += 2 * np.einsum("ptaxb,tpxb->axb", sums, mixed[arms:])
             terms = self._baseline.terms
             summed += self._over_pairs(baseline[terms.rows, terms.columns])
         return summed
+
+    def own_quadratic(self, own: Floats) -> Floats:
+        across = 2 * own[self.arms :, : self.arms]
+        return total(self.counts * (self.levels(diagonal(own)) + across))
 
     def levels(self, own: Floats) -> Floats:
         """(stage, arm, stratum, batch)"""

@@ -1,6 +1,6 @@
 """The plan for the stages left: at an interim, and as an oracle would make it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ OUTCOMES_TO_FAVOUR = 5
 
 _DELAY_PRIOR = 10
 _LEAST_CHANCE_OF_ARRIVING = 0.02
-_EQUAL_RATES = 1e-9
+_NO_ROOM = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class RobustPlan:
     probabilities: Floats
     """(stage left, arm, stratum, batch)"""
     out_of_reach: Flags
-    """(batch,): no plan was found to meet the limit on the variance, so this is the `power` one."""
+    """(batch,): no plan meets the limit on the variance, so this is the `power` plan."""
+    unsolved: Flags
+    """(batch,): the solver did not settle, so this is the `power` plan."""
     too_soon: Flags
     """(batch,): too few outcomes are known to favour an arm, so this is the `power` plan."""
 
@@ -54,6 +56,8 @@ def plan_stages(
     facts = PlanningFacts(analysis.shares, analysis.relative, analysis.scale, known, used, sizes)
     if design.allocation.objective != "failures":
         return _planned(design, facts)
+    # The analysis will not let the variance fall below that at the arms' pooled rate.
+    facts = replace(facts, variances=np.maximum(facts.variances, analysis.pooled_variances()))
     enough = all_of(total(tally.observed, (0, 2)) >= OUTCOMES_TO_FAVOUR)
     enough &= analysis.unweighted.estimable.all(axis=0)
     return _planned(design, facts, (analysis.stratum_effects, analysis.between_strata, enough))
@@ -81,7 +85,7 @@ def best_plan_known(design: Design, truth: TrueParameters, *, first_stage_equal:
         failure_rate=truth.failure_rate(design, plan),
         unestimable=(unestimable & (truth.shares > 0))[:, 0],
         out_of_reach=bool(found.out_of_reach[0]),
-        unsolved=False,
+        unsolved=bool(found.unsolved[0]),
     )
 
 
@@ -92,20 +96,17 @@ def _planned(
     allocation, closed = design.allocation, len(facts.used)
     never = np.zeros(facts.scale.shape, np.bool_)
     if not allocation.adapts or not facts.sizes[closed:].any():
-        return RobustPlan(facts, unadapted_plan(design, len(never))[closed:], never, never)
+        return RobustPlan(facts, unadapted_plan(design, len(never))[closed:], never, never, never)
     plan = most_precise(facts, allocation.min_probability)
     if allocation.objective != "failures" or results is None:
-        return RobustPlan(facts, plan, never, never)
+        return RobustPlan(facts, plan, never, never, never)
     effects, between, enough = results
-    out_of_reach = never.copy()
-    if enough.any():
-        harm = -design.benefit_sign * effects * (np.abs(effects) > _EQUAL_RATES)
-        harm = np.concatenate([np.zeros_like(harm[:1]), harm])
-        budgets = variance_limit(design, float(facts.sizes.sum())) - between
-        harm, budgets, start = (x.compress(enough, axis=-1) for x in (harm, budgets, plan))
-        found = fewest_failures(
-            facts.take(enough), harm, budgets, start, allocation.min_probability
-        )
-        plan[..., enough] = np.where(found.within_bounds, found.probabilities, start)
-        out_of_reach[enough] = ~found.within_bounds
-    return RobustPlan(facts, plan, out_of_reach, ~enough)
+    out_of_reach, unsolved, floor = never.copy(), never.copy(), allocation.min_probability
+    if enough.any() and floor * len(design.arms) < 1 - _NO_ROOM:
+        harm = np.concatenate([np.zeros_like(effects[:1]), -design.benefit_sign * effects])
+        bounds = variance_limit(design, float(facts.sizes.sum())) - between
+        found = fewest_failures(facts.take(enough), harm[..., enough], bounds[:, enough], floor)
+        usable = found.solved & found.within_bounds
+        plan[..., enough] = np.where(usable, found.probabilities, plan[..., enough])
+        out_of_reach[enough], unsolved[enough] = found.solved & ~usable, ~found.solved
+    return RobustPlan(facts, plan, out_of_reach, unsolved, ~enough)

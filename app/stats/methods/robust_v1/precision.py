@@ -38,9 +38,13 @@ class PlanningFacts:
         return (self.sizes / max(self.sizes.sum(), 1))[:, None, None, None]
 
     @cached_property
+    def person_yields(self) -> Floats:
+        """(stage left, arm, stratum, batch): the information that one person brings to an arm."""
+        return self.known[len(self.used) :] / self.variances
+
+    @cached_property
     def yields(self) -> Floats:
-        """(stage left, arm, stratum, batch): an arm's information, over N, if it had everyone."""
-        return (self.stage_shares * self.known / self.variances)[len(self.used) :]
+        return self.stage_shares[len(self.used) :] * self.person_yields
 
     @cached_property
     def secured(self) -> Floats:

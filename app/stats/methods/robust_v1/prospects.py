@@ -43,6 +43,7 @@ def robust_prospects(design: Design, tally: Tally, now: RobustAnalysis, used: Fl
     conditions = [
         (plan.too_soon[0], _TOO_SOON),
         (plan.out_of_reach[0], notes.OUT_OF_REACH),
+        (plan.unsolved[0], notes.UNSOLVED),
         (projected.variance is None, notes.partial_projection(1, 1)),
     ]
     return Prospects(
@@ -90,8 +91,8 @@ def _reason(design: Design, now: RobustAnalysis, plan: RobustPlan, stratum: int)
     lead = f"The next stage gives {design.arms[most]} the most people, {percent(chances[most], 0)}"
     if design.allocation.objective != "failures" or plan.too_soon[0]:
         aim = "to make the result most precise"
-    elif plan.out_of_reach[0]:
-        aim = "since no plan with fewer failures keeps the power asked for"
+    elif plan.out_of_reach[0] or plan.unsolved[0]:
+        aim = "since no plan with fewer failures was found to keep the power asked for"
     else:
         benefits = design.benefit_sign * np.append(0, now.stratum_effects[:, stratum, 0])
         if (gain := benefits[most] - benefits[fewest]) >= 0.005:

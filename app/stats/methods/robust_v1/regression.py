@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, total
+from app.stats.core.arrays import Flags, Floats, ratio, total
 from app.stats.methods.robust_v1.matrices import Inverse, diagonal, over_strata, times
 from app.stats.methods.robust_v1.outcomes import Coefficients, KnownOutcomes, Products
 
@@ -42,6 +42,7 @@ class Regression:
         shared[treatments, treatments] = total(penalty[1:, 1:], 2)
         trend = _TREND_PENALTY * arms / total(1 / weights)
         diagonal(own)[arms:] += trend
+        self._penalty, self._trend = penalty, trend
         diagonal(links[arms + 1 :, : stages - 1])[:] = -trend
         diagonal(shared)[: stages - 1] = total(trend)
         links[:, slopes], shared[slopes, slopes] = products.mixed, products.baseline
@@ -90,6 +91,20 @@ class Regression:
             self._shared.matrices[self._slopes, self._slopes],
         )
         return self.weights * self._known.quadratic(own, mixed, baseline)
+
+    def shrinkage(self) -> Floats:
+        """(arm, stratum, batch): the sum of H - H H over each cell's people, for the hat matrix H.
+
+        A shrunk term takes this much more out of the residual squares than its leverage says. It
+        is found from the stratum's own terms, less the stratum's part in the shared ones.
+        """
+        known, arms = self._known, self._known.arms
+        penalised = np.concatenate(
+            [times(self._penalty, self._own[:arms]), self._trend * self._own[arms:]]
+        )
+        count = total(known.count)
+        others = 1 - ratio(count, total(count))
+        return self.weights * known.own_quadratic(times(self._own, penalised)) * others
 
     def influence(self, arm: int, shares: Floats) -> Coefficients:
         """The mean of an arm's effects over the strata is a weighted sum of the outcomes, in which

@@ -1,0 +1,43 @@
+"""Simulated figures against their targets, as tables."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+
+from app.stats.simulation.schemas import Estimate
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    se: float
+    low: float = -inf
+    high: float = inf
+
+    @classmethod
+    def of(cls, estimate: Estimate | None, low: float = -inf, high: float = inf) -> "Figure":
+        assert estimate and estimate.value is not None and estimate.se is not None
+        return cls(estimate.value, estimate.se, low, high)
+
+    def holds(self, errors_allowed: float = 0) -> bool:
+        margin = errors_allowed * self.se
+        return self.low - margin <= self.value <= self.high + margin
+
+    def __str__(self) -> str:
+        digits = f"{self.value:.4f}" if self.se < 0.001 else f"{self.value:.3f}"
+        return digits if self.holds() else f"**{digits}**"
+
+
+Row = tuple[str, dict[str, Figure]]
+
+
+def print_table(title: str, rows: Iterable[Row]) -> list[str]:
+    """In Markdown, with misses in bold. Returns the misses."""
+    misses = []
+    print(f"\n{title}\n")
+    for position, (name, figures) in enumerate(rows):
+        if position == 0:
+            print(f"| case | {' | '.join(figures)} |\n{'|---' * (len(figures) + 1)}|")
+        print(f"| {name} | {' | '.join(map(str, figures.values()))} |", flush=True)
+        misses += [f"{name}, {what}: {f.value:.4f}" for what, f in figures.items() if not f.holds()]
+    return misses
