@@ -3,11 +3,12 @@
     LAGWISE_KEY=your-key python examples/replay_trial.py ist.csv
 
 People come in the file's order and the service picks each one's arm. Each then gets the outcome
-and the delay of a real participant from the same stratum and arm, and the outcome is posted in
-the stage when it falls due.
+and the delay of a real participant from the same stratum, sex and arm, and the outcome is posted
+in the stage when it falls due.
 
-The file has the columns id, stage, consciousness, arm (none or aspirin), value (1 if alive and
-independent at six months) and delay (in stages). docs/integrator.md says where the data are from.
+The file has the columns id, stage, consciousness, sex (F or M), arm (none or aspirin), value (1 if
+alive and independent at six months) and delay (in stages). docs/integrator.md says where the data
+are from.
 """
 
 import argparse
@@ -26,6 +27,7 @@ import httpx
 
 Row = dict[str, str]
 FOLLOW_UP_STAGES = 2
+COLUMNS = ("id", "stage", "consciousness", "sex", "arm", "value", "delay")
 
 
 def call(client: httpx.Client, method: str, path: str, body: object = None) -> Any:
@@ -53,13 +55,15 @@ def grouped(rows: list[Row], *columns: str) -> dict[tuple[str, ...], list[Row]]:
 
 def replay(client: httpx.Client, rows: list[Row], limit: int | None) -> Any:
     stages = list(grouped(rows[:limit], "stage").values())
-    donors = grouped(rows, "consciousness", "arm")
+    donors = grouped(rows, "consciousness", "sex", "arm")
     design = {
         "arms": ["none", "aspirin"],
         "factors": {"consciousness": sorted({row["consciousness"] for row in rows})},
+        "baseline": {"sex": {"levels": ["F", "M"]}},
         "outcome": {"type": "binary", "better": "higher"},
         "stages": [len(people) for people in stages],
         "follow_up_stages": FOLLOW_UP_STAGES,
+        "allocation": {"method": "robust", "assignment": "balanced"},
     }
     name = f"stroke-replay-{secrets.token_hex(3)}"
     settings = {"id": name, "design": design, "stage_close": "manual", "practice": True}
@@ -69,9 +73,10 @@ def replay(client: httpx.Client, rows: list[Row], limit: int | None) -> Any:
     due = defaultdict(list)
     for stage, people in enumerate(stages + [[]] * FOLLOW_UP_STAGES, 1):
         for row in people:
-            person = {"id": row["id"], "covariates": {"consciousness": row["consciousness"]}}
+            covariates = {name: row[name] for name in ("consciousness", "sex")}
+            person = {"id": row["id"], "covariates": covariates}
             arm = call(client, "POST", f"{trial}/participants", person)["arm"]
-            donor = random.choice(donors[row["consciousness"], arm])
+            donor = random.choice(donors[row["consciousness"], row["sex"], arm])
             if donor["value"]:
                 outcome = {"participant": row["id"], "value": int(donor["value"])}
                 due[stage + int(donor["delay"])].append(outcome)
@@ -102,8 +107,8 @@ def main() -> None:
     if not arguments.file.is_file():
         parser.error(f"there is no file {arguments.file}")
     rows = list(csv.DictReader(arguments.file.read_text(encoding="utf-8-sig").splitlines()))
-    if not rows or not {"id", "stage", "consciousness", "arm", "value", "delay"} <= rows[0].keys():
-        parser.error("the file needs the columns id, stage, consciousness, arm, value and delay")
+    if not rows or not set(COLUMNS) <= rows[0].keys():
+        parser.error(f"the file needs the columns {', '.join(COLUMNS)}")
     headers = {"Authorization": f"Bearer {key}"}
     with httpx.Client(base_url=arguments.url, headers=headers, timeout=60) as client:
         print(json.dumps(replay(client, rows, arguments.limit), indent=1))

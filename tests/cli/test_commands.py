@@ -66,3 +66,9 @@ def test_the_demo_shows_each_interim_and_the_interval(tmp_path):
     assert re.search(r"95% CI \S+ to \S+", shown)
     assert json.loads((tmp_path / "out" / "report.json").read_text())["enrolled"] == 400
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_the_paper_s_case_is_one_flag_away(tmp_path):
+    run = lagwise("demo", "--paper", cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert "is -0.397 for cash" in " ".join(run.stdout.split())

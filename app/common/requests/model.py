@@ -80,6 +80,11 @@ class Input(BaseModel):
         return cast(Self, cls.model_construct(**built))
 
     @classmethod
+    def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
+        """Those that depend on other fields. It reads raw input."""
+        return raw
+
+    @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterable[Mistake]:
         """Mistakes between fields. It reads raw input, so a bad field hides none of them."""
         return ()
@@ -91,7 +96,10 @@ class Input(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _check_whole(cls, raw: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        mistakes = list(cls.conflicts(raw)) if isinstance(raw, dict) else []
+        mistakes = []
+        if isinstance(raw, dict):
+            raw = cls.with_defaults(raw)
+            mistakes = list(cls.conflicts(raw))
         try:
             model = validate(raw)
         except ValidationError as error:

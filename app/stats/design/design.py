@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from app.common.errors import Mistake
 from app.common.limits import (
@@ -240,10 +240,9 @@ class Design(Input):
         if detail := self.baseline_size_mistake(sites=0):
             yield Mistake(("baseline",), detail)
 
-    @model_validator(mode="before")
     @classmethod
-    def _with_defaults(cls, raw: object) -> object:
-        return with_robust_defaults(raw) if isinstance(raw, dict) else raw
+    def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
+        return with_robust_defaults(raw)
 
     @cached_property
     def strata(self) -> Strata:

@@ -19,7 +19,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from app.common import clock
 from app.features.audit.verify import verify_bundle
 from app.storage.ledger.changes.registry import CHANGES
-from tests.features.audit.random_trials import ARMS, protocols
+from tests.features.audit.random_trials import protocols
 from tests.support.api import Trial, ok
 
 START = datetime(2031, 1, 6, tzinfo=UTC)
@@ -63,7 +63,12 @@ class AnyHistory(RuleBasedStateMachine):
         return {"id": f"P{next(self.names)}", "covariates": self.covariates(), "site": site}
 
     def covariates(self):
-        return {name: self.chance.choice(levels) for name, levels in self.design["factors"].items()}
+        baseline = (
+            {"ward": "ab", "pain": [None, 0, 0.1, 1 / 3, 7e5]} if self.design["baseline"] else {}
+        )
+        return {
+            name: self.chance.choice(x) for name, x in (self.design["factors"] | baseline).items()
+        }
 
     def someone(self):
         return self.chance.choice([*self.assigned] or ["nobody"])
@@ -141,7 +146,7 @@ class AnyHistory(RuleBasedStateMachine):
         if not (trial := self.post("restore", **WHY)):
             return
         stage = trial["stage"] + later
-        lost = [self.newcomer() | {"arm": self.chance.choice(ARMS), "stage": stage}]
+        lost = [self.newcomer() | {"arm": self.chance.choice(self.design["arms"]), "stage": stage}]
         lost, name = lost * self.chance.randrange(2), self.someone()
         outcomes = [{"participant": name, "value": self.value(name), "stage": stage}]
         entries = {"participants": lost, "outcomes": outcomes * self.chance.randrange(2)}

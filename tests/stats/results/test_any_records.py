@@ -19,10 +19,19 @@ def trials(draw):
     def pick(*choices):
         return draw(st.sampled_from(choices))
 
-    binary, method = pick(True, False), pick("guarded", "published")
+    binary, method = pick(True, False), pick("guarded", "published", "robust", "robust")
     allocation = {"method": method, "look_ahead": pick("full", "one_step")}
     allocation["assignment"] = pick("coin", "dbcd")
     allocation["objective"] = pick("power", "neyman", "equal", *["ethical", "failures"] * binary)
+    robust, margin = {}, None
+    if method == "robust":
+        allocation |= {"look_ahead": "full", "assignment": pick("coin", "balanced")}
+        allocation["objective"] = pick("power", "equal", *["failures"] * binary)
+        variables = {"clinic": {"type": "site"}, "pain": {"type": "number"}}
+        robust, margin = (
+            {"arms": list(pick("ab", "abc", "abcde")), "baseline": pick({}, variables)},
+            pick(None, 0.2),
+        )
     if allocation["objective"] == "failures":
         allocation["max_variance"] = 2
     rule = {"spending": pick("obrien_fleming", "pocock")}
@@ -37,7 +46,9 @@ def trials(draw):
             "alpha": pick(0.05, 1e-9, 0.5),
             "estimator": pick("pooled", *["stage_adjusted"] * (method == "guarded")),
             "stopping": pick(rule, None),
+            "margin": margin,
         },
+        **robust,
     )
     delays = pick((1,), (0.5, 0.25), (0, 0.5, 0.5), (0.0,))
     records = make_records(design, effect=pick(0, 0.6, -1), delays=delays, seed=pick(*range(50)))
