@@ -18,13 +18,16 @@ import numpy as np
 
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
-from benchmarks.cases import CASES, FAILURES, Raw, case_request
+from benchmarks.cases import FAILURES, Raw, case_request
+from benchmarks.robust.hard_cases import case
 
 _TRIALS = 40_000
 _ROUNDS = 5
 _TRIALS_ON_TWO_CORES = 3_000_000
 _PEOPLE = 400
 _MOST_MEGABYTES = 500
+_ROBUST: Raw = {"method": "robust"}
+_BALANCED: Raw = {"assignment": "balanced"}
 
 
 def _baseline() -> None:
@@ -49,6 +52,11 @@ def _one_core() -> dict[str, float]:
         "power, 40,000 people": case_request("sex", _TRIALS, stages=[10_000] * 4),
         "failures": case_request("binary", _TRIALS, allocation=FAILURES),
         "dbcd": case_request("sex", _TRIALS, allocation={"assignment": "dbcd"}),
+        "robust": case_request("sex", _TRIALS, allocation=_ROBUST),
+        "robust, 40,000 people": case_request(
+            "sex", _TRIALS, allocation=_ROBUST, stages=[10_000] * 4
+        ),
+        "robust, baseline-value": case_request("baseline-value", _TRIALS, allocation=_BALANCED),
     }
     cases: dict[str, Callable[[], object]] = {"baseline": _baseline}
     cases |= {name: partial(simulate, request) for name, request in requests.items()}
@@ -65,14 +73,29 @@ def _two_core_gain() -> float:
     return one / two
 
 
-def _widest_request() -> SimulationRequest:
+def _made_request(replicates: int, made: Raw) -> SimulationRequest:
+    request = {"designs": {"made": made["design"]}, "scenarios": {"made": made["scenario"]}}
+    return SimulationRequest.checked(request | {"replicates": replicates, "seed": 1})
+
+
+def _widest_request(arms: int) -> SimulationRequest:
     """The most strata and stages that a design may have, and delays of every length."""
-    levels = [str(level) for level in range(512)]
-    arms = {arm: {"mean": 0, "sd": 1, "delay": [1 / 60] * 60} for arm in ("control", "treatment")}
-    strata = [{"covariates": {"site": level}, "share": 1 / 512, "arms": arms} for level in levels]
-    design: Raw = CASES["sex"]["design"] | {"factors": {"site": levels}, "stages": [16_000] * 60}
-    request = {"designs": {"widest": design}, "scenarios": {"widest": {"strata": strata}}}
-    return SimulationRequest.checked(request | {"replicates": 4, "seed": 1})
+    arm = {"mean": 0, "sd": 1, "delay": [1 / 60] * 60}
+    return _made_request(4, case([arm] * arms, [16_000] * 60, strata=512))
+
+
+def _most_baseline_request(stages: list[int], replicates: int) -> SimulationRequest:
+    """Twenty variables with 500 levels in all."""
+    levels = {str(level): {"share": 1 / 25, "shift": level / 25} for level in range(25)}
+    names = [f"variable {number}" for number in range(20)]
+    made = case(
+        [{"mean": 0, "sd": 1}] * 4,
+        stages,
+        baseline={name: {"levels": list(levels)} for name in names},
+        scenario={"baseline": {name: {"levels": levels} for name in names}},
+        allocation=_BALANCED,
+    )
+    return _made_request(replicates, made)
 
 
 def _peak_megabytes(request: SimulationRequest) -> float:
@@ -88,7 +111,13 @@ def _memory() -> dict[str, float]:
         "10,000 trials": case_request("sex", 10_000),
         "1,000,000 trials": case_request("sex", 1_000_000),
         "skewed, 1,000,000 people": case_request("skewed", 4, stages=[1_000_000]),
-        "512 strata, 60 stages": _widest_request(),
+        "512 strata, 60 stages": _widest_request(arms=2),
+        "512 strata, 60 stages, 8 arms": _widest_request(arms=8),
+        "baseline-value, 100,000 trials": case_request(
+            "baseline-value", 100_000, allocation=_BALANCED
+        ),
+        "500 levels, 2,000 people": _most_baseline_request([500] * 4, 200),
+        "500 levels, 100,000 people": _most_baseline_request([25_000] * 4, 2),
     }
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
@@ -102,6 +131,9 @@ def main() -> None:
         ("power, 40,000 people", "power", 1.5),
         ("failures", "baseline", 15.0),
         ("dbcd", "baseline", 10.0),
+        ("robust", "baseline", 5.0),
+        ("robust, 40,000 people", "baseline", 5.0),
+        ("robust, baseline-value", "baseline", 25.0),
     ]
     rows = [("baseline", f"{times['baseline']:.1f} µs a trial", "", True)]
     for name, against, limit in limits:

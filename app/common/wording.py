@@ -1,5 +1,6 @@
 """Numbers and counts as people read them, in sentences, tables and the terminal."""
 
+from collections.abc import Iterable
 from math import floor, log10
 
 ABSENT = "\N{EN DASH}"
@@ -49,6 +50,13 @@ def p_phrase(p_value: float) -> str:
 
 def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def listed(parts: Iterable[str]) -> str:
+    """Parts that hold a comma or an "and" of their own get a comma before the last."""
+    *others, last = parts
+    comma = "," * any("," in part or " and " in part for part in others)
+    return f"{', '.join(others)}{comma} and {last}" if others else last
 
 
 def _steadied(number: float) -> float:

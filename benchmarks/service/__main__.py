@@ -2,7 +2,7 @@ import argparse
 import secrets
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial, reduce
 from operator import add
@@ -16,14 +16,15 @@ from app.storage.db.engine import Database
 from benchmarks.service.figures import Figure, peak_memory, timed
 from benchmarks.service.largest import largest_design
 from benchmarks.service.load import Load, enrol
-from benchmarks.service.trials import FILLED_STAGES, STAGES, build
+from benchmarks.service.trials import FILLED_STAGES, ROBUST_RULES, SITES, STAGES, build, robust
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import Server, client, eventually
 
 ROUNDS = 8
-PARTS = ["load", "size", "largest"]
+PARTS = ["load", "size", "robust", "largest"]
+_DBCD = {"assignment": "dbcd"}
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
-    FROM participants WHERE trial = 'large' GROUP BY stage, stratum, arm, delay"""
+    FROM participants WHERE trial = '{trial}' GROUP BY stage, stratum, arm, delay"""
 
 
 def in_turn(*loads: Callable[[], Load]) -> list[Load]:
@@ -46,7 +47,7 @@ def under_load(server: Server, api: httpx.Client, database: Database, url: str) 
         time.sleep(1)
         return load
 
-    with Server(url, command=[sys.executable, "-m", "benchmarks.service.floor"]) as bare:
+    with floor_server(url) as bare:
         floor, load, busy = in_turn(
             partial(enrol, f"{bare.url}/rows", 16, 40), ours, while_simulating
         )
@@ -56,26 +57,58 @@ def under_load(server: Server, api: httpx.Client, database: Database, url: str) 
     yield Figure("p99 with a simulation / without", busy_p99, p99, "ms", 2)
 
 
-def interim(api: httpx.Client, database: Database) -> Iterator[Figure]:
-    ours, bare = [], []
+def interim(api: httpx.Client, database: Database, trial: str, target: float) -> Figure:
+    ours, bare, query = [], [], GROUP_BY.format(trial=trial)
     for stage in range(FILLED_STAGES, STAGES):
         with database.read() as connection:
             if not database.is_sqlite:
                 connection.exec_driver_sql("SET LOCAL enable_seqscan = DEFAULT")
-            bare += [timed(lambda: connection.exec_driver_sql(GROUP_BY).all()) for _ in range(3)]
-        ours.append(timed(partial(api.post, "/v1/trials/large/interims", json={"stage": stage})))
+            bare += [timed(lambda: connection.exec_driver_sql(query).all()) for _ in range(3)]
+        ours.append(timed(partial(api.post, f"/v1/trials/{trial}/interims", json={"stage": stage})))
+    name = f"an interim of `{trial}` / one GROUP BY"
+    return Figure(name, 1e3 * median(ours), 1e3 * median(bare), "ms", target)
+
+
+def one_enrolment(
+    server: Server, rule: str, trials: list[str], sites: Sequence[str] = ()
+) -> Figure:
+    urls = [f"{server.url}/v1/trials/{name}/participants" for name in trials]
+    loads = in_turn(*(partial(enrol, url, 1, 50, sites) for url in urls))
+    large, tiny = (1e3 * each.percentile(0.5) for each in loads)
+    return Figure(f"one {rule} enrolment at 100,000 / at 1,000", large, tiny, "ms", 1.2)
+
+
+def robust_trials(
+    server: Server, api: httpx.Client, database: Database, url: str
+) -> Iterator[Figure]:
+    """Four arms and 200 sites, under each rule."""
+    with floor_server(url) as bare:
+        for rule in ROBUST_RULES:
+            build(database, rule, 100_000, outcomes=rule == "balanced", **robust(rule))
+            build(database, f"{rule}-tiny", 1_000, **robust(rule))
+            analyse(database)
+            if rule == "balanced":
+                yield interim(api, database, rule, 6)
+            yield one_enrolment(server, rule, [rule, f"{rule}-tiny"], SITES)
+            floor, load = in_turn(
+                partial(enrol, f"{bare.url}/rows", 16, 40),
+                partial(enrol, f"{server.url}/v1/trials/{rule}/participants", 16, 40, SITES),
+            )
+            name = f"{rule} enrolments, 16 clients / the floor"
+            yield Figure(name, load.rate, floor.rate, "/s", 0.5, True)
     yield Figure(
-        "an interim at 100,000 / one GROUP BY", 1e3 * median(ours), 1e3 * median(bare), "ms", 3
+        "the server's peak memory / its limit", peak_memory(server.process.pid), 500, "MB", 1
     )
 
 
-def one_enrolment(server: Server, database: Database) -> Iterator[Figure]:
-    build(database, "tiny", 1_000, assignment="dbcd")
-    urls = [f"{server.url}/v1/trials/{name}/participants" for name in ("large", "tiny")]
-    large, tiny = (
-        1e3 * each.percentile(0.5) for each in in_turn(*(partial(enrol, u, 1, 50) for u in urls))
-    )
-    yield Figure("one dbcd enrolment at 100,000 / at 1,000", large, tiny, "ms", 1.2)
+def floor_server(url: str) -> Server:
+    return Server(url, command=[sys.executable, "-m", "benchmarks.service.floor"])
+
+
+def analyse(database: Database) -> None:
+    """PostgreSQL would do this by itself in a trial that took longer than a minute."""
+    with database.single_query() as connection:
+        connection.exec_driver_sql("SELECT 1" if database.is_sqlite else "VACUUM ANALYZE")
 
 
 def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Figure]:
@@ -123,14 +156,15 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
         if "load" in parts:
             yield from under_load(server, api, database, url)
         if "size" in parts:
-            build(database, "large", 100_000, assignment="dbcd")
-            build(database, "small", 10_000, assignment="dbcd")
-            with database.single_query() as connection:
-                # PostgreSQL would do this by itself in a trial that took longer than a minute.
-                connection.exec_driver_sql("SELECT 1" if database.is_sqlite else "VACUUM ANALYZE")
-            yield from interim(api, database)
-            yield from one_enrolment(server, database)
+            build(database, "large", 100_000, allocation=_DBCD)
+            build(database, "small", 10_000, allocation=_DBCD)
+            build(database, "tiny", 1_000, allocation=_DBCD)
+            analyse(database)
+            yield interim(api, database, "large", 3)
+            yield one_enrolment(server, "dbcd", ["large", "tiny"])
             yield from growth(server, api, database)
+        if "robust" in parts:
+            yield from robust_trials(server, api, database, url)
     if "largest" in parts:
         yield from largest_design(url)
 

@@ -29,7 +29,8 @@ def main() -> None:
     database, app = Database(Settings.load().database_url), FastAPI()
     with database.write() as connection:
         metadata.create_all(connection)
-        connection.execute(insert(locks), {"id": 1})
+        if LOCK.first(connection) is None:
+            connection.execute(insert(locks), {"id": 1})
 
     @app.post("/rows", status_code=201)
     def add(row: Row) -> Row:

@@ -5,6 +5,7 @@ import itertools
 import json
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -30,14 +31,15 @@ class Load:
         return sorted(self.latencies)[int(share * len(self.latencies))]
 
 
-def enrol(url: str, clients: int, each: int) -> Load:
+def enrol(url: str, clients: int, each: int, sites: Sequence[str] = ()) -> Load:
     """Every client sends `each` new people, one after another, over one connection."""
     target, latencies = urlsplit(url), list[float]()
 
     async def client() -> None:
         reader, writer = await asyncio.open_connection(target.hostname, target.port)
         for number in itertools.islice(_numbers, each):
-            body = json.dumps({"id": f"load-{number}", "covariates": covariates(number)})
+            site = {"site": sites[number * 7 % len(sites)]} if sites else {}
+            body = json.dumps({"id": f"load-{number}", "covariates": covariates(number), **site})
             started = time.perf_counter()
             writer.write(
                 f"POST {target.path} HTTP/1.1\r\nHost: lagwise\r\nAuthorization: Bearer {KEY}\r\n"

@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from typing import Any
 
 from app.common.policy import SERVICE
 from app.features.trials import service
@@ -22,7 +23,7 @@ def covariates(number: int) -> dict[str, str]:
     return {factor: str(number >> bit & 1) for bit, factor in enumerate(FACTORS)}
 
 
-def robust(assignment: str) -> dict[str, object]:
+def robust(assignment: str) -> dict[str, Any]:
     """Four arms, balanced and adjusted by site."""
     return {
         "arms": ["control", "low", "middle", "high"],

@@ -1,8 +1,8 @@
 """The sentence that each report opens with."""
 
-from collections.abc import Iterable
+from collections import defaultdict
 
-from app.common.wording import figure, p_phrase
+from app.common.wording import figure, listed, p_phrase
 from app.stats.design.design import Design
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 from app.stats.stopping.schemas import Ending, Recommendation
@@ -19,6 +19,7 @@ _CAVEATS: dict[Ending, str] = {
     "ended because the results looked promising",
     "carried_on": "; it went on past a boundary, so the interval and p-value are repeated ones",
 }
+_MOST_WITH_FIGURES = 3
 
 
 def final_finding(design: Design, result: Report, *, practice: bool) -> str:
@@ -35,9 +36,16 @@ def final_finding(design: Design, result: Report, *, practice: bool) -> str:
         caveat = "; it was ended early, so the interval and p-value are repeated ones"
     if len(result.effects) == 1:
         [effect] = result.effects
-        return f"{trial} {_verdict(design, effect)}: {_phrase(design, effect, looks)}{caveat}."
-    each = (f"{_verdict(design, x)}{_figures(design, x)}" for x in result.effects)
-    return f"{trial} {_listed(each)}. {_key(design, looks)}{caveat}."
+        verdict = effect.arm.join(_verdict(design, effect))
+        return f"{trial} {verdict}: {_phrase(design, effect, looks)}{caveat}."
+    in_figures, by_verdict = len(result.effects) <= _MOST_WITH_FIGURES, defaultdict(list)
+    for effect in result.effects:
+        by_verdict[_verdict(design, effect)].append(
+            effect.arm + _figures(design, effect) * in_figures
+        )
+    verdicts = ". It ".join(listed(arms).join(verdict) for verdict, arms in by_verdict.items())
+    key = _key(design, looks) if in_figures else f"This goes by the simultaneous intervals{looks}"
+    return f"{trial} {verdicts}. {key}{caveat}."
 
 
 def interim_finding(design: Design, interim: Interim) -> str:
@@ -54,7 +62,7 @@ def effects_so_far(design: Design, effects: list[EffectEstimate], caveat: str) -
         return f"too little is known to compare {unknown} with {control}"
     if len(effects) == 1:
         return f"for {known[0].arm} against {control} {_phrase(design, known[0], caveat)}"
-    each = _listed(f"{effect.arm}{_figures(design, effect)}" for effect in known)
+    each = listed(f"{effect.arm}{_figures(design, effect)}" for effect in known)
     rest = f" Too little is known of {unknown}." * bool(unknown)
     return f"the effects against {control} are: {each}.{rest} {_key(design, caveat)}"
 
@@ -72,20 +80,27 @@ def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
     )
 
 
-def _verdict(design: Design, effect: EffectEstimate) -> str:
-    arm, control, tested = effect.arm, effect.versus, effect.non_inferiority
+def _verdict(design: Design, effect: EffectEstimate) -> tuple[str, str]:
+    """The words before the arm's name, and those after it."""
+    control, tested = effect.versus, effect.non_inferiority
     if effect.decisive_limits is None:
-        return f"cannot tell whether {arm} differs from {control}"
+        return "cannot compare ", f" with {control}"
     lower, upper = effect.decisive_limits
     differs, helps = not lower <= 0 <= upper, design.benefit_sign * lower > 0
     if tested and not (differs and helps):
-        claim = f"{arm} to be non-inferior to {control}, within a margin of {tested.margin:g}"
+        claim = f" to be non-inferior to {control}, within a margin of {tested.margin:g}"
         if differs:
-            claim += ", though worse" if tested.non_inferior else ", and shows it to be worse"
-        return f"{'shows' if tested.non_inferior else 'does not show'} {claim}"
+            claim += (
+                ", though worse"
+                if tested.non_inferior
+                else f", and the outcomes are worse than on {control}"
+            )
+        return "shows " if tested.non_inferior else "does not show ", claim
     if differs:
-        return f"shows {arm} to be {'better' if helps else 'worse'} than {control}"
-    return f"shows no clear difference between {arm} and {control}"
+        return "shows ", f" to be {'better' if helps else 'worse'} than {control}"
+    if len(design.arms) > 2:
+        return f"shows no clear difference from {control} for ", ""
+    return "shows no clear difference between ", f" and {control}"
 
 
 def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
@@ -108,14 +123,8 @@ def _figures(design: Design, effect: EffectEstimate) -> str:
 def _key(design: Design, caveat: str) -> str:
     return (
         f"Each is the {measure(design)}, where {design.outcome.better} is better, and the "
-        "intervals "
-        f"are simultaneous{caveat}"
+        f"intervals are simultaneous{caveat}"
     )
-
-
-def _listed(parts: Iterable[str]) -> str:
-    *others, last = parts
-    return f"{', '.join(others)}, and {last}" if others else last
 
 
 def measure(design: Design) -> str:

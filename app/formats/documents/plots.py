@@ -13,7 +13,7 @@ from matplotlib import rc_context, style
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness; the markers do so in grey.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 INK, MUTED, FAINT = "#1a1a1a", "#595959", "#dddddd"
 PAGE_WIDTH = 7.0
@@ -65,7 +65,7 @@ def plot_svg(
 
 
 def series_style(number: int) -> dict[str, Any]:
-    """A colour and a marker. The first 42 series all differ."""
+    """A colour and a marker. The first 24 series all differ."""
     return {"color": PALETTE[number % len(PALETTE)], "marker": MARKERS[number % len(MARKERS)]}
 
 

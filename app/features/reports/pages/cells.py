@@ -7,23 +7,24 @@ from app.common.wording import ABSENT, decimals_for, fixed, p_figure, percent, s
 from app.features.reports.findings import interval_name, measure
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates, describe
-from app.stats.results.schemas import EffectEstimate
+from app.stats.results.schemas import EffectEstimate, Probabilities
 
 LONGEST_IN_A_PLOT = 36
 MOST_STRATA_PLOTTED = 64
-_LONGEST_IN_A_HEADING = 16
+_LONGEST_IN_A_HEADING, _ALL_HEADINGS = 16, 56
+MOST_ARMS_SIDE_BY_SIDE = 3
 _MOST_CELLS_LISTED = 1_024
 
 
 def arm_labels(design: Design) -> list[str]:
     """Long names give way to roles. The head of each report says which arm has which."""
-    if max(map(len, design.arms)) > _LONGEST_IN_A_HEADING:
+    if max(map(len, design.arms)) > min(_LONGEST_IN_A_HEADING, _ALL_HEADINGS // len(design.arms)):
         return roles(design)
     return design.arms
 
 
 def roles(design: Design) -> list[str]:
-    numbered = [f"Treatment {arm}" for arm in design.treatments]
+    numbered = [f"Arm {arm}" for arm in design.treatments]
     return ["Control", *(numbered if len(numbered) > 1 else ["Treatment"])]
 
 
@@ -68,6 +69,10 @@ def interval(lower: float | None = None, upper: float | None = None) -> str:
     if lower is None:
         return ABSENT
     return f"{significant(lower)} to {'infinity' if upper is None else significant(upper)}"
+
+
+def in_percent(design: Design, probabilities: Probabilities) -> str:
+    return " : ".join(fixed(100 * probabilities[arm]) for arm in design.arms)
 
 
 def chance(share: float | None) -> str:

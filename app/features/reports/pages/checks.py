@@ -10,8 +10,6 @@ from app.stats.design.design import Design
 from app.stats.results.check_schemas import CheckResult, CrudeMeans
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
-_MOST_ARMS_IN_TWO_COLUMNS = 3
-
 
 def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     checks, effect = result.checks, result.effects[0]
@@ -52,7 +50,7 @@ def _means_table(
     design: Design, heading: str, means: Mapping[int, CrudeMeans], over: str, effect: EffectEstimate
 ) -> Table:
     name, headings = cells.mean_name(design), [heading]
-    wide = len(design.arms) > _MOST_ARMS_IN_TWO_COLUMNS
+    wide = len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE
     for label in cells.arm_labels(design):
         headings += [label] if wide else [f"{label}\nOutcomes", f"{label}\nCrude {name}"]
     rows = []

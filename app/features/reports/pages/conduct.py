@@ -17,7 +17,6 @@ from app.stats.results.schemas import Interim, Probabilities, Report, arm_probab
 
 MOST_ADAPTATIONS_LISTED = 60
 _MOST_DELAY_PANELS, _MOST_ALLOCATION_PANELS = 8, 9
-_MOST_ARMS_ON_ONE_LINE = 3
 
 
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
@@ -32,9 +31,10 @@ def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
 
 def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
     totals = [report.flow[name].participants for name in design.arms]
+    wide = len(totals) > cells.MOST_ARMS_SIDE_BY_SIDE
 
     def fitted(cell: str) -> str:
-        return cell.replace(" (", "\n(") if len(totals) > _MOST_ARMS_ON_ONE_LINE else cell
+        return cell.replace(" (", "\n(") if wide else cell
 
     def row(factor: str, level: str, arms: ByArm) -> list[str]:
         counts = [arms[name] for name in design.arms]
@@ -64,7 +64,7 @@ def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
         [
             "Variable" if design.baseline else "Factor",
             "Level",
-            *(f"{label}\nN = {total:,}" for label, total in labels),
+            *(f"{label}\n{'N = ' * (not wide)}{total:,}" for label, total in labels),
             "Corrected",
         ],
         rows,
@@ -134,7 +134,7 @@ def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> It
     def chances(probabilities: Probabilities) -> str:
         if len(labels) == 2:
             return percent(probabilities[design.arms[1]])
-        return " : ".join(fixed(100 * probabilities[arm]) for arm in design.arms)
+        return cells.in_percent(design, probabilities)
 
     def name(covariates: Covariates) -> str:
         return names[design.strata.number(covariates)]
@@ -160,7 +160,7 @@ def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> It
         ["After stage", "Stratum", "From", "To", "Reason given at the time"],
         rows,
         f"From and To are {meaning}." + cells.strata_key(list(design.strata)),
-        words=(0, 1, 4),
+        words=(0, 1, 4) if len(labels) <= cells.MOST_ARMS_SIDE_BY_SIDE else (0, 1, 2, 3, 4),
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from app.common.wording import counted, fixed, p_figure, significant
+from app.common.wording import counted, fixed, listed, p_figure, significant
 from app.features.reports.findings import interval_name, non_inferiority_sentence
 from app.features.reports.pages import cells
 from app.features.reports.pages.forest_plot import forest_plots
@@ -45,8 +45,24 @@ def effect_table(
 
 
 def non_inferiority_blocks(design: Design, effects: Sequence[EffectEstimate]) -> Iterator[Block]:
-    if design.analysis.margin:
-        yield Paragraph(" ".join(non_inferiority_sentence(design, effect) for effect in effects))
+    if not (margin := design.analysis.margin):
+        return
+    if len(effects) == 1:
+        yield Paragraph(non_inferiority_sentence(design, effects[0]))
+        return
+    verdicts = {True: "shown", False: "not shown", None: "too little is known"}
+    rows = [
+        [label, verdicts[tested.non_inferior], p_figure(tested.p_value)]
+        for label, effect in zip(cells.arm_labels(design)[1:], effects, strict=True)
+        if (tested := effect.non_inferiority)
+    ]
+    yield Table(
+        ["Arm", "Non-inferiority", "One-sided p"],
+        rows,
+        "It is shown where the simultaneous interval rules out that the arm is worse than "
+        f"{design.arms[0]} by {margin:g}. Compare each p with {design.analysis.alpha / 2:g}.",
+        words=(0, 1),
+    )
 
 
 def direction(design: Design) -> str:
@@ -61,7 +77,7 @@ def adjustment(design: Design) -> str:
         return ""
     names = [*design.factors, *(x for x in sorted(design.baseline) if x not in design.factors)]
     names += ["the stage"] * (len(design.stages) > 1)
-    return f" It is adjusted for {', '.join(names)}." * bool(names)
+    return f" It is adjusted for {listed(names)}." if names else ""
 
 
 def arms_table(design: Design, result: Report | Interim) -> Table:
@@ -163,13 +179,13 @@ def strata_table(
     design: Design, strata: list[StratumRow], of_arms: list[str], of_effects: list[str]
 ) -> Table:
     """Of the strata that have people. Two arms stand side by side, and more have a row each."""
-    labels, listed = cells.arm_labels(design), cells.strata_listed(design, [x.size for x in strata])
+    labels, shown = cells.arm_labels(design), cells.strata_listed(design, [x.size for x in strata])
     empty = len(design.strata) - len(strata)
     caption = (
         "Each arm has its outcomes over its participants (n / N), then the figures of those "
         f"outcomes.{cells.strata_key(list(design.strata))}"
         + f" Not shown: {counted(empty, 'stratum', 'strata')} with nobody." * bool(empty)
-        + cells.some_of(listed, [x.label for x in strata])
+        + cells.some_of(shown, [x.label for x in strata])
     )
     if of_effects and design.analysis.estimator == "regression":
         caption += " The effects are adjusted, so they need not be the differences of these."
@@ -185,7 +201,7 @@ def strata_table(
             *x.arms[arm],
             *(x.effects[arm - 1] if arm and x.effects else blank),
         ]
-        for x in (strata[at] for at in listed)
+        for x in (strata[at] for at in shown)
         for arm, label in enumerate(labels)
     ]
     return Table(["Stratum", "Arm", "n / N", *of_arms, *of_effects], rows, caption, words=(0, 1))

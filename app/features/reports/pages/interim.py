@@ -16,7 +16,7 @@ from app.features.reports.pages.effects import (
 from app.features.reports.pages.stage_plots import recruitment_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
-from app.stats.results.schemas import ArmEstimates, EffectSource, Interim
+from app.stats.results.schemas import ArmEstimates, EffectSource, Interim, Probabilities
 from app.storage.ledger.interim import StoredInterim
 
 _OUTCOMES = ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
@@ -88,8 +88,17 @@ def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
     yield Heading("Next probabilities, and why")
     labels = cells.stratum_labels(list(design.strata))
     listed = cells.strata_listed(design, _sizes(interim))
+    arms, wide = cells.arm_labels(design), len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE
+
+    def shown(chances: Probabilities) -> list[str]:
+        return (
+            [cells.in_percent(design, chances)]
+            if wide
+            else [percent(chances[x]) for x in design.arms]
+        )
+
     rows = [
-        [labels[at], *(percent(chances[name]) for name in design.arms), interim.strata[at].reason]
+        [labels[at], *shown(chances), interim.strata[at].reason]
         for at in listed
         if (chances := interim.strata[at].probabilities)
     ]
@@ -100,7 +109,8 @@ def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
     if interim.trigger == "import":
         caption += " That stage was imported; if the next was too, it did not run on these."
     caption += cells.strata_key(list(design.strata)) + cells.some_of(listed, labels)
-    headings = ["Stratum", *cells.arm_labels(design), "Reason"]
+    caption += f" They are in the order {' : '.join(arms)}." * wide
+    headings = ["Stratum", *(["Probabilities, in percent"] if wide else arms), "Reason"]
     yield Table(headings, rows, caption, words=(0, len(headings) - 1))
 
 
@@ -115,7 +125,7 @@ def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
             yield Paragraph(f"{note.detail} These figures may be far off.", "warning")
     plans = {
         "This plan": (ahead.variance, ahead.se, ahead.power),
-        f"{':'.join('1' * len(design.arms))} from here on": (
+        "Equal shares from here on": (
             ahead.equal_allocation_variance,
             ahead.equal_allocation_se,
             ahead.equal_allocation_power,

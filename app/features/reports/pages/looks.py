@@ -31,6 +31,8 @@ def stopping_section(design: Design, stopping: StoppingResult) -> Iterator[Block
     for arm, own in enumerate(stopping.each, 1):
         yield from _arm_heading(design, arm)
         yield from _ending_blocks(design, own)
+    if stopping.comparisons:
+        yield Heading("All arms, with and without the looks", 3)
     later = counted(stopping.outcomes_after_stop, "later outcome")
     ways: dict[str, list[EffectEstimate | None]] = {
         "With the outcomes known at the stop": [x.without_pending for x in stopping.each],

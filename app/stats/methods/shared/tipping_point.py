@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.common.wording import figure
+from app.common.wording import figure, listed
 from app.stats.core.arrays import Floats, ratio, total
 from app.stats.core.comparisons import worst_allowed
 from app.stats.design.design import Design
@@ -38,16 +38,27 @@ def tipping_point(found: Findings, conclusions: list[Conclusion], *, final: bool
         key=lambda point: float(f"{abs(point.shift or np.inf):.6g}"),
     )
     judged = [check.significant for check in each if check.significant is not None]
-    named = (f"For {name}: {x.finding}" for name, x in zip(design.arms[1:], each, strict=True))
     return MissingCheck(
         tripped=any(check.tripped for check in each),
-        finding=each[0].finding if len({x.finding for x in each}) == 1 else " ".join(named),
+        finding=_most_fragile(design, each),
         significant=any(judged) if judged else None,
         arms=arms,
         shift_in_both=min(
             (x.shift_in_both for x in each if x.shift_in_both is not None), default=None
         ),
     )
+
+
+def _most_fragile(design: Design, each: list[MissingCheck]) -> str:
+    checks = dict(zip(design.arms[1:], each, strict=True))
+    fragile = [name for name, check in checks.items() if check.tripped]
+    name = min(fragile or checks, key=lambda x: float(f"{checks[x].shift_in_both or np.inf:.6g}"))
+    if checks[name].shift_in_both is None:
+        return checks[name].finding
+    others = [other for other in fragile if other != name]
+    also = f" The same holds for {listed(others)}." if others else ""
+    lead = f"The comparison that could most easily change is that of {name}."
+    return f"{lead} {checks[name].finding}{also}"
 
 
 def _of_comparison(
