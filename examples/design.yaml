@@ -7,3 +7,6 @@ outcome:
   better: lower
 stages: [20, 20, 20]
 follow_up_stages: 1
+allocation:
+  method: robust
+  assignment: balanced

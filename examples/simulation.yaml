@@ -6,12 +6,13 @@ designs:
     factors: {sex: [F, M]}
     outcome: {type: continuous, better: lower}
     stages: [100, 100, 100, 100]
-  stage-adjusted:
+    allocation: {method: robust, assignment: balanced}
+  guarded:
     <<: *trial
-    analysis: {estimator: stage_adjusted}
+    allocation: {method: guarded}
   one-to-one:
     <<: *trial
-    allocation: {objective: equal}
+    allocation: {method: robust, objective: equal}
 
 scenarios:
   expected: &expected

@@ -8,7 +8,10 @@ import textwrap
 from pathlib import Path
 
 import pytest
+import yaml
 
+from app.stats.design.design import Design
+from app.stats.results.advice import design_advice
 from tests.support.data import ROOT, lacking
 from tests.support.process import LAGWISE, environment
 
@@ -55,3 +58,20 @@ def test_the_readme_leads_to_every_page():
     assert [
         page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
     ] == []
+
+
+def test_the_design_page_names_every_field_and_choice():
+    schema = Design.model_json_schema()
+    parts = [schema, *schema["$defs"].values()]
+    fields = {name: field for part in parts for name, field in part["properties"].items()}
+    names = {*fields, *(choice for field in fields.values() for choice in field.get("enum", []))}
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("design.md", "stopping.md"))
+    assert len(names) > 50
+    assert {name for name in names if f"`{name}`" not in manual} == set()
+
+
+def test_the_design_page_gives_designs_that_need_no_advice():
+    examples = [text for language, text in blocks(ROOT / "docs/design.md") if language == "yaml"]
+    designs = [Design.checked(yaml.safe_load(text)) for text in examples]
+    advice = [[x.code for x in design_advice(design, blinded=True, sites=8)] for design in designs]
+    assert advice == [[]] * 6 + [["open-to-drift"]]
