@@ -1,7 +1,10 @@
 """The columns of factors and baseline variables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from app.common.requests.lookalikes import plain_form
+from app.common.requests.text import choices
 from app.formats.tables.cells import Row
 from app.formats.tables.codes import Names, code_key, missing_codes
 from app.formats.tables.export_layout import CORRECTED_TO_NULL, covariate_names
@@ -15,6 +18,16 @@ from app.stats.design.design import Design
 def levels_of(design: Design) -> dict[str, Sequence[str]]:
     """By name, for each covariate that has levels."""
     return {**design.factors, **{name: x.levels for name, x in design.baseline.items() if x.levels}}
+
+
+def alike_sites(sites: Iterable[str]) -> Iterator[str]:
+    """With no list of sites to check against, a slip of the pen makes a site of its own."""
+    by_letters = defaultdict(list)
+    for site in sites:
+        by_letters["".join(filter(str.isalnum, plain_form(site)))].append(site)
+    for alike in by_letters.values():
+        if len(alike) > 1:
+            yield f"These count as different sites: {choices(alike)}. If they are one, spell them alike."
 
 
 class CovariateColumns:

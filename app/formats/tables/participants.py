@@ -18,7 +18,7 @@ from app.formats.tables.codes import (
 )
 from app.formats.tables.columns import VALUE, VALUE_COLUMNS, ColumnSpec, id_column, naming
 from app.formats.tables.corrections import CorrectionReader, Corrections, correction_columns
-from app.formats.tables.covariates import CovariateColumns, levels_of
+from app.formats.tables.covariates import CovariateColumns, alike_sites, levels_of
 from app.formats.tables.dates import Dates, Moment
 from app.formats.tables.export_layout import (
     ADDED,
@@ -239,6 +239,7 @@ class _Reader:
             self.corrections,
         ):
             yield from reader.notices()
+        yield from alike_sites(self._spellings.values() if self._needs_site else ())
         yield from (f"{what}: {count:,}." for what, count in self._left_out.items())
         if "late" in table and not self._reads_late:
             yield (

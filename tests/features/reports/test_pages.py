@@ -86,7 +86,7 @@ def test_the_page_has_the_numbers_of_the_json(page):
     page.set_content(files_of("binary, stopped early", "closed")[0])
     ahead = interim.projected
     assert row("This plan")[:2] == about(ahead.variance, ahead.se)
-    assert row("1:1 from here on")[0:1] == about(ahead.equal_allocation_variance)
+    assert row("Equal shares from here on")[0:1] == about(ahead.equal_allocation_variance)
     text = page.locator("main").text_content()
     chances = "".join(f"{interim.strata[0].probabilities[arm]:.1%}" for arm in final.arms)
     assert f"sex=F{chances}{interim.strata[0].reason}" in text

@@ -84,3 +84,12 @@ def test_yaml_keeps_levels_as_text_and_numbers_as_numbers(tmp_path):
     assert found["records"] == [{"covariates": {"Pain": 7, "ward": "07"}}]
     assert found["design"]["baseline"]["ward"] == {"levels": ["07", "no"]}
     assert found["design"]["allocation"] == {"ratio": {"id": 2}}
+
+
+def test_sites_that_differ_by_a_slip_get_a_notice():
+    sites = "St Mary", "St. Mary", "York", "\uff39ork", "Hull", "hull"
+    file = read("arm,value,site,pain,age", *(f"a,1,{site},1,old" for site in sites))
+    assert [x.partition(". If")[0] for x in file.notices if "different sites" in x] == [
+        "These count as different sites: 'St Mary', 'St. Mary'",
+        "These count as different sites: 'York', '\uff39ork'",
+    ]

@@ -163,6 +163,18 @@ def test_non_inferiority_is_shown_just_when_the_margin_passes_the_interval(bette
     assert wider.p_value < 0.025 < narrower.p_value
 
 
+def test_few_events_do_not_make_non_inferiority_look_certain():
+    def widening(*events):
+        records = counted_records(*((arm, 0, x, 200 - x, 0) for arm, x in enumerate(events)))
+        same = {"outcome": {"type": "binary", "better": "lower"}, "factors": {}, **ROBUST}
+        designs = (make_design(analysis=x, **same) for x in ({"margin": 0.04}, {}))
+        with_margin, without = (run_report(design, records).effects[0].se for design in designs)
+        return with_margin / without
+
+    assert widening(100, 100) == widening(12, 3) == 1
+    assert 1.05 < widening(3, 12) < 1.3
+
+
 def test_the_four_arm_trial_gives_the_reference_values(sqlite_api):
     rows = list(csv.DictReader(real_data("actg175-four-arms.csv").read_text().splitlines()))
     design = {

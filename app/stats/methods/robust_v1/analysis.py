@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
 from app.stats.core.effect import Effect
@@ -144,6 +145,7 @@ class RobustAnalysis:
             parts = factors * self._noise
             within = total(parts, _CELLS)
             variance = within + ratio(self.between_strata[arm - 1], self._people)
+            variance *= self._growth_toward_the_margin(arm, parts, variance)
             floor = total(factors * self._floor(arm, self._pseudo_outcomes), _CELLS)
             noise = total(ratio(parts, within) ** 2 / np.maximum(self._freedom, 1), _CELLS)
             estimate = total(self.shares * self._fit.effects[arm - 1])
@@ -201,6 +203,22 @@ class RobustAnalysis:
         )
         blend = _BLEND * np.maximum(1 - freedom / _OWN_FROM, 0)
         return ratio(squares + blend * of_arm, freedom + blend)
+
+    def _growth_toward_the_margin(
+        self, arm: int, parts: Floats, variance: Floats
+    ) -> Floats | float:
+        """How much larger a binary variance would be with the rates at the interval's worse limit.
+
+        An arm with few bad events by chance looks both better and more certain than it is.
+        """
+        design, known, pair = self._design, self._known, [0, arm]
+        if not (design.binary and design.analysis.margin):
+            return 1.0
+        rates = (total(known.sum[pair], 1) + 1) / (total(known.count[pair], 1) + 2)
+        shares = ratio(total(parts[pair], 1), total(parts[pair], _CELLS))
+        reach = -ndtri(design.analysis.alpha / 2) * np.sqrt(variance)
+        moved = np.clip(rates + design.benefit_sign * np.array([[1], [-1]]) * shares * reach, 0, 1)
+        return np.maximum(total(shares * moved * (1 - moved) / (rates * (1 - rates))), 1)
 
     def _floor(self, arm: int, pseudo_outcomes: Floats | float) -> Floats | float:
         """(stratum, batch): the variance with both arms at their pooled rate, where it applies.
