@@ -31,7 +31,11 @@ _PLAIN_WORDS = {
 
 def as_mistake(error: Mapping[str, Any]) -> Mistake:
     """One of pydantic's errors, in plain words."""
-    detail = _PLAIN_WORDS.get(error["type"], error["msg"].removeprefix("Value error, "))
+    kind = error["type"]
+    # Only the body as a whole can have come with the wrong content type.
+    if kind == "model_attributes_type" and set(error["loc"]) - {"body"}:
+        kind = "model_type"
+    detail = _PLAIN_WORDS.get(kind, error["msg"].removeprefix("Value error, "))
     detail = detail.replace(" after validation", "")
     place = tuple(step for step in error["loc"] if step != "[key]")
     return Mistake(place, detail if detail.endswith(".") else f"{detail}.")

@@ -73,7 +73,7 @@ def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
         return f"Too little is known to judge whether {effect.arm} is non-inferior."
     return (
         f"Non-inferiority of {effect.arm} is {'shown' if found.non_inferior else 'not shown'}: the "
-        f"{'simultaneous ' * bool(effect.simultaneous)}interval "
+        "interval "
         f"{'rules' if found.non_inferior else 'does not rule'} out that it is worse than "
         f"{effect.versus} by {found.margin:g} (one-sided {p_phrase(found.p_value)}, against "
         f"{design.analysis.alpha / 2:g})."
@@ -106,9 +106,12 @@ def _verdict(design: Design, effect: EffectEstimate) -> tuple[str, str]:
 def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
     """Of an effect that has an interval."""
     limits = f"{figure(effect.lower)} to {figure(effect.upper)}"
+    p_value = p_phrase(effect.p_value or 0)
+    if tested := effect.non_inferiority:
+        p_value = f"one-sided {p_phrase(tested.p_value or 0)} for non-inferiority"
     return (
         f"the {measure(design)} is {figure(effect.shown_estimate)} "
-        f"({interval_name(design)} {limits}, {p_phrase(effect.p_value or 0)}{caveat}), "
+        f"({interval_name(design)} {limits}, {p_value}{caveat}), "
         f"where {design.outcome.better} is better"
     )
 

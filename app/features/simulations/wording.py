@@ -85,9 +85,9 @@ def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
     if result.non_inferiority_rate:
         cells["Non-inferiority shown"] = rate(result.non_inferiority_rate)
     if len(result.comparisons) > 1:
-        cells["Any rejection"] = rate(result.any_rejection_rate)
+        cells["Any rejection, simultaneous"] = rate(result.any_rejection_rate)
         for each in result.comparisons:
-            cells[f"Rejection, {each.arm}"] = rate(each.rejection_rate)
+            cells[f"Rejection, {each.arm} alone"] = rate(each.rejection_rate)
         for each in result.comparisons:
             cells[f"On {each.arm}"] = rate(each.share)
     if result.failure_rate:

@@ -33,8 +33,13 @@ def import_mistakes(protocol: Protocol, file: ParticipantFile, stage: int) -> It
     if not file.is_export:
         yield from site_stratum_mistakes(protocol, file)
     stopped_at, sites = file.progress.stopped_at, set(map(fold, protocol.sites))
+    named = sorted({row.site for row in file.rows if row.site})
+    if named and not sites and protocol.design.variables.site is not None:
+        detail = f"The design adjusts for the site, so list the file's sites: {choices(named)}."
+        yield Mistake(("trial", "sites"), detail)
     for row in file.rows:
-        if sites:
+        # A trial can have enrolled people before it had any sites.
+        if sites and (row.site or not file.is_export):
             yield from _site_mistakes(protocol, sites, row)
         if stopped_at is not None and row.stage > stopped_at + 1:
             detail = f"By `stopped_at`, enrolment ended in stage {stopped_at + 1}. Correct one."

@@ -7,7 +7,7 @@ from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import choices
 from app.formats.tables.cells import Row
 from app.formats.tables.codes import Names, code_key, missing_codes
-from app.formats.tables.export_layout import CORRECTED_TO_NULL, covariate_names
+from app.formats.tables.export_layout import CORRECTED_TO_NULL
 from app.formats.tables.people import agreed, required
 from app.formats.tables.table import FileTable
 from app.formats.tables.values import Measurements
@@ -27,7 +27,7 @@ def alike_sites(sites: Iterable[str]) -> Iterator[str]:
         by_letters["".join(filter(str.isalnum, plain_form(site)))].append(site)
     for alike in by_letters.values():
         if len(alike) > 1:
-            yield f"These count as different sites: {choices(alike)}. If they are one, spell them alike."
+            yield f"These count as different sites: {choices(alike)}. If that is a slip, mend it."
 
 
 class CovariateColumns:
@@ -46,9 +46,9 @@ class CovariateColumns:
             for name, levels in self._levels.items()
         }
         self._numbers = {
-            name: Measurements(table, columns[name])
-            for name in covariate_names(design)
-            if name not in self._levels
+            name: Measurements(table, columns[name], variable.min, variable.max)
+            for name, variable in design.baseline.items()
+            if variable.type == "number"
         }
         self._nulls = dict.fromkeys(self._numbers, 0)
 

@@ -12,6 +12,7 @@ from app.formats.tables.numbers import NotANumber, Numbers
 from app.formats.tables.suspect_codes import suspect_codes
 from app.formats.tables.table import FileTable
 from app.stats.design.design import Design
+from app.stats.design.ranges import range_mistake
 
 
 def value_meanings(design: Design) -> Sequence[str]:
@@ -24,8 +25,10 @@ class Measurements:
 
     absence = "that the value is not known"
 
-    def __init__(self, table: FileTable, column: str) -> None:
-        self._heading = table.headings.get(column, column)
+    def __init__(
+        self, table: FileTable, column: str, least: float | None = None, most: float | None = None
+    ) -> None:
+        self._heading, self._bounds = table.headings.get(column, column), (least, most)
         self._missing = missing_codes(table.options)
         # A missing code such as -99.9 says nothing of how the measurements are written.
         cells = (cell for cell in table.column(column) if code_key(cell) not in self._missing)
@@ -48,6 +51,8 @@ class Measurements:
         if value in self._missing_numbers:
             return None
         self._check_scale(cell, value)
+        if mistake := range_mistake(value, *self._bounds):
+            raise self._refusal(cell, mistake.removesuffix("."))
         self._seen.add(value)
         return value
 

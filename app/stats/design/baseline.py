@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_LEVELS, MAX_BASELINE_SUMS
 from app.common.requests.model import Input, is_absent, peek_list
 from app.common.requests.text import Name, choices, fold, repeats
+from app.common.requests.values import Measurement
+from app.stats.design.ranges import range_conflicts, range_mistake
 
 CovariateValues = dict[str, str | float | None]
 BaselineValues = tuple[float | None, ...]
@@ -19,6 +21,7 @@ BaselineValues = tuple[float | None, ...]
 _NAMES_A_SITE = re.compile(
     r"(study|trial)?[\W_]?(site|centre|center|hospital|clinic)[\W_]?(id|no|number|code|name)?"
 )
+_FORMS = 'Give exactly one of {"levels": [...]}, {"type": "number"}, {"type": "site"}.'
 
 
 def names_a_site(name: str) -> bool:
@@ -36,13 +39,26 @@ class BaselineSpec(Input):
         exclude_if=is_absent,
         description="A `number` may be null for a participant. `site` is the participant's site.",
     )
+    min: Measurement | None = Field(
+        None, exclude_if=is_absent, description="For a number: smaller values are refused."
+    )
+    max: Measurement | None = Field(
+        None, exclude_if=is_absent, description="For a number: larger values are refused."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_an_object(cls, raw: object) -> object:
+        if isinstance(raw, list | str):
+            raise ValueError(_FORMS)
+        return raw
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         if (raw.get("levels") is None) == (raw.get("type") is None):
-            yield Mistake(
-                (), 'Give exactly one of {"levels": [...]}, {"type": "number"}, {"type": "site"}.'
-            )
+            yield Mistake((), _FORMS)
+        refusal = "Only a number has a range; remove this."
+        yield from range_conflicts(raw, None if raw.get("type") == "number" else refusal)
         yield from (mistake.under("levels") for mistake in repeats(peek_list(raw, "levels")))
 
 
@@ -50,6 +66,7 @@ class Variable(NamedTuple):
     name: str
     kind: Literal["levels", "number", "site"]
     levels: Sequence[str]
+    bounds: tuple[float | None, float | None]
 
 
 class Baseline:
@@ -57,7 +74,7 @@ class Baseline:
 
     def __init__(self, specs: Mapping[str, BaselineSpec], factors: Sequence[str]) -> None:
         self.variables = [
-            Variable(name, spec.type or "levels", spec.levels or ())
+            Variable(name, spec.type or "levels", spec.levels or (), (spec.min, spec.max))
             for name, spec in sorted(specs.items())
         ]
         kinds = [variable.kind for variable in self.variables]
@@ -102,7 +119,9 @@ class Baseline:
     def value_mistake(self, position: int, value: object) -> str | None:
         variable = self.variables[position]
         if variable.kind == "number":
-            return "Give a number without quotes, or null." if isinstance(value, str) else None
+            if isinstance(value, int | float):
+                return range_mistake(value, *variable.bounds)
+            return None if value is None else "Give a number without quotes, or null."
         if not isinstance(value, str):
             return f"Give text, in double quotes. {self.allowed(position)}"
         if variable.kind == "levels" and fold(value) not in self._positions[position]:

@@ -105,7 +105,8 @@ def _method_conflicts(raw: Raw) -> Iterator[Mistake]:
 
 def _objective_conflicts(raw: Raw) -> Iterator[Mistake]:
     objective, kind = peek(raw, "allocation", "objective"), peek(raw, "outcome", "type")
-    margin = peek(raw, "analysis", "margin")
+    margin, better = peek(raw, "analysis", "margin"), peek(raw, "outcome", "better")
+    stops = peek(raw, "analysis", "stopping") is not None
     favours = objective in ("failures", "ethical")
     if favours and kind == "continuous":
         yield Mistake(
@@ -113,18 +114,31 @@ def _objective_conflicts(raw: Raw) -> Iterator[Mistake]:
             f"{objective!r} needs a binary outcome. For a continuous one use 'power' or 'equal'.",
         )
     # A wrong default here would steer people to the worse arm, or rule out the wrong side.
-    elif favours and peek(raw, "outcome", "better") is None:
+    elif favours and better is None:
         yield Mistake(
             ("outcome", "better"),
             f"{objective!r} favours the better arm, so say which outcome is good: "
             "'higher' if 1 is good, 'lower' if 0 is.",
         )
-    elif margin is not None and peek(raw, "outcome", "better") is None:
+    elif margin is not None and better is None:
         yield Mistake(
             ("outcome", "better"),
             "A margin is how much worse an arm may be, so say which values are good: 'higher' "
             "or 'lower'.",
         )
+    # The two-arm methods took a stopping rule without it when they were released.
+    elif peek(raw, "allocation", "method") == "robust" and stops and better is None:
+        yield Mistake(
+            ("outcome", "better"),
+            "A stopping rule tells benefit from harm, so say which values are good: 'higher' or "
+            "'lower'.",
+        )
+    ends = margin, peek(raw, "outcome", "min"), peek(raw, "outcome", "max")
+    if len(numbers := [x for x in ends if isinstance(x, int | float)]) == 3:
+        width = numbers[2] - numbers[1]
+        if 0 < width <= numbers[0]:
+            detail = f"Give less than the outcome's whole range, which is {width:g}."
+            yield Mistake(("analysis", "margin"), detail)
     if kind == "binary" and isinstance(margin, int | float) and margin >= 1:
         yield Mistake(
             ("analysis", "margin"),
@@ -155,7 +169,7 @@ def _ratio_conflicts(raw: Raw) -> Iterator[Mistake]:
     if peek(raw, "allocation", "objective") != "fixed":
         if ratio is not None:
             yield Mistake(("ratio",), "Set the objective to 'fixed', or remove this.")
-    elif ratio is None or (isinstance(ratio, dict) and _folded(ratio) != _folded(arms)):
+    elif not isinstance(ratio, dict) or _folded(ratio) != _folded(arms):
         yield Mistake(
             ("ratio",),
             f"The objective 'fixed' needs a whole number for each of the arms {choices(arms)}, "
@@ -179,7 +193,7 @@ def _rule_conflicts(raw: Raw) -> Iterator[Mistake]:
     preference = peek(raw, "allocation", "preference")
     for name, user in ("preference", "minimization"), ("block_sizes", "blocks"):
         if rule != user and peek(raw, "allocation", name) is not None:
-            yield Mistake((name,), f"Only the assignment {user!r} uses this; remove it.")
+            yield Mistake((name,), f"Set the assignment to {user!r}, or remove this.")
     if rule not in _FIXED_RATIO_RULES:
         return
     if peek(raw, "allocation", "objective") not in ("equal", "fixed"):

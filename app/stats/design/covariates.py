@@ -20,6 +20,8 @@ def _text_or_number(value: object) -> str | float | None:
     """A plain union would report one mistake for each of its kinds."""
     if value is None:
         return None
+    if not isinstance(value, str | int | float) or isinstance(value, bool):
+        raise ValueError("Give text, in double quotes; or a number, if the variable is one.")
     try:
         return (_NUMBER if type(value) in (int, float) else _TEXT).validate_python(value)
     except ValidationError as error:

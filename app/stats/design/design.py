@@ -23,6 +23,7 @@ from app.stats.design.baseline import Baseline, BaselineSpec
 from app.stats.design.choices import MethodName, RuleName
 from app.stats.design.combinations import design_conflicts, lowest_terms, with_robust_defaults
 from app.stats.design.covariates import CovariateReader
+from app.stats.design.ranges import range_conflicts, range_mistake
 from app.stats.design.strata import Strata
 
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
@@ -49,22 +50,14 @@ class OutcomeSpec(Input):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        low, high = raw.get("min"), raw.get("max")
-        if raw.get("type") == "binary":
-            for bound in ("min", "max"):
-                if raw.get(bound) is not None:
-                    yield Mistake((bound,), "Only a continuous outcome has a range; remove this.")
-        elif isinstance(low, int | float) and isinstance(high, int | float) and low >= high:
-            yield Mistake(("max",), f"Give a number above min, which is {low}.")
+        refusal = "Only a continuous outcome has a range; remove this."
+        return range_conflicts(raw, refusal if raw.get("type") == "binary" else None)
 
     def mistakes(self, value: float) -> Iterator[Mistake]:
         if self.type == "binary" and value not in (0, 1):
             yield Mistake(("value",), f"The outcome is binary: give 0 or 1, not {value:.15g}.")
-        too_low = self.min is not None and value < self.min
-        if too_low or (self.max is not None and value > self.max):
-            bounds = {"at least": self.min, "at most": self.max}
-            allowed = " and ".join(f"{w} {b:.15g}" for w, b in bounds.items() if b is not None)
-            yield Mistake(("value",), f"{value:.15g} is out of range: give {allowed}.")
+        if detail := range_mistake(value, self.min, self.max):
+            yield Mistake(("value",), detail)
 
 
 class KeepPower(Input):

@@ -38,8 +38,7 @@ _OPEN_TO_DRIFT = (
 )
 _NOT_BALANCED = (
     "The analysis adjusts for the baseline variables, but a coin does not balance the arms on "
-    "them. "
-    'To do that too, write "assignment": "balanced" under "allocation".'
+    'them. To do that too, write "assignment": "balanced" under "allocation".'
 )
 _FORESEEABLE = (
     "In an open trial, staff who know the earlier arms can foresee the end of a block, and so "

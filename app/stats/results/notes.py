@@ -103,11 +103,3 @@ def no_interval(arms: list[str]) -> Note:
         detail="The known outcomes are too few or too alike to show how much they vary, so the "
         f"uncertainty of the effect of {', '.join(arms)} cannot be judged.",
     )
-
-
-def baseline_missing(nulls: dict[str, int]) -> Note:
-    listed = "; ".join(f"{name}, for {counted(n, 'participant')}" for name, n in nulls.items() if n)
-    return Note(
-        code="baseline-missing",
-        detail=f"Baseline values not known: {listed}. Each takes the mean of the others.",
-    )

@@ -1,10 +1,12 @@
 """A study's summary as a row of results."""
 
+from collections.abc import Sequence
 from math import sqrt
 from typing import Any
 
 import numpy as np
 
+from app.stats.core.influences import Influence
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
 from app.stats.methods.registry import method_for
@@ -45,6 +47,11 @@ _SOME_WITHOUT_ESTIMATE = Note(
     detail="Some trials gave no estimate. The error and the bias leave them out; the coverage and "
     "the rejection rate count them as misses.",
 )
+_UNMATCHED_VARIABLES = Note(
+    code="baseline-unmatched",
+    detail="The scenario has a baseline variable that the design lacks, and the design has one "
+    "with no pull on the outcome. If they are the same, spell them alike.",
+)
 LOW_COVERAGE = Note(
     code="low-coverage",
     detail="The interval misses the true effect clearly more often than alpha allows, so under "
@@ -65,6 +72,7 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
         (oracle is None, _NO_ORACLE),
         (oracle and oracle.out_of_reach, _ORACLE_OUT_OF_REACH),
         (averages["error"].count < study.replicates, _SOME_WITHOUT_ESTIMATE),
+        (_names_may_differ(study.population.influences), _UNMATCHED_VARIABLES),
     ]
     return SimulationResult(
         **pairing.model_dump(),
@@ -133,6 +141,11 @@ def _stopping(averages: dict[str, Average]) -> StoppingFigures:
             for closed in range(len(by_stage.mean))
         ],
     )
+
+
+def _names_may_differ(influences: Sequence[Influence]) -> bool:
+    unknown = any(x.variable is None for x in influences)
+    return unknown and any(x.variable is not None and not x.shifts.any() for x in influences)
 
 
 def _allocation(study: Study, summary: Summary, oracle: Oracle | None) -> list[StratumSpread]:

@@ -118,7 +118,7 @@ _SECOND = _FIRST.extended(
         "NumberSummary": "variable arms corrected",
         "ArmNumbers": "known mean sd",
     },
-    note_codes="sites-changed baseline-missing too-few-outcomes",
+    note_codes="sites-changed baseline-missing baseline-outlier too-few-outcomes",
 )
 
 # Oldest first. New entries get the last.

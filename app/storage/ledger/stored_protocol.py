@@ -65,6 +65,8 @@ class _Analysis(_Stored):
 class _Variable(_Stored):
     levels: list[str] | None = None
     type: Literal["number", "site"] | None = None
+    min: float | None = None
+    max: float | None = None
 
 
 class _Design(_Stored):

@@ -251,3 +251,18 @@ def finished_bundle(shared_api):
     fill(trial, 30)
     trial.complete()
     return trial.get("bundle").content
+
+
+def test_an_import_keeps_the_sites_and_those_enrolled_before_there_were_any(sqlite_api):
+    trial = robust_trial(sqlite_api, sites=[])
+    ok(enrol(trial, "early", site=None), 201)
+    ok(trial.post("sites", sites=SITES, reason="They have opened."))
+    fill(trial, 5)
+    export = trial.get("export.csv").content
+    copy = Trial(sqlite_api, ok(import_export(sqlite_api, trial, export), 201)["trial"]["id"])
+    sites = [[x["site"] for x in each.every("participants")] for each in (trial, copy)]
+    assert sites[0] == sites[1] and sites[1][0] is None
+    copy.verifies()
+    form = {"trial": json.dumps({"id": "no-sites", "design": trial.state()["design"]})}
+    reply = sqlite_api.post("/v1/imports/trial", data=form, files={"file": ("a.csv", export)})
+    invalid(reply, "trial.sites")

@@ -93,3 +93,11 @@ def test_sites_that_differ_by_a_slip_get_a_notice():
         "These count as different sites: 'St Mary', 'St. Mary'",
         "These count as different sites: 'York', '\uff39ork'",
     ]
+
+
+def test_a_number_outside_its_range_is_refused_in_a_file_and_in_a_request():
+    design = make_design(baseline={"pain": {"type": "number", "min": 0, "max": 100}})
+    with pytest.raises(InvalidInput, match=r"Row 3.*'pain'.*at least 0 and at most 100"):
+        read("arm,value,pain", "usual,1,100", "new,1,5520", design=design)
+    found = [[x.place for x in design.covariates.mistakes({"pain": x})] for x in (0, None, -999)]
+    assert found == [[], [], [("covariates", "pain")]]

@@ -105,7 +105,24 @@ def test_the_rules_defaults_follow_from_the_ratio():
             "Round it",
         ),
         (rule("blocks", **RATIO, block_sizes=[6, 8]), "allocation.block_sizes[1]", "multiple of 3"),
-        (rule("balanced", block_sizes=[4]), "allocation.block_sizes", "Only"),
+        (rule("balanced", block_sizes=[4]), "allocation.block_sizes", "to 'blocks'"),
+        ({"baseline": {"sex": ["F", "M"]}}, "baseline.sex", '{"levels": [...]}'),
+        ({"baseline": {"at": {"type": "site", "min": 0}}}, "baseline.at.min", "Only a number"),
+        ({"baseline": {"x": {"type": "number", "min": 1, "max": 0}}}, "baseline.x.max", "above"),
+        (
+            THREE
+            | {"outcome": {"type": "binary"}, "analysis": {"stopping": {"spending": "pocock"}}},
+            "outcome.better",
+            "benefit from harm",
+        ),
+        (
+            {
+                "outcome": {"type": "continuous", "better": "lower", "min": 0, "max": 9},
+                "analysis": {"margin": 9},
+            },
+            "analysis.margin",
+            "whole range",
+        ),
         (rule("minimization", preference=1), "allocation.preference", "less than 1"),
         (rule("minimization", preference=0.5), "allocation.preference", "no preference"),
         ({"outcome": BINARY, "analysis": {"margin": 10}}, "analysis.margin", "0.1 for 10"),

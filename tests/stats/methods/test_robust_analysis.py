@@ -163,16 +163,29 @@ def test_non_inferiority_is_shown_just_when_the_margin_passes_the_interval(bette
     assert wider.p_value < 0.025 < narrower.p_value
 
 
-def test_few_events_do_not_make_non_inferiority_look_certain():
-    def widening(*events):
-        records = counted_records(*((arm, 0, x, 200 - x, 0) for arm, x in enumerate(events)))
-        same = {"outcome": {"type": "binary", "better": "lower"}, "factors": {}, **ROBUST}
-        designs = (make_design(analysis=x, **same) for x in ({"margin": 0.04}, {}))
-        with_margin, without = (run_report(design, records).effects[0].se for design in designs)
-        return with_margin / without
+@pytest.mark.parametrize(
+    ("people", "failures", "limit"),
+    # The limits of Farrington and Manning's score test. The last has common events.
+    [(30, (0, 0), 0.1135), (100, (0, 1), 0.0545), (100, (2, 2), 0.0523), (200, (100, 100), 0.0975)],
+)
+@pytest.mark.parametrize("better", ["lower", "higher"])
+def test_few_events_do_not_make_non_inferiority_look_certain(people, failures, limit, better):
+    outcome = {"type": "binary", "better": better}
+    design = make_design(outcome=outcome, factors={}, analysis={"margin": 0.05})
+    cells = (
+        (arm, 0, *(people - x, x)[:: design.benefit_sign], 0) for arm, x in enumerate(failures)
+    )
+    [effect] = run_report(design, counted_records(*cells)).effects
+    assert limit <= (effect.upper if better == "lower" else -effect.lower) <= 1.05 * limit
 
-    assert widening(100, 100) == widening(12, 3) == 1
-    assert 1.05 < widening(3, 12) < 1.3
+
+def test_a_baseline_number_far_from_the_rest_gets_a_note():
+    design = make_design(baseline={"pain": {"type": "number"}})
+    records = make_records(design)
+    assert "baseline-outlier" not in codes(run_report(design, records))
+    records.baseline[0, 3] = 5520
+    [note] = (x for x in run_report(design, records).notes if x.code == "baseline-outlier")
+    assert "5520 for pain" in note.detail
 
 
 def test_the_four_arm_trial_gives_the_reference_values(sqlite_api):

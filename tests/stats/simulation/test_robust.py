@@ -92,6 +92,14 @@ def test_a_variable_adds_its_noise_unless_the_design_adjusts_for_it(baseline, va
     [found] = simulate(request).results
     assert found.oracle.bound == pytest.approx(variance)
     assert found.n_mse.value == pytest.approx(variance, rel=0.07)
+    assert found.notes == []
+
+
+def test_a_misspelt_variable_gets_a_note():
+    arms = ({"mean": mean, "sd": 1, **SOON} for mean in (0, 1))
+    scenario = one_stratum(*arms, baseline={"pian": {"sd": 10, "slope": 0.15}})
+    [found] = simulate(request_for(scenario, 10, factors={}, baseline=PAIN)).results
+    assert [note.code for note in found.notes] == ["baseline-unmatched"]
 
 
 def test_chances_that_a_variable_pushes_past_0_or_1_are_cut_and_the_truth_with_them():

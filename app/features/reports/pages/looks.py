@@ -94,9 +94,9 @@ def _looks_blocks(
     caption = (
         "Info. is the share of the planned information. Conditional power is the chance of showing "
         f"{'non-inferiority' if design.analysis.margin else 'a benefit'} once it is all in, "
-        "assuming that "
-        f"{assumed}. A look with no boundary made no "
-        "test."
+        f"assuming that {assumed}. A look with no boundary made no test."
     )
+    if rows and looks[0].arm:
+        caption = f"The looks at {looks[0].arm}. {caption}"
     if rows:
         yield Table(headings.split("|"), rows, caption, words=(0, 8))

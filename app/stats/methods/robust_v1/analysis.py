@@ -12,6 +12,7 @@ from app.stats.design.design import Design
 from app.stats.methods.robust_v1.outcomes import Coefficients, KnownOutcomes
 from app.stats.methods.robust_v1.regression import Regression
 from app.stats.methods.robust_v1.variances import binary_variances, continuous_variances
+from app.stats.methods.shared.effect_measures import wilson_limits
 
 # A cell with under this many degrees of freedom borrows some from its arm, up to _BLEND.
 _OWN_FROM, _BLEND = 10, 2
@@ -145,7 +146,7 @@ class RobustAnalysis:
             parts = factors * self._noise
             within = total(parts, _CELLS)
             variance = within + ratio(self.between_strata[arm - 1], self._people)
-            variance *= self._growth_toward_the_margin(arm, parts, variance)
+            variance = np.maximum(variance, self._at_the_worse_limit(arm, factors))
             floor = total(factors * self._floor(arm, self._pseudo_outcomes), _CELLS)
             noise = total(ratio(parts, within) ** 2 / np.maximum(self._freedom, 1), _CELLS)
             estimate = total(self.shares * self._fit.effects[arm - 1])
@@ -204,21 +205,25 @@ class RobustAnalysis:
         blend = _BLEND * np.maximum(1 - freedom / _OWN_FROM, 0)
         return ratio(squares + blend * of_arm, freedom + blend)
 
-    def _growth_toward_the_margin(
-        self, arm: int, parts: Floats, variance: Floats
-    ) -> Floats | float:
-        """How much larger a binary variance would be with the rates at the interval's worse limit.
+    def _at_the_worse_limit(self, arm: int, factors: Floats) -> Floats | float:
+        """For a binary margin: the variance that gives Newcombe's limit on the worse side.
 
         An arm with few bad events by chance looks both better and more certain than it is.
         """
-        design, known, pair = self._design, self._known, [0, arm]
+        design, pair = self._design, [0, arm]
         if not (design.binary and design.analysis.margin):
-            return 1.0
-        rates = (total(known.sum[pair], 1) + 1) / (total(known.count[pair], 1) + 2)
-        shares = ratio(total(parts[pair], 1), total(parts[pair], _CELLS))
-        reach = -ndtri(design.analysis.alpha / 2) * np.sqrt(variance)
-        moved = np.clip(rates + design.benefit_sign * np.array([[1], [-1]]) * shares * reach, 0, 1)
-        return np.maximum(total(shares * moved * (1 - moved) / (rates * (1 - rates))), 1)
+            return 0.0
+        successes, count, squares, freedom, own = (
+            total(x[pair], 1)
+            for x in (self._known.sum, self._known.count, self._squares, self._freedom, factors)
+        )
+        rates, z = ratio(successes, count), -ndtri(design.analysis.alpha / 2)
+        low, high = wilson_limits(rates, z * z * own)
+        worse = np.array([high[0], low[1]] if design.benefit_sign > 0 else [low[0], high[1]])
+        crude = (count * rates * (1 - rates) + 1) / np.maximum(count - 1, 1)
+        unexplained = np.minimum((squares + 1) / np.maximum(freedom, 1) / crude, 1)
+        variance: Floats = total(unexplained * (worse - rates) ** 2) / z**2
+        return variance
 
     def _floor(self, arm: int, pseudo_outcomes: Floats | float) -> Floats | float:
         """(stratum, batch): the variance with both arms at their pooled rate, where it applies.

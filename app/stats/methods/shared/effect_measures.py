@@ -43,13 +43,17 @@ def risk_ratio_limits(
     parts = total(shares**2 * rates * (1 - rates) / np.maximum(moments.count, 1), 1)
     overall = total(shares * rates, 1)
     slack = quantile**2 * ratio(ratio(parts, total(parts)) * se**2, overall * (1 - overall))
-    margin = np.sqrt(slack * (risks * (1 - risks) + slack / 4))
-    high = (risks + slack / 2 + margin) / (1 + slack)
-    low = ratio(risks**2, risks + slack / 2 + margin)
+    low, high = wilson_limits(risks, slack)
     top, bottom = low * (2 * risks - low), (high * (2 * risks - high))[::-1]
     both = risks[0] * risks[1]
     limits = ratio(top, both + np.sqrt(np.maximum(both**2 - top * bottom, 0)))
     return limits[1], limits[0]
+
+
+def wilson_limits(risks: Floats, slack: Floats) -> tuple[Floats, Floats]:
+    """`slack` is the squared quantile over the number of outcomes."""
+    reach = risks + slack / 2 + np.sqrt(slack * (risks * (1 - risks) + slack / 4))
+    return ratio(risks**2, reach), reach / (1 + slack)
 
 
 def as_one_stratum(tally: Tally) -> Tally:

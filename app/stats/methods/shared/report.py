@@ -10,6 +10,7 @@ from app.stats.core.effect import Analyse, effect_estimates
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
 from app.stats.methods.shared.arms import arm_results
+from app.stats.methods.shared.baseline_notes import baseline_notes
 from app.stats.methods.shared.checks import check_notes, run_checks
 from app.stats.methods.shared.measures import (
     NO_CONTROL_EVENTS,
@@ -103,6 +104,4 @@ def _notes(found: Findings, records: Records, effects: list[EffectEstimate]) -> 
     enrolled = int(tally.enrolled.sum())
     if missing := enrolled - int(tally.observed.sum()):
         yield notes.outcomes_missing(missing, enrolled)
-    if records.baseline is not None and (nulls := np.isnan(records.baseline).sum(axis=1)).any():
-        names = (variable.name for variable in design.variables.variables)
-        yield notes.baseline_missing(dict(zip(names, nulls.tolist(), strict=True)))
+    yield from baseline_notes(design, records)
