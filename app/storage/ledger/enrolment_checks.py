@@ -35,7 +35,9 @@ def site_mistakes(state: TrialState, site: str | None) -> Iterator[Mistake]:
 
 def site_name(state: TrialState, site: str | None) -> str | None:
     """The trial's spelling of a site that `site_mistakes` passes. A lone site goes unsaid."""
-    return state.sites[fold(site)] if site else next(iter(state.sites.values()), None)
+    if site:
+        return state.sites[fold(site)]
+    return next(iter(state.sites.values())) if len(state.sites) == 1 else None
 
 
 def site_among(
