@@ -78,10 +78,12 @@ def _made_request(replicates: int, made: Raw) -> SimulationRequest:
     return SimulationRequest.checked(request | {"replicates": replicates, "seed": 1})
 
 
-def _widest_request(arms: int) -> SimulationRequest:
-    """The most strata and stages that a design may have, and delays of every length."""
-    arm = {"mean": 0, "sd": 1, "delay": [1 / 60] * 60}
-    return _made_request(4, case([arm] * arms, [16_000] * 60, strata=512))
+def _widest_request(arms: int, stages: int, allocation: Raw) -> SimulationRequest:
+    """The most strata and stages that a request may have, and delays of every length."""
+    arm = {"mean": 0, "sd": 1, "delay": [1 / stages] * stages}
+    return _made_request(
+        4, case([arm] * arms, [16_000] * stages, strata=512, allocation=allocation)
+    )
 
 
 def _most_baseline_request(stages: list[int], replicates: int) -> SimulationRequest:
@@ -111,8 +113,9 @@ def _memory() -> dict[str, float]:
         "10,000 trials": case_request("sex", 10_000),
         "1,000,000 trials": case_request("sex", 1_000_000),
         "skewed, 1,000,000 people": case_request("skewed", 4, stages=[1_000_000]),
-        "512 strata, 60 stages": _widest_request(arms=2),
-        "512 strata, 60 stages, 8 arms": _widest_request(arms=8),
+        "512 strata, 60 stages": _widest_request(2, 60, {}),
+        "512 strata, 60 stages, robust": _widest_request(2, 60, _ROBUST),
+        "512 strata, 21 stages, 8 arms": _widest_request(8, 21, _ROBUST),
         "baseline-value, 100,000 trials": case_request(
             "baseline-value", 100_000, allocation=_BALANCED
         ),

@@ -73,8 +73,7 @@ def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
         return f"Too little is known to judge whether {effect.arm} is non-inferior."
     return (
         f"Non-inferiority of {effect.arm} is {'shown' if found.non_inferior else 'not shown'}: the "
-        "interval "
-        f"{'rules' if found.non_inferior else 'does not rule'} out that it is worse than "
+        f"interval {'rules' if found.non_inferior else 'does not rule'} out that it is worse than "
         f"{effect.versus} by {found.margin:g} (one-sided {p_phrase(found.p_value)}, against "
         f"{design.analysis.alpha / 2:g})."
     )

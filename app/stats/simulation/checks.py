@@ -33,9 +33,9 @@ def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
     if cells > MAX_ALLOCATION_CELLS:
         yield Mistake(
             ("designs",),
-            f"Strata times stages (times arms, past two), over all designs and scenarios, come to "
-            f" {cells:,}; the limit is "
-            f"{MAX_ALLOCATION_CELLS:,}. Split the request.",
+            f"Strata times stages, over all designs and scenarios, come to {cells:,}; the limit is "
+            f"{MAX_ALLOCATION_CELLS:,}. With several arms, they count once for each arm and once "
+            "more. Split the request.",
         )
     records = len(designs) * sum(len(scenario.records or []) for scenario in scenarios)
     if records > MAX_RECORDS:

@@ -16,9 +16,8 @@ _TERMS = {
     _N_MSE: "The number of participants times the mean squared error of the estimated effect. "
     "Lower is better. The effect is the treatment's mean less the control's.",
     "Oracle": "It follows the design's objective, knows the scenario, and starts unadapted. Its "
-    "bound "
-    f"is the {_N_MSE} that it would reach in a large trial. It ignores drift, and any bias from "
-    "delay that depends on the outcome.",
+    f"bound is the {_N_MSE} that it would reach in a large trial. It ignores drift, and any bias "
+    "from delay that depends on the outcome.",
     "Coverage": "The share of trials whose interval holds the true effect. It should be near "
     "1 \N{MINUS SIGN} alpha.",
     "Rejection rate": "The power, or the type I error where there is no effect.",
@@ -29,8 +28,7 @@ _SEVERAL_TERM = (
     "Several arms",
     "The error, bias, coverage and rejection rate are means over the comparisons with the control, "
     "each by its own interval. Any rejection is the chance that a simultaneous interval excludes "
-    "0, "
-    "and is the power that a curve or a search shows.",
+    "0, and is the power that a curve or a search shows.",
 )
 _STOPPING_TERM = (
     "Early stopping",
