@@ -1,7 +1,6 @@
 """What a robust interim says of the stages left, and why."""
 
 from collections.abc import Iterator
-from math import sqrt
 
 import numpy as np
 
@@ -18,8 +17,8 @@ from app.stats.methods.robust_v1.planning import (
     estimate_delays,
     plan_stages,
 )
-from app.stats.methods.shared.aims import named_effect, power_for
 from app.stats.methods.shared.parts import Prospects
+from app.stats.methods.shared.projection import projected
 from app.stats.results import notes
 from app.stats.results.schemas import Projected
 
@@ -39,12 +38,12 @@ def robust_prospects(design: Design, tally: Tally, now: RobustAnalysis, used: Fl
     plan = plan_stages(design, tally, now, delay_cdf, used)
     people_left = bool(plan.facts.sizes[tally.stage :].any())
     explained = range(len(design.strata)) if people_left and design.allocation.adapts else ()
-    projected = _projected(design, tally, now, plan)
+    ahead = _projected(design, tally, now, plan)
     conditions = [
         (plan.too_soon[0], _TOO_SOON),
         (plan.out_of_reach[0], notes.OUT_OF_REACH),
         (plan.unsolved[0], notes.UNSOLVED),
-        (projected.variance is None, notes.partial_projection(1, 1)),
+        (ahead.variance is None, notes.partial_projection(1, 1)),
     ]
     return Prospects(
         plan=plan.probabilities,
@@ -52,7 +51,7 @@ def robust_prospects(design: Design, tally: Tally, now: RobustAnalysis, used: Fl
         people_left=people_left,
         reasons=[_reason(design, now, plan, stratum) for stratum in explained],
         stratum_notes={},
-        projected=projected,
+        projected=ahead,
         notes=[note for applies, note in conditions if applies],
     )
 
@@ -68,19 +67,8 @@ def _projected(design: Design, tally: Tally, now: RobustAnalysis, plan: RobustPl
     if max(planned, equal) > 1e12 * facts.scale.item():
         return Projected()
     between, people = float(now.between_strata.mean()), float(facts.sizes.sum())
-    se, equal_se = (sqrt((variance + between) / people) for variance in (planned, equal))
-    seen = (effects[0].estimate.item(), "estimate") if len(effects) == 1 else (None, None)
-    effect, source = named_effect(design) or seen
-    return Projected(
-        variance=planned,
-        equal_allocation_variance=equal,
-        se=se,
-        equal_allocation_se=equal_se,
-        effect=effect,
-        effect_source=source,
-        power=power_for(design, effect, se),
-        equal_allocation_power=power_for(design, effect, equal_se),
-    )
+    seen = effects[0].estimate.item() if len(effects) == 1 else None
+    return projected(design, (planned, equal), between, people, seen)
 
 
 def _reason(design: Design, now: RobustAnalysis, plan: RobustPlan, stratum: int) -> str:
