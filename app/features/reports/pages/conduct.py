@@ -59,19 +59,20 @@ def baseline_section(design: Design, report: FinalReport) -> Iterator[Block]:
         return
     labels = zip([*cells.arm_labels(design), "All"], [*totals, sum(totals)], strict=True)
     corrected = sum(flow.baseline_corrected for flow in report.flow.values())
+    last = "Corr." if wide else "Corrected"
     yield Heading("Baseline")
     yield Table(
         [
             "Variable" if design.baseline else "Factor",
             "Level",
             *(f"{label}\n{'N = ' * (not wide)}{total:,}" for label, total in labels),
-            "Corrected",
+            last,
         ],
         rows,
         "As randomized. The probabilities may differ between strata, so the arms need not be alike "
-        "here; the analysis compares them within strata. Corrected counts those later found to "
+        f"here; the analysis compares them within strata. {last} counts those later found to "
         f"have another value: {corrected:,} of the participants in all."
-        + " Numbers are as corrected."
+        + " Means and SDs alone use the corrected values."
         * bool(report.baseline_numbers),
         words=(0, 1),
     )
