@@ -1,7 +1,6 @@
 """The analyses of a file's participants, by the same service that the API uses."""
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
-from app.common.requests.text import fold
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest, InterimRequest, Record
 from app.formats.tables.mistakes import refuse_file
@@ -61,11 +60,8 @@ def _records(design: Design, file: ParticipantFile) -> list[Record]:
 
 def _covariates(design: Design, row: FileParticipant) -> CovariateValues:
     """The stratum as randomized, and the baseline values as corrected."""
-    baseline = design.variables
     corrected = row.corrections.covariates or row.covariates
     covariates = corrected | {factor: row.covariates[factor] for factor in design.factors}
-    if baseline.site is not None:
-        name = baseline.variables[baseline.site].name
-        if fold(name) != fold(baseline.site_factor or ""):
-            covariates[name] = row.site or "no site"
+    if name := design.variables.site_key:
+        covariates[name] = row.site or "no site"
     return covariates

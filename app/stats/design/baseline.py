@@ -85,6 +85,9 @@ class Baseline:
         alike = [name for name in factors if own and (fold(name) == own or names_a_site(name))]
         self.site_factor = min(alike, key=lambda name: fold(name) != own, default=None)
         """The factor that is the site as well, if one is."""
+        apart = self.site is not None and own != fold(self.site_factor or "")
+        self.site_key = self.variables[kinds.index("site")].name if apart else None
+        """Where the site stands among covariates, unless a factor's level has that name."""
         self._positions = [
             {fold(level): at for at, level in enumerate(variable.levels)}
             for variable in self.variables
@@ -112,9 +115,6 @@ class Baseline:
             for x, value in zip(self.variables, values, strict=True)
             if x.kind != "site"
         }
-
-    def at_site(self, values: BaselineValues, site: int) -> BaselineValues:
-        return tuple(float(site) if at == self.site else x for at, x in enumerate(values))
 
     def value_mistake(self, position: int, value: object) -> str | None:
         variable = self.variables[position]

@@ -44,12 +44,10 @@ def site_among(
     state: TrialState, covariates: CovariateValues, site: str | None
 ) -> tuple[str | None, list[Mistake]]:
     """The site that is named, either by itself or as a baseline variable."""
-    baseline, among = state.design.variables, state.design.covariates.site_in(covariates)
-    if baseline.site is None or among is None:
+    name, among = state.design.variables.site_key, state.design.covariates.site_in(covariates)
+    # A factor's level is checked by `site_factor_mistakes`.
+    if name is None or among is None:
         return site, []
-    name = baseline.variables[baseline.site].name
-    if fold(name) == fold(baseline.site_factor or ""):
-        return site, []  # It is the factor's level, which `site_factor_mistakes` checks.
     if site is None or fold(among) == fold(site):
         return among, []
     detail = (

@@ -7,7 +7,7 @@ from app.common.wording import ABSENT, decimals_for, fixed, p_figure, percent, s
 from app.features.reports.findings import interval_name, measure
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates, describe
-from app.stats.results.schemas import EffectEstimate, Probabilities
+from app.stats.results.schemas import EffectEstimate, Probabilities, StratumInterim, StratumResult
 
 LONGEST_IN_A_PLOT = 36
 MOST_STRATA_PLOTTED = 64
@@ -26,6 +26,10 @@ def arm_labels(design: Design) -> list[str]:
 def roles(design: Design) -> list[str]:
     numbered = [f"Arm {arm}" for arm in design.treatments]
     return ["Control", *(numbered if len(numbered) > 1 else ["Treatment"])]
+
+
+def size_of(stratum: StratumResult | StratumInterim) -> int:
+    return sum(arm.enrolled for arm in stratum.arms.values())
 
 
 def strata_listed(design: Design, sizes: Sequence[int]) -> list[int]:

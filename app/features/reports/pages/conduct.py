@@ -176,7 +176,7 @@ def delays_section(design: Design, result: Report | Interim) -> Iterator[Block]:
         caption += f" Delays of {seen} and more could not yet be seen, and are extrapolated."
     if isinstance(result, Interim) and len(result.strata) > 1:
         names = cells.stratum_labels(list(design.strata))
-        sizes = [sum(arm.enrolled for arm in x.arms.values()) for x in result.strata]
+        sizes = list(map(cells.size_of, result.strata))
         shown = cells.largest(sizes, _MOST_DELAY_PANELS)
         for at in shown:
             panels.append((names[at], [result.strata[at].arms[x].delay_cdf for x in design.arms]))

@@ -134,7 +134,7 @@ def strata_section(design: Design, report: Report) -> Iterator[Block]:
     test = report.heterogeneity
     q = f"Cochran's Q is {fixed(test.statistic, 2)} on {test.degrees_of_freedom} df."
     yield Paragraph(test.finding if test.statistic is None else f"{test.finding} {q}")
-    sizes = [sum(arm.enrolled for arm in x.arms.values()) for _, x in strata]
+    sizes = [cells.size_of(x) for _, x in strata]
     shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED // min(len(design.treatments), 2))
     caption = "No allowance is made for the number of strata. An arrowhead means off scale."
     caption += " Only the overall effect allows for the looks." * bool(report.stopping)

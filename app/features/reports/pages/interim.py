@@ -162,7 +162,7 @@ def _breakdown(
 
 
 def _sizes(interim: Interim) -> list[int]:
-    return [sum(arm.enrolled for arm in stratum.arms.values()) for stratum in interim.strata]
+    return list(map(cells.size_of, interim.strata))
 
 
 def _counts(counts: Counts, planned: int) -> list[str]:
