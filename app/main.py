@@ -11,6 +11,7 @@ from app.common.logs import configure_logs
 from app.common.settings import Settings
 from app.features.access.keys import caller_with_key
 from app.features.access.routes import keys
+from app.features.amendments.routes import amending
 from app.features.analyses.routes import analysing
 from app.features.audit.routes import auditing
 from app.features.corrections.routes import correcting, emergencies
@@ -40,6 +41,7 @@ GROUPS = (
     emergencies,
     closing,
     following,
+    amending,
     recovering,
     ending,
     reporting,

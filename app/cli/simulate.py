@@ -88,6 +88,10 @@ def _print_tables(output: "SimulationOutput") -> None:
         for search in (search for search in output.searches if search.scenario == scenario):
             heading = f"Size for power {search.target_power:g}"
             rows.setdefault(heading, []).append(wording.size_found(search))
+            if found[0].duration_months is not None:
+                rows.setdefault("Its months", []).append(
+                    (wording.months(search.duration_months), "")
+                )
         for point in (p for c in output.curves if c.scenario == scenario for p in c.points):
             rows.setdefault(f"Power at {point.effect}", []).append(wording.rate(point.power))
         results.print(f"Scenario: {scenario} (true effect {wording.true_effects(found[0])})")
@@ -100,6 +104,10 @@ def _print_tables(output: "SimulationOutput") -> None:
                 results.print(f"Stops by stage: {result.design}")
                 headings = list(wording.STOP_HEADINGS.values())
                 results.print(_table(headings, wording.stopping_rows(result.stopping)))
+            if result.appendix:
+                names = [result.design, wording.conventional_name(result)]
+                results.print(_table(names, wording.appendix_rows(result, result.appendix)))
+                results.print(f"{result.design}: {result.appendix.verdict.detail}")
             for note in result.notes:
                 results.print(f"{result.design}: {note.detail}")
     results.print(

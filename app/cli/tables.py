@@ -10,6 +10,7 @@ from rich.table import Table
 from app.cli.console import results
 from app.common.wording import ABSENT, p_figure, percent, significant
 from app.features.reports.findings import non_inferiority_sentence
+from app.features.reports.slivers import can_project
 from app.stats.design.design import Design
 from app.stats.design.strata import describe
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
@@ -42,7 +43,7 @@ def print_interim(design: Design, interim: Interim) -> None:
     if interim.stopping:
         _say(f"Stopping rule: {interim.stopping.reason}")
     planned, equal = interim.projected.variance, interim.projected.equal_allocation_variance
-    if planned is not None:
+    if can_project(design, interim):
         _say(
             f"Projected variance, times N: {_number(planned)} under this plan, "
             f"{_number(equal)} with equal shares from here on."

@@ -153,6 +153,12 @@ class TrialExists(Refusal):
     status, code = 409, "trial-exists"
 
 
+class AmendmentExists(Refusal):
+    """A different amendment to this trial already has this id."""
+
+    status, code = 409, "amendment-exists"
+
+
 class ParticipantExists(Refusal):
     """This id is already enrolled, with other details."""
 

@@ -56,6 +56,8 @@ class Visibility(Flag):
     """The result of a trial that is complete."""
     DRAWS = auto()
     """Each participant's chances and random number."""
+    FIXED_RATIO = auto()
+    """The probabilities of a design that does not adapt, which tell nothing of its results."""
 
 
 NOTHING = Visibility(0)
@@ -74,7 +76,8 @@ _FIELD_VISIBILITY = {
             *("protocol", "factor_order", "method_version", "commitment", "sites", "shown"),
             *("participant", "site", "sequence", "stage", "covariates", "origin", "imported"),
             *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
-            *("original_site", "unblinded", "paused"),
+            *("original_site", "unblinded", "paused", "results", "results_read", "id"),
+            *("stages", "follow_up_stages", "stage_ends", "add_levels", "drop_arm"),
         ),
         NOTHING,
     ),
@@ -91,9 +94,15 @@ def visible(visibility: Visibility, fields: dict[str, Any]) -> dict[str, Any]:
 
 def is_unblinded(shown: Visibility, *, blinded: bool) -> bool:
     """Whether a read that shows this much goes on the trail."""
-    return bool(shown & (Visibility.RESULTS | Visibility.REPORT)) or (
-        blinded and Visibility.ARMS in shown
-    )
+    of_results = Visibility.RESULTS | Visibility.REPORT | Visibility.FIXED_RATIO
+    return bool(shown & of_results) or (blinded and Visibility.ARMS in shown)
+
+
+def gives_results(visibility: Visibility, shows: Visibility) -> bool:
+    """Of a read about many people. A list that has their arms has their outcomes too."""
+    shown = visibility & shows
+    with_outcomes = Visibility.ARMS in shown and Visibility.OUTCOMES in visibility
+    return with_outcomes or bool(shown & (Visibility.RESULTS | Visibility.REPORT))
 
 
 def scope_mistakes(roles: list[object], *, trials: bool, sites: bool) -> list[Mistake]:

@@ -52,11 +52,11 @@ def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
-def listed(parts: Iterable[str]) -> str:
+def listed(parts: Iterable[str], last_word: str = "and") -> str:
     """Parts that hold a comma or an "and" of their own get a comma before the last."""
     *others, last = parts
     comma = "," * any("," in part or " and " in part for part in others)
-    return f"{', '.join(others)}{comma} and {last}" if others else last
+    return f"{', '.join(others)}{comma} {last_word} {last}" if others else last
 
 
 def _steadied(number: float) -> float:

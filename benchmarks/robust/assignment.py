@@ -9,7 +9,7 @@ from numpy.random import Generator
 from app.stats.assignment.batch import BatchAssignment
 from app.stats.core.arrays import Chances, Floats, Integers
 from app.stats.design.design import Design
-from app.stats.methods.interface import first_chances
+from app.stats.methods.interface import unadapted_chances
 from benchmarks.cases import Raw
 
 _SITE_SHARES = np.array([8, 6, 4, 3, 2, 2, 1, 1]) / 27
@@ -37,12 +37,13 @@ class RuleCase:
         robust = Design.checked(raw | {"baseline": baseline, "allocation": ratio})
         if rule == "dbcd":
             return cls(
-                Design.checked(raw | {"allocation": {"assignment": rule}}), first_chances(robust)
+                Design.checked(raw | {"allocation": {"assignment": rule}}),
+                unadapted_chances(robust),
             )
         design = Design.checked(
             raw | {"baseline": baseline, "allocation": ratio | {"assignment": rule}}
         )
-        return cls(design, first_chances(design))
+        return cls(design, unadapted_chances(design))
 
     def target_array(self, trials: int) -> Floats:
         return np.tile(np.array(self.targets)[:, None, None], (1, len(self.design.strata), trials))

@@ -1,5 +1,5 @@
-"""Corrected sites, look-alike ids, up to eight arms, baseline values, and one table for what any
-assignment rule remembers."""
+"""Corrected sites, look-alike ids, up to eight arms, baseline values, amendments, and one table for
+what any assignment rule remembers."""
 
 import json
 from typing import Any
@@ -30,6 +30,7 @@ def upgrade() -> None:
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("numbers", sa.Text, nullable=False),
     )
+    op.add_column("trials", sa.Column("amendments", sa.Text, nullable=False, server_default="[]"))
     _move_counts()
     (_alter_tables if postgresql else _rebuild_tables)()
     _fill_plain_keys()

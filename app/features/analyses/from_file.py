@@ -51,7 +51,7 @@ def _records(design: Design, file: ParticipantFile) -> list[Record]:
             value=row.value,
             delay=row.delay,
             probabilities=row.stage_chances
-            and dict(zip(design.arms, row.stage_chances, strict=True)),
+            and {arm: x for arm, x in zip(design.arms, row.stage_chances, strict=True) if x},
         )
         for row in file.rows
         if row.status != "duplicate"

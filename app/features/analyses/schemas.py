@@ -10,9 +10,10 @@ from app.common.requests.model import Input, peek_list
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Real
 from app.stats.core.arrays import Chances
-from app.stats.design.design import Alpha, Design, Spending, StageNumber
+from app.stats.design.design import Design, StageNumber
 from app.stats.design.record import Observation
 from app.stats.design.scenario import Scenario
+from app.stats.design.specs import Alpha, Spending
 from app.stats.results.schemas import Note
 from app.stats.stopping.boundaries import LEAST_FRACTION
 
@@ -30,26 +31,29 @@ class Record(Observation):
         "share that was treated stands in.",
     )
     probabilities: dict[Name, _Probability] | None = Field(
-        None, description="In place of `probability`: each arm's, as several arms need."
+        None, description="In place of `probability`: each open arm's, as several arms need."
     )
 
     def chances(self, design: Design) -> Chances | None:
         if self.probabilities:
             by_arm = {design.arm_number(arm): chance for arm, chance in self.probabilities.items()}
-            return tuple(by_arm[arm] for arm in range(len(design.arms)))
+            return tuple(by_arm.get(arm, 0.0) for arm in range(len(design.arms)))
         return None if self.probability is None else (1 - self.probability, self.probability)
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         yield from self.name_mistakes(design)
         yield from self.outcome_mistakes(design)
+        if design.dropped_after and not any(design.arm_mistakes(self.arm)):
+            yield from design.late_arm_mistakes(design.arm_number(self.arm), self.stage)
         if self.stage > len(design.stages):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
         if self.probability is not None and (self.probabilities or len(design.arms) > 2):
             yield Mistake(("probability",), "Give each arm's in `probabilities`, and remove this.")
         if (given := self.probabilities) is not None:
-            same_arms = sorted(map(fold, given)) == sorted(map(fold, design.arms))
+            arms = [design.arms[arm] for arm in design.open_arms(self.stage)]
+            same_arms = sorted(map(fold, given)) == sorted(map(fold, arms))
             if not same_arms or abs(sum(given.values()) - 1) > _ROUNDING:
-                detail = f"Give one for each of {choices(design.arms)}, adding up to 1."
+                detail = f"Give one for each of {choices(arms)}, adding up to 1."
                 yield Mistake(("probabilities",), detail)
 
 

@@ -22,6 +22,7 @@ from app.stats.core.tally import Records, shares_assigned, tally_records
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
+from app.stats.methods.subgroups import subgroup_analyses
 from app.stats.results.advice import design_advice
 from app.stats.results.schemas import Interim, Look, OracleResult, Report
 from app.stats.stopping.looks import next_looks
@@ -35,7 +36,7 @@ def interim(request: InterimRequest) -> Interim:
     design = request.design
     if request.stage > design.horizon:
         refuse_mistakes([Mistake(("stage",), f"Give a stage from 1 to {design.horizon}.")])
-    records = _checked_records(request)
+    records = _checked_records(request, SiteNumbers())
     used = _probabilities_used(request, records)
     looks = _looks(design, records, request.stage - 1)
     return (
@@ -47,7 +48,8 @@ def interim(request: InterimRequest) -> Interim:
 
 def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
     """`duplicates` are not among the records, but took places in the trial."""
-    design, records = request.design, _checked_records(request)
+    design, sites = request.design, SiteNumbers()
+    records = _checked_records(request, sites)
     closed, stopped_at = request.stages_closed, request.stopped_at
     assumed = closed is None and stopped_at is None
     if closed is not None:
@@ -62,6 +64,7 @@ def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
             stopped_at = last_enrolling
     looks = _looks(design, records, closed if stopped_at is None else stopped_at)
     report = method_for(design).report(design, records, looks, stopped_at=stopped_at)
+    report.subgroups = subgroup_analyses(design, records, report, sites.names)
     if assumed and design.analysis.stopping and design.horizon > 1:
         report.notes.insert(0, looks_assumed(stopped_at))
     return report
@@ -81,13 +84,14 @@ def boundaries(request: BoundariesRequest) -> Boundaries:
 
 def oracle(request: OracleRequest) -> OracleResult:
     design, scenario = request.design, request.scenario
+    refuse_mistakes(mistake.under("design") for mistake in design.amended_mistakes())
     refuse_mistakes(mistake.under("scenario") for mistake in scenario.mistakes(design))
     found = method_for(design).oracle(
         design, Population.of(design, scenario), first_stage_equal=request.first_stage == "equal"
     )
     refuse_mistakes(
         Mistake(
-            ("scenario", "strata"),
+            ("scenario", "arms" if scenario.arms else "strata"),
             f"In the stratum {design.strata.label(stratum)}, an arm has no outcome by the last "
             "stage. Give it a shorter delay, or add follow-up stages.",
         )
@@ -112,7 +116,7 @@ def _check_stage(request: RecordsRequest, name: str, closed: int, least: int = 0
         refuse_mistakes([Mistake((name,), detail)])
 
 
-def _checked_records(request: RecordsRequest) -> Records:
+def _checked_records(request: RecordsRequest, sites: SiteNumbers) -> Records:
     design = request.design
     if request.stopped_at is not None:
         _check_stage(request, "stopped_at", request.stopped_at)
@@ -121,7 +125,6 @@ def _checked_records(request: RecordsRequest) -> Records:
         for position, record in enumerate(request.records)
         for mistake in record.mistakes(design)
     )
-    sites = SiteNumbers()
     profiles = [record.profile(design, sites) for record in request.records]
     if detail := design.baseline_size_mistake(len(sites)):
         refuse_mistakes([Mistake(("records",), detail)])

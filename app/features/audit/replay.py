@@ -19,6 +19,7 @@ from app.storage.ledger.difference import require
 from app.storage.ledger.draw import from_trail
 from app.storage.ledger.formats import format_of
 from app.storage.ledger.memory import TrialInMemory
+from app.storage.ledger.results_read import ResultsWatch
 from app.storage.ledger.state import TrialState
 
 
@@ -43,6 +44,7 @@ class Replay:
         """As recomputed, sentences and all."""
         self.stored_report: Fields | None = None
         self._formats: dict[str, int] = {}
+        self._results = ResultsWatch()
 
     def apply(self, entry: Fields) -> None:
         trial, action, form = self.trial, entry["action"], format_of(entry)
@@ -50,10 +52,13 @@ class Replay:
         self._formats[action], trial.now = form.number, datetime.fromisoformat(entry["at"])
         if action not in ("stage-closed", "trial-restored") and not is_importing(trial):
             require(not self.state.passed_cut_off(trial.now), "its stage was past its cut-off")
+        if self.state.must_close_stage and not is_importing(trial):
+            require(action == "stage-closed", "an arm was dropped, and the stage was left open")
 
         change = CHANGES[action].read(self._with_what_no_entry_holds(entry), trial)
         change.reason = entry["reason"]
         require_same_entry(entry, change.apply(trial), form)
+        self._results.follow(entry)
         if action == "stage-closed":
             self._go_on_from(entry["new"])
 
@@ -61,6 +66,8 @@ class Replay:
         if entry["action"] == "trial-restored":
             require(self.unused_seeds, "its new seed is missing")
             return entry | {"seed": self.unused_seeds.pop(0)}
+        if entry["action"] == "trial-amended":
+            return entry | {"results_read": self._results.were_read}
         if entry["action"] == "trial-completed":
             self.stored_report = entry["new"]["report"]
             self.report = build_report(self.trial.history, self.trial.now, entry["reason"])

@@ -52,7 +52,11 @@ def list_interims(context: TrialContext, paging: Paging) -> str:
 
 
 def allocation(context: TrialContext) -> Allocation:
-    with context.read("the probabilities in force", Visibility.RESULTS) as view:
+    with context.read() as view:
+        shows = (
+            Visibility.RESULTS if view.state.design.allocation.adapts else Visibility.FIXED_RATIO
+        )
+    with context.read("the probabilities in force", shows) as view:
         state, design = view.state, view.state.design
         in_force = (
             view.probabilities(state.stage) if state.status in ("enrolling", "paused") else []

@@ -66,6 +66,7 @@ class LostEntryCheck:
         else:
             when = lost.enrolled_at or self.ledger.now
             yield from site_factor_mistakes(state.protocol, state.sites, site, profile)
+            yield from design.late_arm_mistakes(arm, lost.stage)
             self._plain_ids[plain_form(lost.id)] = lost.id
             person = Person.undrawn(
                 sequence, lost.id, site, lost.stage, profile, arm, "recovered", when

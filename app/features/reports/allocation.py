@@ -4,7 +4,12 @@ from collections import Counter
 from itertools import pairwise
 
 from app.features.reports.flow import named_counts
-from app.features.reports.schemas import Adaptation, StageAllocation, StratumAllocation
+from app.features.reports.schemas import (
+    Adaptation,
+    InterimCounts,
+    StageAllocation,
+    StratumAllocation,
+)
 from app.stats.results.schemas import Probabilities, arm_probabilities
 from app.storage.ledger.history import History
 
@@ -24,7 +29,8 @@ def allocation_by_stage(history: History) -> list[StageAllocation]:
                 probabilities=arm_probabilities(design, targets[stratum]),
                 enrolled=named_counts(design, cells, stage, stratum),
             )
-            for stratum, covariates in enumerate(design.strata)
+            for stratum, covariates in enumerate(history.state.design_at(stage).strata)
+            if design.stages[stage - 1]
         ]
         stages.append(
             StageAllocation(
@@ -38,22 +44,35 @@ def allocation_by_stage(history: History) -> list[StageAllocation]:
     return stages
 
 
+def interim_counts(history: History) -> list[InterimCounts]:
+    return [InterimCounts(stage=at, **vars(closed)) for at, closed in enumerate(history.stages, 1)]
+
+
 def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptation]:
     return [
         Adaptation(
-            after_stage=closed.stage,
+            after_stage=following.stage - 1,
             covariates=old.covariates,
             before=old.probabilities,
             after=new.probabilities,
             reason=reason,
         )
-        for closed, following in pairwise(stages)
+        for closed, following in pairwise(stage for stage in stages if stage.planned)
         if not following.imported
         for old, new, reason in zip(
-            closed.strata, following.strata, history.stages[closed.stage - 1].reasons, strict=True
+            closed.strata, following.strata, _reasons(history, following.stage - 1), strict=False
         )
         if largest_change(old.probabilities, new.probabilities) > _LEAST_CHANGE
     ]
+
+
+def _reasons(history: History, closed: int) -> list[str]:
+    """By stratum, for the stage after this one."""
+    design, reasons = history.state.design_at(closed), history.stages[closed - 1].reasons
+    if closed >= len(design.stages):
+        return ["An amendment reopened enrolment, at the design's own ratio."] * len(reasons)
+    dropped = [design.label(arm) for arm, last in design.dropped_after.items() if last == closed]
+    return ["".join(f"An amendment dropped {arm}. " for arm in dropped) + x for x in reasons]
 
 
 def largest_change(before: Probabilities, after: Probabilities) -> float:

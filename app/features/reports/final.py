@@ -5,10 +5,13 @@ from dataclasses import replace
 from datetime import datetime
 
 from app.common.wording import counted
-from app.features.reports.allocation import adaptations, allocation_by_stage
+from app.features.reports.allocation import adaptations, allocation_by_stage, interim_counts
+from app.features.reports.amendments import described_amendments, error_rate_warning
 from app.features.reports.findings import final_finding
 from app.features.reports.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
+from app.features.reports.recruitment import recruitment_by_date
 from app.features.reports.schemas import Completion, FinalReport, Proof, TrialFacts
+from app.stats.methods.subgroups import subgroup_analyses
 from app.stats.results.schemas import Note
 from app.storage.ledger.history import History
 from app.storage.ledger.person import records_of
@@ -18,6 +21,7 @@ PRACTICE = Note(
     code="practice-trial",
     detail="This is a practice trial, for training and testing. It is evidence of nothing.",
 )
+_NOT_ASSURED = "It was amended after results had been read, so its error rate is no longer assured."
 
 
 def build_report(history: History, now: datetime, reason: str | None) -> FinalReport:
@@ -28,10 +32,12 @@ def build_report(history: History, now: datetime, reason: str | None) -> FinalRe
     records = records_of(history.people)
     result = state.method.report(design, records, history.looks, stopped_at=state.stopped_at)
     result.notes = [*[PRACTICE] * state.protocol.practice, *result.notes, *_conduct_notes(history)]
+    result.subgroups = subgroup_analyses(design, records, result, [*state.sites.values()])
     allocation = allocation_by_stage(history)
+    caveat = " " + _NOT_ASSURED if any(x.results_read for x in state.amendments) else ""
     return FinalReport(
         **dict(result),
-        finding=final_finding(design, result, practice=state.protocol.practice),
+        finding=final_finding(design, result, practice=state.protocol.practice) + caveat,
         trial=TrialFacts.of(state),
         completion=_completion(state, reason),
         flow=arm_flows(history, records, result),
@@ -40,7 +46,10 @@ def build_report(history: History, now: datetime, reason: str | None) -> FinalRe
         sites=site_counts(history),
         allocation=allocation,
         adaptations=adaptations(history, allocation),
+        recruitment=recruitment_by_date(state, history.people),
+        interims=interim_counts(history),
         design=state.stored_design,
+        amendments=described_amendments(state),
         proof=Proof(
             commitment=state.commitment,
             later_commitments=state.later_commitments,
@@ -75,6 +84,8 @@ def _completion(state: TrialState, reason: str | None) -> Completion:
 
 def _conduct_notes(history: History) -> Iterator[Note]:
     people = [person for person in history.people if person.analysed]
+    if warning := error_rate_warning(history.state.amendments):
+        yield Note(code="error-rate-not-assured", detail=warning)
     if imported := sum(person.origin == "imported" for person in people):
         yield Note(
             code="imported-participants",

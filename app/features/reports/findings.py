@@ -26,22 +26,20 @@ def final_finding(design: Design, result: Report, *, practice: bool) -> str:
     trial, stopping = "This practice trial" if practice else "The trial", result.stopping
     if all(effect.limits is None for effect in result.effects):
         known = "has no outcomes" if not result.observed else "has too few outcomes that differ"
-        treatments = " or ".join(design.arms[1:])
-        return (
-            f"{trial} cannot tell whether {treatments} differs from {design.arms[0]}: it {known}."
-        )
+        treatments, control = " or ".join(design.labels[1:]), design.labels[0]
+        return f"{trial} cannot tell whether {treatments} differs from {control}: it {known}."
     looks = ", allowing for the interim looks" if stopping and stopping.looks else ""
     caveat = _CAVEATS.get(stopping.ending, "") if stopping else ""
     if stopping and stopping.ending == "early" and stopping.inference == "repeated":
         caveat = "; it was ended early, so the interval and p-value are repeated ones"
     if len(result.effects) == 1:
         [effect] = result.effects
-        verdict = effect.arm.join(_verdict(design, effect))
+        verdict = design.labels[1].join(_verdict(design, effect))
         return f"{trial} {verdict}: {_phrase(design, effect, looks)}{caveat}."
     in_figures, by_verdict = len(result.effects) <= _MOST_WITH_FIGURES, defaultdict(list)
     for effect in result.effects:
         by_verdict[_verdict(design, effect)].append(
-            effect.arm + _figures(design, effect) * in_figures
+            design.label(effect.arm) + _figures(design, effect) * in_figures
         )
     verdicts = ". It ".join(listed(arms).join(verdict) for verdict, arms in by_verdict.items())
     key = _key(design, looks) if in_figures else f"This goes by the simultaneous intervals{looks}"
@@ -56,32 +54,32 @@ def interim_finding(design: Design, interim: Interim) -> str:
 
 
 def effects_so_far(design: Design, effects: list[EffectEstimate], caveat: str) -> str:
-    control, known = design.arms[0], [effect for effect in effects if effect.limits]
-    unknown = " or ".join(effect.arm for effect in effects if not effect.limits)
+    control, known = design.labels[0], [effect for effect in effects if effect.limits]
+    unknown = " or ".join(design.label(effect.arm) for effect in effects if not effect.limits)
     if not known:
         return f"too little is known to compare {unknown} with {control}"
     if len(effects) == 1:
-        return f"for {known[0].arm} against {control} {_phrase(design, known[0], caveat)}"
-    each = listed(f"{effect.arm}{_figures(design, effect)}" for effect in known)
+        return f"for {design.labels[1]} against {control} {_phrase(design, known[0], caveat)}"
+    each = listed(design.label(effect.arm) + _figures(design, effect) for effect in known)
     rest = f" Too little is known of {unknown}." * bool(unknown)
     return f"the effects against {control} are: {each}.{rest} {_key(design, caveat)}"
 
 
 def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
-    found = effect.non_inferiority
+    found, arm = effect.non_inferiority, design.label(effect.arm)
     if found is None or found.p_value is None:
-        return f"Too little is known to judge whether {effect.arm} is non-inferior."
+        return f"Too little is known to judge whether {arm} is non-inferior."
     return (
-        f"Non-inferiority of {effect.arm} is {'shown' if found.non_inferior else 'not shown'}: the "
+        f"Non-inferiority of {arm} is {'shown' if found.non_inferior else 'not shown'}: the "
         f"interval {'rules' if found.non_inferior else 'does not rule'} out that it is worse than "
-        f"{effect.versus} by {found.margin:g} (one-sided {p_phrase(found.p_value)}, against "
+        f"{design.labels[0]} by {found.margin:g} (one-sided {p_phrase(found.p_value)}, against "
         f"{design.analysis.alpha / 2:g})."
     )
 
 
 def _verdict(design: Design, effect: EffectEstimate) -> tuple[str, str]:
     """The words before the arm's name, and those after it."""
-    control, tested = effect.versus, effect.non_inferiority
+    control, tested = design.labels[0], effect.non_inferiority
     if effect.decisive_limits is None:
         return "cannot compare ", f" with {control}"
     lower, upper = effect.decisive_limits
@@ -109,7 +107,8 @@ def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
     if tested := effect.non_inferiority:
         p_value = f"one-sided {p_phrase(tested.p_value or 0)} for non-inferiority"
     return (
-        f"the {measure(design)} is {figure(effect.shown_estimate)} "
+        f"the {measure(design)}{_of_outcome(design)} is "
+        f"{figure(effect.shown_estimate)}{_unit(design)} "
         f"({interval_name(design)} {limits}, {p_value}{caveat}), "
         f"where {design.outcome.better} is better"
     )
@@ -124,9 +123,17 @@ def _figures(design: Design, effect: EffectEstimate) -> str:
 
 def _key(design: Design, caveat: str) -> str:
     return (
-        f"Each is the {measure(design)}, where {design.outcome.better} is better, and the "
-        f"intervals are simultaneous{caveat}"
+        f"Each is the {measure(design)}{_of_outcome(design)}{_unit(design, ', in ')}, where "
+        f"{design.outcome.better} is better, and the intervals are simultaneous{caveat}"
     )
+
+
+def _of_outcome(design: Design) -> str:
+    return f" for “{design.outcome.name}”" if design.outcome.name else ""
+
+
+def _unit(design: Design, lead: str = " ") -> str:
+    return lead + design.outcome.unit if design.outcome.unit and not design.binary else ""
 
 
 def measure(design: Design) -> str:

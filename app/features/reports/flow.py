@@ -45,8 +45,8 @@ def arm_flows(history: History, records: Records, result: Report) -> dict[str, A
             randomized=len(randomized),
             duplicates=len(randomized) - len(people),
             participants=len(people),
-            statuses=_by_status(people),
-            no_outcome=_by_status(person for person in people if person.value is None),
+            statuses=by_status(people),
+            no_outcome=by_status(person for person in people if person.value is None),
             late_outcome=sum(person.late for person in people),
             after_final_test=result.arms[name].observed - tested,
             not_compared=tested - analysed,
@@ -99,6 +99,7 @@ def baseline_numbers(history: History, records: Records) -> list[NumberSummary]:
                 name: _arm_numbers(values[records.arm == arm])
                 for arm, name in enumerate(design.arms)
             },
+            overall=_arm_numbers(values),
             corrected=sum(p.corrected_baseline[at] != p.baseline[at] for p in changed),
         )
         for at, (variable, values) in enumerate(
@@ -140,6 +141,6 @@ def _arm_numbers(values: Floats) -> ArmNumbers:
     )
 
 
-def _by_status(people: Iterable[Person]) -> ByStatus:
+def by_status(people: Iterable[Person]) -> ByStatus:
     counts = Counter[str](person.status for person in people)
     return ByStatus(**{status: counts[status] for status in ByStatus.model_fields})

@@ -1,13 +1,16 @@
 """The interim report. The open part never reads an arm or the value of an outcome."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Sequence
+from dataclasses import replace
 
 from app.common.wording import counted
-from app.features.reports.allocation import allocation_by_stage
+from app.features.reports.allocation import allocation_by_stage, interim_counts
+from app.features.reports.amendments import described_amendments
 from app.features.reports.findings import interim_finding
+from app.features.reports.flow import baseline_counts, baseline_numbers, by_status, site_counts
 from app.features.reports.interim_schemas import (
+    ArmStatuses,
     ClosedReport,
     Counts,
     Meanings,
@@ -17,19 +20,15 @@ from app.features.reports.interim_schemas import (
     StratumCounts,
 )
 from app.features.reports.overdue import Deadline
+from app.features.reports.recruitment import recruitment_by_date
 from app.features.reports.schemas import TrialFacts
 from app.storage.ledger.history import History
 from app.storage.ledger.interim import StoredInterim
-from app.storage.ledger.person import Person
+from app.storage.ledger.person import Person, records_of
 from app.storage.ledger.state import TrialState
 
-_PLAN = (
-    "The plan is the design's number of participants for each stage. The design sets no target "
-    "for a site or a stratum, so each is shown as its share of the whole trial's plan."
-)
 
-
-def build_open_report(people: Iterable[Person], deadline: Deadline, now: datetime) -> OpenReport:
+def build_open_report(people: Sequence[Person], deadline: Deadline) -> OpenReport:
     state, design = deadline.state, deadline.state.design
     groups: dict[tuple[str, object], Counter[str]] = defaultdict(Counter)
     alike = Counter((p.stage, p.current_site, p.stratum, deadline.progress(p)) for p in people)
@@ -47,12 +46,16 @@ def build_open_report(people: Iterable[Person], deadline: Deadline, now: datetim
     return OpenReport(
         finding=_finding(state, total),
         trial=TrialFacts.of(state),
-        as_of=now,
+        as_of=deadline.now,
         status=state.status,
         stage=state.stage,
         planned=design.size,
         due_within=deadline.within,
+        outcome=design.outcome,
         total=total,
+        unblindings=sum(person.unblinded for person in people),
+        recruitment=recruitment_by_date(state, people),
+        amendments=described_amendments(state),
         stages=[
             StageCounts(stage=stage, planned=planned, **counts("stage", stage))
             for stage, planned in enumerate(design.stages, 1)
@@ -62,7 +65,7 @@ def build_open_report(people: Iterable[Person], deadline: Deadline, now: datetim
             StratumCounts(covariates=covariates, **counts("stratum", stratum))
             for stratum, covariates in enumerate(design.strata)
         ],
-        meanings=Meanings(plan=_PLAN, overdue=deadline.meaning),
+        meanings=Meanings(plan=_plan(state), overdue=deadline.meaning),
     )
 
 
@@ -70,15 +73,37 @@ def build_closed_report(
     history: History, interim: StoredInterim, open_part: OpenReport
 ) -> ClosedReport:
     stage = interim.stage
+    by_then = replace(history, people=[p for p in history.people if p.stage <= stage])
     return ClosedReport(
         finding=interim_finding(history.state.design, interim),
         trial=open_part.trial,
         interim=interim,
         looks=[look for look in history.looks if look.stage <= stage],
         allocation=allocation_by_stage(history)[:stage],
+        interims=interim_counts(history)[:stage],
+        baseline=baseline_counts(by_then),
+        baseline_numbers=baseline_numbers(by_then, records_of(by_then.people)),
+        sites=site_counts(by_then),
+        withdrawals={
+            name: _statuses([person for person in history.people if person.arm == arm])
+            for arm, name in enumerate(history.state.design.arms)
+        },
         design=history.state.stored_design,
         open=open_part,
     )
+
+
+def _statuses(people: Sequence[Person]) -> ArmStatuses:
+    unblinded = sum(person.unblinded for person in people)
+    return ArmStatuses(randomized=len(people), statuses=by_status(people), unblinded=unblinded)
+
+
+def _plan(state: TrialState) -> str:
+    if state.protocol.stage_ends:
+        return "The plan is each stage's size by the date on which the stage ends."
+    if rate := state.protocol.recruitment_per_month:
+        return f"The plan is {rate:g} participants a month, from the first enrolment."
+    return "The trial has no recruitment_per_month and no stage_ends, so its plan is a size alone."
 
 
 def _finding(state: TrialState, total: Counts) -> str:

@@ -8,7 +8,18 @@ from pydantic import BaseModel, Field
 from app.common.limits import MAX_STAGES
 from app.common.paging import Paging
 from app.common.requests.model import Input
-from app.features.reports.schemas import StageAllocation, TrialFacts
+from app.features.reports.amendments import DescribedAmendment
+from app.features.reports.schemas import (
+    ByStatus,
+    FactorCounts,
+    InterimCounts,
+    NumberSummary,
+    Recruitment,
+    SiteCount,
+    StageAllocation,
+    TrialFacts,
+)
+from app.stats.design.specs import OutcomeSpec
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Look
 from app.storage.ledger.interim import StoredInterim
@@ -20,7 +31,7 @@ DueWithin = Annotated[
         ge=0,
         le=MAX_STAGES,
         description="How many stages after the stage of enrolment an outcome may take. Leave it "
-        "empty for the usual delay in this trial so far.",
+        "empty for the outcome's `due_after_days`, or without that the usual delay so far.",
     ),
 ]
 
@@ -76,12 +87,26 @@ class OpenReport(BaseModel):
     status: TrialStatus
     stage: int = Field(description="The open stage. After the last has closed, one more than it.")
     planned: int
-    due_within: int = Field(description="The stages that an outcome may take: see `meanings`.")
+    due_within: int = Field(
+        description="The stages that an outcome may take, unless it is due by days: see `meanings`."
+    )
+    outcome: OutcomeSpec
     total: Counts
+    unblindings: int = Field(description="Participants whose arm was shown in an emergency.")
+    recruitment: Recruitment
+    amendments: list[DescribedAmendment]
     stages: list[StageCounts] = Field(description="By the stage of enrolment.")
     sites: list[SiteCounts] = Field(description="Empty with no sites.")
     strata: list[StratumCounts]
     meanings: Meanings
+
+
+class ArmStatuses(BaseModel):
+    """One arm as it stands now."""
+
+    randomized: int = Field(description="With any second ids, which have none of the statuses.")
+    statuses: ByStatus
+    unblinded: int
 
 
 class ClosedReport(BaseModel):
@@ -92,7 +117,12 @@ class ClosedReport(BaseModel):
     interim: StoredInterim
     looks: list[Look] = Field(description="The stopping rule's, up to and including this one.")
     allocation: list[StageAllocation] = Field(description="Up to the interim's stage.")
-    design: dict[str, Any]
+    interims: list[InterimCounts] = Field(description="Likewise.")
+    baseline: list[FactorCounts] = Field(description="Of those enrolled by the interim.")
+    baseline_numbers: list[NumberSummary]
+    sites: list[SiteCount]
+    withdrawals: dict[str, ArmStatuses] = Field(description="By arm, of everyone enrolled by now.")
+    design: dict[str, Any] = Field(description="As at creation. `open` has the amendments.")
     open: OpenReport = Field(description="As the trial stands now, whichever the interim.")
 
 
@@ -102,3 +132,4 @@ class OverdueParticipant(BaseModel):
     stage: int = Field(description="Of enrolment.")
     enrolled_at: datetime
     due_by_stage: int = Field(description="The outcome was due before this stage closed.")
+    due_at: datetime | None = Field(description="If the outcome has `due_after_days`.")

@@ -1,6 +1,7 @@
 """When an outcome is overdue. Both arms count together, so the rule tells nothing of either."""
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import accumulate
 from typing import Literal, Self
 
@@ -22,17 +23,31 @@ class Deadline:
     state: TrialState
     within: int
     source: str
+    now: datetime
+    days: int | None = None
+    """If set, it is these that count, and not the stages."""
 
     @classmethod
-    def of(cls, view: TrialView, within: int | None) -> Self:
+    def of(cls, view: TrialView, within: int | None, now: datetime) -> Self:
         if within is not None:
-            return cls(view.state, within, "That allowance was asked for with this report.")
-        if (usual := _median_delay(view)) is None:
-            return cls(view.state, 0, "No outcome has come yet to show how long they usually take.")
-        return cls(view.state, usual, "At least half of the outcomes received came that soon.")
+            return cls(view.state, within, "That allowance was asked for with this report.", now)
+        usual = _median_delay(view)
+        source = "At least half of the outcomes received came that soon."
+        if usual is None:
+            source = (
+                "No outcome has come yet to show how long they take, and the design gives no "
+                "due_after_days, so these may not be due at all."
+            )
+        return cls(view.state, usual or 0, source, now, view.state.design.outcome.due_after_days)
+
+    def due_at(self, person: Person) -> datetime | None:
+        """Of someone who is overdue."""
+        return None if self.days is None else person.enrolled_at + timedelta(self.days)
 
     def due_by(self, person: Person) -> int:
         state = self.state
+        if self.days is not None:
+            return min(state.stage, state.design.horizon)
         due = min(person.stage + self.within, state.design.horizon)
         return min(due, state.stage) if state.completed_at else due
 
@@ -41,12 +56,18 @@ class Deadline:
             return "received"
         if person.status in _NOT_EXPECTED:
             return "not_expected"
-        passed = self.state.takes_late_outcomes or person.stage + self.within < self.state.stage
+        if self.days is None:
+            passed = self.state.takes_late_outcomes or person.stage + self.within < self.state.stage
+        else:
+            passed = self.now - person.enrolled_at > timedelta(self.days)
         return "overdue" if passed else "not_yet_due"
 
     @property
     def meaning(self) -> str:
-        if self.state.takes_late_outcomes:
+        if self.days is not None:
+            days = counted(self.days, "day")
+            rule = f"An outcome is overdue if it has not come {days} after randomization."
+        elif self.state.takes_late_outcomes:
             rule = "Every outcome still to come is overdue, as it is now too late for the report."
         else:
             further = f", and {counted(self.within, 'further stage')} too"

@@ -1,14 +1,16 @@
 """The end-of-trial report. It is stored and verified: see `ledger/formats.py` to add to it."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
 from app.common.requests.model import is_empty
+from app.features.reports.amendments import DescribedAmendment
 from app.stats.core.schemas import Sentence
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Probabilities, Report
+from app.storage.ledger.interim import Trigger
 from app.storage.ledger.state import TrialState
 
 ByArm = dict[str, int]
@@ -85,12 +87,34 @@ class NumberSummary(BaseModel):
 
     variable: str
     arms: dict[str, ArmNumbers]
+    overall: ArmNumbers
     corrected: int = Field(description="The participants whose value was corrected.")
 
 
 class SiteCount(BaseModel):
     site: str | None
     arms: ByArm
+
+
+class DatedCount(BaseModel):
+    day: date = Field(description="In UTC.")
+    enrolled: int = Field(description="By the end of that day, in all.")
+
+
+class Recruitment(BaseModel):
+    by_day: list[DatedCount] = Field(description="The days on which anybody enrolled.")
+    plan: list[DatedCount] = Field(
+        description="The corners of the planned line. Empty unless the trial has `stage_ends` or "
+        "`recruitment_per_month`."
+    )
+    last_outcome_on: date | None = Field(description="When the latest outcome was recorded.")
+
+
+class InterimCounts(BaseModel):
+    stage: int
+    closed_at: datetime
+    trigger: Trigger
+    observed: ByArm = Field(description="The outcomes known.")
 
 
 class StratumAllocation(BaseModel):
@@ -104,7 +128,7 @@ class StageAllocation(BaseModel):
     planned: int
     enrolled: ByArm = Field(description="Without duplicates.")
     imported: bool = Field(description="It ran in another system, which set its probabilities.")
-    strata: list[StratumAllocation]
+    strata: list[StratumAllocation] = Field(description="Those that the design had by then.")
 
 
 class Adaptation(BaseModel):
@@ -151,7 +175,12 @@ class FinalReport(Report):
     sites: list[SiteCount] = Field(description="Participants by site; empty with no sites.")
     allocation: list[StageAllocation] = Field(description="Up to the last stage that enrolled.")
     adaptations: list[Adaptation]
+    recruitment: Recruitment | None = Field(
+        default=None, description="Null in a report that the first release stored."
+    )
+    interims: list[InterimCounts] = Field(default_factory=list)
     design: dict[str, Any] = Field(description="As it was hashed at creation.")
+    amendments: list[DescribedAmendment] = Field(default_factory=list)
     proof: Proof
     supplement: str = Field(
         description="The path of the late outcomes and the re-randomization test."

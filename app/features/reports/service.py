@@ -67,23 +67,23 @@ def rerandomization(context: TrialContext) -> tuple[str, bool]:
 
 def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
     with context.long_read() as view:
-        deadline = Deadline.of(view, options.due_within)
-        return build_open_report(view.everyone(), deadline, clock.now())
+        deadline = Deadline.of(view, options.due_within, clock.now())
+        return build_open_report(list(view.everyone()), deadline)
 
 
 def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport:
     stage = _closed_stage(context, options.stage)
     with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
-        history, deadline = view.history(), Deadline.of(view, options.due_within)
+        history, deadline = view.history(), Deadline.of(view, options.due_within, clock.now())
         interim = view.interim(stage)
-    open_part = build_open_report(history.people, deadline, clock.now())
+    open_part = build_open_report(history.people, deadline)
     return build_closed_report(history, interim, open_part)
 
 
 def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParticipant]:
     [after] = options.numbers(0)
     with context.long_read() as view:
-        deadline = Deadline.of(view, options.due_within)
+        deadline = Deadline.of(view, options.due_within, clock.now())
         found = (person for person in view.people(after) if deadline.progress(person) == "overdue")
         people = list(islice(found, options.limit + 1))
 
@@ -94,6 +94,7 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
             stage=person.stage,
             enrolled_at=person.enrolled_at,
             due_by_stage=deadline.due_by(person),
+            due_at=deadline.due_at(person),
         )
 
     return options.page(people, shown, lambda person: person.sequence)

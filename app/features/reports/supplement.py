@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import TooLargeToReplay
 from app.common.wording import counted
+from app.features.reports.amendments import DescribedAmendment
 from app.features.reports.findings import effects_so_far
 from app.features.reports.schemas import FinalReport, TrialFacts
 from app.stats.core.tally import by_variable
@@ -58,6 +59,7 @@ class Supplement(BaseModel):
     )
     notes: list[Note] = Field(description="On `with_late`.")
     design: dict[str, Any]
+    amendments: list[DescribedAmendment]
 
 
 def build_supplement(
@@ -80,6 +82,7 @@ def build_supplement(
         rerandomization=test,
         notes=[n for n in result.notes if n.code in _NOTES_ON_THE_EFFECT] if result else [],
         design=locked.design,
+        amendments=locked.amendments,
     )
 
 
@@ -103,6 +106,7 @@ def rerandomize(history: History) -> Rerandomization:
         fixed=sum(person.origin == "imported" for person in people),
         used=as_plan(history.probabilities),
         as_randomized=by_variable([person.baseline for person in people]),
+        as_planned=[state.design_at(x + 1) for x in range(state.stage) if state.amendments],
     )
 
 

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from app.common.wording import ABSENT, decimals_for, fixed, percent, significant
 from app.stats.simulation.schemas import (
+    Appendix,
     Estimate,
+    ProtocolFigures,
     SampleSizeResult,
     SimulationResult,
     StoppingFigures,
@@ -23,6 +25,7 @@ FALLBACK_MEANINGS = {
     "no-estimate": "The final analysis gave no estimate",
     "no-interval": "The final analysis gave no interval",
 }
+_WORST_SITE, _LEFT_OUT = "Worst site is off target by", "People left out"
 STOP_HEADINGS = {
     "benefit": "Stops for benefit",
     "harm": "Stops for harm",
@@ -55,6 +58,55 @@ def rate(estimate: Estimate | None) -> ValueAndError:
     return percent(estimate.value, decimals), error
 
 
+def people(estimate: Estimate | None) -> ValueAndError:
+    return fixed(estimate.value if estimate else None, 1), ""
+
+
+def months(duration: float | None) -> str:
+    return fixed(duration, 1).removesuffix(".0")
+
+
+def power_of(result: SimulationResult) -> Estimate:
+    """The first release stored only the rejection rate."""
+    return result.power or result.rejection_rate
+
+
+def power_name(result: SimulationResult) -> str:
+    no_effect = result.null_is_true if result.power else not round(result.true_effect, 12)
+    return "Type I error" if no_effect else "Power"
+
+
+def appendix_rows(result: SimulationResult, appendix: Appendix) -> dict[str, list[ValueAndError]]:
+    """With a cell for the design, and one for the conventional design."""
+
+    def column(own: ProtocolFigures) -> dict[str, ValueAndError | None]:
+        out, duration = own.left_out, result.duration_months
+        late = out.too_late.value or 0 if out.too_late else None
+        return {
+            "Power": None if result.null_is_true else rate(own.power),
+            "Type I error": rate(own.type_i_error),
+            "Interval width": amount(own.interval_width),
+            "Failure rate": rate(own.failure_rate) if own.failure_rate else None,
+            "Expected size": people(own.expected_size) if own.expected_size else None,
+            "Duration, in months": None if duration is None else (months(duration), ""),
+            _WORST_SITE: people(own.site_imbalance) if own.site_imbalance else None,
+            _LEFT_OUT: people(out.total),
+            "\N{BULLET} With no outcome in time": people(out.no_outcome) if late is None else None,
+            "\N{BULLET} Dropped out": None
+            if late is None
+            else (fixed(max((out.no_outcome.value or 0) - late, 0), 1), ""),
+            "\N{BULLET} Outcome came too late": None if late is None else people(out.too_late),
+            "\N{BULLET} Outcome could not be compared": people(out.not_compared),
+        }
+
+    planned, usual = column(appendix.planned), column(appendix.conventional)
+    return {name: [cell, usual[name] or (ABSENT, "")] for name, cell in planned.items() if cell}
+
+
+def conventional_name(result: SimulationResult) -> str:
+    return f"Conventional {':'.join('1' * (len(result.comparisons) + 1))}"
+
+
 def true_effects(result: SimulationResult) -> str:
     if len(result.comparisons) < 2:
         return significant(round(result.true_effect, 12))
@@ -73,21 +125,29 @@ def figure_rows(results: Sequence[SimulationResult]) -> dict[str, list[ValueAndE
 def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
     oracle = result.oracle
     cells = {
+        power_name(result): rate(power_of(result)),
         "N \N{MULTIPLICATION SIGN} MSE": amount(result.n_mse),
         "Oracle's bound": (significant(oracle.bound if oracle else None, 4), ""),
         "Bias": amount(result.bias),
         "Coverage": rate(result.coverage),
         "Interval width": amount(result.interval_width),
-        "Rejection rate": rate(result.rejection_rate),
         "Outcomes seen": rate(result.observed_share),
         "On treatment": rate(result.treated_share),
     }
-    if result.non_inferiority_rate:
-        cells["Non-inferiority shown"] = rate(result.non_inferiority_rate)
+    if result.duration_months is not None:
+        cells["Duration, in months"] = months(result.duration_months), ""
+    if result.site_imbalance:
+        cells[_WORST_SITE] = people(result.site_imbalance)
+    if result.left_out:
+        cells[_LEFT_OUT] = people(result.left_out.total)
     if len(result.comparisons) > 1:
-        cells["Any rejection, simultaneous"] = rate(result.any_rejection_rate)
         for each in result.comparisons:
-            cells[f"Rejection, {each.arm} alone"] = rate(each.rejection_rate)
+            name = "Power" if round(each.true_effect, 12) else "Type I error"
+            if each.non_inferiority_rate:
+                name = "Non-inferiority shown"
+            cells[f"{name}, {each.arm} alone"] = rate(
+                each.non_inferiority_rate or each.rejection_rate
+            )
         for each in result.comparisons:
             cells[f"On {each.arm}"] = rate(each.share)
     if result.failure_rate:
@@ -95,6 +155,8 @@ def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
         cells["Oracle's failures"] = percent(oracle.failure_rate if oracle else None, 2), ""
     if stopping := result.stopping:
         cells["Expected size"] = amount(stopping.expected_size)
+        if stopping.expected_months:
+            cells["Expected months"] = months(stopping.expected_months.value), ""
         for cause, heading in STOP_HEADINGS.items():
             chance = getattr(stopping.overall, cause)
             if cause in ("benefit", "harm", "futility") or chance.value:

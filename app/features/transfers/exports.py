@@ -58,11 +58,12 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
     design, probabilities = view.state.design, view.probabilities()
     names, arms = covariate_names(design), len(arm_columns(design, BY_ARM[0]))
     never_corrected, unknown = [None] * len(names), [None] * arms
+    open_arms = [design.open_arms(stage) for stage in range(1, len(probabilities) + 1)]
     for p in view.people():
         covariates, corrected = design.covariates.named(p.profile), p.corrected_covariates(design)
         # An imported stage's shares stand in for its probabilities, and can be 0 or 1.
         in_stage = probabilities[p.stage - 1][p.stratum]
-        known = min(in_stage) > 0
+        known = all(in_stage[arm] for arm in open_arms[p.stage - 1])
         after: dict[str, Value] = {
             "arm": design.arms[p.arm],
             "stage_probability": to_columns(in_stage)[0] if known else None,
@@ -77,7 +78,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
             *(never_corrected if corrected is None else (_corrected(corrected[x]) for x in names)),
             *(after[name] if name in after else getattr(p, name) for name in _LAST_COLUMNS),
             *(p.chances or unknown),
-            *(in_stage if known and arms else unknown),
+            *([chance or None for chance in in_stage] if known and arms else unknown),
         ]
 
 

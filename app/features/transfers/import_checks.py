@@ -28,6 +28,7 @@ def import_mistakes(protocol: Protocol, file: ParticipantFile, stage: int) -> It
     if len(file.rows) > protocol.design.size:
         detail = f"The file has {len(file.rows):,} people. Make the stages add up to at least that."
         yield Mistake(("trial", "design", "stages"), detail)
+    yield from (x.under("trial", "design") for x in protocol.design.amended_mistakes(stage - 1))
     yield from _id_mistakes(file.rows)
     # In an export it is no slip of the pen: the first release did randomize people so.
     if not file.is_export:
@@ -41,6 +42,8 @@ def import_mistakes(protocol: Protocol, file: ParticipantFile, stage: int) -> It
         # A trial can have enrolled people before it had any sites.
         if sites and (row.site or not file.is_export):
             yield from _site_mistakes(protocol, sites, row)
+        for mistake in protocol.design.late_arm_mistakes(row.arm, row.stage):
+            yield in_cell(row.row, "arm", protocol.design.arms[row.arm], mistake.detail)
         if stopped_at is not None and row.stage > stopped_at + 1:
             detail = f"By `stopped_at`, enrolment ended in stage {stopped_at + 1}. Correct one."
             yield in_cell(row.row, "stage", str(row.stage), detail)

@@ -32,7 +32,7 @@ _NO_REASON = OptionalReason()
     },
 )
 def create_trial(context: Context, protocol: Protocol) -> Response:
-    """The design is checked as a whole and can never be changed afterwards.
+    """The design is checked as a whole. Afterwards only an amendment can change it.
 
     For a real trial, set `practice` to false, and file the answer's `commitment` somewhere safe.
     """
@@ -59,7 +59,10 @@ def get_trial(context: OnTrial) -> Trial:
     example={"sites": ["east"], "reason": "Approved by the ethics board."},
 )
 def add_sites(context: OnTrial, request: NewSites) -> Trial:
-    """A site that the trial has already is left as it is."""
+    """A site that the trial has already is left as it is.
+
+    Read the answer's `advice`: it says if a factor needs the new site as a level too.
+    """
     return service.add_sites(context, request)
 
 

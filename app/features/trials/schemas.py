@@ -13,6 +13,8 @@ from app.common.requests.trial_changes import Reasoned
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.stats.results.advice import design_advice
+from app.storage.ledger.enrolment_checks import site_level_advice
+from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.state import TrialState, TrialStatus
 
 
@@ -37,12 +39,14 @@ class Trial(BaseModel):
     stage: int = Field(description="The open stage. After the last has closed, one more than it.")
     enrolled: int
     outcomes: int = Field(description="How many participants have an outcome.")
-    design: Design
+    design: Design = Field(description="The one in force.")
+    amendments: int = Field(description="How many have been made.")
     advice: list[Note] = Field(description="Where the design is weak, and what to write instead.")
     stage_close: str
     stage_ends: list[datetime] | None
     sites: list[str]
     blinded: bool
+    recruitment_per_month: float | None
     restored: bool = Field(description="Restored from a backup, and waiting to be resumed.")
     method_version: int
     created_at: datetime
@@ -55,13 +59,12 @@ class Trial(BaseModel):
 
     @classmethod
     def of(cls, state: TrialState, caller: Caller) -> Self:
-        design, sites = state.design, list(state.sites.values())
-        if design.allocation.block_sizes and Visibility.RESULTS not in state.visibility(caller):
-            allocation = design.allocation.model_copy(update={"block_sizes": None})
-            design = design.model_copy(update={"allocation": allocation})
+        design, sites = shown_design(state, caller), list(state.sites.values())
+        advice = design_advice(design, blinded=state.protocol.blinded, sites=len(sites))
         return cls(
             **(dict(state.protocol) | {"design": design, "sites": sites}),
-            advice=design_advice(design, blinded=state.protocol.blinded, sites=len(sites)),
+            advice=[*advice, *site_level_advice(state), *_calendar_advice(state.protocol)],
+            amendments=len(state.amendments),
             status=state.status,
             stage=state.stage,
             enrolled=state.enrolled,
@@ -73,4 +76,24 @@ class Trial(BaseModel):
             commitment=state.commitment,
             later_commitments=state.later_commitments,
             audit=TrailHead(entries=state.trail_length, head=state.trail_head),
+        )
+
+
+def shown_design(state: TrialState, caller: Caller) -> Design:
+    design = state.design
+    if design.allocation.block_sizes and Visibility.RESULTS not in state.visibility(caller):
+        allocation = design.allocation.model_copy(update={"block_sizes": None})
+        return design.model_copy(update={"allocation": allocation})
+    return design
+
+
+def _calendar_advice(protocol: Protocol) -> Iterator[Note]:
+    design, ends = protocol.design, protocol.stage_ends
+    due = design.outcome.due_after_days
+    if ends and due and (days := (ends[-1] - ends[len(design.stages) - 1]).days) < due:
+        yield Note(
+            code="follow-up-too-short",
+            detail=f"Follow-up ends {days:,} days after enrolment, and an outcome takes {due:,}, "
+            "so the last people's would be too late for the report. Add a follow-up stage, or end "
+            "the last one later.",
         )

@@ -1,12 +1,32 @@
 """A design in words, alike in a trial's reports and in a simulation's."""
 
-from app.stats.design.design import Design, StoppingSpec
+from app.common.wording import counted
+from app.stats.design.design import Design
+from app.stats.design.specs import OutcomeSpec, StoppingSpec
 
 
 def stage_list(stages: list[int]) -> str:
     if len(stages) > 1 and len(set(stages)) == 1:
         return f"{len(stages)} of {stages[0]:,}"
     return " + ".join(f"{size:,}" for size in stages)
+
+
+def outcome_phrase(outcome: OutcomeSpec) -> str:
+    """Such as: Pain, in points, 182 days after randomization (lower is better)."""
+    parts = [outcome.name or f"a {outcome.type} outcome"]
+    parts += [f"in {outcome.unit}"] * bool(outcome.unit)
+    if outcome.due_after_days is not None:
+        parts.append(f"{counted(outcome.due_after_days, 'day')} after randomization")
+    good = f"{outcome.better} is better"
+    if outcome.type == "binary":
+        good = f"yes or no, where yes is {'good' if outcome.better == 'higher' else 'bad'}"
+    return f"{', '.join(parts)} ({good})"
+
+
+def arm_names(design: Design) -> list[str]:
+    """Each label, with the name that the data have where that differs."""
+    pairs = zip(design.labels, design.arms, strict=True)
+    return [label if label == arm else f"{label} ({arm})" for label, arm in pairs]
 
 
 def design_settings(design: Design) -> dict[str, str]:
@@ -16,18 +36,20 @@ def design_settings(design: Design) -> dict[str, str]:
     elif allocation.max_variance:
         objective += f", with a variance of at most {allocation.max_variance:g}"
     elif allocation.ratio:
-        objective += f", at {':'.join(map(str, design.parts))}"
+        objective += f", at {design.ratio()}"
     assignment = allocation.assignment
     if allocation.preference:
         assignment += f", with a preference of {allocation.preference:g}"
     elif allocation.block_sizes:
         assignment += f" of {' or '.join(map(str, allocation.block_sizes))}"
     margin = design.analysis.margin
+    dropped = [f"{design.label(x)}, after stage {at}" for x, at in design.dropped_after.items()]
     return {
-        "Arms, control first": ", ".join(design.arms),
+        "Arms, control first": ", ".join(arm_names(design)),
+        **({"Dropped": "; ".join(dropped)} if dropped else {}),
         "Factors": ", ".join(design.factors) or "none",
         **({"Baseline variables": ", ".join(sorted(design.baseline))} if design.baseline else {}),
-        "Outcome": f"{design.outcome.type}, {design.outcome.better} is better",
+        "Outcome": outcome_phrase(design.outcome),
         "Participants": f"{design.size:,}",
         "Stages": stage_list(design.stages),
         "Follow-up stages": str(design.follow_up_stages),

@@ -1,7 +1,6 @@
 """Matplotlib figures as SVG: the same bytes every time, from any thread."""
 
 import re
-import textwrap
 import threading
 import warnings
 from collections.abc import Callable
@@ -67,18 +66,3 @@ def plot_svg(
 def series_style(number: int) -> dict[str, Any]:
     """A colour and a marker. The first 24 series all differ."""
     return {"color": PALETTE[number % len(PALETTE)], "marker": MARKERS[number % len(MARKERS)]}
-
-
-def shortened(label: str, length: int = 28) -> str:
-    """Cut in the middle, since names that are alike tend to differ at an end."""
-    if len(label) <= length:
-        return label
-    return f"{label[: length // 2]}\N{HORIZONTAL ELLIPSIS}{label[-((length - 1) // 2) :]}"
-
-
-def on_lines(label: str, width: int, most_lines: int) -> str:
-    """Wrapped, and shortened only if it still does not fit."""
-    length = width * most_lines
-    while len(lines := textwrap.wrap(shortened(label, length), width)) > most_lines:
-        length -= 1
-    return "\n".join(lines)

@@ -22,7 +22,7 @@ _SAME = 1e-9
 
 class StageProbabilities:
     def __init__(self, table: FileTable, design: Design) -> None:
-        self._table, self._missing = table, missing_codes(table.options)
+        self._table, self._design, self._missing = table, design, missing_codes(table.options)
         self._columns = arm_columns(design, PROBABILITY) or [PROBABILITY]
         cells = chain.from_iterable(map(table.column, self._columns))
         self._numbers = Numbers(cells, table.options.decimal, table.delimiter)
@@ -34,11 +34,10 @@ class StageProbabilities:
             return None
         if len(found) == 1:
             return 1 - stated[0], stated[0]
-        if len(stated) == len(found) and abs(sum(stated) - 1) <= _LEAST:
-            return stated
-        detail = (
-            f"Give the stage's probabilities in all of {choices(self._columns)}, adding up to 1."
-        )
+        needed = [self._columns[arm] for arm in self._design.open_arms(stage)]
+        if [x for x in found if found[x]] == needed and abs(sum(stated) - 1) <= _LEAST:
+            return tuple(chance or 0.0 for chance in found.values())
+        detail = f"Give the stage's probabilities in just {choices(needed)}, adding up to 1."
         self._table.reject(rows[0], next(x for x, chance in found.items() if chance), detail)
         return None
 

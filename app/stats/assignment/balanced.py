@@ -21,9 +21,13 @@ class Balanced(AssignmentRule):
         return [("stage", "stratum"), *self._variables()]
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        gain = min(_GAIN, _MOST_GAIN / memory.shape[1])
-        push = gain * np.minimum.reduce(targets) * total(memory, 1)
-        overshoot = np.maximum.reduce(push / targets) / (1 - _KEPT)
+        gain, surplus, live = min(_GAIN, _MOST_GAIN / memory.shape[1]), total(memory, 1), targets
+        if self._design.dropped_after:
+            # What a dropped arm had too much of, the others no longer lack.
+            surplus = surplus * (targets > 0)
+            surplus, live = surplus - targets * total(surplus), np.where(targets > 0, targets, 1)
+        push = gain * np.minimum.reduce(live) * surplus
+        overshoot = np.maximum.reduce(push / live) / (1 - _KEPT)
         chances: Floats = targets - push / np.maximum(overshoot, 1)
         return chances
 

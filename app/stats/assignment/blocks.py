@@ -23,7 +23,7 @@ class Blocks(AssignmentRule):
         return [("stratum", *(name for (name,) in self._variables()))]
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        places = np.where(total(memory[:, 0]) > 0, memory[:, 0], self._ratio)
+        places = self._places(targets, memory, self._ratio)
         return places / total(places)
 
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
@@ -31,9 +31,15 @@ class Blocks(AssignmentRule):
         if draws is None:
             return memory
         rounds = self._rounds[(draws.spare(arms) * len(self._rounds)).astype(np.intp)]
-        places = np.where(total(memory[:, 0]) > 0, memory[:, 0], rounds * self._ratio)
+        places = self._places(targets, memory, rounds * self._ratio)
         left: Floats = np.maximum(places - (arms == self._arms), 0)[:, None]
         return left
+
+    def _places(self, targets: Floats, memory: Floats, new_block: Floats) -> Floats:
+        left = memory[:, 0]
+        if self._design.dropped_after:
+            left, new_block = left * (targets > 0), new_block * (targets > 0)
+        return np.where(total(left) > 0, left, new_block)
 
 
 RULE = Blocks

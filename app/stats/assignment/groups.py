@@ -1,8 +1,6 @@
 """Which group of each margin a person is in."""
 
 from collections.abc import Sequence
-from math import prod
-from typing import TypeVar
 
 import numpy as np
 
@@ -10,8 +8,6 @@ from app.stats.assignment.interface import Margin
 from app.stats.core.arrays import Floats, Integers
 from app.stats.design.baseline import BaselineValues
 from app.stats.design.design import Design
-
-_Stratum = TypeVar("_Stratum", int, Integers)
 
 
 def group_names(
@@ -24,7 +20,7 @@ def group_names(
         if kind == "variable":
             return int(baseline[int(number)] or 0)
         if kind == "factor":
-            return factor_level(design, int(number), stratum)
+            return design.strata.positions[stratum][int(number)]
         return stage if kind == "stage" else stratum
 
     return [", ".join(f"{by}={place(by)}" for by in margin) for margin in margins]
@@ -43,7 +39,7 @@ def group_numbers(
         if kind == "variable":
             return np.asarray(baseline[int(number)], np.intp)
         if kind == "factor":
-            return factor_level(design, int(number), strata)
+            return factor_levels(design, int(number), strata)
         return stages if kind == "stage" else strata
 
     (people, batch), count = strata.shape, 0
@@ -62,6 +58,5 @@ def group_numbers(
     return numbers, count
 
 
-def factor_level(design: Design, factor: int, stratum: _Stratum) -> _Stratum:
-    counts = [len(levels) for levels in design.factors.values()]
-    return stratum // prod(counts[factor + 1 :]) % counts[factor]
+def factor_levels(design: Design, factor: int, strata: Integers) -> Integers:
+    return np.array([positions[factor] for positions in design.strata.positions]).take(strata)

@@ -38,7 +38,8 @@ class AssignmentRule(ABC):
     """A rule holds no state and no random numbers. It keeps `width` numbers for each group of each
     of its margins, all 0 at first, and is handed those of the newcomer's groups.
 
-    `targets` are the stage's probabilities, as (arm, batch). `memory` is (width, margin, batch).
+    `targets` are the stage's probabilities, as (arm, batch), and an arm whose target is 0 has been
+    dropped. `memory` is (width, margin, batch).
     """
 
     remembers: ClassVar[bool] = True

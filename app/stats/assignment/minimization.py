@@ -32,7 +32,7 @@ class Minimization(AssignmentRule):
         return [*factors, *self._variables()] or [("stratum",)]
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        chances: Floats = np.add.reduceat(self._of_parts(memory), self._first_parts)
+        chances: Floats = np.add.reduceat(self._of_parts(targets, memory), self._first_parts)
         return chances
 
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
@@ -41,17 +41,22 @@ class Minimization(AssignmentRule):
             if draws is None:
                 part = np.where(own, total(memory, 1), np.inf).argmin(axis=0)
             else:
-                reached = running_total(self._of_parts(memory) * own)
+                reached = running_total(self._of_parts(targets, memory) * own)
                 part = (reached > draws.spare(arms) * reached[-1]).argmax(axis=0)
             own = np.arange(self.width)[:, None] == part
         counted: Floats = memory + own[:, None]
         return counted
 
-    def _of_parts(self, memory: Floats) -> Floats:
-        preference = self._design.allocation.preference or 0
-        counts = total(memory, 1)
-        best, otherwise = counts == counts.min(axis=0), (1 - preference) / (self.width - 1)
-        chances: Floats = otherwise + best * (preference - otherwise) / best.sum(axis=0)
+    def _of_parts(self, targets: Floats, memory: Floats) -> Floats:
+        preference = np.array(self._design.allocation.preference or 0)
+        counts, is_open, parts = total(memory, 1), np.array(True), np.array(self.width)
+        if self._design.dropped_after:
+            is_open = targets[self._arm_of_part[:, 0]] > 0
+            counts, parts = np.where(is_open, counts, np.inf), is_open.sum(axis=0)
+            # Among fewer arms, a weak preference would favour the imbalance.
+            preference = np.maximum(preference, 1 / parts)
+        best, otherwise = counts == counts.min(axis=0), (1 - preference) / (parts - 1)
+        chances: Floats = otherwise * is_open + best * (preference - otherwise) / best.sum(axis=0)
         return chances
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.stats.core.arrays import Floats, ratio, running_total
-from app.stats.design.design import Extrapolation
+from app.stats.design.specs import Extrapolation
 
 
 def estimate_delay_cdf(

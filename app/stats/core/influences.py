@@ -11,6 +11,7 @@ from app.common.requests.text import fold
 from app.stats.core.arrays import Floats, Integers, ratio
 from app.stats.core.baseline_sums import as_terms
 from app.stats.core.tally import level_counts
+from app.stats.design.baseline import Variable, names_a_site
 from app.stats.design.design import Design
 from app.stats.design.scenario_baseline import LevelScenario, VariableScenario
 
@@ -26,6 +27,7 @@ class Influence:
     """Of each level; empty for a number, which is drawn in SDs from its mean."""
     shifts: Floats
     """Of each level; for a number, what one SD adds."""
+    is_site: bool = False
 
     @property
     def variance(self) -> float:
@@ -45,10 +47,14 @@ def stated_influences(design: Design, stated: Mapping[str, VariableScenario]) ->
         elif not (variable.kind == "site" and design.variables.site_factor):
             levels = {fold(name): x for name, x in ((given and given.levels) or {}).items()}
             names = map(fold, variable.levels or levels)
-            influences.append(_levels(position, [levels.get(x, LevelScenario()) for x in names]))
+            # Sites that the scenario does not name are taken to be one.
+            own = [levels.get(x, LevelScenario()) for x in names] or [LevelScenario()]
+            influences.append(_levels(position, own, is_site=_is_site(variable)))
     return influences + [
-        _levels(None, [*given.levels.values()]) if given.levels else _number(None, given.pull)
-        for given in left.values()
+        _levels(None, [*given.levels.values()], is_site=names_a_site(name))
+        if given.levels
+        else _number(None, given.pull)
+        for name, given in left.items()
     ]
 
 
@@ -74,7 +80,12 @@ def fitted_influences(
             groups = values[at].astype(np.intp) if counts[at] else nowhere
             shifts += take_out(groups, ones if counts[at] else values[at], len(shifts))
     influences = [
-        Influence(at, np.bincount(values[at].astype(np.intp), None, counts[at]) / len(left), shifts)
+        Influence(
+            at,
+            np.bincount(values[at].astype(np.intp), None, counts[at]) / len(left),
+            shifts,
+            _is_site(design.variables.variables[at]),
+        )
         if counts[at]
         else _number(at, shifts[0])
         for at, shifts in fitted.items()
@@ -113,11 +124,15 @@ def _excess(centres: Floats, sd: float) -> Floats:
     return excess
 
 
+def _is_site(variable: Variable) -> bool:
+    return variable.kind == "site" or names_a_site(variable.name)
+
+
 def _number(variable: int | None, pull: float) -> Influence:
     return Influence(variable, np.empty(0), np.array([pull], np.float64))
 
 
-def _levels(variable: int | None, levels: list[LevelScenario]) -> Influence:
+def _levels(variable: int | None, levels: list[LevelScenario], *, is_site: bool) -> Influence:
     shares = np.array([1.0 if level.share is None else level.share for level in levels])
     shifts = np.array([level.shift for level in levels], np.float64)
-    return Influence(variable, shares / shares.sum(), shifts)
+    return Influence(variable, shares / shares.sum(), shifts, is_site)

@@ -16,9 +16,12 @@ from app.stats.core.influences import (
     stated_influences,
 )
 from app.stats.core.tally import by_variable
+from app.stats.core.timetable import Timetable, stage_ends
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.scenario import ArmScenario, PastRecord, Scenario
+from app.stats.design.scenario_baseline import stratum_assumptions
+from app.stats.design.timing import DAYS_A_MONTH
 
 SKEW_LOG_SD = 0.75
 
@@ -53,7 +56,11 @@ class Population:
     sds: Floats
     """(arm, stratum, 1); 0 for a binary outcome."""
     delays: Floats
-    """(low or high outcome, delay, arm, stratum, 1): the chance of each delay up to the horizon."""
+    """(low or high outcome, delay, arm, stratum, 1): the chance of each delay up to the horizon.
+
+    With a timetable each stage has its own: see `in_stage`. These then give each stage's chance of
+    an outcome by the end, which is all that an oracle asks.
+    """
     drift: Floats
     """(stratum, 1)"""
     binary: bool
@@ -62,6 +69,7 @@ class Population:
     influences: list[Influence]
     mean_stage: float
     """Counted from 0, over the people enrolled."""
+    timetable: Timetable | None = None
 
     @classmethod
     def of(cls, design: Design, scenario: Scenario) -> Self:
@@ -69,14 +77,19 @@ class Population:
         shares = np.zeros((len(design.strata), 1))
         means, sds = np.zeros((2, len(design.arms), *shares.shape))
         delays = np.zeros((2, design.horizon, *means.shape))
-        for arm, stratum, share, stated in _stated_cells(design, scenario):
-            cell = arm, stratum, 0
-            shares[stratum], means[cell], sds[cell] = share, stated.mean, stated.sd or 0
-            for level, chances in enumerate((stated.delay, stated.delay_if_high or stated.delay)):
+        for arm, stratum, share, shift, stated in _stated_cells(design, scenario):
+            cell, usual = (arm, stratum, 0), stated.delay or []
+            shares[stratum], means[cell], sds[cell] = share, stated.mean + shift, stated.sd or 0
+            for level, chances in enumerate((usual, stated.delay_if_high or usual)):
                 delays[level, : len(chances), *cell] = chances[: design.horizon]
+        if design.binary and scenario.arms:
+            means = np.clip(means, 0, 1)
+        if timetable := _timetable(design, scenario):
+            by_the_end = [timetable.known_by(stage)[-1] for stage in range(len(design.stages))]
+            delays[:, design.follow_up_stages :] = np.diff(by_the_end[::-1], axis=0, prepend=0)
         by_cell = dict(sorted(scenario.records_by_cell(design).items()))
         columns = {cell: _columns(records, design.horizon) for cell, records in by_cell.items()}
-        influences, net = stated_influences(design, scenario.baseline), columns
+        influences, net = stated_influences(design, scenario.beside_strata(design)), columns
         if columns and design.baseline:
             influences, net = _net_of_baseline(design, by_cell, columns)
         drift = np.full_like(shares, scenario.drift)
@@ -91,7 +104,7 @@ class Population:
         skewed = scenario.shape == "skewed"
         mean_stage = float(np.average(range(len(design.stages)), weights=design.stages))
         outcomes = means, sds, delays, drift, design.binary, skewed, pool
-        return cls(shares / shares.sum(), *outcomes, influences, mean_stage)
+        return cls(shares / shares.sum(), *outcomes, influences, mean_stage, timetable)
 
     @cached_property
     def effects(self) -> Floats:
@@ -113,6 +126,18 @@ class Population:
         """Each treatment's mean moved by the same amount in every stratum."""
         moved = self.means[1:] + effect - self.effects[:, None]
         return replace(self, means=np.concatenate([self.means[:1], moved]))
+
+    def with_no_benefit(self, effect: float) -> Self:
+        """Every treatment has just this effect, in every stratum."""
+        moved = np.broadcast_to(self.means[0] + effect, self.means[1:].shape)
+        return replace(self, means=np.concatenate([self.means[:1], moved]))
+
+    def in_stage(self, stage: int) -> Self:
+        """With the delays of the people who enrol in this stage, counted from 0."""
+        if self.timetable is None:
+            return self
+        chances = np.diff(self.timetable.known_by(stage), axis=0, prepend=0)
+        return replace(self, delays=np.stack([chances, chances]))
 
     def means_after(self, stages: float) -> Floats:
         """Of someone whose baseline values shift nothing."""
@@ -143,11 +168,28 @@ class Population:
 
 def _stated_cells(
     design: Design, scenario: Scenario
-) -> Iterator[tuple[int, int, float, ArmScenario]]:
+) -> Iterator[tuple[int, int, float, float, ArmScenario]]:
+    """Each arm and stratum, with the stratum's share and its shift."""
+    assumed = stratum_assumptions(design, scenario.baseline) if scenario.arms else ()
+    for number, (share, shift) in enumerate(assumed):
+        for name, arm in (scenario.arms or {}).items():
+            yield design.arm_number(name), number, share, shift, arm
     for stratum in scenario.strata or []:
         number = design.strata.number(stratum.covariates)
         for name, arm in stratum.arms.items():
-            yield design.arm_number(name), number, stratum.share, arm
+            yield design.arm_number(name), number, stratum.share, 0, arm
+
+
+def _timetable(design: Design, scenario: Scenario) -> Timetable | None:
+    if scenario.recruitment_per_month is None:
+        return None
+    lags, dropouts = np.zeros((2, len(design.arms), len(design.strata), 1))
+    for arm, stratum, _, _, stated in _stated_cells(design, scenario):
+        lags[arm, stratum], dropouts[arm, stratum] = scenario.lag_and_dropout(stated)
+    after = scenario.outcome_after_months
+    if after is None:
+        after = (design.outcome.due_after_days or 0) / DAYS_A_MONTH
+    return Timetable(stage_ends(design, scenario.recruitment_per_month), after, lags, dropouts)
 
 
 def _columns(records: list[PastRecord], horizon: int) -> tuple[Floats, Integers]:

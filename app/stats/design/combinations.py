@@ -56,7 +56,8 @@ def design_conflicts(raw: Raw) -> Iterator[Mistake]:
     yield from (mistake.under("arms") for mistake in repeats(peek_list(raw, "arms")))
     yield from _factor_conflicts(raw.get("factors"))
     yield from _baseline_conflicts(raw)
-    yield from _stage_conflicts(peek_list(raw, "stages"), raw.get("follow_up_stages"))
+    yield from _arm_conflicts(raw)
+    yield from stage_conflicts(peek_list(raw, "stages"), raw.get("follow_up_stages"))
     yield from _objective_conflicts(raw)
     yield from _method_conflicts(raw)
     yield from (mistake.under("allocation") for mistake in _ratio_conflicts(raw))
@@ -144,6 +145,22 @@ def _objective_conflicts(raw: Raw) -> Iterator[Mistake]:
             ("analysis", "margin"),
             "For a binary outcome give a difference in risk below 1, such as 0.1 for 10 points.",
         )
+
+
+def _arm_conflicts(raw: Raw) -> Iterator[Mistake]:
+    arms, labels, dropped = _arms(raw), raw.get("arm_labels"), raw.get("dropped_after")
+    for field, given in ("arm_labels", labels), ("dropped_after", dropped):
+        if isinstance(given, dict):
+            yield from (Mistake((field,), mistake.detail) for mistake in repeats(given))
+            for name in (name for name in given if fold(str(name)) not in _folded(arms)):
+                yield Mistake((field, name), f"Unknown arm. Use one of: {choices(arms)}.")
+    if isinstance(labels, dict) and labels and not any(repeats(arms)):
+        own = {fold(str(name)): label for name, label in labels.items()}
+        for mistake in repeats(own.get(fold(arm), arm) for arm in arms):
+            yield Mistake(("arm_labels",), mistake.detail)
+    gone = _folded(dropped) if isinstance(dropped, dict) and arms else []
+    if gone and (fold(arms[0]) in gone or len(gone) > len(arms) - 2):
+        yield Mistake(("dropped_after",), "The control and at least one other arm must stay.")
 
 
 def _baseline_conflicts(raw: Raw) -> Iterator[Mistake]:
@@ -252,8 +269,11 @@ def _factor_conflicts(factors: object) -> Iterator[Mistake]:
         )
 
 
-def _stage_conflicts(stages: list[object], follow_up: object) -> Iterator[Mistake]:
+def stage_conflicts(stages: list[object], follow_up: object) -> Iterator[Mistake]:
     sizes = [size for size in stages if isinstance(size, int | float)]
+    for position in sorted({0, len(stages) - 1} if stages else ()):
+        if stages[position] == 0 and stages[position] is not False:
+            yield Mistake(("stages", position), "Give at least 1.")
     if sum(size for size in sizes if 0 < size <= MAX_PARTICIPANTS) > MAX_PARTICIPANTS:
         yield Mistake(("stages",), f"The stages may enrol at most {MAX_PARTICIPANTS:,} in all.")
     if isinstance(follow_up, int | float) and follow_up > max(MAX_STAGES - len(stages), 0):

@@ -106,9 +106,13 @@ class SiteNumbers:
 
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
+        self.names: list[str] = []
 
     def __len__(self) -> int:
         return len(self._numbers)
 
     def __call__(self, site: str | None) -> int:
-        return 0 if site is None else self._numbers.setdefault(fold(site), len(self) + 1)
+        if site is not None and fold(site) not in self._numbers:
+            self.names.append(site)
+            self._numbers[fold(site)] = len(self.names)
+        return 0 if site is None else self._numbers[fold(site)]

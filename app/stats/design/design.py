@@ -1,206 +1,48 @@
 """The design: one and the same object in live trials, analyses and simulations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Self, cast
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from app.common.errors import Mistake
 from app.common.limits import (
     MAX_ARMS,
     MAX_BASELINE_VARIABLES,
-    MAX_BLOCK_SIZE,
     MAX_FACTORS,
     MAX_PARTICIPANTS,
     MAX_STAGES,
     MAX_STRATA,
 )
-from app.common.requests.model import Input, is_absent, is_empty
+from app.common.requests.model import Input, is_empty
 from app.common.requests.text import Name, choices, fold
-from app.common.requests.values import WHOLE, Measurement, Real
+from app.common.requests.values import WHOLE
 from app.stats.design.baseline import Baseline, BaselineSpec
-from app.stats.design.choices import MethodName, RuleName
 from app.stats.design.combinations import design_conflicts, lowest_terms, with_robust_defaults
 from app.stats.design.covariates import CovariateReader
-from app.stats.design.ranges import range_conflicts, range_mistake
+from app.stats.design.specs import AllocationSpec, AnalysisSpec, OutcomeSpec
 from app.stats.design.strata import Strata
 
-Extrapolation = Literal["conservative", "neutral", "optimistic"]
-Spending = Literal["obrien_fleming", "pocock"]
-Alpha = Annotated[Real, Field(ge=1e-9, le=0.5)]
 StageNumber = Annotated[int, Field(strict=True, ge=1, le=1_000_000), WHOLE]
-_RatioPart = Annotated[int, Field(strict=True, ge=1, le=1_000), WHOLE]
-_BlockSize = Annotated[int, Field(strict=True, ge=2, le=MAX_BLOCK_SIZE), WHOLE]
-
-
-class OutcomeSpec(Input):
-    """What is measured on each participant."""
-
-    type: Literal["continuous", "binary"] = Field(description="A binary outcome is 0 or 1.")
-    better: Literal["lower", "higher"] = Field(
-        "lower", description="Which values are good for the participant."
-    )
-    min: Measurement | None = Field(
-        None, exclude_if=is_absent, description="Smaller values are refused."
-    )
-    max: Measurement | None = Field(
-        None, exclude_if=is_absent, description="Larger values are refused."
-    )
-
-    @classmethod
-    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        refusal = "Only a continuous outcome has a range; remove this."
-        return range_conflicts(raw, refusal if raw.get("type") == "binary" else None)
-
-    def mistakes(self, value: float) -> Iterator[Mistake]:
-        if self.type == "binary" and value not in (0, 1):
-            yield Mistake(("value",), f"The outcome is binary: give 0 or 1, not {value:.15g}.")
-        if detail := range_mistake(value, self.min, self.max):
-            yield Mistake(("value",), detail)
-
-
-class KeepPower(Input):
-    """The power that the `failures` objective must keep."""
-
-    effect: Real = Field(ge=1e-6, le=1, description="The difference in success rates to detect.")
-    power: Real = Field(ge=0.5, lt=1)
-
-
-class AllocationSpec(Input):
-    """How each stage's probabilities are chosen and used."""
-
-    objective: Literal["power", "failures", "neyman", "ethical", "equal", "fixed"] = Field(
-        "power",
-        description="`power`: the most precise result. `failures`: the fewest bad outcomes at a "
-        "given power. `equal`: equal shares. `fixed`: the shares in `ratio`. `neyman` and "
-        "`ethical`: classic two-arm rules that ignore delays.",
-    )
-    method: MethodName = Field(
-        "guarded",
-        description="`robust` is the one to choose, and a design that needs it gets it unasked. "
-        "`published` is the paper's two-arm method, and `guarded` is that with safeguards.",
-    )
-    look_ahead: Literal["full", "one_step"] = Field(
-        "full", description="Plan all the stages left, or only the next."
-    )
-    extrapolation: Extrapolation = Field(
-        "conservative",
-        description="What to assume of delays longer than the trial has yet run. Under `robust` "
-        "the default is `neutral`.",
-    )
-    min_probability: Real = Field(
-        0.1,
-        ge=0.01,
-        le=0.5,
-        description="The least probability that a stage gives any arm. Under `robust` the default "
-        "is 0.2 over the number of arms.",
-    )
-    assignment: RuleName = Field(
-        "coin",
-        description="`balanced` keeps each stratum, site and baseline level near its target. "
-        "`minimization` and `blocks` need the objective `equal` or `fixed`. `dbcd` is the two-arm "
-        "methods' biased coin.",
-    )
-    max_variance: Measurement | None = Field(
-        None,
-        gt=0,
-        exclude_if=is_absent,
-        description="For `failures`: the most that N times the effect's variance may be.",
-    )
-    keep_power: KeepPower | None = Field(None, exclude_if=is_absent)
-    ratio: Annotated[dict[Name, _RatioPart], Field(max_length=MAX_ARMS)] | None = Field(
-        None, exclude_if=is_absent, description="For `fixed`: a whole number for each arm."
-    )
-    preference: Real | None = Field(
-        None,
-        gt=0,
-        lt=1,
-        exclude_if=is_absent,
-        description="For `minimization`: the chance of the arm that balances best. 0.8 by default.",
-    )
-    block_sizes: Annotated[list[_BlockSize], Field(min_length=1, max_length=20)] | None = Field(
-        None,
-        exclude_if=is_absent,
-        description="For `blocks`: each block's size is drawn from these. By default, twice and "
-        "three times the ratio's sum. Only statisticians see them while the trial runs.",
-    )
-
-    @property
-    def adapts(self) -> bool:
-        return self.objective not in ("equal", "fixed")
-
-    @classmethod
-    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        given = [name for name in ("max_variance", "keep_power") if raw.get(name) is not None]
-        if raw.get("objective") != "failures":
-            for name in given:
-                yield Mistake((name,), "Only the objective 'failures' uses this; remove it.")
-        elif len(given) != 1:
-            yield Mistake(
-                ("keep_power",),
-                "The objective 'failures' needs exactly one of max_variance and keep_power, "
-                'such as "keep_power": {"effect": 0.2, "power": 0.9}.',
-            )
-
-
-class StoppingSpec(Input):
-    """When an interim recommends ending the trial early. Only a person can end it."""
-
-    spending: Spending = Field(
-        description="How alpha is spent over the looks. `obrien_fleming` keeps most for the end; "
-        "`pocock` stops sooner and costs more power."
-    )
-    planned_information: Measurement | None = Field(
-        None,
-        ge=1e-100,
-        exclude_if=is_absent,
-        description="1 over the squared standard error that the trial was sized for. By default, "
-        "what the trial would give if everyone were enrolled and every outcome came.",
-    )
-    futility_power: Real = Field(
-        0.1,
-        ge=0,
-        le=0.5,
-        description="Stopping for futility is recommended when the conditional power to show a "
-        "benefit is below this. 0 turns it off.",
-    )
-    futility_from: Real = Field(
-        0.5, ge=0, le=1, description="The share of the information needed to judge futility."
-    )
-    futility_effect: Measurement | None = Field(
-        None,
-        gt=0,
-        exclude_if=is_absent,
-        description="The size of the benefit that conditional power assumes for the outcomes to "
-        "come. By default, the effect seen so far.",
-    )
-
-
-class AnalysisSpec(Input):
-    """How the effect is estimated."""
-
-    alpha: Alpha = Field(0.05, description="Two-sided.")
-    estimator: Literal["pooled", "stage_adjusted", "regression"] = Field(
-        "pooled",
-        description="`robust` always uses `regression`. Under `guarded`, choose `stage_adjusted` "
-        "if outcomes may drift over time.",
-    )
-    margin: Measurement | None = Field(
-        None,
-        gt=0,
-        exclude_if=is_absent,
-        description="For non-inferiority: how much worse than the control an arm may be, on the "
-        "outcome's scale.",
-    )
-    stopping: StoppingSpec | None = Field(None, exclude_if=is_absent)
+StageSizes = Annotated[
+    list[Annotated[int, Field(strict=True, ge=0, le=MAX_PARTICIPANTS), WHOLE]],
+    Field(min_length=1, max_length=MAX_STAGES),
+]
+FollowUpStages = Annotated[int, Field(strict=True, ge=0, lt=MAX_STAGES), WHOLE]
 
 
 class Design(Input):
-    """The trial's statistical design. It cannot change once the trial exists."""
+    """The trial's statistical design. Once the trial exists, only an amendment changes it."""
 
     arms: list[Name] = Field(
         min_length=2, max_length=MAX_ARMS, description="Their names. The first is the control."
+    )
+    arm_labels: dict[Name, Name] = Field(
+        default_factory=dict,
+        max_length=MAX_ARMS,
+        exclude_if=is_empty,
+        description="What reports call an arm, by its name. Requests always use the name.",
     )
     factors: dict[Name, Annotated[list[Name], Field(min_length=1, max_length=MAX_STRATA)]] = Field(
         default_factory=dict,
@@ -216,14 +58,21 @@ class Design(Input):
         "rules other than `coin` balance the arms on those with levels.",
     )
     outcome: OutcomeSpec
-    stages: list[Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE]] = Field(
-        min_length=1, max_length=MAX_STAGES, description="How many people each stage enrols."
+    stages: StageSizes = Field(
+        description="How many people each stage enrols. Only an amendment gives a stage 0."
     )
-    follow_up_stages: Annotated[int, Field(strict=True, ge=0, lt=MAX_STAGES), WHOLE] = Field(
+    follow_up_stages: FollowUpStages = Field(
         0, description="Further stages that enrol nobody and wait for outcomes."
     )
     allocation: AllocationSpec = AllocationSpec()
     analysis: AnalysisSpec = AnalysisSpec()
+    dropped_after: dict[Name, StageNumber] = Field(
+        default_factory=dict,
+        max_length=MAX_ARMS,
+        exclude_if=is_empty,
+        description="Set by an amendment: the last stage in which a dropped arm was assigned.",
+    )
+    _earlier_level_counts: tuple[tuple[int, ...], ...] = PrivateAttr(())
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -239,7 +88,7 @@ class Design(Input):
 
     @cached_property
     def strata(self) -> Strata:
-        return Strata(self.factors)
+        return Strata(self.factors, self._earlier_level_counts)
 
     @cached_property
     def variables(self) -> Baseline:
@@ -254,6 +103,24 @@ class Design(Input):
         """The ratio that the trial starts with, by arm and in its lowest terms."""
         ratio = {fold(name): part for name, part in (self.allocation.ratio or {}).items()}
         return lowest_terms([ratio.get(fold(arm), 1) for arm in self.arms])
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """By arm: what a sentence calls it."""
+        given = {fold(name): label for name, label in self.arm_labels.items()}
+        return [given.get(fold(arm), arm) for arm in self.arms]
+
+    def label(self, arm: str) -> str:
+        return self.labels[self.arm_number(arm)]
+
+    def open_arms(self, stage: int) -> list[int]:
+        """The numbers of those that have not been dropped before this stage."""
+        gone = {self.arm_number(arm) for arm, last in self.dropped_after.items() if last < stage}
+        return [arm for arm in range(len(self.arms)) if arm not in gone]
+
+    def ratio(self, stage: int = 1) -> str:
+        """Among the arms that are open in this stage, such as 2:1."""
+        return ":".join(map(str, lowest_terms([self.parts[arm] for arm in self.open_arms(stage)])))
 
     @property
     def treatments(self) -> range:
@@ -288,6 +155,42 @@ class Design(Input):
         return self.model_copy(
             update={"stages": stages, "follow_up_stages": self.horizon - len(stages)}
         )
+
+    def changed(self, **fields: Any) -> Self:
+        """Unchecked. Unlike `model_copy`, it works out anew all that follows from the fields."""
+        kept = {name: getattr(self, name) for name in type(self).model_fields}
+        design = cast(Self, self.model_construct(**(kept | fields)))
+        design._earlier_level_counts = () if "factors" in fields else self._earlier_level_counts
+        return design
+
+    def with_levels(self, added: Mapping[str, Sequence[str]]) -> Self:
+        """By the names of factors and baseline variables, as the design spells them."""
+        factors = {name: [*levels, *added.get(name, ())] for name, levels in self.factors.items()}
+        baseline = {
+            name: spec.model_copy(update={"levels": [*spec.levels, *added.get(name, ())]})
+            if spec.levels
+            else spec
+            for name, spec in self.baseline.items()
+        }
+        design = self.changed(factors=factors, baseline=baseline)
+        counts = tuple(map(len, self.factors.values()))
+        design._earlier_level_counts = (*self._earlier_level_counts, counts)
+        return design
+
+    def amended_mistakes(self, closed: int = 0) -> Iterator[Mistake]:
+        """What only an amendment writes, unless it lies within the first `closed` stages."""
+        for position, size in enumerate(self.stages):
+            if not size and position >= closed:
+                yield Mistake(("stages", position), "Give at least 1.")
+        for arm, last in self.dropped_after.items():
+            if last > closed:
+                detail = "Remove this. An arm is dropped by an amendment, when the time comes."
+                yield Mistake(("dropped_after", arm), detail)
+
+    def late_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
+        if self.dropped_after and arm not in self.open_arms(stage):
+            detail = f"This arm was dropped before stage {stage}. Check the arm and the stage."
+            yield Mistake(("arm",), detail)
 
     def baseline_size_mistake(self, sites: int) -> str | None:
         if not self.baseline:

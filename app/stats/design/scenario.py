@@ -7,19 +7,27 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_BASELINE_VARIABLES, MAX_RECORDS, MAX_STRATA
+from app.common.limits import MAX_ARMS, MAX_BASELINE_VARIABLES, MAX_RECORDS, MAX_STRATA
 from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name, fold, repeats
 from app.common.requests.values import Measurement, Real
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.record import Observation
-from app.stats.design.scenario_baseline import SHARE_ROUNDING, VariableScenario, baseline_mistakes
+from app.stats.design.scenario_baseline import (
+    SHARE_ROUNDING,
+    VariableScenario,
+    baseline_mistakes,
+    factor_mistakes,
+    factors_among,
+)
+from app.stats.design.timing import Dropout, Months, RecruitmentRate, timing_conflicts
 
 Chance = Annotated[Real, Field(ge=0, le=1)]
 DelayChances = Annotated[list[Chance], Field(min_length=1, max_length=1_000)]
 
 _CHANCE_ROUNDING = 1e-6
+_ITS_OWN = "Takes the place of the scenario's on this arm."
 
 
 class ArmScenario(Input):
@@ -27,9 +35,11 @@ class ArmScenario(Input):
     sd: Measurement | None = Field(
         None, ge=1e-100, exclude_if=is_absent, description="For a continuous outcome."
     )
-    delay: DelayChances = Field(
+    delay: DelayChances | None = Field(
+        None,
+        exclude_if=is_absent,
         description="The chances of a delay of 0, 1, 2... stages. What is missing from 1 never "
-        "arrives.",
+        "arrives. A scenario in months has none.",
     )
     delay_if_high: DelayChances | None = Field(
         None,
@@ -37,10 +47,12 @@ class ArmScenario(Input):
         description="Takes the place of `delay` for a high outcome: a 1, or a value above the "
         "arm's mean.",
     )
+    reporting_lag_months: Months | None = Field(None, exclude_if=is_absent, description=_ITS_OWN)
+    dropout: Dropout | None = Field(None, exclude_if=is_absent, description=_ITS_OWN)
 
     def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
-        for name, chances in (("delay", self.delay), ("delay_if_high", self.delay_if_high or [])):
-            if sum(chances) > 1 + _CHANCE_ROUNDING:
+        for name, chances in ("delay", self.delay), ("delay_if_high", self.delay_if_high):
+            if chances and sum(chances) > 1 + _CHANCE_ROUNDING:
                 yield Mistake(
                     (name,),
                     f"These add up to {sum(chances):.6g}. Give the chance of each delay, not a "
@@ -69,13 +81,7 @@ class StratumScenario(Input):
     def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
         drift = drift if self.drift is None else self.drift
         yield from design.strata.mistakes(self.covariates)
-        for name, arm in self.arms.items():
-            for mistake in (*design.arm_mistakes(name), *arm.mistakes(design, drift)):
-                yield mistake.under("arms", name)
-        given = [fold(name) for name in self.arms]
-        for name in design.arms:
-            if given.count(fold(name)) != 1:
-                yield Mistake(("arms", name), "Give each of the design's arms exactly once.")
+        yield from _arm_mistakes(design, self.arms, drift)
 
 
 class PastRecord(Observation):
@@ -94,8 +100,27 @@ class PastRecord(Observation):
 
 
 class Scenario(Input):
-    """What is assumed to be true: of each stratum and arm, or as an earlier trial found it."""
+    """What is assumed to be true: of each arm, of each stratum, or as an earlier trial found it."""
 
+    arms: Annotated[dict[Name, ArmScenario], Field(max_length=MAX_ARMS)] | None = Field(
+        None, exclude_if=is_absent, description="In place of `strata`: the same for everyone."
+    )
+    recruitment_per_month: RecruitmentRate | None = Field(
+        None, exclude_if=is_absent, description="With it, delays are in months and not in stages."
+    )
+    outcome_after_months: Months | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="From randomization. By default, the design's `due_after_days`.",
+    )
+    reporting_lag_months: Months | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="The mean of an exponential wait until the outcome is entered. 0 by default.",
+    )
+    dropout: Dropout | None = Field(
+        None, exclude_if=is_absent, description="The share who give no outcome. 0 by default."
+    )
     strata: Annotated[list[StratumScenario], Field(min_length=1, max_length=MAX_STRATA)] | None = (
         Field(None, exclude_if=is_absent)
     )
@@ -116,13 +141,14 @@ class Scenario(Input):
         max_length=MAX_BASELINE_VARIABLES,
         exclude_if=is_empty,
         description="How baseline variables are spread, and their pull on the mean. They act "
-        "whether or not a design adjusts for them.",
+        "whether or not a design adjusts for them. With `arms`, a factor may stand here too.",
     )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        if (raw.get("strata") is None) == (raw.get("records") is None):
-            yield Mistake(("strata",), "Give exactly one of strata and records.")
+        yield from timing_conflicts(raw)
+        if sum(raw.get(name) is not None for name in ("arms", "strata", "records")) != 1:
+            yield Mistake(("strata",), "Give exactly one of arms, strata and records.")
         elif raw.get("records") is not None and raw.get("shape") == "skewed":
             yield Mistake(("shape",), "Records have a shape of their own; remove this.")
         elif raw.get("records") is not None and raw.get("baseline"):
@@ -132,13 +158,38 @@ class Scenario(Input):
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         """Where the scenario does not fit the design."""
-        if self.strata:
+        untimed = self.outcome_after_months is None and design.outcome.due_after_days is None
+        if self.recruitment_per_month and untimed:
+            yield Mistake(
+                ("outcome_after_months",), "Give the months from randomization to the outcome."
+            )
+        if self.arms is not None:
+            found = [
+                *factor_mistakes(design, self.baseline),
+                *baseline_mistakes(design, self.beside_strata(design)),
+            ]
+            yield from (mistake.under("baseline") for mistake in found)
+            yield from _arm_mistakes(design, self.arms, self.drift)
+        elif self.strata:
             yield from (m.under("baseline") for m in baseline_mistakes(design, self.baseline))
             yield from self._strata_mistakes(design, self.strata)
         else:
             yield from (mistake.under("records") for mistake in self._record_mistakes(design))
         if design.binary and self.shape != "normal":
             yield Mistake(("shape",), "Only a continuous outcome has a shape; remove this.")
+
+    def lag_and_dropout(self, arm: ArmScenario) -> tuple[float, float]:
+        """The arm's own, or else the scenario's."""
+        lag, dropout = arm.reporting_lag_months, arm.dropout
+        return (
+            (self.reporting_lag_months or 0) if lag is None else lag,
+            (self.dropout or 0) if dropout is None else dropout,
+        )
+
+    def beside_strata(self, design: Design) -> dict[str, VariableScenario]:
+        """The baseline variables, without those that are this design's factors."""
+        factors = factors_among(design, self.baseline).values() if self.arms else ()
+        return {name: x for name, x in self.baseline.items() if name not in factors}
 
     def records_by_cell(self, design: Design) -> dict[tuple[int, int], list[PastRecord]]:
         """The records of each (arm, stratum) that has any."""
@@ -196,6 +247,16 @@ class Scenario(Input):
             )
         if abs((total := sum(stratum.share for stratum in strata)) - 1) > SHARE_ROUNDING:
             yield Mistake(("strata",), f"The shares add up to {total:.6g}; make them add up to 1.")
+
+
+def _arm_mistakes(design: Design, arms: dict[str, ArmScenario], drift: float) -> Iterator[Mistake]:
+    for name, arm in arms.items():
+        for mistake in (*design.arm_mistakes(name), *arm.mistakes(design, drift)):
+            yield mistake.under("arms", name)
+    given = [fold(name) for name in arms]
+    for name in design.arms:
+        if given.count(fold(name)) != 1:
+            yield Mistake(("arms", name), "Give each of the design's arms exactly once.")
 
 
 def is_chance(number: float) -> bool:

@@ -1,6 +1,7 @@
 """What a scenario assumes of the baseline variables."""
 
 from collections.abc import Iterator, Mapping
+from math import prod
 from typing import Annotated
 
 from pydantic import Field
@@ -79,13 +80,37 @@ def baseline_mistakes(design: Design, given: Mapping[str, VariableScenario]) -> 
             yield Mistake((name,), detail)
         elif is_site:
             sites = len(stated.levels or ())
-    for variable in variables.values():
-        if variable.kind == "site" and not baseline.site_factor:
-            yield Mistake(
-                (variable.name,), 'Name the sites, as in {"levels": {"Leeds": {}, "York": {}}}.'
-            )
     if detail := design.baseline_size_mistake(sites):
         yield Mistake((), detail)
+
+
+def factors_among(design: Design, given: Mapping[str, VariableScenario]) -> dict[str, str]:
+    """By factor: the scenario's name for it. The site goes by any of its names."""
+    names, site = {fold(name): name for name in given}, design.variables.site_key
+    found = {factor: names.get(fold(factor)) for factor in design.factors}
+    if (factor := design.variables.site_factor) and site:
+        found[factor] = found[factor] or names.get(fold(site))
+    return {factor: name for factor, name in found.items() if name}
+
+
+def factor_mistakes(design: Design, given: Mapping[str, VariableScenario]) -> Iterator[Mistake]:
+    for factor, name in factors_among(design, given).items():
+        variable = Variable(factor, "levels", design.factors[factor], (None, None))
+        if detail := _mismatch(variable, given[name]):
+            yield Mistake((name,), detail)
+
+
+def stratum_assumptions(
+    design: Design, given: Mapping[str, VariableScenario]
+) -> Iterator[tuple[float, float]]:
+    """By stratum: its share, give or take a common factor, and its shift."""
+    stated = {
+        factor: {fold(level): x for level, x in (given[name].levels or {}).items()}
+        for factor, name in factors_among(design, given).items()
+    }
+    for covariates in design.strata:
+        levels = [own[fold(covariates[factor])] for factor, own in stated.items()]
+        yield prod(1 if x.share is None else x.share for x in levels), sum(x.shift for x in levels)
 
 
 def _mismatch(variable: Variable, stated: VariableScenario) -> str | None:

@@ -1,4 +1,7 @@
-"""Strata: the cross product of a design's factors, numbered with the last factor fastest."""
+"""Strata: the cross product of a design's factors, numbered with the last factor fastest.
+
+Those that an amendment adds come after the others, so that a stored number keeps its meaning.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -10,12 +13,21 @@ Covariates = dict[str, str]
 
 
 class Strata:
-    def __init__(self, factors: Mapping[str, Sequence[str]]) -> None:
+    def __init__(
+        self, factors: Mapping[str, Sequence[str]], earlier: Sequence[Sequence[int]] = ()
+    ) -> None:
+        """`earlier` has each factor's count of levels before each amendment that added some."""
         self._factors = factors
         self._names = {fold(name): name for name in factors}
         self.folded_levels = {name: set(map(fold, levels)) for name, levels in factors.items()}
+        counts = [*earlier, [len(levels) for levels in factors.values()]]
+        self.positions = list(
+            dict.fromkeys(x for then in counts for x in product(*map(range, then)))
+        )
+        """By stratum: the position of its level of each factor."""
         self._covariates = [
-            dict(zip(factors, levels, strict=True)) for levels in product(*factors.values())
+            {name: factors[name][at] for name, at in zip(factors, positions, strict=True)}
+            for positions in self.positions
         ]
         self._numbers = {_key(covariates): number for number, covariates in enumerate(self)}
         # Most callers spell them as the design does, which spares the folding.

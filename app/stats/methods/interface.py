@@ -99,15 +99,17 @@ class Method(Protocol):
     ) -> Report: ...
 
 
-def first_chances(design: Design) -> Chances:
-    """Every stratum's, before anything is known."""
-    return tuple(part / sum(design.parts) for part in design.parts)
+def unadapted_chances(design: Design, stage: int = 1) -> Chances:
+    """The design's own ratio, among the arms that are open in this stage."""
+    open_arms = design.open_arms(stage)
+    parts = [part * (arm in open_arms) for arm, part in enumerate(design.parts)]
+    return tuple(part / sum(parts) for part in parts)
 
 
 def unadapted_plan(design: Design, trials: int) -> Floats:
-    """(stage, arm, stratum, batch): the first stage's probabilities throughout."""
-    first = np.array(first_chances(design))[:, None, None]
-    return np.tile(first, (len(design.stages), 1, len(design.strata), trials))
+    """(stage, arm, stratum, batch)"""
+    stages = [unadapted_chances(design, stage) for stage in range(1, len(design.stages) + 1)]
+    return np.tile(np.array(stages)[..., None, None], (1, 1, len(design.strata), trials))
 
 
 def as_plan(stages: Sequence[Sequence[Chances]]) -> Floats:

@@ -1,6 +1,6 @@
 """A trial's own allocation rule, run again on the same people, outcomes and delays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,7 @@ class Redraw:
 
     `used` gives the probabilities in force in the stages that hold those people, where the rule
     did not set them. `as_randomized` is the baseline that the rule saw, if any was corrected since.
+    `as_planned` is the design at each stage's close, if it was amended.
     """
 
     def __init__(
@@ -54,7 +55,9 @@ class Redraw:
         fixed: int = 0,
         used: Floats | None = None,
         as_randomized: Floats | None = None,
+        as_planned: Sequence[Design] = (),
     ) -> None:
+        self._as_planned = as_planned
         self._method, self._design, self._records, self._fixed = method, design, records, fixed
         self._last_stage = int(records.stage.max(initial=0))
         given = 0 if used is None else int(records.stage[:fixed].max(initial=0))
@@ -97,7 +100,7 @@ class Redraw:
 
         def assign(closed: int, tally: Tally | None) -> None:
             if tally is not None and design.allocation.adapts and closed >= len(self._given):
-                used[closed] = self._method.plan(design, tally, used[:closed]).probabilities
+                self._plan(tally, used)
             start, end = self._starts[closed : closed + 2]
             free = slice(min(max(start, self._fixed), end), end)
             given = slice(start, free.start)
@@ -105,6 +108,15 @@ class Redraw:
             arms[free] = assignment.draw(free, used[closed], uniforms[free])
 
         return self._tallies(arms, assign)
+
+    def _plan(self, tally: Tally, used: Floats) -> None:
+        """What an amendment opened after the interim stays unadapted, as it did in the trial."""
+        design, closed = self._design, tally.stage
+        then = self._as_planned[closed - 1] if self._as_planned else design
+        if closed < len(then.stages):
+            sizes = {"stages": then.stages, "follow_up_stages": then.follow_up_stages}
+            planned = self._method.plan(design.model_copy(update=sizes), tally, used[:closed])
+            used[closed, :, : len(then.strata)] = planned.probabilities[:, : len(then.strata)]
 
     def _tallies(self, arms: _Arms, assign: Callable[[int, Tally | None], None]) -> Iterator[Tally]:
         design = self._design

@@ -1,6 +1,7 @@
 """The re-randomization test as a document."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from functools import partial
 from math import ceil, sqrt
 
@@ -58,6 +59,7 @@ def run_rerandomization(
     fixed: int = 0,
     used: Floats | None = None,
     as_randomized: Floats | None = None,
+    as_planned: Sequence[Design] = (),
 ) -> Rerandomization:
     """`records` are in order of enrolment, and the first `fixed` keep their arms.
 
@@ -67,7 +69,7 @@ def run_rerandomization(
     people = len(records.stage)
     if replicates < 1 or not 0 <= fixed <= people or (np.diff(records.stage) < 0).any():
         raise ValueError("Give records in order, at most all of them fixed, and some replicates.")
-    replay = Redraw(method, design, records, fixed, used, as_randomized)
+    replay = Redraw(method, design, records, fixed, used, as_randomized, as_planned)
     observed = replay.observed()
     testable = bool(observed.testable.item())
     rng, as_extreme = np.random.default_rng(seed), 0
@@ -87,7 +89,7 @@ def run_rerandomization(
         as_extreme=as_extreme,
         seed=seed,
         fixed=fixed,
-        notes=_notes(design, records, observed, replicates, fixed),
+        notes=_notes(design, records, observed, replicates, fixed, amended=bool(as_planned)),
         method_version=method.version,
     )
 
@@ -138,7 +140,13 @@ def _batch_size(design: Design, people: int, fitting: FittingCost) -> int:
 
 
 def _notes(
-    design: Design, records: Records, observed: Extremity, replicates: int, fixed: int
+    design: Design,
+    records: Records,
+    observed: Extremity,
+    replicates: int,
+    fixed: int,
+    *,
+    amended: bool,
 ) -> list[Note]:
     if not observed.testable.item():
         detail = "The known outcomes are too few or too alike to give a test statistic."
@@ -162,6 +170,11 @@ def _notes(
             fixed > 0,
             f"The arms of the first {counted(fixed, 'participant')} were not drawn by this rule "
             "and stay as they are, so they add no evidence.",
+        ),
+        "amendments-fixed": (
+            amended,
+            "Each replicate has the trial's own amendments, at the same stages. If results swayed "
+            "an amendment, the test does not allow for that.",
         ),
         "few-replicates": (
             1 / (1 + replicates) > design.analysis.alpha,

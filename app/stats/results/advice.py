@@ -25,7 +25,7 @@ def design_advice(design: Design, *, blinded: bool = False, sites: int | None = 
         and bool(design.variables.with_levels)
         and _NOT_BALANCED,
         "blocks-foreseeable": blocks and not blinded and _FORESEEABLE,
-        "too-many-blocks": blocks and _too_many_blocks(design, sites or 1),
+        "too-many-blocks": blocks and too_many_blocks(design, sites or 1),
         "no-sites": has_site and sites == 0 and _NO_SITES,
     }
     return [Note(code=code, detail=detail) for code, detail in advice.items() if detail]
@@ -71,7 +71,7 @@ def _too_many_strata(design: Design, *, robust: bool) -> str | None:
     )
 
 
-def _too_many_blocks(design: Design, sites: int) -> str | None:
+def too_many_blocks(design: Design, sites: int) -> str | None:
     levels = prod(count for count in design.variables.level_counts(sites - 1) if count)
     groups = len(design.strata) * levels
     if groups == 1 or design.size >= _ROUNDS_A_GROUP * sum(design.parts) * groups:

@@ -12,6 +12,8 @@ class ArmSummary(BaseModel):
 
     enrolled: int
     observed: int
+    mean: float | None = Field(default=None, description="Of its known outcomes, unadjusted.")
+    sd: float | None = Field(default=None, description="With divisor n - 1.")
     standardised_mean: float | None = Field(
         description="The mean if everyone had had this arm. The arms' differ by the estimate, "
         "before any allowance for looks."

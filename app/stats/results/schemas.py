@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_empty
 from app.stats.core.arrays import Floats
 from app.stats.core.schemas import EffectEstimate as EffectEstimate
 from app.stats.core.schemas import Note as Note
@@ -115,6 +116,31 @@ class StratumResult(BaseModel):
     effects: list[EffectEstimate]
 
 
+class Subgroup(BaseModel):
+    level: str
+    arms: dict[str, ArmResult]
+    effects: list[EffectEstimate]
+
+
+class Interaction(BaseModel):
+    """Does this arm's effect differ between the levels? Null figures mean too few outcomes."""
+
+    arm: str
+    statistic: float | None = Field(description="Cochran's Q.")
+    degrees_of_freedom: int | None
+    p_value: float | None = Field(description="With no allowance for the number of tests.")
+
+
+class SubgroupAnalysis(BaseModel):
+    """By one factor or baseline variable alone. A number is split at its median."""
+
+    variable: str
+    subgroups: list[Subgroup] = Field(
+        description="Those with anybody in them. Empty if the variable has too many levels."
+    )
+    interactions: list[Interaction]
+
+
 class Report(BaseModel):
     """The final analysis."""
 
@@ -126,6 +152,9 @@ class Report(BaseModel):
     arms: dict[str, ArmSummary]
     strata: list[StratumResult] = Field(description="With no allowance for looks.")
     heterogeneity: HeterogeneityTest
+    subgroups: list[SubgroupAnalysis] = Field(
+        default_factory=list, exclude_if=is_empty, description="With no allowance for looks."
+    )
     enrolled: int
     observed: int = Field(description="The outcomes that came in time.")
     alpha: float = Field(description="The intervals have a confidence of 1 - alpha.")

@@ -58,7 +58,8 @@ class CountedTrials:
         self._running, self._closed = RunningTally(design, trials, population.origin), 0
 
     def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
-        rng, design, population, closed = self._rng, self._design, self._population, self._closed
+        rng, design, closed = self._rng, self._design, self._closed
+        population = self._population.in_stage(closed)
         size, rule = design.stages[closed], rule_for(design)
         enrolled = draw_enrolment(rng, rule, size, population.shares, targets, check_cancelled)
         means = population.means_after(closed) - population.origin

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.core.arrays import Flags, Floats
+from app.stats.assignment.groups import factor_levels
+from app.stats.core.arrays import Flags, Floats, group_totals, total
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
+from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 from app.stats.methods.interface import NextStage, unadapted_plan
 from app.stats.methods.registry import method_for
@@ -34,6 +36,8 @@ class FinishedTrials:
     """(stage, arm, stratum, batch): the probabilities, as if no trial had stopped."""
     fallbacks: Flags
     """(fallback, batch), in the order of INTERIM_FALLBACKS: it fired at some interim."""
+    site_surplus: Floats | None
+    """(arm, site, batch): the people assigned, less the sum of their probabilities."""
     stopped: Stopped | None = None
 
 
@@ -64,11 +68,24 @@ def run_trials(
             used[tally.stage] = planned.probabilities
             fallbacks[tally.stage] = _fallbacks(population, tally, planned)
         check_cancelled()
-    if monitor is None:
-        return FinishedTrials(tally, used, np.logical_or.reduce(fallbacks))
-    stopped = monitor.finish(running.enrolled_by)
-    opened = np.arange(len(design.stages))[:, None, None] < stopped.stage
-    return FinishedTrials(stopped.tally, used, np.logical_or.reduce(fallbacks & opened), stopped)
+    stopped = monitor.finish(running.enrolled_by) if monitor else None
+    tally, last = (stopped.tally, stopped.stage) if stopped else (tally, np.array(design.horizon))
+    opened = np.arange(len(design.stages))[:, None, None] < last
+    surplus = _surplus_by_factor(design, tally, used)
+    if surplus is None and isinstance(running, FollowedTrials):
+        surplus = running.site_surplus(used, last)
+    return FinishedTrials(tally, used, np.logical_or.reduce(fallbacks & opened), surplus, stopped)
+
+
+def _surplus_by_factor(design: Design, tally: Tally, used: Floats) -> Floats | None:
+    """If one of the factors is the site."""
+    named = design.variables.site_factor or next(filter(names_a_site, design.factors), None)
+    if named is None:
+        return None
+    enrolled = tally.enrolled[: len(used)]
+    surplus = total(enrolled - used * total(enrolled, 1)[:, None])
+    sites = factor_levels(design, list(design.factors).index(named), np.arange(len(design.strata)))
+    return np.array([group_totals(own, sites, len(design.factors[named])) for own in surplus])
 
 
 def _fallbacks(population: Population, tally: Tally, planned: NextStage) -> Flags:

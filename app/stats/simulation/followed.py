@@ -5,7 +5,7 @@ import numpy as np
 from numpy.random import Generator
 
 from app.stats.assignment.batch import BatchAssignment
-from app.stats.assignment.groups import factor_level
+from app.stats.assignment.groups import factor_levels
 from app.stats.assignment.registry import rule_for
 from app.stats.core.arrays import Floats, Integers, ratio
 from app.stats.core.baseline_sums import BaselineSums, terms_for
@@ -37,6 +37,7 @@ class FollowedTrials:
         self._starts = np.cumsum([0, *design.stages])
         self._stages = np.repeat(np.arange(len(design.stages)), design.stages)
         self._strata = _draw_levels(rng, population.shares[:, 0], (design.size, trials))
+        self._sites: Integers | None = None
         self._baseline, self._values = self._draw_baseline()
         """Until a person is assigned, their value is only their shift."""
         self._assignment = BatchAssignment(
@@ -50,7 +51,8 @@ class FollowedTrials:
         self._forget_outcomes()
 
     def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
-        rng, population, closed = self._rng, self._population, self._closed
+        rng, closed = self._rng, self._closed
+        population = self._population.in_stage(closed)
         start, end = self._starts[closed : closed + 2]
         people, (horizon, _, strata, trials) = slice(start, end), self._shape
         cells = self._strata[people].copy()
@@ -90,18 +92,42 @@ class FollowedTrials:
             self._enrolled * (np.arange(self._closed)[:, None] < stages)[:, None, None]
         )
 
+    def site_surplus(self, used: Floats, stages: Integers) -> Floats | None:
+        """(arm, site, batch): the people assigned less their probabilities, in so many stages."""
+        if self._sites is None:
+            return None
+        _, arms, strata, trials = self._shape
+        own = self._cells % (strata * trials) + self._stages[:, None] * strata * trials
+        slots, counted = (
+            (self._sites * trials + np.arange(trials)).ravel(),
+            self._stages[:, None] < stages,
+        )
+        assigned, size = self._cells // (strata * trials), (int(self._sites.max()) + 1) * trials
+        treatments = [
+            np.bincount(
+                slots, (((assigned == arm) - used[:, arm].take(own)) * counted).ravel(), size
+            )
+            for arm in range(1, arms)
+        ]
+        surplus: Floats = np.array([-np.sum(treatments, axis=0), *treatments]).reshape(
+            arms, -1, trials
+        )
+        return surplus
+
     def _draw_baseline(self) -> tuple[Floats, Floats]:
         """The design's variables as (variable, person, batch), and each person's shift."""
         design, shape = self._design, self._strata.shape
         values, shifts = np.empty((len(design.baseline), *shape)), np.zeros(shape)
         if factor := design.variables.site_factor:
             position = list(design.factors).index(factor)
-            values[design.variables.site] = factor_level(design, position, self._strata)
+            values[design.variables.site] = factor_levels(design, position, self._strata)
         for influence in self._population.influences:
             drawn: Floats | Integers
             if influence.shares.size:
-                drawn = _draw_levels(self._rng, influence.shares, shape)
-                shifts += influence.shifts[drawn]
+                drawn = levels = _draw_levels(self._rng, influence.shares, shape)
+                shifts += influence.shifts[levels]
+                if influence.is_site and np.count_nonzero(influence.shares) > 1:
+                    self._sites = levels
             else:
                 drawn = self._rng.standard_normal(shape)
                 shifts += influence.shifts[0] * drawn

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from app.stats.core.comparisons import worst_allowed
 from app.stats.core.influences import Influence
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
@@ -15,8 +16,10 @@ from app.stats.simulation.schemas import (
     AllocationSpread,
     ComparisonFigures,
     Estimate,
+    LeftOut,
     OracleFigures,
     Pairing,
+    ProtocolFigures,
     SimulationResult,
     StageStopping,
     StoppingChances,
@@ -52,20 +55,27 @@ _UNMATCHED_VARIABLES = Note(
     detail="The scenario has a baseline variable that the design lacks, and the design has one "
     "with no pull on the outcome. If they are the same, spell them alike.",
 )
+_ONE_SITE = Note(
+    code="one-site",
+    detail="The design adjusts for the site, but the scenario has only one. Name the sites under "
+    '`baseline`, as in "site": {"levels": {"Leeds": {}, "York": {}}}.',
+)
 LOW_COVERAGE = Note(
     code="low-coverage",
     detail="The interval misses the true effect clearly more often than alpha allows, so under "
     "this scenario the power and any sample size found are not to be trusted.",
 )
 # Misses count as too many past this multiple of alpha, and beyond Monte Carlo error.
-_TOLERATED_MISSES = 1.3
+TOLERATED_MISSES = 1.3
+_NO_EFFECT = 1e-9
 
 
 def describe_study(pairing: Pairing, study: Study, summary: Summary) -> SimulationResult:
     design, averages = study.design, summary.averages
+    timetable = study.population.timetable
     found = method_for(design).oracle(design, study.population, first_stage_equal=True)
     oracle = None if found.unestimable.any() else found
-    tolerated = _TOLERATED_MISSES * design.analysis.alpha
+    tolerated = TOLERATED_MISSES * design.analysis.alpha
     tolerated += 3 * sqrt(tolerated * (1 - tolerated) / study.replicates)
     conditions = [
         (1 - averages["covered"].mean > tolerated, LOW_COVERAGE),
@@ -73,11 +83,17 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
         (oracle and oracle.out_of_reach, _ORACLE_OUT_OF_REACH),
         (averages["error"].count < study.replicates, _SOME_WITHOUT_ESTIMATE),
         (_names_may_differ(study.population.influences), _UNMATCHED_VARIABLES),
+        (any(x.is_site and len(x.shares) == 1 for x in study.population.influences), _ONE_SITE),
     ]
     return SimulationResult(
         **pairing.model_dump(),
         size=design.size,
         **_figures(study, averages, None),
+        power=power(design, summary),
+        null_is_true=_null_is_true(study),
+        duration_months=timetable.ends[-1] if timetable else None,
+        site_imbalance=_optional(averages, "worst_site"),
+        left_out=_left_out(averages),
         any_rejection_rate=_estimate(averages["any_rejected"]),
         comparisons=[
             ComparisonFigures(
@@ -88,7 +104,7 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
             )
             for arm in design.treatments
         ],
-        failure_rate=_estimate(averages["failed"]) if design.binary else None,
+        failure_rate=_optional(averages, "failed"),
         observed_share=_estimate(averages["observed"]),
         treated_share=_estimate(averages["treated"]),
         fallbacks={code: _estimate(averages["fallbacks"], at) for at, code in enumerate(FALLBACKS)},
@@ -104,11 +120,40 @@ def power(design: Design, summary: Summary) -> Estimate:
     return _estimate(summary.averages["non_inferior" if design.analysis.margin else "any_rejected"])
 
 
+def protocol_figures(study: Study, summary: Summary, null: Summary | None) -> ProtocolFigures:
+    averages = summary.averages
+    return ProtocolFigures(
+        power=power(study.design, summary),
+        type_i_error=power(study.design, null) if null else None,
+        interval_width=_estimate(averages["width"], unit=error_unit(study.population)),
+        site_imbalance=_optional(averages, "worst_site"),
+        left_out=_left_out(averages),
+        failure_rate=_optional(averages, "failed"),
+        expected_size=_optional(averages, "people"),
+    )
+
+
+def _null_is_true(study: Study) -> bool:
+    design, effects = study.design, study.population.effects / error_unit(study.population)
+    if not design.analysis.margin:
+        return bool((np.abs(effects) < _NO_EFFECT).all())
+    beyond = effects - worst_allowed(design) / error_unit(study.population)
+    return bool((design.benefit_sign * beyond < _NO_EFFECT).all())
+
+
+def _left_out(averages: dict[str, Average]) -> LeftOut:
+    parts = {name: _optional(averages, name) for name in ("no_outcome", "too_late", "not_compared")}
+    return LeftOut(total=_estimate(averages["left_out"]), **parts)
+
+
+def _optional(averages: dict[str, Average], name: str) -> Estimate | None:
+    return _estimate(averages[name]) if name in averages else None
+
+
 def _figures(study: Study, averages: dict[str, Average], arm: int | None) -> dict[str, Any]:
     """Of one comparison, or the means over all."""
     design, effects, unit = study.design, study.population.effects, error_unit(study.population)
     own = f" {arm}" if arm and len(effects) > 1 else ""
-    non_inferior = averages.get(f"non_inferior{own}")
     return {
         "true_effect": effects[arm - 1, 0] if arm else effects.mean(),
         "n_mse": _estimate(averages[f"squared_error{own}"], unit=design.size * unit**2),
@@ -116,7 +161,7 @@ def _figures(study: Study, averages: dict[str, Average], arm: int | None) -> dic
         "coverage": _estimate(averages[f"covered{own}"]),
         "interval_width": _estimate(averages[f"width{own}"], unit=unit),
         "rejection_rate": _estimate(averages[f"rejected{own}"]),
-        "non_inferiority_rate": _estimate(non_inferior) if non_inferior else None,
+        "non_inferiority_rate": _optional(averages, f"non_inferior{own}"),
     }
 
 
@@ -135,6 +180,7 @@ def _stopping(averages: dict[str, Average]) -> StoppingFigures:
     by_stage = averages["stops_by_stage"]
     return StoppingFigures(
         expected_size=_estimate(averages["people"]),
+        expected_months=_optional(averages, "months"),
         overall=StoppingChances(**chances(averages["stops"])),
         stages=[
             StageStopping(stage=closed + 1, **chances(by_stage, closed))

@@ -5,15 +5,18 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import add
 
+from app.stats.simulation.appendix import describe_appendix
 from app.stats.simulation.checks import checked_workload
 from app.stats.simulation.results import describe_study, power
 from app.stats.simulation.runners import Runner, open_runner, versions
 from app.stats.simulation.schemas import (
     EffectPower,
     PowerCurve,
+    SampleSizeResult,
     SimulationOutput,
     SimulationRequest,
 )
+from app.stats.simulation.search import SizeSearch
 from app.stats.simulation.study import Study
 from app.stats.simulation.summary import Summary
 from app.stats.simulation.workload import PairingWork
@@ -27,8 +30,7 @@ class _Meter:
     def __init__(self, workload: list[PairingWork], progress: Callable[[float], None]) -> None:
         self._progress, self._due, self.done = progress, 0.0, 0.0
         self._total = sum(
-            item.study.work
-            * (1 + len(item.curve) + (item.search.most_rounds if item.search else 0))
+            item.study.work * (len(item.studies) + (item.search.most_rounds if item.search else 0))
             for item in workload
         )
 
@@ -51,12 +53,13 @@ def simulate(
     meter.check_cancelled()
     results, curves = [], []
     with open_runner(workers, scheduler, meter.check_cancelled) as runner:
-        studies = [
-            (item, study) for item in workload for study in (item.study, *item.curve.values())
-        ]
+        studies = [(item, study) for item in workload for study in item.studies]
         summaries = _summaries(runner, meter, studies)
         for item in workload:
-            results.append(describe_study(item.pairing, item.study, next(summaries)))
+            summary = next(summaries)
+            results.append(result := describe_study(item.pairing, item.study, summary))
+            if found := {name: next(summaries) for name in item.appendix}:
+                result.appendix = describe_appendix(item.study, summary, item.appendix, found)
             if item.curve:
                 points = [
                     EffectPower(effect=effect, power=power(item.study.design, next(summaries)))
@@ -67,12 +70,21 @@ def simulate(
     progress(1.0)
     return SimulationOutput(
         results=results,
-        searches=[i.search.result(i.pairing, request.replicates) for i in workload if i.search],
+        searches=[
+            _size_found(item, item.search, request.replicates) for item in workload if item.search
+        ],
         curves=curves,
         replicates=request.replicates,
         seed=request.seed,
         versions=versions(),
     )
+
+
+def _size_found(item: PairingWork, search: SizeSearch, replicates: int) -> SampleSizeResult:
+    found = search.result(item.pairing, replicates)
+    if found.size and (timetable := item.at_size(found.size).population.timetable):
+        found.duration_months = float(timetable.ends[-1])
+    return found
 
 
 def _search(runner: Runner, meter: _Meter, workload: list[PairingWork]) -> None:

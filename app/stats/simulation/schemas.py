@@ -24,6 +24,8 @@ MAX_SEED = 2**53 - 1
 class SampleSizeRequest(Input):
     """Find the smallest trial that reaches a power. The stages keep their proportions.
 
+    Under a scenario in months the rate of recruitment stays, so a larger trial takes longer.
+
     With several arms the power is `any_rejection_rate`, and with a margin `non_inferiority_rate`.
     """
 
@@ -54,6 +56,13 @@ class SimulationRequest(Input):
     )
     sample_size: SampleSizeRequest | None = Field(None, exclude_if=is_absent)
     power_curve: PowerCurveRequest | None = Field(None, exclude_if=is_absent)
+    appendix: bool | None = Field(
+        None,
+        strict=True,
+        exclude_if=is_absent,
+        description="Also find each design's type I error, and compare it with a conventional "
+        "design, at about four times the work. By default this is done for a scenario in months.",
+    )
 
 
 class Estimate(BaseModel):
@@ -110,6 +119,9 @@ class StoppingFigures(BaseModel):
     """Every simulated trial does as the rule recommends, and then waits for pending outcomes."""
 
     expected_size: Estimate
+    expected_months: Estimate | None = Field(
+        default=None, exclude_if=is_absent, description="To the stop, and then the follow-up."
+    )
     overall: StoppingChances
     stages: list[StageStopping]
 
@@ -137,6 +149,46 @@ class ComparisonFigures(EffectFigures):
     share: Estimate = Field(description="Of the people, on this arm.")
 
 
+class LeftOut(BaseModel):
+    """The people whom the result does not rest on."""
+
+    total: Estimate
+    no_outcome: Estimate
+    too_late: Estimate | None = Field(
+        description="Those of `no_outcome` who did not drop out. Only for a scenario in months."
+    )
+    not_compared: Estimate = Field(
+        description="They have an outcome, which the analysis cannot use."
+    )
+
+
+class ProtocolFigures(BaseModel):
+    """What a protocol states of one design."""
+
+    power: Estimate
+    type_i_error: Estimate | None = Field(
+        description="With every treatment as good as the control, or worse by just the margin. "
+        "Null if no chance could be that."
+    )
+    interval_width: Estimate
+    site_imbalance: Estimate | None
+    left_out: LeftOut
+    failure_rate: Estimate | None
+    expected_size: Estimate | None = Field(description="With a stopping rule.")
+
+
+class Appendix(BaseModel):
+    planned: ProtocolFigures
+    conventional: ProtocolFigures = Field(
+        description="With equal shares, the `robust` analysis, and all else the same."
+    )
+    conventional_assignment: str = Field(description="`blocks`, unless they would be too many.")
+    informed_share: float = Field(
+        description="The share who enrol after an interim that has outcomes to go by."
+    )
+    verdict: Note = Field(description="Whether adapting is worth it, in a sentence.")
+
+
 class SimulationResult(EffectFigures, Pairing):
     """With several arms, the figures of the effect are means over the comparisons."""
 
@@ -146,6 +198,23 @@ class SimulationResult(EffectFigures, Pairing):
         description="The chance that a simultaneous interval excludes 0. Null in a result that was "
         "stored by the first release.",
     )
+    power: Estimate | None = Field(
+        default=None,
+        description="`non_inferiority_rate` if there is a margin, and else `any_rejection_rate`.",
+    )
+    null_is_true: bool = Field(default=False, description="If so, `power` is a type I error.")
+    duration_months: float | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="For a scenario in months: from the first enrolment to the last stage's end.",
+    )
+    site_imbalance: Estimate | None = Field(
+        default=None,
+        description="By how many people the worst site and arm miss their target. Null with no "
+        "sites.",
+    )
+    left_out: LeftOut | None = None
+    appendix: Appendix | None = Field(default=None, exclude_if=is_absent)
     comparisons: list[ComparisonFigures] = Field(default_factory=list)
     failure_rate: Estimate | None = Field(
         description="The share with the worse outcome, seen or not. Null if it is continuous."
@@ -176,6 +245,9 @@ class SampleSizeResult(Pairing):
         "in the size, as under `keep_power`."
     )
     stages: list[int] | None
+    duration_months: float | None = Field(
+        default=None, exclude_if=is_absent, description="At that size, for a scenario in months."
+    )
     power: Estimate = Field(description="At that size, or else at the largest that was tried.")
     tried: list[SizePower]
 

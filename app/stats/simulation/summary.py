@@ -10,6 +10,7 @@ from app.stats.core.comparisons import at_boundary, is_non_inferior
 from app.stats.core.dunnett import Dunnett
 from app.stats.core.effect import Analysis, every_effect, success_rates
 from app.stats.core.population import Population
+from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import INTERIM_FALLBACKS, FinishedTrials
@@ -102,11 +103,19 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
         "on_arm": on_arm / people,
         "fallbacks": np.stack([*trials.fallbacks, left_out, *lacking]),
         "used": used,
+        **_left_out(population, tally, analysis),
     }
+    if trials.site_surplus is not None:
+        values["worst_site"] = np.abs(trials.site_surplus).max(axis=(0, 1))
     if design.binary:
         values["failed"] = _failure_rates(design, population, tally.enrolled)
     if stopped:
         values |= {"people": people, **_stops(design, stopped)}
+    if stopped and population.timetable:
+        # A trial that stops still has its follow-up, for the outcomes that are pending.
+        ends = population.timetable.ends
+        follow_up = ends[-1] - ends[len(design.stages)]
+        values["months"] = np.minimum(ends[stopped.stage] + follow_up, ends[-1])
     averages = {name: Average.of(np.asarray(v, dtype=np.float64)) for name, v in values.items()}
     return Summary(averages, _histogram(used))
 
@@ -124,6 +133,23 @@ def _without_looks(design: Design, analysis: Analysis) -> Reported:
         critical = Dunnett(analysis.correlations()).critical(alpha)
         joint = at_boundary(effect, np.tile(critical, len(design.treatments)))
     return Reported(effect, effect.estimate, limits, joint)
+
+
+def _left_out(population: Population, tally: Tally, analysis: Analysis) -> dict[str, Floats]:
+    enrolled, observed, compared = (
+        total(x, (0, 1, 2)) for x in (tally.enrolled, tally.observed, analysis.compared())
+    )
+    counts = {
+        "left_out": enrolled - compared,
+        "no_outcome": enrolled - observed,
+        "not_compared": observed - compared,
+    }
+    if timetable := population.timetable:
+        late = [
+            1 - timetable.dropouts - timetable.known_by(stage)[-1] for stage in range(tally.stage)
+        ]
+        counts["too_late"] = total(tally.enrolled * np.maximum(late, 0), (0, 1, 2))
+    return counts
 
 
 def _stops(design: Design, stopped: Stopped) -> dict[str, Flags]:

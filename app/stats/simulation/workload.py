@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 
 from app.stats.core.population import Population
+from app.stats.design.scenario import Scenario
+from app.stats.simulation.appendix import appendix_studies
 from app.stats.simulation.schemas import Pairing, SimulationRequest
 from app.stats.simulation.search import SizeSearch, resized
 from app.stats.simulation.study import Study
@@ -13,17 +15,28 @@ class PairingWork:
     """One design under one scenario."""
 
     pairing: Pairing
+    scenario: Scenario
     study: Study
+    appendix: dict[str, Study]
+    """Empty unless one is asked for."""
     curve: dict[float, Study]
     """By effect, in rising order."""
     search: SizeSearch | None
 
     def at_size(self, size: int) -> Study:
-        return replace(self.study, design=resized(self.study.design, size))
+        study = replace(self.study, design=resized(self.study.design, size))
+        if study.population.timetable is None:
+            return study
+        return replace(study, population=Population.of(study.design, self.scenario))
+
+    @property
+    def studies(self) -> list[Study]:
+        """All but the search's."""
+        return [self.study, *self.appendix.values(), *self.curve.values()]
 
     @property
     def most_work(self) -> float:
-        work = self.study.work * (1 + len(self.curve))
+        work = sum(study.work for study in self.studies)
         if self.search:
             work += self.search.most_rounds * self.at_size(self.search.largest).work
         return work
@@ -40,5 +53,7 @@ def list_workload(request: SimulationRequest) -> list[PairingWork]:
             curve = {e: replace(study, population=population.with_effect(e)) for e in effects}
             search = SizeSearch(design, request.sample_size) if request.sample_size else None
             pairing = Pairing(design=design_name, scenario=scenario_name)
-            items.append(PairingWork(pairing, study, curve, search))
+            wanted = population.timetable if request.appendix is None else request.appendix
+            appendix = appendix_studies(study) if wanted else {}
+            items.append(PairingWork(pairing, scenario, study, appendix, curve, search))
     return items

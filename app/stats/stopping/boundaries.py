@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from app.stats.core.arrays import Flags, Floats, total
-from app.stats.design.design import Spending
+from app.stats.design.specs import Spending
 from app.stats.stopping.paths import REMOTE, Paths, groups, normal_density
 
 # Fractions are often ratios of counts, which land exactly on a threshold but for rounding.

@@ -42,7 +42,7 @@ def conclude(
 
     def of_comparison(at: int) -> tuple[FinalLook, StoppingResult]:
         own = [look.each[at] for look in looks]
-        complete = next((look.stage for look in own if _spent_all(look)), None)
+        complete = next((look.stage for look in own if spent_all_alpha(look)), None)
         stage = complete or stop
         # The last analysis takes the place of the look at which the trial stopped.
         earlier = [look for look in own if stage is None or look.stage < stage]
@@ -82,7 +82,7 @@ def _weigh(analyse: Analyse, design: Design, tally: Tally) -> list[Weighed]:
     ]
 
 
-def _spent_all(look: Look) -> bool:
+def spent_all_alpha(look: Look) -> bool:
     return look.boundary is not None and look.fraction >= 1 - ROUNDING
 
 
@@ -91,7 +91,7 @@ def _ending(design: Design, looks: list[Look], stopped_at: int | None) -> tuple[
     if stopped_at is not None and stopped_at >= design.horizon:
         stopped_at = None
     spent = [
-        next((look.stage for look in own if _spent_all(look)), 0)
+        next((look.stage for look in own if spent_all_alpha(look)), 0)
         for own in zip(*(look.each for look in looks), strict=True)
     ]
     complete = max(spent) if spent and all(spent) else None

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from app.stats.core.arrays import Floats, ratio
 from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z
-from app.stats.design.design import Spending
+from app.stats.design.specs import Spending
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.paths import REMOTE, Paths, groups
 

@@ -145,7 +145,7 @@ def _describe(
         conditional_power=conditional_power(design, evidence)[at] if goes_on else None,
         arm=design.arms[arm] if several else None,
     )
-    look.reason = _tested(design, look, design.arms[arm]) if taken else _skipped(looks, at)
+    look.reason = _tested(design, look, design.labels[arm]) if taken else _skipped(looks, at)
     own = (before.each[arm - 1] for before in earlier)
     if crossing := next((before for before in own if before.crossed), None):
         look.reason += f" A boundary was crossed at stage {crossing.stage}, and the trial went on."
@@ -153,7 +153,7 @@ def _describe(
 
 
 def _for_the_trial(design: Design, advice: Recommendation, each: list[Look]) -> str:
-    control = design.arms[0]
+    control = design.labels[0]
     findings: dict[Recommendation, str] = {
         "stop_for_benefit": f"Shown to be better than {control}",
         "stop_for_harm": f"Shown to be worse than {control}",
@@ -163,7 +163,7 @@ def _for_the_trial(design: Design, advice: Recommendation, each: list[Look]) -> 
     sentences = [
         f"{finding}: {', '.join(arms)}."
         for kind, finding in findings.items()
-        if (arms := [str(look.arm) for look in each if look.recommendation == kind])
+        if (arms := [design.label(str(look.arm)) for look in each if look.recommendation == kind])
     ]
     if advice == "stop_for_benefit":
         sentences.append("One arm that shows a benefit is enough to stop the trial.")
@@ -179,7 +179,7 @@ def _for_the_trial(design: Design, advice: Recommendation, each: list[Look]) -> 
 
 
 def _tested(design: Design, look: Look, treatment: str) -> str:
-    control, aim = design.arms[0], "non-inferior" if design.analysis.margin else "better"
+    control, aim = design.labels[0], "non-inferior" if design.analysis.margin else "better"
     found = (
         f"With {percent(look.fraction, 0)} of the planned information, z is {look.z:z.2f} "
         f"against a boundary of {look.boundary:.2f} in either direction."
@@ -205,5 +205,15 @@ def _skipped(looks: Looks, at: tuple[int, int]) -> str:
     elif looks.evidence.fraction[at] < LEAST_FRACTION:
         why = "next to none of the planned information is in hand"
     else:
-        why = f"the information has grown by less than {LEAST_GAIN - 1:.0%} since the last test"
+        why = _too_little_gain(looks, at)
     return f"No test is made: {why}. No alpha is spent, so later looks lose nothing."
+
+
+def _too_little_gain(looks: Looks, at: tuple[int, int]) -> str:
+    last = np.flatnonzero(looks.schedule.taken[: at[0], at[1]])[-1], at[1]
+    information = looks.evidence.information
+    if information[at] < information[last]:
+        return "the estimate is less precise than at the last test"
+    if information[at] < information[last] * LEAST_GAIN:
+        return f"the information has grown by less than {LEAST_GAIN - 1:.0%} since the last test"
+    return "the share of the planned information has not grown since the last test"

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.stats.core.arrays import Floats
 from app.stats.core.schemas import Note
-from app.stats.design.design import Spending
+from app.stats.design.specs import Spending
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries, is_complete, log_spent
 
 _LEAST_GAIN = 1.001

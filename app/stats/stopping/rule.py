@@ -14,7 +14,8 @@ from scipy.special import ndtr, ndtri
 from app.stats.core.arrays import Flags, Floats, Integers, all_of, any_of, total
 from app.stats.core.effect import Analysis, Effect, every_effect
 from app.stats.core.tally import Tally
-from app.stats.design.design import Design, StoppingSpec
+from app.stats.design.design import Design
+from app.stats.design.specs import StoppingSpec
 from app.stats.stopping.boundaries import (
     LEAST_FRACTION,
     ROUNDING,
@@ -157,7 +158,8 @@ def is_futile(design: Design, looks: Looks) -> Flags:
 def recommendations(design: Design, looks: Looks) -> tuple[Integers, Integers]:
     """(look, batch) positions in RECOMMENDATIONS: for each comparison, and for each trial.
 
-    A trial stops as soon as one arm shows a benefit, or when no arm has reason to go on.
+    A trial stops as soon as one arm shows a benefit, or when no arm that is still open has reason
+    to go on.
     """
     helps = design.benefit_sign * looks.evidence.z > 0
     futile, spent = is_futile(design, looks), np.logical_or.accumulate(looks.complete)
@@ -165,7 +167,11 @@ def recommendations(design: Design, looks: Looks) -> tuple[Integers, Integers]:
     by_arm = causes.reshape(
         *causes.shape[:2], len(design.treatments), helps.shape[-1] // len(design.treatments)
     )
-    benefit, harm, futility, _ = any_of(np.moveaxis(by_arm, 2, 0))
-    over = all_of(any_of(by_arm).swapaxes(0, 1))
+    dropped = np.zeros((*by_arm.shape[1:3], 1), np.bool_)
+    for arm, last in design.dropped_after.items():
+        dropped[last - 1 :, design.arm_number(arm) - 1] = True
+    benefit = any_of(by_arm[0].swapaxes(0, 1))
+    harm, futility = any_of(np.moveaxis(by_arm[1:3] & ~dropped, 2, 0))
+    over = all_of((any_of(by_arm) | dropped).swapaxes(0, 1))
     whole = [benefit, over & harm & ~futility, over & futility, over]
     return np.select(list(causes), [1, 2, 3, 4]), np.select(whole, [1, 2, 3, 4])

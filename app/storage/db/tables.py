@@ -48,6 +48,7 @@ trials = Table(
     Column("completed_at", UtcTime),
     Column("trail_length", Integer, nullable=False),
     Column("trail_head", Text, nullable=False),
+    Column("amendments", Text, key="amendments_text", nullable=False, server_default="[]"),
 )
 
 allocations = Table(

@@ -17,6 +17,7 @@ Fields = dict[str, Any]
 Action = Literal[
     "trial-created",
     "sites-added",
+    "trial-amended",
     "participant-enrolled",
     "outcome-recorded",
     "outcome-corrected",

@@ -1,7 +1,7 @@
 """The ways in to a stored trial. Every service goes through one of these."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from app.common import clock
 from app.common.errors import TrialNotFound
-from app.common.policy import NOTHING, Caller, Visibility, is_unblinded
+from app.common.policy import NOTHING, Caller, Visibility, gives_results, is_unblinded
 from app.common.requests.text import fold
 from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
@@ -26,6 +26,10 @@ _THIS_TRIAL = ALL_STATES.where(trials.c.key == bindparam("key"))
 _TRIAL = Prepared(_THIS_TRIAL)
 # SQLite ignores this clause; there the write transaction is itself the lock.
 _LOCKED_TRIAL = Prepared(_THIS_TRIAL.with_for_update(key_share=True))
+
+
+class _DryRunOver(Exception):
+    """Raised to roll the transaction back."""
 
 
 @dataclass(frozen=True)
@@ -54,17 +58,24 @@ class TrialContext:
         return replace(self, practice=practice)
 
     @contextmanager
-    def change(self) -> Iterator[Ledger]:
-        """Hold the trial's lock. Leaving the block commits all; raising commits nothing."""
+    def change(self, *, keep: bool = True) -> Iterator[Ledger]:
+        """Hold the trial's lock. Leaving the block commits all; raising commits nothing.
+
+        Without `keep` it is a dry run, which does all the same work and commits none of it.
+        """
         while True:
-            with self.database.write() as connection:
+            with suppress(_DryRunOver), self.database.write() as connection:
                 ledger = self.lock(connection)
                 # Stages that the calendar closed are committed first, whatever happens next.
                 if not catch_up_with_calendar(ledger):
                     yield ledger
                     ledger.flush()
-                    return
+                    if keep:
+                        return
+                    raise _DryRunOver
                 ledger.flush()
+                continue
+            return
 
     @contextmanager
     def read(
@@ -119,7 +130,8 @@ class TrialContext:
 def log_read(ledger: Ledger, what: str, shows: Visibility, person: Person | None = None) -> None:
     """Put a read on the trail, if it shows this caller unblinded data."""
     if _is_logged(ledger, shows):
-        ledger.apply(UnblindedRead(what, person))
+        results = person is None and gives_results(ledger.visibility, shows)
+        ledger.apply(UnblindedRead(what, person, results))
 
 
 def _is_logged(view: TrialView, shows: Visibility) -> bool:

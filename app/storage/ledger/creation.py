@@ -37,8 +37,8 @@ def already_created(connection: Connection, protocol: Protocol) -> bool:
 
 def exists(protocol: Protocol) -> TrialExists:
     return TrialExists(
-        f"A trial {protocol.id!r} exists, with other content. A trial's design and settings "
-        "never change: choose another id."
+        f"A trial {protocol.id!r} exists, with other content. Choose another id; to change "
+        "that trial's design, amend it."
     )
 
 

@@ -1,5 +1,6 @@
 """Checking a new participant's details against the trial."""
 
+import json
 from collections.abc import Collection, Iterator
 from typing import Annotated
 
@@ -7,6 +8,7 @@ from pydantic import AfterValidator
 
 from app.common.errors import Mistake
 from app.common.requests.text import Name, choices, fold
+from app.stats.core.schemas import Note
 from app.stats.design.baseline import CovariateValues, names_a_site
 from app.stats.design.covariates import Profile
 from app.storage.ledger.protocol import Protocol
@@ -71,6 +73,22 @@ def site_factor_mistakes(
                 ("covariates", name),
                 f"{name!r} is the site, and this participant's site is {site!r}, not {level!r}. "
                 "Give the same in both.",
+            )
+
+
+def site_level_advice(state: TrialState) -> Iterator[Note]:
+    """Where a variable stands for the site, and its levels and the trial's sites have parted."""
+    design, sites, first = state.design, state.sites, state.first_protocol
+    for name, levels in design.covariates.folded_levels.items() if sites else ():
+        at_first = first.design.covariates.folded_levels[name]
+        if levels.isdisjoint(sites) or not _are_the_sites(name, at_first, first, sites):
+            continue
+        if lacking := [site for folded, site in sites.items() if folded not in levels]:
+            yield Note(
+                code="site-needs-level",
+                detail=f"{name!r} is the site, but has no level for {choices(lacking)}, so people "
+                "there would have to be entered under another site's. Amend the trial with "
+                f'"add_levels": {json.dumps({name: lacking}, ensure_ascii=False)}.',
             )
 
 

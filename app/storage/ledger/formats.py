@@ -109,16 +109,28 @@ _FIRST = EntryFormat(0, {}, frozenset()).extended(
 _SECOND = _FIRST.extended(
     {
         "site-corrected": "site",
+        "trial-amended": "id stages follow_up_stages stage_ends add_levels drop_arm results_read",
+        "unblinded-read": "results",
         "EffectEstimate": "simultaneous non_inferiority",
         "Simultaneous": "lower upper p_value",
         "NonInferiority": "margin non_inferior p_value",
         "Look": "arm comparisons",
         "StoppingResult": "comparisons",
-        "FinalReport": "baseline_numbers",
-        "NumberSummary": "variable arms corrected",
+        "ArmSummary": "mean sd",
+        "FinalReport": "baseline_numbers subgroups recruitment interims amendments",
+        "SubgroupAnalysis": "variable subgroups interactions",
+        "Subgroup": "level arms effects",
+        "Interaction": "arm statistic degrees_of_freedom p_value",
+        "Recruitment": "by_day plan last_outcome_on",
+        "DatedCount": "day enrolled",
+        "InterimCounts": "stage closed_at trigger observed",
+        "DescribedAmendment": "id reason made_at stage enrolled results_read summary stages "
+        "follow_up_stages stage_ends add_levels drop_arm",
+        "NumberSummary": "variable arms overall corrected",
         "ArmNumbers": "known mean sd",
     },
-    note_codes="sites-changed baseline-missing baseline-outlier too-few-outcomes",
+    note_codes="sites-changed baseline-missing baseline-outlier too-few-outcomes "
+    "error-rate-not-assured",
 )
 
 # Oldest first. New entries get the last.

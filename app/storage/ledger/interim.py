@@ -9,7 +9,7 @@ from pydantic import Field
 from app.stats.results.schemas import Interim, Look
 from app.storage.ledger.chain import Fields
 
-Trigger = Literal["when_full", "manual", "calendar", "import", "recovery"]
+Trigger = Literal["when_full", "manual", "calendar", "import", "recovery", "amendment"]
 
 
 class StoredInterim(Interim):
@@ -32,10 +32,15 @@ class ClosedStage:
     """The little that reports need of each interim, so that they never hold them all at once."""
 
     trigger: Trigger
+    closed_at: datetime
+    observed: dict[str, int]
+    """The outcomes known, by arm."""
     look: Look | None
     reasons: list[str]
     """For each stratum's next probabilities."""
 
     @classmethod
     def of(cls, interim: StoredInterim) -> Self:
-        return cls(interim.trigger, interim.stopping, [each.reason for each in interim.strata])
+        observed = {name: arm.observed for name, arm in interim.arms.items()}
+        reasons = [each.reason for each in interim.strata]
+        return cls(interim.trigger, interim.closed_at, observed, interim.stopping, reasons)

@@ -103,11 +103,11 @@ class Ledger(TrialView):
             self._targets[stratum] = super().targets(stratum)
         return self._targets[stratum]
 
-    def open_stage(self, targets: Sequence[Chances]) -> None:
-        _ADD_TARGETS.run(self.connection, self._target_rows(targets, ""))
+    def add_targets(self, stage: int, first_stratum: int, targets: Sequence[Chances]) -> None:
+        _ADD_TARGETS.run(self.connection, self._target_rows(stage, first_stratum, targets, ""))
 
     def replace_targets(self, targets: Sequence[Chances]) -> None:
-        _SAVE_TARGETS.run(self.connection, self._target_rows(targets, "of_"))
+        _SAVE_TARGETS.run(self.connection, self._target_rows(self.state.stage, 0, targets, "of_"))
 
     def memory(self, groups: Sequence[str]) -> list[Memory]:
         if unread := [name for name in groups if name not in self._memory]:
@@ -185,16 +185,19 @@ class Ledger(TrialView):
         _SAVE_MEMORY.run(self._connection, changed)
         self._has_row = {}
 
-    def _target_rows(self, targets: Sequence[Chances], prefix: str) -> list[Fields]:
-        self._targets = dict(enumerate(targets))
-        where = {f"{prefix}trial": self.state.key, f"{prefix}stage": self.state.stage}
+    def _target_rows(
+        self, stage: int, first_stratum: int, targets: Sequence[Chances], prefix: str
+    ) -> list[Fields]:
+        if stage == self.state.stage:
+            self._targets = dict(enumerate(targets, first_stratum))
+        where = {f"{prefix}trial": self.state.key, f"{prefix}stage": stage}
         return [
             {
                 **where,
                 f"{prefix}stratum": at,
                 **dict(zip(_TARGET_COLUMNS, to_columns(x), strict=True)),
             }
-            for at, x in enumerate(targets)
+            for at, x in enumerate(targets, first_stratum)
         ]
 
     def _write_entries(self) -> None:

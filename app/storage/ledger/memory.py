@@ -36,11 +36,16 @@ class TrialInMemory:
     def save_person(self, person: Person) -> None:
         """They were changed in place."""
 
+    def late_people(self) -> list[Person]:
+        return [person for person in self.history.people if person.late]
+
     def targets(self, stratum: int) -> Chances:
         return self.history.probabilities[-1][stratum]
 
-    def open_stage(self, targets: Sequence[Chances]) -> None:
-        if targets:
+    def add_targets(self, stage: int, first_stratum: int, targets: Sequence[Chances]) -> None:
+        if first_stratum:
+            self.history.probabilities[stage - 1] += targets
+        elif targets:
             self.history.probabilities.append(list(targets))
 
     def replace_targets(self, targets: Sequence[Chances]) -> None:

@@ -1,6 +1,7 @@
-"""What is settled when a trial is created, and never changes."""
+"""What is settled when a trial is created. Only an amendment changes any of it."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import pairwise
 from typing import Literal
 
@@ -8,10 +9,11 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_SITES, MAX_STAGES
-from app.common.requests.model import Input, peek, peek_list
+from app.common.requests.model import Input, is_absent, peek, peek_list
 from app.common.requests.text import Name, Prose, Slug, repeats
 from app.common.requests.values import Time
 from app.stats.design.design import Design
+from app.stats.design.timing import RecruitmentRate
 
 _TIMES = TypeAdapter(list[Time])
 
@@ -37,6 +39,9 @@ class Protocol(Input):
         False, strict=True, description="Hides participants' arms from coordinators and monitors."
     )
     practice: bool = Field(False, strict=True, description="A trial for training and testing.")
+    recruitment_per_month: RecruitmentRate | None = Field(
+        None, exclude_if=is_absent, description="The plan that reports hold recruitment against."
+    )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -64,6 +69,10 @@ def _calendar_conflicts(raw: dict[str, object]) -> Iterator[Mistake]:
         times = _TIMES.validate_python(ends[:MAX_STAGES])
     except ValidationError:
         return  # The field's own check reports these.
-    for position, (earlier, later) in enumerate(pairwise(times), 1):
+    yield from order_mistakes(times)
+
+
+def order_mistakes(stage_ends: list[datetime]) -> Iterator[Mistake]:
+    for position, (earlier, later) in enumerate(pairwise(stage_ends), 1):
         if later <= earlier:
             yield Mistake(("stage_ends", position), "Give a time after the one before it.")

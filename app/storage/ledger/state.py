@@ -16,6 +16,7 @@ from app.stats.design.covariates import Profile
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method
 from app.stats.methods.registry import method_for
+from app.storage.ledger.amendment import Amendment, design_in_force, protocol_in_force
 from app.storage.ledger.chain import commit_to
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.stored_protocol import read_stored_protocol
@@ -47,6 +48,7 @@ class TrialState:
     """The last stage that had closed when a person ended enrolment early."""
     stop_reason: str | None = None
     completed_at: datetime | None = None
+    amendments_text: str = "[]"
 
     def __repr__(self) -> str:
         return f"<trial {self.key}>"  # Never the seeds.
@@ -59,7 +61,23 @@ class TrialState:
 
     @property
     def protocol(self) -> Protocol:
+        """The one in force."""
+        return _in_force(self.protocol_text, self.amendments_text)
+
+    @property
+    def first_protocol(self) -> Protocol:
         return _parsed(self.protocol_text)
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        return _amendments(self.amendments_text)
+
+    def amendment(self, amendment_id: str) -> Amendment | None:
+        return next((x for x in self.amendments if fold(x.id) == fold(amendment_id)), None)
+
+    def design_at(self, stage: int) -> Design:
+        """As it stood when this stage closed."""
+        return design_in_force(self.first_protocol.design, self.amendments, stage)
 
     @property
     def design(self) -> Design:
@@ -72,7 +90,7 @@ class TrialState:
 
     @property
     def rule(self) -> AssignmentRule:
-        return _rule(self.protocol_text)
+        return _rule(self.protocol_text, self.amendments_text)
 
     @property
     def stored_design(self) -> dict[str, Any]:
@@ -140,6 +158,11 @@ class TrialState:
             and self.stage_enrolled >= stages[self.stage - 1]
         )
 
+    @property
+    def must_close_stage(self) -> bool:
+        """Just after an amendment that drops an arm."""
+        return self.stage in self.design.dropped_after.values()
+
     def passed_cut_off(self, now: datetime) -> datetime | None:
         """The open stage's end, if the calendar says that it is over."""
         ends = self.protocol.stage_ends
@@ -168,7 +191,7 @@ class TrialState:
     def require_runnable(self) -> None:
         """Refuses a trial whose method or assignment rule is from a later release."""
         method_for(self.design, self.method_version)
-        _rule(self.protocol_text)
+        _rule(self.protocol_text, self.amendments_text)
 
     def require_incomplete(self) -> None:
         if self.completed_at is not None:
@@ -197,6 +220,16 @@ def _parsed(protocol: str) -> Protocol:
 
 
 @lru_cache(maxsize=1024)
+def _amendments(text: str) -> list[Amendment]:
+    return list(map(Amendment.model_validate, json.loads(text)))
+
+
+@lru_cache(maxsize=1024)
+def _in_force(protocol: str, amendments: str) -> Protocol:
+    return protocol_in_force(_parsed(protocol), _amendments(amendments))
+
+
+@lru_cache(maxsize=1024)
 def _sites(protocol: str, added: str) -> dict[str, str]:
     return {fold(site): site for site in (*_parsed(protocol).sites, *json.loads(added))}
 
@@ -207,5 +240,5 @@ def _site_numbers(protocol: str, added: str) -> dict[str, int]:
 
 
 @lru_cache(maxsize=1024)
-def _rule(protocol: str) -> AssignmentRule:
-    return rule_for(_parsed(protocol).design)
+def _rule(protocol: str, amendments: str) -> AssignmentRule:
+    return rule_for(_in_force(protocol, amendments).design)

@@ -24,11 +24,14 @@ class TrialStore(Protocol):
 
     def save_person(self, person: Person) -> None: ...
 
+    def late_people(self) -> list[Person]:
+        """Those whose outcome is marked as late."""
+
     def targets(self, stratum: int) -> Chances:
         """The open stage's probabilities."""
 
-    def open_stage(self, targets: Sequence[Chances]) -> None:
-        """By stratum, for a stage that has just opened; none if it enrols nobody."""
+    def add_targets(self, stage: int, first_stratum: int, targets: Sequence[Chances]) -> None:
+        """For strata that have none in this stage yet. A stage that enrols nobody gets none."""
 
     def replace_targets(self, targets: Sequence[Chances]) -> None: ...
 

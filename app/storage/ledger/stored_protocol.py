@@ -14,7 +14,7 @@ from app.stats.design.design import Design
 from app.storage.ledger.protocol import Protocol
 
 _MOST_STRATA, _MOST_STAGES, _MOST_ARMS, _LARGEST_PART = 512, 60, 8, 1_000
-_MOST_VARIABLES, _MOST_LEVELS = 20, 500
+_MOST_VARIABLES, _MOST_LEVELS, _MOST_DAYS = 20, 500, 36_500
 
 
 class _Stored(BaseModel):
@@ -26,6 +26,9 @@ class _Outcome(_Stored):
     better: Literal["lower", "higher"]
     min: float | None = None
     max: float | None = None
+    name: str | None = None
+    unit: str | None = None
+    due_after_days: int | None = Field(None, ge=0, le=_MOST_DAYS)
 
 
 class _KeepPower(_Stored):
@@ -71,6 +74,7 @@ class _Variable(_Stored):
 
 class _Design(_Stored):
     arms: list[str] = Field(min_length=2, max_length=_MOST_ARMS)
+    arm_labels: dict[str, str] = Field(default_factory=dict)
     factors: dict[str, list[str]]
     baseline: dict[str, _Variable] = Field(default_factory=dict, max_length=_MOST_VARIABLES)
     outcome: _Outcome
@@ -78,6 +82,7 @@ class _Design(_Stored):
     follow_up_stages: int = Field(ge=0)
     allocation: _Allocation
     analysis: _Analysis
+    dropped_after: dict[str, int] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _within_the_format(self) -> Self:
@@ -98,6 +103,7 @@ class _Protocol(_Stored):
     sites: list[str]
     blinded: bool
     practice: bool
+    recruitment_per_month: float | None = Field(None, gt=0)
 
 
 def read_stored_protocol(fields: Mapping[str, Any]) -> Protocol:

@@ -129,6 +129,9 @@ class TrialView:
     def everyone(self) -> Iterator[Person]:
         return self._people(0, None)
 
+    def late_people(self) -> list[Person]:
+        return list(self._people(0, None, participants.c.late))
+
     def records(self) -> Records:
         """The same as `records_of(everyone())`, without the cost of whole rows."""
         c = participants.c

@@ -168,7 +168,7 @@ def reports_of(name):
     """Every kind of report on one of the awkward trials."""
     history = AWKWARD[name]()
     state = history.state
-    reports = {"open": build_open_report(history.people, Deadline(state, 0, "As asked."), NOW)}
+    reports = {"open": build_open_report(history.people, Deadline(state, 0, "As asked.", NOW))}
     if history.interims:
         stage = state.stopped_at or min(len(history.interims), 2)
         reports["closed"] = build_closed_report(

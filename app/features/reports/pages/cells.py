@@ -1,26 +1,30 @@
 """Names and numbers as the reports' tables show them."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from app.common.wording import ABSENT, decimals_for, fixed, p_figure, percent, significant
 from app.features.reports.findings import interval_name, measure
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates, describe
-from app.stats.results.schemas import EffectEstimate, Probabilities, StratumInterim, StratumResult
+from app.stats.results.schemas import EffectEstimate, Probabilities, StratumInterim, Subgroup
 
 LONGEST_IN_A_PLOT = 36
 MOST_STRATA_PLOTTED = 64
-_LONGEST_IN_A_HEADING, _ALL_HEADINGS = 16, 56
+_LONGEST_WORD, _ALL_WORDS, _LONGEST_LABEL, _ALL_LABELS = 16, 56, 28, 72
 MOST_ARMS_SIDE_BY_SIDE = 3
-_MOST_CELLS_LISTED = 1_024
 
 
 def arm_labels(design: Design) -> list[str]:
-    """Long names give way to roles. The head of each report says which arm has which."""
-    if max(map(len, design.arms)) > min(_LONGEST_IN_A_HEADING, _ALL_HEADINGS // len(design.arms)):
-        return roles(design)
-    return design.arms
+    """Long labels give way to names, and long names to roles. Each report's head has them all."""
+    arms = len(design.arms)
+    for names in design.labels, design.arms:
+        words = [word for name in names for word in name.split()]
+        if max(map(len, words)) <= min(_LONGEST_WORD, _ALL_WORDS // arms) and max(
+            map(len, names)
+        ) <= min(_LONGEST_LABEL, _ALL_LABELS // arms):
+            return names
+    return roles(design)
 
 
 def roles(design: Design) -> list[str]:
@@ -28,13 +32,8 @@ def roles(design: Design) -> list[str]:
     return ["Control", *(numbered if len(numbered) > 1 else ["Treatment"])]
 
 
-def size_of(stratum: StratumResult | StratumInterim) -> int:
+def size_of(stratum: Subgroup | StratumInterim) -> int:
     return sum(arm.enrolled for arm in stratum.arms.values())
-
-
-def strata_listed(design: Design, sizes: Sequence[int]) -> list[int]:
-    """Those that a table has room for. With two arms, that is all of them."""
-    return largest(sizes, _MOST_CELLS_LISTED // len(design.arms) // (1 + (len(design.arms) > 2)))
 
 
 def stratum_labels(strata: Sequence[Covariates]) -> list[str]:
@@ -97,12 +96,28 @@ def mean_name(design: Design) -> str:
     return "risk" if design.binary else "mean"
 
 
+def mean_and_sd(
+    design: Design, average: float | None, sd: float | None, effect: EffectEstimate
+) -> str:
+    if design.binary or average is None:
+        return percent(average)
+    return f"{mean(average, effect)} ({mean(sd, effect)})"
+
+
+def in_unit(design: Design) -> str:
+    return f", in {design.outcome.unit}" if design.outcome.unit and not design.binary else ""
+
+
 def of_total(count: int, total: int) -> str:
     return f"{count:,} ({percent(count / total)})" if total else fixed(count)
 
 
 def moment(time: datetime) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def day(time: date) -> str:
+    return f"{time:%Y-%m-%d}"
 
 
 def largest(sizes: Sequence[float], most: int) -> list[int]:

@@ -2,22 +2,37 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from app.common.wording import counted
+from app.features.reports.amendments import error_rate_warning
 from app.features.reports.final import PRACTICE
 from app.features.reports.interim_schemas import ClosedReport, OpenReport
 from app.features.reports.kinds import AnyReport
-from app.features.reports.pages import conduct, effects, interim, looks, supplement
+from app.features.reports.pages import (
+    allocation,
+    conduct,
+    effects,
+    interim,
+    looks,
+    people,
+    supplement,
+)
 from app.features.reports.pages.cells import moment, roles
 from app.features.reports.pages.checks import checks_section
+from app.features.reports.pages.recruitment import recruitment_plot
+from app.features.reports.pages.subgroups import subgroups_section
 from app.features.reports.schemas import FinalReport, Proof
 from app.features.reports.supplement import Supplement
+from app.formats.documents.design_settings import arm_names, outcome_phrase
 from app.formats.documents.document import Block, Document, Facts, Heading, Paragraph
-from app.formats.documents.plots import shortened
+from app.formats.documents.labels import shortened
 from app.stats.design.design import Design
 from app.stats.results.schemas import Note
+from app.storage.ledger.amendment import Amendment, design_in_force
 from app.storage.ledger.stored_protocol import read_stored_design
 
 _PRACTICE = "PRACTICE TRIAL: not evidence of anything."
 _CONFIDENTIAL = "CONFIDENTIAL: results by arm, for the monitoring committee only."
+_TODAY = "The trial today"
 _LONGEST_TITLE = 200
 _MOST_STRATA_NOTED = 3
 
@@ -31,7 +46,7 @@ def document_of(report: AnyReport) -> Document:
             when = f"as of {moment(report.as_of)}"
             return _document(report, "Supplement to the report", when, _supplement(report))
         case OpenReport():
-            when, parts = f"as of {moment(report.as_of)}", interim.open_sections(report)
+            when, parts = f"as of {moment(report.as_of)}", _open(report)
             return _document(report, "Interim report, open part", when, parts)
         case ClosedReport():
             when = f"stage {report.interim.stage} closed {moment(report.interim.closed_at)}"
@@ -58,7 +73,8 @@ def _final(report: FinalReport) -> Iterator[Block]:
     # The factors' order numbers the strata, and a bundle saved by another tool may have lost it.
     stored = report.design["factors"]
     factors = {x.factor: stored[x.factor] for x in report.baseline if x.factor in stored}
-    design, ended = read_stored_design(report.design | {"factors": factors}), report.completion
+    first, ended = read_stored_design(report.design | {"factors": factors}), report.completion
+    design = design_in_force(first, report.amendments)
     reasons = {"for stopping": ended.stop_reason, "at completion": ended.reason}
     given = "".join(
         f" The reason given {when}: {_sentence(why)}" for when, why in reasons.items() if why
@@ -66,13 +82,19 @@ def _final(report: FinalReport) -> Iterator[Block]:
     yield Paragraph(f"{_arms(design)} {ended.summary}{given}")
     yield from _notes([note for note in report.notes if note != PRACTICE])
     yield from effects.result_section(design, report)
-    yield from effects.strata_section(design, report)
+    yield from subgroups_section(design, report)
     if report.stopping:
-        yield from looks.stopping_section(design, report.stopping)
-    yield from conduct.flow_section(design, report)
-    yield from conduct.baseline_section(design, report)
-    yield from conduct.allocation_section(design, report.allocation)
-    yield from conduct.adaptations_section(design, report.adaptations)
+        yield from looks.stopping_section(design, report.stopping, report.interims)
+    yield from people.flow_section(design, report)
+    totals = [report.flow[name].participants for name in design.arms]
+    yield from people.baseline_section(design, report, totals)
+    yield from conduct.methods_section(first, report)
+    yield from conduct.amendments_section(report.amendments, report.trial)
+    if report.recruitment:
+        yield Heading("Recruitment")
+        yield recruitment_plot(report.recruitment, design.size, ended.completed_at.date())
+    yield from allocation.allocation_section(design, report.allocation)
+    yield from allocation.adaptations_section(design, report.adaptations)
     yield from conduct.delays_section(design, report)
     yield from checks_section(design, report)
     yield from conduct.design_section(design, report.trial, report.method_version)
@@ -84,18 +106,27 @@ def _final(report: FinalReport) -> Iterator[Block]:
 
 
 def _supplement(report: Supplement) -> Iterator[Block]:
-    design = read_stored_design(report.design)
+    design = design_in_force(read_stored_design(report.design), report.amendments)
     yield Paragraph(
         f"{_arms(design)} The trial's result is the locked one; nothing here alters it."
     )
     yield from _notes(report.notes)
+    yield from _amendment_warning(report.amendments)
     yield from supplement.late_section(design, report)
     yield from supplement.rerandomization_section(report.rerandomization)
 
 
 def _closed(report: ClosedReport) -> Iterator[Block]:
-    design, stored = read_stored_design(report.design), report.interim
-    yield Paragraph(f"{_arms(design)} The results are as stored when stage {stored.stage} closed.")
+    first, stored, now = read_stored_design(report.design), report.interim, report.open
+    design = design_in_force(first, now.amendments, stored.stage)
+    totals = [stored.arms[name].enrolled for name in design.arms]
+    observed = sum(arm.observed for arm in stored.arms.values())
+    yield Paragraph(
+        f"{_arms(design)} When stage {stored.stage} closed, the trial had "
+        f"{counted(sum(totals), 'participant')} and {counted(observed, 'outcome')}. All is as it "
+        f"stood then, but for the section “{_TODAY}”."
+    )
+    yield from _amendment_warning(now.amendments)
     yield from _notes(stored.notes)
     yield from interim.estimates_section(design, stored)
     yield Heading("Stopping")
@@ -105,19 +136,31 @@ def _closed(report: ClosedReport) -> Iterator[Block]:
         yield Paragraph("Enrolment had been stopped, so no look was taken at this stage.")
     else:
         yield Paragraph("The design has no stopping rule, so there is no boundary and no advice.")
-    yield from looks.looks_section(design, report.looks)
-    yield from interim.plan_section(design, stored)
+    yield from looks.looks_section(design, report.looks, report.interims)
+    yield from allocation.plan_section(design, stored)
     yield from interim.projection_section(design, stored)
-    yield from conduct.allocation_section(design, report.allocation)
+    totals = [sum(stage.enrolled[name] for stage in report.allocation) for name in design.arms]
+    yield from people.baseline_section(design, report, totals)
+    yield from allocation.allocation_section(design, report.allocation)
     yield from conduct.delays_section(design, stored)
     yield from checks_section(design, stored)
-    heading, *open_part = interim.open_sections(report.open)
-    yield heading
-    yield Paragraph(
-        f"This is the open part, as of {moment(report.open.as_of)}. {report.open.finding}"
-    )
-    yield from open_part
+    yield Heading(_TODAY)
+    yield Paragraph(f"This is as of {moment(now.as_of)}. {now.finding}")
+    yield from interim.open_sections(now)
+    yield from people.withdrawals_section(design, report)
     yield from conduct.design_section(design, report.trial, stored.method_version)
+
+
+def _open(report: OpenReport) -> Iterator[Block]:
+    yield Paragraph(f"The outcome is {outcome_phrase(report.outcome)}.")
+    yield from _amendment_warning(report.amendments)
+    yield Heading("Recruitment and outcomes")
+    yield from interim.open_sections(report)
+
+
+def _amendment_warning(amendments: Sequence[Amendment]) -> Iterator[Block]:
+    if warning := error_rate_warning(amendments):
+        yield Paragraph(warning, "warning")
 
 
 def _sentence(text: str) -> str:
@@ -125,7 +168,8 @@ def _sentence(text: str) -> str:
 
 
 def _arms(design: Design) -> str:
-    return " ".join(f"{role}: {arm}." for role, arm in zip(roles(design), design.arms, strict=True))
+    arms = (f"{role}: {arm}." for role, arm in zip(roles(design), arm_names(design), strict=True))
+    return f"The outcome is {outcome_phrase(design.outcome)}. {' '.join(arms)}"
 
 
 def _notes(notes: Sequence[Note]) -> Iterator[Block]:

@@ -16,45 +16,54 @@ Box = list[str]
 """A heading, and the lines under it."""
 
 # In inches.
-_LINE, _PADDING, _GAP, _WIDTH = 0.165, 0.08, 0.24, 3.3
-_SPINE, _WIDTHS_ACROSS, _TALLEST_PLOT = 0.12, (1.85, 1.75, 2.5), 7.5
+_LINE, _PADDING, _GAP, _FIRST_WIDTH = 0.165, 0.08, 0.24, 2.4
+_SPINE, _WIDTHS_ACROSS, _TALLEST_PLOT = 0.12, (1.85, 2.3, 1.95), 8.2
+_MOST_ARMS_DOWNWARD = 4
 _DESCRIPTION = "Flow of participants from randomization to analysis"
 
 
-def flow_plots(labels: Sequence[str], flows: Sequence[ArmFlow]) -> list[Markup]:
-    """Two arms run down the page. More run across it, on as many plots as it takes."""
-    arms = [_boxes(label, flow) for label, flow in zip(labels, flows, strict=True)]
+def flow_plots(
+    labels: Sequence[str], flows: Sequence[ArmFlow], dropped: Sequence[int | None]
+) -> list[Markup]:
+    """A few arms run down the page. More run across it, on as many plots as it takes."""
+    arms = list(map(_boxes, labels, flows, dropped))
     first = [f"Randomized (n = {sum(flow.randomized for flow in flows):,})"]
-    if len(arms) == 2:
+    if len(arms) <= _MOST_ARMS_DOWNWARD:
         return [_downward(first, arms)]
     rows = [list(map(_wrapped, boxes, _WIDTHS_ACROSS)) for boxes in arms]
     tallest = max(_height(box) for boxes in rows for box in boxes) + _GAP / 2
     size = ceil(len(rows) / ceil(len(rows) * tallest / _TALLEST_PLOT))
-    return [_across(first, rows[start : start + size]) for start in range(0, len(rows), size)]
+    return [
+        _across(["Continued"] if start else first, rows[start : start + size], start)
+        for start in range(0, len(rows), size)
+    ]
 
 
-def _downward(first: Box, columns: list[list[Box]]) -> Markup:
-    heights = [max(map(_height, pair)) for pair in zip(*columns, strict=True)]
+def _downward(first: Box, arms: list[list[Box]]) -> Markup:
+    step = (PAGE_WIDTH - 0.04 + _GAP / 2) / len(arms)
+    width = step - _GAP / 2
+    columns = [[_wrapped(box, width) for box in boxes] for boxes in arms]
+    heights = [max(map(_height, row)) for row in zip(*columns, strict=True)]
     height = _height(first) + sum(heights) + _GAP * (len(heights) + 0.5)
 
     def draw(figure: Figure) -> None:
         panel = _canvas(figure, height)
         middle, fork = PAGE_WIDTH / 2, _height(first) + _GAP / 2
-        centres = _WIDTH / 2 + 0.02, PAGE_WIDTH - _WIDTH / 2 - 0.02
-        _draw_box(panel, first, middle, 0, _height(first))
+        centres = [0.02 + width / 2 + step * at for at in range(len(columns))]
+        _draw_box(panel, first, middle, 0, _height(first), _FIRST_WIDTH)
         panel.plot((middle, middle), (_height(first), fork), color=MUTED, lw=0.8)
-        panel.plot(centres, (fork, fork), color=MUTED, lw=0.8)
+        panel.plot((centres[0], centres[-1]), (fork, fork), color=MUTED, lw=0.8)
         for centre, boxes in zip(centres, columns, strict=True):
             top = fork
             for box, tall in zip(boxes, heights, strict=True):
                 _arrow(panel, centre, top, 0, _GAP)
-                _draw_box(panel, box, centre, top + _GAP, tall)
+                _draw_box(panel, box, centre, top + _GAP, tall, width)
                 top += _GAP + tall
 
     return plot_svg(draw, _DESCRIPTION, height=height)
 
 
-def _across(first: Box, rows: list[list[Box]]) -> Markup:
+def _across(first: Box, rows: list[list[Box]], start: int) -> Markup:
     heights = [max(map(_height, boxes)) for boxes in rows]
     height = _height(first) + sum(heights) + _GAP / 2 * len(rows)
     gap = (PAGE_WIDTH - 0.02 - _SPINE - sum(_WIDTHS_ACROSS)) / len(_WIDTHS_ACROSS)
@@ -71,7 +80,7 @@ def _across(first: Box, rows: list[list[Box]]) -> Markup:
                 left += gap + width
             top += tall
 
-    return plot_svg(draw, _DESCRIPTION, height=height)
+    return plot_svg(draw, f"{_DESCRIPTION}, from arm {start + 1}", height=height)
 
 
 def _canvas(figure: Figure, height: float) -> Axes:
@@ -89,41 +98,55 @@ def _wrapped(box: Box, width: float) -> Box:
     """A count stays on one line."""
 
     def lines(text: str, letters_an_inch: float) -> list[str]:
-        text = text.replace("n = ", "n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-        return wrap(text, int((width - 2 * _PADDING) * letters_an_inch), break_on_hyphens=False)
+        letters = int((width - 2 * _PADDING) * letters_an_inch)
+        wrapped = wrap(text.replace("n = ", "n\0=\0"), letters, break_on_hyphens=False)
+        return [line.replace("\0", " ") for line in wrapped]
 
     return ["\n".join(lines(box[0], 14)), *(part for line in box[1:] for part in lines(line, 17))]
 
 
-def _boxes(label: str, flow: ArmFlow) -> list[Box]:
+def _boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
+    """Allocation, follow-up and analysis. The counts of each box add up to the one above."""
     statuses, absent = flow.statuses, flow.no_outcome
     allocated = {
         "Imported from another system": flow.imported,
         "Recovered after a restore": flow.recovered,
         "Unblinded in an emergency": flow.unblinded,
     }
-    followed = {
-        "Withdrew": statuses.withdrawn,
-        "Lost to follow-up": statuses.lost_to_follow_up,
-        "Randomized in error": statuses.randomized_in_error,
+    lost = {
+        "Withdrew": absent.withdrawn,
+        "Lost to follow-up": absent.lost_to_follow_up,
+        "Randomized in error": absent.randomized_in_error,
+        "No reason recorded": absent.active,
+        "Outcome came too late": flow.late_outcome,
+        "Second randomization of one person": flow.duplicates,
     }
-    left_out = {
-        "No outcome, withdrew": absent.withdrawn,
-        "No outcome, lost to follow-up": absent.lost_to_follow_up,
-        "No outcome, randomized in error": absent.randomized_in_error,
-        "No outcome, no reason recorded": absent.active,
-        "Outcome came after the last stage": flow.late_outcome,
-        "Outcome came after the final test": flow.after_final_test,
-        "No outcome on the other arm to compare": flow.not_compared,
+    kept = {
+        "Withdrew": statuses.withdrawn - absent.withdrawn,
+        "Lost to follow-up": statuses.lost_to_follow_up - absent.lost_to_follow_up,
+        "Randomized in error": statuses.randomized_in_error - absent.randomized_in_error,
     }
-    duplicates = _lines({"Left out as a second randomization": flow.duplicates})
+    excluded = {
+        "Came after the final test": flow.after_final_test,
+        "No outcome to compare it with": flow.not_compared,
+    }
+    known = flow.randomized - sum(lost.values())
     return [
-        [f"Allocated to {label} (n = {flow.randomized:,})", *_lines(allocated), *duplicates],
-        [f"Intention to treat (n = {flow.participants:,})", *_lines(followed, "Kept in: ")],
+        [
+            f"Allocated to {label} (n = {flow.randomized:,})",
+            *[f"Arm dropped after stage {dropped_after}"] * (dropped_after is not None),
+            *_lines(allocated),
+        ],
+        [
+            f"With an outcome (n = {known:,})",
+            f"Without one (n = {flow.randomized - known:,})",
+            *_lines(lost, "\N{BULLET} "),
+            *_lines({f"{why}, but gave an outcome": count for why, count in kept.items()}),
+        ],
         [
             f"Analysed (n = {flow.analysed:,})",
-            f"Not analysed (n = {flow.participants - flow.analysed:,})",
-            *_lines(left_out, "\N{BULLET} "),
+            f"Outcome not used (n = {known - flow.analysed:,})",
+            *_lines(excluded, "\N{BULLET} "),
         ],
     ]
 
@@ -137,7 +160,7 @@ def _height(box: Box) -> float:
 
 
 def _draw_box(
-    panel: Axes, box: Box, centre: float, top: float, height: float, width: float = _WIDTH
+    panel: Axes, box: Box, centre: float, top: float, height: float, width: float
 ) -> None:
     left, heading = centre - width / 2, box[0].splitlines()
     panel.add_patch(Rectangle((left, top), width, height, fill=False, ec=MUTED, lw=0.8))

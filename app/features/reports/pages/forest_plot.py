@@ -1,8 +1,8 @@
-"""The effect in each stratum and overall."""
+"""The effect in each subgroup and overall."""
 
 from collections.abc import Sequence
-from math import ceil
 from statistics import median
+from typing import NamedTuple
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -10,53 +10,65 @@ from matplotlib.figure import Figure
 
 from app.features.reports.findings import interval_name, measure
 from app.features.reports.pages.cells import LONGEST_IN_A_PLOT, arm_labels, effect_cells
-from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg, shortened
+from app.formats.documents.labels import fitted_labels
+from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design
 from app.stats.results.schemas import EffectEstimate
-
-ForestRow = tuple[str, EffectEstimate]
 
 _ROWS_A_PLOT = 34
 _WIDEST_IN_MEDIANS = 2.5
 
 
+class ForestRow(NamedTuple):
+    label: str
+    effect: EffectEstimate | None
+    """None for the heading of a group of rows."""
+    remark: str = ""
+
+
 def forest_plots(
-    design: Design, strata: Sequence[ForestRow], overall: EffectEstimate
+    design: Design, groups: Sequence[Sequence[ForestRow]], overall: EffectEstimate
 ) -> list[Markup]:
     """As many as it takes for each to fit a page, on one scale and each with the overall effect."""
-    span = _span([overall, *(effect for _, effect in strata)])
-    parts = ceil(len(strata) / _ROWS_A_PLOT) or 1
-    size = ceil(len(strata) / parts)
-    return [
-        _forest(design, strata[part * size : (part + 1) * size], overall, span, part + 1)
-        for part in range(parts)
-    ]
+    span = _span([overall, *(row.effect for group in groups for row in group if row.effect)])
+    headings = fitted_labels([group[0].label for group in groups], LONGEST_IN_A_PLOT - 4)
+    parts: list[list[ForestRow]] = [[]]
+    for heading, (first, *rest) in zip(headings, groups, strict=True):
+        if len(parts[-1]) + len(rest) >= _ROWS_A_PLOT:
+            parts.append([])
+        parts[-1] += [first._replace(label=heading), *rest]
+    return [_forest(design, rows, overall, span, at) for at, rows in enumerate(parts, 1)]
 
 
 def _forest(
     design: Design,
-    strata: Sequence[ForestRow],
+    rows: list[ForestRow],
     overall: EffectEstimate,
     span: tuple[float, float],
     part: int,
 ) -> Markup:
-    rows, labels = [*strata, ("Overall", overall)], arm_labels(design)
+    rows, labels = [*rows, ForestRow("Overall", overall)], arm_labels(design)
     treatment = labels[design.arms.index(overall.arm)]
 
     def draw(figure: Figure) -> None:
         panel = figure.subplots()
-        for row, (_, effect) in enumerate(rows):
-            _draw_effect(panel, row, effect, span, is_overall=row == len(strata))
+        for at, row in enumerate(rows):
+            if row.effect:
+                _draw_effect(panel, at, row.effect, span, is_overall=row is rows[-1])
         panel.axvline(0, color=MUTED, lw=0.8)
+        panel.axvline(overall.estimate or 0, color=MUTED, lw=0.6, ls=":")
         panel.set(xlim=span, ylim=(len(rows) - 0.4, -0.6))
         panel.locator_params(axis="x", nbins=5)
-        panel.set_yticks(range(len(rows)), [shortened(x, LONGEST_IN_A_PLOT) for x, _ in rows])
+        panel.set_yticks(range(len(rows)), [row.label for row in rows])
         numbers = panel.secondary_yaxis("right")
-        numbers.set_ticks(range(len(rows)), [_numbers(effect) for _, effect in rows])
+        numbers.set_ticks(
+            range(len(rows)), [_numbers(x.effect) if x.effect else x.remark for x in rows]
+        )
         for side in panel, numbers:
             side.tick_params(axis="y", length=0, labelsize=8)
             side.spines[["left", "right"]].set_visible(False)
-            side.get_yticklabels()[-1].set_fontweight("bold")
+            for row, text in zip(rows, side.get_yticklabels(), strict=True):
+                text.set_fontweight("bold" if row is rows[-1] or not row.effect else "normal")
         left, right = [labels[0], treatment][:: design.benefit_sign]
         if len(labels) > 2:
             panel.set_title(f"{treatment} against {labels[0]}")
@@ -65,7 +77,7 @@ def _forest(
             f"Below 0 favours {left}; above 0 favours {right}"
         )
 
-    height = 0.8 + 0.22 * (len(rows) + (len(labels) > 2))
+    height = 0.8 + 0.19 * (len(rows) + (len(labels) > 2))
     return plot_svg(draw, f"Forest plot of the effect of {treatment}, part {part}", height=height)
 
 

@@ -1,23 +1,24 @@
 """The sections that only an interim report has."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import sqrt
 
-from app.common.wording import fixed, percent, significant
+from app.common.wording import counted, fixed, percent, significant
 from app.features.reports.interim_schemas import Counts, OpenReport
 from app.features.reports.pages import cells
+from app.features.reports.pages.conduct import amendments_section
 from app.features.reports.pages.effects import (
-    StratumRow,
     adjustment,
     arms_table,
     direction,
     effect_table,
-    strata_table,
 )
-from app.features.reports.pages.stage_plots import recruitment_plot
-from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
+from app.features.reports.pages.recruitment import recruitment_plot
+from app.features.reports.slivers import LEAST_SHARE, can_project
+from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
-from app.stats.results.schemas import ArmEstimates, EffectSource, Interim, Probabilities
-from app.storage.ledger.interim import StoredInterim
+from app.stats.results.schemas import ArmEstimates, EffectSource, Interim
 
 _OUTCOMES = ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
 _EFFECT_SOURCES: dict[EffectSource, str] = {
@@ -29,34 +30,34 @@ _EFFECT_SOURCES: dict[EffectSource, str] = {
 
 def open_sections(report: OpenReport) -> Iterator[Block]:
     total, planned = report.total, report.planned
-    yield Heading("Recruitment and outcomes")
-    yield Plot(
-        recruitment_plot(
-            [x.planned for x in report.stages], [x.enrolled for x in report.stages[: report.stage]]
-        ),
-        report.meanings.plan + " The last point is still rising." * (report.status == "enrolling"),
-    )
+    yield recruitment_plot(report.recruitment, planned, report.as_of.date(), report.meanings.plan)
     is_open = report.status != "complete"
     rows = [
         [
             f"{x.stage}{' (open)' * (is_open and x.stage == report.stage)}",
             fixed(x.planned),
-            *_counts(x, x.planned),
+            *_counts([x], x.planned),
         ]
         for x in report.stages
+        if x.planned
     ]
     yield Table(
         ["Stage", "Planned", "Enrolled", "Of the plan", *_OUTCOMES],
-        [*rows, ["All", fixed(planned), *_counts(total, planned)]],
+        [*rows, ["All", fixed(planned), *_counts([total], planned)]],
         report.meanings.overdue,
         strong=[len(rows)],
     )
-    if report.sites:
-        yield from _breakdown("Site", [(cells.site_label(x.site), x) for x in report.sites], report)
-    if len(report.strata) > 1:
-        strata = [stratum.covariates for stratum in report.strata]
-        groups = list(zip(cells.stratum_labels(strata), report.strata, strict=True))
-        yield from _breakdown("Stratum", groups, report, cells.strata_key(strata).strip())
+    if report.trial.blinded or report.unblindings:
+        yield Paragraph(f"Unblinded in an emergency: {counted(report.unblindings, 'participant')}.")
+    sites = [(cells.site_label(x.site), [x]) for x in report.sites]
+    by_factor: dict[str, dict[str, list[Counts]]] = defaultdict(lambda: defaultdict(list))
+    for stratum in report.strata:
+        for factor, level in stratum.covariates.items():
+            by_factor[factor][level].append(stratum)
+    levels = [(f"{x}: {level}", y) for x, own in by_factor.items() for level, y in own.items()]
+    yield from _breakdown("Site", sites, report)
+    yield from _breakdown("Factor", levels, report)
+    yield from amendments_section(report.amendments, report.trial, 3)
 
 
 def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
@@ -69,60 +70,48 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
         [0],
     )
     yield arms_table(design, interim)
+    gap = "\n" if len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE - 1 else " "
 
-    def figures(arm: ArmEstimates) -> list[str]:
-        counts, sd = f"{arm.observed:,} / {arm.enrolled:,}", arm.sd if arm.observed > 1 else None
-        return [counts, cells.mean(arm.mean, interim.effects[0]), significant(sd)]
-
-    labels = cells.stratum_labels(list(design.strata))
-    rows = [
-        StratumRow(label, size, [figures(stratum.arms[name]) for name in design.arms], [])
-        for label, stratum, size in zip(labels, interim.strata, _sizes(interim), strict=True)
-        if size
-    ]
-    if rows:
-        yield strata_table(design, rows, [cells.mean_name(design).capitalize(), "SD"], [])
-
-
-def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
-    yield Heading("Next probabilities, and why")
-    labels = cells.stratum_labels(list(design.strata))
-    listed = cells.strata_listed(design, _sizes(interim))
-    arms, wide = cells.arm_labels(design), len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE
-
-    def shown(chances: Probabilities) -> list[str]:
-        return (
-            [cells.in_percent(design, chances)]
-            if wide
-            else [percent(chances[x]) for x in design.arms]
+    def figures(own: list[ArmEstimates]) -> str:
+        count = sum(x.observed for x in own)
+        mean = sum(x.observed * (x.mean or 0) for x in own) / count if count else None
+        squares = sum(
+            x.observed * ((x.sd or 0) ** 2 + ((x.mean or 0) - (mean or 0)) ** 2) for x in own
         )
+        sd = sqrt(squares / (count - 1)) if count > 1 else None
+        shown = cells.mean_and_sd(design, mean, sd, interim.effects[0])
+        return f"{shown};{gap}{count:,}/{sum(x.enrolled for x in own):,}"
 
     rows = [
-        [labels[at], *shown(chances), interim.strata[at].reason]
-        for at in listed
-        if (chances := interim.strata[at].probabilities)
+        [
+            factor * (level == levels[0]),
+            level,
+            *(figures([x.arms[arm] for x in strata]) for arm in design.arms),
+        ]
+        for factor, levels in design.factors.items()
+        for level in levels
+        for strata in [[x for x in interim.strata if x.covariates[factor] == level]]
     ]
-    if not rows:
-        yield Paragraph("No enrolling stage is left, so there are none.")
-        return
-    caption = f"For stage {interim.stage + 1}, as planned when stage {interim.stage} closed."
-    if interim.trigger == "import":
-        caption += " That stage was imported; if the next was too, it did not run on these."
-    caption += cells.strata_key(list(design.strata)) + cells.some_of(listed, labels)
-    caption += f" They are in the order {' : '.join(arms)}." * wide
-    headings = ["Stratum", *(["Probabilities, in percent"] if wide else arms), "Reason"]
-    yield Table(headings, rows, caption, words=(0, len(headings) - 1))
+    if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
+        if len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE:
+            rows = [[*row[:2], *(x.replace(" (", "\n(") for x in row[2:])] for row in rows]
+        what = "risk" if design.binary else "mean (SD)"
+        caption = f"The crude {what}, and then the outcomes over the participants."
+        yield Table(["Factor", "Level", *cells.arm_labels(design)], rows, caption, words=(0, 1))
 
 
 def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
     yield Heading("Projected precision and power")
     ahead = interim.projected
-    if ahead.variance is None:
-        yield Paragraph("Too little is known yet to project them.")
+    if not can_project(design, interim):
+        yield Paragraph(
+            "Too little is known yet to project them. That needs the outcomes of "
+            f"{percent(LEAST_SHARE, 0)} of the planned participants, spread over nearly all strata."
+        )
         return
     for note in interim.notes:
         if note.code == "projection-incomplete":
-            yield Paragraph(f"{note.detail} These figures may be far off.", "warning")
+            yield Paragraph(note.detail, "warning")
     plans = {
         "This plan": (ahead.variance, ahead.se, ahead.power),
         "Equal shares from here on": (
@@ -141,30 +130,26 @@ def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
             + " It is the power to show non-inferiority."
             * bool(design.analysis.margin)
         )
-    yield Table(
-        ["Allocation", "N \N{MULTIPLICATION SIGN} variance within strata", "SE", "Power"],
-        [
-            [name, significant(v), significant(se), cells.chance(p)]
-            for name, (v, se, p) in plans.items()
-        ],
-        caption,
-    )
+    rows = [
+        [name, significant(v), significant(se), cells.chance(p)]
+        for name, (v, se, p) in plans.items()
+    ]
+    headings = ["Allocation", "N \N{MULTIPLICATION SIGN} variance within strata", "SE", "Power"]
+    shown = len(headings) - (ahead.power is None)
+    yield Table(headings[:shown], [row[:shown] for row in rows], caption)
 
 
 def _breakdown(
-    name: str, groups: Sequence[tuple[str, Counts]], report: OpenReport, caption: str = ""
+    name: str, groups: Sequence[tuple[str, Sequence[Counts]]], report: OpenReport
 ) -> Iterator[Block]:
-    rows = [[label, *_counts(x, report.planned)] for label, x in [*groups, ("All", report.total)]]
+    if len(groups) < 2:
+        return
+    whole = report.total.enrolled
+    rows = [[label, *_counts(parts, whole)] for label, parts in [*groups, ("All", [report.total])]]
     yield Heading(f"By {name.lower()}", 3)
-    yield Table(
-        [name, "Enrolled", "Of the trial's plan", *_OUTCOMES], rows, caption, strong=[len(groups)]
-    )
+    yield Table([name, "Enrolled", "Of all enrolled", *_OUTCOMES], rows, strong=[len(groups)])
 
 
-def _sizes(interim: Interim) -> list[int]:
-    return list(map(cells.size_of, interim.strata))
-
-
-def _counts(counts: Counts, planned: int) -> list[str]:
-    outcomes = counts.received, counts.not_yet_due, counts.overdue, counts.not_expected
-    return [fixed(counts.enrolled), percent(counts.enrolled / planned), *map(fixed, outcomes)]
+def _counts(parts: Sequence[Counts], whole: int) -> list[str]:
+    enrolled, *outcomes = (sum(getattr(x, name) for x in parts) for name in Counts.model_fields)
+    return [fixed(enrolled), percent(enrolled / whole if whole else None), *map(fixed, outcomes)]

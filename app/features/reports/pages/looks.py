@@ -1,36 +1,49 @@
 """The sections on the looks at the data."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
-from app.common.wording import counted, fixed, percent, significant
+from app.common.wording import counted, fixed, listed, percent, significant
 from app.features.reports.findings import ADVICE
 from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
 from app.features.reports.pages.stage_plots import boundary_plot, tests_made
+from app.features.reports.schemas import InterimCounts
+from app.features.reports.slivers import LEAST_SHARE, shown_conditional_power
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.stats.core.schemas import EffectEstimate
 from app.stats.design.design import Design
 from app.stats.stopping.schemas import Look, StoppingResult
 
+_MOST_UNTESTED_LISTED = 3
 
-def looks_section(design: Design, looks: Sequence[Look]) -> Iterator[Block]:
+
+def looks_section(
+    design: Design, looks: Sequence[Look], interims: Sequence[InterimCounts]
+) -> Iterator[Block]:
     """So far."""
     for arm in design.treatments if looks else ():
         yield from _arm_heading(design, arm)
-        yield from _looks_blocks(design, [look.each[arm - 1] for look in looks])
+        yield from _looks_blocks(design, [look.each[arm - 1] for look in looks], interims)
 
 
-def stopping_section(design: Design, stopping: StoppingResult) -> Iterator[Block]:
+def stopping_section(
+    design: Design, stopping: StoppingResult, interims: Sequence[InterimCounts]
+) -> Iterator[Block]:
     yield Heading("Looks at the data")
     if stopping.comparisons:
-        advice = (f"stage {x.stage}, {ADVICE[x.recommendation]}" for x in stopping.looks)
+        advice = (
+            f"{ADVICE[kind]} at {'stages' if stages[1:] else 'stage'} {listed(stages)}"
+            for kind, same in groupby(stopping.looks, lambda look: look.recommendation)
+            for stages in [[str(look.stage) for look in same]]
+        )
         yield Paragraph(
             f"Each arm has looks of its own, with 1/{len(design.treatments)} of the alpha."
             + f" The advice for the whole trial was: {'; '.join(advice)}." * bool(stopping.looks)
         )
     for arm, own in enumerate(stopping.each, 1):
         yield from _arm_heading(design, arm)
-        yield from _ending_blocks(design, own)
+        yield from _ending_blocks(design, own, interims)
     if stopping.comparisons:
         yield Heading("All arms, with and without the looks", 3)
     later = counted(stopping.outcomes_after_stop, "later outcome")
@@ -49,7 +62,9 @@ def _arm_heading(design: Design, arm: int) -> Iterator[Block]:
         yield Heading(f"{labels[arm]} against {labels[0]}", 3)
 
 
-def _ending_blocks(design: Design, stopping: StoppingResult) -> Iterator[Block]:
+def _ending_blocks(
+    design: Design, stopping: StoppingResult, interims: Sequence[InterimCounts]
+) -> Iterator[Block]:
     z, boundary, share = stopping.final_z, stopping.final_boundary, stopping.final_fraction
     final = [(share, z, boundary)] if z is not None and boundary is not None else []
     if final:
@@ -60,11 +75,14 @@ def _ending_blocks(design: Design, stopping: StoppingResult) -> Iterator[Block]:
         )
     else:
         yield Paragraph("There were too few outcomes that differ for a final test.")
-    yield from _looks_blocks(design, stopping.looks, final)
+    yield from _looks_blocks(design, stopping.looks, interims, final)
 
 
 def _looks_blocks(
-    design: Design, looks: Sequence[Look], final: Sequence[tuple[float, float, float]] = ()
+    design: Design,
+    looks: Sequence[Look],
+    interims: Sequence[InterimCounts],
+    final: Sequence[tuple[float, float, float]] = (),
 ) -> Iterator[Block]:
     if tests := [*tests_made(looks), *final]:
         caption = (
@@ -73,30 +91,48 @@ def _looks_blocks(
         yield Plot(
             boundary_plot(tests), caption + " The last point is the final test." * len(final)
         )
+    untested = [look for look in looks if look.boundary is None]
+    if len(untested) > _MOST_UNTESTED_LISTED:
+        looks = [look for look in looks if look.boundary is not None]
+        stages = listed(str(look.stage) for look in untested)
+        yield Paragraph(f"No test was made at stages {stages}, and no alpha was spent on them.")
+    if not looks:
+        return
     rows = [
         [
             str(look.stage),
-            fixed(look.outcomes),
-            percent(look.fraction, 0),
+            _outcomes(design, look, interims),
+            significant(look.information and look.information**-0.5),
+            percent(look.boundary and look.fraction, 0),
             fixed(look.z, 2),
             fixed(look.boundary, 2),
             significant(look.alpha_spent, 2),
             cells.interval(look.lower, look.upper),
-            cells.chance(look.conditional_power),
-            ADVICE[look.recommendation].capitalize(),
+            cells.chance(shown_conditional_power(look)),
+            ADVICE[look.recommendation].capitalize() if look.boundary else "No test",
         ]
         for look in looks
     ]
-    headings = "Stage|Outcomes|Info.|z|Boundary|Alpha spent|Repeated interval|Cond. power|Advice"
+    headings = "Stage|Outcomes|SE|Info.|z|Boundary|Alpha spent|Repeated interval|Cond. power|Advice"
     rule, assumed = design.analysis.stopping, "the current trend goes on"
     if rule and rule.futility_effect:
         assumed = f"the true benefit is {rule.futility_effect:g}"
     caption = (
-        "Info. is the share of the planned information. Conditional power is the chance of showing "
-        f"{'non-inferiority' if design.analysis.margin else 'a benefit'} once it is all in, "
-        f"assuming that {assumed}. A look with no boundary made no test."
+        "Info. is the share of the planned information at a test. Conditional power is the chance "
+        f"of showing {'non-inferiority' if design.analysis.margin else 'a benefit'} once it is all "
+        f"in, if {assumed}; it is given from {percent(LEAST_SHARE, 0)} on."
     )
-    if rows and looks[0].arm:
-        caption = f"The looks at {looks[0].arm}. {caption}"
-    if rows:
-        yield Table(headings.split("|"), rows, caption, words=(0, 8))
+    if any("used" in row[1] for row in rows):
+        caption += " A look uses only the strata in which the arms can be compared."
+    if arm := looks[0].arm:
+        caption = f"The outcomes are those of {design.label(arm)} and {design.labels[0]}. {caption}"
+    yield Table(headings.split("|"), rows, caption, words=(0, 1, 9))
+
+
+def _outcomes(design: Design, look: Look, interims: Sequence[InterimCounts]) -> str:
+    """A report that the first release stored has only the count of those used."""
+    pair, used = (design.arms[0], look.arm or design.arms[1]), f"{look.outcomes:,} used"
+    for interim in interims[look.stage - 1 : look.stage]:
+        known = sum(interim.observed[arm] for arm in pair)
+        return fixed(known) if known == look.outcomes else f"{known:,} ({used})"
+    return used

@@ -1,19 +1,18 @@
-"""What happened stage by stage: recruitment, allocation, delays and looks at the data."""
+"""What happened stage by stage: allocation, delays and looks at the data."""
 
 from collections.abc import Callable, Sequence
-from itertools import accumulate
 from math import ceil
-from textwrap import fill
 
 from markupsafe import Markup
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from app.features.reports.pages.cells import LONGEST_IN_A_PLOT
-from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg, series_style, shortened
+from app.formats.documents.labels import fitted_labels
+from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg, series_style
 from app.stats.results.schemas import Look
 
 Series = tuple[str, Sequence[float]]
@@ -26,26 +25,10 @@ _PANELS_A_ROW, _KEYS_A_ROW = 3, 4
 _HIGHEST_Z_SHOWN = 8
 
 
-def recruitment_plot(planned: Sequence[int], enrolled: Sequence[int]) -> Markup:
-    """`enrolled` has only the stages that have opened."""
-
-    def draw(figure: Figure) -> None:
-        panel = figure.subplots()
-        panel.plot([0, *accumulate(planned)], color=MUTED, ls="--", label="Planned")
-        panel.plot([0, *accumulate(enrolled)], label="Enrolled", **series_style(0))
-        panel.set(xlabel="Stage", ylabel="Participants so far")
-        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        panel.legend(loc="upper left")
-        _whole_numbers(panel)
-
-    return plot_svg(draw, "Recruitment against the plan", height=2.1)
-
-
 def allocation_plot(strata: Sequence[Series], arm: str) -> Markup:
     """Lines for a few strata, and a grid of colours for more."""
     stages, name = len(strata[0][1]), f"Probability of {arm}"
-    labels = [shortened(label, LONGEST_IN_A_PLOT) for label, _ in strata]
+    labels = fitted_labels([label for label, _ in strata], LONGEST_IN_A_PLOT)
 
     def lines(figure: Figure) -> None:
         panel = figure.subplots()
@@ -56,7 +39,8 @@ def allocation_plot(strata: Sequence[Series], arm: str) -> Markup:
         ]
         panel.set(xlabel="Stage", ylabel=name, ylim=(0, 1), xlim=(0.7, stages + 0.3))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
-        figure.legend(drawn, labels, loc="outside right center")
+        if len(drawn) > 1:
+            figure.legend(drawn, labels, loc="outside right center")
         _whole_numbers(panel)
 
     def grid(figure: Figure) -> None:
@@ -99,7 +83,7 @@ def delay_plot(panels: Sequence[Panel], arms: Sequence[str], seen: int) -> Marku
 
 
 def arm_allocation_plot(panels: Sequence[Panel], arms: Sequence[str]) -> Markup:
-    highest = max(max(chances) for _, curves in panels for chances in curves)
+    highest = max(x for _, curves in panels for chances in curves for x in chances if x >= 0)
 
     def draw(panel: Axes, curves: Sequence[Sequence[float]], marker_size: float) -> None:
         stages = range(1, len(curves[0]) + 1)
@@ -122,13 +106,14 @@ def _panels_by_arm(
     rows, points = ceil(len(panels) / columns), len(panels[0][1][0])
     keys = [(arm, Line2D([], [], **series_style(number))) for number, arm in enumerate(arms)]
     labels, handles = zip(*keys, *more_keys.items(), strict=True)
+    titles = fitted_labels([title for title, _ in panels], 60 // columns, 2)
     key_rows = ceil(len(labels) / _KEYS_A_ROW)
 
     def draw(figure: Figure) -> None:
-        for position, (title, curves) in enumerate(panels):
+        for position, (_, curves) in enumerate(panels):
             panel = figure.add_subplot(rows, columns, position + 1)
             draw_panel(panel, curves, 4.5 if points * columns <= 24 else 2.5)
-            panel.set_title(fill(shortened(title, LONGEST_IN_A_PLOT), 60 // columns), size=8)
+            panel.set_title(titles[position], size=8)
             panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
             _whole_numbers(panel)
             if position % columns == 0:

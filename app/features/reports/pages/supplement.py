@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from app.common.wording import counted, fixed, significant
 from app.features.reports.pages import cells
-from app.features.reports.pages.effects import direction, effect_table, ratio_sentence
+from app.features.reports.pages.effects import direction, effect_table, ratio_blocks
 from app.features.reports.supplement import Supplement
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Table
 from app.stats.design.design import Design
@@ -36,10 +36,9 @@ def late_section(design: Design, report: Supplement) -> Iterator[Block]:
         for name, result in results.items()
     }
     yield effect_table(design, effects, caption, [0])
-    for ratio in locked.risk_ratios:
-        yield ratio_sentence(design, ratio, "The locked risk ratio")
-    for ratio in with_late.risk_ratios if with_late else ():
-        yield ratio_sentence(design, ratio, "The risk ratio with the late outcomes")
+    yield from ratio_blocks(design, locked.risk_ratios, "locked risk ratio")
+    if with_late:
+        yield from ratio_blocks(design, with_late.risk_ratios, "risk ratio with the late outcomes")
 
 
 def rerandomization_section(test: Rerandomization | None) -> Iterator[Block]:

@@ -1,22 +1,39 @@
 """The sections on what was simulated: the designs, and what each scenario assumes."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import chain
 
 from app.common.wording import percent
 from app.features.simulations.pages.columns import split_into_tables
 from app.features.simulations.wording import true_effects
+from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
-from app.stats.design.scenario import ArmScenario, Scenario, StratumScenario
+from app.stats.design.scenario import ArmScenario, Scenario
 from app.stats.design.scenario_baseline import VariableScenario
 from app.stats.design.strata import describe
 from app.stats.simulation.schemas import SimulationResult
 
 
+def paragraphs_section(designs: Mapping[str, Design]) -> Iterator[Block]:
+    """Designs that share a paragraph have it once."""
+    for heading, write in (
+        ("Randomization", DesignProse.randomization),
+        ("Analysis", DesignProse.analysis),
+    ):
+        named = defaultdict(list)
+        for name, design in designs.items():
+            named[write(DesignProse(design, past=False))].append(name)
+        yield Heading(heading)
+        for text, names in named.items():
+            yield from [Heading(", ".join(names), 3)] * (len(named) > 1)
+            yield Paragraph(text)
+
+
 def designs_section(designs: Mapping[str, Design]) -> Iterator[Block]:
-    yield Heading("Designs")
+    yield Heading("Design settings")
     for names in split_into_tables(list(designs)):
         settings = [design_settings(designs[name]) for name in names]
         labels = dict.fromkeys(chain(*sorted(settings, key=len, reverse=True)))
@@ -24,8 +41,15 @@ def designs_section(designs: Mapping[str, Design]) -> Iterator[Block]:
         yield Table(["Design", *names], rows, words=list(range(len(names) + 1)), even=True)
 
 
-def scenario_section(name: str, scenario: Scenario, result: SimulationResult) -> Iterator[Block]:
+def scenario_section(
+    name: str, scenario: Scenario, result: SimulationResult, design: Design
+) -> Iterator[Block]:
+    """`result` is that of `design`, the first."""
     sentences = [f"The true effect is {true_effects(result)}."]
+    if scenario.recruitment_per_month:
+        sentences.append(_timing(scenario))
+    if scenario.arms and design.factors:
+        sentences.append("A factor's levels are equally common, unless shares are given below.")
     if scenario.records:
         sentences.append(
             f"Outcomes and delays are resampled from {len(scenario.records):,} records of an "
@@ -45,7 +69,10 @@ def scenario_section(name: str, scenario: Scenario, result: SimulationResult) ->
     yield Heading(f"Scenario: {name}")
     yield Paragraph(" ".join(sentences))
     if scenario.strata:
-        yield _strata_table(scenario.strata)
+        groups = [([describe(x.covariates), percent(x.share)], x.arms) for x in scenario.strata]
+        yield _outcomes_table(scenario, design, ["Stratum", "Stratum's share"], groups)
+    if scenario.arms:
+        yield _outcomes_table(scenario, design, [], [([], scenario.arms)])
     if scenario.baseline:
         rows = [[name, _variable(variable)] for name, variable in scenario.baseline.items()]
         caption = "They are independent, and move the mean outcome alike on every arm."
@@ -63,25 +90,47 @@ def _variable(variable: VariableScenario) -> str:
     )
 
 
-def _strata_table(strata: list[StratumScenario]) -> Table:
-    rows = []
-    for stratum in strata:
-        label = [describe(stratum.covariates), percent(stratum.share)]
-        for name, arm in stratum.arms.items():
+def _timing(scenario: Scenario) -> str:
+    after = scenario.outcome_after_months
+    when = "when the design says that it is due" if after is None else f"{after:g} months later"
+    return (
+        f"Participants are recruited at a steady {scenario.recruitment_per_month:g} a month, and "
+        "the "
+        f"outcome is measured {when}. Each follow-up stage lasts as long as the last enrolling one."
+    )
+
+
+def _outcomes_table(
+    scenario: Scenario,
+    design: Design,
+    headings: list[str],
+    groups: list[tuple[list[str], dict[str, ArmScenario]]],
+) -> Table:
+    in_months, rows = scenario.recruitment_per_month is not None, []
+    for label, arms in groups:
+        for name, arm in arms.items():
             outcome = [f"{number:.12g}" for number in (arm.mean, arm.sd) if number is not None]
-            rows.append([*label, name, *outcome, _delays(arm)])
-    has_sd = any(arm.sd for arm in strata[0].arms.values())
-    headings = ["Stratum", "Stratum's share", "Arm", "Mean", *["SD"] * has_sd]
+            lag, dropout = scenario.lag_and_dropout(arm)
+            timing = [f"{lag:g}", percent(dropout)] if in_months else [_delays(arm)]
+            rows.append([*label, design.label(name), *outcome, *timing])
+    at_arm = len(headings)
+    headings = [*headings, "Arm", *(["Chance of a 1"] if design.binary else ["Mean", "SD"])]
+    caption = "The SD is what the baseline variables leave. " * bool(
+        scenario.baseline and not design.binary
+    )
+    if in_months:
+        caption += "The lag is the mean of an exponential wait until an outcome is entered."
+        return Table([*headings, "Lag, in months", "Dropout"], rows, caption, words=(0, at_arm))
     return Table(
         [*headings, "Chance of a delay of 0, 1, 2\N{HORIZONTAL ELLIPSIS} stages"],
         rows,
-        "What is assumed. Whatever the chances of delay leave short of 1 never arrives.",
-        words=(0, 2, len(headings)),
+        f"{caption}Whatever the chances of delay leave short of 1 never arrives.",
+        words=(0, at_arm, len(headings)),
     )
 
 
 def _delays(arm: ArmScenario) -> str:
-    usual = ", ".join(map(str, arm.delay))
+    usual = ", ".join(map(str, arm.delay or ()))
     if arm.delay_if_high is None:
         return usual
     return f"{usual}\nif the outcome is high: " + ", ".join(map(str, arm.delay_if_high))

@@ -11,16 +11,42 @@ from app.formats.documents.document import Block, Heading, Paragraph, Plot, Tabl
 from app.stats.simulation.schemas import PowerCurve, SampleSizeResult, SimulationResult
 
 
+def appendix_section(result: SimulationResult) -> Iterator[Block]:
+    if (appendix := result.appendix) is None:
+        return
+    rule = (
+        "minimization" if appendix.conventional_assignment == "minimization" else "permuted blocks"
+    )
+    caption = (
+        f"The conventional design has equal shares, by {rule} on the same variables, and the "
+        "regression analysis. ± is the Monte Carlo standard error, in percentage points for a rate."
+    )
+    if result.site_imbalance:
+        caption += (
+            " A site is off target by the people that an arm has there, over or under its share."
+        )
+    yield Heading(f"Beside a conventional design: {result.design}", 3)
+    yield Table(
+        ["Design", result.design, wording.conventional_name(result)],
+        _rows(wording.appendix_rows(result, appendix)),
+        caption,
+    )
+
+
 def comparison_section(results: list[SimulationResult]) -> Iterator[Block]:
-    yield Heading("Operating characteristics", 3)
+    yield Heading(
+        "Operating characteristics in full" if results[0].appendix else "Operating characteristics",
+        3,
+    )
     yield from map(_comparison_table, split_into_tables(results))
     for result in results:
         yield from (Paragraph(f"{result.design}: {x.detail}", "warning") for x in result.notes)
-    yield Plot(
-        plots.comparison_plot(results),
-        "Each design with its 95% Monte Carlo interval. The black bar is its oracle. The axes do "
-        "not start at 0.",
-    )
+    if len(results) > 1:
+        yield Plot(
+            plots.comparison_plot(results),
+            "Each design with its 95% Monte Carlo interval. The black bar is its oracle. The axes "
+            "do not start at 0.",
+        )
 
 
 def stops_section(results: list[SimulationResult]) -> Iterator[Block]:
@@ -31,7 +57,8 @@ def stops_section(results: list[SimulationResult]) -> Iterator[Block]:
             yield Table(
                 ["Look", *wording.STOP_HEADINGS.values()],
                 _rows(wording.stopping_rows(result.stopping)),
-                "The share of trials that stop as each stage closes. The expected size is "
+                "The share of trials that stop as each stage closes. A stop after the last "
+                "enrolling stage only shortens the follow-up. The expected size is "
                 f"{expected} of {result.size:,}.",
             )
 
@@ -82,21 +109,25 @@ def _comparison_table(results: Sequence[SimulationResult]) -> Table:
 
 
 def _sizes_table(searches: list[SampleSizeResult]) -> Table:
+    timed = any(search.duration_months for search in searches)
     rows = [
         [
             search.design,
             wording.with_error(wording.size_found(search)),
             wording.with_error(wording.rate(search.power)),
+            *[wording.months(search.duration_months)] * timed,
             stage_list(search.stages) if search.stages else ABSENT,
         ]
         for search in searches
     ]
     return Table(
-        ["Design", "Participants", "Power reached", "Stages"],
+        ["Design", "Participants", "Power reached", *["Months"] * timed, "Stages"],
         rows,
         f"The smallest trial with a power of {percent(searches[0].target_power)}, its stages kept "
-        "in proportion.",
-        words=(0, 3),
+        "in proportion."
+        + " Recruitment keeps its rate, so each stage takes longer or shorter."
+        * timed,
+        words=(0, 3 + timed),
     )
 
 

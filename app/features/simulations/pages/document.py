@@ -20,15 +20,16 @@ _TERMS = {
     "from delay that depends on the outcome.",
     "Coverage": "The share of trials whose interval holds the true effect. It should be near "
     "1 \N{MINUS SIGN} alpha.",
-    "Rejection rate": "The power, or the type I error where there is no effect.",
+    "Power": "The share of trials that show a difference, or non-inferiority if the design has a "
+    "margin. Where there is none to show, that share is the type I error.",
     "Failure rate": "The expected share of participants with the worse outcome, whether or not it "
     "is seen in time.",
 }
 _SEVERAL_TERM = (
     "Several arms",
-    "The error, bias, coverage and rejection rate are means over the comparisons with the control, "
-    "each by its own interval. Any rejection is the chance that a simultaneous interval excludes "
-    "0, and is the power that a curve or a search shows.",
+    "The error, bias and coverage are means over the comparisons with the control, each by its own "
+    "interval. The power is the chance that any simultaneous interval excludes 0; an arm's power "
+    "alone goes by its own interval. With a margin, the power is the mean over the arms.",
 )
 _STOPPING_TERM = (
     "Early stopping",
@@ -42,7 +43,9 @@ _STOPPING_TERM = (
 def simulation_document(request: SimulationRequest, output: SimulationOutput) -> Document:
     versions = output.versions
     return Document(
-        title="Simulation report",
+        title="Protocol appendix: design and simulation"
+        if any(x.appendix for x in output.results)
+        else "Simulation report",
         subtitle=f"{counted(output.replicates, 'simulated trial')} for each figure · seed "
         f"{output.seed} · Lagwise {versions.lagwise}, method version {versions.method}",
         marks=[],
@@ -61,21 +64,25 @@ def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[
     plotted = {(result.scenario, result.design) for result in adaptive[:_MOST_ALLOCATION_PLOTS]}
     for name, found in results.items():
         yield from headline(name, found)
-    yield from assumptions.designs_section(request.designs)
+    yield from assumptions.paragraphs_section(request.designs)
     for name, found in results.items():
-        yield from assumptions.scenario_section(name, request.scenarios[name], found[0])
-        yield from characteristics.comparison_section(found)
-        yield from characteristics.stops_section(found)
+        yield from assumptions.scenario_section(
+            name, request.scenarios[name], found[0], request.designs[found[0].design]
+        )
+        yield from chain(*map(characteristics.appendix_section, found))
         yield from characteristics.power_section(
             [curve for curve in output.curves if curve.scenario == name],
             [search for search in output.searches if search.scenario == name],
         )
+        yield from characteristics.comparison_section(found)
+        yield from characteristics.stops_section(found)
         for number, result in enumerate(found):
             if (name, result.design) in plotted:
                 yield from characteristics.spread_section(result, number)
     if left_out := len(adaptive) - len(plotted):
         plots = counted(left_out, "further allocation plot is", "further allocation plots are")
         yield Paragraph(f"{plots} left out. The figures are in the JSON output.", "muted")
+    yield from assumptions.designs_section(request.designs)
     yield from _reading_guide(output.results)
 
 
@@ -94,7 +101,14 @@ def _reading_guide(results: list[SimulationResult]) -> Iterator[Block]:
         "analysis that a live Lagwise trial runs. The results hold for these scenarios, and say "
         "nothing of others."
     )
-    yield Facts([*_TERMS.items(), *[_SEVERAL_TERM] * several, *[_STOPPING_TERM] * stops])
+    if not any(x.appendix for x in results):
+        yield Paragraph(
+            "For the type I error, and a comparison with a conventional design, add "
+            '"appendix": true to the request.'
+        )
+    binary = any(x.failure_rate for x in results)
+    terms = [term for term in _TERMS.items() if binary or term[0] != "Failure rate"]
+    yield Facts([*terms, *[_SEVERAL_TERM] * several, *[_STOPPING_TERM] * stops])
     yield Paragraph(
         "The design is from Xinwei Ma, Jingshen Wang and Waverly Wei, “Covariate-Adjusted "
         "Response-Adaptive Design with Delayed Outcomes”.",

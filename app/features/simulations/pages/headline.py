@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from math import hypot
 
-from app.common.wording import percent
+from app.common.wording import counted, percent
+from app.features.simulations.wording import months, power_name, power_of
 from app.formats.documents.document import Block, Paragraph
 from app.stats.simulation.results import LOW_COVERAGE
 from app.stats.simulation.schemas import SimulationResult
@@ -16,7 +17,22 @@ def headline(scenario: str, results: list[SimulationResult]) -> Iterator[Block]:
     estimated = [result for result in results if result.n_mse.value is not None]
     if not estimated:
         yield Paragraph(f"{under} no simulated trial could estimate the effect.", "finding")
-        return
+    elif results[0].appendix is None:
+        yield Paragraph(f"{under} {_best(estimated, results)}", "finding")
+    for result in results:
+        if result.appendix:
+            lasts = result.duration_months and f" over {months(result.duration_months)} months"
+            yield Paragraph(
+                f"{under} {_quoted(result.design)} has {_power(result)} with "
+                f"{counted(result.size, 'participant')}{lasts or ''}. "
+                f"{result.appendix.verdict.detail}",
+                "finding",
+            )
+    if undercovering := [x.design for x in estimated if LOW_COVERAGE in x.notes]:
+        yield Paragraph(f"{under} coverage is too low for {_quoted(*undercovering)}.", "warning")
+
+
+def _best(estimated: list[SimulationResult], results: list[SimulationResult]) -> str:
     best = min(estimated, key=lambda result: (result.n_mse.value or 0) / result.size)
     subject = _quoted(best.design)
     if tied := [other.design for other in results if other is not best and _tie(best, other)]:
@@ -26,18 +42,17 @@ def headline(scenario: str, results: list[SimulationResult]) -> Iterator[Block]:
         )
     elif len(results) > 1:
         subject += " has the smallest simulated error; it"
-    shows, rate = "rejects the null hypothesis", best.rejection_rate
-    if best.non_inferiority_rate:
-        shows, rate = "shows non-inferiority", best.non_inferiority_rate
-    elif best.any_rejection_rate and best.comparisons[1:]:
-        shows, rate = "shows some arm to differ from the control", best.any_rejection_rate
-    yield Paragraph(
-        f"{under} {subject} {shows} in {percent(rate.value)} "
-        f"of trials, and its interval covers the true effect in {percent(best.coverage.value)}.",
-        "finding",
-    )
-    if undercovering := [result.design for result in results if LOW_COVERAGE in result.notes]:
-        yield Paragraph(f"{under} coverage is too low for {_quoted(*undercovering)}.", "warning")
+    covers = f"its interval covers the true effect in {percent(best.coverage.value)} of trials"
+    return f"{subject} has {_power(best)}, and {covers}."
+
+
+def _power(result: SimulationResult) -> str:
+    share = percent(power_of(result).value)
+    if power_name(result) != "Power":
+        return f"a type I error of {share}"
+    if result.non_inferiority_rate:
+        return f"a power of {share} to show non-inferiority"
+    return f"a power of {share}" + " to show that some arm differs" * (len(result.comparisons) > 1)
 
 
 def _quoted(*names: str) -> str:

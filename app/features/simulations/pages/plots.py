@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from app.formats.documents.plots import INK, MUTED, on_lines, plot_svg, series_style
+from app.features.simulations.wording import power_name, power_of
+from app.formats.documents.labels import fitted_labels
+from app.formats.documents.plots import INK, MUTED, plot_svg, series_style
 from app.stats.design.strata import describe
 from app.stats.simulation.schemas import Estimate, PowerCurve, SampleSizeResult, SimulationResult
 
@@ -21,10 +23,10 @@ _TEXT_WIDTH, _NAME_WIDTH = 84, 34
 
 
 def comparison_plot(results: list[SimulationResult]) -> Markup:
-    """Variance, failures and rejections side by side, with the oracle where there is one."""
+    """Variance, failures and power side by side, with the oracle where there is one."""
     rates = [result.failure_rate for result in results if result.failure_rate]
     binary = len(rates) == len(results)
-    names = [on_lines(result.design, _NAME_WIDTH, 2) for result in results]
+    names = fitted_labels([result.design for result in results], _NAME_WIDTH, 2)
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, 2 + binary, sharey=True)
@@ -33,7 +35,7 @@ def comparison_plot(results: list[SimulationResult]) -> Markup:
         if binary:
             best = [r.oracle.failure_rate if r.oracle else None for r in results]
             _dots(panels[1], "Failure rate", rates, best)
-        _dots(panels[-1], "Rejection rate", [r.rejection_rate for r in results], [])
+        _dots(panels[-1], power_name(results[0]), list(map(power_of, results)), [])
         for panel in panels[1:]:
             # PercentFormatter adds zeros, which run together on a narrow panel.
             panel.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 9):zg}%")
@@ -47,7 +49,7 @@ def comparison_plot(results: list[SimulationResult]) -> Markup:
 def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Markup:
     """Power by effect and by size; one of the two lists may be empty."""
     pairings = curves or searches
-    names = [on_lines(pairing.design, _TEXT_WIDTH, 2) for pairing in pairings]
+    names = fitted_labels([pairing.design for pairing in pairings], _TEXT_WIDTH, 2)
     columns = min(_TEXT_WIDTH // max(map(len, names)), _PANELS_A_ROW) or 1
     legend_lines = ceil(sum(len(name.splitlines()) for name in names) / columns)
 
@@ -78,12 +80,12 @@ def spread_plot(result: SimulationResult, number: int) -> Markup:
     largest = sorted(result.allocation, key=lambda stratum: -stratum.share)[:MOST_STRATA_SHOWN]
     strata = [stratum for stratum in result.allocation if stratum in largest and stratum.share]
     columns = 2 if len(strata) == 4 else min(len(strata), _PANELS_A_ROW)
-    rows, arms = ceil(len(strata) / columns), [on_lines(x, 20, 2) for x in strata[0].arms]
+    rows, arms = ceil(len(strata) / columns), fitted_labels([*strata[0].arms], 20, 2)
     by_level = titles_by_level(result)
     labels = [
         " / ".join(s.covariates.values()) if by_level else describe(s.covariates) for s in strata
     ]
-    titles = [on_lines(label, _TEXT_WIDTH // columns, 4) for label in labels]
+    titles = fitted_labels(labels, _TEXT_WIDTH // columns, 4)
     row_height = 1.2 + 0.15 * max(len(title.splitlines()) for title in titles)
 
     def draw(figure: Figure) -> None:

@@ -32,7 +32,7 @@ class RobustMethod(TalliedMethod):
             "power-out-of-reach": plan.out_of_reach,
             "plan-not-proved": plan.unsolved,
         }
-        return NextStage(plan.probabilities[0], fallbacks)
+        return NextStage(plan.for_every_arm(design)[0], fallbacks)
 
     def analyse(self, design: Design, tally: Tally) -> Analysis:
         return RobustAnalysis(design, tally)

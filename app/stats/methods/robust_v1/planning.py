@@ -25,6 +25,8 @@ _NO_ROOM = 1e-6
 
 @dataclass(frozen=True)
 class RobustPlan:
+    arms: list[int]
+    """Those still open. The facts and the probabilities are of these alone."""
     facts: PlanningFacts
     probabilities: Floats
     """(stage left, arm, stratum, batch)"""
@@ -34,6 +36,14 @@ class RobustPlan:
     """(batch,): the solver did not settle, so this is the `power` plan."""
     too_soon: Flags
     """(batch,): too few outcomes are known to favour an arm, so this is the `power` plan."""
+
+    def for_every_arm(self, design: Design) -> Floats:
+        stages, arms, *rest = self.probabilities.shape
+        if arms == len(design.arms):
+            return self.probabilities
+        plan = np.zeros((stages, len(design.arms), *rest))
+        plan[:, self.arms] = self.probabilities
+        return plan
 
 
 def estimate_delays(design: Design, tally: Tally) -> Floats:
@@ -54,13 +64,16 @@ def plan_stages(
     if (unopened := min(tally.stage, stages) - len(used)) > 0:  # They came after a stop.
         used = np.concatenate([used, unadapted_plan(design, used.shape[-1])[:unopened]])
     facts = PlanningFacts(analysis.shares, analysis.relative, analysis.scale, known, used, sizes)
+    arms = design.open_arms(tally.stage + 1)
+    facts, compared = facts.of_arms(arms), [arm - 1 for arm in arms[1:]]
     if design.allocation.objective != "failures":
-        return _planned(design, facts)
+        return _planned(design, arms, facts)
     # The analysis will not let the variance fall below that at the arms' pooled rate.
     facts = replace(facts, variances=np.maximum(facts.variances, analysis.pooled_variances()))
-    enough = all_of(total(tally.observed, (0, 2)) >= OUTCOMES_TO_FAVOUR)
-    enough &= analysis.unweighted.estimable.all(axis=0)
-    return _planned(design, facts, (analysis.stratum_effects, analysis.between_strata, enough))
+    enough = all_of(total(tally.observed, (0, 2))[arms] >= OUTCOMES_TO_FAVOUR)
+    enough &= analysis.unweighted.estimable[compared].all(axis=0)
+    results = analysis.stratum_effects[compared], analysis.between_strata[compared], enough
+    return _planned(design, arms, facts, results)
 
 
 def best_plan_known(design: Design, truth: TrueParameters, *, first_stage_equal: bool) -> Oracle:
@@ -72,7 +85,7 @@ def best_plan_known(design: Design, truth: TrueParameters, *, first_stage_equal:
     facts = PlanningFacts(truth.shares, variances, scale, known, fixed, sizes)
     effects = truth.means[1:] - truth.means[0]
     between = np.array([heterogeneity(truth.shares, own) for own in effects])
-    found = _planned(design, facts, (effects, between, np.ones(1, np.bool_)))
+    found = _planned(design, design.open_arms(1), facts, (effects, between, np.ones(1, np.bool_)))
     plan, variance = (
         np.concatenate([fixed, found.probabilities]),
         facts.variance(found.probabilities),
@@ -90,23 +103,27 @@ def best_plan_known(design: Design, truth: TrueParameters, *, first_stage_equal:
 
 
 def _planned(
-    design: Design, facts: PlanningFacts, results: tuple[Floats, Floats, Flags] | None = None
+    design: Design,
+    arms: list[int],
+    facts: PlanningFacts,
+    results: tuple[Floats, Floats, Flags] | None = None,
 ) -> RobustPlan:
     """`results` are the effects by stratum, their variance, and where they can be relied on."""
     allocation, closed = design.allocation, len(facts.used)
     never = np.zeros(facts.scale.shape, np.bool_)
     if not allocation.adapts or not facts.sizes[closed:].any():
-        return RobustPlan(facts, unadapted_plan(design, len(never))[closed:], never, never, never)
+        plan = unadapted_plan(design, len(never))[closed:, arms]
+        return RobustPlan(arms, facts, plan, never, never, never)
     plan = most_precise(facts, allocation.min_probability)
     if allocation.objective != "failures" or results is None:
-        return RobustPlan(facts, plan, never, never, never)
+        return RobustPlan(arms, facts, plan, never, never, never)
     effects, between, enough = results
     out_of_reach, unsolved, floor = never.copy(), never.copy(), allocation.min_probability
-    if enough.any() and floor * len(design.arms) < 1 - _NO_ROOM:
+    if enough.any() and floor * len(arms) < 1 - _NO_ROOM:
         harm = np.concatenate([np.zeros_like(effects[:1]), -design.benefit_sign * effects])
         bounds = variance_limit(design, float(facts.sizes.sum())) - between
         found = fewest_failures(facts.take(enough), harm[..., enough], bounds[:, enough], floor)
         usable = found.solved & found.within_bounds
         plan[..., enough] = np.where(usable, found.probabilities, plan[..., enough])
         out_of_reach[enough], unsolved[enough] = found.solved & ~usable, ~found.solved
-    return RobustPlan(facts, plan, out_of_reach, unsolved, ~enough)
+    return RobustPlan(arms, facts, plan, out_of_reach, unsolved, ~enough)

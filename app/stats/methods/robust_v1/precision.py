@@ -32,6 +32,12 @@ class PlanningFacts:
         batched = ("shares", "variances", "scale", "known", "used")
         return replace(self, **{x: getattr(self, x).compress(trials, axis=-1) for x in batched})
 
+    def of_arms(self, arms: list[int]) -> "PlanningFacts":
+        if len(arms) == len(self.variances):
+            return self
+        known, used = self.known[:, arms], self.used[:, arms]
+        return replace(self, variances=self.variances[arms], known=known, used=used)
+
     @property
     def stage_shares(self) -> Floats:
         """(stage, 1, 1, 1)"""

@@ -1,5 +1,7 @@
 """Arm summaries, heterogeneity, the risk ratio and the number needed to treat."""
 
+from math import sqrt
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -7,7 +9,9 @@ from app.common.wording import figure, p_phrase
 from app.stats.core.delays import estimate_delay_cdf
 from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.core.student import t_from_z
-from app.stats.design.design import Design, Extrapolation
+from app.stats.core.tally import Tally
+from app.stats.design.design import Design
+from app.stats.design.specs import Extrapolation
 from app.stats.methods.shared.effect_measures import (
     OUTCOMES_TO_COMPARE,
     as_one_stratum,
@@ -48,12 +52,23 @@ def arm_summaries(
         name: ArmSummary(
             enrolled=int(tally.enrolled[:, arm].sum()),
             observed=int(tally.observed[:, arm].sum()),
+            **_crude(tally, arm),
             standardised_mean=means[arm, 0] if [any(compared), *compared][arm] else None,
             delay_cdf=delay_cdf[:, arm, 0, 0].tolist(),
             extrapolated_from=seen if seen < design.horizon else None,
         )
         for arm, name in enumerate(design.arms)
     }
+
+
+def _crude(tally: Tally, arm: int) -> dict[str, float | None]:
+    moments = tally.moments()
+    counts, means, squares = (x[arm, :, 0] for x in (moments.count, moments.mean, moments.squares))
+    if not (count := counts.sum()):
+        return {}
+    mean = (counts * means).sum() / count
+    spread = squares.sum() + (counts * (means - mean) ** 2).sum()
+    return {"mean": mean + tally.origin, "sd": sqrt(spread / (count - 1)) if count > 1 else None}
 
 
 def heterogeneity_test(found: Findings) -> HeterogeneityTest:
@@ -75,7 +90,9 @@ def heterogeneity_test(found: Findings) -> HeterogeneityTest:
     arm = min(made, key=lambda arm: float(f"{made[arm].p_value.item():.6g}"))
     strata, p_value = int(made[arm].strata.item()), min(len(made) * made[arm].p_value.item(), 1)
     verdict = "evidence" if p_value < design.analysis.alpha else "no clear evidence"
-    which = f" That is for {design.arms[arm]}, which differs most, allowing for the number of arms."
+    which = (
+        f" That is for {design.labels[arm]}, which differs most, allowing for the number of arms."
+    )
     return HeterogeneityTest(
         strata=strata,
         statistic=made[arm].statistic.item(),
@@ -123,7 +140,8 @@ def number_needed(design: Design, effect: EffectEstimate) -> NumberNeeded:
     estimate = inverted(effect.estimate)
     through = lower is not None and upper is not None and lower <= 0 <= upper
     if estimate:
-        finding = f"With {effect.arm} in place of {effect.versus}, there is {_one_more(estimate)}."
+        arm, control = design.label(effect.arm), design.labels[0]
+        finding = f"With {arm} in place of {control}, there is {_one_more(estimate)}."
     elif effect.estimate is None:
         finding = "With no estimate of the effect, there is no number needed to treat."
     else:

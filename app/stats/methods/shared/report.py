@@ -88,9 +88,10 @@ def _stages_run(design: Design, records: Records) -> int:
 
 def _notes(found: Findings, records: Records, effects: list[EffectEstimate]) -> Iterator[Note]:
     design, tally = found.design, found.tally
-    if arms := [effect.arm for effect in effects if effect.estimate is None]:
+    if arms := [design.label(x.arm) for x in effects if x.estimate is None]:
         yield notes.no_estimate(arms)
-    if arms := [x.arm for x in effects if x.estimate is not None and x.p_value is None]:
+    untested = (x.arm for x in effects if x.estimate is not None and x.p_value is None)
+    if arms := list(map(design.label, untested)):
         yield notes.no_interval(arms)
     left_out = (tally.stratum_sizes * ~found.analysis.included)[:, 0]
     for stratum in np.flatnonzero(left_out).tolist():

@@ -50,7 +50,7 @@ def tipping_point(found: Findings, conclusions: list[Conclusion], *, final: bool
 
 
 def _most_fragile(design: Design, each: list[MissingCheck]) -> str:
-    checks = dict(zip(design.arms[1:], each, strict=True))
+    checks = dict(zip(design.labels[1:], each, strict=True))
     fragile = [name for name, check in checks.items() if check.tripped]
     name = min(fragile or checks, key=lambda x: float(f"{checks[x].shift_in_both or np.inf:.6g}"))
     if checks[name].shift_in_both is None:
@@ -129,7 +129,8 @@ def _finding(design: Design, check: MissingCheck, absent: str, *, at_look: bool)
     if check.shift_in_both is None:
         return f"No possible values of the {absent} outcomes would change {conclusion}."
     alone = [
-        f"the {point.missing:,} {absent} on {name} averaged {figure(abs(point.shift))} "
+        f"the {point.missing:,} {absent} on {design.label(name)} averaged "
+        f"{figure(abs(point.shift))} "
         f"{'above' if point.shift > 0 else 'below'} the known ones"
         for name, point in check.arms.items()
         if point.shift is not None

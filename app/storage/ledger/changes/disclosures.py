@@ -30,11 +30,13 @@ class UnblindedRead(Change):
     action = "unblinded-read"
     shown: str
     person: Person | None = None
+    results: bool = False
+    """It let the reader compare the arms' outcomes."""
 
     def apply(self, trial: TrialStore) -> Event:
-        return self.event(None, {"shown": self.shown}, self.person)
+        return self.event(None, {"shown": self.shown, "results": self.results}, self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         person = None if entry["participant"] is None else person_in(entry, trial)
-        return cls(entry["new"]["shown"], person)
+        return cls(entry["new"]["shown"], person, entry["new"].get("results", False))

@@ -39,6 +39,9 @@ class ParticipantEnrolled(Change):
             state.require_room()
         in_turn = (person.sequence, person.stage) == (state.enrolled + 1, state.stage)
         require(in_turn, "its number or stage is out of turn")
+        require(
+            not any(state.design.late_arm_mistakes(person.arm, person.stage)), "its arm was closed"
+        )
 
         trial.add_person(person)
         state.enrolled, state.stage_enrolled = state.enrolled + 1, state.stage_enrolled + 1

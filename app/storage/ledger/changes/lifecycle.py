@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from app.common.requests.text import fold
-from app.stats.methods.interface import first_chances
+from app.stats.methods.interface import unadapted_chances
 from app.storage.ledger.chain import Computed, Event, Fields
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.difference import require
@@ -27,7 +27,9 @@ class TrialCreated(_WithNoDetails):
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
         require(not state.trail_length, "the trial had been created before")
-        trial.open_stage([as_stored(first_chances(state.design))] * len(state.design.strata))
+        trial.add_targets(
+            1, 0, [as_stored(unadapted_chances(state.design))] * len(state.design.strata)
+        )
         new = {
             "protocol": json.loads(state.protocol_text),
             # The order of the factors numbers the strata, and JSON objects need not keep it.

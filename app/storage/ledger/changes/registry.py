@@ -1,6 +1,14 @@
 """The change that each action on a trial's trail stands for."""
 
-from app.storage.ledger.changes import details, disclosures, enrolment, lifecycle, outcomes, stages
+from app.storage.ledger.changes import (
+    amendments,
+    details,
+    disclosures,
+    enrolment,
+    lifecycle,
+    outcomes,
+    stages,
+)
 from app.storage.ledger.changes.base import Change
 
 _ALL: list[type[Change]] = [
@@ -11,6 +19,7 @@ _ALL: list[type[Change]] = [
     lifecycle.EnrolmentStopped,
     lifecycle.TrialRestored,
     lifecycle.TrialCompleted,
+    amendments.TrialAmended,
     enrolment.ParticipantEnrolled,
     outcomes.OutcomeRecorded,
     outcomes.OutcomeCorrected,

@@ -58,7 +58,7 @@ class StageClosed(Change):
         inputs |= {"probabilities": np.array(written), **result.inputs}
         trial.add_interim(InterimRecord(interim, new["interim"].text, inputs))
         state.stage, state.stage_enrolled = state.stage + 1, 0
-        trial.open_stage(list(map(as_stored, result.next_probabilities)))
+        trial.add_targets(state.stage, 0, list(map(as_stored, result.next_probabilities)))
         return self.event(None, new)
 
     @classmethod
@@ -78,4 +78,5 @@ class StageClosed(Change):
             "calendar": self.closed_at == cut_off,
             "import": is_importing(trial),
             "recovery": state.recovering,
+            "amendment": state.must_close_stage,
         }[self.trigger]

@@ -23,7 +23,7 @@ def describe_prospects(
     observed = total(tally.observed)[..., 0].T.astype(int).tolist()
     for stratum, counts in enumerate(observed if people_left and design.allocation.adapts else ()):
         if variances.thin[stratum, 0]:
-            named = dict(zip(design.arms, counts, strict=True))
+            named = dict(zip(design.labels, counts, strict=True))
             held[stratum] = [notes.thin_stratum(named, rules.outcomes_needed)]
         elif variances.flat[stratum, 0]:
             held[stratum] = [notes.NO_SPREAD_IN_STRATUM]

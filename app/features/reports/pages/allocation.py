@@ -1,0 +1,186 @@
+"""The sections on the probabilities that the stages ran with, and the reasons for them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from math import nan
+from typing import NamedTuple
+
+from app.common.wording import counted, fixed, listed, percent
+from app.features.reports.allocation import largest_change
+from app.features.reports.pages import cells
+from app.features.reports.pages.stage_plots import allocation_plot, arm_allocation_plot
+from app.features.reports.schemas import Adaptation, StageAllocation
+from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
+from app.stats.design.design import Design
+from app.stats.methods.interface import unadapted_chances
+from app.stats.results.schemas import Probabilities, arm_probabilities
+from app.storage.ledger.interim import StoredInterim
+
+MOST_ROWS_LISTED = 60
+_MOST_ROWS_ALIKE = 4
+_MOST_ALLOCATION_PANELS = 9
+_SLIGHT = 0.01
+
+
+class _Reasoned(NamedTuple):
+    """One stratum's probabilities for the stage after this one."""
+
+    stage: int
+    stratum: str
+    before: Probabilities | None
+    after: Probabilities
+    reason: str
+    weight: float
+    """The heaviest are shown."""
+
+
+def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Iterator[Block]:
+    if not stages:
+        return
+    labels, several = cells.arm_labels(design), len(design.arms) > 2
+    yield Heading("Allocation by stage")
+    planned = arm_probabilities(design, unadapted_chances(design))
+    stages = [stage for stage in stages if stage.planned]
+    if all(largest_change(planned, x.probabilities) < 1e-9 for s in stages for x in s.strata):
+        yield Paragraph(f"Every stage ran at {design.ratio()}.")
+    else:
+        yield _allocation_plot(design, stages)
+    rows = []
+    for stage in stages:
+        counts = [stage.enrolled[name] for name in design.arms]
+        share = [percent(counts[1] / sum(counts) if sum(counts) else None, 0)] * (not several)
+        label = f"{stage.stage}{' (imported)' * stage.imported}"
+        rows.append([label, *map(fixed, [stage.planned, sum(counts), *counts]), *share])
+    imported = "An imported stage ran in another system, which set its probabilities."
+    yield Table(
+        ["Stage", "Planned", "Participants", *labels, *[f"Share on {labels[1]}"] * (not several)],
+        rows,
+        imported * any(stage.imported for stage in stages),
+    )
+
+
+def _allocation_plot(design: Design, stages: Sequence[StageAllocation]) -> Plot:
+    labels, names = cells.arm_labels(design), cells.stratum_labels(list(design.strata))
+    cohorts = {(x.stage, at): own for x in stages for at, own in enumerate(x.strata)}
+    sizes = [0] * len(names)
+    for (_, at), own in cohorts.items():
+        sizes[at] += sum(own.enrolled.values())
+
+    def chances(stratum: int, arm: str) -> list[float]:
+        """With gaps where the stratum, or the stage, had no probabilities."""
+        found = (cohorts.get((stage, stratum)) for stage in range(1, stages[-1].stage + 1))
+        return [own.probabilities[arm] if own else nan for own in found]
+
+    if len(labels) == 2:
+        shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
+        plot = allocation_plot(
+            [(names[at], chances(at, design.arms[1])) for at in shown], labels[1]
+        )
+        caption = f"Each stage's probability of {labels[1]}{', by stratum' * (len(names) > 1)}."
+    else:
+        shown = cells.largest(sizes, _MOST_ALLOCATION_PANELS)
+        panels = [(names[at], [chances(at, arm) for arm in design.arms]) for at in shown]
+        plot, caption = arm_allocation_plot(panels, labels), "Each stage's probability of each arm."
+    return Plot(plot, caption + cells.strata_key(list(design.strata)) + cells.some_of(shown, names))
+
+
+def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> Iterator[Block]:
+    names = cells.stratum_labels(list(design.strata))
+    changes = [
+        _Reasoned(
+            x.after_stage,
+            names[design.strata.number(x.covariates)],
+            x.before,
+            x.after,
+            x.reason,
+            largest_change(x.before, x.after),
+        )
+        for x in adaptations
+    ]
+    yield Heading("Adaptations, and why")
+    if not changes:
+        yield Paragraph("No interim changed the probabilities of a stage that went on to enrol.")
+    yield from _reason_blocks(design, [x for x in changes if x.weight >= _SLIGHT], "")
+    if slight := sum(x.weight < _SLIGHT for x in changes):
+        yield Paragraph(f"Not listed: {counted(slight, 'change')} of under one percentage point.")
+
+
+def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
+    names = cells.stratum_labels(list(design.strata))
+    plans = [
+        _Reasoned(interim.stage, name, None, x.probabilities, x.reason, cells.size_of(x))
+        for name, x in zip(names, interim.strata, strict=True)
+        if x.probabilities
+    ]
+    yield Heading("Next probabilities, and why")
+    if not plans:
+        yield Paragraph("No enrolling stage is left, so there are none.")
+    caption = f"For stage {interim.stage + 1}, as planned when stage {interim.stage} closed. "
+    if interim.trigger == "import":
+        caption += "That stage was imported; if the next was too, it did not run on these. "
+    yield from _reason_blocks(design, plans, caption)
+
+
+def _reason_blocks(design: Design, rows: Sequence[_Reasoned], caption: str) -> Iterator[Block]:
+    """Rows whose reasons differ only in their figures become one sentence, if there are many."""
+    alike = defaultdict(list)
+    for row in rows:
+        alike[_without_figures(row)].append(row)
+    merged = [group for group in alike.values() if len(group) > _MOST_ROWS_ALIKE]
+    single = [row for row in rows if len(alike[_without_figures(row)]) <= _MOST_ROWS_ALIKE]
+    shown = [single[at] for at in cells.largest([x.weight for x in single], MOST_ROWS_LISTED)]
+    if shown:
+        more = f" These are the largest of {len(single):,}." * (len(shown) < len(single))
+        yield _reasons_table(design, shown, caption, more)
+    yield from (Paragraph(_in_one_sentence(design, group)) for group in merged)
+    if merged:
+        yield Paragraph(
+            f"The JSON has each stratum's own figures.{cells.strata_key(list(design.strata))}",
+            "muted",
+        )
+
+
+def _without_figures(row: _Reasoned) -> str:
+    return re.sub(r"\b\d+(\.\d+)?(?=%| (times|on|more) )", "", row.reason)
+
+
+def _reasons_table(design: Design, rows: Sequence[_Reasoned], lead: str, more: str) -> Table:
+    changes, by_stratum = rows[0].before is not None, len(design.strata) > 1
+    words = ["After stage"] * changes + ["Stratum"] * by_stratum
+    figures = ["From", "To"] if changes else ["Probabilities"]
+    body = [
+        [
+            *[str(x.stage)] * changes,
+            *[x.stratum] * by_stratum,
+            *(cells.in_percent(design, chances) for chances in (x.before, x.after) if chances),
+            x.reason,
+        ]
+        for x in rows
+    ]
+    order = " : ".join(cells.arm_labels(design))
+    caption = f"{lead}The probabilities are in percent, for {order}.{more}"
+    headings = [*words, *figures, "Reason given at the time" if changes else "Reason"]
+    narrow = len(design.arms) <= cells.MOST_ARMS_SIDE_BY_SIDE
+    wrapped = [at for at, x in enumerate(headings) if not (narrow and x in figures) or not at]
+    return Table(headings, body, caption + cells.strata_key(list(design.strata)), words=wrapped)
+
+
+def _in_one_sentence(design: Design, group: Sequence[_Reasoned]) -> str:
+    strata, stages = len({x.stratum for x in group}), sorted({x.stage for x in group})
+    where = f"In {strata:,} of the {len(design.strata):,} strata"
+    if strata == len(design.strata):
+        where = "In every stratum" if strata > 1 else "For everyone"
+    if group[0].before:
+        span = f"stages {stages[0]} to {stages[-1]}" if stages[1:] else f"stage {stages[0]}"
+        where += f", in {len(group):,} changes after {span}"
+    ranges = []
+    for arm, label in zip(design.arms, cells.arm_labels(design), strict=True):
+        low, high = (percent(end(x.after[arm] for x in group), 0) for end in (min, max))
+        ranges.append(f"{low}{f' to {high}' * (high != low)} for {label}")
+    example = max(group, key=lambda row: row.weight)
+    why = example.reason
+    if any(x.reason != why for x in group):
+        place = example.stratum if strata > 1 else f"stage {example.stage}"
+        why = f"The reasons are alike; this is the one for {place}: {why}"
+    return f"{where}, the probabilities are {listed(ranges)}. {why}"

@@ -1,0 +1,167 @@
+"""A design as the paragraphs of a protocol, in the future tense, or of a paper, in the past."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from app.common.wording import counted, listed, percent
+from app.formats.documents.design_settings import outcome_phrase
+from app.stats.design.design import Design
+
+_AIMS = {
+    "power": "give the most precise result, allowing for how much each arm's outcomes vary and how "
+    "many of them arrive in time",
+    "failures": "give the fewest bad outcomes that the required power allows, taking the delay of "
+    "outcomes into account",
+    "neyman": "follow the arms' standard deviations (Neyman allocation)",
+    "ethical": "favour the arm with the better outcomes so far",
+}
+
+
+@dataclass(frozen=True)
+class DesignProse:
+    design: Design
+    past: bool
+
+    def randomization(self) -> str:
+        return " ".join([*self._assignment(), *self._adaptation(), self._rule()])
+
+    def analysis(self) -> str:
+        return " ".join([*self._estimate(), *self._tests(), *self._stopping()])
+
+    @property
+    def _was(self) -> str:
+        return "was" if self.past else "will be"
+
+    @property
+    def _were(self) -> str:
+        return "were" if self.past else "will be"
+
+    def _assignment(self) -> Iterator[str]:
+        design, (control, *others) = self.design, self.design.labels
+        arms = listed([f"{control} (the control)", *others], "or")
+        size = (
+            f"The planned size {'was' if self.past else 'is'} {counted(design.size, 'participant')}"
+        )
+        stages = counted(sum(map(bool, design.stages)), "stage")
+        follow_up = counted(design.follow_up_stages, "further stage")
+        yield f"Participants {self._were} individually randomized to {arms}, in parallel groups."
+        yield (
+            f"{size}, in {stages}"
+            + f", with {follow_up} to wait for outcomes" * bool(design.follow_up_stages)
+            + "."
+        )
+        yield (
+            f"Each assignment {self._was} made by a central web service (Lagwise), only on "
+            "receipt of "
+            "the participant's details and with a random number from a secret seed, so that there "
+            f"{'was' if self.past else 'is'} no list to be seen in advance."
+        )
+
+    def _adaptation(self) -> Iterator[str]:
+        design, allocation = self.design, self.design.allocation
+        if not allocation.adapts or len(design.stages) == 1:
+            yield f"The allocation ratio {self._was} fixed at {design.ratio()}."
+            return
+        within = f", separately by {listed(design.factors)}," if design.factors else ""
+        yield (
+            f"The design {'was' if self.past else 'is'} response-adaptive. The first stage "
+            f"{self._was} allocated {design.ratio()}. As each stage "
+            f"{'closed' if self.past else 'closes'}, the next one's probabilities {self._were} set"
+            f"{within} from the outcomes known by then, so as to {_AIMS[allocation.objective]}."
+        )
+        least = percent(allocation.min_probability, 1).replace(".0%", "%")
+        yield f"In every stage each arm {self._was} given a probability of at least {least}."
+
+    def _rule(self) -> str:
+        design, allocation = self.design, self.design.allocation
+        with_levels = [design.variables.variables[at].name for at in design.variables.with_levels]
+        names = [*dict.fromkeys([*design.factors, *with_levels])]
+        # Whoever enrols may read the protocol, and must not learn the sizes from it.
+        sizes = f" ({listed(map(str, allocation.block_sizes or [0]), 'or')})" * self.past
+        varied = len(set(allocation.block_sizes or ())) > 1
+        rules = {
+            "coin": "simple randomization",
+            "dbcd": "Hu and Zhang's doubly adaptive biased coin",
+            "balanced": "a biased coin that keeps the arms near their targets"
+            + (f" within each level of {listed(names)}" if names else ""),
+            "minimization": "Pocock and Simon's minimization"
+            + (f" on {listed(names)}" if names else "")
+            + f", with a probability of {allocation.preference} for the arm that balances best",
+            "blocks": f"permuted blocks of {'randomly varying' if varied else 'one'} size{sizes}"
+            + (f", stratified by {listed(names)}" if names else ""),
+        }
+        return f"Arms {self._were} assigned by {rules[allocation.assignment]}."
+
+    def _estimate(self) -> Iterator[str]:
+        design, is_ = self.design, "was" if self.past else "is"
+        measure = "risk" if design.binary else "means"
+        yield f"The primary outcome {is_} {outcome_phrase(design.outcome)}."
+        yield (
+            f"Participants {self._were} analysed in the arm to which they "
+            f"{'were' if self.past else 'are'} randomized. Those with no outcome by the end "
+            f"{self._were} left out, on the assumption that they fared like the others."
+        )
+        effect = f"The difference in {measure} from the control {self._was} estimated"
+        if design.analysis.estimator == "regression":
+            names = adjusted_for(design)
+            yield (
+                f"{effect} by weighted linear regression"
+                + (f", adjusted for {listed(names)}" if names else "")
+                + ", with each arm allowed its own variance."
+            )
+            numbers = any(x.kind == "number" for x in design.variables.variables)
+            yield from [f"A missing baseline number {self._was} replaced by the mean."] * numbers
+            return
+        groups = [*design.factors, *["stage"] * design.stage_adjusted]
+        if groups:
+            yield (
+                f"{effect} within groups by {listed(groups)}, and averaged over them; a group with "
+                f"no outcome on one arm {self._was} left out."
+            )
+        else:
+            yield f"{effect} from all the known outcomes."
+
+    def _tests(self) -> Iterator[str]:
+        design, analysis = self.design, self.design.analysis
+        level = f"{100 * (1 - analysis.alpha):.10g}%"
+        yield (
+            f"Tests {self._were} two-sided at a level of {analysis.alpha:g}, with {level} "
+            "confidence intervals."
+        )
+        if len(design.arms) > 2:
+            method = "Bonferroni's" if analysis.stopping else "Dunnett's"
+            yield f"The number of comparisons {self._was} allowed for by {method} method."
+        if analysis.margin:
+            yield (
+                f"An arm {self._was} held to be non-inferior if its interval ruled out being worse "
+                f"than the control by {analysis.margin:g}."
+            )
+        if names := [*dict.fromkeys([*design.factors, *sorted(design.baseline)])]:
+            yield (
+                f"Subgroups by {listed(names)} {self._were} explored one variable at a time, each "
+                "with a test of interaction and no allowance for their number."
+            )
+
+    def _stopping(self) -> Iterator[str]:
+        if (rule := self.design.analysis.stopping) is None:
+            yield f"There {'was' if self.past else 'is'} no statistical rule for stopping early."
+            return
+        kind = "Pocock" if rule.spending == "pocock" else "O'Brien-Fleming"
+        yield (
+            f"At the close of each stage the effect {self._was} tested against two-sided "
+            "boundaries "
+            f"from a Lan-DeMets spending function of the {kind} type, and the final interval and "
+            f"p-value {self._were} adjusted for those looks."
+        )
+        if rule.futility_power:
+            yield (
+                f"From {percent(rule.futility_from, 0)} of the information on, a conditional power "
+                f"below {percent(rule.futility_power, 0)} {self._was} taken as non-binding advice "
+                "to stop for futility."
+            )
+
+
+def adjusted_for(design: Design) -> list[str]:
+    """By the regression."""
+    names = dict.fromkeys([*design.factors, *sorted(design.baseline)])
+    return [*names, *["the stage of enrolment"] * (len(design.stages) > 1)]

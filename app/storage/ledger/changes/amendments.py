@@ -1,0 +1,67 @@
+"""The protocol changes from here on."""
+
+import json
+from dataclasses import dataclass
+from typing import Self
+
+from app.stats.methods.interface import unadapted_chances
+from app.storage.ledger.amendment import Amendment, AmendmentTerms
+from app.storage.ledger.amendment_checks import check_amendment
+from app.storage.ledger.chain import Event, Fields, canonical
+from app.storage.ledger.changes.base import Change
+from app.storage.ledger.difference import require
+from app.storage.ledger.draw import as_stored
+from app.storage.ledger.store import TrialStore
+
+_REPLACED = ("stages", "follow_up_stages", "stage_ends")
+
+
+@dataclass(slots=True)
+class TrialAmended(Change):
+    """If it drops an arm, the next change must close the stage."""
+
+    action = "trial-amended"
+    id: str
+    terms: AmendmentTerms
+    results_read: bool
+
+    def apply(self, trial: TrialStore) -> Event:
+        state = trial.state
+        require(state.amendment(self.id) is None, "this id was used before")
+        amendment = Amendment(
+            **dict(self.terms),
+            id=self.id,
+            reason=self.reason,
+            made_at=trial.now,
+            stage=state.stage,
+            enrolled=state.enrolled,
+            results_read=self.results_read,
+        )
+        check_amendment(state, trial.looks(), amendment)
+        stored, before = amendment.model_dump(mode="json"), state.protocol.model_dump(mode="json")
+        was_over = state.takes_late_outcomes
+        state.amendments_text = canonical([*json.loads(state.amendments_text), stored])
+        _open_what_is_new(trial)
+        for person in trial.late_people() if was_over and not state.takes_late_outcomes else ():
+            person.late = False
+            trial.save_person(person)
+        before |= before["design"]
+        old = {name: before[name] for name in _REPLACED if stored[name] is not None}
+        new = {name: stored[name] for name in ("id", *AmendmentTerms.model_fields, "results_read")}
+        return self.event(old, new)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        """The replay puts beside the entry whether its trail shows a read of results."""
+        new = entry["new"]
+        return cls(new["id"], AmendmentTerms.model_validate(new), entry["results_read"])
+
+
+def _open_what_is_new(trial: TrialStore) -> None:
+    """No interim planned for a new stratum or a reopened stage, so they start unadapted."""
+    state, design, stored = trial.state, trial.state.design, trial.probabilities()
+    opened = min(state.stage, len(design.stages)) if state.stopped_at is None else len(stored)
+    for stage in range(1, opened + 1):
+        known = len(stored[stage - 1]) if stage <= len(stored) else 0
+        chances = as_stored(unadapted_chances(design, stage))
+        trial.add_targets(stage, known, [chances] * (len(design.strata) - known))
