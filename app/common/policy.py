@@ -76,7 +76,7 @@ _FIELD_VISIBILITY = {
             *("protocol", "factor_order", "method_version", "commitment", "sites", "shown"),
             *("participant", "site", "sequence", "stage", "covariates", "origin", "imported"),
             *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
-            *("original_site", "unblinded", "paused", "results", "results_read", "id"),
+            *("original_site", "unblinded", "paused", "no_results", "results_read", "id"),
             *("stages", "follow_up_stages", "stage_ends", "add_levels", "drop_arm"),
         ),
         NOTHING,

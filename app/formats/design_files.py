@@ -14,7 +14,7 @@ from app.common.requests.text import fold
 from app.common.strict_json import RepeatedKey, load_json
 from app.formats.encoding import NotText, decode
 from app.formats.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_VALUES
-from app.stats.design.design import Design
+from app.stats.design.design import AMENDED, Design
 
 # Steps on the way to a value are field names, or one of these.
 _ITEM, _NAME = "[]", "*"
@@ -74,7 +74,7 @@ def read_design(path: Path) -> Design:
     """From a bare design, or from anything that holds one under `design`, such as a trial."""
     document = read_document(path)
     try:
-        return Design.checked(peek(document, "design", default=document))
+        return Design.checked(peek(document, "design", default=document), AMENDED)
     except InvalidInput as refusal:
         raise InvalidInput(mistake.under("design") for mistake in refusal.mistakes) from refusal
 

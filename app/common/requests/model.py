@@ -69,10 +69,10 @@ class Input(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     @classmethod
-    def checked(cls, raw: object) -> Self:
+    def checked(cls, raw: object, context: object = None) -> Self:
         """For input that does not come through a route."""
         try:
-            return cls.model_validate(raw)
+            return cls.model_validate(raw, context=context)
         except ValidationError as error:
             raise InvalidInput(map(as_mistake, error.errors())) from error
 

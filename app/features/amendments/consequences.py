@@ -28,8 +28,8 @@ def consequences(state: TrialState, amendment: Amendment) -> list[Note]:
         "late-outcomes-count": before.horizon < stage <= after.horizon
         and "Outcomes that came after the last stage had closed now count toward the result.",
         "strata-added": new_strata > 0
-        and f"This adds {counted(new_strata, 'stratum', 'strata')}, at {after.ratio(stage)} until "
-        "the next interim.",
+        and f"This adds {counted(new_strata, 'stratum', 'strata')}, at the design's own ratio "
+        "until the next interim.",
         "looks-keep-their-alpha": rule is not None
         and after.size != before.size
         and "The looks so far keep the alpha that they spent. "

@@ -11,7 +11,7 @@ from app.common.requests.trial_changes import Reasoned
 from app.common.requests.values import Time
 from app.features.reports.amendments import DescribedAmendment
 from app.stats.core.schemas import Note
-from app.stats.design.design import Design, FollowUpStages, StageSizes
+from app.stats.design.design import Design, FollowUpStages, StageSize
 from app.storage.ledger.state import TrialStatus
 
 _Levels = Annotated[list[Name], Field(min_length=1, max_length=MAX_STRATA)]
@@ -21,8 +21,11 @@ class AmendmentRequest(Reasoned):
     """Give only what changes."""
 
     id: Name = Field(description="Your name for the amendment. It makes a retry harmless.")
-    stages: StageSizes | None = Field(
-        None, description="Every enrolling stage's size, with the closed ones as they are."
+    stages: list[StageSize] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_STAGES,
+        description="Every enrolling stage's size, with the closed ones as they are.",
     )
     follow_up_stages: FollowUpStages | None = Field(
         None, description="How many come after the last enrolling stage, in all."

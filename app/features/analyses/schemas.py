@@ -10,7 +10,7 @@ from app.common.requests.model import Input, peek_list
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Real
 from app.stats.core.arrays import Chances
-from app.stats.design.design import Design, StageNumber
+from app.stats.design.design import AmendedDesign, Design, StageNumber
 from app.stats.design.record import Observation
 from app.stats.design.scenario import Scenario
 from app.stats.design.specs import Alpha, Spending
@@ -58,7 +58,7 @@ class Record(Observation):
 
 
 class RecordsRequest(Input):
-    design: Design
+    design: AmendedDesign
     records: list[Record] = Field(max_length=MAX_RECORDS)
     stopped_at: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGES), WHOLE] | None = Field(
         None,

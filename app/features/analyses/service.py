@@ -22,7 +22,7 @@ from app.stats.core.tally import Records, shares_assigned, tally_records
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
-from app.stats.methods.subgroups import subgroup_analyses
+from app.stats.methods.subgroups import add_subgroups
 from app.stats.results.advice import design_advice
 from app.stats.results.schemas import Interim, Look, OracleResult, Report
 from app.stats.stopping.looks import next_looks
@@ -64,7 +64,7 @@ def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
             stopped_at = last_enrolling
     looks = _looks(design, records, closed if stopped_at is None else stopped_at)
     report = method_for(design).report(design, records, looks, stopped_at=stopped_at)
-    report.subgroups = subgroup_analyses(design, records, report, sites.names)
+    add_subgroups(report, design, records, sites.names)
     if assumed and design.analysis.stopping and design.horizon > 1:
         report.notes.insert(0, looks_assumed(stopped_at))
     return report
@@ -84,7 +84,6 @@ def boundaries(request: BoundariesRequest) -> Boundaries:
 
 def oracle(request: OracleRequest) -> OracleResult:
     design, scenario = request.design, request.scenario
-    refuse_mistakes(mistake.under("design") for mistake in design.amended_mistakes())
     refuse_mistakes(mistake.under("scenario") for mistake in scenario.mistakes(design))
     found = method_for(design).oracle(
         design, Population.of(design, scenario), first_stage_equal=request.first_stage == "equal"

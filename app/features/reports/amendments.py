@@ -56,6 +56,6 @@ def _changes(
         else:
             yield f"The last stage's end moved from {ends[-1]:%Y-%m-%d} to {new[-1]:%Y-%m-%d}."
     for name, levels in amendment.add_levels.items():
-        yield f"{listed(levels)} {'was' if len(levels) == 1 else 'were'} added to {name}."
+        yield f"The variable {name} gained the level{'s' * (len(levels) > 1)} {listed(levels)}."
     if arm := amendment.drop_arm:
         yield f"The arm {after.label(arm)} was dropped after stage {amendment.stage}."

@@ -11,7 +11,7 @@ from app.features.reports.findings import final_finding
 from app.features.reports.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
 from app.features.reports.recruitment import recruitment_by_date
 from app.features.reports.schemas import Completion, FinalReport, Proof, TrialFacts
-from app.stats.methods.subgroups import subgroup_analyses
+from app.stats.methods.subgroups import add_subgroups
 from app.stats.results.schemas import Note
 from app.storage.ledger.history import History
 from app.storage.ledger.person import records_of
@@ -31,10 +31,16 @@ def build_report(history: History, now: datetime, reason: str | None) -> FinalRe
     state, design = history.state, history.state.design
     records = records_of(history.people)
     result = state.method.report(design, records, history.looks, stopped_at=state.stopped_at)
-    result.notes = [*[PRACTICE] * state.protocol.practice, *result.notes, *_conduct_notes(history)]
-    result.subgroups = subgroup_analyses(design, records, result, [*state.sites.values()])
+    warning = error_rate_warning(state.amendments)
+    result.notes = [
+        *[PRACTICE] * state.protocol.practice,
+        *[Note(code="error-rate-not-assured", detail=warning)] * bool(warning),
+        *result.notes,
+        *_conduct_notes(history),
+    ]
+    add_subgroups(result, design, records, [*state.sites.values()])
     allocation = allocation_by_stage(history)
-    caveat = " " + _NOT_ASSURED if any(x.results_read for x in state.amendments) else ""
+    caveat = " " + _NOT_ASSURED if warning else ""
     return FinalReport(
         **dict(result),
         finding=final_finding(design, result, practice=state.protocol.practice) + caveat,
@@ -84,8 +90,6 @@ def _completion(state: TrialState, reason: str | None) -> Completion:
 
 def _conduct_notes(history: History) -> Iterator[Note]:
     people = [person for person in history.people if person.analysed]
-    if warning := error_rate_warning(history.state.amendments):
-        yield Note(code="error-rate-not-assured", detail=warning)
     if imported := sum(person.origin == "imported" for person in people):
         yield Note(
             code="imported-participants",

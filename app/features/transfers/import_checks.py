@@ -8,6 +8,7 @@ from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import choices, fold
 from app.formats.tables.mistakes import in_cell
 from app.formats.tables.participants import FileParticipant, ParticipantFile
+from app.stats.design.design import Design
 from app.storage.ledger.enrolment_checks import (
     UNADDRESSABLE,
     look_alike_mistake,
@@ -28,7 +29,7 @@ def import_mistakes(protocol: Protocol, file: ParticipantFile, stage: int) -> It
     if len(file.rows) > protocol.design.size:
         detail = f"The file has {len(file.rows):,} people. Make the stages add up to at least that."
         yield Mistake(("trial", "design", "stages"), detail)
-    yield from (x.under("trial", "design") for x in protocol.design.amended_mistakes(stage - 1))
+    yield from (x.under("trial", "design") for x in _amendment_mistakes(protocol.design, stage))
     yield from _id_mistakes(file.rows)
     # In an export it is no slip of the pen: the first release did randomize people so.
     if not file.is_export:
@@ -56,6 +57,17 @@ def _stage_mistakes(protocol: Protocol, stage: int, reached: int) -> Iterator[Mi
     elif protocol.stage_ends and stage > 1 and protocol.stage_ends[stage - 2] > clock.now():
         detail = f"The file has stage {stage - 1} closed, so give the time, now past, when it did."
         yield Mistake(("trial", "stage_ends", stage - 2), detail)
+
+
+def _amendment_mistakes(design: Design, open_stage: int) -> Iterator[Mistake]:
+    """What amendments left in the design must lie in the past."""
+    for at, size in enumerate(design.stages):
+        if not size and at + 1 >= open_stage:
+            yield Mistake(("stages", at), "This stage has not closed, so give at least 1.")
+    for arm, last in design.dropped_after.items():
+        if last >= open_stage:
+            detail = f"Stage {last} has not closed. Remove this, and drop the arm by an amendment."
+            yield Mistake(("dropped_after", arm), detail)
 
 
 def _id_mistakes(rows: list[FileParticipant]) -> Iterator[Mistake]:

@@ -12,6 +12,7 @@ from app.features.transfers.schemas import (
     TrialImport,
     TrialImportOptions,
 )
+from app.stats.design.design import AMENDED
 from app.storage.ledger.protocol import Protocol
 from app.web.bodies import parse_json
 from app.web.parameters import Context, OnTrial, created, download
@@ -63,7 +64,7 @@ def import_trial(
 ) -> Response:
     """Creates a trial with the file's people in it, marked as imported. It then enrols as usual."""
     try:
-        protocol = Protocol.checked(parse_json(trial.encode()))
+        protocol = Protocol.checked(parse_json(trial.encode()), AMENDED)
     except errors.InvalidInput as error:
         raise errors.InvalidInput(mistake.under("trial") for mistake in error.mistakes) from error
     return created(*trial_import.import_trial(context, protocol, file.file.read(), options))

@@ -1,7 +1,7 @@
 from datetime import datetime
 
 from app.common import clock
-from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.common.errors import InvalidInput, Mistake
 from app.common.limits import MAX_SITES
 from app.common.paging import Page, Paging
 from app.features.reports.final import build_report
@@ -30,7 +30,6 @@ def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
     at_trial = context.trial(protocol.id)
     with context.database.write_exclusively(creation_lock(protocol)) as connection:
         if not already_created(connection, protocol):
-            refuse_mistakes(x.under("design") for x in protocol.design.amended_mistakes())
             if protocol.stage_ends and protocol.stage_ends[0] <= clock.now():
                 detail = "This time has passed, so the stage would enrol nobody. Give a later one."
                 raise InvalidInput([Mistake(("stage_ends", 0), detail)])

@@ -32,10 +32,10 @@ class Timetable:
     def _arrived(self, months: Floats) -> Floats:
         """The integral of the lag's distribution function, up to so many months."""
         months = np.maximum(months, 0)
-        area: Floats = months + self.lags * np.expm1(-months / np.maximum(self.lags, 1e-12))
-        return area
+        return months + self.lags * np.expm1(-months / np.maximum(self.lags, 1e-12))
 
 
 def stage_ends(design: Design, rate: float) -> Floats:
     """Each follow-up stage lasts as long as the last enrolling one."""
-    return np.cumsum([0, *design.stages, *design.stages[-1:] * design.follow_up_stages]) / rate
+    sizes = [0, *design.stages, *design.stages[-1:] * design.follow_up_stages]
+    return np.cumsum(sizes, dtype=np.float64) / rate

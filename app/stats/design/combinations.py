@@ -271,9 +271,6 @@ def _factor_conflicts(factors: object) -> Iterator[Mistake]:
 
 def stage_conflicts(stages: list[object], follow_up: object) -> Iterator[Mistake]:
     sizes = [size for size in stages if isinstance(size, int | float)]
-    for position in sorted({0, len(stages) - 1} if stages else ()):
-        if stages[position] == 0 and stages[position] is not False:
-            yield Mistake(("stages", position), "Give at least 1.")
     if sum(size for size in sizes if 0 < size <= MAX_PARTICIPANTS) > MAX_PARTICIPANTS:
         yield Mistake(("stages",), f"The stages may enrol at most {MAX_PARTICIPANTS:,} in all.")
     if isinstance(follow_up, int | float) and follow_up > max(MAX_STAGES - len(stages), 0):

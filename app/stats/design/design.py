@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self, cast
 
-from pydantic import Field, PrivateAttr
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationInfo
 
 from app.common.errors import Mistake
 from app.common.limits import (
@@ -25,11 +25,24 @@ from app.stats.design.specs import AllocationSpec, AnalysisSpec, OutcomeSpec
 from app.stats.design.strata import Strata
 
 StageNumber = Annotated[int, Field(strict=True, ge=1, le=1_000_000), WHOLE]
-StageSizes = Annotated[
-    list[Annotated[int, Field(strict=True, ge=0, le=MAX_PARTICIPANTS), WHOLE]],
-    Field(min_length=1, max_length=MAX_STAGES),
-]
+StageSize = Annotated[int, Field(strict=True, ge=0, le=MAX_PARTICIPANTS), WHOLE]
 FollowUpStages = Annotated[int, Field(strict=True, ge=0, lt=MAX_STAGES), WHOLE]
+
+
+AMENDED = object()
+"""The context in which to check a design that may be a trial's after its amendments."""
+
+
+def _not_empty(size: int, info: ValidationInfo) -> int:
+    if not size and info.context is not AMENDED:
+        raise ValueError("Give at least 1.")
+    return size
+
+
+def _after_an_amendment(stage: int, info: ValidationInfo) -> int:
+    if info.context is not AMENDED:
+        raise ValueError("Remove this. An arm is dropped by an amendment, when the time comes.")
+    return stage
 
 
 class Design(Input):
@@ -58,15 +71,17 @@ class Design(Input):
         "rules other than `coin` balance the arms on those with levels.",
     )
     outcome: OutcomeSpec
-    stages: StageSizes = Field(
-        description="How many people each stage enrols. Only an amendment gives a stage 0."
+    stages: list[Annotated[StageSize, AfterValidator(_not_empty)]] = Field(
+        min_length=1,
+        max_length=MAX_STAGES,
+        description="How many people each stage enrols. Only an amendment gives a stage 0.",
     )
     follow_up_stages: FollowUpStages = Field(
         0, description="Further stages that enrol nobody and wait for outcomes."
     )
     allocation: AllocationSpec = AllocationSpec()
     analysis: AnalysisSpec = AnalysisSpec()
-    dropped_after: dict[Name, StageNumber] = Field(
+    dropped_after: dict[Name, Annotated[StageNumber, AfterValidator(_after_an_amendment)]] = Field(
         default_factory=dict,
         max_length=MAX_ARMS,
         exclude_if=is_empty,
@@ -79,6 +94,8 @@ class Design(Input):
         return design_conflicts(raw)
 
     def mistakes_once_valid(self) -> Iterator[Mistake]:
+        if not self.stages[-1]:
+            yield Mistake(("stages", len(self.stages) - 1), "Give at least 1.")
         if detail := self.baseline_size_mistake(sites=0):
             yield Mistake(("baseline",), detail)
 
@@ -177,16 +194,6 @@ class Design(Input):
         design._earlier_level_counts = (*self._earlier_level_counts, counts)
         return design
 
-    def amended_mistakes(self, closed: int = 0) -> Iterator[Mistake]:
-        """What only an amendment writes, unless it lies within the first `closed` stages."""
-        for position, size in enumerate(self.stages):
-            if not size and position >= closed:
-                yield Mistake(("stages", position), "Give at least 1.")
-        for arm, last in self.dropped_after.items():
-            if last > closed:
-                detail = "Remove this. An arm is dropped by an amendment, when the time comes."
-                yield Mistake(("dropped_after", arm), detail)
-
     def late_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
         if self.dropped_after and arm not in self.open_arms(stage):
             detail = f"This arm was dropped before stage {stage}. Check the arm and the stage."
@@ -205,3 +212,8 @@ class Design(Input):
     def arm_mistakes(self, name: str) -> Iterator[Mistake]:
         if fold(name) not in map(fold, self.arms):
             yield Mistake((), f"Unknown arm {name!r}. Use one of: {choices(self.arms)}.")
+
+
+AmendedDesign = Annotated[
+    Design, BeforeValidator(lambda raw: Design.model_validate(raw, context=AMENDED))
+]

@@ -32,14 +32,17 @@ class _Column(NamedTuple):
     """By participant: a level's position, or a number."""
 
 
-def subgroup_analyses(
-    design: Design, records: Records, report: Report, sites: Sequence[str]
-) -> list[SubgroupAnalysis]:
+def add_subgroups(report: Report, design: Design, records: Records, sites: Sequence[str]) -> None:
     """`sites` are in the order of their numbers."""
-    if not records.stage.size:
-        return []
     if len(design.factors) == len(design.treatments) == 1 and not design.baseline:
-        return [_from_strata(design, report)]
+        report.subgroups = [_from_strata(design, report)]
+    elif records.stage.size:
+        report.subgroups = subgroup_analyses(design, records, sites)
+
+
+def subgroup_analyses(
+    design: Design, records: Records, sites: Sequence[str]
+) -> list[SubgroupAnalysis]:
     columns = list(_columns(design, records, sites))
     return [_by_one(design, records, column, columns) for column in columns]
 

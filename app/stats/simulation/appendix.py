@@ -116,11 +116,9 @@ def _verdict(
     elif abs(gain) <= max(error, 0.01):
         effect = f"is no more precise than {ratio}"
     else:
-        others = counted(
-            people, *(f"{'more' if gain > 0 else 'fewer'} {x}" for x in ("person", "people"))
-        )
-        effect = f"is as precise as {ratio} would be with {others}"
-    found = f"it {effect}, and its power is {' against '.join(powers)}"
+        worth = counted(people, "participant")
+        effect = f"{'gains' if gain > 0 else 'loses'} precision worth {worth}, against {ratio}"
+    found = f"it {effect}, and its power is {' in place of '.join(powers)}"
     if gain >= needed:
         return Note(code="worth-adapting", detail=f"Adapting is worth it for this trial: {found}.")
     if uninformed > _FEW_INFORMED * size:

@@ -44,8 +44,6 @@ def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
             f"Records times designs come to {records:,}; the limit is {MAX_RECORDS:,}. Split the "
             "request.",
         )
-    for name, design in request.designs.items():
-        yield from (mistake.under("designs", name) for mistake in design.amended_mistakes())
     stages = max(len(design.stages) for design in designs)
     if request.sample_size and (request.sample_size.max_size or stages) < stages:
         yield Mistake(("sample_size", "max_size"), f"Give at least {stages}, one person a stage.")

@@ -69,7 +69,7 @@ def error_unit(population: Population) -> float:
 def summarise(design: Design, population: Population, trials: FinishedTrials) -> Summary:
     tally, stopped, unit = trials.tally, trials.stopped, error_unit(population)
     analysis = method_for(design).analyse(design, tally)
-    reported = stopped.reported if stopped else _without_looks(design, analysis)
+    reported = stopped.reported if stopped else without_looks(design, analysis)
 
     def by_arm(values: Floats | Flags) -> Floats:
         return np.asarray(values, np.float64).reshape(len(design.treatments), -1)
@@ -126,7 +126,7 @@ def plotted_probabilities(plan: Floats) -> Floats:
     return treated if plan.shape[1] == 2 else np.concatenate([treated, plan], axis=1)
 
 
-def _without_looks(design: Design, analysis: Analysis) -> Reported:
+def without_looks(design: Design, analysis: Analysis) -> Reported:
     effect, alpha = every_effect(design, analysis), design.analysis.alpha
     joint = limits = effect.interval(alpha)
     if len(design.arms) > 2:

@@ -81,7 +81,7 @@ def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note
         spending = "It spends all the alpha that was left"
         if not final.spends_all:
             spending = "Its boundary is that of a look with this share"
-        link = "and" if result.ending in ("early", "carried_on") else "so the error rate holds, but"
+        link = "and" if result.ending in ("early", "carried_on") else "but"
         yield Note(
             code="information-short-of-plan",
             detail=f"{share} {spending}, {link} the power is lower than with the full information.",

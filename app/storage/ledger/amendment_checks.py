@@ -104,7 +104,9 @@ def _stage_mistakes(state: TrialState, design: Design) -> Iterator[Mistake]:
         return
     for at, size in enumerate(after):
         was = before[at] if at < len(before) else 0
-        if at + 1 < open_stage:
+        if not size and at + 1 == len(after):
+            yield Mistake(("stages", at), "The last stage must enrol somebody; remove this 0.")
+        elif at + 1 < open_stage:
             if size != was:
                 yield Mistake(("stages", at), f"Stage {at + 1} has closed, so keep its {was:,}.")
         elif size < 1:

@@ -130,8 +130,8 @@ class TrialContext:
 def log_read(ledger: Ledger, what: str, shows: Visibility, person: Person | None = None) -> None:
     """Put a read on the trail, if it shows this caller unblinded data."""
     if _is_logged(ledger, shows):
-        results = person is None and gives_results(ledger.visibility, shows)
-        ledger.apply(UnblindedRead(what, person, results))
+        no_results = person is None and not gives_results(ledger.visibility, shows)
+        ledger.apply(UnblindedRead(what, person, no_results))
 
 
 def _is_logged(view: TrialView, shows: Visibility) -> bool:

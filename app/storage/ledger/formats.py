@@ -110,7 +110,6 @@ _SECOND = _FIRST.extended(
     {
         "site-corrected": "site",
         "trial-amended": "id stages follow_up_stages stage_ends add_levels drop_arm results_read",
-        "unblinded-read": "results",
         "EffectEstimate": "simultaneous non_inferiority",
         "Simultaneous": "lower upper p_value",
         "NonInferiority": "margin non_inferior p_value",

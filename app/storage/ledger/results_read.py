@@ -25,8 +25,7 @@ class ResultsWatch:
             # Whoever closes a stage is answered with its interim, and an importer holds the file.
             self.were_read |= new["trigger"] in ("manual", "import")
         elif self._any_outcome and action == "unblinded-read":
-            # The first release did not say, so any read of more than one person counts.
-            self.were_read |= new.get("results", entry["participant"] is None)
+            self.were_read |= entry["participant"] is None and "no_results" not in new
 
 
 def results_were_read(view: TrialView) -> bool:

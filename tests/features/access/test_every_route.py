@@ -22,7 +22,7 @@ WHO = {
         "s": """create_trial import_trial add_sites pause_trial resume_trial stop_trial
             complete_trial record_restore take_in_lost_entries close_stage list_interims
             get_interim get_interim_inputs get_allocation download_bundle analyse_interim
-            check_design
+            check_design amend_trial
             analyse_final find_oracle compute_boundaries start_simulation list_simulations
             get_simulation get_simulation_page get_simulation_pdf cancel_simulation
             run_rerandomization get_closed_report get_closed_report_page get_closed_report_pdf
@@ -34,6 +34,7 @@ WHO = {
         "scp": "unblind_participant",
         "sm": "read_trail export_trail verify_trial",
         "scpm": """list_trials get_trial list_participants get_participant export_csv export_xlsx
+            list_amendments
             get_open_report get_open_report_page get_open_report_pdf""",
     }.items()
     for name in names.split()

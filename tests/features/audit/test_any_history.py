@@ -63,9 +63,8 @@ class AnyHistory(RuleBasedStateMachine):
         return {"id": f"P{next(self.names)}", "covariates": self.covariates(), "site": site}
 
     def covariates(self):
-        baseline = (
-            {"ward": "ab", "pain": [None, 0, 0.1, 1 / 3, 7e5]} if self.design["baseline"] else {}
-        )
+        ward = self.design["baseline"].get("ward")
+        baseline = {"ward": ward["levels"], "pain": [None, 0, 0.1, 1 / 3, 7e5]} if ward else {}
         return {
             name: self.chance.choice(x) for name, x in (self.design["factors"] | baseline).items()
         }
@@ -120,13 +119,48 @@ class AnyHistory(RuleBasedStateMachine):
     @rule()
     def look(self):
         self.post("unblindings", participant=self.someone(), **WHY)
-        for route in ("allocation", "interim-report/open", "interim-report/closed", "supplement"):
+        for route in (
+            "amendments",
+            "allocation",
+            "interim-report/open",
+            "interim-report/closed",
+            "supplement",
+        ):
             self.attempt(self.trial.get(route))
 
     @rule(site=st.sampled_from(["north", "east", "west"]))
     def add_a_site(self, site):
         if trial := self.post("sites", sites=[site], **WHY):
             self.sites = trial["sites"]
+
+    @rule()
+    def amend(self):
+        trial, chance = self.trial.state(), self.chance
+        design, terms = trial["design"], {}
+        stages = design["stages"]
+        for kind in chance.sample(["stages", "follow_up_stages", "add_levels", "drop_arm"], 2):
+            terms[kind] = {
+                "stages": chance.choice([[*stages, 9], [*stages[:-1], 15], stages[:-1] or [3]]),
+                "follow_up_stages": chance.randrange(4),
+                "add_levels": {
+                    name: [f"new {next(self.names)}"]
+                    for name in [*design["factors"], *["ward"] * ("baseline" in design)]
+                    if chance.random() < 0.5
+                },
+                "drop_arm": chance.choice([*design["arms"][2:], None]),
+            }[kind]
+        if ends := trial["stage_ends"]:
+            closed = trial["stage"] - 1
+            added = len(terms.get("stages", stages)) - len(stages)
+            horizon = (max(len(stages), closed) if added > 0 else len(stages)) + added
+            horizon += terms.get("follow_up_stages", design["follow_up_stages"])
+            start = max([self.now, *map(datetime.fromisoformat, ends[:closed])])
+            later = (start + timedelta(days=30 * n) for n in range(1, horizon - closed + 1))
+            terms["stage_ends"] = [*ends[:closed], *(end.isoformat() for end in later)]
+        if self.post("amendments", id=f"A{next(self.names)}", **terms, **WHY):
+            self.protocol |= {x: self.trial.state()[x] for x in ("design", "stage_ends")}
+            self.design = {"baseline": {}} | self.protocol["design"]
+            self.seen.update(name for name, given in terms.items() if given)
 
     @rule()
     def direct(self):

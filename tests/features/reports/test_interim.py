@@ -47,7 +47,7 @@ def test_the_overdue_list_is_paged_and_keeps_to_the_callers_sites(trial):
     assert [person["id"] for person in trial.every("overdue", limit=1)] == ["B", "C"]
     [listed] = ok(trial.seen_by("coordinator", sites=["Oslo"]).get("overdue"))["items"]
     assert listed.pop("enrolled_at")
-    assert listed == {"id": "C", "site": "Oslo", "stage": 1, "due_by_stage": 1}
+    assert listed == {"id": "C", "site": "Oslo", "stage": 1, "due_by_stage": 1, "due_at": None}
     refused(trial.seen_by("pharmacist").get("overdue"), 403, "forbidden")
 
 
@@ -67,8 +67,8 @@ def test_overdue_follows_the_usual_delay_or_the_one_asked_for(trial):
 def test_the_open_part_is_the_same_whatever_the_arms_and_the_values():
     history = run_trial(sites=["Leeds", "Oslo"])
     others = [replace(p, arm=0, probability=0.3, value=p.value and 7.0) for p in history.people]
-    deadline = Deadline(history.state, 0, "")
-    real, other = (build_open_report(people, deadline, NOW) for people in (history.people, others))
+    deadline = Deadline(history.state, 0, "", NOW)
+    real, other = (build_open_report(people, deadline) for people in (history.people, others))
     assert real == other
     for text in real.model_dump_json(), render(real, "html").decode():
         assert "zinc" not in text

@@ -7,6 +7,7 @@ from io import BytesIO
 import pytest
 from pypdf import PdfReader
 
+from app.features.reports.pages.cells import effect_cells
 from app.features.reports.pages.documents import document_of
 from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
@@ -69,13 +70,15 @@ def test_the_page_has_the_numbers_of_the_json(page):
     reports = reports_of("binary, stopped early")
     final, interim = reports["final"], reports["closed"].interim
     page.set_content(files_of("binary, stopped early", "final")[0])
-    [effect], [ratio], men = final.effects, final.risk_ratios, final.strata[1]
+    [effect], [ratio], men = final.effects, final.risk_ratios, final.subgroups[0].subgroups[1]
     assert row("As planned (pooled)")[:4] == about(
         effect.estimate, effect.se, effect.lower, effect.upper
     )
-    by_arm = [x for arm in men.arms.values() for x in (arm.observed, arm.enrolled, arm.mean)]
-    assert row("sex=M")[:9] == about(*by_arm, men.effects[0].estimate, *men.effects[0].limits)
     text = page.locator("main").text_content()
+    assert (
+        "M" + "".join(f"{x.mean:.1%}; {x.observed}/{x.enrolled}" for x in men.arms.values()) in text
+    )
+    assert "{} ({})".format(*effect_cells(men.effects[0])) in text
     assert f"{ratio.estimate:.2f} (95% CI {ratio.lower:.2f} to {ratio.upper:.2f})" in text
     assert "Below 0 favours placebo; above 0 favours zinc" in text
     assert final.proof.commitment in text
@@ -88,7 +91,7 @@ def test_the_page_has_the_numbers_of_the_json(page):
     assert row("This plan")[:2] == about(ahead.variance, ahead.se)
     assert row("Equal shares from here on")[0:1] == about(ahead.equal_allocation_variance)
     text = page.locator("main").text_content()
-    chances = "".join(f"{interim.strata[0].probabilities[arm]:.1%}" for arm in final.arms)
+    chances = " : ".join(f"{100 * interim.strata[0].probabilities[x]:.0f}" for x in final.arms)
     assert f"sex=F{chances}{interim.strata[0].reason}" in text
     assert "Extrapolated" in text
 

@@ -11,8 +11,9 @@ from app.common.wording import significant
 from app.features.simulations.pages.columns import split_into_tables
 from app.features.simulations.pages.document import simulation_document
 from app.formats.documents.html import as_html
+from app.formats.documents.labels import fitted_labels
 from app.formats.documents.pdf import as_pdf
-from app.formats.documents.plots import on_lines, plot_svg
+from app.formats.documents.plots import plot_svg
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
 from tests.stats.simulation.requests import BINARY, DESIGN, raw_request, request_for, two_strata
@@ -124,7 +125,7 @@ def test_designs_are_shared_evenly_among_tables(designs, sizes):
     ],
 )
 def test_a_label_is_wrapped_before_it_is_shortened(label, lines):
-    assert on_lines(label, 10, 2) == lines
+    assert fitted_labels([label], 10, 2) == [lines]
 
 
 def test_a_page_with_nothing_to_estimate():

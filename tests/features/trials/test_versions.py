@@ -9,7 +9,7 @@ from app.common.errors import Mistake
 from app.features.audit.verify import verify_bundle
 from app.stats import methods
 from app.stats.design.choices import METHOD_VERSIONS
-from app.stats.design.design import Design
+from app.stats.design.design import AMENDED, Design
 from app.stats.methods import registry
 from app.storage.ledger import state
 from app.storage.ledger.protocol import Protocol
@@ -92,11 +92,20 @@ def test_the_stored_format_keeps_every_field_that_a_request_can_give():
             "analysis": {"margin": 1},
         },
         {"allocation": {"objective": "equal", "assignment": "minimization"}},
+        {
+            "arms": ["placebo", "zinc", "iron"],
+            "arm_labels": {"zinc": "Zinc"},
+            "dropped_after": {"iron": 1},
+            "outcome": {"type": "continuous", "name": "Pain", "unit": "mm", "due_after_days": 7},
+        },
     ]
     ends = [f"203{year}-01-01T00:00:00.5Z" for year in range(3)]
     named = set()
     for design in designs:
-        given = Protocol.checked(protocol(design, stage_close="calendar", stage_ends=ends))
+        given = Protocol.checked(
+            protocol(design, stage_close="calendar", stage_ends=ends, recruitment_per_month=2),
+            AMENDED,
+        )
         text = given.model_dump_json()
         read = read_stored_protocol(json.loads(text, object_hook=lambda x: named.update(x) or x))
         assert (read.model_dump_json(), list(read.design.strata)) == (

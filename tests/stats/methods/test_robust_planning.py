@@ -86,7 +86,7 @@ def test_the_plan_follows_the_spread_and_the_delays_and_says_so():
     [stratum] = interim_at(design, records, 2).strata
     wanted = np.array([2**0.5, 3, 0.25**-0.5])
     assert list(stratum.probabilities.values()) == pytest.approx(wanted / wanted.sum(), abs=0.03)
-    assert "gives low the most people" in stratum.reason and "times as much" in stratum.reason
+    assert "so low gets the most people" in stratum.reason and "times as much" in stratum.reason
 
 
 @pytest.mark.parametrize(("better", "favoured"), [("higher", "high"), ("lower", "usual")])

@@ -21,15 +21,17 @@ def test_the_arm_that_varies_more_is_named(arm, name):
     records = make_records(design)
     records = replace(records, value=records.value * np.where(records.arm == arm, 30, 1))
     found = reason(design, records)
-    assert f"gives {name} 90%, the most that the design allows" in found
-    assert "vary more" in found
+    assert found.startswith(f"Outcomes on {name} vary") and "times as much" in found
+    assert found.endswith(
+        f"so {name} gets more people (90%). That is the most that the design allows."
+    )
 
 
 def test_the_slow_arm_is_filled_first():
     design = make_design(stages=[1_000] * 4, allocation={"method": "published"})
     records = make_records(design, delays=(0.2, 0.8))
     found = reason(design, replace(records, delay=records.delay * records.arm), 2)
-    assert "gives new" in found
+    assert "so new gets more" in found
     assert "slower to come" in found
 
 
@@ -38,8 +40,8 @@ def test_the_slow_arm_is_filled_first():
 def test_the_arm_that_does_better_is_named(allocation, better, name):
     design = make_design(outcome=BINARY | {"better": better}, allocation=allocation)
     found = reason(design, make_records(design, effect=0.3), 2)
-    assert f"gives {name}" in found
-    assert "of its outcomes are good" in found
+    assert f"so {name} gets more" in found
+    assert f"of the outcomes on {name} are good" in found
 
 
 @pytest.mark.parametrize(

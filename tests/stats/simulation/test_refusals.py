@@ -26,7 +26,7 @@ def _records(*rows, **extras):
         (raw_request(replicates=0), "replicates", "greater than or equal to 1"),
         (raw_request(replicates=10**9, stages=[9] * 40), "replicates", "replicates or fewer"),
         (raw_request(arms=["old", "other"]), "scenarios.s.strata[0].arms.new", "(Design 'd'.)"),
-        (raw_request({}), "scenarios.s.strata", "exactly one of strata and records"),
+        (raw_request({}), "scenarios.s.strata", "exactly one of arms, strata and records"),
         (raw_request(NORMAL | _records(*_BOTH_ARMS)), "scenarios.s.strata", "exactly one"),
         (
             raw_request(two_strata(_CHANCE | {"delay_if_high": [0.7, 0.7]}, _CHANCE), **BINARY),

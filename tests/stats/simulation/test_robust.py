@@ -137,7 +137,7 @@ def test_records_teach_the_simulator_what_their_variables_explain():
 @pytest.mark.parametrize(
     ("baseline", "stated", "field"),
     [
-        ({"site": {"type": "site"}}, {}, "site"),
+        ({"site": {"type": "site"}}, {"site": {"sd": 1}}, "site"),
         (PAIN, {"pain": {"levels": {"a": {}}}}, "pain"),
         ({"age": {"levels": ["young", "old"]}}, {"age": {"levels": {"young": {}}}}, "age"),
         ({}, {"sex": {"sd": 1}}, "sex"),

@@ -42,10 +42,16 @@ def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Ite
     yield Heading("Allocation by stage")
     planned = arm_probabilities(design, unadapted_chances(design))
     stages = [stage for stage in stages if stage.planned]
-    if all(largest_change(planned, x.probabilities) < 1e-9 for s in stages for x in s.strata):
-        yield Paragraph(f"Every stage ran at {design.ratio()}.")
+    moved = {
+        at
+        for stage in stages
+        for at, own in enumerate(stage.strata)
+        if largest_change(planned, own.probabilities) > 1e-9
+    }
+    if moved:
+        yield _allocation_plot(design, stages, sorted(moved))
     else:
-        yield _allocation_plot(design, stages)
+        yield Paragraph(f"Every stage ran at {design.ratio()}.")
     rows = []
     for stage in stages:
         counts = [stage.enrolled[name] for name in design.arms]
@@ -60,12 +66,16 @@ def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Ite
     )
 
 
-def _allocation_plot(design: Design, stages: Sequence[StageAllocation]) -> Plot:
+def _allocation_plot(design: Design, stages: Sequence[StageAllocation], moved: list[int]) -> Plot:
+    """`moved` are the strata that ever left the design's own ratio."""
     labels, names = cells.arm_labels(design), cells.stratum_labels(list(design.strata))
     cohorts = {(x.stage, at): own for x in stages for at, own in enumerate(x.strata)}
     sizes = [0] * len(names)
     for (_, at), own in cohorts.items():
         sizes[at] += sum(own.enrolled.values())
+
+    def largest(most: int) -> list[int]:
+        return [moved[at] for at in cells.largest([sizes[at] for at in moved], most)]
 
     def chances(stratum: int, arm: str) -> list[float]:
         """With gaps where the stratum, or the stage, had no probabilities."""
@@ -73,16 +83,21 @@ def _allocation_plot(design: Design, stages: Sequence[StageAllocation]) -> Plot:
         return [own.probabilities[arm] if own else nan for own in found]
 
     if len(labels) == 2:
-        shown = cells.largest(sizes, cells.MOST_STRATA_PLOTTED)
+        shown = largest(cells.MOST_STRATA_PLOTTED)
         plot = allocation_plot(
             [(names[at], chances(at, design.arms[1])) for at in shown], labels[1]
         )
-        caption = f"Each stage's probability of {labels[1]}{', by stratum' * (len(names) > 1)}."
+        caption = f"Each stage's probability of {labels[1]}{', by stratum' * bool(design.factors)}."
     else:
-        shown = cells.largest(sizes, _MOST_ALLOCATION_PANELS)
+        shown = largest(_MOST_ALLOCATION_PANELS)
         panels = [(names[at], [chances(at, arm) for arm in design.arms]) for at in shown]
         plot, caption = arm_allocation_plot(panels, labels), "Each stage's probability of each arm."
-    return Plot(plot, caption + cells.strata_key(list(design.strata)) + cells.some_of(shown, names))
+    if still := len(names) - len(moved):
+        caption += (
+            f" Not shown: {counted(still, 'stratum', 'strata')} at {design.ratio()} throughout."
+        )
+    caption += cells.strata_key(list(design.strata))
+    return Plot(plot, caption + cells.some_of(shown, [names[at] for at in moved]))
 
 
 def adaptations_section(design: Design, adaptations: Sequence[Adaptation]) -> Iterator[Block]:
@@ -172,8 +187,7 @@ def _in_one_sentence(design: Design, group: Sequence[_Reasoned]) -> str:
     if strata == len(design.strata):
         where = "In every stratum" if strata > 1 else "For everyone"
     if group[0].before:
-        span = f"stages {stages[0]} to {stages[-1]}" if stages[1:] else f"stage {stages[0]}"
-        where += f", in {len(group):,} changes after {span}"
+        where += f", in {len(group):,} changes after {cells.stages_phrase(stages)}"
     ranges = []
     for arm, label in zip(design.arms, cells.arm_labels(design), strict=True):
         low, high = (percent(end(x.after[arm] for x in group), 0) for end in (min, max))

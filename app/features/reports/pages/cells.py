@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
+from itertools import groupby
 
-from app.common.wording import ABSENT, decimals_for, fixed, p_figure, percent, significant
+from app.common.wording import ABSENT, decimals_for, fixed, listed, p_figure, percent, significant
 from app.features.reports.findings import interval_name, measure
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates, describe
@@ -104,6 +105,13 @@ def mean_and_sd(
     return f"{mean(average, effect)} ({mean(sd, effect)})"
 
 
+def outcomes_among(design: Design, observed: int, enrolled: int) -> str:
+    """To follow a mean in its cell. With many arms, it takes lines of its own."""
+    if len(design.arms) > MOST_ARMS_SIDE_BY_SIDE:
+        return f"\n{observed:,}/\n{enrolled:,}" if enrolled > 999 else f"\n{observed}/{enrolled}"
+    return f"; {observed:,}/{enrolled:,}"
+
+
 def in_unit(design: Design) -> str:
     return f", in {design.outcome.unit}" if design.outcome.unit and not design.binary else ""
 
@@ -116,6 +124,15 @@ def moment(time: datetime) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def stages_phrase(stages: Sequence[int]) -> str:
+    """Of rising numbers, such as: stages 1 to 4 and 7."""
+    parts = []
+    for _, run in groupby(enumerate(stages), lambda pair: pair[1] - pair[0]):
+        first, *rest = (str(stage) for _, stage in run)
+        parts += [f"{first} to {rest[-1]}"] if len(rest) > 1 else [first, *rest]
+    return f"stage{'s' * (len(stages) > 1)} {listed(parts)}"
+
+
 def day(time: date) -> str:
     return f"{time:%Y-%m-%d}"
 
@@ -126,9 +143,7 @@ def largest(sizes: Sequence[float], most: int) -> list[int]:
 
 
 def some_of(shown: Sequence[int], names: Sequence[str]) -> str:
-    return f" These are the {len(shown)} largest of {len(names)} strata." * (
-        len(shown) < len(names)
-    )
+    return f" Of {len(names)} strata, the smaller are left out." * (len(shown) < len(names))
 
 
 def _fit(labels: Sequence[str]) -> bool:

@@ -82,12 +82,12 @@ def _final(report: FinalReport) -> Iterator[Block]:
     yield Paragraph(f"{_arms(design)} {ended.summary}{given}")
     yield from _notes([note for note in report.notes if note != PRACTICE])
     yield from effects.result_section(design, report)
-    yield from subgroups_section(design, report)
-    if report.stopping:
-        yield from looks.stopping_section(design, report.stopping, report.interims)
     yield from people.flow_section(design, report)
     totals = [report.flow[name].participants for name in design.arms]
     yield from people.baseline_section(design, report, totals)
+    yield from subgroups_section(design, report)
+    if report.stopping:
+        yield from looks.stopping_section(design, report.stopping, report.interims)
     yield from conduct.methods_section(first, report)
     yield from conduct.amendments_section(report.amendments, report.trial)
     if report.recruitment:
@@ -127,7 +127,7 @@ def _closed(report: ClosedReport) -> Iterator[Block]:
         f"stood then, but for the section “{_TODAY}”."
     )
     yield from _amendment_warning(now.amendments)
-    yield from _notes(stored.notes)
+    yield from _notes([note for note in stored.notes if note.code != "projection-incomplete"])
     yield from interim.estimates_section(design, stored)
     yield Heading("Stopping")
     if stored.stopping:
@@ -169,7 +169,11 @@ def _sentence(text: str) -> str:
 
 def _arms(design: Design) -> str:
     arms = (f"{role}: {arm}." for role, arm in zip(roles(design), arm_names(design), strict=True))
-    return f"The outcome is {outcome_phrase(design.outcome)}. {' '.join(arms)}"
+    dropped = (
+        f"{design.label(arm)} was dropped after stage {last}."
+        for arm, last in design.dropped_after.items()
+    )
+    return " ".join([f"The outcome is {outcome_phrase(design.outcome)}.", *arms, *dropped])
 
 
 def _notes(notes: Sequence[Note]) -> Iterator[Block]:

@@ -65,7 +65,7 @@ def _forest(
             range(len(rows)), [_numbers(x.effect) if x.effect else x.remark for x in rows]
         )
         for side in panel, numbers:
-            side.tick_params(axis="y", length=0, labelsize=8)
+            side.tick_params(axis="y", length=0, labelsize=8, pad=7)
             side.spines[["left", "right"]].set_visible(False)
             for row, text in zip(rows, side.get_yticklabels(), strict=True):
                 text.set_fontweight("bold" if row is rows[-1] or not row.effect else "normal")

@@ -70,7 +70,6 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
         [0],
     )
     yield arms_table(design, interim)
-    gap = "\n" if len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE - 1 else " "
 
     def figures(own: list[ArmEstimates]) -> str:
         count = sum(x.observed for x in own)
@@ -80,7 +79,7 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
         )
         sd = sqrt(squares / (count - 1)) if count > 1 else None
         shown = cells.mean_and_sd(design, mean, sd, interim.effects[0])
-        return f"{shown};{gap}{count:,}/{sum(x.enrolled for x in own):,}"
+        return shown + cells.outcomes_among(design, count, sum(x.enrolled for x in own))
 
     rows = [
         [
@@ -91,6 +90,7 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
         for factor, levels in design.factors.items()
         for level in levels
         for strata in [[x for x in interim.strata if x.covariates[factor] == level]]
+        if level == levels[0] or any(map(cells.size_of, strata))
     ]
     if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
         if len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from app.common.wording import counted, fixed, listed, percent, significant
+from app.common.wording import counted, fixed, percent, significant
 from app.features.reports.findings import ADVICE
 from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
@@ -33,9 +33,8 @@ def stopping_section(
     yield Heading("Looks at the data")
     if stopping.comparisons:
         advice = (
-            f"{ADVICE[kind]} at {'stages' if stages[1:] else 'stage'} {listed(stages)}"
+            f"{ADVICE[kind]} at {cells.stages_phrase([look.stage for look in same])}"
             for kind, same in groupby(stopping.looks, lambda look: look.recommendation)
-            for stages in [[str(look.stage) for look in same]]
         )
         yield Paragraph(
             f"Each arm has looks of its own, with 1/{len(design.treatments)} of the alpha."
@@ -45,7 +44,8 @@ def stopping_section(
         yield from _arm_heading(design, arm)
         yield from _ending_blocks(design, own, interims)
     if stopping.comparisons:
-        yield Heading("All arms, with and without the looks", 3)
+        how = "with and without" if any(x.with_pending for x in stopping.each) else "ignoring"
+        yield Heading(f"All arms, {how} the looks", 3)
     later = counted(stopping.outcomes_after_stop, "later outcome")
     ways: dict[str, list[EffectEstimate | None]] = {
         "With the outcomes known at the stop": [x.without_pending for x in stopping.each],
@@ -94,8 +94,8 @@ def _looks_blocks(
     untested = [look for look in looks if look.boundary is None]
     if len(untested) > _MOST_UNTESTED_LISTED:
         looks = [look for look in looks if look.boundary is not None]
-        stages = listed(str(look.stage) for look in untested)
-        yield Paragraph(f"No test was made at stages {stages}, and no alpha was spent on them.")
+        stages = cells.stages_phrase([look.stage for look in untested])
+        yield Paragraph(f"No test was made at {stages}, and no alpha was spent on them.")
     if not looks:
         return
     rows = [
@@ -106,7 +106,7 @@ def _looks_blocks(
             percent(look.boundary and look.fraction, 0),
             fixed(look.z, 2),
             fixed(look.boundary, 2),
-            significant(look.alpha_spent, 2),
+            "< 0.0001" if 0 < look.alpha_spent < 1e-4 else significant(look.alpha_spent, 2),
             cells.interval(look.lower, look.upper),
             cells.chance(shown_conditional_power(look)),
             ADVICE[look.recommendation].capitalize() if look.boundary else "No test",

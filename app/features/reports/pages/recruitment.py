@@ -41,7 +41,7 @@ def recruitment_plot(found: Recruitment, size: int, until: date, plan: str = "")
         locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         panel.xaxis.set_major_locator(locator)
         panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         panel.grid(axis="y")
         figure.legend(loc="outside right center")

@@ -37,9 +37,9 @@ def allocation_plot(strata: Sequence[Series], arm: str) -> Markup:
             panel.plot(range(1, stages + 1), chances, **series_style(_ARM_STYLES + number))[0]
             for number, (_, chances) in enumerate(strata)
         ]
-        panel.set(xlabel="Stage", ylabel=name, ylim=(0, 1), xlim=(0.7, stages + 0.3))
+        panel.set(xlabel="Stage", ylabel="Probability", ylim=(0, 1), xlim=(0.7, stages + 0.3))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
-        if len(drawn) > 1:
+        if labels != ["everyone"]:
             figure.legend(drawn, labels, loc="outside right center")
         _whole_numbers(panel)
 

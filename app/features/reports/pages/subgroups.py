@@ -100,14 +100,13 @@ def _interactions_table(design: Design, analyses: Sequence[SubgroupAnalysis]) ->
 
 
 def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: Report) -> Table:
-    gap = "\n" if len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE else " "
     rows = [
         [
             analysis.variable * (subgroup is analysis.subgroups[0]),
             subgroup.level,
             *(
-                f"{percent(x.mean) if design.binary else cells.mean(x.mean, report.effects[0])}"
-                f"{gap}({x.observed:,}/{x.enrolled:,})"
+                (percent(x.mean) if design.binary else cells.mean(x.mean, report.effects[0]))
+                + cells.outcomes_among(design, x.observed, x.enrolled)
                 for x in map(subgroup.arms.__getitem__, design.arms)
             ),
         ]
@@ -115,7 +114,7 @@ def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: R
         for subgroup in analysis.subgroups
     ]
     caption = (
-        f"The crude {cells.mean_name(design)}, with the outcomes over the participants. The "
+        f"The crude {cells.mean_name(design)}, and then the outcomes over the participants. The "
         "effects "
         "above are adjusted where the trial has other variables, so they need not be the "
         "differences of these."

@@ -10,8 +10,13 @@ from app.stats.stopping.rule import comparison_alpha
 
 
 def stage_sizes(design: Design, closed: Floats) -> Floats:
-    """Closed stages at their real size. An overrun comes off the last stages."""
+    """Closed stages at their real size. An overrun comes off the last stages.
+
+    A drop cuts a stage short, and the last stage then makes up for it.
+    """
     planned = np.array(design.stages[len(closed) :], dtype=np.float64)
+    if any(last <= len(closed) for last in design.dropped_after.values()):
+        planned[-1:] += max(design.size - closed.sum() - planned.sum(), 0)
     room = design.size - closed.sum() - (np.cumsum(planned) - planned)
     return np.concatenate([closed, np.clip(room, 0, planned)])
 

@@ -59,7 +59,7 @@ def _strata(found: Findings, ahead: Prospects) -> list[StratumInterim]:
         if not ahead.people_left:
             reason = notes.NOTHING_TO_PLAN.detail
         elif not design.allocation.adapts:
-            reason = f"The design allocates at a fixed ratio, {design.ratio(tally.stage + 1)}."
+            reason = f"The design allocates {design.ratio(tally.stage + 1)} throughout."
         else:
             reason = ahead.reasons[stratum]
         strata.append(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from app.common.wording import figure, listed, percent
+from app.common.wording import figure, percent
 
 NEARLY_EVEN = 0.02
 """The gap between the largest and the smallest probability."""
@@ -14,9 +14,9 @@ NO_KINDER_PLAN = "Favouring the better arm would cost more power than the design
 
 
 def leaning(names: Sequence[str], arm: int, share: float, causes: Sequence[str]) -> str:
-    why = listed(causes or [f"more outcomes on {names[arm]} would make the result more precise"])
+    why = ", and ".join(causes or [f"more outcomes on {names[arm]} would sharpen the result"])
     amount = "more" if len(names) == 2 else "the most"
-    return f"{why[0].upper()}{why[1:]}, so that arm gets {amount} people ({percent(share, 0)})."
+    return f"{why[0].upper()}{why[1:]}, so {names[arm]} gets {amount} people ({percent(share, 0)})."
 
 
 def varies_more(arm: str, other: str, times: float) -> str:

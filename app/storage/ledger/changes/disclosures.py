@@ -30,13 +30,14 @@ class UnblindedRead(Change):
     action = "unblinded-read"
     shown: str
     person: Person | None = None
-    results: bool = False
-    """It let the reader compare the arms' outcomes."""
+    no_results: bool = False
+    """It was about many people, and yet did not let the reader compare the arms' outcomes."""
 
     def apply(self, trial: TrialStore) -> Event:
-        return self.event(None, {"shown": self.shown, "results": self.results}, self.person)
+        mark: Fields = {"no_results": True} if self.no_results else {}
+        return self.event(None, {"shown": self.shown} | mark, self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         person = None if entry["participant"] is None else person_in(entry, trial)
-        return cls(entry["new"]["shown"], person, entry["new"].get("results", False))
+        return cls(entry["new"]["shown"], person, entry["new"].get("no_results", False))
