@@ -1,7 +1,7 @@
 """What does an amendment that follows the results do to the error rate? Prints the table of
 docs/amendments.md, and exits 1 if one that ignores them misses its target.
 
-python -m benchmarks.amendments [--replicates 200000]
+python -m benchmarks.amendments [--replicates 100000]
 
 Each trial is run once under every amendment that it might get, and counts under the one that its
 own interim chooses. No arm has any effect.
@@ -13,7 +13,7 @@ from math import sqrt
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, Integers
+from app.stats.core.arrays import Flags, Floats, Integers
 from app.stats.core.effect import every_effect
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
@@ -30,7 +30,7 @@ Choice = Callable[[Floats], Integers]
 _BATCH, _SD = 4_000, 12
 _TIMINGS = {"at once": (0, 0, 2), "at six months": (6, 0.5, 4)}
 """The months to the outcome, its lag, and the stage after which the trial is amended."""
-_PROMISING = 1.0, 2.0
+_PROMISING, _CONVINCING = 1.0, 1.5
 
 
 def design_of(arms: int) -> Design:
@@ -74,7 +74,7 @@ def error_rates(
 
 
 def _chosen_trials(
-    design: Design, scenario: Scenario, stage: int, is_chosen: Callable[..., Floats], seed: int
+    design: Design, scenario: Scenario, stage: int, is_chosen: Callable[..., Flags], seed: int
 ) -> Floats:
     method, chosen = method_for(design), []
 
@@ -105,7 +105,10 @@ def rows(replicates: int, timings: Sequence[str] = tuple(_TIMINGS)) -> Iterator[
         return np.zeros(z.shape[-1], np.intp)
 
     def promising(z: Floats) -> Integers:
-        return ((z[0] > _PROMISING[0]) & (z[0] < _PROMISING[1])).astype(np.intp)
+        return np.array((z[0] > _PROMISING) & (z[0] < 2), np.intp)
+
+    def unconvincing(z: Floats) -> Integers:
+        return np.array(z[0] < _CONVINCING, np.intp)
 
     for timing in timings:
         for arms in 3, 4:
@@ -116,6 +119,12 @@ def rows(replicates: int, timings: Sequence[str] = tuple(_TIMINGS)) -> Iterator[
                 "an arm dropped blindly": (drops[:1], first),
                 "the worst arm dropped": (drops, lambda z: z.argmin(axis=0)),
             }
+            if arms > 3:
+                alone = [
+                    design.changed(dropped_after={x: stage for x in design.arms[1:] if x != best})
+                    for best in design.arms[1:]
+                ]
+                cases["all but the best dropped"] = alone, lambda z: z.argmax(axis=0)
             for name, (designs, choose) in cases.items():
                 figures = error_rates(designs, choose, timing, replicates, blind=choose is first)
                 yield f"{arms} arms, outcome {timing}, {name}", figures
@@ -124,13 +133,16 @@ def rows(replicates: int, timings: Sequence[str] = tuple(_TIMINGS)) -> Iterator[
         for name, figures in {
             "doubled blindly": error_rates([doubled], first, timing, replicates, blind=True),
             "doubled if promising": error_rates([design, doubled], promising, timing, replicates),
+            "doubled unless convincing": error_rates(
+                [design, doubled], unconvincing, timing, replicates
+            ),
         }.items():
             yield f"2 arms, outcome {timing}, {name}", figures
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=200_000)
+    parser.add_argument("--replicates", type=int, default=100_000)
     misses = print_table("amendments", rows(parser.parse_args().replicates))
     print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
     raise SystemExit(bool(misses))

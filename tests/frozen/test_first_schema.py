@@ -34,3 +34,20 @@ def test_the_database_opens_verifies_and_carries_on(own_api, database_url, kind)
     assert running.every("participants")[:32] == people
     assert verify_bundle(ok(running.get("bundle"))).interims == 3
     running.verifies()
+
+
+def test_a_trial_that_the_release_began_is_amended(own_api, database_url, kind):
+    running = Trial(
+        own_api(dumps.load((FOLDER / f"{kind}.sql").read_text(), database_url)), "running"
+    )
+    before = running.every("participants"), running.every("interims")
+    stages = running.state()["design"]["stages"]
+    terms = {"stages": [*stages, 10], "add_levels": {"sex": ["X"]}}
+    assert ok(running.post("amendments", id="1", reason="Extended.", **terms), 201)["results_read"]
+    assert (running.every("participants"), running.every("interims")) == before
+    ok(running.enrol("new", "X", site="north"), 201)
+    for stage in 3, 4:
+        ok(running.close(stage), 201)
+    running.complete()
+    running.verifies()
+    assert verify_bundle(ok(running.get("bundle"))).interims == 4

@@ -60,6 +60,8 @@ def _level_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake
         place = "add_levels", name
         if name == design.variables.site_key:
             yield Mistake(place, "Its levels are the trial's sites. Add a site instead.")
+        elif name in design.factors and state.stopped_at is not None:
+            yield Mistake(place, "Enrolment was stopped for good, so there can be no new strata.")
         elif name not in known:
             names = choices([*known]) or "none"
             yield Mistake(place, f"Give a factor or a baseline variable with levels: {names}.")

@@ -133,7 +133,8 @@ def test_fewer_people_can_end_enrolment_and_a_stopped_trial_cannot_grow(sqlite_a
     ok(amend(trial, "2", stages=[7, 5]), 201)
     ok(trial.post("stop", reason="Enough."))
     assert "stopped for good" in invalid(amend(trial, "3", stages=[7, 9]), "stages")["detail"]
-    ok(amend(trial, "3", follow_up_stages=2, add_levels={"sex": ["X"]}), 201)
+    invalid(amend(trial, "3", add_levels={"sex": ["X"]}), "add_levels.sex")
+    ok(amend(trial, "3", follow_up_stages=2), 201)
     for stage in 1, 2, 3:
         ok(trial.close(stage), 201)
     finish(trial)

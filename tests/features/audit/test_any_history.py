@@ -12,24 +12,27 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
-from hypothesis import seed, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
-
 from app.common import clock
 from app.features.audit.verify import verify_bundle
 from app.storage.ledger.changes.registry import CHANGES
-from tests.features.audit.random_trials import protocols
+from tests.features.audit.random_trials import random_protocol
 from tests.support.api import Trial, ok
 
 START = datetime(2031, 1, 6, tzinfo=UTC)
 STATUSES = ["active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate"]
+STEPS = {
+    "enrol": 6,
+    "amend": 4,
+    "close_the_stage": 2,
+    "direct": 2,
+    "record_outcomes": 2,
+    "correct": 4,
+} | dict.fromkeys(("look", "add_a_site", "wait", "restore", "move_to_a_new_trial"), 1)
 WHY = {"reason": "It happened."}
 
 
-class AnyHistory(RuleBasedStateMachine):
+class AnyHistory:
     def __init__(self, api, monkeypatch, seen):
-        super().__init__()
         self.api, self.monkeypatch, self.seen = api, monkeypatch, seen
         self.trial, self.assigned, self.now, self.names = None, {}, START, count(1)
         monkeypatch.setattr(clock, "now", self.tick)
@@ -38,17 +41,24 @@ class AnyHistory(RuleBasedStateMachine):
         self.now += timedelta(microseconds=1)
         return self.now
 
-    @initialize(protocol=protocols(START), luck=st.integers(0, 2**32))
-    def create(self, protocol, luck):
-        # Hypothesis chooses the steps. Left the details too, it would mostly take the plainest.
-        self.chance = chance = random.Random(f"{luck} {protocol}")
+    def run(self, seed):
+        # Hypothesis would mostly take the plainest designs and steps, and miss the rare changes.
+        self.chance = chance = random.Random(seed)
+        protocol = random_protocol(chance, START)
         for module in ("storage.ledger.creation", "features.recovery.service"):
             self.monkeypatch.setattr(f"app.{module}.new_seed", lambda: chance.randbytes(32).hex())
         self.protocol, self.design = protocol, protocol["design"]
         self.sites = list(protocol["sites"])
         created = self.api.post("/v1/trials", json=protocol | {"id": secrets.token_hex(8)})
         self.trial = Trial(self.api, ok(created, 201)["id"])
-        self.enrol(chance.choice([0, 3, 3, 25]), 0.7)
+        for step in chance.choices([*STEPS], STEPS.values(), k=chance.choice([3, 15, 25])):
+            getattr(self, step)()
+        self.check()
+        self.trial.complete()
+        self.trial.verifies()
+        bundle = ok(self.trial.get("bundle"))
+        assert verify_bundle(bundle).difference is None
+        self.seen.update(["trial", *(entry["action"] for entry in bundle["trail"])])
 
     def attempt(self, reply):
         """A change may be refused, for a reason, but may never break the service."""
@@ -80,20 +90,19 @@ class AnyHistory(RuleBasedStateMachine):
             [71.3 / 1.74**2, *[self.chance.gauss(23 + on_zinc, 1 + 3 * on_zinc)] * 4]
         )
 
-    @rule(people=st.sampled_from([1, 5, 25]), at_once=st.sampled_from([0, 0.7, 1]))
-    def enrol(self, people, at_once):
-        for _ in range(people):
+    def enrol(self):
+        at_once = self.chance.choice([0, 0.7, 1])
+        for _ in range(self.chance.choice([1, 5, 5, 25])):
             if not (person := self.post("participants", **self.newcomer())):
                 return
             self.assigned[name := person["id"]] = person["arm"]
             if self.chance.random() < at_once:
                 self.post("outcomes", participant=name, value=self.value(name))
 
-    @rule(by_file=st.booleans())
-    def record_outcomes(self, by_file):
+    def record_outcomes(self):
         pending = [x["id"] for x in self.trial.every("participants") if not x["outcome"]]
         values = {name: self.value(name) for name in pending if self.chance.random() < 0.6}
-        if by_file:
+        if self.chance.randrange(2):
             rows = (f"{name},{value!r}" for name, value in values.items())
             self.attempt(
                 self.trial.upload("\n".join(["participant,value", *rows]), decimal="point")
@@ -101,7 +110,6 @@ class AnyHistory(RuleBasedStateMachine):
         for name, value in values.items():
             self.post("outcomes", participant=name, value=value)
 
-    @rule()
     def correct(self):
         for kind in self.chance.sample(["baseline", "site", "outcome", "retraction", "status"], 3):
             self.correct_one(kind)
@@ -116,7 +124,6 @@ class AnyHistory(RuleBasedStateMachine):
         }
         self.post(f"corrections/{kind}", participant=name, **fields.get(kind, {}), **WHY)
 
-    @rule()
     def look(self):
         self.post("unblindings", participant=self.someone(), **WHY)
         for route in (
@@ -128,12 +135,11 @@ class AnyHistory(RuleBasedStateMachine):
         ):
             self.attempt(self.trial.get(route))
 
-    @rule(site=st.sampled_from(["north", "east", "west"]))
-    def add_a_site(self, site):
+    def add_a_site(self):
+        site = self.chance.choice(["north", "east", "west"])
         if trial := self.post("sites", sites=[site], **WHY):
             self.sites = trial["sites"]
 
-    @rule()
     def amend(self):
         trial, chance = self.trial.state(), self.chance
         design, terms = trial["design"], {}
@@ -162,21 +168,18 @@ class AnyHistory(RuleBasedStateMachine):
             self.design = {"baseline": {}} | self.protocol["design"]
             self.seen.update(name for name, given in terms.items() if given)
 
-    @rule()
     def direct(self):
-        [step] = self.chance.choices(["pause", "resume", "stop", "complete"], [3, 4, 2, 1])
+        [step] = self.chance.choices(["pause", "resume", "stop", "complete"], [3, 4, 3, 1])
         self.post(step, **WHY)
 
-    @rule()
     def close_the_stage(self):
         self.post("interims", stage=self.trial.state()["stage"])
 
-    @rule(days=st.sampled_from([10, 31, 70]))
-    def wait(self, days):
-        self.now += timedelta(days=days)
+    def wait(self):
+        self.now += timedelta(days=self.chance.choice([10, 31, 70]))
 
-    @rule(unchecked=st.booleans(), later=st.integers(0, 1), resume=st.booleans())
-    def restore(self, unchecked, later, resume):
+    def restore(self):
+        unchecked, later, resume = (self.chance.random() < x for x in (0.5, 0.5, 0.8))
         if not (trial := self.post("restore", **WHY)):
             return
         stage = trial["stage"] + later
@@ -189,7 +192,6 @@ class AnyHistory(RuleBasedStateMachine):
         if resume:
             self.post("resume")
 
-    @rule()
     def move_to_a_new_trial(self):
         protocol = self.protocol | {"id": secrets.token_hex(8), "sites": self.sites}
         files = {"file": ("export.csv", self.trial.get("export.csv").content)}
@@ -211,24 +213,14 @@ class AnyHistory(RuleBasedStateMachine):
         assert [person["sequence"] for person in people] == list(range(1, len(people) + 1))
         self.trial.verifies()
 
-    def teardown(self):
-        if self.trial:
-            self.check()
-            self.trial.complete()
-            self.trial.verifies()
-            bundle = ok(self.trial.get("bundle"))
-            assert verify_bundle(bundle).difference is None
-            self.seen.update(["trial", *(entry["action"] for entry in bundle["trail"])])
-
 
 def test_any_history_verifies(own_api, database_url, monkeypatch):
     api, seen = own_api(database_url), Counter()
     until = time.monotonic() + 60 * float(os.environ.get("LAGWISE_TEST_MINUTES", 0))
-    chosen = settings(max_examples=35, stateful_step_count=30, derandomize=False)
-    for number in count():
-        machine = seed(number)(lambda: AnyHistory(api, monkeypatch, seen))
-        run_state_machine_as_test(machine, settings=chosen)
-        if time.monotonic() > until:
+    for seed in count():
+        if seed >= 20 and time.monotonic() > until:
             break
+        print("seed", seed)
+        AnyHistory(api, monkeypatch, seen).run(seed)
     print(dict(seen))
-    assert set(seen) >= {*CHANGES, "import"}
+    assert set(seen) >= {*CHANGES, "import", "drop_arm", "add_levels", "stage_ends"}

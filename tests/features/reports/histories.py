@@ -115,7 +115,7 @@ AWKWARD = {
         {"factors": {f"factor{n}": ["no", "yes"] for n in range(6)}, "stages": [150] * 20}
     ),
     "binary, stopped early": lambda: run_trial(
-        {"outcome": BINARY, "stages": [150] * 5, "analysis": stopping()}, stop_after=2
+        {"outcome": BINARY, "stages": [150] * 4, "analysis": stopping()}, stop_after=2
     ),
     "imported and troubled": _troubled,
     "three arms, stopped early": lambda: run_trial(

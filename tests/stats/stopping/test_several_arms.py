@@ -97,3 +97,15 @@ def test_the_batched_monitor_does_what_live_trials_do(rule):
         ]
         live = [[*x.limits, *x.decisive_limits] for x in report.effects]
         assert np.array(live) == pytest.approx(batched.T, abs=1e-7)
+
+
+def test_a_dropped_arm_keeps_no_trial_going():
+    design = design_with({"futility_from": 0.3})
+    records = with_effects(design, -0.1, 0.3)
+    dropped = design.changed(dropped_after={"high": 2})
+    assert [x.recommendation for x in live_looks(design, records, 2)[1].each] == [
+        "stop_for_futility",
+        "continue",
+    ]
+    advice = [live_looks(each, records, 2)[1].recommendation for each in (design, dropped)]
+    assert advice == ["continue", "stop_for_futility"]

@@ -3,18 +3,27 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from app.common.wording import counted
+from app.common.wording import counted, fixed
 from app.features.reports.amendments import DescribedAmendment
 from app.features.reports.pages import cells
 from app.features.reports.pages.stage_plots import delay_plot
-from app.features.reports.schemas import FinalReport, TrialFacts
+from app.features.reports.schemas import FinalReport, InterimCounts, TrialFacts
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
+from app.storage.ledger.interim import Trigger
 
 _MOST_DELAY_PANELS, _PEOPLE_FOR_A_PANEL = 8, 30
+_CLOSED_BY: dict[Trigger, str] = {
+    "when_full": "It was full",
+    "manual": "By a statistician",
+    "calendar": "By the calendar",
+    "import": "In another system",
+    "recovery": "Again, after a restore",
+    "amendment": "By dropping an arm",
+}
 
 
 def methods_section(first: Design, report: FinalReport) -> Iterator[Block]:
@@ -69,6 +78,20 @@ def amendments_section(
         caption,
         words=[*range(5)],
     )
+
+
+def interims_table(interims: Sequence[InterimCounts]) -> Iterator[Block]:
+    rows = [
+        [
+            str(x.stage),
+            cells.day(x.closed_at),
+            _CLOSED_BY[x.trigger],
+            fixed(sum(x.observed.values())),
+        ]
+        for x in interims
+    ]
+    if rows:
+        yield Table(["Stage", "Closed on", "How", "Outcomes known then"], rows, words=(0, 1, 2))
 
 
 def delays_section(design: Design, result: Report | Interim) -> Iterator[Block]:

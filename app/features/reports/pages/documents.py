@@ -91,8 +91,9 @@ def _final(report: FinalReport) -> Iterator[Block]:
     yield from conduct.methods_section(first, report)
     yield from conduct.amendments_section(report.amendments, report.trial)
     if report.recruitment:
-        yield Heading("Recruitment")
+        yield Heading("Recruitment and interims")
         yield recruitment_plot(report.recruitment, design.size, ended.completed_at.date())
+        yield from conduct.interims_table(report.interims)
     yield from allocation.allocation_section(design, report.allocation)
     yield from allocation.adaptations_section(design, report.adaptations)
     yield from conduct.delays_section(design, report)

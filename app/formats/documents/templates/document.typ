@@ -49,7 +49,7 @@
 #let figures-and-caption(part) = {
   set text(7.6pt)
   // A row stays whole, unless it could be taller than a page.
-  set table.cell(breakable: part.rows.flatten().any(cell => cell.len() > 600))
+  set table.cell(breakable: part.rows.flatten().any(cell => cell.len() > 1000))
   show regex("\S{18,}"): it => if part.even { with-breaks(it) } else { it }
   let rows = part.rows.enumerate().map(((at, row)) => if at in part.strong { row.map(strong) } else { row })
   let follows-numbers(x) = x > 0 and x in part.words and x - 1 not in part.words

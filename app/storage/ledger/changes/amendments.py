@@ -60,7 +60,7 @@ class TrialAmended(Change):
 def _open_what_is_new(trial: TrialStore) -> None:
     """No interim planned for a new stratum or a reopened stage, so they start unadapted."""
     state, design, stored = trial.state, trial.state.design, trial.probabilities()
-    opened = min(state.stage, len(design.stages)) if state.stopped_at is None else len(stored)
+    opened = min(state.stage, len(design.stages)) if state.stopped_at is None else 0
     for stage in range(1, opened + 1):
         known = len(stored[stage - 1]) if stage <= len(stored) else 0
         chances = as_stored(unadapted_chances(design, stage))
