@@ -45,9 +45,10 @@ KNEE_PAIN = DemoCase(
     "Outcomes vary most under usual care, and come slowest after exercise.",
     {
         "arms": ["usual_care", "leaflet", "exercise"],
+        "arm_labels": {"usual_care": "Usual care", "leaflet": "Leaflet", "exercise": "Exercise"},
         "factors": {"sex": ["F", "M"]},
         "baseline": {"site": {"type": "site"}, "pain_before": {"type": "number"}},
-        "outcome": {"type": "continuous", "better": "lower"},
+        "outcome": {"type": "continuous", "better": "lower", "name": "Knee pain", "unit": "points"},
         "stages": [100, 100, 100, 100],
         "follow_up_stages": 1,
         "allocation": {"method": "robust", "assignment": "balanced"},

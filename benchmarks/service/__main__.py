@@ -18,7 +18,7 @@ from benchmarks.service.largest import largest_design
 from benchmarks.service.load import Load, enrol
 from benchmarks.service.trials import FILLED_STAGES, ROBUST_RULES, SITES, STAGES, build, robust
 from tests.support.postgres import Postgres, find_binaries
-from tests.support.process import Server, client, eventually
+from tests.support.process import SERVE, Server, client, eventually
 
 ROUNDS = 8
 PARTS = ["load", "size", "robust", "largest"]
@@ -151,7 +151,11 @@ def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Fi
 
 
 def measure(url: str, parts: list[str]) -> Iterator[Figure]:
-    with Server(url) as server, client(server.url) as api, closing(Database(url)) as database:
+    with (
+        Server(url, command=SERVE) as server,
+        client(server.url) as api,
+        closing(Database(url)) as database,
+    ):
         api.event_hooks = {"response": [httpx.Response.raise_for_status]}
         if "load" in parts:
             yield from under_load(server, api, database, url)

@@ -15,7 +15,7 @@ import httpx
 
 from app.common.limits import MAX_STAGES, MAX_STRATA
 from benchmarks.service.figures import Figure, memory_with_children, peak_memory, timed
-from tests.support.process import LAGWISE, Server, client
+from tests.support.process import LAGWISE, SERVE, Server, client
 
 PEOPLE_A_STAGE = 100
 _FACTORS = [f"f{bit}" for bit in range(MAX_STRATA.bit_length() - 1)]
@@ -47,7 +47,11 @@ def _participants() -> str:
 
 def largest_design(url: str) -> Iterator[Figure]:
     """On a server of its own, so that the peak is this trial's."""
-    with Server(url) as server, client(server.url) as api, ThreadPoolExecutor() as pool:
+    with (
+        Server(url, command=SERVE) as server,
+        client(server.url) as api,
+        ThreadPoolExecutor() as pool,
+    ):
         api.event_hooks = {"response": [httpx.Response.raise_for_status]}
         api.timeout = httpx.Timeout(900)
         api.post("/v1/trials", json={"id": "other", "design": _DESIGN | {"factors": {}}})

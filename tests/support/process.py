@@ -12,7 +12,10 @@ from typing import Self, TypeVar
 
 import httpx
 
+from tests.support.forking import ForkedCommand
+
 LAGWISE = str(Path(sys.executable).with_name("lagwise"))
+SERVE = (LAGWISE, "serve")
 KEY = "a-key-for-tests-that-is-long-enough"
 
 Found = TypeVar("Found")
@@ -27,6 +30,8 @@ def lagwise(
     *arguments: object, database_url: str | None = None, cwd: Path | None = None, **settings: str
 ) -> subprocess.CompletedProcess[str]:
     command = [LAGWISE, *map(str, arguments)]
+    if not settings:
+        return _forked(command, environment(database_url), cwd)
     return subprocess.run(
         command,
         env=environment(database_url, **settings),
@@ -36,6 +41,19 @@ def lagwise(
         encoding=settings.get("PYTHONIOENCODING"),
         timeout=200,
     )
+
+
+def _forked(
+    command: list[str], env: dict[str, str], cwd: Path | None
+) -> subprocess.CompletedProcess[str]:
+    with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as errors:
+        process = ForkedCommand(command[1:], env, cwd, out.name, errors.name)
+        try:
+            return subprocess.CompletedProcess(
+                command, process.wait(200), out.read(), errors.read()
+            )
+        finally:
+            process.kill()
 
 
 def eventually(look: Callable[[], Found | None], seconds: float = 90) -> Found:
@@ -60,18 +78,19 @@ class Server:
         *arguments: str,
         port: int = 0,
         key: str = KEY,
-        command: Sequence[str] = (LAGWISE, "serve"),
+        command: Sequence[str] | None = None,
         cwd: Path | None = None,
         **settings: str,
     ) -> None:
         self._output = tempfile.NamedTemporaryFile("ab", prefix="lagwise-log-")  # noqa: SIM115
-        self.process = subprocess.Popen(
-            [*command, "--port", str(port), *arguments],
-            env=environment(database_url, LAGWISE_ADMIN_KEY=key, **settings),
-            cwd=cwd,
-            stdout=self._output,
-            stderr=subprocess.STDOUT,
-        )
+        env, log = environment(database_url, LAGWISE_ADMIN_KEY=key, **settings), self._output
+        self.process: subprocess.Popen[bytes] | ForkedCommand
+        if command or arguments or settings:
+            words = [*(command or SERVE), "--port", str(port), *arguments]
+            self.process = subprocess.Popen(words, env=env, cwd=cwd, stdout=log, stderr=log)
+        else:
+            words = ["serve", "--port", str(port)]
+            self.process = ForkedCommand(words, env, cwd, log.name, log.name)
 
     @property
     def output(self) -> str:

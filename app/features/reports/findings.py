@@ -50,6 +50,13 @@ def interim_finding(design: Design, interim: Interim) -> str:
     look = interim.stopping
     advice = f"the stopping rule's advice is to {ADVICE[look.recommendation]}, and " if look else ""
     so_far = effects_so_far(design, interim.effects, ", with no allowance for looks")
+    if look and (crossed := [x for x in look.comparisons if x.crossed]):
+        arms = listed(
+            f"{design.label(str(x.arm))} is past its boundary for "
+            + x.recommendation.removeprefix("stop_for_")
+            for x in crossed
+        )
+        advice = f"{arms}. For the trial as a whole, {advice}"
     return f"At the close of stage {interim.stage}, {advice}{so_far}."
 
 

@@ -54,6 +54,7 @@ def build_open_report(people: Sequence[Person], deadline: Deadline) -> OpenRepor
         outcome=design.outcome,
         total=total,
         unblindings=sum(person.unblinded for person in people),
+        duplicates=sum(not person.analysed for person in people),
         recruitment=recruitment_by_date(state, people),
         amendments=described_amendments(state),
         stages=[

@@ -92,6 +92,9 @@ class OpenReport(BaseModel):
     )
     outcome: OutcomeSpec
     total: Counts
+    duplicates: int = Field(
+        description="Second ids of people already randomized, among the counts."
+    )
     unblindings: int = Field(description="Participants whose arm was shown in an emergency.")
     recruitment: Recruitment
     amendments: list[DescribedAmendment]

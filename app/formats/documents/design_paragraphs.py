@@ -52,9 +52,8 @@ class DesignProse:
         )
         yield (
             f"Each assignment {self._was} made by a central web service (Lagwise), only on "
-            "receipt of "
-            "the participant's details and with a random number from a secret seed, so that there "
-            f"{'was' if self.past else 'is'} no list to be seen in advance."
+            "receipt of the participant's details and with a random number from a secret seed, so "
+            f"that there {'was' if self.past else 'is'} no list to be seen in advance."
         )
 
     def _adaptation(self) -> Iterator[str]:
@@ -70,7 +69,7 @@ class DesignProse:
             f"{within} from the outcomes known by then, so as to {_AIMS[allocation.objective]}."
         )
         least = percent(allocation.min_probability, 1).replace(".0%", "%")
-        yield f"In every stage each arm {self._was} given a probability of at least {least}."
+        yield f"Each arm in use {self._was} always given a probability of at least {least}."
 
     def _rule(self) -> str:
         design, allocation = self.design, self.design.allocation
@@ -110,7 +109,7 @@ class DesignProse:
                 + ", with each arm allowed its own variance."
             )
             numbers = any(x.kind == "number" for x in design.variables.variables)
-            yield from [f"A missing baseline number {self._was} replaced by the mean."] * numbers
+            yield from [f"Any missing baseline number {self._was} replaced by the mean."] * numbers
             return
         groups = [*design.factors, *["stage"] * design.stage_adjusted]
         if groups:
@@ -133,8 +132,9 @@ class DesignProse:
             yield f"The number of comparisons {self._was} allowed for by {method} method."
         if analysis.margin:
             yield (
-                f"An arm {self._was} held to be non-inferior if its interval ruled out being worse "
-                f"than the control by {analysis.margin:g}."
+                f"An arm {self._was} held to be non-inferior if its interval "
+                f"{'ruled' if self.past else 'rules'} out being worse than the control by "
+                f"{analysis.margin:g}."
             )
         if names := [*dict.fromkeys([*design.factors, *sorted(design.baseline)])]:
             yield (
@@ -148,10 +148,10 @@ class DesignProse:
             return
         kind = "Pocock" if rule.spending == "pocock" else "O'Brien-Fleming"
         yield (
-            f"At the close of each stage the effect {self._was} tested against two-sided "
-            "boundaries "
-            f"from a Lan-DeMets spending function of the {kind} type, and the final interval and "
-            f"p-value {self._were} adjusted for those looks."
+            f"At the close of each stage with enough new information, the effect {self._was} "
+            "tested against two-sided boundaries from a Lan-DeMets spending function of the "
+            f"{kind} type, and the final interval and p-value {self._were} adjusted for those "
+            "looks."
         )
         if rule.futility_power:
             yield (

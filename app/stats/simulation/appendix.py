@@ -119,6 +119,10 @@ def _verdict(
         worth = counted(people, "participant")
         effect = f"{'gains' if gain > 0 else 'loses'} precision worth {worth}, against {ratio}"
     found = f"it {effect}, and its power is {' in place of '.join(powers)}"
+    if not design.allocation.adapts:
+        found = (
+            f"an adaptive version {effect}, with a power of {' against '.join(powers)} for {ratio}"
+        )
     if gain >= needed:
         return Note(code="worth-adapting", detail=f"Adapting is worth it for this trial: {found}.")
     if uninformed > _FEW_INFORMED * size:

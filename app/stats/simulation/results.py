@@ -65,6 +65,12 @@ LOW_COVERAGE = Note(
     detail="The interval misses the true effect clearly more often than alpha allows, so under "
     "this scenario the power and any sample size found are not to be trusted.",
 )
+SHORT_FOLLOW_UP = Note(
+    code="follow-up-too-short",
+    detail="Over a tenth of the outcomes come after the last stage has closed, and are lost to the "
+    "analysis. Raise `follow_up_stages` before you add participants.",
+)
+_MANY_TOO_LATE = 0.1
 # Misses count as too many past this multiple of alpha, and beyond Monte Carlo error.
 TOLERATED_MISSES = 1.3
 _NO_EFFECT = 1e-9
@@ -78,7 +84,8 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
     tolerated = TOLERATED_MISSES * design.analysis.alpha
     tolerated += 3 * sqrt(tolerated * (1 - tolerated) / study.replicates)
     conditions = [
-        (1 - averages["covered"].mean > tolerated, LOW_COVERAGE),
+        (averages["error"].count and 1 - averages["covered"].mean > tolerated, LOW_COVERAGE),
+        (timetable and averages["too_late"].mean > _MANY_TOO_LATE * design.size, SHORT_FOLLOW_UP),
         (oracle is None, _NO_ORACLE),
         (oracle and oracle.out_of_reach, _ORACLE_OUT_OF_REACH),
         (averages["error"].count < study.replicates, _SOME_WITHOUT_ESTIMATE),
@@ -143,6 +150,9 @@ def _null_is_true(study: Study) -> bool:
 
 def _left_out(averages: dict[str, Average]) -> LeftOut:
     parts = {name: _optional(averages, name) for name in ("no_outcome", "too_late", "not_compared")}
+    # The late ones are an expectation, which the simulated count can fall short of by chance.
+    if (late := parts["too_late"]) and averages["too_late"].mean > averages["no_outcome"].mean:
+        late.value = float(averages["no_outcome"].mean)
     return LeftOut(total=_estimate(averages["left_out"]), **parts)
 
 

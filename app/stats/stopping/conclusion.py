@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.effect import Analyse
-from app.stats.core.schemas import EffectEstimate, Note
+from app.stats.core.schemas import Note
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import ROUNDING
@@ -22,7 +22,7 @@ def conclude(
     tally: Tally,
     looks: Sequence[Look],
     stopped_at: int | None,
-) -> tuple[list[EffectEstimate], StoppingResult, list[Note]]:
+) -> tuple[list[FinalLook], StoppingResult, list[Note]]:
     """The results that allow for the looks, how they were reached, and what needs saying."""
     last = design.horizon - 1 if stopped_at is None else min(stopped_at, design.horizon - 1)
     looks = [look for look in looks if look.stage <= last]
@@ -70,7 +70,7 @@ def conclude(
         whole = {"stage": stop, "looks": looks, "comparisons": [own for _, own in each]}
         result = result.model_copy(update=whole)
     notes = [*ending_notes(design, result), *information_notes(result, leading)]
-    return [decisive.adjusted for decisive, _ in each], result, notes
+    return [decisive for decisive, _ in each], result, notes
 
 
 def _weigh(analyse: Analyse, design: Design, tally: Tally) -> list[Weighed]:

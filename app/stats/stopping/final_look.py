@@ -29,6 +29,8 @@ class FinalLook:
     fraction: float
     z: float | None = None
     boundary: float | None = None
+    own_boundary: float | None = None
+    """With all of alpha, where `boundary` has this comparison's share."""
     gained: bool = True
     spends_all: bool = True
 
@@ -53,6 +55,7 @@ def take_final_look(
         fraction=evidence.fraction.item(),
         z=evidence.z.item(),
         boundary=boundaries[-1].item(),
+        own_boundary=efficacy_boundaries(spending, design.analysis.alpha, schedule)[-1].item(),
         gained=bool(schedule.information[-1] == evidence.information),
         spends_all=spends_all,
     )

@@ -160,10 +160,13 @@ def _for_the_trial(design: Design, advice: Recommendation, each: list[Look]) -> 
         "stop_for_futility": "Unlikely to succeed by the end",
         "stop_at_full_information": "Tested with all the alpha left, and not significant",
     }
+    of_note = [
+        x for x in each if x.crossed or x.stage < design.dropped_after.get(str(x.arm), np.inf)
+    ]
     sentences = [
         f"{finding}: {', '.join(arms)}."
         for kind, finding in findings.items()
-        if (arms := [design.label(str(look.arm)) for look in each if look.recommendation == kind])
+        if (arms := [design.label(str(x.arm)) for x in of_note if x.recommendation == kind])
     ]
     if advice == "stop_for_benefit":
         sentences.append("One arm that shows a benefit is enough to stop the trial.")

@@ -183,5 +183,5 @@ def _drop_mistakes(state: TrialState, design: Design) -> Iterator[Mistake]:
             ("drop_arm",),
             f"A drop closes the open stage, which is the last that enrols, and "
             f"{counted(left, 'place is', 'places are')} left. Add a stage for them in the same "
-            f'amendment, as in "stages": {split}.',
+            f'amendment, as in "stages": {split}. The last stage takes every place that is left.',
         )

@@ -75,9 +75,8 @@ def test_the_page_has_the_numbers_of_the_json(page):
         effect.estimate, effect.se, effect.lower, effect.upper
     )
     text = page.locator("main").text_content()
-    assert (
-        "M" + "".join(f"{x.mean:.1%}; {x.observed}/{x.enrolled}" for x in men.arms.values()) in text
-    )
+    risks = (f"{x.mean * x.observed:.0f}/{x.observed} ({x.mean:.1%})" for x in men.arms.values())
+    assert "M" + "".join(risks) in text
     assert "{} ({})".format(*effect_cells(men.effects[0])) in text
     assert f"{ratio.estimate:.2f} (95% CI {ratio.lower:.2f} to {ratio.upper:.2f})" in text
     assert "Below 0 favours placebo; above 0 favours zinc" in text

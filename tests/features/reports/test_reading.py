@@ -2,15 +2,17 @@
 
 import re
 import statistics
+from dataclasses import replace
 from functools import cache
 
 import pytest
 
 from app.common.wording import ABSENT
+from app.features.reports.findings import interim_finding
 from app.features.reports.interim import build_closed_report
 from app.features.reports.pages.documents import document_of
 from app.features.reports.pages.flow_plot import flow_plots
-from app.features.reports.pages.looks import looks_section
+from app.features.reports.pages.looks import harm_warnings, looks_section
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.document import Heading, Paragraph, Table
 from app.stats.design.design import Design
@@ -23,6 +25,7 @@ from tests.features.reports.histories import (
     run_trial,
     stopping,
 )
+from tests.stats.results.trials import interim_at, make_design, make_records
 from tests.support.api import DESIGN
 
 SPARSE = {
@@ -133,7 +136,8 @@ def test_the_flow_diagram_adds_up_for_any_number_of_arms(arms):
 
     allocated, known = counts(r"Allocated to Arm\d"), counts("With an outcome")
     assert (counts("Randomized"), len(allocated)) == ([sum(allocated)], arms)
-    assert allocated == list(map(sum, zip(known, counts("Without one"), strict=True)))
+    others = counts("Without one"), counts("left\\s+out")
+    assert allocated == list(map(sum, zip(known, *others, strict=True)))
     assert counts("Analysed") == [flow.analysed for flow in flows]
     assert known == list(map(sum, zip(counts("Analysed"), counts("Outcome not used"), strict=True)))
 
@@ -164,3 +168,17 @@ def test_the_paragraphs_follow_the_design(changes, past, future):
     )
     assert past in paper and " will " not in paper
     assert future in plan and not re.search(r" (was|were) ", plan)
+
+
+def test_an_arm_that_harms_is_in_the_headline_though_the_trial_may_go_on():
+    three = {"arms": ["usual", "low", "high"], "stages": [300] * 3}
+    rule = {"analysis": stopping(futility_power=0), "allocation": {"objective": "equal"}}
+    design = make_design(**three, **rule)
+    records = make_records(design)
+    records = replace(records, value=records.value - 2 * (records.arm == 1))
+    interim = interim_at(design, records, 1)
+    assert interim.stopping.recommendation == "continue"
+    assert "1, low is past its boundary for harm. For" in interim_finding(design, interim)
+    [warning] = harm_warnings(design, [interim.stopping])
+    assert warning.text.startswith("low was shown to be worse than usual at stage 1")
+    assert not [*harm_warnings(design.changed(dropped_after={"low": 1}), [interim.stopping])]

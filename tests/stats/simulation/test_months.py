@@ -96,6 +96,13 @@ def test_sites_that_are_not_named_are_one_site_with_a_note():
     assert (found.site_imbalance, found.notes[-1].code) == (None, "one-site")
 
 
+@pytest.mark.parametrize(("follow_up", "noted"), [(0, True), (3, False)])
+def test_follow_up_that_loses_many_outcomes_is_noted(follow_up, noted):
+    result = result_of(options=PLAIN, follow_up_stages=follow_up)
+    assert ("follow-up-too-short" in [note.code for note in result.notes]) == noted
+    assert result.left_out.too_late.value <= result.left_out.no_outcome.value
+
+
 def test_the_search_keeps_the_rate_and_lengthens_the_trial():
     """Without follow-up, the last six months' 120 people are lost whatever the size."""
     options = PLAIN | {"sample_size": {"power": 0.8}}

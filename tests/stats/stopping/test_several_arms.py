@@ -62,6 +62,21 @@ def test_after_a_stop_every_interval_is_repeated_and_the_simultaneous_is_the_wid
     assert [x.simultaneous.lower > 0 for x in report.effects] == [False, True]
 
 
+def test_an_arm_s_own_risk_ratio_widens_for_the_looks_as_its_risk_difference_does():
+    binary = {"type": "binary", "better": "higher"}
+    trial = {"arms": ["usual", "low", "high"], "outcome": binary}
+    looked = make_design(**trial, analysis={"stopping": {"spending": "pocock"}})
+    records = make_records(looked)
+    plain = run_report(make_design(**trial), records)
+    report = live_report(looked, records)
+    for at in (0, 1):
+        gaps = (x.effects[at].upper - x.effects[at].lower for x in (report, plain))
+        ratios = (
+            np.log(x.risk_ratios[at].upper / x.risk_ratios[at].lower) for x in (report, plain)
+        )
+        assert np.divide(*ratios) == pytest.approx(np.divide(*gaps), rel=0.02)
+
+
 def test_with_a_margin_futility_is_of_non_inferiority():
     designs = (design_with(arms=("usual", "new"), margin=margin) for margin in (None, 0.5))
     plain, lenient = (live_looks(x, with_effects(x, -0.05), 3)[-1] for x in designs)

@@ -165,7 +165,7 @@ def test_an_early_stop_is_not_said_to_keep_the_error_rate():
     for stopped_at, early in ((2, True), (None, False)):
         report = live_report(design, records, stopped_at)
         [short] = [note for note in report.notes if note.code == "information-short-of-plan"]
-        assert ("error rate holds" in short.detail) != early
+        assert "error rate" not in short.detail
         assert ("ended early" in final_finding(design, report, practice=False)) == early
 
 

@@ -93,7 +93,7 @@ def test_each_database_s_own_way_round_a_trigger_is_closed(trial, kind):
         ("UPDATE rule_memory SET numbers = '9,9' WHERE trial = :trial", "rule remembers"),
         ("UPDATE trials SET paused = true WHERE key = :trial", "paused"),
         ("UPDATE trials SET seeds = seeds || ' ab' WHERE key = :trial", "seed"),
-        (COPY.format("3, 2, 'new'", "arm"), "not on the trail"),
+        (COPY.format("3, 2, 'forged'", "arm"), "not on the trail"),
     ],
 )
 def test_verification_finds_a_table_changed_behind_the_trail(trial, statement, named):

@@ -58,11 +58,12 @@ def allocation_section(design: Design, stages: Sequence[StageAllocation]) -> Ite
         share = [percent(counts[1] / sum(counts) if sum(counts) else None, 0)] * (not several)
         label = f"{stage.stage}{' (imported)' * stage.imported}"
         rows.append([label, *map(fixed, [stage.planned, sum(counts), *counts]), *share])
+    over = any(sum(x.enrolled.values()) > x.planned and not x.imported for x in stages)
     imported = "An imported stage ran in another system, which set its probabilities."
     yield Table(
         ["Stage", "Planned", "Participants", *labels, *[f"Share on {labels[1]}"] * (not several)],
         rows,
-        imported * any(stage.imported for stage in stages),
+        (imported * any(stage.imported for stage in stages) + cells.PLACES_LEFT * over).strip(),
     )
 
 

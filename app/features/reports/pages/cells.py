@@ -14,6 +14,7 @@ LONGEST_IN_A_PLOT = 36
 MOST_STRATA_PLOTTED = 64
 _LONGEST_WORD, _ALL_WORDS, _LONGEST_LABEL, _ALL_LABELS = 16, 56, 28, 72
 MOST_ARMS_SIDE_BY_SIDE = 3
+PLACES_LEFT = " The last enrolling stage also takes the places that earlier ones left."
 
 
 def arm_labels(design: Design) -> list[str]:
@@ -97,19 +98,27 @@ def mean_name(design: Design) -> str:
     return "risk" if design.binary else "mean"
 
 
-def mean_and_sd(
-    design: Design, average: float | None, sd: float | None, effect: EffectEstimate
-) -> str:
-    if design.binary or average is None:
-        return percent(average)
-    return f"{mean(average, effect)} ({mean(sd, effect)})"
+def events(risk: float | None, observed: int) -> str:
+    return ABSENT if risk is None else f"{round(risk * observed):,}/{observed:,} ({percent(risk)})"
 
 
-def outcomes_among(design: Design, observed: int, enrolled: int) -> str:
-    """To follow a mean in its cell. With many arms, it takes lines of its own."""
-    if len(design.arms) > MOST_ARMS_SIDE_BY_SIDE:
-        return f"\n{observed:,}/\n{enrolled:,}" if enrolled > 999 else f"\n{observed}/{enrolled}"
-    return f"; {observed:,}/{enrolled:,}"
+def mean_and_sd(average: float | None, sd: float | None, effect: EffectEstimate) -> str:
+    return ABSENT if average is None else f"{mean(average, effect)} ({mean(sd, effect)})"
+
+
+def group_outcomes(design: Design, shown_mean: str, risk: float | None, observed: int) -> str:
+    """One arm's in a subgroup. With many arms, each figure takes a line."""
+    cell = events(risk, observed) if design.binary else f"{shown_mean}; n = {observed:,}"
+    if len(design.arms) <= MOST_ARMS_SIDE_BY_SIDE:
+        return cell
+    cell = cell.replace("; n = ", "\nn=").replace(" (", "\n(")
+    return cell.replace("/", "/\n") if observed > 999 else cell
+
+
+def group_outcomes_key(design: Design, figures: str) -> str:
+    if design.binary:
+        return "The events (outcomes of 1) over the known outcomes, and the crude risk."
+    return f"The crude {figures}, and the number of known outcomes."
 
 
 def in_unit(design: Design) -> str:

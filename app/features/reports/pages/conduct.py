@@ -35,22 +35,39 @@ def methods_section(first: Design, report: FinalReport) -> Iterator[Block]:
         conduct.append(f"The first {imported:,} had been randomized by another system.")
     if report.recruitment and (days := report.recruitment.by_day):
         sites = sum(any(x.arms.values()) for x in report.sites if x.site)
+        twice = sum(flow.duplicates for flow in report.flow.values())
         conduct.append(
             f"From {cells.day(days[0].day)} to {cells.day(days[-1].day)}, "
             f"{counted(report.enrolled, 'participant was', 'participants were')} randomized"
             + f" at {counted(sites, 'site')}" * bool(sites)
+            + f", {twice:,} of them twice" * bool(twice)
             + "."
         )
     if report.amendments:
-        conduct.append(f"The protocol had {counted(len(report.amendments), 'amendment')}.")
+        made = counted(len(report.amendments), "amendment")
+        conduct.append(f"That is the design as first planned; the protocol had {made}.")
         conduct += [x.summary for x in report.amendments]
+    if any(x.drop_arm for x in report.amendments):
+        conduct.append(
+            "After a drop, the other arms shared its places"
+            + ", and each block lost those of that arm" * (first.allocation.assignment == "blocks")
+            + ". A dropped arm's participants were still followed, and their comparison also uses "
+            "the controls who were enrolled later, adjusted for the stage of enrolment."
+        )
+    analysis = prose.analysis()
+    if report.stopping and report.stopping.ending == "carried_on":
+        crossed = next(look.stage for look in report.stopping.looks if look.crossed)
+        analysis += (
+            f" A boundary was crossed at stage {crossed} and the trial went on, so the interval "
+            "and p-value are repeated ones."
+        )
     if any(x.results_read for x in report.amendments):
         conduct.append(
             "Results by arm had been seen before it was amended, and the analysis makes no "
             "allowance for that."
         )
     yield Heading("Methods, for a paper")
-    yield from map(Paragraph, (" ".join([prose.randomization(), *conduct]), prose.analysis()))
+    yield from map(Paragraph, (" ".join([prose.randomization(), *conduct]), analysis))
 
 
 def amendments_section(
@@ -68,7 +85,10 @@ def amendments_section(
         ]
         for x in amendments
     ]
-    caption = "The last column goes by the audit trail, which shows only what the service gave out."
+    caption = (
+        "The last column goes by the audit trail, which shows only what the service gave out. "
+        "Reading one participant's record at a time is on the trail, but does not count here."
+    )
     if not trial.blinded:
         caption += " In an open trial, staff can see arms and outcomes without leaving an entry."
     yield Heading("Amendments", level)

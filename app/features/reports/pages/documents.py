@@ -127,6 +127,7 @@ def _closed(report: ClosedReport) -> Iterator[Block]:
         f"{counted(sum(totals), 'participant')} and {counted(observed, 'outcome')}. All is as it "
         f"stood then, but for the section “{_TODAY}”."
     )
+    yield from looks.harm_warnings(design, report.looks)
     yield from _amendment_warning(now.amendments)
     yield from _notes([note for note in stored.notes if note.code != "projection-incomplete"])
     yield from interim.estimates_section(design, stored)
@@ -140,8 +141,14 @@ def _closed(report: ClosedReport) -> Iterator[Block]:
     yield from looks.looks_section(design, report.looks, report.interims)
     yield from allocation.plan_section(design, stored)
     yield from interim.projection_section(design, stored)
-    totals = [sum(stage.enrolled[name] for stage in report.allocation) for name in design.arms]
-    yield from people.baseline_section(design, report, totals)
+    counted_now = [sum(x.enrolled[name] for x in report.allocation) for name in design.arms]
+    yield from people.baseline_section(design, report, counted_now)
+    if counted_now != totals:
+        yield Paragraph(
+            "The tables of baseline and allocation leave out the second ids that are known today, "
+            f"of people who were randomized twice. So they count {sum(counted_now):,}, where the "
+            f"interim had {sum(totals):,}."
+        )
     yield from allocation.allocation_section(design, report.allocation)
     yield from conduct.delays_section(design, stored)
     yield from checks_section(design, stored)

@@ -84,7 +84,12 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
             label,
             fixed(arm.enrolled),
             cells.of_total(arm.observed, arm.enrolled),
-            *[cells.mean_and_sd(design, arm.mean, arm.sd, effect)] * crude,
+            *[
+                cells.events(arm.mean, arm.observed)
+                if design.binary
+                else cells.mean_and_sd(arm.mean, arm.sd, effect)
+            ]
+            * crude,
             percent(arm.standardised_mean)
             if design.binary
             else cells.mean(arm.standardised_mean, effect),
@@ -93,7 +98,7 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
     ]
     enrolled, observed = sum(x.enrolled for x in arms), sum(x.observed for x in arms)
     rows.append(["All", fixed(enrolled), cells.of_total(observed, enrolled), *[""] * (1 + crude)])
-    seen = ["Risk" if design.binary else "Mean (SD)"] * crude
+    seen = ["Events (risk)" if design.binary else "Mean (SD)"] * crude
     return Table(
         ["Arm", "Participants", "With an outcome", *seen, f"Standardised {name}"],
         rows,

@@ -109,6 +109,7 @@ def _boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
     """Allocation, follow-up and analysis. The counts of each box add up to the one above."""
     statuses, absent = flow.statuses, flow.no_outcome
     allocated = {
+        "Second id of one person, left out": flow.duplicates,
         "Imported from another system": flow.imported,
         "Recovered after a restore": flow.recovered,
         "Unblinded in an emergency": flow.unblinded,
@@ -119,7 +120,6 @@ def _boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
         "Randomized in error": absent.randomized_in_error,
         "No reason recorded": absent.active,
         "Outcome came too late": flow.late_outcome,
-        "Second randomization of one person": flow.duplicates,
     }
     kept = {
         "Withdrew": statuses.withdrawn - absent.withdrawn,
@@ -130,7 +130,7 @@ def _boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
         "Came after the final test": flow.after_final_test,
         "No outcome to compare it with": flow.not_compared,
     }
-    known = flow.randomized - sum(lost.values())
+    known = flow.participants - sum(lost.values())
     return [
         [
             f"Allocated to {label} (n = {flow.randomized:,})",
@@ -139,7 +139,7 @@ def _boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
         ],
         [
             f"With an outcome (n = {known:,})",
-            f"Without one (n = {flow.randomized - known:,})",
+            f"Without one (n = {flow.participants - known:,})",
             *_lines(lost, "\N{BULLET} "),
             *_lines({f"{why}, but gave an outcome": count for why, count in kept.items()}),
         ],

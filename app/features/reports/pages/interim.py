@@ -44,9 +44,15 @@ def open_sections(report: OpenReport) -> Iterator[Block]:
     yield Table(
         ["Stage", "Planned", "Enrolled", "Of the plan", *_OUTCOMES],
         [*rows, ["All", fixed(planned), *_counts([total], planned)]],
-        report.meanings.overdue,
+        report.meanings.overdue
+        + cells.PLACES_LEFT * any(x.enrolled > x.planned for x in report.stages),
         strong=[len(rows)],
     )
+    if report.duplicates:
+        yield Paragraph(
+            f"These counts include {counted(report.duplicates, 'second id')} of people who were "
+            "randomized twice, which the analysis leaves out."
+        )
     if report.trial.blinded or report.unblindings:
         yield Paragraph(f"Unblinded in an emergency: {counted(report.unblindings, 'participant')}.")
     sites = [(cells.site_label(x.site), [x]) for x in report.sites]
@@ -78,8 +84,8 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
             x.observed * ((x.sd or 0) ** 2 + ((x.mean or 0) - (mean or 0)) ** 2) for x in own
         )
         sd = sqrt(squares / (count - 1)) if count > 1 else None
-        shown = cells.mean_and_sd(design, mean, sd, interim.effects[0])
-        return shown + cells.outcomes_among(design, count, sum(x.enrolled for x in own))
+        shown = cells.mean_and_sd(mean, sd, interim.effects[0])
+        return cells.group_outcomes(design, shown, mean, count)
 
     rows = [
         [
@@ -93,10 +99,7 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
         if level == levels[0] or any(map(cells.size_of, strata))
     ]
     if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
-        if len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE:
-            rows = [[*row[:2], *(x.replace(" (", "\n(") for x in row[2:])] for row in rows]
-        what = "risk" if design.binary else "mean (SD)"
-        caption = f"The crude {what}, and then the outcomes over the participants."
+        caption = cells.group_outcomes_key(design, "mean (SD)")
         yield Table(["Factor", "Level", *cells.arm_labels(design)], rows, caption, words=(0, 1))
 
 
@@ -104,9 +107,12 @@ def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
     yield Heading("Projected precision and power")
     ahead = interim.projected
     if not can_project(design, interim):
+        few = sum(arm.observed for arm in interim.arms.values()) < LEAST_SHARE * design.size
         yield Paragraph(
             "Too little is known yet to project them. That needs the outcomes of "
-            f"{percent(LEAST_SHARE, 0)} of the planned participants, spread over nearly all strata."
+            f"{percent(LEAST_SHARE, 0)} of the planned participants."
+            if few
+            else "Too many strata have too few outcomes on some arm for a projection to be sound."
         )
         return
     for note in interim.notes:
@@ -121,6 +127,9 @@ def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
         ),
     }
     caption = "Of the final estimate, if enrolment goes on as planned."
+    if interim.stage >= len(design.stages):
+        plans = {"As it was": plans["This plan"]}
+        caption = "Of the final estimate, with the outcomes that are still expected."
     caption += " The variance is the mean over the comparisons." * (len(design.arms) > 2)
     if ahead.effect_source:
         caption += (

@@ -1,7 +1,7 @@
 """The sections on the looks at the data."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from app.common.wording import counted, fixed, percent, significant
 from app.features.reports.findings import ADVICE
@@ -16,6 +16,22 @@ from app.stats.design.design import Design
 from app.stats.stopping.schemas import Look, StoppingResult
 
 _MOST_UNTESTED_LISTED = 3
+
+
+def harm_warnings(design: Design, looks: Sequence[Look]) -> Iterator[Block]:
+    """With several arms, the advice for the whole trial can be to carry on regardless."""
+    next_stage = len(looks) and looks[-1].stage + 1
+    if len(design.arms) == 2 or not 0 < next_stage <= len(design.stages):
+        return
+    for arm in design.open_arms(next_stage)[1:]:
+        own = (look.each[arm - 1] for look in looks)
+        if stages := [look.stage for look in own if look.recommendation == "stop_for_harm"]:
+            yield Paragraph(
+                f"{design.labels[arm]} was shown to be worse than {design.labels[0]} at "
+                f"{cells.stages_phrase(stages)}, and had not been dropped. The service goes on "
+                "assigning an arm until an amendment drops it, or the trial is paused or stopped.",
+                "warning",
+            )
 
 
 def looks_section(
@@ -108,8 +124,8 @@ def _looks_blocks(
             fixed(look.boundary, 2),
             "< 0.0001" if 0 < look.alpha_spent < 1e-4 else significant(look.alpha_spent, 2),
             cells.interval(look.lower, look.upper),
-            cells.chance(shown_conditional_power(look)),
-            ADVICE[look.recommendation].capitalize() if look.boundary else "No test",
+            cells.chance(None if _is_dropped(design, look) else shown_conditional_power(look)),
+            _advice(design, look),
         ]
         for look in looks
     ]
@@ -124,9 +140,31 @@ def _looks_blocks(
     )
     if any("used" in row[1] for row in rows):
         caption += " A look uses only the strata in which the arms can be compared."
+    if any(a.boundary and not b.boundary for a, b in pairwise(looks)):
+        caption += (
+            " No test is made until the share has grown, and an extension raises the plan that it "
+            "is a share of."
+        )
+    if any(_is_dropped(design, look) for look in looks):
+        caption += (
+            " Once the arm is dropped, its comparison gains only pending outcomes and later "
+            "controls, and Info. follows the progress of the whole trial."
+        )
     if arm := looks[0].arm:
         caption = f"The outcomes are those of {design.label(arm)} and {design.labels[0]}. {caption}"
     yield Table(headings.split("|"), rows, caption, words=(0, 1, 9))
+
+
+def _is_dropped(design: Design, look: Look) -> bool:
+    return look.stage >= design.dropped_after.get(str(look.arm), look.stage + 1)
+
+
+def _advice(design: Design, look: Look) -> str:
+    if look.boundary is None:
+        return "No test"
+    if _is_dropped(design, look):
+        return "Dropped" + ", and past its boundary" * look.crossed
+    return ADVICE[look.recommendation].capitalize()
 
 
 def _outcomes(design: Design, look: Look, interims: Sequence[InterimCounts]) -> str:

@@ -22,8 +22,8 @@ def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     for plot in flow_plots(cells.arm_labels(design), flows, dropped):
         yield Plot(
             plot,
-            "Everyone stays in the arm that they were randomized to, and counts once. The service "
-            "has no record of who was screened, or of who received their treatment.",
+            "Everyone stays in the arm that they were first randomized to. The service has no "
+            "record of who was screened, or of who received their treatment.",
         )
 
 
@@ -58,7 +58,7 @@ def baseline_section(
     yield Table(
         ["Variable", "Level", *(f"{label}\n{'N = ' * (not wide)}{n:,}" for label, n in labels)],
         rows,
-        _baseline_caption(design, report),
+        "Under each arm is its number of participants. " * wide + _baseline_caption(design, report),
         words=(0, 1),
     )
 

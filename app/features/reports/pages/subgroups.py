@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from app.common.wording import counted, listed, p_figure, p_phrase, percent
+from app.common.wording import counted, listed, p_figure, p_phrase
 from app.features.reports.pages import cells
 from app.features.reports.pages.forest_plot import ForestRow, forest_plots
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
@@ -105,8 +105,9 @@ def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: R
             analysis.variable * (subgroup is analysis.subgroups[0]),
             subgroup.level,
             *(
-                (percent(x.mean) if design.binary else cells.mean(x.mean, report.effects[0]))
-                + cells.outcomes_among(design, x.observed, x.enrolled)
+                cells.group_outcomes(
+                    design, cells.mean(x.mean, report.effects[0]), x.mean, x.observed
+                )
                 for x in map(subgroup.arms.__getitem__, design.arms)
             ),
         ]
@@ -114,9 +115,8 @@ def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: R
         for subgroup in analysis.subgroups
     ]
     caption = (
-        f"The crude {cells.mean_name(design)}, and then the outcomes over the participants. The "
-        "effects "
-        "above are adjusted where the trial has other variables, so they need not be the "
-        "differences of these."
+        f"{cells.group_outcomes_key(design, 'mean')} Where the trial has other variables, the "
+        "effects above come from a regression of all known outcomes that adjusts for them, so they "
+        "need not be the differences of these."
     )
     return Table(["Variable", "Level", *cells.arm_labels(design)], rows, caption, words=(0, 1))

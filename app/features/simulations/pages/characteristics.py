@@ -58,7 +58,8 @@ def stops_section(results: list[SimulationResult]) -> Iterator[Block]:
                 ["Look", *wording.STOP_HEADINGS.values()],
                 _rows(wording.stopping_rows(result.stopping)),
                 "The share of trials that stop as each stage closes. A stop after the last "
-                "enrolling stage only shortens the follow-up. The expected size is "
+                "enrolling stage spares nobody, and its pending outcomes are still awaited. The "
+                "expected size is "
                 f"{expected} of {result.size:,}.",
             )
 

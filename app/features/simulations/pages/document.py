@@ -29,14 +29,17 @@ _SEVERAL_TERM = (
     "Several arms",
     "The error, bias and coverage are means over the comparisons with the control, each by its own "
     "interval. The power is the chance that any simultaneous interval excludes 0; an arm's power "
-    "alone goes by its own interval. With a margin, the power is the mean over the arms.",
+    "alone goes by its own interval. With a margin, each arm's chance goes by its "
+    "simultaneous interval, and the power is the mean of those.",
 )
 _STOPPING_TERM = (
     "Early stopping",
     "Each trial does as the rule recommends, futility included, and then waits for its pending "
     "outcomes. Its estimate and interval allow for the looks. N is still the planned size, and "
     "the oracle never stops. Futility that is advised once enrolment has ended spares nobody, so "
-    "it is counted apart.",
+    "it is counted apart. With several arms or a margin the intervals are repeated ones, which "
+    "cover "
+    "more often than 1 \N{MINUS SIGN} alpha.",
 )
 
 
@@ -63,7 +66,7 @@ def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[
     adaptive = [result for result in output.results if _adapts(result)]
     plotted = {(result.scenario, result.design) for result in adaptive[:_MOST_ALLOCATION_PLOTS]}
     for name, found in results.items():
-        yield from headline(name, found)
+        yield from headline(name, found, request.designs)
     yield from assumptions.paragraphs_section(request.designs)
     for name, found in results.items():
         yield from assumptions.scenario_section(

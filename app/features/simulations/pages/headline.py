@@ -1,18 +1,21 @@
 """What a scenario found, in a sentence or two at the head of the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import hypot
 
-from app.common.wording import counted, percent
+from app.common.wording import counted, listed, percent
 from app.features.simulations.wording import months, power_name, power_of
 from app.formats.documents.document import Block, Paragraph
-from app.stats.simulation.results import LOW_COVERAGE
+from app.stats.design.design import Design
+from app.stats.simulation.results import LOW_COVERAGE, SHORT_FOLLOW_UP
 from app.stats.simulation.schemas import SimulationResult
 
 _ERRORS_FOR_A_LEAD = 2
 
 
-def headline(scenario: str, results: list[SimulationResult]) -> Iterator[Block]:
+def headline(
+    scenario: str, results: list[SimulationResult], designs: Mapping[str, Design]
+) -> Iterator[Block]:
     under = f"Under {_quoted(scenario)},"
     estimated = [result for result in results if result.n_mse.value is not None]
     if not estimated:
@@ -28,8 +31,23 @@ def headline(scenario: str, results: list[SimulationResult]) -> Iterator[Block]:
                 f"{result.appendix.verdict.detail}",
                 "finding",
             )
+            yield from _harm(under, result, designs[result.design])
+        if SHORT_FOLLOW_UP in result.notes:
+            yield Paragraph(f"{_quoted(result.design)}: {SHORT_FOLLOW_UP.detail}", "warning")
     if undercovering := [x.design for x in estimated if LOW_COVERAGE in x.notes]:
         yield Paragraph(f"{under} coverage is too low for {_quoted(*undercovering)}.", "warning")
+
+
+def _harm(under: str, result: SimulationResult, design: Design) -> Iterator[Block]:
+    worse = [
+        x.arm for x in result.comparisons if round(design.benefit_sign * x.true_effect, 12) < 0
+    ]
+    if worse and not design.analysis.margin:
+        yield Paragraph(
+            f"{under} the outcomes are worse on {listed(map(design.label, worse))} than on the "
+            f"control, since {design.outcome.better} is better. The power includes showing that.",
+            "warning",
+        )
 
 
 def _best(estimated: list[SimulationResult], results: list[SimulationResult]) -> str:

@@ -59,7 +59,8 @@ def _strata(found: Findings, ahead: Prospects) -> list[StratumInterim]:
         if not ahead.people_left:
             reason = notes.NOTHING_TO_PLAN.detail
         elif not design.allocation.adapts:
-            reason = f"The design allocates {design.ratio(tally.stage + 1)} throughout."
+            among = "among the arms that are left" if design.dropped_after else "throughout"
+            reason = f"The design allocates {design.ratio(tally.stage + 1)} {among}."
         else:
             reason = ahead.reasons[stratum]
         strata.append(

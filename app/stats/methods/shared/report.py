@@ -37,10 +37,10 @@ def describe_report(
     design, tally, analysis = found.design, found.tally, found.analysis
     boundaries: list[float | None] = [None] * len(design.treatments)
     if design.analysis.stopping:
-        effects, stopping, stopping_notes = conclude(
+        tests, stopping, stopping_notes = conclude(
             analyse, design, records, tally, looks, stopped_at
         )
-        boundaries = [each.final_boundary for each in stopping.each]
+        effects, boundaries = [x.adjusted for x in tests], [x.own_boundary for x in tests]
     else:
         effects, stopping, stopping_notes = compare_arms(design, analysis), None, []
     missing = tipping_point(found, [Conclusion(x.decisive_limits) for x in effects], final=True)

@@ -135,7 +135,7 @@ def _finding(design: Design, check: MissingCheck, absent: str, *, at_look: bool)
         for name, point in check.arms.items()
         if point.shift is not None
     ]
-    both = f"both arms' were {figure(check.shift_in_both)} off, in opposite directions"
+    both = f"those of both arms were {figure(check.shift_in_both)} off, in opposite directions"
     finding = f"The result would {change} if {', or if '.join(alone) or both}."
     if check.tripped:
         finding += (
