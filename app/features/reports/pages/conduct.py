@@ -31,18 +31,6 @@ def methods_section(first: Design, report: FinalReport) -> Iterator[Block]:
     prose, conduct = DesignProse(first, past=True), []
     if report.trial.blinded:
         conduct.append("The service hid each participant's arm from coordinators and monitors.")
-    if imported := sum(flow.imported for flow in report.flow.values()):
-        conduct.append(f"The first {imported:,} had been randomized by another system.")
-    if report.recruitment and (days := report.recruitment.by_day):
-        sites = sum(any(x.arms.values()) for x in report.sites if x.site)
-        twice = sum(flow.duplicates for flow in report.flow.values())
-        conduct.append(
-            f"From {cells.day(days[0].day)} to {cells.day(days[-1].day)}, "
-            f"{counted(report.enrolled, 'participant was', 'participants were')} randomized"
-            + f" at {counted(sites, 'site')}" * bool(sites)
-            + f", {twice:,} of them twice" * bool(twice)
-            + "."
-        )
     if report.amendments:
         made = counted(len(report.amendments), "amendment")
         conduct.append(f"That is the design as first planned; the protocol had {made}.")
@@ -54,17 +42,31 @@ def methods_section(first: Design, report: FinalReport) -> Iterator[Block]:
             + ". A dropped arm's participants were still followed, and their comparison also uses "
             "the controls who were enrolled later, adjusted for the stage of enrolment."
         )
+    if any(x.results_read for x in report.amendments):
+        conduct.append(
+            "Results by arm had been seen before it was amended, and the analysis makes no "
+            "allowance for that."
+        )
+    if imported := sum(flow.imported for flow in report.flow.values()):
+        conduct.append(
+            f"The first {imported:,} participants had been randomized by another system."
+        )
+    if report.recruitment and (days := report.recruitment.by_day):
+        sites = sum(any(x.arms.values()) for x in report.sites if x.site)
+        twice = sum(flow.duplicates for flow in report.flow.values())
+        conduct.append(
+            f"From {cells.day(days[0].day)} to {cells.day(days[-1].day)}, "
+            f"{counted(report.enrolled, 'participant was', 'participants were')} randomized"
+            + f" at {counted(sites, 'site')}" * bool(sites)
+            + f", {twice:,} of them twice" * bool(twice)
+            + "."
+        )
     analysis = prose.analysis()
     if report.stopping and report.stopping.ending == "carried_on":
         crossed = next(look.stage for look in report.stopping.looks if look.crossed)
         analysis += (
             f" A boundary was crossed at stage {crossed} and the trial went on, so the interval "
             "and p-value are repeated ones."
-        )
-    if any(x.results_read for x in report.amendments):
-        conduct.append(
-            "Results by arm had been seen before it was amended, and the analysis makes no "
-            "allowance for that."
         )
     yield Heading("Methods, for a paper")
     yield from map(Paragraph, (" ".join([prose.randomization(), *conduct]), analysis))
