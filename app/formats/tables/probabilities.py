@@ -43,7 +43,9 @@ class StageProbabilities:
 
     def _stated(self, rows: Sequence[Row], stage: int, stratum: int, column: str) -> float | None:
         table = self._table
-        if (stated := agreed(table, rows, column, self._read)) is None:
+        is_open = self._columns.index(column) in self._design.open_arms(stage)
+        read = self._read if is_open else self._read_dropped
+        if (stated := agreed(table, rows, column, read)) is None:
             return None
         row = next(row for row in rows if table.cell(row, column))
         first, where = self._first.setdefault((stage, stratum, column), (stated, row.number))
@@ -62,6 +64,9 @@ class StageProbabilities:
             if _LEAST <= (number := self._numbers(cell)) <= 1 - _LEAST:
                 return number
         raise BadCell("Give the stage's probability, above 0 and below 1.")
+
+    def _read_dropped(self, cell: str) -> float | None:
+        return None if code_key(cell) == "0" else self._read(cell)
 
     def notices(self) -> Iterator[str]:
         table = self._table

@@ -66,6 +66,15 @@ def test_several_arms_need_a_probability_each():
             read(heading, f"a,1,Oslo,2,old,{chances}")
 
 
+@pytest.mark.parametrize("cell", ["", "0", "0.0"])
+def test_a_dropped_arm_s_probability_is_blank_or_0(cell):
+    design = make_design(arms=["a", "b", "c"], stages=[9, 9]).changed(dropped_after={"b": 1})
+    heading = "stage,arm,value,delay," + ",".join(f"stage_probability_{arm}" for arm in "abc")
+    content = f"{heading}\n2,a,1,0,0.6,{cell},0.4".encode()
+    found = read_participants(content, design, ParticipantOptions(), now=datetime.now(UTC))
+    assert found.rows[0].stage_chances == (0.6, 0, 0.4)
+
+
 def test_no_variable_takes_another_column_s_heading():
     names = "value", "paused", "probability_b", "value_corrected"
     header = export_header(
