@@ -70,8 +70,7 @@ def test_several_arms_need_a_probability_each():
 def test_a_dropped_arm_s_probability_is_blank_or_0(cell):
     design = make_design(arms=["a", "b", "c"], stages=[9, 9]).changed(dropped_after={"b": 1})
     heading = "stage,arm,value,delay," + ",".join(f"stage_probability_{arm}" for arm in "abc")
-    content = f"{heading}\n2,a,1,0,0.6,{cell},0.4".encode()
-    found = read_participants(content, design, ParticipantOptions(), now=datetime.now(UTC))
+    found = read(heading, f"2,a,1,0,0.6,{cell},0.4", design=design)
     assert found.rows[0].stage_chances == (0.6, 0, 0.4)
 
 
