@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from app import __version__
 from app.common.logs import configure_logs
 from app.common.settings import Settings
+from app.console.site import add_console
 from app.features.access.keys import caller_with_key
 from app.features.access.routes import keys
 from app.features.amendments.routes import amending
@@ -16,6 +17,7 @@ from app.features.analyses.routes import analysing
 from app.features.audit.routes import auditing
 from app.features.corrections.routes import correcting, emergencies
 from app.features.interims.routes import closing
+from app.features.kits.routes import replacing, stocking
 from app.features.participants.routes import enrolling, recording
 from app.features.recovery.routes import recovering
 from app.features.reports.routes import following, reporting
@@ -34,10 +36,12 @@ from app.web.traffic import BadKeys, ConcurrencyLimits
 
 GROUPS = (
     setting_up,
+    stocking,
     enrolling,
     recording,
     filing,
     correcting,
+    replacing,
     emergencies,
     closing,
     following,
@@ -83,6 +87,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         # FastAPI's own telemetry could carry request bodies, and so outcomes, elsewhere.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
+    app.state.settings = settings
     app.state.concurrency, app.state.bad_keys = ConcurrencyLimits(), BadKeys()
     app.add_middleware(Observer)
     if settings.path_prefix:
@@ -91,6 +96,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for router in (*(group.router for group in GROUPS), probes):
         app.router.routes.extend(router.routes)
     add_swagger(app)
+    add_console(app)
     describe = app.openapi
     app.openapi = cache(lambda: complete_document(describe()))  # type: ignore[method-assign]
     return app

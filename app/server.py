@@ -78,9 +78,9 @@ def run(listener: socket.socket, workers: int) -> None:
 
 
 @contextmanager
-def running_in_thread(settings: Settings) -> Iterator[str]:
-    """The real service on a free loopback port, for as long as the block lasts."""
-    with listen("127.0.0.1", 0) as listener:
+def running_in_thread(settings: Settings, port: int = 0) -> Iterator[str]:
+    """The real service on a loopback port, for as long as the block lasts. 0 is a free one."""
+    with listen("127.0.0.1", port) as listener:
         url = address(listener)
         server = uvicorn.Server(uvicorn.Config(create_app(settings), **_OPTIONS))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

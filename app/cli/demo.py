@@ -1,6 +1,5 @@
 """`lagwise demo`: a made-up trial, run through the real service over HTTP."""
 
-import random
 import secrets
 import shlex
 from collections import defaultdict
@@ -12,8 +11,8 @@ import typer
 from rich.table import Table
 
 from app.cli.console import messages, plain_errors, results, save
-from app.cli.demo_cases import KNEE_PAIN, PAPER, DemoCase
-from app.common.limits import MAX_STAGES
+from app.cli.demo_cases import KNEE_PAIN, PAPER, DemoCase, made_up_outcome, made_up_person
+from app.cli.demo_serve import serve_half_run
 from app.common.wording import figure
 
 if TYPE_CHECKING:
@@ -36,8 +35,16 @@ def demo(
     paper: Annotated[
         bool, typer.Option("--paper", help="Run the paper's two-stratum case, by its own method.")
     ] = False,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Leave a half-run trial open in the console instead.")
+    ] = False,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="For --serve. 0 takes a free one.")
+    ] = 0,
 ) -> None:
     """Run a made-up trial through a service of its own, and show what happens."""
+    if serve and (out or paper):
+        raise typer.BadParameter("Give it without --out and --paper.", param_hint="--serve")
     import httpx
     from pydantic import SecretStr
 
@@ -48,11 +55,17 @@ def demo(
     key = secrets.token_urlsafe(32)
     with plain_errors(), TemporaryDirectory(prefix="lagwise-demo-") as folder:
         settings = Settings(
-            database_url=f"sqlite:///{folder}/demo.db", admin_key=SecretStr(key), log_level="error"
+            database_url=f"sqlite:///{folder}/demo.db",
+            admin_key=SecretStr(key),
+            log_level="error",
+            path_prefix="",
+            public_url=None,
+            oidc_issuer=None,
+            oidc_client_id=None,
         )
         list(prepare(settings))
         with (
-            running_in_thread(settings) as url,
+            running_in_thread(settings, port) as url,
             httpx.Client(
                 base_url=url,
                 headers={"Authorization": f"Bearer {key}"},
@@ -61,6 +74,9 @@ def demo(
                 timeout=120,
             ) as client,
         ):
+            if serve:
+                serve_half_run(client, url)
+                return
             _run_trial(client, PAPER if paper else KNEE_PAIN)
             if out:
                 _save(client, out)
@@ -124,20 +140,9 @@ def _enrol(
     client: "httpx.Client", scenario: dict[str, Any], stage: int, participant: str
 ) -> tuple[int, dict[str, object]]:
     """Enrol someone, and make up their outcome and its delay."""
-    [stratum] = random.choices(scenario["strata"], [each["share"] for each in scenario["strata"]])
-    covariates, shift = dict(stratum["covariates"]), scenario.get("drift", 0) * (stage - 1)
-    for name, variable in scenario.get("baseline", {}).items():
-        if levels := variable.get("levels"):
-            [covariates[name]] = random.choices([*levels], [x["share"] for x in levels.values()])
-            shift += levels[covariates[name]]["shift"]
-        else:
-            covariates[name] = round(random.gauss(variable["mean"], variable["sd"]))
-            shift += variable["slope"] * (covariates[name] - variable["mean"])
-    person = {"id": participant, "site": covariates.pop("site", None), "covariates": covariates}
-    arm = stratum["arms"][client.post(f"{_TRIAL}/participants", json=person).json()["arm"]]
-    chances = [*arm["delay"], 1 - sum(arm["delay"])]
-    [delay] = random.choices([*range(len(arm["delay"])), MAX_STAGES], chances)
-    value = random.gauss(arm["mean"] + shift, arm["sd"])
+    person = made_up_person(scenario, stage)
+    arm = client.post(f"{_TRIAL}/participants", json=person.request(participant)).json()["arm"]
+    delay, value = made_up_outcome(person, arm)
     return delay, {"participant": participant, "value": value}
 
 

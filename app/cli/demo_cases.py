@@ -1,8 +1,10 @@
 """The made-up trials that the demo runs."""
 
+import random
 from typing import Any, NamedTuple
 
 from app.common import examples
+from app.common.limits import MAX_STAGES
 
 
 class DemoCase(NamedTuple):
@@ -64,3 +66,35 @@ KNEE_PAIN = DemoCase(
         },
     },
 )
+
+
+class MadeUpPerson(NamedTuple):
+    covariates: dict[str, Any]
+    site: str | None
+    arms: dict[str, Any]
+    shift: float
+
+    def request(self, participant: str) -> dict[str, Any]:
+        return {"id": participant, "site": self.site, "covariates": self.covariates}
+
+
+def made_up_person(scenario: dict[str, Any], stage: int) -> MadeUpPerson:
+    [stratum] = random.choices(scenario["strata"], [each["share"] for each in scenario["strata"]])
+    covariates, shift = dict(stratum["covariates"]), scenario.get("drift", 0) * (stage - 1)
+    for name, variable in scenario.get("baseline", {}).items():
+        if levels := variable.get("levels"):
+            [covariates[name]] = random.choices([*levels], [x["share"] for x in levels.values()])
+            shift += levels[covariates[name]]["shift"]
+        else:
+            covariates[name] = round(random.gauss(variable["mean"], variable["sd"]))
+            shift += variable["slope"] * (covariates[name] - variable["mean"])
+    site = covariates.pop("site", None)
+    return MadeUpPerson(covariates, site, stratum["arms"], shift)
+
+
+def made_up_outcome(person: MadeUpPerson, arm_name: str) -> tuple[int, float]:
+    """Its delay in stages, and its value."""
+    arm = person.arms[arm_name]
+    chances = [*arm["delay"], 1 - sum(arm["delay"])]
+    [delay] = random.choices([*range(len(arm["delay"])), MAX_STAGES], chances)
+    return delay, random.gauss(arm["mean"] + person.shift, arm["sd"])

@@ -23,12 +23,15 @@ def create(
     site: Annotated[list[str] | None, typer.Option(help="Limit to a site. Repeatable.")] = None,
     expires_at: Annotated[str | None, typer.Option(help="Such as 2030-01-31T00:00:00Z.")] = None,
     key_id: Annotated[str | None, typer.Option("--id", help="Made for you if left out.")] = None,
+    identity: Annotated[
+        str | None, typer.Option(help="Who may sign in through OpenID Connect, such as an e-mail.")
+    ] = None,
 ) -> None:
     """Make a key and print it, this once."""
     from app.features.access import service
     from app.features.access.schemas import KeyRequest
 
-    fields = {"name": name, "roles": role, "trials": trial, "sites": site}
+    fields = {"name": name, "roles": role, "trials": trial, "sites": site, "identity": identity}
     with local_context() as context:
         request = KeyRequest.checked({**fields, "expires_at": expires_at, "id": key_id})
         made = service.create(context, request)

@@ -15,7 +15,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
     workers: Annotated[int, typer.Option(min=1, help="More than 1 needs PostgreSQL.")] = 1,
 ) -> None:
-    """Migrate the database, then serve the API and Swagger UI."""
+    """Migrate the database, then serve the console, the API and Swagger UI."""
     # Loading makes a great many objects and no garbage; `server.run` collects again.
     gc.disable()
     from app import server
@@ -28,6 +28,7 @@ def serve(
         listener = server.listen(host, port)
         for line in prepare(settings, workers):
             typer.echo(line)
+    typer.echo(f"The console, for people: {server.address(listener)}{settings.path_prefix}/console")
     typer.echo(f"Lagwise is at {server.address(listener)}/docs (Ctrl-C stops it)")
     configure_logs(settings.log_level)
     server.run(listener, workers)

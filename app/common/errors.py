@@ -93,6 +93,12 @@ class DatabaseUnavailable(Refusal):
     status, code = 503, "database-unavailable"
 
 
+class ProviderUnavailable(Refusal):
+    """The institution's sign-in service did not answer as it should."""
+
+    status, code = 502, "provider-unavailable"
+
+
 class TrialNotFound(Refusal):
     """No trial has this id."""
 
@@ -157,6 +163,24 @@ class AmendmentExists(Refusal):
     """A different amendment to this trial already has this id."""
 
     status, code = 409, "amendment-exists"
+
+
+class KitExists(Refusal):
+    """A kit with this code was loaded before, with other details."""
+
+    status, code = 409, "kit-exists"
+
+
+class NoKit(Refusal):
+    """The site lacks a kit that could be needed. Nobody was randomized, and no kit was given."""
+
+    status, code = 409, "no-kit"
+
+
+class KitsNotUsed(Refusal):
+    """This trial was created without kits."""
+
+    status, code = 409, "kits-not-used"
 
 
 class ParticipantExists(Refusal):

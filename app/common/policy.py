@@ -1,9 +1,9 @@
 """Who may do and see what. Nothing else in the code looks at a key's roles."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, Flag, auto
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 from app.common.errors import Forbidden, Mistake
 from app.common.requests.text import choices, fold
@@ -21,6 +21,10 @@ class Permission(Enum):
     DIRECT = "set up or direct a trial"
     ENTER = "enrol participants, or record or correct their data"
     UNBLIND = "unblind a participant"
+    DISPENSE = "look up what to dispense"
+    STOCK = "load or move kits, or mark them as damaged"
+    REPLACE_KIT = "replace a participant's kit"
+    READ_STOCK = "read the kits and the stock"
     READ_TRIAL = "read a trial"
     READ_PARTICIPANTS = "read participants"
     READ_OVERDUE = "read which outcomes are overdue"
@@ -36,6 +40,10 @@ ALLOWED: dict[Permission, tuple[Role, ...]] = {
     Permission.DIRECT: ("statistician",),
     Permission.ENTER: ("coordinator",),
     Permission.UNBLIND: ("statistician", "coordinator", "pharmacist"),
+    Permission.DISPENSE: ("pharmacist",),
+    Permission.STOCK: ("pharmacist",),
+    Permission.REPLACE_KIT: ("coordinator", "pharmacist"),
+    Permission.READ_STOCK: ("statistician", "pharmacist"),
     Permission.READ_TRIAL: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_PARTICIPANTS: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_OVERDUE: ("statistician", "coordinator", "monitor"),
@@ -58,6 +66,8 @@ class Visibility(Flag):
     """Each participant's chances and random number."""
     FIXED_RATIO = auto()
     """The probabilities of a design that does not adapt, which tell nothing of its results."""
+    KITS = auto()
+    """Which arm a kit is of, and the stock by arm."""
 
 
 NOTHING = Visibility(0)
@@ -66,6 +76,8 @@ EVERYTHING = ~NOTHING
 # The fields of trail entries and exports. One that is not listed is for statisticians alone.
 _FIELD_VISIBILITY = {
     "arm": Visibility.ARMS,
+    # Even a list of codes alone: kits that are sent together are often of one arm.
+    "kits": Visibility.KITS,
     **dict.fromkeys(("probability", "random_number"), Visibility.DRAWS),
     **dict.fromkeys(
         ("value", "delay", "late", "observed_at", "recorded_at", "retracted_value"),
@@ -78,6 +90,7 @@ _FIELD_VISIBILITY = {
             *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
             *("original_site", "unblinded", "paused", "no_results", "results_read", "id"),
             *("stages", "follow_up_stages", "stage_ends", "add_levels", "drop_arm"),
+            *("eligibility", "kit", "count"),
         ),
         NOTHING,
     ),
@@ -95,7 +108,9 @@ def visible(visibility: Visibility, fields: dict[str, Any]) -> dict[str, Any]:
 def is_unblinded(shown: Visibility, *, blinded: bool) -> bool:
     """Whether a read that shows this much goes on the trail."""
     of_results = Visibility.RESULTS | Visibility.REPORT | Visibility.FIXED_RATIO
-    return bool(shown & of_results) or (blinded and Visibility.ARMS in shown)
+    return bool(shown & of_results) or (
+        blinded and bool(shown & (Visibility.ARMS | Visibility.KITS))
+    )
 
 
 def gives_results(visibility: Visibility, shows: Visibility) -> bool:
@@ -126,9 +141,17 @@ class Caller:
     roles: frozenset[Role]
     trials: frozenset[str] | None = None
     sites: frozenset[str] | None = None
+    unasked: Visibility = NOTHING
+    """What they may see but have not asked to. It is neither shown nor recorded as read."""
+
+    def without(self, unasked: Visibility) -> Self:
+        return replace(self, unasked=unasked)
+
+    def may(self, permission: Permission) -> bool:
+        return not self.roles.isdisjoint(ALLOWED[permission])
 
     def require(self, permission: Permission) -> None:
-        if self.roles.isdisjoint(ALLOWED[permission]):
+        if not self.may(permission):
             needed = " or ".join(ALLOWED[permission])
             raise Forbidden(f"This key may not {permission.value}. That needs the role {needed}.")
 
@@ -156,9 +179,12 @@ class Caller:
 
     def visibility(self, *, blinded: bool, foreseeable: bool = False) -> Visibility:
         """In a trial with `foreseeable` blocks, a draw's chances would give the next arms away."""
+        return self._allowed(blinded, foreseeable) & ~self.unasked
+
+    def _allowed(self, blinded: bool, foreseeable: bool) -> Visibility:
         if "statistician" in self.roles:
             return ~Visibility.DRAWS if foreseeable else EVERYTHING
-        visibility = Visibility.ARMS if "pharmacist" in self.roles else NOTHING
+        visibility = Visibility.ARMS | Visibility.KITS if "pharmacist" in self.roles else NOTHING
         if not self.roles.isdisjoint(("coordinator", "monitor")):
             visibility |= Visibility.OUTCOMES if blinded else Visibility.OUTCOMES | Visibility.ARMS
         return visibility | Visibility.REPORT if "coordinator" in self.roles else visibility

@@ -61,8 +61,13 @@ class _GivenTwice(_Malformed):
 
 def read_document(path: Path) -> object:
     """The file's content as plain values, ready for an `Input` model's `checked`."""
+    return parse_document(read_bytes(path, MAX_DOCUMENT_BYTES), path)
+
+
+def parse_document(data: bytes, path: Path) -> object:
+    """`path` only names it."""
     try:
-        text, _ = decode(read_bytes(path, MAX_DOCUMENT_BYTES))
+        text, _ = decode(data)
         if not text.strip():
             raise _Malformed("The file is empty. Give JSON or YAML.")
         return _from_json(text) if _is_json(path, text) else _from_yaml(text)

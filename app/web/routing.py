@@ -46,6 +46,7 @@ class Routes:
         permission: Permission,
         *refusals: type[errors.Refusal],
         creates: type | None = None,
+        checks: type | None = None,
         example: Mapping[str, object] | None = None,
         bulk: bool = False,
         whole_trial: bool = False,
@@ -54,6 +55,7 @@ class Routes:
     ) -> Callable[[Endpoint], Endpoint]:
         """`creates` is the model of a 201 that a retry gets as a 200, and `gives` a file's type.
 
+        `checks` is the model of a dry run's 200, if that differs.
         A `whole_trial` operation holds all of a trial, or of its report, in memory.
         """
         method, path = address.split()
@@ -70,6 +72,8 @@ class Routes:
         if creates:
             options = {"status_code": 201, "response_model": creates, **options}
             responses[200] = {"model": creates, "description": "A retry: this was already stored."}
+        if creates and checks:
+            responses[200] = {"model": creates | checks, "description": "A retry, or a dry run."}
         if gives:
             options["response_class"] = Response
             schema = {"type": "string"} | ({} if "text/" in gives else {"format": "binary"})

@@ -13,6 +13,7 @@ import httpx
 
 from app.common import examples
 from app.storage.db.engine import Database
+from benchmarks.service import console
 from benchmarks.service.figures import Figure, peak_memory, timed
 from benchmarks.service.largest import largest_design
 from benchmarks.service.load import Load, enrol
@@ -21,7 +22,7 @@ from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import SERVE, Server, client, eventually
 
 ROUNDS = 8
-PARTS = ["load", "size", "robust", "largest"]
+PARTS = ["load", "size", "robust", "console", "largest"]
 _DBCD = {"assignment": "dbcd"}
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
     FROM participants WHERE trial = '{trial}' GROUP BY stage, stratum, arm, delay"""
@@ -169,6 +170,11 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
             yield from growth(server, api, database)
         if "robust" in parts:
             yield from robust_trials(server, api, database, url)
+        if "console" in parts:
+            for name, people in console.TRIALS.items():
+                build(database, name, people, kits=True)
+            analyse(database)
+            yield from console.pages(server.url)
     if "largest" in parts:
         yield from largest_design(url)
 

@@ -8,11 +8,14 @@ from app.common.policy import SERVICE
 from app.features.trials import service
 from app.storage.db.engine import Database
 from app.storage.ledger.changes.enrolment import ParticipantEnrolled
+from app.storage.ledger.changes.kits import KitsLoaded
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import RequestContext
+from app.storage.ledger.kit import Kit
 from app.storage.ledger.protocol import Protocol
 
+_DELIVERY, _SPARE = 200, 1_000
 FACTORS = "abcde"
 STAGES, FILLED_STAGES = 20, 17
 SITES = [f"site {number}" for number in range(200)]
@@ -33,11 +36,18 @@ def robust(assignment: str) -> dict[str, Any]:
 
 
 def build(
-    database: Database, name: str, people: int, *, outcomes: bool = True, **changes: object
+    database: Database,
+    name: str,
+    people: int,
+    *,
+    outcomes: bool = True,
+    kits: bool = False,
+    **changes: object,
 ) -> None:
     """32 strata and 20 stages, with the people in the first 17 and stage 17 still open.
 
-    `changes` replace fields of the design. One with a baseline gets 200 sites.
+    `changes` replace fields of the design. One with a baseline gets 200 sites. With `kits`,
+    they are delivered as they are used, so every trial has about the same stock.
     """
     design = {
         "arms": ["control", "treatment"],
@@ -50,11 +60,17 @@ def build(
     context, chance = RequestContext(database, SERVICE), random.Random(1)
     sites = SITES if "baseline" in changes else []
     protocol = {"id": name, "design": design, "stage_close": "manual", "sites": sites}
-    service.create(context, Protocol.checked(protocol))
+    service.create(context, Protocol.checked(protocol | {"kits": kits, "blinded": kits}))
+    if kits:
+        with context.trial(name).change() as ledger:
+            ledger.apply(KitsLoaded([Kit(0, f"S{x}", x % 2, None, None) for x in range(_SPARE)]))
     due = defaultdict(list)
     for stage in range(1, FILLED_STAGES + 1):
         with context.trial(name).change() as ledger:
             for sequence in range(ledger.state.enrolled + 1, people * stage // FILLED_STAGES + 1):
+                if kits and sequence % _DELIVERY == 1:
+                    codes = range(sequence, sequence + _DELIVERY)
+                    ledger.apply(KitsLoaded([Kit(0, f"K{x}", x % 2, None, None) for x in codes]))
                 site = chance.choice(sites) if sites else None
                 profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
                 enrolment = ParticipantEnrolled.randomized(ledger, f"P{sequence}", site, profile)

@@ -1,5 +1,5 @@
-"""Corrected sites, look-alike ids, up to eight arms, baseline values, amendments, and one table for
-what any assignment rule remembers."""
+"""Corrected sites, look-alike ids, up to eight arms, baseline values, amendments, kits, the
+console's sessions, and one table for what any assignment rule remembers."""
 
 import json
 from typing import Any
@@ -18,7 +18,7 @@ _ARM_CHECKS = {
     "arm_follows_draw": "(arm > 0) = (random_number < probability)",
     "chances_are_kept": "arm < 2 OR random_number IS NULL OR chances IS NOT NULL",
 }
-_NEW_COLUMNS = ("corrected_site", "plain_key", "chances", "baseline", "corrected_baseline")
+_NEW_COLUMNS = ("corrected_site", "plain_key", "chances", "baseline", "corrected_baseline", "kit")
 _REFUSAL = "BEGIN SELECT RAISE(ABORT, 'this record can never be changed or removed'); END"
 
 
@@ -39,18 +39,101 @@ def upgrade() -> None:
         "CREATE INDEX ids_that_look_alike ON participants (plain_key) WHERE plain_key IS NOT NULL"
     )
 
+    _count_delays()
+    _create_kits()
+    _create_sessions()
+    _index_for_pages(postgresql)
+
     refusal = "EXECUTE FUNCTION refuse_change()" if postgresql else _REFUSAL
-    op.execute(
-        f"CREATE TRIGGER rule_memory_stays BEFORE DELETE ON rule_memory FOR EACH ROW {refusal}"
+
+    def forbid(name: str, table: str, event: str, when: str = "TRUE") -> None:
+        each = "" if event == "TRUNCATE" else f"FOR EACH ROW WHEN ({when})"
+        op.execute(f"CREATE TRIGGER {table}_{name} BEFORE {event} ON {table} {each} {refusal}")
+
+    for table in ("rule_memory", "kits"):
+        forbid("stays", table, "DELETE")
+        if postgresql:
+            forbid("stays_whole", table, "TRUNCATE")
+    forbid("draw_is_fixed", "participants", "UPDATE OF chances, baseline")
+    forbid("identity_is_fixed", "access_keys", "UPDATE OF identity")
+    forbid("is_fixed", "kits", "UPDATE OF trial, number, key, code, arm, expires_on")
+    back_in_stock = "NEW.status = 'in_stock' OR NEW.participant <> OLD.participant"
+    forbid("is_given_once", "kits", "UPDATE", f"OLD.status <> 'in_stock' AND ({back_in_stock})")
+    if not postgresql:
+        same = "key = NEW.key", "trial = NEW.trial AND number = NEW.number"
+        taken = " OR ".join(f"EXISTS (SELECT 1 FROM kits WHERE {each})" for each in same)
+        forbid("is_not_replaced", "kits", "INSERT", taken)
+
+
+def _count_delays() -> None:
+    op.add_column("trials", sa.Column("outcomes_by_delay", sa.Text))
+    connection, counts = op.get_bind(), dict[str, dict[int, int]]()
+    query = "SELECT trial, delay, COUNT(*) FROM participants WHERE delay >= 0 GROUP BY trial, delay"
+    for trial, delay, count in connection.execute(sa.text(query)).all():
+        counts.setdefault(trial, {})[delay] = count
+    store = sa.text("UPDATE trials SET outcomes_by_delay = :counts WHERE key = :key")
+    for trial, own in counts.items():
+        listed = ",".join(str(own.get(delay, 0)) for delay in range(max(own) + 1))
+        connection.execute(store, {"key": trial, "counts": listed})
+
+
+def _create_kits() -> None:
+    op.create_table(
+        "kits",
+        sa.Column("trial", sa.Text, sa.ForeignKey("trials.key")),
+        *_columns(sa.Integer, "number arm"),
+        *_columns(sa.Text, "key code status"),
+        *_columns(sa.Text, "shelf site participant", nullable=True),
+        *_columns(sa.Date, "expires_on", nullable=True),
+        sa.PrimaryKeyConstraint("trial", "number"),
+        sa.UniqueConstraint("key", name="one_kit_a_code"),
+        sa.CheckConstraint("(shelf IS NOT NULL) = (status = 'in_stock')", name="shelved_in_stock"),
+        sa.CheckConstraint(
+            "(participant IS NOT NULL) = (status IN ('given', 'replaced'))", name="given_to_someone"
+        ),
     )
     op.execute(
-        "CREATE TRIGGER participants_draw_is_fixed BEFORE UPDATE OF chances, baseline "
-        f"ON participants FOR EACH ROW {refusal}"
+        "CREATE INDEX kits_in_stock ON kits (shelf, number, expires_on) WHERE shelf IS NOT NULL"
     )
-    if postgresql:
-        op.execute(
-            f"CREATE TRIGGER rule_memory_stays_whole BEFORE TRUNCATE ON rule_memory {refusal}"
-        )
+
+
+def _create_sessions() -> None:
+    op.add_column("access_keys", sa.Column("identity", sa.Text))
+    op.create_table(
+        "sessions",
+        sa.Column("digest", sa.Text, primary_key=True),
+        *_columns(sa.Text, "key"),
+        *_columns(sa.DateTime, "started_at seen_at"),
+    )
+    op.create_table(
+        "drafts",
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("saved_at", sa.DateTime, nullable=False, index=True),
+        *_columns(sa.Text, "answers"),
+        *_columns(sa.Text, "result", nullable=True),
+        *_columns(sa.LargeBinary, "file", nullable=True),
+    )
+
+
+def _index_for_pages(postgresql: bool) -> None:
+    """Entries are found by their own text, so no column beside it can disagree with it."""
+    op.execute(
+        "CREATE INDEX awaiting_an_outcome ON participants (trial, sequence) "
+        "WHERE value IS NULL AND status IN ('active', 'randomized_in_error')"
+    )
+    about = (
+        "(content::json ->> 'participant')"
+        if postgresql
+        else "json_extract(content, '$.participant')"
+    )
+    op.execute(
+        f"CREATE INDEX entries_by_participant ON trail ((chain || '/' || {about}), number) "
+        "WHERE site IS NOT NULL"
+    )
+    op.execute(
+        "CREATE INDEX entries_by_action ON trail ((chain || '/' || substr(content, 12, 22)), "
+        "number)"
+    )
 
 
 def _move_counts() -> None:
@@ -144,7 +227,7 @@ def _create_tables() -> None:
         *_columns(sa.DateTime, "enrolled_at"),
         *_columns(sa.Integer, "follows corrected_stratum", nullable=True),
         *_columns(sa.Double, "probability random_number retracted_value", nullable=True),
-        *_columns(sa.Text, "site same_as corrected_site plain_key chances", nullable=True),
+        *_columns(sa.Text, "site same_as corrected_site plain_key chances kit", nullable=True),
         *_columns(sa.DateTime, "observed_at recorded_at", nullable=True),
         sa.PrimaryKeyConstraint("trial", "sequence"),
         sa.UniqueConstraint("key", name="one_assignment_a_person"),

@@ -13,7 +13,7 @@ def expected_reply(release, exchange):
 
 
 def expected_widenings(release):
-    """Types that a reply can have now, though only for a design that the release would refuse."""
+    """Types that a reply can have now, though only for a request that the release would refuse."""
     of_baseline = (
         "Assignment.covariates",
         "Participant.covariates",
@@ -26,5 +26,6 @@ def expected_widenings(release):
             for kind in ("number", "null")
         ),
         "InterimInputs.probabilities.items.items: type array is new",
+        "POST /v1/trials/{trial}/participants 200 application/json: type EnrolmentCheck is new",
     ]
     return sorted(widened) if str(release) == "641e866" else []

@@ -1,14 +1,25 @@
 """A trial in which everything that can go on the trail does."""
 
 from tests.support.api import ok
+from tests.support.kits import kit_list
 
 
 def eventful_trial(api, design=None, **settings):
     """It is left running in stage 3, with P001 at the site north and S1 at south."""
     trial = api.trial({"stages": [24, 12, 12], **(design or {})}, sites=["north"], **settings)
+    with_kits = settings.get("kits")
+    if with_kits:
+        ok(trial.post("kits", kits=kit_list(40)), 201)
     binary = trial.state()["design"]["outcome"]["type"] == "binary"
     trial.fill(24, outcomes=1, binary=binary)
     ok(trial.post("sites", sites=["south"], reason="Approved."))
+    if with_kits:
+        sent = kit_list(4, first=100)
+        ok(trial.post("kits", kits=sent), 201)
+        ok(trial.post("kits/moves", codes=[kit["code"] for kit in sent], site="south"))
+        ok(trial.post("kits/damage", codes=[sent[0]["code"]], reason="Wet."))
+        lost = trial.person("P001")["kit"]
+        ok(trial.post("kits/replacements", participant="P001", kit=lost, reason="Lost."), 201)
     for participant in ("S1", "S2", "again"):
         ok(trial.enrol(participant, site="south"), 201)
     ok(trial.correct("baseline", "P002", covariates={"sex": "M"}))

@@ -5,6 +5,7 @@ Plain forms are stored, so a change here needs a migration that makes them again
 
 import re
 import unicodedata
+from itertools import pairwise
 
 _SAME_SHAPE = str.maketrans(
     # Cyrillic and Greek letters whose capitals are drawn as Latin ones are, and the dotless i.
@@ -19,6 +20,8 @@ _UNSEEN = re.compile(
     "[\u034f\u0640\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200c\u200d\u2800\ufe00-\ufe0f"
     "\U000e0100-\U000e01ef]|(?<=i)\u0307"
 )
+_LETTER_BY_A_DIGIT = re.compile(r"(?<=[0-9])[oil]|[oil](?=[0-9])")
+_GAPS, _MOST_DIGITS = ("", "-", " ", "_", "/", "."), 8
 
 
 def plain_form(name: str) -> str:
@@ -34,3 +37,23 @@ def _plain_digit_or_dash(character: str) -> str:
     if character.isdecimal():
         return str(int(character))
     return "-" if unicodedata.category(character) == "Pd" else character
+
+
+def slips_of(name: str) -> set[str]:
+    """Ids that may be this one as someone else typed it: A-017 beside A17, A 0017 or A-O17."""
+    found = set()
+    plain = plain_form(name)
+    for spelling in plain, _LETTER_BY_A_DIGIT.sub(lambda x: "0" if x[0] == "o" else "1", plain):
+        if not (parts := re.findall(r"[0-9]+|[^\W0-9_]+", spelling)):
+            continue
+        *first, last = parts
+        padded = (last.lstrip("0").zfill(width) for width in range(1, _MOST_DIGITS + 1))
+        endings = {last, *padded} if last.isdigit() else {last}
+        found |= {gap.join([*first, ending]) for gap in _GAPS for ending in endings}
+    return found - {plain}
+
+
+def transpositions_of(name: str) -> set[str]:
+    plain = plain_form(name)
+    swaps = (f"{plain[:at]}{b}{a}{plain[at + 2 :]}" for at, (a, b) in enumerate(pairwise(plain)))
+    return set(swaps) - {plain}

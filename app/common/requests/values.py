@@ -1,7 +1,7 @@
 """Numbers and times, read without guessing."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -35,6 +35,17 @@ def _in_utc(time: object) -> datetime:
         raise ValueError(f"No such time exists: {error}.") from error
 
 
+def _day(day: object) -> date:
+    text = day.isoformat() if isinstance(day, date) else day
+    if not (isinstance(text, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", text, re.ASCII)):
+        raise ValueError("Give a date as year, month and day, such as 2027-03-31.")
+    try:
+        return date.fromisoformat(text)
+    except ValueError as error:
+        raise ValueError(f"No such date exists: {error}.") from error
+
+
+Day = Annotated[date, BeforeValidator(_day)]
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Measurement = Annotated[Real, AfterValidator(_squarable)]
 Time = Annotated[datetime, BeforeValidator(_in_utc)]

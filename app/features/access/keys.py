@@ -1,9 +1,9 @@
-"""From a secret to the caller who holds it."""
+"""From a secret, or a name that the provider vouches for, to the caller who holds it."""
 
 from datetime import datetime
 from functools import lru_cache
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import Connection, bindparam, select
 
 from app.common import clock
 from app.common.policy import Caller
@@ -25,9 +25,22 @@ def caller_with_key(database: Database, secret: str) -> Caller | None:
     """Asked of the database each time, so that a revocation holds on every server at once."""
     with database.single_query() as connection:
         row = _IN_FORCE.first(connection, digest=digest(secret))
-    if row is None:
-        return None
-    caller, expires_at = _described(row[0])
+    return unless_expired(row[0]) if row else None
+
+
+def caller_with_identity(connection: Connection, identity: str) -> Caller | None:
+    same = access_keys.c.identity == plain_identity(identity), access_keys.c.revoked_at.is_(None)
+    descriptions = connection.scalars(select(access_keys.c.description).where(*same)).all()
+    return next(filter(None, map(unless_expired, descriptions)), None)
+
+
+def plain_identity(identity: str) -> str:
+    """Only ASCII letters lose their case: the Kelvin sign must not pass for a K."""
+    return identity.encode().lower().decode() if "@" in identity else identity
+
+
+def unless_expired(description: str) -> Caller | None:
+    caller, expires_at = _described(description)
     return caller if expires_at is None or clock.now() < expires_at else None
 
 

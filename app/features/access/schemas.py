@@ -22,6 +22,11 @@ class KeyRequest(Input):
     )
     expires_at: Time | None = Field(None, description="Leave out for a key that does not expire.")
     id: Slug | None = Field(None, description="Made for you if left out.")
+    identity: Name | None = Field(
+        None,
+        description="Lets the holder sign in to the console through the institution's OpenID "
+        "Connect provider. It is their e-mail address, unless the operator chose another claim.",
+    )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterable[Mistake]:
@@ -41,6 +46,7 @@ class Key(BaseModel):
     created_at: datetime
     expires_at: datetime | None
     revoked_at: datetime | None = None
+    identity: str | None = None
 
 
 class NewKey(Key):

@@ -8,6 +8,7 @@ from app.common.errors import InvalidInput, KeyExists, KeyNotFound, Mistake
 from app.common.paging import Page, Paging
 from app.common.policy import COMMAND_LINE, ROLES, SERVICE, Caller
 from app.common.requests.text import fold
+from app.features.access.keys import caller_with_identity, plain_identity
 from app.features.access.schemas import Key, KeyRequest, NewKey
 from app.storage.db.engine import Database
 from app.storage.db.tables import access_keys, trail
@@ -37,19 +38,22 @@ def list_keys(context: RequestContext, paging: Paging) -> Page[Key]:
     return paging.page(rows, _key, lambda row: row.id)
 
 
+def get(context: RequestContext, key_id: str) -> Key:
+    with context.database.single_query() as connection:
+        return _find(connection, key_id)
+
+
 def revoke(context: RequestContext, key_id: str) -> Key:
     this_key, database = access_keys.c.id == fold(key_id), context.database
     with database.right_of_way.urgently(), database.write_exclusively(KEYS_CHAIN) as connection:
-        row = connection.execute(select(access_keys).where(this_key)).first()
-        if row is None:
-            raise KeyNotFound(f"No key has the id {key_id!r}. List the keys to see their ids.")
-        key = _key(row)
+        key = _find(connection, key_id)
         if key.revoked_at is None:
+            old = key.model_dump(mode="json")
             key.revoked_at = clock.now()
             connection.execute(
                 update(access_keys).where(this_key).values(revoked_at=key.revoked_at)
             )
-            old, new = _key(row).model_dump(mode="json"), key.model_dump(mode="json")
+            new = key.model_dump(mode="json")
             _record(connection, context.caller, Event("key-revoked", old, new))
     return key
 
@@ -59,13 +63,24 @@ def _add(connection: Connection, caller: Caller, request: KeyRequest, secret: st
     taken = connection.scalar(select(access_keys.c.id).where(access_keys.c.id == key_id))
     if taken or key_id in (SERVICE.id, COMMAND_LINE):
         raise KeyExists(f"The id {key_id!r} is taken, even if its key is revoked. Choose another.")
+    identity = request.identity and plain_identity(request.identity)
+    if identity and (holder := caller_with_identity(connection, identity)):
+        detail = f"The key {holder.id!r} signs in as this person already. Revoke it first."
+        raise KeyExists(detail, [Mistake(("identity",), detail)])
     # 256 random bits need no slow hash: there is no dictionary to try.
     secret = secret or f"lw_{secrets.token_urlsafe(32)}"
     key = Key(**request.model_dump(exclude={"id"}), id=key_id, created_at=clock.now())
     row = {"id": key_id, "digest": digest(secret), "description": key.model_dump_json()}
-    connection.execute(insert(access_keys), row)
+    connection.execute(insert(access_keys), row | {"identity": identity})
     _record(connection, caller, Event("key-created", new=key.model_dump(mode="json")))
     return NewKey(**dict(key), key=secret)
+
+
+def _find(connection: Connection, key_id: str) -> Key:
+    row = connection.execute(select(access_keys).where(access_keys.c.id == fold(key_id))).first()
+    if row is None:
+        raise KeyNotFound(f"No key has the id {key_id!r}. List the keys to see their ids.")
+    return _key(row)
 
 
 def _key(row: Row[*tuple[Any, ...]]) -> Key:

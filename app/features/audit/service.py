@@ -6,6 +6,7 @@ from typing import IO
 from sqlalchemy import ColumnElement
 
 from app.common.errors import TrialNotComplete
+from app.common.limits import MAX_PAGE_SIZE
 from app.common.paging import Page, Paging
 from app.common.policy import EVERYTHING, Visibility, visible
 from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
@@ -14,7 +15,7 @@ from app.storage.db.tables import trail
 from app.storage.ledger.chain import KEYS_CHAIN
 from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import RequestContext, TrialContext
-from app.storage.ledger.trail import TrailRow, trail_rows
+from app.storage.ledger.trail import TrailRow, latest_numbers, trail_rows
 from app.storage.ledger.view import TrialView
 
 
@@ -31,6 +32,40 @@ def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:
             lambda row: f"{row.number}.{end}",
             lambda row: len(row.content),
         )
+
+
+def latest_entries(
+    context: TrialContext, paging: Paging, action: str | None, participant: str | None
+) -> Page[ShownEntry]:
+    """The newest first."""
+    [before] = paging.numbers(0)
+    with context.read("the latest entries of the trail", EVERYTHING) as view:
+        wanted = _own(view), trail.c.number < (before or view.state.trail_length + 1)
+        about = participant and view.person(participant).id
+        numbers = latest_numbers(
+            view.connection,
+            view.state.key,
+            *wanted,
+            action=action,
+            participant=about,
+            limit=paging.limit + 1,
+        )
+        rows = [*trail_rows(view.connection, view.state.key, trail.c.number.in_(numbers))]
+    return paging.page(rows[::-1], lambda row: _shown(row, view.visibility), lambda row: row.number)
+
+
+def history(context: TrialContext, participant: str) -> list[ShownEntry]:
+    """What has happened to someone, for whoever may read their record. The oldest is first."""
+    with context.read("a participant's history", Visibility.ARMS, of=participant) as view:
+        person, key = view.person(participant), view.state.key
+        changes = ~trail.c.content.startswith('{"action":"unblinded-read"')
+        numbers = latest_numbers(
+            view.connection, key, changes, participant=person.id, limit=MAX_PAGE_SIZE
+        )
+        rows = trail_rows(view.connection, key, trail.c.number.in_(numbers))
+        entries = [_shown(row, view.visibility) for row in rows]
+    # The reason for a correction often quotes the value.
+    return [entry for entry in entries if "value" not in entry.withheld]
 
 
 def whole_trail(view: TrialView) -> Iterator[ShownEntry]:

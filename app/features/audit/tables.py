@@ -62,6 +62,10 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         view.stored_memory() == trial.rule_memory,
         "What the assignment rule remembers is not the trail's",
     )
+    require(
+        list(view.kits.in_order()) == trial.kits.all and not view.kits.misfiled(),
+        "The stored kits are not the trail's",
+    )
     unclosed = ~interims.c.stage.between(1, stored.stage - 1)
     require(not view.interim_texts("look", unclosed), "A stored interim is not on the trail")
     report = from_json(view.document(REPORT) or "null")

@@ -6,6 +6,7 @@ from app.common.errors import InterimNotFound, Mistake, WrongStage
 from app.common.paging import Paging
 from app.common.policy import Visibility
 from app.features.interims.schemas import Allocation, StratumProbabilities
+from app.stats.design.design import Design
 from app.stats.results.schemas import arm_probabilities
 from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
@@ -14,25 +15,31 @@ from app.storage.ledger.view import TrialView
 
 
 def close(context: TrialContext, stage: int) -> tuple[str, bool]:
+    """With the interim, which is empty for a caller who has not asked for results."""
     with context.change() as ledger:
-        state = ledger.state
+        state, shown = ledger.state, Visibility.RESULTS in ledger.visibility
         if stage < state.stage:
             log_read(ledger, f"interim {stage}", Visibility.RESULTS)
-            return _stored(ledger, "result", stage), False
+            return _stored(ledger, "result", stage) if shown else "", False
         state.require_incomplete()
         if state.stage > state.design.horizon:
             detail = "Every stage has closed. What is left is to complete the trial."
         elif stage > state.stage:
             detail = f"Stage {stage} is not open. Give the open stage, which is {state.stage}."
         else:
-            ledger.apply(StageClosed("manual", ledger.now))
-            return ledger.interim_text("result", stage), True
+            ledger.apply(StageClosed("manual", ledger.now, no_results=not shown))
+            return ledger.interim_text("result", stage) if shown else "", True
         raise WrongStage(detail, [Mistake(("stage",), detail)])
 
 
 def get(context: TrialContext, stage: int) -> str:
     with context.read(f"interim {stage}", Visibility.RESULTS) as view:
         return _stored(view, "result", stage)
+
+
+def design_at(context: TrialContext, stage: int) -> Design:
+    with context.read() as view:
+        return view.state.design_at(stage)
 
 
 def get_inputs(context: TrialContext, stage: int) -> Iterator[bytes]:

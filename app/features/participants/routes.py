@@ -1,6 +1,7 @@
 from typing import Annotated
 
-from fastapi import Response
+from fastapi import Query, Response
+from starlette.concurrency import run_in_threadpool
 
 from app.common import errors, examples
 from app.common.paging import Page
@@ -9,6 +10,8 @@ from app.common.requests.text import Name, fold
 from app.features.participants import service
 from app.features.participants.schemas import (
     Assignment,
+    EnrolmentCheck,
+    EnrolmentOptions,
     EnrolmentRequest,
     Outcome,
     OutcomeRequest,
@@ -32,22 +35,28 @@ _enrolments = Batches(service.enrol_each)
     errors.TrialFull,
     errors.TrialPaused,
     errors.TrialComplete,
+    errors.NoKit,
     creates=Assignment,
+    checks=EnrolmentCheck,
     example={
         "id": examples.PARTICIPANT,
         "covariates": {"sex": "F"},
         "site": "north",
     },
 )
-async def enrol_participant(context: OnTrial, request: EnrolmentRequest) -> Response:
+async def enrol_participant(
+    context: OnTrial, request: EnrolmentRequest, options: Annotated[EnrolmentOptions, Query()]
+) -> Response:
     """Check consent and eligibility first: an assignment cannot be undone.
 
-    `arm` in the answer is the participant's treatment. In a blinded trial it is null, and the
-    pharmacist looks it up. **201** means newly randomized; **200** means that this id was enrolled
-    before, and you see the same assignment.
+    `arm` in the answer is the participant's treatment. In a blinded trial it is null, and `kit`
+    names the kit to give; without kits, the pharmacist looks it up. **201** means newly randomized;
+    **200** means that this id was enrolled before, and you see the same assignment.
 
     For a real person, set `practice` to false: a practice trial then refuses them.
     """
+    if options.dry_run:
+        return created(await run_in_threadpool(service.check_enrolment, context, request), False)
     return created(
         *await _enrolments.join((context.database, fold(context.trial_id)), (context, request))
     )

@@ -1,10 +1,12 @@
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
+from app.common.limits import MAX_QUESTIONS
 from app.common.policy import shows
+from app.common.requests.model import Input
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import TrialChangeRequest
 from app.common.requests.values import Measurement, Time
@@ -25,6 +27,27 @@ class EnrolmentRequest(TrialChangeRequest):
         "is not known is null.",
     )
     site: Name | None = Field(None, description="Needed if you work for several sites.")
+    eligibility: dict[Name, StrictBool] = Field(
+        default_factory=dict,
+        max_length=MAX_QUESTIONS,
+        description="The answer to each of the trial's questions, by name. All must be true.",
+    )
+
+
+class EnrolmentOptions(Input):
+    dry_run: bool = Field(False, description="Only check it. Nobody is randomized.")
+
+
+class EnrolmentCheck(BaseModel):
+    """The answer to a dry run that found nothing wrong. It tells nothing of any arm."""
+
+    dry_run: Literal[True] = True
+    id: str
+    covariates: CovariateValues
+    site: str | None
+    practice: bool
+    already_enrolled: bool = Field(description="With these details, so that it would be a retry.")
+    similar_ids: list[str] = Field(description="At your sites. Check that it is not one of them.")
 
 
 class OutcomeRequest(TrialChangeRequest):
@@ -42,6 +65,9 @@ class Assignment(BaseModel):
     site: str | None
     enrolled_at: datetime
     practice: bool
+    kit: str | None = Field(
+        description="The code of the kit that they have now, if there are kits."
+    )
 
     @classmethod
     def of(cls, view: TrialView, person: Person) -> Self:
@@ -123,4 +149,5 @@ def _assignment(view: TrialView, person: Person) -> Fields:
         "site": person.current_site,
         "enrolled_at": person.enrolled_at,
         "practice": protocol.practice,
+        "kit": person.kit,
     }

@@ -1,18 +1,20 @@
 from collections.abc import Sequence
 
+from app.common import clock
 from app.common.errors import (
     DatabaseUnavailable,
     Mistake,
     OutcomeExists,
-    ParticipantExists,
     Refusal,
     refuse_mistakes,
 )
 from app.common.paging import Page, Paging
 from app.common.policy import Visibility
-from app.common.requests.text import fold
+from app.common.requests.lookalikes import plain_form, slips_of
+from app.features.participants.admission import admit, similar_ids
 from app.features.participants.schemas import (
     Assignment,
+    EnrolmentCheck,
     EnrolmentRequest,
     Outcome,
     OutcomeRequest,
@@ -22,13 +24,6 @@ from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.enrolment_checks import (
-    look_alike_mistake,
-    site_among,
-    site_factor_mistakes,
-    site_mistakes,
-    site_name,
-)
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.outcome_checks import require_not_duplicate
 from app.storage.ledger.person import Person
@@ -62,6 +57,19 @@ def _enrol_together(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -
     return answers
 
 
+def check_enrolment(context: TrialContext, request: EnrolmentRequest) -> EnrolmentCheck:
+    with context.read() as view:
+        admitted, state = admit(view, request, clock.now()), view.state
+        return EnrolmentCheck(
+            id=request.id,
+            covariates=state.design.covariates.named(admitted.profile),
+            site=admitted.site,
+            practice=state.protocol.practice,
+            already_enrolled=admitted.known is not None,
+            similar_ids=similar_ids(view, request.id, admitted),
+        )
+
+
 def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outcome, bool]:
     with context.change() as ledger:
         refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
@@ -79,6 +87,23 @@ def get(context: TrialContext, participant_id: str) -> Participant:
         return Participant.of(view, view.person(participant_id))
 
 
+def search(context: TrialContext, text: str) -> list[Participant]:
+    """By id, by the code of a kit that they were given, or by an id that may have been meant."""
+    with context.read() as view:
+        [kit] = view.kits.find([text])
+        exact = {plain_form(name) for name in (text, kit and kit.participant) if name}
+        found = view.among(exact) or view.among(slips_of(text))
+    return [get(context, person.id) for person in found]
+
+
+def latest(context: TrialContext, paging: Paging) -> Page[Participant]:
+    """The newest first."""
+    [before] = paging.numbers(0)
+    with context.read(f"the latest {paging.limit} participants", Visibility.ARMS) as view:
+        people = view.latest(paging.limit + 1, before)
+    return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
+
+
 def list_participants(context: TrialContext, paging: Paging) -> Page[Participant]:
     [after] = paging.numbers(0)
     with context.read(
@@ -90,55 +115,15 @@ def list_participants(context: TrialContext, paging: Paging) -> Page[Participant
 
 def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
     """Every refusal comes before the first write, since the transaction goes on after one."""
-    state = ledger.state
-    alike = ledger.find_alike(request.id)
-    person = alike if alike and fold(alike.id) == fold(request.id) else None
-    named, contradictions = site_among(state, request.covariates, request.site)
-    site, mistakes = _site(ledger, named, person)
-    reader = state.design.covariates
-    refuse_mistakes([*reader.mistakes(request.covariates), *contradictions, *mistakes])
-    ledger.caller.require_site(site)
-    profile = state.profile(request.covariates, site)
-    if person:
-        same = reader.named(person.profile) == reader.named(profile)
-        if not (same and site in (person.site, person.current_site)):
-            raise _enrolled_otherwise(request)
-        log_read(ledger, "an assignment, on a retry", Visibility.ARMS, person)
-        return Assignment.of(ledger, person), False
-    if alike:
-        detail = f"Nobody was randomized. {look_alike_mistake(request.id, alike.id)}"
-        raise ParticipantExists(detail, [Mistake(("id",), detail)])
-    refuse_mistakes(site_factor_mistakes(state.protocol, state.sites, site, profile))
-
-    state.require_enrolling()
-    if state.closes_on_next_enrolment:
+    site, profile, known = admit(ledger, request, ledger.now)
+    if known:
+        log_read(ledger, "an assignment, on a retry", Visibility.ARMS, known)
+        return Assignment.of(ledger, known), False
+    if ledger.state.closes_on_next_enrolment:
         ledger.apply(StageClosed("when_full", ledger.now))
     enrolment = ParticipantEnrolled.randomized(ledger, request.id, site, profile)
     ledger.apply(enrolment)
     return Assignment.of(ledger, enrolment.person), True
-
-
-def _site(
-    ledger: Ledger, named: str | None, known: Person | None
-) -> tuple[str | None, list[Mistake]]:
-    """The site that is meant, or why there is none."""
-    # A retry stays a retry although sites were added since the first try.
-    if named is None and known:
-        for site in known.current_site, known.site:
-            if ledger.caller.covers_site(site):
-                return site, []
-    named = named or ledger.caller.only_site(ledger.state.sites)
-    mistakes = list(site_mistakes(ledger.state, named))
-    return (None if mistakes else site_name(ledger.state, named)), mistakes
-
-
-def _enrolled_otherwise(request: EnrolmentRequest) -> ParticipantExists:
-    # The same words whatever differs, so that nothing is learnt of someone at another site.
-    detail = (
-        f"{request.id!r} is already enrolled, with other details, and is not randomized again. "
-        "Check the id. If the details on record are wrong, send a correction."
-    )
-    return ParticipantExists(detail, [Mistake(("id",), detail)])
 
 
 def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:

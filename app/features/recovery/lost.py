@@ -8,6 +8,7 @@ from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.features.recovery.schemas import LostAssignment, LostEntries, LostOutcome
 from app.storage.ledger.backfill import PastOutcome
+from app.storage.ledger.changes.kits import KitReplaced
 from app.storage.ledger.enrolment_checks import (
     look_alike_mistake,
     site_among,
@@ -30,6 +31,8 @@ class LostEntryCheck:
     """Where in the request each new sequence number stands."""
     arrivals: list[PastOutcome] = field(default_factory=list)
     values: dict[int, float] = field(default_factory=dict)
+    replacements: list[KitReplaced] = field(default_factory=list)
+    _kits: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self._plain_ids = {plain_form(person.id): person.id for person in self.known.values()}
@@ -75,6 +78,32 @@ class LostEntryCheck:
             self.people.append(person)
             self.open_stage = max(self.open_stage, lost.stage)
 
+    def add_kit(self, lost: LostAssignment, *, needed: bool) -> Iterator[Mistake]:
+        """Of an assignment in which no mistake was found."""
+        person, place = self.known[fold(lost.id)], ("kit",)
+        is_new = person.sequence in self.positions
+        if lost.kit is None:
+            if needed and is_new and self.ledger.state.protocol.kits:
+                yield Mistake(
+                    place,
+                    "Give their kit's code, or it may be given again. If it is not known, set "
+                    "`unchecked`.",
+                )
+            return
+        [kit] = self.ledger.kits.find([lost.kit])
+        if kit is None:
+            yield Mistake(place, "No kit has this code. If its list was lost too, load that first.")
+        elif kit.participant == person.id:
+            return
+        elif kit.status != "in_stock" or kit.number in self._kits or kit.arm != person.arm:
+            yield Mistake(place, "This kit is someone else's, damaged or of another arm. Check it.")
+        else:
+            self._kits.add(kit.number)
+            if is_new:
+                person.kit = kit.code
+            else:
+                self.replacements.append(KitReplaced(person, kit.code))
+
     def add_outcome(self, lost: LostOutcome) -> Iterator[Mistake]:
         state = self.ledger.state
         yield from state.design.outcome.mistakes(lost.value)
@@ -108,7 +137,10 @@ def check_lost_entries(ledger: Ledger, request: LostEntries) -> LostEntryCheck:
 
     def mistakes() -> Iterator[Mistake]:
         for at, assignment in enumerate(request.participants):
-            yield from (m.under("participants", at) for m in lost.add_assignment(at, assignment))
+            found = [*lost.add_assignment(at, assignment)] or lost.add_kit(
+                assignment, needed=not request.unchecked
+            )
+            yield from (m.under("participants", at) for m in found)
         for at, outcome in enumerate(request.outcomes):
             yield from (m.under("outcomes", at) for m in lost.add_outcome(outcome))
         yield from lost.reach(request.stage)

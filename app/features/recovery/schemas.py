@@ -19,6 +19,11 @@ class LostAssignment(Input):
     arm: Name
     stage: StageNumber
     enrolled_at: Time | None = Field(None, description="Now, if left out.")
+    kit: Name | None = Field(
+        None,
+        description="In a trial with kits: the code of the one that they have now. For someone "
+        "who is stored with another, this takes in a replacement that was lost.",
+    )
 
 
 class LostOutcome(Input):

@@ -59,6 +59,9 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
             else:
                 unconfirmed.append(_not_confirmed(lost.positions[person.sequence], person))
 
+        for replacement in lost.replacements:
+            replacement.reason = request.reason
+            ledger.apply(replacement)
         backfill(
             ledger,
             lost.people,

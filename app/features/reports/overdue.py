@@ -1,14 +1,12 @@
 """When an outcome is overdue. Both arms count together, so the rule tells nothing of either."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import accumulate
 from typing import Literal, Self
 
-from sqlalchemy import func, select
-
 from app.common.wording import counted
-from app.storage.db.tables import participants
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
@@ -31,7 +29,7 @@ class Deadline:
     def of(cls, view: TrialView, within: int | None, now: datetime) -> Self:
         if within is not None:
             return cls(view.state, within, "That allowance was asked for with this report.", now)
-        usual = _median_delay(view)
+        usual = _median_delay(view.state)
         source = "At least half of the outcomes received came that soon."
         if usual is None:
             source = (
@@ -62,6 +60,13 @@ class Deadline:
             passed = self.now - person.enrolled_at > timedelta(self.days)
         return "overdue" if passed else "not_yet_due"
 
+    def overdue(self, view: TrialView, after: int, batch: int) -> Iterator[Person]:
+        for person in view.awaiting_outcome(after, batch):
+            if self.progress(person) == "overdue":
+                yield person
+            elif person.origin == "randomized" or self.days is None:
+                return  # Everyone after them came later still.
+
     @property
     def meaning(self) -> str:
         if self.days is not None:
@@ -81,12 +86,7 @@ class Deadline:
         )
 
 
-def _median_delay(view: TrialView) -> int | None:
+def _median_delay(state: TrialState) -> int | None:
     """Over every site, so that all keys get the same rule."""
-    delay = participants.c.delay
-    query = select(delay, func.count()).where(
-        participants.c.trial == view.state.key, delay.is_not(None)
-    )
-    rows = view.connection.execute(query.group_by(delay).order_by(delay)).all()
-    so_far = list(accumulate(count for _, count in rows))
-    return next((row[0] for row, n in zip(rows, so_far, strict=True) if 2 * n >= so_far[-1]), None)
+    so_far = enumerate(accumulate(state.outcomes_by_delay))
+    return next((delay for delay, count in so_far if 2 * count >= state.outcomes), None)

@@ -18,12 +18,12 @@ def recruitment_by_date(state: TrialState, people: Sequence[Person]) -> Recruitm
     latest = max((p.recorded_at for p in people if p.recorded_at and not p.late), default=None)
     return Recruitment(
         by_day=_dated(days, [counts[day] for day in days]),
-        plan=_plan(state, days[0] if days else created),
+        plan=recruitment_plan(state, days[0] if days else created),
         last_outcome_on=latest and latest.date(),
     )
 
 
-def _plan(state: TrialState, first_day: date) -> list[DatedCount]:
+def recruitment_plan(state: TrialState, first_day: date) -> list[DatedCount]:
     protocol, design = state.protocol, state.design
     if protocol.stage_ends:
         ends = [end.date() for end in protocol.stage_ends[: len(design.stages)]]

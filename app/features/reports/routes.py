@@ -1,4 +1,3 @@
-import gc
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated
@@ -6,7 +5,6 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from app.common import errors
-from app.common.memory import release_memory
 from app.common.paging import Page
 from app.common.policy import Permission
 from app.common.requests.trial_changes import TrialChangeRequest
@@ -22,7 +20,7 @@ from app.features.reports.interim_schemas import (
 from app.features.reports.kinds import AnyReport
 from app.features.reports.schemas import FinalReport
 from app.features.reports.supplement import Supplement
-from app.formats.documents.rendering import DocumentForm, render_document
+from app.formats.documents.rendering import DocumentForm
 from app.stats.rerandomization.run import Rerandomization
 from app.web.parameters import OnTrial, as_json, created, download_document
 from app.web.routing import Routes
@@ -188,12 +186,5 @@ def get_supplement_pdf(context: OnTrial) -> Response:
 
 
 def _download(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> Response:
-    from app.features.reports.pages.documents import document_of  # Matplotlib is slow to load.
-
-    report = read()
-    name, document = f"{report.trial.id}-{kind}", document_of(report)
-    # The largest design's report is far larger than its pages, and typesetting needs the room.
-    del report
-    gc.collect()  # Plots are full of cycles, and a worker seldom looks for those.
-    release_memory()
-    return download_document(render_document(document, form), form, name)
+    content, name = service.as_file(read, kind, form)
+    return download_document(content, form, name)

@@ -1,7 +1,10 @@
+import gc
+from collections.abc import Callable
 from itertools import islice
 
 from app.common import clock
 from app.common.errors import InterimNotFound, Mistake, TrialNotComplete
+from app.common.memory import release_memory
 from app.common.paging import Page
 from app.common.policy import Visibility
 from app.features.reports.interim import build_closed_report, build_open_report
@@ -13,6 +16,7 @@ from app.features.reports.interim_schemas import (
     OverdueOptions,
     OverdueParticipant,
 )
+from app.features.reports.kinds import AnyReport
 from app.features.reports.overdue import Deadline
 from app.features.reports.schemas import FinalReport
 from app.features.reports.supplement import (
@@ -21,6 +25,7 @@ from app.features.reports.supplement import (
     build_supplement,
     rerandomize,
 )
+from app.formats.documents.rendering import DocumentForm, render_document
 from app.stats.rerandomization.run import Rerandomization
 from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import TrialContext, log_read
@@ -84,8 +89,7 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
     [after] = options.numbers(0)
     with context.long_read() as view:
         deadline = Deadline.of(view, options.due_within, clock.now())
-        found = (person for person in view.people(after) if deadline.progress(person) == "overdue")
-        people = list(islice(found, options.limit + 1))
+        people = list(islice(deadline.overdue(view, after, options.limit + 1), options.limit + 1))
 
     def shown(person: Person) -> OverdueParticipant:
         return OverdueParticipant(
@@ -98,6 +102,11 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
         )
 
     return options.page(people, shown, lambda person: person.sequence)
+
+
+def overdue_rule(context: TrialContext) -> str:
+    with context.read() as view:
+        return Deadline.of(view, None, clock.now()).meaning
 
 
 def _require_complete(context: TrialContext) -> None:
@@ -118,3 +127,16 @@ def _closed_stage(context: TrialContext, stage: int | None) -> int:
         detail = f"Stage {stage} has not closed. The latest that has is stage {latest}."
         raise InterimNotFound(detail, [Mistake(("stage",), detail)])
     return stage or latest
+
+
+def as_file(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> tuple[bytes, str]:
+    """With the stem of its name."""
+    from app.features.reports.pages.documents import document_of  # Matplotlib is slow to load.
+
+    report = read()
+    name, document = f"{report.trial.id}-{kind}", document_of(report)
+    # The largest design's report is far larger than its pages, and typesetting needs the room.
+    del report
+    gc.collect()  # Plots are full of cycles, and a worker seldom looks for those.
+    release_memory()
+    return render_document(document, form), name

@@ -64,13 +64,16 @@ def page(context: RequestContext, job_id: str, form: DocumentForm) -> bytes:
     # Matplotlib is slow to load.
     from app.features.simulations.pages.document import simulation_document
 
+    return render_document(simulation_document(*finished(context, job_id)), form)
+
+
+def finished(context: RequestContext, job_id: str) -> tuple[SimulationRequest, SimulationOutput]:
     with context.database.single_query() as connection:
         row = _find(connection, context, job_id, "request", "output")
     if row["output"] is None:
         raise SimulationNotDone(f"The simulation is {row['status']}; its report needs it done.")
     request = SimulationRequest.from_stored(json.loads(row["request"]))
-    output = SimulationOutput.model_validate_json(row["output"])
-    return render_document(simulation_document(request, output), form)
+    return request, SimulationOutput.model_validate_json(row["output"])
 
 
 def _visible(context: RequestContext) -> Any:

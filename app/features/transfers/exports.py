@@ -16,6 +16,7 @@ from app.formats.tables.export_layout import (
     arm_columns,
     covariate_names,
     export_header,
+    kit_column,
 )
 from app.formats.tables.writers import Value, csv_chunks, write_xlsx
 from app.storage.ledger.context import TrialContext
@@ -35,16 +36,19 @@ def export_participants(context: TrialContext, form: Literal["csv", "xlsx"]) -> 
         header = export_header(design)
         last = [*_LAST_COLUMNS, *(kind for kind in BY_ARM for _ in arm_columns(design, kind))]
         shown = [True] * (len(header) - len(last)) + [shows(view.visibility, x) for x in last]
+        # A row always ends with the kit, which a header without it leaves out.
+        if view.state.protocol.kits:
+            header, shown = [*header, kit_column(header)], [*shown, True]
         rows = (list(compress(row, shown)) for row in _participant_rows(view))
-        return _written(list(compress(header, shown)), rows, form)
+        return written(list(compress(header, shown)), rows, form)
 
 
 def export_trail(context: TrialContext) -> IO[bytes]:
     with context.long_read("the trail, as a file", EVERYTHING) as view:
-        return _written(list(_TRAIL_HEADER), _trail_rows(view), "csv")
+        return written(list(_TRAIL_HEADER), _trail_rows(view), "csv")
 
 
-def _written(header: list[str], rows: Iterable[list[Value]], form: str) -> IO[bytes]:
+def written(header: list[str], rows: Iterable[list[Value]], form: str) -> IO[bytes]:
     """On disk, so that a slow download holds neither memory nor the database."""
     file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
     if form == "xlsx":
@@ -79,6 +83,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
             *(after[name] if name in after else getattr(p, name) for name in _LAST_COLUMNS),
             *(p.chances or unknown),
             *([chance or None for chance in in_stage] if known and arms else unknown),
+            p.kit,
         ]
 
 

@@ -12,6 +12,7 @@ from app.features.transfers.schemas import (
     TrialImport,
     TrialImportOptions,
 )
+from app.formats.tables.writers import XLSX_TYPE
 from app.stats.design.design import AMENDED
 from app.storage.ledger.protocol import Protocol
 from app.web.bodies import parse_json
@@ -20,7 +21,6 @@ from app.web.routing import Routes
 
 filing = Routes("Upload and download spreadsheets", "CSV, TSV or XLSX, as your systems save them.")
 
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _EXAMPLE_TRIAL = json.dumps({"id": "practice-import", "practice": True, "design": examples.DESIGN})
 
 
@@ -87,11 +87,13 @@ def export_csv(context: OnTrial) -> Response:
     "GET /v1/trials/{trial}/export.xlsx",
     "Download the participants for Excel",
     Permission.READ_PARTICIPANTS,
-    gives=_XLSX,
+    gives=XLSX_TYPE,
 )
 def export_xlsx(context: OnTrial) -> Response:
     """The same rows. Use this one in Excel, which drops the leading zeros of ids in a CSV file."""
-    return download(exports.export_participants(context, "xlsx"), _XLSX, f"{context.trial_id}.xlsx")
+    return download(
+        exports.export_participants(context, "xlsx"), XLSX_TYPE, f"{context.trial_id}.xlsx"
+    )
 
 
 @filing(

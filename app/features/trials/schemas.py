@@ -47,6 +47,9 @@ class Trial(BaseModel):
     sites: list[str]
     blinded: bool
     recruitment_per_month: float | None
+    eligibility: dict[str, str] = Field(description="What each enrolment confirms, by name.")
+    id_format: str | None
+    kits: bool
     restored: bool = Field(description="Restored from a backup, and waiting to be resumed.")
     method_version: int
     created_at: datetime
@@ -60,10 +63,9 @@ class Trial(BaseModel):
     @classmethod
     def of(cls, state: TrialState, caller: Caller) -> Self:
         design, sites = shown_design(state, caller), list(state.sites.values())
-        advice = design_advice(design, blinded=state.protocol.blinded, sites=len(sites))
         return cls(
             **(dict(state.protocol) | {"design": design, "sites": sites}),
-            advice=[*advice, *site_level_advice(state), *_calendar_advice(state.protocol)],
+            advice=advice_on(state, design),
             amendments=len(state.amendments),
             status=state.status,
             stage=state.stage,
@@ -77,6 +79,11 @@ class Trial(BaseModel):
             later_commitments=state.later_commitments,
             audit=TrailHead(entries=state.trail_length, head=state.trail_head),
         )
+
+
+def advice_on(state: TrialState, shown: Design) -> list[Note]:
+    advice = design_advice(shown, blinded=state.protocol.blinded, sites=len(state.sites))
+    return [*advice, *site_level_advice(state), *_calendar_advice(state.protocol)]
 
 
 def shown_design(state: TrialState, caller: Caller) -> Design:

@@ -5,7 +5,8 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.limits import MAX_SITES
 from app.common.paging import Page, Paging
 from app.features.reports.final import build_report
-from app.features.trials.schemas import NewSites, Trial
+from app.features.trials.schemas import NewSites, Trial, advice_on
+from app.stats.core.schemas import Note
 from app.storage.db.tables import trials
 from app.storage.ledger.calendar import catch_up_with_calendar
 from app.storage.ledger.chain import Computed
@@ -30,13 +31,21 @@ def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
     at_trial = context.trial(protocol.id)
     with context.database.write_exclusively(creation_lock(protocol)) as connection:
         if not already_created(connection, protocol):
-            if protocol.stage_ends and protocol.stage_ends[0] <= clock.now():
-                detail = "This time has passed, so the stage would enrol nobody. Give a later one."
-                raise InvalidInput([Mistake(("stage_ends", 0), detail)])
+            _require_time_to_enrol(protocol)
             ledger = create_trial(connection, context.caller, protocol)
             ledger.flush()
             return Trial.of(ledger.state, context.caller), True
     return get(at_trial), False
+
+
+def advise(context: RequestContext, protocol: Protocol) -> list[Note]:
+    """What `create` would advise or refuse. Nothing is stored."""
+    context.caller.require_trial(protocol.id)
+    with context.database.read() as connection:
+        if not already_created(connection, protocol):
+            _require_time_to_enrol(protocol)
+    unseeded = TrialState.new(protocol.model_dump_json(), "", 0, clock.now())
+    return advice_on(unseeded, protocol.design)
 
 
 def get(context: TrialContext) -> Trial:
@@ -101,6 +110,12 @@ def complete(context: TrialContext, reason: str | None) -> Trial:
         if completion := _completion(ledger, ledger.now, reason):
             ledger.apply(completion)
         return Trial.of(ledger.state, context.caller)
+
+
+def _require_time_to_enrol(protocol: Protocol) -> None:
+    if protocol.stage_ends and protocol.stage_ends[0] <= clock.now():
+        detail = "This time has passed, so the stage would enrol nobody. Give a later one."
+        raise InvalidInput([Mistake(("stage_ends", 0), detail)])
 
 
 def _completion(view: TrialView, now: datetime, reason: str | None) -> TrialCompleted | None:

@@ -37,6 +37,11 @@ def export_header(design: Design) -> list[str]:
     ]
 
 
+def kit_column(header: list[str]) -> str:
+    taken = set(map(fold, header))
+    return _claim("kit", "_recorded", taken) if "kit" in taken else "kit"
+
+
 def covariate_names(design: Design) -> list[str]:
     """The factors, and the baseline variables but for the site, which has its column already."""
     return [*design.factors, *(name for name, x in design.baseline.items() if x.type != "site")]

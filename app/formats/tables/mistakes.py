@@ -1,5 +1,6 @@
 """Mistakes in a file, placed and worded for the person who has it open."""
 
+import re
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NoReturn
@@ -10,11 +11,17 @@ from app.common.limits import MAX_LISTED_ERRORS
 _PLACE = ("file",)
 _CHARACTERS_SHOWN = 80
 _ROWS_SHOWN = 10
+_OPTION = re.compile(r"`(\w+)=([^`]*)` \(--[\w-]+ (?:'[^']*'|[^\s)]+)\)")
 
 
 def option(name: str, value: str) -> str:
     """An option as it is written in a request, and on the command line."""
     return f"`{name}={value}` (--{name.replace('_', '-')} {shlex.quote(value)})"
+
+
+def for_a_form(sentence: str) -> str:
+    """With each `option` in it named as the console's forms have it."""
+    return _OPTION.sub(r"“\1” to \2 under More options", sentence)
 
 
 def excerpt(text: str) -> str:

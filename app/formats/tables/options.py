@@ -29,14 +29,9 @@ def _known_zone(name: str) -> str:
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
 
 
-class FileOptions(Input):
-    id_column: Text | None = Field(
-        None,
-        description="The heading of the column of participant ids, if it is not `participant`.",
-    )
-    value_column: Text | None = Field(
-        None, description="The heading of the column of outcomes, if it is not `value`."
-    )
+class TableOptions(Input):
+    """Those that any table can need."""
+
     missing: list[Text] = Field(
         [],
         max_length=_MOST_REPEATS,
@@ -55,22 +50,32 @@ class FileOptions(Input):
         description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1`. "
         "Repeat for more.",
     )
+    sheet: Text | None = Field(
+        None, description="The workbook's sheet, if more than one has the columns."
+    )
+    date_order: DateOrder | None = Field(
+        None,
+        description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`). "
+        "With `year_first`, 26-04-03 is 3 April 2026.",
+    )
+
+
+class FileOptions(TableOptions):
+    id_column: Text | None = Field(
+        None,
+        description="The heading of the column of participant ids, if it is not `participant`.",
+    )
+    value_column: Text | None = Field(
+        None, description="The heading of the column of outcomes, if it is not `value`."
+    )
     where: list[Text] = Field(
         [],
         max_length=_MOST_REPEATS,
         description="Take outcomes only from rows that match: `redcap_event_name=month_6`. "
         "Repeat to allow more values, or to test more columns.",
     )
-    sheet: Text | None = Field(
-        None, description="The workbook's sheet, if more than one has the columns."
-    )
     decimal: DecimalMark | None = Field(
         None, description="Whether one and a half is 1.5 (`point`) or 1,5 (`comma`)."
-    )
-    date_order: DateOrder | None = Field(
-        None,
-        description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`). "
-        "With `year_first`, 26-04-03 is 3 April 2026.",
     )
     timezone: Annotated[Text, AfterValidator(_known_zone)] | None = Field(
         None,

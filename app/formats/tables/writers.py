@@ -18,6 +18,7 @@ from app.formats.tables.formula_guard import guard
 
 Value = str | int | float | bool | datetime | None
 
+XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _CHUNK_CHARACTERS = 2**16
 # What XML cannot hold, and text that would be taken for Excel's way of writing it.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")

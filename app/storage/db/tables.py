@@ -6,11 +6,13 @@ JSON is kept as text, so that both databases give back the very characters that 
 from sqlalchemy import (
     Boolean,
     Column,
+    Date,
     Double,
     ForeignKey,
     ForeignKeyConstraint,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -21,6 +23,9 @@ from sqlalchemy import (
 from app.storage.db.types import NumberList, UtcTime
 
 metadata = MetaData()
+
+# A query uses an index on a condition or an expression only if it has the very same words.
+AWAITING = "value IS NULL AND status IN ('active', 'randomized_in_error')"
 
 
 def _trial_key() -> Column[str]:
@@ -49,6 +54,7 @@ trials = Table(
     Column("trail_length", Integer, nullable=False),
     Column("trail_head", Text, nullable=False),
     Column("amendments", Text, key="amendments_text", nullable=False, server_default="[]"),
+    Column("outcomes_by_delay", NumberList),
 )
 
 allocations = Table(
@@ -104,6 +110,14 @@ participants = Table(
     Column("corrected_baseline", NumberList),
     # The key with the id's plain form, where that differs from `key`.
     Column("plain_key", Text),
+    Column("kit", Text),
+    Index(
+        "awaiting_an_outcome",
+        "trial",
+        "sequence",
+        sqlite_where=text(AWAITING),
+        postgresql_where=text(AWAITING),
+    ),
     Index(
         "ids_that_look_alike",
         "plain_key",
@@ -118,6 +132,31 @@ participants = Table(
         ["trial", "stage", "stratum"],
         ["allocations.trial", "allocations.stage", "allocations.stratum"],
         name="stage_was_open",
+    ),
+)
+
+kits = Table(
+    "kits",
+    metadata,
+    _trial_key(),
+    Column("number", Integer, primary_key=True),
+    # The trial with the folded code; and while it is in stock, with the arm and the site.
+    Column("key", Text, nullable=False),
+    Column("shelf", Text),
+    Column("code", Text, nullable=False),
+    Column("arm", Integer, nullable=False),
+    Column("expires_on", Date),
+    Column("site", Text),
+    Column("status", Text, nullable=False),
+    Column("participant", Text),
+    UniqueConstraint("key", name="one_kit_a_code"),
+    Index(
+        "kits_in_stock",
+        "shelf",
+        "number",
+        "expires_on",
+        sqlite_where=text("shelf IS NOT NULL"),
+        postgresql_where=text("shelf IS NOT NULL"),
     ),
 )
 
@@ -156,7 +195,29 @@ access_keys = Table(
     Column("digest", Text, nullable=False),
     Column("description", Text, nullable=False),
     Column("revoked_at", UtcTime),
+    # Who may sign in as this key's holder through the OpenID Connect provider.
+    Column("identity", Text),
     UniqueConstraint("digest", name="one_key_a_digest"),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("key", Text, nullable=False),
+    Column("started_at", UtcTime, nullable=False),
+    Column("seen_at", UtcTime, nullable=False),
+)
+
+# What someone has typed into a form of the console.
+drafts = Table(
+    "drafts",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("saved_at", UtcTime, nullable=False, index=True),
+    Column("answers", Text, nullable=False),
+    Column("result", Text),
+    Column("file", LargeBinary),
 )
 
 simulations = Table(

@@ -53,12 +53,17 @@ class TrialContext:
     trial_id: str
     practice: bool | None = None
     """If given, a trial of the other kind is refused before anything is read or changed."""
+    keeps: bool = True
+
+    def rehearsing(self) -> Self:
+        """Its changes do all their work, and commit none of it. Its reads are still logged."""
+        return replace(self, keeps=False)
 
     def expecting(self, practice: bool | None) -> Self:
         return replace(self, practice=practice)
 
     @contextmanager
-    def change(self, *, keep: bool = True) -> Iterator[Ledger]:
+    def change(self, *, keep: bool | None = None) -> Iterator[Ledger]:
         """Hold the trial's lock. Leaving the block commits all; raising commits nothing.
 
         Without `keep` it is a dry run, which does all the same work and commits none of it.
@@ -70,7 +75,7 @@ class TrialContext:
                 if not catch_up_with_calendar(ledger):
                     yield ledger
                     ledger.flush()
-                    if keep:
+                    if self.keeps if keep is None else keep:
                         return
                     raise _DryRunOver
                 ledger.flush()
@@ -90,7 +95,7 @@ class TrialContext:
             if not (_is_logged(view, shows) or view.state.passed_cut_off(clock.now())):
                 yield view
                 return
-        with self.change() as ledger:
+        with self.change(keep=True) as ledger:
             log_read(ledger, what, shows, ledger.person(of) if of else None)
             ledger.flush()
             yield ledger

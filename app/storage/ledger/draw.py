@@ -30,9 +30,12 @@ def new_seed() -> str:
     return secrets.token_hex(32)
 
 
-def random_number(seed: str, sequence: int) -> float:
-    """The first 53 bits of HMAC-SHA256(seed, sequence in decimal), as a number in [0, 1)."""
-    mac = hmac.digest(bytes.fromhex(seed), str(sequence).encode(), "sha256")
+def random_number(seed: str, purpose: int | str) -> float:
+    """The first 53 bits of HMAC-SHA256(seed, purpose as text), as a number in [0, 1).
+
+    An assignment's purpose is its sequence number.
+    """
+    mac = hmac.digest(bytes.fromhex(seed), str(purpose).encode(), "sha256")
     return (int.from_bytes(mac[:8]) >> 11) / 2**53
 
 

@@ -1,12 +1,13 @@
 """Checking a new participant's details against the trial."""
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated
 
 from pydantic import AfterValidator
 
 from app.common.errors import Mistake
+from app.common.requests.id_format import MEANING, example_id, fits
 from app.common.requests.text import Name, choices, fold
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import CovariateValues, names_a_site
@@ -24,6 +25,29 @@ def _addressable(text: str) -> str:
 
 
 ParticipantId = Annotated[Name, AfterValidator(_addressable)]
+
+
+def id_mistakes(protocol: Protocol, participant_id: str) -> Iterator[Mistake]:
+    if (shape := protocol.id_format) and not fits(participant_id, shape):
+        detail = (
+            f"This trial's ids look like {example_id(shape)}. The format is {shape}: {MEANING}."
+        )
+        yield Mistake(("id",), detail)
+
+
+def eligibility_mistakes(protocol: Protocol, answers: Mapping[str, bool]) -> Iterator[Mistake]:
+    asked = {fold(name): name for name in protocol.eligibility}
+    for name, answer in answers.items():
+        if fold(name) not in asked:
+            cure = f"Its questions are: {choices([*asked.values()])}" if asked else "It has none"
+            yield Mistake(("eligibility", name), f"The trial has no such question. {cure}.")
+        elif not answer:
+            question = protocol.eligibility[asked[fold(name)]]
+            detail = f"The answer to “{question}” is no, so this person cannot be randomized."
+            yield Mistake(("eligibility", name), detail)
+    answered = set(map(fold, answers))
+    for name in (name for folded, name in asked.items() if folded not in answered):
+        yield Mistake(("eligibility", name), f"Answer this: “{protocol.eligibility[name]}”.")
 
 
 def site_mistakes(state: TrialState, site: str | None) -> Iterator[Mistake]:

@@ -109,6 +109,10 @@ _FIRST = EntryFormat(0, {}, frozenset()).extended(
 _SECOND = _FIRST.extended(
     {
         "site-corrected": "site",
+        "kits-loaded": "count kits",
+        "kits-moved": "count kits site",
+        "kits-damaged": "count kits",
+        "kit-replaced": "kit origin",
         "trial-amended": "id stages follow_up_stages stage_ends add_levels drop_arm results_read",
         "EffectEstimate": "simultaneous non_inferiority",
         "Simultaneous": "lower upper p_value",

@@ -10,6 +10,7 @@ from app.stats.stopping.schemas import Look
 from app.storage.ledger.difference import require
 from app.storage.ledger.history import History
 from app.storage.ledger.interim import ClosedStage, InterimRecord
+from app.storage.ledger.kits_in_memory import KitsInMemory
 from app.storage.ledger.person import Person, records_of
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.store import Memory
@@ -20,6 +21,7 @@ class TrialInMemory:
         self.state = state
         self.now: datetime = state.created_at
         self.history = History(state, [], [], [])
+        self.kits = KitsInMemory()
         self.rule_memory: dict[str, Memory] = {}
         self.documents: dict[str, str] = {}
         self.latest_interim: InterimRecord | None = None

@@ -50,6 +50,8 @@ class Person:
     """Kept so that an old file or a slow retry cannot bring a retracted outcome back."""
     corrected_site: str | None = None
     corrected_baseline: BaselineValues = ()
+    kit: str | None = None
+    """The code of the one that they have now."""
 
     @classmethod
     def undrawn(

@@ -8,8 +8,9 @@ from typing import Literal
 from pydantic import Field, TypeAdapter, ValidationError
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_SITES, MAX_STAGES
-from app.common.requests.model import Input, is_absent, peek, peek_list
+from app.common.limits import MAX_QUESTIONS, MAX_SITES, MAX_STAGES
+from app.common.requests.id_format import MEANING, has_a_blank
+from app.common.requests.model import Input, is_absent, is_empty, peek, peek_list
 from app.common.requests.text import Name, Prose, Slug, repeats
 from app.common.requests.values import Time
 from app.stats.design.design import Design
@@ -42,10 +43,32 @@ class Protocol(Input):
     recruitment_per_month: RecruitmentRate | None = Field(
         None, exclude_if=is_absent, description="The plan that reports hold recruitment against."
     )
+    eligibility: dict[Name, Prose] = Field(
+        default_factory=dict,
+        max_length=MAX_QUESTIONS,
+        exclude_if=is_empty,
+        description="What must be true of each participant, by a short name. Every enrolment "
+        "confirms them all.",
+    )
+    id_format: Name | None = Field(
+        None,
+        exclude_if=is_absent,
+        description=f"The shape of a new participant's id, such as `A-999`: {MEANING}.",
+    )
+    kits: bool = Field(
+        False,
+        strict=True,
+        exclude_if=is_empty,
+        description="Each participant gets a coded kit of their arm, from a pharmacist's list.",
+    )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         yield from (mistake.under("sites") for mistake in repeats(peek_list(raw, "sites")))
+        if isinstance(questions := raw.get("eligibility"), dict):
+            yield from (Mistake(("eligibility",), x.detail) for x in repeats(questions))
+        if isinstance(shape := raw.get("id_format"), str) and not has_a_blank(shape):
+            yield Mistake(("id_format",), f"Only one id would fit this. In a format, {MEANING}.")
         if raw.get("stage_close") == "calendar":
             yield from _calendar_conflicts(raw)
         elif raw.get("stage_ends") is not None:

@@ -22,8 +22,8 @@ class ResultsWatch:
         if action == "outcome-recorded":
             self._any_outcome = True
         elif self._any_outcome and action == "stage-closed":
-            # Whoever closes a stage is answered with its interim, and an importer holds the file.
-            self.were_read |= new["trigger"] in ("manual", "import")
+            # The API answers a close with its interim, and an importer holds the file.
+            self.were_read |= new["trigger"] in ("manual", "import") and "no_results" not in new
         elif self._any_outcome and action == "unblinded-read":
             self.were_read |= entry["participant"] is None and "no_results" not in new
 

@@ -6,7 +6,14 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any, Literal, Self
 
-from app.common.errors import Mistake, PracticeMismatch, TrialComplete, TrialFull, TrialPaused
+from app.common.errors import (
+    KitsNotUsed,
+    Mistake,
+    PracticeMismatch,
+    TrialComplete,
+    TrialFull,
+    TrialPaused,
+)
 from app.common.policy import Caller, Visibility
 from app.common.requests.text import fold
 from app.stats.assignment.interface import AssignmentRule
@@ -49,6 +56,8 @@ class TrialState:
     stop_reason: str | None = None
     completed_at: datetime | None = None
     amendments_text: str = "[]"
+    outcomes_by_delay: tuple[float, ...] = ()
+    """How many outcomes have each delay, from 0 to the longest."""
 
     def __repr__(self) -> str:
         return f"<trial {self.key}>"  # Never the seeds.
@@ -171,6 +180,13 @@ class TrialState:
             return None
         return ends[self.stage - 1] if ends[self.stage - 1] <= now else None
 
+    def count_outcome(self, delay: int, change: int) -> None:
+        counts = [*self.outcomes_by_delay, *[0] * (delay + 1 - len(self.outcomes_by_delay))]
+        counts[delay] += change
+        while counts and not counts[-1]:
+            counts.pop()
+        self.outcomes, self.outcomes_by_delay = self.outcomes + change, tuple(counts)
+
     def complete(self, now: datetime) -> None:
         if not self.is_full and self.stopped_at is None:
             self.stopped_at = self.stage - 1
@@ -196,6 +212,12 @@ class TrialState:
     def require_incomplete(self) -> None:
         if self.completed_at is not None:
             raise TrialComplete("The trial is complete and locked; only late outcomes are taken.")
+
+    def require_kits(self) -> None:
+        if not self.protocol.kits:
+            raise KitsNotUsed(
+                'This trial has no kits. A trial that has is created with "kits": true.'
+            )
 
     def require_room(self) -> None:
         self.require_incomplete()

@@ -8,6 +8,7 @@ from app.stats.core.arrays import Chances
 from app.stats.core.tally import Records
 from app.stats.stopping.schemas import Look
 from app.storage.ledger.interim import InterimRecord
+from app.storage.ledger.kit import KitStore
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
 
@@ -17,6 +18,9 @@ Memory = tuple[float, ...]
 class TrialStore(Protocol):
     state: TrialState
     now: datetime
+
+    @property
+    def kits(self) -> KitStore: ...
 
     def find(self, participant_id: str) -> Person | None: ...
 

@@ -104,6 +104,9 @@ class _Protocol(_Stored):
     blinded: bool
     practice: bool
     recruitment_per_month: float | None = Field(None, gt=0)
+    eligibility: dict[str, str] = Field(default_factory=dict)
+    id_format: str | None = None
+    kits: bool = False
 
 
 def read_stored_protocol(fields: Mapping[str, Any]) -> Protocol:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, case, func, select
+from sqlalchemy import ColumnElement, Connection, Text, case, func, literal_column, select
 
 from app.storage.db.tables import trail
 from app.storage.ledger.chain import Fields
@@ -20,6 +20,35 @@ class TrailRow(NamedTuple):
 
     def entry(self) -> Fields:
         return {**json.loads(self.content), "hash": self.hash}
+
+
+def latest_numbers(
+    connection: Connection,
+    chain: str,
+    *conditions: ColumnElement[bool],
+    action: str | None = None,
+    participant: str | None = None,
+    limit: int,
+) -> list[int]:
+    """Of the newest entries that match. The expressions are those of the migration's indexes."""
+    about = "(content::json ->> 'participant')"
+    if connection.dialect.name == "sqlite":
+        about = "json_extract(content, '$.participant')"
+    # An entry's keys are sorted, so its text starts with its action and then its actor.
+    start = f'{action}","actor":{{"id":"'[:22]
+    if participant is not None:
+        found = literal_column(f"(chain || '/' || {about})", Text) == f"{chain}/{participant}"
+        found &= trail.c.site.is_not(None)
+        if action:
+            found &= func.substr(trail.c.content, 12, 22) == start
+    elif action:
+        found = (
+            literal_column("(chain || '/' || substr(content, 12, 22))", Text) == f"{chain}/{start}"
+        )
+    else:
+        found = trail.c.chain == chain
+    query = select(trail.c.number).where(found, *conditions).order_by(trail.c.number.desc())
+    return list(connection.scalars(query.limit(limit)))
 
 
 def trail_rows(

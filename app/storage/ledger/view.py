@@ -1,13 +1,13 @@
 """Reading one trial's tables, inside a transaction that the caller holds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from sqlalchemy import BigInteger, ColumnElement, Connection, bindparam, func, select, true
+from sqlalchemy import BigInteger, ColumnElement, Connection, bindparam, func, select, text, true
 
 from app.common.errors import Mistake, ParticipantNotFound
 from app.common.limits import MAX_ARMS, MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
@@ -19,13 +19,21 @@ from app.stats.core.tally import Records
 from app.stats.results.schemas import Look
 from app.storage.db.bulk import fetch_columns
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import allocations, documents, interims, participants, rule_memory
+from app.storage.db.tables import (
+    AWAITING,
+    allocations,
+    documents,
+    interims,
+    participants,
+    rule_memory,
+)
 from app.storage.ledger.draw import from_columns
 from app.storage.ledger.history import History
 from app.storage.ledger.interim import ClosedStage, StoredInterim
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.store import Memory
+from app.storage.ledger.stored_kits import StoredKits
 
 _BATCH = 5_000
 
@@ -71,6 +79,10 @@ class TrialView:
     @property
     def visibility(self) -> Visibility:
         return self.state.visibility(self.caller)
+
+    @property
+    def kits(self) -> StoredKits:
+        return StoredKits(lambda: self.connection, self.state.key)
 
     def key_of(self, participant_id: str) -> str:
         return f"{self.state.key}/{fold(participant_id)}"
@@ -118,6 +130,34 @@ class TrialView:
     def people(self, after: int = 0, limit: int | None = None) -> Iterator[Person]:
         """Those at the caller's sites, in order of enrolment."""
         return self._people(after, limit, self.at_own_sites(_CURRENT_SITE))
+
+    def latest_sites(self, people: int) -> list[str | None]:
+        """Of so many of the latest participants, wherever they are."""
+        recent = participants.c.sequence > self.state.enrolled - people
+        query = select(_CURRENT_SITE).where(participants.c.trial == self.state.key, recent)
+        return list(self.connection.scalars(query))
+
+    def latest(self, limit: int, before: int | None = None) -> list[Person]:
+        """The newest first, at the caller's sites."""
+        wanted = self.at_own_sites(_CURRENT_SITE)
+        query = _PEOPLE.where(wanted, participants.c.sequence < (before or self.state.enrolled + 1))
+        rows = self._rows(query.order_by(participants.c.sequence.desc()).limit(limit))
+        return [Person(*row) for row in rows]
+
+    def among(self, plain_ids: Iterable[str]) -> list[Person]:
+        """Those at the caller's sites whose ids have one of these plain forms."""
+        keys = [f"{self.state.key}/{plain}" for plain in plain_ids]
+        query = _COLUMNS.where(participants.c.key.in_(keys) | participants.c.plain_key.in_(keys))
+        people = (Person(*row) for row in self._rows(query.order_by(participants.c.sequence)))
+        return [person for person in people if self.caller.covers_site(person.current_site)]
+
+    def awaiting_outcome(self, after: int, batch: int) -> Iterator[Person]:
+        """At the caller's sites, in order of enrolment."""
+        query = _PEOPLE.where(text(AWAITING), self.at_own_sites(_CURRENT_SITE))
+        query = query.order_by(participants.c.sequence).limit(batch)
+        while rows := self._rows(query.where(participants.c.sequence > after)).all():
+            yield from (Person(*row) for row in rows)
+            after = rows[-1].sequence
 
     def at_own_sites(self, site: ColumnElement[str]) -> ColumnElement[bool]:
         if self.caller.sites is None:

@@ -29,6 +29,9 @@ WHO = {
             get_supplement get_supplement_page get_supplement_pdf""",
         "c": """enrol_participant record_outcome import_outcomes correct_baseline correct_outcome
             correct_site retract_outcome change_status""",
+        "p": "load_kits import_kits move_kits mark_kits_damaged",
+        "cp": "replace_kit",
+        "sp": "get_stock list_kits export_kits",
         "sc": "get_report get_report_page get_report_pdf",
         "scm": "list_overdue",
         "scp": "unblind_participant",
@@ -93,7 +96,7 @@ def test_nothing_but_the_probes_is_open_without_a_key(api, routes):
 
 @pytest.mark.parametrize("letter", ROLES)
 def test_a_role_gets_just_its_routes_and_nothing_leaks_from_a_blinded_trial(api, routes, letter):
-    trial = eventful_trial(api, blinded=True)
+    trial = eventful_trial(api, blinded=True, kits=True)
     holder = api.with_roles(ROLES[letter])
     chances = {
         f"{chance:.9f}"[:-1]

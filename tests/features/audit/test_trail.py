@@ -19,7 +19,7 @@ def hash_of(entry):
 
 
 def test_every_change_is_on_one_chain_from_the_commitment_to_the_head(api):
-    trial = eventful_trial(api)
+    trial = eventful_trial(api, kits=True)
     ok(trial.post("amendments", id="1", reason="Slow outcomes.", follow_up_stages=1), 201)
     ok(trial.post("stop", reason="Harm."))
     trial.complete()

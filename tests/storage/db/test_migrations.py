@@ -21,13 +21,17 @@ def database(database_url):
         yield opened
 
 
+@pytest.mark.filterwarnings("ignore:Skipped unsupported reflection of expression-based")
 def test_the_migrations_give_the_tables_that_the_queries_expect(database):
     with pytest.raises(CannotStart, match="lagwise migrate"):
         require_current_schema(database)
     assert migrate(database) == (None, latest_revision())
     assert migrate(database) == (latest_revision(), latest_revision())
     with database.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        # The trail's indexes are on expressions, which differ between the databases.
+        options = {"include_name": lambda name, *_: not str(name).startswith("entries_by_")}
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, metadata) == []
 
 
 def test_of_several_that_migrate_at_once_only_one_does(database_url):
@@ -53,7 +57,7 @@ def test_a_database_from_a_newer_release_is_refused(own_api, database_url, datab
 def test_a_block_that_raises_leaves_nothing_behind(database):
     migrate(database)
     with pytest.raises(ZeroDivisionError), database.write() as connection:
-        connection.exec_driver_sql("INSERT INTO access_keys VALUES ('a', 'b', 'c', NULL)")
+        connection.exec_driver_sql("INSERT INTO access_keys VALUES ('a', 'b', 'c', NULL, NULL)")
         raise ZeroDivisionError
     with database.single_query() as connection:
         assert connection.exec_driver_sql("SELECT count(*) FROM access_keys").scalar() == 0

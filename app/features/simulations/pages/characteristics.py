@@ -74,7 +74,7 @@ def power_section(curves: list[PowerCurve], searches: list[SampleSizeResult]) ->
             "Power at the design's size, as each treatment's mean moves alike in every stratum."
         )
     if searches:
-        yield _sizes_table(searches)
+        yield sizes_table(searches)
         captions.append("Power at each size that the search tried; the dashed line is the target.")
     yield Plot(plots.power_plot(curves, searches), " ".join(captions))
 
@@ -109,7 +109,7 @@ def _comparison_table(results: Sequence[SimulationResult]) -> Table:
     return Table(headings, _rows(wording.figure_rows(results) | fallbacks), caption, even=True)
 
 
-def _sizes_table(searches: list[SampleSizeResult]) -> Table:
+def sizes_table(searches: list[SampleSizeResult]) -> Table:
     timed = any(search.duration_months for search in searches)
     rows = [
         [

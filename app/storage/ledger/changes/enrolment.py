@@ -9,6 +9,7 @@ from app.storage.ledger.assigning import next_draw, remember
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, is_importing
 from app.storage.ledger.difference import is_close, require
+from app.storage.ledger.dispensing import drawn_kit, give, remembered_kit, require_stock
 from app.storage.ledger.draw import Draw, from_trail
 from app.storage.ledger.person import Person
 from app.storage.ledger.store import TrialStore
@@ -18,6 +19,7 @@ from app.storage.ledger.store import TrialStore
 class ParticipantEnrolled(Change):
     action = "participant-enrolled"
     person: Person
+    """One who was recovered after a restore comes with the code of their kit, if it is known."""
 
     @classmethod
     def randomized(
@@ -43,10 +45,17 @@ class ParticipantEnrolled(Change):
             not any(state.design.late_arm_mistakes(person.arm, person.stage)), "its arm was closed"
         )
 
+        if person.origin == "randomized" and state.protocol.kits:
+            require_stock(state, trial.kits, person.site, trial.now.date())
+            give(trial, person, drawn_kit(trial, person))
+        elif person.kit:
+            give(trial, person, remembered_kit(trial, person, person.kit))
         trial.add_person(person)
         state.enrolled, state.stage_enrolled = state.enrolled + 1, state.stage_enrolled + 1
         remember(trial, person)
-        return self.event(None, person.assignment_fields(state.design), person)
+        return self.event(
+            None, person.assignment_fields(state.design) | _added(trial, person), person
+        )
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -62,6 +71,8 @@ class ParticipantEnrolled(Change):
             new["origin"],
             datetime.fromisoformat(new["enrolled_at"]),
         )
+        person.kit = new.get("kit") if person.origin == "recovered" else None
+        require(_added(trial, person).keys() <= new.keys(), "it lacks its answers or its kit")
         if seed := _seed_behind(person, new["random_number"], trial):
             drawn = next_draw(trial, person.profile, seed)
             stored = Draw(from_trail(new["probability"]), new["random_number"])
@@ -74,6 +85,16 @@ class ParticipantEnrolled(Change):
             require(stored.arm == person.arm, "the seed and the probability give another arm")
             person.keep_draw(stored)
         return cls(person)
+
+
+def _added(trial: TrialStore, person: Person) -> Fields:
+    """The service takes nobody for whom an answer is no, so the answers need no storing apart."""
+    protocol, added = trial.state.protocol, Fields()
+    if protocol.eligibility and person.origin == "randomized":
+        added["eligibility"] = dict.fromkeys(protocol.eligibility, True)
+    if protocol.kits:
+        added["kit"] = person.kit
+    return added
 
 
 def _seed_behind(person: Person, number: float | None, trial: TrialStore) -> str | None:

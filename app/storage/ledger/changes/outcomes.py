@@ -32,7 +32,7 @@ class OutcomeRecorded(_WithValue):
         person.value, person.observed_at = self.value, self.observed_at
         person.delay, person.late = state.stage - person.stage, state.takes_late_outcomes
         person.recorded_at = trial.now
-        state.outcomes += 1
+        state.count_outcome(person.delay, 1)
         trial.save_person(person)
         return self.event(None, person.outcome_fields(), person)
 
@@ -69,9 +69,9 @@ class OutcomeRetracted(Change):
         if person.value is None:
             return None
         _require_unlocked(trial, person)
+        trial.state.count_outcome(person.delay or 0, -1)
         person.retracted_value, person.late = person.value, False
         person.value = person.delay = person.observed_at = person.recorded_at = None
-        trial.state.outcomes -= 1
         trial.save_person(person)
         return self.event(old, person.outcome_fields(), person)
 

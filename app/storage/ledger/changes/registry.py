@@ -5,6 +5,7 @@ from app.storage.ledger.changes import (
     details,
     disclosures,
     enrolment,
+    kits,
     lifecycle,
     outcomes,
     stages,
@@ -30,5 +31,9 @@ _ALL: list[type[Change]] = [
     disclosures.ParticipantUnblinded,
     disclosures.UnblindedRead,
     stages.StageClosed,
+    kits.KitsLoaded,
+    kits.KitsMoved,
+    kits.KitsDamaged,
+    kits.KitReplaced,
 ]
 CHANGES: dict[str, type[Change]] = {change.action: change for change in _ALL}

@@ -24,6 +24,8 @@ class StageClosed(Change):
     closed_at: datetime
     ran_with: list[Chances] | None = None
     """For an imported stage: the probabilities that the other system used."""
+    no_results: bool = False
+    """It was closed by hand, by someone who was not shown its interim."""
 
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
@@ -54,6 +56,7 @@ class StageClosed(Change):
             "interim": Computed(interim),
             "next_probabilities": Computed(list(map(to_trail, result.next_probabilities))),
         }
+        new |= {"no_results": True} if self.no_results else {}
         inputs: Fields = {"stage": state.stage, "method_version": state.method_version}
         inputs |= {"probabilities": np.array(written), **result.inputs}
         trial.add_interim(InterimRecord(interim, new["interim"].text, inputs))
@@ -67,7 +70,8 @@ class StageClosed(Change):
         ran_with = (
             list(map(from_trail, new["probabilities"])) if new["trigger"] == "import" else None
         )
-        return cls(new["trigger"], datetime.fromisoformat(new["closed_at"]), ran_with)
+        closed_at = datetime.fromisoformat(new["closed_at"])
+        return cls(new["trigger"], closed_at, ran_with, new.get("no_results", False))
 
     def _is_due(self, trial: TrialStore) -> bool:
         state = trial.state

@@ -1,0 +1,1 @@
+"""Pages for people. They call the same services as the API, under the same policy."""

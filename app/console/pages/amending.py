@@ -1,0 +1,104 @@
+"""Amending a trial, and adding sites."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from app.common.clock import stamp
+from app.common.policy import Permission
+from app.common.wording import listed
+from app.console.blocks import warnings
+from app.console.fields import Field, Values, named_lists
+from app.console.page import OF_A_TRIAL
+from app.console.task import REASON, Result, Review, Task
+from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
+from app.features.amendments.service import amend
+from app.features.trials.schemas import NewSites, Trial
+from app.features.trials.service import add_sites
+from app.formats.documents.design_settings import stage_list
+from app.formats.documents.document import Facts, Paragraph
+
+
+class Amend(Task):
+    path, title, permission = OF_A_TRIAL + "amend", "Amend the trial", Permission.DIRECT
+    hint = "Its size, follow-up, levels or arms."
+    intro = "Fill in only what changes. You will see what follows from it before it is made."
+
+    @classmethod
+    def offered(cls, trial: Trial) -> bool:
+        return trial.status != "complete"
+
+    def fields(self) -> Sequence[Field]:
+        trial, design = self.visit.trial, self.visit.trial.design
+        sizes = (
+            f"Give every stage, from the first. They are now {', '.join(map(str, design.stages))}."
+        )
+        changes = [
+            Field("stages", "Participants in each stage", "numbers", sizes),
+            Field(
+                "follow_up_stages",
+                "Follow-up stages",
+                "number",
+                f"There are now {design.follow_up_stages}.",
+            ),
+            Field("add_levels", "New levels", "lines", "One variable a line, as in sex: X"),
+        ]
+        if trial.stage_ends:
+            ends = "\n".join(map(stamp, trial.stage_ends))
+            changes.append(
+                Field("stage_ends", "Each stage's end", "lines", "One a line.", default=ends)
+            )
+        if len(design.arms) > 2:
+            arms = dict(zip(design.arms[1:], design.labels[1:], strict=True))
+            changes.append(Field("drop_arm", "Drop an arm", "choice", options=arms))
+        return [
+            Field("id", "Amendment's number or name", default=str(trial.amendments + 1)),
+            *(replace(x, optional=True) for x in changes),
+            REASON,
+        ]
+
+    def review(self, values: Values) -> Review:
+        made = self._amend(values, dry_run=True)
+        facts = [("Stages", stage_list(made.design.stages)), ("Reason", made.reason)]
+        blocks = [
+            Paragraph(made.summary, "finding"),
+            Facts(facts),
+            *warnings([note.detail for note in made.notes]),
+            Paragraph("Nothing is stored yet. Once made, an amendment stays in every report."),
+        ]
+        return Review(blocks, f"Make amendment {made.id}")
+
+    def perform(self, values: Values) -> Result:
+        return {"message": f"The amendment is made. {self._amend(values, dry_run=False).summary}"}
+
+    def _amend(self, values: Values, *, dry_run: bool) -> AmendmentResult:
+        levels = named_lists(values["add_levels"], ("add_levels",))
+        request = AmendmentRequest.checked(values | {"add_levels": levels})
+        return amend(self.visit.at_trial, request, dry_run=dry_run)[0]
+
+
+class AddSites(Task):
+    path, title, permission = OF_A_TRIAL + "add-sites", "Add sites", Permission.DIRECT
+    hint = "Once they are approved."
+
+    @classmethod
+    def offered(cls, trial: Trial) -> bool:
+        return trial.status != "complete"
+
+    def fields(self) -> Sequence[Field]:
+        return [Field("sites", "New sites", "lines", "One a line."), REASON]
+
+    def review(self, values: Values) -> Review:
+        before = self.visit.trial
+        after = add_sites(self.visit.at_trial.rehearsing(), NewSites.checked(values))
+        if not (new := after.sites[len(before.sites) :]):
+            return Review(warnings(["The trial has these sites already."]), None)
+        blocks = [
+            Facts([("New sites", listed(new)), ("Reason", values["reason"])]),
+            *warnings([note.detail for note in after.advice if note not in before.advice]),
+            Paragraph("Check the spelling: a site cannot be renamed or removed."),
+        ]
+        return Review(blocks, self.title)
+
+    def perform(self, values: Values) -> Result:
+        after = add_sites(self.visit.at_trial, NewSites.checked(values))
+        return {"message": f"The trial's sites are now {listed(after.sites)}."}

@@ -1,0 +1,99 @@
+"""Fields that several forms ask for, made from the trial's design."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from pydantic import TypeAdapter, ValidationError
+
+from app.common.clock import stamp
+from app.common.errors import InvalidInput, Mistake
+from app.common.requests.model import Input
+from app.common.requests.text import Name, fold
+from app.common.requests.values import Day
+from app.console.blocks import Form
+from app.console.fields import UNKNOWN, Field, Values, one_of
+from app.console.visit import Visit
+from app.console.wording import label_of, outcome_name, value_of
+from app.formats.tables.dates import start_of
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.design import Design
+
+PARTICIPANT = Field("participant", "Participant's id")
+_COVARIATES = "covariates."
+_DAY: TypeAdapter[date] = TypeAdapter(Day)
+
+
+def own_sites(visit: Visit) -> list[str]:
+    return list(filter(visit.caller.covers_site, visit.trial.sites))
+
+
+def covariate_fields(design: Design, known: Mapping[str, str | float | None]) -> list[Field]:
+    """Each starts with its `known` value."""
+
+    def asked(name: str, **more: object) -> Field:
+        start = (
+            "" if name not in known else UNKNOWN if known[name] is None else value_of(known[name])
+        )
+        place = "covariates", name
+        return Field(_COVARIATES + name, label_of(name), default=start, stands_for=place, **more)  # type: ignore[arg-type]
+
+    fields = [asked(name, kind="choice", options=one_of(x)) for name, x in design.factors.items()]
+    for name, spec in design.baseline.items():
+        if spec.levels and fold(name) not in map(fold, design.factors):
+            fields.append(asked(name, kind="choice", options=one_of(spec.levels)))
+        elif spec.type == "number":
+            hint = f"{_range(spec.min, spec.max)} Type {UNKNOWN} if it was not measured."
+            fields.append(asked(name, kind="number", hint=hint, may_be_unknown=True))
+    return fields
+
+
+def covariates_in(values: Values) -> CovariateValues:
+    return {x.removeprefix(_COVARIATES): values[x] for x in values if x.startswith(_COVARIATES)}
+
+
+def outcome_fields(design: Design) -> list[Field]:
+    outcome, name = design.outcome, outcome_name(design)
+    unit = f", in {outcome.unit}" * bool(outcome.unit)
+    value = Field("value", name + unit, "number", _range(outcome.min, outcome.max))
+    if design.binary:
+        value = Field("value", name, "choice", options={"1": "Yes", "0": "No"})
+    return [value, Field("observed_at", "Date on which it was measured", "date", optional=True)]
+
+
+def outcome_in(visit: Visit, values: Values) -> Values:
+    measured = start_of_day(visit, values["observed_at"], "observed_at")
+    return values | {"value": float(values["value"]), "observed_at": measured}
+
+
+def start_of_day(visit: Visit, text: str | None, field: str) -> str | None:
+    """In the reader's zone."""
+    try:
+        return text and stamp(start_of(_DAY.validate_python(text), visit.zone))
+    except (ValidationError, OverflowError) as error:
+        raise InvalidInput([Mistake((field,), "Give a date, such as 2027-03-31.")]) from error
+
+
+def _range(least: float | None, most: float | None) -> str:
+    ends = [
+        f"{word} {value_of(x)}" for word, x in (("from", least), ("up to", most)) if x is not None
+    ]
+    return " ".join(["A number", *ends]) + "."
+
+
+def search_form(visit: Visit, sought: str) -> Form:
+    label = "Participant's id" + ", or a kit's code" * visit.trial.kits
+    address = visit.here(q="", cursor="")
+    return Form([Field("q", label)], "Find", address, {"q": sought}, method="get")
+
+
+def sought_id(visit: Visit, name: str) -> str:
+    """From the page's address."""
+    return participant_in({"participant": visit.query(name)})
+
+
+def participant_in(values: Values) -> str:
+    return _Sought.checked({"participant": values["participant"]}).participant
+
+
+class _Sought(Input):
+    participant: Name

@@ -1,0 +1,136 @@
+"""Putting a participant's details right, and replacing their kit."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from app.common.errors import Refusal
+from app.common.policy import Permission
+from app.console import wording
+from app.console.blocks import Actions, Screen
+from app.console.fields import Field, Values, one_of
+from app.console.page import OF_A_TRIAL
+from app.console.pages.about_one import AboutOne
+from app.console.pages.asking import PARTICIPANT, covariate_fields, covariates_in, own_sites
+from app.console.pages.record import PRINT, summary, treatment
+from app.console.task import REASON, Result
+from app.features.corrections import service
+from app.features.corrections.schemas import BaselineCorrection, SiteCorrection, StatusChange
+from app.features.kits import service as kits
+from app.features.kits.schemas import Replacement
+from app.features.participants.schemas import Participant
+from app.features.trials.schemas import Trial
+from app.stats.design.baseline import CovariateValues
+from app.storage.ledger.context import TrialContext
+
+
+class CorrectBaseline(AboutOne):
+    path, title = OF_A_TRIAL + "correct-details", "Correct baseline details"
+    done = "The details of {} are corrected."
+    consequence = "Their treatment does not change, and the history keeps the earlier details."
+
+    @classmethod
+    def offered(cls, trial: Trial) -> bool:
+        return super().offered(trial) and bool(covariate_fields(trial.design, {}))
+
+    def fields(self) -> Sequence[Field]:
+        known: CovariateValues = {}
+        with suppress(Refusal):
+            known = _current(self.person({"participant": self.visit.query("participant")}))
+        return [PARTICIPANT, *covariate_fields(self.visit.trial.design, known), REASON]
+
+    def change(self, context: TrialContext, values: Values) -> None:
+        about = {name: values[name] for name in ("participant", "reason")}
+        request = BaselineCorrection.checked(about | {"covariates": covariates_in(values)})
+        service.correct_baseline(context, request)
+
+    def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
+        old = _current(person)
+        return [
+            (
+                wording.label_of(name),
+                f"{wording.value_of(new)}, in place of {wording.value_of(old[name])}",
+            )
+            for name, new in covariates_in(values).items()
+            if new != old[name]
+        ] or [("Changes", "None")]
+
+
+class ChangeSite(AboutOne):
+    path, title = OF_A_TRIAL + "change-site", "Change the site"
+    intro = "Your key must cover both sites."
+    done = "{} is now at the new site."
+    consequence = "Their treatment does not change."
+
+    @classmethod
+    def offered(cls, trial: Trial) -> bool:
+        return super().offered(trial) and len(trial.sites) > 1
+
+    def fields(self) -> Sequence[Field]:
+        sites = one_of(own_sites(self.visit))
+        return [PARTICIPANT, Field("site", "New site", "choice", options=sites), REASON]
+
+    def change(self, context: TrialContext, values: Values) -> None:
+        service.correct_site(context, SiteCorrection.checked(values))
+
+    def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
+        return [("New site", values["site"])]
+
+
+class ChangeStatus(AboutOne):
+    path, title = OF_A_TRIAL + "change-status", "Record a withdrawal or a wrong enrolment"
+    done = "The status of {} is recorded."
+    consequence = "A second id leaves the analysis. Everyone else stays in it, in their own arm."
+
+    def fields(self) -> Sequence[Field]:
+        hint = "Only for someone who was randomized twice."
+        return [
+            PARTICIPANT,
+            Field("status", "Status", "choice", options=wording.STATUSES),
+            Field("same_as", "Their first id", hint=hint, optional=True),
+            REASON,
+        ]
+
+    def change(self, context: TrialContext, values: Values) -> None:
+        service.change_status(context, StatusChange.checked(values))
+
+    def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
+        first = [("Their first id", values["same_as"])] * bool(values["same_as"])
+        return [("Status", wording.STATUSES[values["status"]]), *first]
+
+
+class ReplaceKit(AboutOne):
+    path, title, permission = OF_A_TRIAL + "replace-kit", "Replace the kit", Permission.REPLACE_KIT
+    intro = "Use this if their kit is lost or cannot be used. The new one has the same treatment."
+    done = "{} has a new kit."
+    consequence = "The old kit is never given again. This cannot be undone."
+
+    @classmethod
+    def offered(cls, trial: Trial) -> bool:
+        return super().offered(trial) and trial.kits
+
+    def fields(self) -> Sequence[Field]:
+        return [PARTICIPANT, REASON]
+
+    def checks(self) -> Sequence[Field]:
+        """The kit that the review showed, so that a second click replaces nothing."""
+        kit = self.person(self.draft.answers).kit
+        return [Field("kit", "", "hidden", optional=True, default=kit or "")]
+
+    def change(self, context: TrialContext, values: Values) -> None:
+        # A rehearsal would tell of the arm's stock, and leave no entry.
+        if context.keeps:
+            kits.replace(context, Replacement.checked(values))
+
+    def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
+        return [("Kit to replace", person.kit or "They have none")]
+
+    def finished(self, result: Result) -> Screen:
+        visit, person = self.visit, self.person(result)
+        ways = Actions([PRINT, *self.ways_on(result)])
+        return Screen(
+            result["message"].rstrip("."), [*treatment(visit, person), summary(visit, person), ways]
+        )
+
+
+def _current(person: Participant) -> CovariateValues:
+    return person.corrected_covariates or person.covariates

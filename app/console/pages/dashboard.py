@@ -1,0 +1,75 @@
+"""How recruitment and outcomes are going. Nothing here is by arm."""
+
+from datetime import UTC, datetime, time, timedelta
+
+from app.common import clock
+from app.common.policy import Permission
+from app.common.wording import percent
+from app.console.blocks import Actions, Block, Chart, Meters
+from app.console.page import OF_A_TRIAL, Page, Reply
+from app.console.pages.participants import Overdue
+from app.console.pages.results import Reports, Results
+from app.features.reports.progress import Progress, progress
+from app.features.trials.schemas import Trial
+from app.formats.documents.document import Heading, Table
+
+_SHORTEST, _LONGEST = timedelta(14), timedelta(30 * 365)
+
+
+def totals(trial: Trial) -> list[tuple[str, str, float]]:
+    return [
+        _meter("Enrolled", trial.enrolled, trial.design.size),
+        _meter("Outcomes recorded", trial.outcomes, trial.enrolled),
+    ]
+
+
+class Dashboard(Page):
+    path, title, permission = OF_A_TRIAL + "dashboard", "Dashboard", Permission.READ_OVERDUE
+    hint = "Recruitment and outcomes."
+
+    def show(self) -> Reply:
+        visit, trial = self.visit, self.visit.trial
+        found, meters = progress(visit.at_trial), totals(trial)
+        if trial.status in ("enrolling", "paused"):
+            size = trial.design.stages[trial.stage - 1]
+            meters.append(_meter(f"In stage {trial.stage}", found.stage_enrolled, size))
+        links = [x for page in (Overdue, Results, Reports) for x in page.link(visit)]
+        blocks: list[Block] = [
+            Meters(meters),
+            Actions(links),
+            Heading("Recruitment"),
+            self._chart(found),
+        ]
+        return self.screen(*blocks, *self._by_site(found))
+
+    def _chart(self, found: Progress) -> Chart:
+        trial = self.visit.trial
+        now = trial.completed_at or clock.now()
+        plan = [(datetime.combine(x.day, time(), UTC), x.enrolled) for x in found.plan]
+        actual = [*found.reached, (now, trial.enrolled)]
+        actual.insert(0, (min(actual)[0], 0))
+        moments = [moment for moment, _ in (*actual, *plan)]
+        start = max(min(moments), now - _LONGEST)
+        end = min(max(*moments, start + _SHORTEST), now + _LONGEST)
+        top = max(trial.design.size, trial.enrolled)
+
+        def line(points: list[tuple[datetime, int]]) -> str:
+            places = ((100 * ((x - start) / (end - start)), 100 - 100 * n / top) for x, n in points)
+            return " ".join(f"{x:.2f},{y:.2f}" for x, y in places)
+
+        first, last = (self.visit.time(x).partition(",")[0] for x in (start, end))
+        described = "Participants enrolled so far" + ". The dashed line is the plan" * bool(plan)
+        return Chart(f"{described}.", line(actual), line(plan), f"{top:,}", (first, last))
+
+    def _by_site(self, found: Progress) -> list[Block]:
+        counts, sites = found.recent_by_site, self.visit.trial.sites
+        if len(sites) < 2 or not (people := counts.total()):
+            return []
+        rows = [[x, f"{counts[x]:,}", percent(counts[x] / people, 0)] for x in sites]
+        part = people < self.visit.trial.enrolled
+        caption = f"Of the latest {people:,}. The open report counts everyone." * part
+        return [Heading("By site"), Table(["Site", "Enrolled", "Share"], rows, caption)]
+
+
+def _meter(label: str, count: int, total: int) -> tuple[str, str, float]:
+    return label, f"{count:,} of {total:,}", min(count / total, 1) if total else 0

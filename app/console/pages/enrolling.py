@@ -1,0 +1,118 @@
+"""Randomizing a participant."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from app.common import clock
+from app.common.policy import Permission
+from app.common.requests.id_format import example_id
+from app.console.blocks import Action, Actions, Block, Link, Screen, Slip, warnings, worded_table
+from app.console.fields import YES_OR_NO, Field, Values, given, one_of
+from app.console.page import OF_A_TRIAL
+from app.console.pages.asking import covariate_fields, covariates_in, own_sites
+from app.console.pages.record import PRINT, summary, treatment
+from app.console.task import Result, Review, Task
+from app.console.wording import details
+from app.features.participants import service
+from app.features.participants.schemas import EnrolmentRequest
+from app.features.trials.schemas import Trial
+from app.formats.documents.document import Facts, Paragraph
+
+# Within this, the earlier request was this person's own first click.
+_JUST_NOW = timedelta(seconds=30)
+
+
+class Randomize(Task):
+    path, title, permission = OF_A_TRIAL + "randomize", "Randomize", Permission.ENTER
+    hint, style = "Enrol someone, and get their treatment.", "main"
+    intro = "Nobody is randomized until you have checked the answers on the next page."
+
+    @classmethod
+    def offered(cls, trial: Trial) -> bool:
+        return trial.status == "enrolling"
+
+    def fields(self) -> Sequence[Field]:
+        trial, sites = self.visit.trial, own_sites(self.visit)
+        shape = trial.id_format and f"Shaped like {example_id(trial.id_format)}. "
+        questions = [
+            Field(
+                f"eligibility.{name}",
+                text,
+                "choice",
+                options=YES_OR_NO,
+                stands_for=("eligibility", name),
+            )
+            for name, text in trial.eligibility.items()
+        ]
+        return [
+            Field("id", "Participant's id", hint=f"{shape or ''}Never use their name."),
+            *[Field("site", "Site", "choice", options=one_of(sites))] * (len(sites) > 1),
+            *covariate_fields(trial.design, {}),
+            *[Field("", "Eligibility", "heading")] * bool(questions),
+            *questions,
+        ]
+
+    def review(self, values: Values) -> Review:
+        visit = self.visit
+        check = service.check_enrolment(visit.at_trial, _request(values))
+        if check.already_enrolled:
+            known = f"{check.id} has been randomized already, and will not be again."
+            record = Action(
+                "See their treatment", visit.url("participant", id=check.id), style="main"
+            )
+            return Review([*warnings([known]), Actions([record])], None)
+        site = [("Site", check.site)] if check.site else []
+        answers = [(question, "Yes") for question in visit.trial.eligibility.values()]
+        blocks = [
+            *self._similar(check.similar_ids),
+            Slip([("Participant", check.id)]),
+            Facts([*site, *details(check.covariates), *answers]),
+            Paragraph("Check these against the notes. A randomization cannot be undone."),
+        ]
+        return Review(blocks, f"Randomize {check.id}")
+
+    def perform(self, values: Values) -> Result:
+        [answer] = service.enrol_each([(self.visit.at_trial, _request(values))])
+        if isinstance(answer, Exception):
+            raise answer
+        person, is_new = answer
+        earlier = not is_new and clock.now() - person.enrolled_at > _JUST_NOW
+        return {"participant": person.id, "earlier": "yes" * earlier}
+
+    def finished(self, result: Result) -> Screen:
+        visit = self.visit
+        person = service.get(visit.at_trial, result["participant"])
+        earlier = "This id had been randomized before. This is that treatment, not a new one."
+        ways = [
+            PRINT,
+            *(Action("Randomize someone else", x.href) for x in self.link(visit)),
+            Action("Back to the trial", visit.url()),
+        ]
+        blocks = [
+            *warnings([earlier] * bool(result["earlier"])),
+            *treatment(visit, person),
+            summary(visit, person),
+            Actions(ways),
+        ]
+        return Screen(f"{person.id} is randomized", blocks)
+
+    def _similar(self, ids: Sequence[str]) -> list[Block]:
+        if not ids:
+            return []
+        visit = self.visit
+        rows = [
+            [
+                Link(person.id, visit.url("participant", id=person.id)),
+                visit.time(person.enrolled_at),
+                "; ".join(f"{name} {value}" for name, value in details(person.covariates)),
+            ]
+            for person in (service.get(visit.at_trial, each) for each in ids)
+        ]
+        doubt = "A similar id is enrolled already. If this is the same person, do not go on."
+        return [*warnings([doubt]), worded_table(["Similar id", "Randomized", "Details"], rows)]
+
+
+def _request(values: Values) -> EnrolmentRequest:
+    answers = {name: answer == "yes" for name, answer in given(values, "eligibility.").items()}
+    person = {"id": values["id"], "site": values.get("site"), "covariates": covariates_in(values)}
+    return EnrolmentRequest.checked(person | {"eligibility": answers})

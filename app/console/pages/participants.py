@@ -1,0 +1,127 @@
+"""Finding participants, and reading one's record and history."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from app.common.policy import Permission
+from app.common.requests.text import fold
+from app.console import wording
+from app.console.blocks import Actions, Block, Link, Screen, warnings, worded_table
+from app.console.page import OF_A_TRIAL, Page, Reply, go_to
+from app.console.pages import correcting, outcomes, record
+from app.console.pages.asking import search_form, sought_id
+from app.console.pages.unblinding import Unblind
+from app.console.trail_wording import entries_table
+from app.features.audit.service import history
+from app.features.participants import service
+from app.features.participants.schemas import Participant
+from app.features.reports.interim_schemas import OverdueOptions
+from app.features.reports.service import overdue, overdue_rule
+from app.formats.documents.document import Facts, Heading, Paragraph
+
+
+class Participants(Page):
+    path, title = OF_A_TRIAL + "participants", "Find a participant"
+    permission, hint = Permission.READ_PARTICIPANTS, "See their record and history, or correct it."
+
+    def show(self) -> Reply:
+        visit = self.visit
+        sought = visit.query("q") and sought_id(visit, "q")
+        search = search_form(visit, sought)
+        if not sought:
+            page = service.latest(visit.at_trial, visit.paging)
+            latest = self._listed(page.items, "Nobody has been randomized yet.")
+            return self.screen(
+                search, Heading("The latest"), latest, *self.next_page(page.next, "Earlier")
+            )
+        found = service.search(visit.at_trial, sought)
+        if len(found) == 1 and fold(found[0].id) == fold(sought):
+            return go_to(visit.url("participant", id=found[0].id))
+        nobody = f"Nobody at your sites has the id or kit {sought}, or an id like it."
+        near = [Paragraph(f"Nobody has the id {sought}. Is it one of these?")] * bool(found)
+        return self.screen(search, *near, self._listed(found, nobody))
+
+    def _listed(self, people: Sequence[Participant], if_none: str) -> Block:
+        visit, kits = self.visit, self.visit.trial.kits
+        rows = [
+            [
+                Link(x.id, visit.url("participant", id=x.id)),
+                visit.time(x.enrolled_at),
+                *[x.site or ""] * bool(visit.trial.sites),
+                *[x.kit or ""] * kits,
+                wording.STATUSES[x.status],
+            ]
+            for x in people
+        ]
+        headings = [
+            "Participant",
+            "Randomized",
+            *["Site"] * bool(visit.trial.sites),
+            *["Kit"] * kits,
+            "Status",
+        ]
+        return worded_table(headings, rows) if rows else Paragraph(if_none)
+
+
+class ParticipantPage(Page):
+    path, title, permission = (
+        OF_A_TRIAL + "participant",
+        "Participant",
+        Permission.READ_PARTICIPANTS,
+    )
+    tasks_of_its_own = (
+        outcomes.CorrectOutcome,
+        outcomes.RetractOutcome,
+        correcting.CorrectBaseline,
+        correcting.ChangeSite,
+        correcting.ChangeStatus,
+        correcting.ReplaceKit,
+    )
+
+    def show(self) -> Reply:
+        visit = self.visit
+        person = service.get(visit.at_trial, sought_id(visit, "id"))
+        status = wording.STATUSES[person.status] + f": {person.same_as}" * bool(person.same_as)
+        facts = [*record.summary(visit, person).rows, ("Status", status)]
+        if "outcome" not in person.withheld:
+            facts.append(
+                (wording.outcome_name(visit.trial.design), record.outcome_of(visit, person))
+            )
+        facts += [("Unblinded", "Yes, in an emergency")] * person.unblinded
+        tasks: list[type[Page]] = [*self.tasks_of_its_own[2 * (person.outcome is None) :], Unblind]
+        tasks[:0] = [outcomes.RecordOutcome] * (person.outcome is None)
+        links = [
+            replace(x, hint="") for task in tasks for x in task.link(visit, participant=person.id)
+        ]
+        blocks = [
+            *warnings(person.notices),
+            *record.treatment(visit, person),
+            Facts(facts),
+            Actions([*links, record.PRINT]),
+            Heading("History"),
+            entries_table(visit, history(visit.at_trial, person.id), named=False),
+        ]
+        return Screen(f"Participant {person.id}", blocks)
+
+
+class Overdue(Page):
+    path, title, permission = OF_A_TRIAL + "overdue", "Overdue outcomes", Permission.READ_OVERDUE
+    hint = "See whom to chase."
+
+    def show(self) -> Reply:
+        visit = self.visit
+        page = overdue(visit.at_trial, OverdueOptions(**dict(visit.paging)))
+        rows = [
+            [
+                Link(x.id, visit.url("participant", id=x.id)),
+                x.site or "",
+                visit.time(x.enrolled_at),
+                visit.time(x.due_at) if x.due_at else f"In stage {x.due_by_stage}",
+            ]
+            for x in page.items
+        ]
+        found: Block = Paragraph("No outcome is overdue at your sites.", "finding")
+        if rows:
+            found = worded_table(["Participant", "Site", "Randomized", "Was due"], rows)
+        rule = Paragraph(overdue_rule(visit.at_trial), "muted")
+        return self.screen(rule, found, *self.next_page(page.next))

@@ -1,0 +1,177 @@
+"""People and their keys."""
+
+from collections.abc import Sequence
+
+from app.common import clock
+from app.common.errors import InvalidInput, KeyExists, Mistake
+from app.common.policy import ROLES, Permission
+from app.console.blocks import Action, Actions, Link, Screen, warnings, worded_table
+from app.console.fields import Field, Values
+from app.console.page import Page, Reply
+from app.console.pages.asking import sought_id, start_of_day
+from app.console.task import Result, Review, Task
+from app.console.visit import Visit
+from app.features.access import service
+from app.features.access.schemas import Key, KeyRequest
+from app.features.audit.service import read_key_trail
+from app.formats.documents.document import Facts
+
+_ROLES = {
+    "coordinator": "Coordinator: randomizes, and records outcomes",
+    "pharmacist": "Pharmacist: sees arms, and keeps the kits",
+    "monitor": "Monitor: reads the trail, and verifies",
+    "statistician": "Statistician: sets up and directs trials, and sees results",
+    "admin": "Admin: manages people and keys",
+}
+
+
+class People(Page):
+    path, title, permission = "people", "People and keys", Permission.MANAGE_KEYS
+    hint = "Add someone, or take their access away."
+
+    def show(self) -> Reply:
+        visit = self.visit
+        page = service.list_keys(visit.context, visit.paging)
+        rows = [
+            [
+                key.name,
+                ", ".join(key.roles),
+                _scope(key),
+                key.identity or "A personal key",
+                _state(visit, key),
+                "" if key.revoked_at else Link("Revoke", visit.top("people/revoke", id=key.id)),
+            ]
+            for key in sorted(page.items, key=lambda key: (bool(key.revoked_at), key.name.lower()))
+        ]
+        table = worded_table(["Name", "Roles", "For", "Signs in with", "State", "Action"], rows)
+        ways = Actions([*AddPerson.link(visit), *KeyTrail.link(visit)])
+        return self.screen(ways, table, *self.next_page(page.next))
+
+
+class _OfPeople(Task):
+    permission = Permission.MANAGE_KEYS
+
+    def ways_on(self, result: Result) -> list[Action]:
+        return [Action("Back to the people", self.visit.top("people"), style="main")]
+
+
+class AddPerson(_OfPeople):
+    path, title, style = "people/add", "Add a person", "main"
+    intro = "Roles add up: a coordinator who is also a pharmacist is not blinded."
+
+    def fields(self) -> Sequence[Field]:
+        settings = self.visit.settings
+        what = "E-mail address" if settings.oidc_claim == "email" else settings.oidc_claim
+        hint = "They then sign in through the institution, and get no key."
+        identity = Field("identity", f"{what} at the institution", hint=hint, optional=True)
+        return [
+            Field("name", "Name", hint="The trail shows it beside all that they do."),
+            *[identity] * bool(settings.oidc_issuer),
+            Field("", "Roles", "heading"),
+            *(Field(role, label, "tick", stands_for=("roles",)) for role, label in _ROLES.items()),
+            Field("", "Limits", "heading"),
+            Field("trials", "Only these trials", "lines", "Their ids, one a line.", optional=True),
+            Field(
+                "sites",
+                "Only these sites",
+                "lines",
+                "One a line, spelt as the trial has them.",
+                optional=True,
+            ),
+            Field("expires_at", "First day without access", "date", optional=True),
+        ]
+
+    def review(self, values: Values) -> Review:
+        request = self._request(values)
+        facts = [
+            ("Name", request.name),
+            ("Roles", ", ".join(request.roles)),
+            ("For", _scope(request)),
+        ]
+        facts += [("Signs in with", request.identity or "A personal key")]
+        facts += [("Until", self.visit.time(request.expires_at))] if request.expires_at else []
+        return Review([Facts(facts)], f"Add {request.name}")
+
+    def perform(self, values: Values) -> Result | Screen:
+        request = self._request(values)
+        try:
+            made = service.create(self.visit.context, request)
+        except KeyExists as refusal:
+            if refusal.mistakes:
+                raise
+            again = "Their key was shown once. If you missed it, revoke it and add them again."
+            return {"message": f"{request.name} has been added.", "notices": again}
+        if made.identity:
+            return {"message": f"{made.name} can now sign in through the institution."}
+        blocks = [
+            *warnings(["Copy this key now, and hand it over safely. It is never shown again."]),
+            Facts([("Key", made.key)], monospace=True),
+            Actions(self.ways_on({})),
+        ]
+        return Screen(f"{made.name} is added", blocks)
+
+    def _request(self, values: Values) -> KeyRequest:
+        """Named after the draft, so that a second click makes no second key."""
+        if not (roles := [role for role in ROLES if values[role]]):
+            raise InvalidInput([Mistake(("roles",), "Tick at least one role.")])
+        fields = {name: values.get(name) for name in ("name", "identity", "trials", "sites")}
+        ends = start_of_day(self.visit, values["expires_at"], "expires_at")
+        return KeyRequest.checked(
+            fields | {"roles": roles, "expires_at": ends, "id": self.draft.key[:12]}
+        )
+
+
+class Revoke(_OfPeople):
+    path, title, style = "people/revoke", "Revoke access", "danger"
+
+    def review(self, values: Values) -> Review:
+        key = service.get(self.visit.context, sought_id(self.visit, "id"))
+        cautions = ["They are signed out at once, on every server. This cannot be undone."]
+        cautions += ["This is the key that you are using now."] * (key.id == self.visit.caller.id)
+        facts = [
+            ("Name", key.name),
+            ("Roles", ", ".join(key.roles)),
+            ("For", _scope(key)),
+            ("Key's id", key.id),
+        ]
+        return Review([Facts(facts), *warnings(cautions)], f"Revoke the access of {key.name}")
+
+    def perform(self, values: Values) -> Result:
+        key = service.revoke(self.visit.context, sought_id(self.visit, "id"))
+        return {"message": f"The key {key.id} of {key.name} no longer works."}
+
+
+class KeyTrail(Page):
+    path, title, permission = "people/trail", "Who was added or revoked", Permission.MANAGE_KEYS
+
+    def show(self) -> Reply:
+        visit = self.visit
+        page = read_key_trail(visit.context, visit.paging)
+        rows = [
+            [
+                visit.time(x.at),
+                x.actor.name,
+                f"{verb} {key.name}: {', '.join(key.roles)}. {_scope(key)}.",
+            ]
+            for x in page.items
+            for verb, key in [
+                ("Added" if x.action == "key-created" else "Revoked", Key.model_validate(x.new))
+            ]
+        ]
+        return self.screen(
+            worded_table(["When", "By", "What happened"], rows), *self.next_page(page.next)
+        )
+
+
+def _scope(key: Key | KeyRequest) -> str:
+    trials = f"The trials {', '.join(key.trials)}" if key.trials else "All trials"
+    return trials + (f", at {', '.join(key.sites)}" if key.sites else "")
+
+
+def _state(visit: Visit, key: Key) -> str:
+    if key.revoked_at:
+        return f"Revoked {visit.time(key.revoked_at)}"
+    if key.expires_at is None:
+        return "In force"
+    state = "Expired" if key.expires_at <= clock.now() else "In force until"
+    return f"{state} {visit.time(key.expires_at)}"

@@ -1,0 +1,163 @@
+"""The form for a new trial, and the protocol that its answers stand for."""
+
+from app.common.errors import InvalidInput, Mistake
+from app.console.fields import YES_OR_NO, Field, Values, given, named_lists
+from app.stats.design.baseline import names_a_site
+
+_OBJECTIVES = {
+    "power": "Adapt, for the most precise result",
+    "equal": "Equal shares throughout",
+    "fixed": "A fixed ratio",
+}
+_RULES = {
+    "balanced": "A biased coin that keeps sites and levels balanced",
+    "coin": "Simple randomization",
+    "minimization": "Minimization (not with adapting)",
+    "blocks": "Permuted blocks (not with adapting)",
+}
+_STOPPING = {"none": "None", "obrien_fleming": "O'Brien-Fleming", "pocock": "Pocock"}
+_KINDS = {"practice": "A practice trial", "real": "A real trial"}
+
+
+def _heading(text: str) -> Field:
+    return Field("", text, "heading")
+
+
+NAMING = [
+    Field("id", "Trial's id", hint="Letters, digits and hyphens. It is part of every address."),
+    Field("title", "Title", optional=True),
+    Field("practice", "Kind", "choice", options=_KINDS),
+]
+RUNNING = [
+    _heading("At the sites"),
+    Field("sites", "Sites", "lines", "One a line. More can be added later.", optional=True),
+    Field("blinded", "Hide the arms from coordinators and monitors?", "choice", options=YES_OR_NO),
+    Field("kits", "Give each participant a coded kit", "tick"),
+    Field(
+        "eligibility",
+        "Eligibility questions",
+        "lines",
+        "One a line. Each must be answered yes.",
+        optional=True,
+    ),
+    Field(
+        "id_format",
+        "Format of participants' ids",
+        hint="9 is a digit and A a letter, as in A-999.",
+        optional=True,
+    ),
+    Field("recruitment_per_month", "Planned participants a month", "number", optional=True),
+    Field(
+        "stage_close",
+        "A stage closes",
+        "choice",
+        options={"when_full": "When it is full", "manual": "By hand"},
+        default="when_full",
+    ),
+]
+DESIGN = [
+    _heading("Arms and outcome"),
+    Field("design.arms", "Arms", "lines", "One a line, with the control first."),
+    Field("design.outcome.name", "Outcome's name", optional=True),
+    Field(
+        "design.outcome.type",
+        "Outcome's type",
+        "choice",
+        options={"continuous": "A number", "binary": "Yes or no"},
+    ),
+    Field(
+        "design.outcome.better",
+        "Which is better?",
+        "choice",
+        options={"lower": "Lower, or no", "higher": "Higher, or yes"},
+    ),
+    Field("design.outcome.unit", "Unit", optional=True),
+    Field(
+        "design.outcome.due_after_days",
+        "Days from randomization to the outcome",
+        "number",
+        optional=True,
+    ),
+    _heading("Size and variables"),
+    Field("design.stages", "Participants in each stage", "numbers", "Such as 60, 60, 60."),
+    Field("design.follow_up_stages", "Further stages to wait for outcomes", "number", default="1"),
+    Field(
+        "design.factors",
+        "Factors",
+        "lines",
+        "Each level gets probabilities of its own. One a line, as in sex: F, M",
+        optional=True,
+    ),
+    Field(
+        "design.baseline",
+        "Baseline variables",
+        "lines",
+        "The analysis adjusts for these, and for the site. One a line, as in smoker: yes, no or "
+        "age: number",
+        optional=True,
+    ),
+    _heading("Allocation and stopping"),
+    Field(
+        "design.allocation.objective", "Allocation", "choice", options=_OBJECTIVES, default="power"
+    ),
+    Field(
+        "design.allocation.ratio",
+        "Ratio",
+        "numbers",
+        "Only for a fixed ratio, as in 1:2.",
+        optional=True,
+    ),
+    Field(
+        "design.allocation.assignment",
+        "Assignment rule",
+        "choice",
+        options=_RULES,
+        default="balanced",
+    ),
+    Field(
+        "design.analysis.stopping",
+        "Early stopping",
+        "choice",
+        "A rule also advises on futility.",
+        _STOPPING,
+        default="none",
+    ),
+]
+
+
+def settings_in(values: Values) -> Values:
+    """All of a protocol but its design. Questions that were left unanswered are left out."""
+    found = {x.name: values[x.name] for x in (*NAMING, *RUNNING) if values.get(x.name)}
+    for name, yes in ("practice", "practice"), ("blinded", "yes"):
+        found |= {name: found[name] == yes} if name in found else {}
+    if questions := found.get("eligibility"):
+        found["eligibility"] = {f"q{at}": text for at, text in enumerate(questions, 1)}
+    return found
+
+
+def design_in(values: Values) -> Values:
+    factors = named_lists(values["design.factors"], ("design", "factors"))
+    variables = named_lists(values["design.baseline"], ("design", "baseline"))
+    baseline = {
+        x: {"type": "number"} if y == ["number"] else {"levels": y} for x, y in variables.items()
+    }
+    if len(values["sites"] or ()) > 1 and not any(map(names_a_site, [*factors, *variables])):
+        baseline["site"] = {"type": "site"}
+    arms, allocation = values["design.arms"], given(values, "design.allocation.")
+    if ratio := allocation.get("ratio"):
+        if len(ratio) != len(arms):
+            raise InvalidInput(
+                [Mistake(("design", "allocation", "ratio"), "Give a number for each arm.")]
+            )
+        allocation["ratio"] = dict(zip(arms, ratio, strict=True))
+    spending = values["design.analysis.stopping"]
+    return {
+        "arms": arms,
+        "factors": factors,
+        "baseline": baseline,
+        "outcome": given(values, "design.outcome."),
+        "stages": values["design.stages"],
+        "follow_up_stages": values["design.follow_up_stages"],
+        "allocation": allocation | {"method": "robust"},
+        "analysis": {} if spending == "none" else {"stopping": {"spending": spending}},
+    }

@@ -1,0 +1,26 @@
+"""A screen as HTML. Everything is escaped, so users' text stays text."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.responses import HTMLResponse, Response
+
+from app.console.blocks import Link, Screen
+from app.console.visit import Visit
+from app.formats.tables.mistakes import for_a_form
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("app.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.tests["link"] = lambda text: isinstance(text, Link)
+_TEMPLATES.filters["plain"] = for_a_form
+
+
+def render(visit: Visit, screen: Screen) -> Response:
+    html = _TEMPLATES.get_template("page.html").render(
+        screen=screen, visit=visit, trial=visit.known_trial
+    )
+    return HTMLResponse(html.encode(errors="replace"), screen.status)

@@ -1,0 +1,45 @@
+"""Every page of the console, and its place in the application."""
+
+from collections.abc import Awaitable, Callable
+from importlib.resources import files
+
+from fastapi import FastAPI, Request, Response
+from fastapi.staticfiles import StaticFiles
+
+from app.console.page import Page
+from app.console.pages import menus, people, sign_in, simulating
+from app.console.pages.participants import ParticipantPage
+from app.console.routing import answer
+from app.console.visit import ROOT
+
+PAGES: list[type[Page]] = [
+    sign_in.SignIn,
+    sign_in.GoToProvider,
+    sign_in.BackFromProvider,
+    sign_in.SignOut,
+    menus.Start,
+    *menus.OF_THE_SERVICE,
+    menus.TrialPage,
+    *(page for pages in menus.OF_A_TRIAL.values() for page in pages),
+    ParticipantPage,
+    *ParticipantPage.tasks_of_its_own,
+    people.AddPerson,
+    people.Revoke,
+    people.KeyTrail,
+    simulating.Simulation,
+    menus.Nowhere,
+]
+
+
+def add_console(app: FastAPI) -> None:
+    app.mount(f"{ROOT}/static", StaticFiles(directory=str(files("app.console") / "static")))
+    for page in PAGES:
+        path = f"{ROOT}/{page.path}".removesuffix("/")
+        app.add_api_route(path, _endpoint(page), methods=["GET", "POST"], include_in_schema=False)
+
+
+def _endpoint(page: type[Page]) -> Callable[[Request], Awaitable[Response]]:
+    async def endpoint(request: Request) -> Response:
+        return await answer(page, request)
+
+    return endpoint

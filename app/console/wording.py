@@ -1,0 +1,46 @@
+"""A trial's things in the words of the people who work on it."""
+
+from collections.abc import Mapping
+
+from app.features.trials.schemas import Trial
+from app.stats.design.design import Design
+
+STATUSES = {
+    "active": "Taking part",
+    "withdrawn": "Withdrew",
+    "lost_to_follow_up": "Lost to follow-up",
+    "randomized_in_error": "Randomized in error",
+    "duplicate": "A second id of someone already randomized",
+}
+
+
+def standing(trial: Trial) -> str:
+    horizon = trial.design.horizon
+    stage = f"stage {trial.stage} of {horizon}" if trial.stage <= horizon else "all stages closed"
+    words = {"enrolling": "Enrolling", "paused": "Paused", "follow_up": "Enrolment has ended"}
+    return f"{words[trial.status]}, {stage}" if trial.status in words else "Complete"
+
+
+def label_of(name: str) -> str:
+    """A variable's name as a form shows it."""
+    return (name[:1].upper() * name.islower() + name[name.islower() :]).replace("_", " ")
+
+
+def value_of(value: str | float | None) -> str:
+    if isinstance(value, float | int):
+        return f"{value:.15g}"
+    return "Not known" if value is None else value
+
+
+def details(covariates: Mapping[str, str | float | None]) -> list[tuple[str, str]]:
+    return [(label_of(name), value_of(value)) for name, value in covariates.items()]
+
+
+def outcome_name(design: Design) -> str:
+    return design.outcome.name or "Outcome"
+
+
+def outcome_value(design: Design, value: float) -> str:
+    if design.binary:
+        return "Yes" if value else "No"
+    return f"{value_of(value)} {design.outcome.unit or ''}".strip()

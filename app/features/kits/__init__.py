@@ -1,0 +1,1 @@
+"""Coded kits: loading, moving and replacing them, and the stock."""

@@ -1,0 +1,112 @@
+from collections.abc import Iterator
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from app.common.errors import Mistake
+from app.common.limits import MAX_KITS_AT_ONCE
+from app.common.paging import Paging
+from app.common.requests.model import Input, peek, peek_list
+from app.common.requests.text import Name, repeats
+from app.common.requests.trial_changes import PRACTICE_MEANING, OptionalReason, Reasoned
+from app.common.requests.values import Day
+from app.formats.tables.options import TableOptions
+
+_DRY_RUN = "Check the list and show what would happen, but store nothing."
+_Codes = Annotated[list[Name], Field(min_length=1, max_length=MAX_KITS_AT_ONCE)]
+
+
+class NewKit(Input):
+    code: Name = Field(description="As on its label.")
+    arm: Name
+    site: Name | None = Field(None, description="Leave out for a kit that waits at the depot.")
+    expires_on: Day | None = Field(None, description="The last day, in UTC, on which it is given.")
+
+
+class KitList(OptionalReason):
+    kits: list[NewKit] = Field(min_length=1, max_length=MAX_KITS_AT_ONCE)
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        codes = (peek(kit, "code") for kit in peek_list(raw, "kits"))
+        return (Mistake(("kits", *x.place, "code"), x.detail) for x in repeats(codes))
+
+
+class LoadOptions(Input):
+    dry_run: bool = Field(False, description=_DRY_RUN)
+
+
+class KitFileOptions(TableOptions, LoadOptions):
+    practice: bool | None = Field(None, description=PRACTICE_MEANING)
+
+
+class KitsAdded(BaseModel):
+    loaded: int = Field(description="New kits.")
+    unchanged: int = Field(description="Kits that had been loaded already.")
+    by_arm: dict[str, int] = Field(description="Of the new ones.")
+    dry_run: bool = Field(description="If true, nothing was stored.")
+    notices: list[str]
+
+
+class KitMove(OptionalReason):
+    codes: _Codes
+    site: Name | None = Field(description="Where they now are; null for the depot.")
+
+
+class KitDamage(Reasoned):
+    codes: _Codes
+
+
+class KitsChanged(BaseModel):
+    changed: int
+    unchanged: int = Field(description="Kits that were like this already.")
+
+
+class Replacement(Reasoned):
+    participant: Name
+    kit: Name | None = Field(
+        description="The code of the kit that they have now, or null if they have none. Naming it "
+        "makes a retry harmless."
+    )
+
+
+class ReplacedKit(BaseModel):
+    participant: str
+    kit: str = Field(description="The code of the kit to give.")
+
+
+class KitOptions(Paging):
+    site: Name | None = Field(None, description="Only those at this site.")
+
+
+class ShownKit(BaseModel):
+    code: str
+    arm: str
+    site: str | None
+    expires_on: date | None
+    status: Literal["in_stock", "expired", "given", "replaced", "damaged"]
+    participant: str | None
+
+
+class ArmStock(BaseModel):
+    usable: int
+    expiring: int = Field(description="Those of them that expire within 30 days.")
+    expired: int
+    likely_need: int = Field(
+        description="Enough for the rest of the stage about 19 times in 20, at the design's own "
+        "ratio. It takes no account of adapted probabilities, which it would give away."
+    )
+    low: bool = Field(description="There are fewer usable kits than that.")
+
+
+class SiteStock(BaseModel):
+    site: str | None = Field(description="Null for the depot, or in a trial with no sites.")
+    can_enrol: bool = Field(description="It has a usable kit of every open arm.")
+    arms: dict[str, ArmStock]
+
+
+class Stock(BaseModel):
+    stage: int
+    places_left: int = Field(description="In the stage, over all sites.")
+    sites: list[SiteStock]

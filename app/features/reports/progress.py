@@ -1,0 +1,36 @@
+"""How far a trial has come, from a few rows, so that it is as quick for 100,000 as for 100."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import select
+
+from app.features.reports.recruitment import recruitment_plan
+from app.features.reports.schemas import DatedCount
+from app.storage.db.tables import participants
+from app.storage.ledger.context import TrialContext
+
+_POINTS, _RECENT_PEOPLE = 60, 200
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage_enrolled: int
+    reached: list[tuple[datetime, int]]
+    """When the trial had so many, at even steps from the first participant to the latest."""
+    plan: list[DatedCount]
+    recent_by_site: Counter[str | None]
+
+
+def progress(context: TrialContext) -> Progress:
+    with context.read() as view:
+        state, c = view.state, participants.c
+        steps = {1 + (state.enrolled - 1) * at // _POINTS for at in range(_POINTS + 1)}
+        query = select(c.enrolled_at, c.sequence).where(c.trial == state.key, c.sequence.in_(steps))
+        rows = view.connection.execute(query.order_by(c.sequence)).all()
+        # Imported people need not stand in the order of their dates.
+        reached = list(zip(sorted(row[0] for row in rows), (row[1] for row in rows), strict=True))
+        plan = recruitment_plan(state, (reached[0][0] if reached else state.created_at).date())
+        sites = Counter(view.latest_sites(_RECENT_PEOPLE))
+    return Progress(state.stage_enrolled, reached, plan, sites)

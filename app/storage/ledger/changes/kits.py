@@ -1,0 +1,129 @@
+"""Kits come into stock, move between sites, are spoilt, or are given in place of another."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+from app.common.requests.text import fold
+from app.storage.ledger.chain import Event, Fields
+from app.storage.ledger.changes.base import Change, person_in
+from app.storage.ledger.difference import require
+from app.storage.ledger.dispensing import drawn_kit, give, remembered_kit
+from app.storage.ledger.kit import Kit
+from app.storage.ledger.person import Person
+from app.storage.ledger.store import TrialStore
+
+
+@dataclass(slots=True)
+class KitsLoaded(Change):
+    action = "kits-loaded"
+    kits: list[Kit]
+    """They are numbered here."""
+
+    def apply(self, trial: TrialStore) -> Event:
+        _require_running(trial)
+        for number, kit in enumerate(self.kits, trial.kits.last_number() + 1):
+            _require_site(trial, kit.site)
+            kit.number = number
+        trial.kits.add(self.kits)
+        listed = [
+            {
+                "code": kit.code,
+                "arm": trial.state.design.arms[kit.arm],
+                "site": kit.site,
+                "expires_on": kit.expires_on and kit.expires_on.isoformat(),
+            }
+            for kit in self.kits
+        ]
+        return self.event(None, {"count": len(listed), "kits": listed})
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        def kit(x: Fields) -> Kit:
+            expires_on = x["expires_on"] and date.fromisoformat(x["expires_on"])
+            return Kit(0, x["code"], trial.state.design.arm_number(x["arm"]), expires_on, x["site"])
+
+        return cls(list(map(kit, entry["new"]["kits"])))
+
+
+@dataclass(slots=True)
+class KitsMoved(Change):
+    action = "kits-moved"
+    kits: list[Kit]
+    site: str | None
+
+    def apply(self, trial: TrialStore) -> Event:
+        _require_site(trial, self.site)
+        new = _of_stock(trial, self.kits)
+        for kit in self.kits:
+            kit.site = self.site
+        trial.kits.save(self.kits)
+        return self.event(None, new | {"site": self.site})
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(_kits_in(entry, trial), entry["new"]["site"])
+
+
+@dataclass(slots=True)
+class KitsDamaged(Change):
+    action = "kits-damaged"
+    kits: list[Kit]
+
+    def apply(self, trial: TrialStore) -> Event:
+        new = _of_stock(trial, self.kits)
+        for kit in self.kits:
+            kit.status = "damaged"
+        trial.kits.save(self.kits)
+        return self.event(None, new)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(_kits_in(entry, trial))
+
+
+@dataclass(slots=True)
+class KitReplaced(Change):
+    action = "kit-replaced"
+    person: Person
+    remembered: str | None = None
+    """After a restore: the code of the kit that they had been given. Else one is drawn."""
+
+    def apply(self, trial: TrialStore) -> Event:
+        _require_running(trial)
+        person, old = self.person, {"kit": self.person.kit}
+        code = self.remembered
+        kit = remembered_kit(trial, person, code) if code else drawn_kit(trial, person)
+        for earlier in filter(None, trial.kits.find([person.kit] if person.kit else [])):
+            earlier.status = "replaced"
+            trial.kits.save([earlier])
+        give(trial, person, kit)
+        trial.save_person(person)
+        origin = "recovered" if code else "randomized"
+        return self.event(old, {"kit": kit.code, "origin": origin}, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        new = entry["new"]
+        return cls(person_in(entry, trial), new["kit"] if new["origin"] == "recovered" else None)
+
+
+def _require_running(trial: TrialStore) -> None:
+    trial.state.require_kits()
+    trial.state.require_incomplete()
+
+
+def _require_site(trial: TrialStore, site: str | None) -> None:
+    require(site is None or trial.state.sites.get(fold(site)) == site, "the trial has no such site")
+
+
+def _of_stock(trial: TrialStore, kits: list[Kit]) -> Fields:
+    _require_running(trial)
+    require(all(kit.status == "in_stock" for kit in kits), "one of its kits was not in stock")
+    return {"count": len(kits), "kits": [kit.code for kit in kits]}
+
+
+def _kits_in(entry: Fields, trial: TrialStore) -> list[Kit]:
+    found = trial.kits.find(entry["new"]["kits"])
+    require(all(found), "one of its kits was never loaded")
+    return [kit for kit in found if kit]

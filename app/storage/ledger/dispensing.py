@@ -1,0 +1,54 @@
+"""Giving a participant a kit."""
+
+from datetime import date
+
+from app.common.errors import NoKit
+from app.storage.ledger.difference import require
+from app.storage.ledger.draw import random_number
+from app.storage.ledger.kit import Kit, KitStore
+from app.storage.ledger.person import Person
+from app.storage.ledger.state import TrialState
+from app.storage.ledger.store import TrialStore
+
+
+def require_stock(state: TrialState, kits: KitStore, site: str | None, today: date) -> None:
+    """Of every open arm, even one that a block has no place for: a refusal would tell of that."""
+    if not state.protocol.kits:
+        return
+    counts = [kits.usable_count(site, arm, today) for arm in state.design.open_arms(state.stage)]
+    if not all(counts):
+        raise NoKit(
+            f"There are not enough kits{_at(site)}, so nobody was randomized. Ask the pharmacist "
+            "for more, and then try again."
+        )
+
+
+def drawn_kit(trial: TrialStore, person: Person) -> Kit:
+    """Each usable kit of their arm at their site has the same chance."""
+    state, shelf = trial.state, (person.current_site, person.arm, trial.now.date())
+    if not (count := trial.kits.usable_count(*shelf)):
+        raise NoKit(
+            f"There is no kit{_at(person.current_site)} to replace this one. Ask the pharmacist "
+            "for more, and then try again."
+        )
+    chance = random_number(state.seed_list[-1], f"kit {state.trail_length + 1}")
+    return trial.kits.usable_at(*shelf, int(chance * count))
+
+
+def remembered_kit(trial: TrialStore, person: Person, code: str) -> Kit:
+    """One that they were given in the time that a restore lost. It may have expired since."""
+    require(trial.state.recovering, "a kit was named without a restore")
+    [kit] = trial.kits.find([code])
+    require(kit and kit.status == "in_stock" and kit.arm == person.arm, "its kit was not to be had")
+    assert kit
+    return kit
+
+
+def give(trial: TrialStore, person: Person, kit: Kit) -> None:
+    kit.status, kit.participant, kit.site = "given", person.id, person.current_site
+    person.kit = kit.code
+    trial.kits.save([kit])
+
+
+def _at(site: str | None) -> str:
+    return f" at {site}" if site else ""

@@ -1,0 +1,47 @@
+"""A coded kit of one arm's treatment, and the choice of one for a participant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Literal, Protocol
+
+KitStatus = Literal["in_stock", "given", "replaced", "damaged"]
+
+
+@dataclass(slots=True)
+class Kit:
+    """Each field is a column of its row."""
+
+    number: int
+    """Its place in the order of loading."""
+    code: str
+    arm: int
+    expires_on: date | None
+    """The last day on which it can be given."""
+    site: str | None
+    status: KitStatus = "in_stock"
+    participant: str | None = None
+
+    def is_usable(self, today: date) -> bool:
+        return self.status == "in_stock" and (self.expires_on is None or today <= self.expires_on)
+
+
+KIT_FIELDS = [field.name for field in fields(Kit)]
+
+
+class KitStore(Protocol):
+    """A trial's kits: in the database for the service, and in memory for a replay."""
+
+    def last_number(self) -> int: ...
+
+    def find(self, codes: Sequence[str]) -> list[Kit | None]: ...
+
+    def add(self, kits: Sequence[Kit]) -> None: ...
+
+    def save(self, kits: Sequence[Kit]) -> None:
+        """Their sites, statuses and participants."""
+
+    def usable_count(self, site: str | None, arm: int, today: date) -> int: ...
+
+    def usable_at(self, site: str | None, arm: int, today: date, position: int) -> Kit:
+        """Counting from 0, in the order of loading."""

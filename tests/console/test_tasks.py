@@ -1,0 +1,205 @@
+"""A double click, Back, a reload or a lost connection does nothing twice and loses nothing."""
+
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+
+import pytest
+
+from app.common import clock
+from app.common.errors import InvalidInput
+from app.console.fields import Field, values_of
+from tests.support.api import ok
+from tests.support.console import Reader, inspect
+from tests.support.data import ROOT
+from tests.support.kits import kit_trial
+
+PERSON = {"id": "N-017", "covariates.sex": "F", "site": "north"}
+
+
+def test_every_click_of_one_review_gives_the_one_assignment(api):
+    trial, reader = kit_trial(api, blinded=True), Reader(api)
+    form = reader.get(f"trials/{trial.id}/randomize")
+    review = reader.send(form, PERSON)
+    assert trial.state()["enrolled"] == 0
+    assert reader.get(form.url).values.items() >= PERSON.items()
+    with ThreadPoolExecutor(3) as pool:
+        slips = [*pool.map(reader.send, [review] * 3), reader.get(review.url), reader.get(form.url)]
+    assert len({slip.text for slip in slips}) == trial.state()["enrolled"] == 1
+    assert trial.person("N-017")["kit"] in slips[0].text
+    # This key may see arms, and has not asked to.
+    assert trial.person("N-017")["arm"] not in slips[0].text
+    assert "N-018" in reader.send(form, PERSON, id="N-018").text
+    again = reader.review(f"trials/{trial.id}/randomize", PERSON)
+    assert "randomized already" in again.text and "reviewed" not in again.values
+
+
+def test_a_review_acts_only_on_what_it_showed(sqlite_api):
+    trial, reader = kit_trial(sqlite_api), Reader(sqlite_api)
+    form = reader.get(f"trials/{trial.id}/randomize")
+    first = reader.send(form, PERSON)
+    reader.send(form, PERSON, id="N-018")
+    assert (reader.send(first).status, trial.state()["enrolled"]) == (409, 0)
+    other = Reader(sqlite_api.with_roles("coordinator"))
+    assert "N-018" not in other.get(first.url).reply.text
+
+
+def test_mistakes_stand_by_their_fields_and_the_answers_stay(sqlite_api):
+    trial = kit_trial(sqlite_api, eligibility={"consent": "Consent was given"})
+    reader, path = Reader(sqlite_api), f"trials/{trial.id}/randomize"
+    blank = reader.review(path, id="N-017")
+    assert (blank.status, blank.values["id"]) == (422, "N-017")
+    assert "Sex : Choose one" in blank.text and "Consent was given : Choose one" in blank.text
+    refusal = reader.send(blank, PERSON | {"eligibility.consent": "no"})
+    assert "cannot be randomized" in refusal.text and refusal.values["site"] == "north"
+    review = reader.send(refusal, {"eligibility.consent": "yes"})
+    ok(trial.post("pause"))
+    late = reader.send(review)
+    assert (late.status, late.values["id"]) == (409, "N-017") and "paused" in late.text
+
+
+def test_the_review_warns_of_a_similar_id(sqlite_api):
+    trial, reader = kit_trial(sqlite_api), Reader(sqlite_api)
+    path = f"trials/{trial.id}/randomize"
+    assert "similar" not in reader.review(path, PERSON).text
+    ok(trial.enrol("N17", site="north"), 201)
+    assert "A similar id is enrolled" in reader.review(path, PERSON).text
+
+
+def test_a_form_sent_after_an_idle_spell_waits_for_its_owner(api, monkeypatch):
+    trial, reader = kit_trial(api), Reader(api)
+    form, later = reader.get(f"trials/{trial.id}/randomize"), clock.now() + timedelta(minutes=31)
+    monkeypatch.setattr(clock, "now", lambda: later)
+    sign_in = reader.send(form, PERSON)
+    assert "signed out" in sign_in.text
+    assert reader.send(sign_in, key=api.key).values["id"] == "N-017"
+    stale = reader.send(form, PERSON, id="N-018")
+    assert (stale.status, stale.values["id"], trial.state()["enrolled"]) == (403, "N-018", 0)
+
+
+def test_a_second_click_closes_no_second_stage_and_makes_no_second_kit_or_key(api):
+    trial, reader = kit_trial(api), Reader(api)
+    ok(trial.enrol("A", site="north"), 201)
+    top = f"trials/{trial.id}"
+    tabs = [reader.get(f"{top}/close-stage") for _ in range(2)]
+    tabs += [reader.review(f"{top}/replace-kit", participant="A", reason="Lost.") for _ in range(2)]
+    tabs += [reader.review("people/add", name=trial.id, monitor="on")] * 2
+    shown = [reader.send(tab).text for tab in tabs]
+    assert trial.state()["stage"] == 2
+    assert sum(bool(kit["participant"]) for kit in trial.every("kits")) == 2
+    assert ["lw_" in text for text in shown[-2:]] == [True, False]
+
+
+def test_unblinding_needs_a_real_reason_and_the_id_again(sqlite_api):
+    trial = sqlite_api.trial(blinded=True)
+    arm, reader = ok(trial.enrol("A1"), 201)["arm"], Reader(sqlite_api.with_roles("coordinator"))
+    path = f"trials/{trial.id}/unblind"
+    for reason in "", "x", "n/a", "test", "aaaaaaaa", "12345678":
+        assert reader.review(path, participant="A1", reason=reason).status == 422
+    review = reader.review(path, participant="a1", reason="Sepsis")
+    wrong = reader.send(review, again="A2")
+    assert wrong.status == 422 and arm not in wrong.text + review.text
+    assert not trial.person("A1")["unblinded"]
+    assert arm in reader.send(review, again="A1").text
+    assert arm not in reader.get(review.url).text
+
+
+def test_results_are_read_only_by_the_click_that_asks_for_them(sqlite_api):
+    trial, reader = sqlite_api.trial(blinded=True), Reader(sqlite_api)
+    trial.fill(21)
+    amendment = {"id": "1", "reason": "Slow.", "follow_up_stages": 1}
+
+    def were_read():
+        return ok(sqlite_api.post(f"{trial.path}/amendments?dry_run=true", json=amendment))[
+            "results_read"
+        ]
+
+    reader.send(reader.get(f"trials/{trial.id}/close-stage"))
+    for page in "dashboard", "trail", "participants", "dispense", "reports":
+        assert reader.get(f"trials/{trial.id}/{page}").status == 200
+    asked = reader.get(f"trials/{trial.id}/results")
+    assert not were_read()
+    assert "zinc" in reader.send(asked).text
+    assert were_read()
+    trial.verifies()
+
+
+def test_an_upload_stores_nothing_until_it_is_confirmed_and_keeps_its_file(api):
+    trial, reader = api.trial(), Reader(api)
+    trial.fill(2, outcomes=0)
+    refusal = reader.review(f"trials/{trial.id}/upload", file="participant,pain\nP001,4\nP002,-99")
+    assert refusal.status == 422
+    review = reader.send(refusal, {"read.value_column": "pain", "read.missing": "-99"})
+    assert "New outcomes 1" in review.text and trial.state()["outcomes"] == 0
+    reader.send(review)
+    assert trial.state()["outcomes"] == 1
+
+
+@pytest.mark.parametrize("name", ["knee-trial.json", "knee-plan.yaml"])
+def test_a_trial_from_a_file(sqlite_api, name):
+    reader, file = Reader(sqlite_api), (name, (ROOT / "examples" / name).read_bytes())
+    answers = {"id": name, "practice": "real", "sites": "Leeds\nYork"}
+    assert "Line 1" in reader.review("new-trial-from-file", answers, file=(name, b"{a: [")).text
+    reader.do("new-trial-from-file", answers, file=file)
+    made = ok(sqlite_api.get(f"/v1/trials/{name}"))
+    assert (made["practice"], made["sites"], made["design"]["stages"]) == (
+        False,
+        ["Leeds", "York"],
+        [60] * 5,
+    )
+
+
+def test_a_practice_trial_says_so_on_every_page(sqlite_api):
+    reader = Reader(sqlite_api)
+    for practice in True, False:
+        top = reader.get(f"trials/{sqlite_api.trial(practice=practice).id}")
+        for link in (link for link in top.links if "/trials/" in link):
+            assert ("PRACTICE TRIAL" in reader.get(link).text) == practice, link
+
+
+def test_numbers_are_read_without_guessing():
+    field = [Field("x", "X", "number")]
+    read = {"54": 54, "2.4": 2.4, "2,4": 2.4, " -.5 ": -0.5, "\N{MINUS SIGN}3": -3, "1e3": 1000}
+    assert {text: values_of(field, {"x": text})["x"] for text in read} == read
+    for text in "", "1,234", "5 kg", "nan", "1_0", "unknown", "1.2.3":
+        with pytest.raises(InvalidInput):
+            values_of(field, {"x": text})
+
+
+def test_in_a_browser_by_keyboard_through_a_reload_back_and_a_lost_reply(sqlite_api, browser):
+    trial, page = kit_trial(sqlite_api, practice=True), browser.new_page()
+    page.goto(f"{sqlite_api.url}/console/trials/{trial.id}/randomize")
+
+    def keys(*presses, typed=""):
+        for key in presses:
+            page.keyboard.press(key)
+        page.keyboard.type(typed)
+
+    def enter():
+        with page.expect_navigation():
+            keys("Enter")
+
+    keys("Tab", "Enter", "Tab", typed=sqlite_api.key)
+    enter()
+    keys("Tab", "Enter", "Tab", typed="N-017")
+    keys("Tab", "Space", "Tab", "ArrowDown")
+    page.reload()
+    keys("Tab", "Enter", "Tab")
+    enter()
+    page.go_back()
+    assert page.get_by_label("Participant's id").input_value() == "N-017"
+    assert page.get_by_label("M", exact=True).is_checked()
+    page.go_forward()
+    review = page.url
+
+    def lose_the_reply(route):
+        route.fetch(max_redirects=0)
+        route.abort()
+
+    page.route(review, lose_the_reply, times=1)
+    with page.expect_event("framenavigated", lambda frame: "chrome-error" in frame.url):
+        keys("Tab", "Enter", "Tab", "Enter")
+    page.wait_for_load_state()
+    page.reload()
+    assert trial.person("N-017")["kit"] in page.locator(".slip").inner_text()
+    assert (trial.state()["enrolled"], trial.person("N-017")["covariates"]) == (1, {"sex": "M"})
+    inspect(page)

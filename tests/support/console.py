@@ -1,0 +1,96 @@
+"""Driving the console: by HTTP as a browser with no script would, and in Chromium."""
+
+import os
+from functools import cache
+from html.parser import HTMLParser
+from pathlib import Path
+
+import httpx
+
+_SHOTS = os.environ.get("LAGWISE_TEST_PICTURES")
+WIDE, NARROW = {"width": 1100, "height": 800}, {"width": 360, "height": 740}
+
+
+class Html(HTMLParser):
+    """A page's words, links, and forms with the values that they would send."""
+
+    def __init__(self, reply):
+        super().__init__()
+        self.reply, self.status, self.url = reply, reply.status_code, str(reply.url)
+        self.words, self.links, self.forms, self.tags, self._area = [], [], [], set(), None
+        self.feed(reply.text if "text/html" in reply.headers.get("content-type", "") else "")
+        self.text = " ".join(" ".join(self.words).split())
+
+    def handle_starttag(self, tag, attributes):
+        given = dict(attributes)
+        self.tags.add(tag)
+        if tag == "a" and not given["href"].startswith("#"):
+            self.links.append(given["href"])
+        elif tag == "form":
+            self.forms.append((given["action"], {}))
+        elif tag == "textarea":
+            self._area = given["name"]
+        elif tag == "input" and (given["type"] in ("hidden", "text") or "checked" in given):
+            self.forms[-1][1][given["name"]] = given.get("value", "on")
+
+    def handle_endtag(self, tag):
+        self._area = None
+
+    def handle_data(self, data):
+        self.words.append(data)
+        if self._area:
+            self.forms[-1][1][self._area] = data
+
+    @property
+    def values(self):
+        return self.forms[-1][1]
+
+
+class Reader:
+    def __init__(self, api, signed_in=True):
+        self.http = httpx.Client(
+            base_url=api.url, follow_redirects=True, trust_env=False, verify=False, timeout=60
+        )
+        if signed_in:
+            page = self.send(self.get("sign-in"), key=api.key)
+            assert "Sign out" in page.text, page.text
+
+    def get(self, path="", **query):
+        address = path if path.startswith(("/", "http")) else f"/console/{path}".rstrip("/")
+        return Html(self.http.get(address, params=query or None))
+
+    def send(self, page, answers=(), /, file=None, **more):
+        """The page's last form."""
+        action, values = page.forms[-1]
+        files = file and {"file": file if isinstance(file, tuple) else ("file.csv", file)}
+        return Html(self.http.post(action, data=values | dict(answers) | more, files=files))
+
+    def review(self, path, answers=(), /, **more):
+        return self.send(self.get(path), answers, **more)
+
+    def do(self, path, answers=(), /, **more):
+        review = self.review(path, answers, **more)
+        assert review.status == 200 and "reviewed" in review.values, review.text
+        done = self.send(review)
+        assert done.status == 200, done.text
+        return done
+
+
+@cache
+def _axe():
+    from axe_playwright_python.sync_playwright import Axe
+
+    return Axe()
+
+
+def inspect(page):
+    """Each kind of page must be accessible, and fit a phone."""
+    found = _axe().run(page, options={"resultTypes": ["violations"], "preload": False})
+    faults = [x for x in found.response["violations"] if x["impact"] in ("serious", "critical")]
+    assert not faults, (page.url, found.generate_report())
+    for name, size in ("narrow", NARROW), ("wide", WIDE):
+        page.set_viewport_size(size)
+        assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], page.url
+        if _SHOTS:
+            number = len(list(Path(_SHOTS).glob(f"{name}-*")))
+            page.screenshot(path=f"{_SHOTS}/{name}-{number:02}.png", full_page=True)
