@@ -17,7 +17,8 @@ def form_token(secret: str) -> str:
 def is_on_this_machine(visit: Visit) -> bool:
     """The one case in which a cookie may go without TLS."""
     url, public = visit.request.url, visit.settings.public_url or ""
-    return url.scheme == "http" and is_loopback(url.hostname or "") and "https:" not in public
+    proxied = "x-forwarded-for" in visit.request.headers or public.startswith("https:")
+    return url.scheme == "http" and is_loopback(url.hostname or "") and not proxied
 
 
 def set_cookie(

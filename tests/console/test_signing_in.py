@@ -77,7 +77,12 @@ def test_signing_in_needs_its_own_form_and_a_good_key_and_leads_nowhere_else(sql
 
 @pytest.mark.parametrize(
     ("headers", "secure"),
-    [({}, False), ({"Host": "trials.example"}, True), ({"X-Forwarded-Proto": "https"}, True)],
+    [
+        ({}, False),
+        ({"Host": "trials.example"}, True),
+        ({"X-Forwarded-Proto": "https"}, True),
+        ({"X-Forwarded-For": "127.0.0.1"}, True),
+    ],
 )
 def test_a_cookie_is_secure_unless_it_never_leaves_the_machine(sqlite_api, headers, secure):
     cookie = sqlite_api.get("/console/sign-in", headers=headers).headers["set-cookie"]

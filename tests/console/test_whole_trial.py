@@ -257,6 +257,7 @@ def test_each_role_in_turn(own_api, new_database, browser):
     assert "The trial verifies" in staff.click("Verify the trial", "Verify")
 
     staff.become(api.key, trial=False)
-    staff.click("People and keys", "Revoke", "Revoke the access of Analyst", "Back to the people")
+    staff.click("People and keys", re.compile("^Revoke$"))
+    staff.click("Revoke the access of Analyst", "Back to the people")
     assert "Revoked Analyst" in staff.click("Who was added")
     assert staff.faults == []

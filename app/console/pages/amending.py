@@ -14,7 +14,6 @@ from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.amendments.service import amend
 from app.features.trials.schemas import NewSites, Trial
 from app.features.trials.service import add_sites
-from app.formats.documents.design_settings import stage_list
 from app.formats.documents.document import Facts, Paragraph
 
 
@@ -58,9 +57,12 @@ class Amend(Task):
 
     def review(self, values: Values) -> Review:
         made = self._amend(values, dry_run=True)
-        facts = [("Stages", stage_list(made.design.stages)), ("Reason", made.reason)]
+        facts = [
+            ("Participants in each stage", ", ".join(map(str, made.design.stages))),
+            ("Reason", made.reason),
+        ]
         blocks = [
-            Paragraph(made.summary, "finding"),
+            Paragraph(f"The reports would say: {made.summary}", "finding"),
             Facts(facts),
             *warnings([note.detail for note in made.notes]),
             Paragraph("Nothing is stored yet. Once made, an amendment stays in every report."),

@@ -14,7 +14,7 @@ from app.console.pages.asking import own_sites, search_form, sought_id
 from app.console.pages.uploading import LoadKits
 from app.console.task import REASON, Result, Review, Task
 from app.features.kits import service
-from app.features.kits.schemas import KitDamage, KitMove, KitsChanged, SiteStock
+from app.features.kits.schemas import ArmStock, KitDamage, KitMove, KitsChanged, SiteStock
 from app.features.participants import service as participants
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph, Table
@@ -22,6 +22,7 @@ from app.storage.ledger.context import TrialContext
 
 _CODES = Field("codes", "Kits' codes", "lines", "One a line. You can paste a column.")
 _MOST_CODES_SHOWN = 30
+_UNBLINDS = "This shows the treatment. Keep it in the pharmacy, and never send it to the ward."
 # No site can have an invisible name.
 _DEPOT = "\N{ZERO WIDTH SPACE}"
 
@@ -39,11 +40,12 @@ class Dispense(Page):
             found, more = participants.search(context, sought), None
             if len(found) == 1 and fold(sought) in (fold(found[0].id), fold(found[0].kit or "")):
                 [person] = found
-                stopped = [f"Status: {wording.STATUSES[person.status]}."] * (
+                cautions = [f"Status: {wording.STATUSES[person.status]}."] * (
                     person.status != "active"
                 )
+                cautions += [_UNBLINDS] * visit.trial.blinded
                 slip = [*record.treatment(visit, person), record.summary(visit, person)]
-                return self.screen(*blocks, *warnings(stopped), *slip, Actions([record.PRINT]))
+                return self.screen(*blocks, *warnings(cautions), *slip, Actions([record.PRINT]))
             blocks += warnings([f"Nobody at your sites has just this id or kit: {sought}."])
         else:
             page = participants.latest(context, visit.paging)
@@ -91,19 +93,19 @@ class Stock(Page):
         headings = [
             "Site",
             "Arm",
+            "Supply",
             "Usable",
             "Likely need",
             "Expire in 30 days",
             "Expired",
-            "Supply",
         ]
         rows = [row for site in stock.sites for row in self._rows(site)]
         tasks = [x for task in (LoadKits, MoveKits, DamageKits) for x in task.link(visit)]
-        short = [at for at, row in enumerate(rows) if row[-1] in ("Low", "None")]
+        short = [at for at, row in enumerate(rows) if row[2] in ("Low", "None")]
         return self.screen(
             *warnings([lacking] * bool(halted and stock.places_left)),
             Actions(tasks),
-            Table(headings, rows, caption, words=(0, 1, 6), strong=short),
+            Table(headings, rows, caption, words=(0, 1, 2), strong=short),
         )
 
     def _is_depot(self, site: SiteStock) -> bool:
@@ -117,14 +119,8 @@ class Stock(Page):
             [
                 self._name(site),
                 self.visit.trial.design.label(arm),
+                _supply(x),
                 *(f"{count:,}" for count in (x.usable, x.likely_need, x.expiring, x.expired)),
-                ""
-                if not x.likely_need
-                else "Enough"
-                if not x.low
-                else "Low"
-                if x.usable
-                else "None",
             ]
             for arm, x in site.arms.items()
         ]
@@ -193,3 +189,9 @@ class DamageKits(_OfSomeKits):
     def perform(self, values: Values) -> Result:
         found = service.mark_damaged(self.visit.at_trial, KitDamage.checked(values))
         return {"message": f"Kits marked as damaged: {found.changed:,}."}
+
+
+def _supply(stock: ArmStock) -> str:
+    if stock.low:
+        return "Low" if stock.usable else "None"
+    return "Enough" * bool(stock.likely_need)

@@ -60,7 +60,9 @@ class UploadOutcomes(Task):
 
     def perform(self, values: Values) -> Result:
         found = self._import(values, dry_run=False)
-        return {"message": f"The file is stored. New outcomes: {found.recorded:,}."}
+        return {
+            "message": f"Stored: the file's {counted(found.recorded + found.unchanged, 'outcome')}."
+        }
 
     def _import(self, values: Values, *, dry_run: bool) -> OutcomeImport:
         options = given(values, "read.") | {"dry_run": dry_run, "timezone": str(self.visit.zone)}
@@ -98,7 +100,8 @@ class LoadKits(Task):
         )
 
     def perform(self, values: Values) -> Result:
-        return {"message": f"New kits loaded: {self._load(values, dry_run=False).loaded:,}."}
+        found = self._load(values, dry_run=False)
+        return {"message": f"Loaded: the file's {counted(found.loaded + found.unchanged, 'kit')}."}
 
     def ways_on(self, result: Result) -> list[Action]:
         return [Action("See the stock", self.visit.url("stock")), *super().ways_on(result)]

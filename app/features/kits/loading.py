@@ -12,7 +12,6 @@ from app.common.requests.text import fold
 from app.common.wording import counted
 from app.features.kits.schemas import KitFileOptions, KitList, KitsAdded, NewKit
 from app.formats.tables.kits import read_kits
-from app.storage.ledger.chain import digest
 from app.storage.ledger.changes.kits import KitsLoaded
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.enrolment_checks import site_mistakes, site_name
@@ -38,8 +37,8 @@ def load_file(context: TrialContext, data: bytes, options: KitFileOptions) -> Ki
         view.state.require_kits()
     file = read_kits(data, view.state.design, [*view.state.sites.values()], options)
     kits = [NewKit.model_construct(**kit._asdict()) for kit in file.kits]
-    reason = f"Imported from the file with SHA-256 {digest(data)}."
-    added = _load(context, kits, file.mistake_in, reason, options.dry_run)
+    # With the file's hash for a reason, a monitor could try each way of giving its codes arms.
+    added = _load(context, kits, file.mistake_in, "Imported from a file.", options.dry_run)
     added.notices[:0] = file.notices
     return added
 
