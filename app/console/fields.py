@@ -85,7 +85,8 @@ def by_field(refusal: Refusal, fields: Sequence[Field]) -> Iterator[tuple[str | 
         if holder := max(holders, key=lambda x: len(x.place), default=None):
             inside = Mistake(mistake.place[len(holder.place) :], "")
             named = any(isinstance(step, str) for step in inside.place)
-            yield holder.name, f"{inside.field}: " * named + mistake.detail
+            detail = mistake.detail.replace(", without quotes", "")
+            yield holder.name, f"{inside.field}: " * named + detail
         else:
             yield None, f"{mistake.field}: " * bool(mistake.place) + mistake.detail
 
@@ -104,6 +105,8 @@ def _value(each: Field, text: str) -> object:
     if each.kind == "number":
         return None if each.may_be_unknown and text.lower() == UNKNOWN else _number(text)
     if each.kind == "numbers":
+        if re.search(r"\d,\d{3}\b", text):
+            raise ValueError("Put a space after each comma, and write a thousand as 1000.")
         return list(map(_number, re.split(r"[\s,:;]+", text.strip(",;"))))
     if each.kind == "lines":
         return [line.strip() for line in text.splitlines() if line.strip()]

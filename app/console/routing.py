@@ -12,7 +12,7 @@ from starlette.formparsers import MultiPartException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from app.common.errors import InvalidInput, Mistake, Refusal
+from app.common.errors import InvalidInput, Mistake, Refusal, TrialNotFound
 from app.common.limits import MAX_BODY_BYTES, MAX_CONSOLE_UPLOAD_BYTES
 from app.common.logs import crash, log
 from app.common.requests.text import fold
@@ -47,6 +47,8 @@ async def answer(kind: type[Page], request: Request) -> Response:
         if refusal.status >= 500 and refusal.__cause__ and "database" in refusal.code:
             request.state.log["fault"] = fault(refusal)
         details = [mistake.detail for mistake in refusal.mistakes] or [refusal.detail]
+        if isinstance(refusal, TrialNotFound):
+            details = ["There is no trial at this address. The first page lists yours."]
         reply = _apology(visit, refusal.status, details)
     except ClientDisconnect:
         raise

@@ -17,10 +17,12 @@ from app.console.drafts import Draft
 from app.console.fields import Field, Values, by_field, values_of
 from app.console.page import STALE_FORM, Page, Reply, go_to
 from app.formats.documents.document import Paragraph
+from app.storage.ledger.chain import digest
 
 Result = dict[str, str]
 REASON = Field("reason", "Reason", "prose", "Monitors read it, so name no arm and no result.")
-_CHANGED = "The answers changed after that review was shown, so nothing was done. Check them again."
+_CHANGED = "Something changed after that review was shown, so nothing was done. Check it again."
+_NOT_NOW = "As the trial now stands, this cannot be done. Its own page says what can."
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Task(Page):
     def checks(self) -> Sequence[Field]:
         """What the review asks beside its button."""
         return ()
+
+    def basis(self, values: Values) -> str:
+        """What a review rests on besides the answers. If it changes, the review is void."""
+        return ""
 
     @abstractmethod
     def review(self, values: Values) -> Review:
@@ -80,10 +86,10 @@ class Task(Page):
         draft, visit = self.draft, self.visit
         if draft.result:
             return go_to(visit.here(step="done"))
-        if visit.posted["reviewed"] != draft.fingerprint or not visit.query("draft"):
-            return self._review([(None, _CHANGED)], 409)
         try:
             values = values_of(self.fields(), draft.answers)
+            if visit.posted["reviewed"] != self._fingerprint(values) or not visit.query("draft"):
+                return self._review([(None, _CHANGED)], 409)
             done = self.perform(values | values_of(self.checks(), visit.posted))
         except Refusal as refusal:
             return self._review(list(by_field(refusal, self.checks())), refusal.status)
@@ -105,6 +111,9 @@ class Task(Page):
     @property
     def _is_confirming(self) -> bool:
         return "reviewed" in self.visit.posted
+
+    def _fingerprint(self, values: Values) -> str:
+        return digest(self.draft.fingerprint + self.basis(values))
 
     def _draft(self, token: str) -> Draft:
         visit = self.visit
@@ -133,12 +142,15 @@ class Task(Page):
         linked = {x: visit.query(x) for x in ["participant"] if visit.query(x)}
         answers = self.draft.answers or {x.name: x.default for x in fields} | linked
         form = Form(fields, "Continue", visit.here(step=""), answers, mistakes, remembered=True)
-        return Screen(self.title, [*[Paragraph(self.intro)] * bool(self.intro), form], status)
+        barred = visit.known_trial is not None and not self.offered(visit.trial)
+        lead = warnings([_NOT_NOW]) if barred else [Paragraph(self.intro)] * bool(self.intro)
+        return Screen(self.title, [*lead, form], status)
 
     def _review(self, mistakes: Sequence[tuple[str | None, str]] = (), status: int = 200) -> Screen:
         fields, visit = self.fields(), self.visit
         try:
-            review = self.review(values_of(fields, self.draft.answers))
+            values = values_of(fields, self.draft.answers)
+            fingerprint, review = self._fingerprint(values), self.review(values)
         except Refusal as refusal:
             if not fields:
                 raise
@@ -149,7 +161,7 @@ class Task(Page):
         last: Block = Actions([back])
         if review.button:
             checks = [*self.checks(), Field("reviewed", "", "hidden")]
-            answers = {x.name: x.default for x in checks} | {"reviewed": self.draft.fingerprint}
+            answers = {x.name: x.default for x in checks} | {"reviewed": fingerprint}
             style: Style = "danger" if self.style == "danger" else "main"
             address = visit.here(step="review")
             last = Form(checks, review.button, address, answers, mistakes, style=style, other=back)

@@ -1,6 +1,7 @@
 """The trail's entries as sentences. They use only the fields that the reader may see."""
 
 from collections.abc import Callable, Sequence
+from datetime import datetime
 
 from app.common.wording import counted, listed
 from app.console import wording
@@ -52,18 +53,21 @@ def entries_table(visit: Visit, entries: Sequence[ShownEntry], *, named: bool) -
     def row(entry: ShownEntry) -> list[str]:
         whom = entry.participant or ""
         link = whom and Link(whom, visit.url("participant", id=whom))
-        what = sentence(visit.trial.design, entry)
+        what = sentence(visit, entry)
         return [str(entry.number), visit.time(entry.at), entry.actor.name, *[link] * named, what]
 
     headings = ["Entry", "When", "By", *["Participant"] * named, "What happened"]
     return worded_table(headings, list(map(row, entries)))
 
 
-def sentence(design: Design, entry: ShownEntry) -> str:
-    old, new = entry.old or {}, entry.new or {}
+def sentence(visit: Visit, entry: ShownEntry) -> str:
+    design, old, new = visit.trial.design, entry.old or {}, entry.new or {}
 
     def outcome(side: Fields) -> str:
-        return wording.outcome_value(design, side["value"])
+        measured = side["observed_at"] and visit.day(datetime.fromisoformat(side["observed_at"]))
+        return wording.outcome_value(design, side["value"]) + f" (measured on {measured})" * bool(
+            measured
+        )
 
     def kits() -> str:
         return counted(new["count"], "kit")

@@ -98,6 +98,9 @@ class Visit:
         except (LookupError, ValueError, OSError):
             return UTC
 
+    def day(self, moment: datetime) -> str:
+        return self.time(moment).partition(",")[0]
+
     def time(self, moment: datetime) -> str:
         try:
             local = moment.astimezone(self.zone)

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from app.common.requests.text import fold
 from app.features.trials.schemas import Trial
+from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 
 STATUSES = {
@@ -34,6 +36,19 @@ def value_of(value: str | float | None) -> str:
 
 def details(covariates: Mapping[str, str | float | None]) -> list[tuple[str, str]]:
     return [(label_of(name), value_of(value)) for name, value in covariates.items()]
+
+
+def details_at(
+    site: str | None, covariates: Mapping[str, str | float | None]
+) -> list[tuple[str, str]]:
+    """A factor that is the site is shown only where it differs, as after a move."""
+    rows = [("Site", site)] if site else []
+    for name, value in covariates.items():
+        if not (site and names_a_site(name)):
+            rows += details({name: value})
+        elif fold(str(value)) != fold(site):
+            rows.append((f"{label_of(name)}, as a stratum", value_of(value)))
+    return rows
 
 
 def outcome_name(design: Design) -> str:

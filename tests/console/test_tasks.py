@@ -43,6 +43,46 @@ def test_a_review_acts_only_on_what_it_showed(sqlite_api):
     assert "N-018" not in other.get(first.url).reply.text
 
 
+def test_a_review_is_void_once_the_record_has_changed(sqlite_api):
+    trial, reader = sqlite_api.trial(), Reader(sqlite_api)
+    trial.fill(1, outcomes=1)
+    review = reader.review(
+        f"trials/{trial.id}/retract-outcome", participant="P001", reason="Not theirs."
+    )
+    ok(trial.correct("outcome", "P001", value=77))
+    again = reader.send(review)
+    assert (again.status, trial.state()["outcomes"]) == (409, 1) and "77" in again.text
+    reader.send(again)
+    assert trial.state()["outcomes"] == 0
+
+
+def test_a_review_says_what_is_odd(sqlite_api):
+    trial, reader = kit_trial(sqlite_api, blinded=True), Reader(sqlite_api)
+    old, top = ok(trial.enrol("A", site="north"), 201)["kit"], f"trials/{trial.id}"
+    ok(trial.correct("status", "A", status="withdrawn"))
+    assert (
+        "status is: withdrew"
+        in reader.do(f"{top}/replace-kit", participant="A", reason="Lost.").text
+    )
+    assert (
+        "has been replaced"
+        in reader.review(f"{top}/unblind", participant=old, reason="Sepsis").text
+    )
+    for day, odd in ("2999-01-01", True), ("2001-01-01", True), (str(clock.now().date()), False):
+        review = reader.review(f"{top}/outcome", participant="A", value="1", observed_at=day)
+        assert ("Check the date" in review.text) == odd
+    assert (
+        "changes nothing"
+        in reader.review(f"{top}/change-site", participant="A", site="north", reason="Moved.").text
+    )
+
+
+def test_a_factor_that_is_the_site_is_asked_once(sqlite_api):
+    trial = sqlite_api.trial({"factors": {"site": ["north", "south"]}}, sites=["north", "south"])
+    slip = Reader(sqlite_api).do(f"trials/{trial.id}/randomize", id="A", site="south")
+    assert (slip.text.count("south"), trial.person("A")["covariates"]) == (1, {"site": "south"})
+
+
 def test_mistakes_stand_by_their_fields_and_the_answers_stay(sqlite_api):
     trial = kit_trial(sqlite_api, eligibility={"consent": "Consent was given"})
     reader, path = Reader(sqlite_api), f"trials/{trial.id}/randomize"

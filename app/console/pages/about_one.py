@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from app.common.policy import Permission
-from app.console.blocks import Action
+from app.console.blocks import Action, warnings
 from app.console.fields import Values
 from app.console.pages.asking import participant_in
 from app.console.pages.record import identity
@@ -33,19 +33,30 @@ class AboutOne(Task):
 
     @abstractmethod
     def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
-        """In words. `person` is as they stand before it."""
+        """In words. `person` is as they stand before it. Empty if there is none."""
 
     def person(self, values: Values) -> Participant:
         return service.get(self.visit.at_trial, participant_in(values))
 
+    def basis(self, values: Values) -> str:
+        return self.person(values).model_dump_json()
+
+    def cautions(self, person: Participant, values: Values) -> list[str]:
+        return []
+
     def review(self, values: Values) -> Review:
         person = self.person(values)
         self.change(self.visit.at_trial.rehearsing(), values)
+        if not (changes := self.changes(person, values)):
+            return Review(
+                [*identity(self.visit, person), *warnings(["This changes nothing."])], None
+            )
         reason = [("Reason", values["reason"])] if values.get("reason") else []
         blocks = [
             *identity(self.visit, person),
             Heading("What will be stored"),
-            Facts([*self.changes(person, values), *reason]),
+            Facts([*changes, *reason]),
+            *warnings(self.cautions(person, values)),
             Paragraph(self.consequence),
         ]
         return Review(blocks, "Confirm")

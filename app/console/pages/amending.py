@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from app.common.clock import stamp
+from app.common.errors import InvalidInput, Mistake
 from app.common.policy import Permission
 from app.common.wording import listed
 from app.console.blocks import warnings
 from app.console.fields import Field, Values, named_lists
 from app.console.page import OF_A_TRIAL
+from app.console.pages.creating import one_site_each
 from app.console.task import REASON, Result, Review, Task
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.amendments.service import amend
@@ -46,8 +48,9 @@ class Amend(Task):
             changes.append(
                 Field("stage_ends", "Each stage's end", "lines", "One a line.", default=ends)
             )
-        if len(design.arms) > 2:
-            arms = dict(zip(design.arms[1:], design.labels[1:], strict=True))
+        # One that was dropped by this very draft stays, so that its second click is a retry.
+        gone = design.dropped_after.keys() - {self.draft.answers.get("drop_arm")}
+        if len(arms := {x: design.label(x) for x in design.arms[1:] if x not in gone}) > 1:
             changes.append(Field("drop_arm", "Drop an arm", "choice", options=arms))
         return [
             Field("id", "Amendment's number or name", default=str(trial.amendments + 1)),
@@ -73,6 +76,8 @@ class Amend(Task):
         return {"message": f"The amendment is made. {self._amend(values, dry_run=False).summary}"}
 
     def _amend(self, values: Values, *, dry_run: bool) -> AmendmentResult:
+        if not any(values[name] is not None for name in values.keys() - {"id", "reason"}):
+            raise InvalidInput([Mistake((), "Fill in at least one thing that changes.")])
         levels = named_lists(values["add_levels"], ("add_levels",))
         request = AmendmentRequest.checked(values | {"add_levels": levels})
         return amend(self.visit.at_trial, request, dry_run=dry_run)[0]
@@ -97,6 +102,7 @@ class AddSites(Task):
         blocks = [
             Facts([("New sites", listed(new)), ("Reason", values["reason"])]),
             *warnings([note.detail for note in after.advice if note not in before.advice]),
+            *warnings(one_site_each(new)),
             Paragraph("Check the spelling: a site cannot be renamed or removed."),
         ]
         return Review(blocks, self.title)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from app.common.errors import Refusal
 from app.common.policy import Permission
@@ -36,7 +37,11 @@ class CorrectBaseline(AboutOne):
         known: CovariateValues = {}
         with suppress(Refusal):
             known = _current(self.person({"participant": self.visit.query("participant")}))
-        return [PARTICIPANT, *covariate_fields(self.visit.trial.design, known), REASON]
+        whom = [PARTICIPANT]
+        if known:  # These are one person's values, so the id must not be changed under them.
+            heading = Field("", f"Participant {self.visit.query('participant')}", "heading")
+            whom = [heading, replace(PARTICIPANT, kind="hidden")]
+        return [*whom, *covariate_fields(self.visit.trial.design, known), REASON]
 
     def change(self, context: TrialContext, values: Values) -> None:
         about = {name: values[name] for name in ("participant", "reason")}
@@ -52,12 +57,12 @@ class CorrectBaseline(AboutOne):
             )
             for name, new in covariates_in(values).items()
             if new != old[name]
-        ] or [("Changes", "None")]
+        ]
 
 
 class ChangeSite(AboutOne):
     path, title = OF_A_TRIAL + "change-site", "Change the site"
-    intro = "Your key must cover both sites."
+    intro = "You can choose only among your own sites. For another, ask someone who works for both."
     done = "{} is now at the new site."
     consequence = "Their treatment does not change."
 
@@ -73,13 +78,12 @@ class ChangeSite(AboutOne):
         service.correct_site(context, SiteCorrection.checked(values))
 
     def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
-        return [("New site", values["site"])]
+        return [("New site", values["site"])] * (values["site"] != person.site)
 
 
 class ChangeStatus(AboutOne):
     path, title = OF_A_TRIAL + "change-status", "Record a withdrawal or a wrong enrolment"
     done = "The status of {} is recorded."
-    consequence = "A second id leaves the analysis. Everyone else stays in it, in their own arm."
 
     def fields(self) -> Sequence[Field]:
         hint = "Only for someone who was randomized twice."
@@ -89,6 +93,13 @@ class ChangeStatus(AboutOne):
             Field("same_as", "Their first id", hint=hint, optional=True),
             REASON,
         ]
+
+    def cautions(self, person: Participant, values: Values) -> list[str]:
+        if values["status"] == "duplicate":
+            return [
+                "This id leaves the analysis. Record the person's outcome under their first id."
+            ]
+        return ["They stay in the analysis, in their own arm, with any outcome that is recorded."]
 
     def change(self, context: TrialContext, values: Values) -> None:
         service.change_status(context, StatusChange.checked(values))

@@ -40,6 +40,7 @@ class CreateTrial(Task):
     def review(self, values: Values) -> Review:
         protocol = self.protocol(values)
         advice = [note.detail for note in service.advise(self.visit.context, protocol)]
+        advice += one_site_each(protocol.sites)
         prose, kind = (
             DesignProse(protocol.design, past=False),
             "practice" if protocol.practice else "real",
@@ -121,6 +122,10 @@ class DesignPage(Page):
         )
 
 
+def one_site_each(sites: Sequence[str]) -> list[str]:
+    return [f"“{x}” is one site. If you mean several, give each a line." for x in sites if "," in x]
+
+
 def document_in(data: bytes | None, name: str, place: str) -> Values:
     try:
         document = parse_document(data or b"", Path(name))
@@ -138,7 +143,7 @@ def settings_of(trial: Trial | Protocol) -> list[Block]:
         "Kind": "Practice" if trial.practice else "Real",
         "Blinded": "Yes" if trial.blinded else "No",
         "Kits": "Yes" if trial.kits else "No",
-        "Sites": ", ".join(trial.sites) or "None named",
+        "Sites": "\n".join(trial.sites) or "None named",
         "Format of ids": trial.id_format or "Any",
         "Eligibility": "\n".join(trial.eligibility.values()) or "No questions",
         "A stage closes": _CLOSES[trial.stage_close],

@@ -57,7 +57,7 @@ class Dashboard(Page):
             places = ((100 * ((x - start) / (end - start)), 100 - 100 * n / top) for x, n in points)
             return " ".join(f"{x:.2f},{y:.2f}" for x, y in places)
 
-        first, last = (self.visit.time(x).partition(",")[0] for x in (start, end))
+        first, last = map(self.visit.day, (start, end))
         described = "Participants enrolled so far" + ". The dashed line is the plan" * bool(plan)
         return Chart(f"{described}.", line(actual), line(plan), f"{top:,}", (first, last))
 

@@ -1,22 +1,26 @@
 """Randomizing a participant."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 
 from app.common import clock
+from app.common.errors import ParticipantExists, ParticipantNotFound
 from app.common.policy import Permission
 from app.common.requests.id_format import example_id
+from app.common.requests.text import fold
 from app.console.blocks import Action, Actions, Block, Link, Screen, Slip, warnings, worded_table
 from app.console.fields import YES_OR_NO, Field, Values, given, one_of
 from app.console.page import OF_A_TRIAL
 from app.console.pages.asking import covariate_fields, covariates_in, own_sites
 from app.console.pages.record import PRINT, summary, treatment
 from app.console.task import Result, Review, Task
-from app.console.wording import details
+from app.console.wording import details, details_at
 from app.features.participants import service
 from app.features.participants.schemas import EnrolmentRequest
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
+from app.stats.design.baseline import names_a_site
 
 # Within this, the earlier request was this person's own first click.
 _JUST_NOW = timedelta(seconds=30)
@@ -47,32 +51,35 @@ class Randomize(Task):
         return [
             Field("id", "Participant's id", hint=f"{shape or ''}Never use their name."),
             *[Field("site", "Site", "choice", options=one_of(sites))] * (len(sites) > 1),
-            *covariate_fields(trial.design, {}),
+            *(x for x in covariate_fields(trial.design, {}) if x.place[-1] not in self._by_site()),
             *[Field("", "Eligibility", "heading")] * bool(questions),
             *questions,
         ]
 
     def review(self, values: Values) -> Review:
         visit = self.visit
-        check = service.check_enrolment(visit.at_trial, _request(values))
+        request = self._request(values)
+        try:
+            check = service.check_enrolment(visit.at_trial, request)
+        except ParticipantExists:
+            with suppress(ParticipantNotFound):
+                return self._known(
+                    service.get(visit.at_trial, request.id).id, ", with other details"
+                )
+            raise
         if check.already_enrolled:
-            known = f"{check.id} has been randomized already, and will not be again."
-            record = Action(
-                "See their treatment", visit.url("participant", id=check.id), style="main"
-            )
-            return Review([*warnings([known]), Actions([record])], None)
-        site = [("Site", check.site)] if check.site else []
+            return self._known(check.id, "")
         answers = [(question, "Yes") for question in visit.trial.eligibility.values()]
         blocks = [
             *self._similar(check.similar_ids),
             Slip([("Participant", check.id)]),
-            Facts([*site, *details(check.covariates), *answers]),
+            Facts([*details_at(check.site, check.covariates), *answers]),
             Paragraph("Check these against the notes. A randomization cannot be undone."),
         ]
         return Review(blocks, f"Randomize {check.id}")
 
     def perform(self, values: Values) -> Result:
-        [answer] = service.enrol_each([(self.visit.at_trial, _request(values))])
+        [answer] = service.enrol_each([(self.visit.at_trial, self._request(values))])
         if isinstance(answer, Exception):
             raise answer
         person, is_new = answer
@@ -111,8 +118,23 @@ class Randomize(Task):
         doubt = "A similar id is enrolled already. If this is the same person, do not go on."
         return [*warnings([doubt]), worded_table(["Similar id", "Randomized", "Details"], rows)]
 
+    def _known(self, participant: str, how: str) -> Review:
+        known = f"{participant} has been randomized already{how}, and will not be again."
+        address = self.visit.url("participant", id=participant)
+        return Review(
+            [*warnings([known]), Actions([Action("See their record", address, style="main")])], None
+        )
 
-def _request(values: Values) -> EnrolmentRequest:
-    answers = {name: answer == "yes" for name, answer in given(values, "eligibility.").items()}
-    person = {"id": values["id"], "site": values.get("site"), "covariates": covariates_in(values)}
-    return EnrolmentRequest.checked(person | {"eligibility": answers})
+    def _by_site(self) -> list[str]:
+        """The variables whose level is the site itself, and so need no question of their own."""
+        sites, levels = own_sites(self.visit), self.visit.trial.design.covariates.folded_levels
+        return [
+            x for x in levels if sites and names_a_site(x) and set(map(fold, sites)) <= levels[x]
+        ]
+
+    def _request(self, values: Values) -> EnrolmentRequest:
+        site = values.get("site") or next(iter(own_sites(self.visit)), None)
+        covariates = covariates_in(values) | dict.fromkeys(self._by_site(), site)
+        answers = {name: answer == "yes" for name, answer in given(values, "eligibility.").items()}
+        person = {"id": values["id"], "site": site, "covariates": covariates}
+        return EnrolmentRequest.checked(person | {"eligibility": answers})

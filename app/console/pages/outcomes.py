@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from app.common import clock
 from app.console import wording
 from app.console.blocks import Action, Actions, warnings
 from app.console.fields import Field, Values
@@ -31,6 +32,18 @@ class _WithAValue(AboutOne):
         rows += [("In place of", outcome_of(self.visit, person))] * bool(person.outcome)
         return rows + [("Measured on", values["observed_at"])] * bool(values["observed_at"])
 
+    def cautions(self, person: Participant, values: Values) -> list[str]:
+        visit, trial, found = self.visit, self.visit.trial, []
+        if measured := values["observed_at"]:
+            first, today = (
+                x.astimezone(visit.zone).date() for x in (person.enrolled_at, clock.now())
+            )
+            if not first.isoformat() <= measured <= today.isoformat():
+                found.append("Check the date: it is in the future, or before their randomization.")
+        if person.outcome is None and (trial.completed_at or trial.stage > trial.design.horizon):
+            found.append("This outcome is too late for the report. It is kept, for the supplement.")
+        return found
+
 
 class RecordOutcome(_WithAValue):
     path, title, hint = OF_A_TRIAL + "outcome", "Record an outcome", "As soon as you have it."
@@ -42,11 +55,6 @@ class RecordOutcome(_WithAValue):
 
     def change(self, context: TrialContext, values: Values) -> None:
         service.record_outcome(context, OutcomeRequest.checked(outcome_in(self.visit, values)))
-
-    def perform(self, values: Values) -> Result:
-        result, outcome = super().perform(values), self.person(values).outcome
-        late = "It came after the trial's last stage, so it is kept but is not in the report."
-        return result | {"notices": late} if outcome and outcome.late else result
 
     def ways_on(self, result: Result) -> list[Action]:
         return [Action("Record another", self.visit.url("outcome")), *super().ways_on(result)]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from app.common.policy import Permission
-from app.common.requests.text import fold
 from app.console import wording
 from app.console.blocks import Actions, Block, Link, Screen, warnings, worded_table
 from app.console.page import OF_A_TRIAL, Page, Reply, go_to
@@ -34,8 +33,8 @@ class Participants(Page):
             return self.screen(
                 search, Heading("The latest"), latest, *self.next_page(page.next, "Earlier")
             )
-        found = service.search(visit.at_trial, sought)
-        if len(found) == 1 and fold(found[0].id) == fold(sought):
+        found, exact = service.search(visit.at_trial, sought)
+        if exact:
             return go_to(visit.url("participant", id=found[0].id))
         nobody = f"Nobody at your sites has the id or kit {sought}, or an id like it."
         near = [Paragraph(f"Nobody has the id {sought}. Is it one of these?")] * bool(found)

@@ -90,7 +90,12 @@ class AddPerson(_OfPeople):
         ]
         facts += [("Signs in with", request.identity or "A personal key")]
         facts += [("Until", self.visit.time(request.expires_at))] if request.expires_at else []
-        return Review([Facts(facts)], f"Add {request.name}")
+        service.require_unexpired(request)
+        spelling = [
+            "Check the spelling of trials and sites. They may not exist yet, so Lagwise cannot."
+        ]
+        cautions = warnings(spelling * bool(request.trials or request.sites))
+        return Review([Facts(facts), *cautions], f"Add {request.name}")
 
     def perform(self, values: Values) -> Result | Screen:
         request = self._request(values)

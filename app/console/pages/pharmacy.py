@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from app.common.policy import Permission, Visibility
-from app.common.requests.text import fold
 from app.common.wording import counted, listed
 from app.console import wording
 from app.console.blocks import Action, Actions, Block, Link, warnings, worded_table
@@ -37,16 +36,18 @@ class Dispense(Page):
         sought = visit.query("q") and sought_id(visit, "q")
         blocks: list[Block] = [search_form(visit, sought)]
         if sought:
-            found, more = participants.search(context, sought), None
-            if len(found) == 1 and fold(sought) in (fold(found[0].id), fold(found[0].kit or "")):
+            (found, exact), more = participants.search(context, sought), None
+            if exact:
                 [person] = found
-                cautions = [f"Status: {wording.STATUSES[person.status]}."] * (
-                    person.status != "active"
-                )
-                cautions += [_UNBLINDS] * visit.trial.blinded
+                cautions = [*record.earlier_kit(person, sought), *[_UNBLINDS] * visit.trial.blinded]
                 slip = [*record.treatment(visit, person), record.summary(visit, person)]
                 return self.screen(*blocks, *warnings(cautions), *slip, Actions([record.PRINT]))
-            blocks += warnings([f"Nobody at your sites has just this id or kit: {sought}."])
+            blocks += warnings(
+                [
+                    f"Nobody at your sites has the id or kit {sought}."
+                    + " Is it one of these?" * bool(found)
+                ]
+            )
         else:
             page = participants.latest(context, visit.paging)
             found, more = page.items, page.next

@@ -39,9 +39,12 @@ class Results(Task):
 
     @classmethod
     def offered(cls, trial: Trial) -> bool:
-        return trial.stage > 1
+        return trial.stage > 1 and trial.status != "complete"
 
     def review(self, values: Values) -> Review:
+        if self.visit.trial.status == "complete":
+            final = Paragraph("The trial is complete. Its result is in the end-of-trial report.")
+            return Review([final, Actions(Reports.link(self.visit))], None)
         if not (stage := self.visit.trial.stage - 1):
             return Review([Paragraph("No stage has closed yet, so there are no results.")], None)
         what = Paragraph(
@@ -129,7 +132,7 @@ _FILES = {
         Permission.READ_RESULTS,
         partial(_report, partial(reports.closed_report, options=ClosedOptions()), "closed"),
         EVERYTHING,
-        Results.offered,
+        lambda trial: trial.stage > 1,
     ),
     "data": _File(
         "Participants, with arms and probabilities",

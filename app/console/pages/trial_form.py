@@ -138,13 +138,19 @@ def settings_in(values: Values) -> Values:
 def design_in(values: Values) -> Values:
     factors = named_lists(values["design.factors"], ("design", "factors"))
     variables = named_lists(values["design.baseline"], ("design", "baseline"))
+    for place, found in ("factors", factors), ("baseline", variables):
+        for name, (first, *others) in found.items():
+            if not others and (place, first.lower()) != ("baseline", "number"):
+                detail = f"{name} has only one level. Put commas between its levels."
+                raise InvalidInput([Mistake(("design", place), detail)])
     baseline = {
-        x: {"type": "number"} if y == ["number"] else {"levels": y} for x, y in variables.items()
+        x: {"type": "number"} if [*map(str.lower, y)] == ["number"] else {"levels": y}
+        for x, y in variables.items()
     }
     if len(values["sites"] or ()) > 1 and not any(map(names_a_site, [*factors, *variables])):
         baseline["site"] = {"type": "site"}
     arms, allocation = values["design.arms"], given(values, "design.allocation.")
-    if ratio := allocation.get("ratio"):
+    if (ratio := allocation.get("ratio", [])) or allocation["objective"] == "fixed":
         if len(ratio) != len(arms):
             raise InvalidInput(
                 [Mistake(("design", "allocation", "ratio"), "Give a number for each arm.")]

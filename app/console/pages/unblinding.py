@@ -3,14 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from app.common.errors import InvalidInput, Mistake, ParticipantNotFound
+from app.common.errors import InvalidInput, Mistake
 from app.common.policy import Permission
 from app.common.requests.text import fold
 from app.console.blocks import Action, Actions, Block, Screen, Slip, warnings
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
 from app.console.pages.asking import participant_in
-from app.console.pages.record import PRINT, identity
+from app.console.pages.record import PRINT, earlier_kit, identity
 from app.console.task import Review, Task
 from app.features.corrections.schemas import AboutParticipant
 from app.features.corrections.service import unblind
@@ -43,6 +43,7 @@ class Unblind(Task):
     def review(self, values: Values) -> Review:
         person, request = self._asked(values)
         blocks = [
+            *warnings(earlier_kit(person, values["participant"])),
             *identity(self.visit, person),
             Facts([("Reason", request.reason)]),
             *warnings(["This cannot be undone. It is recorded with your name and your reason."]),
@@ -64,14 +65,7 @@ class Unblind(Task):
         return Screen(f"{person.id} is unblinded", blocks)
 
     def _asked(self, values: Values) -> tuple[Participant, AboutParticipant]:
-        context, named = self.visit.at_trial, participant_in(values)
-        try:
-            person = service.get(context, named)
-        except ParticipantNotFound:
-            by_kit = [x for x in service.search(context, named) if fold(x.kit or "") == fold(named)]
-            if not by_kit:
-                raise
-            [person] = by_kit
+        person = service.by_id_or_kit(self.visit.at_trial, participant_in(values))
         request = AboutParticipant.checked({"participant": person.id, "reason": values["reason"]})
         letters = re.findall(r"[^\W\d_]", request.reason.lower())
         is_short = len(letters) < _LEAST_LETTERS or len(set(letters)) < _LEAST_DIFFERENT

@@ -16,9 +16,13 @@ from app.storage.ledger.chain import KEYS_CHAIN, Event, digest, entry_text
 from app.storage.ledger.context import RequestContext
 
 
-def create(context: RequestContext, request: KeyRequest) -> NewKey:
+def require_unexpired(request: KeyRequest) -> None:
     if request.expires_at and request.expires_at <= clock.now():
         raise InvalidInput([Mistake(("expires_at",), "Give a time in the future.")])
+
+
+def create(context: RequestContext, request: KeyRequest) -> NewKey:
+    require_unexpired(request)
     with context.database.write_exclusively(KEYS_CHAIN) as connection:
         return _add(connection, context.caller, request, None)
 

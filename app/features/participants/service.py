@@ -1,10 +1,12 @@
 from collections.abc import Sequence
+from contextlib import suppress
 
 from app.common import clock
 from app.common.errors import (
     DatabaseUnavailable,
     Mistake,
     OutcomeExists,
+    ParticipantNotFound,
     Refusal,
     refuse_mistakes,
 )
@@ -87,13 +89,24 @@ def get(context: TrialContext, participant_id: str) -> Participant:
         return Participant.of(view, view.person(participant_id))
 
 
-def search(context: TrialContext, text: str) -> list[Participant]:
-    """By id, by the code of a kit that they were given, or by an id that may have been meant."""
+def by_id_or_kit(context: TrialContext, text: str) -> Participant:
+    """A kit may be one that they had before a replacement. An id goes before a kit's code."""
     with context.read() as view:
-        [kit] = view.kits.find([text])
-        exact = {plain_form(name) for name in (text, kit and kit.participant) if name}
-        found = view.among(exact) or view.among(slips_of(text))
-    return [get(context, person.id) for person in found]
+        [kit], known = view.kits.find([text]), view.find(text)
+        is_an_id = known is not None and view.caller.covers_site(known.current_site)
+        holder = None if is_an_id or not (kit and kit.participant) else view.find(kit.participant)
+    return get(
+        context, holder.id if holder and view.caller.covers_site(holder.current_site) else text
+    )
+
+
+def search(context: TrialContext, text: str) -> tuple[list[Participant], bool]:
+    """Whoever has just this id or kit, and true; or else those whose id may have been meant."""
+    with suppress(ParticipantNotFound):
+        return [by_id_or_kit(context, text)], True
+    with context.read() as view:
+        found = view.among({plain_form(text), *slips_of(text)})
+    return [get(context, person.id) for person in found], False
 
 
 def latest(context: TrialContext, paging: Paging) -> Page[Participant]:

@@ -44,7 +44,8 @@ class AnyHistory:
     def run(self, seed):
         # Hypothesis would mostly take the plainest designs and steps, and miss the rare changes.
         self.chance = chance = random.Random(seed)
-        protocol = random_protocol(chance, START)
+        self.luck = random.Random(seed)
+        protocol = random_protocol(chance, START) | {"kits": seed % 3 == 0}
         for module in ("storage.ledger.creation", "features.recovery.service"):
             self.monkeypatch.setattr(f"app.{module}.new_seed", lambda: chance.randbytes(32).hex())
         self.protocol, self.design = protocol, protocol["design"]
@@ -92,12 +93,30 @@ class AnyHistory:
 
     def enrol(self):
         at_once = self.chance.choice([0, 0.7, 1])
+        if self.protocol["kits"]:
+            self.supply()
         for _ in range(self.chance.choice([1, 5, 5, 25])):
             if not (person := self.post("participants", **self.newcomer())):
                 return
             self.assigned[name := person["id"]] = person["arm"]
             if self.chance.random() < at_once:
                 self.post("outcomes", participant=name, value=self.value(name))
+
+    def supply(self):
+        luck, soon = self.luck, (self.now + timedelta(days=20)).date().isoformat()
+        kits = [
+            {"code": luck.randbytes(6).hex(), "arm": arm, "site": site, "expires_on": expires_on}
+            for site in self.sites or [None]
+            for arm in self.design["arms"]
+            for expires_on in [soon, None] * 8
+        ]
+        self.post("kits", kits=kits)
+        moved, damaged = ([kit["code"]] for kit in luck.sample(kits, 2))
+        self.post("kits/moves", codes=moved, site=luck.choice([*self.sites, None]))
+        self.post("kits/damage", codes=damaged, **WHY)
+        if self.assigned:
+            person = self.trial.person(luck.choice([*self.assigned]))
+            self.post("kits/replacements", participant=person["id"], kit=person["kit"], **WHY)
 
     def record_outcomes(self):
         pending = [x["id"] for x in self.trial.every("participants") if not x["outcome"]]
