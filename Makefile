@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test lint format pins openapi
+.PHONY: run demo test pytest lint format pins openapi
 
 run: .venv/.run
 	$(BIN)/lagwise serve $(ARGS)
@@ -9,7 +9,9 @@ run: .venv/.run
 demo: .venv/.run
 	$(BIN)/lagwise demo
 
-test: lint
+test: lint pytest
+
+pytest: .venv/.test
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv/.test

@@ -17,7 +17,7 @@ from app.features.analyses.routes import analysing
 from app.features.audit.routes import auditing
 from app.features.corrections.routes import correcting, emergencies
 from app.features.interims.routes import closing
-from app.features.kits.routes import replacing, stocking
+from app.features.kits.routes import stocking
 from app.features.participants.routes import enrolling, recording
 from app.features.recovery.routes import recovering
 from app.features.reports.routes import following, reporting
@@ -36,13 +36,12 @@ from app.web.traffic import BadKeys, ConcurrencyLimits
 
 GROUPS = (
     setting_up,
-    stocking,
     enrolling,
     recording,
     filing,
     correcting,
-    replacing,
     emergencies,
+    stocking,
     closing,
     following,
     amending,

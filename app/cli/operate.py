@@ -28,8 +28,9 @@ def serve(
         listener = server.listen(host, port)
         for line in prepare(settings, workers):
             typer.echo(line)
-    typer.echo(f"The console, for people: {server.address(listener)}{settings.path_prefix}/console")
-    typer.echo(f"Lagwise is at {server.address(listener)}/docs (Ctrl-C stops it)")
+    url = server.address(listener)
+    console = f"{url}{settings.path_prefix}/console"
+    typer.echo(f"Lagwise is at {url}/docs and its console at {console} (Ctrl-C stops it)")
     configure_logs(settings.log_level)
     server.run(listener, workers)
 

@@ -15,8 +15,6 @@ SPARE_KIT = "5310"
 KITS = [
     {"code": "4821", "arm": "usual_care", "site": "north", "expires_on": "2099-12-31"},
     {"code": "7305", "arm": "cash", "site": "north"},
-    {"code": "1946", "arm": "cash", "site": "north"},
-    {"code": "2687", "arm": "usual_care", "site": "north"},
     {"code": "9052", "arm": "usual_care", "site": "south"},
     {"code": "3178", "arm": "cash", "site": "south"},
     {"code": SPARE_KIT, "arm": "cash"},

@@ -18,7 +18,7 @@ STALE_FORM = (
 )
 
 
-class Page(ABC):
+class ConsolePage(ABC):
     path: ClassVar[str]
     title: ClassVar[str]
     permission: ClassVar[Permission | None]

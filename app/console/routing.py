@@ -18,7 +18,7 @@ from app.common.logs import crash, log
 from app.common.requests.text import fold
 from app.console import cookies
 from app.console.blocks import Action, Actions, Screen
-from app.console.page import Page, Reply, go_to
+from app.console.page import ConsolePage, Reply, go_to
 from app.console.rendering import render
 from app.console.visit import Visit
 from app.features.access import sessions
@@ -38,7 +38,7 @@ _TITLES = {403: "Not allowed", 404: "Not found", 500: "Something went wrong", 50
 _CRASHED = "Lagwise has a fault. Reloading this page is safe: nobody is ever randomized twice."
 
 
-async def answer(kind: type[Page], request: Request) -> Response:
+async def answer(kind: type[ConsolePage], request: Request) -> Response:
     visit = Visit(request)
     try:
         reply = await _admit(kind, visit)
@@ -60,7 +60,7 @@ async def answer(kind: type[Page], request: Request) -> Response:
     return reply
 
 
-async def _admit(kind: type[Page], visit: Visit) -> Response:
+async def _admit(kind: type[ConsolePage], visit: Visit) -> Response:
     request, page = visit.request, kind(visit)
     secret = request.cookies.get(cookies.VISITOR if kind.public else cookies.SESSION, "")
     visit.csrf, ended = cookies.form_token(secret), False
@@ -94,7 +94,7 @@ def _run(visit: Visit, step: Callable[[], Reply]) -> Response:
     return render(visit, reply) if isinstance(reply, Screen) else reply
 
 
-def _turn(kind: type[Page], visit: Visit, secret: str) -> Semaphore:
+def _turn(kind: type[ConsolePage], visit: Visit, secret: str) -> Semaphore:
     limits, trial = visit.request.app.state.concurrency, visit.request.path_params.get("trial", "")
     lane: tuple[object, int] = ("console", fold(trial), kind.path), 3
     if kind.uploads:

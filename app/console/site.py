@@ -6,13 +6,13 @@ from importlib.resources import files
 from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 
-from app.console.page import Page
+from app.console.page import ConsolePage
 from app.console.pages import menus, people, sign_in, simulating
 from app.console.pages.participants import ParticipantPage
 from app.console.routing import answer
 from app.console.visit import ROOT
 
-PAGES: list[type[Page]] = [
+PAGES: list[type[ConsolePage]] = [
     sign_in.SignIn,
     sign_in.GoToProvider,
     sign_in.BackFromProvider,
@@ -38,7 +38,7 @@ def add_console(app: FastAPI) -> None:
         app.add_api_route(path, _endpoint(page), methods=["GET", "POST"], include_in_schema=False)
 
 
-def _endpoint(page: type[Page]) -> Callable[[Request], Awaitable[Response]]:
+def _endpoint(page: type[ConsolePage]) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
         return await answer(page, request)
 

@@ -15,7 +15,7 @@ from app.common.errors import Refusal
 from app.console.blocks import Action, Actions, Block, Form, Screen, Style, warnings
 from app.console.drafts import Draft
 from app.console.fields import Field, Values, by_field, values_of
-from app.console.page import STALE_FORM, Page, Reply, go_to
+from app.console.page import STALE_FORM, ConsolePage, Reply, go_to
 from app.formats.documents.document import Paragraph
 from app.storage.ledger.chain import digest
 
@@ -32,7 +32,7 @@ class Review:
     """None if there is nothing to confirm."""
 
 
-class Task(Page):
+class FormTask(ConsolePage):
     intro: ClassVar[str] = ""
 
     def fields(self) -> Sequence[Field]:

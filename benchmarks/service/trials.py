@@ -13,9 +13,10 @@ from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import RequestContext
 from app.storage.ledger.kit import Kit
+from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.protocol import Protocol
 
-_DELIVERY, _SPARE = 200, 1_000
+_DELIVERY, _IN_STOCK = 100, 200
 FACTORS = "abcde"
 STAGES, FILLED_STAGES = 20, 17
 SITES = [f"site {number}" for number in range(200)]
@@ -61,16 +62,12 @@ def build(
     sites = SITES if "baseline" in changes else []
     protocol = {"id": name, "design": design, "stage_close": "manual", "sites": sites}
     service.create(context, Protocol.checked(protocol | {"kits": kits, "blinded": kits}))
-    if kits:
-        with context.trial(name).change() as ledger:
-            ledger.apply(KitsLoaded([Kit(0, f"S{x}", x % 2, None, None) for x in range(_SPARE)]))
     due = defaultdict(list)
     for stage in range(1, FILLED_STAGES + 1):
         with context.trial(name).change() as ledger:
             for sequence in range(ledger.state.enrolled + 1, people * stage // FILLED_STAGES + 1):
                 if kits and sequence % _DELIVERY == 1:
-                    codes = range(sequence, sequence + _DELIVERY)
-                    ledger.apply(KitsLoaded([Kit(0, f"K{x}", x % 2, None, None) for x in codes]))
+                    _top_up(ledger, sequence)
                 site = chance.choice(sites) if sites else None
                 profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
                 enrolment = ParticipantEnrolled.randomized(ledger, f"P{sequence}", site, profile)
@@ -83,3 +80,12 @@ def build(
                 ledger.apply(outcome)
             if stage < FILLED_STAGES:
                 ledger.apply(StageClosed("manual", ledger.now))
+
+
+def _top_up(ledger: Ledger, delivery: int) -> None:
+    kits = [
+        Kit(0, f"K{delivery}-{arm}-{number}", arm, None, None)
+        for arm in (0, 1)
+        for number in range(ledger.kits.usable_count(None, arm, ledger.now.date()), _IN_STOCK)
+    ]
+    ledger.apply(KitsLoaded(kits))

@@ -121,11 +121,14 @@ def _index_for_pages(postgresql: bool) -> None:
         "CREATE INDEX awaiting_an_outcome ON participants (trial, sequence) "
         "WHERE value IS NULL AND status IN ('active', 'randomized_in_error')"
     )
-    about = (
-        "(content::json ->> 'participant')"
-        if postgresql
-        else "json_extract(content, '$.participant')"
-    )
+    about = "json_extract(content, '$.participant')"
+    if (
+        postgresql
+    ):  # Its own JSON functions refuse escapes in a database whose encoding is SQL_ASCII.
+        about = (
+            "split_part(reverse(split_part(reverse(content), reverse(',\"participant\":'), 1)), "
+            "',\"previous\":', 1)"
+        )
     op.execute(
         f"CREATE INDEX entries_by_participant ON trail ((chain || '/' || {about}), number) "
         "WHERE site IS NOT NULL"

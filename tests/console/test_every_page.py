@@ -20,7 +20,7 @@ WHO = {
             Results CloseStage Amend AddSites Pause Resume Stop Complete""",
         "c": """Randomize RecordOutcome CorrectOutcome RetractOutcome UploadOutcomes
             CorrectBaseline ChangeSite ChangeStatus""",
-        "p": "Dispense Stock LoadKits MoveKits DamageKits",
+        "p": "Dispense StockPage LoadKits MoveKits DamageKits",
         "cp": "ReplaceKit",
         "scp": "Unblind",
         "sm": "Trail Verify",
@@ -32,7 +32,7 @@ WHO = {
 SIGNED_IN = [page for page in PAGES if page.__name__ not in OPEN]
 # These name the arms, and give nobody's away.
 OF_THE_DESIGN = {"DesignPage", "SimulateTrial", "LoadKits"}
-FOR_THE_PHARMACIST = {"Dispense", "Stock"}
+FOR_THE_PHARMACIST = {"Dispense", "StockPage"}
 MARKUP = "<script>\"'&{{7*7}}</textarea><img src=x>"
 
 
@@ -113,6 +113,19 @@ def test_a_key_for_one_trial_or_site_reaches_no_other(api):
         assert "P002" not in shown.text and "P010" not in shown.text, page
     assert reader.get(f"trials/{own.id}/participant", id="P001").status == 404
     assert "S1" in reader.get(f"trials/{own.id}/trail").text
+
+
+def test_a_history_is_found_for_any_id_and_holds_nobody_else_s(api):
+    trial, reader = api.trial({"factors": {"participant": ["x"], "previous": ["x"]}}), Reader(api)
+    ids = ["x", "\u03a9-\u4e2d \U0001f600", 'a\\","participant":"x', "x%"]
+    for name in ids:
+        ok(
+            trial.post("participants", id=name, covariates={"participant": "x", "previous": "x"}),
+            201,
+        )
+    for number, name in enumerate(ids, 1):
+        history = reader.get(f"trials/{trial.id}/participant", id=name).text
+        assert re.findall(r"Randomized: number (\d)", history) == [str(number)]
 
 
 def test_users_text_stays_text(sqlite_api):

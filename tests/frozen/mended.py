@@ -26,6 +26,7 @@ def expected_widenings(release):
             for kind in ("number", "null")
         ),
         "InterimInputs.probabilities.items.items: type array is new",
-        "POST /v1/trials/{trial}/participants 200 application/json: type EnrolmentCheck is new",
+        "route POST /v1/trials/{trial}/participants: status 200 application/json: "
+        "type EnrolmentCheck is new",
     ]
     return sorted(widened) if str(release) == "641e866" else []

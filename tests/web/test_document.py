@@ -19,6 +19,7 @@ DOCUMENT = ROOT / "docs" / "openapi.json"
 TOOLS = Path(sys.executable).parent
 UPLOADS = {
     "import_outcomes": "participant,value\n001,2.4",
+    "import_kits": "code,arm\n1,cash",
     "import_trial": "participant,sex,arm,value\n1,F,cash,2",
 }
 

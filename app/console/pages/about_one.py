@@ -9,7 +9,7 @@ from app.console.blocks import Action, warnings
 from app.console.fields import Values
 from app.console.pages.asking import participant_in
 from app.console.pages.record import identity
-from app.console.task import Result, Review, Task
+from app.console.task import FormTask, Result, Review
 from app.features.participants import service
 from app.features.participants.schemas import Participant
 from app.features.trials.schemas import Trial
@@ -17,7 +17,7 @@ from app.formats.documents.document import Facts, Heading, Paragraph
 from app.storage.ledger.context import TrialContext
 
 
-class AboutOne(Task):
+class AboutOne(FormTask):
     """Its review rehearses the very change, so it meets every refusal that the change would."""
 
     permission: ClassVar[Permission] = Permission.ENTER

@@ -11,7 +11,7 @@ from app.console.blocks import warnings
 from app.console.fields import Field, Values, named_lists
 from app.console.page import OF_A_TRIAL
 from app.console.pages.creating import one_site_each
-from app.console.task import REASON, Result, Review, Task
+from app.console.task import REASON, FormTask, Result, Review
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.amendments.service import amend
 from app.features.trials.schemas import NewSites, Trial
@@ -19,7 +19,7 @@ from app.features.trials.service import add_sites
 from app.formats.documents.document import Facts, Paragraph
 
 
-class Amend(Task):
+class Amend(FormTask):
     path, title, permission = OF_A_TRIAL + "amend", "Amend the trial", Permission.DIRECT
     hint = "Its size, follow-up, levels or arms."
     intro = "Fill in only what changes. You will see what follows from it before it is made."
@@ -83,7 +83,7 @@ class Amend(Task):
         return amend(self.visit.at_trial, request, dry_run=dry_run)[0]
 
 
-class AddSites(Task):
+class AddSites(FormTask):
     path, title, permission = OF_A_TRIAL + "add-sites", "Add sites", Permission.DIRECT
     hint = "Once they are approved."
 

@@ -10,9 +10,9 @@ from app.common.paging import Paging
 from app.common.policy import Permission
 from app.console.blocks import Action, Actions, Block, Screen, warnings, worded_table
 from app.console.fields import Field, Values
-from app.console.page import OF_A_TRIAL, Page, Reply
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages import trial_form
-from app.console.task import Result, Review, Task
+from app.console.task import FormTask, Result, Review
 from app.features.amendments.service import list_amendments
 from app.features.trials import service
 from app.features.trials.schemas import Trial
@@ -25,7 +25,7 @@ from app.storage.ledger.protocol import Protocol
 _CLOSES = {"when_full": "When it is full", "manual": "By hand", "calendar": "By the calendar"}
 
 
-class CreateTrial(Task):
+class CreateTrial(FormTask):
     path, title, permission = "new-trial", "Create a trial", Permission.DIRECT
     hint = "From a form. You see advice on the design first."
     intro = "This form has the usual choices. For any other, create the trial from a design file."
@@ -99,7 +99,7 @@ class CreateTrialFromFile(CreateTrial):
         return Protocol.checked(whole | trial_form.settings_in(values))
 
 
-class DesignPage(Page):
+class DesignPage(ConsolePage):
     path, title, permission = OF_A_TRIAL + "design", "Design", Permission.READ_TRIAL
     hint = "The protocol in force, and its amendments."
 

@@ -6,7 +6,7 @@ from app.common import clock
 from app.common.policy import Permission
 from app.common.wording import percent
 from app.console.blocks import Actions, Block, Chart, Meters
-from app.console.page import OF_A_TRIAL, Page, Reply
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages.participants import Overdue
 from app.console.pages.results import Reports, Results
 from app.features.reports.progress import Progress, progress
@@ -23,7 +23,7 @@ def totals(trial: Trial) -> list[tuple[str, str, float]]:
     ]
 
 
-class Dashboard(Page):
+class Dashboard(ConsolePage):
     path, title, permission = OF_A_TRIAL + "dashboard", "Dashboard", Permission.READ_OVERDUE
     hint = "Recruitment and outcomes."
 

@@ -11,7 +11,7 @@ from app.common.wording import counted
 from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
-from app.console.task import REASON, Result, Review, Task
+from app.console.task import REASON, FormTask, Result, Review
 from app.features.interims import service as interims
 from app.features.interims.schemas import CloseRequest
 from app.features.reports.progress import progress
@@ -22,7 +22,7 @@ from app.formats.documents.document import Facts, Paragraph
 _FINAL = "This cannot be undone."
 
 
-class _Direct(Task):
+class _Direct(FormTask):
     permission = Permission.DIRECT
 
     def counts(self, values: Values, *more: tuple[str, str]) -> Facts:

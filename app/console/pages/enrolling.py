@@ -14,7 +14,7 @@ from app.console.fields import YES_OR_NO, Field, Values, given, one_of
 from app.console.page import OF_A_TRIAL
 from app.console.pages.asking import covariate_fields, covariates_in, own_sites
 from app.console.pages.record import PRINT, summary, treatment
-from app.console.task import Result, Review, Task
+from app.console.task import FormTask, Result, Review
 from app.console.wording import details, details_at
 from app.features.participants import service
 from app.features.participants.schemas import EnrolmentRequest
@@ -26,7 +26,7 @@ from app.stats.design.baseline import names_a_site
 _JUST_NOW = timedelta(seconds=30)
 
 
-class Randomize(Task):
+class Randomize(FormTask):
     path, title, permission = OF_A_TRIAL + "randomize", "Randomize", Permission.ENTER
     hint, style = "Enrol someone, and get their treatment.", "main"
     intro = "Nobody is randomized until you have checked the answers on the next page."

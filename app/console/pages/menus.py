@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from app.common.policy import Permission
 from app.console.blocks import Action, Actions, Block, Link, Meters, Screen, warnings, worded_table
-from app.console.page import Page, Reply, go_to
+from app.console.page import ConsolePage, Reply, go_to
 from app.console.pages import (
     amending,
     creating,
@@ -28,14 +28,14 @@ from app.features.trials.schemas import Trial
 from app.features.trials.service import list_trials
 from app.formats.documents.document import Heading, Paragraph
 
-OF_THE_SERVICE: Sequence[type[Page]] = (
+OF_THE_SERVICE: Sequence[type[ConsolePage]] = (
     creating.CreateTrial,
     creating.CreateTrialFromFile,
     simulating.SimulateFile,
     simulating.Simulations,
     people.People,
 )
-OF_A_TRIAL: dict[str, Sequence[type[Page]]] = {
+OF_A_TRIAL: dict[str, Sequence[type[ConsolePage]]] = {
     "Participants": (
         enrolling.Randomize,
         pharmacy.Dispense,
@@ -45,7 +45,7 @@ OF_A_TRIAL: dict[str, Sequence[type[Page]]] = {
         participants.Overdue,
         Unblind,
     ),
-    "Kits": (pharmacy.Stock, uploading.LoadKits, pharmacy.MoveKits, pharmacy.DamageKits),
+    "Kits": (pharmacy.StockPage, uploading.LoadKits, pharmacy.MoveKits, pharmacy.DamageKits),
     "Follow the trial": (
         dashboard.Dashboard,
         results.Results,
@@ -72,7 +72,7 @@ _HALTS = {
 }
 
 
-class Start(Page):
+class Start(ConsolePage):
     path, title, permission = "", "Trials", None
 
     def show(self) -> Reply:
@@ -97,7 +97,7 @@ class Start(Page):
         return [Link(name, self.visit.top(f"trials/{trial.id}")), kind, standing(trial), enrolled]
 
 
-class TrialPage(Page):
+class TrialPage(ConsolePage):
     path, title, permission = "trials/{trial}", "Trial", Permission.READ_TRIAL
 
     def show(self) -> Reply:
@@ -113,7 +113,7 @@ class TrialPage(Page):
         return Screen(trial.title or trial.id, blocks)
 
 
-class Nowhere(Page):
+class Nowhere(ConsolePage):
     path, title, permission = "{rest:path}", "Not found", None
 
     def show(self) -> Reply:
@@ -124,5 +124,5 @@ class Nowhere(Page):
         return Screen(self.title, [Paragraph("There is no page at this address."), back], 404)
 
 
-def _links(visit: Visit, pages: Sequence[type[Page]]) -> list[Action]:
+def _links(visit: Visit, pages: Sequence[type[ConsolePage]]) -> list[Action]:
     return [link for page in pages for link in page.link(visit)]

@@ -7,7 +7,7 @@ from app.common.errors import InvalidInput, ParticipantNotFound
 from app.common.policy import Permission
 from app.console.blocks import Action, Actions, Block, Form, Screen
 from app.console.fields import Field, by_field, values_of
-from app.console.page import OF_A_TRIAL, Page, Reply
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages.asking import participant_in
 from app.console.pages.record import PRINT
 from app.console.trail_wording import ACTIONS, entries_table
@@ -34,7 +34,7 @@ _HASHES = Field(
 )
 
 
-class Trail(Page):
+class Trail(ConsolePage):
     path, title, permission = OF_A_TRIAL + "trail", "Audit trail", Permission.READ_TRAIL
     hint = "Who did what, when and why."
 
@@ -55,7 +55,7 @@ class Trail(Page):
         return self.screen(form, found, *self.next_page(page.next, "Earlier"))
 
 
-class Verify(Page):
+class Verify(ConsolePage):
     path, title, permission = OF_A_TRIAL + "verify", "Verify the trial", Permission.READ_TRAIL
     hint, whole_trial = "Check that nothing has been changed.", True
 

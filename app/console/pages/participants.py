@@ -6,7 +6,7 @@ from dataclasses import replace
 from app.common.policy import Permission
 from app.console import wording
 from app.console.blocks import Actions, Block, Link, Screen, warnings, worded_table
-from app.console.page import OF_A_TRIAL, Page, Reply, go_to
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply, go_to
 from app.console.pages import correcting, outcomes, record
 from app.console.pages.asking import search_form, sought_id
 from app.console.pages.unblinding import Unblind
@@ -19,7 +19,7 @@ from app.features.reports.service import overdue, overdue_rule
 from app.formats.documents.document import Facts, Heading, Paragraph
 
 
-class Participants(Page):
+class Participants(ConsolePage):
     path, title = OF_A_TRIAL + "participants", "Find a participant"
     permission, hint = Permission.READ_PARTICIPANTS, "See their record and history, or correct it."
 
@@ -62,7 +62,7 @@ class Participants(Page):
         return worded_table(headings, rows) if rows else Paragraph(if_none)
 
 
-class ParticipantPage(Page):
+class ParticipantPage(ConsolePage):
     path, title, permission = (
         OF_A_TRIAL + "participant",
         "Participant",
@@ -87,7 +87,10 @@ class ParticipantPage(Page):
                 (wording.outcome_name(visit.trial.design), record.outcome_of(visit, person))
             )
         facts += [("Unblinded", "Yes, in an emergency")] * person.unblinded
-        tasks: list[type[Page]] = [*self.tasks_of_its_own[2 * (person.outcome is None) :], Unblind]
+        tasks: list[type[ConsolePage]] = [
+            *self.tasks_of_its_own[2 * (person.outcome is None) :],
+            Unblind,
+        ]
         tasks[:0] = [outcomes.RecordOutcome] * (person.outcome is None)
         links = [
             replace(x, hint="") for task in tasks for x in task.link(visit, participant=person.id)
@@ -103,7 +106,7 @@ class ParticipantPage(Page):
         return Screen(f"Participant {person.id}", blocks)
 
 
-class Overdue(Page):
+class Overdue(ConsolePage):
     path, title, permission = OF_A_TRIAL + "overdue", "Overdue outcomes", Permission.READ_OVERDUE
     hint = "See whom to chase."
 

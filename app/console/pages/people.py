@@ -7,9 +7,9 @@ from app.common.errors import InvalidInput, KeyExists, Mistake
 from app.common.policy import ROLES, Permission
 from app.console.blocks import Action, Actions, Link, Screen, warnings, worded_table
 from app.console.fields import Field, Values
-from app.console.page import Page, Reply
+from app.console.page import ConsolePage, Reply
 from app.console.pages.asking import sought_id, start_of_day
-from app.console.task import Result, Review, Task
+from app.console.task import FormTask, Result, Review
 from app.console.visit import Visit
 from app.features.access import service
 from app.features.access.schemas import Key, KeyRequest
@@ -25,7 +25,7 @@ _ROLES = {
 }
 
 
-class People(Page):
+class People(ConsolePage):
     path, title, permission = "people", "People and keys", Permission.MANAGE_KEYS
     hint = "Add someone, or take their access away."
 
@@ -48,7 +48,7 @@ class People(Page):
         return self.screen(ways, table, *self.next_page(page.next))
 
 
-class _OfPeople(Task):
+class _OfPeople(FormTask):
     permission = Permission.MANAGE_KEYS
 
     def ways_on(self, result: Result) -> list[Action]:
@@ -146,7 +146,7 @@ class Revoke(_OfPeople):
         return {"message": f"The key {key.id} of {key.name} no longer works."}
 
 
-class KeyTrail(Page):
+class KeyTrail(ConsolePage):
     path, title, permission = "people/trail", "Who was added or revoked", Permission.MANAGE_KEYS
 
     def show(self) -> Reply:

@@ -7,11 +7,11 @@ from app.common.wording import counted, listed
 from app.console import wording
 from app.console.blocks import Action, Actions, Block, Link, warnings, worded_table
 from app.console.fields import Field, Values, one_of
-from app.console.page import OF_A_TRIAL, Page, Reply
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages import record
 from app.console.pages.asking import own_sites, search_form, sought_id
 from app.console.pages.uploading import LoadKits
-from app.console.task import REASON, Result, Review, Task
+from app.console.task import REASON, FormTask, Result, Review
 from app.features.kits import service
 from app.features.kits.schemas import ArmStock, KitDamage, KitMove, KitsChanged, SiteStock
 from app.features.participants import service as participants
@@ -26,7 +26,7 @@ _UNBLINDS = "This shows the treatment. Keep it in the pharmacy, and never send i
 _DEPOT = "\N{ZERO WIDTH SPACE}"
 
 
-class Dispense(Page):
+class Dispense(ConsolePage):
     path, title, permission = OF_A_TRIAL + "dispense", "What to dispense", Permission.DISPENSE
     hint, style = "Each participant's treatment, the latest first.", "main"
 
@@ -69,7 +69,7 @@ class Dispense(Page):
         return self.screen(*blocks, *self.next_page(more, "Earlier"))
 
 
-class Stock(Page):
+class StockPage(ConsolePage):
     path, title, permission = OF_A_TRIAL + "stock", "Stock", Permission.STOCK
     hint = "The kits at each site, and what the stage is likely to need."
 
@@ -127,7 +127,7 @@ class Stock(Page):
         ]
 
 
-class _OfSomeKits(Task):
+class _OfSomeKits(FormTask):
     permission = Permission.STOCK
 
     @classmethod

@@ -10,8 +10,8 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.policy import EVERYTHING, NOTHING, Permission, Visibility
 from app.console.blocks import Action, Actions, Block, Screen, warnings, without_plots
 from app.console.fields import Values
-from app.console.page import OF_A_TRIAL, Page, Reply
-from app.console.task import Review, Task
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply
+from app.console.task import FormTask, Review
 from app.features.audit.service import write_bundle
 from app.features.interims import service as interims
 from app.features.kits import service as kits
@@ -33,7 +33,7 @@ _RECORDED = (
 )
 
 
-class Results(Task):
+class Results(FormTask):
     path, title, permission = OF_A_TRIAL + "results", "Results by arm", Permission.READ_RESULTS
     hint = "From the latest interim. You are asked first."
 
@@ -170,7 +170,7 @@ _FILES = {
 }
 
 
-class Reports(Page):
+class Reports(ConsolePage):
     path, title, permission = OF_A_TRIAL + "reports", "Reports and files", Permission.READ_TRIAL
     hint, whole_trial = "To download.", True
 

@@ -11,7 +11,7 @@ from app.common.policy import Caller
 from app.console import cookies
 from app.console.blocks import Action, Actions, Block, Form, Screen, Style
 from app.console.fields import Field
-from app.console.page import Page, Reply, go_to
+from app.console.page import ConsolePage, Reply, go_to
 from app.console.rendering import render
 from app.console.visit import ROOT
 from app.features.access import sessions
@@ -31,7 +31,7 @@ _NO_COOKIE = (
 )
 
 
-class SignIn(Page):
+class SignIn(ConsolePage):
     path, title, permission, public = "sign-in", "Sign in", None, True
 
     def show(self) -> Reply:
@@ -133,7 +133,7 @@ class BackFromProvider(GoToProvider):
         raise Forbidden(f"{identity} has no role in Lagwise. Ask an admin to add you.")
 
 
-class SignOut(Page):
+class SignOut(ConsolePage):
     path, title, permission = "sign-out", "Sign out", None
 
     def show(self) -> Reply:

@@ -17,10 +17,10 @@ from app.console.blocks import (
     worded_table,
 )
 from app.console.fields import Field, Values, given
-from app.console.page import OF_A_TRIAL, Page, Reply, go_to
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply, go_to
 from app.console.pages.asking import sought_id
 from app.console.pages.creating import document_in
-from app.console.task import Result, Review, Task
+from app.console.task import FormTask, Result, Review
 from app.console.wording import value_of
 from app.features.simulations import service
 from app.features.simulations.schemas import JobRequest
@@ -40,7 +40,7 @@ _STATES = {
 }
 
 
-class _Simulate(Task):
+class _Simulate(FormTask):
     permission = Permission.PLAN
 
     @abstractmethod
@@ -154,7 +154,7 @@ class SimulateFile(_Simulate):
         return document_in(self.draft.file, values["file"], "file")
 
 
-class Simulations(Page):
+class Simulations(ConsolePage):
     path, title, permission = "simulations", "Simulations", Permission.PLAN
     hint = "Those that are running, and those that have run."
 
@@ -177,7 +177,7 @@ class Simulations(Page):
         return self.screen(found, *self.next_page(page.next), Actions(SimulateFile.link(visit)))
 
 
-class Simulation(Page):
+class Simulation(ConsolePage):
     path, title, permission = "simulation", "Simulation", Permission.PLAN
 
     def show(self) -> Reply:

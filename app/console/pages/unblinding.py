@@ -11,7 +11,7 @@ from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
 from app.console.pages.asking import participant_in
 from app.console.pages.record import PRINT, earlier_kit, identity
-from app.console.task import Review, Task
+from app.console.task import FormTask, Review
 from app.features.corrections.schemas import AboutParticipant
 from app.features.corrections.service import unblind
 from app.features.participants import service
@@ -23,7 +23,7 @@ from app.formats.documents.document import Facts, Paragraph
 _LEAST_LETTERS, _LEAST_DIFFERENT = 6, 4
 
 
-class Unblind(Task):
+class Unblind(FormTask):
     path, title, permission = OF_A_TRIAL + "unblind", "Emergency unblinding", Permission.UNBLIND
     hint, style = "When someone's care depends on knowing their treatment.", "danger"
     intro = "Use this only if the participant's care depends on knowing their treatment."

@@ -8,7 +8,7 @@ from app.common.wording import counted, listed
 from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values, given
 from app.console.page import OF_A_TRIAL
-from app.console.task import Result, Review, Task
+from app.console.task import FormTask, Result, Review
 from app.features.kits.loading import load_file
 from app.features.kits.schemas import KitFileOptions, KitsAdded
 from app.features.transfers.outcome_import import import_outcomes
@@ -34,7 +34,7 @@ _OPTIONS = {
 _FORMS = "CSV, TSV or XLSX"
 
 
-class UploadOutcomes(Task):
+class UploadOutcomes(FormTask):
     path, title, permission = OF_A_TRIAL + "upload", "Upload outcomes", Permission.ENTER
     hint, uploads = "Many at once, from a spreadsheet.", True
     intro = "You will see what the file would do before anything is stored."
@@ -70,7 +70,7 @@ class UploadOutcomes(Task):
         return import_outcomes(self.visit.at_trial, data, OutcomeImportOptions.checked(options))
 
 
-class LoadKits(Task):
+class LoadKits(FormTask):
     path, title, permission = OF_A_TRIAL + "load-kits", "Load kits", Permission.STOCK
     hint, uploads = "From the supplier's list.", True
     intro = UploadOutcomes.intro

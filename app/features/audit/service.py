@@ -15,7 +15,7 @@ from app.storage.db.tables import trail
 from app.storage.ledger.chain import KEYS_CHAIN
 from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import RequestContext, TrialContext
-from app.storage.ledger.trail import TrailRow, latest_numbers, trail_rows
+from app.storage.ledger.trail import TrailRow, latest_rows, trail_rows
 from app.storage.ledger.view import TrialView
 
 
@@ -42,7 +42,7 @@ def latest_entries(
     with context.read("the latest entries of the trail", EVERYTHING) as view:
         wanted = _own(view), trail.c.number < (before or view.state.trail_length + 1)
         about = participant and view.person(participant).id
-        numbers = latest_numbers(
+        rows = latest_rows(
             view.connection,
             view.state.key,
             *wanted,
@@ -50,8 +50,7 @@ def latest_entries(
             participant=about,
             limit=paging.limit + 1,
         )
-        rows = [*trail_rows(view.connection, view.state.key, trail.c.number.in_(numbers))]
-    return paging.page(rows[::-1], lambda row: _shown(row, view.visibility), lambda row: row.number)
+    return paging.page(rows, lambda row: _shown(row, view.visibility), lambda row: row.number)
 
 
 def history(context: TrialContext, participant: str) -> list[ShownEntry]:
@@ -59,11 +58,10 @@ def history(context: TrialContext, participant: str) -> list[ShownEntry]:
     with context.read("a participant's history", Visibility.ARMS, of=participant) as view:
         person, key = view.person(participant), view.state.key
         changes = ~trail.c.content.startswith('{"action":"unblinded-read"')
-        numbers = latest_numbers(
+        rows = latest_rows(
             view.connection, key, changes, participant=person.id, limit=MAX_PAGE_SIZE
         )
-        rows = trail_rows(view.connection, key, trail.c.number.in_(numbers))
-        entries = [_shown(row, view.visibility) for row in rows]
+        entries = [_shown(row, view.visibility) for row in reversed(rows)]
     # The reason for a correction often quotes the value.
     return [entry for entry in entries if "value" not in entry.withheld]
 

@@ -107,6 +107,11 @@ def _new_among(ledger: Ledger, given: Sequence[NewKit], place: _Placer) -> list[
 
 def _notices(ledger: Ledger, new: Sequence[Kit]) -> Iterator[str]:
     state, today = ledger.state, ledger.now.date()
+    if not state.protocol.kits:
+        yield (
+            'This practice trial was created without "kits": true, so enrolments get no kit. A '
+            "real trial would refuse this list."
+        )
     if expired := sum(not kit.is_usable(today) for kit in new):
         yield f"Expired already, and so never given: {counted(expired, 'kit')}."
     if state.sites and (waiting := sum(kit.site is None for kit in new)):

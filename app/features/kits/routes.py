@@ -23,8 +23,7 @@ from app.features.kits.schemas import (
 from app.web.parameters import OnTrial, created, download
 from app.web.routing import Routes
 
-stocking = Routes("Stock the kits", "For a trial with kits, before anyone is enrolled.")
-replacing = Routes("Replace a kit", "When a participant's kit is lost or spoilt.")
+stocking = Routes("Keep the kits", "Load, move and replace them, and see the stock.")
 
 _CHANGING = errors.KitsNotUsed, errors.TrialComplete
 _READING = Permission.READ_STOCK, errors.KitsNotUsed
@@ -111,7 +110,7 @@ def export_kits(context: OnTrial) -> Response:
     return download(service.export(context), "text/csv", f"{context.trial_id}-kits.csv")
 
 
-@replacing(
+@stocking(
     "POST /v1/trials/{trial}/kits/replacements",
     "Replace a participant's kit",
     Permission.REPLACE_KIT,
@@ -119,12 +118,12 @@ def export_kits(context: OnTrial) -> Response:
     errors.ParticipantNotFound,
     errors.NoKit,
     creates=ReplacedKit,
-    example={"participant": examples.PARTICIPANT, "kit": None, "reason": "It was dropped."},
+    example={"participant": examples.PARTICIPANT, "reason": "It was dropped."},
 )
 def replace_kit(context: OnTrial, request: Replacement) -> Response:
     """The new kit is of the same arm, at the participant's site. The old one is never given again.
 
-    Put the code of the kit that they have now in `kit`. With any earlier code of theirs, or null,
-    the answer is a **200** with the kit that they have now.
+    Put the code of the kit that they have now in `kit`. With any earlier code of theirs, the
+    answer is a **200** with the kit that they have now.
     """
     return created(*service.replace(context, request))

@@ -66,8 +66,9 @@ class KitsChanged(BaseModel):
 class Replacement(Reasoned):
     participant: Name
     kit: Name | None = Field(
-        description="The code of the kit that they have now, or null if they have none. Naming it "
-        "makes a retry harmless."
+        None,
+        description="The code of the kit that they have now, unless they have none. Naming it "
+        "makes a retry harmless.",
     )
 
 

@@ -67,11 +67,13 @@ def replace(context: TrialContext, request: Replacement) -> tuple[ReplacedKit, b
         person = ledger.person(request.participant)
         if is_new := fold(request.kit or "") == fold(person.kit or ""):
             ledger.apply(KitReplaced(person, reason=request.reason))
-        elif request.kit is not None:
-            [named] = ledger.kits.find([request.kit])
+        else:
+            [named] = ledger.kits.find([request.kit or ""])
             if named is None or named.participant != person.id:
                 has = f"the kit {person.kit!r}" if person.kit else "no kit"
-                detail = f"{person.id!r} has {has}. Check the participant's id and the label."
+                detail = (
+                    f"{person.id!r} has {has}. Check the id, and name the kit that is replaced."
+                )
                 raise InvalidInput([Mistake(("kit",), detail)])
         return ReplacedKit(participant=person.id, kit=person.kit), is_new
 

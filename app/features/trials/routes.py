@@ -29,13 +29,10 @@ _NO_REASON = OptionalReason()
         "practice": True,
         "design": {**examples.DESIGN, "baseline": {"site": {"type": "site"}}},
         "sites": ["north", "south"],
-        "kits": True,
     },
 )
 def create_trial(context: Context, protocol: Protocol) -> Response:
     """The design is checked as a whole. Afterwards only an amendment can change it.
-
-    Remove `kits` unless a pharmacist will load a list of them.
 
     For a real trial, set `practice` to false, and file the answer's `commitment` somewhere safe.
     """

@@ -27,40 +27,54 @@ def _known_zone(name: str) -> str:
 
 
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
+_Missing = Annotated[
+    list[Text],
+    Field(
+        max_length=_MOST_REPEATS,
+        description="A code that means no outcome, such as `UNK` or `-99`. Blank, `NA` and `N/A` "
+        "always do. Repeat for more.",
+    ),
+]
+_Columns = Annotated[
+    list[Text],
+    Field(
+        max_length=_MOST_REPEATS,
+        description="Which heading holds something else: `observed_at=Visit date`. With nothing "
+        "after `=`, that column is not read. Repeat for more.",
+    ),
+]
+_Codes = Annotated[
+    list[Text],
+    Field(
+        max_length=_MOST_REPEATS,
+        description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1`. "
+        "Repeat for more.",
+    ),
+]
+_Sheet = Annotated[
+    Text | None, Field(description="The workbook's sheet, if more than one has the columns.")
+]
+_Order = Annotated[
+    DateOrder | None,
+    Field(
+        description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`). "
+        "With `year_first`, 26-04-03 is 3 April 2026."
+    ),
+]
 
 
 class TableOptions(Input):
     """Those that any table can need."""
 
-    missing: list[Text] = Field(
-        [],
-        max_length=_MOST_REPEATS,
-        description="A code that means no outcome, such as `UNK` or `-99`. Blank, `NA` and `N/A` "
-        "always do. Repeat for more.",
-    )
-    column: list[Text] = Field(
-        [],
-        max_length=_MOST_REPEATS,
-        description="Which heading holds something else: `observed_at=Visit date`. With nothing "
-        "after `=`, that column is not read. Repeat for more.",
-    )
-    code: list[Text] = Field(
-        [],
-        max_length=_MOST_REPEATS,
-        description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1`. "
-        "Repeat for more.",
-    )
-    sheet: Text | None = Field(
-        None, description="The workbook's sheet, if more than one has the columns."
-    )
-    date_order: DateOrder | None = Field(
-        None,
-        description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`). "
-        "With `year_first`, 26-04-03 is 3 April 2026.",
-    )
+    missing: _Missing = Field([])
+    column: _Columns = Field([])
+    code: _Codes = Field([])
+    sheet: _Sheet = None
+    date_order: _Order = None
 
 
-class FileOptions(TableOptions):
+class FileOptions(Input):
+    # An earlier import is known again by its dump, so these must keep their order.
     id_column: Text | None = Field(
         None,
         description="The heading of the column of participant ids, if it is not `participant`.",
@@ -68,15 +82,20 @@ class FileOptions(TableOptions):
     value_column: Text | None = Field(
         None, description="The heading of the column of outcomes, if it is not `value`."
     )
+    missing: _Missing = Field([])
+    column: _Columns = Field([])
+    code: _Codes = Field([])
     where: list[Text] = Field(
         [],
         max_length=_MOST_REPEATS,
         description="Take outcomes only from rows that match: `redcap_event_name=month_6`. "
         "Repeat to allow more values, or to test more columns.",
     )
+    sheet: _Sheet = None
     decimal: DecimalMark | None = Field(
         None, description="Whether one and a half is 1.5 (`point`) or 1,5 (`comma`)."
     )
+    date_order: _Order = None
     timezone: Annotated[Text, AfterValidator(_known_zone)] | None = Field(
         None,
         description="The time zone of dates and times that state none, such as `Europe/London`. "

@@ -214,7 +214,8 @@ class TrialState:
             raise TrialComplete("The trial is complete and locked; only late outcomes are taken.")
 
     def require_kits(self) -> None:
-        if not self.protocol.kits:
+        """Any practice trial can hold kits, so that Swagger UI's examples all run on one."""
+        if not (self.protocol.kits or self.protocol.practice):
             raise KitsNotUsed(
                 'This trial has no kits. A trial that has is created with "kits": true.'
             )

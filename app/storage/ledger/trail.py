@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import ColumnElement, Connection, Text, case, func, literal_column, select
 
 from app.storage.db.tables import trail
-from app.storage.ledger.chain import Fields
+from app.storage.ledger.chain import Fields, canonical
 
 _BATCH = 1_000
 _LARGE_BYTES = 8_192
@@ -22,18 +22,22 @@ class TrailRow(NamedTuple):
         return {**json.loads(self.content), "hash": self.hash}
 
 
-def latest_numbers(
+def latest_rows(
     connection: Connection,
     chain: str,
     *conditions: ColumnElement[bool],
     action: str | None = None,
     participant: str | None = None,
     limit: int,
-) -> list[int]:
-    """Of the newest entries that match. The expressions are those of the migration's indexes."""
-    about = "(content::json ->> 'participant')"
-    if connection.dialect.name == "sqlite":
-        about = "json_extract(content, '$.participant')"
+) -> list[TrailRow]:
+    """The newest that match, newest first. The expressions are those of the migration's indexes."""
+    about = "json_extract(content, '$.participant')"
+    if connection.dialect.name != "sqlite":
+        participant = participant and canonical(participant)
+        about = (
+            "split_part(reverse(split_part(reverse(content), reverse(',\"participant\":'), 1)), "
+            "',\"previous\":', 1)"
+        )
     # An entry's keys are sorted, so its text starts with its action and then its actor.
     start = f'{action}","actor":{{"id":"'[:22]
     if participant is not None:
@@ -47,8 +51,10 @@ def latest_numbers(
         )
     else:
         found = trail.c.chain == chain
-    query = select(trail.c.number).where(found, *conditions).order_by(trail.c.number.desc())
-    return list(connection.scalars(query.limit(limit)))
+    query = (
+        select(*trail.c[TrailRow._fields]).where(found, *conditions).order_by(trail.c.number.desc())
+    )
+    return [TrailRow(*row) for row in connection.execute(query.limit(limit))]
 
 
 def trail_rows(

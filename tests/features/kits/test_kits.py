@@ -102,6 +102,7 @@ def test_a_replacement_is_of_the_same_arm_and_a_retry_gives_no_third(api):
     kits = kits_of(trial)
     assert (kits[old]["status"], kits[old]["arm"]) == ("replaced", kits[new]["arm"])
     refused(replace(nurse, "A", new), 409, "no-kit")
+    invalid(replace(nurse, "A", None), "kit")
     invalid(replace(nurse, "A", next(x for x in kits if x not in (old, new))), "kit")
     invalid(trial.post("kits/damage", codes=[new], reason="Wet."), "codes[0]")
     assert trial.person("A")["kit"] == new

@@ -103,7 +103,8 @@ def test_the_stored_format_keeps_every_field_that_a_request_can_give():
     named = set()
     for design in designs:
         given = Protocol.checked(
-            protocol(design, stage_close="calendar", stage_ends=ends, recruitment_per_month=2),
+            protocol(design, stage_close="calendar", stage_ends=ends, recruitment_per_month=2)
+            | {"kits": True, "id_format": "A-9", "eligibility": {"consent": "It was given"}},
             AMENDED,
         )
         text = given.model_dump_json()
