@@ -68,6 +68,8 @@ def test_the_installed_package_serves_a_trial_away_from_the_checkout(origin, tmp
         assert trial.get("report.pdf").content.startswith(b"%PDF")
         assert "<svg" in trial.get("report.html").text
         assert api.get("/assets/swagger-ui-bundle.js").is_success
+        assert api.get("/console/static/console.css").is_success
+        assert "Your personal key" in api.get("/console/sign-in").text
         check = json.loads(steps("HEALTHCHECK")[0].partition("CMD")[2])
         port = server.url.rpartition(":")[2]
         probe = [sys.executable, *(part.replace("8000", port) for part in check[1:])]
