@@ -1,7 +1,7 @@
 """The web application: every group of routes, in the order of a trial's life."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from functools import cache, partial
 
 from fastapi import FastAPI
@@ -16,10 +16,15 @@ from app.features.amendments.routes import amending
 from app.features.analyses.routes import analysing
 from app.features.audit.routes import auditing
 from app.features.corrections.routes import correcting, emergencies
+from app.features.events.courier import Courier
+from app.features.events.routes import notifying
+from app.features.events.watch import Watch
 from app.features.interims.routes import closing
 from app.features.kits.routes import stocking
 from app.features.participants.routes import enrolling, recording
 from app.features.recovery.routes import recovering
+from app.features.redcap.poller import Poller
+from app.features.redcap.routes import linked, triggers
 from app.features.reports.routes import following, reporting
 from app.features.simulations.dispatcher import Dispatcher
 from app.features.simulations.routes import simulating
@@ -52,6 +57,8 @@ GROUPS = (
     simulating,
     analysing,
     keys,
+    notifying,
+    linked,
     monitoring,
 )
 
@@ -63,13 +70,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        app.state.database = Database(settings.database_url)
-        app.state.keys = KeyLookups(partial(caller_with_key, app.state.database))
-        app.state.dispatcher = Dispatcher(app.state.database, settings)
-        app.state.dispatcher.start()
-        yield
-        app.state.dispatcher.stop()
-        app.state.database.close()
+        with ExitStack() as stack:
+            database = app.state.database = Database(settings.database_url)
+            stack.callback(database.close)
+            app.state.keys = KeyLookups(partial(caller_with_key, database))
+            app.state.dispatcher = stack.enter_context(Dispatcher(database, settings).running())
+            if settings.outbound_hosts or settings.smtp_host:
+                for kind in Courier, Watch, Poller:
+                    stack.enter_context(kind(database, settings).running())
+            yield
 
     app = FastAPI(
         title="Lagwise",
@@ -92,7 +101,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     if settings.path_prefix:
         app.add_middleware(UnderPrefix, settings.path_prefix)
     handle_problems(app)
-    for router in (*(group.router for group in GROUPS), probes):
+    for router in (*(group.router for group in GROUPS), probes, triggers):
         app.router.routes.extend(router.routes)
     add_swagger(app)
     add_console(app)

@@ -10,6 +10,7 @@ from app.features.access.keys import caller_with_key
 from app.features.access.service import create_first
 from app.features.recovery.service import restore_all
 from app.storage.db.engine import Database
+from app.storage.db.handover import require_open
 from app.storage.db.migrate import migrate
 from app.storage.db.requirements import require_write_access
 from app.storage.ledger.context import RequestContext
@@ -28,6 +29,7 @@ def prepare(settings: Settings, workers: int = 1) -> Iterator[str]:
         yield f"Database: {database.place}"
         migrate(database)
         with database.write() as connection:
+            require_open(connection)
             require_write_access(connection)
         reason = "The service was started on a copy made by `lagwise backup`."
         if restored := restore_all(RequestContext(database, SERVICE), reason, only_if_backup=True):

@@ -56,10 +56,10 @@ def new_database(postgres, tmp_path_factory):
 def serve(until_the_end):
     """Start the real service on a database, in a thread of this process."""
 
-    def api_on(database_url, stack=until_the_end):
+    def api_on(database_url, stack=until_the_end, **more):
         # Other tests keep the machine busy, and would starve a simulation at low priority.
         chosen = Settings(
-            database_url=database_url, admin_key=KEY, log_level="error", simulation_nice=0
+            database_url=database_url, admin_key=KEY, log_level="error", simulation_nice=0, **more
         )
         list(prepare(chosen))
         return Api(stack.enter_context(running_in_thread(chosen)), database_url=database_url)
@@ -98,7 +98,14 @@ def database_url(new_database, kind):
 def own_api(serve):
     """Call it with a database's URL to get a service that stops with the test."""
     with ExitStack() as stack:
-        yield lambda url: serve(url, stack)
+        yield lambda url, **more: serve(url, stack, **more)
+
+
+@pytest.fixture(scope="module")
+def calling_api(serve, new_database):
+    """Call it for a service that may call loopback, and that stops when the test file is done."""
+    with ExitStack() as stack:
+        yield cache(lambda kind: serve(new_database(kind), stack, outbound_hosts="127.0.0.1"))
 
 
 @pytest.fixture

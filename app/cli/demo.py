@@ -62,6 +62,9 @@ def demo(
             public_url=None,
             oidc_issuer=None,
             oidc_client_id=None,
+            outbound_hosts="",
+            smtp_host=None,
+            smtp_from=None,
         )
         list(prepare(settings))
         with (

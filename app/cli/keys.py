@@ -26,12 +26,22 @@ def create(
     identity: Annotated[
         str | None, typer.Option(help="Who may sign in through OpenID Connect, such as an e-mail.")
     ] = None,
+    email: Annotated[
+        str | None, typer.Option(help="Their address, for events that are only for their role.")
+    ] = None,
 ) -> None:
     """Make a key and print it, this once."""
     from app.features.access import service
     from app.features.access.schemas import KeyRequest
 
-    fields = {"name": name, "roles": role, "trials": trial, "sites": site, "identity": identity}
+    fields = {
+        "name": name,
+        "roles": role,
+        "trials": trial,
+        "sites": site,
+        "identity": identity,
+        "email": email,
+    }
     with local_context() as context:
         request = KeyRequest.checked({**fields, "expires_at": expires_at, "id": key_id})
         made = service.create(context, request)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def database_errors() -> Iterator[None]:
+def database_errors(url: str = "LAGWISE_DATABASE_URL") -> Iterator[None]:
     """An operator needs the database's own words, which a client of the API is not given."""
     from app.storage.db.faults import own_words
 
@@ -23,12 +23,12 @@ def database_errors() -> Iterator[None]:
             yield
         except DatabaseUnavailable as error:
             raise CannotStart(
-                f"The database cannot be used ({own_words(error)}). Check LAGWISE_DATABASE_URL."
+                f"The database cannot be used ({own_words(error)}). Check {url}."
             ) from error
         except DatabaseRejected as error:
             raise CannotStart(
                 f"The database rejected this command ({own_words(error)}). Repeating it will not "
-                "help. Check LAGWISE_DATABASE_URL, the user's rights and any change to the schema."
+                f"help. Check {url}, the user's rights and any change to the schema."
             ) from error
 
 

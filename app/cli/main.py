@@ -7,7 +7,7 @@ from app.cli.analyze import analyze
 from app.cli.console import escape_what_streams_cannot_encode
 from app.cli.demo import demo
 from app.cli.keys import keys
-from app.cli.operate import backup, migrate, restored, serve
+from app.cli.operate import backup, copy_database, migrate, restored, serve
 from app.cli.report import report
 from app.cli.simulate import simulate
 from app.cli.verify import verify
@@ -38,4 +38,5 @@ def main(version: bool = typer.Option(False, "--version", help="Show the version
 
 for command in (serve, demo, simulate, analyze, report, verify, migrate, backup, restored):
     cli.command()(command)
+cli.command("copy-database")(copy_database)
 cli.add_typer(keys, name="keys")

@@ -1,6 +1,7 @@
 """The operator's commands."""
 
 import gc
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -53,6 +54,37 @@ def backup(target: Annotated[Path, typer.Argument(help="The new file to write.")
         back_up(context.database, target)
     typer.echo(f"Copied {context.database.place} to {target}.")
     messages.print("The copy holds the trials' seeds. Keep it as safe as the database.")
+
+
+def copy_database(
+    url: Annotated[
+        str | None, typer.Argument(help="The empty database: sqlite:///PATH or postgresql://...")
+    ] = None,
+    cancel: Annotated[
+        bool, typer.Option("--cancel", help="Reopen the source after a copy that was cut short.")
+    ] = False,
+) -> None:
+    """Move everything from LAGWISE_DATABASE_URL to an empty database, and verify it there.
+
+    The source takes no change afterwards, so that the two can never both enrol.
+    """
+    from app.features.recovery import moving
+    from app.storage.db.engine import Database
+
+    if bool(url) == cancel:
+        raise typer.BadParameter("Give either the new database's URL or --cancel.")
+    with local_context() as context:
+        source = context.database
+        if not url:
+            was = "takes changes again" if moving.cancel(source) else "was not being copied"
+            typer.echo(f"{source.place} {was}.")
+            return
+        with database_errors("both URLs"), closing(Database(url)) as target:
+            moving.move(source, target, messages.print)
+    typer.echo(
+        f"Everything is now in {target.place}. Point LAGWISE_DATABASE_URL at it, and start the "
+        f"service. {source.place} takes no more changes; it still holds the seeds, so guard it."
+    )
 
 
 def restored(

@@ -129,6 +129,54 @@ class SimulationNotFound(Refusal):
     status, code = 404, "simulation-not-found"
 
 
+class SubscriptionNotFound(Refusal):
+    """The trial has no webhook or recipient with this id."""
+
+    status, code = 404, "subscription-not-found"
+
+
+class DeliveryNotFound(Refusal):
+    """This webhook or recipient has no delivery with this number."""
+
+    status, code = 404, "delivery-not-found"
+
+
+class SubscriptionExists(Refusal):
+    """A webhook or recipient of this trial already has this id."""
+
+    status, code = 409, "subscription-exists"
+
+
+class RedcapNotLinked(Refusal):
+    """The trial is not linked to a REDCap project."""
+
+    status, code = 404, "redcap-not-linked"
+
+
+class FindingNotFound(Refusal):
+    """This finding was dealt with, or its values have changed since."""
+
+    status, code = 404, "finding-not-found"
+
+
+class RedcapBusy(Refusal):
+    """The project is being read at this moment."""
+
+    status, code = 409, "redcap-busy"
+
+
+class RedcapUnavailable(Refusal):
+    """REDCap could not be read. `detail` says why."""
+
+    status, code = 502, "redcap-unavailable"
+
+
+class RedcapBanned(RedcapUnavailable):
+    """REDCap has banned the service's address. Nothing is sent until someone says it is lifted."""
+
+    code = "redcap-banned"
+
+
 class KeyExists(Refusal):
     """A key already has this id."""
 

@@ -31,6 +31,9 @@ class Permission(Enum):
     READ_RESULTS = "read probabilities or results by arm"
     READ_TRAIL = "read the audit trail"
     READ_REPORT = "read the report"
+    CONNECT = "connect a trial to other systems"
+    READ_REDCAP = "see the link to REDCap"
+    SYNC_REDCAP = "have REDCap read now"
 
 
 ALLOWED: dict[Permission, tuple[Role, ...]] = {
@@ -50,6 +53,9 @@ ALLOWED: dict[Permission, tuple[Role, ...]] = {
     Permission.READ_RESULTS: ("statistician",),
     Permission.READ_TRAIL: ("statistician", "monitor"),
     Permission.READ_REPORT: ("statistician", "coordinator"),
+    Permission.CONNECT: ("statistician",),
+    Permission.READ_REDCAP: ("statistician", "coordinator", "monitor"),
+    Permission.SYNC_REDCAP: ("statistician", "coordinator"),
 }
 
 
@@ -90,7 +96,7 @@ _FIELD_VISIBILITY = {
             *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
             *("original_site", "unblinded", "paused", "no_results", "results_read", "id"),
             *("stages", "follow_up_stages", "stage_ends", "add_levels", "drop_arm"),
-            *("eligibility", "kit", "count"),
+            *("eligibility", "kit", "count", "connection", "change", "details"),
         ),
         NOTHING,
     ),
@@ -156,8 +162,11 @@ class Caller:
             raise Forbidden(f"This key may not {permission.value}. That needs the role {needed}.")
 
     def require_trial(self, trial_id: str) -> None:
-        if self.trials is not None and fold(trial_id) not in self.trials:
+        if self.trials is not None and not self.covers_trial(trial_id):
             raise Forbidden(f"This key is limited to the trials {choices(sorted(self.trials))}.")
+
+    def covers_trial(self, trial_id: str) -> bool:
+        return self.trials is None or fold(trial_id) in self.trials
 
     def covers_site(self, site: str | None) -> bool:
         return self.sites is None or (site is not None and fold(site) in self.sites)
@@ -191,6 +200,8 @@ class Caller:
 
 
 SERVICE = Caller("lagwise", "the service itself", frozenset(ROLES))
+# No key's id can have a colon.
+REDCAP_LINK = Caller("link:redcap", "the link to REDCap", frozenset(["coordinator"]))
 COMMAND_LINE = "command-line"
 
 

@@ -6,8 +6,9 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from app.common.addresses import is_protected
+from app.common.addresses import is_loopback, is_protected, listed_hosts
 from app.common.errors import CannotStart
+from app.common.requests.text import EmailAddress
 
 
 class Settings(BaseSettings):
@@ -26,6 +27,12 @@ class Settings(BaseSettings):
     oidc_client_secret: SecretStr | None = None
     oidc_claim: str = "email"
     outbound_hosts: str = ""
+    smtp_host: str | None = None
+    smtp_port: int | None = Field(None, ge=1, le=65535)
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_user: str | None = None
+    smtp_password: SecretStr | None = None
+    smtp_from: EmailAddress | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("path_prefix")
@@ -50,6 +57,34 @@ class Settings(BaseSettings):
         if any(parts[:2]) and not all(parts):
             raise ValueError("set this, LAGWISE_OIDC_ISSUER and LAGWISE_PUBLIC_URL together")
         return given
+
+    @field_validator("outbound_hosts")
+    @classmethod
+    def _as_hosts(cls, given: str) -> str:
+        listed_hosts(given)
+        return given
+
+    @field_validator("smtp_password")
+    @classmethod
+    def _is_kept_safe(cls, given: SecretStr | None, known: ValidationInfo) -> SecretStr | None:
+        if bool(given) != bool(known.data.get("smtp_user")):
+            raise ValueError("set this and LAGWISE_SMTP_USER together")
+        in_the_clear = known.data.get("smtp_security") == "none"
+        if given and in_the_clear and not is_loopback(known.data.get("smtp_host") or ""):
+            raise ValueError("it is sent only over TLS, so change LAGWISE_SMTP_SECURITY")
+        return given
+
+    @field_validator("smtp_from")
+    @classmethod
+    def _has_a_server(cls, given: str | None, known: ValidationInfo) -> str | None:
+        if bool(given) != bool(known.data.get("smtp_host")):
+            raise ValueError("set this and LAGWISE_SMTP_HOST together")
+        return given
+
+    @property
+    def public_root(self) -> str:
+        """Where browsers and other systems find the service. A path alone, if that is not set."""
+        return (self.public_url or "").rstrip("/").removesuffix(self.path_prefix) + self.path_prefix
 
     @classmethod
     def load(cls) -> Self:

@@ -9,7 +9,7 @@ from app.common.errors import InvalidInput, Mistake, Place, Refusal, refuse_mist
 
 Kind = Literal[
     "text", "secret", "number", "numbers", "date", "prose", "lines", "choice", "tick", "file",
-    "hidden", "heading",
+    "document", "hidden", "heading",
 ]  # fmt: skip
 Values = dict[str, Any]
 
@@ -51,7 +51,10 @@ def values_of(fields: Sequence[Field], answers: Mapping[str, str]) -> Values:
     for each in fields:
         try:
             if each.kind != "heading":
-                values[each.name] = _value(each, answers.get(each.name, "").strip())
+                text = answers.get(each.name, "")
+                # A document's first line may be indented like the rest.
+                is_kept = each.kind == "document" and text.strip()
+                values[each.name] = _value(each, text if is_kept else text.strip())
         except ValueError as error:
             mistakes.append(Mistake(each.place, str(error)))
     refuse_mistakes(mistakes)

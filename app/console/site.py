@@ -7,7 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 
 from app.console.page import ConsolePage
-from app.console.pages import menus, people, sign_in, simulating
+from app.console.pages import events, menus, people, redcap, sign_in, simulating
 from app.console.pages.participants import ParticipantPage
 from app.console.routing import answer
 from app.console.visit import ROOT
@@ -23,6 +23,16 @@ PAGES: list[type[ConsolePage]] = [
     *(page for pages in menus.OF_A_TRIAL.values() for page in pages),
     ParticipantPage,
     *ParticipantPage.tasks_of_its_own,
+    events.AddRecipient,
+    events.AddWebhook,
+    events.Deliveries,
+    events.SendTest,
+    events.SendAgain,
+    events.RemoveSubscriber,
+    redcap.LinkRedcap,
+    redcap.ReadRedcap,
+    redcap.DecideFinding,
+    redcap.UnlinkRedcap,
     people.AddPerson,
     people.Revoke,
     people.KeyTrail,

@@ -35,6 +35,7 @@ ACTIONS: dict[Action, str] = {
     "trial-stopped": "Enrolment stopped for good",
     "trial-restored": "Restored from a backup",
     "trial-completed": "Trial completed",
+    "connection-changed": "Connection to another system",
 }
 _ORIGINS = {"imported": "Imported from another system", "recovered": "Taken in after a restore"}
 _TRIGGERS = {
@@ -88,6 +89,7 @@ def sentence(visit: Visit, entry: ShownEntry) -> str:
         "kits-moved": lambda: f"{kits()} to {new['site'] or 'the depot'}",
         "kits-damaged": kits,
         "sites-added": lambda: listed(new["sites"]),
+        "connection-changed": lambda: _connection(new),
         "trial-amended": lambda: _amendment(design, new),
         "stage-closed": lambda: f"stage {new['stage']}, {_TRIGGERS[new['trigger']]}",
     }
@@ -104,6 +106,19 @@ def _enrolment(design: Design, site: str | None, new: Fields) -> str:
     parts += [f"kit {new['kit']}"] if new.get("kit") else []
     parts += [_ORIGINS[new["origin"]].lower()] if new["origin"] in _ORIGINS else []
     return "; ".join(parts)
+
+
+def _connection(new: Fields) -> str:
+    details = new["details"]
+    if new["change"] == "value-declined":
+        return f"a finding about the record {details['record']} of REDCap was declined"
+    what = {
+        "webhook": "a webhook to",
+        "email": "e-mail to an address at",
+        "redcap": f"the link to project {details.get('project')} of REDCap at",
+    }
+    events = f", for {listed(details['events'])}" if "events" in details else ""
+    return f"{what[new['connection']]} {details['host']} was {new['change']}{events}"
 
 
 def _corrections(old: Fields, new: Fields) -> str:

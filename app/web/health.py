@@ -6,6 +6,7 @@ from app import __version__
 from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
 from app.common.policy import Permission
 from app.storage.db.faults import fault
+from app.storage.db.handover import require_open
 from app.storage.db.migrate import require_current_schema
 from app.storage.db.requirements import require_not_read_only
 from app.web.observing import metrics_text
@@ -42,6 +43,7 @@ def readyz(request: Request) -> Health:
         require_current_schema(database)
         with database.single_query() as connection:
             require_not_read_only(connection)
+            require_open(connection)
     except (CannotStart, DatabaseRejected) as error:
         request.state.log["fault"] = fault(error)
         raise DatabaseUnavailable(

@@ -12,6 +12,7 @@ from starlette.background import BackgroundTask
 from app.common import examples
 from app.common.paging import Paging
 from app.common.requests.text import Name
+from app.common.settings import Settings
 from app.formats.documents.rendering import DocumentForm
 from app.storage.ledger.context import RequestContext, TrialContext
 
@@ -35,6 +36,12 @@ async def _trial_context(
     return (await _context(request)).trial(trial)
 
 
+async def _settings(request: Request) -> Settings:
+    settings: Settings = request.app.state.settings
+    return settings
+
+
+Configured = Annotated[Settings, Depends(_settings)]
 Context = Annotated[RequestContext, Depends(_context)]
 OnTrial = Annotated[TrialContext, Depends(_trial_context)]
 Paged = Annotated[Paging, Query()]

@@ -18,10 +18,11 @@ Randomization for clinical trials whose outcomes arrive late.
 1. Press **Authorize** and paste your key.
 2. Open an operation, change the example, and press **Execute**. The answer appears below it.
 
-The examples run a practice trial from top to bottom as they stand, once; the uploads also need
-you to choose a file. For a real trial, set `practice` to false, or it refuses every change.
-Each operation says which roles it is for. If you are not sure that a request
-went through, **send the same one again**: nobody is ever randomized twice.
+The examples run a practice trial from top to bottom as they stand, once. The uploads also need
+you to choose a file, and events and REDCap need the operator's settings. For a real trial, set
+`practice` to false, or it refuses every change. Each operation says which roles it is for. If you
+are not sure that a request went through, **send the same one again**: nobody is ever randomized
+twice.
 """
 
 _SETTINGS = {

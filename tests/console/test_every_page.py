@@ -17,14 +17,17 @@ WHO = {
         "ascpm": "Start SignOut Nowhere",
         "a": "People AddPerson Revoke KeyTrail",
         "s": """CreateTrial CreateTrialFromFile SimulateFile SimulateTrial Simulations Simulation
-            Results CloseStage Amend AddSites Pause Resume Stop Complete""",
+            Results CloseStage Amend AddSites Pause Resume Stop Complete
+            Subscribers AddRecipient AddWebhook Deliveries SendTest SendAgain RemoveSubscriber
+            LinkRedcap UnlinkRedcap""",
         "c": """Randomize RecordOutcome CorrectOutcome RetractOutcome UploadOutcomes
-            CorrectBaseline ChangeSite ChangeStatus""",
+            CorrectBaseline ChangeSite ChangeStatus DecideFinding""",
         "p": "Dispense StockPage LoadKits MoveKits DamageKits",
         "cp": "ReplaceKit",
         "scp": "Unblind",
         "sm": "Trail Verify",
-        "scm": "Overdue Dashboard",
+        "sc": "ReadRedcap",
+        "scm": "Overdue Dashboard RedcapPage",
         "scpm": "TrialPage Participants ParticipantPage Reports DesignPage",
     }.items()
     for name in names.split()

@@ -3,6 +3,8 @@
 from tests.support.api import ok
 from tests.support.kits import kit_list
 
+STOPPING = {"analysis": {"stopping": {"spending": "pocock"}}, "stages": [30, 30, 30]}
+
 
 def eventful_trial(api, design=None, **settings):
     """It is left running in stage 3, with P001 at the site north and S1 at south."""
@@ -40,3 +42,9 @@ def eventful_trial(api, design=None, **settings):
     ok(trial.outcome("S1", 1, observed_at="2027-01-01T10:00:00.5+01:00"), 201)
     trial.fill(4, binary=binary, site="north")
     return trial
+
+
+def fill_with_a_large_effect(trial, count):
+    for number in range(count):
+        person = ok(trial.enrol(f"P{number}", "FM"[number % 2]), 201)
+        ok(trial.outcome(person["id"], number % 5 + 0.123456 + 50 * (person["arm"] == "zinc")), 201)

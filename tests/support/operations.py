@@ -30,6 +30,8 @@ class Operation(NamedTuple):
                 in_path.setdefault(parameter["name"], parameter["examples"]["example"]["value"])
         query = {x["name"]: x["example"] for x in self.spec.get("parameters", []) if "example" in x}
         request = {"json": body or self.example}
+        if self.method == "DELETE":
+            request["params"] = query if body is None else None
         if "multipart/form-data" in self.content:
             request = {"files": {"file": ("file.csv", upload)}, "data": form}
             request["params"] = query if body is None else None

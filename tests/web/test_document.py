@@ -9,11 +9,13 @@ from pathlib import Path
 
 from app.common.settings import Settings
 from app.main import create_app
-from tests.support.api import DESIGN, ok
+from tests.support.api import DESIGN, Trial, ok
 from tests.support.data import ROOT
 from tests.support.eventful import eventful_trial
 from tests.support.operations import operations
 from tests.support.process import eventually
+from tests.support.receivers import Mailbox, inbox
+from tests.support.redcap import DICTIONARY, READY, TOKEN, StandIn, field, findings
 
 DOCUMENT = ROOT / "docs" / "openapi.json"
 TOOLS = Path(sys.executable).parent
@@ -29,7 +31,16 @@ def test_the_kept_document_is_the_code_s():
     assert json.loads(DOCUMENT.read_text()) == served, "if the change is meant, run `make openapi`"
 
 
-def run_the_examples(api):
+def with_own_systems(operation, api, urls):
+    """The examples that call out, with their placeholders filled in as their readers would."""
+    if operation.name == "decide_redcap_finding":
+        [found] = findings(Trial(api, "practice")).values()
+        return operation.example | {"finding": found["id"], "take": False}
+    token = {"token": TOKEN} if operation.name == "link_redcap" else {}
+    return operation.name in urls and operation.example | {"url": urls[operation.name]} | token
+
+
+def run_the_examples(api, urls):
     for operation in operations():
         if operation.name == "get_simulation_page":
             eventually(lambda: ok(api.get("/v1/simulations"))["items"][0]["status"] == "done")
@@ -38,13 +49,17 @@ def run_the_examples(api):
             body = operation.content["multipart/form-data"]["schema"]["$ref"].rpartition("/")[2]
             fields = json.loads(DOCUMENT.read_text())["components"]["schemas"][body]["properties"]
             form = {"trial": fields["trial"]["examples"][0]}
-        reply = operation.send(api, upload=UPLOADS.get(operation.name), form=form)
+        body = with_own_systems(operation, api, urls) or None
+        reply = operation.send(api, body, upload=UPLOADS.get(operation.name), form=form)
         assert reply.is_success, (operation.name, reply.text)
 
 
 def test_the_examples_work_from_top_to_bottom_unedited(own_api, database_url):
-    api = own_api(database_url)
-    run_the_examples(api)
+    dictionary = [x if x["field_name"] != "arm" else field("arm", "allocation") for x in DICTIONARY]
+    with StandIn(dictionary).served() as redcap, Mailbox().served() as mail, inbox() as box:
+        api = own_api(database_url, outbound_hosts="127.0.0.1", **mail.settings)
+        redcap.save("1", READY)
+        run_the_examples(api, {"add_webhook": box.url, "link_redcap": redcap.url})
     assert ok(api.get("/v1/trials/practice"))["status"] == "complete"
 
 

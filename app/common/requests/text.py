@@ -16,6 +16,7 @@ _INVISIBLE = {"Cc", "Cf", "Zl", "Zp"}
 _JOINERS = "\u200c\u200d"
 _WITHOUT_JOINERS = str.maketrans("", "", _JOINERS)
 _CHOICES_SHOWN = 20
+_EMAIL = re.compile(r"[\w%+'-]+(\.[\w%+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*", re.ASCII)
 _SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 
 
@@ -87,6 +88,13 @@ def _slug(text: str) -> str:
     return text
 
 
+def _email(text: str) -> str:
+    if not _EMAIL.fullmatch(text):
+        raise ValueError("Give one plain address, such as name@unit.example.")
+    return text
+
+
 Name = Annotated[str, Field(strict=True, max_length=MAX_NAME_LENGTH), AfterValidator(_name)]
 Prose = Annotated[str, Field(strict=True, max_length=MAX_TEXT_LENGTH), AfterValidator(_prose)]
 Slug = Annotated[Name, AfterValidator(_slug)]
+EmailAddress = Annotated[Name, AfterValidator(_email)]

@@ -22,3 +22,9 @@ class Reasoned(TrialChangeRequest):
 
 class OptionalReason(TrialChangeRequest):
     reason: Prose | None = Field(None, description=_WHY)
+
+
+class RemovalOptions(Input):
+    """A DELETE has no body."""
+
+    practice: bool | None = Field(None, description=PRACTICE_MEANING)

@@ -25,6 +25,14 @@ _ROLES = {
 }
 
 
+_EMAIL = Field(
+    "email",
+    "E-mail address for events",
+    hint="Needed to mail them about low stock or a recommendation to stop.",
+    optional=True,
+)
+
+
 class People(ConsolePage):
     path, title, permission = "people", "People and keys", Permission.MANAGE_KEYS
     hint = "Add someone, or take their access away."
@@ -67,6 +75,7 @@ class AddPerson(_OfPeople):
         return [
             Field("name", "Name", hint="The trail shows it beside all that they do."),
             *[identity] * bool(settings.oidc_issuer),
+            *[_EMAIL] * bool(settings.smtp_host),
             Field("", "Roles", "heading"),
             *(Field(role, label, "tick", stands_for=("roles",)) for role, label in _ROLES.items()),
             Field("", "Limits", "heading"),
@@ -89,6 +98,7 @@ class AddPerson(_OfPeople):
             ("For", _scope(request)),
         ]
         facts += [("Signs in with", request.identity or "A personal key")]
+        facts += [("E-mail", request.email)] if request.email else []
         facts += [("Until", self.visit.time(request.expires_at))] if request.expires_at else []
         service.require_unexpired(request)
         spelling = [
@@ -119,7 +129,9 @@ class AddPerson(_OfPeople):
         """Named after the draft, so that a second click makes no second key."""
         if not (roles := [role for role in ROLES if values[role]]):
             raise InvalidInput([Mistake(("roles",), "Tick at least one role.")])
-        fields = {name: values.get(name) for name in ("name", "identity", "trials", "sites")}
+        fields = {
+            name: values.get(name) for name in ("name", "identity", "email", "trials", "sites")
+        }
         ends = start_of_day(self.visit, values["expires_at"], "expires_at")
         return KeyRequest.checked(
             fields | {"roles": roles, "expires_at": ends, "id": self.draft.key[:12]}

@@ -13,11 +13,12 @@ from app.console.pages.asking import own_sites, search_form, sought_id
 from app.console.pages.uploading import LoadKits
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.kits import service
-from app.features.kits.schemas import ArmStock, KitDamage, KitMove, KitsChanged, SiteStock
+from app.features.kits.schemas import KitDamage, KitMove, KitsChanged
 from app.features.participants import service as participants
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph, Table
 from app.storage.ledger.context import TrialContext
+from app.storage.ledger.stock import ArmStock, SiteStock
 
 _CODES = Field("codes", "Kits' codes", "lines", "One a line. You can paste a column.")
 _MOST_CODES_SHOWN = 30

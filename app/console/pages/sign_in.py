@@ -103,7 +103,7 @@ class GoToProvider(SignIn):
         settings = self.visit.settings
         if not (settings.oidc_issuer and settings.public_url):
             raise Forbidden("No institution's sign-in has been set up here. Use a personal key.")
-        origin = settings.public_url.rstrip("/").removesuffix(settings.path_prefix)
+        origin = settings.public_root.removesuffix(settings.path_prefix)
         return Attempt(
             settings, secret, f"{origin}{settings.path_prefix}{ROOT}/{BackFromProvider.path}"
         )

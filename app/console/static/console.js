@@ -14,7 +14,7 @@ function tellTimeZone() {
 // What has been sent is on the server. This keeps what has not, for this tab and this person.
 function rememberTyping(form) {
   const key = `${owner} ${form.getAttribute("action")}`;
-  const inputs = [...form.elements].filter((x) => x.name && !["hidden", "file"].includes(x.type));
+  const inputs = [...form.elements].filter((x) => x.name && !["hidden", "file", "password"].includes(x.type));
   const isTicked = (x) => x.type === "radio" || x.type === "checkbox";
   const nameOf = (x) => (x.type === "radio" ? `${x.name}=${x.value}` : x.name);
   const kept = JSON.parse(sessionStorage.getItem(key) ?? "{}");

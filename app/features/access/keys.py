@@ -34,6 +34,22 @@ def caller_with_identity(connection: Connection, identity: str) -> Caller | None
     return next(filter(None, map(unless_expired, descriptions)), None)
 
 
+def caller_with_id(connection: Connection, key_id: str) -> Caller | None:
+    same = access_keys.c.id == key_id, access_keys.c.revoked_at.is_(None)
+    description = connection.scalar(select(access_keys.c.description).where(*same))
+    return unless_expired(description) if description else None
+
+
+def callers_with_email(connection: Connection, address: str) -> list[Caller]:
+    in_force = select(access_keys.c.description).where(access_keys.c.revoked_at.is_(None))
+    callers: list[Caller] = []
+    for description in connection.scalars(in_force):
+        key = Key.model_validate_json(description)
+        if plain_identity(key.email or key.identity or "") == plain_identity(address):
+            callers += filter(None, [unless_expired(description)])
+    return callers
+
+
 def plain_identity(identity: str) -> str:
     """Only ASCII letters lose their case: the Kelvin sign must not pass for a K."""
     return identity.encode().lower().decode() if "@" in identity else identity

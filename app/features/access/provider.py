@@ -14,9 +14,10 @@ from joserfc import jwt
 from joserfc.errors import JoseError
 from joserfc.jwk import KeySet
 
-from app.common.addresses import host_of, is_protected
+from app.common.addresses import host_of, is_protected, why_not_callable
 from app.common.errors import ProviderUnavailable, Unauthorized
 from app.common.logs import log
+from app.common.outbound import outbound_client
 from app.common.settings import Settings
 
 _SECONDS_TO_ANSWER, _CLOCK_SLACK_SECONDS = 10, 120
@@ -47,7 +48,7 @@ class Attempt:
             # On a ward's shared computer, the provider may still remember the last person.
             "prompt": "login",
         }
-        with _client() as client:
+        with _client(self.settings) as client:
             endpoint = httpx.URL(self._discover(client)["authorization_endpoint"])
             return str(endpoint.copy_merge_params(asked))
 
@@ -55,7 +56,7 @@ class Attempt:
         """Whom the provider vouches for."""
         if not hmac.compare_digest(state.encode(), self._derived("state").encode()):
             raise Unauthorized(f"This sign-in was not begun in this browser. {_AGAIN}")
-        with _client() as client:
+        with _client(self.settings) as client:
             found = self._discover(client)
             token = self._redeemed(client, found["token_endpoint"], code)
             keys = KeySet.import_key_set(self._read(client, found["jwks_uri"]))
@@ -121,15 +122,9 @@ class Attempt:
         return client.get(self._callable(url)).raise_for_status().json()
 
     def _callable(self, url: str) -> str:
-        listed = (host.strip().lower() for host in self.settings.outbound_hosts.split(","))
-        if not is_protected(url) or host_of(url) not in {
-            host_of(str(self.settings.oidc_issuer)),
-            *listed,
-        }:
-            raise ProviderUnavailable(
-                f"The provider uses {host_of(url)}, which must use HTTPS and be listed in "
-                "LAGWISE_OUTBOUND_HOSTS. Tell whoever runs the service."
-            )
+        own_host = host_of(str(self.settings.oidc_issuer))
+        if why := why_not_callable(url, f"{own_host},{self.settings.outbound_hosts}"):
+            raise ProviderUnavailable(f"The provider uses an address that is not allowed. {why}")
         return url
 
     def _derived(self, purpose: str) -> str:
@@ -137,9 +132,9 @@ class Attempt:
 
 
 @contextmanager
-def _client() -> Iterator[httpx.Client]:
+def _client(settings: Settings) -> Iterator[httpx.Client]:
     try:
-        with httpx.Client(timeout=_SECONDS_TO_ANSWER, follow_redirects=False) as client:
+        with outbound_client(str(settings.oidc_issuer), _SECONDS_TO_ANSWER) as client:
             yield client
     except (
         httpx.HTTPError,

@@ -7,7 +7,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
 from app.common.policy import ROLES, Role, scope_mistakes
 from app.common.requests.model import Input, peek_list
-from app.common.requests.text import Name, Slug
+from app.common.requests.text import EmailAddress, Name, Slug
 from app.common.requests.values import Time
 
 
@@ -26,6 +26,11 @@ class KeyRequest(Input):
         None,
         description="Lets the holder sign in to the console through the institution's OpenID "
         "Connect provider. It is their e-mail address, unless the operator chose another claim.",
+    )
+    email: EmailAddress | None = Field(
+        None,
+        description="The holder's address, if it is not their `identity`. Events that are only for "
+        "some roles are mailed only to the address of a key with such a role.",
     )
 
     @classmethod
@@ -47,6 +52,7 @@ class Key(BaseModel):
     expires_at: datetime | None
     revoked_at: datetime | None = None
     identity: str | None = None
+    email: str | None = None
 
 
 class NewKey(Key):

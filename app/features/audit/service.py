@@ -80,10 +80,7 @@ def read_key_trail(context: RequestContext, paging: Paging) -> Page[ShownEntry]:
 
 def verify(context: TrialContext, filed: Collection[str]) -> Verification:
     with context.database.read() as connection:
-        view = context.view(connection)
-        return verify_stored(
-            view, map(TrailRow.entry, trail_rows(connection, view.state.key)), filed
-        )
+        return verify_stored(context.view(connection), filed)
 
 
 def write_bundle(context: TrialContext) -> IO[bytes]:

@@ -10,6 +10,7 @@ from app.features.audit.tables import compare_interim, compare_tables
 from app.features.reports.schemas import FinalReport
 from app.storage.ledger.chain import Fields, canonical, digest
 from app.storage.ledger.difference import Difference, require
+from app.storage.ledger.trail import TrailRow, trail_rows
 from app.storage.ledger.view import TrialView
 
 # What a trail of any other shape than ours makes the replay raise.
@@ -115,11 +116,10 @@ def recompute_bundle(
     return found, check.report if found.holds else None
 
 
-def verify_stored(
-    view: TrialView, entries: Iterable[Fields], filed: Collection[str] = ()
-) -> Verification:
+def verify_stored(view: TrialView, filed: Collection[str] = ()) -> Verification:
     """Besides the trail, check that the tables hold just what it says."""
     check = _Verifier(filed, view)
+    entries = map(TrailRow.entry, trail_rows(view.connection, view.state.key))
     return check.run(lambda: compare_tables(view, check.replay(entries, view.state.seed_list)))
 
 

@@ -18,8 +18,8 @@ from app.features.kits.schemas import (
     ReplacedKit,
     Replacement,
     ShownKit,
-    Stock,
 )
+from app.storage.ledger.stock import Stock
 from app.web.parameters import OnTrial, created, download
 from app.web.routing import Routes
 

@@ -88,26 +88,3 @@ class ShownKit(BaseModel):
     expires_on: date | None
     status: Literal["in_stock", "expired", "given", "replaced", "damaged"]
     participant: str | None
-
-
-class ArmStock(BaseModel):
-    usable: int
-    expiring: int = Field(description="Those of them that expire within 30 days.")
-    expired: int
-    likely_need: int = Field(
-        description="Enough for the rest of the stage about 19 times in 20, at the design's own "
-        "ratio. It takes no account of adapted probabilities, which it would give away."
-    )
-    low: bool = Field(description="There are fewer usable kits than that.")
-
-
-class SiteStock(BaseModel):
-    site: str | None = Field(description="Null for the depot, or in a trial with no sites.")
-    can_enrol: bool = Field(description="It has a usable kit of every open arm.")
-    arms: dict[str, ArmStock]
-
-
-class Stock(BaseModel):
-    stage: int
-    places_left: int = Field(description="In the stage, over all sites.")
-    sites: list[SiteStock]

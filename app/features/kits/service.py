@@ -16,9 +16,7 @@ from app.features.kits.schemas import (
     ReplacedKit,
     Replacement,
     ShownKit,
-    Stock,
 )
-from app.features.kits.stock import stock_of
 from app.features.transfers.exports import written
 from app.formats.tables.writers import Value
 from app.storage.db.tables import kits
@@ -28,6 +26,7 @@ from app.storage.ledger.context import TrialContext
 from app.storage.ledger.enrolment_checks import site_mistakes, site_name
 from app.storage.ledger.kit import Kit
 from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.stock import Stock, stock_of
 from app.storage.ledger.view import TrialView
 
 # Set beside the participants, a list of kits gives each one's arm.

@@ -53,7 +53,7 @@ def _enrol_together(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -
             ledger.caller = context.caller
             try:
                 ledger.state.require_kind(context.practice)
-                answers.append(_enrol(ledger, request))
+                answers.append(enrol(ledger, request))
             except Refusal as refusal:
                 answers.append(refusal)
     return answers
@@ -126,7 +126,7 @@ def list_participants(context: TrialContext, paging: Paging) -> Page[Participant
     return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
 
 
-def _enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
+def enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
     """Every refusal comes before the first write, since the transaction goes on after one."""
     site, profile, known = admit(ledger, request, ledger.now)
     if known:

@@ -6,6 +6,7 @@ from app.features.recovery.lost import check_lost_entries
 from app.features.recovery.schemas import LostEntries, Recovered
 from app.features.trials.schemas import Trial
 from app.storage.db.backup import clear_backup_mark, is_backup
+from app.storage.db.handover import open_to_changes
 from app.storage.db.tables import trials
 from app.storage.ledger.assigning import next_draw
 from app.storage.ledger.backfill import backfill
@@ -32,6 +33,8 @@ def restore_all(context: RequestContext, reason: str, *, only_if_backup: bool = 
         return []
     running = select(trials.c.key).where(trials.c.completed_at.is_(None)).order_by(trials.c.key)
     with context.database.write_exclusively("restore") as connection:
+        # One that was copied elsewhere is now a backup like any other.
+        open_to_changes(connection)
         ledgers = [context.trial(key).lock(connection) for key in connection.scalars(running).all()]
         for ledger in ledgers:
             _reseed(ledger, reason)

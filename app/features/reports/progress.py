@@ -11,7 +11,7 @@ from app.features.reports.schemas import DatedCount
 from app.storage.db.tables import participants
 from app.storage.ledger.context import TrialContext
 
-_POINTS, _RECENT_PEOPLE = 60, 200
+_POINTS = 60
 
 
 @dataclass(frozen=True)
@@ -32,5 +32,5 @@ def progress(context: TrialContext) -> Progress:
         # Imported people need not stand in the order of their dates.
         reached = list(zip(sorted(row[0] for row in rows), (row[1] for row in rows), strict=True))
         plan = recruitment_plan(state, (reached[0][0] if reached else state.created_at).date())
-        sites = Counter(view.latest_sites(_RECENT_PEOPLE))
+        sites = view.recent_by_site()
     return Progress(state.stage_enrolled, reached, plan, sites)

@@ -1,55 +1,31 @@
-"""A thread in each server that takes jobs from the queue and watches the process computing each."""
+"""Each server takes jobs from the queue and watches the process computing each."""
 
 import json
 import os
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO, Any
 
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
-from app.common.logs import crash, log
-from app.common.settings import Settings
-from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_next
-from app.storage.db.engine import Database
-from app.storage.db.faults import fault
+from app.common.logs import log
+from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_job, oldest_free
+from app.storage.db.background import Background
 
-_POLL_SECONDS = 1.0
 _REPORT_SECONDS = 0.5
 
 
-class Dispatcher:
-    def __init__(self, database: Database, settings: Settings) -> None:
-        self._database, self._settings = database, settings
-        self._woken, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._serve, name="simulations", daemon=True)
+class Dispatcher(Background[str]):
+    name, poll_seconds, seconds_to_stop = "simulations", 0.5, None
 
-    def start(self) -> None:
-        self._thread.start()
+    def due(self) -> Iterable[str]:
+        return oldest_free(self.database)
 
-    def wake(self) -> None:
-        self._woken.set()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self.wake()
-        self._thread.join()
-
-    def _serve(self) -> None:
-        while not self._stopping.is_set():
-            self._woken.clear()
-            try:
-                if claim := claim_next(self._database):
-                    self._run(claim)
-                    continue
-            except DatabaseUnavailable as error:
-                log.warning("simulations are waiting for the database", fault=fault(error))
-            except DatabaseRejected as error:
-                log.error("the database rejected a simulation", fault=fault(error))
-            except Exception as error:
-                log.error("crash", **crash(error))
-            self._woken.wait(_POLL_SECONDS)
+    def work(self, piece: str) -> None:
+        if taken := claim_job(self.database, piece):
+            self._run(taken)
 
     def _run(self, claim: Claim) -> None:
         if claim.attempt > MAX_ATTEMPTS:
@@ -58,12 +34,12 @@ class Dispatcher:
         log.info("simulation started", simulation=claim.id, attempt=claim.attempt)
         job = {
             "request": claim.request,
-            "workers": self._settings.simulation_workers,
-            "nice": self._settings.simulation_nice,
-            "scheduler": self._settings.dask_scheduler,
+            "workers": self.settings.simulation_workers,
+            "nice": self.settings.simulation_nice,
+            "scheduler": self.settings.dask_scheduler,
         }
         told: dict[str, Any] = {"progress": 0}
-        with _start_worker(self._settings.simulation_nice) as worker:
+        with _start_worker(self.settings.simulation_nice) as worker:
             assert worker.stdin and worker.stdout
             talk = json.dumps(job), worker.stdin, worker.stdout, told
             listener = threading.Thread(target=_converse, args=talk, daemon=True)
@@ -80,7 +56,7 @@ class Dispatcher:
 
     def _watch(self, claim: Claim, listener: threading.Thread, told: dict[str, Any]) -> None:
         while listener.is_alive() and "output" not in told:
-            if self._stopping.is_set():
+            if self.stopping.is_set():
                 claim.hand_back()
                 return
             # A short outage is no reason to throw the work away.
@@ -90,7 +66,7 @@ class Dispatcher:
             listener.join(_REPORT_SECONDS)
         if "output" in told:
             claim.finish(told["output"])
-        elif self._stopping.is_set():
+        elif self.stopping.is_set():
             claim.hand_back()
         else:
             claim.fail(told.get("error", "The process computing it ended unexpectedly."))

@@ -1,9 +1,10 @@
 """The queue that all servers share. A job is leased, so one whose server died is taken up again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import select, update
+from sqlalchemy import ColumnElement, select, update
 
 from app.common import clock
 from app.storage.db.engine import Database
@@ -45,19 +46,18 @@ class Claim:
             return bool(connection.execute(update(simulations).where(*still_ours), values).rowcount)
 
 
-def claim_next(database: Database) -> Claim | None:
-    free = UNFINISHED & (
-        (simulations.c.status == "queued") | (simulations.c.leased_until < clock.now())
-    )
-    oldest = select(simulations.c.id).where(free).order_by(simulations.c.created_at).limit(1)
+def oldest_free(database: Database) -> Sequence[str]:
+    """One id, or none."""
+    oldest = select(simulations.c.id).where(_is_free()).order_by(simulations.c.created_at).limit(1)
     with database.single_query() as connection:
-        job_id = connection.scalar(oldest)
-    if job_id is None:
-        return None
+        return connection.scalars(oldest).all()
+
+
+def claim_job(database: Database, job_id: str) -> Claim | None:
     # Of several servers that saw it, only one still finds it free.
     take = (
         update(simulations)
-        .where(simulations.c.id == job_id, free)
+        .where(simulations.c.id == job_id, _is_free())
         .values(
             status="running",
             progress=0,
@@ -69,3 +69,8 @@ def claim_next(database: Database) -> Claim | None:
     with database.write() as connection:
         taken = connection.execute(take).first()
     return Claim(database, job_id, taken.attempts, taken.request) if taken else None
+
+
+def _is_free() -> ColumnElement[bool]:
+    abandoned = simulations.c.leased_until < clock.now()
+    return UNFINISHED & ((simulations.c.status == "queued") | abandoned)

@@ -24,6 +24,12 @@ def for_a_form(sentence: str) -> str:
     return _OPTION.sub(r"“\1” to \2 under More options", sentence)
 
 
+def for_a_link(mistake: Mistake) -> str:
+    """What `in_cell` said was wrong, for a link to REDCap, whose mapping has the options."""
+    _, _, detail = mistake.detail.partition(f"holds {mistake.value!r}. ")
+    return _OPTION.sub(r"`\1` in the link", detail or mistake.detail).replace("`code`", "`codes`")
+
+
 def excerpt(text: str) -> str:
     return text[:_CHARACTERS_SHOWN] + "..." if len(text) > _CHARACTERS_SHOWN else str(text)
 

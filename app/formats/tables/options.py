@@ -27,6 +27,7 @@ def _known_zone(name: str) -> str:
 
 
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
+ZoneName = Annotated[Text, AfterValidator(_known_zone)]
 _Missing = Annotated[
     list[Text],
     Field(
@@ -96,7 +97,7 @@ class FileOptions(Input):
         None, description="Whether one and a half is 1.5 (`point`) or 1,5 (`comma`)."
     )
     date_order: _Order = None
-    timezone: Annotated[Text, AfterValidator(_known_zone)] | None = Field(
+    timezone: ZoneName | None = Field(
         None,
         description="The time zone of dates and times that state none, such as `Europe/London`. "
         "UTC by default.",

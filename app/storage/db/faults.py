@@ -10,6 +10,7 @@ from app.common.errors import DatabaseRejected, DatabaseUnavailable
 
 DRIVER_ERRORS = (DBAPIError, PoolTimeout, sqlite3.Error, psycopg.Error)
 
+CLOSED_WORDS = "lagwise copy-database has closed this database to changes"
 _PASSING_SQLSTATES = (
     "08",  # The connection, and whatever a pooler reports
     "25006",  # Read-only, as during a failover
@@ -39,6 +40,11 @@ _PASSING_SQLITE_CODES = (
 
 
 def as_refusal(error: Exception) -> DatabaseUnavailable | DatabaseRejected:
+    if str(driver_error(error)).startswith(CLOSED_WORDS):
+        return DatabaseUnavailable(
+            "The service is moving to another database, so nothing was stored. Send the same "
+            "request again once the operator has started it there."
+        )
     if _is_passing(driver_error(error)):
         return DatabaseUnavailable(
             "The database did not confirm this request. Send the very same request again: "
@@ -67,7 +73,7 @@ def own_words(error: Exception) -> str:
 def fault(error: Exception) -> str:
     """For the log: the database's words, or just its code where they could quote a trial's data."""
     cause = driver_error(error)
-    if _may_quote_data(cause):
+    if _may_quote_data(cause) and not str(cause).startswith(CLOSED_WORDS):
         return f"{type(cause).__name__}: code {_code(cause) or 'unknown'}"
     return own_words(error)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import psycopg
+from sqlalchemy import Connection
 
 # Each with the first version of PostgreSQL that has it.
 _SETTINGS = {
@@ -51,3 +52,9 @@ def set_up_session(connection: psycopg.Connection[Any], lock_seconds: int) -> st
 
 def _commands(verb: str, settings: list[str]) -> str:
     return "; ".join(f"{verb} {setting}" for setting in settings)
+
+
+def allow_long_pauses(connection: Connection) -> None:
+    """For a transaction that holds nobody up, and waits while another database works."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")

@@ -20,7 +20,7 @@ from sqlalchemy import (
     text,
 )
 
-from app.storage.db.types import NumberList, UtcTime
+from app.storage.db.types import JsonText, NumberList, UtcTime
 
 metadata = MetaData()
 
@@ -233,4 +233,104 @@ simulations = Table(
     Column("error", Text),
     Column("request", Text, nullable=False),
     Column("output", Text),
+)
+
+# A webhook, or an address that gets e-mail.
+subscriptions = Table(
+    "subscriptions",
+    metadata,
+    _trial_key(),
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("target", Text, nullable=False),
+    Column("secret", Text),
+    Column("events", JsonText, nullable=False),
+    Column("sites", JsonText, nullable=False),
+    Column("created_by", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("removed_at", UtcTime),
+    Column("stock_warnings", JsonText, nullable=False),
+    # While a server sends to it, and after it has failed, no server begins another round.
+    Column("resting_until", UtcTime, nullable=False),
+    Column("failures", Integer, nullable=False),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("trial", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("subscription", Text, nullable=False),
+    Column("message_id", Text, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("due_at", UtcTime),
+    Column("delivered_at", UtcTime),
+    Column("error", Text),
+    Index(
+        "deliveries_due",
+        *("subscription", "trial", "due_at", "number"),
+        sqlite_where=text("due_at IS NOT NULL"),
+        postgresql_where=text("due_at IS NOT NULL"),
+    ),
+)
+
+redcap_links = Table(
+    "redcap_links",
+    metadata,
+    _trial_key(),
+    Column("url", Text, nullable=False),
+    # These two are NULL once the link is removed.
+    Column("token", Text),
+    Column("trigger", Text),
+    Column("project", JsonText, nullable=False),
+    Column("mapping", JsonText, nullable=False),
+    Column("due_at", UtcTime, nullable=False),
+    Column("busy_until", UtcTime, nullable=False),
+    Column("tried_at", UtcTime, nullable=False),
+    Column("prompted", Boolean, nullable=False),
+    Column("banned", Boolean, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("error", Text),
+    # These four are as of the start of the last read that went through.
+    Column("read_at", UtcTime),
+    Column("all_read_at", UtcTime),
+    Column("trail_seen", Integer, nullable=False),
+    Column("summary", Text),
+)
+
+# Which of REDCap's records is which participant.
+redcap_records = Table(
+    "redcap_records",
+    metadata,
+    _trial_key(),
+    Column("record", Text, primary_key=True),
+    Column("participant", Text, nullable=False),
+    Column("had_outcome", Boolean, nullable=False),
+    UniqueConstraint("participant", "trial", name="one_record_a_participant"),
+)
+
+redcap_findings = Table(
+    "redcap_findings",
+    metadata,
+    _trial_key(),
+    Column("record", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+    Column("compared", JsonText, nullable=False),
+    Column("participant", Text),
+    Column("site", Text),
+    Column("kept", Boolean, nullable=False),
+    Column("found_at", UtcTime, nullable=False),
+)
+
+# It has a row only while the database must take no change: see handover.py.
+handover = Table(
+    "handover",
+    metadata,
+    Column("token", Text, primary_key=True),
+    Column("state", Text, nullable=False),
+    Column("other_place", Text, nullable=False),
 )

@@ -1,4 +1,6 @@
+import json
 from datetime import UTC, datetime
+from typing import Any
 
 from sqlalchemy import DateTime, Dialect, Text, TypeDecorator
 
@@ -40,3 +42,18 @@ class NumberList(TypeDecorator[Numbers]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Numbers:
         return tuple(None if x == "nan" else float(x) for x in value.split(",")) if value else ()
+
+
+class JsonText(TypeDecorator[Any]):
+    impl = Text
+    cache_ok = True
+
+    @property
+    def python_type(self) -> type[object]:
+        return object
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str:
+        return json.dumps(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return json.loads(value or "null")

@@ -11,7 +11,10 @@ from sqlalchemy.exc import ArgumentError
 
 from app.common.errors import CannotStart
 
-_FORMS = "Set LAGWISE_DATABASE_URL to sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME."
+_FORMS = (
+    "Write it as sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME. The service's own is "
+    "LAGWISE_DATABASE_URL."
+)
 # libpq's `h1:5432,h2:5433`. The `?+` keeps a password from being taken for it.
 _HOST_LIST = re.compile(
     r"(postgres[\w+]*://(?:[^:/]*(?::[^@]*)?@)?+)([^/?@]*:[^/?@]*,[^/?@]*)([/?].*)?"
@@ -49,7 +52,7 @@ def _with_hosts_in_query(text: str) -> URL:
 def _postgresql_url(url: URL) -> URL:
     if "@" in (url.host or "")[1:]:
         # The rest of the password would be taken for the host, and shown in messages.
-        raise CannotStart("In LAGWISE_DATABASE_URL, write an @ in the password as %40.")
+        raise CannotStart("In the database's URL, write an @ in the password as %40.")
     url = url.set(drivername="postgresql+psycopg")
     # This raises if the hosts and the ports do not pair up.
     url.get_dialect()().create_connect_args(url)

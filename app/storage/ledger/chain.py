@@ -37,6 +37,7 @@ Action = Literal[
     "trial-restored",
     "trial-completed",
     "unblinded-read",
+    "connection-changed",
     "key-created",
     "key-revoked",
 ]

@@ -113,6 +113,7 @@ _SECOND = _FIRST.extended(
         "kits-moved": "count kits site",
         "kits-damaged": "count kits",
         "kit-replaced": "kit origin",
+        "connection-changed": "connection change details",
         "trial-amended": "id stages follow_up_stages stage_ends add_levels drop_arm results_read",
         "EffectEstimate": "simultaneous non_inferiority",
         "Simultaneous": "lower upper p_value",

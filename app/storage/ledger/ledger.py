@@ -6,7 +6,7 @@ from functools import cache
 
 from sqlalchemy import Connection, bindparam, insert, update
 
-from app.common.policy import Caller
+from app.common.policy import SERVICE, Caller
 from app.stats.core.arrays import Chances
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import (
@@ -20,9 +20,11 @@ from app.storage.db.tables import (
 )
 from app.storage.ledger.chain import Event, Fields, digest, entry_text
 from app.storage.ledger.changes.base import Change
+from app.storage.ledger.changes.disclosures import UnblindedRead
 from app.storage.ledger.draw import to_columns
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.interim_inputs import inputs_to_store
+from app.storage.ledger.outbox import Outbox
 from app.storage.ledger.person import CHANGING_FIELDS, PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.store import Memory
@@ -72,6 +74,7 @@ class Ledger(TrialView):
         """`now` is read once the lock is held, so that times follow the order of events."""
         super().__init__(connection, caller, state)
         self.now = now
+        self.outbox = Outbox(connection, state, now)
         self._saved = dict(vars(state))
         self._entries: list[Fields] = []
         self._entry_bytes = 0
@@ -90,6 +93,7 @@ class Ledger(TrialView):
     def apply(self, change: Change, actor: Caller | None = None) -> None:
         if event := change.apply(self):
             self._record(event, actor or self.caller)
+            self.outbox.follow(event)
 
     def add_person(self, person: Person) -> None:
         self._added.append(person)
@@ -136,6 +140,11 @@ class Ledger(TrialView):
         self.connection.execute(insert(documents), row)
 
     def flush(self) -> None:
+        if self.outbox.told_of_a_look:
+            # Here, since no other entry may stand between two stages that the calendar closes.
+            self.outbox.told_of_a_look = False
+            self.apply(UnblindedRead("whether stopping is recommended, by events"), SERVICE)
+        self.outbox.flush(self)
         self._write_rows()
         self._write_entries()
         if self._has_row:

@@ -1,5 +1,6 @@
 """Reading one trial's tables, inside a transaction that the caller holds."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import groupby
@@ -35,7 +36,7 @@ from app.storage.ledger.state import TrialState
 from app.storage.ledger.store import Memory
 from app.storage.ledger.stored_kits import StoredKits
 
-_BATCH = 5_000
+_BATCH, _RECENT_PEOPLE = 5_000, 200
 
 _COLUMNS = select(*participants.c[tuple(PERSON_FIELDS)])
 _PEOPLE = _COLUMNS.where(participants.c.trial == bindparam("trial"))
@@ -131,11 +132,11 @@ class TrialView:
         """Those at the caller's sites, in order of enrolment."""
         return self._people(after, limit, self.at_own_sites(_CURRENT_SITE))
 
-    def latest_sites(self, people: int) -> list[str | None]:
-        """Of so many of the latest participants, wherever they are."""
-        recent = participants.c.sequence > self.state.enrolled - people
+    def recent_by_site(self) -> Counter[str | None]:
+        """The latest participants, wherever they are."""
+        recent = participants.c.sequence > self.state.enrolled - _RECENT_PEOPLE
         query = select(_CURRENT_SITE).where(participants.c.trial == self.state.key, recent)
-        return list(self.connection.scalars(query))
+        return Counter(self.connection.scalars(query))
 
     def latest(self, limit: int, before: int | None = None) -> list[Person]:
         """The newest first, at the caller's sites."""

@@ -26,14 +26,16 @@ WHO = {
             analyse_final find_oracle compute_boundaries start_simulation list_simulations
             get_simulation get_simulation_page get_simulation_pdf cancel_simulation
             run_rerandomization get_closed_report get_closed_report_page get_closed_report_pdf
-            get_supplement get_supplement_page get_supplement_pdf""",
+            get_supplement get_supplement_page get_supplement_pdf
+            add_webhook list_webhooks remove_webhook add_recipient list_recipients remove_recipient
+            list_deliveries send_test_event resend_deliveries link_redcap unlink_redcap""",
         "c": """enrol_participant record_outcome import_outcomes correct_baseline correct_outcome
-            correct_site retract_outcome change_status""",
+            correct_site retract_outcome change_status decide_redcap_finding""",
         "p": "load_kits import_kits move_kits mark_kits_damaged",
         "cp": "replace_kit",
         "sp": "get_stock list_kits export_kits",
-        "sc": "get_report get_report_page get_report_pdf",
-        "scm": "list_overdue",
+        "sc": "get_report get_report_page get_report_pdf read_redcap",
+        "scm": "list_overdue get_redcap list_redcap_findings",
         "scp": "unblind_participant",
         "sm": "read_trail export_trail verify_trial",
         "scpm": """list_trials get_trial list_participants get_participant export_csv export_xlsx

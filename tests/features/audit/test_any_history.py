@@ -17,6 +17,7 @@ from app.features.audit.verify import verify_bundle
 from app.storage.ledger.changes.registry import CHANGES
 from tests.features.audit.random_trials import random_protocol
 from tests.support.api import Trial, ok
+from tests.support.receivers import subscribe_unserved
 
 START = datetime(2031, 1, 6, tzinfo=UTC)
 STATUSES = ["active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate"]
@@ -52,6 +53,8 @@ class AnyHistory:
         self.sites = list(protocol["sites"])
         created = self.api.post("/v1/trials", json=protocol | {"id": secrets.token_hex(8)})
         self.trial = Trial(self.api, ok(created, 201)["id"])
+        if seed % 2 == 0:
+            subscribe_unserved(self.trial)
         for step in chance.choices([*STEPS], STEPS.values(), k=chance.choice([3, 15, 25])):
             getattr(self, step)()
         self.check()

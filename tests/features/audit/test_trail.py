@@ -7,6 +7,7 @@ import pytest
 from app.storage.ledger.chain import Action
 from tests.support.api import invalid, ok, refused
 from tests.support.eventful import eventful_trial
+from tests.support.receivers import subscribe_unserved
 
 
 def sha256(document):
@@ -22,6 +23,7 @@ def test_every_change_is_on_one_chain_from_the_commitment_to_the_head(api):
     trial = eventful_trial(api, kits=True)
     ok(trial.post("amendments", id="1", reason="Slow outcomes.", follow_up_stages=1), 201)
     ok(trial.post("stop", reason="Harm."))
+    subscribe_unserved(trial)
     trial.complete()
     entries, state = trial.every("audit"), trial.state()
     actions = {action for action in get_args(Action) if not action.startswith("key-")}

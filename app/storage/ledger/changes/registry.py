@@ -2,6 +2,7 @@
 
 from app.storage.ledger.changes import (
     amendments,
+    connections,
     details,
     disclosures,
     enrolment,
@@ -35,5 +36,6 @@ _ALL: list[type[Change]] = [
     kits.KitsMoved,
     kits.KitsDamaged,
     kits.KitReplaced,
+    connections.ConnectionChanged,
 ]
 CHANGES: dict[str, type[Change]] = {change.action: change for change in _ALL}

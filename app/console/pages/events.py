@@ -1,0 +1,225 @@
+"""Who is told of a trial's events, and what has been sent."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar
+
+from app.common.errors import InvalidInput, Mistake
+from app.common.limits import MAX_SUBSCRIPTIONS
+from app.common.paging import Paging
+from app.common.policy import Permission
+from app.common.wording import listed
+from app.console.blocks import Action, Actions, Block, Link, Screen, warnings, worded_table
+from app.console.fields import Field, Values, values_of
+from app.console.page import OF_A_TRIAL, ConsolePage, Reply
+from app.console.pages.asking import sought_id
+from app.console.task import FormTask, Result, Review
+from app.features.events import service
+from app.features.events.schemas import (
+    Delivery,
+    DeliveryOptions,
+    NewWebhook,
+    Receiver,
+    RecipientRequest,
+    Redelivery,
+    Subscriber,
+    WebhookRequest,
+)
+from app.formats.documents.document import Facts, Heading, Paragraph
+from app.storage.ledger.context import TrialContext
+from app.storage.ledger.subscriptions import SubscriptionKind
+
+_EVENTS = {
+    "participant.enrolled": "A participant is randomized",
+    "participant.unblinded": "A participant is unblinded",
+    "stage.closed": "A stage closes",
+    "trial.amended": "The trial is amended",
+    "trial.completed": "The trial is completed",
+    "stock.low": "Kits run low",
+    "stopping.recommended": "Stopping is recommended",
+}
+_HINTS = {
+    "stock.low": "For pharmacists and statisticians only.",
+    "stopping.recommended": "This hints at results, so it is for statisticians only.",
+}
+_KINDS: dict[SubscriptionKind, str] = {"email": "E-mail", "webhook": "Webhooks"}
+_NUMBER = Field("number", "", "number")
+_EVERYONE = Paging(limit=MAX_SUBSCRIPTIONS)
+
+
+class Subscribers(ConsolePage):
+    path, title, permission = OF_A_TRIAL + "events", "E-mail and webhooks", Permission.CONNECT
+    hint = "Who is told what happens."
+
+    def show(self) -> Reply:
+        visit = self.visit
+        links = [x for page in (AddRecipient, AddWebhook, Deliveries) for x in page.link(visit)]
+        blocks: list[Block] = [Actions(links)]
+        for kind, heading in _KINDS.items():
+            found = service.list_subscribers(visit.at_trial, visit.settings, kind, _EVERYONE).items
+            headings = ["To", "When", "State", "Test", "Remove"]
+            table = worded_table(headings, list(map(self._row, found)))
+            blocks += [Heading(heading), table if found else Paragraph("None has been added.")]
+        return self.screen(*blocks)
+
+    def _row(self, each: Subscriber) -> list[str]:
+        waiting = [f"Waiting: {each.waiting:,}."] * bool(each.waiting)
+        return [
+            each.target,
+            _when(each),
+            " ".join([*waiting, *each.problems]) or "Nothing is waiting.",
+            Link("Send a test", self.visit.url("events/test", to=each.id)),
+            Link("Remove", self.visit.url("events/remove", to=each.id)),
+        ]
+
+
+class Deliveries(ConsolePage):
+    path, title, permission = OF_A_TRIAL + "events/sent", "What was sent", Permission.CONNECT
+
+    def show(self) -> Reply:
+        visit = self.visit
+        options = DeliveryOptions.checked(dict(visit.paging))
+        page = service.list_deliveries(visit.at_trial, options)
+        targets = {
+            each.id: each.target
+            for kind in _KINDS
+            for each in service.list_subscribers(
+                visit.at_trial, visit.settings, kind, _EVERYONE
+            ).items
+        }
+        rows = [self._row(each, targets.get(each.to)) for each in page.items]
+        caption = "Recommendations to stop are left out, since seeing one is a read of results."
+        table = worded_table(["When", "Event", "To", "State", "Action"], rows, caption)
+        found = table if rows else Paragraph("Nothing has been sent yet.")
+        return self.screen(found, *self.next_page(page.next, "Earlier"))
+
+    def _row(self, each: Delivery, target: str | None) -> list[str]:
+        visit, whom = self.visit, each.data.get("participant")
+        again = visit.url("events/send-again", to=each.to, number=str(each.number))
+        return [
+            visit.time(each.timestamp),
+            _EVENTS.get(each.type, "A test") + f": {whom}" * bool(whom),
+            target or "Removed since",
+            f"{each.status.capitalize()}. {each.error or ''}",
+            Link("Send again", again) if target else "",
+        ]
+
+
+class _OfEvents(FormTask):
+    permission = Permission.CONNECT
+
+    def ways_on(self, result: Result) -> list[Action]:
+        return [Action("Back to e-mail and webhooks", self.visit.url("events"), style="main")]
+
+
+class _AddSubscriber(_OfEvents):
+    target: ClassVar[Field]
+
+    @abstractmethod
+    def add(self, context: TrialContext, request: Values) -> Subscriber: ...
+
+    def fields(self) -> Sequence[Field]:
+        trial, hint = self.visit.trial, "One a line. With none, it is told of every site."
+        lacking = ["stock.low"] * (not trial.kits)
+        lacking += ["stopping.recommended"] * (trial.design.analysis.stopping is None)
+        ticks = (
+            Field(name, label, "tick", _HINTS.get(name, ""), stands_for=("events", name))
+            for name, label in _EVENTS.items()
+            if name not in lacking
+        )
+        sites = [Field("sites", "Only these sites", "lines", hint, optional=True)]
+        heading = Field("", "Send it when", "heading")
+        return [self.target, *sites * (len(trial.sites) > 1), heading, *ticks]
+
+    def review(self, values: Values) -> Review:
+        found = self.add(self.visit.at_trial.rehearsing(), self._request(values))
+        cautions = ["Whoever can read this learns what the stopping rule recommends."]
+        facts = Facts([("To", found.target), ("When", _when(found))])
+        return Review(
+            [facts, *warnings(cautions * ("stopping.recommended" in found.events))], "Add"
+        )
+
+    def perform(self, values: Values) -> Result | Screen:
+        added = self.add(self.visit.at_trial, self._request(values))
+        if not isinstance(added, NewWebhook):
+            return {"message": f"{added.target} gets e-mail from now on."}
+        blocks = [
+            *warnings(["Copy this secret now, for the receiver. It is never shown again."]),
+            Facts([("Secret", added.secret)], monospace=True),
+            Actions(self.ways_on({})),
+        ]
+        return Screen("The webhook is added", blocks)
+
+    def _request(self, values: Values) -> Values:
+        """Named after the draft, so that a second click adds no second one."""
+        if not (events := [name for name in _EVENTS if values.get(name)]):
+            raise InvalidInput([Mistake((), "Tick at least one event.")])
+        named = {name: values.get(name) for name in (self.target.name, "sites")}
+        return named | {"events": events, "id": self.draft.key[:12]}
+
+
+class AddRecipient(_AddSubscriber):
+    path, title = OF_A_TRIAL + "events/add-recipient", "Send e-mail to someone"
+    target = Field("address", "E-mail address")
+    intro = "A message names the trial and the participant, and never an arm or an outcome."
+
+    def add(self, context: TrialContext, request: Values) -> Subscriber:
+        return service.add_recipient(
+            context, self.visit.settings, RecipientRequest.checked(request)
+        )
+
+
+class AddWebhook(_AddSubscriber):
+    path, title = OF_A_TRIAL + "events/add-webhook", "Add a webhook"
+    target = Field("url", "URL", hint="The operator must have allowed its host.")
+
+    def add(self, context: TrialContext, request: Values) -> Subscriber:
+        return service.add_webhook(context, self.visit.settings, WebhookRequest.checked(request))
+
+
+class _AboutSubscriber(_OfEvents):
+    consequence: ClassVar[str]
+
+    @cached_property
+    def subscriber(self) -> Subscriber:
+        return service.get(self.visit.at_trial, self.visit.settings, sought_id(self.visit, "to"))
+
+    def review(self, values: Values) -> Review:
+        facts = Facts([("To", self.subscriber.target), ("When", _when(self.subscriber))])
+        return Review([facts, Paragraph(self.consequence)], self.title)
+
+
+class SendTest(_AboutSubscriber):
+    path, title = OF_A_TRIAL + "events/test", "Send a test"
+    consequence = "Whatever waits for it is tried again too."
+
+    def perform(self, values: Values) -> Result:
+        service.send_test(self.visit.at_trial, Receiver(to=self.subscriber.id))
+        return {"message": "The test is on its way. “What was sent” shows whether it got through."}
+
+
+class SendAgain(_AboutSubscriber):
+    path, title = OF_A_TRIAL + "events/send-again", "Send it again"
+    consequence = "If it got through before, it arrives a second time."
+
+    def perform(self, values: Values) -> Result:
+        number = values_of([_NUMBER], self.visit.request.query_params)["number"]
+        request = Redelivery.checked({"to": self.subscriber.id, "number": number})
+        service.send_again(self.visit.at_trial, request)
+        return {"message": "It is on its way."}
+
+
+class RemoveSubscriber(_AboutSubscriber):
+    path, title, style = OF_A_TRIAL + "events/remove", "Stop sending", "danger"
+    consequence = "What still waits for it is cancelled."
+
+    def perform(self, values: Values) -> Result:
+        found = self.subscriber
+        service.remove(self.visit.at_trial, self.visit.settings, found.kind, found.id)
+        return {"message": f"Nothing more is sent to {found.target}."}
+
+
+def _when(each: Subscriber) -> str:
+    events = listed((_EVENTS[name].lower() for name in each.events), "or").capitalize()
+    return events + (f". Only for {listed(each.sites)}." if each.sites else ".")

@@ -1,0 +1,23 @@
+"""What the two ways of sending have in common."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Message(NamedTuple):
+    number: int
+    message_id: str
+    type: str
+    body: str
+    attempts: int
+
+
+Send = Callable[[Message], None]
+
+
+class NotTaken(Exception):
+    """The receiver answered, and refused this message. It may take others."""
+
+
+class Unreachable(Exception):
+    """No message can get through for now."""

@@ -1,0 +1,151 @@
+"""REDCap's API. Whatever goes wrong is put in our own words, which hold no token and no value."""
+
+import json
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+
+from app.common.errors import RedcapBanned, RedcapUnavailable
+from app.common.outbound import failure_words, limited_body
+from app.common.wording import listed
+
+Answer = dict[str, str]
+SECONDS_TO_WAIT, _SECONDS_FOR_A_REPLY, _LARGEST_REPLY = 30.0, 90, 64 * 2**20
+# REDCap bans an address at 600 a minute. Each process keeps to a fifth of that.
+SECONDS_A_REQUEST, _BURST = 0.5, 20
+_paced_until: dict[str, float] = defaultdict(float)
+_pacing = threading.Lock()
+BANNED = (
+    "REDCap has banned this service's address for too many requests, so nothing more is sent. Ask "
+    "its administrator to lift the ban. Then ask for a read, and say that it is lifted."
+)
+_NO_RIGHT_TO_IMPORT = "The token's user may not import. Give them the API Import right."
+
+
+class WriteRefused(Exception):
+    """Nothing of that import was stored."""
+
+
+class RedcapClient:
+    def __init__(self, http: httpx.Client, url: str, token: str) -> None:
+        self._http, self._url, self._token = http, url, token
+
+    def project(self) -> Answer:
+        found = self._export("project")
+        return _rows([found] if isinstance(found, dict) else found, "project_id", least=1)[0]
+
+    def dictionary(self) -> list[Answer]:
+        return _rows(self._export("metadata"), "field_name", "form_name", "field_type", least=1)
+
+    def forms_by_event(self) -> list[Answer]:
+        return _rows(self._export("formEventMapping"), "unique_event_name", "form")
+
+    def record_names(self, id_field: str, changed_since: datetime | None) -> list[str]:
+        since = {"dateRangeBegin": f"{changed_since:%Y-%m-%d %H:%M:%S}"} if changed_since else {}
+        return [*dict.fromkeys(row[id_field] for row in self._records([id_field], since))]
+
+    def records(self, fields: Sequence[str], names: Sequence[str]) -> list[Answer]:
+        """The first field must be the record's name."""
+        return self._records(fields, {"exportDataAccessGroups": "true", **_array("records", names)})
+
+    def write(self, rows: Sequence[Answer]) -> None:
+        """Only to records that were just read, since an unknown name would make a new one."""
+        how = {"type": "flat", "overwriteBehavior": "normal", "returnContent": "count"}
+        status, found = self._post("record", how | {"data": json.dumps(rows)})
+        if status == 403:
+            raise WriteRefused(_NO_RIGHT_TO_IMPORT)
+        if status == 400 or (status == 200 and isinstance(found, dict) and "error" in found):
+            # REDCap's own words repeat the value, which may be an arm.
+            raise WriteRefused(
+                "Its form is locked. Unlock it."
+                if "locked" in str(found).lower()
+                else "REDCap refused the values. Check that the fields are plain ones that do not "
+                "repeat, and are not those of REDCap's own randomization."
+            )
+        if status != 200 or not (isinstance(found, dict) and "count" in found):
+            raise _unexpected(status)
+
+    def why_it_cannot_write(self) -> str | None:
+        """Asked by importing no rows."""
+        status, _ = self._post("record", {"type": "flat", "data": "[]"})
+        return _NO_RIGHT_TO_IMPORT if status == 403 else None
+
+    def _records(self, fields: Sequence[str], more: Answer) -> list[Answer]:
+        how = {"type": "flat", "rawOrLabel": "raw", **_array("fields", fields)}
+        return _rows(self._export("record", how | more), fields[0])
+
+    def _export(self, content: str, more: Answer | None = None) -> object:
+        status, found = self._post(content, more or {})
+        if status == 403:
+            raise RedcapUnavailable(
+                "REDCap refused the token. Check it, and that its user has the API Export right."
+            )
+        if isinstance(found, dict) and "error" in found:
+            words = _text(found["error"]).replace(self._token, "TOKEN")[:200]
+            raise RedcapUnavailable(f"REDCap refused to export, and said: {words}")
+        if status != 200 or found is None:
+            raise _unexpected(status)
+        return found
+
+    def _post(self, content: str, more: Answer) -> tuple[int, object]:
+        """The status, and the JSON if there is any."""
+        _wait_for_a_turn(self._url)
+        form = {"token": self._token, "content": content, "format": "json", "returnFormat": "json"}
+        try:
+            with self._http.stream("POST", self._url, data=form | more) as reply:
+                if reply.status_code == 429:
+                    raise RedcapBanned(BANNED)
+                body = limited_body(reply, _LARGEST_REPLY, _SECONDS_FOR_A_REPLY)
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise RedcapUnavailable(f"REDCap could not be read. {failure_words(error)}") from None
+        try:
+            return reply.status_code, json.loads(body)
+        except (ValueError, RecursionError):
+            return reply.status_code, None
+
+
+def _wait_for_a_turn(url: str) -> None:
+    with _pacing:
+        now, server = time.monotonic(), server_of(url)
+        _paced_until[server] = max(_paced_until[server], now) + SECONDS_A_REQUEST
+        wait = _paced_until[server] - now - _BURST * SECONDS_A_REQUEST
+    time.sleep(max(wait, 0))
+
+
+def server_of(url: str) -> str:
+    return urlsplit(url).netloc.lower()
+
+
+def _array(name: str, items: Sequence[str]) -> Answer:
+    return {f"{name}[{at}]": item for at, item in enumerate(items)}
+
+
+def _rows(found: object, *needed: str, least: int = 0) -> list[Answer]:
+    is_whole = isinstance(found, list) and len(found) >= least
+    rows: list[Any] = found if isinstance(found, list) else []
+    if not is_whole or not all(isinstance(x, dict) and x.keys() >= {*needed} for x in rows):
+        raise RedcapUnavailable(
+            f"REDCap's answer lacks {listed(map(repr, needed))}. Check the URL, and give the "
+            "token's user the right to export the full data set."
+        )
+    return [{name: _text(value) for name, value in row.items()} for row in rows]
+
+
+def _text(value: object) -> str:
+    """Fit to be stored in either database."""
+    text = "" if value is None else str(value)
+    return text.encode(errors="replace").decode().replace("\0", "?")
+
+
+def _unexpected(status: int) -> RedcapUnavailable:
+    what = "a redirect, which is never followed" if 300 <= status < 400 else "not its usual JSON"
+    return RedcapUnavailable(
+        f"REDCap answered {status}, and that is {what}. If this lasts, check that the URL is the "
+        "API's own, which ends in /api/."
+    )

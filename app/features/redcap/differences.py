@@ -1,0 +1,93 @@
+"""Where a record and its participant disagree. Nothing here changes either."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from app.common.clock import stamp
+from app.features.redcap.records import RecordReading
+from app.features.redcap.schemas import FindingKind
+from app.formats.tables.suspect_codes import suspect_codes
+from app.stats.design.design import Design
+from app.storage.ledger.chain import canonical, digest
+from app.storage.ledger.outcome_checks import duplicate_mistake
+from app.storage.ledger.person import Person
+from app.storage.ledger.view import TrialView
+
+
+class Found(NamedTuple):
+    kind: FindingKind
+    detail: str
+    ours: Any = None
+    theirs: Any = None
+
+    def id_for(self, record: str) -> str:
+        return digest(canonical([record, *self]))[:16]
+
+
+def problem(detail: str) -> Found:
+    return Found("problem", detail)
+
+
+def ours(kind: FindingKind, design: Design, person: Person) -> Any:
+    """As plain JSON, so that a decision can tell whether it still stands."""
+    if kind == "outcome":
+        return [person.value, stamp(person.observed_at)]
+    return (
+        person.current_site if kind == "site" else design.covariates.named(person.current_profile)
+    )
+
+
+def detail_differences(view: TrialView, reading: RecordReading, person: Person) -> Iterator[Found]:
+    design, site = view.state.design, person.current_site
+    if reading.site and reading.site != site:
+        detail = f"The site is {reading.site!r} in REDCap, and {site!r} here."
+        yield Found("site", detail, site, reading.site)
+    stored = ours("baseline", design, person)
+    theirs = stored | reading.covariates
+    if mistakes := [x.detail for x in design.covariates.mistakes(theirs)]:
+        yield from map(problem, mistakes)
+    elif theirs != stored:
+        parts = (
+            f"{name} is {_shown(value)} in REDCap, and {_shown(stored[name])} here."
+            for name, value in theirs.items()
+            if value != stored[name]
+        )
+        yield Found("baseline", f"At baseline, {' Also, '.join(parts)}", stored, theirs)
+
+
+def outcome_difference(
+    view: TrialView, reading: RecordReading, person: Person, had_outcome: bool
+) -> Found | None:
+    """None if they agree, or if REDCap's outcome is a new one that needs nobody's say."""
+    stored, outcome = ours("outcome", view.state.design, person), reading.outcome
+    if outcome is None:
+        if not had_outcome or person.value is None or reading.outcome_mistakes:
+            return None
+        if reading.outcome_waits:
+            return problem("The outcome's form is no longer complete, so a change would be missed.")
+        detail = f"The outcome is gone from REDCap, and is {_shown(person.value)} here."
+        return Found("outcome", detail, stored, [None, None])
+    theirs, value = [outcome.value, stamp(outcome.observed_at) or stored[1]], _shown(outcome.value)
+    if person.value == outcome.value:
+        if theirs == stored or not had_outcome:
+            return None
+        detail = (
+            f"The outcome is dated {theirs[1]} in REDCap, and {stored[1] or 'not at all'} here."
+        )
+    elif duplicate := duplicate_mistake(view, person):
+        return problem(duplicate)
+    elif person.value is not None:
+        detail = f"The outcome is {value} in REDCap, and {_shown(person.value)} here."
+    elif person.retracted_value == outcome.value:
+        detail = f"The outcome is {value} in REDCap, but that value was taken back here."
+    elif suspect_codes({outcome.value}):
+        detail = f"The outcome is {value} in REDCap. That often stands for a missing value."
+    else:
+        return None
+    return Found("outcome", detail, stored, theirs)
+
+
+def _shown(value: str | float | None) -> str:
+    if isinstance(value, str):
+        return repr(value)
+    return "not known" if value is None else f"{value:.15g}"

@@ -1,0 +1,134 @@
+"""Linking a trial to a project, and checking such a link first."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+from sqlalchemy import delete, insert
+
+from app.common.addresses import host_of, why_not_callable
+from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.common.limits import MAX_LISTED_ERRORS
+from app.common.policy import REDCAP_LINK
+from app.common.settings import Settings
+from app.features.redcap.checks import checked_layout, kind_mistakes
+from app.features.redcap.client import RedcapClient
+from app.features.redcap.dictionary import read_project
+from app.features.redcap.fetching import batches, require_some
+from app.features.redcap.findings import FindingStore
+from app.features.redcap.layout import Layout
+from app.features.redcap.link import IN_USE, StoredLink, connected, find_link, link_of, set_link
+from app.features.redcap.reconciling import Reconciler, Verdict
+from app.features.redcap.schemas import LinkCheck, LinkRequest, LinkState, NewLink, SyncSummary
+from app.features.redcap.service import link_notices, state_of
+from app.features.redcap.ties import Ties
+from app.storage.db.tables import redcap_links
+from app.storage.ledger.chain import Fields
+from app.storage.ledger.changes.connections import ConnectionChanged
+from app.storage.ledger.context import TrialContext
+from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.state import TrialState
+
+TRIGGER_PATH = "/redcap-trigger"
+
+
+def check_link(context: TrialContext, settings: Settings, request: LinkRequest) -> LinkCheck:
+    summary, verdicts = SyncSummary(), list[Verdict]()
+    # As the link would see it, so that no arm is read.
+    as_the_link = TrialContext(context.database, REDCAP_LINK, context.trial_id)
+    with _checked(context, settings, request) as (client, layout, state, _):
+        names = client.record_names(layout.project.id_field, None)
+        for batch in batches(client, layout, state.design, names):
+            with as_the_link.long_read() as view:
+                each = map(Reconciler(view, layout, summary).settle, batch)
+                verdicts += [x for x in each if x.findings or x.would_randomize or x.to_write]
+        require_some(names, summary.records)
+    summary.written_back = sum(x.would_randomize or bool(x.to_write) for x in verdicts)
+    problems = [f"Record {x.reading.record}: {y.detail}" for x in verdicts for y in x.findings]
+    return LinkCheck(
+        project=layout.project.id,
+        title=layout.project.title,
+        meanings=layout.meanings,
+        would=summary,
+        to_randomize=[x.reading.record for x in verdicts if x.would_randomize][:MAX_LISTED_ERRORS],
+        problems=problems[:MAX_LISTED_ERRORS],
+        notices=list(link_notices(state, layout.mapping, layout.project.in_production)),
+    )
+
+
+def link(context: TrialContext, settings: Settings, request: LinkRequest) -> tuple[NewLink, bool]:
+    """With whether the trial had no link before."""
+    with _checked(context, settings, request) as (client, layout, state, token):
+        names = client.record_names(layout.project.id_field, None)[:1]
+        # Only an export shows whether the token may read every field.
+        require_some(names, sum(map(len, batches(client, layout, state.design, names))))
+    project = {x: getattr(layout.project, x) for x in ("id", "title", "in_production")}
+    with context.change() as ledger:
+        old, now = find_link(ledger), ledger.now
+        new = StoredLink(
+            *(ledger.state.key, request.url, token),
+            trigger=(old and old.trigger) or secrets.token_urlsafe(24),
+            project=project | {"meanings": layout.meanings},
+            mapping=request.mapping.model_dump(mode="json"),
+            due_at=now,
+            busy_until=now,
+            tried_at=now,
+        )
+        if old is None or old.terms != new.terms:
+            _replace(ledger, old, new, request.reason)
+        trigger_url = f"{settings.public_root}{TRIGGER_PATH}/{new.trigger}"
+        return NewLink(**dict(state_of(ledger)), trigger_url=trigger_url), not (old and old.token)
+
+
+def unlink(context: TrialContext) -> LinkState:
+    """Which record is whom is kept, in case the same project is linked again."""
+    with context.change() as ledger:
+        shown, old = state_of(ledger), link_of(ledger)
+        set_link(ledger.connection, old.trial, token=None, trigger=None, banned=False)
+        ledger.apply(ConnectionChanged("redcap", "removed", _for_the_trail(old)))
+        return shown
+
+
+@contextmanager
+def _checked(
+    context: TrialContext, settings: Settings, request: LinkRequest
+) -> Iterator[tuple[RedcapClient, Layout, TrialState, str]]:
+    with context.read() as view:
+        state, old = view.state, find_link(view, IN_USE)
+    # A stored token goes to no other address than the one that it was given for.
+    token = request.token or (old.token if old and old.url == request.url else "")
+    why = why_not_callable(request.url, settings.outbound_hosts)
+    mistakes = [Mistake(("url",), why)] if why else []
+    if "?" in request.url:
+        mistakes.append(Mistake(("url",), "Give the API's address alone, which ends in /api/."))
+    if not token:
+        mistakes.append(Mistake(("token",), "Give the API token of the project."))
+    refuse_mistakes(mistakes)
+    with connected(context.database, settings, request.url, token) as client:
+        project = read_project(client)
+        mistakes += kind_mistakes(project, state)
+        if any(dict(request.mapping.write_back).values()) and (why := client.why_it_cannot_write()):
+            mistakes.append(Mistake(("token",), why))
+        try:
+            layout = checked_layout(request.mapping, project, state)
+        except InvalidInput as error:
+            mistakes += error.mistakes
+        refuse_mistakes(mistakes)
+        yield client, layout, state, token
+
+
+def _replace(ledger: Ledger, old: StoredLink | None, new: StoredLink, reason: str | None) -> None:
+    connection = ledger.connection
+    if old and old.project["id"] != new.project["id"]:
+        Ties(ledger).forget_all()
+        FindingStore(ledger).forget_all()
+    connection.execute(delete(redcap_links).where(redcap_links.c.trial == new.trial))
+    connection.execute(insert(redcap_links), vars(new))
+    details = _for_the_trail(new) | {"mapping": new.mapping, "meanings": new.project["meanings"]}
+    change: Literal["changed", "added"] = "changed" if old and old.token else "added"
+    ledger.apply(ConnectionChanged("redcap", change, details, reason=reason))
+
+
+def _for_the_trail(stored: StoredLink) -> Fields:
+    return {"host": host_of(stored.url), "project": stored.project["id"]}

@@ -1,0 +1,83 @@
+"""Where in a REDCap project each of the trial's things is."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_QUESTIONS
+from app.common.requests.model import Input
+from app.common.requests.text import Name
+from app.common.requests.values import WHOLE
+from app.formats.tables.options import ZoneName
+
+GROUP = "redcap_data_access_group"
+_MOST_CODES = 2_000
+
+
+def _as_text(value: object) -> object:
+    """YAML reads a bare 1 as a number, and a bare true as a flag."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value) if isinstance(value, int) else value
+
+
+_Code = Annotated[Name, BeforeValidator(_as_text)]
+
+
+class RedcapField(Input):
+    field: Name = Field(
+        description=f"Its variable name. One box of a checkbox is `NAME___CODE`, and the record's "
+        f"group is `{GROUP}`."
+    )
+    event: Name | None = Field(None, description="If it is not the mapping's own `event`.")
+    instance: Annotated[int, Field(strict=True, ge=1, le=100_000), WHOLE] | None = Field(
+        None, description="Which one, if its form or event repeats."
+    )
+    codes: dict[_Code, _Code | None] = Field(
+        default_factory=dict,
+        max_length=_MOST_CODES,
+        description="What REDCap's codes mean in the trial; null for one that means no answer. A "
+        "choice whose label is its meaning needs none.",
+    )
+
+
+class RedcapOutcome(RedcapField):
+    observed_at: Name | None = Field(None, description="A date field in the same event.")
+    only_complete: bool = Field(
+        True, strict=True, description="Take it only once its form is marked as complete."
+    )
+
+
+class WriteBack(Input):
+    """The fields that Lagwise fills in. A record with any of them filled is never randomized."""
+
+    arm: RedcapField | None = Field(None, description="In an open trial only.")
+    kit: RedcapField | None = None
+    sequence: RedcapField | None = Field(None, description="The participant's number.")
+    date: RedcapField | None = Field(None, description="That of the randomization.")
+
+
+class RedcapMapping(Input):
+    event: Name | None = Field(None, description="In a longitudinal project: where fields are.")
+    id: RedcapField | None = Field(None, description="Leave out if it is the record's own name.")
+    consent: RedcapField | None = Field(
+        None, description="It must be yes. Without it, the link only fetches outcomes."
+    )
+    eligibility: dict[Name, RedcapField] = Field(
+        default_factory=dict, max_length=MAX_QUESTIONS, description="For each of the questions."
+    )
+    site: RedcapField | None = None
+    covariates: dict[Name, RedcapField] = Field(
+        default_factory=dict,
+        max_length=MAX_FACTORS + MAX_BASELINE_VARIABLES,
+        description="For each factor and baseline variable, but for the site.",
+    )
+    outcome: RedcapOutcome | None = None
+    write_back: WriteBack = WriteBack()
+    missing: list[_Code] = Field(
+        default_factory=list,
+        max_length=_MOST_CODES,
+        description="Values that mean no answer, beside the project's own missing data codes.",
+    )
+    timezone: ZoneName = Field("UTC", description="That of the dates that are read and written.")
+    every_minutes: Annotated[int, Field(strict=True, ge=1, le=1_440), WHOLE] = 5

@@ -1,0 +1,300 @@
+"""What a read does with each record."""
+
+import re
+
+from tests.support.api import BINARY, invalid, ok, refused
+from tests.support.database import run_sql
+from tests.support.kits import kit_list
+from tests.support.process import client, eventually
+from tests.support.redcap import GROUP, KEYS, MAPPING, READY, StandIn, findings, link, linked, read
+
+DONE = {"follow_up_complete": "2"}
+WHY = {"reason": "Checked against the notes."}
+
+
+def arms_in(project):
+    codes = {"a": "zinc", "b": "placebo"}
+    return {x["record_id"]: codes[x["arm"]] for x in project.rows if x.get("arm")}
+
+
+def arms_of(trial):
+    return {person["id"]: person["arm"] for person in trial.every("participants")}
+
+
+def test_only_records_that_are_complete_and_eligible_are_randomized(api, project):
+    design = {"baseline": {"pain": {"type": "number", "min": 0, "max": 100}}}
+    questions = {"adult": "Are they an adult?", "not_pregnant": "Is pregnancy ruled out?"}
+    trial = api.trial(design, sites=["St Mary", "north"], eligibility=questions)
+    mapping = MAPPING | {
+        "site": {"field": GROUP},
+        "covariates": {"sex": {"field": "sex"}, "pain": {"field": "pain"}},
+        "eligibility": {
+            "adult": {"field": "criteria___1"},
+            "not_pregnant": {"field": "criteria____9", "codes": {"0": "yes", "1": "no"}},
+        },
+        "write_back": {
+            "arm": {"field": "arm"},
+            "sequence": {"field": "number"},
+            "date": {"field": "randomized_on"},
+        },
+    }
+    ready = READY | {"criteria___1": "1", "pain": "61,5", GROUP: "st_mary"}
+    records = {
+        "unverified": {"screening_complete": "1"},
+        "no consent": {"consent": "0"},
+        "pregnant": {"criteria____9": "1"},
+        "unanswered": {"consent": ""},
+        "consent unknown": {"consent": "UNK"},
+        "too much pain": {"pain": "610"},
+        "words": {"pain": "a lot"},
+        "no site": {GROUP: ""},
+        "other site": {GROUP: "east"},
+        "assigned elsewhere": {"number": "7"},
+        "finished": {"score": "3"} | DONE,
+        "bad\u200bname": {},
+        "001": {},
+        "002": {"pain": "-99", "sex": "1", GROUP: "north"},
+    }
+    for name, values in records.items():
+        project.save(name, ready | values)
+
+    check = ok(link(trial, project, mapping, "?dry_run=true"))
+    assert (check["to_randomize"], len(check["problems"])) == (["001", "002"], 9)
+    assert check["meanings"]["covariates.sex"] == {"1": "M", "2": "F"}
+    assert (trial.state()["audit"]["entries"], arms_in(project)) == (1, {})
+    refused(trial.get("redcap"), 404, "redcap-not-linked")
+
+    linked(trial, project, mapping)
+    assert ok(trial.get("redcap"))["last_read"] == check["would"]
+    assert (check["would"]["not_ready"], check["would"]["not_eligible"]) == (1, 2)
+    people = [(x["id"], x["site"], x["covariates"]) for x in trial.every("participants")]
+    assert people == [
+        ("001", "St Mary", {"sex": "F", "pain": 61.5}),
+        ("002", "north", {"sex": "M", "pain": None}),
+    ]
+    assert arms_in(project) == arms_of(trial)
+    assert project.cell("002", "number") == "2"
+    assert project.cell("002", "randomized_on") == trial.person("002")["enrolled_at"][:10]
+    assert {record for record, _ in findings(trial)} == {*list(records)[3:-2]}
+    assert not findings(trial.seen_by("coordinator", sites=["north"]))
+    assert not any("name" in form.values() for form in project.requests)
+
+    project.save("words", pain="12")
+    assert (read(trial)["randomized"], read(trial)["randomized"]) == (1, 0)
+    assert ("words", "problem") not in findings(trial)
+    assert trial.every("audit")[2]["actor"]["name"] == "the link to REDCap"
+    trial.verifies()
+
+
+def test_outcomes_come_in_once_complete_and_a_bad_one_stops_no_other(api, project):
+    trial = api.trial({"outcome": {"type": "continuous", "max": 1000}})
+    values = ["1.250", "7", "-99", "many", "5000", "999", "=1+1", "2"]
+    for name in range(len(values)):
+        project.save(str(name), READY)
+    linked(trial, project, MAPPING | {"timezone": "Asia/Tokyo"})
+    for name, value in enumerate(values):
+        project.save(str(name), DONE, score=value, seen_on="2031-04-03")
+    project.save("1", follow_up_complete="0")
+    project.save("7", seen_on="2031-02-30")
+    done = read(trial)
+    assert (done["outcomes"], done["outcomes_waiting"]) == (1, 1)
+    outcome = trial.person("0")["outcome"]
+    assert (outcome["value"], outcome["observed_at"]) == (1.25, "2031-04-02T15:00:00Z")
+    found = findings(trial)
+    assert set(found) == {("5", "outcome"), *((name, "problem") for name in "3467")}
+    assert found["3", "problem"]["detail"] == (
+        "The field 'score' holds 'many'. Give a plain number. If it means no outcome, set "
+        "`missing` in the link."
+    )
+    assert "'seen_on' holds '2031-02-30'" in found["7", "problem"]["detail"]
+    ok(trial.post("redcap/decisions", finding=found["5", "outcome"]["id"], take=True, **WHY))
+    project.save("1", DONE)
+    assert (read(trial)["outcomes"], trial.state()["outcomes"]) == (1, 3)
+
+
+def test_a_changed_value_waits_for_a_coordinator(api, project):
+    trial = api.trial(sites=["north", "south"])
+    for name in "abcde":
+        project.save(name, READY | {GROUP: "north"})
+    linked(trial, project, MAPPING | {"site": {"field": GROUP}})
+    for name in "abcd":
+        project.save(name, DONE, score="4")
+    read(trial)
+    ok(trial.correct("retraction", "d"))
+    before = trial.every("participants")
+    project.save("a", score="5")
+    project.save("b", score="")
+    project.save("c", {GROUP: "south"}, sex="1")
+    project.save("e", consent="0", arm="ab".replace(project.cell("e", "arm"), ""))
+    read(trial)
+    assert trial.every("participants") == before
+    found = findings(trial)
+    assert found["a", "outcome"]["detail"] == "The outcome is 5 in REDCap, and 4 here."
+    assert len(trial.every("redcap/findings", limit=2)) == 7 == ok(trial.get("redcap"))["findings"]
+
+    def decide(key, take, by=trial):
+        return by.post("redcap/decisions", finding=found[key]["id"], take=take, **WHY)
+
+    project.save("a", score="6")
+    read(trial)
+    refused(decide(("a", "outcome"), True), 404, "finding-not-found")
+    found |= findings(trial)
+    refused(
+        decide(("a", "outcome"), True, trial.seen_by("coordinator", sites=["south"])),
+        404,
+        "finding-not-found",
+    )
+    north = trial.seen_by("coordinator", sites=["north"])
+    refused(decide(("c", "site"), True, north), 403, "forbidden")
+    invalid(decide(("e", "problem"), True), "take")
+    for key in ("a", "outcome"), ("b", "outcome"), ("c", "baseline"):
+        ok(decide(key, True, north))
+    ok(decide(("c", "site"), True))
+    ok(decide(("d", "outcome"), False))
+    read(trial)
+    assert set(findings(trial)) == {("e", "problem")}
+    a, b, c, d, _ = trial.every("participants")
+    assert (a["outcome"]["value"], b["outcome"], d["outcome"]) == (6, None, None)
+    assert (c["corrected_covariates"], c["site"], c["arm"]) == (
+        {"sex": "M"},
+        "south",
+        before[2]["arm"],
+    )
+
+    project.save("a", score="8")
+    read(trial)
+    found |= findings(trial)
+    ok(trial.correct("outcome", "a", value=7))
+    refused(decide(("a", "outcome"), True), 404, "finding-not-found")
+    trial.verifies()
+
+
+def test_a_failed_write_back_is_repeated_and_never_randomized_again(api, project):
+    trial = api.trial()
+    linked(trial, project)
+    for name in "abc":
+        project.save(name, READY)
+    project.locked = {"b"}
+    project.fault = lambda form: (500, "Out of memory") if "data" in form else None
+    refused(trial.post("redcap/reads"), 502, "redcap-unavailable")
+    assigned = arms_of(trial)
+    assert (len(assigned), arms_in(project), len(findings(trial))) == (3, {}, 3)
+
+    project.fault = lambda form: None
+    assert read(trial)["written_back"] == 2
+    [(key, found)] = findings(trial).items()
+    assert (
+        key == ("b", "write_back") and "locked" in found["detail"] and "arm" not in found["detail"]
+    )
+    project.save("d", READY)
+    assert (read(trial)["written_back"], findings(trial)[key]) == (1, found)
+    project.locked = set()
+    project.save("a", arm="")
+    assert read(trial)["written_back"] == 2
+    assert arms_in(project) == arms_of(trial) == assigned | {"d": arms_in(project)["d"]}
+    assert findings(trial) == {}
+
+
+def test_a_blinded_trial_writes_its_kit_and_its_replacement_but_never_the_arm(api, project):
+    trial = api.trial(blinded=True, kits=True)
+    invalid(link(trial, project), "mapping.write_back.arm", "mapping.write_back.kit")
+    project.save("a", READY)
+    made = linked(trial, project, MAPPING | {"write_back": {"kit": {"field": "kit"}}})
+    assert "not enough kits" in findings(trial)["a", "problem"]["detail"]
+    ok(trial.post("kits", kits=kit_list(3, None)), 201)
+
+    def prompted_until(look):
+        project.changed.clear()
+        run_sql(api.database_url, "UPDATE redcap_links SET tried_at = '2001-01-01 00:00:00'")
+        assert client(api.url, None).post(made["trigger_url"], data={"record": "z"}).text == "ok"
+        return eventually(look, 30)
+
+    first = prompted_until(
+        lambda: ok(trial.get("redcap"))["last_read"]["written_back"] and project.cell("a", "kit")
+    )
+    second = ok(trial.post("kits/replacements", participant="a", kit=first, **WHY), 201)["kit"]
+    prompted_until(lambda: project.cell("a", "kit") == second)
+    assert not re.search("zinc|placebo|arm", str([x.get("data") for x in project.requests]))
+
+
+def test_the_timer_reads_what_has_changed_in_any_time_zone(api, project):
+    trial = api.trial()
+    project.save("old", READY)
+    linked(trial, project)
+    project.changed["old"] = "2001-01-01 00:00:00"
+    project.save("new", READY)
+    run_sql(api.database_url, "UPDATE redcap_links SET due_at = tried_at")
+    eventually(lambda: project.cell("new", "arm"), 30)
+    eventually(lambda: ok(trial.get("redcap"))["last_read"]["records"] == 1 and not findings(trial))
+    assert [x for x in project.requests if "records[0]" in x][-1]["records[0]"] == "new"
+    refused(client(api.url, None).post("/redcap-trigger/guess"), 404, "redcap-not-linked")
+
+
+def test_no_renaming_or_change_of_id_randomizes_anyone_twice(api, project):
+    trial = api.trial()
+    for name in "123":
+        project.save(name, READY, study_id=f"S{name}")
+    ok(trial.enrol("S3", sex="M"), 201)
+    linked(trial, project, MAPPING | {"id": {"field": "study_id"}})
+    assert (project.cell("3", "arm"), list(findings(trial))) == ("", [("3", "baseline")])
+    project.save("1", study_id="S9", arm="")
+    project.rows[1] |= {"record_id": "renamed", "study_id": "S8"}
+    project.save("twin", READY, study_id="s1")
+    project.save("3", sex="1")
+    read(trial)
+    assert {record for record, _ in findings(trial)} == {"1", "2", "renamed", "twin"}
+    assert (
+        list(arms_of(trial)) == ["S3", "S1", "S2"] and arms_in(project)["3"] == arms_of(trial)["S3"]
+    )
+    assert "2" not in [row["record_id"] for row in project.rows]
+
+
+def test_after_a_restore_nothing_is_read_and_a_lost_assignment_is_not_drawn_again(api, project):
+    trial = api.trial()
+    linked(trial, project)
+    ok(trial.post("restore", **WHY))
+    project.save("lost", READY, arm="a")
+    project.save("new", READY)
+    assert "restored" in refused(trial.post("redcap/reads"), 502, "redcap-unavailable")["detail"]
+    ok(trial.post("resume"))
+    read(trial)
+    assert list(arms_of(trial)) == ["new"]
+    assert "lost in a restore" in findings(trial)["lost", "problem"]["detail"]
+
+
+def test_a_longitudinal_project_with_a_repeating_form_and_a_binary_outcome(api):
+    forms = {
+        "start_arm_1": ("screening", "allocation"),
+        "month_1_arm_1": ("follow_up",),
+        "month_6_arm_1": ("follow_up",),
+    }
+    by_event = [{"arm_num": 1, "unique_event_name": x, "form": y} for x in forms for y in forms[x]]
+    trial, outcome = api.trial({"outcome": BINARY}), {"field": "alive", "event": "month_6_arm_1"}
+    with StandIn(forms_by_event=by_event).served() as project:
+        mapping = MAPPING | {"event": "start_arm_1", "outcome": outcome}
+        invalid(
+            link(trial, project, mapping | {"event": None}),
+            "mapping.consent",
+            "mapping.outcome.codes",
+        )
+        outcome["codes"] = {"1": 0, "2": 1}
+        for name in "ab":
+            project.save(name, READY, redcap_event_name="start_arm_1")
+        linked(trial, project, mapping)
+        for name, event, instance, alive in [
+            ("a", 1, 1, "2"),
+            ("a", 6, 1, "1"),
+            ("b", 6, 1, "2"),
+            ("b", 6, 2, "1"),
+        ]:
+            where = dict(
+                zip(KEYS, (f"month_{event}_arm_1", "follow_up", str(instance)), strict=True)
+            )
+            project.save(name, DONE | where, alive=alive)
+        read(trial)
+        assert "`instance`" in findings(trial)["b", "problem"]["detail"]
+        outcome["instance"] = 1
+        ok(link(trial, project, mapping, token=None))
+        read(trial)
+    assert [x["outcome"]["value"] for x in trial.every("participants")] == [0, 1]
+    assert arms_in(project) == arms_of(trial) and len(project.rows) == 6
