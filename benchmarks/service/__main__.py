@@ -1,11 +1,12 @@
 import argparse
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing
-from functools import partial, reduce
-from operator import add
+from contextlib import closing, contextmanager
+from functools import partial
+from itertools import chain
 from statistics import median
 from tempfile import TemporaryDirectory
 
@@ -14,24 +15,28 @@ import httpx
 from app.common import examples
 from app.storage.db.engine import Database
 from benchmarks.service import console
+from benchmarks.service.bulk import upload, verify
 from benchmarks.service.figures import Figure, peak_memory, timed
 from benchmarks.service.largest import largest_design
-from benchmarks.service.load import Load, enrol
-from benchmarks.service.trials import FILLED_STAGES, ROBUST_RULES, SITES, STAGES, build, robust
+from benchmarks.service.load import Load, enrol, in_turn
+from benchmarks.service.release import against_the_release
+from benchmarks.service.trials import (
+    FILLED_STAGES,
+    ROBUST_RULES,
+    SITES,
+    STAGES,
+    analyse,
+    build,
+    robust,
+)
+from benchmarks.service.webhooks import with_webhooks
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import SERVE, Server, client, eventually
 
-ROUNDS = 8
-PARTS = ["load", "size", "robust", "console", "largest"]
+PARTS = ["load", "size", "robust", "console", "largest", "release"]
 _DBCD = {"assignment": "dbcd"}
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
     FROM participants WHERE trial = '{trial}' GROUP BY stage, stratum, arm, delay"""
-
-
-def in_turn(*loads: Callable[[], Load]) -> list[Load]:
-    """Round after round, so that a change in the machine's mood falls on all alike."""
-    rounds = [[load() for load in loads] for _ in range(ROUNDS + 1)]
-    return [reduce(add, each) for each in zip(*rounds[1:], strict=True)]
 
 
 def under_load(server: Server, api: httpx.Client, database: Database, url: str) -> Iterator[Figure]:
@@ -52,10 +57,12 @@ def under_load(server: Server, api: httpx.Client, database: Database, url: str) 
         floor, load, busy = in_turn(
             partial(enrol, f"{bare.url}/rows", 16, 40), ours, while_simulating
         )
+        hooked = list(with_webhooks(server.url, api, database, f"{bare.url}/rows"))
     floor_p99, p99, busy_p99 = (1e3 * each.percentile(0.99) for each in (floor, load, busy))
     yield Figure("enrolments, 16 clients / the floor", load.rate, floor.rate, "/s", 0.5, True)
     yield Figure("their p99 / the floor's", p99, floor_p99, "ms", 3)
     yield Figure("p99 with a simulation / without", busy_p99, p99, "ms", 2)
+    yield from hooked
 
 
 def interim(api: httpx.Client, database: Database, trial: str, target: float) -> Figure:
@@ -106,30 +113,16 @@ def floor_server(url: str) -> Server:
     return Server(url, command=[sys.executable, "-m", "benchmarks.service.floor"])
 
 
-def analyse(database: Database) -> None:
-    """PostgreSQL would do this by itself in a trial that took longer than a minute."""
-    with database.single_query() as connection:
-        connection.exec_driver_sql("SELECT 1" if database.is_sqlite else "VACUUM ANALYZE")
-
-
 def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Figure]:
     sizes = {"large": 100_000, "small": 10_000}
 
-    def upload(name: str) -> float:
+    def import_outcomes(name: str) -> float:
         fresh = f"{name}-{secrets.token_hex(4)}"
         build(database, fresh, sizes[name], outcomes=False)
-        rows = "".join(f"P{number},{number % 97 / 8}\n" for number in range(1, sizes[name] + 1))
-        files = {"file": ("outcomes.csv", f"participant,value\n{rows}")}
-        return timed(lambda: api.post(f"/v1/trials/{fresh}/imports/outcomes", files=files))
+        return timed(partial(upload, api, fresh, sizes[name]))
 
     def fetch(route: str, name: str) -> float:
         return timed(lambda: api.get(f"/v1/trials/{name}/{route}"))
-
-    def verify(name: str) -> float:
-        reply = api.get(f"/v1/trials/{name}/verification")
-        if difference := reply.json()["difference"]:
-            raise RuntimeError(difference)
-        return reply.elapsed.total_seconds()
 
     def report(name: str) -> float:
         complete = partial(api.post, f"/v1/trials/{name}/complete", json={"reason": "Measured."})
@@ -137,8 +130,8 @@ def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Fi
 
     # Each with its number of rounds. A trial is completed only once.
     steps: dict[str, tuple[Callable[[str], float], int]] = {
-        "import of outcomes": (upload, 3),
-        "verification": (verify, 1),
+        "import of outcomes": (import_outcomes, 3),
+        "verification": (lambda name: timed(partial(verify, api, name)), 1),
         "CSV export": (partial(fetch, "export.csv"), 5),
         "XLSX export": (partial(fetch, "export.xlsx"), 1),
         "completion and JSON report": (report, 1),
@@ -153,7 +146,7 @@ def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Fi
 
 def measure(url: str, parts: list[str]) -> Iterator[Figure]:
     with (
-        Server(url, command=SERVE) as server,
+        Server(url, command=SERVE, LAGWISE_OUTBOUND_HOSTS="127.0.0.1") as server,
         client(server.url) as api,
         closing(Database(url)) as database,
     ):
@@ -179,20 +172,36 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
         yield from largest_design(url)
 
 
+@contextmanager
+def databases(kind: str) -> Iterator[Callable[[str | None], str]]:
+    """Call it for the URL of an empty database, or of a copy of another."""
+    if kind == "postgresql":
+        binaries = find_binaries() or sys.exit("PostgreSQL is not installed.")
+        with closing(Postgres(binaries, fsync=True)) as postgres:
+            yield lambda like: postgres.copy_of(like) if like else postgres.new_database()
+        return
+
+    def new_file(like: str | None) -> str:
+        path = f"{folder}/{secrets.token_hex(4)}.db"
+        if like:
+            shutil.copy(like.removeprefix("sqlite:///"), path)
+        return f"sqlite:///{path}"
+
+    with TemporaryDirectory() as folder:
+        yield new_file
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Needs Linux, and PostgreSQL's programs.")
+    parser = argparse.ArgumentParser(description="Needs Linux, git and PostgreSQL's programs.")
     parser.add_argument("--database", action="append", choices=["sqlite", "postgresql"])
     parser.add_argument("--part", action="append", choices=PARTS)
     arguments, missed = parser.parse_args(), False
+    parts = arguments.part or PARTS
     for kind in arguments.database or ["sqlite", "postgresql"]:
         print(kind)
-        with ExitStack() as stack:
-            if kind == "sqlite":
-                url = f"sqlite:///{stack.enter_context(TemporaryDirectory())}/lagwise.db"
-            else:
-                binaries = find_binaries() or sys.exit("PostgreSQL is not installed.")
-                url = stack.enter_context(closing(Postgres(binaries, fsync=True))).new_database()
-            for figure in measure(url, arguments.part or PARTS):
+        with databases(kind) as new_database:
+            compared = against_the_release(new_database) if "release" in parts else ()
+            for figure in chain(measure(new_database(None), parts), compared):
                 print(figure, flush=True)
                 missed |= not figure.met
     sys.exit(missed)

@@ -5,13 +5,16 @@ import itertools
 import json
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from urllib.parse import urlsplit
 
 from benchmarks.service.trials import covariates
 from tests.support.process import KEY
 
+_ROUNDS = 8
 _numbers = itertools.count()
 
 
@@ -59,3 +62,9 @@ def enrol(url: str, clients: int, each: int, sites: Sequence[str] = ()) -> Load:
     started = time.perf_counter()
     asyncio.run(everyone())
     return Load(time.perf_counter() - started, latencies)
+
+
+def in_turn(*loads: Callable[[], Load]) -> list[Load]:
+    """Round after round, so that a change in the machine's mood falls on all alike."""
+    rounds = [[load() for load in loads] for _ in range(_ROUNDS + 1)]
+    return [reduce(add, each) for each in zip(*rounds[1:], strict=True)]

@@ -89,3 +89,9 @@ def _top_up(ledger: Ledger, delivery: int) -> None:
         for number in range(ledger.kits.usable_count(None, arm, ledger.now.date()), _IN_STOCK)
     ]
     ledger.apply(KitsLoaded(kits))
+
+
+def analyse(database: Database) -> None:
+    """PostgreSQL would do this by itself in a trial that took longer than a minute."""
+    with database.single_query() as connection:
+        connection.exec_driver_sql("SELECT 1" if database.is_sqlite else "VACUUM ANALYZE")

@@ -46,6 +46,11 @@ class Postgres:
         self.execute(f"CREATE DATABASE {name} {other}")
         return self._url(name)
 
+    def copy_of(self, url: str) -> str:
+        name = f"lagwise_{secrets.token_hex(6)}"
+        self.execute(f"CREATE DATABASE {name} TEMPLATE {url.rpartition('/')[2]}")
+        return self._url(name)
+
     def execute(self, statement: str) -> None:
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
             connection.execute(statement.encode())

@@ -17,8 +17,7 @@ from app.features.kits.schemas import (
     Replacement,
     ShownKit,
 )
-from app.features.transfers.exports import written
-from app.formats.tables.writers import Value
+from app.formats.tables.writers import Value, written
 from app.storage.db.tables import kits
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.changes.kits import KitReplaced, KitsDamaged, KitsMoved

@@ -1,9 +1,8 @@
 """A trial as a spreadsheet, cut down to what the caller may see."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import compress
-from tempfile import TemporaryFile
 from typing import IO, Literal
 
 from app.common.policy import EVERYTHING, shows
@@ -18,7 +17,7 @@ from app.formats.tables.export_layout import (
     export_header,
     kit_column,
 )
-from app.formats.tables.writers import Value, csv_chunks, write_xlsx
+from app.formats.tables.writers import Value, written
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.draw import to_columns
 from app.storage.ledger.view import TrialView
@@ -46,16 +45,6 @@ def export_participants(context: TrialContext, form: Literal["csv", "xlsx"]) -> 
 def export_trail(context: TrialContext) -> IO[bytes]:
     with context.long_read("the trail, as a file", EVERYTHING) as view:
         return written(list(_TRAIL_HEADER), _trail_rows(view), "csv")
-
-
-def written(header: list[str], rows: Iterable[list[Value]], form: str) -> IO[bytes]:
-    """On disk, so that a slow download holds neither memory nor the database."""
-    file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
-    if form == "xlsx":
-        write_xlsx(header, rows, file)
-    else:
-        file.writelines(csv_chunks(header, rows))
-    return file
 
 
 def _participant_rows(view: TrialView) -> Iterator[list[Value]]:

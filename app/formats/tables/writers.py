@@ -7,14 +7,17 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import chain
-from typing import Any, BinaryIO
+from functools import cache, lru_cache
+from html import escape
+from itertools import chain, count
+from tempfile import TemporaryFile
+from typing import IO
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils.cell import get_column_letter
 
 from app.common.clock import stamp
 from app.formats.tables.formula_guard import guard
+from app.formats.tables.workbook_parts import write_workbook
 
 Value = str | int | float | bool | datetime | None
 
@@ -38,23 +41,44 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Iterat
     yield buffer.getvalue().encode()
 
 
-def write_xlsx(header: Sequence[str], rows: Iterable[Sequence[Value]], target: BinaryIO) -> None:
+def written(header: Sequence[str], rows: Iterable[Sequence[Value]], form: str) -> IO[bytes]:
+    """On disk, so that a slow download holds neither memory nor the database."""
+    file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
+    if form == "xlsx":
+        write_xlsx(header, rows, file)
+    else:
+        file.writelines(csv_chunks(header, rows))
+    return file
+
+
+def write_xlsx(header: Sequence[str], rows: Iterable[Sequence[Value]], target: IO[bytes]) -> None:
     """Times are written as text, because Excel's own hold no time zone and no microseconds."""
-    workbook = Workbook(write_only=True)
-    sheet = workbook.create_sheet("data")
-    sheet.freeze_panes = "A2"
-    for row in chain([header], rows):
-        sheet.append([_xlsx_cell(sheet, value) for value in row])
-    workbook.save(target)
+    write_workbook(map(_xlsx_row, count(1), chain([header], rows)), target)
 
 
-def _xlsx_cell(sheet: Any, value: Value) -> object:
-    if value is None or isinstance(value, bool):
-        return value
-    # Left to itself, openpyxl makes a formula of "=A1" and rounds numbers to 16 digits.
-    cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(_escaped, _text(value)))
-    cell.data_type = "n" if isinstance(value, int | float) else "s"
-    return cell
+def _xlsx_row(number: int, row: Sequence[Value]) -> str:
+    cells = (
+        f'<c r="{letter}{number}"{_xlsx_cell(value)}</c>'
+        for letter, value in zip(_letters(len(row)), row, strict=True)
+        if value is not None
+    )
+    return f'<row r="{number}">{"".join(cells)}</row>'
+
+
+# Most cells are a level, an arm or a flag.
+@lru_cache(maxsize=4096, typed=True)
+def _xlsx_cell(value: Value) -> str:
+    if isinstance(value, bool):
+        return f' t="b"><v>{value:d}</v>'
+    if isinstance(value, int | float):
+        return f"><v>{_text(value)}</v>"
+    text = escape(_NEEDS_ESCAPE.sub(_escaped, _text(value)), quote=False)
+    return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is>'
+
+
+@cache
+def _letters(columns: int) -> list[str]:
+    return list(map(get_column_letter, range(1, columns + 1)))
 
 
 def _escaped(character: re.Match[str]) -> str:
