@@ -70,11 +70,9 @@ def build(
                     _top_up(ledger, sequence)
                 site = chance.choice(sites) if sites else None
                 profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
-                enrolment = ParticipantEnrolled.randomized(ledger, f"P{sequence}", site, profile)
-                ledger.apply(enrolment)
-                outcome = OutcomeRecorded(
-                    enrolment.person, chance.gauss(10, 1 + enrolment.person.arm)
-                )
+                person = ledger.randomize(f"P{sequence}", site, profile)
+                ledger.apply(ParticipantEnrolled(person))
+                outcome = OutcomeRecorded(person, chance.gauss(10, 1 + person.arm))
                 due[stage + chance.choice((0, 0, 1, 2))].append(outcome)
             for outcome in due[stage] if outcomes else []:
                 ledger.apply(outcome)

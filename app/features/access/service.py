@@ -12,7 +12,7 @@ from app.features.access.keys import caller_with_identity, plain_identity
 from app.features.access.schemas import Key, KeyRequest, NewKey
 from app.storage.db.engine import Database
 from app.storage.db.tables import access_keys, trail
-from app.storage.ledger.chain import KEYS_CHAIN, Event, digest, entry_text
+from app.storage.ledger.chain import KEYS_CHAIN, Event, digest, entry_text, salts
 from app.storage.ledger.context import RequestContext
 
 
@@ -101,6 +101,6 @@ def _record(connection: Connection, caller: Caller, event: Event) -> None:
         .limit(1)
     ).first()
     number, previous = (last.number + 1, last.hash) if last else (1, "")
-    text = entry_text(event, number, previous, clock.now(), caller)
+    text = entry_text(event, number, previous, clock.now(), caller, next(salts()))
     row = {"chain": KEYS_CHAIN, "number": number, "content": text, "hash": digest(text)}
     connection.execute(insert(trail), row)

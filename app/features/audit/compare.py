@@ -18,6 +18,9 @@ _ABOUT = ("participant", "site")
 def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) -> None:
     if event is None:
         raise Difference("it changes nothing")
+    stated = entry["old"], entry["new"], entry["participant"], entry["site"]
+    if stated == (event.old, event.new, event.participant, event.site):
+        return
     for name in _ABOUT:
         require(entry[name] == getattr(event, name), f"its {name} is not the one on record")
     for side, given in ("old", event.old), ("new", event.new):

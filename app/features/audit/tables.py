@@ -1,6 +1,5 @@
 """Whether a stored trial's tables hold just what its trail says."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         stored.protocol == trial.state.protocol,
         "The trial's design or settings are not the trail's",
     )
-    for name, value in vars(replace(trial.state, protocol_text=stored.protocol_text)).items():
+    for name, value in (trial.state.columns | {"protocol_text": stored.protocol_text}).items():
         require(getattr(stored, name) == value, f"The trial's {name} is not what the trail gives")
     _compare_people(view, trial.history.people)
     require(
@@ -59,7 +58,7 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         "A stored probability is not the trail's",
     )
     require(
-        view.stored_memory() == trial.rule_memory,
+        view.stored_memory() == trial.rule_replay.memory,
         "What the assignment rule remembers is not the trail's",
     )
     require(

@@ -1,6 +1,7 @@
 """Checking a trial: first each entry's place in the chain, then what the entry says."""
 
 from collections.abc import Callable, Collection, Iterable
+from itertools import repeat
 from typing import Any
 
 from app.common.errors import Refusal
@@ -10,7 +11,8 @@ from app.features.audit.tables import compare_interim, compare_tables
 from app.features.reports.schemas import FinalReport
 from app.storage.ledger.chain import Fields, canonical, digest
 from app.storage.ledger.difference import Difference, require
-from app.storage.ledger.trail import TrailRow, trail_rows
+from app.storage.ledger.rule_replay import MOST_WAITING, WRONG_CHANCES
+from app.storage.ledger.trail import trail_rows
 from app.storage.ledger.view import TrialView
 
 # What a trail of any other shape than ours makes the replay raise.
@@ -53,24 +55,35 @@ class _Verifier:
             filed_hashes=len(self._filed - self._unmet),
         )
 
-    def replay(self, entries: Iterable[Fields], seeds: list[str]) -> Replay:
-        for number, entry in enumerate(entries, 1):
+    def replay(self, entries: Iterable[tuple[Fields, str | None]], seeds: list[str]) -> Replay:
+        """Each entry comes with the text that was hashed, if that is at hand."""
+        for number, (entry, text) in enumerate(entries, 1):
             try:
-                self._follow(number, entry, seeds)
+                self._follow(number, entry, text, seeds)
             except (Difference, Refusal) as found:
+                self._check_chances()
                 why = str(found).rstrip(".")
                 raise Difference(f"{_name(number, entry)}: {why}") from found
             except _MALFORMED as error:
+                self._check_chances()
                 raise Difference(f"{_name(number, entry)}: it is malformed") from error
+            if number % MOST_WAITING == 0:
+                self._check_chances()
+        self._check_chances()
         if self._replay is None:
             raise Difference("The trail is empty")
         require(not self._replay.unused_seeds, "There is a seed that the trail never took up")
         self._unmet -= {self._replay.state.commitment, *self._replay.state.later_commitments}
         return self._replay
 
-    def _follow(self, number: int, entry: Fields, seeds: list[str]) -> None:
-        content = {name: value for name, value in entry.items() if name != "hash"}
-        require(digest(canonical(content)) == entry["hash"], "its content does not match its hash")
+    def _check_chances(self) -> None:
+        """Also before any other difference is reported, since this one would come first."""
+        if self._replay and (number := self._replay.trial.rule_replay.first_wrong_entry()):
+            raise Difference(f"Entry {number} (participant-enrolled): {WRONG_CHANCES}")
+
+    def _follow(self, number: int, entry: Fields, text: str | None, seeds: list[str]) -> None:
+        text = text or canonical({name: value for name, value in entry.items() if name != "hash"})
+        require(digest(text) == entry["hash"], "its content does not match its hash")
         require(entry["number"] == number, "an entry is missing or out of order here")
         if self._replay is None:
             self._replay = Replay(entry, seeds)
@@ -103,7 +116,9 @@ def recompute_bundle(
                 f"The bundle {'has a stray' if name in bundle else 'lacks its'} {name!r}"
             )
         require(isinstance(bundle["later_seeds"], list), "The later seeds are not a list")
-        replay = check.replay(bundle["trail"], [bundle["seed"], *bundle["later_seeds"]])
+        replay = check.replay(
+            zip(bundle["trail"], repeat(None)), [bundle["seed"], *bundle["later_seeds"]]
+        )
         state = replay.state
         require(state.trail_head == bundle["head"], "The trail does not end at the bundle's head")
         require(replay.report, "The trail ends before the trial was completed")
@@ -119,7 +134,7 @@ def recompute_bundle(
 def verify_stored(view: TrialView, filed: Collection[str] = ()) -> Verification:
     """Besides the trail, check that the tables hold just what it says."""
     check = _Verifier(filed, view)
-    entries = map(TrailRow.entry, trail_rows(view.connection, view.state.key))
+    entries = ((row.entry(), row.content) for row in trail_rows(view.connection, view.state.key))
     return check.run(lambda: compare_tables(view, check.replay(entries, view.state.seed_list)))
 
 

@@ -134,9 +134,9 @@ def enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
         return Assignment.of(ledger, known), False
     if ledger.state.closes_on_next_enrolment:
         ledger.apply(StageClosed("when_full", ledger.now))
-    enrolment = ParticipantEnrolled.randomized(ledger, request.id, site, profile)
-    ledger.apply(enrolment)
-    return Assignment.of(ledger, enrolment.person), True
+    person = ledger.randomize(request.id, site, profile)
+    ledger.apply(ParticipantEnrolled(person))
+    return Assignment.of(ledger, person), True
 
 
 def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:

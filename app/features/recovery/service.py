@@ -8,7 +8,6 @@ from app.features.trials.schemas import Trial
 from app.storage.db.backup import clear_backup_mark, is_backup
 from app.storage.db.handover import open_to_changes
 from app.storage.db.tables import trials
-from app.storage.ledger.assigning import next_draw
 from app.storage.ledger.backfill import backfill
 from app.storage.ledger.changes.lifecycle import TrialRestored
 from app.storage.ledger.context import RequestContext, TrialContext
@@ -56,7 +55,7 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
         unconfirmed = []
 
         def confirm(person: Person) -> None:
-            drawn = next_draw(ledger, person.profile, state.lost_seed)
+            drawn = ledger.next_draw(person.profile, state.lost_seed)
             if drawn.arm == person.arm:
                 person.keep_draw(drawn)
             else:

@@ -76,5 +76,5 @@ class FindingStore:
     def _visible(self) -> tuple[ColumnElement[bool], ...]:
         return self._own, ~_COLUMNS.kept, self._view.at_own_sites(_COLUMNS.site)
 
-    def _of(self, record: str) -> list[list[Any]]:
+    def _of(self, record: str) -> list[Sequence[Any]]:
         return _OF_RECORD.all(self._view.connection, trial=self._view.state.key, record=record)

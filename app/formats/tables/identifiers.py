@@ -14,6 +14,8 @@ from app.formats.tables.mistakes import option
 from app.formats.tables.table import FileTable
 
 _NAME = TypeAdapter(Name)
+# Most ids are like this, and none of the checks below could find fault with one.
+_PLAIN_ID = re.compile(r"[\w/-]{1,64}", re.ASCII)
 _ROUNDED_BY_EXCEL = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}", re.IGNORECASE)
 _DIGITS_EXCEL_KEEPS = 15
 _AS_TEXT = "Format the column as text and enter it again."
@@ -39,6 +41,8 @@ class IdsAsShown:
         self._missing = missing_codes(table.options)
 
     def __call__(self, cell: str) -> str | None:
+        if type(cell) is str and _PLAIN_ID.fullmatch(cell):
+            return cell
         if isinstance(cell, FailedCell) or cell in ERROR_CODES:
             if code_key(cell) in self._missing:
                 return None

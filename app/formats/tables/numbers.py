@@ -95,12 +95,11 @@ class Numbers:
 def _mark_shown(cells: Iterable[str], delimiter: str | None) -> DecimalMark | None:
     shown: set[DecimalMark] = set()
     has_commas = False
-    for cell in cells:
-        if type(cell) is str and not cell.isdigit():
-            readings = _readings(cell)
-            has_commas |= bool(readings) and "," in _plain(cell)
-            if len(readings) == 1:
-                shown.update(readings)
+    for cell in {cell for cell in cells if type(cell) is str and not cell.isdigit()}:
+        readings = _readings(cell)
+        has_commas |= bool(readings) and "," in _plain(cell)
+        if len(readings) == 1:
+            shown.update(readings)
     if shown:
         return shown.pop() if len(shown) == 1 else None
     # Semicolons come from countries where 1.234 may be over a thousand.

@@ -32,18 +32,19 @@ def gather_people(
 ) -> list[PersonRows]:
     """In the order of their first rows. With no column of ids, each row is a person."""
     people: dict[str | int, PersonRows] = {}
+    has_ids, mistakes = ID in table, table.mistakes
     for row in table.rows:
-        before = table.mistakes.count
-        if ID not in table:
+        before = mistakes.count
+        if not has_ids:
             if needs_id(row):
                 people[row.number] = PersonRows("", [row])
         elif name := table.read(row, ID, ids):
             people.setdefault(fold(name), PersonRows(name, [])).rows.append(row)
-        elif table.mistakes.count == before and needs_id(row):
+        elif mistakes.count == before and needs_id(row):
             table.reject(row, ID, "Give the participant's id.")
         if len(people) > MAX_PEOPLE:
             refuse_file(f"The file has more than the limit of {MAX_PEOPLE:,} people.")
-        if table.mistakes.full:
+        if mistakes.full:
             break
     return list(people.values())
 
@@ -79,6 +80,14 @@ def outcome_of(
     table: FileTable, rows: Sequence[Row], values: Values, dates: Dates
 ) -> FileOutcome | None:
     """The person's one value. Where it is repeated, it was known from its earliest date."""
+    if len(rows) == 1:
+        [only] = rows
+        number = table.read(only, VALUE, values) if values.may_be_in(only) else None
+        return (
+            None
+            if number is None
+            else FileOutcome(only, number, table.read(only, "observed_at", dates))
+        )
     found = [
         FileOutcome(row, value, table.read(row, "observed_at", dates))
         for row, value in _agreeing(table, list(filter(values.may_be_in, rows)), VALUE, values)

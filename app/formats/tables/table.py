@@ -66,7 +66,8 @@ class FileTable:
         return row.cells[self._slots[name]] if name in self._slots else ""
 
     def column(self, name: str) -> Iterator[str]:
-        return (self.cell(row, name) for row in self.rows) if name in self else iter(())
+        slot = self._slots.get(name)
+        return iter(() if slot is None else [row.cells[slot] for row in self.rows])
 
     def passes_filter(self, row: Row) -> bool:
         allowed = self._allowed
@@ -77,8 +78,9 @@ class FileTable:
 
     def read(self, row: Row, name: str, parse: Callable[[str], Parsed | None]) -> Parsed | None:
         """None for a blank cell, and for a bad one, which is noted among the mistakes."""
-        cell = self.cell(row, name)
-        if cell is UNCALCULATED:
+        if (slot := self._slots.get(name)) is None:
+            return None
+        if (cell := row.cells[slot]) is UNCALCULATED:
             detail = "This formula has no stored result. Recalculate the workbook and save it."
             self.reject(row, name, detail)
             return None
@@ -155,4 +157,5 @@ class FileTable:
     def _tidy(self, cell: str) -> str:
         if type(cell) is not str:
             return cell
-        return (unguard(cell.strip()) if self.delimiter else cell).strip()
+        cell = cell.strip()
+        return unguard(cell).strip() if self.delimiter and cell.startswith(("'", "=")) else cell

@@ -31,17 +31,27 @@ class Measurements:
         self._heading, self._bounds = table.headings.get(column, column), (least, most)
         self._missing = missing_codes(table.options)
         # A missing code such as -99.9 says nothing of how the measurements are written.
-        cells = (cell for cell in table.column(column) if code_key(cell) not in self._missing)
+        texts = {cell for cell in table.column(column) if type(cell) is str}
+        cells = (cell for cell in texts if code_key(cell) not in self._missing)
         self._numbers = Numbers(cells, table.options.decimal, table.delimiter)
         self._missing_numbers: set[float] = set()
         for code in table.options.missing:
             with suppress(BadCell):
                 self._missing_numbers.add(Numbers([code], None, None)(code.strip()))
         self._seen: set[float] = set()
+        self._known: dict[str, float | None] = {}
         self._first_percent: float | None = None
         self._first_plain: float | None = None
 
     def __call__(self, cell: str) -> float | None:
+        """Scores and counts repeat, so plain text is read once."""
+        if type(cell) is not str:
+            return self._read(cell)
+        if cell not in self._known:
+            self._known[cell] = self._read(cell)
+        return self._known[cell]
+
+    def _read(self, cell: str) -> float | None:
         if code_key(cell) in self._missing:
             return None
         try:
@@ -109,10 +119,10 @@ class Values(Measurements):
         cell = self._table.cell(row, VALUE)
         return bool(cell) and code_key(cell) not in self._missing and self.may_be_in(row)
 
-    def __call__(self, cell: str) -> float | None:
+    def _read(self, cell: str) -> float | None:
         if self._codes and (key := code_key(cell)) in self._codes and key not in self._missing:
             return float(self._codes[key])
-        if (value := super().__call__(cell)) is not None:
+        if (value := super()._read(cell)) is not None:
             for mistake in self._outcome.mistakes(value):
                 raise self._refusal(cell, mistake.detail.removesuffix("."))
         return value

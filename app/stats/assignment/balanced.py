@@ -22,7 +22,7 @@ class Balanced(AssignmentRule):
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
         gain, surplus, live = min(_GAIN, _MOST_GAIN / memory.shape[1]), total(memory, 1), targets
-        if self._design.dropped_after:
+        if self.design.dropped_after:
             # What a dropped arm had too much of, the others no longer lack.
             surplus = surplus * (targets > 0)
             surplus, live = surplus - targets * total(surplus), np.where(targets > 0, targets, 1)
@@ -33,7 +33,7 @@ class Balanced(AssignmentRule):
 
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
         # Another system did not aim at what this one would have planned.
-        if draws is None and self._design.allocation.adapts:
+        if draws is None and self.design.allocation.adapts:
             return memory
         surplus: Floats = memory + ((arms == self._arms) - targets)[:, None]
         return surplus

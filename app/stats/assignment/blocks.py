@@ -37,7 +37,7 @@ class Blocks(AssignmentRule):
 
     def _places(self, targets: Floats, memory: Floats, new_block: Floats) -> Floats:
         left = memory[:, 0]
-        if self._design.dropped_after:
+        if self.design.dropped_after:
             left, new_block = left * (targets > 0), new_block * (targets > 0)
         return np.where(total(left) > 0, left, new_block)
 

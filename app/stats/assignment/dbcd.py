@@ -22,9 +22,9 @@ class BiasedCoin(AssignmentRule):
         # Both weights are multiplied through by the squared counts, so no empty arm divides.
         for_treatment = target * (target * control) ** 2
         for_control = rest * (rest * treated) ** 2
-        if (first := control + treated == 0).any():
+        if np.count_nonzero(first := control + treated == 0):
             for_treatment, for_control = for_treatment + first * target, for_control + first * rest
-        floor = self._design.allocation.min_probability / 2
+        floor = self.design.allocation.min_probability / 2
         chance = bounded(for_treatment / (for_treatment + for_control), floor)
         return np.array([1 - chance, chance])
 

@@ -46,7 +46,7 @@ class AssignmentRule(ABC):
     """If not, the chances are the targets: a stage can be drawn at once, and nothing is stored."""
 
     def __init__(self, design: Design) -> None:
-        self._design = design
+        self.design = design
         self._arms = np.arange(len(design.arms))[:, None]
 
     @property
@@ -65,4 +65,4 @@ class AssignmentRule(ABC):
         """The memory once they have these arms. `draws` is None if another system gave them."""
 
     def _variables(self) -> list[Margin]:
-        return [(f"variable {at}",) for at in self._design.variables.with_levels]
+        return [(f"variable {at}",) for at in self.design.variables.with_levels]

@@ -23,7 +23,7 @@ class Minimization(AssignmentRule):
         return len(self._arm_of_part)
 
     def margins(self) -> list[Margin]:
-        design = self._design
+        design = self.design
         factors = [
             (f"factor {at}",)
             for at, name in enumerate(design.factors)
@@ -48,9 +48,9 @@ class Minimization(AssignmentRule):
         return counted
 
     def _of_parts(self, targets: Floats, memory: Floats) -> Floats:
-        preference = np.array(self._design.allocation.preference or 0)
+        preference = np.array(self.design.allocation.preference or 0)
         counts, is_open, parts = total(memory, 1), np.array(True), np.array(self.width)
-        if self._design.dropped_after:
+        if self.design.dropped_after:
             is_open = targets[self._arm_of_part[:, 0]] > 0
             counts, parts = np.where(is_open, counts, np.inf), is_open.sum(axis=0)
             # Among fewer arms, a weak preference would favour the imbalance.

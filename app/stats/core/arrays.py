@@ -52,7 +52,7 @@ def by_arm(plan: Floats) -> Floats:
 
 def bounded(probabilities: Floats, floor: float) -> Floats:
     """Keep both arms' probabilities at or above `floor`."""
-    return np.clip(probabilities, floor, 1 - floor)
+    return np.minimum(np.maximum(probabilities, floor), 1 - floor)
 
 
 class SparseArray(NamedTuple):

@@ -29,7 +29,7 @@ class Records:
     @classmethod
     def from_rows(
         cls,
-        rows: list[tuple[int, int, int, float | None, int | None]],
+        rows: list[tuple[int, int, int, float | None, int | None]] | Floats,
         baseline: Sequence[BaselineValues] = (),
     ) -> "Records":
         """From rows of stage, arm, stratum, value and delay."""

@@ -57,7 +57,8 @@ class CovariateReader:
 
     def named(self, profile: Profile) -> CovariateValues:
         """As an enrolment gives them, which is without the site."""
-        return {**self._strata[profile.stratum], **self._baseline.named(profile.baseline)}
+        baseline = self._baseline.named(profile.baseline) if self._positions else {}
+        return {**self._strata[profile.stratum], **baseline}
 
     def site_in(self, given: CovariateValues) -> str | None:
         """The value of the variable that is the site, if it is among them."""

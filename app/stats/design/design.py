@@ -207,7 +207,8 @@ class Design(Input):
 
     def arm_number(self, name: str) -> int:
         """Of a name that `arm_mistakes` passes. The control's is 0."""
-        return [fold(arm) for arm in self.arms].index(fold(name))
+        arms = self.arms
+        return arms.index(name) if name in arms else list(map(fold, arms)).index(fold(name))
 
     def arm_mistakes(self, name: str) -> Iterator[Mistake]:
         if fold(name) not in map(fold, self.arms):

@@ -21,6 +21,12 @@ class UtcTime(TypeDecorator[datetime]):
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
         return value and value.replace(tzinfo=UTC)
 
+    def result_processor(self, dialect: Dialect, coltype: Any) -> Any:
+        if dialect.name != "sqlite":
+            return super().result_processor(dialect, coltype)
+        # In one step, which takes a fifth of the time.
+        return lambda text: text and datetime.fromisoformat(f"{text}Z")
+
 
 Numbers = tuple[float | None, ...]
 

@@ -12,7 +12,7 @@ from sqlalchemy.exc import ArgumentError
 from app.common.errors import CannotStart
 
 _FORMS = (
-    "Write it as sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME. The service's own is "
+    "Write the URL as sqlite:///PATH or postgresql://USER:PASSWORD@HOST/NAME. The service's own is "
     "LAGWISE_DATABASE_URL."
 )
 # libpq's `h1:5432,h2:5433`. The `?+` keeps a password from being taken for it.
@@ -52,7 +52,7 @@ def _with_hosts_in_query(text: str) -> URL:
 def _postgresql_url(url: URL) -> URL:
     if "@" in (url.host or "")[1:]:
         # The rest of the password would be taken for the host, and shown in messages.
-        raise CannotStart("In the database's URL, write an @ in the password as %40.")
+        raise CannotStart(f"Write an @ in the password as %40. {_FORMS}")
     url = url.set(drivername="postgresql+psycopg")
     # This raises if the hosts and the ports do not pair up.
     url.get_dialect()().create_connect_args(url)

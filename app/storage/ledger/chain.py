@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-import secrets
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -79,17 +80,31 @@ class Event(NamedTuple):
     site: str | None = None
 
 
-def entry_text(event: Event, number: int, previous: str, at: datetime, actor: Caller) -> str:
+def salts() -> Iterator[str]:
+    """Drawn a few at a time, since each call to the system costs more than the entry's hash."""
+    while True:
+        yield from os.urandom(16 * 32).hex(" ", 16).split()
+
+
+def entry_text(
+    event: Event, number: int, previous: str, at: datetime, actor: Caller, salt: str
+) -> str:
     """What is hashed. The salt stops a blinded reader from finding an arm by trying both."""
-    if mark := format_mark(event.action):
-        event = event._replace(new={**(event.new or {}), **mark})
-    return canonical(
-        {
-            **event._asdict(),
-            "number": number,
-            "previous": previous,
-            "at": stamp(at),
-            "actor": {"id": actor.id, "name": actor.name},
-            "salt": secrets.token_hex(16),
-        }
+    action, old, new, reason, participant, site = event
+    if mark := format_mark(action):
+        new = {**(new or {}), **mark}
+    # The same as `canonical` gives of the whole, in a third of the time.
+    return (
+        f'{_opening(action, actor.id, actor.name, at)},"new":{_json(new)},"number":{number},'
+        f'"old":{_json(old)},"participant":{_json(participant)},"previous":"{previous}",'
+        f'"reason":{_json(reason)},"salt":"{salt}","site":{_json(site)}}}'
     )
+
+
+@lru_cache(maxsize=16)
+def _opening(action: Action, key: str, name: str, at: datetime) -> str:
+    return canonical({"action": action, "actor": {"id": key, "name": name}, "at": stamp(at)})[:-1]
+
+
+def _json(value: object) -> str:
+    return "null" if value is None else canonical(value)

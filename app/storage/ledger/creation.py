@@ -45,7 +45,7 @@ def exists(protocol: Protocol) -> TrialExists:
 def create_trial(connection: Connection, caller: Caller, protocol: Protocol) -> Ledger:
     text, now = protocol.model_dump_json(), clock.now()
     state = TrialState.new(text, new_seed(), method_for(protocol.design).version, now)
-    connection.execute(insert(trials), vars(state))
+    connection.execute(insert(trials), state.columns)
     ledger = Ledger(connection, caller, state, now)
     ledger.apply(TrialCreated())
     return ledger

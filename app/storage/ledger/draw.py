@@ -3,12 +3,10 @@
 import hmac
 import secrets
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
-import numpy as np
-
-from app.stats.assignment.interface import Draws
 from app.stats.core.arrays import Chances
 
 
@@ -18,12 +16,11 @@ class Draw(NamedTuple):
 
     @property
     def arm(self) -> int:
-        """The same as `as_batch().arms`, without numpy's overhead."""
-        ends = enumerate(accumulate(self.chances[1:]), 1)
-        return next((arm for arm, end in ends if self.random_number < end), 0)
-
-    def as_batch(self) -> Draws:
-        return Draws(np.array(self.chances)[:, None], np.array([self.random_number]))
+        """The same as `Draws.arms`, without numpy's overhead."""
+        for arm, end in enumerate(accumulate(self.chances[1:]), 1):
+            if self.random_number < end:
+                return arm
+        return 0
 
 
 def new_seed() -> str:
@@ -35,14 +32,23 @@ def random_number(seed: str, purpose: int | str) -> float:
 
     An assignment's purpose is its sequence number.
     """
-    mac = hmac.digest(bytes.fromhex(seed), str(purpose).encode(), "sha256")
-    return (int.from_bytes(mac[:8]) >> 11) / 2**53
+    mac = _keyed(seed).copy()
+    mac.update(str(purpose).encode())
+    return (int.from_bytes(mac.digest()[:8]) >> 11) / 2**53
+
+
+@lru_cache(maxsize=16)
+def _keyed(seed: str) -> hmac.HMAC:
+    """Setting up the key takes longer than the hash."""
+    return hmac.new(bytes.fromhex(seed), digestmod="sha256")
 
 
 def to_columns(chances: Chances) -> tuple[float, Chances]:
     """The chance of any arm but the control; and with several arms, each one's."""
+    if len(chances) == 2:
+        return chances[1], ()
     *_, treated = accumulate(chances[1:])
-    return min(treated, 1.0), chances if len(chances) > 2 else ()
+    return min(treated, 1.0), chances
 
 
 def from_columns(probability: float, chances: Chances) -> Chances:
@@ -55,7 +61,7 @@ def to_trail(chances: Chances) -> float | list[float]:
 
 
 def from_trail(written: float | Sequence[float]) -> Chances:
-    return tuple(written) if isinstance(written, Sequence) else (1 - written, written)
+    return (1 - written, written) if isinstance(written, float | int) else tuple(written)
 
 
 def as_stored(chances: Chances) -> Chances:

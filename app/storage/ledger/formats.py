@@ -144,7 +144,7 @@ FORMATS = [_FIRST, _SECOND]
 def format_mark(action: str) -> dict[str, int]:
     """What goes in a new entry's `new`. One that asks no more than at first says nothing."""
     first, newest = FORMATS[0], FORMATS[-1]
-    may_differ = action in _WITH_RESULTS or newest.required(action) != first.required(action)
+    may_differ = action in _WITH_RESULTS or newest.fields.get(action) != first.fields.get(action)
     return {"format": newest.number} if may_differ and newest is not first else {}
 
 

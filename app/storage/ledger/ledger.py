@@ -1,13 +1,16 @@
 """Changing a trial while its lock is held. Each change and its trail entry commit together."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
+from operator import attrgetter
 
 from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import SERVICE, Caller
 from app.stats.core.arrays import Chances
+from app.stats.design.covariates import Profile
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import (
     allocations,
@@ -18,31 +21,32 @@ from app.storage.db.tables import (
     trail,
     trials,
 )
-from app.storage.ledger.chain import Event, Fields, digest, entry_text
+from app.storage.ledger.assigning import (
+    GroupsMemory,
+    Memory,
+    Turn,
+    chances_under,
+    groups_of,
+    memories_after,
+)
+from app.storage.ledger.chain import Event, Fields, digest, entry_text, salts
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.changes.disclosures import UnblindedRead
-from app.storage.ledger.draw import to_columns
+from app.storage.ledger.draw import Draw, as_stored, random_number, to_columns
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.interim_inputs import inputs_to_store
 from app.storage.ledger.outbox import Outbox
 from app.storage.ledger.person import CHANGING_FIELDS, PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
-from app.storage.ledger.store import Memory
 from app.storage.ledger.view import TrialView
 
 _BATCH_BYTES = 2**20
 _TARGET_COLUMNS = ("probability", "chances")
 
+_ENTRY_COLUMNS = trail.c.keys()
 _ADD_ENTRY = Prepared(insert(trail))
 _ADD_PERSON = Prepared(insert(participants))
 _ADD_TARGETS = Prepared(insert(allocations))
-_SAVE_PERSON = Prepared(
-    update(participants).where(
-        participants.c.trial == bindparam("of_trial"),
-        participants.c.sequence == bindparam("of_sequence"),
-    ),
-    CHANGING_FIELDS,
-)
 _SAVE_TARGETS = Prepared(
     update(allocations).where(
         allocations.c.trial == bindparam("of_trial"),
@@ -65,6 +69,15 @@ def _save_trial(*columns: str) -> Prepared:
     return Prepared(update(trials).where(trials.c.key == bindparam("of_trial")), columns)
 
 
+@cache
+def _save_people(columns: tuple[str, ...]) -> Prepared:
+    same = (
+        participants.c.trial == bindparam("of_trial"),
+        participants.c.sequence == bindparam("of_sequence"),
+    )
+    return Prepared(update(participants).where(*same), columns)
+
+
 class Ledger(TrialView):
     """Rows are gathered and written in batches, always before anything is next read."""
 
@@ -75,11 +88,11 @@ class Ledger(TrialView):
         super().__init__(connection, caller, state)
         self.now = now
         self.outbox = Outbox(connection, state, now)
-        self._saved = dict(vars(state))
-        self._entries: list[Fields] = []
-        self._entry_bytes = 0
+        self._saved = state.columns
+        self._entries: list[tuple[object, ...]] = []
+        self._entry_bytes, self._salts = 0, salts()
         self._added: list[Person] = []
-        self._changed: dict[int, Person] = {}
+        self._changed: dict[tuple[str, ...], dict[int, Person]] = defaultdict(dict)
         self._targets: dict[int, Chances] = {}
         self._memory: dict[str, Memory] = {}
         self._has_row: dict[str, bool] = {}
@@ -98,9 +111,9 @@ class Ledger(TrialView):
     def add_person(self, person: Person) -> None:
         self._added.append(person)
 
-    def save_person(self, person: Person) -> None:
-        """All but the assignment, which the database would refuse to change."""
-        self._changed[person.sequence] = person
+    def save_person(self, person: Person, changed: tuple[str, ...] = CHANGING_FIELDS) -> None:
+        """At most all but the assignment, which the database would refuse to change."""
+        self._changed[changed][person.sequence] = person
 
     def targets(self, stratum: int) -> Chances:
         if stratum not in self._targets:
@@ -113,16 +126,27 @@ class Ledger(TrialView):
     def replace_targets(self, targets: Sequence[Chances]) -> None:
         _SAVE_TARGETS.run(self.connection, self._target_rows(self.state.stage, 0, targets, "of_"))
 
-    def memory(self, groups: Sequence[str]) -> list[Memory]:
-        if unread := [name for name in groups if name not in self._memory]:
-            self._memory |= dict.fromkeys(unread, ()) | self.stored_memory(unread)
-        return [self._memory[name] for name in groups]
+    def next_draw(self, profile: Profile, seed: str) -> Draw:
+        """What this seed gives the next participant, if they have these covariates."""
+        state, chances = self.state, self.targets(profile.stratum)
+        if (rule := state.rule).remembers:
+            memory = self._recall(groups_of(rule, state.stage, profile))
+            chances = as_stored(tuple(chances_under(rule, [chances], [memory])[0].tolist()))
+        return Draw(chances, random_number(seed, state.enrolled + 1))
 
-    def save_memory(self, memory: Mapping[str, Memory]) -> None:
-        """Of groups that `memory` has read."""
-        for name in memory:
-            self._has_row.setdefault(name, bool(self._memory[name]))
-        self._memory |= memory
+    def randomize(self, participant_id: str, site: str | None, profile: Profile) -> Person:
+        """The next participant, with their arm. Nothing is stored until they are enrolled."""
+        state, drawn = self.state, self.next_draw(profile, self.state.seed_list[-1])
+        placed = state.enrolled + 1, participant_id, site, state.stage, profile
+        person = Person.undrawn(*placed, drawn.arm, "randomized", self.now)
+        person.keep_draw(drawn)
+        return person
+
+    def remember(self, turn: Turn) -> None:
+        memory = self._recall(turn.groups)
+        for name, numbers in zip(turn.groups, memory, strict=True):
+            self._has_row.setdefault(name, bool(numbers))
+        self._memory |= memories_after(self.state.rule, [turn], [memory])
 
     def add_interim(self, record: InterimRecord) -> None:
         look = record.interim.stopping
@@ -149,26 +173,26 @@ class Ledger(TrialView):
         self._write_entries()
         if self._has_row:
             self._write_memory()
-        state = vars(self.state)
+        state = self.state.columns
         if changed := {name: value for name, value in state.items() if value != self._saved[name]}:
             _save_trial(*changed).run(self.connection, [{"of_trial": self.state.key, **changed}])
-            self._saved = dict(state)
+            self._saved = state
+
+    def _recall(self, groups: Sequence[str]) -> GroupsMemory:
+        if unread := [name for name in groups if name not in self._memory]:
+            self._memory |= dict.fromkeys(unread, ()) | self.stored_memory(unread)
+        return [self._memory[name] for name in groups]
 
     def _record(self, event: Event, actor: Caller) -> None:
         state = self.state
         state.trail_length += 1
-        text = entry_text(event, state.trail_length, state.trail_head, self.now, actor)
-        state.trail_head = digest(text)
-        self._entries.append(
-            {
-                "chain": state.key,
-                "number": state.trail_length,
-                # NULL is for entries about the whole trial, which a monitor at any site may read.
-                "site": event.participant and (event.site or ""),
-                "content": text,
-                "hash": state.trail_head,
-            }
+        text = entry_text(
+            event, state.trail_length, state.trail_head, self.now, actor, next(self._salts)
         )
+        state.trail_head = digest(text)
+        # NULL is for entries about the whole trial, which a monitor at any site may read.
+        site = event.participant and (event.site or "")
+        self._entries.append((state.key, state.trail_length, site, text, state.trail_head))
         self._entry_bytes += len(text)
         if self._entry_bytes >= _BATCH_BYTES:
             self._write_rows()
@@ -178,12 +202,14 @@ class Ledger(TrialView):
         if self._added:
             _ADD_PERSON.run(self._connection, list(map(self._new_row, self._added)))
             self._added = []
-        if self._changed:
-            _SAVE_PERSON.run(self._connection, list(map(self._changed_row, self._changed.values())))
-            self._changed = {}
+        while self._changed:
+            names, people = self._changed.popitem()
+            columns = {name: list(map(attrgetter(name), people.values())) for name in names}
+            columns["of_trial"] = [self.state.key] * len(people)
+            _save_people(names).run_columns(self._connection, columns | {"of_sequence": [*people]})
 
     def _write_memory(self) -> None:
-        """Once a transaction, since nothing but `memory` reads it meanwhile."""
+        """Once a transaction, since nothing but `_recall` reads it meanwhile."""
         key, added, changed = self.state.key, [], []
         for name, has_row in self._has_row.items():
             if has_row:
@@ -210,7 +236,9 @@ class Ledger(TrialView):
         ]
 
     def _write_entries(self) -> None:
-        _ADD_ENTRY.run(self._connection, self._entries)
+        if self._entries:
+            columns = zip(_ENTRY_COLUMNS, zip(*self._entries, strict=True), strict=True)
+            _ADD_ENTRY.run_columns(self._connection, dict(columns))
         self._entries, self._entry_bytes = [], 0
 
     def _new_row(self, person: Person) -> Fields:
@@ -221,7 +249,3 @@ class Ledger(TrialView):
             "plain_key": None if plain_key == key else plain_key,
             "follows": person.sequence - 1 or None,
         }
-
-    def _changed_row(self, person: Person) -> Fields:
-        where = {"of_trial": self.state.key, "of_sequence": person.sequence}
-        return {name: getattr(person, name) for name in CHANGING_FIELDS} | where

@@ -137,7 +137,8 @@ class Person:
 
 
 PERSON_FIELDS = [field.name for field in fields(Person)]
-CHANGING_FIELDS = PERSON_FIELDS[PERSON_FIELDS.index("corrected_stratum") :]
+CHANGING_FIELDS = tuple(PERSON_FIELDS[PERSON_FIELDS.index("corrected_stratum") :])
+OUTCOME_FIELDS = ("value", "delay", "late", "observed_at", "recorded_at")
 
 
 def records_of(people: Iterable[Person]) -> Records:

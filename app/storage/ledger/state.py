@@ -1,9 +1,9 @@
 """Where a trial stands. Each field is a column of its row."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
 from app.common.errors import (
@@ -24,7 +24,7 @@ from app.stats.design.design import Design
 from app.stats.methods.interface import Method
 from app.stats.methods.registry import method_for
 from app.storage.ledger.amendment import Amendment, design_in_force, protocol_in_force
-from app.storage.ledger.chain import commit_to
+from app.storage.ledger.chain import canonical, commit_to
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.stored_protocol import read_stored_protocol
 
@@ -69,6 +69,15 @@ class TrialState:
         return cls(key, protocol, method_version, commitment, now, seed, trail_head=commitment)
 
     @property
+    def columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _COLUMNS}
+
+    def add_amendment(self, stored: dict[str, Any]) -> None:
+        self.amendments_text = canonical([*json.loads(self.amendments_text), stored])
+        for remembered in "protocol", "design", "rule":
+            vars(self).pop(remembered, None)
+
+    @cached_property
     def protocol(self) -> Protocol:
         """The one in force."""
         return _in_force(self.protocol_text, self.amendments_text)
@@ -88,7 +97,7 @@ class TrialState:
         """As it stood when this stage closed."""
         return design_in_force(self.first_protocol.design, self.amendments, stage)
 
-    @property
+    @cached_property
     def design(self) -> Design:
         return self.protocol.design
 
@@ -97,7 +106,7 @@ class TrialState:
         """The one that the trial was created with, whatever has been released since."""
         return method_for(self.design, self.method_version)
 
-    @property
+    @cached_property
     def rule(self) -> AssignmentRule:
         return _rule(self.protocol_text, self.amendments_text)
 
@@ -142,7 +151,8 @@ class TrialState:
 
     @property
     def is_full(self) -> bool:
-        return self.enrolled >= self.design.size or self.stage > len(self.design.stages)
+        stages = self.design.stages
+        return self.stage > len(stages) or self.enrolled >= sum(stages)
 
     @property
     def status(self) -> TrialStatus:
@@ -181,7 +191,9 @@ class TrialState:
         return ends[self.stage - 1] if ends[self.stage - 1] <= now else None
 
     def count_outcome(self, delay: int, change: int) -> None:
-        counts = [*self.outcomes_by_delay, *[0] * (delay + 1 - len(self.outcomes_by_delay))]
+        counts = list(self.outcomes_by_delay)
+        if delay >= len(counts):
+            counts += [0] * (delay + 1 - len(counts))
         counts[delay] += change
         while counts and not counts[-1]:
             counts.pop()
@@ -235,6 +247,9 @@ class TrialState:
         if self.paused:
             why = " after a restore from a backup" if self.recovering else ""
             raise TrialPaused(f"Enrolment is paused{why}. Ask the statistician to resume it.")
+
+
+_COLUMNS = [field.name for field in fields(TrialState)]
 
 
 @lru_cache(maxsize=1024)

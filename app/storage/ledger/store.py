@@ -1,18 +1,17 @@
 """What a change to a trial is applied to: the database in the service, and memory in a replay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Protocol
 
 from app.stats.core.arrays import Chances
 from app.stats.core.tally import Records
 from app.stats.stopping.schemas import Look
+from app.storage.ledger.assigning import Turn
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.kit import KitStore
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
-
-Memory = tuple[float, ...]
 
 
 class TrialStore(Protocol):
@@ -26,7 +25,7 @@ class TrialStore(Protocol):
 
     def add_person(self, person: Person) -> None: ...
 
-    def save_person(self, person: Person) -> None: ...
+    def save_person(self, person: Person, changed: tuple[str, ...] = ...) -> None: ...
 
     def late_people(self) -> list[Person]:
         """Those whose outcome is marked as late."""
@@ -39,10 +38,8 @@ class TrialStore(Protocol):
 
     def replace_targets(self, targets: Sequence[Chances]) -> None: ...
 
-    def memory(self, groups: Sequence[str]) -> list[Memory]:
-        """What the assignment rule keeps for each; empty for a group that has had nobody."""
-
-    def save_memory(self, memory: Mapping[str, Memory]) -> None: ...
+    def remember(self, turn: Turn) -> None:
+        """For a rule that keeps anything."""
 
     def records(self) -> Records: ...
 

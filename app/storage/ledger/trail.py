@@ -1,9 +1,9 @@
 """Reading a chain's entries in order, with only a few megabytes of them in memory at a time."""
 
-import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pydantic_core import from_json
 from sqlalchemy import ColumnElement, Connection, Text, case, func, literal_column, select
 
 from app.storage.db.tables import trail
@@ -19,7 +19,9 @@ class TrailRow(NamedTuple):
     hash: str
 
     def entry(self) -> Fields:
-        return {**json.loads(self.content), "hash": self.hash}
+        entry: Fields = from_json(self.content)
+        entry["hash"] = self.hash
+        return entry
 
 
 def latest_rows(

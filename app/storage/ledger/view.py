@@ -3,12 +3,22 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import groupby
+from itertools import groupby, starmap
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from sqlalchemy import BigInteger, ColumnElement, Connection, bindparam, func, select, text, true
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    bindparam,
+    func,
+    literal_column,
+    select,
+    text,
+    true,
+)
 
 from app.common.errors import Mistake, ParticipantNotFound
 from app.common.limits import MAX_ARMS, MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
@@ -28,18 +38,24 @@ from app.storage.db.tables import (
     participants,
     rule_memory,
 )
+from app.storage.ledger.assigning import Memory
 from app.storage.ledger.draw import from_columns
 from app.storage.ledger.history import History
 from app.storage.ledger.interim import ClosedStage, StoredInterim
 from app.storage.ledger.person import PERSON_FIELDS, Person
 from app.storage.ledger.state import TrialState
-from app.storage.ledger.store import Memory
 from app.storage.ledger.stored_kits import StoredKits
 
 _BATCH, _RECENT_PEOPLE = 5_000, 200
 
 _COLUMNS = select(*participants.c[tuple(PERSON_FIELDS)])
 _PEOPLE = _COLUMNS.where(participants.c.trial == bindparam("trial"))
+_IN_ORDER = Prepared(
+    _PEOPLE.where(participants.c.sequence > bindparam("after"))
+    .order_by(participants.c.sequence)
+    .limit(bindparam("size"))
+    .offset(literal_column("0"))
+)
 _PERSON = Prepared(_COLUMNS.where(participants.c.key == bindparam("key")))
 _PERSON_OR_ALIKE = Prepared(
     _COLUMNS.where(
@@ -130,7 +146,8 @@ class TrialView:
 
     def people(self, after: int = 0, limit: int | None = None) -> Iterator[Person]:
         """Those at the caller's sites, in order of enrolment."""
-        return self._people(after, limit, self.at_own_sites(_CURRENT_SITE))
+        own = None if self.caller.sites is None else self.at_own_sites(_CURRENT_SITE)
+        return self._people(after, limit, own)
 
     def recent_by_site(self) -> Counter[str | None]:
         """The latest participants, wherever they are."""
@@ -168,7 +185,7 @@ class TrialView:
         )
 
     def everyone(self) -> Iterator[Person]:
-        return self._people(0, None)
+        return self._people(0, None, None)
 
     def late_people(self) -> list[Person]:
         return list(self._people(0, None, participants.c.late))
@@ -212,7 +229,8 @@ class TrialView:
         if groups is None:
             return dict(self._rows(_MEMORY).all())
         names = {f"name{at}": name for at, name in enumerate(groups)}
-        return dict(_memory_of(len(names)).all(self._connection, trial=self.state.key, **names))
+        rows = _memory_of(len(names)).all(self._connection, trial=self.state.key, **names)
+        return {row[0]: row[1] for row in rows}
 
     def interim_texts(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
         query = select(interims.c[column]).where(interims.c.trial == self.state.key, *conditions)
@@ -240,12 +258,17 @@ class TrialView:
         return History(self.state, list(self.everyone()), self.probabilities(), stages)
 
     def _people(
-        self, after: int, limit: int | None, *conditions: ColumnElement[bool]
+        self, after: int, limit: int | None, condition: ColumnElement[bool] | None
     ) -> Iterator[Person]:
-        ordered = _PEOPLE.where(*conditions).order_by(participants.c.sequence)
+        size, trial = limit or _BATCH, self.state.key
         while True:
-            query = ordered.where(participants.c.sequence > after).limit(limit or _BATCH)
-            batch = [Person(*row) for row in self._rows(query)]
+            rows: Iterable[Sequence[Any]]
+            if condition is None:
+                rows = _IN_ORDER.all(self.connection, trial=trial, after=after, size=size)
+            else:
+                later = _PEOPLE.where(condition, participants.c.sequence > after)
+                rows = self._rows(later.order_by(participants.c.sequence).limit(size))
+            batch = list(starmap(Person, rows))
             yield from batch
             if limit or len(batch) < _BATCH:
                 return

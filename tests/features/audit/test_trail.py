@@ -1,10 +1,18 @@
 import hashlib
 import json
+from contextlib import closing
+from itertools import islice
 from typing import get_args
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from app.storage.ledger.chain import Action
+from app.common import clock
+from app.common.policy import at_command_line
+from app.storage.db.engine import Database
+from app.storage.ledger.chain import Action, Event, entry_text, salts
+from app.storage.ledger.trail import latest_rows
 from tests.support.api import invalid, ok, refused
 from tests.support.eventful import eventful_trial
 from tests.support.receivers import subscribe_unserved
@@ -92,3 +100,32 @@ def test_the_seed_is_shown_nowhere_before_the_bundle(api):
     trial.complete()
     bundle = ok(trial.get("bundle"))
     assert not [seed for seed in (bundle["seed"], *bundle["later_seeds"]) if seed in shown]
+
+
+@given(text=st.text(), number=st.floats(allow_nan=False, allow_infinity=False))
+def test_an_entry_s_text_is_the_canonical_form_of_itself(text, number):
+    event = Event("site-corrected", {"z": number, text: [None]}, None, text, text, text or None)
+    written = entry_text(event, 7, "ab12", clock.now(), at_command_line(text), next(salts()))
+    entry = json.loads(written)
+    assert written == json.dumps(entry, sort_keys=True, separators=(",", ":"))
+    assert entry.keys() == {*Event._fields, "number", "previous", "at", "actor", "salt"}
+    assert (entry["old"], entry["reason"], entry["actor"]["name"]) == (event.old, text, text)
+    assert len(set(islice(salts(), 100))) == 100
+
+
+def test_the_trail_s_indexes_are_used(api, monkeypatch):
+    """The migration and the queries must spell their expressions alike."""
+    trial, plans = api.trial(), []
+    trial.fill(1)
+    with closing(Database(api.database_url)) as database, database.read() as connection:
+        explain = "EXPLAIN QUERY PLAN" if database.is_sqlite else "EXPLAIN"
+
+        def planned(query):
+            text = query.compile(connection, compile_kwargs={"literal_binds": True})
+            plans.append(str(connection.exec_driver_sql(f"{explain} {text}").all()))
+            return []
+
+        monkeypatch.setattr(connection, "execute", planned)
+        latest_rows(connection, trial.id, action="kit-replaced", limit=5)
+        latest_rows(connection, trial.id, participant="P001", limit=5)
+    assert "entries_by_action" in plans[0] and "entries_by_participant" in plans[1]

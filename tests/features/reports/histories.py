@@ -12,11 +12,12 @@ from app.features.reports.overdue import Deadline
 from app.features.reports.pages.documents import document_of
 from app.features.reports.supplement import build_supplement
 from app.formats.documents.rendering import render_document
-from app.storage.ledger.assigning import next_draw
+from app.storage.ledger.assigning import chances_under, groups_of
 from app.storage.ledger.changes.enrolment import ParticipantEnrolled
 from app.storage.ledger.changes.lifecycle import EnrolmentStopped, TrialCreated
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.changes.stages import StageClosed
+from app.storage.ledger.draw import Draw, as_stored
 from app.storage.ledger.history import History
 from app.storage.ledger.memory import TrialInMemory
 from app.storage.ledger.person import Person
@@ -74,7 +75,14 @@ def _enrol(trial, chance, origin):
         if x.kind != "site"
     }
     profile = state.profile(covariates, site)
-    drawn = next_draw(trial, profile, "00")._replace(random_number=number)
+    chances, rule = trial.targets(profile.stratum), state.rule
+    if rule.remembers:
+        assert trial.rule_replay.first_wrong_entry() is None
+        memory = [
+            trial.rule_replay.memory.get(x, ()) for x in groups_of(rule, state.stage, profile)
+        ]
+        chances = as_stored(tuple(chances_under(rule, [chances], [memory])[0].tolist()))
+    drawn = Draw(chances, number)
     place = state.enrolled + 1, f"P{state.enrolled + 1}", site, state.stage, profile
     person = Person.undrawn(*place, drawn.arm, origin, NOW)
     person.keep_draw(drawn)

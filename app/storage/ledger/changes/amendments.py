@@ -1,13 +1,12 @@
 """The protocol changes from here on."""
 
-import json
 from dataclasses import dataclass
 from typing import Self
 
 from app.stats.methods.interface import unadapted_chances
 from app.storage.ledger.amendment import Amendment, AmendmentTerms
 from app.storage.ledger.amendment_checks import check_amendment
-from app.storage.ledger.chain import Event, Fields, canonical
+from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.difference import require
 from app.storage.ledger.draw import as_stored
@@ -40,7 +39,7 @@ class TrialAmended(Change):
         check_amendment(state, trial.looks(), amendment)
         stored, before = amendment.model_dump(mode="json"), state.protocol.model_dump(mode="json")
         was_over = state.takes_late_outcomes
-        state.amendments_text = canonical([*json.loads(state.amendments_text), stored])
+        state.add_amendment(stored)
         _open_what_is_new(trial)
         for person in trial.late_people() if was_over and not state.takes_late_outcomes else ():
             person.late = False

@@ -7,7 +7,7 @@ from typing import Self
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, optional_time, person_in
 from app.storage.ledger.difference import is_same, require
-from app.storage.ledger.person import Person
+from app.storage.ledger.person import OUTCOME_FIELDS, Person
 from app.storage.ledger.store import TrialStore
 
 
@@ -33,7 +33,7 @@ class OutcomeRecorded(_WithValue):
         person.delay, person.late = state.stage - person.stage, state.takes_late_outcomes
         person.recorded_at = trial.now
         state.count_outcome(person.delay, 1)
-        trial.save_person(person)
+        trial.save_person(person, OUTCOME_FIELDS)
         return self.event(None, person.outcome_fields(), person)
 
 
