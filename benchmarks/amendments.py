@@ -22,7 +22,7 @@ from app.stats.design.scenario import Scenario
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import run_trials
 from app.stats.simulation.summary import without_looks
-from benchmarks.targets import Figure, Row, print_table
+from benchmarks.targets import Figure, Row, finish, print_table
 
 Choice = Callable[[Floats], Integers]
 """Which amendment each trial gets, from its (comparison, batch) z values at the interim."""
@@ -144,8 +144,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100_000)
     misses = print_table("amendments", rows(parser.parse_args().replicates))
-    print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
-    raise SystemExit(bool(misses))
+    finish(misses)
 
 
 if __name__ == "__main__":

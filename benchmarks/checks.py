@@ -121,7 +121,7 @@ def checks(scale: float) -> Iterator[Row]:
         guarded_rates = warning_rates(design, population, replicates)
         published, _ = case(name, allocation={"method": "published"})
         published_rates = warning_rates(published, population, replicates)
-        sound = [population.drift == 0, True]
+        sound = [not population.drift.any(), True]
         worst = guarded_rates[:2][sound].max()
         yield Row(
             {

@@ -14,7 +14,7 @@ import numpy as np
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
 from app.stats.methods.subgroups import subgroup_analyses
-from benchmarks.targets import Figure, Row, print_table
+from benchmarks.targets import Figure, Row, finish, print_table
 
 _SITES = np.array([0.26, 0.2, 0.15, 0.12, 0.1, 0.08, 0.06, 0.03])
 _PEOPLE, _STAGES = 300, 5
@@ -80,8 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=10_000)
     misses = print_table("subgroups", rows(parser.parse_args().replicates))
-    print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
-    raise SystemExit(bool(misses))
+    finish(misses)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
+from typing import NoReturn
 
 from app.stats.simulation.schemas import Estimate
 
@@ -41,3 +42,8 @@ def print_table(title: str, rows: Iterable[Row]) -> list[str]:
         print(f"| {name} | {' | '.join(map(str, figures.values()))} |", flush=True)
         misses += [f"{name}, {what}: {f.value:.4f}" for what, f in figures.items() if not f.holds()]
     return misses
+
+
+def finish(misses: list[str]) -> NoReturn:
+    print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
+    raise SystemExit(bool(misses))

@@ -12,7 +12,7 @@ from math import hypot, inf
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationResult
 from benchmarks.cases import CASES, FAILURES, Raw, case_request
-from benchmarks.targets import Figure, Row, print_table
+from benchmarks.targets import Figure, Row, finish, print_table
 
 SUCCESS_RATES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _MOST_N_MSE = {("sex", "guarded"): 5.55, ("sex", "stage_adjusted"): 6.15}
@@ -101,8 +101,7 @@ def main() -> None:
         ),
         *print_table("The same in harder cases", validity.harder_nulls()),
     ]
-    print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
-    raise SystemExit(bool(misses))
+    finish(misses)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.console import messages, plain_errors, print_json
+from app.cli.terminal import messages, plain_errors, print_json
 from app.common import clock
 from app.formats.tables.options import ParticipantOptions
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.table import Table
 
-from app.cli.console import messages, plain_errors, results, save
 from app.cli.demo_cases import KNEE_PAIN, PAPER, DemoCase, made_up_outcome, made_up_person
 from app.cli.demo_serve import serve_half_run
+from app.cli.terminal import messages, plain_errors, results, save
 from app.common.wording import figure
 
 if TYPE_CHECKING:

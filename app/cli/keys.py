@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from app.cli.console import messages
 from app.cli.local import local_context
+from app.cli.terminal import messages
 
 keys = typer.Typer(
     help="Make, list and revoke keys, straight in the database.", no_args_is_help=True

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
-from app.cli.console import plain_errors
+from app.cli.terminal import plain_errors
 from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
 
 if TYPE_CHECKING:

@@ -4,12 +4,12 @@ import typer
 
 from app import __version__
 from app.cli.analyze import analyze
-from app.cli.console import escape_what_streams_cannot_encode
 from app.cli.demo import demo
 from app.cli.keys import keys
 from app.cli.operate import backup, copy_database, migrate, restored, serve
 from app.cli.report import report
 from app.cli.simulate import simulate
+from app.cli.terminal import escape_what_streams_cannot_encode
 from app.cli.verify import verify
 
 

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from app.cli.console import messages
 from app.cli.local import database_errors, local_context, local_database
+from app.cli.terminal import messages
 
 
 def serve(

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.console import plain_errors, save
 from app.cli.local import local_context
+from app.cli.terminal import plain_errors, save
 from app.cli.verify import verified_bundle
 from app.common.limits import MAX_STAGES
 

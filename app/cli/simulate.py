@@ -7,7 +7,7 @@ import typer
 from rich import box
 from rich.table import Table
 
-from app.cli.console import plain_errors, print_json, progress_bar, results, save
+from app.cli.terminal import plain_errors, print_json, progress_bar, results, save
 from app.common.errors import CannotStart
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from rich import box
 from rich.segment import Segments
 from rich.table import Table
 
-from app.cli.console import results
+from app.cli.terminal import results
 from app.common.wording import ABSENT, p_figure, percent, significant
 from app.features.reports.findings import non_inferiority_sentence
 from app.features.reports.slivers import can_project
@@ -90,7 +90,10 @@ def _print_comparison(design: Design, report: Report, at: int) -> None:
         _say(non_inferiority_sentence(design, overall))
     for ratio in report.risk_ratios[at : at + 1]:
         if ratio.estimate is not None:
-            limits = f"{_number(ratio.lower)} to {_number(ratio.upper)}"
+            unbounded = ratio.lower is not None and ratio.upper is None
+            limits = (
+                f"{_number(ratio.lower)} to {'infinity' if unbounded else _number(ratio.upper)}"
+            )
             _say(f"Risk ratio: {_number(ratio.estimate)} ({limits}).")
 
 

@@ -10,6 +10,8 @@ MAX_BASELINE_LEVELS = 500
 MAX_BASELINE_SUMS = 10_000_000
 MAX_BLOCK_SIZE = 240
 MAX_STAGES = 60
+# What a request may name as a stage or a delay, before it is set against a trial.
+MAX_STAGE_NUMBER = 1_000_000
 MAX_SITES = 2_000
 MAX_AMENDMENTS = 100
 MAX_QUESTIONS = 50
@@ -35,3 +37,7 @@ MAX_WAITING_SIMULATIONS = 100
 
 # Far past any measurement, and small enough that sums of squares stay finite.
 MAX_MAGNITUDE = 1e100
+
+# Of probabilities that are given in records or files: the least, how far their sum may be from 1,
+# and how far two copies of one may be apart.
+LEAST_PROBABILITY, SUM_ROUNDING, SAME_PROBABILITY = 1e-6, 1e-6, 1e-9

@@ -4,6 +4,11 @@ from collections.abc import Iterable
 from math import floor, log10
 
 ABSENT = "\N{EN DASH}"
+STAGE_CLOSINGS = {
+    "when_full": "When it is full",
+    "manual": "By hand",
+    "calendar": "By the calendar",
+}
 _SMALLEST_P = 0.001
 
 

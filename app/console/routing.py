@@ -12,7 +12,14 @@ from starlette.formparsers import MultiPartException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from app.common.errors import InvalidInput, Mistake, Refusal, TrialNotFound
+from app.common.errors import (
+    DatabaseRejected,
+    DatabaseUnavailable,
+    InvalidInput,
+    Mistake,
+    Refusal,
+    TrialNotFound,
+)
 from app.common.limits import MAX_BODY_BYTES, MAX_CONSOLE_UPLOAD_BYTES
 from app.common.logs import crash, log
 from app.common.requests.text import fold
@@ -44,7 +51,7 @@ async def answer(kind: type[ConsolePage], request: Request) -> Response:
         reply = await _admit(kind, visit)
     except Refusal as refusal:
         request.state.log["code"] = refusal.code
-        if refusal.status >= 500 and refusal.__cause__ and "database" in refusal.code:
+        if refusal.__cause__ and isinstance(refusal, DatabaseUnavailable | DatabaseRejected):
             request.state.log["fault"] = fault(refusal)
         details = [mistake.detail for mistake in refusal.mistakes] or [refusal.detail]
         if isinstance(refusal, TrialNotFound):
@@ -96,9 +103,9 @@ def _run(visit: Visit, step: Callable[[], Reply]) -> Response:
 
 def _turn(kind: type[ConsolePage], visit: Visit, secret: str) -> Semaphore:
     limits, trial = visit.request.app.state.concurrency, visit.request.path_params.get("trial", "")
-    lane: tuple[object, int] = ("console", fold(trial), kind.path), 3
+    lane: tuple[object, ...] = (("console", fold(trial), kind.path),)
     if kind.uploads:
-        lane = "bulk", 3
+        lane = ("bulk",)
     elif visit.request.method == "POST" and not kind.public:
         # The second of a double click waits for the first, and then finds its work done.
         lane = (fold(trial), "whole") if kind.whole_trial else secret, 1

@@ -20,7 +20,7 @@ PAGES: list[type[ConsolePage]] = [
     menus.Start,
     *menus.OF_THE_SERVICE,
     menus.TrialPage,
-    *(page for pages in menus.OF_A_TRIAL.values() for page in pages),
+    *(page for pages in menus.TRIAL_MENUS.values() for page in pages),
     ParticipantPage,
     *ParticipantPage.tasks_of_its_own,
     events.AddRecipient,

@@ -9,7 +9,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from app.common.errors import Refusal
 from app.console.blocks import Action, Actions, Block, Form, Screen, Style, warnings
@@ -32,6 +32,13 @@ class Review:
     """None if there is nothing to confirm."""
 
 
+class ShownOnce(NamedTuple):
+    """A screen with a secret, and the result that a reload finds in its place."""
+
+    screen: Screen
+    result: Result
+
+
 class FormTask(ConsolePage):
     intro: ClassVar[str] = ""
 
@@ -52,8 +59,8 @@ class FormTask(ConsolePage):
         """It refuses what `perform` would, and changes nothing."""
 
     @abstractmethod
-    def perform(self, values: Values) -> Result | Screen:
-        """A result is kept, for `finished`. A screen is for a secret, and is shown once."""
+    def perform(self, values: Values) -> Result | Screen | ShownOnce:
+        """A result is kept, for `finished`. A screen is a read, which each click makes anew."""
 
     def finished(self, result: Result) -> Screen:
         notices = warnings(result.get("notices", "").splitlines())
@@ -95,8 +102,11 @@ class FormTask(ConsolePage):
             return self._review(list(by_field(refusal, self.checks())), refusal.status)
         if isinstance(done, Screen):
             return done
-        Draft(draft.key, result=done).save(visit.database)
-        return go_to(visit.here(step="done"))
+        reply, result = (
+            done if isinstance(done, ShownOnce) else (go_to(visit.here(step="done")), done)
+        )
+        Draft(draft.key, result=result).save(visit.database)
+        return reply
 
     def save_for_later(self) -> None:
         if not self._is_confirming:

@@ -25,6 +25,8 @@ _KEYED_BY_NAME = {
     "factors",
     "covariates",
     "arms",
+    "arm_labels",
+    "codes",
     "baseline",
     "levels",
     "ratio",
@@ -32,6 +34,8 @@ _KEYED_BY_NAME = {
 }
 _TEXT_PLACES = [
     ("arms", _ITEM),
+    ("arm_labels", _NAME),
+    ("codes", _NAME),
     ("factors", _NAME, _ITEM),
     ("baseline", _NAME, "levels", _ITEM),
     ("covariates", _NAME),

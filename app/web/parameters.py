@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from io import BytesIO
 from typing import IO, Annotated
+from urllib.parse import quote
 
 from fastapi import Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -10,6 +11,7 @@ from pydantic import BaseModel
 from starlette.background import BackgroundTask
 
 from app.common import examples
+from app.common.limits import MAX_STAGE_NUMBER
 from app.common.paging import Paging
 from app.common.requests.text import Name
 from app.common.settings import Settings
@@ -45,7 +47,9 @@ Configured = Annotated[Settings, Depends(_settings)]
 Context = Annotated[RequestContext, Depends(_context)]
 OnTrial = Annotated[TrialContext, Depends(_trial_context)]
 Paged = Annotated[Paging, Query()]
-StageInPath = Annotated[int, Path(ge=1, le=1_000_000, openapi_examples={"example": {"value": 1}})]
+StageInPath = Annotated[
+    int, Path(ge=1, le=MAX_STAGE_NUMBER, openapi_examples={"example": {"value": 1}})
+]
 
 
 def as_json(stored: str, status: int = 200) -> Response:
@@ -59,7 +63,7 @@ def created(result: BaseModel | str, is_new: bool) -> Response:
 
 
 def download(file: IO[bytes], media_type: str, name: str) -> Response:
-    """Send a finished file and close it. `name` holds only a slug and our own words."""
+    """Send a finished file and close it."""
     size = file.seek(0, 2)
 
     def chunks() -> Iterator[bytes]:
@@ -67,7 +71,10 @@ def download(file: IO[bytes], media_type: str, name: str) -> Response:
         while chunk := file.read(_CHUNK):
             yield chunk
 
-    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(size)}
+    headers = {
+        "Content-Disposition": f'attachment; filename="{quote(name)}"',
+        "Content-Length": str(size),
+    }
     return StreamingResponse(chunks(), 200, headers, media_type, BackgroundTask(file.close))
 
 

@@ -8,7 +8,7 @@ import argparse
 from benchmarks.cases import CASES, ROBUST_CASES
 from benchmarks.robust.hard_cases import HARD_CASES
 from benchmarks.robust.validity import RobustValidity
-from benchmarks.targets import print_table
+from benchmarks.targets import finish, print_table
 from benchmarks.validity import SUCCESS_RATES
 
 _SEVERAL_ARMS = [
@@ -66,8 +66,7 @@ def main() -> None:
     if unknown := set(arguments.part or ()) - parts.keys():
         parser.error(f"There is no part {min(unknown)!r}. Choose from: {', '.join(parts)}.")
     misses = [miss for part in arguments.part or parts for miss in print_table(part, parts[part])]
-    print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
-    raise SystemExit(bool(misses))
+    finish(misses)
 
 
 if __name__ == "__main__":

@@ -93,9 +93,7 @@ class RobustValidity:
             }
             for rule, label in product(("minimization", "blocks"), ratios):
                 found = self._run(name, allocation=ratios[label] | {"assignment": rule})
-                figures[rule + label] = Figure.of(
-                    found.coverage, 0.94 - 0.005 * ("sparse" in name), 0.965
-                )
+                figures[rule + label] = Figure.of(found.coverage, 0.94, 0.965)
             yield name, figures
 
     def false_rejections(self, names: Iterable[str]) -> Iterator[Row]:

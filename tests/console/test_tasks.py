@@ -243,3 +243,10 @@ def test_in_a_browser_by_keyboard_through_a_reload_back_and_a_lost_reply(sqlite_
     assert trial.person("N-017")["kit"] in page.locator(".slip").inner_text()
     assert (trial.state()["enrolled"], trial.person("N-017")["covariates"]) == (1, {"sex": "M"})
     inspect(page)
+
+
+def test_going_back_from_a_new_key_adds_the_next_person_too(sqlite_api):
+    reader = Reader(sqlite_api)
+    form = reader.get("people/add")
+    for name in "First of two", "Second of two":
+        assert "lw_" in reader.send(reader.send(form, name=name, monitor="on")).text

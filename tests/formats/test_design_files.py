@@ -1,11 +1,12 @@
 import json
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from app.common.errors import InvalidInput
-from app.formats.design_files import read_design, read_document
+from app.formats.design_files import parse_document, read_design, read_document
 from tests.support.files import as_bytes, refusal
 
 DESIGN = {
@@ -94,3 +95,11 @@ def test_any_bytes_give_a_document_or_an_error(saved, content):
         json.dumps(read_document(saved(content)))
     except InvalidInput as error:
         assert error.mistakes[0].field.endswith("design.yaml")
+
+
+def test_yaml_keeps_labels_and_codes_as_text():
+    text = b"arm_labels: {no: No, yes: 10}\ncodes: {01: 007, 2: yes, 9: null}"
+    assert parse_document(text, Path("a.yaml")) == {
+        "arm_labels": {"no": "No", "yes": "10"},
+        "codes": {"01": "007", "2": "yes", "9": None},
+    }

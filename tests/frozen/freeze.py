@@ -11,7 +11,7 @@ from tests.frozen import dumps
 from tests.frozen.command_surface import describe_commands, describe_settings, help_text
 from tests.frozen.exchanges import run
 from tests.frozen.inside import Settings, cli, latest_revision
-from tests.frozen.making import service, stateless, trials
+from tests.frozen.making import robust_trials, service, stateless, trials
 from tests.frozen.making.conduct import Conduct
 from tests.frozen.making.reads import read_as_stored, read_results
 from tests.frozen.making.recorder import START, Maker, Recorder, merged, unpinned
@@ -25,7 +25,7 @@ def store(release, database_url):
     """Gives each trial with the rest of its script, and the keys' secrets."""
     begun = []
     with staged_server(database_url, START, "first key") as server:
-        for name, script in trials.SCRIPTS.items():
+        for name, script in (trials.SCRIPTS | robust_trials.SCRIPTS).items():
             trial = Conduct(name, Maker(server, name))
             next(rest := script(trial))
             begun.append((trial, rest))

@@ -3,7 +3,20 @@
 from app.cli.main import cli
 from app.common import clock
 from app.common.settings import Settings
-from app.features.audit.verify import verify_bundle
+from app.features.events.courier import Courier
+from app.features.events.watch import Watch
+from app.features.redcap import link as redcap_link
+from app.features.redcap.poller import Poller
 from app.storage.db.migrate import latest_revision
+from tests.support.bundles import verify_bundle
 
-__all__ = ["Settings", "cli", "clock", "latest_revision", "verify_bundle"]
+TIMED_WORK = Courier, Watch, Poller
+__all__ = [
+    "TIMED_WORK",
+    "Settings",
+    "cli",
+    "clock",
+    "latest_revision",
+    "redcap_link",
+    "verify_bundle",
+]

@@ -13,6 +13,7 @@ _SENTENCES = {
     "meanings",
     "notices",
     "null_hypothesis",
+    "problems",
     "summary",
     "supplement",
 }

@@ -11,8 +11,12 @@ from tests.frozen.release import RELEASES
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=str)
 
-# These need a failing database, one from a later release, and half a million participants.
-OUT_OF_REACH = {"database-unavailable", "unknown-method-version", "too-large-to-replay"}
+# These need a failing database, one from a later release, half a million participants, or a wait
+# of half a minute.
+OUT_OF_REACH = {
+    *("database-unavailable", "database-rejected", "unknown-method-version"),
+    *("too-large-to-replay", "request-timeout", "redcap-busy"),
+}
 CHOICES = {
     "AllocationSpec": ("objective", "method", "look_ahead", "extrapolation", "assignment"),
     "AnalysisSpec": ("estimator",),
@@ -120,7 +124,8 @@ def test_every_error_code_was_given(release):
     specs = operations(release.read("openapi.json")).values()
     listed = set().union(*(error_codes(r) for spec in specs for r in spec["responses"].values()))
     replies = (each["reply"] for each in exchanges(release))
-    assert listed - {r["body"]["code"] for r in replies if r["status"] >= 400} == OUT_OF_REACH
+    given = {r["body"]["code"] for r in replies if r["status"] >= 400}
+    assert listed - given == listed & OUT_OF_REACH
 
 
 def test_a_release_is_never_frozen_again(release):

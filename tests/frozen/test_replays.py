@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from tests.frozen import dumps
+from tests.frozen import dumps, outside
 from tests.frozen.exchanges import run, send
 from tests.frozen.inside import clock, latest_revision, verify_bundle
 from tests.frozen.mended import expected_reply
@@ -32,9 +32,11 @@ COMMANDS = [
 def load(serve, new_database):
     def api_on_a_copy(release, kind, stack):
         url = dumps.load(release.text(f"{kind}.sql.gz"), new_database(kind))
-        return Api(serve(url, stack).url, release.facts["admin_key"], url)
+        return Api(serve(url, stack, **outside.SETTINGS).url, release.facts["admin_key"], url)
 
-    return api_on_a_copy
+    with pytest.MonkeyPatch.context() as patch:
+        outside.cut_off(patch)
+        yield api_on_a_copy
 
 
 @pytest.fixture(scope="module")

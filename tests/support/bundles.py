@@ -1,5 +1,6 @@
 """Finished trials' bundles, and what a forger who knows the format would do to one."""
 
+from app.features.audit.verify import recompute_bundle
 from app.storage.ledger.chain import canonical, digest
 from tests.support.api import ok
 from tests.support.eventful import eventful_trial
@@ -22,3 +23,7 @@ def rehash(bundle):
         del entry["hash"]
         entry.update(number=number, previous=previous)
         entry["hash"] = bundle["head"] = previous = digest(canonical(entry))
+
+
+def verify_bundle(bundle, filed=()):
+    return recompute_bundle(bundle, filed)[0]

@@ -1,6 +1,7 @@
 """Driving the console: by HTTP as a browser with no script would, and in Chromium."""
 
 import os
+import re
 from functools import cache
 from html.parser import HTMLParser
 from pathlib import Path
@@ -108,3 +109,68 @@ def _fit(page):
         if _SHOTS:
             number = len(list(Path(_SHOTS).glob(f"{name}-*")))
             page.screenshot(path=f"{_SHOTS}/{name}-{number:02}.png", full_page=True)
+
+
+class Staff:
+    """One browser, in which each person signs in in turn."""
+
+    def __init__(self, browser, url):
+        context = browser.new_context(viewport=WIDE, timezone_id="Asia/Tokyo")
+        self.page, self.url, self.seen, self.faults = context.new_page(), url, set(), []
+        self.page.set_default_timeout(20_000)
+        self.page.on("pageerror", lambda error: self.faults.append(error))
+        self.page.on("console", lambda x: "Policy" in x.text and self.faults.append(x.text))
+        self.page.on("request", lambda x: x.url.startswith(url) or self.faults.append(x.url))
+
+    def look(self):
+        self.page.wait_for_load_state()
+        kind = re.sub(r"K-\d+|\d+|Nurse|Chemist|Auditor|Analyst", "", self.page.title())
+        if kind not in self.seen:
+            self.seen.add(kind)
+            inspect(self.page)
+        return self.page.locator("main").inner_text()
+
+    def click(self, *names):
+        for name in names:
+            target = self.page.locator("a:visible, button:visible", has_text=name).first
+            with self.page.expect_navigation():
+                target.click()
+            text = self.look()
+        return text
+
+    def fill(self, answers):
+        for label, answer in answers.items():
+            group = self.page.get_by_role("group", name=re.compile(f"^{label}"))
+            if group.count():
+                group.get_by_label(answer).first.check()
+            elif answer is True:
+                self.page.get_by_label(label).check()
+            else:
+                self.page.get_by_label(re.compile(f"^{label}")).first.fill(answer)
+
+    def upload(self, name, text):
+        file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+        self.page.locator("[type=file]").set_input_files(file)
+
+    def do(self, name, answers, confirm):
+        self.click(name)
+        self.fill(answers)
+        return self.click("Continue", confirm)
+
+    def become(self, key, trial=True):
+        if self.page.url == "about:blank":
+            self.page.goto(f"{self.url}/console")
+            self.look()
+        else:
+            self.click("Sign out")
+        self.fill({"Your personal key": key})
+        self.click("Sign in")
+        return self.click("tablets") if trial else self.look()
+
+    def home(self):
+        self.page.goto(f"{self.url}/console/trials/tablets")
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.page.locator("button", has_text=name).first.click()
+        return started.value.path().read_bytes()

@@ -68,7 +68,7 @@ class StandIn:
 
     @contextmanager
     def served(self):
-        with serving(self._answer) as url:
+        with serving(self.answer) as url:
             self.url = f"{url}/api/"
             yield self
 
@@ -83,7 +83,7 @@ class StandIn:
     def cell(self, record, name):
         return next((x[name] for x in self.rows if x["record_id"] == record and x.get(name)), "")
 
-    def _answer(self, request, body):
+    def answer(self, request, body):
         form = dict(parse_qsl(body.decode(), keep_blank_values=True))
         self.requests.append(form)
         if not (reply := self.fault(form)):

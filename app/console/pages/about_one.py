@@ -18,7 +18,7 @@ from app.storage.ledger.context import TrialContext
 
 
 class AboutOne(FormTask):
-    """Its review rehearses the very change, so it meets every refusal that the change would."""
+    """Its review rehearses the change, but for a kit's, and so meets the same refusals."""
 
     permission: ClassVar[Permission] = Permission.ENTER
     done: ClassVar[str]

@@ -8,6 +8,7 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.limits import MAX_AMENDMENTS
 from app.common.paging import Paging
 from app.common.policy import Permission
+from app.common.wording import STAGE_CLOSINGS
 from app.console.blocks import Action, Actions, Block, Screen, warnings, worded_table
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
@@ -20,9 +21,8 @@ from app.formats.design_files import parse_document
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Facts, Heading, Paragraph
+from app.formats.tables.covariates import levels_of
 from app.storage.ledger.protocol import Protocol
-
-_CLOSES = {"when_full": "When it is full", "manual": "By hand", "calendar": "By the calendar"}
 
 
 class CreateTrial(FormTask):
@@ -138,7 +138,7 @@ def document_in(data: bytes | None, name: str, place: str) -> Values:
 
 def settings_of(trial: Trial | Protocol) -> list[Block]:
     design = trial.design
-    levels = design.factors | {x: y.levels for x, y in design.baseline.items() if y.levels}
+    levels = levels_of(design)
     running = {
         "Kind": "Practice" if trial.practice else "Real",
         "Blinded": "Yes" if trial.blinded else "No",
@@ -146,7 +146,7 @@ def settings_of(trial: Trial | Protocol) -> list[Block]:
         "Sites": "\n".join(trial.sites) or "None named",
         "Format of ids": trial.id_format or "Any",
         "Eligibility": "\n".join(trial.eligibility.values()) or "No questions",
-        "A stage closes": _CLOSES[trial.stage_close],
+        "A stage closes": STAGE_CLOSINGS[trial.stage_close],
     }
     named = {f"Levels of {name}": ", ".join(own) for name, own in levels.items()}
     return [

@@ -7,13 +7,15 @@ from app.common.policy import Permission
 from app.common.wording import percent
 from app.console.blocks import Actions, Block, Chart, Meters
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
+from app.console.pages.downloads import Reports
 from app.console.pages.participants import Overdue
-from app.console.pages.results import Reports, Results
+from app.console.pages.results import Results
 from app.features.reports.progress import Progress, progress
+from app.features.reports.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Heading, Table
 
-_SHORTEST, _LONGEST = timedelta(14), timedelta(30 * 365)
+_SHORTEST, _LONGEST = timedelta(LEAST_DAYS_SHOWN), timedelta(MOST_DAYS_AWAY)
 
 
 def totals(trial: Trial) -> list[tuple[str, str, float]]:

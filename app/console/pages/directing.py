@@ -14,7 +14,7 @@ from app.console.page import OF_A_TRIAL
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.interims import service as interims
 from app.features.interims.schemas import CloseRequest
-from app.features.reports.progress import progress
+from app.features.reports.progress import enrolled_in_stage
 from app.features.trials import service
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
@@ -52,7 +52,7 @@ class CloseStage(_Direct):
             return Review([Paragraph("No stage is open.")], None)
         own = []
         if trial.stage <= len(design.stages):
-            enrolled = progress(self.visit.at_trial).stage_enrolled
+            enrolled = enrolled_in_stage(self.visit.at_trial)
             own = [
                 (f"In stage {trial.stage}", f"{enrolled:,} of {design.stages[trial.stage - 1]:,}")
             ]

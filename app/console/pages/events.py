@@ -14,7 +14,7 @@ from app.console.blocks import Action, Actions, Block, Link, Screen, warnings, w
 from app.console.fields import Field, Values, values_of
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages.asking import sought_id
-from app.console.task import FormTask, Result, Review
+from app.console.task import FormTask, Result, Review, ShownOnce
 from app.features.events import service
 from app.features.events.schemas import (
     Delivery,
@@ -140,7 +140,7 @@ class _AddSubscriber(_OfEvents):
             [facts, *warnings(cautions * ("stopping.recommended" in found.events))], "Add"
         )
 
-    def perform(self, values: Values) -> Result | Screen:
+    def perform(self, values: Values) -> Result | ShownOnce:
         added = self.add(self.visit.at_trial, self._request(values))
         if not isinstance(added, NewWebhook):
             return {"message": f"{added.target} gets e-mail from now on."}
@@ -149,7 +149,9 @@ class _AddSubscriber(_OfEvents):
             Facts([("Secret", added.secret)], monospace=True),
             Actions(self.ways_on({})),
         ]
-        return Screen("The webhook is added", blocks)
+        again = "Its secret was shown once. If you missed it, remove it and add it again."
+        kept = {"message": "The webhook has been added.", "notices": again}
+        return ShownOnce(Screen("The webhook is added", blocks), kept)
 
     def _request(self, values: Values) -> Values:
         """Named after the draft, so that a second click adds no second one."""

@@ -11,6 +11,7 @@ from app.console.pages import (
     creating,
     dashboard,
     directing,
+    downloads,
     enrolling,
     events,
     monitoring,
@@ -37,7 +38,7 @@ OF_THE_SERVICE: Sequence[type[ConsolePage]] = (
     simulating.Simulations,
     people.People,
 )
-OF_A_TRIAL: dict[str, Sequence[type[ConsolePage]]] = {
+TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
     "Participants": (
         enrolling.Randomize,
         pharmacy.Dispense,
@@ -52,7 +53,7 @@ OF_A_TRIAL: dict[str, Sequence[type[ConsolePage]]] = {
     "Follow the trial": (
         dashboard.Dashboard,
         results.Results,
-        results.Reports,
+        downloads.Reports,
         monitoring.Trail,
         monitoring.Verify,
         creating.DesignPage,
@@ -110,7 +111,7 @@ class TrialPage(ConsolePage):
             Paragraph(f"{standing(trial)}.{' Blinded.' * trial.blinded}", "muted"),
             *warnings([_HALTS[trial.status]] if trial.status in _HALTS else []),
         ]
-        for heading, pages in OF_A_TRIAL.items():
+        for heading, pages in TRIAL_MENUS.items():
             if links := _links(self.visit, pages):
                 blocks += [Heading(heading), Actions(links, cards=True)]
                 blocks += [Meters(dashboard.totals(trial))] * (dashboard.Dashboard in pages)

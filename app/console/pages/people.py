@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from app.common import clock
-from app.common.errors import InvalidInput, KeyExists, Mistake
+from app.common.errors import InvalidInput, Mistake
 from app.common.policy import ROLES, Permission
 from app.console.blocks import Action, Actions, Link, Screen, warnings, worded_table
 from app.console.fields import Field, Values
 from app.console.page import ConsolePage, Reply
 from app.console.pages.asking import sought_id, start_of_day
-from app.console.task import FormTask, Result, Review
+from app.console.task import FormTask, Result, Review, ShownOnce
 from app.console.visit import Visit
 from app.features.access import service
 from app.features.access.schemas import Key, KeyRequest
@@ -107,15 +107,8 @@ class AddPerson(_OfPeople):
         cautions = warnings(spelling * bool(request.trials or request.sites))
         return Review([Facts(facts), *cautions], f"Add {request.name}")
 
-    def perform(self, values: Values) -> Result | Screen:
-        request = self._request(values)
-        try:
-            made = service.create(self.visit.context, request)
-        except KeyExists as refusal:
-            if refusal.mistakes:
-                raise
-            again = "Their key was shown once. If you missed it, revoke it and add them again."
-            return {"message": f"{request.name} has been added.", "notices": again}
+    def perform(self, values: Values) -> Result | ShownOnce:
+        made = service.create(self.visit.context, self._request(values))
         if made.identity:
             return {"message": f"{made.name} can now sign in through the institution."}
         blocks = [
@@ -123,7 +116,9 @@ class AddPerson(_OfPeople):
             Facts([("Key", made.key)], monospace=True),
             Actions(self.ways_on({})),
         ]
-        return Screen(f"{made.name} is added", blocks)
+        again = "Their key was shown once. If you missed it, revoke it and add them again."
+        kept = {"message": f"{made.name} has been added.", "notices": again}
+        return ShownOnce(Screen(f"{made.name} is added", blocks), kept)
 
     def _request(self, values: Values) -> KeyRequest:
         """Named after the draft, so that a second click makes no second key."""

@@ -16,7 +16,7 @@ from app.storage.ledger.state import TrialState
 def amend(
     context: TrialContext, request: AmendmentRequest, *, dry_run: bool
 ) -> tuple[AmendmentResult, bool]:
-    with context.change(keep=not dry_run) as ledger:
+    with context.rehearsing(dry_run).change() as ledger:
         state, terms = ledger.state, _terms(ledger.state, request)
         if is_new := (stored := state.amendment(request.id)) is None:
             read = results_were_read(ledger)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_RECORDS, MAX_STAGES
+from app.common.limits import LEAST_PROBABILITY, MAX_RECORDS, MAX_STAGES, SUM_ROUNDING
 from app.common.requests.model import Input, peek_list
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Real
@@ -17,8 +17,7 @@ from app.stats.design.specs import Alpha, Spending
 from app.stats.results.schemas import Note
 from app.stats.stopping.boundaries import LEAST_FRACTION
 
-_Probability = Annotated[Real, Field(ge=1e-6, le=1 - 1e-6)]
-_ROUNDING = 1e-6
+_Probability = Annotated[Real, Field(ge=LEAST_PROBABILITY, le=1 - LEAST_PROBABILITY)]
 
 
 class Record(Observation):
@@ -52,7 +51,7 @@ class Record(Observation):
         if (given := self.probabilities) is not None:
             arms = [design.arms[arm] for arm in design.open_arms(self.stage)]
             same_arms = sorted(map(fold, given)) == sorted(map(fold, arms))
-            if not same_arms or abs(sum(given.values()) - 1) > _ROUNDING:
+            if not same_arms or abs(sum(given.values()) - 1) > SUM_ROUNDING:
                 detail = f"Give one for each of {choices(arms)}, adding up to 1."
                 yield Mistake(("probabilities",), detail)
 

@@ -5,6 +5,7 @@ from operator import sub
 import numpy as np
 
 from app.common.errors import Mistake, refuse_mistakes
+from app.common.limits import SAME_PROBABILITY
 from app.features.analyses.oracle import describe_oracle
 from app.features.analyses.schemas import (
     Boundaries,
@@ -28,8 +29,6 @@ from app.stats.results.schemas import Interim, Look, OracleResult, Report
 from app.stats.stopping.looks import next_looks
 from app.stats.stopping.notes import looks_assumed
 from app.stats.stopping.planned_boundaries import planned_boundaries
-
-_SAME_PROBABILITY = 1e-9
 
 
 def interim(request: InterimRequest) -> Interim:
@@ -146,7 +145,7 @@ def _probabilities_used(request: InterimRequest, records: Records) -> Floats:
             if record.stage > request.stage or (chances := record.chances(design)) is None:
                 continue
             first = stated.setdefault((record.stage - 1, records.stratum[position]), chances)
-            if max(map(abs, map(sub, first, chances))) > _SAME_PROBABILITY:
+            if max(map(abs, map(sub, first, chances))) > SAME_PROBABILITY:
                 shown = ", ".join(
                     f"{x:.15g}" for x in (first if record.probabilities else first[1:])
                 )

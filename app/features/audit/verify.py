@@ -1,7 +1,7 @@
 """Checking a trial: first each entry's place in the chain, then what the entry says."""
 
-from collections.abc import Callable, Collection, Iterable
-from itertools import repeat
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain, repeat
 from typing import Any
 
 from app.common.errors import Refusal
@@ -12,11 +12,14 @@ from app.features.reports.schemas import FinalReport
 from app.storage.ledger.chain import Fields, canonical, digest
 from app.storage.ledger.difference import Difference, require
 from app.storage.ledger.rule_replay import MOST_WAITING, WRONG_CHANCES
-from app.storage.ledger.trail import trail_rows
+from app.storage.ledger.trail import TrailRow, trail_rows
 from app.storage.ledger.view import TrialView
 
 # What a trail of any other shape than ours makes the replay raise.
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
+
+
+_CHARACTERS_AT_ONCE = 2**16
 
 
 class _Verifier:
@@ -56,10 +59,10 @@ class _Verifier:
         )
 
     def replay(self, entries: Iterable[tuple[Fields, str | None]], seeds: list[str]) -> Replay:
-        """Each entry comes with the text that was hashed, if that is at hand."""
-        for number, (entry, text) in enumerate(entries, 1):
+        """Each entry comes with the hash of its stored text, if there is such a text."""
+        for number, (entry, hashed) in enumerate(entries, 1):
             try:
-                self._follow(number, entry, text, seeds)
+                self._follow(number, entry, hashed, seeds)
             except (Difference, Refusal) as found:
                 self._check_chances()
                 why = str(found).rstrip(".")
@@ -81,9 +84,9 @@ class _Verifier:
         if self._replay and (number := self._replay.trial.rule_replay.first_wrong_entry()):
             raise Difference(f"Entry {number} (participant-enrolled): {WRONG_CHANCES}")
 
-    def _follow(self, number: int, entry: Fields, text: str | None, seeds: list[str]) -> None:
-        text = text or canonical({name: value for name, value in entry.items() if name != "hash"})
-        require(digest(text) == entry["hash"], "its content does not match its hash")
+    def _follow(self, number: int, entry: Fields, hashed: str | None, seeds: list[str]) -> None:
+        hashed = hashed or digest(canonical({x: entry[x] for x in entry if x != "hash"}))
+        require(hashed == entry["hash"], "its content does not match its hash")
         require(entry["number"] == number, "an entry is missing or out of order here")
         if self._replay is None:
             self._replay = Replay(entry, seeds)
@@ -94,10 +97,6 @@ class _Verifier:
             compare_interim(self._view, entry["new"], self._replay.trial.latest_interim.inputs)
         self._replay.state.trail_length, self._replay.state.trail_head = number, entry["hash"]
         self._unmet.discard(entry["hash"])
-
-
-def verify_bundle(bundle: Any, filed: Collection[str] = ()) -> Verification:
-    return recompute_bundle(bundle, filed)[0]
 
 
 def recompute_bundle(
@@ -134,8 +133,21 @@ def recompute_bundle(
 def verify_stored(view: TrialView, filed: Collection[str] = ()) -> Verification:
     """Besides the trail, check that the tables hold just what it says."""
     check = _Verifier(filed, view)
-    entries = ((row.entry(), row.content) for row in trail_rows(view.connection, view.state.key))
+    entries = _parsed(trail_rows(view.connection, view.state.key))
     return check.run(lambda: compare_tables(view, check.replay(entries, view.state.seed_list)))
+
+
+def _parsed(rows: Iterator[TrailRow]) -> Iterator[tuple[Fields, str]]:
+    """A hundred or so at a time: each step is much quicker in a short loop of its own."""
+    batch, size = list[TrailRow](), 0
+    for row in chain(rows, [None]):
+        if row:
+            batch.append(row)
+            size += len(row.content)
+        if size >= _CHARACTERS_AT_ONCE or not row:
+            hashes = [digest(each.content) for each in batch]
+            yield from zip(list(map(TrailRow.entry, batch)), hashes, strict=True)
+            batch, size = [], 0
 
 
 def _name(number: int, entry: object) -> str:

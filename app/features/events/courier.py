@@ -34,6 +34,8 @@ from app.storage.ledger.subscriptions import (
 )
 
 _ROUND, _SECONDS_A_ROUND, _REFUSALS_IN_A_ROW = 200, 5, 5
+# Sending shares the process's one core with enrolments, and they come first.
+_REST_FOR_EACH_SECOND = 2
 _LEASE = timedelta(seconds=30)
 _RECORD = Prepared(
     update(deliveries).where(
@@ -135,6 +137,7 @@ class _Round:
             if why := self.barred.get(message.type):
                 self._note(message, why, again=False)
                 continue
+            began = time.thread_time()
             try:
                 send(message)
             except NotTaken as error:
@@ -144,6 +147,7 @@ class _Round:
             else:
                 self._note(message, None, again=False)
                 refusals = 0
+            time.sleep(_REST_FOR_EACH_SECOND * (time.thread_time() - began))
 
     def _note(self, message: Message, error: str | None, *, again: bool = True) -> None:
         now, attempts = clock.now(), message.attempts + 1

@@ -19,6 +19,11 @@ _SECONDS_TO_ANSWER, _BYTES_READ = 15, 2**16
 def webhook_sender(subscription: Subscription) -> Iterator[Send]:
     key = b64decode(str(subscription.secret).removeprefix("whsec_"))
 
+    try:
+        url = httpx.URL(subscription.target)
+    except httpx.InvalidURL as error:
+        raise Unreachable("Its URL is not valid.") from error
+
     def send(message: Message) -> None:
         now = str(int(clock.now().timestamp()))
         signature = hmac.digest(
@@ -37,12 +42,12 @@ def webhook_sender(subscription: Subscription) -> Iterator[Send]:
                 suppress(httpx.HTTPError),
             ):
                 limited_body(reply, _BYTES_READ, _SECONDS_TO_ANSWER)
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
+        except httpx.HTTPError as error:
             raise Unreachable(failure_words(error)) from error
         if not reply.is_success:
             why = ", a redirect, which is never followed" * reply.is_redirect
             failure = Unreachable if reply.status_code in (429, 502, 503, 504) else NotTaken
             raise failure(f"It answered {reply.status_code}{why}.")
 
-    with outbound_client(url := subscription.target, _SECONDS_TO_ANSWER) as client:
+    with outbound_client(subscription.target, _SECONDS_TO_ANSWER) as client:
         yield send

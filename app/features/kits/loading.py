@@ -54,7 +54,7 @@ def _load(
     context.announce_read("kits' arms, compared with a list", Visibility.KITS)
 
     def store() -> KitsAdded:
-        with context.change(keep=not dry_run) as ledger:
+        with context.rehearsing(dry_run).change() as ledger:
             ledger.state.require_kits()
             refuse_mistakes(_mistakes(ledger, given, place))
             new = _new_among(ledger, given, place)

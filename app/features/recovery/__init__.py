@@ -1,1 +1,1 @@
-"""Carrying on after a restore from a backup."""
+"""Carrying trials on in another database: after a restore from a backup, or after a move."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from app.common.clock import stamp
 from app.features.redcap.records import RecordReading
-from app.features.redcap.schemas import FindingKind
+from app.features.redcap.schemas import DIFFERENCES, FindingKind
 from app.formats.tables.suspect_codes import suspect_codes
 from app.stats.design.design import Design
 from app.storage.ledger.chain import canonical, digest
@@ -21,7 +21,9 @@ class Found(NamedTuple):
     theirs: Any = None
 
     def id_for(self, record: str) -> str:
-        return digest(canonical([record, *self]))[:16]
+        """A difference is known by its values, so that new wording does not bring it back."""
+        what = [self.ours, self.theirs] if self.kind in DIFFERENCES else self.detail
+        return digest(canonical([record, self.kind, what]))[:16]
 
 
 def problem(detail: str) -> Found:

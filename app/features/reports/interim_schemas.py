@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field
 
-from app.common.limits import MAX_STAGES
+from app.common.limits import MAX_STAGE_NUMBER, MAX_STAGES
 from app.common.paging import Paging
 from app.common.requests.model import Input
 from app.features.reports.amendments import DescribedAmendment
@@ -42,7 +42,10 @@ class OpenOptions(Input):
 
 class ClosedOptions(OpenOptions):
     stage: int | None = Field(
-        None, ge=1, le=1_000_000, description="A closed stage. Leave it empty for the latest."
+        None,
+        ge=1,
+        le=MAX_STAGE_NUMBER,
+        description="A closed stage. Leave it empty for the latest.",
     )
 
 

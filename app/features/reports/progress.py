@@ -34,3 +34,8 @@ def progress(context: TrialContext) -> Progress:
         plan = recruitment_plan(state, (reached[0][0] if reached else state.created_at).date())
         sites = view.recent_by_site()
     return Progress(state.stage_enrolled, reached, plan, sites)
+
+
+def enrolled_in_stage(context: TrialContext) -> int:
+    with context.read() as view:
+        return view.state.stage_enrolled

@@ -11,6 +11,9 @@ from app.stats.design.timing import DAYS_A_MONTH
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
 
+# A mistyped year must not flatten the plot, or reach past the calendar's end.
+MOST_DAYS_AWAY, LEAST_DAYS_SHOWN = 30 * 365, 14
+
 
 def recruitment_by_date(state: TrialState, people: Sequence[Person]) -> Recruitment:
     counts = Counter(person.enrolled_at.date() for person in people)

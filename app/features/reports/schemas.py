@@ -35,10 +35,6 @@ class ByStatus(BaseModel):
     lost_to_follow_up: int
     randomized_in_error: int
 
-    @property
-    def total(self) -> int:
-        return sum(dict(self).values())
-
 
 class ArmFlow(BaseModel):
     """One arm of the CONSORT diagram.

@@ -1,5 +1,6 @@
 from pydantic import BaseModel, Field
 
+from app.common.limits import MAX_STAGE_NUMBER
 from app.common.requests.trial_changes import PRACTICE_MEANING
 from app.features.trials.schemas import Trial
 from app.formats.tables.options import OutcomeOptions, ParticipantOptions
@@ -17,7 +18,7 @@ class TrialImportOptions(ParticipantOptions):
     stage: int | None = Field(
         None,
         ge=1,
-        le=1_000_000,
+        le=MAX_STAGE_NUMBER,
         description="The stage that is open now. By default, the latest that the file reaches.",
     )
 

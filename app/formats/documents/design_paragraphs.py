@@ -73,8 +73,7 @@ class DesignProse:
 
     def _rule(self) -> str:
         design, allocation = self.design, self.design.allocation
-        with_levels = [design.variables.variables[at].name for at in design.variables.with_levels]
-        names = [*dict.fromkeys([*design.factors, *with_levels])]
+        names = _variables(design, numbers=False)
         # Whoever enrols may read the protocol, and must not learn the sizes from it.
         sizes = f" ({listed(map(str, allocation.block_sizes or [0]), 'or')})" * self.past
         varied = len(set(allocation.block_sizes or ())) > 1
@@ -136,7 +135,7 @@ class DesignProse:
                 f"{'ruled' if self.past else 'rules'} out being worse than the control by "
                 f"{analysis.margin:g}."
             )
-        if names := [*dict.fromkeys([*design.factors, *sorted(design.baseline)])]:
+        if names := _variables(design):
             yield (
                 f"Subgroups by {listed(names)} {self._were} explored one variable at a time, each "
                 "with a test of interaction and no allowance for their number."
@@ -163,5 +162,12 @@ class DesignProse:
 
 def adjusted_for(design: Design) -> list[str]:
     """By the regression."""
-    names = dict.fromkeys([*design.factors, *sorted(design.baseline)])
-    return [*names, *["the stage of enrolment"] * (len(design.stages) > 1)]
+    return [*_variables(design), *["the stage of enrolment"] * (len(design.stages) > 1)]
+
+
+def _variables(design: Design, *, numbers: bool = True) -> list[str]:
+    """A site that is both a factor and a baseline variable is named once."""
+    baseline = design.variables
+    left_out = ["site"] * bool(baseline.site_factor) + ["number"] * (not numbers)
+    own = (x.name for x in baseline.variables if x.kind not in left_out)
+    return [*dict.fromkeys([*design.factors, *own])]

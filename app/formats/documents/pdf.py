@@ -62,7 +62,7 @@ def _widths(table: Table) -> list[float]:
             longest = min(longest, _LONGEST_UNBROKEN)
         bold = 1.15 if table.strong else 1
         padding = _PADDING + (column in table.words and column - 1 not in (-1, *table.words))
-        least.append(padding + max(bold * longest, *(1.1 * len(x) for x in heading.split())))
+        least.append(padding + max([bold * longest, *(1.1 * len(x) for x in heading.split())]))
         whole = max(map(len, "\n".join([*cells, heading]).splitlines()))
         wanted.append(max(padding + min(bold * whole, _WIDEST_WORDS), least[-1]))
     spare, short = max(_PAGE_WIDTH - sum(least), 0), sum(wanted) - sum(least)

@@ -42,9 +42,7 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _DRAWING = threading.Lock()
 
 
-def plot_svg(
-    draw: Callable[[Figure], None], description: str, *, height: float, width: float = PAGE_WIDTH
-) -> Markup:
+def plot_svg(draw: Callable[[Figure], None], description: str, *, height: float) -> Markup:
     """What `draw` puts on a new figure, fit to stand in a page or in a file of its own.
 
     `description` is for screen readers. Give each plot of a page its own: it also keeps their
@@ -55,7 +53,7 @@ def plot_svg(
     with _DRAWING, style.context("default"), rc_context(settings), warnings.catch_warnings():
         # The reader's own fonts draw the text; ours only measure it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
         draw(figure)
         figure.savefig(text, format="svg", metadata=_NO_METADATA)
     # Every figure gives its groups the same ids, and nothing refers to them.

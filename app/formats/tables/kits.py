@@ -12,7 +12,7 @@ from app.common.requests.text import fold
 from app.formats.tables.cells import BadCell, Row
 from app.formats.tables.codes import Names, missing_codes, read_codes
 from app.formats.tables.columns import ColumnSpec, naming
-from app.formats.tables.dates import Dates, zone_of
+from app.formats.tables.dates import Dates
 from app.formats.tables.identifiers import IdsAsMeant
 from app.formats.tables.mistakes import in_cell, refuse_file, refuse_in_row_order
 from app.formats.tables.options import FileOptions, TableOptions
@@ -48,7 +48,9 @@ class KitFile:
 
 
 def read_kits(data: bytes, design: Design, sites: Sequence[str], given: TableOptions) -> KitFile:
-    options = FileOptions(**given.model_dump(include=set(TableOptions.model_fields)))
+    options = FileOptions(
+        **given.model_dump(include=set(TableOptions.model_fields)), timezone="UTC"
+    )
     table = FileTable(data, _COLUMNS, options)
     if not 0 < len(table.rows) + table.mistakes.count <= MAX_KITS_AT_ONCE:
         refuse_file(f"Give from 1 to {MAX_KITS_AT_ONCE:,} kits, one a row.")
@@ -62,7 +64,7 @@ def read_kits(data: bytes, design: Design, sites: Sequence[str], given: TableOpt
 
     def day(cell: str) -> date | None:
         moment = dates(cell)
-        return moment and (moment.day or moment.at.astimezone(zone_of(options)).date())
+        return moment and (moment.day or moment.at.date())
 
     def unique_code(row: Row, cell: str) -> str | None:
         code = labelled(cell)
@@ -80,7 +82,7 @@ def read_kits(data: bytes, design: Design, sites: Sequence[str], given: TableOpt
         elif table.mistakes.count == mistakes:
             table.reject(row, "arm" if code else "code", "Every kit needs a code and an arm.")
     refuse_in_row_order(table.mistakes)
-    notices = [*table.notices, *labelled.notices(), *placed.notices()]
+    notices = [*table.notices, *labelled.notices(), *placed.notices(), *dates.notices()]
     if undated := sum(kit.expires_on is None for kit in kits):
         notices.append(
             f"Kits with no date of expiry, which never expire: {undated:,}."

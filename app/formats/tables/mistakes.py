@@ -11,7 +11,7 @@ from app.common.limits import MAX_LISTED_ERRORS
 _PLACE = ("file",)
 _CHARACTERS_SHOWN = 80
 _ROWS_SHOWN = 10
-_OPTION = re.compile(r"`(\w+)=([^`]*)` \(--[\w-]+ (?:'[^']*'|[^\s)]+)\)")
+_OPTION = re.compile(r"""`(\w+)=([^`]*)` \(--[\w-]+ (?:'[^']*'|"'"|[^\s)'"])+\)""")
 
 
 def option(name: str, value: str) -> str:

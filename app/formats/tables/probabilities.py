@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 
+from app.common.limits import LEAST_PROBABILITY, SAME_PROBABILITY, SUM_ROUNDING
 from app.common.requests.text import choices
 from app.formats.tables.cells import BadCell, Row
 from app.formats.tables.codes import code_key, missing_codes
@@ -16,8 +17,6 @@ from app.stats.core.arrays import Chances
 from app.stats.design.design import Design
 
 PROBABILITY = "stage_probability"
-_LEAST = 1e-6
-_SAME = 1e-9
 
 
 class StageProbabilities:
@@ -35,7 +34,7 @@ class StageProbabilities:
         if len(found) == 1:
             return 1 - stated[0], stated[0]
         needed = [self._columns[arm] for arm in self._design.open_arms(stage)]
-        if [x for x in found if found[x]] == needed and abs(sum(stated) - 1) <= _LEAST:
+        if [x for x in found if found[x]] == needed and abs(sum(stated) - 1) <= SUM_ROUNDING:
             return tuple(chance or 0.0 for chance in found.values())
         detail = f"Give the stage's probabilities in just {choices(needed)}, adding up to 1."
         self._table.reject(rows[0], next(x for x, chance in found.items() if chance), detail)
@@ -49,7 +48,7 @@ class StageProbabilities:
             return None
         row = next(row for row in rows if table.cell(row, column))
         first, where = self._first.setdefault((stage, stratum, column), (stated, row.number))
-        if abs(stated - first) > _SAME:
+        if abs(stated - first) > SAME_PROBABILITY:
             detail = (
                 f"Row {where}, of the same stage and stratum, has {first:.15g}. Give the stage's "
                 "probability, the same whichever arm was drawn."
@@ -61,7 +60,7 @@ class StageProbabilities:
         if code_key(cell) in self._missing:
             return None
         with suppress(NotANumber):
-            if _LEAST <= (number := self._numbers(cell)) <= 1 - _LEAST:
+            if LEAST_PROBABILITY <= (number := self._numbers(cell)) <= 1 - LEAST_PROBABILITY:
                 return number
         raise BadCell("Give the stage's probability, above 0 and below 1.")
 

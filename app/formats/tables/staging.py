@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from app.common.errors import Mistake, refuse_mistakes
+from app.common.limits import MAX_STAGE_NUMBER
 from app.formats.tables.cells import BadCell, Row
 from app.formats.tables.codes import code_key, missing_codes, small_whole
 from app.formats.tables.columns import naming
@@ -20,7 +21,6 @@ from app.stats.design.design import Design
 Timing = Literal["stages", "dates", "none"]
 
 _DAY = timedelta(days=1)
-_LONGEST_DELAY = 1_000_000
 _LONGEST_STAGE_YEARS = 20
 
 
@@ -140,7 +140,7 @@ class Staging:
         return self._whole(cell, 1, self._last_stage, "the stage of enrolment")
 
     def _delay_number(self, cell: str) -> int | None:
-        return self._whole(cell, 0, _LONGEST_DELAY, "the delay in stages")
+        return self._whole(cell, 0, MAX_STAGE_NUMBER, "the delay in stages")
 
     def _whole(self, cell: str, least: int, most: int, meaning: str) -> int | None:
         if (number := small_whole(cell)) is not None and least <= number <= most:

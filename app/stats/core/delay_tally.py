@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from app.stats.core.arrays import Floats, Integers, ratio
-from app.stats.core.tally import Records
+from app.stats.core.tally import Records, origin_of
 from app.stats.design.design import Design
 
 
@@ -35,7 +35,7 @@ def tally_by_delay(design: Design, records: Records, stage: int) -> DelayTally:
     """A batch of one: what `records` had shown by the close of `stage`."""
     known = records.stage + records.delay <= stage
     values, delays = records.value[known], records.delay[known].astype(np.intp)
-    origin = float(np.median(values)) if values.size and not design.binary else 0.0
+    origin = origin_of(design, values)
     values = values - origin
     waits = int(delays.max(initial=0)) + 1
     shape = (min(stage, len(design.stages)), waits, len(design.arms), len(design.strata))

@@ -41,6 +41,11 @@ class Records:
         return int(np.count_nonzero(self.stage + self.delay > stage))
 
 
+def origin_of(design: Design, values: Floats) -> float:
+    """Outcomes are summed as distances from this, so that large ones lose no digits."""
+    return 0.0 if design.binary or not values.size else float(np.median(values))
+
+
 def by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
     return np.array(baseline, dtype=np.float64).T if baseline and baseline[0] else None
 
@@ -133,7 +138,7 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
 
     known = records.stage + records.delay <= stage
     known_cells, values = cells[known], records.value[known]
-    origin = 0.0 if design.binary or not values.size else float(np.median(values))
+    origin = origin_of(design, values)
     values = values - origin
     observed, sums = add_up(known_cells), add_up(known_cells, values)
     if not design.binary:

@@ -93,9 +93,6 @@ class Baseline:
             for variable in self.variables
         ]
 
-    def __len__(self) -> int:
-        return len(self.variables)
-
     def level_counts(self, sites: int) -> tuple[int, ...]:
         """0 for a number. Sites are numbered from 1, and 0 is for someone who has none."""
         return tuple(sites + 1 if x.kind == "site" else len(x.levels) for x in self.variables)

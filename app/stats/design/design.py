@@ -12,6 +12,7 @@ from app.common.limits import (
     MAX_BASELINE_VARIABLES,
     MAX_FACTORS,
     MAX_PARTICIPANTS,
+    MAX_STAGE_NUMBER,
     MAX_STAGES,
     MAX_STRATA,
 )
@@ -24,7 +25,7 @@ from app.stats.design.covariates import CovariateReader
 from app.stats.design.specs import AllocationSpec, AnalysisSpec, OutcomeSpec
 from app.stats.design.strata import Strata
 
-StageNumber = Annotated[int, Field(strict=True, ge=1, le=1_000_000), WHOLE]
+StageNumber = Annotated[int, Field(strict=True, ge=1, le=MAX_STAGE_NUMBER), WHOLE]
 StageSize = Annotated[int, Field(strict=True, ge=0, le=MAX_PARTICIPANTS), WHOLE]
 FollowUpStages = Annotated[int, Field(strict=True, ge=0, lt=MAX_STAGES), WHOLE]
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.common.errors import Mistake
+from app.common.limits import MAX_STAGE_NUMBER
 from app.common.requests.model import Input
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, Measurement
@@ -21,7 +22,7 @@ class Observation(Input):
     covariates: GivenCovariates = Field(default_factory=dict)
     arm: Name
     value: Measurement | None = Field(None, description="Null if no outcome came.")
-    delay: Annotated[int, Field(strict=True, ge=0, le=1_000_000), WHOLE] | None = Field(
+    delay: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGE_NUMBER), WHOLE] | None = Field(
         None, description="The design's stages from enrolment to the outcome. Null if none came."
     )
 

@@ -208,9 +208,12 @@ class Scenario(Input):
 
     def _record_mistakes(self, design: Design) -> Iterator[Mistake]:
         misnamed = {key: list(r.name_mistakes(design)) for key, r in self._spellings().items()}
+        # A spelling leaves the numbers out, so it cannot tell whether they are in range.
+        has_range = any(x.bounds != (None, None) for x in design.variables.variables)
         sound = True
         for position, record in enumerate(self.records or []):
-            for mistake in (*misnamed[record.spelling], *record.outcome_mistakes(design)):
+            own = record.name_mistakes(design) if has_range else misnamed[record.spelling]
+            for mistake in (*own, *record.outcome_mistakes(design)):
                 sound = False
                 yield mistake.under(position)
         cells = self.records_by_cell(design) if sound else {}

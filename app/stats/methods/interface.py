@@ -20,7 +20,7 @@ class NextStage:
     probabilities: Floats
     """(arm, stratum, batch)"""
     fallbacks: dict[str, Flags]
-    """By note code, where the method could not do as asked: (stratum, batch) or (batch,)."""
+    """By name, where the method could not do as asked: (stratum, batch) or (batch,)."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from app.stats.assignment.batch import BatchAssignment
 from app.stats.core.arrays import Flags, Floats, Integers, any_of, ratio
 from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
 from app.stats.core.effect import every_effect
-from app.stats.core.tally import Records, Tally, level_counts
+from app.stats.core.tally import Records, Tally, level_counts, origin_of
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method, unadapted_plan
 from app.stats.stopping.monitor import Monitor, first_stage
@@ -67,7 +67,7 @@ class Redraw:
         due = records.stage + records.delay
         known = due <= design.horizon
         values = np.where(known, records.value, 0)
-        self._origin = float(np.median(values[known])) if known.any() and not design.binary else 0.0
+        self._origin = origin_of(design, values[known])
         self._values = values = (values - self._origin) * known
         baseline = np.empty((0, len(values))) if records.baseline is None else records.baseline
         levels = level_counts(design, baseline)

@@ -118,10 +118,9 @@ def rerandomization_work(
     return replicates * each + (1 + batches) * a_batch
 
 
-def most_replicates(
-    method: Method, design: Design, records: Records, work: float = MAX_RERANDOMIZATION_WORK
-) -> int:
-    """How many replicates fit in `work`; it can be 0."""
+def most_replicates(method: Method, design: Design, records: Records) -> int:
+    """How many replicates fit in the work that is allowed; it can be 0."""
+    work = MAX_RERANDOMIZATION_WORK
     candidates = range(1, int(work) + 1)
     return bisect_right(
         candidates, work, key=partial(rerandomization_work, method, design, records)

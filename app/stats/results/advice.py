@@ -72,6 +72,7 @@ def _too_many_strata(design: Design, *, robust: bool) -> str | None:
 
 
 def too_many_blocks(design: Design, sites: int) -> str | None:
+    sites = 1 if design.variables.site_factor else sites
     levels = prod(count for count in design.variables.level_counts(sites - 1) if count)
     groups = len(design.strata) * levels
     if groups == 1 or design.size >= _ROUNDS_A_GROUP * sum(design.parts) * groups:

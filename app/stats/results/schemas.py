@@ -81,7 +81,8 @@ class Projected(BaseModel):
     )
     power: float | None = Field(
         default=None,
-        description="Of one two-sided test at the end, not given the results so far.",
+        description="Of one two-sided test at the end, not given the results so far. With a "
+        "margin, of showing non-inferiority.",
     )
     equal_allocation_power: float | None = None
 

@@ -26,11 +26,7 @@ def appendix_studies(study: Study) -> dict[str, Study]:
     """Those that are needed besides this one."""
     design, population = study.design, study.population
     site = design.variables.site
-    sites = (
-        1
-        if site is None or design.variables.site_factor
-        else simulated_level_counts(design, population)[site]
-    )
+    sites = 1 if site is None else simulated_level_counts(design, population)[site]
     conventional = _allocated(design, "equal", "blocks")
     if too_many_blocks(conventional, sites):
         conventional = _allocated(design, "equal", "minimization")

@@ -76,7 +76,7 @@ def simulate(
         curves=curves,
         replicates=request.replicates,
         seed=request.seed,
-        versions=versions(),
+        versions=versions(design.allocation.method for design in request.designs.values()),
     )
 
 

@@ -41,10 +41,10 @@ class _Pending(Protocol):
     def result(self, timeout: float) -> Summary: ...
 
 
-def versions() -> Versions:
+def versions(methods: Iterable[str] = METHOD_VERSIONS) -> Versions:
     return Versions(
         lagwise=__version__,
-        method=max(METHOD_VERSIONS.values()),
+        method=max(METHOD_VERSIONS[name] for name in methods),
         numpy=np.__version__,
         scipy=scipy.__version__,
     )

@@ -118,3 +118,10 @@ def _solve(paths: Paths, information: Floats, log_share: Floats, alone: Floats) 
         if np.abs(step).max() < _LAST_STEP:
             return boundary
     raise ArithmeticError("A stopping boundary did not converge.")
+
+
+def alpha_spent(spending: Spending, alpha: float, schedule: Schedule) -> Floats:
+    """(look, batch): two-sided, up to and including each look."""
+    spent = np.minimum(2 * np.exp(log_spent(spending, alpha, schedule.fraction)), alpha)
+    spent = np.where(is_complete(schedule.fraction), alpha, spent)
+    return np.maximum.accumulate(spent * schedule.taken)

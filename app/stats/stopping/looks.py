@@ -11,8 +11,7 @@ from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.stopping.boundaries import LEAST_FRACTION, efficacy_boundaries
-from app.stats.stopping.planned_boundaries import alpha_spent
+from app.stats.stopping.boundaries import LEAST_FRACTION, alpha_spent, efficacy_boundaries
 from app.stats.stopping.rule import (
     LEAST_GAIN,
     OUTCOMES_FOR_A_LOOK,

@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.stats.core.arrays import Floats
 from app.stats.core.schemas import Note
 from app.stats.design.specs import Spending
-from app.stats.stopping.boundaries import Schedule, efficacy_boundaries, is_complete, log_spent
+from app.stats.stopping.boundaries import (
+    Schedule,
+    alpha_spent,
+    efficacy_boundaries,
+    is_complete,
+)
 
-_LEAST_GAIN = 1.001
+_LEAST_PLANNED_GAIN = 1.001
 
 
 def planned_boundaries(
@@ -19,9 +23,9 @@ def planned_boundaries(
     fraction = np.array(shares)[:, None]
     ends = final or bool(is_complete(fraction[-1]).item())
     interim = fraction[:-1] if ends else fraction
-    schedule = Schedule.of(interim, interim, np.ones_like(interim, np.bool_), _LEAST_GAIN)
+    schedule = Schedule.of(interim, interim, np.ones_like(interim, np.bool_), _LEAST_PLANNED_GAIN)
     if ends:
-        least = schedule.latest(schedule.information) * _LEAST_GAIN
+        least = schedule.latest(schedule.information) * _LEAST_PLANNED_GAIN
         schedule = schedule.with_final(np.maximum(fraction[-1], least))
     boundaries = efficacy_boundaries(spending, alpha, schedule)[:, 0].tolist()
     taken = schedule.taken[:, 0].tolist()
@@ -34,13 +38,6 @@ def planned_boundaries(
             notes.append(note)
     z = [boundary if used else None for boundary, used in zip(boundaries, taken, strict=True)]
     return z, alpha_spent(spending, alpha, schedule)[:, 0].tolist(), notes
-
-
-def alpha_spent(spending: Spending, alpha: float, schedule: Schedule) -> Floats:
-    """(look, batch): two-sided, up to and including each look."""
-    spent = np.minimum(2 * np.exp(log_spent(spending, alpha, schedule.fraction)), alpha)
-    spent = np.where(is_complete(schedule.fraction), alpha, spent)
-    return np.maximum.accumulate(spent * schedule.taken)
 
 
 def _explain(look: int, share: float, *, taken: bool, spent: bool, last: bool) -> Note | None:

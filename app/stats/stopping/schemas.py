@@ -71,7 +71,7 @@ class StoppingResult(BaseModel):
     final_fraction: float = Field(description="The share of the planned information at the end.")
     final_z: float | None
     final_boundary: float | None = Field(
-        description="With all the alpha that was left; but if the trial `carried_on` and then "
+        description="With all the alpha that was left; but for a `repeated` result of a trial that "
         "ended early, with only that of `final_fraction`."
     )
     unadjusted: EffectEstimate = Field(description="All outcomes, as if there had been no look.")

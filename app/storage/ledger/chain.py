@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import os
+import secrets
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
@@ -83,7 +83,7 @@ class Event(NamedTuple):
 def salts() -> Iterator[str]:
     """Drawn a few at a time, since each call to the system costs more than the entry's hash."""
     while True:
-        yield from os.urandom(16 * 32).hex(" ", 16).split()
+        yield from secrets.token_bytes(16 * 32).hex(" ", 16).split()
 
 
 def entry_text(

@@ -55,19 +55,16 @@ class TrialContext:
     """If given, a trial of the other kind is refused before anything is read or changed."""
     keeps: bool = True
 
-    def rehearsing(self) -> Self:
+    def rehearsing(self, dry_run: bool = True) -> Self:
         """Its changes do all their work, and commit none of it. Its reads are still logged."""
-        return replace(self, keeps=False)
+        return replace(self, keeps=not dry_run)
 
     def expecting(self, practice: bool | None) -> Self:
         return replace(self, practice=practice)
 
     @contextmanager
-    def change(self, *, keep: bool | None = None) -> Iterator[Ledger]:
-        """Hold the trial's lock. Leaving the block commits all; raising commits nothing.
-
-        Without `keep` it is a dry run, which does all the same work and commits none of it.
-        """
+    def change(self) -> Iterator[Ledger]:
+        """Hold the trial's lock. Leaving the block commits all; raising commits nothing."""
         while True:
             with suppress(_DryRunOver), self.database.write() as connection:
                 ledger = self.lock(connection)
@@ -75,7 +72,7 @@ class TrialContext:
                 if not catch_up_with_calendar(ledger):
                     yield ledger
                     ledger.flush()
-                    if self.keeps if keep is None else keep:
+                    if self.keeps:
                         return
                     raise _DryRunOver
                 ledger.flush()
@@ -95,7 +92,7 @@ class TrialContext:
             if not (_is_logged(view, shows) or view.state.passed_cut_off(clock.now())):
                 yield view
                 return
-        with self.change(keep=True) as ledger:
+        with self.rehearsing(False).change() as ledger:
             log_read(ledger, what, shows, ledger.person(of) if of else None)
             ledger.flush()
             yield ledger

@@ -9,6 +9,7 @@ from sqlalchemy import (
     Connection,
     Select,
     bindparam,
+    exists,
     func,
     insert,
     select,
@@ -33,6 +34,7 @@ _USABLE = (
     kits.c.expires_on.is_(None) | (kits.c.expires_on >= bindparam("today")),
 )
 _COUNT = Prepared(select(func.count()).select_from(kits).where(*_USABLE))
+_ANY = Prepared(select(exists().where(*_USABLE)))
 _AT = _KITS.where(*_USABLE).order_by(kits.c.number).limit(1).offset(bindparam("position"))
 
 
@@ -58,6 +60,10 @@ class StoredKits:
     def save(self, changed: Sequence[Kit]) -> None:
         rows = [self._row(kit) | {"of_key": self._key(kit.code)} for kit in changed]
         _SAVE.run(self._connection(), rows)
+
+    def has_usable(self, site: str | None, arm: int, today: date) -> bool:
+        [[found]] = _ANY.all(self._connection(), shelf=self._shelf(site, arm), today=today)
+        return bool(found)
 
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
         [[count]] = _COUNT.all(self._connection(), shelf=self._shelf(site, arm), today=today)

@@ -19,7 +19,7 @@ class TrailRow(NamedTuple):
     hash: str
 
     def entry(self) -> Fields:
-        entry: Fields = from_json(self.content)
+        entry: Fields = from_json(self.content, cache_strings="keys")
         entry["hash"] = self.hash
         return entry
 

@@ -6,10 +6,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from app.common import clock
-from app.features.audit.verify import verify_bundle
 from tests.support import robust
 from tests.support.api import BINARY, import_export, invalid, ok, protocol, refused
-from tests.support.bundles import first, rehash
+from tests.support.bundles import first, rehash, verify_bundle
 
 POCOCK = {"analysis": {"stopping": {"spending": "pocock"}}}
 START = datetime(2030, 1, 1, tzinfo=UTC)

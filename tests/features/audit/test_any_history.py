@@ -13,10 +13,10 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 
 from app.common import clock
-from app.features.audit.verify import verify_bundle
 from app.storage.ledger.changes.registry import CHANGES
 from tests.features.audit.random_trials import random_protocol
 from tests.support.api import Trial, ok
+from tests.support.bundles import verify_bundle
 from tests.support.receivers import subscribe_unserved
 
 START = datetime(2031, 1, 6, tzinfo=UTC)

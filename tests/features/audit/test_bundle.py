@@ -4,11 +4,10 @@ import random
 
 import pytest
 
-from app.features.audit.verify import verify_bundle
 from app.stats.core import tally
 from app.stats.methods.two_arm.planning import interim
 from tests.support.api import BINARY, ok
-from tests.support.bundles import finished, first, rehash
+from tests.support.bundles import finished, first, rehash, verify_bundle
 from tests.support.process import lagwise
 
 DESIGNS = {
@@ -159,3 +158,24 @@ def test_the_command_needs_no_server_and_exits_with_the_verdict(bundle, tmp_path
     file.write_text(json.dumps(bundle)[:500])
     assert lagwise("verify", file, cwd=tmp_path).returncode == 1
     assert list(tmp_path.iterdir()) == [file]
+
+
+@pytest.mark.parametrize("at_once", [7, 5_000])
+@pytest.mark.parametrize("rule", ["dbcd", "balanced", "minimization", "blocks"])
+def test_a_forged_chance_is_found_at_its_own_entry_under_any_rule(
+    sqlite_api, monkeypatch, rule, at_once
+):
+    monkeypatch.setattr("app.features.audit.verify.MOST_WAITING", at_once)
+    trial = sqlite_api.trial({"allocation": {"assignment": rule, "objective": "equal"}})
+    trial.fill(24, outcomes=0)
+    trial.complete()
+    honest = ok(trial.get("bundle"))
+    assert verify_bundle(honest).holds
+    for at in 1, 13, 25:
+        forged = copy.deepcopy(honest)
+        forged["trail"][at]["new"]["probability"] += 1e-5 * (-1) ** (at == 13)
+        rehash(forged)
+        assert verify_bundle(forged).difference == (
+            f"Entry {at + 1} (participant-enrolled): the probability differs from the recomputed "
+            "one."
+        )

@@ -8,7 +8,6 @@ from typing import get_args
 import pytest
 from pydantic import BaseModel
 
-from app.features.audit.verify import verify_bundle
 from app.features.reports import final
 from app.features.reports.schemas import FinalReport
 from app.stats.core.schemas import Note
@@ -18,7 +17,7 @@ from app.storage.ledger.changes import stages
 from app.storage.ledger.changes.registry import CHANGES
 from app.storage.ledger.interim import StoredInterim
 from tests.support.api import ok
-from tests.support.bundles import finished, first, rehash
+from tests.support.bundles import finished, first, rehash, verify_bundle
 from tests.support.data import ROOT
 from tests.support.process import lagwise
 

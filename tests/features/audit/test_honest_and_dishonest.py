@@ -6,12 +6,11 @@ from contextlib import closing
 import pytest
 from sqlalchemy import update
 
-from app.features.audit.verify import verify_bundle
 from app.storage.db.engine import Database
 from app.storage.db.tables import interims
 from app.storage.ledger import interim_inputs
 from tests.support.api import ok
-from tests.support.bundles import first, rehash
+from tests.support.bundles import first, rehash, verify_bundle
 
 UNLOCK = {
     "sqlite": "DROP TRIGGER interims_is_fixed",

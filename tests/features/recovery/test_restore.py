@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from app.common import clock
-from app.features.audit.verify import verify_bundle
 from tests.support.api import Trial, from_now, invalid, ok, refused
+from tests.support.bundles import verify_bundle
 from tests.support.process import lagwise
 
 LOST_FIELDS = ("id", "covariates", "site", "arm", "stage", "enrolled_at")

@@ -102,8 +102,12 @@ def test_the_counts_add_up(name):
     for arm, flow in report.flow.items():
         fates = flow.late_outcome, flow.after_final_test, flow.not_compared, flow.analysed
         assert min(fates) >= 0
-        assert flow.randomized - flow.duplicates == flow.participants == flow.statuses.total
-        assert flow.participants == flow.no_outcome.total + sum(fates)
+        assert (
+            flow.randomized - flow.duplicates
+            == flow.participants
+            == sum(dict(flow.statuses).values())
+        )
+        assert flow.participants == sum(dict(flow.no_outcome).values()) + sum(fates)
         assert flow.participants == sum(stage.enrolled[arm] for stage in report.allocation)
         for groups in filter(None, [*(factor.levels for factor in report.baseline), report.sites]):
             assert flow.participants == sum(group.arms[arm] for group in groups)

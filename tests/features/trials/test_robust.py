@@ -5,11 +5,10 @@ import json
 
 import pytest
 
-from app.features.audit.verify import verify_bundle
 from app.features.reports import supplement
 from tests.stats.results.trials import leaves
 from tests.support.api import Trial, import_export, invalid, ok, protocol, refused
-from tests.support.bundles import rehash
+from tests.support.bundles import rehash, verify_bundle
 from tests.support.process import lagwise
 from tests.support.robust import DESIGN, PERSON, RULES, SITES, as_records, enrol, fill, robust_trial
 

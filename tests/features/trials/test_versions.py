@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from app.common.errors import Mistake
-from app.features.audit.verify import verify_bundle
 from app.stats import methods
 from app.stats.design.choices import METHOD_VERSIONS
 from app.stats.design.design import AMENDED, Design
@@ -15,6 +14,7 @@ from app.storage.ledger import state
 from app.storage.ledger.protocol import Protocol
 from app.storage.ledger.stored_protocol import read_stored_protocol
 from tests.support.api import BINARY, invalid, ok, protocol
+from tests.support.bundles import verify_bundle
 
 SECOND_VERSION = """
 from dataclasses import replace

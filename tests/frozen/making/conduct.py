@@ -23,6 +23,10 @@ class Arm:
         return round(chance.gauss(self.mean, self.sd), 2)
 
 
+def by_name(*scripts):
+    return {script.__name__.replace("_", "-"): script for script in scripts}
+
+
 class Conduct:
     def __init__(self, name, call):
         self.id, self.call, self.path = name, call, f"/v1/trials/{name}"
@@ -40,7 +44,8 @@ class Conduct:
         return self.call("POST", f"{self.path}/{route}", status, json=body)
 
     def plan(self, placebo, zinc, design, **settings):
-        self.truth = dict(zip(ARMS, (placebo, zinc), strict=True))
+        """Any further arm in the design is like zinc."""
+        self.truth = dict.fromkeys(design.get("arms", ARMS), zinc) | {"placebo": placebo}
         outcome = {"type": "continuous"} if zinc.sd else {"type": "binary", "better": "higher"}
         design = {"arms": ARMS, "outcome": outcome, **design}
         self.protocol = {"id": self.id, "design": design, **settings}
@@ -52,7 +57,15 @@ class Conduct:
     def newcomer(self):
         factors = self.protocol["design"].get("factors", {})
         covariates = {name: self.chance.choice(levels) for name, levels in factors.items()}
-        return {"id": f"{len(self.people) + 1:03}", "covariates": covariates}
+        person = {"id": f"{len(self.people) + 1:03}", "covariates": covariates}
+        for name, spec in self.protocol["design"].get("baseline", {}).items():
+            if spec.get("type") == "site":
+                person["site"] = self.chance.choice(self.protocol["sites"])
+            else:
+                covariates[name] = self.chance.choice(spec.get("levels") or [None, *range(40, 60)])
+        if questions := self.protocol.get("eligibility"):
+            person["eligibility"] = dict.fromkeys(questions, True)
+        return person
 
     def enrol_one(self, **given):
         """With no outcome to come."""
@@ -112,6 +125,12 @@ class Conduct:
         for size in sizes:
             self.enrol(size)
             self.close()
+
+    def amend(self, **terms):
+        request = {"id": str(len(self.people)), "reason": "As agreed.", **terms}
+        self.post("amendments?dry_run=true", **request)
+        self.post("amendments", 201, **request)
+        self.stage += "drop_arm" in terms
 
     def complete(self, **reason):
         self.post("complete", **reason)

@@ -21,7 +21,7 @@ class Maker:
     def move_to(self, time):
         self.now = time
 
-    def __call__(self, method, path, status=200, **request):
+    def __call__(self, method, path, status=200, varies=(), **request):
         self.now += timedelta(seconds=61, microseconds=250)
         self.server.set(self.now, self.luck)
         reply = send(self.server.http, {"method": method, "path": path, **request})
@@ -30,10 +30,10 @@ class Maker:
 
 
 class Recorder:
-    """For what is replayed. Luck is real, and so is time until it is moved."""
+    """For what is replayed. Luck is real. The day is fixed, since reports count by the day."""
 
     def __init__(self, server):
-        self.server, self.exchanges, self.at = server, [], None
+        self.server, self.exchanges, self.at = server, [], START + timedelta(days=400)
         # Times then differ between two recordings, which is how they are known to vary.
         self._lag = timedelta(microseconds=secrets.randbelow(10**9))
 
@@ -41,10 +41,8 @@ class Recorder:
         self.at = time
 
     def __call__(self, method, path, status=200, varies=(), **request):
-        request = {"method": method, "path": path, **request}
-        if self.at:
-            request["at"] = self.at.isoformat()
-        self.server.set(self.at and self.at + self._lag, None)
+        request = {"method": method, "path": path, **request, "at": self.at.isoformat()}
+        self.server.set(self.at + self._lag, None)
         reply = send(self.server.http, request)
         assert reply["status"] == status and reply.get("opens", True), (path, reply)
         self.exchanges.append({"request": request, "reply": unpinned(reply, varies)})
@@ -53,6 +51,8 @@ class Recorder:
 
 def unpinned(value, names):
     """With the fields of these names left free, such as the release's own version."""
+    if isinstance(value, list):
+        return [unpinned(item, names) for item in value]
     if not isinstance(value, dict):
         return value
     return {name: VARIES if name in names else unpinned(v, names) for name, v in value.items()}

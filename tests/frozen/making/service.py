@@ -1,13 +1,15 @@
 """What belongs to no one trial: keys, simulations, lists, pages and refusals."""
 
+from tests.frozen.making.robust_trials import LINK
 from tests.frozen.making.stateless import DESIGN, SIMULATION
+from tests.frozen.outside import BANNED
 from tests.support.process import eventually
 
 KEYS = {
     "north": {"roles": ["coordinator"], "trials": ["eventful"], "sites": ["north"]},
     "pharmacy": {"roles": ["pharmacist"], "expires_at": "2299-01-01T00:00:00Z"},
     "monitor": {"roles": ["monitor"]},
-    "statistician": {"roles": ["statistician"], "trials": ["crossing"]},
+    "statistician": {"roles": ["statistician"], "trials": ["crossing"], "email": "s@unit.example"},
     "expired": {"roles": ["monitor"], "expires_at": "2025-02-01T00:00:00Z"},
     "revoked": {"roles": ["admin"]},
 }
@@ -70,6 +72,7 @@ def _read_with_keys(call, secrets):
 
 def open_pages(call, _secrets):
     call("GET", f"{EVENTFUL}/export.xlsx")
+    call("GET", "/v1/simulations/finished/report.pdf")
     for form in ("html", "pdf"):
         call("GET", f"{CROSSING}/report.{form}")
         call("GET", f"/v1/trials/calendar-complete/supplement.{form}")
@@ -109,11 +112,33 @@ def be_refused(call, _secrets):
         post(f"/v1/trials/{trial}/participants", 409, id="new")
     call("POST", f"{DEFAULTS}/imports/outcomes", 422, upload="participant,value\n001,many\n")
     post(f"{DEFAULTS}/pause", 413, reason="x" * 2**20)
+    _be_refused_by_what_came_later(call, post)
     post("/v1/simulations", 409, **FINISHED | {"seed": 2})
     post("/v1/simulations", 202, **SLOW, id="slow")
     call("GET", "/v1/simulations/slow/report.html", 409)
     call("POST", "/v1/simulations", 429, json=SLOW, until=429)
     call("GET", "/v1/trials", 429, key="unknown", until=429)
+
+
+def _be_refused_by_what_came_later(call, post):
+    kitted, linked, why = "/v1/trials/kitted", "/v1/trials/linked", {"reason": "A slip."}
+    people = call("GET", f"{EVENTFUL}/participants?limit=1000")["items"]
+    [again] = (person["id"] for person in people if person["status"] == "duplicate")
+    post(f"{EVENTFUL}/outcomes", 409, participant=again, value=1)
+    post("/v1/trials/amending/amendments", 409, id="54", follow_up_stages=3, **why)
+    call("GET", f"{DEFAULTS}/stock", 409)
+    post(f"{kitted}/kits", 409, kits=[{"code": "D100", "arm": "placebo"}])
+    post(f"{kitted}/sites", 200, sites=["east"], **why)
+    post(f"{kitted}/participants", 409, id="900", site="east", eligibility={"adult": True})
+    hook = {"url": "https://tms.example/", "events": ["stage.closed"]}
+    post(f"{kitted}/webhooks", 409, id="tms", **hook)
+    post(f"{kitted}/webhooks", 422, **hook | {"url": "https://unlisted.example/"})
+    post(f"{kitted}/deliveries/tests", 404, to="nobody")
+    post(f"{kitted}/deliveries/resends", 404, to="tms", number=9999)
+    call("GET", f"{kitted}/redcap", 404)
+    post(f"{linked}/redcap/decisions", 404, finding="none", take=True, **why)
+    for token in ("wrong", BANNED):
+        post(f"{linked}/redcap", 502, **LINK | {"token": token})
 
 
 SCRIPTS = {"reads": read, "pages": open_pages, "refusals": be_refused}

@@ -11,6 +11,9 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pytest
+
+from tests.frozen.outside import SETTINGS, cut_off
 from tests.support.process import Server, client
 
 SEED_BYTES = 32
@@ -39,6 +42,7 @@ def staged_server(database_url, now=None, luck=None):
         staged.set(now, luck)
         command = (sys.executable, "-m", __spec__.name, "serve")
         settings = {"FROZEN_CUE": str(cue), "LAGWISE_SIMULATION_NICE": "0"}
+        settings |= {f"LAGWISE_{name.upper()}": value for name, value in SETTINGS.items()}
         with Server(database_url, command=command, **settings) as server:
             staged.http = client(server.url)
             yield staged
@@ -59,6 +63,7 @@ def _serve():
         return streams(luck, size).randbytes(size) if (luck := cue("luck")) else real_bytes(size)
 
     clock.now, secrets.token_bytes = now, token_bytes
+    cut_off(pytest.MonkeyPatch())
     cli()
 
 

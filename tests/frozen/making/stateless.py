@@ -25,6 +25,7 @@ SIMULATION = {
         "default": DESIGN,
         "published": DESIGN | {"allocation": {"method": "published", "assignment": "dbcd"}},
         "looking": DESIGN | LOOKING,
+        "robust": DESIGN | {"allocation": {"assignment": "balanced"}},
     },
     "scenarios": {"expected": SCENARIO},
     "replicates": 1000,
@@ -58,13 +59,16 @@ def analyse(call):
         (BY_SEX | LOOKING, MEASURED),
         (BY_SEX | {"allocation": {"method": "published"}}, MEASURED),
         (BY_SEX | {"analysis": {"estimator": "stage_adjusted"}}, MEASURED),
+        (BY_SEX | {"allocation": {"method": "robust"}}, MEASURED),
         (BINARY, COUNTED),
+        (BINARY | {"analysis": {"margin": 0.1}}, COUNTED),
         (BINARY | {"allocation": failures}, COUNTED),
     ):
         for stage in (1, 2):
             ask("interim", design=design, records=records, stage=stage)
         ask("final", design=design, records=records)
     ask("final", design=BY_SEX | LOOKING, records=MEASURED[:80], stopped_at=2)
+    ask("design", design=BY_SEX)
     ask("oracle", design=DESIGN, scenario=SCENARIO)
     ask("oracle", design=DESIGN, scenario=SCENARIO, first_stage="equal")
     for spending in ("obrien_fleming", "pocock"):
@@ -88,6 +92,7 @@ def commands():
         (f"verify bundle.json --hash {'0' * 64}", 1, {"bundle": "restored"}),
         ("verify --trial eventful", 0, {}),
         ("verify", 2, {}),
+        ("copy-database", 2, {}),
         ("report bundle.json", 0, {"bundle": "crossing"}),
         ("report --trial defaults --kind closed", 0, {}),
     ):

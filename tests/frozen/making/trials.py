@@ -3,7 +3,7 @@
 import json
 from datetime import UTC, datetime, timedelta
 
-from tests.frozen.making.conduct import ARMS, Arm
+from tests.frozen.making.conduct import ARMS, Arm, by_name
 from tests.frozen.making.recorder import START
 
 SEX = {"sex": ["F", "M"]}
@@ -308,11 +308,8 @@ def borderline(trial):
     yield
 
 
-SCRIPTS = {
-    script.__name__.replace("_", "-"): script
-    for script in (
-        *(guarded_thresholds, published_thresholds, look_threshold, borderline, one_step),
-        *(steadied, leaning, calendar_complete, crossing, restored),
-        *(defaults, eventful, calendar_running, keep_power, futile, imported, restoring),
-    )
-}
+SCRIPTS = by_name(
+    *(guarded_thresholds, published_thresholds, look_threshold, borderline, one_step),
+    *(steadied, leaning, calendar_complete, crossing, restored),
+    *(defaults, eventful, calendar_running, keep_power, futile, imported, restoring),
+)

@@ -3,8 +3,11 @@
 import pytest
 
 from app.common.errors import InvalidInput
+from app.formats.documents.design_paragraphs import adjusted_for
 from app.stats.design.design import Design
-from app.stats.results.advice import design_advice
+from app.stats.results.advice import design_advice, too_many_blocks
+from app.stats.simulation.checks import check_request
+from app.stats.simulation.schemas import SimulationRequest
 from tests.stats.results.trials import make_design
 from tests.support.api import BINARY
 
@@ -189,3 +192,24 @@ def test_advice_says_what_to_write_instead(changes, trial, advice):
     found = {note.code: note.detail for note in design_advice(make_design(**changes), **trial)}
     assert list(found) == list(advice)
     assert all(words in found[code] for code, words in advice.items())
+
+
+def test_each_record_s_number_is_held_to_its_range():
+    age = {"age": {"type": "number", "max": 120}}
+    plain = {"arms": ["a", "b"], "outcome": {"type": "continuous"}, "stages": [20], "baseline": age}
+    records = [
+        {"covariates": {"age": years}, "arm": "ab"[at % 2], "value": at, "delay": 0}
+        for at, years in enumerate([999, 30, 40, 50])
+    ]
+    request = {"designs": {"d": plain}, "scenarios": {"s": {"records": records}}}
+    with pytest.raises(InvalidInput) as refusal:
+        check_request(SimulationRequest.checked(request | {"replicates": 10, "seed": 1}))
+    assert [x.place[3] for x in refusal.value.mistakes] == [0]
+
+
+def test_a_site_that_is_a_factor_too_counts_and_is_named_once():
+    given = {"arms": ["a", "b"], "outcome": {"type": "continuous"}, "stages": [300]}
+    given |= {"factors": {"centre": list("ABCDEFGH")}, "baseline": {"site": {"type": "site"}}}
+    design = Design.checked(given | {"allocation": {"objective": "equal", "assignment": "blocks"}})
+    assert too_many_blocks(design, 8) is None
+    assert adjusted_for(design) == ["centre"]

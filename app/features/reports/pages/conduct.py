@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from app.common.wording import counted, fixed
+from app.common.wording import STAGE_CLOSINGS, counted, fixed
 from app.features.reports.amendments import DescribedAmendment
 from app.features.reports.pages import cells
 from app.features.reports.pages.stage_plots import delay_plot
@@ -147,7 +147,7 @@ def design_section(design: Design, trial: TrialFacts, method_version: int) -> It
     }
     settings |= {name: f"{bound:.15g}" for name, bound in bounds.items() if bound is not None}
     settings |= {
-        "Stages close": trial.stage_close,
+        "A stage closes": STAGE_CLOSINGS[trial.stage_close].lower(),
         "Blinded": "yes" if trial.blinded else "no",
         "Created": cells.moment(trial.created_at),
         "Method version": str(method_version),

@@ -7,12 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from app.features.reports.pages import cells
+from app.features.reports.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 from app.features.reports.schemas import Recruitment
 from app.formats.documents.document import Plot
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
-
-# A mistyped year must not flatten the plot, or reach past the calendar's end.
-_MOST_DAYS_AWAY, _LEAST_DAYS_SHOWN = 30 * 365, 14
 
 
 def recruitment_plot(found: Recruitment, size: int, until: date, plan: str = "") -> Plot:
@@ -24,8 +22,8 @@ def recruitment_plot(found: Recruitment, size: int, until: date, plan: str = "")
     now = number(until)
     days, counts = [number(x.day) for x in found.by_day], [x.enrolled for x in found.by_day]
     planned = [number(x.day) for x in found.plan]
-    start = max(min([now, *days, *planned]), now - _MOST_DAYS_AWAY)
-    end = min(max([now, *days, *planned, start + _LEAST_DAYS_SHOWN]), now + _MOST_DAYS_AWAY)
+    start = max(min([now, *days, *planned]), now - MOST_DAYS_AWAY)
+    end = min(max([now, *days, *planned, start + LEAST_DAYS_SHOWN]), now + MOST_DAYS_AWAY)
 
     def draw(figure: Figure) -> None:
         panel, margin = figure.subplots(), 0.02 * (end - start)

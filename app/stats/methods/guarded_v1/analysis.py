@@ -6,7 +6,7 @@ import numpy as np
 
 from app.stats.core.arrays import Flags, Floats, ratio, total
 from app.stats.core.effect import Effect, heterogeneity
-from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 
 # Set by simulation, to keep the type I error of a design that follows the leading arm near alpha.
 _PER_SQUARED_LEAN = 0.2

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.stats.core.arrays import Flags, Floats, ratio
 from app.stats.core.effect import Effect, heterogeneity
-from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 
 
 class PublishedAnalysis(StratifiedAnalysis):

@@ -77,20 +77,3 @@ def compare_strata(tally: Tally, strata: Effect) -> Heterogeneity:
     statistic = total(z_from_t((strata.estimate - common) / se, strata.freedom) ** 2)
     count = total(used.astype(np.float64))
     return Heterogeneity(count, statistic, chdtrc(np.maximum(count - 1, 1), statistic))
-
-
-def tipping_shift(weights: Floats, room: Floats, distance: float) -> float | None:
-    """The least shift s with sum(weights * min(s, room)) = distance; None if there is none.
-
-    `weights` are how far the effect moves with each group's missing outcomes, and `room` is how far
-    those can move before they leave the outcome's range.
-    """
-    order = np.argsort(room)
-    weights, room = weights[order], room[order]
-    moved = 0.0
-    for group in np.flatnonzero(weights):
-        shift = (distance - moved) / float(weights[group:].sum())
-        if shift <= room[group]:
-            return shift
-        moved += float(weights[group] * room[group])
-    return None

@@ -9,7 +9,7 @@ from app.common.wording import figure, listed
 from app.stats.core.arrays import Floats, ratio, total
 from app.stats.core.comparisons import worst_allowed
 from app.stats.design.design import Design
-from app.stats.methods.shared.effect_measures import as_one_stratum, included_shares, tipping_shift
+from app.stats.methods.shared.effect_measures import as_one_stratum, included_shares
 from app.stats.methods.shared.parts import Findings
 from app.stats.results.check_schemas import ArmTippingPoint, MissingCheck
 
@@ -97,10 +97,10 @@ def _of_comparison(
     room = _room(design, means[..., 0] + tally.origin, signs)
     sd = sqrt(moments.squares.sum() / max(moments.freedom.sum(), 1))
     for arm, point in enumerate(arms.values()):
-        if (shift := tipping_shift(weights[arm], room[arm], abs(move))) is not None:
+        if (shift := _least_shift(weights[arm], room[arm], abs(move))) is not None:
             point.shift = float(signs[arm] * shift)
             point.shift_in_sds = shift / sd if sd else None
-    check.shift_in_both = tipping_shift(weights.ravel(), room.ravel(), abs(move))
+    check.shift_in_both = _least_shift(weights.ravel(), room.ravel(), abs(move))
     fragile = any(
         point.shift_in_sds is not None and point.shift_in_sds < PLAUSIBLE_SHIFT
         for point in arms.values()
@@ -143,3 +143,20 @@ def _finding(design: Design, check: MissingCheck, absent: str, *, at_look: bool)
             f"conclusion rests on what is assumed of the {absent} outcomes."
         )
     return finding
+
+
+def _least_shift(weights: Floats, room: Floats, distance: float) -> float | None:
+    """The least shift s with sum(weights * min(s, room)) = distance; None if there is none.
+
+    `weights` are how far the effect moves with each group's missing outcomes, and `room` is how far
+    those can move before they leave the outcome's range.
+    """
+    order = np.argsort(room)
+    weights, room = weights[order], room[order]
+    moved = 0.0
+    for group in np.flatnonzero(weights):
+        shift = (distance - moved) / float(weights[group:].sum())
+        if shift <= room[group]:
+            return shift
+        moved += float(weights[group] * room[group])
+    return None

@@ -12,7 +12,7 @@ from app.stats.methods.interface import FittingCost, NextStage, Oracle
 from app.stats.methods.shared.method import TalliedMethod
 from app.stats.methods.shared.parts import Findings, Prospects
 from app.stats.methods.shared.truth import TrueParameters
-from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import plan_interim
 from app.stats.methods.two_arm.planning.oracle import best_possible
 from app.stats.methods.two_arm.planning.rules import PlanningRules

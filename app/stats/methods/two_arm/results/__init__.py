@@ -1,1 +1,1 @@
-"""The arrays as an interim and a report, with names and notes."""
+"""What a two-arm interim says of the stages that are left."""

@@ -4,7 +4,7 @@ from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.shared.effect_measures import included_shares
 from app.stats.methods.shared.projection import projected
-from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import Projection
 from app.stats.results.schemas import Projected
 

@@ -5,7 +5,7 @@ from app.stats.core.schemas import Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.shared.parts import Prospects
-from app.stats.methods.two_arm.analysis.stratified import StratifiedAnalysis
+from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import plan_interim, project
 from app.stats.methods.two_arm.planning.rules import PlanningRules
 from app.stats.methods.two_arm.results.projection import describe_projection

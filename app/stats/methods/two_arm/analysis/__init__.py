@@ -1,1 +1,0 @@
-"""The effect and the tests around it, as arrays."""
