@@ -1,7 +1,9 @@
 """What happens once, before a database is served."""
 
+import os
 from collections.abc import Iterator
 from contextlib import closing
+from difflib import get_close_matches
 
 from app.common.errors import CannotStart
 from app.common.policy import SERVICE
@@ -26,6 +28,7 @@ def prepare(settings: Settings, workers: int = 1) -> Iterator[str]:
                 "SQLite serves one worker only. For more, point LAGWISE_DATABASE_URL at "
                 "PostgreSQL: postgresql://USER:PASSWORD@HOST/NAME."
             )
+        yield from _misspelt_settings()
         yield f"Database: {database.place}"
         migrate(database)
         with database.write() as connection:
@@ -43,6 +46,17 @@ def restore_notice(trial_ids: list[str]) -> str:
         "A statistician must take in any lost entries, then resume each. "
         "Keys revoked since the backup work again: check `lagwise keys list`."
     )
+
+
+def _misspelt_settings() -> Iterator[str]:
+    """Only near misses: Kubernetes, for one, sets variables that start with a service's name."""
+    known = [name.upper() for name in Settings.model_fields]
+    given = {
+        x.upper().removeprefix("LAGWISE_") for x in os.environ if x.upper().startswith("LAGWISE_")
+    }
+    for name in sorted(given.difference(known)):
+        for meant in get_close_matches(name, known, 1, 0.75):
+            yield f"Warning: there is no setting LAGWISE_{name}. Is it LAGWISE_{meant}?"
 
 
 def _first_key(database: Database, settings: Settings) -> Iterator[str]:

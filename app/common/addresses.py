@@ -48,7 +48,8 @@ def why_not_callable(url: str, outbound_hosts: str) -> str | None:
         return "Give a plain address such as https://tms.example/path, with no password or space."
     host, port = host_of(url), int(fit["port"] or _PORTS[fit["scheme"].lower()])
     if listed_hosts(outbound_hosts).isdisjoint([(host, port), (host, None)]):
-        return f"Lagwise may not call {host}. Ask the operator to add it to LAGWISE_OUTBOUND_HOSTS."
+        place = f"{fit['host']}:{port}"
+        return f"{place} may not be called. Ask the operator to add it to LAGWISE_OUTBOUND_HOSTS."
     if not is_protected(url):
         return "Give an address that starts with https://. Plain HTTP is for loopback alone."
     return None

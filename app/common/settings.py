@@ -8,6 +8,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.common.addresses import is_loopback, is_protected, listed_hosts
 from app.common.errors import CannotStart
+from app.common.requests.model import as_mistake
 from app.common.requests.text import EmailAddress
 
 
@@ -64,6 +65,13 @@ class Settings(BaseSettings):
         listed_hosts(given)
         return given
 
+    @field_validator("smtp_host")
+    @classmethod
+    def _as_host(cls, given: str | None) -> str | None:
+        if given and ("/" in given or given.count(":") == 1):
+            raise ValueError("give the host alone, and its port in LAGWISE_SMTP_PORT")
+        return given
+
     @field_validator("smtp_password")
     @classmethod
     def _is_kept_safe(cls, given: SecretStr | None, known: ValidationInfo) -> SecretStr | None:
@@ -91,5 +99,6 @@ class Settings(BaseSettings):
         try:
             return cls()
         except ValidationError as error:
-            found = (f"LAGWISE_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors())
+            mistakes = map(as_mistake, error.errors())
+            found = (f"LAGWISE_{each.field.upper()}: {each.detail}" for each in mistakes)
             raise CannotStart(" ".join(found)) from error

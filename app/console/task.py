@@ -130,10 +130,12 @@ class FormTask(ConsolePage):
         return Draft.load(visit.database, visit.caller.id, visit.request.url.path, token)
 
     def _typed(self) -> dict[str, str]:
-        """With no new file, the one from before stays."""
+        """A form never shows a file or a secret again, so with no new one, the earlier stays."""
         typed = {x.name: self.visit.posted.get(x.name, "") for x in self.fields()}
-        if self.visit.file is None and "file" in typed:
-            typed["file"] = self.draft.answers.get("file", "")
+        for each in self.fields():
+            lacks_file = each.kind == "file" and self.visit.file is None
+            if lacks_file or (each.kind == "secret" and not typed[each.name]):
+                typed[each.name] = self.draft.answers.get(each.name, "")
         return typed
 
     def _save_answers(self) -> str:

@@ -35,7 +35,6 @@ _KEYED_BY_NAME = {
 _TEXT_PLACES = [
     ("arms", _ITEM),
     ("arm_labels", _NAME),
-    ("codes", _NAME),
     ("factors", _NAME, _ITEM),
     ("baseline", _NAME, "levels", _ITEM),
     ("covariates", _NAME),

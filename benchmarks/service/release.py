@@ -71,6 +71,8 @@ def _in_turn(*urls: str) -> Iterator[Figure]:
     with ExitStack() as stack:
         apis = [stack.enter_context(client(url)) for url in urls]
         for name, (step, target) in steps.items():
-            times = [[timed(partial(step, api, at)) for api in apis] for at in range(ROUNDS)]
+            # The release's export is too slow to repeat, and the ratio too large to need it.
+            rounds = 1 if "XLSX" in name else ROUNDS
+            times = [[timed(partial(step, api, at)) for api in apis] for at in range(rounds)]
             old, new = map(median, zip(*times, strict=True))
             yield Figure(f"{name}: {RELEASE} / now", old, new, "s", target, True)

@@ -26,7 +26,7 @@ def set_up_redcap(staff, project):
     staff.fill({"The API's URL": project.url, "API token": TOKEN})
     assert TOKEN not in staff.page.evaluate("JSON.stringify(sessionStorage)")
     assert "The project has no field 'outcome'" in staff.click("Continue")
-    staff.fill({"API token": TOKEN, "Mapping": outline.replace("field: outcome", "field: score")})
+    staff.fill({"Mapping": outline.replace("field: outcome", "field: score")})
     review = staff.click("Continue")
     assert "1 is M; 2 is F" in review and "randomized at once, for good: '001'" in review
     assert TOKEN not in staff.page.content()

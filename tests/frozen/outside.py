@@ -4,12 +4,15 @@ Nothing is called and nothing runs by itself, so that every replay finds the sam
 real servers are in tests/features.
 """
 
+import re
+
 import httpx
 
 from tests.frozen.inside import TIMED_WORK, redcap_link
 from tests.support.redcap import GROUP, READY, TOKEN, StandIn
 
-REDCAP, LATER, BANNED = "https://redcap.example/api/", "a-month-later", "banned"
+REDCAP = "https://redcap.example/api/"
+SOON, LATER, BANNED = "a-week-later", "a-month-later", "banned"
 SETTINGS = {
     "outbound_hosts": "tms.example,redcap.example",
     "smtp_host": "mail.example",
@@ -27,7 +30,7 @@ def cut_off(monkeypatch):
 
 
 def _answer(request):
-    """The token says at which of two moments the project stands. It forgets what is written."""
+    """The token says at which moment the project stands. It forgets what is written."""
     body, project = request.content.decode(), StandIn()
     if f"token={BANNED}" in body:
         return httpx.Response(429)
@@ -37,9 +40,10 @@ def _answer(request):
         values = {"sex": "12"[number % 2], "pain": f"{40 + number},5", GROUP: site}
         project.save(f"{number:03}", READY | values)
     project.save("unanswered", READY, consent="")
-    for number, score in {1: "4", 2: "999", 3: "6.5" if is_later else ""}.items():
+    scores = {} if TOKEN in body else {1: "4", 2: "999", 3: "6.5" if is_later else ""}
+    for number, score in scores.items():
         project.save(f"{number:03}", score=score, seen_on="2025-01-06", follow_up_complete="2")
     if is_later:
         project.save("001", score="5", pain="12")
-    status, _, content = project.answer(request, body.replace(LATER, TOKEN).encode())
+    status, _, content = project.answer(request, re.sub(f"{SOON}|{LATER}", TOKEN, body).encode())
     return httpx.Response(status, content=content)

@@ -125,6 +125,7 @@ class Staff:
     def look(self):
         self.page.wait_for_load_state()
         kind = re.sub(r"K-\d+|\d+|Nurse|Chemist|Auditor|Analyst", "", self.page.title())
+        kind += " with a table" * bool(self.page.locator("table").count())
         if kind not in self.seen:
             self.seen.add(kind)
             inspect(self.page)

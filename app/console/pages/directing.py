@@ -11,6 +11,7 @@ from app.common.wording import counted
 from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
+from app.console.pages.redcap import link_state
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.interims import service as interims
 from app.features.interims.schemas import CloseRequest
@@ -160,6 +161,11 @@ class Complete(_Direct):
     def review(self, values: Values) -> Review:
         trial, cautions = self.visit.trial, [f"{_FINAL} No data can be corrected afterwards."]
         OptionalReason.checked(values)
+        if link := link_state(self.visit):
+            cautions.append(
+                "Have REDCap read first, since later outcomes are not in the result. Its findings "
+                f"that are still open: {link.findings:,}."
+            )
         if waiting := trial.enrolled - trial.outcomes:
             cautions.append(
                 f"With no outcome, and so not in the result: {counted(waiting, 'participant')}."

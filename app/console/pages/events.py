@@ -69,8 +69,8 @@ class Subscribers(ConsolePage):
             each.target,
             _when(each),
             " ".join([*waiting, *each.problems]) or "Nothing is waiting.",
-            Link("Send a test", self.visit.url("events/test", to=each.id)),
-            Link("Remove", self.visit.url("events/remove", to=each.id)),
+            Link("Send a test", self.visit.url("events/test", id=each.id)),
+            Link("Remove", self.visit.url("events/remove", id=each.id)),
         ]
 
 
@@ -96,7 +96,7 @@ class Deliveries(ConsolePage):
 
     def _row(self, each: Delivery, target: str | None) -> list[str]:
         visit, whom = self.visit, each.data.get("participant")
-        again = visit.url("events/send-again", to=each.to, number=str(each.number))
+        again = visit.url("events/send-again", id=each.to, number=str(each.number))
         return [
             visit.time(each.timestamp),
             _EVENTS.get(each.type, "A test") + f": {whom}" * bool(whom),
@@ -185,7 +185,7 @@ class _AboutSubscriber(_OfEvents):
 
     @cached_property
     def subscriber(self) -> Subscriber:
-        return service.get(self.visit.at_trial, self.visit.settings, sought_id(self.visit, "to"))
+        return service.get(self.visit.at_trial, self.visit.settings, sought_id(self.visit, "id"))
 
     def review(self, values: Values) -> Review:
         facts = Facts([("To", self.subscriber.target), ("When", _when(self.subscriber))])

@@ -14,6 +14,7 @@ from app.console.trail_wording import entries_table
 from app.features.audit.service import history
 from app.features.participants import service
 from app.features.participants.schemas import Participant
+from app.features.redcap.service import findings_about
 from app.features.reports.interim_schemas import OverdueOptions
 from app.features.reports.service import overdue, overdue_rule
 from app.formats.documents.document import Facts, Heading, Paragraph
@@ -95,8 +96,10 @@ class ParticipantPage(ConsolePage):
         links = [
             replace(x, hint="") for task in tasks for x in task.link(visit, participant=person.id)
         ]
+        sees_link = visit.caller.may(Permission.READ_REDCAP)
+        found = findings_about(visit.at_trial, person.id) if sees_link else []
         blocks = [
-            *warnings(person.notices),
+            *warnings([*person.notices, *(f"REDCap: {each.detail}" for each in found)]),
             *record.treatment(visit, person),
             Facts(facts),
             Actions([*links, record.PRINT]),

@@ -95,7 +95,9 @@ class RedcapPage(ConsolePage):
         if not page.items:
             return [Paragraph("Nothing at your sites.")]
         decides, rows = visit.caller.may(Permission.ENTER), []
-        for each in sorted(page.items, key=lambda x: (x.kind not in DIFFERENCES, x.record)):
+        for each in sorted(
+            page.items, key=lambda x: (not x.participant, x.kind in DIFFERENCES, x.record)
+        ):
             whom = each.participant
             verb = "Decide" if each.kind in DIFFERENCES else "Hide"
             rows.append(
@@ -103,7 +105,7 @@ class RedcapPage(ConsolePage):
                     each.record,
                     Link(whom, visit.url("participant", id=whom)) if whom else "Not randomized",
                     each.detail,
-                    *[Link(verb, visit.url("redcap/decide", finding=each.id))] * decides,
+                    *[Link(verb, visit.url("redcap/decide", id=each.id))] * decides,
                 ]
             )
         table = worded_table(
@@ -142,7 +144,7 @@ class DecideFinding(_OfRedcap):
 
     @cached_property
     def finding(self) -> RecordFinding:
-        return service.get_finding(self.visit.at_trial, sought_id(self.visit, "finding"))
+        return service.get_finding(self.visit.at_trial, sought_id(self.visit, "id"))
 
     def checks(self) -> Sequence[Field]:
         choice = Field("take", "Which is right?", "choice", options=_TAKE_OR_KEEP)
@@ -152,7 +154,7 @@ class DecideFinding(_OfRedcap):
         found = self.finding
         facts = [("Record", found.record), ("Participant", found.participant or "Not randomized")]
         facts += [("Site", found.site)] if found.site else []
-        effect = "Hiding this changes nothing, here or in REDCap."
+        effect = "It stays hidden for as long as it stands. Nothing is changed in REDCap."
         if found.kind in DIFFERENCES:
             effect = "Check the source. The treatment does not change, whichever is right."
         return Review([Facts(facts), *warnings([found.detail]), Paragraph(effect)], "Confirm")
@@ -161,7 +163,7 @@ class DecideFinding(_OfRedcap):
         take = values.get("take") == "take"
         request = {"finding": self.finding.id, "take": take, "reason": values["reason"]}
         service.decide(self.visit.at_trial, Decision.checked(request))
-        kept = "Lagwise is as it was. Correct REDCap if it is wrong."
+        kept = "The finding is closed. Correct REDCap if it is wrong."
         return {"message": "Lagwise now has REDCap's value." if take else kept}
 
 

@@ -3,21 +3,23 @@
 from datetime import datetime
 from functools import lru_cache
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, exists, literal_column, select
 
 from app.common import clock
+from app.common.errors import DatabaseUnavailable
 from app.common.policy import Caller
 from app.common.requests.text import fold
 from app.features.access.schemas import Key
 from app.storage.db.engine import Database
+from app.storage.db.faults import MOVING
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import access_keys
+from app.storage.db.tables import access_keys, handover
 from app.storage.ledger.chain import digest
 
 _IN_FORCE = Prepared(
-    select(access_keys.c.description).where(
-        access_keys.c.digest == bindparam("digest"), access_keys.c.revoked_at.is_(None)
-    )
+    select(
+        access_keys.c.description, exists().where(handover.c.state == literal_column("'left'"))
+    ).where(access_keys.c.digest == bindparam("digest"), access_keys.c.revoked_at.is_(None))
 )
 
 
@@ -25,6 +27,9 @@ def caller_with_key(database: Database, secret: str) -> Caller | None:
     """Asked of the database each time, so that a revocation holds on every server at once."""
     with database.single_query() as connection:
         row = _IN_FORCE.first(connection, digest=digest(secret))
+    # A server that was left on a database that has moved would answer from the past.
+    if row and row[1]:
+        raise DatabaseUnavailable(MOVING)
     return unless_expired(row[0]) if row else None
 
 

@@ -157,7 +157,7 @@ class _Round:
                 "of_number": message.number,
                 "attempts": attempts,
                 "due_at": now + backoff(attempts) if again else None,
-                "delivered_at": None if error else now,
+                "delivered_at": message.delivered_at if error else now,
                 "error": error,
             }
         )

@@ -1,6 +1,7 @@
 """What the two ways of sending have in common."""
 
 from collections.abc import Callable
+from datetime import datetime
 from typing import NamedTuple
 
 
@@ -10,6 +11,8 @@ class Message(NamedTuple):
     type: str
     body: str
     attempts: int
+    delivered_at: datetime | None
+    """If it got through before, and is being sent again."""
 
 
 Send = Callable[[Message], None]

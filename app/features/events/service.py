@@ -157,6 +157,7 @@ def _add(
         if ledger.connection.scalar(select(subscriptions.c.id).where(is_subscription(new))):
             detail = f"The id {new.id!r} is taken, even if it was removed. Choose another."
             raise SubscriptionExists(detail, [Mistake(("id",), detail)])
+        _require_no_twin(ledger, new)
         ledger.connection.execute(insert(subscriptions), vars(new) | {"resting_until": ledger.now})
         ledger.apply(ConnectionChanged(kind, "added", _for_the_trail(new), reason=request.reason))
         return _shown(ledger, settings, new)
@@ -174,6 +175,15 @@ def _mistakes(
     if len(subscriptions_of(view.connection, new.trial)) >= MAX_SUBSCRIPTIONS:
         detail = f"A trial can have {MAX_SUBSCRIPTIONS} webhooks and recipients. Remove one first."
         yield Mistake(place, detail)
+
+
+def _require_no_twin(view: TrialView, new: Subscription) -> None:
+    """Two messages would read as two events. A second webhook is how a secret is changed."""
+    for old in subscriptions_of(view.connection, new.trial) if new.kind == "email" else ():
+        same_sites = not (old.sites and new.sites) or {*old.sites} & {*new.sites}
+        if fold(old.target) == fold(new.target) and same_sites and {*old.events} & {*new.events}:
+            detail = "This address gets some of these events already. Remove it, and add it again."
+            raise SubscriptionExists(detail, [Mistake(("address",), detail)])
 
 
 def _find(view: TrialView, sought: str, kind: SubscriptionKind | None = None) -> Subscription:

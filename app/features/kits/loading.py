@@ -74,8 +74,12 @@ def _load(
 
 def _mistakes(ledger: Ledger, given: Sequence[NewKit], place: _Placer) -> Iterator[Mistake]:
     state, seen = ledger.state, dict[str, str]()
+    loaded = set(map(fold, ledger.kits.codes()))
+    loaded_forms = set(map(plain_form, loaded))
     for at, kit in enumerate(given):
-        if (alike := seen.setdefault(plain_form(kit.code), kit.code)) != kit.code:
+        if fold(kit.code) not in loaded and plain_form(kit.code) in loaded_forms:
+            yield place(at, "code", "This looks like the code of a kit that is loaded. Check it.")
+        elif (alike := seen.setdefault(plain_form(kit.code), kit.code)) != kit.code:
             yield place(at, "code", f"This looks like {alike!r}. Give each kit a code of its own.")
         yield from (place(at, "arm", x.detail) for x in state.design.arm_mistakes(kit.arm))
         if kit.site is not None:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect, literal, select, table, update
+from sqlalchemy import Connection, insert, inspect, literal, select, table, update
 
 from app.common.errors import CannotStart, Refusal
 from app.common.policy import SERVICE
@@ -96,7 +96,10 @@ def _tables_in(database: Database) -> list[str]:
 
 
 def _require_empty(connection: Connection, target: Database) -> None:
-    for name in set(inspect(connection).get_table_names()) - {"alembic_version"}:
+    names = set(inspect(connection).get_table_names()) - {"alembic_version"}
+    if handover.name in names and (found := handover_of(connection)) and found.state == "filling":
+        names.remove(handover.name)
+    for name in names:
         if connection.execute(select(literal(1)).select_from(table(name)).limit(1)).first():
             raise CannotStart(
                 f"{target.place} is not empty, so nothing was copied. Give a new database. If an "
@@ -117,8 +120,14 @@ def _close(source: Database, destination: str) -> Handover:
 
 def _copy(source: Database, target: Database, mark: Handover, report: Report) -> None:
     migrate(target)
+    # Until the copy commits, the target would pass for a new installation.
+    with target.write_exclusively("handover") as new:
+        _require_empty(new, target)
+        open_to_changes(new)
+        new.execute(insert(handover), Handover(mark.token, "filling", source.place)._asdict())
     with source.read() as old, target.write_exclusively("handover") as new:
         _require_empty(new, target)
+        open_to_changes(new)
         for connection in old, new:
             allow_long_pauses(connection)
         for each in DATA_TABLES:

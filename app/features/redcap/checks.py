@@ -113,6 +113,10 @@ class _Checker:
         if why := self._why_not_in(event, variable):
             self._note(place, why)
         self._uses.setdefault((source.field, event), place)
+        if place == ("outcome",) and self._uses[source.field, event] != place:
+            self._note(
+                place, "This field is read at enrolment too. Check the field and its `event`."
+            )
         codes = self._codes(place, source, variable, allowed)
         return MappedColumn(source.field, variable, event, source.instance, codes, allowed)
 

@@ -1,8 +1,10 @@
 """Where a record and its participant disagree. Nothing here changes either."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
+from app.common import clock
 from app.common.clock import stamp
 from app.features.redcap.records import RecordReading
 from app.features.redcap.schemas import DIFFERENCES, FindingKind
@@ -46,7 +48,7 @@ def detail_differences(view: TrialView, reading: RecordReading, person: Person) 
         yield Found("site", detail, site, reading.site)
     stored = ours("baseline", design, person)
     theirs = stored | reading.covariates
-    if mistakes := [x.detail for x in design.covariates.mistakes(theirs)]:
+    if mistakes := [f"{x.field}: {x.detail}" for x in design.covariates.mistakes(theirs)]:
         yield from map(problem, mistakes)
     elif theirs != stored:
         parts = (
@@ -84,9 +86,19 @@ def outcome_difference(
         detail = f"The outcome is {value} in REDCap, but that value was taken back here."
     elif suspect_codes({outcome.value}):
         detail = f"The outcome is {value} in REDCap. That often stands for a missing value."
+    elif (at := outcome.observed_at) and (odd := _why_impossible(at, person)):
+        detail = f"The outcome is {value} in REDCap, but its date is {odd}."
     else:
         return None
     return Found("outcome", detail, stored, theirs)
+
+
+def _why_impossible(observed_at: datetime, person: Person) -> str | None:
+    """A date stands for the start of its day, in a zone that may be wrong."""
+    if observed_at > clock.now() + timedelta(1):
+        return "in the future"
+    is_early = person.origin != "imported" and observed_at < person.enrolled_at - timedelta(2)
+    return "before the randomization" if is_early else None
 
 
 def _shown(value: str | float | None) -> str:

@@ -15,7 +15,7 @@ from app.storage.ledger.view import TrialView
 
 _COLUMNS = redcap_findings.c
 _OF_RECORD = Prepared(
-    select(*_COLUMNS["id", "kind", "kept"]).where(
+    select(*_COLUMNS["id", "kept"]).where(
         _COLUMNS.trial == bindparam("trial"), _COLUMNS.record == bindparam("record")
     )
 )
@@ -26,7 +26,7 @@ class FindingStore:
         self._view, self._own = view, _COLUMNS.trial == view.state.key
 
     def were_kept(self, record: str, findings: Sequence[Found]) -> bool:
-        kept = {finding for finding, _, is_kept in self._of(record) if is_kept}
+        kept = {finding for finding, is_kept in self._of(record) if is_kept}
         return all(found.id_for(record) in kept for found in findings)
 
     def replace(
@@ -34,23 +34,20 @@ class FindingStore:
     ) -> None:
         """One that still stands keeps its date, and stays hidden if someone has kept it."""
         new, connection = {found.id_for(record): found for found in findings}, self._view.connection
-        if gone := [finding for finding, _, _ in self._of(record) if not new.pop(finding, None)]:
-            same = self._own, _COLUMNS.record == record
-            connection.execute(delete(redcap_findings).where(*same, _COLUMNS.id.in_(gone)))
-        about = {"trial": self._view.state.key, "record": record, "found_at": clock.now()}
+        if not ((old := self._of(record)) or new):
+            return
+        same = self._own, _COLUMNS.record == record
         whose = {
             "participant": person and person.id,
             "site": person.current_site if person else site,
         }
-        for finding, (kind, detail, *compared) in new.items():
-            row = {
-                "id": finding,
-                "kind": kind,
-                "detail": detail,
-                "compared": compared,
-                "kept": False,
-            }
-            connection.execute(insert(redcap_findings), {**about, **whose, **row})
+        connection.execute(delete(redcap_findings).where(*same, _COLUMNS.id.not_in(list(new))))
+        connection.execute(update(redcap_findings).where(*same).values(whose))
+        about = {"trial": self._view.state.key, "record": record, "found_at": clock.now()}
+        for finding in new.keys() - {finding for finding, _ in old}:
+            kind, detail, *compared = new[finding]
+            row = {"id": finding, "kind": kind, "detail": detail, "compared": compared}
+            connection.execute(insert(redcap_findings), {**about, **whose, **row, "kept": False})
 
     def records(self, *, kind: FindingKind | None = None, kept_too: bool = False) -> list[str]:
         wanted = [_COLUMNS.kind == kind] if kind else []

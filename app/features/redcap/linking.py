@@ -81,12 +81,12 @@ def link(context: TrialContext, settings: Settings, request: LinkRequest) -> tup
         return NewLink(**dict(state_of(ledger)), trigger_url=trigger_url), not (old and old.token)
 
 
-def unlink(context: TrialContext) -> LinkState:
+def unlink(context: TrialContext, reason: str | None = None) -> LinkState:
     """Which record is whom is kept, in case the same project is linked again."""
     with context.change() as ledger:
         shown, old = state_of(ledger), link_of(ledger)
         set_link(ledger.connection, old.trial, token=None, trigger=None, banned=False)
-        ledger.apply(ConnectionChanged("redcap", "removed", _for_the_trail(old)))
+        ledger.apply(ConnectionChanged("redcap", "removed", _for_the_trail(old), reason=reason))
         return shown
 
 

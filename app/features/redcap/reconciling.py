@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pydantic import TypeAdapter, ValidationError
 
 from app.common import clock
-from app.common.errors import Refusal
+from app.common.errors import NoKit, Refusal, TrialPaused
+from app.common.requests.lookalikes import slips_of
 from app.common.requests.text import choices, fold
 from app.features.participants.admission import admit
 from app.features.participants.schemas import EnrolmentRequest
@@ -25,6 +26,14 @@ from app.storage.ledger.view import TrialView
 
 _REASON = "From REDCap."
 _IDS: TypeAdapter[str] = TypeAdapter(ParticipantId)
+_SAME_ID = (
+    "Someone with this id is randomized, but nothing shows that this record is theirs. If it is "
+    "another person's, give it another id."
+)
+_LATER = (
+    "This record is randomized by itself as soon as that has passed. If the person is no longer "
+    "there, set their form back to Incomplete."
+)
 _UNKNOWN_ASSIGNMENT = (
     "REDCap shows an assignment that Lagwise has no record of, so this record is not randomized. "
     "If it was lost in a restore, or its id was changed, tell the statistician. If it was typed in "
@@ -55,13 +64,19 @@ class Reconciler:
         verdict, tie = Verdict(reading), self._ties.of_record(reading.record)
         self._summary.records += 1
         try:
-            if tie:
-                verdict.person = self._view.person(tie.participant)
-                self._follow(verdict, verdict.person, tie.had_outcome)
-            else:
+            if tie is None:
                 self._meet(verdict)
+            else:
+                verdict.person = person = self._view.person(tie.participant)
+                # A record that was deleted and made again has lost its assignment.
+                is_marked = any(reading.written.values()) or not reading.written
+                if is_marked or self._is_the_same(verdict, person):
+                    self._follow(verdict, person, tie.had_outcome)
+        except (NoKit, TrialPaused) as refusal:
+            halt = "Its site lacks kits." if isinstance(refusal, NoKit) else "Enrolment is paused."
+            verdict.findings.append(problem(f"{halt} {_LATER}"))
         except Refusal as refusal:
-            details = [x.detail for x in refusal.mistakes] or [refusal.detail]
+            details = [f"{x.field}: {x.detail}" for x in refusal.mistakes] or [refusal.detail]
             verdict.findings += map(problem, details)
         return verdict
 
@@ -72,19 +87,27 @@ class Reconciler:
             self._randomize_if_ready(verdict)
         elif other := self._ties.record_of(known.id):
             detail = (
-                f"The participant {known.id!r} is the record {other!r}. If this is someone else, "
-                "give them an id of their own. If that record was renamed, give it its name back."
+                f"Its id is taken by the record {other!r}; letter case does not count. If this is "
+                "someone else, give them another id. If that record was renamed, rename it back."
             )
             verdict.findings.append(problem(detail))
-        else:
-            verdict.person = known
-            differences = list(detail_differences(self._view, reading, known))
-            # Someone who was enrolled another way may only share this record's id.
-            if not FindingStore(self._view).were_kept(reading.record, differences):
-                verdict.findings += differences
-                return
+        elif self._is_the_same(verdict, known):
             self._tie(reading.record, known)
             self._follow(verdict, known, had_outcome=False)
+
+    def _is_the_same(self, verdict: Verdict, known: Person) -> bool:
+        """An id alone can be shared by chance, since REDCap numbers its records by itself."""
+        reading, verdict.person = verdict.reading, known
+        if reading.blanks or reading.mistakes or reading.refusals or reading.incomplete_forms:
+            cure = "If not, complete its forms, with consent."
+            verdict.findings.append(problem(f"{_SAME_ID} {cure}"))
+            return False
+        differences = list(detail_differences(self._view, reading, known))
+        if FindingStore(self._view).were_kept(reading.record, differences):
+            return True
+        lead = f"{_SAME_ID} Deciding here says that it is theirs."
+        verdict.findings += (x._replace(detail=f"{lead} {x.detail}") for x in differences)
+        return False
 
     def _randomize_if_ready(self, verdict: Verdict) -> None:
         reading, summary = verdict.reading, self._summary
@@ -93,8 +116,11 @@ class Reconciler:
         elif reading.outcome:
             detail = "It has an outcome, but was never randomized, and is not now. Check its id."
             verdict.findings.append(problem(detail))
-        elif not (self._layout.consent and reading.forms_complete):
+        elif reading.incomplete_forms or not self._layout.consent:
             summary.not_ready += 1
+            if reading.consents and not reading.refusals:
+                forms = choices(reading.incomplete_forms)
+                verdict.findings.append(problem(f"It waits for {forms} to be marked Complete."))
         elif reading.refusals:
             summary.not_eligible += 1
         elif reading.mistakes or reading.blanks:
@@ -108,6 +134,8 @@ class Reconciler:
         answers = dict.fromkeys(self._layout.eligibility, True)
         details = {"covariates": reading.covariates, "site": reading.site, "eligibility": answers}
         request = EnrolmentRequest.checked({"id": reading.participant, **details})
+        if not self._is_told_apart(verdict, request.id):
+            return
         if self._ledger is None:
             admit(self._view, request, clock.now())
             verdict.would_randomize = True
@@ -117,6 +145,17 @@ class Reconciler:
             self._tie(reading.record, verdict.person)
             self._plan_writes(verdict, verdict.person)
         self._summary.randomized += 1
+
+    def _is_told_apart(self, verdict: Verdict, participant_id: str) -> bool:
+        """As the console's review warns of a similar id. Hiding the finding is the answer to it."""
+        if not (alike := [person.id for person in self._view.among(slips_of(participant_id))]):
+            return True
+        doubt = problem(
+            f"Its id is very like {choices(alike)}, so it is not randomized. If this is someone "
+            "else, hide this finding, and the next read randomizes it."
+        )
+        verdict.findings.append(doubt)
+        return FindingStore(self._view).were_kept(verdict.reading.record, [doubt])
 
     def _follow(self, verdict: Verdict, person: Person, had_outcome: bool) -> None:
         reading, findings = verdict.reading, verdict.findings

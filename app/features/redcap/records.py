@@ -37,7 +37,8 @@ class RecordReading:
     covariates: CovariateValues = field(default_factory=dict)
     refusals: list[str] = field(default_factory=list)
     """The fields for consent and eligibility that say no."""
-    forms_complete: bool = True
+    consents: bool = False
+    incomplete_forms: list[str] = field(default_factory=list)
     blanks: list[str] = field(default_factory=list)
     mistakes: list[str] = field(default_factory=list)
     outcome: FetchedOutcome | None = None
@@ -70,11 +71,14 @@ class _Record:
 
     def read(self, design: Design) -> RecordReading:
         layout, found = self._layout, self._found
-        found.forms_complete = all(map(self._is_complete, layout.for_enrolment))
+        incomplete = (x.variable.form for x in layout.for_enrolment if not self._is_complete(x))
+        found.incomplete_forms = [*dict.fromkeys(incomplete)]
         found.participant = self._value(layout.id) if layout.id else found.record
         found.site = self._value(layout.site) if layout.site else None
         for column in filter(None, (layout.consent, *layout.eligibility.values())):
-            found.refusals += [column.name] * (self._value(column) == "no")
+            answer = self._value(column)
+            found.refusals += [column.name] * (answer == "no")
+            found.consents |= column is layout.consent and answer == "yes"
         for name, column in layout.covariates.items():
             if column.allowed is None:
                 self._read_number(name, column)

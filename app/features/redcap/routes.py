@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Request, Response
 from app.common import errors
 from app.common.paging import Page
 from app.common.policy import Permission
-from app.common.requests.trial_changes import RemovalOptions
+from app.common.requests.trial_changes import OptionalReason
 from app.features.redcap import linking, service
 from app.features.redcap.mapping import GROUP
 from app.features.redcap.schemas import (
@@ -116,14 +116,15 @@ def decide_redcap_finding(context: OnTrial, request: Decision) -> RecordFinding:
 
 
 @linked(
-    "DELETE /v1/trials/{trial}/redcap",
+    "POST /v1/trials/{trial}/redcap/removal",
     "Remove the link",
     Permission.CONNECT,
     errors.RedcapNotLinked,
+    example={},
 )
-def unlink_redcap(context: OnTrial, options: Annotated[RemovalOptions, Query()]) -> LinkState:
+def unlink_redcap(context: OnTrial, request: OptionalReason) -> LinkState:
     """Its token is forgotten. Everyone who was randomized stays so."""
-    return linking.unlink(context)
+    return linking.unlink(context, request.reason)
 
 
 @triggers.api_route(

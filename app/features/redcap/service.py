@@ -6,13 +6,21 @@ from typing import Any
 
 from sqlalchemy import Row, select
 
-from app.common.errors import FindingNotFound, InvalidInput, Mistake, RedcapBusy, RedcapNotLinked
+from app.common.errors import (
+    FindingNotFound,
+    Forbidden,
+    InvalidInput,
+    Mistake,
+    RedcapBusy,
+    RedcapNotLinked,
+)
+from app.common.limits import MAX_PAGE_SIZE
 from app.common.paging import Page, Paging
 from app.common.settings import Settings
 from app.features.redcap.client import BANNED
 from app.features.redcap.differences import ours
 from app.features.redcap.findings import FindingStore
-from app.features.redcap.link import IN_USE, link_of, set_ban, set_link
+from app.features.redcap.link import IN_USE, find_link, link_of, set_ban, set_link
 from app.features.redcap.mapping import RedcapMapping
 from app.features.redcap.schemas import (
     DIFFERENCES,
@@ -120,6 +128,13 @@ def list_findings(context: TrialContext, paging: Paging) -> Page[RecordFinding]:
     return paging.page(rows, _shown, lambda row: row.id)
 
 
+def findings_about(context: TrialContext, participant_id: str) -> list[RecordFinding]:
+    with context.read() as view:
+        same = redcap_findings.c.participant == participant_id
+        rows = FindingStore(view).open(same, limit=MAX_PAGE_SIZE) if find_link(view, IN_USE) else ()
+    return list(map(_shown, rows))
+
+
 def get_finding(context: TrialContext, finding_id: str) -> RecordFinding:
     with context.read() as view:
         return _shown(_open_finding(view, finding_id))
@@ -154,7 +169,10 @@ def decide(context: TrialContext, request: Decision) -> RecordFinding:
 
 def _correction(ledger: Ledger, person: Person, kind: FindingKind, theirs: Any) -> Change:
     if kind == "site":
-        ledger.caller.require_site(theirs)
+        if not ledger.caller.covers_site(theirs):
+            raise Forbidden(
+                f"You do not work for {theirs!r}. Ask someone who works for both sites."
+            )
         return SiteCorrected(person, theirs)
     if kind == "baseline":
         return BaselineCorrected(person, theirs)

@@ -45,7 +45,10 @@ from app.storage.ledger.view import TrialView
 _LEASE, _ALL_AGAIN_AFTER = timedelta(minutes=3), timedelta(hours=1)
 # REDCap's clock is in a zone that it does not tell, and no zone is over 12 hours behind UTC.
 _OVERLAP = timedelta(hours=13)
-_NOT_WRITTEN = "The assignment is not in REDCap yet. It stands, and writing it is tried again."
+_NOT_WRITTEN = (
+    "REDCap lacks this assignment, or shows a kit that has been replaced. Go by the participant's "
+    "record here. Writing it is tried again."
+)
 _GONE = (
     "This participant's record is gone from REDCap, so no outcome can come from it. If it was "
     "renamed, give it its name back."

@@ -27,7 +27,8 @@ def for_a_form(sentence: str) -> str:
 def for_a_link(mistake: Mistake) -> str:
     """What `in_cell` said was wrong, for a link to REDCap, whose mapping has the options."""
     _, _, detail = mistake.detail.partition(f"holds {mistake.value!r}. ")
-    return _OPTION.sub(r"`\1` in the link", detail or mistake.detail).replace("`code`", "`codes`")
+    detail = _OPTION.sub(r"`\1` in the link", detail or mistake.detail).replace("`code`", "`codes`")
+    return detail.replace(", set `", ", ask the statistician to set `")
 
 
 def excerpt(text: str) -> str:

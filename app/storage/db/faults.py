@@ -11,6 +11,10 @@ from app.common.errors import DatabaseRejected, DatabaseUnavailable
 DRIVER_ERRORS = (DBAPIError, PoolTimeout, sqlite3.Error, psycopg.Error)
 
 CLOSED_WORDS = "lagwise copy-database has closed this database to changes"
+MOVING = (
+    "The service is moving to another database, so nothing was done. Send the same request again "
+    "once the operator has started it there."
+)
 _PASSING_SQLSTATES = (
     "08",  # The connection, and whatever a pooler reports
     "25006",  # Read-only, as during a failover
@@ -41,10 +45,7 @@ _PASSING_SQLITE_CODES = (
 
 def as_refusal(error: Exception) -> DatabaseUnavailable | DatabaseRejected:
     if str(driver_error(error)).startswith(CLOSED_WORDS):
-        return DatabaseUnavailable(
-            "The service is moving to another database, so nothing was stored. Send the same "
-            "request again once the operator has started it there."
-        )
+        return DatabaseUnavailable(MOVING)
     if _is_passing(driver_error(error)):
         return DatabaseUnavailable(
             "The database did not confirm this request. Send the very same request again: "

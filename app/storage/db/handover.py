@@ -13,7 +13,7 @@ from app.storage.db.copying import DATA_TABLES
 from app.storage.db.faults import CLOSED_WORDS
 from app.storage.db.tables import handover
 
-HandoverState = Literal["leaving", "left", "arriving"]
+HandoverState = Literal["leaving", "left", "filling", "arriving"]
 _EVENTS = ("INSERT", "UPDATE", "DELETE")
 _GUARDED = [table.name for table in DATA_TABLES]
 
@@ -52,9 +52,9 @@ def open_to_changes(connection: Connection) -> None:
         return
     if connection.dialect.name == "sqlite":
         for table, event in product(_GUARDED, _EVENTS):
-            connection.exec_driver_sql(f"DROP TRIGGER {_trigger(table, event)}")
+            connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {_trigger(table, event)}")
     else:
-        connection.exec_driver_sql("DROP FUNCTION refuse_as_copied CASCADE")
+        connection.exec_driver_sql("DROP FUNCTION IF EXISTS refuse_as_copied CASCADE")
 
 
 def require_open(connection: Connection) -> None:
@@ -66,10 +66,12 @@ def require_open(connection: Connection) -> None:
         "`lagwise copy-database` again, or run it with --cancel to go on here.",
         "left": f"This database was copied to {other}, and its trials go on there. Point "
         "LAGWISE_DATABASE_URL at that one.",
-        "arriving": f"The copy from {other} into this database was cut short. Run the same "
-        "`lagwise copy-database` again.",
     }
-    raise CannotStart(why[found.state])
+    unfinished = (
+        f"The copy from {other} into this database is not finished. If it was cut short, run the "
+        "same `lagwise copy-database` again."
+    )
+    raise CannotStart(why.get(found.state, unfinished))
 
 
 def _trigger(table: str, event: str) -> str:

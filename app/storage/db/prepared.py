@@ -25,7 +25,9 @@ class _Compiled(NamedTuple):
 class Prepared:
     """Every parameter must be a named one without a value. `sets` are the columns written."""
 
-    def __init__(self, statement: Select[Any] | Insert | Update, sets: Sequence[str] = ()) -> None:
+    def __init__(
+        self, statement: Select[*tuple[Any, ...]] | Insert | Update, sets: Sequence[str] = ()
+    ) -> None:
         self._statement, self._sets = statement, list(sets) or None
         self._compiled: dict[str, _Compiled] = {}
 

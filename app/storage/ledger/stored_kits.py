@@ -1,6 +1,6 @@
 """A trial's kits in the database."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
 
@@ -52,6 +52,9 @@ class StoredKits:
             batch = self._fetch(_KITS.where(kits.c.key.in_(keys[start : start + _BATCH])))
             found |= {self._key(kit.code): kit for kit in batch}
         return list(map(found.get, keys))
+
+    def codes(self) -> Iterable[str]:
+        return self._connection().scalars(select(kits.c.code).where(kits.c.trial == self._trial))
 
     def add(self, new: Sequence[Kit]) -> None:
         rows = [self._row(kit) | {"trial": self._trial, "key": self._key(kit.code)} for kit in new]

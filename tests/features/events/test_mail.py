@@ -4,7 +4,8 @@ import pytest
 
 from app.common.errors import CannotStart
 from app.common.settings import Settings
-from tests.support.api import invalid, ok
+from app.startup import prepare
+from tests.support.api import invalid, ok, refused
 from tests.support.eventful import STOPPING, fill_with_a_large_effect
 from tests.support.process import eventually
 from tests.support.receivers import EVENTS, Mailbox, trusted_tls
@@ -42,6 +43,8 @@ def test_each_person_gets_just_their_events(own_api, database_url):
         }
         for name, events in wanted.items():
             ok(trial.post("recipients", address=f"{name}@unit.example", events=events), 201)
+        again = trial.post("recipients", address="ALL@unit.example", events=UNBLINDED)
+        refused(again, 409, "subscription-exists")
         ok(api.delete("/v1/keys/gone"))
 
         fill_with_a_large_effect(trial, 30)
@@ -126,6 +129,7 @@ def test_nothing_goes_in_the_clear_unless_the_operator_says_so(own_api, new_data
             "SMTP_HOST=m.example SMTP_FROM=a@b SMTP_USER=a SMTP_PASSWORD=hush SMTP_SECURITY=none",
             "TLS",
         ),
+        ("SMTP_HOST=mail.example:25 SMTP_FROM=a@b", "LAGWISE_SMTP_PORT"),
         ("OUTBOUND_HOSTS=https://tms.example/hook", "hosts alone"),
     ],
 )
@@ -135,3 +139,9 @@ def test_settings_that_cannot_work_stop_the_start(monkeypatch, given, named):
     with pytest.raises(CannotStart, match=named) as refusal:
         Settings.load()
     assert "hush" not in str(refusal.value)
+
+
+def test_a_misspelt_setting_is_pointed_out(monkeypatch, new_database):
+    monkeypatch.setenv("LAGWISE_SMTP_USERNAME", "hush")
+    [warning] = (x for x in prepare(Settings(database_url=new_database("sqlite"))) if "Warn" in x)
+    assert "Is it LAGWISE_SMTP_USER?" in warning and "hush" not in warning

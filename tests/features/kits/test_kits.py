@@ -252,3 +252,9 @@ def test_verification_finds_a_kit_moved_behind_the_trail(api, change):
     trial = kit_trial(api, 1)
     execute(trial, f"UPDATE kits SET {change} WHERE trial = :trial")
     assert "kits" in ok(trial.get("verification"))["difference"]
+
+
+def test_a_code_that_looks_like_one_of_an_earlier_list_is_refused(api):
+    trial = kit_trial(api, 0)
+    ok(trial.post("kits", kits=[{"code": "K-1", "arm": "zinc"}]), 201)
+    invalid(trial.post("kits", kits=[{"code": "K\N{EN DASH}1", "arm": "placebo"}]), "kits[0].code")

@@ -70,6 +70,7 @@ def test_everything_moves_and_moves_back_and_only_the_newest_enrols(
     problem = refused(Trial(nurse, trial.id).enrol("during"), 503, "database-unavailable")
     assert "moving to another database" in problem["detail"]
     refused(old.post("/v1/trials", json=protocol()), 503, "database-unavailable")
+    refused(old.get(trial.path), 503, "database-unavailable")
     refused(old.get("/readyz"), 503, "database-unavailable")
     for run in (
         lagwise("serve", "--port", 0, database_url=first),
@@ -117,7 +118,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("commits", range(1, 5))
+@pytest.mark.parametrize("commits", range(1, 6))
 def test_a_copy_that_is_killed_after_any_commit_leaves_at_most_one_open_and_can_be_finished(
     own_api, database_url, new_database, kind, monkeypatch, commits
 ):
@@ -161,7 +162,7 @@ def test_a_copy_that_cannot_be_made_leaves_the_source_as_it_was(own_api, new_dat
         run = copy(source, target)
         assert (run.returncode, words in run.stderr) == (2, True), run.stderr
         assert takes_changes(source) and "hush" not in run.stderr
-    assert not takes_changes(empty)
+    assert "is not finished" in lagwise("serve", "--port", 0, database_url=empty).stderr
 
 
 def test_a_source_can_be_reopened_before_it_has_left_and_afterwards_only_as_a_backup(

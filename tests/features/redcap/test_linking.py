@@ -59,7 +59,7 @@ def test_the_token_is_in_no_reply_trail_bundle_or_log(new_database, project):
         shown = [str(made), trial.post("redcap/reads").text]
         trial.complete()
         shown += [trial.get(x).text for x in ("redcap", "redcap/findings", "audit", "bundle")]
-        shown.append(ok(trial.api.delete(f"{trial.path}/redcap"))["state"])
+        shown.append(ok(trial.post("redcap/removal"))["state"])
         refused(trial.api.post(trigger), 404, "redcap-not-linked")
         changes = [x["new"]["change"] for x in trial.every("audit") if "connection" in x["action"]]
     assert (changes, shown[-1]) == (["added", "removed"], "idle")
@@ -154,9 +154,7 @@ def test_a_link_that_is_removed_during_a_read_randomizes_nobody_more(api, projec
     trial = api.trial()
     linked(trial, project)
     project.save("a", READY)
-    project.fault = lambda form: (
-        "records[0]" in form and api.delete(f"{trial.path}/redcap") and None
-    )
+    project.fault = lambda form: "records[0]" in form and trial.post("redcap/removal") and None
     refused(trial.post("redcap/reads"), 404, "redcap-not-linked")
     assert trial.state()["enrolled"] == 0
 

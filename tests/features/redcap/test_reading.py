@@ -1,8 +1,12 @@
 """What a read does with each record."""
 
 import re
+from datetime import timedelta
+from itertools import product
 
+from app.common import clock
 from tests.support.api import BINARY, invalid, ok, refused
+from tests.support.console import Reader
 from tests.support.database import run_sql
 from tests.support.kits import kit_list
 from tests.support.process import client, eventually
@@ -59,7 +63,7 @@ def test_only_records_that_are_complete_and_eligible_are_randomized(api, project
         project.save(name, ready | values)
 
     check = ok(link(trial, project, mapping, "?dry_run=true"))
-    assert (check["to_randomize"], len(check["problems"])) == (["001", "002"], 9)
+    assert (check["to_randomize"], len(check["problems"])) == (["001", "002"], 10)
     assert check["meanings"]["covariates.sex"] == {"1": "M", "2": "F"}
     assert (trial.state()["audit"]["entries"], arms_in(project)) == (1, {})
     refused(trial.get("redcap"), 404, "redcap-not-linked")
@@ -75,7 +79,7 @@ def test_only_records_that_are_complete_and_eligible_are_randomized(api, project
     assert arms_in(project) == arms_of(trial)
     assert project.cell("002", "number") == "2"
     assert project.cell("002", "randomized_on") == trial.person("002")["enrolled_at"][:10]
-    assert {record for record, _ in findings(trial)} == {*list(records)[3:-2]}
+    assert {record for record, _ in findings(trial)} == {"unverified", *list(records)[3:-2]}
     assert not findings(trial.seen_by("coordinator", sites=["north"]))
     assert not any("name" in form.values() for form in project.requests)
 
@@ -88,23 +92,26 @@ def test_only_records_that_are_complete_and_eligible_are_randomized(api, project
 
 def test_outcomes_come_in_once_complete_and_a_bad_one_stops_no_other(api, project):
     trial = api.trial({"outcome": {"type": "continuous", "max": 1000}})
-    values = ["1.250", "7", "-99", "many", "5000", "999", "=1+1", "2"]
+    values = ["1.250", "7", "-99", "many", "5000", "999", "=1+1", "2", "3", "4"]
+    today = clock.now().date() + timedelta(1)
     for name in range(len(values)):
         project.save(str(name), READY)
     linked(trial, project, MAPPING | {"timezone": "Asia/Tokyo"})
     for name, value in enumerate(values):
-        project.save(str(name), DONE, score=value, seen_on="2031-04-03")
+        project.save(str(name), DONE, score=value, seen_on=f"{today}")
     project.save("1", follow_up_complete="0")
     project.save("7", seen_on="2031-02-30")
+    for name, days in ("8", 30), ("9", -30):
+        project.save(name, seen_on=f"{today + timedelta(days)}")
     done = read(trial)
     assert (done["outcomes"], done["outcomes_waiting"]) == (1, 1)
     outcome = trial.person("0")["outcome"]
-    assert (outcome["value"], outcome["observed_at"]) == (1.25, "2031-04-02T15:00:00Z")
+    assert (outcome["value"], outcome["observed_at"]) == (1.25, f"{today - timedelta(1)}T15:00:00Z")
     found = findings(trial)
-    assert set(found) == {("5", "outcome"), *((name, "problem") for name in "3467")}
+    assert set(found) == {*product("589", ["outcome"]), *product("3467", ["problem"])}
     assert found["3", "problem"]["detail"] == (
-        "The field 'score' holds 'many'. Give a plain number. If it means no outcome, set "
-        "`missing` in the link."
+        "The field 'score' holds 'many'. Give a plain number. If it means no outcome, ask the "
+        "statistician to set `missing` in the link."
     )
     assert "'seen_on' holds '2031-02-30'" in found["7", "problem"]["detail"]
     ok(trial.post("redcap/decisions", finding=found["5", "outcome"]["id"], take=True, **WHY))
@@ -200,7 +207,7 @@ def test_a_blinded_trial_writes_its_kit_and_its_replacement_but_never_the_arm(ap
     invalid(link(trial, project), "mapping.write_back.arm", "mapping.write_back.kit")
     project.save("a", READY)
     made = linked(trial, project, MAPPING | {"write_back": {"kit": {"field": "kit"}}})
-    assert "not enough kits" in findings(trial)["a", "problem"]["detail"]
+    assert "lacks kits" in findings(trial)["a", "problem"]["detail"]
     ok(trial.post("kits", kits=kit_list(3, None)), 201)
 
     def prompted_until(look):
@@ -298,3 +305,42 @@ def test_a_longitudinal_project_with_a_repeating_form_and_a_binary_outcome(api):
         read(trial)
     assert [x["outcome"]["value"] for x in trial.every("participants")] == [0, 1]
     assert arms_in(project) == arms_of(trial) and len(project.rows) == 6
+
+
+def test_a_stranger_who_shares_an_id_gets_no_arm_and_gives_no_outcome(api, project):
+    trial = api.trial(sites=["north", "south"])
+    ok(trial.enrol("7", site="north"), 201)
+    project.save("7", name="Someone else")
+    linked(trial, project, MAPPING | {"site": {"field": GROUP}})
+    assert "nothing shows that this record is theirs" in findings(trial)["7", "problem"]["detail"]
+    project.save("7", READY | DONE | {GROUP: "south"}, score="5")
+    read(trial)
+    assert (arms_in(project), trial.state()["outcomes"]) == ({}, 0)
+    ok(trial.correct("site", "7", site="south"))
+    assert (read(trial)["outcomes"], arms_in(project)) == (1, arms_of(trial))
+
+    project.save("7", score="6")
+    read(trial)
+    ok(trial.correct("site", "7", site="north"))
+    read(trial)
+    assert ("7", "outcome") in findings(trial.seen_by("coordinator", sites=["north"]))
+    assert not findings(trial.seen_by("coordinator", sites=["south"]))
+
+
+def test_a_record_that_is_made_again_or_named_alike_waits_for_a_coordinator(api, project):
+    trial = api.trial()
+    project.save("30", READY)
+    linked(trial, project)
+    project.rows.clear()
+    project.save("30", READY | DONE, sex="1", score="88")
+    project.save("030", READY)
+    read(trial)
+    found = findings(trial)
+    assert set(found) == {("30", "baseline"), ("030", "problem")}
+    assert (arms_in(project), list(arms_of(trial)), trial.state()["outcomes"]) == ({}, ["30"], 0)
+    assert "REDCap: " in Reader(api).get(f"trials/{trial.id}/participant", id="30").text
+    for each in found.values():
+        ok(trial.post("redcap/decisions", finding=each["id"], take=False, **WHY))
+    done = read(trial)
+    assert (done["randomized"], done["outcomes"], findings(trial)) == (1, 1, {})
+    invalid(link(trial, project, MAPPING | {"outcome": {"field": "sex"}}), "mapping.outcome")

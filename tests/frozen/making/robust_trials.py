@@ -107,7 +107,7 @@ def _supply(trial, first):
 def _subscribe(trial, name):
     events = ["participant.enrolled", "stock.low", "stage.closed", "trial.completed"]
     hook = {"id": name, "url": "https://tms.example/hook", "events": events}
-    person = {"id": f"{name}-mail", "address": "safety@unit.example", "events": events[2:]}
+    person = {"id": f"{name}-mail", "address": f"{name}@unit.example", "events": events[2:]}
     trial.call("POST", f"{trial.path}/webhooks", 201, json=hook, varies=["secret"])
     trial.call("POST", f"{trial.path}/recipients", 201, json=person)
 
@@ -115,7 +115,7 @@ def _subscribe(trial, name):
 def kitted(trial):
     """Blinded, in blocks at 1:2, with kits, and with events that have not been sent yet."""
     allocation = {"objective": "fixed", "ratio": {"placebo": 1, "zinc": 2}, "assignment": "blocks"}
-    design = {"baseline": {"site": {"type": "site"}}, "stages": [20, 8], "allocation": allocation}
+    design = {"baseline": {"site": {"type": "site"}}, "stages": [14, 14], "allocation": allocation}
     settings = {
         "blinded": True,
         "kits": True,
@@ -125,6 +125,7 @@ def kitted(trial):
     trial.create(STEADY, ERRATIC, design, sites=SITES, **settings)
     _subscribe(trial, "tms")
     _supply(trial, 100)
+    trial.close()
     yield
     for route in ("stock", "kits", "kits.csv", "webhooks", "recipients", "deliveries"):
         trial.get(route)
@@ -145,6 +146,8 @@ def linked(trial):
     trial.create(STEADY, STEADY, design, sites=SITES)
     trial.call("POST", f"{trial.path}/redcap", 201, json=LINK)
     trial.post("redcap/reads")
+    trial.post("redcap", **LINK | {"token": outside.SOON})
+    trial.post("redcap/reads")
     yield
     trial.get("redcap")
     trial.get("redcap/findings")
@@ -157,7 +160,7 @@ def linked(trial):
             trial.post(
                 "redcap/decisions", finding=found["id"], take=found["record"] == "001", **WHY
             )
-    trial.call("DELETE", f"{trial.path}/redcap")
+    trial.post("redcap/removal")
     trial.complete(reason="Enough.")
 
 
