@@ -15,6 +15,7 @@ from app.storage.ledger.context import RequestContext
 from app.storage.ledger.kit import Kit
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.protocol import Protocol
+from app.storage.ledger.randomizing import randomized
 
 _DELIVERY, _IN_STOCK = 100, 200
 FACTORS = "abcde"
@@ -70,7 +71,7 @@ def build(
                     _top_up(ledger, sequence)
                 site = chance.choice(sites) if sites else None
                 profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
-                person = ledger.randomize(f"P{sequence}", site, profile)
+                person = randomized(ledger, f"P{sequence}", site, profile)
                 ledger.apply(ParticipantEnrolled(person))
                 outcome = OutcomeRecorded(person, chance.gauss(10, 1 + person.arm))
                 due[stage + chance.choice((0, 0, 1, 2))].append(outcome)

@@ -29,6 +29,7 @@ from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.outcome_checks import require_not_duplicate
 from app.storage.ledger.person import Person
+from app.storage.ledger.randomizing import randomized
 
 _Answer = tuple[Assignment, bool] | Exception
 
@@ -134,7 +135,7 @@ def enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
         return Assignment.of(ledger, known), False
     if ledger.state.closes_on_next_enrolment:
         ledger.apply(StageClosed("when_full", ledger.now))
-    person = ledger.randomize(request.id, site, profile)
+    person = randomized(ledger, request.id, site, profile)
     ledger.apply(ParticipantEnrolled(person))
     return Assignment.of(ledger, person), True
 

@@ -14,6 +14,7 @@ from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.draw import new_seed
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.person import Person
+from app.storage.ledger.randomizing import next_draw
 
 
 def restore(context: TrialContext, reason: str) -> Trial:
@@ -55,7 +56,7 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
         unconfirmed = []
 
         def confirm(person: Person) -> None:
-            drawn = ledger.next_draw(person.profile, state.lost_seed)
+            drawn = next_draw(ledger, person.profile, state.lost_seed)
             if drawn.arm == person.arm:
                 person.keep_draw(drawn)
             else:

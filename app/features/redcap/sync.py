@@ -162,7 +162,8 @@ class _Read:
         with self._holding() as ledger:
             set_link(ledger.connection, self._link.trial, busy_until=ledger.now + _LEASE)
             refused = set(FindingStore(ledger).records(kind="write_back", kept_too=True))
-        for part in in_parts(batch):
+        # Outcomes go first, since an enrolment may close the stage whose interim needs them.
+        for part in in_parts(sorted(batch, key=lambda reading: reading.outcome is None)):
             with self._holding() as ledger:
                 reconciler = Reconciler(ledger, layout, self._summary)
                 for verdict in map(reconciler.settle, part):

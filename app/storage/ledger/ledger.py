@@ -10,7 +10,6 @@ from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import SERVICE, Caller
 from app.stats.core.arrays import Chances
-from app.stats.design.covariates import Profile
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import (
     allocations,
@@ -25,14 +24,12 @@ from app.storage.ledger.assigning import (
     GroupsMemory,
     Memory,
     Turn,
-    chances_under,
-    groups_of,
     memories_after,
 )
 from app.storage.ledger.chain import Event, Fields, digest, entry_text, salts
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.changes.disclosures import UnblindedRead
-from app.storage.ledger.draw import Draw, as_stored, random_number, to_columns
+from app.storage.ledger.draw import to_columns
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.interim_inputs import inputs_to_store
 from app.storage.ledger.outbox import Outbox
@@ -126,24 +123,13 @@ class Ledger(TrialView):
     def replace_targets(self, targets: Sequence[Chances]) -> None:
         _SAVE_TARGETS.run(self.connection, self._target_rows(self.state.stage, 0, targets, "of_"))
 
-    def next_draw(self, profile: Profile, seed: str) -> Draw:
-        """What this seed gives the next participant, if they have these covariates."""
-        state, chances = self.state, self.targets(profile.stratum)
-        if (rule := state.rule).remembers:
-            memory = self._recall(groups_of(rule, state.stage, profile))
-            chances = as_stored(tuple(chances_under(rule, [chances], [memory])[0].tolist()))
-        return Draw(chances, random_number(seed, state.enrolled + 1))
-
-    def randomize(self, participant_id: str, site: str | None, profile: Profile) -> Person:
-        """The next participant, with their arm. Nothing is stored until they are enrolled."""
-        state, drawn = self.state, self.next_draw(profile, self.state.seed_list[-1])
-        placed = state.enrolled + 1, participant_id, site, state.stage, profile
-        person = Person.undrawn(*placed, drawn.arm, "randomized", self.now)
-        person.keep_draw(drawn)
-        return person
+    def memory(self, groups: Sequence[str]) -> GroupsMemory:
+        if unread := [name for name in groups if name not in self._memory]:
+            self._memory |= dict.fromkeys(unread, ()) | self.stored_memory(unread)
+        return [self._memory[name] for name in groups]
 
     def remember(self, turn: Turn) -> None:
-        memory = self._recall(turn.groups)
+        memory = self.memory(turn.groups)
         for name, numbers in zip(turn.groups, memory, strict=True):
             self._has_row.setdefault(name, bool(numbers))
         self._memory |= memories_after(self.state.rule, [turn], [memory])
@@ -178,11 +164,6 @@ class Ledger(TrialView):
             _save_trial(*changed).run(self.connection, [{"of_trial": self.state.key, **changed}])
             self._saved = state
 
-    def _recall(self, groups: Sequence[str]) -> GroupsMemory:
-        if unread := [name for name in groups if name not in self._memory]:
-            self._memory |= dict.fromkeys(unread, ()) | self.stored_memory(unread)
-        return [self._memory[name] for name in groups]
-
     def _record(self, event: Event, actor: Caller) -> None:
         state = self.state
         state.trail_length += 1
@@ -209,7 +190,7 @@ class Ledger(TrialView):
             _save_people(names).run_columns(self._connection, columns | {"of_sequence": [*people]})
 
     def _write_memory(self) -> None:
-        """Once a transaction, since nothing but `_recall` reads it meanwhile."""
+        """Once a transaction, since nothing but `memory` reads it meanwhile."""
         key, added, changed = self.state.key, [], []
         for name, has_row in self._has_row.items():
             if has_row:

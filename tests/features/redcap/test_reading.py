@@ -344,3 +344,13 @@ def test_a_record_that_is_made_again_or_named_alike_waits_for_a_coordinator(api,
     done = read(trial)
     assert (done["randomized"], done["outcomes"], findings(trial)) == (1, 1, {})
     invalid(link(trial, project, MAPPING | {"outcome": {"field": "sex"}}), "mapping.outcome")
+
+
+def test_an_outcome_reaches_the_interim_that_the_same_read_brings_about(api, project):
+    trial = api.trial({"stages": [1, 5]})
+    project.save("old", READY)
+    linked(trial, project)
+    project.save("old", DONE, score="4")
+    project.rows.insert(0, {"record_id": "new", **READY})
+    read(trial)
+    assert (trial.person("new")["stage"], trial.person("old")["outcome"]["delay"]) == (2, 0)

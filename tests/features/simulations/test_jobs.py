@@ -9,7 +9,7 @@ from app.common import clock, examples
 from app.common.errors import QueueFull
 from app.common.policy import SERVICE
 from app.features.simulations import service
-from app.features.simulations.queue import claim_next
+from app.features.simulations.queue import claim_job, oldest_free
 from app.features.simulations.schemas import JobRequest
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
@@ -106,11 +106,12 @@ def context(database_url):
 
 def test_each_job_is_claimed_once_and_a_server_that_lost_it_cannot_finish_it(context, monkeypatch):
     job, _ = service.submit(context, JobRequest.checked(REQUEST))
+    [free] = oldest_free(context.database)
     with ThreadPoolExecutor(8) as pool:
-        [stale] = filter(None, pool.map(claim_next, [context.database] * 8))
+        [stale] = filter(None, pool.map(claim_job, [context.database] * 8, [free] * 8))
     assert stale.renew(0.5)
     monkeypatch.setattr(clock, "now", lambda: datetime.now(UTC) + timedelta(seconds=11))
-    assert claim_next(context.database).attempt == 2
+    assert claim_job(context.database, free).attempt == 2
     assert not stale.renew(0.6)
     stale.finish("{}")
     assert service.get(context, job.id).status == "running"
