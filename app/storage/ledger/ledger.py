@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import SERVICE, Caller
 from app.stats.core.arrays import Chances
+from app.storage.db import bulk_update
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import (
     allocations,
@@ -186,8 +187,13 @@ class Ledger(TrialView):
         while self._changed:
             names, people = self._changed.popitem()
             columns = {name: list(map(attrgetter(name), people.values())) for name in names}
-            columns["of_trial"] = [self.state.key] * len(people)
-            _save_people(names).run_columns(self._connection, columns | {"of_sequence": [*people]})
+            trial, sequences = [self.state.key] * len(people), [*people]
+            if bulk_update.is_worth_it(self._connection, len(people)):
+                columns |= {"trial": trial, "sequence": sequences}
+                bulk_update.update_rows(self._connection, participants, columns)
+            else:
+                columns |= {"of_trial": trial, "of_sequence": sequences}
+                _save_people(names).run_columns(self._connection, columns)
 
     def _write_memory(self) -> None:
         """Once a transaction, since nothing but `memory` reads it meanwhile."""
