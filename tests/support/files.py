@@ -108,7 +108,7 @@ def formatted(code, *rows, cells="A"):
 def trial(*ids, stored=None):
     """Everyone is on the control arm."""
     return {
-        fold(name): Enrolled(name, sequence, 0, (stored or {}).get(name), None)
+        fold(name): Enrolled(name, sequence, 0, (stored or {}).get(name), None, None)
         for sequence, name in enumerate(ids, 1)
     }
 

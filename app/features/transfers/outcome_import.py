@@ -51,9 +51,10 @@ def import_outcomes(
 def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled:
     with context.change() as ledger:
         found, people = _compare(ledger, file)
-        for new in found.new:
-            person = people[new.sequence]
-            ledger.apply(OutcomeRecorded(person, new.value, new.observed_at, reason=reason))
+        ledger.record_outcomes(
+            OutcomeRecorded(people[new.sequence], new.value, new.observed_at, reason=reason)
+            for new in found.new
+        )
         return found
 
 

@@ -47,14 +47,14 @@ def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
 
     def feed() -> Iterator[str]:
         nonlocal characters
-        for line in _LINE.finditer(text):
-            characters += line.end() - line.start()
+        for line in map(re.Match.group, _LINE.finditer(text)):
+            characters += len(line)
             if characters > MAX_ROW_CHARACTERS:
                 refuse_file(
                     f"Row {number} is longer than the limit of {MAX_ROW_CHARACTERS:,} characters."
                 )
-            lines.append(line[0])
-            yield line[0]
+            lines.append(line)
+            yield line
 
     reader = _reader(feed(), delimiter)
     while True:

@@ -59,7 +59,7 @@ class Enrolled(NamedTuple):
     arm: int
     value: float | None
     observed_at: datetime | None
-    enrolled_at: datetime | None = None
+    enrolled_at: datetime | None
 
 
 class NewOutcome(NamedTuple):
@@ -88,7 +88,7 @@ def read_outcomes(
     table = FileTable(data, _COLUMNS, options, ignored="" if read_arms else "arm")
     values, dates = Values(table, design, codes[VALUE]), Dates(table, "observed_at")
     arms = Names("arm", design.arms, codes["arm"], missing)
-    entries = []
+    entries, has_arms = [], "arm" in table
     for person in gather_people(table, IdsAsShown(table), needs_id=values.is_given):
         outcome = outcome_of(table, person.rows, values, dates)
         if outcome is None and means_blank(person.id):
@@ -100,7 +100,7 @@ def read_outcomes(
                 person.id,
                 outcome.value if outcome else None,
                 outcome.observed.at if outcome and outcome.observed else None,
-                agreed(table, person.rows, "arm", arms),
+                agreed(table, person.rows, "arm", arms) if has_arms else None,
                 table.cell(row, ID),
             )
         )
@@ -139,7 +139,9 @@ def reconcile(file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = 
 
 
 class _Comparison:
-    def __init__(self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str) -> None:
+    def __init__(
+        self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = ""
+    ) -> None:
         self._file, self._enrolled = file, enrolled
         self._unknown = f"Nobody with this id is enrolled{where}"
         self._people = [enrolled.get(fold(entry.participant)) for entry in file.entries]
@@ -166,7 +168,7 @@ class _Comparison:
         for entry, person in self.matches():
             if entry.value is not None and (doubt := self._doubt(entry, person)):
                 yield self._at(entry, ID, entry.participant, doubt)
-            elif person:
+            elif person and (person.value is not None or entry.arm is not None):
                 yield from self._conflicts(entry, person)
         if self._respelled:
             yield from self._written_two_ways()

@@ -6,7 +6,7 @@ from contextlib import suppress
 from app.formats.tables.cells import BadCell, FormattedNumber, Row
 from app.formats.tables.checkboxes import Checkboxes
 from app.formats.tables.codes import YES_OR_NO, code_key, missing_codes
-from app.formats.tables.columns import VALUE
+from app.formats.tables.columns import FORM_STATUS, VALUE
 from app.formats.tables.mistakes import excerpt, option
 from app.formats.tables.numbers import NotANumber, Numbers
 from app.formats.tables.suspect_codes import suspect_codes
@@ -110,10 +110,13 @@ class Values(Measurements):
     def __init__(self, table: FileTable, design: Design, codes: Mapping[str, int]) -> None:
         super().__init__(table, VALUE)
         self._outcome, self._table, self._checkboxes = design.outcome, table, Checkboxes(table)
+        self._any_row = not (table.options.where or FORM_STATUS in table)
         self._codes = {**YES_OR_NO, **codes} if design.binary else {}
 
     def may_be_in(self, row: Row) -> bool:
-        return self._table.passes_filter(row) and not self._checkboxes.is_unfilled(row)
+        return self._any_row or (
+            self._table.passes_filter(row) and not self._checkboxes.is_unfilled(row)
+        )
 
     def is_given(self, row: Row) -> bool:
         cell = self._table.cell(row, VALUE)

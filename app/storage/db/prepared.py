@@ -5,13 +5,14 @@ and its transaction, and skips the rest.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import chain, repeat
+from itertools import repeat
 from operator import is_
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Dialect, Insert, Select, Update
 
-_MANY_ROWS = 100
+from app.storage.db.many_rows import MANY_ROWS, driver_cursor, insert_rows, update_rows
+
 _Convert = Callable[[Any], Any]
 
 
@@ -37,7 +38,7 @@ class Prepared:
     def all(self, connection: Connection, **values: object) -> list[Sequence[Any]]:
         compiled = self._for(connection.dialect)
         rows: list[Any] = (
-            _cursor(connection).execute(compiled.sql, _bound(compiled, values)).fetchall()
+            driver_cursor(connection).execute(compiled.sql, _bound(compiled, values)).fetchall()
         )
         if not (rows and compiled.readers):
             return rows
@@ -49,7 +50,7 @@ class Prepared:
     def run(self, connection: Connection, rows: Sequence[Mapping[str, object]]) -> None:
         if len(rows) == 1:
             compiled = self._for(connection.dialect)
-            _cursor(connection).execute(compiled.sql, _bound(compiled, rows[0]))
+            driver_cursor(connection).execute(compiled.sql, _bound(compiled, rows[0]))
         elif rows:
             self.run_columns(connection, {name: [row[name] for row in rows] for name in rows[0]})
 
@@ -59,16 +60,18 @@ class Prepared:
         for name, write in compiled.writers:
             written[name] = _converted(write, columns[name])
         names = compiled.positions or list(written)
-        rows = list(zip(*map(written.__getitem__, names), strict=True))
-        if isinstance(self._statement, Insert) and len(rows) >= _MANY_ROWS:
-            rows = _insert_most(connection, self._statement, names, rows)
-        bound: list[Any] = (
-            rows if compiled.positions else [dict(zip(names, x, strict=True)) for x in rows]
-        )
-        if len(bound) == 1:
-            _cursor(connection).execute(compiled.sql, bound[0])
-        elif bound:
-            _cursor(connection).executemany(compiled.sql, bound)
+        rows = zip(*map(written.__getitem__, names), strict=True)
+        statement, many = self._statement, len(columns[names[0]]) >= MANY_ROWS
+        if many and isinstance(statement, Insert):
+            insert_rows(connection, statement.table, names, rows)
+        elif many and isinstance(statement, Update) and connection.dialect.name == "postgresql":
+            update_rows(connection, statement, self._sets or (), names, rows)
+        else:
+            bound = [x if compiled.positions else dict(zip(names, x, strict=True)) for x in rows]
+            if len(bound) == 1:
+                driver_cursor(connection).execute(compiled.sql, bound[0])
+            else:
+                driver_cursor(connection).executemany(compiled.sql, bound)
 
     def _for(self, dialect: Dialect) -> _Compiled:
         if dialect.name not in self._compiled:
@@ -95,28 +98,6 @@ class Prepared:
         return _Compiled(compiled.string, compiled.positiontup, writers, readers)
 
 
-def _insert_most(
-    connection: Connection, statement: Insert, keys: list[str], rows: list[tuple[Any, ...]]
-) -> list[tuple[Any, ...]]:
-    """Many rows to a statement, under the same constraints and triggers. Gives those left over."""
-    quote, table, cursor = (
-        connection.dialect.identifier_preparer.quote,
-        statement.table,
-        _cursor(connection),
-    )
-    into = f"{table.name} ({', '.join(quote(table.c[key].name) for key in keys)})"
-    if connection.dialect.name == "postgresql":
-        with cursor.copy(f"COPY {into} FROM STDIN") as copy:
-            for row in rows:
-                copy.write_row(row)
-        return []
-    values = ", ".join([f"({', '.join('?' * len(keys))})"] * _MANY_ROWS)
-    ends = range(_MANY_ROWS, len(rows) + 1, _MANY_ROWS)
-    flat = (list(chain.from_iterable(rows[end - _MANY_ROWS : end])) for end in ends)
-    cursor.executemany(f"INSERT INTO {into} VALUES {values}", flat)
-    return rows[ends[-1] :]
-
-
 def _converted(convert: _Convert, column: Any) -> Iterable[Any]:
     """Many a column holds one value all the way down, such as NULL or the time of an import."""
     first = column[0]
@@ -128,10 +109,3 @@ def _converted(convert: _Convert, column: Any) -> Iterable[Any]:
 def _bound(compiled: _Compiled, values: Mapping[str, object]) -> object:
     written = {**values, **{name: write(values[name]) for name, write in compiled.writers}}
     return [written[name] for name in compiled.positions] if compiled.positions else written
-
-
-def _cursor(connection: Connection) -> Any:
-    """One for the connection's life: psycopg sets up its converters anew for each cursor."""
-    if "cursor" not in connection.info:
-        connection.info["cursor"] = connection.connection.cursor()
-    return connection.info["cursor"]

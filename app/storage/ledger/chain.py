@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
+from json.encoder import encode_basestring_ascii
 from typing import Any, Literal, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -58,7 +59,11 @@ class Computed:
 
 
 canonical = json.JSONEncoder(
-    sort_keys=True, separators=(",", ":"), allow_nan=False, default=Computed.plain
+    sort_keys=True,
+    separators=(",", ":"),
+    allow_nan=False,
+    check_circular=False,
+    default=Computed.plain,
 ).encode
 
 
@@ -107,4 +112,6 @@ def _opening(action: Action, key: str, name: str, at: datetime) -> str:
 
 
 def _json(value: object) -> str:
-    return "null" if value is None else canonical(value)
+    if value is None:
+        return "null"
+    return encode_basestring_ascii(value) if type(value) is str else canonical(value)

@@ -1,7 +1,7 @@
 """Changing a trial while its lock is held. Each change and its trail entry commit together."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cache
 from operator import attrgetter
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, insert, update
 
 from app.common.policy import SERVICE, Caller
 from app.stats.core.arrays import Chances
-from app.storage.db import bulk_update
+from app.storage.db.many_rows import insert_rows
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import (
     allocations,
@@ -30,6 +30,7 @@ from app.storage.ledger.assigning import (
 from app.storage.ledger.chain import Event, Fields, digest, entry_text, salts
 from app.storage.ledger.changes.base import Change
 from app.storage.ledger.changes.disclosures import UnblindedRead
+from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.draw import to_columns
 from app.storage.ledger.interim import InterimRecord
 from app.storage.ledger.interim_inputs import inputs_to_store
@@ -41,6 +42,7 @@ from app.storage.ledger.view import TrialView
 _BATCH_BYTES = 2**20
 _TARGET_COLUMNS = ("probability", "chances")
 
+_Entry = tuple[str, int, str | None, str, str]
 _ENTRY_COLUMNS = trail.c.keys()
 _ADD_ENTRY = Prepared(insert(trail))
 _ADD_PERSON = Prepared(insert(participants))
@@ -87,7 +89,7 @@ class Ledger(TrialView):
         self.now = now
         self.outbox = Outbox(connection, state, now)
         self._saved = state.columns
-        self._entries: list[tuple[object, ...]] = []
+        self._entries: list[_Entry] = []
         self._entry_bytes, self._salts = 0, salts()
         self._added: list[Person] = []
         self._changed: dict[tuple[str, ...], dict[int, Person]] = defaultdict(dict)
@@ -105,6 +107,12 @@ class Ledger(TrialView):
         if event := change.apply(self):
             self._record(event, actor or self.caller)
             self.outbox.follow(event)
+
+    def record_outcomes(self, outcomes: Iterable[OutcomeRecorded]) -> None:
+        """Quicker than `apply` of each, since an outcome reads nothing and makes no event."""
+        self._write_entries()
+        entries = (self._entry(outcome.apply(self), self.caller) for outcome in outcomes)
+        insert_rows(self._connection, trail, _ENTRY_COLUMNS, entries)
 
     def add_person(self, person: Person) -> None:
         self._added.append(person)
@@ -166,6 +174,13 @@ class Ledger(TrialView):
             self._saved = state
 
     def _record(self, event: Event, actor: Caller) -> None:
+        self._entries.append(entry := self._entry(event, actor))
+        self._entry_bytes += len(entry[3])
+        if self._entry_bytes >= _BATCH_BYTES:
+            self._write_rows()
+            self._write_entries()
+
+    def _entry(self, event: Event, actor: Caller) -> _Entry:
         state = self.state
         state.trail_length += 1
         text = entry_text(
@@ -174,11 +189,7 @@ class Ledger(TrialView):
         state.trail_head = digest(text)
         # NULL is for entries about the whole trial, which a monitor at any site may read.
         site = event.participant and (event.site or "")
-        self._entries.append((state.key, state.trail_length, site, text, state.trail_head))
-        self._entry_bytes += len(text)
-        if self._entry_bytes >= _BATCH_BYTES:
-            self._write_rows()
-            self._write_entries()
+        return state.key, state.trail_length, site, text, state.trail_head
 
     def _write_rows(self) -> None:
         if self._added:
@@ -187,13 +198,8 @@ class Ledger(TrialView):
         while self._changed:
             names, people = self._changed.popitem()
             columns = {name: list(map(attrgetter(name), people.values())) for name in names}
-            trial, sequences = [self.state.key] * len(people), [*people]
-            if bulk_update.is_worth_it(self._connection, len(people)):
-                columns |= {"trial": trial, "sequence": sequences}
-                bulk_update.update_rows(self._connection, participants, columns)
-            else:
-                columns |= {"of_trial": trial, "of_sequence": sequences}
-                _save_people(names).run_columns(self._connection, columns)
+            columns |= {"of_trial": [self.state.key] * len(people), "of_sequence": [*people]}
+            _save_people(names).run_columns(self._connection, columns)
 
     def _write_memory(self) -> None:
         """Once a transaction, since nothing but `memory` reads it meanwhile."""
