@@ -68,7 +68,7 @@ def build(
         with context.trial(name).change() as ledger:
             for sequence in range(ledger.state.enrolled + 1, people * stage // FILLED_STAGES + 1):
                 if kits and sequence % _DELIVERY == 1:
-                    _top_up(ledger, sequence)
+                    top_up(ledger, _IN_STOCK)
                 site = chance.choice(sites) if sites else None
                 profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
                 person = randomized(ledger, f"P{sequence}", site, profile)
@@ -81,11 +81,12 @@ def build(
                 ledger.apply(StageClosed("manual", ledger.now))
 
 
-def _top_up(ledger: Ledger, delivery: int) -> None:
+def top_up(ledger: Ledger, of_each_arm: int) -> None:
+    delivery = ledger.state.enrolled
     kits = [
         Kit(0, f"K{delivery}-{arm}-{number}", arm, None, None)
         for arm in (0, 1)
-        for number in range(ledger.kits.usable_count(None, arm, ledger.now.date()), _IN_STOCK)
+        for number in range(ledger.kits.usable_count(None, arm, ledger.now.date()), of_each_arm)
     ]
     ledger.apply(KitsLoaded(kits))
 

@@ -34,8 +34,7 @@ from app.storage.ledger.subscriptions import (
 )
 
 _ROUND, _SECONDS_A_ROUND, _REFUSALS_IN_A_ROW = 200, 5, 5
-# Sending shares the process's one core with enrolments, and they come first.
-_REST_FOR_EACH_SECOND = 2
+_MOST_RESTS, _SHARE_WHEN_IDLE = 4, 0.2
 _LEASE = timedelta(seconds=30)
 _RECORD = Prepared(
     update(deliveries).where(
@@ -89,8 +88,9 @@ class Courier(Background[tuple[str, str]]):
             due = select(*d[Message._fields]).where(is_delivery_to(to), d.due_at <= now)
             rows = connection.execute(due.order_by(d.due_at, d.number).limit(_ROUND))
             messages = [Message(*each) for each in rows]
-            state = TrialContext(self.database, SERVICE, trial).view(connection).state
-            return _Round(to, messages, barred_events(connection, to), state.protocol.practice)
+            context = TrialContext(self.database, SERVICE, trial)
+            practice = to.kind != "webhook" and context.view(connection).state.protocol.practice
+            return _Round(to, messages, barred_events(connection, to), practice)
 
 
 @dataclass
@@ -99,6 +99,7 @@ class _Round:
     messages: list[Message]
     barred: dict[str, str]
     practice: bool
+    """Only a letter says so."""
     results: list[dict[str, object]] = field(default_factory=list)
     failed: bool = False
     """As a whole, so that the subscriber is left to rest."""
@@ -147,7 +148,7 @@ class _Round:
             else:
                 self._note(message, None, again=False)
                 refusals = 0
-            time.sleep(_REST_FOR_EACH_SECOND * (time.thread_time() - began))
+            _give_way(time.thread_time() - began)
 
     def _note(self, message: Message, error: str | None, *, again: bool = True) -> None:
         now, attempts = clock.now(), message.attempts + 1
@@ -161,3 +162,13 @@ class _Round:
                 "error": error,
             }
         )
+
+
+def _give_way(seconds_used: float) -> None:
+    """Sending shares the process's one core with enrolments, so it rests longer while they come."""
+    rest = 2 * seconds_used
+    for _ in range(_MOST_RESTS):
+        before = time.process_time()
+        time.sleep(rest)
+        if time.process_time() - before < _SHARE_WHEN_IDLE * rest:
+            return

@@ -15,7 +15,7 @@ def require_stock(state: TrialState, kits: KitStore, site: str | None, today: da
     """Of every open arm, even one that a block has no place for: a refusal would tell of that."""
     if not state.protocol.kits:
         return
-    if not all(kits.has_usable(site, arm, today) for arm in state.design.open_arms(state.stage)):
+    if not all(kits.usable_count(site, arm, today) for arm in state.design.open_arms(state.stage)):
         raise NoKit(
             f"There are not enough kits{_at(site)}, so nobody was randomized. Ask the pharmacist "
             "for more, and then try again."

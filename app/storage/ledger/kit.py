@@ -41,8 +41,6 @@ class KitStore(Protocol):
     def save(self, kits: Sequence[Kit]) -> None:
         """Their sites, statuses and participants."""
 
-    def has_usable(self, site: str | None, arm: int, today: date) -> bool: ...
-
     def usable_count(self, site: str | None, arm: int, today: date) -> int: ...
 
     def usable_at(self, site: str | None, arm: int, today: date, position: int) -> Kit:

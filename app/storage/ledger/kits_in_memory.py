@@ -46,9 +46,6 @@ class KitsInMemory:
             self.all[kit.number - 1] = replace(kit)
             self._shelve(kit)
 
-    def has_usable(self, site: str | None, arm: int, today: date) -> bool:
-        return bool(self.usable_count(site, arm, today))
-
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
         return len(self._usable(site, arm, today))
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import groupby, starmap
 from operator import itemgetter
 from typing import Any
@@ -64,6 +64,11 @@ _PERSON_OR_ALIKE = Prepared(
     ).order_by(participants.c.key != bindparam("key"), participants.c.sequence)
 )
 _CURRENT_SITE = func.coalesce(participants.c.corrected_site, participants.c.site)
+_SITES_AFTER = Prepared(
+    select(_CURRENT_SITE, func.count())
+    .where(participants.c.trial == bindparam("trial"), participants.c.sequence > bindparam("after"))
+    .group_by(_CURRENT_SITE)
+)
 _TARGETS = select(*allocations.c["stage", "probability", "chances"]).where(
     allocations.c.trial == bindparam("trial")
 )
@@ -97,9 +102,9 @@ class TrialView:
     def visibility(self) -> Visibility:
         return self.state.visibility(self.caller)
 
-    @property
+    @cached_property
     def kits(self) -> StoredKits:
-        return StoredKits(lambda: self.connection, self.state.key)
+        return StoredKits(self._connection, self.state.key)
 
     def key_of(self, participant_id: str) -> str:
         return f"{self.state.key}/{fold(participant_id)}"
@@ -151,9 +156,9 @@ class TrialView:
 
     def recent_by_site(self) -> Counter[str | None]:
         """The latest participants, wherever they are."""
-        recent = participants.c.sequence > self.state.enrolled - _RECENT_PEOPLE
-        query = select(_CURRENT_SITE).where(participants.c.trial == self.state.key, recent)
-        return Counter(self.connection.scalars(query))
+        after = self.state.enrolled - _RECENT_PEOPLE
+        rows = _SITES_AFTER.all(self.connection, trial=self.state.key, after=after)
+        return Counter({row[0]: row[1] for row in rows})
 
     def latest(self, limit: int, before: int | None = None) -> list[Person]:
         """The newest first, at the caller's sites."""

@@ -2,13 +2,14 @@ from contextlib import closing
 
 import pytest
 
-from app.common.errors import DatabaseRejected, PracticeMismatch
+from app.common.errors import DatabaseRejected, NoKit, PracticeMismatch
 from app.common.policy import SERVICE
 from app.features.participants import service
 from app.features.participants.schemas import Assignment, EnrolmentRequest
 from app.storage.db.engine import Database
 from app.storage.ledger.context import RequestContext
-from tests.support.api import Trial
+from tests.support.api import Trial, ok
+from tests.support.kits import kit_list, kit_trial
 
 FORBID = {
     "sqlite": [
@@ -44,3 +45,24 @@ def test_one_enrolment_that_fails_fails_alone(own_api, database_url, kind, cause
     told = [(answer[0].id, answer[0].arm) for answer in answers if isinstance(answer, tuple)]
     assert told == [(person["id"], person["arm"]) for person in trial.every("participants")]
     assert trial.verifies()["assignments"] == 48
+
+
+def test_those_who_share_a_commit_draw_kits_from_what_each_site_has_left(own_api, database_url):
+    trial = kit_trial(own_api(database_url), 12)
+    ok(trial.post("kits", kits=kit_list(5, "south", first=100)), 201)
+    sites = ["north", "south"] * 30
+    with closing(Database(database_url)) as database:
+        context = RequestContext(database, SERVICE).trial(trial.id)
+        answers = service.enrol_each(
+            [
+                (context, EnrolmentRequest(id=f"P{n}", covariates={"sex": "F"}, site=site))
+                for n, site in enumerate(sites)
+            ]
+        )
+    assert {type(answer) for answer in answers} == {tuple, NoKit}
+    # A fault would have been got round by enrolling each alone.
+    assert len({person["enrolled_at"] for person in trial.every("participants")}) == 1
+    for site in ok(trial.get("stock"))["sites"]:
+        assert min(arm["usable"] for arm in site["arms"].values()) == 0
+    # The replay counts for itself, so a wrong count would have drawn another kit.
+    assert trial.verifies()["assignments"] >= 17
