@@ -115,7 +115,7 @@ def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
         p_value = f"one-sided {p_phrase(tested.p_value or 0)} for non-inferiority"
     return (
         f"the {measure(design)}{_of_outcome(design)} is "
-        f"{figure(effect.shown_estimate)}{_unit(design)} "
+        f"{figure(effect.shown_estimate)}{unit_phrase(design)} "
         f"({interval_name(design)} {limits}, {p_value}{caveat}), "
         f"where {design.outcome.better} is better"
     )
@@ -130,7 +130,7 @@ def _figures(design: Design, effect: EffectEstimate) -> str:
 
 def _key(design: Design, caveat: str) -> str:
     return (
-        f"Each is the {measure(design)}{_of_outcome(design)}{_unit(design, ', in ')}, where "
+        f"Each is the {measure(design)}{_of_outcome(design)}{unit_phrase(design, ', in ')}, where "
         f"{design.outcome.better} is better, and the intervals are simultaneous{caveat}"
     )
 
@@ -139,7 +139,7 @@ def _of_outcome(design: Design) -> str:
     return f" for “{design.outcome.name}”" if design.outcome.name else ""
 
 
-def _unit(design: Design, lead: str = " ") -> str:
+def unit_phrase(design: Design, lead: str = " ") -> str:
     return lead + design.outcome.unit if design.outcome.unit and not design.binary else ""
 
 

@@ -121,10 +121,6 @@ def group_outcomes_key(design: Design, figures: str) -> str:
     return f"The crude {figures}, and the number of known outcomes."
 
 
-def in_unit(design: Design) -> str:
-    return f", in {design.outcome.unit}" if design.outcome.unit and not design.binary else ""
-
-
 def of_total(count: int, total: int) -> str:
     return f"{count:,} ({percent(count / total)})" if total else fixed(count)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from app.common.wording import ABSENT, figure, fixed, listed, p_figure, percent, significant
-from app.features.reports.findings import interval_name, non_inferiority_sentence
+from app.features.reports.findings import interval_name, non_inferiority_sentence, unit_phrase
 from app.features.reports.pages import cells
 from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
@@ -67,7 +67,8 @@ def direction(design: Design) -> str:
     control, treatment, *more = cells.arm_labels(design)
     treatment = "the arm" if more else treatment
     what = "risk, the chance of a 1," if design.binary else "mean"
-    return f"The effect is the {what} on {treatment} less that on {control}{cells.in_unit(design)}."
+    unit = unit_phrase(design, ", in ")
+    return f"The effect is the {what} on {treatment} less that on {control}{unit}."
 
 
 def adjustment(design: Design) -> str:
