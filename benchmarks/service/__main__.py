@@ -133,7 +133,7 @@ def growth(server: Server, api: httpx.Client, database: Database) -> Iterator[Fi
         "import of outcomes": (import_outcomes, 3),
         "verification": (lambda name: timed(partial(verify, api, name)), 1),
         "CSV export": (partial(fetch, "export.csv"), 5),
-        "XLSX export": (partial(fetch, "export.xlsx"), 1),
+        "XLSX export": (partial(fetch, "export.xlsx"), 3),
         "completion and JSON report": (report, 1),
     }
     for label, (step, rounds) in steps.items():

@@ -20,7 +20,7 @@ from benchmarks.service.figures import Figure, timed
 from benchmarks.service.trials import analyse
 from tests.support.process import SERVE, Server, client
 
-RELEASE, PEOPLE, ROUNDS = "641e866", 100_000, 3
+RELEASE, PEOPLE, ROUNDS = "641e866", 100_000, 5
 _SERVE = [sys.executable, "-c", "from app.cli.main import cli; cli()", "serve"]
 _BUILD = f"""
 import sys
