@@ -139,9 +139,7 @@ def reconcile(file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = 
 
 
 class _Comparison:
-    def __init__(
-        self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = ""
-    ) -> None:
+    def __init__(self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str) -> None:
         self._file, self._enrolled = file, enrolled
         self._unknown = f"Nobody with this id is enrolled{where}"
         self._people = [enrolled.get(fold(entry.participant)) for entry in file.entries]
