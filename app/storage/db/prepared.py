@@ -18,7 +18,8 @@ _Convert = Callable[[Any], Any]
 
 class _Compiled(NamedTuple):
     sql: str
-    positions: list[str] | None
+    parameters: list[str]
+    positional: bool
     writers: Sequence[tuple[str, _Convert]]
     readers: list[tuple[int, _Convert]]
 
@@ -59,7 +60,7 @@ class Prepared:
         compiled, written = self._for(connection.dialect), dict[str, Iterable[object]](columns)
         for name, write in compiled.writers:
             written[name] = _converted(write, columns[name])
-        names = compiled.positions or list(written)
+        names = compiled.parameters
         rows = zip(*map(written.__getitem__, names), strict=True)
         statement, many = self._statement, len(columns[names[0]]) >= MANY_ROWS
         if many and isinstance(statement, Insert):
@@ -67,7 +68,7 @@ class Prepared:
         elif many and isinstance(statement, Update) and connection.dialect.name == "postgresql":
             update_rows(connection, statement, self._sets or (), names, rows)
         else:
-            bound = [x if compiled.positions else dict(zip(names, x, strict=True)) for x in rows]
+            bound = [x if compiled.positional else dict(zip(names, x, strict=True)) for x in rows]
             if len(bound) == 1:
                 driver_cursor(connection).execute(compiled.sql, bound[0])
             else:
@@ -95,7 +96,8 @@ class Prepared:
             if column.type.python_type not in (int, float, str)
             and (read := column.type.dialect_impl(dialect).result_processor(dialect, None))
         ]
-        return _Compiled(compiled.string, compiled.positiontup, writers, readers)
+        parameters = compiled.positiontup or list(compiled.bind_names.values())
+        return _Compiled(compiled.string, parameters, compiled.positional, writers, readers)
 
 
 def _converted(convert: _Convert, column: Any) -> Iterable[Any]:
@@ -108,4 +110,4 @@ def _converted(convert: _Convert, column: Any) -> Iterable[Any]:
 
 def _bound(compiled: _Compiled, values: Mapping[str, object]) -> object:
     written = {**values, **{name: write(values[name]) for name, write in compiled.writers}}
-    return [written[name] for name in compiled.positions] if compiled.positions else written
+    return [written[name] for name in compiled.parameters] if compiled.positional else written

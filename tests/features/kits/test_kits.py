@@ -13,6 +13,7 @@ import pytest
 from app.common import clock
 from app.common.errors import DatabaseRejected
 from app.features.audit.verify import recompute_bundle
+from app.storage.db.many_rows import MANY_ROWS
 from tests.storage.db.test_guards import execute
 from tests.support.api import invalid, ok, refused
 from tests.support.bundles import rehash
@@ -164,6 +165,18 @@ def test_a_site_s_pharmacist_reaches_only_its_kits(api):
     }
     for changed in 1, 0:
         assert ok(south.post("kits/damage", codes=[code], reason="Wet."))["changed"] == changed
+    trial.verifies()
+
+
+def test_a_whole_delivery_is_moved_and_then_marked_damaged(api):
+    trial = kit_trial(api, MANY_ROWS)
+    moved = [kit["code"] for kit in kit_list(MANY_ROWS)][: MANY_ROWS + 20]
+    assert ok(trial.post("kits/moves", codes=moved, site="south"))["changed"] == len(moved)
+    ok(trial.post("kits/damage", codes=moved[20:], reason="Wet."))
+    kits = kits_of(trial)
+    assert {code for code in kits if kits[code]["site"] == "south"} == set(moved)
+    assert {code for code in kits if kits[code]["status"] == "damaged"} == set(moved[20:])
+    assert trial.enrol("P1", site="south").json()["kit"] in moved[:20]
     trial.verifies()
 
 
