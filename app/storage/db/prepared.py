@@ -96,7 +96,8 @@ class Prepared:
             if column.type.python_type not in (int, float, str)
             and (read := column.type.dialect_impl(dialect).result_processor(dialect, None))
         ]
-        parameters = compiled.positiontup or list(compiled.bind_names.values())
+        # SQLAlchemy's names are of a subclass of str, which is slow to write as JSON.
+        parameters = list(map(str, compiled.positiontup or compiled.bind_names.values()))
         return _Compiled(compiled.string, parameters, compiled.positional, writers, readers)
 
 
