@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import openpyxl
@@ -10,7 +11,7 @@ import pytest
 from app.common.errors import InvalidInput
 from app.common.requests.text import fold
 from app.formats.tables.options import OutcomeOptions, ParticipantOptions
-from app.formats.tables.outcomes import Enrolled, read_outcomes
+from app.formats.tables.outcomes import read_outcomes
 from app.formats.tables.participants import read_participants
 from app.formats.tables.writers import csv_chunks, write_xlsx
 from app.stats.design.design import Design
@@ -105,12 +106,17 @@ def formatted(code, *rows, cells="A"):
     return workbook(*rows, edit=edit)
 
 
+@dataclass
+class Enrolled:
+    id: str
+    value: float | None
+    arm = 0
+    observed_at = known_enrolment = None
+
+
 def trial(*ids, stored=None):
     """Everyone is on the control arm."""
-    return {
-        fold(name): Enrolled(name, sequence, 0, (stored or {}).get(name), None, None)
-        for sequence, name in enumerate(ids, 1)
-    }
+    return {fold(name): Enrolled(name, (stored or {}).get(name)) for name in ids}
 
 
 def noticed(read, words):

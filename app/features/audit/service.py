@@ -99,9 +99,9 @@ def write_bundle(context: TrialContext) -> IO[bytes]:
             "head": state.trail_head,
         }
         file.write(f'{json.dumps(top)[:-1]}, "trail": ['.encode())
-        for number, content, hash_ in trail_rows(view.connection, state.key):
-            comma = "," if number > 1 else ""
-            file.write(f'{comma}\n{content[:-1]},"hash":"{hash_}"}}'.encode())
+        for row in trail_rows(view.connection, state.key):
+            comma = "," if row.number > 1 else ""
+            file.write(f'{comma}\n{row.content[:-1]},"hash":"{row.hash}"}}'.encode())
         file.write(b"\n]}\n")
     return file
 

@@ -1,7 +1,6 @@
 """Outcomes in bulk: all or nothing, and only what is new."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 from app.common import clock
 from app.common.errors import Mistake, refuse_mistakes
@@ -10,7 +9,7 @@ from app.common.requests.text import fold
 from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
 from app.formats.tables.columns import ID, VALUE
 from app.formats.tables.mistakes import in_cell
-from app.formats.tables.outcomes import Enrolled, OutcomeFile, Reconciled, read_outcomes, reconcile
+from app.formats.tables.outcomes import OutcomeFile, Reconciled, read_outcomes, reconcile
 from app.storage.ledger.chain import digest
 from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.context import TrialContext
@@ -29,7 +28,7 @@ def import_outcomes(
     # The answer tells whether the file's arms are right, even when it is a refusal.
     told = Visibility.ARMS if any(entry.arm is not None for entry in file.entries) else NOTHING
     with context.long_read("arms, compared with a file's", told) as view:
-        found = _compare(view, file)[0] if options.dry_run else None
+        found = _compare(view, file) if options.dry_run else None
     if found is None:
         reason = f"Imported from the file with SHA-256 {digest(data)}."
         found = context.database.right_of_way.giving_way(lambda: _store(context, file, reason))
@@ -48,39 +47,28 @@ def import_outcomes(
     )
 
 
-def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled:
+def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled[Person]:
     with context.change() as ledger:
-        found, people = _compare(ledger, file)
+        found = _compare(ledger, file)
         ledger.record_outcomes(
-            OutcomeRecorded(people[new.sequence], new.value, new.observed_at, reason=reason)
+            OutcomeRecorded(new.person, new.value, new.observed_at, reason=reason)
             for new in found.new
         )
         return found
 
 
-def _compare(view: TrialView, file: OutcomeFile) -> tuple[Reconciled, dict[int, Person]]:
-    people = {person.sequence: person for person in view.people()}
-    enrolled = {
-        fold(p.id): Enrolled(p.id, p.sequence, p.arm, p.value, p.observed_at, _known_enrolment(p))
-        for p in people.values()
-    }
+def _compare(view: TrialView, file: OutcomeFile) -> Reconciled[Person]:
+    enrolled = {fold(person.id): person for person in view.people()}
     found = reconcile(file, enrolled, "" if view.caller.sites is None else " at this key's sites")
-    refuse_mistakes(_mistakes(view, file, found, people))
-    return found, people
+    refuse_mistakes(_mistakes(view, file, found))
+    return found
 
 
-def _mistakes(
-    view: TrialView, file: OutcomeFile, found: Reconciled, people: dict[int, Person]
-) -> Iterator[Mistake]:
+def _mistakes(view: TrialView, file: OutcomeFile, found: Reconciled[Person]) -> Iterator[Mistake]:
     for new in found.new:
-        person = people[new.sequence]
+        person = new.person
         if duplicate := duplicate_mistake(view, person):
-            yield in_cell(new.row, file.headings[ID], new.participant, duplicate)
+            yield in_cell(new.row, file.headings[ID], person.id, duplicate)
         elif new.value == person.retracted_value:
             value = f"{new.value:.15g}"
             yield in_cell(new.row, file.headings[VALUE], value, retracted_mistake(person))
-
-
-def _known_enrolment(person: Person) -> datetime | None:
-    """For someone imported with no date, the stored time is only that of the import."""
-    return None if person.origin == "imported" else person.enrolled_at

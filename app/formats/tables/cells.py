@@ -1,7 +1,7 @@
 """Every cell is text. A workbook's cells also say what kind of thing the text stands for."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from app.formats.tables.number_formats import NumberFormat
 
@@ -44,7 +44,8 @@ class FailedCell(str):
 UNCALCULATED = FailedCell("=")
 
 
-class Row(NamedTuple):
+@dataclass(slots=True)
+class Row:
     number: int
     """As a spreadsheet shows it."""
     cells: Sequence[str]

@@ -30,7 +30,7 @@ def starts_with_row_names(rows: Iterator[Row], width: int, text: str) -> bool:
     """R's write.table numbers each row, and gives the numbers no heading."""
     names: set[str] = set()
     fills_last = second_is_text = False
-    for _, cells, _ in rows:
+    for cells in (row.cells for row in rows):
         if len(cells) != width + 1 or not cells[0].isdecimal() or cells[0] in names:
             return False
         names.add(cells[0])

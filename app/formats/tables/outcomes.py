@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import Generic, Protocol, TypeVar
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_LISTED_ERRORS
@@ -30,7 +30,8 @@ _COLUMNS = (id_column(required=True), *VALUE_COLUMNS, ColumnSpec("observed_at"),
 _SAME_VALUE = 1e-14
 
 
-class OutcomeEntry(NamedTuple):
+@dataclass(slots=True)
+class OutcomeEntry:
     row: int
     participant: str
     value: float | None
@@ -53,27 +54,30 @@ class OutcomeFile:
     arms: list[str]
 
 
-class Enrolled(NamedTuple):
+class Enrolled(Protocol):
     id: str
-    sequence: int
     arm: int
     value: float | None
     observed_at: datetime | None
-    enrolled_at: datetime | None
+
+    @property
+    def known_enrolment(self) -> datetime | None: ...
 
 
-class NewOutcome(NamedTuple):
+_Person = TypeVar("_Person", bound=Enrolled)
+
+
+@dataclass(slots=True)
+class NewOutcome(Generic[_Person]):
     row: int
-    participant: str
-    """As it was enrolled."""
-    sequence: int
+    person: _Person
     value: float
     observed_at: datetime | None
 
 
 @dataclass(frozen=True)
-class Reconciled:
-    new: list[NewOutcome]
+class Reconciled(Generic[_Person]):
+    new: list[NewOutcome[_Person]]
     unchanged: int
     notices: list[str]
     """The file's own, and any from comparing it with the trial."""
@@ -114,18 +118,21 @@ def read_outcomes(
     )
 
 
-def reconcile(file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = "") -> Reconciled:
+def reconcile(
+    file: OutcomeFile, enrolled: Mapping[str, _Person], where: str = ""
+) -> Reconciled[_Person]:
     """What is new in the file. `enrolled` is keyed by `fold(id)`; `where` says whom it covers."""
     comparison = _Comparison(file, enrolled, where)
     refuse_in_row_order([*file.mistakes, *islice(comparison.mistakes(), MAX_LISTED_ERRORS)])
     new, dated, unchanged, redated = [], [], 0, 0
-    for (row, _, value, observed_at, _, _), person in comparison.matches():
+    for entry, person in comparison.matches():
+        row, value, observed_at = entry.row, entry.value, entry.observed_at
         if value is None or person is None:
             continue
         if person.value is None:
-            new.append(NewOutcome(row, person.id, person.sequence, value, observed_at))
+            new.append(NewOutcome(row, person, value, observed_at))
             if observed_at:
-                dated.append(PersonDates(row, person.enrolled_at, observed_at))
+                dated.append(PersonDates(row, person.known_enrolment, observed_at))
         else:
             unchanged += 1
             redated += observed_at is not None and observed_at != person.observed_at
@@ -138,8 +145,8 @@ def reconcile(file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str = 
     return Reconciled(new, unchanged, notices)
 
 
-class _Comparison:
-    def __init__(self, file: OutcomeFile, enrolled: Mapping[str, Enrolled], where: str) -> None:
+class _Comparison(Generic[_Person]):
+    def __init__(self, file: OutcomeFile, enrolled: Mapping[str, _Person], where: str) -> None:
         self._file, self._enrolled = file, enrolled
         self._unknown = f"Nobody with this id is enrolled{where}"
         self._people = [enrolled.get(fold(entry.participant)) for entry in file.entries]
@@ -152,7 +159,7 @@ class _Comparison:
                 self._people[at] = person
                 self._respelled.append((entry, person))
 
-    def matches(self) -> Iterator[tuple[OutcomeEntry, Enrolled | None]]:
+    def matches(self) -> Iterator[tuple[OutcomeEntry, _Person | None]]:
         return zip(self._file.entries, self._people, strict=True)
 
     def notices(self) -> Iterator[str]:
@@ -172,11 +179,11 @@ class _Comparison:
             yield from self._written_two_ways()
 
     def _written_two_ways(self) -> Iterator[Mistake]:
-        rows: dict[int, int] = {}
+        rows: dict[str, int] = {}
         for entry, person in self.matches():
             if person is None or entry.value is None:
                 continue
-            if (first := rows.setdefault(person.sequence, entry.row)) != entry.row:
+            if (first := rows.setdefault(person.id, entry.row)) != entry.row:
                 detail = f"Row {first} is for {person.id} too. Write the id the same way in both."
                 yield self._at(entry, ID, entry.participant, detail)
 

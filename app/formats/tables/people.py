@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from app.common.requests.text import choices, fold
 from app.formats.limits import MAX_PEOPLE
@@ -21,7 +20,8 @@ class PersonRows:
     rows: list[Row]
 
 
-class FileOutcome(NamedTuple):
+@dataclass(slots=True)
+class FileOutcome:
     row: Row
     value: float
     observed: Moment | None

@@ -4,10 +4,11 @@ import hashlib
 import json
 import secrets
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from json.encoder import encode_basestring_ascii
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from pydantic_core import from_json, to_json
 
@@ -76,7 +77,8 @@ def commit_to(design: Mapping[str, Any], seed: str) -> str:
     return digest(canonical({"design": design, "seed": seed}))
 
 
-class Event(NamedTuple):
+@dataclass(slots=True)
+class Event:
     action: Action
     old: Fields | None = None
     new: Fields | None = None
@@ -95,14 +97,15 @@ def entry_text(
     event: Event, number: int, previous: str, at: datetime, actor: Caller, salt: str
 ) -> str:
     """What is hashed. The salt stops a blinded reader from finding an arm by trying both."""
-    action, old, new, reason, participant, site = event
+    action, new = event.action, event.new
     if mark := format_mark(action):
         new = {**(new or {}), **mark}
     # The same as `canonical` gives of the whole, in a third of the time.
     return (
         f'{_opening(action, actor.id, actor.name, at)},"new":{_json(new)},"number":{number},'
-        f'"old":{_json(old)},"participant":{_json(participant)},"previous":"{previous}",'
-        f'"reason":{_json(reason)},"salt":"{salt}","site":{_json(site)}}}'
+        f'"old":{_json(event.old)},"participant":{_json(event.participant)},'
+        f'"previous":"{previous}","reason":{_json(event.reason)},"salt":"{salt}",'
+        f'"site":{_json(event.site)}}}'
     )
 
 

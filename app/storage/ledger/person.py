@@ -74,6 +74,11 @@ class Person:
         return self.status != "duplicate"
 
     @property
+    def known_enrolment(self) -> datetime | None:
+        """For someone imported with no date, the stored time is only that of the import."""
+        return None if self.origin == "imported" else self.enrolled_at
+
+    @property
     def current_site(self) -> str | None:
         return self.corrected_site or self.site
 

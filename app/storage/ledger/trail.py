@@ -1,7 +1,7 @@
 """Reading a chain's entries in order, with only a few megabytes of them in memory at a time."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from pydantic_core import from_json
 from sqlalchemy import ColumnElement, Connection, Text, case, func, literal_column, select
@@ -13,7 +13,8 @@ _BATCH = 1_000
 _LARGE_BYTES = 8_192
 
 
-class TrailRow(NamedTuple):
+@dataclass(slots=True)
+class TrailRow:
     number: int
     content: str
     hash: str
@@ -53,9 +54,8 @@ def latest_rows(
         )
     else:
         found = trail.c.chain == chain
-    query = (
-        select(*trail.c[TrailRow._fields]).where(found, *conditions).order_by(trail.c.number.desc())
-    )
+    query = select(*trail.c["number", "content", "hash"]).where(found, *conditions)
+    query = query.order_by(trail.c.number.desc())
     return [TrailRow(*row) for row in connection.execute(query.limit(limit))]
 
 

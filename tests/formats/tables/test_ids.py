@@ -27,7 +27,7 @@ def ids(file):
 
 
 def matched(file, *enrolled):
-    return [new.participant for new in reconcile(outcomes(file), trial(*enrolled)).new]
+    return [new.person.id for new in reconcile(outcomes(file), trial(*enrolled)).new]
 
 
 @pytest.mark.parametrize(

@@ -10,14 +10,15 @@ HEADER = "participant,value\n"
 def test_only_what_is_new_is_recorded():
     file = outcomes(HEADER + "a,1\nb,0\nC,NA\nscreened only,\n")
     result = reconcile(file, trial("A", "B", "C", stored={"A": 1, "C": 5}))
-    assert result.new == [(3, "B", 2, 0, None)]
+    [new] = result.new
+    assert (new.row, new.person.id, new.value, new.observed_at) == (3, "B", 0, None)
     assert (result.unchanged, file.skipped) == (1, 2)
 
 
 def test_ids_that_differ_in_zeros_are_different_people():
     file = outcomes(HEADER + "1017,2\n001017,1\n100000,3\n")
     new = reconcile(file, trial("001017", "1017", "100000")).new
-    assert [(outcome.sequence, outcome.value) for outcome in new] == [(2, 2), (1, 1), (3, 3)]
+    assert [(x.person.id, x.value) for x in new] == [("1017", 2), ("001017", 1), ("100000", 3)]
 
 
 def test_an_id_stripped_of_its_zeros_gets_a_suggestion():

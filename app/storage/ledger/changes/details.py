@@ -1,6 +1,6 @@
 """What is known of a participant changes. Their arm and their stratum never do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from app.common.requests.text import fold
@@ -52,7 +52,7 @@ class SiteCorrected(Change):
         person.correct_profile(trial.state.profile(covariates, self.site))
         trial.save_person(person)
         # It stands under the old site, whose monitor would otherwise see the person vanish.
-        return self.event({"site": before}, {"site": self.site}, person)._replace(site=before)
+        return replace(self.event({"site": before}, {"site": self.site}, person), site=before)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
