@@ -37,6 +37,10 @@ class Prepared:
         return next(iter(self.all(connection, **values)), None)
 
     def all(self, connection: Connection, **values: object) -> list[Sequence[Any]]:
+        return list(self.rows(connection, **values))
+
+    def rows(self, connection: Connection, **values: object) -> Iterable[Sequence[Any]]:
+        """All are fetched at once, but each is put together only as it is taken."""
         compiled = self._for(connection.dialect)
         rows: list[Any] = (
             driver_cursor(connection).execute(compiled.sql, _bound(compiled, values)).fetchall()
@@ -46,7 +50,7 @@ class Prepared:
         columns: list[Iterable[Any]] = list(zip(*rows, strict=True))
         for position, read in compiled.readers:
             columns[position] = _converted(read, columns[position])
-        return list(zip(*columns, strict=True))
+        return zip(*columns, strict=True)
 
     def run(self, connection: Connection, rows: Sequence[Mapping[str, object]]) -> None:
         if len(rows) == 1:
@@ -62,15 +66,18 @@ class Prepared:
             written[name] = _converted(write, columns[name])
         names = compiled.parameters
         rows = zip(*map(written.__getitem__, names), strict=True)
-        statement, many = self._statement, len(columns[names[0]]) >= MANY_ROWS
+        statement, count = self._statement, len(columns[names[0]])
+        many = count >= MANY_ROWS
         if many and isinstance(statement, Insert):
             insert_rows(connection, statement.table, names, rows)
         elif many and isinstance(statement, Update) and connection.dialect.name == "postgresql":
             update_rows(connection, statement, self._sets or (), names, rows)
         else:
-            bound = [x if compiled.positional else dict(zip(names, x, strict=True)) for x in rows]
-            if len(bound) == 1:
-                driver_cursor(connection).execute(compiled.sql, bound[0])
+            bound = (
+                rows if compiled.positional else (dict(zip(names, x, strict=True)) for x in rows)
+            )
+            if count == 1:
+                driver_cursor(connection).execute(compiled.sql, next(bound))
             else:
                 driver_cursor(connection).executemany(compiled.sql, bound)
 

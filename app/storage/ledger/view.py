@@ -269,7 +269,7 @@ class TrialView:
         while True:
             rows: Iterable[Sequence[Any]]
             if condition is None:
-                rows = _IN_ORDER.all(self.connection, trial=trial, after=after, size=size)
+                rows = _IN_ORDER.rows(self.connection, trial=trial, after=after, size=size)
             else:
                 later = _PEOPLE.where(condition, participants.c.sequence > after)
                 rows = self._rows(later.order_by(participants.c.sequence).limit(size))

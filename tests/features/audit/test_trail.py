@@ -1,6 +1,7 @@
 import hashlib
 import json
 from contextlib import closing
+from dataclasses import asdict
 from itertools import islice
 from typing import get_args
 
@@ -108,7 +109,7 @@ def test_an_entry_s_text_is_the_canonical_form_of_itself(text, number):
     written = entry_text(event, 7, "ab12", clock.now(), at_command_line(text), next(salts()))
     entry = json.loads(written)
     assert written == json.dumps(entry, sort_keys=True, separators=(",", ":"))
-    assert entry.keys() == {*Event._fields, "number", "previous", "at", "actor", "salt"}
+    assert entry.keys() == {*asdict(event), "number", "previous", "at", "actor", "salt"}
     assert (entry["old"], entry["reason"], entry["actor"]["name"]) == (event.old, text, text)
     assert len(set(islice(salts(), 100))) == 100
 
