@@ -7,7 +7,6 @@ python -m benchmarks.subgroups [--replicates 10000]
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator
-from math import sqrt
 
 import numpy as np
 
@@ -71,9 +70,8 @@ def rows(replicates: int) -> Iterator[Row]:
 
 
 def _figure(what: str, happened: list[bool]) -> Figure:
-    share = float(np.mean(happened))
-    se = sqrt(share * (1 - share) / len(happened))
-    return Figure(share, se, low=0.935) if "coverage" in what else Figure(share, se, high=0.06)
+    bounds = {"low": 0.935} if "coverage" in what else {"high": 0.06}
+    return Figure.share(float(np.mean(happened)), len(happened), **bounds)
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import inf
+from math import inf, sqrt
 from typing import NoReturn
 
 from app.stats.simulation.schemas import Estimate
@@ -19,6 +19,11 @@ class Figure:
     def of(cls, estimate: Estimate | None, low: float = -inf, high: float = inf) -> "Figure":
         assert estimate and estimate.value is not None and estimate.se is not None
         return cls(estimate.value, estimate.se, low, high)
+
+    @classmethod
+    def share(cls, share: float, trials: int, low: float = -inf, high: float = inf) -> "Figure":
+        """Of so many trials. For a mean of numbers between 0 and 1, its error is an upper bound."""
+        return cls(share, sqrt(share * (1 - share) / trials), low, high)
 
     def holds(self, errors_allowed: float = 0) -> bool:
         margin = errors_allowed * self.se

@@ -14,7 +14,7 @@ from app.stats.rerandomization.run import (
     rerandomization_work,
     run_rerandomization,
 )
-from benchmarks.checks import case
+from benchmarks.checks.trials import case
 from benchmarks.null_trial import draw_people, randomize
 from tests.stats.results.trials import codes, live_looks, make_design, make_records, up_to
 from tests.support.methods import run_report

@@ -9,7 +9,8 @@ from scipy.stats import chi2
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest
 from app.features.reports.pages.checks import checks_section
-from benchmarks.checks import case, warning_rates
+from benchmarks.checks.reports import warning_rates
+from benchmarks.checks.trials import case
 from tests.stats.results.trials import (
     codes,
     counted_records,
