@@ -64,11 +64,13 @@ def claim_job(database: Database, job_id: str) -> Claim | None:
             attempts=simulations.c.attempts + 1,
             leased_until=clock.now() + LEASE,
         )
-        .returning(simulations.c.attempts, simulations.c.request)
     )
+    # Not by RETURNING, which SQLite lacks before 3.35.
+    taken = select(*simulations.c["attempts", "request"]).where(simulations.c.id == job_id)
     with database.write() as connection:
-        taken = connection.execute(take).first()
-    return Claim(database, job_id, taken.attempts, taken.request) if taken else None
+        if not connection.execute(take).rowcount:
+            return None
+        return Claim(database, job_id, *connection.execute(taken).one())
 
 
 def _is_free() -> ColumnElement[bool]:
