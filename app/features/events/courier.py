@@ -28,12 +28,13 @@ from app.storage.db.tables import deliveries, subscriptions
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.subscriptions import (
     ALL_IN_FORCE,
+    RECOMMENDATION,
     Subscription,
     is_delivery_to,
     is_subscription,
 )
 
-_ROUND, _SECONDS_A_ROUND, _REFUSALS_IN_A_ROW = 200, 5, 5
+_ROUND, _SECONDS_A_ROUND = 200, 5
 _MOST_RESTS, _SHARE_WHEN_IDLE = 4, 0.2
 _LEASE = timedelta(seconds=30)
 _RECORD = Prepared(
@@ -122,7 +123,10 @@ class _Round:
             release = update(subscriptions).where(is_subscription(self.to))
             connection.execute(release.values(resting_until=until, failures=failures))
             _RECORD.run(connection, self.results)
-        if error := next((x["error"] for x in self.results if x["error"]), None):
+        # A line about a recommendation would tell the operator that there is one.
+        tried = zip(self.messages, self.results, strict=False)
+        errors = (result["error"] for message, result in tried if message.type != RECOMMENDATION)
+        if error := next(filter(None, errors), None):
             log.warning("event not delivered", trial=self.to.trial, to=self.to.id, why=error)
 
     def _sender(self, settings: Settings) -> AbstractContextManager[Send]:
@@ -131,9 +135,9 @@ class _Round:
         return mail_sender(self.to, settings, self.practice)
 
     def _send_each(self, send: Send, stopping: threading.Event) -> None:
-        deadline, refusals = time.monotonic() + _SECONDS_A_ROUND, 0
+        deadline = time.monotonic() + _SECONDS_A_ROUND
         for message in self.messages:
-            if self.failed or stopping.is_set() or time.monotonic() > deadline:
+            if stopping.is_set() or time.monotonic() > deadline:
                 return
             if why := self.barred.get(message.type):
                 self._note(message, why, again=False)
@@ -143,11 +147,8 @@ class _Round:
                 send(message)
             except NotTaken as error:
                 self._note(message, str(error))
-                refusals += 1
-                self.failed = refusals == _REFUSALS_IN_A_ROW
             else:
                 self._note(message, None, again=False)
-                refusals = 0
             _give_way(time.thread_time() - began)
 
     def _note(self, message: Message, error: str | None, *, again: bool = True) -> None:

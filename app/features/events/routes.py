@@ -86,7 +86,12 @@ def send_test_event(context: OnTrial, request: Receiver) -> Queued:
     return service.send_test(context, request)
 
 
-@notifying("GET /v1/trials/{trial}/deliveries", "List the deliveries", Permission.CONNECT)
+@notifying(
+    "GET /v1/trials/{trial}/deliveries",
+    "List the deliveries",
+    Permission.CONNECT,
+    errors.SubscriptionNotFound,
+)
 def list_deliveries(
     context: OnTrial, options: Annotated[DeliveryOptions, Query()]
 ) -> Page[Delivery]:

@@ -40,6 +40,7 @@ from app.storage.ledger.context import TrialContext
 from app.storage.ledger.enrolment_checks import site_mistakes
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.subscriptions import (
+    RECOMMENDATION,
     Subscription,
     SubscriptionKind,
     is_delivery_to,
@@ -121,13 +122,18 @@ def list_deliveries(context: TrialContext, options: DeliveryOptions) -> Page[Del
     wanted += [deliveries.c.subscription == fold(options.to)] if options.to else []
     wanted += [_STATUSES[options.status]] if options.status else []
     with context.read() as view:
-        asked = select(subscriptions.c.events).where(subscriptions.c.trial == view.state.key)
-        hints = any("stopping.recommended" in x for x in view.connection.scalars(asked))
+        ever = select(*subscriptions.c["id", "events"]).where(
+            subscriptions.c.trial == view.state.key
+        )
+        asked = dict(view.connection.execute(ever).all())
+    if options.to and fold(options.to) not in asked:
+        raise _not_found(options.to, None)
+    hints = any(RECOMMENDATION in events for events in asked.values())
     # It is logged whether or not a recommendation is there, since monitors read the trail.
     shows = Visibility.RESULTS if hints else NOTHING
     with context.read("the deliveries of events", shows) as view:
         if Visibility.RESULTS not in view.visibility:
-            wanted.append(deliveries.c.type != "stopping.recommended")
+            wanted.append(deliveries.c.type != RECOMMENDATION)
         query = select(deliveries).where(deliveries.c.trial == view.state.key, *wanted)
         query = query.order_by(deliveries.c.number.desc()).limit(options.limit + 1)
         return options.page(view.connection.execute(query).all(), _delivery, lambda x: x.number)
@@ -190,8 +196,12 @@ def _find(view: TrialView, sought: str, kind: SubscriptionKind | None = None) ->
     for each in subscriptions_of(view.connection, view.state.key):
         if each.id == fold(sought) and kind in (None, each.kind):
             return each
+    raise _not_found(sought, kind)
+
+
+def _not_found(sought: str, kind: SubscriptionKind | None) -> SubscriptionNotFound:
     what = {"webhook": "webhook", "email": "recipient", None: "webhook or recipient"}[kind]
-    raise SubscriptionNotFound(f"The trial has no {what} {sought!r}. List them to see their ids.")
+    return SubscriptionNotFound(f"The trial has no {what} {sought!r}. List them to see their ids.")
 
 
 def _roused(ledger: Ledger, subscriber_id: str) -> Subscription:
@@ -210,7 +220,7 @@ def _for_the_trail(subscription: Subscription) -> Fields:
 
 def _shown(view: TrialView, settings: Settings, each: Subscription) -> Subscriber:
     # That something waits for a receiver of these would tell what the stopping rule says.
-    waiting = is_delivery_to(each), _WAITING, deliveries.c.type != "stopping.recommended"
+    waiting = is_delivery_to(each), _WAITING, deliveries.c.type != RECOMMENDATION
     count, error = view.connection.execute(
         select(func.count(), func.max(deliveries.c.error)).where(*waiting)
     ).one()

@@ -20,9 +20,11 @@ EventType = Literal[
     "trial.completed",
 ]
 SubscriptionKind = Literal["webhook", "email"]
+# The one event that hints at results. Even that it exists is for statisticians alone.
+RECOMMENDATION: EventType = "stopping.recommended"
 # What someone must be allowed to read before they are told of these.
 RESTRICTED_EVENTS: dict[str, Permission] = {
-    "stopping.recommended": Permission.READ_RESULTS,
+    RECOMMENDATION: Permission.READ_RESULTS,
     "stock.low": Permission.READ_STOCK,
 }
 

@@ -127,6 +127,35 @@ def test_a_refused_event_is_tried_again_within_seconds_and_holds_up_no_other(api
     refused(trial.post("deliveries/tests", to="nobody"), 404, "subscription-not-found")
 
 
+def test_many_refused_events_do_not_put_off_a_later_one(api, box):
+    trial = api.trial()
+    box.status = lambda event: 400 if event["type"] in ENROLLED else 204
+    box.subscribe(trial)
+    [first, *_] = trial.fill(12, outcomes=0)
+    ok(trial.post("unblindings", participant=first["id"], reason="A reaction."))
+    eventually(lambda: box.taken, 30)
+    sent = [json.loads(body)["type"] for _, body, _ in box.requests]
+    assert sent[:13] == [*ENROLLED * 12, "participant.unblinded"]
+    refused(trial.get("deliveries", to="nobody"), 404, "subscription-not-found")
+
+
+def test_the_log_does_not_tell_that_stopping_is_recommended(new_database):
+    with (
+        Server(new_database("sqlite"), LAGWISE_OUTBOUND_HOSTS="127.0.0.1") as server,
+        inbox() as box,
+    ):
+        trial = Api(server.url).trial(STOPPING | {"allocation": {"assignment": "balanced"}})
+        box.status = lambda event: 503
+        box.subscribe(trial, ["stopping.recommended"], id="hint")
+        fill_with_a_large_effect(trial, 30)
+        ok(trial.close(1), 201)
+        eventually(lambda: ok(trial.get("deliveries"))["items"][0]["attempts"], 30)
+        box.subscribe(trial, ["trial.completed"], id="plain")
+        trial.complete()
+        eventually(lambda: '"plain"' in server.output, 30)
+        assert '"hint"' not in server.output
+
+
 def test_a_receiver_that_hangs_holds_up_no_enrolment_and_no_other_receiver(api, box):
     trial, reached, let_go = api.trial(), threading.Event(), threading.Event()
     with inbox() as hanging:
