@@ -23,7 +23,8 @@ _paced_until: dict[str, float] = defaultdict(float)
 _pacing = threading.Lock()
 BANNED = (
     "REDCap has banned this service's address for too many requests, so nothing more is sent. Ask "
-    "its administrator to lift the ban. Then ask for a read, and say that it is lifted."
+    "its administrator to lift the ban. Then ask for a read of a trial that is linked to it, and "
+    "say that the ban is lifted."
 )
 _NO_RIGHT_TO_IMPORT = "The token's user may not import. Give them the API Import right."
 

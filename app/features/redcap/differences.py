@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from app.common import clock
 from app.common.clock import stamp
@@ -60,7 +61,7 @@ def detail_differences(view: TrialView, reading: RecordReading, person: Person) 
 
 
 def outcome_difference(
-    view: TrialView, reading: RecordReading, person: Person, had_outcome: bool
+    view: TrialView, reading: RecordReading, person: Person, had_outcome: bool, zone: ZoneInfo
 ) -> Found | None:
     """None if they agree, or if REDCap's outcome is a new one that needs nobody's say."""
     stored, outcome = ours("outcome", view.state.design, person), reading.outcome
@@ -73,11 +74,11 @@ def outcome_difference(
         return Found("outcome", detail, stored, [None, None])
     theirs, value = [outcome.value, stamp(outcome.observed_at) or stored[1]], _shown(outcome.value)
     if person.value == outcome.value:
-        if theirs == stored or not had_outcome:
+        # One that came another way may have a time of day too, or no date at all.
+        times = filter(None, (outcome.observed_at, person.observed_at))
+        if len(days := list(dict.fromkeys(at.astimezone(zone).date() for at in times))) < 2:
             return None
-        detail = (
-            f"The outcome is dated {theirs[1]} in REDCap, and {stored[1] or 'not at all'} here."
-        )
+        detail = f"The outcome is dated {days[0]} in REDCap, and {days[1]} here."
     elif duplicate := duplicate_mistake(view, person):
         return problem(duplicate)
     elif person.value is not None:

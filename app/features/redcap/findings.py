@@ -29,6 +29,11 @@ class FindingStore:
         kept = {finding for finding, is_kept in self._of(record) if is_kept}
         return all(found.id_for(record) in kept for found in findings)
 
+    def has_any(self, record: str, findings: Sequence[Found]) -> bool:
+        """Hidden or not."""
+        stored = {finding for finding, _ in self._of(record)}
+        return any(found.id_for(record) in stored for found in findings)
+
     def replace(
         self, record: str, findings: Sequence[Found], person: Person | None, site: str | None
     ) -> None:

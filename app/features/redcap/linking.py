@@ -31,21 +31,28 @@ from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.state import TrialState
 
 TRIGGER_PATH = "/redcap-trigger"
+_KITS_MAY_RUN_OUT = (
+    "How far the kits will go depends on the arms that are drawn. If a site runs short, the rest "
+    "of its records wait for more."
+)
 
 
 def check_link(context: TrialContext, settings: Settings, request: LinkRequest) -> LinkCheck:
-    summary, verdicts = SyncSummary(), list[Verdict]()
+    summary, verdicts, rehearsed = SyncSummary(), list[Verdict](), dict[str, str]()
     # As the link would see it, so that no arm is read.
     as_the_link = TrialContext(context.database, REDCAP_LINK, context.trial_id)
     with _checked(context, settings, request) as (client, layout, state, _):
         names = client.record_names(layout.project.id_field, None)
         for batch in batches(client, layout, state.design, names):
             with as_the_link.long_read() as view:
-                each = map(Reconciler(view, layout, summary).settle, batch)
+                each = map(Reconciler(view, layout, summary, rehearsed).settle, batch)
                 verdicts += [x for x in each if x.findings or x.would_randomize or x.to_write]
         require_some(names, summary.records)
     summary.written_back = sum(x.would_randomize or bool(x.to_write) for x in verdicts)
     problems = [f"Record {x.reading.record}: {y.detail}" for x in verdicts for y in x.findings]
+    notices = list(link_notices(state, layout.mapping, layout.project.in_production))
+    if state.protocol.kits and summary.randomized > 1:
+        notices.append(_KITS_MAY_RUN_OUT)
     return LinkCheck(
         project=layout.project.id,
         title=layout.project.title,
@@ -53,7 +60,7 @@ def check_link(context: TrialContext, settings: Settings, request: LinkRequest) 
         would=summary,
         to_randomize=[x.reading.record for x in verdicts if x.would_randomize][:MAX_LISTED_ERRORS],
         problems=problems[:MAX_LISTED_ERRORS],
-        notices=list(link_notices(state, layout.mapping, layout.project.in_production)),
+        notices=notices,
     )
 
 

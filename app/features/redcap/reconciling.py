@@ -1,12 +1,13 @@
 """Bringing the trial into line with each record: randomizing it, or taking in its outcome."""
 
 from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
 
 from app.common import clock
-from app.common.errors import NoKit, Refusal, TrialPaused
-from app.common.requests.lookalikes import slips_of
+from app.common.errors import NoKit, Refusal, TrialFull, TrialPaused
+from app.common.requests.lookalikes import plain_form, slips_of
 from app.common.requests.text import choices, fold
 from app.features.participants.admission import admit
 from app.features.participants.schemas import EnrolmentRequest
@@ -34,6 +35,12 @@ _LATER = (
     "This record is randomized by itself as soon as that has passed. If the person is no longer "
     "there, set their form back to Incomplete."
 )
+# A stored problem is known by its words, so rewording these two would let held records through.
+_TURNED_AWAY = problem("Enrolment has ended, so this record is not randomized.")
+_STILL_WANTED = problem(
+    "This record was ready while enrolment had ended, so it is not randomized unasked. If the "
+    "person is still to join, hide this finding, and the next read randomizes it."
+)
 _UNKNOWN_ASSIGNMENT = (
     "REDCap shows an assignment that Lagwise has no record of, so this record is not randomized. "
     "If it was lost in a restore, or its id was changed, tell the statistician. If it was typed in "
@@ -54,9 +61,15 @@ class Verdict:
 
 
 class Reconciler:
-    def __init__(self, view: TrialView, layout: Layout, summary: SyncSummary) -> None:
-        """With a view that is no ledger, it is a dry run: it draws nothing and stores nothing."""
+    def __init__(
+        self, view: TrialView, layout: Layout, summary: SyncSummary, rehearsed: dict[str, str]
+    ) -> None:
+        """With a view that is no ledger, it is a dry run: it draws nothing and stores nothing.
+
+        It then adds to `rehearsed` the ids that it would enrol, by their plain forms.
+        """
         self._view, self._layout, self._summary = view, layout, summary
+        self._rehearsed = rehearsed
         self._ledger = view if isinstance(view, Ledger) else None
         self._ties = Ties(view)
 
@@ -75,6 +88,8 @@ class Reconciler:
         except (NoKit, TrialPaused) as refusal:
             halt = "Its site lacks kits." if isinstance(refusal, NoKit) else "Enrolment is paused."
             verdict.findings.append(problem(f"{halt} {_LATER}"))
+        except TrialFull:
+            verdict.findings.append(_TURNED_AWAY)
         except Refusal as refusal:
             details = [f"{x.field}: {x.detail}" for x in refusal.mistakes] or [refusal.detail]
             verdict.findings += map(problem, details)
@@ -124,7 +139,10 @@ class Reconciler:
         elif reading.refusals:
             summary.not_eligible += 1
         elif reading.mistakes or reading.blanks:
-            gaps = f"Its forms are complete, but it has no answer in {choices(reading.blanks)}."
+            gaps = (
+                f"Its forms are complete, but it has no answer in {choices(reading.blanks)}, or "
+                "one that the link counts as missing."
+            )
             verdict.findings += map(problem, reading.mistakes or [gaps])
         else:
             self._randomize(verdict)
@@ -134,10 +152,14 @@ class Reconciler:
         answers = dict.fromkeys(self._layout.eligibility, True)
         details = {"covariates": reading.covariates, "site": reading.site, "eligibility": answers}
         request = EnrolmentRequest.checked({"id": reading.participant, **details})
-        if not self._is_told_apart(verdict, request.id):
+        if not (self._is_still_wanted(verdict) and self._is_told_apart(verdict, request.id)):
             return
         if self._ledger is None:
             admit(self._view, request, clock.now())
+            if self._view.state.enrolled + len(self._rehearsed) >= self._view.state.design.size:
+                verdict.findings.append(_TURNED_AWAY)
+                return
+            self._rehearsed[plain_form(request.id)] = request.id
             verdict.would_randomize = True
         else:
             enrol(self._ledger, request)
@@ -146,9 +168,21 @@ class Reconciler:
             self._plan_writes(verdict, verdict.person)
         self._summary.randomized += 1
 
+    def _is_still_wanted(self, verdict: Verdict) -> bool:
+        """Someone who found the trial full may be long gone by the time that it is extended."""
+        store, record = FindingStore(self._view), verdict.reading.record
+        if not store.has_any(record, [_TURNED_AWAY, _STILL_WANTED]):
+            return True
+        self._view.state.require_room()
+        verdict.findings.append(_STILL_WANTED)
+        return store.were_kept(record, [_STILL_WANTED])
+
     def _is_told_apart(self, verdict: Verdict, participant_id: str) -> bool:
         """As the console's review warns of a similar id. Hiding the finding is the answer to it."""
-        if not (alike := [person.id for person in self._view.among(slips_of(participant_id))]):
+        slips = slips_of(participant_id)
+        alike = [person.id for person in self._view.among(slips)]
+        alike += filter(None, map(self._rehearsed.get, [plain_form(participant_id), *slips]))
+        if not alike:
             return True
         doubt = problem(
             f"Its id is very like {choices(alike)}, so it is not randomized. If this is someone "
@@ -176,7 +210,8 @@ class Reconciler:
     def _take_outcome(self, verdict: Verdict, person: Person, had_outcome: bool) -> None:
         reading, outcome = verdict.reading, verdict.reading.outcome
         self._summary.outcomes_waiting += reading.outcome_waits and person.value is None
-        if difference := outcome_difference(self._view, reading, person, had_outcome):
+        zone = ZoneInfo(self._layout.mapping.timezone)
+        if difference := outcome_difference(self._view, reading, person, had_outcome, zone):
             verdict.findings.append(difference)
         elif outcome and person.value is None:
             self._summary.outcomes += 1

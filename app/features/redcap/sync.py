@@ -46,8 +46,8 @@ _LEASE, _ALL_AGAIN_AFTER = timedelta(minutes=3), timedelta(hours=1)
 # REDCap's clock is in a zone that it does not tell, and no zone is over 12 hours behind UTC.
 _OVERLAP = timedelta(hours=13)
 _NOT_WRITTEN = (
-    "REDCap lacks this assignment, or shows a kit that has been replaced. Go by the participant's "
-    "record here. Writing it is tried again."
+    "REDCap does not show what this participant is to be given. Go by their record here. Writing "
+    "it is tried again."
 )
 _GONE = (
     "This participant's record is gone from REDCap, so no outcome can come from it. If it was "
@@ -103,6 +103,7 @@ class _Read:
         self._context, self._link, self._client, self._began = context, link, client, began
         is_due = link.all_read_at is None or began - link.all_read_at >= _ALL_AGAIN_AFTER
         self._whole, self._summary = whole or is_due, SyncSummary()
+        self._left_untried = False
 
     def run(self) -> SyncSummary:
         link, client = self._link, self._client
@@ -165,7 +166,7 @@ class _Read:
         # Outcomes go first, since an enrolment may close the stage whose interim needs them.
         for part in in_parts(sorted(batch, key=lambda reading: reading.outcome is None)):
             with self._holding() as ledger:
-                reconciler = Reconciler(ledger, layout, self._summary)
+                reconciler = Reconciler(ledger, layout, self._summary, {})
                 for verdict in map(reconciler.settle, part):
                     if verdict.to_write:
                         verdicts.append(verdict)
@@ -174,6 +175,7 @@ class _Read:
                         _store(ledger, verdict, "" if verdict.to_write else None)
         due = {verdict.reading.record: verdict.to_write for verdict in verdicts}
         results = write_back(self._client, layout, due, refused)
+        self._left_untried |= bool(due.keys() - results.keys() - refused)
         for tried in in_parts([x for x in verdicts if x.reading.record in results]):
             with self._holding() as ledger:
                 for verdict in tried:
@@ -188,12 +190,13 @@ class _Read:
 
     def _finish(self, ledger: Ledger, layout: Layout, trail_seen: int) -> None:
         project = self._link.project | {"in_production": layout.project.in_production}
+        rest = timedelta(minutes=0 if self._left_untried else layout.mapping.every_minutes)
         set_link(
             ledger.connection,
             self._link.trial,
             project=project,
             busy_until=ledger.now,
-            due_at=ledger.now + timedelta(minutes=layout.mapping.every_minutes),
+            due_at=ledger.now + rest,
             read_at=self._began,
             all_read_at=self._began if self._whole else self._link.all_read_at,
             trail_seen=trail_seen,

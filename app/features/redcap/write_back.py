@@ -9,7 +9,7 @@ from app.features.redcap.layout import Layout
 from app.stats.design.design import Design
 from app.storage.ledger.person import Person
 
-_SINGLY_AT_MOST = 20
+_MOST_IMPORTS = 30
 
 
 def values_to_write(layout: Layout, design: Design, person: Person) -> dict[str, str]:
@@ -30,22 +30,23 @@ def write_back(
 ) -> dict[str, str | None]:
     """For each record that was tried, why it failed. `refused` are those that failed before.
 
-    One bad record fails a whole import, so those go one at a time, a few at each read.
+    One bad record fails a whole import, so a group that fails is halved until that one is found.
     """
-    results, singly = dict[str, str | None](), [name for name in due if name in refused]
-    random.shuffle(singly)
-    if fresh := [name for name in due if name not in refused]:
+    again, fresh = [[x] for x in due if x in refused], [x for x in due if x not in refused]
+    random.shuffle(again)
+    results, groups = dict[str, str | None](), [*again, fresh] if fresh else again
+    for _ in range(_MOST_IMPORTS):
+        if not groups:
+            break
+        names = groups.pop()
         try:
-            client.write([row for name in fresh for row in _rows(layout, name, due[name])])
-            results |= dict.fromkeys(fresh)
-        except WriteRefused:
-            singly[:0] = fresh
-    for name in singly[:_SINGLY_AT_MOST]:
-        try:
-            client.write(_rows(layout, name, due[name]))
-            results[name] = None
+            client.write([row for name in names for row in _rows(layout, name, due[name])])
+            results |= dict.fromkeys(names)
         except WriteRefused as refusal:
-            results[name] = str(refusal)
+            if half := len(names) // 2:
+                groups += names[half:], names[:half]
+            else:
+                results[names[0]] = str(refusal)
     return results
 
 

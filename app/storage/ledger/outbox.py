@@ -1,4 +1,4 @@
-"""The events of one transaction, stored in it for each of their subscribers.
+"""What other systems must hear of a transaction, stored in it: events, and a prompt for REDCap.
 
 An event's data are picked here one by one, so that no arm, outcome or probability can get in.
 """
@@ -12,11 +12,12 @@ from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from app.common.clock import stamp
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import deliveries, subscriptions
+from app.storage.db.tables import deliveries, redcap_links, subscriptions
 from app.storage.ledger.chain import Action, Event, Fields
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.stock import new_shortages, stock_of
 from app.storage.ledger.subscriptions import (
+    RECOMMENDATION,
     EventType,
     Subscription,
     is_subscription,
@@ -39,6 +40,8 @@ _TAKES_A_KIT: set[Action] = {"participant-enrolled", "kit-replaced"}
 _RESTOCKS: set[Action] = {"kits-loaded", "kits-moved"}
 _BEARS_ON_ALL_STOCK: set[Action] = {*_RESTOCKS, "kits-damaged", "stage-closed", "trial-amended"}
 _OF_NOTE = {*_TYPES, *_TAKES_A_KIT, *_BEARS_ON_ALL_STOCK}
+# After these, a record may stop waiting, or REDCap may show a kit that is no longer the one.
+_PROMPTS_REDCAP: set[Action] = {*_RESTOCKS, "kit-replaced", "trial-resumed", "trial-amended"}
 
 
 class Outbox:
@@ -56,6 +59,9 @@ class Outbox:
 
     def follow(self, event: Event) -> None:
         """Told of each trail entry as it is made."""
+        if event.action in _PROMPTS_REDCAP:
+            link = update(redcap_links).where(redcap_links.c.trial == self._state.key)
+            self._connection.execute(link.values(prompted=True))
         if event.action not in _OF_NOTE or not self.subscribers:
             return
         if event.action == "stage-closed":
@@ -104,10 +110,10 @@ class Outbox:
             self.add(each, "stage.closed", about)
         if look is None or self._state.stopped_at is not None:
             return
-        for each in self._wanting("stopping.recommended"):
+        for each in self._wanting(RECOMMENDATION):
             self.told_of_a_look = True
             if look.recommendation != "continue":
-                self.add(each, "stopping.recommended", about)
+                self.add(each, RECOMMENDATION, about)
 
     def _warn_of_stock(self, view: TrialView) -> None:
         stock = stock_of(view, self._now.date(), self._sites_to_check)

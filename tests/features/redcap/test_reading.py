@@ -208,19 +208,23 @@ def test_a_blinded_trial_writes_its_kit_and_its_replacement_but_never_the_arm(ap
     project.save("a", READY)
     made = linked(trial, project, MAPPING | {"write_back": {"kit": {"field": "kit"}}})
     assert "lacks kits" in findings(trial)["a", "problem"]["detail"]
-    ok(trial.post("kits", kits=kit_list(3, None)), 201)
 
-    def prompted_until(look):
-        project.changed.clear()
+    def soon(look):
+        """Long before the timer, and without the pause between prompted reads."""
         run_sql(api.database_url, "UPDATE redcap_links SET tried_at = '2001-01-01 00:00:00'")
-        assert client(api.url, None).post(made["trigger_url"], data={"record": "z"}).text == "ok"
         return eventually(look, 30)
 
-    first = prompted_until(
+    project.changed.clear()
+    ok(trial.post("kits", kits=kit_list(4, None)), 201)
+    first = soon(
         lambda: ok(trial.get("redcap"))["last_read"]["written_back"] and project.cell("a", "kit")
     )
+    project.changed.clear()
     second = ok(trial.post("kits/replacements", participant="a", kit=first, **WHY), 201)["kit"]
-    prompted_until(lambda: project.cell("a", "kit") == second)
+    soon(lambda: project.cell("a", "kit") == second)
+    project.save("b", READY)
+    assert client(api.url, None).post(made["trigger_url"], data={"record": "z"}).text == "ok"
+    soon(lambda: project.cell("b", "kit"))
     assert not re.search("zinc|placebo|arm", str([x.get("data") for x in project.requests]))
 
 
@@ -354,3 +358,61 @@ def test_an_outcome_reaches_the_interim_that_the_same_read_brings_about(api, pro
     project.rows.insert(0, {"record_id": "new", **READY})
     read(trial)
     assert (trial.person("new")["stage"], trial.person("old")["outcome"]["delay"]) == (2, 0)
+
+
+def test_locked_forms_keep_no_other_assignment_from_being_written(api, project):
+    trial, names = api.trial({"stages": [100]}), [f"P{number}x" for number in range(90)]
+    for name in names:
+        project.save(name, READY)
+    # More than one read can sort out, so the next must follow without the timer.
+    project.locked = set(names[::6])
+    linked(trial, project)
+    eventually(lambda: set(findings(trial)) == {(x, "write_back") for x in project.locked}, 30)
+    assert arms_in(project) == {x: y for x, y in arms_of(trial).items() if x not in project.locked}
+
+
+def test_whoever_found_the_trial_full_is_not_randomized_unasked_after_an_extension(api, project):
+    trial = api.trial({"stages": [2]}, stage_close="manual")
+    for name in "30", "030", "a", "hidden", "gone":
+        project.save(name, READY)
+    check = ok(link(trial, project, query="?dry_run=true"))
+    linked(trial, project)
+    assert check["to_randomize"] == list(arms_of(trial)) == ["30", "a"]
+    found = findings(trial)
+    assert set(check["problems"]) == {f"Record {x}: {y['detail']}" for (x, _), y in found.items()}
+
+    def hide(record):
+        finding = findings(trial)[record, "problem"]["id"]
+        ok(trial.post("redcap/decisions", finding=finding, take=False, **WHY))
+
+    hide("hidden")
+    ok(trial.post("amendments", id="1", stages=[2, 10], **WHY), 201)
+    ok(trial.post("pause", **WHY))
+    read(trial)
+    ok(trial.post("resume"))
+    project.save("new", READY)
+    read(trial)
+    assert list(arms_of(trial)) == ["30", "a", "new"]
+    hide("hidden")
+    read(trial)
+    assert list(arms_of(trial)) == ["30", "a", "new", "hidden"]
+    assert "still to join" in findings(trial)["gone", "problem"]["detail"]
+
+
+def test_an_outcome_that_came_another_way_differs_only_if_it_is_of_another_day(api, project):
+    trial, day = api.trial(), clock.now().date()
+    times = {"undated": None, "same": f"{day}T08:30:00+09:00", "other": f"{day}T23:30:00Z"}
+    for name, at in times.items():
+        ok(trial.enrol(name, sex="F"), 201)
+        ok(trial.post("outcomes", participant=name, value=4, observed_at=at), 201)
+        project.save(name, READY | DONE, score="4", seen_on=f"{day}")
+    mapping = MAPPING | {"timezone": "Asia/Tokyo"}
+    detail = f"The outcome is dated {day} in REDCap, and {day + timedelta(1)} here."
+    check = ok(link(trial, project, mapping, "?dry_run=true"))
+    assert check["problems"] == [f"Record other: {detail}"]
+    linked(trial, project, mapping)
+    for _ in range(2):
+        assert {x: y["detail"] for x, y in findings(trial).items()} == {
+            ("other", "outcome"): detail
+        }
+        read(trial)
