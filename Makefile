@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test pytest lint format pins openapi
+.PHONY: run install demo test pytest lint format pins openapi
 
 run: .venv/.run
 	$(BIN)/lagwise serve $(ARGS)
+
+install: .venv/.run
 
 demo: .venv/.run
 	$(BIN)/lagwise demo

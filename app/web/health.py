@@ -47,7 +47,8 @@ def readyz(request: Request) -> Health:
     except (CannotStart, DatabaseRejected) as error:
         request.state.log["fault"] = fault(error)
         raise DatabaseUnavailable(
-            "This release cannot use the database as it is. The service's log says more."
+            "The database has moved, takes no changes, or is not of this release. The service's "
+            "log says which."
         ) from None
     return Health(status="ok", version=__version__)
 

@@ -1,6 +1,7 @@
 """A thread that looks in the database for work that is due, and gives each piece a thread."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from app.storage.db.engine import Database
 from app.storage.db.faults import fault
 
 Piece = TypeVar("Piece", bound=Hashable)
+_SECONDS_BETWEEN_WARNINGS = 60
 
 
 class Background(ABC, Generic[Piece]):
@@ -31,6 +33,7 @@ class Background(ABC, Generic[Piece]):
         self.stopping, self._woken = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._serve, name=self.name, daemon=True)
         self._working: dict[Piece, threading.Thread] = {}
+        self._quiet_until = 0.0
 
     @abstractmethod
     def due(self) -> Iterable[Piece]: ...
@@ -75,7 +78,9 @@ class Background(ABC, Generic[Piece]):
         try:
             step()
         except DatabaseUnavailable as error:
-            log.warning(f"{self.name} are waiting for the database", fault=fault(error))
+            if (now := time.monotonic()) >= self._quiet_until:
+                self._quiet_until = now + _SECONDS_BETWEEN_WARNINGS
+                log.warning(f"{self.name} are waiting for the database", fault=fault(error))
         except DatabaseRejected as error:
             log.error(f"the database rejected work on {self.name}", fault=fault(error))
         except Exception as error:

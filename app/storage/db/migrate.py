@@ -83,6 +83,6 @@ def _create_private(path: Path) -> None:
             path.touch(mode=0o600)
     except OSError as error:
         raise CannotStart(
-            f"The database {path} cannot be made: {error.strerror}. Point LAGWISE_DATABASE_URL "
-            "at a folder that exists and that you may write to."
+            f"The database {path} cannot be made: {error.strerror}. In its URL, give a folder "
+            "that exists and that you may write to."
         ) from error

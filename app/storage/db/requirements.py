@@ -17,8 +17,8 @@ def require_unicode(connection: Connection) -> None:
         raise CannotStart(
             f"The database's encoding is {encoding}, which cannot hold every name, so enrolments "
             "could fail. Nothing was changed. Make a UTF8 one with `createdb --encoding UTF8 "
-            "--locale C --template template0 NAME`, and point LAGWISE_DATABASE_URL at it. To keep "
-            "your trials, first stop every server and run `pg_dump OLD_URL | psql NEW_URL`."
+            "--locale C --template template0 NAME`, and give its URL in place of this one. If this "
+            "one holds trials, first stop every server and run `pg_dump OLD_URL | psql NEW_URL`."
         )
 
 
@@ -28,7 +28,7 @@ def require_not_read_only(connection: Connection) -> None:
     if connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on":
         raise CannotStart(
             "The database is read-only: it is a standby, or default_transaction_read_only is on. "
-            "Point LAGWISE_DATABASE_URL at one that takes writes. If the URL names several hosts, "
+            "Give the URL of one that takes writes. If the URL names several hosts, "
             "add target_session_attrs=read-write."
         )
 
