@@ -110,7 +110,7 @@ def _value(each: Field, text: str) -> object:
     if each.kind == "numbers":
         if re.search(r"\d,\d{3}\b", text):
             raise ValueError("Put a space after each comma, and write a thousand as 1000.")
-        return list(map(_number, re.split(r"[\s,:;]+", text.strip(",;"))))
+        return list(map(_number, re.split(r"[\s,:;]+", text.strip(",; []"))))
     if each.kind == "lines":
         return [line.strip() for line in text.splitlines() if line.strip()]
     return text.replace("\r\n", "\n")

@@ -4,8 +4,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import HTMLResponse, Response
 
 from app.console.blocks import Link, Screen
+from app.console.file_options import for_a_form
 from app.console.visit import Visit
-from app.formats.tables.mistakes import for_a_form
 
 _TEMPLATES = Environment(
     loader=PackageLoader("app.console"),

@@ -117,7 +117,7 @@ def _connection(new: Fields) -> str:
         "email": "e-mail to an address at",
         "redcap": f"the link to project {details.get('project')} of REDCap at",
     }
-    events = f", for {listed(details['events'])}" if "events" in details else ""
+    events = f", for when {wording.events_named(details['events'])}" if "events" in details else ""
     return f"{what[new['connection']]} {details['host']} was {new['change']}{events}"
 
 

@@ -1,8 +1,9 @@
 """A trial's things in the words of the people who work on it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from app.common.requests.text import fold
+from app.common.wording import listed
 from app.features.trials.schemas import Trial
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
@@ -14,6 +15,19 @@ STATUSES = {
     "randomized_in_error": "Randomized in error",
     "duplicate": "A second id of someone already randomized",
 }
+EVENTS = {
+    "participant.enrolled": "A participant is randomized",
+    "participant.unblinded": "A participant is unblinded",
+    "stage.closed": "A stage closes",
+    "trial.amended": "The trial is amended",
+    "trial.completed": "The trial is completed",
+    "stock.low": "Kits run low",
+    "stopping.recommended": "Stopping is recommended",
+}
+
+
+def events_named(names: Iterable[str]) -> str:
+    return listed((EVENTS[name].lower() for name in names), "or")
 
 
 def standing(trial: Trial) -> str:

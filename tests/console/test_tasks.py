@@ -1,5 +1,6 @@
 """A double click, Back, a reload or a lost connection does nothing twice and loses nothing."""
 
+import secrets
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
@@ -250,3 +251,83 @@ def test_going_back_from_a_new_key_adds_the_next_person_too(sqlite_api):
     form = reader.get("people/add")
     for name in "First of two", "Second of two":
         assert "lw_" in reader.send(reader.send(form, name=name, monitor="on")).text
+
+
+def test_correcting_one_detail_leaves_a_colleagues_correction_of_another(sqlite_api):
+    trial, reader = sqlite_api.trial({"baseline": {"pain": {"type": "number"}}}), Reader(sqlite_api)
+    ok(trial.post("participants", id="A", covariates={"sex": "F", "pain": 73}), 201)
+    form = reader.get(f"trials/{trial.id}/correct-details", participant="A")
+    ok(trial.correct("baseline", "A", covariates={"sex": "F", "pain": 12}))
+    reader.send(reader.send(form, {"covariates.sex": "M"}, reason="Misread."))
+    assert trial.person("A")["corrected_covariates"] == {"sex": "M", "pain": 12}
+
+
+def test_the_last_stage_shows_the_places_that_it_has_taken_over(sqlite_api):
+    trial, reader = sqlite_api.trial({"stages": [10, 5]}), Reader(sqlite_api)
+    trial.fill(4, outcomes=0)
+    assert "4 of 10" in reader.get(f"trials/{trial.id}/dashboard").text
+    ok(trial.close(1), 201)
+    for page in "dashboard", "close-stage":
+        assert "In stage 2 0 of 11" in reader.get(f"trials/{trial.id}/{page}").text
+
+
+def test_a_record_offers_only_what_can_be_done_with_its_outcome(sqlite_api):
+    trial, reader = sqlite_api.trial(), Reader(sqlite_api)
+    trial.fill(3, outcomes=0)
+    for name in "P001", "P002":
+        ok(trial.post("outcomes", participant=name, value=4), 201)
+    ok(trial.correct("retraction", "P002"))
+
+    def offered(name):
+        links = reader.get(f"trials/{trial.id}/participant", id=name).links
+        return [x.rpartition("/")[2].partition("?")[0] for x in links if "outcome?" in x]
+
+    assert offered("P001") == ["correct-outcome", "retract-outcome"]
+    assert offered("P002") == ["outcome", "correct-outcome"]
+    assert offered("P003") == ["outcome"]
+    trial.complete()
+    assert offered("P001") == []
+
+
+def test_slips_are_named_in_the_words_of_the_form(sqlite_api):
+    trial, reader = kit_trial(sqlite_api), Reader(sqlite_api)
+    ok(trial.enrol("A", site="north"), 201)
+    top = f"trials/{trial.id}"
+    stranger = Reader(sqlite_api.with_roles("coordinator", sites=["north, south"]))
+    assert "none of this trial's sites" in stranger.get(f"{top}/randomize").text
+    commitment = trial.state()["commitment"]
+    cut, whole = (reader.review(f"{top}/verify", hashes=x) for x in (commitment[1:], commitment))
+    assert (cut.status, "is no hash" in cut.text, "trial verifies" in whole.text) == (
+        422,
+        True,
+        True,
+    )
+    unclear = reader.review(f"{top}/upload", file='participant,value\nA,"1,234"')
+    assert "Set the option “Decimal mark: Point, as in 1.5” or" in unclear.text
+    assert "missing value" in reader.review(f"{top}/outcome", participant="A", value="999").text
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("Number", {"type": "number"}),
+        ("number from -5 to 2.5", {"type": "number", "min": -5, "max": 2.5}),
+        ("number, 0, 100", {"type": "number", "min": 0, "max": 100}),
+        ("number 0-100", {"type": "number", "min": 0, "max": 100}),
+        ("mild, severe", {"levels": ["mild", "severe"]}),
+        ("number, in points", None),
+        ("number 0,5 to 2", None),
+    ],
+)
+def test_a_baseline_number_is_never_taken_for_a_level(sqlite_api, typed, meant):
+    reader, name = Reader(sqlite_api), secrets.token_hex(4)
+    design = {"arms": "a\nb", "stages": "[20, 20]", "baseline": f"pain: {typed}"}
+    design |= {"outcome.type": "continuous", "outcome.better": "lower", "outcome.max": "100"}
+    answers = {f"design.{field}": text for field, text in design.items()}
+    review = reader.review("new-trial", answers, id=name, practice="real", blinded="no")
+    if meant is None:
+        assert review.status == 422 and "number from 0 to 100" in review.text
+        return
+    reader.send(review)
+    made = ok(sqlite_api.get(f"/v1/trials/{name}"))["design"]
+    assert (made["baseline"], made["outcome"]["max"]) == ({"pain": meant}, 100)

@@ -27,6 +27,15 @@ _PLAIN_WORDS = {
     "model_type": "Give a JSON object, in curly brackets.",
     "model_attributes_type": "Give a JSON object, sent as Content-Type: application/json.",
 }
+# Each with the name of its limit in the error's context.
+_BOUNDS = {
+    "greater_than": ("gt", "Give a number above {}."),
+    "greater_than_equal": ("ge", "Give {} or more."),
+    "less_than": ("lt", "Give a number below {}."),
+    "less_than_equal": ("le", "Give {} or less."),
+    "too_short": ("min_length", "Give at least {} of these."),
+    "too_long": ("max_length", "Give at most {} of these."),
+}
 
 
 def as_mistake(error: Mapping[str, Any]) -> Mistake:
@@ -36,6 +45,9 @@ def as_mistake(error: Mapping[str, Any]) -> Mistake:
     if kind == "model_attributes_type" and set(error["loc"]) - {"body"}:
         kind = "model_type"
     detail = _PLAIN_WORDS.get(kind, error["msg"].removeprefix("Value error, "))
+    if kind in _BOUNDS:
+        limit, words = _BOUNDS[kind]
+        detail = words.format(f"{error['ctx'][limit]:.16g}")
     detail = detail.replace(" after validation", "")
     place = tuple(step for step in error["loc"] if step != "[key]")
     return Mistake(place, detail if detail.endswith(".") else f"{detail}.")

@@ -10,7 +10,7 @@ from app.common.wording import listed
 from app.console.blocks import warnings
 from app.console.fields import Field, Values, named_lists
 from app.console.page import OF_A_TRIAL
-from app.console.pages.creating import one_site_each
+from app.console.pages.asking import one_site_each
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.amendments.service import amend
@@ -55,7 +55,7 @@ class Amend(FormTask):
         return [
             Field("id", "Amendment's number or name", default=str(trial.amendments + 1)),
             *(replace(x, optional=True) for x in changes),
-            REASON,
+            replace(REASON, hint="Monitors read it, so give no result."),
         ]
 
     def review(self, values: Values) -> Review:

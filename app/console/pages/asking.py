@@ -1,6 +1,6 @@
 """Fields that several forms ask for, made from the trial's design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from pydantic import TypeAdapter, ValidationError
@@ -25,6 +25,10 @@ _DAY: TypeAdapter[date] = TypeAdapter(Day)
 
 def own_sites(visit: Visit) -> list[str]:
     return list(filter(visit.caller.covers_site, visit.trial.sites))
+
+
+def one_site_each(sites: Sequence[str]) -> list[str]:
+    return [f"“{x}” is one site. If you mean several, give each a line." for x in sites if "," in x]
 
 
 def covariate_fields(design: Design, known: Mapping[str, str | float | None]) -> list[Field]:

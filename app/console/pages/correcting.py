@@ -8,7 +8,7 @@ from app.common.errors import Refusal
 from app.common.policy import Permission
 from app.console import wording
 from app.console.blocks import Actions, Screen
-from app.console.fields import Field, Values, one_of
+from app.console.fields import Field, Values, given, one_of
 from app.console.page import OF_A_TRIAL
 from app.console.pages.about_one import AboutOne
 from app.console.pages.asking import PARTICIPANT, covariate_fields, covariates_in, own_sites
@@ -37,15 +37,19 @@ class CorrectBaseline(AboutOne):
         known: CovariateValues = {}
         with suppress(Refusal):
             known = _current(self.person({"participant": self.visit.query("participant")}))
-        whom = [PARTICIPANT]
+        whom, asked = [PARTICIPANT], covariate_fields(self.visit.trial.design, known)
         if known:  # These are one person's values, so the id must not be changed under them.
             heading = Field("", f"Participant {self.visit.query('participant')}", "heading")
             whom = [heading, replace(PARTICIPANT, kind="hidden")]
-        return [*whom, *covariate_fields(self.visit.trial.design, known), REASON]
+            whom += (
+                Field(f"was.{x.name}", "", "hidden", optional=True, default=x.default)
+                for x in asked
+            )
+        return [*whom, *asked, REASON]
 
     def change(self, context: TrialContext, values: Values) -> None:
         about = {name: values[name] for name in ("participant", "reason")}
-        request = BaselineCorrection.checked(about | {"covariates": covariates_in(values)})
+        request = BaselineCorrection.checked(about | {"covariates": self._meant(values)})
         service.correct_baseline(context, request)
 
     def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
@@ -55,9 +59,18 @@ class CorrectBaseline(AboutOne):
                 wording.label_of(name),
                 f"{wording.value_of(new)}, in place of {wording.value_of(old[name])}",
             )
-            for name, new in covariates_in(values).items()
+            for name, new in self._meant(values).items()
             if new != old[name]
         ]
+
+    def _meant(self, values: Values) -> CovariateValues:
+        """An answer left as the form showed it must not undo a colleague's correction since."""
+        typed, now = covariates_in(self.draft.answers), _current(self.person(values))
+        shown = covariates_in(given(values, "was."))
+        return {
+            name: now[name] if typed[name] == shown.get(name) else value
+            for name, value in covariates_in(values).items()
+        }
 
 
 class ChangeSite(AboutOne):

@@ -13,6 +13,7 @@ from app.console.blocks import Action, Actions, Block, Screen, warnings, worded_
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages import trial_form
+from app.console.pages.asking import one_site_each
 from app.console.task import FormTask, Result, Review
 from app.features.amendments.service import list_amendments
 from app.features.trials import service
@@ -120,10 +121,6 @@ class DesignPage(ConsolePage):
             Heading("Hashes to file elsewhere"),
             Facts(hashes, monospace=True),
         )
-
-
-def one_site_each(sites: Sequence[str]) -> list[str]:
-    return [f"“{x}” is one site. If you mean several, give each a line." for x in sites if "," in x]
 
 
 def document_in(data: bytes | None, name: str, place: str) -> Values:

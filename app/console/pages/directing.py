@@ -15,7 +15,7 @@ from app.console.pages.redcap import link_state
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.interims import service as interims
 from app.features.interims.schemas import CloseRequest
-from app.features.reports.progress import enrolled_in_stage
+from app.features.reports.progress import stage_filling
 from app.features.trials import service
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
@@ -52,11 +52,8 @@ class CloseStage(_Direct):
         if not self.offered(trial):
             return Review([Paragraph("No stage is open.")], None)
         own = []
-        if trial.stage <= len(design.stages):
-            enrolled = enrolled_in_stage(self.visit.at_trial)
-            own = [
-                (f"In stage {trial.stage}", f"{enrolled:,} of {design.stages[trial.stage - 1]:,}")
-            ]
+        if filling := stage_filling(self.visit.at_trial):
+            own = [(f"In stage {trial.stage}", "{:,} of {:,}".format(*filling))]
         cautions = [f"{_FINAL} Only outcomes that are recorded by now count in its interim."]
         if trial.stage == len(design.stages) and (left := design.size - trial.enrolled) > 0:
             cautions.append(f"This ends enrolment, with {counted(left, 'place')} not filled.")

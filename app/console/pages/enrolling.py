@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import timedelta
 
 from app.common import clock
-from app.common.errors import ParticipantExists, ParticipantNotFound
+from app.common.errors import Forbidden, ParticipantExists, ParticipantNotFound
 from app.common.policy import Permission
 from app.common.requests.id_format import example_id
-from app.common.requests.text import fold
+from app.common.requests.text import choices, fold
 from app.console.blocks import Action, Actions, Block, Link, Screen, Slip, warnings, worded_table
 from app.console.fields import YES_OR_NO, Field, Values, given, one_of
 from app.console.page import OF_A_TRIAL
@@ -37,6 +37,11 @@ class Randomize(FormTask):
 
     def fields(self) -> Sequence[Field]:
         trial, sites = self.visit.trial, own_sites(self.visit)
+        if trial.sites and not sites:
+            raise Forbidden(
+                f"Your key is for none of this trial's sites, which are {choices(trial.sites)}. "
+                "Ask an admin for a key with your site spelt just so."
+            )
         shape = trial.id_format and f"Shaped like {example_id(trial.id_format)}. "
         questions = [
             Field(

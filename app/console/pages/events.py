@@ -15,6 +15,7 @@ from app.console.fields import Field, Values, values_of
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages.asking import sought_id
 from app.console.task import FormTask, Result, Review, ShownOnce
+from app.console.wording import EVENTS, events_named
 from app.features.events import service
 from app.features.events.schemas import (
     Delivery,
@@ -28,21 +29,17 @@ from app.features.events.schemas import (
 )
 from app.formats.documents.document import Facts, Heading, Paragraph
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.subscriptions import SubscriptionKind
+from app.storage.ledger.subscriptions import RECOMMENDATION, SubscriptionKind
 
-_EVENTS = {
-    "participant.enrolled": "A participant is randomized",
-    "participant.unblinded": "A participant is unblinded",
-    "stage.closed": "A stage closes",
-    "trial.amended": "The trial is amended",
-    "trial.completed": "The trial is completed",
-    "stock.low": "Kits run low",
-    "stopping.recommended": "Stopping is recommended",
-}
-_HINTS = {
+_HINTS: dict[str, str] = {
     "stock.low": "For pharmacists and statisticians only.",
-    "stopping.recommended": "This hints at results, so it is for statisticians only.",
+    RECOMMENDATION: "This hints at results, so it is for statisticians only.",
 }
+_READS_RESULTS = (
+    "Whoever can read this learns what the stopping rule recommends, even from its silence. So "
+    "each interim is recorded as a read of results. If the trial is amended after one, its reports "
+    "will say that the error rate is no longer assured."
+)
 _KINDS: dict[SubscriptionKind, str] = {"email": "E-mail", "webhook": "Webhooks"}
 _NUMBER = Field("number", "", "number")
 _EVERYONE = Paging(limit=MAX_SUBSCRIPTIONS)
@@ -99,7 +96,7 @@ class Deliveries(ConsolePage):
         again = visit.url("events/send-again", id=each.to, number=str(each.number))
         return [
             visit.time(each.timestamp),
-            _EVENTS.get(each.type, "A test") + f": {whom}" * bool(whom),
+            EVENTS.get(each.type, "A test") + f": {whom}" * bool(whom),
             target or "Removed since",
             f"{each.status.capitalize()}. {each.error or ''}",
             Link("Send again", again) if target else "",
@@ -122,10 +119,10 @@ class _AddSubscriber(_OfEvents):
     def fields(self) -> Sequence[Field]:
         trial, hint = self.visit.trial, "One a line. With none, it is told of every site."
         lacking = ["stock.low"] * (not trial.kits)
-        lacking += ["stopping.recommended"] * (trial.design.analysis.stopping is None)
+        lacking += [RECOMMENDATION] * (trial.design.analysis.stopping is None)
         ticks = (
             Field(name, label, "tick", _HINTS.get(name, ""), stands_for=("events", name))
-            for name, label in _EVENTS.items()
+            for name, label in EVENTS.items()
             if name not in lacking
         )
         sites = [Field("sites", "Only these sites", "lines", hint, optional=True)]
@@ -134,10 +131,9 @@ class _AddSubscriber(_OfEvents):
 
     def review(self, values: Values) -> Review:
         found = self.add(self.visit.at_trial.rehearsing(), self._request(values))
-        cautions = ["Whoever can read this learns what the stopping rule recommends."]
         facts = Facts([("To", found.target), ("When", _when(found))])
         return Review(
-            [facts, *warnings(cautions * ("stopping.recommended" in found.events))], "Add"
+            [facts, *warnings([_READS_RESULTS] * (RECOMMENDATION in found.events))], "Add"
         )
 
     def perform(self, values: Values) -> Result | ShownOnce:
@@ -155,7 +151,7 @@ class _AddSubscriber(_OfEvents):
 
     def _request(self, values: Values) -> Values:
         """Named after the draft, so that a second click adds no second one."""
-        if not (events := [name for name in _EVENTS if values.get(name)]):
+        if not (events := [name for name in EVENTS if values.get(name)]):
             raise InvalidInput([Mistake((), "Tick at least one event.")])
         named = {name: values.get(name) for name in (self.target.name, "sites")}
         return named | {"events": events, "id": self.draft.key[:12]}
@@ -223,5 +219,5 @@ class RemoveSubscriber(_AboutSubscriber):
 
 
 def _when(each: Subscriber) -> str:
-    events = listed((_EVENTS[name].lower() for name in each.events), "or").capitalize()
+    events = events_named(each.events).capitalize()
     return events + (f". Only for {listed(each.sites)}." if each.sites else ".")

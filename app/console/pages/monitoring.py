@@ -1,5 +1,6 @@
 """The trail in plain words, and verifying a trial."""
 
+import re
 from dataclasses import replace
 
 from app.common import clock
@@ -32,6 +33,8 @@ _HASHES = Field(
     "not rewritten.",
     optional=True,
 )
+_HASH = re.compile(r"[0-9a-f]{64}", re.IGNORECASE)
+_NO_HASH = "“{}” is no hash. Copy all 64 of its digits and letters, and nothing else."
 
 
 class Trail(ConsolePage):
@@ -68,7 +71,13 @@ class Verify(ConsolePage):
 
     def act(self) -> Reply:
         visit = self.visit
-        found = service.verify(visit.at_trial, values_of([_HASHES], visit.posted)["hashes"] or ())
+        hashes = values_of([_HASHES], visit.posted)["hashes"] or ()
+        if slips := [
+            (_HASHES.name, _NO_HASH.format(x[:80])) for x in hashes if not _HASH.fullmatch(x)
+        ]:
+            form = Form([_HASHES], "Verify", visit.here(), visit.posted, slips)
+            return Screen(self.title, [form], 422)
+        found = service.verify(visit.at_trial, hashes)
         counts = {
             "Entries checked": found.entries,
             "Assignments worked out again": found.assignments,

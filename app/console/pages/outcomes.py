@@ -16,6 +16,7 @@ from app.features.corrections.schemas import AboutParticipant, OutcomeCorrection
 from app.features.participants import service
 from app.features.participants.schemas import OutcomeRequest, Participant
 from app.features.trials.schemas import Trial
+from app.formats.tables.suspect_codes import suspect_codes
 from app.storage.ledger.context import TrialContext
 
 
@@ -40,6 +41,8 @@ class _WithAValue(AboutOne):
             )
             if not first.isoformat() <= measured <= today.isoformat():
                 found.append("Check the date: it is in the future, or before their randomization.")
+        if suspect_codes({float(values["value"])}):
+            found.append("This number often stands for a missing value. If so, record nothing.")
         if person.outcome is None and (trial.completed_at or trial.stage > trial.design.horizon):
             found.append("This outcome is too late for the report. It is kept, for the supplement.")
         return found
@@ -94,4 +97,4 @@ class RetractOutcome(AboutOne):
         corrections.retract_outcome(context, AboutParticipant.checked(values))
 
     def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
-        return [("Outcome to take back", outcome_of(self.visit, person))]
+        return [("Outcome to take back", outcome_of(self.visit, person))] * bool(person.outcome)

@@ -88,11 +88,17 @@ class ParticipantPage(ConsolePage):
                 (wording.outcome_name(visit.trial.design), record.outcome_of(visit, person))
             )
         facts += [("Unblinded", "Yes, in an emergency")] * person.unblinded
-        tasks: list[type[ConsolePage]] = [
-            *self.tasks_of_its_own[2 * (person.outcome is None) :],
-            Unblind,
-        ]
-        tasks[:0] = [outcomes.RecordOutcome] * (person.outcome is None)
+        entries, outcome = history(visit.at_trial, person.id), person.outcome
+        # One that was taken back is entered again as a correction.
+        ever = outcome is not None or any(x.action == "outcome-retracted" for x in entries)
+        is_locked = outcome is not None and not outcome.late and visit.trial.status == "complete"
+        applies: dict[type[ConsolePage], bool] = {
+            outcomes.RecordOutcome: outcome is None,
+            outcomes.CorrectOutcome: ever and not is_locked,
+            outcomes.RetractOutcome: outcome is not None,
+        }
+        every = outcomes.RecordOutcome, *self.tasks_of_its_own, Unblind
+        tasks = [task for task in every if applies.get(task, True)]
         links = [
             replace(x, hint="") for task in tasks for x in task.link(visit, participant=person.id)
         ]
@@ -104,7 +110,7 @@ class ParticipantPage(ConsolePage):
             Facts(facts),
             Actions([*links, record.PRINT]),
             Heading("History"),
-            entries_table(visit, history(visit.at_trial, person.id), named=False),
+            entries_table(visit, entries, named=False),
         ]
         return Screen(f"Participant {person.id}", blocks)
 

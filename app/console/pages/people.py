@@ -8,7 +8,7 @@ from app.common.policy import ROLES, Permission
 from app.console.blocks import Action, Actions, Link, Screen, warnings, worded_table
 from app.console.fields import Field, Values
 from app.console.page import ConsolePage, Reply
-from app.console.pages.asking import sought_id, start_of_day
+from app.console.pages.asking import one_site_each, sought_id, start_of_day
 from app.console.task import FormTask, Result, Review, ShownOnce
 from app.console.visit import Visit
 from app.features.access import service
@@ -23,8 +23,10 @@ _ROLES = {
     "statistician": "Statistician: sets up and directs trials, and sees results",
     "admin": "Admin: manages people and keys",
 }
-
-
+_OWN_KEY = (
+    "This is the key that you are using now. If no other admin is left, only whoever runs the "
+    "server can add one."
+)
 _EMAIL = Field(
     "email",
     "E-mail address for events",
@@ -105,6 +107,7 @@ class AddPerson(_OfPeople):
             "Check the spelling of trials and sites. They may not exist yet, so Lagwise cannot."
         ]
         cautions = warnings(spelling * bool(request.trials or request.sites))
+        cautions += warnings(one_site_each(request.sites or ()))
         return Review([Facts(facts), *cautions], f"Add {request.name}")
 
     def perform(self, values: Values) -> Result | ShownOnce:
@@ -139,7 +142,7 @@ class Revoke(_OfPeople):
     def review(self, values: Values) -> Review:
         key = service.get(self.visit.context, sought_id(self.visit, "id"))
         cautions = ["They are signed out at once, on every server. This cannot be undone."]
-        cautions += ["This is the key that you are using now."] * (key.id == self.visit.caller.id)
+        cautions += [_OWN_KEY] * (key.id == self.visit.caller.id)
         facts = [
             ("Name", key.name),
             ("Roles", ", ".join(key.roles)),

@@ -89,8 +89,10 @@ class StockPage(ConsolePage):
         )
         caption = (
             f"The need is for the {counted(stock.places_left, 'place')} left in the stage, with "
-            "some to "
-            "spare. It goes by the design's own ratio, so in an adaptive trial keep more in hand."
+            "some to spare. It goes by the design's own ratio, so in an adaptive trial keep more "
+            "in hand."
+            if stock.places_left
+            else "Enrolment has ended, so kits are needed only as replacements."
         )
         headings = [
             "Site",
@@ -165,7 +167,7 @@ class MoveKits(_OfSomeKits):
         moved = self._move(self.visit.at_trial.rehearsing(), values)
         where = "The depot" if values["site"] == _DEPOT else values["site"]
         facts = self.facts(values, moved, ("To", where))
-        return Review([facts], f"Move {counted(moved.changed, 'kit')}")
+        return Review([facts], f"Move {counted(moved.changed, 'kit')}" if moved.changed else None)
 
     def perform(self, values: Values) -> Result:
         return {"message": f"Kits moved: {self._move(self.visit.at_trial, values).changed:,}."}
@@ -186,6 +188,8 @@ class DamageKits(_OfSomeKits):
         found = service.mark_damaged(self.visit.at_trial.rehearsing(), KitDamage.checked(values))
         final = warnings(["They will never be given. This cannot be undone."])
         facts = self.facts(values, found, ("Reason", values["reason"]))
+        if not found.changed:
+            return Review([facts], None)
         return Review([facts, *final], f"Mark {counted(found.changed, 'kit')} as damaged")
 
     def perform(self, values: Values) -> Result:

@@ -1,5 +1,8 @@
 """The form for a new trial, and the protocol that its answers stand for."""
 
+import re
+from collections.abc import Sequence
+
 from app.common.errors import InvalidInput, Mistake
 from app.console.fields import YES_OR_NO, Field, Values, given, named_lists
 from app.stats.design.baseline import names_a_site
@@ -7,16 +10,19 @@ from app.stats.design.baseline import names_a_site
 _OBJECTIVES = {
     "power": "Adapt, for the most precise result",
     "equal": "Equal shares throughout",
-    "fixed": "A fixed ratio",
+    "fixed": "Fixed ratio",
 }
 _RULES = {
-    "balanced": "A biased coin that keeps sites and levels balanced",
-    "coin": "Simple randomization",
+    "balanced": "Balanced: a biased coin that keeps sites and levels even",
+    "coin": "Coin: simple randomization",
     "minimization": "Minimization (not with adapting)",
     "blocks": "Permuted blocks (not with adapting)",
 }
 _STOPPING = {"none": "None", "obrien_fleming": "O'Brien-Fleming", "pocock": "Pocock"}
 _KINDS = {"practice": "A practice trial", "real": "A real trial"}
+_REFUSED = "Only for a number. An outcome beyond it is refused."
+_END = r"(-?\d+(?:\.\d+)?)"
+_A_NUMBER = re.compile(rf"number(?:[ ,]+(?:from )?{_END} *(?:to|,|-) *{_END})?", re.ASCII)
 
 
 def _heading(text: str) -> Field:
@@ -72,6 +78,8 @@ DESIGN = [
         options={"lower": "Lower, or no", "higher": "Higher, or yes"},
     ),
     Field("design.outcome.unit", "Unit", optional=True),
+    Field("design.outcome.min", "Least possible value", "number", _REFUSED, optional=True),
+    Field("design.outcome.max", "Greatest possible value", "number", _REFUSED, optional=True),
     Field(
         "design.outcome.due_after_days",
         "Days from randomization to the outcome",
@@ -93,12 +101,12 @@ DESIGN = [
         "Baseline variables",
         "lines",
         "The analysis adjusts for these, and for the site. One a line, as in smoker: yes, no or "
-        "age: number",
+        "age: number from 18 to 100",
         optional=True,
     ),
     _heading("Allocation and stopping"),
     Field(
-        "design.allocation.objective", "Allocation", "choice", options=_OBJECTIVES, default="power"
+        "design.allocation.objective", "Objective", "choice", options=_OBJECTIVES, default="power"
     ),
     Field(
         "design.allocation.ratio",
@@ -138,15 +146,9 @@ def settings_in(values: Values) -> Values:
 def design_in(values: Values) -> Values:
     factors = named_lists(values["design.factors"], ("design", "factors"))
     variables = named_lists(values["design.baseline"], ("design", "baseline"))
-    for place, found in ("factors", factors), ("baseline", variables):
-        for name, (first, *others) in found.items():
-            if not others and (place, first.lower()) != ("baseline", "number"):
-                detail = f"{name} has only one level. Put commas between its levels."
-                raise InvalidInput([Mistake(("design", place), detail)])
-    baseline = {
-        x: {"type": "number"} if [*map(str.lower, y)] == ["number"] else {"levels": y}
-        for x, y in variables.items()
-    }
+    for name, levels in factors.items():
+        _require_levels("factors", name, levels)
+    baseline = {name: _variable(name, words) for name, words in variables.items()}
     if len(values["sites"] or ()) > 1 and not any(map(names_a_site, [*factors, *variables])):
         baseline["site"] = {"type": "site"}
     arms, allocation = values["design.arms"], given(values, "design.allocation.")
@@ -167,3 +169,20 @@ def design_in(values: Values) -> Values:
         "allocation": allocation | {"method": "robust"},
         "analysis": {} if spending == "none" else {"stopping": {"spending": spending}},
     }
+
+
+def _variable(name: str, words: Sequence[str]) -> Values:
+    """`words` are what stood between the commas."""
+    if not re.match(r"number\b", text := ", ".join(words).lower()):
+        _require_levels("baseline", name, words)
+        return {"levels": words}
+    if not (fit := _A_NUMBER.fullmatch(text)):
+        detail = f"Write {name}: number, or with its limits, as in {name}: number from 0 to 100."
+        raise InvalidInput([Mistake(("design", "baseline"), detail)])
+    return {"type": "number"} | ({"min": float(fit[1]), "max": float(fit[2])} if fit[1] else {})
+
+
+def _require_levels(place: str, name: str, levels: Sequence[str]) -> None:
+    if len(levels) < 2:
+        detail = f"{name} has only one level. Put commas between its levels."
+        raise InvalidInput([Mistake(("design", place), detail)])

@@ -1,12 +1,12 @@
 """Uploading a file of outcomes or of kits: see what it would do, and then confirm."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from app.common.policy import Permission, Visibility
 from app.common.wording import counted, listed
 from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values, given
+from app.console.file_options import FILE_OPTIONS
 from app.console.page import OF_A_TRIAL
 from app.console.task import FormTask, Result, Review
 from app.features.kits.loading import load_file
@@ -16,21 +16,6 @@ from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
 
-_ORDERS = {"day_first": "Day first", "month_first": "Month first", "year_first": "Year first"}
-_OPTIONS = {
-    x.name: replace(x, name=f"read.{x.name}", stands_for=(x.name,), optional=True, folded=True)
-    for x in (
-        Field("id_column", "id_column", hint="The heading of the participants' ids."),
-        Field("value_column", "value_column", hint="The heading of the outcomes."),
-        Field("column", "column", "lines", "Which heading holds what, one a line: site=Hospital"),
-        Field("missing", "missing", "lines", "Codes that mean a blank, one a line: -99"),
-        Field("code", "code", "lines", "What codes stand for, one a line: value:Alive=1"),
-        Field("where", "where", "lines", "Take only matching rows: redcap_event_name=month_6"),
-        Field("sheet", "sheet", hint="The workbook's sheet, if there are several."),
-        Field("decimal", "decimal", "choice", options={"point": "1.5", "comma": "1,5"}),
-        Field("date_order", "date_order", "choice", "How 03/04/26 is meant.", _ORDERS),
-    )
-}
 _FORMS = "CSV, TSV or XLSX"
 
 
@@ -41,7 +26,7 @@ class UploadOutcomes(FormTask):
 
     def fields(self) -> Sequence[Field]:
         hint = f"{_FORMS}, with the columns participant and value."
-        return [Field("file", "File", "file", hint), *_OPTIONS.values()]
+        return [Field("file", "File", "file", hint), *FILE_OPTIONS.values()]
 
     def review(self, values: Values) -> Review:
         found = self._import(values, dry_run=True)
@@ -84,7 +69,7 @@ class LoadKits(FormTask):
             f"{_FORMS}, with the columns code and arm, and site and expires_on if it has them. "
             f"The arms are {listed(self.visit.trial.design.arms)}."
         )
-        options = (x for name, x in _OPTIONS.items() if name in KitFileOptions.model_fields)
+        options = (x for name, x in FILE_OPTIONS.items() if name in KitFileOptions.model_fields)
         return [Field("file", "File", "file", hint), *options]
 
     def review(self, values: Values) -> Review:

@@ -41,7 +41,7 @@ class StatusChange(AboutParticipant):
         if (raw.get("status") == "duplicate") != (raw.get("same_as") is not None):
             yield Mistake(
                 ("same_as",),
-                "Give the person's first id with the status 'duplicate', and only then.",
+                "Give the person's first id if this id is a duplicate of it, and only then.",
             )
 
 

@@ -26,7 +26,8 @@ def barred_events(connection: Connection, subscription: Subscription) -> dict[st
     if subscription.kind == "email":
         holders = callers_with_email(connection, subscription.target)
         cure = (
-            "No such key in force, for this trial and these sites, has this address as its `email`."
+            "Nobody with that role, for this trial and these sites, has this address on their key. "
+            "Ask an admin for a key that has it."
         )
     else:
         holders = list(filter(None, [caller_with_id(connection, subscription.created_by)]))
@@ -38,7 +39,11 @@ def barred_events(connection: Connection, subscription: Subscription) -> dict[st
         if holder.covers_trial(subscription.trial) and all(map(holder.covers_site, sites))
     ]
     return {
-        kind: f"{kind} is only for a {' or '.join(ALLOWED[RESTRICTED_EVENTS[kind]])}. {cure}"
+        kind: f"The event {kind} is only for a {_roles(kind)}. {cure}"
         for kind in restricted
         if not any(holder.may(RESTRICTED_EVENTS[kind]) for holder in holders)
     }
+
+
+def _roles(kind: str) -> str:
+    return " or ".join(ALLOWED[RESTRICTED_EVENTS[kind]])

@@ -125,7 +125,7 @@ def list_deliveries(context: TrialContext, options: DeliveryOptions) -> Page[Del
         ever = select(*subscriptions.c["id", "events"]).where(
             subscriptions.c.trial == view.state.key
         )
-        asked = dict(view.connection.execute(ever).all())
+        asked: dict[str, list[str]] = dict(view.connection.execute(ever).all())
     if options.to and fold(options.to) not in asked:
         raise _not_found(options.to, None)
     hints = any(RECOMMENDATION in events for events in asked.values())

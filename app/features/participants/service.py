@@ -149,5 +149,5 @@ def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:
         field, state = "value", "had this outcome retracted"
     else:
         return
-    detail = f"{person.id!r} {state}. If yours is right, send it as a correction, with a reason."
+    detail = f"{person.id!r} {state}. If yours is right, enter it as a correction, with a reason."
     raise OutcomeExists(detail, [Mistake((field,), detail)])

@@ -16,7 +16,6 @@ _POINTS = 60
 
 @dataclass(frozen=True)
 class Progress:
-    stage_enrolled: int
     reached: list[tuple[datetime, int]]
     """When the trial had so many, at even steps from the first participant to the latest."""
     plan: list[DatedCount]
@@ -33,9 +32,14 @@ def progress(context: TrialContext) -> Progress:
         reached = list(zip(sorted(row[0] for row in rows), (row[1] for row in rows), strict=True))
         plan = recruitment_plan(state, (reached[0][0] if reached else state.created_at).date())
         sites = view.recent_by_site()
-    return Progress(state.stage_enrolled, reached, plan, sites)
+    return Progress(reached, plan, sites)
 
 
-def enrolled_in_stage(context: TrialContext) -> int:
+def stage_filling(context: TrialContext) -> tuple[int, int] | None:
+    """How many the open stage has, and how many places. The last takes all that are left."""
     with context.read() as view:
-        return view.state.stage_enrolled
+        state = view.state
+    if not (sizes := state.design.stages[state.stage - 1 :]):
+        return None
+    room = state.stage_enrolled + max(state.design.size - state.enrolled, 0)
+    return state.stage_enrolled, min(sizes[0], room) if len(sizes) > 1 else room

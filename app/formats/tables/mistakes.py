@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NoReturn
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
@@ -19,9 +19,9 @@ def option(name: str, value: str) -> str:
     return f"`{name}={value}` (--{name.replace('_', '-')} {shlex.quote(value)})"
 
 
-def for_a_form(sentence: str) -> str:
-    """With each `option` in it named as the console's forms have it."""
-    return _OPTION.sub(r"“\1” to \2 under More options", sentence)
+def with_options_as(sentence: str, worded: Callable[[str, str], str]) -> str:
+    """With each `option` in it put in other words, which are made from its name and value."""
+    return _OPTION.sub(lambda found: worded(found[1], found[2]), sentence)
 
 
 def for_a_link(mistake: Mistake) -> str:

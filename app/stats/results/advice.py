@@ -38,12 +38,12 @@ _OPEN_TO_DRIFT = (
 )
 _NOT_BALANCED = (
     "The analysis adjusts for the baseline variables, but a coin does not balance the arms on "
-    'them. To do that too, write "assignment": "balanced" under "allocation".'
+    "them. To do that too, set the allocation's assignment rule to 'balanced'."
 )
 _FORESEEABLE = (
     "In an open trial, staff who know the earlier arms can foresee the end of a block, and so "
-    'choose who gets which arm. Write "assignment": "balanced" or "minimization" under '
-    '"allocation", or blind the trial.'
+    "choose who gets which arm. Set the allocation's assignment rule to 'balanced' or "
+    "'minimization', or blind the trial."
 )
 _NO_SITES = (
     "The design balances and adjusts by site, but the trial lists none, so everyone counts as one "

@@ -47,8 +47,8 @@ def check_amendment(state: TrialState, looks: Sequence[Look], amendment: Amendme
     same = design.model_dump() == state.design.model_dump()
     if same and amendment.stage_ends in (None, state.protocol.stage_ends):
         detail = (
-            "This changes nothing. Give new stages, follow_up_stages or stage_ends, or add_levels "
-            "or drop_arm."
+            "This changes nothing. Change the stages, their ends or the follow-up, add levels, or "
+            "drop an arm."
         )
         refuse_mistakes([Mistake((), detail)])
 
@@ -68,8 +68,9 @@ def _level_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake
         else:
             yield from (mistake.under(*place) for mistake in repeats(levels))
             taken = set(map(fold, known[name]))
-            for at in (at for at, level in enumerate(levels) if fold(level) in taken):
-                yield Mistake((*place, at), "The design has this level. Give only the new ones.")
+            for at, level in enumerate(levels):
+                if fold(level) in taken:
+                    yield Mistake((*place, at), f"The design has {level!r}. Give only new levels.")
     if prod(len(x) + len(added.get(name, ())) for name, x in design.factors.items()) > MAX_STRATA:
         yield Mistake(("add_levels",), f"This would make over {MAX_STRATA} strata. Add fewer.")
 
