@@ -5,7 +5,7 @@ from datetime import date
 from app.common.errors import NoKit
 from app.storage.ledger.difference import require
 from app.storage.ledger.draw import random_number
-from app.storage.ledger.kit import Kit, KitStore
+from app.storage.ledger.kit import KitStore
 from app.storage.ledger.person import Person
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.store import TrialStore
@@ -22,7 +22,7 @@ def require_stock(state: TrialState, kits: KitStore, site: str | None, today: da
         )
 
 
-def drawn_kit(trial: TrialStore, person: Person) -> Kit:
+def give_drawn_kit(trial: TrialStore, person: Person) -> None:
     """Each usable kit of their arm at their site has the same chance."""
     state, shelf = trial.state, (person.current_site, person.arm, trial.now.date())
     if not (count := trial.kits.usable_count(*shelf)):
@@ -31,21 +31,17 @@ def drawn_kit(trial: TrialStore, person: Person) -> Kit:
             "for more, and then try again."
         )
     chance = random_number(state.seed_list[-1], f"kit {state.trail_length + 1}")
-    return trial.kits.usable_at(*shelf, int(chance * count))
+    person.kit = trial.kits.take(*shelf, int(chance * count), person.id).code
 
 
-def remembered_kit(trial: TrialStore, person: Person, code: str) -> Kit:
+def give_remembered_kit(trial: TrialStore, person: Person, code: str) -> None:
     """One that they were given in the time that a restore lost. It may have expired since."""
     require(trial.state.recovering, "a kit was named without a restore")
     [kit] = trial.kits.find([code])
     require(kit and kit.status == "in_stock" and kit.arm == person.arm, "its kit was not to be had")
     assert kit
-    return kit
-
-
-def give(trial: TrialStore, person: Person, kit: Kit) -> None:
-    kit.status, kit.participant, kit.site = "given", person.id, person.current_site
-    person.kit = kit.code
+    kit.give_to(person.id)
+    kit.site, person.kit = person.current_site, kit.code
     trial.kits.save([kit])
 
 

@@ -23,7 +23,14 @@ class Kit:
     participant: str | None = None
 
     def is_usable(self, today: date) -> bool:
-        return self.status == "in_stock" and (self.expires_on is None or today <= self.expires_on)
+        return self.status == "in_stock" and lasts(self.expires_on, today)
+
+    def give_to(self, participant: str) -> None:
+        self.status, self.participant = "given", participant
+
+
+def lasts(expires_on: date | None, until: date) -> bool:
+    return expires_on is None or until <= expires_on
 
 
 KIT_FIELDS = [field.name for field in fields(Kit)]
@@ -43,5 +50,5 @@ class KitStore(Protocol):
 
     def usable_count(self, site: str | None, arm: int, today: date) -> int: ...
 
-    def usable_at(self, site: str | None, arm: int, today: date, position: int) -> Kit:
-        """Counting from 0, in the order of loading."""
+    def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
+        """Give them the usable kit at this position, counting from 0 in the order of loading."""

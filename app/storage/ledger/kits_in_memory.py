@@ -49,8 +49,10 @@ class KitsInMemory:
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
         return len(self._usable(site, arm, today))
 
-    def usable_at(self, site: str | None, arm: int, today: date, position: int) -> Kit:
-        return replace(self.all[self._usable(site, arm, today)[position] - 1])
+    def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
+        kit = self.all[self._usable(site, arm, today).pop(position) - 1]
+        kit.give_to(holder)
+        return replace(kit)
 
     def _shelve(self, kit: Kit) -> None:
         if kit.is_usable(self._swept):

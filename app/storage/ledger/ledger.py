@@ -164,6 +164,7 @@ class Ledger(TrialView):
             self.outbox.told_of_a_look = False
             self.apply(UnblindedRead("whether stopping is recommended, by events"), SERVICE)
         self.outbox.flush(self)
+        self.kits.flush()
         self._write_rows()
         self._write_entries()
         if self._has_row:

@@ -7,6 +7,7 @@ from math import ceil, sqrt
 from pydantic import BaseModel, Field
 
 from app.stats.methods.interface import unadapted_chances
+from app.storage.ledger.kit import lasts
 from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
 
@@ -95,7 +96,7 @@ def _site_shares(view: TrialView) -> dict[str | None, float]:
 
 def _arm_stock(expiries: dict[date | None, int], today: date, left: int, chance: float) -> ArmStock:
     def lasting(until: date) -> int:
-        return sum(count for day, count in expiries.items() if day is None or day >= until)
+        return sum(count for day, count in expiries.items() if lasts(day, until))
 
     usable, mean = lasting(today), left * chance
     # The last person of the stage is refused unless one of each arm is still there.

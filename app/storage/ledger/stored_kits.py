@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
     Select,
+    Text,
     bindparam,
+    cast,
     func,
     insert,
     literal_column,
@@ -19,10 +22,9 @@ from sqlalchemy import (
 from app.common.requests.text import fold
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import kits
-from app.storage.ledger.kit import KIT_FIELDS, Kit
+from app.storage.ledger.kit import KIT_FIELDS, Kit, lasts
 
 _BATCH = 1_000
-_Count = tuple[str, date]
 
 _KITS = select(*kits.c[tuple(KIT_FIELDS)])
 _ADD = Prepared(insert(kits))
@@ -30,32 +32,40 @@ _SAVE = Prepared(
     update(kits).where(kits.c.key == bindparam("of_key")),
     ("site", "status", "participant", "shelf"),
 )
-_USABLE = (
-    kits.c.shelf == bindparam("shelf"),
-    kits.c.expires_on.is_(None) | (kits.c.expires_on >= bindparam("today")),
-)
-_COUNT = Prepared(select(func.count()).select_from(kits).where(*_USABLE))
-_AT = Prepared(
-    _KITS.where(*_USABLE)
-    .order_by(kits.c.number)
-    .limit(literal_column("1"))
-    .offset(bindparam("position"))
-)
-_EXPIRIES = Prepared(
-    select(kits.c.expires_on, func.count())
+# A shelf comes as a line of text for each kit, which is several times as quick as a row for each.
+# The line is its number, padded so that lines sort as numbers do, and then its code, which as a
+# name holds no line break.
+_PADDING, _DIGITS = 10**9, 10
+_LINE = cast(kits.c.number + literal_column(str(_PADDING)), Text) + kits.c.code
+_BREAK: Any = literal_column("'\n'")
+_ON_A_SHELF = Prepared(
+    select(kits.c.expires_on, func.aggregate_strings(_LINE, _BREAK))
     .where(kits.c.shelf == bindparam("shelf"))
     .group_by(kits.c.expires_on)
 )
+_Shelf = dict[date | None, list[str]]
 
 
 class StoredKits:
-    """For one transaction, in which nothing else changes them."""
+    """For one transaction, in which nothing else changes them.
+
+    Enrolments share a transaction, so each shelf is read once, and the kits that were taken from
+    it are written together: by `flush`, or before anything else is asked of the table.
+    """
 
     def __init__(self, connection: Connection, trial: str) -> None:
-        self._connection, self._trial = connection, trial
-        self._counts: dict[_Count, int] = {}
-        self._drawn: tuple[Kit, _Count] | None = None
-        """The last kit that `usable_at` gave, and the count that it was part of."""
+        self._unflushed, self._trial = connection, trial
+        self._shelves: dict[str, _Shelf] = {}
+        self._taken: list[Kit] = []
+
+    @property
+    def _connection(self) -> Connection:
+        self.flush()
+        return self._unflushed
+
+    def flush(self) -> None:
+        taken, self._taken = self._taken, []
+        self._write(self._unflushed, taken)
 
     def last_number(self) -> int:
         query = select(func.max(kits.c.number)).where(kits.c.trial == self._trial)
@@ -74,29 +84,29 @@ class StoredKits:
     def add(self, new: Sequence[Kit]) -> None:
         rows = [self._row(kit) | {"trial": self._trial, "key": self._key(kit.code)} for kit in new]
         _ADD.run(self._connection, rows)
-        self._recount(new)
+        self._shelves = {}
 
     def save(self, changed: Sequence[Kit]) -> None:
-        rows = [self._row(kit) | {"of_key": self._key(kit.code)} for kit in changed]
-        _SAVE.run(self._connection, rows)
-        self._recount(changed)
+        self._write(self._connection, changed)
+        self._shelves = {}
 
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
-        shelf = self._shelf(site, arm)
-        if (shelf, today) not in self._counts:
-            [[self._counts[shelf, today]]] = _COUNT.all(self._connection, shelf=shelf, today=today)
-        return self._counts[shelf, today]
+        return sum(count for day, count in self.expiries(site, arm).items() if lasts(day, today))
 
-    def usable_at(self, site: str | None, arm: int, today: date, position: int) -> Kit:
-        shelf = self._shelf(site, arm)
-        [row] = _AT.all(self._connection, shelf=shelf, today=today, position=position)
-        self._drawn = Kit(*row), (shelf, today)
-        return self._drawn[0]
+    def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
+        shelf = self._read_shelf(site, arm)
+        usable = {day: lines for day, lines in shelf.items() if lasts(day, today)}
+        line = sorted(chain.from_iterable(usable.values()))[position]
+        expires_on = next(day for day, lines in usable.items() if line in lines)
+        shelf[expires_on].remove(line)
+        kit = Kit(int(line[:_DIGITS]) - _PADDING, line[_DIGITS:], arm, expires_on, site)
+        kit.give_to(holder)
+        self._taken.append(kit)
+        return kit
 
     def expiries(self, site: str | None, arm: int) -> dict[date | None, int]:
         """How many kits in stock expire on each day."""
-        rows = _EXPIRIES.all(self._connection, shelf=self._shelf(site, arm))
-        return {row[0]: row[1] for row in rows}
+        return {day: len(lines) for day, lines in self._read_shelf(site, arm).items()}
 
     def in_order(self, *conditions: ColumnElement[bool], after: int = 0) -> Iterator[Kit]:
         query = _KITS.where(kits.c.trial == self._trial, *conditions).order_by(kits.c.number)
@@ -112,17 +122,14 @@ class StoredKits:
             for *fields, key, shelf in self._connection.execute(query).all()
         )
 
-    def _recount(self, written: Sequence[Kit]) -> None:
-        """Giving the kit just drawn takes one from its shelf. After all else, count afresh."""
-        drawn, self._drawn = self._drawn, None
-        before, self._counts = self._counts, {}
-        if drawn and len(written) == 1 and written[0] is drawn[0] and written[0].status == "given":
-            counted = drawn[1]
-            self._counts = {
-                key: count - (key == counted)
-                for key, count in before.items()
-                if key[1] == counted[1]
-            }
+    def _read_shelf(self, site: str | None, arm: int) -> _Shelf:
+        if (name := self._shelf(site, arm)) not in self._shelves:
+            rows = _ON_A_SHELF.all(self._unflushed, shelf=name)
+            self._shelves[name] = {row[0]: row[1].split("\n") for row in rows}
+        return self._shelves[name]
+
+    def _write(self, connection: Connection, changed: Sequence[Kit]) -> None:
+        _SAVE.run(connection, [self._row(kit) | {"of_key": self._key(kit.code)} for kit in changed])
 
     def _fetch(self, query: Select[*tuple[Any, ...]]) -> list[Kit]:
         return [Kit(*row) for row in self._connection.execute(query)]

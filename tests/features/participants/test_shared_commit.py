@@ -1,14 +1,16 @@
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
+from app.common import clock
 from app.common.errors import DatabaseRejected, NoKit, PracticeMismatch
 from app.common.policy import SERVICE
 from app.features.participants import service
 from app.features.participants.schemas import Assignment, EnrolmentRequest
 from app.storage.db.engine import Database
 from app.storage.ledger.context import RequestContext
-from tests.support.api import Trial, ok
+from tests.support.api import Trial, from_now, ok
 from tests.support.kits import kit_list, kit_trial
 
 FORBID = {
@@ -47,9 +49,16 @@ def test_one_enrolment_that_fails_fails_alone(own_api, database_url, kind, cause
     assert trial.verifies()["assignments"] == 48
 
 
-def test_those_who_share_a_commit_draw_kits_from_what_each_site_has_left(own_api, database_url):
+def test_those_who_share_a_commit_draw_kits_from_what_each_site_has_left(
+    own_api, database_url, monkeypatch
+):
     trial = kit_trial(own_api(database_url), 12)
     ok(trial.post("kits", kits=kit_list(5, "south", first=100)), 201)
+    ok(trial.post("kits", kits=kit_list(3, first=200, expires_on=from_now(days=1)[:10])), 201)
+    ok(trial.post("kits", kits=kit_list(2, first=300)), 201)
+    # Those that have expired by then stand among the usable ones.
+    later = clock.now() + timedelta(3)
+    monkeypatch.setattr(clock, "now", lambda: later)
     sites = ["north", "south"] * 30
     with closing(Database(database_url)) as database:
         context = RequestContext(database, SERVICE).trial(trial.id)
@@ -64,5 +73,6 @@ def test_those_who_share_a_commit_draw_kits_from_what_each_site_has_left(own_api
     assert len({person["enrolled_at"] for person in trial.every("participants")}) == 1
     for site in ok(trial.get("stock"))["sites"]:
         assert min(arm["usable"] for arm in site["arms"].values()) == 0
+    assert not any(kit["participant"] and kit["expires_on"] for kit in trial.every("kits"))
     # The replay counts for itself, so a wrong count would have drawn another kit.
     assert trial.verifies()["assignments"] >= 17

@@ -8,7 +8,7 @@ from app.storage.ledger.assigning import Turn, groups_of
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, is_importing
 from app.storage.ledger.difference import is_close, require
-from app.storage.ledger.dispensing import drawn_kit, give, remembered_kit, require_stock
+from app.storage.ledger.dispensing import give_drawn_kit, give_remembered_kit, require_stock
 from app.storage.ledger.draw import Draw, from_trail, random_number
 from app.storage.ledger.person import Person
 from app.storage.ledger.rule_replay import WRONG_CHANCES
@@ -35,9 +35,9 @@ class ParticipantEnrolled(Change):
 
         if person.origin == "randomized" and state.protocol.kits:
             require_stock(state, trial.kits, person.site, trial.now.date())
-            give(trial, person, drawn_kit(trial, person))
+            give_drawn_kit(trial, person)
         elif person.kit:
-            give(trial, person, remembered_kit(trial, person, person.kit))
+            give_remembered_kit(trial, person, person.kit)
         trial.add_person(person)
         state.enrolled, state.stage_enrolled = state.enrolled + 1, state.stage_enrolled + 1
         if (rule := state.rule).remembers:

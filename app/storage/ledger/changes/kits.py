@@ -8,7 +8,7 @@ from app.common.requests.text import fold
 from app.storage.ledger.chain import Event, Fields
 from app.storage.ledger.changes.base import Change, person_in
 from app.storage.ledger.difference import require
-from app.storage.ledger.dispensing import drawn_kit, give, remembered_kit
+from app.storage.ledger.dispensing import give_drawn_kit, give_remembered_kit
 from app.storage.ledger.kit import Kit
 from app.storage.ledger.person import Person
 from app.storage.ledger.store import TrialStore
@@ -91,16 +91,17 @@ class KitReplaced(Change):
 
     def apply(self, trial: TrialStore) -> Event:
         _require_running(trial)
-        person, old = self.person, {"kit": self.person.kit}
-        code = self.remembered
-        kit = remembered_kit(trial, person, code) if code else drawn_kit(trial, person)
-        for earlier in filter(None, trial.kits.find([person.kit] if person.kit else [])):
+        person, old, code = self.person, self.person.kit, self.remembered
+        if code:
+            give_remembered_kit(trial, person, code)
+        else:
+            give_drawn_kit(trial, person)
+        for earlier in filter(None, trial.kits.find([old] if old else [])):
             earlier.status = "replaced"
             trial.kits.save([earlier])
-        give(trial, person, kit)
         trial.save_person(person)
         origin = "recovered" if code else "randomized"
-        return self.event(old, {"kit": kit.code, "origin": origin}, person)
+        return self.event({"kit": old}, {"kit": person.kit, "origin": origin}, person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
