@@ -14,7 +14,7 @@ FILE_OPTIONS = {
         Field("value_column", "Column of outcomes", hint="Its heading."),
         Field("column", "Other columns", "lines", "What each holds, one a line: site=Hospital"),
         Field("missing", "Missing values", "lines", "Codes that mean a blank, one a line: -99"),
-        Field("code", "Codes", "lines", "One a line, as in arm:1=placebo or value:Alive=1"),
+        Field("code", "Codes", "lines", "What each stands for, one a line: COLUMN:CODE=MEANING"),
         Field("where", "Only rows where", "lines", "Such as redcap_event_name=month_6"),
         Field("sheet", "Sheet", hint="If the workbook has several."),
         Field("decimal", "Decimal mark", "choice", options=_MARKS),

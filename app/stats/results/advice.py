@@ -38,12 +38,13 @@ _OPEN_TO_DRIFT = (
 )
 _NOT_BALANCED = (
     "The analysis adjusts for the baseline variables, but a coin does not balance the arms on "
-    "them. To do that too, set the allocation's assignment rule to 'balanced'."
+    'them. To do that too, choose the balanced rule. In a design file, write "assignment": '
+    '"balanced" under "allocation".'
 )
 _FORESEEABLE = (
     "In an open trial, staff who know the earlier arms can foresee the end of a block, and so "
-    "choose who gets which arm. Set the allocation's assignment rule to 'balanced' or "
-    "'minimization', or blind the trial."
+    "choose who gets which arm. Choose another rule, or blind the trial. In a design file, write "
+    '"assignment": "balanced" or "minimization" under "allocation".'
 )
 _NO_SITES = (
     "The design balances and adjusts by site, but the trial lists none, so everyone counts as one "

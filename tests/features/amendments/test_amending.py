@@ -104,7 +104,7 @@ def under_way(shared_api):
         ({"stages": [24, 10**6]}, "stages", "at most 1,000,000"),
         ({"follow_up_stages": 58}, "follow_up_stages", "at most 60 stages"),
         ({"stage_ends": [month(1)]}, "stage_ends", "do not close by date"),
-        ({"add_levels": {"sex": ["m"]}}, "add_levels.sex[0]", "has this level"),
+        ({"add_levels": {"sex": ["m"]}}, "add_levels.sex[0]", "has 'm'"),
         ({"add_levels": {"sex": ["X", "x"]}}, "add_levels.sex[1]", "given twice"),
         ({"add_levels": {"pain": ["much"]}}, "add_levels.pain", "'age', 'sex'"),
         ({"add_levels": {"site": ["York"]}}, "add_levels.site", "Add a site"),

@@ -126,7 +126,7 @@ def test_the_rules_defaults_follow_from_the_ratio():
             "analysis.margin",
             "whole range",
         ),
-        (rule("minimization", preference=1), "allocation.preference", "less than 1"),
+        (rule("minimization", preference=1), "allocation.preference", "below 1"),
         (rule("minimization", preference=0.5), "allocation.preference", "no preference"),
         ({"outcome": BINARY, "analysis": {"margin": 10}}, "analysis.margin", "0.1 for 10"),
         (

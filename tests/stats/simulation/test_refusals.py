@@ -23,7 +23,7 @@ def _records(*rows, **extras):
 @pytest.mark.parametrize(
     ("raw", "field", "words"),
     [
-        (raw_request(replicates=0), "replicates", "greater than or equal to 1"),
+        (raw_request(replicates=0), "replicates", "1 or more"),
         (raw_request(replicates=10**9, stages=[9] * 40), "replicates", "replicates or fewer"),
         (raw_request(arms=["old", "other"]), "scenarios.s.strata[0].arms.new", "(Design 'd'.)"),
         (raw_request({}), "scenarios.s.strata", "exactly one of arms, strata and records"),
