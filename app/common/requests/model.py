@@ -48,7 +48,6 @@ def as_mistake(error: Mapping[str, Any]) -> Mistake:
     if kind in _BOUNDS:
         limit, words = _BOUNDS[kind]
         detail = words.format(f"{error['ctx'][limit]:.16g}")
-    detail = detail.replace(" after validation", "")
     place = tuple(step for step in error["loc"] if step != "[key]")
     return Mistake(place, detail if detail.endswith(".") else f"{detail}.")
 

@@ -9,6 +9,7 @@ from app.common import clock
 from app.common.clock import stamp
 from app.features.redcap.records import RecordReading
 from app.features.redcap.schemas import DIFFERENCES, FindingKind
+from app.formats.tables.dates import start_of
 from app.formats.tables.suspect_codes import suspect_codes
 from app.stats.design.design import Design
 from app.storage.ledger.chain import canonical, digest
@@ -75,10 +76,12 @@ def outcome_difference(
     theirs, value = [outcome.value, stamp(outcome.observed_at) or stored[1]], _shown(outcome.value)
     if person.value == outcome.value:
         # One that came another way may have a time of day too, or no date at all.
-        times = filter(None, (outcome.observed_at, person.observed_at))
-        if len(days := list(dict.fromkeys(at.astimezone(zone).date() for at in times))) < 2:
+        if not (outcome.observed_at and person.observed_at):
             return None
-        detail = f"The outcome is dated {days[0]} in REDCap, and {days[1]} here."
+        day = outcome.observed_at.astimezone(zone).date()
+        if start_of(day, zone) <= person.observed_at < start_of(day + timedelta(1), zone):
+            return None
+        detail = f"The outcome is dated {day} in REDCap, and {stored[1]} here."
     elif duplicate := duplicate_mistake(view, person):
         return problem(duplicate)
     elif person.value is not None:

@@ -401,18 +401,20 @@ def test_whoever_found_the_trial_full_is_not_randomized_unasked_after_an_extensi
 
 def test_an_outcome_that_came_another_way_differs_only_if_it_is_of_another_day(api, project):
     trial, day = api.trial(), clock.now().date()
-    times = {"undated": None, "same": f"{day}T08:30:00+09:00", "other": f"{day}T23:30:00Z"}
-    for name, at in times.items():
+    others = {"next day": f"{day}T15:00:00Z", "placeholder": "0001-01-01T00:00:00Z"}
+    for name, at in ({"undated": None, "same": f"{day}T08:30:00+09:00"} | others).items():
         ok(trial.enrol(name, sex="F"), 201)
         ok(trial.post("outcomes", participant=name, value=4, observed_at=at), 201)
         project.save(name, READY | DONE, score="4", seen_on=f"{day}")
     mapping = MAPPING | {"timezone": "Asia/Tokyo"}
-    detail = f"The outcome is dated {day} in REDCap, and {day + timedelta(1)} here."
+    details = {
+        x: f"The outcome is dated {day} in REDCap, and {at} here." for x, at in others.items()
+    }
     check = ok(link(trial, project, mapping, "?dry_run=true"))
-    assert check["problems"] == [f"Record other: {detail}"]
+    assert check["problems"] == [f"Record {name}: {detail}" for name, detail in details.items()]
     linked(trial, project, mapping)
     for _ in range(2):
-        assert {x: y["detail"] for x, y in findings(trial).items()} == {
-            ("other", "outcome"): detail
-        }
+        assert {name: x["detail"] for (name, _), x in findings(trial).items()} == details
         read(trial)
+    west = link(trial, project, mapping | {"timezone": "America/Lima"}, "?dry_run=true")
+    assert f"Record placeholder: {details['placeholder']}" in ok(west)["problems"]
