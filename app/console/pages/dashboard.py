@@ -10,7 +10,7 @@ from app.console.page import OF_A_TRIAL, ConsolePage, Reply
 from app.console.pages.downloads import Reports
 from app.console.pages.participants import Overdue
 from app.console.pages.results import Results
-from app.features.reports.progress import Progress, progress, stage_filling
+from app.features.reports.progress import Progress, progress
 from app.features.reports.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Heading, Table
@@ -32,8 +32,8 @@ class Dashboard(ConsolePage):
     def show(self) -> Reply:
         visit, trial = self.visit, self.visit.trial
         found, meters = progress(visit.at_trial), totals(trial)
-        if trial.status in ("enrolling", "paused") and (filling := stage_filling(visit.at_trial)):
-            meters.append(_meter(f"In stage {trial.stage}", *filling))
+        if trial.status in ("enrolling", "paused") and found.stage_filling:
+            meters.append(_meter(f"In stage {trial.stage}", *found.stage_filling))
         links = [x for page in (Overdue, Results, Reports) for x in page.link(visit)]
         blocks: list[Block] = [
             Meters(meters),

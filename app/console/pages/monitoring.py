@@ -14,6 +14,7 @@ from app.console.pages.record import PRINT
 from app.console.trail_wording import ACTIONS, entries_table
 from app.features.audit import service
 from app.formats.documents.document import Facts, Paragraph
+from app.formats.tables.mistakes import excerpt
 
 _FILTERS = [
     Field(
@@ -73,7 +74,7 @@ class Verify(ConsolePage):
         visit = self.visit
         hashes = values_of([_HASHES], visit.posted)["hashes"] or ()
         if slips := [
-            (_HASHES.name, _NO_HASH.format(x[:80])) for x in hashes if not _HASH.fullmatch(x)
+            (_HASHES.name, _NO_HASH.format(excerpt(x))) for x in hashes if not _HASH.fullmatch(x)
         ]:
             form = Form([_HASHES], "Verify", visit.here(), visit.posted, slips)
             return Screen(self.title, [form], 422)

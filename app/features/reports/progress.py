@@ -10,12 +10,14 @@ from app.features.reports.recruitment import recruitment_plan
 from app.features.reports.schemas import DatedCount
 from app.storage.db.tables import participants
 from app.storage.ledger.context import TrialContext
+from app.storage.ledger.state import TrialState
 
 _POINTS = 60
 
 
 @dataclass(frozen=True)
 class Progress:
+    stage_filling: tuple[int, int] | None
     reached: list[tuple[datetime, int]]
     """When the trial had so many, at even steps from the first participant to the latest."""
     plan: list[DatedCount]
@@ -32,13 +34,16 @@ def progress(context: TrialContext) -> Progress:
         reached = list(zip(sorted(row[0] for row in rows), (row[1] for row in rows), strict=True))
         plan = recruitment_plan(state, (reached[0][0] if reached else state.created_at).date())
         sites = view.recent_by_site()
-    return Progress(reached, plan, sites)
+    return Progress(_filling(state), reached, plan, sites)
 
 
 def stage_filling(context: TrialContext) -> tuple[int, int] | None:
-    """How many the open stage has, and how many places. The last takes all that are left."""
     with context.read() as view:
-        state = view.state
+        return _filling(view.state)
+
+
+def _filling(state: TrialState) -> tuple[int, int] | None:
+    """How many the open stage has, and how many places. The last takes all that are left."""
     if not (sizes := state.design.stages[state.stage - 1 :]):
         return None
     room = state.stage_enrolled + max(state.design.size - state.enrolled, 0)

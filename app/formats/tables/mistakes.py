@@ -27,8 +27,8 @@ def with_options_as(sentence: str, worded: Callable[[str, str], str]) -> str:
 def for_a_link(mistake: Mistake) -> str:
     """What `in_cell` said was wrong, for a link to REDCap, whose mapping has the options."""
     _, _, detail = mistake.detail.partition(f"holds {mistake.value!r}. ")
-    detail = _OPTION.sub(r"`\1` in the link", detail or mistake.detail).replace("`code`", "`codes`")
-    return detail.replace(", set `", ", ask the statistician to set `")
+    detail = with_options_as(detail or mistake.detail, lambda name, _: f"`{name}` in the link")
+    return detail.replace("`code`", "`codes`").replace(", set `", ", ask the statistician to set `")
 
 
 def excerpt(text: str) -> str:
