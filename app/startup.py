@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from difflib import get_close_matches
 
+from app.common.caller import SERVICE
 from app.common.errors import CannotStart
 from app.common.outbound import why_certificates_are_unusable, why_proxy_is_unusable
-from app.common.policy import SERVICE
 from app.common.proxies import configured_proxy, unreadable_exemptions
 from app.common.settings import Settings
 from app.features.access.keys import caller_with_key

@@ -7,10 +7,10 @@ import typer
 
 from app.cli.terminal import messages, plain_errors, print_json
 from app.common import clock
-from app.formats.tables.options import ParticipantOptions
+from app.formats.cells.options import ParticipantOptions
 
 if TYPE_CHECKING:
-    from app.formats.tables.unread import ColumnsUsed
+    from app.formats.trial_files.table.unread_columns import ColumnsUsed
 
 
 def _flag(name: str, metavar: str | None = None) -> Any:
@@ -68,8 +68,8 @@ def analyze(
     from app.features.analyses.from_file import analyse_file, headline
     from app.formats.design_files import read_bytes, read_design
     from app.formats.limits import MAX_FILE_BYTES
-    from app.formats.tables.participants import read_participants
-    from app.formats.tables.progress import TrialProgress
+    from app.formats.trial_files.participants import read_participants
+    from app.formats.trial_files.progress import TrialProgress
     from app.stats.results.schemas import Interim
 
     flags = {name: context.params[name] for name in ParticipantOptions.model_fields}

@@ -13,7 +13,7 @@ import typer
 
 from app.cli.demo_cases import KNEE_PAIN, made_up_outcome, made_up_person
 from app.common import clock
-from app.common.policy import ROLES
+from app.common.permissions import ROLES
 
 if TYPE_CHECKING:
     import httpx

@@ -43,7 +43,7 @@ def local_database() -> Iterator["Database"]:
 
 @contextmanager
 def local_context() -> Iterator["RequestContext"]:
-    from app.common.policy import at_command_line
+    from app.common.caller import at_command_line
     from app.storage.db.migrate import require_current_schema
     from app.storage.ledger.context import RequestContext
 

@@ -9,8 +9,8 @@ from rich.table import Table
 
 from app.cli.terminal import results
 from app.common.wording import ABSENT, digits_to_tell_apart, p_figure, percent, significant
-from app.features.reports.findings import headline_warnings, limit_digits, non_inferiority_sentence
-from app.features.reports.slivers import can_project
+from app.formats.documents.findings import headline_warnings, limit_digits, non_inferiority_sentence
+from app.formats.documents.forecast_thresholds import can_project
 from app.stats.design.design import Design
 from app.stats.design.strata import describe
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report

@@ -11,7 +11,7 @@ from app.formats.bundle_file import NotABundle, read_bundle
 
 if TYPE_CHECKING:
     from app.features.audit.schemas import Verification
-    from app.features.reports.schemas import FinalReport
+    from app.trial.report.schemas import FinalReport
 
 
 def verify(

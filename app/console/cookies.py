@@ -5,7 +5,7 @@ import hmac
 from starlette.responses import Response
 
 from app.common.addresses import is_loopback
-from app.console.visit import Visit
+from app.console.page_request import Visit
 
 SESSION, VISITOR, ATTEMPT = "lagwise_session", "lagwise_visitor", "lagwise_attempt"
 

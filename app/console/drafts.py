@@ -10,7 +10,7 @@ from sqlalchemy import delete, insert, select
 from app.common import clock
 from app.storage.db.engine import Database
 from app.storage.db.tables import drafts
-from app.storage.ledger.chain import canonical, digest
+from app.trial.trail.chain import canonical, digest
 
 _KEPT = timedelta(hours=24)
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from app.console.blocks import Block, worded_table
 from app.console.fields import Field, Values, given
+from app.formats.cells.mistakes import excerpt, with_options_as
 from app.formats.documents.document import Heading
-from app.formats.tables.mistakes import excerpt, with_options_as
-from app.formats.tables.unread import ColumnsUsed, read_as_notice
+from app.formats.trial_files.table.unread_columns import ColumnsUsed, read_as_notice
 
 _MARKS = {"point": "Point, as in 1.5", "comma": "Comma, as in 1,5"}
 _ORDERS = {"day_first": "Day first", "month_first": "Month first", "year_first": "Year first"}

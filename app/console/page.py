@@ -6,9 +6,9 @@ from typing import ClassVar
 from starlette.responses import RedirectResponse, Response
 
 from app.common.errors import Forbidden
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.console.blocks import Action, Actions, Block, Screen, Style
-from app.console.visit import Visit
+from app.console.page_request import Visit
 from app.features.trials.schemas import Trial
 
 Reply = Screen | Response

@@ -5,10 +5,10 @@ from functools import partial
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import HTMLResponse, Response
 
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.console.blocks import Link, Screen
 from app.console.file_options import for_a_form
-from app.console.visit import Visit
+from app.console.page_request import Visit
 from app.formats.documents.direction import isolated, isolated_html, right_to_left_names
 
 _TEMPLATES = Environment(

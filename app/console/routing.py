@@ -26,8 +26,8 @@ from app.common.requests.text import fold
 from app.console import cookies
 from app.console.blocks import Action, Actions, Screen
 from app.console.page import ConsolePage, Reply, go_to
+from app.console.page_request import Visit
 from app.console.rendering import render
-from app.console.visit import Visit
 from app.features.access import sessions
 from app.formats.documents.document import Paragraph
 from app.storage.db.faults import fault

@@ -7,10 +7,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 
 from app.console.page import ConsolePage
-from app.console.pages import events, menus, people, redcap, sign_in, simulating
+from app.console.page_request import ROOT
+from app.console.pages import access, events, menus, redcap, sign_in, simulations
 from app.console.pages.participants import ParticipantPage
 from app.console.routing import answer
-from app.console.visit import ROOT
 
 PAGES: list[type[ConsolePage]] = [
     sign_in.SignIn,
@@ -33,12 +33,12 @@ PAGES: list[type[ConsolePage]] = [
     redcap.ReadRedcap,
     redcap.DecideFinding,
     redcap.UnlinkRedcap,
-    people.AddPerson,
-    people.Revoke,
-    people.KeyTrail,
-    simulating.SimulateNewTrial,
-    simulating.SimulateNewTrialFromFile,
-    simulating.Simulation,
+    access.AddPerson,
+    access.Revoke,
+    access.KeyTrail,
+    simulations.SimulateNewTrial,
+    simulations.SimulateNewTrialFromFile,
+    simulations.Simulation,
     menus.Nowhere,
 ]
 

@@ -19,9 +19,9 @@ from app.console.drafts import Draft
 from app.console.fields import Field, Values, by_field, values_of
 from app.console.page import STALE_FORM, ConsolePage, Reply, go_to
 from app.formats.documents.document import Paragraph
-from app.storage.ledger.chain import canonical, digest
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.reviewed import Reviewed, TrialMovedOn
+from app.trial.trail.chain import canonical, digest
 
 Result = dict[str, str]
 REASON = Field("reason", "Reason", "prose", "Monitors read it, so name no arm and no result.")

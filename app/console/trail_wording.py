@@ -6,11 +6,11 @@ from datetime import date, datetime
 from app.common.wording import counted, listed
 from app.console import wording
 from app.console.blocks import Link, table_of
-from app.console.visit import Visit
+from app.console.page_request import Visit
 from app.features.audit.schemas import ShownEntry
 from app.formats.documents.document import Table
 from app.stats.design.design import Design
-from app.storage.ledger.chain import Action, Fields
+from app.trial.trail.chain import Action, Fields
 
 ACTIONS: dict[Action, str] = {
     "participant-enrolled": "Randomized",

@@ -16,7 +16,7 @@ from starlette.concurrency import run_in_threadpool
 from app.common import errors
 from app.common.limits import MAX_BODY_BYTES
 from app.common.memory import release_memory
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.model import Input
 from app.common.requests.text import fold
 from app.web.bodies import ReceivedRequest

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from fastapi import Request
 
 from app.common import errors
-from app.common.policy import Caller, Permission
+from app.common.caller import Caller
+from app.common.permissions import Permission
 from app.storage.ledger.context import RequestContext
 from app.web.batches import Batches
 

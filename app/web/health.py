@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from app import __version__
 from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.storage.db.faults import fault
 from app.storage.db.handover import require_open
 from app.storage.db.migrate import require_current_schema

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 
 from app.common import errors
 from app.common.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES
-from app.common.policy import ALLOWED, Permission
+from app.common.permissions import ALLOWED, Permission
 from app.storage.ledger.context import TrialContext
 from app.web.admission import KeyedRoute, RouteTerms
 from app.web.problems import documented

@@ -36,7 +36,8 @@ from tests.support.process import SERVE, Server, client, eventually
 PARTS = ["load", "size", "robust", "console", "largest", "release"]
 _DBCD = {"assignment": "dbcd"}
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
-    FROM participants WHERE trial = '{trial}' GROUP BY stage, stratum, arm, delay"""
+    FROM participants LEFT JOIN measurements USING (trial, sequence)
+    WHERE trial = '{trial}' GROUP BY stage, stratum, arm, delay"""
 
 
 def under_load(server: Server, api: httpx.Client, database: Database, url: str) -> Iterator[Figure]:

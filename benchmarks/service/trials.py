@@ -4,18 +4,18 @@ import random
 from collections import defaultdict
 from typing import Any
 
-from app.common.policy import SERVICE
+from app.common.caller import SERVICE
 from app.features.trials import service
 from app.storage.db.engine import Database
-from app.storage.ledger.changes.enrolment import ParticipantEnrolled
-from app.storage.ledger.changes.kits import KitsLoaded
-from app.storage.ledger.changes.outcomes import OutcomeRecorded
-from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import RequestContext
-from app.storage.ledger.kit import Kit
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.randomizing import randomized
+from app.trial.changes.enrolment import ParticipantEnrolled
+from app.trial.changes.kits import KitsLoaded
+from app.trial.changes.outcomes import OutcomeRecorded
+from app.trial.changes.stages import StageClosed
+from app.trial.kit import Kit
+from app.trial.protocol import Protocol
+from app.trial.randomizing import randomized
 
 _DELIVERY, _IN_STOCK = 100, 200
 FACTORS = "abcde"

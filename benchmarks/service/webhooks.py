@@ -9,7 +9,7 @@ from statistics import median
 
 import httpx
 
-from app.common.policy import SERVICE
+from app.common.caller import SERVICE
 from app.storage.db.engine import Database
 from app.storage.ledger.context import RequestContext
 from benchmarks.service.figures import Figure, timed

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from app.cli.main import cli
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest
-from app.formats.tables.export_layout import export_header
+from app.formats.trial_files.export_layout import export_header
 from tests.support.data import ROOT, real_data
 from tests.support.files import design_with, exported
 

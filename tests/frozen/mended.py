@@ -24,7 +24,7 @@ or unsafe in 0.2.0 too, but no frozen request meets them; each has a test among 
 import copy
 import json
 
-from app.storage.ledger.formats import FORMATS
+from app.trial.trail.formats import FORMATS
 from tests.frozen.release import HERE
 from tests.frozen.replies import VARIES
 

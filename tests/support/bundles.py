@@ -1,7 +1,7 @@
 """Finished trials' bundles, and what a forger who knows the format would do to one."""
 
 from app.features.audit.verify import recompute_bundle
-from app.storage.ledger.chain import canonical, digest
+from app.trial.trail.chain import canonical, digest
 from tests.support.api import ok
 from tests.support.eventful import eventful_trial
 

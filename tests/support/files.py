@@ -10,10 +10,10 @@ import pytest
 
 from app.common.errors import InvalidInput
 from app.common.requests.text import fold
-from app.formats.tables.options import OutcomeOptions, ParticipantOptions
-from app.formats.tables.outcomes import read_outcomes
-from app.formats.tables.participants import read_participants
-from app.formats.tables.writers import csv_chunks, write_xlsx
+from app.formats.cells.options import OutcomeOptions, ParticipantOptions
+from app.formats.trial_files.outcomes import read_outcomes
+from app.formats.trial_files.participants import read_participants
+from app.formats.trial_files.table.writers import csv_chunks, write_xlsx
 from app.stats.design.design import Design
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -112,6 +112,10 @@ class Enrolled:
     value: float | None
     arm = 0
     observed_at = observed_on = known_enrolment = None
+
+    @property
+    def outcome(self):
+        return None if self.value is None else self
 
 
 def trial(*ids, stored=None):

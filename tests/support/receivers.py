@@ -17,14 +17,14 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 from standardwebhooks import Webhook
 
+from app.common.caller import SERVICE
 from app.common.outbound import tls_context
-from app.common.policy import SERVICE
 from app.common.settings import Settings
 from app.features.events import service
 from app.features.events.schemas import WebhookRequest
 from app.storage.db.engine import Database
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.subscriptions import EventType
+from app.trial.events import EventType
 from tests.support.api import ok
 from tests.support.loopback import serving
 from tests.support.postgres import free_port

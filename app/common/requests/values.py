@@ -55,7 +55,7 @@ def _time_or_day(given: object) -> datetime | date:
 
 Day = Annotated[date, BeforeValidator(_day)]
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Measurement = Annotated[Real, AfterValidator(_squarable)]
+BoundedNumber = Annotated[Real, AfterValidator(_squarable)]
 Time = Annotated[datetime, BeforeValidator(_in_utc)]
 TimeOrDay = Annotated[datetime | date, BeforeValidator(_time_or_day)]
 

@@ -3,17 +3,17 @@
 from datetime import UTC, datetime, time, timedelta
 
 from app.common import clock
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.wording import percent
 from app.console.blocks import Actions, Block, Chart, Meters, warnings
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
-from app.console.pages.downloads import Reports
 from app.console.pages.participants import Overdue
+from app.console.pages.reports import Reports
 from app.console.pages.results import Results
-from app.features.reports.progress import Progress, progress
-from app.features.reports.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
+from app.features.progress.dashboard import Progress, progress
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Heading, Table
+from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 
 _SHORTEST, _LONGEST = timedelta(LEAST_DAYS_SHOWN), timedelta(MOST_DAYS_AWAY)
 

@@ -8,12 +8,12 @@ from typing import ClassVar
 from app.common.errors import InvalidInput, Mistake
 from app.common.limits import MAX_SUBSCRIPTIONS
 from app.common.paging import Paging
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.wording import listed
 from app.console.blocks import Action, Actions, Block, Link, Screen, warnings, worded_table
+from app.console.design_fields import sought_id
 from app.console.fields import Field, Values, values_of
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
-from app.console.pages.asking import sought_id
 from app.console.task import FormTask, Result, Review, ShownOnce
 from app.console.wording import EVENTS, events_named
 from app.features.events import service
@@ -29,7 +29,7 @@ from app.features.events.schemas import (
 )
 from app.formats.documents.document import Facts, Heading, Paragraph
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.subscriptions import RECOMMENDATION, SubscriptionKind
+from app.trial.events import RECOMMENDATION, SubscriptionKind
 
 _HINTS: dict[str, str] = {
     "stock.low": "For pharmacists and statisticians only.",

@@ -4,15 +4,15 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.wording import counted
 from app.console.blocks import Action, warnings
+from app.console.design_fields import day_in, own_sites
 from app.console.fields import Field, Values, one_of
 from app.console.page import OF_A_TRIAL
-from app.console.pages.asking import day_in, own_sites
-from app.console.pages.uploading import LoadKits
+from app.console.page_request import Visit
+from app.console.pages.transfers import LoadKits
 from app.console.task import REASON, FormTask, Result, Review, changes_nothing
-from app.console.visit import Visit
 from app.console.wording import codes_in_brief
 from app.features.kits import shelves
 from app.features.kits.schemas import (

@@ -3,72 +3,72 @@
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.console.blocks import Action, Actions, Block, Link, Meters, Screen, table_of, warnings
 from app.console.page import ConsolePage, Reply, go_to
+from app.console.page_request import Visit
 from app.console.pages import (
-    amending,
-    creating,
+    access,
+    amendments,
+    audit,
     dashboard,
-    directing,
-    downloads,
-    enrolling,
+    enrolment,
     events,
-    monitoring,
+    kits,
     outcomes,
     participants,
-    people,
-    pharmacy,
     redcap,
+    reports,
     results,
-    simulating,
-    uploading,
+    simulations,
+    transfers,
+    trial_creation,
+    trial_lifecycle,
 )
 from app.console.pages.kit_tasks import KIT_TASKS
 from app.console.pages.unblinding import Unblind
-from app.console.visit import Visit
 from app.console.wording import standing
 from app.features.trials.schemas import Trial
 from app.features.trials.service import list_trials
 from app.formats.documents.document import Heading, Paragraph
 
 OF_THE_SERVICE: Sequence[type[ConsolePage]] = (
-    creating.CreateTrial,
-    creating.CreateTrialFromFile,
-    simulating.SimulateFile,
-    simulating.Simulations,
-    people.People,
+    trial_creation.CreateTrial,
+    trial_creation.CreateTrialFromFile,
+    simulations.SimulateFile,
+    simulations.Simulations,
+    access.People,
 )
 TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
     "Participants": (
-        enrolling.Randomize,
-        pharmacy.Dispense,
+        enrolment.Randomize,
+        kits.Dispense,
         participants.Participants,
         outcomes.RecordOutcome,
-        uploading.UploadOutcomes,
+        transfers.UploadOutcomes,
         participants.Overdue,
         redcap.RedcapPage,
         Unblind,
     ),
-    "Kits": (pharmacy.StockPage, pharmacy.KitsPage, *KIT_TASKS),
+    "Kits": (kits.StockPage, kits.KitsPage, *KIT_TASKS),
     "Follow the trial": (
         dashboard.Dashboard,
         results.Results,
-        downloads.Reports,
-        monitoring.Trail,
-        monitoring.Verify,
-        creating.DesignPage,
+        reports.Reports,
+        audit.Trail,
+        audit.Verify,
+        trial_creation.DesignPage,
     ),
     "Direct the trial": (
-        simulating.SimulateTrial,
-        directing.CloseStage,
-        amending.Amend,
-        amending.AddSites,
+        simulations.SimulateTrial,
+        trial_lifecycle.CloseStage,
+        amendments.Amend,
+        amendments.AddSites,
         events.Subscribers,
-        directing.Pause,
-        directing.Resume,
-        directing.Stop,
-        directing.Complete,
+        trial_lifecycle.Pause,
+        trial_lifecycle.Resume,
+        trial_lifecycle.Stop,
+        trial_lifecycle.Complete,
     ),
 }
 _RESTORED = (
@@ -103,7 +103,7 @@ class Start(ConsolePage):
         ordered = sorted(page.items, key=lambda x: (x.status == "complete", x.practice))
         blocks: list[Block] = []
         for trial in ordered:
-            if lacking := pharmacy.shortage(visit, trial):
+            if lacking := kits.shortage(visit, trial):
                 blocks += warnings([f"{trial.id}: {lacking}"])
         rows = list(map(self._row, ordered))
         if visit.caller.may(Permission.UNBLIND) and any(trial.blinded for trial in ordered):
@@ -132,7 +132,7 @@ class TrialPage(ConsolePage):
         halt = _HALTS.get(trial.status)
         if trial.restored and trial.status != "complete":
             halt = _RESTORED
-        cautions = [halt, pharmacy.shortage(self.visit, trial)]
+        cautions = [halt, kits.shortage(self.visit, trial)]
         blocks: list[Block] = [Paragraph(state, "muted"), *warnings([x for x in cautions if x])]
         for heading, pages in TRIAL_MENUS.items():
             if links := _links(self.visit, pages):

@@ -6,11 +6,11 @@ from dataclasses import replace
 from app.common import clock
 from app.console import wording
 from app.console.blocks import Action, Actions, warnings
+from app.console.design_fields import PARTICIPANT, day_in, outcome_fields, outcome_in
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
-from app.console.pages.about_one import AboutOne, only_for
-from app.console.pages.asking import PARTICIPANT, day_in, outcome_fields, outcome_in
-from app.console.pages.record import outcome_of
+from app.console.participant_record import outcome_of
+from app.console.participant_task import AboutOne, only_for
 from app.console.task import REASON, Result, Review
 from app.console.wording import value_of
 from app.features.corrections import service as corrections
@@ -18,7 +18,7 @@ from app.features.corrections.schemas import AboutParticipant, OutcomeCorrection
 from app.features.participants import service
 from app.features.participants.schemas import OutcomeRequest, Participant
 from app.features.trials.schemas import Trial
-from app.formats.tables.suspect_codes import suspect_codes
+from app.formats.cells.suspect_codes import suspect_codes
 from app.storage.ledger.context import TrialContext
 
 

@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from app.common.policy import Permission
-from app.console import wording
+from app.common.permissions import Permission
+from app.console import participant_record, wording
 from app.console.blocks import Actions, Block, Link, Screen, table_of, warnings, worded_table
+from app.console.design_fields import search_form, sought_id
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply, go_to
-from app.console.pages import correcting, outcomes, record
-from app.console.pages.asking import search_form, sought_id
+from app.console.pages import corrections, outcomes
 from app.console.pages.unblinding import Unblind
 from app.console.trail_wording import entries_table
 from app.features.audit.service import history
 from app.features.participants import service
 from app.features.participants.schemas import Participant
+from app.features.progress.schemas import OverdueOptions
+from app.features.progress.service import overdue, overdue_rule
 from app.features.redcap.service import findings_about
-from app.features.reports.interim_schemas import OverdueOptions
-from app.features.reports.service import overdue, overdue_rule
 from app.formats.documents.document import Facts, Heading, Paragraph
 
 
@@ -36,9 +36,9 @@ class Participants(ConsolePage):
             )
         found, exact = service.search(visit.at_trial, sought)
         if exact:
-            if person := record.the_one_meant(visit, found, sought):
+            if person := participant_record.the_one_meant(visit, found, sought):
                 return go_to(visit.url("participant", id=person.id))
-            return self.screen(search, *record.which_is_meant(visit, found, sought))
+            return self.screen(search, *participant_record.which_is_meant(visit, found, sought))
         nobody = f"Nobody at your sites has the id or kit {sought}, or an id like it."
         near = [Paragraph(f"Nobody has the id {sought}. Is it one of these?")] if found else []
         return self.screen(search, *near, self._listed(found, nobody))
@@ -71,10 +71,10 @@ class ParticipantPage(ConsolePage):
     tasks_of_its_own = (
         outcomes.CorrectOutcome,
         outcomes.RetractOutcome,
-        correcting.CorrectBaseline,
-        correcting.ChangeSite,
-        correcting.ChangeStatus,
-        correcting.ReplaceKit,
+        corrections.CorrectBaseline,
+        corrections.ChangeSite,
+        corrections.ChangeStatus,
+        corrections.ReplaceKit,
     )
 
     def show(self) -> Reply:
@@ -83,10 +83,13 @@ class ParticipantPage(ConsolePage):
         status = wording.STATUSES[person.status]
         if person.same_as:
             status += f": {person.same_as}"
-        facts = [*record.summary(visit, person).rows, ("Status", status)]
+        facts = [*participant_record.summary(visit, person).rows, ("Status", status)]
         if "outcome" not in person.withheld:
             facts.append(
-                (wording.outcome_name(visit.trial.design), record.outcome_of(visit, person))
+                (
+                    wording.outcome_name(visit.trial.design),
+                    participant_record.outcome_of(visit, person),
+                )
             )
         if person.unblinded:
             facts.append(("Unblinded", "Yes, in an emergency"))
@@ -108,9 +111,9 @@ class ParticipantPage(ConsolePage):
         found = findings_about(visit.at_trial, person.id) if sees_link else []
         blocks = [
             *warnings([*person.notices, *(f"REDCap: {each.detail}" for each in found)]),
-            *record.treatment(visit, person),
+            *participant_record.treatment(visit, person),
             Facts(facts),
-            Actions([*links, record.PRINT]),
+            Actions([*links, participant_record.PRINT]),
             Heading("History"),
             entries_table(visit, entries, named=False),
         ]

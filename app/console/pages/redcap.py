@@ -9,14 +9,14 @@ import yaml
 
 from app.common.addresses import host_of
 from app.common.errors import RedcapNotLinked
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.text import choices
 from app.console.blocks import Action, Actions, Block, Link, warnings, worded_table
+from app.console.design_fields import sought_id
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
-from app.console.pages.asking import sought_id
+from app.console.page_request import Visit
 from app.console.task import REASON, FormTask, Result, Review
-from app.console.visit import Visit
 from app.features.redcap import linking, service
 from app.features.redcap.finding import DIFFERENCES
 from app.features.redcap.mapping import GROUP
@@ -30,7 +30,7 @@ from app.features.redcap.schemas import (
 )
 from app.formats.design_files import parse_document
 from app.formats.documents.document import Facts, Heading, Paragraph
-from app.formats.tables.export_layout import covariate_names
+from app.formats.trial_files.export_layout import covariate_names
 
 _STATES = {
     "starting": "The first read is under way.",

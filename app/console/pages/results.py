@@ -1,16 +1,17 @@
 """The results by arm, which are shown only to someone who asks for them."""
 
-from app.common.policy import Permission, Visibility
+from app.common.blinding import Visibility
+from app.common.permissions import Permission
 from app.console.blocks import Actions, Block, Screen, warnings, without_plots
 from app.console.fields import Values
 from app.console.page import OF_A_TRIAL
-from app.console.pages.downloads import READ_IS_RECORDED, Reports
+from app.console.pages.reports import READ_IS_RECORDED, Reports
 from app.console.task import FormTask, Review
 from app.features.interims import service as interims
-from app.features.reports.findings import interim_finding
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Heading, Paragraph
-from app.storage.ledger.interim import StoredInterim
+from app.formats.documents.findings import interim_finding
+from app.trial.interim import StoredInterim
 
 
 class Results(FormTask):

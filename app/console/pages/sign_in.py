@@ -6,14 +6,14 @@ from urllib.parse import quote, unquote
 
 from starlette.responses import Response
 
+from app.common.caller import Caller
 from app.common.errors import Forbidden, Refusal, Unauthorized
-from app.common.policy import Caller
 from app.console import cookies
 from app.console.blocks import Action, Actions, Block, Form, Screen, Style
 from app.console.fields import Field
 from app.console.page import ConsolePage, Reply, go_to
+from app.console.page_request import ROOT
 from app.console.rendering import render
-from app.console.visit import ROOT
 from app.features.access import sessions
 from app.features.access.keys import caller_with_identity, caller_with_key
 from app.formats.documents.document import Paragraph

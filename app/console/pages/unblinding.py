@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 
 from app.common.errors import InvalidInput, Mistake
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.text import fold
 from app.console.blocks import Action, Actions, Block, Screen, Slip, warnings
+from app.console.design_fields import participant_in
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
-from app.console.pages.asking import participant_in
-from app.console.pages.record import PRINT, earlier_kit, identity, the_one_meant, which_is_meant
+from app.console.participant_record import (
+    PRINT,
+    earlier_kit,
+    identity,
+    the_one_meant,
+    which_is_meant,
+)
 from app.console.task import FormTask, Review
 from app.features.corrections.schemas import AboutParticipant
 from app.features.corrections.service import unblind

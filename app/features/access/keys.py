@@ -6,15 +6,15 @@ from functools import lru_cache
 from sqlalchemy import Connection, bindparam, exists, literal_column, select
 
 from app.common import clock
+from app.common.caller import Caller
 from app.common.errors import DatabaseUnavailable
-from app.common.policy import Caller
 from app.common.requests.text import fold
 from app.features.access.schemas import Key
 from app.storage.db.engine import Database
 from app.storage.db.faults import MOVING
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import access_keys, handover
-from app.storage.ledger.chain import digest
+from app.trial.trail.chain import digest
 
 _IN_FORCE = Prepared(
     select(

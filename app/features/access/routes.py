@@ -2,7 +2,7 @@ from typing import Annotated
 
 from app.common import errors, examples
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.text import Name
 from app.features.access import service
 from app.features.access.schemas import Key, KeyRequest, NewKey

@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
-from app.common.policy import ROLES, Role, scope_mistakes
+from app.common.permissions import ROLES, Role, scope_mistakes
 from app.common.requests.model import Input, peek_list
 from app.common.requests.text import EmailAddress, Name, Slug
 from app.common.requests.values import Time

@@ -4,16 +4,17 @@ from typing import Any
 from sqlalchemy import Connection, Row, insert, select, update
 
 from app.common import clock
+from app.common.caller import COMMAND_LINE, SERVICE, Caller
 from app.common.errors import InvalidInput, KeyExists, KeyNotFound, Mistake
 from app.common.paging import Page, Paging
-from app.common.policy import COMMAND_LINE, ROLES, SERVICE, Caller
+from app.common.permissions import ROLES
 from app.common.requests.text import fold
 from app.features.access.keys import caller_with_identity, plain_identity
 from app.features.access.schemas import Key, KeyRequest, NewKey
 from app.storage.db.engine import Database
 from app.storage.db.tables import access_keys, trail
-from app.storage.ledger.chain import KEYS_CHAIN, Event, digest, entry_text, salts
 from app.storage.ledger.context import RequestContext
+from app.trial.trail.chain import KEYS_CHAIN, Event, digest, entry_text, salts
 
 
 def require_unexpired(request: KeyRequest) -> None:

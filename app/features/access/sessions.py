@@ -7,12 +7,12 @@ from typing import NamedTuple
 from sqlalchemy import bindparam, delete, insert, select, update
 
 from app.common import clock
-from app.common.policy import Caller
+from app.common.caller import Caller
 from app.features.access.keys import unless_expired
 from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import access_keys, sessions
-from app.storage.ledger.chain import digest
+from app.trial.trail.chain import digest
 
 LONGEST = timedelta(hours=12)
 # One that has ended is kept for a while, so that a form sent from it can be saved for its owner.

@@ -1,12 +1,12 @@
 """What follows from an amendment, for whoever makes it."""
 
 from app.common.wording import counted
-from app.features.reports.amendments import error_rate_warning
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
-from app.storage.ledger.amendment import Amendment, design_in_force
-from app.storage.ledger.enrolment_checks import site_level_advice
-from app.storage.ledger.state import TrialState
+from app.trial.amendment import Amendment, design_in_force
+from app.trial.amendment_wording import error_rate_warning
+from app.trial.enrolment_checks import site_level_advice
+from app.trial.state import TrialState
 
 
 def consequences(state: TrialState, amendment: Amendment) -> list[Note]:

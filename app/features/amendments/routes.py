@@ -4,10 +4,10 @@ from fastapi import Query, Response
 
 from app.common import errors
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.amendments import service
 from app.features.amendments.schemas import AmendmentOptions, AmendmentRequest, AmendmentResult
-from app.features.reports.amendments import DescribedAmendment
+from app.trial.amendment_wording import DescribedAmendment
 from app.web.parameters import OnTrial, Paged, created
 from app.web.routing import Routes
 

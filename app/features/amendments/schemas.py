@@ -9,10 +9,10 @@ from app.common.requests.model import Input
 from app.common.requests.text import Name, repeats
 from app.common.requests.trial_changes import Reasoned
 from app.common.requests.values import Time
-from app.features.reports.amendments import DescribedAmendment
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design, FollowUpStages, StageSize
-from app.storage.ledger.state import TrialStatus
+from app.trial.amendment_wording import DescribedAmendment
+from app.trial.state import TrialStatus
 
 _Levels = Annotated[list[Name], Field(min_length=1, max_length=MAX_STRATA)]
 

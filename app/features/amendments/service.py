@@ -3,14 +3,14 @@ from app.common.paging import Page, Paging
 from app.common.requests.text import fold
 from app.features.amendments.consequences import consequences
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
-from app.features.reports.amendments import DescribedAmendment, described_amendments
 from app.features.trials.schemas import shown_design
-from app.storage.ledger.amendment import AmendmentTerms
-from app.storage.ledger.changes.amendments import TrialAmended
-from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.results_read import results_were_read
-from app.storage.ledger.state import TrialState
+from app.trial.amendment import AmendmentTerms
+from app.trial.amendment_wording import DescribedAmendment, described_amendments
+from app.trial.changes.amendments import TrialAmended
+from app.trial.changes.stages import StageClosed
+from app.trial.state import TrialState
 
 
 def amend(

@@ -4,9 +4,9 @@ from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.wording import counted
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest, InterimRequest, Record
-from app.formats.tables.mistakes import refuse_file
-from app.formats.tables.participants import FileParticipant, ParticipantFile
-from app.formats.tables.progress import TrialProgress
+from app.formats.cells.mistakes import refuse_file
+from app.formats.trial_files.participants import FileParticipant, ParticipantFile
+from app.formats.trial_files.progress import TrialProgress
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design

@@ -1,5 +1,5 @@
 from app.common import examples
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.analyses import service
 from app.features.analyses.schemas import (
     Boundaries,

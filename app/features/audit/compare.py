@@ -8,16 +8,16 @@ from pydantic_core import to_json
 
 from app.common.errors import Mistake, Place
 from app.stats.core.schemas import IS_SENTENCE, Note
-from app.storage.ledger.chain import Computed, Event, Fields
-from app.storage.ledger.difference import Difference, is_close, is_same, require
-from app.storage.ledger.formats import EntryFormat
+from app.trial.trail.chain import Computed, Event, Fields
+from app.trial.trail.formats import EntryFormat
+from app.trial.trail.verification import VerificationError, is_close, is_same, require
 
 _ABOUT = ("participant", "site")
 
 
 def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) -> None:
     if event is None:
-        raise Difference("it changes nothing")
+        raise VerificationError("it changes nothing")
     stated = entry["old"], entry["new"], entry["participant"], entry["site"]
     if stated == (event.old, event.new, event.participant, event.site):
         return
@@ -29,7 +29,7 @@ def require_same_entry(entry: Fields, event: Event | None, form: EntryFormat) ->
         stored, given = dict(entry[side] or {}), given or {}
         stored.pop("format", None)
         for name in _lacking_or_stray(stored, given, form.required(event.action)):
-            raise Difference(
+            raise VerificationError(
                 f"its {side} {name!s:.40} is {'stray' if name in stored else 'missing'}"
             )
         for name, value in stored.items():
@@ -48,7 +48,7 @@ def require_close(stored: object, computed: Computed, what: str, form: EntryForm
     if stored != plain or len(to_json(stored)) != len(computed.text.encode()):
         for place in _differences(stored, plain, computed.value, form, ()):
             where = f" at {Mistake(place, '').field}" if place else ""
-            raise Difference(f"{what} differs from the recomputed one{where}")
+            raise VerificationError(f"{what} differs from the recomputed one{where}")
 
 
 def _differences(

@@ -9,18 +9,18 @@ from dataclasses import replace
 from datetime import datetime
 
 from app.features.audit.compare import require_same_entry
-from app.features.reports.final import build_report
-from app.features.reports.schemas import FinalReport
 from app.stats.stopping.schemas import Look
-from app.storage.ledger.chain import Fields
-from app.storage.ledger.changes.base import is_importing
-from app.storage.ledger.changes.registry import CHANGES
-from app.storage.ledger.difference import require
-from app.storage.ledger.draw import from_trail
-from app.storage.ledger.formats import format_of
-from app.storage.ledger.memory import TrialInMemory
-from app.storage.ledger.results_read import ResultsWatch
-from app.storage.ledger.state import TrialState
+from app.trial.changes.base import is_importing
+from app.trial.changes.registry import CHANGES
+from app.trial.draw import from_trail
+from app.trial.replay.trial_in_memory import TrialInMemory
+from app.trial.report.final import build_report
+from app.trial.report.schemas import FinalReport
+from app.trial.state import TrialState
+from app.trial.trail.chain import Fields
+from app.trial.trail.formats import format_of
+from app.trial.trail.results_watch import ResultsWatch
+from app.trial.trail.verification import require
 
 
 class Replay:

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from app.common import errors
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.audit import service
 from app.features.audit.schemas import Bundle, ShownEntry, Verification
 from app.web.parameters import Context, OnTrial, Paged, download

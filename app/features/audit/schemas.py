@@ -3,7 +3,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from app.storage.ledger.chain import Action
+from app.trial.trail.chain import Action
 
 BUNDLE_FORMAT: Literal[1] = 1
 

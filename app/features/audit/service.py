@@ -5,18 +5,18 @@ from typing import IO
 
 from sqlalchemy import ColumnElement
 
+from app.common.blinding import EVERYTHING, Visibility, visible
 from app.common.errors import TrialNotComplete
 from app.common.limits import MAX_PAGE_SIZE
 from app.common.paging import Page, Paging
-from app.common.policy import EVERYTHING, Visibility, visible
 from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
 from app.features.audit.verify import verify_stored
 from app.storage.db.tables import trail
-from app.storage.ledger.chain import KEYS_CHAIN
-from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.trail import TrailRow, latest_rows, trail_rows
 from app.storage.ledger.view import TrialView
+from app.trial.changes.lifecycle import REPORT
+from app.trial.trail.chain import KEYS_CHAIN
 
 
 def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:

@@ -8,12 +8,12 @@ from app.common.errors import Refusal
 from app.features.audit.replay import Replay
 from app.features.audit.schemas import BUNDLE_FORMAT, Bundle, Verification
 from app.features.audit.tables import compare_interim, compare_tables
-from app.features.reports.schemas import FinalReport
-from app.storage.ledger.chain import Fields, canonical, digest
-from app.storage.ledger.difference import Difference, require
-from app.storage.ledger.rule_replay import MOST_WAITING, WRONG_CHANCES
 from app.storage.ledger.trail import TrailRow, trail_rows
 from app.storage.ledger.view import TrialView
+from app.trial.replay.rule_replay import MOST_WAITING, WRONG_CHANCES
+from app.trial.report.schemas import FinalReport
+from app.trial.trail.chain import Fields, canonical, digest
+from app.trial.trail.verification import VerificationError, require
 
 # What a trail of any other shape than ours makes the replay raise.
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
@@ -39,8 +39,10 @@ class _Verifier:
         try:
             steps()
             for filed in sorted(self._unmet):
-                raise Difference(f"The filed hash {filed} is no commitment or entry of this trial")
-        except Difference as found:
+                raise VerificationError(
+                    f"The filed hash {filed} is no commitment or entry of this trial"
+                )
+        except VerificationError as found:
             difference = f"{found}."
         except _MALFORMED:
             difference = "This does not have the form that Lagwise writes."
@@ -63,18 +65,18 @@ class _Verifier:
         for number, (entry, hashed) in enumerate(entries, 1):
             try:
                 self._follow(number, entry, hashed, seeds)
-            except (Difference, Refusal) as found:
+            except (VerificationError, Refusal) as found:
                 self._check_chances()
                 why = str(found).rstrip(".")
-                raise Difference(f"{_name(number, entry)}: {why}") from found
+                raise VerificationError(f"{_name(number, entry)}: {why}") from found
             except _MALFORMED as error:
                 self._check_chances()
-                raise Difference(f"{_name(number, entry)}: it is malformed") from error
+                raise VerificationError(f"{_name(number, entry)}: it is malformed") from error
             if number % MOST_WAITING == 0:
                 self._check_chances()
         self._check_chances()
         if self._replay is None:
-            raise Difference("The trail is empty")
+            raise VerificationError("The trail is empty")
         require(not self._replay.unused_seeds, "There is a seed that the trail never took up")
         self._unmet -= {self._replay.state.commitment, *self._replay.state.later_commitments}
         return self._replay
@@ -82,7 +84,7 @@ class _Verifier:
     def _check_chances(self) -> None:
         """Also before any other difference is reported, since this one would come first."""
         if self._replay and (number := self._replay.trial.rule_replay.first_wrong_entry()):
-            raise Difference(f"Entry {number} (participant-enrolled): {WRONG_CHANCES}")
+            raise VerificationError(f"Entry {number} (participant-enrolled): {WRONG_CHANCES}")
 
     def _follow(self, number: int, entry: Fields, hashed: str | None, seeds: list[str]) -> None:
         hashed = hashed or digest(canonical({x: entry[x] for x in entry if x != "hash"}))
@@ -93,8 +95,10 @@ class _Verifier:
         require(entry["previous"] == self._replay.state.trail_head, "it breaks the chain")
         self._replay.apply(entry)
         if self._view and entry["action"] == "stage-closed":
-            assert self._replay.trial.latest_interim
-            compare_interim(self._view, entry["new"], self._replay.trial.latest_interim.inputs)
+            assert self._replay.trial.stages.latest_interim
+            compare_interim(
+                self._view, entry["new"], self._replay.trial.stages.latest_interim.inputs
+            )
         self._replay.state.trail_length, self._replay.state.trail_head = number, entry["hash"]
         self._unmet.discard(entry["hash"])
 
@@ -111,7 +115,7 @@ def recompute_bundle(
             "The bundle's format is not one that this release knows",
         )
         for name in sorted(bundle.keys() ^ Bundle.model_fields.keys()):
-            raise Difference(
+            raise VerificationError(
                 f"The bundle {'has a stray' if name in bundle else 'lacks its'} {name!r}"
             )
         require(isinstance(bundle["later_seeds"], list), "The later seeds are not a list")

@@ -1,5 +1,5 @@
 from app.common import errors, examples
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.corrections import service
 from app.features.corrections.schemas import (
     AboutParticipant,

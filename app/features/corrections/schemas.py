@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 from app.common.errors import Mistake
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import Reasoned
-from app.common.requests.values import Measurement, TimeOrDay
+from app.common.requests.values import BoundedNumber, TimeOrDay
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
 
@@ -26,7 +26,7 @@ class SiteCorrection(AboutParticipant):
 
 
 class OutcomeCorrection(AboutParticipant):
-    value: Measurement
+    value: BoundedNumber
     observed_at: TimeOrDay | None = Field(
         None, description="A date, or a time. If it is null, the one that is stored is kept."
     )

@@ -1,5 +1,5 @@
+from app.common.blinding import Visibility
 from app.common.errors import InvalidInput, Mistake, NoOutcome, refuse_mistakes
-from app.common.policy import Visibility
 from app.common.requests.text import fold
 from app.features.corrections.schemas import (
     AboutParticipant,
@@ -10,14 +10,15 @@ from app.features.corrections.schemas import (
     Unblinding,
 )
 from app.features.participants.schemas import Participant
-from app.storage.ledger.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
-from app.storage.ledger.changes.disclosures import ParticipantUnblinded
-from app.storage.ledger.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.enrolment_checks import site_among, site_mistakes
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.outcome_checks import far_notices, is_same_date, require_not_duplicate
-from app.storage.ledger.person import Person
+from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
+from app.trial.changes.disclosures import ParticipantUnblinded
+from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
+from app.trial.enrolment_checks import site_among, site_mistakes
+from app.trial.measurement import PRIMARY
+from app.trial.outcome_checks import far_notices, is_same_date, require_not_duplicate
+from app.trial.person import Person
 
 _DATE_KEPT = (
     "Nothing changed. They have this value already, and a null keeps its date. To remove the "
@@ -49,18 +50,19 @@ def correct_outcome(context: TrialContext, request: OutcomeCorrection) -> Partic
         person = _with_outcome_history(ledger, request.participant)
         if person.value != request.value:
             require_not_duplicate(ledger, person)
-        before = person.outcome_fields()
-        observed = request.observed_at or person.observed
+        before = person.outcome
+        stored_date = before.observed if before else None
+        observed = request.observed_at or stored_date
         if request.clear_observed_at:
             observed = None
         elif is_same_date(person, observed):
-            observed = person.observed
+            observed = stored_date
         change = OutcomeRecorded if person.value is None else OutcomeCorrected
         ledger.apply(change(person, request.value, observed, reason=request.reason))
         shown = _shown(ledger, person)
         shown.notices += far_notices(ledger, person, request.value)
         sent_null = "observed_at" in request.model_fields_set and request.observed_at is None
-        if sent_null and observed and person.outcome_fields() == before:
+        if sent_null and observed and person.outcome == before:
             shown.notices.append(_DATE_KEPT)
         return shown
 
@@ -94,7 +96,7 @@ def _shown(ledger: Ledger, person: Person) -> Participant:
 
 def _with_outcome_history(ledger: Ledger, participant_id: str) -> Person:
     person = ledger.person(participant_id)
-    if person.value is None and person.retracted_value is None:
+    if not person.versions(PRIMARY):
         detail = f"{person.id!r} has no outcome. Check the id, or record the outcome as a new one."
         raise NoOutcome(detail, [Mistake(("participant",), detail)])
     return person

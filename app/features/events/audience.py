@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from sqlalchemy import Connection
 
 from app.common.addresses import why_not_callable
-from app.common.policy import ALLOWED
+from app.common.permissions import ALLOWED
 from app.common.settings import Settings
 from app.features.access.keys import caller_with_id, callers_with_email
-from app.storage.ledger.subscriptions import RESTRICTED_EVENTS, Subscription
+from app.trial.events import RESTRICTED_EVENTS, Subscription
 
 
 def why_unreachable(subscription: Subscription, settings: Settings) -> str | None:

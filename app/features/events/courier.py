@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from sqlalchemy import bindparam, select, update
 
 from app.common import clock
+from app.common.caller import SERVICE
 from app.common.logs import log
-from app.common.policy import SERVICE
 from app.common.settings import Settings
 from app.features.events import schedule
 from app.features.events.audience import barred_events, why_unreachable
@@ -26,7 +26,8 @@ from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import deliveries
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.subscriptions import RECOMMENDATION, Subscription, is_delivery_to
+from app.storage.ledger.subscriptions import is_delivery_to
+from app.trial.events import RECOMMENDATION, Subscription
 
 _ROUND = 200
 _SECONDS_A_ROUND = 5

@@ -15,7 +15,7 @@ from app.common.wording import listed
 from app.features.events.schedule import WHY_MAIL_RESTS
 from app.features.events.sending import Message, NotTaken, Send, SignInRefused, Unreachable
 from app.features.events.smtp import mail_server
-from app.storage.ledger.subscriptions import Subscription
+from app.trial.events import Subscription
 
 # A subject shows on a locked phone, so it names no participant and tells of no result.
 _WORDS = {

@@ -4,7 +4,7 @@ from fastapi import Query
 
 from app.common import errors
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import RemovalOptions
 from app.features.events import service

@@ -23,12 +23,8 @@ from app.features.events.sending import ReceiverGone, SignInRefused, Unreachable
 from app.storage.db.background import LONGEST_BACKOFF, backoff
 from app.storage.db.engine import Database
 from app.storage.db.tables import deliveries, subscriptions
-from app.storage.ledger.subscriptions import (
-    ALL_IN_FORCE,
-    Subscription,
-    SubscriptionKind,
-    is_subscription,
-)
+from app.storage.ledger.subscriptions import ALL_IN_FORCE, is_subscription
+from app.trial.events import Subscription, SubscriptionKind
 
 MAIL_CONNECTIONS = 3
 LONGEST_REST = timedelta(hours=1)

@@ -8,7 +8,7 @@ from app.common.paging import Paging
 from app.common.requests.text import EmailAddress, Name, Prose, Slug
 from app.common.requests.trial_changes import OptionalReason, TrialChangeRequest
 from app.common.requests.values import WHOLE
-from app.storage.ledger.subscriptions import EventType, SubscriptionKind
+from app.trial.events import EventType, SubscriptionKind
 
 DeliveryStatus = Literal["waiting", "delivered", "cancelled"]
 

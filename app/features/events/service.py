@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Row, func, insert, select, update
 
 from app.common.addresses import host_of
+from app.common.blinding import NOTHING, Visibility
 from app.common.errors import (
     DeliveryNotFound,
     Mistake,
@@ -16,7 +17,6 @@ from app.common.errors import (
 )
 from app.common.limits import MAX_SUBSCRIPTIONS
 from app.common.paging import Page, Paging
-from app.common.policy import NOTHING, Visibility
 from app.common.requests.text import fold
 from app.common.settings import Settings
 from app.features.events import schedule
@@ -35,20 +35,14 @@ from app.features.events.schemas import (
     WebhookRequest,
 )
 from app.storage.db.tables import deliveries, subscriptions
-from app.storage.ledger.chain import Fields
-from app.storage.ledger.changes.connections import ConnectionChanged
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.enrolment_checks import site_mistakes
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.subscriptions import (
-    RECOMMENDATION,
-    Subscription,
-    SubscriptionKind,
-    is_delivery_to,
-    is_subscription,
-    subscriptions_of,
-)
+from app.storage.ledger.subscriptions import is_delivery_to, is_subscription, subscriptions_of
 from app.storage.ledger.view import TrialView
+from app.trial.changes.connections import ConnectionChanged
+from app.trial.enrolment_checks import site_mistakes
+from app.trial.events import RECOMMENDATION, Subscription, SubscriptionKind
+from app.trial.trail.chain import Fields
 
 TEST_EVENT = "connection.tested"
 _WAITING = deliveries.c.due_at.is_not(None)

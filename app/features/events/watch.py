@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from sqlalchemy import select
 
-from app.common.policy import SERVICE
+from app.common.caller import SERVICE
 from app.storage.db.background import Background
 from app.storage.db.tables import subscriptions, trials
 from app.storage.ledger.context import TrialContext

@@ -13,7 +13,7 @@ from app.common import clock
 from app.common.outbound import failure_words, outbound_client
 from app.features.events.schedule import LONGEST_REST, WHY_GONE
 from app.features.events.sending import Message, NotTaken, ReceiverGone, Send, Unreachable
-from app.storage.ledger.subscriptions import Subscription
+from app.trial.events import Subscription
 
 _SECONDS_TO_ANSWER = 15
 _LARGEST_REPLY = 2**16

@@ -5,11 +5,11 @@ from fastapi.responses import StreamingResponse
 
 from app.common import errors
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.interims import service
 from app.features.interims.schemas import Allocation, CloseRequest, InterimInputs
-from app.features.reports.ending import EndingCheck, EndingOptions
-from app.storage.ledger.interim import StoredInterim
+from app.features.progress.ending import EndingCheck, EndingOptions
+from app.trial.interim import StoredInterim
 from app.web.parameters import OnTrial, Paged, StageInPath, as_json, created
 from app.web.routing import Routes
 

@@ -2,20 +2,20 @@ import json
 from collections.abc import Iterator
 from operator import itemgetter
 
+from app.common.blinding import Visibility
 from app.common.errors import InterimNotFound, Mistake, WrongStage
 from app.common.paging import Paging
-from app.common.policy import Visibility
 from app.features.interims.schemas import Allocation, StratumProbabilities
-from app.features.reports.ending import EndingCheck, ending_check, notes_on_closing
+from app.features.progress.ending import EndingCheck, ending_check, notes_on_closing
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.stats.results.schemas import arm_probabilities
-from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.interim_inputs import inputs_to_send
-from app.storage.ledger.recovery_gate import require_recovered
-from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
+from app.trial.changes.stages import StageClosed
+from app.trial.interim_inputs import inputs_to_send
+from app.trial.recovery_gate import require_recovered
+from app.trial.state import TrialState
 
 
 def close(context: TrialContext, stage: int) -> tuple[str, bool]:
@@ -27,7 +27,7 @@ def close(context: TrialContext, stage: int) -> tuple[str, bool]:
             return _stored(ledger, "result", stage) if shown else "", False
         _require_open(state, stage)
         ledger.apply(StageClosed("manual", ledger.now, no_results=not shown))
-        return ledger.interim_text("result", stage) if shown else "", True
+        return ledger.stages.interim_text("result", stage) if shown else "", True
 
 
 def check_closing(context: TrialContext, stage: int) -> EndingCheck:
@@ -61,7 +61,7 @@ def list_interims(context: TrialContext, paging: Paging) -> str:
     [after] = paging.numbers(0)
     with context.read("the interims", Visibility.RESULTS) as view:
         stages = range(after + 1, view.state.stage)
-        rows = ((stage, view.interim_text("result", stage)) for stage in stages)
+        rows = ((stage, view.stages.interim_text("result", stage)) for stage in stages)
         page = paging.page(rows, itemgetter(1), itemgetter(0), lambda row: len(row[1]))
     return f'{{"items":[{",".join(page.items)}],"next":{json.dumps(page.next)}}}'
 
@@ -74,7 +74,9 @@ def allocation(context: TrialContext) -> Allocation:
     with context.read("the probabilities in force", shows) as view:
         state, design = view.state, view.state.design
         in_force = (
-            view.probabilities(state.stage) if state.status in ("enrolling", "paused") else []
+            view.stages.probabilities(state.stage)
+            if state.status in ("enrolling", "paused")
+            else []
         )
     strata = [
         StratumProbabilities(
@@ -102,4 +104,4 @@ def _stored(view: TrialView, column: str, stage: int) -> str:
     if stage >= view.state.stage:
         detail = f"Stage {stage} has not closed. The trial is in stage {view.state.stage}."
         raise InterimNotFound(detail, [Mistake(("stage",), detail)])
-    return view.interim_text(column, stage)
+    return view.stages.interim_text(column, stage)

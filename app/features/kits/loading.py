@@ -8,9 +8,9 @@ from datetime import date
 from functools import partial
 from itertools import pairwise
 
+from app.common.blinding import Visibility
 from app.common.errors import Forbidden, KitExists, Mistake, refuse_mistakes
 from app.common.limits import MAX_LISTED_ERRORS
-from app.common.policy import Visibility
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import choices, fold
 from app.common.wording import counted
@@ -23,12 +23,12 @@ from app.features.kits.schemas import (
     NewKit,
 )
 from app.features.kits.shelves import in_batches
-from app.formats.tables.kits import read_kits
-from app.storage.ledger.changes.kits import KitsDamaged, KitsDated, KitsLoaded, KitsQuarantined
+from app.formats.trial_files.kits import read_kits
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.enrolment_checks import site_mistakes, site_name
-from app.storage.ledger.kit import Kit, lasts
 from app.storage.ledger.ledger import Ledger
+from app.trial.changes.kits import KitsDamaged, KitsDated, KitsLoaded, KitsQuarantined
+from app.trial.enrolment_checks import site_mistakes, site_name
+from app.trial.kit import Kit, lasts
 
 _KITS_TO_JUDGE_ORDER = 20
 

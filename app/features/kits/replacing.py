@@ -3,12 +3,12 @@
 from app.common.errors import InvalidInput, Mistake, NoKit
 from app.common.requests.text import fold
 from app.features.kits.schemas import ReplacedKit, Replacement
-from app.storage.ledger.changes.kits import KitReplaced, ReplacementRefused
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.person import Person
-from app.storage.ledger.recovery_gate import require_recovered
-from app.storage.ledger.state import TrialState
+from app.trial.changes.kits import KitReplaced, ReplacementRefused
+from app.trial.person import Person
+from app.trial.recovery_gate import require_recovered
+from app.trial.state import TrialState
 
 
 def replace(context: TrialContext, request: Replacement) -> tuple[ReplacedKit, bool]:

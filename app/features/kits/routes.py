@@ -4,7 +4,7 @@ from fastapi import File, Query, Response, UploadFile
 
 from app.common import errors, examples
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.kits import loading, replacing, service, shelves
 from app.features.kits.schemas import (
     KitDamage,

@@ -11,8 +11,8 @@ from app.common.requests.model import Input, peek, peek_list
 from app.common.requests.text import Name, repeats
 from app.common.requests.trial_changes import PRACTICE_MEANING, OptionalReason, Reasoned
 from app.common.requests.values import Day
-from app.formats.tables.options import TableOptions
-from app.formats.tables.unread import ColumnsUsed
+from app.formats.cells.options import TableOptions
+from app.formats.trial_files.table.unread_columns import ColumnsUsed
 
 CODES_SHOWN = 30
 _DRY_RUN = "Check the list and show what would happen, but store nothing."

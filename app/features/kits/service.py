@@ -5,18 +5,18 @@ from datetime import date
 from typing import IO
 
 from app.common import clock
+from app.common.blinding import Visibility
 from app.common.errors import refuse_mistakes
 from app.common.paging import Page, Paging
-from app.common.policy import Visibility
 from app.features.kits.schemas import KitOptions, ShownKit
-from app.formats.tables.writers import Value, written
+from app.formats.trial_files.table.writers import Value, written
 from app.storage.db.tables import kits
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.dispensing import has_every_open_arm
-from app.storage.ledger.enrolment_checks import site_mistakes, site_name
-from app.storage.ledger.kit import Kit
 from app.storage.ledger.stock import Stock, stock_of
 from app.storage.ledger.view import TrialView
+from app.trial.dispensing import has_every_open_arm
+from app.trial.enrolment_checks import site_mistakes, site_name
+from app.trial.kit import Kit
 
 # Set beside the participants, a list of kits gives each one's arm.
 _WITH_PARTICIPANTS = Visibility.KITS | Visibility.ARMS

@@ -7,19 +7,13 @@ from typing import NamedTuple
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import choices
 from app.features.kits.schemas import KitDamage, KitExpiry, KitMove, KitQuarantine, KitsChanged
-from app.storage.ledger.changes.base import Change
-from app.storage.ledger.changes.kits import (
-    KitsDamaged,
-    KitsDated,
-    KitsMoved,
-    KitsQuarantined,
-    KitsReleased,
-)
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.enrolment_checks import site_mistakes, site_name
-from app.storage.ledger.kit import Kit, lasts
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.trail import latest_rows
+from app.trial.changes.base import Change
+from app.trial.changes.kits import KitsDamaged, KitsDated, KitsMoved, KitsQuarantined, KitsReleased
+from app.trial.enrolment_checks import site_mistakes, site_name
+from app.trial.kit import Kit, lasts
 
 _KITS_AN_ENTRY = 1_000
 

@@ -8,8 +8,9 @@ from app.common.requests.lookalikes import slips_of, transpositions_of
 from app.common.requests.text import fold
 from app.features.participants.schemas import EnrolmentRequest
 from app.stats.design.covariates import Profile
-from app.storage.ledger.dispensing import require_stock
-from app.storage.ledger.enrolment_checks import (
+from app.storage.ledger.view import TrialView
+from app.trial.dispensing import require_stock
+from app.trial.enrolment_checks import (
     eligibility_mistakes,
     id_mistakes,
     look_alike_mistake,
@@ -18,8 +19,7 @@ from app.storage.ledger.enrolment_checks import (
     site_mistakes,
     site_name,
 )
-from app.storage.ledger.person import Person
-from app.storage.ledger.view import TrialView
+from app.trial.person import Person
 
 
 class Admitted(NamedTuple):
@@ -31,7 +31,7 @@ class Admitted(NamedTuple):
 
 def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted:
     state = view.state
-    alike = view.find_alike(request.id)
+    alike = view.people.find_alike(request.id)
     person = alike if alike and fold(alike.id) == fold(request.id) else None
     named, contradictions = site_among(state, request.covariates, request.site)
     site, mistakes = _site(view, named, person)
@@ -64,9 +64,9 @@ def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted
 def similar_ids(view: TrialView, participant_id: str, admitted: Admitted) -> list[str]:
     """Ids in a series often differ by a swap of two digits, so for that all else must match too."""
     details = admitted.site, admitted.profile
-    swapped = view.among(transpositions_of(participant_id))
+    swapped = view.people.among(transpositions_of(participant_id))
     alike = [x for x in swapped if (x.current_site, x.current_profile) == details]
-    return [*dict.fromkeys(x.id for x in (*view.among(slips_of(participant_id)), *alike))]
+    return [*dict.fromkeys(x.id for x in (*view.people.among(slips_of(participant_id)), *alike))]
 
 
 def _site(

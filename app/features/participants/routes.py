@@ -5,7 +5,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.common import errors, examples
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.text import Name, fold
 from app.features.participants import service
 from app.features.participants.schemas import (

@@ -5,20 +5,20 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field, StrictBool
 
 from app.common import clock
+from app.common.blinding import shows
 from app.common.limits import MAX_QUESTIONS
-from app.common.policy import shows
 from app.common.requests.model import Input
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import TrialChangeRequest
-from app.common.requests.values import Measurement, TimeOrDay
+from app.common.requests.values import BoundedNumber, TimeOrDay
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
-from app.storage.ledger.chain import Fields
-from app.storage.ledger.enrolment_checks import ParticipantId, site_factor_mistakes
-from app.storage.ledger.outcome_checks import date_notices
-from app.storage.ledger.person import Origin, Person
 from app.storage.ledger.view import TrialView
+from app.trial.enrolment_checks import ParticipantId, site_factor_mistakes
+from app.trial.outcome_checks import date_notices
+from app.trial.person import Origin, Person
+from app.trial.trail.chain import Fields
 
 
 class EnrolmentRequest(TrialChangeRequest):
@@ -54,7 +54,7 @@ class EnrolmentCheck(BaseModel):
 
 class OutcomeRequest(TrialChangeRequest):
     participant: Name
-    value: Measurement = Field(description="A number; 0 or 1 for a binary outcome.")
+    value: BoundedNumber = Field(description="A number; 0 or 1 for a binary outcome.")
     observed_at: TimeOrDay | None = Field(
         None, description="When it was measured: a date, or a time. Only kept on record."
     )
@@ -91,16 +91,17 @@ class Outcome(BaseModel):
 
     @classmethod
     def of(cls, person: Person) -> Self:
-        assert person.value is not None and person.delay is not None and person.recorded_at
+        outcome = person.outcome
+        assert outcome, "it is asked only of someone who has one"
         return cls(
             participant=person.id,
-            value=person.value,
-            stage=person.stage + person.delay,
-            delay=person.delay,
-            late=person.late,
-            observed_at=person.observed_at,
-            observed_on=person.observed_on,
-            recorded_at=person.recorded_at,
+            value=outcome.value,
+            stage=person.stage + outcome.delay,
+            delay=outcome.delay,
+            late=outcome.late,
+            observed_at=outcome.observed_at,
+            observed_on=outcome.observed_on,
+            recorded_at=outcome.recorded_at,
             notices=list(date_notices(person, clock.now())),
         )
 

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from app.common import clock
+from app.common.blinding import Visibility
 from app.common.errors import (
     DatabaseUnavailable,
     Mistake,
@@ -11,7 +12,6 @@ from app.common.errors import (
     refuse_mistakes,
 )
 from app.common.paging import Page, Paging
-from app.common.policy import Visibility
 from app.common.requests.lookalikes import plain_form, slips_of
 from app.features.participants.admission import admit, similar_ids
 from app.features.participants.schemas import (
@@ -22,19 +22,19 @@ from app.features.participants.schemas import (
     OutcomeRequest,
     Participant,
 )
-from app.storage.ledger.changes.enrolment import ParticipantEnrolled
-from app.storage.ledger.changes.outcomes import OutcomeRecorded
-from app.storage.ledger.changes.stages import StageClosed
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.outcome_checks import (
+from app.trial.changes.enrolment import ParticipantEnrolled
+from app.trial.changes.outcomes import OutcomeRecorded
+from app.trial.changes.stages import StageClosed
+from app.trial.outcome_checks import (
     far_notices,
     is_same_date,
     require_not_duplicate,
     was_superseded,
 )
-from app.storage.ledger.person import Person
-from app.storage.ledger.randomizing import randomized
+from app.trial.person import Person
+from app.trial.randomizing import randomized
 
 _Answer = tuple[Assignment, bool] | Exception
 
@@ -110,9 +110,9 @@ def by_id_or_kit(context: TrialContext, text: str) -> list[Participant]:
     """
     with context.read() as view:
         [kit] = view.kits.find([text])
-        named = [view.find(text)]
+        named = [view.people.find(text)]
         if kit and kit.participant:
-            named.append(view.find(kit.participant))
+            named.append(view.people.find(kit.participant))
         ids = [x.id for x in named if x and view.caller.covers_site(x.current_site)]
     # With nobody found, looking the text up gives the usual refusal.
     return [get(context, each) for each in dict.fromkeys(ids or [text])]
@@ -123,7 +123,7 @@ def search(context: TrialContext, text: str) -> tuple[list[Participant], bool]:
     with suppress(ParticipantNotFound):
         return by_id_or_kit(context, text), True
     with context.read() as view:
-        found = view.among({plain_form(text), *slips_of(text)})
+        found = view.people.among({plain_form(text), *slips_of(text)})
     return [get(context, person.id) for person in found], False
 
 
@@ -131,7 +131,7 @@ def latest(context: TrialContext, paging: Paging) -> Page[Participant]:
     """The newest first."""
     [before] = paging.numbers(0)
     with context.read(f"the latest {paging.limit} participants", Visibility.ARMS) as view:
-        people = view.latest(paging.limit + 1, before)
+        people = view.people.latest(paging.limit + 1, before)
     return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
 
 
@@ -140,7 +140,7 @@ def list_participants(context: TrialContext, paging: Paging) -> Page[Participant
     with context.read(
         f"up to {paging.limit} participants after number {after}", Visibility.ARMS
     ) as view:
-        people = list(view.people(after, paging.limit + 1))
+        people = list(view.people.at_own_sites(after, paging.limit + 1))
     return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
 
 
@@ -162,7 +162,7 @@ def _require_no_outcome(ledger: Ledger, person: Person, request: OutcomeRequest)
         field, state = "observed_at", "has this outcome already, with another date"
     elif person.value is not None:
         field, state = "value", "already has another outcome"
-    elif was_superseded(ledger, person, request.value):
+    elif was_superseded(person, request.value):
         field, state = "value", "had this outcome corrected or retracted"
     else:
         return

@@ -9,21 +9,21 @@ from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.features.recovery.schemas import LostAssignment, LostCorrection, LostEntries, LostOutcome
-from app.storage.ledger.backfill import PastOutcome
-from app.storage.ledger.changes.kits import KitReplaced
-from app.storage.ledger.changes.outcomes import ArrivalConfirmed
-from app.storage.ledger.enrolment_checks import (
+from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.trail import latest_rows
+from app.trial.backfill import PastOutcome
+from app.trial.changes.kits import KitReplaced
+from app.trial.changes.outcomes import ArrivalConfirmed
+from app.trial.enrolment_checks import (
     look_alike_mistake,
     site_among,
     site_factor_mistakes,
     site_mistakes,
     site_name,
 )
-from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.outcome_checks import duplicate_mistake, retracted_mistake, was_superseded
-from app.storage.ledger.pause import Confirmed
-from app.storage.ledger.person import Person
-from app.storage.ledger.trail import latest_rows
+from app.trial.outcome_checks import duplicate_mistake, retracted_mistake, was_superseded
+from app.trial.person import Person
+from app.trial.since_restore import Confirmed
 
 
 @dataclass
@@ -83,7 +83,14 @@ class LostEntryCheck:
             yield from design.late_arm_mistakes(arm, lost.stage)
             self._plain_ids[plain_form(lost.id)] = lost.id
             person = Person.undrawn(
-                sequence, lost.id, site, lost.stage, profile, arm, "recovered", when
+                sequence=sequence,
+                participant_id=lost.id,
+                site=site,
+                stage=lost.stage,
+                profile=profile,
+                arm=arm,
+                origin="recovered",
+                enrolled_at=when,
             )
             self.known[fold(lost.id)], self.positions[sequence] = person, position
             self.people.append(person)
@@ -123,13 +130,13 @@ class LostEntryCheck:
             return
         stored = self.values.get(person.sequence, person.value)
         if stored is not None:
-            if stored != lost.value and not was_superseded(self.ledger, person, lost.value):
+            if stored != lost.value and not was_superseded(person, lost.value):
                 yield Mistake(("value",), "Another value is stored. Send this as a correction.")
             elif person.id in self._pause.new_outcomes:
                 yield from self._confirm(person, "outcome", lost.stage)
         elif duplicate := duplicate_mistake(self.ledger, person):
             yield Mistake(("participant",), duplicate)
-        elif was_superseded(self.ledger, person, lost.value):
+        elif was_superseded(person, lost.value):
             yield Mistake(("value",), retracted_mistake(person))
         elif mistakes := list(self._stage_mistakes(lost.stage, max(person.stage, state.stage))):
             yield from mistakes
@@ -208,7 +215,9 @@ class LostEntryCheck:
 
 
 def check_lost_entries(ledger: Ledger, request: LostEntries) -> LostEntryCheck:
-    lost = LostEntryCheck(ledger, {fold(p.id): p for p in ledger.everyone()}, ledger.state.stage)
+    lost = LostEntryCheck(
+        ledger, {fold(p.id): p for p in ledger.people.everyone()}, ledger.state.stage
+    )
 
     def mistakes() -> Iterator[Mistake]:
         for at, assignment in enumerate(request.participants):

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection, insert, inspect, literal, select, table, update
 
+from app.common.caller import SERVICE
 from app.common.errors import CannotStart, Refusal
-from app.common.policy import SERVICE
 from app.common.wording import counted
 from app.features.audit.verify import verify_stored
 from app.storage.db.backup import is_backup

@@ -1,5 +1,5 @@
 from app.common import errors
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.trial_changes import Reasoned
 from app.features.recovery import service
 from app.features.recovery.schemas import LostEntries, Recovered

@@ -4,10 +4,10 @@ from app.common.limits import MAX_RECORDS, MAX_STAGE_NUMBER
 from app.common.requests.model import Input, is_empty
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import Reasoned
-from app.common.requests.values import Measurement, Time, TimeOrDay
+from app.common.requests.values import BoundedNumber, Time, TimeOrDay
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.design import StageNumber
-from app.storage.ledger.enrolment_checks import ParticipantId
+from app.trial.enrolment_checks import ParticipantId
 
 
 class LostAssignment(Input):
@@ -28,7 +28,7 @@ class LostAssignment(Input):
 
 class LostOutcome(Input):
     participant: Name
-    value: Measurement
+    value: BoundedNumber
     stage: StageNumber = Field(description="The stage in which it first reached the service.")
     observed_at: TimeOrDay | None = None
 

@@ -2,8 +2,8 @@ from collections.abc import Iterator
 
 from sqlalchemy import select
 
+from app.common.blinding import Visibility
 from app.common.errors import Mistake, NotRestored, refuse_mistakes
-from app.common.policy import Visibility
 from app.common.requests.text import choices
 from app.features.recovery.lost import check_lost_entries
 from app.features.recovery.schemas import LostEntries, Recovered
@@ -11,13 +11,13 @@ from app.features.trials.schemas import Trial
 from app.storage.db.backup import clear_backup_mark, is_backup
 from app.storage.db.handover import open_to_changes
 from app.storage.db.tables import trials
-from app.storage.ledger.backfill import backfill
-from app.storage.ledger.changes.lifecycle import TrialRestored
 from app.storage.ledger.context import RequestContext, TrialContext
-from app.storage.ledger.draw import new_seed
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.person import Person
-from app.storage.ledger.randomizing import next_draw
+from app.trial.backfill import backfill
+from app.trial.changes.lifecycle import TrialRestored
+from app.trial.draw import new_seed
+from app.trial.person import Person
+from app.trial.randomizing import next_draw
 
 
 def restore(context: TrialContext, reason: str) -> Trial:

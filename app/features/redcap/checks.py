@@ -12,10 +12,10 @@ from app.features.redcap.layout import Layout, MappedColumn, Meanings
 from app.features.redcap.mapping import GROUP, RedcapField, RedcapMapping
 from app.features.redcap.placement import why_an_arm_is_left_out, why_instance_is_wrong, why_not_in
 from app.features.redcap.spelling import spelt_as
-from app.formats.tables.codes import YES_OR_NO
-from app.formats.tables.covariates import levels_of
-from app.formats.tables.export_layout import covariate_names
-from app.storage.ledger.state import TrialState
+from app.formats.cells.codes import YES_OR_NO
+from app.formats.trial_files.covariates import levels_of
+from app.formats.trial_files.export_layout import covariate_names
+from app.trial.state import TrialState
 
 _YES_OR_NO, _BINARY = ("yes", "no"), ("1", "0")
 _HOLD_NO_VALUE = ("descriptive", "file")

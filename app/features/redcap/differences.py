@@ -10,18 +10,20 @@ from app.common.clock import stamp
 from app.common.errors import Mistake
 from app.features.redcap.finding import Finding, FindingCode, FindingKind
 from app.features.redcap.records import FetchedOutcome, RecordReading
-from app.formats.tables.dates import Moment, start_of
-from app.formats.tables.suspect_codes import suspect_codes
+from app.formats.cells.dates import Moment, start_of
+from app.formats.cells.suspect_codes import suspect_codes
 from app.stats.design.design import Design
-from app.storage.ledger.outcome_checks import duplicate_mistake, is_far_from_others, was_superseded
-from app.storage.ledger.person import Person
 from app.storage.ledger.view import TrialView
+from app.trial.outcome_checks import duplicate_mistake, is_far_from_others, was_superseded
+from app.trial.person import Person
 
 
 def ours(kind: FindingKind, design: Design, person: Person) -> Any:
     """Return Lagwise's value as plain JSON, so that a decision can tell whether it still stands."""
     if kind == "outcome":
-        return [person.value, stamp(person.observed_at)]
+        if person.outcome is None:
+            return [None, None]
+        return [person.outcome.value, stamp(person.outcome.observed_at)]
     if kind == "site":
         return person.current_site
     return design.covariates.named(person.current_profile)
@@ -77,10 +79,12 @@ def outcome_difference(
     if code is None:
         return None
     # If REDCap has no date, taking its value keeps the date that Lagwise has.
-    their_time = outcome.moment.at if outcome.moment else person.observed_at
-    their_day = outcome.moment.day if outcome.moment else person.observed_on
+    our_time = person.outcome.observed_at if person.outcome else None
+    our_day = person.outcome.observed_on if person.outcome else None
+    their_time = outcome.moment.at if outcome.moment else our_time
+    their_day = outcome.moment.day if outcome.moment else our_day
     days = {
-        "our_day": person.observed_on.isoformat() if person.observed_on else None,
+        "our_day": our_day.isoformat() if our_day else None,
         "their_day": their_day.isoformat() if their_day else None,
     }
     return Finding(code, days, stored, [outcome.value, stamp(their_time)])
@@ -88,18 +92,19 @@ def outcome_difference(
 
 def _days_differ(theirs: Moment | None, person: Person, zone: ZoneInfo) -> bool:
     """An outcome that came another way may have a time of day, or no date at all."""
-    if theirs is None or person.observed_at is None:
+    stored = person.outcome
+    if theirs is None or stored is None or stored.observed_at is None:
         return False
     day = theirs.day or theirs.at.astimezone(zone).date()
-    if person.observed_on:
-        return person.observed_on != day
-    return not start_of(day, zone) <= person.observed_at < start_of(day + timedelta(1), zone)
+    if stored.observed_on:
+        return stored.observed_on != day
+    return not start_of(day, zone) <= stored.observed_at < start_of(day + timedelta(1), zone)
 
 
 def _doubt_about_new(
     view: TrialView, outcome: FetchedOutcome, person: Person
 ) -> FindingCode | None:
-    if was_superseded(view, person, outcome.value):
+    if was_superseded(person, outcome.value):
         return "outcome-superseded"
     if suspect_codes({outcome.value}):
         return "outcome-like-missing-code"

@@ -3,7 +3,7 @@
 from sqlalchemy import ColumnElement, select
 
 from app.common import clock
-from app.common.policy import REDCAP_LINK
+from app.common.caller import REDCAP_LINK
 from app.storage.db.engine import Database
 from app.storage.db.tables import redcap_links, trials
 from app.storage.ledger.context import TrialContext

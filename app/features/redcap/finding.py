@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from app.storage.ledger.chain import Fields, canonical, digest
+from app.trial.trail.chain import Fields, canonical, digest
 
 FindingKind = Literal["outcome", "baseline", "site", "write_back", "problem"]
 DIFFERENCES: tuple[FindingKind, ...] = ("outcome", "baseline", "site")

@@ -11,9 +11,9 @@ from app.common import clock
 from app.features.redcap.finding import DIFFERENCES, Finding, FindingCode, FindingKind
 from app.features.redcap.finding_wording import finding_words
 from app.storage.db.tables import redcap_findings
-from app.storage.ledger.chain import Fields
-from app.storage.ledger.person import Person
 from app.storage.ledger.view import TrialView
+from app.trial.person import Person
+from app.trial.trail.chain import Fields
 
 _COLUMNS = redcap_findings.c
 _OF_RECORD = select(redcap_findings).where(

@@ -2,7 +2,7 @@
 
 from app.common.requests.text import choices
 from app.features.redcap.finding import Finding, FindingCode
-from app.storage.ledger.chain import Fields
+from app.trial.trail.chain import Fields
 
 _SAME_ID = (
     "Someone with this id is randomized, but nothing shows that this record is theirs. If it is "

@@ -8,7 +8,7 @@ from typing import Self
 
 from app.features.redcap.client import RedcapClient
 from app.features.redcap.spelling import spelt_as
-from app.storage.ledger.chain import Fields
+from app.trial.trail.chain import Fields
 
 _LONGEST_NAME = 18
 _LENGTH_OF_A_HASH = 10

@@ -22,8 +22,8 @@ from app.features.redcap.failures import mark_as_failing
 from app.features.redcap.mapping import RedcapMapping
 from app.storage.db.engine import Database
 from app.storage.db.tables import redcap_links
-from app.storage.ledger.chain import Fields
 from app.storage.ledger.view import TrialView
+from app.trial.trail.chain import Fields
 
 IN_USE = redcap_links.c.token.is_not(None)
 

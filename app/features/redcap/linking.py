@@ -9,9 +9,9 @@ from typing import Literal
 from sqlalchemy import delete, insert
 
 from app.common.addresses import host_of, why_not_callable
+from app.common.caller import REDCAP_LINK
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.limits import MAX_LISTED_ERRORS
-from app.common.policy import REDCAP_LINK
 from app.common.settings import Settings
 from app.features.redcap.checks import checked_layout, kind_mistakes
 from app.features.redcap.client import RedcapClient
@@ -32,11 +32,11 @@ from app.features.redcap.schemas import LinkCheck, LinkRequest, LinkState, NewLi
 from app.features.redcap.service import state_of
 from app.features.redcap.ties import Ties
 from app.storage.db.tables import redcap_links
-from app.storage.ledger.chain import Fields
-from app.storage.ledger.changes.connections import ConnectionChanged
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.state import TrialState
+from app.trial.changes.connections import ConnectionChanged
+from app.trial.state import TrialState
+from app.trial.trail.chain import Fields
 
 TRIGGER_PATH = "/redcap-trigger"
 _KITS_MAY_RUN_OUT = (

@@ -8,7 +8,7 @@ from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_QUESTIONS
 from app.common.requests.model import Input
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE
-from app.formats.tables.options import ZoneName
+from app.formats.cells.options import ZoneName
 
 GROUP = "redcap_data_access_group"
 _MOST_CODES = 2_000

@@ -8,8 +8,8 @@ from app.features.redcap.groups import Groups
 from app.features.redcap.layout import Layout
 from app.features.redcap.mapping import RedcapMapping
 from app.features.redcap.spelling import spelt_as
-from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
+from app.trial.state import TrialState
 
 
 def link_notices(state: TrialState, mapping: RedcapMapping, in_production: bool) -> Iterator[str]:

@@ -20,11 +20,11 @@ from app.features.redcap.records import RecordReading
 from app.features.redcap.schemas import SyncSummary
 from app.features.redcap.ties import Ties
 from app.features.redcap.write_back import values_to_write
-from app.storage.ledger.changes.outcomes import OutcomeRecorded
-from app.storage.ledger.enrolment_checks import ParticipantId
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.person import Person
 from app.storage.ledger.view import TrialView
+from app.trial.changes.outcomes import OutcomeRecorded
+from app.trial.enrolment_checks import ParticipantId
+from app.trial.person import Person
 
 _REASON = "From REDCap."
 _IDS: TypeAdapter[str] = TypeAdapter(ParticipantId)
@@ -91,7 +91,7 @@ class Reconciler:
     def _meet(self, verdict: Verdict) -> None:
         """A record that is tied to nobody yet."""
         reading = verdict.reading
-        if (known := self._view.find(_usable(reading.participant) or "")) is None:
+        if (known := self._view.people.find(_usable(reading.participant) or "")) is None:
             self._randomize_if_ready(verdict)
         elif other := self._ties.record_of(known.id):
             verdict.findings.append(Finding("id-taken", {"record": other}))
@@ -176,7 +176,7 @@ class Reconciler:
     def _is_told_apart(self, verdict: Verdict, participant_id: str) -> bool:
         """As the console's review warns of a similar id. Hiding the finding is the answer to it."""
         slips = slips_of(participant_id)
-        alike = [person.id for person in self._view.among(slips)]
+        alike = [person.id for person in self._view.people.among(slips)]
         alike += filter(None, map(self._rehearsed.get, [plain_form(participant_id), *slips]))
         if not alike:
             return True

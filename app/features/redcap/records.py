@@ -15,14 +15,14 @@ from app.features.redcap.finding import Finding, FindingCode
 from app.features.redcap.layout import Layout, MappedColumn
 from app.features.redcap.record_rows import UNANSWERED, RecordRows
 from app.features.redcap.spelling import spelt_as
-from app.formats.tables.cells import BadCell
-from app.formats.tables.codes import code_key, missing_codes
-from app.formats.tables.dates import Moment, read_moment
-from app.formats.tables.mistakes import excerpt
-from app.formats.tables.numbers import Numbers
-from app.formats.tables.options import DateOrder, DecimalMark, OutcomeOptions
-from app.formats.tables.outcomes import read_outcomes
-from app.formats.tables.writers import csv_chunks
+from app.formats.cells.codes import code_key, missing_codes
+from app.formats.cells.dates import Moment, read_moment
+from app.formats.cells.kinds import BadCell
+from app.formats.cells.mistakes import excerpt
+from app.formats.cells.numbers import Numbers
+from app.formats.cells.options import DateOrder, DecimalMark, OutcomeOptions
+from app.formats.trial_files.outcomes import read_outcomes
+from app.formats.trial_files.table.writers import csv_chunks
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 

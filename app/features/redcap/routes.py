@@ -4,7 +4,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.common import errors
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.trial_changes import OptionalReason
 from app.features.redcap import linking, service
 from app.features.redcap.mapping import GROUP

@@ -27,15 +27,15 @@ from app.features.redcap.sync import sync_when_free
 from app.features.redcap.ties import Ties
 from app.storage.db.engine import Database
 from app.storage.db.tables import redcap_findings, redcap_links
-from app.storage.ledger.changes.base import Change, optional_time
-from app.storage.ledger.changes.connections import ConnectionChanged
-from app.storage.ledger.changes.details import BaselineCorrected, SiteCorrected
-from app.storage.ledger.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.outcome_checks import require_not_duplicate
-from app.storage.ledger.person import Person
 from app.storage.ledger.view import TrialView
+from app.trial.changes.base import Change, optional_time
+from app.trial.changes.connections import ConnectionChanged
+from app.trial.changes.details import BaselineCorrected, SiteCorrected
+from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
+from app.trial.outcome_checks import require_not_duplicate
+from app.trial.person import Person
 
 
 def get(context: TrialContext) -> LinkState:

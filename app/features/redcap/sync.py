@@ -9,6 +9,7 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement
 
 from app.common import clock
+from app.common.caller import REDCAP_LINK
 from app.common.errors import (
     InvalidInput,
     Mistake,
@@ -19,7 +20,6 @@ from app.common.errors import (
 )
 from app.common.limits import MAX_PAGE_SIZE
 from app.common.logs import log
-from app.common.policy import REDCAP_LINK
 from app.common.settings import Settings
 from app.features.redcap.checks import checked_layout, kind_mistakes
 from app.features.redcap.client import RedcapClient, RedcapThrottled
@@ -41,11 +41,11 @@ from app.storage.db.background import backoff
 from app.storage.db.engine import Database
 from app.storage.db.tables import redcap_links, trail
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.enrolment_checks import site_name
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.state import TrialState
 from app.storage.ledger.trail import latest_rows
 from app.storage.ledger.view import TrialView
+from app.trial.enrolment_checks import site_name
+from app.trial.state import TrialState
 
 _LEASE, _ALL_AGAIN_AFTER = timedelta(minutes=3), timedelta(hours=1)
 # REDCap's clock is in a zone that it does not tell, and no zone is over 12 hours behind UTC.

@@ -9,7 +9,7 @@ from app.features.redcap.finding import FindingCode
 from app.features.redcap.layout import Layout
 from app.features.redcap.records import RecordReading
 from app.stats.design.design import Design
-from app.storage.ledger.person import Person
+from app.trial.person import Person
 
 _MOST_IMPORTS = 30
 

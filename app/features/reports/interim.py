@@ -5,10 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from app.common.wording import counted
-from app.features.reports.allocation import allocation_by_stage, interim_counts
-from app.features.reports.amendments import described_amendments
-from app.features.reports.findings import interim_finding
-from app.features.reports.flow import baseline_counts, baseline_numbers, by_status, site_counts
+from app.features.progress.overdue import Deadline
 from app.features.reports.interim_schemas import (
     ArmStatuses,
     ClosedReport,
@@ -19,14 +16,17 @@ from app.features.reports.interim_schemas import (
     StageCounts,
     StratumCounts,
 )
-from app.features.reports.overdue import Deadline
-from app.features.reports.recruitment import recruitment_by_date
-from app.features.reports.schemas import TrialFacts
+from app.formats.documents.findings import interim_finding
 from app.stats.core.delays import product_limit_delay_cdf
-from app.storage.ledger.history import History
-from app.storage.ledger.interim import StoredInterim
-from app.storage.ledger.person import Person, records_of
-from app.storage.ledger.state import TrialState
+from app.trial.amendment_wording import described_amendments
+from app.trial.history import History
+from app.trial.interim import StoredInterim
+from app.trial.person import Person, records_of
+from app.trial.report.allocation import allocation_by_stage, interim_counts
+from app.trial.report.flow import baseline_counts, baseline_numbers, by_status, site_counts
+from app.trial.report.recruitment import recruitment_by_date
+from app.trial.report.schemas import TrialFacts
+from app.trial.state import TrialState
 
 
 def build_open_report(people: Sequence[Person], deadline: Deadline) -> OpenReport:

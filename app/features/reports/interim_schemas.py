@@ -1,15 +1,19 @@
 """The two parts of the interim report, and the list of overdue outcomes."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import BaseModel, Field
 
-from app.common.limits import MAX_STAGE_NUMBER, MAX_STAGES
-from app.common.paging import Paging
+from app.common.limits import MAX_STAGE_NUMBER
 from app.common.requests.model import Input
-from app.features.reports.amendments import DescribedAmendment
-from app.features.reports.schemas import (
+from app.features.progress.schemas import DueWithin
+from app.stats.design.specs import OutcomeSpec
+from app.stats.design.strata import Covariates
+from app.stats.results.schemas import Look
+from app.trial.amendment_wording import DescribedAmendment
+from app.trial.interim import StoredInterim
+from app.trial.report.schemas import (
     ByStatus,
     FactorCounts,
     InterimCounts,
@@ -19,21 +23,7 @@ from app.features.reports.schemas import (
     StageAllocation,
     TrialFacts,
 )
-from app.stats.design.specs import OutcomeSpec
-from app.stats.design.strata import Covariates
-from app.stats.results.schemas import Look
-from app.storage.ledger.interim import StoredInterim
-from app.storage.ledger.state import TrialStatus
-
-DueWithin = Annotated[
-    int | None,
-    Field(
-        ge=0,
-        le=MAX_STAGES,
-        description="How many stages after the stage of enrolment an outcome may take. Leave it "
-        "empty for the outcome's `due_after_days`, or without that the usual delay so far.",
-    ),
-]
+from app.trial.state import TrialStatus
 
 
 class OpenOptions(Input):
@@ -47,10 +37,6 @@ class ClosedOptions(OpenOptions):
         le=MAX_STAGE_NUMBER,
         description="A closed stage. Leave it empty for the latest.",
     )
-
-
-class OverdueOptions(Paging):
-    due_within: DueWithin = None
 
 
 class Counts(BaseModel):
@@ -134,12 +120,3 @@ class ClosedReport(BaseModel):
     withdrawals: dict[str, ArmStatuses] = Field(description="By arm, of everyone enrolled by now.")
     design: dict[str, Any] = Field(description="As at creation. `open` has the amendments.")
     open: OpenReport = Field(description="As the trial stands now, whichever the interim.")
-
-
-class OverdueParticipant(BaseModel):
-    id: str
-    site: str | None
-    stage: int = Field(description="Of enrolment.")
-    enrolled_at: datetime
-    due_by_stage: int = Field(description="The outcome was due before this stage closed.")
-    due_at: datetime | None = Field(description="If the outcome has `due_after_days`.")

@@ -6,22 +6,22 @@ from fastapi import Query, Response
 
 from app.common import errors
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.trial_changes import TrialChangeRequest
+from app.features.progress.schemas import OverdueOptions, OverdueParticipant
+from app.features.progress.service import overdue
 from app.features.reports import service
 from app.features.reports.interim_schemas import (
     ClosedOptions,
     ClosedReport,
     OpenOptions,
     OpenReport,
-    OverdueOptions,
-    OverdueParticipant,
 )
 from app.features.reports.kinds import AnyReport
-from app.features.reports.schemas import FinalReport
 from app.features.reports.supplement import Supplement
 from app.formats.documents.rendering import DocumentForm
 from app.stats.rerandomization.run import Rerandomization
+from app.trial.report.schemas import FinalReport
 from app.web.parameters import OnTrial, as_json, created, download_document
 from app.web.routing import Routes
 
@@ -55,7 +55,7 @@ def list_overdue(
 
     Someone who withdrew or is lost to follow-up is not listed. Nobody's arm is shown.
     """
-    return service.overdue(context, options)
+    return overdue(context, options)
 
 
 @following(_OPEN, "Read the open report", Permission.READ_TRIAL)

@@ -1,24 +1,19 @@
 import gc
 from collections.abc import Callable
-from itertools import islice
 
 from app.common import clock
+from app.common.blinding import Visibility
 from app.common.errors import InterimNotFound, Mistake, TrialNotComplete
 from app.common.memory import release_memory
-from app.common.paging import Page
-from app.common.policy import Visibility
+from app.features.progress.overdue import Deadline
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.interim_schemas import (
     ClosedOptions,
     ClosedReport,
     OpenOptions,
     OpenReport,
-    OverdueOptions,
-    OverdueParticipant,
 )
 from app.features.reports.kinds import AnyReport
-from app.features.reports.overdue import Deadline
-from app.features.reports.schemas import FinalReport
 from app.features.reports.supplement import (
     RERANDOMIZATION,
     Supplement,
@@ -27,9 +22,9 @@ from app.features.reports.supplement import (
 )
 from app.formats.documents.rendering import DocumentForm, render_document
 from app.stats.rerandomization.run import Rerandomization
-from app.storage.ledger.changes.lifecycle import REPORT
 from app.storage.ledger.context import TrialContext, log_read
-from app.storage.ledger.person import Person
+from app.trial.changes.lifecycle import REPORT
+from app.trial.report.schemas import FinalReport
 
 
 def stored_report(context: TrialContext) -> str:
@@ -73,40 +68,16 @@ def rerandomization(context: TrialContext) -> tuple[str, bool]:
 def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
     with context.long_read() as view:
         deadline = Deadline.of(view, options.due_within, clock.now())
-        return build_open_report(list(view.everyone()), deadline)
+        return build_open_report(list(view.people.everyone()), deadline)
 
 
 def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport:
     stage = _closed_stage(context, options.stage)
     with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
         history, deadline = view.history(), Deadline.of(view, options.due_within, clock.now())
-        interim = view.interim(stage)
+        interim = view.stages.interim(stage)
     open_part = build_open_report(history.people, deadline)
     return build_closed_report(history, interim, open_part)
-
-
-def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParticipant]:
-    [after] = options.numbers(0)
-    with context.long_read() as view:
-        deadline = Deadline.of(view, options.due_within, clock.now())
-        people = list(islice(deadline.overdue(view, after, options.limit + 1), options.limit + 1))
-
-    def shown(person: Person) -> OverdueParticipant:
-        return OverdueParticipant(
-            id=person.id,
-            site=person.current_site,
-            stage=person.stage,
-            enrolled_at=person.enrolled_at,
-            due_by_stage=deadline.due_by(person),
-            due_at=deadline.due_at(person),
-        )
-
-    return options.page(people, shown, lambda person: person.sequence)
-
-
-def overdue_rule(context: TrialContext) -> str:
-    with context.read() as view:
-        return Deadline.of(view, None, clock.now()).meaning
 
 
 def _require_complete(context: TrialContext) -> None:

@@ -10,19 +10,19 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import TooLargeToReplay
 from app.common.wording import counted
-from app.features.reports.amendments import DescribedAmendment
-from app.features.reports.findings import effects_so_far, with_warnings
-from app.features.reports.schemas import FinalReport, TrialFacts
+from app.formats.documents.findings import effects_so_far, with_warnings
 from app.stats.core.tally import by_variable
 from app.stats.design.design import Design
 from app.stats.methods.interface import as_plan
 from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Note, Report
-from app.storage.ledger.chain import digest
-from app.storage.ledger.counting import records_as_counted
-from app.storage.ledger.history import History
-from app.storage.ledger.person import Person, records_of
+from app.trial.amendment_wording import DescribedAmendment
+from app.trial.counting import records_as_counted
+from app.trial.history import History
+from app.trial.person import Person, records_of
+from app.trial.report.schemas import FinalReport, TrialFacts
+from app.trial.trail.chain import digest
 
 RERANDOMIZATION = "rerandomization"
 REPLICATES = 9_999
@@ -98,7 +98,7 @@ def rerandomize(history: History) -> Rerandomization:
     """The seed and the replicates are not the caller's, so nobody can shop for a p-value."""
     state = history.state
     people = [person for person in history.people if person.analysed]
-    in_time = [replace(p, value=None, delay=None) if p.late else p for p in people]
+    in_time = [p.without_outcome() if p.late else p for p in people]
     records = records_as_counted(history, in_time)
     replicates = min(REPLICATES, most_replicates(state.method, state.design, records))
     if not replicates:

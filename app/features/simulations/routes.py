@@ -4,7 +4,7 @@ from fastapi import Request, Response
 
 from app.common import errors, examples
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.text import Name
 from app.features.simulations import service
 from app.features.simulations.schemas import Job, JobRequest, JobWithResults

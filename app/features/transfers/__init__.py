@@ -1,1 +1,1 @@
-"""Files into and out of a stored trial. The reading and writing are in `app.formats.tables`."""
+"""Files into and out of a stored trial. `app.formats.trial_files` reads and writes them."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import compress
 from typing import IO, Literal
 
-from app.common.policy import EVERYTHING, shows
+from app.common.blinding import EVERYTHING, shows
 from app.features.audit.service import whole_trail
-from app.formats.tables.export_layout import (
+from app.formats.trial_files.export_layout import (
     ADDED,
     AFTER_FACTORS,
     BY_ARM,
@@ -17,10 +17,10 @@ from app.formats.tables.export_layout import (
     export_header,
     kit_column,
 )
-from app.formats.tables.writers import Value, written
+from app.formats.trial_files.table.writers import Value, written
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.draw import to_columns
 from app.storage.ledger.view import TrialView
+from app.trial.draw import to_columns
 
 _LAST_COLUMNS = (*AFTER_FACTORS, *ADDED)
 _TRAIL_HEADER = (
@@ -48,15 +48,16 @@ def export_trail(context: TrialContext) -> IO[bytes]:
 
 
 def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
-    design, probabilities = view.state.design, view.probabilities()
+    design, probabilities = view.state.design, view.stages.probabilities()
     names, arms = covariate_names(design), len(arm_columns(design, BY_ARM[0]))
     never_corrected, unknown = [None] * len(names), [None] * arms
     open_arms = [design.open_arms(stage) for stage in range(1, len(probabilities) + 1)]
-    for p in view.people():
+    for p in view.people.at_own_sites():
         covariates, corrected = design.covariates.named(p.profile), p.corrected_covariates(design)
         # An imported stage's shares stand in for its probabilities, and can be 0 or 1.
         in_stage = probabilities[p.stage - 1][p.stratum]
         known = all(in_stage[arm] for arm in open_arms[p.stage - 1])
+        outcome = p.outcome
         after: dict[str, Value] = {
             "arm": design.arms[p.arm],
             "stage_probability": to_columns(in_stage)[0] if known else None,
@@ -65,7 +66,9 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
             "stopped_at": view.state.stopped_at,
             "paused": view.state.paused,
             "trial_completed": view.state.status == "complete",
-            "observed_at": p.observed,
+            "delay": outcome.delay if outcome else None,
+            "observed_at": outcome.observed if outcome else None,
+            "recorded_at": outcome.recorded_at if outcome else None,
         }
         yield [
             *(p.id, p.sequence, p.current_site, p.stage),

@@ -6,15 +6,11 @@ from app.common import clock
 from app.common.errors import Mistake
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import choices, fold
-from app.formats.tables.mistakes import in_cell
-from app.formats.tables.participants import FileParticipant, ParticipantFile
+from app.formats.cells.mistakes import in_cell
+from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.stats.design.design import Design
-from app.storage.ledger.enrolment_checks import (
-    UNADDRESSABLE,
-    look_alike_mistake,
-    site_factor_mistakes,
-)
-from app.storage.ledger.protocol import Protocol
+from app.trial.enrolment_checks import UNADDRESSABLE, look_alike_mistake, site_factor_mistakes
+from app.trial.protocol import Protocol
 
 
 def stage_reached(protocol: Protocol, file: ParticipantFile) -> int:

@@ -5,18 +5,18 @@ from operator import attrgetter
 
 import numpy as np
 
-from app.formats.tables.participants import FileParticipant, ParticipantFile
+from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.stats.core.arrays import Chances
 from app.stats.core.tally import shares_assigned
-from app.storage.ledger.backfill import PastOutcome, backfill
-from app.storage.ledger.changes.base import Change
-from app.storage.ledger.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
-from app.storage.ledger.changes.disclosures import ParticipantUnblinded
-from app.storage.ledger.changes.lifecycle import EnrolmentPaused, EnrolmentStopped
-from app.storage.ledger.changes.outcomes import OutcomeRecorded, OutcomeRetracted
-from app.storage.ledger.enrolment_checks import site_name
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.person import Person
+from app.trial.backfill import PastOutcome, backfill
+from app.trial.changes.base import Change
+from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
+from app.trial.changes.disclosures import ParticipantUnblinded
+from app.trial.changes.lifecycle import EnrolmentPaused, EnrolmentStopped
+from app.trial.changes.outcomes import OutcomeRecorded, OutcomeRetracted
+from app.trial.enrolment_checks import site_name
+from app.trial.person import Person
 
 
 class ImportedHistory:
@@ -64,7 +64,9 @@ class ImportedHistory:
         if original_site and (site := self._site(row.site)):
             yield SiteCorrected(person, site)
         if row.status != "active":
-            first = self._ledger.find(same_as) if same_as and row.status == "duplicate" else None
+            first = (
+                self._ledger.people.find(same_as) if same_as and row.status == "duplicate" else None
+            )
             yield StatusChanged(person, row.status, first.id if first else None)
         if unblinded:
             yield ParticipantUnblinded(person)
@@ -86,8 +88,16 @@ class ImportedHistory:
 
     def _person(self, sequence: int, row: FileParticipant) -> Person:
         site = self._site(row.corrections.original_site or row.site)
-        placed = sequence, row.id, site, row.stage, self._ledger.state.profile(row.covariates, site)
-        return Person.undrawn(*placed, row.arm, "imported", row.enrolled_at or self._ledger.now)
+        return Person.undrawn(
+            sequence=sequence,
+            participant_id=row.id,
+            site=site,
+            stage=row.stage,
+            profile=self._ledger.state.profile(row.covariates, site),
+            arm=row.arm,
+            origin="imported",
+            enrolled_at=row.enrolled_at or self._ledger.now,
+        )
 
     def _site(self, named: str | None) -> str | None:
         state = self._ledger.state

@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from app.common.blinding import NOTHING, Visibility, shows
 from app.common.errors import Mistake, refuse_mistakes
-from app.common.policy import NOTHING, Visibility, shows
 from app.common.requests.text import fold
 from app.features.transfers.outcome_review import review_notices, review_rows
 from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
-from app.formats.tables.columns import ID, VALUE
-from app.formats.tables.far_rows import far_row_notices
-from app.formats.tables.mistakes import in_cell, row_list
-from app.formats.tables.outcomes import OutcomeFile, Reconciled, read_outcomes, reconcile
-from app.storage.ledger.chain import digest
-from app.storage.ledger.changes.outcomes import OutcomeCorrected, OutcomeRecorded
+from app.formats.cells.mistakes import in_cell, row_list
+from app.formats.trial_files.far_outcomes import far_row_notices
+from app.formats.trial_files.outcomes import OutcomeFile, Reconciled, read_outcomes, reconcile
+from app.formats.trial_files.table.columns import ID, VALUE
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.outcome_checks import duplicate_mistake, retracted_mistake, was_superseded
-from app.storage.ledger.person import Person
 from app.storage.ledger.view import TrialView
+from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded
+from app.trial.outcome_checks import duplicate_mistake, retracted_mistake, was_superseded
+from app.trial.person import Person
+from app.trial.trail.chain import digest
 
 
 def import_outcomes(
@@ -65,7 +65,7 @@ def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled[
 
 
 def _compare(view: TrialView, file: OutcomeFile) -> Reconciled[Person]:
-    enrolled = {fold(person.id): person for person in view.people()}
+    enrolled = {fold(person.id): person for person in view.people.at_own_sites()}
     found = reconcile(file, enrolled, "" if view.caller.sites is None else " at your sites")
     refuse_mistakes(_mistakes(view, file, found))
     if not view.state.design.binary:
@@ -89,6 +89,6 @@ def _mistakes(view: TrialView, file: OutcomeFile, found: Reconciled[Person]) -> 
         person = new.person
         if duplicate := duplicate_mistake(view, person):
             yield in_cell(new.row, file.headings[ID], person.id, duplicate)
-        elif was_superseded(view, person, new.value):
+        elif was_superseded(person, new.value):
             value = f"{new.value:.15g}"
             yield in_cell(new.row, file.headings[VALUE], value, retracted_mistake(person))

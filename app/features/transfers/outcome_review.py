@@ -8,11 +8,11 @@ from typing import get_args
 from app.common import clock
 from app.common.requests.text import choices
 from app.features.transfers.schemas import MAX_ROWS_SHOWN, OutcomeRow, RowResult
-from app.formats.tables.dates import start_of
-from app.formats.tables.odd_dates import in_future
-from app.formats.tables.outcomes import OutcomeEntry, OutcomeFile, Reconciled
+from app.formats.cells.dates import start_of
+from app.formats.cells.odd_dates import in_future
+from app.formats.trial_files.outcomes import OutcomeEntry, OutcomeFile, Reconciled
 from app.stats.design.record import ParticipantStatus
-from app.storage.ledger.person import Person
+from app.trial.person import Person
 
 _TO_CHECK: dict[ParticipantStatus, str] = {
     "withdrawn": "have withdrawn",

@@ -4,7 +4,7 @@ from typing import Annotated
 from fastapi import File, Form, Query, Response, UploadFile
 
 from app.common import errors, examples
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.features.transfers import exports, outcome_import, trial_import
 from app.features.transfers.schemas import (
     OutcomeImport,
@@ -12,9 +12,9 @@ from app.features.transfers.schemas import (
     TrialImport,
     TrialImportOptions,
 )
-from app.formats.tables.writers import XLSX_TYPE
+from app.formats.trial_files.table.writers import XLSX_TYPE
 from app.stats.design.design import AMENDED
-from app.storage.ledger.protocol import Protocol
+from app.trial.protocol import Protocol
 from app.web.bodies import parse_json
 from app.web.parameters import Context, OnTrial, created, download
 from app.web.routing import Routes

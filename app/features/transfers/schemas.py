@@ -6,8 +6,8 @@ from pydantic import BaseModel, Field
 from app.common.limits import MAX_STAGE_NUMBER
 from app.common.requests.trial_changes import PRACTICE_MEANING
 from app.features.trials.schemas import Trial
-from app.formats.tables.options import OutcomeOptions, ParticipantOptions
-from app.formats.tables.unread import ColumnsUsed
+from app.formats.cells.options import OutcomeOptions, ParticipantOptions
+from app.formats.trial_files.table.unread_columns import ColumnsUsed
 from app.stats.design.record import ParticipantStatus
 
 MAX_ROWS_SHOWN = 1_000

@@ -17,14 +17,14 @@ from app.features.transfers.import_history import ImportedHistory
 from app.features.transfers.schemas import TrialImport, TrialImportOptions
 from app.features.trials.schemas import Trial
 from app.features.trials.service import get
-from app.formats.tables.far_rows import far_row_notices
-from app.formats.tables.mistakes import row_list
-from app.formats.tables.participants import ParticipantFile, read_participants
+from app.formats.cells.mistakes import row_list
+from app.formats.trial_files.far_outcomes import far_row_notices
+from app.formats.trial_files.participants import ParticipantFile, read_participants
 from app.storage.db.copying import copy_trial, scratch_database
-from app.storage.ledger.chain import digest
 from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.creation import already_created, create_trial, creation_lock, exists
-from app.storage.ledger.protocol import Protocol
+from app.trial.protocol import Protocol
+from app.trial.trail.chain import digest
 
 _SOURCE = "import"
 

@@ -4,13 +4,13 @@ from fastapi import Query, Response
 
 from app.common import errors, examples
 from app.common.paging import Page
-from app.common.policy import Permission
+from app.common.permissions import Permission
 from app.common.requests.trial_changes import OptionalReason, Reasoned
+from app.features.progress.ending import EndingCheck, EndingOptions
 from app.features.redcap.final_read import read_before_completing
-from app.features.reports.ending import EndingCheck, EndingOptions
 from app.features.trials import service
 from app.features.trials.schemas import NewSites, Trial
-from app.storage.ledger.protocol import Protocol
+from app.trial.protocol import Protocol
 from app.web.parameters import Configured, Context, OnTrial, Paged, created
 from app.web.routing import Routes
 

@@ -4,9 +4,10 @@ from typing import Self
 
 from pydantic import BaseModel, Field
 
+from app.common.blinding import Visibility
+from app.common.caller import Caller
 from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
-from app.common.policy import Caller, Visibility
 from app.common.requests.model import peek_list
 from app.common.requests.text import Name, repeats
 from app.common.requests.trial_changes import Reasoned
@@ -16,9 +17,9 @@ from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 from app.stats.design.timing import DAYS_A_MONTH
 from app.stats.results.advice import design_advice
-from app.storage.ledger.enrolment_checks import site_level_advice
-from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.state import TrialState, TrialStatus
+from app.trial.enrolment_checks import site_level_advice
+from app.trial.protocol import Protocol
+from app.trial.state import TrialState, TrialStatus
 
 
 class NewSites(Reasoned):

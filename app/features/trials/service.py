@@ -6,28 +6,28 @@ from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.limits import MAX_SITES
 from app.common.paging import Page, Paging
 from app.common.settings import Settings
+from app.features.progress.ending import EndingCheck, ending_check, notes_on_completing
 from app.features.redcap.final_read import read_before_completing
-from app.features.reports.ending import EndingCheck, ending_check, notes_on_completing
-from app.features.reports.final import build_report
 from app.features.trials.schemas import NewSites, Trial, advice_on, follow_up_advice
 from app.stats.core.schemas import Note
 from app.storage.db.tables import trials
-from app.storage.ledger.calendar import catch_up_with_calendar
-from app.storage.ledger.chain import Computed
-from app.storage.ledger.changes.base import Change
-from app.storage.ledger.changes.lifecycle import (
+from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
+from app.storage.ledger.creation import already_created, create_trial, creation_lock
+from app.storage.ledger.view import TrialView
+from app.trial.calendar import catch_up_with_calendar
+from app.trial.changes.base import Change
+from app.trial.changes.lifecycle import (
     EnrolmentPaused,
     EnrolmentResumed,
     EnrolmentStopped,
     SitesAdded,
     TrialCompleted,
 )
-from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
-from app.storage.ledger.creation import already_created, create_trial, creation_lock
-from app.storage.ledger.enrolment_checks import site_look_alikes
-from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.state import TrialState
-from app.storage.ledger.view import TrialView
+from app.trial.enrolment_checks import site_look_alikes
+from app.trial.protocol import Protocol
+from app.trial.report.final import build_report
+from app.trial.state import TrialState
+from app.trial.trail.chain import Computed
 
 _TRIES_WITHOUT_THE_LOCK = 3
 

@@ -10,7 +10,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_LEVELS, MAX_BASELINE_SUMS
 from app.common.requests.model import Input, is_absent, peek_list
 from app.common.requests.text import Name, choices, fold, repeats
-from app.common.requests.values import Measurement
+from app.common.requests.values import BoundedNumber
 from app.stats.design.ranges import range_conflicts, range_mistake
 
 CovariateValues = dict[str, str | float | None]
@@ -39,10 +39,10 @@ class BaselineSpec(Input):
         exclude_if=is_absent,
         description="A `number` may be null for a participant. `site` is the participant's site.",
     )
-    min: Measurement | None = Field(
+    min: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="For a number: smaller values are refused."
     )
-    max: Measurement | None = Field(
+    max: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="For a number: larger values are refused."
     )
 

@@ -8,12 +8,12 @@ from pydantic import PlainValidator, TypeAdapter, ValidationError
 from app.common.errors import Mistake
 from app.common.requests.model import as_mistake
 from app.common.requests.text import Name, choices, fold
-from app.common.requests.values import Measurement
+from app.common.requests.values import BoundedNumber
 from app.stats.design.baseline import Baseline, BaselineValues, CovariateValues
 from app.stats.design.strata import Covariates, Strata
 
 _TEXT: TypeAdapter[str] = TypeAdapter(Name)
-_NUMBER: TypeAdapter[float] = TypeAdapter(Measurement)
+_NUMBER: TypeAdapter[float] = TypeAdapter(BoundedNumber)
 
 
 def _text_or_number(value: object) -> str | float | None:

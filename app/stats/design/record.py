@@ -9,7 +9,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_STAGE_NUMBER
 from app.common.requests.model import Input
 from app.common.requests.text import Name
-from app.common.requests.values import WHOLE, Measurement
+from app.common.requests.values import WHOLE, BoundedNumber
 from app.stats.design.covariates import GivenCovariates, Profile, SiteNumbers
 from app.stats.design.design import Design
 
@@ -21,7 +21,7 @@ ParticipantStatus = Literal[
 class Observation(Input):
     covariates: GivenCovariates = Field(default_factory=dict)
     arm: Name
-    value: Measurement | None = Field(None, description="Null if no outcome came.")
+    value: BoundedNumber | None = Field(None, description="Null if no outcome came.")
     delay: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGE_NUMBER), WHOLE] | None = Field(
         None, description="The design's stages from enrolment to the outcome. Null if none came."
     )

@@ -10,7 +10,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_ARMS, MAX_BASELINE_VARIABLES, MAX_RECORDS, MAX_STRATA
 from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name, fold, repeats
-from app.common.requests.values import Measurement, Real
+from app.common.requests.values import BoundedNumber, Real
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.record import Observation
@@ -31,8 +31,8 @@ _ITS_OWN = "Takes the place of the scenario's on this arm."
 
 
 class ArmScenario(Input):
-    mean: Measurement = Field(description="For a binary outcome, the chance of a 1.")
-    sd: Measurement | None = Field(
+    mean: BoundedNumber = Field(description="For a binary outcome, the chance of a 1.")
+    sd: BoundedNumber | None = Field(
         None, ge=1e-100, exclude_if=is_absent, description="For a continuous outcome."
     )
     delay: DelayChances | None = Field(
@@ -83,7 +83,7 @@ class StratumScenario(Input):
     covariates: dict[Name, Name] = Field(default_factory=dict)
     share: Chance = Field(description="The stratum's share of the population.")
     arms: dict[Name, ArmScenario]
-    drift: Measurement | None = Field(
+    drift: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="Takes the place of the scenario's drift here."
     )
 
@@ -141,7 +141,9 @@ class Scenario(Input):
             "the delay of one of these, drawn from the same stratum and arm.",
         )
     )
-    drift: Measurement = Field(0, description="Added to every mean once per stage after the first.")
+    drift: BoundedNumber = Field(
+        0, description="Added to every mean once per stage after the first."
+    )
     shape: Literal["normal", "skewed"] = Field(
         "normal", description="`skewed` is a lognormal with log-SD 0.75, scaled to the mean and SD."
     )

@@ -10,7 +10,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_LEVELS
 from app.common.requests.model import Input, is_absent
 from app.common.requests.text import Name, choices, fold, repeats
-from app.common.requests.values import Measurement, Real
+from app.common.requests.values import BoundedNumber, Real
 from app.stats.design.baseline import Variable
 from app.stats.design.design import Design
 
@@ -22,7 +22,7 @@ class LevelScenario(Input):
     share: Annotated[Real, Field(ge=0, le=1)] | None = Field(
         None, exclude_if=is_absent, description="Without shares, the levels are equally common."
     )
-    shift: Measurement = Field(0, description="Added to the mean outcome on every arm.")
+    shift: BoundedNumber = Field(0, description="Added to the mean outcome on every arm.")
 
 
 class VariableScenario(Input):
@@ -32,9 +32,9 @@ class VariableScenario(Input):
         Annotated[dict[Name, LevelScenario], Field(min_length=1, max_length=MAX_BASELINE_LEVELS)]
         | None
     ) = Field(None, exclude_if=is_absent)
-    mean: Measurement | None = Field(None, exclude_if=is_absent)
-    sd: Measurement | None = Field(None, gt=0, exclude_if=is_absent)
-    slope: Measurement | None = Field(
+    mean: BoundedNumber | None = Field(None, exclude_if=is_absent)
+    sd: BoundedNumber | None = Field(None, gt=0, exclude_if=is_absent)
+    slope: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="What one unit more adds to the mean outcome."
     )
 

@@ -13,7 +13,7 @@ from app.common.limits import (
 )
 from app.common.requests.model import Input, hide_default, is_absent
 from app.common.requests.text import Name
-from app.common.requests.values import WHOLE, Measurement, Real
+from app.common.requests.values import WHOLE, BoundedNumber, Real
 from app.stats.design.choices import MethodName, RuleName
 from app.stats.design.ranges import range_conflicts, range_mistake
 
@@ -34,10 +34,10 @@ class OutcomeSpec(Input):
         description="Which values are good for the participant. A design that goes by it must "
         "state it. In any other, it is `lower` if it is left out.",
     )
-    min: Measurement | None = Field(
+    min: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="Smaller values are refused."
     )
-    max: Measurement | None = Field(
+    max: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="Larger values are refused."
     )
     name: Name | None = Field(
@@ -115,7 +115,7 @@ class AllocationSpec(Input):
         "`minimization` and `blocks` need the objective `equal` or `fixed`. `dbcd` is the two-arm "
         "methods' biased coin.",
     )
-    max_variance: Measurement | None = Field(
+    max_variance: BoundedNumber | None = Field(
         None,
         gt=0,
         exclude_if=is_absent,
@@ -164,7 +164,7 @@ class StoppingSpec(Input):
         description="How alpha is spent over the looks. `obrien_fleming` keeps most for the end; "
         "`pocock` stops sooner and costs more power."
     )
-    planned_information: Measurement | None = Field(
+    planned_information: BoundedNumber | None = Field(
         None,
         ge=1e-100,
         exclude_if=is_absent,
@@ -181,7 +181,7 @@ class StoppingSpec(Input):
     futility_from: Real = Field(
         0.5, ge=0, le=1, description="The share of the information needed to judge futility."
     )
-    futility_effect: Measurement | None = Field(
+    futility_effect: BoundedNumber | None = Field(
         None,
         gt=0,
         exclude_if=is_absent,
@@ -200,7 +200,7 @@ class AnalysisSpec(Input):
         description="`robust` always uses `regression`, and the other methods `pooled` by default. "
         "Under `guarded`, choose `stage_adjusted` if outcomes may drift over time.",
     )
-    margin: Measurement | None = Field(
+    margin: BoundedNumber | None = Field(
         None,
         gt=0,
         exclude_if=is_absent,

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from app.common.limits import MAX_PARTICIPANTS
 from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name
-from app.common.requests.values import WHOLE, Measurement, Real
+from app.common.requests.values import WHOLE, BoundedNumber, Real
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.design.strata import Covariates
@@ -40,7 +40,7 @@ class SampleSizeRequest(Input):
 class PowerCurveRequest(Input):
     """Find the power at other effects, by moving each treatment's mean in every stratum alike."""
 
-    effects: list[Measurement] = Field(
+    effects: list[BoundedNumber] = Field(
         min_length=1, max_length=MAX_CURVE_POINTS, description="Treatment less control."
     )
 

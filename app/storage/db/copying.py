@@ -19,6 +19,7 @@ _OWNERS = (
     tables.allocations.c.trial,
     tables.rule_memory.c.trial,
     tables.participants.c.trial,
+    tables.measurements.c.trial,
     tables.kits.c.trial,
     tables.interims.c.trial,
     tables.documents.c.trial,

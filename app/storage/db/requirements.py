@@ -3,7 +3,14 @@
 from sqlalchemy import Connection, false, insert, select, update
 
 from app.common.errors import CannotStart
-from app.storage.db.tables import allocations, metadata, participants, rule_memory, trials
+from app.storage.db.tables import (
+    allocations,
+    measurements,
+    metadata,
+    participants,
+    rule_memory,
+    trials,
+)
 
 # SQL_ASCII keeps the bytes of UTF-8 as they come.
 _UNICODE_ENCODINGS = ("UTF8", "SQL_ASCII")
@@ -41,6 +48,7 @@ def require_write_access(connection: Connection) -> None:
         trials.c.enrolled,
         allocations.c.probability,
         rule_memory.c.numbers,
-        participants.c.value,
+        participants.c.status,
+        measurements.c.superseded,
     ):
         connection.execute(update(column.table).where(false()).values({column: column}))

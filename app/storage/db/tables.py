@@ -25,7 +25,7 @@ from app.storage.db.types import JsonText, NumberList, UtcTime
 metadata = MetaData()
 
 # A query uses an index on a condition or an expression only if it has the very same words.
-AWAITING = "value IS NULL AND status IN ('active', 'randomized_in_error')"
+AWAITING = "NOT has_outcome AND status IN ('active', 'randomized_in_error')"
 
 
 def _trial_key() -> Column[str]:
@@ -98,12 +98,8 @@ participants = Table(
     Column("status", Text, nullable=False),
     Column("same_as", Text),
     Column("unblinded", Boolean, nullable=False),
-    Column("value", Double),
-    Column("delay", Integer),
-    Column("late", Boolean, nullable=False),
-    Column("observed_at", UtcTime),
-    Column("recorded_at", UtcTime),
-    Column("retracted_value", Double),
+    # It repeats what `measurements` says, so that an index can find those who are awaited.
+    Column("has_outcome", Boolean, nullable=False),
     Column("corrected_site", Text),
     Column("chances", NumberList),
     Column("baseline", NumberList),
@@ -111,7 +107,6 @@ participants = Table(
     # The key with the id's plain form, where that differs from `key`.
     Column("plain_key", Text),
     Column("kit", Text),
-    Column("observed_on", Date),
     Index(
         "awaiting_an_outcome",
         "trial",
@@ -134,6 +129,37 @@ participants = Table(
         ["allocations.trial", "allocations.stage", "allocations.stratum"],
         name="stage_was_open",
     ),
+)
+
+measurements = Table(
+    "measurements",
+    metadata,
+    Column("trial", Text, primary_key=True),
+    Column("sequence", Integer, primary_key=True),
+    Column("outcome", Text, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("superseded", Text),
+    Column("delay", Integer, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("late", Boolean, nullable=False),
+    Column("observed_at", UtcTime),
+    Column("observed_on", Date),
+    Column("recorded_at", UtcTime, nullable=False),
+    ForeignKeyConstraint(
+        ["trial", "sequence"],
+        ["participants.trial", "participants.sequence"],
+        name="person_is_enrolled",
+    ),
+    Index(
+        "one_value_in_force",
+        "trial",
+        "sequence",
+        "outcome",
+        unique=True,
+        sqlite_where=text("superseded IS NULL"),
+        postgresql_where=text("superseded IS NULL"),
+    ),
+    sqlite_with_rowid=False,
 )
 
 kits = Table(

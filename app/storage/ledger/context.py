@@ -8,19 +8,20 @@ from typing import Self
 from sqlalchemy import Connection, bindparam, select
 
 from app.common import clock
+from app.common.blinding import NOTHING, Visibility, gives_results, is_unblinded
+from app.common.caller import Caller
 from app.common.errors import TrialNotFound
-from app.common.policy import NOTHING, Caller, Visibility, gives_results, is_unblinded
 from app.common.requests.text import fold
 from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import trials
-from app.storage.ledger.calendar import catch_up_with_calendar
-from app.storage.ledger.changes.disclosures import UnblindedRead
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.person import Person
 from app.storage.ledger.reviewed import Reviewed
-from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
+from app.trial.calendar import catch_up_with_calendar
+from app.trial.changes.disclosures import UnblindedRead
+from app.trial.person import Person
+from app.trial.state import TrialState
 
 ALL_STATES = select(*(trials.c[field.name] for field in fields(TrialState)))
 _THIS_TRIAL = ALL_STATES.where(trials.c.key == bindparam("key"))

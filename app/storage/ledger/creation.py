@@ -5,18 +5,18 @@ import json
 from sqlalchemy import Connection, insert, select
 
 from app.common import clock
+from app.common.caller import Caller
 from app.common.errors import TrialExists
-from app.common.policy import Caller
 from app.common.requests.text import fold
 from app.stats.methods.registry import method_for
 from app.storage.db.tables import trials
-from app.storage.ledger.chain import Fields
-from app.storage.ledger.changes.lifecycle import TrialCreated
-from app.storage.ledger.draw import new_seed
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.state import TrialState
-from app.storage.ledger.stored_protocol import read_stored_protocol
+from app.trial.changes.lifecycle import TrialCreated
+from app.trial.draw import new_seed
+from app.trial.protocol import Protocol
+from app.trial.state import TrialState
+from app.trial.stored_protocol import read_stored_protocol
+from app.trial.trail.chain import Fields
 
 
 def creation_lock(protocol: Protocol) -> str:

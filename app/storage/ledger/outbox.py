@@ -13,17 +13,12 @@ from sqlalchemy import Connection, bindparam, func, insert, select, update
 from app.common.clock import stamp
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import deliveries, redcap_links, subscriptions
-from app.storage.ledger.chain import Action, Event, Fields
-from app.storage.ledger.state import TrialState
 from app.storage.ledger.stock import new_shortages, stock_of
-from app.storage.ledger.subscriptions import (
-    RECOMMENDATION,
-    EventType,
-    Subscription,
-    is_subscription,
-    subscriptions_of,
-)
+from app.storage.ledger.subscriptions import is_subscription, subscriptions_of
 from app.storage.ledger.view import TrialView
+from app.trial.events import RECOMMENDATION, EventType, Subscription
+from app.trial.state import TrialState
+from app.trial.trail.chain import Action, Event, Fields
 
 _ADD = Prepared(insert(deliveries))
 _LAST_NUMBER = Prepared(

@@ -7,9 +7,9 @@ from math import ceil, sqrt
 from pydantic import BaseModel, Field
 
 from app.stats.methods.interface import unadapted_chances
-from app.storage.ledger.kit import lasts
-from app.storage.ledger.state import TrialState
 from app.storage.ledger.view import TrialView
+from app.trial.kit import lasts
+from app.trial.state import TrialState
 
 _SOON = timedelta(30)
 _SDS_TO_SPARE = 1.645
@@ -89,7 +89,7 @@ def _places_left(state: TrialState) -> int:
 def _site_shares(view: TrialView) -> dict[str | None, float]:
     """By the latest enrolments, with one more at each site so that none is left with nothing."""
     sites: list[str | None] = [*view.state.sites.values()] or [None]
-    recent = view.recent_by_site()
+    recent = view.people.recent_by_site()
     total = sum(recent[site] + 1 for site in sites)
     return {site: (recent[site] + 1) / total for site in sites}
 

@@ -22,7 +22,7 @@ from sqlalchemy import (
 from app.common.requests.text import fold
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import kits
-from app.storage.ledger.kit import KIT_FIELDS, Kit, lasts
+from app.trial.kit import KIT_FIELDS, Kit, lasts
 
 _BATCH = 1_000
 

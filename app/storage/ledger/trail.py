@@ -7,7 +7,7 @@ from pydantic_core import from_json
 from sqlalchemy import ColumnElement, Connection, Text, case, func, literal_column, select
 
 from app.storage.db.tables import trail
-from app.storage.ledger.chain import Fields, canonical
+from app.trial.trail.chain import Fields, canonical
 
 _BATCH = 1_000
 _LARGE_BYTES = 8_192

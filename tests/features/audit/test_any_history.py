@@ -13,7 +13,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import count
 
 from app.common import clock
-from app.storage.ledger.changes.registry import CHANGES
+from app.trial.changes.registry import CHANGES
 from tests.features.audit.random_trials import random_protocol
 from tests.support.api import Trial, ok
 from tests.support.bundles import verify_bundle

@@ -8,14 +8,14 @@ from typing import get_args
 import pytest
 from pydantic import BaseModel
 
-from app.features.reports import final
-from app.features.reports.schemas import FinalReport
 from app.stats.core.schemas import Note
-from app.storage.ledger import formats
-from app.storage.ledger.chain import Action
-from app.storage.ledger.changes import stages
-from app.storage.ledger.changes.registry import CHANGES
-from app.storage.ledger.interim import StoredInterim
+from app.trial.changes import stages
+from app.trial.changes.registry import CHANGES
+from app.trial.interim import StoredInterim
+from app.trial.report import final
+from app.trial.report.schemas import FinalReport
+from app.trial.trail import formats
+from app.trial.trail.chain import Action
 from tests.support.api import ok
 from tests.support.bundles import finished, first, rehash, verify_bundle
 from tests.support.data import ROOT

@@ -8,7 +8,7 @@ from sqlalchemy import update
 
 from app.storage.db.engine import Database
 from app.storage.db.tables import interims
-from app.storage.ledger import interim_inputs
+from app.trial import interim_inputs
 from tests.support.api import ok
 from tests.support.bundles import first, rehash, verify_bundle
 

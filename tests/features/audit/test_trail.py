@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.common import clock
-from app.common.policy import at_command_line
+from app.common.caller import at_command_line
 from app.storage.db.engine import Database
-from app.storage.ledger.chain import Action, Event, entry_text, salts
 from app.storage.ledger.trail import latest_rows
+from app.trial.trail.chain import Action, Event, entry_text, salts
 from tests.support.api import invalid, ok, refused
 from tests.support.eventful import eventful_trial
 from tests.support.receivers import subscribe_unserved

@@ -10,7 +10,7 @@ from app.stats.core.tally import tally_records
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.methods.registry import method_for
-from app.storage.ledger.draw import random_number
+from app.trial.draw import random_number
 from tests.stats.results.trials import leaves
 from tests.support.api import BINARY, ok
 from tests.support.plain_trial import plain_trial

@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 from app.common import clock
+from app.common.caller import SERVICE
 from app.common.errors import DatabaseRejected, NoKit, PracticeMismatch
-from app.common.policy import SERVICE
 from app.features.participants import service
 from app.features.participants.schemas import Assignment, EnrolmentRequest
 from app.storage.db.engine import Database

@@ -150,7 +150,7 @@ def test_a_copy_that_cannot_be_made_leaves_the_source_as_it_was(own_api, new_dat
     trial.fill(3, outcomes=1)
     assert lagwise("backup", tmp_path / "b.db", database_url=source).returncode == 0
     assert "is a backup" in copy(f"sqlite:///{tmp_path}/b.db", empty).stderr
-    run_sql(source, "UPDATE participants SET value = 0")
+    run_sql(source, "UPDATE measurements SET delay = 9")
     for target, words in {
         source: "the database in use",
         used: "is not empty",

@@ -6,24 +6,25 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 
-from app.features.reports.final import build_report
+from app.features.progress.overdue import Deadline
 from app.features.reports.interim import build_closed_report, build_open_report
-from app.features.reports.overdue import Deadline
 from app.features.reports.pages.documents import document_of
 from app.features.reports.supplement import build_supplement
 from app.formats.documents.rendering import render_document
-from app.storage.ledger.assigning import chances_under, groups_of
-from app.storage.ledger.changes.enrolment import ParticipantEnrolled
-from app.storage.ledger.changes.lifecycle import EnrolmentStopped, TrialCreated
-from app.storage.ledger.changes.outcomes import OutcomeRecorded
-from app.storage.ledger.changes.stages import StageClosed
-from app.storage.ledger.draw import Draw, as_stored
-from app.storage.ledger.history import History
-from app.storage.ledger.memory import TrialInMemory
-from app.storage.ledger.person import Person
-from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.state import TrialState
+from app.trial.assigning import chances_under, groups_of
+from app.trial.changes.enrolment import ParticipantEnrolled
+from app.trial.changes.lifecycle import EnrolmentStopped, TrialCreated
+from app.trial.changes.outcomes import OutcomeRecorded
+from app.trial.changes.stages import StageClosed
+from app.trial.draw import Draw, as_stored
+from app.trial.history import History
+from app.trial.person import Person
+from app.trial.protocol import Protocol
+from app.trial.replay.trial_in_memory import TrialInMemory
+from app.trial.report.final import build_report
+from app.trial.state import TrialState
 from tests.support.api import BINARY, DESIGN
+from tests.support.people import give_late_outcome
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
 NASTY = "<script>alert(1)</script> \"q\" 'r' #panic() $x^2$ \\n Zoë *b* _i_ @a"
@@ -59,7 +60,7 @@ def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, importe
             OutcomeRecorded(person, value).apply(trial)
         if stage < design.horizon:
             StageClosed("import" if stage <= imported else "manual", NOW).apply(trial)
-            interims.append(trial.latest_interim.interim)
+            interims.append(trial.stages.latest_interim.interim)
         if stage == stop_after:
             EnrolmentStopped().apply(trial)
     return Run(**vars(trial.history), interims=interims)
@@ -75,7 +76,7 @@ def _enrol(trial, chance, origin):
         if x.kind != "site"
     }
     profile = state.profile(covariates, site)
-    chances, rule = trial.targets(profile.stratum), state.rule
+    chances, rule = trial.stages.targets(profile.stratum), state.rule
     if rule.remembers:
         assert trial.rule_replay.first_wrong_entry() is None
         memory = [
@@ -83,8 +84,16 @@ def _enrol(trial, chance, origin):
         ]
         chances = as_stored(tuple(chances_under(rule, [chances], [memory])[0].tolist()))
     drawn = Draw(chances, number)
-    place = state.enrolled + 1, f"P{state.enrolled + 1}", site, state.stage, profile
-    person = Person.undrawn(*place, drawn.arm, origin, NOW)
+    person = Person.undrawn(
+        sequence=state.enrolled + 1,
+        participant_id=f"P{state.enrolled + 1}",
+        site=site,
+        stage=state.stage,
+        profile=profile,
+        arm=drawn.arm,
+        origin=origin,
+        enrolled_at=NOW,
+    )
     person.keep_draw(drawn)
     ParticipantEnrolled(person).apply(trial)
     return person
@@ -184,5 +193,5 @@ def reports_of(name):
         )
     reports["final"] = complete(history, NASTY if name == "nasty text" else None)
     for person in [person for person in history.people if person.value is None][:5]:
-        person.value, person.delay, person.late = 1.0, state.stage - person.stage, True
+        give_late_outcome(person, 1.0, state.stage)
     return reports | {"supplement": build_supplement(history, reports["final"], None, NOW)}

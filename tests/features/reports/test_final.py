@@ -6,6 +6,7 @@ import pytest
 
 from tests.features.reports.histories import AWKWARD, complete, reports_of, run_trial, stopping
 from tests.support.api import Trial, ok, protocol, refused
+from tests.support.people import set_value
 
 
 def codes(report):
@@ -130,9 +131,9 @@ def test_an_outcome_with_nothing_to_compare_is_not_counted_as_analysed(
         idle = [person for person in known if not person.arm and uncompared(person)]
         for person in known:
             if person.arm and silenced(person):
-                person.value = person.delay = None
+                person.measurements = ()
         for person in idle:
-            person.value += bump
+            set_value(person, person.value + bump)
         return complete(history), len(idle)
 
     (plain, idle), (bumped, _) = report(0), report(100)

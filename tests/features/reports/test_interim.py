@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from app.features.progress.overdue import Deadline
 from app.features.reports.interim import build_open_report
-from app.features.reports.overdue import Deadline
 from tests.features.reports.histories import NOW, render, run_trial
 from tests.support.api import invalid, ok, refused
+from tests.support.people import set_value
 
 OPEN, CLOSED = "interim-report/open", "interim-report/closed"
 
@@ -66,7 +67,9 @@ def test_overdue_follows_the_usual_delay_or_the_one_asked_for(trial):
 
 def test_the_open_part_is_the_same_whatever_the_arms_and_the_values():
     history = run_trial(sites=["Leeds", "Oslo"])
-    others = [replace(p, arm=0, probability=0.3, value=p.value and 7.0) for p in history.people]
+    others = [replace(p, arm=0, probability=0.3) for p in history.people]
+    for other in others:
+        set_value(other, 7.0)
     deadline = Deadline(history.state, 0, "", NOW)
     real, other = (build_open_report(people, deadline) for people in (history.people, others))
     assert real == other

@@ -8,16 +8,16 @@ from functools import cache
 import pytest
 
 from app.common.wording import ABSENT
-from app.features.reports.findings import interim_finding
 from app.features.reports.interim import build_closed_report
 from app.features.reports.pages.documents import document_of
 from app.features.reports.pages.flow_plot import flow_plots
 from app.features.reports.pages.looks import harm_warnings, looks_section
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.document import Heading, Paragraph, Table
+from app.formats.documents.findings import interim_finding
 from app.stats.design.design import Design
 from app.stats.methods.interface import as_plan
-from app.storage.ledger.person import records_of
+from app.trial.person import records_of
 from tests.features.reports.histories import (
     BASELINE,
     complete,
@@ -27,6 +27,7 @@ from tests.features.reports.histories import (
 )
 from tests.stats.results.trials import interim_at, make_design, make_records
 from tests.support.api import DESIGN
+from tests.support.people import set_value
 
 SPARSE = {
     "factors": {"site": [*"ABCDEFGH"], "sex": ["F", "M"], "age": ["young", "old"]},
@@ -75,7 +76,7 @@ def test_the_outcomes_are_one_number_on_the_first_page_and_in_the_table_of_looks
 def test_information_is_never_shown_rising_where_it_fell():
     history = run_trial({"factors": {}, "stages": [40] * 4, "analysis": stopping()})
     for person in history.people[80:]:
-        person.value = person.value and 20 * person.value
+        set_value(person, person.value and 20 * person.value)
     design, method = history.state.design, history.state.method
     records, used = records_of(history.people), as_plan(history.probabilities)
     interim = method.interim(design, records, 3, used[:3], history.looks[:2]).interim

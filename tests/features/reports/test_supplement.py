@@ -8,6 +8,7 @@ from app.common.errors import TooLargeToReplay
 from app.features.reports import supplement
 from tests.features.reports.histories import NOW, run_trial
 from tests.support.api import ok, refused
+from tests.support.people import give_late_outcome
 
 
 @pytest.mark.parametrize("closed", [False, True])
@@ -62,7 +63,7 @@ def test_the_test_is_of_the_locked_data_and_its_seed_comes_from_the_commitment()
     first = supplement.rerandomize(history)
     for person in history.people:
         if person.value is None:
-            person.value, person.delay, person.late = 50.0, history.state.stage - person.stage, True
+            give_late_outcome(person, 50.0, history.state.stage)
     assert supplement.rerandomize(history) == first
     history.state.commitment = "0" * 64
     assert supplement.rerandomize(history).seed != first.seed

@@ -8,23 +8,24 @@ import pytest
 from pypdf import PdfReader
 
 from app.common.wording import p_figure, p_phrase
-from app.features.reports.final import build_report
-from app.features.reports.findings import final_finding
+from app.features.progress.overdue import Deadline
 from app.features.reports.interim import build_closed_report, build_open_report
-from app.features.reports.overdue import Deadline
 from app.features.reports.pages import effects
 from app.features.reports.pages.documents import document_of
 from app.features.reports.pages.methods import methods_section
 from app.formats.documents.document import Paragraph, Table
+from app.formats.documents.findings import final_finding
 from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
 from app.stats.core.schemas import NonInferiority, Note
-from app.storage.ledger.formats import FORMATS
+from app.trial.report.final import build_report
+from app.trial.trail.formats import FORMATS
 from tests.features.reports.histories import NOW, complete, run_trial, stopping
 from tests.features.reports.test_reading import sections, tables, text
 from tests.stats.results.test_misleading_figures import events_in_the_oldest
 from tests.stats.results.trials import make_design, make_records
 from tests.support.methods import run_report
+from tests.support.people import set_value
 
 SMALL = {"factors": {}, "stages": [40, 40]}
 DRUG = "10 תרופה חדשה"
@@ -106,16 +107,15 @@ def test_the_closed_report_has_the_product_limit_delays():
     closed = closed_report(history, history.interims[2])
     assert closed.interim == history.interims[2]
     for person in history.people:
-        if person.value is not None and person.stage + person.delay > 3:
-            person.value = None
-            person.delay = None
+        if person.value is not None and person.stage + person.outcome.delay > 3:
+            person.measurements = ()
     for name, arm in complete(history).arms.items():
         assert closed.delay_cdf[name] == pytest.approx(arm.delay_cdf)
 
 
 def test_a_far_outcome_leads_the_headline():
     history = run_trial(SMALL)
-    next(person for person in history.people if person.value is not None).value = 988888.0
+    set_value(next(person for person in history.people if person.outcome), 988888.0)
     finding = complete(history).finding
     assert finding.startswith("Warning: One outcome is far from the rest: 988888, where")
 

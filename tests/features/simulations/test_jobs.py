@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from app.common import clock, examples
+from app.common.caller import SERVICE
 from app.common.errors import QueueFull
-from app.common.policy import SERVICE
 from app.features.simulations import service
 from app.features.simulations.queue import claim_job, oldest_free
 from app.features.simulations.schemas import JobRequest

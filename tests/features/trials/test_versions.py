@@ -10,9 +10,9 @@ from app.stats import methods
 from app.stats.design.choices import METHOD_VERSIONS
 from app.stats.design.design import AMENDED, Design
 from app.stats.methods import registry
-from app.storage.ledger import state
-from app.storage.ledger.protocol import Protocol
-from app.storage.ledger.stored_protocol import read_stored_protocol
+from app.trial import state
+from app.trial.protocol import Protocol
+from app.trial.stored_protocol import read_stored_protocol
 from tests.support.api import BINARY, invalid, ok, protocol
 from tests.support.bundles import verify_bundle
 

@@ -8,7 +8,7 @@ from app.stats.assignment.groups import group_names
 from app.stats.assignment.interface import Draws
 from app.stats.assignment.registry import rule_for
 from app.stats.design.choices import ASSIGNMENT_RULES
-from app.storage.ledger.draw import Draw
+from app.trial.draw import Draw
 from benchmarks.null_trial import assign_one
 from benchmarks.robust.assignment import RULE_CASES, Newcomers, position_chances
 

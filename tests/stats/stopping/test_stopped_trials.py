@@ -8,7 +8,7 @@ from scipy.stats import norm
 from app.common.errors import InvalidInput
 from app.features.analyses import service
 from app.features.analyses.schemas import FinalRequest, InterimRequest
-from app.features.reports.findings import final_finding
+from app.formats.documents.findings import final_finding
 from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
 from app.stats.simulation.counted import first_stages

@@ -6,23 +6,26 @@ from contextlib import closing
 import pytest
 from sqlalchemy import text
 
+from app.common.caller import SERVICE
 from app.common.errors import DatabaseRejected
-from app.common.policy import SERVICE
 from app.stats.design.choices import METHOD_VERSIONS
 from app.storage.db.engine import Database
 from app.storage.db.faults import own_words
 from app.storage.db.migrate import migrate
-from app.storage.ledger.changes.enrolment import ParticipantEnrolled
-from app.storage.ledger.changes.outcomes import OutcomeRecorded
 from app.storage.ledger.creation import create_trial
-from app.storage.ledger.person import Person
-from app.storage.ledger.protocol import Protocol
+from app.trial.changes.enrolment import ParticipantEnrolled
+from app.trial.changes.outcomes import OutcomeRecorded
+from app.trial.person import Person
+from app.trial.protocol import Protocol
 from tests.support.api import ok, protocol, refused
 
 COPY = """INSERT INTO participants (trial, sequence, follows, key, id, stage, stratum, arm,
-    probability, random_number, origin, enrolled_at, status, unblinded, late)
+    probability, random_number, origin, enrolled_at, status, unblinded, has_outcome)
     SELECT trial, {}, id, stage, stratum, {}, probability, random_number, origin, enrolled_at,
-    status, unblinded, late FROM participants WHERE trial = :trial AND sequence = 1"""
+    status, unblinded, false FROM participants WHERE trial = :trial AND sequence = 1"""
+ADD_VALUE = """INSERT INTO measurements (trial, sequence, outcome, version, superseded, value,
+    delay, late, recorded_at) SELECT trial, {}, value + 1, delay, late, recorded_at
+    FROM measurements WHERE trial = :trial AND sequence = 1"""
 
 
 @pytest.fixture
@@ -61,6 +64,10 @@ def execute(trial, statement):
         (COPY.format("3, 2, 'new'", "2"), "arm_follows_draw|chances_are_kept"),
         ("UPDATE participants SET baseline = '1' WHERE trial = :trial", "never be changed"),
         ("UPDATE participants SET chances = '1' WHERE trial = :trial", "never be changed"),
+        ("UPDATE measurements SET value = 0 WHERE trial = :trial", "never be changed"),
+        ("DELETE FROM measurements WHERE trial = :trial", "never be changed"),
+        (ADD_VALUE.format("sequence, outcome, 2, NULL"), "unique|never be changed"),
+        (ADD_VALUE.format("3, outcome, 1, NULL"), "foreign key"),
         ("DELETE FROM rule_memory WHERE trial = :trial", "never be changed"),
         ("DELETE FROM allocations WHERE trial = :trial", "never be changed"),
     ],
@@ -85,10 +92,10 @@ def test_each_database_s_own_way_round_a_trigger_is_closed(trial, kind):
 @pytest.mark.parametrize(
     ("statement", "named"),
     [
-        (
-            "UPDATE participants SET value = 0 WHERE trial = :trial",
-            "Participant 'P001': the stored value",
-        ),
+        ("UPDATE measurements SET superseded = 'retracted' WHERE trial = :trial", "superseded"),
+        (ADD_VALUE.format("1, outcome, 2, 'corrected'"), "Participant 'P001': the stored value"),
+        ("UPDATE measurements SET delay = 9 WHERE trial = :trial", "'P001': the stored delay"),
+        ("UPDATE participants SET has_outcome = false WHERE trial = :trial", "those awaited"),
         ("UPDATE allocations SET probability = 0.9 WHERE trial = :trial", "probability"),
         ("UPDATE rule_memory SET numbers = '9,9' WHERE trial = :trial", "rule remembers"),
         ("UPDATE trials SET paused = true WHERE key = :trial", "paused"),
@@ -118,7 +125,7 @@ def test_postgresql_reads_few_rows_for_each_enrolment_while_its_statistics_lag(n
                 connection, SERVICE, Protocol.checked(protocol({"stages": [400]}))
             )
             for number in range(1, 301):
-                assert ledger.find(str(number)) is None
+                assert ledger.people.find(str(number)) is None
                 person = Person(
                     number, str(number), None, 1, 0, 0, None, None, "imported", ledger.now
                 )

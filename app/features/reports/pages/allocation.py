@@ -7,15 +7,15 @@ from math import nan
 from typing import NamedTuple
 
 from app.common.wording import counted, fixed, listed, percent
-from app.features.reports.allocation import largest_change
 from app.features.reports.pages import cells
 from app.features.reports.pages.stage_plots import allocation_plot, arm_allocation_plot
-from app.features.reports.schemas import Adaptation, StageAllocation
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.stats.design.design import Design
 from app.stats.methods.interface import unadapted_chances
 from app.stats.results.schemas import Probabilities, arm_probabilities
-from app.storage.ledger.interim import StoredInterim
+from app.trial.interim import StoredInterim
+from app.trial.report.allocation import largest_change
+from app.trial.report.schemas import Adaptation, StageAllocation
 
 MOST_ROWS_LISTED = 60
 _MOST_ROWS_ALIKE = 4

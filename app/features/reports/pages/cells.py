@@ -14,7 +14,7 @@ from app.common.wording import (
     percent,
     significant,
 )
-from app.features.reports.findings import interval_name, limit_digits, measure
+from app.formats.documents.findings import interval_name, limit_digits, measure
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates, describe
 from app.stats.results.schemas import EffectEstimate, Probabilities, StratumInterim, Subgroup

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from app.common.wording import STAGE_CLOSINGS, fixed
-from app.features.reports.amendments import DescribedAmendment
 from app.features.reports.pages import cells
 from app.features.reports.pages.stage_plots import Panel, delay_plot
-from app.features.reports.schemas import InterimCounts, TrialFacts
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Facts, Heading, Plot, Table
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
-from app.storage.ledger.interim import Trigger
+from app.trial.amendment_wording import DescribedAmendment
+from app.trial.interim import Trigger
+from app.trial.report.schemas import InterimCounts, TrialFacts
 
 _MOST_DELAY_PANELS, _PEOPLE_FOR_A_PANEL = 8, 30
 _CLOSED_BY: dict[Trigger, str] = {

@@ -3,9 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from app.common.wording import counted
-from app.features.reports.amendments import error_rate_warning
-from app.features.reports.final import PRACTICE
-from app.features.reports.findings import IN_THE_HEADLINE, headline_warnings
 from app.features.reports.interim_schemas import ClosedReport, OpenReport
 from app.features.reports.kinds import AnyReport
 from app.features.reports.pages import (
@@ -22,16 +19,19 @@ from app.features.reports.pages.cells import moment, roles
 from app.features.reports.pages.checks import checks_section
 from app.features.reports.pages.recruitment import recruitment_plot
 from app.features.reports.pages.subgroups import subgroups_section
-from app.features.reports.schemas import FinalReport, Proof
 from app.features.reports.supplement import Supplement
 from app.formats.documents.design_settings import arm_names, outcome_phrase
 from app.formats.documents.direction import right_to_left_names
 from app.formats.documents.document import Block, Document, Facts, Heading, Paragraph
+from app.formats.documents.findings import IN_THE_HEADLINE, headline_warnings
 from app.formats.documents.labels import shortened
 from app.stats.design.design import Design
 from app.stats.results.schemas import Note
-from app.storage.ledger.amendment import Amendment, design_in_force
-from app.storage.ledger.stored_protocol import read_stored_design
+from app.trial.amendment import Amendment, design_in_force
+from app.trial.amendment_wording import error_rate_warning
+from app.trial.report.final import PRACTICE
+from app.trial.report.schemas import FinalReport, Proof
+from app.trial.stored_protocol import read_stored_design
 
 _PRACTICE = "PRACTICE TRIAL: not evidence of anything."
 _CONFIDENTIAL = "CONFIDENTIAL: results by arm, for the monitoring committee only."

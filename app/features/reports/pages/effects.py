@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from app.common.wording import ABSENT, figure, fixed, listed, p_figure, percent, significant
-from app.features.reports.findings import interval_name, non_inferiority_sentence, unit_phrase
 from app.features.reports.pages import cells
 from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.formats.documents.findings import interval_name, non_inferiority_sentence, unit_phrase
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import ArmSummary, NumberNeeded, PeopleTreated, RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Report

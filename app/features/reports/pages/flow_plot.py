@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from app.features.reports.schemas import ArmFlow
 from app.formats.documents.plots import MUTED, PAGE_WIDTH, plot_svg
+from app.trial.report.schemas import ArmFlow
 
 Box = list[str]
 """A heading, and the lines under it."""

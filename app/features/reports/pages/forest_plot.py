@@ -8,8 +8,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from app.features.reports.findings import interval_name, measure
 from app.features.reports.pages.cells import LONGEST_IN_A_PLOT, arm_labels, effect_cells
+from app.formats.documents.findings import interval_name, measure
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design

@@ -15,8 +15,8 @@ from app.features.reports.pages.effects import (
     effect_table,
 )
 from app.features.reports.pages.recruitment import recruitment_plot
-from app.features.reports.slivers import LEAST_SHARE, can_project
 from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.formats.documents.forecast_thresholds import LEAST_SHARE, can_project
 from app.stats.design.design import Design
 from app.stats.results.schemas import ArmEstimates, EffectSource, Interim
 

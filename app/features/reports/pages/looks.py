@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
 from app.common.wording import counted, decimals_to_tell_apart, fixed, percent, significant
-from app.features.reports.findings import ADVICE
 from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
 from app.features.reports.pages.stage_plots import boundary_plot, tests_made
-from app.features.reports.schemas import InterimCounts
-from app.features.reports.slivers import LEAST_SHARE, shown_conditional_power
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
+from app.formats.documents.findings import ADVICE
+from app.formats.documents.forecast_thresholds import LEAST_SHARE, shown_conditional_power
 from app.stats.core.schemas import EffectEstimate
 from app.stats.design.design import Design
 from app.stats.stopping.schemas import Look, StoppingResult
+from app.trial.report.schemas import InterimCounts
 
 _MOST_UNTESTED_LISTED = 3
 

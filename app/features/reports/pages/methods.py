@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from app.common.wording import counted, listed
 from app.features.reports.pages import cells
-from app.features.reports.schemas import FinalReport
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.document import Block, Heading, Paragraph
 from app.stats.design.design import Design
+from app.trial.report.schemas import FinalReport
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,9 @@ from app.common.wording import fixed, listed, significant
 from app.features.reports.interim_schemas import ClosedReport
 from app.features.reports.pages import cells
 from app.features.reports.pages.flow_plot import flow_plots
-from app.features.reports.schemas import (
-    ByArm,
-    FinalReport,
-)
 from app.formats.documents.document import Block, Heading, Plot, Table
 from app.stats.design.design import Design
+from app.trial.report.schemas import ByArm, FinalReport
 
 
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from app.features.reports.pages import cells
-from app.features.reports.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
-from app.features.reports.schemas import Recruitment
 from app.formats.documents.document import Plot
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
+from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
+from app.trial.report.schemas import Recruitment
 
 
 def recruitment_plot(found: Recruitment, size: int, until: date, plan: str = "") -> Plot:

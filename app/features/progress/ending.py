@@ -1,0 +1,146 @@
+"""What closing a stage or completing a trial would end, and whom it would leave out.
+
+Nothing here is by arm, so it can be shown without a read of results.
+"""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from app.common import clock
+from app.common.requests.model import Input
+from app.common.wording import counted
+from app.stats.core.schemas import Note
+from app.storage.ledger.stored_people import Headcount
+from app.storage.ledger.view import TrialView
+from app.trial.counting import count_at_close, notes_on_ending_early
+
+_ADD_FOLLOW_UP = "amend the trial to add a follow-up stage"
+
+
+class EndingOptions(Input):
+    dry_run: bool = Field(
+        False, description="Only say what would end and who would be left out. Nothing is done."
+    )
+
+
+class EndingCheck(BaseModel):
+    """The answer to a dry run. It gives no result."""
+
+    dry_run: Literal[True] = True
+    stage: int = Field(description="The open stage.")
+    enrolled: int
+    outcomes: int = Field(description="How many participants have an outcome that came in time.")
+    notes: list[Note] = Field(description="What would end, who would be left out, and the cure.")
+
+
+def ending_check(view: TrialView, notes: list[Note]) -> EndingCheck:
+    state = view.state
+    in_time = state.outcomes
+    if state.takes_late_outcomes:
+        in_time -= view.people.count_late_outcomes().count
+    return EndingCheck(stage=state.stage, enrolled=state.enrolled, outcomes=in_time, notes=notes)
+
+
+def notes_on_closing(view: TrialView) -> Iterator[Note]:
+    """Say what closing the open stage would do."""
+    state = view.state
+    design = state.design
+    places = design.size - state.enrolled
+    if state.status in ("enrolling", "paused"):
+        if state.stage == len(design.stages):
+            yield Note(
+                code="enrolment-ends",
+                detail=f"This ends enrolment at {state.enrolled:,} of {design.size:,}, with "
+                f"{counted(places, 'place')} not filled. To go on enrolling, leave the stage open, "
+                "or first amend the trial to add a stage.",
+            )
+        elif (short := design.stages[state.stage - 1] - state.stage_enrolled) > 0:
+            yield Note(
+                code="stage-not-full",
+                detail=f"The stage is {counted(short, 'participant')} short of its size. Those "
+                "places go to the last enrolling stage.",
+            )
+    waiting = view.people.count_without_outcome()
+    if state.stage == design.horizon:
+        yield Note(
+            code="last-stage",
+            detail="This is the last stage, so an outcome that comes after it is not in the "
+            f"report. To wait longer, leave the stage open, or {_ADD_FOLLOW_UP}.",
+        )
+        if waiting.count:
+            yield _outcomes_missing(waiting, state.enrolled)
+    elif waiting.count:
+        yield Note(
+            code="outcomes-pending",
+            detail=f"With no outcome yet, and so not in this interim: {_named(waiting)}. Their "
+            "outcomes count at a later stage.",
+        )
+    yield from _timing(view)
+
+
+def notes_on_completing(view: TrialView) -> Iterator[Note]:
+    state = view.state
+    if state.recovering:
+        yield Note(
+            code="recovery-not-ended",
+            detail="The trial was restored from a backup, and has not been resumed. Take in "
+            "whatever the backup lacks first, since that cannot be done in a complete trial.",
+        )
+    if state.status in ("enrolling", "paused"):
+        yield Note(
+            code="enrolment-ends",
+            detail=f"This ends enrolment for good at {state.enrolled:,} of {state.design.size:,}, "
+            "so it needs a reason. To end enrolment and still wait for outcomes, stop the trial "
+            "instead.",
+        )
+    yield from late_outcomes(view)
+    if (waiting := view.people.count_without_outcome()).count:
+        yield _outcomes_missing(waiting, state.enrolled)
+        yield from notes_on_ending_early(
+            state, view.people.records(), view.people.enrolment_times(), clock.now()
+        )
+
+
+def late_outcomes(view: TrialView) -> Iterator[Note]:
+    """Say who has an outcome that the report would not count, while that can still be mended."""
+    state = view.state
+    if state.completed_at or not state.takes_late_outcomes:
+        return
+    if (late := view.people.count_late_outcomes()).count:
+        yield Note(
+            code="outcomes-after-last-stage",
+            detail="With an outcome that came after the last stage had closed, and so left out of "
+            f"the report: {_named(late)}. To count them, {_ADD_FOLLOW_UP} before you complete it.",
+        )
+
+
+def _outcomes_missing(waiting: Headcount, enrolled: int) -> Note:
+    return Note(
+        code="outcomes-missing",
+        detail=f"No outcome has come for {waiting.count:,} of {enrolled:,}, who would be left out "
+        f"of the result: {_ids(waiting)}. Wait for their outcomes if any can still come.",
+    )
+
+
+def _timing(view: TrialView) -> Iterator[Note]:
+    """Foresee the interim's own notes on values that have come early."""
+    state = view.state
+    if state.design.outcome.counts_after_days or state.design.outcome.due_after_days:
+        yield from count_at_close(
+            view, view.people.records(), view.people.enrolment_times(), clock.now()
+        ).notes
+
+
+def _named(group: Headcount) -> str:
+    return f"{counted(group.count, 'participant')} ({_ids(group)})"
+
+
+def _ids(group: Headcount) -> str:
+    shown = ", ".join(group.first_ids)
+    if not shown:
+        return "all at other sites"
+    if hidden := group.count - len(group.first_ids):
+        return f"{shown} and {hidden:,} more"
+    return shown

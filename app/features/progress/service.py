@@ -1,0 +1,34 @@
+"""Listing the outcomes that are overdue."""
+
+from itertools import islice
+
+from app.common import clock
+from app.common.paging import Page
+from app.features.progress.overdue import Deadline
+from app.features.progress.schemas import OverdueOptions, OverdueParticipant
+from app.storage.ledger.context import TrialContext
+from app.trial.person import Person
+
+
+def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParticipant]:
+    [after] = options.numbers(0)
+    with context.long_read() as view:
+        deadline = Deadline.of(view, options.due_within, clock.now())
+        people = list(islice(deadline.overdue(view, after, options.limit + 1), options.limit + 1))
+
+    def shown(person: Person) -> OverdueParticipant:
+        return OverdueParticipant(
+            id=person.id,
+            site=person.current_site,
+            stage=person.stage,
+            enrolled_at=person.enrolled_at,
+            due_by_stage=deadline.due_by(person),
+            due_at=deadline.due_at(person),
+        )
+
+    return options.page(people, shown, lambda person: person.sequence)
+
+
+def overdue_rule(context: TrialContext) -> str:
+    with context.read() as view:
+        return Deadline.of(view, None, clock.now()).meaning

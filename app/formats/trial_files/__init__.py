@@ -1,0 +1,1 @@
+"""Files of participants, outcomes and kits, read against a design."""

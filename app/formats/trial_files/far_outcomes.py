@@ -1,0 +1,16 @@
+"""The rows of a file whose outcomes are far from the rest."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from app.formats.cells.mistakes import row_list
+from app.stats.results.far_outcomes import far_outcomes
+
+
+def far_row_notices(by_row: Mapping[int, float], stored: Sequence[float] = ()) -> Iterator[str]:
+    """Judge the file's new outcomes together with those that the trial has already."""
+    for far in far_outcomes([*by_row.values(), *stored]):
+        if rows := [row for row, value in by_row.items() if value == far]:
+            yield (
+                f"Rows with the outcome {far:.15g}, which is far from the rest: {row_list(rows)}. "
+                "Check it: a slip, or a code for a missing value, would make the result wrong."
+            )

@@ -1,0 +1,1 @@
+"""Finding the table in a CSV or XLSX file, and writing one."""

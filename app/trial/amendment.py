@@ -1,0 +1,56 @@
+"""An amendment as it is stored, and the design that results from it."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from app.stats.design.design import Design
+from app.trial.protocol import Protocol
+
+
+class AmendmentTerms(BaseModel):
+    """What an amendment changes, in the design's own spellings. What it leaves is null or empty."""
+
+    model_config = ConfigDict(frozen=True)
+
+    stages: list[int] | None
+    follow_up_stages: int | None
+    stage_ends: list[AwareDatetime] | None
+    add_levels: dict[str, list[str]]
+    drop_arm: str | None
+
+
+class Amendment(AmendmentTerms):
+    id: str
+    reason: str
+    made_at: datetime
+    stage: int = Field(description="The stage that was open.")
+    enrolled: int = Field(description="How many had been enrolled.")
+    results_read: bool = Field(
+        description="By the trail, someone had been shown results by arm before it was made."
+    )
+
+
+def amended_design(design: Design, amendment: Amendment) -> Design:
+    sizes = amendment.model_dump(include={"stages", "follow_up_stages"}, exclude_none=True)
+    dropped = {amendment.drop_arm: amendment.stage} if amendment.drop_arm else {}
+    design = design.changed(**sizes, dropped_after=design.dropped_after | dropped)
+    return design.with_levels(amendment.add_levels) if amendment.add_levels else design
+
+
+def design_in_force(
+    first: Design, amendments: Iterable[Amendment], stage: int | None = None
+) -> Design:
+    """Now, or when `stage` closed."""
+    design = first
+    for amendment in amendments:
+        if stage is None or amendment.stage <= stage:
+            design = amended_design(design, amendment)
+    return design
+
+
+def protocol_in_force(first: Protocol, amendments: list[Amendment]) -> Protocol:
+    ends = next((x.stage_ends for x in reversed(amendments) if x.stage_ends), first.stage_ends)
+    design = design_in_force(first.design, amendments)
+    return first.model_copy(update={"design": design, "stage_ends": ends})

@@ -1,0 +1,17 @@
+"""Stages that end by the calendar."""
+
+from app.common.caller import SERVICE
+from app.trial.changes.stages import StageClosed
+from app.trial.live import LiveTrial
+
+
+def catch_up_with_calendar(trial: LiveTrial) -> bool:
+    """Close each stage whose time has passed, and say whether there was one.
+
+    Every change does this first, so a stage holds just what had come by its cut-off, however long
+    after it the work is done.
+    """
+    opened = trial.state.stage
+    while cut_off := trial.state.passed_cut_off(trial.now):
+        trial.apply(StageClosed("calendar", cut_off), SERVICE)
+    return trial.state.stage > opened

@@ -1,0 +1,82 @@
+"""What is known of a participant changes. Their arm and their stratum never do."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from app.common.requests.text import fold
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.record import ParticipantStatus
+from app.trial.changes.base import Change, person_in
+from app.trial.person import Person
+from app.trial.store import TrialStore
+from app.trial.trail.chain import Event, Fields
+from app.trial.trail.verification import require
+
+
+@dataclass(slots=True)
+class BaselineCorrected(Change):
+    action = "baseline-corrected"
+    person: Person
+    covariates: CovariateValues
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person, reader = self.person, trial.state.design.covariates
+        profile = trial.state.profile(self.covariates, person.current_site)
+        if (before := person.current_profile) == profile:
+            return None
+        trial.state.require_incomplete()
+        person.correct_profile(profile)
+        trial.people.save(person)
+        old, new = {"covariates": reader.named(before)}, {"covariates": reader.named(profile)}
+        return self.event(old, new, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial), entry["new"]["covariates"])
+
+
+@dataclass(slots=True)
+class SiteCorrected(Change):
+    action = "site-corrected"
+    person: Person
+    site: str
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person = self.person
+        if (before := person.current_site) == self.site:
+            return None
+        trial.state.require_incomplete()
+        require(trial.state.sites.get(fold(self.site)) == self.site, "the trial has no such site")
+        person.corrected_site = None if self.site == person.site else self.site
+        covariates = trial.state.design.covariates.named(person.current_profile)
+        person.correct_profile(trial.state.profile(covariates, self.site))
+        trial.people.save(person)
+        # It stands under the old site, whose monitor would otherwise see the person vanish.
+        return replace(self.event({"site": before}, {"site": self.site}, person), site=before)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial), entry["new"]["site"])
+
+
+@dataclass(slots=True)
+class StatusChanged(Change):
+    action = "status-changed"
+    person: Person
+    status: ParticipantStatus
+    same_as: str | None = None
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        person = self.person
+        old = {"status": person.status, "same_as": person.same_as}
+        new = {"status": self.status, "same_as": self.same_as}
+        if old == new:
+            return None
+        trial.state.require_incomplete()
+        person.status, person.same_as = self.status, self.same_as
+        trial.people.save(person)
+        return self.event(old, new, person)
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(person_in(entry, trial), entry["new"]["status"], entry["new"]["same_as"])

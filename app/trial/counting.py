@@ -1,0 +1,129 @@
+"""When a value that has come begins to count.
+
+Bad news often travels faster than good: a death is known at once, and survival only on the last
+day. An interim that counted each value as it came would see too many deaths. With
+`counts_after_days`, every value waits until the same time after randomization.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from app.common.wording import counted
+from app.stats.core.arrays import Flags, Floats
+from app.stats.core.schemas import Note
+from app.stats.core.tally import Records
+from app.trial.history import History
+from app.trial.person import Person, enrolment_times_of, records_of
+from app.trial.state import TrialState
+from app.trial.store import ReadableTrial
+
+_SECONDS_A_DAY = 86_400
+# Visits have windows, so an outcome that comes a little before its day is no cause for alarm.
+_SHARE_THAT_IS_WELL_BEFORE = 0.75
+
+
+class Counted(NamedTuple):
+    records: Records
+    notes: list[Note]
+
+
+def held_back(
+    records: Records, enrolled_at: Floats, closings: Sequence[datetime], days: int
+) -> Records:
+    """Delay each value to the first stage that closed at least `days` after its randomization.
+
+    `enrolled_at` is in seconds since 1970, and `closings` has a time for each closed stage. A
+    value that none of them has reached falls in the next stage, and so is still pending.
+    """
+    # Servers' clocks differ, so a later stage can bear an earlier time.
+    closed_at = np.maximum.accumulate([moment.timestamp() for moment in closings])
+    first_stage = np.searchsorted(closed_at, enrolled_at + days * _SECONDS_A_DAY) + 1
+    return replace(records, delay=np.maximum(records.delay, first_stage - records.stage))
+
+
+def records_as_counted(history: History, people: Sequence[Person]) -> Records:
+    """Give what the end of a trial analyses: every value that came in time.
+
+    Each falls in the stage in which the interims first counted it, or else in the last one. A
+    trial that stopped at a look is then analysed at that look on the data that the look had.
+    """
+    design = history.state.design
+    records = records_of(people)
+    days = design.outcome.counts_after_days
+    if not days:
+        return records
+    closings = [stage.closed_at for stage in history.stages]
+    held = held_back(records, enrolment_times_of(people), closings, days)
+    in_time = np.minimum(held.delay, design.horizon - records.stage)
+    return replace(records, delay=np.maximum(records.delay, in_time))
+
+
+def count_at_close(
+    trial: ReadableTrial, arrived: Records, enrolled_at: Floats, closed_at: datetime
+) -> Counted:
+    """Give what the open stage's interim goes by, if the stage closes at this time."""
+    records = arrived
+    if days := trial.state.design.outcome.counts_after_days:
+        records = held_back(arrived, enrolled_at, [*trial.stages.closing_times(), closed_at], days)
+    notes = _timing_notes(trial.state, arrived, records, enrolled_at, closed_at)
+    return Counted(records, list(notes))
+
+
+def notes_on_ending_early(
+    state: TrialState, records: Records, enrolled_at: Floats, now: datetime
+) -> Iterator[Note]:
+    """Warn if the final result has the quick outcomes of recent people, and lacks the slow ones."""
+    design = state.design
+    due = design.outcome.due_after_days or design.outcome.counts_after_days
+    if not due or not (design.binary or design.outcome.counts_after_days):
+        return
+    is_early = _is_well_before(due, state, enrolled_at, now)
+    has_come = records.stage + records.delay <= design.horizon
+    early = int(np.count_nonzero(is_early & has_come))
+    awaited = int(np.count_nonzero(is_early & ~has_come))
+    if early and awaited:
+        yield Note(
+            code="completed-before-due",
+            detail=f"Of the participants who are still well short of day {due:,}, the result "
+            f"counts {early:,} and lacks {awaited:,}. If one result is known sooner than another, "
+            "as a death is, it is biased.",
+        )
+
+
+def _is_well_before(day: int, state: TrialState, enrolled_at: Floats, now: datetime) -> Flags:
+    days_in_trial = (now.timestamp() - enrolled_at) / _SECONDS_A_DAY
+    # Someone who was imported with no date bears the time of the import, which tells nothing.
+    is_dated = enrolled_at != state.created_at.timestamp()
+    is_well_before: Flags = is_dated & (days_in_trial < _SHARE_THAT_IS_WELL_BEFORE * day)
+    return is_well_before
+
+
+def _timing_notes(
+    state: TrialState, arrived: Records, counts: Records, enrolled_at: Floats, closed_at: datetime
+) -> Iterator[Note]:
+    """Say what the open stage's interim held back, and what it counted too soon."""
+    outcome = state.design.outcome
+    has_come = arrived.stage + arrived.delay <= state.stage
+    is_counted = counts.stage + counts.delay <= state.stage
+    if waiting := int(np.count_nonzero(has_come & ~is_counted)):
+        yield Note(
+            code="outcomes-held-back",
+            detail=f"Left pending at this interim: {counted(waiting, 'outcome')} of people who "
+            f"were randomized less than {counted(outcome.counts_after_days or 0, 'day')} before "
+            "it. The final report counts them.",
+        )
+    if not outcome.due_after_days:
+        return
+    is_early = _is_well_before(outcome.due_after_days, state, enrolled_at, closed_at)
+    if early := int(np.count_nonzero(is_counted & is_early)):
+        yield Note(
+            code="outcomes-before-due",
+            detail=f"This interim counts {counted(early, 'outcome')} of people who were still "
+            f"well short of day {outcome.due_after_days:,}, when the outcome is due. If one result "
+            "is known sooner than another, as a death is, its rates and its test are biased. Do "
+            "not stop the trial on them.",
+        )

@@ -1,0 +1,23 @@
+"""A whole trial as reports read it: from the tables, or from a replay of its trail."""
+
+from dataclasses import dataclass
+
+from app.stats.core.arrays import Chances
+from app.stats.results.schemas import Look
+from app.trial.interim import ClosedStage
+from app.trial.person import Person
+from app.trial.state import TrialState
+
+
+@dataclass
+class History:
+    state: TrialState
+    people: list[Person]
+    """In order of enrolment."""
+    probabilities: list[list[Chances]]
+    """For each stratum in each enrolling stage that has opened."""
+    stages: list[ClosedStage]
+
+    @property
+    def looks(self) -> list[Look]:
+        return [stage.look for stage in self.stages if stage.look]

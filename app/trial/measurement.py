@@ -1,0 +1,63 @@
+"""One measured value of one participant."""
+
+from datetime import UTC, date, datetime, time
+from typing import Literal, NamedTuple
+
+from app.common.clock import stamp
+from app.trial.trail.chain import Fields
+
+PRIMARY = ""
+"""The name under which the primary outcome is stored. No name that a user gives is empty."""
+
+Superseded = Literal["corrected", "retracted"]
+ObservationTime = datetime | date | None
+"""When a value was measured, as it was given: an exact time, a calendar day, or not at all."""
+
+
+class Measurement(NamedTuple):
+    """A value is never overwritten: a correction adds a version, and the old one is kept.
+
+    Each field is a column of its row.
+    """
+
+    outcome: str
+    version: int
+    """A participant's values of one outcome are numbered from 1."""
+    value: float
+    delay: int
+    """How many stages after the stage of enrolment it came."""
+    late: bool
+    """It came after the last stage, or after the trial was completed."""
+    observed_at: datetime | None
+    observed_on: date | None
+    """Set if it was dated by a calendar day. `observed_at` is then that day's start in UTC."""
+    recorded_at: datetime
+    """When the outcome was entered. A correction keeps this time, and the delay."""
+    superseded: Superseded | None = None
+    """None while this is the value in force."""
+
+    @property
+    def observed(self) -> ObservationTime:
+        return self.observed_on or self.observed_at
+
+
+def time_and_day(observed: ObservationTime) -> tuple[datetime | None, date | None]:
+    """Give the `observed_at` and the `observed_on` that store this time of observation."""
+    if observed is None or isinstance(observed, datetime):
+        return observed, None
+    return datetime.combine(observed, time(), UTC), observed
+
+
+def trail_fields(measurement: Measurement | None) -> Fields:
+    """Give a value, or the lack of one, as the audit trail writes it."""
+    if measurement is None:
+        return {"value": None, "delay": None, "late": False, "observed_at": None}
+    fields: Fields = {
+        "value": measurement.value,
+        "delay": measurement.delay,
+        "late": measurement.late,
+        "observed_at": stamp(measurement.observed_at),
+    }
+    if measurement.observed_on:
+        fields["observed_on"] = measurement.observed_on.isoformat()
+    return fields

@@ -1,0 +1,84 @@
+"""Checking a new outcome against what is known of its participant."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+
+from app.common.errors import DuplicateId, Mistake
+from app.stats.results.far_outcomes import is_far_outcome
+from app.trial.measurement import PRIMARY
+from app.trial.person import Person
+from app.trial.store import ReadableTrial
+
+# A calendar day names no time zone, and somewhere on earth it is always a day ahead or behind.
+_LEEWAY = timedelta(days=1)
+
+
+def duplicate_mistake(trial: ReadableTrial, person: Person) -> str | None:
+    """Why an outcome under this id would never be analysed, with the id to use."""
+    if person.analysed:
+        return None
+    first = person
+    # A first id can itself be marked as a duplicate later.
+    while first.same_as and (earlier := trial.people.find(first.same_as)):
+        first = earlier
+    use = repr(first.id) if first.analysed else "the person's first id"
+    return f"{person.id!r} is marked as a duplicate, so it is not analysed. Use {use}."
+
+
+def require_not_duplicate(trial: ReadableTrial, person: Person) -> None:
+    if detail := duplicate_mistake(trial, person):
+        raise DuplicateId(detail, [Mistake(("participant",), detail)])
+
+
+def was_superseded(person: Person, value: float) -> bool:
+    """Say whether they once had this value, and it was corrected or retracted.
+
+    Only a correction may bring it back, since an old file or a slow retry would do so unnoticed.
+    """
+    return any(own.superseded and own.value == value for own in person.versions(PRIMARY))
+
+
+def retracted_mistake(person: Person) -> str:
+    return (
+        f"This outcome of {person.id!r} was corrected or retracted. Take it out; if it is right "
+        "after all, send it as a correction, with a reason."
+    )
+
+
+def is_far_from_others(trial: ReadableTrial, person: Person, value: float) -> bool:
+    return not trial.state.design.binary and is_far_outcome(
+        value, trial.people.outcomes_around(person)
+    )
+
+
+def far_notices(trial: ReadableTrial, person: Person, value: float) -> Iterator[str]:
+    """The others' values are not quoted, since they may be another site's."""
+    if is_far_from_others(trial, person, value):
+        yield (
+            f"The outcome {value:.15g} is far from those of other participants. Check it: a slip, "
+            "or a code for a missing value, would make the trial's result wrong."
+        )
+
+
+def is_same_date(person: Person, observed: datetime | date | None) -> bool:
+    """Say whether a request dates the outcome as it is stored.
+
+    A reply gives a calendar day as its start in UTC too, so a client may send back either.
+    """
+    if person.outcome is None:
+        return observed is None
+    return observed in (person.outcome.observed, person.outcome.observed_at)
+
+
+def date_notices(person: Person, now: datetime) -> Iterator[str]:
+    """Say if their outcome is dated on a day on which it cannot have been measured."""
+    if person.outcome is None or person.outcome.observed_at is None:
+        return
+    day = person.outcome.observed_at.date()
+    if day > (now + _LEEWAY).date():
+        yield f"The outcome is dated {day}, which is still to come. Check the date."
+    elif person.known_enrolment and day < (person.known_enrolment - _LEEWAY).date():
+        yield (
+            f"The outcome is dated {day}, before their randomization on "
+            f"{person.known_enrolment.date()}. Check the date."
+        )

@@ -1,0 +1,228 @@
+"""A participant: their assignment, what is known of them now, and their measured values."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from datetime import datetime
+from typing import Literal, Self
+
+import numpy as np
+
+from app.common.clock import stamp
+from app.stats.core.arrays import Chances, Floats
+from app.stats.core.tally import Records
+from app.stats.design.baseline import BaselineValues, CovariateValues
+from app.stats.design.covariates import Profile
+from app.stats.design.design import Design
+from app.stats.design.record import ParticipantStatus
+from app.trial.draw import Draw, from_columns, to_columns
+from app.trial.measurement import PRIMARY, Measurement
+from app.trial.trail.chain import Fields
+
+_NEIGHBOURS = 100
+
+Origin = Literal["randomized", "imported", "recovered"]
+
+
+@dataclass(slots=True)
+class Person:
+    """Each field but `measurements` is a column of their row."""
+
+    sequence: int
+    id: str
+    site: str | None
+    """As at randomization."""
+    stage: int
+    stratum: int
+    arm: int
+    probability: float | None
+    random_number: float | None
+    """This and the probability are None for an arm that no seed of ours is known to have given."""
+    origin: Origin
+    enrolled_at: datetime
+    baseline: BaselineValues = ()
+    """As at randomization."""
+    chances: Chances = ()
+    """Each arm's, if there are over two. `probability` is that of any arm but the control."""
+    corrected_stratum: int | None = None
+    status: ParticipantStatus = "active"
+    same_as: str | None = None
+    unblinded: bool = False
+    corrected_site: str | None = None
+    corrected_baseline: BaselineValues = ()
+    kit: str | None = None
+    """The code of the one that they have now."""
+    measurements: tuple[Measurement, ...] = ()
+    """Every value that they have had, with those that were corrected or retracted."""
+
+    @classmethod
+    def undrawn(
+        cls,
+        *,
+        sequence: int,
+        participant_id: str,
+        site: str | None,
+        stage: int,
+        profile: Profile,
+        arm: int,
+        origin: Origin,
+        enrolled_at: datetime,
+    ) -> Self:
+        """Make a participant who has an arm, but no record yet of the draw that gave it."""
+        return cls(
+            sequence=sequence,
+            id=participant_id,
+            site=site,
+            stage=stage,
+            stratum=profile.stratum,
+            arm=arm,
+            probability=None,
+            random_number=None,
+            origin=origin,
+            enrolled_at=enrolled_at,
+            baseline=profile.baseline,
+        )
+
+    def current(self, outcome: str) -> Measurement | None:
+        """Give their value in force of the outcome with this name."""
+        for measurement in self.measurements:
+            if measurement.superseded is None and measurement.outcome == outcome:
+                return measurement
+        return None
+
+    def versions(self, outcome: str) -> list[Measurement]:
+        """Give every value that they have had of the outcome with this name, oldest first."""
+        return [measurement for measurement in self.measurements if measurement.outcome == outcome]
+
+    def keep_measurement(self, measurement: Measurement) -> None:
+        """Add a measurement, or put it in place of the one with its outcome and version."""
+        if not self.measurements:
+            self.measurements = (measurement,)
+            return
+        by_version = {(own.outcome, own.version): own for own in self.measurements}
+        by_version[measurement.outcome, measurement.version] = measurement
+        self.measurements = tuple(by_version[key] for key in sorted(by_version))
+
+    @property
+    def outcome(self) -> Measurement | None:
+        """Their primary outcome, if they have one."""
+        return self.current(PRIMARY)
+
+    @property
+    def value(self) -> float | None:
+        """The value of their primary outcome."""
+        outcome = self.current(PRIMARY)
+        return outcome.value if outcome else None
+
+    @property
+    def late(self) -> bool:
+        """Whether their primary outcome came too late for the report."""
+        outcome = self.current(PRIMARY)
+        return outcome.late if outcome else False
+
+    @property
+    def retracted_value(self) -> float | None:
+        """The last value of their primary outcome to have been retracted."""
+        for measurement in reversed(self.measurements):
+            if measurement.superseded == "retracted" and measurement.outcome == PRIMARY:
+                return measurement.value
+        return None
+
+    def without_outcome(self) -> Self:
+        """Give a copy of them as if their primary outcome had never come."""
+        others = tuple(own for own in self.measurements if own.outcome != PRIMARY)
+        return replace(self, measurements=others)
+
+    @property
+    def analysed(self) -> bool:
+        """Intention to treat: everyone counts as randomized, but nobody counts twice."""
+        return self.status != "duplicate"
+
+    @property
+    def known_enrolment(self) -> datetime | None:
+        """For someone imported with no date, the stored time is only that of the import."""
+        return None if self.origin == "imported" else self.enrolled_at
+
+    @property
+    def current_site(self) -> str | None:
+        return self.corrected_site or self.site
+
+    @property
+    def original_site(self) -> str | None:
+        """Only of someone whose site was changed."""
+        return self.site if self.corrected_site else None
+
+    @property
+    def current_stratum(self) -> int:
+        return self.stratum if self.corrected_stratum is None else self.corrected_stratum
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.stratum, self.baseline)
+
+    @property
+    def current_profile(self) -> Profile:
+        return Profile(self.current_stratum, self.corrected_baseline or self.baseline)
+
+    def correct_profile(self, profile: Profile) -> None:
+        self.corrected_stratum = None if profile.stratum == self.stratum else profile.stratum
+        self.corrected_baseline = () if profile.baseline == self.baseline else profile.baseline
+
+    def corrected_covariates(self, design: Design) -> CovariateValues | None:
+        """None if they stand as at randomization, whatever has become of the site."""
+        if self.corrected_stratum is None and not self.corrected_baseline:
+            return None
+        now = design.covariates.named(self.current_profile)
+        return None if now == design.covariates.named(self.profile) else now
+
+    @property
+    def draw(self) -> Draw | None:
+        if self.probability is None or self.random_number is None:
+            return None
+        return Draw(from_columns(self.probability, self.chances), self.random_number)
+
+    def keep_draw(self, draw: Draw) -> None:
+        self.probability, self.chances = to_columns(draw.chances)
+        self.random_number = draw.random_number
+
+    def assignment_fields(self, design: Design) -> Fields:
+        return {
+            "sequence": self.sequence,
+            "stage": self.stage,
+            "covariates": design.covariates.named(self.profile),
+            "arm": design.arms[self.arm],
+            "probability": list(self.chances) or self.probability,
+            "random_number": self.random_number,
+            "origin": self.origin,
+            "enrolled_at": stamp(self.enrolled_at),
+        }
+
+
+PERSON_COLUMNS = tuple(field.name for field in fields(Person) if field.name != "measurements")
+
+
+def enrolled_around(person: Person) -> tuple[int, int]:
+    """Give the first and last sequence numbers of those enrolled at about the same time."""
+    first = max(person.sequence - _NEIGHBOURS, 1)
+    return first, first + 2 * _NEIGHBOURS
+
+
+def record_row(person: Person) -> tuple[int, int, int, float | None, int | None]:
+    """Give their stage, arm, stratum at randomization, value and delay."""
+    outcome = person.current(PRIMARY)
+    if outcome is None:
+        return person.stage, person.arm, person.stratum, None, None
+    return person.stage, person.arm, person.stratum, outcome.value, outcome.delay
+
+
+def records_of(people: Iterable[Person]) -> Records:
+    """Give what the method sees: the stratum at randomization, and all else as it now stands."""
+    analysed = [person for person in people if person.analysed]
+    return Records.from_rows(
+        [record_row(person) for person in analysed],
+        [person.corrected_baseline or person.baseline for person in analysed],
+    )
+
+
+def enrolment_times_of(people: Iterable[Person]) -> Floats:
+    """Give the time of randomization of each of their records, in seconds since 1970."""
+    return np.array([person.enrolled_at.timestamp() for person in people if person.analysed])

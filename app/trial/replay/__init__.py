@@ -1,0 +1,1 @@
+"""A trial held in memory, which verification rebuilds from the audit trail."""

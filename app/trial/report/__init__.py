@@ -1,0 +1,1 @@
+"""The final report's content, which is stored with the trial and verified."""

@@ -1,0 +1,143 @@
+"""The end-of-trial report, made once from the trial's history when it is completed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+
+from app.common.wording import counted
+from app.formats.documents.findings import final_finding
+from app.stats.methods.subgroups import add_subgroups
+from app.stats.results.schemas import Note
+from app.trial.amendment_wording import described_amendments, error_rate_warning
+from app.trial.counting import notes_on_ending_early, records_as_counted
+from app.trial.history import History
+from app.trial.person import enrolment_times_of
+from app.trial.report.allocation import adaptations, allocation_by_stage, interim_counts
+from app.trial.report.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
+from app.trial.report.recruitment import recruitment_by_date
+from app.trial.report.schemas import Completion, FinalReport, Proof, TrialFacts
+from app.trial.state import TrialState
+from app.trial.trail.formats import EntryFormat
+
+PRACTICE = Note(
+    code="practice-trial",
+    detail="This is a practice trial, for training and testing. It is evidence of nothing.",
+)
+_NOT_ASSURED = "It was amended after results had been read, so its error rate is no longer assured."
+# Earlier formats hold the first estimates of delays and risk ratios, and must still verify.
+_FORMAT_OF_REVISED_ESTIMATES = 3
+
+
+def build_report(
+    history: History, now: datetime, reason: str | None, stored_in: EntryFormat | None = None
+) -> FinalReport:
+    """Report on the trial as if it were completed now.
+
+    The verifier calls this too, on a replay, with the format that the report was stored in.
+    """
+    history = replace(history, state=replace(history.state))
+    history.state.complete(now)
+    state = history.state
+    design = state.design
+    records = records_as_counted(history, history.people)
+    is_older = stored_in is not None and stored_in.number < _FORMAT_OF_REVISED_ESTIMATES
+    result = state.method.report(
+        design,
+        records,
+        history.looks,
+        stopped_at=state.stopped_at,
+        first_estimates=is_older,
+    )
+    first_notes = []
+    if state.protocol.practice:
+        first_notes.append(PRACTICE)
+    if warning := error_rate_warning(state.amendments):
+        first_notes.append(Note(code="error-rate-not-assured", detail=warning))
+    if not is_older:
+        enrolled_at = enrolment_times_of(history.people)
+        first_notes += notes_on_ending_early(state, records, enrolled_at, now)
+    result.notes = [*first_notes, *result.notes, *_conduct_notes(history)]
+    add_subgroups(result, design, records, [*state.sites.values()])
+    allocation = allocation_by_stage(history)
+    caveat = " " + _NOT_ASSURED if warning else ""
+    return FinalReport(
+        **dict(result),
+        finding=final_finding(design, result, practice=state.protocol.practice) + caveat,
+        trial=TrialFacts.of(state),
+        completion=_completion(state, reason),
+        flow=arm_flows(history, records, result),
+        baseline=baseline_counts(history),
+        baseline_numbers=baseline_numbers(history, records),
+        sites=site_counts(history),
+        allocation=allocation,
+        adaptations=adaptations(history, allocation),
+        recruitment=recruitment_by_date(state, history.people),
+        interims=interim_counts(history),
+        design=state.stored_design,
+        amendments=described_amendments(state),
+        proof=Proof(
+            commitment=state.commitment,
+            later_commitments=state.later_commitments,
+            trail_head=state.trail_head,
+            trail_length=state.trail_length,
+        ),
+        supplement=f"/v1/trials/{state.protocol.id}/supplement",
+    )
+
+
+def _completion(state: TrialState, reason: str | None) -> Completion:
+    design, closed = state.design, state.stage - 1
+    reached = f"with {state.enrolled:,} of the {design.size:,} planned"
+    if state.stopped_at is not None:
+        kind, how = "stopped_early", f"was ended early, in stage {state.stopped_at + 1}, {reached}"
+    elif state.enrolled < design.size:
+        kind, how = "out_of_stages", f"ended when its last stage closed, {reached}"
+    else:
+        kind, how = "full", f"reached the {design.size:,} planned"
+    when = f"in stage {state.stage} of {design.horizon}"
+    if closed == design.horizon:
+        when = "after its last stage had closed"
+    return Completion(
+        completed_at=state.completed_at,
+        enrolment=kind,
+        stages_closed=closed,
+        summary=f"Enrolment {how}. The trial was completed {when}.",
+        stop_reason=state.stop_reason,
+        reason=reason,
+    )
+
+
+def _conduct_notes(history: History) -> Iterator[Note]:
+    people = [person for person in history.people if person.analysed]
+    if imported := sum(person.origin == "imported" for person in people):
+        yield Note(
+            code="imported-participants",
+            detail=f"Imported from another system: {counted(imported, 'participant')}. Their arms "
+            "are taken on trust, since this trial's seed did not give them.",
+        )
+    if recovered := [person for person in people if person.origin == "recovered"]:
+        confirmed = sum(person.random_number is not None for person in recovered)
+        yield Note(
+            code="recovered-participants",
+            detail="Taken in again after a restore from a backup: "
+            f"{counted(len(recovered), 'participant')}. The old seed confirms the arms of "
+            f"{confirmed:,} of them.",
+        )
+    if duplicates := len(history.people) - len(people):
+        yield Note(
+            code="duplicates-left-out",
+            detail=f"Left out: {counted(duplicates, 'second id')} of people who were randomized "
+            "twice. The first randomization counts.",
+        )
+    if moved := sum(person.corrected_site is not None for person in people):
+        yield Note(
+            code="sites-changed",
+            detail=f"Moved to another site after randomization: {counted(moved, 'participant')}. "
+            "Each is counted at the new site, and stays in the stratum of their randomization.",
+        )
+    if unblinded := sum(person.unblinded for person in history.people):
+        yield Note(
+            code="emergency-unblinding",
+            detail=f"Unblinded in an emergency: {counted(unblinded, 'participant')}. The audit "
+            "trail has each reason.",
+        )

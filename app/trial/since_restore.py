@@ -1,0 +1,85 @@
+"""What has been entered since a restore, and so was not known to the interims that were lost."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from app.trial.measurement import PRIMARY
+from app.trial.person import Person
+from app.trial.state import TrialState
+from app.trial.trail.chain import Fields
+
+Confirmed = Literal["outcome", "corrections"]
+
+# The part of a record that each kind of correction changes.
+_PARTS = {
+    "outcome-corrected": "outcome",
+    "outcome-retracted": "outcome",
+    "baseline-corrected": "baseline",
+    "site-corrected": "site",
+    "status-changed": "status",
+}
+
+
+@dataclass
+class PauseWatch:
+    """It is shown a trail's entries in order, by the service and by a replay alike."""
+
+    new_outcomes: set[str] = field(default_factory=set)
+    """The ids of those whose outcome came in the pause, and is not known to have come before."""
+    corrected: dict[str, dict[str, Fields]] = field(default_factory=lambda: defaultdict(dict))
+    """For each id, the parts of the record that were corrected, as they stood before."""
+    entries_seen: int = 0
+    _is_paused: bool = False
+
+    @property
+    def ids(self) -> list[str]:
+        return sorted(self.new_outcomes | self.corrected.keys())
+
+    def follow(self, entry: Fields) -> None:
+        self.entries_seen = entry["number"]
+        if entry["action"] == "trial-restored":
+            self._is_paused = True
+        elif entry["action"] == "trial-resumed":
+            self._is_paused = False
+            self.new_outcomes.clear()
+            self.corrected.clear()
+        elif self._is_paused and entry["participant"] is not None:
+            self._follow_participant(entry)
+
+    def before_the_pause(self, person: Person, state: TrialState) -> Person:
+        """Give the participant as a lost interim knew them."""
+        if person.id not in self.new_outcomes and person.id not in self.corrected:
+            return person
+        parts = self.corrected.get(person.id, {})
+        earlier = replace(person)
+        if person.id in self.new_outcomes:
+            earlier = person.without_outcome()
+        if "outcome" in parts:
+            before = parts["outcome"]
+            latest = person.versions(PRIMARY)[-1]
+            earlier.keep_measurement(
+                latest._replace(value=before["value"], delay=before["delay"], superseded=None)
+            )
+        if "status" in parts:
+            earlier.status = parts["status"]["status"]
+        covariates = state.design.covariates.named(person.current_profile)
+        if "baseline" in parts:
+            covariates = parts["baseline"]["covariates"]
+        site = parts["site"]["site"] if "site" in parts else person.current_site
+        earlier.correct_profile(state.profile(covariates, site))
+        return earlier
+
+    def _follow_participant(self, entry: Fields) -> None:
+        action = entry["action"]
+        participant = entry["participant"]
+        if action == "outcome-recorded" and entry["new"].get("origin") != "recovered":
+            self.new_outcomes.add(participant)
+        elif action == "arrival-confirmed" and entry["new"]["what"] == "outcome":
+            self.new_outcomes.discard(participant)
+        elif action == "arrival-confirmed":
+            self.corrected.pop(participant, None)
+        elif part := _PARTS.get(action):
+            corrects_a_new_outcome = part == "outcome" and participant in self.new_outcomes
+            if not corrects_a_new_outcome:
+                self.corrected[participant].setdefault(part, entry["old"])

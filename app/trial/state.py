@@ -1,0 +1,285 @@
+"""Where a trial stands. Each field is a column of its row."""
+
+import json
+from dataclasses import dataclass, fields
+from datetime import datetime
+from functools import cached_property, lru_cache
+from typing import Any, Literal, Self
+
+from app.common.blinding import Visibility
+from app.common.caller import Caller
+from app.common.errors import (
+    KitsNotUsed,
+    Mistake,
+    PracticeMismatch,
+    TrialComplete,
+    TrialFull,
+    TrialPaused,
+)
+from app.common.requests.text import fold
+from app.stats.assignment.interface import AssignmentRule
+from app.stats.assignment.registry import rule_for
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.covariates import Profile
+from app.stats.design.design import Design
+from app.stats.methods.interface import Method
+from app.stats.methods.registry import method_for
+from app.trial.amendment import Amendment, design_in_force, protocol_in_force
+from app.trial.protocol import Protocol
+from app.trial.stored_protocol import read_stored_protocol
+from app.trial.trail.chain import canonical, commit_to
+
+TrialStatus = Literal["enrolling", "paused", "follow_up", "complete"]
+
+
+@dataclass
+class TrialState:
+    key: str
+    protocol_text: str
+    method_version: int
+    commitment: str
+    created_at: datetime
+    seeds: str
+    """Separated by spaces. The last is in use; a restore retires one and adds another."""
+    trail_head: str
+    trail_length: int = 0
+    added_sites: str = "[]"
+    stage: int = 1
+    """The open stage; one past the horizon once the last has closed."""
+    enrolled: int = 0
+    stage_enrolled: int = 0
+    outcomes: int = 0
+    paused: bool = False
+    seed_at_loss: int | None = None
+    """From a restore until the next resume: which seed gave the assignments that were lost."""
+    stopped_at: int | None = None
+    """The last stage that had closed when a person ended enrolment early."""
+    stop_reason: str | None = None
+    completed_at: datetime | None = None
+    amendments_text: str = "[]"
+    outcomes_by_delay: tuple[float, ...] = ()
+    """How many outcomes have each delay, from 0 to the longest."""
+
+    def __repr__(self) -> str:
+        return f"<trial {self.key}>"  # Never the seeds.
+
+    @classmethod
+    def new(cls, protocol: str, seed: str, method_version: int, now: datetime) -> Self:
+        commitment = commit_to(json.loads(protocol)["design"], seed)
+        key = fold(_parsed(protocol).id)
+        return cls(key, protocol, method_version, commitment, now, seed, trail_head=commitment)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _COLUMNS}
+
+    def add_amendment(self, stored: dict[str, Any]) -> None:
+        self.amendments_text = canonical([*json.loads(self.amendments_text), stored])
+        for remembered in "protocol", "design", "rule":
+            vars(self).pop(remembered, None)
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        """The one in force."""
+        return _in_force(self.protocol_text, self.amendments_text)
+
+    @property
+    def first_protocol(self) -> Protocol:
+        return _parsed(self.protocol_text)
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        return _amendments(self.amendments_text)
+
+    def amendment(self, amendment_id: str) -> Amendment | None:
+        return next((x for x in self.amendments if fold(x.id) == fold(amendment_id)), None)
+
+    def design_at(self, stage: int) -> Design:
+        """As it stood when this stage closed."""
+        return design_in_force(self.first_protocol.design, self.amendments, stage)
+
+    @cached_property
+    def design(self) -> Design:
+        return self.protocol.design
+
+    @property
+    def method(self) -> Method:
+        """The one that the trial was created with, whatever has been released since."""
+        return method_for(self.design, self.method_version)
+
+    @cached_property
+    def rule(self) -> AssignmentRule:
+        return _rule(self.protocol_text, self.amendments_text)
+
+    @property
+    def stored_design(self) -> dict[str, Any]:
+        """As it was hashed, whatever defaults a later release adds."""
+        design: dict[str, Any] = json.loads(self.protocol_text)["design"]
+        return design
+
+    @property
+    def seed_list(self) -> list[str]:
+        return self.seeds.split()
+
+    @property
+    def recovering(self) -> bool:
+        return self.seed_at_loss is not None
+
+    @property
+    def lost_seed(self) -> str:
+        assert self.seed_at_loss is not None, "asked only while recovering"
+        return self.seed_list[self.seed_at_loss]
+
+    @property
+    def later_commitments(self) -> list[str]:
+        return [commit_to(self.stored_design, seed) for seed in self.seed_list[1:]]
+
+    @property
+    def sites(self) -> dict[str, str]:
+        """Each site's name, by its folded form."""
+        return _sites(self.protocol_text, self.added_sites)
+
+    def profile(self, covariates: CovariateValues, site: str | None) -> Profile:
+        """Of sound covariates, at one of the trial's sites. A new site is added at the end."""
+        if site is None or self.design.variables.site is None:
+            return self.design.covariates.profile(covariates)
+        number = _site_numbers(self.protocol_text, self.added_sites)[fold(site)]
+        return self.design.covariates.profile(covariates, number)
+
+    def visibility(self, caller: Caller) -> Visibility:
+        foreseeable = self.design.allocation.block_sizes is not None and self.completed_at is None
+        return caller.visibility(blinded=self.protocol.blinded, foreseeable=foreseeable)
+
+    @property
+    def is_full(self) -> bool:
+        stages = self.design.stages
+        return self.stage > len(stages) or self.enrolled >= sum(stages)
+
+    @property
+    def status(self) -> TrialStatus:
+        if self.completed_at is not None:
+            return "complete"
+        if self.is_full or self.stopped_at is not None:
+            return "follow_up"
+        return "paused" if self.paused else "enrolling"
+
+    @property
+    def takes_late_outcomes(self) -> bool:
+        """Whether an outcome that came now would be too late for the report."""
+        return self.completed_at is not None or self.stage > self.design.horizon
+
+    @property
+    def closes_on_next_enrolment(self) -> bool:
+        """The last enrolling stage makes up any shortfall, so it never closes this way."""
+        stages = self.design.stages
+        return (
+            self.protocol.stage_close == "when_full"
+            and self.stage < len(stages)
+            and self.stage_enrolled >= stages[self.stage - 1]
+        )
+
+    @property
+    def must_close_stage(self) -> bool:
+        """Just after an amendment that drops an arm."""
+        return self.stage in self.design.dropped_after.values()
+
+    def passed_cut_off(self, now: datetime) -> datetime | None:
+        """The open stage's end, if the calendar says that it is over."""
+        ends = self.protocol.stage_ends
+        # After a restore the calendar waits, as lost assignments may belong to this stage.
+        if ends is None or self.takes_late_outcomes or self.recovering:
+            return None
+        return ends[self.stage - 1] if ends[self.stage - 1] <= now else None
+
+    def count_outcome(self, delay: int, change: int) -> None:
+        counts = list(self.outcomes_by_delay)
+        if delay >= len(counts):
+            counts += [0] * (delay + 1 - len(counts))
+        counts[delay] += change
+        while counts and not counts[-1]:
+            counts.pop()
+        self.outcomes, self.outcomes_by_delay = self.outcomes + change, tuple(counts)
+
+    def complete(self, now: datetime) -> None:
+        if not self.is_full and self.stopped_at is None:
+            self.stopped_at = self.stage - 1
+        self.completed_at = now
+
+    def require_kind(self, practice: bool | None) -> None:
+        """Keeps an example or a test system away from real people, and real people out of tests."""
+        if practice is None or practice == self.protocol.practice:
+            return
+        marked, kind = ("practice", "real") if practice else ("real", "practice")
+        detail = (
+            f"This request is marked as {marked}, but {self.protocol.id!r} is a {kind} trial. "
+            f"Check the trial's id. If it is the one that you mean, set `practice` to "
+            f"{str(not practice).lower()}."
+        )
+        raise PracticeMismatch(detail, [Mistake(("practice",), detail)])
+
+    def require_runnable(self) -> None:
+        """Refuses a trial whose method or assignment rule is from a later release."""
+        method_for(self.design, self.method_version)
+        _rule(self.protocol_text, self.amendments_text)
+
+    def require_incomplete(self) -> None:
+        if self.completed_at is not None:
+            raise TrialComplete("The trial is complete and locked; only late outcomes are taken.")
+
+    def require_kits(self) -> None:
+        """Any practice trial can hold kits, so that Swagger UI's examples all run on one."""
+        if not (self.protocol.kits or self.protocol.practice):
+            raise KitsNotUsed("This trial has no kits. That is chosen when a trial is created.")
+
+    def require_room(self) -> None:
+        self.require_incomplete()
+        if self.stopped_at is not None:
+            raise TrialFull("Enrolment was stopped early. Outcomes can still be recorded.")
+        if self.is_full:
+            raise TrialFull(
+                f"Enrolment ended with {self.enrolled:,} participants. Outcomes can still be "
+                "recorded."
+            )
+
+    def require_enrolling(self) -> None:
+        self.require_room()
+        if self.paused and self.recovering:
+            raise TrialPaused(
+                "Enrolment is paused after a restore from a backup. The statistician must first "
+                "take in what the backup lacks, and then resume it."
+            )
+        if self.paused:
+            raise TrialPaused("Enrolment is paused. Ask the statistician to resume it.")
+
+
+_COLUMNS = [field.name for field in fields(TrialState)]
+
+
+@lru_cache(maxsize=1024)
+def _parsed(protocol: str) -> Protocol:
+    return read_stored_protocol(json.loads(protocol))
+
+
+@lru_cache(maxsize=1024)
+def _amendments(text: str) -> list[Amendment]:
+    return list(map(Amendment.model_validate, json.loads(text)))
+
+
+@lru_cache(maxsize=1024)
+def _in_force(protocol: str, amendments: str) -> Protocol:
+    return protocol_in_force(_parsed(protocol), _amendments(amendments))
+
+
+@lru_cache(maxsize=1024)
+def _sites(protocol: str, added: str) -> dict[str, str]:
+    return {fold(site): site for site in (*_parsed(protocol).sites, *json.loads(added))}
+
+
+@lru_cache(maxsize=1024)
+def _site_numbers(protocol: str, added: str) -> dict[str, int]:
+    return {site: number for number, site in enumerate(_sites(protocol, added), 1)}
+
+
+@lru_cache(maxsize=1024)
+def _rule(protocol: str, amendments: str) -> AssignmentRule:
+    return rule_for(_in_force(protocol, amendments).design)
