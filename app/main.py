@@ -18,7 +18,7 @@ from app.features.audit.routes import auditing
 from app.features.corrections.routes import correcting, emergencies
 from app.features.events.courier import Courier
 from app.features.events.routes import notifying
-from app.features.events.watch import Watch
+from app.features.events.timed_events import TimedEventWorker
 from app.features.interims.routes import closing
 from app.features.kits.routes import stocking
 from app.features.participants.routes import enrolling, recording
@@ -76,7 +76,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             app.state.keys = KeyLookups(partial(caller_with_key, database))
             app.state.dispatcher = stack.enter_context(Dispatcher(database, settings).running())
             if settings.outbound_hosts or settings.smtp_host:
-                for kind in Courier, Watch, Poller:
+                for kind in Courier, TimedEventWorker, Poller:
                     stack.enter_context(kind(database, settings).running())
             yield
 

@@ -19,14 +19,14 @@ from app.common.errors import CannotStart
 from app.common.memory import share_one_heap
 from app.common.settings import Settings
 from app.main import create_app
-from app.web.connections import ImpatientProtocol
+from app.web.connections import HeaderTimeoutProtocol
 
 # Our own log has a line for each request, without the participant ids that paths hold.
 _OPTIONS: dict[str, Any] = {
     "access_log": False,
     "log_config": None,
     "server_header": False,
-    "http": ImpatientProtocol,
+    "http": HeaderTimeoutProtocol,
     "ws": "none",
     "timeout_keep_alive": 75,
     "timeout_graceful_shutdown": 60,

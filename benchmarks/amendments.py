@@ -13,7 +13,7 @@ from math import sqrt
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, Integers
+from app.stats.arrays import Flags, Floats, Integers
 from app.stats.core.effect import every_effect
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from app.stats.arrays import Floats
 from app.stats.assignment.groups import group_names
 from app.stats.assignment.interface import AssignmentRule, Draws
 from app.stats.assignment.registry import rule_for
-from app.stats.core.arrays import Floats
 from app.stats.core.population import Population
 from app.stats.core.tally import Records, tally_records
 from app.stats.design.design import Design
@@ -21,7 +21,7 @@ def draw_people(rng: Generator, design: Design, population: Population) -> Recor
     stage = np.repeat(np.arange(1, len(design.stages) + 1), design.stages)
     stratum = rng.choice(len(design.strata), design.size, p=population.shares[:, 0])
     mean = population.means[0, stratum, 0] + population.drift[stratum, 0] * (stage - 1)
-    if design.binary:
+    if design.outcome.type == "binary":
         value = (rng.random(design.size) < mean).astype(np.float64)
     else:
         value = rng.normal(mean, population.sds[0, stratum, 0])

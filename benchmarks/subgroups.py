@@ -43,7 +43,7 @@ def _records(rng: np.random.Generator, design: Design, effect: float, *, leaning
     arm = (rng.random(_PEOPLE) < 0.5 + leaning * (stage > 2) * (0.4 * sex - 0.2)).astype(np.intp)
     shift = 0.3 * (sex + age + site % 2) + 0.1 * stage + 0.5 * np.tanh(pain)
     value = rng.normal(shift + effect * arm, 1 + leaning * arm)
-    if design.binary:
+    if design.outcome.type == "binary":
         value = 1.0 * (rng.random(_PEOPLE) < 0.25 + 0.15 * shift + effect * arm)
     delay = np.where(rng.random(_PEOPLE) < 0.15, np.nan, 0)
     return Records(stage, arm, sex, value + delay, delay, np.array([age, pain, site], np.float64))

@@ -91,10 +91,10 @@ def restored(
     reason: Annotated[str, typer.Option(help="What happened. It goes on each trial's trail.")],
 ) -> None:
     """Run after restoring a database and before serving it: pauses trials and renews seeds."""
-    from app.common.requests.trial_changes import Reasoned
+    from app.common.requests.trial_changes import RequestWithReason
     from app.features.recovery.service import restore_all
     from app.startup import restore_notice
 
     with local_context() as context:
-        trial_ids = restore_all(context, Reasoned.checked({"reason": reason}).reason)
+        trial_ids = restore_all(context, RequestWithReason.checked({"reason": reason}).reason)
     typer.echo(restore_notice(trial_ids) if trial_ids else "No trial is running; nothing to do.")

@@ -12,7 +12,7 @@ from app.common.requests.text import Name, fold
 from app.common.requests.values import Day
 from app.console.blocks import Form
 from app.console.fields import UNKNOWN, Field, Values, one_of
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.wording import label_of, outcome_name, value_of
 from app.formats.cells.dates import start_of
 from app.stats.design.baseline import CovariateValues
@@ -24,7 +24,7 @@ _NO_DATE = "Give a date, such as 2027-03-31."
 _DAY: TypeAdapter[date] = TypeAdapter(Day)
 
 
-def own_sites(visit: Visit) -> list[str]:
+def own_sites(visit: PageRequest) -> list[str]:
     return list(filter(visit.caller.covers_site, visit.trial.sites))
 
 
@@ -60,8 +60,8 @@ def outcome_fields(design: Design) -> list[Field]:
     outcome, name = design.outcome, outcome_name(design)
     unit = f", in {outcome.unit}" if outcome.unit else ""
     value = Field("value", name + unit, "number", _range(outcome.min, outcome.max))
-    if design.binary:
-        value = Field("value", name, "choice", options={"1": "Yes", "0": "No"})
+    if outcome.kind.choices:
+        value = Field("value", name, "choice", options=outcome.kind.choices)
     return [value, Field("observed_at", "Date on which it was measured", "date", optional=True)]
 
 
@@ -76,7 +76,7 @@ def day_in(values: Values, field: str) -> date | None:
         raise InvalidInput([Mistake((field,), _NO_DATE)]) from error
 
 
-def start_of_day(visit: Visit, values: Values, field: str) -> str | None:
+def start_of_day(visit: PageRequest, values: Values, field: str) -> str | None:
     """Give the time at which a day begins in the reader's zone."""
     day = day_in(values, field)
     try:
@@ -92,13 +92,13 @@ def _range(least: float | None, most: float | None) -> str:
     return " ".join(["A number", *ends]) + "."
 
 
-def search_form(visit: Visit, sought: str) -> Form:
+def search_form(visit: PageRequest, sought: str) -> Form:
     label = "Participant's id, or a kit's code" if visit.trial.kits else "Participant's id"
     address = visit.here(q="", cursor="", who="", typed="")
     return Form([Field("q", label)], "Find", address, {"q": sought}, method="get")
 
 
-def sought_id(visit: Visit, name: str) -> str:
+def sought_id(visit: PageRequest, name: str) -> str:
     """From the page's address."""
     return participant_in({"participant": visit.query(name)})
 

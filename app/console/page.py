@@ -8,7 +8,7 @@ from starlette.responses import RedirectResponse, Response
 from app.common.errors import Forbidden
 from app.common.permissions import Permission
 from app.console.blocks import Action, Actions, Block, Screen, Style
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.features.trials.schemas import Trial
 
 Reply = Screen | Response
@@ -31,7 +31,7 @@ class ConsolePage(ABC):
     whole_trial: ClassVar[bool] = False
     """What it does when it is sent holds all of a trial in memory."""
 
-    def __init__(self, visit: Visit) -> None:
+    def __init__(self, visit: PageRequest) -> None:
         self.visit = visit
 
     @classmethod
@@ -40,7 +40,7 @@ class ConsolePage(ABC):
         return True
 
     @classmethod
-    def link(cls, visit: Visit, **query: str) -> list[Action]:
+    def link(cls, visit: PageRequest, **query: str) -> list[Action]:
         """Empty unless it is this person's work, and there is any to do."""
         if cls.permission and not visit.caller.may(cls.permission):
             return []

@@ -25,7 +25,7 @@ _ROWS_A_PAGE = 50
 
 
 @dataclass
-class Visit:
+class PageRequest:
     request: Request
     signed_in: Caller | None = None
     csrf: str = ""

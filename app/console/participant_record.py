@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.common.requests.text import fold
 from app.console import wording
 from app.console.blocks import Action, Actions, Block, Slip, warnings
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.features.participants.schemas import Participant
 from app.formats.documents.document import Facts, Paragraph
 
@@ -21,7 +21,7 @@ def is_to_be_treated(person: Participant) -> bool:
     return person.status not in ("withdrawn", "duplicate", "randomized_in_error")
 
 
-def treatment(visit: Visit, person: Participant) -> list[Block]:
+def treatment(visit: PageRequest, person: Participant) -> list[Block]:
     """Give the slip to dispense from. Someone who is not to be treated has none."""
     rows = []
     if person.arm:
@@ -40,7 +40,7 @@ def treatment(visit: Visit, person: Participant) -> list[Block]:
     return [*cautions, slip, Paragraph(_ASK_THE_PHARMACIST, "finding")]
 
 
-def summary(visit: Visit, person: Participant) -> Facts:
+def summary(visit: PageRequest, person: Participant) -> Facts:
     return Facts(
         [
             ("Trial", visit.trial.id),
@@ -50,7 +50,7 @@ def summary(visit: Visit, person: Participant) -> Facts:
     )
 
 
-def identity(visit: Visit, person: Participant) -> list[Block]:
+def identity(visit: PageRequest, person: Participant) -> list[Block]:
     """Enough to tell that this is the person who is meant."""
     kit = [("Kit", person.kit)] if person.kit else []
     return [
@@ -67,7 +67,9 @@ def earlier_kit(person: Participant, sought: str) -> list[str]:
     return [f"The kit {sought} was theirs, and has been replaced."]
 
 
-def the_one_meant(visit: Visit, found: Sequence[Participant], sought: str) -> Participant | None:
+def the_one_meant(
+    visit: PageRequest, found: Sequence[Participant], sought: str
+) -> Participant | None:
     """Give the only person found, or the one that the reader chose for this very text."""
     if len(found) == 1:
         return found[0]
@@ -76,7 +78,7 @@ def the_one_meant(visit: Visit, found: Sequence[Participant], sought: str) -> Pa
     return next((person for person in found if person.id == visit.query("who")), None)
 
 
-def which_is_meant(visit: Visit, found: Sequence[Participant], sought: str) -> list[Block]:
+def which_is_meant(visit: PageRequest, found: Sequence[Participant], sought: str) -> list[Block]:
     """Ask about text that is one participant's id, and the code of another's kit."""
     by_id, by_kit = found
     choices = [
@@ -91,11 +93,11 @@ def which_is_meant(visit: Visit, found: Sequence[Participant], sought: str) -> l
     return [*warnings([doubt]), Actions(actions, cards=True)]
 
 
-def _in_brief(visit: Visit, person: Participant) -> str:
+def _in_brief(visit: PageRequest, person: Participant) -> str:
     return "; ".join(f"{name} {value}" for name, value in summary(visit, person).rows[1:])
 
 
-def outcome_of(visit: Visit, person: Participant) -> str:
+def outcome_of(visit: PageRequest, person: Participant) -> str:
     if person.outcome is None:
         return "Not recorded"
     value = wording.outcome_value(visit.trial.design, person.outcome.value)

@@ -82,9 +82,9 @@ class AboutOne(FormTask):
         message = self.done.format(person.id)
         return {"message": message, "participant": person.id, "notices": "\n".join(person.notices)}
 
-    def ways_on(self, result: Result) -> list[Action]:
+    def next_actions(self, result: Result) -> list[Action]:
         record = self.visit.url("participant", id=result["participant"])
-        return [Action("See their record", record), *super().ways_on(result)]
+        return [Action("See their record", record), *super().next_actions(result)]
 
 
 def only_for(person: Participant) -> list[Field]:

@@ -8,7 +8,7 @@ from starlette.responses import HTMLResponse, Response
 from app.common.permissions import Permission
 from app.console.blocks import Link, Screen
 from app.console.file_options import for_a_form
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.formats.documents.direction import isolated, isolated_html, right_to_left_names
 
 _TEMPLATES = Environment(
@@ -23,7 +23,7 @@ _TEMPLATES.tests["link"] = lambda text: isinstance(text, Link)
 _TEMPLATES.filters["plain"] = for_a_form
 
 
-def render(visit: Visit, screen: Screen) -> Response:
+def render(visit: PageRequest, screen: Screen) -> Response:
     trial = visit.known_trial
     may_unblind = bool(trial and trial.blinded and visit.caller.may(Permission.UNBLIND))
     names = set()

@@ -26,7 +26,7 @@ from app.common.requests.text import fold
 from app.console import cookies
 from app.console.blocks import Action, Actions, Screen
 from app.console.page import ConsolePage, Reply, go_to
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.rendering import render
 from app.features.access import sessions
 from app.formats.documents.document import Paragraph
@@ -46,7 +46,7 @@ _CRASHED = "Lagwise has a fault. Reloading this page is safe: nobody is ever ran
 
 
 async def answer(kind: type[ConsolePage], request: Request) -> Response:
-    visit = Visit(request)
+    visit = PageRequest(request)
     try:
         reply = await _admit(kind, visit)
     except Refusal as refusal:
@@ -67,7 +67,7 @@ async def answer(kind: type[ConsolePage], request: Request) -> Response:
     return reply
 
 
-async def _admit(kind: type[ConsolePage], visit: Visit) -> Response:
+async def _admit(kind: type[ConsolePage], visit: PageRequest) -> Response:
     request, page = visit.request, kind(visit)
     secret = request.cookies.get(cookies.VISITOR if kind.public else cookies.SESSION, "")
     visit.csrf, ended = cookies.form_token(secret), False
@@ -94,14 +94,14 @@ async def _admit(kind: type[ConsolePage], visit: Visit) -> Response:
         return await run_in_threadpool(_run, visit, step)
 
 
-def _run(visit: Visit, step: Callable[[], Reply]) -> Response:
+def _run(visit: PageRequest, step: Callable[[], Reply]) -> Response:
     if "trial" in visit.request.path_params:
         visit.request.state.log["trial"] = visit.trial.id
     reply = step()
     return render(visit, reply) if isinstance(reply, Screen) else reply
 
 
-def _turn(kind: type[ConsolePage], visit: Visit, secret: str) -> Semaphore:
+def _turn(kind: type[ConsolePage], visit: PageRequest, secret: str) -> Semaphore:
     limits, trial = visit.request.app.state.concurrency, visit.request.path_params.get("trial", "")
     lane: tuple[object, ...] = (("console", fold(trial), kind.path),)
     if kind.uploads:
@@ -113,7 +113,7 @@ def _turn(kind: type[ConsolePage], visit: Visit, secret: str) -> Semaphore:
     return turn
 
 
-async def _read_form(visit: Visit, limit: int) -> None:
+async def _read_form(visit: PageRequest, limit: int) -> None:
     posted: dict[str, str] = {}
     async with spooled_body(visit.request, limit) as body:
         try:
@@ -129,13 +129,13 @@ async def _read_form(visit: Visit, limit: int) -> None:
     visit.posted = posted
 
 
-def _sign_in_first(visit: Visit, *, ended: bool) -> Response:
+def _sign_in_first(visit: PageRequest, *, ended: bool) -> Response:
     then = visit.here()
     wanted = "" if then in (visit.top(), visit.top("sign-out")) else then
     return go_to(visit.top("sign-in", next=wanted, ended="yes" * ended))
 
 
-def _apology(visit: Visit, status: int, details: list[str]) -> Response:
+def _apology(visit: PageRequest, status: int, details: list[str]) -> Response:
     back = Action("Back to the start", visit.top(), style="main")
     if visit.known_trial:
         back = Action("Back to the trial", visit.url(), style="main")

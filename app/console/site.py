@@ -39,7 +39,7 @@ PAGES: list[type[ConsolePage]] = [
     simulations.SimulateNewTrial,
     simulations.SimulateNewTrialFromFile,
     simulations.Simulation,
-    menus.Nowhere,
+    menus.NotFoundPage,
 ]
 
 

@@ -74,7 +74,7 @@ class FormTask(ConsolePage):
     def would_change(self, change: Callable[[TrialContext], object]) -> bool:
         """Run a change without keeping it, and say whether it would store anything."""
         rehearsal = Reviewed()
-        change(replace(self.visit.at_trial.rehearsing(), reviewed=rehearsal))
+        change(replace(self.visit.at_trial.dry_run(), reviewed=rehearsal))
         return rehearsal.changed_something
 
     @abstractmethod
@@ -88,13 +88,13 @@ class FormTask(ConsolePage):
     def finished(self, result: Result) -> Screen:
         notices = warnings(result.get("notices", "").splitlines())
         done = Paragraph(result["message"], "finding")
-        return Screen(f"{self.title}: done", [done, *notices, Actions(self.ways_on(result))])
+        return Screen(f"{self.title}: done", [done, *notices, Actions(self.next_actions(result))])
 
     def unchanged(self, result: Result) -> Result:
         """Mark the result of work that turned out to store nothing."""
         return result | {_UNCHANGED: "yes"}
 
-    def ways_on(self, result: Result) -> list[Action]:
+    def next_actions(self, result: Result) -> list[Action]:
         visit = self.visit
         if not visit.known_trial:
             return [Action("Back to the start", visit.top(), style="main")]
@@ -185,7 +185,7 @@ class FormTask(ConsolePage):
 
     def _nothing_changed(self, result: Result) -> Screen:
         why = warnings(["It was like this already, so nothing was stored."])
-        return Screen(f"{self.title}: nothing changed", [*why, Actions(self.ways_on(result))])
+        return Screen(f"{self.title}: nothing changed", [*why, Actions(self.next_actions(result))])
 
     def _fingerprint(self, values: Values, review: Review) -> str:
         return digest(canonical([self.draft.fingerprint, self.basis(values), repr(review)]))
@@ -239,7 +239,7 @@ class FormTask(ConsolePage):
             return self._form(list(by_field(refusal, fields)), refusal.status)
         back = Action("Change the answers", visit.here(step=""))
         if not fields:
-            back = replace(self.ways_on({})[-1], label="Cancel", style="plain")
+            back = replace(self.next_actions({})[-1], label="Cancel", style="plain")
         first = [] if review.button else warnings([detail for _, detail in mistakes])
         last: Block = Actions([back])
         if review.button:

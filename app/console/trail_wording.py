@@ -6,7 +6,7 @@ from datetime import date, datetime
 from app.common.wording import counted, listed
 from app.console import wording
 from app.console.blocks import Link, table_of
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.features.audit.schemas import ShownEntry
 from app.formats.documents.document import Table
 from app.stats.design.design import Design
@@ -53,7 +53,7 @@ _TRIGGERS = {
 }
 
 
-def entries_table(visit: Visit, entries: Sequence[ShownEntry], *, named: bool) -> Table:
+def entries_table(visit: PageRequest, entries: Sequence[ShownEntry], *, named: bool) -> Table:
     """`named` adds a column for the participant."""
 
     def row(entry: ShownEntry) -> dict[str, str]:
@@ -67,7 +67,7 @@ def entries_table(visit: Visit, entries: Sequence[ShownEntry], *, named: bool) -
     return table_of(list(map(row, entries)))
 
 
-def sentence(visit: Visit, entry: ShownEntry) -> str:
+def sentence(visit: PageRequest, entry: ShownEntry) -> str:
     design, old, new = visit.trial.design, entry.old or {}, entry.new or {}
 
     def outcome(side: Fields) -> str:

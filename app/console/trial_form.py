@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.console.fields import YES_OR_NO, Field, Values, given, named_lists
 from app.stats.design.baseline import names_a_site
+from app.stats.outcomes.registry import OUTCOME_TYPES
 
 _OBJECTIVES = {
     "power": "Adapt, for the most precise result",
@@ -72,7 +73,7 @@ DESIGN = [
         "design.outcome.type",
         "Outcome's type",
         "choice",
-        options={"continuous": "A number", "binary": "Yes or no"},
+        options={name: kind.words.type_label for name, kind in OUTCOME_TYPES.items()},
     ),
     Field(
         "design.outcome.better",

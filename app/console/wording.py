@@ -74,9 +74,7 @@ def outcome_name(design: Design) -> str:
 
 
 def outcome_value(design: Design, value: float) -> str:
-    if design.binary:
-        return "Yes" if value else "No"
-    return f"{value_of(value)} {design.outcome.unit or ''}".strip()
+    return design.outcome.kind.value_in_words(value)
 
 
 def codes_in_brief(codes: Sequence[str], count: int) -> str:

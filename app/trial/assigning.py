@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.stats.arrays import Chances, Floats
 from app.stats.assignment.groups import group_names
 from app.stats.assignment.interface import AssignmentRule, Draws
-from app.stats.core.arrays import Chances, Floats
 from app.stats.design.covariates import Profile
 from app.trial.draw import Draw
 

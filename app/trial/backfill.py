@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
 
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.common.wording import counted
-from app.stats.core.arrays import Flags, Floats
+from app.stats.arrays import Flags, Floats
+from app.stats.core.people import Calendar
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Records
 from app.trial.history import History
@@ -45,7 +46,14 @@ def held_back(
     return replace(records, delay=np.maximum(records.delay, first_stage - records.stage))
 
 
-def records_as_counted(history: History, people: Sequence[Person]) -> Records:
+def with_calendar(records: Records, enrolled_at: Floats, cuts: Sequence[datetime]) -> Records:
+    """Date the records, for a method that needs people. `cuts` has a time for each stage so far."""
+    cut_at = np.array([moment.timestamp() for moment in cuts])
+    calendar = Calendar(enrolled_at / _SECONDS_A_DAY, cut_at / _SECONDS_A_DAY)
+    return replace(records, calendar=calendar)
+
+
+def records_as_counted(history: History, people: Sequence[Person], ended_at: datetime) -> Records:
     """Give what the end of a trial analyses: every value that came in time.
 
     Each falls in the stage in which the interims first counted it, or else in the last one. A
@@ -53,10 +61,12 @@ def records_as_counted(history: History, people: Sequence[Person]) -> Records:
     """
     design = history.state.design
     records = records_of(people)
+    closings = [stage.closed_at for stage in history.stages]
+    if history.state.method.needs_people(design):
+        records = with_calendar(records, enrolment_times_of(people), [*closings, ended_at])
     days = design.outcome.counts_after_days
     if not days:
         return records
-    closings = [stage.closed_at for stage in history.stages]
     held = held_back(records, enrolment_times_of(people), closings, days)
     in_time = np.minimum(held.delay, design.horizon - records.stage)
     return replace(records, delay=np.maximum(records.delay, in_time))
@@ -67,8 +77,15 @@ def count_at_close(
 ) -> Counted:
     """Give what the open stage's interim goes by, if the stage closes at this time."""
     records = arrived
-    if days := trial.state.design.outcome.counts_after_days:
-        records = held_back(arrived, enrolled_at, [*trial.stages.closing_times(), closed_at], days)
+    design = trial.state.design
+    days = design.outcome.counts_after_days
+    needs_people = trial.state.method.needs_people(design)
+    if days or needs_people:
+        cuts = [*trial.stages.closing_times(), closed_at]
+        if days:
+            records = held_back(records, enrolled_at, cuts, days)
+        if needs_people:
+            records = with_calendar(records, enrolled_at, cuts)
     notes = _timing_notes(trial.state, arrived, records, enrolled_at, closed_at)
     return Counted(records, list(notes))
 
@@ -79,7 +96,7 @@ def notes_on_ending_early(
     """Warn if the final result has the quick outcomes of recent people, and lacks the slow ones."""
     design = state.design
     due = design.outcome.due_after_days or design.outcome.counts_after_days
-    if not due or not (design.binary or design.outcome.counts_after_days):
+    if not due or not (design.outcome.kind.can_be_known_early or design.outcome.counts_after_days):
         return
     is_early = _is_well_before(due, state, enrolled_at, now)
     has_come = records.stage + records.delay <= design.horizon

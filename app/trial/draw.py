@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 
 
 class Draw(NamedTuple):

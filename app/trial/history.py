@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.results.schemas import Look
 from app.trial.interim import ClosedStage
 from app.trial.person import Person

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from app.stats.core.arrays import SparseArray
+from app.stats.arrays import SparseArray
 from app.trial.trail.chain import Fields
 
 _MOST_CELLS_WRITTEN_OUT = 50_000

@@ -46,7 +46,7 @@ def retracted_mistake(person: Person) -> str:
 
 
 def is_far_from_others(trial: ReadableTrial, person: Person, value: float) -> bool:
-    return not trial.state.design.binary and is_far_outcome(
+    return trial.state.design.outcome.kind.has_scale and is_far_outcome(
         value, trial.people.outcomes_around(person)
     )
 

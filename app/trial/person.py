@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from app.common.clock import stamp
-from app.stats.core.arrays import Chances, Floats
+from app.stats.arrays import Chances, Floats
 from app.stats.core.tally import Records
 from app.stats.design.baseline import BaselineValues, CovariateValues
 from app.stats.design.covariates import Profile

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Protocol
 
-from app.stats.core.arrays import Chances, Floats
+from app.stats.arrays import Chances, Floats
 from app.stats.core.tally import Records
 from app.stats.results.schemas import Look
 from app.trial.assigning import RuleUpdate

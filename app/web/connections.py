@@ -9,7 +9,7 @@ from app.common import limits
 _TIMED_OUT = b"HTTP/1.1 408 Request Timeout\r\ncontent-length: 0\r\nconnection: close\r\n\r\n"
 
 
-class ImpatientProtocol(HttpToolsProtocol):
+class HeaderTimeoutProtocol(HttpToolsProtocol):
     """Limits the wait for a request's headers, and for the end of a body that was refused."""
 
     _timer: asyncio.TimerHandle | None = None

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, ratio, total
+from app.stats.arrays import Floats, safe_divide, total
 from app.stats.core.delay_tally import DelayTally
 from app.stats.core.population import Population
 from app.stats.core.student import t_from_z
@@ -39,7 +39,7 @@ class Arrivals:
 
     def tally(self) -> DelayTally:
         observed, sums, raw_squares = self._powers * (self._powers[0] > 0)
-        squares = np.maximum(raw_squares - ratio(sums**2, observed), 0) * (observed > 1)
+        squares = np.maximum(raw_squares - safe_divide(sums**2, observed), 0) * (observed > 1)
         shape, trials = observed.shape[:4], observed.shape[-1]
         cells = np.flatnonzero(observed.any(axis=-1))
         observed, sums, squares = (x.reshape(-1, trials)[cells] for x in (observed, sums, squares))

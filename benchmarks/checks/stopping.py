@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from app.stats.core.arrays import total
+from app.stats.arrays import total
 from app.stats.core.population import Population
 from app.stats.design.design import Design
 from benchmarks.cases import FAILURES

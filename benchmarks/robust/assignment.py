@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
+from app.stats.arrays import Chances, Floats, Integers
 from app.stats.assignment.batch import BatchAssignment
-from app.stats.core.arrays import Chances, Floats, Integers
 from app.stats.design.design import Design
 from app.stats.methods.interface import unadapted_chances
 from benchmarks.cases import Raw

@@ -8,7 +8,7 @@ from math import hypot, inf, sqrt
 
 import numpy as np
 
-from app.stats.core.arrays import total
+from app.stats.arrays import total
 from app.stats.core.population import Population
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import run_trials

@@ -15,7 +15,7 @@ from oidc_provider_mock import run_server_in_thread
 from app.common import clock
 from app.common.errors import CannotStart, ProviderUnavailable, Unauthorized
 from app.common.settings import Settings
-from app.features.access.provider import Attempt
+from app.features.access.provider import OidcLogin
 from app.server import running_in_thread
 from app.startup import prepare
 from tests.support.api import Api, from_now, ok, refused
@@ -205,7 +205,7 @@ def test_a_token_that_is_not_for_this_sign_in_is_refused(signing_key, forged):
     settings = Settings(
         public_url="https://trials.example", oidc_issuer=issuer, oidc_client_id="lagwise"
     )
-    attempt = Attempt(settings, "secret", "")
+    attempt = OidcLogin(settings, "secret", "")
     claims = {
         "iss": issuer,
         "aud": "lagwise",
@@ -231,7 +231,7 @@ def test_only_the_provider_s_host_and_listed_ones_are_called():
         "oidc_issuer": "https://id.example",
         "oidc_client_id": "x",
     }
-    attempt = Attempt(Settings(**given, outbound_hosts="a.example, Keys.example"), "", "")
+    attempt = OidcLogin(Settings(**given, outbound_hosts="a.example, Keys.example"), "", "")
     assert [attempt._callable(x) for x in ("https://id.example/t", "https://keys.example/k")]
     for url in "https://other.example/t", "http://id.example/t":
         with pytest.raises(ProviderUnavailable):

@@ -41,6 +41,7 @@ SOURCES = [
     "core/dunnett.py",
     "core/effect.py",
     "core/student.py",
+    "measures/risk_difference.py",
 ]
 
 # The whole numbers that these take name an axis or a position, and are no part of a formula.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from app.stats.methods import guarded_v1, published_v1, registry
+from app.stats.methods import guarded_v1, published_v1
 from tests.frozen.inside import verify_bundle
 from tests.frozen.release import HERE, Release
 
@@ -28,7 +28,7 @@ def verdict(name):
 def test_another_threshold_is_noticed(monkeypatch, folder, needed, bundle):
     assert verdict(bundle) is None
     changed = replace(folder.METHOD, rules=replace(folder.METHOD.rules, outcomes_needed=needed))
-    monkeypatch.setattr(registry, "_method_in", lambda _: changed)
+    monkeypatch.setattr(folder, "METHOD", changed)
     assert "the interim differs" in verdict(bundle)
 
 

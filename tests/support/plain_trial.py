@@ -89,7 +89,7 @@ def _resample(scenario, covariates, arm, shift, rng):
 
 def _draw_outcome(design, scenario, arm, shift, rng):
     mean = arm.mean + shift
-    if design.binary:
+    if design.outcome.type == "binary":
         high = rng.random() < mean
         value = float(high)
     else:

@@ -16,8 +16,13 @@ class TrialChangeRequest(Input):
     practice: bool | None = Field(None, strict=True, description=PRACTICE_MEANING)
 
 
-class Reasoned(TrialChangeRequest):
+class RequestWithReason(TrialChangeRequest):
     reason: Prose = Field(description=_WHY)
+
+
+# The released OpenAPI document has this name, and a client that is made from it has it too.
+class Reasoned(RequestWithReason):
+    pass
 
 
 class OptionalReason(TrialChangeRequest):

@@ -11,7 +11,7 @@ from app.console.blocks import Action, Actions, Form, Link, Screen, table_of, wa
 from app.console.design_fields import one_site_each, sought_id, start_of_day
 from app.console.fields import Field, Values
 from app.console.page import ConsolePage, Reply
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.task import FormTask, Result, Review, ShownOnce, changes_nothing
 from app.features.access import service
 from app.features.access.schemas import Key, KeyRequest
@@ -74,7 +74,7 @@ class People(ConsolePage):
 class _OfPeople(FormTask):
     permission = Permission.MANAGE_KEYS
 
-    def ways_on(self, result: Result) -> list[Action]:
+    def next_actions(self, result: Result) -> list[Action]:
         return [Action("Back to the people", self.visit.top("people"), style="main")]
 
 
@@ -131,7 +131,7 @@ class AddPerson(_OfPeople):
         blocks = [
             *warnings(["Copy this key now, and hand it over safely. It is never shown again."]),
             Facts([("Key", made.key)], monospace=True),
-            Actions(self.ways_on({})),
+            Actions(self.next_actions({})),
         ]
         again = "Their key was shown once. If you missed it, revoke it and add them again."
         kept = {"message": f"{made.name} has been added.", "notices": again}
@@ -205,7 +205,7 @@ def _scope(key: Key | KeyRequest) -> str:
     return trials + (f", at {', '.join(key.sites)}" if key.sites else "")
 
 
-def _state(visit: Visit, key: Key) -> str:
+def _state(visit: PageRequest, key: Key) -> str:
     if key.revoked_at:
         return f"Revoked {visit.time(key.revoked_at)}"
     if key.expires_at is None:

@@ -61,7 +61,7 @@ class Amend(FormTask):
         ]
 
     def review(self, values: Values) -> Review:
-        made = self._amend(self.visit.at_trial.rehearsing(), values)
+        made = self._amend(self.visit.at_trial.dry_run(), values)
         if not self.would_change(lambda context: self._amend(context, values)):
             return changes_nothing(f"Amendment {made.id} has been made already.")
         facts = [
@@ -85,7 +85,7 @@ class Amend(FormTask):
             raise InvalidInput([Mistake((), "Fill in at least one thing that changes.")])
         levels = named_lists(values["add_levels"], ("add_levels",))
         request = AmendmentRequest.checked(values | {"add_levels": levels})
-        return amend(context, request, dry_run=not context.keeps)[0]
+        return amend(context, request, dry_run=not context.commits)[0]
 
 
 class AddSites(FormTask):
@@ -101,7 +101,7 @@ class AddSites(FormTask):
 
     def review(self, values: Values) -> Review:
         before = self.visit.trial
-        after = add_sites(self.visit.at_trial.rehearsing(), NewSites.checked(values))
+        after = add_sites(self.visit.at_trial.dry_run(), NewSites.checked(values))
         if not (new := after.sites[len(before.sites) :]):
             return changes_nothing("The trial has these sites already.")
         blocks = [

@@ -153,7 +153,7 @@ class ReplaceKit(AboutOne):
 
     def finished(self, result: Result) -> Screen:
         visit, person = self.visit, self.person(result)
-        ways = Actions([PRINT, *self.ways_on(result)])
+        ways = Actions([PRINT, *self.next_actions(result)])
         return Screen(
             result["message"].rstrip("."), [*treatment(visit, person), summary(visit, person), ways]
         )

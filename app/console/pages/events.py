@@ -109,7 +109,7 @@ class Deliveries(ConsolePage):
 class _OfEvents(FormTask):
     permission = Permission.CONNECT
 
-    def ways_on(self, result: Result) -> list[Action]:
+    def next_actions(self, result: Result) -> list[Action]:
         return [Action("Back to e-mail and webhooks", self.visit.url("events"), style="main")]
 
 
@@ -136,7 +136,7 @@ class _AddSubscriber(_OfEvents):
         return fields
 
     def review(self, values: Values) -> Review:
-        found = self.add(self.visit.at_trial.rehearsing(), self._request(values))
+        found = self.add(self.visit.at_trial.dry_run(), self._request(values))
         facts = Facts([("To", found.target), ("When", _when(found))])
         if RECOMMENDATION in found.events:
             return Review([facts, *warnings([_READS_RESULTS])], "Add")
@@ -149,7 +149,7 @@ class _AddSubscriber(_OfEvents):
         blocks = [
             *warnings(["Copy this secret now, for the receiver. It is never shown again."]),
             Facts([("Secret", added.secret)], monospace=True),
-            Actions(self.ways_on({})),
+            Actions(self.next_actions({})),
         ]
         again = "Its secret was shown once. If you missed it, remove it and add it again."
         kept = {"message": "The webhook has been added.", "notices": again}

@@ -10,7 +10,7 @@ from app.console.blocks import Action, warnings
 from app.console.design_fields import day_in, own_sites
 from app.console.fields import Field, Values, one_of
 from app.console.page import OF_A_TRIAL
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.pages.transfers import LoadKits
 from app.console.task import REASON, FormTask, Result, Review, changes_nothing
 from app.console.wording import codes_in_brief
@@ -52,7 +52,7 @@ class _OfSomeKits(FormTask):
         return "Reason", values["reason"]
 
     def review(self, values: Values) -> Review:
-        found = self.change(self.visit.at_trial.rehearsing(), values)
+        found = self.change(self.visit.at_trial.dry_run(), values)
         rows = [("Kits", codes_in_brief(values["codes"], len(values["codes"])))]
         if found.unchanged:
             rows.append(("Like this already", f"{found.unchanged:,}"))
@@ -66,8 +66,8 @@ class _OfSomeKits(FormTask):
         found = self.change(self.visit.at_trial, values)
         return {"message": f"{self.done}: {found.changed:,}."}
 
-    def ways_on(self, result: Result) -> list[Action]:
-        return [Action("See the stock", self.visit.url("stock")), *super().ways_on(result)]
+    def next_actions(self, result: Result) -> list[Action]:
+        return [Action("See the stock", self.visit.url("stock")), *super().next_actions(result)]
 
 
 class MoveKits(_OfSomeKits):
@@ -79,7 +79,7 @@ class MoveKits(_OfSomeKits):
     done = "Kits moved"
 
     @classmethod
-    def link(cls, visit: Visit, **query: str) -> list[Action]:
+    def link(cls, visit: PageRequest, **query: str) -> list[Action]:
         """A pharmacist who reaches only one place has nowhere to move kits from."""
         return super().link(visit, **query) if len(_places(visit)) > 1 else []
 
@@ -158,7 +158,7 @@ class DamageKits(_OfSomeKits):
 KIT_TASKS = (LoadKits, MoveKits, QuarantineKits, ReleaseKits, DateKits, DamageKits)
 
 
-def _places(visit: Visit) -> dict[str, str]:
+def _places(visit: PageRequest) -> dict[str, str]:
     places = one_of(own_sites(visit))
     if visit.caller.covers_site(None):
         places[_DEPOT] = "Back to the depot"

@@ -8,7 +8,7 @@ from app.console.blocks import Actions, Block, Form, Link, table_of, warnings
 from app.console.design_fields import search_form, sought_id
 from app.console.fields import Field
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.pages.kit_tasks import KIT_TASKS
 from app.features.kits import service
 from app.features.kits.schemas import ShownKit
@@ -30,7 +30,7 @@ _KIT_STATES = {
 }
 
 
-def shortage(visit: Visit, trial: Trial) -> str | None:
+def shortage(visit: PageRequest, trial: Trial) -> str | None:
     """Tell a pharmacist which of their sites can enrol nobody for want of kits."""
     if not (trial.kits and visit.caller.may(Permission.STOCK)):
         return None

@@ -6,7 +6,7 @@ from urllib.parse import quote
 from app.common.permissions import Permission
 from app.console.blocks import Action, Actions, Block, Link, Meters, Screen, table_of, warnings
 from app.console.page import ConsolePage, Reply, go_to
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.pages import (
     access,
     amendments,
@@ -142,7 +142,7 @@ class TrialPage(ConsolePage):
         return Screen(trial.title or trial.id, blocks)
 
 
-class Nowhere(ConsolePage):
+class NotFoundPage(ConsolePage):
     path, title, permission = "{rest:path}", "Not found", None
 
     def show(self) -> Reply:
@@ -153,5 +153,5 @@ class Nowhere(ConsolePage):
         return Screen(self.title, [Paragraph("There is no page at this address."), back], 404)
 
 
-def _links(visit: Visit, pages: Sequence[type[ConsolePage]]) -> list[Action]:
+def _links(visit: PageRequest, pages: Sequence[type[ConsolePage]]) -> list[Action]:
     return [link for page in pages for link in page.link(visit)]

@@ -66,8 +66,8 @@ class RecordOutcome(_WithAValue):
     def change(self, context: TrialContext, values: Values) -> None:
         service.record_outcome(context, OutcomeRequest.checked(outcome_in(values)))
 
-    def ways_on(self, result: Result) -> list[Action]:
-        return [Action("Record another", self.visit.url("outcome")), *super().ways_on(result)]
+    def next_actions(self, result: Result) -> list[Action]:
+        return [Action("Record another", self.visit.url("outcome")), *super().next_actions(result)]
 
     def review(self, values: Values) -> Review:
         person = self.person(values)

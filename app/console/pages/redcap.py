@@ -15,7 +15,7 @@ from app.console.blocks import Action, Actions, Block, Link, warnings, worded_ta
 from app.console.design_fields import sought_id
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.redcap import linking, service
 from app.features.redcap.finding import DIFFERENCES
@@ -51,14 +51,14 @@ _COUNTS = {
 _TAKE_OR_KEEP = {"take": "REDCap is right: correct Lagwise", "keep": "Keep what Lagwise has"}
 
 
-def link_state(visit: Visit) -> LinkState | None:
+def link_state(visit: PageRequest) -> LinkState | None:
     try:
         return service.get(visit.at_trial)
     except RedcapNotLinked:
         return None
 
 
-def _hint(found: LinkState, visit: Visit) -> str:
+def _hint(found: LinkState, visit: PageRequest) -> str:
     """A site must see from its first page that its records are held up."""
     sentences = [_STATES[found.state]]
     if found.sites_without_group:
@@ -74,7 +74,7 @@ class RedcapPage(ConsolePage):
     path, title, permission = OF_A_TRIAL + "redcap", "REDCap", Permission.READ_REDCAP
 
     @classmethod
-    def link(cls, visit: Visit, **query: str) -> list[Action]:
+    def link(cls, visit: PageRequest, **query: str) -> list[Action]:
         """Only whoever can make the link is offered one that is not there."""
         links, found = super().link(visit), link_state(visit)
         if found is None:
@@ -125,7 +125,7 @@ class RedcapPage(ConsolePage):
 
 
 class _OfRedcap(FormTask):
-    def ways_on(self, result: Result) -> list[Action]:
+    def next_actions(self, result: Result) -> list[Action]:
         return [Action("Back to REDCap's link", self.visit.url("redcap"), style="main")]
 
 

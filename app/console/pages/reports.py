@@ -11,7 +11,7 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.console.blocks import Action, Actions, Block, warnings
 from app.console.page import OF_A_TRIAL, ConsolePage, Reply
-from app.console.page_request import Visit
+from app.console.page_request import PageRequest
 from app.features.audit.service import write_bundle
 from app.features.kits import service as kits
 from app.features.reports import service as reports
@@ -39,7 +39,7 @@ class _File(NamedTuple):
     offered: Callable[[Trial], bool] = lambda _trial: True
     has_arms_if_open: bool = False
 
-    def shown_to(self, visit: Visit) -> Visibility:
+    def shown_to(self, visit: PageRequest) -> Visibility:
         """With arms beside outcomes, a statistician has the results, so that counts as a read."""
         is_statistician = visit.caller.may(Permission.READ_RESULTS)
         if self.has_arms_if_open and is_statistician and not visit.trial.blinded:

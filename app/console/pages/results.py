@@ -53,6 +53,6 @@ class Results(FormTask):
             ),
             *[Heading("Notes")] * bool(interim.notes),
             *(Paragraph(note.detail) for note in interim.notes),
-            Actions([*Reports.link(self.visit), *self.ways_on({})]),
+            Actions([*Reports.link(self.visit), *self.next_actions({})]),
         ]
         return Screen(f"Results at the close of stage {stage}", blocks)

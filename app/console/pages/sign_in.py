@@ -19,7 +19,7 @@ from app.features.access.keys import caller_with_identity, caller_with_key
 from app.formats.documents.document import Paragraph
 
 if TYPE_CHECKING:
-    from app.features.access.provider import Attempt
+    from app.features.access.provider import OidcLogin
 
 _KEY = Field(
     "key", "Your personal key", "secret", "An admin gave it to you. Nobody else may use it."
@@ -99,14 +99,14 @@ class GoToProvider(SignIn):
         cookies.set_cookie(self.visit, reply, cookies.ATTEMPT, kept, _SECONDS_AT_THE_PROVIDER)
         return reply
 
-    def attempt(self, secret: str) -> "Attempt":
-        from app.features.access.provider import Attempt  # Most services never need it.
+    def attempt(self, secret: str) -> "OidcLogin":
+        from app.features.access.provider import OidcLogin  # Most services never need it.
 
         settings = self.visit.settings
         if not (settings.oidc_issuer and settings.public_url):
             raise Forbidden("No institution's sign-in has been set up here. Use a personal key.")
         origin = settings.public_root.removesuffix(settings.path_prefix)
-        return Attempt(
+        return OidcLogin(
             settings, secret, f"{origin}{settings.path_prefix}{ROOT}/{BackFromProvider.path}"
         )
 

@@ -91,16 +91,14 @@ class _SimulateDesign(_Simulate):
         trial = self.trial()
         design = _with_open_arms(trial.design)
         fields = []
-        figures = (
-            {"mean": "chance of a yes, from 0 to 1"}
-            if design.binary
-            else {"mean": "mean", "sd": "standard deviation"}
-        )
+        figures = design.outcome.kind.assumed_figures
         for at, (arm, label) in enumerate(zip(design.arms, design.labels, strict=True)):
-            for name, words in figures.items():
+            for name, figure in figures.items():
                 place = "scenarios", _SCENARIO, "arms", arm, name
                 fields.append(
-                    Field(f"arm{at}.{name}", f"{label}: {words}", "number", stands_for=place)
+                    Field(
+                        f"arm{at}.{name}", f"{label}: {figure.question}", "number", stands_for=place
+                    )
                 )
         days = design.outcome.due_after_days
         timing = {

@@ -176,8 +176,8 @@ class LoadKits(_Upload):
             message += f" Changed: {counted(found.updated, 'kit')}."
         return {"message": message}
 
-    def ways_on(self, result: Result) -> list[Action]:
-        return [Action("See the stock", self.visit.url("stock")), *super().ways_on(result)]
+    def next_actions(self, result: Result) -> list[Action]:
+        return [Action("See the stock", self.visit.url("stock")), *super().next_actions(result)]
 
     def _load(self, values: Values, *, dry_run: bool) -> KitsAdded:
         options = KitFileOptions.checked(reading_options(values) | {"dry_run": dry_run})

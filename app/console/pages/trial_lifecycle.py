@@ -6,7 +6,7 @@ from dataclasses import replace
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.common.requests.text import fold
-from app.common.requests.trial_changes import OptionalReason, Reasoned
+from app.common.requests.trial_changes import OptionalReason, RequestWithReason
 from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values
 from app.console.page import OF_A_TRIAL
@@ -129,7 +129,7 @@ class Stop(_Direct):
         return [REASON]
 
     def review(self, values: Values) -> Review:
-        reason = Reasoned.checked(values).reason
+        reason = RequestWithReason.checked(values).reason
         if not self.would_change(lambda context: service.stop(context, reason)):
             return changes_nothing("Enrolment has been stopped already.")
         cautions = [f"{_FINAL} Nobody more can ever be randomized. To halt for a while, pause."]
@@ -138,7 +138,7 @@ class Stop(_Direct):
         return Review([self.counts(values), *warnings(cautions)], self.title)
 
     def perform(self, values: Values) -> Result:
-        service.stop(self.visit.at_trial, Reasoned.checked(values).reason)
+        service.stop(self.visit.at_trial, RequestWithReason.checked(values).reason)
         return {"message": "Enrolment is stopped. Outcomes can still be recorded."}
 
 
@@ -181,8 +181,8 @@ class Complete(_Direct):
         service.complete(self.visit.at_trial, self.visit.settings, reason)
         return {"message": "The trial is complete, and its report is ready."}
 
-    def ways_on(self, result: Result) -> list[Action]:
-        return [Action("Get the report", self.visit.url("reports")), *super().ways_on(result)]
+    def next_actions(self, result: Result) -> list[Action]:
+        return [Action("Get the report", self.visit.url("reports")), *super().next_actions(result)]
 
 
 def _reason(values: Values) -> list[tuple[str, str]]:

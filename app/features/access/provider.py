@@ -45,7 +45,7 @@ def new_secret() -> str:
 
 
 @dataclass(frozen=True)
-class Attempt:
+class OidcLogin:
     """One person's try. All that it needs comes from a secret that their browser keeps."""
 
     settings: Settings

@@ -7,7 +7,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_STAGES, MAX_STRATA
 from app.common.requests.model import Input
 from app.common.requests.text import Name, repeats
-from app.common.requests.trial_changes import Reasoned
+from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import Time
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design, FollowUpStages, StageSize
@@ -17,7 +17,7 @@ from app.trial.state import TrialStatus
 _Levels = Annotated[list[Name], Field(min_length=1, max_length=MAX_STRATA)]
 
 
-class AmendmentRequest(Reasoned):
+class AmendmentRequest(RequestWithReason):
     """Give only what changes."""
 
     id: Name = Field(description="Your name for the amendment. It makes a retry harmless.")

@@ -16,7 +16,7 @@ from app.trial.state import TrialState
 def amend(
     context: TrialContext, request: AmendmentRequest, *, dry_run: bool
 ) -> tuple[AmendmentResult, bool]:
-    with context.rehearsing(dry_run).change() as ledger:
+    with context.dry_run(dry_run).change() as ledger:
         state, terms = ledger.state, _terms(ledger.state, request)
         if is_new := (stored := state.amendment(request.id)) is None:
             read = results_were_read(ledger)

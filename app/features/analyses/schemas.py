@@ -9,7 +9,7 @@ from app.common.limits import LEAST_PROBABILITY, MAX_RECORDS, MAX_STAGES, SUM_RO
 from app.common.requests.model import Input, peek_list
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Real
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.design.design import AmendedDesign, Design, StageNumber
 from app.stats.design.record import Observation
 from app.stats.design.scenario import Scenario

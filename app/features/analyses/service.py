@@ -17,7 +17,7 @@ from app.features.analyses.schemas import (
     OracleRequest,
     RecordsRequest,
 )
-from app.stats.core.arrays import Chances, Floats
+from app.stats.arrays import Chances, Floats
 from app.stats.core.population import Population
 from app.stats.core.tally import Records, shares_assigned, tally_records
 from app.stats.design.covariates import SiteNumbers

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic_core import from_json
 
 from app.features.audit.replay import Replay
-from app.stats.core.arrays import SparseArray
+from app.stats.arrays import SparseArray
 from app.storage.db.tables import interims
 from app.storage.ledger.view import TrialView
 from app.trial.changes.lifecycle import REPORT

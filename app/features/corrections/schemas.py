@@ -4,13 +4,13 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
 from app.common.requests.text import Name
-from app.common.requests.trial_changes import Reasoned
+from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import BoundedNumber, TimeOrDay
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
 
 
-class AboutParticipant(Reasoned):
+class AboutParticipant(RequestWithReason):
     participant: Name
 
 

@@ -21,8 +21,8 @@ from app.features.events.audience import barred_events, why_unreachable
 from app.features.events.mail import mail_sender
 from app.features.events.sending import Message, NotTaken, Send, Unreachable
 from app.features.events.webhook import webhook_sender
-from app.storage.db.background import Background, backoff
 from app.storage.db.engine import Database
+from app.storage.db.polling_worker import PollingWorker, backoff
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import deliveries
 from app.storage.ledger.context import TrialContext
@@ -47,7 +47,7 @@ _RECORD = Prepared(
 )
 
 
-class Courier(Background[schedule.Waiting]):
+class Courier(PollingWorker[schedule.Waiting]):
     name = "events"
     poll_seconds = 0.5
     at_once = _MOST_ROUNDS["webhook"] + _MOST_ROUNDS["email"]

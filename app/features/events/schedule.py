@@ -20,8 +20,8 @@ from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 from app.common import clock
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.features.events.sending import ReceiverGone, SignInRefused, Unreachable
-from app.storage.db.background import LONGEST_BACKOFF, backoff
 from app.storage.db.engine import Database
+from app.storage.db.polling_worker import LONGEST_BACKOFF, backoff
 from app.storage.db.tables import deliveries, subscriptions
 from app.storage.ledger.subscriptions import ALL_IN_FORCE, is_subscription
 from app.trial.events import Subscription, SubscriptionKind

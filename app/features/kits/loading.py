@@ -117,7 +117,7 @@ def _load(
     context.announce_read("kits' arms, compared with a list", Visibility.KITS)
 
     def store() -> KitsAdded:
-        with context.rehearsing(dry_run).change() as ledger:
+        with context.dry_run(dry_run).change() as ledger:
             ledger.state.require_kits()
             refuse_mistakes(_mistakes(ledger, given, place))
             plan = _plan(ledger, given, place)

@@ -9,7 +9,7 @@ from app.common.limits import MAX_KITS_AT_ONCE
 from app.common.paging import Paging
 from app.common.requests.model import Input, peek, peek_list
 from app.common.requests.text import Name, repeats
-from app.common.requests.trial_changes import PRACTICE_MEANING, OptionalReason, Reasoned
+from app.common.requests.trial_changes import PRACTICE_MEANING, OptionalReason, RequestWithReason
 from app.common.requests.values import Day
 from app.formats.cells.options import TableOptions
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
@@ -74,11 +74,11 @@ class KitMove(OptionalReason):
     site: Name | None = Field(description="Where they now are; null for the depot.")
 
 
-class KitDamage(Reasoned):
+class KitDamage(RequestWithReason):
     codes: _Codes
 
 
-class KitQuarantine(Reasoned):
+class KitQuarantine(RequestWithReason):
     codes: _Codes
 
 
@@ -93,7 +93,7 @@ class KitsChanged(BaseModel):
     notices: list[str] = Field(description="What to check, such as a kit that has expired.")
 
 
-class Replacement(Reasoned):
+class Replacement(RequestWithReason):
     participant: Name
     kit: Name | None = Field(
         None,

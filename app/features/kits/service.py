@@ -9,7 +9,7 @@ from app.common.blinding import Visibility
 from app.common.errors import refuse_mistakes
 from app.common.paging import Page, Paging
 from app.features.kits.schemas import KitOptions, ShownKit
-from app.formats.trial_files.table.writers import Value, written
+from app.formats.trial_files.table.writers import Value, write_temp_file
 from app.storage.db.tables import kits
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.stock import Stock, stock_of
@@ -74,7 +74,7 @@ def export(context: TrialContext) -> IO[bytes]:
     today = clock.now().date()
     _require_kits(context)
     with context.long_read("the kits, as a file", _WITH_PARTICIPANTS) as view:
-        return written(list(ShownKit.model_fields), rows(view), "csv")
+        return write_temp_file(list(ShownKit.model_fields), rows(view), "csv")
 
 
 def _require_kits(context: TrialContext) -> None:

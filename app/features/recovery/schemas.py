@@ -3,7 +3,7 @@ from pydantic import BaseModel, Field
 from app.common.limits import MAX_RECORDS, MAX_STAGE_NUMBER
 from app.common.requests.model import Input, is_empty
 from app.common.requests.text import Name
-from app.common.requests.trial_changes import Reasoned
+from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import BoundedNumber, Time, TimeOrDay
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.design import StageNumber
@@ -45,7 +45,7 @@ class LostClosing(Input):
     closed_at: Time
 
 
-class LostEntries(Reasoned):
+class LostEntries(RequestWithReason):
     participants: list[LostAssignment] = Field(
         default_factory=list, max_length=MAX_RECORDS, description="In order of randomization."
     )

@@ -69,7 +69,9 @@ class _Checker:
             eligibility=self._each("eligibility", mapping.eligibility, questions),
             site=self._column(("site",), mapping.site, [*state.sites.values()] or None),
             covariates=self._each("covariates", mapping.covariates, levels),
-            outcome=self._column(("outcome",), mapping.outcome, _BINARY if design.binary else None),
+            outcome=self._column(
+                ("outcome",), mapping.outcome, tuple(design.outcome.kind.choices) or None
+            ),
             observed_at=self._outcome_date(),
             written=dict(self._written()),
             meanings=self._meanings,

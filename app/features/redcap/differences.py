@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from app.common import clock
 from app.common.clock import stamp
 from app.common.errors import Mistake
-from app.features.redcap.finding import Finding, FindingCode, FindingKind
+from app.features.redcap.finding import FindingCode, FindingKind, RedcapFinding
 from app.features.redcap.records import FetchedOutcome, RecordReading
 from app.formats.cells.dates import Moment, start_of
 from app.formats.cells.suspect_codes import suspect_codes
@@ -29,7 +29,7 @@ def ours(kind: FindingKind, design: Design, person: Person) -> Any:
     return design.covariates.named(person.current_profile)
 
 
-def refusals(reading: RecordReading, mistakes: Iterable[Mistake]) -> Iterator[Finding]:
+def refusals(reading: RecordReading, mistakes: Iterable[Mistake]) -> Iterator[RedcapFinding]:
     """Yield a finding for each thing that the trial's own checks have against a record."""
     values: dict[tuple[str | int, ...], object] = {
         ("id",): reading.participant,
@@ -38,26 +38,26 @@ def refusals(reading: RecordReading, mistakes: Iterable[Mistake]) -> Iterator[Fi
     }
     for mistake in mistakes:
         facts = {"place": list(map(str, mistake.place)), "value": values.get(mistake.place)}
-        yield Finding("refused", facts, explanation=mistake.detail)
+        yield RedcapFinding("refused", facts, explanation=mistake.detail)
 
 
 def detail_differences(
     view: TrialView, reading: RecordReading, person: Person
-) -> Iterator[Finding]:
+) -> Iterator[RedcapFinding]:
     design = view.state.design
     if reading.site and reading.site != person.current_site:
-        yield Finding("site-differs", ours=person.current_site, theirs=reading.site)
+        yield RedcapFinding("site-differs", ours=person.current_site, theirs=reading.site)
     stored = ours("baseline", design, person)
     theirs = stored | reading.covariates
     if mistakes := list(design.covariates.mistakes(theirs)):
         yield from refusals(reading, mistakes)
     elif theirs != stored:
-        yield Finding("baseline-differs", ours=stored, theirs=theirs)
+        yield RedcapFinding("baseline-differs", ours=stored, theirs=theirs)
 
 
 def outcome_difference(
     view: TrialView, reading: RecordReading, person: Person, had_outcome: bool, zone: ZoneInfo
-) -> Finding | None:
+) -> RedcapFinding | None:
     """Return None if they agree, or if REDCap's outcome is a new one that needs nobody's say."""
     stored = ours("outcome", view.state.design, person)
     outcome = reading.outcome
@@ -65,13 +65,13 @@ def outcome_difference(
         if not had_outcome or person.value is None or reading.outcome_mistakes:
             return None
         if reading.outcome_waits:
-            return Finding("outcome-form-incomplete")
-        return Finding("outcome-gone", ours=stored, theirs=[None, None])
+            return RedcapFinding("outcome-form-incomplete")
+        return RedcapFinding("outcome-gone", ours=stored, theirs=[None, None])
     code: FindingCode | None
     if person.value == outcome.value:
         code = "outcome-date-differs" if _days_differ(outcome.moment, person, zone) else None
     elif duplicate := duplicate_mistake(view, person):
-        return Finding("duplicate", explanation=duplicate)
+        return RedcapFinding("duplicate", explanation=duplicate)
     elif person.value is not None:
         code = "outcome-differs"
     else:
@@ -87,7 +87,7 @@ def outcome_difference(
         "our_day": our_day.isoformat() if our_day else None,
         "their_day": their_day.isoformat() if their_day else None,
     }
-    return Finding(code, days, stored, [outcome.value, stamp(their_time)])
+    return RedcapFinding(code, days, stored, [outcome.value, stamp(their_time)])
 
 
 def _days_differ(theirs: Moment | None, person: Person, zone: ZoneInfo) -> bool:

@@ -74,7 +74,7 @@ _KINDS: dict[FindingCode, FindingKind] = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class RedcapFinding:
     code: FindingCode
     facts: Fields = field(default_factory=dict)
     """Plain JSON. When a fact changes, it is another finding."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 from sqlalchemy import ColumnElement, Row, bindparam, delete, func, insert, select, update
 
 from app.common import clock
-from app.features.redcap.finding import DIFFERENCES, Finding, FindingCode, FindingKind
+from app.features.redcap.finding import DIFFERENCES, FindingCode, FindingKind, RedcapFinding
 from app.features.redcap.finding_wording import finding_words
 from app.storage.db.tables import redcap_findings
 from app.storage.ledger.view import TrialView
@@ -32,14 +32,14 @@ class StoredFinding:
     kept: bool
     """Someone has hidden it, or has chosen to keep Lagwise's value."""
     found_at: datetime
-    finding: Finding
+    finding: RedcapFinding
     released_words: str | None
     """Release 0.2.0 stored words and no facts. They serve until the record is next read."""
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
         ours, theirs = row.compared
-        finding = Finding(row.code, row.facts or {}, ours, theirs, explanation=row.detail)
+        finding = RedcapFinding(row.code, row.facts or {}, ours, theirs, explanation=row.detail)
         return cls(
             id=row.id,
             record=row.record,
@@ -55,7 +55,7 @@ class StoredFinding:
     def words(self) -> str:
         return self.released_words or finding_words(self.finding)
 
-    def stands_for(self, finding: Finding) -> bool:
+    def stands_for(self, finding: RedcapFinding) -> bool:
         if finding.kind in DIFFERENCES:
             return self.id == finding.id_for(self.record)
         if self.finding.code != finding.code:
@@ -80,7 +80,7 @@ class FindingStore:
         self._view = view
         self._own = _COLUMNS.trial == view.state.key
 
-    def were_kept(self, record: str, findings: Sequence[Finding]) -> bool:
+    def were_kept(self, record: str, findings: Sequence[RedcapFinding]) -> bool:
         kept = [stored for stored in self._of(record) if stored.kept]
         return all(any(stored.stands_for(finding) for stored in kept) for finding in findings)
 
@@ -89,7 +89,11 @@ class FindingStore:
         return any(stored.finding.code in codes for stored in self._of(record))
 
     def replace(
-        self, record: str, findings: Sequence[Finding], person: Person | None, site: str | None
+        self,
+        record: str,
+        findings: Sequence[RedcapFinding],
+        person: Person | None,
+        site: str | None,
     ) -> None:
         """One that still stands keeps its id and its date, and stays hidden if it was."""
         unclaimed = self._of(record)
@@ -143,7 +147,7 @@ class FindingStore:
     def forget_all(self) -> None:
         self._view.connection.execute(delete(redcap_findings).where(self._own))
 
-    def _new_row(self, record: str, finding_id: str, finding: Finding) -> Fields:
+    def _new_row(self, record: str, finding_id: str, finding: RedcapFinding) -> Fields:
         return {
             "trial": self._view.state.key,
             "record": record,

@@ -1,7 +1,7 @@
 """Each finding in words for a coordinator. Nothing depends on these words."""
 
 from app.common.requests.text import choices
-from app.features.redcap.finding import Finding, FindingCode
+from app.features.redcap.finding import FindingCode, RedcapFinding
 from app.trial.trail.chain import Fields
 
 _SAME_ID = (
@@ -119,7 +119,7 @@ _TEMPLATES: dict[FindingCode, str] = {
 }
 
 
-def finding_words(finding: Finding) -> str:
+def finding_words(finding: RedcapFinding) -> str:
     sentences = [_TEMPLATES[finding.code].format_map(_parts(finding))]
     if finding.facts.get("id_in_doubt"):
         sentences.insert(0, f"{_SAME_ID} Deciding here says that it is theirs.")
@@ -131,7 +131,7 @@ def finding_words(finding: Finding) -> str:
     return " ".join(sentences)
 
 
-def _parts(finding: Finding) -> dict[str, str]:
+def _parts(finding: RedcapFinding) -> dict[str, str]:
     """Return the text for each gap in the finding's template."""
     facts = finding.facts
     parts = {name: _shown(value) for name, value in facts.items()}

@@ -28,9 +28,9 @@ from app.features.redcap.notices import (
     sites_of_groups,
 )
 from app.features.redcap.reconciling import Reconciler, Verdict
+from app.features.redcap.record_links import RecordLinks
 from app.features.redcap.schemas import LinkCheck, LinkRequest, LinkState, NewLink, SyncSummary
 from app.features.redcap.service import state_of
-from app.features.redcap.ties import Ties
 from app.storage.db.tables import redcap_links
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.ledger import Ledger
@@ -172,7 +172,7 @@ def _checked(
 def _replace(ledger: Ledger, old: StoredLink | None, new: StoredLink, reason: str | None) -> None:
     connection = ledger.connection
     if old and old.project["id"] != new.project["id"]:
-        Ties(ledger).forget_all()
+        RecordLinks(ledger).forget_all()
         FindingStore(ledger).forget_all()
     connection.execute(delete(redcap_links).where(redcap_links.c.trial == new.trial))
     connection.execute(insert(redcap_links), vars(new))

@@ -10,14 +10,14 @@ from app.common import clock
 from app.common.errors import RedcapBusy, RedcapNotLinked, RedcapUnavailable
 from app.features.redcap.link import IN_USE
 from app.features.redcap.sync import sync
-from app.storage.db.background import Background
+from app.storage.db.polling_worker import PollingWorker
 from app.storage.db.tables import redcap_links, trials
 
 # However often the trigger fires, REDCap is left alone for so long between reads.
 _BETWEEN_PROMPTS = timedelta(seconds=3)
 
 
-class Poller(Background[str]):
+class Poller(PollingWorker[str]):
     name, at_once = "links to REDCap", 4
 
     def on_start(self) -> None:

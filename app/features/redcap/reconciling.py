@@ -13,12 +13,12 @@ from app.features.participants.admission import admit
 from app.features.participants.schemas import EnrolmentRequest
 from app.features.participants.service import enrol
 from app.features.redcap.differences import detail_differences, outcome_difference, refusals
-from app.features.redcap.finding import Finding
+from app.features.redcap.finding import RedcapFinding
 from app.features.redcap.finding_store import FindingStore
 from app.features.redcap.layout import Layout
+from app.features.redcap.record_links import RecordLinks
 from app.features.redcap.records import RecordReading
 from app.features.redcap.schemas import SyncSummary
-from app.features.redcap.ties import Ties
 from app.features.redcap.write_back import values_to_write
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
@@ -36,7 +36,7 @@ class Verdict:
 
     reading: RecordReading
     person: Person | None = None
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[RedcapFinding] = field(default_factory=list)
     to_write: dict[str, str] = field(default_factory=dict)
     """By the field of `write_back`."""
     would_randomize: bool = False
@@ -63,7 +63,7 @@ class Reconciler:
         self._randomizes = randomizes
         self._rehearsed = rehearsed
         self._ledger = view if isinstance(view, Ledger) else None
-        self._ties = Ties(view)
+        self._ties = RecordLinks(view)
 
     def settle(self, reading: RecordReading) -> Verdict:
         verdict = Verdict(reading)
@@ -79,11 +79,11 @@ class Reconciler:
                 if is_marked or self._is_the_same(verdict, person):
                     self._follow(verdict, person, tie.had_outcome)
         except NoKit:
-            verdict.findings.append(Finding("no-kits"))
+            verdict.findings.append(RedcapFinding("no-kits"))
         except TrialPaused:
-            verdict.findings.append(Finding("paused"))
+            verdict.findings.append(RedcapFinding("paused"))
         except TrialFull:
-            verdict.findings.append(Finding("enrolment-ended"))
+            verdict.findings.append(RedcapFinding("enrolment-ended"))
         except Refusal as refusal:
             verdict.findings += refusals(reading, refusal.mistakes or [Mistake((), refusal.detail)])
         return verdict
@@ -94,7 +94,7 @@ class Reconciler:
         if (known := self._view.people.find(_usable(reading.participant) or "")) is None:
             self._randomize_if_ready(verdict)
         elif other := self._ties.record_of(known.id):
-            verdict.findings.append(Finding("id-taken", {"record": other}))
+            verdict.findings.append(RedcapFinding("id-taken", {"record": other}))
         elif self._is_the_same(verdict, known):
             self._tie(reading.record, known)
             self._follow(verdict, known, had_outcome=False)
@@ -104,7 +104,7 @@ class Reconciler:
         reading = verdict.reading
         verdict.person = known
         if reading.blanks or reading.mistakes or reading.refusals or reading.incomplete_forms:
-            verdict.findings.append(reading.unlinked_arm or Finding("id-in-doubt"))
+            verdict.findings.append(reading.unlinked_arm or RedcapFinding("id-in-doubt"))
             verdict.findings += reading.mistakes
             return False
         differences = [
@@ -119,22 +119,24 @@ class Reconciler:
     def _randomize_if_ready(self, verdict: Verdict) -> None:
         reading, findings = verdict.reading, verdict.findings
         if any(reading.written.values()):
-            findings.append(Finding("unknown-assignment"))
+            findings.append(RedcapFinding("unknown-assignment"))
         elif reading.has_outcome:
-            findings.append(Finding("outcome-without-assignment"))
+            findings.append(RedcapFinding("outcome-without-assignment"))
         elif reading.unlinked_arm:
             findings.append(reading.unlinked_arm)
         elif reading.incomplete_forms or not self._layout.consent:
             self._summary.not_ready += 1
             if reading.consents and not reading.refusals:
-                findings.append(Finding("forms-incomplete", {"forms": reading.incomplete_forms}))
+                findings.append(
+                    RedcapFinding("forms-incomplete", {"forms": reading.incomplete_forms})
+                )
         elif reading.refusals:
             self._summary.not_eligible += 1
         elif reading.mistakes:
             findings += reading.mistakes
         elif reading.blanks:
             facts = {"fields": reading.blanks, "may_be_hidden": reading.may_be_hidden}
-            findings.append(Finding("unanswered", facts))
+            findings.append(RedcapFinding("unanswered", facts))
         else:
             self._randomize(verdict)
 
@@ -152,7 +154,7 @@ class Reconciler:
         if self._ledger is None:
             admit(self._view, request, clock.now())
             if self._view.state.enrolled + len(self._rehearsed) >= self._view.state.design.size:
-                verdict.findings.append(Finding("enrolment-ended"))
+                verdict.findings.append(RedcapFinding("enrolment-ended"))
                 return
             self._rehearsed[plain_form(request.id)] = request.id
             verdict.would_randomize = True
@@ -169,7 +171,7 @@ class Reconciler:
         if not store.has_any(record, "enrolment-ended", "ready-before-extension"):
             return True
         self._view.state.require_room()
-        question = Finding("ready-before-extension")
+        question = RedcapFinding("ready-before-extension")
         verdict.findings.append(question)
         return store.were_kept(record, [question])
 
@@ -180,18 +182,18 @@ class Reconciler:
         alike += filter(None, map(self._rehearsed.get, [plain_form(participant_id), *slips]))
         if not alike:
             return True
-        doubt = Finding("id-similar", {"ids": alike})
+        doubt = RedcapFinding("id-similar", {"ids": alike})
         verdict.findings.append(doubt)
         return FindingStore(self._view).were_kept(verdict.reading.record, [doubt])
 
     def _follow(self, verdict: Verdict, person: Person, had_outcome: bool) -> None:
         reading, findings = verdict.reading, verdict.findings
         if fold(reading.participant or person.id) != fold(person.id):
-            findings.append(Finding("id-changed", {"id": person.id}))
+            findings.append(RedcapFinding("id-changed", {"id": person.id}))
             return
         findings += reading.mistakes + reading.outcome_mistakes
         if reading.refusals and person.status == "active":
-            findings.append(Finding("now-ineligible", {"fields": reading.refusals}))
+            findings.append(RedcapFinding("now-ineligible", {"fields": reading.refusals}))
         findings += detail_differences(self._view, reading, person)
         self._take_outcome(verdict, person, had_outcome)
         self._plan_writes(verdict, person)
@@ -220,7 +222,7 @@ class Reconciler:
                 verdict.to_write[what] = value
             elif cell != value:
                 name = self._layout.written[what].name
-                verdict.findings.append(Finding("assignment-differs", {"field": name}))
+                verdict.findings.append(RedcapFinding("assignment-differs", {"field": name}))
 
     def _was_their_kit(self, code: str, person: Person) -> bool:
         if code == person.kit:

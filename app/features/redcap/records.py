@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from app.common.errors import InvalidInput, RedcapUnavailable
 from app.common.requests.text import choices, fold
 from app.features.redcap.client import Answer
-from app.features.redcap.finding import Finding, FindingCode
+from app.features.redcap.finding import FindingCode, RedcapFinding
 from app.features.redcap.layout import Layout, MappedColumn
 from app.features.redcap.record_rows import UNANSWERED, RecordRows
 from app.features.redcap.spelling import spelt_as
@@ -54,12 +54,12 @@ class RecordReading:
     blanks: list[str] = field(default_factory=list)
     may_be_hidden: list[str] = field(default_factory=list)
     """Those of the blanks that branching logic can account for."""
-    mistakes: list[Finding] = field(default_factory=list)
-    unlinked_arm: Finding | None = None
+    mistakes: list[RedcapFinding] = field(default_factory=list)
+    unlinked_arm: RedcapFinding | None = None
     """Set if its consent is in an arm of the project that the link does not read."""
     outcome: FetchedOutcome | None = None
     outcome_waits: bool = False
-    outcome_mistakes: list[Finding] = field(default_factory=list)
+    outcome_mistakes: list[RedcapFinding] = field(default_factory=list)
     written: dict[str, str] = field(default_factory=dict)
     write_events: dict[str, str] = field(default_factory=dict)
     """These two are by the field of `write_back`. One that has no event here is not written."""
@@ -121,13 +121,13 @@ class _Record:
             self._read_outcome(layout.outcome)
         return found
 
-    def _unlinked_arm(self, column: MappedColumn) -> Finding | None:
+    def _unlinked_arm(self, column: MappedColumn) -> RedcapFinding | None:
         """Look for the field's form in an arm of the record's that the link does not read."""
         project = self._layout.project
         with_form = project.arms_of(project.events_with(column.variable.form))
         if unlinked := (self._rows.arms & with_form) - self._layout.linked_arms:
             arm = min(unlinked)
-            return Finding("redcap-arm-not-linked", {"field": column.name, "arm": arm})
+            return RedcapFinding("redcap-arm-not-linked", {"field": column.name, "arm": arm})
         return None
 
     def _event_to_write(self, column: MappedColumn) -> str | None:
@@ -140,11 +140,11 @@ class _Record:
             arms = self._rows.arms_with_a_value(layout.consent) or arms
         return next((x for x in column.events if layout.project.arm_by_event[x] in arms), None)
 
-    def _cell(self, column: MappedColumn, mistakes: list[Finding]) -> str | None:
+    def _cell(self, column: MappedColumn, mistakes: list[RedcapFinding]) -> str | None:
         """Return the field's text, which may be blank, or None if its rows disagree."""
         values = self._rows.values(column)
         if len(values) > 1:
-            mistakes.append(Finding("values-conflict", {"field": column.name}))
+            mistakes.append(RedcapFinding("values-conflict", {"field": column.name}))
             return None
         return values.pop() if values else ""
 
@@ -225,7 +225,7 @@ class _Record:
         if column.instance is None and self._rows.repeats(column):
             if self._rows.values(column):
                 found.outcome_mistakes.append(
-                    Finding("instance-not-chosen", {"field": column.name})
+                    RedcapFinding("instance-not-chosen", {"field": column.name})
                 )
             return
         cell = self._cell(column, found.outcome_mistakes)
@@ -291,17 +291,17 @@ def _moment(cell: str, zone: ZoneInfo) -> Moment | None:
 
 
 def _why_no_outcome(cell: str, mark: DecimalMark, design: Design) -> str:
-    if design.binary:
-        return "Give 0 or 1, or yes or no."
-    with suppress(BadCell):
-        for mistake in design.outcome.mistakes(Numbers((), mark, None)(cell)):
-            return mistake.detail
-    return "Give a plain number."
+    kind = design.outcome.kind
+    if not kind.choices:
+        with suppress(BadCell):
+            if mistake := kind.value_mistake(Numbers((), mark, None)(cell)):
+                return mistake
+    return kind.words.cell_advice
 
 
 def _decimal_mark(column: MappedColumn) -> DecimalMark:
     return "comma" if "comma_decimal" in column.variable.validation else "point"
 
 
-def _about_cell(code: FindingCode, column: MappedColumn, cell: str, why: str = "") -> Finding:
-    return Finding(code, {"field": column.name, "value": excerpt(cell)}, explanation=why)
+def _about_cell(code: FindingCode, column: MappedColumn, cell: str, why: str = "") -> RedcapFinding:
+    return RedcapFinding(code, {"field": column.name, "value": excerpt(cell)}, explanation=why)

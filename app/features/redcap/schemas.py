@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from app.common.requests.model import Input
 from app.common.requests.text import Name, Prose, Slug
-from app.common.requests.trial_changes import OptionalReason, Reasoned, TrialChangeRequest
+from app.common.requests.trial_changes import OptionalReason, RequestWithReason, TrialChangeRequest
 from app.features.redcap.finding import FindingCode, FindingKind
 from app.features.redcap.mapping import RedcapMapping
 
@@ -101,7 +101,7 @@ class LinkCheck(BaseModel):
     notices: list[str]
 
 
-class Decision(Reasoned):
+class Decision(RequestWithReason):
     finding: Slug
     take: bool = Field(
         strict=True,

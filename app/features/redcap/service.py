@@ -10,7 +10,7 @@ from app.common.paging import Page, Paging
 from app.common.settings import Settings
 from app.features.redcap.client import BANNED
 from app.features.redcap.differences import ours
-from app.features.redcap.finding import DIFFERENCES, Finding
+from app.features.redcap.finding import DIFFERENCES, RedcapFinding
 from app.features.redcap.finding_store import FindingStore, StoredFinding
 from app.features.redcap.groups import Groups
 from app.features.redcap.link import IN_USE, StoredLink, find_link, lift_ban, link_of, set_link
@@ -22,9 +22,9 @@ from app.features.redcap.notices import (
     sites_of_groups,
     sites_without_group,
 )
+from app.features.redcap.record_links import RecordLinks
 from app.features.redcap.schemas import Decision, LinkState, RecordFinding, SyncRequest, SyncSummary
 from app.features.redcap.sync import sync_when_free
-from app.features.redcap.ties import Ties
 from app.storage.db.engine import Database
 from app.storage.db.tables import redcap_findings, redcap_links
 from app.storage.ledger.context import TrialContext
@@ -153,11 +153,11 @@ def decide(context: TrialContext, request: Decision) -> RecordFinding:
         ledger.apply(change)
         FindingStore(ledger).close(stored.id, kept=not request.take)
         if request.take and found.kind == "outcome":
-            Ties(ledger).note_outcome(stored.record)
+            RecordLinks(ledger).note_outcome(stored.record)
         return _shown(stored)
 
 
-def _correction(ledger: Ledger, person: Person, found: Finding) -> Change:
+def _correction(ledger: Ledger, person: Person, found: RedcapFinding) -> Change:
     theirs = found.theirs
     if found.kind == "site":
         if not ledger.caller.covers_site(theirs):

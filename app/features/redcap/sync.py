@@ -26,19 +26,19 @@ from app.features.redcap.client import RedcapClient, RedcapThrottled
 from app.features.redcap.dictionary import read_project
 from app.features.redcap.failures import mark_as_failing
 from app.features.redcap.fetching import batches, in_parts, require_some, with_groups
-from app.features.redcap.finding import Finding, FindingCode
+from app.features.redcap.finding import FindingCode, RedcapFinding
 from app.features.redcap.finding_store import FindingStore
 from app.features.redcap.groups import Groups
 from app.features.redcap.layout import Layout
 from app.features.redcap.link import IN_USE, StoredLink, connected, link_of, set_link
 from app.features.redcap.mapping import RedcapMapping
 from app.features.redcap.reconciling import Reconciler, Verdict
+from app.features.redcap.record_links import RecordLinks
 from app.features.redcap.records import RecordReading
 from app.features.redcap.schemas import SyncSummary
-from app.features.redcap.ties import Ties
 from app.features.redcap.write_back import rows_to_write, write_back
-from app.storage.db.background import backoff
 from app.storage.db.engine import Database
+from app.storage.db.polling_worker import backoff
 from app.storage.db.tables import redcap_links, trail
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.ledger import Ledger
@@ -185,7 +185,7 @@ class _Read:
 
     def _to_read_again(self, view: TrialView) -> list[str]:
         """Records that REDCap has not changed, but that may now come out otherwise."""
-        since, ties = trail.c.number > self._link.trail_seen, Ties(view)
+        since, ties = trail.c.number > self._link.trail_seen, RecordLinks(view)
         replaced = latest_rows(
             view.connection, view.state.key, since, action="kit-replaced", limit=MAX_PAGE_SIZE
         )
@@ -220,10 +220,10 @@ class _Read:
                     self._summary.written_back += failure is None
 
     def _mark_the_missing(self, ledger: Ledger, present: set[str]) -> None:
-        store, tied = FindingStore(ledger), Ties(ledger).all()
+        store, tied = FindingStore(ledger), RecordLinks(ledger).all()
         for record in {*tied, *store.records(kept_too=True)} - present:
             person = ledger.person(tied[record]) if record in tied else None
-            store.replace(record, [Finding("record-gone")] if person else [], person, None)
+            store.replace(record, [RedcapFinding("record-gone")] if person else [], person, None)
 
     def _finish(self, ledger: Ledger, layout: Layout, trail_seen: int) -> None:
         project = self._link.project | {
@@ -256,7 +256,7 @@ def _store(ledger: Ledger, verdict: Verdict, unwritten: FindingCode | None) -> N
     """`unwritten` is why the assignment is not in REDCap, if it is not."""
     findings = list(verdict.findings)
     if unwritten:
-        findings.append(Finding(unwritten))
+        findings.append(RedcapFinding(unwritten))
     reading = verdict.reading
     site = reading.site or site_name(ledger.state, None)
     FindingStore(ledger).replace(reading.record, findings, verdict.person, site)

@@ -99,7 +99,8 @@ def rerandomize(history: History) -> Rerandomization:
     state = history.state
     people = [person for person in history.people if person.analysed]
     in_time = [p.without_outcome() if p.late else p for p in people]
-    records = records_as_counted(history, in_time)
+    assert state.completed_at, "only a complete trial has this test"
+    records = records_as_counted(history, in_time, state.completed_at)
     replicates = min(REPLICATES, most_replicates(state.method, state.design, records))
     if not replicates:
         raise TooLargeToReplay(

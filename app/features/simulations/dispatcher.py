@@ -12,12 +12,12 @@ from typing import IO, Any
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.common.logs import log
 from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_job, oldest_free
-from app.storage.db.background import Background
+from app.storage.db.polling_worker import PollingWorker
 
 _REPORT_SECONDS = 0.5
 
 
-class Dispatcher(Background[str]):
+class Dispatcher(PollingWorker[str]):
     name, poll_seconds, seconds_to_stop = "simulations", 0.5, None
 
     def due(self) -> Iterable[str]:

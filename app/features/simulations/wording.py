@@ -106,9 +106,9 @@ def appendix_rows(result: SimulationResult, appendix: Appendix) -> dict[str, lis
 
 def compared_rows(result: SimulationResult, appendix: Appendix) -> list[list[str]]:
     """Give a row of headings, and then a row for each way of allocating that was compared."""
-    binary = result.failure_rate is not None
+    has_failure_rate = result.failure_rate is not None
     headings = ["Allocation", power_name(result), "Interval width"]
-    if binary:
+    if has_failure_rate:
         headings.append("Failure rate")
     rows = [headings]
     for each in appendix.compared:
@@ -116,7 +116,7 @@ def compared_rows(result: SimulationResult, appendix: Appendix) -> list[list[str
         if each == appendix.best:
             name += " (best choice)"
         cells = [rate(each.power), amount(each.interval_width)]
-        if binary:
+        if has_failure_rate:
             cells.append(rate(each.failure_rate))
         rows.append([name, *map(with_error, cells)])
     return rows

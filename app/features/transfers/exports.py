@@ -17,7 +17,7 @@ from app.formats.trial_files.export_layout import (
     export_header,
     kit_column,
 )
-from app.formats.trial_files.table.writers import Value, written
+from app.formats.trial_files.table.writers import Value, write_temp_file
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.draw import to_columns
@@ -39,12 +39,12 @@ def export_participants(context: TrialContext, form: Literal["csv", "xlsx"]) -> 
         if view.state.protocol.kits:
             header, shown = [*header, kit_column(header)], [*shown, True]
         rows = (list(compress(row, shown)) for row in _participant_rows(view))
-        return written(list(compress(header, shown)), rows, form)
+        return write_temp_file(list(compress(header, shown)), rows, form)
 
 
 def export_trail(context: TrialContext) -> IO[bytes]:
     with context.long_read("the trail, as a file", EVERYTHING) as view:
-        return written(list(_TRAIL_HEADER), _trail_rows(view), "csv")
+        return write_temp_file(list(_TRAIL_HEADER), _trail_rows(view), "csv")
 
 
 def _participant_rows(view: TrialView) -> Iterator[list[Value]]:

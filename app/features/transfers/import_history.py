@@ -6,7 +6,7 @@ from operator import attrgetter
 import numpy as np
 
 from app.formats.trial_files.participants import FileParticipant, ParticipantFile
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.core.tally import shares_assigned
 from app.storage.ledger.ledger import Ledger
 from app.trial.backfill import PastOutcome, backfill

@@ -68,7 +68,7 @@ def _compare(view: TrialView, file: OutcomeFile) -> Reconciled[Person]:
     enrolled = {fold(person.id): person for person in view.people.at_own_sites()}
     found = reconcile(file, enrolled, "" if view.caller.sites is None else " at your sites")
     refuse_mistakes(_mistakes(view, file, found))
-    if not view.state.design.binary:
+    if view.state.design.outcome.kind.has_scale:
         stored = [person.value for person in enrolled.values() if person.value is not None]
         found.notices.extend(far_row_notices({new.row: new.value for new in found.new}, stored))
     return _without_locked_dates(found) if view.state.status == "complete" else found

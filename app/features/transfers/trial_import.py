@@ -55,7 +55,7 @@ def import_trial(
             is_new = context.database.right_of_way.giving_way(store)
 
     notices = [*file.notices, *_notices(protocol, file)]
-    if not protocol.design.binary:
+    if protocol.design.outcome.kind.has_scale:
         notices += far_row_notices({x.row: x.value for x in file.rows if x.value is not None})
     trial: Trial | None = None if options.dry_run else get(at_trial)
     result = TrialImport(

@@ -10,7 +10,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
 from app.common.requests.model import peek_list
 from app.common.requests.text import Name, repeats
-from app.common.requests.trial_changes import Reasoned
+from app.common.requests.trial_changes import RequestWithReason
 from app.common.wording import counted
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import names_a_site
@@ -22,7 +22,7 @@ from app.trial.protocol import Protocol
 from app.trial.state import TrialState, TrialStatus
 
 
-class NewSites(Reasoned):
+class NewSites(RequestWithReason):
     sites: list[Name] = Field(min_length=1, max_length=MAX_SITES)
 
     @classmethod

@@ -8,11 +8,9 @@ from app.common.requests.text import choices, fold
 from app.formats.cells.kinds import BadCell, FormattedCell
 from app.formats.cells.mistakes import excerpt, option
 from app.formats.cells.options import FileOptions, named_part, splits
+from app.stats.outcomes.binary import Binary
 
-YES_OR_NO = {
-    **dict.fromkeys(("1", "yes", "y", "true", "checked"), True),
-    **dict.fromkeys(("0", "no", "n", "false", "unchecked"), False),
-}
+YES_OR_NO = {word: bool(value) for word, value in Binary.cell_words.items()}
 # Word processors and East Asian keyboards have their own minus signs, spaces and digits.
 TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63", "-")

@@ -92,7 +92,7 @@ class DesignProse:
 
     def _estimate(self) -> Iterator[str]:
         design, is_ = self.design, "was" if self.past else "is"
-        measure = "risk" if design.binary else "means"
+        measure = design.outcome.kind.words.difference_in
         yield f"The primary outcome {is_} {outcome_phrase(design.outcome)}."
         yield (
             f"Participants {self._were} analysed in the arm to which they "

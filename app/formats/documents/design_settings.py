@@ -43,9 +43,7 @@ def outcome_phrase(outcome: OutcomeSpec) -> str:
         parts.append(f"in {outcome.unit}")
     if outcome.due_after_days is not None:
         parts.append(f"{counted(outcome.due_after_days, 'day')} after randomization")
-    good = f"{outcome.better} is better"
-    if outcome.type == "binary":
-        good = f"yes or no, where yes is {'good' if outcome.better == 'higher' else 'bad'}"
+    good = outcome.kind.what_is_better()
     return f"{', '.join(parts)} ({good})"
 
 

@@ -132,7 +132,9 @@ def _verdict(design: Design, effect: EffectEstimate) -> tuple[str, str]:
     if effect.decisive_limits is None:
         return "cannot compare ", f" with {control}"
     lower, upper = effect.decisive_limits
-    differs, helps = not lower <= 0 <= upper, design.benefit_sign * lower > 0
+    null_value = design.measure.null_value
+    differs = not lower <= null_value <= upper
+    helps = design.benefit_sign * (lower - null_value) > 0
     if tested and not (differs and helps):
         claim = f" to be non-inferior to {control}, within a margin of {tested.margin:g}"
         if differs:
@@ -157,7 +159,7 @@ def _phrase(design: Design, effect: EffectEstimate, caveat: str) -> str:
     if tested := effect.non_inferiority:
         p_value = f"one-sided {p_phrase(tested.p_value or 0, alpha=alpha / 2)} for non-inferiority"
     return (
-        f"the {measure(design)}{_of_outcome(design)} is "
+        f"the {design.measure.words}{_of_outcome(design)} is "
         f"{figure(effect.shown_estimate)}{unit_phrase(design)} "
         f"({interval_name(design)} {limits}, {p_value}{caveat}), "
         f"where {design.outcome.better} is better"
@@ -177,8 +179,8 @@ def _limits(effect: EffectEstimate, lower: float | None, upper: float | None) ->
 
 def _key(design: Design, caveat: str) -> str:
     return (
-        f"Each is the {measure(design)}{_of_outcome(design)}{unit_phrase(design, ', in ')}, where "
-        f"{design.outcome.better} is better, and the intervals are simultaneous{caveat}"
+        f"Each is the {design.measure.words}{_of_outcome(design)}{unit_phrase(design, ', in ')}, "
+        f"where {design.outcome.better} is better, and the intervals are simultaneous{caveat}"
     )
 
 
@@ -187,11 +189,9 @@ def _of_outcome(design: Design) -> str:
 
 
 def unit_phrase(design: Design, lead: str = " ") -> str:
-    return lead + design.outcome.unit if design.outcome.unit and not design.binary else ""
-
-
-def measure(design: Design) -> str:
-    return "risk difference" if design.binary else "difference in means"
+    return (
+        lead + design.outcome.unit if design.outcome.unit and design.outcome.kind.has_scale else ""
+    )
 
 
 def interval_name(design: Design) -> str:

@@ -51,7 +51,7 @@ from app.formats.trial_files.table.columns import (
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
 from app.formats.trial_files.values import Values, value_meanings
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 from app.stats.design.record import ParticipantStatus

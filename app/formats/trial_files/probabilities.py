@@ -13,7 +13,7 @@ from app.formats.trial_files.export_layout import arm_columns
 from app.formats.trial_files.people import agreed
 from app.formats.trial_files.table.columns import naming
 from app.formats.trial_files.table.file_table import FileTable
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.design.design import Design
 
 PROBABILITY = "stage_probability"

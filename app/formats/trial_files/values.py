@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from app.formats.cells.codes import YES_OR_NO, code_key, missing_codes
+from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.kinds import BadCell, FormattedNumber, Row
 from app.formats.cells.mistakes import excerpt, option
 from app.formats.cells.numbers import NotANumber, Numbers, may_hold_a_measurement
@@ -13,12 +13,12 @@ from app.formats.trial_files.marked_rows import MarkedRows
 from app.formats.trial_files.table.columns import FORM_STATUS, VALUE
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.design import Design
-from app.stats.design.ranges import range_mistake
+from app.stats.outcomes.ranges import range_mistake
 
 
 def value_meanings(design: Design) -> Sequence[str]:
     """What the option `code` may make of a value."""
-    return ("0", "1") if design.binary else ()
+    return sorted(design.outcome.kind.choices, key=int)
 
 
 class Measurements:
@@ -127,7 +127,7 @@ class Values(Measurements):
         if not self._checkboxes.needs_form_status:
             table.leave_unread(FORM_STATUS)
         self._any_row = not (table.options.where or FORM_STATUS in table)
-        self._codes = {**YES_OR_NO, **codes} if design.binary else {}
+        self._codes = {**design.outcome.kind.cell_words, **codes}
 
     def may_be_in(self, row: Row) -> bool:
         if row.number in self._marked.without_outcome:

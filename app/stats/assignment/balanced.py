@@ -7,8 +7,9 @@ its e.
 
 import numpy as np
 
+from app.stats.arrays import Floats, Integers, total
 from app.stats.assignment.interface import AssignmentRule, Draws, Margin
-from app.stats.core.arrays import Floats, Integers, total
+from app.stats.design.capabilities import RuleCapabilities
 
 _GAIN = 0.5
 # Over all the groups. With more, the cut so often binds on one side that an unequal ratio is lost.
@@ -17,6 +18,8 @@ _KEPT = 0.25
 
 
 class Balanced(AssignmentRule):
+    capabilities = RuleCapabilities(needs_adjustment=True)
+
     def margins(self) -> list[Margin]:
         return [("stage", "stratum"), *self._variables()]
 

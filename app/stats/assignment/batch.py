@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from app.stats.arrays import Floats, Integers
 from app.stats.assignment.groups import group_numbers
 from app.stats.assignment.interface import Draws
 from app.stats.assignment.registry import rule_for
-from app.stats.core.arrays import Floats, Integers
 from app.stats.design.design import Design
 
 

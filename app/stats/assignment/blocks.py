@@ -4,15 +4,41 @@ A block is an urn: each person takes one of the places left in it. Its size is d
 person, so nothing about a block exists before it is needed. Blocks run on across stages.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from app.common.errors import Mistake
+from app.common.requests.model import peek_list
+from app.stats.arrays import Floats, Integers, total
 from app.stats.assignment.interface import AssignmentRule, Draws, Margin
-from app.stats.core.arrays import Floats, Integers, total
+from app.stats.design.capabilities import MOST_RATIO_PARTS, RatioParts, Raw, RuleCapabilities
 from app.stats.design.design import Design
+
+
+def _defaults(parts: RatioParts) -> Raw:
+    smallest_block = min(sum(parts), MOST_RATIO_PARTS)
+    return {"block_sizes": [2 * smallest_block, 3 * smallest_block]}
+
+
+def _conflicts(settings: Raw, parts: RatioParts) -> Iterator[Mistake]:
+    for position, size in enumerate(peek_list(settings, "block_sizes")):
+        if isinstance(size, int | float) and size % sum(parts):
+            detail = f"Give a multiple of {sum(parts)}, so that a block holds the ratio exactly."
+            yield Mistake(("block_sizes", position), detail)
 
 
 class Blocks(AssignmentRule):
     """It remembers the places left on each arm in the open block."""
+
+    capabilities = RuleCapabilities(
+        needs_adjustment=True,
+        keeps_one_ratio=True,
+        instead="For a design that adapts, use 'balanced'.",
+        settings=("block_sizes",),
+        defaults=_defaults,
+        conflicts=_conflicts,
+    )
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)

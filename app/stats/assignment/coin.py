@@ -1,10 +1,12 @@
 """Each person gets the stage's probabilities, whatever came before."""
 
+from app.stats.arrays import Floats, Integers
 from app.stats.assignment.interface import AssignmentRule, Draws, Margin
-from app.stats.core.arrays import Floats, Integers
+from app.stats.design.capabilities import RuleCapabilities
 
 
 class Coin(AssignmentRule):
+    capabilities = RuleCapabilities()
     remembers = False
 
     def margins(self) -> list[Margin]:

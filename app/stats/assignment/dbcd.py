@@ -6,12 +6,17 @@ e (e/s)^2 and control (1-e) ((1-e)/(1-s))^2.
 
 import numpy as np
 
+from app.stats.arrays import Floats, Integers, bounded
 from app.stats.assignment.interface import AssignmentRule, Draws, Margin
-from app.stats.core.arrays import Floats, Integers, bounded
+from app.stats.design.capabilities import RuleCapabilities
 
 
 class BiasedCoin(AssignmentRule):
     """It remembers the people on each arm."""
+
+    capabilities = RuleCapabilities(
+        two_arms_only=True, instead="Use 'balanced', which also keeps close to the target."
+    )
 
     def margins(self) -> list[Margin]:
         return [("stage", "stratum")]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from app.stats.arrays import Floats, Integers
 from app.stats.assignment.interface import Margin
-from app.stats.core.arrays import Floats, Integers
 from app.stats.design.baseline import BaselineValues
 from app.stats.design.design import Design
 

@@ -5,7 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, Integers, ratio, running_total
+from app.stats.arrays import Floats, Integers, running_total, safe_divide
+from app.stats.design.capabilities import RuleCapabilities
 from app.stats.design.design import Design
 
 Margin = tuple[str, ...]
@@ -31,7 +32,7 @@ class Draws(NamedTuple):
         """Where in its arm's stretch each number fell: a second uniform, unrelated to the arm."""
         ends = np.roll(running_total(np.roll(self.chances, -1, axis=0)), 1, axis=0)
         chance, end = (np.take_along_axis(x, arms[None], 0)[0] for x in (self.chances, ends))
-        return np.clip(1 - ratio(end - self.uniforms, chance), 0, 1 - 2**-53)
+        return np.clip(1 - safe_divide(end - self.uniforms, chance), 0, 1 - 2**-53)
 
 
 class AssignmentRule(ABC):
@@ -42,6 +43,7 @@ class AssignmentRule(ABC):
     dropped. `memory` is (width, margin, batch).
     """
 
+    capabilities: ClassVar[RuleCapabilities]
     remembers: ClassVar[bool] = True
     """If not, the chances are the targets: a stage can be drawn at once, and nothing is stored."""
 

@@ -5,14 +5,41 @@ the fewest people in the newcomer's groups. That part gets the chance `preferenc
 share the rest. Parts that tie share their chances evenly, as if the tie were broken at random.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from app.common.errors import Mistake
+from app.stats.arrays import Floats, Integers, running_total, total
 from app.stats.assignment.interface import AssignmentRule, Draws, Margin
-from app.stats.core.arrays import Floats, Integers, running_total, total
+from app.stats.design.capabilities import RatioParts, Raw, RuleCapabilities
 from app.stats.design.design import Design
+
+_USUAL_PREFERENCE = 0.8
+
+
+def _defaults(parts: RatioParts) -> Raw:
+    return {"preference": _USUAL_PREFERENCE}
+
+
+def _conflicts(settings: Raw, parts: RatioParts) -> Iterator[Mistake]:
+    preference = settings["preference"]
+    by_chance = 1 / sum(parts)
+    if isinstance(preference, int | float) and 0 < preference <= by_chance:
+        detail = f"Give more than {by_chance:.3g}, which is no preference at all."
+        yield Mistake(("preference",), detail)
 
 
 class Minimization(AssignmentRule):
+    capabilities = RuleCapabilities(
+        needs_adjustment=True,
+        keeps_one_ratio=True,
+        instead="For a design that adapts, use 'balanced'.",
+        settings=("preference",),
+        defaults=_defaults,
+        conflicts=_conflicts,
+    )
+
     def __init__(self, design: Design) -> None:
         super().__init__(design)
         self._arm_of_part = np.repeat(self._arms, design.parts, axis=0)

@@ -1,11 +1,10 @@
 """The one place that chooses an assignment rule."""
 
 from functools import cache
-from importlib import import_module
 
 from app.common.errors import UnknownMethod
 from app.stats.assignment.interface import AssignmentRule
-from app.stats.design.choices import ASSIGNMENT_RULES
+from app.stats.design.choices import ASSIGNMENT_RULES, rule_module
 from app.stats.design.design import Design
 
 
@@ -20,5 +19,5 @@ def _rule_named(name: str) -> type[AssignmentRule]:
             f"This trial assigns by the rule {name!r}, which this release does not have. Upgrade "
             "Lagwise."
         )
-    rule: type[AssignmentRule] = import_module(f"app.stats.assignment.{name}").RULE
+    rule: type[AssignmentRule] = rule_module(name).RULE
     return rule

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, Integers
+from app.stats.arrays import Floats, Integers
 
 
 class Terms:

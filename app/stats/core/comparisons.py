@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from app.stats.core.arrays import Flags, Floats
+from app.stats.arrays import Flags, Floats
 from app.stats.core.dunnett import Dunnett
 from app.stats.core.effect import Analysis, Effect, effect_estimates
 from app.stats.core.schemas import EffectEstimate, NonInferiority, Simultaneous

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, Integers, ratio
+from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.core.tally import Records, origin_of
 from app.stats.design.design import Design
 
@@ -51,5 +51,5 @@ def tally_by_delay(design: Design, records: Records, stage: int) -> DelayTally:
         return np.bincount(own, weights, len(cells)).astype(np.float64)
 
     observed, sums = add_up(None), add_up(values)
-    squares = add_up((values - ratio(sums[own], observed[own])) ** 2)
+    squares = add_up((values - safe_divide(sums[own], observed[own])) ** 2)
     return DelayTally(shape, cells, observed[:, None], sums[:, None], squares[:, None], origin)

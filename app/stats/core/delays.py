@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, ratio, running_total
+from app.stats.arrays import Floats, running_total, safe_divide
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
 from app.stats.design.specs import Extrapolation
@@ -18,7 +18,7 @@ def estimate_delay_cdf(
     The released methods plan with this. Each chance is of different people, so their sum can
     reach 1 though some outcomes never came: reports use `product_limit_delay_cdf`.
     """
-    return extrapolated(ratio(arrivals, could_have_arrived(enrolled)), horizon, extrapolation)
+    return extrapolated(safe_divide(arrivals, could_have_arrived(enrolled)), horizon, extrapolation)
 
 
 def product_limit_delay_cdf(

@@ -8,7 +8,7 @@ gives the same answer on every run.
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.core.arrays import Floats, total
+from app.stats.arrays import Floats, total
 
 _LEAST_CORRELATION, _LARGEST_LOADING = 1e-6, 0.995
 _NODES = 96

@@ -7,17 +7,21 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.schemas import EffectEstimate
 from app.stats.core.student import z_from_t
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
+from app.stats.measures.interface import Measure
 
 _ARRAYS = ("estimate", "se", "freedom", "has_estimate", "has_interval")
 
 
 @dataclass(frozen=True)
 class Effect:
+    """Its numbers are as analysed: for a ratio, they are of the logarithm."""
+
+    measure: Measure
     estimate: Floats
     se: Floats
     freedom: Floats
@@ -97,11 +101,12 @@ def every_effect(design: Design, analysis: Analysis) -> Effect:
 
 def effect_estimates(design: Design, effect: Effect, arm: int = 1) -> list[EffectEstimate]:
     lower, upper = effect.interval(design.analysis.alpha)
+    as_reported = effect.measure.as_reported
     columns = {
-        "estimate": (effect.estimate, effect.has_estimate),
+        "estimate": (as_reported(effect.estimate), effect.has_estimate),
         "se": (effect.se, effect.has_interval),
-        "lower": (lower, effect.has_interval),
-        "upper": (upper, effect.has_interval),
+        "lower": (as_reported(lower), effect.has_interval),
+        "upper": (as_reported(upper), effect.has_interval),
         "p_value": (effect.p_value(), effect.testable),
     }
     return [
@@ -116,7 +121,7 @@ def effect_estimates(design: Design, effect: Effect, arm: int = 1) -> list[Effec
 
 def heterogeneity(shares: Floats, effects: Floats) -> Floats:
     """The variance of the strata's effects, with the shares rescaled to add up to 1."""
-    shares = ratio(shares, total(shares))
+    shares = safe_divide(shares, total(shares))
     return total(shares * (effects - total(shares * effects)) ** 2)
 
 

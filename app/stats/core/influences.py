@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from app.common.requests.text import fold
-from app.stats.core.arrays import Floats, Integers, ratio
+from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.core.baseline_sums import as_terms
 from app.stats.core.tally import level_counts
 from app.stats.design.baseline import Variable, names_a_site
@@ -69,7 +69,7 @@ def fitted_influences(
 
     def take_out(groups: Integers, term: Floats, size: int) -> Floats:
         tops, bottoms = (np.bincount(groups, known * term * x, size) for x in (left, term))
-        step = ratio(tops.astype(np.float64), bottoms.astype(np.float64))
+        step = safe_divide(tops.astype(np.float64), bottoms.astype(np.float64))
         left[:] -= step[groups] * term
         return step
 
@@ -92,7 +92,9 @@ def fitted_influences(
     ]
     # Fitting takes some noise out with the signal, which would flatter the design.
     terms = sum(max(int(np.count_nonzero(each.shares)) - 1, 1) for each in influences)
-    restored = 1 if design.binary else sqrt(known.sum() / max(known.sum() - terms, 1))
+    restored = 1.0
+    if design.outcome.kind.has_scale:
+        restored = sqrt(known.sum() / max(known.sum() - terms, 1))
     return influences, np.where(known, means[cells] + restored * left, np.nan)
 
 

@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
 
-from app.stats.core.arrays import Floats, Integers, ratio
+from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.core.influences import (
     Influence,
     average_chances,
@@ -22,27 +21,11 @@ from app.stats.design.design import Design
 from app.stats.design.scenario import ArmScenario, PastRecord, Scenario
 from app.stats.design.scenario_baseline import stratum_assumptions
 from app.stats.design.timing import DAYS_A_MONTH
-
-SKEW_LOG_SD = 0.75
-
-# An outcome that is certain still needs a ratio between its arms' variances.
-_LEAST_BINARY_VARIANCE = 1e-16
-_LEAST_VARIANCE = 1e-200
+from app.stats.outcomes.drawing import Pool
+from app.stats.outcomes.interface import OutcomeType
 
 _Columns = dict[tuple[int, int], tuple[Floats, Integers]]
 """The outcomes and delays of each arm and stratum."""
-
-
-@dataclass(frozen=True)
-class Pool:
-    """An earlier trial's continuous outcomes, sorted by arm and then stratum."""
-
-    sizes: Integers
-    """(arm, stratum), flattened."""
-    deviations: Floats
-    """Each outcome less the mean of its arm and stratum."""
-    delays: Integers
-    """The design's horizon stands for an outcome that does not come in time."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +46,7 @@ class Population:
     """
     drift: Floats
     """(stratum, 1)"""
-    binary: bool
+    outcome: OutcomeType
     skewed: bool
     pool: Pool | None
     influences: list[Influence]
@@ -76,6 +59,7 @@ class Population:
     @classmethod
     def of(cls, design: Design, scenario: Scenario) -> Self:
         """For a scenario in which `mistakes` finds nothing."""
+        outcome = design.outcome.kind
         shares = np.zeros((len(design.strata), 1))
         means, sds = np.zeros((2, len(design.arms), *shares.shape))
         delays = np.zeros((2, design.horizon, *means.shape))
@@ -84,7 +68,7 @@ class Population:
             shares[stratum], means[cell], sds[cell] = share, stated.mean + shift, stated.sd or 0
             for level, chances in enumerate((usual, stated.delay_if_high or usual)):
                 delays[level, : len(chances), *cell] = chances[: design.horizon]
-        if design.binary and scenario.arms:
+        if outcome.mean_is_risk and scenario.arms:
             means = np.clip(means, 0, 1)
         if timetable := _timetable(design, scenario):
             last_first = reversed(range(len(design.stages)))
@@ -101,9 +85,9 @@ class Population:
         for (arm, stratum), (values, lags) in columns.items():
             shares[stratum] += len(values)
             means[arm, stratum] = np.nanmean(net[arm, stratum][0])
-            sds[arm, stratum] = 0 if design.binary else np.nanstd(net[arm, stratum][0])
+            sds[arm, stratum] = np.nanstd(net[arm, stratum][0]) if outcome.has_scale else 0
             delays[:, :, arm, stratum, 0] = _delay_chances(design, values, lags)
-        pool = _pool(net, means) if columns and not design.binary else None
+        pool = _pool(net, means) if columns and outcome.has_scale else None
         skewed = scenario.shape == "skewed"
         mean_stage = float(np.average(range(len(design.stages)), weights=design.stages))
         return cls(
@@ -112,7 +96,7 @@ class Population:
             sds=sds,
             delays=delays,
             drift=drift,
-            binary=design.binary,
+            outcome=outcome,
             skewed=skewed,
             pool=pool,
             influences=influences,
@@ -124,18 +108,22 @@ class Population:
     @cached_property
     def effects(self) -> Floats:
         """(comparison, 1)"""
-        clipped = self.binary and self.influences
+        clipped = self.outcome.mean_is_risk and self.influences
         means = self.average_means(self.mean_stage) if clipped else self.means
         return np.array([[(self.shares * (own - means[0])).sum()] for own in means[1:]])
 
     @cached_property
     def origin(self) -> float:
         """Taken off every simulated outcome."""
-        return 0.0 if self.binary else float((self.shares * self.means[0]).sum())
+        return float((self.shares * self.means[0]).sum()) if self.outcome.has_scale else 0.0
 
     @cached_property
     def delay_follows_outcome(self) -> bool:
         return bool((self.delays[0] != self.delays[1]).any())
+
+    @property
+    def is_drawn_person_by_person(self) -> bool:
+        return self.outcome.draws_person_by_person(self)
 
     def with_effect(self, effect: float) -> Self:
         """Each treatment's mean moved by the same amount in every stratum."""
@@ -163,26 +151,26 @@ class Population:
     def means_after(self, stages: float) -> Floats:
         """Of someone whose baseline values shift nothing."""
         means = self.means + self.drift * stages
-        return np.clip(means, 0, 1) if self.binary and not self.influences else means
+        return np.clip(means, 0, 1) if self.outcome.mean_is_risk and not self.influences else means
 
     def average_means(self, stages: float) -> Floats:
         """Over the baseline values, if the outcome is binary; otherwise they move all alike."""
         means = self.means_after(stages)
-        return average_chances(means, self.influences) if self.binary and self.influences else means
+        return (
+            average_chances(means, self.influences)
+            if self.outcome.mean_is_risk and self.influences
+            else means
+        )
 
     def variances(self, means: Floats) -> Floats:
         """(arm, stratum, 1): what is left of the outcome's once the design has adjusted."""
-        if self.binary:
-            known = sum(x.variance for x in self.influences if x.variable is not None)
-            variances = means * (1 - means)
-            # Where chances are cut off at 0 or 1, the variables explain less than they would.
-            return np.maximum(np.maximum(variances - known, variances / 2), _LEAST_BINARY_VARIANCE)
-        unknown = sum(x.variance for x in self.influences if x.variable is None)
-        return np.maximum(self.sds**2 + unknown, _LEAST_VARIANCE)
+        explained = sum(x.variance for x in self.influences if x.variable is not None)
+        unexplained = sum(x.variance for x in self.influences if x.variable is None)
+        return self.outcome.variances(means, self.sds, explained, unexplained)
 
     def delay_chances(self, means: Floats) -> Floats:
         """(delay, arm, stratum, 1), over low and high outcomes together."""
-        high = means if self.binary else ndtr(-SKEW_LOG_SD / 2 if self.skewed else 0.0)
+        high = self.outcome.share_high(means, self)
         chances: Floats = self.delays[0] + high * (self.delays[1] - self.delays[0])
         return chances
 
@@ -232,9 +220,9 @@ def _columns(records: list[PastRecord], horizon: int) -> tuple[Floats, Integers]
 def _delay_chances(design: Design, values: Floats, lags: Integers) -> Floats:
     """(low or high outcome, delay). Outcomes that never came are taken to be like the others."""
     known = ~np.isnan(values)
-    levels = (values == 0, values == 1) if design.binary else (known, known)
+    levels = design.outcome.kind.low_and_high(values)
     counts = np.array([np.bincount(lags[level], None, design.horizon + 1) for level in levels])
-    return ratio(counts[:, :-1] * known.mean(), counts.sum(axis=1, keepdims=True))
+    return safe_divide(counts[:, :-1] * known.mean(), counts.sum(axis=1, keepdims=True))
 
 
 def _net_of_baseline(
@@ -258,3 +246,8 @@ def _pool(columns: _Columns, means: Floats) -> Pool:
     deviations = [np.nan_to_num(values - means[cell]) for cell, (values, _) in columns.items()]
     lags = [lags for _, lags in columns.values()]
     return Pool(sizes.ravel(), np.concatenate(deviations), np.concatenate(lags))
+
+
+def longest_wait(population: Population) -> int:
+    """How many delays, from 0 on, can happen before the horizon. At least 1."""
+    return int(np.flatnonzero(population.delays.any(axis=(0, 2, 3, 4))).max(initial=0)) + 1

@@ -9,7 +9,7 @@ Far out, where the chance would underflow, its log is K - f u/2 - log(1 - exp(-u
 import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri, ndtri_exp, stdtr, stdtrit
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 
 _FAR_Z = 30.0
 _FAR_U = 50.0

@@ -1,12 +1,14 @@
-"""Counts and moments: all that the method knows of a trial."""
+"""What a method knows of a trial: counts and moments, and the people if it asks for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, Integers, ratio, total
+from app.stats.arrays import Floats, Integers, safe_divide, total
 from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
+from app.stats.core.people import Calendar, People
 from app.stats.design.baseline import BaselineValues
 from app.stats.design.design import Design
 
@@ -25,6 +27,8 @@ class Records:
     delay: Floats
     baseline: Floats | None = None
     """(variable, participant), as corrected; NaN for a null. None if there are no values."""
+    calendar: Calendar | None = None
+    """A live trial gives it to a method that needs people."""
 
     @classmethod
     def from_rows(
@@ -37,13 +41,31 @@ class Records:
         stage, arm, stratum = columns[:3].astype(np.intp)
         return cls(stage, arm, stratum, columns[3], columns[4], by_variable(baseline))
 
+    def people_at(self, stage: int) -> People:
+        """Give those enrolled by the close of `stage`, as a batch of one."""
+        enrolled = self.stage <= stage
+        has_come = self.stage + self.delay <= stage
+        calendar = self.calendar
+        return People(
+            stage=self.stage[enrolled],
+            in_trial=enrolled[enrolled, None],
+            arm=self.arm[enrolled, None],
+            stratum=self.stratum[enrolled, None],
+            value=np.where(has_come, self.value, np.nan)[enrolled, None],
+            baseline=None if self.baseline is None else self.baseline[:, enrolled, None],
+            enrolment_day=calendar.enrolment_days[enrolled, None] if calendar else None,
+            cut_day=calendar.cut_day(stage) if calendar else None,
+        )
+
     def outcomes_after(self, stage: int) -> int:
         return int(np.count_nonzero(self.stage + self.delay > stage))
 
 
 def origin_of(design: Design, values: Floats) -> float:
     """Outcomes are summed as distances from this, so that large ones lose no digits."""
-    return 0.0 if design.binary or not values.size else float(np.median(values))
+    if design.outcome.kind.has_scale and values.size:
+        return float(np.median(values))
+    return 0.0
 
 
 def by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
@@ -88,6 +110,14 @@ class Tally:
     origin: float = 0.0
     """Taken off every outcome, so that large values with a small spread keep their digits."""
     baseline: BaselineSums | None = None
+    read_people: Callable[[], People] | None = None
+    """A simulation has it only for a method that needs people."""
+
+    @cached_property
+    def people(self) -> People:
+        if self.read_people is None:
+            raise TypeError("This tally has no people. Its method must say that it `needs_people`.")
+        return self.read_people()
 
     @property
     def stage(self) -> int:
@@ -103,7 +133,7 @@ class Tally:
 
     @property
     def stage_means(self) -> Floats:
-        return ratio(self.sums, self.observed)
+        return safe_divide(self.sums, self.observed)
 
     def of_comparison(self, arm: int) -> "Tally":
         """The control and this arm alone."""
@@ -115,7 +145,7 @@ class Tally:
 
     def moments(self, *, within_stages: bool = False) -> Moments:
         count = total(self.observed)
-        mean = ratio(total(self.sums), count)
+        mean = safe_divide(total(self.sums), count)
         squares = total(self.squares)
         if within_stages:
             freedom = count - total(np.minimum(self.observed, 1))
@@ -141,11 +171,11 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
     origin = origin_of(design, values)
     values = values - origin
     observed, sums = add_up(known_cells), add_up(known_cells, values)
-    if not design.binary:
+    if design.outcome.kind.has_scale:
         # A second pass takes the rounding of a long sum back out.
-        rough_means = ratio(sums, observed)
+        rough_means = safe_divide(sums, observed)
         sums = observed * rough_means + add_up(known_cells, values - rough_means[known_cells])
-    deviations = values - ratio(sums, observed)[known_cells]
+    deviations = values - safe_divide(sums, observed)[known_cells]
     delays = records.delay[known].astype(np.intp)
     baseline = None
     if records.baseline is not None:
@@ -163,10 +193,11 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
         arrivals=add_up(delays * cells_a_stage + within_stage[known]).reshape(shape),
         origin=origin,
         baseline=baseline,
+        read_people=partial(records.people_at, stage),
     )
 
 
 def shares_assigned(enrolled: Floats) -> Floats:
     """What stands in for probabilities that were not recorded, from (arm, ...) counts."""
     people = total(enrolled)
-    return np.where(people > 0, ratio(enrolled, people), 1 / len(enrolled))
+    return np.where(people > 0, safe_divide(enrolled, people), 1 / len(enrolled))

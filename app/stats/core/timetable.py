@@ -6,8 +6,9 @@ Recruitment is steady, so a person's day is uniform within their stage.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Flags, Floats, Integers
 from app.stats.design.design import Design
 
 # The spread of the day on which a 1 is known is cut into this many equally likely slices.
@@ -50,6 +51,31 @@ class Timetable:
         shares = np.clip(np.stack([low, high]), 0, 1)
         counted: Floats = np.maximum.accumulate(shares, axis=1) * (1 - self.dropouts)
         return counted
+
+    def draw_enrolment(self, rng: Generator, stage: int, shape: tuple[int, ...]) -> Floats:
+        """Draw the months in which (person, batch) people of this stage enrol, in order."""
+        start, end = self.ends[stage : stage + 2]
+        return np.sort(rng.uniform(start, end, shape), axis=0)
+
+    def draw_counting_stages(
+        self, rng: Generator, enrolled: Floats, cells: Integers, is_one: Flags
+    ) -> Integers:
+        """Draw the stage in which each person's outcome first counts, as `counted_by` averages it.
+
+        `enrolled` are their months of enrolment, and `cells` their places in (arm, stratum).
+        Stages are counted from 0, and an outcome that never counts gets the horizon.
+        """
+        slices = self._months_to_a_one().reshape(_SLICES, -1)
+        months_to_a_one = slices[rng.integers(_SLICES, size=cells.shape), cells]
+        known = enrolled + np.where(is_one, months_to_a_one, self.after)
+        entered = known + self.lags.ravel()[cells] * rng.standard_exponential(cells.shape)
+        closes = self.ends[1:]
+        horizon = len(closes)
+        waited = np.searchsorted(closes, enrolled + self.counts_after)
+        # The final analysis counts everything that has come.
+        stages = np.maximum(np.searchsorted(closes, entered), np.minimum(waited, horizon - 1))
+        drops_out = rng.random(cells.shape) < self.dropouts.ravel()[cells]
+        return np.where(drops_out, horizon, stages)
 
     def _share_counted(self, stage: int, known_after: Floats | float) -> Floats:
         """Average over the stage's days, for outcomes that are known after so many months."""

@@ -11,7 +11,7 @@ from app.common.limits import MAX_BASELINE_LEVELS, MAX_BASELINE_SUMS
 from app.common.requests.model import Input, is_absent, peek_list
 from app.common.requests.text import Name, choices, fold, repeats
 from app.common.requests.values import BoundedNumber
-from app.stats.design.ranges import range_conflicts, range_mistake
+from app.stats.outcomes.ranges import range_conflicts, range_mistake
 
 CovariateValues = dict[str, str | float | None]
 BaselineValues = tuple[float | None, ...]

@@ -20,10 +20,13 @@ from app.common.requests.model import Input, hide_default, is_empty
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE
 from app.stats.design.baseline import Baseline, BaselineSpec
-from app.stats.design.combinations import design_conflicts, lowest_terms, with_robust_defaults
+from app.stats.design.combinations import design_conflicts
 from app.stats.design.covariates import CovariateReader
+from app.stats.design.method_fit import with_method_defaults
+from app.stats.design.raw_design import lowest_terms
 from app.stats.design.specs import AllocationSpec, AnalysisSpec, OutcomeSpec
 from app.stats.design.strata import Strata
+from app.stats.measures.interface import Measure
 
 StageNumber = Annotated[int, Field(strict=True, ge=1, le=MAX_STAGE_NUMBER), WHOLE]
 StageSize = Annotated[int, Field(strict=True, ge=0, le=MAX_PARTICIPANTS), WHOLE]
@@ -102,7 +105,7 @@ class Design(Input):
 
     @classmethod
     def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
-        return with_robust_defaults(raw)
+        return with_method_defaults(raw)
 
     @cached_property
     def strata(self) -> Strata:
@@ -155,8 +158,9 @@ class Design(Input):
         return len(self.stages) + self.follow_up_stages
 
     @property
-    def binary(self) -> bool:
-        return self.outcome.type == "binary"
+    def measure(self) -> Measure:
+        """That of the primary outcome's effect."""
+        return self.outcome.kind.measure
 
     @property
     def stage_adjusted(self) -> bool:

@@ -64,18 +64,13 @@ class ArmScenario(Input):
                     f"These add up to {sum(chances):.6g}. Give the chance of each delay, not a "
                     "running total, so that they add up to at most 1.",
                 )
-        if not design.binary:
-            if self.sd is None:
-                yield Mistake(("sd",), "A continuous outcome needs its standard deviation.")
-            if self.known_after_days is not None:
-                detail = "Only a binary outcome can be known before its time point; remove this."
-                yield Mistake(("known_after_days",), detail)
-            return
-        if self.sd is not None:
-            yield Mistake(("sd",), "A binary outcome's spread follows from its mean; remove this.")
-        if not 0 <= self.mean <= 1:
-            yield Mistake(("mean",), "For a binary outcome give a chance from 0 to 1.")
-        else:
+        kind = design.outcome.kind
+        found = list(kind.assumption_mistakes(self))
+        yield from found
+        if self.known_after_days is not None and not kind.can_be_known_early:
+            detail = "Only a binary outcome can be known before its time point; remove this."
+            yield Mistake(("known_after_days",), detail)
+        if all(mistake.place != ("mean",) for mistake in found):
             yield from (mistake.under("mean") for mistake in _drifts_out(design, self.mean, drift))
 
 
@@ -186,7 +181,7 @@ class Scenario(Input):
             yield from self._strata_mistakes(design, self.strata)
         else:
             yield from (mistake.under("records") for mistake in self._record_mistakes(design))
-        if design.binary and self.shape != "normal":
+        if self.shape != "normal" and not design.outcome.kind.has_scale:
             yield Mistake(("shape",), "Only a continuous outcome has a shape; remove this.")
 
     def lag_and_dropout(self, arm: ArmScenario) -> tuple[float, float]:
@@ -240,7 +235,7 @@ class Scenario(Input):
                         f"The stratum {design.strata.label(stratum)} has no outcome on {name!r}. "
                         "Add one, or remove the stratum's records.",
                     )
-                elif design.binary:
+                else:
                     yield from _drifts_out(design, sum(values) / len(values), self.drift)
 
     def _strata_mistakes(self, design: Design, strata: list[StratumScenario]) -> Iterator[Mistake]:
@@ -273,12 +268,9 @@ def _arm_mistakes(design: Design, arms: dict[str, ArmScenario], drift: float) ->
             yield Mistake(("arms", name), "Give each of the design's arms exactly once.")
 
 
-def is_chance(number: float) -> bool:
-    return -_CHANCE_ROUNDING <= number <= 1 + _CHANCE_ROUNDING
-
-
-def _drifts_out(design: Design, chance: float, drift: float) -> Iterator[Mistake]:
-    if not is_chance(last := chance + drift * (len(design.stages) - 1)):
+def _drifts_out(design: Design, mean: float, drift: float) -> Iterator[Mistake]:
+    last = mean + drift * (len(design.stages) - 1)
+    if not design.outcome.kind.can_have_mean(last):
         yield Mistake(
             (), f"Drift takes this chance to {last:.6g} by the last stage; keep it from 0 to 1."
         )

@@ -14,8 +14,12 @@ from app.common.limits import (
 from app.common.requests.model import Input, hide_default, is_absent
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, BoundedNumber, Real
-from app.stats.design.choices import MethodName, RuleName
-from app.stats.design.ranges import range_conflicts, range_mistake
+from app.stats.design.choices import MethodName, OutcomeTypeName, RuleName
+from app.stats.outcomes.interface import OutcomeType
+from app.stats.outcomes.ranges import range_conflicts
+from app.stats.outcomes.registry import OUTCOME_TYPES, type_named
+
+FIXED_RATIO_OBJECTIVES = ("equal", "fixed")
 
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
 Spending = Literal["obrien_fleming", "pocock"]
@@ -27,7 +31,7 @@ _BlockSize = Annotated[int, Field(strict=True, ge=2, le=MAX_BLOCK_SIZE), WHOLE]
 class OutcomeSpec(Input):
     """What is measured on each participant."""
 
-    type: Literal["continuous", "binary"] = Field(description="A binary outcome is 0 or 1.")
+    type: OutcomeTypeName = Field(description="A binary outcome is 0 or 1.")
     better: Literal["lower", "higher"] = Field(
         "lower",
         json_schema_extra=hide_default,
@@ -59,13 +63,18 @@ class OutcomeSpec(Input):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        refusal = "Only a continuous outcome has a range; remove this."
-        return range_conflicts(raw, refusal if raw.get("type") == "binary" else None)
+        kind = type_named(raw.get("type"))
+        if kind is None:
+            return range_conflicts(raw, refusal=None)
+        return kind.field_conflicts(raw)
+
+    @property
+    def kind(self) -> OutcomeType:
+        """Its type, which answers all that differs from one type to another."""
+        return OUTCOME_TYPES[self.type](self)
 
     def mistakes(self, value: float) -> Iterator[Mistake]:
-        if self.type == "binary" and value not in (0, 1):
-            yield Mistake(("value",), f"The outcome is binary: give 0 or 1, not {value:.15g}.")
-        if detail := range_mistake(value, self.min, self.max):
+        if detail := self.kind.value_mistake(value):
             yield Mistake(("value",), detail)
 
 
@@ -141,7 +150,7 @@ class AllocationSpec(Input):
 
     @property
     def adapts(self) -> bool:
-        return self.objective not in ("equal", "fixed")
+        return self.objective not in FIXED_RATIO_OBJECTIVES
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from app.stats.core.arrays import Chances, Flags, Floats
+from app.stats.arrays import Chances, Flags, Floats
 from app.stats.core.effect import Analysis
 from app.stats.core.population import Population
 from app.stats.core.tally import Records, Tally
+from app.stats.design.capabilities import MethodCapabilities
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
 from app.stats.stopping.schemas import Look
@@ -66,6 +67,12 @@ class Method(Protocol):
 
     @property
     def version(self) -> int: ...
+
+    @property
+    def capabilities(self) -> MethodCapabilities: ...
+
+    def needs_people(self, design: Design) -> bool:
+        """Say whether it reads a tally's `people`. Asking for them makes a simulation slower."""
 
     def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
         """For a tally with an enrolling stage still to come."""

@@ -1,10 +1,7 @@
 """The one place that chooses a method."""
 
-from functools import cache
-from importlib import import_module
-
 from app.common.errors import UnknownMethod
-from app.stats.design.choices import METHOD_VERSIONS
+from app.stats.design.choices import METHOD_VERSIONS, method_module
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method
 
@@ -19,10 +16,5 @@ def method_for(design: Design, version: int | None = None) -> Method:
             f"This trial runs on version {version} of the method {name!r}, which this release "
             "does not have. Upgrade Lagwise."
         )
-    return _method_in(f"app.stats.methods.{name}_v{version}")
-
-
-@cache
-def _method_in(package: str) -> Method:
-    method: Method = import_module(package).METHOD
+    method: Method = method_module(name, version).METHOD
     return method

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.stats.arrays import Floats
 from app.stats.assignment.groups import factor_levels
-from app.stats.core.arrays import Floats
 from app.stats.core.effect import Effect, effect_estimates
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.baseline import BaselineSpec

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from app.stats.arrays import Flags, Floats, Integers, any_of, safe_divide
 from app.stats.assignment.batch import BatchAssignment
-from app.stats.core.arrays import Flags, Floats, Integers, any_of, ratio
 from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
 from app.stats.core.effect import every_effect
+from app.stats.core.people import People
 from app.stats.core.tally import Records, Tally, level_counts, origin_of
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method, unadapted_plan
@@ -76,7 +78,9 @@ class Redraw:
         # Squares are taken about each stage and stratum's own mean, to keep their digits.
         size = design.horizon * len(design.strata)
         sums, counts = (np.bincount(self._cells, x, size) for x in (values, known))
-        centres = ratio(sums.astype(np.float64), counts.astype(np.float64)) * (not design.binary)
+        centres = safe_divide(sums.astype(np.float64), counts.astype(np.float64))
+        if not design.outcome.kind.has_scale:
+            centres = np.zeros_like(centres)
         self._centres = centres.reshape(design.horizon, 1, -1, 1)
         self._deviations = values - centres[self._cells]
         self._arriving = [np.flatnonzero(due == stage + 1) for stage in range(design.horizon)]
@@ -137,7 +141,7 @@ class Redraw:
             if self._terms.size:
                 self._add_baseline(self._arriving[closed], arms, baseline)
             count, sums, raw = powers[:, :stage]
-            squares = raw - ratio(sums * sums, count)
+            squares = raw - safe_divide(sums * sums, count)
             tally = Tally(
                 enrolled=enrolled[:stage],
                 observed=count,
@@ -146,8 +150,13 @@ class Redraw:
                 arrivals=arrivals[:stage],
                 origin=self._origin,
                 baseline=baseline if self._terms.size else None,
+                read_people=partial(self._people, arms, stage),
             )
             yield tally
+
+    def _people(self, arms: _Arms, stage: int) -> People:
+        enrolled = self._records.stage <= stage
+        return self._records.people_at(stage).with_arms(arms[enrolled].astype(np.intp))
 
     def _add_up(self, people: Integers, arms: _Arms, stages: int, powers: int) -> Floats:
         """(power, stage, arm, stratum, batch): sums of the deviations to the powers 0, 1..."""

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.common.wording import counted
+from app.stats.arrays import Floats
 from app.stats.assignment.registry import rule_for
-from app.stats.core.arrays import Floats
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Records, level_counts
 from app.stats.design.design import Design

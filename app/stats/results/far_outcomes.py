@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.common.wording import listed
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Records
 

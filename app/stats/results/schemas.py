@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from app.common.requests.model import is_empty
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.schemas import EffectEstimate as EffectEstimate
 from app.stats.core.schemas import Note as Note
 from app.stats.core.schemas import Sentence

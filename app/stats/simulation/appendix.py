@@ -7,10 +7,9 @@ import numpy as np
 
 from app.stats.core.comparisons import worst_allowed
 from app.stats.design.design import Design
-from app.stats.design.scenario import is_chance
 from app.stats.results.advice import too_many_blocks
 from app.stats.simulation.fixed_ratio import best_fixed_ratio
-from app.stats.simulation.followed import simulated_level_counts
+from app.stats.simulation.per_person import simulated_level_counts
 from app.stats.simulation.results import null_is_true, protocol_figures
 from app.stats.simulation.schemas import (
     Appendix,
@@ -64,7 +63,8 @@ def appendix_studies(study: Study) -> dict[str, Study]:
         adaptive = _allocated(design, objective="power", assignment="balanced")
         studies["adaptive"] = replace(study, design=adaptive)
     null = population.with_no_benefit(worst_allowed(design))
-    if not design.binary or (is_chance(null.means.min()) and is_chance(null.means.max())):
+    kind = design.outcome.kind
+    if kind.can_have_mean(null.means.min()) and kind.can_have_mean(null.means.max()):
         studies["null"] = replace(study, population=null)
         studies["conventional null"] = replace(study, design=conventional, population=null)
     return studies

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.limits import MAX_RECORDS
-from app.stats.design.scenario import is_chance
 from app.stats.simulation.schemas import SimulationRequest
 from app.stats.simulation.workload import PairingWork, list_workload
 
@@ -86,7 +85,8 @@ def _curve_mistakes(request: SimulationRequest, workload: list[PairingWork]) -> 
             last = (first + population.drift * (len(design.stages) - 1))[:, peopled]
             first = first[:, peopled]
             ends = min(first.min(), last.min()), max(first.max(), last.max())
-            if design.binary and (outside := [end for end in ends if not is_chance(end)]):
+            outside = [end for end in ends if not design.outcome.kind.can_have_mean(end)]
+            if outside:
                 yield Mistake(
                     ("power_curve", "effects", position),
                     f"Under the scenario {item.pairing.scenario!r} this takes a chance to "

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from app.stats.arrays import Flags, Floats, group_totals, total
 from app.stats.assignment.groups import factor_levels
-from app.stats.core.arrays import Flags, Floats, group_totals, total
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 from app.stats.methods.interface import NextStage, unadapted_plan
 from app.stats.methods.registry import method_for
-from app.stats.simulation.counted import CountedTrials
+from app.stats.simulation.aggregate import AggregateSimulation
 from app.stats.simulation.enrolment import CancelCheck
-from app.stats.simulation.followed import FollowedTrials, follows_people
+from app.stats.simulation.per_person import PerPersonSimulation, follows_people
 from app.stats.stopping.monitor import Monitor, Stopped
 
 INTERIM_FALLBACKS = (
@@ -50,7 +50,7 @@ def run_trials(
     watch: Callable[[Tally], None] | None = None,
 ) -> FinishedTrials:
     """`watch` is shown the tally as each stage closes."""
-    kind = FollowedTrials if follows_people(design, population) else CountedTrials
+    kind = PerPersonSimulation if follows_people(design, population) else AggregateSimulation
     running, method = kind(rng, design, population, trials), method_for(design)
     used = unadapted_plan(design, trials)
     fallbacks = np.zeros((len(design.stages), len(INTERIM_FALLBACKS), trials), dtype=np.bool_)
@@ -72,7 +72,7 @@ def run_trials(
     tally, last = (stopped.tally, stopped.stage) if stopped else (tally, np.array(design.horizon))
     opened = np.arange(len(design.stages))[:, None, None] < last
     surplus = _surplus_by_factor(design, tally, used)
-    if surplus is None and isinstance(running, FollowedTrials):
+    if surplus is None and isinstance(running, PerPersonSimulation):
         surplus = running.site_surplus(used, last)
     return FinishedTrials(tally, used, np.logical_or.reduce(fallbacks & opened), surplus, stopped)
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from app.stats.arrays import Floats, Integers
 from app.stats.assignment.interface import AssignmentRule, Draws
-from app.stats.core.arrays import Floats, Integers, ratio, running_total
+from app.stats.outcomes.drawing import split_up
 
 CancelCheck = Callable[[], None]
 """Called often during long work. It raises to cancel."""
@@ -39,17 +40,6 @@ def draw_enrolment(
     else:
         treated = split_up(rng, people, targets[1:]).astype(np.intp)
     return np.concatenate([people[None] - treated.sum(axis=0), treated])
-
-
-def split_up(rng: Generator, people: Integers, chances: Floats) -> Floats:
-    """A multinomial, as one binomial for each chance among those who are left."""
-    not_yet = 1 - (running_total(chances) - chances)
-    hazards = ratio(chances, np.maximum(not_yet, chances))
-    counts = np.empty((len(chances), *people.shape))
-    for at, hazard in enumerate(hazards):
-        counts[at] = taken = rng.binomial(people, hazard)
-        people = people - taken
-    return counts
 
 
 def _one_by_one(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.population import Population
-from app.stats.design.combinations import lowest_terms
 from app.stats.design.design import Design
+from app.stats.design.raw_design import lowest_terms
 
 _MOST_PARTS = 100
 # A simpler ratio is preferred if its variance is within this factor of the least.

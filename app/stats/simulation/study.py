@@ -11,14 +11,13 @@ from operator import add
 import numpy as np
 
 from app.stats.assignment.registry import rule_for
-from app.stats.core.population import Population
+from app.stats.core.population import Population, longest_wait
 from app.stats.design.design import Design
 from app.stats.methods.interface import FittingCost
 from app.stats.methods.registry import method_for
-from app.stats.simulation.cohorts import longest_wait, needs_people
 from app.stats.simulation.engine import run_trials
 from app.stats.simulation.enrolment import CancelCheck
-from app.stats.simulation.followed import follows_people, simulated_level_counts
+from app.stats.simulation.per_person import follows_people, simulated_level_counts
 from app.stats.simulation.summary import Summary, summarise
 
 # Large enough to hide Python's overhead, and small enough to stay near the processor's cache.
@@ -46,7 +45,7 @@ class Study:
     def batch_size(self) -> int:
         design = self.design
         most = [_MOST_TRIALS_A_BATCH, _MOST_CELLS_A_BATCH // self._cells]
-        if needs_people(self.population):
+        if self.population.is_drawn_person_by_person:
             most.append(_MOST_PEOPLE_A_BATCH // max(design.stages))
         if rule_for(design).remembers:
             most.append(_MOST_COINS_A_BATCH // design.size)
@@ -96,7 +95,7 @@ class Study:
         if allocation.objective == "failures":
             a_cell += 500 * stages
             a_batch += 1e6 * stages * (4 + stages)
-        a_person = (40 + 3 * waits) * needs_people(self.population)
+        a_person = (40 + 3 * waits) * self.population.is_drawn_person_by_person
         if rule_for(design).remembers:
             a_person += 15
             a_batch += 2e4 * design.size

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, Integers, ratio, total
+from app.stats.arrays import Flags, Floats, Integers, safe_divide, total
 from app.stats.core.comparisons import at_boundary, is_non_inferior
 from app.stats.core.dunnett import Dunnett
 from app.stats.core.effect import Analysis, every_effect, success_rates
@@ -60,7 +60,7 @@ class Summary:
 
 def error_unit(population: Population) -> float:
     """Keeps an error's fourth power, which the Monte Carlo error needs, from overflowing."""
-    if population.binary:
+    if not population.outcome.has_scale:
         return 1.0
     sizes = population.sds.max(), np.ptp(population.means), np.abs(population.drift).max()
     return float(max(*sizes, *(x.variance**0.5 for x in population.influences), 1e-100))
@@ -107,7 +107,7 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
     }
     if trials.site_surplus is not None:
         values["worst_site"] = np.abs(trials.site_surplus).max(axis=(0, 1))
-    if design.binary:
+    if design.outcome.kind.mean_is_risk:
         values["failed"] = _failure_rates(design, population, tally.enrolled)
     if stopped:
         values |= {"people": people, **_stops(design, stopped)}
@@ -175,7 +175,7 @@ def _failure_rates(design: Design, population: Population, enrolled: Floats) -> 
     """Expected, given who went on which arm, so that outcomes that were never seen count too."""
     means = np.stack([population.average_means(stage) for stage in range(len(enrolled))])
     failures = total(enrolled * (1 - success_rates(design, means)), (0, 1, 2))
-    return ratio(failures, total(enrolled, (0, 1, 2)))
+    return safe_divide(failures, total(enrolled, (0, 1, 2)))
 
 
 def _histogram(used: Floats) -> Integers:

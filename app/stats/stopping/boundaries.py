@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from app.stats.core.arrays import Flags, Floats, total
+from app.stats.arrays import Flags, Floats, total
 from app.stats.design.specs import Spending
 from app.stats.stopping.paths import REMOTE, Paths, groups, normal_density
 

@@ -9,7 +9,7 @@ from app.stats.core.schemas import Note
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import ROUNDING
-from app.stats.stopping.final_look import FinalLook, Weighed, take_final_look
+from app.stats.stopping.final_look import ComparisonAtLook, FinalLook, take_final_look
 from app.stats.stopping.notes import ending_notes, information_notes
 from app.stats.stopping.rule import always_repeated, weigh_evidence
 from app.stats.stopping.schemas import Ending, Look, StoppingResult
@@ -36,7 +36,7 @@ def conclude(
     looks = [look for look in looks if stop is None or look.stage <= stop]
 
     @cache
-    def known_at(stage: int) -> tuple[int, list[Weighed]]:
+    def known_at(stage: int) -> tuple[int, list[ComparisonAtLook]]:
         known = tally if stage == design.horizon else tally_records(design, records, stage)
         return int(known.observed.sum()), _weigh(analyse, design, known)
 
@@ -77,11 +77,11 @@ def conclude(
     return [decisive for decisive, _ in each], result, notes
 
 
-def _weigh(analyse: Analyse, design: Design, tally: Tally) -> list[Weighed]:
+def _weigh(analyse: Analyse, design: Design, tally: Tally) -> list[ComparisonAtLook]:
     analysis = analyse(design, tally)
     effect, evidence = weigh_evidence(design, analysis, tally)
     return [
-        Weighed(plain, effect.part(slice(at, at + 1)), evidence.part(slice(at, at + 1)))
+        ComparisonAtLook(plain, effect.part(slice(at, at + 1)), evidence.part(slice(at, at + 1)))
         for at, plain in enumerate(compare_arms(design, analysis))
     ]
 

@@ -14,7 +14,7 @@ from app.stats.stopping.rule import Evidence, comparison_alpha, stopping_rule
 from app.stats.stopping.schemas import Look
 
 
-class Weighed(NamedTuple):
+class ComparisonAtLook(NamedTuple):
     """One comparison at one time."""
 
     plain: EffectEstimate
@@ -36,7 +36,12 @@ class FinalLook:
 
 
 def take_final_look(
-    design: Design, weighed: Weighed, earlier: list[Look], *, repeated: bool, spends_all: bool
+    design: Design,
+    weighed: ComparisonAtLook,
+    earlier: list[Look],
+    *,
+    repeated: bool,
+    spends_all: bool,
 ) -> FinalLook:
     plain, effect, evidence = weighed
     if plain.p_value is None:
@@ -61,7 +66,7 @@ def take_final_look(
     )
 
 
-def _repeated(design: Design, weighed: Weighed, schedule: Schedule) -> EffectEstimate:
+def _repeated(design: Design, weighed: ComparisonAtLook, schedule: Schedule) -> EffectEstimate:
     """These hold at all looks at once, so it does not matter when or why the trial stops."""
     spending, comparisons = stopping_rule(design).spending, len(design.treatments)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.core.arrays import Floats, ratio
+from app.stats.arrays import Floats, safe_divide
 from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z
 from app.stats.design.specs import Spending
@@ -38,7 +38,7 @@ def stagewise(
     looks'. The estimate is median unbiased. With no earlier look all is as in a fixed trial.
     """
     counted = np.vstack([schedule.taken[:-1] & (boundaries <= REMOTE), np.ones_like(z, np.bool_)])
-    information = ratio(schedule.information * counted, schedule.information[-1])
+    information = safe_divide(schedule.information * counted, schedule.information[-1])
     information[-1] = 1
     limits = np.vstack([boundaries, z])
     p_value, effects = np.empty_like(z), np.empty((3, len(z)))

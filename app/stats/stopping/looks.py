@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.common.wording import percent
-from app.stats.core.arrays import total
+from app.stats.arrays import total
 from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally

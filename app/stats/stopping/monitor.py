@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, Integers
+from app.stats.arrays import Flags, Floats, Integers
 from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally

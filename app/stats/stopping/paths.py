@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from app.stats.core.arrays import Flags, Floats, Integers, total
+from app.stats.arrays import Flags, Floats, Integers, total
 
 # A boundary past this is crossed by chance under once in 1e23, so later looks can ignore it.
 REMOTE = 10.0

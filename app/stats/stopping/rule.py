@@ -11,7 +11,7 @@ from typing import get_args
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.core.arrays import Flags, Floats, Integers, all_of, any_of, total
+from app.stats.arrays import Flags, Floats, Integers, all_of, any_of, total
 from app.stats.core.effect import Analysis, Effect, every_effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design

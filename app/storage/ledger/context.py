@@ -55,13 +55,16 @@ class TrialContext:
     trial_id: str
     practice: bool | None = None
     """If given, a trial of the other kind is refused before anything is read or changed."""
-    keeps: bool = True
+    commits: bool = True
     reviewed: Reviewed | None = None
     """If given, a change is made only on the trial as it was reviewed."""
 
-    def rehearsing(self, dry_run: bool = True) -> Self:
-        """Its changes do all their work, and commit none of it. Its reads are still logged."""
-        return replace(self, keeps=not dry_run)
+    def dry_run(self, wanted: bool = True) -> Self:
+        """Give a context whose changes do all their work and commit none of it.
+
+        Its reads are still logged.
+        """
+        return replace(self, commits=not wanted)
 
     def expecting(self, practice: bool | None) -> Self:
         return replace(self, practice=practice)
@@ -80,7 +83,7 @@ class TrialContext:
                     ledger.flush()
                     if self.reviewed and ledger.has_changed:
                         self.reviewed.changed_something = True
-                    if self.keeps:
+                    if self.commits:
                         return
                     raise _DryRunOver
                 ledger.flush()
@@ -100,7 +103,7 @@ class TrialContext:
             if not (_is_logged(view, shows) or view.state.passed_cut_off(clock.now())):
                 yield view
                 return
-        with self.rehearsing(False).change() as ledger:
+        with self.dry_run(False).change() as ledger:
             log_read(ledger, what, shows, ledger.person(of) if of else None)
             ledger.flush()
             yield ledger

@@ -50,7 +50,7 @@ class Ledger(TrialView):
         super().__init__(connection, caller, state)
         self.now = now
         self.outbox = Outbox(connection, state, now)
-        self._trail = TrailWriter(connection, state, now)
+        self._trail = TrailWriter(connection, state)
         self._saved_state = state.columns
         self._pause: PauseWatch | None = None
 
@@ -69,7 +69,7 @@ class Ledger(TrialView):
         event = change.apply(self)
         if event is None:
             return
-        self._trail.add(event, actor or self.caller)
+        self._trail.add(event, actor or self.caller, self.now)
         if self._trail.has_a_full_batch:
             self.people.flush()
             self._trail.flush()
@@ -78,7 +78,7 @@ class Ledger(TrialView):
     def record_outcomes(self, outcomes: Iterable[OutcomeRecorded]) -> None:
         """Apply many outcomes, more quickly than one by one: they read nothing and tell nobody."""
         events = (outcome.apply(self) for outcome in outcomes)
-        self._trail.add_as_they_come(events, self.caller)
+        self._trail.add_as_they_come(events, self.caller, self.now)
 
     def memory(self, groups: Sequence[str]) -> GroupsMemory:
         return self.rule_memory.of_groups(groups)

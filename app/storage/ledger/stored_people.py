@@ -24,7 +24,7 @@ from sqlalchemy import (
 from app.common.caller import Caller
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.tally import Records
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import AWAITING, measurements, participants

@@ -6,7 +6,7 @@ from datetime import datetime
 from pydantic_core import from_json
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.results.schemas import Look
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import allocations, interims

@@ -28,10 +28,9 @@ class _Row(NamedTuple):
 class TrailWriter:
     """It moves the trial's `trail_head` on at once, and writes the rows in batches."""
 
-    def __init__(self, connection: Connection, state: TrialState, now: datetime) -> None:
+    def __init__(self, connection: Connection, state: TrialState) -> None:
         self._connection = connection
         self._state = state
-        self._now = now
         self._salts = salts()
         self._rows: list[_Row] = []
         self._bytes = 0
@@ -42,15 +41,15 @@ class TrailWriter:
     def has_a_full_batch(self) -> bool:
         return self._bytes >= _BATCH_BYTES
 
-    def add(self, event: Event, actor: Caller) -> None:
-        row = self._next_row(event, actor)
+    def add(self, event: Event, actor: Caller, now: datetime) -> None:
+        row = self._next_row(event, actor, now)
         self._rows.append(row)
         self._bytes += len(row.content)
 
-    def add_as_they_come(self, events: Iterable[Event], actor: Caller) -> None:
+    def add_as_they_come(self, events: Iterable[Event], actor: Caller, now: datetime) -> None:
         """Store each entry while the next event is made, which must not use the database."""
         self.flush()
-        rows = (self._next_row(event, actor) for event in events)
+        rows = (self._next_row(event, actor, now) for event in events)
         insert_rows(self._connection, trail, _Row._fields, rows)
 
     def flush(self) -> None:
@@ -61,13 +60,13 @@ class TrailWriter:
         self._rows = []
         self._bytes = 0
 
-    def _next_row(self, event: Event, actor: Caller) -> _Row:
+    def _next_row(self, event: Event, actor: Caller, now: datetime) -> _Row:
         state = self._state
         state.trail_length += 1
         if event.action != "unblinded-read":
             self.has_changed_the_trial = True
         text = entry_text(
-            event, state.trail_length, state.trail_head, self._now, actor, next(self._salts)
+            event, state.trail_length, state.trail_head, now, actor, next(self._salts)
         )
         state.trail_head = digest(text)
         # NULL is for entries about the whole trial, which a monitor at any site may read.

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from app.common.clock import stamp
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.methods.interface import as_plan
 from app.trial.changes.base import Change, is_importing
 from app.trial.counting import Counted, count_at_close
@@ -96,7 +96,9 @@ class StageClosed(Change):
             people = [pause.before_the_pause(person, state) for person in trial.people.everyone()]
             times = enrolment_times_of(people)
             return count_at_close(trial, records_of(people), times, self.closed_at)
-        if state.design.outcome.counts_after_days or state.design.outcome.due_after_days:
+        outcome = state.design.outcome
+        goes_by_dates = outcome.counts_after_days or outcome.due_after_days
+        if goes_by_dates or state.method.needs_people(state.design):
             return count_at_close(
                 trial, trial.people.records(), trial.people.enrolment_times(), self.closed_at
             )

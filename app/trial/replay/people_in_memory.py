@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.common.requests.text import fold
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.tally import Records
 from app.trial.measurement import Measurement
 from app.trial.person import Person, enrolled_around, enrolment_times_of, record_row

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from app.stats.core.arrays import Chances
+from app.stats.arrays import Chances
 from app.stats.results.schemas import Look
 from app.trial.history import History
 from app.trial.interim import ClosedStage, InterimRecord

@@ -39,7 +39,7 @@ def build_report(
     history.state.complete(now)
     state = history.state
     design = state.design
-    records = records_as_counted(history, history.people)
+    records = records_as_counted(history, history.people, now)
     is_older = stored_in is not None and stored_in.number < _FORMAT_OF_REVISED_ESTIMATES
     result = state.method.report(
         design,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.tally import Records, tally_records
 from app.stats.design.design import Design
 from app.stats.results.schemas import Report

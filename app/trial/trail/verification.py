@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 
 _RELATIVE, _ABSOLUTE = 1e-8, 1e-6
 

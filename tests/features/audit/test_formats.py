@@ -73,12 +73,17 @@ def test_the_newest_format_lists_all_that_is_written_today(original):
     for entry in original["trail"]:
         assert newest.required(entry["action"]) == set(entry["new"]) - {"format"}, DUE
 
-    writers = "stats/methods", "stats/results", "stats/stopping/notes.py", "features/reports"
+    writers = (
+        "stats/methods",
+        "stats/results",
+        "stats/stopping/notes.py",
+        "trial/report",
+        "trial/counting.py",
+        "features/reports",
+    )
     sources = [
         path for path in (ROOT / "app").rglob("*.py") if any(x in str(path) for x in writers)
     ]
-    # The notes of a dry run are never stored.
-    sources.remove(ROOT / "app/features/reports/ending.py")
     codes = {code for path in sources for code in re.findall(r'code="(.+?)"', path.read_text())}
     assert codes - newest.note_codes == {"looks-assumed"}, DUE  # No stored trial gets that one.
 

@@ -12,8 +12,8 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from app.common import clock
 from app.common.addresses import why_not_callable
-from app.features.events.watch import Watch
-from app.storage.db.background import backoff
+from app.features.events.timed_events import TimedEventWorker
+from app.storage.db.polling_worker import backoff
 from tests.support.api import Api, Trial, from_now, invalid, ok, refused
 from tests.support.database import run_sql
 from tests.support.eventful import STOPPING, fill_with_a_large_effect
@@ -227,7 +227,7 @@ def test_low_stock_is_told_once_then_when_it_runs_out_and_only_for_its_sites(api
 
 
 def test_time_alone_closes_a_calendar_stage_and_expires_kits(own_api, new_database, monkeypatch):
-    monkeypatch.setattr(Watch, "poll_seconds", 0.1)
+    monkeypatch.setattr(TimedEventWorker, "poll_seconds", 0.1)
     api = own_api(new_database("sqlite"), outbound_hosts="127.0.0.1")
     ends = [from_now(days=days) for days in (1, 2, 30)]
     trial = api.trial(STOPPING, stage_close="calendar", stage_ends=ends, kits=True)

@@ -55,7 +55,9 @@ def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, importe
             value = chance.gauss(effect * person.arm, 1 + person.arm * (person.stratum % 2))
             if chance.random() < arrive:
                 delay = chance.choice([0, 0, 0, 0, 1, 1, 2])
-                due[stage + delay].append((person, float(value < 0) if design.binary else value))
+                due[stage + delay].append(
+                    (person, float(value < 0) if design.outcome.type == "binary" else value)
+                )
         for person, value in due[stage]:
             OutcomeRecorded(person, value).apply(trial)
         if stage < design.horizon:

@@ -71,6 +71,7 @@ def test_the_test_is_of_the_locked_data_and_its_seed_comes_from_the_commitment()
 
 def test_a_large_trial_gets_fewer_replicates_or_a_refusal(monkeypatch):
     history = run_trial()
+    history.state.complete(NOW)
     monkeypatch.setattr(supplement, "most_replicates", lambda *_: 50)
     assert supplement.rerandomize(history).replicates == 50
     monkeypatch.setattr(supplement, "most_replicates", lambda *_: 0)

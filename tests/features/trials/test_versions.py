@@ -9,7 +9,6 @@ from app.common.errors import Mistake
 from app.stats import methods
 from app.stats.design.choices import METHOD_VERSIONS
 from app.stats.design.design import AMENDED, Design
-from app.stats.methods import registry
 from app.trial import state
 from app.trial.protocol import Protocol
 from app.trial.stored_protocol import read_stored_protocol
@@ -37,7 +36,6 @@ def release_version_2(monkeypatch, tmp_path):
 
     yield release
     sys.modules.pop("app.stats.methods.guarded_v2", None)
-    registry._method_in.cache_clear()
 
 
 def test_a_running_trial_keeps_its_version_and_a_new_one_gets_the_latest(api, release_version_2):

@@ -28,12 +28,14 @@ THREE_PEOPLE = "participant,value\nA,1\nB,2\nC,3\n"
 @pytest.mark.parametrize(
     ("limit", "size", "file"),
     [
-        ("header.MAX_FILE_BYTES", len(THREE_PEOPLE), THREE_PEOPLE),
-        ("header.MAX_ROWS", 3, THREE_PEOPLE),
-        ("header.MAX_COLUMNS", 2, THREE_PEOPLE),
-        ("people.MAX_PEOPLE", 3, THREE_PEOPLE),
-        ("delimited.MAX_ROW_CHARACTERS", 18, THREE_PEOPLE),
-        pytest.param("archive.MAX_UNPACKED_BYTES", sum(map(len, PARTS.values())), BOOK, id="xlsx"),
+        ("trial_files.table.header.MAX_FILE_BYTES", len(THREE_PEOPLE), THREE_PEOPLE),
+        ("trial_files.table.header.MAX_ROWS", 3, THREE_PEOPLE),
+        ("trial_files.table.header.MAX_COLUMNS", 2, THREE_PEOPLE),
+        ("trial_files.people.MAX_PEOPLE", 3, THREE_PEOPLE),
+        ("trial_files.table.delimited.MAX_ROW_CHARACTERS", 18, THREE_PEOPLE),
+        pytest.param(
+            "xlsx.archive.MAX_UNPACKED_BYTES", sum(map(len, PARTS.values())), BOOK, id="xlsx"
+        ),
     ],
 )
 def test_a_file_is_read_at_a_limit_and_refused_past_it(monkeypatch, limit, size, file):

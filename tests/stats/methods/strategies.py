@@ -52,7 +52,7 @@ def random_records(design, rng, *, sizes=None):
     stratum = rng.choice(strata, people, p=rng.dirichlet(np.ones(strata)))
     arm = (rng.random(people) < rng.choice([0.5, 0.5, 0.3, 0.95])).astype(np.intp)
     means = rng.random((2, strata))[arm, stratum]
-    if design.binary:
+    if design.outcome.type == "binary":
         value = 1.0 * (rng.random(people) < means)
     else:
         value = rng.normal(means, rng.lognormal(size=(2, strata))[arm, stratum])
@@ -80,7 +80,9 @@ def random_inputs(design, rng):
     return PlanningInputs(
         shares=rng.dirichlet(np.full(strata, 3))[:, None],
         means=means,
-        variances=means * (1 - means) if design.binary else rng.lognormal(size=means.shape),
+        variances=means * (1 - means)
+        if design.outcome.type == "binary"
+        else rng.lognormal(size=means.shape),
         delay_cdf=delay_cdf,
         assigned=sizes[0] * rng.uniform(0.3, 0.7, (1, *means.shape)),
         sizes=sizes,

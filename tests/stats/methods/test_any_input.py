@@ -45,7 +45,7 @@ def test_a_few_awkward_records(design, data):
         st.integers(1, len(design.stages)),
         st.integers(0, 1),
         st.integers(0, len(design.strata) - 1),
-        st.sampled_from(_AWKWARD[: 2 if design.binary else None]),
+        st.sampled_from(_AWKWARD[: 2 if design.outcome.type == "binary" else None]),
         st.sampled_from([0, 0, 1, 3, None]),
     )
     groups = data.draw(st.lists(st.tuples(row, st.sampled_from([1, 3, 40])), max_size=12))
@@ -57,7 +57,10 @@ def test_a_few_awkward_records(design, data):
 def test_stages_that_are_empty_short_or_overrun(design, rng, scale):
     sizes = [int(size * rng.choice([0, 0.5, 1, 1, 3])) for size in design.stages]
     records = random_records(design, rng, sizes=sizes)
-    assert_sound(design, replace(records, value=records.value * (1 if design.binary else scale)))
+    assert_sound(
+        design,
+        replace(records, value=records.value * (1 if design.outcome.type == "binary" else scale)),
+    )
 
 
 @given(designs(), seeds, st.data())

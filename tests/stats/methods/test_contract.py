@@ -5,7 +5,7 @@ import pytest
 
 from app.common.errors import UnknownMethod
 from app.stats.core.tally import Tally, tally_records
-from app.stats.design.choices import METHOD_VERSIONS
+from app.stats.design.choices import METHOD_VERSIONS, method_capabilities
 from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import INTERIM_FALLBACKS
@@ -30,7 +30,7 @@ def uneven(design, seed):
 
 
 def side_by_side(tallies):
-    arrays = [name for name in vars(tallies[0]) if name not in ("origin", "baseline")]
+    arrays = ["enrolled", "observed", "sums", "squares", "arrivals"]
     return Tally(*(np.concatenate([getattr(x, name) for x in tallies], -1) for name in arrays))
 
 
@@ -77,3 +77,40 @@ def test_an_interim_knows_nothing_of_what_came_later(case):
 def test_a_version_that_this_release_lacks_is_refused(version):
     with pytest.raises(UnknownMethod, match=f"version {version} of the method 'guarded'"):
         method_for(make_design(), version)
+
+
+def designs_declared_by(capabilities):
+    """Give a design for each thing that a method says it can do."""
+    outcome = {"type": "binary", "better": "higher"}
+    settings_of = {"fixed": {"ratio": {"a": 1, "b": 2}}, "failures": {"max_variance": 2}}
+    for name in capabilities.outcome_types:
+        yield {"outcome": outcome | {"type": name}}
+    for objective in capabilities.objectives:
+        allocation = {"objective": objective, **settings_of.get(objective, {})}
+        yield {"outcome": outcome, "allocation": allocation}
+    for look_ahead in capabilities.look_aheads:
+        yield {"outcome": outcome, "allocation": {"look_ahead": look_ahead}}
+    for estimator in capabilities.estimators:
+        yield {"outcome": outcome, "analysis": {"estimator": estimator}}
+    if capabilities.several_arms:
+        yield {"outcome": outcome, "arms": ["a", "b", "c"]}
+    if capabilities.adjusts:
+        yield {"outcome": outcome, "baseline": {"age": {"type": "number"}}}
+    if capabilities.margin:
+        yield {"outcome": outcome, "analysis": {"margin": 0.1}}
+
+
+@pytest.mark.parametrize("name", METHOD_VERSIONS)
+def test_it_runs_every_design_that_it_declares_it_can(name):
+    for fields in designs_declared_by(method_capabilities(name)):
+        allocation = {"method": name, **fields.get("allocation", {})}
+        design = make_design(**{"arms": ["a", "b"], **fields, "allocation": allocation})
+        report = method_for(design).report(design, make_records(design))
+        assert all(effect.limits for effect in report.effects), fields
+
+
+def test_its_effects_know_their_measure(case):
+    method, design = case
+    tally = tally_records(design, make_records(design), design.horizon)
+    analysis = method.analyse(design, tally)
+    assert analysis.overall().measure is analysis.by_stratum().measure is design.measure

@@ -26,7 +26,7 @@ def variances_of(design, groups, strata):
     """`groups` holds, for each arm, the lists of outcomes that share a mean."""
     if design.allocation.method == "published":
         return [squares(values) / len(values) for [values] in groups]
-    if design.binary:
+    if design.outcome.type == "binary":
         return [padded_variance(v, strata) * len(v) / (len(v) - 1) for [v] in groups]
     return [sum(map(squares, arm)) / sum(len(values) - 1 for values in arm) for arm in groups]
 
@@ -43,7 +43,7 @@ class PlainStratum:
                 arms[arm].append(value)
                 staged[arm][stage - 1].append(value)
         groups = [[values] for values in arms]
-        if design.stage_adjusted and not design.binary:
+        if design.stage_adjusted and design.outcome.type != "binary":
             groups = [[values for values in arm if values] for arm in staged]
         self.freedom = [sum(len(values) - 1 for values in arm) for arm in groups]
         assume(min(self.freedom) > 0)
@@ -91,7 +91,7 @@ def plain_interval(design, rows, only):
 def assert_same(design, effect, rows, only=None):
     estimate, se, margin = plain_interval(design, rows, only)
     at = only or 0
-    bound = 1 if design.allocation.method == "guarded" and design.binary else inf
+    bound = 1 if design.allocation.method == "guarded" and design.outcome.type == "binary" else inf
     expected = estimate, se, max(estimate - margin, -bound), min(estimate + margin, bound)
     found = [array[at].item() for array in (effect.estimate, effect.se, *effect.interval(0.05))]
     assert found == pytest.approx(expected, abs=1e-9)

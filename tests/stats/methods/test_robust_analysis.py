@@ -47,7 +47,7 @@ def analysed(design, records):
 def trial(request):
     design = make_design(**CASES[request.param])
     records = make_records(design, effect=0.2, drift=0.03)
-    if not design.binary:
+    if design.outcome.type != "binary":
         records.value[records.arm == 1] *= 2 + records.stratum[records.arm == 1] % 2
     if "pain" in design.baseline:
         records.baseline[1, ::7] = np.nan

@@ -30,8 +30,12 @@ def make_records(design, *, effect=0.0, drift=0.0, delays=(0.6, 0.3, 0.1), seed=
     mean = np.broadcast_to(effect, len(design.stages))[stage - 1] * (arm > 0) + drift * (stage - 1)
     counts = design.variables.level_counts(sites=5)
     baseline = [rng.integers(n, size=len(arm)) if n else rng.normal(size=len(arm)) for n in counts]
-    mean = mean + sum(baseline) / 4 * (not design.binary)
-    value = 1.0 * (rng.random(design.size) < 0.4 + mean) if design.binary else rng.normal(mean)
+    mean = mean + sum(baseline) / 4 * (design.outcome.type != "binary")
+    value = (
+        1.0 * (rng.random(design.size) < 0.4 + mean)
+        if design.outcome.type == "binary"
+        else rng.normal(mean)
+    )
     delay = rng.choice([*range(len(delays)), np.nan], design.size, p=[*delays, 1 - fsum(delays)])
     return Records(
         stage, arm, stratum, value + 0 * delay, delay, np.array(baseline, float) if counts else None

@@ -171,7 +171,7 @@ def test_any_design_and_scenario_give_finite_numbers(design, data):
     def arm():
         delay = {"delay": pick([0.6, 0.3], [1], [0], [0, 0, 1], [0.5, 0.5000001])}
         delay |= pick({}, {}, {"delay_if_high": [0.1, 0.9]})
-        if design.binary:
+        if design.outcome.type == "binary":
             return {"mean": pick(0.4, 0.7, 0, 1), **delay}
         return {"mean": pick(0, 1e9, -1e100), "sd": pick(1, 1e-100, 1e100), **delay}
 
@@ -180,7 +180,9 @@ def test_any_design_and_scenario_give_finite_numbers(design, data):
         {"covariates": covariates, "share": share, "arms": {name: arm() for name in design.arms}}
         for covariates, share in zip(design.strata, (shares / shares.sum()).tolist(), strict=True)
     ]
-    extras = {} if design.binary else pick({}, {"shape": "skewed"}, {"drift": 1e100})
+    extras = (
+        {} if design.outcome.type == "binary" else pick({}, {"shape": "skewed"}, {"drift": 1e100})
+    )
     given_design = design.model_dump()
     given_design["allocation"]["assignment"] = pick("coin", "dbcd")
     request = {"designs": {"d": given_design}, "scenarios": {"s": {"strata": strata, **extras}}}

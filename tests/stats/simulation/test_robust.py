@@ -8,7 +8,7 @@ from app.stats.core.population import Population
 from app.stats.core.tally import Records, tally_records
 from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for
-from app.stats.simulation.followed import FollowedTrials
+from app.stats.simulation.per_person import PerPersonSimulation
 from app.stats.simulation.run import simulate
 from benchmarks.robust import validity
 from benchmarks.robust.validity import BALANCED, RobustValidity
@@ -40,7 +40,9 @@ def test_the_targets_hold_within_monte_carlo_error(rows):
 def test_the_running_tally_of_people_is_the_tally_of_their_records():
     request = validity.request_for("baseline-value", 1, allocation=BALANCED)
     [design], [scenario] = request.designs.values(), request.scenarios.values()
-    running = FollowedTrials(np.random.default_rng(1), design, Population.of(design, scenario), 3)
+    running = PerPersonSimulation(
+        np.random.default_rng(1), design, Population.of(design, scenario), 3
+    )
     for targets in unadapted_plan(design, 3):
         running.enrol(targets, lambda: None)
         tally = running.close_stage()
@@ -51,7 +53,9 @@ def test_the_running_tally_of_people_is_the_tally_of_their_records():
     )
     for last, found in (4, tally), (2, None):
         found = found or running.enrolled_by(np.array([4, 1, last]))
-        kept = Records(*(x[..., records.stage <= last] for x in vars(records).values()))
+        kept = Records(
+            *(x[..., records.stage <= last] for x in vars(records).values() if x is not None)
+        )
         alone = tally_records(design, kept, 4)
         assert found.enrolled[..., 2:] == pytest.approx(alone.enrolled)
         batched, single = (method_for(design).analyse(design, x).overall() for x in (found, alone))

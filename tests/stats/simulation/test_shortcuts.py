@@ -6,8 +6,8 @@ import pytest
 from app.stats.core.population import Population
 from app.stats.core.tally import tally_records
 from app.stats.methods.registry import method_for
-from app.stats.simulation.cohorts import Cohort
-from app.stats.simulation.counted import RunningTally
+from app.stats.outcomes.drawing import Cohort
+from app.stats.simulation.aggregate import RunningTally
 from app.stats.simulation.engine import run_trials
 from tests.stats.simulation.requests import BINARY, NORMAL, past_records, request_for, two_strata
 from tests.support.plain_trial import plain_trial

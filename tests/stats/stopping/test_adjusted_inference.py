@@ -5,6 +5,7 @@ from scipy.stats import norm, t
 
 from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z, z_from_t
+from app.stats.measures.mean_difference import MEAN_DIFFERENCE
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.inference import repeated_p_value, stagewise
 from app.stats.stopping.monitor import first_stage
@@ -16,7 +17,7 @@ def adjust(information, z, *, taken=True, alpha=0.05, freedom=np.inf, spending="
     schedule = Schedule(information[:-1], information[:-1], taken).with_final(information[-1])
     boundaries = efficacy_boundaries(spending, alpha, schedule)
     se, known, freedom = information[-1] ** -0.5, np.ones_like(z, bool), np.full_like(z, freedom)
-    effect = Effect(t_from_z(z, freedom) * se, se, freedom, known, known, np.inf)
+    effect = Effect(MEAN_DIFFERENCE, t_from_z(z, freedom) * se, se, freedom, known, known, np.inf)
     return stagewise(alpha, schedule, boundaries[:-1], effect, z), boundaries, schedule
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
-from app.stats.simulation.counted import first_stages
+from app.stats.simulation.aggregate import first_stages
 from app.stats.stopping.monitor import Monitor
 from app.stats.stopping.planned_boundaries import planned_boundaries
 from app.stats.stopping.rule import RECOMMENDATIONS

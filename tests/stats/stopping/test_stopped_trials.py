@@ -11,7 +11,7 @@ from app.features.analyses.schemas import FinalRequest, InterimRequest
 from app.formats.documents.findings import final_finding
 from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
-from app.stats.simulation.counted import first_stages
+from app.stats.simulation.aggregate import first_stages
 from app.stats.stopping.monitor import Monitor
 from tests.stats.results.trials import (
     codes,

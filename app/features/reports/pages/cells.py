@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
+from functools import partial
 from itertools import groupby
 
 from app.common.wording import (
@@ -14,9 +15,10 @@ from app.common.wording import (
     percent,
     significant,
 )
-from app.formats.documents.findings import interval_name, limit_digits, measure
+from app.formats.documents.findings import interval_name, limit_digits
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates, describe
+from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import EffectEstimate, Probabilities, StratumInterim, Subgroup
 
 LONGEST_IN_A_PLOT = 36
@@ -68,7 +70,7 @@ def site_label(site: str | None) -> str:
 
 
 def effect_headings(design: Design) -> list[str]:
-    return [measure(design).capitalize(), interval_name(design), "p"]
+    return [design.measure.words.capitalize(), interval_name(design), "p"]
 
 
 def effect_cells(effect: EffectEstimate, alpha: float | None = None) -> list[str]:
@@ -113,30 +115,19 @@ def mean(value: float | None, effect: EffectEstimate) -> str:
 
 
 def mean_name(design: Design) -> str:
-    return "risk" if design.binary else "mean"
+    return design.outcome.kind.words.mean
 
 
-def events(risk: float | None, observed: int) -> str:
-    return ABSENT if risk is None else f"{round(risk * observed):,}/{observed:,} ({percent(risk)})"
-
-
-def mean_and_sd(average: float | None, sd: float | None, effect: EffectEstimate) -> str:
-    return ABSENT if average is None else f"{mean(average, effect)} ({mean(sd, effect)})"
-
-
-def group_outcomes(design: Design, shown_mean: str, risk: float | None, observed: int) -> str:
-    """One arm's in a subgroup. With many arms, each figure takes a line."""
-    cell = events(risk, observed) if design.binary else f"{shown_mean}; n = {observed:,}"
+def group_outcomes(
+    design: Design, group: GroupSummary, effect: EffectEstimate, *, with_sd: bool
+) -> str:
+    """Sum up one arm in a subgroup. With many arms, each figure takes a line."""
+    show = partial(mean, effect=effect)
+    cell = design.outcome.kind.counted_summary(group, show, with_sd=with_sd)
     if len(design.arms) <= MOST_ARMS_SIDE_BY_SIDE:
         return cell
     cell = cell.replace("; n = ", "\nn=").replace(" (", "\n(")
-    return cell.replace("/", "/\n") if observed > 999 else cell
-
-
-def group_outcomes_key(design: Design, figures: str) -> str:
-    if design.binary:
-        return "The events (outcomes of 1) over the known outcomes, and the crude risk."
-    return f"The crude {figures}, and the number of known outcomes."
+    return cell.replace("/", "/\n") if group.observed > 999 else cell
 
 
 def of_total(count: int, total: int) -> str:

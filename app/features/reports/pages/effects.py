@@ -1,13 +1,16 @@
 """The sections on the effect: as a whole."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
-from app.common.wording import ABSENT, figure, fixed, listed, p_figure, percent, significant
+from app.common.wording import ABSENT, figure, fixed, listed, p_figure, significant
 from app.features.reports.pages import cells
 from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.findings import interval_name, non_inferiority_sentence, unit_phrase
 from app.stats.design.design import Design
+from app.stats.measures.risk_ratio import RISK_RATIO
+from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.measure_schemas import ArmSummary, NumberNeeded, PeopleTreated, RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
@@ -77,7 +80,7 @@ def non_inferiority_blocks(design: Design, effects: Sequence[EffectEstimate]) ->
 def direction(design: Design) -> str:
     control, treatment, *more = cells.arm_labels(design)
     treatment = "the arm" if more else treatment
-    what = "risk, the chance of a 1," if design.binary else "mean"
+    what = design.outcome.kind.words.mean_explained
     unit = unit_phrase(design, ", in ")
     return f"The effect is the {what} on {treatment} less that on {control}{unit}."
 
@@ -90,20 +93,20 @@ def adjustment(design: Design) -> str:
 def arms_table(design: Design, result: Report | Interim) -> Table:
     arms = [result.arms[name] for name in design.arms]
     effect = result.effects[0]
-    name = cells.mean_name(design)
+    kind = design.outcome.kind
+    name = kind.words.mean
     # The first release stored no crude means.
     has_crude = any(arm.mean is not None for arm in arms)
     headings = ["Arm", "Participants", "With an outcome"]
     if has_crude:
-        headings.append("Events (risk)" if design.binary else "Mean (SD)")
+        headings.append(kind.words.summary_heading)
     headings.append(f"Standardised {name}")
     rows = []
     for label, arm in zip(cells.arm_labels(design), arms, strict=True):
         row = [label, fixed(arm.enrolled), cells.of_total(arm.observed, arm.enrolled)]
-        if has_crude and design.binary:
-            row.append(cells.events(arm.mean, arm.observed))
-        elif has_crude:
-            row.append(cells.mean_and_sd(arm.mean, arm.sd, effect))
+        if has_crude:
+            group = GroupSummary(arm.observed, arm.mean, arm.sd)
+            row.append(kind.summary(group, partial(cells.mean, effect=effect)))
         rows.append([*row, _standardised(design, arm, effect)])
     enrolled = sum(arm.enrolled for arm in arms)
     observed = sum(arm.observed for arm in arms)
@@ -114,12 +117,11 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
 
 
 def _standardised(design: Design, arm: ArmSummary, effect: EffectEstimate) -> str:
-    if not design.binary:
-        return cells.mean(arm.standardised_mean, effect)
+    kind = design.outcome.kind
     # An interim, or an older report, can hold a risk of 0 for an arm that had events.
-    if arm.standardised_mean == 0 and arm.mean:
+    if kind.mean_is_risk and arm.standardised_mean == 0 and arm.mean:
         return ABSENT
-    return percent(arm.standardised_mean)
+    return kind.mean_in_words(arm.standardised_mean, partial(cells.mean, effect=effect))
 
 
 def ratio_blocks(
@@ -157,7 +159,7 @@ def ratio_blocks(
 
 
 def _ratio_interval(ratio: RiskRatio) -> str:
-    return cells.interval(ratio.lower, ratio.upper, threshold=1)
+    return cells.interval(ratio.lower, ratio.upper, threshold=RISK_RATIO.null_value)
 
 
 def _treated(found: PeopleTreated | None) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from app.features.reports.pages.cells import LONGEST_IN_A_PLOT, arm_labels, effect_cells
-from app.formats.documents.findings import interval_name, measure
+from app.formats.documents.findings import interval_name
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design
@@ -55,7 +55,7 @@ def _forest(
         for at, row in enumerate(rows):
             if row.effect:
                 _draw_effect(panel, at, row.effect, span, is_overall=row is rows[-1])
-        panel.axvline(0, color=MUTED, lw=0.8)
+        panel.axvline(design.measure.null_value, color=MUTED, lw=0.8)
         panel.axvline(overall.estimate or 0, color=MUTED, lw=0.6, ls=":")
         panel.set(xlim=span, ylim=(len(rows) - 0.4, -0.6))
         panel.locator_params(axis="x", nbins=5)
@@ -73,7 +73,7 @@ def _forest(
         if len(labels) > 2:
             panel.set_title(f"{treatment} against {labels[0]}")
         panel.set_xlabel(
-            f"{measure(design).capitalize()}, with {interval_name(design)}\n"
+            f"{design.measure.words.capitalize()}, with {interval_name(design)}\n"
             f"Below 0 favours {left}; above 0 favours {right}"
         )
 

@@ -18,6 +18,7 @@ from app.features.reports.pages.recruitment import recruitment_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.forecast_thresholds import LEAST_SHARE, can_project
 from app.stats.design.design import Design
+from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import ArmEstimates, EffectSource, Interim
 
 _OUTCOMES = ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
@@ -84,8 +85,8 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
             x.observed * ((x.sd or 0) ** 2 + ((x.mean or 0) - (mean or 0)) ** 2) for x in own
         )
         sd = sqrt(squares / (count - 1)) if count > 1 else None
-        shown = cells.mean_and_sd(mean, sd, interim.effects[0])
-        return cells.group_outcomes(design, shown, mean, count)
+        group = GroupSummary(count, mean, sd)
+        return cells.group_outcomes(design, group, interim.effects[0], with_sd=True)
 
     rows = [
         [
@@ -99,7 +100,7 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
         if level == levels[0] or any(map(cells.size_of, strata))
     ]
     if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
-        caption = cells.group_outcomes_key(design, "mean (SD)")
+        caption = design.outcome.kind.counted_summary_key(with_sd=True)
         yield Table(["Factor", "Level", *cells.arm_labels(design)], rows, caption, words=(0, 1))
 
 

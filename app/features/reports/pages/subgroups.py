@@ -8,6 +8,7 @@ from app.features.reports.pages.forest_plot import ForestRow, forest_plots
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.formats.documents.labels import fitted_labels
 from app.stats.design.design import Design
+from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
 
 _MOST_LEVELS_SHOWN, _MOST_ROWS_PLOTTED = 32, 210
@@ -113,7 +114,10 @@ def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: R
             subgroup.level,
             *(
                 cells.group_outcomes(
-                    design, cells.mean(x.mean, report.effects[0]), x.mean, x.observed
+                    design,
+                    GroupSummary(x.observed, x.mean, sd=None),
+                    report.effects[0],
+                    with_sd=False,
                 )
                 for x in map(subgroup.arms.__getitem__, design.arms)
             ),
@@ -121,8 +125,9 @@ def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: R
         for analysis in analyses
         for subgroup in analysis.subgroups
     ]
+    key = design.outcome.kind.counted_summary_key(with_sd=False)
     caption = (
-        f"{cells.group_outcomes_key(design, 'mean')} Where the trial has other variables, the "
+        f"{key} Where the trial has other variables, the "
         "effects above come from a regression of all known outcomes that adjusts for them, so they "
         "need not be the differences of these."
     )

@@ -122,9 +122,10 @@ def _outcomes_table(
                 timing.append("when due" if days is None else f"{days:g}")
             rows.append([*label, design.label(name), *outcome, *timing])
     words = [0, len(headings)]
-    headings = [*headings, "Arm", *(["Chance of the event"] if design.binary else ["Mean", "SD"])]
+    figures = design.outcome.kind.assumed_figures.values()
+    headings = [*headings, "Arm", *(figure.heading for figure in figures)]
     sentences = []
-    if scenario.baseline and not design.binary:
+    if scenario.baseline and design.outcome.kind.has_scale:
         sentences.append("The SD is what the baseline variables leave.")
     if in_months:
         headings += ["Lag, in months", "Dropout"]

@@ -107,8 +107,8 @@ def _reading_guide(results: list[SimulationResult]) -> Iterator[Block]:
             "These designs were not compared with a conventional one. For that, and for each "
             "one's type I error, run the simulation again with the protocol's appendix turned on."
         )
-    binary = any(x.failure_rate for x in results)
-    terms = [term for term in _TERMS.items() if binary or term[0] != "Failure rate"]
+    has_failure_rate = any(x.failure_rate for x in results)
+    terms = [term for term in _TERMS.items() if has_failure_rate or term[0] != "Failure rate"]
     if any(x.comparisons[1:] for x in results):
         terms.append(_SEVERAL_TERM)
     if any(x.stopping for x in results):

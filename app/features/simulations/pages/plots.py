@@ -25,14 +25,14 @@ _TEXT_WIDTH, _NAME_WIDTH = 84, 34
 def comparison_plot(results: list[SimulationResult]) -> Markup:
     """Variance, failures and power side by side, with the oracle where there is one."""
     rates = [result.failure_rate for result in results if result.failure_rate]
-    binary = len(rates) == len(results)
+    has_failure_rate = len(rates) == len(results)
     names = fitted_labels([result.design for result in results], _NAME_WIDTH, 2)
 
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, 2 + binary, sharey=True)
+        panels = figure.subplots(1, 2 + has_failure_rate, sharey=True)
         bounds = [r.oracle.bound if r.oracle else None for r in results]
         _dots(panels[0], "N \N{MULTIPLICATION SIGN} MSE", [r.n_mse for r in results], bounds)
-        if binary:
+        if has_failure_rate:
             best = [r.oracle.failure_rate if r.oracle else None for r in results]
             _dots(panels[1], "Failure rate", rates, best)
         _dots(panels[-1], power_name(results[0]), list(map(power_of, results)), [])

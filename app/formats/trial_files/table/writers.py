@@ -41,7 +41,7 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Iterat
     yield buffer.getvalue().encode()
 
 
-def written(header: Sequence[str], rows: Iterable[Sequence[Value]], form: str) -> IO[bytes]:
+def write_temp_file(header: Sequence[str], rows: Iterable[Sequence[Value]], form: str) -> IO[bytes]:
     """On disk, so that a slow download holds neither memory nor the database."""
     file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
     if form == "xlsx":

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.effect import Effect, heterogeneity
 from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 
@@ -23,11 +23,11 @@ class GuardedAnalysis(StratifiedAnalysis):
         """A lone outcome borrows its arm's variance from all strata."""
         moments = self._moments
         squares = moments.squares
-        if self._design.binary:
+        if self._design.outcome.kind.mean_is_risk:
             padding = 1.0 if alone else self._pseudo_outcomes
             squares = moments.count * _padded_variance(moments.count, moments.mean, padding)
         varied = moments.freedom > 0
-        borrowed = ratio(total(squares * varied, 1)[:, None], self._arm_freedom)
+        borrowed = safe_divide(total(squares * varied, 1)[:, None], self._arm_freedom)
         return np.where(varied, squares / self._freedom, borrowed)
 
     def _effect(
@@ -35,8 +35,16 @@ class GuardedAnalysis(StratifiedAnalysis):
     ) -> Effect:
         se, welch_freedom = np.sqrt(variance), 1 / np.maximum(noise, 1e-12)
         has_interval = has_estimate & (se > 0) & (self._arm_freedom > 0).all(axis=(0, 1))
-        bound = 1 if self._design.binary else np.inf
-        return Effect(estimate, se, welch_freedom, has_estimate, has_interval, bound)
+        measure = self._design.measure
+        return Effect(
+            measure=measure,
+            estimate=estimate,
+            se=se,
+            freedom=welch_freedom,
+            has_estimate=has_estimate,
+            has_interval=has_interval,
+            bound=measure.largest,
+        )
 
     def _overall_floor(self, shares: Floats) -> Floats:
         allowance = _PER_SQUARED_LEAN * total(shares * self._leans**2)
@@ -54,7 +62,7 @@ class GuardedAnalysis(StratifiedAnalysis):
         if self._design.allocation.objective not in ("failures", "ethical"):
             return np.zeros_like(self._effects)
         count = total(self._moments.count)
-        rate = ratio(total(self._moments.count * self._moments.mean), count)
+        rate = safe_divide(total(self._moments.count * self._moments.mean), count)
         return _padded_variance(count, rate, pseudo_outcomes) * total(self._leverage)
 
     @cached_property
@@ -72,7 +80,7 @@ class GuardedAnalysis(StratifiedAnalysis):
         if self._design.stage_adjusted:
             return np.zeros_like(self._effects)
         control, treated = total(self._tally.enrolled)
-        return ratio(treated - control, treated + control)
+        return safe_divide(treated - control, treated + control)
 
 
 def _padded_variance(count: Floats, rate: Floats, pseudo_outcomes: Floats | float) -> Floats:

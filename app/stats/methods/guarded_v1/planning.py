@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, ratio, total
+from app.stats.arrays import Floats, safe_divide, total
 from app.stats.core.tally import Moments, Tally
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.rules import PlanningRules
@@ -13,11 +13,11 @@ _LOG_VARIANCE_NOISE = 4
 
 def _as_counted(design: Design, tally: Tally, _used: Floats) -> Floats:
     sizes = tally.stratum_sizes
-    return ratio(tally.enrolled[: len(design.stages)], ratio(sizes, total(sizes)))
+    return safe_divide(tally.enrolled[: len(design.stages)], safe_divide(sizes, total(sizes)))
 
 
 def _variances(design: Design, moments: Moments) -> Floats:
-    return _binary(moments) if design.binary else _continuous(moments)
+    return _binary(moments) if design.outcome.kind.mean_is_risk else _continuous(moments)
 
 
 def _binary(moments: Moments) -> Floats:
@@ -30,7 +30,7 @@ def _binary(moments: Moments) -> Floats:
 
 def _continuous(moments: Moments) -> Floats:
     """The sample variance, with one pseudo-outcome at the stratum's pooled variance."""
-    pooled = ratio(total(moments.squares), total(moments.freedom))
+    pooled = safe_divide(total(moments.squares), total(moments.freedom))
     variances = (moments.squares + pooled) / (moments.freedom + 1)
     return _shrunk(variances, total(_LOG_VARIANCE_NOISE / np.maximum(moments.freedom, 1)))
 
@@ -39,8 +39,8 @@ def _shrunk(variances: Floats, noise: Floats) -> Floats:
     """Shrink L = log(var1/var0) by max(0, 1 - 2 noise/L^2), keeping the geometric mean."""
     sds = np.sqrt(variances)
     level = sds[0] * sds[1]
-    log_ratio = 2 * np.log(np.maximum(ratio(sds[1], sds[0]), 1e-100))
-    kept = ratio(np.maximum(log_ratio**2 - 2 * noise, 0), log_ratio**2)
+    log_ratio = 2 * np.log(np.maximum(safe_divide(sds[1], sds[0]), 1e-100))
+    kept = safe_divide(np.maximum(log_ratio**2 - 2 * noise, 0), log_ratio**2)
     sd_ratio = np.exp(log_ratio * kept / 2)
     return np.stack([level / sd_ratio, level * sd_ratio])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio
+from app.stats.arrays import Flags, Floats, safe_divide
 from app.stats.core.effect import Effect, heterogeneity
 from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 
@@ -12,10 +12,18 @@ class PublishedAnalysis(StratifiedAnalysis):
         return heterogeneity(shares, effects)
 
     def _variances(self, *, alone: bool) -> Floats:
-        return ratio(self._moments.squares, self._moments.count)
+        return safe_divide(self._moments.squares, self._moments.count)
 
     def _effect(
         self, estimate: Floats, variance: Floats, noise: Floats, has_estimate: Flags
     ) -> Effect:
         se = np.sqrt(variance)
-        return Effect(estimate, se, np.full_like(se, np.inf), has_estimate, has_estimate, np.inf)
+        return Effect(
+            measure=self._design.measure,
+            estimate=estimate,
+            se=se,
+            freedom=np.full_like(se, np.inf),
+            has_estimate=has_estimate,
+            has_interval=has_estimate,
+            bound=np.inf,
+        )

@@ -1,6 +1,6 @@
 """Plans from the probabilities that were used, and from the variances just as they were seen."""
 
-from app.stats.core.arrays import Floats, by_arm, ratio
+from app.stats.arrays import Floats, by_arm, safe_divide
 from app.stats.core.tally import Moments, Tally
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.rules import PlanningRules
@@ -11,7 +11,7 @@ def _as_expected(_design: Design, tally: Tally, used: Floats) -> Floats:
 
 
 def _variances(_design: Design, moments: Moments) -> Floats:
-    return ratio(moments.squares, moments.count)
+    return safe_divide(moments.squares, moments.count)
 
 
 RULES = PlanningRules(

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.effect import Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -34,14 +34,14 @@ class RobustAnalysis:
         self._squares = known.residual_squares(self.unweighted.coefficients)
         freedom = known.count - self.unweighted.leverage()
         self._unshrunk_freedom = freedom = freedom * (freedom > _NO_FREEDOM)
-        if design.binary:
+        if design.outcome.kind.mean_is_risk:
             self.relative = binary_variances(known.sum, known.count, freedom)
             self.scale = np.ones(known.count.shape[-1])
         else:
             self.relative, self.scale = continuous_variances(self._squares, freedom)
         sizes = tally.stratum_sizes
         self._people = total(sizes)
-        self.shares = ratio(sizes, self._people)
+        self.shares = safe_divide(sizes, self._people)
         self.included: Flags = np.ones(sizes.shape, np.bool_)
 
     def overall(self, arm: int = 1) -> Effect:
@@ -57,7 +57,7 @@ class RobustAnalysis:
             total(factors * self._floor(arm, _STRATUM_PSEUDO_OUTCOMES)),
         )
         parts = factors * self._noise_alone
-        noise = total(ratio(parts, total(parts)) ** 2 / np.maximum(self._freedom, 1))
+        noise = total(safe_divide(parts, total(parts)) ** 2 / np.maximum(self._freedom, 1))
         compared = self.overall(arm).has_estimate & (known.count[pair] > 0).all(axis=0)
         return self._effect(arm, fit.effects[arm - 1], variance, noise, compared)
 
@@ -80,9 +80,9 @@ class RobustAnalysis:
         """Each outcome is moved to the control by its stratum's effect, and then to each arm."""
         known, effects = self._known, self._fit.effects
         count = total(known.count)
-        by_stratum = ratio(total(known.sum) - total(known.count[1:] * effects), count)
+        by_stratum = safe_divide(total(known.sum) - total(known.count[1:] * effects), count)
         shares = self.shares * (count > 0)
-        control = ratio(total(shares * by_stratum), total(shares))
+        control = safe_divide(total(shares * by_stratum), total(shares))
         return np.array([control, *(control + effect.estimate for effect in self._overall)])
 
     def share_seen(self, arm: int = 1) -> Floats:
@@ -94,7 +94,9 @@ class RobustAnalysis:
             total(self._known.count, 1)[pair],
         )
         in_full, now = (total(variances / np.maximum(x, 1)) for x in (enrolled, observed))
-        share = ratio(in_full, now) * self._people / np.maximum(self._people, self._design.size)
+        share = (
+            safe_divide(in_full, now) * self._people / np.maximum(self._people, self._design.size)
+        )
         return share * (observed > 0).all(axis=0)
 
     def compared(self) -> Floats:
@@ -145,10 +147,10 @@ class RobustAnalysis:
         for arm, factors in enumerate(self._factors, 1):
             parts = factors * self._noise
             within = total(parts, _CELLS)
-            variance = within + ratio(self.between_strata[arm - 1], self._people)
+            variance = within + safe_divide(self.between_strata[arm - 1], self._people)
             variance = np.maximum(variance, self._at_the_worse_limit(arm, factors))
             floor = total(factors * self._floor(arm, self._pseudo_outcomes), _CELLS)
-            noise = total(ratio(parts, within) ** 2 / np.maximum(self._freedom, 1), _CELLS)
+            noise = total(safe_divide(parts, within) ** 2 / np.maximum(self._freedom, 1), _CELLS)
             estimate = total(self.shares * self._fit.effects[arm - 1])
             estimable = self.unweighted.estimable[arm - 1]
             effects.append(
@@ -167,9 +169,17 @@ class RobustAnalysis:
             np.sqrt(np.maximum(variance, 0)),
             (arm_freedom > _LEAST_ARM_FREEDOM).all(axis=0),
         )
-        bound = 1 if self._design.binary else np.inf
+        bound = self._design.measure.largest
         estimate = np.clip(estimate * has_estimate, -bound, bound)
-        return Effect(estimate, se, freedom, has_estimate, has_estimate & varied & (se > 0), bound)
+        return Effect(
+            measure=self._design.measure,
+            estimate=estimate,
+            se=se,
+            freedom=freedom,
+            has_estimate=has_estimate,
+            has_interval=has_estimate & varied & (se > 0),
+            bound=bound,
+        )
 
     def _stratum_variances(self, noise: Floats) -> Floats:
         return self._fit.stratum_variances(self._known.products(self._fit.weights**2 * noise))
@@ -193,17 +203,17 @@ class RobustAnalysis:
 
     def _cell_variances(self, pseudo_outcomes: Floats | float) -> Floats:
         squares, freedom, count = self._squares, self._freedom, self._known.count
-        if self._design.binary:
-            seen = ratio(self._known.sum, count)
+        if self._design.outcome.kind.mean_is_risk:
+            seen = safe_divide(self._known.sum, count)
             padding = _padded(self._known.sum, count, pseudo_outcomes) - seen * (1 - seen)
             squares = squares + padding * count * np.minimum(count / _FULLY_PADDED_FROM, 1)
         arm_squares, arm_freedom = (total(x, 1)[:, None] for x in (squares, freedom))
         known = arm_freedom > _LEAST_ARM_FREEDOM
         of_arm = np.where(
-            known, ratio(arm_squares * known, arm_freedom), self.relative * self.scale
+            known, safe_divide(arm_squares * known, arm_freedom), self.relative * self.scale
         )
         blend = _BLEND * np.maximum(1 - freedom / _OWN_FROM, 0)
-        return ratio(squares + blend * of_arm, freedom + blend)
+        return safe_divide(squares + blend * of_arm, freedom + blend)
 
     def _at_the_worse_limit(self, arm: int, factors: Floats) -> Floats | float:
         """For a binary margin: the variance that gives Newcombe's limit on the worse side.
@@ -211,13 +221,13 @@ class RobustAnalysis:
         An arm with few bad events by chance looks both better and more certain than it is.
         """
         design, pair = self._design, [0, arm]
-        if not (design.binary and design.analysis.margin):
+        if not (design.outcome.kind.mean_is_risk and design.analysis.margin):
             return 0.0
         successes, count, squares, freedom, own = (
             total(x[pair], 1)
             for x in (self._known.sum, self._known.count, self._squares, self._freedom, factors)
         )
-        rates, z = ratio(successes, count), -ndtri(design.analysis.alpha / 2)
+        rates, z = safe_divide(successes, count), -ndtri(design.analysis.alpha / 2)
         low, high = wilson_limits(rates, z * z * own)
         worse = np.array([high[0], low[1]] if design.benefit_sign > 0 else [low[0], high[1]])
         crude = (count * rates * (1 - rates) + 1) / np.maximum(count - 1, 1)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, all_of, ratio, total
+from app.stats.arrays import Flags, Floats, all_of, safe_divide, total
 from app.stats.methods.robust_v1.matrices import Inverse, diagonal, times
 from app.stats.methods.robust_v1.precision import PlanningFacts, with_floor
 
@@ -24,7 +24,7 @@ _ON_THE_FLOOR, _WITHIN_BOUNDS = 2e-5, 1e-4
 
 
 @dataclass(frozen=True)
-class KindPlan:
+class FewestFailuresPlan:
     probabilities: Floats
     """(stage left, arm, stratum, batch)"""
     solved: Flags
@@ -56,7 +56,9 @@ class _Point:
         return -_TO_THE_EDGE / worst
 
 
-def fewest_failures(facts: PlanningFacts, harm: Floats, bounds: Floats, floor: float) -> KindPlan:
+def fewest_failures(
+    facts: PlanningFacts, harm: Floats, bounds: Floats, floor: float
+) -> FewestFailuresPlan:
     """`harm` is each arm's chance of a failure, as (arm, stratum, batch), give or take a constant.
 
     `bounds` is (comparison, batch), and the floor must leave some room.
@@ -92,7 +94,9 @@ def fewest_failures(facts: PlanningFacts, harm: Floats, bounds: Floats, floor: f
         * (found.swapaxes(0, 1) > _ON_THE_FLOOR * (1 - arms * floor)),
         floor,
     )
-    return KindPlan(plan, solved, all_of(facts.variance(plan) <= bounds * (1 + _WITHIN_BOUNDS)))
+    return FewestFailuresPlan(
+        plan, solved, all_of(facts.variance(plan) <= bounds * (1 + _WITHIN_BOUNDS))
+    )
 
 
 def _newton(
@@ -163,9 +167,9 @@ def _information_slopes(yields: Floats, plan: Floats) -> tuple[Floats, Floats]:
     control, treated = yields[0] * plan[0], yields[1:] * plan[1:]
     both = control + treated
     count = len(treated)
-    slopes = np.repeat((-yields[0] * ratio(treated, both) ** 2)[None], count, axis=0)
-    diagonal(slopes)[:] += yields[1:] * ratio(control, both) ** 2
-    root = ratio(yields[0] * yields[1:] * np.sqrt(2), both * np.sqrt(both))
+    slopes = np.repeat((-yields[0] * safe_divide(treated, both) ** 2)[None], count, axis=0)
+    diagonal(slopes)[:] += yields[1:] * safe_divide(control, both) ** 2
+    root = safe_divide(yields[0] * yields[1:] * np.sqrt(2), both * np.sqrt(both))
     bends = np.repeat((root * plan[1:])[None], count, axis=0)
     diagonal(bends)[:] += root * plan[0]
     return slopes, bends

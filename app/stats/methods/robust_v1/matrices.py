@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, total
+from app.stats.arrays import Flags, Floats, total
 
 # From this many multiplications a matrix, BLAS is quicker than running along the batch.
 _LARGE = 1_500

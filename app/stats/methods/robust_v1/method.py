@@ -1,6 +1,6 @@
 """The robust method as the interface asks for it."""
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.baseline_sums import terms_for
 from app.stats.core.effect import Analysis, effect_estimates
 from app.stats.core.population import Population
@@ -8,10 +8,11 @@ from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.interface import FittingCost, NextStage, Oracle
 from app.stats.methods.robust_v1.analysis import RobustAnalysis
+from app.stats.methods.robust_v1.capabilities import CAPABILITIES
 from app.stats.methods.robust_v1.planning import best_plan_known, estimate_delays, plan_stages
 from app.stats.methods.robust_v1.prospects import robust_prospects
 from app.stats.methods.shared.method import TalliedMethod
-from app.stats.methods.shared.parts import Findings, Prospects
+from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.results.check_schemas import EstimatorResult
 
@@ -23,6 +24,7 @@ _IF_DRIFTING = (
 
 class RobustMethod(TalliedMethod):
     version = 1
+    capabilities = CAPABILITIES
 
     def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
         analysis, delay_cdf = RobustAnalysis(design, tally), estimate_delays(design, tally)
@@ -67,6 +69,6 @@ class RobustMethod(TalliedMethod):
             design, tally, analysis, analysis, estimates, _IF_DRIFTING, rates_by_stratum=False
         )
 
-    def prospects(self, found: Findings, used: Floats) -> Prospects:
+    def prospects(self, found: Findings, used: Floats) -> RemainingPlan:
         assert isinstance(found.analysis, RobustAnalysis), "these are this method's own findings"
         return robust_prospects(found.design, found.tally, found.analysis, used)

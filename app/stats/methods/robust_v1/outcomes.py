@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, ratio, total
+from app.stats.arrays import Floats, safe_divide, total
 from app.stats.core.baseline_sums import BaselineSums, terms_for
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -81,7 +81,7 @@ class KnownOutcomes:
         return np.maximum(squares, 0)
 
     def residual_squares(self, found: Coefficients) -> Floats:
-        levels, means = self.levels(found.own), ratio(self._sums, self.counts)
+        levels, means = self.levels(found.own), safe_divide(self._sums, self.counts)
         squares = self._squares + total(self.counts * (means - levels) ** 2)
         if self.terms:
             with_outcome = np.einsum("paxb,pb->axb", self._baseline.with_outcome, found.slopes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, all_of, ratio, total
+from app.stats.arrays import Flags, Floats, all_of, safe_divide, total
 from app.stats.core.delays import could_have_arrived, extrapolated, known_by
 from app.stats.core.effect import heterogeneity
 from app.stats.core.tally import Tally
@@ -49,7 +49,7 @@ class RobustPlan:
 def estimate_delays(design: Design, tally: Tally) -> Floats:
     """(delay, arm, stratum, batch). Each cell is drawn toward its arm, and the arm toward all."""
     came, at_risk = tally.arrivals, could_have_arrived(tally.enrolled)
-    chances = ratio(total(came, (1, 2)), total(at_risk, (1, 2)))[:, None, None]
+    chances = safe_divide(total(came, (1, 2)), total(at_risk, (1, 2)))[:, None, None]
     for own, of in (total(came, 2)[:, :, None], total(at_risk, 2)[:, :, None]), (came, at_risk):
         chances = (own + _DELAY_PRIOR * chances) / (of + _DELAY_PRIOR)
     return extrapolated(chances, design.horizon, design.allocation.extrapolation)

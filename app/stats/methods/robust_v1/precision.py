@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 
 # Stands in for no information at all: the variance is then vast, but finite.
 NEXT_TO_NOTHING = 1e-30
@@ -70,7 +70,7 @@ class PlanningFacts:
 def stage_information(of_arms: Floats) -> Floats:
     """(stage, comparison, stratum, batch): each stage compares the arms by itself."""
     control, treated = of_arms[:, :1], of_arms[:, 1:]
-    return ratio(control * treated, control + treated)
+    return safe_divide(control * treated, control + treated)
 
 
 def most_precise(facts: PlanningFacts, floor: float) -> Floats:
@@ -89,5 +89,5 @@ def with_floor(wanted: Floats, floor: float) -> Floats:
             break
         free = wanted * (plan > floor)
         left = 1 - floor * (plan <= floor).sum(axis=1, keepdims=True)
-        plan = np.where(plan > floor, ratio(free, total(free, 1)[:, None]) * left, floor)
+        plan = np.where(plan > floor, safe_divide(free, total(free, 1)[:, None]) * left, floor)
     return np.maximum(plan, floor)

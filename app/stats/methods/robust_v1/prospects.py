@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, total
+from app.stats.arrays import Floats, total
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -15,7 +15,7 @@ from app.stats.methods.robust_v1.planning import (
     estimate_delays,
     plan_stages,
 )
-from app.stats.methods.shared.parts import Prospects
+from app.stats.methods.shared.parts import RemainingPlan
 from app.stats.methods.shared.projection import projected
 from app.stats.methods.shared.reasons import (
     EVEN_SHARES,
@@ -40,7 +40,9 @@ _TOO_SOON = Note(
 )
 
 
-def robust_prospects(design: Design, tally: Tally, now: RobustAnalysis, used: Floats) -> Prospects:
+def robust_prospects(
+    design: Design, tally: Tally, now: RobustAnalysis, used: Floats
+) -> RemainingPlan:
     delay_cdf = estimate_delays(design, tally)
     plan = plan_stages(design, tally, now, delay_cdf, used)
     people_left = bool(plan.facts.sizes[tally.stage :].any())
@@ -52,7 +54,7 @@ def robust_prospects(design: Design, tally: Tally, now: RobustAnalysis, used: Fl
         (plan.unsolved[0], notes.UNSOLVED),
         (ahead.variance is None, notes.partial_projection(1, 1)),
     ]
-    return Prospects(
+    return RemainingPlan(
         plan=plan.for_every_arm(design),
         delay_cdf=delay_cdf,
         people_left=people_left,

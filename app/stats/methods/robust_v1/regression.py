@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.methods.robust_v1.matrices import Inverse, diagonal, over_strata, times
 from app.stats.methods.robust_v1.outcomes import Coefficients, KnownOutcomes, Products
 
@@ -103,7 +103,7 @@ class Regression:
             [times(self._penalty, self._own[:arms]), self._trend * self._own[arms:]]
         )
         count = total(known.count)
-        others = 1 - ratio(count, total(count))
+        others = 1 - safe_divide(count, total(count))
         return self.weights * known.own_quadratic(times(self._own, penalised)) * others
 
     def influence(self, arm: int, shares: Floats) -> Coefficients:

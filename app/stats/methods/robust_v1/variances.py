@@ -6,7 +6,7 @@ shrunk to 1 unless it stands out from its noise. Arrays are (arm, stratum, batch
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, ratio, total
+from app.stats.arrays import Floats, safe_divide, total
 
 # Kurtosis less 1. A normal outcome has 2, but with 2 the plan chases a skewed outcome's outliers.
 _LOG_VARIANCE_NOISE = 4
@@ -19,8 +19,10 @@ _CELLS = (0, 1)
 
 def continuous_variances(squares: Floats, freedom: Floats) -> tuple[Floats, Floats]:
     """Relative to the overall variance, and that: 0 if the outcomes do not vary."""
-    overall = ratio(total(squares, _CELLS) * (total(freedom, _CELLS) > 0), total(freedom, _CELLS))
-    squares = np.where(overall > 0, ratio(squares * (overall > 0), overall), freedom)
+    overall = safe_divide(
+        total(squares, _CELLS) * (total(freedom, _CELLS) > 0), total(freedom, _CELLS)
+    )
+    squares = np.where(overall > 0, safe_divide(squares * (overall > 0), overall), freedom)
     level = (total(squares) + _STRATUM_PRIOR) / (total(freedom) + _STRATUM_PRIOR)
     arm_freedom = total(freedom, 1)[:, None]
     of_arm = (total(squares / level, 1)[:, None] + 1) / (arm_freedom + 1)
@@ -54,4 +56,4 @@ def _shrunk(logs: Floats, noise: Floats | float, freedom: Floats) -> Floats:
     gaps = logs - total(logs) / arms
     expected = total(noise / np.maximum(freedom, _LEAST_FREEDOM)) * (arms - 1) / arms
     seen = total(gaps * gaps)
-    return gaps * ratio(np.maximum(seen - 2 * expected, 0), seen)
+    return gaps * safe_divide(np.maximum(seen - 2 * expected, 0), seen)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.design.design import Design
 from app.stats.results.schemas import EffectSource
 from app.stats.stopping.rule import comparison_alpha

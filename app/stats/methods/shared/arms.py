@@ -1,6 +1,6 @@
 """Counts and means by stratum and arm, which interims and reports both show."""
 
-from app.stats.core.arrays import total
+from app.stats.arrays import total
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.results.schemas import ArmResult

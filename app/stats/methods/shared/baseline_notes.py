@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.common.wording import counted, listed
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Records
 from app.stats.design.design import Design

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.common.wording import p_phrase
-from app.stats.core.arrays import group_totals
+from app.stats.arrays import group_totals
 from app.stats.core.delay_tally import DelayTally
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.effect import Effect
 from app.stats.core.student import z_from_t
 from app.stats.core.tally import Tally
@@ -26,7 +26,7 @@ class Heterogeneity:
 
 def included_shares(tally: Tally, included: Flags) -> Floats:
     sizes = tally.stratum_sizes * included
-    return ratio(sizes, total(sizes))
+    return safe_divide(sizes, total(sizes))
 
 
 def risk_ratio_limits(
@@ -42,7 +42,9 @@ def risk_ratio_limits(
     rates = (moments.count * moments.mean + padding) / (moments.count + 2 * padding)
     parts = total(shares**2 * rates * (1 - rates) / np.maximum(moments.count, 1), 1)
     overall = total(shares * rates, 1)
-    slack = quantile**2 * ratio(ratio(parts, total(parts)) * se**2, overall * (1 - overall))
+    slack = quantile**2 * safe_divide(
+        safe_divide(parts, total(parts)) * se**2, overall * (1 - overall)
+    )
     return ratio_limits(risks, *wilson_limits(risks, slack))
 
 
@@ -51,14 +53,14 @@ def ratio_limits(risks: Floats, low: Floats, high: Floats) -> tuple[Floats, Floa
     top = low * (2 * risks - low)
     bottom = (high * (2 * risks - high))[::-1]
     both = risks[0] * risks[1]
-    limits = ratio(top, both + np.sqrt(np.maximum(both**2 - top * bottom, 0)))
+    limits = safe_divide(top, both + np.sqrt(np.maximum(both**2 - top * bottom, 0)))
     return limits[1], limits[0]
 
 
 def wilson_limits(risks: Floats, slack: Floats) -> tuple[Floats, Floats]:
     """`slack` is the squared quantile over the number of outcomes."""
     reach = risks + slack / 2 + np.sqrt(slack * (risks * (1 - risks) + slack / 4))
-    return ratio(risks**2, reach), reach / (1 + slack)
+    return safe_divide(risks**2, reach), reach / (1 + slack)
 
 
 def as_one_stratum(tally: Tally) -> Tally:
@@ -78,7 +80,7 @@ def compare_strata(tally: Tally, strata: Effect) -> Heterogeneity:
     used = strata.has_interval & (strata.se > 0) & enough
     se = np.where(used, strata.se, np.inf)
     weights = (np.minimum(se.min(axis=0), np.finfo(np.float64).max) / se) ** 2
-    common = ratio(total(weights * strata.estimate), total(weights))
+    common = safe_divide(total(weights * strata.estimate), total(weights))
     statistic = total(z_from_t((strata.estimate - common) / se, strata.freedom) ** 2)
     count = total(used.astype(np.float64))
     return Heterogeneity(count, statistic, chdtrc(np.maximum(count - 1, 1), statistic))

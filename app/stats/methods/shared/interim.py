@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from app.stats.core.arrays import ratio
+from app.stats.arrays import safe_divide
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.delay_tally import DelayTally
 from app.stats.core.tally import Records
 from app.stats.methods.shared.arms import arm_results
 from app.stats.methods.shared.checks import check_notes, run_checks
 from app.stats.methods.shared.measures import arm_summaries, planning_delay_cdf
-from app.stats.methods.shared.parts import Findings, Prospects
+from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.tipping_point import Conclusion, tipping_point
 from app.stats.results import notes
 from app.stats.results.far_outcomes import far_outcome_notes
@@ -20,7 +20,7 @@ def describe_interim(
     found: Findings,
     records: Records,
     by_delay: DelayTally,
-    ahead: Prospects,
+    ahead: RemainingPlan,
     look: Look | None,
     version: int,
 ) -> Interim:
@@ -50,9 +50,9 @@ def describe_interim(
     )
 
 
-def _strata(found: Findings, ahead: Prospects) -> list[StratumInterim]:
+def _strata(found: Findings, ahead: RemainingPlan) -> list[StratumInterim]:
     design, tally, moments = found.design, found.tally, found.tally.moments()
-    sds = np.sqrt(ratio(moments.squares, moments.count))
+    sds = np.sqrt(safe_divide(moments.squares, moments.count))
     strata = []
     for stratum, results in enumerate(arm_results(design, tally)):
         arms = {

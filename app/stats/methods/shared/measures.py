@@ -3,7 +3,7 @@
 from math import sqrt
 
 from app.common.wording import figure, p_phrase
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.delays import estimate_delay_cdf
 from app.stats.core.schemas import EffectEstimate
 from app.stats.core.tally import Tally
@@ -40,7 +40,7 @@ def arm_summaries(found: Findings, delay_cdf: Floats, seen: int) -> dict[str, Ar
     design = found.design
     tally = found.tally
     means = found.analysis.standardised_means()
-    means = as_risks(means) if design.binary else means + tally.origin
+    means = as_risks(means) if design.outcome.kind.mean_is_risk else means + tally.origin
     compared = [found.analysis.overall(arm).has_estimate.item() for arm in design.treatments]
     return {
         name: ArmSummary(

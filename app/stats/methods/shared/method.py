@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, SparseArray
+from app.stats.arrays import Floats, SparseArray
 from app.stats.core.delay_tally import DelayTally, tally_by_delay
 from app.stats.core.effect import Analysis
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.methods.interface import InterimResult, next_chances
 from app.stats.methods.shared.interim import describe_interim
-from app.stats.methods.shared.parts import Findings, Prospects
+from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.report import describe_report
 from app.stats.results.schemas import Report
 from app.stats.stopping.looks import next_looks
@@ -29,7 +29,10 @@ class TalliedMethod(ABC):
     def findings(self, design: Design, tally: Tally) -> Findings: ...
 
     @abstractmethod
-    def prospects(self, found: Findings, used: Floats) -> Prospects: ...
+    def prospects(self, found: Findings, used: Floats) -> RemainingPlan: ...
+
+    def needs_people(self, design: Design) -> bool:
+        return False
 
     def interim(
         self,

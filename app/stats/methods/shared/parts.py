@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.effect import Analysis
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Tally
@@ -28,7 +28,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Prospects:
+class RemainingPlan:
     """What a method makes of the stages left."""
 
     plan: Floats

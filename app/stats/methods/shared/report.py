@@ -55,7 +55,7 @@ def describe_report(
         effects, stopping, stopping_notes = compare_arms(design, analysis), None, []
     missing = tipping_point(found, [Conclusion(x.decisive_limits) for x in effects], final=True)
     checks = run_checks(found, tally_by_delay(design, records, design.horizon), missing)
-    with_risks = design.treatments if design.binary else ()
+    with_risks = design.treatments if design.outcome.kind.mean_is_risk else ()
     unsound = [] if first_estimates else unsound_risks(found)
     ratios, ratio_notes = _risk_ratios(found, effects, boundaries, unsound)
     by_arm = [effect_estimates(design, analysis.by_stratum(arm), arm) for arm in design.treatments]
@@ -96,7 +96,7 @@ def _risk_ratios(
 ) -> tuple[list[RiskRatio], list[Note]]:
     """`unsound` are the arms whose standardised risks cannot give a ratio."""
     design = found.design
-    if not design.binary:
+    if not design.outcome.kind.mean_is_risk:
         return [], []
     ratios = []
     unadjusted = []

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from app.common.wording import listed
-from app.stats.core.arrays import Floats, ratio
+from app.stats.arrays import Floats, safe_divide
 from app.stats.core.schemas import Note
 from app.stats.core.student import t_from_z
 from app.stats.core.tally import Tally
@@ -43,7 +43,7 @@ def unsound_risks(found: Findings) -> list[int]:
     An adjustment that is linear can carry a small risk to 0 or below, though the arm had events.
     That does little to a difference, but a ratio is ruined well before the risk gets there.
     """
-    if not found.design.binary:
+    if not found.design.outcome.kind.mean_is_risk:
         return []
     risks = as_risks(found.analysis.standardised_means())[:, 0]
     # The pooled estimator averages the strata's own rates, so only a risk of 0 can be at fault.
@@ -105,11 +105,11 @@ def _mantel_haenszel_risks(pair: Tally) -> tuple[Floats, Floats]:
     has_events = events.any(axis=(1, 2))
     for merged_axes in (), (1,), (1, 2):
         counts = observed.sum(axis=merged_axes).reshape(2, -1)
-        rates = ratio(events.sum(axis=merged_axes).reshape(2, -1), counts)
-        weights = ratio(counts[0] * counts[1], counts[0] + counts[1])
-        weights = ratio(weights, weights.sum(keepdims=True))
+        rates = safe_divide(events.sum(axis=merged_axes).reshape(2, -1), counts)
+        weights = safe_divide(counts[0] * counts[1], counts[0] + counts[1])
+        weights = safe_divide(weights, weights.sum(keepdims=True))
         risks = (weights * rates).sum(axis=1)
         if weights.any() and risks[has_events].all():
             break
-    sizes = 1 / ratio(weights**2, counts).sum(axis=1)
+    sizes = 1 / safe_divide(weights**2, counts).sum(axis=1)
     return risks[:, None], sizes[:, None]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from app.stats.core.arrays import Flags, Floats, Integers, group_totals, ratio, total
+from app.stats.arrays import Flags, Floats, Integers, group_totals, safe_divide, total
 from app.stats.core.delay_tally import DelayTally
 from app.stats.design.design import Design
 
@@ -64,16 +64,16 @@ def _score_test(
         return group_totals(values, block, len(blocks))
 
     count = by_block(tally.observed)
-    mean = ratio(by_block(tally.sums), count)
+    mean = safe_divide(by_block(tally.sums), count)
     residuals = tally.sums - tally.observed * mean[block]
-    squares = by_block(tally.squares + ratio(residuals**2, tally.observed))
+    squares = by_block(tally.squares + safe_divide(residuals**2, tally.observed))
     squares *= squares > count * (_ROUNDING * mean) ** 2
     freedom = np.maximum(count - 1, 0)
     weights = (squares > 0) * _weights(design, squares, freedom, blocks % groups, groups)
-    noise = weights * (weights * ratio(squares, freedom))
+    noise = weights * (weights * safe_divide(squares, freedom))
 
     def centred(score: Floats) -> Floats:
-        gaps = score - ratio(by_block(score * tally.observed), count)[block]
+        gaps = score - safe_divide(by_block(score * tally.observed), count)[block]
         return gaps * (np.abs(gaps) > _COLLINEAR)
 
     def covariance(one: Floats, other: Floats) -> Floats:
@@ -84,11 +84,11 @@ def _score_test(
     for score in map(centred, scores):
         least = _COLLINEAR * covariance(score, score)
         for other, its_variance in earlier:
-            score = score - other * ratio(covariance(other, score), its_variance)
+            score = score - other * safe_divide(covariance(other, score), its_variance)
         variance = covariance(score, score)
         earlier.append((score, variance))
         found = total(weights * by_block(score * residuals))
-        statistic += ratio((variance > least) * found**2, variance)
+        statistic += safe_divide((variance > least) * found**2, variance)
         tested += variance > least
     return Check(tested > 0, chdtrc(np.maximum(tested, 1), statistic))
 
@@ -100,9 +100,9 @@ def _weights(
 
     They are scaled by the pooled SD, so that no unit of measurement can overflow.
     """
-    if design.binary:
+    if design.outcome.kind.mean_is_risk:
         return np.ones_like(squares)
-    pooled = ratio(total(squares), total(freedom))
+    pooled = safe_divide(total(squares), total(freedom))
     own_squares, own_freedom = (group_totals(x, group, groups)[group] for x in (squares, freedom))
-    relative = (ratio(own_squares, pooled) + 1) / (own_freedom + 1)
+    relative = (safe_divide(own_squares, pooled) + 1) / (own_freedom + 1)
     return 1 / (relative * np.sqrt(np.where(pooled > 0, pooled, 1)))

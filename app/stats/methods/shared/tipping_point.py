@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.common.wording import figure, listed
-from app.stats.core.arrays import Floats, ratio, total
+from app.stats.arrays import Floats, safe_divide, total
 from app.stats.core.comparisons import worst_allowed
 from app.stats.design.design import Design
 from app.stats.methods.shared.effect_measures import as_one_stratum, included_shares
@@ -92,7 +92,7 @@ def _of_comparison(
     # With the limits equally far, as when the arms tie, rounding must not choose the direction.
     move = -lower if abs(lower) <= abs(upper) * (1 + 1e-9) else -upper
     signs = np.array([-1.0, 1.0]) * (1 if move > 0 else -1)
-    weights = (included_shares(found.tally, included) * ratio(missing, enrolled))[..., 0]
+    weights = (included_shares(found.tally, included) * safe_divide(missing, enrolled))[..., 0]
     means = np.where(moments.count > 0, moments.mean, as_one_stratum(tally).moments().mean)
     room = _room(design, means[..., 0] + tally.origin, signs)
     sd = sqrt(moments.squares.sum() / max(moments.freedom.sum(), 1))
@@ -112,7 +112,7 @@ def _of_comparison(
 
 def _room(design: Design, means: Floats, signs: Floats) -> Floats:
     """(arm, stratum): how far each mean can move in its arm's direction."""
-    least, most = (0, 1) if design.binary else (design.outcome.min, design.outcome.max)
+    least, most = design.outcome.kind.bounds
     up = np.inf if most is None else most - means
     down = np.inf if least is None else means - least
     return np.maximum(np.where(signs[:, None] > 0, up, down), np.zeros_like(means))

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, running_total, total
+from app.stats.arrays import Floats, running_total, total
 from app.stats.core.effect import success_rates
 from app.stats.core.population import Population
 from app.stats.design.design import Design
@@ -30,7 +30,7 @@ class TrueParameters:
         return cls(population.shares, means, population.variances(means), delay_cdf)
 
     def failure_rate(self, design: Design, plan: Floats) -> float | None:
-        if not design.binary:
+        if not design.outcome.kind.mean_is_risk:
             return None
         sizes = np.array(design.stages, dtype=np.float64)[:, None, None, None]
         on_arm = total(sizes * plan) * self.shares / design.size

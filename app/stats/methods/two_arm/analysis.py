@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.effect import Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -20,7 +20,9 @@ class StratifiedAnalysis(ABC):
 
     def __init__(self, design: Design, tally: Tally) -> None:
         self._design, self._tally = design, tally
-        self._moments = tally.moments(within_stages=design.stage_adjusted and not design.binary)
+        self._moments = tally.moments(
+            within_stages=design.stage_adjusted and not design.outcome.kind.mean_is_risk
+        )
         self.included, self._effects, self._leverage = (
             self._compare_within_stages() if design.stage_adjusted else self._compare_pooled()
         )
@@ -29,15 +31,15 @@ class StratifiedAnalysis(ABC):
         """(batch,). Strata that cannot compare the arms are left out and the shares rescaled."""
         sizes = self._tally.stratum_sizes * self.included
         people = total(sizes)
-        shares = ratio(sizes, people)
+        shares = safe_divide(sizes, people)
         parts = self._variances(alone=False) * self._leverage
         between = self.between_strata(shares, self._effects, total(parts))
         parts = shares**2 * parts
-        variance = total(parts, _CELLS) + ratio(between, people)
+        variance = total(parts, _CELLS) + safe_divide(between, people)
         return self._effect(
             estimate=total(shares * self._effects),
             variance=np.maximum(variance, self._overall_floor(shares)),
-            noise=total(ratio(parts, variance) ** 2 / self._freedom, _CELLS),
+            noise=total(safe_divide(parts, variance) ** 2 / self._freedom, _CELLS),
             has_estimate=people > 0,
         )
 
@@ -48,7 +50,7 @@ class StratifiedAnalysis(ABC):
         return self._effect(
             estimate=self._effects,
             variance=np.maximum(variance, self._stratum_floor()),
-            noise=total(ratio(parts, variance) ** 2 / self._freedom),
+            noise=total(safe_divide(parts, variance) ** 2 / self._freedom),
             has_estimate=self.included,
         )
 
@@ -58,7 +60,9 @@ class StratifiedAnalysis(ABC):
     def standardised_means(self) -> Floats:
         """Each stratum's outcomes are moved by its effect, so the two differ by the estimate."""
         tally, observed = self._tally, total(self._tally.observed)
-        control = ratio(total(tally.sums, _CELLS) - observed[1] * self._effects, total(observed))
+        control = safe_divide(
+            total(tally.sums, _CELLS) - observed[1] * self._effects, total(observed)
+        )
         shares = included_shares(tally, self.included)
         return total(shares * np.stack([control, control + self._effects]), 1)
 
@@ -66,13 +70,13 @@ class StratifiedAnalysis(ABC):
         """Both variances use the same outcome variances, so their noise all but cancels."""
         moments, included = self._moments, self.included
         enrolled, sizes = total(self._tally.enrolled), self._tally.stratum_sizes
-        pooled = ratio(total(moments.squares, _CELLS), total(moments.freedom, _CELLS))
-        relative = (ratio(moments.squares, pooled) * (pooled > 0) + 1) / (moments.freedom + 1)
+        pooled = safe_divide(total(moments.squares, _CELLS), total(moments.freedom, _CELLS))
+        relative = (safe_divide(moments.squares, pooled) * (pooled > 0) + 1) / (moments.freedom + 1)
         weights = included * sizes**2 * relative
         in_full = total(weights / np.maximum(enrolled, 1), _CELLS)
         now = total(weights / np.maximum(moments.count, 1), _CELLS)
         size = np.maximum(total(sizes), self._design.size)
-        return ratio(in_full, now) * total(sizes * included) / size
+        return safe_divide(in_full, now) * total(sizes * included) / size
 
     def compared(self) -> Floats:
         observed = self._tally.observed
@@ -110,11 +114,11 @@ class StratifiedAnalysis(ABC):
         """Stages are weighted by their counts and the stratum's variances, never by their means."""
         observed, means = self._tally.observed, self._tally.stage_means
         variances = self._variances(alone=False)
-        spreads = np.where(total(variances) > 0, ratio(variances, total(variances)), 0.5)
+        spreads = np.where(total(variances) > 0, safe_divide(variances, total(variances)), 0.5)
         information = stage_information(spreads, observed[:, 0], observed[:, 1])
-        weights = ratio(information, total(information))
+        weights = safe_divide(information, total(information))
         effects = total(weights * (means[:, 1] - means[:, 0]))
-        return total(information) > 0, effects, total(ratio(weights[:, None] ** 2, observed))
+        return total(information) > 0, effects, total(safe_divide(weights[:, None] ** 2, observed))
 
     @cached_property
     def _arm_freedom(self) -> Floats:

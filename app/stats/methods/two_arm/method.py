@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 from app.common.wording import figure
-from app.stats.core.arrays import Floats, by_arm
+from app.stats.arrays import Floats, by_arm
 from app.stats.core.effect import Analysis, effect_estimates
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
+from app.stats.design.capabilities import MethodCapabilities
 from app.stats.design.design import Design
 from app.stats.methods.interface import FittingCost, NextStage, Oracle
 from app.stats.methods.shared.method import TalliedMethod
-from app.stats.methods.shared.parts import Findings, Prospects
+from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import plan_interim
@@ -23,6 +24,7 @@ from app.stats.results.check_schemas import EstimatorResult
 @dataclass(frozen=True)
 class TwoArmMethod(TalliedMethod):
     version: int
+    capabilities: MethodCapabilities
     rules: PlanningRules
     analysis: type[StratifiedAnalysis]
     side_analysis: type[StratifiedAnalysis]
@@ -63,7 +65,7 @@ class TwoArmMethod(TalliedMethod):
         analyses = self.analysis(design, tally), self.side_analysis(design, tally)
         return Findings(design, tally, *analyses, estimates, meaning)
 
-    def prospects(self, found: Findings, used: Floats) -> Prospects:
+    def prospects(self, found: Findings, used: Floats) -> RemainingPlan:
         now = self.analysis(found.design, found.tally)
         return describe_prospects(self.rules, found.design, found.tally, now, used[:, 1])
 

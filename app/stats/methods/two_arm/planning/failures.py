@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
 from app.stats.methods.shared.aims import variance_limit
@@ -57,7 +57,7 @@ def fewest_failures(
         settled = (costs == 0).all(axis=0)[:, contested]
         budget_left = budget[contested] - total(parts[:, contested] * settled)
         precision = window.precision.take(contested)
-        weights = ratio(window.weights[:, contested] * ~settled, budget_left)
+        weights = safe_divide(window.weights[:, contested] * ~settled, budget_left)
         found, solved = cheapest_plan(costs.compress(contested, axis=-1), weights, precision, floor)
         found = _break_ties(found, precision.yields, window.stage_shares, floor, share_ties)
         found = np.where(costs[..., contested] == 0, sharpest[..., contested], _snap(found, floor))
@@ -74,7 +74,7 @@ def _break_ties(
     Neither the failures nor the variance depend on the spread, so the solver's is arbitrary.
     """
     shares = stage_shares[:, None, None]
-    known = ratio(yields, shares[:, None])
+    known = safe_divide(yields, shares[:, None])
     spread = plan.copy()
     for stage in np.flatnonzero(stage_shares):
         tied = shares * (np.abs(known - known[stage]) <= TIE).all(axis=1)

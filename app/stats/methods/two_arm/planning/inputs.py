@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from app.stats.core.arrays import Flags, Floats, total
+from app.stats.arrays import Flags, Floats, total
 from app.stats.core.delays import known_by
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.precision import (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 from app.stats.core.delays import estimate_delay_cdf
 from app.stats.core.effect import heterogeneity
 from app.stats.core.tally import Tally
@@ -43,7 +43,7 @@ def plan_interim(rules: PlanningRules, design: Design, tally: Tally, used: Float
     variances = estimate_variances(rules, design, moments)
     sizes = stage_sizes(design, tally.stage_sizes[:stages])
     stratum_sizes = tally.stratum_sizes
-    shares = ratio(stratum_sizes, total(stratum_sizes))
+    shares = safe_divide(stratum_sizes, total(stratum_sizes))
 
     def delays(enrolled: Floats, arrivals: Floats) -> Floats:
         return estimate_delay_cdf(enrolled, arrivals, design.horizon, allocation.extrapolation)
@@ -78,5 +78,5 @@ def project(design: Design, analysis: InterimPlan) -> Projection:
     planned = window.precision.variance(plan)
     equal = window.precision.variance(np.full_like(plan, 0.5))
     covered = ~inputs.held & (equal < UNESTIMABLE)
-    weights = ratio(window.weights * covered, total(inputs.shares * covered))
+    weights = safe_divide(window.weights * covered, total(inputs.shares * covered))
     return Projection(total(weights * planned), total(weights * equal), covered)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, total
+from app.stats.arrays import Flags, Floats, total
 from app.stats.methods.two_arm.planning.precision import Precision, Slopes
 
 _TOLERANCE = 1e-9

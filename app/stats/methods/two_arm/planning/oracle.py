@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.core.arrays import by_arm
+from app.stats.arrays import by_arm
 from app.stats.core.effect import heterogeneity
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle

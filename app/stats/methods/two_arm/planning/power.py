@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.core.arrays import Floats, bounded, ratio, total
+from app.stats.arrays import Floats, bounded, safe_divide, total
 from app.stats.methods.two_arm.planning.precision import (
     PooledPrecision,
     Precision,
@@ -36,7 +36,7 @@ def steady_plan(precision: Precision, floor: float) -> Floats:
     excess = np.maximum(total(parts) - 1, 0)
     linear = change[0] * (1 - parts[1]) + change[1] * (1 - parts[0])
     root = np.sqrt(np.maximum(linear**2 + 4 * change[0] * change[1] * excess, 0))
-    step = ratio(2 * excess, np.maximum(linear + root, 2 * excess))
+    step = safe_divide(2 * excess, np.maximum(linear + root, 2 * excess))
     plan = bounded(level + step * (best - level), floor)
     return _with_idle_stages_even(precision, plan)
 
@@ -47,7 +47,7 @@ def neyman_share(variances: Floats, floor: float) -> Floats:
 
 def clipped_share(control: Floats, treated: Floats, floor: float) -> Floats:
     """treated / (treated + control) within the bounds, and 1/2 where both are 0."""
-    return bounded(0.5 + ratio(treated - control, 2 * (treated + control)), floor)
+    return bounded(0.5 + safe_divide(treated - control, 2 * (treated + control)), floor)
 
 
 def _around_pivot(precision: PooledPrecision, floor: float, share_ties: bool) -> Floats:
@@ -58,7 +58,7 @@ def _around_pivot(precision: PooledPrecision, floor: float, share_ties: bool) ->
     where they belong, so there is no need to search for it.
     """
     yields = precision.yields
-    leaning = ratio(yields[:, 1], yields[:, 0] + yields[:, 1])
+    leaning = safe_divide(yields[:, 1], yields[:, 0] + yields[:, 1])
     plan = np.empty_like(leaning)
     for stage in range(len(plan)):
         lead = leaning - leaning[stage]
@@ -79,7 +79,7 @@ def _balance(spreads: Floats, others: Floats, yields: Floats, floor: float) -> F
     for_treatment = pull[1] * (others[0] + yields[0]) - pull[0] * others[1]
     scale = pull[0] * yields[1] + pull[1] * yields[0]
     # With no outcomes from one arm the scale is 0, and the other arm takes all that it may.
-    inner = ratio(np.minimum(np.maximum(for_treatment, 0), scale), scale)
+    inner = safe_divide(np.minimum(np.maximum(for_treatment, 0), scale), scale)
     return bounded(inner + (yields[0] == 0), floor)
 
 

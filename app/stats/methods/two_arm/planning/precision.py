@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, ratio, total
+from app.stats.arrays import Flags, Floats, safe_divide, total
 
 # Stands in for no outcomes at all: the variance is then vast, but finite.
 _NEXT_TO_NOTHING = 1e-30
@@ -85,15 +85,15 @@ class StageAdjustedPrecision(_Precision):
         both = self.yields[:, 0] * self.yields[:, 1]
         u, w = self.spreads[1] * self.yields[:, 0], self.spreads[0] * self.yields[:, 1]
         blend = u * (1 - plan) + w * plan
-        rise = ratio(both * (u * (1 - plan) ** 2 - w * plan**2), blend**2)
-        bend = ratio(2 * both * u * w, blend**2 * blend)
+        rise = safe_divide(both * (u * (1 - plan) ** 2 - w * plan**2), blend**2)
+        bend = safe_divide(2 * both * u * w, blend**2 * blend)
         factors = (rise * variance * np.sqrt(2 * variance))[:, None]
         return Slopes(variance, -rise * variance**2, bend * variance**2, factors)
 
 
 def stage_information(spreads: Floats, control: Floats, treated: Floats) -> Floats:
     """1 / (var1/treated + var0/control), and 0 for a stage that lacks an arm."""
-    return ratio(control * treated, spreads[1] * control + spreads[0] * treated)
+    return safe_divide(control * treated, spreads[1] * control + spreads[0] * treated)
 
 
 Precision = PooledPrecision | StageAdjustedPrecision

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from app.stats.core.arrays import Floats
+from app.stats.arrays import Floats
 from app.stats.core.tally import Moments, Tally
 from app.stats.design.design import Design
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.core.arrays import Flags, Floats, total
+from app.stats.arrays import Flags, Floats, total
 from app.stats.core.tally import Moments
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.rules import PlanningRules

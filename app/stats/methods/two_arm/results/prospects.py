@@ -1,10 +1,10 @@
 """What a two-arm interim says of the stages left."""
 
-from app.stats.core.arrays import Floats, by_arm, total
+from app.stats.arrays import Floats, by_arm, total
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods.shared.parts import Prospects
+from app.stats.methods.shared.parts import RemainingPlan
 from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import plan_interim, project
 from app.stats.methods.two_arm.planning.rules import PlanningRules
@@ -15,7 +15,7 @@ from app.stats.results import notes
 
 def describe_prospects(
     rules: PlanningRules, design: Design, tally: Tally, now: StratifiedAnalysis, used: Floats
-) -> Prospects:
+) -> RemainingPlan:
     planned = plan_interim(rules, design, tally, used)
     projection, variances, plan = project(design, planned), planned.variances, planned.plan
     people_left = bool(planned.inputs.sizes[tally.stage :].any())
@@ -39,7 +39,7 @@ def describe_prospects(
         (unprojected, notes.partial_projection(unprojected, int(peopled.sum()))),
     ]
     people = float(planned.inputs.sizes.sum())
-    return Prospects(
+    return RemainingPlan(
         plan=by_arm(plan.probabilities),
         delay_cdf=planned.delay_cdf,
         people_left=people_left,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.common.wording import percent
-from app.stats.core.arrays import total
+from app.stats.arrays import total
 from app.stats.core.delays import known_by
 from app.stats.core.effect import success_rates
 from app.stats.design.design import Design

@@ -20,7 +20,7 @@ LONGEST_BACKOFF = timedelta(minutes=10)
 _SECONDS_BETWEEN_WARNINGS = 60
 
 
-class Background(ABC, Generic[Piece]):
+class PollingWorker(ABC, Generic[Piece]):
     """Every server runs one of each kind, so `work` must first make the piece its own."""
 
     name: ClassVar[str]

@@ -1,25 +1,31 @@
-"""Trials that are simulated person by person: those with baseline variables, and those whose rule
-looks beyond one stratum and stage."""
+"""Trials that are simulated person by person: those with baseline variables, those whose rule looks
+beyond one stratum and stage, and those whose method asks for people."""
+
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
+from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.assignment.batch import BatchAssignment
 from app.stats.assignment.groups import factor_levels
 from app.stats.assignment.registry import rule_for
-from app.stats.core.arrays import Floats, Integers, ratio
 from app.stats.core.baseline_sums import BaselineSums, terms_for
-from app.stats.core.population import Population
+from app.stats.core.people import People
+from app.stats.core.population import Population, longest_wait
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.simulation.cohorts import draw_delays, draw_deviations, longest_wait
+from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.methods.registry import method_for
 from app.stats.simulation.enrolment import PEOPLE_BETWEEN_CHECKS, CancelCheck, keeps_to_cells
 
 _FEW_LEVELS = 12
 
 
 def follows_people(design: Design, population: Population) -> bool:
-    return bool(design.baseline or population.influences) or not keeps_to_cells(rule_for(design))
+    if design.baseline or population.influences:
+        return True
+    return method_for(design).needs_people(design) or not keeps_to_cells(rule_for(design))
 
 
 def simulated_level_counts(design: Design, population: Population) -> tuple[int, ...]:
@@ -28,7 +34,7 @@ def simulated_level_counts(design: Design, population: Population) -> tuple[int,
     return tuple(drawn.get(at, of_factor) for at in range(len(design.baseline)))
 
 
-class FollowedTrials:
+class PerPersonSimulation:
     """Arrays of people are (person, batch)."""
 
     def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
@@ -48,6 +54,10 @@ class FollowedTrials:
         self._due = np.full(self._strata.shape, design.horizon, np.int8)
         self._centres, self._enrolled = np.zeros((*self._shape[:3], 1)), np.zeros(self._shape)
         self._closed = 0
+        self._gives_people = method_for(design).needs_people(design)
+        self._enrolment_months: Floats | None = None
+        if self._gives_people and population.timetable:
+            self._enrolment_months = np.zeros(self._strata.shape)
         self._forget_outcomes()
 
     def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
@@ -63,14 +73,20 @@ class FollowedTrials:
             check_cancelled()
         means = population.means_after(closed) - population.origin
         waits = min(longest_wait(population), horizon - closed)
-        if population.binary:
-            ones = rng.random(cells.shape) < means.ravel()[cells] + self._values[people]
-            self._values[people], delays = ones, draw_delays(rng, population, cells, ones, waits)
-        else:
-            deviations, delays = draw_deviations(rng, population, cells, waits)
-            self._values[people] += deviations
-            self._centres[closed] = means
-        self._due[people] = np.where(delays < waits, closed + delays, horizon)
+        drawn = population.outcome.draw_people(
+            rng, population, means, cells=cells, shifts=self._values[people], waits=waits
+        )
+        self._values[people] = drawn.values
+        self._centres[closed] = drawn.centres
+        self._due[people] = np.where(drawn.delays < waits, closed + drawn.delays, horizon)
+        if self._enrolment_months is not None and population.timetable:
+            # A method that sees the dates must see outcomes come when those dates say.
+            months = population.timetable.draw_enrolment(rng, closed, cells.shape)
+            self._enrolment_months[people] = months
+            is_one = drawn.values == 1
+            self._due[people] = population.timetable.draw_counting_stages(
+                rng, months, cells, is_one
+            )
         self._cells[people] = cells = cells * trials + np.arange(trials)
         self._enrolled[closed].flat = np.bincount(cells.ravel(), None, self._enrolled[0].size)
 
@@ -82,14 +98,14 @@ class FollowedTrials:
         )
         self._closed += 1
         self._arrivals[: self._closed] += arrived[::-1]
-        return self._tally(self._enrolled)
+        return self._tally(self._enrolled, np.array(self._closed))
 
     def enrolled_by(self, stages: Integers) -> Tally:
         self._forget_outcomes()
         kept = (self._stages[:, None] < stages) & (self._due < self._closed)
         self._receive(np.flatnonzero(kept), self._closed)
         return self._tally(
-            self._enrolled * (np.arange(self._closed)[:, None] < stages)[:, None, None]
+            self._enrolled * (np.arange(self._closed)[:, None] < stages)[:, None, None], stages
         )
 
     def site_surplus(self, used: Floats, stages: Integers) -> Floats | None:
@@ -159,17 +175,39 @@ class FollowedTrials:
             self._sums.add(stage, cells, values + self._centres.take(slots // trials), baseline)
         return count.astype(np.float64)
 
-    def _tally(self, enrolled: Floats) -> Tally:
+    def _people(self, closed: int, last_stages: Integers) -> People:
+        """Give them as at the close of this stage, in trials that enrolled up to `last_stages`."""
+        _, _, strata, trials = self._shape
+        so_far = self._stages < closed
+        stages = self._stages[so_far]
+        cells = self._cells[so_far] // trials
+        centres = self._centres.reshape(len(self._centres), -1)[stages[:, None], cells]
+        values = self._values[so_far] + centres + self._population.origin
+        timetable = self._population.timetable
+        months = self._enrolment_months
+        return People(
+            stage=stages + 1,
+            in_trial=np.broadcast_to(stages[:, None] < last_stages, cells.shape),
+            arm=cells // strata,
+            stratum=self._strata[so_far],
+            value=np.where(self._due[so_far] < closed, values, np.nan),
+            baseline=self._baseline[:, so_far] if self._design.baseline else None,
+            enrolment_day=None if months is None else months[so_far] * DAYS_A_MONTH,
+            cut_day=timetable.ends[closed] * DAYS_A_MONTH if timetable else None,
+        )
+
+    def _tally(self, enrolled: Floats, last_stages: Integers) -> Tally:
         closed = self._closed
         count, sums, raw = self._powers[:, :closed]
         return Tally(
             enrolled=enrolled[:closed],
             observed=count,
             sums=sums + count * self._centres[:closed],
-            squares=np.maximum(raw - ratio(sums * sums, count), 0) * (count > 1),
+            squares=np.maximum(raw - safe_divide(sums * sums, count), 0) * (count > 1),
             arrivals=self._arrivals[:closed],
             origin=self._population.origin,
             baseline=self._sums if self._sums.terms.size else None,
+            read_people=partial(self._people, closed, last_stages) if self._gives_people else None,
         )
 
 

@@ -24,7 +24,7 @@ class Tie(NamedTuple):
     """REDCap once had their outcome, so that a blank there now means that it was removed."""
 
 
-class Ties:
+class RecordLinks:
     def __init__(self, view: TrialView) -> None:
         self._view, self._trial = view, view.state.key
 

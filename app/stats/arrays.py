@@ -14,7 +14,7 @@ Chances = tuple[float, ...]
 _SMALLEST = 1e-300
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
+def safe_divide(top: Floats, bottom: Floats) -> Floats:
     """top / bottom, for a bottom that is never negative and is 0 only where the top is."""
     return top / np.maximum(bottom, _SMALLEST)
 

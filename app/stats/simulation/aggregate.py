@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.assignment.registry import rule_for
-from app.stats.core.arrays import Floats, Integers, ratio
-from app.stats.core.population import Population
+from app.stats.core.population import Population, longest_wait
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.simulation.cohorts import Cohort, draw_cohort, longest_wait
+from app.stats.outcomes.drawing import Cohort
 from app.stats.simulation.enrolment import CancelCheck, draw_enrolment
 
 
@@ -46,13 +46,13 @@ class RunningTally:
             # Two groups' squares add up, with a term for the gap between their means.
             known = self._observed[stage]
             gap = known * sums - count * self._sums[stage]
-            squares = squares + ratio(gap * gap, known * count * (known + count))
+            squares = squares + safe_divide(gap * gap, known * count * (known + count))
         self._observed[stage] += count
         self._sums[stage] += sums
         self._squares[stage] += squares
 
 
-class CountedTrials:
+class AggregateSimulation:
     def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
         self._rng, self._design, self._population = rng, design, population
         self._running, self._closed = RunningTally(design, trials, population.origin), 0
@@ -64,7 +64,7 @@ class CountedTrials:
         enrolled = draw_enrolment(rng, rule, size, population.shares, targets, check_cancelled)
         means = population.means_after(closed) - population.origin
         waits = min(longest_wait(population), design.horizon - closed)
-        cohort = draw_cohort(rng, population, means, enrolled, waits)
+        cohort = population.outcome.draw_cohort(rng, population, means, enrolled, waits)
         self._running.enrol(enrolled.astype(np.float64), cohort)
 
     def close_stage(self) -> Tally:

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from sqlalchemy import select
 
 from app.common.caller import SERVICE
-from app.storage.db.background import Background
+from app.storage.db.polling_worker import PollingWorker
 from app.storage.db.tables import subscriptions, trials
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.subscriptions import ALL_IN_FORCE
 
 
-class Watch(Background[str]):
+class TimedEventWorker(PollingWorker[str]):
     name, poll_seconds = "timed events", 60
 
     def due(self) -> Iterable[str]:

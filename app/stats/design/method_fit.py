@@ -1,0 +1,172 @@
+"""Holding a design against what its method and its assignment rule declare that they can do.
+
+All of it reads a design that has not been validated, and may have any shape.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from app.common.errors import Mistake, Place
+from app.common.requests.model import peek, peek_list
+from app.stats.design.capabilities import (
+    MOST_RATIO_PARTS,
+    MethodCapabilities,
+    Raw,
+    RuleCapabilities,
+)
+from app.stats.design.choices import (
+    ASSIGNMENT_RULES,
+    DEFAULT_METHOD,
+    GENERAL_METHOD,
+    METHOD_VERSIONS,
+    method_capabilities,
+    rule_capabilities,
+)
+from app.stats.design.raw_design import ratio_parts
+from app.stats.design.specs import FIXED_RATIO_OBJECTIVES, AnalysisSpec
+from app.stats.outcomes.registry import type_named
+
+
+class Lack(NamedTuple):
+    """Something that a design uses, and that a method cannot do."""
+
+    place: Place
+    words: str
+    """They finish "a design with"."""
+    instead: str = ""
+    """What to do about it, short of changing the method."""
+
+
+def with_method_defaults(raw: Raw) -> Raw:
+    """Choose the method if the design names none, and fill in its defaults and the rule's."""
+    allocation = raw.get("allocation", {})
+    analysis = raw.get("analysis", {})
+    if not isinstance(allocation, dict) or not isinstance(analysis, dict):
+        return raw
+    if "method" not in allocation and _reasons_for_general_method(raw):
+        allocation = {"method": GENERAL_METHOD, **allocation}
+    method = stated_method({"allocation": allocation})
+    if method is None:
+        return raw
+    parts = ratio_parts(raw) or [1, 1]
+    allocation = method.allocation_defaults(parts) | allocation
+    if rule := _stated_rule(raw):
+        for name, default in rule.defaults(parts).items():
+            if allocation.get(name) is None:
+                allocation[name] = default
+    # Clients made from the OpenAPI document send the field's default whatever the method.
+    usual_estimator = AnalysisSpec.model_fields["estimator"].default
+    if analysis.get("estimator", usual_estimator) == usual_estimator:
+        analysis = analysis | {"estimator": method.estimators[0]}
+    return raw | {"allocation": allocation, "analysis": analysis}
+
+
+def stated_method(raw: Raw) -> MethodCapabilities | None:
+    name = peek(raw, "allocation", "method")
+    if isinstance(name, str) and name in METHOD_VERSIONS:
+        return method_capabilities(name)
+    return None
+
+
+def method_conflicts(raw: Raw) -> Iterator[Mistake]:
+    name = peek(raw, "allocation", "method")
+    method = stated_method(raw)
+    if method is None:
+        return
+    reasons = _reasons_for_general_method(raw)
+    if reasons and name != GENERAL_METHOD:
+        unmet = [lack.words for lack in _lacks(method, raw) if lack.words in reasons]
+        if unmet:
+            yield Mistake(
+                ("allocation", "method"),
+                f"{name!r} cannot run a design with {' and '.join(unmet)}. Use "
+                f"{GENERAL_METHOD!r}, or leave the method out.",
+            )
+            return
+    subject = f"The method {name!r}"
+    if reasons:
+        subject += f", which this design needs for {' and '.join(reasons)},"
+    for lack in _lacks(method, raw):
+        choice = peek(raw, *map(str, lack.place))
+        yield Mistake(lack.place, f"{subject} has no {choice!r}. {lack.instead}".strip())
+
+
+def rule_conflicts(raw: Raw) -> Iterator[Mistake]:
+    """The places of these mistakes are within `allocation`."""
+    name = peek(raw, "allocation", "assignment")
+    for other in ASSIGNMENT_RULES:
+        for setting in rule_capabilities(other).settings:
+            if other != name and peek(raw, "allocation", setting) is not None:
+                yield Mistake((setting,), f"Set the assignment to {other!r}, or remove this.")
+    rule = _stated_rule(raw)
+    if rule is None:
+        return
+    parts = ratio_parts(raw)
+    adapts = peek(raw, "allocation", "objective") not in FIXED_RATIO_OBJECTIVES
+    if rule.keeps_one_ratio and adapts:
+        yield Mistake(
+            ("assignment",),
+            f"{name!r} keeps one ratio throughout, so set the objective to 'equal' or 'fixed'. "
+            f"{rule.instead}",
+        )
+    elif rule.keeps_one_ratio and sum(parts) > MOST_RATIO_PARTS:
+        yield Mistake(
+            ("ratio",),
+            f"For {name!r} the ratio, in its lowest terms, may add up to {MOST_RATIO_PARTS} at "
+            "most. Round it, or use 'balanced'.",
+        )
+    elif parts:
+        settings = {setting: peek(raw, "allocation", setting) for setting in rule.settings}
+        yield from rule.conflicts(settings, parts)
+
+
+def _stated_rule(raw: Raw) -> RuleCapabilities | None:
+    name = peek(raw, "allocation", "assignment")
+    if isinstance(name, str) and name in ASSIGNMENT_RULES:
+        return rule_capabilities(name)
+    return None
+
+
+def _reasons_for_general_method(raw: Raw) -> list[str]:
+    return [lack.words for lack in _lacks(method_capabilities(DEFAULT_METHOD), raw)]
+
+
+def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
+    """A name that nothing has is left to the field's own check."""
+    if len(peek_list(raw, "arms")) > 2 and not method.several_arms:
+        yield Lack(("arms",), "more than two arms")
+    if raw.get("baseline") and not method.adjusts:
+        yield Lack(("baseline",), "baseline variables")
+    kind = type_named(peek(raw, "outcome", "type"))
+    if kind and kind.name not in method.outcome_types:
+        yield Lack(("outcome", "type"), f"the type of outcome {kind.name!r}")
+    every_method = [method_capabilities(name) for name in METHOD_VERSIONS]
+
+    objective = peek(raw, "allocation", "objective")
+    if objective not in method.objectives and any(objective in x.objectives for x in every_method):
+        yield _lacking_choice(method, ("allocation", "objective"), objective)
+    look_ahead = peek(raw, "allocation", "look_ahead")
+    if look_ahead not in method.look_aheads and any(
+        look_ahead in x.look_aheads for x in every_method
+    ):
+        yield _lacking_choice(method, ("allocation", "look_ahead"), look_ahead)
+
+    rule = _stated_rule(raw)
+    if rule and not _takes_rule(method, rule):
+        words = f"the assignment {peek(raw, 'allocation', 'assignment')!r}"
+        yield Lack(("allocation", "assignment"), words, rule.instead)
+    if peek(raw, "analysis", "margin") is not None and not method.margin:
+        yield Lack(("analysis", "margin"), "a margin")
+    estimator = peek(raw, "analysis", "estimator")
+    if estimator not in method.estimators and any(estimator in x.estimators for x in every_method):
+        yield _lacking_choice(method, ("analysis", "estimator"), estimator)
+
+
+def _lacking_choice(method: MethodCapabilities, place: tuple[str, str], choice: object) -> Lack:
+    return Lack(place, f"the {place[-1]} {choice!r}", method.instead.get(str(choice), ""))
+
+
+def _takes_rule(method: MethodCapabilities, rule: RuleCapabilities) -> bool:
+    if rule.needs_adjustment and not method.adjusts:
+        return False
+    return not (rule.two_arms_only and method.several_arms)

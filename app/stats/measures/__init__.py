@@ -1,0 +1,1 @@
+"""The measures that an effect can be given in, one file each."""

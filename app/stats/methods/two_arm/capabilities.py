@@ -1,0 +1,16 @@
+"""The designs that the two-arm methods can run. Their defaults are the fields' own."""
+
+from app.stats.design.capabilities import MethodCapabilities
+
+TWO_ARMS = MethodCapabilities(
+    outcome_types=("continuous", "binary"),
+    objectives=("power", "failures", "neyman", "ethical", "equal"),
+    look_aheads=("full", "one_step"),
+    estimators=("pooled", "stage_adjusted"),
+    several_arms=False,
+    adjusts=False,
+    margin=False,
+    # They took a stopping rule without it when they were released.
+    stopping_needs_better=False,
+    instead={},
+)

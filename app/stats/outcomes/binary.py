@@ -1,0 +1,149 @@
+"""An outcome that is 1 or 0, such as whether someone died."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+
+from app.common.errors import Mistake
+from app.common.wording import ABSENT, percent
+from app.stats.arrays import Flags, Floats, Integers, safe_divide
+from app.stats.measures.risk_difference import RISK_DIFFERENCE
+from app.stats.outcomes.drawing import Cohort, DrawnPeople, Truth, draw_delays, split_up
+from app.stats.outcomes.interface import (
+    AssumedArm,
+    AssumedFigure,
+    GroupSummary,
+    OutcomeType,
+    OutcomeWords,
+    ShowNumber,
+)
+from app.stats.outcomes.ranges import range_conflicts
+
+# An outcome that is certain still needs a ratio between its arms' variances.
+_LEAST_VARIANCE = 1e-16
+_CHANCE_ROUNDING = 1e-6
+
+
+class Binary(OutcomeType):
+    name = "binary"
+    measure = RISK_DIFFERENCE
+    words = OutcomeWords(
+        type_label="Yes or no",
+        mean="risk",
+        mean_explained="risk, the chance of a 1,",
+        difference_in="risk",
+        summary_heading="Events (risk)",
+        cell_advice="Give 0 or 1, or yes or no.",
+    )
+    has_scale = False
+    mean_is_risk = True
+    can_be_known_early = True
+    choices: ClassVar[Mapping[str, str]] = {"1": "Yes", "0": "No"}
+    cell_words: ClassVar[Mapping[str, int]] = {
+        "1": 1,
+        "yes": 1,
+        "y": 1,
+        "true": 1,
+        "checked": 1,
+        "0": 0,
+        "no": 0,
+        "n": 0,
+        "false": 0,
+        "unchecked": 0,
+    }
+    assumed_figures: ClassVar[Mapping[str, AssumedFigure]] = {
+        "mean": AssumedFigure(
+            heading="Chance of the event", question="chance of a yes, from 0 to 1"
+        ),
+    }
+
+    @classmethod
+    def field_conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        return range_conflicts(raw, refusal="Only a continuous outcome has a range; remove this.")
+
+    @classmethod
+    def margin_mistake(cls, margin: float) -> str | None:
+        if margin < 1:
+            return None
+        return "For a binary outcome give a difference in risk below 1, such as 0.1 for 10 points."
+
+    def what_is_better(self) -> str:
+        yes = "good" if self.fields.better == "higher" else "bad"
+        return f"yes or no, where yes is {yes}"
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        return 0, 1
+
+    def value_mistake(self, value: float) -> str | None:
+        if value in (0, 1):
+            return None
+        return f"The outcome is binary: give 0 or 1, not {value:.15g}."
+
+    def value_in_words(self, value: float) -> str:
+        return "Yes" if value else "No"
+
+    def mean_in_words(self, mean: float | None, show: ShowNumber) -> str:
+        return percent(mean)
+
+    def summary(self, group: GroupSummary, show: ShowNumber) -> str:
+        if group.mean is None:
+            return ABSENT
+        events = round(group.mean * group.observed)
+        return f"{events:,}/{group.observed:,} ({percent(group.mean)})"
+
+    def counted_summary(self, group: GroupSummary, show: ShowNumber, *, with_sd: bool) -> str:
+        return self.summary(group, show)
+
+    def counted_summary_key(self, *, with_sd: bool) -> str:
+        return "The events (outcomes of 1) over the known outcomes, and the crude risk."
+
+    def assumption_mistakes(self, arm: AssumedArm) -> Iterator[Mistake]:
+        if arm.sd is not None:
+            yield Mistake(("sd",), "A binary outcome's spread follows from its mean; remove this.")
+        if not 0 <= arm.mean <= 1:
+            yield Mistake(("mean",), "For a binary outcome give a chance from 0 to 1.")
+
+    def can_have_mean(self, mean: float) -> bool:
+        return -_CHANCE_ROUNDING <= mean <= 1 + _CHANCE_ROUNDING
+
+    def variances(self, means: Floats, sds: Floats, explained: float, unexplained: float) -> Floats:
+        whole = means * (1 - means)
+        # Where chances are cut off at 0 or 1, the variables explain less than they would.
+        left = np.maximum(whole - explained, whole / 2)
+        return np.maximum(left, _LEAST_VARIANCE)
+
+    def share_high(self, means: Floats, truth: Truth) -> Floats | float:
+        return means
+
+    def low_and_high(self, values: Floats) -> tuple[Flags, Flags]:
+        return values == 0, values == 1
+
+    def draws_person_by_person(self, truth: Truth) -> bool:
+        return False
+
+    def draw_cohort(
+        self, rng: Generator, truth: Truth, means: Floats, enrolled: Integers, waits: int
+    ) -> Cohort:
+        delays_of_a_zero, delays_of_a_one = truth.delays[:, :waits]
+        all_ones = rng.binomial(enrolled, means)
+        ones = split_up(rng, all_ones, delays_of_a_one)
+        zeros = split_up(rng, enrolled - all_ones, delays_of_a_zero)
+        count = ones + zeros
+        return Cohort(count, sums=ones, squares=safe_divide(ones * zeros, count))
+
+    def draw_people(
+        self,
+        rng: Generator,
+        truth: Truth,
+        means: Floats,
+        *,
+        cells: Integers,
+        shifts: Floats,
+        waits: int,
+    ) -> DrawnPeople:
+        is_one = rng.random(cells.shape) < means.ravel()[cells] + shifts
+        delays = draw_delays(rng, truth, cells, is_one, waits)
+        return DrawnPeople(is_one.astype(np.float64), centres=np.zeros_like(means), delays=delays)
