@@ -55,7 +55,9 @@ def test_a_finished_trial_verifies_on_a_processor_that_rounds_otherwise(api, des
     found = verify_bundle(bundle)
     assert (found.holds, found.assignments, found.on_trust, found.interims) == (True, 31, 1, 2)
     for module in (interim, tally):
-        monkeypatch.setattr(module, "safe_divide", lambda a, b, f=module.safe_divide: f(a, b) * (1 - 4e-16))
+        monkeypatch.setattr(
+            module, "safe_divide", lambda a, b, f=module.safe_divide: f(a, b) * (1 - 4e-16)
+        )
     assert verify_bundle(bundle).difference is None
 
 
