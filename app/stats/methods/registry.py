@@ -7,10 +7,14 @@ from app.stats.methods.interface import Method
 
 
 def method_for(design: Design, version: int | None = None) -> Method:
-    """A stored trial gives the version that it began with. Anything new gets the latest."""
+    """Give the design's method.
+
+    A stored trial passes the version that it began with. Anything new gets the latest.
+    """
     name = design.allocation.method
     latest = METHOD_VERSIONS.get(name, 0)
-    version = latest if version is None else version
+    if version is None:
+        version = latest
     if not 1 <= version <= latest:
         raise UnknownMethod(
             f"This trial runs on version {version} of the method {name!r}, which this release "

@@ -1,7 +1,8 @@
-"""The effect by each factor and each baseline variable alone.
+"""Subgroup analyses: the effect by each stratification factor and each baseline variable alone.
 
-For any method, it is the first robust regression, with that variable as the only factor and all the
-others adjusted for. Reports are verified against it, so its numbers can never change.
+Whatever the trial's method, each is version 1 of the robust regression, with that variable as the
+only factor and all the others adjusted for. Reports are verified against it, so its numbers can
+never change.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,12 +13,12 @@ import numpy as np
 
 from app.stats.arrays import Floats
 from app.stats.assignment.groups import factor_levels
-from app.stats.core.effect import Effect, effect_estimates
+from app.stats.core.effect import Effect
 from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.baseline import BaselineSpec
 from app.stats.design.design import Design
 from app.stats.methods.robust_v1.analysis import RobustAnalysis
-from app.stats.methods.shared.arms import arm_results
+from app.stats.methods.shared.arms import arm_results, estimates_by_stratum
 from app.stats.methods.shared.effect_measures import compare_strata
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
 
@@ -25,16 +26,19 @@ MOST_SUBGROUPS = 64
 _NOT_KNOWN = "not known"
 
 
-class _Column(NamedTuple):
+class _Variable(NamedTuple):
+    """A stratification factor or a baseline variable, with everyone's value of it."""
+
     name: str
     levels: Sequence[str] | None
+    """It is None for a number."""
     values: Floats
-    """By participant: a level's position, or a number."""
+    """Each participant's number, or the position of their level."""
 
 
 def add_subgroups(report: Report, design: Design, records: Records, sites: Sequence[str]) -> None:
-    """`sites` are in the order of their numbers."""
-    if len(design.factors) == len(design.treatments) == 1 and not design.baseline:
+    """Fill in the report's subgroup analyses. `sites` are in the order of their numbers."""
+    if len(design.factors) == 1 and len(design.treatments) == 1 and not design.baseline:
         report.subgroups = [_from_strata(design, report)]
     elif records.stage.size:
         report.subgroups = subgroup_analyses(design, records, sites)
@@ -43,94 +47,122 @@ def add_subgroups(report: Report, design: Design, records: Records, sites: Seque
 def subgroup_analyses(
     design: Design, records: Records, sites: Sequence[str]
 ) -> list[SubgroupAnalysis]:
-    columns = list(_columns(design, records, sites))
-    return [_by_one(design, records, column, columns) for column in columns]
+    variables = list(_variables(design, records, sites))
+    return [_analyse_by(design, records, variable, variables) for variable in variables]
 
 
 def _from_strata(design: Design, report: Report) -> SubgroupAnalysis:
-    """The strata are the subgroups, so the trial's own method has given their effects."""
-    [factor], test = design.factors, report.heterogeneity
-    return SubgroupAnalysis(
-        variable=factor,
-        subgroups=[
-            Subgroup(level=x.covariates[factor], arms=x.arms, effects=x.effects)
-            for x in report.strata
-            if any(arm.enrolled for arm in x.arms.values())
-        ],
-        interactions=[Interaction(arm=design.arms[1], **dict(test))],
+    """Copy the effects that the trial's own method gave, where the strata are the subgroups."""
+    [factor] = design.factors
+    subgroups = []
+    for stratum in report.strata:
+        if any(arm.enrolled for arm in stratum.arms.values()):
+            level = stratum.covariates[factor]
+            subgroups.append(Subgroup(level=level, arms=stratum.arms, effects=stratum.effects))
+    interaction = Interaction(
+        arm=design.arms[1],
+        statistic=report.heterogeneity.statistic,
+        degrees_of_freedom=report.heterogeneity.degrees_of_freedom,
+        p_value=report.heterogeneity.p_value,
     )
+    return SubgroupAnalysis(variable=factor, subgroups=subgroups, interactions=[interaction])
 
 
-def _columns(design: Design, records: Records, sites: Sequence[str]) -> Iterator[_Column]:
-    for at, (name, levels) in enumerate(design.factors.items()):
-        yield _Column(name, levels, factor_levels(design, at, records.stratum).astype(np.float64))
-    for at, variable in enumerate(design.variables.variables):
+def _variables(design: Design, records: Records, sites: Sequence[str]) -> Iterator[_Variable]:
+    """Give the factors and then the baseline variables. A site that is both comes once."""
+    for position, (name, levels) in enumerate(design.factors.items()):
+        values = factor_levels(design, position, records.stratum).astype(np.float64)
+        yield _Variable(name, levels, values)
+    for position, variable in enumerate(design.variables.variables):
         assert records.baseline is not None, "everyone has a value or a null for each variable"
+        values = records.baseline[position]
         if variable.kind != "site":
-            yield _Column(variable.name, variable.levels or None, records.baseline[at])
+            yield _Variable(variable.name, variable.levels or None, values)
         elif not design.variables.site_factor:
-            yield _Column(variable.name, ["no site", *sites], records.baseline[at])
+            yield _Variable(variable.name, ["no site", *sites], values)
 
 
-def _by_one(
-    design: Design, records: Records, column: _Column, columns: list[_Column]
+def _analyse_by(
+    design: Design, records: Records, variable: _Variable, variables: list[_Variable]
 ) -> SubgroupAnalysis:
-    split = _occupied(column if column.levels else _at_the_median(column))
+    """Analyse the trial again, with this variable's levels as its strata."""
+    grouping = _without_empty_levels(variable if variable.levels else _split_at_median(variable))
+    levels = list(grouping.levels or ())
     # A number goes on adjusting within its halves.
-    others = [_occupied(x) for x in columns if x is not column or not x.levels]
-    specs = {
-        f"{at:02}": BaselineSpec.model_construct(
-            levels=list(x.levels) if x.levels else None, type=None if x.levels else "number"
-        )
-        for at, x in enumerate(others)
-    }
-    levels = list(split.levels or ())
-    alone = design.changed(
-        factors={"by": [str(at) for at in range(len(levels))]},
-        baseline=specs,
-        analysis=design.analysis.model_copy(update={"margin": None}),
-    )
-    if len(levels) > MOST_SUBGROUPS or alone.baseline_size_mistake(sites=0):
-        return SubgroupAnalysis(variable=column.name, subgroups=[], interactions=[])
-    baseline = np.array([x.values for x in others]) if others else None
-    regrouped = replace(records, stratum=split.values.astype(np.intp), baseline=baseline)
-    tally = tally_records(alone, regrouped, design.horizon)
-    analysis = RobustAnalysis(alone, tally)
+    adjusted_for = [
+        _without_empty_levels(other)
+        for other in variables
+        if other is not variable or not other.levels
+    ]
+    subgroup_design = _design_with_subgroups(design, len(levels), adjusted_for)
+    if len(levels) > MOST_SUBGROUPS or subgroup_design.baseline_size_mistake(sites=0):
+        return SubgroupAnalysis(variable=variable.name, subgroups=[], interactions=[])
+
+    baseline = np.array([other.values for other in adjusted_for]) if adjusted_for else None
+    regrouped = replace(records, stratum=grouping.values.astype(np.intp), baseline=baseline)
+    tally = tally_records(subgroup_design, regrouped, design.horizon)
+    analysis = RobustAnalysis(subgroup_design, tally)
     effects = {arm: analysis.by_stratum(arm) for arm in design.treatments}
-    by_arm = [effect_estimates(design, effect, arm) for arm, effect in effects.items()]
+    arms = arm_results(subgroup_design, tally)
+    estimates = estimates_by_stratum(design, effects)
     return SubgroupAnalysis(
-        variable=column.name,
+        variable=variable.name,
         subgroups=[
-            Subgroup(level=level, arms=arms, effects=own)
-            for level, arms, *own in zip(levels, arm_results(alone, tally), *by_arm, strict=True)
+            Subgroup(level=level, arms=arms[position], effects=estimates[position])
+            for position, level in enumerate(levels)
         ],
         interactions=[_interaction(design, tally, arm, effect) for arm, effect in effects.items()],
     )
 
 
-def _at_the_median(column: _Column) -> _Column:
-    unknown = np.isnan(column.values)
-    distinct = np.unique(known := column.values[~unknown])
+def _design_with_subgroups(design: Design, subgroups: int, adjusted_for: list[_Variable]) -> Design:
+    """Give the design with the subgroups as its only factor, and no margin."""
+    baseline = {}
+    for position, variable in enumerate(adjusted_for):
+        if variable.levels:
+            spec = BaselineSpec.model_construct(levels=list(variable.levels), type=None)
+        else:
+            spec = BaselineSpec.model_construct(levels=None, type="number")
+        # Named by position, the variables keep their order when they are sorted by name.
+        baseline[f"{position:02}"] = spec
+    return design.changed(
+        factors={"by": [str(position) for position in range(subgroups)]},
+        baseline=baseline,
+        analysis=design.analysis.model_copy(update={"margin": None}),
+    )
+
+
+def _split_at_median(variable: _Variable) -> _Variable:
+    """Turn a number into three levels: up to the median, over it, and not known."""
+    is_unknown = np.isnan(variable.values)
+    known = variable.values[~is_unknown]
+    distinct = np.unique(known)
     cut = float(np.quantile(known, 0.5, method="lower")) if known.size else 0.0
     if len(distinct) > 1:
-        cut = min(cut, float(distinct[-2]))  # So that somebody is above it.
-    halves = np.where(unknown, 2.0, column.values > cut)
-    return _Column(column.name, [f"{cut:.10g} or under", f"over {cut:.10g}", _NOT_KNOWN], halves)
+        # Somebody must be above the cut.
+        cut = min(cut, float(distinct[-2]))
+    levels = [f"{cut:.10g} or under", f"over {cut:.10g}", _NOT_KNOWN]
+    positions = np.where(is_unknown, 2.0, variable.values > cut)
+    return _Variable(variable.name, levels, positions)
 
 
-def _occupied(column: _Column) -> _Column:
-    if column.levels is None:
-        return column
-    present, positions = np.unique(column.values.astype(np.intp), return_inverse=True)
-    return _Column(column.name, [column.levels[at] for at in present], positions.astype(np.float64))
+def _without_empty_levels(variable: _Variable) -> _Variable:
+    if variable.levels is None:
+        return variable
+    occupied, positions = np.unique(variable.values.astype(np.intp), return_inverse=True)
+    levels = [variable.levels[position] for position in occupied]
+    return _Variable(variable.name, levels, positions.astype(np.float64))
 
 
 def _interaction(design: Design, tally: Tally, arm: int, effect: Effect) -> Interaction:
+    """Test whether this arm's effect differs between the subgroups."""
+    name = design.arms[arm]
     test = compare_strata(tally.of_comparison(arm), effect)
-    made = test.strata.item() >= 2
+    if test.strata.item() < 2:
+        return Interaction(arm=name, statistic=None, degrees_of_freedom=None, p_value=None)
     return Interaction(
-        arm=design.arms[arm],
-        statistic=test.statistic.item() if made else None,
-        degrees_of_freedom=int(test.strata.item()) - 1 if made else None,
-        p_value=test.p_value.item() if made else None,
+        arm=name,
+        statistic=test.statistic.item(),
+        degrees_of_freedom=int(test.strata.item()) - 1,
+        p_value=test.p_value.item(),
     )

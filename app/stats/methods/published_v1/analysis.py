@@ -1,4 +1,4 @@
-"""The large-sample variance, and a normal interval."""
+"""The published method's analysis: the large-sample variance, and a normal interval."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ class PublishedAnalysis(StratifiedAnalysis):
     def between_strata(self, shares: Floats, effects: Floats, variances: Floats) -> Floats:
         return heterogeneity(shares, effects)
 
-    def _variances(self, *, alone: bool) -> Floats:
+    def _outcome_variances(self, *, stratum_alone: bool) -> Floats:
         return safe_divide(self._moments.squares, self._moments.count)
 
     def _effect(
-        self, estimate: Floats, variance: Floats, noise: Floats, has_estimate: Flags
+        self, *, estimate: Floats, variance: Floats, inverse_freedom: Floats, has_estimate: Flags
     ) -> Effect:
         se = np.sqrt(variance)
         return Effect(

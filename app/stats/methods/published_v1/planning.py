@@ -1,4 +1,7 @@
-"""Plans from the probabilities that were used, and from the variances just as they were seen."""
+"""The published method's planning rules.
+
+It plans from the probabilities that were used, and from the variances just as they were seen.
+"""
 
 from app.stats.arrays import Floats, by_arm, safe_divide
 from app.stats.core.tally import Moments, Tally
@@ -6,8 +9,10 @@ from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.rules import PlanningRules
 
 
-def _as_expected(_design: Design, tally: Tally, used: Floats) -> Floats:
-    return tally.stage_sizes[: len(used), None, None, None] * by_arm(used)
+def _assigned_as_expected(_design: Design, tally: Tally, past_probabilities: Floats) -> Floats:
+    """Give each closed stage's size times each arm's probability in it."""
+    stage_sizes = tally.stage_sizes[: len(past_probabilities), None, None, None]
+    return stage_sizes * by_arm(past_probabilities)
 
 
 def _variances(_design: Design, moments: Moments) -> Floats:
@@ -15,5 +20,9 @@ def _variances(_design: Design, moments: Moments) -> Floats:
 
 
 RULES = PlanningRules(
-    outcomes_needed=2, variances=_variances, assigned=_as_expected, share_ties=False, steady=False
+    outcomes_needed=2,
+    variances=_variances,
+    assigned=_assigned_as_expected,
+    share_ties=False,
+    steady=False,
 )

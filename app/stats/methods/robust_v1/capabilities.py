@@ -7,6 +7,7 @@ _LEAST_OF_AN_EQUAL_SHARE = 0.2
 
 
 def _allocation_defaults(parts: RatioParts) -> Raw:
+    """Give the defaults. The minimum probability is a fifth of an equal share, within limits."""
     smallest_share = min(parts) / sum(parts)
     floor = min(_LEAST_OF_AN_EQUAL_SHARE / len(parts), smallest_share)
     return {

@@ -1,4 +1,7 @@
-"""Small matrices by the thousand, or a few large ones. The batch axes come after the matrix's."""
+"""Linear algebra for small matrices by the thousand, or for a few large ones.
+
+A matrix's own two axes come first, and the batch axes after them.
+"""
 
 import numpy as np
 
@@ -6,11 +9,12 @@ from app.stats.arrays import Flags, Floats, total
 
 # From this many multiplications a matrix, BLAS is quicker than running along the batch.
 _LARGE = 1_500
+# A term is mixed up with a dropped one if it has a coefficient this large in explaining it.
 _PART_OF_A_TIE = 1e-6
 
 
-def times(left: Floats, right: Floats) -> Floats:
-    """(i, k, ...) by (k, j, ...)."""
+def matrix_product(left: Floats, right: Floats) -> Floats:
+    """Multiply (i, k, ...) matrices by (k, j, ...) ones."""
     product: Floats
     if left.shape[0] * left.shape[1] * right.shape[1] < _LARGE:
         product = np.einsum("ik...,kj...->ij...", left, right)
@@ -19,50 +23,60 @@ def times(left: Floats, right: Floats) -> Floats:
     return product
 
 
-def over_strata(left: Floats, right: Floats) -> Floats:
-    """(i, j, batch): the sum of left' right over the strata, from (k, i or j, stratum, batch)."""
+def product_over_strata(left: Floats, right: Floats) -> Floats:
+    """Sum left' right over the strata, from (k, i or j, stratum, batch) to (i, j, batch)."""
     inner, rows, strata, batch = left.shape
     if inner * strata * rows * right.shape[1] < 2 * _LARGE:
         summed: Floats = np.einsum("kixb,kjxb->ijb", left, right)
         return summed
-    left, right = (
-        x.transpose(3, 2, 0, 1).reshape(batch, inner * strata, x.shape[1]) for x in (left, right)
-    )
-    return np.moveaxis(left.swapaxes(1, 2) @ right, 0, -1)
+
+    def strata_stacked(matrices: Floats) -> Floats:
+        return matrices.transpose(3, 2, 0, 1).reshape(batch, inner * strata, matrices.shape[1])
+
+    return np.moveaxis(strata_stacked(left).swapaxes(1, 2) @ strata_stacked(right), 0, -1)
 
 
 def diagonal(matrices: Floats) -> Floats:
-    """(i, ...), as a view that can be written to."""
+    """Give the diagonals as (i, ...), in a view that can be written to."""
     view: Floats = np.einsum("ii...->i...", matrices)
     return view
 
 
 class Inverse:
-    """Of symmetric matrices that may be singular, by building up their Cholesky factors' inverses.
+    """The inverses of symmetric matrices that may be singular.
 
-    A term that adds nothing to those before it is set to 0, as a regression program would.
+    They are found by building up the inverses of the Cholesky factors, a term at a time. A term
+    that adds nothing to those before it is set to 0, as a regression program would.
     """
 
-    def __init__(self, matrices: Floats, least: Floats | float = 0.0) -> None:
-        """A term is kept if more than its `least` is left of its diagonal."""
-        root = np.zeros(matrices.shape)
-        limits = np.broadcast_to(least, matrices.shape[1:])
-        self.kept: Flags = np.empty(matrices.shape[1:], np.bool_)
-        self.determined: Flags = np.ones_like(self.kept)
-        """The term is kept, and no dropped term could stand in for part of it."""
+    matrices: Floats
+    kept: Flags
+    """By term, whether it adds something to those before it."""
+    determined: Flags
+    """By term, whether it is kept and no dropped term could stand in for part of it."""
+
+    def __init__(self, matrices: Floats, least_pivot: Floats | float = 0.0) -> None:
+        """Keep a term if more than its `least_pivot` is left of its diagonal."""
+        inverse_factor = np.zeros(matrices.shape)
+        least_pivots = np.broadcast_to(least_pivot, matrices.shape[1:])
+        self.kept = np.empty(matrices.shape[1:], np.bool_)
+        self.determined = np.ones_like(self.kept)
         for term, row in enumerate(matrices):
-            before = root[:term, :term]
-            shared = np.einsum("ik...,k...->i...", before, row[:term])
-            left = row[term] - total(shared * shared)
-            self.kept[term] = kept = left > limits[term]
-            stand_in = np.einsum("ki...,k...->i...", before, shared)
-            if not kept.all():
-                self.determined[:term] &= kept | (np.abs(stand_in) < _PART_OF_A_TIE)
-                left = np.where(kept, left, np.inf)
-            root[term, term] = scale = 1 / np.sqrt(left)
-            root[term, :term] = stand_in * -scale
+            of_earlier_terms = inverse_factor[:term, :term]
+            factor_row = np.einsum("ik...,k...->i...", of_earlier_terms, row[:term])
+            pivot = row[term] - total(factor_row * factor_row)
+            is_kept = pivot > least_pivots[term]
+            self.kept[term] = is_kept
+            # These are the coefficients of the term's regression on the earlier terms.
+            coefficients = np.einsum("ki...,k...->i...", of_earlier_terms, factor_row)
+            if not is_kept.all():
+                self.determined[:term] &= is_kept | (np.abs(coefficients) < _PART_OF_A_TIE)
+                pivot = np.where(is_kept, pivot, np.inf)
+            scale = 1 / np.sqrt(pivot)
+            inverse_factor[term, term] = scale
+            inverse_factor[term, :term] = coefficients * -scale
         self.determined &= self.kept
-        self.matrices = times(root.swapaxes(0, 1), root)
+        self.matrices = matrix_product(inverse_factor.swapaxes(0, 1), inverse_factor)
 
 
 def _matrix_last(matrices: Floats) -> Floats:

@@ -9,14 +9,14 @@ from app.stats.design.design import Design
 from app.stats.methods.interface import FittingCost, NextStage, Oracle
 from app.stats.methods.robust_v1.analysis import RobustAnalysis
 from app.stats.methods.robust_v1.capabilities import CAPABILITIES
-from app.stats.methods.robust_v1.planning import best_plan_known, estimate_delays, plan_stages
-from app.stats.methods.robust_v1.prospects import robust_prospects
+from app.stats.methods.robust_v1.planning import estimate_delays, oracle_plan, plan_stages
+from app.stats.methods.robust_v1.remaining_plan import describe_remaining_plan
 from app.stats.methods.shared.method import TalliedMethod
 from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.results.check_schemas import EstimatorResult
 
-_IF_DRIFTING = (
+_DRIFT_ADVICE = (
     "The analysis compares the arms within stages, so drift that they share does not bias it. If "
     "the effect itself changed, the estimate is an average over the stages."
 )
@@ -26,9 +26,14 @@ class RobustMethod(TalliedMethod):
     version = 1
     capabilities = CAPABILITIES
 
-    def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
-        analysis, delay_cdf = RobustAnalysis(design, tally), estimate_delays(design, tally)
-        plan = plan_stages(design, tally, analysis, delay_cdf, used)
+    def plan(self, design: Design, tally: Tally, past_probabilities: Floats) -> NextStage:
+        plan = plan_stages(
+            design,
+            tally,
+            RobustAnalysis(design, tally),
+            delay_cdf=estimate_delays(design, tally),
+            past_probabilities=past_probabilities,
+        )
         fallbacks = {
             "thin-stratum": plan.too_soon,
             "power-out-of-reach": plan.out_of_reach,
@@ -40,35 +45,55 @@ class RobustMethod(TalliedMethod):
         return RobustAnalysis(design, tally)
 
     def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost:
-        arms, stages, strata = len(design.arms), len(design.stages), len(design.strata)
-        terms = terms_for(level_counts)
-        own, shared = arms + stages, stages + terms.size + arms
-        sums = arms * strata * (stages * terms.size + len(terms.rows))
-        # An interim has half the stages on average, and the last analysis counts as four fits.
-        fits = 4 + stages / 2 * design.allocation.adapts
-        fits += 2 * design.horizon * (design.analysis.stopping is not None)
-        a_fit = strata * own * (own + shared) * (10 + (own + shared) / 2) + shared**3 + 6 * sums
-        a_trial, a_batch = fits * a_fit + 2e4 * (arms - 2), fits * (5e5 + 3e4 * (own + shared))
+        """Estimate the memory and the time roughly. No result depends on these numbers."""
+        arms = len(design.arms)
+        stages = len(design.stages)
+        strata = len(design.strata)
+        baseline = terms_for(level_counts)
+        local_terms = arms + stages
+        shared_terms = stages + baseline.size + arms
+        terms = local_terms + shared_terms
+        baseline_sums = arms * strata * (stages * baseline.size + len(baseline.rows))
+
+        # The last analysis counts as four fits, and an interim has half the stages on average.
+        fits = 4.0
+        if design.allocation.adapts:
+            fits += stages / 2
+        if design.analysis.stopping is not None:
+            fits += 2 * design.horizon
+        eliminating_strata = strata * local_terms * terms * (10 + terms / 2)
+        fit_work = eliminating_strata + shared_terms**3 + 6 * baseline_sums
+        trial_work = fits * fit_work + 2e4 * (arms - 2)
+        batch_work = fits * (5e5 + 3e4 * terms)
         if design.allocation.objective == "failures":
-            a_trial += (1e4 * arms * stages + 4 * a_fit / strata) * strata * stages
-            a_batch += 5e7 * stages
-        return FittingCost(max(strata * own * shared, shared**2, sums), a_trial, a_batch)
+            trial_work += (1e4 * arms * stages + 4 * fit_work / strata) * strata * stages
+            batch_work += 5e7 * stages
+        largest_array = max(strata * local_terms * shared_terms, shared_terms**2, baseline_sums)
+        return FittingCost(largest_array, trial_work, batch_work)
 
     def oracle(self, design: Design, population: Population, *, first_stage_equal: bool) -> Oracle:
         truth = TrueParameters.of(population)
-        return best_plan_known(design, truth, first_stage_equal=first_stage_equal)
+        return oracle_plan(design, truth, first_stage_equal=first_stage_equal)
 
     def findings(self, design: Design, tally: Tally) -> Findings:
         analysis = RobustAnalysis(design, tally)
-        estimates = [
-            EstimatorResult(estimator="regression", planned=True, effect=effect)
-            for arm in design.treatments
-            for effect in effect_estimates(design, analysis.overall(arm), arm)
-        ]
+        estimates = []
+        for arm in design.treatments:
+            [effect] = effect_estimates(design, analysis.overall(arm), arm)
+            estimates.append(EstimatorResult(estimator="regression", planned=True, effect=effect))
         return Findings(
-            design, tally, analysis, analysis, estimates, _IF_DRIFTING, rates_by_stratum=False
+            design=design,
+            tally=tally,
+            analysis=analysis,
+            side_analysis=analysis,
+            drift_estimates=estimates,
+            drift_advice=_DRIFT_ADVICE,
+            rates_by_stratum=False,
         )
 
-    def prospects(self, found: Findings, used: Floats) -> RemainingPlan:
-        assert isinstance(found.analysis, RobustAnalysis), "these are this method's own findings"
-        return robust_prospects(found.design, found.tally, found.analysis, used)
+    def remaining_plan(self, findings: Findings, past_probabilities: Floats) -> RemainingPlan:
+        analysis = findings.analysis
+        assert isinstance(analysis, RobustAnalysis), "these are this method's own findings"
+        return describe_remaining_plan(
+            findings.design, findings.tally, analysis, past_probabilities
+        )

@@ -1,7 +1,11 @@
 """The known outcomes as the regression sees them, and the sums over their people that it needs.
 
 A person's fitted value is their stratum's level for their arm, plus its level for their stage, plus
-their baseline terms times the slopes. A stratum's own terms are its arms and then its stages.
+their baseline terms times the slopes. Those levels are the stratum's local terms: first its arms,
+and then its stages.
+
+In the subscripts of `einsum`, t is the stage, a the arm, x the stratum, b the batch, p a baseline
+term and e a pair of baseline terms.
 """
 
 from dataclasses import dataclass
@@ -15,114 +19,135 @@ from app.stats.design.design import Design
 from app.stats.methods.robust_v1.matrices import diagonal
 
 # Relative to the outcomes' squares: what rounding alone leaves of a perfect fit.
-_ROUNDING, _ROUNDING_WITH_BASELINE = 1e-20, 1e-11
+_ROUNDING = 1e-20
+_ROUNDING_WITH_BASELINE = 1e-11
 
 
 @dataclass(frozen=True)
 class Products:
-    """The weighted sums of the terms' products over the people."""
+    """A symmetric matrix over the terms, in blocks, such as the sums of their products."""
 
-    own: Floats
-    """(own term, own term, stratum, batch)"""
+    local: Floats
+    """It is (local term, local term, stratum, batch)."""
     mixed: Floats
-    """(own term, baseline term, stratum, batch)"""
+    """It is (local term, baseline term, stratum, batch)."""
     baseline: Floats
-    """(baseline term, baseline term, batch)"""
+    """It is (baseline term, baseline term, batch)."""
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    own: Floats
-    """(own term, stratum, batch)"""
+    """A number for each term."""
+
+    local: Floats
+    """It is (local term, stratum, batch)."""
     slopes: Floats
-    """(baseline term, batch)"""
+    """It is (baseline term, batch)."""
 
 
 class KnownOutcomes:
-    """Weights and results by cell are (arm, stratum, batch)."""
+    """Weights and results by cell are (arm, stratum, batch), and so are `count` and `sum`."""
 
     def __init__(self, design: Design, tally: Tally) -> None:
-        enrolling = slice(len(design.stages))
-        self.counts, self._sums = tally.observed[enrolling], tally.sums[enrolling]
-        self._squares = total(tally.squares)
-        self.stages, self.arms = self.counts.shape[:2]
-        self._baseline = tally.baseline or BaselineSums(terms_for(()), self.counts.shape)
-        self.terms = self._baseline.terms.size
+        enrolling_stages = len(design.stages)
+        self.stage_counts = tally.observed[:enrolling_stages]
+        self._stage_sums = tally.sums[:enrolling_stages]
+        self.count = total(self.stage_counts)
+        self.sum = total(self._stage_sums)
+        self._squares_within_stages = total(tally.squares)
+        self.stages, self.arms = self.stage_counts.shape[:2]
+        self._baseline = tally.baseline or BaselineSums(terms_for(()), self.stage_counts.shape)
+        self.baseline_terms = self._baseline.terms.size
         self._term_sums = self._baseline.sums[:, : self.stages]
-        self.count, self.sum = total(self.counts), total(self._sums)
 
     def products(self, weights: Floats) -> Products:
-        arms, baseline, weighted = self.arms, self._baseline, self.counts * weights
-        own = np.zeros((arms + self.stages, arms + self.stages, *weights.shape[1:]))
-        own[arms:, :arms], own[:arms, arms:] = weighted, weighted.swapaxes(0, 1)
-        diagonal(own)[:] = self._margins(weighted)
-        mixed = np.empty((len(own), self.terms, *weights.shape[1:]))
-        square = np.zeros((self.terms, self.terms, weights.shape[-1]))
-        if self.terms:
+        """Give the weighted sums of the terms' products over the people, which is X'WX."""
+        arms = self.arms
+        local_terms = arms + self.stages
+        weighted_counts = self.stage_counts * weights
+        local = np.zeros((local_terms, local_terms, *weights.shape[1:]))
+        local[arms:, :arms] = weighted_counts
+        local[:arms, arms:] = weighted_counts.swapaxes(0, 1)
+        diagonal(local)[:] = _by_local_term(weighted_counts)
+        mixed = np.empty((local_terms, self.baseline_terms, *weights.shape[1:]))
+        baseline = np.zeros((self.baseline_terms, self.baseline_terms, weights.shape[-1]))
+        if self.baseline_terms:
             np.einsum("ptaxb,axb->apxb", self._term_sums, weights, out=mixed[:arms])
             np.einsum("ptaxb,axb->tpxb", self._term_sums, weights, out=mixed[arms:])
-            rows, columns = baseline.terms.rows, baseline.terms.columns
-            pairs = np.einsum("eaxb,axb->eb", baseline.products, weights)
-            square[rows, columns] = square[columns, rows] = pairs
-        return Products(own, mixed, square)
+            terms = self._baseline.terms
+            by_pair = np.einsum("eaxb,axb->eb", self._baseline.products, weights)
+            baseline[terms.rows, terms.columns] = by_pair
+            baseline[terms.columns, terms.rows] = by_pair
+        return Products(local, mixed, baseline)
 
-    def with_outcome(self, weights: Floats) -> Coefficients:
-        """The weighted sums of each term times the outcome."""
+    def products_with_outcome(self, weights: Floats) -> Coefficients:
+        """Give the weighted sums of each term times the outcome, which is X'Wy."""
         slopes = np.einsum("paxb,axb->pb", self._baseline.with_outcome, weights)
-        return Coefficients(self._margins(self._sums * weights), slopes)
+        return Coefficients(_by_local_term(self._stage_sums * weights), slopes)
 
-    def fitted_squares(self, found: Coefficients) -> Floats:
-        """By cell: the sum of the people's fitted values, squared."""
-        levels = self.levels(found.own)
-        squares = total(self.counts * levels * levels)
-        if self.terms:
-            squares += 2 * total(levels * self._shifts(found.slopes))
-            squares += self._shift_squares(found.slopes)
+    def fitted_squares(self, coefficients: Coefficients) -> Floats:
+        """Sum the squares of the people's fitted values, by cell."""
+        levels = self.levels(coefficients.local)
+        squares = total(self.stage_counts * levels * levels)
+        if self.baseline_terms:
+            squares += 2 * total(levels * self._baseline_shifts(coefficients.slopes))
+            squares += self._squared_baseline_shifts(coefficients.slopes)
         return np.maximum(squares, 0)
 
-    def residual_squares(self, found: Coefficients) -> Floats:
-        levels, means = self.levels(found.own), safe_divide(self._sums, self.counts)
-        squares = self._squares + total(self.counts * (means - levels) ** 2)
-        if self.terms:
-            with_outcome = np.einsum("paxb,pb->axb", self._baseline.with_outcome, found.slopes)
-            squares += 2 * (total(levels * self._shifts(found.slopes)) - with_outcome)
-            squares = np.maximum(squares + self._shift_squares(found.slopes), 0)
-        whole = total(self._squares + total(self._sums * means), (0, 1))
-        rounding = _ROUNDING_WITH_BASELINE if self.terms else _ROUNDING
-        return squares * (total(squares, (0, 1)) > rounding * whole)
+    def residual_squares(self, coefficients: Coefficients) -> Floats:
+        """Sum the squares of the people's residuals, by cell. A perfect fit gives exactly 0."""
+        levels = self.levels(coefficients.local)
+        slopes = coefficients.slopes
+        means = safe_divide(self._stage_sums, self.stage_counts)
+        squares = self._squares_within_stages + total(self.stage_counts * (means - levels) ** 2)
+        if self.baseline_terms:
+            shifts_with_outcome = np.einsum("paxb,pb->axb", self._baseline.with_outcome, slopes)
+            squares += 2 * (total(levels * self._baseline_shifts(slopes)) - shifts_with_outcome)
+            squares = np.maximum(squares + self._squared_baseline_shifts(slopes), 0)
+        outcome_squares = self._squares_within_stages + total(self._stage_sums * means)
+        rounding = _ROUNDING_WITH_BASELINE if self.baseline_terms else _ROUNDING
+        is_beyond_rounding = total(squares, (0, 1)) > rounding * total(outcome_squares, (0, 1))
+        return squares * is_beyond_rounding
 
-    def quadratic(self, own: Floats, mixed: Floats, baseline: Floats) -> Floats:
-        """By cell: the sum of f'Af over the people's terms f, for A in the parts of `Products`."""
-        arms, sums = self.arms, self._term_sums
-        summed = self.own_quadratic(own)
-        if self.terms:
-            summed += 2 * np.einsum("ptaxb,apxb->axb", sums, mixed[:arms])
-            summed += 2 * np.einsum("ptaxb,tpxb->axb", sums, mixed[arms:])
+    def quadratic_form(self, matrix: Products) -> Floats:
+        """Sum f'Af over each cell's people, where f is a person's terms and A is the matrix."""
+        summed = self.local_quadratic_form(matrix.local)
+        if self.baseline_terms:
+            summed += 2 * np.einsum("ptaxb,apxb->axb", self._term_sums, matrix.mixed[: self.arms])
+            summed += 2 * np.einsum("ptaxb,tpxb->axb", self._term_sums, matrix.mixed[self.arms :])
             terms = self._baseline.terms
-            summed += self._over_pairs(baseline[terms.rows, terms.columns])
+            summed += self._baseline_quadratic_form(matrix.baseline[terms.rows, terms.columns])
         return summed
 
-    def own_quadratic(self, own: Floats) -> Floats:
-        across = 2 * own[self.arms :, : self.arms]
-        return total(self.counts * (self.levels(diagonal(own)) + across))
+    def local_quadratic_form(self, matrix: Floats) -> Floats:
+        """Do as `quadratic_form` does, for a matrix over the local terms alone."""
+        stage_with_arm = 2 * matrix[self.arms :, : self.arms]
+        return total(self.stage_counts * (self.levels(diagonal(matrix)) + stage_with_arm))
 
-    def levels(self, own: Floats) -> Floats:
-        """(stage, arm, stratum, batch)"""
-        return own[: self.arms] + own[self.arms :, None]
+    def levels(self, local: Floats) -> Floats:
+        """Add each arm's local term to each stage's, as (stage, arm, stratum, batch)."""
+        return local[: self.arms] + local[self.arms :, None]
 
-    def _margins(self, cells: Floats) -> Floats:
-        return np.concatenate([total(cells), total(cells, 1)])
-
-    def _shifts(self, slopes: Floats) -> Floats:
+    def _baseline_shifts(self, slopes: Floats) -> Floats:
+        """Sum what the baseline adds to the people's fitted values, by stage and cell."""
         shifts: Floats = np.einsum("ptaxb,pb->taxb", self._term_sums, slopes)
         return shifts
 
-    def _shift_squares(self, slopes: Floats) -> Floats:
+    def _squared_baseline_shifts(self, slopes: Floats) -> Floats:
+        """Sum the squares of what the baseline adds to the people's fitted values, by cell."""
         terms = self._baseline.terms
-        return self._over_pairs(slopes[terms.rows] * slopes[terms.columns])
+        return self._baseline_quadratic_form(slopes[terms.rows] * slopes[terms.columns])
 
-    def _over_pairs(self, factors: Floats) -> Floats:
+    def _baseline_quadratic_form(self, by_pair: Floats) -> Floats:
+        """Do as `quadratic_form` does, for a matrix that is given by pair of baseline terms."""
         terms = self._baseline.terms
-        both_ways = factors * (1 + (terms.rows != terms.columns))[:, None]
-        summed: Floats = np.einsum("eaxb,eb->axb", self._baseline.products, both_ways)
+        # A pair of different terms is kept once, but stands on both sides of the diagonal.
+        times_counted = 1 + (terms.rows != terms.columns)
+        entries = by_pair * times_counted[:, None]
+        summed: Floats = np.einsum("eaxb,eb->axb", self._baseline.products, entries)
         return summed
+
+
+def _by_local_term(values: Floats) -> Floats:
+    """Sum (stage, arm, stratum, batch) values for each arm, and then for each stage."""
+    return np.concatenate([total(values), total(values, 1)])

@@ -1,6 +1,7 @@
 """The plan for the stages left: at an interim, and as an oracle would make it."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,114 +17,192 @@ from app.stats.methods.robust_v1.precision import NEXT_TO_NOTHING, PlanningFacts
 from app.stats.methods.shared.aims import stage_sizes, variance_limit
 from app.stats.methods.shared.truth import TrueParameters
 
+# No arm is favoured until each has this many known outcomes.
 OUTCOMES_TO_FAVOUR = 5
 
+# A wider estimate of the delays counts for this many people in a narrower one.
 _DELAY_PRIOR = 10
 _LEAST_CHANCE_OF_ARRIVING = 0.02
+# If the arms' minimum probabilities add up to within this of 1, there is nothing to choose.
 _NO_ROOM = 1e-6
+_LEAST_TRUE_RELATIVE_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
 class RobustPlan:
+    """A plan for the stages left. Where a trial has one of the flags, it is the `power` plan."""
+
     arms: list[int]
-    """Those still open. The facts and the probabilities are of these alone."""
+    """The arms that are still open. The facts and the probabilities are of these alone."""
     facts: PlanningFacts
     probabilities: Floats
-    """(stage left, arm, stratum, batch)"""
+    """They are (stage left, arm, stratum, batch)."""
     out_of_reach: Flags
-    """(batch,): no plan meets the limit on the variance, so this is the `power` plan."""
+    """By trial, whether no plan meets the limit on the variance."""
     unsolved: Flags
-    """(batch,): the solver did not settle, so this is the `power` plan."""
+    """By trial, whether the solver did not settle."""
     too_soon: Flags
-    """(batch,): too few outcomes are known to favour an arm, so this is the `power` plan."""
+    """By trial, whether too few outcomes are known to favour an arm."""
 
     def for_every_arm(self, design: Design) -> Floats:
-        stages, arms, *rest = self.probabilities.shape
-        if arms == len(design.arms):
+        """Give the probabilities with a 0 for each arm that was dropped."""
+        stages, open_arms, strata, trials = self.probabilities.shape
+        if open_arms == len(design.arms):
             return self.probabilities
-        plan = np.zeros((stages, len(design.arms), *rest))
+        plan = np.zeros((stages, len(design.arms), strata, trials))
         plan[:, self.arms] = self.probabilities
         return plan
 
 
+class _Effects(NamedTuple):
+    """What the `failures` objective needs to know of the treatments."""
+
+    by_stratum: Floats
+    """They are (comparison, stratum, batch)."""
+    between_strata: Floats
+    """Their variance, as (comparison, batch)."""
+    reliable: Flags
+    """By trial, whether they rest on enough outcomes to act on."""
+
+
 def estimate_delays(design: Design, tally: Tally) -> Floats:
-    """(delay, arm, stratum, batch). Each cell is drawn toward its arm, and the arm toward all."""
-    came, at_risk = tally.arrivals, could_have_arrived(tally.enrolled)
-    chances = safe_divide(total(came, (1, 2)), total(at_risk, (1, 2)))[:, None, None]
-    for own, of in (total(came, 2)[:, :, None], total(at_risk, 2)[:, :, None]), (came, at_risk):
-        chances = (own + _DELAY_PRIOR * chances) / (of + _DELAY_PRIOR)
-    return extrapolated(chances, design.horizon, design.allocation.extrapolation)
+    """Estimate the delay curves, as (delay, arm, stratum, batch).
+
+    Each cell's chances are drawn toward its arm's, and the arm's toward those of all arms.
+    """
+    arrivals = tally.arrivals
+    at_risk = could_have_arrived(tally.enrolled)
+    overall = safe_divide(total(arrivals, (1, 2)), total(at_risk, (1, 2)))[:, None, None]
+    by_arm = _drawn_toward(overall, total(arrivals, 2)[:, :, None], total(at_risk, 2)[:, :, None])
+    by_cell = _drawn_toward(by_arm, arrivals, at_risk)
+    return extrapolated(by_cell, design.horizon, design.allocation.extrapolation)
+
+
+def _drawn_toward(prior_chances: Floats, arrivals: Floats, at_risk: Floats) -> Floats:
+    return (arrivals + _DELAY_PRIOR * prior_chances) / (at_risk + _DELAY_PRIOR)
 
 
 def plan_stages(
-    design: Design, tally: Tally, analysis: RobustAnalysis, delay_cdf: Floats, used: Floats
+    design: Design,
+    tally: Tally,
+    analysis: RobustAnalysis,
+    *,
+    delay_cdf: Floats,
+    past_probabilities: Floats,
 ) -> RobustPlan:
+    """Plan the stages that are left at an interim."""
     stages = len(design.stages)
-    known = np.maximum(known_by(delay_cdf, stages, design.horizon), _LEAST_CHANCE_OF_ARRIVING)
-    sizes = stage_sizes(design, tally.stage_sizes[:stages])
-    if (unopened := min(tally.stage, stages) - len(used)) > 0:  # They came after a stop.
-        used = np.concatenate([used, unadapted_plan(design, used.shape[-1])[:unopened]])
-    facts = PlanningFacts(analysis.shares, analysis.relative, analysis.scale, known, used, sizes)
+    # Stages that came after a stop never opened, so they have no probabilities of their own.
+    unopened = min(tally.stage, stages) - len(past_probabilities)
+    if unopened > 0:
+        stand_in = unadapted_plan(design, past_probabilities.shape[-1])[:unopened]
+        past_probabilities = np.concatenate([past_probabilities, stand_in])
     arms = design.open_arms(tally.stage + 1)
-    facts, compared = facts.of_arms(arms), [arm - 1 for arm in arms[1:]]
+    facts = PlanningFacts(
+        shares=analysis.shares,
+        variances=analysis.relative,
+        scale=analysis.scale,
+        known=np.maximum(known_by(delay_cdf, stages, design.horizon), _LEAST_CHANCE_OF_ARRIVING),
+        used=past_probabilities,
+        sizes=stage_sizes(design, tally.stage_sizes[:stages]),
+    ).of_arms(arms)
     if design.allocation.objective != "failures":
-        return _planned(design, arms, facts)
+        return _make_plan(design, arms, facts, effects=None)
+
     # The analysis will not let the variance fall below that at the arms' pooled rate.
     facts = replace(facts, variances=np.maximum(facts.variances, analysis.pooled_variances()))
-    enough = all_of(total(tally.observed, (0, 2))[arms] >= OUTCOMES_TO_FAVOUR)
-    enough &= analysis.unweighted.estimable[compared].all(axis=0)
-    results = analysis.stratum_effects[compared], analysis.between_strata[compared], enough
-    return _planned(design, arms, facts, results)
+    comparisons = [arm - 1 for arm in arms[1:]]
+    has_enough_outcomes = all_of(total(tally.observed, (0, 2))[arms] >= OUTCOMES_TO_FAVOUR)
+    effects = _Effects(
+        by_stratum=analysis.stratum_effects[comparisons],
+        between_strata=analysis.between_strata[comparisons],
+        reliable=has_enough_outcomes & analysis.unweighted.estimable[comparisons].all(axis=0),
+    )
+    return _make_plan(design, arms, facts, effects)
 
 
-def best_plan_known(design: Design, truth: TrueParameters, *, first_stage_equal: bool) -> Oracle:
+def oracle_plan(design: Design, truth: TrueParameters, *, first_stage_equal: bool) -> Oracle:
+    """Make the same plan from a scenario's true values."""
     scale = truth.variances.max(axis=(0, 1))
-    fixed = unadapted_plan(design, 1)[: int(first_stage_equal)]
-    known = known_by(truth.delay_cdf, len(design.stages), design.horizon)
-    variances = np.maximum(truth.variances / scale, 1e-12)
-    sizes = np.array(design.stages, np.float64)
-    facts = PlanningFacts(truth.shares, variances, scale, known, fixed, sizes)
-    effects = truth.means[1:] - truth.means[0]
-    between = np.array([heterogeneity(truth.shares, own) for own in effects])
-    found = _planned(design, design.open_arms(1), facts, (effects, between, np.ones(1, np.bool_)))
-    plan, variance = (
-        np.concatenate([fixed, found.probabilities]),
-        facts.variance(found.probabilities),
+    # A first stage that does not adapt counts as one that has closed.
+    fixed_stages = 1 if first_stage_equal else 0
+    fixed_start = unadapted_plan(design, trials=1)[:fixed_stages]
+    facts = PlanningFacts(
+        shares=truth.shares,
+        variances=np.maximum(truth.variances / scale, _LEAST_TRUE_RELATIVE_VARIANCE),
+        scale=scale,
+        known=known_by(truth.delay_cdf, len(design.stages), design.horizon),
+        used=fixed_start,
+        sizes=np.array(design.stages, np.float64),
     )
-    unestimable = (facts.information(found.probabilities) <= NEXT_TO_NOTHING).any(axis=0)
+    differences = truth.means[1:] - truth.means[0]
+    between_strata = np.array([heterogeneity(truth.shares, of_arm) for of_arm in differences])
+    effects = _Effects(differences, between_strata, reliable=np.ones(1, np.bool_))
+    best = _make_plan(design, design.open_arms(1), facts, effects)
+    whole_plan = np.concatenate([fixed_start, best.probabilities])
+    variance = facts.variance(best.probabilities)
+    unestimable = (facts.information(best.probabilities) <= NEXT_TO_NOTHING).any(axis=0)
     return Oracle(
-        plan=plan[..., 0],
+        plan=whole_plan[..., 0],
         variance=float(variance.mean()),
-        bound=float((variance + between).mean()),
-        failure_rate=truth.failure_rate(design, plan),
+        bound=float((variance + between_strata).mean()),
+        failure_rate=truth.failure_rate(design, whole_plan),
         unestimable=(unestimable & (truth.shares > 0))[:, 0],
-        out_of_reach=bool(found.out_of_reach[0]),
-        unsolved=bool(found.unsolved[0]),
+        out_of_reach=bool(best.out_of_reach[0]),
+        unsolved=bool(best.unsolved[0]),
     )
 
 
-def _planned(
-    design: Design,
-    arms: list[int],
-    facts: PlanningFacts,
-    results: tuple[Floats, Floats, Flags] | None = None,
+def _make_plan(
+    design: Design, arms: list[int], facts: PlanningFacts, effects: _Effects | None
 ) -> RobustPlan:
-    """`results` are the effects by stratum, their variance, and where they can be relied on."""
-    allocation, closed = design.allocation, len(facts.used)
-    never = np.zeros(facts.scale.shape, np.bool_)
-    if not allocation.adapts or not facts.sizes[closed:].any():
-        plan = unadapted_plan(design, len(never))[closed:, arms]
-        return RobustPlan(arms, facts, plan, never, never, never)
-    plan = most_precise(facts, allocation.min_probability)
-    if allocation.objective != "failures" or results is None:
-        return RobustPlan(arms, facts, plan, never, never, never)
-    effects, between, enough = results
-    out_of_reach, unsolved, floor = never.copy(), never.copy(), allocation.min_probability
-    if enough.any() and floor * len(arms) < 1 - _NO_ROOM:
-        harm = np.concatenate([np.zeros_like(effects[:1]), -design.benefit_sign * effects])
-        bounds = variance_limit(design, float(facts.sizes.sum())) - between
-        found = fewest_failures(facts.take(enough), harm[..., enough], bounds[:, enough], floor)
-        usable = found.solved & found.within_bounds
-        plan[..., enough] = np.where(usable, found.probabilities, plan[..., enough])
-        out_of_reach[enough], unsolved[enough] = found.solved & ~usable, ~found.solved
-    return RobustPlan(arms, facts, plan, out_of_reach, unsolved, ~enough)
+    """Plan for the design's objective. Only `failures` needs the effects."""
+    allocation = design.allocation
+    if not allocation.adapts or not facts.sizes[facts.closed_stages :].any():
+        unadapted = unadapted_plan(design, trials=len(facts.scale))[facts.closed_stages :, arms]
+        return _unflagged_plan(arms, facts, unadapted)
+    power_plan = _unflagged_plan(arms, facts, most_precise(facts, allocation.min_probability))
+    if allocation.objective != "failures" or effects is None:
+        return power_plan
+    return _favour_better_arms(design, power_plan, effects)
+
+
+def _unflagged_plan(arms: list[int], facts: PlanningFacts, probabilities: Floats) -> RobustPlan:
+    in_no_trial = np.zeros(facts.scale.shape, np.bool_)
+    return RobustPlan(
+        arms=arms,
+        facts=facts,
+        probabilities=probabilities,
+        out_of_reach=in_no_trial,
+        unsolved=in_no_trial,
+        too_soon=in_no_trial,
+    )
+
+
+def _favour_better_arms(design: Design, power_plan: RobustPlan, effects: _Effects) -> RobustPlan:
+    """Overwrite the `power` plan with that of the fewest failures, in the trials that have one."""
+    facts = power_plan.facts
+    floor = design.allocation.min_probability
+    reliable = effects.reliable
+    plan = power_plan.probabilities
+    out_of_reach = np.zeros_like(reliable)
+    unsolved = np.zeros_like(reliable)
+    if reliable.any() and floor * len(power_plan.arms) < 1 - _NO_ROOM:
+        # Harm is measured from the control's.
+        control_harm = np.zeros_like(effects.by_stratum[:1])
+        harm = np.concatenate([control_harm, -design.benefit_sign * effects.by_stratum])
+        bounds = variance_limit(design, float(facts.sizes.sum())) - effects.between_strata
+        solution = fewest_failures(
+            facts.take(reliable), harm[..., reliable], bounds[:, reliable], floor
+        )
+        usable = solution.solved & solution.within_bounds
+        plan[..., reliable] = np.where(usable, solution.probabilities, plan[..., reliable])
+        out_of_reach[reliable] = solution.solved & ~usable
+        unsolved[reliable] = ~solution.solved
+    return replace(
+        power_plan,
+        probabilities=plan,
+        out_of_reach=out_of_reach,
+        unsolved=unsolved,
+        too_soon=~reliable,
+    )

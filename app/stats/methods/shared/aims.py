@@ -1,4 +1,4 @@
-"""What a plan has to work with, and what it must reach."""
+"""What a plan has to work with and what it must reach: stage sizes, variance and power."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -9,42 +9,49 @@ from app.stats.results.schemas import EffectSource
 from app.stats.stopping.rule import comparison_alpha
 
 
-def stage_sizes(design: Design, closed: Floats) -> Floats:
-    """Closed stages at their real size. An overrun comes off the last stages.
+def stage_sizes(design: Design, closed_sizes: Floats) -> Floats:
+    """Give every enrolling stage's size, with the closed stages at their real size.
 
-    A drop cuts a stage short, and the last stage then makes up for it.
+    An overrun comes off the last stages. Dropping an arm cuts a stage short, and the last stage
+    then makes up for it.
     """
-    planned = np.array(design.stages[len(closed) :], dtype=np.float64)
-    if any(last <= len(closed) for last in design.dropped_after.values()):
-        planned[-1:] += max(design.size - closed.sum() - planned.sum(), 0)
-    room = design.size - closed.sum() - (np.cumsum(planned) - planned)
-    return np.concatenate([closed, np.clip(room, 0, planned)])
+    closed_stages = len(closed_sizes)
+    planned = np.array(design.stages[closed_stages:], dtype=np.float64)
+    places_left = design.size - closed_sizes.sum()
+    if any(last_stage <= closed_stages for last_stage in design.dropped_after.values()):
+        planned[-1:] += max(places_left - planned.sum(), 0)
+    planned_before = np.cumsum(planned) - planned
+    return np.concatenate([closed_sizes, np.clip(places_left - planned_before, 0, planned)])
 
 
 def variance_limit(design: Design, people: float) -> float:
-    """C: the most that N times the effect's variance may be."""
+    """Give the most that N times the effect's variance may be. The manual calls it C."""
     if design.allocation.max_variance is not None:
         return design.allocation.max_variance
-    keep = design.allocation.keep_power
-    assert keep is not None, "the design is checked to have one of the two"
-    z = ndtri(1 - comparison_alpha(design) / 2) + ndtri(keep.power)
-    return float(people * ((keep.effect + (design.analysis.margin or 0)) / z) ** 2)
+    keep_power = design.allocation.keep_power
+    assert keep_power is not None, "the design is checked to have one of the two"
+    z = ndtri(1 - comparison_alpha(design) / 2) + ndtri(keep_power.power)
+    difference = keep_power.effect + (design.analysis.margin or 0)
+    return float(people * (difference / z) ** 2)
 
 
 def named_effect(design: Design) -> tuple[float, EffectSource] | None:
-    """The effect that the design wants the power for, if it names one."""
-    if keep := design.allocation.keep_power:
-        return design.benefit_sign * keep.effect, "keep_power"
-    if (rule := design.analysis.stopping) and rule.futility_effect:
-        return design.benefit_sign * rule.futility_effect, "futility_effect"
+    """Give the effect that the design wants the power for, and where it names it, if it does."""
+    keep_power = design.allocation.keep_power
+    if keep_power:
+        return design.benefit_sign * keep_power.effect, "keep_power"
+    stopping = design.analysis.stopping
+    if stopping and stopping.futility_effect:
+        return design.benefit_sign * stopping.futility_effect, "futility_effect"
     return None
 
 
 def power_for(design: Design, effect: float | None, se: float) -> float | None:
-    """Of one test at the end: two-sided, or for non-inferiority if the design has a margin."""
+    """Give the power of one test at the end: two-sided, or for non-inferiority with a margin."""
     if effect is None or not se:
         return None
     z = ndtri(comparison_alpha(design) / 2)
-    if margin := design.analysis.margin:
+    margin = design.analysis.margin
+    if margin:
         return float(ndtr(z + (design.benefit_sign * effect + margin) / se))
     return float(ndtr(z + effect / se) + ndtr(z - effect / se))

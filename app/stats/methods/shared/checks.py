@@ -1,9 +1,9 @@
-"""The checks on what the method assumes, in numbers and in words."""
+"""The checks on what a method assumes, as an interim or a report shows them."""
 
 import numpy as np
 
 from app.common.wording import p_phrase
-from app.stats.arrays import group_totals
+from app.stats.arrays import Floats, group_totals
 from app.stats.core.delay_tally import DelayTally
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
@@ -20,26 +20,35 @@ from app.stats.results.check_schemas import (
     StageMean,
 )
 
+# These are axes of a `DelayTally`.
+_STAGE_AXIS = 0
+_DELAY_AXIS = 1
+_ARM_AXIS = 2
 
-def run_checks(found: Findings, by_delay: DelayTally, missing: MissingCheck) -> Checks:
+
+def run_checks(findings: Findings, by_delay: DelayTally, missing: MissingCheck) -> Checks:
+    """Check for drift and for outcomes that depend on delay. `missing` is the tipping point."""
     return Checks(
-        drift=_drift(found, by_delay),
-        outcome_depends_on_delay=_delay(found.design, by_delay),
+        drift=_drift_check(findings, by_delay),
+        outcome_depends_on_delay=_delay_check(findings.design, by_delay),
         missing_outcomes=missing,
     )
 
 
 def check_notes(checks: Checks) -> list[Note]:
-    coded = {
+    """Give a note for each check that tripped."""
+    by_code = {
         "drift": checks.drift,
         "outcome-depends-on-delay": checks.outcome_depends_on_delay,
         "tipping-point": checks.missing_outcomes,
     }
-    return [Note(code=code, detail=check.finding) for code, check in coded.items() if check.tripped]
+    return [
+        Note(code=code, detail=check.finding) for code, check in by_code.items() if check.tripped
+    ]
 
 
-def _drift(found: Findings, by_delay: DelayTally) -> DriftCheck:
-    design = found.design
+def _drift_check(findings: Findings, by_delay: DelayTally) -> DriftCheck:
+    design = findings.design
     check = check_drift(design, by_delay)
     p_value = check.p_value.item() if check.testable.item() else None
     if p_value is None:
@@ -49,31 +58,24 @@ def _drift(found: Findings, by_delay: DelayTally) -> DriftCheck:
         )
     elif check.tripped.item():
         finding = (
-            f"Outcomes changed over the stages, within strata and arms ({_phrase(p_value)}). "
-            f"{found.if_drifting}"
+            f"Outcomes changed over the stages, within strata and arms ({_p_phrase(p_value)}). "
+            f"{findings.drift_advice}"
         )
     else:
-        finding = f"There is no clear sign of drift over the stages ({_short_of(p_value)})."
+        finding = f"There is no clear sign of drift over the stages ({_p_and_level(p_value)})."
+    stage_means = _crude_means(design, by_delay, _STAGE_AXIS)
     return DriftCheck(
         tripped=check.tripped.item(),
         finding=finding,
         p_value=p_value,
-        estimates=found.drift_estimates,
+        estimates=findings.drift_estimates,
         by_stage=[
-            StageMean(stage=at + 1, **dict(x)) for at, x in _means(design, by_delay, 0).items()
+            StageMean(stage=position + 1, **dict(means)) for position, means in stage_means.items()
         ],
     )
 
 
-def _phrase(p_value: float) -> str:
-    return p_phrase(p_value, alpha=CHECK_LEVEL)
-
-
-def _short_of(p_value: float) -> str:
-    return f"{_phrase(p_value)}; the check warns below {CHECK_LEVEL}"
-
-
-def _delay(design: Design, by_delay: DelayTally) -> DelayCheck:
+def _delay_check(design: Design, by_delay: DelayTally) -> DelayCheck:
     check = check_delay(design, by_delay)
     p_value = check.p_value.item() if check.testable.item() else None
     if p_value is None:
@@ -84,35 +86,50 @@ def _delay(design: Design, by_delay: DelayTally) -> DelayCheck:
     elif check.tripped.item():
         finding = (
             "Outcomes that came early differ from those that came late, within stages, strata and "
-            f"arms ({_phrase(p_value)}). The method assumes that they do not, so an estimate made "
-            "while outcomes are pending may be biased. Follow-up long enough for nearly all to "
-            "arrive removes that bias."
+            f"arms ({_p_phrase(p_value)}). The method assumes that they do not, so an estimate "
+            "made while outcomes are pending may be biased. Follow-up long enough for nearly all "
+            "to arrive removes that bias."
         )
     else:
-        finding = f"There is no clear sign that outcomes depend on delay ({_short_of(p_value)})."
+        finding = f"There is no clear sign that outcomes depend on delay ({_p_and_level(p_value)})."
+    delay_means = _crude_means(design, by_delay, _DELAY_AXIS)
     return DelayCheck(
         tripped=check.tripped.item(),
         finding=finding,
         p_value=p_value,
-        by_delay=[DelayMean(delay=at, **dict(x)) for at, x in _means(design, by_delay, 1).items()],
+        by_delay=[DelayMean(delay=delay, **dict(means)) for delay, means in delay_means.items()],
     )
 
 
-def _means(design: Design, by_delay: DelayTally, axis: int) -> dict[int, CrudeMeans]:
-    """By position, for each stage (axis 0) or delay (axis 1) that has outcomes."""
-    places, length, arms = by_delay.places, by_delay.shape[axis], len(design.arms)
-    observed, sums = (
-        group_totals(x, arms * places[axis] + places[2], arms * length).reshape(length, arms)
-        for x in (by_delay.observed, by_delay.sums)
-    )
-    return {
-        at: CrudeMeans(
-            observed=int(observed[at].sum()),
-            mean=sums[at].sum() / observed[at].sum() + by_delay.origin,
-            arms={
-                name: ArmMean(observed=int(n), mean=added / n + by_delay.origin if n else None)
-                for name, n, added in zip(design.arms, observed[at], sums[at], strict=True)
-            },
+def _p_phrase(p_value: float) -> str:
+    return p_phrase(p_value, alpha=CHECK_LEVEL)
+
+
+def _p_and_level(p_value: float) -> str:
+    return f"{_p_phrase(p_value)}; the check warns below {CHECK_LEVEL}"
+
+
+def _crude_means(design: Design, by_delay: DelayTally, axis: int) -> dict[int, CrudeMeans]:
+    """Give the means of each stage or delay that has outcomes, by its position along `axis`."""
+    positions = by_delay.shape[axis]
+    arm_count = len(design.arms)
+    groups = arm_count * by_delay.places[axis] + by_delay.places[_ARM_AXIS]
+
+    def by_position_and_arm(values: Floats) -> Floats:
+        return group_totals(values, groups, arm_count * positions).reshape(positions, arm_count)
+
+    observed = by_position_and_arm(by_delay.observed)
+    sums = by_position_and_arm(by_delay.sums)
+    means = {}
+    for position in np.flatnonzero(observed.any(axis=1)).tolist():
+        arms = {}
+        for arm, name in enumerate(design.arms):
+            count = observed[position, arm]
+            mean = sums[position, arm] / count + by_delay.origin if count else None
+            arms[name] = ArmMean(observed=int(count), mean=mean)
+        means[position] = CrudeMeans(
+            observed=int(observed[position].sum()),
+            mean=sums[position].sum() / observed[position].sum() + by_delay.origin,
+            arms=arms,
         )
-        for at in np.flatnonzero(observed.any(axis=1)).tolist()
-    }
+    return means

@@ -1,14 +1,14 @@
-"""The interim as a document."""
+"""Puts the document of an interim analysis together, from a method's findings and its plan."""
 
 import numpy as np
 
 from app.stats.arrays import safe_divide
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.delay_tally import DelayTally
+from app.stats.core.schemas import EffectEstimate
 from app.stats.core.tally import Records
-from app.stats.methods.shared.arms import arm_results
+from app.stats.methods.shared.arms import arm_results, arm_summaries, planning_delay_cdf
 from app.stats.methods.shared.checks import check_notes, run_checks
-from app.stats.methods.shared.measures import arm_summaries, planning_delay_cdf
 from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.tipping_point import Conclusion, tipping_point
 from app.stats.results import notes
@@ -17,68 +17,87 @@ from app.stats.results.schemas import ArmEstimates, Interim, Look, StratumInteri
 
 
 def describe_interim(
-    found: Findings,
+    findings: Findings,
+    remaining: RemainingPlan,
+    *,
     records: Records,
     by_delay: DelayTally,
-    ahead: RemainingPlan,
     look: Look | None,
     version: int,
 ) -> Interim:
-    design, tally = found.design, found.tally
-    effects = compare_arms(design, found.analysis)
-    conclusions = [Conclusion(effect.decisive_limits) for effect in effects]
-    for at, own in enumerate(look.each if look else ()):
-        if own.lower is not None and own.upper is not None:
-            conclusions[at] = Conclusion((own.lower, own.upper), at_look=True)
-    checks = run_checks(found, by_delay, tipping_point(found, conclusions, final=False))
-    delay_cdf = planning_delay_cdf(found, tally.stage, design.allocation.extrapolation)
-    remarks = far_outcome_notes(records, tally.stage)
+    design = findings.design
+    tally = findings.tally
+    effects = compare_arms(design, findings.analysis)
+    missing = tipping_point(findings, _conclusions(effects, look), final=False)
+    checks = run_checks(findings, by_delay, missing)
+    delay_cdf = planning_delay_cdf(findings, tally.stage, design.allocation.extrapolation)
+
+    interim_notes = far_outcome_notes(records, tally.stage)
     if not tally.observed.any():
-        remarks.append(notes.NOTHING_ARRIVED)
-    if not ahead.people_left:
-        remarks.append(notes.NOTHING_TO_PLAN)
+        interim_notes.append(notes.NOTHING_ARRIVED)
+    if not remaining.people_left:
+        interim_notes.append(notes.NOTHING_TO_PLAN)
+    interim_notes += remaining.notes
+    interim_notes += check_notes(checks)
     return Interim(
         stage=tally.stage,
         effects=effects,
-        arms=arm_summaries(found, delay_cdf, tally.stage),
-        strata=_strata(found, ahead),
-        projected=ahead.projected,
+        arms=arm_summaries(findings, delay_cdf, tally.stage),
+        strata=_strata(findings, remaining),
+        projected=remaining.projected,
         stopping=look,
         checks=checks,
-        notes=[*remarks, *ahead.notes, *check_notes(checks)],
+        notes=interim_notes,
         method_version=version,
     )
 
 
-def _strata(found: Findings, ahead: RemainingPlan) -> list[StratumInterim]:
-    design, tally, moments = found.design, found.tally, found.tally.moments()
+def _conclusions(effects: list[EffectEstimate], look: Look | None) -> list[Conclusion]:
+    """Give the interval that each comparison is judged by: the look's, where it has one."""
+    conclusions = [Conclusion(effect.decisive_limits) for effect in effects]
+    if look is not None:
+        for position, comparison in enumerate(look.each):
+            if comparison.lower is not None and comparison.upper is not None:
+                limits = (comparison.lower, comparison.upper)
+                conclusions[position] = Conclusion(limits, at_look=True)
+    return conclusions
+
+
+def _strata(findings: Findings, remaining: RemainingPlan) -> list[StratumInterim]:
+    design = findings.design
+    tally = findings.tally
+    moments = tally.moments()
     sds = np.sqrt(safe_divide(moments.squares, moments.count))
     strata = []
     for stratum, results in enumerate(arm_results(design, tally)):
-        arms = {
-            name: ArmEstimates(
-                **vars(result),
+        arms = {}
+        for arm, (name, result) in enumerate(results.items()):
+            arms[name] = ArmEstimates(
+                enrolled=result.enrolled,
+                observed=result.observed,
+                mean=result.mean,
                 sd=sds[arm, stratum, 0] if result.observed else None,
-                delay_cdf=ahead.delay_cdf[:, arm, stratum, 0].tolist(),
+                delay_cdf=remaining.delay_cdf[:, arm, stratum, 0].tolist(),
             )
-            for arm, (name, result) in enumerate(results.items())
-        }
-        plan = planned_stages(design, tally.stage + 1, ahead.plan[:, :, stratum, 0])
-        if not ahead.people_left:
-            reason = notes.NOTHING_TO_PLAN.detail
-        elif not design.allocation.adapts:
-            among = "among the arms that are left" if design.dropped_after else "throughout"
-            reason = f"The design allocates {design.ratio(tally.stage + 1)} {among}."
-        else:
-            reason = ahead.reasons[stratum]
+        plan = planned_stages(design, tally.stage + 1, remaining.plan[:, :, stratum, 0])
         strata.append(
             StratumInterim(
                 covariates=design.strata[stratum],
                 arms=arms,
                 probabilities=plan[0].probabilities if plan else None,
-                reason=reason,
+                reason=_allocation_reason(findings, remaining, stratum),
                 plan=plan,
-                notes=ahead.stratum_notes.get(stratum, []),
+                notes=remaining.stratum_notes.get(stratum, []),
             )
         )
     return strata
+
+
+def _allocation_reason(findings: Findings, remaining: RemainingPlan, stratum: int) -> str:
+    design = findings.design
+    if not remaining.people_left:
+        return notes.NOTHING_TO_PLAN.detail
+    if not design.allocation.adapts:
+        among = "among the arms that are left" if design.dropped_after else "throughout"
+        return f"The design allocates {design.ratio(findings.tally.stage + 1)} {among}."
+    return remaining.reasons[stratum]

@@ -1,4 +1,4 @@
-"""An interim and a report, from the parts that a method supplies."""
+"""The base class of the methods, which makes interims and reports from what each supplies."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -20,16 +20,20 @@ from app.stats.stopping.schemas import Look
 
 
 class TalliedMethod(ABC):
+    """A method that works from tallies. It supplies an analysis, its findings and a plan."""
+
     version: int
 
     @abstractmethod
     def analyse(self, design: Design, tally: Tally) -> Analysis: ...
 
     @abstractmethod
-    def findings(self, design: Design, tally: Tally) -> Findings: ...
+    def findings(self, design: Design, tally: Tally) -> Findings:
+        """Analyse one trial, in all the ways that its documents need."""
 
     @abstractmethod
-    def prospects(self, found: Findings, used: Floats) -> RemainingPlan: ...
+    def remaining_plan(self, findings: Findings, past_probabilities: Floats) -> RemainingPlan:
+        """Plan one trial's remaining stages, and explain the plan."""
 
     def needs_people(self, design: Design) -> bool:
         return False
@@ -39,21 +43,24 @@ class TalliedMethod(ABC):
         design: Design,
         records: Records,
         stage: int,
-        used: Floats,
+        past_probabilities: Floats,
         looks: Sequence[Look] = (),
         *,
         stopped_at: int | None = None,
     ) -> InterimResult:
-        """After a stop no look is taken and no plan made."""
-        tally, look = tally_records(design, records, stage), None
+        """Make the interim analysis. After a stop, no look is taken and no plan is made."""
+        tally = tally_records(design, records, stage)
         by_delay = tally_by_delay(design, records, stage)
-        stopped = stopped_at is not None and stopped_at < stage
-        found = self.findings(design.ended_at(stage) if stopped else design, tally)
-        if design.analysis.stopping and not stopped:
-            [look] = next_looks(lambda *_: found.analysis, design, [tally], looks)
-        ahead = self.prospects(found, used)
-        interim = describe_interim(found, records, by_delay, ahead, look, self.version)
-        return InterimResult(interim, next_chances(ahead.plan), _inputs(tally, by_delay))
+        has_stopped = stopped_at is not None and stopped_at < stage
+        findings = self.findings(design.ended_at(stage) if has_stopped else design, tally)
+        look = None
+        if design.analysis.stopping and not has_stopped:
+            [look] = next_looks(lambda _design, _tally: findings.analysis, design, [tally], looks)
+        remaining = self.remaining_plan(findings, past_probabilities)
+        interim = describe_interim(
+            findings, remaining, records=records, by_delay=by_delay, look=look, version=self.version
+        )
+        return InterimResult(interim, next_chances(remaining.plan), _inputs(tally, by_delay))
 
     def report(
         self,
@@ -64,13 +71,16 @@ class TalliedMethod(ABC):
         stopped_at: int | None = None,
         first_estimates: bool = False,
     ) -> Report:
-        found = self.findings(design, tally_records(design, records, design.horizon))
+        findings = self.findings(design, tally_records(design, records, design.horizon))
 
         def analyse(design: Design, tally: Tally) -> Analysis:
-            return found.analysis if tally is found.tally else self.analyse(design, tally)
+            """Analyse what was known at any stage, without fitting the final tally again."""
+            if tally is findings.tally:
+                return findings.analysis
+            return self.analyse(design, tally)
 
         return describe_report(
-            found,
+            findings,
             analyse,
             records,
             looks,
@@ -81,11 +91,21 @@ class TalliedMethod(ABC):
 
 
 def _inputs(tally: Tally, by_delay: DelayTally) -> dict[str, object]:
+    """Give the numbers that an interim was computed from, without the batch axis."""
+    tally_arrays = {}
+    for name, value in vars(tally).items():
+        if isinstance(value, np.ndarray):
+            tally_arrays[name] = value[..., 0]
+
+    def sparse(values: Floats) -> SparseArray:
+        return SparseArray(by_delay.shape, by_delay.cells, values[:, 0])
+
     return {
         "origin": tally.origin,
-        "tally": {name: x[..., 0] for name, x in vars(tally).items() if isinstance(x, np.ndarray)},
+        "tally": tally_arrays,
         "by_delay": {
-            name: SparseArray(by_delay.shape, by_delay.cells, getattr(by_delay, name)[:, 0])
-            for name in ("observed", "sums", "squares")
+            "observed": sparse(by_delay.observed),
+            "sums": sparse(by_delay.sums),
+            "squares": sparse(by_delay.squares),
         },
     }

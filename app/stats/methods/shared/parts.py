@@ -13,31 +13,34 @@ from app.stats.results.schemas import Projected
 
 @dataclass(frozen=True)
 class Findings:
-    """Of a batch of one."""
+    """What a method makes of one trial's outcomes. The tally is a batch of one."""
 
     design: Design
     tally: Tally
     analysis: Analysis
+    """The planned analysis."""
     side_analysis: Analysis
-    """For risk ratios and heterogeneity, where the planned one's intervals can be too short."""
+    """It serves risk ratios and heterogeneity, where the planned intervals can be too short."""
     drift_estimates: list[EstimatorResult]
-    if_drifting: str
-    """What drift would mean for the estimate."""
+    """The estimates that are shown beside the check on drift."""
+    drift_advice: str
+    """It says what drift would mean for the estimate."""
     rates_by_stratum: bool = True
-    """If not, a stratum may be too small to have a rate of its own."""
+    """It is False if the analysis keeps strata that are too small to have rates of their own."""
 
 
 @dataclass(frozen=True)
 class RemainingPlan:
-    """What a method makes of the stages left."""
+    """What a method makes of one trial's remaining stages."""
 
     plan: Floats
-    """(stage left, arm, stratum, 1)"""
+    """It is (stage left, arm, stratum, 1)."""
     delay_cdf: Floats
-    """(delay, arm, stratum, 1)"""
+    """It is (delay, arm, stratum, 1)."""
     people_left: bool
+    """It says whether anybody is still to be enrolled."""
     reasons: list[str]
-    """By stratum, if people are left."""
+    """Why each stratum gets its probabilities, if the design adapts and people are left."""
     stratum_notes: dict[int, list[Note]]
     projected: Projected
     notes: list[Note]

@@ -4,22 +4,29 @@ from math import sqrt
 
 from app.stats.design.design import Design
 from app.stats.methods.shared.aims import named_effect, power_for
-from app.stats.results.schemas import Projected
+from app.stats.results.schemas import EffectSource, Projected
 
 
 def projected(
     design: Design,
-    variances: tuple[float, float],
-    between: float,
+    *,
+    planned_variance: float,
+    equal_variance: float,
+    between_strata: float,
     people: float,
-    seen: float | None,
+    estimate: float | None,
 ) -> Projected:
-    """`variances` are within strata, under the plan and at equal shares. `seen` is the effect."""
-    se, equal_se = (sqrt((variance + between) / people) for variance in variances)
-    effect, source = named_effect(design) or (seen, None if seen is None else "estimate")
+    """Project the final standard error and power, under the plan and at equal shares.
+
+    The two variances are N times those within strata. The power is for the effect that the design
+    names, or else for `estimate`, which is the effect seen so far.
+    """
+    se = sqrt((planned_variance + between_strata) / people)
+    equal_se = sqrt((equal_variance + between_strata) / people)
+    effect, source = _effect_for_power(design, estimate)
     return Projected(
-        variance=variances[0],
-        equal_allocation_variance=variances[1],
+        variance=planned_variance,
+        equal_allocation_variance=equal_variance,
         se=se,
         equal_allocation_se=equal_se,
         effect=effect,
@@ -27,3 +34,14 @@ def projected(
         power=power_for(design, effect, se),
         equal_allocation_power=power_for(design, effect, equal_se),
     )
+
+
+def _effect_for_power(
+    design: Design, estimate: float | None
+) -> tuple[float | None, EffectSource | None]:
+    named = named_effect(design)
+    if named is not None:
+        return named
+    if estimate is not None:
+        return estimate, "estimate"
+    return None, None

@@ -1,41 +1,48 @@
-"""The final analysis as a document."""
+"""Puts the document of the final analysis together, from a method's findings."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.delay_tally import tally_by_delay
 from app.stats.core.delays import product_limit_delay_cdf
-from app.stats.core.effect import Analyse, effect_estimates
+from app.stats.core.effect import Analyse
 from app.stats.core.tally import Records
 from app.stats.design.design import Design
-from app.stats.methods.shared.arms import arm_results
-from app.stats.methods.shared.baseline_notes import baseline_notes
-from app.stats.methods.shared.checks import check_notes, run_checks
-from app.stats.methods.shared.measures import (
+from app.stats.methods.shared.arms import (
+    arm_results,
     arm_summaries,
-    heterogeneity_test,
-    number_needed,
+    estimates_by_stratum,
     planning_delay_cdf,
 )
+from app.stats.methods.shared.baseline_notes import baseline_notes
+from app.stats.methods.shared.checks import check_notes, run_checks
+from app.stats.methods.shared.heterogeneity import heterogeneity_test
+from app.stats.methods.shared.number_needed import number_needed
 from app.stats.methods.shared.parts import Findings
-from app.stats.methods.shared.risk_ratios import (
-    NO_CONTROL_EVENTS,
-    mantel_haenszel_note,
-    risk_ratio,
-    unsound_risks,
-)
+from app.stats.methods.shared.risk_ratios import arms_with_unsound_risks, risk_ratios
 from app.stats.methods.shared.tipping_point import Conclusion, tipping_point
 from app.stats.results import notes
 from app.stats.results.far_outcomes import far_outcome_notes
-from app.stats.results.measure_schemas import ArmSummary, RiskRatio
+from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import EffectEstimate, Look, Note, Report, StratumResult
 from app.stats.stopping.conclusion import conclude
+from app.stats.stopping.schemas import StoppingResult
+
+
+class _FinalEffects(NamedTuple):
+    """Each comparison's result, which allows for the looks if the design has a stopping rule."""
+
+    effects: list[EffectEstimate]
+    boundaries: list[float | None]
+    stopping: StoppingResult | None
+    notes: list[Note]
 
 
 def describe_report(
-    found: Findings,
+    findings: Findings,
     analyse: Analyse,
     records: Records,
     looks: Sequence[Look],
@@ -44,116 +51,147 @@ def describe_report(
     version: int,
     first_estimates: bool,
 ) -> Report:
-    design, tally, analysis = found.design, found.tally, found.analysis
-    boundaries: list[float | None] = [None] * len(design.treatments)
-    if design.analysis.stopping:
-        tests, stopping, stopping_notes = conclude(
-            analyse, design, records, tally, looks, stopped_at
-        )
-        effects, boundaries = [x.adjusted for x in tests], [x.own_boundary for x in tests]
-    else:
-        effects, stopping, stopping_notes = compare_arms(design, analysis), None, []
-    missing = tipping_point(found, [Conclusion(x.decisive_limits) for x in effects], final=True)
-    checks = run_checks(found, tally_by_delay(design, records, design.horizon), missing)
-    with_risks = design.treatments if design.outcome.kind.mean_is_risk else ()
-    unsound = [] if first_estimates else unsound_risks(found)
-    ratios, ratio_notes = _risk_ratios(found, effects, boundaries, unsound)
-    by_arm = [effect_estimates(design, analysis.by_stratum(arm), arm) for arm in design.treatments]
-    strata = zip(design.strata, arm_results(design, tally), *by_arm, strict=True)
-    flat = [design.strata.label(at) for at, effect in enumerate(by_arm[0]) if effect.se == 0]
+    design = findings.design
+    tally = findings.tally
+    final = _final_effects(findings, analyse, records, looks, stopped_at=stopped_at)
+    conclusions = [Conclusion(effect.decisive_limits) for effect in final.effects]
+    missing = tipping_point(findings, conclusions, final=True)
+    checks = run_checks(findings, tally_by_delay(design, records, design.horizon), missing)
+    unsound_arms = [] if first_estimates else arms_with_unsound_risks(findings)
+    ratios, ratio_notes = risk_ratios(findings, final.effects, final.boundaries, unsound_arms)
+    numbers_needed = []
+    if design.outcome.kind.mean_is_risk:
+        numbers_needed = [number_needed(design, effect) for effect in final.effects]
+    strata = _strata(findings)
     return Report(
-        effects=effects,
+        effects=final.effects,
         risk_ratios=ratios,
-        numbers_needed_to_treat=[number_needed(design, effects[arm - 1]) for arm in with_risks],
-        arms=_arms(found, records, unsound, first_estimates=first_estimates),
-        heterogeneity=heterogeneity_test(found),
-        strata=[
-            StratumResult(covariates=covariates, arms=arms, effects=own)
-            for covariates, arms, *own in strata
-        ],
+        numbers_needed_to_treat=numbers_needed,
+        arms=_arms(findings, records, unsound_arms, first_estimates=first_estimates),
+        heterogeneity=heterogeneity_test(findings),
+        strata=strata,
         enrolled=int(tally.enrolled.sum()),
         observed=int(tally.observed.sum()),
         alpha=design.analysis.alpha,
-        stopping=stopping,
+        stopping=final.stopping,
         checks=checks,
         notes=[
             *far_outcome_notes(records, design.horizon),
-            *_notes(found, records, effects),
-            *([notes.strata_without_width(flat)] if flat and len(design.strata) > 1 else []),
+            *_no_result_notes(design, final.effects),
+            *_left_out_notes(findings, records),
+            *baseline_notes(design, records),
+            *_no_width_notes(design, strata),
             *ratio_notes,
-            *stopping_notes,
+            *final.notes,
             *check_notes(checks),
         ],
         method_version=version,
     )
 
 
-def _risk_ratios(
-    found: Findings,
-    effects: list[EffectEstimate],
-    boundaries: list[float | None],
-    unsound: list[int],
-) -> tuple[list[RiskRatio], list[Note]]:
-    """`unsound` are the arms whose standardised risks cannot give a ratio."""
-    design = found.design
-    if not design.outcome.kind.mean_is_risk:
-        return [], []
-    ratios = []
-    unadjusted = []
-    unbounded = False
-    for arm, effect, boundary in zip(design.treatments, effects, boundaries, strict=True):
-        falls_back = effect.estimate is not None and (0 in unsound or arm in unsound)
-        ratios.append(risk_ratio(found, arm, boundary, mantel_haenszel=falls_back))
-        if falls_back:
-            unadjusted.append(design.labels[arm])
-        if effect.estimate is not None and ratios[-1].estimate is None:
-            unbounded = True
-    remarks = []
-    if unbounded:
-        remarks.append(NO_CONTROL_EVENTS)
-    if unadjusted:
-        remarks.append(mantel_haenszel_note(unadjusted))
-    return ratios, remarks
+def _final_effects(
+    findings: Findings,
+    analyse: Analyse,
+    records: Records,
+    looks: Sequence[Look],
+    *,
+    stopped_at: int | None,
+) -> _FinalEffects:
+    design = findings.design
+    if not design.analysis.stopping:
+        return _FinalEffects(
+            effects=compare_arms(design, findings.analysis),
+            boundaries=[None for _ in design.treatments],
+            stopping=None,
+            notes=[],
+        )
+    final_looks, stopping, stopping_notes = conclude(
+        analyse, design, records, findings.tally, looks=looks, stopped_at=stopped_at
+    )
+    return _FinalEffects(
+        effects=[look.adjusted for look in final_looks],
+        boundaries=[look.own_boundary for look in final_looks],
+        stopping=stopping,
+        notes=stopping_notes,
+    )
+
+
+def _strata(findings: Findings) -> list[StratumResult]:
+    design = findings.design
+    effects = {arm: findings.analysis.by_stratum(arm) for arm in design.treatments}
+    estimates = estimates_by_stratum(design, effects)
+    arms = arm_results(design, findings.tally)
+    return [
+        StratumResult(covariates=covariates, arms=arms[stratum], effects=estimates[stratum])
+        for stratum, covariates in enumerate(design.strata)
+    ]
 
 
 def _arms(
-    found: Findings, records: Records, unsound: list[int], *, first_estimates: bool
+    findings: Findings, records: Records, unsound_arms: list[int], *, first_estimates: bool
 ) -> dict[str, ArmSummary]:
-    design = found.design
-    seen = _stages_run(design, records)
+    design = findings.design
+    stages_run = _stages_run(design, records)
     if first_estimates:
-        delay_cdf = planning_delay_cdf(found, seen, "conservative")
+        delay_cdf = planning_delay_cdf(findings, stages_run, "conservative")
     else:
-        delay_cdf = product_limit_delay_cdf(design, records, seen, "conservative")
-    arms = arm_summaries(found, delay_cdf, seen)
-    for arm in unsound:
+        delay_cdf = product_limit_delay_cdf(design, records, stages_run, "conservative")
+    arms = arm_summaries(findings, delay_cdf, stages_run)
+    for arm in unsound_arms:
         arms[design.arms[arm]].standardised_mean = None
     return arms
 
 
 def _stages_run(design: Design, records: Records) -> int:
-    """A trial may be completed before its horizon, and then cannot show the longest delays."""
+    """Give the last stage in which anybody joined or any outcome came.
+
+    A trial may be completed before its horizon, and then cannot show the longest delays.
+    """
     latest = np.fmax(records.stage + records.delay, records.stage).max(initial=1)
     return min(int(latest), design.horizon)
 
 
-def _notes(found: Findings, records: Records, effects: list[EffectEstimate]) -> Iterator[Note]:
-    design, tally = found.design, found.tally
-    if arms := [design.label(x.arm) for x in effects if x.estimate is None]:
-        yield notes.no_estimate(arms)
-    untested = (x.arm for x in effects if x.estimate is not None and x.p_value is None)
-    if arms := list(map(design.label, untested)):
-        yield notes.no_interval(arms)
-    left_out = (tally.stratum_sizes * ~found.analysis.included)[:, 0]
-    for stratum in np.flatnonzero(left_out).tolist():
+def _no_result_notes(design: Design, effects: list[EffectEstimate]) -> Iterator[Note]:
+    """Name the arms that have no estimate, and those that have one but no interval."""
+    without_estimate = []
+    without_interval = []
+    for effect in effects:
+        if effect.estimate is None:
+            without_estimate.append(design.label(effect.arm))
+        elif effect.p_value is None:
+            without_interval.append(design.label(effect.arm))
+    if without_estimate:
+        yield notes.no_estimate(without_estimate)
+    if without_interval:
+        yield notes.no_interval(without_interval)
+
+
+def _left_out_notes(findings: Findings, records: Records) -> Iterator[Note]:
+    """Tell of the strata and the outcomes that the estimate does not rest on."""
+    design = findings.design
+    tally = findings.tally
+    people_left_out = (tally.stratum_sizes * ~findings.analysis.included)[:, 0]
+    for stratum in np.flatnonzero(people_left_out).tolist():
         yield notes.stratum_left_out(
             design.strata.label(stratum),
-            int(left_out[stratum]),
+            int(people_left_out[stratum]),
             within_stages=design.stage_adjusted,
         )
-    if late := records.outcomes_after(design.horizon):
+    late = records.outcomes_after(design.horizon)
+    if late:
         yield notes.outcomes_after_end(late, design.horizon)
     enrolled = int(tally.enrolled.sum())
-    if missing := enrolled - int(tally.observed.sum()):
+    missing = enrolled - int(tally.observed.sum())
+    if missing:
         yield notes.outcomes_missing(missing, enrolled)
-    yield from baseline_notes(design, records)
+
+
+def _no_width_notes(design: Design, strata: list[StratumResult]) -> Iterator[Note]:
+    """Name the strata in which the first treatment's interval has no width."""
+    labels = [
+        design.strata.label(stratum)
+        for stratum, result in enumerate(strata)
+        if result.effects[0].se == 0
+    ]
+    if labels and len(strata) > 1:
+        yield notes.strata_without_width(labels)

@@ -1,4 +1,4 @@
-"""A scenario as an oracle plans from it."""
+"""A scenario's true values, which an oracle plans from in place of estimates."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,15 +13,15 @@ from app.stats.design.design import Design
 
 @dataclass(frozen=True)
 class TrueParameters:
-    """In the design's order of arms and strata, as a batch of one."""
+    """Its arrays are a batch of one, in the design's order of arms and strata."""
 
     shares: Floats
-    """(stratum, 1)"""
+    """Each stratum's share of the people, as (stratum, 1)."""
     means: Floats
-    """(arm, stratum, 1), averaged over the stages where they drift."""
+    """They are (arm, stratum, 1), averaged over the stages where they drift."""
     variances: Floats
     delay_cdf: Floats
-    """(delay, arm, stratum, 1)"""
+    """It is (delay, arm, stratum, 1)."""
 
     @classmethod
     def of(cls, population: Population) -> Self:
@@ -30,8 +30,9 @@ class TrueParameters:
         return cls(population.shares, means, population.variances(means), delay_cdf)
 
     def failure_rate(self, design: Design, plan: Floats) -> float | None:
+        """Give the share of people expected to have the bad outcome, if the outcome is binary."""
         if not design.outcome.kind.mean_is_risk:
             return None
         sizes = np.array(design.stages, dtype=np.float64)[:, None, None, None]
-        on_arm = total(sizes * plan) * self.shares / design.size
-        return float((on_arm * (1 - success_rates(design, self.means))).sum())
+        share_of_people = total(sizes * plan) * self.shares / design.size
+        return float((share_of_people * (1 - success_rates(design, self.means))).sum())

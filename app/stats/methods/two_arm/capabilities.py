@@ -10,7 +10,7 @@ TWO_ARMS = MethodCapabilities(
     several_arms=False,
     adjusts=False,
     margin=False,
-    # They took a stopping rule without it when they were released.
+    # When they were released, they took a stopping rule without `outcome.better`.
     stopping_needs_better=False,
     instead={},
 )

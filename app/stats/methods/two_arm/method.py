@@ -1,6 +1,7 @@
-"""A two-arm method, from the rules and the analysis that tell it from the other."""
+"""The class of both two-arm methods, which differ only in their planning rules and analysis."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from app.common.wording import figure
 from app.stats.arrays import Floats, by_arm
@@ -17,7 +18,7 @@ from app.stats.methods.two_arm.analysis import StratifiedAnalysis
 from app.stats.methods.two_arm.planning.interim import plan_interim
 from app.stats.methods.two_arm.planning.oracle import best_possible
 from app.stats.methods.two_arm.planning.rules import PlanningRules
-from app.stats.methods.two_arm.results.prospects import describe_prospects
+from app.stats.methods.two_arm.results.remaining_plan import describe_remaining_plan
 from app.stats.results.check_schemas import EstimatorResult
 
 
@@ -28,11 +29,12 @@ class TwoArmMethod(TalliedMethod):
     rules: PlanningRules
     analysis: type[StratifiedAnalysis]
     side_analysis: type[StratifiedAnalysis]
-    """For what the paper does not have: risk ratios, heterogeneity and the check on drift."""
+    """It serves what the paper does not have: risk ratios, heterogeneity and the check on drift."""
 
-    def plan(self, design: Design, tally: Tally, used: Floats) -> NextStage:
-        found = plan_interim(self.rules, design, tally, used[:, 1])
-        variances, plan = found.variances, found.plan
+    def plan(self, design: Design, tally: Tally, past_probabilities: Floats) -> NextStage:
+        interim = plan_interim(self.rules, design, tally, _of_treatment(past_probabilities))
+        variances = interim.variances
+        plan = interim.plan
         fallbacks = {
             "thin-stratum": variances.thin,
             "no-spread": variances.flat,
@@ -52,32 +54,58 @@ class TwoArmMethod(TalliedMethod):
         return best_possible(self.rules, design, truth, first_stage_equal=first_stage_equal)
 
     def findings(self, design: Design, tally: Tally) -> Findings:
-        estimates = self._both_estimates(design, tally)
-        pooled, adjusted = (figure(found.effect.shown_estimate) for found in estimates)
+        pooled = _estimate_with("pooled", self.analysis, design, tally)
+        adjusted = _estimate_with("stage_adjusted", self.side_analysis, design, tally)
+        return Findings(
+            design=design,
+            tally=tally,
+            analysis=self.analysis(design, tally),
+            side_analysis=self.side_analysis(design, tally),
+            drift_estimates=[pooled, adjusted],
+            drift_advice=_drift_advice(design, pooled, adjusted),
+        )
+
+    def remaining_plan(self, findings: Findings, past_probabilities: Floats) -> RemainingPlan:
+        return describe_remaining_plan(
+            self.rules,
+            findings.design,
+            findings.tally,
+            analysis=self.analysis(findings.design, findings.tally),
+            past_probabilities=_of_treatment(past_probabilities),
+        )
+
+
+def _of_treatment(plan: Floats) -> Floats:
+    """Keep only the treatment's probabilities, which are all that two-arm planning works with."""
+    return plan[:, 1]
+
+
+def _estimate_with(
+    estimator: Literal["pooled", "stage_adjusted"],
+    analysis: type[StratifiedAnalysis],
+    design: Design,
+    tally: Tally,
+) -> EstimatorResult:
+    """Estimate the effect as if the design had named this estimator."""
+    analysis_spec = design.analysis.model_copy(update={"estimator": estimator})
+    changed_design = design.model_copy(update={"analysis": analysis_spec})
+    [effect] = effect_estimates(design, analysis(changed_design, tally).overall())
+    is_planned = estimator == design.analysis.estimator
+    return EstimatorResult(estimator=estimator, planned=is_planned, effect=effect)
+
+
+def _drift_advice(design: Design, pooled: EstimatorResult, adjusted: EstimatorResult) -> str:
+    if design.stage_adjusted:
         advice = (
             "The planned estimate is the stage-adjusted one, which drift common to both arms does "
             "not bias."
-            if design.stage_adjusted
-            else "The planned estimate is the pooled one, which drift biases when the allocation "
+        )
+    else:
+        advice = (
+            "The planned estimate is the pooled one, which drift biases when the allocation "
             "changes between stages. Report both."
         )
-        meaning = f"The pooled estimate is {pooled} and the stage-adjusted one {adjusted}. {advice}"
-        analyses = self.analysis(design, tally), self.side_analysis(design, tally)
-        return Findings(design, tally, *analyses, estimates, meaning)
-
-    def prospects(self, found: Findings, used: Floats) -> RemainingPlan:
-        now = self.analysis(found.design, found.tally)
-        return describe_prospects(self.rules, found.design, found.tally, now, used[:, 1])
-
-    def _both_estimates(self, design: Design, tally: Tally) -> list[EstimatorResult]:
-        results = []
-        for estimator, analyse in (
-            ("pooled", self.analysis),
-            ("stage_adjusted", self.side_analysis),
-        ):
-            analysis = design.analysis.model_copy(update={"estimator": estimator})
-            changed = design.model_copy(update={"analysis": analysis})
-            [effect] = effect_estimates(design, analyse(changed, tally).overall())
-            planned = estimator == design.analysis.estimator
-            results.append(EstimatorResult(estimator=estimator, planned=planned, effect=effect))
-        return results
+    return (
+        f"The pooled estimate is {figure(pooled.effect.shown_estimate)} and the stage-adjusted one "
+        f"{figure(adjusted.effect.shown_estimate)}. {advice}"
+    )

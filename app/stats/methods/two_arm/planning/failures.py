@@ -12,7 +12,9 @@ from app.stats.methods.two_arm.planning.inputs import PlanningInputs, PlanningWi
 from app.stats.methods.two_arm.planning.interior_point import cheapest_plan
 from app.stats.methods.two_arm.planning.power import TIE, best_plan
 
+# Success rates closer than this count as the same.
 _EQUAL_RATES = 1e-12
+# The solver needs the least variance to be under the limit by this share.
 _ROOM_TO_SOLVE = 1e-8
 _ON_THE_BOUND = 1e-6
 
@@ -20,11 +22,11 @@ _ON_THE_BOUND = 1e-6
 @dataclass(frozen=True)
 class Plan:
     probabilities: Floats
-    """(stage left, stratum, batch)"""
+    """They are the treatment's, as (stage left, stratum, batch)."""
     out_of_reach: Flags
-    """(batch,): no plan met the limit on the variance, so this is the `power` plan."""
+    """By trial, whether no plan met the limit on the variance, so this is the `power` plan."""
     unsolved: Flags
-    """(batch,): the solver could not prove its answer, so this is the `power` plan."""
+    """By trial, whether the solver could not prove its answer, so this is the `power` plan."""
 
 
 def fewest_failures(
@@ -35,59 +37,79 @@ def fewest_failures(
     *,
     share_ties: bool,
 ) -> Plan:
-    floor, held = design.allocation.min_probability, inputs.held
-    budget = variance_limit(design, float(inputs.sizes.sum())) - inputs.heterogeneity
-    rates = success_rates(design, inputs.means)
-    harm = rates[0] - rates[1]
-    harm = harm * (np.abs(harm) > _EQUAL_RATES) * ~held
-    costs = window.stage_shares[:, None, None] * inputs.shares * harm
+    """Give the better arm as many people as the limit on the variance allows.
 
-    power_plan = np.where(held, 0.5, power_plan)
-    sharpest = np.where(held, 0.5, best_plan(window.precision, floor, share_ties=share_ties))
-    kindest = np.where(costs == 0, power_plan, np.where(costs < 0, 1 - floor, floor))
-    parts = window.weights * window.precision.variance(sharpest)
-    out_of_reach = total(parts) > budget
-    kindest_fits = window.variance(kindest) <= budget
-    plan = np.where(out_of_reach, power_plan, np.where(kindest_fits, kindest, sharpest))
+    Only a trial in which the limit can be met, but not by the greedy plan, needs the solver.
+    """
+    floor = design.allocation.min_probability
+    budget = variance_limit(design, float(inputs.sizes.sum())) - inputs.heterogeneity
+    costs = _treatment_costs(design, inputs, window)
+
+    power_plan = np.where(inputs.held, 0.5, power_plan)
+    most_precise = best_plan(window.precision, floor, share_ties=share_ties)
+    most_precise = np.where(inputs.held, 0.5, most_precise)
+    # The greedy plan gives the better arm all that it may have, whatever the variance.
+    greedy = np.where(costs == 0, power_plan, np.where(costs < 0, 1 - floor, floor))
+    least_by_stratum = window.weights * window.precision.variance(most_precise)
+    least_variance = total(least_by_stratum)
+    out_of_reach = least_variance > budget
+    greedy_fits = window.variance(greedy) <= budget
+    plan = np.where(out_of_reach, power_plan, np.where(greedy_fits, greedy, most_precise))
 
     unsolved = np.zeros_like(out_of_reach)
-    contested = ~kindest_fits & (total(parts) * (1 + _ROOM_TO_SOLVE) < budget)
-    if contested.any():
+    to_solve = ~greedy_fits & (least_variance * (1 + _ROOM_TO_SOLVE) < budget)
+    if to_solve.any():
         # A stratum with nothing to choose between its arms does best by being precise.
-        settled = (costs == 0).all(axis=0)[:, contested]
-        budget_left = budget[contested] - total(parts[:, contested] * settled)
-        precision = window.precision.take(contested)
-        weights = safe_divide(window.weights[:, contested] * ~settled, budget_left)
-        found, solved = cheapest_plan(costs.compress(contested, axis=-1), weights, precision, floor)
-        found = _break_ties(found, precision.yields, window.stage_shares, floor, share_ties)
-        found = np.where(costs[..., contested] == 0, sharpest[..., contested], _snap(found, floor))
-        plan[..., contested] = np.where(solved, found, power_plan[..., contested])
-        unsolved[contested] = ~solved
+        indifferent = (costs == 0).all(axis=0)[:, to_solve]
+        budget_left = budget[to_solve] - total(least_by_stratum[:, to_solve] * indifferent)
+        precision = window.precision.take(to_solve)
+        weights = safe_divide(window.weights[:, to_solve] * ~indifferent, budget_left)
+        solution, solved = cheapest_plan(
+            costs.compress(to_solve, axis=-1), weights, precision, floor
+        )
+        solution = _break_ties(
+            solution, precision.yields, window.stage_shares, floor, share_ties=share_ties
+        )
+        solution = _snap_to_bounds(solution, floor)
+        solution = np.where(costs[..., to_solve] == 0, most_precise[..., to_solve], solution)
+        plan[..., to_solve] = np.where(solved, solution, power_plan[..., to_solve])
+        unsolved[to_solve] = ~solved
     return Plan(plan, out_of_reach, unsolved)
 
 
+def _treatment_costs(design: Design, inputs: PlanningInputs, window: PlanningWindow) -> Floats:
+    """Give how the failure rate rises with each probability of the plan. It is 0 where held."""
+    rates = success_rates(design, inputs.means)
+    harm = rates[0] - rates[1]
+    harm = harm * (np.abs(harm) > _EQUAL_RATES) * ~inputs.held
+    costs: Floats = window.stage_shares[:, None, None] * inputs.shares * harm
+    return costs
+
+
 def _break_ties(
-    plan: Floats, yields: Floats, stage_shares: Floats, floor: float, share: bool
+    plan: Floats, yields: Floats, stage_shares: Floats, floor: float, *, share_ties: bool
 ) -> Floats:
     """Spread the treatment of stages with the same chances of arriving: evenly, or earliest first.
 
-    Neither the failures nor the variance depend on the spread, so the solver's is arbitrary.
+    Neither the failures nor the variance depend on the spread, so the solver's is arbitrary. The
+    result can pass the bounds, and must be brought back within them.
     """
     shares = stage_shares[:, None, None]
-    known = safe_divide(yields, shares[:, None])
-    spread = plan.copy()
+    arrival_chances = safe_divide(yields, shares[:, None])
+    spread_plan = plan.copy()
     for stage in np.flatnonzero(stage_shares):
-        tied = shares * (np.abs(known - known[stage]) <= TIE).all(axis=1)
-        above_floor = total(tied * (plan - floor))
-        if share:
-            spread[stage] = floor + above_floor / total(tied)
+        is_tied = (np.abs(arrival_chances - arrival_chances[stage]) <= TIE).all(axis=1)
+        tied_shares = shares * is_tied
+        above_floor = total(tied_shares * (plan - floor))
+        if share_ties:
+            spread_plan[stage] = floor + above_floor / total(tied_shares)
         else:
-            left = above_floor - total(tied[:stage]) * (1 - 2 * floor)
-            spread[stage] = floor + left / stage_shares[stage]
-    return spread
+            left_by_earlier_stages = above_floor - total(tied_shares[:stage]) * (1 - 2 * floor)
+            spread_plan[stage] = floor + left_by_earlier_stages / stage_shares[stage]
+    return spread_plan
 
 
-def _snap(plan: Floats, floor: float) -> Floats:
-    """An interior-point method stops just short of a bound."""
+def _snap_to_bounds(plan: Floats, floor: float) -> Floats:
+    """Put what is near a bound or past it on the bound. An interior-point method stops short."""
     plan = np.where(plan < floor + _ON_THE_BOUND, floor, plan)
     return np.where(plan > 1 - floor - _ON_THE_BOUND, 1 - floor, plan)

@@ -16,21 +16,21 @@ from app.stats.methods.two_arm.planning.precision import (
 @dataclass(frozen=True)
 class PlanningInputs:
     shares: Floats
-    """(stratum, batch)"""
+    """Each stratum's share of the people, as (stratum, batch)."""
     means: Floats
-    """(arm, stratum, batch)"""
+    """They are (arm, stratum, batch)."""
     variances: Floats
-    """(arm, stratum, batch), never 0 in both arms."""
+    """They are (arm, stratum, batch), and never 0 in both arms."""
     delay_cdf: Floats
-    """(delay, arm, stratum, batch)"""
+    """It is (delay, arm, stratum, batch)."""
     assigned: Floats
-    """(closed stage, arm, stratum, batch): the people put on each arm, over the stratum's share."""
+    """The people on each arm, over the stratum's share, as (closed stage, arm, stratum, batch)."""
     sizes: Floats
-    """(stage,): the people in each enrolling stage, closed or not."""
+    """The people in each enrolling stage, closed or not."""
     held: Flags
-    """(stratum, batch): the strata that stay at 1/2."""
+    """The strata that stay at 1/2, as (stratum, batch)."""
     heterogeneity: Floats
-    """(batch,): the sum of p(x) (tau(x) - tau)^2."""
+    """The variance of the strata's effects, weighted by their shares, as (batch,)."""
 
 
 @dataclass(frozen=True)
@@ -39,26 +39,26 @@ class PlanningWindow:
 
     precision: Precision
     weights: Floats
-    """(stratum, batch): turn the strata's scaled variances into their parts of V."""
+    """They turn the strata's scaled variances into their parts of V, and are (stratum, batch)."""
     stage_shares: Floats
-    """(stage left,): each one's share of the people in the window."""
+    """Each remaining stage's share of the people in the window."""
 
     @classmethod
     def over(cls, design: Design, inputs: PlanningInputs, stages: int, end: int) -> Self:
-        """The first `stages` enrolling stages, with the outcomes known when stage `end` closes."""
+        """Look at the first `stages` stages, with the outcomes known when stage `end` closes."""
         closed = len(inputs.assigned)
         people = max(float(inputs.sizes[:stages].sum()), 1)
         stage_shares = inputs.sizes[closed:stages] / people
-        known = known_by(inputs.delay_cdf, stages, end)
-        level = total(inputs.variances)
+        arrival_chances = known_by(inputs.delay_cdf, stages, end)
+        variance_sum = total(inputs.variances)
         estimator = StageAdjustedPrecision if design.stage_adjusted else PooledPrecision
         precision = estimator.build(
-            spreads=inputs.variances / level,
-            closed=inputs.assigned * known[:closed] / people,
-            yields=stage_shares[:, None, None, None] * known[closed:],
+            spreads=inputs.variances / variance_sum,
+            closed_outcomes=inputs.assigned * arrival_chances[:closed] / people,
+            yields=stage_shares[:, None, None, None] * arrival_chances[closed:],
         )
-        return cls(precision, inputs.shares * level, stage_shares)
+        return cls(precision, inputs.shares * variance_sum, stage_shares)
 
     def variance(self, plan: Floats) -> Floats:
-        """V, for each trial."""
+        """Give each trial's V under this plan."""
         return total(self.weights * self.precision.variance(plan))

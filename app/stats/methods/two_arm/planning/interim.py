@@ -1,4 +1,4 @@
-"""An interim: estimate from the tally, then plan the stages left."""
+"""A two-arm interim's planning: estimate from the tally, then plan the stages left."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,10 @@ from app.stats.methods.two_arm.planning.variances import PlanningVariances, esti
 
 @dataclass(frozen=True)
 class InterimPlan:
+    """A plan for the stages left, with the estimates that it was made from."""
+
     delay_cdf: Floats
+    """Each stratum's own estimate, which `inputs` may replace in a stratum that is held."""
     variances: PlanningVariances
     inputs: PlanningInputs
     plan: Plan
@@ -32,51 +35,60 @@ class Projection:
 
     planned: Floats
     equal: Floats
-    """With 1/2 in every stage left."""
+    """It is V with a probability of 1/2 in every stage left."""
     covered: Flags
 
 
-def plan_interim(rules: PlanningRules, design: Design, tally: Tally, used: Floats) -> InterimPlan:
-    """`used` is the plan that the closed enrolling stages ran with."""
-    allocation, stages = design.allocation, len(design.stages)
+def plan_interim(
+    rules: PlanningRules, design: Design, tally: Tally, past_probabilities: Floats
+) -> InterimPlan:
+    """Plan the stages left. `past_probabilities` are the treatment's, in the closed stages."""
+    allocation = design.allocation
+    stages = len(design.stages)
     moments = tally.moments(within_stages=design.stage_adjusted)
     variances = estimate_variances(rules, design, moments)
-    sizes = stage_sizes(design, tally.stage_sizes[:stages])
     stratum_sizes = tally.stratum_sizes
     shares = safe_divide(stratum_sizes, total(stratum_sizes))
 
-    def delays(enrolled: Floats, arrivals: Floats) -> Floats:
-        return estimate_delay_cdf(enrolled, arrivals, design.horizon, allocation.extrapolation)
-
-    delay_cdf = planning_cdf = delays(tally.enrolled, tally.arrivals)
+    delay_cdf = _estimate_delays(design, tally.enrolled, tally.arrivals)
+    planning_cdf = delay_cdf
     if allocation.objective == "failures":
         # A held stratum uses up part of the limit, but cannot tell its own delays.
-        overall = delays(total(tally.enrolled, 2)[:, :, None], total(tally.arrivals, 2)[:, :, None])
-        planning_cdf = np.where(variances.held, overall, delay_cdf)
+        over_all_strata = _estimate_delays(
+            design, total(tally.enrolled, 2)[:, :, None], total(tally.arrivals, 2)[:, :, None]
+        )
+        planning_cdf = np.where(variances.held, over_all_strata, delay_cdf)
     inputs = PlanningInputs(
         shares=shares,
         means=moments.mean,
         variances=variances.variances,
         delay_cdf=planning_cdf,
-        assigned=rules.assigned(design, tally, used),
-        sizes=sizes,
+        assigned=rules.assigned(design, tally, past_probabilities),
+        sizes=stage_sizes(design, tally.stage_sizes[:stages]),
         held=variances.held,
         heterogeneity=heterogeneity(shares * ~variances.thin, moments.mean[1] - moments.mean[0]),
     )
     if allocation.look_ahead == "one_step" and tally.stage < stages:
-        window = PlanningWindow.over(design, inputs, tally.stage + 1, tally.stage + 1)
+        window = PlanningWindow.over(design, inputs, stages=tally.stage + 1, end=tally.stage + 1)
     else:
-        window = PlanningWindow.over(design, inputs, stages, design.horizon)
+        window = PlanningWindow.over(design, inputs, stages=stages, end=design.horizon)
     plan = make_plan(design, inputs, window, share_ties=rules.share_ties, steady=rules.steady)
-    return InterimPlan(delay_cdf, variances, inputs, plan)
+    return InterimPlan(delay_cdf=delay_cdf, variances=variances, inputs=inputs, plan=plan)
 
 
-def project(design: Design, analysis: InterimPlan) -> Projection:
-    """A one-step plan is projected as if its probability were kept to the end."""
-    inputs, plan = analysis.inputs, analysis.plan.probabilities
-    window = PlanningWindow.over(design, inputs, len(design.stages), design.horizon)
+def project(design: Design, interim: InterimPlan) -> Projection:
+    """Project V at the end. A one-step plan is taken to keep its probability to the end."""
+    inputs = interim.inputs
+    plan = interim.plan.probabilities
+    window = PlanningWindow.over(design, inputs, stages=len(design.stages), end=design.horizon)
     planned = window.precision.variance(plan)
     equal = window.precision.variance(np.full_like(plan, 0.5))
     covered = ~inputs.held & (equal < UNESTIMABLE)
     weights = safe_divide(window.weights * covered, total(inputs.shares * covered))
-    return Projection(total(weights * planned), total(weights * equal), covered)
+    return Projection(
+        planned=total(weights * planned), equal=total(weights * equal), covered=covered
+    )
+
+
+def _estimate_delays(design: Design, enrolled: Floats, arrivals: Floats) -> Floats:
+    return estimate_delay_cdf(enrolled, arrivals, design.horizon, design.allocation.extrapolation)

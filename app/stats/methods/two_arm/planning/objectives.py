@@ -22,11 +22,13 @@ def make_plan(
     share_ties: bool,
     steady: bool,
 ) -> Plan:
-    objective, floor = design.allocation.objective, design.allocation.min_probability
+    """Make the plan. `share_ties` and `steady` are as in `PlanningRules`."""
+    objective = design.allocation.objective
+    floor = design.allocation.min_probability
     plan = np.full((len(window.stage_shares), *inputs.held.shape), 0.5)
-    never = np.zeros(inputs.held.shape[-1], dtype=np.bool_)
+    in_no_trial = np.zeros(inputs.held.shape[-1], dtype=np.bool_)
     if objective == "equal" or not window.stage_shares.any():
-        return Plan(plan, never, never)
+        return Plan(plan, out_of_reach=in_no_trial, unsolved=in_no_trial)
     if objective == "neyman":
         plan[:] = neyman_share(inputs.variances, floor)
     elif objective == "ethical":
@@ -37,5 +39,5 @@ def make_plan(
     else:
         plan = best_plan(window.precision, floor, share_ties=share_ties)
     if objective == "failures":
-        return fewest_failures(design, inputs, window, plan, share_ties=share_ties)
-    return Plan(np.where(inputs.held, 0.5, plan), never, never)
+        return fewest_failures(design, inputs, window, power_plan=plan, share_ties=share_ties)
+    return Plan(np.where(inputs.held, 0.5, plan), out_of_reach=in_no_trial, unsolved=in_no_trial)

@@ -16,30 +16,32 @@ from app.stats.methods.two_arm.planning.rules import PlanningRules
 def best_possible(
     rules: PlanningRules, design: Design, truth: TrueParameters, *, first_stage_equal: bool
 ) -> Oracle:
-    """The exact optimum: with nothing to estimate, it needs no guards and looks all the way."""
+    """Give the exact optimum. With nothing to estimate, it needs no guards and looks to the end."""
     sizes = np.array(design.stages, dtype=np.float64)
-    fixed = np.full((int(first_stage_equal), *truth.shares.shape), 0.5)
+    # A first stage that is equal counts as one that has closed.
+    equal_stages = 1 if first_stage_equal else 0
+    equal_start = np.full((equal_stages, *truth.shares.shape), 0.5)
     inputs = PlanningInputs(
         shares=truth.shares,
         means=truth.means,
         variances=truth.variances,
         delay_cdf=truth.delay_cdf,
-        assigned=sizes[0] * by_arm(fixed),
+        assigned=sizes[0] * by_arm(equal_start),
         sizes=sizes,
         held=truth.shares == 0,
         heterogeneity=heterogeneity(truth.shares, truth.means[1] - truth.means[0]),
     )
-    window = PlanningWindow.over(design, inputs, len(sizes), design.horizon)
-    found = make_plan(design, inputs, window, share_ties=rules.share_ties, steady=False)
-    plan = by_arm(np.concatenate([fixed, found.probabilities]))
-    variance = window.variance(found.probabilities).item()
-    unestimable = window.precision.variance(found.probabilities) >= UNESTIMABLE
+    window = PlanningWindow.over(design, inputs, stages=len(sizes), end=design.horizon)
+    best = make_plan(design, inputs, window, share_ties=rules.share_ties, steady=False)
+    whole_plan = by_arm(np.concatenate([equal_start, best.probabilities]))
+    variance = window.variance(best.probabilities).item()
+    unestimable = window.precision.variance(best.probabilities) >= UNESTIMABLE
     return Oracle(
-        plan=plan[..., 0],
+        plan=whole_plan[..., 0],
         variance=variance,
         bound=variance + inputs.heterogeneity.item(),
-        failure_rate=truth.failure_rate(design, plan),
+        failure_rate=truth.failure_rate(design, whole_plan),
         unestimable=(unestimable & ~inputs.held)[:, 0],
-        out_of_reach=bool(found.out_of_reach[0]),
-        unsolved=bool(found.unsolved[0]),
+        out_of_reach=bool(best.out_of_reach[0]),
+        unsolved=bool(best.unsolved[0]),
     )

@@ -1,7 +1,7 @@
 """How the variance of a stratum's effect depends on the plan, for each estimator.
 
-Variances here are N p(x) times the real ones, and in units of the stratum's two outcome variances
-added up, so that no outcome scale can overflow them.
+Variances here are the real ones times N and the stratum's share of the people. They are in units of
+the stratum's two outcome variances added up, so that no outcome scale can overflow them.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from app.stats.arrays import Flags, Floats, safe_divide, total
 
 # Stands in for no outcomes at all: the variance is then vast, but finite.
 _NEXT_TO_NOTHING = 1e-30
+# A variance as large as this can only have come from that stand-in.
 UNESTIMABLE = 1e20
 
 
@@ -30,14 +31,20 @@ class Slopes:
 @dataclass(frozen=True)
 class _Precision:
     spreads: Floats
-    """(arm, stratum, batch): the outcome variances, scaled to add up to 1."""
+    """The outcome variances, scaled to add up to 1, as (arm, stratum, batch)."""
     secured: Floats
-    """What the closed stages give; its meaning is the estimator's."""
+    """What the closed stages give: outcomes by arm if pooled, and information if stage-adjusted."""
     yields: Floats
-    """(stage left, arm, stratum, batch): the stage's share of N times the chance of arriving."""
+    """A stage's share of N times the chance of arriving, as (stage left, arm, stratum, batch)."""
 
     def take(self, trials: Flags) -> Self:
-        return replace(self, **{k: v.compress(trials, axis=-1) for k, v in vars(self).items()})
+        """Keep only these trials of the batch."""
+        return replace(
+            self,
+            spreads=self.spreads.compress(trials, axis=-1),
+            secured=self.secured.compress(trials, axis=-1),
+            yields=self.yields.compress(trials, axis=-1),
+        )
 
 
 @dataclass(frozen=True)
@@ -45,11 +52,11 @@ class PooledPrecision(_Precision):
     """V = var1 / (treated outcomes) + var0 / (control outcomes)."""
 
     @classmethod
-    def build(cls, spreads: Floats, closed: Floats, yields: Floats) -> Self:
-        return cls(spreads, np.maximum(total(closed), _NEXT_TO_NOTHING), yields)
+    def build(cls, spreads: Floats, closed_outcomes: Floats, yields: Floats) -> Self:
+        return cls(spreads, np.maximum(total(closed_outcomes), _NEXT_TO_NOTHING), yields)
 
     def outcomes(self, plan: Floats) -> Floats:
-        """(arm, stratum, batch): the outcomes expected by the end."""
+        """Give the outcomes expected by the end, as (arm, stratum, batch)."""
         expected = self.secured.copy()
         expected[0] += total(self.yields[:, 0] * (1 - plan))
         expected[1] += total(self.yields[:, 1] * plan)
@@ -60,10 +67,15 @@ class PooledPrecision(_Precision):
 
     def slopes(self, plan: Floats) -> Slopes:
         outcomes = self.outcomes(plan)
-        parts = self.spreads / outcomes
-        gains = parts / outcomes
-        gradient = self.yields[:, 0] * gains[0] - self.yields[:, 1] * gains[1]
-        return Slopes(total(parts), gradient, 0.0, self.yields * np.sqrt(2 * gains / outcomes))
+        arm_variances = self.spreads / outcomes
+        fall_per_outcome = arm_variances / outcomes
+        gradient = self.yields[:, 0] * fall_per_outcome[0] - self.yields[:, 1] * fall_per_outcome[1]
+        return Slopes(
+            variance=total(arm_variances),
+            gradient=gradient,
+            curvature=0.0,
+            factors=self.yields * np.sqrt(2 * fall_per_outcome / outcomes),
+        )
 
 
 @dataclass(frozen=True)
@@ -71,28 +83,35 @@ class StageAdjustedPrecision(_Precision):
     """V = 1 / (the sum over stages of 1 / (var1 / treated outcomes + var0 / control outcomes))."""
 
     @classmethod
-    def build(cls, spreads: Floats, closed: Floats, yields: Floats) -> Self:
-        information = stage_information(spreads, closed[:, 0], closed[:, 1])
+    def build(cls, spreads: Floats, closed_outcomes: Floats, yields: Floats) -> Self:
+        information = stage_information(spreads, closed_outcomes[:, 0], closed_outcomes[:, 1])
         return cls(spreads, np.maximum(total(information), _NEXT_TO_NOTHING), yields)
 
     def variance(self, plan: Floats) -> Floats:
-        control, treated = self.yields[:, 0] * (1 - plan), self.yields[:, 1] * plan
+        control = self.yields[:, 0] * (1 - plan)
+        treated = self.yields[:, 1] * plan
         return 1 / (self.secured + total(stage_information(self.spreads, control, treated)))
 
     def slopes(self, plan: Floats) -> Slopes:
         variance = self.variance(plan)
-        # A stage's information is both e(1-e) / (u (1-e) + w e).
-        both = self.yields[:, 0] * self.yields[:, 1]
-        u, w = self.spreads[1] * self.yields[:, 0], self.spreads[0] * self.yields[:, 1]
-        blend = u * (1 - plan) + w * plan
-        rise = safe_divide(both * (u * (1 - plan) ** 2 - w * plan**2), blend**2)
-        bend = safe_divide(2 * both * u * w, blend**2 * blend)
-        factors = (rise * variance * np.sqrt(2 * variance))[:, None]
-        return Slopes(variance, -rise * variance**2, bend * variance**2, factors)
+        # A stage's information is product * e (1-e) / (u (1-e) + w e).
+        product = self.yields[:, 0] * self.yields[:, 1]
+        u = self.spreads[1] * self.yields[:, 0]
+        w = self.spreads[0] * self.yields[:, 1]
+        denominator = u * (1 - plan) + w * plan
+        # These are its first derivative in e, and its second with the sign changed.
+        rise = safe_divide(product * (u * (1 - plan) ** 2 - w * plan**2), denominator**2)
+        bend = safe_divide(2 * product * u * w, denominator**2 * denominator)
+        return Slopes(
+            variance=variance,
+            gradient=-rise * variance**2,
+            curvature=bend * variance**2,
+            factors=(rise * variance * np.sqrt(2 * variance))[:, None],
+        )
 
 
 def stage_information(spreads: Floats, control: Floats, treated: Floats) -> Floats:
-    """1 / (var1/treated + var0/control), and 0 for a stage that lacks an arm."""
+    """Give 1 / (var1/treated + var0/control), and 0 for a stage that lacks an arm."""
     return safe_divide(control * treated, spreads[1] * control + spreads[0] * treated)
 
 

@@ -13,9 +13,9 @@ class PlanningRules:
     outcomes_needed: int
     """How many known outcomes each arm of a stratum needs before it adapts."""
     variances: Callable[[Design, Moments], Floats]
-    """(arm, stratum, batch): the outcome variances to plan from."""
+    """It gives the outcome variances to plan from, as (arm, stratum, batch)."""
     assigned: Callable[[Design, Tally, Floats], Floats]
-    """`PlanningInputs.assigned`, from the tally and the plan that the closed stages ran with."""
+    """It gives `PlanningInputs.assigned`, from the tally and the past probabilities."""
     share_ties: bool
     """Stages that are worth the same get one probability; otherwise the earliest is treated."""
     steady: bool

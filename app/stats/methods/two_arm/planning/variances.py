@@ -16,20 +16,20 @@ CAUTIOUS_VARIANCE = 0.25
 @dataclass(frozen=True)
 class PlanningVariances:
     variances: Floats
-    """(arm, stratum, batch); CAUTIOUS_VARIANCE in a stratum that is held."""
+    """They are (arm, stratum, batch), and CAUTIOUS_VARIANCE in a stratum that is held."""
     thin: Flags
-    """(stratum, batch): an arm has too few known outcomes."""
+    """The strata in which an arm has too few known outcomes, as (stratum, batch)."""
     flat: Flags
-    """(stratum, batch): there are enough outcomes, but they do not vary in either arm."""
+    """The strata with enough outcomes, which vary in neither arm, as (stratum, batch)."""
 
     @property
     def held(self) -> Flags:
-        """The strata that stay at 1/2."""
+        """Say which strata stay at 1/2."""
         return self.thin | self.flat
 
 
 def estimate_variances(rules: PlanningRules, design: Design, moments: Moments) -> PlanningVariances:
-    thin = np.minimum(*moments.count) < rules.outcomes_needed
+    thin = np.minimum(moments.count[0], moments.count[1]) < rules.outcomes_needed
     variances = rules.variances(design, moments)
     flat = ~thin & (total(variances) == 0)
     return PlanningVariances(np.where(thin | flat, CAUTIOUS_VARIANCE, variances), thin, flat)

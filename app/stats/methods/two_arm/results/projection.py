@@ -1,4 +1,4 @@
-"""The precision and power that the trial is heading for."""
+"""The precision and power that a two-arm trial is heading for."""
 
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -10,13 +10,24 @@ from app.stats.results.schemas import Projected
 
 
 def describe_projection(
-    design: Design, tally: Tally, now: StratifiedAnalysis, projection: Projection, people: float
+    design: Design,
+    tally: Tally,
+    analysis: StratifiedAnalysis,
+    projection: Projection,
+    *,
+    people: float,
 ) -> Projected:
-    """`people` is the size that the trial will reach."""
+    """Project the trial's end, at which it will have this many people."""
     if not projection.covered.any():
         return Projected()
-    strata, shares = now.by_stratum(), included_shares(tally, now.included & projection.covered)
-    between = now.between_strata(shares, strata.estimate, strata.se**2).item()
-    variances, overall = (projection.planned.item(), projection.equal.item()), now.overall()
-    seen = overall.estimate.item() if overall.has_estimate.item() else None
-    return projected(design, variances, between, people, seen)
+    strata = analysis.by_stratum()
+    shares = included_shares(tally, analysis.included & projection.covered)
+    overall = analysis.overall()
+    return projected(
+        design,
+        planned_variance=projection.planned.item(),
+        equal_variance=projection.equal.item(),
+        between_strata=analysis.between_strata(shares, strata.estimate, strata.se**2).item(),
+        people=people,
+        estimate=overall.estimate.item() if overall.has_estimate.item() else None,
+    )

@@ -1,82 +1,108 @@
-"""Why a stratum gets its next probability, in plain words."""
+"""Why a stratum of a two-arm trial gets its next probability, in plain words."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from app.common.wording import percent
-from app.stats.arrays import total
+from app.stats.arrays import Floats, total
 from app.stats.core.delays import known_by
 from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
 from app.stats.methods.shared.reasons import (
     EVEN_SHARES,
     NEARLY_EVEN,
-    NO_KINDER_PLAN,
+    NO_POWER_TO_SPARE,
     POWER_KEPT,
     fewer_in_time,
-    leaning,
-    power_needs,
+    gets_more_people,
+    needed_for_power,
     varies_more,
 )
+from app.stats.methods.two_arm.planning.inputs import PlanningInputs
 from app.stats.methods.two_arm.planning.interim import InterimPlan
 
+# Numbers closer than this count as the same.
 _SAME = 1e-6
 _WORTH_SAYING = 1.0201  # A variance ratio at which the SDs differ by 1%.
 
 
-def allocation_reason(design: Design, analysis: InterimPlan, stratum: int) -> str:
-    """For a stratum that adapts, in a trial with people left to enrol."""
-    objective, plan, names = design.allocation.objective, analysis.plan, design.labels
-    treatment = float(plan.probabilities[0, stratum, 0])
-    arm, share = int(treatment > 0.5), max(treatment, 1 - treatment)
+def allocation_reason(design: Design, interim: InterimPlan, stratum: int) -> str:
+    """Explain the next probability of a stratum that adapts, in a trial with people left."""
+    objective = design.allocation.objective
+    plan = interim.plan
+    names = design.labels
+    treatment_share = float(plan.probabilities[0, stratum, 0])
+    favoured = 1 if treatment_share > 0.5 else 0
+    share = max(treatment_share, 1 - treatment_share)
     if 2 * share - 1 < NEARLY_EVEN:
         return EVEN_SHARES
-    rates = success_rates(design, analysis.inputs.means[:, stratum, 0])
-    does_better = (
-        f"so far {percent(rates[arm], 0)} of the outcomes on {names[arm]} are good, against "
-        f"{percent(rates[1 - arm], 0)} on {names[1 - arm]}"
-    )
-    causes, after = list(_causes(design, analysis, stratum, arm)), []
-    if objective == "ethical":
-        causes = [does_better]
-    elif objective == "failures":
-        if plan.out_of_reach[0] or plan.unsolved[0]:
-            after.append(NO_KINDER_PLAN)
-        elif rates[arm] > rates[1 - arm] + _SAME:
-            causes, after = [does_better], [POWER_KEPT]
-        else:
-            causes = [power_needs(names[arm])]
+
+    remarks = []
     if share > 1 - design.allocation.min_probability - _SAME:
-        after.insert(0, "That is the most that the design allows.")
-    return " ".join([leaning(names, arm, share, causes), *after])
+        remarks.append("That is the most that the design allows.")
+    rates = success_rates(design, interim.inputs.means[:, stratum, 0])
+    if objective == "ethical":
+        causes = [_does_better(names, rates, favoured)]
+    elif objective != "failures":
+        causes = list(_precision_causes(design, interim.inputs, stratum, favoured))
+    elif plan.out_of_reach[0] or plan.unsolved[0]:
+        causes = list(_precision_causes(design, interim.inputs, stratum, favoured))
+        remarks.append(NO_POWER_TO_SPARE)
+    elif rates[favoured] > rates[1 - favoured] + _SAME:
+        causes = [_does_better(names, rates, favoured)]
+        remarks.append(POWER_KEPT)
+    else:
+        causes = [needed_for_power(names[favoured])]
+    return " ".join([gets_more_people(names, favoured, share, causes), *remarks])
 
 
-def _causes(design: Design, analysis: InterimPlan, stratum: int, arm: int) -> Iterator[str]:
-    """The facts that pull a plan for precision toward `arm`."""
-    inputs, other, names = analysis.inputs, 1 - arm, design.labels
+def _does_better(names: list[str], rates: Floats, arm: int) -> str:
+    other = 1 - arm
+    return (
+        f"so far {percent(rates[arm], 0)} of the outcomes on {names[arm]} are good, against "
+        f"{percent(rates[other], 0)} on {names[other]}"
+    )
+
+
+def _precision_causes(
+    design: Design, inputs: PlanningInputs, stratum: int, arm: int
+) -> Iterator[str]:
+    """Give the facts that pull a plan for precision toward `arm`."""
+    other = 1 - arm
+    names = design.labels
     variances = inputs.variances[:, stratum, 0]
     sds = np.sqrt(variances)
-    if variances[arm] > _WORTH_SAYING * variances[other]:
+    arm_varies_more = variances[arm] > _WORTH_SAYING * variances[other]
+    if arm_varies_more:
         if sds[other] > _SAME * sds[arm]:
             yield varies_more(names[arm], names[other], sds[arm] / sds[other])
         else:
             yield f"outcomes on {names[arm]} vary, unlike those on {names[other]}"
+    # Neyman's allocation takes no account of delays.
     if design.allocation.objective == "neyman":
         return
-    closed, stages, end = len(inputs.assigned), len(design.stages), design.horizon
+
+    closed = len(inputs.assigned)
     if design.allocation.look_ahead == "one_step":
-        stages = end = closed + 1
-    known = known_by(inputs.delay_cdf, stages, end)[:, :, stratum, 0]
-    soon, later = known[closed], total(known[closed + 1 :])
-    if soon[arm] * _WORTH_SAYING < soon[other]:
-        yield fewer_in_time(names[arm], names[other], soon[arm], soon[other])
+        in_time = known_by(inputs.delay_cdf, closed + 1, closed + 1)[:, :, stratum, 0]
+    else:
+        in_time = known_by(inputs.delay_cdf, len(design.stages), design.horizon)[:, :, stratum, 0]
+    next_stage = in_time[closed]
+    if next_stage[arm] * _WORTH_SAYING < next_stage[other]:
+        yield fewer_in_time(names[arm], names[other], next_stage[arm], next_stage[other])
+    # Where the arms are compared within stages, no stage can make up for another.
     if design.stage_adjusted:
         return
-    if soon[arm] * later[other] > _WORTH_SAYING * soon[other] * later[arm]:
+
+    later_stages = total(in_time[closed + 1 :])
+    if (
+        next_stage[arm] * later_stages[other]
+        > _WORTH_SAYING * next_stage[other] * later_stages[arm]
+    ):
         yield f"outcomes on {names[arm]} are slower to come and best started early"
-    secured = total(inputs.assigned[:, :, stratum, 0] * known[:closed])
+    secured = total(inputs.assigned[:, :, stratum, 0] * in_time[:closed])
+    is_short = secured[arm] * sds[other] * _WORTH_SAYING < secured[other] * sds[arm]
     # Where there is a plainer cause, this one only follows from it.
-    alone = variances[arm] <= _WORTH_SAYING * variances[other]
-    if alone and secured[arm] * sds[other] * _WORTH_SAYING < secured[other] * sds[arm]:
+    if is_short and not arm_varies_more:
         yield f"the earlier stages have left {names[arm]} short of outcomes"
