@@ -1,4 +1,4 @@
-"""Array types and the few helpers that the whole method shares."""
+"""Array types and the few helpers that all the statistics share."""
 
 from typing import NamedTuple
 
@@ -9,36 +9,36 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.intp]
 Chances = tuple[float, ...]
-"""One for each arm."""
+"""One probability for each arm."""
 
-_SMALLEST = 1e-300
+_SMALLEST_DIVISOR = 1e-300
 
 
 def safe_divide(top: Floats, bottom: Floats) -> Floats:
-    """top / bottom, for a bottom that is never negative and is 0 only where the top is."""
-    return top / np.maximum(bottom, _SMALLEST)
+    """Divide, taking 0 / 0 as 0. `bottom` must never be negative, and be 0 only where `top` is."""
+    return top / np.maximum(bottom, _SMALLEST_DIVISOR)
 
 
 def total(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
-    """The sum over the first axis, or over those given."""
+    """Sum over the first axis, or over those given."""
     summed: Floats = np.add.reduce(values, axis)
     return summed
 
 
 def all_of(flags: Flags) -> Flags:
-    """Over the first axis."""
-    found: Flags = np.logical_and.reduce(flags)
-    return found
+    """Say whether every flag along the first axis is set."""
+    all_are_set: Flags = np.logical_and.reduce(flags)
+    return all_are_set
 
 
 def any_of(flags: Flags) -> Flags:
-    """Over the first axis."""
-    found: Flags = np.logical_or.reduce(flags)
-    return found
+    """Say whether any flag along the first axis is set."""
+    any_is_set: Flags = np.logical_or.reduce(flags)
+    return any_is_set
 
 
 def running_total(values: Floats) -> Floats:
-    """The cumulative sum over the first axis; numpy's own is slow along a short axis."""
+    """Give the cumulative sum over the first axis. Numpy's own is slow along a short axis."""
     running = values.copy()
     for position in range(1, len(running)):
         running[position] += running[position - 1]
@@ -46,7 +46,7 @@ def running_total(values: Floats) -> Floats:
 
 
 def by_arm(plan: Floats) -> Floats:
-    """(stage, stratum, batch) probabilities of treatment as (stage, arm, stratum, batch)."""
+    """Turn (stage, stratum, batch) probabilities of treatment into (stage, arm, stratum, batch)."""
     return np.stack([1 - plan, plan], axis=1)
 
 
@@ -56,11 +56,11 @@ def bounded(probabilities: Floats, floor: float) -> Floats:
 
 
 class SparseArray(NamedTuple):
-    """An array that is 0 but at a few places."""
+    """An array that is 0 except at a few places."""
 
     shape: tuple[int, ...]
     at: Integers
-    """Rising positions in the flattened array."""
+    """The positions of `values` in the flattened array, in rising order."""
     values: Floats
 
     def dense(self) -> Floats:
@@ -70,7 +70,8 @@ class SparseArray(NamedTuple):
 
 
 def group_totals(values: Floats, groups: Integers, count: int) -> Floats:
-    """(group, batch) sums of (member, batch) values, from each member's group."""
+    """Sum (member, batch) values by each member's group, into (group, batch) for `count` groups."""
     batch = values.shape[-1]
     slots = (groups[:, None] * batch + np.arange(batch)).ravel()
-    return np.bincount(slots, values.ravel(), count * batch).astype(np.float64).reshape(-1, batch)
+    sums = np.bincount(slots, weights=values.ravel(), minlength=count * batch)
+    return sums.astype(np.float64).reshape(-1, batch)

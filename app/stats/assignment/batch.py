@@ -1,4 +1,4 @@
-"""A rule run person by person, over a batch of trials at once."""
+"""Running an assignment rule person by person, over a batch of trials at once."""
 
 import numpy as np
 
@@ -10,39 +10,53 @@ from app.stats.design.design import Design
 
 
 class BatchAssignment:
+    """It holds the rule's memory of every group in every trial, as (width, group)."""
+
     def __init__(
         self, design: Design, stages: Integers, strata: Integers, baseline: Floats
     ) -> None:
-        """For people in order of enrolment, with arrays as `group_numbers` takes them."""
-        self._rule, self._strata = rule_for(design), strata
-        self._groups, count = group_numbers(design, self._rule.margins(), stages, strata, baseline)
-        self._memory = np.zeros((self._rule.width, count))
+        """Take the people in order of enrolment, with arrays as `group_numbers` takes them."""
+        self._rule = rule_for(design)
+        self._strata = strata
+        self._groups, group_count = group_numbers(
+            design, self._rule.margins(), stages=stages, strata=strata, baseline=baseline
+        )
+        self._memory = np.zeros((self._rule.width, group_count))
 
     def draw(self, people: slice, targets: Floats, uniforms: Floats) -> Integers:
-        """(person, batch) arms, from (arm, stratum, batch) targets and their random numbers."""
-        own = self._targets(people, targets)
+        """Give these people their arms, in turn.
+
+        `targets` is (arm, stratum, batch). Their random numbers and the result are (person, batch).
+        """
+        targets_by_person = self._targets_by_person(people, targets)
         if not self._rule.remembers:
-            return Draws(own, uniforms).arms
+            return Draws(targets_by_person, uniforms).arms
         arms = np.empty(uniforms.shape, np.intp)
-        for turn, groups in enumerate(self._groups[people]):
+        for person, groups in enumerate(self._groups[people]):
+            their_targets = targets_by_person[:, person]
             memory = self._memory.take(groups, axis=1)
-            draws = Draws(self._rule.chances(own[:, turn], memory), uniforms[turn])
-            arms[turn] = draws.arms
-            self._remember(groups, self._rule.after(own[:, turn], memory, arms[turn], draws))
+            draws = Draws(self._rule.chances(their_targets, memory), uniforms[person])
+            arms[person] = draws.arms
+            self._remember(groups, self._rule.after(their_targets, memory, arms[person], draws))
         return arms
 
     def take_as_given(self, people: slice, targets: Floats, arms: Integers) -> None:
-        own = self._targets(people, targets)
-        for turn, groups in enumerate(self._groups[people] if self._rule.remembers else ()):
+        """Tell the rule of (person, batch) arms that it did not draw itself."""
+        if not self._rule.remembers:
+            return
+        targets_by_person = self._targets_by_person(people, targets)
+        for person, groups in enumerate(self._groups[people]):
+            their_targets = targets_by_person[:, person]
             memory = self._memory.take(groups, axis=1)
-            self._remember(groups, self._rule.after(own[:, turn], memory, arms[turn], None))
+            updated = self._rule.after(their_targets, memory, arms[person], draws=None)
+            self._remember(groups, updated)
 
-    def _targets(self, people: slice, targets: Floats) -> Floats:
-        """(arm, person, batch)"""
+    def _targets_by_person(self, people: slice, targets: Floats) -> Floats:
+        """Give each person the targets of their stratum, as (arm, person, batch)."""
         batch = targets.shape[-1]
         places = self._strata[people] * batch + np.arange(batch)
-        own: Floats = targets.reshape(len(targets), -1).take(places, axis=1)
-        return own
+        by_person: Floats = targets.reshape(len(targets), -1).take(places, axis=1)
+        return by_person
 
     def _remember(self, groups: Integers, memory: Floats) -> None:
         # A row at a time is several times quicker than all at once.

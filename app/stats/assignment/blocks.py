@@ -1,4 +1,4 @@
-"""Permuted blocks, within each combination of the stratum and the baseline levels.
+"""The rule `blocks`: permuted blocks, within each combination of stratum and baseline levels.
 
 A block is an urn: each person takes one of the places left in it. Its size is drawn with its first
 person, so nothing about a block exists before it is needed. Blocks run on across stages.
@@ -43,29 +43,38 @@ class Blocks(AssignmentRule):
     def __init__(self, design: Design) -> None:
         super().__init__(design)
         self._ratio = np.array(design.parts, np.float64)[:, None]
-        self._rounds = np.array(design.allocation.block_sizes) // sum(design.parts)
+        # For each block size, how many times the block holds the ratio.
+        self._multiples = np.array(design.allocation.block_sizes) // sum(design.parts)
 
     def margins(self) -> list[Margin]:
-        return [("stratum", *(name for (name,) in self._variables()))]
+        all_together: Margin = ("stratum",)
+        for margin in self._baseline_margins():
+            all_together += margin
+        return [all_together]
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        places = self._places(targets, memory, self._ratio)
+        # The first chances of a new block are the ratio's, whatever its size turns out to be.
+        places = self._free_places(targets, memory, new_block=self._ratio)
         return places / total(places)
 
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
         # An arm from elsewhere need not fit the block, so it takes no place in one.
         if draws is None:
             return memory
-        rounds = self._rounds[(draws.spare(arms) * len(self._rounds)).astype(np.intp)]
-        places = self._places(targets, memory, rounds * self._ratio)
-        left: Floats = np.maximum(places - (arms == self._arms), 0)[:, None]
-        return left
+        size_drawn = (draws.spare(arms) * len(self._multiples)).astype(np.intp)
+        new_block = self._multiples[size_drawn] * self._ratio
+        places = self._free_places(targets, memory, new_block)
+        is_assigned = arms == self._arm_numbers
+        places_left: Floats = np.maximum(places - is_assigned, 0)[:, None]
+        return places_left
 
-    def _places(self, targets: Floats, memory: Floats, new_block: Floats) -> Floats:
-        left = memory[:, 0]
+    def _free_places(self, targets: Floats, memory: Floats, new_block: Floats) -> Floats:
+        """Give the (arm, batch) places left in the open block, or `new_block` if it is used up."""
+        places_left = memory[:, 0]
         if self.design.dropped_after:
-            left, new_block = left * (targets > 0), new_block * (targets > 0)
-        return np.where(total(left) > 0, left, new_block)
+            places_left = places_left * (targets > 0)
+            new_block = new_block * (targets > 0)
+        return np.where(total(places_left) > 0, places_left, new_block)
 
 
 RULE = Blocks

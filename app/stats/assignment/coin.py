@@ -1,4 +1,4 @@
-"""Each person gets the stage's probabilities, whatever came before."""
+"""The rule `coin`: each person gets the stage's probabilities, whatever came before."""
 
 from app.stats.arrays import Floats, Integers
 from app.stats.assignment.interface import AssignmentRule, Draws, Margin

@@ -1,4 +1,7 @@
-"""Which group of each margin a person is in."""
+"""Which group of each of a rule's margins a person is in.
+
+A live trial knows a group by its name, and a batch of trials by its number.
+"""
 
 from collections.abc import Sequence
 
@@ -13,50 +16,67 @@ from app.stats.design.design import Design
 def group_names(
     design: Design, margins: Sequence[Margin], stage: int, stratum: int, baseline: BaselineValues
 ) -> list[str]:
-    """One person's groups, by the names under which a live trial stores their memory."""
+    """Give one person's groups, by the names under which a live trial stores their memory."""
 
-    def place(by: str) -> int:
-        kind, _, number = by.partition(" ")
+    def level_of(dimension: str) -> int:
+        kind, _, position = dimension.partition(" ")
         if kind == "variable":
-            return int(baseline[int(number)] or 0)
+            return int(baseline[int(position)] or 0)
         if kind == "factor":
-            return design.strata.positions[stratum][int(number)]
+            return design.strata.positions[stratum][int(position)]
         return stage if kind == "stage" else stratum
 
-    return [", ".join(f"{by}={place(by)}" for by in margin) for margin in margins]
+    names = []
+    for margin in margins:
+        levels = [f"{dimension}={level_of(dimension)}" for dimension in margin]
+        names.append(", ".join(levels))
+    return names
 
 
 def group_numbers(
-    design: Design, margins: Sequence[Margin], stages: Integers, strata: Integers, baseline: Floats
+    design: Design,
+    margins: Sequence[Margin],
+    *,
+    stages: Integers,
+    strata: Integers,
+    baseline: Floats,
 ) -> tuple[Integers, int]:
-    """(person, margin, batch), and how many groups there are in all. No two trials share one.
+    """Give everyone's groups as (person, margin, batch), and how many groups there are in all.
 
-    `stages` is (person, 1), `strata` (person, batch) and `baseline` (variable, person, batch).
+    No two trials share a group. `stages` is (person, 1), `strata` is (person, batch) and `baseline`
+    is (variable, person, batch).
     """
 
-    def places(by: str) -> Integers:
-        kind, _, number = by.partition(" ")
+    def levels_of(dimension: str) -> Integers:
+        kind, _, position = dimension.partition(" ")
         if kind == "variable":
-            return np.asarray(baseline[int(number)], np.intp)
+            return np.asarray(baseline[int(position)], np.intp)
         if kind == "factor":
-            return factor_levels(design, int(number), strata)
+            return factor_levels(design, int(position), strata)
         return stages if kind == "stage" else strata
 
-    (people, batch), count = strata.shape, 0
+    people, batch = strata.shape
     numbers = np.empty((people, len(margins), batch), np.intp)
-    for at, margin in enumerate(margins):
-        groups, size = np.broadcast_to(np.arange(batch), strata.shape), batch
-        for by in margin:
-            own = places(by)
-            groups, size = groups + own * size, size * (int(own.max(initial=0)) + 1)
+    groups_so_far = 0
+    for position, margin in enumerate(margins):
+        # Each trial starts as one group, and each dimension of the margin divides the groups.
+        groups = np.broadcast_to(np.arange(batch), strata.shape)
+        group_count = batch
+        for dimension in margin:
+            levels = levels_of(dimension)
+            groups = groups + levels * group_count
+            group_count *= int(levels.max(initial=0)) + 1
             # Of all the combinations of many variables, only a few have anybody in them.
-            if size > strata.size:
-                seen, groups = np.unique(groups, return_inverse=True)
-                groups, size = groups.reshape(strata.shape), len(seen)
-        numbers[:, at] = groups + count
-        count += size
-    return numbers, count
+            if group_count > strata.size:
+                occupied, renumbered = np.unique(groups, return_inverse=True)
+                groups = renumbered.reshape(strata.shape)
+                group_count = len(occupied)
+        numbers[:, position] = groups + groups_so_far
+        groups_so_far += group_count
+    return numbers, groups_so_far
 
 
 def factor_levels(design: Design, factor: int, strata: Integers) -> Integers:
-    return np.array([positions[factor] for positions in design.strata.positions]).take(strata)
+    """Give the position of this factor's level in each of these strata."""
+    level_by_stratum = np.array([positions[factor] for positions in design.strata.positions])
+    return level_by_stratum.take(strata)

@@ -10,37 +10,55 @@ from app.stats.design.capabilities import RuleCapabilities
 from app.stats.design.design import Design
 
 Margin = tuple[str, ...]
-"""A way to sort people into groups: by `stage`, `stratum`, `factor N` or `variable N` together."""
+"""A way to sort people into groups, by one or more dimensions together.
+
+A dimension is `stage`, `stratum`, `factor N` or `variable N`.
+"""
 
 
 class Draws(NamedTuple):
-    """The treatments' chances lie end to end from 0, in order, and the control's comes last."""
+    """One draw in each trial of a batch: a uniform random number picks an arm.
+
+    Each arm has a stretch of the line from 0 to 1, as long as its chance. The treatments' stretches
+    lie end to end from 0, in order, and the control's comes last.
+    """
 
     chances: Floats
-    """(arm, batch)"""
+    """It is (arm, batch)."""
     uniforms: Floats
 
     @property
     def arms(self) -> Integers:
-        before = self.uniforms < running_total(self.chances[1:])
-        arms: Integers = before[-1].astype(np.intp)
-        for earlier in before[:-1]:
-            arms += before[-1] > earlier
+        is_before_end = self.uniforms < running_total(self.chances[1:])
+        is_treated = is_before_end[-1]
+        arms: Integers = is_treated.astype(np.intp)
+        # A treated person moves up one arm for each treatment's stretch that their number is past.
+        # Between flags, `a > b` is "a and not b" in one step.
+        for is_before_this_end in is_before_end[:-1]:
+            arms += is_treated > is_before_this_end
         return arms
 
     def spare(self, arms: Integers) -> Floats:
-        """Where in its arm's stretch each number fell: a second uniform, unrelated to the arm."""
-        ends = np.roll(running_total(np.roll(self.chances, -1, axis=0)), 1, axis=0)
-        chance, end = (np.take_along_axis(x, arms[None], 0)[0] for x in (self.chances, ends))
-        return np.clip(1 - safe_divide(end - self.uniforms, chance), 0, 1 - 2**-53)
+        """Give how far along its arm's stretch each number fell.
+
+        That is a second uniform random number, unrelated to the arm, and always below 1.
+        """
+        control_last = np.roll(self.chances, -1, axis=0)
+        ends_by_arm = np.roll(running_total(control_last), 1, axis=0)
+        length = np.take_along_axis(self.chances, arms[None], axis=0)[0]
+        end = np.take_along_axis(ends_by_arm, arms[None], axis=0)[0]
+        share_along = 1 - safe_divide(end - self.uniforms, length)
+        return np.clip(share_along, 0, 1 - 2**-53)
 
 
 class AssignmentRule(ABC):
-    """A rule holds no state and no random numbers. It keeps `width` numbers for each group of each
-    of its margins, all 0 at first, and is handed those of the newcomer's groups.
+    """A rule gives a newcomer's chance of each arm. It holds no state and no random numbers.
 
-    `targets` are the stage's probabilities, as (arm, batch), and an arm whose target is 0 has been
-    dropped. `memory` is (width, margin, batch).
+    Its memory is `width` numbers for each group of each of its margins, all 0 at first. The caller
+    stores them, and hands it those of the newcomer's groups as `memory`: (width, margin, batch).
+
+    `targets` are the stage's probabilities, as (arm, batch). An arm whose target is 0 has been
+    dropped.
     """
 
     capabilities: ClassVar[RuleCapabilities]
@@ -49,22 +67,28 @@ class AssignmentRule(ABC):
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self._arms = np.arange(len(design.arms))[:, None]
+        self._arm_numbers = np.arange(len(design.arms))[:, None]
 
     @property
     def width(self) -> int:
-        return len(self._arms)
+        """How many numbers it remembers for each group."""
+        return len(self._arm_numbers)
 
     @abstractmethod
-    def margins(self) -> list[Margin]: ...
+    def margins(self) -> list[Margin]:
+        """List the ways in which it sorts people into groups."""
 
     @abstractmethod
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        """(arm, batch): the newcomer's."""
+        """Give the newcomer's chances, as (arm, batch)."""
 
     @abstractmethod
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
-        """The memory once they have these arms. `draws` is None if another system gave them."""
+        """Give the memory once the newcomers have these arms.
 
-    def _variables(self) -> list[Margin]:
-        return [(f"variable {at}",) for at in self.design.variables.with_levels]
+        `draws` is None if another system assigned them.
+        """
+
+    def _baseline_margins(self) -> list[Margin]:
+        """Give one margin for each baseline variable that has levels, the site included."""
+        return [(f"variable {position}",) for position in self.design.variables.with_levels]

@@ -1,8 +1,9 @@
-"""Pocock and Simon's minimization, with the variance criterion.
+"""The rule `minimization`: Pocock and Simon's method, with the variance criterion.
 
-An unequal ratio runs as equal part-arms. The sum of the variances grows least on the part that has
-the fewest people in the newcomer's groups. That part gets the chance `preference`, and the others
-share the rest. Parts that tie share their chances evenly, as if the tie were broken at random.
+An unequal ratio is run as equal parts: 2:1 has three, of which two belong to the first arm. The sum
+of the variances grows least on the part that has the fewest people in the newcomer's groups. That
+part gets the chance `preference`, and the others share the rest. Parts that tie share their chances
+evenly, as if the tie were broken at random.
 """
 
 from collections.abc import Iterator
@@ -31,6 +32,8 @@ def _conflicts(settings: Raw, parts: RatioParts) -> Iterator[Mistake]:
 
 
 class Minimization(AssignmentRule):
+    """It remembers how many people are on each part."""
+
     capabilities = RuleCapabilities(
         needs_adjustment=True,
         keeps_one_ratio=True,
@@ -42,48 +45,58 @@ class Minimization(AssignmentRule):
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self._arm_of_part = np.repeat(self._arms, design.parts, axis=0)
-        self._first_parts = np.cumsum(design.parts) - design.parts
+        self._arm_of_part = np.repeat(self._arm_numbers, design.parts, axis=0)
+        self._first_part_of_arm = np.cumsum(design.parts) - design.parts
 
     @property
     def width(self) -> int:
         return len(self._arm_of_part)
 
     def margins(self) -> list[Margin]:
-        design = self.design
-        factors = [
-            (f"factor {at}",)
-            for at, name in enumerate(design.factors)
-            if name != design.variables.site_factor
-        ]
-        return [*factors, *self._variables()] or [("stratum",)]
+        margins: list[Margin] = []
+        for position, name in enumerate(self.design.factors):
+            # A factor that is also the site is balanced once, as a baseline variable.
+            if name != self.design.variables.site_factor:
+                margins.append((f"factor {position}",))
+        margins += self._baseline_margins()
+        return margins or [("stratum",)]
 
     def chances(self, targets: Floats, memory: Floats) -> Floats:
-        chances: Floats = np.add.reduceat(self._of_parts(targets, memory), self._first_parts)
-        return chances
+        by_part = self._chances_by_part(targets, memory)
+        by_arm: Floats = np.add.reduceat(by_part, self._first_part_of_arm)
+        return by_arm
 
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
-        own = self._arm_of_part == arms
-        if self.width > len(self._arms):
+        is_of_their_arm = self._arm_of_part == arms
+        is_their_part = is_of_their_arm
+        if self.width > len(self._arm_numbers):
+            # Their arm may have several parts, and they are counted on only one.
             if draws is None:
-                part = np.where(own, total(memory, 1), np.inf).argmin(axis=0)
+                counts = np.where(is_of_their_arm, total(memory, axis=1), np.inf)
+                part = counts.argmin(axis=0)
             else:
-                reached = running_total(self._of_parts(targets, memory) * own)
-                part = (reached > draws.spare(arms) * reached[-1]).argmax(axis=0)
-            own = np.arange(self.width)[:, None] == part
-        counted: Floats = memory + own[:, None]
-        return counted
+                ends = running_total(self._chances_by_part(targets, memory) * is_of_their_arm)
+                part = (ends > draws.spare(arms) * ends[-1]).argmax(axis=0)
+            is_their_part = np.arange(self.width)[:, None] == part
+        updated: Floats = memory + is_their_part[:, None]
+        return updated
 
-    def _of_parts(self, targets: Floats, memory: Floats) -> Floats:
+    def _chances_by_part(self, targets: Floats, memory: Floats) -> Floats:
+        """Give the newcomer's chances, as (part, batch)."""
         preference = np.array(self.design.allocation.preference or 0)
-        counts, is_open, parts = total(memory, 1), np.array(True), np.array(self.width)
+        counts = total(memory, axis=1)
+        is_open = np.array(True)
+        open_parts = np.array(self.width)
         if self.design.dropped_after:
             is_open = targets[self._arm_of_part[:, 0]] > 0
-            counts, parts = np.where(is_open, counts, np.inf), is_open.sum(axis=0)
+            counts = np.where(is_open, counts, np.inf)
+            open_parts = is_open.sum(axis=0)
             # Among fewer arms, a weak preference would favour the imbalance.
-            preference = np.maximum(preference, 1 / parts)
-        best, otherwise = counts == counts.min(axis=0), (1 - preference) / (parts - 1)
-        chances: Floats = otherwise * is_open + best * (preference - otherwise) / best.sum(axis=0)
+            preference = np.maximum(preference, 1 / open_parts)
+        has_fewest = counts == counts.min(axis=0)
+        unpreferred = (1 - preference) / (open_parts - 1)
+        bonus = has_fewest * (preference - unpreferred) / has_fewest.sum(axis=0)
+        chances: Floats = unpreferred * is_open + bonus
         return chances
 
 

@@ -9,7 +9,8 @@ from app.stats.design.design import Design
 
 
 def rule_for(design: Design) -> AssignmentRule:
-    return _rule_named(design.allocation.assignment)(design)
+    rule_class = _rule_named(design.allocation.assignment)
+    return rule_class(design)
 
 
 @cache

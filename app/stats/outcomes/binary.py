@@ -145,5 +145,5 @@ class Binary(OutcomeType):
         waits: int,
     ) -> DrawnPeople:
         is_one = rng.random(cells.shape) < means.ravel()[cells] + shifts
-        delays = draw_delays(rng, truth, cells, is_one, waits)
+        delays = draw_delays(rng, truth, cells, high=is_one, waits=waits)
         return DrawnPeople(is_one.astype(np.float64), centres=np.zeros_like(means), delays=delays)

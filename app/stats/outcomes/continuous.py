@@ -64,7 +64,8 @@ class Continuous(OutcomeType):
         return self.fields.min, self.fields.max
 
     def value_mistake(self, value: float) -> str | None:
-        return range_mistake(value, *self.bounds)
+        least, most = self.bounds
+        return range_mistake(value, least, most)
 
     def value_in_words(self, value: float) -> str:
         if self.fields.unit:
@@ -177,5 +178,5 @@ def _draw_deviations(
     if truth.skewed:
         scores = np.expm1(SKEW_LOG_SD * scores - SKEW_LOG_SD**2 / 2)
         scores /= np.sqrt(np.expm1(SKEW_LOG_SD**2))
-    delays = draw_delays(rng, truth, cells, scores > 0, waits)
+    delays = draw_delays(rng, truth, cells, high=scores > 0, waits=waits)
     return scores * truth.sds.ravel()[cells], delays

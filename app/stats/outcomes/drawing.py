@@ -14,7 +14,7 @@ class Pool:
     """An earlier trial's continuous outcomes, sorted by arm and then stratum."""
 
     sizes: Integers
-    """(arm, stratum), flattened."""
+    """How many outcomes each (arm, stratum) has, flattened."""
     deviations: Floats
     """Each outcome less the mean of its arm and stratum."""
     delays: Integers
@@ -44,7 +44,7 @@ class DrawnPeople(NamedTuple):
     values: Floats
     """Each person's outcome, less the centre of their arm and stratum."""
     centres: Floats
-    """(arm, stratum, 1). Squares are summed about these, so that they keep their digits."""
+    """They are (arm, stratum, 1). Squares are summed about these, to keep their digits."""
     delays: Integers
 
 
@@ -59,6 +59,7 @@ class Cohort:
 
 def draw_delays(rng: Generator, truth: Truth, cells: Integers, high: Flags, waits: int) -> Integers:
     """Draw a delay for each place in (arm, stratum). One that does not come in time is `waits`."""
+    # Among the flattened distribution functions, those of high outcomes follow those of low ones.
     curves = cells
     if truth.delay_follows_outcome:
         curves = np.where(high, cells + truth.sds.size, cells)
@@ -70,11 +71,12 @@ def draw_delays(rng: Generator, truth: Truth, cells: Integers, high: Flags, wait
 
 
 def split_up(rng: Generator, people: Integers, chances: Floats) -> Floats:
-    """A multinomial, as one binomial for each chance among those who are left."""
+    """Draw a multinomial, as one binomial for each chance among those who are left."""
     not_yet = 1 - (running_total(chances) - chances)
     hazards = safe_divide(chances, np.maximum(not_yet, chances))
     counts = np.empty((len(chances), *people.shape))
-    for at, hazard in enumerate(hazards):
-        counts[at] = taken = rng.binomial(people, hazard)
+    for position, hazard in enumerate(hazards):
+        taken = rng.binomial(people, hazard)
+        counts[position] = taken
         people = people - taken
     return counts

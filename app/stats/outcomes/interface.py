@@ -54,9 +54,9 @@ class AssumedFigure(NamedTuple):
     """One number that a scenario gives for each arm."""
 
     heading: str
-    """Over its column in a simulation's report."""
+    """It stands over its column in a simulation's report."""
     question: str
-    """Beside its box in a form."""
+    """It stands beside its box in a form."""
 
 
 ShowNumber = Callable[[float | None], str]
@@ -68,7 +68,7 @@ class OutcomeWords:
     """How pages and reports speak of a type."""
 
     type_label: str
-    """In the form for a new trial."""
+    """What the form for a new trial calls the type."""
     mean: str
     """What an arm's mean is called."""
     mean_explained: str
@@ -76,7 +76,7 @@ class OutcomeWords:
     difference_in: str
     """It finishes "The difference in"."""
     summary_heading: str
-    """Over a column of `summary` cells."""
+    """It stands over a column of `summary` cells."""
     cell_advice: str
     """What to do about a cell that holds no value of this type."""
 
@@ -102,7 +102,7 @@ class OutcomeType(ABC):
     cell_words: ClassVar[Mapping[str, int]]
     """The words that a file's cell may hold, in lower case, each with its value."""
     assumed_figures: ClassVar[Mapping[str, AssumedFigure]]
-    """By their names in a scenario's arm."""
+    """The figures that a scenario gives for each arm, by their names there."""
 
     def __init__(self, fields: OutcomeFields) -> None:
         self.fields = fields

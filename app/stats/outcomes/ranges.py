@@ -6,17 +6,25 @@ from app.common.errors import Mistake
 
 
 def range_conflicts(raw: dict[str, object], refusal: str | None) -> Iterator[Mistake]:
-    """Of `min` and `max` in input that has not been validated. `refusal` forbids them both."""
-    low, high = raw.get("min"), raw.get("max")
+    """Check `min` and `max` in input that has not been validated. A `refusal` forbids them both."""
     if refusal:
-        yield from (Mistake((x,), refusal) for x in ("min", "max") if raw.get(x) is not None)
-    elif isinstance(low, int | float) and isinstance(high, int | float) and low >= high:
-        yield Mistake(("max",), f"Give a number above min, which is {low}.")
+        for name in ("min", "max"):
+            if raw.get(name) is not None:
+                yield Mistake((name,), refusal)
+        return
+    least = raw.get("min")
+    most = raw.get("max")
+    if isinstance(least, int | float) and isinstance(most, int | float) and least >= most:
+        yield Mistake(("max",), f"Give a number above min, which is {least}.")
 
 
 def range_mistake(value: float, least: float | None, most: float | None) -> str | None:
+    """Say that a value is out of range, if it is, and what to give."""
     if (least is None or value >= least) and (most is None or value <= most):
         return None
-    bounds = {"at least": least, "at most": most}
-    allowed = " and ".join(f"{words} {x:.15g}" for words, x in bounds.items() if x is not None)
-    return f"{value:.15g} is out of range: give {allowed}."
+    limits = []
+    if least is not None:
+        limits.append(f"at least {least:.15g}")
+    if most is not None:
+        limits.append(f"at most {most:.15g}")
+    return f"{value:.15g} is out of range: give {' and '.join(limits)}."
