@@ -15,16 +15,20 @@ from app.stats.outcomes.ranges import range_conflicts, range_mistake
 
 CovariateValues = dict[str, str | float | None]
 BaselineValues = tuple[float | None, ...]
-"""A level as its position, a site as its number, and a number as it is or None."""
+"""One person's value of each variable.
+
+A level is kept as its position, a site as its number, and a number as it is, or as None.
+"""
 
 # `minimization` draws by this, so a change to it needs a new name for that rule.
 _NAMES_A_SITE = re.compile(
     r"(study|trial)?[\W_]?(site|centre|center|hospital|clinic)[\W_]?(id|no|number|code|name)?"
 )
-_FORMS = 'Give exactly one of {"levels": [...]}, {"type": "number"}, {"type": "site"}.'
+_GIVE_ONE_FORM = 'Give exactly one of {"levels": [...]}, {"type": "number"}, {"type": "site"}.'
 
 
 def names_a_site(name: str) -> bool:
+    """Say whether this is a usual name for the site, such as "centre" or "hospital_id"."""
     return bool(_NAMES_A_SITE.fullmatch(fold(name)))
 
 
@@ -50,16 +54,19 @@ class BaselineSpec(Input):
     @classmethod
     def _is_an_object(cls, raw: object) -> object:
         if isinstance(raw, list | str):
-            raise ValueError(_FORMS)
+            raise ValueError(_GIVE_ONE_FORM)
         return raw
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         if (raw.get("levels") is None) == (raw.get("type") is None):
-            yield Mistake((), _FORMS)
-        refusal = "Only a number has a range; remove this."
-        yield from range_conflicts(raw, None if raw.get("type") == "number" else refusal)
-        yield from (mistake.under("levels") for mistake in repeats(peek_list(raw, "levels")))
+            yield Mistake((), _GIVE_ONE_FORM)
+        if raw.get("type") == "number":
+            yield from range_conflicts(raw, refusal=None)
+        else:
+            yield from range_conflicts(raw, refusal="Only a number has a range; remove this.")
+        for mistake in repeats(peek_list(raw, "levels")):
+            yield mistake.under("levels")
 
 
 class Variable(NamedTuple):
@@ -70,83 +77,132 @@ class Variable(NamedTuple):
 
 
 class Baseline:
-    """The variables stand in the order of their names, since JSON need not keep the design's."""
+    """A design's baseline variables.
+
+    They stand in the order of their names, since JSON need not keep the design's order.
+    """
 
     def __init__(self, specs: Mapping[str, BaselineSpec], factors: Sequence[str]) -> None:
         self.variables = [
-            Variable(name, spec.type or "levels", spec.levels or (), (spec.min, spec.max))
+            Variable(
+                name=name,
+                kind=spec.type or "levels",
+                levels=spec.levels or (),
+                bounds=(spec.min, spec.max),
+            )
             for name, spec in sorted(specs.items())
         ]
         kinds = [variable.kind for variable in self.variables]
-        self.site = kinds.index("site") if "site" in kinds else None
-        """Which of them is the site."""
-        self.with_levels = [at for at, kind in enumerate(kinds) if kind != "number"]
-        own = "" if self.site is None else fold(self.variables[self.site].name)
-        alike = [name for name in factors if own and (fold(name) == own or names_a_site(name))]
-        self.site_factor = min(alike, key=lambda name: fold(name) != own, default=None)
+        self.with_levels = [position for position, kind in enumerate(kinds) if kind != "number"]
+        """The positions of the variables that are not numbers."""
+        self.site: int | None = None
+        """The position of the variable that is the site, if one is."""
+        self.site_factor: str | None = None
         """The factor that is the site as well, if one is."""
-        apart = self.site is not None and own != fold(self.site_factor or "")
-        self.site_key = self.variables[kinds.index("site")].name if apart else None
-        """Where the site stands among covariates, unless a factor's level has that name."""
-        self._positions = [
-            {fold(level): at for at, level in enumerate(variable.levels)}
-            for variable in self.variables
-        ]
+        self.site_key: str | None = None
+        """The name under which covariates give the site, unless a factor has that very name."""
+        if "site" in kinds:
+            self.site = kinds.index("site")
+            site_name = self.variables[self.site].name
+            self.site_factor = _factor_for_site(site_name, factors)
+            if fold(site_name) != fold(self.site_factor or ""):
+                self.site_key = site_name
+        self._level_positions = [_positions_by_name(variable.levels) for variable in self.variables]
 
     def level_counts(self, sites: int) -> tuple[int, ...]:
-        """0 for a number. Sites are numbered from 1, and 0 is for someone who has none."""
-        return tuple(sites + 1 if x.kind == "site" else len(x.levels) for x in self.variables)
+        """Count each variable's levels, with 0 for a number.
+
+        Sites are numbered from 1, and the site has one more level, 0, for someone who has none.
+        """
+        return tuple(
+            sites + 1 if variable.kind == "site" else len(variable.levels)
+            for variable in self.variables
+        )
 
     def values(self, folded: CovariateValues, site: int) -> BaselineValues:
-        """From covariates under folded names, in which `value_mistake` finds nothing."""
-        found: list[float | None] = []
-        for variable, positions in zip(self.variables, self._positions, strict=True):
-            value = site if variable.kind == "site" else folded[fold(variable.name)]
-            found.append(positions[fold(value)] if isinstance(value, str) else value)
-        return tuple(None if value is None else float(value) for value in found)
+        """Read covariates whose names are folded, and in which `value_mistake` finds nothing."""
+        values: list[float | None] = []
+        for variable, level_positions in zip(self.variables, self._level_positions, strict=True):
+            given = site if variable.kind == "site" else folded[fold(variable.name)]
+            if given is None:
+                values.append(None)
+            elif isinstance(given, str):
+                values.append(float(level_positions[fold(given)]))
+            else:
+                values.append(float(given))
+        return tuple(values)
 
     def named(self, values: BaselineValues) -> CovariateValues:
-        """All but the site."""
-        return {
-            x.name: x.levels[int(value or 0)] if x.kind == "levels" else value
-            for x, value in zip(self.variables, values, strict=True)
-            if x.kind != "site"
-        }
+        """Turn one person's values back into covariates, leaving out the site."""
+        covariates: CovariateValues = {}
+        for variable, value in zip(self.variables, values, strict=True):
+            if variable.kind == "levels":
+                covariates[variable.name] = variable.levels[int(value or 0)]
+            elif variable.kind == "number":
+                covariates[variable.name] = value
+        return covariates
 
     def value_mistake(self, position: int, value: object) -> str | None:
+        """Say why the variable at this position cannot have this value, and what to give."""
         variable = self.variables[position]
         if variable.kind == "number":
-            if isinstance(value, int | float):
-                return range_mistake(value, *variable.bounds)
-            return None if value is None else "Give a number without quotes, or null."
+            if value is None:
+                return None
+            if not isinstance(value, int | float):
+                return "Give a number without quotes, or null."
+            least, most = variable.bounds
+            return range_mistake(value, least, most)
         if not isinstance(value, str):
-            return f"Give text, in double quotes. {self.allowed(position)}"
-        if variable.kind == "levels" and fold(value) not in self._positions[position]:
-            return f"Unknown level {value!r}. {self.allowed(position)}"
+            return f"Give text, in double quotes. {self.what_to_give(position)}"
+        if variable.kind == "levels" and fold(value) not in self._level_positions[position]:
+            return f"Unknown level {value!r}. {self.what_to_give(position)}"
         return None
 
-    def allowed(self, position: int) -> str:
+    def what_to_give(self, position: int) -> str:
+        """Say in a sentence which values the variable at this position takes."""
         variable = self.variables[position]
-        return {
-            "levels": f"Use one of: {choices(variable.levels)}.",
-            "number": "Give a number, or null if it is not known.",
-            "site": "Name the participant's site.",
-        }[variable.kind]
+        if variable.kind == "number":
+            return "Give a number, or null if it is not known."
+        if variable.kind == "site":
+            return "Name the participant's site."
+        return f"Use one of: {choices(variable.levels)}."
 
     def size_mistake(self, sites: int, cells: int, stages: int) -> str | None:
-        """`cells` is the strata times the arms."""
+        """Say why the variables are too many to analyse. `cells` is the strata times the arms."""
+        # The level for someone who has no site does not count against the limit.
         levels = sum(self.level_counts(sites - 1))
         if levels > MAX_BASELINE_LEVELS:
-            counting = ", counting the sites" * (self.site is not None)
+            counting = "" if self.site is None else ", counting the sites"
             return (
                 f"The baseline variables have {levels:,} levels in all{counting}, and the limit "
                 f"is {MAX_BASELINE_LEVELS}. Merge some levels, or leave a variable out."
             )
-        widths = [count - 1 if count else 1 for count in self.level_counts(sites)]
-        pairs = (sum(widths) ** 2 - sum(width**2 for width in widths)) // 2
-        if cells * ((stages + 1) * sum(widths) + pairs) > MAX_BASELINE_SUMS:
+        # The regression has a term for a number, and one for each level but a variable's first.
+        term_counts = [count - 1 if count else 1 for count in self.level_counts(sites)]
+        terms = sum(term_counts)
+        pairs_across_variables = (terms**2 - sum(count**2 for count in term_counts)) // 2
+        sums_per_cell = (stages + 1) * terms + pairs_across_variables
+        if cells * sums_per_cell > MAX_BASELINE_SUMS:
             return (
                 "The baseline variables have too many levels for this many strata, arms and "
                 "stages. Move a factor to `baseline`, or merge some levels."
             )
         return None
+
+
+def _factor_for_site(site_name: str, factors: Sequence[str]) -> str | None:
+    """Find the factor that has the site variable's name, or else the first named like a site."""
+    folded_site = fold(site_name)
+    if not folded_site:
+        return None
+    for factor in factors:
+        if fold(factor) == folded_site:
+            return factor
+    for factor in factors:
+        if names_a_site(factor):
+            return factor
+    return None
+
+
+def _positions_by_name(levels: Sequence[str]) -> dict[str, int]:
+    return {fold(level): position for position, level in enumerate(levels)}

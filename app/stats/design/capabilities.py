@@ -40,7 +40,7 @@ class MethodCapabilities:
     instead: Mapping[str, str]
     """What to do about each objective, look-ahead or estimator that only other methods have."""
     allocation_defaults: Callable[[RatioParts], Raw] = _no_defaults
-    """Those of its defaults that are not the fields' own."""
+    """It gives the method's defaults for `allocation`, where they are not the fields' own."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +56,6 @@ class RuleCapabilities:
     settings: tuple[str, ...] = ()
     """The fields of `allocation` that only it uses."""
     defaults: Callable[[RatioParts], Raw] = _no_defaults
-    """Of its settings."""
+    """It gives the defaults of its settings."""
     conflicts: Callable[[Raw, RatioParts], Iterable[Mistake]] = _no_conflicts
     """It finds what is wrong with its settings."""

@@ -44,7 +44,7 @@ def rule_module(name: str) -> ModuleType:
 
 
 def method_capabilities(name: str) -> MethodCapabilities:
-    """Give those of the version that a new trial gets."""
+    """Give the capabilities of the version that a new trial gets."""
     module = method_module(name, METHOD_VERSIONS[name])
     capabilities: MethodCapabilities = module.METHOD.capabilities
     return capabilities

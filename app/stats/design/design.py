@@ -43,7 +43,7 @@ def _not_empty(size: int, info: ValidationInfo) -> int:
     return size
 
 
-def _after_an_amendment(stage: int, info: ValidationInfo) -> int:
+def _only_if_amended(stage: int, info: ValidationInfo) -> int:
     if info.context is not AMENDED:
         raise ValueError("Remove this. An arm is dropped by an amendment, when the time comes.")
     return stage
@@ -85,12 +85,13 @@ class Design(Input):
     )
     allocation: AllocationSpec = Field(AllocationSpec(), json_schema_extra=hide_default)
     analysis: AnalysisSpec = Field(AnalysisSpec(), json_schema_extra=hide_default)
-    dropped_after: dict[Name, Annotated[StageNumber, AfterValidator(_after_an_amendment)]] = Field(
+    dropped_after: dict[Name, Annotated[StageNumber, AfterValidator(_only_if_amended)]] = Field(
         default_factory=dict,
         max_length=MAX_ARMS,
         exclude_if=is_empty,
         description="Set by an amendment: the last stage in which a dropped arm was assigned.",
     )
+    # Each factor's count of levels before each amendment that added some, for `Strata`.
     _earlier_level_counts: tuple[tuple[int, ...], ...] = PrivateAttr(())
 
     @classmethod
@@ -127,7 +128,7 @@ class Design(Input):
 
     @cached_property
     def labels(self) -> list[str]:
-        """By arm: what a sentence calls it."""
+        """What a sentence calls each arm: its label, or else its name."""
         given = {fold(name): label for name, label in self.arm_labels.items()}
         return [given.get(fold(arm), arm) for arm in self.arms]
 
@@ -135,13 +136,18 @@ class Design(Input):
         return self.labels[self.arm_number(arm)]
 
     def open_arms(self, stage: int) -> list[int]:
-        """The numbers of those that have not been dropped before this stage."""
-        gone = {self.arm_number(arm) for arm, last in self.dropped_after.items() if last < stage}
-        return [arm for arm in range(len(self.arms)) if arm not in gone]
+        """Give the numbers of the arms that have not been dropped before this stage."""
+        dropped = {
+            self.arm_number(name)
+            for name, last_stage in self.dropped_after.items()
+            if last_stage < stage
+        }
+        return [arm for arm in range(len(self.arms)) if arm not in dropped]
 
     def ratio(self, stage: int = 1) -> str:
-        """Among the arms that are open in this stage, such as 2:1."""
-        return ":".join(map(str, lowest_terms([self.parts[arm] for arm in self.open_arms(stage)])))
+        """Write the ratio among the arms that are open in this stage, such as 2:1."""
+        parts = lowest_terms([self.parts[arm] for arm in self.open_arms(stage)])
+        return ":".join(str(part) for part in parts)
 
     @property
     def treatments(self) -> range:
@@ -159,7 +165,7 @@ class Design(Input):
 
     @property
     def measure(self) -> Measure:
-        """That of the primary outcome's effect."""
+        """The measure of the primary outcome's effect."""
         return self.outcome.kind.measure
 
     @property
@@ -172,48 +178,57 @@ class Design(Input):
         return 1 if self.outcome.better == "higher" else -1
 
     def ended_at(self, stage: int) -> Self:
-        """The design as it ran if enrolment ended with `stage`: the rest is follow-up."""
+        """Give the design as it ran if enrolment ended with `stage`: the rest is follow-up."""
         stages = self.stages[:stage]
         return self.model_copy(
             update={"stages": stages, "follow_up_stages": self.horizon - len(stages)}
         )
 
     def changed(self, **fields: Any) -> Self:
-        """Unchecked. Unlike `model_copy`, it works out anew all that follows from the fields."""
-        kept = {name: getattr(self, name) for name in type(self).model_fields}
-        design = cast(Self, self.model_construct(**(kept | fields)))
+        """Copy the design with these fields changed, without checking them.
+
+        Unlike `model_copy`, it works out anew all that follows from the fields.
+        """
+        current = {name: getattr(self, name) for name in type(self).model_fields}
+        design = cast(Self, self.model_construct(**(current | fields)))
         design._earlier_level_counts = () if "factors" in fields else self._earlier_level_counts
         return design
 
     def with_levels(self, added: Mapping[str, Sequence[str]]) -> Self:
-        """By the names of factors and baseline variables, as the design spells them."""
+        """Copy the design with more levels. Its strata keep their numbers.
+
+        `added` goes by the names of factors and baseline variables, as the design spells them.
+        """
         factors = {name: [*levels, *added.get(name, ())] for name, levels in self.factors.items()}
-        baseline = {
-            name: spec.model_copy(update={"levels": [*spec.levels, *added.get(name, ())]})
-            if spec.levels
-            else spec
-            for name, spec in self.baseline.items()
-        }
+        baseline = dict(self.baseline)
+        for name, spec in self.baseline.items():
+            if spec.levels:
+                levels = [*spec.levels, *added.get(name, ())]
+                baseline[name] = spec.model_copy(update={"levels": levels})
         design = self.changed(factors=factors, baseline=baseline)
-        counts = tuple(map(len, self.factors.values()))
-        design._earlier_level_counts = (*self._earlier_level_counts, counts)
+        counts_until_now = tuple(len(levels) for levels in self.factors.values())
+        design._earlier_level_counts = (*self._earlier_level_counts, counts_until_now)
         return design
 
     def late_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
+        """Refuse an arm that had been dropped before this stage."""
         if self.dropped_after and arm not in self.open_arms(stage):
             detail = f"This arm was dropped before stage {stage}. Check the arm and the stage."
             yield Mistake(("arm",), detail)
 
     def baseline_size_mistake(self, sites: int) -> str | None:
+        """Say why the baseline variables would be too many to analyse with so many sites."""
         if not self.baseline:
             return None
         cells = len(self.strata) * len(self.arms)
-        return self.variables.size_mistake(sites, cells, len(self.stages))
+        return self.variables.size_mistake(sites=sites, cells=cells, stages=len(self.stages))
 
     def arm_number(self, name: str) -> int:
-        """Of a name that `arm_mistakes` passes. The control's is 0."""
-        arms = self.arms
-        return arms.index(name) if name in arms else list(map(fold, arms)).index(fold(name))
+        """Give the number of an arm whose name `arm_mistakes` passes. The control's is 0."""
+        # Most callers spell it as the design does, which spares the folding.
+        if name in self.arms:
+            return self.arms.index(name)
+        return [fold(arm) for arm in self.arms].index(fold(name))
 
     def arm_mistakes(self, name: str) -> Iterator[Mistake]:
         if fold(name) not in map(fold, self.arms):

@@ -6,7 +6,7 @@ All of it reads a design that has not been validated, and may have any shape.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from app.common.errors import Mistake, Place
+from app.common.errors import Mistake
 from app.common.requests.model import peek, peek_list
 from app.stats.design.capabilities import (
     MOST_RATIO_PARTS,
@@ -30,7 +30,7 @@ from app.stats.outcomes.registry import type_named
 class Lack(NamedTuple):
     """Something that a design uses, and that a method cannot do."""
 
-    place: Place
+    place: tuple[str, ...]
     words: str
     """They finish "a design with"."""
     instead: str = ""
@@ -87,12 +87,12 @@ def method_conflicts(raw: Raw) -> Iterator[Mistake]:
     if reasons:
         subject += f", which this design needs for {' and '.join(reasons)},"
     for lack in _lacks(method, raw):
-        choice = peek(raw, *map(str, lack.place))
+        choice = peek(raw, *lack.place)
         yield Mistake(lack.place, f"{subject} has no {choice!r}. {lack.instead}".strip())
 
 
 def rule_conflicts(raw: Raw) -> Iterator[Mistake]:
-    """The places of these mistakes are within `allocation`."""
+    """Check the assignment rule. The places of these mistakes are within `allocation`."""
     name = peek(raw, "allocation", "assignment")
     for other in ASSIGNMENT_RULES:
         for setting in rule_capabilities(other).settings:
@@ -132,7 +132,10 @@ def _reasons_for_general_method(raw: Raw) -> list[str]:
 
 
 def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
-    """A name that nothing has is left to the field's own check."""
+    """Find what the design uses and the method cannot do.
+
+    A choice that no method has is left to the field's own check.
+    """
     if len(peek_list(raw, "arms")) > 2 and not method.several_arms:
         yield Lack(("arms",), "more than two arms")
     if raw.get("baseline") and not method.adjusts:
@@ -143,12 +146,12 @@ def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
     every_method = [method_capabilities(name) for name in METHOD_VERSIONS]
 
     objective = peek(raw, "allocation", "objective")
-    if objective not in method.objectives and any(objective in x.objectives for x in every_method):
+    is_offered = any(objective in other.objectives for other in every_method)
+    if is_offered and objective not in method.objectives:
         yield _lacking_choice(method, ("allocation", "objective"), objective)
     look_ahead = peek(raw, "allocation", "look_ahead")
-    if look_ahead not in method.look_aheads and any(
-        look_ahead in x.look_aheads for x in every_method
-    ):
+    is_offered = any(look_ahead in other.look_aheads for other in every_method)
+    if is_offered and look_ahead not in method.look_aheads:
         yield _lacking_choice(method, ("allocation", "look_ahead"), look_ahead)
 
     rule = _stated_rule(raw)
@@ -158,7 +161,8 @@ def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
     if peek(raw, "analysis", "margin") is not None and not method.margin:
         yield Lack(("analysis", "margin"), "a margin")
     estimator = peek(raw, "analysis", "estimator")
-    if estimator not in method.estimators and any(estimator in x.estimators for x in every_method):
+    is_offered = any(estimator in other.estimators for other in every_method)
+    if is_offered and estimator not in method.estimators:
         yield _lacking_choice(method, ("analysis", "estimator"), estimator)
 
 

@@ -27,18 +27,19 @@ class Observation(Input):
     )
 
     def name_mistakes(self, design: Design) -> Iterator[Mistake]:
+        """Check the covariates and the arm against the design."""
         yield from design.covariates.mistakes(self.covariates, need_site=True)
-        yield from (mistake.under("arm") for mistake in design.arm_mistakes(self.arm))
+        for mistake in design.arm_mistakes(self.arm):
+            yield mistake.under("arm")
 
     def profile(self, design: Design, sites: SiteNumbers) -> Profile:
         reader = design.covariates
-        return reader.profile(self.covariates, sites(reader.site_in(self.covariates)))
+        site_number = sites(reader.site_in(self.covariates))
+        return reader.profile(self.covariates, site_number)
 
     def outcome_mistakes(self, design: Design) -> Iterator[Mistake]:
         if (self.value is None) != (self.delay is None):
-            yield Mistake(
-                ("value" if self.value is None else "delay",),
-                "Give both value and delay, or neither if no outcome came.",
-            )
+            missing = "value" if self.value is None else "delay"
+            yield Mistake((missing,), "Give both value and delay, or neither if no outcome came.")
         elif self.value is not None:
             yield from design.outcome.mistakes(self.value)

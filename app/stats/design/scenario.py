@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -57,7 +58,8 @@ class ArmScenario(Input):
     )
 
     def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
-        for name, chances in ("delay", self.delay), ("delay_if_high", self.delay_if_high):
+        delays = {"delay": self.delay, "delay_if_high": self.delay_if_high}
+        for name, chances in delays.items():
             if chances and sum(chances) > 1 + _CHANCE_ROUNDING:
                 yield Mistake(
                     (name,),
@@ -65,13 +67,15 @@ class ArmScenario(Input):
                     "running total, so that they add up to at most 1.",
                 )
         kind = design.outcome.kind
-        found = list(kind.assumption_mistakes(self))
-        yield from found
+        figure_mistakes = list(kind.assumption_mistakes(self))
+        yield from figure_mistakes
         if self.known_after_days is not None and not kind.can_be_known_early:
             detail = "Only a binary outcome can be known before its time point; remove this."
             yield Mistake(("known_after_days",), detail)
-        if all(mistake.place != ("mean",) for mistake in found):
-            yield from (mistake.under("mean") for mistake in _drifts_out(design, self.mean, drift))
+        mean_is_refused = any(mistake.place == ("mean",) for mistake in figure_mistakes)
+        if not mean_is_refused:
+            for mistake in _drift_mistakes(design, self.mean, drift):
+                yield mistake.under("mean")
 
 
 class StratumScenario(Input):
@@ -83,7 +87,8 @@ class StratumScenario(Input):
     )
 
     def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
-        drift = drift if self.drift is None else self.drift
+        if self.drift is not None:
+            drift = self.drift
         yield from design.strata.mistakes(self.covariates)
         yield from _arm_mistakes(design, self.arms, drift)
 
@@ -96,11 +101,15 @@ class PastRecord(Observation):
 
     @property
     def spelling(self) -> tuple[object, ...]:
-        """Its arm and stratum as written. Names are slow to match, so each is matched once."""
-        return self.arm, *(
-            (name, value if isinstance(value, str) else None)
-            for name, value in self.covariates.items()
-        )
+        """Its arm and covariates as written, without the numbers.
+
+        Names are slow to match, so records that have the same spelling are matched only once.
+        """
+        spelling: list[object] = [self.arm]
+        for name, value in self.covariates.items():
+            level = value if isinstance(value, str) else None
+            spelling.append((name, level))
+        return tuple(spelling)
 
 
 class Scenario(Input):
@@ -153,114 +162,145 @@ class Scenario(Input):
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         yield from timing_conflicts(raw)
-        if sum(raw.get(name) is not None for name in ("arms", "strata", "records")) != 1:
+        forms = [name for name in ("arms", "strata", "records") if raw.get(name) is not None]
+        if len(forms) != 1:
             yield Mistake(("strata",), "Give exactly one of arms, strata and records.")
-        elif raw.get("records") is not None and raw.get("shape") == "skewed":
+        elif "records" in forms and raw.get("shape") == "skewed":
             yield Mistake(("shape",), "Records have a shape of their own; remove this.")
-        elif raw.get("records") is not None and raw.get("baseline"):
+        elif "records" in forms and raw.get("baseline"):
             yield Mistake(("baseline",), "Records have baseline values of their own; remove this.")
-        if isinstance(baseline := raw.get("baseline"), dict):
-            yield from (Mistake(("baseline",), mistake.detail) for mistake in repeats(baseline))
+        baseline = raw.get("baseline")
+        if isinstance(baseline, dict):
+            for mistake in repeats(baseline):
+                yield Mistake(("baseline",), mistake.detail)
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
-        """Where the scenario does not fit the design."""
+        """Find where the scenario does not fit the design."""
         untimed = self.outcome_after_months is None and design.outcome.due_after_days is None
         if self.recruitment_per_month and untimed:
             yield Mistake(
                 ("outcome_after_months",), "Give the months from randomization to the outcome."
             )
         if self.arms is not None:
-            found = [
-                *factor_mistakes(design, self.baseline),
-                *baseline_mistakes(design, self.beside_strata(design)),
-            ]
-            yield from (mistake.under("baseline") for mistake in found)
+            for mistake in factor_mistakes(design, self.baseline):
+                yield mistake.under("baseline")
+            for mistake in baseline_mistakes(design, self.beside_strata(design)):
+                yield mistake.under("baseline")
             yield from _arm_mistakes(design, self.arms, self.drift)
         elif self.strata:
-            yield from (m.under("baseline") for m in baseline_mistakes(design, self.baseline))
+            for mistake in baseline_mistakes(design, self.baseline):
+                yield mistake.under("baseline")
             yield from self._strata_mistakes(design, self.strata)
         else:
-            yield from (mistake.under("records") for mistake in self._record_mistakes(design))
+            for mistake in self._record_mistakes(design):
+                yield mistake.under("records")
         if self.shape != "normal" and not design.outcome.kind.has_scale:
             yield Mistake(("shape",), "Only a continuous outcome has a shape; remove this.")
 
     def lag_and_dropout(self, arm: ArmScenario) -> tuple[float, float]:
-        """The arm's own, or else the scenario's."""
-        lag, dropout = arm.reporting_lag_months, arm.dropout
-        return (
-            (self.reporting_lag_months or 0) if lag is None else lag,
-            (self.dropout or 0) if dropout is None else dropout,
-        )
+        """Give the arm's own reporting lag and dropout, or else the scenario's."""
+        lag = arm.reporting_lag_months
+        if lag is None:
+            lag = self.reporting_lag_months or 0
+        dropout = arm.dropout
+        if dropout is None:
+            dropout = self.dropout or 0
+        return lag, dropout
 
     def beside_strata(self, design: Design) -> dict[str, VariableScenario]:
-        """The baseline variables, without those that are this design's factors."""
-        factors = factors_among(design, self.baseline).values() if self.arms else ()
-        return {name: x for name, x in self.baseline.items() if name not in factors}
+        """Give the baseline variables, without those that stand for this design's factors."""
+        if not self.arms:
+            return dict(self.baseline)
+        factors = factors_among(design, self.baseline).values()
+        return {name: assumed for name, assumed in self.baseline.items() if name not in factors}
 
     def records_by_cell(self, design: Design) -> dict[tuple[int, int], list[PastRecord]]:
-        """The records of each (arm, stratum) that has any."""
+        """Give the records of each (arm, stratum) that has any."""
         sites = SiteNumbers()
-        cells = {
+        cell_by_spelling = {
             spelling: (design.arm_number(record.arm), record.profile(design, sites).stratum)
-            for spelling, record in self._spellings().items()
+            for spelling, record in self._one_record_per_spelling().items()
         }
         grouped = defaultdict(list)
         for record in self.records or []:
-            grouped[cells[record.spelling]].append(record)
+            grouped[cell_by_spelling[record.spelling]].append(record)
         return dict(grouped)
 
-    def _spellings(self) -> dict[tuple[object, ...], PastRecord]:
+    def _one_record_per_spelling(self) -> dict[tuple[object, ...], PastRecord]:
         return {record.spelling: record for record in self.records or []}
 
     def _record_mistakes(self, design: Design) -> Iterator[Mistake]:
-        misnamed = {key: list(r.name_mistakes(design)) for key, r in self._spellings().items()}
-        # A spelling leaves the numbers out, so it cannot tell whether they are in range.
-        has_range = any(x.bounds != (None, None) for x in design.variables.variables)
-        sound = True
-        for position, record in enumerate(self.records or []):
-            own = record.name_mistakes(design) if has_range else misnamed[record.spelling]
-            for mistake in (*own, *record.outcome_mistakes(design)):
-                sound = False
-                yield mistake.under(position)
-        cells = self.records_by_cell(design) if sound else {}
-        sites = {fold(design.covariates.site_in(r.covariates) or "") for r in self.records or []}
+        """Check each record, and then the records as a whole."""
+        all_are_sound = True
+        for mistake in self._mistakes_in_each_record(design):
+            all_are_sound = False
+            yield mistake
+        sites = {
+            fold(design.covariates.site_in(record.covariates) or "")
+            for record in self.records or []
+        }
         if detail := design.baseline_size_mistake(len(sites)):
             yield Mistake((), detail)
-        for stratum in sorted({stratum for _, stratum in cells}):
+        if all_are_sound:
+            yield from self._cell_mistakes(design)
+
+    def _mistakes_in_each_record(self, design: Design) -> Iterator[Mistake]:
+        mistakes_by_spelling = {
+            spelling: list(record.name_mistakes(design))
+            for spelling, record in self._one_record_per_spelling().items()
+        }
+        # A spelling leaves the numbers out, so it cannot tell whether they are in range.
+        has_range = any(variable.bounds != (None, None) for variable in design.variables.variables)
+        for position, record in enumerate(self.records or []):
+            if has_range:
+                name_mistakes = list(record.name_mistakes(design))
+            else:
+                name_mistakes = mistakes_by_spelling[record.spelling]
+            for mistake in chain(name_mistakes, record.outcome_mistakes(design)):
+                yield mistake.under(position)
+
+    def _cell_mistakes(self, design: Design) -> Iterator[Mistake]:
+        """Check that each stratum with records has outcomes on every arm, and their drift."""
+        records_by_cell = self.records_by_cell(design)
+        for stratum in sorted({stratum for _, stratum in records_by_cell}):
             for arm, name in enumerate(design.arms):
-                values = [r.value for r in cells.get((arm, stratum), []) if r.value is not None]
-                if not values:
+                records = records_by_cell.get((arm, stratum), [])
+                values = [record.value for record in records if record.value is not None]
+                if values:
+                    yield from _drift_mistakes(design, sum(values) / len(values), self.drift)
+                else:
                     yield Mistake(
                         (),
                         f"The stratum {design.strata.label(stratum)} has no outcome on {name!r}. "
                         "Add one, or remove the stratum's records.",
                     )
-                else:
-                    yield from _drifts_out(design, sum(values) / len(values), self.drift)
 
     def _strata_mistakes(self, design: Design, strata: list[StratumScenario]) -> Iterator[Mistake]:
+        """Check each stratum, that each is given just once, and that the shares add up to 1."""
         covered: set[int] = set()
         for position, stratum in enumerate(strata):
             for mistake in stratum.mistakes(design, self.drift):
                 yield mistake.under("strata", position)
             if any(design.strata.mistakes(stratum.covariates)):
                 continue
-            if (number := design.strata.number(stratum.covariates)) in covered:
+            number = design.strata.number(stratum.covariates)
+            if number in covered:
                 yield Mistake(
                     ("strata", position, "covariates"), "This stratum is given twice; give it once."
                 )
             covered.add(number)
-        for number in sorted(set(range(len(design.strata))) - covered):
-            yield Mistake(
-                ("strata",), f"Add the stratum {design.strata.label(number)}; its share may be 0."
-            )
-        if abs((total := sum(stratum.share for stratum in strata)) - 1) > SHARE_ROUNDING:
+        for number in range(len(design.strata)):
+            if number not in covered:
+                detail = f"Add the stratum {design.strata.label(number)}; its share may be 0."
+                yield Mistake(("strata",), detail)
+        total = sum(stratum.share for stratum in strata)
+        if abs(total - 1) > SHARE_ROUNDING:
             yield Mistake(("strata",), f"The shares add up to {total:.6g}; make them add up to 1.")
 
 
 def _arm_mistakes(design: Design, arms: dict[str, ArmScenario], drift: float) -> Iterator[Mistake]:
     for name, arm in arms.items():
-        for mistake in (*design.arm_mistakes(name), *arm.mistakes(design, drift)):
+        for mistake in chain(design.arm_mistakes(name), arm.mistakes(design, drift)):
             yield mistake.under("arms", name)
     given = [fold(name) for name in arms]
     for name in design.arms:
@@ -268,9 +308,11 @@ def _arm_mistakes(design: Design, arms: dict[str, ArmScenario], drift: float) ->
             yield Mistake(("arms", name), "Give each of the design's arms exactly once.")
 
 
-def _drifts_out(design: Design, mean: float, drift: float) -> Iterator[Mistake]:
-    last = mean + drift * (len(design.stages) - 1)
-    if not design.outcome.kind.can_have_mean(last):
+def _drift_mistakes(design: Design, mean: float, drift: float) -> Iterator[Mistake]:
+    """Refuse a drift that takes this mean out of range by the last stage that enrols."""
+    last_mean = mean + drift * (len(design.stages) - 1)
+    if not design.outcome.kind.can_have_mean(last_mean):
         yield Mistake(
-            (), f"Drift takes this chance to {last:.6g} by the last stage; keep it from 0 to 1."
+            (),
+            f"Drift takes this chance to {last_mean:.6g} by the last stage; keep it from 0 to 1.",
         )

@@ -40,7 +40,8 @@ class VariableScenario(Input):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        if (levels := raw.get("levels")) is None:
+        levels = raw.get("levels")
+        if levels is None:
             if raw.get("sd") is None:
                 yield Mistake(("sd",), "Give a number's mean, sd and slope, or else its levels.")
             return
@@ -48,11 +49,13 @@ class VariableScenario(Input):
             if raw.get(name) is not None:
                 yield Mistake((name,), "Only a number has this; remove it, or the levels.")
         if isinstance(levels, dict):
-            yield from (Mistake(("levels",), mistake.detail) for mistake in repeats(levels))
+            for mistake in repeats(levels):
+                yield Mistake(("levels",), mistake.detail)
 
     def mistakes_once_valid(self) -> Iterator[Mistake]:
-        shares = [x.share for x in (self.levels or {}).values() if x.share is not None]
-        if shares and len(shares) < len(self.levels or {}):
+        levels = self.levels or {}
+        shares = [level.share for level in levels.values() if level.share is not None]
+        if shares and len(shares) < len(levels):
             yield Mistake(("levels",), "Give a share for every level, or for none.")
         elif shares and abs(sum(shares) - 1) > SHARE_ROUNDING:
             detail = f"The shares add up to {sum(shares):.6g}; make them add up to 1."
@@ -67,35 +70,51 @@ class VariableScenario(Input):
 
 
 def baseline_mistakes(design: Design, given: Mapping[str, VariableScenario]) -> Iterator[Mistake]:
-    """A variable of the design that the scenario leaves out has no pull on the outcome."""
-    baseline, factors = design.variables, set(map(fold, design.factors))
-    variables = {fold(variable.name): variable for variable in baseline.variables}
-    sites = 0
+    """Find where a scenario's baseline variables do not fit the design's.
+
+    It may leave out a variable of the design, which then does not move the outcome.
+    """
+    baseline = design.variables
+    factor_names = {fold(name) for name in design.factors}
+    unmatched = {fold(variable.name): variable for variable in baseline.variables}
+    site_count = 0
     for name, stated in given.items():
-        variable = variables.pop(fold(name), None)
+        variable = unmatched.pop(fold(name), None)
         is_site = variable is not None and variable.kind == "site"
-        if fold(name) in factors or (is_site and baseline.site_factor):
+        mismatch = _mismatch(variable, stated) if variable else None
+        if fold(name) in factor_names or (is_site and baseline.site_factor):
             yield Mistake((name,), "This is a factor, so the strata give its means; remove it.")
-        elif variable and (detail := _mismatch(variable, stated)):
-            yield Mistake((name,), detail)
+        elif mismatch:
+            yield Mistake((name,), mismatch)
         elif is_site:
-            sites = len(stated.levels or ())
-    if detail := design.baseline_size_mistake(sites):
+            site_count = len(stated.levels or ())
+    if detail := design.baseline_size_mistake(site_count):
         yield Mistake((), detail)
 
 
 def factors_among(design: Design, given: Mapping[str, VariableScenario]) -> dict[str, str]:
-    """By factor: the scenario's name for it. The site goes by any of its names."""
-    names, site = {fold(name): name for name in given}, design.variables.site_key
-    found = {factor: names.get(fold(factor)) for factor in design.factors}
-    if (factor := design.variables.site_factor) and site:
-        found[factor] = found[factor] or names.get(fold(site))
-    return {factor: name for factor, name in found.items() if name}
+    """Map each factor that is among a scenario's variables to the scenario's name for it.
+
+    A factor that is the site may also go by the name of the site's baseline variable.
+    """
+    baseline = design.variables
+    given_names = {fold(name): name for name in given}
+    names_by_factor = {}
+    for factor in design.factors:
+        name = given_names.get(fold(factor))
+        if not name and factor == baseline.site_factor and baseline.site_key:
+            name = given_names.get(fold(baseline.site_key))
+        if name:
+            names_by_factor[factor] = name
+    return names_by_factor
 
 
 def factor_mistakes(design: Design, given: Mapping[str, VariableScenario]) -> Iterator[Mistake]:
+    """Check that each variable that stands for a factor has just that factor's levels."""
     for factor, name in factors_among(design, given).items():
-        variable = Variable(factor, "levels", design.factors[factor], (None, None))
+        variable = Variable(
+            name=factor, kind="levels", levels=design.factors[factor], bounds=(None, None)
+        )
         if detail := _mismatch(variable, given[name]):
             yield Mistake((name,), detail)
 
@@ -103,21 +122,32 @@ def factor_mistakes(design: Design, given: Mapping[str, VariableScenario]) -> It
 def stratum_assumptions(
     design: Design, given: Mapping[str, VariableScenario]
 ) -> Iterator[tuple[float, float]]:
-    """By stratum: its share, give or take a common factor, and its shift."""
-    stated = {
-        factor: {fold(level): x for level, x in (given[name].levels or {}).items()}
-        for factor, name in factors_among(design, given).items()
-    }
+    """Give each stratum's share, which is yet to be scaled to add up to 1, and its shift.
+
+    The factors are taken to be independent, so their shares multiply and their shifts add.
+    """
+    levels_by_factor = {}
+    for factor, name in factors_among(design, given).items():
+        stated = given[name].levels or {}
+        levels_by_factor[factor] = {fold(level): assumed for level, assumed in stated.items()}
     for covariates in design.strata:
-        levels = [own[fold(covariates[factor])] for factor, own in stated.items()]
-        yield prod(1 if x.share is None else x.share for x in levels), sum(x.shift for x in levels)
+        its_levels = [
+            levels[fold(covariates[factor])] for factor, levels in levels_by_factor.items()
+        ]
+        share = prod(1 if level.share is None else level.share for level in its_levels)
+        shift = sum(level.shift for level in its_levels)
+        yield share, shift
 
 
 def _mismatch(variable: Variable, stated: VariableScenario) -> str | None:
+    """Say how what a scenario states does not suit the design's variable."""
     if variable.kind == "number":
         return "This is a number; give its mean, sd and slope." if stated.levels else None
     if stated.levels is None:
         return "This has levels; give each one's share and shift."
-    if variable.levels and set(map(fold, stated.levels)) != set(map(fold, variable.levels)):
+    stated_levels = {fold(level) for level in stated.levels}
+    design_levels = {fold(level) for level in variable.levels}
+    # A design does not list its sites, so any will do.
+    if design_levels and stated_levels != design_levels:
         return f"Give just these levels: {choices(variable.levels)}. A share may be 0."
     return None

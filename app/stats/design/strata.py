@@ -16,22 +16,28 @@ class Strata:
     def __init__(
         self, factors: Mapping[str, Sequence[str]], earlier: Sequence[Sequence[int]] = ()
     ) -> None:
-        """`earlier` has each factor's count of levels before each amendment that added some."""
+        """Number the strata.
+
+        `earlier` has each factor's count of levels before each amendment that added some.
+        """
         self._factors = factors
-        self._names = {fold(name): name for name in factors}
+        self._factor_by_folded_name = {fold(name): name for name in factors}
         self.folded_levels = {name: set(map(fold, levels)) for name, levels in factors.items()}
-        counts = [*earlier, [len(levels) for levels in factors.values()]]
-        self.positions = list(
-            dict.fromkeys(x for then in counts for x in product(*map(range, then)))
-        )
-        """By stratum: the position of its level of each factor."""
-        self._covariates = [
-            {name: factors[name][at] for name, at in zip(factors, positions, strict=True)}
-            for positions in self.positions
-        ]
-        self._numbers = {_key(covariates): number for number, covariates in enumerate(self)}
-        # Most callers spell them as the design does, which spares the folding.
-        self._exact = {frozenset(each.items()): number for number, each in enumerate(self)}
+        counts_now = [len(levels) for levels in factors.values()]
+        self.positions = _level_positions([*earlier, counts_now])
+        """For each stratum, the position of its level of each factor."""
+        self._covariates: list[Covariates] = []
+        self._number_by_folded_key = {}
+        # Most callers spell covariates as the design does, which spares the folding.
+        self._number_by_spelling = {}
+        for number, positions in enumerate(self.positions):
+            covariates = {
+                name: factors[name][position]
+                for name, position in zip(factors, positions, strict=True)
+            }
+            self._covariates.append(covariates)
+            self._number_by_folded_key[_folded_key(covariates)] = number
+            self._number_by_spelling[frozenset(covariates.items())] = number
 
     def __len__(self) -> int:
         return len(self._covariates)
@@ -43,21 +49,23 @@ class Strata:
         return self._covariates[number]
 
     def number(self, covariates: Covariates) -> int:
-        """The stratum of covariates in which `mistakes` finds nothing."""
-        number = self._exact.get(frozenset(covariates.items()))
-        return self._numbers[_key(covariates)] if number is None else number
+        """Give the stratum of covariates in which `mistakes` finds nothing."""
+        number = self._number_by_spelling.get(frozenset(covariates.items()))
+        if number is None:
+            return self._number_by_folded_key[_folded_key(covariates)]
+        return number
 
     def label(self, number: int) -> str:
         return describe(self[number])
 
     def mistakes(self, covariates: Covariates, hint: str = "") -> Iterator[Mistake]:
-        """`hint` is added to what is said of an unknown name."""
-        if frozenset(covariates.items()) in self._exact:
+        """Check for one known level of each factor. `hint` is said after an unknown name."""
+        if frozenset(covariates.items()) in self._number_by_spelling:
             return
         given: set[str] = set()
         for written, level in covariates.items():
             place = ("covariates", written)
-            name = self._names.get(fold(written))
+            name = self._factor_by_folded_name.get(fold(written))
             if name is None:
                 known = choices(list(self._factors)) or "none"
                 yield Mistake(place, f"Unknown factor. The design's factors are: {known}.{hint}")
@@ -79,8 +87,19 @@ class Strata:
 
 
 def describe(covariates: Covariates) -> str:
+    """Write a stratum for a reader, such as "sex=F, age=young"."""
     return ", ".join(f"{name}={level}" for name, level in covariates.items()) or "everyone"
 
 
-def _key(covariates: Covariates) -> tuple[tuple[str, str], ...]:
+def _level_positions(counts_over_time: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
+    """List each combination of levels once, in the order in which they came to exist."""
+    combinations: dict[tuple[int, ...], None] = {}
+    for level_counts in counts_over_time:
+        positions_by_factor = [range(count) for count in level_counts]
+        for combination in product(*positions_by_factor):
+            combinations.setdefault(combination)
+    return list(combinations)
+
+
+def _folded_key(covariates: Covariates) -> tuple[tuple[str, str], ...]:
     return tuple(sorted((fold(name), fold(level)) for name, level in covariates.items()))

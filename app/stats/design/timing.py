@@ -1,4 +1,4 @@
-"""Time in a trialist's own terms."""
+"""A scenario's timing in a trialist's own terms: months, recruitment and dropout."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -9,9 +9,10 @@ from app.common.errors import Mistake, Place
 from app.common.limits import MAX_DAYS
 from app.common.requests.model import peek, peek_list
 from app.common.requests.values import Real
+from app.stats.design.capabilities import Raw
 
 DAYS_A_MONTH = 365.25 / 12
-_IN_MONTHS = ("outcome_after_months", "reporting_lag_months", "dropout", "known_after_days")
+_FIELDS_IN_MONTHS = ("outcome_after_months", "reporting_lag_months", "dropout", "known_after_days")
 
 Months = Annotated[Real, Field(ge=0, le=1_200)]
 Days = Annotated[Real, Field(ge=0, le=MAX_DAYS)]
@@ -19,34 +20,57 @@ RecruitmentRate = Annotated[Real, Field(ge=0.01, le=1_000_000)]
 Dropout = Annotated[Real, Field(ge=0, lt=1)]
 
 
-def timing_conflicts(raw: dict[str, object]) -> Iterator[Mistake]:
-    """A scenario gives its delays either in months or in stages. It reads raw input."""
-    in_months = raw.get("recruitment_per_month") is not None
-    if in_months and raw.get("records") is not None:
+def timing_conflicts(raw: Raw) -> Iterator[Mistake]:
+    """Check that a scenario, not yet validated, gives its delays in months or else in stages."""
+    if raw.get("recruitment_per_month") is not None:
+        return _conflicts_in_months(raw)
+    return _conflicts_in_stages(raw)
+
+
+def _conflicts_in_months(raw: Raw) -> Iterator[Mistake]:
+    if raw.get("records") is not None:
         yield Mistake(("recruitment_per_month",), "Records have delays of their own; remove this.")
-    groups: list[tuple[Place, object]] = [(("arms",), raw.get("arms"))]
-    groups += [
-        (("strata", at, "arms"), peek(x, "arms")) for at, x in enumerate(peek_list(raw, "strata"))
-    ]
-    arms = [
-        ((*place, name), arm)
-        for place, group in groups
-        for name, arm in (group.items() if isinstance(group, dict) else ())
-        if isinstance(arm, dict)
-    ]
-    stray = [
-        (*place, name)
-        for place, fields in [((), raw), *arms]
-        for name in _IN_MONTHS
-        if not in_months and fields.get(name) is not None
-    ]
-    if stray:
-        detail = f"Give the participants a month, which {Mistake(stray[0], '').field} needs."
-        yield Mistake(("recruitment_per_month",), detail)
-    for place, arm in arms:
-        if in_months:
-            for name in (x for x in ("delay", "delay_if_high") if arm.get(x) is not None):
+    for place, arm in _stated_arms(raw):
+        for name in ("delay", "delay_if_high"):
+            if arm.get(name) is not None:
                 yield Mistake((*place, name), "The months give the delays; remove this.")
-        elif arm.get("delay") is None and not stray:
+
+
+def _conflicts_in_stages(raw: Raw) -> Iterator[Mistake]:
+    if stray := _first_field_in_months(raw):
+        field = Mistake(stray, detail="").field
+        detail = f"Give the participants a month, which {field} needs."
+        yield Mistake(("recruitment_per_month",), detail)
+        # Months were probably meant, so the delays in stages are not asked for.
+        return
+    for place, arm in _stated_arms(raw):
+        if arm.get("delay") is None:
             detail = "Give this, or else recruitment_per_month and outcome_after_months."
             yield Mistake((*place, "delay"), detail)
+
+
+def _first_field_in_months(raw: Raw) -> Place | None:
+    """Find a field, of the scenario or of one of its arms, that only a scenario in months has."""
+    for name in _FIELDS_IN_MONTHS:
+        if raw.get(name) is not None:
+            return (name,)
+    for place, arm in _stated_arms(raw):
+        for name in _FIELDS_IN_MONTHS:
+            if arm.get(name) is not None:
+                return (*place, name)
+    return None
+
+
+def _stated_arms(raw: Raw) -> Iterator[tuple[Place, Raw]]:
+    """Give each arm with its place, whether it is stated for everyone or for one stratum."""
+    yield from _arms_under(("arms",), raw.get("arms"))
+    for position, stratum in enumerate(peek_list(raw, "strata")):
+        yield from _arms_under(("strata", position, "arms"), peek(stratum, "arms"))
+
+
+def _arms_under(place: Place, arms: object) -> Iterator[tuple[Place, Raw]]:
+    if not isinstance(arms, dict):
+        return
+    for name, arm in arms.items():
+        if isinstance(arm, dict):
+            yield (*place, name), arm
