@@ -1,8 +1,8 @@
-"""All that a regression needs to know of the baseline variables, without the people."""
+"""The sums that a regression needs of the baseline variables, so that it needs no people."""
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import accumulate, combinations_with_replacement
+from itertools import combinations_with_replacement
 from math import prod
 from typing import NamedTuple
 
@@ -12,103 +12,150 @@ from app.stats.arrays import Floats, Integers
 
 
 class Terms:
-    """A number is one term. A variable with levels has one for each level but its first."""
+    """The regression's terms for the baseline variables.
+
+    A number is one term. A variable with levels has an indicator for each level but its first.
+    """
 
     def __init__(self, level_counts: tuple[int, ...]) -> None:
-        """A count of 0 stands for a number."""
+        """Take each variable's count of levels, where a count of 0 stands for a number."""
         self.level_counts = level_counts
         widths = [count - 1 if count else 1 for count in level_counts]
-        ends = list(accumulate(widths))
         self.size = sum(widths)
-        self.of = {
-            variable: np.arange(end - width, end)
-            for variable, (width, end) in enumerate(zip(widths, ends, strict=True))
-            if width
-        }
-        pairs = [self._pairs(*variables) for variables in self.pairs_of_variables()]
-        self.rows, self.columns = np.hstack([np.empty((2, 0), np.intp), *pairs])
+        self.of_variable: dict[int, Integers] = {}
+        """The numbers of each variable's terms. One with a single level has none, and no entry."""
+        for variable, width in enumerate(widths):
+            if width:
+                first = sum(widths[:variable])
+                self.of_variable[variable] = np.arange(first, first + width)
+        pairs = [np.empty((2, 0), np.intp)]
+        for one, other in self.pairs_of_variables():
+            pairs.append(self._pairs_of_terms(one, other))
+        self.rows, self.columns = np.hstack(pairs)
         """The pairs of terms whose product can be other than 0, each pair once."""
 
     def pairs_of_variables(self) -> Iterator[tuple[int, int]]:
-        return combinations_with_replacement(self.of, 2)
+        """Give each pair once, and pair each variable with itself too."""
+        return combinations_with_replacement(self.of_variable, 2)
 
-    def _pairs(self, one: int, other: int) -> Integers:
+    def _pairs_of_terms(self, one: int, other: int) -> Integers:
+        """Pair the terms of two variables, as (row or column, pair)."""
         if one == other:
-            return np.stack([self.of[one]] * 2)
-        return np.stack(np.meshgrid(self.of[one], self.of[other], indexing="ij")).reshape(2, -1)
+            # Nobody has two levels of one variable, so each term meets only itself.
+            return np.stack([self.of_variable[one]] * 2)
+        grid = np.meshgrid(self.of_variable[one], self.of_variable[other], indexing="ij")
+        return np.stack(grid).reshape(2, -1)
 
 
 terms_for = lru_cache(maxsize=16)(Terms)
 
 
 class _Column(NamedTuple):
-    """One variable of many people: the bin that each falls in, and what they add to it."""
+    """One variable of many people, ready for `np.bincount`.
 
-    bins: int
-    places: Integers | int
+    A variable with levels has a bin for each and no weights. A number has one bin, and its values
+    are the weights.
+    """
+
+    bin_count: int
+    bins: Integers | int
     weights: Floats | None
 
 
 class BaselineSums:
-    """Over the people whose outcome is known."""
+    """The sums of the terms and of their products, over the people whose outcome is known."""
 
     def __init__(self, terms: Terms, shape: tuple[int, ...]) -> None:
-        """`shape` is (stage, arm, stratum, batch)."""
+        """Start from nobody. `shape` is (stage, arm, stratum, batch)."""
+        cell_shape = shape[1:]
         self.terms = terms
         self.sums = np.zeros((terms.size, *shape))
-        """(term, stage, arm, stratum, batch)"""
-        self.with_outcome = np.zeros((terms.size, *shape[1:]))
-        """(term, arm, stratum, batch): of the term times the outcome."""
-        self.products = np.zeros((len(terms.rows), *shape[1:]))
-        """(pair of terms, arm, stratum, batch)"""
+        """The sums of each term, as (term, stage, arm, stratum, batch)."""
+        self.with_outcome = np.zeros((terms.size, *cell_shape))
+        """The sums of each term times the outcome, as (term, arm, stratum, batch)."""
+        self.products = np.zeros((len(terms.rows), *cell_shape))
+        """The sums of each pair's product, as (pair of terms, arm, stratum, batch)."""
 
     def add(self, stages: Integers, cells: Integers, outcomes: Floats, values: Floats) -> None:
-        """`stages` count from 0, `cells` are places in (arm, stratum, batch), flattened, and
-        `values` is (variable, person)."""
-        terms, a_stage = self.terms, prod(self.sums.shape[2:])
-        columns = {at: _column(terms.level_counts[at], values[at]) for at in terms.of}
-        slots, outcome = stages * a_stage + cells, _Column(1, 0, outcomes)
-        for at, column in columns.items():
-            own = slice(terms.of[at][0], terms.of[at][-1] + 1)
-            self.sums[own] += _add_up(slots, self.sums.shape[1:], column)
-            self.with_outcome[own] += _add_up(cells, self.products.shape[1:], column, outcome)
-        start = 0
+        """Add people whose outcomes have come.
+
+        `stages` count from 0, `cells` are places in (arm, stratum, batch), flattened, and `values`
+        is (variable, person).
+        """
+        terms = self.terms
+        shape = self.sums.shape[1:]
+        cell_shape = shape[1:]
+        stage_cells = stages * prod(cell_shape) + cells
+        outcome = _Column(bin_count=1, bins=0, weights=outcomes)
+        columns = {
+            variable: _column(terms.level_counts[variable], values[variable])
+            for variable in terms.of_variable
+        }
+        for variable, column in columns.items():
+            term_numbers = terms.of_variable[variable]
+            its_terms = slice(term_numbers[0], term_numbers[-1] + 1)
+            self.sums[its_terms] += _sum_products(stage_cells, shape, [column])
+            self.with_outcome[its_terms] += _sum_products(cells, cell_shape, [column, outcome])
+        first_pair = 0
         for one, other in terms.pairs_of_variables():
-            # Two levels of one variable never meet, and a level's square is the level.
-            alone = one == other and terms.level_counts[one]
-            pair = (columns[one],) if alone else (columns[one], columns[other])
-            added = _add_up(cells, self.products.shape[1:], *pair)
-            self.products[start : start + len(added)] += added
-            start += len(added)
+            if one == other and terms.level_counts[one]:
+                # Two levels of one variable never meet, and a level's square is the level.
+                multiplied = [columns[one]]
+            else:
+                multiplied = [columns[one], columns[other]]
+            products = _sum_products(cells, cell_shape, multiplied)
+            self.products[first_pair : first_pair + len(products)] += products
+            first_pair += len(products)
 
 
 def as_terms(values: Floats, level_counts: tuple[int, ...]) -> Floats:
-    """(variable, person), with each number in SDs from its mean, and a null at the mean."""
+    """Copy (variable, person) values, with each number in SDs from its mean and a null at 0."""
     values = values.copy()
-    for numbers in (values[at] for at, count in enumerate(level_counts) if not count):
-        known = ~np.isnan(numbers)
-        # The median goes first, so that equal numbers leave no trace of rounding.
-        gaps = numbers[known] - np.median(numbers[known]) if known.any() else np.zeros(1)
-        gaps -= gaps.mean()
-        numbers[:] = 0
-        if reach := np.abs(gaps).max():
-            numbers[known] = gaps / reach / (gaps / reach).std()
+    for variable, level_count in enumerate(level_counts):
+        if not level_count:
+            _standardise_in_place(values[variable])
     return values
 
 
-def _column(levels: int, values: Floats) -> _Column:
-    return _Column(levels, values.astype(np.intp), None) if levels else _Column(1, 0, values)
+def _standardise_in_place(numbers: Floats) -> None:
+    known = ~np.isnan(numbers)
+    # The median goes first, so that equal numbers leave no trace of rounding.
+    deviations = numbers[known] - np.median(numbers[known]) if known.any() else np.zeros(1)
+    deviations -= deviations.mean()
+    numbers[:] = 0
+    largest = np.abs(deviations).max()
+    if largest:
+        # They are scaled first, so that their squares neither overflow nor vanish.
+        scaled = deviations / largest
+        numbers[known] = scaled / scaled.std()
 
 
-def _add_up(slots: Integers, shape: tuple[int, ...], *columns: _Column) -> Floats:
-    """(term or pair of terms, *shape): the sums of the columns' product."""
-    size, weights = prod(shape), None
+def _column(level_count: int, values: Floats) -> _Column:
+    if level_count:
+        return _Column(bin_count=level_count, bins=values.astype(np.intp), weights=None)
+    return _Column(bin_count=1, bins=0, weights=values)
+
+
+def _sum_products(places: Integers, shape: tuple[int, ...], columns: list[_Column]) -> Floats:
+    """Sum the columns' product by each person's place in `shape`, flattened.
+
+    The result is (term or pair of terms, *shape).
+    """
+    size = prod(shape)
+    weights = None
+    # Each column puts one more axis in front, so the last goes first.
     for column in reversed(columns):
         if column.weights is None:
-            slots = slots + column.places * size
+            places = places + column.bins * size
+        elif weights is None:
+            weights = column.weights
         else:
-            weights = column.weights if weights is None else weights * column.weights
-        size *= column.bins
-    sums = np.bincount(slots, weights, size).reshape(*(x.bins for x in columns), *shape)
-    but_first_levels = tuple(slice(int(x.weights is None), None) for x in columns)
-    return sums[but_first_levels].reshape(-1, *shape).astype(np.float64, copy=False)
+            weights = weights * column.weights
+        size *= column.bin_count
+    bin_counts = tuple(column.bin_count for column in columns)
+    sums = np.bincount(places, weights=weights, minlength=size).reshape(bin_counts + shape)
+    # A variable's first level has no term.
+    with_terms = tuple(
+        slice(1, None) if column.weights is None else slice(None) for column in columns
+    )
+    return sums[with_terms].reshape((-1, *shape)).astype(np.float64, copy=False)

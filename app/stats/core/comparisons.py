@@ -1,4 +1,4 @@
-"""Each arm against the control, with the allowance for several arms and the margin."""
+"""Comparing each treatment with the control, allowing for several arms and for a margin."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,53 +12,67 @@ from app.stats.design.design import Design
 
 
 def compare_arms(design: Design, analysis: Analysis) -> list[EffectEstimate]:
-    """Of a batch of one, with no allowance for looks."""
-    joint = Dunnett(analysis.correlations()) if len(design.arms) > 2 else None
-    critical = joint.critical(design.analysis.alpha) if joint else None
+    """Give each treatment's effect in a batch of one, with no allowance for interim looks."""
+    dunnett = None
+    critical_z = None
+    if len(design.arms) > 2:
+        dunnett = Dunnett(analysis.correlations())
+        critical_z = dunnett.critical(design.analysis.alpha)
     estimates = []
     for arm in design.treatments:
         effect = analysis.overall(arm)
         [estimate] = effect_estimates(design, effect, arm)
-
-        def p_value(z: Floats) -> float:
-            return float((joint.p_value(z) if joint else 2 * ndtr(-np.abs(z))).item())
-
-        if critical is not None:
-            lower, upper = (x.item() for x in at_boundary(effect, critical))
-            numbers = (lower, upper, p_value(effect.z())) if estimate.limits else (None,) * 3
+        if critical_z is not None and estimate.limits:
+            lower, upper = at_boundary(effect, critical_z)
             estimate.simultaneous = Simultaneous(
-                **dict(zip(Simultaneous.model_fields, numbers, strict=True))
+                lower=lower.item(), upper=upper.item(), p_value=_p_value(effect.z(), dunnett)
             )
+        elif critical_z is not None:
+            estimate.simultaneous = Simultaneous(lower=None, upper=None, p_value=None)
         if design.analysis.margin:
-            z = effect.z(worst_allowed(design))
-            judge_non_inferiority(design, estimate, z.item(), p_value(z))
+            z = effect.z(against=worst_allowed(design))
+            judge_non_inferiority(design, estimate, z=z.item(), two_sided=_p_value(z, dunnett))
         estimates.append(estimate)
     return estimates
 
 
+def _p_value(z: Floats, dunnett: Dunnett | None) -> float:
+    """Give the two-sided p-value of one z, by Dunnett's test if there are several treatments."""
+    p_value = dunnett.p_value(z) if dunnett else 2 * ndtr(-np.abs(z))
+    return float(p_value.item())
+
+
 def at_boundary(effect: Effect, z: Floats) -> tuple[Floats, Floats]:
-    """The interval that just holds 0 when the effect's z is this large."""
+    """Give the interval for this critical z: it just holds 0 when the effect's z is that large."""
     return effect.within(t_from_z(z, effect.freedom))
 
 
 def worst_allowed(design: Design) -> float:
-    """The effect of an arm that is worse by just the margin."""
+    """Give the effect of an arm that is worse by just the margin, or 0 if there is no margin."""
     return -design.benefit_sign * (design.analysis.margin or 0)
 
 
 def is_non_inferior(design: Design, lower: Floats, upper: Floats) -> Flags:
-    worst = worst_allowed(design)
-    return lower > worst if design.benefit_sign > 0 else upper < worst
+    """Say whether each interval rules out being worse than the control by the margin."""
+    if design.benefit_sign > 0:
+        return lower > worst_allowed(design)
+    return upper < worst_allowed(design)
 
 
 def judge_non_inferiority(
     design: Design, estimate: EffectEstimate, z: float, two_sided: float
 ) -> None:
-    """`z` and its p-value are of the test that the effect is `worst_allowed`."""
-    verdict, p_value = None, None
+    """Fill in the estimate's `non_inferiority`.
+
+    `z` and its `two_sided` p-value are those of the test that the effect is `worst_allowed`.
+    """
+    non_inferior = None
+    one_sided = None
     if limits := estimate.decisive_limits:
-        verdict = bool(is_non_inferior(design, *np.array(limits)))
-        p_value = two_sided / 2 if design.benefit_sign * z > 0 else 1 - two_sided / 2
+        lower, upper = np.array(limits)
+        non_inferior = bool(is_non_inferior(design, lower, upper))
+        is_on_the_good_side = design.benefit_sign * z > 0
+        one_sided = two_sided / 2 if is_on_the_good_side else 1 - two_sided / 2
     estimate.non_inferiority = NonInferiority(
-        margin=design.analysis.margin, non_inferior=verdict, p_value=p_value
+        margin=design.analysis.margin, non_inferior=non_inferior, p_value=one_sided
     )

@@ -1,4 +1,4 @@
-"""The known outcomes by delay as well as by stage, which only the checks need."""
+"""A tally of the known outcomes by delay as well as by stage, which only the checks need."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,17 +12,20 @@ from app.stats.design.design import Design
 
 @dataclass(frozen=True)
 class DelayTally:
-    """Arrays are (cell, batch). Of the millions of cells in a large design, most are empty."""
+    """It keeps only the cells that have outcomes, and its arrays are (cell, batch).
+
+    A large design has millions of cells, and most are empty.
+    """
 
     shape: tuple[int, int, int, int]
-    """Stage of enrolment, delay, arm and stratum. Delays may end at the longest that was seen."""
+    """It is (stage of enrolment, delay, arm, stratum). Delays may end at the longest seen."""
     cells: Integers
     """Where in that shape, flattened, each cell that has outcomes stands."""
     observed: Floats
     sums: Floats
-    """Of the known outcomes, each less `origin`."""
+    """The sums of the known outcomes, each less `origin`."""
     squares: Floats
-    """Of the known outcomes' deviations from their cell's mean."""
+    """The sums of the known outcomes' squared deviations from their cell's mean."""
     origin: float = 0.0
 
     @cached_property
@@ -32,24 +35,37 @@ class DelayTally:
 
 
 def tally_by_delay(design: Design, records: Records, stage: int) -> DelayTally:
-    """A batch of one: what `records` had shown by the close of `stage`."""
+    """Tally what `records` had shown by the close of `stage`, as a batch of one."""
     known = records.stage + records.delay <= stage
-    values, delays = records.value[known], records.delay[known].astype(np.intp)
+    delays = records.delay[known].astype(np.intp)
+    values = records.value[known]
     origin = origin_of(design, values)
     values = values - origin
-    waits = int(delays.max(initial=0)) + 1
-    shape = (min(stage, len(design.stages)), waits, len(design.arms), len(design.strata))
-    slots = np.ravel_multi_index(
+
+    stage_count = min(stage, len(design.stages))
+    delay_count = int(delays.max(initial=0)) + 1
+    shape = (stage_count, delay_count, len(design.arms), len(design.strata))
+    places = np.ravel_multi_index(
         (records.stage[known] - 1, delays, records.arm[known], records.stratum[known]), shape
     )
-    filled = np.zeros(np.prod(shape), dtype=np.bool_)
-    filled[slots] = True
-    cells = np.flatnonzero(filled)
-    own = (np.cumsum(filled, dtype=np.int32) - 1)[slots]
+    has_outcomes = np.zeros(np.prod(shape), dtype=np.bool_)
+    has_outcomes[places] = True
+    cells = np.flatnonzero(has_outcomes)
+    # For each outcome, the position of its cell among `cells`.
+    rows = (np.cumsum(has_outcomes, dtype=np.int32) - 1)[places]
 
-    def add_up(weights: Floats | None) -> Floats:
-        return np.bincount(own, weights, len(cells)).astype(np.float64)
+    def sum_by_cell(weights: Floats | None = None) -> Floats:
+        return np.bincount(rows, weights=weights, minlength=len(cells)).astype(np.float64)
 
-    observed, sums = add_up(None), add_up(values)
-    squares = add_up((values - safe_divide(sums[own], observed[own])) ** 2)
-    return DelayTally(shape, cells, observed[:, None], sums[:, None], squares[:, None], origin)
+    observed = sum_by_cell()
+    sums = sum_by_cell(values)
+    deviations = values - safe_divide(sums[rows], observed[rows])
+    squares = sum_by_cell(deviations**2)
+    return DelayTally(
+        shape=shape,
+        cells=cells,
+        observed=observed[:, None],
+        sums=sums[:, None],
+        squares=squares[:, None],
+        origin=origin,
+    )

@@ -1,4 +1,4 @@
-"""How long outcomes take to arrive."""
+"""Estimating how many stages outcomes take to arrive."""
 
 import numpy as np
 
@@ -11,20 +11,22 @@ from app.stats.design.specs import Extrapolation
 def estimate_delay_cdf(
     enrolled: Floats, arrivals: Floats, horizon: int, extrapolation: Extrapolation
 ) -> Floats:
-    """P(delay <= d) for d = 0..horizon-1, as (delay, arm, stratum, batch).
+    """Estimate P(delay <= d) for d = 0..horizon-1, as (delay, arm, stratum, batch).
 
     After t stages, the chance of a delay k < t is the number that arrived with that delay over
     the number enrolled by stage t-k, who alone could have. Longer delays are extrapolated.
+
     The released methods plan with this. Each chance is of different people, so their sum can
-    reach 1 though some outcomes never came: reports use `product_limit_delay_cdf`.
+    reach 1 though some outcomes never came. That is why reports use `product_limit_delay_cdf`.
     """
-    return extrapolated(safe_divide(arrivals, could_have_arrived(enrolled)), horizon, extrapolation)
+    chances = safe_divide(arrivals, could_have_arrived(enrolled))
+    return extrapolated(chances, horizon, extrapolation)
 
 
 def product_limit_delay_cdf(
     design: Design, records: Records, seen: int, extrapolation: Extrapolation
 ) -> Floats:
-    """Kaplan and Meier's estimate from the first `seen` stages, as (delay, arm).
+    """Give Kaplan and Meier's estimate from the first `seen` stages, as (delay, arm).
 
     Someone whose outcome had not come by then is censored at the stages that they had waited.
     """
@@ -39,30 +41,34 @@ def product_limit_delay_cdf(
         arrivals = np.bincount(records.arm[has_arrived & (waited == delay)], minlength=arms)
         chances[delay] = still_waiting * arrivals / np.maximum(at_risk, 1)
         still_waiting = still_waiting - chances[delay]
-    return extrapolated(chances[..., None, None], design.horizon, extrapolation)[..., 0, 0]
+    one_stratum_and_trial = chances[..., None, None]
+    return extrapolated(one_stratum_and_trial, design.horizon, extrapolation)[..., 0, 0]
 
 
 def could_have_arrived(enrolled: Floats) -> Floats:
-    """By delay, from the people enrolled by stage."""
+    """Count, for each delay, those who have waited that long. `enrolled` is by stage."""
     return running_total(enrolled)[::-1]
 
 
 def extrapolated(chances: Floats, horizon: int, extrapolation: Extrapolation) -> Floats:
-    """The whole curve, from the chance of each delay that could be seen."""
-    closed = len(chances)
+    """Give the distribution function up to the horizon, from each delay's chance so far."""
+    seen = len(chances)
     delay_cdf = np.empty((horizon, *chances.shape[1:]))
-    delay_cdf[:closed] = np.minimum(running_total(chances), 1)
-    reached = delay_cdf[closed - 1]
+    delay_cdf[:seen] = np.minimum(running_total(chances), 1)
+    last_seen = delay_cdf[seen - 1]
     if extrapolation == "conservative":
-        delay_cdf[closed:] = reached
+        delay_cdf[seen:] = last_seen
     elif extrapolation == "optimistic":
-        delay_cdf[closed:] = 1
+        delay_cdf[seen:] = 1
     else:
-        progress = np.linspace(0, 1, horizon - closed + 1)[1:, None, None, None]
-        delay_cdf[closed:] = 1 - (1 - reached) * (1 - progress)
+        # The neutral curve is a straight line that reaches 1 at the horizon.
+        progress = np.linspace(0, 1, horizon - seen + 1)[1:, None, None, None]
+        delay_cdf[seen:] = 1 - (1 - last_seen) * (1 - progress)
     return delay_cdf
 
 
 def known_by(delay_cdf: Floats, stages: int, end: int) -> Floats:
-    """The chance that an outcome from each of the first `stages` is known when `end` closes."""
-    return delay_cdf[:end][::-1][:stages]
+    """Give the chance that an outcome of each of the first `stages` is known when `end` closes."""
+    # The first stage has had the longest wait.
+    by_stage = delay_cdf[:end][::-1]
+    return by_stage[:stages]

@@ -14,7 +14,7 @@ from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.measures.interface import Measure
 
-_ARRAYS = ("estimate", "se", "freedom", "has_estimate", "has_interval")
+_ARRAY_FIELDS = ("estimate", "se", "freedom", "has_estimate", "has_interval")
 
 
 @dataclass(frozen=True)
@@ -25,106 +25,122 @@ class Effect:
     estimate: Floats
     se: Floats
     freedom: Floats
-    """Of Student's t; infinite for a normal interval."""
+    """The degrees of freedom of Student's t. They are infinite for a normal interval."""
     has_estimate: Flags
     has_interval: Flags
     bound: float
     """No interval reaches past this size."""
 
     def interval(self, alpha: float) -> tuple[Floats, Floats]:
-        return self.within(np.asarray(-stdtrit(self.freedom, alpha / 2), np.float64))
+        """Give the lower and upper limits of the two-sided confidence interval."""
+        critical_t = np.asarray(-stdtrit(self.freedom, alpha / 2), np.float64)
+        return self.within(critical_t)
 
     def within(self, standard_errors: Floats) -> tuple[Floats, Floats]:
-        margin = standard_errors * self.se
-        lower, upper = self.estimate - margin, self.estimate + margin
-        return np.maximum(lower, -self.bound), np.minimum(upper, self.bound)
+        """Give the limits that lie so many standard errors either side of the estimate."""
+        half_width = standard_errors * self.se
+        lower = np.maximum(self.estimate - half_width, -self.bound)
+        upper = np.minimum(self.estimate + half_width, self.bound)
+        return lower, upper
 
     @classmethod
     def joined(cls, effects: Sequence["Effect"]) -> "Effect":
-        """Side by side, as one longer batch."""
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(effect, name) for effect in effects]) for name in _ARRAYS
-        }
+        """Put several effects side by side, as one longer batch."""
+        arrays: dict[str, Any] = {}
+        for name in _ARRAY_FIELDS:
+            arrays[name] = np.concatenate([getattr(effect, name) for effect in effects])
         return replace(effects[0], **arrays)
 
     def part(self, trials: slice) -> "Effect":
-        return replace(self, **{name: getattr(self, name)[trials] for name in _ARRAYS})
+        """Give the effect in these trials of the batch."""
+        arrays = {name: getattr(self, name)[trials] for name in _ARRAY_FIELDS}
+        return replace(self, **arrays)
 
     @property
     def testable(self) -> Flags:
         return self.has_interval & (self.se > 0)
 
     def z(self, against: float = 0.0) -> Floats:
-        """The normal deviate with the test's p-value; 0 where there is no test."""
+        """Give the normal deviate that has the t test's p-value, or 0 where there is no test."""
         testable = self.testable
         t = testable * (self.estimate - against) / np.where(testable, self.se, 1)
         return z_from_t(t, self.freedom)
 
     def p_value(self) -> Floats:
-        """Two-sided; it means something only where the standard error is above 0."""
-        z = np.abs(self.estimate) / np.where(self.se > 0, self.se, 1)
-        return 2 * stdtr(self.freedom, -z)
+        """Give the two-sided p-value, which means something only where `se` is above 0."""
+        t = np.abs(self.estimate) / np.where(self.se > 0, self.se, 1)
+        return 2 * stdtr(self.freedom, -t)
 
 
 class Analysis(Protocol):
     """A method's analysis of the outcomes in a tally."""
 
     included: Flags
-    """(stratum, batch): the strata that count toward the overall effect."""
+    """The strata that count toward the overall effect, as (stratum, batch)."""
 
     def overall(self, arm: int = 1) -> Effect:
-        """(batch,): the arm's mean less the control's."""
+        """Give the arm's mean less the control's, as (batch,)."""
 
     def by_stratum(self, arm: int = 1) -> Effect:
-        """(stratum, batch)"""
+        """Give the arm's effect in each stratum, as (stratum, batch)."""
 
     def correlations(self) -> Floats:
-        """(comparison, comparison, batch), of the overall estimates."""
+        """Give the correlations of the overall estimates, as (comparison, comparison, batch)."""
 
     def standardised_means(self) -> Floats:
-        """(arm, batch): the means if everyone had had that arm, from the tally's origin."""
+        """Give the (arm, batch) means if everyone had had that arm, less the tally's origin."""
 
     def share_seen(self, arm: int = 1) -> Floats:
-        """(batch,): the variance with all N outcomes, allocated as so far, over that now."""
+        """Give the information fraction, as (batch,).
+
+        It is the variance with all N outcomes, allocated as so far, over the variance now.
+        """
 
     def compared(self) -> Floats:
-        """(stage, arm, stratum, batch): how many outcomes the effect rests on."""
+        """Count the outcomes that the effect rests on, as (stage, arm, stratum, batch)."""
 
 
 Analyse = Callable[[Design, Tally], Analysis]
 
 
 def every_effect(design: Design, analysis: Analysis) -> Effect:
-    """(comparison times batch,): each treatment's batch in turn."""
+    """Give every treatment's overall effect as one long batch, each treatment's trials in turn."""
     return Effect.joined([analysis.overall(arm) for arm in design.treatments])
 
 
 def effect_estimates(design: Design, effect: Effect, arm: int = 1) -> list[EffectEstimate]:
-    lower, upper = effect.interval(design.analysis.alpha)
+    """Give each element of the effect as it is reported, with None for what the data lack."""
     as_reported = effect.measure.as_reported
-    columns = {
-        "estimate": (as_reported(effect.estimate), effect.has_estimate),
-        "se": (effect.se, effect.has_interval),
-        "lower": (as_reported(lower), effect.has_interval),
-        "upper": (as_reported(upper), effect.has_interval),
-        "p_value": (effect.p_value(), effect.testable),
-    }
-    return [
-        EffectEstimate(
-            arm=design.arms[arm],
-            versus=design.arms[0],
-            **{name: value[at] if known[at] else None for name, (value, known) in columns.items()},
+    lower, upper = effect.interval(design.analysis.alpha)
+    estimate = as_reported(effect.estimate)
+    lower = as_reported(lower)
+    upper = as_reported(upper)
+    p_value = effect.p_value()
+    testable = effect.testable
+    estimates = []
+    for index in np.ndindex(effect.estimate.shape):
+        has_interval = effect.has_interval[index]
+        estimates.append(
+            EffectEstimate(
+                arm=design.arms[arm],
+                versus=design.arms[0],
+                estimate=estimate[index] if effect.has_estimate[index] else None,
+                se=effect.se[index] if has_interval else None,
+                lower=lower[index] if has_interval else None,
+                upper=upper[index] if has_interval else None,
+                p_value=p_value[index] if testable[index] else None,
+            )
         )
-        for at in np.ndindex(effect.estimate.shape)
-    ]
+    return estimates
 
 
 def heterogeneity(shares: Floats, effects: Floats) -> Floats:
-    """The variance of the strata's effects, with the shares rescaled to add up to 1."""
+    """Give the variance of the strata's effects, with the shares rescaled to add up to 1."""
     shares = safe_divide(shares, total(shares))
-    return total(shares * (effects - total(shares * effects)) ** 2)
+    mean_effect = total(shares * effects)
+    return total(shares * (effects - mean_effect) ** 2)
 
 
 def success_rates(design: Design, means: Floats) -> Floats:
-    """A binary outcome's means as chances of the better outcome."""
+    """Turn a binary outcome's means into chances of the better outcome."""
     return means if design.outcome.better == "higher" else 1 - means

@@ -15,9 +15,9 @@ class Calendar(NamedTuple):
     """When things happened in one trial, in days from any one starting point."""
 
     enrolment_days: Floats
-    """(participant,), in the order of the records."""
+    """It is (participant,), in the order of the records."""
     cut_days: Floats
-    """(stage,): when the data of each stage were cut. Stages past the last share its day."""
+    """When the data of each stage were cut, as (stage,). Stages past the last share its day."""
 
     def cut_day(self, stage: int) -> float:
         return float(self.cut_days[min(stage, len(self.cut_days)) - 1])
@@ -31,17 +31,17 @@ class People:
     """
 
     stage: Integers
-    """(person,): the stage of enrolment, from 1."""
+    """The stage of enrolment, from 1, as (person,)."""
     in_trial: Flags
-    """False for those whom a simulated trial never enrolled, because it had stopped."""
+    """It is False for those whom a simulated trial never enrolled, because it had stopped."""
     arm: Integers
     stratum: Integers
     value: Floats
-    """NaN until the outcome counts."""
+    """It is NaN until the outcome counts."""
     baseline: Floats | None
-    """(variable, person, batch), with NaN for a null."""
+    """It is (variable, person, batch), with NaN for a null."""
     enrolment_day: Floats | None
-    """None where there are no dates: for records that are sent in, and for delays in stages."""
+    """It is None where there are no dates: for records sent in, and for delays in stages."""
     cut_day: float | None
 
     def with_arms(self, arms: Integers) -> Self:

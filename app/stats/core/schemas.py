@@ -1,4 +1,4 @@
-"""The parts that several documents share."""
+"""The parts that interims, reports and other replies share: notes, and estimates of effects."""
 
 from typing import Annotated
 
@@ -57,7 +57,10 @@ class EffectEstimate(BaseModel):
 
     @property
     def shown_estimate(self) -> float | None:
-        """Arms that tie can leave a trace of rounding, which would read as a tiny effect."""
+        """The estimate for a reader, which is 0 if it is only a trace of rounding.
+
+        Arms that tie can leave such a trace, and it would read as a tiny effect.
+        """
         if self.estimate is not None and abs(self.estimate) < _TRACE_OF_ROUNDING * (self.se or 0):
             return 0
         return self.estimate
@@ -71,8 +74,8 @@ class EffectEstimate(BaseModel):
 
     @property
     def decisive_limits(self) -> tuple[float, float] | None:
-        """The interval that a conclusion goes by."""
-        joint = self.simultaneous
-        if joint is None or joint.lower is None or joint.upper is None:
+        """The interval that a conclusion goes by: the simultaneous one, if there is one."""
+        simultaneous = self.simultaneous
+        if simultaneous is None or simultaneous.lower is None or simultaneous.upper is None:
             return self.limits
-        return joint.lower, joint.upper
+        return simultaneous.lower, simultaneous.upper

@@ -1,9 +1,12 @@
-"""Student's t and the normal, matched by their tail chances.
+"""Converting between Student's t and the normal z that has the same tail chance.
 
-Boundaries are for normal statistics. Matching keeps each look's own error rate in small samples.
+Stopping boundaries are for normal statistics. Converting keeps each look's own error rate in small
+samples.
 
-Far out, where the chance would underflow, its log is K - f u/2 - log(1 - exp(-u))/2 to within
-1/z^2, with f degrees of freedom, u = log(1 + t^2/f) and K = -log(f B(f/2, 1/2)).
+Far out, the tail chance would underflow, so its logarithm is used instead. With f degrees of
+freedom and u = log(1 + t^2/f), that is, to within 1/z^2,
+
+    -f u/2 - log(f B(f/2, 1/2)) - log(1 - exp(-u))/2.
 """
 
 import numpy as np
@@ -11,40 +14,50 @@ from scipy.special import betaln, log_ndtr, ndtr, ndtri, ndtri_exp, stdtr, stdtr
 
 from app.stats.arrays import Floats
 
+# Past these, the logarithm takes over.
 _FAR_Z = 30.0
 _FAR_U = 50.0
-_AS_GOOD_AS_NORMAL = 1e12
+# With this many degrees of freedom, t is as good as normal.
+_MOST_FREEDOM = 1e12
 _LARGEST_T = 1e140
 _REFINEMENTS = 4
 
 
 def z_from_t(t: Floats, freedom: Floats) -> Floats:
-    size, freedom = _alike(np.minimum(np.abs(t), _LARGEST_T), freedom)
+    size, freedom = _broadcast_with_finite_freedom(np.minimum(np.abs(t), _LARGEST_T), freedom)
     z: Floats = -ndtri(stdtr(freedom, -size))
-    far = z > _FAR_Z
-    f = freedom[far]
-    u = np.log1p(size[far] ** 2 / f)
-    z[far] = -ndtri_exp(_rest_of_log_tail(u, f) - f * u / 2)
+
+    is_far = z > _FAR_Z
+    far_freedom = freedom[is_far]
+    u = np.log1p(size[is_far] ** 2 / far_freedom)
+    log_tail = _rest_of_log_tail(u, far_freedom) - far_freedom * u / 2
+    z[is_far] = -ndtri_exp(log_tail)
     return np.copysign(z, t)
 
 
 def t_from_z(z: Floats, freedom: Floats) -> Floats:
-    size, freedom = _alike(np.abs(z), freedom)
-    far = (size > _FAR_Z) | (size**2 > _FAR_U * freedom)
-    t: Floats = -stdtrit(freedom, ndtr(-size * ~far))
-    f, log_tail = freedom[far], log_ndtr(-size[far])
-    u = size[far] ** 2 / f
+    size, freedom = _broadcast_with_finite_freedom(np.abs(z), freedom)
+    is_far = (size > _FAR_Z) | (size**2 > _FAR_U * freedom)
+    # The far ones count as 0 here, and are filled in below.
+    t: Floats = -stdtrit(freedom, ndtr(-size * ~is_far))
+
+    # The formula for the log of the tail is solved for u by fixed-point iteration.
+    far_freedom = freedom[is_far]
+    log_tail = log_ndtr(-size[is_far])
+    u = size[is_far] ** 2 / far_freedom
     for _ in range(_REFINEMENTS):
-        u = 2 * (_rest_of_log_tail(u, f) - log_tail) / f
-    t[far] = np.sqrt(f * np.expm1(np.minimum(u, 2 * np.log(_LARGEST_T))))
+        u = 2 * (_rest_of_log_tail(u, far_freedom) - log_tail) / far_freedom
+    u = np.minimum(u, 2 * np.log(_LARGEST_T))
+    t[is_far] = np.sqrt(far_freedom * np.expm1(u))
     return np.copysign(t, z)
 
 
-def _alike(size: Floats, freedom: Floats) -> tuple[Floats, Floats]:
-    size, freedom = np.broadcast_arrays(size, np.minimum(freedom, _AS_GOOD_AS_NORMAL))
+def _broadcast_with_finite_freedom(size: Floats, freedom: Floats) -> tuple[Floats, Floats]:
+    size, freedom = np.broadcast_arrays(size, np.minimum(freedom, _MOST_FREEDOM))
     return size, freedom
 
 
 def _rest_of_log_tail(u: Floats, freedom: Floats) -> Floats:
+    """Give the log of the tail chance without its leading term, -f u/2."""
     rest: Floats = -np.log(freedom) - betaln(freedom / 2, 0.5) - np.log(-np.expm1(-u)) / 2
     return rest

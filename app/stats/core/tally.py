@@ -13,12 +13,15 @@ from app.stats.design.baseline import BaselineValues
 from app.stats.design.design import Design
 
 # Equal outcomes can leave a spread this small, relative to their mean, through rounding alone.
-_ROUNDING = 1e-14
+_TRACE_OF_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
 class Records:
-    """One entry a participant. `value` and `delay` are NaN where no outcome came."""
+    """One trial's participants, as arrays with an entry for each.
+
+    `value` and `delay` are NaN where no outcome came.
+    """
 
     stage: Integers
     arm: Integers
@@ -26,7 +29,7 @@ class Records:
     value: Floats
     delay: Floats
     baseline: Floats | None = None
-    """(variable, participant), as corrected; NaN for a null. None if there are no values."""
+    """The values as corrected, if there are any, as (variable, participant). A null is NaN."""
     calendar: Calendar | None = None
     """A live trial gives it to a method that needs people."""
 
@@ -36,10 +39,18 @@ class Records:
         rows: list[tuple[int, int, int, float | None, int | None]] | Floats,
         baseline: Sequence[BaselineValues] = (),
     ) -> "Records":
-        """From rows of stage, arm, stratum, value and delay."""
+        """Make records from rows of stage, arm, stratum, value and delay."""
         columns = np.array(rows, dtype=np.float64).reshape(-1, 5).T
         stage, arm, stratum = columns[:3].astype(np.intp)
-        return cls(stage, arm, stratum, columns[3], columns[4], by_variable(baseline))
+        value, delay = columns[3:]
+        return cls(
+            stage=stage,
+            arm=arm,
+            stratum=stratum,
+            value=value,
+            delay=delay,
+            baseline=by_variable(baseline),
+        )
 
     def people_at(self, stage: int) -> People:
         """Give those enrolled by the close of `stage`, as a batch of one."""
@@ -58,22 +69,26 @@ class Records:
         )
 
     def outcomes_after(self, stage: int) -> int:
+        """Count the outcomes that came after the close of `stage`."""
         return int(np.count_nonzero(self.stage + self.delay > stage))
 
 
 def origin_of(design: Design, values: Floats) -> float:
-    """Outcomes are summed as distances from this, so that large ones lose no digits."""
+    """Choose what outcomes are summed as distances from, so that large ones lose no digits."""
     if design.outcome.kind.has_scale and values.size:
         return float(np.median(values))
     return 0.0
 
 
 def by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
-    return np.array(baseline, dtype=np.float64).T if baseline and baseline[0] else None
+    """Turn each person's baseline values into (variable, person), or None if there are none."""
+    if not baseline or not baseline[0]:
+        return None
+    return np.array(baseline, dtype=np.float64).T
 
 
 def level_counts(design: Design, baseline: Floats) -> tuple[int, ...]:
-    """With as many sites as the (variable, participant) values show."""
+    """Count each variable's levels, with as many sites as (variable, participant) values show."""
     site = design.variables.site
     sites = 0 if site is None else int(baseline[site].max(initial=0))
     return design.variables.level_counts(sites)
@@ -85,7 +100,7 @@ class Moments:
 
     count: Floats
     mean: Floats
-    """Measured from the tally's origin; 0 where nothing is known."""
+    """It is measured from the tally's origin, and is 0 where nothing is known."""
     squares: Floats
     """The sum of squared deviations, about each stage's own mean if taken within stages."""
     freedom: Floats
@@ -103,12 +118,12 @@ class Tally:
     enrolled: Floats
     observed: Floats
     sums: Floats
-    """Of the known outcomes, each less `origin`."""
+    """The sums of the known outcomes, each less `origin`."""
     squares: Floats
-    """Of the known outcomes' deviations from their cell's mean."""
+    """The sums of the known outcomes' squared deviations from their cell's mean."""
     arrivals: Floats
     origin: float = 0.0
-    """Taken off every outcome, so that large values with a small spread keep their digits."""
+    """It is taken off every outcome, so that large values with a small spread keep their digits."""
     baseline: BaselineSums | None = None
     read_people: Callable[[], People] | None = None
     """A simulation has it only for a method that needs people."""
@@ -136,61 +151,82 @@ class Tally:
         return safe_divide(self.sums, self.observed)
 
     def of_comparison(self, arm: int) -> "Tally":
-        """The control and this arm alone."""
+        """Keep only the control and this arm. A tally of two arms is given back as it is."""
         if self.enrolled.shape[1] == 2:
             return self
-        arrays = self.enrolled, self.observed, self.sums, self.squares, self.arrivals
-        enrolled, observed, sums, squares, arrivals = (x[:, [0, arm]] for x in arrays)
-        return Tally(enrolled, observed, sums, squares, arrivals, self.origin)
+        arms = [0, arm]
+        return Tally(
+            enrolled=self.enrolled[:, arms],
+            observed=self.observed[:, arms],
+            sums=self.sums[:, arms],
+            squares=self.squares[:, arms],
+            arrivals=self.arrivals[:, arms],
+            origin=self.origin,
+        )
 
     def moments(self, *, within_stages: bool = False) -> Moments:
+        """Pool the stages. `within_stages` leaves out the spread between the stages' means."""
         count = total(self.observed)
         mean = safe_divide(total(self.sums), count)
         squares = total(self.squares)
         if within_stages:
-            freedom = count - total(np.minimum(self.observed, 1))
+            stages_with_outcomes = total(np.minimum(self.observed, 1))
+            freedom = count - stages_with_outcomes
         else:
-            squares = squares + total(self.observed * (self.stage_means - mean) ** 2)
+            between_stages = total(self.observed * (self.stage_means - mean) ** 2)
+            squares = squares + between_stages
             freedom = np.maximum(count - 1, 0)
-        squares = squares * (squares > count * (_ROUNDING * mean) ** 2)
-        return Moments(count, mean, squares, freedom)
+        is_real_spread = squares > count * (_TRACE_OF_ROUNDING * mean) ** 2
+        return Moments(count=count, mean=mean, squares=squares * is_real_spread, freedom=freedom)
 
 
 def tally_records(design: Design, records: Records, stage: int) -> Tally:
-    """A batch of one: what `records` had shown by the close of `stage`."""
+    """Tally what `records` had shown by the close of `stage`, as a batch of one."""
     shape = (stage, len(design.arms), len(design.strata), 1)
-    within_stage = records.arm * len(design.strata) + records.stratum
-    cells_a_stage = len(design.arms) * len(design.strata)
-    cells = (records.stage - 1) * cells_a_stage + within_stage
+    cells_per_stage = len(design.arms) * len(design.strata)
+    cells_within_stage = records.arm * len(design.strata) + records.stratum
+    cells = (records.stage - 1) * cells_per_stage + cells_within_stage
 
-    def add_up(where: Integers, weights: Floats | None = None) -> Floats:
-        return np.bincount(where, weights, stage * cells_a_stage).astype(np.float64)
+    def sum_by_cell(places: Integers, weights: Floats | None = None) -> Floats:
+        totals = np.bincount(places, weights=weights, minlength=stage * cells_per_stage)
+        return totals.astype(np.float64)
 
+    enrolled = records.stage <= stage
     known = records.stage + records.delay <= stage
-    known_cells, values = cells[known], records.value[known]
+    known_cells = cells[known]
+    values = records.value[known]
     origin = origin_of(design, values)
     values = values - origin
-    observed, sums = add_up(known_cells), add_up(known_cells, values)
+
+    observed = sum_by_cell(known_cells)
+    sums = sum_by_cell(known_cells, values)
     if design.outcome.kind.has_scale:
         # A second pass takes the rounding of a long sum back out.
         rough_means = safe_divide(sums, observed)
-        sums = observed * rough_means + add_up(known_cells, values - rough_means[known_cells])
+        sums = observed * rough_means + sum_by_cell(known_cells, values - rough_means[known_cells])
     deviations = values - safe_divide(sums, observed)[known_cells]
     delays = records.delay[known].astype(np.intp)
+    cells_by_delay = delays * cells_per_stage + cells_within_stage[known]
+
     baseline = None
     if records.baseline is not None:
-        enrolled = records.stage <= stage
-        given = records.baseline[:, enrolled]
-        counts = level_counts(design, given)
-        baseline = BaselineSums(terms_for(counts), (min(stage, len(design.stages)), *shape[1:]))
-        terms = as_terms(given, counts)[:, known[enrolled]]
-        baseline.add(records.stage[known] - 1, within_stage[known], values, terms)
+        # Numbers are standardised over everyone enrolled, with or without an outcome.
+        of_enrolled = records.baseline[:, enrolled]
+        counts = level_counts(design, of_enrolled)
+        enrolling_stages = min(stage, len(design.stages))
+        baseline = BaselineSums(terms_for(counts), (enrolling_stages, *shape[1:]))
+        baseline.add(
+            stages=records.stage[known] - 1,
+            cells=cells_within_stage[known],
+            outcomes=values,
+            values=as_terms(of_enrolled, counts)[:, known[enrolled]],
+        )
     return Tally(
-        enrolled=add_up(cells[records.stage <= stage]).reshape(shape),
+        enrolled=sum_by_cell(cells[enrolled]).reshape(shape),
         observed=observed.reshape(shape),
         sums=sums.reshape(shape),
-        squares=add_up(known_cells, deviations**2).reshape(shape),
-        arrivals=add_up(delays * cells_a_stage + within_stage[known]).reshape(shape),
+        squares=sum_by_cell(known_cells, deviations**2).reshape(shape),
+        arrivals=sum_by_cell(cells_by_delay).reshape(shape),
         origin=origin,
         baseline=baseline,
         read_people=partial(records.people_at, stage),
@@ -198,6 +234,9 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
 
 
 def shares_assigned(enrolled: Floats) -> Floats:
-    """What stands in for probabilities that were not recorded, from (arm, ...) counts."""
+    """Give each arm's share of (arm, ...) counts, or equal shares where there is nobody.
+
+    They stand in for probabilities that were not recorded.
+    """
     people = total(enrolled)
     return np.where(people > 0, safe_divide(enrolled, people), 1 / len(enrolled))

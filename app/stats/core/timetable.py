@@ -15,19 +15,22 @@ from app.stats.design.design import Design
 _SLICES = 32
 # Ninety days are a little under three months, and are meant as the same.
 _NEARLY_DUE = 0.95
+# A mean lag of 0 is divided by as if it were this.
+_SHORTEST_LAG = 1e-12
 
 
 @dataclass(frozen=True)
 class Timetable:
     ends: Floats
-    """(stage + 1,): the month in which each stage ends, after a 0."""
+    """A 0, and then the month in which each stage ends."""
     after: float
     """The months to the outcome's time point."""
     ones_after: Floats
-    """(arm, stratum, 1): the mean of the months until a binary outcome of 1 is known."""
+    """The mean of the months until a binary outcome of 1 is known, as (arm, stratum, 1)."""
     lags: Floats
-    """(arm, stratum, 1): the mean of the further wait until a known outcome is entered."""
+    """The mean of the further wait until a known outcome is entered, as (arm, stratum, 1)."""
     dropouts: Floats
+    """The share who never give an outcome, as (arm, stratum, 1)."""
     counts_after: float
     """The months after randomization for which an interim leaves an outcome pending."""
 
@@ -71,28 +74,32 @@ class Timetable:
         entered = known + self.lags.ravel()[cells] * rng.standard_exponential(cells.shape)
         closes = self.ends[1:]
         horizon = len(closes)
-        waited = np.searchsorted(closes, enrolled + self.counts_after)
+        entry_stages = np.searchsorted(closes, entered)
+        earliest_stages = np.searchsorted(closes, enrolled + self.counts_after)
         # The final analysis counts everything that has come.
-        stages = np.maximum(np.searchsorted(closes, entered), np.minimum(waited, horizon - 1))
+        stages = np.maximum(entry_stages, np.minimum(earliest_stages, horizon - 1))
         drops_out = rng.random(cells.shape) < self.dropouts.ravel()[cells]
         return np.where(drops_out, horizon, stages)
 
     def _share_counted(self, stage: int, known_after: Floats | float) -> Floats:
-        """Average over the stage's days, for outcomes that are known after so many months."""
+        """Give the share of a stage's outcomes that count at its close, and at each later one.
+
+        They are known `known_after` months after enrolment, and are entered after the lag.
+        """
         start, end = self.ends[stage : stage + 2]
         closes = self.ends[stage + 1 :, None, None, None]
         last_to_count = np.clip(closes - self.counts_after, start, end)
         # The final analysis counts everything that has come.
         last_to_count[-1] = end
         slack = closes - known_after
-        counted = self._arrived(slack - start) - self._arrived(slack - last_to_count)
+        counted = self._lag_integral(slack - start) - self._lag_integral(slack - last_to_count)
         share: Floats = counted / (end - start)
         return share
 
-    def _arrived(self, months: Floats) -> Floats:
-        """Integrate the lag's distribution function, up to so many months."""
+    def _lag_integral(self, months: Floats) -> Floats:
+        """Integrate the exponential lag's distribution function, up to so many months."""
         months = np.maximum(months, 0)
-        return months + self.lags * np.expm1(-months / np.maximum(self.lags, 1e-12))
+        return months + self.lags * np.expm1(-months / np.maximum(self.lags, _SHORTEST_LAG))
 
     def _months_to_a_one(self) -> Floats:
         """Give the mean of each slice of the time to a 1, as (slice, arm, stratum, 1).
@@ -109,6 +116,10 @@ class Timetable:
 
 
 def stage_ends(design: Design, rate: float) -> Floats:
-    """Each follow-up stage lasts as long as the last enrolling one."""
-    sizes = [0, *design.stages, *design.stages[-1:] * design.follow_up_stages]
+    """Give a 0 and then the month in which each stage ends, if `rate` people enrol a month.
+
+    Each follow-up stage lasts as long as the last enrolling one.
+    """
+    follow_up = [design.stages[-1]] * design.follow_up_stages
+    sizes = [0, *design.stages, *follow_up]
     return np.cumsum(sizes, dtype=np.float64) / rate
