@@ -1,7 +1,6 @@
 """Where a design that can be run is still weak, and what to do instead."""
 
 import json
-from collections.abc import Iterator
 from math import prod
 
 from pydantic import Field
@@ -11,8 +10,10 @@ from app.stats.core.schemas import Note
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 
-_PEOPLE_A_CELL = 10
-_ROUNDS_A_GROUP = 3
+# With fewer people than this on each arm of a stratum, there are too many strata.
+_LEAST_PEOPLE_PER_CELL = 10
+# A round gives each arm its part of the ratio once. With fewer in a group, blocks balance little.
+_LEAST_ROUNDS_PER_GROUP = 3
 _MOST_LEVELS_SHOWN = 6
 
 
@@ -24,6 +25,7 @@ class Advice(Note):
 
 
 def advice(code: str, in_words: str, to_write: str | None = None) -> Advice:
+    """Make a piece of advice. `to_write` is the JSON that would follow it."""
     detail = in_words if to_write is None else f"{in_words} In JSON, write {to_write}."
     return Advice(code=code, detail=detail, in_words=in_words)
 
@@ -34,24 +36,26 @@ def in_words(note: Note) -> str:
 
 
 def design_advice(design: Design, *, blinded: bool = False, sites: int | None = None) -> list[Note]:
-    """`sites` is None where there is no trial yet. Blinded roles read this too."""
-    return list(_weaknesses(design, blinded, sites))
+    """List the design's weaknesses. Blinded roles read this too.
 
-
-def _weaknesses(design: Design, blinded: bool, sites: int | None) -> Iterator[Advice]:
+    `sites` is the trial's count of sites, or None where there is no trial yet.
+    """
     allocation = design.allocation
+    notes: list[Note] = []
     if allocation.adapts and len(design.stages) > 1 and design.analysis.estimator == "pooled":
-        yield _OPEN_TO_DRIFT
-    yield from _too_many_strata(design)
+        notes.append(_OPEN_TO_DRIFT)
+    if on_strata := _too_many_strata(design):
+        notes.append(on_strata)
     if allocation.assignment == "coin" and design.variables.with_levels:
-        yield _NOT_BALANCED
+        notes.append(_BASELINE_NOT_BALANCED)
     if allocation.assignment == "blocks":
         if not blinded:
-            yield _FORESEEABLE
-        if found := too_many_blocks(design, sites or 1):
-            yield found
+            notes.append(_BLOCKS_FORESEEABLE)
+        if on_blocks := too_many_blocks(design, sites or 1):
+            notes.append(on_blocks)
     if design.variables.site is not None and sites == 0:
-        yield _NO_SITES
+        notes.append(_NO_SITES)
+    return notes
 
 
 _OTHER_RULES = '"assignment": "balanced" or "minimization" under "allocation"'
@@ -62,13 +66,13 @@ _OPEN_TO_DRIFT = advice(
     "drift out, choose the robust method and the balanced rule.",
     '"allocation": {"method": "robust", "assignment": "balanced"}',
 )
-_NOT_BALANCED = advice(
+_BASELINE_NOT_BALANCED = advice(
     "baseline-not-balanced",
     "The analysis adjusts for the baseline variables, but a coin does not balance the arms on "
     "them. To do that too, choose the balanced rule.",
     '"assignment": "balanced" under "allocation"',
 )
-_FORESEEABLE = advice(
+_BLOCKS_FORESEEABLE = advice(
     "blocks-foreseeable",
     "In an open trial, staff who know the earlier arms can foresee the end of a block, and so "
     "choose who gets which arm. Choose another rule, or blind the trial.",
@@ -81,35 +85,47 @@ _NO_SITES = advice(
 )
 
 
-def _too_many_strata(design: Design) -> Iterator[Advice]:
+def _too_many_strata(design: Design) -> Advice | None:
     strata = len(design.strata)
     arms = len(design.arms)
-    if strata == 1 or design.size >= _PEOPLE_A_CELL * strata * arms:
-        return
-    name, levels = max(design.factors.items(), key=lambda factor: len(factor[1]))
-    shown = levels if len(levels) <= _MOST_LEVELS_SHOWN else [*levels[:2], "..."]
-    variable = {name: {"type": "site"} if names_a_site(name) else {"levels": shown}}
-    harm = "little can be learnt of each"
-    settings = '"assignment": "balanced"'
-    if design.allocation.method != "robust":
+    if strata == 1 or design.size >= _LEAST_PEOPLE_PER_CELL * strata * arms:
+        return None
+    largest_factor = max(design.factors, key=lambda name: len(design.factors[name]))
+    if design.allocation.method == "robust":
+        harm = "little can be learnt of each"
+        settings = '"assignment": "balanced"'
+    else:
         harm = "many people may be left out of the analysis"
-        settings = f'"method": "robust" and {settings}'
-    yield advice(
+        settings = '"method": "robust" and "assignment": "balanced"'
+    return advice(
         "too-many-strata",
         f"With {counted(strata, 'stratum', 'strata')}, each has about "
         f"{figure(design.size / strata / arms)} people on an arm, so {harm}. Keep as factors only "
         "those that need probabilities of their own. Make the rest baseline variables, starting "
-        f"with {name}, and choose the balanced rule.",
-        f'"baseline": {json.dumps(variable, ensure_ascii=False)}, with {settings} under '
+        f"with {largest_factor}, and choose the balanced rule.",
+        f'"baseline": {_as_baseline_json(design, largest_factor)}, with {settings} under '
         '"allocation"',
     )
 
 
+def _as_baseline_json(design: Design, factor: str) -> str:
+    """Write a stratification factor as the baseline variable that could take its place."""
+    if names_a_site(factor):
+        return json.dumps({factor: {"type": "site"}}, ensure_ascii=False)
+    levels = design.factors[factor]
+    shown = levels if len(levels) <= _MOST_LEVELS_SHOWN else [*levels[:2], "..."]
+    return json.dumps({factor: {"levels": shown}}, ensure_ascii=False)
+
+
 def too_many_blocks(design: Design, sites: int) -> Advice | None:
-    sites = 1 if design.variables.site_factor else sites
-    levels = prod(count for count in design.variables.level_counts(sites - 1) if count)
-    groups = len(design.strata) * levels
-    if groups == 1 or design.size >= _ROUNDS_A_GROUP * sum(design.parts) * groups:
+    """Advise against blocks if they would run within too many groups for the trial's size."""
+    if design.variables.site_factor:
+        # The strata already count the sites.
+        sites = 1
+    # A variable that is a number has a count of 0, and makes no groups.
+    level_counts = [count for count in design.variables.level_counts(sites - 1) if count]
+    groups = len(design.strata) * prod(level_counts)
+    if groups == 1 or design.size >= _LEAST_ROUNDS_PER_GROUP * sum(design.parts) * groups:
         return None
     return advice(
         "too-many-blocks",

@@ -63,13 +63,13 @@ def far_outcome_notes(records: Records, stage: int) -> list[Note]:
         return []
     is_far = np.isin(known, far)
     others = known[~is_far]
-    values = []
+    far_values = []
     for value in far:
         times = np.count_nonzero(known == value)
-        values.append(f"{value:.15g}" if times == 1 else f"{value:.15g} ({times:,} times)")
+        far_values.append(f"{value:.15g}" if times == 1 else f"{value:.15g} ({times:,} times)")
     subject = "One outcome is" if is_far.sum() == 1 else f"{is_far.sum():,} outcomes are"
     detail = (
-        f"{subject} far from the rest: {listed(values)}, where the others run from "
+        f"{subject} far from the rest: {listed(far_values)}, where the others run from "
         f"{others.min():.6g} to {others.max():.6g}. The result counts every value as it was "
         "entered, so a slip or a code for a missing value makes it wrong."
     )
@@ -77,11 +77,11 @@ def far_outcome_notes(records: Records, stage: int) -> list[Note]:
 
 
 def _is_far(value: float, others: Floats, median: float) -> bool:
-    """`others` holds each of the other values once."""
+    """Say whether the gap to the other values is too wide. `others` holds each of them once."""
     lowest = float(others.min())
     highest = float(others.max())
     # Values that all tie have no range, so their size stands in for it.
-    spread = highest - lowest or abs(highest)
+    spread = (highest - lowest) or abs(highest)
     if not spread:
         return False
     nearest = highest if value > highest else lowest

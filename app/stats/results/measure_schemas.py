@@ -1,4 +1,4 @@
-"""Whole-trial figures that go with the effect."""
+"""The whole-trial figures that are shown beside the effect, such as risk ratios."""
 
 from typing import Literal
 

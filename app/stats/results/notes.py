@@ -1,17 +1,9 @@
-"""What is said when the method falls back or leaves something out."""
+"""The notes that an interim or a report carries when its method falls back or leaves data out."""
 
 from app.common.wording import counted
-from app.stats.results.schemas import Note
+from app.stats.core.schemas import Note
 
-
-def thin_stratum(observed: dict[str, int], needed: int) -> Note:
-    known = " and ".join(f"{count} on {arm}" for arm, count in observed.items())
-    return Note(
-        code="thin-stratum",
-        detail=f"This stratum stays at 1:1 until each arm has {needed} known outcomes. "
-        f"So far it has {known}.",
-    )
-
+_MOST_STRATA_NAMED = 3
 
 NO_SPREAD_IN_STRATUM = Note(
     code="no-spread",
@@ -36,22 +28,38 @@ NOTHING_TO_PLAN = Note(
 )
 
 
-def partial_projection(missing: int, strata: int) -> Note:
-    detail = (
-        "Too little is known yet to project the final variance."
-        if missing == strata
-        else f"The projected variance leaves out {missing} of {strata} strata, where too little "
-        "is known yet."
+def thin_stratum(observed: dict[str, int], needed: int) -> Note:
+    """Say that a stratum has too few outcomes to adapt. `observed` counts them by arm."""
+    known = " and ".join(f"{count} on {arm}" for arm, count in observed.items())
+    return Note(
+        code="thin-stratum",
+        detail=f"This stratum stays at 1:1 until each arm has {needed} known outcomes. "
+        f"So far it has {known}.",
     )
+
+
+def partial_projection(missing: int, strata: int) -> Note:
+    """Say that the projected variance leaves out `missing` of the design's `strata`."""
+    if missing == strata:
+        detail = "Too little is known yet to project the final variance."
+    else:
+        detail = (
+            f"The projected variance leaves out {missing} of {strata} strata, where too little "
+            "is known yet."
+        )
     return Note(code="projection-incomplete", detail=detail)
 
 
 def stratum_left_out(label: str, people: int, *, within_stages: bool) -> Note:
-    reason = "no stage has known outcomes on both arms"
+    """Say why a stratum is left out. `within_stages` says that arms are compared stage by stage."""
+    if within_stages:
+        reason = "no stage has known outcomes on both arms"
+    else:
+        reason = "an arm has no known outcome"
     return Note(
         code="stratum-left-out",
         detail=f"The stratum {label}, with {counted(people, 'person', 'people')}, is left out of "
-        f"the effect: {reason if within_stages else 'an arm has no known outcome'}.",
+        f"the effect: {reason}.",
     )
 
 
@@ -80,9 +88,10 @@ def outcomes_missing(missing: int, enrolled: int) -> Note:
 
 
 def strata_without_width(labels: list[str]) -> Note:
-    named = "; ".join(labels[:3])
-    if len(labels) > 3:
-        named += f"; and {len(labels) - 3} more"
+    """Warn of the strata whose intervals have no width."""
+    named = "; ".join(labels[:_MOST_STRATA_NAMED])
+    if len(labels) > _MOST_STRATA_NAMED:
+        named += f"; and {len(labels) - _MOST_STRATA_NAMED} more"
     return Note(
         code="stratum-no-spread",
         detail=f"The interval has no width in {counted(len(labels), 'stratum', 'strata')} "

@@ -18,11 +18,15 @@ from app.stats.stopping.schemas import Look as Look
 from app.stats.stopping.schemas import StoppingResult
 
 Probabilities = dict[str, float]
+"""Each arm's probability, by the arm's name."""
 EffectSource = Literal["keep_power", "futility_effect", "estimate"]
 
 
 def arm_probabilities(design: Design, chances: Sequence[float]) -> Probabilities:
-    # Rounded so that 1 - 0.9 reads 0.1; assignments use the unrounded value.
+    """Name each arm's probability, rounded so that 1 - 0.9 reads 0.1.
+
+    Assignments use the unrounded value.
+    """
     return {arm: round(chance, 15) for arm, chance in zip(design.arms, chances, strict=True)}
 
 
@@ -43,7 +47,7 @@ class PlannedStage(BaseModel):
 
 
 def planned_stages(design: Design, first_stage: int, plan: Floats) -> list[PlannedStage]:
-    """From one stratum's (stage, arm) probabilities."""
+    """List the stages of one stratum's plan, from its (stage, arm) probabilities."""
     return [
         PlannedStage(stage=stage, probabilities=arm_probabilities(design, chances))
         for stage, chances in enumerate(plan.tolist(), first_stage)

@@ -1,1 +1,4 @@
-"""Early stopping: boundaries, looks at the data, and a result that allows for them."""
+"""Early stopping: the boundaries, the looks at the data, and a result that allows for them.
+
+A look is the stopping rule's test at one interim analysis.
+"""

@@ -1,4 +1,7 @@
-"""Lan-DeMets alpha spending: the size that z must reach at each look, in either direction."""
+"""Efficacy boundaries by Lan-DeMets alpha spending.
+
+A boundary is the size that z must reach at a look, in either direction, for the trial to stop.
+"""
 
 from dataclasses import dataclass
 
@@ -7,35 +10,43 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from app.stats.arrays import Flags, Floats, total
 from app.stats.design.specs import Spending
-from app.stats.stopping.paths import REMOTE, Paths, groups, normal_density
+from app.stats.stopping.paths import REMOTE_BOUNDARY, Paths, group_trials, normal_density
 
 # Fractions are often ratios of counts, which land exactly on a threshold but for rounding.
 ROUNDING = 1e-9
 LEAST_FRACTION = 1e-6
 
-_NEWTON_STEPS = 50
-_LAST_STEP = 1e-6
+_MOST_NEWTON_STEPS = 50
+_NEWTON_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Arrays are (look, batch). Over the looks taken, information and fraction both rise."""
+    """Which looks a batch of trials took, and with how much information.
+
+    The arrays are (look, batch). Over the looks taken, the information and the fraction both rise.
+    """
 
     information: Floats
-    """Sets the correlation between the looks."""
+    """It sets the correlation between the looks."""
     fraction: Floats
-    """Of the planned information. Sets the alpha spent: all of it from 1 on."""
+    """The share of the planned information. It sets the alpha spent, which is all from 1 on."""
     taken: Flags
 
     @classmethod
-    def of(cls, information: Floats, fraction: Floats, usable: Flags, gain: float) -> "Schedule":
-        """Take each usable look that has `gain` times the last one's, until alpha is all spent."""
+    def of(
+        cls, information: Floats, fraction: Floats, usable: Flags, least_gain: float
+    ) -> "Schedule":
+        """Choose which of the usable looks to take, until all the alpha is spent.
+
+        A look needs `least_gain` times the information, and the fraction, of the last one taken.
+        """
         taken = usable & (fraction >= LEAST_FRACTION)
         last_information, last_fraction = np.zeros((2, information.shape[-1]))
         for look in range(len(taken)):
             taken[look] &= (
-                (information[look] >= last_information * (gain - ROUNDING))
-                & (fraction[look] >= last_fraction * (gain - ROUNDING))
+                (information[look] >= last_information * (least_gain - ROUNDING))
+                & (fraction[look] >= last_fraction * (least_gain - ROUNDING))
                 & ~is_complete(last_fraction)
             )
             last_information = np.where(taken[look], information[look], last_information)
@@ -44,14 +55,15 @@ class Schedule:
 
     def with_final(self, information: Floats, fraction: Floats | float = 1) -> "Schedule":
         """Add a last look. By default it spends the alpha left, whatever its information."""
+        has_alpha_left = ~is_complete(self.at_last_look(self.fraction))
         return Schedule(
-            np.vstack([self.information, information]),
-            np.vstack([self.fraction, fraction * np.ones_like(information)]),
-            np.vstack([self.taken, ~is_complete(self.latest(self.fraction))]),
+            information=np.vstack([self.information, information]),
+            fraction=np.vstack([self.fraction, fraction * np.ones_like(information)]),
+            taken=np.vstack([self.taken, has_alpha_left]),
         )
 
-    def latest(self, values: Floats) -> Floats:
-        """(batch,): the value at the last look taken, and 0 where none was."""
+    def at_last_look(self, values: Floats) -> Floats:
+        """Give each trial's value at the last look that it took, or 0 if it took none."""
         latest = np.zeros(values.shape[-1])
         for taken, value in zip(self.taken, values, strict=True):
             latest = np.where(taken, value, latest)
@@ -59,69 +71,90 @@ class Schedule:
 
 
 def is_complete(fraction: Floats) -> Flags:
+    """Say whether all the planned information is in hand."""
     return fraction >= 1 - ROUNDING
 
 
-def log_spent(spending: Spending, alpha: float, fraction: Floats) -> Floats:
-    """The log of the alpha spent on one side by a fraction t, with a = alpha/2.
+def _log_alpha_spent(spending: Spending, alpha: float, fraction: Floats) -> Floats:
+    """Give the log of the alpha that is spent on one side by the fraction t.
 
-    O'Brien-Fleming type: 2 - 2 Phi(z_{a/2} / sqrt(t)). Pocock type: a log(1 + (e-1) t).
+    With a = alpha/2, the O'Brien-Fleming type spends 2 - 2 Phi(z_{a/2} / sqrt(t)), and the Pocock
+    type spends a log(1 + (e-1) t).
     """
     fraction = np.clip(fraction, LEAST_FRACTION, 1)
-    spent: Floats
+    log_spent: Floats
     if spending == "pocock":
-        spent = np.log(alpha / 2 * np.log1p((np.e - 1) * fraction))
+        log_spent = np.log(alpha / 2 * np.log1p((np.e - 1) * fraction))
     else:
-        spent = np.log(2) + log_ndtr(ndtri(alpha / 4) / np.sqrt(fraction))
-    return spent
+        log_spent = np.log(2) + log_ndtr(ndtri(alpha / 4) / np.sqrt(fraction))
+    return log_spent
 
 
 def efficacy_boundaries(spending: Spending, alpha: float, schedule: Schedule) -> Floats:
-    """(look, batch); infinite at a look that was not taken."""
-    log_shares = _log_shares(log_spent(spending, alpha, schedule.fraction), schedule.taken)
-    # What a look would need if it were the only one; the earlier ones can only lower that.
-    boundaries: Floats = np.where(schedule.taken, -ndtri_exp(log_shares), np.inf)
-    for group in groups(boundaries <= REMOTE, schedule.information, boundaries):
-        information, shares = group.of(schedule.information), group.of(log_shares)
-        found = group.of(boundaries)
-        paths = Paths.first(information[0], found[0], group.nodes)
-        for look in range(1, len(found)):
-            if look > 1:
-                paths = paths.advance(information[look - 1], found[look - 1])
-            found[look] = _solve(paths, information[look], shares[look], found[look])
-        boundaries[group.looks, group.trials] = found
+    """Give the boundaries as (look, batch). That of a look which was not taken is infinite."""
+    log_spent = _log_alpha_spent(spending, alpha, schedule.fraction)
+    log_added = _log_alpha_added(log_spent, schedule.taken)
+    # This is what a look would need if it were the only one. The earlier ones can only lower it.
+    boundaries: Floats = np.where(schedule.taken, -ndtri_exp(log_added), np.inf)
+    for group in group_trials(boundaries <= REMOTE_BOUNDARY, schedule.information, boundaries):
+        boundaries[group.looks, group.trials] = _allow_for_earlier_looks(
+            lone_boundaries=group.pick(boundaries),
+            information=group.pick(schedule.information),
+            log_added=group.pick(log_added),
+            node_count=group.node_count,
+        )
     return boundaries
 
 
-def _log_shares(spent: Floats, taken: Flags) -> Floats:
-    """The log of the alpha that each look adds."""
-    shares = np.empty_like(spent)
-    before = np.full(spent.shape[-1], -np.inf)
-    for look in range(len(spent)):
-        fall = np.where(taken[look], before - spent[look], -np.inf)
-        shares[look] = spent[look] + np.log(-np.expm1(fall))
-        before = np.where(taken[look], spent[look], before)
-    return shares
+def _log_alpha_added(log_spent: Floats, taken: Flags) -> Floats:
+    """Give the log of the alpha that each look adds to what was spent before it."""
+    log_added = np.empty_like(log_spent)
+    log_spent_before = np.full(log_spent.shape[-1], -np.inf)
+    for look in range(len(log_spent)):
+        log_ratio = np.where(taken[look], log_spent_before - log_spent[look], -np.inf)
+        log_added[look] = log_spent[look] + np.log(-np.expm1(log_ratio))
+        log_spent_before = np.where(taken[look], log_spent[look], log_spent_before)
+    return log_added
 
 
-def _solve(paths: Paths, information: Floats, log_share: Floats, alone: Floats) -> Floats:
-    """The chance of crossing is log-concave, so Newton's steps from above never overshoot."""
-    correlation, spread = paths.step(information)
-    starts = correlation * paths.nodes
-    boundary: Floats = np.minimum(alone, starts[-1] + spread * alone)
-    for _ in range(_NEWTON_STEPS):
-        gap = (starts - boundary) / spread
+def _allow_for_earlier_looks(
+    *, lone_boundaries: Floats, information: Floats, log_added: Floats, node_count: int
+) -> Floats:
+    """Lower each boundary in turn, from what its look would need if it were the only one."""
+    boundaries = np.copy(lone_boundaries)
+    paths = Paths.first(information[0], boundaries[0], node_count)
+    for look in range(1, len(boundaries)):
+        if look > 1:
+            paths = paths.advance(information[look - 1], boundaries[look - 1])
+        boundaries[look] = _next_boundary(
+            paths, information[look], log_added[look], lone_boundaries[look]
+        )
+    return boundaries
+
+
+def _next_boundary(
+    paths: Paths, information: Floats, log_added: Floats, lone_boundary: Floats
+) -> Floats:
+    """Find the boundary that the trials still running cross with just the alpha that a look adds.
+
+    The chance of crossing is log-concave, so Newton's steps from above never overshoot.
+    """
+    correlation, spread = paths.transition(information)
+    expected_z = correlation * paths.nodes
+    boundary: Floats = np.minimum(lone_boundary, expected_z[-1] + spread * lone_boundary)
+    for _ in range(_MOST_NEWTON_STEPS):
+        gap = (expected_z - boundary) / spread
         chance = total(paths.mass * ndtr(gap))
         slope = total(paths.mass * normal_density(gap)) / spread
-        step = (np.log(chance) - log_share) * chance / slope
+        step = (np.log(chance) - log_added) * chance / slope
         boundary = boundary + step
-        if np.abs(step).max() < _LAST_STEP:
+        if np.abs(step).max() < _NEWTON_TOLERANCE:
             return boundary
     raise ArithmeticError("A stopping boundary did not converge.")
 
 
 def alpha_spent(spending: Spending, alpha: float, schedule: Schedule) -> Floats:
-    """(look, batch): two-sided, up to and including each look."""
-    spent = np.minimum(2 * np.exp(log_spent(spending, alpha, schedule.fraction)), alpha)
+    """Give the two-sided alpha spent up to and including each look, as (look, batch)."""
+    spent = np.minimum(2 * np.exp(_log_alpha_spent(spending, alpha, schedule.fraction)), alpha)
     spent = np.where(is_complete(schedule.fraction), alpha, spent)
     return np.maximum.accumulate(spent * schedule.taken)

@@ -1,8 +1,9 @@
-"""The last test of a trial, allowing for the looks before it."""
+"""The last test of one comparison in a live trial, which allows for the looks before it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from app.stats.arrays import Floats
 from app.stats.core.comparisons import at_boundary, judge_non_inferiority, worst_allowed
 from app.stats.core.effect import Effect
 from app.stats.core.schemas import EffectEstimate, Simultaneous
@@ -15,73 +16,114 @@ from app.stats.stopping.schemas import Look
 
 
 class ComparisonAtLook(NamedTuple):
-    """One comparison at one time."""
+    """What one arm's comparison with the control shows at the close of one stage."""
 
-    plain: EffectEstimate
+    unadjusted: EffectEstimate
     effect: Effect
     evidence: Evidence
 
 
 @dataclass(frozen=True)
 class FinalLook:
+    """A comparison's last test. It has no z and no boundaries if there was too little to test."""
+
     adjusted: EffectEstimate
     unadjusted: EffectEstimate
     fraction: float
     z: float | None = None
     boundary: float | None = None
     own_boundary: float | None = None
-    """With all of alpha, where `boundary` has this comparison's share."""
-    gained: bool = True
+    """The boundary with all of alpha, where `boundary` has only this comparison's share."""
+    gained_information: bool = True
+    """If not, the boundary goes by the count of new outcomes."""
     spends_all: bool = True
 
 
 def take_final_look(
     design: Design,
-    weighed: ComparisonAtLook,
-    earlier: list[Look],
+    comparison: ComparisonAtLook,
+    earlier_looks: list[Look],
     *,
     repeated: bool,
     spends_all: bool,
 ) -> FinalLook:
-    plain, effect, evidence = weighed
-    if plain.p_value is None:
-        return FinalLook(plain, plain, evidence.fraction.item())
-    spending, alpha = stopping_rule(design).spending, comparison_alpha(design)
-    schedule = stored_looks(design, earlier).ending_with(evidence, spends_all=spends_all)
-    boundaries = efficacy_boundaries(spending, alpha, schedule)
+    """Test a comparison for the last time, and give a repeated or else a stagewise result.
+
+    The test spends all the alpha that is left, or else only that of its share of the information.
+    """
+    unadjusted = comparison.unadjusted
+    evidence = comparison.evidence
+    fraction = evidence.fraction.item()
+    if unadjusted.p_value is None:
+        return FinalLook(adjusted=unadjusted, unadjusted=unadjusted, fraction=fraction)
+
+    spending = stopping_rule(design).spending
+    schedule = stored_looks(design, earlier_looks).ending_with(evidence, spends_all=spends_all)
+    boundaries = efficacy_boundaries(spending, comparison_alpha(design), schedule)
     if repeated:
-        adjusted = _repeated(design, weighed, schedule)
+        adjusted = _repeated_estimate(design, comparison, schedule)
     else:
-        found = stagewise(alpha, schedule, boundaries[:-1], effect, evidence.z)
-        adjusted = plain.model_copy(update={name: x.item() for name, x in vars(found).items()})
+        adjusted = _stagewise_estimate(design, comparison, schedule, boundaries[:-1])
     return FinalLook(
         adjusted=adjusted,
-        unadjusted=plain,
-        fraction=evidence.fraction.item(),
+        unadjusted=unadjusted,
+        fraction=fraction,
         z=evidence.z.item(),
         boundary=boundaries[-1].item(),
         own_boundary=efficacy_boundaries(spending, design.analysis.alpha, schedule)[-1].item(),
-        gained=bool(schedule.information[-1] == evidence.information),
+        gained_information=bool(schedule.information[-1] == evidence.information),
         spends_all=spends_all,
     )
 
 
-def _repeated(design: Design, weighed: ComparisonAtLook, schedule: Schedule) -> EffectEstimate:
-    """These hold at all looks at once, so it does not matter when or why the trial stops."""
-    spending, comparisons = stopping_rule(design).spending, len(design.treatments)
+def _stagewise_estimate(
+    design: Design, comparison: ComparisonAtLook, schedule: Schedule, earlier_boundaries: Floats
+) -> EffectEstimate:
+    result = stagewise(
+        alpha=comparison_alpha(design),
+        schedule=schedule,
+        boundaries=earlier_boundaries,
+        effect=comparison.effect,
+        z=comparison.evidence.z,
+    )
+    return comparison.unadjusted.model_copy(
+        update={
+            "estimate": result.estimate.item(),
+            "lower": result.lower.item(),
+            "upper": result.upper.item(),
+            "p_value": result.p_value.item(),
+        }
+    )
 
-    def limits(alpha: float) -> dict[str, float]:
-        found = at_boundary(weighed.effect, efficacy_boundaries(spending, alpha, schedule)[-1])
-        return {"lower": found[0].item(), "upper": found[1].item()}
 
-    p_value = repeated_p_value(spending, schedule, weighed.evidence.z.item())
-    adjusted = weighed.plain.model_copy(update=limits(design.analysis.alpha) | {"p_value": p_value})
+def _repeated_estimate(
+    design: Design, comparison: ComparisonAtLook, schedule: Schedule
+) -> EffectEstimate:
+    """Give the repeated interval and p-value.
+
+    These hold at all looks at once, so it does not matter when or why the trial stops.
+    """
+    spending = stopping_rule(design).spending
+    comparisons = len(design.treatments)
+
+    def limits(alpha: float) -> tuple[float, float]:
+        last_boundary = efficacy_boundaries(spending, alpha, schedule)[-1]
+        lower, upper = at_boundary(comparison.effect, last_boundary)
+        return lower.item(), upper.item()
+
+    p_value = repeated_p_value(spending, schedule, comparison.evidence.z.item())
+    lower, upper = limits(design.analysis.alpha)
+    adjusted = comparison.unadjusted.model_copy(
+        update={"lower": lower, "upper": upper, "p_value": p_value}
+    )
+    # Both of these allow for the number of arms by Bonferroni's method.
     if comparisons > 1:
+        lower, upper = limits(comparison_alpha(design))
         adjusted.simultaneous = Simultaneous(
-            **limits(comparison_alpha(design)), p_value=min(comparisons * p_value, 1)
+            lower=lower, upper=upper, p_value=min(comparisons * p_value, 1)
         )
     if design.analysis.margin:
-        z = weighed.effect.z(worst_allowed(design)).item()
-        two_sided = min(comparisons * repeated_p_value(spending, schedule, z), 1)
-        judge_non_inferiority(design, adjusted, z, two_sided)
+        z_at_margin = comparison.effect.z(worst_allowed(design)).item()
+        two_sided = min(comparisons * repeated_p_value(spending, schedule, z_at_margin), 1)
+        judge_non_inferiority(design, adjusted, z_at_margin, two_sided)
     return adjusted

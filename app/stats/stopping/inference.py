@@ -11,17 +11,17 @@ from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z
 from app.stats.design.specs import Spending
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
-from app.stats.stopping.paths import REMOTE, Paths, groups
+from app.stats.stopping.paths import REMOTE_BOUNDARY, Paths, group_trials
 
-_SEARCH_STEPS = 200
-_CLOSE_ENOUGH = 1e-9
+_MOST_SEARCH_STEPS = 200
+_TOLERANCE = 1e-9
 _LEAST_CHANCE = 1e-300
 _LARGEST_ALPHA = 0.999
 
 
 @dataclass(frozen=True)
-class Adjusted:
-    """Arrays are (batch,)."""
+class StagewiseResult:
+    """A result that allows for the looks. The arrays are (batch,)."""
 
     estimate: Floats
     lower: Floats
@@ -31,91 +31,138 @@ class Adjusted:
 
 def stagewise(
     alpha: float, schedule: Schedule, boundaries: Floats, effect: Effect, z: Floats
-) -> Adjusted:
-    """By the stagewise ordering: crossing at an earlier look is more extreme than any later z.
+) -> StagewiseResult:
+    """Adjust a result by the stagewise ordering, in which an earlier crossing is more extreme.
 
-    `schedule` ends with the last analysis, of `effect` and `z`; `boundaries` are the earlier
-    looks'. The estimate is median unbiased. With no earlier look all is as in a fixed trial.
+    `schedule` ends with the last analysis, which gave `effect` and `z`. `boundaries` are those of
+    the earlier looks. The estimate is median unbiased. With no earlier look, all is as in a trial
+    of fixed size.
     """
-    counted = np.vstack([schedule.taken[:-1] & (boundaries <= REMOTE), np.ones_like(z, np.bool_)])
+    could_have_stopped = schedule.taken[:-1] & (boundaries <= REMOTE_BOUNDARY)
+    counted = np.vstack([could_have_stopped, np.ones_like(z, np.bool_)])
     information = safe_divide(schedule.information * counted, schedule.information[-1])
     information[-1] = 1
-    limits = np.vstack([boundaries, z])
-    p_value, effects = np.empty_like(z), np.empty((3, len(z)))
-    for group in groups(counted, information, limits):
-        order = _Ordering(group.of(information), group.of(limits)[:-1], group.nodes)
-        seen = z[group.trials]
-        p_value[group.trials] = 2 * order.chance_above(np.abs(seen), np.zeros_like(seen))
-        effects[0, group.trials] = order.effect_for(seen, 0.5)
-        effects[1, group.trials] = order.effect_for(seen, alpha / 2)
-        effects[2, group.trials] = -order.effect_for(-seen, alpha / 2)
+    thresholds = np.vstack([boundaries, z])
+
+    p_value = np.empty_like(z)
+    # The rows are the estimate, the lower limit and the upper limit, in standard errors.
+    standardised = np.empty((3, len(z)))
+    for group in group_trials(counted, information, thresholds):
+        ordering = _StagewiseOrdering(
+            information=group.pick(information),
+            boundaries=group.pick(thresholds)[:-1],
+            node_count=group.node_count,
+        )
+        group_z = z[group.trials]
+        no_effect = np.zeros_like(group_z)
+        p_value[group.trials] = 2 * ordering.chance_above(np.abs(group_z), no_effect)
+        standardised[0, group.trials] = ordering.effect_for(group_z, 0.5)
+        standardised[1, group.trials] = ordering.effect_for(group_z, alpha / 2)
+        standardised[2, group.trials] = -ordering.effect_for(-group_z, alpha / 2)
+
     # Each distance from z goes back to Student's t, so the interval agrees with the p-value.
-    moved = effect.estimate - effect.se * t_from_z(z - effects, effect.freedom)
-    estimate, lower, upper = np.clip(moved, -effect.bound, effect.bound)
-    return Adjusted(estimate, lower, upper, np.minimum(p_value, 1))
+    adjusted = effect.estimate - effect.se * t_from_z(z - standardised, effect.freedom)
+    estimate, lower, upper = np.clip(adjusted, -effect.bound, effect.bound)
+    return StagewiseResult(
+        estimate=estimate, lower=lower, upper=upper, p_value=np.minimum(p_value, 1)
+    )
 
 
 def repeated_p_value(spending: Spending, schedule: Schedule, z: float) -> float:
-    """The least alpha at which `z` reaches the last boundary, for a batch of one."""
+    """Give the least alpha at which `z` reaches the last boundary, for a batch of one."""
     from scipy.optimize import brentq  # It takes 20 MB, and few trials come here.
 
     def shortfall(log_alpha: float) -> float:
-        return float(efficacy_boundaries(spending, np.exp(log_alpha), schedule)[-1, 0]) - abs(z)
+        boundaries = efficacy_boundaries(spending, np.exp(log_alpha), schedule)
+        return float(boundaries[-1, 0]) - abs(z)
 
-    least, most = np.log(_LEAST_CHANCE) / 2, np.log(_LARGEST_ALPHA)
-    if shortfall(most) >= 0:
+    least_log_alpha = np.log(_LEAST_CHANCE) / 2
+    largest_log_alpha = np.log(_LARGEST_ALPHA)
+    if shortfall(largest_log_alpha) >= 0:
         return 1.0
-    if shortfall(least) <= 0:
-        return float(np.exp(least))
-    return float(np.exp(brentq(shortfall, least, most, xtol=_CLOSE_ENOUGH)))
+    if shortfall(least_log_alpha) <= 0:
+        return float(np.exp(least_log_alpha))
+    return float(np.exp(brentq(shortfall, least_log_alpha, largest_log_alpha, xtol=_TOLERANCE)))
 
 
-class _Ordering:
-    """Information is 1 at the last analysis, so effects are in its standard errors."""
+class _StagewiseOrdering:
+    """The chance of a result above a given one, for trials with these looks.
 
-    def __init__(self, information: Floats, boundaries: Floats, nodes: int) -> None:
-        self._information, self._boundaries = information, boundaries
-        self._paths: list[Paths] = []
-        for look in zip(information, boundaries, strict=False):
-            paths = self._paths[-1].advance(*look) if self._paths else Paths.first(*look, nodes)
-            self._paths.append(paths)
+    `information` has a row more than `boundaries`, for the last analysis. It is 1 there, so effects
+    are in that analysis's standard errors.
+    """
+
+    def __init__(self, information: Floats, boundaries: Floats, node_count: int) -> None:
+        self._information = information
+        self._boundaries = boundaries
+        self._paths_after_look: list[Paths] = []
+        for look, boundary in enumerate(boundaries):
+            if self._paths_after_look:
+                paths = self._paths_after_look[-1].advance(information[look], boundary)
+            else:
+                paths = Paths.first(information[look], boundary, node_count)
+            self._paths_after_look.append(paths)
 
     def chance_above(self, z: Floats, effect: Floats) -> Floats:
-        """Of crossing an upper boundary, or else ending above `z`."""
-        limits = [*self._boundaries, z]
-        chance: Floats = ndtr(effect * np.sqrt(self._information[0]) - limits[0])
-        for look, paths in enumerate(self._paths, 1):
-            chance += paths.chance_above(self._information[look], limits[look], effect)
+        """Give the chance of crossing an upper boundary, or else of ending above `z`."""
+        thresholds = [*self._boundaries, z]
+        chance: Floats = ndtr(effect * np.sqrt(self._information[0]) - thresholds[0])
+        for next_look, paths in enumerate(self._paths_after_look, 1):
+            chance += paths.chance_above(
+                self._information[next_look], thresholds[next_look], effect
+            )
         return chance
 
     def effect_for(self, z: Floats, chance: float) -> Floats:
-        """The effect under which a result above this one has the given chance."""
-        if not self._paths:
+        """Find the effect under which a result above `z` has the given chance."""
+        if not self._paths_after_look:
             return z + float(ndtri(chance))
+        look_count = len(self._information)
+        root_information = np.sqrt(self._information)
+        upper_thresholds = np.vstack([self._boundaries, z])
+        lower_thresholds = np.vstack([-self._boundaries, z])
         # Bonferroni's inequality gives an effect that is too small, and one that is too large.
-        looks, roots = len(self._information), np.sqrt(self._information)
-        low = (np.vstack([self._boundaries, z]) + ndtri(chance / looks)) / roots
-        high = (np.vstack([-self._boundaries, z]) - ndtri((1 - chance) / looks)) / roots
+        too_small = (upper_thresholds + ndtri(chance / look_count)) / root_information
+        too_large = (lower_thresholds - ndtri((1 - chance) / look_count)) / root_information
 
-        def excess(effect: Floats) -> Floats:
-            found = np.clip(self.chance_above(z, effect), _LEAST_CHANCE, 1 - 1e-15)
-            probits: Floats = ndtri(found) - ndtri(chance)
-            return probits
+        def excess_in_probits(effect: Floats) -> Floats:
+            chance_under_effect = np.clip(self.chance_above(z, effect), _LEAST_CHANCE, 1 - 1e-15)
+            excess: Floats = ndtri(chance_under_effect) - ndtri(chance)
+            return excess
 
-        return _root(excess, z + ndtri(chance), low.min(axis=0), high.max(axis=0))
+        return _find_root(
+            excess_in_probits,
+            guess=z + ndtri(chance),
+            low=too_small.min(axis=0),
+            high=too_large.max(axis=0),
+        )
 
 
-def _root(rising: Callable[[Floats], Floats], guess: Floats, low: Floats, high: Floats) -> Floats:
-    """Secant steps on a function with a slope near 1, halving the bracket where they stray."""
-    at, slope = np.clip(guess, low, high), np.ones_like(guess)
-    value = rising(at)
-    for _ in range(_SEARCH_STEPS):
-        done = (np.abs(value) < _CLOSE_ENOUGH) | (high - low < _CLOSE_ENOUGH * (1 + np.abs(at)))
+def _find_root(
+    function: Callable[[Floats], Floats], *, guess: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Find where a rising function, whose slope is near 1, is 0.
+
+    It takes secant steps, and halves the bracket where a step would leave it.
+    """
+    point = np.clip(guess, low, high)
+    slope = np.ones_like(guess)
+    value = function(point)
+    for _ in range(_MOST_SEARCH_STEPS):
+        bracket_is_narrow = high - low < _TOLERANCE * (1 + np.abs(point))
+        done = (np.abs(value) < _TOLERANCE) | bracket_is_narrow
         if done.all():
-            return at
-        low, high = np.where(value < 0, at, low), np.where(value < 0, high, at)
-        step = at - value / np.maximum(slope, _CLOSE_ENOUGH)
-        step = np.where(done, at, np.where((low < step) & (step < high), step, (low + high) / 2))
-        before, value = value, rising(step)
-        slope, at = (value - before) / np.where(step == at, 1, step - at), step
+            return point
+        low = np.where(value < 0, point, low)
+        high = np.where(value < 0, high, point)
+
+        secant_point = point - value / np.maximum(slope, _TOLERANCE)
+        is_in_bracket = (low < secant_point) & (secant_point < high)
+        next_point = np.where(is_in_bracket, secant_point, (low + high) / 2)
+        next_point = np.where(done, point, next_point)
+
+        next_value = function(next_point)
+        slope = (next_value - value) / np.where(next_point == point, 1, next_point - point)
+        point = next_point
+        value = next_value
     raise ArithmeticError("An adjusted confidence limit did not converge.")

@@ -1,20 +1,27 @@
-"""Looks as documents, and stored looks as arrays again."""
+"""The looks of a live trial.
+
+The rule works on arrays, while a trial shows and stores each look as a `Look`. This turns the one
+into the other, in both directions.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from app.common.wording import percent
 from app.stats.arrays import total
 from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.stopping.boundaries import LEAST_FRACTION, alpha_spent, efficacy_boundaries
+from app.stats.stopping.boundaries import alpha_spent, efficacy_boundaries
+from app.stats.stopping.reasons import (
+    reason_for_skipping,
+    reason_for_test,
+    reason_for_trial,
+    with_earlier_crossing,
+)
 from app.stats.stopping.rule import (
-    LEAST_GAIN,
-    OUTCOMES_FOR_A_LOOK,
     RECOMMENDATIONS,
     Evidence,
     Looks,
@@ -28,194 +35,182 @@ from app.stats.stopping.rule import (
 from app.stats.stopping.schemas import Look, Recommendation
 
 
-def next_looks(
-    analyse: Analyse, design: Design, tallies: Iterable[Tally], earlier: Sequence[Look] = ()
-) -> list[Look]:
-    """A look at each tally in turn. The one at the last stage spends all the alpha left."""
-    seen = [
-        _Seen(
-            tally.stage,
-            int(tally.observed.sum()),
-            total(tally.enrolled - tally.observed, (0, 2, 3)).astype(np.intp).tolist(),
-            *weigh_evidence(design, analyse(design, tally), tally),
-        )
-        for tally in tallies
-    ]
-    evidence = [*map(_as_evidence, earlier), *(each.evidence for each in seen)]
-    if seen and seen[-1].stage == design.horizon:
-        looks = _ending_in_final(design, evidence)
-    else:
-        looks = _taken(design, evidence)
-    described = list(earlier)
-    for each in seen:
-        described.append(_whole_look(design, looks, described, each))
-    return described[len(earlier) :]
+class _AnalysedStage(NamedTuple):
+    """What was known at the close of one stage."""
 
-
-def stored_looks(design: Design, looks: Sequence[Look]) -> Looks:
-    """Of one comparison."""
-    return take_looks(design, Evidence.stacked([_as_evidence(look) for look in looks], 1))
-
-
-class _Seen(NamedTuple):
     stage: int
     outcomes: int
-    pending: list[int]
-    """By arm."""
+    pending_by_arm: list[int]
     effect: Effect
     evidence: Evidence
 
 
-def _taken(design: Design, evidence: list[Evidence]) -> Looks:
-    return take_looks(design, Evidence.stacked(evidence, len(design.treatments)))
+def next_looks(
+    analyse: Analyse, design: Design, tallies: Iterable[Tally], earlier: Sequence[Look] = ()
+) -> list[Look]:
+    """Take a look at each tally in turn. The one at the last stage spends all the alpha left."""
+    stages = [_analyse_stage(analyse, design, tally) for tally in tallies]
+    evidence = [_as_evidence(look) for look in earlier]
+    evidence += [stage.evidence for stage in stages]
+    if stages and stages[-1].stage == design.horizon:
+        looks = _looks_ending_in_final(design, evidence)
+    else:
+        looks = _interim_looks(design, evidence)
+
+    described = list(earlier)
+    for stage in stages:
+        described.append(_describe_trial(design, looks, stage, earlier=described))
+    return described[len(earlier) :]
+
+
+def stored_looks(design: Design, looks: Sequence[Look]) -> Looks:
+    """Turn one comparison's stored looks back into arrays."""
+    return take_looks(design, Evidence.stacked([_as_evidence(look) for look in looks], batch=1))
+
+
+def arm_looks(looks: Sequence[Look], arm: int) -> list[Look]:
+    """Pick out one treatment's comparison from each of a trial's looks."""
+    return [look.each[arm - 1] for look in looks]
+
+
+def lead_in_z(design: Design, z: float) -> float:
+    """Give how far `z` favours a treatment, for choosing the arm that leads.
+
+    It is rounded, so that arms which tie lead in the same order on every processor.
+    """
+    return round(design.benefit_sign * z, 6)
+
+
+def _analyse_stage(analyse: Analyse, design: Design, tally: Tally) -> _AnalysedStage:
+    pending_by_arm = total(tally.enrolled - tally.observed, (0, 2, 3))
+    effect, evidence = weigh_evidence(design, analyse(design, tally), tally)
+    return _AnalysedStage(
+        stage=tally.stage,
+        outcomes=int(tally.observed.sum()),
+        pending_by_arm=pending_by_arm.astype(np.intp).tolist(),
+        effect=effect,
+        evidence=evidence,
+    )
 
 
 def _as_evidence(look: Look) -> Evidence:
-    numbers = [[x.z or 0, x.information or 0, x.fraction, x.outcomes] for x in look.each]
-    z, information, fraction, outcomes = np.array(numbers, np.float64).T
-    usable = np.array([x.boundary is not None for x in look.each])
-    return Evidence(z, information, fraction, outcomes, usable)
+    comparisons = look.each
+    return Evidence(
+        z=np.array([comparison.z or 0 for comparison in comparisons], np.float64),
+        information=np.array(
+            [comparison.information or 0 for comparison in comparisons], np.float64
+        ),
+        fraction=np.array([comparison.fraction for comparison in comparisons], np.float64),
+        outcomes=np.array([comparison.outcomes for comparison in comparisons], np.float64),
+        usable=np.array([comparison.boundary is not None for comparison in comparisons]),
+    )
 
 
-def _ending_in_final(design: Design, evidence: list[Evidence]) -> Looks:
-    schedule = _taken(design, evidence[:-1]).ending_with(evidence[-1])
-    schedule.taken[-1] &= evidence[-1].information > 0
-    spending, alpha = stopping_rule(design).spending, comparison_alpha(design)
-    boundaries = efficacy_boundaries(spending, alpha, schedule)
+def _interim_looks(design: Design, evidence: list[Evidence]) -> Looks:
+    return take_looks(design, Evidence.stacked(evidence, len(design.treatments)))
+
+
+def _looks_ending_in_final(design: Design, evidence: list[Evidence]) -> Looks:
+    final = evidence[-1]
+    schedule = _interim_looks(design, evidence[:-1]).ending_with(final)
+    schedule.taken[-1] &= final.information > 0
+    spending = stopping_rule(design).spending
+    boundaries = efficacy_boundaries(spending, comparison_alpha(design), schedule)
     return Looks(Evidence.stacked(evidence, len(design.treatments)), schedule, boundaries)
 
 
-def _whole_look(design: Design, looks: Looks, earlier: list[Look], seen: _Seen) -> Look:
-    by_arm, [advice] = (found[len(earlier)] for found in recommendations(design, looks))
-    each = [
-        _describe(design, looks, earlier, seen, arm, RECOMMENDATIONS[by_arm[arm - 1]])
-        for arm in design.treatments
-    ]
-    if len(each) == 1:
-        return each[0]
-    leading = max(each, key=lambda look: _lead(design, look))
-    whole = {
-        "recommendation": RECOMMENDATIONS[advice],
-        "reason": _for_the_trial(design, RECOMMENDATIONS[advice], each),
-        "outcomes": seen.outcomes,
-        "pending": sum(seen.pending),
-        "comparisons": each,
-    }
-    return leading.model_copy(update=whole)
+def _describe_trial(
+    design: Design, looks: Looks, stage: _AnalysedStage, *, earlier: list[Look]
+) -> Look:
+    """Describe the look that follows the `earlier` ones.
+
+    With several treatments, it has the advice for the whole trial and the leading arm's figures.
+    """
+    look_index = len(earlier)
+    recommended = recommendations(design, looks)
+    comparisons = []
+    for arm in design.treatments:
+        comparison = _describe_comparison(
+            design,
+            looks,
+            stage,
+            arm=arm,
+            earlier=arm_looks(earlier, arm),
+            recommendation=RECOMMENDATIONS[recommended.by_comparison[look_index, arm - 1]],
+        )
+        comparisons.append(comparison)
+    if len(comparisons) == 1:
+        return comparisons[0]
+
+    recommendation = RECOMMENDATIONS[recommended.by_trial[look_index].item()]
+    leader = max(comparisons, key=lambda comparison: _rank(design, comparison))
+    return leader.model_copy(
+        update={
+            "recommendation": recommendation,
+            "reason": reason_for_trial(design, recommendation, comparisons),
+            "outcomes": stage.outcomes,
+            "pending": sum(stage.pending_by_arm),
+            "comparisons": comparisons,
+        }
+    )
 
 
-def _lead(design: Design, look: Look) -> tuple[bool, float]:
-    # Rounded, so that arms which tie lead in the same order on every processor.
-    z = -np.inf if look.z is None else round(design.benefit_sign * look.z, 6)
-    return look.recommendation == "stop_for_benefit", z
+def _rank(design: Design, comparison: Look) -> tuple[bool, float]:
+    """Rank an arm that shows a benefit above the others, and then go by z."""
+    shows_benefit = comparison.recommendation == "stop_for_benefit"
+    if comparison.z is None:
+        return shows_benefit, -np.inf
+    return shows_benefit, lead_in_z(design, comparison.z)
 
 
-def _describe(
+def _describe_comparison(
     design: Design,
     looks: Looks,
-    earlier: list[Look],
-    seen: _Seen,
+    stage: _AnalysedStage,
+    *,
     arm: int,
+    earlier: list[Look],
     recommendation: Recommendation,
 ) -> Look:
-    at, evidence, effect = (
-        (len(earlier), arm - 1),
-        looks.evidence,
-        seen.effect.part(slice(arm - 1, arm)),
-    )
-    taken, testable = looks.schedule.taken[at], evidence.information[at] > 0
-    lower, upper = at_boundary(effect, np.array([looks.boundaries[at] if taken else 0]))
-    spending, alpha = stopping_rule(design).spending, comparison_alpha(design)
-    goes_on, several = taken and not looks.complete[at], len(design.arms) > 2
+    """Describe one treatment's look. `earlier` are that treatment's own looks."""
+    look_index = len(earlier)
+    cell = (look_index, arm - 1)
+    evidence = looks.evidence
+    effect = stage.effect.part(slice(arm - 1, arm))
+    is_taken = looks.schedule.taken[cell]
+    is_testable = evidence.information[cell] > 0
+    has_alpha_left = is_taken and not looks.complete[cell]
+    spent = alpha_spent(stopping_rule(design).spending, comparison_alpha(design), looks.schedule)
+
+    boundary = None
+    lower = None
+    upper = None
+    if is_taken:
+        boundary = looks.boundaries[cell]
+        lower_limits, upper_limits = at_boundary(effect, np.array([boundary]))
+        lower = lower_limits.item()
+        upper = upper_limits.item()
+
     look = Look(
-        stage=seen.stage,
+        stage=stage.stage,
         recommendation=recommendation,
         reason="",
-        outcomes=int(evidence.outcomes[at]),
-        pending=seen.pending[0] + seen.pending[arm],
+        outcomes=int(evidence.outcomes[cell]),
+        pending=stage.pending_by_arm[0] + stage.pending_by_arm[arm],
         estimate=effect.estimate.item() if effect.has_estimate.item() else None,
-        z=evidence.z[at] if testable else None,
-        information=evidence.information[at] if testable else None,
-        fraction=evidence.fraction[at],
-        boundary=looks.boundaries[at] if taken else None,
-        alpha_spent=alpha_spent(spending, alpha, looks.schedule)[at],
-        lower=lower.item() if taken else None,
-        upper=upper.item() if taken else None,
-        conditional_power=conditional_power(design, evidence)[at] if goes_on else None,
-        arm=design.arms[arm] if several else None,
+        z=evidence.z[cell] if is_testable else None,
+        information=evidence.information[cell] if is_testable else None,
+        fraction=evidence.fraction[cell],
+        boundary=boundary,
+        alpha_spent=spent[cell],
+        lower=lower,
+        upper=upper,
+        conditional_power=conditional_power(design, evidence)[cell] if has_alpha_left else None,
+        arm=design.arms[arm] if len(design.arms) > 2 else None,
     )
-    look.reason = _tested(design, look, design.labels[arm]) if taken else _skipped(looks, at)
-    own = (before.each[arm - 1] for before in earlier)
-    if crossing := next((before for before in own if before.crossed), None):
-        look.reason += f" A boundary was crossed at stage {crossing.stage}, and the trial went on."
+    if is_taken:
+        reason = reason_for_test(design, look, treatment=design.labels[arm])
+    else:
+        reason = reason_for_skipping(looks, look_index, comparison=arm - 1)
+    look.reason = with_earlier_crossing(reason, earlier)
     return look
-
-
-def _for_the_trial(design: Design, advice: Recommendation, each: list[Look]) -> str:
-    control = design.labels[0]
-    findings: dict[Recommendation, str] = {
-        "stop_for_benefit": f"Shown to be better than {control}",
-        "stop_for_harm": f"Shown to be worse than {control}",
-        "stop_for_futility": "Unlikely to succeed by the end",
-        "stop_at_full_information": "Tested with all the alpha left, and not significant",
-    }
-    of_note = [
-        x for x in each if x.crossed or x.stage < design.dropped_after.get(str(x.arm), np.inf)
-    ]
-    sentences = [
-        f"{finding}: {', '.join(arms)}."
-        for kind, finding in findings.items()
-        if (arms := [design.label(str(x.arm)) for x in of_note if x.recommendation == kind])
-    ]
-    if advice == "stop_for_benefit":
-        sentences.append("One arm that shows a benefit is enough to stop the trial.")
-    elif advice != "continue":
-        sentences.append("No arm has reason to go on.")
-    elif all(look.boundary is None for look in each):
-        sentences.append(each[0].reason)
-    elif sentences:
-        sentences.append("Another arm may yet succeed, so the rule is to carry on.")
-    else:
-        sentences.append("No arm reaches its boundary, so the rule is to carry on.")
-    return " ".join(sentences)
-
-
-def _tested(design: Design, look: Look, treatment: str) -> str:
-    control, aim = design.labels[0], "non-inferior" if design.analysis.margin else "better"
-    found = (
-        f"With {percent(look.fraction, 0)} of the planned information, z is {look.z:z.2f} "
-        f"against a boundary of {look.boundary:.2f} in either direction."
-    )
-    meanings: dict[Recommendation, str] = {
-        "continue": "The boundary is not reached, so the rule is to carry on.",
-        "stop_for_benefit": f"That shows {treatment} to be better than {control}.",
-        "stop_for_harm": f"That shows {treatment} to be worse than {control}.",
-        "stop_for_futility": f"The chance of showing that {treatment} is {aim} by the end is "
-        f"under {stopping_rule(design).futility_power * 100:g}%. This advice does not bind: "
-        "carrying on keeps the error rate.",
-        "stop_at_full_information": "This is the final test, with all the alpha that was left, "
-        "and it is not significant.",
-    }
-    return f"{found} {meanings[look.recommendation]}"
-
-
-def _skipped(looks: Looks, at: tuple[int, int]) -> str:
-    if looks.complete[: at[0], at[1]].any():
-        return "An earlier look had all the planned information, so no alpha is left for a test."
-    if not looks.evidence.usable[at]:
-        why = f"a look needs {OUTCOMES_FOR_A_LOOK} known outcomes on each arm, and some spread"
-    elif looks.evidence.fraction[at] < LEAST_FRACTION:
-        why = "next to none of the planned information is in hand"
-    else:
-        why = _too_little_gain(looks, at)
-    return f"No test is made: {why}. No alpha is spent, so later looks lose nothing."
-
-
-def _too_little_gain(looks: Looks, at: tuple[int, int]) -> str:
-    last = np.flatnonzero(looks.schedule.taken[: at[0], at[1]])[-1], at[1]
-    information = looks.evidence.information
-    if information[at] < information[last]:
-        return "the estimate is less precise than at the last test"
-    if information[at] < information[last] * LEAST_GAIN:
-        return f"the information has grown by less than {LEAST_GAIN - 1:.0%} since the last test"
-    return "the share of the planned information has not grown since the last test"

@@ -14,14 +14,14 @@ from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.stopping.boundaries import efficacy_boundaries
+from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.inference import stagewise
 from app.stats.stopping.rule import (
     RECOMMENDATIONS,
     Evidence,
     Looks,
-    always_repeated,
     comparison_alpha,
+    needs_repeated_inference,
     recommendations,
     stopping_rule,
     take_looks,
@@ -30,42 +30,51 @@ from app.stats.stopping.rule import (
 from app.stats.stopping.schemas import Recommendation
 
 Limits = tuple[Floats, Floats]
+"""The lower and upper ends of an interval."""
 
 
 @dataclass(frozen=True)
-class Reported:
-    """What the trials' reports would give. Arrays are (comparison times batch,)."""
+class ReportedEffects:
+    """What the trials' reports would give. The arrays are (comparison times batch,)."""
 
     effect: Effect
-    """Of the decisive analysis, with no allowance for looks."""
+    """The effect in the decisive analysis, with no allowance for looks."""
     estimate: Floats
     limits: Limits
     simultaneous: Limits
+    """These limits allow for the number of arms too."""
 
 
 @dataclass(frozen=True)
-class Stopped:
+class StoppedTrials:
+    """When and why each trial of a batch stopped, and what it then found."""
+
     stage: Integers
-    """(batch,): the horizon, for a trial that did not stop."""
+    """It is (batch,), and holds the horizon for a trial that did not stop."""
     cause: Integers
-    """(batch,): a position in RECOMMENDATIONS."""
+    """It is (batch,), and holds positions in RECOMMENDATIONS."""
     tally: Tally
-    """Of those enrolled by the stop, with the outcomes then pending. `arrivals` may be uncut."""
-    reported: Reported
+    """It counts those enrolled by the stop, with their later outcomes. `arrivals` may be uncut."""
+    reported: ReportedEffects
 
     def advised(self, recommendation: Recommendation) -> Flags:
+        """Say which trials ended on this recommendation."""
         advised: Flags = self.cause == RECOMMENDATIONS.index(recommendation)
         return advised
 
 
 class Monitor:
+    """Keeps the evidence at each interim analysis, to find at the end where each trial stopped."""
+
     def __init__(self, analyse: Analyse, design: Design, trials: int) -> None:
-        self._analyse, self._design, self._trials = analyse, design, trials
+        self._analyse = analyse
+        self._design = design
+        self._trials = trials
         self._effects: list[Effect] = []
         self._evidence: list[Evidence] = []
 
     def look(self, tally: Tally) -> None:
-        """Call as each stage closes. The last stage is left to `finish`."""
+        """Take a look as a stage closes. The last stage is left to `finish`."""
         if tally.stage < self._design.horizon:
             effect, evidence = self._weigh(tally)
             self._effects.append(effect)
@@ -75,47 +84,87 @@ class Monitor:
         batch = self._trials * len(self._design.treatments)
         return take_looks(self._design, Evidence.stacked(self._evidence, batch))
 
-    def finish(self, enrolled_by: Callable[[Integers], Tally]) -> Stopped:
-        """`enrolled_by` gives the tally at the horizon of those in each trial's first stages."""
-        design, looks = self._design, self.looks()
-        advice = recommendations(design, looks)[1]
-        stage = first_stage(advice > 0)
-        tally = enrolled_by(stage)
+    def finish(self, enrolled_by: Callable[[Integers], Tally]) -> StoppedTrials:
+        """Stop each trial at the first look that recommends it, and give its result.
+
+        `enrolled_by` gives the tally at the horizon of those in each trial's first stages.
+        """
+        looks = self.looks()
+        advice = recommendations(self._design, looks).by_trial
+        stop_stage = first_stage(advice != RECOMMENDATIONS.index("continue"))
+        tally = enrolled_by(stop_stage)
+        return StoppedTrials(
+            stage=stop_stage,
+            cause=(advice * (self._look_stages == stop_stage)).sum(axis=0),
+            tally=tally,
+            reported=self._report(looks, stop_stage, tally),
+        )
+
+    @property
+    def _look_stages(self) -> Integers:
+        """Give the stage of each look, as (look, 1)."""
+        return np.arange(1, self._design.horizon)[:, None]
+
+    def _report(self, looks: Looks, stop_stage: Integers, tally: Tally) -> ReportedEffects:
+        design = self._design
         effect, evidence = self._weigh(tally)
-        stages = np.arange(1, design.horizon)[:, None]
-        own_stage = np.minimum(np.tile(stage, len(design.treatments)), first_stage(looks.complete))
+        # A comparison ends when its trial stops, or sooner if it has all the planned information.
+        end_stage = np.minimum(
+            np.tile(stop_stage, len(design.treatments)), first_stage(looks.complete)
+        )
         # A look with all the planned information was the final test; later outcomes add nothing.
-        for look, decisive in enumerate((stages == own_stage) & looks.complete):
-            _overwrite(effect, self._effects[look], decisive)
-            _overwrite(evidence, self._evidence[look], decisive)
-        earlier = stages < own_stage
-        if always_repeated(design):
-            schedule = looks.ending_with(evidence, earlier, spends_all=own_stage == design.horizon)
-            spending = stopping_rule(design).spending
-            own, joint = (
-                at_boundary(effect, efficacy_boundaries(spending, alpha, schedule)[-1])
-                for alpha in (design.analysis.alpha, comparison_alpha(design))
-            )
-            reported = Reported(effect, effect.estimate, own, joint)
-        else:
-            schedule = looks.ending_with(evidence, earlier)
-            found = stagewise(design.analysis.alpha, schedule, looks.boundaries, effect, evidence.z)
-            limits = found.lower, found.upper
-            reported = Reported(effect, found.estimate, limits, limits)
-        return Stopped(stage, (advice * (stages == stage)).sum(axis=0), tally, reported)
+        was_final_test = (self._look_stages == end_stage) & looks.complete
+        for look, is_decisive in enumerate(was_final_test):
+            _overwrite(effect, self._effects[look], where=is_decisive)
+            _overwrite(evidence, self._evidence[look], where=is_decisive)
+
+        is_earlier = self._look_stages < end_stage
+        if needs_repeated_inference(design):
+            ran_its_course = end_stage == design.horizon
+            schedule = looks.ending_with(evidence, kept=is_earlier, spends_all=ran_its_course)
+            return _with_repeated_limits(design, effect, schedule)
+        result = stagewise(
+            alpha=design.analysis.alpha,
+            schedule=looks.ending_with(evidence, kept=is_earlier),
+            boundaries=looks.boundaries,
+            effect=effect,
+            z=evidence.z,
+        )
+        limits = (result.lower, result.upper)
+        return ReportedEffects(
+            effect=effect, estimate=result.estimate, limits=limits, simultaneous=limits
+        )
 
     def _weigh(self, tally: Tally) -> tuple[Effect, Evidence]:
         return weigh_evidence(self._design, self._analyse(self._design, tally), tally)
 
 
 def first_stage(happened: Flags) -> Integers:
-    """(batch,) from (look, batch); the stage after the last look where it never did."""
-    ending = np.vstack([happened, np.ones(happened.shape[-1], np.bool_)])
-    stage: Integers = ending.argmax(axis=0) + 1
+    """Give the stage at which something first happened in each trial, from (look, batch) flags.
+
+    Where it never did, this is the stage after the last look.
+    """
+    after_last_look = np.ones(happened.shape[-1], np.bool_)
+    stage: Integers = np.vstack([happened, after_last_look]).argmax(axis=0) + 1
     return stage
 
 
-def _overwrite(target: Effect | Evidence, source: Effect | Evidence, where: Flags) -> None:
+def _with_repeated_limits(design: Design, effect: Effect, schedule: Schedule) -> ReportedEffects:
+    spending = stopping_rule(design).spending
+
+    def limits(alpha: float) -> Limits:
+        return at_boundary(effect, efficacy_boundaries(spending, alpha, schedule)[-1])
+
+    return ReportedEffects(
+        effect=effect,
+        estimate=effect.estimate,
+        limits=limits(design.analysis.alpha),
+        simultaneous=limits(comparison_alpha(design)),
+    )
+
+
+def _overwrite(target: Effect | Evidence, source: Effect | Evidence, *, where: Flags) -> None:
+    """Copy some trials' values from each array of `source` into the same array of `target`."""
     for name, values in vars(target).items():
         if isinstance(values, np.ndarray):
             np.copyto(values, getattr(source, name), where=where)

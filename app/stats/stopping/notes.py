@@ -10,46 +10,36 @@ from app.stats.stopping.final_look import FinalLook
 from app.stats.stopping.rule import LEAST_GAIN
 from app.stats.stopping.schemas import StoppingResult
 
+# A fraction this near to 1 would be shown as 100%, so it needs no note.
 _NEAR_THE_PLAN = 0.005 + ROUNDING
 
 
 def ending_notes(design: Design, result: StoppingResult, *, enrolment_cut: bool) -> Iterator[Note]:
-    """`enrolment_cut` says that a person ended enrolment while it had places left."""
-    later = counted(result.outcomes_after_stop, "outcome")
-    ended = "The trial was ended early"
-    if not enrolment_cut:
-        ended = "Everyone was enrolled, but follow-up was cut short"
+    """Say how a trial ended if not as planned, and whether its later outcomes matter.
+
+    `enrolment_cut` says that a person ended enrolment while it had places left.
+    """
+    later_outcomes = counted(result.outcomes_after_stop, "outcome")
     if result.ending == "at_boundary":
-        remark = "Enrolment had run its course, so nothing was left to stop."
         if enrolment_cut:
             remark = "A trial that stops early tends to overstate the effect."
+        else:
+            remark = "Enrolment had run its course, so nothing was left to stop."
         yield Note(
             code="stopped-at-boundary",
             detail=f"A boundary was crossed at stage {result.stage}. The estimate, interval and "
-            f"p-value allow for the looks, and are given with and without the {later} that came "
-            f"later. {remark}",
+            f"p-value allow for the looks, and are given with and without the {later_outcomes} "
+            f"that came later. {remark}",
         )
     elif result.ending == "at_full_information":
         yield Note(
             code="stopped-at-full-information",
             detail=f"The planned information was in hand at stage {result.stage}, so that look "
-            f"was the final test. The result with the {later} that came later is a supplement.",
-        )
-    elif result.ending == "early" and result.inference == "repeated":
-        yield Note(
-            code="ended-early",
-            detail=f"{ended} with no boundary crossed. The result is a repeated "
-            "interval and p-value, which hold whenever a trial stops and err on the side of "
-            "caution.",
+            f"was the final test. The result with the {later_outcomes} that came later is a "
+            "supplement.",
         )
     elif result.ending == "early":
-        yield Note(
-            code="ended-early",
-            detail=f"{ended} with no boundary crossed, and the final test spends "
-            "all the alpha left. That holds if it ended for futility or for reasons unrelated to "
-            "the results. If it ended because they looked promising, the p-value is too small, "
-            "and only the looks' repeated intervals hold.",
-        )
+        yield _ended_early(result, enrolment_cut=enrolment_cut)
     elif result.ending == "carried_on":
         crossing = next(look for look in result.looks if look.crossed)
         yield Note(
@@ -58,42 +48,72 @@ def ending_notes(design: Design, result: StoppingResult, *, enrolment_cut: bool)
             "result is a repeated interval and p-value, which hold whenever a trial stops and err "
             "on the side of caution.",
         )
-    if any(
-        _verdict(design, x.without_pending) != _verdict(design, x.with_pending) for x in result.each
-    ):
+    if any(_pending_outcomes_change_result(design, comparison) for comparison in result.each):
         yield Note(
             code="pending-outcomes-change-result",
-            detail=f"The {later} that came after the deciding look changed whether the result is "
-            "significant. Report it both ways.",
+            detail=f"The {later_outcomes} that came after the deciding look changed whether the "
+            "result is significant. Report it both ways.",
         )
 
 
-def _verdict(design: Design, found: EffectEstimate | None) -> bool:
-    if found and found.non_inferiority:
-        return bool(found.non_inferiority.non_inferior)
-    p_value = (found.simultaneous or found).p_value if found else None
+def _ended_early(result: StoppingResult, *, enrolment_cut: bool) -> Note:
+    if enrolment_cut:
+        what_happened = "The trial was ended early"
+    else:
+        what_happened = "Everyone was enrolled, but follow-up was cut short"
+    if result.inference == "repeated":
+        detail = (
+            f"{what_happened} with no boundary crossed. The result is a repeated interval and "
+            "p-value, which hold whenever a trial stops and err on the side of caution."
+        )
+    else:
+        detail = (
+            f"{what_happened} with no boundary crossed, and the final test spends all the alpha "
+            "left. That holds if it ended for futility or for reasons unrelated to the results. "
+            "If it ended because they looked promising, the p-value is too small, and only the "
+            "looks' repeated intervals hold."
+        )
+    return Note(code="ended-early", detail=detail)
+
+
+def _pending_outcomes_change_result(design: Design, comparison: StoppingResult) -> bool:
+    without_pending = _is_significant(design, comparison.without_pending)
+    with_pending = _is_significant(design, comparison.with_pending)
+    return without_pending != with_pending
+
+
+def _is_significant(design: Design, estimate: EffectEstimate | None) -> bool:
+    """Say whether the estimate shows non-inferiority or, with no margin, a difference."""
+    if estimate is None:
+        return False
+    if estimate.non_inferiority:
+        return bool(estimate.non_inferiority.non_inferior)
+    p_value = (estimate.simultaneous or estimate).p_value
     return p_value is not None and p_value <= design.analysis.alpha
 
 
 def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note]:
-    share = f"The final test has {percent(final.fraction, 0)} of the planned information."
+    """Say if the final test had more or less information than was planned, or nothing new."""
     if final.z is None:
         return
+    opening = f"The final test has {percent(final.fraction, 0)} of the planned information."
     if final.fraction > 1 + _NEAR_THE_PLAN:
         yield Note(
             code="information-beyond-plan",
-            detail=f"{share} It uses it all, and spends only the alpha that was left.",
+            detail=f"{opening} It uses it all, and spends only the alpha that was left.",
         )
     elif final.fraction < 1 - _NEAR_THE_PLAN and result.ending != "at_boundary":
-        spending = "It spends all the alpha that was left"
-        if not final.spends_all:
+        if final.spends_all:
+            spending = "It spends all the alpha that was left"
+        else:
             spending = "Its boundary is that of a look with this share"
-        link = "and" if result.ending in ("early", "carried_on") else "but"
+        conjunction = "and" if result.ending in ("early", "carried_on") else "but"
         yield Note(
             code="information-short-of-plan",
-            detail=f"{share} {spending}, {link} the power is lower than with the full information.",
+            detail=f"{opening} {spending}, {conjunction} the power is lower than with the full "
+            "information.",
         )
-    if not final.gained:
+    if not final.gained_information:
         yield Note(
             code="no-new-information",
             detail=f"The information grew by less than {LEAST_GAIN - 1:.0%} after the last look. "
@@ -102,8 +122,10 @@ def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note
 
 
 def looks_assumed(stopped_at: int | None) -> Note:
-    ending = "ran to its last stage"
-    if stopped_at is not None:
+    """Say what an analysis of records alone has had to assume about the trial's looks."""
+    if stopped_at is None:
+        ending = "ran to its last stage"
+    else:
         ending = f"was stopped just after stage {stopped_at} closed"
     return Note(
         code="looks-assumed",

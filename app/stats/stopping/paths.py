@@ -7,6 +7,7 @@ information I_j < I_k. Their density is carried from look to look by Gauss-Legen
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from math import ceil
 
 import numpy as np
 from scipy.special import ndtr, roots_legendre
@@ -14,11 +15,12 @@ from scipy.special import ndtr, roots_legendre
 from app.stats.arrays import Flags, Floats, Integers, total
 
 # A boundary past this is crossed by chance under once in 1e23, so later looks can ignore it.
-REMOTE = 10.0
+REMOTE_BOUNDARY = 10.0
 
 _FEWEST_NODES = 16
-_KERNEL_SIZE = 2**17
-_GROUP_SIZE = 2**17
+# These two bound the size of the arrays that are worked on at one time.
+_MOST_NUMBERS_PER_KERNEL = 2**17
+_MOST_NODES_PER_GROUP = 2**17
 
 
 def normal_density(z: Floats) -> Floats:
@@ -28,95 +30,108 @@ def normal_density(z: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Paths:
-    """The trials still running after a look, when there is no effect."""
+    """The distribution of z over the trials still running after a look, when there is no effect."""
 
     information: Floats
-    """(batch,)"""
+    """The information at that look, as (batch,)."""
     nodes: Floats
-    """(node, batch): values of z between the two boundaries."""
+    """Values of z between the two boundaries, as (node, batch)."""
     mass: Floats
-    """(node, batch): the chance of being at each node."""
+    """The chance of being at each node, as (node, batch)."""
 
     @classmethod
-    def first(cls, information: Floats, boundary: Floats, count: int) -> "Paths":
-        nodes, weights = _grid(boundary, count)
+    def first(cls, information: Floats, boundary: Floats, node_count: int) -> "Paths":
+        """Give the paths after the first look."""
+        nodes, weights = _quadrature_within(boundary, node_count)
         return cls(information, nodes, weights * normal_density(nodes))
 
-    def step(self, information: Floats) -> tuple[Floats, Floats]:
-        """The next z is `correlation` times this one, plus a normal with the SD `spread`."""
-        kept = self.information / information
-        return np.sqrt(kept), np.sqrt(1 - kept)
+    def transition(self, information: Floats) -> tuple[Floats, Floats]:
+        """Give the correlation and the spread of the step to a look with this information.
+
+        The next z is the correlation times this one, plus a normal whose SD is the spread.
+        """
+        share_known = self.information / information
+        return np.sqrt(share_known), np.sqrt(1 - share_known)
 
     def advance(self, information: Floats, boundary: Floats) -> "Paths":
-        count = len(self.nodes)
-        nodes, weights = _grid(boundary, count)
-        correlation, spread = self.step(information)
-        # The density is even, so half of it is enough.
-        starts, ends = self.nodes * (correlation / spread), nodes[: count // 2] / spread
+        """Give the paths after the next look, which has this information and boundary."""
+        node_count = len(self.nodes)
+        nodes, weights = _quadrature_within(boundary, node_count)
+        correlation, spread = self.transition(information)
+        starts = self.nodes * (correlation / spread)
+        # The density is symmetric about 0, so half of it is enough.
+        ends = nodes[: node_count // 2] / spread
         density = np.empty_like(ends)
-        rows = max(_KERNEL_SIZE // starts.size, 1)
-        for row in range(0, len(ends), rows):
-            kernel = normal_density(ends[row : row + rows, None] - starts)
-            density[row : row + rows] = total(kernel * self.mass, 1)
+        rows_at_once = max(_MOST_NUMBERS_PER_KERNEL // starts.size, 1)
+        for first_row in range(0, len(ends), rows_at_once):
+            rows = slice(first_row, first_row + rows_at_once)
+            kernel = normal_density(ends[rows, None] - starts)
+            density[rows] = total(kernel * self.mass, 1)
         mass = weights * np.concatenate([density, density[::-1]]) / spread
         return Paths(information, nodes, mass)
 
     def chance_above(self, information: Floats, z: Floats, effect: Floats) -> Floats:
-        """Of running on to the next look and being above `z` there, under a true `effect`."""
-        correlation, spread = self.step(information)
+        """Give the chance of reaching the next look and being above `z`, under a true `effect`."""
+        correlation, spread = self.transition(information)
         mean = effect * np.sqrt(self.information)
+        # The masses are those under no effect, so they are reweighted.
         likelihood_ratio = np.exp(mean * (self.nodes - mean / 2))
         gap = effect * np.sqrt(information) * spread + (correlation * self.nodes - z) / spread
         return total(self.mass * likelihood_ratio * ndtr(gap))
 
 
 @dataclass(frozen=True)
-class Group:
+class TrialGroup:
     """Trials of a batch that had the same number of looks and need the same number of nodes."""
 
     trials: Integers
     looks: Integers
-    """(look, trial): where each one's looks are in the batch's arrays."""
-    nodes: int
+    """The rows of the batch's arrays that hold each trial's looks, as (look, trial)."""
+    node_count: int
 
-    def of(self, values: Floats) -> Floats:
+    def pick(self, values: Floats) -> Floats:
+        """Give the group's part of a (look, batch) array, as (look, trial)."""
         return values[self.looks, self.trials]
 
 
-def groups(counted: Flags, information: Floats, reach: Floats) -> Iterator[Group]:
-    """Arrays are (look, batch), and no boundary is past its `reach`.
+def group_trials(counted: Flags, information: Floats, reach: Floats) -> Iterator[TrialGroup]:
+    """Sort a batch's trials into groups that can be worked on together, over the looks `counted`.
 
-    A trial's nodes depend on that trial alone, so its numbers are the same in any batch.
+    The arrays are (look, batch), and no boundary is past its `reach`. A trial's nodes depend on
+    that trial alone, so its numbers are the same in any batch.
     """
-    looks = np.argsort(~counted, axis=0, kind="stable")
-    counts = counted.sum(axis=0)
-    for count in np.unique(counts[counts > 0]).tolist():
-        trials = np.flatnonzero(counts == count)
-        alike = Group(trials, looks[:count, trials], 0)
-        nodes = _nodes_needed(alike.of(information), alike.of(reach))
-        for size in np.unique(nodes).tolist():
-            members = trials[nodes == size]
-            for part in np.array_split(members, -(-len(members) * size // _GROUP_SIZE)):
-                yield Group(part, looks[:count, part], size)
+    counted_first = np.argsort(~counted, axis=0, kind="stable")
+    look_counts = counted.sum(axis=0)
+    for look_count in np.unique(look_counts[look_counts > 0]).tolist():
+        trials = np.flatnonzero(look_counts == look_count)
+        same_looks = TrialGroup(trials, counted_first[:look_count, trials], node_count=0)
+        node_counts = _nodes_needed(same_looks.pick(information), same_looks.pick(reach))
+        for node_count in np.unique(node_counts).tolist():
+            members = trials[node_counts == node_count]
+            part_count = ceil(len(members) * node_count / _MOST_NODES_PER_GROUP)
+            for part in np.array_split(members, part_count):
+                yield TrialGroup(part, counted_first[:look_count, part], node_count)
 
 
 def _nodes_needed(information: Floats, reach: Floats) -> Integers:
-    """Enough to put the nodes about one SD of the narrowest step apart."""
-    spread = np.sqrt(1 - information[:-1] / information[1:])
-    narrowest = np.minimum(spread, np.concatenate([spread[:1], spread[:-1]]))
+    """Count each trial's nodes, so that they lie about one SD of its narrowest step apart."""
+    spread_after = np.sqrt(1 - information[:-1] / information[1:])
+    spread_before = np.concatenate([spread_after[:1], spread_after[:-1]])
+    narrowest = np.minimum(spread_after, spread_before)
     needed = (np.pi * reach[:-1] / narrowest).max(axis=0, initial=_FEWEST_NODES)
-    # Rounded up to a few sizes, so that the groups stay large.
+    # The counts are rounded up to a few sizes, so that the groups stay large.
     sizes = _FEWEST_NODES * 1.5 ** np.ceil(np.log(needed / _FEWEST_NODES) / np.log(1.5))
-    even: Integers = 2 * np.ceil(sizes / 2).astype(np.intp)
-    return even
+    even_sizes: Integers = 2 * np.ceil(sizes / 2).astype(np.intp)
+    return even_sizes
 
 
-def _grid(boundary: Floats, count: int) -> tuple[Floats, Floats]:
-    nodes, weights = _legendre(count)
+def _quadrature_within(boundary: Floats, node_count: int) -> tuple[Floats, Floats]:
+    """Give the nodes and weights for an integral from -boundary to boundary."""
+    nodes, weights = _gauss_legendre(node_count)
     return nodes * boundary, weights * boundary
 
 
 @cache
-def _legendre(count: int) -> tuple[Floats, Floats]:
-    nodes, weights = roots_legendre(count)
+def _gauss_legendre(node_count: int) -> tuple[Floats, Floats]:
+    nodes, weights = roots_legendre(node_count)
     return nodes[:, None], weights[:, None]

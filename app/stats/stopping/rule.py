@@ -6,7 +6,7 @@ comparison's trials, then the second's, and so on.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -27,6 +27,7 @@ from app.stats.stopping.schemas import Recommendation
 
 # With fewer known outcomes on an arm, the tails that an early boundary relies on are not normal.
 OUTCOMES_FOR_A_LOOK = 10
+# A look is taken only if it has this many times the information of the last one.
 LEAST_GAIN = 1.01
 RECOMMENDATIONS: tuple[Recommendation, ...] = get_args(Recommendation)
 
@@ -39,26 +40,39 @@ class Evidence:
 
     z: Floats
     information: Floats
-    """1 over the squared standard error."""
+    """It is 1 over the squared standard error."""
     fraction: Floats
+    """The share of the planned information that is in hand."""
     outcomes: Floats
+    """The count of known outcomes on the two arms that are compared."""
     usable: Flags
+    """Whether there is enough to test."""
 
     @classmethod
     def stacked(cls, looks: Sequence["Evidence"], batch: int) -> "Evidence":
-        def rows(name: str) -> Floats:
-            return np.array([getattr(look, name) for look in looks]).reshape(-1, batch)
-
-        usable = rows("usable").astype(np.bool_)
-        return cls(rows("z"), rows("information"), rows("fraction"), rows("outcomes"), usable)
+        """Join single looks, of which there may be none, into (look, batch) arrays."""
+        return cls(
+            z=np.array([look.z for look in looks]).reshape(-1, batch),
+            information=np.array([look.information for look in looks]).reshape(-1, batch),
+            fraction=np.array([look.fraction for look in looks]).reshape(-1, batch),
+            outcomes=np.array([look.outcomes for look in looks]).reshape(-1, batch),
+            usable=np.array([look.usable for look in looks], np.bool_).reshape(-1, batch),
+        )
 
     def part(self, trials: slice) -> "Evidence":
-        return Evidence(*(values[trials] for values in vars(self).values()))
+        """Give the evidence of some of the batch, at a single look."""
+        return Evidence(
+            z=self.z[trials],
+            information=self.information[trials],
+            fraction=self.fraction[trials],
+            outcomes=self.outcomes[trials],
+            usable=self.usable[trials],
+        )
 
 
 @dataclass(frozen=True)
 class Looks:
-    """Arrays are (look, batch)."""
+    """All the looks of a batch of trials. The arrays are (look, batch)."""
 
     evidence: Evidence
     schedule: Schedule
@@ -70,25 +84,48 @@ class Looks:
 
     @property
     def complete(self) -> Flags:
-        """The look had all the planned information, so it spent all the alpha left."""
+        """Say which looks had all the planned information, and so spent all the alpha left."""
         return self.schedule.taken & is_complete(self.schedule.fraction)
 
     def ending_with(
-        self, final: Evidence, kept: Flags | bool = True, *, spends_all: Flags | bool = True
+        self, final: Evidence, *, kept: Flags | bool = True, spends_all: Flags | bool = True
     ) -> Schedule:
-        """The looks `kept`, and then a final one, which spends all the alpha left or its share.
+        """Give the schedule of the looks `kept` and then a final one.
 
-        Estimated information can fall while outcomes come in. The final look cannot be skipped,
-        so its gain is then judged by the count of outcomes.
+        The final look spends all the alpha left, or else only that of its fraction. It cannot be
+        skipped, though estimated information can fall while outcomes come in. Where it has gained
+        too little, its gain is therefore judged by the count of outcomes.
         """
         earlier = replace(self.schedule, taken=self.schedule.taken & kept)
-        before = earlier.latest(earlier.information)
-        growth = final.outcomes / np.maximum(earlier.latest(self.evidence.outcomes), 1)
-        gained = final.information >= before * (LEAST_GAIN - ROUNDING)
-        by_count = before * np.maximum(growth, LEAST_GAIN)
-        share = np.maximum(final.fraction, earlier.latest(earlier.fraction) * LEAST_GAIN)
-        information = np.where(gained, final.information, by_count)
-        return earlier.with_final(information, np.where(spends_all, 1, share))
+        last_information = earlier.at_last_look(earlier.information)
+        last_outcomes = earlier.at_last_look(self.evidence.outcomes)
+        last_fraction = earlier.at_last_look(earlier.fraction)
+
+        growth_in_outcomes = final.outcomes / np.maximum(last_outcomes, 1)
+        information_by_count = last_information * np.maximum(growth_in_outcomes, LEAST_GAIN)
+        has_gained = final.information >= last_information * (LEAST_GAIN - ROUNDING)
+        information = np.where(has_gained, final.information, information_by_count)
+
+        fraction = np.maximum(final.fraction, last_fraction * LEAST_GAIN)
+        return earlier.with_final(information, np.where(spends_all, 1, fraction))
+
+
+class Recommendations(NamedTuple):
+    """What each look recommends, as positions in RECOMMENDATIONS."""
+
+    by_comparison: Integers
+    """It is (look, comparison times trial)."""
+    by_trial: Integers
+    """It is (look, trial)."""
+
+
+class _ReasonsToStop(NamedTuple):
+    """Where each reason holds. They are in the order of RECOMMENDATIONS, after "continue"."""
+
+    benefit: Flags
+    harm: Flags
+    futility: Flags
+    full_information: Flags
 
 
 def stopping_rule(design: Design) -> StoppingSpec:
@@ -97,81 +134,132 @@ def stopping_rule(design: Design) -> StoppingSpec:
 
 
 def comparison_alpha(design: Design) -> float:
-    """Bonferroni's share, which holds whichever arm's result ends the trial."""
+    """Give Bonferroni's share of alpha, which holds whichever arm's result ends the trial."""
     return design.analysis.alpha / len(design.treatments)
 
 
-def always_repeated(design: Design) -> bool:
-    """A stagewise result is for a trial that one test, and the same one, both stops and judges."""
+def needs_repeated_inference(design: Design) -> bool:
+    """Say whether the result is a repeated interval and p-value however the trial ends.
+
+    A stagewise result is only for a trial that is stopped and judged by one and the same test.
+    """
     return len(design.arms) > 2 or design.analysis.margin is not None
 
 
 def weigh_evidence(design: Design, analysis: Analysis, tally: Tally) -> tuple[Effect, Evidence]:
-    """The planned analysis of the outcomes in hand; pending ones count for nothing."""
+    """Give what the planned analysis makes of the known outcomes. Pending ones do not count."""
     effect = every_effect(design, analysis)
     testable = effect.testable
-    information = testable / np.maximum(np.where(testable, effect.se, 1), _SMALLEST_SE) ** 2
-    if planned := stopping_rule(design).planned_information:
-        fraction = information / planned
+    se = np.maximum(np.where(testable, effect.se, 1), _SMALLEST_SE)
+    # It is 0 where there is no test.
+    information = testable / se**2
+    planned_information = stopping_rule(design).planned_information
+    if planned_information:
+        fraction = information / planned_information
     else:
         fraction = np.concatenate([analysis.share_seen(arm) for arm in design.treatments])
-    outcomes = total(total(tally.observed) * analysis.included, 1)
-    return effect, Evidence(
+
+    outcomes_by_arm = total(total(tally.observed) * analysis.included, 1)
+    on_control = outcomes_by_arm[0]
+    on_treatments = outcomes_by_arm[1:]
+    has_enough = np.minimum(on_control, on_treatments).ravel() >= OUTCOMES_FOR_A_LOOK
+    evidence = Evidence(
         z=effect.z(),
         information=information,
         fraction=fraction,
-        outcomes=(outcomes[0] + outcomes[1:]).ravel(),
-        usable=testable & (np.minimum(outcomes[0], outcomes[1:]).ravel() >= OUTCOMES_FOR_A_LOOK),
+        outcomes=(on_control + on_treatments).ravel(),
+        usable=testable & has_enough,
     )
+    return effect, evidence
 
 
 def take_looks(design: Design, evidence: Evidence) -> Looks:
-    schedule = Schedule.of(evidence.information, evidence.fraction, evidence.usable, LEAST_GAIN)
+    """Choose which looks to take from (look, batch) evidence, and find their boundaries."""
+    schedule = Schedule.of(
+        evidence.information, evidence.fraction, evidence.usable, least_gain=LEAST_GAIN
+    )
     spending = stopping_rule(design).spending
     boundaries = efficacy_boundaries(spending, comparison_alpha(design), schedule)
     return Looks(evidence, schedule, boundaries)
 
 
 def conditional_power(design: Design, evidence: Evidence) -> Floats:
-    """The chance that z shows a benefit at level alpha once the planned information is in.
+    """Give the chance that z shows a benefit at level alpha once the planned information is in.
 
     With a margin, it is the chance of showing non-inferiority. It ignores the later looks and the
     alpha that they use, as is usual.
     """
     fraction = np.clip(evidence.fraction, LEAST_FRACTION, 1 - ROUNDING)
-    assumed, margin = stopping_rule(design).futility_effect, design.analysis.margin or 0
+    margin = design.analysis.margin or 0
     z = design.benefit_sign * evidence.z + margin * np.sqrt(evidence.information)
-    trend = z if assumed is None else (assumed + margin) * np.sqrt(evidence.information)
-    expected = z * np.sqrt(fraction) + trend * (1 - fraction) / np.sqrt(fraction)
-    power: Floats = ndtr((expected + ndtri(comparison_alpha(design) / 2)) / np.sqrt(1 - fraction))
+
+    # The outcomes to come follow the effect that the design names, or else the current trend.
+    assumed_effect = stopping_rule(design).futility_effect
+    trend = z
+    if assumed_effect is not None:
+        trend = (assumed_effect + margin) * np.sqrt(evidence.information)
+
+    expected_final_z = z * np.sqrt(fraction) + trend * (1 - fraction) / np.sqrt(fraction)
+    critical_z = -ndtri(comparison_alpha(design) / 2)
+    power: Floats = ndtr((expected_final_z - critical_z) / np.sqrt(1 - fraction))
     return power
 
 
-def is_futile(design: Design, looks: Looks) -> Flags:
-    """Futility moves no boundary, so a trial may carry on regardless and keep its error rate."""
-    rule, evidence = stopping_rule(design), looks.evidence
-    due = looks.schedule.taken & (evidence.fraction >= rule.futility_from - ROUNDING)
-    hopeless = conditional_power(design, evidence) < rule.futility_power
-    return due & hopeless & ~looks.crossed & ~looks.complete
+def _is_futile(design: Design, looks: Looks) -> Flags:
+    """Say which looks find too little chance of success.
 
-
-def recommendations(design: Design, looks: Looks) -> tuple[Integers, Integers]:
-    """(look, batch) positions in RECOMMENDATIONS: for each comparison, and for each trial.
-
-    A trial stops as soon as one arm shows a benefit, or when no arm that is still open has reason
-    to go on.
+    Futility moves no boundary, so a trial may carry on regardless and keep its error rate.
     """
-    helps = design.benefit_sign * looks.evidence.z > 0
-    futile, spent = is_futile(design, looks), np.logical_or.accumulate(looks.complete)
-    causes = np.array([looks.crossed & helps, looks.crossed & ~helps, futile, spent])
-    by_arm = causes.reshape(
-        *causes.shape[:2], len(design.treatments), helps.shape[-1] // len(design.treatments)
+    rule = stopping_rule(design)
+    is_due = looks.schedule.taken & (looks.evidence.fraction >= rule.futility_from - ROUNDING)
+    is_hopeless = conditional_power(design, looks.evidence) < rule.futility_power
+    return is_due & is_hopeless & ~looks.crossed & ~looks.complete
+
+
+def _reasons_by_comparison(design: Design, looks: Looks) -> _ReasonsToStop:
+    favours_treatment = design.benefit_sign * looks.evidence.z > 0
+    return _ReasonsToStop(
+        benefit=looks.crossed & favours_treatment,
+        harm=looks.crossed & ~favours_treatment,
+        futility=_is_futile(design, looks),
+        full_information=np.logical_or.accumulate(looks.complete),
     )
-    dropped = np.zeros((*by_arm.shape[1:3], 1), np.bool_)
-    for arm, last in design.dropped_after.items():
-        dropped[last - 1 :, design.arm_number(arm) - 1] = True
-    benefit = any_of(by_arm[0].swapaxes(0, 1))
-    harm, futility = any_of(np.moveaxis(by_arm[1:3] & ~dropped, 2, 0))
-    over = all_of((any_of(by_arm) | dropped).swapaxes(0, 1))
-    whole = [benefit, over & harm & ~futility, over & futility, over]
-    return np.select(list(causes), [1, 2, 3, 4]), np.select(whole, [1, 2, 3, 4])
+
+
+def _reasons_by_trial(design: Design, by_comparison: _ReasonsToStop) -> _ReasonsToStop:
+    """Stop a trial when one arm shows a benefit, or when no open arm has reason to go on."""
+    look_count, batch = by_comparison.benefit.shape
+    comparisons = len(design.treatments)
+
+    def split_by_comparison(flags: Flags) -> Flags:
+        """Give them as (comparison, look, trial)."""
+        return flags.reshape(look_count, comparisons, batch // comparisons).swapaxes(0, 1)
+
+    benefit = split_by_comparison(by_comparison.benefit)
+    harm = split_by_comparison(by_comparison.harm)
+    futility = split_by_comparison(by_comparison.futility)
+    full_information = split_by_comparison(by_comparison.full_information)
+
+    dropped = np.zeros((comparisons, look_count, 1), np.bool_)
+    for arm, last_stage in design.dropped_after.items():
+        dropped[design.arm_number(arm) - 1, last_stage - 1 :] = True
+
+    all_are_over = all_of(benefit | harm | futility | full_information | dropped)
+    any_is_harmful = any_of(harm & ~dropped)
+    any_is_futile = any_of(futility & ~dropped)
+    return _ReasonsToStop(
+        benefit=any_of(benefit),
+        harm=all_are_over & any_is_harmful & ~any_is_futile,
+        futility=all_are_over & any_is_futile,
+        full_information=all_are_over,
+    )
+
+
+def recommendations(design: Design, looks: Looks) -> Recommendations:
+    """Give what each look recommends: the first reason to stop that holds, or else to continue."""
+    by_comparison = _reasons_by_comparison(design, looks)
+    by_trial = _reasons_by_trial(design, by_comparison)
+    return Recommendations(
+        by_comparison=np.select(list(by_comparison), [1, 2, 3, 4]),
+        by_trial=np.select(list(by_trial), [1, 2, 3, 4]),
+    )

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from app.common.requests.model import is_absent, is_empty
 from app.stats.core.schemas import EffectEstimate, Sentence
 
+# The rule's arrays hold positions in this list, so its order matters.
 Recommendation = Literal[
     "continue", "stop_for_benefit", "stop_for_harm", "stop_for_futility", "stop_at_full_information"
 ]
@@ -49,6 +50,7 @@ class Look(BaseModel):
 
     @property
     def each(self) -> list["Look"]:
+        """Give each comparison's look. With two arms, that is this one."""
         return self.comparisons or [self]
 
     @property
@@ -91,4 +93,5 @@ class StoppingResult(BaseModel):
 
     @property
     def each(self) -> list["StoppingResult"]:
+        """Give each comparison's result. With two arms, that is this one."""
         return self.comparisons or [self]
