@@ -1,1 +1,1 @@
-"""The test that runs a trial's own allocation again on the same people."""
+"""The re-randomization test, which runs a trial's own allocation again on the same people."""
