@@ -18,31 +18,43 @@ class RunningTally:
     """The running tally of a batch, with the outcomes that are still on their way."""
 
     def __init__(self, design: Design, trials: int, origin: float) -> None:
-        shape = (5, design.horizon, len(design.arms), len(design.strata), trials)
-        self._enrolled, self._observed, self._sums, self._squares, self._arrivals = np.zeros(shape)
+        shape = (design.horizon, len(design.arms), len(design.strata), trials)
+        self._enrolled = np.zeros(shape)
+        self._observed = np.zeros(shape)
+        self._sums = np.zeros(shape)
+        self._squares = np.zeros(shape)
+        self._arrivals = np.zeros(shape)
         self._origin = origin
-        self._cohorts: dict[int, Cohort] = {}
+        self._pending_by_stage: dict[int, Cohort] = {}
         self._closed = 0
 
     def enrol(self, enrolled: Floats, cohort: Cohort) -> None:
+        """Add the open stage's people, and the outcomes that they will have after each delay."""
         self._enrolled[self._closed] = enrolled
-        self._cohorts[self._closed] = cohort
+        self._pending_by_stage[self._closed] = cohort
 
     def close_stage(self) -> Tally:
-        """The tally holds until the next stage closes, which writes to the same arrays."""
-        for stage, cohort in list(self._cohorts.items()):
+        """Give a tally that holds until the next stage closes, which writes to the same arrays."""
+        for stage, cohort in list(self._pending_by_stage.items()):
             delay = self._closed - stage
-            self._receive(stage, cohort.count[delay], cohort.sums[delay], cohort.squares[delay])
-            self._arrivals[delay] += cohort.count[delay]
-            if delay + 1 == len(cohort.count):
-                del self._cohorts[stage]
+            self._receive_outcomes(stage, cohort, delay)
+            if delay == len(cohort.count) - 1:
+                del self._pending_by_stage[stage]
         self._closed += 1
-        parts = self._enrolled, self._observed, self._sums, self._squares, self._arrivals
-        enrolled, observed, sums, squares, arrivals = (part[: self._closed] for part in parts)
-        return Tally(enrolled, observed, sums, squares, arrivals, self._origin)
+        return Tally(
+            enrolled=self._enrolled[: self._closed],
+            observed=self._observed[: self._closed],
+            sums=self._sums[: self._closed],
+            squares=self._squares[: self._closed],
+            arrivals=self._arrivals[: self._closed],
+            origin=self._origin,
+        )
 
-    def _receive(self, stage: int, count: Floats, sums: Floats, squares: Floats) -> None:
-        if stage < self._closed:
+    def _receive_outcomes(self, stage: int, cohort: Cohort, delay: int) -> None:
+        count = cohort.count[delay]
+        sums = cohort.sums[delay]
+        squares = cohort.squares[delay]
+        if delay > 0:
             # Two groups' squares add up, with a term for the gap between their means.
             known = self._observed[stage]
             gap = known * sums - count * self._sums[stage]
@@ -50,34 +62,55 @@ class RunningTally:
         self._observed[stage] += count
         self._sums[stage] += sums
         self._squares[stage] += squares
+        self._arrivals[delay] += count
 
 
 class AggregateSimulation:
+    """A batch of trials in which each stage's people and outcomes are drawn as totals."""
+
     def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
-        self._rng, self._design, self._population = rng, design, population
-        self._running, self._closed = RunningTally(design, trials, population.origin), 0
+        self._rng = rng
+        self._design = design
+        self._population = population
+        self._running_tally = RunningTally(design, trials, population.origin)
+        self._closed = 0
 
     def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
-        rng, design, closed = self._rng, self._design, self._closed
-        population = self._population.in_stage(closed)
-        size, rule = design.stages[closed], rule_for(design)
-        enrolled = draw_enrolment(rng, rule, size, population.shares, targets, check_cancelled)
-        means = population.means_after(closed) - population.origin
-        waits = min(longest_wait(population), design.horizon - closed)
-        cohort = population.outcome.draw_cohort(rng, population, means, enrolled, waits)
-        self._running.enrol(enrolled.astype(np.float64), cohort)
+        """Fill the open stage, with these (arm, stratum, batch) probabilities."""
+        stage = self._closed
+        population = self._population.in_stage(stage)
+        enrolled = draw_enrolment(
+            self._rng,
+            rule_for(self._design),
+            size=self._design.stages[stage],
+            stratum_shares=population.shares,
+            targets=targets,
+            check_cancelled=check_cancelled,
+        )
+        means = population.means_after(stage) - population.origin
+        waits = min(longest_wait(population), self._design.horizon - stage)
+        cohort = population.outcome.draw_cohort(
+            self._rng, population, means, enrolled=enrolled, waits=waits
+        )
+        self._running_tally.enrol(enrolled.astype(np.float64), cohort)
 
     def close_stage(self) -> Tally:
         self._closed += 1
-        self._latest = self._running.close_stage()
-        return self._latest
+        self._latest_tally = self._running_tally.close_stage()
+        return self._latest_tally
 
     def enrolled_by(self, stages: Integers) -> Tally:
-        return first_stages(self._latest, stages)
+        """Give the latest tally of only the people in so many of each trial's stages."""
+        return first_stages(self._latest_tally, stages)
 
 
 def first_stages(tally: Tally, stages: Integers) -> Tally:
-    """Of the people in so many of each trial's stages. `arrivals` is not cut."""
-    kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
-    cut = {x: getattr(tally, x) * kept for x in ("enrolled", "observed", "sums", "squares")}
-    return replace(tally, **cut)
+    """Cut a tally down to the people in so many of each trial's stages. `arrivals` is not cut."""
+    is_kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
+    return replace(
+        tally,
+        enrolled=tally.enrolled * is_kept,
+        observed=tally.observed * is_kept,
+        sums=tally.sums * is_kept,
+        squares=tally.squares * is_kept,
+    )

@@ -1,4 +1,4 @@
-"""A design beside the other ways of allocating the same trial."""
+"""A design beside the other ways of allocating the same trial, for a protocol's appendix."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,143 +8,185 @@ import numpy as np
 from app.stats.core.comparisons import worst_allowed
 from app.stats.design.design import Design
 from app.stats.results.advice import too_many_blocks
+from app.stats.simulation.figures import null_is_true, protocol_figures
 from app.stats.simulation.fixed_ratio import best_fixed_ratio
+from app.stats.simulation.gains import UNKNOWN_GAIN, gain_over
 from app.stats.simulation.per_person import simulated_level_counts
-from app.stats.simulation.results import null_is_true, protocol_figures
-from app.stats.simulation.schemas import (
-    Appendix,
-    ComparedDesign,
-    DesignRole,
-    Estimate,
-    ProtocolFigures,
-)
+from app.stats.simulation.schemas import Appendix, ComparedDesign, DesignRole, ProtocolFigures
 from app.stats.simulation.study import Study
 from app.stats.simulation.summary import Summary
-from app.stats.simulation.verdict import Judge, gain_over
+from app.stats.simulation.verdict import AllocationJudge
 
-_OUTCOMES_AN_ARM = 10
+# An interim analysis has enough to go by once it can expect this many outcomes for each arm.
+_ENOUGH_OUTCOMES_PER_ARM = 10
+_ALTERNATIVE_ROLES: tuple[DesignRole, ...] = ("conventional", "best_fixed", "adaptive")
 
 
 @dataclass(frozen=True)
-class Simulated:
-    """One of a request's designs, with the further studies that its appendix needs."""
+class SimulatedDesign:
+    """One of a request's designs under one scenario, with the further studies of its appendix."""
 
     name: str
     study: Study
     summary: Summary
-    others: dict[str, Study]
-    other_summaries: dict[str, Summary]
+    appendix_studies: dict[str, Study]
+    appendix_summaries: dict[str, Summary]
 
     @property
     def figures(self) -> ProtocolFigures:
-        return protocol_figures(self.study, self.summary, self.other_summaries.get("null"))
+        under_null = self.appendix_summaries.get("null")
+        return protocol_figures(self.study, self.summary, under_null)
 
-    def figures_of(self, other: str) -> ProtocolFigures:
-        null = self.other_summaries.get(f"{other} null")
-        return protocol_figures(self.others[other], self.other_summaries[other], null)
+    def figures_of(self, role: DesignRole) -> ProtocolFigures:
+        """Give the figures of one of the alternatives that were made for the comparison."""
+        study = self.appendix_studies[role]
+        under_null = self.appendix_summaries.get(f"{role} null")
+        return protocol_figures(study, self.appendix_summaries[role], under_null)
 
 
 def appendix_studies(study: Study) -> dict[str, Study]:
-    """List the studies that are needed besides this one."""
+    """List the studies that are needed besides this one.
+
+    An alternative design is named by its role. "null" and "conventional null" have no benefit, and
+    give the type I errors of the planned and the conventional design.
+    """
     design = study.design
     population = study.population
-    site = design.variables.site
-    sites = 1 if site is None else simulated_level_counts(design, population)[site]
-    conventional = _allocated(design, objective="equal", assignment="blocks")
-    if too_many_blocks(conventional, sites):
-        conventional = _allocated(design, objective="equal", assignment="minimization")
+    conventional = _conventional_design(study)
     studies = {"conventional": replace(study, design=conventional)}
+
     parts = best_fixed_ratio(design, population)
     if parts not in (conventional.parts, design.parts):
-        ratio = dict(zip(design.arms, parts, strict=True))
-        fixed = _allocated(design, objective="fixed", ratio=ratio, assignment="balanced")
+        ratio = _ratio_by_arm(design, parts)
+        fixed = _with_allocation(design, objective="fixed", ratio=ratio, assignment="balanced")
         studies["best_fixed"] = replace(study, design=fixed)
+
     if not design.allocation.adapts and len(design.stages) > 1:
-        adaptive = _allocated(design, objective="power", assignment="balanced")
+        adaptive = _with_allocation(design, objective="power", assignment="balanced")
         studies["adaptive"] = replace(study, design=adaptive)
+
     null = population.with_no_benefit(worst_allowed(design))
-    kind = design.outcome.kind
-    if kind.can_have_mean(null.means.min()) and kind.can_have_mean(null.means.max()):
+    outcome_type = design.outcome.kind
+    if outcome_type.can_have_mean(null.means.min()) and outcome_type.can_have_mean(
+        null.means.max()
+    ):
         studies["null"] = replace(study, population=null)
         studies["conventional null"] = replace(study, design=conventional, population=null)
     return studies
 
 
-def describe_appendix(own: Simulated, same_scenario: list[Simulated]) -> Appendix:
-    design = own.study.design
-    compared = _compared_designs(own, same_scenario)
-    uninformed = _enrolled_before_outcomes(own.study)
-    verdict = Judge(design, compared, uninformed, null_is_true(own.study)).verdict()
-    parts = best_fixed_ratio(design, own.study.population)
+def describe_appendix(planned: SimulatedDesign, same_scenario: list[SimulatedDesign]) -> Appendix:
+    """Compare a design with its alternatives, and with the request's others under its scenario."""
+    study = planned.study
+    design = study.design
+    compared = _compared_designs(planned, same_scenario)
+    uninformed = _enrolled_before_enough_outcomes(study)
+    judge = AllocationJudge(
+        design=design, compared=compared, uninformed=uninformed, null_is_true=null_is_true(study)
+    )
+    verdict = judge.verdict()
+    conventional = planned.appendix_studies["conventional"].design
     return Appendix(
-        planned=own.figures,
-        conventional=own.figures_of("conventional"),
-        conventional_assignment=own.others["conventional"].design.allocation.assignment,
+        planned=planned.figures,
+        conventional=planned.figures_of("conventional"),
+        conventional_assignment=conventional.allocation.assignment,
         informed_share=1 - uninformed / design.size,
         verdict=verdict.note,
-        best_fixed_ratio=dict(zip(design.arms, parts, strict=True)),
+        best_fixed_ratio=_ratio_by_arm(design, best_fixed_ratio(design, study.population)),
         compared=compared,
         best=verdict.best,
         gain=verdict.gain,
     )
 
 
-def _compared_designs(own: Simulated, same_scenario: list[Simulated]) -> list[ComparedDesign]:
-    design = own.study.design
-    compared = [_compared("planned", own.name, design, own.figures)]
-    for other in same_scenario:
-        if other is not own and _is_the_same_trial(design, other.study.design):
-            compared.append(_compared("requested", other.name, other.study.design, other.figures))
-    conventional = len(compared)
-    roles: tuple[DesignRole, ...] = ("conventional", "best_fixed", "adaptive")
-    for role in roles:
-        if role in own.others:
-            compared.append(_compared(role, None, own.others[role].design, own.figures_of(role)))
-    for each in compared:
-        each.gain_over_conventional = gain_over(design, each, compared[conventional])
-    return compared
+def _conventional_design(study: Study) -> Design:
+    """Give equal shares by permuted blocks, or by minimization if the blocks would be too many."""
+    design = study.design
+    sites = 1
+    if design.variables.site is not None:
+        sites = simulated_level_counts(design, study.population)[design.variables.site]
+    with_blocks = _with_allocation(design, objective="equal", assignment="blocks")
+    if too_many_blocks(with_blocks, sites):
+        return _with_allocation(design, objective="equal", assignment="minimization")
+    return with_blocks
 
 
-def _compared(
-    role: DesignRole, name: str | None, design: Design, figures: ProtocolFigures
-) -> ComparedDesign:
-    adapts = design.allocation.adapts and len(design.stages) > 1
-    return ComparedDesign(
-        **dict(figures),
-        role=role,
-        design=name,
-        ratio=None if adapts else dict(zip(design.arms, design.parts, strict=True)),
-        gain_over_conventional=Estimate(value=None, se=None),
+def _with_allocation(design: Design, **allocation: object) -> Design:
+    """Give the design this allocation under the robust method, and the defaults that go with it."""
+    with_defaults = Design.checked(
+        {
+            "arms": design.arms,
+            "outcome": design.outcome,
+            "stages": design.stages,
+            "allocation": {"method": "robust", **allocation},
+        }
     )
-
-
-def _is_the_same_trial(design: Design, other: Design) -> bool:
-    """Say whether the two differ only in their allocation, and the estimator that goes with it."""
-    apart: dict[str, Any] = {
-        "allocation": True,
-        "arm_labels": True,
-        "analysis": {"estimator": True},
-    }
-    return design.model_dump(exclude=apart) == other.model_dump(exclude=apart)
-
-
-def _allocated(design: Design, **allocation: object) -> Design:
-    """Give the design this allocation, and the defaults that go with it."""
-    bare = {"arms": design.arms, "outcome": design.outcome, "stages": design.stages}
-    checked = Design.checked(bare | {"allocation": {"method": "robust", **allocation}})
     return design.changed(
-        allocation=checked.allocation,
+        allocation=with_defaults.allocation,
         analysis=design.analysis.model_copy(update={"estimator": "regression"}),
     )
 
 
-def _enrolled_before_outcomes(study: Study) -> int:
+def _compared_designs(
+    planned: SimulatedDesign, same_scenario: list[SimulatedDesign]
+) -> list[ComparedDesign]:
+    design = planned.study.design
+    compared = [_as_compared(design, planned.figures, role="planned", name=planned.name)]
+    for other in same_scenario:
+        other_design = other.study.design
+        if other is not planned and _is_the_same_trial(design, other_design):
+            compared.append(
+                _as_compared(other_design, other.figures, role="requested", name=other.name)
+            )
+    for role in _ALTERNATIVE_ROLES:
+        if role in planned.appendix_studies:
+            alternative = planned.appendix_studies[role].design
+            compared.append(_as_compared(alternative, planned.figures_of(role), role=role))
+
+    conventional = next(candidate for candidate in compared if candidate.role == "conventional")
+    for candidate in compared:
+        candidate.gain_over_conventional = gain_over(design, candidate, conventional)
+    return compared
+
+
+def _as_compared(
+    design: Design, figures: ProtocolFigures, *, role: DesignRole, name: str | None = None
+) -> ComparedDesign:
+    """Describe a design for the comparison. Its gain is filled in once all are described."""
+    can_adapt = design.allocation.adapts and len(design.stages) > 1
+    return ComparedDesign(
+        **dict(figures),
+        role=role,
+        design=name,
+        ratio=None if can_adapt else _ratio_by_arm(design, design.parts),
+        gain_over_conventional=UNKNOWN_GAIN,
+    )
+
+
+def _ratio_by_arm(design: Design, parts: list[int]) -> dict[str, int]:
+    return dict(zip(design.arms, parts, strict=True))
+
+
+def _is_the_same_trial(design: Design, other: Design) -> bool:
+    """Say whether the two differ only in their allocation, and the estimator that goes with it."""
+    may_differ: dict[str, Any] = {
+        "allocation": True,
+        "arm_labels": True,
+        "analysis": {"estimator": True},
+    }
+    return design.model_dump(exclude=may_differ) == other.model_dump(exclude=may_differ)
+
+
+def _enrolled_before_enough_outcomes(study: Study) -> int:
     """Count the people up to the first interim that can expect enough outcomes to go by."""
     design = study.design
-    known = np.zeros(len(design.stages))
+    stages = len(design.stages)
+    outcomes_by_close = np.zeros(stages)
     for stage, size in enumerate(design.stages):
         population = study.population.in_stage(stage)
         chances = population.delay_chances(population.means).mean(axis=1) * population.shares
-        known[stage:] += size * np.cumsum(chances.sum(axis=(1, 2)))[: len(known) - stage]
-    too_soon = int((known < _OUTCOMES_AN_ARM * len(design.arms)).sum())
-    return sum(design.stages[: too_soon + 1])
+        share_known_by_delay = np.cumsum(chances.sum(axis=(1, 2)))
+        outcomes_by_close[stage:] += size * share_known_by_delay[: stages - stage]
+    enough = _ENOUGH_OUTCOMES_PER_ARM * len(design.arms)
+    closes_too_soon = int((outcomes_by_close < enough).sum())
+    return sum(design.stages[: closes_too_soon + 1])

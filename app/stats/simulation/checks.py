@@ -1,34 +1,40 @@
-"""What is refused before any trial is simulated."""
+"""The checks that refuse a request before any trial is simulated."""
 
 from collections.abc import Iterator
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.limits import MAX_RECORDS
+from app.stats.design.design import Design
 from app.stats.simulation.schemas import SimulationRequest
+from app.stats.simulation.study import Study
 from app.stats.simulation.workload import PairingWork, list_workload
 
-# About three hours of one core.
+# This is about three hours of one core.
 MAX_SIMULATION_WORK = 1e13
 MAX_ALLOCATION_CELLS = 100_000
 
+# The replicates that a refusal suggests come to this share of the limit, to be safely under it.
+_SUGGESTED_SHARE_OF_LIMIT = 0.95
+
 
 def check_request(request: SimulationRequest) -> None:
+    """Refuse a request that cannot be simulated."""
     checked_workload(request)
 
 
 def checked_workload(request: SimulationRequest) -> list[PairingWork]:
+    """List a request's studies, or refuse it. Each round of checks relies on the one before."""
     refuse_mistakes(_size_mistakes(request))
-    refuse_mistakes([*_mismatches(request), *_missing_calendars(request)])
+    refuse_mistakes([*_scenario_mistakes(request), *_waiting_period_mistakes(request)])
     workload = list_workload(request)
     refuse_mistakes([*_curve_mistakes(request, workload), *_work_mistakes(request, workload)])
     return workload
 
 
 def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
-    designs, scenarios = request.designs.values(), request.scenarios.values()
-    cells = len(scenarios) * sum(
-        len(x.strata) * x.horizon * (1 if len(x.arms) == 2 else len(x.arms) + 1) for x in designs
-    )
+    designs = request.designs.values()
+    scenarios = request.scenarios.values()
+    cells = len(scenarios) * sum(_allocation_cells(design) for design in designs)
     if cells > MAX_ALLOCATION_CELLS:
         yield Mistake(
             ("designs",),
@@ -44,32 +50,43 @@ def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
             "request.",
         )
     stages = max(len(design.stages) for design in designs)
-    if request.sample_size and (request.sample_size.max_size or stages) < stages:
+    max_size = request.sample_size.max_size if request.sample_size else None
+    if max_size is not None and max_size < stages:
         yield Mistake(("sample_size", "max_size"), f"Give at least {stages}, one person a stage.")
 
 
-def _mismatches(request: SimulationRequest) -> Iterator[Mistake]:
-    """A mistake that several designs share is told once."""
-    told: set[Mistake] = set()
+def _allocation_cells(design: Design) -> int:
+    """Measure the table of probabilities in a design's result, which grows with its series."""
+    series = 1 if len(design.arms) == 2 else len(design.arms) + 1
+    return len(design.strata) * design.horizon * series
+
+
+def _scenario_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
+    """Find where a scenario does not fit a design. A mistake that several share is told once."""
+    already_told: set[Mistake] = set()
     for scenario_name, scenario in request.scenarios.items():
         for design_name, design in request.designs.items():
-            for found in scenario.mistakes(design):
-                if (mistake := found.under("scenarios", scenario_name)) not in told:
-                    told.add(mistake)
+            for in_scenario in scenario.mistakes(design):
+                mistake = in_scenario.under("scenarios", scenario_name)
+                if mistake not in already_told:
+                    already_told.add(mistake)
                     yield Mistake(mistake.place, f"{mistake.detail} (Design {design_name!r}.)")
 
 
-def _missing_calendars(request: SimulationRequest) -> Iterator[Mistake]:
-    """Delays in stages can stand for a wait until the outcome is due, and for no other wait."""
-    for name, design in request.designs.items():
-        days = design.outcome.counts_after_days
-        if not days:
+def _waiting_period_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
+    """Find the designs that wait some days to count an outcome, under a scenario with no months.
+
+    Delays in stages can stand for a wait until the outcome is due, and for no other wait.
+    """
+    for design_name, design in request.designs.items():
+        days_to_wait = design.outcome.counts_after_days
+        if not days_to_wait:
             continue
-        ends_before_due = days < (design.outcome.due_after_days or 0)
+        ends_before_due = days_to_wait < (design.outcome.due_after_days or 0)
         for scenario_name, scenario in request.scenarios.items():
             if scenario.recruitment_per_month is None and (ends_before_due or scenario.records):
                 yield Mistake(
-                    ("designs", name, "outcome", "counts_after_days"),
+                    ("designs", design_name, "outcome", "counts_after_days"),
                     f"This is in days, but the scenario {scenario_name!r} gives its delays in "
                     "stages, whose length is unknown. Write the scenario in months: give "
                     "recruitment_per_month and outcome_after_months in place of the delays, and "
@@ -78,30 +95,46 @@ def _missing_calendars(request: SimulationRequest) -> Iterator[Mistake]:
 
 
 def _curve_mistakes(request: SimulationRequest, workload: list[PairingWork]) -> Iterator[Mistake]:
-    for position, effect in enumerate(request.power_curve.effects if request.power_curve else []):
-        for item in workload:
-            design, population = item.study.design, item.curve[effect].population
-            peopled, first = population.shares > 0, population.means[1:]
-            last = (first + population.drift * (len(design.stages) - 1))[:, peopled]
-            first = first[:, peopled]
-            ends = min(first.min(), last.min()), max(first.max(), last.max())
-            outside = [end for end in ends if not design.outcome.kind.can_have_mean(end)]
-            if outside:
+    """Find the effects of a power curve that are impossible. Each is told once."""
+    if request.power_curve is None:
+        return
+    for position, effect in enumerate(request.power_curve.effects):
+        for work in workload:
+            mean = _impossible_mean(work.curve[effect])
+            if mean is not None:
                 yield Mistake(
                     ("power_curve", "effects", position),
-                    f"Under the scenario {item.pairing.scenario!r} this takes a chance to "
-                    f"{outside[0]:.6g}. Give an effect that keeps it from 0 to 1.",
+                    f"Under the scenario {work.pairing.scenario!r} this takes a chance to "
+                    f"{mean:.6g}. Give an effect that keeps it from 0 to 1.",
                 )
                 break
 
 
+def _impossible_mean(study: Study) -> float | None:
+    """Give a treatment's lowest or highest mean over the stages, if the outcome cannot have it."""
+    population = study.population
+    has_people = population.shares > 0
+    treatment_means = population.means[1:]
+    whole_drift = population.drift * (len(study.design.stages) - 1)
+    in_first_stage = treatment_means[:, has_people]
+    in_last_stage = (treatment_means + whole_drift)[:, has_people]
+    lowest = min(in_first_stage.min(), in_last_stage.min())
+    highest = max(in_first_stage.max(), in_last_stage.max())
+    for mean in (lowest, highest):
+        if not study.design.outcome.kind.can_have_mean(mean):
+            return float(mean)
+    return None
+
+
 def _work_mistakes(request: SimulationRequest, workload: list[PairingWork]) -> Iterator[Mistake]:
-    excess = sum(item.most_work for item in workload) / MAX_SIMULATION_WORK
-    if excess > 1:
-        fitting = int(0.95 * request.replicates / excess)
-        fewer = f"Give about {fitting:,} replicates or fewer" if fitting else "Use smaller designs"
+    times_the_limit = sum(work.most_work for work in workload) / MAX_SIMULATION_WORK
+    if times_the_limit > 1:
+        replicates = int(_SUGGESTED_SHARE_OF_LIMIT * request.replicates / times_the_limit)
+        remedy = "Use smaller designs"
+        if replicates:
+            remedy = f"Give about {replicates:,} replicates or fewer"
         yield Mistake(
             ("replicates",),
-            f"This is {excess:,.2f} times the most work that a request may ask for, which is about "
-            f"three hours of one core. {fewer}, or split the request.",
+            f"This is {times_the_limit:,.2f} times the most work that a request may ask for, which "
+            f"is about three hours of one core. {remedy}, or split the request.",
         )

@@ -1,4 +1,4 @@
-"""A batch of trials, stage by stage, steered by the method that steers a live trial."""
+"""Runs a batch of trials, stage by stage, with the method that steers a live trial."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.arrays import Flags, Floats, group_totals, total
+from app.stats.arrays import Flags, Floats, any_of, group_totals, total
 from app.stats.assignment.groups import factor_levels
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
@@ -16,9 +16,10 @@ from app.stats.methods.interface import NextStage, unadapted_plan
 from app.stats.methods.registry import method_for
 from app.stats.simulation.aggregate import AggregateSimulation
 from app.stats.simulation.enrolment import CancelCheck
-from app.stats.simulation.per_person import PerPersonSimulation, follows_people
-from app.stats.stopping.monitor import Monitor, Stopped
+from app.stats.simulation.per_person import PerPersonSimulation, needs_per_person_simulation
+from app.stats.stopping.monitor import Monitor, StoppedTrials
 
+# The codes of the ways in which an interim analysis can fail to plan as the design asks.
 INTERIM_FALLBACKS = (
     "thin-stratum",
     "no-spread",
@@ -31,14 +32,15 @@ INTERIM_FALLBACKS = (
 @dataclass(frozen=True)
 class FinishedTrials:
     tally: Tally
-    """Without the stages that a trial which stopped early never enrolled."""
+    """The final tally, without the stages that a trial which stopped early never enrolled."""
     used: Floats
-    """(stage, arm, stratum, batch): the probabilities, as if no trial had stopped."""
+    """The probabilities, as if no trial had stopped. It is (stage, arm, stratum, batch)."""
     fallbacks: Flags
-    """(fallback, batch), in the order of INTERIM_FALLBACKS: it fired at some interim."""
+    """Whether each of INTERIM_FALLBACKS fired at some interim, as (fallback, batch)."""
     site_surplus: Floats | None
-    """(arm, site, batch): the people assigned, less the sum of their probabilities."""
-    stopped: Stopped | None = None
+    """The people assigned less the sum of their probabilities, as (arm, site, batch)."""
+    stopped: StoppedTrials | None = None
+    """It is None if the design has no stopping rule."""
 
 
 def run_trials(
@@ -49,48 +51,77 @@ def run_trials(
     check_cancelled: CancelCheck,
     watch: Callable[[Tally], None] | None = None,
 ) -> FinishedTrials:
-    """`watch` is shown the tally as each stage closes."""
-    kind = PerPersonSimulation if follows_people(design, population) else AggregateSimulation
-    running, method = kind(rng, design, population, trials), method_for(design)
-    used = unadapted_plan(design, trials)
-    fallbacks = np.zeros((len(design.stages), len(INTERIM_FALLBACKS), trials), dtype=np.bool_)
+    """Simulate a batch of trials to their end. `watch` is shown the tally as each stage closes."""
+    simulation: PerPersonSimulation | AggregateSimulation
+    if needs_per_person_simulation(design, population):
+        simulation = PerPersonSimulation(rng, design, population, trials)
+    else:
+        simulation = AggregateSimulation(rng, design, population, trials)
+    method = method_for(design)
     monitor = Monitor(method.analyse, design, trials) if design.analysis.stopping else None
-    for closed in range(design.horizon):
-        if closed < len(design.stages):
-            running.enrol(used[closed], check_cancelled)
-        tally = running.close_stage()
+    enrolling_stages = len(design.stages)
+    probabilities = unadapted_plan(design, trials)
+    fallbacks = np.zeros((enrolling_stages, len(INTERIM_FALLBACKS), trials), dtype=np.bool_)
+
+    for stage in range(design.horizon):
+        if stage < enrolling_stages:
+            simulation.enrol(probabilities[stage], check_cancelled)
+        tally = simulation.close_stage()
         if monitor:
             monitor.look(tally)
         if watch:
             watch(tally)
-        if tally.stage < len(design.stages) and design.allocation.adapts:
-            planned = method.plan(design, tally, used[: tally.stage])
-            used[tally.stage] = planned.probabilities
-            fallbacks[tally.stage] = _fallbacks(population, tally, planned)
+        next_stage = stage + 1
+        if next_stage < enrolling_stages and design.allocation.adapts:
+            plan = method.plan(design, tally, probabilities[:next_stage])
+            probabilities[next_stage] = plan.probabilities
+            fallbacks[next_stage] = _fallbacks_fired(population, tally, plan)
         check_cancelled()
-    stopped = monitor.finish(running.enrolled_by) if monitor else None
-    tally, last = (stopped.tally, stopped.stage) if stopped else (tally, np.array(design.horizon))
-    opened = np.arange(len(design.stages))[:, None, None] < last
-    surplus = _surplus_by_factor(design, tally, used)
-    if surplus is None and isinstance(running, PerPersonSimulation):
-        surplus = running.site_surplus(used, last)
-    return FinishedTrials(tally, used, np.logical_or.reduce(fallbacks & opened), surplus, stopped)
+
+    stopped = None
+    last_stage = np.array(design.horizon)
+    if monitor:
+        stopped = monitor.finish(simulation.enrolled_by)
+        tally = stopped.tally
+        last_stage = stopped.stage
+    site_surplus = _surplus_by_site_factor(design, tally, probabilities)
+    if site_surplus is None and isinstance(simulation, PerPersonSimulation):
+        site_surplus = simulation.site_surplus(probabilities, last_stage)
+    stage_was_opened = np.arange(enrolling_stages)[:, None, None] < last_stage
+    return FinishedTrials(
+        tally=tally,
+        used=probabilities,
+        fallbacks=any_of(fallbacks & stage_was_opened),
+        site_surplus=site_surplus,
+        stopped=stopped,
+    )
 
 
-def _surplus_by_factor(design: Design, tally: Tally, used: Floats) -> Floats | None:
-    """If one of the factors is the site."""
-    named = design.variables.site_factor or next(filter(names_a_site, design.factors), None)
-    if named is None:
+def _surplus_by_site_factor(design: Design, tally: Tally, probabilities: Floats) -> Floats | None:
+    """Give each site's surplus on each arm, if the site is one of the stratification factors."""
+    factor = design.variables.site_factor
+    if not factor:
+        factor = next((name for name in design.factors if names_a_site(name)), None)
+    if factor is None:
         return None
-    enrolled = tally.enrolled[: len(used)]
-    surplus = total(enrolled - used * total(enrolled, 1)[:, None])
-    sites = factor_levels(design, list(design.factors).index(named), np.arange(len(design.strata)))
-    return np.array([group_totals(own, sites, len(design.factors[named])) for own in surplus])
+    enrolled = tally.enrolled[: len(probabilities)]
+    expected = probabilities * total(enrolled, 1)[:, None]
+    surplus_by_arm = total(enrolled - expected)
+    position = list(design.factors).index(factor)
+    site_of_stratum = factor_levels(design, position, np.arange(len(design.strata)))
+    sites = len(design.factors[factor])
+    return np.array([group_totals(surplus, site_of_stratum, sites) for surplus in surplus_by_arm])
 
 
-def _fallbacks(population: Population, tally: Tally, planned: NextStage) -> Flags:
-    fired = {"nothing-arrived": tally.observed.max(axis=(0, 1, 2)) == 0}
-    for code, where in planned.fallbacks.items():
-        fired[code] = (where & (population.shares > 0)).any(axis=0) if where.ndim > 1 else where
-    never = np.zeros_like(fired["nothing-arrived"])
+def _fallbacks_fired(population: Population, tally: Tally, plan: NextStage) -> Flags:
+    """Say which of INTERIM_FALLBACKS fired at this interim, as (fallback, batch)."""
+    nothing_arrived = tally.observed.max(axis=(0, 1, 2)) == 0
+    fired = {"nothing-arrived": nothing_arrived}
+    for code, flags in plan.fallbacks.items():
+        if flags.ndim > 1:
+            # These are by stratum, and a stratum that the scenario leaves empty does not count.
+            fired[code] = any_of(flags & (population.shares > 0))
+        else:
+            fired[code] = flags
+    never = np.zeros_like(nothing_arrived)
     return np.stack([fired.get(code, never) for code in INTERIM_FALLBACKS])

@@ -1,4 +1,4 @@
-"""Who joins a stage, and on which arm."""
+"""How many people join each stratum and arm in a stage, for trials that are simulated as counts."""
 
 from collections.abc import Callable
 
@@ -10,62 +10,75 @@ from app.stats.assignment.interface import AssignmentRule, Draws
 from app.stats.outcomes.drawing import split_up
 
 CancelCheck = Callable[[], None]
-"""Called often during long work. It raises to cancel."""
+"""A function that is called often during long work, and raises to cancel it."""
 
 PEOPLE_BETWEEN_CHECKS = 64
 
 
-def keeps_to_cells(rule: AssignmentRule) -> bool:
-    """Whether each stratum of each stage can be assigned by itself, with no person followed."""
+def assigns_strata_separately(rule: AssignmentRule) -> bool:
+    """Say whether each stratum of each stage can be assigned by itself, with no person followed."""
     return not rule.remembers or rule.margins() == [("stage", "stratum")]
 
 
 def draw_enrolment(
     rng: Generator,
     rule: AssignmentRule,
+    *,
     size: int,
-    shares: Floats,
+    stratum_shares: Floats,
     targets: Floats,
     check_cancelled: CancelCheck,
 ) -> Integers:
-    """(arm, stratum, batch) counts, from probabilities of that shape."""
-    # numpy gives the last stratum whatever rounding leaves over, so it must be a peopled one.
-    order = np.argsort(shares[:, 0], kind="stable")
-    people = np.empty(targets.shape[1:], dtype=np.intp)
-    people[order] = rng.multinomial(size, shares[order, 0], targets.shape[-1]).T
+    """Draw a stage's (arm, stratum, batch) counts, from target probabilities of that shape."""
+    arms, strata, trials = targets.shape
+    # numpy gives the last stratum whatever rounding leaves over, so it must be one with people.
+    smallest_first = np.argsort(stratum_shares[:, 0], kind="stable")
+    people = np.empty((strata, trials), dtype=np.intp)
+    people[smallest_first] = rng.multinomial(size, stratum_shares[smallest_first, 0], trials).T
     if rule.remembers:
-        flat = targets.reshape(len(targets), -1)
-        treated = _one_by_one(rng, rule, people.ravel(), flat, check_cancelled)
-        treated = treated.reshape(-1, *people.shape)
+        treated = _assign_one_by_one(
+            rng,
+            rule,
+            people=people.ravel(),
+            targets=targets.reshape(arms, -1),
+            check_cancelled=check_cancelled,
+        )
+        treated = treated.reshape(-1, strata, trials)
     else:
         treated = split_up(rng, people, targets[1:]).astype(np.intp)
-    return np.concatenate([people[None] - treated.sum(axis=0), treated])
+    controls = people[None] - treated.sum(axis=0)
+    return np.concatenate([controls, treated])
 
 
-def _one_by_one(
+def _assign_one_by_one(
     rng: Generator,
     rule: AssignmentRule,
+    *,
     people: Integers,
     targets: Floats,
     check_cancelled: CancelCheck,
 ) -> Integers:
-    """The people on each treatment. Every stratum of every trial takes its next person at once.
+    """Count the people on each treatment, as (treatment, group).
 
-    The fullest come first, so those with people left are always a leading slice.
+    A group is one stratum of one trial, and every group takes its next person at once. The fullest
+    groups are put first, so that those with people left are always a leading slice.
     """
-    order = np.argsort(-people, kind="stable")
-    targets, memory = targets.take(order, axis=1), np.zeros((rule.width, 1, len(people)))
+    groups = len(people)
+    fullest_first = np.argsort(-people, kind="stable")
+    targets = targets.take(fullest_first, axis=1)
+    memory = np.zeros((rule.width, 1, groups))
     treatments = np.arange(1, len(targets))[:, None]
-    treated = np.zeros((len(treatments), len(people)), np.intp)
-    unfinished = len(people) - np.cumsum(np.bincount(people))[:-1]
-    for position, count in enumerate(unfinished.tolist()):
-        own, memory = targets[:, :count], memory[..., :count]
-        draws = Draws(rule.chances(own, memory), rng.random(count))
+    treated = np.zeros((len(treatments), groups), np.intp)
+    unfinished_by_turn = groups - np.cumsum(np.bincount(people))[:-1]
+    for turn, unfinished in enumerate(unfinished_by_turn.tolist()):
+        targets = targets[:, :unfinished]
+        memory = memory[..., :unfinished]
+        draws = Draws(rule.chances(targets, memory), rng.random(unfinished))
         arms = draws.arms
-        memory = rule.after(own, memory, arms, draws)
-        treated[:, :count] += arms == treatments
-        if position % PEOPLE_BETWEEN_CHECKS == 0:
+        memory = rule.after(targets, memory, arms, draws)
+        treated[:, :unfinished] += arms == treatments
+        if turn % PEOPLE_BETWEEN_CHECKS == 0:
             check_cancelled()
-    counts = np.empty_like(treated)
-    counts[:, order] = treated
-    return counts
+    in_given_order = np.empty_like(treated)
+    in_given_order[:, fullest_first] = treated
+    return in_given_order

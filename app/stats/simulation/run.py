@@ -1,4 +1,4 @@
-"""From a request to its output."""
+"""Runs all the studies of a simulation request, reports the progress, and gathers the output."""
 
 import time
 from collections import defaultdict
@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
-from app.stats.simulation.appendix import Simulated, describe_appendix
+from app.stats.design.design import Design
+from app.stats.simulation.appendix import SimulatedDesign, describe_appendix
 from app.stats.simulation.checks import checked_workload
-from app.stats.simulation.results import describe_study, power
+from app.stats.simulation.figures import power
+from app.stats.simulation.results import describe_study
 from app.stats.simulation.runners import Runner, open_runner, versions
 from app.stats.simulation.schemas import (
     EffectPower,
@@ -19,6 +22,7 @@ from app.stats.simulation.schemas import (
     SimulationRequest,
     SimulationResult,
 )
+from app.stats.simulation.search import SizeSearch
 from app.stats.simulation.study import Study
 from app.stats.simulation.summary import Summary
 from app.stats.simulation.workload import PairingWork
@@ -26,22 +30,38 @@ from app.stats.simulation.workload import PairingWork
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
-class _Meter:
+class _ProgressMeter:
     """Tells the caller how far the work has come. A search counts at its most runs."""
 
     def __init__(self, workload: list[PairingWork], progress: Callable[[float], None]) -> None:
-        self._progress, self._due, self.done = progress, 0.0, 0.0
-        self._total = 0.0
-        for item in workload:
-            runs = len(item.studies)
-            if item.search:
-                runs += item.search.most_rounds + 1
-            self._total += runs * item.study.work
+        self._progress = progress
+        self._next_report = 0.0
+        self.work_done = 0.0
+        self._total_work = 0.0
+        for work in workload:
+            runs = len(work.studies)
+            if work.search:
+                # The size that a search finds is run once more.
+                runs += work.search.most_rounds + 1
+            self._total_work += runs * work.study.work
 
     def check_cancelled(self) -> None:
-        if time.monotonic() >= self._due:
-            self._progress(min(self.done / self._total, 1.0))
-            self._due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+        """Report the progress if that is due, which gives the caller its chance to cancel."""
+        if time.monotonic() >= self._next_report:
+            self._progress(min(self.work_done / self._total_work, 1.0))
+            self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+
+
+class _QueuedStudy(NamedTuple):
+    study: Study
+    part_of: PairingWork
+    """On the meter, a study counts for as much as the main study of its pairing."""
+
+
+class _SizeAttempt(NamedTuple):
+    search: SizeSearch
+    size: int
+    design: Design
 
 
 def simulate(
@@ -51,30 +71,18 @@ def simulate(
     scheduler: str | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> SimulationOutput:
-    """The numbers do not depend on `workers` or `scheduler`. Raise from `progress` to cancel."""
+    """Check a request, and simulate all that it asks for.
+
+    The numbers do not depend on `workers` or `scheduler`. Raise from `progress` to cancel.
+    """
     workload = checked_workload(request)
-    meter = _Meter(workload, progress)
+    meter = _ProgressMeter(workload, progress)
     meter.check_cancelled()
-    simulated = []
-    curves = []
     with open_runner(workers, scheduler, meter.check_cancelled) as runner:
-        studies = [(item, study) for item in workload for study in item.studies]
-        summaries = _summaries(runner, meter, studies)
-        for item in workload:
-            summary = next(summaries)
-            others = {name: next(summaries) for name in item.appendix}
-            simulated.append(
-                Simulated(item.pairing.design, item.study, summary, item.appendix, others)
-            )
-            if item.curve:
-                points = [
-                    EffectPower(effect=effect, power=power(item.study.design, next(summaries)))
-                    for effect in item.curve
-                ]
-                curves.append(PowerCurve(**item.pairing.model_dump(), points=points))
-        _search(runner, meter, workload)
-        searches = _sizes_found(runner, meter, workload)
-    results = _results(workload, simulated)
+        simulated, curves = _run_listed_studies(runner, meter, workload)
+        _run_searches(runner, meter, workload)
+        searches = _confirm_sizes_found(runner, meter, workload)
+    results = _describe_results(workload, simulated)
     progress(1.0)
     return SimulationOutput(
         results=results,
@@ -86,59 +94,102 @@ def simulate(
     )
 
 
-def _results(workload: list[PairingWork], simulated: list[Simulated]) -> list[SimulationResult]:
-    by_scenario = defaultdict(list)
-    for item, own in zip(workload, simulated, strict=True):
-        by_scenario[item.pairing.scenario].append(own)
-    results = []
-    for item, own in zip(workload, simulated, strict=True):
-        result = describe_study(item.pairing, item.study, own.summary)
-        if item.appendix:
-            result.appendix = describe_appendix(own, by_scenario[item.pairing.scenario])
-        results.append(result)
-    return results
+def _run_listed_studies(
+    runner: Runner, meter: _ProgressMeter, workload: list[PairingWork]
+) -> tuple[list[SimulatedDesign], list[PowerCurve]]:
+    """Run each pairing's main study, and those of its appendix and its power curve."""
+    queue = [_QueuedStudy(study, work) for work in workload for study in work.studies]
+    summaries = _run_studies(runner, meter, queue)
+    simulated = []
+    curves = []
+    for work in workload:
+        # The summaries come in the order of `PairingWork.studies`.
+        summary = next(summaries)
+        appendix_summaries = {name: next(summaries) for name in work.appendix}
+        points = [
+            EffectPower(effect=effect, power=power(work.study.design, next(summaries)))
+            for effect in work.curve
+        ]
+        simulated.append(
+            SimulatedDesign(
+                name=work.pairing.design,
+                study=work.study,
+                summary=summary,
+                appendix_studies=work.appendix,
+                appendix_summaries=appendix_summaries,
+            )
+        )
+        if points:
+            curves.append(PowerCurve(**work.pairing.model_dump(), points=points))
+    return simulated, curves
 
 
-def _sizes_found(
-    runner: Runner, meter: _Meter, workload: list[PairingWork]
+def _run_searches(runner: Runner, meter: _ProgressMeter, workload: list[PairingWork]) -> None:
+    """Run every search to its end. They take their rounds together, to keep the workers busy."""
+    while True:
+        attempts = []
+        queue = []
+        for work in workload:
+            if work.search is None:
+                continue
+            size = work.search.next_size()
+            if size is not None:
+                attempts.append(_SizeAttempt(work.search, size, work.study.design))
+                queue.append(_QueuedStudy(work.study_at_size(size), work))
+        if not queue:
+            return
+        summaries = _run_studies(runner, meter, queue)
+        for attempt, summary in zip(attempts, summaries, strict=True):
+            attempt.search.record(attempt.size, power(attempt.design, summary))
+
+
+def _confirm_sizes_found(
+    runner: Runner, meter: _ProgressMeter, workload: list[PairingWork]
 ) -> list[SampleSizeResult]:
-    """A search tends to end on a size whose run was lucky, so that size is run afresh."""
+    """Run each size found afresh, since a search tends to end on a size whose run was lucky."""
     results = []
-    for item in workload:
-        if item.search is None:
+    for work in workload:
+        if work.search is None:
             continue
         fresh_power = None
         timetable = None
-        if size := item.search.size_found:
-            study = replace(item.at_size(size), fresh=True)
-            [summary] = _summaries(runner, meter, [(item, study)])
+        if size := work.search.size_found:
+            study = replace(work.study_at_size(size), fresh=True)
+            [summary] = _run_studies(runner, meter, [_QueuedStudy(study, work)])
             fresh_power = power(study.design, summary)
             timetable = study.population.timetable
-        result = item.search.result(item.pairing, item.study.replicates, fresh_power)
+        result = work.search.result(work.pairing, work.study.replicates, fresh_power)
         if timetable:
             result.duration_months = float(timetable.ends[-1])
         results.append(result)
     return results
 
 
-def _search(runner: Runner, meter: _Meter, workload: list[PairingWork]) -> None:
-    """The searches take their rounds together, to keep the workers busy."""
-    searches = [(item, item.search) for item in workload if item.search]
-    while round_ := [(i, search, size) for i, search in searches if (size := search.next_size())]:
-        summaries = _summaries(runner, meter, [(i, i.at_size(size)) for i, _, size in round_])
-        for (item, search, size), summary in zip(round_, summaries, strict=True):
-            search.record(size, power(item.study.design, summary))
-
-
-def _summaries(
-    runner: Runner, meter: _Meter, studies: list[tuple[PairingWork, Study]]
+def _run_studies(
+    runner: Runner, meter: _ProgressMeter, queue: list[_QueuedStudy]
 ) -> Iterator[Summary]:
-    """One for each study, from a single stream of tasks."""
-    finished = runner(task for _, study in studies for task in study.tasks())
+    """Give each study's summary in turn. The tasks of all of them go out as a single stream."""
+    finished = runner(task for queued in queue for task in queued.study.tasks())
 
-    def parts(item: PairingWork, study: Study) -> Iterator[Summary]:
-        for task in study.tasks():
+    def task_summaries(queued: _QueuedStudy) -> Iterator[Summary]:
+        for task in queued.study.tasks():
             yield next(finished)
-            meter.done += task.share * item.study.work
+            meter.work_done += task.share * queued.part_of.study.work
 
-    return (reduce(add, parts(item, study)) for item, study in studies)
+    for queued in queue:
+        yield reduce(add, task_summaries(queued))
+
+
+def _describe_results(
+    workload: list[PairingWork], simulated: list[SimulatedDesign]
+) -> list[SimulationResult]:
+    by_scenario = defaultdict(list)
+    for work, design in zip(workload, simulated, strict=True):
+        by_scenario[work.pairing.scenario].append(design)
+    results = []
+    for work, design in zip(workload, simulated, strict=True):
+        result = describe_study(work.pairing, work.study, design.summary)
+        if work.appendix:
+            result.appendix = describe_appendix(design, by_scenario[work.pairing.scenario])
+        results.append(result)
+    return results

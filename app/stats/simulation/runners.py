@@ -27,21 +27,25 @@ from app.stats.simulation.study import Task
 from app.stats.simulation.summary import Summary
 
 Runner = Callable[[Iterable[Task]], Iterator[Summary]]
-"""Gives the summaries in the order of the tasks, so that their sum rounds alike everywhere."""
+"""It gives the summaries in the order of the tasks, so that their sum rounds alike everywhere."""
 
-_PATIENCE_SECONDS = 0.25
+_SECONDS_BETWEEN_CANCEL_CHECKS = 0.25
 _CONNECT_SECONDS = 10
-_TASKS_A_WORKER = 4
+_TASKS_OUT_PER_WORKER = 4
 _MOST_WORKERS_ON_WINDOWS = 61
 
+# This is set in a worker of a pool, once its parent no longer wants the work.
 _cancelled = threading.Event()
 
 
-class _Pending(Protocol):
+class _FutureSummary(Protocol):
+    """What is needed of a future, whether it is a pool's or Dask's."""
+
     def result(self, timeout: float) -> Summary: ...
 
 
 def versions(methods: Iterable[str] = METHOD_VERSIONS) -> Versions:
+    """Give the versions of all that the numbers depend on, when these methods are simulated."""
     return Versions(
         lagwise=__version__,
         method=max(METHOD_VERSIONS[name] for name in methods),
@@ -53,53 +57,64 @@ def versions(methods: Iterable[str] = METHOD_VERSIONS) -> Versions:
 def open_runner(
     workers: int, scheduler: str | None, check_cancelled: CancelCheck
 ) -> AbstractContextManager[Runner]:
+    """Open a runner on the Dask scheduler if there is one, and else on so many processes."""
     if scheduler is not None:
-        return _cluster(scheduler, check_cancelled)
+        return _cluster_runner(scheduler, check_cancelled)
     if workers > 1:
-        return _pool(workers, check_cancelled)
-    return nullcontext(lambda tasks: (task.run(check_cancelled) for task in tasks))
+        return _pool_runner(workers, check_cancelled)
+    return nullcontext(partial(_run_here, check_cancelled=check_cancelled))
 
 
-def _in_order(
-    submit: Callable[[Task], _Pending],
-    workers: Callable[[], int],
-    check_cancelled: CancelCheck,
+def _run_here(tasks: Iterable[Task], *, check_cancelled: CancelCheck) -> Iterator[Summary]:
+    for task in tasks:
+        yield task.run(check_cancelled)
+
+
+def _run_on_workers(
     tasks: Iterable[Task],
+    *,
+    submit: Callable[[Task], _FutureSummary],
+    count_workers: Callable[[], int],
+    check_cancelled: CancelCheck,
 ) -> Iterator[Summary]:
-    """Only a few tasks are out at a time, so that memory does not grow with the replicates."""
-    pending: deque[_Pending] = deque()
+    """Hand out the tasks, and give their summaries in order.
+
+    Only a few tasks are out at a time, so that memory does not grow with the replicates.
+    """
+    pending: deque[_FutureSummary] = deque()
     for task in tasks:
         pending.append(submit(task))
-        if len(pending) >= _TASKS_A_WORKER * workers():
-            yield _await(pending.popleft(), check_cancelled)
+        if len(pending) >= _TASKS_OUT_PER_WORKER * count_workers():
+            yield _wait_for(pending.popleft(), check_cancelled)
     while pending:
-        yield _await(pending.popleft(), check_cancelled)
+        yield _wait_for(pending.popleft(), check_cancelled)
 
 
-def _await(pending: _Pending, check_cancelled: CancelCheck) -> Summary:
+def _wait_for(future: _FutureSummary, check_cancelled: CancelCheck) -> Summary:
     while True:
         check_cancelled()
         with suppress(TimeoutError):
-            return pending.result(_PATIENCE_SECONDS)
+            return future.result(_SECONDS_BETWEEN_CANCEL_CHECKS)
 
 
 @contextmanager
-def _pool(workers: int, check_cancelled: CancelCheck) -> Iterator[Runner]:
+def _pool_runner(workers: int, check_cancelled: CancelCheck) -> Iterator[Runner]:
     if sys.platform == "win32":
         workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     # A fork would copy the caller's threads and database connections in an unknown state.
     context = multiprocessing.get_context("spawn")
-    lifeline, held_end = context.Pipe(duplex=False)
+    # Nothing is sent down this pipe. The workers only watch for the parent's end to close.
+    lifeline, parent_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(lifeline,))
     try:
         yield partial(
-            _in_order,
-            lambda task: pool.submit(_run_in_pool, task),
-            lambda: workers,
-            check_cancelled,
+            _run_on_workers,
+            submit=lambda task: pool.submit(_run_in_pool, task),
+            count_workers=lambda: workers,
+            check_cancelled=check_cancelled,
         )
     finally:
-        held_end.close()
+        parent_end.close()
         pool.shutdown(cancel_futures=True)
         lifeline.close()
 
@@ -107,13 +122,13 @@ def _pool(workers: int, check_cancelled: CancelCheck) -> Iterator[Runner]:
 def _start_worker(lifeline: Connection) -> None:
     # Ctrl-C reaches the whole process group, and it is the parent's to act on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_watch_parent, args=(lifeline,), daemon=True).start()
 
 
-def _follow_parent(lifeline: Connection) -> None:
+def _watch_parent(lifeline: Connection) -> None:
     """Drop the work when the parent lets go of the line, and exit if the parent is gone."""
     with suppress(OSError):
-        lifeline.poll(None)
+        lifeline.poll(timeout=None)
     _cancelled.set()
     if parent := multiprocessing.parent_process():
         parent.join()
@@ -129,7 +144,7 @@ def _run_in_pool(task: Task) -> Summary:
 
 
 @contextmanager
-def _cluster(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
+def _cluster_runner(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
     try:
         dask = import_module("distributed")
     except ImportError as error:
@@ -148,7 +163,10 @@ def _cluster(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
         submit = partial(client.submit, _run_on_cluster, expected=versions(), pure=False)
         try:
             yield partial(
-                _in_order, submit, lambda: sum(client.nthreads().values()) or 1, check_cancelled
+                _run_on_workers,
+                submit=submit,
+                count_workers=lambda: sum(client.nthreads().values()) or 1,
+                check_cancelled=check_cancelled,
             )
         except dask.KilledWorker as error:
             raise CannotStart(
@@ -166,9 +184,10 @@ def _cluster(scheduler: str, check_cancelled: CancelCheck) -> Iterator[Runner]:
 
 
 def _run_on_cluster(task: Task, expected: Versions) -> Summary:
+    """Run a task on a Dask worker, which must have the versions that the caller has."""
     if versions() != expected:
         raise CannotStart(
             f"A Dask worker has {versions()}, and this machine {expected}. Install the same "
             "versions on both, or the numbers would not repeat."
         )
-    return task.run(lambda: None)
+    return task.run(check_cancelled=lambda: None)

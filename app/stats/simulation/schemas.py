@@ -1,4 +1,4 @@
-"""What a simulation is asked, and what it answers."""
+"""The request for a simulation and its output, as the API and the command show them."""
 
 from typing import Annotated, Literal
 
@@ -192,8 +192,10 @@ class ComparedDesign(ProtocolFigures):
 
     @property
     def ratio_text(self) -> str:
-        """Such as 2:1, and empty if the design adapts."""
-        return ":".join(map(str, (self.ratio or {}).values()))
+        """Give the ratio as text, such as 2:1. It is empty if the design adapts."""
+        if not self.ratio:
+            return ""
+        return ":".join(str(part) for part in self.ratio.values())
 
 
 class Appendix(BaseModel):

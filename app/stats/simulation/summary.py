@@ -1,41 +1,51 @@
 """What is kept of simulated trials: running means, in the same space for any number of them."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.stats.arrays import Flags, Floats, Integers, safe_divide, total
+from app.stats.arrays import Flags, Floats, Integers, all_of, any_of, safe_divide, total
 from app.stats.core.comparisons import at_boundary, is_non_inferior
 from app.stats.core.dunnett import Dunnett
-from app.stats.core.effect import Analysis, every_effect, success_rates
+from app.stats.core.effect import Analysis, Effect, every_effect, success_rates
 from app.stats.core.population import Population
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import INTERIM_FALLBACKS, FinishedTrials
-from app.stats.stopping.monitor import Reported, Stopped
+from app.stats.stopping.monitor import Limits, ReportedEffects, StoppedTrials
 
 FALLBACKS = (*INTERIM_FALLBACKS, "stratum-left-out", "no-estimate", "no-interval")
-STOPS = ("benefit", "harm", "futility", "futility_after_enrolment", "full_information")
+STOP_CAUSES = ("benefit", "harm", "futility", "futility_after_enrolment", "full_information")
 PERCENT = 100
+
+_SMALLEST_ERROR_UNIT = 1e-100
+
+_Measurements = dict[str, Floats | Flags]
+"""What was measured in each trial, by name. The last axis is the batch."""
 
 
 @dataclass(frozen=True)
 class Average:
+    """A mean over trials, with the sum of the squared deviations from it."""
+
     count: int
     mean: Floats
     squares: Floats
 
     @classmethod
     def of(cls, values: Floats) -> Self:
-        """Over the last axis."""
+        """Average over the last axis."""
         count = values.shape[-1]
         mean = total(values, -1) / max(count, 1)
-        return cls(count, mean, total((values - mean[..., None]) ** 2, -1))
+        squares = total((values - mean[..., None]) ** 2, -1)
+        return cls(count, mean, squares)
 
     def __add__(self, other: "Average") -> "Average":
-        count, gap = self.count + other.count, other.mean - self.mean
+        """Pool two averages, by the formula of Chan, Golub and LeVeque."""
+        count = self.count + other.count
+        gap = other.mean - self.mean
         weight = other.count / max(count, 1)
         squares = self.squares + other.squares + gap**2 * self.count * weight
         return Average(count, self.mean + gap * weight, squares)
@@ -47,139 +57,238 @@ class Average:
 
 @dataclass(frozen=True)
 class Summary:
+    """All that is kept of some of a study's trials. Two summaries add up to that of both."""
+
     averages: dict[str, Average]
-    """Errors and widths are in units of `error_unit`. With several arms, a name alone is the mean
-    over the comparisons, and one followed by an arm's number is that arm's."""
+    """The measurements by name. Errors and widths are in units of `error_unit`.
+
+    With several treatments, a name alone is the mean over the comparisons, and `name_for_arm` gives
+    the name of one arm's.
+    """
     histogram: Integers
-    """(stage, series, stratum, percent): how many trials had each of `plotted_probabilities`."""
+    """How many trials had each of `plotted_probabilities`, as (stage, series, stratum, percent)."""
 
     def __add__(self, other: "Summary") -> "Summary":
-        averages = {name: mine + other.averages[name] for name, mine in self.averages.items()}
+        averages = {name: self.averages[name] + other.averages[name] for name in self.averages}
         return Summary(averages, self.histogram + other.histogram)
 
 
-def error_unit(population: Population) -> float:
-    """Keeps an error's fourth power, which the Monte Carlo error needs, from overflowing."""
-    if not population.outcome.has_scale:
-        return 1.0
-    sizes = population.sds.max(), np.ptp(population.means), np.abs(population.drift).max()
-    return float(max(*sizes, *(x.variance**0.5 for x in population.influences), 1e-100))
+class _ComparisonMeasurement(NamedTuple):
+    """Both arrays are (comparison times batch,)."""
+
+    values: Floats | Flags
+    is_known: Flags
 
 
 def summarise(design: Design, population: Population, trials: FinishedTrials) -> Summary:
-    tally, stopped, unit = trials.tally, trials.stopped, error_unit(population)
+    """Analyse a batch of finished trials, and average what is measured in them."""
+    tally = trials.tally
+    stopped = trials.stopped
     analysis = method_for(design).analyse(design, tally)
-    reported = stopped.reported if stopped else without_looks(design, analysis)
+    if stopped:
+        reported = stopped.reported
+        people = total(tally.stratum_sizes)
+    else:
+        reported = without_looks(design, analysis)
+        people = np.array(float(design.size))
+    on_arm = total(tally.enrolled, (0, 2))
+    probabilities = plotted_probabilities(trials.used)
+    rejected = reported.effect.testable & _excludes_zero(reported.simultaneous)
 
-    def by_arm(values: Floats | Flags) -> Floats:
-        return np.asarray(values, np.float64).reshape(len(design.treatments), -1)
-
-    effect, (lower, upper), joint = reported.effect, reported.limits, reported.simultaneous
-    truth = np.repeat(population.effects, tally.enrolled.shape[-1])
-    errors, everywhere = (reported.estimate - truth) / unit, np.ones_like(effect.has_estimate)
-    compared: dict[str, tuple[Floats | Flags, Flags]] = {
-        "error": (errors, effect.has_estimate),
-        "squared_error": (errors**2, effect.has_estimate),
-        "width": ((upper - lower) / unit, effect.has_interval),
-        "covered": (effect.has_interval & (lower <= truth) & (truth <= upper), everywhere),
-        "rejected": (effect.testable & ((lower > 0) | (upper < 0)), everywhere),
-    }
-    if design.analysis.margin:
-        compared["non_inferior"] = effect.testable & is_non_inferior(design, *joint), everywhere
-    values: dict[str, Floats | Flags] = {}
-    for name, (found, known) in compared.items():
-        each, has = by_arm(found), by_arm(known) > 0
-        values[name] = each.mean(axis=0)[has.all(axis=0)]
-        values |= {f"{name} {at + 1}": x[has[at]] for at, x in enumerate(each) if len(each) > 1}
-
-    people = total(tally.stratum_sizes) if stopped else np.array(float(design.size))
-    left_out = (tally.stratum_sizes * ~analysis.included).any(axis=0)
-    lacking = (~by_arm(x).all(axis=0) for x in (effect.has_estimate, effect.testable))
-    on_arm, used = total(tally.enrolled, (0, 2)), plotted_probabilities(trials.used)
-    values |= {
-        "any_rejected": by_arm(effect.testable & ((joint[0] > 0) | (joint[1] < 0))).max(axis=0),
+    measurements: _Measurements = {
+        "any_rejected": any_of(rejected.reshape(len(design.treatments), -1)),
         "observed": total(tally.observed, (0, 1, 2)) / people,
         "treated": total(on_arm[1:]) / people,
         "on_arm": on_arm / people,
-        "fallbacks": np.stack([*trials.fallbacks, left_out, *lacking]),
-        "used": used,
-        **_left_out(population, tally, analysis),
+        "fallbacks": _fallbacks_fired(design, trials, analysis, reported.effect),
+        "probabilities": probabilities,
     }
+    measurements |= _measure_effects(design, population, reported)
+    measurements |= _count_people_left_out(population, tally, analysis)
     if trials.site_surplus is not None:
-        values["worst_site"] = np.abs(trials.site_surplus).max(axis=(0, 1))
+        measurements["worst_site"] = np.abs(trials.site_surplus).max(axis=(0, 1))
     if design.outcome.kind.mean_is_risk:
-        values["failed"] = _failure_rates(design, population, tally.enrolled)
+        measurements["failed"] = _failure_rates(design, population, tally.enrolled)
     if stopped:
-        values |= {"people": people, **_stops(design, stopped)}
-    if stopped and population.timetable:
-        # A trial that stops still has its follow-up, for the outcomes that are pending.
-        ends = population.timetable.ends
-        follow_up = ends[-1] - ends[len(design.stages)]
-        values["months"] = np.minimum(ends[stopped.stage] + follow_up, ends[-1])
-    averages = {name: Average.of(np.asarray(v, dtype=np.float64)) for name, v in values.items()}
-    return Summary(averages, _histogram(used))
+        measurements["people"] = people
+        measurements |= _measure_stops(design, population, stopped)
+
+    averages = {
+        name: Average.of(np.asarray(values, dtype=np.float64))
+        for name, values in measurements.items()
+    }
+    return Summary(averages, _histogram(probabilities))
+
+
+def name_for_arm(name: str, arm: int) -> str:
+    """Give the name of one arm's own measurement, which is kept only with several treatments."""
+    return f"{name} {arm}"
+
+
+def error_unit(population: Population) -> float:
+    """Give the unit in which errors are kept.
+
+    It keeps an error's fourth power, which the Monte Carlo error needs, from overflowing.
+    """
+    if not population.outcome.has_scale:
+        return 1.0
+    sizes = [population.sds.max(), np.ptp(population.means), np.abs(population.drift).max()]
+    sizes += [influence.variance**0.5 for influence in population.influences]
+    return float(max(max(sizes), _SMALLEST_ERROR_UNIT))
 
 
 def plotted_probabilities(plan: Floats) -> Floats:
-    """(stage, series, ...): that of any treatment, and then with several arms each arm's."""
-    treated = total(plan[:, 1:], 1)[:, None]
-    return treated if plan.shape[1] == 2 else np.concatenate([treated, plan], axis=1)
+    """Turn a (stage, arm, ...) plan into (stage, series, ...).
+
+    The first series is the probability of any treatment. With several, each arm's own follows.
+    """
+    any_treatment = total(plan[:, 1:], 1)[:, None]
+    if plan.shape[1] == 2:
+        return any_treatment
+    return np.concatenate([any_treatment, plan], axis=1)
 
 
-def without_looks(design: Design, analysis: Analysis) -> Reported:
-    effect, alpha = every_effect(design, analysis), design.analysis.alpha
-    joint = limits = effect.interval(alpha)
+def without_looks(design: Design, analysis: Analysis) -> ReportedEffects:
+    """Give what the reports would say of trials that have no stopping rule."""
+    effect = every_effect(design, analysis)
+    limits = effect.interval(design.analysis.alpha)
+    simultaneous = limits
     if len(design.arms) > 2:
-        critical = Dunnett(analysis.correlations()).critical(alpha)
-        joint = at_boundary(effect, np.tile(critical, len(design.treatments)))
-    return Reported(effect, effect.estimate, limits, joint)
-
-
-def _left_out(population: Population, tally: Tally, analysis: Analysis) -> dict[str, Floats]:
-    enrolled, observed, compared = (
-        total(x, (0, 1, 2)) for x in (tally.enrolled, tally.observed, analysis.compared())
+        critical = Dunnett(analysis.correlations()).critical(design.analysis.alpha)
+        simultaneous = at_boundary(effect, np.tile(critical, len(design.treatments)))
+    return ReportedEffects(
+        effect=effect, estimate=effect.estimate, limits=limits, simultaneous=simultaneous
     )
-    counts = {
+
+
+def _measure_effects(
+    design: Design, population: Population, reported: ReportedEffects
+) -> _Measurements:
+    """Measure the comparisons together and, if there are several, each by itself.
+
+    A trial is left out of a measurement that it cannot give.
+    """
+    comparisons = len(design.treatments)
+    measurements: _Measurements = {}
+    for name, measured in _compare_with_truth(design, population, reported).items():
+        values = np.asarray(measured.values, np.float64).reshape(comparisons, -1)
+        is_known = measured.is_known.reshape(comparisons, -1)
+        measurements[name] = values.mean(axis=0)[all_of(is_known)]
+        if comparisons > 1:
+            for arm in design.treatments:
+                measurements[name_for_arm(name, arm)] = values[arm - 1][is_known[arm - 1]]
+    return measurements
+
+
+def _compare_with_truth(
+    design: Design, population: Population, reported: ReportedEffects
+) -> dict[str, _ComparisonMeasurement]:
+    effect = reported.effect
+    lower, upper = reported.limits
+    trials = len(reported.estimate) // len(design.treatments)
+    truth = np.repeat(population.effects, trials)
+    unit = error_unit(population)
+    errors = (reported.estimate - truth) / unit
+    covered = effect.has_interval & (lower <= truth) & (truth <= upper)
+    rejected = effect.testable & _excludes_zero(reported.limits)
+    always = np.ones_like(effect.has_estimate)
+    measured = {
+        "error": _ComparisonMeasurement(errors, is_known=effect.has_estimate),
+        "squared_error": _ComparisonMeasurement(errors**2, is_known=effect.has_estimate),
+        "width": _ComparisonMeasurement((upper - lower) / unit, is_known=effect.has_interval),
+        "covered": _ComparisonMeasurement(covered, is_known=always),
+        "rejected": _ComparisonMeasurement(rejected, is_known=always),
+    }
+    if design.analysis.margin:
+        joint_lower, joint_upper = reported.simultaneous
+        non_inferior = effect.testable & is_non_inferior(design, joint_lower, joint_upper)
+        measured["non_inferior"] = _ComparisonMeasurement(non_inferior, is_known=always)
+    return measured
+
+
+def _excludes_zero(limits: Limits) -> Flags:
+    lower, upper = limits
+    return (lower > 0) | (upper < 0)
+
+
+def _fallbacks_fired(
+    design: Design, trials: FinishedTrials, analysis: Analysis, effect: Effect
+) -> Flags:
+    """Say which of FALLBACKS fired in each trial, as (fallback, batch)."""
+    comparisons = len(design.treatments)
+    stratum_left_out = any_of((trials.tally.stratum_sizes > 0) & ~analysis.included)
+    no_estimate = ~all_of(effect.has_estimate.reshape(comparisons, -1))
+    no_interval = ~all_of(effect.testable.reshape(comparisons, -1))
+    return np.stack([*trials.fallbacks, stratum_left_out, no_estimate, no_interval])
+
+
+def _count_people_left_out(
+    population: Population, tally: Tally, analysis: Analysis
+) -> _Measurements:
+    enrolled = total(tally.enrolled, (0, 1, 2))
+    observed = total(tally.observed, (0, 1, 2))
+    compared = total(analysis.compared(), (0, 1, 2))
+    counts: _Measurements = {
         "left_out": enrolled - compared,
         "no_outcome": enrolled - observed,
         "not_compared": observed - compared,
     }
     if timetable := population.timetable:
-        late = []
+        share_late_by_stage = []
         for stage in range(tally.stage):
-            low, high = timetable.counted_by(stage)[:, -1]
             # The two differ only for a binary outcome, whose mean is the chance of a 1.
-            in_time = low + population.average_means(stage) * (high - low)
-            late.append(1 - timetable.dropouts - in_time)
-        counts["too_late"] = total(tally.enrolled * np.maximum(late, 0), (0, 1, 2))
+            in_time_if_low, in_time_if_high = timetable.counted_by(stage)[:, -1]
+            means = population.average_means(stage)
+            in_time = in_time_if_low + means * (in_time_if_high - in_time_if_low)
+            share_late_by_stage.append(1 - timetable.dropouts - in_time)
+        counts["too_late"] = total(tally.enrolled * np.maximum(share_late_by_stage, 0), (0, 1, 2))
     return counts
 
 
-def _stops(design: Design, stopped: Stopped) -> dict[str, Flags]:
-    """(cause, batch) over the whole trial, and (stage, cause, batch), in the order of STOPS."""
-    enrolling, futile = stopped.stage < len(design.stages), stopped.advised("stop_for_futility")
+def _measure_stops(design: Design, population: Population, stopped: StoppedTrials) -> _Measurements:
+    """Measure why and when the trials stopped.
+
+    The causes are in the order of STOP_CAUSES, as (cause, batch) and as (stage, cause, batch).
+    """
+    was_enrolling = stopped.stage < len(design.stages)
+    futile = stopped.advised("stop_for_futility")
     causes = np.stack(
         [
             stopped.advised("stop_for_benefit"),
             stopped.advised("stop_for_harm"),
-            futile & enrolling,
-            futile & ~enrolling,
+            futile & was_enrolling,
+            futile & ~was_enrolling,
             stopped.advised("stop_at_full_information"),
         ]
     )
     stages = np.arange(1, design.horizon)[:, None, None]
-    return {"stops": causes, "stops_by_stage": causes & (stopped.stage == stages)}
+    measurements: _Measurements = {
+        "stops": causes,
+        "stops_by_stage": causes & (stopped.stage == stages),
+    }
+    if population.timetable:
+        # A trial that stops still has its follow-up, for the outcomes that are pending.
+        ends = population.timetable.ends
+        follow_up = ends[-1] - ends[len(design.stages)]
+        measurements["months"] = np.minimum(ends[stopped.stage] + follow_up, ends[-1])
+    return measurements
 
 
 def _failure_rates(design: Design, population: Population, enrolled: Floats) -> Floats:
-    """Expected, given who went on which arm, so that outcomes that were never seen count too."""
+    """Give the expected share with the worse outcome, given who went on which arm.
+
+    Being an expectation, it also counts the outcomes that were never seen.
+    """
     means = np.stack([population.average_means(stage) for stage in range(len(enrolled))])
     failures = total(enrolled * (1 - success_rates(design, means)), (0, 1, 2))
     return safe_divide(failures, total(enrolled, (0, 1, 2)))
 
 
-def _histogram(used: Floats) -> Integers:
-    cells = used[..., 0].size
-    starts = (PERCENT + 1) * np.arange(cells).reshape(*used.shape[:-1], 1)
-    slots = starts + np.rint(used * PERCENT).astype(np.intp)
-    return np.bincount(slots.ravel(), None, cells * (PERCENT + 1)).reshape(*used.shape[:-1], -1)
+def _histogram(probabilities: Floats) -> Integers:
+    """Count the trials at each whole percent, which takes the batch's place as the last axis."""
+    cell_shape = probabilities.shape[:-1]
+    cell_count = probabilities[..., 0].size
+    bins = PERCENT + 1
+    first_bins = bins * np.arange(cell_count).reshape(cell_shape)[..., None]
+    slots = first_bins + np.rint(probabilities * PERCENT).astype(np.intp)
+    return np.bincount(slots.ravel(), minlength=cell_count * bins).reshape((*cell_shape, bins))

@@ -1,4 +1,4 @@
-"""All that a request asks to have simulated."""
+"""All the studies that a request asks for, listed before any is run."""
 
 from dataclasses import dataclass, replace
 
@@ -12,26 +12,27 @@ from app.stats.simulation.study import Study
 
 @dataclass(frozen=True)
 class PairingWork:
-    """One design under one scenario."""
+    """All that is to be simulated for one design under one scenario."""
 
     pairing: Pairing
     scenario: Scenario
     study: Study
     appendix: dict[str, Study]
-    """Empty unless one is asked for."""
+    """The further studies of the appendix. It is empty unless one is asked for."""
     curve: dict[float, Study]
-    """By effect, in rising order."""
+    """The studies of the power curve by effect, in rising order."""
     search: SizeSearch | None
 
-    def at_size(self, size: int) -> Study:
-        study = replace(self.study, design=resized(self.study.design, size))
-        if study.population.timetable is None:
-            return study
-        return replace(study, population=Population.of(study.design, self.scenario))
+    def study_at_size(self, size: int) -> Study:
+        design = resized(self.study.design, size)
+        if self.study.population.timetable is None:
+            return replace(self.study, design=design)
+        # Recruitment keeps its rate, so the stages now last for other numbers of months.
+        return replace(self.study, design=design, population=Population.of(design, self.scenario))
 
     @property
     def studies(self) -> list[Study]:
-        """All but the search's."""
+        """List every study but the search's, whose sizes are not known beforehand."""
         return [self.study, *self.appendix.values(), *self.curve.values()]
 
     @property
@@ -41,24 +42,40 @@ class PairingWork:
         The best fixed ratio and the search's fresh run are left out, so that a request which an
         earlier release took is still taken.
         """
-        work = sum(x.work for x in self.studies if x is not self.appendix.get("best_fixed"))
+        best_fixed = self.appendix.get("best_fixed")
+        work = sum(study.work for study in self.studies if study is not best_fixed)
         if self.search:
-            work += self.search.most_rounds * self.at_size(self.search.largest).work
+            work += self.search.most_rounds * self.study_at_size(self.search.largest).work
         return work
 
 
 def list_workload(request: SimulationRequest) -> list[PairingWork]:
-    """For a request whose scenarios fit its designs."""
-    effects = sorted(request.power_curve.effects) if request.power_curve else []
-    items = []
-    for scenario_name, scenario in request.scenarios.items():
-        for design_name, design in request.designs.items():
-            population = Population.of(design, scenario)
-            study = Study(design, population, request.replicates, request.seed)
-            curve = {e: replace(study, population=population.with_effect(e)) for e in effects}
-            search = SizeSearch(design, request.sample_size) if request.sample_size else None
-            pairing = Pairing(design=design_name, scenario=scenario_name)
-            wanted = population.timetable if request.appendix is None else request.appendix
-            appendix = appendix_studies(study) if wanted else {}
-            items.append(PairingWork(pairing, scenario, study, appendix, curve, search))
-    return items
+    """Pair every scenario with every design. The scenarios must be known to fit the designs."""
+    return [
+        _work_for(request, Pairing(design=design_name, scenario=scenario_name))
+        for scenario_name in request.scenarios
+        for design_name in request.designs
+    ]
+
+
+def _work_for(request: SimulationRequest, pairing: Pairing) -> PairingWork:
+    design = request.designs[pairing.design]
+    scenario = request.scenarios[pairing.scenario]
+    population = Population.of(design, scenario)
+    study = Study(design, population, replicates=request.replicates, seed=request.seed)
+
+    curve = {}
+    if request.power_curve:
+        for effect in sorted(request.power_curve.effects):
+            curve[effect] = replace(study, population=population.with_effect(effect))
+    wants_appendix = request.appendix
+    if wants_appendix is None:
+        wants_appendix = population.timetable is not None
+    return PairingWork(
+        pairing=pairing,
+        scenario=scenario,
+        study=study,
+        appendix=appendix_studies(study) if wants_appendix else {},
+        curve=curve,
+        search=SizeSearch(design, request.sample_size) if request.sample_size else None,
+    )
