@@ -3,17 +3,19 @@
 import re
 
 # Text that already looks guarded is guarded again, so that taking one mark off is always right.
-_RISKY = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
-# How other programs keep an id's zeros in Excel: ="001017".
+_NEEDS_GUARD = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+# Other programs keep an id's zeros in Excel by writing it as ="001017".
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 
 def guard(text: str) -> str:
-    return f"'{text}" if _RISKY.match(text) else text
+    """Put an apostrophe before text that a spreadsheet could take for a formula."""
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
 
 
 def unguard(text: str) -> str:
-    if text.startswith("'") and _RISKY.match(text):
+    """Take off the apostrophe that `guard` adds, or the `="..."` that other programs do."""
+    if text.startswith("'") and _NEEDS_GUARD.match(text):
         return text[1:]
-    wrapped = _TEXT_FORMULA.fullmatch(text)
-    return wrapped[1] if wrapped else text
+    formula = _TEXT_FORMULA.fullmatch(text)
+    return formula[1] if formula else text

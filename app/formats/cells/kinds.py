@@ -1,4 +1,8 @@
-"""Every cell is text. A workbook's cells also say what kind of thing the text stands for."""
+"""The cells and rows of a file.
+
+Every cell is text. A workbook's cells are subclasses of `str` that also say what kind of thing the
+text stands for, so `type(cell) is str` picks out those that are plain text.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,18 +11,19 @@ from app.formats.cells.number_formats import NumberFormat
 
 
 class NumberCell(str):
-    """Stored as a number, so its point is a decimal point."""
+    """A cell that is stored as a number, so its point is a decimal point."""
 
     __slots__ = ()
 
 
 class FormattedCell(str):
-    """Shown otherwise than it is stored: 1001 as 01-001, or 0.45 as 45%."""
+    """A cell that is shown otherwise than it is stored: 1001 as 01-001, or 0.45 as 45%."""
 
     __slots__ = ("number_format",)
     number_format: NumberFormat
 
     def shown(self) -> str | None:
+        """Give the text that the spreadsheet shows, or None if that cannot be worked out."""
         return self.number_format.shown_text(self)
 
 
@@ -30,13 +35,13 @@ class FormattedNumber(FormattedCell, NumberCell):
 
 
 class DateCell(str):
-    """Stored as a date, and given here in ISO form."""
+    """A cell that is stored as a date. Its text is in ISO form."""
 
     __slots__ = ()
 
 
 class MonthCell(DateCell):
-    """Shown as a month, such as May-29, and stored as that month's first day."""
+    """A cell that is shown as a month, such as May-29, and stored as that month's first day."""
 
     __slots__ = ()
 
@@ -47,16 +52,17 @@ class FailedCell(str):
     __slots__ = ()
 
 
+# This one object stands for every formula that has no stored result.
 UNCALCULATED = FailedCell("=")
 
 
 @dataclass(slots=True)
 class Row:
     number: int
-    """As a spreadsheet shows it."""
+    """The row's number, as a spreadsheet shows it."""
     cells: Sequence[str]
     fault: str | None = None
-    """Why the row could not be split into cells."""
+    """The reason, if the row could not be split into cells."""
     hidden: bool = False
     struck: frozenset[int] = frozenset()
     """The positions of the cells that are struck through, wholly or in part."""

@@ -1,36 +1,36 @@
-"""Numbers as people write them. A column's other cells may settle what 1,234 means."""
+"""Reads numbers as people write them. A column's other cells may settle what 1,234 means."""
 
 import re
 from collections.abc import Iterable
 
 from app.common.limits import MAX_MAGNITUDE
-from app.formats.cells.codes import TYPOGRAPHY
+from app.formats.cells.codes import TYPOGRAPHY_TO_ASCII
 from app.formats.cells.kinds import BadCell, DateCell, FailedCell, NumberCell
-from app.formats.cells.mistakes import option
+from app.formats.cells.mistakes import option_text
 from app.formats.cells.options import DecimalMark
 
 
-def _pattern(point: str, comma: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{comma} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
-    return re.compile(
-        rf"[-+]?(?:(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
-    )
+def _number_pattern(*, decimal: str, thousands: str) -> re.Pattern[str]:
+    """Match a number. A space or an apostrophe may set off its thousands too."""
+    grouped = rf"[1-9]\d{{0,2}}(?P<separator>[{thousands} '])\d{{3}}(?:(?P=separator)\d{{3}})*"
+    unsigned = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+]?(?:{unsigned})(?:[eE][-+]?\d+)?", re.ASCII)
 
 
-_PATTERNS: dict[DecimalMark, re.Pattern[str]] = {
-    "point": _pattern(".", ","),
-    "comma": _pattern(",", "."),
+_PATTERN_BY_MARK: dict[DecimalMark, re.Pattern[str]] = {
+    "point": _number_pattern(decimal=".", thousands=","),
+    "comma": _number_pattern(decimal=",", thousands="."),
 }
 _WITH_UNIT = re.compile(r"[-+]?[.,]?\d[\d.,]* ?([%\uff05$£€]|°?[^\W\d]{1,4}(/\w+)?)|[%$£€] ?\d.*")
 # Most cells are like this, and one short pattern is quicker than the two long ones.
 _CLEARLY_A_POINT = re.compile(r"-?\d{1,20}\.(\d\d?|\d{4,20})", re.ASCII)
 # Accountants' formats write a negative number so.
 _IN_BRACKETS = re.compile(r"\( ?([0-9.,][0-9.,' ]*?) ?\)")
-_LONGEST = 400
+_LONGEST_NUMBER = 400
 
 
 class NotANumber(BadCell):
-    pass
+    """The cell may be a code for a missing value. The caller finishes the message's sentence."""
 
 
 def may_hold_a_measurement(cell: str) -> bool:
@@ -41,36 +41,39 @@ def may_hold_a_measurement(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and not is_a_plain_number
 
 
-def _plain(cell: str) -> str:
-    return cell if cell.isascii() else cell.translate(TYPOGRAPHY)
+def _without_typography(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(TYPOGRAPHY_TO_ASCII)
 
 
 def _readings(cell: str) -> dict[DecimalMark, float]:
-    """What the text means under each decimal mark that it fits."""
+    """Give what the text means under each decimal mark that it fits."""
     if _CLEARLY_A_POINT.fullmatch(cell):
         return {"point": float(cell)}
-    text = _plain(cell)
+    text = _without_typography(cell)
     if bracketed := _IN_BRACKETS.fullmatch(text):
         text = f"-{bracketed[1]}"
+    if len(text) > _LONGEST_NUMBER:
+        return {}
     readings: dict[DecimalMark, float] = {}
-    for mark, pattern in _PATTERNS.items():
-        if len(text) <= _LONGEST and (fit := pattern.fullmatch(text)):
-            digits = text.replace(fit["gap"], "") if fit["gap"] else text
-            readings[mark] = float(digits.replace(",", "."))
+    for mark, pattern in _PATTERN_BY_MARK.items():
+        if match := pattern.fullmatch(text):
+            separator = match["separator"]
+            ungrouped = text.replace(separator, "") if separator else text
+            readings[mark] = float(ungrouped.replace(",", "."))
     return readings
 
 
 class Numbers:
-    """Reads the numbers of one column."""
+    """Reads the numbers of one column, with the decimal mark that is stated or that it shows."""
 
     def __init__(
         self, cells: Iterable[str], decimal: DecimalMark | None, delimiter: str | None
     ) -> None:
-        self._stated = decimal
-        self._mark = decimal or _mark_shown(cells, delimiter)
-        self.thousands: str | None = None
+        self._stated_mark = decimal
+        self._mark = decimal or _infer_decimal_mark(cells, delimiter)
+        self.thousands_example: str | None = None
         """A cell, if any, whose mark only the other cells showed to be between thousands."""
-        self.bracketed: str | None = None
+        self.brackets_example: str | None = None
         """A cell, if any, whose brackets were read as a minus sign."""
 
     def __call__(self, cell: str) -> float:
@@ -79,6 +82,7 @@ class Numbers:
         if isinstance(cell, FailedCell):
             raise NotANumber("This is a spreadsheet's error. Give a number")
         number = float(cell) if isinstance(cell, NumberCell) else self._from_text(cell)
+        # Written this way round, the test refuses NaN too.
         if not abs(number) <= MAX_MAGNITUDE:
             raise BadCell(f"Give a number from -{MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}.")
         return number
@@ -86,37 +90,46 @@ class Numbers:
     def _from_text(self, cell: str) -> float:
         readings = _readings(cell)
         if not readings:
-            # Declared as missing, a measurement would be lost.
-            if _WITH_UNIT.fullmatch(_plain(cell)):
+            # A number with a unit is a measurement, which would be lost if it were called missing.
+            if _WITH_UNIT.fullmatch(_without_typography(cell)):
                 raise BadCell("Give a plain number with no % or unit, on the scale of the others.")
             raise NotANumber("Give a plain number")
-        if cell.startswith("("):
-            self.bracketed = self.bracketed or cell
-        if self._stated and self._stated not in readings:
-            raise BadCell(f"Write it with a decimal {self._stated}, as the option `decimal` says.")
-        if len(meanings := set(readings.values())) == 1:
+        if cell.startswith("(") and self.brackets_example is None:
+            self.brackets_example = cell
+        if self._stated_mark and self._stated_mark not in readings:
+            raise BadCell(
+                f"Write it with a decimal {self._stated_mark}, as the option `decimal` says."
+            )
+        meanings = set(readings.values())
+        if len(meanings) == 1:
             return meanings.pop()
         if self._mark is None:
             raise BadCell(
                 f"This is {readings['point']:g} with a decimal point and {readings['comma']:g} "
-                f"with a decimal comma. Set {option('decimal', 'point')} or "
-                f"{option('decimal', 'comma')}."
+                f"with a decimal comma. Set {option_text('decimal', 'point')} or "
+                f"{option_text('decimal', 'comma')}."
             )
         number = readings[self._mark]
-        if not self._stated and abs(number) == max(map(abs, meanings)):
-            self.thousands = cell
+        # Of the two meanings, the larger takes the mark to be between thousands.
+        if not self._stated_mark and abs(number) == max(map(abs, meanings)):
+            self.thousands_example = cell
         return number
 
 
-def _mark_shown(cells: Iterable[str], delimiter: str | None) -> DecimalMark | None:
-    shown: set[DecimalMark] = set()
+def _infer_decimal_mark(cells: Iterable[str], delimiter: str | None) -> DecimalMark | None:
+    """Give the mark that the cells show, or None if they leave it open or show both."""
+    marks_shown: set[DecimalMark] = set()
     has_commas = False
-    for cell in {cell for cell in cells if type(cell) is str and not cell.isdigit()}:
-        readings = _readings(cell)
-        has_commas |= bool(readings) and "," in _plain(cell)
+    texts = {cell for cell in cells if type(cell) is str and not cell.isdigit()}
+    for text in texts:
+        readings = _readings(text)
+        if readings and "," in _without_typography(text):
+            has_commas = True
         if len(readings) == 1:
-            shown.update(readings)
-    if shown:
-        return shown.pop() if len(shown) == 1 else None
+            marks_shown.update(readings)
+    if len(marks_shown) == 1:
+        return marks_shown.pop()
     # Semicolons come from countries where 1.234 may be over a thousand.
-    return None if has_commas or delimiter == ";" else "point"
+    if marks_shown or has_commas or delimiter == ";":
+        return None
+    return "point"

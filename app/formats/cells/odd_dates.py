@@ -1,4 +1,4 @@
-"""Dates that are well written but cannot be right, as when the year is mistyped."""
+"""Notices of dates that are well written but cannot be right, as when the year is mistyped."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -19,23 +19,44 @@ class PersonDates(NamedTuple):
 
 
 def in_future(at: datetime | None, now: datetime) -> bool:
+    """Say whether the instant is too far ahead for a time zone to explain it."""
     return at is not None and at > now + _LEEWAY
 
 
-def early_outcomes(people: Sequence[PersonDates]) -> Iterator[str]:
-    rows = [row for row, start, seen in people if start and seen and seen + _LEEWAY < start]
-    return _notice("an outcome dated before the enrolment", rows)
+def odd_date_notices(people: Sequence[PersonDates], now: datetime) -> Iterator[str]:
+    yield from _future_date_notices(people, now)
+    yield from early_outcome_notices(people)
+    yield from _early_enrolment_notices(people)
 
 
-def odd_dates(people: Sequence[PersonDates], now: datetime) -> Iterator[str]:
-    ahead = [row for row, start, seen in people if in_future(start, now) or in_future(seen, now)]
-    yield from _notice("a date in the future", ahead)
-    yield from early_outcomes(people)
-    first = nsmallest(2, ((start, row) for row, start, _ in people if start))
-    if len(first) == 2 and first[1][0] - first[0][0] > _MOST_OF_A_YEAR:
-        yield from _notice("an enrolment long before all the others", [first[0][1]])
-
-
-def _notice(what: str, rows: Sequence[int]) -> Iterator[str]:
+def _future_date_notices(people: Sequence[PersonDates], now: datetime) -> Iterator[str]:
+    rows = []
+    for row, enrolled_at, observed_at in people:
+        if in_future(enrolled_at, now) or in_future(observed_at, now):
+            rows.append(row)
     if rows:
-        yield f"Rows with {what}: {row_list(rows)}. Check the year, and the order of the parts."
+        yield _notice("a date in the future", rows)
+
+
+def early_outcome_notices(people: Sequence[PersonDates]) -> Iterator[str]:
+    rows = []
+    for row, enrolled_at, observed_at in people:
+        if enrolled_at and observed_at and observed_at + _LEEWAY < enrolled_at:
+            rows.append(row)
+    if rows:
+        yield _notice("an outcome dated before the enrolment", rows)
+
+
+def _early_enrolment_notices(people: Sequence[PersonDates]) -> Iterator[str]:
+    enrolments = ((person.enrolled_at, person.row) for person in people if person.enrolled_at)
+    earliest = nsmallest(2, enrolments)
+    if len(earliest) < 2:
+        return
+    first_enrolment, first_row = earliest[0]
+    second_enrolment, _ = earliest[1]
+    if second_enrolment - first_enrolment > _MOST_OF_A_YEAR:
+        yield _notice("an enrolment long before all the others", [first_row])
+
+
+def _notice(oddity: str, rows: Sequence[int]) -> str:
+    return f"Rows with {oddity}: {row_list(rows)}. Check the year, and the order of the parts."

@@ -17,7 +17,7 @@ DateOrder = Literal["day_first", "month_first", "year_first"]
 _MOST_REPEATS = 2_000
 
 
-def _known_zone(name: str) -> str:
+def _check_zone_name(name: str) -> str:
     try:
         if name != "UTC":
             ZoneInfo(name)
@@ -27,8 +27,8 @@ def _known_zone(name: str) -> str:
 
 
 Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH)]
-ZoneName = Annotated[Text, AfterValidator(_known_zone)]
-_Missing = Annotated[
+ZoneName = Annotated[Text, AfterValidator(_check_zone_name)]
+_MissingCodes = Annotated[
     list[Text],
     Field(
         max_length=_MOST_REPEATS,
@@ -36,7 +36,7 @@ _Missing = Annotated[
         "always do. Repeat for more.",
     ),
 ]
-_Columns = Annotated[
+_ColumnChoices = Annotated[
     list[Text],
     Field(
         max_length=_MOST_REPEATS,
@@ -44,7 +44,7 @@ _Columns = Annotated[
         "after `=`, that column is not read. Repeat for more.",
     ),
 ]
-_Codes = Annotated[
+_CodeMeanings = Annotated[
     list[Text],
     Field(
         max_length=_MOST_REPEATS,
@@ -55,7 +55,7 @@ _Codes = Annotated[
 _Sheet = Annotated[
     Text | None, Field(description="The workbook's sheet, if more than one has the columns.")
 ]
-_Order = Annotated[
+_DateOrderChoice = Annotated[
     DateOrder | None,
     Field(
         description="Whether 03/04/2026 is 3 April (`day_first`) or March 4 (`month_first`). "
@@ -67,15 +67,15 @@ _Order = Annotated[
 class TableOptions(Input):
     """Those that any table can need."""
 
-    missing: _Missing = Field([])
-    column: _Columns = Field([])
-    code: _Codes = Field([])
+    missing: _MissingCodes = Field([])
+    column: _ColumnChoices = Field([])
+    code: _CodeMeanings = Field([])
     sheet: _Sheet = None
-    date_order: _Order = None
+    date_order: _DateOrderChoice = None
 
 
 class FileOptions(Input):
-    # An earlier import is known again by its dump, so these must keep their order.
+    # A repeated import is recognised by the dump of its options, so these must keep their order.
     id_column: Text | None = Field(
         None,
         description="The heading of the column of participant ids, if it is not `participant`.",
@@ -83,9 +83,9 @@ class FileOptions(Input):
     value_column: Text | None = Field(
         None, description="The heading of the column of outcomes, if it is not `value`."
     )
-    missing: _Missing = Field([])
-    column: _Columns = Field([])
-    code: _Codes = Field([])
+    missing: _MissingCodes = Field([])
+    column: _ColumnChoices = Field([])
+    code: _CodeMeanings = Field([])
     where: list[Text] = Field(
         [],
         max_length=_MOST_REPEATS,
@@ -96,7 +96,7 @@ class FileOptions(Input):
     decimal: DecimalMark | None = Field(
         None, description="Whether one and a half is 1.5 (`point`) or 1,5 (`comma`)."
     )
-    date_order: _Order = None
+    date_order: _DateOrderChoice = None
     timezone: ZoneName | None = Field(
         None,
         description="The time zone of dates and times that state none, such as `Europe/London`. "
@@ -118,7 +118,7 @@ class ParticipantOptions(FileOptions):
         "Repeat for each closed stage, in order. Stages and delays then come from the dates in "
         "`enrolled_at` and `observed_at`.",
     )
-    # Left out of the dump when off, which is how an earlier import is known again.
+    # It is left out of the dump when off, so that imports made before it existed are recognised.
     skip_unrandomized: bool = Field(
         False,
         exclude_if=not_,
@@ -127,15 +127,18 @@ class ParticipantOptions(FileOptions):
     )
 
 
-def splits(text: str, separator: str) -> Iterator[tuple[str, str]]:
-    """Each way to cut the text in two, since names may hold the separator too, as in `>=65`."""
-    for at, character in enumerate(text):
+def possible_splits(text: str, separator: str) -> Iterator[tuple[str, str]]:
+    """Yield each way to cut the text in two, as names may hold the separator too, like `>=65`."""
+    for position, character in enumerate(text):
         if character == separator:
-            yield text[:at].strip(), text[at + 1 :].strip()
+            yield text[:position].strip(), text[position + 1 :].strip()
 
 
-def named_part(text: str, separator: str, names: Iterable[str]) -> tuple[str, str] | None:
-    """The one of `names` that the text starts with, and what follows the separator."""
-    known = {fold(name): name for name in names}
-    found = [(known[fold(a)], b) for a, b in splits(text, separator) if fold(a) in known]
-    return found[-1] if found else None
+def split_after_name(text: str, separator: str, names: Iterable[str]) -> tuple[str, str] | None:
+    """Give the longest of `names` that the text starts with, and what follows the separator."""
+    names_by_key = {fold(name): name for name in names}
+    longest = None
+    for start, rest in possible_splits(text, separator):
+        if fold(start) in names_by_key:
+            longest = (names_by_key[fold(start)], rest)
+    return longest

@@ -1,4 +1,4 @@
-"""A column of dates, whose other cells may settle what 03/04/2026 means."""
+"""Reads a column of dates, whose other cells may settle what 03/04/2026 means."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,71 +15,79 @@ from app.formats.cells.dates import (
     zone_of,
 )
 from app.formats.cells.kinds import BadCell, DateCell, MonthCell
-from app.formats.cells.mistakes import excerpt, option
-from app.formats.trial_files.table.columns import naming
+from app.formats.cells.mistakes import excerpt, option_text
+from app.formats.trial_files.table.columns import column_option
 from app.formats.trial_files.table.file_table import FileTable
 
+_DATES_CACHED = 4_096
+_ENDS_WITH_OFFSET = re.compile(r"(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
 
-class Dates:
-    """Reads the dates of one column."""
 
-    def __init__(self, table: FileTable, name: str, *, by_month: bool = False) -> None:
-        """With `by_month`, the caller reads the cells that show only a month."""
-        self._table, self._name = table, name
-        self._by_month = by_month
+class DateReader:
+    """Reads the dates of one column, with None for a code that means there is none."""
+
+    def __init__(self, table: FileTable, name: str, *, caller_reads_months: bool = False) -> None:
+        """With `caller_reads_months`, cells that show only a month get no notice from here."""
+        self._table = table
+        self._name = name
+        self._caller_reads_months = caller_reads_months
         self._missing = missing_codes(table.options)
         self._zone = zone_of(table.options)
-        self._shown = set(date_orders_shown(table.column(name)))
-        settled = next(iter(self._shown)) if len(self._shown) == 1 else None
-        self._order = table.options.date_order or settled
-        self._read = lru_cache(_DAYS_REMEMBERED)(read_moment)
+        self._orders_shown = set(date_orders_shown(table.column(name)))
+        self._order = table.options.date_order
+        if self._order is None and len(self._orders_shown) == 1:
+            [self._order] = self._orders_shown
+        self._read_moment = lru_cache(maxsize=_DATES_CACHED)(read_moment)
 
     def __call__(self, cell: str) -> Moment | None:
         if code_key(cell) in self._missing:
             return None
         try:
-            return self._read(cell, self._order, self._zone)
+            return self._read_moment(cell, self._order, self._zone)
         except NotADate as error:
-            cure = f"If it means no date, set {option('missing', excerpt(cell))}."
-            raise BadCell(f"{error} {cure}") from error
+            remedy = f"If it means no date, set {option_text('missing', excerpt(cell))}."
+            raise BadCell(f"{error} {remedy}") from error
 
     def notices(self) -> Iterator[str]:
-        table, name = self._table, self._name
-        if self._shown and any(isinstance(cell, DateCell) for cell in table.column(name)):
+        table = self._table
+        if self._name not in table:
+            return
+        heading = table.headings[self._name]
+        if self._orders_shown and self._has_cell_of_kind(DateCell):
             yield (
-                f"The column {table.headings[name]!r} mixes date cells with dates typed as text. "
+                f"The column {heading!r} mixes date cells with dates typed as text. "
                 "Check that the spreadsheet has not swapped the day and month in the date cells."
             )
-        if any(isinstance(cell, MonthCell) for cell in table.column(name)) and not self._by_month:
+        if not self._caller_reads_months and self._has_cell_of_kind(MonthCell):
             yield (
-                f"The column {table.headings[name]!r} has cells that show only a month. Each was "
+                f"The column {heading!r} has cells that show only a month. Each was "
                 "read as the month's first day."
             )
-        local_times = (c for c in table.column(name) if ":" in c and not _HAS_OFFSET.search(c))
-        if table.options.timezone is None and any(local_times):
+        if table.options.timezone is None and self._has_time_without_offset():
             yield (
-                f"Times in the column {table.headings[name]!r} were read as UTC. If they are "
-                f"local times, set {option('timezone', 'ZONE')}."
+                f"Times in the column {heading!r} were read as UTC. If they are "
+                f"local times, set {option_text('timezone', 'ZONE')}."
             )
 
+    def _has_cell_of_kind(self, kind: type[str]) -> bool:
+        return any(isinstance(cell, kind) for cell in self._table.column(self._name))
 
-def unread_dates(table: FileTable, names: Sequence[str]) -> Iterator[str]:
+    def _has_time_without_offset(self) -> bool:
+        times = (cell for cell in self._table.column(self._name) if ":" in cell)
+        return any(not _ENDS_WITH_OFFSET.search(time) for time in times)
+
+
+def unread_date_notices(table: FileTable, names: Sequence[str]) -> Iterator[str]:
     """Name the columns of dates that were not read, while one of `names` has no column."""
-    lacking = [name for name in names if name not in table and name not in table.chosen]
+    lacking = [name for name in names if name not in table and name not in table.chosen_headings]
     if not lacking:
         return
-    headings = [
-        excerpt(column.name)
-        for column in table.unread
-        if any(map(looks_like_a_date, column.sample))
-    ]
-    if headings:
-        heading = headings[0] if len(headings) == 1 else "HEADING"
-        cures = " or ".join(naming(name, heading) for name in lacking)
-        yield f"Columns of dates that were not read: {choices(headings)}. To read one, set {cures}."
-
-
-_DAYS_REMEMBERED = 4_096
-
-
-_HAS_OFFSET = re.compile(r"(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
+    headings = []
+    for column in table.unread:
+        if any(looks_like_a_date(cell) for cell in column.sample):
+            headings.append(excerpt(column.name))
+    if not headings:
+        return
+    example = headings[0] if len(headings) == 1 else "HEADING"
+    remedies = " or ".join(column_option(name, example) for name in lacking)
+    yield f"Columns of dates that were not read: {choices(headings)}. To read one, set {remedies}."

@@ -1,5 +1,7 @@
 """The columns of a trial's export, for those who write it and those who read it back."""
 
+from collections.abc import Iterable
+
 from app.common.requests.text import fold
 from app.stats.design.design import Design
 
@@ -21,60 +23,82 @@ AFTER_FACTORS = (
 )
 # These came after the first release, so it is they that give way to a factor of the same name.
 ADDED = ("same_as", "original_site", "unblinded", "retracted_value", "paused", "trial_completed")
+# With more than two arms, each of these also has a column for each arm.
 BY_ARM = ("probability", "stage_probability")
-# A blank would mean that the number was never corrected.
+# This marks a number that was corrected to nothing. A blank would mean that it was never corrected.
 CORRECTED_TO_NULL = "unknown"
 
 
 def export_header(design: Design) -> list[str]:
-    return [
+    header = [
         *BEFORE_FACTORS,
         *covariate_columns(design).values(),
         *corrected_columns(design).values(),
         *AFTER_FACTORS,
         *added_columns(design).values(),
-        *(column for kind in BY_ARM for column in arm_columns(design, kind)),
     ]
+    for kind in BY_ARM:
+        header += arm_columns(design, kind)
+    return header
 
 
 def kit_column(header: list[str]) -> str:
-    taken = set(map(fold, header))
-    return _claim("kit", "_recorded", taken) if "kit" in taken else "kit"
+    """Name the column of kits so that it differs from all those in the header."""
+    return _give_way("kit", taken=_folded(header))
 
 
 def covariate_names(design: Design) -> list[str]:
-    """The factors, and the baseline variables but for the site, which has its column already."""
-    return [*design.factors, *(name for name, x in design.baseline.items() if x.type != "site")]
+    """List the factors, and the baseline variables but for the site, which has its own column."""
+    baseline = [name for name, variable in design.baseline.items() if variable.type != "site"]
+    return [*design.factors, *baseline]
 
 
 def arm_columns(design: Design, kind: str) -> list[str]:
-    """One of BY_ARM for each arm, if there are several."""
-    taken = set(map(fold, covariate_names(design)))
-    names = (f"{kind}_{arm}" for arm in design.arms if len(design.arms) > 2)
-    return [_claim(name, "_recorded", taken) if fold(name) in taken else name for name in names]
+    """Name each arm's column for one of `BY_ARM`. A trial with two arms has no such columns."""
+    if len(design.arms) <= 2:
+        return []
+    taken = _folded(covariate_names(design))
+    return [_give_way(f"{kind}_{arm}", taken) for arm in design.arms]
 
 
 def covariate_columns(design: Design) -> dict[str, str]:
-    """Each covariate's column: its name, or `site_factor` for a name that a fixed column has."""
+    """Give each covariate's column: its name, with `_factor` added if a fixed column has that."""
     fixed = {*BEFORE_FACTORS, *AFTER_FACTORS}
-    taken = fixed | set(map(fold, covariate_names(design)))
-    return {
-        factor: _claim(factor, "_factor", taken) if fold(factor) in fixed else factor
-        for factor in covariate_names(design)
-    }
+    taken = fixed | _folded(covariate_names(design))
+    columns = {}
+    for name in covariate_names(design):
+        if fold(name) in fixed:
+            columns[name] = _claim_with_suffix(name, "_factor", taken)
+        else:
+            columns[name] = name
+    return columns
 
 
 def corrected_columns(design: Design) -> dict[str, str]:
-    taken = set(map(fold, covariate_columns(design).values()))
-    return {factor: _claim(factor, "_corrected", taken) for factor in covariate_names(design)}
+    """Give the column of each covariate's corrections."""
+    taken = _folded(covariate_columns(design).values())
+    return {name: _claim_with_suffix(name, "_corrected", taken) for name in covariate_names(design)}
 
 
 def added_columns(design: Design) -> dict[str, str]:
-    taken = set(map(fold, covariate_names(design)))
-    return {name: _claim(name, "_recorded", taken) if name in taken else name for name in ADDED}
+    """Give the column of each of `ADDED`."""
+    taken = _folded(covariate_names(design))
+    return {name: _give_way(name, taken) for name in ADDED}
 
 
-def _claim(name: str, suffix: str, taken: set[str]) -> str:
+def _folded(names: Iterable[str]) -> set[str]:
+    return {fold(name) for name in names}
+
+
+def _give_way(name: str, taken: set[str]) -> str:
+    """Give the name as it is or, if it is taken, with `_recorded` added."""
+    if fold(name) in taken:
+        return _claim_with_suffix(name, "_recorded", taken)
+    return name
+
+
+def _claim_with_suffix(name: str, suffix: str, taken: set[str]) -> str:
+    """Add the suffix at least once, and until the name is free. Then add that name to `taken`."""
     name += suffix
     while fold(name) in taken:
         name += suffix

@@ -1,4 +1,8 @@
-"""A file of outcomes: read with no knowledge of the trial, then set against it."""
+"""A file of outcomes, in two steps.
+
+`read_outcomes` needs only the design, so it can run before the trial is locked. `reconcile` then
+sets what was read against the participants as the trial has them.
+"""
 
 import math
 import re
@@ -17,56 +21,140 @@ from app.formats.cells.codes import code_key, missing_codes, read_codes
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import BadCell, NumberCell
 from app.formats.cells.mistakes import in_cell, refuse_in_row_order, row_list
-from app.formats.cells.odd_dates import PersonDates, early_outcomes
+from app.formats.cells.odd_dates import PersonDates, early_outcome_notices
 from app.formats.cells.options import OutcomeOptions
-from app.formats.trial_files.arms import Arms
-from app.formats.trial_files.date_columns import Dates, unread_dates
+from app.formats.trial_files.arms import ArmReader
+from app.formats.trial_files.date_columns import DateReader, unread_date_notices
 from app.formats.trial_files.identifiers import IdsAsShown, bare_form, means_blank
 from app.formats.trial_files.marked_rows import REVIEW_COLUMN
-from app.formats.trial_files.people import agreed, gather_people, outcome_of
+from app.formats.trial_files.people import agreed_value, gather_people, outcome_of
 from app.formats.trial_files.table.columns import ID, VALUE, ColumnSpec, id_column, value_columns
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
-from app.formats.trial_files.values import Values, value_meanings
+from app.formats.trial_files.values import OutcomeValueReader, value_meanings
 from app.stats.design.design import Design
 
-OBSERVED = "observed_at"
+_OBSERVED_AT = "observed_at"
 _MEASURING = "measured|measurement|observed|observation|assessed|assessment|visit|outcome|result"
 _DATE_HEADING = re.compile(
     rf"(date|adt|date(of)?({_MEASURING})|({_MEASURING})(date|on|at))(\(.*\))?"
 )
 # A spreadsheet that saves an export again keeps only 15 digits of each value.
-_SAME_VALUE = 1e-14
+_SAME_VALUE_TOLERANCE = 1e-14
 
 
 @dataclass(slots=True)
 class OutcomeEntry:
+    """What the file says of one person."""
+
     row: int
     participant: str
     value: float | None
-    """None for a person who is skipped."""
+    """It is None for a person who is skipped."""
     observed: Moment | None
     arm: int | None
     id_cell: str
-    """As the file holds it, which may be as a number or with a format."""
+    """The id as the file holds it, which may be as a number or with a format."""
 
     @property
     def observed_at(self) -> datetime | None:
-        """For a calendar day, its start in the file's time zone."""
+        """Give the instant or, for a calendar day, its start in the file's time zone."""
         return self.observed.at if self.observed else None
 
 
 @dataclass(frozen=True)
 class OutcomeFile:
     entries: list[OutcomeEntry]
-    """One a person, in file order."""
+    """There is one for each person, in file order."""
     skipped: int
-    """The people with no value."""
+    """The number of people with no value."""
     notices: list[str]
     mistakes: list[Mistake]
     headings: Mapping[str, str]
     arms: list[str]
     columns: ColumnsUsed
+
+
+def read_outcomes(
+    data: bytes, design: Design, options: OutcomeOptions, *, read_arms: bool
+) -> OutcomeFile:
+    """Read the file, and refuse it only if it has no table to read.
+
+    The mistakes in its rows are kept for `reconcile`, which raises them with its own.
+    """
+    arm_names = design.arms if read_arms else None
+    codes = read_codes(options, {VALUE: value_meanings(design), "arm": arm_names})
+    table = FileTable(data, _wanted_columns(design), options, ignored="" if read_arms else "arm")
+    values = OutcomeValueReader(table, design, codes[VALUE], skip_struck=True)
+    _drop_unreadable_dates(table, values)
+    dates = DateReader(table, _OBSERVED_AT)
+    arms = ArmReader(design.arms, codes["arm"], missing_codes(options))
+    has_arms = "arm" in table
+    entries = []
+    for person in gather_people(table, IdsAsShown(table), needs_id=values.is_given):
+        outcome = outcome_of(table, person.rows, values, dates)
+        if outcome is None and means_blank(person.id):
+            continue
+        row = outcome.row if outcome else person.rows[0]
+        entries.append(
+            OutcomeEntry(
+                row=row.number,
+                participant=person.id,
+                value=outcome.value if outcome else None,
+                observed=outcome.observed if outcome else None,
+                arm=agreed_value(table, person.rows, "arm", arms) if has_arms else None,
+                id_cell=table.cell(row, ID),
+            )
+        )
+    return OutcomeFile(
+        entries=entries,
+        skipped=sum(entry.value is None for entry in entries),
+        notices=[
+            *table.notices,
+            *values.notices(),
+            *dates.notices(),
+            *unread_date_notices(table, [_OBSERVED_AT]),
+        ],
+        mistakes=list(table.mistakes),
+        headings=table.headings,
+        arms=design.arms,
+        columns=table.columns_used(),
+    )
+
+
+def _wanted_columns(design: Design) -> list[ColumnSpec]:
+    return [
+        id_column(required=True),
+        *value_columns(design.outcome),
+        ColumnSpec(_OBSERVED_AT, pattern=_DATE_HEADING, only_if_clear=True),
+        ColumnSpec("arm"),
+        REVIEW_COLUMN,
+    ]
+
+
+def _drop_unreadable_dates(table: FileTable, values: OutcomeValueReader) -> None:
+    """Give up a column that was only guessed to hold the dates, if an outcome's date is bad.
+
+    Such a column is no reason to refuse the outcomes.
+    """
+    if not table.was_guessed(_OBSERVED_AT):
+        return
+    heading = table.headings[_OBSERVED_AT]
+    read_date = DateReader(table, _OBSERVED_AT)
+    for row in table.rows:
+        cell = table.cell(row, _OBSERVED_AT)
+        if not cell or not values.is_given(row):
+            continue
+        try:
+            read_date(cell)
+        except BadCell as error:
+            problem = in_cell(row.number, heading, cell, str(error)).detail
+            table.leave_unread(_OBSERVED_AT)
+            table.notices.append(
+                f"The column {heading!r} was not read, so the outcomes have no dates. {problem} "
+                "The same file can add the dates later."
+            )
+            return
 
 
 class StoredOutcome(Protocol):
@@ -77,7 +165,7 @@ class StoredOutcome(Protocol):
     def observed_on(self) -> date | None: ...
 
 
-class Enrolled(Protocol):
+class EnrolledPerson(Protocol):
     """What a file's row is compared with: a participant as the trial has them."""
 
     id: str
@@ -93,7 +181,7 @@ class Enrolled(Protocol):
     def known_enrolment(self) -> datetime | None: ...
 
 
-_Person = TypeVar("_Person", bound=Enrolled)
+_Person = TypeVar("_Person", bound=EnrolledPerson)
 
 
 @dataclass(slots=True)
@@ -109,220 +197,175 @@ class Reconciled(Generic[_Person]):
     new: list[NewOutcome[_Person]]
     unchanged: int
     newly_dated: list[NewOutcome[_Person]]
-    """Those of the unchanged that have a date in the file, and none in the trial."""
+    """Those of the unchanged outcomes that have a date in the file, and none in the trial."""
     people: list[_Person | None]
-    """Whom each of the file's entries is about."""
+    """The participant, if any, whom each of the file's entries is about."""
     notices: list[str]
-    """The file's own, and any from comparing it with the trial."""
-
-
-def read_outcomes(
-    data: bytes, design: Design, options: OutcomeOptions, *, read_arms: bool
-) -> OutcomeFile:
-    """Raises only if there is no table to read. `reconcile` raises the mistakes in its rows."""
-    meanings = {VALUE: value_meanings(design), "arm": design.arms if read_arms else None}
-    codes, missing = read_codes(options, meanings), missing_codes(options)
-    table = FileTable(data, _columns(design), options, ignored="" if read_arms else "arm")
-    values = Values(table, design, codes[VALUE], skip_struck=True)
-    _drop_unreadable_dates(table, values)
-    dates = Dates(table, OBSERVED)
-    arms = Arms(design.arms, codes["arm"], missing)
-    entries, has_arms = [], "arm" in table
-    for person in gather_people(table, IdsAsShown(table), needs_id=values.is_given):
-        outcome = outcome_of(table, person.rows, values, dates)
-        if outcome is None and means_blank(person.id):
-            continue
-        row = outcome.row if outcome else person.rows[0]
-        entries.append(
-            OutcomeEntry(
-                row=row.number,
-                participant=person.id,
-                value=outcome.value if outcome else None,
-                observed=outcome.observed if outcome else None,
-                arm=agreed(table, person.rows, "arm", arms) if has_arms else None,
-                id_cell=table.cell(row, ID),
-            )
-        )
-    return OutcomeFile(
-        entries,
-        skipped=sum(entry.value is None for entry in entries),
-        notices=[
-            *table.notices,
-            *values.notices(),
-            *dates.notices(),
-            *unread_dates(table, [OBSERVED]),
-        ],
-        mistakes=list(table.mistakes),
-        headings=table.headings,
-        arms=design.arms,
-        columns=table.columns_used(),
-    )
-
-
-def _columns(design: Design) -> list[ColumnSpec]:
-    return [
-        id_column(required=True),
-        *value_columns(design.outcome),
-        ColumnSpec(OBSERVED, pattern=_DATE_HEADING, only_if_clear=True),
-        ColumnSpec("arm"),
-        REVIEW_COLUMN,
-    ]
-
-
-def _drop_unreadable_dates(table: FileTable, values: Values) -> None:
-    """A column that is only guessed to hold the dates is no reason to refuse the outcomes."""
-    if OBSERVED not in table or OBSERVED in table.chosen or table.all_headings.find(OBSERVED):
-        return
-    heading = table.headings[OBSERVED]
-    dates = Dates(table, OBSERVED)
-    for row in table.rows:
-        cell = table.cell(row, OBSERVED)
-        try:
-            if cell and values.is_given(row):
-                dates(cell)
-        except BadCell as error:
-            trouble = in_cell(row.number, heading, cell, str(error)).detail
-            table.leave_unread(OBSERVED)
-            table.notices.append(
-                f"The column {heading!r} was not read, so the outcomes have no dates. {trouble} "
-                "The same file can add the dates later."
-            )
-            return
+    """The file's own notices, and any from comparing it with the trial."""
 
 
 def reconcile(
     file: OutcomeFile, enrolled: Mapping[str, _Person], where: str = ""
 ) -> Reconciled[_Person]:
-    """What is new in the file. `enrolled` is keyed by `fold(id)`; `where` says whom it covers."""
+    """Find what is new in the file, or refuse it with its mistakes.
+
+    `enrolled` is keyed by `fold(id)`. If it is not everyone, `where` says whom it covers, in words
+    that end the sentence "Nobody with this id is enrolled".
+    """
     comparison = _Comparison(file, enrolled, where)
     refuse_in_row_order([*file.mistakes, *islice(comparison.mistakes(), MAX_LISTED_ERRORS)])
     new = []
-    newly_dated = []
-    dated = []
-    redated = []
     unchanged = 0
+    newly_dated = []
+    dates_to_check = []
+    rows_with_another_date = []
     for entry, person in comparison.matches():
         if entry.value is None or person is None:
             continue
         observed = entry.observed
         if person.value is None:
-            new.append(NewOutcome(entry.row, person, entry.value, observed and observed.as_given))
+            as_given = observed.as_given if observed else None
+            new.append(NewOutcome(entry.row, person, entry.value, as_given))
         else:
             unchanged += 1
         if observed is None:
             continue
         stored = person.outcome
         if stored is None or stored.observed_at is None:
-            dated.append(PersonDates(entry.row, person.known_enrolment, observed.at))
+            dates_to_check.append(PersonDates(entry.row, person.known_enrolment, observed.at))
             if person.value is not None:
                 newly_dated.append(NewOutcome(entry.row, person, person.value, observed.as_given))
         elif not _is_stored_date(observed, stored):
-            redated.append(entry.row)
-    notices = [*file.notices, *comparison.notices(), *early_outcomes(dated)]
-    if redated:
+            rows_with_another_date.append(entry.row)
+    notices = [*file.notices, *comparison.notices(), *early_outcome_notices(dates_to_check)]
+    if rows_with_another_date:
         notices.append(
-            f"Rows with the stored value but another date: {row_list(redated)}. The stored date "
-            "was kept. To change it, correct the outcome."
+            f"Rows with the stored value but another date: {row_list(rows_with_another_date)}. "
+            "The stored date was kept. To change it, correct the outcome."
         )
-    people = [person for _, person in comparison.matches()]
     return Reconciled(
-        new=new, unchanged=unchanged, newly_dated=newly_dated, people=people, notices=notices
+        new=new,
+        unchanged=unchanged,
+        newly_dated=newly_dated,
+        people=comparison.people,
+        notices=notices,
     )
 
 
 def _is_stored_date(observed: Moment, stored: StoredOutcome) -> bool:
-    """Earlier releases stored a calendar day as its start in the file's time zone."""
     if observed.day and stored.observed_on:
         return observed.day == stored.observed_on
+    # Earlier releases stored a calendar day as its start in the file's time zone.
     return observed.at == stored.observed_at
 
 
 class _Comparison(Generic[_Person]):
+    """Matches each entry of a file with a participant, and finds where the two disagree."""
+
     def __init__(self, file: OutcomeFile, enrolled: Mapping[str, _Person], where: str) -> None:
-        self._file, self._enrolled = file, enrolled
-        self._unknown = f"Nobody with this id is enrolled{where}"
-        self._people = [enrolled.get(fold(entry.participant)) for entry in file.entries]
-        # An id as it is shown comes first, as someone may really be enrolled as 1001.0.
-        self._respelled: list[tuple[OutcomeEntry, Enrolled]] = []
-        for at, entry in enumerate(file.entries):
-            if self._people[at] is None and (
-                person := enrolled.get(fold(bare_form(entry.id_cell)))
-            ):
-                self._people[at] = person
-                self._respelled.append((entry, person))
+        self._file = file
+        self._enrolled = enrolled
+        self._nobody_enrolled = f"Nobody with this id is enrolled{where}"
+        self.people: list[_Person | None] = []
+        self._matched_by_bare_id: list[tuple[OutcomeEntry, EnrolledPerson]] = []
+        for entry in file.entries:
+            # An id as it is shown comes first, as someone may really be enrolled as 1001.0.
+            person = enrolled.get(fold(entry.participant))
+            if person is None:
+                person = enrolled.get(fold(bare_form(entry.id_cell)))
+                if person is not None:
+                    self._matched_by_bare_id.append((entry, person))
+            self.people.append(person)
 
     def matches(self) -> Iterator[tuple[OutcomeEntry, _Person | None]]:
-        return zip(self._file.entries, self._people, strict=True)
+        return zip(self._file.entries, self.people, strict=True)
 
     def notices(self) -> Iterator[str]:
-        for entry, person in self._respelled[:1]:
+        if self._matched_by_bare_id:
+            entry, person = self._matched_by_bare_id[0]
             yield (
-                f"Ids matched without their decimals or number format, such as "
-                f"{entry.participant!r} to {person.id!r}: {len(self._respelled):,}."
+                "Ids matched without their decimals or number format, such as "
+                f"{entry.participant!r} to {person.id!r}: {len(self._matched_by_bare_id):,}."
             )
 
     def mistakes(self) -> Iterator[Mistake]:
         for entry, person in self.matches():
-            if entry.value is not None and (doubt := self._doubt(entry, person)):
-                yield self._at(entry, ID, entry.participant, doubt)
+            doubt = None if entry.value is None else self._doubt_about_id(entry, person)
+            if doubt:
+                yield self._mistake(entry, ID, entry.participant, doubt)
             elif person and (person.value is not None or entry.arm is not None):
                 yield from self._conflicts(entry, person)
-        if self._respelled:
-            yield from self._written_two_ways()
+        if self._matched_by_bare_id:
+            yield from self._ids_written_two_ways()
 
-    def _written_two_ways(self) -> Iterator[Mistake]:
-        rows: dict[str, int] = {}
+    def _ids_written_two_ways(self) -> Iterator[Mistake]:
+        first_row_by_id: dict[str, int] = {}
         for entry, person in self.matches():
             if person is None or entry.value is None:
                 continue
-            if (first := rows.setdefault(person.id, entry.row)) != entry.row:
-                detail = f"Row {first} is for {person.id} too. Write the id the same way in both."
-                yield self._at(entry, ID, entry.participant, detail)
+            first_row = first_row_by_id.setdefault(person.id, entry.row)
+            if first_row != entry.row:
+                detail = (
+                    f"Row {first_row} is for {person.id} too. Write the id the same way in both."
+                )
+                yield self._mistake(entry, ID, entry.participant, detail)
 
-    def _doubt(self, entry: OutcomeEntry, person: Enrolled | None) -> str | None:
-        """Why it is not certain whose outcome this is."""
+    def _doubt_about_id(self, entry: OutcomeEntry, person: EnrolledPerson | None) -> str | None:
+        """Say why it is not certain whose outcome this is, or give None if it is."""
         if person is None:
-            if means_blank(entry.participant):
-                return "This stands for a blank. Give the participant's id."
-            alike = self._by_digits.get(_without_zeros(entry.id_cell), [])
-            return _zeros_lost(self._unknown, alike) if alike else f"{self._unknown}. Check the id."
+            return self._describe_unknown_id(entry)
         # A number has lost any leading zeros, whether it is a cell or is written as 1017.0.
         was_number = isinstance(entry.id_cell, NumberCell) or entry.participant != person.id
-        if not (was_number and person.id.isdigit()):
+        if not was_number or not person.id.isdigit():
             return None
-        alike = self._by_digits.get(_without_zeros(person.id), [])
-        alike = [
-            i for i in alike if i.isdigit() and len(i) > len(person.id) and i not in self._listed
-        ]
-        return _zeros_lost("This id is stored as a number", alike) if alike else None
+        ids_with_more_zeros = []
+        for other_id in self._ids_by_number.get(_without_zeros(person.id), []):
+            has_more_zeros = other_id.isdigit() and len(other_id) > len(person.id)
+            if has_more_zeros and other_id not in self._ids_in_file:
+                ids_with_more_zeros.append(other_id)
+        if ids_with_more_zeros:
+            return _suggest_lost_zeros("This id is stored as a number", ids_with_more_zeros)
+        return None
 
-    def _conflicts(self, entry: OutcomeEntry, person: Enrolled) -> Iterator[Mistake]:
-        value, stored, arms = entry.value, person.value, self._file.arms
-        if not (
-            value is None or stored is None or math.isclose(value, stored, rel_tol=_SAME_VALUE)
+    def _describe_unknown_id(self, entry: OutcomeEntry) -> str:
+        if means_blank(entry.participant):
+            return "This stands for a blank. Give the participant's id."
+        if similar_ids := self._ids_by_number.get(_without_zeros(entry.id_cell)):
+            return _suggest_lost_zeros(self._nobody_enrolled, similar_ids)
+        return f"{self._nobody_enrolled}. Check the id."
+
+    def _conflicts(self, entry: OutcomeEntry, person: EnrolledPerson) -> Iterator[Mistake]:
+        value = entry.value
+        stored = person.value
+        if (
+            value is not None
+            and stored is not None
+            and not math.isclose(value, stored, rel_tol=_SAME_VALUE_TOLERANCE)
         ):
             detail = (
                 f"{person.id} already has the outcome {stored:.15g}, and an import never "
                 "overwrites. Correct the file, or correct the stored outcome first."
             )
-            yield self._at(entry, VALUE, f"{value:.15g}", detail)
+            yield self._mistake(entry, VALUE, f"{value:.15g}", detail)
         if entry.arm is not None and entry.arm != person.arm:
+            arms = self._file.arms
             detail = f"{person.id} was assigned to {arms[person.arm]!r}. Check the id and the arm."
-            yield self._at(entry, "arm", arms[entry.arm], detail)
+            yield self._mistake(entry, "arm", arms[entry.arm], detail)
 
-    def _at(self, entry: OutcomeEntry, name: str, cell: str, detail: str) -> Mistake:
+    def _mistake(self, entry: OutcomeEntry, name: str, cell: str, detail: str) -> Mistake:
         return in_cell(entry.row, self._file.headings[name], cell, detail)
 
     @cached_property
-    def _by_digits(self) -> dict[str, list[str]]:
-        alike = defaultdict(list)
+    def _ids_by_number(self) -> dict[str, list[str]]:
+        """Group the enrolled ids that are numbers by what they are without leading zeros."""
+        ids = defaultdict(list)
         for person in self._enrolled.values():
             if code_key(person.id).isdigit():
-                alike[_without_zeros(person.id)].append(person.id)
-        return alike
+                ids[_without_zeros(person.id)].append(person.id)
+        return ids
 
     @cached_property
-    def _listed(self) -> set[str]:
+    def _ids_in_file(self) -> set[str]:
         return {entry.participant for entry in self._file.entries}
 
 
@@ -330,8 +373,8 @@ def _without_zeros(participant: str) -> str:
     return code_key(participant).lstrip("0")
 
 
-def _zeros_lost(problem: str, alike: list[str]) -> str:
+def _suggest_lost_zeros(problem: str, similar_ids: list[str]) -> str:
     return (
-        f"{problem}. Is it {choices(alike)}? Spreadsheets drop zeros: format the column as text, "
-        "and give the id in full."
+        f"{problem}. Is it {choices(similar_ids)}? Spreadsheets drop zeros: format the column as "
+        "text, and give the id in full."
     )

@@ -1,18 +1,18 @@
-"""Rows to people. One person may have many rows, which must not contradict each other."""
+"""Gathers rows into people. One person may have many rows, which must not contradict each other."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from app.common.requests.text import choices, fold
-from app.formats.cells.codes import Names
+from app.formats.cells.codes import NameReader
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import Row
-from app.formats.cells.mistakes import excerpt, option, refuse_file
+from app.formats.cells.mistakes import excerpt, option_text, refuse_file
 from app.formats.limits import MAX_PEOPLE
-from app.formats.trial_files.date_columns import Dates
-from app.formats.trial_files.table.columns import ID, VALUE, row_marks
+from app.formats.trial_files.date_columns import DateReader
+from app.formats.trial_files.table.columns import ID, VALUE
 from app.formats.trial_files.table.file_table import FileTable, Parsed
-from app.formats.trial_files.values import Values
+from app.formats.trial_files.values import OutcomeValueReader
 
 
 @dataclass(slots=True)
@@ -29,102 +29,134 @@ class FileOutcome:
 
 
 def gather_people(
-    table: FileTable, ids: Callable[[str], str | None], needs_id: Callable[[Row], bool]
+    table: FileTable, parse_id: Callable[[str], str | None], needs_id: Callable[[Row], bool]
 ) -> list[PersonRows]:
-    """In the order of their first rows. With no column of ids, each row is a person."""
+    """Give the people in the order of their first rows.
+
+    A row with no id is a mistake if `needs_id` holds for it, and is otherwise passed over. With no
+    column of ids, each row for which it holds is a person.
+    """
     people: dict[str | int, PersonRows] = {}
-    has_ids, mistakes = ID in table, table.mistakes
+    has_ids = ID in table
+    mistakes = table.mistakes
     for row in table.rows:
-        before = mistakes.count
+        mistakes_before = mistakes.count
         if not has_ids:
             if needs_id(row):
                 people[row.number] = PersonRows("", [row])
-        elif name := table.read(row, ID, ids):
-            people.setdefault(fold(name), PersonRows(name, [])).rows.append(row)
-        elif mistakes.count == before and needs_id(row):
+        elif person_id := table.read(row, ID, parse_id):
+            person = people.setdefault(fold(person_id), PersonRows(person_id, []))
+            person.rows.append(row)
+        elif mistakes.count == mistakes_before and needs_id(row):
             table.reject(row, ID, "Give the participant's id.")
         if len(people) > MAX_PEOPLE:
             refuse_file(f"The file has more than the limit of {MAX_PEOPLE:,} people.")
-        if mistakes.full:
+        if mistakes.is_full:
             break
     return list(people.values())
 
 
-def agreed(
+def agreed_value(
     table: FileTable, rows: Sequence[Row], name: str, parse: Callable[[str], Parsed | None]
 ) -> Parsed | None:
-    """What one person's rows say in a column; blanks say nothing."""
+    """Give what one person's rows say in a column, and reject any that contradict the first.
+
+    Blanks say nothing.
+    """
     if name not in table:
         return None
-    found = list(_agreeing(table, rows, name, parse))
-    return found[0][1] if found else None
+    # The list makes sure that every row is checked.
+    agreeing = list(_agreeing_rows(table, rows, name, parse))
+    if not agreeing:
+        return None
+    _, value = agreeing[0]
+    return value
 
 
-def demanded(
-    table: FileTable, row: Row, name: str, allowed: str, read: Callable[[], Parsed | None]
+def required_value(
+    table: FileTable,
+    rows: Sequence[Row],
+    name: str,
+    parse: Callable[[str], Parsed | None],
+    *,
+    if_blank: str,
 ) -> Parsed | None:
-    """Reads something, and reports its absence unless a bad cell was reported instead."""
-    before = table.mistakes.count
-    if (found := read()) is None and table.mistakes.count == before:
-        table.reject(row, name, allowed)
-    return found
+    """Give the `agreed_value`. If there is none, and no bad cell is to blame, reject the blank."""
+    mistakes_before = table.mistakes.count
+    value = agreed_value(table, rows, name, parse)
+    if value is None and table.mistakes.count == mistakes_before:
+        table.reject(rows[0], name, if_blank)
+    return value
 
 
-def required(
-    table: FileTable, rows: Sequence[Row], column: str, names: Names, cure: str = ""
+def required_choice(
+    table: FileTable, rows: Sequence[Row], name: str, reader: NameReader, more_advice: str = ""
 ) -> int | None:
-    allowed = f"{names.allowed}.{cure}"
-    return demanded(table, rows[0], column, allowed, lambda: agreed(table, rows, column, names))
+    """Give the `required_value` of a column that holds one of a few names."""
+    return required_value(table, rows, name, reader, if_blank=f"{reader.advice}.{more_advice}")
 
 
 def outcome_of(
-    table: FileTable, rows: Sequence[Row], values: Values, dates: Dates
+    table: FileTable, rows: Sequence[Row], values: OutcomeValueReader, dates: DateReader
 ) -> FileOutcome | None:
-    """The person's one value. Where it is repeated, it was known from its earliest date."""
+    """Give the person's one outcome. Where it is repeated, it was known from its earliest date."""
+    # Most people have one row, and this way is quicker.
     if len(rows) == 1:
-        [only] = rows
-        number = table.read(only, VALUE, values) if values.may_be_in(only) else None
-        return (
-            None
-            if number is None
-            else FileOutcome(only, number, table.read(only, "observed_at", dates))
-        )
-    found = [
-        FileOutcome(row, value, table.read(row, "observed_at", dates))
-        for row, value in _agreeing(table, list(filter(values.may_be_in, rows)), VALUE, values)
-    ]
-    dated = [(outcome.observed.at, at) for at, outcome in enumerate(found) if outcome.observed]
-    return found[min(dated)[1] if dated else 0] if found else None
+        [row] = rows
+        if not values.may_be_in(row):
+            return None
+        value = table.read(row, VALUE, values)
+        if value is None:
+            return None
+        return FileOutcome(row, value, table.read(row, "observed_at", dates))
+    eligible_rows = [row for row in rows if values.may_be_in(row)]
+    earliest = None
+    for row, value in _agreeing_rows(table, eligible_rows, VALUE, values):
+        observed = table.read(row, "observed_at", dates)
+        if earliest is None or _is_earlier(observed, earliest.observed):
+            earliest = FileOutcome(row, value, observed)
+    return earliest
 
 
-def _agreeing(
+def _is_earlier(moment: Moment | None, other: Moment | None) -> bool:
+    """Compare two dates, of which one that is not given counts as the latest of all."""
+    if moment is None:
+        return False
+    return other is None or moment.at < other.at
+
+
+def _agreeing_rows(
     table: FileTable, rows: Sequence[Row], name: str, parse: Callable[[str], Parsed | None]
 ) -> Iterator[tuple[Row, Parsed]]:
-    first: tuple[Row, Parsed] | None = None
+    """Yield each row whose value is that of the first to have one, and reject those that differ."""
+    first_row = None
+    first_value = None
     for row in rows:
-        if table.mistakes.full:
+        if table.mistakes.is_full:
             return
-        if (parsed := table.read(row, name, parse)) is None:
+        value = table.read(row, name, parse)
+        if value is None:
             continue
-        first = first or (row, parsed)
-        if parsed == first[1]:
-            yield row, parsed
+        if first_row is None:
+            first_row = row
+            first_value = value
+        if value == first_value:
+            yield row, value
         else:
-            table.reject(row, name, _contradiction(table, first[0], name))
+            table.reject(row, name, _describe_contradiction(table, first_row, name))
 
 
-def _contradiction(table: FileTable, first: Row, name: str) -> str:
-    said = (
-        f"The same participant, {table.cell(first, ID)}, has "
-        f"{excerpt(table.cell(first, name))!r} in row {first.number}."
+def _describe_contradiction(table: FileTable, first_row: Row, name: str) -> str:
+    problem = (
+        f"The same participant, {table.cell(first_row, ID)}, has "
+        f"{excerpt(table.cell(first_row, name))!r} in row {first_row.number}."
     )
     if name != VALUE:
-        return f"{said} Correct one of them."
-    marks = row_marks(table.all_headings)
-    example = option("where", f"{marks[0] if marks else 'HEADING'}=VALUE")
-    others = (
-        f" If both rows have the same {marks[0]!r}, filter on {choices(marks[1:])}."
-        if marks[1:]
-        else ""
-    )
-    return f"{said} Correct one, or choose the event or rows that count with {example}.{others}"
+        return f"{problem} Correct one of them."
+    redcap_headings = table.all_headings.redcap_row_headings()
+    heading = redcap_headings[0] if redcap_headings else "HEADING"
+    example = option_text("where", f"{heading}=VALUE")
+    remedy = f"Correct one, or choose the event or rows that count with {example}."
+    if other_headings := redcap_headings[1:]:
+        remedy += f" If both rows have the same {heading!r}, filter on {choices(other_headings)}."
+    return f"{problem} {remedy}"

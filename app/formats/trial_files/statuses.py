@@ -1,13 +1,13 @@
-"""The column `status`, which other systems spell in their own ways or use for other things."""
+"""Reads the column `status`, which other systems spell their own ways or use for other things."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import get_args
 
 from app.common.requests.text import choices, fold
-from app.formats.cells.codes import Names, loosely, missing_codes
+from app.formats.cells.codes import NameReader, loose_key, missing_codes
 from app.formats.cells.kinds import BadCell, Row
-from app.formats.cells.mistakes import excerpt, option
-from app.formats.trial_files.people import agreed
+from app.formats.cells.mistakes import excerpt, option_text
+from app.formats.trial_files.people import agreed_value
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.record import ParticipantStatus
 
@@ -20,46 +20,57 @@ _SPELLINGS: dict[ParticipantStatus, str] = {
     "randomized_in_error": "enrolled in error, wrongly randomized",
     "duplicate": "duplicated, duplicate record",
 }
-_BY_SPELLING = {
-    loosely(spelling): status
-    for status, others in _SPELLINGS.items()
-    for spelling in (status, *others.split(","))
+_STATUS_BY_SPELLING = {
+    loose_key(spelling): status
+    for status, spellings in _SPELLINGS.items()
+    for spelling in (status, *spellings.split(","))
 }
 
 
-class Statuses:
+class StatusReader:
     def __init__(self, table: FileTable, codes: Mapping[str, int]) -> None:
         self._table = table
-        self._names = Names("status", STATUSES, codes, missing_codes(table.options))
-        written = set(map(fold, table.column("status"))) - {""}
+        self._names = NameReader(
+            column="status", names=STATUSES, codes=codes, missing=missing_codes(table.options)
+        )
+        words = set(map(fold, table.column("status"))) - {""}
         # A column that may be another system's, such as alive or dead, is no reason to refuse.
-        self._strict = "status" in table.chosen or "duplicate" in written or written <= {*STATUSES}
-        self._unknown: dict[str, None] = {}
+        self._is_strict = (
+            "status" in table.chosen_headings or "duplicate" in words or words.issubset(STATUSES)
+        )
+        # The keys are used as a set that keeps its order.
+        self._unknown_cells: dict[str, None] = {}
 
-    def of(self, rows: Sequence[Row]) -> ParticipantStatus:
-        if self._strict:
-            return agreed(self._table, rows, "status", self._read) or "active"
-        # It may also be each visit's status, and so differ among a person's rows.
-        found = map(self._read, filter(None, (self._table.cell(row, "status") for row in rows)))
-        ended = [status for status in found if status and status != "active"]
-        return ended[-1] if ended else "active"
+    def read(self, rows: Sequence[Row]) -> ParticipantStatus:
+        if self._is_strict:
+            return agreed_value(self._table, rows, "status", self._parse) or "active"
+        # It may also be each visit's status, and so differ among a person's rows. The last one
+        # that is not `active` counts.
+        latest: ParticipantStatus = "active"
+        for row in rows:
+            cell = self._table.cell(row, "status")
+            status = self._parse(cell) if cell else None
+            if status and status != "active":
+                latest = status
+        return latest
 
-    def _read(self, cell: str) -> ParticipantStatus | None:
+    def _parse(self, cell: str) -> ParticipantStatus | None:
         try:
-            number = self._names(cell)
+            position = self._names(cell)
         except BadCell:
-            if status := _BY_SPELLING.get(loosely(cell).replace("ised", "ized")):
+            if status := _STATUS_BY_SPELLING.get(loose_key(cell).replace("ised", "ized")):
                 return status
-            if self._strict:
+            if self._is_strict:
                 raise
-            self._unknown[excerpt(cell)] = None
+            self._unknown_cells[excerpt(cell)] = None
             return None
-        return None if number is None else STATUSES[number]
+        return None if position is None else STATUSES[position]
 
     def notices(self) -> Iterator[str]:
-        if unknown := list(self._unknown):
+        if unknown := list(self._unknown_cells):
+            example = option_text("code", f"status:{unknown[0]}=withdrawn")
             yield (
                 f"In the column {self._table.headings['status']!r}, these were passed over and "
                 f"leave a person active: {choices(unknown)}. To read one as a status, set "
-                f"{option('code', f'status:{unknown[0]}=withdrawn')} or the like."
+                f"{example} or the like."
             )

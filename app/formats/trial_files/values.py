@@ -1,11 +1,11 @@
-"""Columns of measurements: the outcome, and baseline numbers."""
+"""Reads columns of measurements: the outcome, and baseline numbers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.kinds import BadCell, FormattedNumber, Row
-from app.formats.cells.mistakes import excerpt, option
+from app.formats.cells.mistakes import excerpt, option_text
 from app.formats.cells.numbers import NotANumber, Numbers, may_hold_a_measurement
 from app.formats.cells.suspect_codes import suspect_codes
 from app.formats.trial_files.checkboxes import Checkboxes
@@ -17,153 +17,174 @@ from app.stats.outcomes.ranges import range_mistake
 
 
 def value_meanings(design: Design) -> Sequence[str]:
-    """What the option `code` may make of a value."""
+    """List the outcomes that the option `code` may make a cell stand for."""
     return sorted(design.outcome.kind.choices, key=int)
 
 
-class Measurements:
+class MeasurementReader:
     """Reads a column of numbers, with None for a code that means there is none."""
 
-    absence = "that the value is not known"
+    _meaning_of_missing = "that the value is not known"
 
     def __init__(
         self, table: FileTable, column: str, least: float | None = None, most: float | None = None
     ) -> None:
-        self._heading, self._bounds = table.headings.get(column, column), (least, most)
+        self._heading = table.headings.get(column, column)
+        self._least = least
+        self._most = most
         self._missing = missing_codes(table.options)
+        self._missing_numbers = _numbers_among(table.options.missing)
         # A missing code such as -99.9 says nothing of how the measurements are written.
         texts = {cell for cell in table.column(column) if type(cell) is str}
-        cells = (cell for cell in texts if code_key(cell) not in self._missing)
-        self._numbers = Numbers(cells, table.options.decimal, table.delimiter)
-        self._missing_numbers: set[float] = set()
-        for code in table.options.missing:
-            with suppress(BadCell):
-                self._missing_numbers.add(Numbers([code], None, None)(code.strip()))
-        self._seen: set[float] = set()
-        self._known: dict[str, float | None] = {}
-        self._first_percent: float | None = None
-        self._first_plain: float | None = None
+        measurements = (text for text in texts if code_key(text) not in self._missing)
+        self._numbers = Numbers(measurements, table.options.decimal, table.delimiter)
+        self._values_seen: set[float] = set()
+        self._value_by_text: dict[str, float | None] = {}
+        self._first_percentage: float | None = None
+        self._first_plain_number: float | None = None
 
     def __call__(self, cell: str) -> float | None:
-        """Scores and counts repeat, so plain text is read once."""
         if type(cell) is not str:
-            return self._read(cell)
-        if cell not in self._known:
-            self._known[cell] = self._read(cell)
-        return self._known[cell]
+            return self._parse(cell)
+        # Scores and counts repeat, so each plain text is parsed only once.
+        if cell not in self._value_by_text:
+            self._value_by_text[cell] = self._parse(cell)
+        return self._value_by_text[cell]
 
-    def _read(self, cell: str) -> float | None:
+    def _parse(self, cell: str) -> float | None:
         if code_key(cell) in self._missing:
             return None
         try:
             value = self._numbers(cell)
         except NotANumber as error:
-            raise self._refusal(cell, str(error)) from error
+            raise self._bad_cell(cell, str(error)) from error
         if value in self._missing_numbers:
             return None
         self._check_scale(cell, value)
-        if mistake := range_mistake(value, *self._bounds):
-            raise self._refusal(cell, mistake.removesuffix("."))
-        self._seen.add(value)
+        if mistake := range_mistake(value, self._least, self._most):
+            raise self._bad_cell(cell, mistake.removesuffix("."))
+        self._values_seen.add(value)
         return value
 
     def _check_scale(self, cell: str, value: float) -> None:
-        """A cell that shows 45% holds 0.45. Only 0 is the same on both scales."""
-        if not value:
+        """Refuse a mix of percentages and plain numbers, since a cell that shows 45% holds 0.45."""
+        # Zero is the same on both scales.
+        if value == 0:
             return
         if isinstance(cell, FormattedNumber) and cell.number_format.is_percent:
-            if self._first_plain is not None:
-                raise _mixed_scales(value, self._first_plain)
-            self._first_percent = self._first_percent or value
-        elif self._first_percent is not None:
-            raise _mixed_scales(self._first_percent, value)
+            if self._first_plain_number is not None:
+                raise _mixed_scales(fraction=value, plain_number=self._first_plain_number)
+            if self._first_percentage is None:
+                self._first_percentage = value
         else:
-            self._first_plain = self._first_plain or value
+            if self._first_percentage is not None:
+                raise _mixed_scales(fraction=self._first_percentage, plain_number=value)
+            if self._first_plain_number is None:
+                self._first_plain_number = value
 
-    def _refusal(self, cell: str, allowed: str) -> BadCell:
+    def _bad_cell(self, cell: str, advice: str) -> BadCell:
+        """Make the error for a cell from `advice`, which is a sentence without its full stop."""
         if may_hold_a_measurement(cell):
             return BadCell(
-                f"{allowed}. This looks like a result, so enter the number that the protocol "
+                f"{advice}. This looks like a result, so enter the number that the protocol "
                 "gives for it."
             )
-        cure = option("missing", excerpt(cell))
-        return BadCell(f"{allowed}. If it means {self.absence}, set {cure}.")
+        remedy = option_text("missing", excerpt(cell))
+        return BadCell(f"{advice}. If it means {self._meaning_of_missing}, set {remedy}.")
 
     def notices(self) -> Iterator[str]:
-        if share := self._first_percent:
+        if fraction := self._first_percentage:
             yield (
                 f"The percentages in the column {self._heading!r} were read as fractions: "
-                f"{share * 100:g}% as {share:g}."
+                f"{fraction * 100:g}% as {fraction:g}."
             )
-        for suspect in suspect_codes(self._seen):
+        for suspect in suspect_codes(self._values_seen):
             code = f"{suspect:.15g}"
             yield (
                 f"{code} in the column {self._heading!r} was read as a measurement. If it means "
-                f"{self.absence}, set {option('missing', code)}."
+                f"{self._meaning_of_missing}, set {option_text('missing', code)}."
             )
-        if cell := self._numbers.bracketed:
+        if cell := self._numbers.brackets_example:
             yield (
                 f"Brackets in the column {self._heading!r} were read as a minus sign: {cell} as "
                 f"{self._numbers(cell):g}."
             )
-        if cell := self._numbers.thousands:
+        if cell := self._numbers.thousands_example:
             yield (
                 f"{cell} in the column {self._heading!r} was read as {self._numbers(cell):g}, "
                 "going by the decimal mark of the other cells."
             )
 
 
-class Values(Measurements):
-    """Reads an outcome."""
+class OutcomeValueReader(MeasurementReader):
+    """Reads the column of outcomes, and knows which rows may give one."""
 
-    absence = "no outcome"
+    _meaning_of_missing = "no outcome"
 
     def __init__(
         self, table: FileTable, design: Design, codes: Mapping[str, int], *, skip_struck: bool
     ) -> None:
         super().__init__(table, VALUE)
-        self._outcome, self._table, self._checkboxes = design.outcome, table, Checkboxes(table)
-        self._marked = MarkedRows(table, skip_struck=skip_struck)
-        if not self._checkboxes.needs_form_status:
+        self._table = table
+        self._outcome = design.outcome
+        self._checkboxes = Checkboxes(table)
+        self._marked_rows = MarkedRows(table, skip_struck=skip_struck)
+        if not self._checkboxes.outcome_is_checkbox:
             table.leave_unread(FORM_STATUS)
-        self._any_row = not (table.options.where or FORM_STATUS in table)
+        self._every_unmarked_row_counts = not table.options.where and FORM_STATUS not in table
         self._codes = {**design.outcome.kind.cell_words, **codes}
 
     def may_be_in(self, row: Row) -> bool:
-        if row.number in self._marked.without_outcome:
+        """Say whether a value in this row would count as an outcome."""
+        if row.number in self._marked_rows.without_outcome:
             return False
-        return self._any_row or (
-            self._table.passes_filter(row) and not self._checkboxes.is_unfilled(row)
-        )
+        if self._every_unmarked_row_counts:
+            return True
+        return self._table.passes_filter(row) and not self._checkboxes.is_unanswered(row)
 
     def is_given(self, row: Row) -> bool:
+        """Say whether the row has something to read as an outcome, be it good or bad."""
         cell = self._table.cell(row, VALUE)
         return bool(cell) and code_key(cell) not in self._missing and self.may_be_in(row)
 
-    def _read(self, cell: str) -> float | None:
-        if self._codes and (key := code_key(cell)) in self._codes and key not in self._missing:
-            return float(self._codes[key])
-        if (value := super()._read(cell)) is not None:
+    def _parse(self, cell: str) -> float | None:
+        if self._codes:
+            key = code_key(cell)
+            if key in self._codes and key not in self._missing:
+                return float(self._codes[key])
+        value = super()._parse(cell)
+        if value is not None:
             for mistake in self._outcome.mistakes(value):
-                raise self._refusal(cell, mistake.detail.removesuffix("."))
+                raise self._bad_cell(cell, mistake.detail.removesuffix("."))
         return value
 
-    def _refusal(self, cell: str, allowed: str) -> BadCell:
+    def _bad_cell(self, cell: str, advice: str) -> BadCell:
         if self._codes:
-            allowed = (
+            example = option_text("code", f"value:{excerpt(cell)}=0_OR_1")
+            advice = (
                 "Give 0 or 1, yes or no, or true or false, or say which this stands for with "
-                + option("code", f"value:{excerpt(cell)}=0_OR_1")
+                f"{example}"
             )
-        return super()._refusal(cell, allowed)
+        return super()._bad_cell(cell, advice)
 
     def notices(self) -> Iterator[str]:
-        yield from self._marked.notices()
+        yield from self._marked_rows.notices()
         yield from self._checkboxes.notices()
         yield from super().notices()
 
 
-def _mixed_scales(share: float, plain: float) -> BadCell:
+def _numbers_among(codes: Sequence[str]) -> set[float]:
+    """Read the missing codes that are numbers, so that they match however a cell writes them."""
+    numbers = set()
+    for code in codes:
+        with suppress(BadCell):
+            reader = Numbers([code], decimal=None, delimiter=None)
+            numbers.add(reader(code.strip()))
+    return numbers
+
+
+def _mixed_scales(*, fraction: float, plain_number: float) -> BadCell:
     return BadCell(
-        f"The column mixes percentages with plain numbers: {share * 100:g}%, which is stored as "
-        f"{share:g}, and {plain:g}. Give every cell the same format and scale."
+        f"The column mixes percentages with plain numbers: {fraction * 100:g}%, which is stored as "
+        f"{fraction:g}, and {plain_number:g}. Give every cell the same format and scale."
     )

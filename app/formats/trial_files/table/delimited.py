@@ -1,4 +1,4 @@
-"""The rows of a CSV or TSV file."""
+"""Splits the text of a CSV or TSV file into rows."""
 
 import csv
 import re
@@ -8,8 +8,9 @@ from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import refuse_file
 from app.formats.limits import MAX_ROW_CHARACTERS
 
-_DELIMITERS = ",;\t|"
-_DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
+_USUAL_DELIMITERS = ",;\t|"
+_SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
+# R's write.table quotes each heading, and puts a space between them.
 _SPACED_BY_R = re.compile(r'"[^"\r\n]+" "')
 _QUOTED_ROW_NAME = re.compile(r'[\r\n]"[0-9]+"')
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -20,64 +21,79 @@ _BAD_QUOTES = (
 
 
 def possible_delimiters(text: str) -> tuple[str, str]:
-    """The delimiters to try, and the text without Excel's `sep=` line, which Excel hides."""
-    if declared := _DECLARED.match(text):
-        return declared[1], text[declared.end() :]
-    return _DELIMITERS + (" " if _SPACED_BY_R.match(text) else ""), text
+    """Give the delimiters to try, and the text without Excel's `sep=` line, which Excel hides."""
+    if sep_line := _SEP_LINE.match(text):
+        return sep_line[1], text[sep_line.end() :]
+    if _SPACED_BY_R.match(text):
+        return _USUAL_DELIMITERS + " ", text
+    return _USUAL_DELIMITERS, text
 
 
-def starts_with_row_names(rows: Iterator[Row], width: int, text: str) -> bool:
-    """R's write.table numbers each row, and gives the numbers no heading."""
-    names: set[str] = set()
-    fills_last = second_is_text = False
-    for cells in (row.cells for row in rows):
-        if len(cells) != width + 1 or not cells[0].isdecimal() or cells[0] in names:
+def starts_with_row_names(rows: Iterator[Row], heading_count: int, text: str) -> bool:
+    """Say whether each row starts with a number that has no heading, as R's write.table gives."""
+    row_names: set[str] = set()
+    last_column_is_used = False
+    second_column_has_letters = False
+    for row in rows:
+        cells = row.cells
+        if len(cells) != heading_count + 1 or not cells[0].isdecimal() or cells[0] in row_names:
             return False
-        names.add(cells[0])
-        fills_last |= bool(cells[-1].strip())
-        second_is_text |= any(map(str.isalpha, cells[1]))
+        row_names.add(cells[0])
+        if cells[-1].strip():
+            last_column_is_used = True
+        if any(map(str.isalpha, cells[1])):
+            second_column_has_letters = True
+    if not last_column_is_used:
+        return False
     # Among bare numbers, it could as well be the last column that lacks a heading.
-    return fills_last and (second_is_text or _QUOTED_ROW_NAME.search(text) is not None)
+    return second_column_has_letters or _QUOTED_ROW_NAME.search(text) is not None
 
 
 def delimited_rows(text: str, delimiter: str) -> Iterator[Row]:
-    number = 1
-    lines: list[str] = []
-    characters = 0
+    """Yield each row. One that cannot be split comes with its fault and no cells."""
+    row_number = 1
+    # A quoted cell may hold line breaks, so a row may have several lines.
+    row_lines: list[str] = []
+    row_length = 0
 
-    def feed() -> Iterator[str]:
-        nonlocal characters
-        for line in map(re.Match.group, _LINE.finditer(text)):
-            characters += len(line)
-            if characters > MAX_ROW_CHARACTERS:
+    def recorded_lines() -> Iterator[str]:
+        nonlocal row_length
+        for match in _LINE.finditer(text):
+            line = match[0]
+            row_length += len(line)
+            if row_length > MAX_ROW_CHARACTERS:
                 refuse_file(
-                    f"Row {number} is longer than the limit of {MAX_ROW_CHARACTERS:,} characters."
+                    f"Row {row_number} is longer than the limit of {MAX_ROW_CHARACTERS:,} "
+                    "characters."
                 )
-            lines.append(line)
+            row_lines.append(line)
             yield line
 
-    reader = _reader(feed(), delimiter)
+    reader = _csv_reader(recorded_lines(), delimiter)
     while True:
         try:
-            yield Row(number, next(reader))
+            yield Row(row_number, next(reader))
         except StopIteration:
             return
         except csv.Error:
-            yield _without_padding(number, "".join(lines), delimiter)
-        number, characters = number + 1, 0
-        lines.clear()
+            yield _retry_without_padding(row_number, "".join(row_lines), delimiter)
+        row_number += 1
+        row_length = 0
+        row_lines.clear()
 
 
-def _reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+def _csv_reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
     # Unless it is strict, a quote that is never closed swallows the rows below without a word.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
-def _without_padding(number: int, record: str, delimiter: str) -> Row:
-    """A second try, for a row whose only fault is spaces after a closing quote."""
-    trimmed = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', record)
+def _retry_without_padding(row_number: int, row_text: str, delimiter: str) -> Row:
+    """Split a row again, in case its only fault is spaces after a closing quote."""
+    trimmed = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', row_text)
     try:
-        return Row(number, next(_reader(iter([trimmed]), delimiter)))
+        return Row(row_number, next(_csv_reader(iter([trimmed]), delimiter)))
     except csv.Error as error:
-        too_long = f"a cell is longer than {csv.field_size_limit():,} characters, or "
-        return Row(number, [], (too_long if "limit" in str(error) else "") + _BAD_QUOTES)
+        fault = _BAD_QUOTES
+        if "limit" in str(error):
+            fault = f"a cell is longer than {csv.field_size_limit():,} characters, or {fault}"
+        return Row(row_number, cells=[], fault=fault)

@@ -7,44 +7,46 @@ from itertools import chain, islice
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
 from app.formats.cells.kinds import Row
-from app.formats.cells.mistakes import in_file, option, refuse_file, row_list
+from app.formats.cells.mistakes import mistake_in_file, option_text, refuse_file, row_list
 from app.formats.encoding import WINDOWS, NotText, decode
 from app.formats.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_TITLE_ROWS
 from app.formats.other_formats import refuse_other_binary, refuse_other_text
-from app.formats.trial_files.table.columns import VALUE, ColumnSpec, Match, id_column
+from app.formats.trial_files.table.columns import VALUE, ColumnSpec, id_column
 from app.formats.trial_files.table.delimited import (
     delimited_rows,
     possible_delimiters,
     starts_with_row_names,
 )
+from app.formats.trial_files.table.headings import HeaderMatch, Headings
 from app.formats.xlsx.archive import is_archive
 from app.formats.xlsx.workbook import Workbook
 
-# Headings that tell a header from a title or a row of data, whatever the file is for.
-_TELLTALES = (
+# These tell a header from a title or a row of data, whatever the file is for.
+_TYPICAL_COLUMNS = (
     id_column(required=True),
-    ColumnSpec(VALUE, required=True, others=("outcome",)),
+    ColumnSpec(VALUE, required=True, aliases=("outcome",)),
     ColumnSpec("arm", required=True),
-    ColumnSpec("code", required=True, others=("kit", "kit_number", "kit_no")),
+    ColumnSpec("code", required=True, aliases=("kit", "kit_number", "kit_no")),
 )
 _QUALTRICS_LABELS = {"ResponseId": "Response ID", "StartDate": "Start Date"}
 
 
 @dataclass
 class Header:
-    match: Match
+    match: HeaderMatch
     rows_below: Iterator[Row]
     delimiter: str | None
-    """None in a workbook."""
+    """It is None in a workbook."""
     notices: list[str] = field(default_factory=list)
 
 
 def find_header(data: bytes, wanted: Sequence[ColumnSpec], sheet: str | None) -> Header:
-    _check_file(data)
+    """Find the row that heads the wanted columns, or refuse the file."""
+    _check_size_and_format(data)
     if is_archive(data):
-        header = _in_workbook(Workbook(data), wanted, sheet)
+        header = _header_in_workbook(Workbook(data), wanted, sheet)
     else:
-        header = _in_text(data, wanted)
+        header = _header_in_text(data, wanted)
     refuse_mistakes(header.match.mistakes())
     _drop_qualtrics_headings(header)
     return header
@@ -56,17 +58,21 @@ def list_headings(data: bytes, sheet: str | None = None) -> list[str]:
     They are those of the row that looks most like a header, on any visible sheet or on the one
     that is named. A file that cannot be opened is refused, as an import would refuse it.
     """
-    _check_file(data)
+    _check_size_and_format(data)
     if is_archive(data):
         workbook = Workbook(data)
-        names = _sheets_to_try(workbook, sheet)
-        header = _best([_search(workbook.rows(name), _TELLTALES, None) for name in names])
+        headers = [
+            _search_rows(workbook.rows(name), _TYPICAL_COLUMNS)
+            for name in _sheets_to_try(workbook, sheet)
+        ]
+        header = _best_header(headers)
     else:
-        header = _in_text(data, _TELLTALES)
-    return list(dict.fromkeys(filter(None, header.match.headings.cells)))
+        header = _header_in_text(data, _TYPICAL_COLUMNS)
+    headings = [cell for cell in header.match.headings.cells if cell]
+    return list(dict.fromkeys(headings))
 
 
-def _check_file(data: bytes) -> None:
+def _check_size_and_format(data: bytes) -> None:
     if len(data) > MAX_FILE_BYTES:
         refuse_file(
             f"The file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Remove the "
@@ -76,31 +82,35 @@ def _check_file(data: bytes) -> None:
 
 
 def _drop_qualtrics_headings(header: Header) -> None:
-    """Below the names, Qualtrics puts a row of labels and, in CSV, a row of ids for importing."""
+    """Pass over Qualtrics' row of labels and, in CSV, the row of ids for importing below it."""
     first_rows = list(islice(header.rows_below, 2))
-    headings = header.match.headings
-    extra = 0
+    rows_to_drop = 0
+    if first_rows and _has_qualtrics_labels(first_rows[0], header.match.headings):
+        rows_to_drop = 1
     for count, row in enumerate(first_rows, 1):
-        has_ids = any(cell.startswith('{"ImportId":') for cell in row.cells)
-        has_labels = count == 1 and any(
-            label in row.cells and headings.has(name) for name, label in _QUALTRICS_LABELS.items()
-        )
-        if has_ids or has_labels:
-            extra = count
-    header.rows_below = chain(first_rows[extra:], header.rows_below)
-    if extra:
-        numbers = row_list([row.number for row in first_rows[:extra]])
+        if any(cell.startswith('{"ImportId":') for cell in row.cells):
+            rows_to_drop = count
+    header.rows_below = chain(first_rows[rows_to_drop:], header.rows_below)
+    if rows_to_drop:
+        numbers = row_list([row.number for row in first_rows[:rows_to_drop]])
         header.notices.append(f"Rows passed over as Qualtrics' further headings: {numbers}.")
 
 
-def _in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
+def _has_qualtrics_labels(row: Row, headings: Headings) -> bool:
+    return any(
+        label in row.cells and headings.has_exactly(heading)
+        for heading, label in _QUALTRICS_LABELS.items()
+    )
+
+
+def _header_in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
     try:
         text, encoding = decode(data)
     except NotText as error:
         refuse_file(f"Give a CSV, TSV or XLSX file. {error}")
     refuse_other_text(text)
     delimiters, text = possible_delimiters(text)
-    header = _best([_search(delimited_rows(text, mark), wanted, mark) for mark in delimiters])
+    header = _best_header([_search_text(text, wanted, delimiter) for delimiter in delimiters])
     _drop_row_names(header, text, wanted)
     if encoding == WINDOWS:
         header.notices.append(
@@ -112,8 +122,10 @@ def _in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
 
 def _drop_row_names(header: Header, text: str, wanted: Sequence[ColumnSpec]) -> None:
     assert header.delimiter
-    again = _search(delimited_rows(text, header.delimiter), wanted, header.delimiter)
-    if again and starts_with_row_names(again.rows_below, len(header.match.headings.cells), text):
+    # The rows can be gone through only once, so the test has a second reading to itself.
+    second_reading = _search_text(text, wanted, header.delimiter)
+    heading_count = len(header.match.headings.cells)
+    if second_reading and starts_with_row_names(second_reading.rows_below, heading_count, text):
         header.rows_below = (Row(row.number, row.cells[1:]) for row in header.rows_below)
         header.notices.append(
             "Each row starts with a number that has no heading, as R writes them. Those numbers "
@@ -122,64 +134,87 @@ def _drop_row_names(header: Header, text: str, wanted: Sequence[ColumnSpec]) -> 
 
 
 def _sheets_to_try(workbook: Workbook, sheet: str | None) -> list[str]:
-    names = [name for name in workbook.sheets if name not in workbook.hidden]
-    if sheet:
-        names = [name for name in workbook.sheets if fold(name) == fold(sheet)]
-        if not names:
-            known = choices(list(workbook.sheets))
-            raise InvalidInput([Mistake(("sheet",), f"No such sheet. The sheets are: {known}.")])
+    """Give the sheet that the user named, or else all the visible ones."""
+    if not sheet:
+        return [name for name in workbook.sheets if name not in workbook.hidden]
+    names = [name for name in workbook.sheets if fold(name) == fold(sheet)]
+    if not names:
+        listed = choices(list(workbook.sheets))
+        raise InvalidInput([Mistake(("sheet",), f"No such sheet. The sheets are: {listed}.")])
     return names
 
 
-def _in_workbook(workbook: Workbook, wanted: Sequence[ColumnSpec], sheet: str | None) -> Header:
+def _header_in_workbook(
+    workbook: Workbook, wanted: Sequence[ColumnSpec], sheet: str | None
+) -> Header:
     names = _sheets_to_try(workbook, sheet)
-    headers, fitting = [], []
+    headers = []
+    fitting_sheets = []
     for name in names:
-        headers.append(found := _search(workbook.rows(name), wanted, None))
-        if found and not found.match.absent:
-            fitting.append(name)
-        if len(fitting) > 1:
+        header = _search_rows(workbook.rows(name), wanted)
+        if header is None:
+            continue
+        headers.append(header)
+        if not header.match.absent:
+            fitting_sheets.append(name)
+        if len(fitting_sheets) > 1:
             refuse_file(
                 f"More than one sheet has the columns. Choose one of {choices(names)} with "
-                f"{option('sheet', 'NAME')}."
+                f"{option_text('sheet', 'NAME')}."
             )
-    if not (fitting or sheet) and (hidden := list(_hidden_sheets(workbook, wanted))):
-        raise InvalidInput([*hidden, *(_best(headers).match.mistakes() if any(headers) else ())])
-    header = _best(headers)
-    if fitting and not sheet and len(workbook.sheets) > 1:
-        header.notices.append(f"Only the sheet {fitting[0]!r} was read.")
-    return header
+    if sheet:
+        return _best_header(headers)
+    if not fitting_sheets:
+        _refuse_if_columns_are_hidden(workbook, wanted, headers)
+    best = _best_header(headers)
+    if fitting_sheets and len(workbook.sheets) > 1:
+        best.notices.append(f"Only the sheet {fitting_sheets[0]!r} was read.")
+    return best
 
 
-def _hidden_sheets(workbook: Workbook, wanted: Sequence[ColumnSpec]) -> Iterator[Mistake]:
-    """Those that have any of the columns."""
+def _refuse_if_columns_are_hidden(
+    workbook: Workbook, wanted: Sequence[ColumnSpec], visible_headers: Sequence[Header]
+) -> None:
+    """Name each hidden sheet that has any of the columns, and what the best visible one lacks."""
+    mistakes = []
     for name in workbook.hidden:
-        found = _search(workbook.rows(name), wanted, None)
-        if found and found.match.positions:
-            yield in_file(
+        header = _search_rows(workbook.rows(name), wanted)
+        if header and header.match.positions:
+            detail = (
                 f"No visible sheet has the columns, and the sheet {name!r} is hidden. To read "
-                f"it, set {option('sheet', name)}."
+                f"it, set {option_text('sheet', name)}."
             )
+            mistakes.append(mistake_in_file(detail))
+    if not mistakes:
+        return
+    if visible_headers:
+        mistakes += _best_header(visible_headers).match.mistakes()
+    raise InvalidInput(mistakes)
 
 
-def _search(
-    rows: Iterator[Row], wanted: Sequence[ColumnSpec], delimiter: str | None
+def _search_text(text: str, wanted: Sequence[ColumnSpec], delimiter: str) -> Header | None:
+    return _search_rows(delimited_rows(text, delimiter), wanted, delimiter)
+
+
+def _search_rows(
+    rows: Iterator[Row], wanted: Sequence[ColumnSpec], delimiter: str | None = None
 ) -> Header | None:
-    """The first row that has every column, or else the nearest thing to it."""
-    rows = _filled(rows)
+    """Find the first row that has every column, or else the nearest, with no rows below it."""
+    rows = _filled_rows(rows)
     nearest = None
     for row in islice(rows, MAX_TITLE_ROWS + 1):
         if row.fault:
             continue
-        match = Match.of(row.cells, wanted)
+        match = HeaderMatch(row.cells, wanted)
         if not match.absent:
-            return Header(match, rows, delimiter)
+            return Header(match, rows_below=rows, delimiter=delimiter)
         if nearest is None or match.closeness > nearest.match.closeness:
-            nearest = Header(match, iter(()), delimiter)
+            nearest = Header(match, rows_below=iter(()), delimiter=delimiter)
     return nearest
 
 
-def _filled(rows: Iterator[Row]) -> Iterator[Row]:
+def _filled_rows(rows: Iterator[Row]) -> Iterator[Row]:
+    """Yield the rows that are not blank, and refuse a file with too many rows or columns."""
     for count, row in enumerate(rows):
         if count > MAX_ROWS:
             refuse_file(f"The file has more than the limit of {MAX_ROWS:,} rows.")
@@ -189,8 +224,10 @@ def _filled(rows: Iterator[Row]) -> Iterator[Row]:
             yield row
 
 
-def _best(headers: Sequence[Header | None]) -> Header:
-    found = [header for header in headers if header]
-    if not found:
+def _best_header(headers: Sequence[Header | None]) -> Header:
+    """Choose the closest header, but put any that lacks no column before those that do."""
+    candidates = [header for header in headers if header]
+    if not candidates:
         refuse_file("The file has no row that can be read. Give a row of headings, then the data.")
-    return max(found, key=lambda header: (not header.match.absent, header.match.closeness))
+    complete = [header for header in candidates if not header.match.absent]
+    return max(complete or candidates, key=lambda header: header.match.closeness)

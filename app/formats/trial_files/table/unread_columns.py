@@ -1,6 +1,6 @@
 """The columns of a file that are not read, kept in outline so that none that matters is missed."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, islice
 
@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 
 from app.formats.cells.kinds import Row
 
-_CELLS_KEPT = 1_000_000
-_CELLS_TO_JUDGE_BY = 200
+_CELLS_KEPT_IN_ALL = 1_000_000
+_SAMPLE_SIZE = 200
 
 
 class ColumnsUsed(BaseModel):
@@ -30,10 +30,10 @@ def read_as_notice(heading: str, name: str) -> str:
 @dataclass
 class UnreadColumn:
     heading: str
-    """Empty for a column that has cells but no heading."""
+    """It is empty for a column that has cells but no heading."""
     position: int
-    first_rows: dict[str, int] = field(default_factory=dict)
-    """Each different cell with the first row that holds it, up to a limit."""
+    first_row_by_cell: dict[str, int] = field(default_factory=dict)
+    """Each different cell, up to a limit, with the number of the first row that holds it."""
 
     @property
     def name(self) -> str:
@@ -41,11 +41,16 @@ class UnreadColumn:
 
     @property
     def sample(self) -> list[str]:
-        """Enough of the cells to tell what kind of column this is."""
-        return list(islice(self.first_rows, _CELLS_TO_JUDGE_BY))
+        """Give enough of the different cells to tell what kind of column this is."""
+        return list(islice(self.first_row_by_cell, _SAMPLE_SIZE))
+
+    def first_cell_where(self, test: Callable[[str], object]) -> str | None:
+        return next(filter(test, self.first_row_by_cell), None)
 
 
 class UnreadColumns:
+    """Gathers the different cells of each unread column, and gives the columns in file order."""
+
     def __init__(self, headings: Sequence[str], in_use: Collection[int]) -> None:
         self._in_use = set(in_use)
         self._columns = {
@@ -53,20 +58,26 @@ class UnreadColumns:
             for position, heading in enumerate(headings)
             if heading and position not in self._in_use
         }
-        self._kept_of_each = _CELLS_KEPT // (len(headings) + 1)
+        self._cells_kept_per_column = _CELLS_KEPT_IN_ALL // (len(headings) + 1)
 
-    def note(self, row: Row) -> None:
-        for position in compress(range(len(row.cells)), row.cells):
+    def record(self, row: Row) -> None:
+        """Take in a row that still has all the file's cells."""
+        # A wide file is mostly blank, and `compress` passes over blanks quicker than a loop can.
+        filled_positions = compress(range(len(row.cells)), row.cells)
+        for position in filled_positions:
             if position in self._in_use:
                 continue
             cell = row.cells[position]
             if cell.isspace():
                 continue
             if position not in self._columns:
-                self._columns[position] = UnreadColumn("", position)
-            first_rows = self._columns[position].first_rows
-            if cell not in first_rows and len(first_rows) < self._kept_of_each:
-                first_rows[cell] = row.number
+                self._columns[position] = UnreadColumn(heading="", position=position)
+            first_row_by_cell = self._columns[position].first_row_by_cell
+            if (
+                cell not in first_row_by_cell
+                and len(first_row_by_cell) < self._cells_kept_per_column
+            ):
+                first_row_by_cell[cell] = row.number
 
     def add(self, heading: str, position: int) -> None:
         """Add a column that was found, but is not read after all."""

@@ -1,4 +1,4 @@
-"""Rows to CSV or XLSX, a few at a time."""
+"""Writes rows as CSV or XLSX, a few at a time, so that a large file is never held in memory."""
 
 import codecs
 import csv
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from functools import cache, lru_cache
 from html import escape
-from itertools import chain, count
+from itertools import chain
 from tempfile import TemporaryFile
 from typing import IO
 
@@ -23,17 +23,20 @@ Value = str | int | float | bool | datetime | date | None
 
 XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _CHUNK_CHARACTERS = 2**16
-# What XML cannot hold, and text that would be taken for Excel's way of writing it.
+# Excel writes a character that XML cannot hold as _x0001_. Text that already looks like that has
+# its underscore escaped too.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Iterator[bytes]:
-    """UTF-8 with a byte-order mark, without which Excel garbles accents."""
+    """Yield a CSV file in UTF-8, with the byte-order mark without which Excel garbles accents."""
     buffer = io.StringIO(codecs.BOM_UTF8.decode(), newline="")
     buffer.seek(0, io.SEEK_END)
     writer = csv.writer(buffer)
     for row in chain([header], rows):
-        writer.writerow(guard(value) if isinstance(value, str) else _text(value) for value in row)
+        writer.writerow(
+            guard(value) if isinstance(value, str) else _as_text(value) for value in row
+        )
         if buffer.tell() >= _CHUNK_CHARACTERS:
             yield buffer.getvalue().encode()
             buffer.seek(0)
@@ -42,7 +45,7 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Iterat
 
 
 def write_temp_file(header: Sequence[str], rows: Iterable[Sequence[Value]], form: str) -> IO[bytes]:
-    """On disk, so that a slow download holds neither memory nor the database."""
+    """Write the file to disk, so that a slow download holds neither memory nor the database."""
     file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
     if form == "xlsx":
         write_xlsx(header, rows, file)
@@ -52,40 +55,41 @@ def write_temp_file(header: Sequence[str], rows: Iterable[Sequence[Value]], form
 
 
 def write_xlsx(header: Sequence[str], rows: Iterable[Sequence[Value]], target: IO[bytes]) -> None:
-    """Times are written as text, because Excel's own hold no time zone and no microseconds."""
-    write_workbook(map(_xlsx_row, count(1), chain([header], rows)), target)
+    """Write a workbook. Times are text, as Excel's own hold no time zone and no microseconds."""
+    numbered_rows = enumerate(chain([header], rows), 1)
+    write_workbook((_xlsx_row(number, row) for number, row in numbered_rows), target)
 
 
 def _xlsx_row(number: int, row: Sequence[Value]) -> str:
-    cells = (
-        f'<c r="{letter}{number}"{_xlsx_cell(value)}</c>'
-        for letter, value in zip(_letters(len(row)), row, strict=True)
-        if value is not None
-    )
+    cells = []
+    for letter, value in zip(_column_letters(len(row)), row, strict=True):
+        if value is not None:
+            cells.append(f'<c r="{letter}{number}"{_xlsx_type_and_contents(value)}</c>')
     return f'<row r="{number}">{"".join(cells)}</row>'
 
 
-# Most cells are a level, an arm or a flag.
+# Most cells are a level, an arm or a flag, so the same few come again and again.
 @lru_cache(maxsize=4096, typed=True)
-def _xlsx_cell(value: Value) -> str:
+def _xlsx_type_and_contents(value: Value) -> str:
+    """Give the rest of a cell's opening tag, with its type, and then the cell's contents."""
     if isinstance(value, bool):
         return f' t="b"><v>{value:d}</v>'
     if isinstance(value, int | float):
-        return f"><v>{_text(value)}</v>"
-    text = escape(_NEEDS_ESCAPE.sub(_escaped, _text(value)), quote=False)
+        return f"><v>{_as_text(value)}</v>"
+    text = escape(_NEEDS_ESCAPE.sub(_excel_escape, _as_text(value)), quote=False)
     return f' t="inlineStr"><is><t xml:space="preserve">{text}</t></is>'
 
 
 @cache
-def _letters(columns: int) -> list[str]:
-    return list(map(get_column_letter, range(1, columns + 1)))
+def _column_letters(count: int) -> list[str]:
+    return [get_column_letter(number) for number in range(1, count + 1)]
 
 
-def _escaped(character: re.Match[str]) -> str:
+def _excel_escape(character: re.Match[str]) -> str:
     return f"_x{ord(character[0]):04X}_"
 
 
-def _text(value: Value) -> str:
+def _as_text(value: Value) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
