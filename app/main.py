@@ -1,8 +1,9 @@
-"""The web application: every group of routes, in the order of a trial's life."""
+"""Puts the web application together: its routes, console, middleware and background workers."""
 
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
 from functools import cache, partial
+from typing import Any
 
 from fastapi import FastAPI
 
@@ -39,7 +40,8 @@ from app.web.problems import handle_problems
 from app.web.swagger import INTRODUCTION, add_swagger, complete_document
 from app.web.traffic import BadKeys, ConcurrencyLimits
 
-GROUPS = (
+# The API's documentation lists them in this order, which is that of a trial's life.
+_ROUTE_GROUPS = (
     setting_up,
     enrolling,
     recording,
@@ -64,30 +66,17 @@ GROUPS = (
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    """The database must have been prepared: see `app.startup`."""
+    """Make the application. Its database must have been prepared by `app.startup` first."""
     settings = settings or Settings.load()
     configure_logs(settings.log_level)
-
-    @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        with ExitStack() as stack:
-            database = app.state.database = Database(settings.database_url)
-            stack.callback(database.close)
-            app.state.keys = KeyLookups(partial(caller_with_key, database))
-            app.state.dispatcher = stack.enter_context(Dispatcher(database, settings).running())
-            if settings.outbound_hosts or settings.smtp_host:
-                for kind in Courier, TimedEventWorker, Poller:
-                    stack.enter_context(kind(database, settings).running())
-            yield
-
     app = FastAPI(
         title="Lagwise",
         version=__version__,
         description=INTRODUCTION,
-        openapi_tags=[group.tag for group in GROUPS],
+        openapi_tags=[group.tag for group in _ROUTE_GROUPS],
         # A relative address holds behind any proxy that strips a prefix we were not told of.
         servers=[{"url": settings.path_prefix or "."}],
-        lifespan=lifespan,
+        lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -96,15 +85,49 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.settings = settings
-    app.state.concurrency, app.state.bad_keys = ConcurrencyLimits(), BadKeys()
+    app.state.concurrency = ConcurrencyLimits()
+    app.state.bad_keys = BadKeys()
     app.add_middleware(Observer)
     if settings.path_prefix:
         app.add_middleware(UnderPrefix, settings.path_prefix)
     handle_problems(app)
-    for router in (*(group.router for group in GROUPS), probes, triggers):
-        app.router.routes.extend(router.routes)
+    _add_routes(app)
     add_swagger(app)
     add_console(app)
-    describe = app.openapi
-    app.openapi = cache(lambda: complete_document(describe()))  # type: ignore[method-assign]
+    _complete_openapi(app)
     return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    """Keep the database open and the background workers running while the application runs."""
+    settings: Settings = app.state.settings
+    with ExitStack() as stack:
+        database = Database(settings.database_url)
+        stack.callback(database.close)
+        app.state.database = database
+        app.state.keys = KeyLookups(partial(caller_with_key, database))
+        app.state.dispatcher = stack.enter_context(Dispatcher(database, settings).running())
+        may_call_other_systems = settings.outbound_hosts or settings.smtp_host
+        if may_call_other_systems:
+            for worker_class in (Courier, TimedEventWorker, Poller):
+                stack.enter_context(worker_class(database, settings).running())
+        yield
+
+
+def _add_routes(app: FastAPI) -> None:
+    routers = [group.router for group in _ROUTE_GROUPS]
+    routers += [probes, triggers]
+    for router in routers:
+        app.router.routes.extend(router.routes)
+
+
+def _complete_openapi(app: FastAPI) -> None:
+    """Have the app add our own parts to FastAPI's OpenAPI document, when first asked for it."""
+    generate_document = app.openapi
+
+    @cache
+    def completed_document() -> dict[str, Any]:
+        return complete_document(generate_document())
+
+    app.openapi = completed_document  # type: ignore[method-assign]

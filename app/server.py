@@ -1,4 +1,4 @@
-"""Running the web application under uvicorn."""
+"""Runs the web application under uvicorn: in this process, in several workers or in a thread."""
 
 import gc
 import os
@@ -21,8 +21,8 @@ from app.common.settings import Settings
 from app.main import create_app
 from app.web.connections import HeaderTimeoutProtocol
 
-# Our own log has a line for each request, without the participant ids that paths hold.
-_OPTIONS: dict[str, Any] = {
+_UVICORN_OPTIONS: dict[str, Any] = {
+    # Our own log has a line for each request, without the participant ids that paths hold.
     "access_log": False,
     "log_config": None,
     "server_header": False,
@@ -35,8 +35,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Open the socket that the service will accept connections on."""
     try:
-        family = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0][0]
+        first_address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        family = first_address[0]  # This says whether it is IPv4 or IPv6.
         listener = socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         raise CannotStart(
@@ -51,38 +53,46 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def address(listener: socket.socket) -> str:
+    """Give the URL that the socket listens at."""
     host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    is_ipv6 = ":" in host
+    return f"http://[{host}]:{port}" if is_ipv6 else f"http://{host}:{port}"
 
 
 def _worker_app() -> FastAPI:
+    """Make the application in a process that will serve it, and tune its use of memory."""
     share_one_heap()
     app = create_app()
     # What is loaded by now stays, so the collector need not pause requests to walk it.
     gc.freeze()
-    # A large trial is many objects and few cycles, and each look walks them all.
+    # A large trial is many objects and few cycles, and each collection walks them all.
     gc.set_threshold(50_000)
     gc.enable()
     return app
 
 
 def run(listener: socket.socket, workers: int) -> None:
-    config = uvicorn.Config(_worker_app, factory=True, workers=workers, **_OPTIONS)
+    """Serve until stopped, and turn on the garbage collector that `lagwise serve` turned off."""
+    config = uvicorn.Config(_worker_app, factory=True, workers=workers, **_UVICORN_OPTIONS)
     if workers == 1:
         uvicorn.Server(config).run([listener])
         return
     gc.enable()
     with TemporaryDirectory(prefix="lagwise-metrics-") as folder:
+        # The workers pool their metrics through files in this folder.
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         Multiprocess(config, sockets=[listener]).run()
 
 
 @contextmanager
 def running_in_thread(settings: Settings, port: int = 0) -> Iterator[str]:
-    """The real service on a loopback port, for as long as the block lasts. 0 is a free one."""
+    """Run the real service on a loopback port while the block lasts, and yield its URL.
+
+    Port 0 takes any free port.
+    """
     with listen("127.0.0.1", port) as listener:
         url = address(listener)
-        server = uvicorn.Server(uvicorn.Config(create_app(settings), **_OPTIONS))
+        server = uvicorn.Server(uvicorn.Config(create_app(settings), **_UVICORN_OPTIONS))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         while thread.is_alive() and not server.started:

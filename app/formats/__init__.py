@@ -1,1 +1,1 @@
-"""Files that people bring and take away. Nothing here knows HTTP or the database."""
+"""Reads and writes the files that people bring and take away, with no HTTP or database."""

@@ -1,4 +1,4 @@
-"""Reading a bundle an entry at a time, since a large design's trail would fill the memory."""
+"""Reads a trial's bundle an entry at a time, since a large audit trail would fill the memory."""
 
 import io
 import json
@@ -10,6 +10,7 @@ from app.common.strict_json import RepeatedKey, strict_decoder
 
 _CHUNK_CHARACTERS = 2**22
 _SPACES = re.compile(r"[ \t\r\n]*")
+_END_OF_FILE = ""
 
 
 class NotABundle(Exception):
@@ -17,57 +18,75 @@ class NotABundle(Exception):
 
 
 def read_bundle(file: BinaryIO, fields: Collection[str]) -> dict[str, Any]:
-    """Where `trail` comes last, as Lagwise writes it, it is read while it is gone through."""
-    stream, bundle = _JsonStream(file), dict[str, Any]()
+    """Read a bundle's JSON object, whose expected field names are `fields`.
+
+    If `trail` comes after all the other fields, as Lagwise writes it, it is given as an iterator
+    that reads on in the file, which must then stay open. Otherwise it is read whole.
+    """
+    stream = _JsonStream(file)
+    bundle: dict[str, Any] = {}
+    other_fields = set(fields) - {"trail"}
     members = stream.items("{", "}")
     for _ in members:
-        if not isinstance(name := stream.value(), str):
+        name = stream.read_value()
+        if not isinstance(name, str):
             raise NotABundle("a field's name is not text")
         if name in bundle:
             raise NotABundle(str(RepeatedKey(name)))
         stream.expect(":")
-        if name == "trail" and bundle.keys() >= set(fields) - {name}:
-            return bundle | {name: _entries(stream, members)}
-        bundle[name] = stream.value()
-    stream.expect("")
+        if name == "trail" and other_fields.issubset(bundle):
+            bundle[name] = _trail_entries(stream, members)
+            return bundle
+        bundle[name] = stream.read_value()
+    stream.expect(_END_OF_FILE)
     return bundle
 
 
-def _entries(stream: "_JsonStream", members: Iterator[None]) -> Iterator[Any]:
-    yield from (stream.value() for _ in stream.items("[", "]"))
-    for _ in members:
+def _trail_entries(stream: "_JsonStream", remaining_members: Iterator[None]) -> Iterator[Any]:
+    """Yield the trail's entries, and then check that nothing follows them."""
+    for _ in stream.items("[", "]"):
+        yield stream.read_value()
+    for _ in remaining_members:
         raise NotABundle("a stray field follows the trail")
-    stream.expect("")
+    stream.expect(_END_OF_FILE)
 
 
 class _JsonStream:
+    """Reads JSON a value at a time, and keeps only a chunk of the file in memory."""
+
     def __init__(self, file: BinaryIO) -> None:
         encoding = json.detect_encoding(file.read(4))
         file.seek(0)
-        self._file, self._decoder = io.TextIOWrapper(file, encoding), strict_decoder()
-        self._text, self._at = "", 0
+        self._file = io.TextIOWrapper(file, encoding)
+        self._decoder = strict_decoder()
+        self._buffer = ""
+        self._position = 0
 
     def items(self, opening: str, closing: str) -> Iterator[None]:
-        """Pauses before each item, which the caller then reads."""
+        """Step through an array or an object, pausing before each item for the caller to read."""
         self.expect(opening)
-        if self._next() != closing:
+        if self._peek() != closing:
             yield
-            while self._next() == ",":
+            while self._peek() == ",":
                 self.expect(",")
                 yield
         self.expect(closing)
 
-    def expect(self, mark: str) -> None:
-        """The empty mark is the end of the file."""
-        if (found := self._next()) != mark:
-            raise NotABundle(f"{found!r} is out of place" if found else "it is cut short")
-        self._at += len(mark)
+    def expect(self, punctuation: str) -> None:
+        """Step over this punctuation, or refuse the file if something else comes next."""
+        character = self._peek()
+        if character == punctuation:
+            self._position += len(punctuation)
+        elif character == _END_OF_FILE:
+            raise NotABundle("it is cut short")
+        else:
+            raise NotABundle(f"{character!r} is out of place")
 
-    def value(self) -> Any:
-        self._next()
+    def read_value(self) -> Any:
+        self._skip_spaces()
         while True:
             try:
-                value, end = self._decoder.raw_decode(self._text, self._at)
+                value, end = self._decoder.raw_decode(self._buffer, self._position)
             except json.JSONDecodeError as error:
                 if self._read_more():
                     continue
@@ -75,22 +94,32 @@ class _JsonStream:
             except (ValueError, RecursionError) as error:
                 raise NotABundle(str(error)) from error
             # A number at the very end may go on in the next chunk.
-            if end < len(self._text) or not self._read_more():
-                self._at = end
+            if end < len(self._buffer) or not self._read_more():
+                self._position = end
                 return value
 
-    def _next(self) -> str:
+    def _peek(self) -> str:
+        """Give the next character that is not a space, or `_END_OF_FILE`."""
+        self._skip_spaces()
+        return self._buffer[self._position : self._position + 1]
+
+    def _skip_spaces(self) -> None:
         while True:
-            if spaces := _SPACES.match(self._text, self._at):
-                self._at = spaces.end()
-            if self._at < len(self._text) or not self._read_more():
-                return self._text[self._at : self._at + 1]
+            if spaces := _SPACES.match(self._buffer, self._position):
+                self._position = spaces.end()
+            if self._position < len(self._buffer) or not self._read_more():
+                return
 
     def _read_more(self) -> bool:
+        """Add to the buffer, and say whether the file had more to give."""
+        # A long value doubles the buffer each time, so that it is parsed only a few times over.
+        unread = len(self._buffer) - self._position
         try:
-            more = self._file.read(max(_CHUNK_CHARACTERS, len(self._text) - self._at))
+            more = self._file.read(max(_CHUNK_CHARACTERS, unread))
         except UnicodeError as error:
             raise NotABundle("it is not Unicode text") from error
-        if more:
-            self._text, self._at = self._text[self._at :] + more, 0
-        return bool(more)
+        if not more:
+            return False
+        self._buffer = self._buffer[self._position :] + more
+        self._position = 0
+        return True

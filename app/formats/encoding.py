@@ -1,9 +1,13 @@
-"""Bytes to text, by what the file marks. Statistical guessers garble short files."""
+"""Decodes a file's bytes to text.
+
+It goes by the byte-order mark, and otherwise tries UTF-8 and then Windows-1252. No library guesses
+the encoding, because statistical guessers garble short files.
+"""
 
 import codecs
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,40 +24,46 @@ class NotText(ValueError):
 
 
 def decode(data: bytes) -> tuple[str, str]:
-    """The text, and the encoding that it was in."""
-    marked = _marked_encoding(data)
-    line = 1
-    for encoding in [marked] if marked else ["utf-8", WINDOWS]:
+    """Give the text, and the encoding that it was in."""
+    evident = _evident_encoding(data)
+    candidates = [evident] if evident else ["utf-8", WINDOWS]
+    bad_line = 1
+    for encoding in candidates:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            if not marked and _mostly_utf8(data):
+            bad_line = data.count(b"\n", 0, error.start) + 1
+            # Read as Windows-1252, UTF-8 with one stray byte would have all its accents garbled.
+            if not evident and _is_mostly_utf8(data):
                 break
             continue
-        if (nul := text.find("\0")) < 0:
+        nul_position = text.find("\0")
+        if nul_position < 0:
             return text.lstrip("\ufeff").removesuffix(_END_OF_DOS_FILE), encoding
-        line = text.count("\n", 0, nul) + 1
+        bad_line = text.count("\n", 0, nul_position) + 1
     raise NotText(
-        f"Line {line} holds a stray byte or a NUL, or the file is not in UTF-8, UTF-16 or "
+        f"Line {bad_line} holds a stray byte or a NUL, or the file is not in UTF-8, UTF-16 or "
         "Windows-1252. Check that line, and save the file as UTF-8."
     )
 
 
-def _mostly_utf8(data: bytes) -> bool:
-    """Read as Windows-1252, a UTF-8 file with one stray byte would have all its accents garbled."""
-    valid = data.decode("utf-8", "ignore")
-    accents = len(valid) - len(valid.encode("ascii", "ignore"))
-    return accents >= len(data) - len(valid.encode())
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Say whether valid characters beyond ASCII are at least as many as the invalid bytes."""
+    valid_text = data.decode("utf-8", "ignore")
+    beyond_ascii = len(valid_text) - len(valid_text.encode("ascii", "ignore"))
+    invalid_bytes = len(data) - len(valid_text.encode())
+    return beyond_ascii >= invalid_bytes
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _evident_encoding(data: bytes) -> str | None:
+    """Give the encoding that a byte-order mark or a pattern of zero bytes shows, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # With no mark, UTF-16 still shows: one half of each digit, comma and line end is zero.
     sample = data[:_SAMPLE_BYTES]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) * 8 > len(sample):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) / 8:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None

@@ -1,7 +1,8 @@
-"""How large a file may be. docs/files.md states these figures."""
+"""The limits on how large a file may be. docs/files.md states these figures."""
 
 from app.common.limits import MAX_RECORDS
 
+# These bound a table, as CSV or XLSX.
 MAX_FILE_BYTES = 60 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_WORKBOOK_INDEX_BYTES = 8 * 2**20
@@ -15,6 +16,7 @@ MAX_COLUMNS = 16_384
 MAX_ROW_CHARACTERS = 2**20
 MAX_TITLE_ROWS = 50
 
+# These bound a design, a scenario or a request, as JSON or YAML.
 MAX_DOCUMENT_BYTES = 4 * 2**20
 MAX_DOCUMENT_VALUES = 500_000
 MAX_DOCUMENT_DEPTH = 32

@@ -1,1 +1,1 @@
-"""Reading and writing the XLSX file format."""
+"""Reads and writes the XLSX file format. Reading starts in `workbook.py`."""

@@ -1,4 +1,7 @@
-"""A workbook stores a merged cell's value once, in its top left corner, and lists the merges."""
+"""Gives every row the values of the merged cells that it shows.
+
+A workbook stores a merged cell's value once, in its top left corner, and lists the merges apart.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -8,11 +11,14 @@ from openpyxl.utils.cell import range_boundaries
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import refuse_file
 from app.formats.limits import MAX_MERGED_CELLS
-from app.formats.xlsx.sheet_xml import XmlHandler, local_name
+from app.formats.xlsx.xml_handler import XmlHandler, local_name
 
 
 class Merge(NamedTuple):
-    """Rows are numbered as a spreadsheet shows them, and columns are counted from 0."""
+    """A block of merged cells, with both ends included.
+
+    Rows are numbered as a spreadsheet shows them, and columns are counted from 0.
+    """
 
     top: int
     bottom: int
@@ -32,9 +38,9 @@ class MergeHandler(XmlHandler):
             return
         left, top, right, bottom = range_boundaries(attributes["ref"].upper())
         if top and bottom and left and right:
-            self.merges.append(Merge(top, bottom, left - 1, right - 1))
+            self.merges.append(Merge(top=top, bottom=bottom, left=left - 1, right=right - 1))
         if len(self.merges) > MAX_MERGED_CELLS:
-            _refuse_so_many()
+            _refuse_too_many_merges()
 
     def end(self, name: str) -> None:
         pass
@@ -42,31 +48,34 @@ class MergeHandler(XmlHandler):
 
 def with_merges(rows: Iterator[Row], merges: Sequence[Merge]) -> Iterator[Row]:
     """Give each row the values of the merged cells that reach down into it."""
-    waiting = sorted(merges, reverse=True)
-    reaching: list[tuple[Merge, str]] = []
-    count = 0
+    # The next merge to start is last, where it is quick to take off.
+    upcoming = sorted(merges, reverse=True)
+    open_merges: list[tuple[Merge, str]] = []  # Each has the value of its top left cell.
+    merged_cell_count = 0
     for row in rows:
-        reaching = [(merge, cell) for merge, cell in reaching if merge.bottom >= row.number]
-        while waiting and waiting[-1].top <= row.number:
-            merge = waiting.pop()
+        open_merges = [(merge, value) for merge, value in open_merges if merge.bottom >= row.number]
+        while upcoming and upcoming[-1].top <= row.number:
+            merge = upcoming.pop()
             if merge.top == row.number and merge.left < len(row.cells):
-                reaching.append((merge, row.cells[merge.left]))
-        count += len(reaching)
-        if count > MAX_MERGED_CELLS:
-            _refuse_so_many()
-        if reaching:
-            _fill(row, reaching)
+                open_merges.append((merge, row.cells[merge.left]))
+        merged_cell_count += len(open_merges)
+        if merged_cell_count > MAX_MERGED_CELLS:
+            _refuse_too_many_merges()
+        if open_merges:
+            _apply_merges(row, open_merges)
         yield row
 
 
-def _fill(row: Row, reaching: Sequence[tuple[Merge, str]]) -> None:
+def _apply_merges(row: Row, open_merges: Sequence[tuple[Merge, str]]) -> None:
+    """Fill in the cells that are merged from above, and note those that are merged across."""
     cells = list(row.cells)
     from_above = set()
     spans = []
-    for merge, cell in reaching:
+    for merge, value in open_merges:
         if merge.top < row.number:
-            cells += [""] * (merge.left + 1 - len(cells))
-            cells[merge.left] = cell
+            cells_lacking = merge.left + 1 - len(cells)
+            cells += [""] * cells_lacking
+            cells[merge.left] = value
             from_above.add(merge.left)
         if merge.right > merge.left:
             spans.append(range(merge.left, merge.right + 1))
@@ -86,7 +95,7 @@ def source_column(row: Row, position: int, in_use: Sequence[int]) -> int:
     return position
 
 
-def _refuse_so_many() -> None:
+def _refuse_too_many_merges() -> None:
     refuse_file(
         f"The sheet has more than the limit of {MAX_MERGED_CELLS:,} merged cells. Unmerge them, "
         "and fill in each row."

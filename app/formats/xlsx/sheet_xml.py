@@ -1,4 +1,9 @@
-"""A sheet's XML to rows of cells, as it streams past."""
+"""Turns a sheet's XML into rows of cells, as it streams past.
+
+In the XML, `sheetData` holds each `row`, and a row holds each cell, `c`. A cell's attributes are
+its address `r`, its type `t` and its style `s`. Inside it are a formula `f`, a stored value `v`,
+or a text `t`. Most texts are kept in a part of their own, and the cell stores only an index.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,7 +13,6 @@ from typing import NamedTuple
 from openpyxl.utils.cell import column_index_from_string, get_column_letter
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
-from app.common.limits import MAX_TEXT_LENGTH
 from app.formats.cells.kinds import (
     UNCALCULATED,
     DateCell,
@@ -22,10 +26,9 @@ from app.formats.cells.kinds import (
 from app.formats.cells.mistakes import refuse_file
 from app.formats.cells.number_formats import NumberFormat
 from app.formats.limits import MAX_COLUMNS
+from app.formats.xlsx.xml_handler import XmlHandler, is_on
 
-_ESCAPE = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
 _FIRST_OF_A_MONTH = re.compile(r"[1-9][0-9]{3}-(0[1-9]|1[0-2])-01")
-_DEEPEST = 64
 
 
 class CellStyle(NamedTuple):
@@ -33,76 +36,21 @@ class CellStyle(NamedTuple):
     struck: bool
 
 
-_PLAIN = CellStyle(NumberFormat("General"), struck=False)
+_DEFAULT_STYLE = CellStyle(NumberFormat("General"), struck=False)
 
 
 @dataclass
 class SharedTexts:
+    """The workbook's list of texts, which cells refer to by index."""
+
     texts: list[str] = field(default_factory=list)
     struck: set[int] = field(default_factory=set)
-    """The numbers of the texts that have a part struck through."""
+    """The indices of the texts that have a part struck through."""
 
 
-def is_on(flag: str | None) -> bool:
-    return flag in ("1", "true")
+class SharedTextsHandler(XmlHandler):
+    """Gathers the shared texts, each of which is an `si` element."""
 
-
-def local_name(name: str) -> str:
-    return name.rpartition(":")[2]
-
-
-class XmlHandler:
-    """Gathers the text of a cell or a shared string, less its phonetic hints."""
-
-    def __init__(self) -> None:
-        self._depth = 0
-        # A cell may hold both a value and a text, which say the same thing twice.
-        self._pieces: dict[str, list[str]] = {"v": [], "t": []}
-        self._gathering: list[str] | None = None
-        self._in_hint = False
-
-    def start(self, name: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
-        if self._depth > _DEEPEST:
-            raise ValueError("The XML is nested too deeply.")
-        tag = local_name(name) if ":" in name else name
-        if tag in ("v", "t"):
-            self._gathering = None if self._in_hint else self._pieces[tag]
-        elif tag == "rPh":
-            self._in_hint = True
-        else:
-            self.opened(tag, attributes)
-
-    def end(self, name: str) -> None:
-        self._depth -= 1
-        tag = local_name(name) if ":" in name else name
-        if tag in ("v", "t"):
-            self._gathering = None
-        elif tag == "rPh":
-            self._in_hint = False
-        else:
-            self.closed(tag)
-
-    def text(self, piece: str) -> None:
-        if self._gathering is not None:
-            self._gathering.append(piece)
-
-    def take_text(self, tag: str) -> str:
-        if not (pieces := self._pieces[tag]):
-            return ""
-        # No cell that is read may be this long, and a shared text can stand in every row.
-        text = "".join(pieces).strip()[: MAX_TEXT_LENGTH + 1]
-        pieces.clear()
-        return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
-
-    def opened(self, tag: str, attributes: dict[str, str]) -> None:
-        pass
-
-    def closed(self, tag: str) -> None:
-        pass
-
-
-class TextHandler(XmlHandler):
     def __init__(self) -> None:
         super().__init__()
         self.shared = SharedTexts()
@@ -117,133 +65,176 @@ class TextHandler(XmlHandler):
 
 
 class SheetHandler(XmlHandler):
+    """Gathers a sheet's cells, which `take_rows` hands over as rows."""
+
     def __init__(
         self,
         shared: SharedTexts,
         styles: Mapping[str, CellStyle],
         *,
-        from_1904: bool,
-        uncalculated: bool,
+        dates_from_1904: bool,
+        recalculates_on_load: bool,
     ) -> None:
         super().__init__()
         self._shared = shared
         self._styles = styles
-        self._epoch = MAC_EPOCH if from_1904 else WINDOWS_EPOCH
-        self._uncalculated = uncalculated
-        self._rows: dict[int, dict[int, str]] = {}
-        self._number = self._column = 0
-        self._attributes: dict[str, str] = {}
-        self._is_formula = self._in_data = False
-        self._is_struck = False
+        self._epoch = MAC_EPOCH if dates_from_1904 else WINDOWS_EPOCH
+        self._recalculates_on_load = recalculates_on_load
+
+        # What has been read, by row number. Columns count from 1, and positions from 0.
+        self._cells_by_row: dict[int, dict[int, str]] = {}
+        self._struck_positions: dict[int, set[int]] = {}
         self._hidden_rows: set[int] = set()
-        self._struck_cells: dict[int, set[int]] = {}
+
+        # Where the parser is, and what is known of the cell there.
+        self._in_sheet_data = False
+        self._row_number = 0
+        self._column = 0
+        self._cell_attributes: dict[str, str] = {}
+        self._is_formula = False
+        self._is_struck = False
 
     def take_rows(self) -> Iterator[Row]:
-        """The rows read so far, in order, less one that may not have ended."""
-        for number in sorted(self._rows):
-            if not (self._in_data and number == self._number):
-                filled = self._rows.pop(number)
-                cells = [""] * max(filled)
-                for column, cell in filled.items():
-                    cells[column - 1] = cell
-                row = Row(number, cells, hidden=number in self._hidden_rows)
-                if number in self._struck_cells:
-                    row.struck = frozenset(self._struck_cells.pop(number))
-                yield row
+        """Hand over the rows read so far, in order, less one that may not have ended."""
+        for number in sorted(self._cells_by_row):
+            if self._in_sheet_data and number == self._row_number:
+                continue
+            cells_by_column = self._cells_by_row.pop(number)
+            cells = [""] * max(cells_by_column)
+            for column, cell in cells_by_column.items():
+                cells[column - 1] = cell
+            row = Row(number, cells, hidden=number in self._hidden_rows)
+            if number in self._struck_positions:
+                row.struck = frozenset(self._struck_positions.pop(number))
+            yield row
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "c":
-            self._attributes, self._is_formula = attributes, False
+            self._cell_attributes = attributes
+            self._is_formula = False
             self._is_struck = False
         elif tag == "f":
             self._is_formula = True
         elif tag == "row":
-            self._number, self._column = int(float(attributes.get("r") or self._number + 1)), 0
-            if is_on(attributes.get("hidden")) or attributes.get("ht") in ("0", "0.0"):
-                self._hidden_rows.add(self._number)
+            self._start_row(attributes)
         elif tag == "strike":
             self._is_struck |= is_on(attributes.get("val", "1"))
         elif tag == "sheetData":
-            self._in_data = True
+            self._in_sheet_data = True
 
     def closed(self, tag: str) -> None:
         if tag == "c":
-            self._move_to(self._attributes.get("r", ""))
-            if cell := self._cell(self.take_text("v"), self.take_text("t")):
-                self._keep(cell)
+            self._move_to(self._cell_attributes.get("r", ""))
+            cell = self._read_cell(stored=self.take_text("v"), inline_text=self.take_text("t"))
+            if cell:
+                self._keep_cell(cell)
         elif tag == "sheetData":
-            self._in_data = False
+            self._in_sheet_data = False
+
+    def _start_row(self, attributes: dict[str, str]) -> None:
+        number = attributes.get("r") or self._row_number + 1
+        self._row_number = int(float(number))
+        self._column = 0
+        has_no_height = attributes.get("ht") in ("0", "0.0")
+        if is_on(attributes.get("hidden")) or has_no_height:
+            self._hidden_rows.add(self._row_number)
 
     def _move_to(self, address: str) -> None:
-        """A cell's own address counts, in whatever row and order it is stored."""
+        """Go to a cell's address, such as B7, or to the next column if it has none.
+
+        A cell's own address counts, in whatever row and order it is stored.
+        """
         letters = address.rstrip("0123456789")
-        if digits := address[len(letters) :]:
-            self._number = int(digits)
-        self._column = column_index_from_string(letters.strip("$")) if letters else self._column + 1
+        digits = address[len(letters) :]
+        if digits:
+            self._row_number = int(digits)
+        if letters:
+            self._column = column_index_from_string(letters.strip("$"))
+        else:
+            self._column += 1
         if self._column > MAX_COLUMNS:
             raise ValueError("A cell is out of place.")
 
-    def _keep(self, cell: str) -> None:
+    def _keep_cell(self, cell: str) -> None:
         if self._is_struck:
-            self._struck_cells.setdefault(self._number, set()).add(self._column - 1)
-        if self._rows.setdefault(self._number, {}).setdefault(self._column, cell) != cell:
+            self._struck_positions.setdefault(self._row_number, set()).add(self._column - 1)
+        cells_by_column = self._cells_by_row.setdefault(self._row_number, {})
+        first_value = cells_by_column.setdefault(self._column, cell)
+        if first_value != cell:
             refuse_file(
                 f"The workbook is damaged: it holds two values for the cell "
-                f"{get_column_letter(self._column)}{self._number}. Open it in a spreadsheet, "
+                f"{get_column_letter(self._column)}{self._row_number}. Open it in a spreadsheet, "
                 "check that cell, and save it again."
             )
 
-    def _cell(self, stored: str, text: str) -> str:
-        kind = self._attributes.get("t") or "n"
-        if text and (kind == "inlineStr" or not stored):
-            kind, stored = "str", text
-        # Programs that write formulas without working them out store nothing, or a 0.
-        no_result = (not stored and kind != "str") or (stored == "0" and self._uncalculated)
-        if self._is_formula and no_result:
+    def _read_cell(self, stored: str, inline_text: str) -> str:
+        """Give the cell that has just closed, and note whether it is struck through."""
+        cell_type = self._cell_attributes.get("t") or "n"
+        if inline_text and (cell_type == "inlineStr" or not stored):
+            cell_type = "str"
+            stored = inline_text
+        if self._is_formula and self._lacks_result(cell_type, stored):
             return UNCALCULATED
         if not stored:
             return ""
-        shown_as, struck = self._styles.get(self._attributes.get("s", "0"), _PLAIN)
-        self._is_struck |= struck
-        if kind == "n":
-            return self._numeric(stored, shown_as)
-        if kind == "b":
-            return "TRUE" if stored.lower() in ("1", "true") else "FALSE"
-        if kind == "d":
-            return _date(stored.removesuffix("T00:00:00"), shown_as)
-        if kind == "e":
-            return FailedCell(stored)
-        if kind == "s":
-            self._is_struck |= int(stored) in self._shared.struck
-            stored = self._shared.texts[int(stored)]
-        return _formatted(FormattedCell(stored), shown_as) if shown_as.changes_text else stored
 
-    def _numeric(self, stored: str, shown_as: NumberFormat) -> str:
+        style_index = self._cell_attributes.get("s", "0")
+        number_format, style_is_struck = self._styles.get(style_index, _DEFAULT_STYLE)
+        self._is_struck |= style_is_struck
+        if cell_type == "n":  # A number, or a date that is stored as one.
+            return self._read_number(stored, number_format)
+        if cell_type == "b":  # A boolean.
+            return "TRUE" if is_on(stored.lower()) else "FALSE"
+        if cell_type == "d":  # An ISO date.
+            return _date_cell(stored.removesuffix("T00:00:00"), number_format)
+        if cell_type == "e":  # An error, such as #DIV/0!.
+            return FailedCell(stored)
+        text = stored
+        if cell_type == "s":  # The index of a shared text.
+            index = int(stored)
+            self._is_struck |= index in self._shared.struck
+            text = self._shared.texts[index]
+        if number_format.changes_text:
+            return _with_format(FormattedCell(text), number_format)
+        return text
+
+    def _lacks_result(self, cell_type: str, stored: str) -> bool:
+        """Say whether a formula was saved without being worked out.
+
+        Programs that do so store nothing, or store a 0 and ask for recalculation on loading.
+        """
+        if not stored:
+            return cell_type != "str"  # An empty text is a real result.
+        return stored == "0" and self._recalculates_on_load
+
+    def _read_number(self, stored: str, number_format: NumberFormat) -> str:
         try:
             number = float(stored)
         except ValueError:
             # Some programs leave out the type of a text.
             return stored
-        if shown_as.is_date:
+        if number_format.is_date:
             try:
                 moment = from_excel(number, self._epoch)
             except (OverflowError, ValueError):
-                return FailedCell("########")
-            return _date(str(moment).removesuffix(" 00:00:00"), shown_as)
+                return FailedCell("########")  # A spreadsheet shows an impossible date like this.
+            return _date_cell(str(moment).removesuffix(" 00:00:00"), number_format)
         text = repr(number).removesuffix(".0")
-        if shown_as.changes_numbers:
-            return _formatted(FormattedNumber(text), shown_as)
-        # The format 000000 shows 1017 as 001017, which is still the same number.
-        return NumberCell(text.zfill(shown_as.zeros) if text.isdigit() else text)
+        if number_format.changes_numbers:
+            return _with_format(FormattedNumber(text), number_format)
+        if text.isdigit():
+            # The format 000000 shows 1017 as 001017, which is still the same number.
+            text = text.zfill(number_format.zeros)
+        return NumberCell(text)
 
 
-def _date(text: str, shown_as: NumberFormat) -> DateCell:
-    """A day other than the first was typed in full, whatever the format shows."""
-    if shown_as.is_month and _FIRST_OF_A_MONTH.fullmatch(text):
+def _date_cell(text: str, number_format: NumberFormat) -> DateCell:
+    # A day other than the first was typed in full, even if the format shows only the month.
+    if number_format.is_month and _FIRST_OF_A_MONTH.fullmatch(text):
         return MonthCell(text)
     return DateCell(text)
 
 
-def _formatted(cell: FormattedCell, number_format: NumberFormat) -> FormattedCell:
+def _with_format(cell: FormattedCell, number_format: NumberFormat) -> FormattedCell:
     cell.number_format = number_format
     return cell

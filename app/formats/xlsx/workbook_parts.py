@@ -1,4 +1,4 @@
-"""The parts of an XLSX file around one sheet's rows.
+"""Writes an XLSX workbook of one sheet, given the XML of its rows.
 
 No library writes it: openpyxl and XlsxWriter both round a number to 16 digits, which can change it,
 and both take many times as long.
@@ -11,24 +11,22 @@ from typing import IO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 _SCHEMAS = "http://schemas.openxmlformats.org"
-_MAIN, _LINKS = (
-    f"{_SCHEMAS}/spreadsheetml/2006/main",
-    f"{_SCHEMAS}/officeDocument/2006/relationships",
-)
+_MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
+_LINKS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 
 
 def _relationships(**targets: str) -> str:
-    links = (
-        f'<Relationship Id="rId{at}" Type="{_LINKS}/{kind}" Target="{target}"/>'
-        for at, (kind, target) in enumerate(targets.items(), 1)
-    )
-    start = f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">'
-    return f"{start}{''.join(links)}</Relationships>"
+    """Write a part that links to other parts. Each keyword is the type of a link."""
+    xml = f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">'
+    for number, (link_type, target) in enumerate(targets.items(), start=1):
+        xml += f'<Relationship Id="rId{number}" Type="{_LINKS}/{link_type}" Target="{target}"/>'
+    return xml + "</Relationships>"
 
 
-_PARTS = {
+# These are the same in every workbook: all the parts but the sheet itself.
+_FIXED_PARTS = {
     "[Content_Types].xml": f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
     '<Default Extension="rels" '
     'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
@@ -53,23 +51,27 @@ _PARTS = {
     '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
     "</styleSheet>",
 }
+# The pane keeps the row of headings in view.
 _BEFORE_ROWS = (
     f'<worksheet xmlns="{_MAIN}"><sheetViews><sheetView workbookViewId="0">'
     '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/>'
     "</sheetView></sheetViews><sheetData>"
 )
+_AFTER_ROWS = "</sheetData></worksheet>"
 
 
 def write_workbook(rows: Iterator[str], target: IO[bytes]) -> None:
-    """The sheet waits on disk, so that its size is known and ZIP64 is used only if it must be."""
+    """Write a workbook to `target`. Each of `rows` is the XML of one `row` element."""
     with (
         ZipFile(target, "w", ZIP_DEFLATED, compresslevel=3) as workbook,
         TemporaryDirectory(prefix="lagwise-") as folder,
     ):
-        for name, xml in _PARTS.items():
+        for name, xml in _FIXED_PARTS.items():
             workbook.writestr(name, _DECLARATION + xml)
-        with (path := Path(folder, "sheet.xml")).open("w", encoding="utf-8", newline="") as sheet:
+        # The sheet goes to disk first, so that its size is known and ZIP64 is used only if needed.
+        sheet_path = Path(folder, "sheet.xml")
+        with sheet_path.open("w", encoding="utf-8", newline="") as sheet:
             sheet.write(_DECLARATION + _BEFORE_ROWS)
             sheet.writelines(rows)
-            sheet.write("</sheetData></worksheet>")
-        workbook.write(path, "xl/worksheets/sheet1.xml")
+            sheet.write(_AFTER_ROWS)
+        workbook.write(sheet_path, "xl/worksheets/sheet1.xml")
