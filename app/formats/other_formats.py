@@ -35,12 +35,16 @@ _BY_FIRST_BYTES = {
         "a Stata (DTA) file",
         "In Stata, save it as CSV with `export delimited`",
     ),
-    rb"RD[ABX][23]\n|[BX]\n[\x00\x02\x03]\x00\x00|A\n[23]\n\d+\n": _OtherFormat("an R (RDS or RData) file", _USE_R),
+    rb"RD[ABX][23]\n|[BX]\n[\x00\x02\x03]\x00\x00|A\n[23]\n\d+\n": _OtherFormat(
+        "an R (RDS or RData) file", _USE_R
+    ),
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": _OtherFormat(
         "a compressed file (gzip or the like), as R's RDS and RData files are",
         f"{_UNPACK_IT}. {_USE_R}",
     ),
-    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\x00 ]": _OtherFormat("a 7z, RAR or TAR archive", _UNPACK_IT),
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\x00 ]": _OtherFormat(
+        "a 7z, RAR or TAR archive", _UNPACK_IT
+    ),
     rb"PAR1[\x00-\x08\x15]": _OtherFormat("a Parquet file", _USE_PANDAS),
     rb"ARROW1\x00|FEA1\x00": _OtherFormat("a Feather or Arrow file", _USE_PANDAS),
     rb"\x80[\x02-\x05]": _OtherFormat("a Python pickle", _USE_ITS_PROGRAM),
@@ -66,7 +70,9 @@ _BY_ARCHIVE_PART = {
         "an Apple Numbers file",
         "In Numbers, choose File, Export To, and CSV",
     ),
-    "word/document.xml": _OtherFormat("a Word document", "Copy its table to a spreadsheet, and save it as CSV"),
+    "word/document.xml": _OtherFormat(
+        "a Word document", "Copy its table to a spreadsheet, and save it as CSV"
+    ),
 }
 
 

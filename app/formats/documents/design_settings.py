@@ -1,4 +1,4 @@
-"""A design in words, alike in a trial's reports and in a simulation's."""
+"""Words a design's settings for a table, alike in a trial's reports and in a simulation's."""
 
 from app.common.wording import counted
 from app.stats.design.design import Design
@@ -16,7 +16,7 @@ _EXTRAPOLATIONS = {
     "neutral": "to arrive evenly over the stages left",
     "optimistic": "to arrive in the next stage",
 }
-_RULES = {
+_ASSIGNMENT_RULES = {
     "coin": "simple randomization",
     "dbcd": "doubly adaptive biased coin",
     "balanced": "biased coin that balances the arms",
@@ -31,24 +31,28 @@ _ESTIMATORS = {
 
 
 def stage_list(stages: list[int]) -> str:
+    """Word the stages' sizes, such as "4 of 100" or "50 + 150"."""
     if len(stages) > 1 and len(set(stages)) == 1:
         return f"{len(stages)} of {stages[0]:,}"
     return " + ".join(f"{size:,}" for size in stages)
 
 
 def outcome_phrase(outcome: OutcomeSpec) -> str:
-    """Such as: Pain, in points, 182 days after randomization (lower is better)."""
+    """Describe the outcome in a phrase.
+
+    For example: "Pain, in points, 182 days after randomization (lower is better)".
+    """
     parts = [outcome.name or f"a {outcome.type} outcome"]
     if outcome.unit:
         parts.append(f"in {outcome.unit}")
     if outcome.due_after_days is not None:
         parts.append(f"{counted(outcome.due_after_days, 'day')} after randomization")
-    good = outcome.kind.what_is_better()
-    return f"{', '.join(parts)} ({good})"
+    direction = outcome.kind.what_is_better()
+    return f"{', '.join(parts)} ({direction})"
 
 
 def arm_names(design: Design) -> list[str]:
-    """Each label, with the name that the data have where that differs."""
+    """Give each arm's label, followed by its name in the data where that differs."""
     pairs = zip(design.labels, design.arms, strict=True)
     return [label if label == arm else f"{label} ({arm})" for label, arm in pairs]
 
@@ -57,8 +61,10 @@ def design_settings(design: Design) -> dict[str, str]:
     """Give each setting that bears on the design, by its heading."""
     settings = {"Arms, control first": ", ".join(arm_names(design))}
     if design.dropped_after:
-        drops = design.dropped_after.items()
-        settings["Dropped"] = "; ".join(f"{design.label(x)}, after stage {at}" for x, at in drops)
+        settings["Dropped"] = "; ".join(
+            f"{design.label(arm)}, after stage {stage}"
+            for arm, stage in design.dropped_after.items()
+        )
     settings["Factors"] = ", ".join(design.factors) or "none"
     if design.baseline:
         settings["Baseline variables"] = ", ".join(sorted(design.baseline))
@@ -79,28 +85,28 @@ def design_settings(design: Design) -> dict[str, str]:
 
 def _allocation_settings(design: Design) -> dict[str, str]:
     allocation = design.allocation
-    settings = {"Allocation": _aim(design), "Method": allocation.method}
+    settings = {"Allocation": _allocation_aim(design), "Method": allocation.method}
     if allocation.adapts:
         settings["Each interim plans"] = _LOOK_AHEADS[allocation.look_ahead]
         settings["Very late outcomes are expected"] = _EXTRAPOLATIONS[allocation.extrapolation]
         settings["Minimum probability"] = f"{allocation.min_probability:g}"
-    rule = _RULES[allocation.assignment]
+    rule = _ASSIGNMENT_RULES[allocation.assignment]
     if allocation.preference:
         rule += f", giving the arm that balances best a probability of {allocation.preference:g}"
     elif allocation.block_sizes:
-        rule += f" of {' or '.join(map(str, allocation.block_sizes))}"
+        rule += " of " + " or ".join(str(size) for size in allocation.block_sizes)
     settings["Assignment"] = rule
     return settings
 
 
-def _aim(design: Design) -> str:
+def _allocation_aim(design: Design) -> str:
     allocation = design.allocation
     if not allocation.adapts:
         return f"fixed at {design.ratio()}"
     aim = f"adaptive, {_AIMS[allocation.objective]}"
-    if keep := allocation.keep_power:
-        power = f"{100 * keep.power:g}%"
-        return f"{aim}, keeping a power of {power} for a difference in risk of {keep.effect:g}"
+    if target := allocation.keep_power:
+        power = f"{100 * target.power:g}%"
+        return f"{aim}, keeping a power of {power} for a difference in risk of {target.effect:g}"
     if allocation.max_variance:
         limit = f"{allocation.max_variance:g}"
         return f"{aim}, with the effect's variance at most {limit} over the number of participants"

@@ -1,6 +1,6 @@
 """A document as plain data. The page and the PDF only lay it out, so they cannot disagree.
 
-Every string is text, never markup.
+Every string is text, never markup. A block's `kind` tells the templates which layout to use.
 """
 
 from collections.abc import Collection, Sequence
@@ -34,13 +34,13 @@ class Table:
     strong: Sequence[int] = ()
     """The rows to set in bold."""
     even: bool = False
-    """The columns after the first are compared, so they get one width whatever their headings."""
+    """Whether the columns after the first get one width, because they are to be compared."""
     kind: str = "table"
 
 
 @dataclass(frozen=True)
 class Facts:
-    """Labels and their values."""
+    """A list of labels, each with its value."""
 
     rows: Sequence[tuple[str, str]]
     monospace: bool = False
@@ -65,6 +65,6 @@ class Document:
     """Warnings that stand above the title and on every printed page."""
     blocks: Sequence[Block]
     stamp: str
-    """Says which document a loose page is from."""
+    """The footer, which says which document a loose page is from."""
     names: Collection[str] = ()
     """Users' right-to-left names and reasons, each to be kept whole wherever it is shown."""

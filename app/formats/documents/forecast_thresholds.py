@@ -1,23 +1,43 @@
-"""When too little of a trial is in hand for a forecast to be shown. The JSON has it regardless."""
+"""Decides whether enough of a trial is in hand for a forecast to be shown to people.
+
+The JSON holds every forecast regardless.
+"""
 
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Look
 
+# No forecast is shown from less than this share of the planned size or information.
 LEAST_SHARE = 0.25
-_LEAST_COVERED = 0.8
-_OUTCOMES_A_CELL = 3
+# A projection must rest on at least this share of the outcomes that are known.
+_MIN_SHARE_OF_KNOWN_OUTCOMES = 0.8
+_MIN_OUTCOMES_PER_ARM_IN_A_STRATUM = 3
 
 
 def can_project(design: Design, interim: Interim) -> bool:
-    known = used = sum(arm.observed for arm in interim.arms.values())
+    """Say whether the interim's projected variance rests on enough outcomes to be shown."""
+    if interim.projected.variance is None:
+        return False
+    known_outcomes = sum(arm.observed for arm in interim.arms.values())
     if any(note.code == "projection-incomplete" for note in interim.notes):
-        cells = ([arm.observed for arm in stratum.arms.values()] for stratum in interim.strata)
-        used = sum(sum(counts) for counts in cells if min(counts) >= _OUTCOMES_A_CELL)
-    enough = used >= max(LEAST_SHARE * design.size, _LEAST_COVERED * known)
-    return enough and interim.projected.variance is not None
+        used_outcomes = _outcomes_in_usable_strata(interim)
+    else:
+        used_outcomes = known_outcomes
+    needed = max(LEAST_SHARE * design.size, _MIN_SHARE_OF_KNOWN_OUTCOMES * known_outcomes)
+    return used_outcomes >= needed
+
+
+def _outcomes_in_usable_strata(interim: Interim) -> int:
+    total = 0
+    for stratum in interim.strata:
+        outcomes_by_arm = [arm.observed for arm in stratum.arms.values()]
+        if min(outcomes_by_arm) >= _MIN_OUTCOMES_PER_ARM_IN_A_STRATUM:
+            total += sum(outcomes_by_arm)
+    return total
 
 
 def shown_conditional_power(look: Look) -> float | None:
-    """Where the design judges futility sooner, its advice is not left without its ground."""
-    judged = look.recommendation == "stop_for_futility"
-    return look.conditional_power if look.fraction >= LEAST_SHARE or judged else None
+    """Give the look's conditional power, or None if it is too early to show it."""
+    # Advice to stop for futility rests on this figure, so it is then shown however early.
+    if look.fraction >= LEAST_SHARE or look.recommendation == "stop_for_futility":
+        return look.conditional_power
+    return None

@@ -1,4 +1,4 @@
-"""A document as one HTML page. Everything is escaped, so users' text stays text."""
+"""Lays a document out as one HTML page. Everything is escaped, so users' text stays text."""
 
 from functools import partial
 
@@ -19,8 +19,8 @@ _TEMPLATES = Environment(
 def as_html(document: Document) -> str:
     return _TEMPLATES.get_template("document.html").render(
         document=document,
-        shown=partial(isolated_html, names=document.names),
-        plotted=partial(isolated_svg, names=document.names),
+        isolated_html=partial(isolated_html, names=document.names),
+        isolated_svg=partial(isolated_svg, names=document.names),
         tab_title=isolated(f"{document.title} · {document.subtitle}", document.names),
         header=_css_string(" ".join(document.marks)),
         footer=_css_string(isolated(document.stamp, document.names)),
@@ -28,5 +28,5 @@ def as_html(document: Document) -> str:
 
 
 def _css_string(text: str) -> str:
-    """A style sheet has escapes of its own, and does not read those of HTML."""
-    return "".join(c if c.isalnum() else f"\\{ord(c):x} " for c in text)
+    """Escape text for a style sheet, which has escapes of its own and does not read HTML's."""
+    return "".join(char if char.isalnum() else f"\\{ord(char):x} " for char in text)

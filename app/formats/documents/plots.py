@@ -1,4 +1,4 @@
-"""Matplotlib figures as SVG: the same bytes every time, from any thread."""
+"""Turns matplotlib figures into SVG, with the same bytes every time and from any thread."""
 
 import re
 import threading
@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which stay apart under colour blindness; the markers do so in grey.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MARKERS = ("o", "s", "^", "D", "v", "P")
-INK, MUTED, FAINT = "#1a1a1a", "#595959", "#dddddd"
+INK = "#1a1a1a"
+MUTED = "#595959"
+FAINT = "#dddddd"
 PAGE_WIDTH = 7.0
-"""In inches: the text of an A4 or Letter page."""
+"""The width in inches of the text on an A4 or Letter page."""
 
 _STYLE: Any = {
     "text.parse_math": False,
@@ -39,28 +41,31 @@ _STYLE: Any = {
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 # Matplotlib's settings and fonts belong to the whole process.
-_DRAWING = threading.Lock()
+_DRAWING_LOCK = threading.Lock()
 
 
 def plot_svg(draw: Callable[[Figure], None], description: str, *, height: float) -> Markup:
-    """What `draw` puts on a new figure, fit to stand in a page or in a file of its own.
+    """Give what `draw` puts on a new figure, fit to stand in a page or in a file of its own.
 
     `description` is for screen readers. Give each plot of a page its own: it also keeps their
     ids apart. Nothing is read as mathtext, so a log axis needs a plain tick formatter.
     """
-    text = StringIO()
+    svg_file = StringIO()
     settings = _STYLE | {"svg.hashsalt": description}
-    with _DRAWING, style.context("default"), rc_context(settings), warnings.catch_warnings():
+    with _DRAWING_LOCK, style.context("default"), rc_context(settings), warnings.catch_warnings():
         # The reader's own fonts draw the text; ours only measure it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
         draw(figure)
-        figure.savefig(text, format="svg", metadata=_NO_METADATA)
+        figure.savefig(svg_file, format="svg", metadata=_NO_METADATA)
+    # The XML declaration goes, and the opening tag is written again with a label.
+    opening = Markup('<svg role="img" aria-label="{}"').format(description)
+    _, _, rest = svg_file.getvalue().partition("<svg")
     # Every figure gives its groups the same ids, and nothing refers to them.
-    rest = re.sub(r'<g id="[^"]*"', "<g", text.getvalue().partition("<svg")[2])
-    return Markup('<svg role="img" aria-label="{}"').format(description) + Markup(rest)
+    rest = re.sub(r'<g id="[^"]*"', "<g", rest)
+    return opening + Markup(rest)
 
 
 def series_style(number: int) -> dict[str, Any]:
-    """A colour and a marker. The first 24 series all differ."""
+    """Give a series its colour and its marker. The first 24 series all differ."""
     return {"color": PALETTE[number % len(PALETTE)], "marker": MARKERS[number % len(MARKERS)]}

@@ -1,4 +1,4 @@
-"""A document as the bytes of a file."""
+"""Renders a document as the bytes of an HTML or a PDF file."""
 
 from typing import Literal
 
