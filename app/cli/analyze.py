@@ -10,11 +10,11 @@ from app.common import clock
 from app.formats.cells.options import ParticipantOptions
 
 if TYPE_CHECKING:
-    from app.formats.trial_files.table.unread_columns import ColumnsUsed
+    from app.formats.trial_files.participants import ParticipantFile
 
 
-def _flag(name: str, metavar: str | None = None) -> Any:
-    """A reading option, described as it is in the API."""
+def _file_option(name: str, metavar: str | None = None) -> Any:
+    """Declare an option for reading the file, with the same description as in the API."""
     description = ParticipantOptions.model_fields[name].description or ""
     return typer.Option(
         f"--{name.replace('_', '-')}",
@@ -22,16 +22,6 @@ def _flag(name: str, metavar: str | None = None) -> Any:
         metavar=metavar,
         rich_help_panel="Reading the file",
     )
-
-
-def _print_columns(columns: "ColumnsUsed") -> None:
-    read = [
-        repr(heading) if heading == name else f"{heading!r} as {name}"
-        for name, heading in columns.read.items()
-    ]
-    messages.print(f"Columns read: {', '.join(read)}.")
-    if columns.unread:
-        messages.print(f"Columns not read: {', '.join(map(repr, columns.unread))}.")
 
 
 def analyze(
@@ -50,18 +40,18 @@ def analyze(
         typer.Option(min=0, help="How many stages had closed when the trial was completed."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
-    id_column: Annotated[str | None, _flag("id_column", "HEADING")] = None,
-    value_column: Annotated[str | None, _flag("value_column", "HEADING")] = None,
-    missing: Annotated[list[str] | None, _flag("missing", "CODE")] = None,
-    column: Annotated[list[str] | None, _flag("column", "NAME=HEADING")] = None,
-    code: Annotated[list[str] | None, _flag("code", "NAME:CODE=MEANING")] = None,
-    where: Annotated[list[str] | None, _flag("where", "HEADING=VALUE")] = None,
-    sheet: Annotated[str | None, _flag("sheet", "NAME")] = None,
-    decimal: Annotated[str | None, _flag("decimal", "MARK")] = None,
-    date_order: Annotated[str | None, _flag("date_order", "ORDER")] = None,
-    timezone: Annotated[str | None, _flag("timezone", "ZONE")] = None,
-    stage_end: Annotated[list[str] | None, _flag("stage_end", "DATE")] = None,
-    skip_unrandomized: Annotated[bool, _flag("skip_unrandomized")] = False,
+    id_column: Annotated[str | None, _file_option("id_column", "HEADING")] = None,
+    value_column: Annotated[str | None, _file_option("value_column", "HEADING")] = None,
+    missing: Annotated[list[str] | None, _file_option("missing", "CODE")] = None,
+    column: Annotated[list[str] | None, _file_option("column", "NAME=HEADING")] = None,
+    code: Annotated[list[str] | None, _file_option("code", "NAME:CODE=MEANING")] = None,
+    where: Annotated[list[str] | None, _file_option("where", "HEADING=VALUE")] = None,
+    sheet: Annotated[str | None, _file_option("sheet", "NAME")] = None,
+    decimal: Annotated[str | None, _file_option("decimal", "MARK")] = None,
+    date_order: Annotated[str | None, _file_option("date_order", "ORDER")] = None,
+    timezone: Annotated[str | None, _file_option("timezone", "ZONE")] = None,
+    stage_end: Annotated[list[str] | None, _file_option("stage_end", "DATE")] = None,
+    skip_unrandomized: Annotated[bool, _file_option("skip_unrandomized")] = False,
 ) -> None:
     """Analyse a file of participants: the final analysis, or an interim."""
     from app.cli.tables import print_interim, print_report
@@ -72,23 +62,39 @@ def analyze(
     from app.formats.trial_files.progress import TrialProgress
     from app.stats.results.schemas import Interim
 
-    flags = {name: context.params[name] for name in ParticipantOptions.model_fields}
+    # The options for reading the file are picked out of this command's parameters by name.
+    given_options = {
+        name: context.params[name]
+        for name in ParticipantOptions.model_fields
+        if context.params[name]
+    }
     with plain_errors():
-        options = ParticipantOptions.checked({name: flag for name, flag in flags.items() if flag})
-        checked = read_design(design)
+        options = ParticipantOptions.checked(given_options)
+        checked_design = read_design(design)
         content = read_bytes(data, MAX_FILE_BYTES)
-        file = read_participants(content, checked, options, need_ids=False, now=clock.now())
-        _print_columns(file.columns)
-        for notice in file.notices:
-            messages.print(f"Notice: {notice}")
-        if duplicates := sum(row.status == "duplicate" for row in file.rows):
-            messages.print(f"Notice: Participants left out as duplicates: {duplicates:,}.")
-        result = analyse_file(
-            checked, file, stage=stage, given=TrialProgress(stages_closed, stopped_at)
-        )
+        file = read_participants(content, checked_design, options, need_ids=False, now=clock.now())
+        _print_how_file_was_read(file)
+        progress = TrialProgress(stages_closed=stages_closed, stopped_at=stopped_at)
+        result = analyse_file(checked_design, file, stage=stage, given=progress)
     if as_json:
         print_json(result, indent=2)
     elif isinstance(result, Interim):
-        print_interim(checked, result)
+        print_interim(checked_design, result)
     else:
-        print_report(checked, result, headline(result))
+        print_report(checked_design, result, headline(result))
+
+
+def _print_how_file_was_read(file: "ParticipantFile") -> None:
+    columns_read = [
+        repr(heading) if heading == name else f"{heading!r} as {name}"
+        for name, heading in file.columns.read.items()
+    ]
+    messages.print(f"Columns read: {', '.join(columns_read)}.")
+    if file.columns.unread:
+        columns_unread = [repr(heading) for heading in file.columns.unread]
+        messages.print(f"Columns not read: {', '.join(columns_unread)}.")
+    for notice in file.notices:
+        messages.print(f"Notice: {notice}")
+    duplicates = sum(row.status == "duplicate" for row in file.rows)
+    if duplicates:
+        messages.print(f"Notice: Participants left out as duplicates: {duplicates:,}.")

@@ -11,68 +11,89 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from app.cli.demo_cases import KNEE_PAIN, made_up_outcome, made_up_person
+from app.cli.demo_cases import KNEE_PAIN, TRIAL_ID, TRIAL_PATH, made_up_outcome, made_up_person
 from app.common import clock
 from app.common.permissions import ROLES
 
 if TYPE_CHECKING:
     import httpx
 
-_TRIAL = "/v1/trials/demo"
-_STAGES, _ENROLLED = [40, 40, 40, 40], 90
-_KITS_AN_ARM = 40
-_SITES = list(KNEE_PAIN.scenario["baseline"]["site"]["levels"])
-_LABELS = {"usual_care": "Placebo", "leaflet": "Low dose", "exercise": "High dose"}
-_ARMS = dict(zip(_LABELS, ("placebo", "low", "high"), strict=True))
-_QUESTIONS = {"consent": "Written consent was given", "adult": "They are 18 or over"}
+_STAGE_SIZE = 40
+_STAGE_COUNT = 4
+_PEOPLE_ENROLLED = 90
+_KITS_PER_ARM_AND_PLACE = 40
+_ARM_LABELS = {"placebo": "Placebo", "low": "Low dose", "high": "High dose"}
+# A blinded trial needs tablets, so each arm borrows its outcomes from one of the knee pain case.
+_SCENARIO_ARMS = {"placebo": "usual_care", "low": "leaflet", "high": "exercise"}
+_ELIGIBILITY = {"consent": "Written consent was given", "adult": "They are 18 or over"}
 
 
 def serve_half_run(client: "httpx.Client", url: str) -> None:
-    run_half(client)
+    """Half run a trial, print a key for each role, and wait to be stopped."""
+    _create_trial(client)
+    _stock_kits(client)
+    _enrol_people(client)
     typer.echo(f"A blinded practice trial with kits is half run, at {url}/console")
     typer.echo("Sign in with one of these keys:")
     for role in reversed(ROLES):
         key = client.post("/v1/keys", json={"name": f"Demo {role}", "roles": [role]}).json()["key"]
         typer.echo(f"  {role:<13}{key}")
     typer.echo("Ctrl-C stops it, and deletes the trial.")
+    _wait_until_stopped()
+
+
+def _create_trial(client: "httpx.Client") -> None:
+    design = KNEE_PAIN.design | {
+        "arms": list(_ARM_LABELS),
+        "arm_labels": _ARM_LABELS,
+        "stages": [_STAGE_SIZE] * _STAGE_COUNT,
+    }
+    trial = {
+        "id": TRIAL_ID,
+        "title": "Tablets for knee pain (made up)",
+        "design": design,
+        "sites": KNEE_PAIN.sites,
+        "eligibility": _ELIGIBILITY,
+        "id_format": "A-999",
+        "recruitment_per_month": 20,
+        "practice": True,
+        "blinded": True,
+        "kits": True,
+    }
+    client.post("/v1/trials", json=trial)
+
+
+def _stock_kits(client: "httpx.Client") -> None:
+    expires_on = (clock.now() + timedelta(days=365)).date().isoformat()
+    places = [*KNEE_PAIN.sites, None]  # A kit with no site waits at the depot.
+    places_and_arms = list(product(places, _ARM_LABELS)) * _KITS_PER_ARM_AND_PLACE
+    codes = random.sample(range(10_000, 100_000), len(places_and_arms))
+    kits = [
+        {"code": str(code), "arm": arm, "site": site, "expires_on": expires_on}
+        for code, (site, arm) in zip(codes, places_and_arms, strict=True)
+    ]
+    client.post(f"{TRIAL_PATH}/kits", json={"kits": kits})
+
+
+def _enrol_people(client: "httpx.Client") -> None:
+    """Enrol made-up people, and record each outcome in the stage in which it comes."""
+    outcomes_due = defaultdict(list)  # By stage.
+    for number in range(1, _PEOPLE_ENROLLED + 1):
+        stage = 1 + (number - 1) // _STAGE_SIZE
+        participant_id = f"K-{number:03}"
+        person = made_up_person(KNEE_PAIN.scenario, stage)
+        request = person.enrolment_request(participant_id)
+        request["eligibility"] = dict.fromkeys(_ELIGIBILITY, True)
+        arm = client.post(f"{TRIAL_PATH}/participants", json=request).json()["arm"]
+        delay, value = made_up_outcome(person, _SCENARIO_ARMS[arm])
+        outcomes_due[stage + delay].append({"participant": participant_id, "value": round(value)})
+        while outcomes_due[stage]:
+            client.post(f"{TRIAL_PATH}/outcomes", json=outcomes_due[stage].pop())
+
+
+def _wait_until_stopped() -> None:
+    # SIGTERM then acts as Ctrl-C does, so the trial is deleted in either case.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         while True:
             time.sleep(1)
-
-
-def run_half(client: "httpx.Client") -> None:
-    labels = {_ARMS[arm]: label for arm, label in _LABELS.items()}
-    trial = {
-        "id": "demo",
-        "title": "Tablets for knee pain (made up)",
-        "design": KNEE_PAIN.design | {"arms": [*labels], "arm_labels": labels, "stages": _STAGES},
-        "sites": _SITES,
-        "eligibility": _QUESTIONS,
-        "id_format": "A-999",
-        "recruitment_per_month": 20,
-        **dict.fromkeys(("practice", "blinded", "kits"), True),
-    }
-    client.post("/v1/trials", json=trial)
-    _stock(client)
-    stand_ins, due = {name: arm for arm, name in _ARMS.items()}, defaultdict(list)
-    for number in range(1, _ENROLLED + 1):
-        stage = 1 + (number - 1) // _STAGES[0]
-        person, participant = made_up_person(KNEE_PAIN.scenario, stage), f"K-{number:03}"
-        request = person.request(participant) | {"eligibility": dict.fromkeys(_QUESTIONS, True)}
-        arm = client.post(f"{_TRIAL}/participants", json=request).json()["arm"]
-        delay, value = made_up_outcome(person, stand_ins[arm])
-        due[stage + delay].append({"participant": participant, "value": round(value)})
-        while due[stage]:
-            client.post(f"{_TRIAL}/outcomes", json=due[stage].pop())
-
-
-def _stock(client: "httpx.Client") -> None:
-    expires_on = (clock.now() + timedelta(365)).date().isoformat()
-    places = [*product([*_SITES, None], _ARMS.values())] * _KITS_AN_ARM
-    codes = random.sample(range(10_000, 100_000), len(places))
-    kits = [
-        {"code": str(code), "arm": arm, "site": site, "expires_on": expires_on}
-        for code, (site, arm) in zip(codes, places, strict=True)
-    ]
-    client.post(f"{_TRIAL}/kits", json={"kits": kits})

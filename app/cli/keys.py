@@ -1,11 +1,15 @@
-"""`lagwise keys`: also the way back in when the last admin key is lost."""
+"""`lagwise keys`: manages keys with no server, so it works when the last admin key is lost."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.local import local_context
 from app.cli.terminal import messages
+from app.common import clock
+
+if TYPE_CHECKING:
+    from app.features.access.schemas import Key
 
 keys = typer.Typer(
     help="Make, list and revoke keys, straight in the database.", no_args_is_help=True
@@ -41,18 +45,18 @@ def create(
         "sites": site,
         "identity": identity,
         "email": email,
+        "expires_at": expires_at,
+        "id": key_id,
     }
     with local_context() as context:
-        request = KeyRequest.checked({**fields, "expires_at": expires_at, "id": key_id})
-        made = service.create(context, request)
-    messages.print(f"Made the key {made.id} for {made.name}. It is shown only now:")
-    typer.echo(made.key)
+        new_key = service.create(context, KeyRequest.checked(fields))
+    messages.print(f"Made the key {new_key.id} for {new_key.name}. It is shown only now:")
+    typer.echo(new_key.key)
 
 
 @keys.command("list")
 def list_keys() -> None:
     """List every key, one a line."""
-    from app.common import clock
     from app.common.paging import Paging
     from app.features.access import service
 
@@ -61,13 +65,23 @@ def list_keys() -> None:
         while True:
             page = service.list_keys(context, Paging(cursor=cursor))
             for key in page.items:
-                limits = {"trials": key.trials, "sites": key.sites}
-                times = {"expires": key.expires_at, "revoked": key.revoked_at}
-                parts = [f"{word}: {', '.join(names)}" for word, names in limits.items() if names]
-                parts += [f"{word}: {clock.stamp(time)}" for word, time in times.items() if time]
-                typer.echo("\t".join([key.id, key.name, ", ".join(key.roles), *parts]))
-            if not (cursor := page.next):
+                typer.echo(_key_line(key))
+            cursor = page.next
+            if not cursor:
                 return
+
+
+def _key_line(key: "Key") -> str:
+    columns = [key.id, key.name, ", ".join(key.roles)]
+    if key.trials:
+        columns.append(f"trials: {', '.join(key.trials)}")
+    if key.sites:
+        columns.append(f"sites: {', '.join(key.sites)}")
+    if key.expires_at:
+        columns.append(f"expires: {clock.stamp(key.expires_at)}")
+    if key.revoked_at:
+        columns.append(f"revoked: {clock.stamp(key.revoked_at)}")
+    return "\t".join(columns)
 
 
 @keys.command()

@@ -1,4 +1,4 @@
-"""Opening the database from a command, with no server and no key."""
+"""Opens the database for a command, with no server and no key."""
 
 import getpass
 from collections.abc import Iterator
@@ -14,8 +14,11 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def database_errors(url: str = "LAGWISE_DATABASE_URL") -> Iterator[None]:
-    """An operator needs the database's own words, which a client of the API is not given."""
+def database_errors(what_to_check: str = "LAGWISE_DATABASE_URL") -> Iterator[None]:
+    """Report errors as `plain_errors` does, and a database's faults in its own words.
+
+    An operator needs those words, although a client of the API is not given them.
+    """
     from app.storage.db.faults import own_words
 
     with plain_errors():
@@ -23,17 +26,18 @@ def database_errors(url: str = "LAGWISE_DATABASE_URL") -> Iterator[None]:
             yield
         except DatabaseUnavailable as error:
             raise CannotStart(
-                f"The database cannot be used ({own_words(error)}). Check {url}."
+                f"The database cannot be used ({own_words(error)}). Check {what_to_check}."
             ) from error
         except DatabaseRejected as error:
             raise CannotStart(
                 f"The database rejected this command ({own_words(error)}). Repeating it will not "
-                f"help. Check {url}, the user's rights and any change to the schema."
+                f"help. Check {what_to_check}, the user's rights and any change to the schema."
             ) from error
 
 
 @contextmanager
 def local_database() -> Iterator["Database"]:
+    """Open the database that the settings name, whatever its schema."""
     from app.common.settings import Settings
     from app.storage.db.engine import Database
 
@@ -43,16 +47,17 @@ def local_database() -> Iterator["Database"]:
 
 @contextmanager
 def local_context() -> Iterator["RequestContext"]:
+    """Open the database, which must be migrated, to act as the operating system's user."""
     from app.common.caller import at_command_line
     from app.storage.db.migrate import require_current_schema
     from app.storage.ledger.context import RequestContext
 
     with local_database() as database:
         require_current_schema(database)
-        yield RequestContext(database, at_command_line(_user()))
+        yield RequestContext(database, at_command_line(_user_name()))
 
 
-def _user() -> str:
+def _user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError, ImportError):  # A user may have no name; Windows has no `pwd`.

@@ -1,3 +1,5 @@
+"""The entry point of the `lagwise` command, which gathers its subcommands."""
+
 from typing import Any
 
 import typer
@@ -13,14 +15,14 @@ from app.cli.terminal import escape_what_streams_cannot_encode
 from app.cli.verify import verify
 
 
-class _Commands(typer.Typer):
+class _EncodingSafeTyper(typer.Typer):
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        # Not in the callback below, since --help is printed before that runs.
+        # This cannot go in the callback below, since --help is printed before that runs.
         escape_what_streams_cannot_encode()
         return super().__call__(*arguments, **options)
 
 
-cli = _Commands(
+cli = _EncodingSafeTyper(
     help="Adaptive randomization for clinical trials whose outcomes arrive late.",
     no_args_is_help=True,
     add_completion=False,
@@ -36,6 +38,7 @@ def main(version: bool = typer.Option(False, "--version", help="Show the version
         raise typer.Exit
 
 
+# --help lists them in this order.
 for command in (serve, demo, simulate, analyze, report, verify, migrate, backup, restored):
     cli.command()(command)
 cli.command("copy-database")(copy_database)

@@ -1,4 +1,4 @@
-"""The operator's commands."""
+"""The operator's commands: serve, migrate, backup, copy-database and restored."""
 
 import gc
 from contextlib import closing
@@ -17,7 +17,7 @@ def serve(
     workers: Annotated[int, typer.Option(min=1, help="More than 1 needs PostgreSQL.")] = 1,
 ) -> None:
     """Migrate the database, then serve the console, the API and Swagger UI."""
-    # Loading makes a great many objects and no garbage; `server.run` collects again.
+    # Loading makes a great many objects and no garbage; `server.run` turns collection on again.
     gc.disable()
     from app import server
     from app.common.logs import configure_logs
@@ -41,9 +41,9 @@ def migrate() -> None:
     from app.storage.db import migrate as migrations
 
     with local_database() as database:
-        before, after = migrations.migrate(database)
-    change = "was already at" if before == after else "is now at"
-    typer.echo(f"{database.place} {change} schema {after}.")
+        old_schema, new_schema = migrations.migrate(database)
+    change = "was already at" if old_schema == new_schema else "is now at"
+    typer.echo(f"{database.place} {change} schema {new_schema}.")
 
 
 def backup(target: Annotated[Path, typer.Argument(help="The new file to write.")]) -> None:
@@ -71,15 +71,17 @@ def copy_database(
     from app.features.recovery import moving
     from app.storage.db.engine import Database
 
-    if bool(url) == cancel:
+    if (url and cancel) or (not url and not cancel):
         raise typer.BadParameter("Give either the new database's URL or --cancel.")
     with local_context() as context:
         source = context.database
         if not url:
-            was = "takes changes again" if moving.cancel(source) else "was not being copied"
-            typer.echo(f"{source.place} {was}.")
+            if moving.cancel(source):
+                typer.echo(f"{source.place} takes changes again.")
+            else:
+                typer.echo(f"{source.place} was not being copied.")
             return
-        with database_errors("both URLs"), closing(Database(url)) as target:
+        with database_errors(what_to_check="both URLs"), closing(Database(url)) as target:
             moving.move(source, target, messages.print)
     typer.echo(
         f"Everything is now in {target.place}. Point LAGWISE_DATABASE_URL at it, and start the "
@@ -96,5 +98,6 @@ def restored(
     from app.startup import restore_notice
 
     with local_context() as context:
-        trial_ids = restore_all(context, RequestWithReason.checked({"reason": reason}).reason)
+        request = RequestWithReason.checked({"reason": reason})
+        trial_ids = restore_all(context, request.reason)
     typer.echo(restore_notice(trial_ids) if trial_ids else "No trial is running; nothing to do.")

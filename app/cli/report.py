@@ -1,4 +1,4 @@
-"""`lagwise report`."""
+"""`lagwise report`: writes a trial's report from its bundle or the database, with no server."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -59,46 +59,56 @@ def report(
 
     A bundle is verified first. A read from the database goes on the trial's trail.
     """
-
     form = form or _format_of(out)
-    mistakes = {
-        "Give either a bundle or --trial.": bool(bundle) == bool(trial),
-        "A bundle gives only the final report. Use --trial.": bundle and kind != Kind.final,
-        "--stage needs --kind closed.": stage and kind != Kind.closed,
-        "--due-within needs --kind open or closed.": due_within is not None
-        and kind not in (Kind.open, Kind.closed),
-        "--rerandomize needs --kind supplement.": rerandomize and kind != Kind.supplement,
-        "A PDF needs a file: give --out.": form == Format.pdf and not out,
-        "--out would overwrite the bundle.": bundle
-        and out
-        and out.exists()
-        and out.samefile(bundle),
-    }
-    if mistake := next((text for text, made in mistakes.items() if made), None):
-        raise typer.BadParameter(mistake)
-    found: AnyReport
+    _check_source(bundle, trial, kind)
+    _check_options(kind, stage=stage, due_within=due_within, rerandomize=rerandomize)
+    _check_output(out, form, bundle)
+    trial_report: AnyReport
     if bundle:
-        _, found = verified_bundle(bundle)
+        _, trial_report = verified_bundle(bundle)
     else:
         with local_context() as context:
-            found = _from_database(context.trial(str(trial)), kind, stage, due_within, rerandomize)
-    if form == Format.json:
-        content = f"{found.model_dump_json(indent=2, ensure_ascii=not out)}\n".encode()
-    else:
-        from app.features.reports.pages.documents import document_of
-        from app.formats.documents.rendering import render_document
+            trial_report = _from_database(
+                context.trial(str(trial)),
+                kind,
+                stage=stage,
+                due_within=due_within,
+                rerandomize=rerandomize,
+            )
+    _write(trial_report, form, out)
 
-        content = render_document(document_of(found), "pdf" if form == Format.pdf else "html")
-    if out:
-        with plain_errors():
-            save(out, content)
-    else:
-        typer.echo(content, nl=False)
+
+def _check_source(bundle: Path | None, trial: str | None, kind: Kind) -> None:
+    if (bundle and trial) or (not bundle and not trial):
+        raise typer.BadParameter("Give either a bundle or --trial.")
+    if bundle and kind != Kind.final:
+        raise typer.BadParameter("A bundle gives only the final report. Use --trial.")
+
+
+def _check_options(
+    kind: Kind, *, stage: int | None, due_within: int | None, rerandomize: bool
+) -> None:
+    """Refuse an option that means nothing for this kind of report."""
+    if stage and kind != Kind.closed:
+        raise typer.BadParameter("--stage needs --kind closed.")
+    if due_within is not None and kind not in (Kind.open, Kind.closed):
+        raise typer.BadParameter("--due-within needs --kind open or closed.")
+    if rerandomize and kind != Kind.supplement:
+        raise typer.BadParameter("--rerandomize needs --kind supplement.")
+
+
+def _check_output(out: Path | None, form: Format, bundle: Path | None) -> None:
+    if form == Format.pdf and not out:
+        raise typer.BadParameter("A PDF needs a file: give --out.")
+    if bundle and out and out.exists() and out.samefile(bundle):
+        raise typer.BadParameter("--out would overwrite the bundle.")
 
 
 def _format_of(out: Path | None) -> Format:
+    if not out:
+        return Format.json
     try:
-        return Format(out.suffix.lower().removeprefix(".")) if out else Format.json
+        return Format(out.suffix.lower().removeprefix("."))
     except ValueError:
         hint = "End the file's name in .json, .html or .pdf, or give --format."
         raise typer.BadParameter(hint) from None
@@ -107,6 +117,7 @@ def _format_of(out: Path | None) -> Format:
 def _from_database(
     context: "TrialContext",
     kind: Kind,
+    *,
     stage: int | None,
     due_within: int | None,
     rerandomize: bool,
@@ -125,3 +136,22 @@ def _from_database(
             return service.open_report(context, OpenOptions(due_within=due_within))
         case Kind.closed:
             return service.closed_report(context, ClosedOptions(stage=stage, due_within=due_within))
+
+
+def _write(trial_report: "AnyReport", form: Format, out: Path | None) -> None:
+    """Write the report to the file `out`, or print it if there is none."""
+    if form == Format.json:
+        # Printed JSON is ASCII, which reads back the same whichever code page its reader assumes.
+        text = trial_report.model_dump_json(indent=2, ensure_ascii=out is None)
+        content = f"{text}\n".encode()
+    else:
+        from app.features.reports.pages.documents import document_of
+        from app.formats.documents.rendering import render_document
+
+        document = document_of(trial_report)
+        content = render_document(document, "pdf" if form == Format.pdf else "html")
+    if out:
+        with plain_errors():
+            save(out, content)
+    else:
+        typer.echo(content, nl=False)

@@ -1,7 +1,6 @@
-"""An interim and a report, as tables for the terminal."""
+"""Prints an interim or a final analysis as tables for the terminal."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 
 from rich import box
 from rich.segment import Segments
@@ -13,46 +12,34 @@ from app.formats.documents.findings import headline_warnings, limit_digits, non_
 from app.formats.documents.forecast_thresholds import can_project
 from app.stats.design.design import Design
 from app.stats.design.strata import describe
+from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
 
-_ANY_WIDTH = 10_000
+_UNLIMITED_WIDTH = 10_000
 _DIGITS = 4
-_number = partial(significant, digits=_DIGITS)
 
 
 def print_interim(design: Design, interim: Interim) -> None:
     results.print(f"Interim at the close of stage {interim.stage}", style="bold")
     _print_warnings(interim.notes)
-    table = _table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean", "SD", "Next stage"])
-    for stratum in interim.strata:
-        for name in design.arms:
-            arm = stratum.arms[name]
-            table.add_row(
-                describe(stratum.covariates) if name == design.arms[0] else "",
-                name,
-                f"{arm.enrolled:,}",
-                f"{arm.observed:,}",
-                _number(arm.mean),
-                _number(arm.sd),
-                percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT,
+    _print_at_full_width(_interim_arms_table(design, interim))
+    for effect in interim.effects:
+        if effect.estimate is not None:
+            _print_sentence(
+                f"Effect so far, {effect.arm} less {effect.versus}: {_number(effect.estimate)} "
+                f"(SE {_number(effect.se)})."
             )
-    _print_whole(table)
-    for so_far in (effect for effect in interim.effects if effect.estimate is not None):
-        _say(
-            f"Effect so far, {so_far.arm} less {so_far.versus}: {_number(so_far.estimate)} "
-            f"(SE {_number(so_far.se)})."
-        )
     if interim.stopping:
-        _say(f"Stopping rule: {interim.stopping.reason}")
-    planned, equal = interim.projected.variance, interim.projected.equal_allocation_variance
+        _print_sentence(f"Stopping rule: {interim.stopping.reason}")
     if can_project(design, interim):
-        _say(
-            f"Projected variance, times N: {_number(planned)} under this plan, "
-            f"{_number(equal)} with equal shares from here on."
+        projected = interim.projected
+        _print_sentence(
+            f"Projected variance, times N: {_number(projected.variance)} under this plan, "
+            f"{_number(projected.equal_allocation_variance)} with equal shares from here on."
         )
     _print_notes(interim.notes)
     for stratum in interim.strata:
-        _print_notes(stratum.notes, f"Note on {describe(stratum.covariates)}")
+        _print_notes(stratum.notes, heading=f"Note on {describe(stratum.covariates)}")
 
 
 def print_report(design: Design, report: Report, headline: str) -> None:
@@ -61,77 +48,139 @@ def print_report(design: Design, report: Report, headline: str) -> None:
         style="bold",
     )
     _print_warnings(report.notes)
-    arms = _table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean"])
-    for stratum in report.strata:
-        for name in design.arms:
-            arm = stratum.arms[name]
-            label = describe(stratum.covariates) if name == design.arms[0] else ""
-            arms.add_row(label, name, f"{arm.enrolled:,}", f"{arm.observed:,}", _number(arm.mean))
-    _print_whole(arms)
-    for at in range(len(report.effects)):
-        _print_comparison(design, report, at)
+    _print_at_full_width(_final_arms_table(design, report))
+    for comparison in range(len(report.effects)):
+        _print_comparison(design, report, comparison)
     if report.stopping:
-        _say("The overall estimate, interval and p allow for the looks; the strata's do not.")
+        _print_sentence(
+            "The overall estimate, interval and p allow for the looks; the strata's do not."
+        )
     _print_notes(report.notes)
 
 
-def _print_comparison(design: Design, report: Report, at: int) -> None:
-    overall = report.effects[at]
-    _say(f"Effect: the mean on {overall.arm} less the mean on {overall.versus}")
-    confidence = f"{100 * (1 - report.alpha):.10g}% interval"
-    effects = _table(["Stratum"], ["Estimate", "SE", confidence, "p"])
+def _interim_arms_table(design: Design, interim: Interim) -> Table:
+    table = _new_table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean", "SD", "Next stage"])
+    for stratum in interim.strata:
+        for name in design.arms:
+            arm = stratum.arms[name]
+            is_first_row = name == design.arms[0]
+            cells = [
+                describe(stratum.covariates) if is_first_row else "",
+                name,
+                f"{arm.enrolled:,}",
+                f"{arm.observed:,}",
+                _number(arm.mean),
+                _number(arm.sd),
+                percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT,
+            ]
+            table.add_row(*cells)
+    return table
+
+
+def _final_arms_table(design: Design, report: Report) -> Table:
+    table = _new_table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean"])
+    for stratum in report.strata:
+        for name in design.arms:
+            arm = stratum.arms[name]
+            is_first_row = name == design.arms[0]
+            cells = [
+                describe(stratum.covariates) if is_first_row else "",
+                name,
+                f"{arm.enrolled:,}",
+                f"{arm.observed:,}",
+                _number(arm.mean),
+            ]
+            table.add_row(*cells)
+    return table
+
+
+def _print_comparison(design: Design, report: Report, comparison: int) -> None:
+    """Print one arm's effect against the control. `comparison` is its index among the effects."""
+    overall = report.effects[comparison]
+    _print_sentence(f"Effect: the mean on {overall.arm} less the mean on {overall.versus}")
+    _print_at_full_width(_effects_table(report, comparison))
+    if overall.non_inferiority:
+        _print_sentence(non_inferiority_sentence(design, overall))
+    if comparison < len(report.risk_ratios):  # A continuous outcome has none.
+        _print_risk_ratio(report.risk_ratios[comparison])
+
+
+def _effects_table(report: Report, comparison: int) -> Table:
+    interval_heading = f"{100 * (1 - report.alpha):.10g}% interval"
+    table = _new_table(["Stratum"], ["Estimate", "SE", interval_heading, "p"])
     if len(report.strata) > 1:
         for stratum in report.strata:
-            effects.add_row(
-                describe(stratum.covariates), *_effect(stratum.effects[at], report.alpha)
-            )
-    effects.add_row("Overall", *_effect(overall, report.alpha), style="bold")
-    if joint := overall.simultaneous:
-        _, _, *inference = _effect(overall.model_copy(update=dict(joint)), report.alpha)
-        effects.add_row("Simultaneous", "", "", *inference)
-    _print_whole(effects)
-    if overall.non_inferiority:
-        _say(non_inferiority_sentence(design, overall))
-    for ratio in report.risk_ratios[at : at + 1]:
-        if ratio.estimate is not None:
-            lower, upper = (
-                significant(end, digits_to_tell_apart(end, 1, _DIGITS))
-                for end in (ratio.lower, ratio.upper)
-            )
-            if ratio.lower is not None and ratio.upper is None:
-                upper = "infinity"
-            _say(f"Risk ratio: {_number(ratio.estimate)} ({lower} to {upper}).")
+            label = describe(stratum.covariates)
+            table.add_row(*_effect_row(label, stratum.effects[comparison], report.alpha))
+    overall = report.effects[comparison]
+    table.add_row(*_effect_row("Overall", overall, report.alpha), style="bold")
+    if overall.simultaneous:
+        # Only the interval and the p-value differ from the row above.
+        adjusted = overall.model_copy(update=dict(overall.simultaneous))
+        cells = ["Simultaneous", "", "", _interval(adjusted), _p_value(adjusted, report.alpha)]
+        table.add_row(*cells)
+    return table
 
 
-def _table(labels: Sequence[str], figures: Sequence[str]) -> Table:
-    table = Table(*labels, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for heading in figures:
+def _effect_row(label: str, effect: EffectEstimate, alpha: float) -> list[str]:
+    return [
+        label,
+        _number(effect.estimate),
+        _number(effect.se),
+        _interval(effect),
+        _p_value(effect, alpha),
+    ]
+
+
+def _interval(effect: EffectEstimate) -> str:
+    if effect.lower is None:
+        return ABSENT
+    lower = significant(effect.lower, limit_digits(effect, effect.lower, _DIGITS))
+    upper = significant(effect.upper, limit_digits(effect, effect.upper, _DIGITS))
+    return f"{lower} to {upper}"
+
+
+def _p_value(effect: EffectEstimate, alpha: float) -> str:
+    return p_figure(effect.p_value, digits=3, alpha=alpha)
+
+
+def _print_risk_ratio(ratio: RiskRatio) -> None:
+    if ratio.estimate is None:
+        return
+    lower = _ratio_limit(ratio.lower)
+    is_unbounded = ratio.lower is not None and ratio.upper is None
+    upper = "infinity" if is_unbounded else _ratio_limit(ratio.upper)
+    _print_sentence(f"Risk ratio: {_number(ratio.estimate)} ({lower} to {upper}).")
+
+
+def _ratio_limit(limit: float | None) -> str:
+    """Give a limit with enough digits to show on which side of 1 it lies."""
+    return significant(limit, digits_to_tell_apart(limit, threshold=1, least=_DIGITS))
+
+
+def _number(number: float | None) -> str:
+    return significant(number, _DIGITS)
+
+
+def _new_table(text_headings: Sequence[str], number_headings: Sequence[str]) -> Table:
+    table = Table(*text_headings, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for heading in number_headings:
         table.add_column(heading, justify="right")
     return table
 
 
-def _print_whole(table: Table) -> None:
-    """Squeezed into a narrow terminal, a table would have digits cut from its numbers."""
-    table.width = results.measure(table, options=results.options.update_width(_ANY_WIDTH)).maximum
+def _print_at_full_width(table: Table) -> None:
+    """Print a table as wide as it needs: squeezed, it would have digits cut from its numbers."""
+    unlimited = results.options.update_width(_UNLIMITED_WIDTH)
+    table.width = results.measure(table, options=unlimited).maximum
     options = results.options.update_width(table.width)
     results.print(Segments(results.render(table, options)), crop=False)
-
-
-def _effect(effect: EffectEstimate, alpha: float) -> list[str]:
-    ends = (effect.lower, effect.upper)
-    interval = " to ".join(significant(end, limit_digits(effect, end, _DIGITS)) for end in ends)
-    return [
-        _number(effect.estimate),
-        _number(effect.se),
-        ABSENT if effect.lower is None else interval,
-        p_figure(effect.p_value, 3, alpha=alpha),
-    ]
 
 
 def _print_notes(notes: Iterable[Note], heading: str = "Note") -> None:
     for note in notes:
         if note.code != "far-outcome":  # It stands under the heading, as a warning.
-            _say(f"{heading}: {note.detail}")
+            _print_sentence(f"{heading}: {note.detail}")
 
 
 def _print_warnings(notes: Sequence[Note]) -> None:
@@ -139,5 +188,5 @@ def _print_warnings(notes: Sequence[Note]) -> None:
         results.print(warning, style="bold", soft_wrap=True)
 
 
-def _say(sentence: str) -> None:
+def _print_sentence(sentence: str) -> None:
     results.print(sentence, soft_wrap=True)

@@ -1,4 +1,4 @@
-"""How commands speak: results on standard output, everything else on standard error."""
+"""What commands print with: results go to standard output, and all else to standard error."""
 
 import codecs
 import io
@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 results = Console(markup=False, emoji=False, highlight=False)
 messages = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
-REFUSED = 2
+_EXIT_CODE_REFUSED = 2
 
 
 def escape_what_streams_cannot_encode() -> None:
-    """A letter that the code page lacks is written as JSON would write it, and stops nothing."""
+    """Make the streams write a JSON escape for any letter that their code page lacks."""
     codecs.register_error("json_escape", _json_escape)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -34,20 +34,25 @@ def escape_what_streams_cannot_encode() -> None:
 
 
 def _json_escape(error: UnicodeError) -> tuple[str, int]:
+    """Give the text to write in place of the bad letters, and the position to go on from."""
     assert isinstance(error, UnicodeEncodeError)
-    return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+    bad_letters = error.object[error.start : error.end]
+    quoted = json.dumps(bad_letters)
+    return quoted[1:-1], error.end
 
 
 def print_json(result: "BaseModel", indent: int | None = None) -> None:
-    """In ASCII, which reads back the same whichever code page its reader assumes."""
+    """Print JSON in ASCII, which reads back the same whichever code page its reader assumes."""
     typer.echo(result.model_dump_json(indent=indent, ensure_ascii=True))
 
 
 def progress_bar() -> Progress:
-    return Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=messages)
+    columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
+    return Progress(*columns, console=messages)
 
 
 def save(path: Path, content: bytes) -> None:
+    """Write a file, making its folder if need be, and tell the user so."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
@@ -63,9 +68,11 @@ def plain_errors() -> Iterator[None]:
         yield
     except CannotStart as error:
         messages.print(f"Error: {error}")
-        raise typer.Exit(REFUSED) from error
+        raise typer.Exit(_EXIT_CODE_REFUSED) from error
     except Refusal as refusal:
-        lines = [f"{mistake.field}: {mistake.detail}" for mistake in refusal.mistakes]
-        for line in lines or [refusal.detail]:
-            messages.print(f"Error: {line}")
-        raise typer.Exit(REFUSED) from refusal
+        if refusal.mistakes:
+            for mistake in refusal.mistakes:
+                messages.print(f"Error: {mistake.field}: {mistake.detail}")
+        else:
+            messages.print(f"Error: {refusal.detail}")
+        raise typer.Exit(_EXIT_CODE_REFUSED) from refusal

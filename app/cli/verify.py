@@ -1,4 +1,4 @@
-"""`lagwise verify`."""
+"""`lagwise verify`: checks a trial against its audit trail, in a bundle or the database."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -34,15 +34,15 @@ def verify(
     from app.features.audit import service
 
     if bundle and not trial:
-        found, report = verified_bundle(bundle, filed or ())
-        _summarise(found)
+        verification, report = verified_bundle(bundle, filed or ())
+        _print_summary(verification)
         typer.echo(f"Finding, as recomputed: {report.finding}")
     elif trial and not bundle:
         with local_context() as context:
-            found = service.verify(context.trial(trial), filed or ())
-        if not found.holds:
-            _fail(str(found.difference))
-        _summarise(found)
+            verification = service.verify(context.trial(trial), filed or ())
+        if not verification.holds:
+            _fail(str(verification.difference))
+        _print_summary(verification)
     else:
         raise typer.BadParameter("Give either a bundle or --trial.")
 
@@ -50,18 +50,23 @@ def verify(
 def verified_bundle(
     path: Path, filed: Collection[str] = ()
 ) -> tuple["Verification", "FinalReport"]:
-    """With its report as recomputed. Any command exits with 1 if the bundle does not hold."""
+    """Verify a bundle, and give the verification and the report as recomputed.
+
+    If the bundle does not hold, the command that called this exits with 1.
+    """
     from app.features.audit.schemas import Bundle
     from app.features.audit.verify import recompute_bundle
 
     try:
         with path.open("rb") as file:
-            found, report = recompute_bundle(read_bundle(file, Bundle.model_fields), filed)
+            # The trail is read as it is checked, so the file must stay open.
+            bundle = read_bundle(file, Bundle.model_fields)
+            verification, report = recompute_bundle(bundle, filed)
     except NotABundle as error:
         _fail(f"The file is not a bundle's JSON: {error}.")
     if report is None:
-        _fail(str(found.difference))
-    return found, report
+        _fail(str(verification.difference))
+    return verification, report
 
 
 def _fail(difference: str) -> NoReturn:
@@ -69,23 +74,23 @@ def _fail(difference: str) -> NoReturn:
     raise typer.Exit(1)
 
 
-def _summarise(found: "Verification") -> None:
+def _print_summary(verification: "Verification") -> None:
     typer.echo("Verified.")
-    lines = {
-        "Trail entries in one unbroken chain": found.entries,
-        "Assignments recomputed from the seed": found.assignments,
-        "Assignments taken on trust (imported or unchecked)": found.on_trust,
-        "Interims recomputed": found.interims,
-        "Reports recomputed": int(found.report),
-        "Filed hashes found": found.filed_hashes,
+    counts = {
+        "Trail entries in one unbroken chain": verification.entries,
+        "Assignments recomputed from the seed": verification.assignments,
+        "Assignments taken on trust (imported or unchecked)": verification.on_trust,
+        "Interims recomputed": verification.interims,
+        "Reports recomputed": int(verification.report),
+        "Filed hashes found": verification.filed_hashes,
     }
-    for label, count in lines.items():
+    for label, count in counts.items():
         typer.echo(f"  {label}: {count:,}")
     typer.echo(
         "Numbers, names, flags and note codes were recomputed. The stored sentences were not: "
         "only the chain of hashes holds them."
     )
-    if not found.filed_hashes:
+    if not verification.filed_hashes:
         typer.echo(
             "Without a --hash filed elsewhere, this shows only that the trial is consistent."
         )
