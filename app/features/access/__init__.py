@@ -1,1 +1,1 @@
-"""Keys: making, finding and revoking them."""
+"""Who is calling: keys, sessions in the console, and signing in through an institution."""

@@ -1,4 +1,7 @@
-"""From a secret, or a name that the provider vouches for, to the caller who holds it."""
+"""Finding the caller who holds a key: by its secret, its id, its identity or its e-mail address.
+
+A key's `description` is its `Key`, stored as JSON. A revoked or expired key gives no caller.
+"""
 
 from datetime import datetime
 from functools import lru_cache
@@ -16,59 +19,88 @@ from app.storage.db.prepared import Prepared
 from app.storage.db.tables import access_keys, handover
 from app.trial.trail.chain import digest
 
-_IN_FORCE = Prepared(
-    select(
-        access_keys.c.description, exists().where(handover.c.state == literal_column("'left'"))
-    ).where(access_keys.c.digest == bindparam("digest"), access_keys.c.revoked_at.is_(None))
+_NOT_REVOKED = access_keys.c.revoked_at.is_(None)
+_DATABASE_HAS_MOVED = exists().where(handover.c.state == literal_column("'left'"))
+_KEY_BY_DIGEST = Prepared(
+    select(access_keys.c.description, _DATABASE_HAS_MOVED).where(
+        access_keys.c.digest == bindparam("digest"), _NOT_REVOKED
+    )
 )
 
 
 def caller_with_key(database: Database, secret: str) -> Caller | None:
-    """Asked of the database each time, so that a revocation holds on every server at once."""
+    """Look the secret up afresh each time, so that a revocation holds on every server at once."""
     with database.single_query() as connection:
-        row = _IN_FORCE.first(connection, digest=digest(secret))
+        row = _KEY_BY_DIGEST.first(connection, digest=digest(secret))
+    if row is None:
+        return None
+    description, database_has_moved = row
     # A server that was left on a database that has moved would answer from the past.
-    if row and row[1]:
+    if database_has_moved:
         raise DatabaseUnavailable(MOVING)
-    return unless_expired(row[0]) if row else None
+    return caller_unless_expired(description)
 
 
 def caller_with_identity(connection: Connection, identity: str) -> Caller | None:
-    same = access_keys.c.identity == plain_identity(identity), access_keys.c.revoked_at.is_(None)
-    descriptions = connection.scalars(select(access_keys.c.description).where(*same)).all()
-    return next(filter(None, map(unless_expired, descriptions)), None)
+    """Find the holder of the key for a name that the OpenID Connect provider vouches for."""
+    query = select(access_keys.c.description).where(
+        access_keys.c.identity == plain_identity(identity), _NOT_REVOKED
+    )
+    for description in connection.scalars(query).all():
+        if caller := caller_unless_expired(description):
+            return caller
+    return None
 
 
 def caller_with_id(connection: Connection, key_id: str) -> Caller | None:
-    same = access_keys.c.id == key_id, access_keys.c.revoked_at.is_(None)
-    description = connection.scalar(select(access_keys.c.description).where(*same))
-    return unless_expired(description) if description else None
+    query = select(access_keys.c.description).where(access_keys.c.id == key_id, _NOT_REVOKED)
+    description = connection.scalar(query)
+    return caller_unless_expired(description) if description else None
 
 
 def callers_with_email(connection: Connection, address: str) -> list[Caller]:
-    in_force = select(access_keys.c.description).where(access_keys.c.revoked_at.is_(None))
-    callers: list[Caller] = []
-    for description in connection.scalars(in_force):
+    """List the holders of keys with this address. A key with no `email` goes by its identity."""
+    callers = []
+    for description in connection.scalars(select(access_keys.c.description).where(_NOT_REVOKED)):
         key = Key.model_validate_json(description)
-        if plain_identity(key.email or key.identity or "") == plain_identity(address):
-            callers += filter(None, [unless_expired(description)])
+        key_address = key.email or key.identity or ""
+        if plain_identity(key_address) != plain_identity(address):
+            continue
+        if caller := caller_unless_expired(description):
+            callers.append(caller)
     return callers
 
 
 def plain_identity(identity: str) -> str:
-    """Only ASCII letters lose their case: the Kelvin sign must not pass for a K."""
-    return identity.encode().lower().decode() if "@" in identity else identity
+    """Put an e-mail address in lower case, and leave any other identity as it is."""
+    if "@" not in identity:
+        return identity
+    # As bytes, only ASCII letters lose their case: the Kelvin sign must not pass for a K.
+    return identity.encode().lower().decode()
 
 
-def unless_expired(description: str) -> Caller | None:
-    caller, expires_at = _described(description)
-    return caller if expires_at is None or clock.now() < expires_at else None
+def caller_unless_expired(description: str) -> Caller | None:
+    caller, expires_at = _caller_and_expiry(description)
+    if expires_at is not None and clock.now() >= expires_at:
+        return None
+    return caller
 
 
 @lru_cache(maxsize=4096)
-def _described(description: str) -> tuple[Caller, datetime | None]:
+def _caller_and_expiry(description: str) -> tuple[Caller, datetime | None]:
     key = Key.model_validate_json(description)
-    trials, sites = (
-        None if names is None else frozenset(map(fold, names)) for names in (key.trials, key.sites)
+    caller = Caller(
+        id=key.id,
+        name=key.name,
+        roles=frozenset(key.roles),
+        trials=_folded(key.trials),
+        sites=_folded(key.sites),
     )
-    return Caller(key.id, key.name, frozenset(key.roles), trials, sites), key.expires_at
+    return caller, key.expires_at
+
+
+def _folded(names: list[str] | None) -> frozenset[str] | None:
+    """Fold the names of a key's trials or sites. None stands for all of them."""
+    if names is None:
+        return None
+    return frozenset(fold(name) for name in names)

@@ -1,3 +1,5 @@
+"""The routes that make, list and revoke keys."""
+
 from typing import Annotated
 
 from app.common import errors, examples

@@ -1,3 +1,5 @@
+"""The request for a key, and a key as it is stored and shown."""
+
 from collections.abc import Iterable
 from datetime import datetime
 

@@ -8,18 +8,20 @@ from sqlalchemy import bindparam, delete, insert, select, update
 
 from app.common import clock
 from app.common.caller import Caller
-from app.features.access.keys import unless_expired
+from app.features.access.keys import caller_unless_expired
 from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import access_keys, sessions
 from app.trial.trail.chain import digest
 
-LONGEST = timedelta(hours=12)
-# One that has ended is kept for a while, so that a form sent from it can be saved for its owner.
-_KEPT = timedelta(days=2)
-_NOTES_IN_AN_IDLE_SPELL = 30
+_LONGEST_SESSION = timedelta(hours=12)
+# A session that has ended is kept a while, so that a form sent from it can be saved for its owner.
+_KEPT_FOR = timedelta(days=2)
+# `seen_at` is stored at most so many times within the idle limit. Storing it on every page would
+# make each page wait its turn to write.
+_UPDATES_PER_IDLE_LIMIT = 30
 
-_SESSION = Prepared(
+_SESSION_BY_DIGEST = Prepared(
     select(access_keys.c.description, sessions.c.started_at, sessions.c.seen_at)
     .join(access_keys, access_keys.c.id == sessions.c.key)
     .where(sessions.c.digest == bindparam("digest"), access_keys.c.revoked_at.is_(None))
@@ -29,31 +31,40 @@ _SESSION = Prepared(
 class Session(NamedTuple):
     caller: Caller
     ended: bool
+    """It has been idle, or has lasted, for too long."""
 
 
 def start(database: Database, caller: Caller) -> str:
-    """The secret for the browser's cookie. Only its hash is stored."""
-    secret, now = secrets.token_urlsafe(32), clock.now()
+    """Start a session, and give the secret for the browser's cookie. Only its hash is stored."""
+    secret = secrets.token_urlsafe(32)
+    now = clock.now()
     row = {"digest": digest(secret), "key": caller.id, "started_at": now, "seen_at": now}
     with database.write() as connection:
-        connection.execute(delete(sessions).where(sessions.c.started_at < now - _KEPT))
+        connection.execute(delete(sessions).where(sessions.c.started_at < now - _KEPT_FOR))
         connection.execute(insert(sessions), row)
     return secret
 
 
 def resume(database: Database, secret: str, idle: timedelta) -> Session | None:
-    """None if it is not known, or its key has been revoked or has expired."""
+    """Find the session, and note that it is in use. It ends if it is left alone for `idle`.
+
+    Give None if it is not known, or if its key has been revoked or has expired.
+    """
     with database.single_query() as connection:
-        row = _SESSION.first(connection, digest=digest(secret))
-    if row is None or (caller := unless_expired(row[0])) is None:
+        row = _SESSION_BY_DIGEST.first(connection, digest=digest(secret))
+    if row is None:
         return None
-    (_, started_at, seen_at), now = row, clock.now()
-    ended = now - seen_at >= idle or now - started_at >= LONGEST
-    # Not on every page, which would make each wait its turn to write.
-    if not ended and now - seen_at >= idle / _NOTES_IN_AN_IDLE_SPELL:
+    description, started_at, seen_at = row
+    caller = caller_unless_expired(description)
+    if caller is None:
+        return None
+    now = clock.now()
+    idle_for = now - seen_at
+    ended = idle_for >= idle or now - started_at >= _LONGEST_SESSION
+    if not ended and idle_for >= idle / _UPDATES_PER_IDLE_LIMIT:
         with database.write() as connection:
-            this = sessions.c.digest == digest(secret)
-            connection.execute(update(sessions).where(this).values(seen_at=now))
+            this_session = sessions.c.digest == digest(secret)
+            connection.execute(update(sessions).where(this_session).values(seen_at=now))
     return Session(caller, ended)
 
 
