@@ -1,12 +1,15 @@
-"""A REDCap project as its dictionary describes it."""
+"""A REDCap project as its data dictionary describes it: its fields, forms, events and arms.
+
+An arm here is REDCap's, which is a series of events. It has nothing to do with the trial's arms.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from app.common.errors import RedcapUnavailable
-from app.features.redcap.client import Answer, RedcapClient
+from app.features.redcap.client import ApiRow, RedcapClient
 from app.features.redcap.mapping import GROUP
 
 _FIXED_CHOICES = {"yesno": {"1": "Yes", "0": "No"}, "truefalse": {"1": "True", "0": "False"}}
@@ -14,14 +17,15 @@ _FIXED_CHOICES = {"yesno": {"1": "Yes", "0": "No"}, "truefalse": {"1": "True", "
 
 @dataclass(frozen=True)
 class RedcapVariable:
-    """One column of an export."""
+    """One column of an export. A checkbox field has one for each of its boxes."""
 
     field: str
     form: str
     type: str
+    """REDCap's type of field, or "group" for the record's data access group."""
     validation: str = ""
     choices: Mapping[str, str] | None = None
-    """Each code's label."""
+    """The label of each code, if the field offers choices."""
     has_branching_logic: bool = False
 
 
@@ -32,13 +36,14 @@ class Project:
     in_production: bool
     missing_codes: list[str]
     variables: dict[str, RedcapVariable]
-    """By column. The first is the record's name."""
+    """These are keyed by column. The first is the record's name."""
     forms_by_event: dict[str, set[str]]
+    """This and `arm_by_event` are empty unless the project is longitudinal."""
     arm_by_event: dict[str, str]
-    """These two are empty unless it is longitudinal. An arm here is REDCap's, not the trial's."""
     may_repeat: bool
+    """The project's settings say that it has repeating forms or events."""
     repeating: set[tuple[str, str]] | None = None
-    """Each event and form that repeats, with a blank form for a whole event. None if not known."""
+    """Each (event, form) that repeats, with a blank form for a whole event. None if not known."""
 
     @property
     def id_field(self) -> str:
@@ -64,58 +69,78 @@ def read_project(client: RedcapClient) -> Project:
     facts = client.project()
     if not re.fullmatch(r"\d{1,15}", facts["project_id"], re.ASCII):
         raise RedcapUnavailable("The answer names no project. Check that the URL is REDCap's API.")
-    forms = defaultdict(set)
-    arms = {}
+
+    forms_by_event = defaultdict(set)
+    arm_by_event = {}
     if facts.get("is_longitudinal") == "1":
         for row in client.forms_by_event():
-            forms[row["unique_event_name"]].add(row["form"])
-            arms[row["unique_event_name"]] = row.get("arm_num", "1")
-    variables = {name: each for row in client.dictionary() for name, each in _variables(row)}
+            event = row["unique_event_name"]
+            forms_by_event[event].add(row["form"])
+            arm_by_event[event] = row.get("arm_num", "1")
+
+    variables: dict[str, RedcapVariable] = {}
+    for row in client.dictionary():
+        variables |= _variables_of_field(row)
+    # The data access group is in no dictionary, but it is exported and mapped like a field.
+    variables[GROUP] = RedcapVariable(field="", form="", type="group")
+
     return Project(
         id=int(facts["project_id"]),
         title=facts.get("project_title", ""),
         in_production=facts.get("in_production") == "1",
-        missing_codes=list(_choices(facts.get("missing_data_codes", ""))),
-        variables=variables | {GROUP: RedcapVariable("", "", "group")},
-        forms_by_event=dict(forms),
-        arm_by_event=arms,
+        missing_codes=list(_parse_choices(facts.get("missing_data_codes", ""))),
+        variables=variables,
+        forms_by_event=dict(forms_by_event),
+        arm_by_event=arm_by_event,
         may_repeat=facts.get("has_repeating_instruments_or_events") == "1",
     )
 
 
 def with_repeating_forms(project: Project, client: RedcapClient) -> Project:
-    """Only linking asks for these. Later, a record's own rows show what repeats."""
+    """Add which forms and events repeat, if REDCap will say.
+
+    Only linking asks for these. Later, a record's own rows show what repeats.
+    """
     rows = client.repeating_forms()
-    # REDCap also refuses if nothing in the project repeats.
-    if rows is None and project.may_repeat:
-        return project
-    repeating = {(row.get("event_name", ""), row["form_name"]) for row in rows or ()}
+    if rows is None:
+        # REDCap refuses a token that lacks the right, but also if nothing in the project repeats.
+        return project if project.may_repeat else replace(project, repeating=set())
+    repeating = {(row.get("event_name", ""), row["form_name"]) for row in rows}
     return replace(project, repeating=repeating)
 
 
 def box_column(checkbox: str, code: str) -> str:
-    """Return the column in which REDCap exports one box of a checkbox."""
+    """Give the column in which REDCap exports one box of a checkbox."""
     return f"{checkbox}___{re.sub('[^a-z0-9]', '_', code.lower())}"
 
 
-def _variables(row: Answer) -> Iterator[tuple[str, RedcapVariable]]:
+def _variables_of_field(row: ApiRow) -> dict[str, RedcapVariable]:
+    """Give the columns in which one field of the dictionary is exported."""
     name = row["field_name"]
-    kind = row["field_type"]
-    offered = _choices(row.get("select_choices_or_calculations", ""))
-    has_logic = bool(row.get("branching_logic", "").strip())
-    variable = RedcapVariable(name, row["form_name"], kind, has_branching_logic=has_logic)
-    if kind == "checkbox":
-        for code in offered:
-            yield box_column(name, code), replace(variable, choices=_FIXED_CHOICES["yesno"])
-    elif kind in ("radio", "dropdown"):
-        yield name, replace(variable, choices=offered)
-    elif kind == "text":
+    field_type = row["field_type"]
+    offered = _parse_choices(row.get("select_choices_or_calculations", ""))
+    variable = RedcapVariable(
+        field=name,
+        form=row["form_name"],
+        type=field_type,
+        has_branching_logic=bool(row.get("branching_logic", "").strip()),
+    )
+    if field_type == "checkbox":
+        box = replace(variable, choices=_FIXED_CHOICES["yesno"])
+        return {box_column(name, code): box for code in offered}
+    if field_type in ("radio", "dropdown"):
+        return {name: replace(variable, choices=offered)}
+    if field_type == "text":
         validation = row.get("text_validation_type_or_show_slider_number", "")
-        yield name, replace(variable, validation=validation)
-    else:
-        yield name, replace(variable, choices=_FIXED_CHOICES.get(kind))
+        return {name: replace(variable, validation=validation)}
+    return {name: replace(variable, choices=_FIXED_CHOICES.get(field_type))}
 
 
-def _choices(text: str) -> dict[str, str]:
-    pairs = (choice.partition(",") for choice in text.split("|") if choice.strip())
-    return {code.strip(): label.strip() for code, _, label in pairs}
+def _parse_choices(text: str) -> dict[str, str]:
+    """Give the label of each code in a list such as "1, Yes | 0, No"."""
+    labels = {}
+    for choice in text.split("|"):
+        if choice.strip():
+            code, _, label = choice.partition(",")
+            labels[code.strip()] = label.strip()
+    return labels

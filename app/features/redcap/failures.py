@@ -1,5 +1,7 @@
 """Noting that a link fails, and telling the trial's subscribers when it starts to."""
 
+from collections.abc import Mapping
+
 from sqlalchemy import ColumnElement, select
 
 from app.common import clock
@@ -11,18 +13,18 @@ from app.storage.ledger.outbox import Outbox
 
 
 def mark_as_failing(
-    database: Database, trial: str, *conditions: ColumnElement[bool], **values: object
+    database: Database, trial: str, values: Mapping[str, object], *, only_if: ColumnElement[bool]
 ) -> None:
     """Set these columns of the link. If it was working until now, store `redcap.failed` too."""
-    link = redcap_links.c
-    this_link = link.trial == trial, *conditions
+    columns = redcap_links.c
+    this_link = (columns.trial == trial) & only_if
     with database.write() as connection:
         # Events are numbered under the trial's lock.
         lock = select(trials.c.key).where(trials.c.key == trial).with_for_update(key_share=True)
         connection.execute(lock)
-        working = select(link.trial).where(*this_link, link.failures == 0, ~link.banned)
+        working = select(columns.trial).where(this_link, columns.failures == 0, ~columns.banned)
         was_working = connection.execute(working).first() is not None
-        connection.execute(redcap_links.update().where(*this_link).values(**values))
+        connection.execute(redcap_links.update().where(this_link).values(**values))
         view = TrialContext(database, REDCAP_LINK, trial).view(connection)
         if not was_working or view.state.completed_at is not None:
             return

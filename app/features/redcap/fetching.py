@@ -4,38 +4,37 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from app.common.errors import RedcapUnavailable
-from app.common.paging import Item
 from app.features.redcap.client import RedcapClient
 from app.features.redcap.groups import read_groups
 from app.features.redcap.layout import Layout
-from app.features.redcap.records import RecordReading, readings
+from app.features.redcap.record_reader import read_records
+from app.features.redcap.record_reading import RecordReading
 from app.stats.design.design import Design
 
-_RECORDS_A_REQUEST, _RECORDS_A_TRANSACTION = 500, 25
+_RECORDS_PER_REQUEST = 500
 
 
-def with_groups(layout: Layout, client: RedcapClient, of_records: Iterable[str]) -> Layout:
+def with_groups(layout: Layout, client: RedcapClient, groups_seen: Iterable[str]) -> Layout:
+    """Add the project's data access groups to the layout, if they are what gives the site."""
     if not layout.site_is_the_group:
         return layout
-    return replace(layout, groups=read_groups(client, of_records))
+    return replace(layout, groups=read_groups(client, groups_seen))
 
 
-def batches(
-    client: RedcapClient, layout: Layout, design: Design, names: Sequence[str]
+def fetch_in_batches(
+    client: RedcapClient, layout: Layout, design: Design, records: Sequence[str]
 ) -> Iterator[list[RecordReading]]:
-    for start in range(0, len(names), _RECORDS_A_REQUEST):
-        rows = client.records(layout.fields, names[start : start + _RECORDS_A_REQUEST])
-        yield readings(layout, design, rows)
+    for start in range(0, len(records), _RECORDS_PER_REQUEST):
+        names = records[start : start + _RECORDS_PER_REQUEST]
+        rows = client.records(layout.fields_to_export, names)
+        yield read_records(layout, design, rows)
 
 
-def in_parts(batch: Sequence[Item]) -> Iterator[Sequence[Item]]:
-    """So small that an enrolment waits only moments for the trial's lock."""
-    for start in range(0, len(batch), _RECORDS_A_TRANSACTION):
-        yield batch[start : start + _RECORDS_A_TRANSACTION]
+def require_some_fetched(listed: Sequence[str], fetched: int) -> None:
+    """Fail if REDCap listed records, but gave none of them when they were asked for by name.
 
-
-def require_some(listed: Sequence[str], fetched: int) -> None:
-    """A token that may not see identifiers gets the records' names hashed."""
+    That happens to a token that may not see identifiers, since it gets the names hashed.
+    """
     if listed and not fetched:
         raise RedcapUnavailable(
             "REDCap lists records, but gives none of them by name. Give the token's user the right "

@@ -4,7 +4,7 @@ from app.common.errors import RedcapNotLinked, RedcapUnavailable
 from app.common.settings import Settings
 from app.common.wording import counted
 from app.features.redcap.finding_store import FindingStore
-from app.features.redcap.link import IN_USE, find_link
+from app.features.redcap.link import find_link
 from app.features.redcap.sync import sync_when_free
 from app.stats.core.schemas import Note
 from app.storage.ledger.context import TrialContext
@@ -18,23 +18,28 @@ def read_before_completing(context: TrialContext, settings: Settings) -> list[No
     """
     with context.read() as view:
         state = view.state
-        if state.completed_at or state.recovering or find_link(view, IN_USE) is None:
+        if state.completed_at or state.recovering or find_link(view) is None:
             return []
     try:
         summary = sync_when_free(context, settings, randomizes=False)
     except RedcapNotLinked:
         return []
     except RedcapUnavailable as error:
+        # The class is kept, since a ban has its own code.
         raise type(error)(
             f"The trial cannot be completed until REDCap has been read. {error.detail} To complete "
             "it without the outcomes that may wait there, end the link first."
         ) from error
     with context.read() as view:
-        open_findings = FindingStore(view).count()
+        open_findings = FindingStore(view).count_open()
+    return _notes_on_what_is_left(summary.outcomes_waiting, open_findings)
+
+
+def _notes_on_what_is_left(outcomes_waiting: int, open_findings: int) -> list[Note]:
     notes = []
-    if summary.outcomes_waiting:
+    if outcomes_waiting:
         detail = (
-            f"The result would leave out {counted(summary.outcomes_waiting, 'outcome')} in REDCap, "
+            f"The result would leave out {counted(outcomes_waiting, 'outcome')} in REDCap, "
             "because a form is not marked Complete. Complete the forms first."
         )
         notes.append(Note(code="redcap-outcomes-waiting", detail=detail))

@@ -1,4 +1,7 @@
-"""Something about a record that a person must look at. It is a code with its facts."""
+"""A finding is something about a REDCap record that a person must look at.
+
+It is a code with its facts. `finding_wording.py` puts it in words.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -7,6 +10,7 @@ from app.trial.trail.chain import Fields, canonical, digest
 
 FindingKind = Literal["outcome", "baseline", "site", "write_back", "problem"]
 DIFFERENCES: tuple[FindingKind, ...] = ("outcome", "baseline", "site")
+"""The kinds of finding in which REDCap has a value that a coordinator may take."""
 
 FindingCode = Literal[
     # REDCap has a value that a coordinator may take.
@@ -56,7 +60,8 @@ FindingCode = Literal[
     "record-gone",
 ]
 
-_KINDS: dict[FindingCode, FindingKind] = {
+# Any code that is not listed here is of the kind "problem".
+_KIND_BY_CODE: dict[FindingCode, FindingKind] = {
     "outcome-differs": "outcome",
     "outcome-date-differs": "outcome",
     "outcome-gone": "outcome",
@@ -71,28 +76,33 @@ _KINDS: dict[FindingCode, FindingKind] = {
     "write-not-allowed": "write_back",
     "write-refused": "write_back",
 }
+_ID_LENGTH = 16
 
 
 @dataclass(frozen=True)
 class RedcapFinding:
     code: FindingCode
     facts: Fields = field(default_factory=dict)
-    """Plain JSON. When a fact changes, it is another finding."""
+    """These are plain JSON. When a fact changes, it is another finding."""
     ours: Any = None
+    """Lagwise's value, if the finding is a difference."""
     theirs: Any = None
-    """These two are the values that differ, in a finding whose value can be taken."""
+    """REDCap's value, if the finding is a difference."""
     explanation: str = ""
     """What one of the trial's own checks said. It is shown, and never compared."""
 
     @property
     def kind(self) -> FindingKind:
-        return _KINDS.get(self.code, "problem")
+        return _KIND_BY_CODE.get(self.code, "problem")
 
     def id_for(self, record: str) -> str:
-        """A difference is known by its two values, and any other finding by its code and facts."""
+        """Give the id of this finding in this record.
+
+        A difference is known by its two values, and any other finding by its code and facts.
+        """
         identity: list[object]
         if self.kind in DIFFERENCES:
             identity = [record, self.kind, [self.ours, self.theirs]]
         else:
             identity = [record, self.code, self.facts]
-        return digest(canonical(identity))[:16]
+        return digest(canonical(identity))[:_ID_LENGTH]

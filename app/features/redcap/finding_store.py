@@ -1,4 +1,9 @@
-"""The stored findings of a trial. Each read of a record replaces its findings."""
+"""The stored findings of a trial. Each read of a record replaces its findings.
+
+A finding is open until someone takes REDCap's value, which deletes it, or dismisses it, which
+messages call hiding it. One that is dismissed stays in the table, marked as `kept`, so that the
+next read does not raise it again.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +21,7 @@ from app.trial.person import Person
 from app.trial.trail.chain import Fields
 
 _COLUMNS = redcap_findings.c
-_OF_RECORD = select(redcap_findings).where(
+_FINDINGS_OF_RECORD = select(redcap_findings).where(
     _COLUMNS.trial == bindparam("trial"), _COLUMNS.record == bindparam("record")
 )
 # The facts that release 0.2.0 quoted in a finding's words.
@@ -29,123 +34,153 @@ class StoredFinding:
     record: str
     participant: str | None
     site: str | None
-    kept: bool
+    dismissed: bool
     """Someone has hidden it, or has chosen to keep Lagwise's value."""
     found_at: datetime
     finding: RedcapFinding
-    released_words: str | None
+    legacy_words: str | None
     """Release 0.2.0 stored words and no facts. They serve until the record is next read."""
 
     @classmethod
-    def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
+    def from_row(cls, row: Row[*tuple[Any, ...]]) -> Self:
         ours, theirs = row.compared
-        finding = RedcapFinding(row.code, row.facts or {}, ours, theirs, explanation=row.detail)
+        finding = RedcapFinding(
+            row.code, facts=row.facts or {}, ours=ours, theirs=theirs, explanation=row.detail
+        )
         return cls(
             id=row.id,
             record=row.record,
             participant=row.participant,
             site=row.site,
-            kept=row.kept,
+            dismissed=row.kept,
             found_at=row.found_at,
             finding=finding,
-            released_words=row.detail if row.facts is None else None,
+            legacy_words=row.detail if row.facts is None else None,
         )
 
     @property
     def words(self) -> str:
-        return self.released_words or finding_words(self.finding)
+        return self.legacy_words or finding_words(self.finding)
 
     def stands_for(self, finding: RedcapFinding) -> bool:
+        """Say whether a finding that has just been made is this one again."""
         if finding.kind in DIFFERENCES:
             return self.id == finding.id_for(self.record)
         if self.finding.code != finding.code:
             return False
-        if self.released_words is None:
+        if self.legacy_words is None:
             return self.finding.facts == finding.facts
+        # With no stored facts to compare, look for the new ones in the stored words.
         if finding.code == "refused":
-            return finding.explanation in self.released_words
-        return all(repr(text) in self.released_words for text in _quoted(finding.facts))
+            return finding.explanation in self.legacy_words
+        return all(repr(text) in self.legacy_words for text in _quoted_facts(finding.facts))
 
 
-def _quoted(facts: Fields) -> list[str]:
+def _quoted_facts(facts: Fields) -> list[str]:
     texts = []
     for name in _QUOTED_FACTS:
         value = facts.get(name, [])
-        texts += value if isinstance(value, list) else [value]
+        if isinstance(value, list):
+            texts += value
+        else:
+            texts.append(value)
     return texts
+
+
+def _find_stored(
+    finding: RedcapFinding, candidates: Sequence[StoredFinding]
+) -> StoredFinding | None:
+    for stored in candidates:
+        if stored.stands_for(finding):
+            return stored
+    return None
 
 
 class FindingStore:
     def __init__(self, view: TrialView) -> None:
         self._view = view
-        self._own = _COLUMNS.trial == view.state.key
+        self._this_trial = _COLUMNS.trial == view.state.key
 
-    def were_kept(self, record: str, findings: Sequence[RedcapFinding]) -> bool:
-        kept = [stored for stored in self._of(record) if stored.kept]
-        return all(any(stored.stands_for(finding) for stored in kept) for finding in findings)
+    def were_dismissed(self, record: str, findings: Sequence[RedcapFinding]) -> bool:
+        """Say whether each of these findings, if there are any, has been dismissed."""
+        dismissed = [stored for stored in self._of_record(record) if stored.dismissed]
+        return all(_find_stored(finding, dismissed) is not None for finding in findings)
 
     def has_any(self, record: str, *codes: FindingCode) -> bool:
-        """Say whether the record has a finding with one of these codes, hidden or not."""
-        return any(stored.finding.code in codes for stored in self._of(record))
+        """Say whether the record has a finding with one of these codes, dismissed or not."""
+        return any(stored.finding.code in codes for stored in self._of_record(record))
 
     def replace(
         self,
         record: str,
         findings: Sequence[RedcapFinding],
+        *,
         person: Person | None,
         site: str | None,
     ) -> None:
-        """One that still stands keeps its id and its date, and stays hidden if it was."""
-        unclaimed = self._of(record)
+        """Store these as the record's findings, at its participant's site or else at `site`.
+
+        One that still stands keeps its id and its date, and stays dismissed if it was.
+        """
+        unclaimed = self._of_record(record)
         if not (unclaimed or findings):
             return
+        distinct = {finding.id_for(record): finding for finding in findings}
         rows = []
-        for new_id, finding in {x.id_for(record): x for x in findings}.items():
+        for new_id, finding in distinct.items():
             row = self._new_row(record, new_id, finding)
             row["participant"] = person.id if person else None
             row["site"] = person.current_site if person else site
-            if earlier := next((x for x in unclaimed if x.stands_for(finding)), None):
+            if earlier := _find_stored(finding, unclaimed):
                 unclaimed.remove(earlier)
-                row |= {"id": earlier.id, "kept": earlier.kept, "found_at": earlier.found_at}
+                row |= {"id": earlier.id, "kept": earlier.dismissed, "found_at": earlier.found_at}
             rows.append(row)
         connection = self._view.connection
-        connection.execute(delete(redcap_findings).where(self._own, _COLUMNS.record == record))
+        connection.execute(
+            delete(redcap_findings).where(self._this_trial, _COLUMNS.record == record)
+        )
         if rows:
             connection.execute(insert(redcap_findings), rows)
 
-    def records(self, *, kind: FindingKind | None = None, kept_too: bool = False) -> list[str]:
-        query = select(_COLUMNS.record).where(self._own).distinct()
+    def records(self, *, kind: FindingKind | None = None, dismissed_too: bool = False) -> list[str]:
+        """List the records that have findings, at any site."""
+        query = select(_COLUMNS.record).where(self._this_trial).distinct()
         if kind:
             query = query.where(_COLUMNS.kind == kind)
-        if not kept_too:
+        if not dismissed_too:
             query = query.where(~_COLUMNS.kept)
         return list(self._view.connection.scalars(query.order_by(_COLUMNS.record)))
 
-    def open(self, *conditions: ColumnElement[bool], limit: int) -> list[StoredFinding]:
-        query = select(redcap_findings).where(*self._visible(), *conditions)
+    def list_open(self, condition: ColumnElement[bool], *, limit: int) -> list[StoredFinding]:
+        """List the open findings at the caller's sites that meet the condition, by their ids."""
+        query = select(redcap_findings).where(self._is_open_to_caller(), condition)
         rows = self._view.connection.execute(query.order_by(_COLUMNS.id).limit(limit))
-        return [StoredFinding.of(row) for row in rows]
+        return [StoredFinding.from_row(row) for row in rows]
 
-    def count(self) -> int:
-        return self._view.connection.scalar(select(func.count()).where(*self._visible())) or 0
+    def count_open(self) -> int:
+        """Count the open findings at the caller's sites."""
+        query = select(func.count()).where(self._is_open_to_caller())
+        return self._view.connection.scalar(query) or 0
 
     def count_records_without_site(self) -> int:
         """Count the records with an open finding that no site's own staff can see."""
         if not self._view.state.sites:
             return 0
-        unplaced = self._own, ~_COLUMNS.kept, _COLUMNS.site.is_(None)
-        query = select(func.count(_COLUMNS.record.distinct())).where(*unplaced)
+        query = select(func.count(_COLUMNS.record.distinct())).where(
+            self._this_trial, ~_COLUMNS.kept, _COLUMNS.site.is_(None)
+        )
         return self._view.connection.scalar(query) or 0
 
-    def close(self, finding_id: str, *, kept: bool) -> None:
-        same = self._own, _COLUMNS.id == finding_id
-        if kept:
-            self._view.connection.execute(update(redcap_findings).where(*same).values(kept=True))
-        else:
-            self._view.connection.execute(delete(redcap_findings).where(*same))
+    def dismiss(self, finding_id: str) -> None:
+        statement = update(redcap_findings).where(self._this_trial, _COLUMNS.id == finding_id)
+        self._view.connection.execute(statement.values(kept=True))
+
+    def forget(self, finding_id: str) -> None:
+        statement = delete(redcap_findings).where(self._this_trial, _COLUMNS.id == finding_id)
+        self._view.connection.execute(statement)
 
     def forget_all(self) -> None:
-        self._view.connection.execute(delete(redcap_findings).where(self._own))
+        self._view.connection.execute(delete(redcap_findings).where(self._this_trial))
 
     def _new_row(self, record: str, finding_id: str, finding: RedcapFinding) -> Fields:
         return {
@@ -161,11 +196,11 @@ class FindingStore:
             "found_at": clock.now(),
         }
 
-    def _visible(self) -> tuple[ColumnElement[bool], ...]:
-        return self._own, ~_COLUMNS.kept, self._view.at_own_sites(_COLUMNS.site)
+    def _is_open_to_caller(self) -> ColumnElement[bool]:
+        return self._this_trial & ~_COLUMNS.kept & self._view.at_own_sites(_COLUMNS.site)
 
-    def _of(self, record: str) -> list[StoredFinding]:
+    def _of_record(self, record: str) -> list[StoredFinding]:
         rows = self._view.connection.execute(
-            _OF_RECORD, {"trial": self._view.state.key, "record": record}
+            _FINDINGS_OF_RECORD, {"trial": self._view.state.key, "record": record}
         )
-        return [StoredFinding.of(row) for row in rows]
+        return [StoredFinding.from_row(row) for row in rows]

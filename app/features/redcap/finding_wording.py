@@ -1,4 +1,4 @@
-"""Each finding in words for a coordinator. Nothing depends on these words."""
+"""Putting each finding in words for a coordinator. No logic depends on these words."""
 
 from app.common.requests.text import choices
 from app.features.redcap.finding import FindingCode, RedcapFinding
@@ -8,7 +8,7 @@ _SAME_ID = (
     "Someone with this id is randomized, but nothing shows that this record is theirs. If it is "
     "another person's, give it another id."
 )
-_LATER = (
+_RANDOMIZED_LATER = (
     "This record is randomized by itself as soon as that has passed. If the person is no longer "
     "there, set their form back to Incomplete."
 )
@@ -16,7 +16,7 @@ _NOT_WRITTEN = (
     "REDCap does not show what this participant is to be given. Go by their record here. Writing "
     "it is tried again."
 )
-_HOLDS = "The field {field} holds {value}."
+_FIELD_HOLDS = "The field {field} holds {value}."
 
 _TEMPLATES: dict[FindingCode, str] = {
     "outcome-differs": "The outcome is {theirs} in REDCap, and {ours} here.",
@@ -50,14 +50,15 @@ _TEMPLATES: dict[FindingCode, str] = {
         "one, or ask the statistician to say in the link which one counts."
     ),
     "value-not-mapped": (
-        _HOLDS + " Correct it, or ask the statistician to say in the link what that means."
+        _FIELD_HOLDS + " Correct it, or ask the statistician to say in the link what that means."
     ),
-    "not-a-number": _HOLDS + " Give a plain number.",
+    "not-a-number": _FIELD_HOLDS + " Give a plain number.",
     "outcome-unusable": (
-        _HOLDS + " {explanation} If it means no outcome, ask the statistician to add it to the "
+        _FIELD_HOLDS
+        + " {explanation} If it means no outcome, ask the statistician to add it to the "
         "link's missing values."
     ),
-    "date-unusable": _HOLDS + " Give a date such as 2026-04-03.",
+    "date-unusable": _FIELD_HOLDS + " Give a date such as 2026-04-03.",
     "instance-not-chosen": (
         "The field {field} is on a form or in an event that repeats, so no outcome is taken from "
         "it. Ask the statistician to say in the link which instance counts."
@@ -74,8 +75,8 @@ _TEMPLATES: dict[FindingCode, str] = {
     "unanswered": (
         "Its forms are complete, but it has no answer in {fields}, or one that counts as missing."
     ),
-    "no-kits": "Its site lacks kits. " + _LATER,
-    "paused": "Enrolment is paused. " + _LATER,
+    "no-kits": "Its site lacks kits. " + _RANDOMIZED_LATER,
+    "paused": "Enrolment is paused. " + _RANDOMIZED_LATER,
     "enrolment-ended": "Enrolment has ended, so this record is not randomized.",
     "ready-before-extension": (
         "This record was ready while enrolment had ended, so it is not randomized unasked. If the "
@@ -120,9 +121,10 @@ _TEMPLATES: dict[FindingCode, str] = {
 
 
 def finding_words(finding: RedcapFinding) -> str:
-    sentences = [_TEMPLATES[finding.code].format_map(_parts(finding))]
+    sentences = []
     if finding.facts.get("id_in_doubt"):
-        sentences.insert(0, f"{_SAME_ID} Deciding here says that it is theirs.")
+        sentences.append(f"{_SAME_ID} Deciding here says that it is theirs.")
+    sentences.append(_TEMPLATES[finding.code].format_map(_template_values(finding)))
     if hidden := finding.facts.get("may_be_hidden"):
         sentences.append(
             f"If REDCap does not ask {choices(hidden)} for this person, ask the statistician to "
@@ -131,37 +133,40 @@ def finding_words(finding: RedcapFinding) -> str:
     return " ".join(sentences)
 
 
-def _parts(finding: RedcapFinding) -> dict[str, str]:
-    """Return the text for each gap in the finding's template."""
+def _template_values(finding: RedcapFinding) -> dict[str, str]:
+    """Give the text for each gap in the finding's template."""
     facts = finding.facts
-    parts = {name: _shown(value) for name, value in facts.items()}
+    parts = {name: _value_words(value) for name, value in facts.items()}
     parts["explanation"] = finding.explanation
     if finding.kind == "outcome":
-        parts["ours"] = _shown(finding.ours[0])
-        parts["theirs"] = _shown(finding.theirs[0])
-        parts["our_date"] = facts.get("our_day") or finding.ours[1]
-        parts["their_date"] = facts.get("their_day") or finding.theirs[1]
+        our_value, our_time = finding.ours
+        their_value, their_time = finding.theirs
+        parts["ours"] = _value_words(our_value)
+        parts["theirs"] = _value_words(their_value)
+        parts["our_date"] = facts.get("our_day") or our_time
+        parts["their_date"] = facts.get("their_day") or their_time
     elif finding.kind == "site":
-        parts["ours"] = _shown(finding.ours)
-        parts["theirs"] = _shown(finding.theirs)
+        parts["ours"] = _value_words(finding.ours)
+        parts["theirs"] = _value_words(finding.theirs)
     elif finding.kind == "baseline":
         parts["differences"] = _baseline_differences(finding.ours, finding.theirs)
     elif finding.code == "redcap-arm-not-linked":
+        # This is the number of an arm, so it goes without quotes.
         parts["arm"] = facts["arm"]
     elif finding.code == "refused":
-        parts["subject"] = _subject(facts["place"])
+        parts["subject"] = _what_was_refused(facts["place"])
     return parts
 
 
 def _baseline_differences(ours: Fields, theirs: Fields) -> str:
     return " Also, ".join(
-        f"{name} is {_shown(value)} in REDCap, and {_shown(ours[name])} here."
+        f"{name} is {_value_words(value)} in REDCap, and {_value_words(ours[name])} here."
         for name, value in theirs.items()
         if value != ours[name]
     )
 
 
-def _subject(place: list[str]) -> str:
+def _what_was_refused(place: list[str]) -> str:
     match place:
         case ["id" | "site" as part]:
             return f"Its {part}"
@@ -171,7 +176,7 @@ def _subject(place: list[str]) -> str:
             return "This record"
 
 
-def _shown(value: str | float | list[str] | None) -> str:
+def _value_words(value: str | float | list[str] | None) -> str:
     if value is None:
         return "not known"
     if isinstance(value, str):

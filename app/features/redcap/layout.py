@@ -1,47 +1,66 @@
-"""A mapping that has been set against the project's dictionary and the trial."""
+"""A mapping that has been checked: where each of its fields is, and what their values mean."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from app.common.requests.text import fold
 from app.features.redcap.dictionary import Project, RedcapVariable
 from app.features.redcap.groups import Groups
 from app.features.redcap.mapping import RedcapMapping
+from app.formats.cells.options import DecimalMark
 
-Meanings = dict[str, dict[str, str | None]]
-"""By the place in the mapping, what each code is read as."""
+CodeMeanings = dict[str, dict[str, str | None]]
+"""For each place in the mapping, such as "covariates.sex", what each code is read as."""
+
+
+class BlankCondition(NamedTuple):
+    """A field whose answer can hide another, with the codes that do hide it."""
+
+    column: "MappedColumn"
+    codes: set[str]
 
 
 @dataclass(frozen=True)
 class MappedColumn:
+    """A column of the export that the link reads or writes."""
+
     name: str
     variable: RedcapVariable
     events: tuple[str, ...]
-    """One for each of REDCap's arms. In a project that has no events, it is one blank."""
+    """There is one for each of REDCap's arms. In a project that has no events, it is one blank."""
     instance: int | None
     codes: Mapping[str, str | None]
+    """What each code means in the trial. None means no answer."""
     allowed: Sequence[str] | None
-    """What it can mean, or None for a number, a date or free text."""
+    """What the field can mean, or None for a number, a date or free text."""
     blank: str | None = None
     """What a blank on a complete form means, if anything."""
-    blank_if: Sequence[tuple["MappedColumn", set[str]]] = ()
-    """Other fields, each with the codes that it must hold for a blank to mean that."""
+    blank_if: Sequence[BlankCondition] = ()
+    """A blank has its meaning only if all of these hold."""
     borrows_instance: bool = False
     """Its instance is another field's, and counts only if its own form repeats too."""
 
     @property
     def can_be_hidden(self) -> bool:
-        """A hidden checkbox is not blank, but unticked."""
+        """Say whether branching logic can leave it blank. A hidden checkbox is only unticked."""
         return self.variable.has_branching_logic and self.variable.type != "checkbox"
 
     @property
     def status_column(self) -> str | None:
+        """Give the column that says whether its form is complete. A group is on no form."""
         return f"{self.variable.form}_complete" if self.variable.form else None
+
+    @property
+    def decimal_mark(self) -> DecimalMark:
+        return "comma" if "comma_decimal" in self.variable.validation else "point"
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The column for each part of the mapping, or None for a part that the mapping leaves out."""
+
     project: Project
     mapping: RedcapMapping
     id: MappedColumn | None
@@ -51,21 +70,28 @@ class Layout:
     covariates: dict[str, MappedColumn]
     outcome: MappedColumn | None
     observed_at: MappedColumn | None
-    written: dict[str, MappedColumn]
-    """By the field of `write_back`."""
-    meanings: Meanings
+    write_back: dict[str, MappedColumn]
+    """These are keyed by the item that is written: "arm", "kit", "sequence" or "date"."""
+    meanings: CodeMeanings
     groups: Groups = field(default_factory=Groups)
 
     @property
-    def for_enrolment(self) -> list[MappedColumn]:
-        named = *self.eligibility.values(), *self.covariates.values()
-        return [x for x in (self.id, self.consent, self.site, *named) if x]
+    def enrolment_columns(self) -> list[MappedColumn]:
+        columns = [column for column in (self.id, self.consent, self.site) if column]
+        columns += self.eligibility.values()
+        columns += self.covariates.values()
+        return columns
 
     @property
     def columns(self) -> list[MappedColumn]:
-        later = self.outcome, self.observed_at, *self.written.values()
-        mapped = [*self.for_enrolment, *filter(None, later)]
-        return mapped + [condition for column in mapped for condition, _ in column.blank_if]
+        """Give every column that the link uses, with those that only hide another last."""
+        mapped = self.enrolment_columns
+        mapped += [column for column in (self.outcome, self.observed_at) if column]
+        mapped += self.write_back.values()
+        hiding = []
+        for column in mapped:
+            hiding += [condition.column for condition in column.blank_if]
+        return mapped + hiding
 
     @property
     def site_is_the_group(self) -> bool:
@@ -73,23 +99,34 @@ class Layout:
 
     @cached_property
     def linked_arms(self) -> set[str]:
-        """Return REDCap's arms in which the link reads consent or outcomes."""
-        events = [event for x in (self.consent, self.outcome) if x for event in x.events]
-        return self.project.arms_of(events)
+        """Give REDCap's arms in which the link reads consent or outcomes."""
+        arms: set[str] = set()
+        for column in (self.consent, self.outcome):
+            if column:
+                arms |= self.project.arms_of(column.events)
+        return arms
 
     @cached_property
-    def fields(self) -> list[str]:
-        """What to ask REDCap for. Nothing else of a record ever reaches Lagwise."""
-        wanted = (name for x in self.columns for name in (x.variable.field, x.status_column))
-        return [*dict.fromkeys([self.project.id_field, *filter(None, wanted)])]
+    def fields_to_export(self) -> list[str]:
+        """Give the fields to ask REDCap for. Nothing else of a record ever reaches Lagwise."""
+        names = [self.project.id_field]
+        for column in self.columns:
+            if column.variable.field:
+                names.append(column.variable.field)
+            if column.status_column:
+                names.append(column.status_column)
+        return list(dict.fromkeys(names))
 
     @cached_property
-    def missing(self) -> list[str]:
+    def missing_codes(self) -> list[str]:
         return [*self.project.missing_codes, *self.mapping.missing]
 
+    def is_missing_code(self, text: str) -> bool:
+        return fold(text) in map(fold, self.missing_codes)
+
     def number_for_blank(self, column: MappedColumn) -> float | None:
-        """Return None if the mapping reads a blank as a missing code."""
+        """Give the number that a blank means, or None if the mapping reads it as a missing code."""
         assert column.blank is not None
-        if column.allowed is None and fold(column.blank) in map(fold, self.missing):
+        if column.allowed is None and self.is_missing_code(column.blank):
             return None
         return float(column.blank)

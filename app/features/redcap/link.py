@@ -1,4 +1,4 @@
-"""A stored link, and the way to REDCap that every request takes."""
+"""A trial's stored link to a project, and `connect`, through which every call to REDCap goes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from app.common.errors import RedcapBanned, RedcapNotLinked, RedcapUnavailable
 from app.common.outbound import outbound_client
 from app.common.settings import Settings
 from app.features.redcap.client import (
-    BANNED,
+    BANNED_MESSAGE,
     LARGEST_REPLY,
     SECONDS_TO_WAIT,
     RedcapClient,
@@ -25,82 +25,90 @@ from app.storage.db.tables import redcap_links
 from app.storage.ledger.view import TrialView
 from app.trial.trail.chain import Fields
 
+# A link that has been removed keeps its row, but loses its token.
 IN_USE = redcap_links.c.token.is_not(None)
 
 
 @dataclass
 class StoredLink:
-    """Each field is a column of its row."""
+    """A row of `redcap_links`. Each field is one of its columns."""
 
     trial: str
     url: str
     token: str = field(repr=False)
     trigger: str = field(repr=False)
+    """The secret part of the address that the project's Data Entry Trigger calls."""
     project: Fields
     """Its id, title, status and groups, and what its codes meant when it was linked."""
     mapping: Fields
     due_at: datetime
+    """When the timer next reads the project."""
     busy_until: datetime
+    """When the lease of a read that is under way runs out."""
     tried_at: datetime
+    """When the last read began, whether or not it went through."""
     prompted: bool = False
+    """The trigger has fired, and no read has yet begun that could randomize."""
     banned: bool = False
     failures: int = 0
+    """How many reads in a row have failed."""
     error: str | None = None
     read_at: datetime | None = None
+    """When the last read that went through began."""
     all_read_at: datetime | None = None
+    """When the last read of every record began. None makes the next read take them all."""
     trail_seen: int = 0
+    """How long the audit trail was when the last read that went through began."""
     summary: str | None = None
+    """That read's `SyncSummary`, as JSON."""
 
     @property
-    def terms(self) -> tuple[object, ...]:
-        """Return all that someone chose in linking. Each read renews the groups."""
+    def configuration(self) -> tuple[object, ...]:
+        """Give all that someone chose in linking, by which to tell whether a link has changed."""
+        # Each read renews the groups.
         project = {name: value for name, value in self.project.items() if name != "groups"}
         # A mapping that an earlier release stored lacks the later fields.
-        return self.url, self.token, project, RedcapMapping.from_stored(self.mapping).model_dump()
+        mapping = RedcapMapping.from_stored(self.mapping).model_dump()
+        return self.url, self.token, project, mapping
 
 
-def find_link(view: TrialView, *conditions: ColumnElement[bool]) -> StoredLink | None:
-    query = select(redcap_links).where(redcap_links.c.trial == view.state.key, *conditions)
+def find_link(view: TrialView, *, even_if_removed: bool = False) -> StoredLink | None:
+    query = select(redcap_links).where(redcap_links.c.trial == view.state.key)
+    if not even_if_removed:
+        query = query.where(IN_USE)
     row = view.connection.execute(query).first()
     return StoredLink(**row._asdict()) if row else None
 
 
-def link_of(view: TrialView) -> StoredLink:
-    if link := find_link(view, IN_USE):
-        return link
-    raise RedcapNotLinked("This trial is not linked to REDCap. A statistician can link it.")
+def require_link(view: TrialView) -> StoredLink:
+    link = find_link(view)
+    if link is None:
+        raise RedcapNotLinked("This trial is not linked to REDCap. A statistician can link it.")
+    return link
 
 
-def set_link(
-    connection: Connection, trial: str, *conditions: ColumnElement[bool], **values: object
+def update_link(
+    connection: Connection,
+    trial: str,
+    *,
+    only_if: ColumnElement[bool] | None = None,
+    **values: object,
 ) -> bool:
-    change = update(redcap_links).where(redcap_links.c.trial == trial, *conditions)
-    return bool(connection.execute(change.values(**values)).rowcount)
-
-
-def _note_ban(database: Database, url: str) -> None:
-    """A ban is of the service's address, so it holds for every project on that server."""
-    with database.single_query() as connection:
-        linked = _linked_to(connection, url)
-    for trial in linked:
-        mark_as_failing(database, trial, IN_USE, banned=True)
-
-
-def lift_ban(database: Database, url: str) -> None:
-    with database.write() as connection:
-        for trial in _linked_to(connection, url):
-            set_link(connection, trial, banned=False)
+    """Set these columns of the trial's link, and say whether there was a link to change."""
+    statement = update(redcap_links).where(redcap_links.c.trial == trial)
+    if only_if is not None:
+        statement = statement.where(only_if)
+    return bool(connection.execute(statement.values(**values)).rowcount)
 
 
 @contextmanager
-def connected(
-    database: Database, settings: Settings, url: str, token: str
-) -> Iterator[RedcapClient]:
+def connect(database: Database, settings: Settings, url: str, token: str) -> Iterator[RedcapClient]:
+    """Open a client, unless the address is not allowed or its server has banned this service."""
     if why := why_not_callable(url, settings.outbound_hosts):
         raise RedcapUnavailable(why)
     with database.single_query() as connection:
-        if _linked_to(connection, url, redcap_links.c.banned):
-            raise RedcapBanned(BANNED)
+        if _trials_on_server(connection, url, only_banned=True):
+            raise RedcapBanned(BANNED_MESSAGE)
     try:
         with outbound_client(seconds=SECONDS_TO_WAIT, most_bytes=LARGEST_REPLY) as http:
             yield RedcapClient(http, url, token)
@@ -109,6 +117,23 @@ def connected(
         raise
 
 
-def _linked_to(connection: Connection, url: str, *conditions: ColumnElement[bool]) -> list[str]:
-    query = select(*redcap_links.c["trial", "url"]).where(IN_USE, *conditions)
-    return [x.trial for x in connection.execute(query) if server_of(x.url) == server_of(url)]
+def _note_ban(database: Database, url: str) -> None:
+    """Mark every link to that server as banned, since a ban is of the service's address."""
+    with database.single_query() as connection:
+        trials = _trials_on_server(connection, url)
+    for trial in trials:
+        mark_as_failing(database, trial, {"banned": True}, only_if=IN_USE)
+
+
+def lift_ban(database: Database, url: str) -> None:
+    with database.write() as connection:
+        for trial in _trials_on_server(connection, url):
+            update_link(connection, trial, banned=False)
+
+
+def _trials_on_server(connection: Connection, url: str, *, only_banned: bool = False) -> list[str]:
+    """List the trials that are linked to any project on the server of this address."""
+    query = select(redcap_links.c.trial, redcap_links.c.url).where(IN_USE)
+    if only_banned:
+        query = query.where(redcap_links.c.banned)
+    return [row.trial for row in connection.execute(query) if server_of(row.url) == server_of(url)]

@@ -1,4 +1,4 @@
-"""Where in a REDCap project each of the trial's things is."""
+"""A link's mapping, as a statistician writes it: which REDCap field holds what the trial needs."""
 
 from typing import Annotated
 
@@ -10,6 +10,7 @@ from app.common.requests.text import Name
 from app.common.requests.values import WHOLE
 from app.formats.cells.options import ZoneName
 
+# This is the column in which REDCap exports a record's data access group.
 GROUP = "redcap_data_access_group"
 _MOST_CODES = 2_000
 _MOST_ARMS = 100
@@ -17,7 +18,7 @@ _MOST_CONDITIONS = 20
 
 
 def _as_text(value: object) -> object:
-    """YAML reads a bare 1 as a number, and a bare true as a flag."""
+    """Turn a code back into text. YAML reads a bare 1 as a number, and a bare true as a flag."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     return str(value) if isinstance(value, int) else value
@@ -115,3 +116,8 @@ class RedcapMapping(Input):
     )
     timezone: ZoneName = Field("UTC", description="That of the dates that are read and written.")
     every_minutes: Annotated[int, Field(strict=True, ge=1, le=1_440), WHOLE] = 5
+
+
+def has_write_back(mapping: RedcapMapping) -> bool:
+    """Say whether the mapping names any field for Lagwise to fill in."""
+    return any(target for _item, target in mapping.write_back)

@@ -1,4 +1,4 @@
-"""What people should know about a link, although it works."""
+"""Notices: what people should know about a link, even though it works."""
 
 from collections.abc import Iterator
 
@@ -7,12 +7,15 @@ from app.common.wording import counted, listed
 from app.features.redcap.groups import Groups
 from app.features.redcap.layout import Layout
 from app.features.redcap.mapping import RedcapMapping
-from app.features.redcap.spelling import spelt_as
+from app.features.redcap.spelling import matching_name
 from app.storage.ledger.view import TrialView
 from app.trial.state import TrialState
 
 
-def link_notices(state: TrialState, mapping: RedcapMapping, in_production: bool) -> Iterator[str]:
+def link_notices(
+    state: TrialState, mapping: RedcapMapping, *, in_production: bool
+) -> Iterator[str]:
+    """Yield what everyone who sees the link needs to hear."""
     if not (in_production or state.protocol.practice):
         yield (
             "The project is in development, and the trial is real. A test record that is complete "
@@ -27,10 +30,13 @@ def link_notices(state: TrialState, mapping: RedcapMapping, in_production: bool)
 def mapping_notices(layout: Layout) -> Iterator[str]:
     """Yield what only the statistician who makes the link needs to hear."""
     project = layout.project
-    read_arms = {arm for column in layout.columns for arm in project.arms_of(column.events)}
-    if unread := sorted(set(project.arm_by_event.values()) - read_arms):
+    unread_arms = set(project.arm_by_event.values())
+    for column in layout.columns:
+        unread_arms -= project.arms_of(column.events)
+    if unread_arms:
+        arms = listed(sorted(unread_arms), "or")
         yield (
-            f"The mapping names no event in REDCap's arm {listed(unread, 'or')}, so records there "
+            f"The mapping names no event in REDCap's arm {arms}, so records there "
             "are not randomized and give no outcome. If they belong to the trial, list an event "
             "for each arm under “events”."
         )
@@ -56,38 +62,43 @@ def mapping_notices(layout: Layout) -> Iterator[str]:
 def sites_of_groups(
     state: TrialState, mapping: RedcapMapping, groups: Groups
 ) -> dict[str, str | None]:
-    """Return each group's site, leaving out those that the mapping says are of no site."""
+    """Give each data access group's site, or None if it matches none.
+
+    A group that the mapping says is of no site is left out.
+    """
     if mapping.site is None:
         return {}
     sites = list(state.sites.values())
-    found = {}
+    site_by_group = {}
     for group in groups.labels:
         if group not in mapping.site.codes:
-            found[group] = groups.site_of(group, sites)
+            site_by_group[group] = groups.site_of(group, sites)
         elif meaning := mapping.site.codes[group]:
-            found[group] = spelt_as(meaning, sites)
-    return found
+            site_by_group[group] = matching_name(meaning, sites)
+    return site_by_group
 
 
 def sites_without_group(view: TrialView, mapping: RedcapMapping, groups: Groups) -> list[str]:
-    """Return those of the caller's sites from which no record can be randomized."""
+    """Give those of the caller's sites from which no record can be randomized."""
     matched = sites_of_groups(view.state, mapping, groups).values()
     # Unless all groups are known, a site may only have no records yet.
     if not groups.are_all_known and None not in matched:
         return []
-    own = filter(view.caller.covers_site, view.state.sites.values())
-    return [site for site in own if site not in matched]
+    callers_sites = [site for site in view.state.sites.values() if view.caller.covers_site(site)]
+    return [site for site in callers_sites if site not in matched]
 
 
 def group_notices(view: TrialView, mapping: RedcapMapping, groups: Groups) -> Iterator[str]:
+    """Yield the sites that have no group, and the groups that have no site."""
     if lacking := sites_without_group(view, mapping, groups):
         yield (
             f"No data access group in REDCap is matched to {choices(lacking)}, so no record is "
             "randomized there. The statistician can say in the link which site each group is."
         )
-    found = sites_of_groups(view.state, mapping, groups)
-    unmatched = [group for group, site in found.items() if site is None]
-    if unmatched and view.caller.sites is None:
+    site_by_group = sites_of_groups(view.state, mapping, groups)
+    unmatched = [group for group, site in site_by_group.items() if site is None]
+    works_at_all_sites = view.caller.sites is None
+    if unmatched and works_at_all_sites:
         yield (
             "These data access groups match no site, so their records are not randomized: "
             f"{choices(unmatched)}. The statistician can name each one's site in the mapping."
@@ -95,7 +106,7 @@ def group_notices(view: TrialView, mapping: RedcapMapping, groups: Groups) -> It
 
 
 def records_without_site_notice(count: int) -> str:
-    """The records are not named, since they may be another site's."""
+    """Count the records of no known site without naming them, as they may be another site's."""
     return (
         f"Lagwise cannot tell the site of {counted(count, 'record')} held up in REDCap. If one of "
         "yours is not randomized, check its site or data access group, and tell the statistician."

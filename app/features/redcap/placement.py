@@ -8,25 +8,28 @@ from app.features.redcap.dictionary import Project, RedcapVariable
 from app.features.redcap.layout import MappedColumn
 
 
-def why_not_in(project: Project, events: Sequence[str], variable: RedcapVariable) -> str | None:
+def why_events_are_wrong(
+    project: Project, events: Sequence[str], variable: RedcapVariable
+) -> str | None:
     """Say why the field cannot be read in these events. A lone blank stands for no event."""
-    is_named = any(events)
+    names_an_event = any(events)
     if not project.forms_by_event:
-        return "The project has no events, so name none." if is_named else None
+        return "The project has no events, so name none." if names_an_event else None
     if variable.type == "group":
-        with_form = list(project.forms_by_event)
-        if not is_named:
+        possible = list(project.forms_by_event)
+        if not names_an_event:
             return None
     else:
-        with_form = project.events_with(variable.form)
-    if not set(events) <= set(with_form):
-        return f"Choose an event that has the form {variable.form!r}: {choices(with_form)}."
+        possible = project.events_with(variable.form)
+    if not set(events) <= set(possible):
+        return f"Choose an event that has the form {variable.form!r}: {choices(possible)}."
     if len(project.arms_of(events)) < len(events):
         return "Two of these events are in the same arm. Give one event for each arm."
     return None
 
 
 def why_instance_is_wrong(project: Project, column: MappedColumn, *, written: bool) -> str | None:
+    """Say why the field's `instance` does not suit its form. `written` is for `write_back`."""
     if project.repeating is None or column.variable.type == "group":
         return None
     form = column.variable.form
@@ -35,7 +38,7 @@ def why_instance_is_wrong(project: Project, column: MappedColumn, *, written: bo
         return f"The form {form!r} repeats here. Lagwise writes only to a form that does not."
     if repeats and column.instance is None:
         return f"The form {form!r} repeats here. Say which one counts, with `instance`."
-    if not repeats and (column.instance or 1) > 1:
+    if not repeats and column.instance is not None and column.instance > 1:
         return f"The form {form!r} does not repeat here, so remove `instance`."
     return None
 
@@ -43,15 +46,18 @@ def why_instance_is_wrong(project: Project, column: MappedColumn, *, written: bo
 def why_an_arm_is_left_out(
     project: Project, column: MappedColumn, lead: MappedColumn, *, written: bool
 ) -> str | None:
-    """`lead` is the consent, or else the outcome. Other fields must follow it into all its arms.
+    """Say which of REDCap's arms this field still needs an event in, if any.
 
-    A field that is only in other arms is right for a project whose records move on to those.
+    `lead` is the consent, or else the outcome. Other fields must follow it into all of its arms.
+    But a field that is only in other arms is right for a project whose records move on to those.
     """
     if column.variable.type == "group":
         return None
-    own = project.arms_of(column.events)
-    wanted = project.arms_of(lead.events)
-    must_follow = not own.isdisjoint(wanted) or (written and len(own) > 1)
-    if must_follow and (lacking := sorted(wanted - own)):
+    field_arms = project.arms_of(column.events)
+    lead_arms = project.arms_of(lead.events)
+    shares_an_arm = not field_arms.isdisjoint(lead_arms)
+    must_follow = shares_an_arm or (written and len(field_arms) > 1)
+    lacking = sorted(lead_arms - field_arms)
+    if must_follow and lacking:
         return f"Records in REDCap's arm {listed(lacking)} are read too. Give an event in each arm."
     return None

@@ -1,4 +1,7 @@
-"""Bringing the trial into line with each record: randomizing it, or taking in its outcome."""
+"""Bringing the trial into line with each record: randomizing it, or taking in its outcome.
+
+Whatever is in doubt is left as it is, and becomes a finding for a person to look at.
+"""
 
 from dataclasses import dataclass, field, replace
 from zoneinfo import ZoneInfo
@@ -12,12 +15,16 @@ from app.common.requests.text import fold
 from app.features.participants.admission import admit
 from app.features.participants.schemas import EnrolmentRequest
 from app.features.participants.service import enrol
-from app.features.redcap.differences import detail_differences, outcome_difference, refusals
+from app.features.redcap.differences import (
+    outcome_difference,
+    refusal_findings,
+    site_and_baseline_differences,
+)
 from app.features.redcap.finding import RedcapFinding
 from app.features.redcap.finding_store import FindingStore
 from app.features.redcap.layout import Layout
-from app.features.redcap.record_links import RecordLinks
-from app.features.redcap.records import RecordReading
+from app.features.redcap.record_links import RecordLink, RecordLinks
+from app.features.redcap.record_reading import RecordReading
 from app.features.redcap.schemas import SyncSummary
 from app.features.redcap.write_back import values_to_write
 from app.storage.ledger.ledger import Ledger
@@ -26,99 +33,126 @@ from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.enrolment_checks import ParticipantId
 from app.trial.person import Person
 
-_REASON = "From REDCap."
-_IDS: TypeAdapter[str] = TypeAdapter(ParticipantId)
+_REASON_ON_THE_TRAIL = "From REDCap."
+_PARTICIPANT_ID: TypeAdapter[str] = TypeAdapter(ParticipantId)
 
 
 @dataclass
-class Verdict:
-    """What came of one record."""
+class RecordResult:
+    """What came of reconciling one record."""
 
     reading: RecordReading
     person: Person | None = None
     findings: list[RedcapFinding] = field(default_factory=list)
     to_write: dict[str, str] = field(default_factory=dict)
-    """By the field of `write_back`."""
+    """The values that REDCap still lacks, keyed by the item of `write_back`."""
     would_randomize: bool = False
-    """It is ready, but this is a dry run or a read that randomizes nobody."""
+    """The record is ready, but this is a dry run or a read that randomizes nobody."""
 
 
 class Reconciler:
+    """Reconciles records one at a time, and counts what it does in `summary`.
+
+    Given a view that is not a `Ledger`, it makes a dry run, which draws nothing and stores nothing.
+    It then adds the ids that it would enrol to `dry_run_ids`, keyed by their plain forms, so that
+    later records are checked against them.
+    """
+
     def __init__(
         self,
         view: TrialView,
         layout: Layout,
         summary: SyncSummary,
-        rehearsed: dict[str, str],
         *,
+        dry_run_ids: dict[str, str] | None = None,
         randomizes: bool = True,
     ) -> None:
-        """With a view that is no ledger, it is a dry run: it draws nothing and stores nothing.
-
-        It then adds to `rehearsed` the ids that it would enrol, by their plain forms.
-        """
         self._view = view
         self._layout = layout
         self._summary = summary
         self._randomizes = randomizes
-        self._rehearsed = rehearsed
+        self._dry_run_ids = {} if dry_run_ids is None else dry_run_ids
         self._ledger = view if isinstance(view, Ledger) else None
-        self._ties = RecordLinks(view)
+        self._record_links = RecordLinks(view)
+        self._finding_store = FindingStore(view)
 
-    def settle(self, reading: RecordReading) -> Verdict:
-        verdict = Verdict(reading)
-        tie = self._ties.of_record(reading.record)
+    def reconcile(self, reading: RecordReading) -> RecordResult:
+        result = RecordResult(reading)
+        record_link = self._record_links.of_record(reading.record)
         self._summary.records += 1
         try:
-            if tie is None:
-                self._meet(verdict)
+            if record_link is None:
+                self._reconcile_unlinked(result)
             else:
-                verdict.person = person = self._view.person(tie.participant)
-                # A record that was deleted and made again has lost its assignment.
-                is_marked = any(reading.written.values()) or not reading.written
-                if is_marked or self._is_the_same(verdict, person):
-                    self._follow(verdict, person, tie.had_outcome)
+                self._reconcile_linked(result, record_link)
         except NoKit:
-            verdict.findings.append(RedcapFinding("no-kits"))
+            result.findings.append(RedcapFinding("no-kits"))
         except TrialPaused:
-            verdict.findings.append(RedcapFinding("paused"))
+            result.findings.append(RedcapFinding("paused"))
         except TrialFull:
-            verdict.findings.append(RedcapFinding("enrolment-ended"))
+            result.findings.append(RedcapFinding("enrolment-ended"))
         except Refusal as refusal:
-            verdict.findings += refusals(reading, refusal.mistakes or [Mistake((), refusal.detail)])
-        return verdict
+            mistakes = refusal.mistakes or [Mistake((), refusal.detail)]
+            result.findings += refusal_findings(reading, mistakes)
+        return result
 
-    def _meet(self, verdict: Verdict) -> None:
-        """A record that is tied to nobody yet."""
-        reading = verdict.reading
-        if (known := self._view.people.find(_usable(reading.participant) or "")) is None:
-            self._randomize_if_ready(verdict)
-        elif other := self._ties.record_of(known.id):
-            verdict.findings.append(RedcapFinding("id-taken", {"record": other}))
-        elif self._is_the_same(verdict, known):
-            self._tie(reading.record, known)
-            self._follow(verdict, known, had_outcome=False)
+    # Whose record it is
 
-    def _is_the_same(self, verdict: Verdict, known: Person) -> bool:
-        """An id alone can be shared by chance, since REDCap numbers its records by itself."""
-        reading = verdict.reading
-        verdict.person = known
-        if reading.blanks or reading.mistakes or reading.refusals or reading.incomplete_forms:
-            verdict.findings.append(reading.unlinked_arm or RedcapFinding("id-in-doubt"))
-            verdict.findings += reading.mistakes
+    def _reconcile_linked(self, result: RecordResult, record_link: RecordLink) -> None:
+        person = self._view.person(record_link.participant)
+        result.person = person
+        # A record that was deleted and made again has lost its assignment, and may be another's.
+        lacks_assignment = self._layout.write_back and not result.reading.shows_an_assignment
+        if lacks_assignment and not self._confirm_same_person(result, person):
+            return
+        self._follow_up(result, person, had_outcome=record_link.had_outcome)
+
+    def _reconcile_unlinked(self, result: RecordResult) -> None:
+        """Randomize the record, or link it to the participant who has its id already."""
+        reading = result.reading
+        person = self._view.people.find(_valid_id_or_blank(reading.participant))
+        if person is None:
+            self._randomize_if_ready(result)
+            return
+        if other_record := self._record_links.record_of(person.id):
+            result.findings.append(RedcapFinding("id-taken", {"record": other_record}))
+            return
+        result.person = person
+        if self._confirm_same_person(result, person):
+            self._link_record(reading.record, person)
+            self._follow_up(result, person, had_outcome=False)
+
+    def _confirm_same_person(self, result: RecordResult, person: Person) -> bool:
+        """Say whether the record is this participant's. If that is in doubt, add findings.
+
+        An id alone can be shared by chance, since REDCap numbers its records by itself. So the
+        record must be ready to randomize, and its site and baseline must agree with theirs, apart
+        from differences that someone has dismissed.
+        """
+        reading = result.reading
+        if reading.blanks or reading.mistakes or reading.answered_no or reading.incomplete_forms:
+            result.findings.append(reading.unlinked_arm or RedcapFinding("id-in-doubt"))
+            result.findings += reading.mistakes
             return False
         differences = [
-            replace(found, facts=found.facts | {"id_in_doubt": True})
-            for found in detail_differences(self._view, reading, known)
+            replace(finding, facts=finding.facts | {"id_in_doubt": True})
+            for finding in site_and_baseline_differences(self._view, reading, person)
         ]
-        if FindingStore(self._view).were_kept(reading.record, differences):
+        if self._finding_store.were_dismissed(reading.record, differences):
             return True
-        verdict.findings += differences
+        result.findings += differences
         return False
 
-    def _randomize_if_ready(self, verdict: Verdict) -> None:
-        reading, findings = verdict.reading, verdict.findings
-        if any(reading.written.values()):
+    def _link_record(self, record: str, person: Person) -> None:
+        if self._ledger:
+            self._record_links.add(record, person.id)
+
+    # Randomizing a new record
+
+    def _randomize_if_ready(self, result: RecordResult) -> None:
+        reading = result.reading
+        findings = result.findings
+        if reading.shows_an_assignment:
             findings.append(RedcapFinding("unknown-assignment"))
         elif reading.has_outcome:
             findings.append(RedcapFinding("outcome-without-assignment"))
@@ -126,11 +160,10 @@ class Reconciler:
             findings.append(reading.unlinked_arm)
         elif reading.incomplete_forms or not self._layout.consent:
             self._summary.not_ready += 1
-            if reading.consents and not reading.refusals:
-                findings.append(
-                    RedcapFinding("forms-incomplete", {"forms": reading.incomplete_forms})
-                )
-        elif reading.refusals:
+            if reading.consents and not reading.answered_no:
+                forms = reading.incomplete_forms
+                findings.append(RedcapFinding("forms-incomplete", {"forms": forms}))
+        elif reading.answered_no:
             self._summary.not_eligible += 1
         elif reading.mistakes:
             findings += reading.mistakes
@@ -138,105 +171,138 @@ class Reconciler:
             facts = {"fields": reading.blanks, "may_be_hidden": reading.may_be_hidden}
             findings.append(RedcapFinding("unanswered", facts))
         else:
-            self._randomize(verdict)
+            self._randomize(result)
 
-    def _randomize(self, verdict: Verdict) -> None:
-        reading = verdict.reading
-        answers = dict.fromkeys(self._layout.eligibility, True)
-        details = {"covariates": reading.covariates, "site": reading.site, "eligibility": answers}
-        request = EnrolmentRequest.checked({"id": reading.participant, **details})
-        if not (self._is_still_wanted(verdict) and self._is_told_apart(verdict, request.id)):
+    def _randomize(self, result: RecordResult) -> None:
+        reading = result.reading
+        request = EnrolmentRequest.checked(
+            {
+                "id": reading.participant,
+                "covariates": reading.covariates,
+                "site": reading.site,
+                "eligibility": dict.fromkeys(self._layout.eligibility, True),
+            }
+        )
+        if not self._confirm_still_wanted(result):
+            return
+        if not self._confirm_id_is_distinct(result, request.id):
             return
         if not self._randomizes:
             admit(self._view, request, clock.now())
-            verdict.would_randomize = True
-            return
-        if self._ledger is None:
-            admit(self._view, request, clock.now())
-            if self._view.state.enrolled + len(self._rehearsed) >= self._view.state.design.size:
-                verdict.findings.append(RedcapFinding("enrolment-ended"))
-                return
-            self._rehearsed[plain_form(request.id)] = request.id
-            verdict.would_randomize = True
+            result.would_randomize = True
+        elif self._ledger is None:
+            self._enrol_in_dry_run(result, request)
         else:
-            enrol(self._ledger, request)
-            verdict.person = self._view.person(request.id)
-            self._tie(reading.record, verdict.person)
-            self._plan_writes(verdict, verdict.person)
+            self._enrol(self._ledger, result, request)
+
+    def _enrol(self, ledger: Ledger, result: RecordResult, request: EnrolmentRequest) -> None:
+        enrol(ledger, request)
+        person = self._view.person(request.id)
+        result.person = person
+        self._link_record(result.reading.record, person)
+        self._plan_writes(result, person)
         self._summary.randomized += 1
 
-    def _is_still_wanted(self, verdict: Verdict) -> bool:
-        """Someone who found the trial full may be long gone by the time that it is extended."""
-        store, record = FindingStore(self._view), verdict.reading.record
-        if not store.has_any(record, "enrolment-ended", "ready-before-extension"):
+    def _enrol_in_dry_run(self, result: RecordResult, request: EnrolmentRequest) -> None:
+        admit(self._view, request, clock.now())
+        state = self._view.state
+        if state.enrolled + len(self._dry_run_ids) >= state.design.size:
+            result.findings.append(RedcapFinding("enrolment-ended"))
+            return
+        self._dry_run_ids[plain_form(request.id)] = request.id
+        result.would_randomize = True
+        self._summary.randomized += 1
+
+    def _confirm_still_wanted(self, result: RecordResult) -> bool:
+        """Ask before randomizing a record that once found the trial full.
+
+        The person may be long gone by the time that the trial is extended.
+        """
+        record = result.reading.record
+        if not self._finding_store.has_any(record, "enrolment-ended", "ready-before-extension"):
             return True
         self._view.state.require_room()
-        question = RedcapFinding("ready-before-extension")
-        verdict.findings.append(question)
-        return store.were_kept(record, [question])
+        return self._ask(result, RedcapFinding("ready-before-extension"))
 
-    def _is_told_apart(self, verdict: Verdict, participant_id: str) -> bool:
-        """As the console's review warns of a similar id. Hiding the finding is the answer to it."""
+    def _confirm_id_is_distinct(self, result: RecordResult, participant_id: str) -> bool:
+        """Ask before randomizing an id that is very like another, as the console's review does."""
         slips = slips_of(participant_id)
-        alike = [person.id for person in self._view.people.among(slips)]
-        alike += filter(None, map(self._rehearsed.get, [plain_form(participant_id), *slips]))
-        if not alike:
+        similar_ids = [person.id for person in self._view.people.among(slips)]
+        for spelling in [plain_form(participant_id), *slips]:
+            if spelling in self._dry_run_ids:
+                similar_ids.append(self._dry_run_ids[spelling])
+        if not similar_ids:
             return True
-        doubt = RedcapFinding("id-similar", {"ids": alike})
-        verdict.findings.append(doubt)
-        return FindingStore(self._view).were_kept(verdict.reading.record, [doubt])
+        return self._ask(result, RedcapFinding("id-similar", {"ids": similar_ids}))
 
-    def _follow(self, verdict: Verdict, person: Person, had_outcome: bool) -> None:
-        reading, findings = verdict.reading, verdict.findings
-        if fold(reading.participant or person.id) != fold(person.id):
+    def _ask(self, result: RecordResult, question: RedcapFinding) -> bool:
+        """Add the finding, and say whether someone has already answered it by dismissing it."""
+        result.findings.append(question)
+        return self._finding_store.were_dismissed(result.reading.record, [question])
+
+    # Following up a participant
+
+    def _follow_up(self, result: RecordResult, person: Person, *, had_outcome: bool) -> None:
+        """Compare the record with its participant, take in a new outcome, and plan any writes."""
+        reading = result.reading
+        findings = result.findings
+        if reading.participant and fold(reading.participant) != fold(person.id):
             findings.append(RedcapFinding("id-changed", {"id": person.id}))
             return
         findings += reading.mistakes + reading.outcome_mistakes
-        if reading.refusals and person.status == "active":
-            findings.append(RedcapFinding("now-ineligible", {"fields": reading.refusals}))
-        findings += detail_differences(self._view, reading, person)
-        self._take_outcome(verdict, person, had_outcome)
-        self._plan_writes(verdict, person)
+        if reading.answered_no and person.status == "active":
+            findings.append(RedcapFinding("now-ineligible", {"fields": reading.answered_no}))
+        findings += site_and_baseline_differences(self._view, reading, person)
+        self._take_outcome(result, person, had_outcome=had_outcome)
+        self._plan_writes(result, person)
 
-    def _take_outcome(self, verdict: Verdict, person: Person, had_outcome: bool) -> None:
-        reading, outcome = verdict.reading, verdict.reading.outcome
+    def _take_outcome(self, result: RecordResult, person: Person, *, had_outcome: bool) -> None:
+        reading = result.reading
         if reading.outcome_waits and person.value is None:
             self._summary.outcomes_waiting += 1
         zone = ZoneInfo(self._layout.mapping.timezone)
-        if difference := outcome_difference(self._view, reading, person, had_outcome, zone):
-            verdict.findings.append(difference)
-        elif outcome and person.value is None:
+        difference = outcome_difference(
+            self._view, reading, person, had_outcome=had_outcome, zone=zone
+        )
+        if difference:
+            result.findings.append(difference)
+            return
+        outcome = reading.outcome
+        if outcome is None:
+            return
+        if person.value is None:
             self._summary.outcomes += 1
             if self._ledger:
-                change = OutcomeRecorded(person, outcome.value, outcome.observed, reason=_REASON)
+                change = OutcomeRecorded(
+                    person, outcome.value, outcome.observed, reason=_REASON_ON_THE_TRAIL
+                )
                 self._ledger.apply(change)
-        if self._ledger and outcome and not had_outcome and not difference:
-            self._ties.note_outcome(reading.record)
+        if self._ledger and not had_outcome:
+            self._record_links.note_outcome(reading.record)
 
-    def _plan_writes(self, verdict: Verdict, person: Person) -> None:
-        for what, value in values_to_write(self._layout, self._view.state.design, person).items():
-            if what not in verdict.reading.write_events:
+    def _plan_writes(self, result: RecordResult, person: Person) -> None:
+        """Plan to fill in what is blank. Only a kit that was replaced is ever overwritten."""
+        reading = result.reading
+        for item, value in values_to_write(self._layout, self._view.state.design, person).items():
+            if item not in reading.write_back_events:
                 continue
-            cell = verdict.reading.written[what]
-            if not cell or (what == "kit" and self._was_their_kit(cell, person)):
-                verdict.to_write[what] = value
+            cell = reading.write_back_cells[item]
+            if not cell or (item == "kit" and self._is_their_earlier_kit(cell, person)):
+                result.to_write[item] = value
             elif cell != value:
-                name = self._layout.written[what].name
-                verdict.findings.append(RedcapFinding("assignment-differs", {"field": name}))
+                name = self._layout.write_back[item].name
+                result.findings.append(RedcapFinding("assignment-differs", {"field": name}))
 
-    def _was_their_kit(self, code: str, person: Person) -> bool:
+    def _is_their_earlier_kit(self, code: str, person: Person) -> bool:
         if code == person.kit:
             return False
         [kit] = self._view.kits.find([code])
         return kit is not None and kit.participant == person.id
 
-    def _tie(self, record: str, person: Person) -> None:
-        if self._ledger:
-            self._ties.add(record, person.id)
 
-
-def _usable(participant_id: str | None) -> str | None:
+def _valid_id_or_blank(participant_id: str | None) -> str:
+    """Give the id as the trial would store it, or a blank, which is nobody's id."""
     try:
-        return _IDS.validate_python(participant_id)
+        return _PARTICIPANT_ID.validate_python(participant_id)
     except ValidationError:
-        return None
+        return ""

@@ -1,4 +1,4 @@
-"""Which record is which participant. A record that is tied is never randomized again."""
+"""Which REDCap record is which participant. A record that is linked is never randomized again."""
 
 from typing import NamedTuple
 
@@ -8,17 +8,18 @@ from app.storage.db.prepared import Prepared
 from app.storage.db.tables import redcap_records
 from app.storage.ledger.view import TrialView
 
-_OWN = redcap_records.c.trial == bindparam("of_trial")
-_THIS = _OWN, redcap_records.c.record == bindparam("of_record")
-_OF_RECORD = Prepared(select(*redcap_records.c["participant", "had_outcome"]).where(*_THIS))
-_OF_PARTICIPANT = Prepared(
-    select(redcap_records.c.record).where(_OWN, redcap_records.c.participant == bindparam("who"))
-)
+_COLUMNS = redcap_records.c
+_THIS_TRIAL = _COLUMNS.trial == bindparam("of_trial")
+_THIS_RECORD = _THIS_TRIAL & (_COLUMNS.record == bindparam("of_record"))
+_THIS_PARTICIPANT = _THIS_TRIAL & (_COLUMNS.participant == bindparam("of_participant"))
+
+_LINK_OF_RECORD = Prepared(select(_COLUMNS.participant, _COLUMNS.had_outcome).where(_THIS_RECORD))
+_RECORD_OF_PARTICIPANT = Prepared(select(_COLUMNS.record).where(_THIS_PARTICIPANT))
 _ADD = Prepared(insert(redcap_records))
-_NOTE_OUTCOME = Prepared(update(redcap_records).where(*_THIS), ["had_outcome"])
+_NOTE_OUTCOME = Prepared(update(redcap_records).where(_THIS_RECORD), ["had_outcome"])
 
 
-class Tie(NamedTuple):
+class RecordLink(NamedTuple):
     participant: str
     had_outcome: bool
     """REDCap once had their outcome, so that a blank there now means that it was removed."""
@@ -26,28 +27,40 @@ class Tie(NamedTuple):
 
 class RecordLinks:
     def __init__(self, view: TrialView) -> None:
-        self._view, self._trial = view, view.state.key
+        self._view = view
+        self._trial = view.state.key
 
-    def of_record(self, record: str) -> Tie | None:
-        row = _OF_RECORD.first(self._view.connection, of_trial=self._trial, of_record=record)
-        return Tie(*row) if row else None
+    def of_record(self, record: str) -> RecordLink | None:
+        row = _LINK_OF_RECORD.first(self._view.connection, of_trial=self._trial, of_record=record)
+        if row is None:
+            return None
+        participant, had_outcome = row
+        return RecordLink(participant, had_outcome)
 
     def record_of(self, participant_id: str) -> str | None:
-        row = _OF_PARTICIPANT.first(self._view.connection, of_trial=self._trial, who=participant_id)
+        row = _RECORD_OF_PARTICIPANT.first(
+            self._view.connection, of_trial=self._trial, of_participant=participant_id
+        )
         return str(row[0]) if row else None
 
-    def all(self) -> dict[str, str]:
-        """Each record's participant."""
-        query = select(*redcap_records.c["record", "participant"]).where(_OWN)
+    def participant_by_record(self) -> dict[str, str]:
+        query = select(_COLUMNS.record, _COLUMNS.participant).where(_THIS_TRIAL)
         return dict(self._view.connection.execute(query, {"of_trial": self._trial}).all())
 
     def add(self, record: str, participant_id: str) -> None:
-        row = {"trial": self._trial, "record": record, "participant": participant_id}
-        _ADD.run(self._view.connection, [{**row, "had_outcome": False}])
+        row = {
+            "trial": self._trial,
+            "record": record,
+            "participant": participant_id,
+            "had_outcome": False,
+        }
+        _ADD.run(self._view.connection, [row])
 
     def note_outcome(self, record: str) -> None:
+        """Remember that REDCap has had an outcome in this record."""
         row = {"of_trial": self._trial, "of_record": record, "had_outcome": True}
         _NOTE_OUTCOME.run(self._view.connection, [row])
 
     def forget_all(self) -> None:
-        self._view.connection.execute(delete(redcap_records).where(_OWN), {"of_trial": self._trial})
+        statement = delete(redcap_records).where(_THIS_TRIAL)
+        self._view.connection.execute(statement, {"of_trial": self._trial})

@@ -1,3 +1,5 @@
+"""The routes that link a trial to REDCap, read the project, and settle what a read has found."""
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -27,16 +29,16 @@ linked = Routes(
     "Randomize a project's records, and fetch its outcomes. These examples need your own project, "
     "on a host that the operator has allowed.",
 )
+# REDCap itself calls these, with no key.
 triggers = APIRouter()
-
-_CALLING = errors.RedcapUnavailable, errors.RedcapBanned
 
 
 @linked(
     "POST /v1/trials/{trial}/redcap",
     "Link a project",
     Permission.CONNECT,
-    *_CALLING,
+    errors.RedcapUnavailable,
+    errors.RedcapBanned,
     creates=NewLink,
     checks=LinkCheck,
     example={
@@ -62,15 +64,17 @@ def link_redcap(
     The same request with another mapping or token changes the link.
     """
     if options.dry_run:
-        return created(linking.check_link(context, settings, request), False)
-    return created(*linking.link(context, settings, request))
+        return created(linking.check_link(context, settings, request), is_new=False)
+    link, is_new = linking.link(context, settings, request)
+    return created(link, is_new=is_new)
 
 
 @linked(
     "POST /v1/trials/{trial}/redcap/reads",
     "Read the project now",
     Permission.SYNC_REDCAP,
-    *_CALLING,
+    errors.RedcapUnavailable,
+    errors.RedcapBanned,
     errors.RedcapNotLinked,
     errors.RedcapBusy,
     example={},
@@ -132,5 +136,5 @@ def unlink_redcap(context: OnTrial, request: OptionalReason) -> LinkState:
 )
 def prompt_a_read(request: Request, trigger: str) -> Response:
     """REDCap can send no key, so the address is the secret. Its body is never read."""
-    service.prompt(request.app.state.database, trigger)
+    service.prompt_read(request.app.state.database, trigger)
     return Response("ok", media_type="text/plain")

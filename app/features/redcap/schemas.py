@@ -1,3 +1,5 @@
+"""The requests and replies of the routes for REDCap. The mapping's own are in `mapping.py`."""
+
 from datetime import datetime
 from typing import Literal
 
@@ -9,7 +11,9 @@ from app.common.requests.trial_changes import OptionalReason, RequestWithReason,
 from app.features.redcap.finding import FindingCode, FindingKind
 from app.features.redcap.mapping import RedcapMapping
 
-_GROUPS = "If the site is the data access group: each group's site, or null if it matches none."
+_GROUPS_DESCRIPTION = (
+    "If the site is the data access group: each group's site, or null if it matches none."
+)
 
 
 class LinkRequest(OptionalReason):
@@ -64,7 +68,7 @@ class LinkState(BaseModel):
     meanings: dict[str, dict[str, str | None]] = Field(
         description="How each field's codes are read. Check these."
     )
-    groups: dict[str, str | None] = Field(description=_GROUPS)
+    groups: dict[str, str | None] = Field(description=_GROUPS_DESCRIPTION)
     state: Literal["starting", "working", "failing", "banned", "idle"] = Field(
         description="`idle` is for a trial that is complete: it is read only on request."
     )
@@ -94,7 +98,7 @@ class LinkCheck(BaseModel):
     project: int
     title: str
     meanings: dict[str, dict[str, str | None]]
-    groups: dict[str, str | None] = Field(description=_GROUPS)
+    groups: dict[str, str | None] = Field(description=_GROUPS_DESCRIPTION)
     would: SyncSummary
     to_randomize: list[str] = Field(description="The first hundred records.")
     problems: list[str] = Field(description="The first hundred.")

@@ -1,3 +1,5 @@
+"""What people do with a link that is in use: see its state, ask for a read, and settle findings."""
+
 import hmac
 import json
 from datetime import date, datetime
@@ -8,12 +10,19 @@ from app.common.errors import FindingNotFound, Forbidden, InvalidInput, Mistake,
 from app.common.limits import MAX_PAGE_SIZE
 from app.common.paging import Page, Paging
 from app.common.settings import Settings
-from app.features.redcap.client import BANNED
-from app.features.redcap.differences import ours
+from app.features.redcap.client import BANNED_MESSAGE
+from app.features.redcap.differences import our_value
 from app.features.redcap.finding import DIFFERENCES, RedcapFinding
 from app.features.redcap.finding_store import FindingStore, StoredFinding
 from app.features.redcap.groups import Groups
-from app.features.redcap.link import IN_USE, StoredLink, find_link, lift_ban, link_of, set_link
+from app.features.redcap.link import (
+    IN_USE,
+    StoredLink,
+    find_link,
+    lift_ban,
+    require_link,
+    update_link,
+)
 from app.features.redcap.mapping import RedcapMapping
 from app.features.redcap.notices import (
     group_notices,
@@ -40,23 +49,23 @@ from app.trial.person import Person
 
 def get(context: TrialContext) -> LinkState:
     with context.read() as view:
-        return state_of(view)
+        return link_state(view)
 
 
-def state_of(view: TrialView) -> LinkState:
-    link = link_of(view)
+def link_state(view: TrialView) -> LinkState:
+    """Describe the link as the caller may see it."""
+    link = require_link(view)
     project = link.project
     mapping = RedcapMapping.from_stored(link.mapping)
     groups = Groups.from_stored(project)
     store = FindingStore(view)
-    is_complete = view.state.completed_at is not None
-    without_site = store.count_records_without_site()
-    notices = [
-        *link_notices(view.state, mapping, project["in_production"]),
-        *group_notices(view, mapping, groups),
-    ]
-    if without_site and view.caller.sites is not None:
-        notices.append(records_without_site_notice(without_site))
+    trial_is_complete = view.state.completed_at is not None
+    records_without_site = store.count_records_without_site()
+    notices = list(link_notices(view.state, mapping, in_production=project["in_production"]))
+    notices += group_notices(view, mapping, groups)
+    # Someone who works at all sites sees those records' findings, and so needs no notice.
+    if records_without_site and view.caller.sites is not None:
+        notices.append(records_without_site_notice(records_without_site))
     return LinkState.model_validate(
         {
             "url": link.url,
@@ -65,20 +74,20 @@ def state_of(view: TrialView) -> LinkState:
             "mapping": mapping,
             "meanings": project["meanings"],
             "groups": sites_of_groups(view.state, mapping, groups),
-            "state": _state(link, is_complete),
-            "error": BANNED if link.banned else link.error,
+            "state": _state_name(link, trial_is_complete=trial_is_complete),
+            "error": BANNED_MESSAGE if link.banned else link.error,
             "read_at": link.read_at,
-            "next_read_at": None if link.banned or is_complete else link.due_at,
-            "last_read": json.loads(link.summary or "null"),
-            "findings": store.count(),
+            "next_read_at": None if link.banned or trial_is_complete else link.due_at,
+            "last_read": json.loads(link.summary) if link.summary else None,
+            "findings": store.count_open(),
             "sites_without_group": sites_without_group(view, mapping, groups),
-            "records_without_site": without_site,
+            "records_without_site": records_without_site,
             "notices": notices,
         }
     )
 
 
-def _state(link: StoredLink, trial_is_complete: bool) -> str:
+def _state_name(link: StoredLink, *, trial_is_complete: bool) -> str:
     if link.banned:
         return "banned"
     if trial_is_complete:
@@ -90,104 +99,135 @@ def _state(link: StoredLink, trial_is_complete: bool) -> str:
 
 def read_now(context: TrialContext, settings: Settings, request: SyncRequest) -> SyncSummary:
     with context.read() as view:
-        link = link_of(view)
+        link = require_link(view)
     if link.banned and request.ban_lifted:
         lift_ban(context.database, link.url)
     return sync_when_free(context, settings)
 
 
-def prompt(database: Database, trigger: str) -> None:
-    """The trigger is not signed, so it is believed in nothing. It only brings a read forward."""
-    query = select(*redcap_links.c["trial", "trigger", "prompted"]).where(IN_USE)
+def prompt_read(database: Database, trigger: str) -> None:
+    """Bring forward the next read of the link that has this trigger.
+
+    REDCap does not sign its call, so nothing that the call says is believed.
+    """
+    columns = redcap_links.c
+    query = select(columns.trial, columns.trigger, columns.prompted).where(IN_USE)
     with database.single_query() as connection:
-        rows = connection.execute(query).all()
+        links = connection.execute(query).all()
+    # The trigger is a secret, so it is compared in constant time and not looked up.
     given = trigger.encode(errors="replace")
-    if not (found := [row for row in rows if hmac.compare_digest(row.trigger.encode(), given)]):
+    matches = [link for link in links if hmac.compare_digest(link.trigger.encode(), given)]
+    if not matches:
         raise RedcapNotLinked("No link has this trigger. Linking the project again shows its own.")
-    if not found[0].prompted:
+    link = matches[0]
+    if not link.prompted:
         with database.write() as connection:
-            set_link(connection, found[0].trial, prompted=True)
+            update_link(connection, link.trial, prompted=True)
 
 
 def list_findings(context: TrialContext, paging: Paging) -> Page[RecordFinding]:
     with context.read() as view:
-        link_of(view)
-        later = redcap_findings.c.id > (paging.cursor or "")
-        rows = FindingStore(view).open(later, limit=paging.limit + 1)
-    return paging.page(rows, _shown, lambda row: row.id)
+        require_link(view)
+        after_cursor = redcap_findings.c.id > (paging.cursor or "")
+        findings = FindingStore(view).list_open(after_cursor, limit=paging.limit + 1)
+    return paging.page(findings, _as_reply, lambda stored: stored.id)
 
 
 def findings_about(context: TrialContext, participant_id: str) -> list[RecordFinding]:
+    """List a participant's open findings. A trial that is not linked has none."""
     with context.read() as view:
-        same = redcap_findings.c.participant == participant_id
-        rows = FindingStore(view).open(same, limit=MAX_PAGE_SIZE) if find_link(view, IN_USE) else ()
-    return list(map(_shown, rows))
+        if find_link(view) is None:
+            return []
+        this_participant = redcap_findings.c.participant == participant_id
+        findings = FindingStore(view).list_open(this_participant, limit=MAX_PAGE_SIZE)
+    return [_as_reply(stored) for stored in findings]
 
 
 def get_finding(context: TrialContext, finding_id: str) -> RecordFinding:
     with context.read() as view:
-        return _shown(_open_finding(view, finding_id))
+        return _as_reply(_require_open_finding(view, finding_id))
 
 
 def decide(context: TrialContext, request: Decision) -> RecordFinding:
+    """Take REDCap's value, or dismiss the finding. Either goes on the audit trail."""
     with context.change() as ledger:
-        stored = _open_finding(ledger, request.finding)
-        found = stored.finding
+        stored = _require_open_finding(ledger, request.finding)
         person = ledger.person(stored.participant) if stored.participant else None
-        is_difference = found.kind in DIFFERENCES
-        if person and is_difference and ours(found.kind, ledger.state.design, person) != found.ours:
-            raise FindingNotFound(
-                "The participant's record here has changed since this was found, so nothing was "
-                "done. Have REDCap read again."
-            )
-        change: Change
-        if not request.take:
-            details = {"record": stored.record, "what": found.kind}
-            change = ConnectionChanged("redcap", "value-declined", details, person)
-        elif person and is_difference:
-            change = _correction(ledger, person, found)
+        if person and stored.finding.kind in DIFFERENCES:
+            _require_our_value_unchanged(ledger, person, stored.finding)
+        if request.take:
+            _take_their_value(ledger, stored, person, request.reason)
         else:
-            detail = "There is no value to take. Put it right in REDCap, or set this to false."
-            raise InvalidInput([Mistake(("take",), detail)])
-        change.reason = request.reason
-        ledger.apply(change)
-        FindingStore(ledger).close(stored.id, kept=not request.take)
-        if request.take and found.kind == "outcome":
-            RecordLinks(ledger).note_outcome(stored.record)
-        return _shown(stored)
+            _dismiss(ledger, stored, person, request.reason)
+        return _as_reply(stored)
 
 
-def _correction(ledger: Ledger, person: Person, found: RedcapFinding) -> Change:
-    theirs = found.theirs
-    if found.kind == "site":
-        if not ledger.caller.covers_site(theirs):
-            raise Forbidden(
-                f"You do not work for {theirs!r}. Ask someone who works for both sites."
-            )
-        return SiteCorrected(person, theirs)
-    if found.kind == "baseline":
-        return BaselineCorrected(person, theirs)
-    value, observed_at = theirs
+def _require_our_value_unchanged(view: TrialView, person: Person, finding: RedcapFinding) -> None:
+    if our_value(finding.kind, view.state.design, person) != finding.ours:
+        raise FindingNotFound(
+            "The participant's record here has changed since this was found, so nothing was "
+            "done. Have REDCap read again."
+        )
+
+
+def _dismiss(ledger: Ledger, stored: StoredFinding, person: Person | None, reason: str) -> None:
+    details = {"record": stored.record, "what": stored.finding.kind}
+    ledger.apply(ConnectionChanged("redcap", "value-declined", details, person, reason=reason))
+    FindingStore(ledger).dismiss(stored.id)
+
+
+def _take_their_value(
+    ledger: Ledger, stored: StoredFinding, person: Person | None, reason: str
+) -> None:
+    finding = stored.finding
+    if person is None or finding.kind not in DIFFERENCES:
+        detail = "There is no value to take. Put it right in REDCap, or set this to false."
+        raise InvalidInput([Mistake(("take",), detail)])
+    change = _correction(ledger, person, finding)
+    change.reason = reason
+    ledger.apply(change)
+    FindingStore(ledger).forget(stored.id)
+    if finding.kind == "outcome":
+        RecordLinks(ledger).note_outcome(stored.record)
+
+
+def _correction(ledger: Ledger, person: Person, finding: RedcapFinding) -> Change:
+    """Give the change that brings the participant to REDCap's value."""
+    if finding.kind == "site":
+        site = finding.theirs
+        if not ledger.caller.covers_site(site):
+            raise Forbidden(f"You do not work for {site!r}. Ask someone who works for both sites.")
+        return SiteCorrected(person, site)
+    if finding.kind == "baseline":
+        return BaselineCorrected(person, finding.theirs)
+    return _outcome_correction(ledger, person, finding)
+
+
+def _outcome_correction(ledger: Ledger, person: Person, finding: RedcapFinding) -> Change:
+    value, observed_at = finding.theirs
     if value is None:
         return OutcomeRetracted(person)
     require_not_duplicate(ledger, person)
     observed: datetime | date | None = optional_time(observed_at)
-    if day := found.facts.get("their_day"):
+    # A date that has no time of day is stored as a calendar day.
+    if day := finding.facts.get("their_day"):
         observed = date.fromisoformat(day)
-    change = OutcomeRecorded if person.value is None else OutcomeCorrected
-    return change(person, value, observed)
+    if person.value is None:
+        return OutcomeRecorded(person, value, observed)
+    return OutcomeCorrected(person, value, observed)
 
 
-def _open_finding(view: TrialView, finding_id: str) -> StoredFinding:
-    link_of(view)
-    for row in FindingStore(view).open(redcap_findings.c.id == finding_id, limit=1):
-        return row
-    raise FindingNotFound(
-        "This finding is not open at your sites. It was dealt with, or its values have changed."
-    )
+def _require_open_finding(view: TrialView, finding_id: str) -> StoredFinding:
+    require_link(view)
+    findings = FindingStore(view).list_open(redcap_findings.c.id == finding_id, limit=1)
+    if not findings:
+        raise FindingNotFound(
+            "This finding is not open at your sites. It was dealt with, or its values have changed."
+        )
+    return findings[0]
 
 
-def _shown(stored: StoredFinding) -> RecordFinding:
+def _as_reply(stored: StoredFinding) -> RecordFinding:
     return RecordFinding(
         id=stored.id,
         record=stored.record,

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from app.common.requests.text import fold
 
 
-def spelt_as(text: str, names: Sequence[str]) -> str | None:
-    """Return the one name that is meant, whatever its case, spaces and underscores."""
-    for form in fold, _without_gaps:
-        if len(found := [name for name in names if form(name) == form(text)]) == 1:
-            return found[0]
+def matching_name(text: str, names: Sequence[str]) -> str | None:
+    """Give the one name that is meant, whatever its case, spaces and underscores.
+
+    Give None if the text could be none of the names, or several.
+    """
+    for simplify in (fold, _without_gaps):
+        matches = [name for name in names if simplify(name) == simplify(text)]
+        if len(matches) == 1:
+            return matches[0]
     return None
 
 

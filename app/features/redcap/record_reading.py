@@ -1,0 +1,70 @@
+"""What one REDCap record says, in the trial's terms. `record_reader.py` fills this in."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import NamedTuple
+
+from app.features.redcap.finding import RedcapFinding
+from app.formats.cells.dates import Moment
+from app.stats.design.baseline import CovariateValues
+
+
+class FetchedOutcome(NamedTuple):
+    value: float
+    moment: Moment | None
+
+    @property
+    def observed(self) -> datetime | date | None:
+        """Give its time. A date with no time stays a calendar day, the same day in every zone."""
+        if self.moment is None:
+            return None
+        return self.moment.day or self.moment.at
+
+
+@dataclass
+class RecordReading:
+    """The values of a record that are filled in and sound.
+
+    Any other field is among `blanks` or `mistakes`.
+    """
+
+    record: str
+
+    # What enrolment needs.
+    participant: str | None = None
+    site: str | None = None
+    covariates: CovariateValues = field(default_factory=dict)
+    consents: bool = False
+    answered_no: list[str] = field(default_factory=list)
+    """The fields for consent and eligibility that say no."""
+    incomplete_forms: list[str] = field(default_factory=list)
+    blanks: list[str] = field(default_factory=list)
+    """The fields that have no answer, or one that counts as missing."""
+    may_be_hidden: list[str] = field(default_factory=list)
+    """Those of the blanks that branching logic can account for."""
+    mistakes: list[RedcapFinding] = field(default_factory=list)
+    unlinked_arm: RedcapFinding | None = None
+    """This is set if its consent is in an arm of the project that the link does not read."""
+
+    # The outcome.
+    outcome: FetchedOutcome | None = None
+    outcome_waits: bool = False
+    """The outcome is filled in, but its form is not yet marked Complete."""
+    outcome_mistakes: list[RedcapFinding] = field(default_factory=list)
+
+    # The fields that Lagwise fills in, keyed by the item of `write_back`.
+    write_back_cells: dict[str, str] = field(default_factory=dict)
+    """What each holds now, which may be a blank."""
+    write_back_events: dict[str, str] = field(default_factory=dict)
+    """The event to write each in. An item that has no event here is not written."""
+
+    @property
+    def has_outcome(self) -> bool:
+        """Say whether REDCap has an outcome, even if the link does not say which one to take."""
+        if self.outcome is not None:
+            return True
+        return any(finding.code == "instance-not-chosen" for finding in self.outcome_mistakes)
+
+    @property
+    def shows_an_assignment(self) -> bool:
+        return any(self.write_back_cells.values())
