@@ -1,7 +1,7 @@
-"""What an interim was computed from, as text and back.
+"""Writing what an interim analysis was computed from as JSON, and reading it back.
 
-An array is nested lists. A large one that is mostly 0 is stored as its shape, positions and values,
-since the largest design's would otherwise take tens of megabytes an interim.
+An array is written as nested lists. A large one that is mostly 0 is stored as its shape, positions
+and values, since the largest design's would otherwise take tens of megabytes an interim.
 """
 
 import json
@@ -17,71 +17,60 @@ from app.trial.trail.chain import Fields
 
 _MOST_CELLS_WRITTEN_OUT = 50_000
 _LARGEST_ARRAY = 2**24
-_DECODER = json.JSONDecoder()
 
 
 def inputs_to_store(inputs: Fields) -> str:
-    return b"".join(_pieces(inputs, compact=True)).decode()
+    return b"".join(_json_pieces(inputs, keep_sparse=True)).decode()
 
 
 def inputs_to_send(stored: str) -> Iterator[bytes]:
-    """With every array written out, a piece at a time."""
-    return _pieces(read_inputs(stored), compact=False)
+    """Give stored inputs with every array written out in full, a piece at a time."""
+    return _json_pieces(read_inputs(stored), keep_sparse=False)
 
 
 def read_inputs(stored: str) -> Fields:
-    """Arrays are read a row at a time: as Python's own lists they would take ten times the room."""
-    inputs, end = _read(stored, 0)
-    if not isinstance(inputs, dict) or stored[end:].strip():
+    """Read stored inputs. Damaged text raises ValueError, LookupError or TypeError."""
+    inputs = json.loads(stored, object_hook=_with_arrays)
+    if not isinstance(inputs, dict):
         raise ValueError("These are not an interim's inputs.")
     return inputs
 
 
-def _pieces(value: Any, *, compact: bool) -> Iterator[bytes]:
+def _with_arrays(fields: Fields) -> Fields | SparseArray:
+    """Turn a JSON object's lists into arrays as soon as it is read, since lists take more room."""
+    if "shape" in fields:
+        return _sparse_array(fields)
+    for name, value in fields.items():
+        if isinstance(value, list):
+            fields[name] = np.array(value, dtype=np.float64)
+    return fields
+
+
+def _sparse_array(fields: Fields) -> SparseArray:
+    if prod(fields["shape"]) > _LARGEST_ARRAY:
+        raise ValueError("No design has an array this large.")
+    positions = np.array(fields["at"], dtype=np.intp)
+    values = np.array(fields["values"], dtype=np.float64)
+    return SparseArray(tuple(fields["shape"]), positions, values)
+
+
+def _json_pieces(value: Any, *, keep_sparse: bool) -> Iterator[bytes]:
+    """Write a value as JSON. An array goes a row at a time, so it is never all held as lists."""
     if isinstance(value, SparseArray):
-        if compact and prod(value.shape) > _MOST_CELLS_WRITTEN_OUT:
+        if keep_sparse and prod(value.shape) > _MOST_CELLS_WRITTEN_OUT:
             yield to_json(value._asdict(), fallback=np.ndarray.tolist)
             return
         value = value.dense()
     if isinstance(value, dict):
         for position, (name, part) in enumerate(value.items()):
-            yield b"%s%s:" % (b"," if position else b"{", to_json(name))
-            yield from _pieces(part, compact=compact)
+            opening = b"{" if position == 0 else b","
+            yield opening + to_json(name) + b":"
+            yield from _json_pieces(part, keep_sparse=keep_sparse)
         yield b"}"
     elif isinstance(value, np.ndarray):
         for position, row in enumerate(value):
-            yield (b"," if position else b"[") + to_json(row.tolist())
+            opening = b"[" if position == 0 else b","
+            yield opening + to_json(row.tolist())
         yield b"]"
     else:
         yield to_json(value)
-
-
-def _read(text: str, at: int) -> tuple[Any, int]:
-    at = _after_spaces(text, at)
-    if text.startswith('{"shape"', at):
-        fields, at = _DECODER.raw_decode(text, at)
-        if prod(fields["shape"]) > _LARGEST_ARRAY:
-            raise ValueError("No design has an array this large.")
-        positions, values = np.array(fields["at"], np.intp), np.array(fields["values"], np.float64)
-        return SparseArray(tuple(fields["shape"]), positions, values), at
-    if text[at] == "{":
-        parts = {}
-        while text[at] != "}":
-            name, at = _read(text, at + 1)
-            parts[name], at = _read(text, text.index(":", at) + 1)
-            at = _after_spaces(text, at)
-        return parts, at + 1
-    if text[at] == "[":
-        rows = []
-        while text[at] != "]":
-            row, at = _DECODER.raw_decode(text, _after_spaces(text, at + 1))
-            rows.append(np.array(row, dtype=np.float64))
-            at = _after_spaces(text, at)
-        return np.array(rows), at + 1
-    return _DECODER.raw_decode(text, at)
-
-
-def _after_spaces(text: str, at: int) -> int:
-    while text[at].isspace():
-        at += 1
-    return at
