@@ -27,7 +27,9 @@ _SECONDS_A_DAY = 86_400
 _SHARE_THAT_IS_WELL_BEFORE = 0.75
 
 
-class Counted(NamedTuple):
+class CountedRecords(NamedTuple):
+    """The records as an interim counts them, with notes on the values that came early."""
+
     records: Records
     notes: list[Note]
 
@@ -46,10 +48,10 @@ def held_back(
     return replace(records, delay=np.maximum(records.delay, first_stage - records.stage))
 
 
-def with_calendar(records: Records, enrolled_at: Floats, cuts: Sequence[datetime]) -> Records:
-    """Date the records, for a method that needs people. `cuts` has a time for each stage so far."""
-    cut_at = np.array([moment.timestamp() for moment in cuts])
-    calendar = Calendar(enrolled_at / _SECONDS_A_DAY, cut_at / _SECONDS_A_DAY)
+def with_calendar(records: Records, enrolled_at: Floats, closings: Sequence[datetime]) -> Records:
+    """Date the records, for a method that needs people. `closings` has each stage's so far."""
+    closed_at = np.array([moment.timestamp() for moment in closings])
+    calendar = Calendar(enrolled_at / _SECONDS_A_DAY, closed_at / _SECONDS_A_DAY)
     return replace(records, calendar=calendar)
 
 
@@ -68,26 +70,29 @@ def records_as_counted(history: History, people: Sequence[Person], ended_at: dat
     if not days:
         return records
     held = held_back(records, enrolment_times_of(people), closings, days)
-    in_time = np.minimum(held.delay, design.horizon - records.stage)
-    return replace(records, delay=np.maximum(records.delay, in_time))
+    delay_by_last_stage = np.minimum(held.delay, design.horizon - records.stage)
+    return replace(records, delay=np.maximum(records.delay, delay_by_last_stage))
 
 
 def count_at_close(
     trial: ReadableTrial, arrived: Records, enrolled_at: Floats, closed_at: datetime
-) -> Counted:
+) -> CountedRecords:
     """Give what the open stage's interim goes by, if the stage closes at this time."""
     records = arrived
     design = trial.state.design
     days = design.outcome.counts_after_days
     needs_people = trial.state.method.needs_people(design)
     if days or needs_people:
-        cuts = [*trial.stages.closing_times(), closed_at]
+        closings = [*trial.stages.closing_times(), closed_at]
         if days:
-            records = held_back(records, enrolled_at, cuts, days)
+            records = held_back(records, enrolled_at, closings, days)
         if needs_people:
-            records = with_calendar(records, enrolled_at, cuts)
-    notes = _timing_notes(trial.state, arrived, records, enrolled_at, closed_at)
-    return Counted(records, list(notes))
+            records = with_calendar(records, enrolled_at, closings)
+    notes = [
+        *_notes_on_held_back(trial.state, arrived, records),
+        *_notes_on_counted_early(trial.state, records, enrolled_at, closed_at),
+    ]
+    return CountedRecords(records, notes)
 
 
 def notes_on_ending_early(
@@ -95,11 +100,14 @@ def notes_on_ending_early(
 ) -> Iterator[Note]:
     """Warn if the final result has the quick outcomes of recent people, and lacks the slow ones."""
     design = state.design
-    due = design.outcome.due_after_days or design.outcome.counts_after_days
-    if not due or not (design.outcome.kind.can_be_known_early or design.outcome.counts_after_days):
+    outcome = design.outcome
+    due = outcome.due_after_days or outcome.counts_after_days
+    if not due:
+        return
+    if not (outcome.kind.can_be_known_early or outcome.counts_after_days):
         return
     is_early = _is_well_before(due, state, enrolled_at, now)
-    has_come = records.stage + records.delay <= design.horizon
+    has_come = _is_known_by(records, design.horizon)
     early = int(np.count_nonzero(is_early & has_come))
     awaited = int(np.count_nonzero(is_early & ~has_come))
     if early and awaited:
@@ -111,7 +119,13 @@ def notes_on_ending_early(
         )
 
 
+def _is_known_by(records: Records, stage: int) -> Flags:
+    """Say of each record whether its value falls in this stage or an earlier one."""
+    return records.stage + records.delay <= stage
+
+
 def _is_well_before(day: int, state: TrialState, enrolled_at: Floats, now: datetime) -> Flags:
+    """Say of each participant whether they are still well short of this day of follow-up."""
     days_in_trial = (now.timestamp() - enrolled_at) / _SECONDS_A_DAY
     # Someone who was imported with no date bears the time of the import, which tells nothing.
     is_dated = enrolled_at != state.created_at.timestamp()
@@ -119,13 +133,11 @@ def _is_well_before(day: int, state: TrialState, enrolled_at: Floats, now: datet
     return is_well_before
 
 
-def _timing_notes(
-    state: TrialState, arrived: Records, counts: Records, enrolled_at: Floats, closed_at: datetime
-) -> Iterator[Note]:
-    """Say what the open stage's interim held back, and what it counted too soon."""
+def _notes_on_held_back(state: TrialState, arrived: Records, as_counted: Records) -> Iterator[Note]:
+    """Say how many values have come that the open stage's interim leaves pending."""
     outcome = state.design.outcome
-    has_come = arrived.stage + arrived.delay <= state.stage
-    is_counted = counts.stage + counts.delay <= state.stage
+    has_come = _is_known_by(arrived, state.stage)
+    is_counted = _is_known_by(as_counted, state.stage)
     if waiting := int(np.count_nonzero(has_come & ~is_counted)):
         yield Note(
             code="outcomes-held-back",
@@ -133,8 +145,16 @@ def _timing_notes(
             f"were randomized less than {counted(outcome.counts_after_days or 0, 'day')} before "
             "it. The final report counts them.",
         )
+
+
+def _notes_on_counted_early(
+    state: TrialState, as_counted: Records, enrolled_at: Floats, closed_at: datetime
+) -> Iterator[Note]:
+    """Warn if the open stage's interim counts values well before they are due."""
+    outcome = state.design.outcome
     if not outcome.due_after_days:
         return
+    is_counted = _is_known_by(as_counted, state.stage)
     is_early = _is_well_before(outcome.due_after_days, state, enrolled_at, closed_at)
     if early := int(np.count_nonzero(is_counted & is_early)):
         yield Note(

@@ -1,4 +1,4 @@
-"""The protocol changes from here on."""
+"""The change that amends a trial's protocol, from the open stage on."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,12 +12,14 @@ from app.trial.store import TrialStore
 from app.trial.trail.chain import Event, Fields
 from app.trial.trail.verification import require
 
-_REPLACED = ("stages", "follow_up_stages", "stage_ends")
+# These terms replace a value, so the entry shows the old one. The others only add or drop.
+_REPLACING_TERMS = ("stages", "follow_up_stages", "stage_ends")
+_FIELDS_ON_TRAIL = ("id", *AmendmentTerms.model_fields, "results_read")
 
 
 @dataclass(slots=True)
 class TrialAmended(Change):
-    """If it drops an arm, the next change must close the stage."""
+    """The protocol is amended. If an arm is dropped, the next change must close the stage."""
 
     action = "trial-amended"
     id: str
@@ -37,36 +39,47 @@ class TrialAmended(Change):
             results_read=self.results_read,
         )
         check_amendment(state, trial.stages.looks(), amendment)
-        stored, before = amendment.model_dump(mode="json"), state.protocol.model_dump(mode="json")
-        was_over = state.takes_late_outcomes
+        stored = amendment.model_dump(mode="json")
+        old_protocol = state.protocol.model_dump(mode="json")
+        had_run_out_of_stages = state.takes_late_outcomes
+
         state.add_amendment(stored)
-        _open_what_is_new(trial)
-        if was_over and not state.takes_late_outcomes:
+        _add_missing_targets(trial)
+        if had_run_out_of_stages and not state.takes_late_outcomes:
             _count_late_outcomes_after_all(trial)
-        before |= before["design"]
-        old = {name: before[name] for name in _REPLACED if stored[name] is not None}
-        new = {name: stored[name] for name in ("id", *AmendmentTerms.model_fields, "results_read")}
+
+        old_values = old_protocol | old_protocol["design"]
+        old = {name: old_values[name] for name in _REPLACING_TERMS if stored[name] is not None}
+        new = {name: stored[name] for name in _FIELDS_ON_TRAIL}
         return self.event(old, new)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        """The replay puts beside the entry whether its trail shows a read of results."""
         new = entry["new"]
-        return cls(new["id"], AmendmentTerms.model_validate(new), entry["results_read"])
+        terms = AmendmentTerms.model_validate(new)
+        # The entry's own claim is not trusted: the replay adds what the trail so far shows.
+        return cls(new["id"], terms, results_read=entry["results_read"])
 
 
-def _open_what_is_new(trial: TrialStore) -> None:
-    """No interim planned for a new stratum or a reopened stage, so they start unadapted."""
-    state, design, stored = trial.state, trial.state.design, trial.stages.probabilities()
-    opened = min(state.stage, len(design.stages)) if state.stopped_at is None else 0
-    for stage in range(1, opened + 1):
-        known = len(stored[stage - 1]) if stage <= len(stored) else 0
+def _add_missing_targets(trial: TrialStore) -> None:
+    """Give unadapted probabilities to new strata and reopened stages, which no interim planned."""
+    state = trial.state
+    if state.stopped_at is not None:
+        return
+    design = state.design
+    stored = trial.stages.probabilities()
+    last_opened = min(state.stage, len(design.stages))
+    for stage in range(1, last_opened + 1):
+        strata_stored = len(stored[stage - 1]) if stage <= len(stored) else 0
+        strata_missing = len(design.strata) - strata_stored
         chances = as_stored(unadapted_chances(design, stage))
-        trial.stages.add_targets(stage, known, [chances] * (len(design.strata) - known))
+        trial.stages.add_targets(
+            stage, first_stratum=strata_stored, targets=[chances] * strata_missing
+        )
 
 
 def _count_late_outcomes_after_all(trial: TrialStore) -> None:
-    """The trial had run out of stages and now has another, so what came since is in time."""
+    """Mark late outcomes as in time, since the trial now has another stage for them to fall in."""
     for person in trial.people.with_late_outcome():
         if person.outcome:
             trial.people.save_measurement(person, person.outcome._replace(late=False))

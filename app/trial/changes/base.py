@@ -1,3 +1,5 @@
+"""The base class of every change to a trial, and helpers for reading one from the audit trail."""
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,8 +13,10 @@ from app.trial.trail.verification import VerificationError
 
 @dataclass(slots=True)
 class Change(ABC):
-    """The service makes one from a request and stores the event that it gives. A replay reads one
-    from an entry, and requires that it gives that very entry again.
+    """Something that happens to a trial, and leaves one entry on its audit trail.
+
+    The service makes a change from a request, and stores the event that it gives. A replay reads
+    the change from an entry, and requires that it gives that very entry again.
 
     A rule in `apply` therefore binds every trail ever written. A rule that is new belongs in the
     service, where it binds only new requests.
@@ -23,22 +27,32 @@ class Change(ABC):
 
     @abstractmethod
     def apply(self, trial: TrialStore) -> Event | None:
-        """None if the trial is like this already, as after a retry."""
+        """Make the change, and give the event for the audit trail.
+
+        Give None if the trial is like this already, as after a retry.
+        """
 
     @classmethod
     @abstractmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        """From the entry that it left, with the trial as it stood before. `reason` is set later."""
+        """Make the change that left this entry. The trial is as it stood before the entry.
+
+        The caller sets `reason` afterwards.
+        """
 
     def event(
         self, old: Fields | None = None, new: Fields | None = None, about: Person | None = None
     ) -> Event:
-        if about is None:
-            return Event(self.action, old, new, self.reason)
-        return Event(self.action, old, new, self.reason, about.id, about.current_site)
+        """Give this change's event, with the participant that it is about if there is one."""
+        event = Event(self.action, old, new, self.reason)
+        if about is not None:
+            event.participant = about.id
+            event.site = about.current_site
+        return event
 
 
 def person_in(entry: Fields, trial: TrialStore) -> Person:
+    """Give the participant that an entry is about."""
     if person := trial.people.find(entry["participant"]):
         return person
     raise VerificationError("this id was not enrolled")
@@ -49,5 +63,8 @@ def optional_time(text: str | None) -> datetime | None:
 
 
 def is_importing(trial: TrialStore) -> bool:
-    """An import is one transaction with the trial's creation, so its entries share that time."""
+    """Say whether the change is part of an import.
+
+    An import is one transaction with the trial's creation, so its entries share that time.
+    """
     return trial.now == trial.state.created_at

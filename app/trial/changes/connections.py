@@ -1,4 +1,7 @@
-"""What a person does about the trial's ties to other systems. The trial itself stays as it is."""
+"""The change that records what was done to a webhook, an email subscription or a REDCap link.
+
+It only goes on the audit trail. The trial itself stays as it is.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -20,9 +23,12 @@ class ConnectionChanged(Change):
 
     def apply(self, trial: TrialStore) -> Event:
         new = {"connection": self.connection, "change": self.change, "details": self.details}
-        return self.event(None, new, self.person)
+        return self.event(new=new, about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        new, person = entry["new"], entry["participant"] and person_in(entry, trial)
+        new = entry["new"]
+        person = entry["participant"]  # It is None unless the entry is about someone.
+        if person:
+            person = person_in(entry, trial)
         return cls(new["connection"], new["change"], new["details"], person)

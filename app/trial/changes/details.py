@@ -1,4 +1,7 @@
-"""What is known of a participant changes. Their arm and their stratum never do."""
+"""The changes that correct a participant's baseline, site or status.
+
+Their arm, and the stratum that they were randomized in, never change.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -20,15 +23,18 @@ class BaselineCorrected(Change):
     covariates: CovariateValues
 
     def apply(self, trial: TrialStore) -> Event | None:
-        person, reader = self.person, trial.state.design.covariates
-        profile = trial.state.profile(self.covariates, person.current_site)
-        if (before := person.current_profile) == profile:
+        person = self.person
+        new_profile = trial.state.profile(self.covariates, person.current_site)
+        old_profile = person.current_profile
+        if old_profile == new_profile:
             return None
         trial.state.require_incomplete()
-        person.correct_profile(profile)
+        person.correct_profile(new_profile)
         trial.people.save(person)
-        old, new = {"covariates": reader.named(before)}, {"covariates": reader.named(profile)}
-        return self.event(old, new, person)
+        reader = trial.state.design.covariates
+        old = {"covariates": reader.named(old_profile)}
+        new = {"covariates": reader.named(new_profile)}
+        return self.event(old, new, about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -43,16 +49,19 @@ class SiteCorrected(Change):
 
     def apply(self, trial: TrialStore) -> Event | None:
         person = self.person
-        if (before := person.current_site) == self.site:
+        old_site = person.current_site
+        if old_site == self.site:
             return None
         trial.state.require_incomplete()
         require(trial.state.sites.get(fold(self.site)) == self.site, "the trial has no such site")
         person.corrected_site = None if self.site == person.site else self.site
+        # The site may be a baseline variable too.
         covariates = trial.state.design.covariates.named(person.current_profile)
         person.correct_profile(trial.state.profile(covariates, self.site))
         trial.people.save(person)
-        # It stands under the old site, whose monitor would otherwise see the person vanish.
-        return replace(self.event({"site": before}, {"site": self.site}, person), site=before)
+        event = self.event({"site": old_site}, {"site": self.site}, about=person)
+        # The entry stands under the old site, whose monitor would otherwise see the person vanish.
+        return replace(event, site=old_site)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -73,9 +82,10 @@ class StatusChanged(Change):
         if old == new:
             return None
         trial.state.require_incomplete()
-        person.status, person.same_as = self.status, self.same_as
+        person.status = self.status
+        person.same_as = self.same_as
         trial.people.save(person)
-        return self.event(old, new, person)
+        return self.event(old, new, about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:

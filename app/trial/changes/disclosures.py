@@ -1,4 +1,7 @@
-"""Someone is shown what blinding keeps from others. Each time is an entry of its own."""
+"""The changes that record who was shown what blinding keeps from others.
+
+Each showing gets an entry of its own, even if it repeats an earlier one.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,6 +14,8 @@ from app.trial.trail.chain import Event, Fields
 
 @dataclass(slots=True)
 class ParticipantUnblinded(Change):
+    """One participant's arm is shown in an emergency."""
+
     action = "participant-unblinded"
     person: Person
 
@@ -18,7 +23,7 @@ class ParticipantUnblinded(Change):
         person = self.person
         person.unblinded = True
         trial.people.save(person)
-        return self.event(None, {"arm": trial.state.design.arms[person.arm]}, person)
+        return self.event(new={"arm": trial.state.design.arms[person.arm]}, about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -27,6 +32,8 @@ class ParticipantUnblinded(Change):
 
 @dataclass(slots=True)
 class UnblindedRead(Change):
+    """Someone reads data that shows arms, or results by arm."""
+
     action = "unblinded-read"
     shown: str
     person: Person | None = None
@@ -34,10 +41,13 @@ class UnblindedRead(Change):
     """It was about many people, and yet did not let the reader compare the arms' outcomes."""
 
     def apply(self, trial: TrialStore) -> Event:
-        mark: Fields = {"no_results": True} if self.no_results else {}
-        return self.event(None, {"shown": self.shown} | mark, self.person)
+        new: Fields = {"shown": self.shown}
+        if self.no_results:
+            new["no_results"] = True
+        return self.event(new=new, about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         person = None if entry["participant"] is None else person_in(entry, trial)
-        return cls(entry["new"]["shown"], person, entry["new"].get("no_results", False))
+        new = entry["new"]
+        return cls(new["shown"], person, no_results=new.get("no_results", False))

@@ -1,4 +1,7 @@
-"""A participant joins the trial."""
+"""The change that enrols a participant: one who is randomized now, imported or recovered.
+
+Verification runs this for every participant, so it is kept quick.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -22,13 +25,14 @@ class ParticipantEnrolled(Change):
     """One who was recovered after a restore comes with the code of their kit, if it is known."""
 
     def apply(self, trial: TrialStore) -> Event:
-        state, person = trial.state, self.person
+        state = trial.state
+        person = self.person
         if person.origin == "randomized":
             state.require_enrolling()
             require(not state.closes_on_next_enrolment, "its stage was full")
         else:
             state.require_room()
-        in_turn = (person.sequence, person.stage) == (state.enrolled + 1, state.stage)
+        in_turn = person.sequence == state.enrolled + 1 and person.stage == state.stage
         require(in_turn, "its number or stage is out of turn")
         if state.design.dropped_after:
             require(person.arm in state.design.open_arms(person.stage), "its arm was closed")
@@ -38,21 +42,21 @@ class ParticipantEnrolled(Change):
             give_drawn_kit(trial, person)
         elif person.kit:
             give_remembered_kit(trial, person, person.kit)
+
         trial.people.add(person)
-        state.enrolled, state.stage_enrolled = state.enrolled + 1, state.stage_enrolled + 1
-        if (rule := state.rule).remembers:
-            groups, targets = (
-                groups_of(rule, state.stage, person.profile),
-                trial.stages.targets(person.stratum),
-            )
+        state.enrolled += 1
+        state.stage_enrolled += 1
+        if state.rule.remembers:
+            groups = groups_of(state.rule, state.stage, person.profile)
+            targets = trial.stages.targets(person.stratum)
             trial.remember(RuleUpdate(groups, targets, person.arm, person.draw))
-        return self.event(
-            None, person.assignment_fields(state.design) | _added(trial, person), person
-        )
+        new = person.assignment_fields(state.design) | _eligibility_and_kit(trial, person)
+        return self.event(new=new, about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        state, new = trial.state, entry["new"]
+        state = trial.state
+        new = entry["new"]
         state.require_room()
         person = Person.undrawn(
             sequence=new["sequence"],
@@ -64,42 +68,47 @@ class ParticipantEnrolled(Change):
             origin=new["origin"],
             enrolled_at=datetime.fromisoformat(new["enrolled_at"]),
         )
-        person.kit = new.get("kit") if person.origin == "recovered" else None
-        require(_added(trial, person).keys() <= new.keys(), "it lacks its answers or its kit")
-        if seed := _seed_behind(person, new["random_number"], trial):
-            stored = Draw(from_trail(new["probability"]), new["random_number"])
-            number, targets = (
-                random_number(seed, state.enrolled + 1),
-                trial.stages.targets(person.stratum),
-            )
-            require(stored.random_number == number, "the seed gives another number")
-            require(len(stored.chances) == len(targets), WRONG_CHANCES)
-            # Those of a rule that remembers are checked with others' by `RuleReplay`.
-            if stored.chances != targets and not state.rule.remembers:
-                require(all(map(is_close, stored.chances, targets)), WRONG_CHANCES)
-            require(stored.arm == person.arm, "the seed and the probability give another arm")
-            person.keep_draw(stored)
+        if person.origin == "recovered":
+            person.kit = new.get("kit")
+        required_fields = _eligibility_and_kit(trial, person).keys()
+        require(required_fields <= new.keys(), "it lacks its answers or its kit")
+
+        # Where a seed gave the arm, the stored draw must be the one that the seed makes.
+        seed = _seed_behind(person, new["random_number"], trial)
+        if seed:
+            draw = Draw(from_trail(new["probability"]), new["random_number"])
+            seed_number = random_number(seed, state.enrolled + 1)
+            targets = trial.stages.targets(person.stratum)
+            require(draw.random_number == seed_number, "the seed gives another number")
+            require(len(draw.chances) == len(targets), WRONG_CHANCES)
+            # Under a rule that remembers, `RuleReplay` checks the chances later, many at a time.
+            if draw.chances != targets and not state.rule.remembers:
+                require(all(map(is_close, draw.chances, targets)), WRONG_CHANCES)
+            require(draw.arm == person.arm, "the seed and the probability give another arm")
+            person.keep_draw(draw)
         return cls(person)
 
 
-def _added(trial: TrialStore, person: Person) -> Fields:
-    """The service takes nobody for whom an answer is no, so the answers need no storing apart."""
+def _eligibility_and_kit(trial: TrialStore, person: Person) -> Fields:
+    """Give the fields that an entry has only if the trial has eligibility questions or kits."""
     protocol = trial.state.protocol
-    added: Fields = {}
+    fields: Fields = {}
     if protocol.eligibility and person.origin == "randomized":
-        added["eligibility"] = dict.fromkeys(protocol.eligibility, True)
+        # The service takes nobody for whom an answer is no, so every answer was yes.
+        fields["eligibility"] = dict.fromkeys(protocol.eligibility, True)
     if protocol.kits:
-        added["kit"] = person.kit
-    return added
+        fields["kit"] = person.kit
+    return fields
 
 
-def _seed_behind(person: Person, number: float | None, trial: TrialStore) -> str | None:
+def _seed_behind(person: Person, stored_number: float | None, trial: TrialStore) -> str | None:
+    """Give the seed that drew their arm, if one did, and check that their origin was possible."""
     state = trial.state
     if person.origin == "randomized":
         return state.seed_list[-1]
     if person.origin == "recovered":
         require(state.recovering, "it was taken in without a restore")
-        return None if number is None else state.lost_seed
+        return None if stored_number is None else state.lost_seed
     require(person.origin == "imported" and is_importing(trial), "it is no part of an import")
-    require(number is None, "an imported assignment has no random number")
+    require(stored_number is None, "an imported assignment has no random number")
     return None

@@ -1,4 +1,4 @@
-"""Kits come into stock, move, are held back or spoilt, or are given in place of another."""
+"""The changes by which kits are loaded, moved, dated, held back, spoilt or replaced."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -18,7 +18,7 @@ from app.trial.trail.verification import require
 class KitsLoaded(Change):
     action = "kits-loaded"
     kits: list[Kit]
-    """They are numbered here."""
+    """Their numbers are set when the change is applied."""
 
     def apply(self, trial: TrialStore) -> Event:
         _require_running(trial)
@@ -31,19 +31,28 @@ class KitsLoaded(Change):
                 "code": kit.code,
                 "arm": trial.state.design.arms[kit.arm],
                 "site": kit.site,
-                "expires_on": kit.expires_on and kit.expires_on.isoformat(),
+                "expires_on": kit.expires_on.isoformat() if kit.expires_on else None,
             }
             for kit in self.kits
         ]
-        return self.event(None, {"count": len(listed), "kits": listed})
+        return self.event(new={"count": len(listed), "kits": listed})
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        def kit(x: Fields) -> Kit:
-            expires_on = x["expires_on"] and date.fromisoformat(x["expires_on"])
-            return Kit(0, x["code"], trial.state.design.arm_number(x["arm"]), expires_on, x["site"])
-
-        return cls(list(map(kit, entry["new"]["kits"])))
+        kits = []
+        for listed in entry["new"]["kits"]:
+            expires_on = listed["expires_on"]
+            if expires_on:
+                expires_on = date.fromisoformat(expires_on)
+            kit = Kit(
+                number=0,
+                code=listed["code"],
+                arm=trial.state.design.arm_number(listed["arm"]),
+                expires_on=expires_on,
+                site=listed["site"],
+            )
+            kits.append(kit)
+        return cls(kits)
 
 
 @dataclass(slots=True)
@@ -54,11 +63,11 @@ class KitsMoved(Change):
 
     def apply(self, trial: TrialStore) -> Event:
         _require_site(trial, self.site)
-        new = _of_stock(trial, self.kits)
+        _require_unused(trial, self.kits)
         for kit in self.kits:
             kit.site = self.site
         trial.kits.save(self.kits)
-        return self.event(None, new | {"site": self.site})
+        return self.event(new=_count_and_codes(self.kits) | {"site": self.site})
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -66,34 +75,36 @@ class KitsMoved(Change):
 
 
 @dataclass(slots=True)
-class _NewStatus(Change):
+class _KitStatusChange(Change):
+    """Unused kits get the status that a subclass names."""
+
     status: ClassVar[KitStatus]
     kits: list[Kit]
 
     def apply(self, trial: TrialStore) -> Event:
-        new = _of_stock(trial, self.kits)
+        _require_unused(trial, self.kits)
         for kit in self.kits:
             require(kit.status != self.status, "one of its kits had this status already")
             kit.status = self.status
         trial.kits.save(self.kits)
-        return self.event(None, new)
+        return self.event(new=_count_and_codes(self.kits))
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         return cls(_kits_in(entry, trial))
 
 
-class KitsDamaged(_NewStatus):
+class KitsDamaged(_KitStatusChange):
     action = "kits-damaged"
     status = "damaged"
 
 
-class KitsQuarantined(_NewStatus):
+class KitsQuarantined(_KitStatusChange):
     action = "kits-quarantined"
     status = "quarantined"
 
 
-class KitsReleased(_NewStatus):
+class KitsReleased(_KitStatusChange):
     action = "kits-released"
     status = "in_stock"
 
@@ -107,12 +118,13 @@ class KitsDated(Change):
     expires_on: date
 
     def apply(self, trial: TrialStore) -> Event:
-        new = _of_stock(trial, self.kits)
+        _require_unused(trial, self.kits)
         for kit in self.kits:
             require(kit.expires_on is None, "one of its kits had a date of expiry")
             kit.expires_on = self.expires_on
         trial.kits.save(self.kits)
-        return self.event(None, new | {"expires_on": self.expires_on.isoformat()})
+        new = _count_and_codes(self.kits) | {"expires_on": self.expires_on.isoformat()}
+        return self.event(new=new)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -121,29 +133,37 @@ class KitsDated(Change):
 
 @dataclass(slots=True)
 class KitReplaced(Change):
+    """A participant is given another kit of their arm."""
+
     action = "kit-replaced"
     person: Person
     remembered: str | None = None
-    """After a restore: the code of the kit that they had been given. Else one is drawn."""
+    """After a restore, this is the code of the kit that they had been given. Else one is drawn."""
 
     def apply(self, trial: TrialStore) -> Event:
         _require_running(trial)
-        person, old, code = self.person, self.person.kit, self.remembered
-        if code:
-            give_remembered_kit(trial, person, code)
+        person = self.person
+        old_code = person.kit
+        if self.remembered:
+            give_remembered_kit(trial, person, self.remembered)
+            origin = "recovered"
         else:
             give_drawn_kit(trial, person)
-        for earlier in filter(None, trial.kits.find([old] if old else [])):
-            earlier.status = "replaced"
-            trial.kits.save([earlier])
+            origin = "randomized"
+        if old_code:
+            [old_kit] = trial.kits.find([old_code])
+            if old_kit:
+                old_kit.status = "replaced"
+                trial.kits.save([old_kit])
         trial.people.save(person)
-        origin = "recovered" if code else "randomized"
-        return self.event({"kit": old}, {"kit": person.kit, "origin": origin}, person)
+        return self.event({"kit": old_code}, {"kit": person.kit, "origin": origin}, about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         new = entry["new"]
-        return cls(person_in(entry, trial), new["kit"] if new["origin"] == "recovered" else None)
+        person = person_in(entry, trial)
+        remembered = new["kit"] if new["origin"] == "recovered" else None
+        return cls(person, remembered)
 
 
 @dataclass(slots=True)
@@ -153,12 +173,12 @@ class ReplacementRefused(Change):
     action = "replacement-refused"
     site: str | None
     person: Person | None
-    """None if the refusal depended on their arm, which a monitor must not learn from it."""
+    """It is None if the refusal depended on their arm, which a monitor must not learn from it."""
 
     def apply(self, trial: TrialStore) -> Event:
         _require_running(trial)
         _require_site(trial, self.site)
-        return self.event(None, {"site": self.site}, self.person)
+        return self.event(new={"site": self.site}, about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -175,13 +195,18 @@ def _require_site(trial: TrialStore, site: str | None) -> None:
     require(site is None or trial.state.sites.get(fold(site)) == site, "the trial has no such site")
 
 
-def _of_stock(trial: TrialStore, kits: list[Kit]) -> Fields:
+def _require_unused(trial: TrialStore, kits: list[Kit]) -> None:
+    """Require that the trial is running, and that these kits are still on a shelf."""
     _require_running(trial)
     require(all(kit.is_unused for kit in kits), "one of its kits was not in stock")
+
+
+def _count_and_codes(kits: list[Kit]) -> Fields:
     return {"count": len(kits), "kits": [kit.code for kit in kits]}
 
 
 def _kits_in(entry: Fields, trial: TrialStore) -> list[Kit]:
-    found = trial.kits.find(entry["new"]["kits"])
-    require(all(found), "one of its kits was never loaded")
-    return [kit for kit in found if kit]
+    """Give the kits whose codes an entry lists."""
+    kits = trial.kits.find(entry["new"]["kits"])
+    require(all(kits), "one of its kits was never loaded")
+    return [kit for kit in kits if kit]

@@ -1,4 +1,4 @@
-"""The trial as a whole begins, grows, halts, goes on or ends."""
+"""The changes to a trial as a whole: creation, new sites, pauses, restores and its end."""
 
 import json
 from dataclasses import dataclass, field
@@ -13,9 +13,12 @@ from app.trial.trail.chain import Computed, Event, Fields
 from app.trial.trail.verification import require
 
 REPORT = "report"
+"""The kind of document under which the final report is stored."""
 
 
 class _WithNoDetails(Change):
+    """A change that takes nothing from its entry but the reason."""
+
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         return cls()
@@ -27,9 +30,9 @@ class TrialCreated(_WithNoDetails):
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
         require(not state.trail_length, "the trial had been created before")
-        trial.stages.add_targets(
-            1, 0, [as_stored(unadapted_chances(state.design))] * len(state.design.strata)
-        )
+        chances = as_stored(unadapted_chances(state.design))
+        targets = [chances] * len(state.design.strata)
+        trial.stages.add_targets(stage=1, first_stratum=0, targets=targets)
         new = {
             "protocol": json.loads(state.protocol_text),
             # The order of the factors numbers the strata, and JSON objects need not keep it.
@@ -37,7 +40,7 @@ class TrialCreated(_WithNoDetails):
             "method_version": state.method_version,
             "commitment": state.commitment,
         }
-        return self.event(None, new)
+        return self.event(new=new)
 
 
 @dataclass(slots=True)
@@ -47,11 +50,12 @@ class SitesAdded(Change):
 
     def apply(self, trial: TrialStore) -> Event | None:
         state = trial.state
-        if not (new := [site for site in self.sites if fold(site) not in state.sites]):
+        new_sites = [site for site in self.sites if fold(site) not in state.sites]
+        if not new_sites:
             return None
         state.require_incomplete()
-        state.added_sites = json.dumps([*json.loads(state.added_sites), *new])
-        return self.event(None, {"sites": new})
+        state.added_sites = json.dumps(json.loads(state.added_sites) + new_sites)
+        return self.event(new={"sites": new_sites})
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -62,76 +66,89 @@ class EnrolmentPaused(_WithNoDetails):
     action = "trial-paused"
 
     def apply(self, trial: TrialStore) -> Event | None:
-        state, old = trial.state, _status(trial)
+        state = trial.state
+        old = {"status": state.status}
         state.require_room()
         if state.paused:
             return None
         state.paused = True
-        return self.event(old, _status(trial))
+        return self.event(old, {"status": state.status})
 
 
 class EnrolmentResumed(_WithNoDetails):
+    """A pause ends, and with it any recovery from a restore."""
+
     action = "trial-resumed"
 
     def apply(self, trial: TrialStore) -> Event | None:
-        state, old = trial.state, _status(trial)
+        state = trial.state
+        old = {"status": state.status}
         state.require_incomplete()
+        # A recovery must be able to end even if enrolment is over.
         if not state.recovering:
             state.require_room()
         if not state.paused:
             return None
-        state.paused, state.seed_at_loss = False, None
-        return self.event(old, _status(trial))
+        state.paused = False
+        state.seed_at_loss = None
+        return self.event(old, {"status": state.status})
 
 
 class EnrolmentStopped(_WithNoDetails):
+    """Enrolment ends early and for good. Follow-up goes on."""
+
     action = "trial-stopped"
 
     def apply(self, trial: TrialStore) -> Event | None:
-        state, old = trial.state, _status(trial)
+        state = trial.state
+        old = {"status": state.status}
         if state.stopped_at is not None:
             return None
         state.require_room()
-        state.stopped_at, state.stop_reason = state.stage - 1, self.reason
-        return self.event(old, _status(trial))
+        state.stopped_at = state.stage - 1
+        state.stop_reason = self.reason
+        return self.event(old, {"status": state.status})
 
 
 @dataclass(slots=True)
 class TrialRestored(Change):
+    """The trial has come back from a backup, so it pauses and takes a new seed."""
+
     action = "trial-restored"
     seed: str = field(repr=False)
 
     def apply(self, trial: TrialStore) -> Event:
-        state, old = trial.state, _status(trial)
+        state = trial.state
+        old = {"status": state.status}
         state.require_incomplete()
         if not state.recovering:
             state.seed_at_loss = len(state.seed_list) - 1
-        state.seeds, state.paused = f"{state.seeds} {self.seed}", True
-        return self.event(old, _status(trial) | {"commitment": state.later_commitments[-1]})
+        state.seeds = f"{state.seeds} {self.seed}"
+        state.paused = True
+        return self.event(old, {"status": state.status, "commitment": state.later_commitments[-1]})
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        """The trail never holds a seed, so the replay puts it beside the entry."""
+        # The audit trail never holds a seed, so the replay adds it to the entry.
         return cls(entry["seed"])
 
 
 @dataclass(slots=True)
 class TrialCompleted(Change):
+    """The trial is locked, and its final report is stored."""
+
     action = "trial-completed"
     report: Computed
 
     def apply(self, trial: TrialStore) -> Event:
-        state, old = trial.state, _status(trial)
+        state = trial.state
+        old = {"status": state.status}
         state.require_incomplete()
         state.complete(trial.now)
         trial.add_document(REPORT, self.report.text)
-        return self.event(old, _status(trial) | {"report": self.report})
+        return self.event(old, {"status": state.status, "report": self.report})
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        """The replay puts the report beside the entry, as it has recomputed it."""
+        # The replay adds the report to the entry, as it has recomputed it.
         return cls(Computed(entry["report"]))
-
-
-def _status(trial: TrialStore) -> Fields:
-    return {"status": trial.state.status}

@@ -1,7 +1,7 @@
-"""An outcome arrives, is put right, or is taken back."""
+"""The changes by which an outcome is recorded, corrected or retracted."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import Self
 
 from app.trial.changes.base import Change, optional_time, person_in
@@ -43,7 +43,7 @@ class OutcomeRecorded(Change):
         if self.recovered:
             require(state.recovering, "it was taken in without a restore")
             new["origin"] = "recovered"
-        return self.event(None, new, person)
+        return self.event(new=new, about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -76,7 +76,7 @@ class OutcomeCorrected(Change):
         )
         trial.people.save_measurement(person, old._replace(superseded="corrected"))
         trial.people.add_measurement(person, new)
-        return self.event(trail_fields(old), trail_fields(new), person)
+        return self.event(trail_fields(old), trail_fields(new), about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -100,7 +100,7 @@ class OutcomeRetracted(Change):
         _require_unlocked(trial, old)
         trial.state.count_outcome(old.delay, -1)
         trial.people.save_measurement(self.person, old._replace(superseded="retracted"))
-        return self.event(trail_fields(old), trail_fields(None), self.person)
+        return self.event(trail_fields(old), trail_fields(None), about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -117,20 +117,21 @@ class ArrivalConfirmed(Change):
 
     def apply(self, trial: TrialStore) -> Event:
         require(trial.state.recovering, "it was confirmed without a restore")
-        return self.event(None, {"stage": trial.state.stage, "what": self.what}, self.person)
+        return self.event(new={"stage": trial.state.stage, "what": self.what}, about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         return cls(person_in(entry, trial), entry["new"]["what"])
 
 
-def _observed_in(outcome: Fields) -> datetime | date | None:
+def _observed_in(outcome: Fields) -> ObservationTime:
+    """Read the time of observation from an outcome on the audit trail."""
     if "observed_on" in outcome:
         return date.fromisoformat(outcome["observed_on"])
     return optional_time(outcome["observed_at"])
 
 
 def _require_unlocked(trial: TrialStore, outcome: Measurement) -> None:
-    """A late outcome is no part of the locked result, so it can still be put right."""
+    """Refuse to change an outcome of a completed trial, unless it came too late for the result."""
     if not outcome.late:
         trial.state.require_incomplete()

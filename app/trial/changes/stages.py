@@ -1,4 +1,4 @@
-"""A stage closes: its interim is run and stored, and the next stage opens."""
+"""The change that closes a stage: its interim analysis is run and stored, and the next opens."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,9 +8,9 @@ import numpy as np
 
 from app.common.clock import stamp
 from app.stats.arrays import Chances
-from app.stats.methods.interface import as_plan
+from app.stats.methods.interface import InterimResult, as_plan
 from app.trial.changes.base import Change, is_importing
-from app.trial.counting import Counted, count_at_close
+from app.trial.counting import CountedRecords, count_at_close
 from app.trial.draw import as_stored, from_trail, to_trail
 from app.trial.interim import InterimRecord, StoredInterim, Trigger
 from app.trial.person import enrolment_times_of, records_of
@@ -26,70 +26,90 @@ class StageClosed(Change):
     trigger: Trigger
     closed_at: datetime
     ran_with: list[Chances] | None = None
-    """For an imported stage: the probabilities that the other system used."""
+    """For an imported stage, these are the probabilities that the other system used."""
     no_results: bool = False
     """It was closed by hand, by someone who was not shown its interim."""
     sets_aside: bool = True
-    """After a restore, its interim leaves out what was entered in the pause. Releases up to 0.2.0
-    did not."""
+    """After a restore, its interim leaves out what was entered in the pause.
+
+    Releases up to 0.2.0 did not, so a replay goes by what the entry says.
+    """
 
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
         state.require_incomplete()
-        due = state.stage <= state.design.horizon and self._is_due(trial)
-        require(due, "the stage was not due to close in this way")
+        is_due = state.stage <= state.design.horizon and self._is_due(trial)
+        require(is_due, "the stage was not due to close in this way")
         if self.ran_with:
-            trial.stages.replace_targets(list(map(as_stored, self.ran_with)))
+            trial.stages.replace_targets([as_stored(chances) for chances in self.ran_with])
 
-        pause = trial.since_restore() if state.recovering and self.sets_aside else PauseWatch()
-        records, notes = self._records_to_count(trial, pause)
-        used = trial.stages.probabilities()
-        result = state.method.interim(
-            state.design,
-            records,
-            state.stage,
-            as_plan(used),
-            trial.stages.looks(),
-            stopped_at=state.stopped_at,
-        )
-        result.interim.notes = [*notes, *result.interim.notes]
+        pause = PauseWatch()
+        if state.recovering and self.sets_aside:
+            pause = trial.since_restore()
+        result, past_probabilities = self._analyse(trial, pause)
         interim = StoredInterim(
             **dict(result.interim), closed_at=self.closed_at, trigger=self.trigger
         )
-        written = [list(map(to_trail, stage)) for stage in used]
+        computed_interim = Computed(interim)
+
+        # A follow-up stage enrols nobody, so it has no probabilities.
+        is_enrolling_stage = len(past_probabilities) == state.stage
         new: Fields = {
             "stage": state.stage,
             "trigger": self.trigger,
             "closed_at": stamp(self.closed_at),
-            "probabilities": written[-1] if len(used) == state.stage else [],
-            "interim": Computed(interim),
-            "next_probabilities": Computed(list(map(to_trail, result.next_probabilities))),
+            "probabilities": _as_on_trail(past_probabilities[-1]) if is_enrolling_stage else [],
+            "interim": computed_interim,
+            "next_probabilities": Computed(_as_on_trail(result.next_probabilities)),
         }
         if self.no_results:
             new["no_results"] = True
         if pause.ids:
             new["set_aside"] = pause.ids
-        inputs: Fields = {"stage": state.stage, "method_version": state.method_version}
-        inputs |= {"probabilities": np.array(written), **result.inputs}
-        trial.stages.add_interim(InterimRecord(interim, new["interim"].text, inputs))
-        state.stage += 1
-        state.stage_enrolled = 0
-        _carry_into_open_stage(trial, pause)
-        trial.stages.add_targets(state.stage, 0, list(map(as_stored, result.next_probabilities)))
-        return self.event(None, new)
+
+        inputs: Fields = {
+            "stage": state.stage,
+            "method_version": state.method_version,
+            "probabilities": np.array([_as_on_trail(stage) for stage in past_probabilities]),
+            **result.inputs,
+        }
+        trial.stages.add_interim(InterimRecord(interim, computed_interim.text, inputs))
+        _open_next_stage(trial, result.next_probabilities, pause)
+        return self.event(new=new)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         new = entry["new"]
-        ran_with = (
-            list(map(from_trail, new["probabilities"])) if new["trigger"] == "import" else None
-        )
-        closed_at = datetime.fromisoformat(new["closed_at"])
+        ran_with = None
+        if new["trigger"] == "import":
+            ran_with = [from_trail(written) for written in new["probabilities"]]
         return cls(
-            new["trigger"], closed_at, ran_with, new.get("no_results", False), "set_aside" in new
+            trigger=new["trigger"],
+            closed_at=datetime.fromisoformat(new["closed_at"]),
+            ran_with=ran_with,
+            no_results=new.get("no_results", False),
+            sets_aside="set_aside" in new,
         )
 
-    def _records_to_count(self, trial: TrialStore, pause: PauseWatch) -> Counted:
+    def _analyse(
+        self, trial: TrialStore, pause: PauseWatch
+    ) -> tuple[InterimResult, list[list[Chances]]]:
+        """Run the interim analysis. Give its result, and the probabilities of the stages so far."""
+        state = trial.state
+        records, timing_notes = self._records_to_count(trial, pause)
+        past_probabilities = trial.stages.probabilities()
+        result = state.method.interim(
+            state.design,
+            records,
+            state.stage,
+            as_plan(past_probabilities),
+            looks=trial.stages.looks(),
+            stopped_at=state.stopped_at,
+        )
+        result.interim.notes = [*timing_notes, *result.interim.notes]
+        return result, past_probabilities
+
+    def _records_to_count(self, trial: TrialStore, pause: PauseWatch) -> CountedRecords:
         """Give what the interim goes by, with notes on the values that came early."""
         state = trial.state
         if pause.ids:
@@ -102,23 +122,41 @@ class StageClosed(Change):
             return count_at_close(
                 trial, trial.people.records(), trial.people.enrolment_times(), self.closed_at
             )
-        return Counted(trial.people.records(), [])
+        return CountedRecords(trial.people.records(), [])
 
     def _is_due(self, trial: TrialStore) -> bool:
+        """Say whether this trigger can close the open stage now."""
         state = trial.state
         cut_off = state.passed_cut_off(trial.now)
-        return {
+        is_due_by_trigger = {
             "manual": cut_off is None,
             "when_full": state.closes_on_next_enrolment,
             "calendar": self.closed_at == cut_off,
             "import": is_importing(trial),
             "recovery": state.recovering,
             "amendment": state.must_close_stage,
-        }[self.trigger]
+        }
+        return is_due_by_trigger[self.trigger]
+
+
+def _as_on_trail(by_stratum: list[Chances]) -> list[float | list[float]]:
+    return [to_trail(chances) for chances in by_stratum]
+
+
+def _open_next_stage(trial: TrialStore, probabilities: list[Chances], pause: PauseWatch) -> None:
+    state = trial.state
+    state.stage += 1
+    state.stage_enrolled = 0
+    _carry_into_open_stage(trial, pause)
+    targets = [as_stored(chances) for chances in probabilities]
+    trial.stages.add_targets(state.stage, first_stratum=0, targets=targets)
 
 
 def _carry_into_open_stage(trial: TrialStore, pause: PauseWatch) -> None:
-    """An outcome that came in the pause came after every stage that is closed again."""
+    """Move the outcomes that came in the pause after a restore on to the open stage.
+
+    They came after every stage that the recovery closes again.
+    """
     state = trial.state
     for participant in sorted(pause.new_outcomes):
         person = trial.people.find(participant)
@@ -127,6 +165,6 @@ def _carry_into_open_stage(trial: TrialStore, pause: PauseWatch) -> None:
         moved = person.outcome._replace(
             delay=state.stage - person.stage, late=state.takes_late_outcomes
         )
-        state.count_outcome(person.outcome.delay, -1)
-        state.count_outcome(moved.delay, 1)
+        state.count_outcome(person.outcome.delay, change=-1)
+        state.count_outcome(moved.delay, change=1)
         trial.people.save_measurement(person, moved)

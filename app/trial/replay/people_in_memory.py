@@ -9,11 +9,14 @@ from app.trial.measurement import Measurement
 from app.trial.person import Person, enrolled_around, enrolment_times_of, record_row
 from app.trial.trail.verification import require
 
-_RECORD_WIDTH = 5
+_RECORD_WIDTH = 5  # The length of a `record_row`.
 
 
 class PeopleInMemory:
-    """A change alters a person in place, so saving only notes that their record is out of date."""
+    """A `PeopleStore` that hands out the very people that it holds.
+
+    A change alters a person in place, so saving only notes that their record is out of date.
+    """
 
     def __init__(self, people: list[Person]) -> None:
         """Everyone who is added is appended to `people`, which starts empty."""
@@ -34,14 +37,7 @@ class PeopleInMemory:
 
     def records(self) -> Records:
         """Give what `records_of(everyone())` would, reading again only those who have changed."""
-        self._record_rows = np.resize(self._record_rows, (len(self._people), _RECORD_WIDTH))
-        self._is_analysed = np.resize(self._is_analysed, len(self._people))
-        if self._changed:
-            positions = [person.sequence - 1 for person in self._changed]
-            rows = [record_row(person) for person in self._changed]
-            self._record_rows[positions] = np.array(rows, np.float64)
-            self._is_analysed[positions] = [person.analysed for person in self._changed]
-            self._changed = []
+        self._update_record_rows()
         baseline = []
         if self._people and self._people[0].baseline:
             baseline = [
@@ -74,3 +70,14 @@ class PeopleInMemory:
 
     def save_measurement(self, person: Person, measurement: Measurement) -> None:
         self.add_measurement(person, measurement)
+
+    def _update_record_rows(self) -> None:
+        """Make room for newcomers, and write the rows of all who are new or have changed."""
+        self._record_rows = np.resize(self._record_rows, (len(self._people), _RECORD_WIDTH))
+        self._is_analysed = np.resize(self._is_analysed, len(self._people))
+        if self._changed:
+            positions = [person.sequence - 1 for person in self._changed]
+            rows = [record_row(person) for person in self._changed]
+            self._record_rows[positions] = np.array(rows, np.float64)
+            self._is_analysed[positions] = [person.analysed for person in self._changed]
+            self._changed = []

@@ -11,7 +11,7 @@ from app.trial.trail.verification import require
 
 
 class StagesInMemory:
-    """Only the latest interim is kept whole, since the largest design's are megabytes each."""
+    """A `StageStore` that keeps only the latest interim whole, since each can take megabytes."""
 
     def __init__(self, history: History) -> None:
         self._history = history
@@ -30,7 +30,8 @@ class StagesInMemory:
         return self._history.looks
 
     def add_targets(self, stage: int, first_stratum: int, targets: Sequence[Chances]) -> None:
-        if first_stratum > 0:
+        is_new_stage = first_stratum == 0
+        if not is_new_stage:
             self._history.probabilities[stage - 1] += targets
         elif targets:
             self._history.probabilities.append(list(targets))

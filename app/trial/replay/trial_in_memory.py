@@ -13,6 +13,8 @@ from app.trial.state import TrialState
 
 
 class TrialInMemory:
+    """A `TrialStore` with no database behind it."""
+
     def __init__(self, state: TrialState) -> None:
         self.state = state
         self.now: datetime = state.created_at
@@ -25,6 +27,7 @@ class TrialInMemory:
         self.documents: dict[str, str] = {}
 
     def remember(self, update: RuleUpdate) -> None:
+        """Queue the update, for `RuleReplay` to take in and check with many others."""
         entry_number = self.state.trail_length + 1
         self.rule_replay.waiting.append((entry_number, self.state.rule, update))
 

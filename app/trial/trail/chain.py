@@ -1,4 +1,7 @@
-"""The trail's hash chain. docs/verification.md gives the format."""
+"""The text of an audit trail's entries, and the hashes that chain them together.
+
+docs/verification.md gives the format.
+"""
 
 import hashlib
 import json
@@ -17,6 +20,8 @@ from app.common.clock import stamp
 from app.trial.trail.formats import format_mark
 
 Fields = dict[str, Any]
+"""A JSON object, such as an entry or its `old` or `new`."""
+
 Action = Literal[
     "trial-created",
     "sites-added",
@@ -50,20 +55,26 @@ Action = Literal[
     "key-revoked",
 ]
 
-# No trial can have this id.
+# Changes to API keys have a trail of their own, under an id that no trial can have.
 KEYS_CHAIN = "/keys"
+
+_SALT_BYTES = 16
+_SALTS_AT_ONCE = 32
 
 
 class Computed:
     """A part of an entry that a method worked out. Another processor may round it otherwise."""
 
     def __init__(self, value: object) -> None:
-        self.value, self.text = value, to_json(value).decode()
+        self.value = value
+        self.text = to_json(value).decode()
 
     def plain(self) -> Any:
+        """Give the value as plain dictionaries, lists and numbers, as it is read from the trail."""
         return from_json(self.text)
 
 
+# This writes a value as the one JSON text that is hashed: with sorted keys and no spaces.
 canonical = json.JSONEncoder(
     sort_keys=True,
     separators=(",", ":"),
@@ -74,16 +85,20 @@ canonical = json.JSONEncoder(
 
 
 def digest(content: str | bytes) -> str:
-    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+    if isinstance(content, str):
+        content = content.encode()
+    return hashlib.sha256(content).hexdigest()
 
 
 def commit_to(design: Mapping[str, Any], seed: str) -> str:
-    """A hash that pins the seed and the design without showing the seed."""
+    """Give a hash that pins the seed and the design without showing the seed."""
     return digest(canonical({"design": design, "seed": seed}))
 
 
 @dataclass(slots=True)
 class Event:
+    """What an entry says happened. The entry adds who did it, when, and its place in the chain."""
+
     action: Action
     old: Fields | None = None
     new: Fields | None = None
@@ -93,33 +108,48 @@ class Event:
 
 
 def salts() -> Iterator[str]:
-    """Drawn a few at a time, since each call to the system costs more than the entry's hash."""
+    """Give random salts in hexadecimal, without end."""
     while True:
-        yield from secrets.token_bytes(16 * 32).hex(" ", 16).split()
+        # They are drawn several at a time, since a call to the system costs more than a hash.
+        random_bytes = secrets.token_bytes(_SALT_BYTES * _SALTS_AT_ONCE)
+        yield from random_bytes.hex(sep=" ", bytes_per_sep=_SALT_BYTES).split()
 
 
 def entry_text(
     event: Event, number: int, previous: str, at: datetime, actor: Caller, salt: str
 ) -> str:
-    """What is hashed. The salt stops a blinded reader from finding an arm by trying both."""
-    action, new = event.action, event.new
-    if mark := format_mark(action):
-        new = {**(new or {}), **mark}
-    # The same as `canonical` gives of the whole, in a third of the time.
+    """Give the text of an entry, which is what is hashed. `previous` is the last entry's hash.
+
+    The salt stops a blinded reader from finding an arm by trying each against the hash.
+    """
+    new = event.new
+    if mark := format_mark(event.action):
+        new = (new or {}) | mark
+    # This is what `canonical` gives of the whole entry, in a third of the time.
     return (
-        f'{_opening(action, actor.id, actor.name, at)},"new":{_json(new)},"number":{number},'
-        f'"old":{_json(event.old)},"participant":{_json(event.participant)},'
-        f'"previous":"{previous}","reason":{_json(event.reason)},"salt":"{salt}",'
+        f"{_opening(event.action, actor.id, actor.name, at)},"
+        f'"new":{_json(new)},'
+        f'"number":{number},'
+        f'"old":{_json(event.old)},'
+        f'"participant":{_json(event.participant)},'
+        f'"previous":"{previous}",'
+        f'"reason":{_json(event.reason)},'
+        f'"salt":"{salt}",'
         f'"site":{_json(event.site)}}}'
     )
 
 
 @lru_cache(maxsize=16)
-def _opening(action: Action, key: str, name: str, at: datetime) -> str:
-    return canonical({"action": action, "actor": {"id": key, "name": name}, "at": stamp(at)})[:-1]
+def _opening(action: Action, actor_id: str, actor_name: str, at: datetime) -> str:
+    """Give the start of an entry's text, which the entries of one batch share."""
+    fields = {"action": action, "actor": {"id": actor_id, "name": actor_name}, "at": stamp(at)}
+    return canonical(fields).removesuffix("}")
 
 
 def _json(value: object) -> str:
+    """Give what `canonical` gives, but more quickly for None and for text."""
     if value is None:
         return "null"
-    return encode_basestring_ascii(value) if type(value) is str else canonical(value)
+    if type(value) is str:
+        return encode_basestring_ascii(value)
+    return canonical(value)

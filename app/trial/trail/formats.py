@@ -16,22 +16,30 @@ from app.trial.trail.verification import VerificationError
 class EntryFormat:
     number: int
     fields: Mapping[str, frozenset[str]]
-    """By action for an entry's `old` and `new`, and by model for an interim and a report."""
+    """The required fields: by action for `old` and `new`, and by model for interims and reports."""
     note_codes: frozenset[str]
 
     def required(self, part: str) -> frozenset[str]:
+        """Give the fields that this action's entries, or the model of this name, must have."""
         return self.fields.get(part, frozenset())
 
     def extended(self, fields: Mapping[str, str], note_codes: str = "") -> "EntryFormat":
-        """The next format. Names are separated by spaces."""
-        added = {part: self.required(part).union(names.split()) for part, names in fields.items()}
-        codes = self.note_codes.union(note_codes.split())
-        return EntryFormat(self.number + 1, {**self.fields, **added}, codes)
+        """Give the next format, which also has these fields and note codes.
+
+        Both are given as names that are separated by spaces.
+        """
+        all_fields = dict(self.fields)
+        for part, names in fields.items():
+            all_fields[part] = self.required(part).union(names.split())
+        all_codes = self.note_codes.union(note_codes.split())
+        return EntryFormat(self.number + 1, all_fields, all_codes)
 
 
-_WITH_RESULTS = ("stage-closed", "trial-completed")
+_ACTIONS_WITH_RESULTS = ("stage-closed", "trial-completed")
 _OUTCOME = "value delay late observed_at"
-_FIRST = EntryFormat(0, {}, frozenset()).extended(
+_EMPTY = EntryFormat(number=0, fields={}, note_codes=frozenset())
+
+_FIRST = _EMPTY.extended(
     {
         "trial-created": "protocol factor_order method_version commitment",
         "sites-added": "sites",
@@ -154,14 +162,23 @@ FORMATS = [_FIRST, _SECOND, _THIRD]
 
 
 def format_mark(action: str) -> dict[str, int]:
-    """What goes in a new entry's `new`. One that asks no more than at first says nothing."""
-    first, newest = FORMATS[0], FORMATS[-1]
-    may_differ = action in _WITH_RESULTS or newest.fields.get(action) != first.fields.get(action)
-    return {"format": newest.number} if may_differ and newest is not first else {}
+    """Give the field that states a new entry's format, to go in its `new`.
+
+    It is left out where the newest format asks no more of this action than the first did.
+    """
+    first = FORMATS[0]
+    newest = FORMATS[-1]
+    if newest is first:
+        return {}
+    if action in _ACTIONS_WITH_RESULTS or newest.fields.get(action) != first.fields.get(action):
+        return {"format": newest.number}
+    return {}
 
 
 def format_of(entry: Mapping[str, Any]) -> EntryFormat:
-    number = (entry["new"] or {}).get("format", 1)
+    """Give the format that an entry states, or the first if it states none."""
+    new = entry["new"] or {}
+    number = new.get("format", 1)
     if type(number) is not int or not 1 <= number <= len(FORMATS):
         raise VerificationError("its format is not one that this release knows; upgrade Lagwise")
     return FORMATS[number - 1]

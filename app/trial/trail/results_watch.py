@@ -7,17 +7,21 @@ from app.trial.trail.chain import Fields
 
 @dataclass
 class ResultsWatch:
-    """It is shown the entries in order. Nothing counts until an outcome has come."""
+    """Follows the entries in order. There are no results to read until an outcome has come."""
 
     were_read: bool = False
     _any_outcome: bool = False
 
     def follow(self, entry: Fields) -> None:
-        action, new = entry["action"], entry["new"]
+        action = entry["action"]
+        new = entry["new"]
         if action == "outcome-recorded":
             self._any_outcome = True
         elif self._any_outcome and action == "stage-closed":
             # The API answers a close with its interim, and an importer holds the file.
-            self.were_read |= new["trigger"] in ("manual", "import") and "no_results" not in new
+            if new["trigger"] in ("manual", "import") and "no_results" not in new:
+                self.were_read = True
         elif self._any_outcome and action == "unblinded-read":
-            self.were_read |= entry["participant"] is None and "no_results" not in new
+            is_about_many = entry["participant"] is None
+            if is_about_many and "no_results" not in new:
+                self.were_read = True

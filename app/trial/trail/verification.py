@@ -1,4 +1,4 @@
-"""How a check of the trail says that something does not hold."""
+"""How a check of the audit trail fails, and how nearly two numbers must agree to pass it."""
 
 import math
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from app.stats.arrays import Floats
 
-_RELATIVE, _ABSOLUTE = 1e-8, 1e-6
+_RELATIVE_TOLERANCE = 1e-8
+_ABSOLUTE_TOLERANCE = 1e-6
 
 
 class VerificationError(Exception):
-    """Its message names what differs, and gives away no arm or result."""
+    """A check has failed. The message names what differs, and gives away no arm or result."""
 
 
 def require(holds: object, otherwise: str) -> None:
@@ -19,16 +20,18 @@ def require(holds: object, otherwise: str) -> None:
 
 
 def is_close(stored: float, computed: float) -> bool:
-    """Within what another processor's rounding could explain."""
-    return math.isclose(stored, computed, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+    """Say whether two numbers differ by no more than another processor's rounding could explain."""
+    return math.isclose(stored, computed, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE)
 
 
 def are_close(stored: Floats, computed: Floats) -> bool:
-    return stored.shape == computed.shape and np.allclose(stored, computed, _RELATIVE, _ABSOLUTE)
+    if stored.shape != computed.shape:
+        return False
+    return np.allclose(stored, computed, rtol=_RELATIVE_TOLERANCE, atol=_ABSOLUTE_TOLERANCE)
 
 
 def is_same(stored: object, replayed: object) -> bool:
-    """Equal, but for the digits of a number past the 15th.
+    """Say whether two values are equal, but for the digits of a number past the 15th.
 
     The first release read only that many from a PostgreSQL with `extra_float_digits` at 0, and
     wrote what it had read back into the tables and onto the trail.
