@@ -33,16 +33,20 @@ class Amendment(AmendmentTerms):
 
 
 def amended_design(design: Design, amendment: Amendment) -> Design:
-    sizes = amendment.model_dump(include={"stages", "follow_up_stages"}, exclude_none=True)
-    dropped = {amendment.drop_arm: amendment.stage} if amendment.drop_arm else {}
-    design = design.changed(**sizes, dropped_after=design.dropped_after | dropped)
-    return design.with_levels(amendment.add_levels) if amendment.add_levels else design
+    new_sizes = amendment.model_dump(include={"stages", "follow_up_stages"}, exclude_none=True)
+    dropped_after = dict(design.dropped_after)
+    if amendment.drop_arm:
+        dropped_after[amendment.drop_arm] = amendment.stage
+    design = design.changed(**new_sizes, dropped_after=dropped_after)
+    if amendment.add_levels:
+        design = design.with_levels(amendment.add_levels)
+    return design
 
 
 def design_in_force(
     first: Design, amendments: Iterable[Amendment], stage: int | None = None
 ) -> Design:
-    """Now, or when `stage` closed."""
+    """Give the design as it stands now or, if `stage` is given, as it stood when that closed."""
     design = first
     for amendment in amendments:
         if stage is None or amendment.stage <= stage:
@@ -51,6 +55,9 @@ def design_in_force(
 
 
 def protocol_in_force(first: Protocol, amendments: list[Amendment]) -> Protocol:
-    ends = next((x.stage_ends for x in reversed(amendments) if x.stage_ends), first.stage_ends)
+    stage_ends = first.stage_ends
+    for amendment in amendments:
+        if amendment.stage_ends:
+            stage_ends = amendment.stage_ends
     design = design_in_force(first.design, amendments)
-    return first.model_copy(update={"design": design, "stage_ends": ends})
+    return first.model_copy(update={"design": design, "stage_ends": stage_ends})

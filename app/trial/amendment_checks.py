@@ -4,7 +4,6 @@ Verification holds every stored amendment to these rules, so they may only ever 
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from math import prod
 
 from app.common.clock import stamp
@@ -22,61 +21,73 @@ from app.trial.state import TrialState
 
 
 def check_amendment(state: TrialState, looks: Sequence[Look], amendment: Amendment) -> None:
-    """`state` is the trial before it."""
+    """Refuse an amendment that breaks a rule. `state` is the trial before the amendment.
+
+    The checks run in rounds, and each round relies on the earlier ones having passed.
+    """
     state.require_incomplete()
     if len(state.amendments) >= MAX_AMENDMENTS:
         refuse_mistakes([Mistake(("id",), f"A trial has at most {MAX_AMENDMENTS} amendments.")])
     refuse_mistakes([*_level_mistakes(state, amendment), *_arm_mistakes(state, amendment)])
-    design = amended_design(state.design, amendment)
+
+    amended = amended_design(state.design, amendment)
     refuse_mistakes(
         [
-            *stage_conflicts([*design.stages], design.follow_up_stages),
-            *_stage_mistakes(state, design),
-            *_follow_up_mistakes(state, design, looks),
+            *stage_conflicts(list(amended.stages), amended.follow_up_stages),
+            *_stage_mistakes(state, amended),
+            *_follow_up_mistakes(state, amended),
+            *_final_test_mistakes(state.design, amended, looks),
         ]
     )
-    refuse_mistakes(
-        [
-            *_calendar_mistakes(state, design, amendment.stage_ends, amendment.made_at),
-            *(_drop_mistakes(state, design) if amendment.drop_arm else ()),
-        ]
-    )
-    if detail := design.baseline_size_mistake(len(state.sites)):
-        place = "add_levels" if amendment.add_levels else "stages"
-        refuse_mistakes([Mistake((place,), f"{detail.partition('. ')[0]}. Add fewer.")])
-    same = design.model_dump() == state.design.model_dump()
-    if same and amendment.stage_ends in (None, state.protocol.stage_ends):
-        detail = (
-            "This changes nothing. Change the stages, their ends or the follow-up, add levels, or "
-            "drop an arm."
-        )
-        refuse_mistakes([Mistake((), detail)])
+
+    timing_mistakes = list(_calendar_mistakes(state, amended, amendment))
+    if amendment.drop_arm:
+        timing_mistakes.extend(_drop_timing_mistakes(state, amended))
+    refuse_mistakes(timing_mistakes)
+
+    refuse_mistakes(_baseline_size_mistakes(state, amended, amendment))
+    refuse_mistakes(_no_change_mistakes(state, amended, amendment))
 
 
 def _level_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake]:
-    design, added = state.design, amendment.add_levels
-    known = {name: x.levels for name, x in design.baseline.items() if x.levels} | design.factors
-    for name, levels in added.items():
-        place = "add_levels", name
+    design = state.design
+    baseline_levels = {
+        name: variable.levels for name, variable in design.baseline.items() if variable.levels
+    }
+    known_levels = baseline_levels | design.factors
+    for name, new_levels in amendment.add_levels.items():
+        place = ("add_levels", name)
         if name == design.variables.site_key:
             yield Mistake(place, "Its levels are the trial's sites. Add a site instead.")
         elif name in design.factors and state.stopped_at is not None:
             yield Mistake(place, "Enrolment was stopped for good, so there can be no new strata.")
-        elif name not in known:
-            names = choices([*known]) or "none"
+        elif name not in known_levels:
+            names = choices(list(known_levels)) or "none"
             yield Mistake(place, f"Give a factor or a baseline variable with levels: {names}.")
         else:
-            yield from (mistake.under(*place) for mistake in repeats(levels))
-            taken = set(map(fold, known[name]))
-            for at, level in enumerate(levels):
-                if fold(level) in taken:
-                    yield Mistake((*place, at), f"The design has {level!r}. Give only new levels.")
-    if prod(len(x) + len(added.get(name, ())) for name, x in design.factors.items()) > MAX_STRATA:
+            for mistake in _repeated_level_mistakes(known_levels[name], new_levels):
+                yield mistake.under(*place)
+
+    strata = prod(
+        len(levels) + len(amendment.add_levels.get(name, ()))
+        for name, levels in design.factors.items()
+    )
+    if strata > MAX_STRATA:
         yield Mistake(("add_levels",), f"This would make over {MAX_STRATA} strata. Add fewer.")
 
 
+def _repeated_level_mistakes(old_levels: list[str], new_levels: list[str]) -> Iterator[Mistake]:
+    yield from repeats(new_levels)
+    taken = {fold(level) for level in old_levels}
+    for position, level in enumerate(new_levels):
+        if fold(level) in taken:
+            yield Mistake((position,), f"The design has {level!r}. Give only new levels.")
+
+
 def _arm_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake]:
-    design, arm = state.design, amendment.drop_arm
+    """Check that the arm to drop is an open treatment, and not the only one."""
+    design = state.design
+    arm = amendment.drop_arm
     treatments = [design.arms[number] for number in design.open_arms(state.stage + 1)[1:]]
     if arm is None or (arm in treatments and len(treatments) > 1):
         return
@@ -91,98 +102,138 @@ def _arm_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake]:
     yield Mistake(("drop_arm",), detail)
 
 
-def _stage_mistakes(state: TrialState, design: Design) -> Iterator[Mistake]:
-    before, after, open_stage = state.design.stages, design.stages, state.stage
-    if after == before:
+def _stage_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
+    old_sizes = state.design.stages
+    new_sizes = amended.stages
+    if new_sizes == old_sizes:
         return
     if state.stopped_at is not None:
         yield Mistake(("stages",), "Enrolment was stopped for good. Only follow-up can change.")
         return
-    if len(after) < (opened := min(open_stage, len(before))):
+    opened = min(state.stage, len(old_sizes))
+    if len(new_sizes) < opened:
         yield Mistake(
             ("stages",),
             f"Give every stage from the first, and keep the {opened} that have opened: "
-            f"{before[:opened]}. To enrol nobody more, stop the trial.",
+            f"{old_sizes[:opened]}. To enrol nobody more, stop the trial.",
         )
         return
-    for at, size in enumerate(after):
-        was = before[at] if at < len(before) else 0
-        if not size and at + 1 == len(after):
-            yield Mistake(("stages", at), "The last stage must enrol somebody; remove this 0.")
-        elif at + 1 < open_stage:
-            if size != was:
-                yield Mistake(("stages", at), f"Stage {at + 1} has closed, so keep its {was:,}.")
+    for position, size in enumerate(new_sizes):
+        stage = position + 1
+        place = ("stages", position)
+        old_size = old_sizes[position] if position < len(old_sizes) else 0
+        if size == 0 and stage == len(new_sizes):
+            yield Mistake(place, "The last stage must enrol somebody; remove this 0.")
+        elif stage < state.stage:
+            if size != old_size:
+                yield Mistake(place, f"Stage {stage} has closed, so keep its {old_size:,}.")
         elif size < 1:
-            yield Mistake(("stages", at), "Give at least 1.")
-        elif at + 1 == open_stage and was != size < state.stage_enrolled:
-            people = f"{state.stage_enrolled:,}"
-            yield Mistake(("stages", at), f"This stage has {people} already. Give at least that.")
-    if design.size < state.enrolled:
+            yield Mistake(place, "Give at least 1.")
+        elif stage == state.stage and size != old_size and size < state.stage_enrolled:
+            detail = f"This stage has {state.stage_enrolled:,} already. Give at least that."
+            yield Mistake(place, detail)
+    if amended.size < state.enrolled:
         detail = f"{state.enrolled:,} are enrolled. Make the stages add up to at least that."
         yield Mistake(("stages",), detail)
 
 
-def _follow_up_mistakes(
-    state: TrialState, design: Design, looks: Sequence[Look]
-) -> Iterator[Mistake]:
-    before = state.design
-    if design.follow_up_stages < 0 or design.horizon < min(state.stage, before.horizon):
-        least = min(state.stage, before.horizon) - len(design.stages)
+def _follow_up_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
+    opened = min(state.stage, state.design.horizon)
+    if amended.follow_up_stages < 0 or amended.horizon < opened:
+        least = opened - len(amended.stages)
         yield Mistake(
             ("follow_up_stages",),
             f"Give at least {least}, to keep the stages that have opened. To end follow-up now, "
             "complete the trial.",
         )
-    final = [
-        x.stage for x in looks if x.stage == before.horizon or all(map(spent_all_alpha, x.each))
-    ]
-    last_look_taken = bool(looks) and looks[-1].stage == before.horizon
-    if (final and design.size > before.size) or (
-        last_look_taken and design.horizon > before.horizon
-    ):
+
+
+def _final_test_mistakes(
+    current: Design, amended: Design, looks: Sequence[Look]
+) -> Iterator[Mistake]:
+    """Check that the trial does not grow once the stopping rule has made its final test."""
+    final_stages = []
+    for look in looks:
+        if look.stage == current.horizon or all(map(spent_all_alpha, look.each)):
+            final_stages.append(look.stage)
+    last_look_taken = bool(looks) and looks[-1].stage == current.horizon
+    adds_people = amended.size > current.size
+    adds_stages = amended.horizon > current.horizon
+    if (final_stages and adds_people) or (last_look_taken and adds_stages):
+        field = "stages" if amended.stages != current.stages else "follow_up_stages"
         yield Mistake(
-            ("stages" if design.stages != before.stages else "follow_up_stages",),
-            f"The stopping rule made its final test at stage {final[0]}, with all the alpha that "
-            "was left, so nothing later could change the result. Complete the trial; outcomes that "
-            "come later go in its supplement.",
+            (field,),
+            f"The stopping rule made its final test at stage {final_stages[0]}, with all the alpha "
+            "that was left, so nothing later could change the result. Complete the trial; outcomes "
+            "that come later go in its supplement.",
         )
 
 
 def _calendar_mistakes(
-    state: TrialState, design: Design, given: list[datetime] | None, now: datetime
+    state: TrialState, amended: Design, amendment: Amendment
 ) -> Iterator[Mistake]:
-    if (before := state.protocol.stage_ends) is None:
-        if given is not None:
+    old_ends = state.protocol.stage_ends
+    if old_ends is None:
+        if amendment.stage_ends is not None:
             yield Mistake(("stage_ends",), "This trial's stages do not close by date; remove this.")
         return
-    if len(ends := given or before) != design.horizon:
+    new_ends = amendment.stage_ends or old_ends
+    if len(new_ends) != amended.horizon:
         yield Mistake(
             ("stage_ends",),
             "Give one time for each stage, with the closed ones and follow-up: "
-            f"{design.horizon} times, not {len(ends)}.",
+            f"{amended.horizon} times, not {len(new_ends)}.",
         )
         return
-    yield from order_mistakes(ends)
-    for at, end in enumerate(ends):
-        if at + 1 < state.stage and end != before[at]:
-            detail = f"Stage {at + 1} has closed, so keep its time, {stamp(before[at])}."
-            yield Mistake(("stage_ends", at), detail)
+    yield from order_mistakes(new_ends)
+    for position, end in enumerate(new_ends):
+        stage = position + 1
+        if stage < state.stage and end != old_ends[position]:
+            detail = f"Stage {stage} has closed, so keep its time, {stamp(old_ends[position])}."
+            yield Mistake(("stage_ends", position), detail)
         # After a restore, an amendment that was lost is made again as it was.
-        elif at + 1 == state.stage and end <= now and not state.recovering:
+        elif stage == state.stage and end <= amendment.made_at and not state.recovering:
             detail = "This time has passed. Give a later one, or close the stage by hand."
-            yield Mistake(("stage_ends", at), detail)
+            yield Mistake(("stage_ends", position), detail)
 
 
-def _drop_mistakes(state: TrialState, design: Design) -> Iterator[Mistake]:
-    left, stages = design.size - state.enrolled, design.stages
-    if state.stopped_at is not None or left <= 0 or state.stage > len(stages):
+def _drop_timing_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
+    """Check that another enrolling stage follows the open one, which dropping an arm closes."""
+    places_left = amended.size - state.enrolled
+    sizes = amended.stages
+    if state.stopped_at is not None or places_left <= 0 or state.stage > len(sizes):
         yield Mistake(("drop_arm",), "Enrolment has ended, so no arm is being assigned.")
-    elif state.stage == len(stages):
-        kept = max(state.stage_enrolled, 1)
-        split = [*stages[:-1], kept, max(stages[-1] - kept, 1)]
+    elif state.stage == len(sizes):
+        open_stage_size = max(state.stage_enrolled, 1)
+        added_stage_size = max(sizes[-1] - open_stage_size, 1)
+        suggested = [*sizes[:-1], open_stage_size, added_stage_size]
         yield Mistake(
             ("drop_arm",),
-            f"A drop closes the open stage, which is the last that enrols, and "
-            f"{counted(left, 'place is', 'places are')} left. Add a stage for them in the same "
-            f'amendment, as in "stages": {split}. The last stage takes every place that is left.',
+            "A drop closes the open stage, which is the last that enrols, and "
+            f"{counted(places_left, 'place is', 'places are')} left. Add a stage for them in the "
+            f'same amendment, as in "stages": {suggested}. The last stage takes every place that '
+            "is left.",
+        )
+
+
+def _baseline_size_mistakes(
+    state: TrialState, amended: Design, amendment: Amendment
+) -> Iterator[Mistake]:
+    if detail := amended.baseline_size_mistake(len(state.sites)):
+        field = "add_levels" if amendment.add_levels else "stages"
+        # The rest of the message advises someone who is still designing the trial.
+        first_sentence = detail.partition(". ")[0]
+        yield Mistake((field,), f"{first_sentence}. Add fewer.")
+
+
+def _no_change_mistakes(
+    state: TrialState, amended: Design, amendment: Amendment
+) -> Iterator[Mistake]:
+    keeps_design = amended.model_dump() == state.design.model_dump()
+    keeps_calendar = amendment.stage_ends in (None, state.protocol.stage_ends)
+    if keeps_design and keeps_calendar:
+        yield Mistake(
+            (),
+            "This changes nothing. Change the stages, their ends or the follow-up, add levels, or "
+            "drop an arm.",
         )

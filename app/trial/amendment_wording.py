@@ -17,20 +17,26 @@ class DescribedAmendment(Amendment):
 
 
 def described_amendments(state: TrialState) -> list[DescribedAmendment]:
-    design, ends, found = state.first_protocol.design, state.first_protocol.stage_ends, []
+    """Give each amendment, with a summary of how it changed the protocol that it found."""
+    design = state.first_protocol.design
+    stage_ends = state.first_protocol.stage_ends or []
+    described = []
     for amendment in state.amendments:
-        after = amended_design(design, amendment)
-        summary = " ".join(_changes(amendment, design, after, ends or []))
-        found.append(DescribedAmendment(**dict(amendment), summary=summary))
-        design, ends = after, amendment.stage_ends or ends
-    return found
+        amended = amended_design(design, amendment)
+        summary = " ".join(_summary_sentences(amendment, design, amended, stage_ends))
+        described.append(DescribedAmendment(**dict(amendment), summary=summary))
+        design = amended
+        stage_ends = amendment.stage_ends or stage_ends
+    return described
 
 
 def error_rate_warning(amendments: Sequence[Amendment]) -> str:
-    """Empty if none came after a read of results."""
-    if not (names := [f"“{x.id}”" for x in amendments if x.results_read]):
+    """Warn of amendments that came after results had been read. Give "" if none did."""
+    names = [f"“{amendment.id}”" for amendment in amendments if amendment.results_read]
+    if not names:
         return ""
-    which = f"the amendment{'s' * (len(names) > 1)} {listed(names)}"
+    noun = "amendments" if len(names) > 1 else "amendment"
+    which = f"the {noun} {listed(names)}"
     return (
         f"Results by arm had been read before {which}, so the type I error rate is no longer "
         "assured: if those results swayed the change, p-values may be too small and intervals too "
@@ -38,24 +44,41 @@ def error_rate_warning(amendments: Sequence[Amendment]) -> str:
     )
 
 
-def _changes(
-    amendment: Amendment, before: Design, after: Design, ends: Sequence[datetime]
+def _summary_sentences(
+    amendment: Amendment, before: Design, after: Design, old_ends: Sequence[datetime]
 ) -> Iterator[str]:
-    stages = [sum(map(bool, design.stages)) for design in (before, after)]
-    in_stages = f", in {counted(stages[1], 'stage')} instead of {stages[0]}" * (len({*stages}) > 1)
+    yield from _size_sentences(before, after)
+    if after.follow_up_stages != before.follow_up_stages:
+        follow_up = counted(after.follow_up_stages, "stage")
+        yield f"Follow-up went from {before.follow_up_stages} to {follow_up}."
+    if amendment.stage_ends and amendment.stage_ends != old_ends:
+        yield _calendar_sentence(old_ends[-1], amendment.stage_ends[-1])
+    for name, levels in amendment.add_levels.items():
+        noun = "levels" if len(levels) > 1 else "level"
+        yield f"The variable {name} gained the {noun} {listed(levels)}."
+    if arm := amendment.drop_arm:
+        yield f"The arm {after.label(arm)} was dropped after stage {amendment.stage}."
+
+
+def _size_sentences(before: Design, after: Design) -> Iterator[str]:
+    old_count = _count_enrolling_stages(before)
+    new_count = _count_enrolling_stages(after)
+    in_stages = ""
+    if new_count != old_count:
+        in_stages = f", in {counted(new_count, 'stage')} instead of {old_count}"
     if after.size != before.size:
         verb = "rose" if after.size > before.size else "fell"
         yield f"The planned size {verb} from {before.size:,} to {after.size:,}{in_stages}."
     elif after.stages != before.stages:
         yield f"The {after.size:,} places were shared out anew{in_stages}."
-    if (follow_up := after.follow_up_stages) != before.follow_up_stages:
-        yield f"Follow-up went from {before.follow_up_stages} to {counted(follow_up, 'stage')}."
-    if (new := amendment.stage_ends) and new != ends:
-        if new[-1] == ends[-1]:
-            yield "The stages got new dates, and the last one's stayed."
-        else:
-            yield f"The last stage's end moved from {ends[-1]:%Y-%m-%d} to {new[-1]:%Y-%m-%d}."
-    for name, levels in amendment.add_levels.items():
-        yield f"The variable {name} gained the level{'s' * (len(levels) > 1)} {listed(levels)}."
-    if arm := amendment.drop_arm:
-        yield f"The arm {after.label(arm)} was dropped after stage {amendment.stage}."
+
+
+def _count_enrolling_stages(design: Design) -> int:
+    """Count all but the stages of size 0, which passed in follow-up before enrolment reopened."""
+    return sum(size != 0 for size in design.stages)
+
+
+def _calendar_sentence(old_last_end: datetime, new_last_end: datetime) -> str:
+    if new_last_end == old_last_end:
+        return "The stages got new dates, and the last one's stayed."
+    return f"The last stage's end moved from {old_last_end:%Y-%m-%d} to {new_last_end:%Y-%m-%d}."

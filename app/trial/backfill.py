@@ -16,6 +16,8 @@ from app.trial.person import Person
 
 @dataclass(frozen=True, slots=True)
 class PastOutcome:
+    """An outcome to take in, with the stage in which it came."""
+
     person: Person
     value: float
     observed: datetime | date | None
@@ -37,31 +39,44 @@ def backfill(
 ) -> None:
     """Live through the stages again until `open_stage` is open. `people` are in stage order.
 
-    `after_enrolling` is given each stage's people, and `ran_with` gives the probabilities of a
-    stage that another system ran. `closing_times` are by stage, where they are known.
+    `before_enrolling` is given each person, and `after_enrolling` each stage's people. `ran_with`
+    gives the probabilities of a stage that another system ran. `closing_times` are by stage, where
+    they are known.
     """
     state = trial.state
-    enrolling: dict[int, list[Person]] = defaultdict(list)
-    arriving: dict[int, list[PastOutcome]] = defaultdict(list)
+    people_by_stage: dict[int, list[Person]] = defaultdict(list)
     for person in people:
-        enrolling[person.stage].append(person)
+        people_by_stage[person.stage].append(person)
+    outcomes_by_stage: dict[int, list[PastOutcome]] = defaultdict(list)
     for outcome in outcomes:
-        arriving[outcome.stage].append(outcome)
+        outcomes_by_stage[outcome.stage].append(outcome)
+
     while True:
-        for person in enrolling[state.stage]:
+        for person in people_by_stage[state.stage]:
             if before_enrolling:
                 before_enrolling(person)
             trial.apply(ParticipantEnrolled(person, reason=reason))
         if after_enrolling:
-            after_enrolling(enrolling[state.stage])
-        for past in arriving[state.stage]:
-            recorded = OutcomeRecorded(past.person, past.value, past.observed, reason=reason)
-            recorded.recovered = trigger == "recovery"
+            after_enrolling(people_by_stage[state.stage])
+        for outcome in outcomes_by_stage[state.stage]:
+            recorded = OutcomeRecorded(
+                outcome.person,
+                outcome.value,
+                outcome.observed,
+                recovered=trigger == "recovery",
+                reason=reason,
+            )
             trial.apply(recorded)
         if state.stage >= open_stage:
             return
-        ends = state.protocol.stage_ends
-        closed_at = min(ends[state.stage - 1], trial.now) if ends else trial.now
-        if closing_times and state.stage in closing_times:
-            closed_at = closing_times[state.stage]
-        trial.apply(StageClosed(trigger, closed_at, ran_with(state.stage)))
+        closed_at = _closing_time(trial, closing_times or {})
+        trial.apply(StageClosed(trigger, closed_at, ran_with=ran_with(state.stage)))
+
+
+def _closing_time(trial: LiveTrial, known_times: Mapping[int, datetime]) -> datetime:
+    """Give the time at which the open stage is taken to have closed."""
+    stage = trial.state.stage
+    assumed = trial.now
+    if stage_ends := trial.state.protocol.stage_ends:
+        assumed = min(stage_ends[stage - 1], trial.now)
+    return known_times.get(stage, assumed)

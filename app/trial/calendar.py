@@ -1,4 +1,4 @@
-"""Stages that end by the calendar."""
+"""Closing the stages of a trial that runs by the calendar, once their time has passed."""
 
 from app.common.caller import SERVICE
 from app.trial.changes.stages import StageClosed
@@ -11,7 +11,7 @@ def catch_up_with_calendar(trial: LiveTrial) -> bool:
     Every change does this first, so a stage holds just what had come by its cut-off, however long
     after it the work is done.
     """
-    opened = trial.state.stage
+    stage_before = trial.state.stage
     while cut_off := trial.state.passed_cut_off(trial.now):
-        trial.apply(StageClosed("calendar", cut_off), SERVICE)
-    return trial.state.stage > opened
+        trial.apply(StageClosed("calendar", cut_off), actor=SERVICE)
+    return trial.state.stage > stage_before

@@ -8,7 +8,7 @@ from app.trial.kit import KitStore
 from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.store import TrialStore
-from app.trial.trail.verification import require
+from app.trial.trail.verification import VerificationError, require
 
 
 def has_every_open_arm(state: TrialState, kits: KitStore, site: str | None, today: date) -> bool:
@@ -16,22 +16,30 @@ def has_every_open_arm(state: TrialState, kits: KitStore, site: str | None, toda
 
 
 def require_stock(state: TrialState, kits: KitStore, site: str | None, today: date) -> None:
-    """Of every open arm, even one that a block has no place for: a refusal would tell of that."""
+    """Refuse an enrolment unless the site has a usable kit of every open arm.
+
+    That includes an arm that the current block has no place for. Otherwise, whether the enrolment
+    was refused would tell what the block has left.
+    """
     if state.protocol.kits and not has_every_open_arm(state, kits, site, today):
+        at_site = f" at {site}" if site else ""
         raise NoKit(
-            f"There are not enough kits{_at(site)}, so nobody was randomized. Ask the pharmacist "
+            f"There are not enough kits{at_site}, so nobody was randomized. Ask the pharmacist "
             "for more, and then try again."
         )
 
 
 def give_drawn_kit(trial: TrialStore, person: Person) -> None:
-    """Each usable kit of their arm at their site has the same chance."""
+    """Give them one of the usable kits of their arm at their site, each with the same chance."""
     state = trial.state
-    shelf = (person.current_site, person.arm, trial.now.date())
-    count = trial.kits.usable_count(*shelf)
-    require(count, "the site had no kit of their arm")
-    chance = random_number(state.seed_list[-1], f"kit {state.trail_length + 1}")
-    person.kit = trial.kits.take(*shelf, int(chance * count), person.id).code
+    site = person.current_site
+    today = trial.now.date()
+    usable = trial.kits.usable_count(site, person.arm, today)
+    require(usable, "the site had no kit of their arm")
+    entry_number = state.trail_length + 1
+    position = int(random_number(state.seed_list[-1], f"kit {entry_number}") * usable)
+    kit = trial.kits.take(site, person.arm, today, position=position, holder=person.id)
+    person.kit = kit.code
 
 
 def give_remembered_kit(trial: TrialStore, person: Person, code: str) -> None:
@@ -41,12 +49,9 @@ def give_remembered_kit(trial: TrialStore, person: Person, code: str) -> None:
     """
     require(trial.state.recovering, "a kit was named without a restore")
     [kit] = trial.kits.find([code])
-    require(kit and kit.was_never_given and kit.arm == person.arm, "its kit was not to be had")
-    assert kit
+    if kit is None or not kit.was_never_given or kit.arm != person.arm:
+        raise VerificationError("its kit was not to be had")
     kit.give_to(person.id)
-    kit.site, person.kit = person.current_site, kit.code
+    kit.site = person.current_site
+    person.kit = kit.code
     trial.kits.save([kit])
-
-
-def _at(site: str | None) -> str:
-    return f" at {site}" if site else ""

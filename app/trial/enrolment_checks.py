@@ -19,6 +19,7 @@ from app.stats.results.advice import advice
 from app.trial.protocol import Protocol
 from app.trial.state import TrialState
 
+# A URL reads these as steps in its path.
 UNADDRESSABLE = (".", "..")
 
 
@@ -32,7 +33,8 @@ ParticipantId = Annotated[Name, AfterValidator(_addressable)]
 
 
 def id_mistakes(protocol: Protocol, participant_id: str) -> Iterator[Mistake]:
-    if (shape := protocol.id_format) and not fits(participant_id, shape):
+    shape = protocol.id_format
+    if shape and not fits(participant_id, shape):
         detail = (
             f"This trial's ids look like {example_id(shape)}. The format is {shape}: {MEANING}."
         )
@@ -40,46 +42,49 @@ def id_mistakes(protocol: Protocol, participant_id: str) -> Iterator[Mistake]:
 
 
 def eligibility_mistakes(protocol: Protocol, answers: Mapping[str, bool]) -> Iterator[Mistake]:
-    asked = {fold(name): name for name in protocol.eligibility}
+    """Check that each of the trial's eligibility questions, and no other, is answered yes."""
+    names = {fold(name): name for name in protocol.eligibility}
     for name, answer in answers.items():
-        if fold(name) not in asked:
-            cure = f"Its questions are: {choices([*asked.values()])}" if asked else "It has none"
-            yield Mistake(("eligibility", name), f"The trial has no such question. {cure}.")
+        place = ("eligibility", name)
+        if fold(name) not in names:
+            hint = f"Its questions are: {choices(list(names.values()))}" if names else "It has none"
+            yield Mistake(place, f"The trial has no such question. {hint}.")
         elif not answer:
-            question = protocol.eligibility[asked[fold(name)]]
+            question = protocol.eligibility[names[fold(name)]]
             detail = f"The answer to “{question}” is no, so this person cannot be randomized."
-            yield Mistake(("eligibility", name), detail)
-    answered = set(map(fold, answers))
-    for name in (name for folded, name in asked.items() if folded not in answered):
-        yield Mistake(("eligibility", name), f"Answer this: “{protocol.eligibility[name]}”.")
+            yield Mistake(place, detail)
+    answered = {fold(name) for name in answers}
+    for folded, name in names.items():
+        if folded not in answered:
+            yield Mistake(("eligibility", name), f"Answer this: “{protocol.eligibility[name]}”.")
 
 
 def site_mistakes(state: TrialState, site: str | None) -> Iterator[Mistake]:
     sites = state.sites
     if site is None and len(sites) > 1:
-        yield Mistake(("site",), f"Say which site: one of {choices([*sites.values()])}.")
+        yield Mistake(("site",), f"Say which site: one of {choices(list(sites.values()))}.")
     elif site is not None and fold(site) not in sites:
-        cure = f"Use one of: {choices([*sites.values()])}" if sites else "Leave it out"
-        yield Mistake(("site",), f"Unknown site {site!r}. {cure}; a statistician can add sites.")
+        hint = f"Use one of: {choices(list(sites.values()))}" if sites else "Leave it out"
+        yield Mistake(("site",), f"Unknown site {site!r}. {hint}; a statistician can add sites.")
 
 
 def site_look_alikes(known: Collection[str], new: Iterable[str]) -> Iterator[Mistake]:
     """Find each new site that is an earlier one but for its punctuation, spaces or accents."""
-    seen = {_bare_site(site): site for site in known}
+    by_bare_form = {_bare_site(site): site for site in known}
     # A trial from an earlier release may have two such sites, and a retry may name both.
-    folded = set(map(fold, known))
-    for at, site in enumerate(new):
-        earlier = seen.setdefault(_bare_site(site), site)
-        if fold(site) != fold(earlier) and fold(site) not in folded:
+    already_added = {fold(site) for site in known}
+    for position, site in enumerate(new):
+        earlier = by_bare_form.setdefault(_bare_site(site), site)
+        if fold(site) != fold(earlier) and fold(site) not in already_added:
             yield Mistake(
-                ("sites", at),
+                ("sites", position),
                 f"{site!r} looks like {earlier!r}. If it is the same site, leave it out. If not, "
                 "give it a name that people can tell apart.",
             )
 
 
 def _bare_site(site: str) -> tuple[str, tuple[str, ...]]:
-    """Give its letters and digits, and its numbers too, since 1-11 is not 11-1."""
+    """Give a site's bare letters and digits, and also its numbers, since 1-11 is not 11-1."""
     decomposed = unicodedata.normalize("NFKD", plain_form(site))
     # Only Latin accents are dropped, since in other scripts a mark can be the whole vowel.
     bare = re.sub(r"[\s\u0300-\u036f'\".,_()/-]", "", decomposed)
@@ -87,39 +92,51 @@ def _bare_site(site: str) -> tuple[str, tuple[str, ...]]:
 
 
 def site_name(state: TrialState, site: str | None) -> str | None:
-    """The trial's spelling of a site that `site_mistakes` passes. A lone site goes unsaid."""
+    """Give the trial's spelling of a site that `site_mistakes` passes.
+
+    If none is named and the trial has only one site, that one is meant.
+    """
     if site:
         return state.sites[fold(site)]
-    return next(iter(state.sites.values())) if len(state.sites) == 1 else None
+    if len(state.sites) == 1:
+        [only_site] = state.sites.values()
+        return only_site
+    return None
 
 
 def site_among(
     state: TrialState, covariates: CovariateValues, site: str | None
 ) -> tuple[str | None, list[Mistake]]:
-    """The site that is named, either by itself or as a baseline variable."""
-    name, among = state.design.variables.site_key, state.design.covariates.site_in(covariates)
+    """Give the site that is named by itself or as a baseline variable, and any clash of the two."""
+    variable = state.design.variables.site_key
+    in_covariates = state.design.covariates.site_in(covariates)
     # A factor's level is checked by `site_factor_mistakes`.
-    if name is None or among is None:
+    if variable is None or in_covariates is None:
         return site, []
-    if site is None or fold(among) == fold(site):
-        return among, []
+    if site is None or fold(in_covariates) == fold(site):
+        return in_covariates, []
     detail = (
-        f"This is the participant's site, which is {site!r}, not {among!r}. Leave it out; to move "
-        "someone, correct their site."
+        f"This is the participant's site, which is {site!r}, not {in_covariates!r}. Leave it out; "
+        "to move someone, correct their site."
     )
-    return site, [Mistake(("covariates", name), detail)]
+    return site, [Mistake(("covariates", variable), detail)]
 
 
 def site_factor_mistakes(
     protocol: Protocol, sites: Collection[str], site: str | None, profile: Profile
 ) -> Iterator[Mistake]:
-    """A site that has no level of its own, such as one added later, may take any."""
+    """Check that a variable which stands for the site agrees with the participant's site.
+
+    A site that has no level of its own, such as one that was added later, may take any level.
+    """
+    if not site:
+        return
     design = protocol.design
-    for name, level in design.covariates.named(profile).items() if site else ():
-        if not isinstance(level, str) or fold(level) == fold(str(site)):
+    for name, level in design.covariates.named(profile).items():
+        if not isinstance(level, str) or fold(level) == fold(site):
             continue
         levels = design.covariates.folded_levels[name]
-        if fold(str(site)) in levels and _are_the_sites(name, levels, protocol, sites):
+        if fold(site) in levels and _stands_for_site(name, levels, protocol, sites):
             yield Mistake(
                 ("covariates", name),
                 f"{name!r} is the site, and this participant's site is {site!r}, not {level!r}. "
@@ -128,13 +145,19 @@ def site_factor_mistakes(
 
 
 def site_level_advice(state: TrialState) -> Iterator[Note]:
-    """Where a variable stands for the site, and its levels and the trial's sites have parted."""
-    design, sites, first = state.design, state.sites, state.first_protocol
-    for name, levels in design.covariates.folded_levels.items() if sites else ():
-        at_first = first.design.covariates.folded_levels[name]
-        if levels.isdisjoint(sites) or not _are_the_sites(name, at_first, first, sites):
+    """Advise an amendment where a variable stands for the site, but lacks a level for some site."""
+    sites = state.sites
+    if not sites:
+        return
+    first_protocol = state.first_protocol
+    for name, levels in state.design.covariates.folded_levels.items():
+        first_levels = first_protocol.design.covariates.folded_levels[name]
+        if levels.isdisjoint(sites):
             continue
-        if lacking := [site for folded, site in sites.items() if folded not in levels]:
+        if not _stands_for_site(name, first_levels, first_protocol, sites):
+            continue
+        lacking = [site for folded, site in sites.items() if folded not in levels]
+        if lacking:
             yield advice(
                 "site-needs-level",
                 f"{name!r} is the site, but has no level for {choices(lacking)}, so people there "
@@ -143,11 +166,17 @@ def site_level_advice(state: TrialState) -> Iterator[Note]:
             )
 
 
-def _are_the_sites(name: str, levels: set[str], protocol: Protocol, sites: Collection[str]) -> bool:
-    """Codes such as 1 and 2, or A and B, can match by chance, so for those the name must say so."""
-    same = levels in (set(sites), set(map(fold, protocol.sites)))
-    are_codes = all(level.isdigit() or len(level) == 1 for level in levels)
-    return names_a_site(name) or (same and not are_codes)
+def _stands_for_site(
+    name: str, levels: set[str], protocol: Protocol, sites: Collection[str]
+) -> bool:
+    """Say whether a variable is the site, by its name or because its levels are the sites.
+
+    Codes such as 1 and 2, or A and B, can match by chance, so for those the name must say so.
+    """
+    first_sites = {fold(site) for site in protocol.sites}
+    levels_are_sites = levels == set(sites) or levels == first_sites
+    levels_are_codes = all(level.isdigit() or len(level) == 1 for level in levels)
+    return names_a_site(name) or (levels_are_sites and not levels_are_codes)
 
 
 def look_alike_mistake(participant_id: str, other_id: str) -> str:

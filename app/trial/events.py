@@ -34,7 +34,7 @@ RESTRICTED_EVENTS: dict[str, Permission] = {
 
 @dataclass
 class Subscription:
-    """Each field is a column of its row."""
+    """A webhook or an email address that is told of events. Each field is a column of its row."""
 
     trial: str
     id: str
@@ -46,7 +46,7 @@ class Subscription:
     created_by: str
     created_at: datetime
     stock_warnings: dict[str, list[int]]
-    """By site, the stage and the shortage that it was last told of."""
+    """For each site, this has the stage and the shortage that the subscriber was last told of."""
     failures: int
 
     def covers_site(self, site: str | None) -> bool:

@@ -13,9 +13,9 @@ from app.trial.state import TrialState
 class History:
     state: TrialState
     people: list[Person]
-    """In order of enrolment."""
+    """They are in order of enrolment."""
     probabilities: list[list[Chances]]
-    """For each stratum in each enrolling stage that has opened."""
+    """They are by stage and then stratum, for each enrolling stage that has opened."""
     stages: list[ClosedStage]
 
     @property

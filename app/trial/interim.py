@@ -1,4 +1,4 @@
-"""What is kept of a closed stage."""
+"""What is kept of a closed stage: its interim analysis in full, and a summary for reports."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,6 +20,8 @@ class StoredInterim(Interim):
 
 
 class InterimRecord(NamedTuple):
+    """All that is stored when a stage closes."""
+
     interim: StoredInterim
     text: str
     """The interim as it is stored and sent."""
@@ -34,13 +36,17 @@ class ClosedStage:
     trigger: Trigger
     closed_at: datetime
     observed: dict[str, int]
-    """The outcomes known, by arm."""
+    """How many outcomes were known in each arm."""
     look: Look | None
     reasons: list[str]
-    """For each stratum's next probabilities."""
+    """Why each stratum got the probabilities that it did for the next stage."""
 
     @classmethod
     def of(cls, interim: StoredInterim) -> Self:
-        observed = {name: arm.observed for name, arm in interim.arms.items()}
-        reasons = [each.reason for each in interim.strata]
-        return cls(interim.trigger, interim.closed_at, observed, interim.stopping, reasons)
+        return cls(
+            trigger=interim.trigger,
+            closed_at=interim.closed_at,
+            observed={name: arm.observed for name, arm in interim.arms.items()},
+            look=interim.stopping,
+            reasons=[stratum.reason for stratum in interim.strata],
+        )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from app.stats.arrays import SparseArray
+from app.stats.arrays import Floats, SparseArray
 from app.trial.trail.chain import Fields
 
 _MOST_CELLS_WRITTEN_OUT = 50_000
@@ -38,12 +38,20 @@ def read_inputs(stored: str) -> Fields:
 
 def _with_arrays(fields: Fields) -> Fields | SparseArray:
     """Turn a JSON object's lists into arrays as soon as it is read, since lists take more room."""
+    if not fields:
+        raise ValueError("No part of an interim's inputs is empty.")
     if "shape" in fields:
         return _sparse_array(fields)
     for name, value in fields.items():
         if isinstance(value, list):
-            fields[name] = np.array(value, dtype=np.float64)
+            fields[name] = _dense_array(value)
     return fields
+
+
+def _dense_array(rows: list[Any]) -> Floats:
+    if not rows:
+        raise ValueError("No part of an interim's inputs is empty.")
+    return np.array(rows, dtype=np.float64)
 
 
 def _sparse_array(fields: Fields) -> SparseArray:

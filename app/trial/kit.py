@@ -1,4 +1,4 @@
-"""A coded kit of one arm's treatment, and the choice of one for a participant."""
+"""A coded kit of one arm's treatment, and what a store of kits must be able to do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,7 +10,7 @@ KitStatus = Literal["in_stock", "quarantined", "given", "replaced", "damaged"]
 
 @dataclass(slots=True)
 class Kit:
-    """Each field is a column of its row."""
+    """One kit. Each field is a column of its row."""
 
     number: int
     """Its place in the order of loading."""
@@ -40,6 +40,7 @@ class Kit:
 
 
 def lasts(expires_on: date | None, until: date) -> bool:
+    """Say whether a kit with this date of expiry can still be given on the day `until`."""
     return expires_on is None or until <= expires_on
 
 
@@ -49,9 +50,11 @@ KIT_FIELDS = [field.name for field in fields(Kit)]
 class KitStore(Protocol):
     """A trial's kits: in the database for the service, and in memory for a replay."""
 
-    def last_number(self) -> int: ...
+    def last_number(self) -> int:
+        """Give the number of the last kit to be loaded, or 0 if there is none."""
 
-    def find(self, codes: Sequence[str]) -> list[Kit | None]: ...
+    def find(self, codes: Sequence[str]) -> list[Kit | None]:
+        """Give the kit with each code, or None for a code that was never loaded."""
 
     def add(self, kits: Sequence[Kit]) -> None: ...
 
@@ -61,4 +64,4 @@ class KitStore(Protocol):
     def usable_count(self, site: str | None, arm: int, today: date) -> int: ...
 
     def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
-        """Give them the usable kit at this position, counting from 0 in the order of loading."""
+        """Give the holder the usable kit at this position, from 0 in the order of loading."""

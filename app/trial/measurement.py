@@ -30,11 +30,11 @@ class Measurement(NamedTuple):
     """It came after the last stage, or after the trial was completed."""
     observed_at: datetime | None
     observed_on: date | None
-    """Set if it was dated by a calendar day. `observed_at` is then that day's start in UTC."""
+    """This is set if it was dated by a day. `observed_at` is then that day's start in UTC."""
     recorded_at: datetime
     """When the outcome was entered. A correction keeps this time, and the delay."""
     superseded: Superseded | None = None
-    """None while this is the value in force."""
+    """It is None while this is the value in force."""
 
     @property
     def observed(self) -> ObservationTime:

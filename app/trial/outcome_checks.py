@@ -14,15 +14,18 @@ _LEEWAY = timedelta(days=1)
 
 
 def duplicate_mistake(trial: ReadableTrial, person: Person) -> str | None:
-    """Why an outcome under this id would never be analysed, with the id to use."""
+    """If this id is a duplicate, say that its outcome is never analysed, and which id to use."""
     if person.analysed:
         return None
     first = person
     # A first id can itself be marked as a duplicate later.
-    while first.same_as and (earlier := trial.people.find(first.same_as)):
+    while first.same_as:
+        earlier = trial.people.find(first.same_as)
+        if earlier is None:
+            break
         first = earlier
-    use = repr(first.id) if first.analysed else "the person's first id"
-    return f"{person.id!r} is marked as a duplicate, so it is not analysed. Use {use}."
+    id_to_use = repr(first.id) if first.analysed else "the person's first id"
+    return f"{person.id!r} is marked as a duplicate, so it is not analysed. Use {id_to_use}."
 
 
 def require_not_duplicate(trial: ReadableTrial, person: Person) -> None:
@@ -35,7 +38,8 @@ def was_superseded(person: Person, value: float) -> bool:
 
     Only a correction may bring it back, since an old file or a slow retry would do so unnoticed.
     """
-    return any(own.superseded and own.value == value for own in person.versions(PRIMARY))
+    versions = person.versions(PRIMARY)
+    return any(version.superseded and version.value == value for version in versions)
 
 
 def retracted_mistake(person: Person) -> str:
@@ -46,13 +50,13 @@ def retracted_mistake(person: Person) -> str:
 
 
 def is_far_from_others(trial: ReadableTrial, person: Person, value: float) -> bool:
-    return trial.state.design.outcome.kind.has_scale and is_far_outcome(
-        value, trial.people.outcomes_around(person)
-    )
+    if not trial.state.design.outcome.kind.has_scale:
+        return False
+    return is_far_outcome(value, trial.people.outcomes_around(person))
 
 
 def far_notices(trial: ReadableTrial, person: Person, value: float) -> Iterator[str]:
-    """The others' values are not quoted, since they may be another site's."""
+    """Warn of an outlier. The others' values are not quoted, since they may be another site's."""
     if is_far_from_others(trial, person, value):
         yield (
             f"The outcome {value:.15g} is far from those of other participants. Check it: a slip, "

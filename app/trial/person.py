@@ -18,19 +18,22 @@ from app.trial.draw import Draw, from_columns, to_columns
 from app.trial.measurement import PRIMARY, Measurement
 from app.trial.trail.chain import Fields
 
-_NEIGHBOURS = 100
+_NEIGHBOURS_EACH_SIDE = 100
 
 Origin = Literal["randomized", "imported", "recovered"]
 
 
 @dataclass(slots=True)
 class Person:
-    """Each field but `measurements` is a column of their row."""
+    """One participant. Each field but `measurements` is a column of their row.
+
+    The site, stratum and baseline stay as they were at randomization. A correction goes in the
+    matching `corrected_` field, and the `current_` properties give whichever is in force.
+    """
 
     sequence: int
     id: str
     site: str | None
-    """As at randomization."""
     stage: int
     stratum: int
     arm: int
@@ -40,17 +43,17 @@ class Person:
     origin: Origin
     enrolled_at: datetime
     baseline: BaselineValues = ()
-    """As at randomization."""
     chances: Chances = ()
-    """Each arm's, if there are over two. `probability` is that of any arm but the control."""
+    """With over two arms, this has each one's. `probability` is that of any arm but the control."""
     corrected_stratum: int | None = None
     status: ParticipantStatus = "active"
     same_as: str | None = None
+    """For a duplicate, this is the id under which they were first randomized."""
     unblinded: bool = False
     corrected_site: str | None = None
     corrected_baseline: BaselineValues = ()
     kit: str | None = None
-    """The code of the one that they have now."""
+    """The code of the kit that they have now."""
     measurements: tuple[Measurement, ...] = ()
     """Every value that they have had, with those that were corrected or retracted."""
 
@@ -98,7 +101,7 @@ class Person:
         if not self.measurements:
             self.measurements = (measurement,)
             return
-        by_version = {(own.outcome, own.version): own for own in self.measurements}
+        by_version = {(kept.outcome, kept.version): kept for kept in self.measurements}
         by_version[measurement.outcome, measurement.version] = measurement
         self.measurements = tuple(by_version[key] for key in sorted(by_version))
 
@@ -129,17 +132,17 @@ class Person:
 
     def without_outcome(self) -> Self:
         """Give a copy of them as if their primary outcome had never come."""
-        others = tuple(own for own in self.measurements if own.outcome != PRIMARY)
+        others = tuple(kept for kept in self.measurements if kept.outcome != PRIMARY)
         return replace(self, measurements=others)
 
     @property
     def analysed(self) -> bool:
-        """Intention to treat: everyone counts as randomized, but nobody counts twice."""
+        """Say whether they count. By intention to treat everyone does, but nobody counts twice."""
         return self.status != "duplicate"
 
     @property
     def known_enrolment(self) -> datetime | None:
-        """For someone imported with no date, the stored time is only that of the import."""
+        """Give the time of randomization, unless the stored time may be only that of an import."""
         return None if self.origin == "imported" else self.enrolled_at
 
     @property
@@ -148,7 +151,7 @@ class Person:
 
     @property
     def original_site(self) -> str | None:
-        """Only of someone whose site was changed."""
+        """Give their site at randomization if it has since been changed, and otherwise None."""
         return self.site if self.corrected_site else None
 
     @property
@@ -164,15 +167,17 @@ class Person:
         return Profile(self.current_stratum, self.corrected_baseline or self.baseline)
 
     def correct_profile(self, profile: Profile) -> None:
+        """Make this their current profile. Only what differs from randomization is kept."""
         self.corrected_stratum = None if profile.stratum == self.stratum else profile.stratum
         self.corrected_baseline = () if profile.baseline == self.baseline else profile.baseline
 
     def corrected_covariates(self, design: Design) -> CovariateValues | None:
-        """None if they stand as at randomization, whatever has become of the site."""
+        """Give their covariates if any but the site differs from randomization, or else None."""
         if self.corrected_stratum is None and not self.corrected_baseline:
             return None
-        now = design.covariates.named(self.current_profile)
-        return None if now == design.covariates.named(self.profile) else now
+        current = design.covariates.named(self.current_profile)
+        at_randomization = design.covariates.named(self.profile)
+        return None if current == at_randomization else current
 
     @property
     def draw(self) -> Draw | None:
@@ -185,12 +190,13 @@ class Person:
         self.random_number = draw.random_number
 
     def assignment_fields(self, design: Design) -> Fields:
+        """Give their assignment as the audit trail writes it."""
         return {
             "sequence": self.sequence,
             "stage": self.stage,
             "covariates": design.covariates.named(self.profile),
             "arm": design.arms[self.arm],
-            "probability": list(self.chances) or self.probability,
+            "probability": list(self.chances) if self.chances else self.probability,
             "random_number": self.random_number,
             "origin": self.origin,
             "enrolled_at": stamp(self.enrolled_at),
@@ -202,8 +208,8 @@ PERSON_COLUMNS = tuple(field.name for field in fields(Person) if field.name != "
 
 def enrolled_around(person: Person) -> tuple[int, int]:
     """Give the first and last sequence numbers of those enrolled at about the same time."""
-    first = max(person.sequence - _NEIGHBOURS, 1)
-    return first, first + 2 * _NEIGHBOURS
+    first = max(person.sequence - _NEIGHBOURS_EACH_SIDE, 1)
+    return first, first + 2 * _NEIGHBOURS_EACH_SIDE
 
 
 def record_row(person: Person) -> tuple[int, int, int, float | None, int | None]:

@@ -64,10 +64,14 @@ class Protocol(Input):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        yield from (mistake.under("sites") for mistake in repeats(peek_list(raw, "sites")))
-        if isinstance(questions := raw.get("eligibility"), dict):
-            yield from (Mistake(("eligibility",), x.detail) for x in repeats(questions))
-        if isinstance(shape := raw.get("id_format"), str) and not has_a_blank(shape):
+        for repeat in repeats(peek_list(raw, "sites")):
+            yield repeat.under("sites")
+        questions = raw.get("eligibility")
+        if isinstance(questions, dict):
+            for repeat in repeats(questions):
+                yield Mistake(("eligibility",), repeat.detail)
+        id_format = raw.get("id_format")
+        if isinstance(id_format, str) and not has_a_blank(id_format):
             yield Mistake(("id_format",), f"Only one id would fit this. In a format, {MEANING}.")
         if raw.get("stage_close") == "calendar":
             yield from _calendar_conflicts(raw)
@@ -80,7 +84,9 @@ class Protocol(Input):
 
 
 def _calendar_conflicts(raw: dict[str, object]) -> Iterator[Mistake]:
-    ends, stages = peek_list(raw, "stage_ends"), len(peek_list(raw, "design", "stages"))
+    """Check that a protocol, not yet validated, has one end for each stage, in rising order."""
+    ends = peek_list(raw, "stage_ends")
+    stages = len(peek_list(raw, "design", "stages"))
     follow_up = peek(raw, "design", "follow_up_stages", default=0)
     if stages and isinstance(follow_up, int | float) and len(ends) != stages + follow_up:
         yield Mistake(

@@ -13,8 +13,8 @@ def next_draw(trial: LiveTrial, profile: Profile, seed: str) -> Draw:
     chances = trial.stages.targets(profile.stratum)
     if state.rule.remembers:
         memory = trial.memory(groups_of(state.rule, state.stage, profile))
-        [own_chances] = chances_under(state.rule, [chances], [memory]).tolist()
-        chances = as_stored(tuple(own_chances))
+        [under_rule] = chances_under(state.rule, [chances], [memory]).tolist()
+        chances = as_stored(tuple(under_rule))
     return Draw(chances, random_number(seed, state.enrolled + 1))
 
 

@@ -63,6 +63,7 @@ def require_recovered(state: TrialState, action: Action) -> None:
 
 
 def _suits_recovery(change: Change) -> bool:
+    """Say whether the change takes in something that was lost, or is one that never waits."""
     if isinstance(change, ParticipantEnrolled):
         return change.person.origin == "recovered"
     if isinstance(change, KitReplaced):

@@ -10,9 +10,10 @@ from app.trial.state import TrialState
 from app.trial.trail.chain import Fields
 
 Confirmed = Literal["outcome", "corrections"]
+"""What a statistician can confirm to be a repeat of something that the restore lost."""
 
 # The part of a record that each kind of correction changes.
-_PARTS = {
+_PART_CORRECTED_BY = {
     "outcome-corrected": "outcome",
     "outcome-retracted": "outcome",
     "baseline-corrected": "baseline",
@@ -23,7 +24,10 @@ _PARTS = {
 
 @dataclass
 class PauseWatch:
-    """It is shown a trail's entries in order, by the service and by a replay alike."""
+    """Keeps track of what is entered in the pause between a restore and the next resume.
+
+    It is shown the audit trail's entries in order, by the service and by a replay alike.
+    """
 
     new_outcomes: set[str] = field(default_factory=set)
     """The ids of those whose outcome came in the pause, and is not known to have come before."""
@@ -34,6 +38,7 @@ class PauseWatch:
 
     @property
     def ids(self) -> list[str]:
+        """Give the ids of those whose record is no longer as a lost interim knew it."""
         return sorted(self.new_outcomes | self.corrected.keys())
 
     def follow(self, entry: Fields) -> None:
@@ -51,22 +56,24 @@ class PauseWatch:
         """Give the participant as a lost interim knew them."""
         if person.id not in self.new_outcomes and person.id not in self.corrected:
             return person
-        parts = self.corrected.get(person.id, {})
+        old_parts = self.corrected.get(person.id, {})
         earlier = replace(person)
         if person.id in self.new_outcomes:
             earlier = person.without_outcome()
-        if "outcome" in parts:
-            before = parts["outcome"]
+        if "outcome" in old_parts:
+            old = old_parts["outcome"]
             latest = person.versions(PRIMARY)[-1]
             earlier.keep_measurement(
-                latest._replace(value=before["value"], delay=before["delay"], superseded=None)
+                latest._replace(value=old["value"], delay=old["delay"], superseded=None)
             )
-        if "status" in parts:
-            earlier.status = parts["status"]["status"]
+        if "status" in old_parts:
+            earlier.status = old_parts["status"]["status"]
         covariates = state.design.covariates.named(person.current_profile)
-        if "baseline" in parts:
-            covariates = parts["baseline"]["covariates"]
-        site = parts["site"]["site"] if "site" in parts else person.current_site
+        if "baseline" in old_parts:
+            covariates = old_parts["baseline"]["covariates"]
+        site = person.current_site
+        if "site" in old_parts:
+            site = old_parts["site"]["site"]
         earlier.correct_profile(state.profile(covariates, site))
         return earlier
 
@@ -79,7 +86,7 @@ class PauseWatch:
             self.new_outcomes.discard(participant)
         elif action == "arrival-confirmed":
             self.corrected.pop(participant, None)
-        elif part := _PARTS.get(action):
+        elif part := _PART_CORRECTED_BY.get(action):
             corrects_a_new_outcome = part == "outcome" and participant in self.new_outcomes
             if not corrects_a_new_outcome:
                 self.corrected[participant].setdefault(part, entry["old"])

@@ -1,4 +1,4 @@
-"""Where a trial stands. Each field is a column of its row."""
+"""Where a trial stands: its protocol, seeds, open stage and counts, and what they allow now."""
 
 import json
 from dataclasses import dataclass, fields
@@ -34,24 +34,30 @@ TrialStatus = Literal["enrolling", "paused", "follow_up", "complete"]
 
 @dataclass
 class TrialState:
+    """The state of one trial. Each field is a column of its row."""
+
     key: str
+    """The trial's id, folded so that case does not matter."""
     protocol_text: str
+    """The first protocol as JSON. It is never rewritten: amendments are stored beside it."""
     method_version: int
     commitment: str
+    """The hash that pins the first seed and the design."""
     created_at: datetime
     seeds: str
-    """Separated by spaces. The last is in use; a restore retires one and adds another."""
+    """They are separated by spaces. The last is in use, and each restore adds a new one."""
     trail_head: str
+    """The hash of the audit trail's last entry."""
     trail_length: int = 0
     added_sites: str = "[]"
     stage: int = 1
-    """The open stage; one past the horizon once the last has closed."""
+    """The open stage. It is one past the horizon once the last has closed."""
     enrolled: int = 0
     stage_enrolled: int = 0
     outcomes: int = 0
     paused: bool = False
     seed_at_loss: int | None = None
-    """From a restore until the next resume: which seed gave the assignments that were lost."""
+    """Between a restore and the next resume, the position of the seed of the lost assignments."""
     stopped_at: int | None = None
     """The last stage that had closed when a person ended enrolment early."""
     stop_reason: str | None = None
@@ -67,7 +73,15 @@ class TrialState:
     def new(cls, protocol: str, seed: str, method_version: int, now: datetime) -> Self:
         commitment = commit_to(json.loads(protocol)["design"], seed)
         key = fold(_parsed(protocol).id)
-        return cls(key, protocol, method_version, commitment, now, seed, trail_head=commitment)
+        return cls(
+            key=key,
+            protocol_text=protocol,
+            method_version=method_version,
+            commitment=commitment,
+            created_at=now,
+            seeds=seed,
+            trail_head=commitment,
+        )
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -75,12 +89,13 @@ class TrialState:
 
     def add_amendment(self, stored: dict[str, Any]) -> None:
         self.amendments_text = canonical([*json.loads(self.amendments_text), stored])
-        for remembered in "protocol", "design", "rule":
-            vars(self).pop(remembered, None)
+        # These cached properties follow from the amendments, so they must be worked out again.
+        for name in ("protocol", "design", "rule"):
+            vars(self).pop(name, None)
 
     @cached_property
     def protocol(self) -> Protocol:
-        """The one in force."""
+        """Give the protocol in force, with every amendment applied."""
         return _in_force(self.protocol_text, self.amendments_text)
 
     @property
@@ -92,10 +107,13 @@ class TrialState:
         return _amendments(self.amendments_text)
 
     def amendment(self, amendment_id: str) -> Amendment | None:
-        return next((x for x in self.amendments if fold(x.id) == fold(amendment_id)), None)
+        for amendment in self.amendments:
+            if fold(amendment.id) == fold(amendment_id):
+                return amendment
+        return None
 
     def design_at(self, stage: int) -> Design:
-        """As it stood when this stage closed."""
+        """Give the design as it stood when this stage closed."""
         return design_in_force(self.first_protocol.design, self.amendments, stage)
 
     @cached_property
@@ -104,7 +122,7 @@ class TrialState:
 
     @property
     def method(self) -> Method:
-        """The one that the trial was created with, whatever has been released since."""
+        """Give the method that the trial was created with, whatever has been released since."""
         return method_for(self.design, self.method_version)
 
     @cached_property
@@ -113,7 +131,7 @@ class TrialState:
 
     @property
     def stored_design(self) -> dict[str, Any]:
-        """As it was hashed, whatever defaults a later release adds."""
+        """Give the design as it was hashed, without any defaults that a later release adds."""
         design: dict[str, Any] = json.loads(self.protocol_text)["design"]
         return design
 
@@ -123,35 +141,44 @@ class TrialState:
 
     @property
     def recovering(self) -> bool:
+        """Say whether the trial has been restored from a backup, and not yet resumed."""
         return self.seed_at_loss is not None
 
     @property
     def lost_seed(self) -> str:
+        """Give the seed that drew the assignments that the restore lost."""
         assert self.seed_at_loss is not None, "asked only while recovering"
         return self.seed_list[self.seed_at_loss]
 
     @property
     def later_commitments(self) -> list[str]:
+        """Give the hash that pins each seed that a restore added."""
         return [commit_to(self.stored_design, seed) for seed in self.seed_list[1:]]
 
     @property
     def sites(self) -> dict[str, str]:
-        """Each site's name, by its folded form."""
+        """Give each site's name, by its folded form."""
         return _sites(self.protocol_text, self.added_sites)
 
     def profile(self, covariates: CovariateValues, site: str | None) -> Profile:
-        """Of sound covariates, at one of the trial's sites. A new site is added at the end."""
+        """Give the profile of someone with valid covariates, at one of the trial's sites.
+
+        A profile holds the site by number. New sites go at the end, so a number never changes.
+        """
         if site is None or self.design.variables.site is None:
             return self.design.covariates.profile(covariates)
         number = _site_numbers(self.protocol_text, self.added_sites)[fold(site)]
         return self.design.covariates.profile(covariates, number)
 
     def visibility(self, caller: Caller) -> Visibility:
+        """Give what this caller may see of the trial."""
+        # With blocks, the arms so far hint at the next one.
         foreseeable = self.design.allocation.block_sizes is not None and self.completed_at is None
         return caller.visibility(blinded=self.protocol.blinded, foreseeable=foreseeable)
 
     @property
     def is_full(self) -> bool:
+        """Say whether every place is taken, or the last enrolling stage has closed."""
         stages = self.design.stages
         return self.stage > len(stages) or self.enrolled >= sum(stages)
 
@@ -165,12 +192,15 @@ class TrialState:
 
     @property
     def takes_late_outcomes(self) -> bool:
-        """Whether an outcome that came now would be too late for the report."""
+        """Say whether an outcome that came now would be too late for the report."""
         return self.completed_at is not None or self.stage > self.design.horizon
 
     @property
     def closes_on_next_enrolment(self) -> bool:
-        """The last enrolling stage makes up any shortfall, so it never closes this way."""
+        """Say whether the next enrolment will find the open stage full, and close it.
+
+        The last enrolling stage makes up any shortfall, so it never closes this way.
+        """
         stages = self.design.stages
         return (
             self.protocol.stage_close == "when_full"
@@ -180,25 +210,28 @@ class TrialState:
 
     @property
     def must_close_stage(self) -> bool:
-        """Just after an amendment that drops an arm."""
+        """Say whether an amendment has just dropped an arm, which ends the open stage."""
         return self.stage in self.design.dropped_after.values()
 
     def passed_cut_off(self, now: datetime) -> datetime | None:
-        """The open stage's end, if the calendar says that it is over."""
+        """Give the open stage's end, if the calendar says that the stage is over."""
         ends = self.protocol.stage_ends
         # After a restore the calendar waits, as lost assignments may belong to this stage.
         if ends is None or self.takes_late_outcomes or self.recovering:
             return None
-        return ends[self.stage - 1] if ends[self.stage - 1] <= now else None
+        cut_off = ends[self.stage - 1]
+        return cut_off if cut_off <= now else None
 
     def count_outcome(self, delay: int, change: int) -> None:
+        """Add an outcome with this delay to the counts if `change` is 1, or take one off if -1."""
         counts = list(self.outcomes_by_delay)
         if delay >= len(counts):
             counts += [0] * (delay + 1 - len(counts))
         counts[delay] += change
         while counts and not counts[-1]:
             counts.pop()
-        self.outcomes, self.outcomes_by_delay = self.outcomes + change, tuple(counts)
+        self.outcomes += change
+        self.outcomes_by_delay = tuple(counts)
 
     def complete(self, now: datetime) -> None:
         if not self.is_full and self.stopped_at is None:
@@ -206,10 +239,14 @@ class TrialState:
         self.completed_at = now
 
     def require_kind(self, practice: bool | None) -> None:
-        """Keeps an example or a test system away from real people, and real people out of tests."""
+        """Refuse a request that is marked as practice on a real trial, or the other way round.
+
+        This keeps an example or a test system away from real people, and real people out of tests.
+        """
         if practice is None or practice == self.protocol.practice:
             return
-        marked, kind = ("practice", "real") if practice else ("real", "practice")
+        marked = "practice" if practice else "real"
+        kind = "real" if practice else "practice"
         detail = (
             f"This request is marked as {marked}, but {self.protocol.id!r} is a {kind} trial. "
             f"Check the trial's id. If it is the one that you mean, set `practice` to "
@@ -218,7 +255,8 @@ class TrialState:
         raise PracticeMismatch(detail, [Mistake(("practice",), detail)])
 
     def require_runnable(self) -> None:
-        """Refuses a trial whose method or assignment rule is from a later release."""
+        """Refuse a trial whose method or assignment rule is from a later release."""
+        # Each look-up raises an error if it finds nothing.
         method_for(self.design, self.method_version)
         _rule(self.protocol_text, self.amendments_text)
 
@@ -227,11 +265,15 @@ class TrialState:
             raise TrialComplete("The trial is complete and locked; only late outcomes are taken.")
 
     def require_kits(self) -> None:
-        """Any practice trial can hold kits, so that Swagger UI's examples all run on one."""
+        """Refuse a trial that does not use kits.
+
+        Any practice trial can hold kits, so that Swagger UI's examples all run on one.
+        """
         if not (self.protocol.kits or self.protocol.practice):
             raise KitsNotUsed("This trial has no kits. That is chosen when a trial is created.")
 
     def require_room(self) -> None:
+        """Refuse a trial whose enrolment has ended. One that is only paused passes."""
         self.require_incomplete()
         if self.stopped_at is not None:
             raise TrialFull("Enrolment was stopped early. Outcomes can still be recorded.")
@@ -255,31 +297,36 @@ class TrialState:
 _COLUMNS = [field.name for field in fields(TrialState)]
 
 
-@lru_cache(maxsize=1024)
-def _parsed(protocol: str) -> Protocol:
-    return read_stored_protocol(json.loads(protocol))
+# A state is read afresh for each request, so what is parsed from it is cached by the stored text.
 
 
 @lru_cache(maxsize=1024)
-def _amendments(text: str) -> list[Amendment]:
-    return list(map(Amendment.model_validate, json.loads(text)))
+def _parsed(protocol_text: str) -> Protocol:
+    return read_stored_protocol(json.loads(protocol_text))
 
 
 @lru_cache(maxsize=1024)
-def _in_force(protocol: str, amendments: str) -> Protocol:
-    return protocol_in_force(_parsed(protocol), _amendments(amendments))
+def _amendments(amendments_text: str) -> list[Amendment]:
+    return [Amendment.model_validate(stored) for stored in json.loads(amendments_text)]
 
 
 @lru_cache(maxsize=1024)
-def _sites(protocol: str, added: str) -> dict[str, str]:
-    return {fold(site): site for site in (*_parsed(protocol).sites, *json.loads(added))}
+def _in_force(protocol_text: str, amendments_text: str) -> Protocol:
+    return protocol_in_force(_parsed(protocol_text), _amendments(amendments_text))
 
 
 @lru_cache(maxsize=1024)
-def _site_numbers(protocol: str, added: str) -> dict[str, int]:
-    return {site: number for number, site in enumerate(_sites(protocol, added), 1)}
+def _sites(protocol_text: str, added_sites: str) -> dict[str, str]:
+    names = [*_parsed(protocol_text).sites, *json.loads(added_sites)]
+    return {fold(name): name for name in names}
 
 
 @lru_cache(maxsize=1024)
-def _rule(protocol: str, amendments: str) -> AssignmentRule:
-    return rule_for(_in_force(protocol, amendments).design)
+def _site_numbers(protocol_text: str, added_sites: str) -> dict[str, int]:
+    folded_names = _sites(protocol_text, added_sites)
+    return {folded: number for number, folded in enumerate(folded_names, 1)}
+
+
+@lru_cache(maxsize=1024)
+def _rule(protocol_text: str, amendments_text: str) -> AssignmentRule:
+    return rule_for(_in_force(protocol_text, amendments_text).design)

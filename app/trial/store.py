@@ -70,6 +70,8 @@ class StageStore(Protocol):
 
 
 class ReadableTrial(Protocol):
+    """A trial's state with its people, stages and kits, for code that only looks."""
+
     state: TrialState
 
     @property
@@ -83,11 +85,15 @@ class ReadableTrial(Protocol):
 
 
 class TrialStore(ReadableTrial, Protocol):
+    """A trial that a change can be applied to."""
+
     now: datetime
+    """The time of the change."""
 
     def remember(self, update: RuleUpdate) -> None:
         """Tell the assignment rule of someone who has been given an arm."""
 
-    def since_restore(self) -> PauseWatch: ...
+    def since_restore(self) -> PauseWatch:
+        """Give what has been entered since the trial was restored from a backup."""
 
     def add_document(self, kind: str, content: str) -> None: ...

@@ -13,8 +13,14 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 from app.stats.design.design import Design
 from app.trial.protocol import Protocol
 
-_MOST_STRATA, _MOST_STAGES, _MOST_ARMS, _LARGEST_PART = 512, 60, 8, 1_000
-_MOST_VARIABLES, _MOST_LEVELS, _MOST_DAYS = 20, 500, 36_500
+# These are apart from the limits on requests, which may grow stricter.
+_MOST_STRATA = 512
+_MOST_STAGES = 60
+_MOST_ARMS = 8
+_LARGEST_RATIO_PART = 1_000
+_MOST_VARIABLES = 20
+_MOST_LEVELS = 500
+_MOST_DAYS = 36_500
 
 
 class _Stored(BaseModel):
@@ -46,7 +52,7 @@ class _Allocation(_Stored):
     assignment: str
     max_variance: float | None = None
     keep_power: _KeepPower | None = None
-    ratio: dict[str, Annotated[int, Field(ge=1, le=_LARGEST_PART)]] | None = None
+    ratio: dict[str, Annotated[int, Field(ge=1, le=_LARGEST_RATIO_PART)]] | None = None
     preference: float | None = None
     block_sizes: list[int] | None = None
 
@@ -87,7 +93,7 @@ class _Design(_Stored):
 
     @model_validator(mode="after")
     def _within_the_format(self) -> Self:
-        strata = prod(map(len, self.factors.values()))
+        strata = prod(len(factor_levels) for factor_levels in self.factors.values())
         levels = sum(len(variable.levels or ()) for variable in self.baseline.values())
         horizon = len(self.stages) + self.follow_up_stages
         if strata > _MOST_STRATA or horizon > _MOST_STAGES or levels > _MOST_LEVELS:

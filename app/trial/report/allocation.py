@@ -13,61 +13,90 @@ _LEAST_CHANGE = 1e-6
 
 
 def allocation_by_stage(history: History) -> list[StageAllocation]:
-    design, people = history.state.design, history.people
-    cells = Counter((p.stage, p.stratum, p.arm) for p in people if p.analysed)
-    imported = {at for at, closed in enumerate(history.stages, 1) if closed.trigger == "import"}
-    stages = []
-    for stage, targets in enumerate(history.probabilities[: people[-1].stage if people else 0], 1):
-        strata = [
-            StratumAllocation(
-                covariates=covariates,
-                probabilities=arm_probabilities(design, targets[stratum]),
-                enrolled=named_counts(design, cells, stage, stratum),
-            )
-            for stratum, covariates in enumerate(history.state.design_at(stage).strata)
-            if design.stages[stage - 1]
-        ]
-        stages.append(
+    """Give each stage's probabilities and counts, up to the last stage that enrolled anybody."""
+    design = history.state.design
+    people = history.people
+    counts = Counter(
+        (person.stage, person.stratum, person.arm) for person in people if person.analysed
+    )
+    imported_stages = {
+        stage for stage, closed in enumerate(history.stages, 1) if closed.trigger == "import"
+    }
+    last_stage = people[-1].stage if people else 0
+    allocations = []
+    for stage, targets in enumerate(history.probabilities[:last_stage], 1):
+        planned = design.stages[stage - 1]
+        strata = []
+        if planned:
+            for stratum, covariates in enumerate(history.state.design_at(stage).strata):
+                in_stratum = StratumAllocation(
+                    covariates=covariates,
+                    probabilities=arm_probabilities(design, targets[stratum]),
+                    enrolled=named_counts(design, counts, stage, stratum),
+                )
+                strata.append(in_stratum)
+        allocations.append(
             StageAllocation(
                 stage=stage,
-                planned=design.stages[stage - 1],
-                enrolled={arm: sum(each.enrolled[arm] for each in strata) for arm in design.arms},
-                imported=stage in imported,
+                planned=planned,
+                enrolled={arm: _enrolled_in_arm(strata, arm) for arm in design.arms},
+                imported=stage in imported_stages,
                 strata=strata,
             )
         )
-    return stages
+    return allocations
+
+
+def _enrolled_in_arm(strata: list[StratumAllocation], arm: str) -> int:
+    return sum(stratum.enrolled[arm] for stratum in strata)
 
 
 def interim_counts(history: History) -> list[InterimCounts]:
-    return [InterimCounts(stage=at, **vars(closed)) for at, closed in enumerate(history.stages, 1)]
-
-
-def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptation]:
     return [
-        Adaptation(
-            after_stage=following.stage - 1,
-            covariates=old.covariates,
-            before=old.probabilities,
-            after=new.probabilities,
-            reason=reason,
+        InterimCounts(
+            stage=stage,
+            closed_at=closed.closed_at,
+            trigger=closed.trigger,
+            observed=closed.observed,
         )
-        for closed, following in pairwise(stage for stage in stages if stage.planned)
-        if not following.imported
-        for old, new, reason in zip(
-            closed.strata, following.strata, _reasons(history, following.stage - 1), strict=False
-        )
-        if largest_change(old.probabilities, new.probabilities) > _LEAST_CHANGE
+        for stage, closed in enumerate(history.stages, 1)
     ]
 
 
-def _reasons(history: History, closed: int) -> list[str]:
-    """By stratum, for the stage after this one."""
-    design, reasons = history.state.design_at(closed), history.stages[closed - 1].reasons
-    if closed >= len(design.stages):
+def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptation]:
+    """List each change in a stratum's probabilities from one enrolling stage to the next."""
+    enrolling_stages = [stage for stage in stages if stage.planned]
+    changes = []
+    for earlier, later in pairwise(enrolling_stages):
+        if later.imported:
+            continue  # Another system set its probabilities.
+        after_stage = later.stage - 1
+        reasons = _reasons_for_next_stage(history, after_stage)
+        # An amendment may have added strata, which have no earlier probabilities to change from.
+        for old, new, reason in zip(earlier.strata, later.strata, reasons, strict=False):
+            if largest_change(old.probabilities, new.probabilities) > _LEAST_CHANGE:
+                change = Adaptation(
+                    after_stage=after_stage,
+                    covariates=old.covariates,
+                    before=old.probabilities,
+                    after=new.probabilities,
+                    reason=reason,
+                )
+                changes.append(change)
+    return changes
+
+
+def _reasons_for_next_stage(history: History, closed_stage: int) -> list[str]:
+    """Say for each stratum why it got the probabilities that it had after this stage."""
+    design = history.state.design_at(closed_stage)
+    reasons = history.stages[closed_stage - 1].reasons
+    if closed_stage >= len(design.stages):
         return ["An amendment reopened enrolment, at the design's own ratio."] * len(reasons)
-    dropped = [design.label(arm) for arm, last in design.dropped_after.items() if last == closed]
-    return ["".join(f"An amendment dropped {arm}. " for arm in dropped) + x for x in reasons]
+    drops = ""
+    for arm, last_stage in design.dropped_after.items():
+        if last_stage == closed_stage:
+            drops += f"An amendment dropped {design.label(arm)}. "
+    return [drops + reason for reason in reasons]
 
 
 def largest_change(before: Probabilities, after: Probabilities) -> float:

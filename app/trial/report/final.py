@@ -35,34 +35,40 @@ def build_report(
 
     The verifier calls this too, on a replay, with the format that the report was stored in.
     """
+    # Complete a copy of the state, so that the caller's trial stays as it is.
     history = replace(history, state=replace(history.state))
     history.state.complete(now)
     state = history.state
     design = state.design
     records = records_as_counted(history, history.people, now)
-    is_older = stored_in is not None and stored_in.number < _FORMAT_OF_REVISED_ESTIMATES
+    is_old_format = stored_in is not None and stored_in.number < _FORMAT_OF_REVISED_ESTIMATES
     result = state.method.report(
         design,
         records,
         history.looks,
         stopped_at=state.stopped_at,
-        first_estimates=is_older,
+        first_estimates=is_old_format,
     )
+
     first_notes = []
     if state.protocol.practice:
         first_notes.append(PRACTICE)
-    if warning := error_rate_warning(state.amendments):
+    warning = error_rate_warning(state.amendments)
+    if warning:
         first_notes.append(Note(code="error-rate-not-assured", detail=warning))
-    if not is_older:
+    if not is_old_format:
         enrolled_at = enrolment_times_of(history.people)
         first_notes += notes_on_ending_early(state, records, enrolled_at, now)
     result.notes = [*first_notes, *result.notes, *_conduct_notes(history)]
-    add_subgroups(result, design, records, [*state.sites.values()])
+
+    add_subgroups(result, design, records, list(state.sites.values()))
     allocation = allocation_by_stage(history)
-    caveat = " " + _NOT_ASSURED if warning else ""
+    finding = final_finding(design, result, practice=state.protocol.practice)
+    if warning:
+        finding += " " + _NOT_ASSURED
     return FinalReport(
         **dict(result),
-        finding=final_finding(design, result, practice=state.protocol.practice) + caveat,
+        finding=finding,
         trial=TrialFacts.of(state),
         completion=_completion(state, reason),
         flow=arm_flows(history, records, result),
@@ -86,21 +92,27 @@ def build_report(
 
 
 def _completion(state: TrialState, reason: str | None) -> Completion:
-    design, closed = state.design, state.stage - 1
+    """Say how enrolment ended, and when the trial was completed."""
+    design = state.design
     reached = f"with {state.enrolled:,} of the {design.size:,} planned"
     if state.stopped_at is not None:
-        kind, how = "stopped_early", f"was ended early, in stage {state.stopped_at + 1}, {reached}"
+        enrolment = "stopped_early"
+        how = f"was ended early, in stage {state.stopped_at + 1}, {reached}"
     elif state.enrolled < design.size:
-        kind, how = "out_of_stages", f"ended when its last stage closed, {reached}"
+        enrolment = "out_of_stages"
+        how = f"ended when its last stage closed, {reached}"
     else:
-        kind, how = "full", f"reached the {design.size:,} planned"
-    when = f"in stage {state.stage} of {design.horizon}"
-    if closed == design.horizon:
+        enrolment = "full"
+        how = f"reached the {design.size:,} planned"
+    stages_closed = state.stage - 1
+    if stages_closed == design.horizon:
         when = "after its last stage had closed"
+    else:
+        when = f"in stage {state.stage} of {design.horizon}"
     return Completion(
         completed_at=state.completed_at,
-        enrolment=kind,
-        stages_closed=closed,
+        enrolment=enrolment,
+        stages_closed=stages_closed,
         summary=f"Enrolment {how}. The trial was completed {when}.",
         stop_reason=state.stop_reason,
         reason=reason,
@@ -108,6 +120,7 @@ def _completion(state: TrialState, reason: str | None) -> Completion:
 
 
 def _conduct_notes(history: History) -> Iterator[Note]:
+    """Note the participants who were imported, recovered, duplicated, moved or unblinded."""
     people = [person for person in history.people if person.analysed]
     if imported := sum(person.origin == "imported" for person in people):
         yield Note(

@@ -1,7 +1,7 @@
-"""Who was randomized, what they were like, and what became of them."""
+"""The report's counts of participants: the CONSORT flow, the baseline table and the sites."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,24 +23,29 @@ from app.trial.report.schemas import (
     SiteCount,
 )
 
+_LevelCounts = Counter[tuple[str, object, int]]
+"""Counts of people by a variable's name, its level and an arm's number."""
+
 
 def named_counts(design: Design, counts: Counter[Any], *group: object) -> ByArm:
-    """From counts by the group and then the arm's number."""
+    """Give one group's counts by arm name. A key of `counts` is a group, then an arm's number."""
     return {name: counts[*group, arm] for arm, name in enumerate(design.arms)}
 
 
 def arm_flows(history: History, records: Records, result: Report) -> dict[str, ArmFlow]:
+    """Give each arm's branch of the CONSORT diagram."""
     design = history.state.design
     last_tested = _last_stages_tested(design, result)
     tallies = {stage: tally_records(design, records, stage) for stage in set(last_tested)}
-    analyse = history.state.method.analyse
-    compared_by = {stage: analyse(design, tally).compared() for stage, tally in tallies.items()}
+    method = history.state.method
+    compared = {stage: method.analyse(design, tally).compared() for stage, tally in tallies.items()}
     flows = {}
     for arm, name in enumerate(design.arms):
         randomized = [person for person in history.people if person.arm == arm]
         people = [person for person in randomized if person.analysed]
-        tally, compared = tallies[last_tested[arm]], compared_by[last_tested[arm]]
-        tested, analysed = int(tally.observed[:, arm].sum()), int(compared[:, arm].sum())
+        stage = last_tested[arm]
+        tested = int(tallies[stage].observed[:, arm].sum())
+        analysed = int(compared[stage][:, arm].sum())
         flows[name] = ArmFlow(
             randomized=len(randomized),
             duplicates=len(randomized) - len(people),
@@ -62,77 +67,104 @@ def arm_flows(history: History, records: Records, result: Report) -> dict[str, A
 
 
 def baseline_counts(history: History) -> list[FactorCounts]:
+    """Count each arm by the levels of each factor and baseline variable, as at randomization."""
     design = history.state.design
-    variables = design.variables.variables
-    with_levels = {**design.factors, **{x.name: x.levels for x in variables if x.levels}}
-    groups = Counter((p.profile, p.current_profile, p.arm) for p in history.people if p.analysed)
-    people, corrected = Counter[tuple[str, object, int]](), Counter[tuple[str, object, int]]()
-    for (profile, current, arm), count in groups.items():
-        then = design.covariates.named(profile)
-        now = then if current == profile else design.covariates.named(current)
-        for name in with_levels:
-            people[name, then[name], arm] += count
-            corrected[name, then[name], arm] += count * (now[name] != then[name])
-    return [
-        FactorCounts(
-            factor=name,
-            levels=[
-                LevelCount(
-                    level=level,
-                    arms=named_counts(design, people, name, level),
-                    corrected=named_counts(design, corrected, name, level),
-                )
-                for level in levels
-            ],
-        )
-        for name, levels in with_levels.items()
-    ]
+    levels_by_name: dict[str, Sequence[str]] = dict(design.factors)
+    for variable in design.variables.variables:
+        if variable.levels:
+            levels_by_name[variable.name] = variable.levels
+    randomized, corrected = _count_levels(history, levels_by_name)
+    tables = []
+    for name, levels in levels_by_name.items():
+        rows = [
+            LevelCount(
+                level=level,
+                arms=named_counts(design, randomized, name, level),
+                corrected=named_counts(design, corrected, name, level),
+            )
+            for level in levels
+        ]
+        tables.append(FactorCounts(factor=name, levels=rows))
+    return tables
+
+
+def _count_levels(history: History, names: Collection[str]) -> tuple[_LevelCounts, _LevelCounts]:
+    """Count those randomized at each level, and those of them whose level was later corrected."""
+    reader = history.state.design.covariates
+    # Many people share a profile, so each profile is turned into names only once.
+    alike = Counter(
+        (person.profile, person.current_profile, person.arm)
+        for person in history.people
+        if person.analysed
+    )
+    randomized: _LevelCounts = Counter()
+    corrected: _LevelCounts = Counter()
+    for (profile, current_profile, arm), count in alike.items():
+        original = reader.named(profile)
+        current = original if current_profile == profile else reader.named(current_profile)
+        for name in names:
+            level = original[name]
+            randomized[name, level, arm] += count
+            if current[name] != level:
+                corrected[name, level, arm] += count
+    return randomized, corrected
 
 
 def baseline_numbers(history: History, records: Records) -> list[NumberSummary]:
+    """Summarise each baseline variable that is a number, as corrected, by arm and overall."""
+    if records.baseline is None:
+        return []
     design = history.state.design
-    changed = [p for p in history.people if p.analysed and p.corrected_baseline]
-    return [
-        NumberSummary(
-            variable=variable.name,
-            arms={
-                name: _arm_numbers(values[records.arm == arm])
-                for arm, name in enumerate(design.arms)
-            },
-            overall=_arm_numbers(values),
-            corrected=sum(p.corrected_baseline[at] != p.baseline[at] for p in changed),
-        )
-        for at, (variable, values) in enumerate(
-            zip(
-                design.variables.variables,
-                () if records.baseline is None else records.baseline,
-                strict=False,
-            )
-        )
-        if variable.kind == "number"
+    with_corrections = [
+        person for person in history.people if person.analysed and person.corrected_baseline
     ]
+    summaries = []
+    for position, variable in enumerate(design.variables.variables):
+        if variable.kind != "number":
+            continue
+        values = records.baseline[position]
+        by_arm = {
+            name: _mean_and_sd(values[records.arm == arm]) for arm, name in enumerate(design.arms)
+        }
+        corrected = sum(
+            person.corrected_baseline[position] != person.baseline[position]
+            for person in with_corrections
+        )
+        summary = NumberSummary(
+            variable=variable.name, arms=by_arm, overall=_mean_and_sd(values), corrected=corrected
+        )
+        summaries.append(summary)
+    return summaries
 
 
 def site_counts(history: History) -> list[SiteCount]:
+    """Count each arm at each site, with everyone at the site that they have now."""
     state = history.state
-    people = Counter((p.current_site, p.arm) for p in history.people if p.analysed)
-    sites: list[str | None] = [*state.sites.values()]
+    counts = Counter(
+        (person.current_site, person.arm) for person in history.people if person.analysed
+    )
+    sites: list[str | None] = list(state.sites.values())
     # People who enrolled before the first site was added have none.
-    if sites and any(site is None for site, _ in people):
+    if sites and any(site is None for site, _arm in counts):
         sites.append(None)
-    return [SiteCount(site=site, arms=named_counts(state.design, people, site)) for site in sites]
+    return [SiteCount(site=site, arms=named_counts(state.design, counts, site)) for site in sites]
 
 
 def _last_stages_tested(design: Design, result: Report) -> list[int]:
-    """By arm. A look that spent all the alpha gives the result, whatever came after it."""
-    stages = [design.horizon] * len(result.effects)
-    for at, ended in enumerate(result.stopping.each if result.stopping else ()):
-        if ended.stage and result.effects[at] != ended.with_pending:
-            stages[at] = ended.stage
-    return [max(stages), *stages]
+    """Give for each arm the last stage whose outcomes are in the final test.
+
+    A look that spent all the alpha gives a treatment's result, whatever came after it. The control
+    is in every comparison, so it has the latest of the treatments' stages.
+    """
+    treatment_stages = [design.horizon] * len(result.effects)
+    if result.stopping:
+        for position, ending in enumerate(result.stopping.each):
+            if ending.stage and result.effects[position] != ending.with_pending:
+                treatment_stages[position] = ending.stage
+    return [max(treatment_stages), *treatment_stages]
 
 
-def _arm_numbers(values: Floats) -> ArmNumbers:
+def _mean_and_sd(values: Floats) -> ArmNumbers:
     known = values[~np.isnan(values)]
     return ArmNumbers(
         known=known.size,
@@ -142,5 +174,5 @@ def _arm_numbers(values: Floats) -> ArmNumbers:
 
 
 def by_status(people: Iterable[Person]) -> ByStatus:
-    counts = Counter[str](person.status for person in people)
+    counts: Counter[str] = Counter(person.status for person in people)
     return ByStatus(**{status: counts[status] for status in ByStatus.model_fields})

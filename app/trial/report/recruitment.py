@@ -12,33 +12,48 @@ from app.trial.report.schemas import DatedCount, Recruitment
 from app.trial.state import TrialState
 
 # A mistyped year must not flatten the plot, or reach past the calendar's end.
-MOST_DAYS_AWAY, LEAST_DAYS_SHOWN = 30 * 365, 14
+MOST_DAYS_AWAY = 30 * 365
+LEAST_DAYS_SHOWN = 14
 
 
 def recruitment_by_date(state: TrialState, people: Sequence[Person]) -> Recruitment:
-    counts = Counter(person.enrolled_at.date() for person in people)
-    days, created = sorted(counts), state.created_at.date()
-    outcomes = [person.outcome for person in people]
-    latest = max((own.recorded_at for own in outcomes if own and not own.late), default=None)
+    enrolled_on = Counter(person.enrolled_at.date() for person in people)
+    days = sorted(enrolled_on)
+    first_day = days[0] if days else state.created_at.date()
     return Recruitment(
-        by_day=_dated(days, [counts[day] for day in days]),
-        plan=recruitment_plan(state, days[0] if days else created),
-        last_outcome_on=latest and latest.date(),
+        by_day=_running_totals(days, [enrolled_on[day] for day in days]),
+        plan=recruitment_plan(state, first_day),
+        last_outcome_on=_last_outcome_day(people),
     )
 
 
 def recruitment_plan(state: TrialState, first_day: date) -> list[DatedCount]:
-    protocol, design = state.protocol, state.design
+    """Give the corners of the planned line, from the stages' ends or else the monthly rate."""
+    protocol = state.protocol
+    design = state.design
     if protocol.stage_ends:
+        start = min(first_day, state.created_at.date())
         ends = [end.date() for end in protocol.stage_ends[: len(design.stages)]]
-        return _dated([min(first_day, state.created_at.date()), *ends], [0, *design.stages])
-    if not (rate := protocol.recruitment_per_month):
+        return _running_totals([start, *ends], [0, *design.stages])
+    if not protocol.recruitment_per_month:
         return []
-    days = design.size / rate * DAYS_A_MONTH
-    shown = min(days, MAX_DAYS, (date.max - first_day).days)
-    end = first_day + timedelta(round(shown))
-    return _dated([first_day, end], [0, round(design.size * shown / days)])
+    days_needed = design.size / protocol.recruitment_per_month * DAYS_A_MONTH
+    days_shown = min(days_needed, MAX_DAYS, (date.max - first_day).days)
+    last_day = first_day + timedelta(days=round(days_shown))
+    enrolled_by_then = round(design.size * days_shown / days_needed)
+    return _running_totals([first_day, last_day], [0, enrolled_by_then])
 
 
-def _dated(days: Sequence[date], added: Sequence[int]) -> list[DatedCount]:
-    return [DatedCount(day=day, enrolled=n) for day, n in zip(days, accumulate(added), strict=True)]
+def _last_outcome_day(people: Sequence[Person]) -> date | None:
+    """Give the day on which the latest outcome was recorded, among those that came in time."""
+    times = []
+    for person in people:
+        outcome = person.outcome
+        if outcome and not outcome.late:
+            times.append(outcome.recorded_at)
+    return max(times).date() if times else None
+
+
+def _running_totals(days: Sequence[date], added: Sequence[int]) -> list[DatedCount]:
+    totals = accumulate(added)
+    return [DatedCount(day=day, enrolled=total) for day, total in zip(days, totals, strict=True)]

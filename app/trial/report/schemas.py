@@ -1,4 +1,4 @@
-"""The end-of-trial report. It is stored and verified: see `ledger/formats.py` to add to it."""
+"""The end-of-trial report. It is stored and verified: see `trail/formats.py` to add to it."""
 
 from datetime import date, datetime
 from typing import Any, Literal, Self
