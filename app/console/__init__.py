@@ -1,1 +1,1 @@
-"""Pages for people. They call the same services as the API, under the same policy."""
+"""The web console. Its pages call the same services as the API, under the same permissions."""

@@ -1,10 +1,13 @@
-"""What a page is made of, as plain data. Every string is text, never markup."""
+"""What a page is made of, as plain data. Every string is text, never markup.
+
+A block's `kind` tells the templates how to lay it out.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
-from app.console.fields import Field
+from app.console.fields import Field, FormMistake
 from app.formats.documents import document
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
 
@@ -25,45 +28,60 @@ class Link(str):
 
 @dataclass(frozen=True)
 class Action:
+    """A link that looks like a button or a card."""
+
     label: str
     href: str
     hint: str = ""
     style: Style = "plain"
     sends: Mapping[str, str] | None = None
-    """With these it is a button that posts them, and not a link."""
+    """If these values are given, the action is a button that posts them, and not a link."""
+
+
+# console.js makes this open the browser's own print dialogue.
+PRINT = Action("Print", "#print")
 
 
 @dataclass(frozen=True)
 class Actions:
     actions: Sequence[Action]
     cards: bool = False
+    """Cards show each action's hint under its label. Buttons show only the label."""
     kind: str = "actions"
 
 
 @dataclass(frozen=True)
 class Slip:
-    """What must not be misread, in large type and fit to print."""
+    """Labels and values that must not be misread, in large type and fit to print."""
 
     rows: Sequence[tuple[str, str]]
     kind: str = "slip"
 
 
+class Meter(NamedTuple):
+    """A progress bar. Its `share` runs from 0 to 1, and its `figure` says the same in words."""
+
+    label: str
+    figure: str
+    share: float
+
+
 @dataclass(frozen=True)
 class Meters:
-    rows: Sequence[tuple[str, str, float]]
-    """Each has a label, its figure in words, and its share from 0 to 1."""
+    meters: Sequence[Meter]
     kind: str = "meters"
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Lines in a square of side 100."""
+    """An actual and a planned line, each as the points of an SVG polyline in a square of 100."""
 
     description: str
-    actual: str
-    planned: str
-    top: str
-    ends: tuple[str, str]
+    actual_points: str
+    planned_points: str
+    top_label: str
+    start_label: str
+    end_label: str
     kind: str = "chart"
 
 
@@ -71,14 +89,14 @@ class Chart:
 class Form:
     fields: Sequence[Field]
     button: str
-    action: str
+    url: str
     answers: Mapping[str, str] = field(default_factory=dict)
-    mistakes: Sequence[tuple[str | None, str]] = ()
-    """Each with the name of its field, if it has one."""
+    mistakes: Sequence[FormMistake] = ()
     method: Literal["get", "post"] = "post"
     style: Style = "main"
-    other: Action | None = None
-    remembered: bool = False
+    way_back: Action | None = None
+    """This stands beside the button."""
+    remembers_typing: bool = False
     """The browser keeps what is typed and not yet sent, through a reload."""
     kind: str = "form"
 
@@ -88,28 +106,34 @@ Block = Heading | Paragraph | Table | Facts | Actions | Slip | Meters | Chart | 
 
 @dataclass(frozen=True)
 class Screen:
+    """All that a page shows between its header and its footer."""
+
     title: str
     blocks: Sequence[Block]
     status: int = 200
-    live: bool = False
-    """It changes by itself, so the browser keeps asking for it."""
+    is_live: bool = False
+    """A live screen changes by itself, so the browser keeps asking for it."""
 
 
-def warnings(texts: Sequence[str]) -> list[Block]:
-    return [Paragraph(text, "warning") for text in texts]
+def warning(text: str) -> Block:
+    return Paragraph(text, "warning")
 
 
-def worded_table(
-    headings: Sequence[str], rows: Sequence[Sequence[str]], caption: str = ""
-) -> Table:
+def warnings(texts: Iterable[str]) -> list[Block]:
+    return [warning(text) for text in texts]
+
+
+def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], caption: str = "") -> Table:
+    """Make a table in which every column holds words, and none is aligned as figures."""
     return Table(headings, rows, caption, words=range(len(headings)))
 
 
-def table_of(rows: Sequence[Mapping[str, str]], caption: str = "") -> Table:
-    """Make a table of words from at least one row, each with its cells under their headings."""
-    return worded_table(list(rows[0]), [list(row.values()) for row in rows], caption)
+def table_from_dicts(rows: Sequence[Mapping[str, str]], caption: str = "") -> Table:
+    """Make a text table from at least one row, each with its cells under their headings."""
+    headings = list(rows[0])
+    return text_table(headings, [list(row.values()) for row in rows], caption)
 
 
-def without_plots(blocks: Iterable[document.Block]) -> list[Block]:
-    """Of a report. Its plots carry styles of their own, which the console's policy forbids."""
-    return [block for block in blocks if not isinstance(block, document.Plot)]
+def without_plots(report_blocks: Iterable[document.Block]) -> list[Block]:
+    """Leave out a report's plots, whose inline styles the content security policy forbids."""
+    return [block for block in report_blocks if not isinstance(block, document.Plot)]

@@ -1,125 +1,175 @@
-"""A form's fields, and the values that typed text stands for."""
+"""A form's fields, and parsing what was typed into them.
+
+Throughout the console, `answers` are the text that was typed, and `values` are what it means.
+"""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
+from typing import Any, Literal, NamedTuple
 
 from app.common.errors import InvalidInput, Mistake, Place, Refusal, refuse_mistakes
 
-Kind = Literal[
-    "text", "secret", "number", "numbers", "date", "prose", "lines", "choice", "tick", "file",
-    "document", "hidden", "heading",
-]  # fmt: skip
+FieldKind = Literal[
+    "text",
+    "secret",
+    "number",
+    "numbers",  # a list of numbers, on one line
+    "date",
+    "prose",  # a few sentences
+    "lines",  # a list, with one item a line
+    "choice",
+    "tick",
+    "file",
+    "document",  # YAML or JSON, whose indentation is kept
+    "hidden",
+    "heading",  # a heading between the questions, which has no answer
+]
 Values = dict[str, Any]
 
 UNKNOWN = "unknown"
 YES_OR_NO = {"yes": "Yes", "no": "No"}
-# A comma before three digits could mark thousands or decimals.
+# A comma before three digits could mark thousands or decimals, so it is refused.
 _NUMBER = re.compile(r"[-+]?(\d+|\d*\.\d+|\d+,(?!\d{3}$)\d+)([eE][-+]?\d{1,3})?", re.ASCII)
-_WHOLE = re.compile(r"[-+]?\d{1,15}", re.ASCII)
+_WHOLE_NUMBER = re.compile(r"[-+]?\d{1,15}", re.ASCII)
+_IF_LEFT_BLANK = {"choice": "Choose one.", "file": "Choose a file."}
 
 
 @dataclass(frozen=True)
 class Field:
     name: str
     label: str
-    kind: Kind = "text"
+    kind: FieldKind = "text"
     hint: str = ""
-    options: Mapping[str, str] = field(default_factory=dict)
-    """Each value's label."""
+    options: Mapping[str, str] = dataclass_field(default_factory=dict)
+    """For a choice, this gives the label of each value."""
     optional: bool = False
     default: str = ""
     may_be_unknown: bool = False
+    """For a number, the word `unknown` may be typed instead. Its value is None."""
     stands_for: Place = ()
-    """Its place in the service's request, if that is not its name."""
-    folded: bool = False
-    """It is seldom needed, so it waits under "More options"."""
+    """This is the field's place in the service's request, if its name does not give that."""
+    seldom_needed: bool = False
+    """Such a field is out of sight, under "More options"."""
 
     @property
     def place(self) -> Place:
         return self.stands_for or tuple(self.name.split("."))
 
 
-def one_of(names: Iterable[str]) -> dict[str, str]:
+class FormMistake(NamedTuple):
+    """A mistake as a form shows it: by the field that it names, or else only at the top."""
+
+    detail: str
+    field_name: str | None = None
+
+
+def heading_field(text: str) -> Field:
+    return Field("", text, "heading")
+
+
+def options_from(names: Iterable[str]) -> dict[str, str]:
+    """Give the options of a choice in which each value is its own label."""
     return {name: name for name in names}
 
 
 def values_of(fields: Sequence[Field], answers: Mapping[str, str]) -> Values:
-    """None for a blank. All mistakes are refused at once."""
-    values, mistakes = Values(), []
-    for each in fields:
+    """Parse a form's answers, and refuse all their mistakes at once. A blank gives None."""
+    values: Values = {}
+    mistakes = []
+    for field in fields:
+        if field.kind == "heading":
+            continue
         try:
-            if each.kind != "heading":
-                text = answers.get(each.name, "")
-                # A document's first line may be indented like the rest.
-                is_kept = each.kind == "document" and text.strip()
-                values[each.name] = _value(each, text if is_kept else text.strip())
+            values[field.name] = _parse_answer(field, answers.get(field.name, ""))
         except ValueError as error:
-            mistakes.append(Mistake(each.place, str(error)))
+            mistakes.append(Mistake(field.place, str(error)))
     refuse_mistakes(mistakes)
     return values
 
 
-def given(values: Values, prefix: str) -> Values:
-    """Those that are not blank and whose names start so, under the rest of their names."""
-    own = {name: x for name, x in values.items() if name.startswith(prefix) and x is not None}
-    return {name.removeprefix(prefix): value for name, value in own.items()}
+def filled_in_under(values: Values, prefix: str) -> Values:
+    """Give the values that are not blank and whose names have this prefix, with it taken off."""
+    return {
+        name.removeprefix(prefix): value
+        for name, value in values.items()
+        if name.startswith(prefix) and value is not None
+    }
 
 
-def named_lists(lines: Sequence[str] | None, place: Place) -> dict[str, list[str]]:
-    """From lines such as `sex: F, M`."""
-    found: dict[str, list[str]] = {}
+def parse_named_lists(lines: Sequence[str] | None, place: Place) -> dict[str, list[str]]:
+    """Parse lines such as `sex: F, M`. A mistake is reported at `place`."""
+    lists: dict[str, list[str]] = {}
     for line in lines or ():
-        name, _, items = map(str.strip, line.partition(":"))
-        if not (name and items) or name in found:
+        before_colon, _, after_colon = line.partition(":")
+        name = before_colon.strip()
+        if not name or not after_colon.strip() or name in lists:
             detail = f"{line!r} needs a name of its own, a colon, and then its levels: sex: F, M."
             raise InvalidInput([Mistake(place, detail)])
-        found[name] = [item.strip() for item in items.split(",")]
-    return found
+        lists[name] = [item.strip() for item in after_colon.split(",")]
+    return lists
 
 
-def by_field(refusal: Refusal, fields: Sequence[Field]) -> Iterator[tuple[str | None, str]]:
-    """Each mistake goes to the field that is nearest to its place."""
+def mistakes_by_field(refusal: Refusal, fields: Sequence[Field]) -> list[FormMistake]:
+    """Give each of a refusal's mistakes to the field that is nearest to its place."""
     if not refusal.mistakes:
-        yield None, refusal.detail
-    for mistake in refusal.mistakes:
-        holders = [x for x in fields if mistake.place[: len(x.place)] == x.place]
-        if holder := max(holders, key=lambda x: len(x.place), default=None):
-            inside = Mistake(mistake.place[len(holder.place) :], "")
-            named = any(isinstance(step, str) for step in inside.place)
-            detail = mistake.detail.replace(", without quotes", "")
-            yield holder.name, f"{inside.field}: {detail}" if named else detail
-        elif mistake.place:
-            yield None, f"{mistake.field}: {mistake.detail}"
-        else:
-            yield None, mistake.detail
+        return [FormMistake(refusal.detail)]
+    return [_as_form_mistake(mistake, fields) for mistake in refusal.mistakes]
 
 
-def _value(each: Field, text: str) -> object:
-    if each.kind == "tick":
+def _as_form_mistake(mistake: Mistake, fields: Sequence[Field]) -> FormMistake:
+    enclosing = [field for field in fields if mistake.place[: len(field.place)] == field.place]
+    if not enclosing:
+        if mistake.place:
+            return FormMistake(f"{mistake.field}: {mistake.detail}")
+        return FormMistake(mistake.detail)
+    nearest = max(enclosing, key=lambda field: len(field.place))
+    # That advice is for those who write JSON.
+    detail = mistake.detail.replace(", without quotes", "")
+    place_within = mistake.place[len(nearest.place) :]
+    # A named part of the answer is worth pointing to. A mere position in a list is not.
+    if any(isinstance(step, str) for step in place_within):
+        detail = f"{Mistake(place_within, detail).field}: {detail}"
+    return FormMistake(detail, nearest.name)
+
+
+def _parse_answer(field: Field, answer: str) -> object:
+    """Give the value that an answer stands for, or raise a ValueError that the reader is shown."""
+    text = answer.strip()
+    if field.kind == "tick":
         return bool(text)
     if not text:
-        if each.optional:
+        if field.optional:
             return None
-        raise ValueError(
-            {"choice": "Choose one.", "file": "Choose a file."}.get(each.kind, "Fill this in.")
-        )
-    if each.kind == "choice" and text not in each.options:
+        raise ValueError(_IF_LEFT_BLANK.get(field.kind, "Fill this in."))
+    if field.kind == "choice" and text not in field.options:
         raise ValueError("Choose one of these.")
-    if each.kind == "number":
-        return None if each.may_be_unknown and text.lower() == UNKNOWN else _number(text)
-    if each.kind == "numbers":
-        if re.search(r"\d,\d{3}\b", text):
-            raise ValueError("Put a space after each comma, and write a thousand as 1000.")
-        return list(map(_number, re.split(r"[\s,:;]+", text.strip(",; []"))))
-    if each.kind == "lines":
+    if field.kind == "number":
+        if field.may_be_unknown and text.lower() == UNKNOWN:
+            return None
+        return _parse_number(text)
+    if field.kind == "numbers":
+        return _parse_numbers(text)
+    if field.kind == "lines":
         return [line.strip() for line in text.splitlines() if line.strip()]
+    if field.kind == "document":
+        # It is not stripped, since its first line may be indented like the rest.
+        return answer.replace("\r\n", "\n")
     return text.replace("\r\n", "\n")
 
 
-def _number(text: str) -> float:
+def _parse_numbers(text: str) -> list[float]:
+    if re.search(r"\d,\d{3}\b", text):
+        raise ValueError("Put a space after each comma, and write a thousand as 1000.")
+    numerals = re.split(r"[\s,:;]+", text.strip(",; []"))
+    return [_parse_number(numeral) for numeral in numerals]
+
+
+def _parse_number(text: str) -> float:
     text = text.replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(text):
         raise ValueError("Give a number in digits, such as 54 or 2.4, with no unit and no comma.")
-    return int(text) if _WHOLE.fullmatch(text) else float(text.replace(",", "."))
+    if _WHOLE_NUMBER.fullmatch(text):
+        return int(text)
+    return float(text.replace(",", "."))

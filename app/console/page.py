@@ -1,6 +1,7 @@
-"""What every page declares."""
+"""The base class of every page, and the links and redirects that pages share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import ClassVar
 
 from starlette.responses import RedirectResponse, Response
@@ -12,66 +13,94 @@ from app.console.page_request import PageRequest
 from app.features.trials.schemas import Trial
 
 Reply = Screen | Response
-OF_A_TRIAL = "trials/{trial}/"
+TRIAL_PATH = "trials/{trial}/"
 STALE_FORM = (
     "This form is from an earlier sign-in, so nothing was done. Check it, and send it again."
 )
 
 
 class ConsolePage(ABC):
+    """A page of the console. Each request gets a new instance."""
+
     path: ClassVar[str]
     title: ClassVar[str]
     permission: ClassVar[Permission | None]
-    """None for anyone who is signed in."""
+    """If this is None, anyone who is signed in may open the page."""
     hint: ClassVar[str] = ""
-    """What a menu says under its title."""
+    """A menu shows this under the page's title."""
     style: ClassVar[Style] = "plain"
-    public: ClassVar[bool] = False
-    uploads: ClassVar[bool] = False
-    whole_trial: ClassVar[bool] = False
-    """What it does when it is sent holds all of a trial in memory."""
+    is_public: ClassVar[bool] = False
+    """A public page can be opened without signing in."""
+    takes_uploads: ClassVar[bool] = False
+    loads_whole_trial: ClassVar[bool] = False
+    """Sending the page's form holds all of a trial in memory, so such requests take turns."""
 
-    def __init__(self, visit: PageRequest) -> None:
-        self.visit = visit
+    def __init__(self, request: PageRequest) -> None:
+        self.request = request
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
-        """Whether a menu lists it. The services still decide what can be done."""
+    def is_offered(cls, trial: Trial) -> bool:
+        """Say whether menus list the page. The services still decide what can be done."""
         return True
 
     @classmethod
-    def link(cls, visit: PageRequest, **query: str) -> list[Action]:
-        """Empty unless it is this person's work, and there is any to do."""
-        if cls.permission and not visit.caller.may(cls.permission):
+    def links(cls, request: PageRequest, **query: str) -> list[Action]:
+        """Give one link to the page, or none if the caller may not open it or it is not offered."""
+        if cls.permission and not request.caller.may(cls.permission):
             return []
-        if not cls.path.startswith(OF_A_TRIAL):
-            return [Action(cls.title, visit.top(cls.path, **query), cls.hint, cls.style)]
-        address = visit.url(cls.path.removeprefix(OF_A_TRIAL), **query)
-        if not cls.offered(visit.trial):
-            return []
-        return [Action(cls.title, address, cls.hint, cls.style)]
+        if cls.path.startswith(TRIAL_PATH):
+            if not cls.is_offered(request.trial):
+                return []
+            url = request.trial_url(cls.path.removeprefix(TRIAL_PATH), **query)
+        else:
+            url = request.console_url(cls.path, **query)
+        return [Action(cls.title, url, cls.hint, cls.style)]
 
     @abstractmethod
-    def show(self) -> Reply: ...
+    def show(self) -> Reply:
+        """Answer a GET request."""
 
     def act(self) -> Reply:
-        """When its form is sent."""
-        return go_to(self.visit.here())
+        """Answer the page's form when it is sent."""
+        return redirect(self.request.this_url())
 
     def save_for_later(self) -> None:
-        """When its form is sent from a session that has just ended."""
+        """Keep a form that was sent from a session that has just ended. Most pages do not."""
         return
 
-    def refuse_stale(self) -> Reply:
-        """When its form is sent without this session's token."""
+    def refuse_stale_form(self) -> Reply:
+        """Answer a form that was sent without this session's CSRF token."""
         raise Forbidden(STALE_FORM)
 
-    def screen(self, *blocks: Block) -> Screen:
-        return Screen(self.title, blocks)
+    def screen(self, blocks: Iterable[Block]) -> Screen:
+        return Screen(self.title, list(blocks))
 
-    def next_page(self, cursor: str | None, label: str = "Next page") -> list[Block]:
-        return [Actions([Action(label, self.visit.here(cursor=cursor))])] if cursor else []
+    def next_page_button(self, cursor: str | None, label: str = "Next page") -> list[Block]:
+        """Give the button for the next page of a list. The last page has none."""
+        if not cursor:
+            return []
+        return [Actions([Action(label, self.request.this_url(cursor=cursor))])]
 
 
-def go_to(address: str) -> Response:
-    return RedirectResponse(address, 303)
+def redirect(url: str) -> Response:
+    return RedirectResponse(url, status_code=303)
+
+
+def links_to(request: PageRequest, pages: Iterable[type[ConsolePage]]) -> list[Action]:
+    """Give a link to each of these pages that is offered to the caller."""
+    links = []
+    for page in pages:
+        links += page.links(request)
+    return links
+
+
+def back_to_start(request: PageRequest) -> Action:
+    return Action("Back to the start", request.console_url(), style="main")
+
+
+def back_to_trial(request: PageRequest) -> Action:
+    return Action("Back to the trial", request.trial_url(), style="main")
+
+
+def back_to_trial_or_start(request: PageRequest) -> Action:
+    return back_to_trial(request) if request.trial_if_read else back_to_start(request)

@@ -21,27 +21,28 @@ from app.storage.ledger.reviewed import Reviewed
 
 ROOT = "/console"
 _ZONE_COOKIE = "lagwise_zone"
-_ROWS_A_PAGE = 50
+_ROWS_PER_PAGE = 50
 
 
 @dataclass
 class PageRequest:
-    request: Request
+    http: Request
     signed_in: Caller | None = None
-    csrf: str = ""
+    csrf_token: str = ""
     posted: Mapping[str, str] = field(default_factory=dict)
-    file: bytes | None = None
+    """These are the answers of a form that was sent. For a file, the answer is its name."""
+    uploaded_file: bytes | None = None
     reviewed: Reviewed | None = None
-    """Set while a task acts, so that whatever it changes is bound to its review."""
+    """This is set while a task acts, so that whatever it changes is bound to its review."""
 
     @property
     def settings(self) -> Settings:
-        settings: Settings = self.request.app.state.settings
+        settings: Settings = self.http.app.state.settings
         return settings
 
     @property
     def database(self) -> Database:
-        database: Database = self.request.app.state.database
+        database: Database = self.http.app.state.database
         return database
 
     @property
@@ -53,80 +54,103 @@ class PageRequest:
     def context(self) -> RequestContext:
         return RequestContext(self.database, self.caller)
 
+    # The trial that the page is about.
+
     @cached_property
     def trial(self) -> Trial:
-        return trials.get(self.context.trial(self.request.path_params["trial"]))
+        return trials.get(self.context.trial(self.http.path_params["trial"]))
 
     def read_trial_again(self) -> None:
         self.trial = trials.get(self.context.trial(self.trial.id))
 
     @property
-    def known_trial(self) -> Trial | None:
-        """If it has been read, which a refused visit may not have come to."""
+    def trial_if_read(self) -> Trial | None:
+        """Give None if the page is about no trial, or was refused before its trial was read."""
+        # `cached_property` keeps its value among the instance's own attributes.
         return vars(self).get("trial")
 
     @property
-    def at_trial(self) -> TrialContext:
-        """It shows nothing that goes on the trail as a read, whatever the caller may see."""
-        return self.showing(NOTHING)
+    def callers_sites(self) -> list[str]:
+        """Give those of the trial's sites that the caller has access to."""
+        return [site for site in self.trial.sites if self.caller.covers_site(site)]
 
-    def showing(self, asked: Visibility, *, outcomes: bool = True) -> TrialContext:
-        usual = NOTHING if self.trial.blinded else Visibility.ARMS
-        usual |= Visibility.OUTCOMES if outcomes else NOTHING
-        caller = self.caller.without(~(usual | asked))
+    @property
+    def trial_context(self) -> TrialContext:
+        """Give a context that shows nothing unblinded, whatever the caller may see.
+
+        So merely opening a page puts no read on the audit trail.
+        """
+        return self.trial_context_showing(NOTHING)
+
+    def trial_context_showing(self, extra: Visibility, *, outcomes: bool = True) -> TrialContext:
+        """Give a context that also shows this unblinded data, if the caller may see it."""
+        wanted = extra
+        if not self.trial.blinded:
+            wanted |= Visibility.ARMS
+        if outcomes:
+            wanted |= Visibility.OUTCOMES
+        caller = self.caller.without(~wanted)
         return TrialContext(self.database, caller, self.trial.id, reviewed=self.reviewed)
 
+    # Addresses.
+
     def query(self, name: str) -> str:
-        return self.request.query_params.get(name, "").strip()
+        """Give a parameter of the address's query, or a blank if it is not there."""
+        return self.http.query_params.get(name, "").strip()
 
     @property
     def paging(self) -> Paging:
-        return Paging.checked({"limit": _ROWS_A_PAGE, "cursor": self.query("cursor") or None})
+        return Paging.checked({"limit": _ROWS_PER_PAGE, "cursor": self.query("cursor") or None})
 
-    def top(self, path: str = "", **query: str) -> str:
-        """The address of a page that is about no trial."""
-        address = f"{self.settings.path_prefix}{ROOT}/{path}".removesuffix("/")
-        return _with_query(address, query)
+    def console_url(self, path: str = "", **query: str) -> str:
+        """Give the address of a path under the console's root."""
+        url = f"{self.settings.path_prefix}{ROOT}/{path}".removesuffix("/")
+        return _with_query(url, query)
 
-    def url(self, path: str = "", **query: str) -> str:
-        """That of one of this trial's pages."""
-        return self.top(f"trials/{self.trial.id}/{path}", **query)
+    def trial_url(self, path: str = "", **query: str) -> str:
+        """Give the address of one of this trial's pages."""
+        return self.console_url(f"trials/{self.trial.id}/{path}", **query)
 
-    def here(self, **query: str) -> str:
-        """This page's, with some of its query changed. A blank removes a part."""
-        path = self.request.scope["route"].path_format.removeprefix(ROOT).removeprefix("/")
-        own = {name: quote(value, safe="") for name, value in self.request.path_params.items()}
-        return _with_query(self.top(path.format(**own)), {**self.request.query_params, **query})
+    def this_url(self, **changes: str) -> str:
+        """Give this page's address, with changes to its query. A blank removes a parameter."""
+        pattern = self.http.scope["route"].path_format.removeprefix(ROOT).removeprefix("/")
+        quoted = {name: quote(value, safe="") for name, value in self.http.path_params.items()}
+        url = self.console_url(pattern.format(**quoted))
+        return _with_query(url, {**self.http.query_params, **changes})
+
+    # Days and times, as the reader has them.
 
     @cached_property
     def zone(self) -> tzinfo:
-        """The browser's, which a script puts in a cookie."""
+        """Give the browser's time zone, which console.js puts in a cookie."""
         try:
-            return ZoneInfo(self.request.cookies.get(_ZONE_COOKIE, "UTC"))
+            return ZoneInfo(self.http.cookies.get(_ZONE_COOKIE, "UTC"))
         except (LookupError, ValueError, OSError):
             return UTC
 
-    def day(self, when: datetime | date) -> str:
+    def calendar_day(self, when: datetime | date) -> date:
         """Give a calendar day as it is, and a time as the day that it was in the reader's zone."""
+        return self._local_time(when).date() if isinstance(when, datetime) else when
+
+    def format_day(self, when: datetime | date) -> str:
         day = self.calendar_day(when)
         return f"{day.day} {day:%b %Y}"
 
-    def calendar_day(self, when: datetime | date) -> date:
-        return self._local(when).date() if isinstance(when, datetime) else when
+    def format_time(self, moment: datetime) -> str:
+        local = self._local_time(moment)
+        zone_name = local.tzname() or ""
+        # Some zones are known only by their offset, such as +03.
+        if not zone_name.isalpha():
+            zone_name = f"UTC{zone_name}"
+        return f"{local.day} {local:%b %Y, %H:%M} {zone_name}"
 
-    def time(self, moment: datetime) -> str:
-        local = self._local(moment)
-        zone = local.tzname() or ""
-        if not zone.isalpha():
-            zone = f"UTC{zone}"
-        return f"{local.day} {local:%b %Y, %H:%M} {zone}"
-
-    def _local(self, moment: datetime) -> datetime:
+    def _local_time(self, moment: datetime) -> datetime:
         try:
             return moment.astimezone(self.zone)
         except OverflowError:
             return moment.astimezone(UTC)
 
 
-def _with_query(address: str, query: Mapping[str, str]) -> str:
-    return f"{address}?{urlencode({k: v for k, v in query.items() if v})}".removesuffix("?")
+def _with_query(url: str, query: Mapping[str, str]) -> str:
+    filled_in = {name: value for name, value in query.items() if value}
+    return f"{url}?{urlencode(filled_in)}".removesuffix("?")

@@ -1,4 +1,4 @@
-"""What the tasks about one participant share."""
+"""The base class of tasks that change one participant's record."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -8,10 +8,10 @@ from typing import ClassVar
 from app.common.errors import Refusal
 from app.common.permissions import Permission
 from app.console.blocks import Action, warnings
-from app.console.design_fields import PARTICIPANT, participant_in
-from app.console.fields import Field, Values
-from app.console.participant_record import identity
-from app.console.task import FormTask, Result, Review, changes_nothing
+from app.console.fields import Field, Values, heading_field
+from app.console.participant_record import identity_blocks
+from app.console.searching import PARTICIPANT, participant_id_in
+from app.console.task import FormTask, Result, Review, changes_nothing, reason_rows
 from app.features.participants import service
 from app.features.participants.schemas import Participant
 from app.features.trials.schemas import Trial
@@ -19,75 +19,76 @@ from app.formats.documents.document import Facts, Heading, Paragraph
 from app.storage.ledger.context import TrialContext
 
 
-class AboutOne(FormTask):
+class ParticipantTask(FormTask):
     """Its review runs the same checks as the change, so any error shows before it is confirmed."""
 
     permission: ClassVar[Permission] = Permission.ENTER
-    done: ClassVar[str]
+    done_message: ClassVar[str]
+    """The participant's id takes the place of its `{}`."""
     consequence: ClassVar[str] = "The history keeps what was there before."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.status != "complete"
 
     @abstractmethod
-    def change(self, context: TrialContext, values: Values) -> None: ...
+    def make_change(self, context: TrialContext, values: Values) -> None: ...
 
     @abstractmethod
-    def changes(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
-        """Say in words what will be stored. `person` is as they stand before it."""
-
-    def person(self, values: Values) -> Participant:
-        return service.get(self.visit.at_trial, participant_in(values))
-
-    def linked_person(self) -> Participant | None:
-        """Find whom the link to this form named, so that the form can start with their values."""
-        try:
-            return self.person({"participant": self.visit.query("participant")})
-        except Refusal:
-            return None
-
-    def basis(self, values: Values) -> str:
-        return self.person(values).model_dump_json()
-
-    def participants_shown(self, values: Values) -> list[str]:
-        return [participant_in(values)]
-
-    def rehearse(self, values: Values) -> bool:
-        """Meet the refusals that the change would, and say whether it would store anything."""
-        return self.would_change(lambda context: self.change(context, values))
+    def describe_change(self, person: Participant, values: Values) -> Sequence[tuple[str, str]]:
+        """Say in words what will be stored. `person` is as they stand before the change."""
 
     def cautions(self, person: Participant, values: Values) -> list[str]:
         return []
 
+    def check_change(self, values: Values) -> bool:
+        """Raise any refusal that the change would, and say whether it would store anything."""
+        return self.would_change(lambda context: self.make_change(context, values))
+
+    def person(self, values: Values) -> Participant:
+        return service.get(self.request.trial_context, participant_id_in(values))
+
+    def linked_person(self) -> Participant | None:
+        """Find whom the link to this form named, so that the form can start with their values."""
+        try:
+            return self.person({"participant": self.request.query("participant")})
+        except Refusal:
+            return None
+
+    def hidden_basis(self, values: Values) -> str:
+        return self.person(values).model_dump_json()
+
+    def relevant_participants(self, values: Values) -> list[str]:
+        return [participant_id_in(values)]
+
     def review(self, values: Values) -> Review:
         person = self.person(values)
-        if not self.rehearse(values):
-            return changes_nothing(
-                "Their record is like this already.", *identity(self.visit, person)
-            )
-        reason = [("Reason", values["reason"])] if values.get("reason") else []
+        identity = identity_blocks(self.request, person)
+        if not self.check_change(values):
+            return changes_nothing("Their record is like this already.", identity)
         blocks = [
-            *identity(self.visit, person),
+            *identity,
             Heading("What will be stored"),
-            Facts([*self.changes(person, values), *reason]),
+            Facts([*self.describe_change(person, values), *reason_rows(values)]),
             *warnings(self.cautions(person, values)),
             Paragraph(self.consequence),
         ]
         return Review(blocks, "Confirm")
 
     def perform(self, values: Values) -> Result:
-        self.change(self.visit.at_trial, values)
+        self.make_change(self.request.trial_context, values)
         person = self.person(values)
-        message = self.done.format(person.id)
-        return {"message": message, "participant": person.id, "notices": "\n".join(person.notices)}
+        return {
+            "message": self.done_message.format(person.id),
+            "participant": person.id,
+            "notices": "\n".join(person.notices),
+        }
 
     def next_actions(self, result: Result) -> list[Action]:
-        record = self.visit.url("participant", id=result["participant"])
-        return [Action("See their record", record), *super().next_actions(result)]
+        record_url = self.request.trial_url("participant", id=result["participant"])
+        return [Action("See their record", record_url), *super().next_actions(result)]
 
 
-def only_for(person: Participant) -> list[Field]:
+def fixed_participant_fields(person: Participant) -> list[Field]:
     """Give the start of a form that holds one person's values, so its id cannot be changed."""
-    heading = Field("", f"Participant {person.id}", "heading")
-    return [heading, replace(PARTICIPANT, kind="hidden")]
+    return [heading_field(f"Participant {person.id}"), replace(PARTICIPANT, kind="hidden")]

@@ -1,4 +1,4 @@
-"""A screen as HTML. Everything is escaped, so users' text stays text."""
+"""Rendering a screen as HTML. Everything is escaped, so users' text stays text."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ from starlette.responses import HTMLResponse, Response
 
 from app.common.permissions import Permission
 from app.console.blocks import Link, Screen
-from app.console.file_options import for_a_form
+from app.console.file_options import name_options_as_on_form
 from app.console.page_request import PageRequest
 from app.formats.documents.direction import isolated, isolated_html, right_to_left_names
 
@@ -20,22 +20,24 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.tests["link"] = lambda text: isinstance(text, Link)
-_TEMPLATES.filters["plain"] = for_a_form
+_TEMPLATES.filters["name_options_as_on_form"] = name_options_as_on_form
 
 
-def render(visit: PageRequest, screen: Screen) -> Response:
-    trial = visit.known_trial
-    may_unblind = bool(trial and trial.blinded and visit.caller.may(Permission.UNBLIND))
-    names = set()
+def render(request: PageRequest, screen: Screen) -> Response:
+    trial = request.trial_if_read
+    may_unblind = False
+    rtl_names = set()
     if trial:
-        names = right_to_left_names([trial.title, trial.sites, trial.design.model_dump()])
+        may_unblind = trial.blinded and request.caller.may(Permission.UNBLIND)
+        rtl_names = right_to_left_names([trial.title, trial.sites, trial.design.model_dump()])
     html = _TEMPLATES.get_template("page.html").render(
         screen=screen,
-        visit=visit,
+        request=request,
         trial=trial,
         may_unblind=may_unblind,
-        shown=partial(isolated_html, names=names),
-        # An option or a title can hold no element.
-        marked=partial(isolated, names=names),
+        # These two stop right-to-left names from reordering the words around them. The second
+        # adds no element, since <option> and <title> can hold none.
+        isolated=partial(isolated_html, names=rtl_names),
+        isolated_text=partial(isolated, names=rtl_names),
     )
     return HTMLResponse(html.encode(errors="replace"), screen.status)

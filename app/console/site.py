@@ -1,16 +1,25 @@
-"""Every page of the console, and its place in the application."""
+"""The list of all the console's pages, and adding them to the application."""
 
 from collections.abc import Awaitable, Callable
 from importlib.resources import files
+from itertools import chain
 
 from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 
 from app.console.page import ConsolePage
 from app.console.page_request import ROOT
-from app.console.pages import access, events, menus, redcap, sign_in, simulations
+from app.console.pages import (
+    access,
+    events,
+    menus,
+    redcap_tasks,
+    sign_in,
+    simulation_results,
+    simulations,
+)
 from app.console.pages.participants import ParticipantPage
-from app.console.routing import answer
+from app.console.routing import serve_page
 
 PAGES: list[type[ConsolePage]] = [
     sign_in.SignIn,
@@ -18,27 +27,28 @@ PAGES: list[type[ConsolePage]] = [
     sign_in.BackFromProvider,
     sign_in.SignOut,
     menus.Start,
-    *menus.OF_THE_SERVICE,
+    *menus.START_MENU,
     menus.TrialPage,
-    *(page for pages in menus.TRIAL_MENUS.values() for page in pages),
+    *chain.from_iterable(menus.TRIAL_MENUS.values()),
     ParticipantPage,
-    *ParticipantPage.tasks_of_its_own,
+    *ParticipantPage.correction_tasks,
     events.AddRecipient,
     events.AddWebhook,
     events.Deliveries,
     events.SendTest,
     events.SendAgain,
     events.RemoveSubscriber,
-    redcap.LinkRedcap,
-    redcap.ReadRedcap,
-    redcap.DecideFinding,
-    redcap.UnlinkRedcap,
+    redcap_tasks.LinkRedcap,
+    redcap_tasks.ReadRedcap,
+    redcap_tasks.DecideFinding,
+    redcap_tasks.UnlinkRedcap,
     access.AddPerson,
     access.Revoke,
     access.KeyTrail,
     simulations.SimulateNewTrial,
     simulations.SimulateNewTrialFromFile,
-    simulations.Simulation,
+    simulation_results.Simulation,
+    # Its path matches every address, so it must come last.
     menus.NotFoundPage,
 ]
 
@@ -52,6 +62,6 @@ def add_console(app: FastAPI) -> None:
 
 def _endpoint(page: type[ConsolePage]) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
-        return await answer(page, request)
+        return await serve_page(page, request)
 
     return endpoint

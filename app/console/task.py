@@ -1,4 +1,4 @@
-"""A page that changes something: a form, a review, and then what was done.
+"""The base class of pages that change something: a form, a review, and then what was done.
 
 Each step is fetched from an address that names its draft, so Back and a reload show the step
 again and do nothing. Only the review's button acts. The review is then made afresh, and the task
@@ -14,33 +14,50 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from app.common.errors import Refusal
-from app.console.blocks import Action, Actions, Block, Form, Screen, Style, warnings
+from app.console.blocks import Action, Actions, Block, Form, Screen, warning, warnings
 from app.console.drafts import Draft
-from app.console.fields import Field, Values, by_field, values_of
-from app.console.page import STALE_FORM, ConsolePage, Reply, go_to
+from app.console.fields import Field, FormMistake, Values, mistakes_by_field, values_of
+from app.console.page import STALE_FORM, ConsolePage, Reply, back_to_trial_or_start, redirect
 from app.formats.documents.document import Paragraph
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.reviewed import Reviewed, TrialMovedOn
 from app.trial.trail.chain import canonical, digest
 
+# What a task did. It is kept with the draft, and the last step is made from it.
 Result = dict[str, str]
 REASON = Field("reason", "Reason", "prose", "Monitors read it, so name no arm and no result.")
-_CHANGED = "Something changed after that review was shown, so nothing was done. Check it again."
-_UNCHANGED = "unchanged"
+
+# The review's hidden field, which sends the review's fingerprint back.
+_FINGERPRINT = Field("reviewed", "", "hidden")
+# A result has this key if the task turned out to store nothing.
+_UNCHANGED_KEY = "unchanged"
 _TRIES_ON_A_BUSY_TRIAL = 5
-_NOT_NOW = "As the trial now stands, this cannot be done. Its own page says what can."
+_REVIEW_IS_OUTDATED = (
+    "Something changed after that review was shown, so nothing was done. Check it again."
+)
+_NOT_OFFERED = "As the trial now stands, this cannot be done. Its own page says what can."
 
 
 @dataclass(frozen=True)
 class Review:
     blocks: Sequence[Block]
     button: str | None
-    """None if there is nothing to confirm."""
+    """This is None if there is nothing to confirm."""
 
 
-def changes_nothing(why: str, *before: Block) -> Review:
+def changes_nothing(why: str, blocks: Sequence[Block] = ()) -> Review:
     """Give the review of a task that would store nothing. It has no button."""
-    return Review([*before, *warnings([f"{why} This changes nothing."])], None)
+    return Review([*blocks, warning(f"{why} This changes nothing.")], button=None)
+
+
+def marked_unchanged(result: Result) -> Result:
+    """Mark the result of work that turned out to store nothing."""
+    return result | {_UNCHANGED_KEY: "yes"}
+
+
+def reason_rows(values: Values) -> list[tuple[str, str]]:
+    """Give a review's row for the reason, if one was given."""
+    return [("Reason", values["reason"])] if values.get("reason") else []
 
 
 class ShownOnce(NamedTuple):
@@ -53,182 +70,229 @@ class ShownOnce(NamedTuple):
 class FormTask(ConsolePage):
     intro: ClassVar[str] = ""
     changes_the_trial: ClassVar[bool] = True
-    """Its work leaves an entry on its trial's trail, so with no entry nothing has changed."""
+    """The task writes to its trial's audit trail, so with no new entry nothing has changed."""
+
+    # What a task provides.
 
     def fields(self) -> Sequence[Field]:
-        """With none, it starts at the review."""
+        """Give the form's fields. A task that has none starts at the review."""
         return ()
 
-    def checks(self) -> Sequence[Field]:
-        """What the review asks beside its button."""
+    def confirmation_fields(self) -> Sequence[Field]:
+        """Give the fields that the review has beside its button."""
         return ()
 
-    def basis(self, values: Values) -> str:
+    def hidden_basis(self, values: Values) -> str:
         """Give what a review rests on and does not show. If that changes, the review is void."""
         return ""
 
-    def participants_shown(self, values: Values) -> list[str] | None:
-        """Name the only participants who matter to it, so that others do not hold it up."""
+    def relevant_participants(self, values: Values) -> list[str] | None:
+        """Name the only participants whose changes void the review. With None, anyone's do."""
         return None
-
-    def would_change(self, change: Callable[[TrialContext], object]) -> bool:
-        """Run a change without keeping it, and say whether it would store anything."""
-        rehearsal = Reviewed()
-        change(replace(self.visit.at_trial.dry_run(), reviewed=rehearsal))
-        return rehearsal.changed_something
 
     @abstractmethod
     def review(self, values: Values) -> Review:
-        """It refuses what `perform` would, and changes nothing."""
+        """Show what `perform` would do, and refuse what it would refuse. Change nothing."""
 
     @abstractmethod
     def perform(self, values: Values) -> Result | Screen | ShownOnce:
-        """A result is kept, for `finished`. A screen is a read, which each click makes anew."""
+        """Do the work.
+
+        A result is kept, and goes to `finished`. A task that only reads gives a screen instead,
+        which is not kept, so that each click is a new read.
+        """
 
     def finished(self, result: Result) -> Screen:
-        notices = warnings(result.get("notices", "").splitlines())
-        done = Paragraph(result["message"], "finding")
-        return Screen(f"{self.title}: done", [done, *notices, Actions(self.next_actions(result))])
-
-    def unchanged(self, result: Result) -> Result:
-        """Mark the result of work that turned out to store nothing."""
-        return result | {_UNCHANGED: "yes"}
+        """Give the last step. Unless a task has its own, it shows `message` and any `notices`."""
+        blocks = [
+            Paragraph(result["message"], "finding"),
+            *warnings(result.get("notices", "").splitlines()),
+            Actions(self.next_actions(result)),
+        ]
+        return Screen(f"{self.title}: done", blocks)
 
     def next_actions(self, result: Result) -> list[Action]:
-        visit = self.visit
-        if not visit.known_trial:
-            return [Action("Back to the start", visit.top(), style="main")]
-        return [Action("Back to the trial", visit.url(), style="main")]
+        """Give the links of the last step. The way back comes last."""
+        return [back_to_trial_or_start(self.request)]
+
+    # What a task can use.
 
     @cached_property
     def draft(self) -> Draft:
-        return self._draft(self.visit.query("draft"))
+        return self._load_draft(self.request.query("draft"))
+
+    def would_change(self, change: Callable[[TrialContext], object]) -> bool:
+        """Make a change as a dry run, and say whether it would store anything."""
+        dry_run = Reviewed()
+        change(replace(self.request.trial_context.dry_run(), reviewed=dry_run))
+        return dry_run.changed_something
+
+    # The steps, which are the same for every task.
 
     def show(self) -> Reply:
-        visit = self.visit
-        if not visit.query("draft"):
-            return go_to(visit.here(draft=secrets.token_hex(12), step=""))
-        if self.draft.result and _UNCHANGED in self.draft.result:
-            return self._nothing_changed(self.draft.result)
-        if self.draft.result:
-            return self.finished(self.draft.result)
-        if self.fields() and not (visit.query("step") and self.draft.answers):
-            return self._form()
-        return self._review()
+        request = self.request
+        if not request.query("draft"):
+            return redirect(request.this_url(draft=_new_draft_token(), step=""))
+        if result := self.draft.result:
+            if _UNCHANGED_KEY in result:
+                return self._nothing_changed_screen(result)
+            return self.finished(result)
+        is_past_the_form = bool(request.query("step") and self.draft.answers)
+        if self.fields() and not is_past_the_form:
+            return self._form_screen()
+        return self._review_screen()
 
     def act(self) -> Reply:
-        if not self._is_confirming:
-            return go_to(self.visit.here(draft=self._save_answers(), step="review"))
-        visit = self.visit
-        if self.draft.result:
-            return go_to(visit.here(step="done"))
-        for _ in range(_TRIES_ON_A_BUSY_TRIAL):
-            try:
-                done = self._perform_as_reviewed()
-            except TrialMovedOn:
-                visit.read_trial_again()
-                continue
-            except Refusal as refusal:
-                return self._review(list(by_field(refusal, self.checks())), refusal.status)
-            if done is None:
-                break
-            return self._reply_to(done)
-        # A first click that reached another server may have done the work meanwhile.
-        if self._draft(visit.query("draft")).result:
-            return go_to(visit.here(step="done"))
-        return self._review([(None, _CHANGED)], 409)
+        if self._is_confirming:
+            return self._confirm()
+        token = self._save_answers()
+        return redirect(self.request.this_url(draft=token, step="review"))
 
     def save_for_later(self) -> None:
         if not self._is_confirming:
             self._save_answers()
 
-    def refuse_stale(self) -> Reply:
+    def refuse_stale_form(self) -> Reply:
+        mistakes = [FormMistake(STALE_FORM)]
         if self._is_confirming or not self.fields():
-            return replace(self._review([(None, STALE_FORM)]), status=403)
-        self.draft.answers = self._typed()
-        return self._form([(None, STALE_FORM)], 403)
+            return replace(self._review_screen(mistakes), status=403)
+        self.draft.answers = self._posted_answers()
+        return self._form_screen(mistakes, status=403)
 
     @property
     def _is_confirming(self) -> bool:
-        return "reviewed" in self.visit.posted
+        """Say whether what was sent is the review, and not the form."""
+        return _FINGERPRINT.name in self.request.posted
+
+    def _confirm(self) -> Reply:
+        if self.draft.result:
+            return self._redirect_to_last_step()
+        for _ in range(_TRIES_ON_A_BUSY_TRIAL):
+            try:
+                performed = self._perform_as_reviewed()
+            except TrialMovedOn:
+                self.request.read_trial_again()
+                continue
+            except Refusal as refusal:
+                mistakes = mistakes_by_field(refusal, self.confirmation_fields())
+                return self._review_screen(mistakes, refusal.status)
+            if performed is None:
+                break
+            return self._reply_after(performed)
+        # A first click that reached another server may have done the work meanwhile.
+        if self._load_draft(self.request.query("draft")).result:
+            return self._redirect_to_last_step()
+        return self._review_screen([FormMistake(_REVIEW_IS_OUTDATED)], status=409)
 
     def _perform_as_reviewed(self) -> Result | Screen | ShownOnce | None:
         """Give None, and do nothing, if the review would now differ from the one that was shown."""
-        visit = self.visit
+        request = self.request
         values = values_of(self.fields(), self.draft.answers)
         review = self.review(values)
-        is_as_shown = visit.posted["reviewed"] == self._fingerprint(values, review)
-        if not (is_as_shown and review.button and visit.query("draft")):
+        is_as_shown = request.posted[_FINGERPRINT.name] == self._fingerprint(values, review)
+        if not (is_as_shown and review.button and request.query("draft")):
             return None
-        values |= values_of(self.checks(), visit.posted)
-        if not (visit.known_trial and self.changes_the_trial):
+        values |= values_of(self.confirmation_fields(), request.posted)
+        if not (request.trial_if_read and self.changes_the_trial):
             return self.perform(values)
         # The trial was read before the review was made, so any later entry voids the review.
-        reviewed = Reviewed(visit.trial.audit.entries, self.participants_shown(values))
-        visit.reviewed = reviewed
+        reviewed = Reviewed(request.trial.audit.entries, self.relevant_participants(values))
+        request.reviewed = reviewed
         try:
-            done = self.perform(values)
+            performed = self.perform(values)
         finally:
-            visit.reviewed = None
-        if isinstance(done, dict) and not reviewed.changed_something:
-            return self.unchanged(done)
-        return done
-
-    def _reply_to(self, done: Result | Screen | ShownOnce) -> Reply:
-        if isinstance(done, Screen):
-            return done
-        result = done.result if isinstance(done, ShownOnce) else done
-        Draft(self.draft.key, result=result).save(self.visit.database)
-        if isinstance(done, ShownOnce):
-            return done.screen
-        return go_to(self.visit.here(step="done"))
-
-    def _nothing_changed(self, result: Result) -> Screen:
-        why = warnings(["It was like this already, so nothing was stored."])
-        return Screen(f"{self.title}: nothing changed", [*why, Actions(self.next_actions(result))])
+            request.reviewed = None
+        if isinstance(performed, dict) and not reviewed.changed_something:
+            return marked_unchanged(performed)
+        return performed
 
     def _fingerprint(self, values: Values, review: Review) -> str:
-        return digest(canonical([self.draft.fingerprint, self.basis(values), repr(review)]))
+        return digest(canonical([self.draft.fingerprint, self.hidden_basis(values), repr(review)]))
 
-    def _draft(self, token: str) -> Draft:
-        visit = self.visit
-        return Draft.load(visit.database, visit.caller.id, visit.request.url.path, token)
+    def _reply_after(self, performed: Result | Screen | ShownOnce) -> Reply:
+        if isinstance(performed, Screen):
+            return performed
+        if isinstance(performed, ShownOnce):
+            self._save_result(performed.result)
+            return performed.screen
+        self._save_result(performed)
+        return self._redirect_to_last_step()
 
-    def _typed(self) -> dict[str, str]:
-        """A form never shows a file or a secret again, so with no new one, the earlier stays."""
-        typed = {x.name: self.visit.posted.get(x.name, "") for x in self.fields()}
-        for each in self.fields():
-            lacks_file = each.kind == "file" and self.visit.file is None
-            if lacks_file or (each.kind == "secret" and not typed[each.name]):
-                typed[each.name] = self.draft.answers.get(each.name, "")
-        return typed
+    def _redirect_to_last_step(self) -> Reply:
+        return redirect(self.request.this_url(step="done"))
+
+    # The draft.
+
+    def _load_draft(self, token: str) -> Draft:
+        request = self.request
+        return Draft.load(
+            request.database,
+            owner_id=request.caller.id,
+            page_path=request.http.url.path,
+            token=token,
+        )
+
+    def _posted_answers(self) -> dict[str, str]:
+        """Give the answers that were sent.
+
+        A form never shows a file or a secret again, so if no new one is sent, the earlier stays.
+        """
+        answers = {}
+        for field in self.fields():
+            answer = self.request.posted.get(field.name, "")
+            lacks_file = field.kind == "file" and self.request.uploaded_file is None
+            lacks_secret = field.kind == "secret" and not answer
+            if lacks_file or lacks_secret:
+                answer = self.draft.answers.get(field.name, "")
+            answers[field.name] = answer
+        return answers
 
     def _save_answers(self) -> str:
-        """The draft's token. A form that was left open after its work was done starts anew."""
-        draft, token = self.draft, self.visit.query("draft")
+        """Save the answers that were sent, and give the token of their draft."""
+        draft = self.draft
+        token = self.request.query("draft")
+        # A form that was left open after its work was done starts a new draft.
         if draft.result or not token:
-            draft = self._draft(token := secrets.token_hex(12))
-        draft.answers = self._typed()
-        draft.file = draft.file if self.visit.file is None else self.visit.file
-        draft.save(self.visit.database)
+            token = _new_draft_token()
+            draft = self._load_draft(token)
+        draft.answers = self._posted_answers()
+        if self.request.uploaded_file is not None:
+            draft.file = self.request.uploaded_file
+        draft.save(self.request.database)
         return token
 
-    def _form(self, mistakes: Sequence[tuple[str | None, str]] = (), status: int = 200) -> Screen:
-        fields, visit = self.fields(), self.visit
-        # A link may say whom it is about, but can fill in nothing else.
-        linked = {x: visit.query(x) for x in ["participant"] if visit.query(x)}
-        answers = self.draft.answers or {x.name: x.default for x in fields} | linked
-        form = Form(fields, "Continue", visit.here(step=""), answers, mistakes, remembered=True)
-        barred = visit.known_trial is not None and not self.offered(visit.trial)
-        lead: list[Block] = []
-        if barred:
-            lead = warnings([_NOT_NOW])
-        elif self.intro:
-            lead = [Paragraph(self.intro)]
-        return Screen(self.title, [*lead, form], status)
+    def _save_result(self, result: Result) -> None:
+        Draft(self.draft.key, result=result).save(self.request.database)
 
-    def _review(self, mistakes: Sequence[tuple[str | None, str]] = (), status: int = 200) -> Screen:
-        fields, visit = self.fields(), self.visit
+    # The screens.
+
+    def _form_screen(self, mistakes: Sequence[FormMistake] = (), status: int = 200) -> Screen:
+        request = self.request
+        fields = self.fields()
+        answers = self.draft.answers
+        if not answers:
+            answers = _default_answers(fields)
+            # A link may say whom it is about, but can fill in nothing else.
+            if participant_id := request.query("participant"):
+                answers["participant"] = participant_id
+        blocks: list[Block] = []
+        if request.trial_if_read is not None and not self.is_offered(request.trial):
+            blocks.append(warning(_NOT_OFFERED))
+        elif self.intro:
+            blocks.append(Paragraph(self.intro))
+        form = Form(
+            fields,
+            button="Continue",
+            url=request.this_url(step=""),
+            answers=answers,
+            mistakes=mistakes,
+            remembers_typing=True,
+        )
+        return Screen(self.title, [*blocks, form], status)
+
+    def _review_screen(self, mistakes: Sequence[FormMistake] = (), status: int = 200) -> Screen:
+        """Give the review, or the form again if its answers are refused."""
+        fields = self.fields()
         try:
             values = values_of(fields, self.draft.answers)
             review = self.review(values)
@@ -236,17 +300,41 @@ class FormTask(ConsolePage):
         except Refusal as refusal:
             if not fields:
                 raise
-            return self._form(list(by_field(refusal, fields)), refusal.status)
-        back = Action("Change the answers", visit.here(step=""))
-        if not fields:
-            back = replace(self.next_actions({})[-1], label="Cancel", style="plain")
-        first = [] if review.button else warnings([detail for _, detail in mistakes])
-        last: Block = Actions([back])
-        if review.button:
-            checks = [*self.checks(), Field("reviewed", "", "hidden")]
-            answers = {x.name: x.default for x in checks} | {"reviewed": fingerprint}
-            style: Style = "danger" if self.style == "danger" else "main"
-            address = visit.here(step="review")
-            last = Form(checks, review.button, address, answers, mistakes, style=style, other=back)
-        title = f"{self.title}: check first" if fields else self.title
-        return Screen(title, [*first, *review.blocks, last], status)
+            return self._form_screen(mistakes_by_field(refusal, fields), refusal.status)
+
+        if fields:
+            title = f"{self.title}: check first"
+            way_back = Action("Change the answers", self.request.this_url(step=""))
+        else:
+            title = self.title
+            way_back = replace(self.next_actions({})[-1], label="Cancel", style="plain")
+
+        if not review.button:
+            problems = warnings(mistake.detail for mistake in mistakes)
+            return Screen(title, [*problems, *review.blocks, Actions([way_back])], status)
+        confirmation_fields = [*self.confirmation_fields(), _FINGERPRINT]
+        confirmation = Form(
+            confirmation_fields,
+            button=review.button,
+            url=self.request.this_url(step="review"),
+            answers=_default_answers(confirmation_fields) | {_FINGERPRINT.name: fingerprint},
+            mistakes=mistakes,
+            style="danger" if self.style == "danger" else "main",
+            way_back=way_back,
+        )
+        return Screen(title, [*review.blocks, confirmation], status)
+
+    def _nothing_changed_screen(self, result: Result) -> Screen:
+        blocks = [
+            warning("It was like this already, so nothing was stored."),
+            Actions(self.next_actions(result)),
+        ]
+        return Screen(f"{self.title}: nothing changed", blocks)
+
+
+def _new_draft_token() -> str:
+    return secrets.token_hex(12)
+
+
+def _default_answers(fields: Sequence[Field]) -> dict[str, str]:
+    return {field.name: field.default for field in fields}

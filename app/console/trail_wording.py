@@ -1,18 +1,19 @@
-"""The trail's entries as sentences. They use only the fields that the reader may see."""
+"""The audit trail's entries as sentences. They use only the fields that the reader may see."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime
 
 from app.common.wording import counted, listed
 from app.console import wording
-from app.console.blocks import Link, table_of
+from app.console.blocks import table_from_dicts
 from app.console.page_request import PageRequest
+from app.console.participant_record import record_link
 from app.features.audit.schemas import ShownEntry
 from app.formats.documents.document import Table
 from app.stats.design.design import Design
 from app.trial.trail.chain import Action, Fields
 
-ACTIONS: dict[Action, str] = {
+ACTION_LABELS: dict[Action, str] = {
     "participant-enrolled": "Randomized",
     "outcome-recorded": "Outcome recorded",
     "outcome-corrected": "Outcome corrected",
@@ -43,7 +44,7 @@ ACTIONS: dict[Action, str] = {
     "connection-changed": "Connection to another system",
 }
 _ORIGINS = {"imported": "Imported from another system", "recovered": "Taken in after a restore"}
-_TRIGGERS = {
+_WHY_A_STAGE_CLOSED = {
     "when_full": "as it was full",
     "manual": "by hand",
     "calendar": "by the calendar",
@@ -53,74 +54,83 @@ _TRIGGERS = {
 }
 
 
-def entries_table(visit: PageRequest, entries: Sequence[ShownEntry], *, named: bool) -> Table:
-    """`named` adds a column for the participant."""
-
-    def row(entry: ShownEntry) -> dict[str, str]:
-        cells = {"Entry": str(entry.number), "When": visit.time(entry.at), "By": entry.actor.name}
-        if named:
-            whom = entry.participant or ""
-            cells["Participant"] = whom and Link(whom, visit.url("participant", id=whom))
-        cells["What happened"] = sentence(visit, entry)
-        return cells
-
-    return table_of(list(map(row, entries)))
-
-
-def sentence(visit: PageRequest, entry: ShownEntry) -> str:
-    design, old, new = visit.trial.design, entry.old or {}, entry.new or {}
-
-    def outcome(side: Fields) -> str:
-        value = wording.outcome_value(design, side["value"])
-        if "observed_on" in side:
-            return f"{value} (measured on {visit.day(date.fromisoformat(side['observed_on']))})"
-        if side["observed_at"]:
-            return f"{value} (measured on {visit.day(datetime.fromisoformat(side['observed_at']))})"
-        return value
-
-    def recorded() -> str:
-        return f"{outcome(new)}, too late for the report" if new["late"] else outcome(new)
-
-    def status() -> str:
-        words = wording.STATUSES[new["status"]].lower()
-        return f"{words}, {new['same_as']}" if new["same_as"] else words
-
-    def kits() -> str:
-        return counted(new["count"], "kit")
-
-    particulars: dict[str, Callable[[], str]] = {
-        "participant-enrolled": lambda: _enrolment(design, entry.site, new),
-        "outcome-recorded": recorded,
-        "outcome-corrected": lambda: f"from {outcome(old)} to {outcome(new)}",
-        "outcome-retracted": lambda: f"it was {outcome(old)}",
-        "baseline-corrected": lambda: _corrections(old["covariates"], new["covariates"]),
-        "site-corrected": lambda: f"from {old['site'] or 'none'} to {new['site']}",
-        "status-changed": status,
-        "unblinded-read": lambda: new["shown"],
-        "kit-replaced": lambda: f"{new['kit']} in place of {old['kit'] or 'none'}",
-        "kits-loaded": kits,
-        "kits-moved": lambda: f"{kits()} to {new['site'] or 'the depot'}",
-        "kits-damaged": kits,
-        "kits-quarantined": kits,
-        "kits-released": kits,
-        "kits-dated": kits,
-        "replacement-refused": lambda: f"kits were short at {new['site'] or 'the site'}",
-        "arrival-confirmed": lambda: f"their {new['what']} had first come in stage {new['stage']}",
-        "sites-added": lambda: listed(new["sites"]),
-        "connection-changed": lambda: _connection(new),
-        "trial-amended": lambda: _amendment(design, new),
-        "stage-closed": lambda: f"stage {new['stage']}, {_TRIGGERS[new['trigger']]}",
-    }
-    said = ACTIONS[entry.action]
-    if entry.action in particulars:
-        said += f": {particulars[entry.action]()}"
-    return f"{said}. Reason: {entry.reason}" if entry.reason else f"{said}."
+def entries_table(
+    request: PageRequest, entries: Sequence[ShownEntry], *, with_participants: bool
+) -> Table:
+    rows = []
+    for entry in entries:
+        row = {
+            "Entry": str(entry.number),
+            "When": request.format_time(entry.at),
+            "By": entry.actor.name,
+        }
+        if with_participants:
+            row["Participant"] = (
+                record_link(request, entry.participant) if entry.participant else ""
+            )
+        row["What happened"] = _describe_entry(request, entry)
+        rows.append(row)
+    return table_from_dicts(rows)
 
 
-def _enrolment(design: Design, site: str | None, new: Fields) -> str:
-    where = f", at {site}" if site else ""
-    parts = [f"number {new['sequence']}, in stage {new['stage']}{where}"]
-    parts += [f"{name} {value}" for name, value in wording.details(new["covariates"])]
+def _describe_entry(request: PageRequest, entry: ShownEntry) -> str:
+    text = ACTION_LABELS[entry.action]
+    particulars = _particulars(request, entry)
+    if particulars is not None:
+        text += f": {particulars}"
+    return f"{text}. Reason: {entry.reason}" if entry.reason else f"{text}."
+
+
+def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
+    """Give what follows the action's label, or None if the label says it all."""
+    design = request.trial.design
+    old = entry.old or {}
+    new = entry.new or {}
+    match entry.action:
+        case "participant-enrolled":
+            return _describe_enrolment(design, entry.site, new)
+        case "outcome-recorded":
+            outcome = _describe_outcome(request, new)
+            return f"{outcome}, too late for the report" if new["late"] else outcome
+        case "outcome-corrected":
+            return f"from {_describe_outcome(request, old)} to {_describe_outcome(request, new)}"
+        case "outcome-retracted":
+            return f"it was {_describe_outcome(request, old)}"
+        case "baseline-corrected":
+            return _describe_corrections(old["covariates"], new["covariates"])
+        case "site-corrected":
+            return f"from {old['site'] or 'none'} to {new['site']}"
+        case "status-changed":
+            status = wording.PARTICIPANT_STATUSES[new["status"]].lower()
+            return f"{status}, {new['same_as']}" if new["same_as"] else status
+        case "unblinded-read":
+            return str(new["shown"])
+        case "kit-replaced":
+            return f"{new['kit']} in place of {old['kit'] or 'none'}"
+        case "kits-loaded" | "kits-damaged" | "kits-quarantined" | "kits-released" | "kits-dated":
+            return counted(new["count"], "kit")
+        case "kits-moved":
+            return f"{counted(new['count'], 'kit')} to {new['site'] or 'the depot'}"
+        case "replacement-refused":
+            return f"kits were short at {new['site'] or 'the site'}"
+        case "arrival-confirmed":
+            return f"their {new['what']} had first come in stage {new['stage']}"
+        case "sites-added":
+            return listed(new["sites"])
+        case "connection-changed":
+            return _describe_connection(new)
+        case "trial-amended":
+            return _describe_amendment(design, new)
+        case "stage-closed":
+            return f"stage {new['stage']}, {_WHY_A_STAGE_CLOSED[new['trigger']]}"
+        case _:
+            return None
+
+
+def _describe_enrolment(design: Design, site: str | None, new: Fields) -> str:
+    at_site = f", at {site}" if site else ""
+    parts = [f"number {new['sequence']}, in stage {new['stage']}{at_site}"]
+    parts += [f"{label} {value}" for label, value in wording.covariate_rows(new["covariates"])]
     if "eligibility" in new:
         parts.append("every eligibility question answered yes")
     if "arm" in new:
@@ -132,36 +142,52 @@ def _enrolment(design: Design, site: str | None, new: Fields) -> str:
     return "; ".join(parts)
 
 
-def _connection(new: Fields) -> str:
+def _describe_outcome(request: PageRequest, outcome: Fields) -> str:
+    value = wording.outcome_value(request.trial.design, outcome["value"])
+    if "observed_on" in outcome:
+        measured = date.fromisoformat(outcome["observed_on"])
+    elif outcome["observed_at"]:
+        measured = datetime.fromisoformat(outcome["observed_at"])
+    else:
+        return value
+    return f"{value} (measured on {request.format_day(measured)})"
+
+
+def _describe_connection(new: Fields) -> str:
     details = new["details"]
     if new["change"] == "value-declined":
         return f"a finding about the record {details['record']} of REDCap was declined"
-    what = {
+    openings = {
         "webhook": "a webhook to",
         "email": "e-mail to an address at",
         "redcap": f"the link to project {details.get('project')} of REDCap at",
     }
-    events = f", for when {wording.events_named(details['events'])}" if "events" in details else ""
-    return f"{what[new['connection']]} {details['host']} was {new['change']}{events}"
+    text = f"{openings[new['connection']]} {details['host']} was {new['change']}"
+    if "events" in details:
+        text += f", for when {wording.list_events(details['events'])}"
+    return text
 
 
-def _corrections(old: Fields, new: Fields) -> str:
+def _describe_corrections(old: Fields, new: Fields) -> str:
     return listed(
-        f"{name} from {wording.value_of(old.get(name))} to {wording.value_of(value)}"
+        f"{name} from {wording.format_value(old.get(name))} to {wording.format_value(value)}"
         for name, value in new.items()
         if value != old.get(name)
     )
 
 
-def _amendment(design: Design, new: Fields) -> str:
+def _describe_amendment(design: Design, new: Fields) -> str:
     parts = [f"amendment {new['id']}"]
-    parts += [f"stages of {listed(map(str, new['stages']))}"] if new["stages"] else []
+    if new["stages"]:
+        parts.append(f"stages of {listed(str(size) for size in new['stages'])}")
     if new["follow_up_stages"] is not None:
         parts.append(counted(new["follow_up_stages"], "follow-up stage"))
     if new["stage_ends"]:
         parts.append("new dates for the stages")
-    parts += [f"{name} gains {listed(levels)}" for name, levels in new["add_levels"].items()]
-    parts += [f"{design.label(new['drop_arm'])} is dropped"] if new["drop_arm"] else []
+    for name, levels in new["add_levels"].items():
+        parts.append(f"{name} gains {listed(levels)}")
+    if new["drop_arm"]:
+        parts.append(f"{design.label(new['drop_arm'])} is dropped")
     if new["results_read"]:
         parts.append("made after results had been read")
     return "; ".join(parts)

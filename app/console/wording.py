@@ -1,4 +1,4 @@
-"""A trial's things in the words of the people who work on it."""
+"""The words for statuses, events, variables and values that several pages share."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,7 +9,7 @@ from app.features.trials.schemas import Trial
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 
-STATUSES = {
+PARTICIPANT_STATUSES = {
     "active": "Taking part",
     "withdrawn": "Withdrew",
     "lost_to_follow_up": "Lost to follow-up",
@@ -26,47 +26,68 @@ EVENTS = {
     "redcap.failed": "The link to REDCap fails",
     "stopping.recommended": "Stopping is recommended",
 }
+_RUNNING_STATUSES = {
+    "enrolling": "Enrolling",
+    "paused": "Paused",
+    "follow_up": "Enrolment has ended",
+}
 
 
-def events_named(names: Iterable[str]) -> str:
-    return listed((EVENTS[name].lower() for name in names), "or")
+def list_events(event_types: Iterable[str]) -> str:
+    """Give words such as "a stage closes or kits run low"."""
+    return listed([EVENTS[event_type].lower() for event_type in event_types], "or")
 
 
-def standing(trial: Trial) -> str:
-    horizon = trial.design.horizon
-    stage = f"stage {trial.stage} of {horizon}" if trial.stage <= horizon else "all stages closed"
-    words = {"enrolling": "Enrolling", "paused": "Paused", "follow_up": "Enrolment has ended"}
-    return f"{words[trial.status]}, {stage}" if trial.status in words else "Complete"
+def trial_status(trial: Trial) -> str:
+    """Give words such as "Enrolling, stage 2 of 4"."""
+    if trial.status not in _RUNNING_STATUSES:
+        return "Complete"
+    status = _RUNNING_STATUSES[trial.status]
+    if trial.stage > trial.design.horizon:
+        return f"{status}, all stages closed"
+    return f"{status}, stage {trial.stage} of {trial.design.horizon}"
 
 
-def label_of(name: str) -> str:
-    """A variable's name as a form shows it."""
+def variable_label(name: str) -> str:
+    """Give a variable's name as a form shows it. One with capitals of its own keeps them."""
     if name.islower():
         name = name[0].upper() + name[1:]
     return name.replace("_", " ")
 
 
-def value_of(value: str | float | None) -> str:
+def format_value(value: str | float | None) -> str:
+    if value is None:
+        return "Not known"
     if isinstance(value, float | int):
         return f"{value:.15g}"
-    return "Not known" if value is None else value
+    return value
 
 
-def details(covariates: Mapping[str, str | float | None]) -> list[tuple[str, str]]:
-    return [(label_of(name), value_of(value)) for name, value in covariates.items()]
+def covariate_rows(covariates: Mapping[str, str | float | None]) -> list[tuple[str, str]]:
+    return [(variable_label(name), format_value(value)) for name, value in covariates.items()]
 
 
-def details_at(
+def site_and_covariate_rows(
     site: str | None, covariates: Mapping[str, str | float | None]
 ) -> list[tuple[str, str]]:
-    """A factor that is the site is shown only where it differs, as after a move."""
-    rows = [("Site", site)] if site else []
+    """Give a row for the site and one for each covariate.
+
+    A stratification factor that is the site is shown only where it differs, as after a move.
+    """
+    if not site:
+        return covariate_rows(covariates)
+    rows = [("Site", site)]
     for name, value in covariates.items():
-        if not (site and names_a_site(name)):
-            rows += details({name: value})
+        if not names_a_site(name):
+            rows.append((variable_label(name), format_value(value)))
         elif fold(str(value)) != fold(site):
-            rows.append((f"{label_of(name)}, as a stratum", value_of(value)))
+            rows.append((f"{variable_label(name)}, as a stratum", format_value(value)))
     return rows
+
+
+def on_one_line(rows: Iterable[tuple[str, str]]) -> str:
+    """Give labels and values as text such as "Sex F; Age 54"."""
+    return "; ".join(f"{label} {value}" for label, value in rows)
 
 
 def outcome_name(design: Design) -> str:
@@ -83,3 +104,12 @@ def codes_in_brief(codes: Sequence[str], count: int) -> str:
     if count > len(shown):
         return f"{', '.join(shown)} and {count - len(shown):,} more"
     return ", ".join(shown)
+
+
+def doubts_about_sites(sites: Sequence[str]) -> list[str]:
+    """Warn of each site whose name has a comma, since it may have been meant as several."""
+    return [
+        f"“{site}” is one site. If you mean several, give each a line."
+        for site in sites
+        if "," in site
+    ]

@@ -1,24 +1,27 @@
-"""How recruitment and outcomes are going. Nothing here is by arm."""
+"""The dashboard, which shows how recruitment and outcomes are going. Nothing here is by arm."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta
 
 from app.common import clock
 from app.common.permissions import Permission
 from app.common.wording import percent
-from app.console.blocks import Actions, Block, Chart, Meters, warnings
-from app.console.page import OF_A_TRIAL, ConsolePage, Reply
+from app.console.blocks import Actions, Block, Chart, Meter, Meters, warnings
+from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
 from app.console.pages.participants import Overdue
 from app.console.pages.reports import Reports
 from app.console.pages.results import Results
-from app.features.progress.dashboard import Progress, progress
+from app.features.progress.dashboard import Progress
+from app.features.progress.dashboard import progress as read_progress
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Heading, Table
 from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 
-_SHORTEST, _LONGEST = timedelta(LEAST_DAYS_SHOWN), timedelta(MOST_DAYS_AWAY)
+_SHORTEST_TIME_AXIS = timedelta(days=LEAST_DAYS_SHOWN)
+_FURTHEST_FROM_NOW = timedelta(days=MOST_DAYS_AWAY)
 
 
-def totals(trial: Trial) -> list[tuple[str, str, float]]:
+def trial_meters(trial: Trial) -> list[Meter]:
     return [
         _meter("Enrolled", trial.enrolled, trial.design.size),
         _meter("Outcomes recorded", trial.outcomes, trial.enrolled),
@@ -26,63 +29,89 @@ def totals(trial: Trial) -> list[tuple[str, str, float]]:
 
 
 class Dashboard(ConsolePage):
-    path, title, permission = OF_A_TRIAL + "dashboard", "Dashboard", Permission.READ_OVERDUE
+    path = TRIAL_PATH + "dashboard"
+    title = "Dashboard"
+    permission = Permission.READ_OVERDUE
     hint = "Recruitment and outcomes."
 
     def show(self) -> Reply:
-        visit, trial = self.visit, self.visit.trial
-        found, meters = progress(visit.at_trial), totals(trial)
-        if trial.status in ("enrolling", "paused") and found.stage_filling:
-            meters.append(_meter(f"In stage {trial.stage}", *found.stage_filling))
-        links = [x for page in (Overdue, Results, Reports) for x in page.link(visit)]
-        blocks: list[Block] = [
-            *warnings([note.detail for note in found.warnings]),
+        trial = self.request.trial
+        progress = read_progress(self.request.trial_context)
+        meters = trial_meters(trial)
+        if trial.status in ("enrolling", "paused") and progress.stage_filling:
+            enrolled, places = progress.stage_filling
+            meters.append(_meter(f"In stage {trial.stage}", enrolled, places))
+        blocks = [
+            *warnings(note.detail for note in progress.warnings),
             Meters(meters),
-            Actions(links),
+            Actions(links_to(self.request, [Overdue, Results, Reports])),
             Heading("Recruitment"),
-            self._chart(found),
+            self._recruitment_chart(progress),
+            *self._sites_section(progress),
         ]
-        return self.screen(*blocks, *self._by_site(found))
+        return self.screen(blocks)
 
-    def _chart(self, found: Progress) -> Chart:
-        trial = self.visit.trial
+    def _recruitment_chart(self, progress: Progress) -> Chart:
+        trial = self.request.trial
         now = trial.completed_at or clock.now()
-        plan = [(datetime.combine(x.day, time(), UTC), x.enrolled) for x in found.plan]
-        actual = [*found.reached, (now, trial.enrolled)]
-        actual.insert(0, (min(actual)[0], 0))
-        moments = [moment for moment, _ in (*actual, *plan)]
-        start = max(min(moments), now - _LONGEST)
-        end = min(max(*moments, start + _SHORTEST), now + _LONGEST)
+        # Each line is a list of moments, each with the number enrolled by then.
+        planned = [
+            (datetime.combine(point.day, time(), UTC), point.enrolled) for point in progress.plan
+        ]
+        actual = [*progress.reached, (now, trial.enrolled)]
+        first_moment = min(moment for moment, _ in actual)
+        actual.insert(0, (first_moment, 0))
+
+        moments = [moment for moment, _ in actual + planned]
+        start = max(min(moments), now - _FURTHEST_FROM_NOW)
+        end = max(max(moments), start + _SHORTEST_TIME_AXIS)
+        end = min(end, now + _FURTHEST_FROM_NOW)
         top = max(trial.design.size, trial.enrolled)
 
-        def line(points: list[tuple[datetime, int]]) -> str:
-            places = ((100 * ((x - start) / (end - start)), 100 - 100 * n / top) for x, n in points)
-            return " ".join(f"{x:.2f},{y:.2f}" for x, y in places)
+        description = "Participants enrolled so far."
+        if planned:
+            description += " The dashed line is the plan."
+        return Chart(
+            description,
+            actual_points=_svg_points(actual, start=start, end=end, top=top),
+            planned_points=_svg_points(planned, start=start, end=end, top=top),
+            top_label=f"{top:,}",
+            start_label=self.request.format_day(start),
+            end_label=self.request.format_day(end),
+        )
 
-        first, last = map(self.visit.day, (start, end))
-        described = "Participants enrolled so far."
-        if plan:
-            described += " The dashed line is the plan."
-        return Chart(described, line(actual), line(plan), f"{top:,}", (first, last))
-
-    def _by_site(self, found: Progress) -> list[Block]:
-        counts = found.enrolled_by_site
-        sites: list[str | None] = [*self.visit.trial.sites]
-        if len(sites) < 2 or not counts:
+    def _sites_section(self, progress: Progress) -> list[Block]:
+        enrolled = progress.enrolled_by_site
+        sites: list[str | None] = list(self.request.trial.sites)
+        if len(sites) < 2 or not enrolled:
             return []
-        if counts[None]:
+        # Those who were enrolled before the trial had sites are counted under None.
+        if enrolled[None]:
             sites.append(None)
         rows = [
             [
                 site or "Before sites were added",
-                f"{counts[site]:,}",
-                percent(counts[site] / counts.total(), 0),
-                f"{found.withdrawn_by_site[site]:,}",
+                f"{enrolled[site]:,}",
+                percent(enrolled[site] / enrolled.total(), decimals=0),
+                f"{progress.withdrawn_by_site[site]:,}",
             ]
             for site in sites
         ]
         return [Heading("By site"), Table(["Site", "Enrolled", "Share", "Withdrew"], rows)]
 
 
-def _meter(label: str, count: int, total: int) -> tuple[str, str, float]:
-    return label, f"{count:,} of {total:,}", min(count / total, 1) if total else 0
+def _meter(label: str, count: int, total: int) -> Meter:
+    share = min(count / total, 1) if total else 0
+    return Meter(label, f"{count:,} of {total:,}", share)
+
+
+def _svg_points(
+    line: Sequence[tuple[datetime, int]], *, start: datetime, end: datetime, top: int
+) -> str:
+    """Scale a line to the chart's square of 100, in which heights are measured from the top."""
+    points = []
+    for moment, enrolled in line:
+        across = 100 * ((moment - start) / (end - start))
+        down = 100 - 100 * enrolled / top
+        points.append(f"{across:.2f},{down:.2f}")
+    return " ".join(points)

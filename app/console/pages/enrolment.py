@@ -1,4 +1,4 @@
-"""Randomizing a participant."""
+"""The task that enrols and randomizes a participant."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,13 +7,20 @@ from app.common.errors import Forbidden, ParticipantExists, ParticipantNotFound
 from app.common.permissions import Permission
 from app.common.requests.id_format import example_id
 from app.common.requests.text import choices, fold
-from app.console.blocks import Action, Actions, Block, Link, Screen, Slip, warnings, worded_table
-from app.console.design_fields import covariate_fields, covariates_in, own_sites
-from app.console.fields import YES_OR_NO, Field, Values, given, one_of
-from app.console.page import OF_A_TRIAL
-from app.console.participant_record import PRINT, summary, treatment
+from app.console import wording
+from app.console.blocks import PRINT, Action, Actions, Block, Screen, Slip, text_table, warning
+from app.console.design_fields import covariate_fields, covariates_in
+from app.console.fields import (
+    YES_OR_NO,
+    Field,
+    Values,
+    filled_in_under,
+    heading_field,
+    options_from,
+)
+from app.console.page import TRIAL_PATH
+from app.console.participant_record import record_link, summary_facts, treatment_blocks
 from app.console.task import FormTask, Result, Review
-from app.console.wording import details, details_at
 from app.features.audit.service import history
 from app.features.participants import service
 from app.features.participants.schemas import EnrolmentRequest
@@ -21,128 +28,162 @@ from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.baseline import names_a_site
 
+_ELIGIBILITY_PREFIX = "eligibility."
+
 
 class Randomize(FormTask):
-    path, title, permission = OF_A_TRIAL + "randomize", "Randomize", Permission.ENTER
-    hint, style = "Enrol someone, and get their treatment.", "main"
+    path = TRIAL_PATH + "randomize"
+    title = "Randomize"
+    permission = Permission.ENTER
+    hint = "Enrol someone, and get their treatment."
+    style = "main"
     intro = "Nobody is randomized until you have checked the answers on the next page."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.status == "enrolling"
 
     def fields(self) -> Sequence[Field]:
-        trial, sites = self.visit.trial, own_sites(self.visit)
+        trial = self.request.trial
+        sites = self.request.callers_sites
         if trial.sites and not sites:
             raise Forbidden(
                 f"Your access is to none of this trial's sites, which are {choices(trial.sites)}. "
                 "Ask an admin for access with your site spelt just so."
             )
-        shape = trial.id_format and f"Shaped like {example_id(trial.id_format)}. "
-        questions = [
-            Field(
-                f"eligibility.{name}",
-                text,
-                "choice",
-                options=YES_OR_NO,
-                stands_for=("eligibility", name),
-            )
-            for name, text in trial.eligibility.items()
-        ]
-        fields = [Field("id", "Participant's id", hint=f"{shape or ''}Never use their name.")]
+        fields = [_id_field(trial)]
         if len(sites) > 1:
-            fields.append(Field("site", "Site", "choice", options=one_of(sites)))
-        fields += (
-            x for x in covariate_fields(trial.design, {}) if x.place[-1] not in self._by_site()
-        )
-        if questions:
-            fields += [Field("", "Eligibility", "heading"), *questions]
-        return fields
+            fields.append(Field("site", "Site", "choice", options=options_from(sites)))
+        site_covariates = self._site_covariates()
+        for field in covariate_fields(trial.design, known={}):
+            covariate_name = field.place[-1]
+            if covariate_name not in site_covariates:
+                fields.append(field)
+        return fields + _eligibility_fields(trial)
 
-    def participants_shown(self, values: Values) -> list[str]:
-        return [self._request(values).id]
+    def relevant_participants(self, values: Values) -> list[str]:
+        return [self._enrolment_request(values).id]
 
     def review(self, values: Values) -> Review:
-        visit = self.visit
-        request = self._request(values)
+        context = self.request.trial_context
+        enrolment = self._enrolment_request(values)
         try:
-            check = service.check_enrolment(visit.at_trial, request)
+            check = service.check_enrolment(context, enrolment)
         except ParticipantExists:
+            # If they are at a site that the caller cannot see, the refusal stands as it is.
             with suppress(ParticipantNotFound):
-                return self._known(
-                    service.get(visit.at_trial, request.id).id, ", with other details"
-                )
+                person = service.get(context, enrolment.id)
+                return self._already_randomized(person.id, with_other_details=True)
             raise
         if check.already_enrolled:
-            return self._known(check.id, "")
-        answers = [(question, "Yes") for question in visit.trial.eligibility.values()]
+            return self._already_randomized(check.id, with_other_details=False)
+        rows = wording.site_and_covariate_rows(check.site, check.covariates)
+        rows += [(question, "Yes") for question in self.request.trial.eligibility.values()]
         blocks = [
-            *self._similar(check.similar_ids),
+            *self._similar_ids_warning(check.similar_ids),
             Slip([("Participant", check.id)]),
-            Facts([*details_at(check.site, check.covariates), *answers]),
+            Facts(rows),
             Paragraph("Check these against the notes. A randomization cannot be undone."),
         ]
         return Review(blocks, f"Randomize {check.id}")
 
     def perform(self, values: Values) -> Result:
-        [answer] = service.enrol_each([(self.visit.at_trial, self._request(values))])
+        enrolment = self._enrolment_request(values)
+        [answer] = service.enrol_each([(self.request.trial_context, enrolment)])
         if isinstance(answer, Exception):
             raise answer
         person, _ = answer
         return {"participant": person.id}
 
     def finished(self, result: Result) -> Screen:
-        visit = self.visit
-        person = service.get(visit.at_trial, result["participant"])
-        ways = [
-            PRINT,
-            *(Action("Randomize someone else", x.href) for x in self.link(visit)),
-            Action("Back to the trial", visit.url()),
-        ]
+        request = self.request
+        person = service.get(request.trial_context, result["participant"])
+        actions = [PRINT]
+        for link in self.links(request):
+            actions.append(Action("Randomize someone else", link.href))
+        actions.append(Action("Back to the trial", request.trial_url()))
         blocks = [
-            *treatment(visit, person),
-            summary(visit, person),
-            Actions(ways),
+            *treatment_blocks(request, person),
+            summary_facts(request, person),
+            Actions(actions),
         ]
         return Screen(f"{person.id} is randomized", blocks)
 
-    def _similar(self, ids: Sequence[str]) -> list[Block]:
-        if not ids:
+    def _similar_ids_warning(self, similar_ids: Sequence[str]) -> list[Block]:
+        if not similar_ids:
             return []
-        visit = self.visit
-        rows = [
-            [
-                Link(person.id, visit.url("participant", id=person.id)),
-                visit.time(person.enrolled_at),
-                "; ".join(f"{name} {value}" for name, value in details(person.covariates)),
-            ]
-            for person in (service.get(visit.at_trial, each) for each in ids)
-        ]
-        doubt = "A similar id is enrolled already. If this is the same person, do not go on."
-        return [*warnings([doubt]), worded_table(["Similar id", "Randomized", "Details"], rows)]
-
-    def _known(self, participant: str, how: str) -> Review:
-        enrolment = history(self.visit.at_trial, participant)[0]
-        known = (
-            f"{participant} has been randomized already{how}, and will not be again. "
-            f"{enrolment.actor.name} did it on {self.visit.time(enrolment.at)}. Before you give "
-            "any treatment, check that it has not been given already."
-        )
-        address = self.visit.url("participant", id=participant)
-        return Review(
-            [*warnings([known]), Actions([Action("See their record", address, style="main")])], None
-        )
-
-    def _by_site(self) -> list[str]:
-        """The variables whose level is the site itself, and so need no question of their own."""
-        sites, levels = own_sites(self.visit), self.visit.trial.design.covariates.folded_levels
+        request = self.request
+        rows = []
+        for participant_id in similar_ids:
+            person = service.get(request.trial_context, participant_id)
+            enrolled_at = request.format_time(person.enrolled_at)
+            details = wording.on_one_line(wording.covariate_rows(person.covariates))
+            rows.append([record_link(request, person.id), enrolled_at, details])
         return [
-            x for x in levels if sites and names_a_site(x) and set(map(fold, sites)) <= levels[x]
+            warning("A similar id is enrolled already. If this is the same person, do not go on."),
+            text_table(["Similar id", "Randomized", "Details"], rows),
         ]
 
-    def _request(self, values: Values) -> EnrolmentRequest:
-        site = values.get("site") or next(iter(own_sites(self.visit)), None)
-        covariates = covariates_in(values) | dict.fromkeys(self._by_site(), site)
-        answers = {name: answer == "yes" for name, answer in given(values, "eligibility.").items()}
-        person = {"id": values["id"], "site": site, "covariates": covariates}
-        return EnrolmentRequest.checked(person | {"eligibility": answers})
+    def _already_randomized(self, participant_id: str, *, with_other_details: bool) -> Review:
+        request = self.request
+        enrolment_entry = history(request.trial_context, participant_id)[0]
+        who = enrolment_entry.actor.name
+        when = request.format_time(enrolment_entry.at)
+        how = ", with other details" if with_other_details else ""
+        message = (
+            f"{participant_id} has been randomized already{how}, and will not be again. "
+            f"{who} did it on {when}. Before you give any treatment, check that it has not been "
+            "given already."
+        )
+        record_url = request.trial_url("participant", id=participant_id)
+        see_record = Action("See their record", record_url, style="main")
+        return Review([warning(message), Actions([see_record])], button=None)
+
+    def _site_covariates(self) -> list[str]:
+        """Name the covariates whose level is the site itself, and which so need no question."""
+        sites = {fold(site) for site in self.request.callers_sites}
+        if not sites:
+            return []
+        levels_by_name = self.request.trial.design.covariates.folded_levels
+        return [
+            name
+            for name, levels in levels_by_name.items()
+            if names_a_site(name) and sites <= levels
+        ]
+
+    def _enrolment_request(self, values: Values) -> EnrolmentRequest:
+        site = values.get("site")
+        # A caller who has only one site is not asked for it.
+        if not site and self.request.callers_sites:
+            site = self.request.callers_sites[0]
+        covariates = covariates_in(values)
+        for name in self._site_covariates():
+            covariates[name] = site
+        answers = filled_in_under(values, _ELIGIBILITY_PREFIX)
+        eligibility = {name: answer == "yes" for name, answer in answers.items()}
+        return EnrolmentRequest.checked(
+            {"id": values["id"], "site": site, "covariates": covariates, "eligibility": eligibility}
+        )
+
+
+def _id_field(trial: Trial) -> Field:
+    hint = "Never use their name."
+    if trial.id_format:
+        hint = f"Shaped like {example_id(trial.id_format)}. {hint}"
+    return Field("id", "Participant's id", hint=hint)
+
+
+def _eligibility_fields(trial: Trial) -> list[Field]:
+    if not trial.eligibility:
+        return []
+    fields = [heading_field("Eligibility")]
+    for name, question in trial.eligibility.items():
+        field = Field(
+            _ELIGIBILITY_PREFIX + name,
+            question,
+            "choice",
+            options=YES_OR_NO,
+            stands_for=("eligibility", name),
+        )
+        fields.append(field)
+    return fields

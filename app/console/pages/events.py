@@ -1,4 +1,4 @@
-"""Who is told of a trial's events, and what has been sent."""
+"""The pages for those who are told of a trial's events, by e-mail or by webhook."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -10,12 +10,13 @@ from app.common.limits import MAX_SUBSCRIPTIONS
 from app.common.paging import Paging
 from app.common.permissions import Permission
 from app.common.wording import listed
-from app.console.blocks import Action, Actions, Block, Link, Screen, warnings, worded_table
-from app.console.design_fields import sought_id
-from app.console.fields import Field, Values, values_of
-from app.console.page import OF_A_TRIAL, ConsolePage, Reply
+from app.console.blocks import Action, Actions, Block, Link, Screen, text_table, warning
+from app.console.fields import Field, Values, heading_field, values_of
+from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
+from app.console.page_request import PageRequest
+from app.console.searching import id_in_query
 from app.console.task import FormTask, Result, Review, ShownOnce
-from app.console.wording import EVENTS, events_named
+from app.console.wording import EVENTS, list_events
 from app.features.events import service
 from app.features.events.schemas import (
     Delivery,
@@ -31,7 +32,7 @@ from app.formats.documents.document import Facts, Heading, Paragraph
 from app.storage.ledger.context import TrialContext
 from app.trial.events import RECOMMENDATION, SubscriptionKind
 
-_HINTS: dict[str, str] = {
+_EVENT_HINTS: dict[str, str] = {
     "stock.low": "For pharmacists and statisticians only.",
     RECOMMENDATION: "This hints at results, so it is for statisticians only.",
 }
@@ -40,192 +41,231 @@ _READS_RESULTS = (
     "each interim is recorded as a read of results. If the trial is amended after one, its reports "
     "will say that the error rate is no longer assured."
 )
-_KINDS: dict[SubscriptionKind, str] = {"email": "E-mail", "webhook": "Webhooks"}
-_NUMBER = Field("number", "", "number")
-_EVERYONE = Paging(limit=MAX_SUBSCRIPTIONS)
+_KIND_HEADINGS: dict[SubscriptionKind, str] = {"email": "E-mail", "webhook": "Webhooks"}
+# A delivery's number comes in the page's address, and is parsed as this field's answer.
+_DELIVERY_NUMBER = Field("number", "", "number")
+_ALL_ON_ONE_PAGE = Paging(limit=MAX_SUBSCRIPTIONS)
 
 
 class Subscribers(ConsolePage):
-    path, title, permission = OF_A_TRIAL + "events", "E-mail and webhooks", Permission.CONNECT
+    path = TRIAL_PATH + "events"
+    title = "E-mail and webhooks"
+    permission = Permission.CONNECT
     hint = "Who is told what happens."
 
     def show(self) -> Reply:
-        visit = self.visit
-        links = [x for page in (AddRecipient, AddWebhook, Deliveries) for x in page.link(visit)]
+        links = links_to(self.request, [AddRecipient, AddWebhook, Deliveries])
         blocks: list[Block] = [Actions(links)]
-        for kind, heading in _KINDS.items():
-            found = service.list_subscribers(visit.at_trial, visit.settings, kind, _EVERYONE).items
-            headings = ["To", "When", "State", "Test", "Remove"]
-            table = worded_table(headings, list(map(self._row, found)))
-            blocks += [Heading(heading), table if found else Paragraph("None has been added.")]
-        return self.screen(*blocks)
+        for kind, heading in _KIND_HEADINGS.items():
+            blocks.append(Heading(heading))
+            rows = [self._row(subscriber) for subscriber in _subscribers(self.request, kind)]
+            if rows:
+                blocks.append(text_table(["To", "When", "State", "Test", "Remove"], rows))
+            else:
+                blocks.append(Paragraph("None has been added."))
+        return self.screen(blocks)
 
-    def _row(self, each: Subscriber) -> list[str]:
-        waiting = [f"Waiting: {each.waiting:,}."] if each.waiting else []
+    def _row(self, subscriber: Subscriber) -> list[str]:
+        state = []
+        if subscriber.waiting:
+            state.append(f"Waiting: {subscriber.waiting:,}.")
+        state += subscriber.problems
         return [
-            each.target,
-            _when(each),
-            " ".join([*waiting, *each.problems]) or "Nothing is waiting.",
-            Link("Send a test", self.visit.url("events/test", id=each.id)),
-            Link("Remove", self.visit.url("events/remove", id=each.id)),
+            subscriber.target,
+            _describe_events(subscriber),
+            " ".join(state) or "Nothing is waiting.",
+            Link("Send a test", self.request.trial_url("events/test", id=subscriber.id)),
+            Link("Remove", self.request.trial_url("events/remove", id=subscriber.id)),
         ]
 
 
 class Deliveries(ConsolePage):
-    path, title, permission = OF_A_TRIAL + "events/sent", "What was sent", Permission.CONNECT
+    path = TRIAL_PATH + "events/sent"
+    title = "What was sent"
+    permission = Permission.CONNECT
 
     def show(self) -> Reply:
-        visit = self.visit
-        options = DeliveryOptions.checked(dict(visit.paging))
-        page = service.list_deliveries(visit.at_trial, options)
-        targets = {
-            each.id: each.target
-            for kind in _KINDS
-            for each in service.list_subscribers(
-                visit.at_trial, visit.settings, kind, _EVERYONE
-            ).items
-        }
-        rows = [self._row(each, targets.get(each.to)) for each in page.items]
+        request = self.request
+        options = DeliveryOptions.checked(dict(request.paging))
+        page = service.list_deliveries(request.trial_context, options)
+        targets = {}
+        for kind in _KIND_HEADINGS:
+            for subscriber in _subscribers(request, kind):
+                targets[subscriber.id] = subscriber.target
+        rows = [self._row(delivery, targets.get(delivery.to)) for delivery in page.items]
         caption = "Recommendations to stop are left out, since seeing one is a read of results."
-        table = worded_table(["When", "Event", "To", "State", "Action"], rows, caption)
-        found = table if rows else Paragraph("Nothing has been sent yet.")
-        return self.screen(found, *self.next_page(page.next, "Earlier"))
+        deliveries: Block = Paragraph("Nothing has been sent yet.")
+        if rows:
+            deliveries = text_table(["When", "Event", "To", "State", "Action"], rows, caption)
+        return self.screen([deliveries, *self.next_page_button(page.next, "Earlier")])
 
-    def _row(self, each: Delivery, target: str | None) -> list[str]:
-        visit = self.visit
-        what = EVENTS.get(each.type, "A test")
-        if participant := each.data.get("participant"):
-            what += f": {participant}"
-        again = visit.url("events/send-again", id=each.to, number=str(each.number))
+    def _row(self, delivery: Delivery, target: str | None) -> list[str]:
+        """Give a delivery's row. Its target is None if the subscriber has been removed."""
+        request = self.request
+        event = EVENTS.get(delivery.type, "A test")
+        if participant_id := delivery.data.get("participant"):
+            event += f": {participant_id}"
+        resend_url = request.trial_url(
+            "events/send-again", id=delivery.to, number=str(delivery.number)
+        )
         return [
-            visit.time(each.timestamp),
-            what,
+            request.format_time(delivery.timestamp),
+            event,
             target or "Removed since",
-            f"{each.status.capitalize()}. {each.error or ''}",
-            Link("Send again", again) if target else "",
+            f"{delivery.status.capitalize()}. {delivery.error or ''}",
+            Link("Send again", resend_url) if target else "",
         ]
 
 
-class _OfEvents(FormTask):
+class _EventsTask(FormTask):
     permission = Permission.CONNECT
 
     def next_actions(self, result: Result) -> list[Action]:
-        return [Action("Back to e-mail and webhooks", self.visit.url("events"), style="main")]
+        url = self.request.trial_url("events")
+        return [Action("Back to e-mail and webhooks", url, style="main")]
 
 
-class _AddSubscriber(_OfEvents):
-    target: ClassVar[Field]
+class _AddSubscriber(_EventsTask):
+    target_field: ClassVar[Field]
 
     @abstractmethod
-    def add(self, context: TrialContext, request: Values) -> Subscriber: ...
+    def add(self, context: TrialContext, subscription: Values) -> Subscriber: ...
 
     def fields(self) -> Sequence[Field]:
-        trial = self.visit.trial
-        fields = [self.target]
+        trial = self.request.trial
+        fields = [self.target_field]
         if len(trial.sites) > 1:
             hint = "One a line. With none, it is told of every site."
             fields.append(Field("sites", "Only these sites", "lines", hint, optional=True))
-        fields.append(Field("", "Send it when", "heading"))
+        fields.append(heading_field("Send it when"))
         for name, label in EVENTS.items():
             if name == "stock.low" and not trial.kits:
                 continue
             if name == RECOMMENDATION and trial.design.analysis.stopping is None:
                 continue
-            hint = _HINTS.get(name, "")
+            hint = _EVENT_HINTS.get(name, "")
             fields.append(Field(name, label, "tick", hint, stands_for=("events", name)))
         return fields
 
     def review(self, values: Values) -> Review:
-        found = self.add(self.visit.at_trial.dry_run(), self._request(values))
-        facts = Facts([("To", found.target), ("When", _when(found))])
-        if RECOMMENDATION in found.events:
-            return Review([facts, *warnings([_READS_RESULTS])], "Add")
-        return Review([facts], "Add")
+        subscriber = self.add(self.request.trial_context.dry_run(), self._subscription(values))
+        blocks: list[Block] = [_subscriber_facts(subscriber)]
+        if RECOMMENDATION in subscriber.events:
+            blocks.append(warning(_READS_RESULTS))
+        return Review(blocks, "Add")
 
     def perform(self, values: Values) -> Result | ShownOnce:
-        added = self.add(self.visit.at_trial, self._request(values))
+        added = self.add(self.request.trial_context, self._subscription(values))
         if not isinstance(added, NewWebhook):
             return {"message": f"{added.target} gets e-mail from now on."}
         blocks = [
-            *warnings(["Copy this secret now, for the receiver. It is never shown again."]),
+            warning("Copy this secret now, for the receiver. It is never shown again."),
             Facts([("Secret", added.secret)], monospace=True),
             Actions(self.next_actions({})),
         ]
-        again = "Its secret was shown once. If you missed it, remove it and add it again."
-        kept = {"message": "The webhook has been added.", "notices": again}
-        return ShownOnce(Screen("The webhook is added", blocks), kept)
+        result = {
+            "message": "The webhook has been added.",
+            "notices": "Its secret was shown once. If you missed it, remove it and add it again.",
+        }
+        return ShownOnce(Screen("The webhook is added", blocks), result)
 
-    def _request(self, values: Values) -> Values:
-        """Named after the draft, so that a second click adds no second one."""
-        if not (events := [name for name in EVENTS if values.get(name)]):
+    def _subscription(self, values: Values) -> Values:
+        events = [name for name in EVENTS if values.get(name)]
+        if not events:
             raise InvalidInput([Mistake((), "Tick at least one event.")])
-        named = {name: values.get(name) for name in (self.target.name, "sites")}
-        return named | {"events": events, "id": self.draft.key[:12]}
+        return {
+            self.target_field.name: values.get(self.target_field.name),
+            "sites": values.get("sites"),
+            "events": events,
+            # The id comes from the draft, so that a second click adds no second subscriber.
+            "id": self.draft.key[:12],
+        }
 
 
 class AddRecipient(_AddSubscriber):
-    path, title = OF_A_TRIAL + "events/add-recipient", "Send e-mail to someone"
-    target = Field("address", "E-mail address")
+    path = TRIAL_PATH + "events/add-recipient"
+    title = "Send e-mail to someone"
+    target_field = Field("address", "E-mail address")
     intro = "A message names the trial and the participant, and never an arm or an outcome."
 
-    def add(self, context: TrialContext, request: Values) -> Subscriber:
+    def add(self, context: TrialContext, subscription: Values) -> Subscriber:
         return service.add_recipient(
-            context, self.visit.settings, RecipientRequest.checked(request)
+            context, self.request.settings, RecipientRequest.checked(subscription)
         )
 
 
 class AddWebhook(_AddSubscriber):
-    path, title = OF_A_TRIAL + "events/add-webhook", "Add a webhook"
-    target = Field("url", "URL", hint="The operator must have allowed its host.")
+    path = TRIAL_PATH + "events/add-webhook"
+    title = "Add a webhook"
+    target_field = Field("url", "URL", hint="The operator must have allowed its host.")
 
-    def add(self, context: TrialContext, request: Values) -> Subscriber:
-        return service.add_webhook(context, self.visit.settings, WebhookRequest.checked(request))
+    def add(self, context: TrialContext, subscription: Values) -> Subscriber:
+        return service.add_webhook(
+            context, self.request.settings, WebhookRequest.checked(subscription)
+        )
 
 
-class _AboutSubscriber(_OfEvents):
+class _SubscriberTask(_EventsTask):
     consequence: ClassVar[str]
 
     @cached_property
     def subscriber(self) -> Subscriber:
-        return service.get(self.visit.at_trial, self.visit.settings, sought_id(self.visit, "id"))
+        request = self.request
+        return service.get(request.trial_context, request.settings, id_in_query(request))
 
     def review(self, values: Values) -> Review:
-        facts = Facts([("To", self.subscriber.target), ("When", _when(self.subscriber))])
-        return Review([facts, Paragraph(self.consequence)], self.title)
+        return Review([_subscriber_facts(self.subscriber), Paragraph(self.consequence)], self.title)
 
 
-class SendTest(_AboutSubscriber):
-    path, title = OF_A_TRIAL + "events/test", "Send a test"
+class SendTest(_SubscriberTask):
+    path = TRIAL_PATH + "events/test"
+    title = "Send a test"
     consequence = "Whatever waits for it is tried again too."
     changes_the_trial = False
 
     def perform(self, values: Values) -> Result:
-        service.send_test(self.visit.at_trial, Receiver(to=self.subscriber.id))
+        service.send_test(self.request.trial_context, Receiver(to=self.subscriber.id))
         return {"message": "The test is on its way. “What was sent” shows whether it got through."}
 
 
-class SendAgain(_AboutSubscriber):
-    path, title = OF_A_TRIAL + "events/send-again", "Send it again"
+class SendAgain(_SubscriberTask):
+    path = TRIAL_PATH + "events/send-again"
+    title = "Send it again"
     consequence = "If it got through before, it arrives a second time."
     changes_the_trial = False
 
     def perform(self, values: Values) -> Result:
-        number = values_of([_NUMBER], self.visit.request.query_params)["number"]
-        request = Redelivery.checked({"to": self.subscriber.id, "number": number})
-        service.send_again(self.visit.at_trial, request)
+        number = values_of([_DELIVERY_NUMBER], self.request.http.query_params)["number"]
+        redelivery = Redelivery.checked({"to": self.subscriber.id, "number": number})
+        service.send_again(self.request.trial_context, redelivery)
         return {"message": "It is on its way."}
 
 
-class RemoveSubscriber(_AboutSubscriber):
-    path, title, style = OF_A_TRIAL + "events/remove", "Stop sending", "danger"
+class RemoveSubscriber(_SubscriberTask):
+    path = TRIAL_PATH + "events/remove"
+    title = "Stop sending"
+    style = "danger"
     consequence = "What still waits for it is cancelled."
 
     def perform(self, values: Values) -> Result:
-        found = self.subscriber
-        service.remove(self.visit.at_trial, self.visit.settings, found.kind, found.id)
-        return {"message": f"Nothing more is sent to {found.target}."}
+        request = self.request
+        subscriber = self.subscriber
+        service.remove(request.trial_context, request.settings, subscriber.kind, subscriber.id)
+        return {"message": f"Nothing more is sent to {subscriber.target}."}
 
 
-def _when(each: Subscriber) -> str:
-    events = events_named(each.events).capitalize()
-    return events + (f". Only for {listed(each.sites)}." if each.sites else ".")
+def _subscribers(request: PageRequest, kind: SubscriptionKind) -> list[Subscriber]:
+    page = service.list_subscribers(request.trial_context, request.settings, kind, _ALL_ON_ONE_PAGE)
+    return page.items
+
+
+def _subscriber_facts(subscriber: Subscriber) -> Facts:
+    return Facts([("To", subscriber.target), ("When", _describe_events(subscriber))])
+
+
+def _describe_events(subscriber: Subscriber) -> str:
+    """Say which events a subscriber is told of, and at which sites."""
+    text = f"{list_events(subscriber.events).capitalize()}."
+    if subscriber.sites:
+        text += f" Only for {listed(subscriber.sites)}."
+    return text

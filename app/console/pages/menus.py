@@ -1,17 +1,21 @@
-"""The first page and each trial's own. Each lists only the work of whoever is looking."""
+"""The start page, each trial's own page, and the page for an unknown address.
+
+A menu lists only the pages that the caller may open, and that are of use as the trial now stands.
+"""
 
 from collections.abc import Sequence
 from urllib.parse import quote
 
 from app.common.permissions import Permission
-from app.console.blocks import Action, Actions, Block, Link, Meters, Screen, table_of, warnings
-from app.console.page import ConsolePage, Reply, go_to
-from app.console.page_request import PageRequest
+from app.console.blocks import Actions, Block, Link, Meters, Screen, table_from_dicts, warning
+from app.console.page import ConsolePage, Reply, back_to_start, links_to, redirect
 from app.console.pages import (
     access,
     amendments,
     audit,
     dashboard,
+    design,
+    dispensing,
     enrolment,
     events,
     kits,
@@ -27,12 +31,12 @@ from app.console.pages import (
 )
 from app.console.pages.kit_tasks import KIT_TASKS
 from app.console.pages.unblinding import Unblind
-from app.console.wording import standing
+from app.console.wording import trial_status
 from app.features.trials.schemas import Trial
 from app.features.trials.service import list_trials
 from app.formats.documents.document import Heading, Paragraph
 
-OF_THE_SERVICE: Sequence[type[ConsolePage]] = (
+START_MENU: Sequence[type[ConsolePage]] = (
     trial_creation.CreateTrial,
     trial_creation.CreateTrialFromFile,
     simulations.SimulateFile,
@@ -42,7 +46,7 @@ OF_THE_SERVICE: Sequence[type[ConsolePage]] = (
 TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
     "Participants": (
         enrolment.Randomize,
-        kits.Dispense,
+        dispensing.Dispense,
         participants.Participants,
         outcomes.RecordOutcome,
         transfers.UploadOutcomes,
@@ -57,7 +61,7 @@ TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
         reports.Reports,
         audit.Trail,
         audit.Verify,
-        trial_creation.DesignPage,
+        design.DesignPage,
     ),
     "Direct the trial": (
         simulations.SimulateTrial,
@@ -71,11 +75,11 @@ TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
         trial_lifecycle.Complete,
     ),
 }
-_RESTORED = (
+_HALTED_BY_A_RESTORE = (
     "The trial was restored from a backup, and may lack recent participants. Nobody can be "
     "randomized until the statistician has taken those in, and has then resumed it."
 )
-_HALTS = {
+_HALTED_BY_STATUS = {
     "paused": "Enrolment is paused, so nobody can be randomized. Ask the trial's statistician.",
     "follow_up": "Enrolment has ended. Outcomes can still be recorded.",
     "complete": "The trial is complete and locked. Only late outcomes can be recorded.",
@@ -83,75 +87,96 @@ _HALTS = {
 
 
 class Start(ConsolePage):
-    path, title, permission = "", "Trials", None
+    path = ""
+    title = "Trials"
+    permission = None
 
     def show(self) -> Reply:
-        visit = self.visit
-        reads = visit.caller.may(Permission.READ_TRIAL)
-        blocks = self._trials() if reads else []
-        if work := _links(visit, OF_THE_SERVICE):
-            if reads:
+        blocks: list[Block] = []
+        may_read_trials = self.request.caller.may(Permission.READ_TRIAL)
+        if may_read_trials:
+            blocks += self._trial_list()
+        if links := links_to(self.request, START_MENU):
+            if may_read_trials:
                 blocks.append(Heading("Set up"))
-            blocks.append(Actions(work, cards=True))
-        return Screen(self.title if reads else "Start", blocks)
+            blocks.append(Actions(links, cards=True))
+        return Screen(self.title if may_read_trials else "Start", blocks)
 
-    def _trials(self) -> list[Block]:
-        visit = self.visit
-        page = list_trials(visit.context, visit.paging)
+    def _trial_list(self) -> list[Block]:
+        request = self.request
+        page = list_trials(request.context, request.paging)
         if not page.items:
             return [Paragraph("There is no trial for you yet.")]
-        ordered = sorted(page.items, key=lambda x: (x.status == "complete", x.practice))
-        blocks: list[Block] = []
-        for trial in ordered:
-            if lacking := kits.shortage(visit, trial):
-                blocks += warnings([f"{trial.id}: {lacking}"])
-        rows = list(map(self._row, ordered))
-        if visit.caller.may(Permission.UNBLIND) and any(trial.blinded for trial in ordered):
-            for row, trial in zip(rows, ordered, strict=True):
-                link = Link(Unblind.title, visit.top(f"trials/{trial.id}/unblind"))
+        # Running trials come before complete ones, and real ones before those for practice.
+        trials = sorted(page.items, key=lambda trial: (trial.status == "complete", trial.practice))
+        offers_unblinding = request.caller.may(Permission.UNBLIND) and any(
+            trial.blinded for trial in trials
+        )
+        shortages = []
+        rows = []
+        for trial in trials:
+            if shortage := kits.shortage_notice(request, trial):
+                shortages.append(warning(f"{trial.id}: {shortage}"))
+            row = self._row(trial)
+            if offers_unblinding:
+                link = Link(Unblind.title, request.console_url(f"trials/{trial.id}/unblind"))
                 row["Urgent"] = link if trial.blinded else ""
-        return [*blocks, table_of(rows), *self.next_page(page.next)]
+            rows.append(row)
+        return [*shortages, table_from_dicts(rows), *self.next_page_button(page.next)]
 
     def _row(self, trial: Trial) -> dict[str, str]:
         name = f"{trial.id}: {trial.title}" if trial.title else trial.id
         kind = "PRACTICE" if trial.practice else "Real"
         return {
-            "Trial": Link(name, self.visit.top(f"trials/{trial.id}")),
+            "Trial": Link(name, self.request.console_url(f"trials/{trial.id}")),
             "Kind": f"{kind}, blinded" if trial.blinded else kind,
-            "State": standing(trial),
+            "State": trial_status(trial),
             "Enrolled": f"{trial.enrolled:,} of {trial.design.size:,}",
         }
 
 
 class TrialPage(ConsolePage):
-    path, title, permission = "trials/{trial}", "Trial", Permission.READ_TRIAL
+    path = "trials/{trial}"
+    title = "Trial"
+    permission = Permission.READ_TRIAL
 
     def show(self) -> Reply:
-        trial = self.visit.trial
-        state = f"{standing(trial)}. Blinded." if trial.blinded else f"{standing(trial)}."
-        halt = _HALTS.get(trial.status)
-        if trial.restored and trial.status != "complete":
-            halt = _RESTORED
-        cautions = [halt, kits.shortage(self.visit, trial)]
-        blocks: list[Block] = [Paragraph(state, "muted"), *warnings([x for x in cautions if x])]
+        trial = self.request.trial
+        status = f"{trial_status(trial)}."
+        if trial.blinded:
+            status += " Blinded."
+        blocks: list[Block] = [Paragraph(status, "muted")]
+        if halt := _why_enrolment_is_halted(trial):
+            blocks.append(warning(halt))
+        if shortage := kits.shortage_notice(self.request, trial):
+            blocks.append(warning(shortage))
         for heading, pages in TRIAL_MENUS.items():
-            if links := _links(self.visit, pages):
+            if links := links_to(self.request, pages):
                 blocks += [Heading(heading), Actions(links, cards=True)]
                 if dashboard.Dashboard in pages:
-                    blocks.append(Meters(dashboard.totals(trial)))
+                    blocks.append(Meters(dashboard.trial_meters(trial)))
         return Screen(trial.title or trial.id, blocks)
 
 
 class NotFoundPage(ConsolePage):
-    path, title, permission = "{rest:path}", "Not found", None
+    path = "{rest:path}"
+    title = "Not found"
+    permission = None
 
     def show(self) -> Reply:
-        visit, rest = self.visit, self.visit.request.path_params["rest"]
-        if not rest or rest.endswith("/"):
-            return go_to(visit.top(quote(rest.strip("/"))))
-        back = Actions([Action("Back to the start", visit.top(), style="main")])
-        return Screen(self.title, [Paragraph("There is no page at this address."), back], 404)
+        request = self.request
+        path = request.http.path_params["rest"]
+        # The address may be a page's, but for a slash at its end.
+        if not path or path.endswith("/"):
+            return redirect(request.console_url(quote(path.strip("/"))))
+        blocks: list[Block] = [
+            Paragraph("There is no page at this address."),
+            Actions([back_to_start(request)]),
+        ]
+        return Screen(self.title, blocks, status=404)
 
 
-def _links(visit: PageRequest, pages: Sequence[type[ConsolePage]]) -> list[Action]:
-    return [link for page in pages for link in page.link(visit)]
+def _why_enrolment_is_halted(trial: Trial) -> str | None:
+    if trial.restored and trial.status != "complete":
+        return _HALTED_BY_A_RESTORE
+    return _HALTED_BY_STATUS.get(trial.status)

@@ -1,74 +1,88 @@
-"""Finding participants, and reading one's record and history."""
+"""The pages that find participants, show one's record and history, and list overdue outcomes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from app.common.permissions import Permission
-from app.console import participant_record, wording
-from app.console.blocks import Actions, Block, Link, Screen, table_of, warnings, worded_table
-from app.console.design_fields import search_form, sought_id
-from app.console.page import OF_A_TRIAL, ConsolePage, Reply, go_to
+from app.console import participant_record, searching, wording
+from app.console.blocks import (
+    PRINT,
+    Action,
+    Actions,
+    Block,
+    Screen,
+    table_from_dicts,
+    text_table,
+    warnings,
+)
+from app.console.page import TRIAL_PATH, ConsolePage, Reply, redirect
 from app.console.pages import corrections, outcomes
 from app.console.pages.unblinding import Unblind
 from app.console.trail_wording import entries_table
+from app.features.audit.schemas import ShownEntry
 from app.features.audit.service import history
 from app.features.participants import service
 from app.features.participants.schemas import Participant
-from app.features.progress.schemas import OverdueOptions
+from app.features.progress.schemas import OverdueOptions, OverdueParticipant
 from app.features.progress.service import overdue, overdue_rule
 from app.features.redcap.service import findings_about
-from app.formats.documents.document import Facts, Heading, Paragraph
+from app.formats.documents.document import Facts, Heading, Paragraph, Table
 
 
 class Participants(ConsolePage):
-    path, title = OF_A_TRIAL + "participants", "Find a participant"
-    permission, hint = Permission.READ_PARTICIPANTS, "See their record and history, or correct it."
+    path = TRIAL_PATH + "participants"
+    title = "Find a participant"
+    permission = Permission.READ_PARTICIPANTS
+    hint = "See their record and history, or correct it."
 
     def show(self) -> Reply:
-        visit = self.visit
-        sought = visit.query("q") and sought_id(visit, "q")
-        search = search_form(visit, sought)
-        if not sought:
-            page = service.latest(visit.at_trial, visit.paging)
-            latest = self._listed(page.items, "Nobody has been randomized yet.")
-            return self.screen(
-                search, Heading("The latest"), latest, *self.next_page(page.next, "Earlier")
-            )
-        found, exact = service.search(visit.at_trial, sought)
-        if exact:
-            if person := participant_record.the_one_meant(visit, found, sought):
-                return go_to(visit.url("participant", id=person.id))
-            return self.screen(search, *participant_record.which_is_meant(visit, found, sought))
-        nobody = f"Nobody at your sites has the id or kit {sought}, or an id like it."
-        near = [Paragraph(f"Nobody has the id {sought}. Is it one of these?")] if found else []
-        return self.screen(search, *near, self._listed(found, nobody))
+        request = self.request
+        text = searching.search_text(request)
+        search_form = searching.participant_search_form(request, text)
+        if not text:
+            return self.screen([search_form, *self._latest()])
+        matches, is_exact = service.search(request.trial_context, text)
+        if not is_exact:
+            return self.screen([search_form, *self._near_matches(matches, text)])
+        if person := searching.person_meant(request, matches, text):
+            return redirect(request.trial_url("participant", id=person.id))
+        return self.screen([search_form, *searching.ask_who_is_meant(request, matches, text)])
 
-    def _listed(self, people: Sequence[Participant], if_none: str) -> Block:
+    def _latest(self) -> list[Block]:
+        page = service.latest(self.request.trial_context, self.request.paging)
+        people: Block = Paragraph("Nobody has been randomized yet.")
+        if page.items:
+            people = self._table(page.items)
+        return [Heading("The latest"), people, *self.next_page_button(page.next, "Earlier")]
+
+    def _near_matches(self, people: Sequence[Participant], text: str) -> list[Block]:
         if not people:
-            return Paragraph(if_none)
-        return table_of(list(map(self._row, people)))
+            return [Paragraph(f"Nobody at your sites has the id or kit {text}, or an id like it.")]
+        return [Paragraph(f"Nobody has the id {text}. Is it one of these?"), self._table(people)]
+
+    def _table(self, people: Sequence[Participant]) -> Table:
+        return table_from_dicts([self._row(person) for person in people])
 
     def _row(self, person: Participant) -> dict[str, str]:
-        visit = self.visit
+        request = self.request
         row = {
-            "Participant": Link(person.id, visit.url("participant", id=person.id)),
-            "Randomized": visit.time(person.enrolled_at),
+            "Participant": participant_record.record_link(request, person.id),
+            "Randomized": request.format_time(person.enrolled_at),
         }
-        if visit.trial.sites:
+        if request.trial.sites:
             row["Site"] = person.site or ""
-        if visit.trial.kits:
+        if request.trial.kits:
             row["Kit"] = person.kit or ""
-        row["Status"] = wording.STATUSES[person.status]
+        row["Status"] = wording.PARTICIPANT_STATUSES[person.status]
         return row
 
 
 class ParticipantPage(ConsolePage):
-    path, title, permission = (
-        OF_A_TRIAL + "participant",
-        "Participant",
-        Permission.READ_PARTICIPANTS,
-    )
-    tasks_of_its_own = (
+    path = TRIAL_PATH + "participant"
+    title = "Participant"
+    permission = Permission.READ_PARTICIPANTS
+    # No menu lists these. They are reached from a participant's record.
+    correction_tasks = (
         outcomes.CorrectOutcome,
         outcomes.RetractOutcome,
         corrections.CorrectBaseline,
@@ -78,66 +92,88 @@ class ParticipantPage(ConsolePage):
     )
 
     def show(self) -> Reply:
-        visit = self.visit
-        person = service.get(visit.at_trial, sought_id(visit, "id"))
-        status = wording.STATUSES[person.status]
-        if person.same_as:
-            status += f": {person.same_as}"
-        facts = [*participant_record.summary(visit, person).rows, ("Status", status)]
-        if "outcome" not in person.withheld:
-            facts.append(
-                (
-                    wording.outcome_name(visit.trial.design),
-                    participant_record.outcome_of(visit, person),
-                )
-            )
-        if person.unblinded:
-            facts.append(("Unblinded", "Yes, in an emergency"))
-        entries, outcome = history(visit.at_trial, person.id), person.outcome
-        # One that was taken back is entered again as a correction.
-        ever = outcome is not None or any(x.action == "outcome-retracted" for x in entries)
-        is_locked = outcome is not None and not outcome.late and visit.trial.status == "complete"
-        applies: dict[type[ConsolePage], bool] = {
-            outcomes.RecordOutcome: outcome is None,
-            outcomes.CorrectOutcome: ever and not is_locked,
-            outcomes.RetractOutcome: outcome is not None,
-        }
-        every = outcomes.RecordOutcome, *self.tasks_of_its_own, Unblind
-        tasks = [task for task in every if applies.get(task, True)]
-        links = [
-            replace(x, hint="") for task in tasks for x in task.link(visit, participant=person.id)
-        ]
-        sees_link = visit.caller.may(Permission.READ_REDCAP)
-        found = findings_about(visit.at_trial, person.id) if sees_link else []
+        request = self.request
+        person = service.get(request.trial_context, searching.id_in_query(request))
+        entries = history(request.trial_context, person.id)
         blocks = [
-            *warnings([*person.notices, *(f"REDCap: {each.detail}" for each in found)]),
-            *participant_record.treatment(visit, person),
-            Facts(facts),
-            Actions([*links, participant_record.PRINT]),
+            *warnings(self._notices(person)),
+            *participant_record.treatment_blocks(request, person),
+            self._facts(person),
+            Actions([*self._task_links(person, entries), PRINT]),
             Heading("History"),
-            entries_table(visit, entries, named=False),
+            entries_table(request, entries, with_participants=False),
         ]
         return Screen(f"Participant {person.id}", blocks)
 
+    def _notices(self, person: Participant) -> list[str]:
+        notices = list(person.notices)
+        if self.request.caller.may(Permission.READ_REDCAP):
+            for finding in findings_about(self.request.trial_context, person.id):
+                notices.append(f"REDCap: {finding.detail}")
+        return notices
+
+    def _facts(self, person: Participant) -> Facts:
+        request = self.request
+        rows = list(participant_record.summary_facts(request, person).rows)
+        status = wording.PARTICIPANT_STATUSES[person.status]
+        if person.same_as:
+            status += f": {person.same_as}"
+        rows.append(("Status", status))
+        if "outcome" not in person.withheld:
+            outcome = participant_record.describe_outcome(request, person)
+            rows.append((wording.outcome_name(request.trial.design), outcome))
+        if person.unblinded:
+            rows.append(("Unblinded", "Yes, in an emergency"))
+        return Facts(rows)
+
+    def _task_links(self, person: Participant, entries: Sequence[ShownEntry]) -> list[Action]:
+        """Give a link to each task that the caller can do for this participant."""
+        ruled_out = self._outcome_tasks_ruled_out(person, entries)
+        links = []
+        for task in (outcomes.RecordOutcome, *self.correction_tasks, Unblind):
+            if task not in ruled_out:
+                links += task.links(self.request, participant=person.id)
+        return [replace(link, hint="") for link in links]
+
+    def _outcome_tasks_ruled_out(
+        self, person: Participant, entries: Sequence[ShownEntry]
+    ) -> list[type[ConsolePage]]:
+        if person.outcome is None:
+            # An outcome that was taken back is entered again as a correction.
+            if any(entry.action == "outcome-retracted" for entry in entries):
+                return [outcomes.RetractOutcome]
+            return [outcomes.CorrectOutcome, outcomes.RetractOutcome]
+        is_locked = self.request.trial.status == "complete" and not person.outcome.late
+        if is_locked:
+            return [outcomes.RecordOutcome, outcomes.CorrectOutcome]
+        return [outcomes.RecordOutcome]
+
 
 class Overdue(ConsolePage):
-    path, title, permission = OF_A_TRIAL + "overdue", "Overdue outcomes", Permission.READ_OVERDUE
+    path = TRIAL_PATH + "overdue"
+    title = "Overdue outcomes"
+    permission = Permission.READ_OVERDUE
     hint = "See whom to chase."
 
     def show(self) -> Reply:
-        visit = self.visit
-        page = overdue(visit.at_trial, OverdueOptions(**dict(visit.paging)))
-        rows = [
-            [
-                Link(x.id, visit.url("participant", id=x.id)),
-                x.site or "",
-                visit.time(x.enrolled_at),
-                visit.time(x.due_at) if x.due_at else f"In stage {x.due_by_stage}",
-            ]
-            for x in page.items
+        request = self.request
+        page = overdue(request.trial_context, OverdueOptions(**dict(request.paging)))
+        people: Block = Paragraph("No outcome is overdue at your sites.", "finding")
+        if page.items:
+            rows = [self._row(person) for person in page.items]
+            people = text_table(["Participant", "Site", "Randomized", "Was due"], rows)
+        rule = Paragraph(overdue_rule(request.trial_context), "muted")
+        return self.screen([rule, people, *self.next_page_button(page.next)])
+
+    def _row(self, person: OverdueParticipant) -> list[str]:
+        request = self.request
+        if person.due_at:
+            was_due = request.format_time(person.due_at)
+        else:
+            was_due = f"In stage {person.due_by_stage}"
+        return [
+            participant_record.record_link(request, person.id),
+            person.site or "",
+            request.format_time(person.enrolled_at),
+            was_due,
         ]
-        found: Block = Paragraph("No outcome is overdue at your sites.", "finding")
-        if rows:
-            found = worded_table(["Participant", "Site", "Randomized", "Was due"], rows)
-        rule = Paragraph(overdue_rule(visit.at_trial), "muted")
-        return self.screen(rule, found, *self.next_page(page.next))

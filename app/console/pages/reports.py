@@ -1,4 +1,4 @@
-"""The reports and files that a person may download."""
+"""The page from which reports and files are downloaded."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,8 +9,8 @@ from starlette.responses import Response
 from app.common.blinding import EVERYTHING, NOTHING, Visibility
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
-from app.console.blocks import Action, Actions, Block, warnings
-from app.console.page import OF_A_TRIAL, ConsolePage, Reply
+from app.console.blocks import Action, Actions, Block, warning
+from app.console.page import TRIAL_PATH, ConsolePage, Reply
 from app.console.page_request import PageRequest
 from app.features.audit.service import write_bundle
 from app.features.kits import service as kits
@@ -24,150 +24,183 @@ from app.formats.trial_files.table.writers import XLSX_TYPE
 from app.storage.ledger.context import TrialContext
 from app.web.parameters import download, download_document
 
+# This ends a sentence, such as one that starts "Each download is".
 READ_IS_RECORDED = (
     "recorded on the trail with your name. If the trial is amended afterwards, its reports will "
     "say that results had been read, and that the error rate is no longer assured."
 )
 
 
-class _File(NamedTuple):
+class _Download(NamedTuple):
     label: str
     hint: str
     permission: Permission
     make: Callable[[TrialContext], Response]
-    shows: Visibility = NOTHING
-    offered: Callable[[Trial], bool] = lambda _trial: True
-    has_arms_if_open: bool = False
+    unblinded_data: Visibility = NOTHING
+    is_offered: Callable[[Trial], bool] = lambda _trial: True
+    has_arms_in_an_open_trial: bool = False
 
-    def shown_to(self, visit: PageRequest) -> Visibility:
-        """With arms beside outcomes, a statistician has the results, so that counts as a read."""
-        is_statistician = visit.caller.may(Permission.READ_RESULTS)
-        if self.has_arms_if_open and is_statistician and not visit.trial.blinded:
+    def unblinded_data_for(self, request: PageRequest) -> Visibility:
+        """Give the unblinded data that the file has when this caller downloads it."""
+        is_statistician = request.caller.may(Permission.READ_RESULTS)
+        # With arms beside outcomes, a statistician has the results, so that counts as a read.
+        if self.has_arms_in_an_open_trial and is_statistician and not request.trial.blinded:
             return EVERYTHING
-        return self.shows
+        return self.unblinded_data
 
 
-def _report(
-    read: Callable[[TrialContext], AnyReport], kind: str, context: TrialContext
-) -> Response:
-    content, name = reports.as_file(partial(read, context), kind, "pdf")
+def _report_pdf(kind: str, read_report: Callable[[], AnyReport]) -> Response:
+    content, name = reports.as_file(read_report, kind, "pdf")
     return download_document(content, "pdf", name)
 
 
-def _participants(context: TrialContext) -> Response:
+def _final_report(context: TrialContext) -> Response:
+    return _report_pdf("report", partial(reports.final_report, context))
+
+
+def _supplement(context: TrialContext) -> Response:
+    return _report_pdf("supplement", partial(reports.supplement, context))
+
+
+def _closed_report(context: TrialContext) -> Response:
+    return _report_pdf("closed", partial(reports.closed_report, context, options=ClosedOptions()))
+
+
+def _open_report(context: TrialContext) -> Response:
+    return _report_pdf("open", partial(reports.open_report, context, options=OpenOptions()))
+
+
+def _bundle(context: TrialContext) -> Response:
+    return download(write_bundle(context), "application/json", f"{context.trial_id}-bundle.json")
+
+
+def _participant_list(context: TrialContext) -> Response:
     return download(export_participants(context, "xlsx"), XLSX_TYPE, f"{context.trial_id}.xlsx")
+
+
+def _kit_list(context: TrialContext) -> Response:
+    return download(kits.export(context), "text/csv", f"{context.trial_id}-kits.csv")
+
+
+def _audit_trail(context: TrialContext) -> Response:
+    return download(export_trail(context), "text/csv", f"{context.trial_id}-audit.csv")
 
 
 def _is_complete(trial: Trial) -> bool:
     return trial.status == "complete"
 
 
-_FILES = {
-    "report": _File(
-        "End-of-trial report",
-        "PDF. The locked result.",
-        Permission.READ_REPORT,
-        partial(_report, reports.final_report, "report"),
-        Visibility.REPORT,
-        _is_complete,
+_DOWNLOADS = {
+    "report": _Download(
+        label="End-of-trial report",
+        hint="PDF. The locked result.",
+        permission=Permission.READ_REPORT,
+        make=_final_report,
+        unblinded_data=Visibility.REPORT,
+        is_offered=_is_complete,
     ),
-    "supplement": _File(
-        "Supplement",
-        "PDF. With outcomes that came too late.",
-        Permission.READ_RESULTS,
-        partial(_report, reports.supplement, "supplement"),
-        EVERYTHING,
-        _is_complete,
+    "supplement": _Download(
+        label="Supplement",
+        hint="PDF. With outcomes that came too late.",
+        permission=Permission.READ_RESULTS,
+        make=_supplement,
+        unblinded_data=EVERYTHING,
+        is_offered=_is_complete,
     ),
-    "bundle": _File(
-        "Bundle",
-        "With it, anyone can check the trial.",
-        Permission.READ_RESULTS,
-        lambda x: download(write_bundle(x), "application/json", f"{x.trial_id}-bundle.json"),
-        EVERYTHING,
-        _is_complete,
+    "bundle": _Download(
+        label="Bundle",
+        hint="With it, anyone can check the trial.",
+        permission=Permission.READ_RESULTS,
+        make=_bundle,
+        unblinded_data=EVERYTHING,
+        is_offered=_is_complete,
     ),
-    "closed": _File(
-        "Closed report",
-        "PDF. Results by arm, for the committee.",
-        Permission.READ_RESULTS,
-        partial(_report, partial(reports.closed_report, options=ClosedOptions()), "closed"),
-        EVERYTHING,
-        lambda trial: trial.stage > 1,
+    "closed": _Download(
+        label="Closed report",
+        hint="PDF. Results by arm, for the committee.",
+        permission=Permission.READ_RESULTS,
+        make=_closed_report,
+        unblinded_data=EVERYTHING,
+        is_offered=lambda trial: trial.stage > 1,
     ),
-    "data": _File(
-        "Participants, with arms and probabilities",
-        "For Excel.",
-        Permission.READ_RESULTS,
-        _participants,
-        EVERYTHING,
+    "data": _Download(
+        label="Participants, with arms and probabilities",
+        hint="For Excel.",
+        permission=Permission.READ_RESULTS,
+        make=_participant_list,
+        unblinded_data=EVERYTHING,
     ),
-    "kits": _File(
-        "Kits, with their arms",
-        "CSV.",
-        Permission.STOCK,
-        lambda x: download(kits.export(x), "text/csv", f"{x.trial_id}-kits.csv"),
-        Visibility.KITS,
-        lambda trial: trial.kits,
+    "kits": _Download(
+        label="Kits, with their arms",
+        hint="CSV.",
+        permission=Permission.STOCK,
+        make=_kit_list,
+        unblinded_data=Visibility.KITS,
+        is_offered=lambda trial: trial.kits,
     ),
-    "open": _File(
-        "Open report",
-        "PDF. Recruitment and outcomes, with nothing by arm.",
-        Permission.READ_TRIAL,
-        partial(_report, partial(reports.open_report, options=OpenOptions()), "open"),
+    "open": _Download(
+        label="Open report",
+        hint="PDF. Recruitment and outcomes, with nothing by arm.",
+        permission=Permission.READ_TRIAL,
+        make=_open_report,
     ),
-    "participants": _File(
-        "Participants",
-        "For Excel. Those at your sites.",
-        Permission.READ_PARTICIPANTS,
-        _participants,
-        has_arms_if_open=True,
+    "participants": _Download(
+        label="Participants",
+        hint="For Excel. Those at your sites.",
+        permission=Permission.READ_PARTICIPANTS,
+        make=_participant_list,
+        has_arms_in_an_open_trial=True,
     ),
-    "trail": _File(
-        "Audit trail",
-        "CSV.",
-        Permission.READ_TRAIL,
-        lambda x: download(export_trail(x), "text/csv", f"{x.trial_id}-audit.csv"),
-        has_arms_if_open=True,
+    "trail": _Download(
+        label="Audit trail",
+        hint="CSV.",
+        permission=Permission.READ_TRAIL,
+        make=_audit_trail,
+        has_arms_in_an_open_trial=True,
     ),
 }
 
 
 class Reports(ConsolePage):
-    path, title, permission = OF_A_TRIAL + "reports", "Reports and files", Permission.READ_TRIAL
-    hint, whole_trial = "To download.", True
+    path = TRIAL_PATH + "reports"
+    title = "Reports and files"
+    permission = Permission.READ_TRIAL
+    hint = "To download."
+    loads_whole_trial = True
 
     def show(self) -> Reply:
-        visit, trial = self.visit, self.visit.trial
-        own = {
-            x: y for x, y in _FILES.items() if visit.caller.may(y.permission) and y.offered(trial)
-        }
+        request = self.request
+        blinded_buttons = []
+        unblinded_buttons = []
+        for name, file in _DOWNLOADS.items():
+            if not (request.caller.may(file.permission) and file.is_offered(request.trial)):
+                continue
+            button = Action(file.label, request.this_url(), file.hint, sends={"file": name})
+            if file.unblinded_data_for(request):
+                unblinded_buttons.append(button)
+            else:
+                blinded_buttons.append(button)
 
-        def buttons(*, unblinded: bool) -> list[Action]:
-            files = ((name, x) for name, x in own.items() if bool(x.shown_to(visit)) == unblinded)
-            return [
-                Action(x.label, visit.here(), x.hint, sends={"file": name}) for name, x in files
-            ]
-
-        blocks: list[Block] = [Actions(buttons(unblinded=False), cards=True)]
-        if unblinded := buttons(unblinded=True):
-            counts = trial.status != "complete" and visit.caller.may(Permission.READ_RESULTS)
-            caution = (
-                f"Each download is {READ_IS_RECORDED}"
-                if counts
-                else "Each download is recorded on the trail."
-            )
+        blocks: list[Block] = [Actions(blinded_buttons, cards=True)]
+        if unblinded_buttons:
             blocks += [
                 Heading("With data by arm"),
-                *warnings([caution]),
-                Actions(unblinded, cards=True),
+                warning(self._what_is_recorded()),
+                Actions(unblinded_buttons, cards=True),
             ]
-        return self.screen(*blocks)
+        return self.screen(blocks)
 
     def act(self) -> Reply:
-        if (file := _FILES.get(self.visit.posted.get("file", ""))) is None:
-            raise InvalidInput(
-                [Mistake(("file",), "There is no such file. Choose one from the page.")]
-            )
-        self.visit.caller.require(file.permission)
-        return file.make(self.visit.showing(file.shown_to(self.visit)))
+        request = self.request
+        file = _DOWNLOADS.get(request.posted.get("file", ""))
+        if file is None:
+            detail = "There is no such file. Choose one from the page."
+            raise InvalidInput([Mistake(("file",), detail)])
+        request.caller.require(file.permission)
+        return file.make(request.trial_context_showing(file.unblinded_data_for(request)))
+
+    def _what_is_recorded(self) -> str:
+        can_be_amended = not _is_complete(self.request.trial)
+        if can_be_amended and self.request.caller.may(Permission.READ_RESULTS):
+            return f"Each download is {READ_IS_RECORDED}"
+        return "Each download is recorded on the trail."

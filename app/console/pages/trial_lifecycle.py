@@ -9,8 +9,8 @@ from app.common.requests.text import fold
 from app.common.requests.trial_changes import OptionalReason, RequestWithReason
 from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values
-from app.console.page import OF_A_TRIAL
-from app.console.task import REASON, FormTask, Result, Review, changes_nothing
+from app.console.page import TRIAL_PATH
+from app.console.task import REASON, FormTask, Result, Review, changes_nothing, reason_rows
 from app.features.interims import service as interims
 from app.features.progress.dashboard import stage_filling
 from app.features.redcap.final_read import read_before_completing
@@ -18,71 +18,71 @@ from app.features.trials import service
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
 
-_FINAL = "This cannot be undone."
-_RESTORED = (
+_IRREVERSIBLE = "This cannot be undone."
+_RESUMING_AFTER_A_RESTORE = (
     "This trial was restored from a backup. Assignments and kits that were lost can be taken in "
     "only until you resume. The manual's section on restoring says how."
 )
-_RESTORED_AND_STOPPED = (
+_STOPPING_AFTER_A_RESTORE = (
     "This trial was restored from a backup, and is paused. Take in the assignments that were lost "
     "first, since none can be taken in once it is stopped."
 )
 
 
-class _Direct(FormTask):
+class _LifecycleTask(FormTask):
     permission = Permission.DIRECT
 
-    def counts(self, values: Values, *more: tuple[str, str], outcomes: int | None = None) -> Facts:
-        trial = self.visit.trial
-        rows = [*more, ("Enrolled", f"{trial.enrolled:,} of {trial.design.size:,}")]
-        rows.append(("Outcomes recorded", f"{trial.outcomes:,}"))
-        if outcomes not in (None, trial.outcomes):
-            rows.append(("Of those, in time for the report", f"{outcomes:,}"))
-        return Facts([*rows, *_reason(values)])
+    def count_rows(self) -> list[tuple[str, str]]:
+        trial = self.request.trial
+        return [
+            ("Enrolled", f"{trial.enrolled:,} of {trial.design.size:,}"),
+            ("Outcomes recorded", f"{trial.outcomes:,}"),
+        ]
 
 
-class CloseStage(_Direct):
-    path, title, hint = (
-        OF_A_TRIAL + "close-stage",
-        "Close the stage",
-        "Run its interim, and open the next.",
-    )
+class CloseStage(_LifecycleTask):
+    path = TRIAL_PATH + "close-stage"
+    title = "Close the stage"
+    hint = "Run its interim, and open the next."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.status != "complete" and trial.stage <= trial.design.horizon
 
     def review(self, values: Values) -> Review:
-        trial = self.visit.trial
-        if not self.offered(trial):
-            return Review([Paragraph("No stage is open.")], None)
-        check = interims.check_closing(self.visit.at_trial, trial.stage)
-        own = []
-        if filling := stage_filling(self.visit.at_trial):
-            own = [(f"In stage {trial.stage}", "{:,} of {:,}".format(*filling))]
-        cautions = [f"{_FINAL} Only outcomes that are recorded by now count in its interim."]
+        trial = self.request.trial
+        if not self.is_offered(trial):
+            return Review([Paragraph("No stage is open.")], button=None)
+        check = interims.check_closing(self.request.trial_context, trial.stage)
+        rows = []
+        if filling := stage_filling(self.request.trial_context):
+            enrolled, places = filling
+            rows.append((f"In stage {trial.stage}", f"{enrolled:,} of {places:,}"))
+        rows += self.count_rows()
+        cautions = [f"{_IRREVERSIBLE} Only outcomes that are recorded by now count in its interim."]
         cautions += [note.detail for note in check.notes]
-        return Review(
-            [self.counts(values, *own), *warnings(cautions)], f"Close stage {trial.stage}"
-        )
+        return Review([Facts(rows), *warnings(cautions)], f"Close stage {trial.stage}")
 
     def perform(self, values: Values) -> Result:
-        stage = self.visit.trial.stage
-        interims.close(self.visit.at_trial, stage)
+        stage = self.request.trial.stage
+        interims.close(self.request.trial_context, stage)
         return {"message": f"Stage {stage} is closed. Its results have not been shown to you."}
 
 
-class Pause(_Direct):
-    path, title, hint = OF_A_TRIAL + "pause", "Pause enrolment", "Outcomes are still taken."
+class Pause(_LifecycleTask):
+    path = TRIAL_PATH + "pause"
+    title = "Pause enrolment"
+    hint = "Outcomes are still taken."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.status == "enrolling"
 
     def fields(self) -> Sequence[Field]:
         return [replace(REASON, optional=True)]
 
-    def participants_shown(self, values: Values) -> list[str]:
+    def relevant_participants(self, values: Values) -> list[str]:
+        # No change to a participant, such as an enrolment, voids the review.
         return []
 
     def review(self, values: Values) -> Review:
@@ -91,38 +91,42 @@ class Pause(_Direct):
             return changes_nothing("Enrolment is paused already.")
         # It shows no counts, so that an enrolment meanwhile does not hold up a pause.
         effect = Paragraph("No site can randomize anyone until a statistician resumes.")
-        return Review([Facts(_reason(values)), effect], self.title)
+        return Review([Facts(reason_rows(values)), effect], self.title)
 
     def perform(self, values: Values) -> Result:
-        service.pause(self.visit.at_trial, OptionalReason.checked(values).reason)
+        service.pause(self.request.trial_context, OptionalReason.checked(values).reason)
         return {"message": "Enrolment is paused."}
 
 
 class Resume(Pause):
-    path, title, hint = OF_A_TRIAL + "resume", "Resume enrolment", "Sites can randomize again."
+    path = TRIAL_PATH + "resume"
+    title = "Resume enrolment"
+    hint = "Sites can randomize again."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.status == "paused" or (trial.restored and trial.status != "complete")
 
     def review(self, values: Values) -> Review:
         reason = OptionalReason.checked(values).reason
         if not self.would_change(lambda context: service.resume(context, reason)):
             return changes_nothing("Enrolment is not paused.")
-        cautions = [_RESTORED] if self.visit.trial.restored else []
-        return Review([self.counts(values), *warnings(cautions)], self.title)
+        cautions = [_RESUMING_AFTER_A_RESTORE] if self.request.trial.restored else []
+        facts = Facts(self.count_rows() + reason_rows(values))
+        return Review([facts, *warnings(cautions)], self.title)
 
     def perform(self, values: Values) -> Result:
-        service.resume(self.visit.at_trial, OptionalReason.checked(values).reason)
+        service.resume(self.request.trial_context, OptionalReason.checked(values).reason)
         return {"message": "Enrolment is no longer paused."}
 
 
-class Stop(_Direct):
-    path, title = OF_A_TRIAL + "stop", "Stop enrolment for good"
+class Stop(_LifecycleTask):
+    path = TRIAL_PATH + "stop"
+    title = "Stop enrolment for good"
     hint = "Follow-up goes on."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.status in ("enrolling", "paused")
 
     def fields(self) -> Sequence[Field]:
@@ -132,58 +136,61 @@ class Stop(_Direct):
         reason = RequestWithReason.checked(values).reason
         if not self.would_change(lambda context: service.stop(context, reason)):
             return changes_nothing("Enrolment has been stopped already.")
-        cautions = [f"{_FINAL} Nobody more can ever be randomized. To halt for a while, pause."]
-        if self.visit.trial.restored:
-            cautions.append(_RESTORED_AND_STOPPED)
-        return Review([self.counts(values), *warnings(cautions)], self.title)
-
-    def perform(self, values: Values) -> Result:
-        service.stop(self.visit.at_trial, RequestWithReason.checked(values).reason)
-        return {"message": "Enrolment is stopped. Outcomes can still be recorded."}
-
-
-class Complete(_Direct):
-    path, title, hint = (
-        OF_A_TRIAL + "complete",
-        "Complete the trial",
-        "Lock it, and make the report.",
-    )
-    whole_trial = True
-
-    @classmethod
-    def offered(cls, trial: Trial) -> bool:
-        return trial.status != "complete"
-
-    def fields(self) -> Sequence[Field]:
-        return [replace(REASON, optional=self.visit.trial.status in ("follow_up", "complete"))]
-
-    def checks(self) -> Sequence[Field]:
-        return [Field("again", f"To confirm, type the trial's id: {self.visit.trial.id}")]
-
-    def review(self, values: Values) -> Review:
-        OptionalReason.checked(values)
-        if self.visit.trial.status == "complete":
-            return changes_nothing("The trial is complete already.")
-        from_redcap = read_before_completing(self.visit.at_trial, self.visit.settings)
-        self.visit.read_trial_again()
-        check = service.check_completing(self.visit.at_trial, from_redcap)
-        cautions = [f"{_FINAL} No data can be corrected afterwards."]
-        cautions += [note.detail for note in check.notes]
-        facts = self.counts(values, outcomes=check.outcomes)
+        cautions = [
+            f"{_IRREVERSIBLE} Nobody more can ever be randomized. To halt for a while, pause."
+        ]
+        if self.request.trial.restored:
+            cautions.append(_STOPPING_AFTER_A_RESTORE)
+        facts = Facts(self.count_rows() + reason_rows(values))
         return Review([facts, *warnings(cautions)], self.title)
 
     def perform(self, values: Values) -> Result:
-        if fold(values.pop("again")) != fold(self.visit.trial.id):
-            raise InvalidInput(
-                [Mistake(("again",), "This is not the trial's id. Nothing was done.")]
-            )
+        service.stop(self.request.trial_context, RequestWithReason.checked(values).reason)
+        return {"message": "Enrolment is stopped. Outcomes can still be recorded."}
+
+
+class Complete(_LifecycleTask):
+    path = TRIAL_PATH + "complete"
+    title = "Complete the trial"
+    hint = "Lock it, and make the report."
+    loads_whole_trial = True
+
+    @classmethod
+    def is_offered(cls, trial: Trial) -> bool:
+        return trial.status != "complete"
+
+    def fields(self) -> Sequence[Field]:
+        enrolment_has_ended = self.request.trial.status in ("follow_up", "complete")
+        return [replace(REASON, optional=enrolment_has_ended)]
+
+    def confirmation_fields(self) -> Sequence[Field]:
+        return [Field("again", f"To confirm, type the trial's id: {self.request.trial.id}")]
+
+    def review(self, values: Values) -> Review:
+        # This refuses a bad reason now, as `perform` would.
+        OptionalReason.checked(values)
+        if self.request.trial.status == "complete":
+            return changes_nothing("The trial is complete already.")
+        # The review must count the outcomes that were still waiting in REDCap.
+        from_redcap = read_before_completing(self.request.trial_context, self.request.settings)
+        self.request.read_trial_again()
+        check = service.check_completing(self.request.trial_context, from_redcap)
+        cautions = [f"{_IRREVERSIBLE} No data can be corrected afterwards."]
+        cautions += [note.detail for note in check.notes]
+        rows = self.count_rows()
+        if check.outcomes != self.request.trial.outcomes:
+            rows.append(("Of those, in time for the report", f"{check.outcomes:,}"))
+        facts = Facts(rows + reason_rows(values))
+        return Review([facts, *warnings(cautions)], self.title)
+
+    def perform(self, values: Values) -> Result:
+        if fold(values.pop("again")) != fold(self.request.trial.id):
+            detail = "This is not the trial's id. Nothing was done."
+            raise InvalidInput([Mistake(("again",), detail)])
         reason = OptionalReason.checked(values).reason
-        service.complete(self.visit.at_trial, self.visit.settings, reason)
+        service.complete(self.request.trial_context, self.request.settings, reason)
         return {"message": "The trial is complete, and its report is ready."}
 
     def next_actions(self, result: Result) -> list[Action]:
-        return [Action("Get the report", self.visit.url("reports")), *super().next_actions(result)]
-
-
-def _reason(values: Values) -> list[tuple[str, str]]:
-    return [("Reason", values["reason"])] if values.get("reason") else []
+        get_report = Action("Get the report", self.request.trial_url("reports"))
+        return [get_report, *super().next_actions(result)]

@@ -1,21 +1,15 @@
-"""Showing one participant's arm, in an emergency."""
+"""Emergency unblinding, which shows one participant's arm."""
 
 from collections.abc import Sequence
 
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.common.requests.text import fold
-from app.console.blocks import Action, Actions, Block, Screen, Slip, warnings
-from app.console.design_fields import participant_in
+from app.console import searching
+from app.console.blocks import PRINT, Actions, Block, Screen, Slip, warning
 from app.console.fields import Field, Values
-from app.console.page import OF_A_TRIAL
-from app.console.participant_record import (
-    PRINT,
-    earlier_kit,
-    identity,
-    the_one_meant,
-    which_is_meant,
-)
+from app.console.page import TRIAL_PATH, back_to_trial
+from app.console.participant_record import identity_blocks
 from app.console.task import FormTask, Review
 from app.features.corrections.schemas import AboutParticipant
 from app.features.corrections.service import unblind
@@ -27,65 +21,71 @@ from app.storage.ledger.reviewed import TrialMovedOn
 
 
 class Unblind(FormTask):
-    path, title, permission = OF_A_TRIAL + "unblind", "Emergency unblinding", Permission.UNBLIND
-    hint, style = "When someone's care depends on knowing their treatment.", "danger"
+    path = TRIAL_PATH + "unblind"
+    title = "Emergency unblinding"
+    permission = Permission.UNBLIND
+    hint = "When someone's care depends on knowing their treatment."
+    style = "danger"
     intro = "Use this only if the participant's care depends on knowing their treatment."
 
     @classmethod
-    def offered(cls, trial: Trial) -> bool:
+    def is_offered(cls, trial: Trial) -> bool:
         return trial.blinded
 
     def fields(self) -> Sequence[Field]:
         label = "Participant's id"
-        if self.visit.trial.kits:
+        if self.request.trial.kits:
             label += ", or their kit's code"
-        why = "Say what has happened. Monitors read it."
-        return [Field("participant", label), Field("reason", "Reason", "prose", why)]
+        reason = Field("reason", "Reason", "prose", "Say what has happened. Monitors read it.")
+        return [Field("participant", label), reason]
 
-    def checks(self) -> Sequence[Field]:
+    def confirmation_fields(self) -> Sequence[Field]:
         return [Field("again", "Type the participant's id again")]
 
-    def participants_shown(self, values: Values) -> list[str]:
-        found = service.by_id_or_kit(self.visit.at_trial, participant_in(values))
-        return [person.id for person in found]
+    def relevant_participants(self, values: Values) -> list[str]:
+        return [person.id for person in self._matches(values)]
 
     def review(self, values: Values) -> Review:
         person = self._person(values)
         if person is None:
-            sought = participant_in(values)
-            found = service.by_id_or_kit(self.visit.at_trial, sought)
-            return Review(which_is_meant(self.visit, found, sought), None)
-        request = _request(person, values)
+            text = searching.participant_id_in(values)
+            question = searching.ask_who_is_meant(self.request, self._matches(values), text)
+            return Review(question, button=None)
+        unblinding = _unblinding_request(person, values)
         blocks = [
-            *warnings(earlier_kit(person, values["participant"])),
-            *identity(self.visit, person),
-            Facts([("Reason", request.reason)]),
-            *warnings(["This cannot be undone. It is recorded with your name and your reason."]),
+            *searching.replaced_kit_warnings(person, values["participant"]),
+            *identity_blocks(self.request, person),
+            Facts([("Reason", unblinding.reason)]),
+            warning("This cannot be undone. It is recorded with your name and your reason."),
         ]
         return Review(blocks, "Show the treatment")
 
     def perform(self, values: Values) -> Screen:
-        visit = self.visit
+        request = self.request
         person = self._person(values)
         if person is None:
+            # Since the review, the text has come to match a second person.
             raise TrialMovedOn
         if fold(values["again"]) != fold(person.id):
-            raise InvalidInput(
-                [Mistake(("again",), "This is not the id above. Nothing was shown.")]
-            )
-        arm = visit.trial.design.label(unblind(visit.at_trial, _request(person, values)).arm)
+            detail = "This is not the id above. Nothing was shown."
+            raise InvalidInput([Mistake(("again",), detail)])
+        unblinded = unblind(request.trial_context, _unblinding_request(person, values))
+        treatment = request.trial.design.label(unblinded.arm)
         blocks: list[Block] = [
-            Slip([("Participant", person.id), ("Treatment", arm)]),
+            Slip([("Participant", person.id), ("Treatment", treatment)]),
             Paragraph("Tell only those who need to know. To see it again, you must unblind again."),
-            Actions([PRINT, Action("Back to the trial", visit.url(), style="main")]),
+            Actions([PRINT, back_to_trial(request)]),
         ]
         return Screen(f"{person.id} is unblinded", blocks)
 
+    def _matches(self, values: Values) -> list[Participant]:
+        return service.by_id_or_kit(self.request.trial_context, searching.participant_id_in(values))
+
     def _person(self, values: Values) -> Participant | None:
         """Give None if the text could mean two people, and the reader has not said which."""
-        sought = participant_in(values)
-        return the_one_meant(self.visit, service.by_id_or_kit(self.visit.at_trial, sought), sought)
+        text = searching.participant_id_in(values)
+        return searching.person_meant(self.request, self._matches(values), text)
 
 
-def _request(person: Participant, values: Values) -> AboutParticipant:
+def _unblinding_request(person: Participant, values: Values) -> AboutParticipant:
     return AboutParticipant.checked({"participant": person.id, "reason": values["reason"]})
