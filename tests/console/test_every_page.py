@@ -14,7 +14,7 @@ OPEN = {"SignIn", "GoToProvider", "BackFromProvider"}
 WHO = {
     name: who
     for who, names in {
-        "ascpm": "Start SignOut Nowhere",
+        "ascpm": "Start SignOut NotFoundPage",
         "a": "People AddPerson Revoke KeyTrail",
         "s": """CreateTrial CreateTrialFromFile SimulateFile SimulateTrial Simulations Simulation
             SimulateNewTrial SimulateNewTrialFromFile

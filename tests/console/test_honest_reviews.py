@@ -50,7 +50,7 @@ def test_a_change_between_the_last_check_and_the_act_voids_the_review(api, monke
     stop = trials.stop
 
     def stop_after_an_enrolment(context, reason):
-        if context.keeps:
+        if context.commits:
             trial.enrol("Late")
         return stop(context, reason)
 
