@@ -1,1 +1,1 @@
-"""The database, and a stored trial with its lock and its trail."""
+"""All the SQL of a trial: the database itself, and how a trial is kept in its tables."""

@@ -1,1 +1,1 @@
-"""Storage: the engine, the tables and their migrations."""
+"""The database, on SQLite or PostgreSQL: connections, tables, migrations and faults."""

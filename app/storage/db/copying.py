@@ -1,4 +1,4 @@
-"""Copying rows from one database into another."""
+"""Copying rows from one database into another, to import a trial or to move the whole service."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -13,8 +13,8 @@ from app.storage.db import tables
 from app.storage.db.engine import Database
 from app.storage.db.prepared import Prepared
 
-# In the order of their foreign keys, each with the column that names the trial.
-_OWNERS = (
+# The column that names the trial in each table of a trial, in the order of their foreign keys.
+_TRIAL_KEY_COLUMNS = (
     tables.trials.c.key,
     tables.allocations.c.trial,
     tables.rule_memory.c.trial,
@@ -25,13 +25,20 @@ _OWNERS = (
     tables.documents.c.trial,
     tables.trail.c.chain,
 )
-_BATCH_BYTES, _BYTES_A_ROW, _ROWS_FETCHED = 2**21, 400, 100
+_BATCH_BYTES = 2**21
+# Roughly what a row takes in memory, apart from its texts and bytes.
+_ROW_OVERHEAD_BYTES = 400
+_ROWS_FETCHED_AT_ONCE = 100
+
 DATA_TABLES = [table for table in tables.metadata.sorted_tables if table is not tables.handover]
 
 
 @contextmanager
 def scratch_database() -> Iterator[Database]:
-    """For work that must hold nobody up. Only its owner can read the folder, which holds seeds."""
+    """Give an empty, temporary database, for long work that must hold nobody up.
+
+    It will hold seeds, so it is in a folder that only its owner can read.
+    """
     with (
         TemporaryDirectory(prefix="lagwise-") as folder,
         closing(Database(f"sqlite:///{folder}/scratch.db")) as database,
@@ -42,42 +49,52 @@ def scratch_database() -> Iterator[Database]:
 
 
 def copy_trial(source: Connection, target: Connection, key: str) -> None:
-    """One that has just been built, and so has no tie to any other system."""
-    for owner in _OWNERS:
-        copy_rows(source, target, owner.table, owner == key)
+    """Copy a trial that has just been built, and so has no subscriptions or link to REDCap."""
+    for key_column in _TRIAL_KEY_COLUMNS:
+        copy_rows(source, target, key_column.table, key_column == key)
 
 
 def copy_rows(
     source: Connection, target: Connection, table: Table, *conditions: ColumnElement[bool]
 ) -> None:
-    names, batch, size = table.c.keys(), list[dict[str, object]](), 0
-    for row in _rows(source, table, *conditions):
+    """Copy the rows that meet the conditions, with only a few megabytes in memory at a time."""
+    names = table.c.keys()
+    batch: list[dict[str, object]] = []
+    batch_bytes = 0
+    for row in _stream_rows(source, table, conditions):
         batch.append(dict(zip(names, row, strict=True)))
-        size += _BYTES_A_ROW + sum(len(x) for x in row if isinstance(x, str | bytes))
-        if size >= _BATCH_BYTES:
-            _insert(table).run(target, batch)
-            batch, size = [], 0
-    _insert(table).run(target, batch)
+        batch_bytes += _ROW_OVERHEAD_BYTES
+        batch_bytes += sum(len(value) for value in row if isinstance(value, str | bytes))
+        if batch_bytes >= _BATCH_BYTES:
+            _insert_into(table).run(target, batch)
+            batch = []
+            batch_bytes = 0
+    _insert_into(table).run(target, batch)
 
 
 def fingerprint(connection: Connection, table: Table) -> tuple[int, int]:
-    """How many rows, and a sum of their hashes: the two databases sort text differently."""
-    count = total = 0
-    for row in _rows(connection, table):
-        # SQLite keeps no sign on a zero.
-        plain = repr([x + 0.0 if isinstance(x, float) else x for x in row]).encode()
-        count, total = count + 1, total + int.from_bytes(hashlib.sha256(plain).digest())
-    return count, total
+    """Give the number of rows and the sum of their hashes, by which a copy can be checked.
+
+    A sum does not depend on the order of the rows, and the two databases sort text differently.
+    """
+    row_count = 0
+    hash_sum = 0
+    for row in _stream_rows(connection, table):
+        # Adding zero turns -0.0 into 0.0, since SQLite keeps no sign on a zero.
+        values = [value + 0.0 if isinstance(value, float) else value for value in row]
+        row_count += 1
+        hash_sum += int.from_bytes(hashlib.sha256(repr(values).encode()).digest())
+    return row_count, hash_sum
 
 
-def _rows(
-    connection: Connection, table: Table, *conditions: ColumnElement[bool]
+def _stream_rows(
+    connection: Connection, table: Table, conditions: Sequence[ColumnElement[bool]] = ()
 ) -> Iterator[Sequence[Any]]:
     query = select(table).where(*conditions).order_by(*table.primary_key)
-    with connection.execute(query.execution_options(yield_per=_ROWS_FETCHED)) as rows:
+    with connection.execute(query.execution_options(yield_per=_ROWS_FETCHED_AT_ONCE)) as rows:
         yield from rows
 
 
 @cache
-def _insert(table: Table) -> Prepared:
+def _insert_into(table: Table) -> Prepared:
     return Prepared(insert(table))

@@ -14,32 +14,40 @@ from app.storage.db.right_of_way import RightOfWay
 from app.storage.db.session import set_up_session
 from app.storage.db.urls import read_url, without_secrets
 
+# The longest wait for a lock, for a free connection, or for a server that has gone silent.
 _WAIT_SECONDS = 30
+# The key, in a connection's `info`, of the settings that must follow each BEGIN behind a pooler.
 _AFTER_BEGIN = "after_begin"
+_SQLITE_PRAGMAS = ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "foreign_keys=ON")
 
 
 class Database:
+    """It opens every transaction, and turns the drivers' errors into Lagwise's own refusals."""
+
     def __init__(self, url: str) -> None:
         self.url = read_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
-        # SQLite makes a waiting writer poll; queueing in the process is quicker and fair.
-        self._writer: AbstractContextManager[object] = (
-            threading.Lock() if self.is_sqlite else nullcontext()
-        )
+        self._writer_lock: AbstractContextManager[object]
+        if self.is_sqlite:
+            self.engine = _sqlite_engine(self.url)
+            # SQLite makes a waiting writer poll; queueing in the process is quicker and fair.
+            self._writer_lock = threading.Lock()
+        else:
+            self.engine = _postgresql_engine(self.url)
+            self._writer_lock = nullcontext()
         self.right_of_way = RightOfWay()
         self.disk_has_failed = False
         """It stays set until `room.py` has shown that the disk takes writes again."""
 
     @property
     def place(self) -> str:
-        """Where the data are, with no password."""
+        """Say where the data are: the file's path, or the URL without its password."""
         return str(self.url.database) if self.is_sqlite else without_secrets(self.url)
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """A transaction that has committed by the time the block is left."""
-        with self._writer, self._connect() as connection:
+        """Open a transaction that commits when the block ends, unless the block raises."""
+        with self._writer_lock, self._connect() as connection:
             _begin(connection, "IMMEDIATE" if self.is_sqlite else "ISOLATION LEVEL READ COMMITTED")
             with self.right_of_way.watching(connection):
                 yield connection
@@ -47,26 +55,27 @@ class Database:
 
     @contextmanager
     def write_exclusively(self, lock: str) -> Iterator[Connection]:
-        """A write that has no trial's row to lock. Those that name the same lock take turns."""
+        """Open a write that has no trial's row to lock. Those that name one lock take turns."""
         with self.write() as connection:
+            # In SQLite all writes take turns anyway.
             if not self.is_sqlite:
-                connection.execute(
-                    select(func.pg_advisory_xact_lock(func.hashtextextended(lock, 0)))
-                )
+                lock_number = func.hashtextextended(lock, 0)
+                connection.execute(select(func.pg_advisory_xact_lock(lock_number)))
             yield connection
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """One unchanging view of the database, which holds up no writer."""
+        """Open one unchanging view of the database, which holds up no writer."""
         with self._connect() as connection:
             _begin(connection, "DEFERRED" if self.is_sqlite else "ISOLATION LEVEL REPEATABLE READ")
             yield connection
 
     @contextmanager
     def single_query(self) -> Iterator[Connection]:
-        """For a single read. Only behind a pooler does it need a transaction, for the settings."""
+        """Give a connection for one read. Only behind a pooler does it begin a transaction."""
         with self._connect() as connection:
             if connection.info.get(_AFTER_BEGIN):
+                # There the settings hold only inside a transaction.
                 _begin(connection, "ISOLATION LEVEL READ COMMITTED")
             yield connection
 
@@ -80,7 +89,7 @@ class Database:
                 try:
                     yield connection
                 except psycopg.Error:
-                    # From a prepared statement, so SQLAlchemy has not seen if the link is gone.
+                    # It came from a `Prepared`, so SQLAlchemy has not seen if the link is gone.
                     if getattr(connection.connection.driver_connection, "broken", False):
                         connection.invalidate()
                         self.engine.dispose()
@@ -96,10 +105,13 @@ class Database:
 
 def _begin(connection: Connection, mode: str) -> None:
     settings = connection.info.get(_AFTER_BEGIN)
-    connection.exec_driver_sql(f"BEGIN {mode}; {settings}" if settings else f"BEGIN {mode}")
+    if settings:
+        connection.exec_driver_sql(f"BEGIN {mode}; {settings}")
+    else:
+        connection.exec_driver_sql(f"BEGIN {mode}")
 
 
-def _engine(url: URL, connect_args: dict[str, object], **options: Any) -> Engine:
+def _pooled_engine(url: URL, connect_args: dict[str, object], **options: Any) -> Engine:
     return create_engine(
         url,
         connect_args=connect_args,
@@ -116,25 +128,28 @@ def _engine(url: URL, connect_args: dict[str, object], **options: Any) -> Engine
 
 def _sqlite_engine(url: URL) -> Engine:
     # With no isolation level the driver begins no transaction of its own.
-    engine = _engine(url, {"isolation_level": None, "timeout": _WAIT_SECONDS})
+    engine = _pooled_engine(url, {"isolation_level": None, "timeout": _WAIT_SECONDS})
 
     @event.listens_for(engine, "connect")
     def prepare(connection: Any, _record: object) -> None:
-        for setting in ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "foreign_keys=ON"):
-            connection.execute(f"PRAGMA {setting}")
+        for pragma in _SQLITE_PRAGMAS:
+            connection.execute(f"PRAGMA {pragma}")
 
     return engine
 
 
 def _postgresql_engine(url: URL) -> Engine:
-    defaults = {"connect_timeout": 5, "tcp_user_timeout": _WAIT_SECONDS * 1000}
-    unset: dict[str, object] = {k: v for k, v in defaults.items() if k not in url.query}
+    default_timeouts = {"connect_timeout": 5, "tcp_user_timeout": _WAIT_SECONDS * 1000}
+    connect_args: dict[str, object] = {
+        name: timeout for name, timeout in default_timeouts.items() if name not in url.query
+    }
     # As with SQLite, the driver begins no transaction of its own; it still ends ours.
-    arguments = {**unset, "autocommit": True, "client_encoding": "utf8"}
+    connect_args["autocommit"] = True
+    connect_args["client_encoding"] = "utf8"
     # Looking for hstore would be the one transaction that lacks our settings.
-    engine = _engine(url, arguments, use_native_hstore=False)
+    engine = _pooled_engine(url, connect_args, use_native_hstore=False)
 
-    # Ahead of SQLAlchemy's own first queries, which note some of the settings.
+    # This must run before SQLAlchemy's own first queries, which note some of the settings.
     @event.listens_for(engine, "connect", insert=True)
     def prepare(connection: Any, record: ConnectionPoolEntry) -> None:
         record.info[_AFTER_BEGIN] = set_up_session(connection, _WAIT_SECONDS)

@@ -1,6 +1,6 @@
 """Keeping a database from taking any change while, and after, it is copied to another.
 
-Triggers do it, so that it holds for every server, even one that is running.
+Triggers refuse the changes, so this holds for every server, even one that is already running.
 """
 
 from itertools import product
@@ -10,17 +10,24 @@ from sqlalchemy import Connection, delete, insert, select
 
 from app.common.errors import CannotStart
 from app.storage.db.copying import DATA_TABLES
-from app.storage.db.faults import CLOSED_WORDS
+from app.storage.db.faults import CLOSED_BY_HANDOVER
 from app.storage.db.tables import handover
 
-HandoverState = Literal["leaving", "left", "filling", "arriving"]
-_EVENTS = ("INSERT", "UPDATE", "DELETE")
-_GUARDED = [table.name for table in DATA_TABLES]
+HandoverState = Literal[
+    "leaving",  # The old database, while it is copied
+    "left",  # The old database, for good
+    "filling",  # The new database, until the copied rows are committed
+    "arriving",  # The new database, from then until it is opened
+]
+_OPERATIONS = ("INSERT", "UPDATE", "DELETE")
+_GUARDED_TABLES = [table.name for table in DATA_TABLES]
 
 
 class Handover(NamedTuple):
+    """The row that marks a database as one end of a copy."""
+
     token: str
-    """The same in both databases of one copy."""
+    """It is the same in the old database and the new."""
     state: HandoverState
     other_place: str
 
@@ -31,48 +38,57 @@ def handover_of(connection: Connection) -> Handover | None:
 
 
 def close_to_changes(connection: Connection, mark: Handover) -> None:
+    """Put a trigger that refuses every write on each table, and store the mark."""
     if connection.dialect.name == "sqlite":
-        refusal = f"BEGIN SELECT RAISE(ABORT, '{CLOSED_WORDS}'); END"
+        refusal = f"BEGIN SELECT RAISE(ABORT, '{CLOSED_BY_HANDOVER}'); END"
     else:
         # Whoever holds a trial's lock finishes first.
         connection.exec_driver_sql("LOCK TABLE trials IN EXCLUSIVE MODE")
         connection.exec_driver_sql(
             "CREATE FUNCTION refuse_as_copied() RETURNS trigger LANGUAGE plpgsql AS "
-            f"$$ BEGIN RAISE EXCEPTION '{CLOSED_WORDS}'; END $$"
+            f"$$ BEGIN RAISE EXCEPTION '{CLOSED_BY_HANDOVER}'; END $$"
         )
         refusal = "EXECUTE FUNCTION refuse_as_copied()"
-    for table, event in product(_GUARDED, _EVENTS):
-        when = f"BEFORE {event} ON {table} FOR EACH ROW"
-        connection.exec_driver_sql(f"CREATE TRIGGER {_trigger(table, event)} {when} {refusal}")
+    for table, operation in product(_GUARDED_TABLES, _OPERATIONS):
+        name = _trigger_name(table, operation)
+        connection.exec_driver_sql(
+            f"CREATE TRIGGER {name} BEFORE {operation} ON {table} FOR EACH ROW {refusal}"
+        )
     connection.execute(insert(handover), mark._asdict())
 
 
 def open_to_changes(connection: Connection) -> None:
-    if not connection.execute(delete(handover)).rowcount:
+    """Remove the mark and the triggers, if the database has them."""
+    marks_removed = connection.execute(delete(handover)).rowcount
+    if not marks_removed:
         return
     if connection.dialect.name == "sqlite":
-        for table, event in product(_GUARDED, _EVENTS):
-            connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {_trigger(table, event)}")
+        for table, operation in product(_GUARDED_TABLES, _OPERATIONS):
+            connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {_trigger_name(table, operation)}")
     else:
         connection.exec_driver_sql("DROP FUNCTION IF EXISTS refuse_as_copied CASCADE")
 
 
 def require_open(connection: Connection) -> None:
-    if (found := handover_of(connection)) is None:
+    """Refuse a database that is one end of a copy, and tell the operator what to do."""
+    mark = handover_of(connection)
+    if mark is None:
         return
-    other = found.other_place
-    why = {
-        "leaving": f"This database is being copied to {other}. If that was cut short, run "
-        "`lagwise copy-database` again, or run it with --cancel to go on here.",
-        "left": f"This database was copied to {other}, and its trials go on there. Point "
-        "LAGWISE_DATABASE_URL at that one.",
-    }
-    unfinished = (
-        f"The copy from {other} into this database is not finished. If it was cut short, run the "
-        "same `lagwise copy-database` again."
+    if mark.state == "leaving":
+        raise CannotStart(
+            f"This database is being copied to {mark.other_place}. If that was cut short, run "
+            "`lagwise copy-database` again, or run it with --cancel to go on here."
+        )
+    if mark.state == "left":
+        raise CannotStart(
+            f"This database was copied to {mark.other_place}, and its trials go on there. Point "
+            "LAGWISE_DATABASE_URL at that one."
+        )
+    raise CannotStart(
+        f"The copy from {mark.other_place} into this database is not finished. If it was cut "
+        "short, run the same `lagwise copy-database` again."
     )
-    raise CannotStart(why.get(found.state, unfinished))
 
 
-def _trigger(table: str, event: str) -> str:
-    return f"{table}_takes_no_{event.lower()}"
+def _trigger_name(table: str, operation: str) -> str:
+    return f"{table}_takes_no_{operation.lower()}"

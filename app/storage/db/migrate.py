@@ -14,22 +14,25 @@ from app.common.errors import CannotStart
 from app.storage.db.engine import Database
 from app.storage.db.requirements import require_not_read_only, require_unicode
 
-_PACKAGE = Path(__file__).parents[2]
+_APP_FOLDER = Path(__file__).parents[2]
 
 
 def migrate(database: Database) -> tuple[str | None, str]:
-    """The schema's revision before and after. Servers that start together take turns."""
+    """Upgrade the schema, and give its revision before and after.
+
+    Servers that start together take turns.
+    """
     if database.is_sqlite:
-        _create_private(Path(database.place))
+        _create_private_file(Path(database.place))
     with database.write_exclusively("schema") as connection:
         require_unicode(connection)
         require_not_read_only(connection)
-        found = _known_revision(connection)
-        if found != latest_revision():
-            config = _config()
+        revision_before = _stored_revision(connection)
+        if revision_before != latest_revision():
+            config = _alembic_config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
-    return found, latest_revision()
+    return revision_before, latest_revision()
 
 
 def require_current_schema(database: Database) -> None:
@@ -39,42 +42,45 @@ def require_current_schema(database: Database) -> None:
             "run `lagwise migrate` to make a new one."
         )
     with database.read() as connection:
-        if _known_revision(connection) != latest_revision():
+        if _stored_revision(connection) != latest_revision():
             raise CannotStart("The database's schema is out of date. Run `lagwise migrate`.")
 
 
 def latest_revision() -> str:
-    return _revisions()[0]
+    return _revisions_newest_first()[0]
 
 
-def _known_revision(connection: Connection) -> str | None:
-    found = MigrationContext.configure(connection).get_current_revision()
-    if found is not None and found not in _revisions():
+def _stored_revision(connection: Connection) -> str | None:
+    """Give the database's revision, or None if it is new. Refuse one from a later release."""
+    revision = MigrationContext.configure(connection).get_current_revision()
+    if revision is not None and revision not in _revisions_newest_first():
         raise CannotStart(
-            f"The database is from a newer release of Lagwise: its schema is {found!r}, and "
+            f"The database is from a newer release of Lagwise: its schema is {revision!r}, and "
             f"release {__version__} knows up to {latest_revision()!r}. Nothing was changed. "
             "Upgrade Lagwise."
         )
-    return found
+    return revision
 
 
 @cache
-def _revisions() -> list[str]:
-    """Newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+def _revisions_newest_first() -> list[str]:
+    scripts = ScriptDirectory.from_config(_alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
 
 
-def _config() -> Config:
+def _alembic_config() -> Config:
     # A wheel carries the migrations inside the package; a checkout has them beside it.
-    packaged = _PACKAGE / "_migrations"
-    scripts = packaged if packaged.exists() else _PACKAGE.parent / "migrations"
+    folder = _APP_FOLDER / "_migrations"
+    if not folder.exists():
+        folder = _APP_FOLDER.parent / "migrations"
     config = Config()
-    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    # Alembic would take a single % for the start of a substitution.
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
     return config
 
 
-def _create_private(path: Path) -> None:
-    """The file holds the seeds, so only its owner may read it.
+def _create_private_file(path: Path) -> None:
+    """Make SQLite's file if it is missing. It will hold the seeds, so only its owner may read it.
 
     A missing folder is not made: it may be a volume that failed to mount.
     """

@@ -17,32 +17,44 @@ from app.storage.db.faults import fault
 
 Piece = TypeVar("Piece", bound=Hashable)
 LONGEST_BACKOFF = timedelta(minutes=10)
+# This many doublings already pass the longest backoff, and many more would overflow.
+_MOST_DOUBLINGS = 10
 _SECONDS_BETWEEN_WARNINGS = 60
 
 
 class PollingWorker(ABC, Generic[Piece]):
-    """Every server runs one of each kind, so `work` must first make the piece its own."""
+    """The base of all work in the background. A `Piece` names one thing that is to be done."""
 
     name: ClassVar[str]
+    """It is a plural, such as "simulations", for the log and for the threads."""
     poll_seconds: ClassVar[float] = 1
     at_once: ClassVar[int] = 1
+    """The most pieces that one server works on at a time."""
     seconds_to_stop: ClassVar[float | None] = 2
-    """Work that still waits on another system is then left, to be done again later."""
+    """How long a stop waits for the work under way, or None to wait until it ends.
+
+    Work that still waits on another system is then left, to be done again later.
+    """
 
     def __init__(self, database: Database, settings: Settings) -> None:
-        self.database, self.settings = database, settings
-        self.stopping, self._woken = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._serve, name=self.name, daemon=True)
+        self.database = database
+        self.settings = settings
+        self.stopping = threading.Event()
+        self._woken = threading.Event()
+        self._polling_thread = threading.Thread(target=self._serve, name=self.name, daemon=True)
         self._working: dict[Piece, threading.Thread] = {}
-        self._quiet_until = 0.0
+        self._next_warning_at = 0.0
 
     @abstractmethod
-    def due(self) -> Iterable[Piece]: ...
+    def due(self) -> Iterable[Piece]:
+        """Give the pieces that are waiting, in the order in which to start them."""
 
     @abstractmethod
-    def work(self, piece: Piece) -> None: ...
+    def work(self, piece: Piece) -> None:
+        """Do one piece. Every server runs such a worker, so this must first claim the piece."""
 
     def on_start(self) -> None:
+        """Do anything that must come before the first poll."""
         return
 
     def has_room(self, piece: Piece, working: Collection[Piece]) -> bool:
@@ -50,45 +62,61 @@ class PollingWorker(ABC, Generic[Piece]):
         return True
 
     def wake(self) -> None:
+        """Poll now, without waiting for `poll_seconds` to pass."""
         self._woken.set()
 
     @contextmanager
     def running(self) -> Iterator[Self]:
-        self._thread.start()
+        self._polling_thread.start()
         try:
             yield self
         finally:
-            self.stopping.set()
-            self.wake()
-            self._thread.join()
-            for thread in self._working.values():
-                thread.join(self.seconds_to_stop and self.seconds_to_stop / len(self._working))
+            self._stop_all_threads()
+
+    def _stop_all_threads(self) -> None:
+        self.stopping.set()
+        self.wake()
+        self._polling_thread.join()
+        for thread in self._working.values():
+            if self.seconds_to_stop is None:
+                thread.join()
+            else:
+                thread.join(self.seconds_to_stop / len(self._working))
 
     def _serve(self) -> None:
-        self._guarded(self.on_start)
+        self._run_logging_errors(self.on_start)
         while not self.stopping.is_set():
             self._woken.clear()
-            self._guarded(self._start_what_is_due)
+            self._run_logging_errors(self._start_what_is_due)
             self._woken.wait(self.poll_seconds)
 
     def _start_what_is_due(self) -> None:
-        working = self._working = {x: t for x, t in self._working.items() if t.is_alive()}
-        if len(working) >= self.at_once:
+        self._working = {
+            piece: thread for piece, thread in self._working.items() if thread.is_alive()
+        }
+        if len(self._working) >= self.at_once:
             return
         for piece in self.due():
-            if len(working) >= self.at_once:
+            if len(self._working) >= self.at_once:
                 return
-            if piece not in working and self.has_room(piece, working):
-                job = partial(self._guarded, partial(self.work, piece))
-                working[piece] = threading.Thread(target=job, name=self.name, daemon=True)
-                working[piece].start()
+            if piece not in self._working and self.has_room(piece, self._working):
+                self._start_thread_for(piece)
 
-    def _guarded(self, step: Callable[[], None]) -> None:
+    def _start_thread_for(self, piece: Piece) -> None:
+        job = partial(self.work, piece)
+        thread = threading.Thread(
+            target=self._run_logging_errors, args=[job], name=self.name, daemon=True
+        )
+        self._working[piece] = thread
+        thread.start()
+
+    def _run_logging_errors(self, step: Callable[[], None]) -> None:
         try:
             step()
         except DatabaseUnavailable as error:
-            if (now := time.monotonic()) >= self._quiet_until:
-                self._quiet_until = now + _SECONDS_BETWEEN_WARNINGS
+            now = time.monotonic()
+            if now >= self._next_warning_at:
+                self._next_warning_at = now + _SECONDS_BETWEEN_WARNINGS
                 log.warning(f"{self.name} are waiting for the database", fault=fault(error))
         except DatabaseRejected as error:
             log.error(f"the database rejected work on {self.name}", fault=fault(error))
@@ -97,5 +125,6 @@ class PollingWorker(ABC, Generic[Piece]):
 
 
 def backoff(failures: int) -> timedelta:
-    """Two seconds after the first, and twice as long each time, up to ten minutes."""
-    return min(timedelta(seconds=2 ** min(failures, 10)), LONGEST_BACKOFF)
+    """Give the wait before another try: two seconds after one failure, doubling to ten minutes."""
+    doublings = min(failures, _MOST_DOUBLINGS)
+    return min(timedelta(seconds=2**doublings), LONGEST_BACKOFF)

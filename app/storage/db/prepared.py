@@ -4,7 +4,7 @@ SQLAlchemy's work for each execution costs more than the database's. This keeps 
 and its transaction, and skips the rest.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
 from operator import is_
 from typing import Any, NamedTuple
@@ -13,109 +13,154 @@ from sqlalchemy import Connection, Dialect, Insert, Select, Update
 
 from app.storage.db.many_rows import MANY_ROWS, driver_cursor, insert_rows, update_rows
 
-_Convert = Callable[[Any], Any]
+_Converter = Callable[[Any], Any]
+_Statement = Select[*tuple[Any, ...]] | Insert | Update
 
 
 class _Compiled(NamedTuple):
+    """A statement as one kind of database takes it."""
+
     sql: str
-    parameters: list[str]
-    positional: bool
-    writers: Sequence[tuple[str, _Convert]]
-    readers: list[tuple[int, _Convert]]
+    parameter_names: list[str]
+    is_positional: bool
+    """The driver takes the parameters in order, and not by name."""
+    parameter_converters: dict[str, _Converter]
+    """They turn our values into the driver's, for those parameters that need it."""
+    result_converters: dict[int, _Converter]
+    """They turn the driver's values into ours, by the position of the column."""
+
+    def driver_parameters(self, values: Mapping[str, object]) -> object:
+        converted = dict(values)
+        for name, convert in self.parameter_converters.items():
+            converted[name] = convert(values[name])
+        if self.is_positional:
+            return [converted[name] for name in self.parameter_names]
+        return converted
 
 
 class Prepared:
-    """Every parameter must be a named one without a value. `sets` are the columns written."""
+    """A statement whose parameters all have a name, and get their values only when it is run.
 
-    def __init__(
-        self, statement: Select[*tuple[Any, ...]] | Insert | Update, sets: Sequence[str] = ()
-    ) -> None:
-        self._statement, self._sets = statement, list(sets) or None
-        self._compiled: dict[str, _Compiled] = {}
+    `sets` names the columns that an update writes.
+    """
+
+    def __init__(self, statement: _Statement, sets: Sequence[str] = ()) -> None:
+        self._statement = statement
+        self._set_columns = list(sets)
+        self._compiled_by_dialect: dict[str, _Compiled] = {}
 
     def first(self, connection: Connection, **values: object) -> Sequence[Any] | None:
-        return next(iter(self.all(connection, **values)), None)
+        rows = self.all(connection, **values)
+        return rows[0] if rows else None
 
     def all(self, connection: Connection, **values: object) -> list[Sequence[Any]]:
         return list(self.rows(connection, **values))
 
     def rows(self, connection: Connection, **values: object) -> Iterable[Sequence[Any]]:
-        """All are fetched at once, but each is put together only as it is taken."""
-        compiled = self._for(connection.dialect)
-        rows: list[Any] = (
-            driver_cursor(connection).execute(compiled.sql, _bound(compiled, values)).fetchall()
-        )
-        if not (rows and compiled.readers):
+        """Fetch all the rows at once, but convert each one only as it is taken."""
+        compiled = self._compiled_for(connection.dialect)
+        cursor = driver_cursor(connection)
+        cursor.execute(compiled.sql, compiled.driver_parameters(values))
+        rows: list[Any] = cursor.fetchall()
+        if not rows or not compiled.result_converters:
             return rows
+        # Converting by columns is quicker, so the rows are transposed and then transposed back.
         columns: list[Iterable[Any]] = list(zip(*rows, strict=True))
-        for position, read in compiled.readers:
-            columns[position] = _converted(read, columns[position])
+        for position, convert in compiled.result_converters.items():
+            columns[position] = _convert_column(convert, columns[position])
         return zip(*columns, strict=True)
 
     def run(self, connection: Connection, rows: Sequence[Mapping[str, object]]) -> None:
+        """Run an insert or an update once for each row of parameters."""
         if len(rows) == 1:
-            compiled = self._for(connection.dialect)
-            driver_cursor(connection).execute(compiled.sql, _bound(compiled, rows[0]))
+            compiled = self._compiled_for(connection.dialect)
+            driver_cursor(connection).execute(compiled.sql, compiled.driver_parameters(rows[0]))
         elif rows:
-            self.run_columns(connection, {name: [row[name] for row in rows] for name in rows[0]})
+            columns = {}
+            for name in rows[0]:
+                columns[name] = [row[name] for row in rows]
+            self.run_columns(connection, columns)
 
     def run_columns(self, connection: Connection, columns: Mapping[str, Sequence[object]]) -> None:
-        """The same for rows that come as columns, which is quicker for many."""
-        compiled, written = self._for(connection.dialect), dict[str, Iterable[object]](columns)
-        for name, write in compiled.writers:
-            written[name] = _converted(write, columns[name])
-        names = compiled.parameters
-        rows = zip(*map(written.__getitem__, names), strict=True)
-        statement, count = self._statement, len(columns[names[0]])
-        many = count >= MANY_ROWS
-        if many and isinstance(statement, Insert):
-            insert_rows(connection, statement.table, names, rows)
-        elif many and isinstance(statement, Update) and connection.dialect.name == "postgresql":
-            update_rows(connection, statement, self._sets or (), names, rows)
-        else:
-            bound = (
-                rows if compiled.positional else (dict(zip(names, x, strict=True)) for x in rows)
-            )
-            if count == 1:
-                driver_cursor(connection).execute(compiled.sql, next(bound))
-            else:
-                driver_cursor(connection).executemany(compiled.sql, bound)
+        """Do as `run` does, given a column of values for each parameter. It is quicker for many."""
+        compiled = self._compiled_for(connection.dialect)
+        names = compiled.parameter_names
+        rows = _driver_rows(compiled, columns)
+        row_count = len(columns[names[0]])
+        statement = self._statement
 
-    def _for(self, dialect: Dialect) -> _Compiled:
-        if dialect.name not in self._compiled:
-            self._compiled[dialect.name] = self._compile(dialect)
-        return self._compiled[dialect.name]
+        if row_count >= MANY_ROWS:
+            if isinstance(statement, Insert):
+                insert_rows(connection, statement.table, names, rows)
+                return
+            if isinstance(statement, Update) and connection.dialect.name == "postgresql":
+                update_rows(
+                    connection,
+                    statement,
+                    set_columns=self._set_columns,
+                    parameters=names,
+                    rows=rows,
+                )
+                return
+
+        parameters: Iterator[object] = rows
+        if not compiled.is_positional:
+            parameters = (dict(zip(names, row, strict=True)) for row in rows)
+        if row_count == 1:
+            driver_cursor(connection).execute(compiled.sql, next(parameters))
+        else:
+            driver_cursor(connection).executemany(compiled.sql, parameters)
+
+    def _compiled_for(self, dialect: Dialect) -> _Compiled:
+        if dialect.name not in self._compiled_by_dialect:
+            self._compiled_by_dialect[dialect.name] = self._compile(dialect)
+        return self._compiled_by_dialect[dialect.name]
 
     def _compile(self, dialect: Dialect) -> _Compiled:
-        compiled = self._statement.compile(dialect=dialect, column_keys=self._sets)
-        writers = [
-            (name, write)
-            for name, bind in compiled.binds.items()
-            if (write := bind.type.dialect_impl(dialect).bind_processor(dialect))
-        ]
-        columns: Any = (
-            self._statement.selected_columns if isinstance(self._statement, Select) else []
+        compiled = self._statement.compile(dialect=dialect, column_keys=self._set_columns or None)
+        parameter_converters: dict[str, _Converter] = {}
+        for name, parameter in compiled.binds.items():
+            if convert := parameter.type.dialect_impl(dialect).bind_processor(dialect):
+                parameter_converters[name] = convert
+        names = compiled.positiontup or compiled.bind_names.values()
+        return _Compiled(
+            sql=compiled.string,
+            # SQLAlchemy's names are of a subclass of str, which is slow to write as JSON.
+            parameter_names=[str(name) for name in names],
+            is_positional=compiled.positional,
+            parameter_converters=parameter_converters,
+            result_converters=_result_converters(self._statement, dialect),
         )
+
+
+def _result_converters(statement: _Statement, dialect: Dialect) -> dict[int, _Converter]:
+    if not isinstance(statement, Select):
+        return {}
+    converters: dict[int, _Converter] = {}
+    for position, column in enumerate(statement.selected_columns):
         # Of our column types, only times, lists and SQLite's booleans need converting.
-        readers = [
-            (position, read)
-            for position, column in enumerate(columns)
-            if column.type.python_type not in (int, float, str)
-            and (read := column.type.dialect_impl(dialect).result_processor(dialect, None))
-        ]
-        # SQLAlchemy's names are of a subclass of str, which is slow to write as JSON.
-        parameters = list(map(str, compiled.positiontup or compiled.bind_names.values()))
-        return _Compiled(compiled.string, parameters, compiled.positional, writers, readers)
+        if column.type.python_type in (int, float, str):
+            continue
+        if convert := column.type.dialect_impl(dialect).result_processor(dialect, None):
+            converters[position] = convert
+    return converters
 
 
-def _converted(convert: _Convert, column: Any) -> Iterable[Any]:
-    """Many a column holds one value all the way down, such as NULL or the time of an import."""
+def _driver_rows(
+    compiled: _Compiled, columns: Mapping[str, Sequence[object]]
+) -> Iterator[Sequence[object]]:
+    """Turn columns of our values into rows of the driver's, in the order of the parameters."""
+    converted: dict[str, Iterable[object]] = dict(columns)
+    for name, convert in compiled.parameter_converters.items():
+        converted[name] = _convert_column(convert, columns[name])
+    in_order = [converted[name] for name in compiled.parameter_names]
+    return zip(*in_order, strict=True)
+
+
+def _convert_column(convert: _Converter, column: Any) -> Iterable[Any]:
+    """Convert each value. One that fills the column, such as NULL, is converted only once."""
     first = column[0]
+    # This is `all(value is first for value in column)`, without a loop in Python.
     if all(map(is_, column, repeat(first))):
         return [convert(first)] * len(column)
     return map(convert, column)
-
-
-def _bound(compiled: _Compiled, values: Mapping[str, object]) -> object:
-    written = {**values, **{name: write(values[name]) for name, write in compiled.writers}}
-    return [written[name] for name in compiled.parameters] if compiled.positional else written

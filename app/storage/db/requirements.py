@@ -1,4 +1,4 @@
-"""What a database must be able to do, asked before it is served and not at the first enrolment."""
+"""Checks that a database can do all that is needed, made at the start and not at an enrolment."""
 
 from sqlalchemy import Connection, false, insert, select, update
 
@@ -14,6 +14,14 @@ from app.storage.db.tables import (
 
 # SQL_ASCII keeps the bytes of UTF-8 as they come.
 _UNICODE_ENCODINGS = ("UTF8", "SQL_ASCII")
+# One column of each table on which an update is tried.
+_UPDATED_COLUMNS = (
+    trials.c.enrolled,
+    allocations.c.probability,
+    rule_memory.c.numbers,
+    participants.c.status,
+    measurements.c.superseded,
+)
 
 
 def require_unicode(connection: Connection) -> None:
@@ -41,14 +49,9 @@ def require_not_read_only(connection: Connection) -> None:
 
 
 def require_write_access(connection: Connection) -> None:
-    """These statements change no row, but a read-only user or file is refused them."""
+    """Try writes that change no row, but that a read-only user or file is refused all the same."""
     for table in metadata.sorted_tables:
-        connection.execute(insert(table).from_select(table.c.keys(), select(table).where(false())))
-    for column in (
-        trials.c.enrolled,
-        allocations.c.probability,
-        rule_memory.c.numbers,
-        participants.c.status,
-        measurements.c.superseded,
-    ):
+        no_rows = select(table).where(false())
+        connection.execute(insert(table).from_select(table.c.keys(), no_rows))
+    for column in _UPDATED_COLUMNS:
         connection.execute(update(column.table).where(false()).values({column: column}))

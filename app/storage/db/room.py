@@ -17,7 +17,10 @@ _BYTES_NEEDED = 256 * 2**10
 
 
 def why_no_room(database: Database) -> str | None:
-    """Give the reason, for the log. It writes only after the disk has refused a write."""
+    """Say why a change would not fit, for the log, or give None if it would.
+
+    It tries a write of its own only after the disk has refused one.
+    """
     if database.is_sqlite:
         try:
             disk = shutil.disk_usage(Path(database.place).resolve().parent)
@@ -36,9 +39,9 @@ def why_no_room(database: Database) -> str | None:
 
 
 def _write_and_remove_a_draft(database: Database) -> None:
-    """Drafts belong to no trial, and one that is left behind expires by itself."""
+    """Test the disk with a draft, which belongs to no trial and expires if it is left behind."""
     digest = f"room-{secrets.token_hex(16)}"
-    # Random bytes, because PostgreSQL would compress any others.
+    # The bytes are random, because PostgreSQL would compress any others.
     filler = secrets.token_bytes(_BYTES_NEEDED)
     draft = insert(drafts).values(digest=digest, saved_at=clock.now(), answers="{}", file=filler)
     with database.write() as connection:

@@ -5,49 +5,63 @@ from typing import Any
 import psycopg
 from sqlalchemy import Connection
 
-# Each with the first version of PostgreSQL that has it.
-_SETTINGS = {
+_SETTINGS = (
     # An import or a verification takes as long as it must.
-    "statement_timeout = 0": 0,
-    "transaction_timeout = 0": 170000,
-    "idle_session_timeout = 0": 140000,
+    "statement_timeout = 0",
+    "transaction_timeout = 0",
+    "idle_session_timeout = 0",
     # A server that hangs while it holds a trial's lock must not stop the others for good.
-    "idle_in_transaction_session_timeout = '10min'": 0,
+    "idle_in_transaction_session_timeout = '10min'",
     # With fewer digits, a number would not come back as it was stored.
-    "extra_float_digits = 3": 0,
-    "DateStyle = 'ISO, YMD'": 0,
-    "TimeZone = 'UTC'": 0,
-    "standard_conforming_strings = on": 0,
-    "array_nulls = on": 0,
-    "default_transaction_isolation = 'read committed'": 0,
+    "extra_float_digits = 3",
+    "DateStyle = 'ISO, YMD'",
+    "TimeZone = 'UTC'",
+    "standard_conforming_strings = on",
+    "array_nulls = on",
+    "default_transaction_isolation = 'read committed'",
     # A plan made while a table was small is kept, and would read it whole for every row added.
-    "enable_seqscan = off": 0,
-    "jit = off": 0,
-}
+    "enable_seqscan = off",
+    "jit = off",
+)
+# The first version of PostgreSQL to have each of the newer settings. 170000 stands for 17.0.
+_FIRST_VERSION_WITH = {"transaction_timeout": 170000, "idle_session_timeout": 140000}
 
 
 def set_up_session(connection: psycopg.Connection[Any], lock_seconds: int) -> str:
-    """Gives the SQL that must follow each BEGIN, which is none without a pooler.
+    """Set up a new connection, and give the SQL that must follow each BEGIN on it.
 
-    A pooler may lend each transaction another session, and does not say whether it will. So behind
-    one, no setting or prepared statement is made to outlast its transaction.
+    That SQL is empty unless there is a pooler. A pooler may lend each transaction another session,
+    and does not say whether it will. So behind one, no setting or prepared statement is made to
+    outlast its transaction.
     """
-    version = connection.info.server_version
-    settings = [setting for setting, since in _SETTINGS.items() if version >= since]
+    settings = _settings_known_to(connection.info.server_version)
     settings.append(f"lock_timeout = '{lock_seconds}s'")
+
     connection.execute(f"BEGIN; {_commands('SET LOCAL', settings)}")
-    [(process, commits)] = connection.execute(
+    [(process_id, synchronous_commit)] = connection.execute(
         "SELECT pg_backend_pid(), current_setting('synchronous_commit')"
     )
     connection.commit()
-    if commits == "off":
+    # Every other value already waits for the disk, so it is left as the operator chose.
+    if synchronous_commit == "off":
         settings.append("synchronous_commit = on")
+
     # A pooler greets its client with a process id of its own making.
-    if process != connection.info.backend_pid:
+    is_behind_a_pooler = process_id != connection.info.backend_pid
+    if is_behind_a_pooler:
         connection.prepare_threshold = None
         return _commands("SET LOCAL", settings)
     connection.execute(_commands("SET", settings))
     return ""
+
+
+def _settings_known_to(server_version: int) -> list[str]:
+    known = []
+    for setting in _SETTINGS:
+        name = setting.partition(" = ")[0]
+        if server_version >= _FIRST_VERSION_WITH.get(name, 0):
+            known.append(setting)
+    return known
 
 
 def _commands(verb: str, settings: list[str]) -> str:
@@ -55,6 +69,6 @@ def _commands(verb: str, settings: list[str]) -> str:
 
 
 def allow_long_pauses(connection: Connection) -> None:
-    """For a transaction that holds nobody up, and waits while another database works."""
+    """Let this transaction wait while another database works. It must hold nobody up."""
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")

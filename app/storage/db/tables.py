@@ -29,6 +29,7 @@ AWAITING = "NOT has_outcome AND status IN ('active', 'randomized_in_error')"
 
 
 def _trial_key() -> Column[str]:
+    """Make the column that ties a row to its trial, and that begins the table's primary key."""
     return Column("trial", Text, ForeignKey("trials.key"), primary_key=True)
 
 
@@ -57,17 +58,20 @@ trials = Table(
     Column("outcomes_by_delay", NumberList),
 )
 
+# The target probabilities of each stratum in each stage.
 allocations = Table(
     "allocations",
     metadata,
     _trial_key(),
     Column("stage", Integer, primary_key=True),
     Column("stratum", Integer, primary_key=True),
-    # Here and for a participant: of any arm but the control; with several arms, each one's too.
+    # `probability` is that of any arm but the control. With several treatments, `chances` has
+    # each arm's own as well. A participant's row has the same two columns.
     Column("probability", Double, nullable=False),
     Column("chances", NumberList),
 )
 
+# What the assignment rule remembers of each group of participants.
 rule_memory = Table(
     "rule_memory",
     metadata,
@@ -81,6 +85,7 @@ participants = Table(
     metadata,
     Column("trial", Text, primary_key=True),
     Column("sequence", Integer, primary_key=True),
+    # The sequence number before this one, by which the constraint `no_gap` holds.
     Column("follows", Integer),
     # The trial is part of this text, not a second column of its index: given two indexes that
     # start with the trial, PostgreSQL can take the wrong one while its statistics lag.
@@ -131,6 +136,7 @@ participants = Table(
     ),
 )
 
+# Every value that an outcome has had. The one in force is the one that is not superseded.
 measurements = Table(
     "measurements",
     metadata,
@@ -167,8 +173,9 @@ kits = Table(
     metadata,
     _trial_key(),
     Column("number", Integer, primary_key=True),
-    # The trial with the folded code; and while it is in stock, with the arm and the site.
+    # It joins the trial and the folded code.
     Column("key", Text, nullable=False),
+    # It joins the trial, the arm and the site, and is NULL unless the kit is in stock.
     Column("shelf", Text),
     Column("code", Text, nullable=False),
     Column("arm", Integer, nullable=False),
@@ -205,6 +212,7 @@ documents = Table(
     Column("content", Text, nullable=False),
 )
 
+# The audit trails. Each trial has a chain of entries under its key, and the access keys have one.
 trail = Table(
     "trail",
     metadata,
@@ -227,6 +235,7 @@ access_keys = Table(
     UniqueConstraint("digest", name="one_key_a_digest"),
 )
 
+# Who is signed in to the console.
 sessions = Table(
     "sessions",
     metadata,
@@ -282,6 +291,7 @@ subscriptions = Table(
     Column("failures", Integer, nullable=False),
 )
 
+# One event for one subscription. `due_at` is NULL once there is nothing more to try.
 deliveries = Table(
     "deliveries",
     metadata,
@@ -297,7 +307,10 @@ deliveries = Table(
     Column("error", Text),
     Index(
         "deliveries_due",
-        *("subscription", "trial", "due_at", "number"),
+        "subscription",
+        "trial",
+        "due_at",
+        "number",
         sqlite_where=text("due_at IS NOT NULL"),
         postgresql_where=text("due_at IS NOT NULL"),
     ),

@@ -1,3 +1,5 @@
+"""Column types that give back the same value from SQLite and from PostgreSQL."""
+
 import json
 from datetime import UTC, datetime
 from typing import Any
@@ -16,24 +18,37 @@ class UtcTime(TypeDecorator[datetime]):
         return datetime
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and value.astimezone(UTC).replace(tzinfo=None)
+        if value is None:
+            return None
+        return value.astimezone(UTC).replace(tzinfo=None)
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        # The same as `replace`, in a third of the time.
-        return value and datetime.combine(value, value.time(), UTC)
+        if value is None:
+            return None
+        # This is `value.replace(tzinfo=UTC)`, in a third of the time.
+        return datetime.combine(value, value.time(), UTC)
 
     def result_processor(self, dialect: Dialect, coltype: Any) -> Any:
-        if dialect.name != "sqlite":
-            return super().result_processor(dialect, coltype)
-        # In one step, which takes a fifth of the time.
-        return lambda text: text and datetime.fromisoformat(f"{text}Z")
+        if dialect.name == "sqlite":
+            return _read_sqlite_time
+        return super().result_processor(dialect, coltype)
+
+
+def _read_sqlite_time(text: str | None) -> datetime | str | None:
+    """Parse a time and mark it as UTC in one step, which takes a fifth as long as two."""
+    if not text:
+        return text
+    return datetime.fromisoformat(f"{text}Z")
 
 
 Numbers = tuple[float | None, ...]
 
 
 class NumberList(TypeDecorator[Numbers]):
-    """A few numbers with commas between, in digits that give each back exactly; NULL for none."""
+    """A few numbers, kept as text with commas between, in digits that give each back exactly.
+
+    A missing number is kept as "nan", and an empty list as NULL.
+    """
 
     impl = Text
     cache_ok = True
@@ -45,13 +60,19 @@ class NumberList(TypeDecorator[Numbers]):
     def process_bind_param(self, value: Numbers | None, dialect: Dialect) -> str | None:
         if not value:
             return None
-        return ",".join("nan" if x is None else repr(float(x)).removesuffix(".0") for x in value)
+        return ",".join(
+            "nan" if number is None else repr(float(number)).removesuffix(".0") for number in value
+        )
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Numbers:
-        return tuple(None if x == "nan" else float(x) for x in value.split(",")) if value else ()
+        if not value:
+            return ()
+        return tuple(None if text == "nan" else float(text) for text in value.split(","))
 
 
 class JsonText(TypeDecorator[Any]):
+    """Any value that JSON can hold, kept as text. None is written as "null", and not as NULL."""
+
     impl = Text
     cache_ok = True
 
