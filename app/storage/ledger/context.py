@@ -23,7 +23,8 @@ from app.trial.changes.disclosures import UnblindedRead
 from app.trial.person import Person
 from app.trial.state import TrialState
 
-ALL_STATES = select(*(trials.c[field.name] for field in fields(TrialState)))
+_STATE_COLUMNS = [trials.c[field.name] for field in fields(TrialState)]
+ALL_STATES = select(*_STATE_COLUMNS)
 _THIS_TRIAL = ALL_STATES.where(trials.c.key == bindparam("key"))
 _TRIAL = Prepared(_THIS_TRIAL)
 # SQLite ignores this clause; there the write transaction is itself the lock.
@@ -31,12 +32,12 @@ _LOCKED_TRIAL = Prepared(_THIS_TRIAL.with_for_update(key_share=True))
 
 
 class _DryRunOver(Exception):
-    """Raised to roll the transaction back."""
+    """It is raised to roll a dry run's transaction back."""
 
 
 @dataclass(frozen=True)
 class RequestContext:
-    """A caller at the database."""
+    """Who is calling and which database to use, for work that is not about one trial."""
 
     database: Database
     caller: Caller
@@ -48,14 +49,15 @@ class RequestContext:
 
 @dataclass(frozen=True)
 class TrialContext:
-    """A caller at one trial."""
+    """Who is calling and about which trial. It opens the transactions that read or change it."""
 
     database: Database
     caller: Caller
     trial_id: str
     practice: bool | None = None
-    """If given, a trial of the other kind is refused before anything is read or changed."""
+    """If given, a trial whose `practice` differs is refused before anything is read or changed."""
     commits: bool = True
+    """It is false in a dry run."""
     reviewed: Reviewed | None = None
     """If given, a change is made only on the trial as it was reviewed."""
 
@@ -67,6 +69,7 @@ class TrialContext:
         return replace(self, commits=not wanted)
 
     def expecting(self, practice: bool | None) -> Self:
+        """Give a context that takes only a practice trial, only a real one, or with None either."""
         return replace(self, practice=practice)
 
     @contextmanager
@@ -75,42 +78,46 @@ class TrialContext:
         while True:
             with suppress(_DryRunOver), self.database.write() as connection:
                 ledger = self.lock(connection)
-                # Stages that the calendar closed are committed first, whatever happens next.
-                if not catch_up_with_calendar(ledger):
-                    if self.reviewed:
-                        self.reviewed.require_current(ledger)
-                    yield ledger
+                if catch_up_with_calendar(ledger):
+                    # The stages that the calendar closed are committed whatever happens next, so
+                    # the caller's change gets a transaction of its own.
                     ledger.flush()
-                    if self.reviewed and ledger.has_changed:
-                        self.reviewed.changed_something = True
-                    if self.commits:
-                        return
-                    raise _DryRunOver
+                    continue
+                if self.reviewed:
+                    self.reviewed.require_current(ledger)
+                yield ledger
                 ledger.flush()
-                continue
+                if self.reviewed and ledger.has_changed:
+                    self.reviewed.changed_something = True
+                if not self.commits:
+                    raise _DryRunOver
             return
 
     @contextmanager
     def read(
         self, what: str = "", shows: Visibility = NOTHING, of: str | None = None
     ) -> Iterator[TrialView]:
-        """A short read. If it shows this caller unblinded data, the same transaction logs it.
+        """Open a short read. If it shows this caller unblinded data, its transaction logs it.
 
-        `of` is the id of the one participant whom it is about.
+        `what` describes the read for the audit trail, and `shows` is what it may reveal. `of` is
+        the id of the one participant whom it is about.
         """
         with self.database.read() as connection:
             view = self.view(connection)
-            if not (_is_logged(view, shows) or view.state.passed_cut_off(clock.now())):
+            # Logging the read is a change, and so is closing a stage whose time has passed.
+            needs_the_lock = _must_be_logged(view, shows) or view.state.passed_cut_off(clock.now())
+            if not needs_the_lock:
                 yield view
                 return
-        with self.dry_run(False).change() as ledger:
-            log_read(ledger, what, shows, ledger.person(of) if of else None)
+        with self.dry_run(wanted=False).change() as ledger:
+            person = ledger.person(of) if of else None
+            log_read(ledger, what, shows, person)
             ledger.flush()
             yield ledger
 
     @contextmanager
     def long_read(self, what: str = "", shows: Visibility = NOTHING) -> Iterator[TrialView]:
-        """A read too long to hold the lock for. It is logged before it begins."""
+        """Open a read that is too long to hold the lock for. It is logged before it begins."""
         self.announce_read(what, shows)
         with self.database.read() as connection:
             yield self.view(connection)
@@ -121,15 +128,16 @@ class TrialContext:
             pass
 
     def view(self, connection: Connection) -> TrialView:
-        return TrialView(connection, self.caller, self._state(connection, locked=False))
+        """Read the trial in a transaction that is already open. Nothing is logged."""
+        return TrialView(connection, self.caller, self._read_state(connection, _TRIAL))
 
     def lock(self, connection: Connection) -> Ledger:
-        state = self._state(connection, locked=True)
+        """Take the trial's lock in a write that is already open."""
+        state = self._read_state(connection, _LOCKED_TRIAL)
         state.require_runnable()
         return Ledger(connection, self.caller, state, clock.now())
 
-    def _state(self, connection: Connection, *, locked: bool) -> TrialState:
-        query = _LOCKED_TRIAL if locked else _TRIAL
+    def _read_state(self, connection: Connection, query: Prepared) -> TrialState:
         row = query.first(connection, key=fold(self.trial_id))
         if row is None:
             raise TrialNotFound(
@@ -142,10 +150,10 @@ class TrialContext:
 
 def log_read(ledger: Ledger, what: str, shows: Visibility, person: Person | None = None) -> None:
     """Put a read on the trail, if it shows this caller unblinded data."""
-    if _is_logged(ledger, shows):
+    if _must_be_logged(ledger, shows):
         no_results = person is None and not gives_results(ledger.visibility, shows)
         ledger.apply(UnblindedRead(what, person, no_results))
 
 
-def _is_logged(view: TrialView, shows: Visibility) -> bool:
+def _must_be_logged(view: TrialView, shows: Visibility) -> bool:
     return is_unblinded(view.visibility & shows, blinded=view.state.protocol.blinded)

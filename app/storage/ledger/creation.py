@@ -1,4 +1,4 @@
-"""Bringing a trial into being."""
+"""Storing a new trial, and telling a retry from another trial that asks for the same id."""
 
 import json
 
@@ -20,22 +20,25 @@ from app.trial.trail.chain import Fields
 
 
 def creation_lock(protocol: Protocol) -> str:
+    """Name the lock to hold while this trial is created, since it has no row to lock yet."""
     return f"trial {fold(protocol.id)}"
 
 
 def already_created(connection: Connection, protocol: Protocol) -> bool:
-    """Whether this very trial exists. Another trial under its id is refused."""
-    stored = connection.scalar(
+    """Say whether this very trial exists. Refuse the request if another trial has its id."""
+    stored_text = connection.scalar(
         select(trials.c.protocol_text).where(trials.c.key == fold(protocol.id))
     )
-    if stored is not None and _content(read_stored_protocol(json.loads(stored))) != _content(
-        protocol
-    ):
+    if stored_text is None:
+        return False
+    stored = read_stored_protocol(json.loads(stored_text))
+    if _all_but_id(stored) != _all_but_id(protocol):
         raise exists(protocol)
-    return stored is not None
+    return True
 
 
 def exists(protocol: Protocol) -> TrialExists:
+    """Give the refusal of a protocol whose id another trial has."""
     return TrialExists(
         f"A trial {protocol.id!r} exists, with other content. Choose another id; to change "
         "that trial's design, amend it."
@@ -43,13 +46,15 @@ def exists(protocol: Protocol) -> TrialExists:
 
 
 def create_trial(connection: Connection, caller: Caller, protocol: Protocol) -> Ledger:
-    text, now = protocol.model_dump_json(), clock.now()
-    state = TrialState.new(text, new_seed(), method_for(protocol.design).version, now)
+    """Store a trial with a new seed, and give its ledger, which the caller must flush."""
+    protocol_text = protocol.model_dump_json()
+    now = clock.now()
+    state = TrialState.new(protocol_text, new_seed(), method_for(protocol.design).version, now)
     connection.execute(insert(trials), state.columns)
     ledger = Ledger(connection, caller, state, now)
     ledger.apply(TrialCreated())
     return ledger
 
 
-def _content(protocol: Protocol) -> Fields:
+def _all_but_id(protocol: Protocol) -> Fields:
     return protocol.model_dump(exclude={"id"})

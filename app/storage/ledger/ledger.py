@@ -9,11 +9,7 @@ from sqlalchemy import Connection, bindparam, insert, update
 from app.common.caller import SERVICE, Caller
 from app.common.limits import MAX_PAGE_SIZE
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import (
-    documents,
-    trail,
-    trials,
-)
+from app.storage.db.tables import documents, trail, trials
 from app.storage.ledger.outbox import Outbox
 from app.storage.ledger.trail import latest_rows, trail_rows
 from app.storage.ledger.trail_writer import TrailWriter
@@ -61,7 +57,7 @@ class Ledger(TrialView):
 
     @property
     def has_changed(self) -> bool:
-        """Whether it has put anything but a read on the audit trail."""
+        """Say whether it has put anything but a read on the audit trail."""
         return self._trail.has_changed_the_trial
 
     def apply(self, change: Change, actor: Caller | None = None) -> None:
@@ -103,9 +99,9 @@ class Ledger(TrialView):
 
     def flush(self) -> None:
         """Write everything that is still waiting. It must be called before the commit."""
-        if self.outbox.told_of_a_look:
-            # Here, since no other entry may stand between two stages that the calendar closes.
-            self.outbox.told_of_a_look = False
+        if self.outbox.revealed_the_recommendation:
+            # It is logged only now: no entry may stand between two stages that the calendar closes.
+            self.outbox.revealed_the_recommendation = False
             self.apply(UnblindedRead("whether stopping is recommended, by events"), SERVICE)
         self.outbox.flush(self)
         self.kits.flush()

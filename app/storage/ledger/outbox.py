@@ -1,5 +1,6 @@
-"""What other systems must hear of a transaction, stored in it: events, and a prompt for REDCap.
+"""Storing what other systems must hear of a change: its events, and a prompt to read REDCap.
 
+They are stored in the change's own transaction and sent later, so no change waits for the network.
 An event's data are picked here one by one, so that no arm, outcome or probability can get in.
 """
 
@@ -13,7 +14,7 @@ from sqlalchemy import Connection, bindparam, func, insert, select, update
 from app.common.clock import stamp
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import deliveries, redcap_links, subscriptions
-from app.storage.ledger.stock import new_shortages, stock_of
+from app.storage.ledger.stock import Stock, new_shortages, stock_of
 from app.storage.ledger.subscriptions import is_subscription, subscriptions_of
 from app.storage.ledger.view import TrialView
 from app.trial.events import RECOMMENDATION, EventType, Subscription
@@ -24,7 +25,8 @@ _ADD = Prepared(insert(deliveries))
 _LAST_NUMBER = Prepared(
     select(func.max(deliveries.c.number)).where(deliveries.c.trial == bindparam("trial"))
 )
-_TYPES: dict[Action, EventType] = {
+
+_EVENT_TYPES: dict[Action, EventType] = {
     "participant-enrolled": "participant.enrolled",
     "participant-unblinded": "participant.unblinded",
     "stage-closed": "stage.closed",
@@ -35,18 +37,22 @@ _TAKES_A_KIT: set[Action] = {"participant-enrolled", "kit-replaced"}
 _RESTOCKS: set[Action] = {"kits-loaded", "kits-moved", "kits-released"}
 _REMOVES_KITS: set[Action] = {"kits-damaged", "kits-quarantined", "kits-dated"}
 _BEARS_ON_ALL_STOCK: set[Action] = {*_RESTOCKS, *_REMOVES_KITS, "stage-closed", "trial-amended"}
-_OF_NOTE = {*_TYPES, *_TAKES_A_KIT, *_BEARS_ON_ALL_STOCK}
+_MAY_CAUSE_AN_EVENT = {*_EVENT_TYPES, *_TAKES_A_KIT, *_BEARS_ON_ALL_STOCK}
 # After these, a record may stop waiting, or REDCap may show a kit that is no longer the one.
 _PROMPTS_REDCAP: set[Action] = {*_RESTOCKS, "kit-replaced", "trial-resumed", "trial-amended"}
 
 
 class Outbox:
+    """It gathers the deliveries of one transaction, and `flush` writes them."""
+
     def __init__(self, connection: Connection, state: TrialState, now: datetime) -> None:
-        self._connection, self._state, self._now = connection, state, now
-        self._rows: list[Fields] = []
+        self._connection = connection
+        self._state = state
+        self._now = now
+        self._deliveries: list[Fields] = []
         self._sites_to_check: set[str | None] = set()
         self._restocked = False
-        self.told_of_a_look = False
+        self.revealed_the_recommendation = False
         """Someone now knows what the stopping rule says, even if only by its silence."""
 
     @cached_property
@@ -54,73 +60,107 @@ class Outbox:
         return subscriptions_of(self._connection, self._state.key)
 
     def follow(self, event: Event) -> None:
-        """Told of each trail entry as it is made."""
+        """Queue whatever a new entry on the audit trail calls for."""
         if event.action in _PROMPTS_REDCAP:
-            link = update(redcap_links).where(redcap_links.c.trial == self._state.key)
-            self._connection.execute(link.values(prompted=True))
-        if event.action not in _OF_NOTE or not self.subscribers:
+            self._prompt_redcap()
+        if event.action not in _MAY_CAUSE_AN_EVENT or not self.subscribers:
             return
+
         if event.action == "stage-closed":
-            self._stage_closed(event.new or {})
-        elif kind := _TYPES.get(event.action):
-            about = {"participant": event.participant} if event.participant else {}
-            for each in self._wanting(kind):
-                if not about or each.covers_site(event.site):
-                    self.add(each, kind, about)
+            self._announce_closed_stage(event.new or {})
+        elif event.action in _EVENT_TYPES:
+            self._announce(event)
+
         if event.action in _TAKES_A_KIT:
             self._sites_to_check.add(event.site)
         elif event.action in _BEARS_ON_ALL_STOCK:
             self.check_all_stock()
-            self._restocked |= event.action in _RESTOCKS
+            if event.action in _RESTOCKS:
+                self._restocked = True
 
     def check_all_stock(self) -> None:
+        """Have `flush` look for low stock at every site. None stands for a trial with no sites."""
         self._sites_to_check.update(self._state.sites.values() or [None])
 
     def add(self, to: Subscription, kind: str, data: Fields) -> None:
-        about = {"trial": self._state.protocol.id, **data}
-        body = json.dumps({"type": kind, "timestamp": stamp(self._now), "data": about})
-        # A random id, since a gap in a series would tell of an event that went to someone else.
-        row = {"subscription": to.id, "message_id": f"msg_{secrets.token_hex(16)}", "type": kind}
-        self._rows.append(row | {"body": body})
+        """Queue one event for one subscriber."""
+        body = {
+            "type": kind,
+            "timestamp": stamp(self._now),
+            "data": {"trial": self._state.protocol.id, **data},
+        }
+        delivery = {
+            "subscription": to.id,
+            # It is random, since a gap in a series would tell of an event sent to someone else.
+            "message_id": f"msg_{secrets.token_hex(16)}",
+            "type": kind,
+            "body": json.dumps(body),
+        }
+        self._deliveries.append(delivery)
 
     def flush(self, view: TrialView) -> None:
-        if self._sites_to_check and self._state.protocol.kits and self._wanting("stock.low"):
-            self._warn_of_stock(view)
-        self._sites_to_check, self._restocked = set(), False
-        if not self._rows:
-            return
-        trial = self._state.key
-        [[last]] = _LAST_NUMBER.all(self._connection, trial=trial)
-        new = {"trial": trial, "due_at": self._now, "attempts": 0}
-        new |= dict.fromkeys(("delivered_at", "error"))
-        numbered = enumerate(self._rows, (last or 0) + 1)
-        _ADD.run(self._connection, [row | new | {"number": number} for number, row in numbered])
-        self._rows = []
+        """Add any warnings of low stock, and write all the deliveries that are queued."""
+        if self._sites_to_check and self._state.protocol.kits and self._subscribers_to("stock.low"):
+            stock = stock_of(view, self._now.date(), only=self._sites_to_check)
+            for subscriber in self._subscribers_to("stock.low"):
+                self._warn_of_low_stock(subscriber, stock)
+        self._sites_to_check = set()
+        self._restocked = False
+        if self._deliveries:
+            self._write_deliveries()
 
-    def _wanting(self, kind: EventType) -> list[Subscription]:
-        return [each for each in self.subscribers if kind in each.events]
+    def _subscribers_to(self, kind: EventType) -> list[Subscription]:
+        return [subscriber for subscriber in self.subscribers if kind in subscriber.events]
 
-    def _stage_closed(self, closing: Fields) -> None:
-        about, look = {"stage": closing["stage"]}, closing["interim"].value.stopping
-        for each in self._wanting("stage.closed"):
-            self.add(each, "stage.closed", about)
+    def _prompt_redcap(self) -> None:
+        update_link = update(redcap_links).where(redcap_links.c.trial == self._state.key)
+        self._connection.execute(update_link.values(prompted=True))
+
+    def _announce(self, event: Event) -> None:
+        """Tell every subscriber, or for an event about a participant only those at their site."""
+        kind = _EVENT_TYPES[event.action]
+        for subscriber in self._subscribers_to(kind):
+            if not event.participant:
+                self.add(subscriber, kind, {})
+            elif subscriber.covers_site(event.site):
+                self.add(subscriber, kind, {"participant": event.participant})
+
+    def _announce_closed_stage(self, closing: Fields) -> None:
+        data = {"stage": closing["stage"]}
+        look = closing["interim"].value.stopping
+        for subscriber in self._subscribers_to("stage.closed"):
+            self.add(subscriber, "stage.closed", data)
         if look is None or self._state.stopped_at is not None:
             return
-        for each in self._wanting(RECOMMENDATION):
-            self.told_of_a_look = True
+        for subscriber in self._subscribers_to(RECOMMENDATION):
+            self.revealed_the_recommendation = True
             if look.recommendation != "continue":
-                self.add(each, RECOMMENDATION, about)
+                self.add(subscriber, RECOMMENDATION, data)
 
-    def _warn_of_stock(self, view: TrialView) -> None:
-        stock = stock_of(view, self._now.date(), self._sites_to_check)
-        for each in self._wanting("stock.low"):
-            own = [site for site in stock.sites if each.covers_site(site.site)]
-            warned, worse = new_shortages(own, stock.stage, each.stock_warnings, self._restocked)
-            if worse:
-                names = [site.site for site in worse if site.site]
-                halted = not all(site.can_enrol for site in worse)
-                self.add(each, "stock.low", {"sites": names, "halted": halted})
-            if warned != each.stock_warnings:
-                each.stock_warnings = warned
-                store = update(subscriptions).where(is_subscription(each))
-                self._connection.execute(store.values(stock_warnings=warned))
+    def _warn_of_low_stock(self, subscriber: Subscription, stock: Stock) -> None:
+        warnings, short_sites = new_shortages(
+            [site for site in stock.sites if subscriber.covers_site(site.site)],
+            stage=stock.stage,
+            warned=subscriber.stock_warnings,
+            restocked=self._restocked,
+        )
+        if short_sites:
+            names = [site.site for site in short_sites if site.site]
+            halted = not all(site.can_enrol for site in short_sites)
+            self.add(subscriber, "stock.low", {"sites": names, "halted": halted})
+        if warnings != subscriber.stock_warnings:
+            subscriber.stock_warnings = warnings
+            update_subscriber = update(subscriptions).where(is_subscription(subscriber))
+            self._connection.execute(update_subscriber.values(stock_warnings=warnings))
+
+    def _write_deliveries(self) -> None:
+        trial = self._state.key
+        [[last_number]] = _LAST_NUMBER.all(self._connection, trial=trial)
+        first_number = (last_number or 0) + 1
+        not_yet_tried = {"due_at": self._now, "attempts": 0, "delivered_at": None, "error": None}
+        rows = [
+            {"trial": trial, "number": number, **delivery, **not_yet_tried}
+            for number, delivery in enumerate(self._deliveries, first_number)
+        ]
+        _ADD.run(self._connection, rows)
+        self._deliveries = []

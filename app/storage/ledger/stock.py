@@ -1,4 +1,4 @@
-"""The kits at each site, beside what the stage is likely to need."""
+"""Counting each site's kits against what the stage is likely to need, and finding shortages."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
@@ -11,8 +11,14 @@ from app.storage.ledger.view import TrialView
 from app.trial.kit import lasts
 from app.trial.state import TrialState
 
-_SOON = timedelta(30)
-_SDS_TO_SPARE = 1.645
+_EXPIRING_WITHIN = timedelta(days=30)
+# The normal distribution's 95th percentile, which gives "about 19 times in 20".
+_Z_95 = 1.645
+
+# How short of kits a site is. These numbers are stored, in a subscription's `stock_warnings`.
+_ENOUGH = 0
+_LOW = 1
+_CANNOT_ENROL = 2
 
 
 class ArmStock(BaseModel):
@@ -39,72 +45,123 @@ class Stock(BaseModel):
 
 
 def stock_of(view: TrialView, today: date, only: Collection[str | None] | None = None) -> Stock:
-    """At the caller's sites or, with `only`, at just these."""
-    state, design = view.state, view.state.design
-    left, shares = _places_left(state), _site_shares(view)
-    chances, open_arms = unadapted_chances(design, state.stage), design.open_arms(state.stage)
-    sites, is_wanted = [], view.caller.covers_site if only is None else only.__contains__
-    for site in filter(is_wanted, dict.fromkeys([*shares, None])):
+    """Give the stock at the caller's sites or, with `only`, at just those sites."""
+    state = view.state
+    design = state.design
+    places_left = _places_left(state)
+    shares = _site_shares(view)
+    chances = unadapted_chances(design, state.stage)
+    open_arms = design.open_arms(state.stage)
+
+    # In a trial with sites, None is the depot, which holds kits but enrols nobody.
+    locations = list(shares)
+    if None not in shares:
+        locations.append(None)
+
+    sites = []
+    for site in locations:
+        is_wanted = view.caller.covers_site(site) if only is None else site in only
+        if not is_wanted:
+            continue
         arms = [
-            _arm_stock(view.kits.expiries(site, arm), today, left, shares.get(site, 0) * chance)
-            for arm, chance in enumerate(chances)
+            _arm_stock(
+                view.kits.expiries(site, arm),
+                today=today,
+                places_left=places_left,
+                chance=shares.get(site, 0) * arm_chance,
+            )
+            for arm, arm_chance in enumerate(chances)
         ]
-        if site in shares or any(arm.usable or arm.expired for arm in arms):
-            can_enrol = site in shares and all(arms[arm].usable for arm in open_arms)
-            named = dict(zip(design.arms, arms, strict=True))
-            sites.append(SiteStock(site=site, can_enrol=can_enrol, arms=named))
-    return Stock(stage=state.stage, places_left=left, sites=sites)
+        enrols = site in shares
+        has_kits = any(arm.usable or arm.expired for arm in arms)
+        if enrols or has_kits:
+            can_enrol = enrols and all(arms[arm].usable for arm in open_arms)
+            arms_by_name = dict(zip(design.arms, arms, strict=True))
+            sites.append(SiteStock(site=site, can_enrol=can_enrol, arms=arms_by_name))
+    return Stock(stage=state.stage, places_left=places_left, sites=sites)
 
 
 def new_shortages(
-    sites: Sequence[SiteStock], stage: int, warned: Mapping[str, list[int]], restocked: bool
+    sites: Sequence[SiteStock], *, stage: int, warned: Mapping[str, list[int]], restocked: bool
 ) -> tuple[dict[str, list[int]], list[SiteStock]]:
-    """`warned` as it now stands, and the sites to warn of.
+    """Give `warned` as it now stands, and the sites to warn of.
 
+    `warned` has the stage and the level of shortage that each site was last warned of.
     A site is warned of once when it is low and once when it can enrol nobody, and not again until
     the next stage or until new kits have put that right.
     """
-    now_warned, worse = dict(warned), []
+    now_warned = dict(warned)
+    to_warn_of = []
     for site in sites:
-        name, is_low = site.site or "", any(arm.low for arm in site.arms.values())
-        shortage = [stage, is_low + (is_low and not site.can_enrol)]
-        if is_worse := is_low and shortage > warned.get(name, []):
-            worse.append(site)
-        if is_worse or (restocked and name in warned):
+        name = site.site or ""
+        level = _shortage_level(site)
+        shortage = [stage, level]
+        # Lists compare in order, so a shortage is new in a later stage, or at a higher level.
+        if level != _ENOUGH and shortage > warned.get(name, []):
+            to_warn_of.append(site)
             now_warned[name] = shortage
-    return now_warned, worse
+        elif restocked and name in warned:
+            now_warned[name] = shortage
+    return now_warned, to_warn_of
+
+
+def _shortage_level(site: SiteStock) -> int:
+    if not any(arm.low for arm in site.arms.values()):
+        return _ENOUGH
+    return _LOW if site.can_enrol else _CANNOT_ENROL
 
 
 def _places_left(state: TrialState) -> int:
-    """Once the open stage is full, those of the next one."""
+    """Count the places left in the open stage or, once that is full, in the next one."""
     if state.status not in ("enrolling", "paused"):
         return 0
-    own, *later = state.design.stages[state.stage - 1 :]
-    in_all = state.design.size - state.enrolled
-    if not later or (len(later) == 1 and state.stage_enrolled >= own):
-        return in_all
-    return min(own - state.stage_enrolled if state.stage_enrolled < own else later[0], in_all)
+    stage_size, *later_sizes = state.design.stages[state.stage - 1 :]
+    left_in_trial = state.design.size - state.enrolled
+    # The last stage takes all the places that are left, whatever its planned size.
+    if not later_sizes:
+        return left_in_trial
+    if state.stage_enrolled < stage_size:
+        return min(stage_size - state.stage_enrolled, left_in_trial)
+    if len(later_sizes) == 1:
+        return left_in_trial
+    return min(later_sizes[0], left_in_trial)
 
 
 def _site_shares(view: TrialView) -> dict[str | None, float]:
-    """By the latest enrolments, with one more at each site so that none is left with nothing."""
+    """Estimate each site's share of the coming enrolments from the latest ones.
+
+    One is added to each site's count, so that no share is zero.
+    """
     sites: list[str | None] = [*view.state.sites.values()] or [None]
     recent = view.people.recent_by_site()
     total = sum(recent[site] + 1 for site in sites)
     return {site: (recent[site] + 1) / total for site in sites}
 
 
-def _arm_stock(expiries: dict[date | None, int], today: date, left: int, chance: float) -> ArmStock:
-    def lasting(until: date) -> int:
-        return sum(count for day, count in expiries.items() if lasts(day, until))
+def _arm_stock(
+    expiries: dict[date | None, int], *, today: date, places_left: int, chance: float
+) -> ArmStock:
+    """Sum up one arm's kits at one site. `chance` is that of a new participant needing one."""
 
-    usable, mean = lasting(today), left * chance
-    # The last person of the stage is refused unless one of each arm is still there.
-    need = min(ceil(mean + _SDS_TO_SPARE * sqrt(mean * (1 - chance))) + bool(mean), left)
+    def usable_on(day: date) -> int:
+        return sum(count for expires_on, count in expiries.items() if lasts(expires_on, day))
+
+    usable = usable_on(today)
+    need = _likely_need(places_left, chance)
     return ArmStock(
         usable=usable,
-        expiring=usable - lasting(today + _SOON),
+        expiring=usable - usable_on(today + _EXPIRING_WITHIN),
         expired=sum(expiries.values()) - usable,
         likely_need=need,
         low=usable < need,
     )
+
+
+def _likely_need(places_left: int, chance: float) -> int:
+    """Give the kits that will very likely suffice, by the normal approximation to the binomial."""
+    mean = places_left * chance
+    need = ceil(mean + _Z_95 * sqrt(mean * (1 - chance)))
+    if mean:
+        # The last person of the stage is refused unless one of each arm is still there.
+        need += 1
+    return min(need, places_left)

@@ -122,7 +122,7 @@ class StoredPeople:
         return self._person_in(rows)
 
     def everyone(self) -> Iterator[Person]:
-        return self._in_order(None)
+        return self._in_order(condition=None)
 
     def at_own_sites(self, after: int = 0, limit: int | None = None) -> Iterator[Person]:
         """Give those at the caller's sites, in order of enrolment."""
@@ -195,18 +195,19 @@ class StoredPeople:
 
     def add_measurement(self, person: Person, measurement: Measurement) -> None:
         self._measurements.add(person, measurement)
-        self._give(person, measurement)
+        self._attach(person, measurement)
 
     def save_measurement(self, person: Person, measurement: Measurement) -> None:
         self._measurements.save(person, measurement)
-        self._give(person, measurement)
+        self._attach(person, measurement)
 
     def flush(self) -> None:
         if self._added:
             _ADD.run(self._unflushed, [self._new_row(person) for person in self._added])
             self._added = []
         if self._changed:
-            _SAVE_DETAILS.run(self._unflushed, list(map(self._details, self._changed.values())))
+            rows = [self._details(person) for person in self._changed.values()]
+            _SAVE_DETAILS.run(self._unflushed, rows)
             self._changed = {}
         self._measurements.flush()
         if self._has_outcome:
@@ -223,7 +224,7 @@ class StoredPeople:
         self.flush()
         return self._unflushed
 
-    def _give(self, person: Person, measurement: Measurement) -> None:
+    def _attach(self, person: Person, measurement: Measurement) -> None:
         person.keep_measurement(measurement)
         self._has_outcome[person.sequence] = person.outcome is not None
 
@@ -251,8 +252,8 @@ class StoredPeople:
         count = self._connection.scalar(
             select(func.count()).select_from(participants).where(wanted)
         )
-        own = select(participants.c.id).where(wanted, self._is_at_own_site())
-        ids = self._connection.scalars(own.order_by(participants.c.sequence).limit(_IDS_NAMED))
+        query = select(participants.c.id).where(wanted, self._is_at_own_site())
+        ids = self._connection.scalars(query.order_by(participants.c.sequence).limit(_IDS_NAMED))
         return Headcount(count or 0, list(ids))
 
     def _in_order(

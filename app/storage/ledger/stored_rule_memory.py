@@ -23,7 +23,7 @@ _SAVE = Prepared(
 
 @cache
 def _of_named_groups(count: int) -> Prepared:
-    names = [bindparam(f"name{at}", type_=rule_memory.c.name.type) for at in range(count)]
+    names = [bindparam(f"name{index}", type_=rule_memory.c.name.type) for index in range(count)]
     return Prepared(_OF_THE_TRIAL.where(rule_memory.c.name.in_(names)))
 
 
@@ -68,7 +68,7 @@ class StoredRuleMemory:
 
     def _read(self, groups: Sequence[str]) -> None:
         self._memory.update(dict.fromkeys(groups, ()))
-        names = {f"name{at}": name for at, name in enumerate(groups)}
+        names = {f"name{index}": name for index, name in enumerate(groups)}
         query = _of_named_groups(len(groups))
         for name, numbers in query.all(self._connection, trial=self._trial, **names):
             self._memory[name] = numbers

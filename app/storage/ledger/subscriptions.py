@@ -1,4 +1,4 @@
-"""The events of a trial, and who has asked for them."""
+"""Finding the stored subscriptions to a trial's events, and their deliveries."""
 
 from dataclasses import fields
 
@@ -8,9 +8,8 @@ from app.storage.db.prepared import Prepared
 from app.storage.db.tables import deliveries, subscriptions
 from app.trial.events import Subscription
 
-ALL_IN_FORCE = select(*(subscriptions.c[x.name] for x in fields(Subscription))).where(
-    subscriptions.c.removed_at.is_(None)
-)
+_COLUMNS = [subscriptions.c[field.name] for field in fields(Subscription)]
+ALL_IN_FORCE = select(*_COLUMNS).where(subscriptions.c.removed_at.is_(None))
 _OF_A_TRIAL = Prepared(ALL_IN_FORCE.where(subscriptions.c.trial == bindparam("trial")))
 
 
@@ -19,9 +18,11 @@ def subscriptions_of(connection: Connection, trial: str) -> list[Subscription]:
 
 
 def is_subscription(subscription: Subscription) -> ColumnElement[bool]:
+    """Give the condition that picks this subscription's row."""
     return (subscriptions.c.trial == subscription.trial) & (subscriptions.c.id == subscription.id)
 
 
 def is_delivery_to(subscription: Subscription) -> ColumnElement[bool]:
+    """Give the condition that picks this subscription's deliveries."""
     same_trial = deliveries.c.trial == subscription.trial
     return same_trial & (deliveries.c.subscription == subscription.id)

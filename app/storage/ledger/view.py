@@ -82,10 +82,10 @@ class TrialView:
                 "site, or someone who works for both."
             )
         else:
-            detail = self._not_enrolled(participant_id)
+            detail = self._not_enrolled_message(participant_id)
         raise ParticipantNotFound(detail, [Mistake((field,), detail)])
 
-    def _not_enrolled(self, participant_id: str) -> str:
+    def _not_enrolled_message(self, participant_id: str) -> str:
         where = "in this trial" if self.caller.sites is None else "at your sites"
         detail = (
             f"Nobody with the id {participant_id!r} is enrolled {where}. Give the id used at "
