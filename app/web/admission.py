@@ -29,55 +29,78 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 @dataclass(frozen=True)
 class RouteTerms:
+    """What a route asks of a request. `Routes` stores it on the endpoint, as `terms`."""
+
     permission: Permission
     body_limit: int
     whole_trial: bool
+    """The endpoint holds all of a trial, or of its report, in memory."""
 
 
 class KeyedRoute(APIRoute):
+    """A route that needs an access key."""
+
     def get_route_handler(self) -> Handler:
         handle = super().get_route_handler()
         terms: RouteTerms = vars(self.endpoint)["terms"]
-        holds_no_thread = inspect.iscoroutinefunction(self.endpoint)
-        model = _model(self.body_field)
-        known: list[str] = []
-        for field in self.dependant.query_params:
-            known += query.model_fields if (query := _model(field)) else [field.alias]
+        is_async = inspect.iscoroutinefunction(self.endpoint)
+        body_model = _input_model(self.body_field)
+        known_parameters = self._query_parameter_names()
 
-        async def admitted(request: Request) -> Response:
-            shared, trial = request.app.state, request.path_params.get("trial")
+        async def admit_and_handle(request: Request) -> Response:
             await check_key(request, terms.permission)
-            _refuse_unknown_parameters(request, known)
+            _refuse_unknown_parameters(request, known_parameters)
             async with spooled_body(request, terms.body_limit) as body:
-                request = ReceivedRequest(request, body, model)
-                if holds_no_thread:
+                request = ReceivedRequest(request, body, body_model)
+                if is_async:
+                    # It holds no thread while it waits, so it needs no turn.
                     return await handle(request)
-                async with _turn(shared.concurrency, terms, trial and fold(trial)):
+                async with _turn_for(request, terms):
                     response = await handle(request)
                     if terms.whole_trial:
                         await run_in_threadpool(release_memory)
                     return response
 
-        return admitted
+        return admit_and_handle
+
+    def _query_parameter_names(self) -> list[str]:
+        names: list[str] = []
+        for field in self.dependant.query_params:
+            model = _input_model(field)
+            if model is None:
+                names.append(field.alias)
+            else:
+                names.extend(model.model_fields)
+        return names
 
 
-def _turn(limits: ConcurrencyLimits, terms: RouteTerms, trial: str | None) -> Semaphore:
+def _turn_for(request: Request, terms: RouteTerms) -> Semaphore:
+    """Give the semaphore of the lane in which this request waits."""
+    limits: ConcurrencyLimits = request.app.state.concurrency
     if terms.body_limit > MAX_BODY_BYTES:
         return limits.turn("bulk")
+    trial_id = request.path_params.get("trial")
+    trial_key = fold(trial_id) if trial_id else None
     if terms.whole_trial:
         # Side by side they would share one core, and finish no sooner for three times the memory.
-        return limits.turn((trial, "whole"), at_once=1)
-    return limits.turn((trial, terms.permission))
+        return limits.turn((trial_key, "whole"), at_once=1)
+    return limits.turn((trial_key, terms.permission))
 
 
-def _model(field: Any) -> type[Input] | None:
-    kind = field and field.field_info.annotation
-    return kind if inspect.isclass(kind) and issubclass(kind, Input) else None
+def _input_model(field: Any) -> type[Input] | None:
+    """Give the model of one of FastAPI's fields, if it has one of ours."""
+    if field is None:
+        return None
+    annotation = field.field_info.annotation
+    if inspect.isclass(annotation) and issubclass(annotation, Input):
+        return annotation
+    return None
 
 
 def _refuse_unknown_parameters(request: Request, known: list[str]) -> None:
-    if request.scope["query_string"]:
-        detail = f"Unknown parameter. The parameters here are: {', '.join(known) or 'none'}."
-        errors.refuse_mistakes(
-            errors.Mistake((name,), detail) for name in request.query_params if name not in known
-        )
+    if not request.scope["query_string"]:
+        return
+    detail = f"Unknown parameter. The parameters here are: {', '.join(known) or 'none'}."
+    errors.refuse_mistakes(
+        errors.Mistake((name,), detail) for name in request.query_params if name not in known
+    )

@@ -9,11 +9,15 @@ from starlette.concurrency import run_in_threadpool
 Queued = TypeVar("Queued")
 Answer = TypeVar("Answer")
 
-_LARGEST = 50
+_LARGEST_BATCH = 50
 
 
 class Batches(Generic[Queued, Answer]):
-    """Nobody waits for company: a batch is whoever came while the one before was at work."""
+    """It runs `work` in a thread, on one batch at a time in each lane.
+
+    Nothing waits for a batch to fill: a batch is whatever came while the one before was at work.
+    `work` gives an answer or an exception for each item, in the order of the items.
+    """
 
     def __init__(self, work: Callable[[list[Queued]], Sequence[Answer | Exception]]) -> None:
         self._work = work
@@ -21,25 +25,36 @@ class Batches(Generic[Queued, Answer]):
         self._draining: dict[Hashable, asyncio.Task[None]] = {}
 
     async def join(self, lane: Hashable, item: Queued) -> Answer:
-        answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
-        self._waiting.setdefault(lane, []).append((item, answer))
+        """Put an item in the lane's next batch, and wait for its answer."""
+        future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(lane, []).append((item, future))
         if lane not in self._draining:
             self._draining[lane] = asyncio.create_task(self._drain(lane))
-        return await answer
+        return await future
 
     async def _drain(self, lane: Hashable) -> None:
+        """Work through a lane until nothing waits in it, and then forget the lane."""
         waiting = self._waiting[lane]
-        while batch := waiting[:_LARGEST]:
-            del waiting[:_LARGEST]
-            try:
-                results = await run_in_threadpool(self._work, [item for item, _ in batch])
-            except Exception as error:
-                results = [error] * len(batch)
-            for (_, answer), result in zip(batch, results, strict=True):
-                if answer.cancelled():
-                    continue
-                if isinstance(result, Exception):
-                    answer.set_exception(result)
-                else:
-                    answer.set_result(result)
-        del self._waiting[lane], self._draining[lane]
+        while waiting:
+            batch = waiting[:_LARGEST_BATCH]
+            del waiting[:_LARGEST_BATCH]
+            results = await self._results_for([item for item, _ in batch])
+            for (_, future), result in zip(batch, results, strict=True):
+                _settle(future, result)
+        del self._waiting[lane]
+        del self._draining[lane]
+
+    async def _results_for(self, items: list[Queued]) -> Sequence[Answer | Exception]:
+        try:
+            return await run_in_threadpool(self._work, items)
+        except Exception as error:
+            return [error for _ in items]
+
+
+def _settle(future: asyncio.Future[Answer], result: Answer | Exception) -> None:
+    if future.cancelled():
+        return
+    if isinstance(result, Exception):
+        future.set_exception(result)
+    else:
+        future.set_result(result)

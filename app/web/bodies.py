@@ -15,9 +15,11 @@ from app.common.requests.model import Input
 from app.common.strict_json import RepeatedKey, load_json
 
 _CHUNK_BYTES = 2**18
-_QUICK_BYTES = 16_384
-# What people type by hand; `|` stands where the parser stopped.
-_SLIPS = {
+_LARGE_BODY_BYTES = 16_384
+_CHARACTERS_AROUND_AN_ERROR = 40
+# Slips that people make when they type JSON by hand. Each pattern is tried on the text around the
+# error, in which a `|` has been put where the parser stopped.
+_ADVICE_BY_SLIP = {
     r"\d,\|\d": "Write decimals with a point: 2.4.",
     r",\s*\|[}\]]|\|,\s*[}\]]": "Remove the comma after the last item.",
     "\\|['\u2018\u2019\u201c\u201d]": 'Use straight double quotes: "like this".',
@@ -31,7 +33,8 @@ class ReceivedRequest(Request):
 
     def __init__(self, request: Request, spooled: UploadFile, model: type[Input] | None) -> None:
         super().__init__(request.scope, request.receive)
-        self._spooled, self._model = spooled, model
+        self._spooled = spooled
+        self._model = model
 
     async def stream(self) -> AsyncGenerator[bytes]:
         while chunk := await self._spooled.read(_CHUNK_BYTES):
@@ -41,7 +44,7 @@ class ReceivedRequest(Request):
 
     async def json(self) -> Any:
         body = await self.body()
-        if len(body) < _QUICK_BYTES or self._model is None:
+        if len(body) < _LARGE_BODY_BYTES or self._model is None:
             return parse_json(body)
         # Left to FastAPI, a large body would be checked on the event loop and stall enrolments.
         model = self._model
@@ -49,7 +52,10 @@ class ReceivedRequest(Request):
 
 
 def parse_json(text: bytes) -> Any:
-    if sum(map(text.count, (b",", b"[", b"{"))) > MAX_JSON_VALUES:
+    """Parse a body, or refuse it in words that say how to mend it."""
+    # Counting the marks that can come before a value bounds the work before any is done.
+    most_values = text.count(b",") + text.count(b"[") + text.count(b"{")
+    if most_values > MAX_JSON_VALUES:
         raise BodyTooLarge(f"A request may hold at most {MAX_JSON_VALUES:,} values. Send less.")
     try:
         return load_json(text)
@@ -57,7 +63,8 @@ def parse_json(text: bytes) -> Any:
         detail = "This field is given twice; give it once."
         raise InvalidInput([Mistake((repeat.key,), detail)]) from None
     except json.JSONDecodeError as error:
-        detail = f"This is not JSON, from line {error.lineno}, column {error.colno}. {_cure(error)}"
+        advice = _advice_for(error)
+        detail = f"This is not JSON, from line {error.lineno}, column {error.colno}. {advice}"
     except UnicodeDecodeError:
         detail = "This is not UTF-8 text. Send JSON encoded as UTF-8."
     except RecursionError:
@@ -67,10 +74,12 @@ def parse_json(text: bytes) -> Any:
     raise InvalidInput([Mistake((), detail)])
 
 
-def _cure(error: json.JSONDecodeError) -> str:
-    before, after = (
-        error.doc[max(error.pos - 40, 0) : error.pos],
-        error.doc[error.pos : error.pos + 40],
-    )
-    near = f"{before}|{after}"
-    return next((cure for slip, cure in _SLIPS.items() if re.search(slip, near)), f"{error.msg}.")
+def _advice_for(error: json.JSONDecodeError) -> str:
+    """Give the advice for a common slip, or else the parser's own message."""
+    start = max(error.pos - _CHARACTERS_AROUND_AN_ERROR, 0)
+    end = error.pos + _CHARACTERS_AROUND_AN_ERROR
+    marked_text = error.doc[start : error.pos] + "|" + error.doc[error.pos : end]
+    for slip, advice in _ADVICE_BY_SLIP.items():
+        if re.search(slip, marked_text):
+            return advice
+    return f"{error.msg}."

@@ -10,7 +10,7 @@ _TIMED_OUT = b"HTTP/1.1 408 Request Timeout\r\ncontent-length: 0\r\nconnection: 
 
 
 class HeaderTimeoutProtocol(HttpToolsProtocol):
-    """Limits the wait for a request's headers, and for the end of a body that was refused."""
+    """It limits the wait for a request's headers, and for the end of a body that was refused."""
 
     _timer: asyncio.TimerHandle | None = None
     _in_headers = False
@@ -21,7 +21,9 @@ class HeaderTimeoutProtocol(HttpToolsProtocol):
 
     def data_received(self, data: bytes) -> None:
         super().data_received(data)
-        if self.cycle is None or self.cycle.response_complete:
+        # uvicorn's `cycle` is the latest request on this connection, with its response.
+        is_between_requests = self.cycle is None or self.cycle.response_complete
+        if is_between_requests:
             self._start_timer()
 
     def on_message_begin(self) -> None:
@@ -38,7 +40,9 @@ class HeaderTimeoutProtocol(HttpToolsProtocol):
         super().connection_lost(exc)
 
     def _start_timer(self) -> None:
-        self._timer = self._timer or self.loop.call_later(limits.MAX_SILENCE_SECONDS, self._drop)
+        # A timer that is running is left alone, so that a trickle of bytes gains no time.
+        if self._timer is None:
+            self._timer = self.loop.call_later(limits.MAX_SILENCE_SECONDS, self._drop)
 
     def _stop_timer(self) -> None:
         if self._timer:

@@ -1,3 +1,5 @@
+"""The routes for monitoring: two probes, which need no key, and the metrics."""
+
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
@@ -51,8 +53,8 @@ def readyz(request: Request) -> Health:
             "The database has moved, takes no changes, or is not of this release. The service's "
             "log says which."
         ) from None
-    if why := why_no_room(database):
-        request.state.log["fault"] = why
+    if disk_fault := why_no_room(database):
+        request.state.log["fault"] = disk_fault
         raise DatabaseUnavailable(
             "The database's disk is full, or takes no writes. The service is ready again as soon "
             "as there is room."

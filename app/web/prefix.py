@@ -4,15 +4,16 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 
 class UnderPrefix:
-    """Takes each address with the prefix and without, since probes do not go through the proxy."""
+    """Middleware that takes each address with or without the prefix, as probes skip the proxy."""
 
     def __init__(self, app: ASGIApp, prefix: str) -> None:
-        self._app, self._prefix = app, prefix
+        self._app = app
+        self._prefix = prefix
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
             path = scope["path"]
-            if f"{path}/".startswith(f"{self._prefix}/"):
+            if path == self._prefix or path.startswith(f"{self._prefix}/"):
                 path = path.removeprefix(self._prefix) or "/"
             scope.update(root_path=self._prefix, path=self._prefix + path)
         await self._app(scope, receive, send)

@@ -1,4 +1,4 @@
-"""Errors as RFC 9457 problem documents."""
+"""Answering every error with a problem document, as RFC 9457 defines it."""
 
 import json
 from http import HTTPStatus
@@ -17,13 +17,13 @@ from app.storage.db.faults import fault
 
 MEDIA_TYPE = "application/problem+json"
 
-_HEADERS = {
+_HEADERS_BY_STATUS = {
     401: {"WWW-Authenticate": "Bearer"},
     408: {"Connection": "close"},
     429: {"Retry-After": "60"},
     503: {"Retry-After": "2"},
 }
-_HTTP_DETAILS = {
+_DETAILS_BY_STATUS = {
     404: "There is nothing at this address. The service's docs page lists what there is.",
     405: "This address does not take this method. The header `Allow` lists what it takes.",
 }
@@ -50,14 +50,20 @@ class Problem(BaseModel):
 
 
 def problem(
-    scope: Scope, status: int, code: str, detail: str, mistakes: list[Mistake] | None = None
+    scope: Scope, *, status: int, code: str, detail: str, mistakes: list[Mistake] | None = None
 ) -> Response:
-    scope["state"]["log"]["code"] = code
+    """Make the reply to a request that failed, and note its code in the request's log line."""
+    log_fields = scope["state"]["log"]
+    log_fields["code"] = code
     errors = [
         FieldError.model_construct(
-            field=m.field, detail=m.detail, row=m.row, column=m.column, value=m.value
+            field=mistake.field,
+            detail=mistake.detail,
+            row=mistake.row,
+            column=mistake.column,
+            value=mistake.value,
         )
-        for m in mistakes or []
+        for mistake in mistakes or []
     ]
     document = Problem.model_construct(
         title=HTTPStatus(status).phrase,
@@ -65,63 +71,98 @@ def problem(
         code=code,
         detail=detail,
         errors=errors,
-        request_id=scope["state"]["log"]["request_id"],
+        request_id=log_fields["request_id"],
     )
-    # Escaped to ASCII, since a mistake may quote text that is not valid Unicode.
-    return Response(json.dumps(document.model_dump()), status, _HEADERS.get(status), MEDIA_TYPE)
+    return Response(
+        # `json.dumps` escapes to ASCII, and a mistake may quote text that is not valid Unicode.
+        json.dumps(document.model_dump()),
+        status_code=status,
+        headers=_HEADERS_BY_STATUS.get(status),
+        media_type=MEDIA_TYPE,
+    )
 
 
 def handle_problems(app: FastAPI) -> None:
+    """Have the app answer our refusals, and FastAPI's own errors, with problem documents."""
+
     @app.exception_handler(Refusal)
-    async def refused(request: Request, refusal: Refusal) -> Response:
-        if isinstance(refusal, DatabaseUnavailable | DatabaseRejected) and refusal.__cause__:
-            request.state.log["fault"] = fault(refusal)
-        return problem(
-            request.scope, refusal.status, refusal.code, refusal.detail, refusal.mistakes
-        )
+    async def on_refusal(request: Request, refusal: Refusal) -> Response:
+        return _refusal_response(request, refusal)
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(request: Request, error: RequestValidationError) -> Response:
-        # The first step says only which part of the request: body, query or path.
-        found = (as_mistake({**each, "loc": each["loc"][1:]}) for each in error.errors())
-        return await refused(request, InvalidInput(found))
+    async def on_invalid_request(request: Request, error: RequestValidationError) -> Response:
+        # The first step of a location says only which part of the request: body, query or path.
+        mistakes = (
+            as_mistake({**details, "loc": details["loc"][1:]}) for details in error.errors()
+        )
+        return _refusal_response(request, InvalidInput(mistakes))
 
     @app.exception_handler(HTTPException)
-    async def unroutable(request: Request, error: HTTPException) -> Response:
-        if isinstance(error.__cause__, Refusal):
-            return await refused(request, error.__cause__)
-        if error.status_code == HTTPStatus.BAD_REQUEST:
-            detail = f"The upload cannot be read: {error.detail}. Send multipart/form-data."
-            return await refused(request, InvalidInput([Mistake((), detail)]))
-        code = HTTPStatus(error.status_code).phrase.lower().replace(" ", "-")
-        detail = _HTTP_DETAILS.get(error.status_code, error.detail)
-        response = problem(request.scope, error.status_code, code, detail)
-        response.headers.update(error.headers or {})
-        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED and (allowed := _methods_at(request)):
-            response.headers["Allow"] = ", ".join(sorted(allowed))
-        return response
-
-
-def _methods_at(request: Request) -> set[str]:
-    """Each method has a route of its own, and the router names only the first that it found."""
-    return {
-        method
-        for route in request.app.routes
-        if route.matches(request.scope)[0] is Match.PARTIAL
-        for method in route.methods
-    }
+    async def on_http_error(request: Request, error: HTTPException) -> Response:
+        return _http_error_response(request, error)
 
 
 def documented(*refusals: type[Refusal]) -> dict[int | str, dict[str, Any]]:
-    """The OpenAPI responses of a route that can refuse in these ways."""
-    return {
-        status: {
-            "description": "\n\n".join(
-                f"`{refusal.code}`: {refusal.__doc__}"
-                for refusal in refusals
-                if refusal.status == status
-            ),
+    """Give the OpenAPI responses of a route that can refuse in these ways."""
+    responses: dict[int | str, dict[str, Any]] = {}
+    for status in sorted({refusal.status for refusal in refusals}):
+        paragraphs = [
+            f"`{refusal.code}`: {refusal.__doc__}"
+            for refusal in refusals
+            if refusal.status == status
+        ]
+        responses[status] = {
+            "description": "\n\n".join(paragraphs),
             "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
         }
-        for status in sorted({refusal.status for refusal in refusals})
-    }
+    return responses
+
+
+def _refusal_response(request: Request, refusal: Refusal) -> Response:
+    if isinstance(refusal, DatabaseUnavailable | DatabaseRejected) and refusal.__cause__:
+        request.state.log["fault"] = fault(refusal)
+    return problem(
+        request.scope,
+        status=refusal.status,
+        code=refusal.code,
+        detail=refusal.detail,
+        mistakes=refusal.mistakes,
+    )
+
+
+def _http_error_response(request: Request, error: HTTPException) -> Response:
+    """Answer an error that FastAPI raised as it looked for the route or read the body."""
+    # FastAPI wraps whatever is raised while a body is read, even one of our own refusals.
+    if isinstance(error.__cause__, Refusal):
+        return _refusal_response(request, error.__cause__)
+    status = error.status_code
+    if status == HTTPStatus.BAD_REQUEST:
+        detail = f"The upload cannot be read: {error.detail}. Send multipart/form-data."
+        return _refusal_response(request, InvalidInput([Mistake((), detail)]))
+
+    response = problem(
+        request.scope,
+        status=status,
+        code=HTTPStatus(status).phrase.lower().replace(" ", "-"),
+        detail=_DETAILS_BY_STATUS.get(status, error.detail),
+    )
+    response.headers.update(error.headers or {})
+    if status == HTTPStatus.METHOD_NOT_ALLOWED:
+        methods = _allowed_methods(request)
+        if methods:
+            response.headers["Allow"] = ", ".join(sorted(methods))
+    return response
+
+
+def _allowed_methods(request: Request) -> set[str]:
+    """Give all the methods that this address takes.
+
+    Each method has a route of its own, and the router names only the first that it found.
+    """
+    methods: set[str] = set()
+    for route in request.app.routes:
+        match, _ = route.matches(request.scope)
+        # A partial match has the right path and the wrong method.
+        if match is Match.PARTIAL:
+            methods.update(route.methods)
+    return methods

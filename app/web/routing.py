@@ -1,7 +1,7 @@
-"""Declaring a keyed route, with all that the OpenAPI document says of it."""
+"""Declaring a route that needs an access key, with all that the OpenAPI document says of it."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast, get_type_hints
 
@@ -33,7 +33,7 @@ _NOT_HTTP = {
 
 
 class Routes:
-    """A group of operations, as Swagger UI shows it."""
+    """A group of operations, as Swagger UI shows it. Call it to get an endpoint's decorator."""
 
     def __init__(self, tag: str, description: str) -> None:
         self.tag = {"name": tag, "description": description}
@@ -53,40 +53,37 @@ class Routes:
         gives: str | None = None,
         **options: Any,
     ) -> Callable[[Endpoint], Endpoint]:
-        """`creates` is the model of a 201 that a retry gets as a 200, and `gives` a file's type.
+        """Declare the route at an address such as "GET /metrics".
 
+        `refusals` are its own, beyond those that any route can give.
+        `creates` is the model of a 201, which a retry gets as a 200.
         `checks` is the model of a dry run's 200, if that differs.
+        `example` is the request that Swagger UI fills in.
+        A `bulk` operation takes a larger body than others do.
         A `whole_trial` operation holds all of a trial, or of its report, in memory.
+        `gives` is the media type of a file that it sends. Any other options go to FastAPI.
         """
         method, path = address.split()
         roles = list(ALLOWED[permission])
-        if "{trial}" in path:
+        is_about_a_trial = "{trial}" in path
+        changes_a_trial = is_about_a_trial and method != "GET"
+        if is_about_a_trial:
             refusals = (errors.TrialNotFound, errors.UnknownMethod, *refusals)
-        changes_a_trial = "{trial}" in path and method != "GET"
         if changes_a_trial:
             refusals = (*refusals, errors.PracticeMismatch)
-            example = None if example is None else {"practice": True, **example}
-        responses = documented(*_ALWAYS_POSSIBLE, *refusals)
-        responses[400] = _NOT_HTTP
-        extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
+        responses = _responses(refusals, creates=creates, checks=checks, file_type=gives)
+        extra = _openapi_extra(roles, example, changes_a_trial=changes_a_trial)
         if creates:
-            options = {"status_code": 201, "response_model": creates, **options}
-            responses[200] = {"model": creates, "description": "A retry: this was already stored."}
-        if creates and checks:
-            responses[200] = {"model": creates | checks, "description": "A retry, or a dry run."}
+            options.setdefault("status_code", 201)
+            options.setdefault("response_model", creates)
         if gives:
             options["response_class"] = Response
-            schema = {"type": "string"} | ({} if "text/" in gives else {"format": "binary"})
-            responses[200] = {"content": {gives: {"schema": schema}}, "description": "The file."}
-        if example is not None:
-            extra["requestBody"] = {"content": {"application/json": {"example": example}}}
+        body_limit = MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES
 
         def register(endpoint: Endpoint) -> Endpoint:
             if changes_a_trial:
-                endpoint = _for_the_same_kind_only(endpoint)
-            vars(endpoint)["terms"] = RouteTerms(
-                permission, MAX_BULK_BODY_BYTES if bulk else MAX_BODY_BYTES, whole_trial
-            )
+                endpoint = _with_practice_check(endpoint)
+            vars(endpoint)["terms"] = RouteTerms(permission, body_limit, whole_trial)
             self.router.add_api_route(
                 path,
                 endpoint,
@@ -103,20 +100,64 @@ class Routes:
         return register
 
 
-def _for_the_same_kind_only(endpoint: Endpoint) -> Endpoint:
-    """Binds the endpoint's trial to its request's `practice`, so that no service can forget it."""
+def _responses(
+    refusals: Sequence[type[errors.Refusal]],
+    *,
+    creates: type | None,
+    checks: type | None,
+    file_type: str | None,
+) -> dict[int | str, dict[str, Any]]:
+    """Give the OpenAPI responses that FastAPI cannot work out from the endpoint."""
+    responses = documented(*_ALWAYS_POSSIBLE, *refusals)
+    responses[400] = _NOT_HTTP
+    if file_type:
+        schema = {"type": "string"}
+        if "text/" not in file_type:
+            schema["format"] = "binary"
+        responses[200] = {"content": {file_type: {"schema": schema}}, "description": "The file."}
+    elif creates and checks:
+        responses[200] = {"model": creates | checks, "description": "A retry, or a dry run."}
+    elif creates:
+        responses[200] = {"model": creates, "description": "A retry: this was already stored."}
+    return responses
+
+
+def _openapi_extra(
+    roles: Sequence[str], example: Mapping[str, object] | None, *, changes_a_trial: bool
+) -> dict[str, Any]:
+    extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
+    if example is not None:
+        if changes_a_trial:
+            # So that an example that is sent as it stands cannot change a real trial.
+            example = {"practice": True, **example}
+        extra["requestBody"] = {"content": {"application/json": {"example": example}}}
+    return extra
+
+
+def _with_practice_check(endpoint: Endpoint) -> Endpoint:
+    """Wrap an endpoint so that its trial must be a practice or a real one, as its request says.
+
+    It is done here so that no service can forget it.
+    """
+    request_parameter = _parameter_with_practice(endpoint)
+
+    def checked(context: TrialContext, **arguments: Any) -> Any:
+        practice = arguments[request_parameter].practice
+        return endpoint(context.expecting(practice), **arguments)
+
+    async def checked_async(**arguments: Any) -> Any:
+        return await checked(**arguments)
+
+    wrapper = checked_async if inspect.iscoroutinefunction(endpoint) else checked
+    return cast(Endpoint, wraps(endpoint)(wrapper))
+
+
+def _parameter_with_practice(endpoint: Callable[..., Any]) -> str:
+    """Name the endpoint's one parameter whose model has the field `practice`."""
     names = [
         name
-        for name, kind in get_type_hints(endpoint).items()
-        if "practice" in getattr(kind, "model_fields", ()) and name != "return"
+        for name, annotation in get_type_hints(endpoint).items()
+        if name != "return" and "practice" in getattr(annotation, "model_fields", ())
     ]
     assert len(names) == 1, f"{endpoint.__name__} changes a trial, so its request needs `practice`"
-
-    def bound(context: TrialContext, **given: Any) -> Any:
-        return endpoint(context.expecting(given[names[0]].practice), **given)
-
-    async def awaited(**given: Any) -> Any:
-        return await bound(**given)
-
-    wrapper = awaited if inspect.iscoroutinefunction(endpoint) else bound
-    return cast(Endpoint, wraps(endpoint)(wrapper))
+    return names[0]

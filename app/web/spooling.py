@@ -18,7 +18,7 @@ _BYTES_IN_MEMORY = 2**16
 
 @asynccontextmanager
 async def spooled_body(request: Request, limit: int) -> AsyncIterator[UploadFile]:
-    """All but a small one waits on disk, so that many at once do not fill the memory."""
+    """Receive a whole body. Unless it is small it waits on disk, so many cannot fill the memory."""
     _require_within(int(request.headers.get("content-length", 0)), limit)
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
         # The wrapper keeps the disk's work off the event loop.
@@ -36,21 +36,29 @@ async def spooled_body(request: Request, limit: int) -> AsyncIterator[UploadFile
 
 
 async def _receive(request: Request, body: UploadFile, limit: int) -> None:
-    """Each byte earns its sender time, but no more than the longest silence can be saved up."""
-    now, received, more = asyncio.get_running_loop().time, 0, True
-    left: float = limits.MAX_SILENCE_SECONDS
-    while more:
+    """Write the body as it arrives, and raise `TimeoutError` if its sender is too slow.
+
+    Each byte earns its sender time, but no more than the longest silence can be saved up.
+    """
+    loop = asyncio.get_running_loop()
+    bytes_received = 0
+    seconds_left: float = limits.MAX_SILENCE_SECONDS
+    has_more = True
+    while has_more:
         # Only the wait for the sender counts against them, not the wait for our own disk.
-        asked = now()
-        async with asyncio.timeout(left):
+        asked_at = loop.time()
+        async with asyncio.timeout(seconds_left):
             message = await request.receive()
         if message["type"] == "http.disconnect":
             raise ClientDisconnect
-        chunk, more = message.get("body", b""), message.get("more_body", False)
-        received += len(chunk)
-        _require_within(received, limit)
+        chunk = message.get("body", b"")
+        has_more = message.get("more_body", False)
+        bytes_received += len(chunk)
+        _require_within(bytes_received, limit)
+
+        waited = loop.time() - asked_at
         earned = len(chunk) / limits.MIN_BYTES_A_SECOND
-        left = min(left - (now() - asked) + earned, limits.MAX_SILENCE_SECONDS)
+        seconds_left = min(seconds_left - waited + earned, limits.MAX_SILENCE_SECONDS)
         await body.write(chunk)
 
 

@@ -1,4 +1,4 @@
-"""The OpenAPI document, and Swagger UI served with no outside help."""
+"""The OpenAPI document, and Swagger UI, which is served whole so that it needs no internet."""
 
 import mimetypes
 from functools import partial
@@ -25,7 +25,7 @@ are not sure that a request went through, **send the same one again**: nobody is
 twice.
 """
 
-_SETTINGS = {
+_SWAGGER_SETTINGS = {
     "persistAuthorization": False,
     "validatorUrl": None,
     "tryItOutEnabled": True,
@@ -58,7 +58,7 @@ def add_swagger(app: FastAPI) -> None:
             swagger_js_url="assets/swagger-ui-bundle.js",
             swagger_css_url="assets/swagger-ui.css",
             swagger_favicon_url="assets/favicon-32x32.png",
-            swagger_ui_parameters=_SETTINGS,
+            swagger_ui_parameters=_SWAGGER_SETTINGS,
         )
         html = bytes(page.body).decode().replace("</head>", f"{_STYLE}</head>")
         return HTMLResponse(html, headers={"Content-Security-Policy": _OWN_FILES_ONLY})
@@ -83,8 +83,13 @@ def complete_document(document: dict[str, Any]) -> dict[str, Any]:
     problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
     components["schemas"] |= {**problem.pop("$defs", {}), "Problem": problem}
     for operations in document["paths"].values():
-        for parameter in (p for spec in operations.values() for p in spec.get("parameters", ())):
-            # An upload has no example body to carry it.
-            if parameter["name"] == "practice":
-                parameter["example"] = True
+        for operation in operations.values():
+            _prefill_practice(operation)
     return document
+
+
+def _prefill_practice(operation: dict[str, Any]) -> None:
+    """Give `practice` an example where it is a parameter, as in an upload with no example body."""
+    for parameter in operation.get("parameters", ()):
+        if parameter["name"] == "practice":
+            parameter["example"] = True
