@@ -25,34 +25,63 @@ class Visibility(Flag):
 
 
 NOTHING = Visibility(0)
-
-
 EVERYTHING = ~NOTHING
 
-
-# The fields of trail entries and exports. One that is not listed is for statisticians alone.
+# What a key must be allowed to see, to be shown each field of a trail entry or an export. A field
+# that is not listed counts as a result, and so is for statisticians alone.
 _FIELD_VISIBILITY = {
     "arm": Visibility.ARMS,
-    # Even a list of codes alone: kits that are sent together are often of one arm.
+    # Even a list of codes alone is hidden, since kits that are sent together are often of one arm.
     "kits": Visibility.KITS,
     "expires_on": Visibility.KITS,
-    **dict.fromkeys(("probability", "random_number"), Visibility.DRAWS),
-    **dict.fromkeys(
-        ("value", "delay", "late", "observed_at", "observed_on", "recorded_at", "retracted_value"),
-        Visibility.OUTCOMES,
-    ),
-    **dict.fromkeys(
-        (
-            *("protocol", "factor_order", "method_version", "commitment", "sites", "shown"),
-            *("participant", "site", "sequence", "stage", "covariates", "origin", "imported"),
-            *("enrolled_at", "closed_at", "trigger", "status", "same_as", "format"),
-            *("original_site", "unblinded", "paused", "no_results", "results_read", "id"),
-            *("stages", "follow_up_stages", "stage_ends", "add_levels", "drop_arm"),
-            *("eligibility", "kit", "count", "connection", "change", "details", "what"),
-            "trial_completed",
-        ),
-        NOTHING,
-    ),
+    "probability": Visibility.DRAWS,
+    "random_number": Visibility.DRAWS,
+    "value": Visibility.OUTCOMES,
+    "delay": Visibility.OUTCOMES,
+    "late": Visibility.OUTCOMES,
+    "observed_at": Visibility.OUTCOMES,
+    "observed_on": Visibility.OUTCOMES,
+    "recorded_at": Visibility.OUTCOMES,
+    "retracted_value": Visibility.OUTCOMES,
+    # Every key may see the rest.
+    "protocol": NOTHING,
+    "factor_order": NOTHING,
+    "method_version": NOTHING,
+    "commitment": NOTHING,
+    "sites": NOTHING,
+    "shown": NOTHING,
+    "participant": NOTHING,
+    "site": NOTHING,
+    "sequence": NOTHING,
+    "stage": NOTHING,
+    "covariates": NOTHING,
+    "origin": NOTHING,
+    "imported": NOTHING,
+    "enrolled_at": NOTHING,
+    "closed_at": NOTHING,
+    "trigger": NOTHING,
+    "status": NOTHING,
+    "same_as": NOTHING,
+    "format": NOTHING,
+    "original_site": NOTHING,
+    "unblinded": NOTHING,
+    "paused": NOTHING,
+    "no_results": NOTHING,
+    "results_read": NOTHING,
+    "id": NOTHING,
+    "stages": NOTHING,
+    "follow_up_stages": NOTHING,
+    "stage_ends": NOTHING,
+    "add_levels": NOTHING,
+    "drop_arm": NOTHING,
+    "eligibility": NOTHING,
+    "kit": NOTHING,
+    "count": NOTHING,
+    "connection": NOTHING,
+    "change": NOTHING,
+    "details": NOTHING,
+    "what": NOTHING,
+    "trial_completed": NOTHING,
 }
 
 
@@ -79,23 +108,29 @@ def visible_to_roles(
 
 
 def shows(visibility: Visibility, field: str) -> bool:
+    """Say whether a key with this visibility may see a field of a trail entry or an export."""
     return _FIELD_VISIBILITY.get(field, Visibility.RESULTS) in visibility
 
 
 def visible(visibility: Visibility, fields: dict[str, Any]) -> dict[str, Any]:
+    """Keep only the fields that a key with this visibility may see."""
     return {name: value for name, value in fields.items() if shows(visibility, name)}
 
 
 def is_unblinded(shown: Visibility, *, blinded: bool) -> bool:
-    """Whether a read that shows this much goes on the trail."""
-    of_results = Visibility.RESULTS | Visibility.REPORT | Visibility.FIXED_RATIO
-    return bool(shown & of_results) or (
-        blinded and bool(shown & (Visibility.ARMS | Visibility.KITS))
-    )
+    """Say whether a read that shows this much is unblinded, and so goes on the audit trail."""
+    if shown & (Visibility.RESULTS | Visibility.REPORT | Visibility.FIXED_RATIO):
+        return True
+    return blinded and bool(shown & (Visibility.ARMS | Visibility.KITS))
 
 
 def gives_results(visibility: Visibility, shows: Visibility) -> bool:
-    """Of a read about many people. A list that has their arms has their outcomes too."""
+    """Say whether a read about many people gives results by arm away.
+
+    `visibility` is what the reader may see, and `shows` is what the read holds.
+    """
     shown = visibility & shows
-    with_outcomes = Visibility.ARMS in shown and Visibility.OUTCOMES in visibility
-    return with_outcomes or bool(shown & (Visibility.RESULTS | Visibility.REPORT))
+    # A list that has people's arms has their outcomes too, for a reader who may see those.
+    if Visibility.ARMS in shown and Visibility.OUTCOMES in visibility:
+        return True
+    return bool(shown & (Visibility.RESULTS | Visibility.REPORT))

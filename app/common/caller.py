@@ -12,7 +12,10 @@ from app.common.requests.text import choices, fold
 
 @dataclass(frozen=True)
 class Caller:
-    """Whoever is acting. `trials` and `sites` hold folded names, or None for all."""
+    """A person, a key or a part of the service that is acting.
+
+    `trials` and `sites` hold the folded names that the caller is limited to, or None for all.
+    """
 
     id: str
     name: str
@@ -24,13 +27,13 @@ class Caller:
     """What they may see but have not asked to. It is neither shown nor recorded as read."""
 
     def without(self, unasked: Visibility) -> Self:
+        """Give the same caller, who now asks not to be shown these kinds of data."""
         return replace(self, unasked=unasked)
 
     def visibility(self, *, blinded: bool, foreseeable: bool = False) -> Visibility:
         """Give what their roles may see, less what they have not asked for."""
-        return (
-            visible_to_roles(self.roles, blinded=blinded, foreseeable=foreseeable) & ~self.unasked
-        )
+        allowed = visible_to_roles(self.roles, blinded=blinded, foreseeable=foreseeable)
+        return allowed & ~self.unasked
 
     def may_see_arms(self, *, blinded: bool) -> bool:
         """Say whether their roles show arms, whether or not they have asked to see any."""
@@ -57,9 +60,14 @@ class Caller:
         return self.sites is None or (site is not None and fold(site) in self.sites)
 
     def only_site(self, sites: Collection[str]) -> str | None:
-        """The one of these folded names that the key is limited to, if it is just one."""
-        own = [site for site in self.sites or () if site in sites]
-        return own[0] if len(own) == 1 else None
+        """Give the one site, of these folded names, that the caller is limited to.
+
+        Give None if the caller has no limit, or has none or several of these sites.
+        """
+        if self.sites is None:
+            return None
+        covered = [site for site in self.sites if site in sites]
+        return covered[0] if len(covered) == 1 else None
 
     def require_site(self, site: str | None) -> None:
         if self.sites is not None and not self.covers_site(site):
@@ -68,20 +76,23 @@ class Caller:
 
     @property
     def sees_all_simulations(self) -> bool:
-        """A simulation can hold an earlier trial's records, so a limited key sees only its own."""
+        """Say whether the caller sees other people's simulations too.
+
+        A simulation can hold an earlier trial's records, so a key that is limited to some trials
+        sees only its own.
+        """
         return self.trials is None
 
 
-SERVICE = Caller("lagwise", "the service itself", frozenset(ROLES))
-
-
-# No key's id can have a colon.
-REDCAP_LINK = Caller("link:redcap", "the link to REDCap", frozenset(["coordinator"]))
-
-
+SERVICE = Caller(id="lagwise", name="the service itself", roles=frozenset(ROLES))
+# No key can be taken for this caller, since a key's id cannot have a colon.
+REDCAP_LINK = Caller(id="link:redcap", name="the link to REDCap", roles=frozenset(["coordinator"]))
 COMMAND_LINE = "command-line"
 
 
 def at_command_line(user: str) -> Caller:
-    """Whoever can open the database needs no key, but the trail still names them."""
-    return Caller(COMMAND_LINE, user, frozenset(ROLES))
+    """Give the caller for someone who runs a command.
+
+    Whoever can open the database needs no key, but the audit trail still names them.
+    """
+    return Caller(id=COMMAND_LINE, name=user, roles=frozenset(ROLES))

@@ -13,5 +13,5 @@ def stamp(time: datetime) -> str: ...
 @overload
 def stamp(time: None) -> None: ...
 def stamp(time: datetime | None) -> str | None:
-    """RFC 3339 in UTC, as replies and the trail show it."""
+    """Write a UTC time in the form of RFC 3339, as replies and the audit trail show it."""
     return time.isoformat().replace("+00:00", "Z") if time else None

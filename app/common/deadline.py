@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 
 class CallDeadline:
-    """Cuts a connection when its time is up.
+    """A timer that cuts a connection when its time is up.
 
     A socket's own timeout starts again with every byte, so it never ends a reply that drips in.
     """
@@ -25,7 +25,7 @@ class CallDeadline:
             # TLS takes the original socket over, and a copy still reaches the same connection.
             self._socket = connection.dup()
             if self._has_passed:
-                self._cut()
+                self._cut_connection()
 
     @contextmanager
     def within(self, seconds: float) -> Iterator[None]:
@@ -38,25 +38,26 @@ class CallDeadline:
             if not self._has_passed:
                 raise
         finally:
-            self._stop()
+            self._cancel_timer()
         # A block may also end without an error, since a cut can look like the end of a reply.
         if self._has_passed:
             raise TimeoutError
 
     def restart(self, seconds: float) -> None:
         """Give the block that is running this long from now."""
-        self._stop()
+        self._cancel_timer()
         self._timer = threading.Timer(seconds, self._expire)
         self._timer.daemon = True
         self._timer.start()
 
     def close(self) -> None:
+        """Stop watching the connection, and close this copy of its socket."""
         with self._lock:
             if self._socket is not None:
                 self._socket.close()
             self._socket = None
 
-    def _stop(self) -> None:
+    def _cancel_timer(self) -> None:
         with self._lock:
             if self._timer is not None:
                 self._timer.cancel()
@@ -67,9 +68,9 @@ class CallDeadline:
             # A timer that was cancelled just as it fired must not cut the next exchange.
             if threading.current_thread() is self._timer:
                 self._has_passed = True
-                self._cut()
+                self._cut_connection()
 
-    def _cut(self) -> None:
+    def _cut_connection(self) -> None:
         if self._socket is not None:
             with suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)

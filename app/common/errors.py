@@ -1,4 +1,7 @@
-"""The ways in which a request or a command is refused."""
+"""The ways in which a request or a command is refused.
+
+The docstring of each kind of refusal is public: the OpenAPI document quotes it beside the code.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,6 +11,7 @@ from typing import ClassVar
 from app.common.limits import MAX_LISTED_ERRORS
 
 Place = tuple[str | int, ...]
+"""The path to a value in a request, as field names and positions in lists."""
 
 
 @dataclass(frozen=True)
@@ -16,18 +20,19 @@ class Mistake:
 
     place: Place
     detail: str
+    # For an uploaded file, these three give the cell as its user sees it.
     row: int | None = None
     column: str | None = None
     value: str | None = None
-    """The last three say where in an uploaded file, as its user sees it."""
 
     @property
     def field(self) -> str:
-        """The place as a reader would write it: `records[3].covariates.sex`."""
+        """Give the place as a reader would write it: `records[3].covariates.sex`."""
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.place)
         return "".join(steps).removeprefix(".") or "body"
 
     def under(self, *parents: str | int) -> "Mistake":
+        """Give the same mistake, placed within these enclosing fields."""
         return replace(self, place=(*parents, *self.place))
 
 
@@ -46,7 +51,8 @@ class Refusal(Exception):
 class InvalidInput(Refusal):
     """Something in the request is not allowed; `errors` names each place."""
 
-    status, code = 422, "invalid-input"
+    status = 422
+    code = "invalid-input"
 
     def __init__(self, mistakes: Iterable[Mistake]) -> None:
         listed = list(islice(mistakes, MAX_LISTED_ERRORS))
@@ -59,116 +65,136 @@ class InvalidInput(Refusal):
 
 
 def refuse_mistakes(mistakes: Iterable[Mistake]) -> None:
-    if found := list(islice(mistakes, MAX_LISTED_ERRORS)):
-        raise InvalidInput(found)
+    """Raise `InvalidInput` if there are any mistakes. No more are read than can be listed."""
+    listed = list(islice(mistakes, MAX_LISTED_ERRORS))
+    if listed:
+        raise InvalidInput(listed)
 
 
 class Unauthorized(Refusal):
     """The key is missing or not known."""
 
-    status, code = 401, "unauthorized"
+    status = 401
+    code = "unauthorized"
 
 
 class TooManyBadKeys(Refusal):
     """This address has sent many unknown keys. A good key still works."""
 
-    status, code = 429, "too-many-bad-keys"
+    status = 429
+    code = "too-many-bad-keys"
 
 
 class Forbidden(Refusal):
     """The key's roles, trials or sites do not allow this."""
 
-    status, code = 403, "forbidden"
+    status = 403
+    code = "forbidden"
 
 
 class BodyTooLarge(Refusal):
     """The request is larger than the service accepts."""
 
-    status, code = 413, "body-too-large"
+    status = 413
+    code = "body-too-large"
 
 
 class DatabaseUnavailable(Refusal):
     """The database did not answer. Send the same request again."""
 
-    status, code = 503, "database-unavailable"
+    status = 503
+    code = "database-unavailable"
 
 
 class ProviderUnavailable(Refusal):
     """The institution's sign-in service did not answer as it should."""
 
-    status, code = 502, "provider-unavailable"
+    status = 502
+    code = "provider-unavailable"
 
 
 class TrialNotFound(Refusal):
     """No trial has this id."""
 
-    status, code = 404, "trial-not-found"
+    status = 404
+    code = "trial-not-found"
 
 
 class ParticipantNotFound(Refusal):
     """Nobody with this id is enrolled in the trial."""
 
-    status, code = 404, "participant-not-found"
+    status = 404
+    code = "participant-not-found"
 
 
 class InterimNotFound(Refusal):
     """This stage has not closed."""
 
-    status, code = 404, "interim-not-found"
+    status = 404
+    code = "interim-not-found"
 
 
 class KeyNotFound(Refusal):
     """No key has this id."""
 
-    status, code = 404, "key-not-found"
+    status = 404
+    code = "key-not-found"
 
 
 class SimulationNotFound(Refusal):
     """No simulation has this id."""
 
-    status, code = 404, "simulation-not-found"
+    status = 404
+    code = "simulation-not-found"
 
 
 class SubscriptionNotFound(Refusal):
     """The trial has no webhook or recipient with this id."""
 
-    status, code = 404, "subscription-not-found"
+    status = 404
+    code = "subscription-not-found"
 
 
 class DeliveryNotFound(Refusal):
     """This webhook or recipient has no delivery with this number."""
 
-    status, code = 404, "delivery-not-found"
+    status = 404
+    code = "delivery-not-found"
 
 
 class SubscriptionExists(Refusal):
     """A webhook or recipient of this trial already has this id."""
 
-    status, code = 409, "subscription-exists"
+    status = 409
+    code = "subscription-exists"
 
 
 class RedcapNotLinked(Refusal):
     """The trial is not linked to a REDCap project."""
 
-    status, code = 404, "redcap-not-linked"
+    status = 404
+    code = "redcap-not-linked"
 
 
 class FindingNotFound(Refusal):
     """This finding was dealt with, or its values have changed since."""
 
-    status, code = 404, "finding-not-found"
+    status = 404
+    code = "finding-not-found"
 
 
 class RedcapBusy(Refusal):
     """The project is being read at this moment."""
 
-    status, code = 409, "redcap-busy"
+    status = 409
+    code = "redcap-busy"
 
 
 class RedcapUnavailable(Refusal):
     """REDCap could not be read. `detail` says why."""
 
-    status, code = 502, "redcap-unavailable"
+    status = 502
+    code = "redcap-unavailable"
 
 
 class RedcapBanned(RedcapUnavailable):
@@ -180,146 +206,170 @@ class RedcapBanned(RedcapUnavailable):
 class KeyExists(Refusal):
     """A key already has this id."""
 
-    status, code = 409, "key-exists"
+    status = 409
+    code = "key-exists"
 
 
 class SimulationExists(Refusal):
     """A different simulation already has this id."""
 
-    status, code = 409, "simulation-exists"
+    status = 409
+    code = "simulation-exists"
 
 
 class SimulationNotDone(Refusal):
     """The simulation has no results yet."""
 
-    status, code = 409, "simulation-not-done"
+    status = 409
+    code = "simulation-not-done"
 
 
 class QueueFull(Refusal):
     """Too many simulations are waiting."""
 
-    status, code = 429, "queue-full"
+    status = 429
+    code = "queue-full"
 
 
 class TrialExists(Refusal):
     """A different trial already has this id."""
 
-    status, code = 409, "trial-exists"
+    status = 409
+    code = "trial-exists"
 
 
 class AmendmentExists(Refusal):
     """A different amendment to this trial already has this id."""
 
-    status, code = 409, "amendment-exists"
+    status = 409
+    code = "amendment-exists"
 
 
 class KitExists(Refusal):
     """A kit with this code was loaded before, with other details."""
 
-    status, code = 409, "kit-exists"
+    status = 409
+    code = "kit-exists"
 
 
 class NoKit(Refusal):
     """The site lacks a kit that could be needed. Nobody was randomized, and no kit was given."""
 
-    status, code = 409, "no-kit"
+    status = 409
+    code = "no-kit"
 
 
 class KitsNotUsed(Refusal):
     """This trial was created without kits."""
 
-    status, code = 409, "kits-not-used"
+    status = 409
+    code = "kits-not-used"
 
 
 class ParticipantExists(Refusal):
     """This id is already enrolled, with other details."""
 
-    status, code = 409, "participant-exists"
+    status = 409
+    code = "participant-exists"
 
 
 class OutcomeExists(Refusal):
     """This participant already has a different outcome."""
 
-    status, code = 409, "outcome-exists"
+    status = 409
+    code = "outcome-exists"
 
 
 class DuplicateId(Refusal):
     """This id is marked as a duplicate. The person's outcome belongs under their first id."""
 
-    status, code = 409, "duplicate-id"
+    status = 409
+    code = "duplicate-id"
 
 
 class NoOutcome(Refusal):
     """This participant has no outcome to correct."""
 
-    status, code = 409, "no-outcome"
+    status = 409
+    code = "no-outcome"
 
 
 class PracticeMismatch(Refusal):
     """A practice request was sent to a real trial, or a real one to a practice trial."""
 
-    status, code = 409, "practice-mismatch"
+    status = 409
+    code = "practice-mismatch"
 
 
 class NotRestored(Refusal):
     """Lost assignments are taken in only between a restore and the next resume."""
 
-    status, code = 409, "not-restored"
+    status = 409
+    code = "not-restored"
 
 
 class TrialFull(Refusal):
     """Enrolment has ended."""
 
-    status, code = 409, "trial-full"
+    status = 409
+    code = "trial-full"
 
 
 class TrialPaused(Refusal):
     """Enrolment is paused."""
 
-    status, code = 409, "trial-paused"
+    status = 409
+    code = "trial-paused"
 
 
 class TrialComplete(Refusal):
     """The trial is complete and locked."""
 
-    status, code = 409, "trial-complete"
+    status = 409
+    code = "trial-complete"
 
 
 class TrialNotComplete(Refusal):
     """There is no report until the trial is complete."""
 
-    status, code = 409, "trial-not-complete"
+    status = 409
+    code = "trial-not-complete"
 
 
 class TooLargeToReplay(Refusal):
     """The trial is too large for a re-randomization test."""
 
-    status, code = 409, "too-large-to-replay"
+    status = 409
+    code = "too-large-to-replay"
 
 
 class WrongStage(Refusal):
     """Only the open stage can be closed."""
 
-    status, code = 409, "wrong-stage"
+    status = 409
+    code = "wrong-stage"
 
 
 class UnknownMethod(Refusal):
     """The trial runs on a version of the method that this release does not have."""
 
-    status, code = 409, "unknown-method-version"
-
-
-class CannotStart(Exception):
-    """The service cannot run as it is set up; the message says what to change."""
+    status = 409
+    code = "unknown-method-version"
 
 
 class DatabaseRejected(Refusal):
     """The database rejected the request, and would again. Tell whoever runs the service."""
 
-    status, code = 500, "database-rejected"
+    status = 500
+    code = "database-rejected"
 
 
 class RequestTimeout(Refusal):
     """The request's body stopped arriving, or came too slowly. Send it again."""
 
-    status, code = 408, "request-timeout"
+    status = 408
+    code = "request-timeout"
+
+
+class CannotStart(Exception):
+    """The service cannot run as it is set up; the message says what to change."""

@@ -1,4 +1,4 @@
-"""The paper's two-stratum case, which the prefilled examples use."""
+"""The values that prefill the API's examples. They are the paper's case with two strata."""
 
 from typing import Any
 

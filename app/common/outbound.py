@@ -19,9 +19,10 @@ from app.common.deadline import CallDeadline
 from app.common.proxies import configured_proxy, proxy_for
 
 _SECONDS_TO_CONNECT = 5
-_MOST_ENCODINGS = 3
-# The forms that zlib should try for each encoding. Some servers send deflate with no header.
-_ZLIB_FORMS = {
+_MAX_ENCODINGS = 3
+# These are the values of zlib's `wbits` to try for each encoding, which say what header to expect.
+# Some servers send deflate with no header.
+_ZLIB_WBITS = {
     "gzip": [zlib.MAX_WBITS | 16],
     "x-gzip": [zlib.MAX_WBITS | 16],
     "deflate": [zlib.MAX_WBITS, -zlib.MAX_WBITS],
@@ -51,23 +52,26 @@ def outbound_client(*, seconds: float, most_bytes: int) -> httpx.Client:
 
 
 class _BoundedTransport(httpx.BaseTransport):
-    """It keeps one connection at a time, so that the deadline always knows which to cut."""
+    """A transport that holds each call to a deadline, and each reply to a size.
+
+    It keeps one connection at a time, so that the deadline always knows which to cut.
+    """
 
     def __init__(self, seconds: float, most_bytes: int) -> None:
         self._seconds = seconds
         self._most_bytes = most_bytes
         self._deadline = CallDeadline()
         self._proxy: str | None = None
-        self._route: httpx.HTTPTransport | None = None
+        self._transport: httpx.HTTPTransport | None = None
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
-        route = self._route_to(request.url)
-        request.extensions["trace"] = self._on_step
+        transport = self._transport_for(request.url)
+        request.extensions["trace"] = self._on_trace_event
         reply = None
         body: httpx.SyncByteStream
         try:
             with self._deadline.within(self._seconds):
-                reply = route.handle_request(request)
+                reply = transport.handle_request(request)
                 with closing(reply):
                     body = httpx.ByteStream(_read_body(reply, self._most_bytes))
         except (httpx.RequestError, TimeoutError) as error:
@@ -82,20 +86,23 @@ class _BoundedTransport(httpx.BaseTransport):
 
     def close(self) -> None:
         self._deadline.close()
-        if self._route is not None:
-            self._route.close()
-        self._route = None
+        if self._transport is not None:
+            self._transport.close()
+        self._transport = None
 
-    def _route_to(self, url: httpx.URL) -> httpx.HTTPTransport:
+    def _transport_for(self, url: httpx.URL) -> httpx.HTTPTransport:
         proxy = proxy_for(url.host, url.port or 443)
-        if self._route is None or proxy != self._proxy:
+        if self._transport is None or proxy != self._proxy:
             self.close()
             self._proxy = proxy
-            self._route = _new_route(proxy)
-        return self._route
+            self._transport = _new_transport(proxy)
+        return self._transport
 
-    def _on_step(self, step: str, details: dict[str, Any]) -> None:
-        """httpcore calls this at each step of a request."""
+    def _on_trace_event(self, step: str, details: dict[str, Any]) -> None:
+        """Watch each new connection, and tell a proxy's failure to connect from the host's.
+
+        httpcore calls this at each step of a request.
+        """
         if step.endswith("connect_tcp.complete"):
             self._deadline.watch(details["return_value"].get_extra_info("socket"))
         elif step.endswith("connect_tcp.failed") and self._proxy:
@@ -103,7 +110,10 @@ class _BoundedTransport(httpx.BaseTransport):
 
 
 class _FailedBody(httpx.SyncByteStream):
-    """It fails only when it is read, so a caller who needs just the status still gets that."""
+    """The body of a reply that could not be read.
+
+    It raises the failure only when it is read, so a caller who needs just the status gets that.
+    """
 
     def __init__(self, failure: httpx.RequestError) -> None:
         self._failure = failure
@@ -112,20 +122,21 @@ class _FailedBody(httpx.SyncByteStream):
         raise self._failure
 
 
-def _new_route(proxy: str | None) -> httpx.HTTPTransport:
+def _new_transport(proxy: str | None) -> httpx.HTTPTransport:
     limits = httpx.Limits(max_connections=1)
     return httpx.HTTPTransport(verify=tls_context(), proxy=proxy, limits=limits)
 
 
 def _read_body(reply: httpx.Response, most_bytes: int) -> bytes:
+    """Read and decompress a reply, and give up as soon as it has too many bytes."""
     received = bytearray()
     for chunk in reply.iter_raw():
         received += chunk
         if len(received) > most_bytes:
             raise ReplyTooLong("")
-    named = reply.headers.get_list("content-encoding", split_commas=True)
-    encodings = [name.lower() for name in named if name.lower() in _ZLIB_FORMS]
-    if len(encodings) > _MOST_ENCODINGS:
+    declared = reply.headers.get_list("content-encoding", split_commas=True)
+    encodings = [name.lower() for name in declared if name.lower() in _ZLIB_WBITS]
+    if len(encodings) > _MAX_ENCODINGS:
         raise httpx.DecodingError("")
     body = bytes(received)
     for encoding in reversed(encodings):
@@ -134,23 +145,23 @@ def _read_body(reply: httpx.Response, most_bytes: int) -> bytes:
     return body
 
 
-def _decompress(packed: bytes, encoding: str, most_bytes: int) -> bytes:
-    for form in _ZLIB_FORMS[encoding]:
-        decoder = zlib.decompressobj(form)
+def _decompress(compressed: bytes, encoding: str, most_bytes: int) -> bytes:
+    for wbits in _ZLIB_WBITS[encoding]:
+        decoder = zlib.decompressobj(wbits)
         try:
-            plain = decoder.decompress(packed, most_bytes + 1)
+            decompressed = decoder.decompress(compressed, most_bytes + 1)
         except zlib.error:
             continue
-        if len(plain) > most_bytes:
+        if len(decompressed) > most_bytes:
             raise ReplyTooLong("")
         if decoder.eof and not decoder.unused_data:
-            return plain
+            return decompressed
     raise httpx.DecodingError("")
 
 
 @cache
 def tls_context() -> ssl.SSLContext:
-    """It trusts what the system does, or what SSL_CERT_FILE names."""
+    """Give the TLS settings, which trust the system's certificates or those in SSL_CERT_FILE."""
     return ssl.create_default_context()
 
 
@@ -177,7 +188,7 @@ def why_proxy_is_unusable() -> str | None:
         return None
     try:
         if httpx.URL(proxy).host:
-            _new_route(proxy).close()
+            _new_transport(proxy).close()
             return None
     except ImportError:
         return "HTTPS_PROXY or ALL_PROXY names a SOCKS proxy. Install socksio, or name an HTTP one."
@@ -191,14 +202,12 @@ def why_proxy_is_unusable() -> str | None:
 
 def failure_words(error: Exception) -> str:
     """Say why a call failed. The error's own words can quote an address, a secret or a reply."""
-    cause: BaseException | None = error
-    while cause and not isinstance(cause, ssl.SSLError):
-        cause = cause.__cause__ or cause.__context__
     if isinstance(error, httpx.TimeoutException | TimeoutError):
         return "It did not answer in time."
-    if isinstance(cause, ssl.SSLCertVerificationError):
+    tls_error = _tls_error_behind(error)
+    if isinstance(tls_error, ssl.SSLCertVerificationError):
         return "Its certificate is not trusted, or is for another host."
-    if cause:
+    if tls_error:
         return "No TLS connection could be made."
     if isinstance(error, ProxyUnreachable):
         return "The proxy could not be reached. Ask the operator to check HTTPS_PROXY."
@@ -209,6 +218,16 @@ def failure_words(error: Exception) -> str:
     if isinstance(error, httpx.DecodingError):
         return "Its answer was compressed in a way that could not be read."
     return "It could not be reached, or it closed the connection."
+
+
+def _tls_error_behind(error: Exception) -> ssl.SSLError | None:
+    """Find a TLS error among this error and those that caused it."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, ssl.SSLError):
+            return cause
+        cause = cause.__cause__ or cause.__context__
+    return None
 
 
 def _proxy_refusal_words(error: httpx.ProxyError) -> str:

@@ -1,4 +1,4 @@
-"""Lists come a page at a time."""
+"""Giving out a long list a page at a time, with a cursor that leads to the next page."""
 
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
@@ -11,7 +11,9 @@ from app.common.requests.model import Input
 from app.common.requests.text import Name
 
 Item = TypeVar("Item")
-Source = TypeVar("Source")
+Row = TypeVar("Row")
+
+_MAX_CURSOR_DIGITS = 9
 
 
 class Page(BaseModel, Generic[Item]):
@@ -24,32 +26,43 @@ class Paging(Input):
     cursor: Name | None = Field(None, description="The `next` of the page before.")
 
     def numbers(self, *first_page: int) -> tuple[int, ...]:
-        """The cursor of a list that is ordered by number."""
+        """Read the cursor of a list that is ordered by number, such as "12" or "12.40".
+
+        The cursor must have as many numbers as `first_page`, which is given if there is none.
+        """
         if self.cursor is None:
             return first_page
         parts = self.cursor.split(".")
-        if len(parts) != len(first_page) or not all(map(_is_small_number, parts)):
+        if len(parts) != len(first_page) or not all(_is_small_number(part) for part in parts):
             detail = "Give the `next` of the page before as it came, or leave this out."
             raise InvalidInput([Mistake(("cursor",), detail)])
-        return tuple(map(int, parts))
+        return tuple(int(part) for part in parts)
 
     def page(
         self,
-        rows: Iterable[Source],
-        show: Callable[[Source], Item],
-        cursor: Callable[[Source], object],
-        size: Callable[[Source], int] = lambda _: 0,
+        rows: Iterable[Row],
+        show: Callable[[Row], Item],
+        cursor: Callable[[Row], object],
+        size: Callable[[Row], int] = lambda _: 0,
     ) -> Page[Item]:
-        """From up to `limit + 1` rows: the extra one tells that there are more."""
-        kept: list[Source] = []
-        room, more = MAX_PAGE_BYTES, False
+        """Make a page from the first rows. Give at least `limit + 1`, if there are so many.
+
+        A row that is left over tells that there is a next page. `show` turns a row into an item,
+        `cursor` gives the cursor that leads on from it, and `size` gives its bytes.
+        """
+        kept: list[Row] = []
+        bytes_left = MAX_PAGE_BYTES
+        has_more = False
         for row in rows:
-            if more := len(kept) == self.limit or room <= 0:
+            if len(kept) == self.limit or bytes_left <= 0:
+                has_more = True
                 break
             kept.append(row)
-            room -= size(row)
-        return Page(items=list(map(show, kept)), next=str(cursor(kept[-1])) if more else None)
+            bytes_left -= size(row)
+        items = [show(row) for row in kept]
+        next_cursor = str(cursor(kept[-1])) if has_more else None
+        return Page(items=items, next=next_cursor)
 
 
 def _is_small_number(text: str) -> bool:
-    return text.isascii() and text.isdigit() and len(text) < 10
+    return text.isascii() and text.isdigit() and len(text) <= _MAX_CURSOR_DIGITS

@@ -57,7 +57,10 @@ ALLOWED: dict[Permission, tuple[Role, ...]] = {
 
 
 def scope_mistakes(roles: list[object], *, trials: bool, sites: bool) -> list[Mistake]:
-    """Limits that a key's roles would make empty promises."""
+    """List the limits on a new key that its roles would let it get round.
+
+    `trials` and `sites` say whether the key is to be limited to some trials, or to some sites.
+    """
     mistakes = []
     if "admin" in roles and (trials or sites):
         detail = "An admin can make any key, so it cannot be limited. Make a separate admin key."

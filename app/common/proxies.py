@@ -16,22 +16,24 @@ _HOST_AND_PORT = re.compile(r"(?P<host>\*?[\w.-]+|\[[0-9a-f:.]+\](?:/\d+)?)(?::(
 class _Exemption(NamedTuple):
     """One entry of NO_PROXY."""
 
-    place: str | IPv4Network | IPv6Network
+    hosts: str | IPv4Network | IPv6Network
+    """This is a network, a domain, a domain's ending such as ".example", or "*" for all."""
     port: int | None
+    """None stands for any port."""
 
     def covers(self, host: str, port: int) -> bool:
         if self.port not in (None, port):
             return False
-        if not isinstance(self.place, str):
+        if not isinstance(self.hosts, str):
             try:
-                return ip_address(host) in self.place
+                return ip_address(host) in self.hosts
             except ValueError:
                 return False
-        if self.place == "*":
+        if self.hosts == "*":
             return True
-        if self.place.startswith("."):
-            return host.endswith(self.place)
-        return host == self.place or host.endswith(f".{self.place}")
+        if self.hosts.startswith("."):
+            return host.endswith(self.hosts)
+        return host == self.hosts or host.endswith(f".{self.hosts}")
 
 
 def configured_proxy() -> str | None:
@@ -44,6 +46,7 @@ def configured_proxy() -> str | None:
 
 
 def proxy_for(host: str, port: int) -> str | None:
+    """Give the proxy through which to call this host, or None to call it directly."""
     if is_loopback(host):
         return None
     for entry in _no_proxy_entries():
@@ -54,6 +57,7 @@ def proxy_for(host: str, port: int) -> str | None:
 
 
 def unreadable_exemptions() -> list[str]:
+    """List the entries of NO_PROXY that mean nothing, and so are passed over."""
     return [entry for entry in _no_proxy_entries() if _read_exemption(entry) is None]
 
 
@@ -64,14 +68,16 @@ def _no_proxy_entries() -> list[str]:
 def _read_exemption(entry: str) -> _Exemption | None:
     entry = entry.rpartition("://")[2].removesuffix("/")
     if entry == "*":
-        return _Exemption(entry, None)
+        return _Exemption(hosts=entry, port=None)
     if network := _read_network(entry):
-        return _Exemption(network, None)
-    fit = _HOST_AND_PORT.fullmatch(entry)
-    if fit is None:
+        return _Exemption(hosts=network, port=None)
+    match = _HOST_AND_PORT.fullmatch(entry)
+    if match is None:
         return None
-    port = int(fit["port"]) if fit["port"] else None
-    return _Exemption(_read_network(fit["host"]) or fit["host"].removeprefix("*"), port)
+    port = int(match["port"]) if match["port"] else None
+    if network := _read_network(match["host"]):
+        return _Exemption(hosts=network, port=port)
+    return _Exemption(hosts=match["host"].removeprefix("*"), port=port)
 
 
 def _read_network(text: str) -> IPv4Network | IPv6Network | None:

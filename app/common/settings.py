@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from app.common.addresses import is_loopback, is_protected, listed_hosts
+from app.common.addresses import is_loopback, is_protected, parse_outbound_hosts
 from app.common.errors import CannotStart
 from app.common.requests.model import as_mistake
 from app.common.requests.text import EmailAddress
@@ -38,67 +38,80 @@ class Settings(BaseSettings):
 
     @field_validator("path_prefix")
     @classmethod
-    def _as_path(cls, given: str) -> str:
-        path = f"/{given.strip('/')}".removesuffix("/")
+    def _normalize_path_prefix(cls, prefix: str) -> str:
+        path = f"/{prefix.strip('/')}".removesuffix("/")
         if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
             raise ValueError("give a plain path, such as /lagwise")
         return path
 
     @field_validator("public_url", "oidc_issuer")
     @classmethod
-    def _as_address(cls, given: str | None) -> str | None:
-        if given is not None and not is_protected(given):
+    def _check_url_is_protected(cls, url: str | None) -> str | None:
+        if url is not None and not is_protected(url):
             raise ValueError("give an address that starts with https://")
-        return given
+        return url
 
     @field_validator("oidc_client_id")
     @classmethod
-    def _has_a_provider(cls, given: str | None, known: ValidationInfo) -> str | None:
-        parts = given, known.data.get("oidc_issuer"), known.data.get("public_url")
-        if any(parts[:2]) and not all(parts):
+    def _check_oidc_is_complete(cls, client_id: str | None, earlier: ValidationInfo) -> str | None:
+        issuer = earlier.data.get("oidc_issuer")
+        public_url = earlier.data.get("public_url")
+        wants_oidc = client_id or issuer
+        if wants_oidc and not (client_id and issuer and public_url):
             raise ValueError("set this, LAGWISE_OIDC_ISSUER and LAGWISE_PUBLIC_URL together")
-        return given
+        return client_id
 
     @field_validator("outbound_hosts")
     @classmethod
-    def _as_hosts(cls, given: str) -> str:
-        listed_hosts(given)
-        return given
+    def _check_outbound_hosts(cls, hosts: str) -> str:
+        parse_outbound_hosts(hosts)  # It raises ValueError if they cannot be read.
+        return hosts
 
     @field_validator("smtp_host")
     @classmethod
-    def _as_host(cls, given: str | None) -> str | None:
-        if given and ("/" in given or given.count(":") == 1):
+    def _check_smtp_host(cls, host: str | None) -> str | None:
+        # One colon comes before a port, whereas an IPv6 address has several.
+        if host and ("/" in host or host.count(":") == 1):
             raise ValueError("give the host alone, and its port in LAGWISE_SMTP_PORT")
-        return given
+        return host
 
     @field_validator("smtp_password")
     @classmethod
-    def _is_kept_safe(cls, given: SecretStr | None, known: ValidationInfo) -> SecretStr | None:
-        if bool(given) != bool(known.data.get("smtp_user")):
+    def _check_smtp_password(
+        cls, password: SecretStr | None, earlier: ValidationInfo
+    ) -> SecretStr | None:
+        if bool(password) != bool(earlier.data.get("smtp_user")):
             raise ValueError("set this and LAGWISE_SMTP_USER together")
-        in_the_clear = known.data.get("smtp_security") == "none"
-        if given and in_the_clear and not is_loopback(known.data.get("smtp_host") or ""):
+        in_the_clear = earlier.data.get("smtp_security") == "none"
+        if password and in_the_clear and not is_loopback(earlier.data.get("smtp_host") or ""):
             raise ValueError("it is sent only over TLS, so change LAGWISE_SMTP_SECURITY")
-        return given
+        return password
 
     @field_validator("smtp_from")
     @classmethod
-    def _has_a_server(cls, given: str | None, known: ValidationInfo) -> str | None:
-        if bool(given) != bool(known.data.get("smtp_host")):
+    def _check_smtp_sender(cls, sender: str | None, earlier: ValidationInfo) -> str | None:
+        if bool(sender) != bool(earlier.data.get("smtp_host")):
             raise ValueError("set this and LAGWISE_SMTP_HOST together")
-        return given
+        return sender
 
     @property
     def public_root(self) -> str:
-        """Where browsers and other systems find the service. A path alone, if that is not set."""
-        return (self.public_url or "").rstrip("/").removesuffix(self.path_prefix) + self.path_prefix
+        """Give the address at which browsers and other systems find the service.
+
+        It is a path alone if LAGWISE_PUBLIC_URL is not set.
+        """
+        url = (self.public_url or "").rstrip("/")
+        # The public URL may or may not end with the prefix already.
+        return url.removesuffix(self.path_prefix) + self.path_prefix
 
     @classmethod
     def load(cls) -> Self:
+        """Read the environment, and raise `CannotStart` with every setting that is wrong."""
         try:
             return cls()
         except ValidationError as error:
-            mistakes = map(as_mistake, error.errors())
-            found = (f"LAGWISE_{each.field.upper()}: {each.detail}" for each in mistakes)
-            raise CannotStart(" ".join(found)) from error
+            mistakes = [as_mistake(details) for details in error.errors()]
+            sentences = [
+                f"LAGWISE_{mistake.field.upper()}: {mistake.detail}" for mistake in mistakes
+            ]
+            raise CannotStart(" ".join(sentences)) from error

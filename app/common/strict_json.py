@@ -1,4 +1,7 @@
-"""JSON that can mean only one thing."""
+"""Reading JSON so that it can mean only one thing: no object may give a key twice.
+
+Of a key that is given twice, another reader might take the value that was never checked.
+"""
 
 import json
 from collections import Counter
@@ -12,17 +15,18 @@ class RepeatedKey(ValueError):
 
 
 def load_json(text: str | bytes) -> Any:
-    """Of a key given twice, another reader might take the value that was never checked."""
-    return json.loads(text, object_pairs_hook=_without_repeats)
+    """Parse JSON, and raise `RepeatedKey` if an object gives a key twice."""
+    return json.loads(text, object_pairs_hook=_refuse_repeated_keys)
 
 
 def strict_decoder() -> json.JSONDecoder:
-    return json.JSONDecoder(object_pairs_hook=_without_repeats)
+    return json.JSONDecoder(object_pairs_hook=_refuse_repeated_keys)
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
-        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise RepeatedKey(key)
+        counts = Counter(key for key, _ in pairs)
+        most_repeated, _ = counts.most_common(1)[0]
+        raise RepeatedKey(most_repeated)
     return fields

@@ -21,7 +21,9 @@ _UNSEEN = re.compile(
     "\U000e0100-\U000e01ef]|(?<=i)\u0307"
 )
 _LETTER_BY_A_DIGIT = re.compile(r"(?<=[0-9])[oil]|[oil](?=[0-9])")
-_GAPS, _MOST_DIGITS = ("", "-", " ", "_", "/", "."), 8
+_DIGITS_OR_LETTERS = re.compile(r"[0-9]+|[^\W0-9_]+")
+_SEPARATORS = ("", "-", " ", "_", "/", ".")
+_MAX_PADDED_DIGITS = 8
 
 
 def plain_form(name: str) -> str:
@@ -40,20 +42,41 @@ def _plain_digit_or_dash(character: str) -> str:
 
 
 def slips_of(name: str) -> set[str]:
-    """Ids that may be this one as someone else typed it: A-017 beside A17, A 0017 or A-O17."""
-    found = set()
+    """Give the plain forms of ids that may be this one, as someone else typed it.
+
+    They differ in separators, leading zeros, or a letter for a digit: A-017 beside A17, A 0017 or
+    A-O17.
+    """
     plain = plain_form(name)
-    for spelling in plain, _LETTER_BY_A_DIGIT.sub(lambda x: "0" if x[0] == "o" else "1", plain):
-        if not (parts := re.findall(r"[0-9]+|[^\W0-9_]+", spelling)):
-            continue
-        *first, last = parts
-        padded = (last.lstrip("0").zfill(width) for width in range(1, _MOST_DIGITS + 1))
-        endings = {last, *padded} if last.isdigit() else {last}
-        found |= {gap.join([*first, ending]) for gap in _GAPS for ending in endings}
-    return found - {plain}
+    with_digits_for_letters = _LETTER_BY_A_DIGIT.sub(_digit_that_looks_like, plain)
+    return (_respellings(plain) | _respellings(with_digits_for_letters)) - {plain}
+
+
+def _digit_that_looks_like(letter: re.Match[str]) -> str:
+    return "0" if letter[0] == "o" else "1"
+
+
+def _respellings(plain: str) -> set[str]:
+    """Write an id with each separator, and with its final number padded to each width."""
+    parts = _DIGITS_OR_LETTERS.findall(plain)
+    if not parts:
+        return set()
+    *leading_parts, last_part = parts
+    endings = {last_part}
+    if last_part.isdigit():
+        number = last_part.lstrip("0")
+        endings.update(number.zfill(width) for width in range(1, _MAX_PADDED_DIGITS + 1))
+    respellings = set()
+    for separator in _SEPARATORS:
+        for ending in endings:
+            respellings.add(separator.join([*leading_parts, ending]))
+    return respellings
 
 
 def transpositions_of(name: str) -> set[str]:
+    """Give the plain forms of the ids that differ from this one by a swap of two neighbours."""
     plain = plain_form(name)
-    swaps = (f"{plain[:at]}{b}{a}{plain[at + 2 :]}" for at, (a, b) in enumerate(pairwise(plain)))
-    return set(swaps) - {plain}
+    swapped = set()
+    for position, (first, second) in enumerate(pairwise(plain)):
+        swapped.add(plain[:position] + second + first + plain[position + 2 :])
+    return swapped - {plain}

@@ -14,6 +14,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from app.common.errors import InvalidInput, Mistake
 
+# These replace pydantic's own messages, by its type of error.
 _PLAIN_WORDS = {
     "missing": "This field is required.",
     "string_type": "Give text, in double quotes.",
@@ -27,7 +28,7 @@ _PLAIN_WORDS = {
     "model_type": "Give a JSON object, in curly brackets.",
     "model_attributes_type": "Give a JSON object, sent as Content-Type: application/json.",
 }
-# Each with the name of its limit in the error's context.
+# For an error about a bound, these give the bound's name in the error's context, and the message.
 _BOUNDS = {
     "greater_than": ("gt", "Give a number above {}."),
     "greater_than_equal": ("ge", "Give {} or more."),
@@ -39,21 +40,27 @@ _BOUNDS = {
 
 
 def as_mistake(error: Mapping[str, Any]) -> Mistake:
-    """One of pydantic's errors, in plain words."""
-    kind = error["type"]
+    """Put one of pydantic's errors into plain words."""
+    error_type = error["type"]
     # Only the body as a whole can have come with the wrong content type.
-    if kind == "model_attributes_type" and set(error["loc"]) - {"body"}:
-        kind = "model_type"
-    detail = _PLAIN_WORDS.get(kind, error["msg"].removeprefix("Value error, "))
-    if kind in _BOUNDS:
-        limit, words = _BOUNDS[kind]
-        detail = words.format(f"{error['ctx'][limit]:.16g}")
+    if error_type == "model_attributes_type" and any(step != "body" for step in error["loc"]):
+        error_type = "model_type"
+    if error_type in _BOUNDS:
+        bound_name, message = _BOUNDS[error_type]
+        bound = error["ctx"][bound_name]
+        detail = message.format(f"{bound:.16g}")
+    elif error_type in _PLAIN_WORDS:
+        detail = _PLAIN_WORDS[error_type]
+    else:
+        detail = error["msg"].removeprefix("Value error, ")
+    if not detail.endswith("."):
+        detail += "."
     place = tuple(step for step in error["loc"] if step != "[key]")
-    return Mistake(place, detail if detail.endswith(".") else f"{detail}.")
+    return Mistake(place, detail)
 
 
 def peek(raw: object, *path: str, default: object = None) -> object:
-    """A value from input that has not been validated and may have any shape."""
+    """Give the value at a path in input that has not been validated, and may have any shape."""
     for step in path:
         if isinstance(raw, BaseModel):
             raw = vars(raw)
@@ -64,8 +71,9 @@ def peek(raw: object, *path: str, default: object = None) -> object:
 
 
 def peek_list(raw: object, *path: str) -> list[object]:
-    found = peek(raw, *path)
-    return found if isinstance(found, list) else []
+    """Give the list at a path in such input, or an empty one if anything else is there."""
+    value = peek(raw, *path)
+    return value if isinstance(value, list) else []
 
 
 def is_absent(value: object) -> bool:
@@ -89,36 +97,40 @@ class Input(BaseModel):
 
     @classmethod
     def checked(cls, raw: object, context: object = None) -> Self:
-        """For input that does not come through a route."""
+        """Validate input that does not come through a route, or raise `InvalidInput`."""
         try:
             return cls.model_validate(raw, context=context)
         except ValidationError as error:
-            raise InvalidInput(map(as_mistake, error.errors())) from error
+            raise InvalidInput(as_mistake(details) for details in error.errors()) from error
 
     @classmethod
     def from_stored(cls, fields: Mapping[str, Any]) -> Self:
-        """For what was checked when it was stored. Today's rules may be stricter than those."""
-        kinds = {name: field.annotation for name, field in cls.model_fields.items()}
-        built = {name: _built(kinds[name], value) for name, value in fields.items()}
-        return cast(Self, cls.model_construct(**built))
+        """Build the model, with no checks, from fields that were checked when they were stored.
+
+        Today's rules may be stricter than those that they met then.
+        """
+        annotations = {name: field.annotation for name, field in cls.model_fields.items()}
+        values = {name: _build_stored(annotations[name], value) for name, value in fields.items()}
+        return cast(Self, cls.model_construct(**values))
 
     @classmethod
     def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
-        """Those that depend on other fields. It reads raw input."""
+        """Give the raw input, with the defaults that depend on other fields filled in."""
         return raw
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterable[Mistake]:
-        """Mistakes between fields. It reads raw input, so a bad field hides none of them."""
+        """Give the mistakes between fields. It reads raw input, so a bad field hides none."""
         return ()
 
     def mistakes_once_valid(self) -> Iterable[Mistake]:
-        """Those that can be judged only when all else is right."""
+        """Give the mistakes that can be judged only when all else is right."""
         return ()
 
     @model_validator(mode="wrap")
     @classmethod
     def _check_whole(cls, raw: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """Run the three hooks above around the checks of each field, and raise all mistakes."""
         mistakes = []
         if isinstance(raw, dict):
             raw = cls.with_defaults(raw)
@@ -130,7 +142,8 @@ class Input(BaseModel):
         if not mistakes and isinstance(raw, dict):
             mistakes = list(model.mistakes_once_valid())
         if mistakes:
-            raise ValidationError.from_exception_data(cls.__name__, list(map(_as_error, mistakes)))
+            errors = [_as_pydantic_error(mistake) for mistake in mistakes]
+            raise ValidationError.from_exception_data(cls.__name__, errors)
         return model
 
     @classmethod
@@ -143,19 +156,24 @@ class Input(BaseModel):
                 yield as_mistake(error)
 
 
-def _built(kind: Any, value: Any) -> Any:
-    """A plain value, with each object in it that stands for an `Input` made into one."""
+def _build_stored(annotation: Any, value: Any) -> Any:
+    """Give a stored JSON value, with each object that stands for an `Input` made into one."""
     if not isinstance(value, dict | list):
         return value
-    origin, parts = get_origin(kind), get_args(kind)
-    if origin is list:
-        return [_built(parts[0], item) for item in value]
-    if origin is dict:
-        return {name: _built(parts[1], item) for name, item in dict(value).items()}
-    # Of `Annotated[X, ...]` and `X | None`, the first part is X.
-    return _built(parts[0], value) if parts else kind.from_stored(value)
+    container = get_origin(annotation)
+    type_arguments = get_args(annotation)
+    if container is list:
+        item_type = type_arguments[0]
+        return [_build_stored(item_type, item) for item in value]
+    if container is dict:
+        item_type = type_arguments[1]
+        return {name: _build_stored(item_type, item) for name, item in dict(value).items()}
+    if type_arguments:
+        # In `Annotated[X, ...]` and `X | None`, the first argument is X.
+        return _build_stored(type_arguments[0], value)
+    return annotation.from_stored(value)
 
 
-def _as_error(mistake: Mistake) -> InitErrorDetails:
-    kind = PydanticCustomError("mistake", "{detail}", {"detail": mistake.detail})
-    return InitErrorDetails(type=kind, loc=mistake.place, input=None)
+def _as_pydantic_error(mistake: Mistake) -> InitErrorDetails:
+    error_type = PydanticCustomError("mistake", "{detail}", {"detail": mistake.detail})
+    return InitErrorDetails(type=error_type, loc=mistake.place, input=None)

@@ -11,7 +11,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_NAME_LENGTH, MAX_TEXT_LENGTH
 
 # An invisible character would let one person in under two ids that look alike.
-_INVISIBLE = {"Cc", "Cf", "Zl", "Zp"}
+_INVISIBLE_CATEGORIES = {"Cc", "Cf", "Zl", "Zp"}
 # Persian and Sinhala are spelt with these, but not every keyboard has them.
 _JOINERS = "\u200c\u200d"
 _WITHOUT_JOINERS = str.maketrans("", "", _JOINERS)
@@ -21,7 +21,10 @@ _SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 
 
 def fold(name: str) -> str:
-    """What is compared: case, outer spaces, joiners and the encoding of accents do not count."""
+    """Give the form in which names are compared.
+
+    Letter case, outer spaces, joiners and the encoding of accents do not count.
+    """
     if name.isascii():
         return name.strip().lower()
     name = name.translate(_WITHOUT_JOINERS).strip()
@@ -29,13 +32,14 @@ def fold(name: str) -> str:
 
 
 def choices(names: Sequence[str]) -> str:
+    """List names in quotes for a message. Of a long list, give the first and count the rest."""
     shown = ", ".join(repr(name) for name in names[:_CHOICES_SHOWN])
     hidden = len(names) - _CHOICES_SHOWN
     return f"{shown} and {hidden} more" if hidden > 0 else shown
 
 
 def repeats(names: Iterable[object]) -> Iterator[Mistake]:
-    """A mistake at the position of each name that stands earlier in the list too."""
+    """Give a mistake at the position of each name that stands earlier in the list too."""
     seen: set[str] = set()
     for position, name in enumerate(names):
         if not isinstance(name, str):
@@ -48,39 +52,50 @@ def repeats(names: Iterable[object]) -> Iterator[Mistake]:
         seen.add(fold(name))
 
 
-def _trimmed(text: str, forbidden: Iterable[str]) -> str:
-    for character in forbidden:
-        raise ValueError(
-            f"Remove the control or invisible character U+{ord(character):04X}; "
-            "only visible text is allowed."
-        )
-    if not text.strip():
-        raise ValueError("This cannot be blank; give at least one visible character.")
-    return text.strip()
+def _check_name(text: str) -> str:
+    if not text.isprintable():
+        for position, character in enumerate(text):
+            is_invisible = unicodedata.category(character) in _INVISIBLE_CATEGORIES
+            if is_invisible and not _is_joiner_in_a_word(text, position):
+                raise _invisible_character_error(character)
+    return _strip_and_refuse_blank(text)
 
 
-def _name(text: str) -> str:
-    if text.isprintable():
-        return _trimmed(text, ())
-    invisible = (at for at, c in enumerate(text) if unicodedata.category(c) in _INVISIBLE)
-    return _trimmed(text, (text[at] for at in invisible if not _joins_a_word(text, at)))
-
-
-def _joins_a_word(text: str, at: int) -> bool:
-    before, after = text[at - 1 : at] if at else "", text[at + 1 : at + 2]
-    if text[at] not in _JOINERS or not before.isprintable():
+def _is_joiner_in_a_word(text: str, position: int) -> bool:
+    """Say whether the character here is a joiner, in a place where spelling can call for one."""
+    if text[position] not in _JOINERS or position == 0:
+        return False
+    before = text[position - 1]
+    after = text[position + 1 : position + 2]
+    if not before.isprintable():
         return False
     # In some scripts a joiner ends a word, or follows a digit or a vowel sign.
     return not before.isascii() or (before.isalpha() and after.isalpha())
 
 
-def _prose(text: str) -> str:
-    return _trimmed(
-        text, (c for c in text if unicodedata.category(c) == "Cc" and c not in "\t\r\n")
+def _check_prose(text: str) -> str:
+    for character in text:
+        is_control = unicodedata.category(character) == "Cc"
+        if is_control and character not in "\t\r\n":
+            raise _invisible_character_error(character)
+    return _strip_and_refuse_blank(text)
+
+
+def _invisible_character_error(character: str) -> ValueError:
+    return ValueError(
+        f"Remove the control or invisible character U+{ord(character):04X}; "
+        "only visible text is allowed."
     )
 
 
-def _slug(text: str) -> str:
+def _strip_and_refuse_blank(text: str) -> str:
+    stripped = text.strip()
+    if not stripped:
+        raise ValueError("This cannot be blank; give at least one visible character.")
+    return stripped
+
+
+def _check_slug(text: str) -> str:
     if not _SLUG.fullmatch(text):
         raise ValueError(
             "Use only A to Z, digits, '.', '_' and '-', and start with a letter or digit."
@@ -88,13 +103,13 @@ def _slug(text: str) -> str:
     return text
 
 
-def _email(text: str) -> str:
+def _check_email(text: str) -> str:
     if not _EMAIL.fullmatch(text):
         raise ValueError("Give one plain address, such as name@unit.example.")
     return text
 
 
-Name = Annotated[str, Field(strict=True, max_length=MAX_NAME_LENGTH), AfterValidator(_name)]
-Prose = Annotated[str, Field(strict=True, max_length=MAX_TEXT_LENGTH), AfterValidator(_prose)]
-Slug = Annotated[Name, AfterValidator(_slug)]
-EmailAddress = Annotated[Name, AfterValidator(_email)]
+Name = Annotated[str, Field(strict=True, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
+Prose = Annotated[str, Field(strict=True, max_length=MAX_TEXT_LENGTH), AfterValidator(_check_prose)]
+Slug = Annotated[Name, AfterValidator(_check_slug)]
+EmailAddress = Annotated[Name, AfterValidator(_check_email)]

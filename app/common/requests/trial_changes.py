@@ -5,7 +5,7 @@ from pydantic import Field
 from app.common.requests.model import Input
 from app.common.requests.text import Prose
 
-_WHY = "Why. It goes on the trail, which monitors read, so name no arm and no result."
+_REASON_MEANING = "Why. It goes on the trail, which monitors read, so name no arm and no result."
 PRACTICE_MEANING = (
     "True for a practice trial and false for a real one. If it is given, a trial of the other "
     "kind refuses the request."
@@ -17,7 +17,7 @@ class TrialChangeRequest(Input):
 
 
 class RequestWithReason(TrialChangeRequest):
-    reason: Prose = Field(description=_WHY)
+    reason: Prose = Field(description=_REASON_MEANING)
 
 
 # The released OpenAPI document has this name, and a client that is made from it has it too.
@@ -26,7 +26,7 @@ class Reasoned(RequestWithReason):
 
 
 class OptionalReason(TrialChangeRequest):
-    reason: Prose | None = Field(None, description=_WHY)
+    reason: Prose | None = Field(None, description=_REASON_MEANING)
 
 
 class RemovalOptions(Input):
