@@ -12,42 +12,48 @@ from app.trial.state import TrialState
 
 
 def replace(context: TrialContext, request: Replacement) -> tuple[ReplacedKit, bool]:
-    """Give the kit that they now have, and whether it is new."""
+    """Replace a participant's kit. Give the kit that they now have, and whether it is new."""
     with context.change() as ledger:
         state = ledger.state
         state.require_kits()
         person = ledger.person(request.participant)
-        if fold(request.kit or "") != fold(person.kit or ""):
-            _require_earlier_kit(ledger, person, request.kit or "")
+        named_code = request.kit or ""
+        if fold(named_code) != fold(person.kit or ""):
+            # A request that names a kit which they had before is a retry.
+            _require_earlier_kit(ledger, person, named_code)
             return ReplacedKit(participant=person.id, kit=person.kit), False
-        _require_open(state)
+
+        _require_replacing_allowed(state)
         sees_arms = ledger.caller.may_see_arms(blinded=state.protocol.blinded)
         if _site_can_supply(ledger, person, sees_arms=sees_arms):
             ledger.apply(KitReplaced(person, reason=request.reason))
             return ReplacedKit(participant=person.id, kit=person.kit), True
+
         if sees_arms and state.protocol.blinded:
-            ledger.apply(ReplacementRefused(person.current_site, None))
+            # This refusal depends on the person's arm, so the trail must not say who it was.
+            ledger.apply(ReplacementRefused(person.current_site, person=None))
         else:
             ledger.apply(ReplacementRefused(person.current_site, person, reason=request.reason))
-    # It is raised once the refusal has been committed to the trail.
-    raise _shortage(person.current_site, sees_arms=sees_arms)
+    # This is raised outside the block, so that the refusal is first committed to the trail.
+    raise _shortage_refusal(person.current_site, sees_arms=sees_arms)
 
 
 def check_replacing(context: TrialContext) -> None:
-    """Meet the refusals that tell nothing of the stock."""
+    """Run those checks of `replace` that tell nothing of the stock. Nothing is changed."""
     with context.read() as view:
-        _require_open(view.state)
+        _require_replacing_allowed(view.state)
 
 
-def _require_open(state: TrialState) -> None:
+def _require_replacing_allowed(state: TrialState) -> None:
     state.require_incomplete()
     require_recovered(state, "kit-replaced")
 
 
 def _site_can_supply(ledger: Ledger, person: Person, *, sees_arms: bool) -> bool:
-    """For a blinded caller, ask for every arm that the person could be on.
+    """Say whether the person's site has a usable kit to give them.
 
-    The answer is then the same for everyone at the site, and so sorts nobody by arm.
+    For a blinded caller, it must have one of every arm that the person could be on. The answer is
+    then the same for everyone at the site, and so sorts nobody by arm.
     """
     arms = [person.arm]
     if not sees_arms:
@@ -56,7 +62,7 @@ def _site_can_supply(ledger: Ledger, person: Person, *, sees_arms: bool) -> bool
     return all(ledger.kits.usable_count(person.current_site, arm, today) for arm in arms)
 
 
-def _shortage(site: str | None, *, sees_arms: bool) -> NoKit:
+def _shortage_refusal(site: str | None, *, sees_arms: bool) -> NoKit:
     where = f" at {site}" if site else ""
     if sees_arms:
         return NoKit(
@@ -70,9 +76,11 @@ def _shortage(site: str | None, *, sees_arms: bool) -> NoKit:
 
 
 def _require_earlier_kit(ledger: Ledger, person: Person, code: str) -> None:
-    """A request that names a kit which they had before is a retry."""
-    [named] = ledger.kits.find([code])
-    if named is None or named.participant != person.id:
-        has = f"the kit {person.kit!r}" if person.kit else "no kit"
-        detail = f"{person.id!r} has {has}. Check the id, and name the kit that is replaced."
+    """Refuse a code that is not of a kit which this person was given."""
+    [kit] = ledger.kits.find([code])
+    if kit is None or kit.participant != person.id:
+        current_kit = f"the kit {person.kit!r}" if person.kit else "no kit"
+        detail = (
+            f"{person.id!r} has {current_kit}. Check the id, and name the kit that is replaced."
+        )
         raise InvalidInput([Mistake(("kit",), detail)])

@@ -1,3 +1,5 @@
+"""The routes that load, move, quarantine and replace kits, and that read the stock."""
+
 from typing import Annotated
 
 from fastapi import File, Query, Response, UploadFile
@@ -27,15 +29,13 @@ from app.web.routing import Routes
 
 stocking = Routes("Keep the kits", "Load, move and replace them, and see the stock.")
 
-_CHANGING = errors.KitsNotUsed, errors.TrialComplete
-_READING = Permission.READ_STOCK, errors.KitsNotUsed
-
 
 @stocking(
     "POST /v1/trials/{trial}/kits",
     "Load kits",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     errors.KitExists,
     creates=KitsAdded,
     bulk=True,
@@ -49,14 +49,16 @@ def load_kits(
     A later list can also give a kit its missing expiry, or mark it as quarantined or damaged.
     """
     added = loading.load(context, request, dry_run=options.dry_run)
-    return created(added, bool(added.loaded or added.updated) and not added.dry_run)
+    changes_something = added.loaded > 0 or added.updated > 0
+    return created(added, is_new=changes_something and not added.dry_run)
 
 
 @stocking(
     "POST /v1/trials/{trial}/imports/kits",
     "Upload a file of kits",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     errors.KitExists,
     bulk=True,
 )
@@ -76,7 +78,8 @@ def import_kits(
     "POST /v1/trials/{trial}/kits/moves",
     "Place kits at a site",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     bulk=True,
     example={"codes": [examples.SPARE_KIT], "site": "south"},
 )
@@ -89,7 +92,8 @@ def move_kits(context: OnTrial, request: KitMove) -> KitsChanged:
     "POST /v1/trials/{trial}/kits/expiry",
     "Fill in a missing date of expiry",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     bulk=True,
     example={"codes": [examples.SPARE_KIT], "expires_on": "2099-06-30"},
 )
@@ -102,7 +106,8 @@ def fill_in_expiry(context: OnTrial, request: KitExpiry) -> KitsChanged:
     "POST /v1/trials/{trial}/kits/quarantine",
     "Put kits in quarantine",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     bulk=True,
     example={"codes": [examples.SPARE_KIT], "reason": "The fridge was too warm."},
 )
@@ -115,7 +120,8 @@ def quarantine_kits(context: OnTrial, request: KitQuarantine) -> KitsChanged:
     "POST /v1/trials/{trial}/kits/release",
     "Lift a quarantine",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     bulk=True,
     example={"codes": [examples.SPARE_KIT], "reason": "The maker says that they are sound."},
 )
@@ -128,7 +134,8 @@ def release_kits(context: OnTrial, request: KitQuarantine) -> KitsChanged:
     "POST /v1/trials/{trial}/kits/damage",
     "Mark kits as damaged",
     Permission.STOCK,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     bulk=True,
     example={"codes": [examples.SPARE_KIT], "reason": "The fridge failed."},
 )
@@ -137,19 +144,27 @@ def mark_kits_damaged(context: OnTrial, request: KitDamage) -> KitsChanged:
     return shelves.mark_damaged(context, request)
 
 
-@stocking("GET /v1/trials/{trial}/stock", "See the stock", *_READING)
+@stocking(
+    "GET /v1/trials/{trial}/stock", "See the stock", Permission.READ_STOCK, errors.KitsNotUsed
+)
 def get_stock(context: OnTrial) -> Stock:
     """By site and arm, beside what the rest of the stage is likely to need."""
     return service.stock(context)
 
 
-@stocking("GET /v1/trials/{trial}/kits", "List the kits", *_READING)
+@stocking("GET /v1/trials/{trial}/kits", "List the kits", Permission.READ_STOCK, errors.KitsNotUsed)
 def list_kits(context: OnTrial, options: Annotated[KitOptions, Query()]) -> Page[ShownKit]:
     """Those at your sites, in the order of loading, each with its arm."""
     return service.list_kits(context, options)
 
 
-@stocking("GET /v1/trials/{trial}/kits.csv", "Download the kits", *_READING, gives="text/csv")
+@stocking(
+    "GET /v1/trials/{trial}/kits.csv",
+    "Download the kits",
+    Permission.READ_STOCK,
+    errors.KitsNotUsed,
+    gives="text/csv",
+)
 def export_kits(context: OnTrial) -> Response:
     """The same as a file. Keep it from anyone who is blinded."""
     return download(service.export(context), "text/csv", f"{context.trial_id}-kits.csv")
@@ -159,7 +174,8 @@ def export_kits(context: OnTrial) -> Response:
     "POST /v1/trials/{trial}/kits/replacements",
     "Replace a participant's kit",
     Permission.REPLACE_KIT,
-    *_CHANGING,
+    errors.KitsNotUsed,
+    errors.TrialComplete,
     errors.ParticipantNotFound,
     errors.NoKit,
     errors.TrialPaused,
@@ -174,4 +190,5 @@ def replace_kit(context: OnTrial, request: Replacement) -> Response:
 
     A blinded role is refused for everyone at a site that lacks any arm. The pharmacist is not.
     """
-    return created(*replacing.replace(context, request))
+    kit, is_new = replacing.replace(context, request)
+    return created(kit, is_new)

@@ -1,3 +1,5 @@
+"""The requests and replies of the routes for kits."""
+
 from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Literal
@@ -15,7 +17,6 @@ from app.formats.cells.options import TableOptions
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
 
 CODES_SHOWN = 30
-_DRY_RUN = "Check the list and show what would happen, but store nothing."
 _Codes = Annotated[list[Name], Field(min_length=1, max_length=MAX_KITS_AT_ONCE)]
 
 
@@ -35,11 +36,15 @@ class KitList(OptionalReason):
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         codes = (peek(kit, "code") for kit in peek_list(raw, "kits"))
-        return (Mistake(("kits", *x.place, "code"), x.detail) for x in repeats(codes))
+        for repeat in repeats(codes):
+            [position] = repeat.place
+            yield Mistake(("kits", position, "code"), repeat.detail)
 
 
 class LoadOptions(Input):
-    dry_run: bool = Field(False, description=_DRY_RUN)
+    dry_run: bool = Field(
+        False, description="Check the list and show what would happen, but store nothing."
+    )
 
 
 class KitFileOptions(TableOptions, LoadOptions):

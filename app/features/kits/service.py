@@ -18,8 +18,8 @@ from app.trial.dispensing import has_every_open_arm
 from app.trial.enrolment_checks import site_mistakes, site_name
 from app.trial.kit import Kit
 
-# Set beside the participants, a list of kits gives each one's arm.
-_WITH_PARTICIPANTS = Visibility.KITS | Visibility.ARMS
+# A list of kits names who holds each, so it shows participants' arms too.
+_KITS_AND_ARMS = Visibility.KITS | Visibility.ARMS
 
 
 def stock(context: TrialContext) -> Stock:
@@ -38,52 +38,68 @@ def halted_sites(context: TrialContext) -> list[str | None]:
         if not state.protocol.kits or state.status not in ("enrolling", "paused"):
             return []
         today = clock.now().date()
-        sites: list[str | None] = [*state.sites.values()] or [None]
-        own = filter(view.caller.covers_site, sites)
-        return [site for site in own if not has_every_open_arm(state, view.kits, site, today)]
+        # A trial with no sites keeps all its kits at the site None.
+        sites: list[str | None] = list(state.sites.values()) or [None]
+        return [
+            site
+            for site in sites
+            if view.caller.covers_site(site)
+            and not has_every_open_arm(state, view.kits, site, today)
+        ]
 
 
 def kits_by_code(context: TrialContext, paging: Paging, start: str) -> Page[ShownKit]:
-    """List the kits at the caller's sites whose codes start so, in the order of their codes."""
+    """List the kits at the caller's sites whose codes begin with `start`, in order of code."""
     [last_shown] = paging.numbers(0)
     today = clock.now().date()
     _require_kits(context)
-    with context.long_read("a list of kits", _WITH_PARTICIPANTS) as view:
-        own = view.at_own_sites(kits.c.site)
-        found = view.kits.by_code(own, start=start, after=last_shown, limit=paging.limit + 1)
-        return paging.page(found, lambda kit: _shown(view, kit, today), lambda kit: kit.number)
+    with context.long_read("a list of kits", _KITS_AND_ARMS) as view:
+        at_own_sites = view.at_own_sites(kits.c.site)
+        rows = view.kits.by_code(
+            at_own_sites, start=start, after=last_shown, limit=paging.limit + 1
+        )
+        return paging.page(
+            rows, show=lambda kit: _show_kit(view, kit, today), cursor=lambda kit: kit.number
+        )
 
 
 def list_kits(context: TrialContext, options: KitOptions) -> Page[ShownKit]:
-    [after], today = options.numbers(0), clock.now().date()
+    """List the kits at the caller's sites, or at one of them, in the order of loading."""
+    [after] = options.numbers(0)
+    today = clock.now().date()
     _require_kits(context)
-    with context.long_read("a list of kits", _WITH_PARTICIPANTS) as view:
-        wanted = [view.at_own_sites(kits.c.site)]
+    with context.long_read("a list of kits", _KITS_AND_ARMS) as view:
+        conditions = [view.at_own_sites(kits.c.site)]
         if options.site is not None:
             refuse_mistakes(site_mistakes(view.state, options.site))
-            wanted.append(kits.c.site == site_name(view.state, options.site))
-        found = view.kits.in_order(*wanted, after=after)
-        return options.page(found, lambda kit: _shown(view, kit, today), lambda kit: kit.number)
+            conditions.append(kits.c.site == site_name(view.state, options.site))
+        rows = view.kits.in_order(*conditions, after=after)
+        return options.page(
+            rows, show=lambda kit: _show_kit(view, kit, today), cursor=lambda kit: kit.number
+        )
 
 
 def export(context: TrialContext) -> IO[bytes]:
-    def rows(view: TrialView) -> Iterator[list[Value]]:
-        for kit in view.kits.in_order(view.at_own_sites(kits.c.site)):
-            yield [*_shown(view, kit, today).model_dump(mode="json").values()]
-
+    """Write the kits at the caller's sites to a temporary CSV file."""
     today = clock.now().date()
     _require_kits(context)
-    with context.long_read("the kits, as a file", _WITH_PARTICIPANTS) as view:
-        return write_temp_file(list(ShownKit.model_fields), rows(view), "csv")
+    with context.long_read("the kits, as a file", _KITS_AND_ARMS) as view:
+        return write_temp_file(list(ShownKit.model_fields), _export_rows(view, today), "csv")
+
+
+def _export_rows(view: TrialView, today: date) -> Iterator[list[Value]]:
+    for kit in view.kits.in_order(view.at_own_sites(kits.c.site)):
+        fields = _show_kit(view, kit, today).model_dump(mode="json")
+        yield list(fields.values())
 
 
 def _require_kits(context: TrialContext) -> None:
-    """Asked apart from the read, so that a refusal is not logged as one."""
+    """Refuse a trial without kits before the read begins, so that no read is logged for it."""
     with context.read() as view:
         view.state.require_kits()
 
 
-def _shown(view: TrialView, kit: Kit, today: date) -> ShownKit:
+def _show_kit(view: TrialView, kit: Kit, today: date) -> ShownKit:
     expired = kit.status == "in_stock" and not kit.is_usable(today)
     return ShownKit(
         code=kit.code,

@@ -15,10 +15,10 @@ from app.trial.changes.kits import KitsDamaged, KitsDated, KitsMoved, KitsQuaran
 from app.trial.enrolment_checks import site_mistakes, site_name
 from app.trial.kit import Kit, lasts
 
-_KITS_AN_ENTRY = 1_000
+_KITS_PER_TRAIL_ENTRY = 1_000
 
 
-class _Chosen(NamedTuple):
+class _Selection(NamedTuple):
     """The kits that a request names: those to change, and how many need no change."""
 
     kits: list[Kit]
@@ -29,6 +29,7 @@ class _Chosen(NamedTuple):
 
 
 def move(context: TrialContext, request: KitMove) -> KitsChanged:
+    """Place kits at a site, or at the depot if the request names none."""
     with context.change() as ledger:
         ledger.state.require_kits()
         site = None
@@ -36,44 +37,58 @@ def move(context: TrialContext, request: KitMove) -> KitsChanged:
             refuse_mistakes(site_mistakes(ledger.state, request.site))
             site = site_name(ledger.state, request.site)
         ledger.caller.require_site(site)
-        chosen = _choose(ledger, request.codes, lambda kit: kit.site == site)
-        notices = [*_taken_from_sites(chosen.kits), *_not_usable(ledger, chosen.kits)]
-        in_batches(ledger, chosen.kits, lambda kits: KitsMoved(kits, site, reason=request.reason))
-        return chosen.reply(notices)
+        selection = _select_kits(ledger, request.codes, is_done=lambda kit: kit.site == site)
+        # The notices come first, while the kits still have their old sites.
+        notices = [
+            *_taken_from_sites_notices(selection.kits),
+            *_unusable_notices(ledger, selection.kits),
+        ]
+        in_batches(
+            ledger, selection.kits, lambda kits: KitsMoved(kits, site, reason=request.reason)
+        )
+        return selection.reply(notices)
 
 
 def mark_damaged(context: TrialContext, request: KitDamage) -> KitsChanged:
     with context.change() as ledger:
-        chosen = _choose(ledger, request.codes, lambda kit: kit.status == "damaged")
-        in_batches(ledger, chosen.kits, lambda kits: KitsDamaged(kits, reason=request.reason))
-        return chosen.reply()
+        selection = _select_kits(ledger, request.codes, is_done=lambda kit: kit.status == "damaged")
+        in_batches(ledger, selection.kits, lambda kits: KitsDamaged(kits, reason=request.reason))
+        return selection.reply()
 
 
 def quarantine(context: TrialContext, request: KitQuarantine) -> KitsChanged:
     with context.change() as ledger:
-        chosen = _choose(ledger, request.codes, lambda kit: kit.status == "quarantined")
-        in_batches(ledger, chosen.kits, lambda kits: KitsQuarantined(kits, reason=request.reason))
-        return chosen.reply()
+        selection = _select_kits(
+            ledger, request.codes, is_done=lambda kit: kit.status == "quarantined"
+        )
+        in_batches(
+            ledger, selection.kits, lambda kits: KitsQuarantined(kits, reason=request.reason)
+        )
+        return selection.reply()
 
 
 def release(context: TrialContext, request: KitQuarantine) -> KitsChanged:
+    """Lift the quarantine of kits."""
     with context.change() as ledger:
-        chosen = _choose(ledger, request.codes, lambda kit: kit.status == "in_stock")
-        in_batches(ledger, chosen.kits, lambda kits: KitsReleased(kits, reason=request.reason))
-        return chosen.reply(list(_not_usable(ledger, chosen.kits)))
+        selection = _select_kits(
+            ledger, request.codes, is_done=lambda kit: kit.status == "in_stock"
+        )
+        in_batches(ledger, selection.kits, lambda kits: KitsReleased(kits, reason=request.reason))
+        return selection.reply(list(_unusable_notices(ledger, selection.kits)))
 
 
 def latest_quarantine(context: TrialContext) -> int:
-    """Give the number of the last entry that put kits in quarantine, or 0."""
+    """Give the number of the last trail entry that put kits in quarantine, or 0."""
     with context.read() as view:
         rows = latest_rows(view.connection, view.state.key, action="kits-quarantined", limit=1)
     return rows[0].number if rows else 0
 
 
 def fill_in_expiry(context: TrialContext, request: KitExpiry) -> KitsChanged:
+    """Give a date of expiry to kits that were loaded with none."""
     day = request.expires_on
 
-    def objection(kit: Kit) -> str | None:
+    def why_date_is_fixed(kit: Kit) -> str | None:
         if kit.expires_on is None:
             return None
         return (
@@ -82,42 +97,53 @@ def fill_in_expiry(context: TrialContext, request: KitExpiry) -> KitsChanged:
         )
 
     with context.change() as ledger:
-        chosen = _choose(ledger, request.codes, lambda kit: kit.expires_on == day, objection)
-        in_batches(ledger, chosen.kits, lambda kits: KitsDated(kits, day, reason=request.reason))
-        return chosen.reply(list(_not_usable(ledger, chosen.kits)))
+        selection = _select_kits(
+            ledger,
+            request.codes,
+            is_done=lambda kit: kit.expires_on == day,
+            objection=why_date_is_fixed,
+        )
+        in_batches(ledger, selection.kits, lambda kits: KitsDated(kits, day, reason=request.reason))
+        return selection.reply(list(_unusable_notices(ledger, selection.kits)))
 
 
 def in_batches(ledger: Ledger, kits: list[Kit], change: Callable[[list[Kit]], Change]) -> None:
     """Apply a change to many kits, in entries of a size that a reader of the trail can page."""
-    for start in range(0, len(kits), _KITS_AN_ENTRY):
-        ledger.apply(change(kits[start : start + _KITS_AN_ENTRY]))
+    for start in range(0, len(kits), _KITS_PER_TRAIL_ENTRY):
+        ledger.apply(change(kits[start : start + _KITS_PER_TRAIL_ENTRY]))
 
 
-def _choose(
+def _select_kits(
     ledger: Ledger,
     codes: Sequence[str],
+    *,
     is_done: Callable[[Kit], bool],
     objection: Callable[[Kit], str | None] = lambda kit: None,
-) -> _Chosen:
-    """Find the kits, and refuse them all if any cannot be changed."""
+) -> _Selection:
+    """Find the kits with these codes, and refuse them all if any cannot be changed.
+
+    `is_done` says whether a kit is already as the request wants it. `objection` gives any further
+    reason why a kit on the shelf cannot be changed.
+    """
     ledger.state.require_kits()
     mistakes = []
-    due: dict[int, Kit] = {}
-    done: set[int] = set()
-    for at, (code, kit) in enumerate(zip(codes, ledger.kits.find(codes), strict=True)):
+    # Kits are kept by number, so a code that is given twice counts once.
+    to_change: dict[int, Kit] = {}
+    already_done: set[int] = set()
+    for position, (code, kit) in enumerate(zip(codes, ledger.kits.find(codes), strict=True)):
         if kit is None or not ledger.caller.covers_site(kit.site):
-            mistakes.append(Mistake(("codes", at), _not_found(ledger, code)))
+            mistakes.append(Mistake(("codes", position), _not_found_detail(ledger, code)))
         elif is_done(kit):
-            done.add(kit.number)
+            already_done.add(kit.number)
         elif detail := _why_off_the_shelf(kit) or objection(kit):
-            mistakes.append(Mistake(("codes", at), detail))
+            mistakes.append(Mistake(("codes", position), detail))
         else:
-            due[kit.number] = kit
+            to_change[kit.number] = kit
     refuse_mistakes(mistakes)
-    return _Chosen(list(due.values()), len(done))
+    return _Selection(kits=list(to_change.values()), unchanged=len(already_done))
 
 
-def _not_found(ledger: Ledger, code: str) -> str:
+def _not_found_detail(ledger: Ledger, code: str) -> str:
     if ledger.caller.sites is None:
         return f"No kit has the code {code!r}."
     return (
@@ -137,18 +163,18 @@ def _why_off_the_shelf(kit: Kit) -> str | None:
     return f"{given} If they cannot use it, replace their kit."
 
 
-def _taken_from_sites(kits: Sequence[Kit]) -> Iterator[str]:
-    by_site = defaultdict(list)
+def _taken_from_sites_notices(kits: Sequence[Kit]) -> Iterator[str]:
+    codes_by_site = defaultdict(list)
     for kit in kits:
         if kit.site is not None:
-            by_site[kit.site].append(kit.code)
-    for site, codes in by_site.items():
+            codes_by_site[kit.site].append(kit.code)
+    for site, codes in codes_by_site.items():
         yield f"Taken out of the stock at {site}: {choices(codes)}."
 
 
-def _not_usable(ledger: Ledger, kits: Sequence[Kit]) -> Iterator[str]:
+def _unusable_notices(ledger: Ledger, kits: Sequence[Kit]) -> Iterator[str]:
     today = ledger.now.date()
     if expired := [kit.code for kit in kits if not lasts(kit.expires_on, today)]:
         yield f"Expired, and so never given: {choices(expired)}."
-    if held := [kit.code for kit in kits if kit.status == "quarantined"]:
-        yield f"In quarantine, and so not given until it is lifted: {choices(held)}."
+    if quarantined := [kit.code for kit in kits if kit.status == "quarantined"]:
+        yield f"In quarantine, and so not given until it is lifted: {choices(quarantined)}."
