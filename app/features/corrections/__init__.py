@@ -1,1 +1,1 @@
-"""What goes wrong in real trials. It is recorded with a reason, and never undone."""
+"""Corrections and emergency unblinding. Each is recorded with a reason, and never undone."""

@@ -1,3 +1,5 @@
+"""The routes that correct a participant's record, and the one that unblinds a participant."""
+
 from app.common import errors, examples
 from app.common.permissions import Permission
 from app.features.corrections import service
@@ -19,8 +21,6 @@ correcting = Routes(
 )
 emergencies = Routes("In an emergency", "When a participant's care depends on knowing their arm.")
 
-_REFUSALS = (errors.ParticipantNotFound, errors.TrialComplete)
-
 
 def _example(reason: str, **fields: object) -> dict[str, object]:
     return {"participant": examples.PARTICIPANT, **fields, "reason": reason}
@@ -30,7 +30,8 @@ def _example(reason: str, **fields: object) -> dict[str, object]:
     "POST /v1/trials/{trial}/corrections/baseline",
     "Correct baseline data",
     Permission.ENTER,
-    *_REFUSALS,
+    errors.ParticipantNotFound,
+    errors.TrialComplete,
     example=_example("Ticked wrongly on the form.", covariates={"sex": "M"}),
 )
 def correct_baseline(context: OnTrial, request: BaselineCorrection) -> Participant:
@@ -42,7 +43,8 @@ def correct_baseline(context: OnTrial, request: BaselineCorrection) -> Participa
     "POST /v1/trials/{trial}/corrections/site",
     "Change a participant's site",
     Permission.ENTER,
-    *_REFUSALS,
+    errors.ParticipantNotFound,
+    errors.TrialComplete,
     example=_example("Moved house.", site="south"),
 )
 def correct_site(context: OnTrial, request: SiteCorrection) -> Participant:
@@ -57,7 +59,8 @@ def correct_site(context: OnTrial, request: SiteCorrection) -> Participant:
     "POST /v1/trials/{trial}/corrections/outcome",
     "Correct an outcome",
     Permission.ENTER,
-    *_REFUSALS,
+    errors.ParticipantNotFound,
+    errors.TrialComplete,
     errors.NoOutcome,
     errors.DuplicateId,
     example=_example("The digits were swapped.", value=4.2),
@@ -71,7 +74,8 @@ def correct_outcome(context: OnTrial, request: OutcomeCorrection) -> Participant
     "POST /v1/trials/{trial}/corrections/retraction",
     "Retract an outcome",
     Permission.ENTER,
-    *_REFUSALS,
+    errors.ParticipantNotFound,
+    errors.TrialComplete,
     errors.NoOutcome,
     example=_example("Entered for the wrong person."),
 )
@@ -84,7 +88,8 @@ def retract_outcome(context: OnTrial, request: AboutParticipant) -> Participant:
     "POST /v1/trials/{trial}/corrections/status",
     "Record a withdrawal, a loss or a wrong enrolment",
     Permission.ENTER,
-    *_REFUSALS,
+    errors.ParticipantNotFound,
+    errors.TrialComplete,
     example=_example("Moved away.", status="lost_to_follow_up"),
 )
 def change_status(context: OnTrial, request: StatusChange) -> Participant:

@@ -1,3 +1,5 @@
+"""The requests that correct a participant's record, and the reply to an unblinding."""
+
 from collections.abc import Iterator
 
 from pydantic import BaseModel, Field
@@ -46,7 +48,9 @@ class StatusChange(AboutParticipant):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        if (raw.get("status") == "duplicate") != (raw.get("same_as") is not None):
+        is_duplicate = raw.get("status") == "duplicate"
+        has_first_id = raw.get("same_as") is not None
+        if is_duplicate != has_first_id:
             yield Mistake(
                 ("same_as",),
                 "Give the person's first id if this id is a duplicate of it, and only then.",

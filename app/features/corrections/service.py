@@ -1,3 +1,5 @@
+"""Correcting a participant's baseline data, site, outcome or status, and unblinding them."""
+
 from app.common.blinding import Visibility
 from app.common.errors import InvalidInput, Mistake, NoOutcome, refuse_mistakes
 from app.common.requests.text import fold
@@ -16,11 +18,11 @@ from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusCh
 from app.trial.changes.disclosures import ParticipantUnblinded
 from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
 from app.trial.enrolment_checks import site_among, site_mistakes
-from app.trial.measurement import PRIMARY
+from app.trial.measurement import PRIMARY, ObservationTime
 from app.trial.outcome_checks import far_notices, is_same_date, require_not_duplicate
 from app.trial.person import Person
 
-_DATE_KEPT = (
+_DATE_KEPT_NOTICE = (
     "Nothing changed. They have this value already, and a null keeps its date. To remove the "
     "date, set `clear_observed_at` to true."
 )
@@ -30,56 +32,63 @@ def correct_baseline(context: TrialContext, request: BaselineCorrection) -> Part
     with context.change() as ledger:
         refuse_mistakes(ledger.state.design.covariates.mistakes(request.covariates))
         person = ledger.person(request.participant)
-        refuse_mistakes(site_among(ledger.state, request.covariates, person.current_site or "")[1])
+        # The covariates may name the site too, but cannot change it. For someone with no site, ""
+        # stands in, since None would accept any.
+        _, site_conflicts = site_among(ledger.state, request.covariates, person.current_site or "")
+        refuse_mistakes(site_conflicts)
         ledger.apply(BaselineCorrected(person, request.covariates, reason=request.reason))
-        return _shown(ledger, person)
+        return _log_and_show(ledger, person)
 
 
 def correct_site(context: TrialContext, request: SiteCorrection) -> Participant:
     with context.change() as ledger:
         refuse_mistakes(site_mistakes(ledger.state, request.site))
-        person, site = ledger.person(request.participant), ledger.state.sites[fold(request.site)]
+        person = ledger.person(request.participant)
+        site = ledger.state.sites[fold(request.site)]
         ledger.caller.require_site(site)
         ledger.apply(SiteCorrected(person, site, reason=request.reason))
-        return _shown(ledger, person)
+        return _log_and_show(ledger, person)
 
 
 def correct_outcome(context: TrialContext, request: OutcomeCorrection) -> Participant:
+    """Change an outcome or its date, or record one in place of one that was retracted."""
     with context.change() as ledger:
         refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
-        person = _with_outcome_history(ledger, request.participant)
+        person = _person_with_outcome_history(ledger, request.participant)
         if person.value != request.value:
             require_not_duplicate(ledger, person)
-        before = person.outcome
-        stored_date = before.observed if before else None
-        observed = request.observed_at or stored_date
-        if request.clear_observed_at:
-            observed = None
-        elif is_same_date(person, observed):
-            observed = stored_date
-        change = OutcomeRecorded if person.value is None else OutcomeCorrected
-        ledger.apply(change(person, request.value, observed, reason=request.reason))
-        shown = _shown(ledger, person)
-        shown.notices += far_notices(ledger, person, request.value)
-        sent_null = "observed_at" in request.model_fields_set and request.observed_at is None
-        if sent_null and observed and person.outcome == before:
-            shown.notices.append(_DATE_KEPT)
-        return shown
+
+        outcome_before = person.outcome
+        observed = _corrected_date(person, request)
+        if person.value is None:
+            ledger.apply(OutcomeRecorded(person, request.value, observed, reason=request.reason))
+        else:
+            ledger.apply(OutcomeCorrected(person, request.value, observed, reason=request.reason))
+
+        participant = _log_and_show(ledger, person)
+        participant.notices += far_notices(ledger, person, request.value)
+        # Someone who sent a null date, and changed nothing, probably meant to remove the date.
+        sent_null_date = "observed_at" in request.model_fields_set and request.observed_at is None
+        if sent_null_date and observed and person.outcome == outcome_before:
+            participant.notices.append(_DATE_KEPT_NOTICE)
+        return participant
 
 
 def retract_outcome(context: TrialContext, request: AboutParticipant) -> Participant:
     with context.change() as ledger:
-        person = _with_outcome_history(ledger, request.participant)
+        person = _person_with_outcome_history(ledger, request.participant)
         ledger.apply(OutcomeRetracted(person, reason=request.reason))
-        return _shown(ledger, person)
+        return _log_and_show(ledger, person)
 
 
 def change_status(context: TrialContext, request: StatusChange) -> Participant:
     with context.change() as ledger:
         person = ledger.person(request.participant)
-        same_as = request.same_as and _first_id(ledger, person, request.same_as)
+        same_as = None
+        if request.same_as:
+            same_as = _checked_first_id(ledger, person, request.same_as)
         ledger.apply(StatusChanged(person, request.status, same_as, reason=request.reason))
-        return _shown(ledger, person)
+        return _log_and_show(ledger, person)
 
 
 def unblind(context: TrialContext, request: AboutParticipant) -> Unblinding:
@@ -89,12 +98,24 @@ def unblind(context: TrialContext, request: AboutParticipant) -> Unblinding:
         return Unblinding(participant=person.id, arm=ledger.state.design.arms[person.arm])
 
 
-def _shown(ledger: Ledger, person: Person) -> Participant:
+def _corrected_date(person: Person, request: OutcomeCorrection) -> ObservationTime:
+    """Give the date of observation that the outcome has after this correction."""
+    if request.clear_observed_at:
+        return None
+    stored_date = person.outcome.observed if person.outcome else None
+    if request.observed_at is None or is_same_date(person, request.observed_at):
+        return stored_date
+    return request.observed_at
+
+
+def _log_and_show(ledger: Ledger, person: Person) -> Participant:
+    """Give the participant for a reply, and log the read if it unblinds the caller."""
     log_read(ledger, "a participant", Visibility.ARMS, person)
     return Participant.of(ledger, person)
 
 
-def _with_outcome_history(ledger: Ledger, participant_id: str) -> Person:
+def _person_with_outcome_history(ledger: Ledger, participant_id: str) -> Person:
+    """Find a participant who has an outcome, or had one that was retracted."""
     person = ledger.person(participant_id)
     if not person.versions(PRIMARY):
         detail = f"{person.id!r} has no outcome. Check the id, or record the outcome as a new one."
@@ -102,7 +123,8 @@ def _with_outcome_history(ledger: Ledger, participant_id: str) -> Person:
     return person
 
 
-def _first_id(ledger: Ledger, duplicate: Person, same_as: str) -> str:
+def _checked_first_id(ledger: Ledger, duplicate: Person, same_as: str) -> str:
+    """Give the stored id that `same_as` names, if it can be the duplicate's first id."""
     first = ledger.person(same_as, "same_as")
     if first.sequence >= duplicate.sequence:
         detail = "The first randomization counts. Mark the later id, and give the earlier one here."

@@ -1,1 +1,1 @@
-"""Closing stages, and reading what each closing found."""
+"""Closing stages, and reading the interim analysis that each closing runs."""

@@ -1,3 +1,5 @@
+"""The routes that close a stage, and that read interim analyses and the probabilities in force."""
+
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -38,8 +40,9 @@ def close_stage(
     `dry_run` first, to see what would end and who would be left out.
     """
     if options.dry_run:
-        return created(service.check_closing(context, request.stage), False)
-    return created(*service.close(context, request.stage))
+        return created(service.check_closing(context, request.stage), is_new=False)
+    interim, is_new = service.close(context, request.stage)
+    return created(interim, is_new)
 
 
 @closing(

@@ -1,3 +1,5 @@
+"""The request to close a stage, the probabilities in force, and an interim's inputs."""
+
 from typing import Any
 
 from pydantic import BaseModel, Field

@@ -1,6 +1,11 @@
+"""Closing a stage by hand, and reading stored interims and the probabilities in force.
+
+Interims are stored as JSON text, and go out as that text.
+"""
+
 import json
 from collections.abc import Iterator
-from operator import itemgetter
+from typing import NamedTuple
 
 from app.common.blinding import Visibility
 from app.common.errors import InterimNotFound, Mistake, WrongStage
@@ -18,20 +23,30 @@ from app.trial.recovery_gate import require_recovered
 from app.trial.state import TrialState
 
 
+class _InterimRow(NamedTuple):
+    stage: int
+    text: str
+
+
 def close(context: TrialContext, stage: int) -> tuple[str, bool]:
-    """With the interim, which is empty for a caller who has not asked for results."""
+    """Close the stage, unless it has closed already. Give its interim, and whether that is new.
+
+    The interim is "" for a caller who has not asked for results.
+    """
     with context.change() as ledger:
-        state, shown = ledger.state, Visibility.RESULTS in ledger.visibility
-        if stage < state.stage:
+        sees_results = Visibility.RESULTS in ledger.visibility
+        is_retry = stage < ledger.state.stage
+        if is_retry:
             log_read(ledger, f"interim {stage}", Visibility.RESULTS)
-            return _stored(ledger, "result", stage) if shown else "", False
-        _require_open(state, stage)
-        ledger.apply(StageClosed("manual", ledger.now, no_results=not shown))
-        return ledger.stages.interim_text("result", stage) if shown else "", True
+        else:
+            _require_open(ledger.state, stage)
+            ledger.apply(StageClosed("manual", ledger.now, no_results=not sees_results))
+        interim = ledger.stages.interim_text("result", stage) if sees_results else ""
+        return interim, not is_retry
 
 
 def check_closing(context: TrialContext, stage: int) -> EndingCheck:
-    """Refuse what `close` would, and say what it would do. No interim is run."""
+    """Run the same checks as `close`, and say what it would do. No interim is run."""
     with context.read() as view:
         if stage < view.state.stage:
             closed = Note(code="nothing-changes", detail=f"Stage {stage} has closed already.")
@@ -42,49 +57,60 @@ def check_closing(context: TrialContext, stage: int) -> EndingCheck:
 
 def get(context: TrialContext, stage: int) -> str:
     with context.read(f"interim {stage}", Visibility.RESULTS) as view:
-        return _stored(view, "result", stage)
+        return _stored_text(view, "result", stage)
 
 
 def design_at(context: TrialContext, stage: int) -> Design:
+    """Give the design that was in force in this stage."""
     with context.read() as view:
         return view.state.design_at(stage)
 
 
 def get_inputs(context: TrialContext, stage: int) -> Iterator[bytes]:
     with context.read(f"the inputs of interim {stage}", Visibility.RESULTS) as view:
-        stored = _stored(view, "inputs", stage)
+        stored = _stored_text(view, "inputs", stage)
     return inputs_to_send(stored)
 
 
 def list_interims(context: TrialContext, paging: Paging) -> str:
-    """Joined as text, so that each interim goes out exactly as it was stored."""
+    """Give a page of interims, joined as text so that each goes out exactly as it was stored."""
     [after] = paging.numbers(0)
     with context.read("the interims", Visibility.RESULTS) as view:
-        stages = range(after + 1, view.state.stage)
-        rows = ((stage, view.stages.interim_text("result", stage)) for stage in stages)
-        page = paging.page(rows, itemgetter(1), itemgetter(0), lambda row: len(row[1]))
-    return f'{{"items":[{",".join(page.items)}],"next":{json.dumps(page.next)}}}'
+        closed_stages = range(after + 1, view.state.stage)
+        # An interim can take megabytes, so each is fetched only when the page asks for it.
+        rows = (
+            _InterimRow(stage, view.stages.interim_text("result", stage)) for stage in closed_stages
+        )
+        page = paging.page(
+            rows,
+            show=lambda row: row.text,
+            cursor=lambda row: row.stage,
+            size=lambda row: len(row.text),
+        )
+    items = ",".join(page.items)
+    return f'{{"items":[{items}],"next":{json.dumps(page.next)}}}'
 
 
 def allocation(context: TrialContext) -> Allocation:
+    """Give each stratum's probabilities in the open stage. They are None once enrolment ends."""
+    # The design decides how the read is logged, so it is looked at first.
     with context.read() as view:
-        shows = (
-            Visibility.RESULTS if view.state.design.allocation.adapts else Visibility.FIXED_RATIO
-        )
+        adapts = view.state.design.allocation.adapts
+    shows = Visibility.RESULTS if adapts else Visibility.FIXED_RATIO
+
     with context.read("the probabilities in force", shows) as view:
-        state, design = view.state, view.state.design
-        in_force = (
-            view.stages.probabilities(state.stage)
-            if state.status in ("enrolling", "paused")
-            else []
-        )
-    strata = [
-        StratumProbabilities(
-            covariates=covariates,
-            probabilities=arm_probabilities(design, in_force[0][stratum]) if in_force else None,
-        )
-        for stratum, covariates in enumerate(design.strata)
-    ]
+        state = view.state
+        design = state.design
+        from_open_stage = []
+        if state.status in ("enrolling", "paused"):
+            from_open_stage = view.stages.probabilities(first_stage=state.stage)
+
+    strata = []
+    for stratum, covariates in enumerate(design.strata):
+        probabilities = None
+        if from_open_stage:
+            probabilities = arm_probabilities(design, from_open_stage[0][stratum])
+        strata.append(StratumProbabilities(covariates=covariates, probabilities=probabilities))
     return Allocation(stage=state.stage, strata=strata)
 
 
@@ -100,7 +126,8 @@ def _require_open(state: TrialState, stage: int) -> None:
     raise WrongStage(detail, [Mistake(("stage",), detail)])
 
 
-def _stored(view: TrialView, column: str, stage: int) -> str:
+def _stored_text(view: TrialView, column: str, stage: int) -> str:
+    """Give a closed stage's "result" or "inputs", as the JSON that was stored."""
     if stage >= view.state.stage:
         detail = f"Stage {stage} has not closed. The trial is in stage {view.state.stage}."
         raise InterimNotFound(detail, [Mistake(("stage",), detail)])

@@ -1,4 +1,4 @@
-"""Whether someone can be randomized. An enrolment and its dry run ask the same."""
+"""The checks that someone must pass to be randomized, which an enrolment and its dry run share."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -23,68 +23,82 @@ from app.trial.person import Person
 
 
 class Admitted(NamedTuple):
+    """The site and the covariates of an enrolment that has passed every check."""
+
     site: str | None
     profile: Profile
-    known: Person | None
-    """If the request is a retry."""
+    already_enrolled: Person | None
+    """This is the stored participant if the request is a retry, and otherwise None."""
 
 
 def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted:
+    """Check an enrolment, and raise the refusal if there is one. Nothing is written."""
     state = view.state
-    alike = view.people.find_alike(request.id)
-    person = alike if alike and fold(alike.id) == fold(request.id) else None
-    named, contradictions = site_among(state, request.covariates, request.site)
-    site, mistakes = _site(view, named, person)
-    reader = state.design.covariates
-    refuse_mistakes(
-        [
-            *(() if person else id_mistakes(state.protocol, request.id)),
-            *reader.mistakes(request.covariates),
-            *contradictions,
-            *mistakes,
-            *eligibility_mistakes(state.protocol, request.eligibility),
-        ]
-    )
+    # One query finds whoever has this id, or else someone whose id only looks like it.
+    look_alike = view.people.find_alike(request.id)
+    enrolled = None
+    if look_alike and fold(look_alike.id) == fold(request.id):
+        enrolled = look_alike
+
+    named_site, site_conflicts = site_among(state, request.covariates, request.site)
+    site, unknown_site_mistakes = _site_meant(view, named_site, enrolled)
+    covariates = state.design.covariates
+    mistakes: list[Mistake] = []
+    if not enrolled:
+        mistakes += id_mistakes(state.protocol, request.id)
+    mistakes += covariates.mistakes(request.covariates)
+    mistakes += site_conflicts
+    mistakes += unknown_site_mistakes
+    mistakes += eligibility_mistakes(state.protocol, request.eligibility)
+    refuse_mistakes(mistakes)
     view.caller.require_site(site)
+
     profile = state.profile(request.covariates, site)
-    if person:
-        same = reader.named(person.profile) == reader.named(profile)
-        if not (same and site in (person.site, person.current_site)):
-            raise _enrolled_otherwise(request)
-        return Admitted(site, profile, person)
-    if alike:
-        detail = f"Nobody was randomized. {look_alike_mistake(request.id, alike.id)}"
+    if enrolled:
+        same_covariates = covariates.named(enrolled.profile) == covariates.named(profile)
+        same_site = site in (enrolled.site, enrolled.current_site)
+        if not (same_covariates and same_site):
+            raise _other_details_refusal(request)
+        return Admitted(site, profile, already_enrolled=enrolled)
+    if look_alike:
+        detail = f"Nobody was randomized. {look_alike_mistake(request.id, look_alike.id)}"
         raise ParticipantExists(detail, [Mistake(("id",), detail)])
+
     refuse_mistakes(site_factor_mistakes(state.protocol, state.sites, site, profile))
     state.require_enrolling()
     require_stock(state, view.kits, site, now.date())
-    return Admitted(site, profile, None)
+    return Admitted(site, profile, already_enrolled=None)
 
 
 def similar_ids(view: TrialView, participant_id: str, admitted: Admitted) -> list[str]:
-    """Ids in a series often differ by a swap of two digits, so for that all else must match too."""
-    details = admitted.site, admitted.profile
-    swapped = view.people.among(transpositions_of(participant_id))
-    alike = [x for x in swapped if (x.current_site, x.current_profile) == details]
-    return [*dict.fromkeys(x.id for x in (*view.people.among(slips_of(participant_id)), *alike))]
+    """List the ids at the caller's sites that may be the same person's, typed differently."""
+    with_swapped_id = view.people.among(transpositions_of(participant_id))
+    ids = [person.id for person in view.people.among(slips_of(participant_id))]
+    # Ids in a series often differ by a swap of two digits, so for that all else must match too.
+    for person in with_swapped_id:
+        if person.current_site == admitted.site and person.current_profile == admitted.profile:
+            ids.append(person.id)
+    return list(dict.fromkeys(ids))
 
 
-def _site(
-    view: TrialView, named: str | None, known: Person | None
+def _site_meant(
+    view: TrialView, named_site: str | None, enrolled: Person | None
 ) -> tuple[str | None, list[Mistake]]:
-    """The site that is meant, or why there is none."""
+    """Give the site that the request means, or else the mistakes that say why there is none."""
     # A retry stays a retry although sites were added since the first try.
-    if named is None and known:
-        for site in known.current_site, known.site:
+    if named_site is None and enrolled:
+        for site in (enrolled.current_site, enrolled.site):
             if view.caller.covers_site(site):
                 return site, []
-    named = named or view.caller.only_site(view.state.sites)
-    mistakes = list(site_mistakes(view.state, named))
-    return (None if mistakes else site_name(view.state, named)), mistakes
+    site = named_site or view.caller.only_site(view.state.sites)
+    mistakes = list(site_mistakes(view.state, site))
+    if mistakes:
+        return None, mistakes
+    return site_name(view.state, site), []
 
 
-def _enrolled_otherwise(request: EnrolmentRequest) -> ParticipantExists:
-    # The same words whatever differs, so that nothing is learnt of someone at another site.
+def _other_details_refusal(request: EnrolmentRequest) -> ParticipantExists:
+    # The words are the same whatever differs, so nothing is learnt of someone at another site.
     detail = (
         f"{request.id!r} is already enrolled, with other details, and is not randomized again. "
         "Check the id. If the details on record are wrong, send a correction."

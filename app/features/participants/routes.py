@@ -1,3 +1,5 @@
+"""The routes that enrol participants, look them up and record their outcomes."""
+
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -56,10 +58,12 @@ async def enrol_participant(
     For a real person, set `practice` to false: a practice trial then refuses them.
     """
     if options.dry_run:
-        return created(await run_in_threadpool(service.check_enrolment, context, request), False)
-    return created(
-        *await _enrolments.join((context.database, fold(context.trial_id)), (context, request))
-    )
+        check = await run_in_threadpool(service.check_enrolment, context, request)
+        return created(check, is_new=False)
+    # Enrolments that are waiting for the same trial share one transaction.
+    trial_lane = (context.database, fold(context.trial_id))
+    assignment, is_new = await _enrolments.join(trial_lane, (context, request))
+    return created(assignment, is_new)
 
 
 @enrolling(
@@ -99,4 +103,5 @@ def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
 
     For a real person, set `practice` to false.
     """
-    return created(*service.record_outcome(context, request))
+    outcome, is_new = service.record_outcome(context, request)
+    return created(outcome, is_new)

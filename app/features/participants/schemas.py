@@ -1,3 +1,8 @@
+"""The requests to enrol and to record an outcome, and a participant as replies show them.
+
+The replies' `of` methods withhold the arm and the outcome from a caller who may not see them.
+"""
+
 from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Literal, Self
@@ -75,7 +80,7 @@ class Assignment(BaseModel):
 
     @classmethod
     def of(cls, view: TrialView, person: Person) -> Self:
-        return cls(**_assignment(view, person))
+        return cls(**_assignment_fields(view, person))
 
 
 class Outcome(BaseModel):
@@ -120,36 +125,48 @@ class Participant(Assignment):
     @classmethod
     def of(cls, view: TrialView, person: Person) -> Self:
         visibility = view.visibility
-        allowed = {"arm": shows(visibility, "arm"), "outcome": shows(visibility, "value")}
+        withheld = []
+        if not shows(visibility, "arm"):
+            withheld.append("arm")
+        outcome = None
+        if not shows(visibility, "value"):
+            withheld.append("outcome")
+        elif person.value is not None:
+            outcome = Outcome.of(person)
         return cls(
-            **_assignment(view, person),
-            outcome=Outcome.of(person) if allowed["outcome"] and person.value is not None else None,
+            **_assignment_fields(view, person),
+            outcome=outcome,
             corrected_covariates=person.corrected_covariates(view.state.design),
             original_site=person.original_site,
             status=person.status,
             same_as=person.same_as,
             unblinded=person.unblinded,
             origin=person.origin,
-            withheld=[field for field, shown in allowed.items() if not shown],
-            notices=list(_notices(view, person)),
+            withheld=withheld,
+            notices=list(_participant_notices(view, person)),
         )
 
 
-def _notices(view: TrialView, person: Person) -> Iterator[str]:
-    if not person.analysed and person.value is not None and shows(view.visibility, "value"):
-        yield (
-            "This id is a duplicate, so its outcome is not analysed. If the person has no outcome "
-            "under their first id, record it there."
-        )
+def _participant_notices(view: TrialView, person: Person) -> Iterator[str]:
+    state = view.state
     if shows(view.visibility, "value"):
+        if not person.analysed and person.value is not None:
+            yield (
+                "This id is a duplicate, so its outcome is not analysed. If the person has no "
+                "outcome under their first id, record it there."
+            )
         yield from date_notices(person, clock.now())
-    if person.corrected_covariates(view.state.design) is not None:
-        site, profile = person.current_site, person.current_profile
-        for mistake in site_factor_mistakes(view.state.protocol, view.state.sites, site, profile):
+    if person.corrected_covariates(state.design) is not None:
+        # A correction may have given them the level of another site.
+        mistakes = site_factor_mistakes(
+            state.protocol, state.sites, person.current_site, person.current_profile
+        )
+        for mistake in mistakes:
             yield f"{mistake.detail} To move them, change their site."
 
 
-def _assignment(view: TrialView, person: Person) -> Fields:
+def _assignment_fields(view: TrialView, person: Person) -> Fields:
+    """Give the fields of `Assignment`, which `Participant` has too."""
     protocol = view.state.protocol
     return {
         "id": person.id,

@@ -1,3 +1,5 @@
+"""Enrolling participants, recording their outcomes, and finding and listing them."""
+
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -24,6 +26,7 @@ from app.features.participants.schemas import (
 )
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
+from app.storage.ledger.view import TrialView
 from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
@@ -36,11 +39,13 @@ from app.trial.outcome_checks import (
 from app.trial.person import Person
 from app.trial.randomizing import randomized
 
+_QueuedEnrolment = tuple[TrialContext, EnrolmentRequest]
 _Answer = tuple[Assignment, bool] | Exception
+"""This is the assignment and whether it is new, or else the reason why the enrolment failed."""
 
 
-def enrol_each(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -> list[_Answer]:
-    """Enrolments to one trial, in turn, in one transaction. All are answered after its commit."""
+def enrol_each(requests: Sequence[_QueuedEnrolment]) -> list[_Answer]:
+    """Enrol people to one trial, in turn and in one transaction. Answer all after its commit."""
     try:
         return _enrol_together(requests)
     except DatabaseUnavailable as outage:
@@ -48,13 +53,19 @@ def enrol_each(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -> lis
     except Exception as fault:
         if len(requests) == 1:
             return [fault]
-    # Nothing was stored. Alone, only the one that caused the fault meets it again.
-    return [answer for request in requests for answer in enrol_each([request])]
+    # Nothing was stored. Each is tried again alone, so that only the one at fault fails.
+    answers = []
+    for request in requests:
+        answers += enrol_each([request])
+    return answers
 
 
-def _enrol_together(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -> list[_Answer]:
+def _enrol_together(requests: Sequence[_QueuedEnrolment]) -> list[_Answer]:
     answers: list[_Answer] = []
-    with requests[0][0].expecting(None).change() as ledger:
+    # The first request takes the lock for all. Each has its own caller, and its own expectation of
+    # a practice or a real trial, so those are dealt with one by one.
+    first_context, _ = requests[0]
+    with first_context.expecting(practice=None).change() as ledger:
         for context, request in requests:
             ledger.caller = context.caller
             try:
@@ -65,31 +76,66 @@ def _enrol_together(requests: Sequence[tuple[TrialContext, EnrolmentRequest]]) -
     return answers
 
 
+def enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
+    """Randomize someone, unless this is a retry. Give their assignment, and whether it is new.
+
+    Every refusal must come before the first write, since the transaction goes on after a refusal.
+    """
+    site, profile, already_enrolled = admit(ledger, request, ledger.now)
+    if already_enrolled:
+        log_read(ledger, "an assignment, on a retry", Visibility.ARMS, already_enrolled)
+        return Assignment.of(ledger, already_enrolled), False
+    if ledger.state.closes_on_next_enrolment:
+        ledger.apply(StageClosed("when_full", ledger.now))
+    person = randomized(ledger, request.id, site, profile)
+    ledger.apply(ParticipantEnrolled(person))
+    return Assignment.of(ledger, person), True
+
+
 def check_enrolment(context: TrialContext, request: EnrolmentRequest) -> EnrolmentCheck:
+    """Run the same checks as an enrolment, but randomize nobody."""
     with context.read() as view:
-        admitted, state = admit(view, request, clock.now()), view.state
+        admitted = admit(view, request, clock.now())
         return EnrolmentCheck(
             id=request.id,
-            covariates=state.design.covariates.named(admitted.profile),
+            covariates=view.state.design.covariates.named(admitted.profile),
             site=admitted.site,
-            practice=state.protocol.practice,
-            already_enrolled=admitted.known is not None,
+            practice=view.state.protocol.practice,
+            already_enrolled=admitted.already_enrolled is not None,
             similar_ids=similar_ids(view, request.id, admitted),
         )
 
 
 def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outcome, bool]:
+    """Record an outcome, unless this is a retry. Give the outcome, and whether it is new."""
     with context.change() as ledger:
         refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
         person = ledger.person(request.participant)
-        is_new = person.value != request.value or not is_same_date(person, request.observed_at)
-        if is_new:
+        is_retry = person.value == request.value and is_same_date(person, request.observed_at)
+        if not is_retry:
             require_not_duplicate(ledger, person)
-            _require_no_outcome(ledger, person, request)
+            _require_no_outcome(person, request)
             ledger.apply(OutcomeRecorded(person, request.value, request.observed_at))
         outcome = Outcome.of(person)
         outcome.notices += far_notices(ledger, person, request.value)
-        return outcome, is_new
+        return outcome, not is_retry
+
+
+def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:
+    """Refuse an outcome that would overwrite another, or undo a correction or a retraction."""
+    if person.value == request.value:
+        field = "observed_at"
+        clash = "has this outcome already, with another date"
+    elif person.value is not None:
+        field = "value"
+        clash = "already has another outcome"
+    elif was_superseded(person, request.value):
+        field = "value"
+        clash = "had this outcome corrected or retracted"
+    else:
+        return
+    detail = f"{person.id!r} {clash}. If yours is right, enter it as a correction, with a reason."
+    raise OutcomeExists(detail, [Mistake((field,), detail)])
 
 
 def doubts_about_value(context: TrialContext, participant_id: str, value: float) -> list[str]:
@@ -110,61 +156,51 @@ def by_id_or_kit(context: TrialContext, text: str) -> list[Participant]:
     """
     with context.read() as view:
         [kit] = view.kits.find([text])
-        named = [view.people.find(text)]
+        matches = [view.people.find(text)]
         if kit and kit.participant:
-            named.append(view.people.find(kit.participant))
-        ids = [x.id for x in named if x and view.caller.covers_site(x.current_site)]
-    # With nobody found, looking the text up gives the usual refusal.
-    return [get(context, each) for each in dict.fromkeys(ids or [text])]
+            matches.append(view.people.find(kit.participant))
+        ids = []
+        for person in matches:
+            if person and view.caller.covers_site(person.current_site) and person.id not in ids:
+                ids.append(person.id)
+    if not ids:
+        # Looking the text up as an id gives the usual refusal.
+        return [get(context, text)]
+    return [get(context, participant_id) for participant_id in ids]
 
 
 def search(context: TrialContext, text: str) -> tuple[list[Participant], bool]:
-    """Give those who have just this id or kit, and true; or else those who may be meant."""
+    """Find those with exactly this id or kit, or else those with a similar id.
+
+    The flag says whether the match was exact.
+    """
     with suppress(ParticipantNotFound):
         return by_id_or_kit(context, text), True
     with context.read() as view:
-        found = view.people.among({plain_form(text), *slips_of(text)})
-    return [get(context, person.id) for person in found], False
+        similar = view.people.among({plain_form(text), *slips_of(text)})
+    return [get(context, person.id) for person in similar], False
 
 
 def latest(context: TrialContext, paging: Paging) -> Page[Participant]:
-    """The newest first."""
+    """List the participants at the caller's sites, newest first."""
     [before] = paging.numbers(0)
     with context.read(f"the latest {paging.limit} participants", Visibility.ARMS) as view:
         people = view.people.latest(paging.limit + 1, before)
-    return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
+    return _page_of(view, people, paging)
 
 
 def list_participants(context: TrialContext, paging: Paging) -> Page[Participant]:
+    """List the participants at the caller's sites, in order of enrolment."""
     [after] = paging.numbers(0)
-    with context.read(
-        f"up to {paging.limit} participants after number {after}", Visibility.ARMS
-    ) as view:
+    what_is_read = f"up to {paging.limit} participants after number {after}"
+    with context.read(what_is_read, Visibility.ARMS) as view:
         people = list(view.people.at_own_sites(after, paging.limit + 1))
-    return paging.page(people, lambda person: Participant.of(view, person), lambda p: p.sequence)
+    return _page_of(view, people, paging)
 
 
-def enrol(ledger: Ledger, request: EnrolmentRequest) -> tuple[Assignment, bool]:
-    """Every refusal comes before the first write, since the transaction goes on after one."""
-    site, profile, known = admit(ledger, request, ledger.now)
-    if known:
-        log_read(ledger, "an assignment, on a retry", Visibility.ARMS, known)
-        return Assignment.of(ledger, known), False
-    if ledger.state.closes_on_next_enrolment:
-        ledger.apply(StageClosed("when_full", ledger.now))
-    person = randomized(ledger, request.id, site, profile)
-    ledger.apply(ParticipantEnrolled(person))
-    return Assignment.of(ledger, person), True
-
-
-def _require_no_outcome(ledger: Ledger, person: Person, request: OutcomeRequest) -> None:
-    if person.value == request.value:
-        field, state = "observed_at", "has this outcome already, with another date"
-    elif person.value is not None:
-        field, state = "value", "already has another outcome"
-    elif was_superseded(person, request.value):
-        field, state = "value", "had this outcome corrected or retracted"
-    else:
-        return
-    detail = f"{person.id!r} {state}. If yours is right, enter it as a correction, with a reason."
-    raise OutcomeExists(detail, [Mistake((field,), detail)])
+def _page_of(view: TrialView, people: list[Person], paging: Paging) -> Page[Participant]:
+    return paging.page(
+        people,
+        show=lambda person: Participant.of(view, person),
+        cursor=lambda person: person.sequence,
+    )

@@ -3,10 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from sqlalchemy import func, select
 
-from app.features.progress.ending import late_outcomes
+from app.features.progress.ending import late_outcome_notes
 from app.stats.core.schemas import Note
 from app.storage.db.tables import participants
 from app.storage.ledger.context import TrialContext
@@ -15,57 +16,97 @@ from app.trial.report.recruitment import recruitment_plan
 from app.trial.report.schemas import DatedCount
 from app.trial.state import TrialState
 
-_POINTS = 60
+_CHART_STEPS = 60
+
+
+class StageFilling(NamedTuple):
+    """How many participants the open stage has, and how many it has room for in all."""
+
+    enrolled: int
+    places: int
 
 
 @dataclass(frozen=True)
 class Progress:
-    stage_filling: tuple[int, int] | None
+    """What a trial's dashboard shows of its recruitment."""
+
+    stage_filling: StageFilling | None
     reached: list[tuple[datetime, int]]
     """When the trial had so many, at even steps from the first participant to the latest."""
     plan: list[DatedCount]
     enrolled_by_site: Counter[str | None]
-    """Everyone at their present site, with those who withdrew."""
+    """This counts everyone at their present site, including those who withdrew."""
     withdrawn_by_site: Counter[str | None]
     warnings: list[Note]
 
 
 def progress(context: TrialContext) -> Progress:
     with context.read() as view:
-        state, c = view.state, participants.c
-        steps = {1 + (state.enrolled - 1) * at // _POINTS for at in range(_POINTS + 1)}
-        query = select(c.enrolled_at, c.sequence).where(c.trial == state.key, c.sequence.in_(steps))
-        rows = view.connection.execute(query.order_by(c.sequence)).all()
-        # Imported people need not stand in the order of their dates.
-        reached = list(zip(sorted(row[0] for row in rows), (row[1] for row in rows), strict=True))
-        plan = recruitment_plan(state, (reached[0][0] if reached else state.created_at).date())
-        enrolled, withdrawn = _by_site(view)
-        warnings = list(late_outcomes(view))
-    return Progress(_filling(state), reached, plan, enrolled, withdrawn, warnings)
+        state = view.state
+        reached = _recruitment_curve(view)
+        started_at = state.created_at
+        if reached:
+            started_at, _ = reached[0]
+        plan = recruitment_plan(state, started_at.date())
+        enrolled_by_site, withdrawn_by_site = _count_by_site(view)
+        warnings = list(late_outcome_notes(view))
+    return Progress(
+        stage_filling=_open_stage_filling(state),
+        reached=reached,
+        plan=plan,
+        enrolled_by_site=enrolled_by_site,
+        withdrawn_by_site=withdrawn_by_site,
+        warnings=warnings,
+    )
 
 
-def stage_filling(context: TrialContext) -> tuple[int, int] | None:
+def stage_filling(context: TrialContext) -> StageFilling | None:
     with context.read() as view:
-        return _filling(view.state)
+        return _open_stage_filling(view.state)
 
 
-def _by_site(view: TrialView) -> tuple[Counter[str | None], Counter[str | None]]:
+def _recruitment_curve(view: TrialView) -> list[tuple[datetime, int]]:
+    """Give times with the number enrolled by then, from a few evenly spaced participants."""
+    state = view.state
+    sampled_sequences = {
+        1 + (state.enrolled - 1) * step // _CHART_STEPS for step in range(_CHART_STEPS + 1)
+    }
+    query = (
+        select(participants.c.enrolled_at, participants.c.sequence)
+        .where(participants.c.trial == state.key, participants.c.sequence.in_(sampled_sequences))
+        .order_by(participants.c.sequence)
+    )
+    rows = view.connection.execute(query).all()
+    # The times are sorted apart, since imported people need not stand in the order of their dates.
+    times = sorted(row.enrolled_at for row in rows)
+    counts = [row.sequence for row in rows]
+    return list(zip(times, counts, strict=True))
+
+
+def _count_by_site(view: TrialView) -> tuple[Counter[str | None], Counter[str | None]]:
     """Count the participants at each site, and those of them who withdrew."""
-    c = participants.c
-    site = func.coalesce(c.corrected_site, c.site)
-    query = select(site, c.status, func.count()).where(c.trial == view.state.key)
+    current_site = func.coalesce(participants.c.corrected_site, participants.c.site)
+    query = (
+        select(current_site, participants.c.status, func.count())
+        .where(participants.c.trial == view.state.key)
+        .group_by(current_site, participants.c.status)
+    )
     enrolled: Counter[str | None] = Counter()
     withdrawn: Counter[str | None] = Counter()
-    for name, status, count in view.connection.execute(query.group_by(site, c.status)):
-        enrolled[name] += count
+    for site, status, count in view.connection.execute(query):
+        enrolled[site] += count
         if status == "withdrawn":
-            withdrawn[name] += count
+            withdrawn[site] += count
     return enrolled, withdrawn
 
 
-def _filling(state: TrialState) -> tuple[int, int] | None:
-    """How many the open stage has, and how many places. The last takes all that are left."""
-    if not (sizes := state.design.stages[state.stage - 1 :]):
+def _open_stage_filling(state: TrialState) -> StageFilling | None:
+    """Say how full the open stage is, or give None once the last enrolling stage has closed."""
+    enrolling_stages = state.design.stages
+    if state.stage > len(enrolling_stages):
         return None
-    room = state.stage_enrolled + max(state.design.size - state.enrolled, 0)
-    return state.stage_enrolled, min(sizes[0], room) if len(sizes) > 1 else room
+    # The last enrolling stage takes all the places that the trial has left.
+    places = state.stage_enrolled + max(state.design.size - state.enrolled, 0)
+    if state.stage < len(enrolling_stages):
+        places = min(enrolling_stages[state.stage - 1], places)
+    return StageFilling(enrolled=state.stage_enrolled, places=places)

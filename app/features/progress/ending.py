@@ -15,6 +15,7 @@ from app.stats.core.schemas import Note
 from app.storage.ledger.stored_people import Headcount
 from app.storage.ledger.view import TrialView
 from app.trial.counting import count_at_close, notes_on_ending_early
+from app.trial.state import TrialState
 
 _ADD_FOLLOW_UP = "amend the trial to add a follow-up stage"
 
@@ -36,6 +37,7 @@ class EndingCheck(BaseModel):
 
 
 def ending_check(view: TrialView, notes: list[Note]) -> EndingCheck:
+    """Make the answer to a dry run, from its notes and the trial's counts."""
     state = view.state
     in_time = state.outcomes
     if state.takes_late_outcomes:
@@ -46,41 +48,28 @@ def ending_check(view: TrialView, notes: list[Note]) -> EndingCheck:
 def notes_on_closing(view: TrialView) -> Iterator[Note]:
     """Say what closing the open stage would do."""
     state = view.state
-    design = state.design
-    places = design.size - state.enrolled
     if state.status in ("enrolling", "paused"):
-        if state.stage == len(design.stages):
-            yield Note(
-                code="enrolment-ends",
-                detail=f"This ends enrolment at {state.enrolled:,} of {design.size:,}, with "
-                f"{counted(places, 'place')} not filled. To go on enrolling, leave the stage open, "
-                "or first amend the trial to add a stage.",
-            )
-        elif (short := design.stages[state.stage - 1] - state.stage_enrolled) > 0:
-            yield Note(
-                code="stage-not-full",
-                detail=f"The stage is {counted(short, 'participant')} short of its size. Those "
-                "places go to the last enrolling stage.",
-            )
+        yield from _enrolment_notes(state)
     waiting = view.people.count_without_outcome()
-    if state.stage == design.horizon:
+    if state.stage == state.design.horizon:
         yield Note(
             code="last-stage",
             detail="This is the last stage, so an outcome that comes after it is not in the "
             f"report. To wait longer, leave the stage open, or {_ADD_FOLLOW_UP}.",
         )
         if waiting.count:
-            yield _outcomes_missing(waiting, state.enrolled)
+            yield _outcomes_missing_note(waiting, state.enrolled)
     elif waiting.count:
         yield Note(
             code="outcomes-pending",
-            detail=f"With no outcome yet, and so not in this interim: {_named(waiting)}. Their "
-            "outcomes count at a later stage.",
+            detail=f"With no outcome yet, and so not in this interim: {_count_and_ids(waiting)}. "
+            "Their outcomes count at a later stage.",
         )
-    yield from _timing(view)
+    yield from _early_outcome_notes(view)
 
 
 def notes_on_completing(view: TrialView) -> Iterator[Note]:
+    """Say what completing the trial would do."""
     state = view.state
     if state.recovering:
         yield Note(
@@ -95,49 +84,75 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
             "so it needs a reason. To end enrolment and still wait for outcomes, stop the trial "
             "instead.",
         )
-    yield from late_outcomes(view)
-    if (waiting := view.people.count_without_outcome()).count:
-        yield _outcomes_missing(waiting, state.enrolled)
+    yield from late_outcome_notes(view)
+    waiting = view.people.count_without_outcome()
+    if waiting.count:
+        yield _outcomes_missing_note(waiting, state.enrolled)
         yield from notes_on_ending_early(
             state, view.people.records(), view.people.enrolment_times(), clock.now()
         )
 
 
-def late_outcomes(view: TrialView) -> Iterator[Note]:
+def late_outcome_notes(view: TrialView) -> Iterator[Note]:
     """Say who has an outcome that the report would not count, while that can still be mended."""
     state = view.state
     if state.completed_at or not state.takes_late_outcomes:
         return
-    if (late := view.people.count_late_outcomes()).count:
+    late = view.people.count_late_outcomes()
+    if late.count:
         yield Note(
             code="outcomes-after-last-stage",
             detail="With an outcome that came after the last stage had closed, and so left out of "
-            f"the report: {_named(late)}. To count them, {_ADD_FOLLOW_UP} before you complete it.",
+            f"the report: {_count_and_ids(late)}. To count them, {_ADD_FOLLOW_UP} before you "
+            "complete it.",
         )
 
 
-def _outcomes_missing(waiting: Headcount, enrolled: int) -> Note:
+def _enrolment_notes(state: TrialState) -> Iterator[Note]:
+    """Say what closing a stage that is still enrolling would do to its empty places."""
+    design = state.design
+    if state.stage == len(design.stages):
+        unfilled = design.size - state.enrolled
+        yield Note(
+            code="enrolment-ends",
+            detail=f"This ends enrolment at {state.enrolled:,} of {design.size:,}, with "
+            f"{counted(unfilled, 'place')} not filled. To go on enrolling, leave the stage open, "
+            "or first amend the trial to add a stage.",
+        )
+        return
+    shortfall = design.stages[state.stage - 1] - state.stage_enrolled
+    if shortfall > 0:
+        yield Note(
+            code="stage-not-full",
+            detail=f"The stage is {counted(shortfall, 'participant')} short of its size. Those "
+            "places go to the last enrolling stage.",
+        )
+
+
+def _outcomes_missing_note(waiting: Headcount, enrolled: int) -> Note:
     return Note(
         code="outcomes-missing",
         detail=f"No outcome has come for {waiting.count:,} of {enrolled:,}, who would be left out "
-        f"of the result: {_ids(waiting)}. Wait for their outcomes if any can still come.",
+        f"of the result: {_listed_ids(waiting)}. Wait for their outcomes if any can still come.",
     )
 
 
-def _timing(view: TrialView) -> Iterator[Note]:
-    """Foresee the interim's own notes on values that have come early."""
-    state = view.state
-    if state.design.outcome.counts_after_days or state.design.outcome.due_after_days:
-        yield from count_at_close(
+def _early_outcome_notes(view: TrialView) -> Iterator[Note]:
+    """Give the notes that the interim itself would have on outcomes that have come early."""
+    outcome = view.state.design.outcome
+    if outcome.counts_after_days or outcome.due_after_days:
+        count = count_at_close(
             view, view.people.records(), view.people.enrolment_times(), clock.now()
-        ).notes
+        )
+        yield from count.notes
 
 
-def _named(group: Headcount) -> str:
-    return f"{counted(group.count, 'participant')} ({_ids(group)})"
+def _count_and_ids(group: Headcount) -> str:
+    return f"{counted(group.count, 'participant')} ({_listed_ids(group)})"
 
 
-def _ids(group: Headcount) -> str:
+def _listed_ids(group: Headcount) -> str:
+    """Name the first few of a group who are at the caller's sites, and count the rest."""
     shown = ", ".join(group.first_ids)
     if not shown:
         return "all at other sites"

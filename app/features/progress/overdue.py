@@ -18,59 +18,86 @@ _NOT_EXPECTED = ("withdrawn", "lost_to_follow_up", "randomized_in_error", "dupli
 
 @dataclass(frozen=True)
 class Deadline:
+    """The rule that says when an outcome is overdue: after so many days, or so many stages."""
+
     state: TrialState
     within: int
-    source: str
+    """How many stages an outcome may take, after the stage of enrolment."""
+    why_within: str
+    """A sentence that tells the reader where `within` came from."""
     now: datetime
-    days: int | None = None
-    """If set, it is these that count, and not the stages."""
+    due_after_days: int | None = None
+    """If this is set, the days since enrolment count, and the stages do not."""
 
     @classmethod
     def of(cls, view: TrialView, within: int | None, now: datetime) -> Self:
+        """Use `within` if it is given, or else the design's days, or else the median delay."""
+        state = view.state
         if within is not None:
-            return cls(view.state, within, "That allowance was asked for with this report.", now)
-        usual = _median_delay(view.state)
-        source = "At least half of the outcomes received came that soon."
-        if usual is None:
-            source = (
+            why_within = "That allowance was asked for with this report."
+            return cls(state=state, within=within, why_within=why_within, now=now)
+        median_delay = _median_delay(state)
+        if median_delay is None:
+            why_within = (
                 "No outcome has come yet to show how long they take, and the design does not say "
                 "when they are due, so these may not be due at all."
             )
-        return cls(view.state, usual or 0, source, now, view.state.design.outcome.due_after_days)
+        else:
+            why_within = "At least half of the outcomes received came that soon."
+        return cls(
+            state=state,
+            within=median_delay or 0,
+            why_within=why_within,
+            now=now,
+            due_after_days=state.design.outcome.due_after_days,
+        )
 
     def due_at(self, person: Person) -> datetime | None:
-        """Of someone who is overdue."""
-        return None if self.days is None else person.enrolled_at + timedelta(self.days)
+        """Give the time at which an overdue outcome was due, if the rule goes by days."""
+        if self.due_after_days is None:
+            return None
+        return person.enrolled_at + timedelta(days=self.due_after_days)
 
-    def due_by(self, person: Person) -> int:
+    def due_by_stage(self, person: Person) -> int:
+        """Give the stage before whose close an overdue outcome was due."""
         state = self.state
-        if self.days is not None:
+        if self.due_after_days is not None:
             return min(state.stage, state.design.horizon)
-        due = min(person.stage + self.within, state.design.horizon)
-        return min(due, state.stage) if state.completed_at else due
+        due_stage = min(person.stage + self.within, state.design.horizon)
+        if state.completed_at:
+            return min(due_stage, state.stage)
+        return due_stage
 
     def progress(self, person: Person) -> OutcomeProgress:
         if person.value is not None:
             return "received"
         if person.status in _NOT_EXPECTED:
             return "not_expected"
-        if self.days is None:
-            passed = self.state.takes_late_outcomes or person.stage + self.within < self.state.stage
+        if self.due_after_days is None:
+            due_stage = person.stage + self.within
+            is_overdue = self.state.takes_late_outcomes or due_stage < self.state.stage
         else:
-            passed = self.now - person.enrolled_at > timedelta(self.days)
-        return "overdue" if passed else "not_yet_due"
+            is_overdue = self.now - person.enrolled_at > timedelta(days=self.due_after_days)
+        return "overdue" if is_overdue else "not_yet_due"
 
     def overdue(self, view: TrialView, after: int, batch: int) -> Iterator[Person]:
+        """Give those at the caller's sites whose outcome is overdue, in order of enrolment.
+
+        It starts after the sequence number `after`, and reads `batch` people at a time.
+        """
         for person in view.people.awaiting_outcome(after, batch):
             if self.progress(person) == "overdue":
                 yield person
-            elif person.origin == "randomized" or self.days is None:
-                return  # Everyone after them came later still.
+            elif person.origin == "randomized" or self.due_after_days is None:
+                # Everyone after them came later still. That need not hold for the dates of
+                # imported people.
+                return
 
     @property
     def meaning(self) -> str:
-        if self.days is not None:
-            days = counted(self.days, "day")
+        """Put the rule into words for a reader."""
+        if self.due_after_days is not None:
+            days = counted(self.due_after_days, "day")
             rule = f"An outcome is overdue if it has not come {days} after randomization."
         elif self.state.takes_late_outcomes:
             rule = "Every outcome still to come is overdue, as it is now too late for the report."
@@ -78,7 +105,7 @@ class Deadline:
             further = f", and {counted(self.within, 'further stage')} too" if self.within else ""
             rule = (
                 "An outcome is overdue if it has not come though the stage in which the "
-                f"participant enrolled has closed{further}. {self.source}"
+                f"participant enrolled has closed{further}. {self.why_within}"
             )
         return (
             f"{rule} None is expected from someone who withdrew or is lost to follow-up, or for a "
@@ -87,6 +114,11 @@ class Deadline:
 
 
 def _median_delay(state: TrialState) -> int | None:
-    """Over every site, so that all keys get the same rule."""
-    so_far = enumerate(accumulate(state.outcomes_by_delay))
-    return next((delay for delay, count in so_far if 2 * count >= state.outcomes), None)
+    """Give the median delay of the outcomes so far, in stages, or None if none has come.
+
+    It is taken over every site, so that all keys get the same rule.
+    """
+    for delay, received_by_then in enumerate(accumulate(state.outcomes_by_delay)):
+        if 2 * received_by_then >= state.outcomes:
+            return delay
+    return None

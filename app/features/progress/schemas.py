@@ -1,4 +1,4 @@
-"""The list of overdue outcomes."""
+"""The options and the items of the list of overdue outcomes."""
 
 from datetime import datetime
 from typing import Annotated

@@ -14,21 +14,24 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
     [after] = options.numbers(0)
     with context.long_read() as view:
         deadline = Deadline.of(view, options.due_within, clock.now())
-        people = list(islice(deadline.overdue(view, after, options.limit + 1), options.limit + 1))
+        # One more than a page tells whether there is a next page.
+        wanted = options.limit + 1
+        people = list(islice(deadline.overdue(view, after, batch=wanted), wanted))
 
-    def shown(person: Person) -> OverdueParticipant:
+    def show(person: Person) -> OverdueParticipant:
         return OverdueParticipant(
             id=person.id,
             site=person.current_site,
             stage=person.stage,
             enrolled_at=person.enrolled_at,
-            due_by_stage=deadline.due_by(person),
+            due_by_stage=deadline.due_by_stage(person),
             due_at=deadline.due_at(person),
         )
 
-    return options.page(people, shown, lambda person: person.sequence)
+    return options.page(people, show=show, cursor=lambda person: person.sequence)
 
 
 def overdue_rule(context: TrialContext) -> str:
+    """Say in words when this trial's outcomes are overdue."""
     with context.read() as view:
-        return Deadline.of(view, None, clock.now()).meaning
+        return Deadline.of(view, within=None, now=clock.now()).meaning

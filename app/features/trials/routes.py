@@ -1,3 +1,5 @@
+"""The routes that create and read trials, add sites, and pause, stop or complete a trial."""
+
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -17,7 +19,6 @@ from app.web.routing import Routes
 setting_up = Routes("Set up a trial", "The statistician creates the trial. It enrols at once.")
 ending = Routes("Pause, stop or complete", "Only a person ends a trial; the service never does.")
 
-_ENDED = (errors.TrialFull, errors.TrialComplete)
 _NO_REASON = OptionalReason()
 
 
@@ -40,7 +41,8 @@ def create_trial(context: Context, protocol: Protocol) -> Response:
 
     For a real trial, set `practice` to false, and file the answer's `commitment` somewhere safe.
     """
-    return created(*service.create(context, protocol))
+    trial, is_new = service.create(context, protocol)
+    return created(trial, is_new)
 
 
 @setting_up("GET /v1/trials", "List the trials", Permission.READ_TRIAL)
@@ -74,7 +76,8 @@ def add_sites(context: OnTrial, request: NewSites) -> Trial:
     "POST /v1/trials/{trial}/pause",
     "Pause enrolment",
     Permission.DIRECT,
-    *_ENDED,
+    errors.TrialFull,
+    errors.TrialComplete,
     example={"reason": "Waiting for drug supply."},
 )
 def pause_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
@@ -86,7 +89,8 @@ def pause_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial
     "POST /v1/trials/{trial}/resume",
     "Resume enrolment",
     Permission.DIRECT,
-    *_ENDED,
+    errors.TrialFull,
+    errors.TrialComplete,
     example={"reason": "The supply has arrived."},
 )
 def resume_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
@@ -98,7 +102,8 @@ def resume_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Tria
     "POST /v1/trials/{trial}/stop",
     "Stop enrolment for good",
     Permission.DIRECT,
-    *_ENDED,
+    errors.TrialFull,
+    errors.TrialComplete,
     example={"reason": "The monitoring committee's advice."},
 )
 def stop_trial(context: OnTrial, request: Reasoned) -> Trial:
@@ -129,5 +134,6 @@ def complete_trial(
     left out. A linked REDCap project is read first, for a dry run too.
     """
     if options.dry_run:
-        return service.check_completing(context, read_before_completing(context, settings))
+        redcap_notes = read_before_completing(context, settings)
+        return service.check_completing(context, redcap_notes)
     return service.complete(context, settings, request.reason)

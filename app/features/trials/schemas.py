@@ -1,3 +1,5 @@
+"""A trial as replies show it, and the request to add sites."""
+
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Self
@@ -11,14 +13,9 @@ from app.common.limits import MAX_SITES
 from app.common.requests.model import peek_list
 from app.common.requests.text import Name, repeats
 from app.common.requests.trial_changes import RequestWithReason
-from app.common.wording import counted
+from app.features.trials.advice import advice_on
 from app.stats.core.schemas import Note
-from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
-from app.stats.design.timing import DAYS_A_MONTH
-from app.stats.results.advice import design_advice
-from app.trial.enrolment_checks import site_level_advice
-from app.trial.protocol import Protocol
 from app.trial.state import TrialState, TrialStatus
 
 
@@ -66,9 +63,13 @@ class Trial(BaseModel):
 
     @classmethod
     def of(cls, state: TrialState, caller: Caller) -> Self:
-        design, sites = shown_design(state, caller), list(state.sites.values())
+        design = shown_design(state, caller)
+        # Most fields come straight from the protocol.
+        protocol_fields = dict(state.protocol)
+        protocol_fields["design"] = design
+        protocol_fields["sites"] = list(state.sites.values())
         return cls(
-            **(dict(state.protocol) | {"design": design, "sites": sites}),
+            **protocol_fields,
             advice=advice_on(state, design),
             amendments=len(state.amendments),
             status=state.status,
@@ -85,72 +86,13 @@ class Trial(BaseModel):
         )
 
 
-def advice_on(state: TrialState, shown: Design) -> list[Note]:
-    advice = design_advice(shown, blinded=state.protocol.blinded, sites=len(state.sites))
-    return [
-        *advice,
-        *site_level_advice(state),
-        *_calendar_advice(state.protocol),
-        *_added_sites_advice(state),
-    ]
-
-
 def shown_design(state: TrialState, caller: Caller) -> Design:
+    """Give the design in force, with no block sizes for a caller who may not see results.
+
+    Block sizes would help to guess the next assignment.
+    """
     design = state.design
     if design.allocation.block_sizes and Visibility.RESULTS not in state.visibility(caller):
         allocation = design.allocation.model_copy(update={"block_sizes": None})
         return design.model_copy(update={"allocation": allocation})
     return design
-
-
-def _calendar_advice(protocol: Protocol) -> Iterator[Note]:
-    design, ends = protocol.design, protocol.stage_ends
-    due = design.outcome.due_after_days
-    if ends and due and (days := (ends[-1] - ends[len(design.stages) - 1]).days) < due:
-        yield Note(
-            code="follow-up-too-short",
-            detail=f"Follow-up ends {days:,} days after enrolment, and an outcome takes {due:,}, "
-            "so the last people's would be too late for the report. Add a follow-up stage, or end "
-            "the last one later.",
-        )
-
-
-def follow_up_advice(protocol: Protocol) -> Iterator[Note]:
-    """Advise on a trial with no calendar, at the planned rate of recruitment if it has one."""
-    design = protocol.design
-    due = design.outcome.due_after_days
-    if protocol.stage_ends or not due:
-        return
-    if not design.follow_up_stages:
-        why = "The design has no follow-up stage"
-    elif rate := protocol.recruitment_per_month:
-        days = design.follow_up_stages * design.stages[-1] / rate * DAYS_A_MONTH
-        if days >= due:
-            return
-        why = (
-            "If each follow-up stage lasts as long as the last enrolling one, follow-up ends "
-            f"{days:,.0f} days after enrolment"
-        )
-    else:
-        return
-    yield Note(
-        code="follow-up-too-short",
-        detail=f"{why}, and an outcome takes {counted(due, 'day')}. An outcome that comes after "
-        "the last stage has closed is not in the report. Add follow-up stages, or keep the last "
-        "stage open until the outcomes have come.",
-    )
-
-
-def _added_sites_advice(state: TrialState) -> Iterator[Note]:
-    design = state.design
-    variables = [*design.factors, *design.baseline]
-    knows_site = design.variables.site is not None or any(map(names_a_site, variables))
-    were_added = len(state.sites) > max(len(state.first_protocol.sites), 1)
-    if were_added and not knows_site:
-        yield Note(
-            code="site-not-in-design",
-            detail="Sites were added, but the design does not have the site as a variable. So the "
-            "arms are not balanced within each site, and the analysis does not adjust for it. An "
-            "amendment cannot add that. If the sites differ, plan an analysis of your own that "
-            "allows for them.",
-        )

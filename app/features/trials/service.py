@@ -1,3 +1,5 @@
+"""Creating and reading trials, adding sites, and pausing, stopping and completing a trial."""
+
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -8,7 +10,8 @@ from app.common.paging import Page, Paging
 from app.common.settings import Settings
 from app.features.progress.ending import EndingCheck, ending_check, notes_on_completing
 from app.features.redcap.final_read import read_before_completing
-from app.features.trials.schemas import NewSites, Trial, advice_on, follow_up_advice
+from app.features.trials.advice import advice_on, follow_up_advice
+from app.features.trials.schemas import NewSites, Trial
 from app.stats.core.schemas import Note
 from app.storage.db.tables import trials
 from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
@@ -33,14 +36,16 @@ _TRIES_WITHOUT_THE_LOCK = 3
 
 
 def create(context: RequestContext, protocol: Protocol) -> tuple[Trial, bool]:
-    at_trial = context.trial(protocol.id)
+    """Create a trial, unless this very one exists. Give the trial, and whether it is new."""
+    # This comes first, since it refuses a caller who is limited to other trials.
+    trial_context = context.trial(protocol.id)
     with context.database.write_exclusively(creation_lock(protocol)) as connection:
         if not already_created(connection, protocol):
             _require_fit_to_start(protocol)
             ledger = create_trial(connection, context.caller, protocol)
             ledger.flush()
             return Trial.of(ledger.state, context.caller), True
-    return get(at_trial), False
+    return get(trial_context), False
 
 
 def advise(context: RequestContext, protocol: Protocol) -> list[Note] | None:
@@ -50,8 +55,9 @@ def advise(context: RequestContext, protocol: Protocol) -> list[Note] | None:
         if already_created(connection, protocol):
             return None
     _require_fit_to_start(protocol)
-    unseeded = TrialState.new(protocol.model_dump_json(), "", 0, clock.now())
-    return [*advice_on(unseeded, protocol.design), *follow_up_advice(protocol)]
+    # Advice depends on neither the seed nor the method's version, so any will do.
+    draft = TrialState.new(protocol.model_dump_json(), seed="", method_version=0, now=clock.now())
+    return [*advice_on(draft, protocol.design), *follow_up_advice(protocol)]
 
 
 def get(context: TrialContext) -> Trial:
@@ -67,41 +73,40 @@ def list_trials(context: RequestContext, paging: Paging) -> Page[Trial]:
         rows = connection.execute(query.order_by(trials.c.key).limit(paging.limit + 1))
         states = [TrialState(*row) for row in rows]
 
-    def up_to_date(state: TrialState) -> Trial:
-        return (
-            get(context.trial(state.key))
-            if state.passed_cut_off(clock.now())
-            else Trial.of(state, context.caller)
-        )
+    def show(state: TrialState) -> Trial:
+        if state.passed_cut_off(clock.now()):
+            # Reading the trial by itself closes the calendar stages that are due.
+            return get(context.trial(state.key))
+        return Trial.of(state, context.caller)
 
-    return paging.page(states, up_to_date, lambda state: state.key)
+    return paging.page(states, show=show, cursor=lambda state: state.key)
 
 
 def add_sites(context: TrialContext, request: NewSites) -> Trial:
     with context.change() as ledger:
         refuse_mistakes(site_look_alikes(ledger.state.sites.values(), request.sites))
         ledger.apply(SitesAdded(request.sites, reason=request.reason))
-        if len(ledger.state.sites) > MAX_SITES:
-            raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
-        if detail := ledger.state.design.baseline_size_mistake(len(ledger.state.sites)):
-            raise InvalidInput([Mistake(("sites",), detail.partition(". ")[0] + ". Add fewer.")])
+        _require_sites_within_limits(ledger.state)
         return Trial.of(ledger.state, context.caller)
 
 
 def pause(context: TrialContext, reason: str | None) -> Trial:
-    return _after(context, EnrolmentPaused(reason=reason))
+    return _apply_and_show(context, EnrolmentPaused(reason=reason))
 
 
 def resume(context: TrialContext, reason: str | None) -> Trial:
-    return _after(context, EnrolmentResumed(reason=reason))
+    return _apply_and_show(context, EnrolmentResumed(reason=reason))
 
 
 def stop(context: TrialContext, reason: str) -> Trial:
-    return _after(context, EnrolmentStopped(reason=reason))
+    return _apply_and_show(context, EnrolmentStopped(reason=reason))
 
 
 def check_completing(context: TrialContext, from_redcap: Sequence[Note]) -> EndingCheck:
-    """`from_redcap` is what `read_before_completing` has just said."""
+    """Say what completing the trial would do. Nothing is changed.
+
+    `from_redcap` holds the notes that `read_before_completing` has just given.
+    """
     with context.read() as view:
         if view.state.completed_at:
             done = Note(code="nothing-changes", detail="The trial is complete already.")
@@ -110,12 +115,16 @@ def check_completing(context: TrialContext, from_redcap: Sequence[Note]) -> Endi
 
 
 def complete(context: TrialContext, settings: Settings, reason: str | None) -> Trial:
-    """The report is worked out with no lock held, and stored if nothing has changed meanwhile."""
+    """Complete the trial and store its report, unless it is complete already.
+
+    The report is slow, so it is worked out with no lock held, and stored if the audit trail has not
+    moved meanwhile. If the trail keeps moving, the last try holds the lock throughout.
+    """
     read_before_completing(context, settings)
     for _ in range(_TRIES_WITHOUT_THE_LOCK):
         with context.long_read() as view:
             now = clock.now()
-            completion = _completion(view, now, reason)
+            completion = _prepare_completion(view, now, reason)
         with context.change() as ledger:
             if completion and ledger.state.trail_head == view.state.trail_head:
                 # The report quotes the time of its entry.
@@ -124,7 +133,7 @@ def complete(context: TrialContext, settings: Settings, reason: str | None) -> T
             if ledger.state.completed_at:
                 return Trial.of(ledger.state, context.caller)
     with context.change() as ledger:
-        if completion := _completion(ledger, ledger.now, reason):
+        if completion := _prepare_completion(ledger, ledger.now, reason):
             ledger.apply(completion)
         return Trial.of(ledger.state, context.caller)
 
@@ -136,7 +145,20 @@ def _require_fit_to_start(protocol: Protocol) -> None:
         raise InvalidInput([Mistake(("stage_ends", 0), detail)])
 
 
-def _completion(view: TrialView, now: datetime, reason: str | None) -> TrialCompleted | None:
+def _require_sites_within_limits(state: TrialState) -> None:
+    site_count = len(state.sites)
+    if site_count > MAX_SITES:
+        raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
+    if detail := state.design.baseline_size_mistake(site_count):
+        # The rest of that message says how to change the design, which is now too late.
+        first_sentence, _, _ = detail.partition(". ")
+        raise InvalidInput([Mistake(("sites",), f"{first_sentence}. Add fewer.")])
+
+
+def _prepare_completion(
+    view: TrialView, now: datetime, reason: str | None
+) -> TrialCompleted | None:
+    """Make the change that completes the trial, with its report. Give None if it is complete."""
     state = view.state
     if state.status == "complete":
         return None
@@ -146,12 +168,13 @@ def _completion(view: TrialView, now: datetime, reason: str | None) -> TrialComp
             "ends early."
         )
         raise InvalidInput([Mistake(("reason",), detail)])
-    return TrialCompleted(Computed(build_report(view.history(), now, reason)), reason=reason)
+    report = build_report(view.history(), now, reason)
+    return TrialCompleted(Computed(report), reason=reason)
 
 
-def _after(context: TrialContext, change: Change) -> Trial:
+def _apply_and_show(context: TrialContext, change: Change) -> Trial:
     with context.change() as ledger:
         ledger.apply(change)
-        # The calendar waits from a restore until the trial is resumed.
+        # After a restore, the calendar waits until the trial is resumed, so stages may now be due.
         catch_up_with_calendar(ledger)
         return Trial.of(ledger.state, context.caller)
