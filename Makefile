@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install demo test pytest lint format pins openapi
+.PHONY: run install demo test quick pytest lint format pins openapi
 
 run: .venv/.run
 	$(BIN)/lagwise serve $(ARGS)
@@ -12,6 +12,10 @@ demo: .venv/.run
 	$(BIN)/lagwise demo
 
 test: lint pytest
+
+quick: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/pytest -n auto --dist worksteal -q -m "not slow" $(ARGS)
 
 pytest: .venv/.test
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)

@@ -26,6 +26,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Leave out the PostgreSQL run of an `any_database` test, and mark what `make quick` skips."""
+    items[:] = [
+        item
+        for item in items
+        if not (runs_on_postgresql(item) and item.get_closest_marker("any_database"))
+    ]
+    for item in items:
+        if runs_on_postgresql(item) or {"browser", "distributed"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
+def runs_on_postgresql(item):
+    return hasattr(item, "callspec") and item.callspec.params.get("kind") == "postgresql"
+
+
 def pytest_collection_finish():
     """Collect garbage as `lagwise serve` does. Python's default takes a tenth of the time."""
     gc.freeze()

@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -54,18 +53,6 @@ def test_the_command_line_is_the_way_back_in(own_api, database_url):
     listed = lagwise("keys", "list", database_url=database_url).stdout
     assert "Rescue\tadmin" in listed and "revoked" in listed
     assert lagwise("verify", "--trial", trial.id, database_url=database_url).returncode == 0
-
-
-def test_the_demo_shows_each_interim_and_the_interval(tmp_path):
-    run = lagwise("demo", "--out", "out", cwd=tmp_path)
-    assert run.returncode == 0, run.stderr
-    shown = " ".join(run.stdout.split())
-    assert re.findall(r"End of stage (\d): \d+ enrolled, \d+ outcomes in sex=F", shown) == list(
-        "123"
-    )
-    assert re.search(r"95% CI \S+ to \S+", shown)
-    assert json.loads((tmp_path / "out" / "report.json").read_text())["enrolled"] == 400
-    assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 
 def test_the_paper_s_case_is_one_flag_away(tmp_path):

@@ -1,6 +1,7 @@
 """`lagwise report` and `lagwise demo`."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -19,11 +20,19 @@ def report(sqlite_api, monkeypatch, tmp_path):
     return lambda *arguments: CliRunner().invoke(cli, ["report", *arguments])
 
 
-def test_the_demo_writes_a_report_that_its_bundle_gives_again(tmp_path, report):
-    ran = lagwise("demo", "--out", tmp_path / "demo")
+def test_the_demo_shows_each_interim_and_writes_a_report_that_its_bundle_gives_again(
+    tmp_path, report
+):
+    ran = lagwise("demo", "--out", "demo", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
-    finding = json.loads((tmp_path / "demo/report.json").read_text())["finding"]
-    assert finding in " ".join(ran.stdout.split())
+    shown = " ".join(ran.stdout.split())
+    stages = re.findall(r"End of stage (\d): \d+ enrolled, \d+ outcomes in sex=F", shown)
+    assert stages == ["1", "2", "3"]
+    assert re.search(r"95% CI \S+ to \S+", shown)
+    assert [path.name for path in tmp_path.iterdir()] == ["demo"]
+    written = json.loads((tmp_path / "demo/report.json").read_text())
+    assert written["enrolled"] == 400
+    assert written["finding"] in shown
     for name in "report.html", "report.pdf":
         assert report("demo/bundle.json", "--out", name).exit_code == 0
         assert (tmp_path / name).read_bytes() == (tmp_path / "demo" / name).read_bytes()

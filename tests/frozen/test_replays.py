@@ -6,6 +6,7 @@ from functools import cache
 
 import pytest
 
+from app import __version__
 from tests.frozen import dumps, outside
 from tests.frozen.exchanges import run, send
 from tests.frozen.inside import clock, latest_revision, verify_bundle
@@ -15,12 +16,25 @@ from tests.frozen.replies import differences
 from tests.support.api import Api, Trial, ok
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=str)
-# Pages are slow, and are drawn from replies that are compared on both databases.
-SERVICE = [
-    (release, name, kind)
-    for release, name in each("requests/service")
-    for kind in (["sqlite"] if name == "pages" else ["sqlite", "postgresql"])
-]
+NEWEST = max(RELEASES, key=lambda release: release.facts["schema"])
+
+
+def databases_to_replay_on(release, name):
+    """Once it is migrated, an older release's database is queried just as the newest one's is.
+
+    Pages are drawn from replies that are compared on both databases.
+    """
+    return ["sqlite", "postgresql"] if release == NEWEST and name != "pages" else ["sqlite"]
+
+
+def replays(folder):
+    return [
+        (release, name, kind)
+        for release, name in each(folder)
+        for kind in databases_to_replay_on(release, name)
+    ]
+
+
 COMMANDS = [
     pytest.param(release, exchange, id=f"{release}-{' '.join(exchange['request']['arguments'])}")
     for release in RELEASES
@@ -61,13 +75,29 @@ def replay(release, name, api, monkeypatch):
         require_the_same(release, exchange, send(api.http, exchange["request"]))
 
 
-def test_at_most_the_newest_schema_is_not_yet_frozen():
-    assert int(latest_revision()) - max(int(release.facts["schema"]) for release in RELEASES) <= 1
+def test_the_schema_moves_on_only_in_a_version_that_is_not_yet_frozen():
+    is_frozen = __version__ in map(str, RELEASES)
+    assert not is_frozen or latest_revision() == NEWEST.facts["schema"]
 
 
 @each_release
 def test_a_database_is_brought_up_to_the_newest_schema(release, kind, shared_copy):
     assert dumps.revision(shared_copy(release, kind, "trials").database_url) == latest_revision()
+
+
+@pytest.mark.parametrize("release", [old for old in RELEASES if old != NEWEST], ids=str)
+@pytest.mark.parametrize("kind", ["postgresql"])
+def test_an_older_release_s_trials_all_verify_and_carry_on_once_migrated(
+    release, kind, shared_copy
+):
+    """Verification holds every table against the trail, so it sees whatever a migration lost."""
+    api = shared_copy(release, kind, "trials")
+    for name in release.names("requests/trials"):
+        trial = Trial(api, name)
+        trial.verifies()
+        if trial.state()["status"] != "complete":
+            trial.complete()
+            trial.verifies()
 
 
 @pytest.mark.parametrize(("release", "name"), each("bundles"), ids=str)
@@ -80,14 +110,14 @@ def test_a_bundle_verifies_in_full(release, name):
     assert found.assignments + found.on_trust == actions.count("participant-enrolled")
 
 
-@pytest.mark.parametrize(("release", "name"), each("requests/trials"), ids=str)
+@pytest.mark.parametrize(("release", "name", "kind"), replays("requests/trials"), ids=str)
 def test_a_trial_opens_and_carries_on_as_it_did(release, name, kind, shared_copy, monkeypatch):
     api = shared_copy(release, kind, "trials")
     replay(release, f"trials/{name}", api, monkeypatch)
     assert verify_bundle(ok(Trial(api, name).get("bundle"))).difference is None
 
 
-@pytest.mark.parametrize(("release", "name", "kind"), SERVICE, ids=str)
+@pytest.mark.parametrize(("release", "name", "kind"), replays("requests/service"), ids=str)
 def test_the_service_answers_as_it_did(release, name, kind, load, monkeypatch):
     with ExitStack() as stack:
         replay(release, f"service/{name}", load(release, kind, stack), monkeypatch)

@@ -1,7 +1,7 @@
 """The command in a process of its own, forked from one that has its imports done.
 
 That saves two seconds on each of some hundred starts. The docs' commands, the packaging tests, and
-any start with settings of its own still run the installed script.
+any start with settings for Python itself still run the installed script.
 """
 
 import multiprocessing

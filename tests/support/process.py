@@ -30,8 +30,8 @@ def lagwise(
     *arguments: object, database_url: str | None = None, cwd: Path | None = None, **settings: str
 ) -> subprocess.CompletedProcess[str]:
     command = [LAGWISE, *map(str, arguments)]
-    if not settings:
-        return _forked(command, environment(database_url), cwd)
+    if _can_fork(settings):
+        return _forked(command, environment(database_url, **settings), cwd)
     return subprocess.run(
         command,
         env=environment(database_url, **settings),
@@ -41,6 +41,11 @@ def lagwise(
         encoding=settings.get("PYTHONIOENCODING"),
         timeout=200,
     )
+
+
+def _can_fork(settings: dict[str, str]) -> bool:
+    """Lagwise reads its own settings when a command runs. Python reads its own as it starts."""
+    return all(name.startswith("LAGWISE_") for name in settings)
 
 
 def _forked(
@@ -85,7 +90,7 @@ class Server:
         self._output = tempfile.NamedTemporaryFile("ab", prefix="lagwise-log-")  # noqa: SIM115
         env, log = environment(database_url, LAGWISE_ADMIN_KEY=key, **settings), self._output
         self.process: subprocess.Popen[bytes] | ForkedCommand
-        if command or arguments or settings:
+        if command or arguments or not _can_fork(settings):
             words = [*(command or SERVE), "--port", str(port), *arguments]
             self.process = subprocess.Popen(words, env=env, cwd=cwd, stdout=log, stderr=log)
         else:
