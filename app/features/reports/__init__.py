@@ -1,1 +1,1 @@
-"""Reports for people to decide from."""
+"""A trial's reports: the open and closed interim reports, the final report and its supplement."""

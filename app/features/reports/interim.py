@@ -1,8 +1,12 @@
-"""The interim report. The open part never reads an arm or the value of an outcome."""
+"""Builds the two parts of the interim report.
+
+Anyone on the trial may see the open part, so it never reads an arm or the value of an outcome.
+The closed part has the results by arm, for the monitoring committee.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from app.common.wording import counted
 from app.features.progress.overdue import Deadline
@@ -29,23 +33,29 @@ from app.trial.report.schemas import TrialFacts
 from app.trial.state import TrialState
 
 
+@dataclass
+class _ProgressCounts:
+    """How many people are enrolled, and how far their outcomes have come, in each group.
+
+    Each counter's keys are the fields of `Counts`.
+    """
+
+    total: Counter[str] = field(default_factory=Counter)
+    by_stage: dict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    by_site: dict[str | None, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    by_stratum: dict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+
+
 def build_open_report(people: Sequence[Person], deadline: Deadline) -> OpenReport:
-    state, design = deadline.state, deadline.state.design
-    groups: dict[tuple[str, object], Counter[str]] = defaultdict(Counter)
-    alike = Counter((p.stage, p.current_site, p.stratum, deadline.progress(p)) for p in people)
-    for (stage, site, stratum, progress), count in alike.items():
-        for group in ("total", None), ("stage", stage), ("site", site), ("stratum", stratum):
-            groups[group].update({"enrolled": count, progress: count})
-
-    def counts(by: str, which: object) -> dict[str, int]:
-        return {name: groups[by, which][name] for name in Counts.model_fields}
-
-    total = Counts(**counts("total", None))
-    sites: list[str | None] = [*state.sites.values()]
-    if sites and groups["site", None]:
-        sites.append(None)
+    state = deadline.state
+    design = state.design
+    counts = _count_progress(people, deadline)
+    total = Counts(**_as_fields(counts.total))
+    sites: list[str | None] = list(state.sites.values())
+    if sites and counts.by_site[None]:
+        sites.append(None)  # A row for the people with no site recorded.
     return OpenReport(
-        finding=_finding(state, total),
+        finding=_open_finding(state, total),
         trial=TrialFacts.of(state),
         as_of=deadline.now,
         status=state.status,
@@ -59,15 +69,15 @@ def build_open_report(people: Sequence[Person], deadline: Deadline) -> OpenRepor
         recruitment=recruitment_by_date(state, people),
         amendments=described_amendments(state),
         stages=[
-            StageCounts(stage=stage, planned=planned, **counts("stage", stage))
+            StageCounts(stage=stage, planned=planned, **_as_fields(counts.by_stage[stage]))
             for stage, planned in enumerate(design.stages, 1)
         ],
-        sites=[SiteCounts(site=site, **counts("site", site)) for site in sites],
+        sites=[SiteCounts(site=site, **_as_fields(counts.by_site[site])) for site in sites],
         strata=[
-            StratumCounts(covariates=covariates, **counts("stratum", stratum))
+            StratumCounts(covariates=covariates, **_as_fields(counts.by_stratum[stratum]))
             for stratum, covariates in enumerate(design.strata)
         ],
-        meanings=Meanings(plan=_plan(state), overdue=deadline.meaning),
+        meanings=Meanings(plan=_plan_sentence(state), overdue=deadline.meaning),
     )
 
 
@@ -75,8 +85,9 @@ def build_closed_report(
     history: History, interim: StoredInterim, open_part: OpenReport
 ) -> ClosedReport:
     stage = interim.stage
-    by_then = replace(history, people=[p for p in history.people if p.stage <= stage])
-    records = records_of(by_then.people)
+    enrolled_by_then = [person for person in history.people if person.stage <= stage]
+    history_by_then = replace(history, people=enrolled_by_then)
+    records = records_of(enrolled_by_then)
     design = history.state.design_at(stage)
     delay_cdf = product_limit_delay_cdf(design, records, stage, design.allocation.extrapolation)
     return ClosedReport(
@@ -86,12 +97,12 @@ def build_closed_report(
         looks=[look for look in history.looks if look.stage <= stage],
         allocation=allocation_by_stage(history)[:stage],
         interims=interim_counts(history)[:stage],
-        baseline=baseline_counts(by_then),
-        baseline_numbers=baseline_numbers(by_then, records),
+        baseline=baseline_counts(history_by_then),
+        baseline_numbers=baseline_numbers(history_by_then, records),
         delay_cdf=dict(zip(design.arms, delay_cdf.T.tolist(), strict=True)),
-        sites=site_counts(by_then),
+        sites=site_counts(history_by_then),
         withdrawals={
-            name: _statuses([person for person in history.people if person.arm == arm])
+            name: _arm_statuses([person for person in history.people if person.arm == arm])
             for arm, name in enumerate(history.state.design.arms)
         },
         design=history.state.stored_design,
@@ -99,12 +110,33 @@ def build_closed_report(
     )
 
 
-def _statuses(people: Sequence[Person]) -> ArmStatuses:
+def _count_progress(people: Sequence[Person], deadline: Deadline) -> _ProgressCounts:
+    # People who are alike are counted together first, which keeps the work per person small.
+    people_alike = Counter(
+        (person.stage, person.current_site, person.stratum, deadline.progress(person))
+        for person in people
+    )
+    counts = _ProgressCounts()
+    for (stage, site, stratum, progress), count in people_alike.items():
+        added = {"enrolled": count, progress: count}
+        counts.total.update(added)
+        counts.by_stage[stage].update(added)
+        counts.by_site[site].update(added)
+        counts.by_stratum[stratum].update(added)
+    return counts
+
+
+def _as_fields(counter: Counter[str]) -> dict[str, int]:
+    """Give every field of `Counts`, with 0 for those that were never counted."""
+    return {name: counter[name] for name in Counts.model_fields}
+
+
+def _arm_statuses(people: Sequence[Person]) -> ArmStatuses:
     unblinded = sum(person.unblinded for person in people)
     return ArmStatuses(randomized=len(people), statuses=by_status(people), unblinded=unblinded)
 
 
-def _plan(state: TrialState) -> str:
+def _plan_sentence(state: TrialState) -> str:
     if state.protocol.stage_ends:
         return "The plan is each stage's size by the date on which the stage ends."
     if rate := state.protocol.recruitment_per_month:
@@ -112,17 +144,17 @@ def _plan(state: TrialState) -> str:
     return "The trial has no planned rate of recruitment and no stage dates, only a planned size."
 
 
-def _finding(state: TrialState, total: Counts) -> str:
+def _open_finding(state: TrialState, total: Counts) -> str:
     horizon = state.design.horizon
     stage = f"in stage {state.stage} of {horizon}" if state.stage <= horizon else "past its stages"
-    where = {
+    status_phrases = {
         "enrolling": f"enrolling {stage}",
         "paused": f"paused {stage}",
         "follow_up": f"{stage} and enrols no more",
         "complete": "complete",
     }
     return (
-        f"The trial is {where[state.status]}, with {total.enrolled:,} of the {state.design.size:,} "
-        f"planned participants enrolled, {counted(total.received, 'outcome')} received and "
-        f"{total.overdue:,} overdue."
+        f"The trial is {status_phrases[state.status]}, with {total.enrolled:,} of the "
+        f"{state.design.size:,} planned participants enrolled, "
+        f"{counted(total.received, 'outcome')} received and {total.overdue:,} overdue."
     )

@@ -1,4 +1,4 @@
-"""The two parts of the interim report, and the list of overdue outcomes."""
+"""The open and closed parts of the interim report, and the options for asking for each."""
 
 from datetime import datetime
 from typing import Any

@@ -1,3 +1,5 @@
+"""The routes for overdue outcomes, for each report in each form, and for re-randomization."""
+
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated
@@ -31,20 +33,20 @@ following = Routes(
 )
 reporting = Routes("Read the result", "Once the trial is complete.")
 
-_HTML, _PDF = "text/html", "application/pdf"
+_HTML = "text/html"
+_PDF = "application/pdf"
 _OPEN = "GET /v1/trials/{trial}/interim-report/open"
 _CLOSED = "GET /v1/trials/{trial}/interim-report/closed"
 _REPORT = "GET /v1/trials/{trial}/report"
 _SUPPLEMENT = "GET /v1/trials/{trial}/supplement"
-_OF_A_CLOSED_STAGE = Permission.READ_RESULTS, errors.InterimNotFound
-_ONCE_COMPLETE = Permission.READ_REPORT, errors.TrialNotComplete
-# From how the supplement moves with one late outcome, a blinded reader could tell its arm.
-_AFTER_THE_REPORT = Permission.READ_RESULTS, errors.TrialNotComplete
+# The supplement is guarded more closely than the report. From how it moves with one late outcome,
+# a blinded reader could tell that participant's arm.
+_READ_SUPPLEMENT = Permission.READ_RESULTS
 
-_UNMARKED = TrialChangeRequest()
+_EMPTY_REQUEST = TrialChangeRequest()
 
-Open = Annotated[OpenOptions, Query()]
-Closed = Annotated[ClosedOptions, Query()]
+OpenQuery = Annotated[OpenOptions, Query()]
+ClosedQuery = Annotated[ClosedOptions, Query()]
 
 
 @following("GET /v1/trials/{trial}/overdue", "List the outcomes to chase", Permission.READ_OVERDUE)
@@ -59,7 +61,7 @@ def list_overdue(
 
 
 @following(_OPEN, "Read the open report", Permission.READ_TRIAL)
-def get_open_report(context: OnTrial, options: Open) -> OpenReport:
+def get_open_report(context: OnTrial, options: OpenQuery) -> OpenReport:
     """Recruitment against the plan, and outcomes received and overdue. It has nothing by arm."""
     return service.open_report(context, options)
 
@@ -67,19 +69,25 @@ def get_open_report(context: OnTrial, options: Open) -> OpenReport:
 @following(
     f"{_OPEN}.html", "Download the open report as a page", Permission.READ_TRIAL, gives=_HTML
 )
-def get_open_report_page(context: OnTrial, options: Open) -> Response:
+def get_open_report_page(context: OnTrial, options: OpenQuery) -> Response:
     """Press "Download file" below, and open it in a browser. Anyone on the trial may see it."""
     return _download(partial(service.open_report, context, options), "open", "html")
 
 
 @following(f"{_OPEN}.pdf", "Download the open report as a PDF", Permission.READ_TRIAL, gives=_PDF)
-def get_open_report_pdf(context: OnTrial, options: Open) -> Response:
+def get_open_report_pdf(context: OnTrial, options: OpenQuery) -> Response:
     """The same, to print for a meeting."""
     return _download(partial(service.open_report, context, options), "open", "pdf")
 
 
-@following(_CLOSED, "Read the closed report", *_OF_A_CLOSED_STAGE, whole_trial=True)
-def get_closed_report(context: OnTrial, options: Closed) -> ClosedReport:
+@following(
+    _CLOSED,
+    "Read the closed report",
+    Permission.READ_RESULTS,
+    errors.InterimNotFound,
+    whole_trial=True,
+)
+def get_closed_report(context: OnTrial, options: ClosedQuery) -> ClosedReport:
     """The results by arm when a stage closed, with the open report. Each read is recorded.
 
     Keep it from anyone who enrols or cares for participants.
@@ -90,11 +98,12 @@ def get_closed_report(context: OnTrial, options: Closed) -> ClosedReport:
 @following(
     f"{_CLOSED}.html",
     "Download the closed report as a page",
-    *_OF_A_CLOSED_STAGE,
+    Permission.READ_RESULTS,
+    errors.InterimNotFound,
     gives=_HTML,
     whole_trial=True,
 )
-def get_closed_report_page(context: OnTrial, options: Closed) -> Response:
+def get_closed_report_page(context: OnTrial, options: ClosedQuery) -> Response:
     """With plots, for the monitoring committee alone."""
     return _download(partial(service.closed_report, context, options), "closed", "html")
 
@@ -102,16 +111,23 @@ def get_closed_report_page(context: OnTrial, options: Closed) -> Response:
 @following(
     f"{_CLOSED}.pdf",
     "Download the closed report as a PDF",
-    *_OF_A_CLOSED_STAGE,
+    Permission.READ_RESULTS,
+    errors.InterimNotFound,
     gives=_PDF,
     whole_trial=True,
 )
-def get_closed_report_pdf(context: OnTrial, options: Closed) -> Response:
+def get_closed_report_pdf(context: OnTrial, options: ClosedQuery) -> Response:
     """The same, with every page marked as confidential."""
     return _download(partial(service.closed_report, context, options), "closed", "pdf")
 
 
-@reporting(_REPORT, "Read the report", *_ONCE_COMPLETE, response_model=FinalReport)
+@reporting(
+    _REPORT,
+    "Read the report",
+    Permission.READ_REPORT,
+    errors.TrialNotComplete,
+    response_model=FinalReport,
+)
 def get_report(context: OnTrial) -> Response:
     """What the trial found and how it ran, as locked at completion. Start with `finding`."""
     return as_json(service.stored_report(context))
@@ -120,7 +136,8 @@ def get_report(context: OnTrial) -> Response:
 @reporting(
     f"{_REPORT}.html",
     "Download the report as a page",
-    *_ONCE_COMPLETE,
+    Permission.READ_REPORT,
+    errors.TrialNotComplete,
     gives=_HTML,
     whole_trial=True,
 )
@@ -130,7 +147,12 @@ def get_report_page(context: OnTrial) -> Response:
 
 
 @reporting(
-    f"{_REPORT}.pdf", "Download the report as a PDF", *_ONCE_COMPLETE, gives=_PDF, whole_trial=True
+    f"{_REPORT}.pdf",
+    "Download the report as a PDF",
+    Permission.READ_REPORT,
+    errors.TrialNotComplete,
+    gives=_PDF,
+    whole_trial=True,
 )
 def get_report_pdf(context: OnTrial) -> Response:
     """The same, to print or to file."""
@@ -147,15 +169,18 @@ def get_report_pdf(context: OnTrial) -> Response:
     example={},
     whole_trial=True,
 )
-def run_rerandomization(context: OnTrial, request: TrialChangeRequest = _UNMARKED) -> Response:
+def run_rerandomization(context: OnTrial, request: TrialChangeRequest = _EMPTY_REQUEST) -> Response:
     """Randomizes the same people again many times, to see how often chance gives such a result.
 
     A large trial can take about a minute. The test is run once, and shown in the supplement.
     """
-    return created(*service.rerandomization(context))
+    test_json, is_new = service.rerandomization(context)
+    return created(test_json, is_new)
 
 
-@reporting(_SUPPLEMENT, "Read the supplement", *_AFTER_THE_REPORT, whole_trial=True)
+@reporting(
+    _SUPPLEMENT, "Read the supplement", _READ_SUPPLEMENT, errors.TrialNotComplete, whole_trial=True
+)
 def get_supplement(context: OnTrial) -> Supplement:
     """The outcomes that came too late for the report, and the result with them."""
     return service.supplement(context)
@@ -164,7 +189,8 @@ def get_supplement(context: OnTrial) -> Supplement:
 @reporting(
     f"{_SUPPLEMENT}.html",
     "Download the supplement as a page",
-    *_AFTER_THE_REPORT,
+    _READ_SUPPLEMENT,
+    errors.TrialNotComplete,
     gives=_HTML,
     whole_trial=True,
 )
@@ -176,7 +202,8 @@ def get_supplement_page(context: OnTrial) -> Response:
 @reporting(
     f"{_SUPPLEMENT}.pdf",
     "Download the supplement as a PDF",
-    *_AFTER_THE_REPORT,
+    _READ_SUPPLEMENT,
+    errors.TrialNotComplete,
     gives=_PDF,
     whole_trial=True,
 )
@@ -186,5 +213,5 @@ def get_supplement_pdf(context: OnTrial) -> Response:
 
 
 def _download(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> Response:
-    content, name = service.as_file(read, kind, form)
-    return download_document(content, form, name)
+    content, file_stem = service.as_file(read, kind, form)
+    return download_document(content, form, file_stem)

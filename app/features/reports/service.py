@@ -1,3 +1,8 @@
+"""Reads each of a trial's reports, and turns one into a file.
+
+A read that shows results by arm is recorded on the audit trail.
+"""
+
 import gc
 from collections.abc import Callable
 
@@ -28,6 +33,7 @@ from app.trial.report.schemas import FinalReport
 
 
 def stored_report(context: TrialContext) -> str:
+    """Give the final report as the JSON that was stored at completion."""
     _require_complete(context)
     with context.read("the report", Visibility.REPORT) as view:
         return view.document(REPORT) or ""
@@ -40,23 +46,25 @@ def final_report(context: TrialContext) -> FinalReport:
 def supplement(context: TrialContext) -> Supplement:
     _require_complete(context)
     with context.long_read("the supplement", Visibility.REPORT) as view:
-        history, report = view.history(), view.document(REPORT) or ""
-        test = view.document(RERANDOMIZATION)
-    return build_supplement(
-        history,
-        FinalReport.model_validate_json(report),
-        Rerandomization.model_validate_json(test) if test else None,
-        clock.now(),
-    )
+        history = view.history()
+        report_json = view.document(REPORT) or ""
+        test_json = view.document(RERANDOMIZATION)
+    locked = FinalReport.model_validate_json(report_json)
+    test = Rerandomization.model_validate_json(test_json) if test_json else None
+    return build_supplement(history, locked, test, clock.now())
 
 
 def rerandomization(context: TrialContext) -> tuple[str, bool]:
-    """Computed with no lock held: a complete trial's locked data cannot change meanwhile."""
+    """Give the re-randomization test as JSON, and say whether this call stored it.
+
+    It is computed with no lock held, since a complete trial's locked data cannot change meanwhile.
+    """
     _require_complete(context)
     with context.long_read() as view:
         history = None if view.document(RERANDOMIZATION) else view.history()
     computed = rerandomize(history).model_dump_json() if history else ""
     with context.change() as ledger:
+        # Another request may have stored the test while this one was computing it.
         if stored := ledger.document(RERANDOMIZATION):
             log_read(ledger, "the re-randomization test", Visibility.REPORT)
             return stored, False
@@ -74,20 +82,42 @@ def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
 def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport:
     stage = _closed_stage(context, options.stage)
     with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
-        history, deadline = view.history(), Deadline.of(view, options.due_within, clock.now())
+        history = view.history()
+        deadline = Deadline.of(view, options.due_within, clock.now())
         interim = view.stages.interim(stage)
     open_part = build_open_report(history.people, deadline)
     return build_closed_report(history, interim, open_part)
 
 
+def as_file(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> tuple[bytes, str]:
+    """Give a report as the bytes of a file, and the stem of the file's name.
+
+    It takes a function that reads the report, so that no caller keeps the report in memory.
+    """
+    from app.features.reports.pages.documents import document_of  # Matplotlib is slow to load.
+
+    report = read()
+    file_stem = f"{report.trial.id}-{kind}"
+    document = document_of(report)
+    # The largest design's report is far larger than its pages, and typesetting needs the room.
+    del report
+    gc.collect()  # Plots are full of cycles, and a worker seldom looks for those.
+    release_memory()
+    return render_document(document, form), file_stem
+
+
 def _require_complete(context: TrialContext) -> None:
-    """Asked apart from the read, so that a refusal is not logged as one."""
+    """Refuse a trial that is not complete.
+
+    This is checked before the report is read, so that a refusal is not logged as a read.
+    """
     with context.read() as view:
         if view.state.completed_at is None:
             raise TrialNotComplete("There is no report until a statistician completes the trial.")
 
 
 def _closed_stage(context: TrialContext, stage: int | None) -> int:
+    """Give the stage that was asked for, or else the latest, and refuse one that has not closed."""
     with context.read() as view:
         latest = view.state.stage - 1
     if not latest:
@@ -98,16 +128,3 @@ def _closed_stage(context: TrialContext, stage: int | None) -> int:
         detail = f"Stage {stage} has not closed. The latest that has is stage {latest}."
         raise InterimNotFound(detail, [Mistake(("stage",), detail)])
     return stage or latest
-
-
-def as_file(read: Callable[[], AnyReport], kind: str, form: DocumentForm) -> tuple[bytes, str]:
-    """With the stem of its name."""
-    from app.features.reports.pages.documents import document_of  # Matplotlib is slow to load.
-
-    report = read()
-    name, document = f"{report.trial.id}-{kind}", document_of(report)
-    # The largest design's report is far larger than its pages, and typesetting needs the room.
-    del report
-    gc.collect()  # Plots are full of cycles, and a worker seldom looks for those.
-    release_memory()
-    return render_document(document, form), name

@@ -1,4 +1,7 @@
-"""What came, or was computed, after the result was locked. None of it changes the result."""
+"""The supplement to the final report: late outcomes, and the re-randomization test.
+
+Both come after the result was locked, and neither changes it.
+"""
 
 from dataclasses import replace
 from datetime import datetime
@@ -25,7 +28,10 @@ from app.trial.report.schemas import FinalReport, TrialFacts
 from app.trial.trail.chain import digest
 
 RERANDOMIZATION = "rerandomization"
+"""The name under which the test is stored with the trial."""
 REPLICATES = 9_999
+# These make 48 bits, which every JSON reader keeps whole.
+_SEED_HEX_DIGITS = 12
 
 _NOTES_ON_THE_EFFECT = (
     "far-outcome",
@@ -74,50 +80,63 @@ def build_supplement(
     history: History, locked: FinalReport, test: Rerandomization | None, now: datetime
 ) -> Supplement:
     design = history.state.design
-    arms = {
-        name: _late_outcomes([p for p in history.people if p.analysed and p.arm == arm])
-        for arm, name in enumerate(design.arms)
-    }
-    late = sum(arm.late for arm in arms.values())
-    result = _with_late_outcomes(history) if late else None
+    arms = {}
+    for arm, name in enumerate(design.arms):
+        people = [person for person in history.people if person.analysed and person.arm == arm]
+        arms[name] = _late_outcomes(people)
+    late_count = sum(outcomes.late for outcomes in arms.values())
+    with_late = None
+    notes = []
+    if late_count:
+        with_late = _analyse_with_late_outcomes(history)
+        notes = [note for note in with_late.notes if note.code in _NOTES_ON_THE_EFFECT]
     return Supplement(
-        finding=_finding(design, late, result),
+        finding=_finding(design, late_count, with_late),
         trial=locked.trial,
         as_of=now,
         arms=arms,
-        locked=Result(**dict(locked)),
-        with_late=Result(**dict(result)) if result else None,
+        locked=_result_of(locked),
+        with_late=_result_of(with_late) if with_late else None,
         rerandomization=test,
-        notes=[n for n in result.notes if n.code in _NOTES_ON_THE_EFFECT] if result else [],
+        notes=notes,
         design=locked.design,
         amendments=locked.amendments,
     )
 
 
 def rerandomize(history: History) -> Rerandomization:
-    """The seed and the replicates are not the caller's, so nobody can shop for a p-value."""
+    """Run the re-randomization test on the locked data.
+
+    The caller chooses neither the seed nor the replicates, so nobody can shop for a p-value.
+    """
     state = history.state
     people = [person for person in history.people if person.analysed]
-    in_time = [p.without_outcome() if p.late else p for p in people]
+    as_locked = [person.without_outcome() if person.late else person for person in people]
     assert state.completed_at, "only a complete trial has this test"
-    records = records_as_counted(history, in_time, state.completed_at)
+    records = records_as_counted(history, as_locked, state.completed_at)
     replicates = min(REPLICATES, most_replicates(state.method, state.design, records))
     if not replicates:
         raise TooLargeToReplay(
             "One replay of this trial's allocation rule would take the service too long."
         )
+    design_by_stage = []
+    if state.amendments:
+        design_by_stage = [state.design_at(stage) for stage in range(1, state.stage + 1)]
     return run_rerandomization(
         state.method,
         state.design,
         records,
-        replicates,
-        # 48 bits, which every JSON reader keeps whole.
-        seed=int(digest(f"{RERANDOMIZATION} {state.commitment}")[:12], 16),
+        replicates=replicates,
+        seed=int(digest(f"{RERANDOMIZATION} {state.commitment}")[:_SEED_HEX_DIGITS], 16),
         fixed=sum(person.origin == "imported" for person in people),
         used=as_plan(history.probabilities),
         as_randomized=by_variable([person.baseline for person in people]),
-        as_planned=[state.design_at(x + 1) for x in range(state.stage) if state.amendments],
+        as_planned=design_by_stage,
     )
+
+
+def _result_of(report: Report) -> Result:
+    return Result(observed=report.observed, effects=report.effects, risk_ratios=report.risk_ratios)
 
 
 def _late_outcomes(people: list[Person]) -> LateOutcomes:
@@ -132,17 +151,21 @@ def _late_outcomes(people: list[Person]) -> LateOutcomes:
     )
 
 
-def _with_late_outcomes(history: History) -> Report:
-    design, records = history.state.design, records_of(history.people)
+def _analyse_with_late_outcomes(history: History) -> Report:
+    """Analyse every outcome, late or not, as if the design had no stopping rule."""
+    design = history.state.design
+    records = records_of(history.people)
     # The analysis leaves out what came after the last stage, so it is counted in that stage.
     records = replace(records, delay=np.minimum(records.delay, design.horizon - records.stage))
-    analysis = design.analysis.model_copy(update={"stopping": None})
-    return history.state.method.report(design.model_copy(update={"analysis": analysis}), records)
+    without_stopping = design.analysis.model_copy(update={"stopping": None})
+    design = design.model_copy(update={"analysis": without_stopping})
+    return history.state.method.report(design, records)
 
 
-def _finding(design: Design, late: int, result: Report | None) -> str:
-    if result is None:
+def _finding(design: Design, late_count: int, with_late: Report | None) -> str:
+    if with_late is None:
         return "No outcome has come late, so there is nothing to add to the locked result."
     caveat = ", with no allowance for the looks" if design.analysis.stopping else ""
-    found = effects_so_far(design, result.effects, caveat)
-    return with_warnings(f"With {counted(late, 'late outcome')} added, {found}.", result.notes)
+    effects = effects_so_far(design, with_late.effects, caveat)
+    sentence = f"With {counted(late_count, 'late outcome')} added, {effects}."
+    return with_warnings(sentence, with_late.notes)

@@ -1,72 +1,117 @@
-"""The section on what the method assumes."""
+"""The section on the checks of what the method assumes: drift, delay and missing outcomes."""
 
 from collections.abc import Iterator, Mapping
 
 from app.common.wording import fixed, significant
 from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
+from app.features.reports.pages.labels import arm_labels
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
-from app.stats.results.check_schemas import CheckResult, CrudeMeans
+from app.stats.results.check_schemas import (
+    CheckResult,
+    CrudeMeans,
+    DelayCheck,
+    DriftCheck,
+    MissingCheck,
+)
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
 
 def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
-    checks, effect = result.checks, result.effects[0]
-    drift, delay, missing = checks.drift, checks.outcome_depends_on_delay, checks.missing_outcomes
+    checks = result.checks
+    effect = result.effects[0]
     yield Heading("Checks on what the method assumes")
-    yield from _verdict("Drift over the stages", drift)
-    estimates = {
-        found.estimator.replace("_", "-").capitalize() + " (planned)" * found.planned: [
-            found.effect
-        ]
-        for found in drift.estimates
-    }
-    if effect.estimate is not None and len(estimates) > 1:
-        planned = [row for row, found in enumerate(drift.estimates) if found.planned]
-        yield effect_table(design, estimates, "Neither allows for looks at the data.", planned)
-    if drift.tripped:
-        stages = {x.stage: x for x in drift.by_stage}
-        yield _means_table(design, "Stage of enrolment", stages, "delays", effect)
-    yield from _verdict("Outcomes that depend on their delay", delay)
-    if delay.tripped:
-        delays = {x.delay: x for x in delay.by_delay}
-        yield _means_table(design, "Delay in stages", delays, "stages", effect)
-    yield from _verdict("Missing outcomes", missing)
-    points = [missing.arms[name] for name in design.arms]
-    if any(point.shift is not None for point in points):
-        yield Table(
-            ["Arm", "Without an outcome", "Shift that overturns the result", "In SDs"],
-            [
-                [label, fixed(x.missing), significant(x.shift), significant(x.shift_in_sds, 2)]
-                for label, x in zip(cells.arm_labels(design), points, strict=True)
-            ],
-            "How far their mean must be from the known ones', if only that arm's differ. A dash: "
-            "no shift is enough.",
+    yield from _drift_blocks(design, checks.drift, effect)
+    yield from _delay_blocks(design, checks.outcome_depends_on_delay, effect)
+    yield from _missing_blocks(design, checks.missing_outcomes)
+
+
+def _drift_blocks(design: Design, check: DriftCheck, effect: EffectEstimate) -> Iterator[Block]:
+    yield from _verdict_blocks("Drift over the stages", check)
+    analyses = {}
+    planned_positions = []
+    for position, estimate in enumerate(check.estimates):
+        name = estimate.estimator.replace("_", "-").capitalize()
+        if estimate.planned:
+            name += " (planned)"
+            planned_positions.append(position)
+        analyses[name] = [estimate.effect]
+    if effect.estimate is not None and len(analyses) > 1:
+        caption = "Neither allows for looks at the data."
+        yield effect_table(design, analyses, caption, in_bold=planned_positions)
+    if check.tripped:
+        by_stage = {means.stage: means for means in check.by_stage}
+        yield _means_table(
+            design, by_stage, effect, heading="Stage of enrolment", pooled_over="delays"
         )
 
 
+def _delay_blocks(design: Design, check: DelayCheck, effect: EffectEstimate) -> Iterator[Block]:
+    yield from _verdict_blocks("Outcomes that depend on their delay", check)
+    if check.tripped:
+        by_delay = {means.delay: means for means in check.by_delay}
+        yield _means_table(
+            design, by_delay, effect, heading="Delay in stages", pooled_over="stages"
+        )
+
+
+def _missing_blocks(design: Design, check: MissingCheck) -> Iterator[Block]:
+    yield from _verdict_blocks("Missing outcomes", check)
+    tipping_points = [check.arms[name] for name in design.arms]
+    if all(point.shift is None for point in tipping_points):
+        return
+    rows = [
+        [label, fixed(point.missing), significant(point.shift), significant(point.shift_in_sds, 2)]
+        for label, point in zip(arm_labels(design), tipping_points, strict=True)
+    ]
+    yield Table(
+        ["Arm", "Without an outcome", "Shift that overturns the result", "In SDs"],
+        rows,
+        "How far their mean must be from the known ones', if only that arm's differ. A dash: "
+        "no shift is enough.",
+    )
+
+
 def _means_table(
-    design: Design, heading: str, means: Mapping[int, CrudeMeans], over: str, effect: EffectEstimate
+    design: Design,
+    means_by_number: Mapping[int, CrudeMeans],
+    effect: EffectEstimate,
+    *,
+    heading: str,
+    pooled_over: str,
 ) -> Table:
-    name, headings = cells.mean_name(design), [heading]
-    wide = len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE
-    for label in cells.arm_labels(design):
-        headings += [label] if wide else [f"{label}\nOutcomes", f"{label}\nCrude {name}"]
+    """Make a table of each arm's crude mean, with a row for each stage or for each delay."""
+    mean_name = cells.mean_name(design)
+    one_column_an_arm = len(design.arms) > cells.MOST_ARMS_SIDE_BY_SIDE
+    headings = [heading]
+    for label in arm_labels(design):
+        if one_column_an_arm:
+            headings.append(label)
+        else:
+            headings += [f"{label}\nOutcomes", f"{label}\nCrude {mean_name}"]
     rows = []
-    for at, found in means.items():
-        row = [str(at)]
+    for number, means in means_by_number.items():
+        row = [str(number)]
         for arm in design.arms:
-            count, mean = fixed(found.arms[arm].observed), cells.mean(found.arms[arm].mean, effect)
-            row += [f"{mean}\nn = {count}"] if wide else [count, mean]
+            count = fixed(means.arms[arm].observed)
+            mean = cells.mean(means.arms[arm].mean, effect)
+            if one_column_an_arm:
+                row.append(f"{mean}\nn = {count}")
+            else:
+                row += [count, mean]
         rows.append(row)
     caption = (
-        f"These are crude {name}s, over all strata and {over}. The test compares within those, so "
-        "it can find a trend that the table hides."
+        f"These are crude {mean_name}s, over all strata and {pooled_over}. The test compares "
+        "within those, so it can find a trend that the table hides."
     )
     return Table(headings, rows, caption)
 
 
-def _verdict(title: str, check: CheckResult) -> Iterator[Block]:
-    yield Heading(f"{title}: warning" if check.tripped else title, 3)
-    yield Paragraph(check.finding, "warning" if check.tripped else "plain")
+def _verdict_blocks(title: str, check: CheckResult) -> Iterator[Block]:
+    if check.tripped:
+        yield Heading(f"{title}: warning", 3)
+        yield Paragraph(check.finding, "warning")
+    else:
+        yield Heading(title, 3)
+        yield Paragraph(check.finding)

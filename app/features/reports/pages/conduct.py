@@ -1,10 +1,12 @@
-"""The sections on how the trial ran: its amendments, its delays and its design."""
+"""The sections on how the trial ran: its amendments, interims, delays and design."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from app.common.wording import STAGE_CLOSINGS, fixed
 from app.features.reports.pages import cells
+from app.features.reports.pages.labels import arm_labels, stratum_labels
+from app.features.reports.pages.largest import enrolled_in, positions_of_largest, strata_left_out
 from app.features.reports.pages.stage_plots import Panel, delay_plot
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Facts, Heading, Plot, Table
@@ -14,7 +16,8 @@ from app.trial.amendment_wording import DescribedAmendment
 from app.trial.interim import Trigger
 from app.trial.report.schemas import InterimCounts, TrialFacts
 
-_MOST_DELAY_PANELS, _PEOPLE_FOR_A_PANEL = 8, 30
+_MOST_STRATUM_PANELS = 8
+_LEAST_PEOPLE_FOR_A_PANEL = 30
 _CLOSED_BY: dict[Trigger, str] = {
     "when_full": "It was full",
     "manual": "By a statistician",
@@ -30,16 +33,14 @@ def amendments_section(
 ) -> Iterator[Block]:
     if not amendments:
         return
-    rows = [
-        [
-            x.id,
-            f"{cells.day(x.made_at)}, in stage {x.stage}, with {x.enrolled:,} enrolled",
-            x.summary,
-            x.reason,
-            "Yes" if x.results_read else "No",
-        ]
-        for x in amendments
-    ]
+    rows = []
+    for amendment in amendments:
+        when = (
+            f"{cells.day(amendment.made_at)}, in stage {amendment.stage}, "
+            f"with {amendment.enrolled:,} enrolled"
+        )
+        results_read = "Yes" if amendment.results_read else "No"
+        rows.append([amendment.id, when, amendment.summary, amendment.reason, results_read])
     caption = (
         "The last column goes by the audit trail, which shows only what the service gave out. "
         "Reading one participant's record at a time is on the trail, but does not count here."
@@ -47,23 +48,19 @@ def amendments_section(
     if not trial.blinded:
         caption += " In an open trial, staff can see arms and outcomes without leaving an entry."
     yield Heading("Amendments", level)
-    yield Table(
-        ["Id", "When", "What changed", "Reason given", "Results by arm read before?"],
-        rows,
-        caption,
-        words=[*range(5)],
-    )
+    headings = ["Id", "When", "What changed", "Reason given", "Results by arm read before?"]
+    yield Table(headings, rows, caption, words=list(range(len(headings))))
 
 
 def interims_table(interims: Sequence[InterimCounts]) -> Iterator[Block]:
     rows = [
         [
-            str(x.stage),
-            cells.day(x.closed_at),
-            _CLOSED_BY[x.trigger],
-            fixed(sum(x.observed.values())),
+            str(interim.stage),
+            cells.day(interim.closed_at),
+            _CLOSED_BY[interim.trigger],
+            fixed(sum(interim.observed.values())),
         ]
-        for x in interims
+        for interim in interims
     ]
     if rows:
         yield Table(["Stage", "Closed on", "How", "Outcomes known then"], rows, words=(0, 1, 2))
@@ -72,42 +69,54 @@ def interims_table(interims: Sequence[InterimCounts]) -> Iterator[Block]:
 def delays_section(
     design: Design, result: Report | Interim, delay_cdf: Mapping[str, Sequence[float]]
 ) -> Iterator[Block]:
-    """`delay_cdf` has each arm's curve over all strata."""
+    """Plot how long outcomes take. `delay_cdf` has each arm's curve over all strata.
+
+    An interim also gets a panel for each of its largest strata.
+    """
     if design.horizon == 1 or not any(arm.observed for arm in result.arms.values()):
         return
-    seen = result.arms[design.arms[0]].extrapolated_from or design.horizon
+    extrapolated_from = result.arms[design.arms[0]].extrapolated_from or design.horizon
     caption = "The chance that an outcome has come within so many stages; 0 is the same stage."
-    if seen < design.horizon:
-        caption += f" Delays of {seen} and more could not yet be seen, and are extrapolated."
-    strata: list[Panel] = []
+    if extrapolated_from < design.horizon:
+        caption += (
+            f" Delays of {extrapolated_from} and more could not yet be seen, and are extrapolated."
+        )
+    stratum_panels = []
     if isinstance(result, Interim) and len(result.strata) > 1:
-        names = cells.stratum_labels(list(design.strata))
-        sizes = list(map(cells.size_of, result.strata))
-        shown = cells.largest(sizes, _MOST_DELAY_PANELS)
-        shown = [at for at in shown if sizes[at] >= _PEOPLE_FOR_A_PANEL]
-        for at in shown:
-            strata.append((names[at], [result.strata[at].arms[x].delay_cdf for x in design.arms]))
-        if shown:
-            caption += " The strata's curves are those that the plan assumed."
-            caption += cells.some_of(shown, names)
-    everyone = "Everyone" if strata else "", [delay_cdf[name] for name in design.arms]
+        stratum_panels = _stratum_delay_panels(design, result)
+    if stratum_panels:
+        caption += " The strata's curves are those that the plan assumed."
+        caption += strata_left_out(shown=len(stratum_panels), total=len(design.strata))
+    overall_panel = Panel(
+        title="Everyone" if stratum_panels else "",
+        curves=[delay_cdf[name] for name in design.arms],
+    )
+    plot = delay_plot([overall_panel, *stratum_panels], arm_labels(design), extrapolated_from)
     yield Heading("How long outcomes take")
-    yield Plot(delay_plot([everyone, *strata], cells.arm_labels(design), seen), caption)
+    yield Plot(plot, caption)
+
+
+def _stratum_delay_panels(design: Design, interim: Interim) -> list[Panel]:
+    labels = stratum_labels(design)
+    sizes = [enrolled_in(stratum) for stratum in interim.strata]
+    panels = []
+    for stratum in positions_of_largest(sizes, _MOST_STRATUM_PANELS):
+        if sizes[stratum] >= _LEAST_PEOPLE_FOR_A_PANEL:
+            arms = interim.strata[stratum].arms
+            panels.append(Panel(labels[stratum], [arms[name].delay_cdf for name in design.arms]))
+    return panels
 
 
 def design_section(design: Design, trial: TrialFacts, method_version: int) -> Iterator[Block]:
-    factors = (f"{name} ({', '.join(levels)})" for name, levels in design.factors.items())
+    factors = [f"{name} ({', '.join(levels)})" for name, levels in design.factors.items()]
     settings = design_settings(design) | {"Factors": "; ".join(factors) or "none"}
-    bounds = {
-        "Least outcome allowed": design.outcome.min,
-        "Most outcome allowed": design.outcome.max,
-    }
-    settings |= {name: f"{bound:.15g}" for name, bound in bounds.items() if bound is not None}
-    settings |= {
-        "A stage closes": STAGE_CLOSINGS[trial.stage_close].lower(),
-        "Blinded": "yes" if trial.blinded else "no",
-        "Created": cells.moment(trial.created_at),
-        "Method version": str(method_version),
-    }
+    if design.outcome.min is not None:
+        settings["Least outcome allowed"] = f"{design.outcome.min:.15g}"
+    if design.outcome.max is not None:
+        settings["Most outcome allowed"] = f"{design.outcome.max:.15g}"
+    settings["A stage closes"] = STAGE_CLOSINGS[trial.stage_close].lower()
+    settings["Blinded"] = "yes" if trial.blinded else "no"
+    settings["Created"] = cells.moment(trial.created_at)
+    settings["Method version"] = str(method_version)
     yield Heading("Design")
     yield Facts(list(settings.items()))

@@ -1,6 +1,6 @@
-"""Each report, from its head to its last section."""
+"""Puts each kind of report together: its title and marks, and its sections in order."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from app.common.wording import counted
 from app.features.reports.interim_schemas import ClosedReport, OpenReport
@@ -12,235 +12,205 @@ from app.features.reports.pages import (
     interim,
     looks,
     methods,
+    opening,
     people,
     supplement,
 )
-from app.features.reports.pages.cells import moment, roles
+from app.features.reports.pages.cells import moment
 from app.features.reports.pages.checks import checks_section
+from app.features.reports.pages.progress import progress_sections
+from app.features.reports.pages.proof import proof_section
 from app.features.reports.pages.recruitment import recruitment_plot
 from app.features.reports.pages.subgroups import subgroups_section
 from app.features.reports.supplement import Supplement
-from app.formats.documents.design_settings import arm_names, outcome_phrase
+from app.formats.documents.design_settings import outcome_phrase
 from app.formats.documents.direction import right_to_left_names
-from app.formats.documents.document import Block, Document, Facts, Heading, Paragraph
-from app.formats.documents.findings import IN_THE_HEADLINE, headline_warnings
+from app.formats.documents.document import Block, Document, Heading, Paragraph
 from app.formats.documents.labels import shortened
 from app.stats.design.design import Design
-from app.stats.results.schemas import Note
 from app.trial.amendment import Amendment, design_in_force
-from app.trial.amendment_wording import error_rate_warning
 from app.trial.report.final import PRACTICE
-from app.trial.report.schemas import FinalReport, Proof
+from app.trial.report.schemas import FinalReport
 from app.trial.stored_protocol import read_stored_design
 
-_PRACTICE = "PRACTICE TRIAL: not evidence of anything."
-_CONFIDENTIAL = "CONFIDENTIAL: results by arm, for the monitoring committee only."
-_TODAY = "The trial today"
+_PRACTICE_MARK = "PRACTICE TRIAL: not evidence of anything."
+_CONFIDENTIAL_MARK = "CONFIDENTIAL: results by arm, for the monitoring committee only."
+_TODAY_HEADING = "The trial today"
 _LONGEST_TITLE = 200
-_MOST_STRATA_NOTED = 3
+_LONGEST_ID_IN_A_STAMP = 24
 
 
 def document_of(report: AnyReport) -> Document:
     match report:
         case FinalReport():
+            kind = "End-of-trial report"
             when = f"completed {moment(report.completion.completed_at)}"
-            return _document(report, "End-of-trial report", when, _final(report))
+            sections = _final_sections(report)
         case Supplement():
+            kind = "Supplement to the report"
             when = f"as of {moment(report.as_of)}"
-            return _document(report, "Supplement to the report", when, _supplement(report))
+            sections = _supplement_sections(report)
         case OpenReport():
-            when, parts = f"as of {moment(report.as_of)}", _open(report)
-            return _document(report, "Interim report, open part", when, parts)
+            kind = "Interim report, open part"
+            when = f"as of {moment(report.as_of)}"
+            sections = _open_sections(report)
         case ClosedReport():
+            kind = "Interim report, closed part"
             when = f"stage {report.interim.stage} closed {moment(report.interim.closed_at)}"
-            parts = _closed(report)
-            return _document(report, "Interim report, closed part", when, parts, _CONFIDENTIAL)
-
-
-def _document(
-    report: AnyReport, kind: str, when: str, blocks: Iterable[Block], *marks: str
-) -> Document:
+            sections = _closed_sections(report)
     trial = report.trial
     title = " ".join((trial.title or trial.id).split())
-    blocks = [Paragraph(report.finding, "finding"), *blocks]
+    blocks = [Paragraph(report.finding, "finding"), *sections]
     if len(title) > _LONGEST_TITLE:
         blocks.append(Paragraph(f"Full title: {title}", "muted"))
-    if trial.practice:
-        marks = (_PRACTICE, *marks)
     return Document(
         title=shortened(title, _LONGEST_TITLE),
         subtitle=f"{kind} · trial {trial.id} · {when}",
-        marks=list(marks),
+        marks=_marks(report),
         blocks=blocks,
-        stamp=f"{kind} · {shortened(trial.id, 24)} · {when}",
+        stamp=f"{kind} · {shortened(trial.id, _LONGEST_ID_IN_A_STAMP)} · {when}",
         names=right_to_left_names([title, *_users_words(report)]),
     )
 
 
+def _marks(report: AnyReport) -> list[str]:
+    marks = []
+    if report.trial.practice:
+        marks.append(_PRACTICE_MARK)
+    if isinstance(report, ClosedReport):
+        marks.append(_CONFIDENTIAL_MARK)
+    return marks
+
+
 def _users_words(report: AnyReport) -> Iterator[object]:
     """Give the parts of a report that hold names and reasons as users wrote them."""
-    if not isinstance(report, OpenReport):
-        yield report.design
-    if isinstance(report, ClosedReport):
-        yield from _users_words(report.open)
-        return
-    yield [[x.id, x.reason, x.add_levels] for x in report.amendments]
-    if isinstance(report, OpenReport):
-        yield [report.outcome.name, report.outcome.unit, [x.covariates for x in report.strata]]
-    if isinstance(report, FinalReport):
-        yield [report.completion.stop_reason, report.completion.reason]
-    if not isinstance(report, Supplement):
-        yield [x.site for x in report.sites]
+    match report:
+        case FinalReport():
+            yield report.design
+            yield _words_of_amendments(report.amendments)
+            yield [report.completion.stop_reason, report.completion.reason]
+            yield [counts.site for counts in report.sites]
+        case Supplement():
+            yield report.design
+            yield _words_of_amendments(report.amendments)
+        case OpenReport():
+            yield _words_of_amendments(report.amendments)
+            yield [report.outcome.name, report.outcome.unit]
+            yield [counts.covariates for counts in report.strata]
+            yield [counts.site for counts in report.sites]
+        case ClosedReport():
+            yield report.design
+            yield from _users_words(report.open)
 
 
-def _final(report: FinalReport) -> Iterator[Block]:
-    # The factors' order numbers the strata, and a bundle saved by another tool may have lost it.
-    stored = report.design["factors"]
-    factors = {x.factor: stored[x.factor] for x in report.baseline if x.factor in stored}
-    first, ended = read_stored_design(report.design | {"factors": factors}), report.completion
-    design = design_in_force(first, report.amendments)
-    reasons = {"for stopping": ended.stop_reason, "at completion": ended.reason}
-    given = "".join(
-        f" The reason given {when}: {_sentence(why)}" for when, why in reasons.items() if why
-    )
-    yield Paragraph(f"{_arms(design)} {ended.summary}{given}")
-    yield from _notes([note for note in report.notes if note != PRACTICE])
+def _words_of_amendments(amendments: Sequence[Amendment]) -> list[object]:
+    return [[amendment.id, amendment.reason, amendment.add_levels] for amendment in amendments]
+
+
+def _final_sections(report: FinalReport) -> Iterator[Block]:
+    first_design = _first_design(report)
+    design = design_in_force(first_design, report.amendments)
+    has_imports = methods.imported_count(report) > 0
+    arm_totals = [report.flow[name].participants for name in design.arms]
+    delay_cdf = {name: arm.delay_cdf for name, arm in report.arms.items()}
+    yield Paragraph(f"{opening.outcome_and_arms(design)} {opening.how_it_ended(report.completion)}")
+    yield from opening.note_warnings([note for note in report.notes if note != PRACTICE])
     yield from effects.result_section(design, report)
     yield from people.flow_section(design, report)
-    totals = [report.flow[name].participants for name in design.arms]
-    yield from people.baseline_section(design, report, totals)
+    yield from people.baseline_section(design, report, arm_totals)
     yield from subgroups_section(design, report)
     if report.stopping:
         yield from looks.stopping_section(design, report.stopping, report.interims)
-    yield from methods.methods_section(first, report)
+    yield from methods.methods_section(first_design, report)
     yield from conduct.amendments_section(report.amendments, report.trial)
     if report.recruitment:
+        completed_on = report.completion.completed_at.date()
         yield Heading("Recruitment and interims")
-        yield recruitment_plot(report.recruitment, design.size, ended.completed_at.date())
+        yield recruitment_plot(report.recruitment, planned_size=design.size, until=completed_on)
         yield from conduct.interims_table(report.interims)
-    has_imports = methods.imported_count(report) > 0
     yield from allocation.allocation_section(design, report.allocation, has_imports=has_imports)
     yield from allocation.adaptations_section(design, report.adaptations)
-    yield from conduct.delays_section(
-        design, report, {name: arm.delay_cdf for name, arm in report.arms.items()}
-    )
+    yield from conduct.delays_section(design, report, delay_cdf)
     yield from checks_section(design, report)
     yield from conduct.design_section(design, report.trial, report.method_version)
-    yield from _proof(report.proof, has_imports=has_imports)
+    yield from proof_section(report.proof, has_imports=has_imports)
     yield Paragraph(
         "This report never changes. Outcomes that came too late for it, and the re-randomization "
         "test, are in its supplement."
     )
 
 
-def _supplement(report: Supplement) -> Iterator[Block]:
+def _first_design(report: FinalReport) -> Design:
+    """Give the design before any amendment.
+
+    The order of the factors numbers the strata, and a bundle saved by another tool may have lost
+    that order. So it is taken from the report's baseline, which is a list.
+    """
+    stored_factors = report.design["factors"]
+    names_in_order = [counts.factor for counts in report.baseline]
+    factors = {name: stored_factors[name] for name in names_in_order if name in stored_factors}
+    return read_stored_design(report.design | {"factors": factors})
+
+
+def _supplement_sections(report: Supplement) -> Iterator[Block]:
     design = design_in_force(read_stored_design(report.design), report.amendments)
     yield Paragraph(
-        f"{_arms(design)} The trial's result is the locked one; nothing here alters it."
+        f"{opening.outcome_and_arms(design)} The trial's result is the locked one; nothing here "
+        "alters it."
     )
-    yield from _notes(report.notes)
-    yield from _amendment_warning(report.amendments)
+    yield from opening.note_warnings(report.notes)
+    yield from opening.amendment_warning(report.amendments)
     yield from supplement.late_section(design, report)
     yield from supplement.rerandomization_section(design, report.rerandomization)
 
 
-def _closed(report: ClosedReport) -> Iterator[Block]:
-    first, stored, now = read_stored_design(report.design), report.interim, report.open
-    design = design_in_force(first, now.amendments, stored.stage)
-    totals = [stored.arms[name].enrolled for name in design.arms]
+def _open_sections(report: OpenReport) -> Iterator[Block]:
+    yield Paragraph(f"The outcome is {outcome_phrase(report.outcome)}.")
+    yield from opening.amendment_warning(report.amendments)
+    yield Heading("Recruitment and outcomes")
+    yield from progress_sections(report)
+
+
+def _closed_sections(report: ClosedReport) -> Iterator[Block]:
+    stored = report.interim
+    today = report.open
+    design = design_in_force(read_stored_design(report.design), today.amendments, stored.stage)
+    enrolled = sum(stored.arms[name].enrolled for name in design.arms)
     observed = sum(arm.observed for arm in stored.arms.values())
     yield Paragraph(
-        f"{_arms(design)} When stage {stored.stage} closed, the trial had "
-        f"{counted(sum(totals), 'participant')} and {counted(observed, 'outcome')}. All is as it "
-        f"stood then, but for the section “{_TODAY}”."
+        f"{opening.outcome_and_arms(design)} When stage {stored.stage} closed, the trial had "
+        f"{counted(enrolled, 'participant')} and {counted(observed, 'outcome')}. All is as it "
+        f"stood then, but for the section “{_TODAY_HEADING}”."
     )
     yield from looks.harm_warnings(design, report.looks)
-    yield from _amendment_warning(now.amendments)
-    yield from _notes([note for note in stored.notes if note.code != "projection-incomplete"])
+    yield from opening.amendment_warning(today.amendments)
+    # The note on the projection is shown in the projection's own section.
+    notes = [note for note in stored.notes if note.code != "projection-incomplete"]
+    yield from opening.note_warnings(notes)
     yield from interim.estimates_section(design, stored)
-    yield Heading("Stopping")
-    if stored.stopping:
-        for warning in headline_warnings(stored.notes, has_advice=True):
-            yield Paragraph(warning, "warning")
-        yield Paragraph(f"{stored.stopping.reason} The rule advises; only a person stops a trial.")
-    elif design.analysis.stopping:
-        yield Paragraph("Enrolment had been stopped, so no look was taken at this stage.")
-    else:
-        yield Paragraph("The design has no stopping rule, so there is no boundary and no advice.")
+    yield from interim.advice_section(design, stored)
     yield from looks.looks_section(design, report.looks, report.interims)
     yield from allocation.plan_section(design, stored)
     yield from interim.projection_section(design, stored)
-    counted_now = [sum(x.enrolled[name] for x in report.allocation) for name in design.arms]
-    yield from people.baseline_section(design, report, counted_now)
-    if counted_now != totals:
-        yield Paragraph(
-            "The tables of baseline and allocation leave out the second ids that are known today, "
-            f"of people who were randomized twice. So they count {sum(counted_now):,}, where the "
-            f"interim had {sum(totals):,}."
-        )
+    yield from _closed_baseline_section(design, report)
     yield from allocation.allocation_section(design, report.allocation)
     yield from conduct.delays_section(design, stored, report.delay_cdf)
     yield from checks_section(design, stored)
-    yield Heading(_TODAY)
-    yield Paragraph(f"This is as of {moment(now.as_of)}. {now.finding}")
-    yield from interim.open_sections(now)
+    yield Heading(_TODAY_HEADING)
+    yield Paragraph(f"This is as of {moment(today.as_of)}. {today.finding}")
+    yield from progress_sections(today)
     yield from people.withdrawals_section(design, report)
     yield from conduct.design_section(design, report.trial, stored.method_version)
 
 
-def _open(report: OpenReport) -> Iterator[Block]:
-    yield Paragraph(f"The outcome is {outcome_phrase(report.outcome)}.")
-    yield from _amendment_warning(report.amendments)
-    yield Heading("Recruitment and outcomes")
-    yield from interim.open_sections(report)
-
-
-def _amendment_warning(amendments: Sequence[Amendment]) -> Iterator[Block]:
-    if warning := error_rate_warning(amendments):
-        yield Paragraph(warning, "warning")
-
-
-def _sentence(text: str) -> str:
-    return text if text.endswith((".", "!", "?")) else f"{text}."
-
-
-def _arms(design: Design) -> str:
-    arms = (f"{role}: {arm}." for role, arm in zip(roles(design), arm_names(design), strict=True))
-    dropped = (
-        f"{design.label(arm)} was dropped after stage {last}."
-        for arm, last in design.dropped_after.items()
-    )
-    return " ".join([f"The outcome is {outcome_phrase(design.outcome)}.", *arms, *dropped])
-
-
-def _notes(notes: Sequence[Note]) -> Iterator[Block]:
-    """Show the notes, but for one that the headline has already given in full."""
-    notes = [note for note in notes if note.code not in IN_THE_HEADLINE]
-    # Dozens of notes on single strata would push the result off the first page.
-    left_out = [note for note in notes if note.code == "stratum-left-out"]
-    if len(left_out) > _MOST_STRATA_NOTED:
-        notes = [note for note in notes if note.code != "stratum-left-out"]
+def _closed_baseline_section(design: Design, report: ClosedReport) -> Iterator[Block]:
+    """Show the baseline table, and say why if its totals are not the interim's."""
+    totals_then = [report.interim.arms[name].enrolled for name in design.arms]
+    totals_now = [sum(stage.enrolled[name] for stage in report.allocation) for name in design.arms]
+    yield from people.baseline_section(design, report, totals_now)
+    if totals_now != totals_then:
         yield Paragraph(
-            f"{len(left_out)} strata are left out of the effect, as their outcomes cannot compare "
-            "the arms. The report's data file names each.",
-            "warning",
+            "The tables of baseline and allocation leave out the second ids that are known today, "
+            f"of people who were randomized twice. So they count {sum(totals_now):,}, where the "
+            f"interim had {sum(totals_then):,}."
         )
-    yield from (Paragraph(note.detail, "warning") for note in notes)
-
-
-def _proof(proof: Proof, *, has_imports: bool) -> Iterator[Block]:
-    assignments = "every assignment that was not imported" if has_imports else "every assignment"
-    yield Heading("How to verify this trial")
-    yield Paragraph(
-        "Run lagwise verify on the trial's bundle, giving each hash that was filed elsewhere with "
-        f"--hash. It recomputes {assignments}, every interim and this report: their numbers, "
-        "names, flags and note codes. Stored sentences are held only by the chain of hashes, so a "
-        "page made from a bundle has each sentence as it is recomputed."
-    )
-    later = enumerate(proof.later_commitments, 1)
-    hashes = [
-        ("Commitment to seed and design", proof.commitment),
-        *((f"Commitment after restore {number}", commitment) for number, commitment in later),
-        (f"Trail entry {proof.trail_length:,}, the last before completion", proof.trail_head),
-    ]
-    yield Facts(hashes, monospace=True)

@@ -1,4 +1,7 @@
-"""The CONSORT diagram, from randomization on."""
+"""Draws the CONSORT diagram, from randomization on.
+
+Every length is in inches, and heights are measured down from the top of the plot.
+"""
 
 from collections.abc import Sequence
 from math import ceil
@@ -9,164 +12,176 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from app.features.reports.pages.flow_boxes import Box, arm_boxes
 from app.formats.documents.plots import MUTED, PAGE_WIDTH, plot_svg
 from app.trial.report.schemas import ArmFlow
 
-Box = list[str]
-"""A heading, and the lines under it."""
-
-# In inches.
-_LINE, _PADDING, _GAP, _FIRST_WIDTH = 0.165, 0.08, 0.24, 2.4
-_SPINE, _WIDTHS_ACROSS, _TALLEST_PLOT = 0.12, (1.85, 2.3, 1.95), 8.2
-_MOST_ARMS_DOWNWARD = 4
+_LINE_HEIGHT = 0.165
+_PADDING = 0.08
+_GAP = 0.24
+# This keeps the outermost lines from being cut by the edge of the plot.
+_MARGIN = 0.02
+_HEADING_LETTERS_AN_INCH = 14
+_LETTERS_AN_INCH = 17
 _DESCRIPTION = "Flow of participants from randomization to analysis"
+
+# Where each arm is a column.
+_MOST_ARMS_IN_COLUMNS = 4
+_TOP_BOX_WIDTH = 2.4
+
+# Where each arm is a row, which branches from a line down the left side.
+_TRUNK_POSITION = 0.12
+_BOX_WIDTHS_IN_A_ROW = (1.85, 2.3, 1.95)
+_TALLEST_PLOT = 8.2
 
 
 def flow_plots(
-    labels: Sequence[str], flows: Sequence[ArmFlow], dropped: Sequence[int | None]
+    labels: Sequence[str], flows: Sequence[ArmFlow], dropped_after: Sequence[int | None]
 ) -> list[Markup]:
-    """A few arms run down the page. More run across it, on as many plots as it takes."""
-    arms = list(map(_boxes, labels, flows, dropped))
-    first = [f"Randomized (n = {sum(flow.randomized for flow in flows):,})"]
-    if len(arms) <= _MOST_ARMS_DOWNWARD:
-        return [_downward(first, arms)]
-    rows = [list(map(_wrapped, boxes, _WIDTHS_ACROSS)) for boxes in arms]
-    tallest = max(_height(box) for boxes in rows for box in boxes) + _GAP / 2
-    size = ceil(len(rows) / ceil(len(rows) * tallest / _TALLEST_PLOT))
-    return [
-        _across(["Continued"] if start else first, rows[start : start + size], start)
-        for start in range(0, len(rows), size)
+    """Draw a few arms as columns, and more as rows, on as many plots as it takes.
+
+    `dropped_after` has each arm's last stage, or None for an arm that was not dropped.
+    """
+    arms = [
+        arm_boxes(label, flow, last_stage)
+        for label, flow, last_stage in zip(labels, flows, dropped_after, strict=True)
     ]
+    top_box = Box(f"Randomized (n = {sum(flow.randomized for flow in flows):,})", [])
+    if len(arms) <= _MOST_ARMS_IN_COLUMNS:
+        return [_plot_in_columns(top_box, arms)]
+    return _plots_in_rows(top_box, arms)
 
 
-def _downward(first: Box, arms: list[list[Box]]) -> Markup:
-    step = (PAGE_WIDTH - 0.04 + _GAP / 2) / len(arms)
-    width = step - _GAP / 2
-    columns = [[_wrapped(box, width) for box in boxes] for boxes in arms]
-    heights = [max(map(_height, row)) for row in zip(*columns, strict=True)]
-    height = _height(first) + sum(heights) + _GAP * (len(heights) + 0.5)
+def _plot_in_columns(top_box: Box, arms: list[list[Box]]) -> Markup:
+    column_step = (PAGE_WIDTH - 2 * _MARGIN + _GAP / 2) / len(arms)
+    width = column_step - _GAP / 2
+    centres = [_MARGIN + width / 2 + column_step * arm for arm in range(len(arms))]
+    columns = []
+    for boxes in arms:
+        columns.append([_wrapped(box, width) for box in boxes])
+    row_heights = []
+    for row in range(len(columns[0])):
+        row_heights.append(_tallest([column[row] for column in columns]))
+    top_height = _height(top_box)
+    plot_height = top_height + sum(row_heights) + _GAP * (len(row_heights) + 0.5)
 
     def draw(figure: Figure) -> None:
-        panel = _canvas(figure, height)
-        middle, fork = PAGE_WIDTH / 2, _height(first) + _GAP / 2
-        centres = [0.02 + width / 2 + step * at for at in range(len(columns))]
-        _draw_box(panel, first, middle, 0, _height(first), _FIRST_WIDTH)
-        panel.plot((middle, middle), (_height(first), fork), color=MUTED, lw=0.8)
-        panel.plot((centres[0], centres[-1]), (fork, fork), color=MUTED, lw=0.8)
+        axes = _canvas(figure, plot_height)
+        middle = PAGE_WIDTH / 2
+        fork = top_height + _GAP / 2
+        _draw_box(axes, top_box, centre=middle, top=0, height=top_height, width=_TOP_BOX_WIDTH)
+        axes.plot((middle, middle), (top_height, fork), color=MUTED, lw=0.8)
+        axes.plot((centres[0], centres[-1]), (fork, fork), color=MUTED, lw=0.8)
         for centre, boxes in zip(centres, columns, strict=True):
             top = fork
-            for box, tall in zip(boxes, heights, strict=True):
-                _arrow(panel, centre, top, 0, _GAP)
-                _draw_box(panel, box, centre, top + _GAP, tall, width)
-                top += _GAP + tall
+            for box, height in zip(boxes, row_heights, strict=True):
+                _draw_arrow(axes, centre, top, down=_GAP)
+                _draw_box(axes, box, centre=centre, top=top + _GAP, height=height, width=width)
+                top += _GAP + height
 
-    return plot_svg(draw, _DESCRIPTION, height=height)
+    return plot_svg(draw, _DESCRIPTION, height=plot_height)
 
 
-def _across(first: Box, rows: list[list[Box]], start: int) -> Markup:
-    heights = [max(map(_height, boxes)) for boxes in rows]
-    height = _height(first) + sum(heights) + _GAP / 2 * len(rows)
-    gap = (PAGE_WIDTH - 0.02 - _SPINE - sum(_WIDTHS_ACROSS)) / len(_WIDTHS_ACROSS)
+def _plots_in_rows(top_box: Box, arms: list[list[Box]]) -> list[Markup]:
+    rows = []
+    for boxes in arms:
+        with_widths = zip(boxes, _BOX_WIDTHS_IN_A_ROW, strict=True)
+        rows.append([_wrapped(box, width) for box, width in with_widths])
+    tallest_row = max(_tallest(boxes) for boxes in rows) + _GAP / 2
+    plot_count = ceil(len(rows) * tallest_row / _TALLEST_PLOT)
+    rows_a_plot = ceil(len(rows) / plot_count)
+    plots = []
+    for first_arm in range(0, len(rows), rows_a_plot):
+        box = top_box if first_arm == 0 else Box("Continued", [])
+        plots.append(_plot_in_rows(box, rows[first_arm : first_arm + rows_a_plot], first_arm))
+    return plots
+
+
+def _plot_in_rows(top_box: Box, rows: list[list[Box]], first_arm: int) -> Markup:
+    row_heights = [_tallest(boxes) for boxes in rows]
+    top_height = _height(top_box)
+    top_width = _BOX_WIDTHS_IN_A_ROW[0]
+    plot_height = top_height + sum(row_heights) + _GAP / 2 * len(rows)
+    spare_width = PAGE_WIDTH - _MARGIN - _TRUNK_POSITION - sum(_BOX_WIDTHS_IN_A_ROW)
+    arrow_length = spare_width / len(_BOX_WIDTHS_IN_A_ROW)
 
     def draw(figure: Figure) -> None:
-        panel, top = _canvas(figure, height), _height(first)
-        _draw_box(panel, first, 0.02 + _WIDTHS_ACROSS[0] / 2, 0, top, _WIDTHS_ACROSS[0])
-        panel.plot((_SPINE, _SPINE), (top, height - heights[-1] / 2), color=MUTED, lw=0.8)
-        for boxes, tall in zip(rows, heights, strict=True):
-            left, top = _SPINE, top + _GAP / 2
-            for box, width in zip(boxes, _WIDTHS_ACROSS, strict=True):
-                _arrow(panel, left, top + tall / 2, gap, 0)
-                _draw_box(panel, box, left + gap + width / 2, top, tall, width)
-                left += gap + width
-            top += tall
+        axes = _canvas(figure, plot_height)
+        top_centre = _MARGIN + top_width / 2
+        _draw_box(axes, top_box, centre=top_centre, top=0, height=top_height, width=top_width)
+        trunk_end = plot_height - row_heights[-1] / 2
+        axes.plot((_TRUNK_POSITION, _TRUNK_POSITION), (top_height, trunk_end), color=MUTED, lw=0.8)
+        top = top_height
+        for boxes, height in zip(rows, row_heights, strict=True):
+            left = _TRUNK_POSITION
+            top += _GAP / 2
+            for box, width in zip(boxes, _BOX_WIDTHS_IN_A_ROW, strict=True):
+                _draw_arrow(axes, left, top + height / 2, across=arrow_length)
+                centre = left + arrow_length + width / 2
+                _draw_box(axes, box, centre=centre, top=top, height=height, width=width)
+                left += arrow_length + width
+            top += height
 
-    return plot_svg(draw, f"{_DESCRIPTION}, from arm {start + 1}", height=height)
-
-
-def _canvas(figure: Figure, height: float) -> Axes:
-    figure.set_layout_engine("none")
-    panel = figure.add_axes((0, 0, 1, 1), xlim=(0, PAGE_WIDTH), ylim=(height + 0.02, -0.02))
-    panel.set_axis_off()
-    return panel
-
-
-def _arrow(panel: Axes, *start_and_reach: float) -> None:
-    panel.arrow(*start_and_reach, color=MUTED, lw=0.5, head_width=0.05, length_includes_head=True)
+    return plot_svg(draw, f"{_DESCRIPTION}, from arm {first_arm + 1}", height=plot_height)
 
 
 def _wrapped(box: Box, width: float) -> Box:
-    """A count stays on one line."""
-
-    def lines(text: str, letters_an_inch: float) -> list[str]:
-        letters = int((width - 2 * _PADDING) * letters_an_inch)
-        wrapped = wrap(text.replace("n = ", "n\0=\0"), letters, break_on_hyphens=False)
-        return [line.replace("\0", " ") for line in wrapped]
-
-    return ["\n".join(lines(box[0], 14)), *(part for line in box[1:] for part in lines(line, 17))]
+    """Break a box's text into lines that fit this width."""
+    heading = "\n".join(_wrap(box.heading, width, _HEADING_LETTERS_AN_INCH))
+    lines = []
+    for line in box.lines:
+        lines += _wrap(line, width, _LETTERS_AN_INCH)
+    return Box(heading, lines)
 
 
-def _boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
-    """Allocation, follow-up and analysis. The counts of each box add up to the one above."""
-    statuses, absent = flow.statuses, flow.no_outcome
-    allocated = {
-        "Second id of one person, left out": flow.duplicates,
-        "Imported from another system": flow.imported,
-        "Recovered after a restore": flow.recovered,
-        "Unblinded in an emergency": flow.unblinded,
-    }
-    lost = {
-        "Withdrew": absent.withdrawn,
-        "Lost to follow-up": absent.lost_to_follow_up,
-        "Randomized in error": absent.randomized_in_error,
-        "No reason recorded": absent.active,
-        "Outcome came too late": flow.late_outcome,
-    }
-    kept = {
-        "Withdrew": statuses.withdrawn - absent.withdrawn,
-        "Lost to follow-up": statuses.lost_to_follow_up - absent.lost_to_follow_up,
-        "Randomized in error": statuses.randomized_in_error - absent.randomized_in_error,
-    }
-    excluded = {
-        "Came after the final test": flow.after_final_test,
-        "No outcome to compare it with": flow.not_compared,
-    }
-    known = flow.participants - sum(lost.values())
-    return [
-        [
-            f"Allocated to {label} (n = {flow.randomized:,})",
-            *[f"Arm dropped after stage {dropped_after}"] * (dropped_after is not None),
-            *_lines(allocated),
-        ],
-        [
-            f"With an outcome (n = {known:,})",
-            f"Without one (n = {flow.participants - known:,})",
-            *_lines(lost, "\N{BULLET} "),
-            *_lines({f"{why}, but gave an outcome": count for why, count in kept.items()}),
-        ],
-        [
-            f"Analysed (n = {flow.analysed:,})",
-            f"Outcome not used (n = {known - flow.analysed:,})",
-            *_lines(excluded, "\N{BULLET} "),
-        ],
-    ]
-
-
-def _lines(counts: dict[str, int], lead: str = "") -> list[str]:
-    return [f"{lead}{reason} (n = {count:,})" for reason, count in counts.items() if count]
+def _wrap(text: str, width: float, letters_an_inch: int) -> list[str]:
+    letters = int((width - 2 * _PADDING) * letters_an_inch)
+    # NUL stands in for the spaces of "n = 12", so that a count stays on one line.
+    lines = wrap(text.replace("n = ", "n\0=\0"), letters, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _height(box: Box) -> float:
-    return _LINE * (len(box) + box[0].count("\n")) + 2 * _PADDING
+    heading_lines = box.heading.count("\n") + 1
+    return _LINE_HEIGHT * (heading_lines + len(box.lines)) + 2 * _PADDING
+
+
+def _tallest(boxes: Sequence[Box]) -> float:
+    return max(_height(box) for box in boxes)
+
+
+def _canvas(figure: Figure, height: float) -> Axes:
+    """Give bare axes that fill the figure, in inches from its top left corner."""
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, PAGE_WIDTH), ylim=(height + _MARGIN, -_MARGIN))
+    axes.set_axis_off()
+    return axes
+
+
+def _draw_arrow(
+    axes: Axes, from_left: float, from_top: float, *, across: float = 0, down: float = 0
+) -> None:
+    axes.arrow(
+        from_left,
+        from_top,
+        across,
+        down,
+        color=MUTED,
+        lw=0.5,
+        head_width=0.05,
+        length_includes_head=True,
+    )
 
 
 def _draw_box(
-    panel: Axes, box: Box, centre: float, top: float, height: float, width: float
+    axes: Axes, box: Box, *, centre: float, top: float, height: float, width: float
 ) -> None:
-    left, heading = centre - width / 2, box[0].splitlines()
-    panel.add_patch(Rectangle((left, top), width, height, fill=False, ec=MUTED, lw=0.8))
-    for row, line in enumerate([*heading, *box[1:]]):
-        down = top + _PADDING + _LINE * (row + 0.5)
-        if row >= len(heading):
-            panel.text(left + _PADDING, down, line, va="center", size=7.8)
+    left = centre - width / 2
+    heading_lines = box.heading.splitlines()
+    axes.add_patch(Rectangle((left, top), width, height, fill=False, ec=MUTED, lw=0.8))
+    for row, line in enumerate(heading_lines + box.lines):
+        middle = top + _PADDING + _LINE_HEIGHT * (row + 0.5)
+        if row < len(heading_lines):
+            axes.text(centre, middle, line, va="center", ha="center", size=8.2, weight="bold")
         else:
-            panel.text(centre, down, line, va="center", ha="center", size=8.2, weight="bold")
+            axes.text(left + _PADDING, middle, line, va="center", size=7.8)

@@ -1,4 +1,4 @@
-"""The effect in each subgroup and overall."""
+"""The forest plot of one treatment's effect, in each subgroup and overall."""
 
 from collections.abc import Sequence
 from statistics import median
@@ -8,7 +8,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from app.features.reports.pages.cells import LONGEST_IN_A_PLOT, arm_labels, effect_cells
+from app.features.reports.pages.cells import effect_cells
+from app.features.reports.pages.labels import LONGEST_PLOT_LABEL, arm_labels
 from app.formats.documents.findings import interval_name
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg
@@ -16,100 +17,160 @@ from app.stats.design.design import Design
 from app.stats.results.schemas import EffectEstimate
 
 _ROWS_A_PLOT = 34
+_LONGEST_HEADING = LONGEST_PLOT_LABEL - 4
+# The scale makes room for an interval up to this many times as wide as the median one.
 _WIDEST_IN_MEDIANS = 2.5
 
 
 class ForestRow(NamedTuple):
+    """One line of the plot. A heading has no effect, and shows its remark in place of numbers."""
+
     label: str
     effect: EffectEstimate | None
-    """None for the heading of a group of rows."""
     remark: str = ""
 
 
+class ForestGroup(NamedTuple):
+    """One variable, with a row for each of its levels."""
+
+    heading: str
+    remark: str
+    rows: Sequence[ForestRow]
+
+
+class _Scale(NamedTuple):
+    low: float
+    high: float
+
+
 def forest_plots(
-    design: Design, groups: Sequence[Sequence[ForestRow]], overall: EffectEstimate
+    design: Design, groups: Sequence[ForestGroup], overall: EffectEstimate
 ) -> list[Markup]:
-    """As many as it takes for each to fit a page, on one scale and each with the overall effect."""
-    span = _span([overall, *(row.effect for group in groups for row in group if row.effect)])
-    headings = fitted_labels([group[0].label for group in groups], LONGEST_IN_A_PLOT - 4)
-    parts: list[list[ForestRow]] = [[]]
-    for heading, (first, *rest) in zip(headings, groups, strict=True):
-        if len(parts[-1]) + len(rest) >= _ROWS_A_PLOT:
-            parts.append([])
-        parts[-1] += [first._replace(label=heading), *rest]
-    return [_forest(design, rows, overall, span, at) for at, rows in enumerate(parts, 1)]
+    """Draw as many plots as it takes for each to fit a page.
+
+    They share one scale, and each ends with the overall effect.
+    """
+    subgroup_effects = []
+    for group in groups:
+        subgroup_effects += [row.effect for row in group.rows if row.effect]
+    scale = _common_scale(overall, subgroup_effects)
+    return [
+        _forest_plot(design, rows, overall, scale=scale, part=part)
+        for part, rows in enumerate(_rows_by_plot(groups), 1)
+    ]
 
 
-def _forest(
+def _rows_by_plot(groups: Sequence[ForestGroup]) -> list[list[ForestRow]]:
+    """Share the groups out among plots, with no group split between two."""
+    headings = fitted_labels([group.heading for group in groups], _LONGEST_HEADING)
+    plots: list[list[ForestRow]] = [[]]
+    for heading, group in zip(headings, groups, strict=True):
+        rows = [ForestRow(heading, effect=None, remark=group.remark), *group.rows]
+        if len(plots[-1]) + len(rows) > _ROWS_A_PLOT:
+            plots.append([])
+        plots[-1] += rows
+    return plots
+
+
+def _forest_plot(
     design: Design,
-    rows: list[ForestRow],
+    subgroup_rows: list[ForestRow],
     overall: EffectEstimate,
-    span: tuple[float, float],
+    *,
+    scale: _Scale,
     part: int,
 ) -> Markup:
-    rows, labels = [*rows, ForestRow("Overall", overall)], arm_labels(design)
+    overall_row = ForestRow("Overall", overall)
+    rows = [*subgroup_rows, overall_row]
+    labels = arm_labels(design)
+    control = labels[0]
     treatment = labels[design.arms.index(overall.arm)]
+    has_title = len(labels) > 2
+    if design.benefit_sign > 0:
+        favours = f"Below 0 favours {control}; above 0 favours {treatment}"
+    else:
+        favours = f"Below 0 favours {treatment}; above 0 favours {control}"
 
     def draw(figure: Figure) -> None:
-        panel = figure.subplots()
-        for at, row in enumerate(rows):
+        axes = figure.subplots()
+        for position, row in enumerate(rows):
             if row.effect:
-                _draw_effect(panel, at, row.effect, span, is_overall=row is rows[-1])
-        panel.axvline(design.measure.null_value, color=MUTED, lw=0.8)
-        panel.axvline(overall.estimate or 0, color=MUTED, lw=0.6, ls=":")
-        panel.set(xlim=span, ylim=(len(rows) - 0.4, -0.6))
-        panel.locator_params(axis="x", nbins=5)
-        panel.set_yticks(range(len(rows)), [row.label for row in rows])
-        numbers = panel.secondary_yaxis("right")
-        numbers.set_ticks(
-            range(len(rows)), [_numbers(x.effect) if x.effect else x.remark for x in rows]
-        )
-        for side in panel, numbers:
-            side.tick_params(axis="y", length=0, labelsize=8, pad=7)
-            side.spines[["left", "right"]].set_visible(False)
-            for row, text in zip(rows, side.get_yticklabels(), strict=True):
-                text.set_fontweight("bold" if row is rows[-1] or not row.effect else "normal")
-        left, right = [labels[0], treatment][:: design.benefit_sign]
-        if len(labels) > 2:
-            panel.set_title(f"{treatment} against {labels[0]}")
-        panel.set_xlabel(
-            f"{design.measure.words.capitalize()}, with {interval_name(design)}\n"
-            f"Below 0 favours {left}; above 0 favours {right}"
-        )
+                _draw_effect(axes, position, row.effect, scale, is_overall=row is overall_row)
+        axes.axvline(design.measure.null_value, color=MUTED, lw=0.8)
+        axes.axvline(overall.estimate or 0, color=MUTED, lw=0.6, ls=":")
+        axes.set(xlim=scale, ylim=(len(rows) - 0.4, -0.6))
+        axes.locator_params(axis="x", nbins=5)
+        _label_rows(axes, rows)
+        if has_title:
+            axes.set_title(f"{treatment} against {control}")
+        measure = design.measure.words.capitalize()
+        axes.set_xlabel(f"{measure}, with {interval_name(design)}\n{favours}")
 
-    height = 0.8 + 0.19 * (len(rows) + (len(labels) > 2))
-    return plot_svg(draw, f"Forest plot of the effect of {treatment}, part {part}", height=height)
+    lines = len(rows) + 1 if has_title else len(rows)
+    description = f"Forest plot of the effect of {treatment}, part {part}"
+    return plot_svg(draw, description, height=0.8 + 0.19 * lines)
+
+
+def _label_rows(axes: Axes, rows: Sequence[ForestRow]) -> None:
+    """Put each row's label on the left and its numbers on the right.
+
+    The headings and the last row, which is the overall effect, are in bold.
+    """
+    positions = range(len(rows))
+    axes.set_yticks(positions, [row.label for row in rows])
+    right_side = axes.secondary_yaxis("right")
+    right_side.set_ticks(positions, [_right_hand_text(row) for row in rows])
+    for side in axes, right_side:
+        side.tick_params(axis="y", length=0, labelsize=8, pad=7)
+        side.spines[["left", "right"]].set_visible(False)
+        for row, text in zip(rows, side.get_yticklabels(), strict=True):
+            is_bold = row is rows[-1] or row.effect is None
+            text.set_fontweight("bold" if is_bold else "normal")
+
+
+def _right_hand_text(row: ForestRow) -> str:
+    if row.effect is None:
+        return row.remark
+    if row.effect.estimate is None:
+        return "no estimate"
+    shown = effect_cells(row.effect)
+    interval = shown.interval if row.effect.limits else "no interval"
+    return f"{shown.estimate} ({interval})"
 
 
 def _draw_effect(
-    panel: Axes, row: int, effect: EffectEstimate, span: tuple[float, float], *, is_overall: bool
+    axes: Axes, position: int, effect: EffectEstimate, scale: _Scale, *, is_overall: bool
 ) -> None:
+    """Draw an estimate and its interval, with an arrowhead where that runs off the scale."""
     colour = INK if is_overall else PALETTE[0]
     if effect.limits:
-        ends = max(effect.limits[0], span[0]), min(effect.limits[1], span[1])
-        panel.plot(ends, (row, row), color=colour)
-        for end, limit, arrow in zip(ends, effect.limits, "<>", strict=True):
-            if end != limit:
-                panel.plot(end, row, marker=arrow, color=colour, clip_on=False)
+        lower, upper = effect.limits
+        left = max(lower, scale.low)
+        right = min(upper, scale.high)
+        axes.plot((left, right), (position, position), color=colour)
+        if left != lower:
+            axes.plot(left, position, marker="<", color=colour, clip_on=False)
+        if right != upper:
+            axes.plot(right, position, marker=">", color=colour, clip_on=False)
     if effect.estimate is not None:
-        panel.plot(effect.estimate, row, marker="D" if is_overall else "s", color=colour)
+        axes.plot(effect.estimate, position, marker="D" if is_overall else "s", color=colour)
 
 
-def _numbers(effect: EffectEstimate) -> str:
-    estimate, limits, _ = effect_cells(effect)
-    if effect.estimate is None:
-        return "no estimate"
-    return f"{estimate} ({limits if effect.limits else 'no interval'})"
+def _common_scale(overall: EffectEstimate, subgroup_effects: Sequence[EffectEstimate]) -> _Scale:
+    """Find a scale that holds 0, every estimate and the whole of the overall interval.
 
-
-def _span(effects: Sequence[EffectEstimate]) -> tuple[float, float]:
-    """One tiny stratum's huge interval must not flatten all the others."""
-    widths = [limits[1] - limits[0] for effect in effects if (limits := effect.limits)]
+    Other intervals may run off it, so that one tiny stratum's does not flatten all the rest.
+    """
+    effects = [overall, *subgroup_effects]
+    widths = [effect.limits[1] - effect.limits[0] for effect in effects if effect.limits]
     reach = _WIDEST_IN_MEDIANS * median(widths or [0]) / 2
-    points = [0.0, *(effects[0].limits or ())]
+    points = [0.0]
+    if overall.limits:
+        points += overall.limits
     for effect in effects:
-        if (at := effect.estimate) is not None:
-            lower, upper = effect.limits or (at, at)
-            points += [at, max(lower, at - reach), min(upper, at + reach)]
+        estimate = effect.estimate
+        if estimate is not None:
+            lower, upper = effect.limits or (estimate, estimate)
+            points += [estimate, max(lower, estimate - reach), min(upper, estimate + reach)]
     margin = 0.05 * (max(points) - min(points)) or 1
-    return min(points) - margin, max(points) + margin
+    return _Scale(min(points) - margin, max(points) + margin)

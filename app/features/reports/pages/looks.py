@@ -1,4 +1,4 @@
-"""The sections on the looks at the data."""
+"""The sections on the looks at the data: the stopping rule's test at each interim analysis."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
@@ -6,26 +6,47 @@ from itertools import groupby, pairwise
 from app.common.wording import counted, decimals_to_tell_apart, fixed, percent, significant
 from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
-from app.features.reports.pages.stage_plots import boundary_plot, tests_made
+from app.features.reports.pages.labels import arm_labels
+from app.features.reports.pages.stage_plots import BoundaryTest, boundary_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.formats.documents.findings import ADVICE
 from app.formats.documents.forecast_thresholds import LEAST_SHARE, shown_conditional_power
-from app.stats.core.schemas import EffectEstimate
 from app.stats.design.design import Design
 from app.stats.stopping.schemas import Look, StoppingResult
 from app.trial.report.schemas import InterimCounts
 
 _MOST_UNTESTED_LISTED = 3
+_LOOK_HEADINGS = [
+    "Stage",
+    "Outcomes",
+    "SE",
+    "Info.",
+    "z",
+    "Boundary",
+    "Alpha spent",
+    "Repeated interval",
+    "Cond. power",
+    "Advice",
+]
 
 
 def harm_warnings(design: Design, looks: Sequence[Look]) -> Iterator[Block]:
-    """With several arms, the advice for the whole trial can be to carry on regardless."""
-    next_stage = len(looks) and looks[-1].stage + 1
-    if len(design.arms) == 2 or not 0 < next_stage <= len(design.stages):
+    """Warn of each arm that was shown to be worse than the control, and is still being assigned.
+
+    With several arms, the advice for the whole trial can be to carry on regardless.
+    """
+    if len(design.arms) == 2 or not looks:
+        return
+    next_stage = looks[-1].stage + 1
+    if next_stage > len(design.stages):
         return
     for arm in design.open_arms(next_stage)[1:]:
-        own = (look.each[arm - 1] for look in looks)
-        if stages := [look.stage for look in own if look.recommendation == "stop_for_harm"]:
+        stages = [
+            look.stage
+            for look in _looks_of_arm(looks, arm)
+            if look.recommendation == "stop_for_harm"
+        ]
+        if stages:
             yield Paragraph(
                 f"{design.labels[arm]} was shown to be worse than {design.labels[0]} at "
                 f"{cells.stages_phrase(stages)}, and had not been dropped. The service goes on "
@@ -37,110 +58,157 @@ def harm_warnings(design: Design, looks: Sequence[Look]) -> Iterator[Block]:
 def looks_section(
     design: Design, looks: Sequence[Look], interims: Sequence[InterimCounts]
 ) -> Iterator[Block]:
-    """So far."""
-    for arm in design.treatments if looks else ():
+    """Show each treatment's looks so far, for an interim report."""
+    if not looks:
+        return
+    for arm in design.treatments:
         yield from _arm_heading(design, arm)
-        yield from _looks_blocks(design, [look.each[arm - 1] for look in looks], interims)
+        yield from _looks_blocks(design, _looks_of_arm(looks, arm), interims)
 
 
 def stopping_section(
     design: Design, stopping: StoppingResult, interims: Sequence[InterimCounts]
 ) -> Iterator[Block]:
+    """Show each treatment's looks and its final test, for the final report."""
+    several_arms = bool(stopping.comparisons)
     yield Heading("Looks at the data")
-    if stopping.comparisons:
-        advice = (
-            f"{ADVICE[kind]} at {cells.stages_phrase([look.stage for look in same])}"
-            for kind, same in groupby(stopping.looks, lambda look: look.recommendation)
-        )
-        lead = f"Each arm has looks of its own, with 1/{len(design.treatments)} of the alpha."
-        if stopping.looks:
-            lead += f" The advice for the whole trial was: {'; '.join(advice)}."
-        yield Paragraph(lead)
-    for arm, own in enumerate(stopping.each, 1):
+    if several_arms:
+        yield Paragraph(_whole_trial_advice(design, stopping.looks))
+    for arm, comparison in enumerate(stopping.each, 1):
         yield from _arm_heading(design, arm)
-        yield from _ending_blocks(design, own, interims)
-    if stopping.comparisons:
-        how = "with and without" if any(x.with_pending for x in stopping.each) else "ignoring"
+        yield from _ending_blocks(design, comparison, interims)
+    if several_arms:
+        was_stopped = any(comparison.with_pending for comparison in stopping.each)
+        how = "with and without" if was_stopped else "ignoring"
         yield Heading(f"All arms, {how} the looks", 3)
-    later = counted(stopping.outcomes_after_stop, "later outcome")
-    ways: dict[str, list[EffectEstimate | None]] = {
-        "With the outcomes known at the deciding look": [x.without_pending for x in stopping.each],
-        f"With the {later} too": [x.with_pending for x in stopping.each],
-        "All outcomes, ignoring the looks": [x.unadjusted for x in stopping.each],
-    }
-    yield effect_table(
-        design, {way: [x for x in found if x] for way, found in ways.items() if any(found)}
-    )
+    yield _other_analyses_table(design, stopping)
+
+
+def _looks_of_arm(looks: Sequence[Look], arm: int) -> list[Look]:
+    """Pick one treatment's comparison out of each look. The first treatment is arm 1."""
+    return [look.each[arm - 1] for look in looks]
+
+
+def _whole_trial_advice(design: Design, looks: Sequence[Look]) -> str:
+    text = f"Each arm has looks of its own, with 1/{len(design.treatments)} of the alpha."
+    advice = []
+    for recommendation, run_of_looks in groupby(looks, lambda look: look.recommendation):
+        stages = cells.stages_phrase([look.stage for look in run_of_looks])
+        advice.append(f"{ADVICE[recommendation]} at {stages}")
+    if advice:
+        text += f" The advice for the whole trial was: {'; '.join(advice)}."
+    return text
+
+
+def _other_analyses_table(design: Design, stopping: StoppingResult) -> Table:
+    """Show the effect without and with the outcomes after the stop, and ignoring the looks."""
+    later_outcomes = counted(stopping.outcomes_after_stop, "later outcome")
+    without_pending = [arm.without_pending for arm in stopping.each if arm.without_pending]
+    with_pending = [arm.with_pending for arm in stopping.each if arm.with_pending]
+    analyses = {}
+    if without_pending:
+        analyses["With the outcomes known at the deciding look"] = without_pending
+    if with_pending:
+        analyses[f"With the {later_outcomes} too"] = with_pending
+    analyses["All outcomes, ignoring the looks"] = [arm.unadjusted for arm in stopping.each]
+    return effect_table(design, analyses)
 
 
 def _arm_heading(design: Design, arm: int) -> Iterator[Block]:
-    if len(labels := cells.arm_labels(design)) > 2:
+    labels = arm_labels(design)
+    if len(labels) > 2:
         yield Heading(f"{labels[arm]} against {labels[0]}", 3)
 
 
 def _ending_blocks(
     design: Design, stopping: StoppingResult, interims: Sequence[InterimCounts]
 ) -> Iterator[Block]:
-    z, boundary, share = stopping.final_z, stopping.final_boundary, stopping.final_fraction
-    final = [(share, z, boundary)] if z is not None and boundary is not None else []
-    if final:
-        shown_z, shown_boundary = _z_and_boundary(z, boundary)
-        yield Paragraph(
-            f"The final test has {percent(share, 0)} of the planned information, and a z of "
-            f"{shown_z} against a boundary of {shown_boundary}. Its interval and p-value "
-            f"are of the {stopping.inference} kind."
-        )
-    else:
+    """Show one comparison's final test, and then its looks."""
+    if stopping.final_z is None or stopping.final_boundary is None:
+        final_test = None
         yield Paragraph("There were too few outcomes that differ for a final test.")
-    yield from _looks_blocks(design, stopping.looks, interims, final)
+    else:
+        final_test = BoundaryTest(
+            stopping.final_fraction, stopping.final_z, stopping.final_boundary
+        )
+        z, boundary = _z_and_boundary(final_test.z, final_test.boundary)
+        yield Paragraph(
+            f"The final test has {percent(final_test.fraction, 0)} of the planned information, and "
+            f"a z of {z} against a boundary of {boundary}. Its interval and p-value are of the "
+            f"{stopping.inference} kind."
+        )
+    yield from _looks_blocks(design, stopping.looks, interims, final_test=final_test)
 
 
 def _looks_blocks(
     design: Design,
     looks: Sequence[Look],
     interims: Sequence[InterimCounts],
-    final: Sequence[tuple[float, float, float]] = (),
+    *,
+    final_test: BoundaryTest | None = None,
 ) -> Iterator[Block]:
-    if tests := [*tests_made(looks), *final]:
-        caption = (
-            "A z beyond either boundary shows a difference. Early boundaries can be off scale."
-        )
-        if final:
-            caption += " The last point is the final test."
-        yield Plot(boundary_plot(tests), caption)
+    """Show one comparison's looks, as a plot and as a table."""
+    yield from _boundary_blocks(looks, final_test)
     untested = [look for look in looks if look.boundary is None]
     if len(untested) > _MOST_UNTESTED_LISTED:
         looks = [look for look in looks if look.boundary is not None]
         stages = cells.stages_phrase([look.stage for look in untested])
         yield Paragraph(f"No test was made at {stages}, and no alpha was spent on them.")
-    if not looks:
-        return
-    rows = [
-        [
-            str(look.stage),
-            _outcomes(design, look, interims),
-            significant(look.information and look.information**-0.5),
-            percent(look.boundary and look.fraction, 0),
-            *_z_and_boundary(look.z, look.boundary),
-            "< 0.0001" if 0 < look.alpha_spent < 1e-4 else significant(look.alpha_spent, 2),
-            cells.interval(look.lower, look.upper),
-            cells.chance(None if _is_dropped(design, look) else shown_conditional_power(look)),
-            _advice(design, look),
-        ]
+    if looks:
+        rows = [_look_row(design, look, interims) for look in looks]
+        caption = _looks_caption(design, looks, interims)
+        yield Table(list(_LOOK_HEADINGS), rows, caption, words=(0, 1, 9))
+
+
+def _boundary_blocks(looks: Sequence[Look], final_test: BoundaryTest | None) -> Iterator[Block]:
+    tests = [
+        BoundaryTest(look.fraction, look.z, look.boundary)
         for look in looks
+        if look.z is not None and look.boundary
     ]
-    headings = "Stage|Outcomes|SE|Info.|z|Boundary|Alpha spent|Repeated interval|Cond. power|Advice"
-    rule, assumed = design.analysis.stopping, "the current trend goes on"
+    caption = "A z beyond either boundary shows a difference. Early boundaries can be off scale."
+    if final_test:
+        tests.append(final_test)
+        caption += " The last point is the final test."
+    if tests:
+        yield Plot(boundary_plot(tests), caption)
+
+
+def _look_row(design: Design, look: Look, interims: Sequence[InterimCounts]) -> list[str]:
+    # Where the information or the boundary is None or 0, that itself is shown.
+    se = look.information**-0.5 if look.information else look.information
+    fraction_at_test = look.fraction if look.boundary else look.boundary
+    z, boundary = _z_and_boundary(look.z, look.boundary)
+    conditional_power = None if _is_dropped(design, look) else shown_conditional_power(look)
+    return [
+        str(look.stage),
+        _outcomes_cell(design, look, interims),
+        significant(se),
+        percent(fraction_at_test, 0),
+        z,
+        boundary,
+        "< 0.0001" if 0 < look.alpha_spent < 1e-4 else significant(look.alpha_spent, 2),
+        cells.interval(look.lower, look.upper),
+        cells.chance(conditional_power),
+        _advice_cell(design, look),
+    ]
+
+
+def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[InterimCounts]) -> str:
+    aim = "non-inferiority" if design.analysis.margin else "a benefit"
+    rule = design.analysis.stopping
     if rule and rule.futility_effect:
-        assumed = f"the true benefit is {rule.futility_effect:g}"
+        assumption = f"the true benefit is {rule.futility_effect:g}"
+    else:
+        assumption = "the current trend goes on"
     caption = (
         "Info. is the share of the planned information at a test. Conditional power is the chance "
-        f"of showing {'non-inferiority' if design.analysis.margin else 'a benefit'} once it is all "
-        f"in, if {assumed}; it is given from {percent(LEAST_SHARE, 0)} on."
+        f"of showing {aim} once it is all in, if {assumption}; it is given from "
+        f"{percent(LEAST_SHARE, 0)} on."
     )
-    if any("used" in row[1] for row in rows):
+    if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
         caption += " A look uses only the strata in which the arms can be compared."
-    if any(a.boundary and not b.boundary for a, b in pairwise(looks)):
+    if any(earlier.boundary and not later.boundary for earlier, later in pairwise(looks)):
         caption += (
             " No test is made until the share has grown, and an extension raises the plan that it "
             "is a share of."
@@ -152,19 +220,22 @@ def _looks_blocks(
         )
     if arm := looks[0].arm:
         caption = f"The outcomes are those of {design.label(arm)} and {design.labels[0]}. {caption}"
-    yield Table(headings.split("|"), rows, caption, words=(0, 1, 9))
+    return caption
 
 
 def _z_and_boundary(z: float | None, boundary: float | None) -> tuple[str, str]:
+    """Show both, with the decimals that tell whether z has crossed the boundary."""
     decimals = 2 if z is None or boundary is None else decimals_to_tell_apart(abs(z), boundary)
     return fixed(z, decimals), fixed(boundary, decimals)
 
 
 def _is_dropped(design: Design, look: Look) -> bool:
-    return look.stage >= design.dropped_after.get(str(look.arm), look.stage + 1)
+    """Say whether the look's arm enrols nobody after the look's stage, as it was dropped."""
+    last_stage = design.dropped_after.get(str(look.arm))
+    return last_stage is not None and look.stage >= last_stage
 
 
-def _advice(design: Design, look: Look) -> str:
+def _advice_cell(design: Design, look: Look) -> str:
     if look.boundary is None:
         return "No test"
     if _is_dropped(design, look):
@@ -172,10 +243,23 @@ def _advice(design: Design, look: Look) -> str:
     return ADVICE[look.recommendation].capitalize()
 
 
-def _outcomes(design: Design, look: Look, interims: Sequence[InterimCounts]) -> str:
-    """A report that the first release stored has only the count of those used."""
-    pair, used = (design.arms[0], look.arm or design.arms[1]), f"{look.outcomes:,} used"
-    for interim in interims[look.stage - 1 : look.stage]:
-        known = sum(interim.observed[arm] for arm in pair)
-        return fixed(known) if known == look.outcomes else f"{known:,} ({used})"
-    return used
+def _outcomes_cell(design: Design, look: Look, interims: Sequence[InterimCounts]) -> str:
+    known = _outcomes_known(design, look, interims)
+    if known is None:
+        return f"{look.outcomes:,} used"
+    if known == look.outcomes:
+        return fixed(known)
+    return f"{known:,} ({look.outcomes:,} used)"
+
+
+def _outcomes_known(design: Design, look: Look, interims: Sequence[InterimCounts]) -> int | None:
+    """Count the outcomes known on the look's two arms, which can be more than the look used.
+
+    Give None for a report that the first release stored, which has no counts of its interims.
+    """
+    if look.stage > len(interims):
+        return None
+    observed = interims[look.stage - 1].observed
+    control = design.arms[0]
+    treatment = look.arm or design.arms[1]
+    return observed[control] + observed[treatment]

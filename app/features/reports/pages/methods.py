@@ -13,7 +13,10 @@ from app.trial.report.schemas import FinalReport
 
 @dataclass(frozen=True)
 class _ImportedTrialProse(DesignProse):
-    """Lagwise knows how an arm was assigned only where it made the assignment."""
+    """Describes a trial with imported participants.
+
+    Lagwise knows how an arm was assigned only where it made the assignment, and claims no more.
+    """
 
     imported: int
     assigned_here: int
@@ -42,14 +45,17 @@ class _ImportedTrialProse(DesignProse):
         return " ".join([opening, who_assigned, *self._adaptation(), self._rule()])
 
 
-def methods_section(first: Design, report: FinalReport) -> Iterator[Block]:
-    """`first` is the design before any amendment."""
+def methods_section(first_design: Design, report: FinalReport) -> Iterator[Block]:
+    """Write a paragraph on the randomization, and one on the analysis.
+
+    `first_design` is the design before any amendment.
+    """
     imported = imported_count(report)
     assigned_here = report.enrolled - imported
-    prose = DesignProse(first, past=True)
+    prose = DesignProse(first_design, past=True)
     if imported:
         prose = _ImportedTrialProse(
-            first, past=True, imported=imported, assigned_here=assigned_here
+            first_design, past=True, imported=imported, assigned_here=assigned_here
         )
     randomization = [prose.randomization()]
     if report.trial.blinded:
@@ -57,27 +63,28 @@ def methods_section(first: Design, report: FinalReport) -> Iterator[Block]:
         randomization.append(
             f"{since} service hid each participant's arm from coordinators and monitors."
         )
-    randomization += _amendments(first, report)
-    randomization += _enrolment(report)
+    randomization += _amendment_sentences(first_design, report)
+    randomization += _enrolment_sentences(report)
     yield Heading("Methods, for a paper")
     yield Paragraph(" ".join(randomization))
-    yield Paragraph(" ".join([prose.analysis(), *_looks(report)]))
+    yield Paragraph(" ".join([prose.analysis(), *_look_sentences(report)]))
 
 
 def imported_count(report: FinalReport) -> int:
     return sum(flow.imported for flow in report.flow.values())
 
 
-def _amendments(first: Design, report: FinalReport) -> Iterator[str]:
+def _amendment_sentences(first_design: Design, report: FinalReport) -> Iterator[str]:
     amendments = report.amendments
     if not amendments:
         return
-    made = counted(len(amendments), "amendment")
-    yield f"That is the design as first planned; the protocol had {made}."
-    yield from (amendment.summary for amendment in amendments)
+    how_many = counted(len(amendments), "amendment")
+    yield f"That is the design as first planned; the protocol had {how_many}."
+    for amendment in amendments:
+        yield amendment.summary
     if any(amendment.drop_arm for amendment in amendments):
         shared = "After a drop, the other arms shared its places"
-        if first.allocation.assignment == "blocks":
+        if first_design.allocation.assignment == "blocks":
             shared += ", and each block lost those of that arm"
         yield (
             f"{shared}. A dropped arm's participants were still followed, and their comparison "
@@ -90,14 +97,18 @@ def _amendments(first: Design, report: FinalReport) -> Iterator[str]:
         )
 
 
-def _enrolment(report: FinalReport) -> Iterator[str]:
+def _enrolment_sentences(report: FinalReport) -> Iterator[str]:
     if not report.recruitment or not report.recruitment.by_day:
         return
     who = f"{counted(report.enrolled, 'participant was', 'participants were')} randomized"
-    if sites := sum(any(x.arms.values()) for x in report.sites if x.site):
-        who += f" at {counted(sites, 'site')}"
-    if twice := sum(flow.duplicates for flow in report.flow.values()):
-        who += f", {twice:,} of them twice"
+    sites_that_enrolled = [
+        counts.site for counts in report.sites if counts.site and any(counts.arms.values())
+    ]
+    if sites_that_enrolled:
+        who += f" at {counted(len(sites_that_enrolled), 'site')}"
+    duplicates = sum(flow.duplicates for flow in report.flow.values())
+    if duplicates:
+        who += f", {duplicates:,} of them twice"
     days = report.recruitment.by_day
     # Someone who was imported with no date is dated by the import, which created the trial.
     if _may_be_undated(report):
@@ -109,24 +120,28 @@ def _enrolment(report: FinalReport) -> Iterator[str]:
 def _may_be_undated(report: FinalReport) -> bool:
     """Say whether anyone who was imported is dated on or after the day of the import."""
     days = report.recruitment.by_day if report.recruitment else []
-    earlier = [x.enrolled for x in days if x.day < report.trial.created_at.date()]
-    return max(earlier, default=0) < imported_count(report)
+    import_day = report.trial.created_at.date()
+    enrolled_earlier = max((count.enrolled for count in days if count.day < import_day), default=0)
+    return enrolled_earlier < imported_count(report)
 
 
-def _looks(report: FinalReport) -> Iterator[str]:
+def _look_sentences(report: FinalReport) -> Iterator[str]:
     stopping = report.stopping
     if stopping is None:
         return
-    closed_elsewhere = {x.stage for x in report.allocation if x.imported}
-    closed_elsewhere |= {x.stage for x in report.interims if x.trigger == "import"}
-    if stages := [look.stage for look in stopping.looks if look.stage in closed_elsewhere]:
+    closed_elsewhere = {stage.stage for stage in report.allocation if stage.imported}
+    for interim in report.interims:
+        if interim.trigger == "import":
+            closed_elsewhere.add(interim.stage)
+    stages = [look.stage for look in stopping.looks if look.stage in closed_elsewhere]
+    if stages:
         yield (
             f"For {cells.stages_phrase(stages)}, Lagwise worked those tests out afterwards from "
             "the imported records, and has no record of which were made at the time."
         )
     if stopping.ending == "carried_on":
-        crossed = next(look.stage for look in stopping.looks if look.crossed)
+        first_crossed = next(look.stage for look in stopping.looks if look.crossed)
         yield (
-            f"A boundary was crossed at stage {crossed} and the trial went on, so the interval "
-            "and p-value are repeated ones."
+            f"A boundary was crossed at stage {first_crossed} and the trial went on, so the "
+            "interval and p-value are repeated ones."
         )

@@ -1,22 +1,31 @@
-"""The sections on who took part, and what became of them."""
+"""The sections on who took part and what became of them: flow, baseline and withdrawals."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from app.common.wording import fixed, listed, significant
-from app.features.reports.interim_schemas import ClosedReport
+from app.features.reports.interim_schemas import ArmStatuses, ClosedReport
 from app.features.reports.pages import cells
 from app.features.reports.pages.flow_plot import flow_plots
+from app.features.reports.pages.labels import arm_labels, site_label
 from app.formats.documents.document import Block, Heading, Plot, Table
 from app.stats.design.design import Design
-from app.trial.report.schemas import ByArm, FinalReport
+from app.trial.report.schemas import ByArm, FinalReport, NumberSummary
+
+
+class _BaselineLine(NamedTuple):
+    """One line of a baseline variable. It has a figure for each arm, and then one for all."""
+
+    level: str
+    figures: list[str]
 
 
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     flows = [report.flow[name] for name in design.arms]
-    last_stages = {design.arm_number(arm): last for arm, last in design.dropped_after.items()}
-    dropped = [last_stages.get(arm) for arm in range(len(flows))]
+    last_stages = {design.arm_number(arm): stage for arm, stage in design.dropped_after.items()}
+    dropped_after = [last_stages.get(arm) for arm in range(len(flows))]
     yield Heading("Flow of participants")
-    for plot in flow_plots(cells.arm_labels(design), flows, dropped):
+    for plot in flow_plots(arm_labels(design), flows, dropped_after):
         yield Plot(
             plot,
             "Everyone stays in the arm that they were first randomized to. The service has no "
@@ -25,39 +34,76 @@ def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
 
 
 def baseline_section(
-    design: Design, report: FinalReport | ClosedReport, totals: Sequence[int]
+    design: Design, report: FinalReport | ClosedReport, arm_totals: Sequence[int]
 ) -> Iterator[Block]:
-    """`totals` are the participants by arm."""
-    wide = len(totals) > cells.MOST_ARMS_SIDE_BY_SIDE
-
-    def shares(arms: ByArm) -> list[str]:
-        counts = [arms[name] for name in design.arms]
-        return list(map(cells.of_total, [*counts, sum(counts)], [*totals, sum(totals)]))
-
-    groups = {x.factor: [[y.level, *shares(y.arms)] for y in x.levels] for x in report.baseline}
-    for number in report.baseline_numbers:
-        arms = [number.arms[name] for name in design.arms]
-        figures = [f"{significant(x.mean)} ({significant(x.sd)})" for x in (*arms, number.overall)]
-        unknown = {name: n - x.known for name, n, x in zip(design.arms, totals, arms, strict=True)}
-        groups[number.variable] = [["Mean (SD)", *figures]]
-        groups[number.variable] += [["Not known", *shares(unknown)]] * any(unknown.values())
-    sites = [[cells.site_label(x.site), *shares(x.arms)] for x in report.sites]
-    named = [*groups.items(), *[("Site", sites)] * (sites not in groups.values())]
-    rows = [
-        [name * (at == 0), level, *(x.replace(" (", "\n(") if wide else x for x in figures)]
-        for name, group in named
-        for at, (level, *figures) in enumerate(group)
-    ]
+    """Show the baseline table. `arm_totals` has the number of participants on each arm."""
+    many_arms = len(arm_totals) > cells.MOST_ARMS_SIDE_BY_SIDE
+    rows = []
+    for variable, lines in _baseline_variables(design, report, arm_totals):
+        for position, (level, figures) in enumerate(lines):
+            if many_arms:
+                figures = [figure.replace(" (", "\n(") for figure in figures]
+            rows.append([variable if position == 0 else "", level, *figures])
     if not rows:
         return
-    labels = zip([*cells.arm_labels(design), "All"], [*totals, sum(totals)], strict=True)
+    headings = ["Variable", "Level"]
+    column_labels = [*arm_labels(design), "All"]
+    column_totals = [*arm_totals, sum(arm_totals)]
+    for label, total in zip(column_labels, column_totals, strict=True):
+        headings.append(f"{label}\n{total:,}" if many_arms else f"{label}\nN = {total:,}")
+    caption = _baseline_caption(design, report)
+    if many_arms:
+        caption = f"Under each arm is its number of participants. {caption}"
     yield Heading("Baseline")
-    yield Table(
-        ["Variable", "Level", *(f"{label}\n{'N = ' * (not wide)}{n:,}" for label, n in labels)],
-        rows,
-        "Under each arm is its number of participants. " * wide + _baseline_caption(design, report),
-        words=(0, 1),
-    )
+    yield Table(headings, rows, caption, words=(0, 1))
+
+
+def _baseline_variables(
+    design: Design, report: FinalReport | ClosedReport, arm_totals: Sequence[int]
+) -> list[tuple[str, list[_BaselineLine]]]:
+    """Give each variable's name and lines: those with levels, then the numbers, then the site."""
+    lines_by_variable = {}
+    for factor in report.baseline:
+        lines_by_variable[factor.factor] = [
+            _count_line(design, level.level, level.arms, arm_totals) for level in factor.levels
+        ]
+    for number in report.baseline_numbers:
+        lines_by_variable[number.variable] = _number_lines(design, number, arm_totals)
+    variables = list(lines_by_variable.items())
+    site_lines = [
+        _count_line(design, site_label(site.site), site.arms, arm_totals) for site in report.sites
+    ]
+    # The site may be one of the variables already, and is not shown twice.
+    if site_lines not in lines_by_variable.values():
+        variables.append(("Site", site_lines))
+    return variables
+
+
+def _count_line(
+    design: Design, level: str, by_arm: ByArm, arm_totals: Sequence[int]
+) -> _BaselineLine:
+    counts = [by_arm[name] for name in design.arms]
+    figures = [
+        cells.count_and_percent(count, total)
+        for count, total in zip(counts, arm_totals, strict=True)
+    ]
+    figures.append(cells.count_and_percent(sum(counts), sum(arm_totals)))
+    return _BaselineLine(level, figures)
+
+
+def _number_lines(
+    design: Design, number: NumberSummary, arm_totals: Sequence[int]
+) -> list[_BaselineLine]:
+    summaries = [number.arms[name] for name in design.arms] + [number.overall]
+    figures = [f"{significant(summary.mean)} ({significant(summary.sd)})" for summary in summaries]
+    lines = [_BaselineLine("Mean (SD)", figures)]
+    unknown = {
+        name: total - number.arms[name].known
+        for name, total in zip(design.arms, arm_totals, strict=True)
+    }
+    if any(unknown.values()):
+        lines.append(_count_line(design, "Not known", unknown, arm_totals))
+    return lines
 
 
 def _baseline_caption(design: Design, report: FinalReport | ClosedReport) -> str:
@@ -67,30 +113,23 @@ def _baseline_caption(design: Design, report: FinalReport | ClosedReport) -> str
             f" The probabilities may differ by {listed(design.factors)}, so the arms need not be "
             "alike in that; the analysis allows for it."
         )
-    corrected = {
-        x.factor: sum(sum(level.corrected.values()) for level in x.levels) for x in report.baseline
-    } | {x.variable: x.corrected for x in report.baseline_numbers}
-    if later := [f"{name} for {count:,}" for name, count in corrected.items() if count]:
-        caption += f" Corrected after randomization: {listed(later)}."
+    corrected = {}
+    for factor in report.baseline:
+        corrected[factor.factor] = sum(sum(level.corrected.values()) for level in factor.levels)
+    for number in report.baseline_numbers:
+        corrected[number.variable] = number.corrected
+    corrections = [f"{variable} for {count:,}" for variable, count in corrected.items() if count]
+    if corrections:
+        caption += f" Corrected after randomization: {listed(corrections)}."
     return caption
 
 
 def withdrawals_section(design: Design, report: ClosedReport) -> Iterator[Block]:
-    counts = [
-        [
-            x.randomized,
-            x.statuses.withdrawn,
-            x.statuses.lost_to_follow_up,
-            x.statuses.randomized_in_error,
-            x.unblinded,
-        ]
-        for x in map(report.withdrawals.__getitem__, design.arms)
-    ]
-    counts.append([sum(column) for column in zip(*counts, strict=True)])
+    arms = [report.withdrawals[name] for name in design.arms]
     rows = [
-        [label, fixed(people), *(cells.of_total(count, people) for count in others)]
-        for label, (people, *others) in zip([*cells.arm_labels(design), "All"], counts, strict=True)
+        _withdrawals_row(label, [arm]) for label, arm in zip(arm_labels(design), arms, strict=True)
     ]
+    rows.append(_withdrawals_row("All", arms))
     yield Heading("Withdrawals and unblindings, by arm", 3)
     yield Table(
         ["Arm", "Enrolled", "Withdrew", "Lost to follow-up", "Randomized in error", "Unblinded"],
@@ -98,3 +137,16 @@ def withdrawals_section(design: Design, report: ClosedReport) -> Iterator[Block]
         "Whoever has an outcome stays in the analysis. The audit trail has each reason.",
         strong=[len(rows) - 1],
     )
+
+
+def _withdrawals_row(label: str, arms: Sequence[ArmStatuses]) -> list[str]:
+    """Give one row for these arms together."""
+    randomized = sum(arm.randomized for arm in arms)
+    counts = [
+        sum(arm.statuses.withdrawn for arm in arms),
+        sum(arm.statuses.lost_to_follow_up for arm in arms),
+        sum(arm.statuses.randomized_in_error for arm in arms),
+        sum(arm.unblinded for arm in arms),
+    ]
+    figures = [cells.count_and_percent(count, randomized) for count in counts]
+    return [label, fixed(randomized), *figures]

@@ -1,7 +1,8 @@
-"""Recruitment by date against the plan."""
+"""The plot of recruitment by date, against the plan."""
 
 from datetime import date
 
+from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -13,43 +14,63 @@ from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 from app.trial.report.schemas import Recruitment
 
 
-def recruitment_plot(found: Recruitment, size: int, until: date, plan: str = "") -> Plot:
-    """`plan` says what the planned line is."""
+def recruitment_plot(
+    recruitment: Recruitment, *, planned_size: int, until: date, plan_sentence: str = ""
+) -> Plot:
+    """Plot the number enrolled by each day. `plan_sentence` says what the planned line is."""
+    today = _day_number(until)
+    enrolment_days = [_day_number(point.day) for point in recruitment.by_day]
+    plan_days = [_day_number(point.day) for point in recruitment.plan]
+    all_days = [today, *enrolment_days, *plan_days]
+    start = max(min(all_days), today - MOST_DAYS_AWAY)
+    end = min(max(max(all_days), start + LEAST_DAYS_SHOWN), today + MOST_DAYS_AWAY)
+    margin = 0.02 * (end - start)
 
-    def number(day: date) -> float:
-        return float(date2num(day))  # type: ignore[no-untyped-call]
-
-    now = number(until)
-    days, counts = [number(x.day) for x in found.by_day], [x.enrolled for x in found.by_day]
-    planned = [number(x.day) for x in found.plan]
-    start = max(min([now, *days, *planned]), now - MOST_DAYS_AWAY)
-    end = min(max([now, *days, *planned, start + LEAST_DAYS_SHOWN]), now + MOST_DAYS_AWAY)
+    # The line rises from 0, and runs on level from the latest enrolment until today.
+    line_days = [min([today, *enrolment_days]), *enrolment_days, max([today, *enrolment_days])]
+    line_counts = [0] + [point.enrolled for point in recruitment.by_day]
+    line_counts.append(line_counts[-1])
+    top = 1.05 * max(planned_size, max(line_counts))
 
     def draw(figure: Figure) -> None:
-        panel, margin = figure.subplots(), 0.02 * (end - start)
-        reached = [0, *counts]
-        line = [min([now, *days]), *days, max([now, *days])], [*reached, reached[-1]]
-        panel.step(*line, where="post", color=PALETTE[0], label="Enrolled")
-        panel.plot(line[0][-1], line[1][-1], "o", color=PALETTE[0], clip_on=False)
-        if planned:
-            panel.plot(planned, [x.enrolled for x in found.plan], "--", color=MUTED, label="Plan")
-        panel.axhline(size, color=MUTED, ls=":", lw=0.9, label="Planned size")
-        panel.set(xlim=(start - margin, end + margin), ylim=(0, 1.05 * max(size, *reached)))
-        panel.set_ylabel("Participants so far")
-        locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
-        panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        panel.grid(axis="y")
+        axes = figure.subplots()
+        axes.step(line_days, line_counts, where="post", color=PALETTE[0], label="Enrolled")
+        axes.plot(line_days[-1], line_counts[-1], "o", color=PALETTE[0], clip_on=False)
+        if plan_days:
+            plan_counts = [point.enrolled for point in recruitment.plan]
+            axes.plot(plan_days, plan_counts, "--", color=MUTED, label="Plan")
+        axes.axhline(planned_size, color=MUTED, ls=":", lw=0.9, label="Planned size")
+        axes.set(xlim=(start - margin, end + margin), ylim=(0, top))
+        axes.set_ylabel("Participants so far")
+        _add_ticks_and_grid(axes)
         figure.legend(loc="outside right center")
 
-    caption = "Nobody has enrolled."
-    if found.by_day:
-        first, last = cells.day(found.by_day[0].day), cells.day(found.by_day[-1].day)
-        caption = f"The first enrolment was on {first}, and the latest on {last} (UTC)."
-    if found.last_outcome_on:
-        caption += f" The latest outcome was recorded on {cells.day(found.last_outcome_on)}."
-    return Plot(
-        plot_svg(draw, "Recruitment against the plan", height=2.1), f"{caption} {plan}".strip()
-    )
+    caption = f"{_dates_caption(recruitment)} {plan_sentence}".strip()
+    return Plot(plot_svg(draw, "Recruitment against the plan", height=2.1), caption)
+
+
+def _day_number(day: date) -> float:
+    """Give a date as the number of days that Matplotlib plots it at."""
+    return float(date2num(day))  # type: ignore[no-untyped-call]
+
+
+def _add_ticks_and_grid(axes: Axes) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    formatter = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(formatter)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.grid(axis="y")
+
+
+def _dates_caption(recruitment: Recruitment) -> str:
+    if recruitment.by_day:
+        first = cells.day(recruitment.by_day[0].day)
+        latest = cells.day(recruitment.by_day[-1].day)
+        caption = f"The first enrolment was on {first}, and the latest on {latest} (UTC)."
+    else:
+        caption = "Nobody has enrolled."
+    if recruitment.last_outcome_on:
+        caption += f" The latest outcome was recorded on {cells.day(recruitment.last_outcome_on)}."
+    return caption

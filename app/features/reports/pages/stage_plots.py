@@ -1,7 +1,8 @@
-"""What happened stage by stage: allocation, delays and looks at the data."""
+"""The plots of what happened stage by stage: allocation, delays and looks at the data."""
 
 from collections.abc import Callable, Sequence
-from math import ceil
+from math import ceil, isnan
+from typing import Any, NamedTuple
 
 from markupsafe import Markup
 from matplotlib import colormaps
@@ -10,147 +11,212 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from app.features.reports.pages.cells import LONGEST_IN_A_PLOT
+from app.features.reports.pages.labels import LONGEST_PLOT_LABEL
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, PALETTE, plot_svg, series_style
-from app.stats.results.schemas import Look
 
-Series = tuple[str, Sequence[float]]
-Panel = tuple[str, Sequence[Sequence[float]]]
-"""A title, and a curve for each arm."""
+_MOST_LINES = 6
+# The first two styles mean the arms, so those of the strata start after them.
+_FIRST_STRATUM_STYLE = 2
+_PANELS_A_ROW = 3
+_LEGEND_ENTRIES_A_ROW = 4
+_TITLE_CHARACTERS_A_ROW = 60
+_MOST_LARGE_MARKERS_A_ROW = 24
+_HIGHEST_BOUNDARY_SHOWN = 8
 
-MOST_LINES = 6
-_ARM_STYLES = 2  # The first colours mean the arms, so strata start after them.
-_PANELS_A_ROW, _KEYS_A_ROW = 3, 4
-_HIGHEST_Z_SHOWN = 8
+Curves = Sequence[Sequence[float]]
 
 
-def allocation_plot(strata: Sequence[Series], arm: str) -> Markup:
-    """Lines for a few strata, and a grid of colours for more."""
-    stages, name = len(strata[0][1]), f"Probability of {arm}"
-    labels = fitted_labels([label for label, _ in strata], LONGEST_IN_A_PLOT)
+class Series(NamedTuple):
+    """One stratum's probability of the treatment, at each stage."""
 
-    def lines(figure: Figure) -> None:
-        panel = figure.subplots()
-        panel.axhline(0.5, color=MUTED, ls=":", lw=0.8)
-        drawn = [
-            panel.plot(range(1, stages + 1), chances, **series_style(_ARM_STYLES + number))[0]
-            for number, (_, chances) in enumerate(strata)
-        ]
-        panel.set(xlabel="Stage", ylabel="Probability", ylim=(0, 1), xlim=(0.7, stages + 0.3))
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    label: str
+    probabilities: Sequence[float]
+
+
+class Panel(NamedTuple):
+    """One panel of a plot, with a curve for each arm."""
+
+    title: str
+    curves: Curves
+
+
+class BoundaryTest(NamedTuple):
+    """One test of the stopping rule, made with `fraction` of the planned information."""
+
+    fraction: float
+    z: float
+    boundary: float
+
+
+def two_arm_allocation_plot(strata: Sequence[Series], treatment: str) -> Markup:
+    """Plot the treatment's probability: as lines for a few strata, and as a grid for more."""
+    stage_count = len(strata[0].probabilities)
+    labels = fitted_labels([stratum.label for stratum in strata], LONGEST_PLOT_LABEL)
+
+    def draw_lines(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.axhline(0.5, color=MUTED, ls=":", lw=0.8)
+        lines = []
+        for number, stratum in enumerate(strata):
+            style = series_style(_FIRST_STRATUM_STYLE + number)
+            lines += axes.plot(range(1, stage_count + 1), stratum.probabilities, **style)
+        axes.set(xlabel="Stage", ylabel="Probability", ylim=(0, 1), xlim=(0.7, stage_count + 0.3))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        # A design with no factors has one stratum, which needs no legend.
         if labels != ["everyone"]:
-            figure.legend(drawn, labels, loc="outside right center")
-        _whole_numbers(panel)
+            figure.legend(lines, labels, loc="outside right center")
+        _add_stage_ticks_and_grid(axes)
 
-    def grid(figure: Figure) -> None:
-        panel = figure.subplots()
-        cells = panel.pcolormesh(
-            [stage + 0.5 for stage in range(stages + 1)],
-            [row - 0.5 for row in range(len(strata) + 1)],
-            [chances for _, chances in strata],
+    def draw_grid(figure: Figure) -> None:
+        axes = figure.subplots()
+        column_edges = [stage + 0.5 for stage in range(stage_count + 1)]
+        row_edges = [row - 0.5 for row in range(len(strata) + 1)]
+        mesh = axes.pcolormesh(
+            column_edges,
+            row_edges,
+            [stratum.probabilities for stratum in strata],
             cmap=colormaps["PuOr"].resampled(11),
             vmin=0,
             vmax=1,
         )
-        panel.set(xlabel="Stage", ylim=(len(strata) - 0.5, -0.5))
-        panel.set_yticks(range(len(strata)), labels, size=6.5)
-        panel.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
-        figure.colorbar(cells, label=name, format=PercentFormatter(1), aspect=8 + len(strata) / 2)
-
-    few = len(strata) <= MOST_LINES
-    height = 2.2 if few else 1.2 + 0.11 * len(strata)
-    return plot_svg(lines if few else grid, "Allocation by stage", height=height)
-
-
-def delay_plot(panels: Sequence[Panel], arms: Sequence[str], seen: int) -> Markup:
-    """Delays from `seen` on are extrapolated."""
-    delays = range(len(panels[0][1][0]))
-    guessed = {"Extrapolated": Line2D([], [], color=MUTED, ls="--", marker="o", mfc="white")}
-
-    def draw(panel: Axes, curves: Sequence[Sequence[float]], marker_size: float) -> None:
-        for number, curve in enumerate(curves):
-            look = series_style(number)
-            look["ms"] = marker_size
-            panel.plot(delays[seen - 1 :], curve[seen - 1 :], ls="--", mfc="white", **look)
-            panel.plot(delays[:seen], curve[:seen], **look)
-        if seen < len(delays):
-            panel.axvspan(seen - 0.5, len(delays), color="#f1f1f1", lw=0, zorder=0)
-        panel.set(ylim=(-0.03, 1.05), xlim=(-0.3, len(delays) - 0.7))
-
-    names = "Delay curves", "Stages after enrolment", "Outcomes arrived"
-    return _panels_by_arm(panels, arms, draw, names, guessed if seen < len(delays) else {})
-
-
-def arm_allocation_plot(panels: Sequence[Panel], arms: Sequence[str]) -> Markup:
-    highest = max(x for _, curves in panels for chances in curves for x in chances if x >= 0)
-
-    def draw(panel: Axes, curves: Sequence[Sequence[float]], marker_size: float) -> None:
-        stages = range(1, len(curves[0]) + 1)
-        for number, chances in enumerate(curves):
-            panel.plot(stages, chances, ms=marker_size, **series_style(number))
-        panel.set(ylim=(0, min(1.15 * highest, 1.03)), xlim=(0.7, len(stages) + 0.3))
-
-    return _panels_by_arm(panels, arms, draw, ("Allocation by stage", "Stage", "Probability"), {})
-
-
-def _panels_by_arm(
-    panels: Sequence[Panel],
-    arms: Sequence[str],
-    draw_panel: Callable[[Axes, Sequence[Sequence[float]], float], None],
-    names: tuple[str, str, str],
-    more_keys: dict[str, Line2D],
-) -> Markup:
-    """`names` are the plot's and its two axes'."""
-    columns = min(len(panels), _PANELS_A_ROW)
-    rows, points = ceil(len(panels) / columns), len(panels[0][1][0])
-    keys = [(arm, Line2D([], [], **series_style(number))) for number, arm in enumerate(arms)]
-    labels, handles = zip(*keys, *more_keys.items(), strict=True)
-    titles = fitted_labels([title for title, _ in panels], 60 // columns, 2)
-    key_rows = ceil(len(labels) / _KEYS_A_ROW)
-
-    def draw(figure: Figure) -> None:
-        for position, (_, curves) in enumerate(panels):
-            panel = figure.add_subplot(rows, columns, position + 1)
-            draw_panel(panel, curves, 4.5 if points * columns <= 24 else 2.5)
-            panel.set_title(titles[position], size=8)
-            panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
-            _whole_numbers(panel)
-            if position % columns == 0:
-                panel.set_ylabel(names[2])
-            if position + columns >= len(panels):
-                panel.set_xlabel(names[1])
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=ceil(len(labels) / key_rows)
+        axes.set(xlabel="Stage", ylim=(len(strata) - 0.5, -0.5))
+        axes.set_yticks(range(len(strata)), labels, size=6.5)
+        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
+        figure.colorbar(
+            mesh,
+            label=f"Probability of {treatment}",
+            format=PercentFormatter(1),
+            aspect=8 + len(strata) / 2,
         )
 
-    return plot_svg(draw, names[0], height=0.5 + 0.2 * key_rows + 1.6 * rows)
+    if len(strata) <= _MOST_LINES:
+        return plot_svg(draw_lines, "Allocation by stage", height=2.2)
+    return plot_svg(draw_grid, "Allocation by stage", height=1.2 + 0.11 * len(strata))
 
 
-def boundary_plot(tests: Sequence[tuple[float, float, float]]) -> Markup:
-    """Each test is its share of the information, its z and its boundary."""
-    shares, found, boundaries = zip(*tests, strict=True)
-    top = 1.12 * max(min(max(boundaries), _HIGHEST_Z_SHOWN), min(boundaries), *map(abs, found))
+def several_arm_allocation_plot(panels: Sequence[Panel], arms: Sequence[str]) -> Markup:
+    """Plot every arm's probability, in a panel for each stratum."""
+    probabilities: list[float] = []
+    for panel in panels:
+        for curve in panel.curves:
+            probabilities += [probability for probability in curve if not isnan(probability)]
+    top = min(1.15 * max(probabilities), 1.03)
+
+    def draw_panel(axes: Axes, curves: Curves, marker_size: float) -> None:
+        stages = range(1, len(curves[0]) + 1)
+        for arm, curve in enumerate(curves):
+            axes.plot(stages, curve, ms=marker_size, **series_style(arm))
+        axes.set(ylim=(0, top), xlim=(0.7, len(stages) + 0.3))
+
+    return _plot_panels(
+        panels,
+        arms,
+        draw_panel,
+        description="Allocation by stage",
+        x_label="Stage",
+        y_label="Probability",
+        more_legend={},
+    )
+
+
+def delay_plot(panels: Sequence[Panel], arms: Sequence[str], extrapolated_from: int) -> Markup:
+    """Plot each arm's delay curve. Its extrapolated part is dashed, on a shaded ground."""
+    delays = range(len(panels[0].curves[0]))
+    last_seen = extrapolated_from - 1
+    is_extrapolated = extrapolated_from < len(delays)
+
+    def draw_panel(axes: Axes, curves: Curves, marker_size: float) -> None:
+        for arm, curve in enumerate(curves):
+            style = series_style(arm)
+            style["ms"] = marker_size
+            axes.plot(delays[last_seen:], curve[last_seen:], ls="--", mfc="white", **style)
+            axes.plot(delays[:extrapolated_from], curve[:extrapolated_from], **style)
+        if is_extrapolated:
+            axes.axvspan(extrapolated_from - 0.5, len(delays), color="#f1f1f1", lw=0, zorder=0)
+        axes.set(ylim=(-0.03, 1.05), xlim=(-0.3, len(delays) - 0.7))
+
+    more_legend = {}
+    if is_extrapolated:
+        more_legend["Extrapolated"] = Line2D([], [], color=MUTED, ls="--", marker="o", mfc="white")
+    return _plot_panels(
+        panels,
+        arms,
+        draw_panel,
+        description="Delay curves",
+        x_label="Stages after enrolment",
+        y_label="Outcomes arrived",
+        more_legend=more_legend,
+    )
+
+
+def _plot_panels(
+    panels: Sequence[Panel],
+    arms: Sequence[str],
+    draw_panel: Callable[[Axes, Curves, float], None],
+    *,
+    description: str,
+    x_label: str,
+    y_label: str,
+    more_legend: dict[str, Line2D],
+) -> Markup:
+    """Lay the panels out in rows, above one legend of the arms and of `more_legend`."""
+    columns = min(len(panels), _PANELS_A_ROW)
+    rows = ceil(len(panels) / columns)
+    markers_a_row = len(panels[0].curves[0]) * columns
+    marker_size = 4.5 if markers_a_row <= _MOST_LARGE_MARKERS_A_ROW else 2.5
+    title_width = _TITLE_CHARACTERS_A_ROW // columns
+    titles = fitted_labels([panel.title for panel in panels], title_width, 2)
+    legend_labels = [*arms, *more_legend]
+    legend_lines = [Line2D([], [], **series_style(arm)) for arm in range(len(arms))]
+    legend_lines += more_legend.values()
+    legend_rows = ceil(len(legend_labels) / _LEGEND_ENTRIES_A_ROW)
+    legend_columns = ceil(len(legend_labels) / legend_rows)
 
     def draw(figure: Figure) -> None:
-        panel = figure.subplots()
-        panel.axhline(0, color=MUTED, lw=0.8)
-        for sign, label in (1, "Boundary"), (-1, None):
-            edge = [sign * boundary for boundary in boundaries]
-            panel.plot(shares, edge, color=PALETTE[1], ls="--", marker="_", ms=12, label=label)
-        panel.plot(shares, found, color=INK, marker="o", label="This trial")
-        panel.set(xlim=(0, 1.04 * max(1, *shares)), ylim=(-top, top), ylabel="z")
-        panel.set_xlabel("Share of the planned information")
-        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        for position, panel in enumerate(panels):
+            axes = figure.add_subplot(rows, columns, position + 1)
+            draw_panel(axes, panel.curves, marker_size)
+            axes.set_title(titles[position], size=8)
+            axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+            _add_stage_ticks_and_grid(axes)
+            is_first_in_row = position % columns == 0
+            is_last_in_column = position + columns >= len(panels)
+            if is_first_in_row:
+                axes.set_ylabel(y_label)
+            if is_last_in_column:
+                axes.set_xlabel(x_label)
+        figure.legend(legend_lines, legend_labels, loc="outside lower center", ncols=legend_columns)
+
+    return plot_svg(draw, description, height=0.5 + 0.2 * legend_rows + 1.6 * rows)
+
+
+def boundary_plot(tests: Sequence[BoundaryTest]) -> Markup:
+    """Plot each test's z between the upper and lower stopping boundaries."""
+    fractions = [test.fraction for test in tests]
+    z_values = [test.z for test in tests]
+    boundaries = [test.boundary for test in tests]
+    # An early boundary can be huge, and may go off scale. The lowest one and every z stay on it.
+    highest_boundary = min(max(boundaries), _HIGHEST_BOUNDARY_SHOWN)
+    largest_z = max(abs(z) for z in z_values)
+    top = 1.12 * max(highest_boundary, min(boundaries), largest_z)
+    right = 1.04 * max(1, max(fractions))
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.axhline(0, color=MUTED, lw=0.8)
+        style: dict[str, Any] = {"color": PALETTE[1], "ls": "--", "marker": "_", "ms": 12}
+        axes.plot(fractions, boundaries, label="Boundary", **style)
+        axes.plot(fractions, [-boundary for boundary in boundaries], **style)
+        axes.plot(fractions, z_values, color=INK, marker="o", label="This trial")
+        axes.set(xlim=(0, right), ylim=(-top, top), ylabel="z")
+        axes.set_xlabel("Share of the planned information")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(loc="outside right center")
 
     return plot_svg(draw, "The looks against the stopping boundaries", height=2.3)
 
 
-def tests_made(looks: Sequence[Look]) -> list[tuple[float, float, float]]:
-    return [(x.fraction, x.z, x.boundary) for x in looks if x.z is not None and x.boundary]
-
-
-def _whole_numbers(panel: Axes) -> None:
-    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    panel.grid(axis="y")
+def _add_stage_ticks_and_grid(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axes.grid(axis="y")

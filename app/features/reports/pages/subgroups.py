@@ -1,44 +1,51 @@
-"""The section on the effect by each factor and baseline variable."""
+"""The section on the effect at each level of each factor and baseline variable."""
 
 from collections.abc import Iterator, Sequence
 
 from app.common.wording import counted, listed, p_figure, p_phrase
 from app.features.reports.pages import cells
-from app.features.reports.pages.forest_plot import ForestRow, forest_plots
+from app.features.reports.pages.forest_plot import ForestGroup, ForestRow, forest_plots
+from app.features.reports.pages.labels import LONGEST_PLOT_LABEL, arm_labels, stratum_labels
+from app.features.reports.pages.largest import enrolled_in, positions_of_largest
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.formats.documents.labels import fitted_labels
 from app.stats.design.design import Design
 from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
 
-_MOST_LEVELS_SHOWN, _MOST_ROWS_PLOTTED = 32, 210
+_MOST_LEVELS_SHOWN = 32
+_MOST_ROWS_PLOTTED = 210
+# This leaves room for the count that follows each level.
+_LONGEST_LEVEL_LABEL = LONGEST_PLOT_LABEL - 8
 
 
 def subgroups_section(design: Design, report: Report) -> Iterator[Block]:
-    every = report.subgroups or _strata_as_subgroups(design, report)
-    if (
-        not (analyses := [_largest_levels(x) for x in every if len(x.subgroups) > 1])
-        or not report.observed
-    ):
+    all_analyses = report.subgroups or _strata_as_subgroups(design, report)
+    shown = [
+        _with_largest_levels(analysis) for analysis in all_analyses if len(analysis.subgroups) > 1
+    ]
+    if not shown or not report.observed:
         return
     yield Heading("Subgroups")
-    yield Paragraph(_verdict(design, analyses))
-    caption = "Each variable is taken alone. n counts outcomes, and an arrowhead means off scale."
-    if report.stopping:
-        caption += " Only the overall effect allows for the looks."
-    rows = sum(1 + len(x.subgroups) for x in analyses)
-    plotted = report.effects[: _MOST_ROWS_PLOTTED // rows]
-    for at, overall in enumerate(plotted):
-        groups = [_forest_rows(design, analysis, at) for analysis in analyses]
-        for plot in forest_plots(design, groups, overall) if overall.estimate is not None else ():
-            yield Plot(plot, caption)
+    yield Paragraph(_verdict(design, shown))
+    rows_a_comparison = sum(1 + len(analysis.subgroups) for analysis in shown)
+    most_comparisons = _MOST_ROWS_PLOTTED // rows_a_comparison
+    for comparison in range(min(len(report.effects), most_comparisons)):
+        yield from _forest_blocks(design, report, shown, comparison)
     if len(design.arms) > 2:
-        yield _interactions_table(design, analyses)
-    yield _means_table(design, analyses, report)
-    cut = [x.variable for x in every if not 0 < len(x.subgroups) <= _MOST_LEVELS_SHOWN]
-    if cut:
-        yield Paragraph(f"There are too many levels to show in full for {listed(cut)}.", "muted")
-    if len(plotted) < len(report.effects):
+        yield _interactions_table(design, shown)
+    yield _means_table(design, shown, report)
+    # A variable with too many levels to analyse at all has no subgroups.
+    cut_short = [
+        analysis.variable
+        for analysis in all_analyses
+        if not analysis.subgroups or len(analysis.subgroups) > _MOST_LEVELS_SHOWN
+    ]
+    if cut_short:
+        yield Paragraph(
+            f"There are too many levels to show in full for {listed(cut_short)}.", "muted"
+        )
+    if len(report.effects) > most_comparisons:
         yield Paragraph(
             "There are too many subgroups to plot for every arm. The report's data file has them.",
             "muted",
@@ -46,89 +53,110 @@ def subgroups_section(design: Design, report: Report) -> Iterator[Block]:
 
 
 def _strata_as_subgroups(design: Design, report: Report) -> list[SubgroupAnalysis]:
-    """The first release stored no subgroups, and had two arms."""
-    labels = cells.stratum_labels(list(design.strata))
-    strata = (
-        Subgroup(level=label, **dict(x)) for label, x in zip(labels, report.strata, strict=True)
-    )
-    test = Interaction(arm=design.arms[1], **dict(report.heterogeneity))
-    peopled = list(filter(cells.size_of, strata))
-    if len(peopled) < 2:
+    """Treat the strata as subgroups, since the first release stored none. It had two arms."""
+    strata = [
+        Subgroup(level=label, arms=stratum.arms, effects=stratum.effects)
+        for label, stratum in zip(stratum_labels(design), report.strata, strict=True)
+    ]
+    with_people = [stratum for stratum in strata if enrolled_in(stratum)]
+    if len(with_people) < 2:
         return []
-    return [SubgroupAnalysis(variable="stratum", subgroups=peopled, interactions=[test])]
+    test = Interaction(arm=design.arms[1], **dict(report.heterogeneity))
+    return [SubgroupAnalysis(variable="stratum", subgroups=with_people, interactions=[test])]
 
 
-def _largest_levels(analysis: SubgroupAnalysis) -> SubgroupAnalysis:
-    shown = cells.largest(list(map(cells.size_of, analysis.subgroups)), _MOST_LEVELS_SHOWN)
-    return analysis.model_copy(update={"subgroups": [analysis.subgroups[at] for at in shown]})
+def _with_largest_levels(analysis: SubgroupAnalysis) -> SubgroupAnalysis:
+    sizes = [enrolled_in(subgroup) for subgroup in analysis.subgroups]
+    positions = positions_of_largest(sizes, _MOST_LEVELS_SHOWN)
+    largest = [analysis.subgroups[position] for position in positions]
+    return analysis.model_copy(update={"subgroups": largest})
 
 
 def _verdict(design: Design, analyses: Sequence[SubgroupAnalysis]) -> str:
-    tests = []
+    """Say by which variables, if any, the tests of interaction find that the effect differs."""
+    alpha = design.analysis.alpha
+    test_count = 0
+    differences = []
     for analysis in analyses:
         for test in analysis.interactions:
-            which = f", for {design.label(test.arm)}" if len(design.arms) > 2 else ""
-            if test.p_value is not None:
-                tests.append((test.p_value, analysis.variable + which))
-    if not tests:
+            if test.p_value is None:
+                continue
+            test_count += 1
+            if test.p_value < alpha:
+                name = analysis.variable
+                if len(design.arms) > 2:
+                    name += f", for {design.label(test.arm)}"
+                differences.append(f"{name} ({p_phrase(test.p_value, alpha=alpha)})")
+    if not test_count:
         return "The subgroups have too few outcomes for a test of interaction."
-    made, alpha = counted(len(tests), "test"), design.analysis.alpha
-    if found := [f"{name} ({p_phrase(p, alpha=alpha)})" for p, name in tests if p < alpha]:
-        finding = f"The effect seems to differ by {listed(found)}, among {made} of interaction."
+    tests = counted(test_count, "test")
+    if differences:
+        finding = (
+            f"The effect seems to differ by {listed(differences)}, among {tests} of interaction."
+        )
     else:
-        finding = f"In {made} of interaction, there is no clear sign that the effect differs."
+        finding = f"In {tests} of interaction, there is no clear sign that the effect differs."
     return (
         f"{finding} Subgroups are exploratory: the tests have little power, and make no allowance "
         "for their number."
     )
 
 
-def _forest_rows(design: Design, analysis: SubgroupAnalysis, at: int) -> list[ForestRow]:
-    p_value, pair = analysis.interactions[at].p_value, (design.arms[0], design.arms[at + 1])
-    alpha = design.analysis.alpha
-    test = "no test" if p_value is None else f"interaction {p_phrase(p_value, alpha=alpha)}"
-    levels = fitted_labels([x.level for x in analysis.subgroups], cells.LONGEST_IN_A_PLOT - 8)
-    return [
-        ForestRow(analysis.variable, None, test),
-        *(
-            ForestRow(f"{level} (n = {sum(x.arms[arm].observed for arm in pair):,})", x.effects[at])
-            for level, x in zip(levels, analysis.subgroups, strict=True)
-        ),
-    ]
+def _forest_blocks(
+    design: Design, report: Report, analyses: Sequence[SubgroupAnalysis], comparison: int
+) -> Iterator[Block]:
+    """Plot one treatment against the control. The first treatment's `comparison` is 0."""
+    overall = report.effects[comparison]
+    if overall.estimate is None:
+        return
+    caption = "Each variable is taken alone. n counts outcomes, and an arrowhead means off scale."
+    if report.stopping:
+        caption += " Only the overall effect allows for the looks."
+    groups = [_forest_group(design, analysis, comparison) for analysis in analyses]
+    for plot in forest_plots(design, groups, overall):
+        yield Plot(plot, caption)
+
+
+def _forest_group(design: Design, analysis: SubgroupAnalysis, comparison: int) -> ForestGroup:
+    control = design.arms[0]
+    treatment = design.arms[comparison + 1]
+    levels = [subgroup.level for subgroup in analysis.subgroups]
+    labels = fitted_labels(levels, _LONGEST_LEVEL_LABEL)
+    rows = []
+    for label, subgroup in zip(labels, analysis.subgroups, strict=True):
+        observed = subgroup.arms[control].observed + subgroup.arms[treatment].observed
+        rows.append(ForestRow(f"{label} (n = {observed:,})", subgroup.effects[comparison]))
+    p_value = analysis.interactions[comparison].p_value
+    if p_value is None:
+        test = "no test"
+    else:
+        test = f"interaction {p_phrase(p_value, alpha=design.analysis.alpha)}"
+    return ForestGroup(heading=analysis.variable, remark=test, rows=rows)
 
 
 def _interactions_table(design: Design, analyses: Sequence[SubgroupAnalysis]) -> Table:
     alpha = design.analysis.alpha
-    rows = [
-        [x.variable, *(p_figure(test.p_value, alpha=alpha) for test in x.interactions)]
-        for x in analyses
-    ]
+    rows = []
+    for analysis in analyses:
+        p_values = [p_figure(test.p_value, alpha=alpha) for test in analysis.interactions]
+        rows.append([analysis.variable, *p_values])
     caption = f"The p-values of the tests of interaction, for each arm against {design.labels[0]}."
-    return Table(["Variable", *cells.arm_labels(design)[1:]], rows, caption)
+    return Table(["Variable", *arm_labels(design)[1:]], rows, caption)
 
 
 def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: Report) -> Table:
-    rows = [
-        [
-            analysis.variable if subgroup is analysis.subgroups[0] else "",
-            subgroup.level,
-            *(
-                cells.group_outcomes(
-                    design,
-                    GroupSummary(x.observed, x.mean, sd=None),
-                    report.effects[0],
-                    with_sd=False,
-                )
-                for x in map(subgroup.arms.__getitem__, design.arms)
-            ),
-        ]
-        for analysis in analyses
-        for subgroup in analysis.subgroups
-    ]
+    rows = []
+    for analysis in analyses:
+        for position, subgroup in enumerate(analysis.subgroups):
+            row = [analysis.variable if position == 0 else "", subgroup.level]
+            for name in design.arms:
+                arm = subgroup.arms[name]
+                group = GroupSummary(arm.observed, arm.mean, sd=None)
+                row.append(cells.group_outcomes(design, group, report.effects[0], with_sd=False))
+            rows.append(row)
     key = design.outcome.kind.counted_summary_key(with_sd=False)
     caption = (
-        f"{key} Where the trial has other variables, the "
-        "effects above come from a regression of all known outcomes that adjusts for them, so they "
-        "need not be the differences of these."
+        f"{key} Where the trial has other variables, the effects above come from a regression of "
+        "all known outcomes that adjusts for them, so they need not be the differences of these."
     )
-    return Table(["Variable", "Level", *cells.arm_labels(design)], rows, caption, words=(0, 1))
+    return Table(["Variable", "Level", *arm_labels(design)], rows, caption, words=(0, 1))

@@ -1,11 +1,13 @@
-"""The sections that only the supplement has."""
+"""The sections that only the supplement has: late outcomes, and the re-randomization test."""
 
 from collections.abc import Iterator
 
 from app.common.wording import counted, digits_to_tell_apart, fixed, significant
 from app.features.reports.pages import cells
-from app.features.reports.pages.effects import direction, effect_table, ratio_blocks
-from app.features.reports.supplement import Supplement
+from app.features.reports.pages.effects import direction_sentence, effect_table
+from app.features.reports.pages.labels import arm_labels
+from app.features.reports.pages.risk_ratios import risk_ratio_blocks
+from app.features.reports.supplement import Result, Supplement
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Table
 from app.stats.design.design import Design
 from app.stats.rerandomization.run import Rerandomization
@@ -13,32 +15,49 @@ from app.stats.rerandomization.run import Rerandomization
 
 def late_section(design: Design, report: Supplement) -> Iterator[Block]:
     yield Heading("Late outcomes")
-    locked, with_late = report.locked, report.with_late
+    yield _late_counts_table(design, report)
+    yield _results_table(design, report.locked, report.with_late)
+    yield from risk_ratio_blocks(design, report.locked.risk_ratios, name="locked risk ratio")
+    if report.with_late:
+        yield from risk_ratio_blocks(
+            design, report.with_late.risk_ratios, name="risk ratio with the late outcomes"
+        )
+
+
+def _late_counts_table(design: Design, report: Supplement) -> Table:
     rows = []
-    for name, label in zip(design.arms, cells.arm_labels(design), strict=True):
+    for name, label in zip(design.arms, arm_labels(design), strict=True):
         arm = report.arms[name]
-        counts = map(fixed, (arm.participants, arm.in_time, arm.late, arm.missing))
-        rows.append([label, *counts, cells.mean(arm.late_mean, locked.effects[0])])
-    crude = f"Crude {cells.mean_name(design)} of the late"
-    yield Table(
-        ["Arm", "Participants", "In time", "Late", "Still missing", crude],
+        rows.append(
+            [
+                label,
+                fixed(arm.participants),
+                fixed(arm.in_time),
+                fixed(arm.late),
+                fixed(arm.missing),
+                cells.mean(arm.late_mean, report.locked.effects[0]),
+            ]
+        )
+    mean_heading = f"Crude {cells.mean_name(design)} of the late"
+    return Table(
+        ["Arm", "Participants", "In time", "Late", "Still missing", mean_heading],
         rows,
         "An outcome is late if it came after the last stage had closed, or after completion.",
     )
-    results = {"The locked result": locked} | (
-        {"With the late too": with_late} if with_late else {}
-    )
-    caption = direction(design)
-    if with_late and design.analysis.stopping:
-        caption += " Only the locked result allows for the looks at the data."
-    effects = {
+
+
+def _results_table(design: Design, locked: Result, with_late: Result | None) -> Table:
+    results = {"The locked result": locked}
+    caption = direction_sentence(design)
+    if with_late:
+        results["With the late too"] = with_late
+        if design.analysis.stopping:
+            caption += " Only the locked result allows for the looks at the data."
+    analyses = {
         f"{name} ({counted(result.observed, 'outcome')} known)": result.effects
         for name, result in results.items()
     }
-    yield effect_table(design, effects, caption, [0])
-    yield from ratio_blocks(design, locked.risk_ratios, "locked risk ratio")
-    if with_late:
-        yield from ratio_blocks(design, with_late.risk_ratios, "risk ratio with the late outcomes")
+    return effect_table(design, analyses, caption, in_bold=[0])
 
 
 def rerandomization_section(design: Design, test: Rerandomization | None) -> Iterator[Block]:
@@ -61,4 +80,5 @@ def rerandomization_section(design: Design, test: Rerandomization | None) -> Ite
                 ("Seed, from the commitment", str(test.seed)),
             ]
         )
-    yield from (Paragraph(note.detail, "warning") for note in test.notes)
+    for note in test.notes:
+        yield Paragraph(note.detail, "warning")

@@ -1,0 +1,59 @@
+"""The paragraphs that open a report, after its finding: the arms, the ending and any warnings."""
+
+from collections.abc import Iterator, Sequence
+
+from app.features.reports.pages.labels import arm_roles
+from app.formats.documents.design_settings import arm_names, outcome_phrase
+from app.formats.documents.document import Block, Paragraph
+from app.formats.documents.findings import IN_THE_HEADLINE
+from app.stats.design.design import Design
+from app.stats.results.schemas import Note
+from app.trial.amendment import Amendment
+from app.trial.amendment_wording import error_rate_warning
+from app.trial.report.schemas import Completion
+
+_MOST_STRATA_NOTED = 3
+
+
+def outcome_and_arms(design: Design) -> str:
+    """Say what the outcome is, which arm has which role, and which arms were dropped."""
+    sentences = [f"The outcome is {outcome_phrase(design.outcome)}."]
+    for role, name in zip(arm_roles(design), arm_names(design), strict=True):
+        sentences.append(f"{role}: {name}.")
+    for arm, last_stage in design.dropped_after.items():
+        sentences.append(f"{design.label(arm)} was dropped after stage {last_stage}.")
+    return " ".join(sentences)
+
+
+def how_it_ended(completion: Completion) -> str:
+    text = completion.summary
+    if completion.stop_reason:
+        text += f" The reason given for stopping: {_with_full_stop(completion.stop_reason)}"
+    if completion.reason:
+        text += f" The reason given at completion: {_with_full_stop(completion.reason)}"
+    return text
+
+
+def note_warnings(notes: Sequence[Note]) -> Iterator[Block]:
+    """Show the notes, but for one that the headline has already given in full."""
+    notes = [note for note in notes if note.code not in IN_THE_HEADLINE]
+    # Dozens of notes on single strata would push the result off the first page.
+    strata_left_out = sum(note.code == "stratum-left-out" for note in notes)
+    if strata_left_out > _MOST_STRATA_NOTED:
+        notes = [note for note in notes if note.code != "stratum-left-out"]
+        yield Paragraph(
+            f"{strata_left_out} strata are left out of the effect, as their outcomes cannot "
+            "compare the arms. The report's data file names each.",
+            "warning",
+        )
+    for note in notes:
+        yield Paragraph(note.detail, "warning")
+
+
+def amendment_warning(amendments: Sequence[Amendment]) -> Iterator[Block]:
+    if warning := error_rate_warning(amendments):
+        yield Paragraph(warning, "warning")
+
+
+def _with_full_stop(text: str) -> str:
+    return text if text.endswith((".", "!", "?")) else f"{text}."

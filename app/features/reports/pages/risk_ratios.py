@@ -1,0 +1,74 @@
+"""Risk ratios and numbers needed to treat: sentences for two arms, and a table for more."""
+
+from collections.abc import Iterator, Sequence
+
+from app.common.wording import ABSENT, figure, significant
+from app.features.reports.pages import cells
+from app.features.reports.pages.labels import arm_labels
+from app.formats.documents.document import Block, Paragraph, Table
+from app.formats.documents.findings import interval_name
+from app.stats.design.design import Design
+from app.stats.measures.risk_ratio import RISK_RATIO
+from app.stats.results.measure_schemas import NumberNeeded, PeopleTreated, RiskRatio
+
+
+def risk_ratio_blocks(
+    design: Design,
+    ratios: Sequence[RiskRatio],
+    *,
+    name: str = "risk ratio",
+    numbers_needed: Sequence[NumberNeeded] = (),
+) -> Iterator[Block]:
+    if len(ratios) > 1:
+        yield _ratios_table(design, ratios, name, numbers_needed)
+    elif ratios:
+        yield Paragraph(_ratio_sentence(design, ratios[0], name))
+        for needed in numbers_needed:
+            yield Paragraph(f"Number needed to treat. {needed.finding}")
+
+
+def _ratio_sentence(design: Design, ratio: RiskRatio, name: str) -> str:
+    if ratio.estimate is None:
+        return f"The {name} cannot be estimated."
+    figures = significant(ratio.estimate)
+    if ratio.lower is not None:
+        figures += f" ({interval_name(design)} {_ratio_interval(ratio)})"
+    return f"The {name} is {figures}, where {_meaning_of_an_event(ratio)}."
+
+
+def _ratios_table(
+    design: Design, ratios: Sequence[RiskRatio], name: str, numbers_needed: Sequence[NumberNeeded]
+) -> Table:
+    headings = ["Arm", name.capitalize(), interval_name(design)]
+    rows = [
+        [label, significant(ratio.estimate), _ratio_interval(ratio)]
+        for label, ratio in zip(arm_labels(design)[1:], ratios, strict=True)
+    ]
+    if numbers_needed:
+        headings += ["Number needed to treat", interval_name(design)]
+        for row, needed in zip(rows, numbers_needed, strict=False):
+            row += [_people_treated(needed.estimate), _number_needed_interval(needed)]
+    caption = (
+        f"Against {design.labels[0]}, where {_meaning_of_an_event(ratios[0])}. Each interval is "
+        "the arm's own."
+    )
+    return Table(headings, rows, caption, words=(0, 4))
+
+
+def _meaning_of_an_event(ratio: RiskRatio) -> str:
+    return f"a 1 is a {ratio.event} outcome"
+
+
+def _ratio_interval(ratio: RiskRatio) -> str:
+    return cells.interval(ratio.lower, ratio.upper, threshold=RISK_RATIO.null_value)
+
+
+def _number_needed_interval(needed: NumberNeeded) -> str:
+    if not needed.best or not needed.worst:
+        return ABSENT
+    between = "to infinity to" if needed.through_infinity else "to"
+    return f"{_people_treated(needed.best)} {between} {_people_treated(needed.worst)}"
+
+
+def _people_treated(treated: PeopleTreated | None) -> str:
+    return f"{figure(treated.people)} ({treated.direction})" if treated else ABSENT
