@@ -1,4 +1,7 @@
-"""Each server takes jobs from the queue and watches the process computing each."""
+"""Takes simulation jobs from the queue, and watches the process that computes each.
+
+Every server runs one dispatcher. The process that it starts is `worker.py`.
+"""
 
 import json
 import os
@@ -7,25 +10,31 @@ import sys
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.common.logs import log
 from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_job, oldest_free
 from app.storage.db.polling_worker import PollingWorker
 
-_REPORT_SECONDS = 0.5
+_SECONDS_BETWEEN_RENEWALS = 0.5
+
+_WorkerNews = dict[str, Any]
+"""The latest that a worker has sent: its `progress`, and at last its `output` or an `error`."""
 
 
 class Dispatcher(PollingWorker[str]):
-    name, poll_seconds, seconds_to_stop = "simulations", 0.5, None
+    name = "simulations"
+    poll_seconds = 0.5
+    # A stopping server waits for as long as it takes to hand the job back and end the worker.
+    seconds_to_stop = None
 
     def due(self) -> Iterable[str]:
         return oldest_free(self.database)
 
     def work(self, piece: str) -> None:
-        if taken := claim_job(self.database, piece):
-            self._run(taken)
+        if claim := claim_job(self.database, piece):
+            self._run(claim)
 
     def _run(self, claim: Claim) -> None:
         if claim.attempt > MAX_ATTEMPTS:
@@ -38,14 +47,14 @@ class Dispatcher(PollingWorker[str]):
             "nice": self.settings.simulation_nice,
             "scheduler": self.settings.dask_scheduler,
         }
-        told: dict[str, Any] = {"progress": 0}
+        news: _WorkerNews = {"progress": 0}
         with _start_worker(self.settings.simulation_nice) as worker:
-            assert worker.stdin and worker.stdout
-            talk = json.dumps(job), worker.stdin, worker.stdout, told
-            listener = threading.Thread(target=_converse, args=talk, daemon=True)
+            listener = threading.Thread(
+                target=_send_job_and_listen, args=(worker, json.dumps(job), news), daemon=True
+            )
             listener.start()
             try:
-                self._watch(claim, listener, told)
+                self._watch(claim, listener, news)
             except DatabaseRejected:
                 # Left to its lease, the job would be computed again only to be rejected again.
                 claim.fail("The database rejected its results. The service's log says more.")
@@ -54,27 +63,30 @@ class Dispatcher(PollingWorker[str]):
                 worker.kill()
                 listener.join()
 
-    def _watch(self, claim: Claim, listener: threading.Thread, told: dict[str, Any]) -> None:
-        while listener.is_alive() and "output" not in told:
+    def _watch(self, claim: Claim, listener: threading.Thread, news: _WorkerNews) -> None:
+        """Renew the job's lease while its worker runs, and then store how the job ended."""
+        while listener.is_alive() and "output" not in news:
             if self.stopping.is_set():
                 claim.hand_back()
                 return
             # A short outage is no reason to throw the work away.
             with suppress(DatabaseUnavailable):
-                if not claim.renew(told["progress"]):
+                if not claim.renew(news["progress"]):
                     return
-            listener.join(_REPORT_SECONDS)
-        if "output" in told:
-            claim.finish(told["output"])
+            listener.join(_SECONDS_BETWEEN_RENEWALS)
+        if "output" in news:
+            claim.finish(news["output"])
         elif self.stopping.is_set():
             claim.hand_back()
         else:
-            claim.fail(told.get("error", "The process computing it ended unexpectedly."))
+            claim.fail(news.get("error", "The process computing it ended unexpectedly."))
 
 
 def _start_worker(nice: int) -> "subprocess.Popen[str]":
     # It needs no secret, and a thread pool in numpy would only fight the server for cores.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("LAGWISE_")}
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith("LAGWISE_")
+    }
     return subprocess.Popen(
         # -P keeps a folder named `app` in the working directory from standing in for ours.
         [sys.executable, "-P", "-m", "app.features.simulations.worker"],
@@ -82,12 +94,15 @@ def _start_worker(nice: int) -> "subprocess.Popen[str]":
         stdout=subprocess.PIPE,
         text=True,
         env=environment | {"OPENBLAS_NUM_THREADS": "1"},
-        **_apart_from_server(nice),
+        **_own_process_group(nice),
     )
 
 
-def _apart_from_server(nice: int) -> dict[str, Any]:
-    """Ctrl-C is for the server, which hands the job back before it ends the worker."""
+def _own_process_group(nice: int) -> dict[str, Any]:
+    """Give the options of `Popen` that keep Ctrl-C from reaching the worker.
+
+    Ctrl-C is for the server, which hands the job back before it ends the worker.
+    """
     if hasattr(os, "setpgid"):
         return {"process_group": 0}
     # Windows has no os.nice either, and takes the priority here.
@@ -95,9 +110,11 @@ def _apart_from_server(nice: int) -> dict[str, Any]:
     return {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | priority}
 
 
-def _converse(job: str, into: IO[str], out_of: IO[str], told: dict[str, Any]) -> None:
-    with suppress(OSError), into:
-        into.write(job)
-    for line in out_of:
-        with suppress(ValueError):  # A line cut short by the worker's end.
-            told.update(json.loads(line))
+def _send_job_and_listen(worker: "subprocess.Popen[str]", job_json: str, news: _WorkerNews) -> None:
+    """Send the worker its job, and keep `news` up to date until the worker ends."""
+    assert worker.stdin and worker.stdout
+    with suppress(OSError), worker.stdin:
+        worker.stdin.write(job_json)
+    for line in worker.stdout:
+        with suppress(ValueError):  # The worker's end may cut its last line short.
+            news.update(json.loads(line))

@@ -1,4 +1,7 @@
-"""The queue that all servers share. A job is leased, so one whose server died is taken up again."""
+"""The queue of simulation jobs that all servers share.
+
+A server holds a job on a short lease, so a job whose server died is taken up again by another.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,44 +20,47 @@ UNFINISHED = simulations.c.status.in_(("queued", "running"))
 
 @dataclass(frozen=True)
 class Claim:
+    """One server's hold on one attempt at a job. Once that is lost, its methods change nothing."""
+
     database: Database
     id: str
     attempt: int
     request: str
 
     def renew(self, progress: float) -> bool:
-        """False if the job was cancelled, or another server has taken it."""
-        return self._set(progress=progress, leased_until=clock.now() + LEASE)
+        """Extend the lease. Give False if the job was cancelled, or another server has taken it."""
+        return self._update(progress=progress, leased_until=clock.now() + LEASE)
 
     def finish(self, output: str) -> None:
-        self._set(status="done", progress=1, output=output)
+        self._update(status="done", progress=1, output=output)
 
     def fail(self, error: str) -> None:
-        self._set(status="failed", error=error)
+        self._update(status="failed", error=error)
 
     def hand_back(self) -> None:
-        """A planned shutdown does not count as an attempt."""
-        self._set(status="queued", progress=0, attempts=self.attempt - 1)
+        """Queue the job again at a planned shutdown, which does not count as an attempt."""
+        self._update(status="queued", progress=0, attempts=self.attempt - 1)
 
-    def _set(self, **values: object) -> bool:
-        still_ours = (
+    def _update(self, **values: object) -> bool:
+        """Change the job if this claim still holds it, and say whether it does."""
+        if_still_ours = update(simulations).where(
             simulations.c.id == self.id,
             simulations.c.attempts == self.attempt,
             simulations.c.status == "running",
         )
         with self.database.write() as connection:
-            return bool(connection.execute(update(simulations).where(*still_ours), values).rowcount)
+            return bool(connection.execute(if_still_ours, values).rowcount)
 
 
 def oldest_free(database: Database) -> Sequence[str]:
-    """One id, or none."""
+    """Give a list with the id of the oldest job that a server may take, or an empty list."""
     oldest = select(simulations.c.id).where(_is_free()).order_by(simulations.c.created_at).limit(1)
     with database.single_query() as connection:
         return connection.scalars(oldest).all()
 
 
 def claim_job(database: Database, job_id: str) -> Claim | None:
-    # Of several servers that saw it, only one still finds it free.
+    """Take a job, or give None. Of several servers that saw it, only one still finds it free."""
     take = (
         update(simulations)
         .where(simulations.c.id == job_id, _is_free())
@@ -65,12 +71,13 @@ def claim_job(database: Database, job_id: str) -> Claim | None:
             leased_until=clock.now() + LEASE,
         )
     )
-    # Not by RETURNING, which SQLite lacks before 3.35.
-    taken = select(*simulations.c["attempts", "request"]).where(simulations.c.id == job_id)
+    # This is a second query because SQLite lacks RETURNING before 3.35.
+    read = select(simulations.c.attempts, simulations.c.request).where(simulations.c.id == job_id)
     with database.write() as connection:
         if not connection.execute(take).rowcount:
             return None
-        return Claim(database, job_id, *connection.execute(taken).one())
+        job = connection.execute(read).one()
+        return Claim(database, job_id, attempt=job.attempts, request=job.request)
 
 
 def _is_free() -> ColumnElement[bool]:

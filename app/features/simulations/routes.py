@@ -1,3 +1,5 @@
+"""The routes that start, read and cancel simulations, and download their reports."""
+
 from typing import Annotated
 
 from fastapi import Request, Response
@@ -17,7 +19,6 @@ simulating = Routes(
 
 _EXAMPLE_ID = "practice-plan"
 _JobId = Annotated[Name, prefilled("The simulation's id.", _EXAMPLE_ID)]
-_ONCE_DONE = Permission.PLAN, errors.SimulationNotFound, errors.SimulationNotDone
 
 
 @simulating(
@@ -64,7 +65,9 @@ def get_simulation(context: Context, id: _JobId) -> JobWithResults:
 @simulating(
     "GET /v1/simulations/{id}/report.html",
     "Download a simulation's report",
-    *_ONCE_DONE,
+    Permission.PLAN,
+    errors.SimulationNotFound,
+    errors.SimulationNotDone,
     gives="text/html",
 )
 def get_simulation_page(context: Context, id: _JobId) -> Response:
@@ -75,7 +78,9 @@ def get_simulation_page(context: Context, id: _JobId) -> Response:
 @simulating(
     "GET /v1/simulations/{id}/report.pdf",
     "Download a simulation's report as a PDF",
-    *_ONCE_DONE,
+    Permission.PLAN,
+    errors.SimulationNotFound,
+    errors.SimulationNotDone,
     gives="application/pdf",
 )
 def get_simulation_pdf(context: Context, id: _JobId) -> Response:

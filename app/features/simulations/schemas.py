@@ -1,3 +1,5 @@
+"""A simulation job as the API takes and gives it."""
+
 from datetime import datetime
 from typing import Literal
 

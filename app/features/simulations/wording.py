@@ -1,4 +1,4 @@
-"""Results in words and table cells, alike in the report and in the terminal."""
+"""A simulation's results as words and table cells, which the report and the terminal share."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,9 @@ from app.common.wording import ABSENT, decimals_for, fixed, percent, significant
 from app.stats.simulation.schemas import (
     Appendix,
     ComparedDesign,
+    ComparisonFigures,
     Estimate,
+    LeftOut,
     ProtocolFigures,
     SampleSizeResult,
     SimulationResult,
@@ -26,7 +28,6 @@ FALLBACK_MEANINGS = {
     "no-estimate": "The final analysis gave no estimate",
     "no-interval": "The final analysis gave no interval",
 }
-_WORST_SITE, _LEFT_OUT = "Worst site is off target by", "People left out"
 STOP_HEADINGS = {
     "benefit": "Stops for benefit",
     "harm": "Stops for harm",
@@ -34,6 +35,10 @@ STOP_HEADINGS = {
     "futility_after_enrolment": "Futile after enrolment",
     "full_information": "Stops at full information",
 }
+_STOPS_ALWAYS_SHOWN = ("benefit", "harm", "futility")
+_WORST_SITE = "Worst site is off target by"
+_LEFT_OUT = "People left out"
+_NO_FIGURE: ValueAndError = (ABSENT, "")
 
 
 def with_error(cell: ValueAndError) -> str:
@@ -42,66 +47,94 @@ def with_error(cell: ValueAndError) -> str:
 
 
 def amount(estimate: Estimate) -> ValueAndError:
-    """To the second digit of its error."""
+    """Show an estimate to the second significant digit of its Monte Carlo error."""
     if estimate.value is None or not estimate.se:
         return significant(estimate.value, 4), ""
-    if not 1e-7 < estimate.se < 1e9:
+    is_extreme = not 1e-7 < estimate.se < 1e9
+    if is_extreme:
         return significant(estimate.value, 4), significant(estimate.se, 2)
     decimals = decimals_for(estimate.se, 2)
     return fixed(estimate.value, decimals), fixed(estimate.se, decimals)
 
 
 def rate(estimate: Estimate | None) -> ValueAndError:
+    """Show a share as a percentage, with its Monte Carlo error in percentage points."""
     if estimate is None:
-        return ABSENT, ""
-    decimals = 3 if 0 < (estimate.se or 0) < 5e-5 else 2
-    error = "" if estimate.se is None else fixed(100 * estimate.se, decimals)
-    return percent(estimate.value, decimals), error
+        return _NO_FIGURE
+    if estimate.se is None:
+        return percent(estimate.value, 2), ""
+    # With two decimals, so small an error would be shown as 0.
+    decimals = 3 if 0 < estimate.se < 5e-5 else 2
+    return percent(estimate.value, decimals), fixed(100 * estimate.se, decimals)
 
 
-def people(estimate: Estimate | None) -> ValueAndError:
-    return fixed(estimate.value if estimate else None, 1), ""
+def _people(estimate: Estimate) -> ValueAndError:
+    """Show a mean number of people, without its error."""
+    return fixed(estimate.value, 1), ""
 
 
 def months(duration: float | None) -> str:
     return fixed(duration, 1).removesuffix(".0")
 
 
+def without_rounding_error(true_effect: float) -> float:
+    """Round a true effect, so that one that should be 0 is exactly 0."""
+    return round(true_effect, 12)
+
+
 def power_of(result: SimulationResult) -> Estimate:
-    """The first release stored only the rejection rate."""
+    """Give the power, or else the rejection rate, which is all that the first release stored."""
     return result.power or result.rejection_rate
 
 
 def power_name(result: SimulationResult) -> str:
-    no_effect = result.null_is_true if result.power else not round(result.true_effect, 12)
+    """Say what `power_of` gives: with no effect to show, it is the type I error."""
+    if result.power:
+        no_effect = result.null_is_true
+    else:
+        no_effect = without_rounding_error(result.true_effect) == 0
     return "Type I error" if no_effect else "Power"
 
 
 def appendix_rows(result: SimulationResult, appendix: Appendix) -> dict[str, list[ValueAndError]]:
-    """With a cell for the design, and one for the conventional design."""
+    """Give, for each heading, a cell for the design and one for the conventional design."""
+    planned = _appendix_column(result, appendix.planned)
+    conventional = _appendix_column(result, appendix.conventional)
+    return {
+        heading: [cell, conventional.get(heading, _NO_FIGURE)] for heading, cell in planned.items()
+    }
 
-    def column(own: ProtocolFigures) -> dict[str, ValueAndError | None]:
-        out, duration = own.left_out, result.duration_months
-        late = out.too_late.value or 0 if out.too_late else None
-        return {
-            "Power": None if result.null_is_true else rate(own.power),
-            "Type I error": rate(own.type_i_error),
-            "Interval width": amount(own.interval_width),
-            "Failure rate": rate(own.failure_rate) if own.failure_rate else None,
-            "Expected size": people(own.expected_size) if own.expected_size else None,
-            "Duration, in months": None if duration is None else (months(duration), ""),
-            _WORST_SITE: people(own.site_imbalance) if own.site_imbalance else None,
-            _LEFT_OUT: people(out.total),
-            "\N{BULLET} With no outcome in time": people(out.no_outcome) if late is None else None,
-            "\N{BULLET} Dropped out": None
-            if late is None
-            else (fixed(max((out.no_outcome.value or 0) - late, 0), 1), ""),
-            "\N{BULLET} Outcome came too late": None if late is None else people(out.too_late),
-            "\N{BULLET} Outcome could not be compared": people(out.not_compared),
-        }
 
-    planned, usual = column(appendix.planned), column(appendix.conventional)
-    return {name: [cell, usual[name] or (ABSENT, "")] for name, cell in planned.items() if cell}
+def _appendix_column(
+    result: SimulationResult, figures: ProtocolFigures
+) -> dict[str, ValueAndError]:
+    cells = {}
+    if not result.null_is_true:
+        cells["Power"] = rate(figures.power)
+    cells["Type I error"] = rate(figures.type_i_error)
+    cells["Interval width"] = amount(figures.interval_width)
+    if figures.failure_rate:
+        cells["Failure rate"] = rate(figures.failure_rate)
+    if figures.expected_size:
+        cells["Expected size"] = _people(figures.expected_size)
+    if result.duration_months is not None:
+        cells["Duration, in months"] = months(result.duration_months), ""
+    if figures.site_imbalance:
+        cells[_WORST_SITE] = _people(figures.site_imbalance)
+    return cells | _left_out_cells(figures.left_out)
+
+
+def _left_out_cells(left_out: LeftOut) -> dict[str, ValueAndError]:
+    """Give the number of people that the analysis leaves out, in all and for each reason."""
+    cells = {_LEFT_OUT: _people(left_out.total)}
+    if left_out.too_late:
+        dropped_out = (left_out.no_outcome.value or 0) - (left_out.too_late.value or 0)
+        cells["\N{BULLET} Dropped out"] = fixed(max(dropped_out, 0), 1), ""
+        cells["\N{BULLET} Outcome came too late"] = _people(left_out.too_late)
+    else:
+        cells["\N{BULLET} With no outcome in time"] = _people(left_out.no_outcome)
+    cells["\N{BULLET} Outcome could not be compared"] = _people(left_out.not_compared)
+    return cells
 
 
 def compared_rows(result: SimulationResult, appendix: Appendix) -> list[list[str]]:
@@ -111,14 +144,14 @@ def compared_rows(result: SimulationResult, appendix: Appendix) -> list[list[str
     if has_failure_rate:
         headings.append("Failure rate")
     rows = [headings]
-    for each in appendix.compared:
-        name = _compared_name(each)
-        if each == appendix.best:
+    for compared in appendix.compared:
+        name = _compared_name(compared)
+        if compared == appendix.best:
             name += " (best choice)"
-        cells = [rate(each.power), amount(each.interval_width)]
+        row = [name, with_error(rate(compared.power)), with_error(amount(compared.interval_width))]
         if has_failure_rate:
-            cells.append(rate(each.failure_rate))
-        rows.append([name, *map(with_error, cells)])
+            row.append(with_error(rate(compared.failure_rate)))
+        rows.append(row)
     return rows
 
 
@@ -133,25 +166,32 @@ def _compared_name(compared: ComparedDesign) -> str:
 
 
 def conventional_name(result: SimulationResult) -> str:
-    return f"Conventional {':'.join('1' * (len(result.comparisons) + 1))}"
+    arm_count = len(result.comparisons) + 1
+    equal_ratio = ":".join(["1"] * arm_count)
+    return f"Conventional {equal_ratio}"
 
 
 def true_effects(result: SimulationResult) -> str:
+    """Give the scenario's true effect, or with several treatments that of each."""
     if len(result.comparisons) < 2:
-        return significant(round(result.true_effect, 12))
+        return significant(without_rounding_error(result.true_effect))
     return ", ".join(
-        f"{significant(round(x.true_effect, 12))} for {x.arm}" for x in result.comparisons
+        f"{significant(without_rounding_error(comparison.true_effect))} for {comparison.arm}"
+        for comparison in result.comparisons
     )
 
 
 def figure_rows(results: Sequence[SimulationResult]) -> dict[str, list[ValueAndError]]:
-    """By heading, with a cell for each result."""
-    columns = [_figures(result) for result in results]
-    headings = dict.fromkeys(name for column in columns for name in column)
-    return {name: [column.get(name, (ABSENT, "")) for column in columns] for name in headings}
+    """Give, for each heading that any of the results has, a cell for each result."""
+    columns = [_figure_column(result) for result in results]
+    headings = dict.fromkeys(heading for column in columns for heading in column)
+    rows = {}
+    for heading in headings:
+        rows[heading] = [column.get(heading, _NO_FIGURE) for column in columns]
+    return rows
 
 
-def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
+def _figure_column(result: SimulationResult) -> dict[str, ValueAndError]:
     oracle = result.oracle
     cells = {
         power_name(result): rate(power_of(result)),
@@ -166,35 +206,49 @@ def _figures(result: SimulationResult) -> dict[str, ValueAndError]:
     if result.duration_months is not None:
         cells["Duration, in months"] = months(result.duration_months), ""
     if result.site_imbalance:
-        cells[_WORST_SITE] = people(result.site_imbalance)
+        cells[_WORST_SITE] = _people(result.site_imbalance)
     if result.left_out:
-        cells[_LEFT_OUT] = people(result.left_out.total)
+        cells[_LEFT_OUT] = _people(result.left_out.total)
     if len(result.comparisons) > 1:
-        for each in result.comparisons:
-            name = "Power" if round(each.true_effect, 12) else "Type I error"
-            if each.non_inferiority_rate:
-                name = "Non-inferiority shown"
-            cells[f"{name}, {each.arm} alone"] = rate(
-                each.non_inferiority_rate or each.rejection_rate
-            )
-        for each in result.comparisons:
-            cells[f"On {each.arm}"] = rate(each.share)
+        cells |= _cells_by_treatment(result.comparisons)
     if result.failure_rate:
         cells["Failure rate"] = rate(result.failure_rate)
         cells["Oracle's failures"] = percent(oracle.failure_rate if oracle else None, 2), ""
-    if stopping := result.stopping:
-        cells["Expected size"] = amount(stopping.expected_size)
-        if stopping.expected_months:
-            cells["Expected months"] = months(stopping.expected_months.value), ""
-        for cause, heading in STOP_HEADINGS.items():
-            chance = getattr(stopping.overall, cause)
-            if cause in ("benefit", "harm", "futility") or chance.value:
-                cells[heading] = rate(chance)
+    if result.stopping:
+        cells |= _stopping_cells(result.stopping)
+    return cells
+
+
+def _cells_by_treatment(comparisons: Sequence[ComparisonFigures]) -> dict[str, ValueAndError]:
+    """Give each treatment's power, and then each one's share of the participants."""
+    cells = {}
+    for comparison in comparisons:
+        if comparison.non_inferiority_rate:
+            name = "Non-inferiority shown"
+        elif without_rounding_error(comparison.true_effect) == 0:
+            name = "Type I error"
+        else:
+            name = "Power"
+        chance = comparison.non_inferiority_rate or comparison.rejection_rate
+        cells[f"{name}, {comparison.arm} alone"] = rate(chance)
+    for comparison in comparisons:
+        cells[f"On {comparison.arm}"] = rate(comparison.share)
+    return cells
+
+
+def _stopping_cells(stopping: StoppingFigures) -> dict[str, ValueAndError]:
+    cells = {"Expected size": amount(stopping.expected_size)}
+    if stopping.expected_months:
+        cells["Expected months"] = months(stopping.expected_months.value), ""
+    for cause, heading in STOP_HEADINGS.items():
+        chance = getattr(stopping.overall, cause)
+        if cause in _STOPS_ALWAYS_SHOWN or chance.value:
+            cells[heading] = rate(chance)
     return cells
 
 
 def stopping_rows(stopping: StoppingFigures) -> dict[str, list[ValueAndError]]:
-    """By stage, with a cell for each of STOP_HEADINGS."""
+    """Give, for each stage, a cell for each of STOP_HEADINGS."""
     return {
         f"Stage {chances.stage}": [rate(getattr(chances, cause)) for cause in STOP_HEADINGS]
         for chances in stopping.stages
@@ -202,10 +256,16 @@ def stopping_rows(stopping: StoppingFigures) -> dict[str, list[ValueAndError]]:
 
 
 def fired_fallbacks(results: Sequence[SimulationResult]) -> list[str]:
-    return [code for code in FALLBACK_MEANINGS if any(r.fallbacks[code].value for r in results)]
+    """Give the codes of the fallbacks that any simulated trial needed."""
+    return [
+        code
+        for code in FALLBACK_MEANINGS
+        if any(result.fallbacks[code].value for result in results)
+    ]
 
 
 def size_found(search: SampleSizeResult) -> ValueAndError:
+    """Show the sample size that a search found, or that none that it tried was enough."""
     if search.size is None:
         return f"over {search.tried[-1].size:,}", ""
     return f"{search.size:,}", significant(search.size_se, 2)

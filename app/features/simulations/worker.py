@@ -8,7 +8,8 @@ import os
 import sys
 
 
-def _tell(**message: object) -> None:
+def _send(**message: object) -> None:
+    """Write one line to the server, or end this process if the server has gone."""
     try:
         print(json.dumps(message), flush=True)
     except OSError:  # Windows does not call it a broken pipe.
@@ -29,11 +30,11 @@ def main() -> None:
             SimulationRequest.from_stored(json.loads(job["request"])),
             workers=job["workers"],
             scheduler=job["scheduler"],
-            progress=lambda done: _tell(progress=done),
+            progress=lambda share_done: _send(progress=share_done),
         )
-        _tell(output=output.model_dump_json())
+        _send(output=output.model_dump_json())
     except (CannotStart, Refusal) as error:
-        _tell(error=str(error))
+        _send(error=str(error))
 
 
 if __name__ == "__main__":

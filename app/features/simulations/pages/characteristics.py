@@ -1,4 +1,7 @@
-"""The sections on how the designs behave under one scenario. Lists are in the designs' order."""
+"""The sections on the designs' operating characteristics under one scenario.
+
+Each list of results, curves or searches is in the order of the designs in the request.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,11 +15,12 @@ from app.stats.simulation.schemas import PowerCurve, SampleSizeResult, Simulatio
 
 
 def appendix_section(result: SimulationResult) -> Iterator[Block]:
-    if (appendix := result.appendix) is None:
+    """Set a design beside a conventional one, and beside other ways of allocating."""
+    appendix = result.appendix
+    if appendix is None:
         return
-    rule = (
-        "minimization" if appendix.conventional_assignment == "minimization" else "permuted blocks"
-    )
+    is_minimized = appendix.conventional_assignment == "minimization"
+    rule = "minimization" if is_minimized else "permuted blocks"
     caption = (
         f"The conventional design has equal shares, by {rule} on the same variables, and the "
         "regression analysis. ± is the Monte Carlo standard error, in percentage points for a rate."
@@ -28,7 +32,7 @@ def appendix_section(result: SimulationResult) -> Iterator[Block]:
     yield Heading(f"Beside a conventional design: {result.design}", 3)
     yield Table(
         ["Design", result.design, wording.conventional_name(result)],
-        _rows(wording.appendix_rows(result, appendix)),
+        _table_rows(wording.appendix_rows(result, appendix)),
         caption,
     )
     if appendix.compared:
@@ -43,13 +47,16 @@ def appendix_section(result: SimulationResult) -> Iterator[Block]:
 
 
 def comparison_section(results: list[SimulationResult]) -> Iterator[Block]:
-    yield Heading(
-        "Operating characteristics in full" if results[0].appendix else "Operating characteristics",
-        3,
-    )
-    yield from map(_comparison_table, split_into_tables(results))
+    """Set the designs side by side, with all their figures and any warnings."""
+    if results[0].appendix:
+        yield Heading("Operating characteristics in full", 3)
+    else:
+        yield Heading("Operating characteristics", 3)
+    for side_by_side in split_into_tables(results):
+        yield _comparison_table(side_by_side)
     for result in results:
-        yield from (Paragraph(f"{result.design}: {x.detail}", "warning") for x in result.notes)
+        for note in result.notes:
+            yield Paragraph(f"{result.design}: {note.detail}", "warning")
     if len(results) > 1:
         yield Plot(
             plots.comparison_plot(results),
@@ -58,18 +65,17 @@ def comparison_section(results: list[SimulationResult]) -> Iterator[Block]:
         )
 
 
-def stops_section(results: list[SimulationResult]) -> Iterator[Block]:
+def early_stopping_section(results: list[SimulationResult]) -> Iterator[Block]:
     for result in results:
         if result.stopping and result.stopping.stages:
-            expected = wording.with_error(wording.amount(result.stopping.expected_size))
+            expected_size = wording.with_error(wording.amount(result.stopping.expected_size))
             yield Heading(f"Early stopping: {result.design}", 3)
             yield Table(
                 ["Look", *wording.STOP_HEADINGS.values()],
-                _rows(wording.stopping_rows(result.stopping)),
+                _table_rows(wording.stopping_rows(result.stopping)),
                 "The share of trials that stop as each stage closes. A stop after the last "
                 "enrolling stage spares nobody, and its pending outcomes are still awaited. The "
-                "expected size is "
-                f"{expected} of {result.size:,}.",
+                f"expected size is {expected_size} of {result.size:,}.",
             )
 
 
@@ -88,46 +94,50 @@ def power_section(curves: list[PowerCurve], searches: list[SampleSizeResult]) ->
     yield Plot(plots.power_plot(curves, searches), " ".join(captions))
 
 
-def spread_section(result: SimulationResult, number: int) -> Iterator[Block]:
-    """`number` is the design's place in the request, which gives it its colour."""
-    caption = (
-        f"The mean probability of {'each arm' if result.allocation[0].arms else 'treatment'}, "
-    )
-    caption += "and the range that holds 90% of trials"
+def allocation_section(result: SimulationResult, design_number: int) -> Iterator[Block]:
+    """Plot how a design's probabilities move, stage by stage.
+
+    `design_number` is the design's place in the request, which gives it its colour.
+    """
+    whose = "each arm" if result.allocation[0].arms else "treatment"
+    caption = f"The mean probability of {whose}, and the range that holds 90% of trials"
     caption += ", had none stopped." if result.stopping else "."
     if result.oracle:
         caption += " A dashed line is the oracle."
     if len(result.allocation) > plots.MOST_STRATA_SHOWN:
         caption += f" Only the largest of {len(result.allocation)} strata are shown."
-    if plots.titles_by_level(result):
+    if plots.titles_omit_factors(result):
         factors = " / ".join(result.allocation[0].covariates)
         caption += f" The panels give the levels of {factors}."
     yield Heading(f"Allocation by stage: {result.design}", 3)
-    yield Plot(plots.spread_plot(result, number), caption)
+    yield Plot(plots.allocation_plot(result, design_number), caption)
 
 
 def _comparison_table(results: Sequence[SimulationResult]) -> Table:
-    fallbacks = {
-        wording.FALLBACK_MEANINGS[code]: [wording.rate(x.fallbacks[code]) for x in results]
-        for code in wording.fired_fallbacks(results)
-    }
+    figures = wording.figure_rows(results)
+    fallbacks = wording.fired_fallbacks(results)
+    for code in fallbacks:
+        meaning = wording.FALLBACK_MEANINGS[code]
+        figures[meaning] = [wording.rate(result.fallbacks[code]) for result in results]
     caption = "± is the Monte Carlo standard error, in percentage points for a rate."
     if fallbacks:
         caption += " A fallback's row gives the share of trials in which it fired at least once."
     headings = ["Design", *(result.design for result in results)]
-    return Table(headings, _rows(wording.figure_rows(results) | fallbacks), caption, even=True)
+    return Table(headings, _table_rows(figures), caption, even=True)
 
 
 def sizes_table(searches: list[SampleSizeResult]) -> Table:
-    timed = any(search.duration_months for search in searches)
+    """Make the table of the sample size that each design needs for the target power."""
+    has_months = any(search.duration_months for search in searches)
     headings = ["Design", "Participants", "Power reached"]
     caption = (
         f"The smallest trial with a power of {percent(searches[0].target_power)}, its stages kept "
         "in proportion. The power reached is itself simulated, and may fall on either side of that."
     )
-    if timed:
+    if has_months:
         headings.append("Months")
         caption += " Recruitment keeps its rate, so each stage takes longer or shorter."
+    headings.append("Stages")
     rows = []
     for search in searches:
         row = [
@@ -135,12 +145,16 @@ def sizes_table(searches: list[SampleSizeResult]) -> Table:
             wording.with_error(wording.size_found(search)),
             wording.with_error(wording.rate(search.power)),
         ]
-        if timed:
+        if has_months:
             row.append(wording.months(search.duration_months))
         row.append(stage_list(search.stages) if search.stages else ABSENT)
         rows.append(row)
-    return Table([*headings, "Stages"], rows, caption, words=(0, len(headings)))
+    return Table(headings, rows, caption, words=(0, len(headings) - 1))
 
 
-def _rows(figures: Mapping[str, list[wording.ValueAndError]]) -> list[list[str]]:
-    return [[label, *map(wording.with_error, cells)] for label, cells in figures.items()]
+def _table_rows(figures: Mapping[str, list[wording.ValueAndError]]) -> list[list[str]]:
+    rows = []
+    for label, cells in figures.items():
+        shown = [wording.with_error(cell) for cell in cells]
+        rows.append([label, *shown])
+    return rows

@@ -4,72 +4,105 @@ from collections.abc import Iterator, Mapping
 from math import hypot
 
 from app.common.wording import counted, listed, percent
-from app.features.simulations.wording import months, power_name, power_of
+from app.features.simulations.wording import months, power_name, power_of, without_rounding_error
 from app.formats.documents.document import Block, Paragraph
 from app.stats.design.design import Design
 from app.stats.simulation.results import EARLY_OUTCOMES, LOW_COVERAGE, SHORT_FOLLOW_UP
 from app.stats.simulation.schemas import SimulationResult
 
-_ERRORS_FOR_A_LEAD = 2
+# A design is called the best only if it leads by more than this many Monte Carlo standard errors.
+_STANDARD_ERRORS_FOR_A_LEAD = 2
 
 
 def headline(
     scenario: str, results: list[SimulationResult], designs: Mapping[str, Design]
 ) -> Iterator[Block]:
-    under = f"Under {_quoted(scenario)},"
+    """Give the findings and warnings for one scenario.
+
+    With the protocol's appendix, each design has a finding. Without it, the best design has.
+    """
+    under_scenario = f"Under {_quoted(scenario)},"
     estimated = [result for result in results if result.n_mse.value is not None]
     if not estimated:
-        yield Paragraph(f"{under} no simulated trial could estimate the effect.", "finding")
+        finding = "no simulated trial could estimate the effect."
+        yield Paragraph(f"{under_scenario} {finding}", "finding")
     elif results[0].appendix is None:
-        yield Paragraph(f"{under} {_best(estimated, results)}", "finding")
+        finding = _best_design_finding(estimated, has_rivals=len(results) > 1)
+        yield Paragraph(f"{under_scenario} {finding}", "finding")
     for result in results:
         if result.appendix:
-            lasts = result.duration_months and f" over {months(result.duration_months)} months"
-            yield Paragraph(
-                f"{under} {_quoted(result.design)} has {_power(result)} with "
-                f"{counted(result.size, 'participant')}{lasts or ''}. "
-                f"{result.appendix.verdict.detail}",
-                "finding",
-            )
-            yield from _harm(under, result, designs[result.design])
+            verdict = result.appendix.verdict.detail
+            yield Paragraph(f"{under_scenario} {_design_finding(result)} {verdict}", "finding")
+            if warning := _harm_warning(result, designs[result.design]):
+                yield Paragraph(f"{under_scenario} {warning}", "warning")
         for note in (SHORT_FOLLOW_UP, EARLY_OUTCOMES):
             if _has_note(result, note.code):
                 yield Paragraph(f"{_quoted(result.design)}: {note.detail}", "warning")
-    if undercovering := [x.design for x in estimated if _has_note(x, LOW_COVERAGE.code)]:
-        yield Paragraph(f"{under} coverage is too low for {_quoted(*undercovering)}.", "warning")
+    low_coverage = [result.design for result in estimated if _has_note(result, LOW_COVERAGE.code)]
+    if low_coverage:
+        warning = f"coverage is too low for {_all_quoted(low_coverage)}."
+        yield Paragraph(f"{under_scenario} {warning}", "warning")
 
 
 def _has_note(result: SimulationResult, code: str) -> bool:
     return any(note.code == code for note in result.notes)
 
 
-def _harm(under: str, result: SimulationResult, design: Design) -> Iterator[Block]:
-    worse = [
-        x.arm for x in result.comparisons if round(design.benefit_sign * x.true_effect, 12) < 0
+def _design_finding(result: SimulationResult) -> str:
+    size = counted(result.size, "participant")
+    duration = f" over {months(result.duration_months)} months" if result.duration_months else ""
+    return f"{_quoted(result.design)} has {_power_phrase(result)} with {size}{duration}."
+
+
+def _harm_warning(result: SimulationResult, design: Design) -> str | None:
+    """Warn if a treatment is truly worse than the control, since the power counts that too."""
+    worse_arms = [
+        design.label(comparison.arm)
+        for comparison in result.comparisons
+        if without_rounding_error(design.benefit_sign * comparison.true_effect) < 0
     ]
-    if worse and not design.analysis.margin:
-        yield Paragraph(
-            f"{under} the outcomes are worse on {listed(map(design.label, worse))} than on the "
-            f"control, since {design.outcome.better} is better. The power includes showing that.",
-            "warning",
+    if not worse_arms or design.analysis.margin:
+        return None
+    return (
+        f"the outcomes are worse on {listed(worse_arms)} than on the control, since "
+        f"{design.outcome.better} is better. The power includes showing that."
+    )
+
+
+def _best_design_finding(estimated: list[SimulationResult], *, has_rivals: bool) -> str:
+    """Name the design with the smallest mean squared error, and any that tie with it."""
+    best = min(estimated, key=_mean_squared_error)
+    name = _quoted(best.design)
+    tied = [other.design for other in estimated if other is not best and _are_tied(best, other)]
+    if tied:
+        subject = (
+            f"{name} ties with {_all_quoted(tied)} for the smallest error, within Monte Carlo "
+            f"error; {name}"
         )
+    elif has_rivals:
+        subject = f"{name} has the smallest simulated error; it"
+    else:
+        subject = name
+    return (
+        f"{subject} has {_power_phrase(best)}, and its interval covers the true effect in "
+        f"{percent(best.coverage.value)} of trials."
+    )
 
 
-def _best(estimated: list[SimulationResult], results: list[SimulationResult]) -> str:
-    best = min(estimated, key=lambda result: (result.n_mse.value or 0) / result.size)
-    subject = _quoted(best.design)
-    if tied := [other.design for other in results if other is not best and _tie(best, other)]:
-        subject += (
-            f" ties with {_quoted(*tied)} for the smallest error, within Monte Carlo error; "
-            + subject
-        )
-    elif len(results) > 1:
-        subject += " has the smallest simulated error; it"
-    covers = f"its interval covers the true effect in {percent(best.coverage.value)} of trials"
-    return f"{subject} has {_power(best)}, and {covers}."
+def _mean_squared_error(result: SimulationResult) -> float:
+    return (result.n_mse.value or 0) / result.size
 
 
-def _power(result: SimulationResult) -> str:
+def _are_tied(best: SimulationResult, other: SimulationResult) -> bool:
+    """Say whether the best design's lead in mean squared error could be Monte Carlo error."""
+    if best.n_mse.se is None or other.n_mse.se is None:
+        return True
+    lead = _mean_squared_error(other) - _mean_squared_error(best)
+    standard_error = hypot(best.n_mse.se / best.size, other.n_mse.se / other.size)
+    return lead <= _STANDARD_ERRORS_FOR_A_LEAD * standard_error
+
+
+def _power_phrase(result: SimulationResult) -> str:
     share = percent(power_of(result).value)
     if power_name(result) != "Power":
         return f"a type I error of {share}"
@@ -80,16 +113,10 @@ def _power(result: SimulationResult) -> str:
     return f"a power of {share}"
 
 
-def _quoted(*names: str) -> str:
-    """A name may be a phrase with commas of its own."""
-    return ", ".join(f"“{name}”" for name in names)
+def _quoted(name: str) -> str:
+    """Put a name in quotation marks, since it may be a phrase with commas of its own."""
+    return f"“{name}”"
 
 
-def _tie(best: SimulationResult, other: SimulationResult) -> bool:
-    if best.n_mse.value is None or other.n_mse.value is None:
-        return False
-    if best.n_mse.se is None or other.n_mse.se is None:
-        return True
-    lead = other.n_mse.value / other.size - best.n_mse.value / best.size
-    error = hypot(best.n_mse.se / best.size, other.n_mse.se / other.size)
-    return lead <= _ERRORS_FOR_A_LEAD * error
+def _all_quoted(names: list[str]) -> str:
+    return ", ".join(_quoted(name) for name in names)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import ceil
+from typing import Any
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -13,29 +14,42 @@ from app.features.simulations.wording import power_name, power_of
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, plot_svg, series_style
 from app.stats.design.strata import describe
-from app.stats.simulation.schemas import Estimate, PowerCurve, SampleSizeResult, SimulationResult
+from app.stats.simulation.schemas import (
+    AllocationSpread,
+    Estimate,
+    PowerCurve,
+    SampleSizeResult,
+    SimulationResult,
+    StratumSpread,
+)
 
 MOST_STRATA_SHOWN = 12
 _PANELS_A_ROW = 3
+_LEGEND_ENTRIES_A_ROW = 4
 _Z_95 = 1.96
-# In characters: across the page, and on a line of a design's name.
-_TEXT_WIDTH, _NAME_WIDTH = 84, 34
+# These are numbers of characters: across the page, and on one line of a design's or an arm's name.
+_PAGE_CHARACTERS = 84
+_DESIGN_NAME_WIDTH = 34
+_ARM_NAME_WIDTH = 20
 
 
 def comparison_plot(results: list[SimulationResult]) -> Markup:
-    """Variance, failures and power side by side, with the oracle where there is one."""
-    rates = [result.failure_rate for result in results if result.failure_rate]
-    has_failure_rate = len(rates) == len(results)
-    names = fitted_labels([result.design for result in results], _NAME_WIDTH, 2)
+    """Plot the designs' error, failure rate and power, with the oracle's where there is one."""
+    names = fitted_labels([result.design for result in results], _DESIGN_NAME_WIDTH, 2)
+    errors = [result.n_mse for result in results]
+    powers = [power_of(result) for result in results]
+    failure_rates = [result.failure_rate for result in results if result.failure_rate]
+    has_failure_rate = len(failure_rates) == len(results)
+    oracles = [result.oracle for result in results]
+    oracle_bounds = [oracle.bound if oracle else None for oracle in oracles]
+    oracle_failures = [oracle.failure_rate if oracle else None for oracle in oracles]
 
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, 2 + has_failure_rate, sharey=True)
-        bounds = [r.oracle.bound if r.oracle else None for r in results]
-        _dots(panels[0], "N \N{MULTIPLICATION SIGN} MSE", [r.n_mse for r in results], bounds)
+        panels = figure.subplots(1, 3 if has_failure_rate else 2, sharey=True)
+        _draw_dots(panels[0], "N \N{MULTIPLICATION SIGN} MSE", errors, oracles=oracle_bounds)
         if has_failure_rate:
-            best = [r.oracle.failure_rate if r.oracle else None for r in results]
-            _dots(panels[1], "Failure rate", rates, best)
-        _dots(panels[-1], power_name(results[0]), list(map(power_of, results)), [])
+            _draw_dots(panels[1], "Failure rate", failure_rates, oracles=oracle_failures)
+        _draw_dots(panels[-1], power_name(results[0]), powers, oracles=[])
         for panel in panels[1:]:
             # PercentFormatter adds zeros, which run together on a narrow panel.
             panel.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 9):zg}%")
@@ -46,92 +60,17 @@ def comparison_plot(results: list[SimulationResult]) -> Markup:
     return plot_svg(draw, description, height=0.7 + 0.32 * len(results))
 
 
-def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Markup:
-    """Power by effect and by size; one of the two lists may be empty."""
-    pairings = curves or searches
-    names = fitted_labels([pairing.design for pairing in pairings], _TEXT_WIDTH, 2)
-    columns = min(_TEXT_WIDTH // max(map(len, names)), _PANELS_A_ROW) or 1
-    legend_lines = ceil(sum(len(name.splitlines()) for name in names) / columns)
-
-    def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, bool(curves) + bool(searches), sharey=True, squeeze=False)[0]
-        for number, curve in enumerate(curves):
-            _power_line(panels[0], number, [(p.effect, p.power) for p in curve.points])
-            panels[0].set_xlabel("True effect, treatment less control")
-        for number, search in enumerate(searches):
-            _power_line(panels[-1], number, [(p.size, p.power) for p in search.tried])
-            panels[-1].set_xlabel("Participants")
-        if searches:
-            panels[-1].axhline(searches[0].target_power, color=MUTED, ls="--", lw=0.8)
-        panels[0].set(ylim=(0, 1.02), ylabel="Power")
-        panels[0].yaxis.set_major_formatter(PercentFormatter(1))
-        figure.legend(
-            [Line2D([], [], **series_style(number)) for number in range(len(pairings))],
-            names,
-            loc="outside lower center",
-            ncols=columns,
-        )
-
-    return plot_svg(draw, f"Power under {pairings[0].scenario}", height=2.5 + 0.2 * legend_lines)
-
-
-def spread_plot(result: SimulationResult, number: int) -> Markup:
-    """The largest strata of the design with this number, in their own order."""
-    largest = sorted(result.allocation, key=lambda stratum: -stratum.share)[:MOST_STRATA_SHOWN]
-    strata = [stratum for stratum in result.allocation if stratum in largest and stratum.share]
-    columns = 2 if len(strata) == 4 else min(len(strata), _PANELS_A_ROW)
-    rows, arms = ceil(len(strata) / columns), fitted_labels([*strata[0].arms], 20, 2)
-    by_level = titles_by_level(result)
-    labels = [
-        " / ".join(s.covariates.values()) if by_level else describe(s.covariates) for s in strata
-    ]
-    titles = fitted_labels(labels, _TEXT_WIDTH // columns, 4)
-    row_height = 1.2 + 0.15 * max(len(title.splitlines()) for title in titles)
-
-    def draw(figure: Figure) -> None:
-        for position, stratum in enumerate(strata):
-            panel = figure.add_subplot(rows, columns, position + 1)
-            stages = [spread.stage for spread in stratum.stages]
-            for series, spreads in enumerate(stratum.arms.values() or [stratum.stages]):
-                look = series_style(series if arms else number)
-                low, high = [s.p05 for s in spreads], [s.p95 for s in spreads]
-                panel.fill_between(stages, low, high, color=look["color"], alpha=0.18, lw=0)
-                panel.plot(stages, [s.mean.value or 0 for s in spreads], **look)
-                if result.oracle:
-                    best, colour = [s.oracle or 0 for s in spreads], look["color"] if arms else INK
-                    panel.plot(stages, best, color=colour, ls="--", lw=1)
-            panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), xlim=(0.8, len(stages) + 0.2))
-            panel.set_title(titles[position], fontsize=8)
-            panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
-            panel.grid(axis="y")
-            if position % columns == 0:
-                panel.set_ylabel("Probability" if arms else "P(treatment)")
-            if position + columns >= len(strata):
-                panel.set_xlabel("Stage")
-        if arms:
-            keys = [Line2D([], [], **series_style(series)) for series in range(len(arms))]
-            figure.legend(keys, arms, loc="outside lower center", ncols=min(len(arms), 4))
-
-    description = f"Allocation by stage of {result.design} under {result.scenario}"
-    return plot_svg(draw, description, height=0.35 + row_height * rows + 0.3 * ceil(len(arms) / 4))
-
-
-def titles_by_level(result: SimulationResult) -> bool:
-    """Whether the strata's names are so long that the panels leave out the factors."""
-    longest = max(len(describe(stratum.covariates)) for stratum in result.allocation)
-    return longest > 2 * _TEXT_WIDTH // _PANELS_A_ROW
-
-
-def _dots(
-    panel: Axes, title: str, estimates: list[Estimate], oracles: Sequence[float | None]
+def _draw_dots(
+    panel: Axes, title: str, estimates: list[Estimate], *, oracles: Sequence[float | None]
 ) -> None:
+    """Draw a row for each design: its estimate, its 95% interval, and a bar at its oracle's."""
     for row, oracle in enumerate(oracles):
         if oracle is not None:
             panel.plot(oracle, row, marker="|", color=INK, ms=14, mew=1.5)
     for row, estimate in enumerate(estimates):
         if estimate.value is not None:
-            error = _Z_95 * (estimate.se or 0)
-            panel.errorbar(estimate.value, row, xerr=error, **series_style(row))
+            half_width = _Z_95 * (estimate.se or 0)
+            panel.errorbar(estimate.value, row, xerr=half_width, **series_style(row))
     panel.set_title(title)
     panel.margins(x=0.1)
     panel.locator_params(axis="x", nbins=3)
@@ -139,7 +78,122 @@ def _dots(
     panel.grid(axis="y")
 
 
-def _power_line(panel: Axes, number: int, points: Sequence[tuple[float, Estimate]]) -> None:
-    powers = [power.value or 0 for _, power in points]
-    panel.plot([x for x, _ in points], powers, ms=3.5, **series_style(number))
+def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Markup:
+    """Plot the power by the true effect, and by the trial's size. One of the lists may be empty."""
+    by_design = curves or searches
+    names = fitted_labels([entry.design for entry in by_design], _PAGE_CHARACTERS, 2)
+    names_that_fit_a_row = _PAGE_CHARACTERS // max(len(name) for name in names)
+    legend_columns = max(min(names_that_fit_a_row, _PANELS_A_ROW), 1)
+    legend_rows = ceil(sum(len(name.splitlines()) for name in names) / legend_columns)
+    panel_count = 2 if curves and searches else 1
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(1, panel_count, sharey=True, squeeze=False)[0]
+        for number, curve in enumerate(curves):
+            effects = [point.effect for point in curve.points]
+            _draw_power_line(panels[0], number, effects, [point.power for point in curve.points])
+            panels[0].set_xlabel("True effect, treatment less control")
+        for number, search in enumerate(searches):
+            sizes = [point.size for point in search.tried]
+            _draw_power_line(panels[-1], number, sizes, [point.power for point in search.tried])
+            panels[-1].set_xlabel("Participants")
+        if searches:
+            panels[-1].axhline(searches[0].target_power, color=MUTED, ls="--", lw=0.8)
+        panels[0].set(ylim=(0, 1.02), ylabel="Power")
+        panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+        _add_legend(figure, names, columns=legend_columns)
+
+    return plot_svg(draw, f"Power under {by_design[0].scenario}", height=2.5 + 0.2 * legend_rows)
+
+
+def _draw_power_line(
+    panel: Axes, design_number: int, positions: Sequence[float], powers: Sequence[Estimate]
+) -> None:
+    values = [power.value or 0 for power in powers]
+    panel.plot(positions, values, ms=3.5, **series_style(design_number))
     panel.grid(visible=True, axis="y")
+
+
+def allocation_plot(result: SimulationResult, design_number: int) -> Markup:
+    """Plot a design's probabilities by stage, in a panel for each of the largest strata."""
+    strata = _largest_strata(result)
+    # Four panels look better as a square than as three and one.
+    columns = 2 if len(strata) == 4 else min(len(strata), _PANELS_A_ROW)
+    rows = ceil(len(strata) / columns)
+    # A two-arm trial has none of these, and so no legend.
+    arm_names = fitted_labels(list(strata[0].arms), _ARM_NAME_WIDTH, 2)
+    if titles_omit_factors(result):
+        labels = [" / ".join(stratum.covariates.values()) for stratum in strata]
+    else:
+        labels = [describe(stratum.covariates) for stratum in strata]
+    titles = fitted_labels(labels, _PAGE_CHARACTERS // columns, 4)
+
+    def draw(figure: Figure) -> None:
+        for position, stratum in enumerate(strata):
+            panel = figure.add_subplot(rows, columns, position + 1)
+            _draw_stratum(panel, stratum, design_number, has_oracle=result.oracle is not None)
+            panel.set_title(titles[position], fontsize=8)
+            is_first_in_row = position % columns == 0
+            is_last_in_column = position + columns >= len(strata)
+            if is_first_in_row:
+                panel.set_ylabel("Probability" if arm_names else "P(treatment)")
+            if is_last_in_column:
+                panel.set_xlabel("Stage")
+        if arm_names:
+            _add_legend(figure, arm_names, columns=min(len(arm_names), _LEGEND_ENTRIES_A_ROW))
+
+    row_height = 1.2 + 0.15 * max(len(title.splitlines()) for title in titles)
+    legend_rows = ceil(len(arm_names) / _LEGEND_ENTRIES_A_ROW)
+    description = f"Allocation by stage of {result.design} under {result.scenario}"
+    return plot_svg(draw, description, height=0.35 + row_height * rows + 0.3 * legend_rows)
+
+
+def titles_omit_factors(result: SimulationResult) -> bool:
+    """Say whether the strata's names are so long that the panels' titles give only the levels."""
+    longest = max(len(describe(stratum.covariates)) for stratum in result.allocation)
+    two_lines_of_a_panel = 2 * _PAGE_CHARACTERS // _PANELS_A_ROW
+    return longest > two_lines_of_a_panel
+
+
+def _largest_strata(result: SimulationResult) -> list[StratumSpread]:
+    """Give the largest strata that have anybody in them, in the design's order."""
+    largest = sorted(result.allocation, key=lambda stratum: -stratum.share)[:MOST_STRATA_SHOWN]
+    return [stratum for stratum in result.allocation if stratum in largest and stratum.share]
+
+
+def _draw_stratum(
+    panel: Axes, stratum: StratumSpread, design_number: int, *, has_oracle: bool
+) -> None:
+    """Draw each arm in a colour of its own, or the one treatment in the design's colour."""
+    if stratum.arms:
+        for arm, spreads in enumerate(stratum.arms.values()):
+            style = series_style(arm)
+            _draw_spread(panel, spreads, style)
+            if has_oracle:
+                _draw_oracle(panel, spreads, style["color"])
+    else:
+        _draw_spread(panel, stratum.stages, series_style(design_number))
+        if has_oracle:
+            _draw_oracle(panel, stratum.stages, INK)
+    panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), xlim=(0.8, len(stratum.stages) + 0.2))
+    panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    panel.grid(axis="y")
+
+
+def _draw_spread(panel: Axes, spreads: list[AllocationSpread], style: dict[str, Any]) -> None:
+    """Draw the mean probability at each stage, in a band from its 5th to its 95th percentile."""
+    stages = [spread.stage for spread in spreads]
+    low = [spread.p05 for spread in spreads]
+    high = [spread.p95 for spread in spreads]
+    panel.fill_between(stages, low, high, color=style["color"], alpha=0.18, lw=0)
+    panel.plot(stages, [spread.mean.value or 0 for spread in spreads], **style)
+
+
+def _draw_oracle(panel: Axes, spreads: list[AllocationSpread], colour: str) -> None:
+    stages = [spread.stage for spread in spreads]
+    panel.plot(stages, [spread.oracle or 0 for spread in spreads], color=colour, ls="--", lw=1)
+
+
+def _add_legend(figure: Figure, names: list[str], *, columns: int) -> None:
+    lines = [Line2D([], [], **series_style(number)) for number in range(len(names))]
+    figure.legend(lines, names, loc="outside lower center", ncols=columns)
