@@ -1,17 +1,28 @@
-"""Whether a subscriber may be sent anything, and which events. It is asked again at each round."""
+"""Whether a subscriber may be sent anything, and which events.
 
-from collections.abc import Sequence
+Settings and keys can change after someone has subscribed, so this is asked again at each round.
+"""
 
 from sqlalchemy import Connection
 
 from app.common.addresses import why_not_callable
+from app.common.caller import Caller
 from app.common.permissions import ALLOWED
 from app.common.settings import Settings
 from app.features.access.keys import caller_with_id, callers_with_email
 from app.trial.events import RESTRICTED_EVENTS, Subscription
 
+_ADVICE_WHEN_BARRED = {
+    "email": (
+        "Nobody with that role, for this trial and these sites, has this address on their key. "
+        "Ask an admin for a key that has it."
+    ),
+    "webhook": "The key that made this webhook is no longer in force. Make the webhook again.",
+}
+
 
 def why_unreachable(subscription: Subscription, settings: Settings) -> str | None:
+    """Say why the operator's settings let nothing be sent to this subscriber, if that is so."""
     if subscription.kind == "webhook":
         return why_not_callable(subscription.target, settings.outbound_hosts)
     if settings.smtp_host is None:
@@ -20,30 +31,37 @@ def why_unreachable(subscription: Subscription, settings: Settings) -> str | Non
 
 
 def barred_events(connection: Connection, subscription: Subscription) -> dict[str, str]:
-    """Why, for each that it has asked for and may not have."""
-    if not (restricted := [kind for kind in subscription.events if kind in RESTRICTED_EVENTS]):
+    """Give the types of event that the subscriber asked for and may not have, each with why."""
+    restricted = [event for event in subscription.events if event in RESTRICTED_EVENTS]
+    if not restricted:
         return {}
-    if subscription.kind == "email":
-        holders = callers_with_email(connection, subscription.target)
-        cure = (
-            "Nobody with that role, for this trial and these sites, has this address on their key. "
-            "Ask an admin for a key that has it."
-        )
-    else:
-        holders = list(filter(None, [caller_with_id(connection, subscription.created_by)]))
-        cure = "The key that made this webhook is no longer in force. Make the webhook again."
-    sites: Sequence[str | None] = [*(subscription.sites or ())] or [None]
-    holders = [
+    key_holders = [
         holder
-        for holder in holders
-        if holder.covers_trial(subscription.trial) and all(map(holder.covers_site, sites))
+        for holder in _key_holders(connection, subscription)
+        if _covers_subscription(holder, subscription)
     ]
-    return {
-        kind: f"The event {kind} is only for a {_roles(kind)}. {cure}"
-        for kind in restricted
-        if not any(holder.may(RESTRICTED_EVENTS[kind]) for holder in holders)
-    }
+    advice = _ADVICE_WHEN_BARRED[subscription.kind]
+    barred: dict[str, str] = {}
+    for event in restricted:
+        permission = RESTRICTED_EVENTS[event]
+        if not any(holder.may(permission) for holder in key_holders):
+            roles = " or ".join(ALLOWED[permission])
+            barred[event] = f"The event {event} is only for a {roles}. {advice}"
+    return barred
 
 
-def _roles(kind: str) -> str:
-    return " or ".join(ALLOWED[RESTRICTED_EVENTS[kind]])
+def _key_holders(connection: Connection, subscription: Subscription) -> list[Caller]:
+    """Give those whose keys have the recipient's address, or whoever made the webhook."""
+    if subscription.kind == "email":
+        return callers_with_email(connection, subscription.target)
+    creator = caller_with_id(connection, subscription.created_by)
+    return [creator] if creator else []
+
+
+def _covers_subscription(holder: Caller, subscription: Subscription) -> bool:
+    if not holder.covers_trial(subscription.trial):
+        return False
+    if not subscription.sites:
+        # It is sent the events of every site.
+        return holder.covers_site(None)
+    return all(holder.covers_site(site) for site in subscription.sites)

@@ -7,18 +7,23 @@ from contextlib import contextmanager
 from datetime import datetime
 from email.message import EmailMessage
 from email.utils import format_datetime
+from typing import Any
 
 from app.common import clock
 from app.common.outbound import ReplyTooLong, failure_words
 from app.common.settings import Settings
 from app.common.wording import listed
 from app.features.events.schedule import WHY_MAIL_RESTS
-from app.features.events.sending import Message, NotTaken, Send, SignInRefused, Unreachable
+from app.features.events.sending import Message, MessageRefused, Send, SignInRefused, Unreachable
 from app.features.events.smtp import mail_server
 from app.trial.events import Subscription
 
+# An SMTP code under this one says that the trouble will pass.
+_FIRST_PERMANENT_CODE = 500
+
+# The subject and the text for each type of event.
 # A subject shows on a locked phone, so it names no participant and tells of no result.
-_WORDS = {
+_SUBJECT_AND_TEXT = {
     "participant.enrolled": ("a participant was randomized", "{participant} was randomized."),
     "participant.unblinded": (
         "a participant was unblinded",
@@ -45,69 +50,89 @@ _WORDS = {
 
 @contextmanager
 def mail_sender(subscription: Subscription, settings: Settings, practice: bool) -> Iterator[Send]:
-    def send(message: Message) -> None:
-        try:
-            server.send_letter(_letter(message, subscription.target, settings, practice))
-        except smtplib.SMTPRecipientsRefused as error:
-            [(code, _)] = error.recipients.values()
-            raise Unreachable(f"The mail server refused the address, with {code}.") from error
-        except smtplib.SMTPDataError as error:
-            raise NotTaken(f"The mail server refused it, with {error.smtp_code}.") from error
+    """Connect to the mail server, and give a function that sends a message to this recipient."""
+    with _failures_as_unreachable(), mail_server(settings) as server:
 
+        def send(message: Message) -> None:
+            letter = _write_letter(message, subscription.target, settings, practice=practice)
+            try:
+                server.send_letter(letter)
+            except smtplib.SMTPRecipientsRefused as error:
+                [(code, _)] = error.recipients.values()
+                raise Unreachable(f"The mail server refused the address, with {code}.") from error
+            except smtplib.SMTPDataError as error:
+                reason = f"The mail server refused it, with {error.smtp_code}."
+                raise MessageRefused(reason) from error
+
+        yield send
+
+
+@contextmanager
+def _failures_as_unreachable() -> Iterator[None]:
+    """Turn a failure of the connection as a whole into `Unreachable`, worded for people."""
     try:
-        with mail_server(settings) as server:
-            yield send
+        yield
     except smtplib.SMTPResponseException as error:
-        # A code under 500 says that the trouble will pass, and not that the password is wrong.
-        if isinstance(error, smtplib.SMTPAuthenticationError) and error.smtp_code >= 500:
-            why = f"The mail server answered {error.smtp_code}. {WHY_MAIL_RESTS}"
-            raise SignInRefused(why) from error
-        why = f"The mail server answered {error.smtp_code}. Check the LAGWISE_SMTP settings."
-        raise Unreachable(why) from error
+        answered = f"The mail server answered {error.smtp_code}."
+        is_about_sign_in = isinstance(error, smtplib.SMTPAuthenticationError)
+        if is_about_sign_in and error.smtp_code >= _FIRST_PERMANENT_CODE:
+            raise SignInRefused(f"{answered} {WHY_MAIL_RESTS}") from error
+        raise Unreachable(f"{answered} Check the LAGWISE_SMTP settings.") from error
     except smtplib.SMTPNotSupportedError as error:
-        why = (
+        raise Unreachable(
             "The mail server offers no STARTTLS, or no sign-in by password. Check the "
             "LAGWISE_SMTP settings."
-        )
-        raise Unreachable(why) from error
+        ) from error
     except (OSError, ReplyTooLong, UnicodeError) as error:
         raise Unreachable(f"The mail server failed. {failure_words(error)}") from error
 
 
-def _letter(message: Message, address: str, settings: Settings, practice: bool) -> EmailMessage:
+def _write_letter(
+    message: Message, address: str, settings: Settings, *, practice: bool
+) -> EmailMessage:
     event = json.loads(message.body)
-    data = event["data"]
-    at = datetime.fromisoformat(event["timestamp"])
-    subject, text = _WORDS[message.type]
-    subject = f"{data['trial']}: {subject}"
-    where = f" at {listed(data['sites'])}" if data.get("sites") else ""
-    halt = " A site has run out, and can randomize nobody." if data.get("halted") else ""
-    lines = []
+    subject, text = _SUBJECT_AND_TEXT[message.type]
+    subject = f"{event['data']['trial']}: {subject}"
+    paragraphs = _paragraphs(text, event, settings)
     if practice:
         subject = f"PRACTICE {subject}"
-        lines.append("This is a practice trial.")
-    lines.append(text.format(**data, where=where, halt=halt))
-    lines.append(f"Trial: {data['trial']}\nTime: {at.day} {at:%b %Y, %H:%M} UTC")
-    if settings.public_url:
-        lines.append(f"{settings.public_root}/console/trials/{data['trial']}")
-    lines.append("To stop these messages, ask the trial's statistician.")
+        paragraphs.insert(0, "This is a practice trial.")
 
     sender = str(settings.smtp_from)
+    sender_domain = sender.partition("@")[2]
     letter = EmailMessage()
     letter["From"] = f"Lagwise <{sender}>"
     letter["To"] = address
     letter["Subject"] = subject
     letter["Date"] = format_datetime(clock.now())
     letter["Auto-Submitted"] = "auto-generated"
-    letter["Message-ID"] = f"<{_letter_id(message)}@{sender.partition('@')[2]}>"
-    letter.set_content("\n\n".join(lines), cte="quoted-printable")
+    letter["Message-ID"] = f"<{_letter_id(message)}@{sender_domain}>"
+    letter.set_content("\n\n".join(paragraphs), cte="quoted-printable")
     return letter
 
 
-def _letter_id(message: Message) -> str:
-    """Mail programs hide a second letter with the same id.
+def _paragraphs(text: str, event: dict[str, Any], settings: Settings) -> list[str]:
+    """Give the text with the event's data filled in, and then what ends every letter."""
+    data = event["data"]
+    happened_at = datetime.fromisoformat(event["timestamp"])
+    # Only the text about low stock has places for these two.
+    where = f" at {listed(data['sites'])}" if data.get("sites") else ""
+    halt = " A site has run out, and can randomize nobody." if data.get("halted") else ""
+    paragraphs = [
+        text.format(**data, where=where, halt=halt),
+        f"Trial: {data['trial']}\nTime: {happened_at.day} {happened_at:%b %Y, %H:%M} UTC",
+    ]
+    if settings.public_url:
+        paragraphs.append(f"{settings.public_root}/console/trials/{data['trial']}")
+    paragraphs.append("To stop these messages, ask the trial's statistician.")
+    return paragraphs
 
-    So every retry keeps the id, and a delivered letter that someone asks for again gets a new one.
+
+def _letter_id(message: Message) -> str:
+    """Give the part of the Message-ID that comes before the @.
+
+    Mail programs hide a second letter with the same id. So every retry keeps the id, and a
+    delivered letter that someone asks for again gets a new one.
     """
     if message.delivered_at is None:
         return message.message_id

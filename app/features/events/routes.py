@@ -1,3 +1,5 @@
+"""The routes for a trial's webhooks, its recipients of e-mail, and the deliveries to them."""
+
 from typing import Annotated
 
 from fastapi import Query
@@ -28,7 +30,8 @@ notifying = Routes(
     "named a mail server.",
 )
 
-_HOOK, _PERSON = "tms", "safety-officer"
+_EXAMPLE_WEBHOOK = "tms"
+_EXAMPLE_RECIPIENT = "safety-officer"
 
 
 @notifying(
@@ -37,7 +40,11 @@ _HOOK, _PERSON = "tms", "safety-officer"
     Permission.CONNECT,
     errors.SubscriptionExists,
     status_code=201,
-    example={"id": _HOOK, "url": "https://tms.example/lagwise", "events": ["participant.enrolled"]},
+    example={
+        "id": _EXAMPLE_WEBHOOK,
+        "url": "https://tms.example/lagwise",
+        "events": ["participant.enrolled"],
+    },
 )
 def add_webhook(context: OnTrial, settings: Configured, request: WebhookRequest) -> NewWebhook:
     """Copy `secret` from the answer: the receiver checks each signature with it.
@@ -59,7 +66,11 @@ def list_webhooks(context: OnTrial, settings: Configured, paging: Paged) -> Page
     Permission.CONNECT,
     errors.SubscriptionExists,
     status_code=201,
-    example={"id": _PERSON, "address": "safety@unit.example", "events": ["participant.unblinded"]},
+    example={
+        "id": _EXAMPLE_RECIPIENT,
+        "address": "safety@unit.example",
+        "events": ["participant.unblinded"],
+    },
 )
 def add_recipient(context: OnTrial, settings: Configured, request: RecipientRequest) -> Subscriber:
     """`stopping.recommended` goes only to the `email` of a statistician's key, and `stock.low`
@@ -79,7 +90,7 @@ def list_recipients(context: OnTrial, settings: Configured, paging: Paged) -> Pa
     Permission.CONNECT,
     errors.SubscriptionNotFound,
     status_code=202,
-    example={"to": _HOOK},
+    example={"to": _EXAMPLE_WEBHOOK},
 )
 def send_test_event(context: OnTrial, request: Receiver) -> Queued:
     """The event is `connection.tested`."""
@@ -106,7 +117,7 @@ def list_deliveries(
     errors.SubscriptionNotFound,
     errors.DeliveryNotFound,
     status_code=202,
-    example={"to": _HOOK},
+    example={"to": _EXAMPLE_WEBHOOK},
 )
 def resend_deliveries(context: OnTrial, request: Redelivery) -> Queued:
     """One by its `number`, even if it got through; or all that wait, without their backoff."""
@@ -122,7 +133,7 @@ def resend_deliveries(context: OnTrial, request: Redelivery) -> Queued:
 def remove_webhook(
     context: OnTrial,
     settings: Configured,
-    id: Annotated[Name, prefilled("The webhook's id.", _HOOK)],
+    id: Annotated[Name, prefilled("The webhook's id.", _EXAMPLE_WEBHOOK)],
     options: Annotated[RemovalOptions, Query()],
 ) -> Subscriber:
     """What still waits for it is cancelled."""
@@ -138,7 +149,7 @@ def remove_webhook(
 def remove_recipient(
     context: OnTrial,
     settings: Configured,
-    id: Annotated[Name, prefilled("The recipient's id.", _PERSON)],
+    id: Annotated[Name, prefilled("The recipient's id.", _EXAMPLE_RECIPIENT)],
     options: Annotated[RemovalOptions, Query()],
 ) -> Subscriber:
     """What still waits for them is cancelled."""

@@ -1,12 +1,12 @@
 """When each subscriber may next be sent to. It is kept in the database, for all servers to obey.
 
-Two columns of a subscription hold its state:
+Two columns of a subscription hold its state. It is sent nothing until `resting_until`, and
+`failures` says why:
 
-    failures            until `resting_until`
     0                   a server has leased it for a round
     above 0             it rests after so many failed rounds in a row
     _SIGN_IN_REFUSED    all e-mail rests, since the mail server refused the password
-    _GONE               it is sent nothing, even after that time, until a person asks
+    _RECEIVER_GONE      it is sent nothing, even after that time, until a person asks
 """
 
 import threading
@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, Connection, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, and_, exists, func, select, update
 
 from app.common import clock
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
@@ -36,11 +36,14 @@ WHY_MAIL_RESTS = (
     "Lagwise could not sign in to the mail server, so all e-mail waits for ten minutes. Ask the "
     "operator to check LAGWISE_SMTP_USER and LAGWISE_SMTP_PASSWORD."
 )
-_GONE = -1
+
+_RECEIVER_GONE = -1
 _SIGN_IN_REFUSED = -2
-_REST_AFTER_SIGN_IN = timedelta(minutes=10)
+
+_REST_AFTER_REFUSED_SIGN_IN = timedelta(minutes=10)
 _LEASE = timedelta(seconds=30)
-_CLOCKS_DIFFER_BY = timedelta(seconds=30)
+# How far the clocks of two servers may differ.
+_MAX_CLOCK_SKEW = timedelta(seconds=30)
 
 _IN_FORCE = subscriptions.c.removed_at.is_(None)
 
@@ -58,44 +61,61 @@ class Waiting:
 def ready_subscribers(database: Database) -> list[Waiting]:
     """List those that may be sent to now, beginning with the one that has waited longest."""
     now = clock.now()
-    columns = subscriptions.c["trial", "id", "kind", "failures"]
-    ready = select(*columns).where(_is_ready(now), _has_delivery(deliveries.c.due_at <= now))
+    query = (
+        select(*subscriptions.c["trial", "id", "kind", "failures"])
+        .where(_is_ready(now), _has_delivery(deliveries.c.due_at <= now))
+        .order_by(subscriptions.c.resting_until)
+    )
     with database.single_query() as connection:
-        rows = connection.execute(ready.order_by(subscriptions.c.resting_until)).all()
+        rows = connection.execute(query).all()
         if any(row.kind == "email" for row in rows) and not _may_mail(connection, now):
             rows = [row for row in rows if row.kind != "email"]
     return [Waiting(row.trial, row.id, row.kind, is_failing=row.failures != 0) for row in rows]
 
 
-def lease(database: Database, waiting: Waiting) -> Subscription | None:
-    """Keep every other server from this subscriber, and give it as it was before the lease."""
-    is_mail = waiting.kind == "email"
-    with database.write_exclusively("mail") if is_mail else database.write() as connection:
+def lease(database: Database, subscriber: Waiting) -> Subscription | None:
+    """Keep every other server from this subscriber, and give it as it was before the lease.
+
+    Give None if it may not be sent to now, as when another server was quicker.
+    """
+    is_mail = subscriber.kind == "email"
+    # All servers share the few connections to the mail server, so they count them in turn.
+    transaction = database.write_exclusively("mail") if is_mail else database.write()
+    with transaction as connection:
         now = clock.now()
         if is_mail and not _may_mail(connection, now):
             return None
-        own = subscriptions.c.trial == waiting.trial, subscriptions.c.id == waiting.id
-        row = connection.execute(ALL_IN_FORCE.where(*own)).first()
-        take = update(subscriptions).where(*own, _is_ready(now))
-        taken = take.values(resting_until=now + _LEASE, failures=0)
-        if row is None or not connection.execute(taken).rowcount:
+        is_this_subscriber = and_(
+            subscriptions.c.trial == subscriber.trial, subscriptions.c.id == subscriber.id
+        )
+        row = connection.execute(ALL_IN_FORCE.where(is_this_subscriber)).first()
+        if row is None:
+            return None
+        take_lease = (
+            update(subscriptions)
+            .where(is_this_subscriber, _is_ready(now))
+            .values(resting_until=now + _LEASE, failures=0)
+        )
+        if not connection.execute(take_lease).rowcount:
             return None
         return Subscription(*row)
 
 
 @contextmanager
-def renewing(database: Database, leased: Subscription) -> Iterator[None]:
+def keep_lease(database: Database, leased: Subscription) -> Iterator[None]:
     """Keep a lease for as long as the block runs. A letter can take minutes.
 
     The lease itself stays short, so that another server soon takes over from one that has died.
     """
     done = threading.Event()
-    own = update(subscriptions).where(is_subscription(leased), subscriptions.c.failures == 0)
+    update_lease = update(subscriptions).where(
+        is_subscription(leased), subscriptions.c.failures == 0
+    )
 
     def renew() -> None:
         while not done.wait(_LEASE.total_seconds() / 3):
             with suppress(DatabaseUnavailable, DatabaseRejected), database.write() as connection:
-                connection.execute(own.values(resting_until=clock.now() + _LEASE))
+                connection.execute(update_lease.values(resting_until=clock.now() + _LEASE))
 
     thread = threading.Thread(target=renew, name="lease", daemon=True)
     thread.start()
@@ -111,18 +131,22 @@ def release(connection: Connection, leased: Subscription, failure: Unreachable |
     failures = 0
     rest = timedelta()
     if isinstance(failure, ReceiverGone):
-        failures = _GONE
+        failures = _RECEIVER_GONE
     elif isinstance(failure, SignInRefused):
         failures = _SIGN_IN_REFUSED
-        rest = _REST_AFTER_SIGN_IN
+        rest = _REST_AFTER_REFUSED_SIGN_IN
     elif failure is not None:
+        # A negative number is one of the two marks above, and not a count.
         failures = max(leased.failures, 0) + 1
-        rest = max(backoff(failures), failure.asked_wait)
-    released = update(subscriptions).where(is_subscription(leased))
-    connection.execute(released.values(resting_until=clock.now() + rest, failures=failures))
+        rest = max(backoff(failures), failure.retry_after)
+    connection.execute(
+        update(subscriptions)
+        .where(is_subscription(leased))
+        .values(resting_until=clock.now() + rest, failures=failures)
+    )
 
 
-def rouse(connection: Connection, subscription: Subscription, now: datetime) -> None:
+def end_rest(connection: Connection, subscription: Subscription, now: datetime) -> None:
     """End whatever rest holds this subscriber up. A round under way is left alone."""
     resting = is_subscription(subscription) & (subscriptions.c.failures != 0)
     if subscription.kind == "email":
@@ -131,9 +155,10 @@ def rouse(connection: Connection, subscription: Subscription, now: datetime) -> 
 
 
 def why_halted(connection: Connection, subscription: Subscription) -> str | None:
-    if subscription.failures == _GONE:
+    """Say why this subscriber is sent nothing, if the cause is more than a passing failure."""
+    if subscription.failures == _RECEIVER_GONE:
         return WHY_GONE
-    if subscription.kind == "email" and _count_mail(connection, _SIGN_IN_REFUSED, clock.now()):
+    if subscription.kind == "email" and _all_mail_rests(connection, clock.now()):
         return WHY_MAIL_RESTS
     return None
 
@@ -142,22 +167,26 @@ def end_every_wait(database: Database) -> None:
     """Make everything due now, except for the receivers that have gone."""
     now = clock.now()
     with database.write() as connection:
-        wanted = update(subscriptions).where(subscriptions.c.failures != _GONE)
-        connection.execute(wanted.values(resting_until=now, failures=0))
+        connection.execute(
+            update(subscriptions)
+            .where(subscriptions.c.failures != _RECEIVER_GONE)
+            .values(resting_until=now, failures=0)
+        )
         connection.execute(update(deliveries).where(deliveries.c.due_at > now).values(due_at=now))
 
 
 def end_impossible_waits(database: Database) -> None:
     """End the waits that are longer than any that Lagwise sets. A clock that was fast set them."""
     now = clock.now()
-    latest = now + _CLOCKS_DIFFER_BY
-    until = subscriptions.c.resting_until
-    leased_too_long = (subscriptions.c.failures == 0) & (until > latest + _LEASE)
-    rests_too_long = leased_too_long | (until > latest + LONGEST_REST)
-    due_too_late = deliveries.c.due_at > latest + LONGEST_BACKOFF
-    any_wrong = exists().where(_IN_FORCE, rests_too_long | _has_delivery(due_too_late))
+    fastest_clock = now + _MAX_CLOCK_SKEW
+    resting_until = subscriptions.c.resting_until
+    leased_too_long = (subscriptions.c.failures == 0) & (resting_until > fastest_clock + _LEASE)
+    rests_too_long = leased_too_long | (resting_until > fastest_clock + LONGEST_REST)
+    due_too_late = deliveries.c.due_at > fastest_clock + LONGEST_BACKOFF
+    # This runs at every poll, so it reads first, and writes only if there is something to mend.
+    any_impossible = exists().where(_IN_FORCE, rests_too_long | _has_delivery(due_too_late))
     with database.single_query() as connection:
-        if not connection.scalar(select(any_wrong)):
+        if not connection.scalar(select(any_impossible)):
             return
     with database.write() as connection:
         connection.execute(update(subscriptions).where(rests_too_long).values(resting_until=now))
@@ -165,7 +194,11 @@ def end_impossible_waits(database: Database) -> None:
 
 
 def _is_ready(now: datetime) -> ColumnElement[bool]:
-    return _IN_FORCE & (subscriptions.c.failures != _GONE) & (subscriptions.c.resting_until <= now)
+    return (
+        _IN_FORCE
+        & (subscriptions.c.failures != _RECEIVER_GONE)
+        & (subscriptions.c.resting_until <= now)
+    )
 
 
 def _has_delivery(condition: ColumnElement[bool]) -> ColumnElement[bool]:
@@ -177,17 +210,23 @@ def _has_delivery(condition: ColumnElement[bool]) -> ColumnElement[bool]:
 
 
 def _may_mail(connection: Connection, now: datetime) -> bool:
-    if _count_mail(connection, _SIGN_IN_REFUSED, now):
+    """Say whether another connection to the mail server may be opened."""
+    if _all_mail_rests(connection, now):
         return False
-    return _count_mail(connection, 0, now) < MAIL_CONNECTIONS
+    leased = _count_resting_recipients(connection, now, failures=0)
+    return leased < MAIL_CONNECTIONS
 
 
-def _count_mail(connection: Connection, failures: int, now: datetime) -> int:
-    """Count the recipients, of all trials, that are in this state."""
-    counted = select(func.count()).where(
+def _all_mail_rests(connection: Connection, now: datetime) -> bool:
+    return _count_resting_recipients(connection, now, failures=_SIGN_IN_REFUSED) > 0
+
+
+def _count_resting_recipients(connection: Connection, now: datetime, *, failures: int) -> int:
+    """Count the recipients, of all trials, that are in the state that `failures` stands for."""
+    query = select(func.count()).where(
         _IN_FORCE,
         subscriptions.c.kind == "email",
         subscriptions.c.failures == failures,
         subscriptions.c.resting_until > now,
     )
-    return connection.execute(counted).scalar_one()
+    return connection.execute(query).scalar_one()

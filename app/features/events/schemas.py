@@ -1,3 +1,5 @@
+"""The requests and replies about a trial's subscribers and the deliveries of its events."""
+
 from datetime import datetime
 from typing import Annotated, Any, Literal, get_args
 
@@ -49,6 +51,7 @@ class NewWebhook(Subscriber):
     secret: str = Field(description="For checking the signatures. It is shown this once.")
 
 
+# A request about one subscriber, such as to send it a test.
 class Receiver(TrialChangeRequest):
     to: Slug = Field(description="The id of a webhook or recipient.")
 

@@ -1,20 +1,18 @@
+"""Adding, listing and removing a trial's subscribers, and listing or resending their deliveries.
+
+A subscriber is a webhook or a recipient of e-mail. Nothing is sent from here: the courier does it.
+"""
+
 import json
 import secrets
 from base64 import b64encode
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, func, insert, select, update
+from sqlalchemy import ColumnElement, Row, insert, select, update
 
-from app.common.addresses import host_of
 from app.common.blinding import NOTHING, Visibility
-from app.common.errors import (
-    DeliveryNotFound,
-    Mistake,
-    SubscriptionExists,
-    SubscriptionNotFound,
-    refuse_mistakes,
-)
+from app.common.errors import DeliveryNotFound, Mistake, SubscriptionExists, refuse_mistakes
 from app.common.limits import MAX_SUBSCRIPTIONS
 from app.common.paging import Page, Paging
 from app.common.requests.text import fold
@@ -34,202 +32,252 @@ from app.features.events.schemas import (
     SubscriptionRequest,
     WebhookRequest,
 )
+from app.features.events.subscribers import (
+    IS_WAITING,
+    describe_subscriber,
+    find_subscription,
+    subscriber_not_found,
+    trail_details,
+)
 from app.storage.db.tables import deliveries, subscriptions
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.subscriptions import is_delivery_to, is_subscription, subscriptions_of
 from app.storage.ledger.view import TrialView
 from app.trial.changes.connections import ConnectionChanged
 from app.trial.enrolment_checks import site_mistakes
 from app.trial.events import RECOMMENDATION, Subscription, SubscriptionKind
-from app.trial.trail.chain import Fields
+from app.trial.state import TrialState
 
-TEST_EVENT = "connection.tested"
-_WAITING = deliveries.c.due_at.is_not(None)
-_STATUSES: dict[DeliveryStatus, ColumnElement[bool]] = {
-    "waiting": _WAITING,
-    "delivered": ~_WAITING & deliveries.c.delivered_at.is_not(None),
-    "cancelled": ~_WAITING & deliveries.c.delivered_at.is_(None),
+_TEST_EVENT = "connection.tested"
+_HAS_STATUS: dict[DeliveryStatus, ColumnElement[bool]] = {
+    "waiting": IS_WAITING,
+    "delivered": ~IS_WAITING & deliveries.c.delivered_at.is_not(None),
+    "cancelled": ~IS_WAITING & deliveries.c.delivered_at.is_(None),
 }
 
 
 def add_webhook(context: TrialContext, settings: Settings, request: WebhookRequest) -> NewWebhook:
     secret = f"whsec_{b64encode(secrets.token_bytes(32)).decode()}"
-    added = _add(context, settings, request, "webhook", request.url, secret)
-    return NewWebhook(**dict(added), secret=secret)
+    subscriber = _add_subscriber(
+        context, settings, request, kind="webhook", target=request.url, secret=secret
+    )
+    return NewWebhook(**dict(subscriber), secret=secret)
 
 
 def add_recipient(
     context: TrialContext, settings: Settings, request: RecipientRequest
 ) -> Subscriber:
-    return _add(context, settings, request, "email", request.address, None)
+    return _add_subscriber(
+        context, settings, request, kind="email", target=request.address, secret=None
+    )
 
 
 def list_subscribers(
     context: TrialContext, settings: Settings, kind: SubscriptionKind, paging: Paging
 ) -> Page[Subscriber]:
+    """List the trial's webhooks or its recipients, in the order of their ids."""
+    after_id = paging.cursor or ""
     with context.read() as view:
-        own = (x for x in subscriptions_of(view.connection, view.state.key) if x.kind == kind)
-        later = sorted((x for x in own if x.id > (paging.cursor or "")), key=lambda x: x.id)
-        return paging.page(later, lambda x: _shown(view, settings, x), lambda x: x.id)
+        remaining = [
+            subscription
+            for subscription in subscriptions_of(view.connection, view.state.key)
+            if subscription.kind == kind and subscription.id > after_id
+        ]
+        remaining.sort(key=lambda subscription: subscription.id)
+        return paging.page(
+            remaining,
+            show=lambda subscription: describe_subscriber(view, settings, subscription),
+            cursor=lambda subscription: subscription.id,
+        )
 
 
 def get(context: TrialContext, settings: Settings, subscriber_id: str) -> Subscriber:
     with context.read() as view:
-        return _shown(view, settings, _find(view, subscriber_id))
+        return describe_subscriber(view, settings, find_subscription(view, subscriber_id))
 
 
 def remove(
     context: TrialContext, settings: Settings, kind: SubscriptionKind, subscriber_id: str
 ) -> Subscriber:
+    """Remove a subscriber, cancel what waits for it, and give it as it was before."""
     with context.change() as ledger:
-        found = _find(ledger, subscriber_id, kind)
-        shown, connection = _shown(ledger, settings, found), ledger.connection
-        ended = update(subscriptions).where(is_subscription(found))
-        connection.execute(ended.values(removed_at=ledger.now, secret=None, target=shown.target))
-        cancelled = update(deliveries).where(is_delivery_to(found), _WAITING)
-        connection.execute(cancelled.values(due_at=None, error="Its receiver was removed."))
-        ledger.apply(ConnectionChanged(found.kind, "removed", _for_the_trail(found)))
-        return shown
+        subscription = find_subscription(ledger, subscriber_id, kind)
+        subscriber = describe_subscriber(ledger, settings, subscription)
+        # The row stays, for its deliveries, but without its secret or its URL's query.
+        ledger.connection.execute(
+            update(subscriptions)
+            .where(is_subscription(subscription))
+            .values(removed_at=ledger.now, secret=None, target=subscriber.target)
+        )
+        ledger.connection.execute(
+            update(deliveries)
+            .where(is_delivery_to(subscription), IS_WAITING)
+            .values(due_at=None, error="Its receiver was removed.")
+        )
+        ledger.apply(ConnectionChanged(subscription.kind, "removed", trail_details(subscription)))
+        return subscriber
 
 
 def send_test(context: TrialContext, request: Receiver) -> Queued:
+    """Queue a test event. A subscriber that is resting after a failure is tried at once."""
     with context.change() as ledger:
-        ledger.outbox.add(_roused(ledger, request.to), TEST_EVENT, {})
+        subscription = find_subscription(ledger, request.to)
+        schedule.end_rest(ledger.connection, subscription, ledger.now)
+        ledger.outbox.add(subscription, _TEST_EVENT, {})
         return Queued(deliveries=1)
 
 
 def send_again(context: TrialContext, request: Redelivery) -> Queued:
+    """Make one delivery due now, or all that wait. A resting subscriber is tried at once."""
     with context.change() as ledger:
-        wanted = _WAITING if request.number is None else deliveries.c.number == request.number
-        again = update(deliveries).where(is_delivery_to(_roused(ledger, request.to)), wanted)
-        count = ledger.connection.execute(again.values(due_at=ledger.now)).rowcount
-        if request.number and not count:
+        subscription = find_subscription(ledger, request.to)
+        schedule.end_rest(ledger.connection, subscription, ledger.now)
+        is_wanted = IS_WAITING if request.number is None else deliveries.c.number == request.number
+        queued = ledger.connection.execute(
+            update(deliveries)
+            .where(is_delivery_to(subscription), is_wanted)
+            .values(due_at=ledger.now)
+        ).rowcount
+        if request.number and not queued:
             detail = f"No delivery {request.number} is to {request.to!r}. List them to see."
             raise DeliveryNotFound(detail, [Mistake(("number",), detail)])
-        return Queued(deliveries=count)
+        return Queued(deliveries=queued)
 
 
 def list_deliveries(context: TrialContext, options: DeliveryOptions) -> Page[Delivery]:
-    """The newest first."""
-    [before] = options.numbers(0)
-    wanted = [deliveries.c.number < before] if before else []
-    wanted += [deliveries.c.subscription == fold(options.to)] if options.to else []
-    wanted += [_STATUSES[options.status]] if options.status else []
-    with context.read() as view:
-        ever = select(*subscriptions.c["id", "events"]).where(
-            subscriptions.c.trial == view.state.key
-        )
-        asked: dict[str, list[str]] = dict(view.connection.execute(ever).all())
-    if options.to and fold(options.to) not in asked:
-        raise _not_found(options.to, None)
-    hints = any(RECOMMENDATION in events for events in asked.values())
-    # It is logged whether or not a recommendation is there, since monitors read the trail.
-    shows = Visibility.RESULTS if hints else NOTHING
+    """List the trial's deliveries, newest first."""
+    conditions = _delivery_filters(options)
+    events_by_subscriber = _events_ever_asked_for(context)
+    if options.to and fold(options.to) not in events_by_subscriber:
+        raise subscriber_not_found(options.to)
+
+    # The read is logged whether or not a recommendation is there, since monitors read the trail.
+    may_hold_results = any(RECOMMENDATION in events for events in events_by_subscriber.values())
+    shows = Visibility.RESULTS if may_hold_results else NOTHING
     with context.read("the deliveries of events", shows) as view:
         if Visibility.RESULTS not in view.visibility:
-            wanted.append(deliveries.c.type != RECOMMENDATION)
-        query = select(deliveries).where(deliveries.c.trial == view.state.key, *wanted)
-        query = query.order_by(deliveries.c.number.desc()).limit(options.limit + 1)
-        return options.page(view.connection.execute(query).all(), _delivery, lambda x: x.number)
+            conditions.append(deliveries.c.type != RECOMMENDATION)
+        rows = view.connection.execute(
+            select(deliveries)
+            .where(deliveries.c.trial == view.state.key)
+            .where(*conditions)
+            .order_by(deliveries.c.number.desc())
+            .limit(options.limit + 1)
+        ).all()
+        return options.page(rows, show=_describe_delivery, cursor=lambda row: row.number)
 
 
-def _add(
+def _delivery_filters(options: DeliveryOptions) -> list[ColumnElement[bool]]:
+    [before_number] = options.numbers(0)
+    conditions = []
+    if before_number:
+        conditions.append(deliveries.c.number < before_number)
+    if options.to:
+        conditions.append(deliveries.c.subscription == fold(options.to))
+    if options.status:
+        conditions.append(_HAS_STATUS[options.status])
+    return conditions
+
+
+def _events_ever_asked_for(context: TrialContext) -> dict[str, list[str]]:
+    """Give each subscriber's types of event, by its id. Those that were removed are included."""
+    with context.read() as view:
+        query = select(subscriptions.c.id, subscriptions.c.events).where(
+            subscriptions.c.trial == view.state.key
+        )
+        return dict(view.connection.execute(query).all())
+
+
+def _describe_delivery(row: Row[*tuple[Any, ...]]) -> Delivery:
+    if row.due_at:
+        status = "waiting"
+    elif row.delivered_at:
+        status = "delivered"
+    else:
+        status = "cancelled"
+    event = json.loads(row.body)
+    return Delivery.model_validate(
+        row._asdict() | event | {"to": row.subscription, "status": status}
+    )
+
+
+def _add_subscriber(
     context: TrialContext,
     settings: Settings,
     request: SubscriptionRequest,
+    *,
     kind: SubscriptionKind,
     target: str,
     secret: str | None,
 ) -> Subscriber:
     with context.change() as ledger:
-        state, named = ledger.state, request.sites or []
-        sites = [state.sites[fold(site)] for site in named if fold(site) in state.sites]
-        new = Subscription(
-            *(state.key, fold(request.id or secrets.token_hex(6)), kind, target, secret),
-            events=[*dict.fromkeys(request.events)],
-            sites=[*dict.fromkeys(sites)] or None,
+        named_sites = request.sites or []
+        subscription = Subscription(
+            trial=ledger.state.key,
+            id=fold(request.id or secrets.token_hex(6)),
+            kind=kind,
+            target=target,
+            secret=secret,
+            events=list(dict.fromkeys(request.events)),
+            sites=_known_sites(ledger.state, named_sites) or None,
             created_by=ledger.caller.id,
             created_at=ledger.now,
             stock_warnings={},
             failures=0,
         )
-        refuse_mistakes(_mistakes(ledger, settings, new, named))
-        if ledger.connection.scalar(select(subscriptions.c.id).where(is_subscription(new))):
-            detail = f"The id {new.id!r} is taken, even if it was removed. Choose another."
-            raise SubscriptionExists(detail, [Mistake(("id",), detail)])
-        _require_no_twin(ledger, new)
-        ledger.connection.execute(insert(subscriptions), vars(new) | {"resting_until": ledger.now})
-        ledger.apply(ConnectionChanged(kind, "added", _for_the_trail(new), reason=request.reason))
-        return _shown(ledger, settings, new)
+        refuse_mistakes(_subscription_mistakes(ledger, settings, subscription, named_sites))
+        _require_unused_id(ledger, subscription)
+        # A second webhook to the same URL is allowed, since that is how a secret is changed.
+        if kind == "email":
+            _require_no_duplicate_mail(ledger, subscription)
+
+        row = vars(subscription) | {"resting_until": ledger.now}
+        ledger.connection.execute(insert(subscriptions), row)
+        details = trail_details(subscription)
+        ledger.apply(ConnectionChanged(kind, "added", details, reason=request.reason))
+        return describe_subscriber(ledger, settings, subscription)
 
 
-def _mistakes(
-    view: TrialView, settings: Settings, new: Subscription, sites: list[str]
+def _known_sites(state: TrialState, named_sites: list[str]) -> list[str]:
+    """Give those of the named sites that the trial has, once each and in the trial's spelling."""
+    sites = [state.sites[fold(site)] for site in named_sites if fold(site) in state.sites]
+    return list(dict.fromkeys(sites))
+
+
+def _subscription_mistakes(
+    view: TrialView, settings: Settings, subscription: Subscription, named_sites: list[str]
 ) -> Iterator[Mistake]:
-    place = ("url" if new.kind == "webhook" else "address",)
-    if why := why_unreachable(new, settings):
-        yield Mistake(place, why)
-    for at, site in enumerate(sites):
-        yield from (Mistake(("sites", at), x.detail) for x in site_mistakes(view.state, site))
-    yield from (Mistake(("events",), x) for x in barred_events(view.connection, new).values())
-    if len(subscriptions_of(view.connection, new.trial)) >= MAX_SUBSCRIPTIONS:
+    target_field = "url" if subscription.kind == "webhook" else "address"
+    if reason := why_unreachable(subscription, settings):
+        yield Mistake((target_field,), reason)
+    for position, site in enumerate(named_sites):
+        for mistake in site_mistakes(view.state, site):
+            yield Mistake(("sites", position), mistake.detail)
+    for reason in barred_events(view.connection, subscription).values():
+        yield Mistake(("events",), reason)
+    if len(subscriptions_of(view.connection, subscription.trial)) >= MAX_SUBSCRIPTIONS:
         detail = f"A trial can have {MAX_SUBSCRIPTIONS} webhooks and recipients. Remove one first."
-        yield Mistake(place, detail)
+        yield Mistake((target_field,), detail)
 
 
-def _require_no_twin(view: TrialView, new: Subscription) -> None:
-    """Two messages would read as two events. A second webhook is how a secret is changed."""
-    for old in subscriptions_of(view.connection, new.trial) if new.kind == "email" else ():
-        same_sites = not (old.sites and new.sites) or {*old.sites} & {*new.sites}
-        if fold(old.target) == fold(new.target) and same_sites and {*old.events} & {*new.events}:
+def _require_unused_id(view: TrialView, subscription: Subscription) -> None:
+    if view.connection.scalar(select(subscriptions.c.id).where(is_subscription(subscription))):
+        detail = f"The id {subscription.id!r} is taken, even if it was removed. Choose another."
+        raise SubscriptionExists(detail, [Mistake(("id",), detail)])
+
+
+def _require_no_duplicate_mail(view: TrialView, new: Subscription) -> None:
+    """Refuse a recipient who would get some event twice, which would read as two events."""
+    for existing in subscriptions_of(view.connection, new.trial):
+        same_address = fold(existing.target) == fold(new.target)
+        shares_an_event = not set(existing.events).isdisjoint(new.events)
+        if same_address and shares_an_event and _share_a_site(existing, new):
             detail = "This address gets some of these events already. Remove it, and add it again."
             raise SubscriptionExists(detail, [Mistake(("address",), detail)])
 
 
-def _find(view: TrialView, sought: str, kind: SubscriptionKind | None = None) -> Subscription:
-    for each in subscriptions_of(view.connection, view.state.key):
-        if each.id == fold(sought) and kind in (None, each.kind):
-            return each
-    raise _not_found(sought, kind)
-
-
-def _not_found(sought: str, kind: SubscriptionKind | None) -> SubscriptionNotFound:
-    what = {"webhook": "webhook", "email": "recipient", None: "webhook or recipient"}[kind]
-    return SubscriptionNotFound(f"The trial has no {what} {sought!r}. List them to see their ids.")
-
-
-def _roused(ledger: Ledger, subscriber_id: str) -> Subscription:
-    """One that is resting after a failure is tried at once. A round under way is left alone."""
-    found = _find(ledger, subscriber_id)
-    schedule.rouse(ledger.connection, found, ledger.now)
-    return found
-
-
-def _for_the_trail(subscription: Subscription) -> Fields:
-    target, is_email = subscription.target, subscription.kind == "email"
-    host = target.partition("@")[2] if is_email else host_of(target)
-    return {"id": subscription.id, "host": host, "events": subscription.events}
-
-
-def _shown(view: TrialView, settings: Settings, each: Subscription) -> Subscriber:
-    # That something waits for a receiver of these would tell what the stopping rule says.
-    waiting = is_delivery_to(each), _WAITING, deliveries.c.type != RECOMMENDATION
-    count, error = view.connection.execute(
-        select(func.count(), func.max(deliveries.c.error)).where(*waiting)
-    ).one()
-    problems = [why_unreachable(each, settings), *barred_events(view.connection, each).values()]
-    halt = schedule.why_halted(view.connection, each) if count else None
-    if halt and halt not in (error or ""):
-        problems.append(halt)
-    return Subscriber(
-        **vars(each) | {"target": each.target.partition("?")[0]},
-        waiting=count,
-        problems=[*dict.fromkeys(filter(None, (*problems, error)))],
-    )
-
-
-def _delivery(row: Row[*tuple[Any, ...]]) -> Delivery:
-    status = "waiting" if row.due_at else "delivered" if row.delivered_at else "cancelled"
-    known = {"to": row.subscription, "status": status}
-    return Delivery.model_validate(row._asdict() | json.loads(row.body) | known)
+def _share_a_site(first: Subscription, second: Subscription) -> bool:
+    if not first.sites or not second.sites:
+        # One that names no sites covers them all.
+        return True
+    return not set(first.sites).isdisjoint(second.sites)

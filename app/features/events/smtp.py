@@ -18,25 +18,33 @@ _SECONDS_TO_ANSWER = 60
 # so giving up early sends it twice.
 _SECONDS_AFTER_DATA = 600
 _SECONDS_TO_QUIT = 5
-_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_DEFAULT_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_MAX_BYTES_READ = 2**20
+
+# SMTP reply codes.
+_SERVICE_READY = 220
 _WRONG_PASSWORD = 535
-_MOST_BYTES_READ = 2**20
 
 
-class _Replies(io.BufferedReader):
-    """All that a server says on one connection. smtplib limits a line, but not how many come."""
+class _LimitedReader(io.BufferedReader):
+    """A limit on all that a server says on one connection.
+
+    smtplib limits the length of a line, but not how many lines come.
+    """
 
     bytes_read = 0
 
     def readline(self, size: int | None = -1, /) -> bytes:
         line = super().readline(size)
         self.bytes_read += len(line)
-        if self.bytes_read > _MOST_BYTES_READ:
+        if self.bytes_read > _MAX_BYTES_READ:
             raise ReplyTooLong("")
         return line
 
 
 class MailServer(smtplib.SMTP):
+    """smtplib's client, with deadlines and a limit on what it reads."""
+
     def __init__(self, settings: Settings, deadline: CallDeadline) -> None:
         super().__init__()
         self._settings = settings
@@ -45,11 +53,12 @@ class MailServer(smtplib.SMTP):
         self._host = str(settings.smtp_host)
 
     def open(self) -> None:
+        """Connect, and then start TLS and sign in if the settings ask for that."""
         settings = self._settings
-        port = settings.smtp_port or _PORTS[settings.smtp_security]
+        port = settings.smtp_port or _DEFAULT_PORTS[settings.smtp_security]
         with self._deadline.within(_SECONDS_TO_ANSWER):
             code, greeting = self.connect(self._host, port)
-            if code != 220:
+            if code != _SERVICE_READY:
                 raise smtplib.SMTPConnectError(code, greeting)
             if settings.smtp_security == "starttls":
                 self.starttls(context=tls_context())
@@ -61,16 +70,18 @@ class MailServer(smtplib.SMTP):
             self.send_message(letter)
 
     def data(self, msg: Any) -> tuple[int, bytes]:
+        """Allow more time for the letter's content, which smtplib sends through this."""
         self._deadline.restart(_SECONDS_AFTER_DATA)
         return super().data(msg)
 
     def getreply(self) -> tuple[int, bytes]:
+        """Put our reader in place before smtplib, which reads every reply here, makes its own."""
         if self.file is None and self.sock is not None:
-            self.file = _Replies(self.sock.makefile("rb", buffering=0))
+            self.file = _LimitedReader(self.sock.makefile("rb", buffering=0))
         return super().getreply()
 
     def _get_socket(self, host: str, port: int, _timeout: object) -> socket.socket:
-        """smtplib calls this to connect."""
+        """Open a socket that the deadline can cut off. smtplib calls this to connect."""
         connection = socket.create_connection((host, port), _SECONDS_TO_CONNECT)
         connection.settimeout(_SECONDS_AFTER_DATA)
         self._deadline.watch(connection)
@@ -106,6 +117,7 @@ class MailServer(smtplib.SMTP):
 
 @contextmanager
 def mail_server(settings: Settings) -> Iterator[MailServer]:
+    """Give an open connection. A failure to say goodbye is ignored, as the letters have gone."""
     with closing(CallDeadline()) as deadline, closing(MailServer(settings, deadline)) as server:
         server.open()
         yield server

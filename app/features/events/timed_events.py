@@ -1,4 +1,7 @@
-"""Events that time alone brings about: a calendar stage ends, or kits expire."""
+"""Events that time alone brings about: a calendar stage ends, or kits expire.
+
+No request may come at such a moment, so a worker visits each running trial that has subscribers.
+"""
 
 from collections.abc import Iterable
 
@@ -12,21 +15,27 @@ from app.storage.ledger.subscriptions import ALL_IN_FORCE
 
 
 class TimedEventWorker(PollingWorker[str]):
-    name, poll_seconds = "timed events", 60
+    name = "timed events"
+    poll_seconds = 60
 
     def due(self) -> Iterable[str]:
+        """Give the one piece of work that there always is: a visit to every trial."""
         return ["every trial"]
 
     def work(self, piece: str) -> None:
-        running = select(trials.c.key).where(trials.c.completed_at.is_(None))
+        running_trials = select(trials.c.key).where(trials.c.completed_at.is_(None))
+        query = ALL_IN_FORCE.where(subscriptions.c.trial.in_(running_trials))
         with self.database.single_query() as connection:
-            rows = connection.execute(ALL_IN_FORCE.where(subscriptions.c.trial.in_(running))).all()
-        stocked = {row.trial for row in rows if "stock.low" in row.events}
-        for trial in sorted({row.trial for row in rows}):
+            subscribers = connection.execute(query).all()
+        trials_with_subscribers = {subscriber.trial for subscriber in subscribers}
+        trials_watching_stock = {
+            subscriber.trial for subscriber in subscribers if "stock.low" in subscriber.events
+        }
+        for trial in sorted(trials_with_subscribers):
             context = TrialContext(self.database, SERVICE, trial)
             # Reading a trial closes any stage whose time has passed.
             with context.read() as view:
                 has_kits = view.state.protocol.kits
-            if has_kits and trial in stocked and not self.stopping.is_set():
+            if has_kits and trial in trials_watching_stock and not self.stopping.is_set():
                 with context.change() as ledger:
                     ledger.outbox.check_all_stock()

@@ -1,4 +1,4 @@
-"""Posting events, signed as Standard Webhooks lays down."""
+"""Posting events to webhooks, signed as Standard Webhooks lays down."""
 
 import hmac
 from base64 import b64decode, b64encode
@@ -6,64 +6,74 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, timedelta
 from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 
 import httpx
 
 from app.common import clock
 from app.common.outbound import failure_words, outbound_client
 from app.features.events.schedule import LONGEST_REST, WHY_GONE
-from app.features.events.sending import Message, NotTaken, ReceiverGone, Send, Unreachable
+from app.features.events.sending import Message, MessageRefused, ReceiverGone, Send, Unreachable
 from app.trial.events import Subscription
 
 _SECONDS_TO_ANSWER = 15
-_LARGEST_REPLY = 2**16
-_OVERLOADED = (429, 502, 503, 504)
+_MAX_REPLY_BYTES = 2**16
+_OVERLOADED_STATUSES = (
+    HTTPStatus.TOO_MANY_REQUESTS,
+    HTTPStatus.BAD_GATEWAY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+    HTTPStatus.GATEWAY_TIMEOUT,
+)
 
 
 @contextmanager
 def webhook_sender(subscription: Subscription) -> Iterator[Send]:
-    key = b64decode(str(subscription.secret).removeprefix("whsec_"))
-
+    """Give a function that posts a message to this webhook. All its calls share one client."""
+    signing_key = b64decode(str(subscription.secret).removeprefix("whsec_"))
     try:
         url = httpx.URL(subscription.target)
     except httpx.InvalidURL as error:
         raise Unreachable("Its URL is not valid.") from error
 
-    def send(message: Message) -> None:
-        now = str(int(clock.now().timestamp()))
-        signature = hmac.digest(
-            key, f"{message.message_id}.{now}.{message.body}".encode(), "sha256"
-        )
-        headers = {
-            "content-type": "application/json",
-            "webhook-id": message.message_id,
-            "webhook-timestamp": now,
-            "webhook-signature": f"v1,{b64encode(signature).decode()}",
-        }
-        try:
-            # Only the status counts, so a body that is too long or too slow is no failure.
-            with client.stream("POST", url, content=message.body, headers=headers) as reply:
-                _require_success(reply)
-        except httpx.HTTPError as error:
-            raise Unreachable(failure_words(error)) from error
+    with outbound_client(seconds=_SECONDS_TO_ANSWER, most_bytes=_MAX_REPLY_BYTES) as client:
 
-    with outbound_client(seconds=_SECONDS_TO_ANSWER, most_bytes=_LARGEST_REPLY) as client:
+        def send(message: Message) -> None:
+            headers = _signed_headers(message, signing_key)
+            try:
+                # Only the status counts, so a body that is too long or too slow is no failure.
+                with client.stream("POST", url, content=message.body, headers=headers) as reply:
+                    _require_success(reply)
+            except httpx.HTTPError as error:
+                raise Unreachable(failure_words(error)) from error
+
         yield send
+
+
+def _signed_headers(message: Message, signing_key: bytes) -> dict[str, str]:
+    timestamp = str(int(clock.now().timestamp()))
+    signed_content = f"{message.message_id}.{timestamp}.{message.body}"
+    signature = hmac.digest(signing_key, signed_content.encode(), "sha256")
+    return {
+        "content-type": "application/json",
+        "webhook-id": message.message_id,
+        "webhook-timestamp": timestamp,
+        "webhook-signature": f"v1,{b64encode(signature).decode()}",
+    }
 
 
 def _require_success(reply: httpx.Response) -> None:
     if reply.is_success:
         return
-    if reply.status_code == 410:
+    if reply.status_code == HTTPStatus.GONE:
         raise ReceiverGone(WHY_GONE)
     answered = f"It answered {reply.status_code}"
     if wait := asked_wait(reply.headers.get("retry-after", "")):
-        raise Unreachable(f"{answered}, and asked Lagwise to wait.", wait)
-    if reply.status_code in _OVERLOADED:
+        raise Unreachable(f"{answered}, and asked Lagwise to wait.", retry_after=wait)
+    if reply.status_code in _OVERLOADED_STATUSES:
         raise Unreachable(f"{answered}.")
     if reply.is_redirect:
-        raise NotTaken(f"{answered}, a redirect, which is never followed.")
-    raise NotTaken(f"{answered}.")
+        raise MessageRefused(f"{answered}, a redirect, which is never followed.")
+    raise MessageRefused(f"{answered}.")
 
 
 def asked_wait(retry_after: str) -> timedelta:
@@ -74,5 +84,7 @@ def asked_wait(retry_after: str) -> timedelta:
     else:
         with suppress(ValueError, OverflowError):
             until = parsedate_to_datetime(retry_after)
-            seconds = (until.replace(tzinfo=until.tzinfo or UTC) - clock.now()).total_seconds()
+            if until.tzinfo is None:
+                until = until.replace(tzinfo=UTC)
+            seconds = (until - clock.now()).total_seconds()
     return timedelta(seconds=min(max(seconds, 0), LONGEST_REST.total_seconds()))
