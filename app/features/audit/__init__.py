@@ -1,1 +1,1 @@
-"""The trail as people read it, the bundle, and checking a trial from its trail."""
+"""The audit trail as people read it, the bundle, and verifying a trial from its trail."""

@@ -8,7 +8,7 @@ import json
 from dataclasses import replace
 from datetime import datetime
 
-from app.features.audit.compare import require_same_entry
+from app.features.audit.compare_entries import require_same_entry
 from app.stats.stopping.schemas import Look
 from app.trial.changes.base import is_importing
 from app.trial.changes.registry import CHANGES
@@ -24,51 +24,53 @@ from app.trial.trail.verification import require
 
 
 class Replay:
-    def __init__(self, first: Fields, seeds: list[str]) -> None:
-        require(first["action"] == "trial-created", "it does not create the trial")
-        new = first["new"]
-        design = new["protocol"]["design"]
-        factors = {name: design["factors"][name] for name in new["factor_order"]}
-        require(factors == design["factors"], "the order of the factors leaves one out")
-        protocol = json.dumps({**new["protocol"], "design": {**design, "factors": factors}})
-        created_at = datetime.fromisoformat(first["at"])
-        self.state = TrialState.new(protocol, seeds[0], new["method_version"], created_at)
-        self.state.require_runnable()
-        require(
-            self.state.commitment == new["commitment"] == first["previous"],
-            "the seed and the design do not give the hash that the trial was created with",
-        )
+    """A trial in memory, to which the entries of a trail are applied one by one."""
+
+    def __init__(self, first_entry: Fields, seeds: list[str]) -> None:
+        """Create the trial as its first entry describes. That entry must still be applied."""
+        self.state = _initial_state(first_entry, seeds)
         self.trial = TrialInMemory(self.state)
         self.unused_seeds = seeds[1:]
+        """Each restore from a backup takes the next of these."""
         self.report: FinalReport | None = None
-        """As recomputed, sentences and all."""
+        """This is the report as recomputed, so its sentences may differ from the stored one's."""
         self.stored_report: Fields | None = None
-        self._formats: dict[str, int] = {}
-        self._results = ResultsWatch()
+        self._latest_format_by_action: dict[str, int] = {}
+        self._results_watch = ResultsWatch()
 
     def apply(self, entry: Fields) -> None:
-        trial, action, form = self.trial, entry["action"], format_of(entry)
-        require(form.number >= self._formats.get(action, 1), "its format is older than the last's")
-        self._formats[action], trial.now = form.number, datetime.fromisoformat(entry["at"])
+        """Make the entry's change again, and require that it gives the same entry."""
+        trial = self.trial
+        action = entry["action"]
+        entry_format = format_of(entry)
+        require(
+            entry_format.number >= self._latest_format_by_action.get(action, 1),
+            "its format is older than the last's",
+        )
+        self._latest_format_by_action[action] = entry_format.number
+        trial.now = datetime.fromisoformat(entry["at"])
+
+        # A stage that was due to close must have closed before anything else happened.
         if action not in ("stage-closed", "trial-restored") and not is_importing(trial):
             require(not self.state.passed_cut_off(trial.now), "its stage was past its cut-off")
         if self.state.must_close_stage and not is_importing(trial):
             require(action == "stage-closed", "an arm was dropped, and the stage was left open")
 
-        change = CHANGES[action].read(self._with_what_no_entry_holds(entry), trial)
+        change = CHANGES[action].read(self._with_replayed_inputs(entry), trial)
         change.reason = entry["reason"]
-        require_same_entry(entry, change.apply(trial), form)
-        self._results.follow(entry)
+        require_same_entry(entry, change.apply(trial), entry_format)
+        self._results_watch.follow(entry)
         trial.pause.follow(entry)
         if action == "stage-closed":
-            self._go_on_from(entry["new"])
+            self._adopt_stored_numbers(entry["new"])
 
-    def _with_what_no_entry_holds(self, entry: Fields) -> Fields:
+    def _with_replayed_inputs(self, entry: Fields) -> Fields:
+        """Give the entry with what its change needs and cannot take from the trail."""
         if entry["action"] == "trial-restored":
             require(self.unused_seeds, "its new seed is missing")
             return entry | {"seed": self.unused_seeds.pop(0)}
         if entry["action"] == "trial-amended":
-            return entry | {"results_read": self._results.were_read}
+            return entry | {"results_read": self._results_watch.were_read}
         if entry["action"] == "trial-completed":
             self.stored_report = entry["new"]["report"]
             self.report = build_report(
@@ -77,16 +79,49 @@ class Replay:
             return entry | {"report": self.report}
         return entry
 
-    def _go_on_from(self, stored: Fields) -> None:
-        trial = self.trial
-        if targets := stored["next_probabilities"]:
-            trial.history.probabilities[-1] = list(map(from_trail, targets))
-        closed = trial.history.stages[-1]
-        if closed.look:
-            look = _with_stored_numbers(closed.look, stored["interim"]["stopping"])
-            trial.history.stages[-1] = replace(closed, look=look)
+    def _adopt_stored_numbers(self, closing: Fields) -> None:
+        """Put the stored numbers of a stage's closing in the place of the recomputed ones."""
+        history = self.trial.history
+        if next_probabilities := closing["next_probabilities"]:
+            history.probabilities[-1] = [from_trail(chances) for chances in next_probabilities]
+        closed_stage = history.stages[-1]
+        if closed_stage.look:
+            look = _look_with_stored_numbers(closed_stage.look, closing["interim"]["stopping"])
+            history.stages[-1] = replace(closed_stage, look=look)
 
 
-def _with_stored_numbers(look: Look, stored: Fields) -> Look:
-    each = map(_with_stored_numbers, look.comparisons, stored.get("comparisons", ()))
-    return Look(**dict(look) | stored | {"reason": look.reason, "comparisons": list(each)})
+def _initial_state(first_entry: Fields, seeds: list[str]) -> TrialState:
+    """Give the trial as it was created, and require that it has the hash that it had then."""
+    require(first_entry["action"] == "trial-created", "it does not create the trial")
+    created = first_entry["new"]
+    protocol_text = _protocol_text(created)
+    created_at = datetime.fromisoformat(first_entry["at"])
+    state = TrialState.new(protocol_text, seeds[0], created["method_version"], created_at)
+    state.require_runnable()
+    require(
+        state.commitment == created["commitment"] == first_entry["previous"],
+        "the seed and the design do not give the hash that the trial was created with",
+    )
+    return state
+
+
+def _protocol_text(created: Fields) -> str:
+    """Give the protocol as JSON, with its stratification factors back in their own order.
+
+    The trail sorts the keys of everything that it stores, so it keeps that order apart.
+    """
+    design = created["protocol"]["design"]
+    factors = {name: design["factors"][name] for name in created["factor_order"]}
+    require(factors == design["factors"], "the order of the factors leaves one out")
+    return json.dumps({**created["protocol"], "design": {**design, "factors": factors}})
+
+
+def _look_with_stored_numbers(look: Look, stored: Fields) -> Look:
+    """Give the look as it was stored. The recomputed one gives its reason, and any newer field."""
+    stored_comparisons = stored.get("comparisons", ())
+    comparisons = [
+        _look_with_stored_numbers(comparison, stored_comparison)
+        for comparison, stored_comparison in zip(look.comparisons, stored_comparisons, strict=False)
+    ]
+    fields = dict(look) | stored | {"reason": look.reason, "comparisons": comparisons}
+    return Look(**fields)

@@ -1,3 +1,5 @@
+"""The routes that read the audit trail, verify a trial and download its bundle."""
+
 from typing import Annotated
 
 from fastapi import Query, Response

@@ -1,3 +1,5 @@
+"""The entries of the audit trail as they are sent out, the bundle, and a verification's result."""
+
 from datetime import datetime
 from typing import Any, Literal
 
@@ -28,6 +30,7 @@ class Entry(BaseModel):
     hash: str
 
 
+# An entry as one caller may see it.
 class ShownEntry(Entry):
     withheld: list[str] = Field(description="The fields of `old` and `new` that you may not see.")
 

@@ -1,3 +1,5 @@
+"""Reading the audit trail as far as the caller may see it, verifying a trial, and its bundle."""
+
 import json
 from collections.abc import Collection, Iterator
 from tempfile import TemporaryFile
@@ -20,77 +22,93 @@ from app.trial.trail.chain import KEYS_CHAIN
 
 
 def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:
+    """Give a page of the trial's trail, oldest first."""
     # Reading can lengthen the trail, so the cursor holds where it ended at the first page.
     after, end = paging.numbers(0, 0)
     with context.read(f"the trail after entry {after}", EVERYTHING) as view:
         end = end or view.state.trail_length
-        wanted = _own(view), trail.c.number <= end
-        rows = trail_rows(view.connection, view.state.key, *wanted, after=after)
+        is_wanted = _within_callers_sites(view) & (trail.c.number <= end)
+        rows = trail_rows(view.connection, view.state.key, is_wanted, after=after)
         return paging.page(
             rows,
-            lambda row: _shown(row, view.visibility),
-            lambda row: f"{row.number}.{end}",
-            lambda row: len(row.content),
+            show=lambda row: _shown_entry(row, view.visibility),
+            cursor=lambda row: f"{row.number}.{end}",
+            size=lambda row: len(row.content),
         )
 
 
 def latest_entries(
     context: TrialContext, paging: Paging, action: str | None, participant: str | None
 ) -> Page[ShownEntry]:
-    """The newest first."""
+    """Give a page of the trail, newest first, and only of this action or participant if given."""
     [before] = paging.numbers(0)
     with context.read("the latest entries of the trail", EVERYTHING) as view:
-        wanted = _own(view), trail.c.number < (before or view.state.trail_length + 1)
-        about = participant and view.person(participant).id
+        before = before or view.state.trail_length + 1
+        is_wanted = _within_callers_sites(view) & (trail.c.number < before)
+        if participant:
+            # The trail has the id as it was spelt at enrolment.
+            participant = view.person(participant).id
         rows = latest_rows(
             view.connection,
             view.state.key,
-            *wanted,
+            is_wanted,
             action=action,
-            participant=about,
+            participant=participant,
             limit=paging.limit + 1,
         )
-    return paging.page(rows, lambda row: _shown(row, view.visibility), lambda row: row.number)
+    return paging.page(
+        rows, show=lambda row: _shown_entry(row, view.visibility), cursor=lambda row: row.number
+    )
 
 
 def history(context: TrialContext, participant: str) -> list[ShownEntry]:
-    """What has happened to someone, for whoever may read their record. The oldest is first."""
+    """Give what has happened to someone, oldest first, for whoever may read their record."""
     with context.read("a participant's history", Visibility.ARMS, of=participant) as view:
-        person, key = view.person(participant), view.state.key
-        changes = ~trail.c.content.startswith('{"action":"unblinded-read"')
+        person = view.person(participant)
+        is_not_a_read = ~trail.c.content.startswith('{"action":"unblinded-read"')
         rows = latest_rows(
-            view.connection, key, changes, participant=person.id, limit=MAX_PAGE_SIZE
+            view.connection,
+            view.state.key,
+            is_not_a_read,
+            participant=person.id,
+            limit=MAX_PAGE_SIZE,
         )
-        entries = [_shown(row, view.visibility) for row in reversed(rows)]
-    # The reason for a correction often quotes the value.
+        entries = [_shown_entry(row, view.visibility) for row in reversed(rows)]
+    # An entry whose value is withheld is left out, since a correction's reason often quotes it.
     return [entry for entry in entries if "value" not in entry.withheld]
 
 
 def whole_trail(view: TrialView) -> Iterator[ShownEntry]:
-    rows = trail_rows(view.connection, view.state.key, _own(view))
-    return (_shown(row, view.visibility) for row in rows)
+    """Give every entry that the caller may see, oldest first, without holding them in memory."""
+    rows = trail_rows(view.connection, view.state.key, _within_callers_sites(view))
+    return (_shown_entry(row, view.visibility) for row in rows)
 
 
 def read_key_trail(context: RequestContext, paging: Paging) -> Page[ShownEntry]:
+    """Give a page of the trail of keys, which belongs to no trial, oldest first."""
     [after] = paging.numbers(0)
     with context.database.read() as connection:
         rows = trail_rows(connection, KEYS_CHAIN, after=after)
-        return paging.page(rows, lambda row: _shown(row, EVERYTHING), lambda row: row.number)
+        return paging.page(
+            rows, show=lambda row: _shown_entry(row, EVERYTHING), cursor=lambda row: row.number
+        )
 
 
-def verify(context: TrialContext, filed: Collection[str]) -> Verification:
+def verify(context: TrialContext, filed_hashes: Collection[str]) -> Verification:
+    """Verify the stored trial. Each hash that was filed elsewhere must be one of the trial's."""
     with context.database.read() as connection:
-        return verify_stored(context.view(connection), filed)
+        return verify_stored(context.view(connection), filed_hashes)
 
 
 def write_bundle(context: TrialContext) -> IO[bytes]:
+    """Write a completed trial's bundle to a temporary file, which the caller must close."""
     with context.read() as view:
         if view.state.completed_at is None:
             raise TrialNotComplete("The bundle holds the seed, so it waits for completion.")
     file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
     with context.long_read("the bundle", EVERYTHING) as view:
         state = view.state
-        top = {
+        all_but_the_trail = {
             "format": BUNDLE_FORMAT,
             "design": state.stored_design,
             "seed": state.seed_list[0],
@@ -98,7 +116,9 @@ def write_bundle(context: TrialContext) -> IO[bytes]:
             "report": json.loads(view.document(REPORT) or ""),
             "head": state.trail_head,
         }
-        file.write(f'{json.dumps(top)[:-1]}, "trail": ['.encode())
+        # The trail can be very long, so its stored texts are spliced in unparsed. Each `[:-1]`
+        # takes the closing brace off an object, so that one more field can follow.
+        file.write(f'{json.dumps(all_but_the_trail)[:-1]}, "trail": ['.encode())
         for row in trail_rows(view.connection, state.key):
             comma = "," if row.number > 1 else ""
             file.write(f'{comma}\n{row.content[:-1]},"hash":"{row.hash}"}}'.encode())
@@ -106,20 +126,26 @@ def write_bundle(context: TrialContext) -> IO[bytes]:
     return file
 
 
-def _own(view: TrialView) -> ColumnElement[bool]:
+def _within_callers_sites(view: TrialView) -> ColumnElement[bool]:
+    """Select the entries about the trial as a whole, and those about the caller's sites."""
     return trail.c.site.is_(None) | view.at_own_sites(trail.c.site)
 
 
-def _shown(row: TrailRow, visibility: Visibility) -> ShownEntry:
+def _shown_entry(row: TrailRow, visibility: Visibility) -> ShownEntry:
+    """Give the entry without the fields that the caller may not see."""
     entry = row.entry()
     withheld: set[str] = set()
     for side in ("old", "new"):
-        if whole := entry[side]:
-            entry[side] = visible(visibility, whole)
-            withheld |= whole.keys() - entry[side].keys()
+        if all_fields := entry[side]:
+            entry[side] = visible(visibility, all_fields)
+            withheld |= all_fields.keys() - entry[side].keys()
     if Visibility.RESULTS not in visibility and entry["action"] == "trial-created":
+        # Whoever knows the sizes of the blocks can foresee some assignments.
         allocation = entry["new"]["protocol"]["design"]["allocation"]
-        withheld |= {"block_sizes"} if allocation.pop("block_sizes", None) else set()
+        block_sizes = allocation.pop("block_sizes", None)
+        if block_sizes:
+            withheld.add("block_sizes")
     if withheld:
+        # With the salt, guesses at what is withheld could be tried against the hash.
         entry["salt"] = None
     return ShownEntry(**entry, withheld=sorted(withheld))
