@@ -1,3 +1,5 @@
+"""The routes that record a restore from a backup, and take in what the backup lacks."""
+
 from app.common import errors
 from app.common.permissions import Permission
 from app.common.requests.trial_changes import Reasoned

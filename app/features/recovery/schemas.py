@@ -1,3 +1,5 @@
+"""The list of what was lost with a restore from a backup, and the reply to it."""
+
 from pydantic import BaseModel, Field
 
 from app.common.limits import MAX_RECORDS, MAX_STAGE_NUMBER

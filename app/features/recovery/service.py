@@ -1,3 +1,9 @@
+"""Carrying a trial on after a restore from a backup.
+
+Recording the restore pauses the trial and gives it a new seed, since people have seen what the old
+one gives next. While it is paused, the assignments and outcomes that the backup lacks are taken in.
+"""
+
 from collections.abc import Iterator
 
 from sqlalchemy import select
@@ -5,7 +11,7 @@ from sqlalchemy import select
 from app.common.blinding import Visibility
 from app.common.errors import Mistake, NotRestored, refuse_mistakes
 from app.common.requests.text import choices
-from app.features.recovery.lost import check_lost_entries
+from app.features.recovery.lost_entries import LostEntryCheck, check_lost_entries
 from app.features.recovery.schemas import LostEntries, Recovered
 from app.features.trials.schemas import Trial
 from app.storage.db.backup import clear_backup_mark, is_backup
@@ -21,31 +27,39 @@ from app.trial.randomizing import next_draw
 
 
 def restore(context: TrialContext, reason: str) -> Trial:
-    # Not through `change`: the calendar must not close a stage that lost entries belong to.
+    """Record that this trial was restored, unless it is recovering already."""
+    # This does not use `change`, as the calendar must not close a stage that has lost entries.
     with context.database.write() as connection:
         ledger = context.lock(connection)
         ledger.state.require_incomplete()
         if not ledger.state.recovering:
-            _reseed(ledger, reason)
+            _record_restore(ledger, reason)
         return Trial.of(ledger.state, context.caller)
 
 
 def restore_all(context: RequestContext, reason: str, *, only_if_backup: bool = False) -> list[str]:
-    """The ids of the trials that were running."""
+    """Record a restore for every running trial, and give their ids."""
     if only_if_backup and not is_backup(context.database):
         return []
     running = select(trials.c.key).where(trials.c.completed_at.is_(None)).order_by(trials.c.key)
     with context.database.write_exclusively("restore") as connection:
-        # One that was copied elsewhere is now a backup like any other.
+        # A database that was copied elsewhere is now a backup like any other.
         open_to_changes(connection)
-        ledgers = [context.trial(key).lock(connection) for key in connection.scalars(running).all()]
+        trial_keys = connection.scalars(running).all()
+        ledgers = [context.trial(key).lock(connection) for key in trial_keys]
         for ledger in ledgers:
-            _reseed(ledger, reason)
+            _record_restore(ledger, reason)
         clear_backup_mark(connection)
     return [ledger.state.protocol.id for ledger in ledgers]
 
 
+def _record_restore(ledger: Ledger, reason: str) -> None:
+    ledger.apply(TrialRestored(new_seed(), reason=reason))
+    ledger.flush()
+
+
 def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
+    """Store all the entries that the backup lacks, or none of them."""
     context.announce_read("arms, compared with lost entries", Visibility.ARMS)
     with context.change() as ledger:
         state = ledger.state
@@ -56,67 +70,71 @@ def take_in_lost(context: TrialContext, request: LostEntries) -> Recovered:
                 "Record the restore first, which pauses the trial and renews its seed."
             )
         lost = check_lost_entries(ledger, request)
-        unconfirmed = []
-
-        def confirm(person: Person) -> None:
-            drawn = next_draw(ledger, person.profile, state.lost_seed)
-            if drawn.arm == person.arm:
-                person.keep_draw(drawn)
-            else:
-                unconfirmed.append(_not_confirmed(lost.positions[person.sequence], person))
-
-        def confirm_arrivals(_people: list[Person]) -> None:
-            for confirmation in lost.confirmations[state.stage]:
-                confirmation.reason = request.reason
-                ledger.apply(confirmation)
-
         closes_a_stage = lost.open_stage > state.stage
-        for replacement in lost.replacements:
-            replacement.reason = request.reason
-            ledger.apply(replacement)
-        backfill(
-            ledger,
-            lost.people,
-            lost.arrivals,
-            lost.open_stage,
-            "recovery",
-            request.reason,
-            before_enrolling=None if request.unchecked else confirm,
-            after_enrolling=confirm_arrivals,
-            closing_times=lost.closing_times,
-        )
-        refuse_mistakes(unconfirmed)
+        _store_lost_entries(ledger, lost, request)
         return Recovered(
-            participants=len(lost.people),
-            outcomes=len(lost.arrivals),
+            participants=len(lost.new_people),
+            outcomes=len(lost.new_outcomes),
             stage=state.stage,
-            notices=list(_set_aside(ledger)) if closes_a_stage else [],
+            notices=list(_set_aside_notices(ledger)) if closes_a_stage else [],
         )
 
 
-def _set_aside(ledger: Ledger) -> Iterator[str]:
-    pause = ledger.since_restore()
-    if pause.new_outcomes:
-        yield (
-            f"The outcomes of {choices(sorted(pause.new_outcomes))} came after the restore, so "
-            f"they count from stage {ledger.state.stage}, and not in the interims that were lost."
-        )
-    if pause.corrected:
-        yield (
-            f"The records of {choices(sorted(pause.corrected))} were corrected after the restore, "
-            "so the interims that were lost have been run on them as they stood before."
-        )
+def _store_lost_entries(ledger: Ledger, lost: LostEntryCheck, request: LostEntries) -> None:
+    """Live through the lost stages again, and refuse any arm that the old seed does not give."""
+    wrong_arms: list[Mistake] = []
+
+    def check_arm(person: Person) -> None:
+        draw = next_draw(ledger, person.profile, ledger.state.lost_seed)
+        if draw.arm == person.arm:
+            person.keep_draw(draw)
+        else:
+            position = lost.position_by_sequence[person.sequence]
+            wrong_arms.append(_wrong_arm_mistake(position, person))
+
+    def confirm_arrivals(_people: list[Person]) -> None:
+        for confirmation in lost.confirmations[ledger.state.stage]:
+            confirmation.reason = request.reason
+            ledger.apply(confirmation)
+
+    for replacement in lost.kit_replacements:
+        replacement.reason = request.reason
+        ledger.apply(replacement)
+    backfill(
+        ledger,
+        people=lost.new_people,
+        outcomes=lost.new_outcomes,
+        open_stage=lost.open_stage,
+        trigger="recovery",
+        reason=request.reason,
+        before_enrolling=None if request.unchecked else check_arm,
+        after_enrolling=confirm_arrivals,
+        closing_times=lost.closing_times,
+    )
+    refuse_mistakes(wrong_arms)
 
 
-def _reseed(ledger: Ledger, reason: str) -> None:
-    ledger.apply(TrialRestored(new_seed(), reason=reason))
-    ledger.flush()
-
-
-def _not_confirmed(position: int, person: Person) -> Mistake:
+def _wrong_arm_mistake(position: int, person: Person) -> Mistake:
     return Mistake(
         ("participants", position, "arm"),
         f"The old seed does not give this arm to number {person.sequence}. Check the arm, the "
         "order, and that no earlier assignment or outcome is missing. If the list cannot be made "
         "whole, set `unchecked`.",
     )
+
+
+def _set_aside_notices(ledger: Ledger) -> Iterator[str]:
+    """Say what was entered since the restore, and so was left out of the interims run again."""
+    since_restore = ledger.since_restore()
+    if since_restore.new_outcomes:
+        ids = choices(sorted(since_restore.new_outcomes))
+        yield (
+            f"The outcomes of {ids} came after the restore, so they count from stage "
+            f"{ledger.state.stage}, and not in the interims that were lost."
+        )
+    if since_restore.corrected:
+        ids = choices(sorted(since_restore.corrected))
+        yield (
+            f"The records of {ids} were corrected after the restore, so the interims that were "
+            "lost have been run on them as they stood before."
+        )
