@@ -1,11 +1,11 @@
-"""A trial as a spreadsheet, cut down to what the caller may see."""
+"""A trial's participants or its audit trail as a spreadsheet, as far as the caller may see."""
 
 import json
 from collections.abc import Iterator
 from itertools import compress
 from typing import IO, Literal
 
-from app.common.blinding import EVERYTHING, shows
+from app.common.blinding import EVERYTHING, Visibility, shows
 from app.features.audit.service import whole_trail
 from app.formats.trial_files.export_layout import (
     ADDED,
@@ -18,95 +18,158 @@ from app.formats.trial_files.export_layout import (
     kit_column,
 )
 from app.formats.trial_files.table.writers import Value, write_temp_file
+from app.stats.arrays import Chances
+from app.stats.design.design import Design
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.draw import to_columns
+from app.trial.person import Person
+from app.trial.state import TrialState
+from app.trial.trail.chain import Fields
 
-_LAST_COLUMNS = (*AFTER_FACTORS, *ADDED)
+_AFTER_COVARIATES = (*AFTER_FACTORS, *ADDED)
 _TRAIL_HEADER = (
-    *("number", "at", "key", "name", "action", "participant", "site", "old", "new", "reason"),
-    *("withheld", "previous", "salt", "hash"),
+    "number",
+    "at",
+    "key",
+    "name",
+    "action",
+    "participant",
+    "site",
+    "old",
+    "new",
+    "reason",
+    "withheld",
+    "previous",
+    "salt",
+    "hash",
 )
 
+# Excel spills a cell of over 32,767 characters into the rows below.
+_MAX_CELL_LENGTH = 32_000
+_SHORTENED_CELL_LENGTH = 1_000
 
-def export_participants(context: TrialContext, form: Literal["csv", "xlsx"]) -> IO[bytes]:
+
+def export_participants(context: TrialContext, file_type: Literal["csv", "xlsx"]) -> IO[bytes]:
+    """Write a row for each participant at the caller's sites to a temporary file."""
     with context.long_read("the export", EVERYTHING) as view:
-        design = view.state.design
-        header = export_header(design)
-        last = [*_LAST_COLUMNS, *(kind for kind in BY_ARM for _ in arm_columns(design, kind))]
-        shown = [True] * (len(header) - len(last)) + [shows(view.visibility, x) for x in last]
-        # A row always ends with the kit, which a header without it leaves out.
-        if view.state.protocol.kits:
-            header, shown = [*header, kit_column(header)], [*shown, True]
-        rows = (list(compress(row, shown)) for row in _participant_rows(view))
-        return write_temp_file(list(compress(header, shown)), rows, form)
+        header = export_header(view.state.design)
+        is_shown = _visible_columns(view.state.design, view.visibility, len(header))
+        # A row always ends with the kit, even in a trial that has none.
+        header.append(kit_column(header))
+        is_shown.append(bool(view.state.protocol.kits))
+        # `compress` keeps the cells whose flag is true, and is the quickest way to do so.
+        rows = (list(compress(row, is_shown)) for row in _participant_rows(view))
+        return write_temp_file(list(compress(header, is_shown)), rows, file_type)
+
+
+def _visible_columns(design: Design, visibility: Visibility, column_count: int) -> list[bool]:
+    """Say of each column of the export's header whether the caller may see it."""
+    # The header may rename a column, so blinding goes by the field that the column holds.
+    last_fields = list(_AFTER_COVARIATES)
+    for field in BY_ARM:
+        last_fields.extend(field for _ in arm_columns(design, field))
+    # Everyone may see the columns up to the last covariate.
+    is_shown = [True] * (column_count - len(last_fields))
+    is_shown.extend(shows(visibility, field) for field in last_fields)
+    return is_shown
+
+
+def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
+    """Give each participant's cells, in the order of `export_header`, and then their kit."""
+    state = view.state
+    design = state.design
+    probabilities = view.stages.probabilities()
+    open_arms = [design.open_arms(stage) for stage in range(1, len(probabilities) + 1)]
+    names = covariate_names(design)
+    blank_covariates = [None] * len(names)
+    # This is empty in a trial of two arms, which has no column for each arm.
+    blank_arms = [None] * len(arm_columns(design, BY_ARM[0]))
+
+    for person in view.people.at_own_sites():
+        row: list[Value] = [person.id, person.sequence, person.current_site, person.stage]
+
+        covariates = design.covariates.named(person.profile)
+        row += [covariates[name] for name in names]
+        corrected = person.corrected_covariates(design)
+        if corrected is None:
+            row += blank_covariates
+        else:
+            row += [_corrected_cell(corrected[name]) for name in names]
+
+        # An imported stage's shares stand in for its probabilities, and can be 0 or 1.
+        # Those are no probabilities, so they are left blank.
+        chances = probabilities[person.stage - 1][person.stratum]
+        are_known = all(chances[arm] for arm in open_arms[person.stage - 1])
+        derived = _derived_cells(state, person, stage_chances=chances if are_known else None)
+        row += [
+            derived[name] if name in derived else getattr(person, name)
+            for name in _AFTER_COVARIATES
+        ]
+
+        row += person.chances or blank_arms
+        if are_known and blank_arms:
+            row += [chance or None for chance in chances]
+        else:
+            row += blank_arms
+        row.append(person.kit)
+        yield row
+
+
+def _derived_cells(
+    state: TrialState, person: Person, stage_chances: Chances | None
+) -> dict[str, Value]:
+    """Give the cells that are not simply the participant's attribute of the column's name."""
+    outcome = person.outcome
+    return {
+        "arm": state.design.arms[person.arm],
+        "stage_probability": None if stage_chances is None else to_columns(stage_chances)[0],
+        "imported": person.origin == "imported",
+        "stages_closed": state.stage - 1,
+        "stopped_at": state.stopped_at,
+        "paused": state.paused,
+        "trial_completed": state.status == "complete",
+        "delay": outcome.delay if outcome else None,
+        "observed_at": outcome.observed if outcome else None,
+        "recorded_at": outcome.recorded_at if outcome else None,
+    }
+
+
+def _corrected_cell(value: Value) -> Value:
+    return CORRECTED_TO_NULL if value is None else value
 
 
 def export_trail(context: TrialContext) -> IO[bytes]:
+    """Write a row for each entry of the audit trail to a temporary CSV file."""
     with context.long_read("the trail, as a file", EVERYTHING) as view:
         return write_temp_file(list(_TRAIL_HEADER), _trail_rows(view), "csv")
 
 
-def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
-    design, probabilities = view.state.design, view.stages.probabilities()
-    names, arms = covariate_names(design), len(arm_columns(design, BY_ARM[0]))
-    never_corrected, unknown = [None] * len(names), [None] * arms
-    open_arms = [design.open_arms(stage) for stage in range(1, len(probabilities) + 1)]
-    for p in view.people.at_own_sites():
-        covariates, corrected = design.covariates.named(p.profile), p.corrected_covariates(design)
-        # An imported stage's shares stand in for its probabilities, and can be 0 or 1.
-        in_stage = probabilities[p.stage - 1][p.stratum]
-        known = all(in_stage[arm] for arm in open_arms[p.stage - 1])
-        outcome = p.outcome
-        after: dict[str, Value] = {
-            "arm": design.arms[p.arm],
-            "stage_probability": to_columns(in_stage)[0] if known else None,
-            "imported": p.origin == "imported",
-            "stages_closed": view.state.stage - 1,
-            "stopped_at": view.state.stopped_at,
-            "paused": view.state.paused,
-            "trial_completed": view.state.status == "complete",
-            "delay": outcome.delay if outcome else None,
-            "observed_at": outcome.observed if outcome else None,
-            "recorded_at": outcome.recorded_at if outcome else None,
-        }
-        yield [
-            *(p.id, p.sequence, p.current_site, p.stage),
-            *(covariates[name] for name in names),
-            *(never_corrected if corrected is None else (_corrected(corrected[x]) for x in names)),
-            *(after[name] if name in after else getattr(p, name) for name in _LAST_COLUMNS),
-            *(p.chances or unknown),
-            *([chance or None for chance in in_stage] if known and arms else unknown),
-            p.kit,
-        ]
-
-
-def _corrected(value: Value) -> Value:
-    return CORRECTED_TO_NULL if value is None else value
-
-
 def _trail_rows(view: TrialView) -> Iterator[list[Value]]:
     for entry in whole_trail(view):
-        old, new = (
-            side and json.dumps(side, ensure_ascii=False) for side in (entry.old, entry.new)
-        )
         yield [
-            *(entry.number, entry.at, entry.actor.id, entry.actor.name, entry.action),
-            *(
-                entry.participant,
-                entry.site,
-                _within_a_cell(old),
-                _within_a_cell(new),
-                entry.reason,
-            ),
-            *(" ".join(entry.withheld), entry.previous, entry.salt, entry.hash),
+            entry.number,
+            entry.at,
+            entry.actor.id,
+            entry.actor.name,
+            entry.action,
+            entry.participant,
+            entry.site,
+            _json_cell(entry.old),
+            _json_cell(entry.new),
+            entry.reason,
+            " ".join(entry.withheld),
+            entry.previous,
+            entry.salt,
+            entry.hash,
         ]
 
 
-def _within_a_cell(text: object) -> str | None:
-    """Excel spills a cell of over 32,767 characters into the rows below."""
-    if not isinstance(text, str):
+def _json_cell(fields: Fields | None) -> str | None:
+    """Give the fields as JSON that fits in one cell, or a blank if there are none."""
+    if not fields:
         return None
-    return (
-        text if len(text) <= 32_000 else f"{text[:1_000]}... (cut short; the JSON trail has it all)"
-    )
+    text = json.dumps(fields, ensure_ascii=False)
+    if len(text) <= _MAX_CELL_LENGTH:
+        return text
+    return f"{text[:_SHORTENED_CELL_LENGTH]}... (cut short; the JSON trail has it all)"

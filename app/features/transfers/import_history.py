@@ -20,73 +20,100 @@ from app.trial.person import Person
 
 
 class ImportedHistory:
+    """The enrolments, corrections and outcomes in a file, to be applied to a new trial."""
+
     def __init__(self, ledger: Ledger, file: ParticipantFile, reason: str) -> None:
-        self._ledger, self._file, self._reason = ledger, file, reason
+        self._ledger = ledger
+        self._file = file
+        self._reason = reason
+        # These two match item for item, in the order of enrolment.
         self._rows = sorted(file.rows, key=attrgetter("stage"))
-        self._people = [self._person(at, row) for at, row in enumerate(self._rows, 1)]
+        self._people = [self._person(sequence, row) for sequence, row in enumerate(self._rows, 1)]
 
     def run_until(self, open_stage: int) -> None:
-        outcomes = [
-            PastOutcome(
-                person,
-                row.value,
-                row.observed_on or row.observed_at,
-                min(row.stage + (row.delay or 0), open_stage),
-            )
-            for person, row in zip(self._people, self._rows, strict=True)
-            if row.value is not None
-        ]
+        """Apply the file stage by stage, with an interim after each, until this stage is open."""
         backfill(
             self._ledger,
-            self._people,
-            outcomes,
-            open_stage,
-            "import",
-            self._reason,
+            people=self._people,
+            outcomes=self._past_outcomes(open_stage),
+            open_stage=open_stage,
+            trigger="import",
+            reason=self._reason,
             after_enrolling=self._after_enrolling,
-            ran_with=self._probabilities_used,
+            ran_with=self._stage_probabilities,
         )
         if self._file.paused and self._ledger.state.status == "enrolling":
             self._apply(EnrolmentPaused())
 
+    def _past_outcomes(self, open_stage: int) -> list[PastOutcome]:
+        outcomes = []
+        for person, row in zip(self._people, self._rows, strict=True):
+            if row.value is None:
+                continue
+            observed = row.observed_on or row.observed_at
+            arrival_stage = min(row.stage + (row.delay or 0), open_stage)
+            outcomes.append(PastOutcome(person, row.value, observed, arrival_stage))
+        return outcomes
+
     def _after_enrolling(self, people: list[Person]) -> None:
+        """Correct the people of the open stage, and stop enrolment if it stopped in that stage."""
         for person in people:
             for change in self._corrections(person, self._rows[person.sequence - 1]):
                 self._apply(change)
         state = self._ledger.state
-        if state.stage - 1 == self._file.progress.stopped_at and not state.is_full:
+        stages_closed = state.stage - 1
+        if stages_closed == self._file.progress.stopped_at and not state.is_full:
             self._apply(EnrolmentStopped())
 
     def _corrections(self, person: Person, row: FileParticipant) -> Iterator[Change]:
-        covariates, original_site, same_as, unblinded, retracted = row.corrections
-        if covariates is not None:
-            yield BaselineCorrected(person, covariates)
-        if original_site and (site := self._site(row.site)):
-            yield SiteCorrected(person, site)
+        """Give the changes that bring someone from how they were randomized to their row."""
+        corrections = row.corrections
+        if corrections.covariates is not None:
+            yield BaselineCorrected(person, corrections.covariates)
+        if corrections.original_site:
+            current_site = self._site(row.site)
+            if current_site:
+                yield SiteCorrected(person, current_site)
         if row.status != "active":
-            first = (
-                self._ledger.people.find(same_as) if same_as and row.status == "duplicate" else None
-            )
-            yield StatusChanged(person, row.status, first.id if first else None)
-        if unblinded:
+            yield StatusChanged(person, row.status, self._id_of_original(row))
+        if corrections.unblinded:
             yield ParticipantUnblinded(person)
-        if retracted is not None:
-            yield from (OutcomeRecorded(person, retracted), OutcomeRetracted(person))
+        if corrections.retracted_value is not None:
+            yield OutcomeRecorded(person, corrections.retracted_value)
+            yield OutcomeRetracted(person)
 
-    def _probabilities_used(self, stage: int) -> list[Chances] | None:
-        design, stopped_at = self._ledger.state.design, self._ledger.state.stopped_at
-        if stage > len(design.stages) or (stopped_at is not None and stage > stopped_at + 1):
+    def _id_of_original(self, row: FileParticipant) -> str | None:
+        """Give the id of the participant whom this row duplicates, if it names one."""
+        if row.status != "duplicate" or not row.corrections.same_as:
             return None
-        enrolled, stated = np.zeros((len(design.arms), len(design.strata))), {}
+        original = self._ledger.people.find(row.corrections.same_as)
+        return original.id if original else None
+
+    def _stage_probabilities(self, stage: int) -> list[Chances] | None:
+        """Give the probabilities that each stratum had in this stage, if it was one that enrolled.
+
+        Where the file states none, the arms' shares of those enrolled stand in for them.
+        """
+        design = self._ledger.state.design
+        stopped_at = self._ledger.state.stopped_at
+        is_after_the_stop = stopped_at is not None and stage > stopped_at + 1
+        if stage > len(design.stages) or is_after_the_stop:
+            return None
+        enrolled = np.zeros((len(design.arms), len(design.strata)))
+        stated_by_stratum = {}
         for person, row in zip(self._people, self._rows, strict=True):
             if row.stage == stage:
                 enrolled[row.arm, person.stratum] += 1
                 if row.stage_chances:
-                    stated[person.stratum] = row.stage_chances
-        shares = shares_assigned(enrolled).T.tolist()
-        return [stated.get(stratum, tuple(own)) for stratum, own in enumerate(shares)]
+                    stated_by_stratum[person.stratum] = row.stage_chances
+        shares_by_stratum = shares_assigned(enrolled).T.tolist()
+        return [
+            stated_by_stratum.get(stratum, tuple(shares))
+            for stratum, shares in enumerate(shares_by_stratum)
+        ]
 
     def _person(self, sequence: int, row: FileParticipant) -> Person:
+        """Give the participant as they were randomized, before any correction."""
         site = self._site(row.corrections.original_site or row.site)
         return Person.undrawn(
             sequence=sequence,
@@ -99,9 +126,10 @@ class ImportedHistory:
             enrolled_at=row.enrolled_at or self._ledger.now,
         )
 
-    def _site(self, named: str | None) -> str | None:
+    def _site(self, name_in_file: str | None) -> str | None:
+        """Give the trial's name for a site. A trial that lists no sites ignores the file's."""
         state = self._ledger.state
-        return site_name(state, named if state.sites else None)
+        return site_name(state, name_in_file if state.sites else None)
 
     def _apply(self, change: Change) -> None:
         change.reason = self._reason

@@ -1,4 +1,4 @@
-"""Outcomes in bulk: all or nothing, and only what is new."""
+"""Importing a file of outcomes. Only what is new is stored, and nothing if any row is wrong."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,25 +24,29 @@ def import_outcomes(
     context: TrialContext, data: bytes, options: OutcomeImportOptions
 ) -> OutcomeImport:
     with context.read() as view:
-        design, read_arms = view.state.design, shows(view.visibility, "arm")
-    # The slow part, done before the trial's lock is taken.
-    file = read_outcomes(data, design, options, read_arms=read_arms)
-    # The answer tells whether the file's arms are right, even when it is a refusal.
-    told = Visibility.ARMS if any(entry.arm is not None for entry in file.entries) else NOTHING
-    with context.long_read("arms, compared with a file's", told) as view:
-        found = _compare(view, file) if options.dry_run else None
-    if found is None:
-        reason = f"Imported from the file with SHA-256 {digest(data)}."
-        found = context.database.right_of_way.giving_way(lambda: _store(context, file, reason))
+        design = view.state.design
+        may_see_arms = shows(view.visibility, "arm")
+    # Reading the file is the slow part, so it is done before the trial's lock is taken.
+    file = read_outcomes(data, design, options, read_arms=may_see_arms)
 
-    notices = [*found.notices, *review_notices(found)]
-    rows = review_rows(file, found)
-    if found.new and view.state.takes_late_outcomes:
+    # The answer tells whether the file's arms are right, even when it is a refusal. So the read is
+    # logged first, whether or not this is a dry run.
+    has_arms = any(entry.arm is not None for entry in file.entries)
+    revealed = Visibility.ARMS if has_arms else NOTHING
+    with context.long_read("arms, compared with a file's", revealed) as view:
+        reconciled = _reconcile_with_trial(view, file) if options.dry_run else None
+    if reconciled is None:
+        reason = f"Imported from the file with SHA-256 {digest(data)}."
+        reconciled = context.database.right_of_way.giving_way(lambda: _store(context, file, reason))
+
+    notices = [*reconciled.notices, *review_notices(reconciled)]
+    rows = review_rows(file, reconciled)
+    if reconciled.new and view.state.takes_late_outcomes:
         notices.append("These outcomes are late: they are kept, but are not in the report.")
     return OutcomeImport(
-        recorded=len(found.new),
-        unchanged=found.unchanged,
-        dates_added=len(found.newly_dated),
+        recorded=len(reconciled.new),
+        unchanged=reconciled.unchanged,
+        dates_added=len(reconciled.newly_dated),
         skipped=file.skipped,
         dry_run=options.dry_run,
         notices=notices,
@@ -53,42 +57,54 @@ def import_outcomes(
 
 
 def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled[Person]:
+    """Record the file's new outcomes, and add the dates that stored outcomes lack."""
     with context.change() as ledger:
-        found = _compare(ledger, file)
+        reconciled = _reconcile_with_trial(ledger, file)
         ledger.record_outcomes(
-            OutcomeRecorded(new.person, new.value, new.observed, reason=reason) for new in found.new
+            OutcomeRecorded(outcome.person, outcome.value, outcome.observed, reason=reason)
+            for outcome in reconciled.new
         )
-        why = f"The outcome had no date, and a later file gave it. {reason}"
-        for dated in found.newly_dated:
-            ledger.apply(OutcomeCorrected(dated.person, dated.value, dated.observed, reason=why))
-        return found
+        date_reason = f"The outcome had no date, and a later file gave it. {reason}"
+        for dated in reconciled.newly_dated:
+            ledger.apply(
+                OutcomeCorrected(dated.person, dated.value, dated.observed, reason=date_reason)
+            )
+        return reconciled
 
 
-def _compare(view: TrialView, file: OutcomeFile) -> Reconciled[Person]:
+def _reconcile_with_trial(view: TrialView, file: OutcomeFile) -> Reconciled[Person]:
+    """Find what the file adds to the trial, or refuse it with its mistakes."""
     enrolled = {fold(person.id): person for person in view.people.at_own_sites()}
-    found = reconcile(file, enrolled, "" if view.caller.sites is None else " at your sites")
-    refuse_mistakes(_mistakes(view, file, found))
+    where = "" if view.caller.sites is None else " at your sites"
+    reconciled = reconcile(file, enrolled, where)
+    refuse_mistakes(_new_outcome_mistakes(view, file, reconciled))
     if view.state.design.outcome.kind.has_scale:
-        stored = [person.value for person in enrolled.values() if person.value is not None]
-        found.notices.extend(far_row_notices({new.row: new.value for new in found.new}, stored))
-    return _without_locked_dates(found) if view.state.status == "complete" else found
+        stored_values = [person.value for person in enrolled.values() if person.value is not None]
+        new_value_by_row = {outcome.row: outcome.value for outcome in reconciled.new}
+        reconciled.notices.extend(far_row_notices(new_value_by_row, stored_values))
+    if view.state.status == "complete":
+        return _without_locked_dates(reconciled)
+    return reconciled
 
 
-def _without_locked_dates(found: Reconciled[Person]) -> Reconciled[Person]:
-    """Once a trial is complete, only its late outcomes can be corrected."""
-    locked = [dated.row for dated in found.newly_dated if not dated.person.late]
-    if not locked:
-        return found
-    notice = f"Rows whose dates were not added, as the trial is complete: {row_list(locked)}."
-    late = [dated for dated in found.newly_dated if dated.person.late]
-    return replace(found, newly_dated=late, notices=[*found.notices, notice])
+def _without_locked_dates(reconciled: Reconciled[Person]) -> Reconciled[Person]:
+    """Leave out the dates that a complete trial cannot take: only its late outcomes can change."""
+    locked_rows = [dated.row for dated in reconciled.newly_dated if not dated.person.late]
+    if not locked_rows:
+        return reconciled
+    notice = f"Rows whose dates were not added, as the trial is complete: {row_list(locked_rows)}."
+    late = [dated for dated in reconciled.newly_dated if dated.person.late]
+    return replace(reconciled, newly_dated=late, notices=[*reconciled.notices, notice])
 
 
-def _mistakes(view: TrialView, file: OutcomeFile, found: Reconciled[Person]) -> Iterator[Mistake]:
-    for new in found.new:
-        person = new.person
+def _new_outcome_mistakes(
+    view: TrialView, file: OutcomeFile, reconciled: Reconciled[Person]
+) -> Iterator[Mistake]:
+    """Give a mistake for each outcome of a duplicate, and each that has been retracted before."""
+    for outcome in reconciled.new:
+        person = outcome.person
         if duplicate := duplicate_mistake(view, person):
-            yield in_cell(new.row, file.headings[ID], person.id, duplicate)
-        elif was_superseded(person, new.value):
-            value = f"{new.value:.15g}"
-            yield in_cell(new.row, file.headings[VALUE], value, retracted_mistake(person))
+            yield in_cell(outcome.row, file.headings[ID], person.id, duplicate)
+        elif was_superseded(person, outcome.value):
+            value = f"{outcome.value:.15g}"
+            yield in_cell(outcome.row, file.headings[VALUE], value, retracted_mistake(person))

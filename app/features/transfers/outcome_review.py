@@ -14,32 +14,35 @@ from app.formats.trial_files.outcomes import OutcomeEntry, OutcomeFile, Reconcil
 from app.stats.design.record import ParticipantStatus
 from app.trial.person import Person
 
-_TO_CHECK: dict[ParticipantStatus, str] = {
+# A new outcome of someone with one of these statuses gets a notice, with these words in it.
+_STATUSES_TO_CHECK: dict[ParticipantStatus, str] = {
     "withdrawn": "have withdrawn",
     "lost_to_follow_up": "are lost to follow-up",
     "randomized_in_error": "were randomized in error",
 }
 
 
-def review_rows(file: OutcomeFile, found: Reconciled[Person]) -> list[OutcomeRow]:
-    changed: dict[int, RowResult] = {new.row: "new" for new in found.new}
-    for dated in found.newly_dated:
-        changed[dated.row] = "date_added"
-    by_interest = get_args(RowResult)
+def review_rows(file: OutcomeFile, reconciled: Reconciled[Person]) -> list[OutcomeRow]:
+    """Give the rows to show, in the file's order. Those that change something are chosen first."""
+    change_by_row: dict[int, RowResult] = {outcome.row: "new" for outcome in reconciled.new}
+    for outcome in reconciled.newly_dated:
+        change_by_row[outcome.row] = "date_added"
+    results_by_priority = get_args(RowResult)
 
     def result_of(entry: OutcomeEntry) -> RowResult:
-        return changed.get(entry.row, "skipped" if entry.value is None else "unchanged")
+        return change_by_row.get(entry.row, "skipped" if entry.value is None else "unchanged")
 
-    shown = nsmallest(
-        MAX_ROWS_SHOWN,
-        zip(file.entries, found.people, strict=True),
-        key=lambda pair: by_interest.index(result_of(pair[0])),
-    )
-    rows = [_row(entry, person, result_of(entry)) for entry, person in shown]
+    def priority(entry_and_person: tuple[OutcomeEntry, Person | None]) -> int:
+        entry, _ = entry_and_person
+        return results_by_priority.index(result_of(entry))
+
+    entries_and_people = zip(file.entries, reconciled.people, strict=True)
+    shown = nsmallest(MAX_ROWS_SHOWN, entries_and_people, key=priority)
+    rows = [_describe_row(entry, person, result_of(entry)) for entry, person in shown]
     return sorted(rows, key=lambda row: row.row)
 
 
-def _row(entry: OutcomeEntry, person: Person | None, result: RowResult) -> OutcomeRow:
+def _describe_row(entry: OutcomeEntry, person: Person | None, result: RowResult) -> OutcomeRow:
     day = entry.observed.day if entry.observed else None
     return OutcomeRow(
         row=entry.row,
@@ -52,19 +55,23 @@ def _row(entry: OutcomeEntry, person: Person | None, result: RowResult) -> Outco
     )
 
 
-def review_notices(found: Reconciled[Person]) -> Iterator[str]:
-    for status, words in _TO_CHECK.items():
-        if ids := [new.person.id for new in found.new if new.person.status == status]:
+def review_notices(reconciled: Reconciled[Person]) -> Iterator[str]:
+    """Point out what is allowed, but may be a slip: an unlikely participant or a future date."""
+    for status, description in _STATUSES_TO_CHECK.items():
+        ids = [outcome.person.id for outcome in reconciled.new if outcome.person.status == status]
+        if ids:
             yield (
-                f"New outcomes of participants who {words}: {choices(ids)}. Check the ids, and "
-                "that their data may be used."
+                f"New outcomes of participants who {description}: {choices(ids)}. Check the ids, "
+                "and that their data may be used."
             )
     now = clock.now()
-    if ahead := sum(_is_ahead(new.observed, now) for new in (*found.new, *found.newly_dated)):
-        yield f"Outcomes dated in the future: {ahead:,}. Check the year and the order."
+    changed = reconciled.new + reconciled.newly_dated
+    future_count = sum(_is_in_the_future(outcome.observed, now) for outcome in changed)
+    if future_count:
+        yield f"Outcomes dated in the future: {future_count:,}. Check the year and the order."
 
 
-def _is_ahead(observed: datetime | date | None, now: datetime) -> bool:
+def _is_in_the_future(observed: datetime | date | None, now: datetime) -> bool:
     if observed is None:
         return False
     if isinstance(observed, datetime):

@@ -1,3 +1,5 @@
+"""The routes that upload outcomes or a whole trial, and download participants or the trail."""
+
 import json
 from typing import Annotated
 
@@ -68,7 +70,8 @@ def import_trial(
         protocol = Protocol.checked(parse_json(trial.encode()), AMENDED)
     except errors.InvalidInput as error:
         raise errors.InvalidInput(mistake.under("trial") for mistake in error.mistakes) from error
-    return created(*trial_import.import_trial(context, protocol, file.file.read(), options))
+    result, is_new = trial_import.import_trial(context, protocol, file.file.read(), options)
+    return created(result, is_new)
 
 
 @filing(
@@ -79,9 +82,8 @@ def import_trial(
 )
 def export_csv(context: OnTrial) -> Response:
     """A row for each participant at your sites, with the columns that your key may see."""
-    return download(
-        exports.export_participants(context, "csv"), "text/csv", f"{context.trial_id}.csv"
-    )
+    file = exports.export_participants(context, "csv")
+    return download(file, "text/csv", f"{context.trial_id}.csv")
 
 
 @filing(
@@ -92,9 +94,8 @@ def export_csv(context: OnTrial) -> Response:
 )
 def export_xlsx(context: OnTrial) -> Response:
     """The same rows. Use this one in Excel, which drops the leading zeros of ids in a CSV file."""
-    return download(
-        exports.export_participants(context, "xlsx"), XLSX_TYPE, f"{context.trial_id}.xlsx"
-    )
+    file = exports.export_participants(context, "xlsx")
+    return download(file, XLSX_TYPE, f"{context.trial_id}.xlsx")
 
 
 @filing(

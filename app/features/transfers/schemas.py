@@ -1,3 +1,5 @@
+"""The options of an upload of outcomes or of a whole trial, and the reply to each."""
+
 from datetime import date, datetime
 from typing import Literal
 
@@ -11,6 +13,7 @@ from app.formats.trial_files.table.unread_columns import ColumnsUsed
 from app.stats.design.record import ParticipantStatus
 
 MAX_ROWS_SHOWN = 1_000
+# The order matters: of a long file, the rows with the earlier results are shown first.
 RowResult = Literal["new", "date_added", "skipped", "unchanged"]
 
 _DRY_RUN = "Check the file and show what would happen, but store nothing."

@@ -1,7 +1,7 @@
-"""A trial that is under way elsewhere, taken into a new trial that carries on live."""
+"""Importing a trial that is under way elsewhere, as a new trial that carries on live."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
@@ -15,8 +15,7 @@ from app.features.transfers.import_checks import (
 )
 from app.features.transfers.import_history import ImportedHistory
 from app.features.transfers.schemas import TrialImport, TrialImportOptions
-from app.features.trials.schemas import Trial
-from app.features.trials.service import get
+from app.features.trials import service as trials_service
 from app.formats.cells.mistakes import row_list
 from app.formats.trial_files.far_outcomes import far_row_notices
 from app.formats.trial_files.participants import ParticipantFile, read_participants
@@ -26,69 +25,86 @@ from app.storage.ledger.creation import already_created, create_trial, creation_
 from app.trial.protocol import Protocol
 from app.trial.trail.chain import digest
 
-_SOURCE = "import"
+# The name of the trial's document that says what it was imported from.
+_SOURCE_DOCUMENT = "import"
+
+
+@dataclass(frozen=True)
+class _Upload:
+    protocol: Protocol
+    file: ParticipantFile
+    file_hash: str
+    source: str
+    """The file's hash and the options that it was read with, by which a retry is recognised."""
 
 
 def import_trial(
     context: RequestContext, protocol: Protocol, data: bytes, options: TrialImportOptions
 ) -> tuple[TrialImport, bool]:
-    at_trial = context.trial(protocol.id)
+    """Give the result, and whether a trial was created. A retry or a dry run creates none."""
+    trial_context = context.trial(protocol.id)
     file = read_participants(
         data, protocol.design, options, need_ids=True, now=clock.now(), sites=protocol.sites
     )
-    stage = options.stage or stage_reached(protocol, file)
-    refuse_mistakes(import_mistakes(protocol, file, stage))
+    open_stage = options.stage or stage_reached(protocol, file)
+    refuse_mistakes(import_mistakes(protocol, file, open_stage))
     file_hash = digest(data)
     source = f"{file_hash} {options.model_dump_json(exclude={'dry_run'})}"
+    upload = _Upload(protocol, file, file_hash, source)
 
     with context.database.read() as connection:
-        is_new = not _was_imported(connection, at_trial, protocol, source)
-    if is_new and not options.dry_run:
-        # Its interims can take a minute, so it is built where it holds nobody up, and then copied.
-        with scratch_database() as scratch, scratch.write() as built:
-            ledger = create_trial(built, context.caller, protocol)
-            reason = f"Imported from the file with SHA-256 {file_hash}."
-            ImportedHistory(ledger, file, reason).run_until(stage)
-            ledger.add_document(_SOURCE, source)
-            ledger.flush()
-            store = partial(_store, built, at_trial, protocol, source)
-            is_new = context.database.right_of_way.giving_way(store)
+        is_retry = _was_imported(connection, trial_context, upload)
+    was_created = False
+    if not is_retry and not options.dry_run:
+        was_created = _build_and_store(trial_context, upload, open_stage)
 
-    notices = [*file.notices, *_notices(protocol, file)]
-    if protocol.design.outcome.kind.has_scale:
-        notices += far_row_notices({x.row: x.value for x in file.rows if x.value is not None})
-    trial: Trial | None = None if options.dry_run else get(at_trial)
+    notices = list(_notices(protocol, file))
+    trial = None if options.dry_run else trials_service.get(trial_context)
     result = TrialImport(
         participants=len(file.rows),
         outcomes=sum(row.value is not None for row in file.rows),
-        stage=trial.stage if trial else stage,
+        stage=trial.stage if trial else open_stage,
         dry_run=options.dry_run,
         notices=notices,
         columns=file.columns,
         trial=trial,
     )
-    return result, is_new and not options.dry_run
+    return result, was_created
 
 
-def _store(built: Connection, context: TrialContext, protocol: Protocol, source: str) -> bool:
-    with context.database.write_exclusively(creation_lock(protocol)) as connection:
-        if is_new := not _was_imported(connection, context, protocol, source):
-            copy_trial(built, connection, fold(protocol.id))
-        return is_new
+def _build_and_store(context: TrialContext, upload: _Upload, open_stage: int) -> bool:
+    """Create the trial, and say whether it was stored. The same upload may have got in first.
+
+    Its interims can take a minute, so it is built where it holds nobody up, and then copied.
+    """
+    with scratch_database() as database, database.write() as scratch:
+        ledger = create_trial(scratch, context.caller, upload.protocol)
+        reason = f"Imported from the file with SHA-256 {upload.file_hash}."
+        ImportedHistory(ledger, upload.file, reason).run_until(open_stage)
+        ledger.add_document(_SOURCE_DOCUMENT, upload.source)
+        ledger.flush()
+        return context.database.right_of_way.giving_way(lambda: _store(scratch, context, upload))
 
 
-def _was_imported(
-    connection: Connection, context: TrialContext, protocol: Protocol, source: str
-) -> bool:
-    """Any other trial under its id is refused."""
-    if not already_created(connection, protocol):
+def _store(scratch: Connection, context: TrialContext, upload: _Upload) -> bool:
+    with context.database.write_exclusively(creation_lock(upload.protocol)) as connection:
+        if _was_imported(connection, context, upload):
+            return False
+        copy_trial(scratch, connection, fold(upload.protocol.id))
+        return True
+
+
+def _was_imported(connection: Connection, context: TrialContext, upload: _Upload) -> bool:
+    """Say whether this very upload is stored already. Any other trial under its id is refused."""
+    if not already_created(connection, upload.protocol):
         return False
-    if context.view(connection).document(_SOURCE) != source:
-        raise exists(protocol)
+    if context.view(connection).document(_SOURCE_DOCUMENT) != upload.source:
+        raise exists(upload.protocol)
     return True
 
 
 def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
+    yield from file.notices
     if not protocol.sites and any(row.site for row in file.rows):
         yield "The trial lists no sites, so the file's are not kept."
     if rows := [mistake.row or 0 for mistake in site_stratum_mistakes(protocol, file)]:
@@ -96,10 +112,14 @@ def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
             f"Rows of people who were randomized in another site's stratum: {row_list(rows)}. They "
             "are kept as they are. If the site is what is wrong, change it."
         )
-    if (stopped_at := file.progress.stopped_at) is not None:
+    stopped_at = file.progress.stopped_at
+    if stopped_at is not None:
         yield (
             f"By the column 'stopped_at', enrolment was stopped in stage {stopped_at + 1}, so the "
             "trial enrols nobody more."
         )
     elif file.paused:
         yield "By the column 'paused', enrolment was paused. It stays so until you resume it."
+    if protocol.design.outcome.kind.has_scale:
+        value_by_row = {row.row: row.value for row in file.rows if row.value is not None}
+        yield from far_row_notices(value_by_row)
