@@ -1,3 +1,5 @@
+"""The routes that amend a running trial's protocol, and list its amendments."""
+
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -30,7 +32,8 @@ def amend_trial(
 
     It cannot be taken back, so try it with `dry_run` first, and read the answer's `notes`.
     """
-    return created(*service.amend(context, request, dry_run=options.dry_run))
+    result, is_new = service.amend(context, request, dry_run=options.dry_run)
+    return created(result, is_new)
 
 
 @amending("GET /v1/trials/{trial}/amendments", "List the amendments", Permission.READ_TRIAL)

@@ -1,3 +1,5 @@
+"""The request for an amendment, and the reply to it."""
+
 from collections.abc import Iterator
 from typing import Annotated
 
@@ -47,8 +49,10 @@ class AmendmentRequest(RequestWithReason):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        if isinstance(added := raw.get("add_levels"), dict):
-            yield from (Mistake(("add_levels",), mistake.detail) for mistake in repeats(added))
+        add_levels = raw.get("add_levels")
+        if isinstance(add_levels, dict):
+            for mistake in repeats(add_levels):
+                yield Mistake(("add_levels",), mistake.detail)
 
 
 class AmendmentOptions(Input):

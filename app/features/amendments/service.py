@@ -1,3 +1,7 @@
+"""Making and listing amendments. What an amendment may change is checked in `app.trial`."""
+
+from collections.abc import Iterable
+
 from app.common.errors import AmendmentExists, Mistake
 from app.common.paging import Page, Paging
 from app.common.requests.text import fold
@@ -16,55 +20,87 @@ from app.trial.state import TrialState
 def amend(
     context: TrialContext, request: AmendmentRequest, *, dry_run: bool
 ) -> tuple[AmendmentResult, bool]:
+    """Give the result, and whether an amendment was stored. A retry or a dry run stores none."""
     with context.dry_run(dry_run).change() as ledger:
-        state, terms = ledger.state, _terms(ledger.state, request)
-        if is_new := (stored := state.amendment(request.id)) is None:
-            read = results_were_read(ledger)
-            ledger.apply(TrialAmended(request.id, terms, read, reason=request.reason))
+        state = ledger.state
+        terms = _terms(state, request)
+        stored = state.amendment(request.id)
+        if stored is None:
+            results_read = results_were_read(ledger)
+            ledger.apply(TrialAmended(request.id, terms, results_read, reason=request.reason))
             if terms.drop_arm:
                 ledger.apply(StageClosed("amendment", ledger.now))
-        elif _content(stored, stored.reason) != _content(terms, request.reason):
+        elif _comparable(stored, stored.reason) != _comparable(terms, request.reason):
             detail = f"An amendment {stored.id!r} exists, with other content. Choose another id."
             raise AmendmentExists(detail, [Mistake(("id",), detail)])
-        [found] = (x for x in described_amendments(state) if fold(x.id) == fold(request.id))
+
+        [amendment] = [
+            described
+            for described in described_amendments(state)
+            if fold(described.id) == fold(request.id)
+        ]
         result = AmendmentResult(
-            **dict(found),
+            **dict(amendment),
             dry_run=dry_run,
             design=shown_design(state, context.caller),
             status=state.status,
-            notes=consequences(state, found),
+            notes=consequences(state, amendment),
         )
-    return result, is_new and not dry_run
+    was_created = stored is None and not dry_run
+    return result, was_created
 
 
 def list_amendments(context: TrialContext, paging: Paging) -> Page[DescribedAmendment]:
-    [after] = paging.numbers(0)
+    """List the amendments, oldest first. The cursor is how many have been listed so far."""
+    [listed_so_far] = paging.numbers(0)
     with context.read() as view:
-        rows = list(enumerate(described_amendments(view.state), 1))[after:]
-    return paging.page(rows, lambda row: row[1], lambda row: row[0])
-
-
-def _terms(state: TrialState, request: AmendmentRequest) -> AmendmentTerms:
-    """A name that the design lacks is left as it is, to be refused by the checks."""
-    design, stages = state.design, request.stages
-    variables = {fold(name): name for name in (*design.baseline, *design.factors)}
-    arms = {fold(name): name for name in design.arms}
-    if stages and (added := stages[len(design.stages) :]) and all(added):
-        # Follow-up stages that have closed keep their numbers, as stages that enrolled nobody.
-        closed = [0] * (state.stage - 1 - len(design.stages))
-        stages = [*stages[: len(design.stages)], *closed, *added]
-    return AmendmentTerms(
-        stages=stages,
-        follow_up_stages=request.follow_up_stages,
-        stage_ends=request.stage_ends,
-        add_levels={
-            variables.get(fold(name), name): levels
-            for name, levels in (request.add_levels or {}).items()
-        },
-        drop_arm=request.drop_arm and arms.get(fold(request.drop_arm), request.drop_arm),
+        amendments = list(described_amendments(view.state))
+    return paging.page(
+        range(listed_so_far, len(amendments)),
+        show=lambda position: amendments[position],
+        cursor=lambda position: position + 1,
     )
 
 
-def _content(terms: AmendmentTerms, reason: str) -> dict[str, object]:
+def _terms(state: TrialState, request: AmendmentRequest) -> AmendmentTerms:
+    """Give what the request changes, with each name spelt as the design spells it."""
+    design = state.design
+    variable_names = [*design.baseline, *design.factors]
+    add_levels = {
+        _as_spelt_among(variable_names, name): levels
+        for name, levels in (request.add_levels or {}).items()
+    }
+    return AmendmentTerms(
+        stages=_stage_sizes(state, request.stages) if request.stages else None,
+        follow_up_stages=request.follow_up_stages,
+        stage_ends=request.stage_ends,
+        add_levels=add_levels,
+        drop_arm=_as_spelt_among(design.arms, request.drop_arm) if request.drop_arm else None,
+    )
+
+
+def _as_spelt_among(known_names: Iterable[str], name: str) -> str:
+    """Give the known name that matches. An unknown name is left as it is, to be refused later."""
+    by_folded_name = {fold(known): known for known in known_names}
+    return by_folded_name.get(fold(name), name)
+
+
+def _stage_sizes(state: TrialState, requested: list[int]) -> list[int]:
+    """Give the requested sizes, with a 0 for each closed follow-up stage before any new stage.
+
+    Follow-up stages that have closed keep their numbers, as stages that enrolled nobody.
+    """
+    enrolling_stages = len(state.design.stages)
+    added = requested[enrolling_stages:]
+    # A request with a 0 among its new stages has put them in itself.
+    if not added or 0 in added:
+        return requested
+    closed_follow_up_stages = max(state.stage - 1 - enrolling_stages, 0)
+    return requested[:enrolling_stages] + [0] * closed_follow_up_stages + added
+
+
+def _comparable(terms: AmendmentTerms, reason: str) -> dict[str, object]:
+    """Give what a retry must repeat. Stages of size 0 are left out, as `_stage_sizes` adds them."""
     fields = terms.model_dump(include=set(AmendmentTerms.model_fields))
-    return fields | {"stages": [size for size in terms.stages or () if size], "reason": reason}
+    sizes = [size for size in terms.stages or () if size]
+    return fields | {"stages": sizes, "reason": reason}
