@@ -1,4 +1,4 @@
-"""The oracle as a document."""
+"""The reply that describes an oracle: the plan that would be best if the scenario were known."""
 
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
@@ -7,14 +7,21 @@ from app.stats.results.schemas import OracleResult, StratumPlan, planned_stages
 
 
 def describe_oracle(design: Design, oracle: Oracle) -> OracleResult:
-    conditions = [(oracle.out_of_reach, notes.OUT_OF_REACH), (oracle.unsolved, notes.UNSOLVED)]
+    # The plan is (stage, arm, stratum).
+    plan_by_stratum = oracle.plan.transpose(2, 0, 1)
+    strata = [
+        StratumPlan(covariates=covariates, plan=planned_stages(design, 1, plan))
+        for covariates, plan in zip(design.strata, plan_by_stratum, strict=True)
+    ]
+    oracle_notes = []
+    if oracle.out_of_reach:
+        oracle_notes.append(notes.OUT_OF_REACH)
+    if oracle.unsolved:
+        oracle_notes.append(notes.UNSOLVED)
     return OracleResult(
         variance=oracle.variance,
         bound=oracle.bound,
         failure_rate=oracle.failure_rate,
-        strata=[
-            StratumPlan(covariates=covariates, plan=planned_stages(design, 1, plan))
-            for covariates, plan in zip(design.strata, oracle.plan.transpose(2, 0, 1), strict=True)
-        ],
-        notes=[note for applies, note in conditions if applies],
+        strata=strata,
+        notes=oracle_notes,
     )

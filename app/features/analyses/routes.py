@@ -1,3 +1,5 @@
+"""The routes that analyse a design, records or a scenario, with no stored trial."""
+
 from app.common import examples
 from app.common.permissions import Permission
 from app.features.analyses import service
@@ -15,12 +17,12 @@ from app.web.routing import Routes
 
 analysing = Routes("Analyse without a trial", "For statisticians. Nothing sent here is stored.")
 
-_VALUES = {"usual_care": (0.4, 3.1, 5.6), "cash": (2.2, 2.5, 2.9)}
+_EXAMPLE_OUTCOMES = {"usual_care": (0.4, 3.1, 5.6), "cash": (2.2, 2.5, 2.9)}
 _EXAMPLE = {
     "design": examples.DESIGN,
     "records": [
         {"covariates": {"sex": "F"}, "arm": arm, "stage": 1, "value": value, "delay": 0}
-        for arm, values in _VALUES.items()
+        for arm, values in _EXAMPLE_OUTCOMES.items()
         for value in values
     ],
 }

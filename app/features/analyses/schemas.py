@@ -1,3 +1,5 @@
+"""The requests for analyses with no stored trial, and the replies that only they give."""
+
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Literal
@@ -34,10 +36,13 @@ class Record(Observation):
     )
 
     def chances(self, design: Design) -> Chances | None:
+        """Give each arm's probability in the design's order, if the record states them."""
         if self.probabilities:
             by_arm = {design.arm_number(arm): chance for arm, chance in self.probabilities.items()}
             return tuple(by_arm.get(arm, 0.0) for arm in range(len(design.arms)))
-        return None if self.probability is None else (1 - self.probability, self.probability)
+        if self.probability is None:
+            return None
+        return (1 - self.probability, self.probability)
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         yield from self.name_mistakes(design)
@@ -46,14 +51,19 @@ class Record(Observation):
             yield from design.late_arm_mistakes(design.arm_number(self.arm), self.stage)
         if self.stage > len(design.stages):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
+        yield from self._probability_mistakes(design)
+
+    def _probability_mistakes(self, design: Design) -> Iterator[Mistake]:
         if self.probability is not None and (self.probabilities or len(design.arms) > 2):
             yield Mistake(("probability",), "Give each arm's in `probabilities`, and remove this.")
-        if (given := self.probabilities) is not None:
-            arms = [design.arms[arm] for arm in design.open_arms(self.stage)]
-            same_arms = sorted(map(fold, given)) == sorted(map(fold, arms))
-            if not same_arms or abs(sum(given.values()) - 1) > SUM_ROUNDING:
-                detail = f"Give one for each of {choices(arms)}, adding up to 1."
-                yield Mistake(("probabilities",), detail)
+        if self.probabilities is None:
+            return
+        open_arms = [design.arms[arm] for arm in design.open_arms(self.stage)]
+        same_arms = sorted(map(fold, self.probabilities)) == sorted(map(fold, open_arms))
+        total = sum(self.probabilities.values())
+        if not same_arms or abs(total - 1) > SUM_ROUNDING:
+            detail = f"Give one for each of {choices(open_arms)}, adding up to 1."
+            yield Mistake(("probabilities",), detail)
 
 
 class RecordsRequest(Input):
@@ -113,10 +123,11 @@ class BoundariesRequest(Input):
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         shares = peek_list(raw, "information")
-        for position, (before, share) in enumerate(pairwise(shares), 1):
-            if not (isinstance(before, int | float) and isinstance(share, int | float)):
+        for position, (previous, share) in enumerate(pairwise(shares), 1):
+            # The request is not validated yet. What is no number gets a mistake of its own.
+            if not (isinstance(previous, int | float) and isinstance(share, int | float)):
                 continue
-            if share < before:
+            if share < previous:
                 yield Mistake(
                     ("information", position),
                     "This is less than the look before. Give the looks in order, each with all "

@@ -1,0 +1,102 @@
+"""Checking the records of a request, and turning them into the arrays that a method takes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.common.limits import SAME_PROBABILITY
+from app.features.analyses.schemas import InterimRequest, Record, RecordsRequest
+from app.stats.arrays import Chances, Floats
+from app.stats.core.tally import Records, shares_assigned, tally_records
+from app.stats.design.covariates import SiteNumbers
+
+
+def checked_records(request: RecordsRequest, sites: SiteNumbers) -> Records:
+    """Give the request's records, or refuse their mistakes. Each site is added to `sites`."""
+    design = request.design
+    if request.stopped_at is not None:
+        check_closed_stages(request, "stopped_at", request.stopped_at)
+    refuse_mistakes(_record_mistakes(request))
+    profiles = [record.profile(design, sites) for record in request.records]
+    if detail := design.baseline_size_mistake(len(sites)):
+        raise InvalidInput([Mistake(("records",), detail)])
+    rows = [
+        (record.stage, design.arm_number(record.arm), profile.stratum, record.value, record.delay)
+        for record, profile in zip(request.records, profiles, strict=True)
+    ]
+    return Records.from_rows(rows, [profile.baseline for profile in profiles])
+
+
+def _record_mistakes(request: RecordsRequest) -> Iterator[Mistake]:
+    for position, record in enumerate(request.records):
+        for mistake in record.mistakes(request.design):
+            yield mistake.under("records", position)
+
+
+def check_closed_stages(
+    request: RecordsRequest, field: str, stages_closed: int, *, at_least: int = 0
+) -> None:
+    """Refuse the request's `field` if its number of closed stages does not fit the records."""
+    # People may have joined the stage that was then open, but no later one.
+    latest_stage = max((record.stage for record in request.records), default=1)
+    fewest = max(at_least, latest_stage - 1)
+    if not fewest <= stages_closed <= request.design.horizon:
+        detail = f"With these records, give a stage from {fewest} to {request.design.horizon}."
+        raise InvalidInput([Mistake((field,), detail)])
+
+
+def past_probabilities(request: InterimRequest, records: Records) -> Floats:
+    """Give the probabilities that the stages so far ran with. It is (stage, arm, stratum, batch).
+
+    They are as the records state them. Where none does, the arms' shares stand in, or equal
+    probabilities if nobody was enrolled.
+    """
+    design = request.design
+    enrolled = tally_records(design, replace(records, baseline=None), request.stage).enrolled
+    probabilities = np.array([shares_assigned(counts) for counts in enrolled[: len(design.stages)]])
+    for (stage, stratum), chances in _stated_probabilities(request, records).items():
+        probabilities[stage - 1, :, stratum, 0] = chances
+    return probabilities
+
+
+def _stated_probabilities(
+    request: InterimRequest, records: Records
+) -> dict[tuple[int, int], Chances]:
+    """Give the probabilities that records state, by stage and stratum. Refuse any that disagree."""
+    stated: dict[tuple[int, int], Chances] = {}
+
+    def gather_and_compare() -> Iterator[Mistake]:
+        for position, record in enumerate(request.records):
+            if record.stage > request.stage:
+                continue
+            chances = record.chances(request.design)
+            if chances is None:
+                continue
+            first = stated.setdefault((record.stage, records.stratum[position]), chances)
+            if chances != first and _largest_gap(first, chances) > SAME_PROBABILITY:
+                yield _disagreement(record, first).under("records", position)
+
+    refuse_mistakes(gather_and_compare())
+    return stated
+
+
+def _largest_gap(first: Chances, second: Chances) -> float:
+    return max(abs(one - other) for one, other in zip(first, second, strict=False))
+
+
+def _disagreement(record: Record, earlier: Chances) -> Mistake:
+    """Word the mistake in the form that this record uses: each arm's, or the treatment's alone."""
+    if record.probabilities:
+        field = "probabilities"
+        quoted = earlier
+    else:
+        field = "probability"
+        quoted = earlier[1:]
+    numbers = ", ".join(f"{chance:.15g}" for chance in quoted)
+    return Mistake(
+        (field,),
+        f"An earlier record of this stage and stratum has {numbers}. Give the stage's "
+        "probability of treatment, the same whichever arm was drawn.",
+    )
