@@ -34,11 +34,11 @@ from app.features.trials.routes import ending, setting_up
 from app.storage.db.engine import Database
 from app.web.guard import KeyLookups
 from app.web.health import monitoring, probes
-from app.web.observing import Observer
-from app.web.prefix import UnderPrefix
+from app.web.observing import ObservingMiddleware
+from app.web.prefix import PathPrefixMiddleware
 from app.web.problems import handle_problems
 from app.web.swagger import INTRODUCTION, add_swagger, complete_document
-from app.web.traffic import BadKeys, ConcurrencyLimits
+from app.web.traffic import BadKeyCounter, ConcurrencyLimits
 
 # The API's documentation lists them in this order, which is that of a trial's life.
 _ROUTE_GROUPS = (
@@ -86,10 +86,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.settings = settings
     app.state.concurrency = ConcurrencyLimits()
-    app.state.bad_keys = BadKeys()
-    app.add_middleware(Observer)
+    app.state.bad_keys = BadKeyCounter()
+    app.add_middleware(ObservingMiddleware)
     if settings.path_prefix:
-        app.add_middleware(UnderPrefix, settings.path_prefix)
+        app.add_middleware(PathPrefixMiddleware, settings.path_prefix)
     handle_problems(app)
     _add_routes(app)
     add_swagger(app)

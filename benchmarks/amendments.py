@@ -21,7 +21,7 @@ from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import run_trials
-from app.stats.simulation.summary import without_looks
+from app.stats.simulation.summary import report_without_looks
 from benchmarks.targets import Figure, Row, finish, print_table
 
 Choice = Callable[[Floats], Integers]
@@ -85,7 +85,7 @@ def _chosen_trials(
 
     rng, population = np.random.default_rng(seed), Population.of(design, scenario)
     tally = run_trials(rng, design, population, _BATCH, lambda: None, watch).tally
-    reported = without_looks(design, method.analyse(design, tally))
+    reported = report_without_looks(design, method.analyse(design, tally))
     lower, upper, own, estimate = (
         x.reshape(-1, _BATCH)
         for x in (*reported.simultaneous, reported.limits[0], reported.estimate)

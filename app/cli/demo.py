@@ -158,13 +158,13 @@ def _enrol(
 
 
 def _show_plan(interim: dict[str, Any]) -> None:
-    from app.stats.design.strata import describe
+    from app.stats.design.strata import describe_stratum
 
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True)
     for stratum in interim["strata"]:
         if stratum["probabilities"]:
-            table.add_row(f"  {describe(stratum['covariates'])}", stratum["reason"])
+            table.add_row(f"  {describe_stratum(stratum['covariates'])}", stratum["reason"])
     results.print(table)
 
 

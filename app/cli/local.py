@@ -19,18 +19,18 @@ def database_errors(what_to_check: str = "LAGWISE_DATABASE_URL") -> Iterator[Non
 
     An operator needs those words, although a client of the API is not given them.
     """
-    from app.storage.db.faults import own_words
+    from app.storage.db.faults import database_message
 
     with plain_errors():
         try:
             yield
         except DatabaseUnavailable as error:
             raise CannotStart(
-                f"The database cannot be used ({own_words(error)}). Check {what_to_check}."
+                f"The database cannot be used ({database_message(error)}). Check {what_to_check}."
             ) from error
         except DatabaseRejected as error:
             raise CannotStart(
-                f"The database rejected this command ({own_words(error)}). Repeating it will not "
+                f"The database rejected this command ({database_message(error)}). Repeating it will not "
                 f"help. Check {what_to_check}, the user's rights and any change to the schema."
             ) from error
 

@@ -11,7 +11,7 @@ from app.common.wording import ABSENT, digits_to_tell_apart, p_figure, percent, 
 from app.formats.documents.findings import headline_warnings, limit_digits, non_inferiority_sentence
 from app.formats.documents.forecast_thresholds import can_project
 from app.stats.design.design import Design
-from app.stats.design.strata import describe
+from app.stats.design.strata import describe_stratum
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
 
@@ -39,7 +39,7 @@ def print_interim(design: Design, interim: Interim) -> None:
         )
     _print_notes(interim.notes)
     for stratum in interim.strata:
-        _print_notes(stratum.notes, heading=f"Note on {describe(stratum.covariates)}")
+        _print_notes(stratum.notes, heading=f"Note on {describe_stratum(stratum.covariates)}")
 
 
 def print_report(design: Design, report: Report, headline: str) -> None:
@@ -65,7 +65,7 @@ def _interim_arms_table(design: Design, interim: Interim) -> Table:
             arm = stratum.arms[name]
             is_first_row = name == design.arms[0]
             cells = [
-                describe(stratum.covariates) if is_first_row else "",
+                describe_stratum(stratum.covariates) if is_first_row else "",
                 name,
                 f"{arm.enrolled:,}",
                 f"{arm.observed:,}",
@@ -84,7 +84,7 @@ def _final_arms_table(design: Design, report: Report) -> Table:
             arm = stratum.arms[name]
             is_first_row = name == design.arms[0]
             cells = [
-                describe(stratum.covariates) if is_first_row else "",
+                describe_stratum(stratum.covariates) if is_first_row else "",
                 name,
                 f"{arm.enrolled:,}",
                 f"{arm.observed:,}",
@@ -110,7 +110,7 @@ def _effects_table(report: Report, comparison: int) -> Table:
     table = _new_table(["Stratum"], ["Estimate", "SE", interval_heading, "p"])
     if len(report.strata) > 1:
         for stratum in report.strata:
-            label = describe(stratum.covariates)
+            label = describe_stratum(stratum.covariates)
             table.add_row(*_effect_row(label, stratum.effects[comparison], report.alpha))
     overall = report.effects[comparison]
     table.add_row(*_effect_row("Overall", overall, report.alpha), style="bold")

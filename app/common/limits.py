@@ -48,6 +48,6 @@ MAX_WAITING_SIMULATIONS = 100
 # Probabilities of assignment that are given in records or files.
 LEAST_PROBABILITY = 1e-6
 # Their sum may be this far from 1.
-SUM_ROUNDING = 1e-6
+PROBABILITY_SUM_TOLERANCE = 1e-6
 # Two copies of the same probability may be this far apart.
-SAME_PROBABILITY = 1e-9
+SAME_PROBABILITY_TOLERANCE = 1e-9

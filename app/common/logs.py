@@ -15,7 +15,7 @@ _ADD_LEVEL_AND_TIME: list[structlog.typing.Processor] = [
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
-def crash(error: BaseException) -> dict[str, object]:
+def crash_fields(error: BaseException) -> dict[str, object]:
     """Give the log fields that say which kind of error happened, and where.
 
     Its message is left out, as it may quote a trial's data.
@@ -52,9 +52,9 @@ def configure_logs(level: str) -> None:
 def _drop_error_message(
     _logger: object, _level: str, event: structlog.typing.EventDict
 ) -> structlog.typing.EventDict:
-    """Replace an exception that a library logs with the fields that `crash` gives."""
+    """Replace an exception that a library logs with the fields that `crash_fields` gives."""
     exc_info = event.pop("exc_info", None)
     error = exc_info[1] if exc_info else None
     if error:
-        event.update(crash(error))
+        event.update(crash_fields(error))
     return event

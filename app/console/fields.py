@@ -74,7 +74,7 @@ def options_from(names: Iterable[str]) -> dict[str, str]:
     return {name: name for name in names}
 
 
-def values_of(fields: Sequence[Field], answers: Mapping[str, str]) -> Values:
+def parse_answers(fields: Sequence[Field], answers: Mapping[str, str]) -> Values:
     """Parse a form's answers, and refuse all their mistakes at once. A blank gives None."""
     values: Values = {}
     mistakes = []

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from app.console.blocks import Block, text_table
 from app.console.fields import Field, Values, filled_in_under, heading_field
-from app.formats.cells.mistakes import excerpt, with_options_as
+from app.formats.cells.mistakes import excerpt, reword_options
 from app.formats.documents.document import Heading
 from app.formats.trial_files.table.unread_columns import ColumnsUsed, read_as_notice
 
@@ -107,7 +107,7 @@ def without_column_notices(notices: Iterable[str], columns: ColumnsUsed | None) 
 
 def name_options_as_on_form(message: str) -> str:
     """Reword a service's message, so that it calls each option by its label on the form."""
-    reworded = with_options_as(message, _describe_option)
+    reworded = reword_options(message, _describe_option)
     for name, field in OPTION_FIELDS.items():
         reworded = reworded.replace(f"`{name}`", f"“{field.label}”")
     return reworded

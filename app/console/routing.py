@@ -25,7 +25,7 @@ from app.common.errors import (
     TrialNotFound,
 )
 from app.common.limits import MAX_BODY_BYTES, MAX_CONSOLE_UPLOAD_BYTES
-from app.common.logs import crash, log
+from app.common.logs import crash_fields, log
 from app.common.requests.text import fold
 from app.console import cookies
 from app.console.blocks import Actions, Screen, warnings
@@ -34,7 +34,7 @@ from app.console.page_request import PageRequest
 from app.console.rendering import render
 from app.features.access import sessions
 from app.formats.documents.document import Paragraph
-from app.storage.db.faults import fault
+from app.storage.db.faults import fault_for_log
 from app.web.bodies import ReceivedRequest
 from app.web.spooling import spooled_body
 from app.web.traffic import ConcurrencyLimits
@@ -65,7 +65,7 @@ async def serve_page(page_class: type[ConsolePage], http_request: Request) -> Re
     except ClientDisconnect:
         raise
     except Exception as error:
-        log.error("crash", **http_request.state.log, **crash(error))
+        log.error("crash", **http_request.state.log, **crash_fields(error))
         response = _error_page(request, 500, [_CRASHED])
     for name, value in _SECURITY_HEADERS.items():
         response.headers.setdefault(name, value)
@@ -163,7 +163,7 @@ def _redirect_to_sign_in(request: PageRequest, *, was_signed_out: bool) -> Respo
 def _log_refusal(request: PageRequest, refusal: Refusal) -> None:
     request.http.state.log["code"] = refusal.code
     if refusal.__cause__ and isinstance(refusal, DatabaseUnavailable | DatabaseRejected):
-        request.http.state.log["fault"] = fault(refusal)
+        request.http.state.log["fault"] = fault_for_log(refusal)
 
 
 def _explanations(refusal: Refusal) -> list[str]:

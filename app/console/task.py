@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple
 from app.common.errors import Refusal
 from app.console.blocks import Action, Actions, Block, Form, Screen, warning, warnings
 from app.console.drafts import Draft
-from app.console.fields import Field, FormMistake, Values, mistakes_by_field, values_of
+from app.console.fields import Field, FormMistake, Values, mistakes_by_field, parse_answers
 from app.console.page import STALE_FORM, ConsolePage, Reply, back_to_trial_or_start, redirect
 from app.formats.documents.document import Paragraph
 from app.storage.ledger.context import TrialContext
@@ -187,12 +187,12 @@ class FormTask(ConsolePage):
     def _perform_as_reviewed(self) -> Result | Screen | ShownOnce | None:
         """Give None, and do nothing, if the review would now differ from the one that was shown."""
         request = self.request
-        values = values_of(self.fields(), self.draft.answers)
+        values = parse_answers(self.fields(), self.draft.answers)
         review = self.review(values)
         is_as_shown = request.posted[_FINGERPRINT.name] == self._fingerprint(values, review)
         if not (is_as_shown and review.button and request.query("draft")):
             return None
-        values |= values_of(self.confirmation_fields(), request.posted)
+        values |= parse_answers(self.confirmation_fields(), request.posted)
         if not (request.trial_if_read and self.changes_the_trial):
             return self.perform(values)
         # The trial was read before the review was made, so any later entry voids the review.
@@ -294,7 +294,7 @@ class FormTask(ConsolePage):
         """Give the review, or the form again if its answers are refused."""
         fields = self.fields()
         try:
-            values = values_of(fields, self.draft.answers)
+            values = parse_answers(fields, self.draft.answers)
             review = self.review(values)
             fingerprint = self._fingerprint(values, review)
         except Refusal as refusal:

@@ -16,7 +16,7 @@ _BYTE_ORDER_MARKS = [
 ]
 _SAMPLE_BYTES = 4_096
 _END_OF_DOS_FILE = "\x1a"
-WINDOWS = "cp1252"
+WINDOWS_1252 = "cp1252"
 
 
 class NotText(ValueError):
@@ -26,7 +26,7 @@ class NotText(ValueError):
 def decode(data: bytes) -> tuple[str, str]:
     """Give the text, and the encoding that it was in."""
     evident = _evident_encoding(data)
-    candidates = [evident] if evident else ["utf-8", WINDOWS]
+    candidates = [evident] if evident else ["utf-8", WINDOWS_1252]
     bad_line = 1
     for encoding in candidates:
         try:

@@ -9,7 +9,7 @@ from math import prod
 from app.common.clock import stamp
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.limits import MAX_AMENDMENTS, MAX_STRATA
-from app.common.requests.text import choices, fold, repeats
+from app.common.requests.text import choices, fold, repeat_mistakes
 from app.common.wording import counted
 from app.stats.design.combinations import stage_conflicts
 from app.stats.design.design import Design
@@ -57,7 +57,7 @@ def _level_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake
     known_levels = baseline_levels | design.factors
     for name, new_levels in amendment.add_levels.items():
         place = ("add_levels", name)
-        if name == design.variables.site_key:
+        if name == design.variables.site_covariate:
             yield Mistake(place, "Its levels are the trial's sites. Add a site instead.")
         elif name in design.factors and state.stopped_at is not None:
             yield Mistake(place, "Enrolment was stopped for good, so there can be no new strata.")
@@ -77,7 +77,7 @@ def _level_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake
 
 
 def _repeated_level_mistakes(old_levels: list[str], new_levels: list[str]) -> Iterator[Mistake]:
-    yield from repeats(new_levels)
+    yield from repeat_mistakes(new_levels)
     taken = {fold(level) for level in old_levels}
     for position, level in enumerate(new_levels):
         if fold(level) in taken:

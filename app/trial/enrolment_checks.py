@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from app.common.errors import Mistake
-from app.common.requests.id_format import MEANING, example_id, fits
+from app.common.requests.id_format import FORMAT_LEGEND, example_id, fits
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import Name, choices, fold
 from app.stats.core.schemas import Note
@@ -20,11 +20,11 @@ from app.trial.protocol import Protocol
 from app.trial.state import TrialState
 
 # A URL reads these as steps in its path.
-UNADDRESSABLE = (".", "..")
+UNADDRESSABLE_IDS = (".", "..")
 
 
 def _addressable(text: str) -> str:
-    if text in UNADDRESSABLE:
+    if text in UNADDRESSABLE_IDS:
         raise ValueError("An id of one or two dots cannot stand in a URL; choose another.")
     return text
 
@@ -35,9 +35,7 @@ ParticipantId = Annotated[Name, AfterValidator(_addressable)]
 def id_mistakes(protocol: Protocol, participant_id: str) -> Iterator[Mistake]:
     shape = protocol.id_format
     if shape and not fits(participant_id, shape):
-        detail = (
-            f"This trial's ids look like {example_id(shape)}. The format is {shape}: {MEANING}."
-        )
+        detail = f"This trial's ids look like {example_id(shape)}. The format is {shape}: {FORMAT_LEGEND}."
         yield Mistake(("id",), detail)
 
 
@@ -104,11 +102,11 @@ def site_name(state: TrialState, site: str | None) -> str | None:
     return None
 
 
-def site_among(
+def resolve_site(
     state: TrialState, covariates: CovariateValues, site: str | None
 ) -> tuple[str | None, list[Mistake]]:
     """Give the site that is named by itself or as a baseline variable, and any clash of the two."""
-    variable = state.design.variables.site_key
+    variable = state.design.variables.site_covariate
     in_covariates = state.design.covariates.site_in(covariates)
     # A factor's level is checked by `site_factor_mistakes`.
     if variable is None or in_covariates is None:

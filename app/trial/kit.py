@@ -32,14 +32,14 @@ class Kit:
         return self.participant is None
 
     def is_usable(self, today: date) -> bool:
-        return self.status == "in_stock" and lasts(self.expires_on, today)
+        return self.status == "in_stock" and is_in_date(self.expires_on, today)
 
     def give_to(self, participant: str) -> None:
         self.status = "given"
         self.participant = participant
 
 
-def lasts(expires_on: date | None, until: date) -> bool:
+def is_in_date(expires_on: date | None, until: date) -> bool:
     """Say whether a kit with this date of expiry can still be given on the day `until`."""
     return expires_on is None or until <= expires_on
 

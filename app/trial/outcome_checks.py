@@ -42,7 +42,7 @@ def was_superseded(person: Person, value: float) -> bool:
     return any(version.superseded and version.value == value for version in versions)
 
 
-def retracted_mistake(person: Person) -> str:
+def superseded_mistake(person: Person) -> str:
     return (
         f"This outcome of {person.id!r} was corrected or retracted. Take it out; if it is right "
         "after all, send it as a correction, with a reason."
@@ -55,7 +55,7 @@ def is_far_from_others(trial: ReadableTrial, person: Person, value: float) -> bo
     return is_far_outcome(value, trial.people.outcomes_around(person))
 
 
-def far_notices(trial: ReadableTrial, person: Person, value: float) -> Iterator[str]:
+def far_outcome_notices(trial: ReadableTrial, person: Person, value: float) -> Iterator[str]:
     """Warn of an outlier. The others' values are not quoted, since they may be another site's."""
     if is_far_from_others(trial, person, value):
         yield (

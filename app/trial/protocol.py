@@ -9,9 +9,9 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_QUESTIONS, MAX_SITES, MAX_STAGES
-from app.common.requests.id_format import MEANING, has_a_blank
+from app.common.requests.id_format import FORMAT_LEGEND, has_placeholder
 from app.common.requests.model import Input, is_absent, is_empty, peek, peek_list
-from app.common.requests.text import Name, Prose, Slug, repeats
+from app.common.requests.text import Name, Prose, Slug, repeat_mistakes
 from app.common.requests.values import Time
 from app.stats.design.design import Design
 from app.stats.design.timing import RecruitmentRate
@@ -53,7 +53,7 @@ class Protocol(Input):
     id_format: Name | None = Field(
         None,
         exclude_if=is_absent,
-        description=f"The shape of a new participant's id, such as `A-999`: {MEANING}.",
+        description=f"The shape of a new participant's id, such as `A-999`: {FORMAT_LEGEND}.",
     )
     kits: bool = Field(
         False,
@@ -64,15 +64,17 @@ class Protocol(Input):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        for repeat in repeats(peek_list(raw, "sites")):
+        for repeat in repeat_mistakes(peek_list(raw, "sites")):
             yield repeat.under("sites")
         questions = raw.get("eligibility")
         if isinstance(questions, dict):
-            for repeat in repeats(questions):
+            for repeat in repeat_mistakes(questions):
                 yield Mistake(("eligibility",), repeat.detail)
         id_format = raw.get("id_format")
-        if isinstance(id_format, str) and not has_a_blank(id_format):
-            yield Mistake(("id_format",), f"Only one id would fit this. In a format, {MEANING}.")
+        if isinstance(id_format, str) and not has_placeholder(id_format):
+            yield Mistake(
+                ("id_format",), f"Only one id would fit this. In a format, {FORMAT_LEGEND}."
+            )
         if raw.get("stage_close") == "calendar":
             yield from _calendar_conflicts(raw)
         elif raw.get("stage_ends") is not None:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from app import __version__
 from app.common.errors import CannotStart, DatabaseRejected, DatabaseUnavailable
 from app.common.permissions import Permission
-from app.storage.db.faults import fault
+from app.storage.db.faults import fault_for_log
 from app.storage.db.handover import require_open
 from app.storage.db.migrate import require_current_schema
 from app.storage.db.requirements import require_not_read_only
@@ -48,7 +48,7 @@ def readyz(request: Request) -> Health:
             require_not_read_only(connection)
             require_open(connection)
     except (CannotStart, DatabaseRejected) as error:
-        request.state.log["fault"] = fault(error)
+        request.state.log["fault"] = fault_for_log(error)
         raise DatabaseUnavailable(
             "The database has moved, takes no changes, or is not of this release. The service's "
             "log says which."

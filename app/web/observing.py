@@ -9,7 +9,7 @@ from prometheus_client import REGISTRY, CollectorRegistry, Histogram, generate_l
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.common.logs import crash, log
+from app.common.logs import crash_fields, log
 from app.web.problems import problem
 
 _USABLE_REQUEST_ID = re.compile(rb"[\w-]{8,64}")
@@ -38,7 +38,7 @@ def metrics_text() -> bytes:
     return generate_latest(registry)
 
 
-class Observer:
+class ObservingMiddleware:
     """Middleware that sees every request. Code inside it adds to the log line, `state.log`."""
 
     def __init__(self, app: ASGIApp) -> None:
@@ -67,7 +67,7 @@ class Observer:
         except ClientDisconnect:
             status = _CLIENT_LEFT
         except Exception as error:
-            log.error("crash", **log_fields, **crash(error))
+            log.error("crash", **log_fields, **crash_fields(error))
             if status == _NO_REPLY_YET:
                 detail = "Lagwise has a fault. Sending the same request again is safe."
                 response = problem(scope, status=500, code="internal-error", detail=detail)

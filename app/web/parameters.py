@@ -21,7 +21,7 @@ from app.storage.ledger.context import RequestContext, TrialContext
 _CHUNK_BYTES = 2**18
 
 
-def prefilled(description: str, value: object) -> object:
+def prefilled_path(description: str, value: object) -> object:
     """Declare a path parameter that Swagger UI fills in with this value."""
     return Path(description=description, openapi_examples={"example": {"value": value}})
 
@@ -33,7 +33,7 @@ async def _request_context(request: Request) -> RequestContext:
 
 
 async def _trial_context(
-    request: Request, trial: Annotated[Name, prefilled("The trial's id.", examples.TRIAL)]
+    request: Request, trial: Annotated[Name, prefilled_path("The trial's id.", examples.TRIAL)]
 ) -> TrialContext:
     request.state.log["trial"] = trial
     context = await _request_context(request)
@@ -45,7 +45,7 @@ async def _settings(request: Request) -> Settings:
     return settings
 
 
-Configured = Annotated[Settings, Depends(_settings)]
+AppSettings = Annotated[Settings, Depends(_settings)]
 Context = Annotated[RequestContext, Depends(_request_context)]
 OnTrial = Annotated[TrialContext, Depends(_trial_context)]
 Paged = Annotated[Paging, Query()]

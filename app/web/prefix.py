@@ -3,7 +3,7 @@
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 
-class UnderPrefix:
+class PathPrefixMiddleware:
     """Middleware that takes each address with or without the prefix, as probes skip the proxy."""
 
     def __init__(self, app: ASGIApp, prefix: str) -> None:

@@ -13,7 +13,7 @@ from starlette.types import Scope
 
 from app.common.errors import DatabaseRejected, DatabaseUnavailable, InvalidInput, Mistake, Refusal
 from app.common.requests.model import as_mistake, is_absent
-from app.storage.db.faults import fault
+from app.storage.db.faults import fault_for_log
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -120,7 +120,7 @@ def documented(*refusals: type[Refusal]) -> dict[int | str, dict[str, Any]]:
 
 def _refusal_response(request: Request, refusal: Refusal) -> Response:
     if isinstance(refusal, DatabaseUnavailable | DatabaseRejected) and refusal.__cause__:
-        request.state.log["fault"] = fault(refusal)
+        request.state.log["fault"] = fault_for_log(refusal)
     return problem(
         request.scope,
         status=refusal.status,

@@ -31,7 +31,7 @@ class ConcurrencyLimits:
         return semaphore
 
 
-class BadKeys:
+class BadKeyCounter:
     """It counts the unknown keys from each address, a minute at a time."""
 
     def __init__(self) -> None:

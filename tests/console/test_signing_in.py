@@ -211,7 +211,7 @@ def test_a_token_that_is_not_for_this_sign_in_is_refused(signing_key, forged):
         "aud": "lagwise",
         "sub": "1",
         "exp": 2**32,
-        "nonce": attempt._derived("nonce"),
+        "nonce": attempt._derive_from_secret("nonce"),
     }
     algorithm, key = "RS256", signing_key
     if forged == "signature":
@@ -222,7 +222,7 @@ def test_a_token_that_is_not_for_this_sign_in_is_refused(signing_key, forged):
         claims |= forged
     token = jwt.encode({"alg": algorithm}, claims, key)
     with pytest.raises(Unauthorized) if forged else ExitStack():
-        assert attempt._checked(token, KeySet([signing_key]))["sub"] == "1"
+        assert attempt._verify_id_token(token, KeySet([signing_key]))["sub"] == "1"
 
 
 def test_only_the_provider_s_host_and_listed_ones_are_called():
@@ -232,10 +232,12 @@ def test_only_the_provider_s_host_and_listed_ones_are_called():
         "oidc_client_id": "x",
     }
     attempt = OidcLogin(Settings(**given, outbound_hosts="a.example, Keys.example"), "", "")
-    assert [attempt._callable(x) for x in ("https://id.example/t", "https://keys.example/k")]
+    assert [
+        attempt._require_allowed_url(x) for x in ("https://id.example/t", "https://keys.example/k")
+    ]
     for url in "https://other.example/t", "http://id.example/t":
         with pytest.raises(ProviderUnavailable):
-            attempt._callable(url)
+            attempt._require_allowed_url(url)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 from app.common import clock
 from app.common.errors import InvalidInput
-from app.console.fields import Field, values_of
+from app.console.fields import Field, parse_answers
 from tests.support.api import ok
 from tests.support.console import Reader, inspect
 from tests.support.data import ROOT
@@ -198,10 +198,10 @@ def test_a_practice_trial_says_so_on_every_page(sqlite_api):
 def test_numbers_are_read_without_guessing():
     field = [Field("x", "X", "number")]
     read = {"54": 54, "2.4": 2.4, "2,4": 2.4, " -.5 ": -0.5, "\N{MINUS SIGN}3": -3, "1e3": 1000}
-    assert {text: values_of(field, {"x": text})["x"] for text in read} == read
+    assert {text: parse_answers(field, {"x": text})["x"] for text in read} == read
     for text in "", "1,234", "5 kg", "nan", "1_0", "unknown", "1.2.3":
         with pytest.raises(InvalidInput):
-            values_of(field, {"x": text})
+            parse_answers(field, {"x": text})
 
 
 def test_in_a_browser_by_keyboard_through_a_reload_back_and_a_lost_reply(sqlite_api, browser):

@@ -7,7 +7,7 @@ import unicodedata
 _SYMBOL = re.compile(r"\\?.", re.DOTALL)
 _PLACEHOLDER_PATTERNS = {"9": "[0-9]", "A": "[A-Za-z]"}
 _PLACEHOLDER_EXAMPLES = {"9": "0", "A": "X"}
-MEANING = "9 is a digit, A is a letter from A to Z, and anything else stands for itself"
+FORMAT_LEGEND = "9 is a digit, A is a letter from A to Z, and anything else stands for itself"
 
 
 def fits(participant_id: str, id_format: str) -> bool:
@@ -31,6 +31,6 @@ def example_id(id_format: str) -> str:
     return "".join(_PLACEHOLDER_EXAMPLES.get(symbol, symbol[-1]) for symbol in symbols)
 
 
-def has_a_blank(id_format: str) -> bool:
+def has_placeholder(id_format: str) -> bool:
     """Say whether the format has a 9 or an A to fill in, so that more than one id fits it."""
     return any(symbol in _PLACEHOLDER_PATTERNS for symbol in _SYMBOL.findall(id_format))

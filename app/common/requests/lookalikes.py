@@ -41,7 +41,7 @@ def _plain_digit_or_dash(character: str) -> str:
     return "-" if unicodedata.category(character) == "Pd" else character
 
 
-def slips_of(name: str) -> set[str]:
+def mistypings_of(name: str) -> set[str]:
     """Give the plain forms of ids that may be this one, as someone else typed it.
 
     They differ in separators, leading zeros, or a letter for a digit: A-017 beside A17, A 0017 or

@@ -38,7 +38,7 @@ def choices(names: Sequence[str]) -> str:
     return f"{shown} and {hidden} more" if hidden > 0 else shown
 
 
-def repeats(names: Iterable[object]) -> Iterator[Mistake]:
+def repeat_mistakes(names: Iterable[object]) -> Iterator[Mistake]:
     """Give a mistake at the position of each name that stands earlier in the list too."""
     seen: set[str] = set()
     for position, name in enumerate(names):

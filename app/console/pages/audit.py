@@ -8,7 +8,7 @@ from app.common.blinding import Visibility
 from app.common.errors import InvalidInput, ParticipantNotFound
 from app.common.permissions import Permission
 from app.console.blocks import PRINT, Actions, Block, Form, Screen, warning
-from app.console.fields import Field, FormMistake, mistakes_by_field, values_of
+from app.console.fields import Field, FormMistake, mistakes_by_field, parse_answers
 from app.console.page import TRIAL_PATH, ConsolePage, Reply, back_to_trial
 from app.console.searching import participant_id_in
 from app.console.trail_wording import ACTION_LABELS, entries_table
@@ -53,7 +53,7 @@ class Trail(ConsolePage):
             _FILTER_FIELDS, "Filter", request.trial_url("trail"), answers=answers, method="get"
         )
         try:
-            values = values_of(_FILTER_FIELDS, answers)
+            values = parse_answers(_FILTER_FIELDS, answers)
             participant_id = participant_id_in(values) if values["participant"] else None
             page = service.latest_entries(
                 self._context(), request.paging, values["action"], participant_id
@@ -90,7 +90,7 @@ class Verify(ConsolePage):
 
     def act(self) -> Reply:
         request = self.request
-        hashes = values_of([_HASHES_FIELD], request.posted)["hashes"] or ()
+        hashes = parse_answers([_HASHES_FIELD], request.posted)["hashes"] or ()
         mistakes = [
             FormMistake(_NOT_A_HASH.format(excerpt(line)), _HASHES_FIELD.name)
             for line in hashes

@@ -21,7 +21,7 @@ from app.console.fields import (
 from app.console.page import TRIAL_PATH
 from app.console.participant_record import record_link, summary_facts, treatment_blocks
 from app.console.task import FormTask, Result, Review
-from app.features.audit.service import history
+from app.features.audit.service import participant_history
 from app.features.participants import service
 from app.features.participants.schemas import EnrolmentRequest
 from app.features.trials.schemas import Trial
@@ -126,7 +126,7 @@ class Randomize(FormTask):
 
     def _already_randomized(self, participant_id: str, *, with_other_details: bool) -> Review:
         request = self.request
-        enrolment_entry = history(request.trial_context, participant_id)[0]
+        enrolment_entry = participant_history(request.trial_context, participant_id)[0]
         who = enrolment_entry.actor.name
         when = request.format_time(enrolment_entry.at)
         how = ", with other details" if with_other_details else ""

@@ -11,7 +11,7 @@ from app.common.paging import Paging
 from app.common.permissions import Permission
 from app.common.wording import listed
 from app.console.blocks import Action, Actions, Block, Link, Screen, text_table, warning
-from app.console.fields import Field, Values, heading_field, values_of
+from app.console.fields import Field, Values, heading_field, parse_answers
 from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
 from app.console.page_request import PageRequest
 from app.console.searching import id_in_query
@@ -235,7 +235,7 @@ class SendAgain(_SubscriberTask):
     changes_the_trial = False
 
     def perform(self, values: Values) -> Result:
-        number = values_of([_DELIVERY_NUMBER], self.request.http.query_params)["number"]
+        number = parse_answers([_DELIVERY_NUMBER], self.request.http.query_params)["number"]
         redelivery = Redelivery.checked({"to": self.subscriber.id, "number": number})
         service.send_again(self.request.trial_context, redelivery)
         return {"message": "It is on its way."}

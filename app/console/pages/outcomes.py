@@ -57,7 +57,7 @@ class _OutcomeValueTask(ParticipantTask):
         if suspect_codes({value}):
             cautions.append(_MAY_MEAN_MISSING)
         else:
-            cautions += service.doubts_about_value(request.trial_context, person.id, value)
+            cautions += service.outcome_value_notices(request.trial_context, person.id, value)
         is_too_late = trial.completed_at is not None or trial.stage > trial.design.horizon
         if person.outcome is None and is_too_late:
             cautions.append(_TOO_LATE)

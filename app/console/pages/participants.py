@@ -20,7 +20,7 @@ from app.console.pages import corrections, outcomes
 from app.console.pages.unblinding import Unblind
 from app.console.trail_wording import entries_table
 from app.features.audit.schemas import ShownEntry
-from app.features.audit.service import history
+from app.features.audit.service import participant_history
 from app.features.participants import service
 from app.features.participants.schemas import Participant
 from app.features.progress.schemas import OverdueOptions, OverdueParticipant
@@ -94,7 +94,7 @@ class ParticipantPage(ConsolePage):
     def show(self) -> Reply:
         request = self.request
         person = service.get(request.trial_context, searching.id_in_query(request))
-        entries = history(request.trial_context, person.id)
+        entries = participant_history(request.trial_context, person.id)
         blocks = [
             *warnings(self._notices(person)),
             *participant_record.treatment_blocks(request, person),

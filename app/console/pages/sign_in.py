@@ -108,9 +108,9 @@ class GoToProvider(SignIn):
 
     def show(self) -> Reply:
         # Most services have no provider, so this is loaded only when it is needed.
-        from app.features.access.provider import new_secret
+        from app.features.access.provider import new_login_secret
 
-        secret = new_secret()
+        secret = new_login_secret()
         try:
             response = redirect(self.oidc_login(secret).address())
         except Refusal as refusal:

@@ -47,7 +47,7 @@ class Simulation(ConsolePage):
             service.cancel(context, job_id)
             return redirect(self.request.this_url())
         job = service.get(context, job_id)
-        pdf = service.page(context, job_id, "pdf")
+        pdf = service.report_file(context, job_id, "pdf")
         return download_document(pdf, "pdf", f"simulation-{job.id}")
 
 
@@ -77,7 +77,7 @@ def _result_blocks(request: PageRequest, job_id: str) -> list[Block]:
     from app.features.simulations.pages.characteristics import appendix_section, sizes_table
     from app.features.simulations.pages.headline import headline
 
-    plan, output = service.finished(request.context, job_id)
+    plan, output = service.finished_job(request.context, job_id)
     blocks: list[DocumentBlock] = []
     for scenario in plan.scenarios:
         results = [result for result in output.results if result.scenario == scenario]

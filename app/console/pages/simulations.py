@@ -14,7 +14,7 @@ from app.common.requests.text import fold
 from app.common.wording import counted
 from app.console.blocks import Action, Actions, Block, Link, Screen, text_table
 from app.console.drafts import Draft
-from app.console.fields import Field, Values, filled_in_under, values_of
+from app.console.fields import Field, Values, filled_in_under, parse_answers
 from app.console.page import TRIAL_PATH, ConsolePage, Reply
 from app.console.pages.simulation_results import JOB_STATUSES, simulation_screen
 from app.console.pages.trial_creation import (
@@ -105,7 +105,7 @@ class _SimulateDesign(_SimulationTask):
             arm: filled_in_under(values, _arm_prefix(arm_number))
             for arm_number, arm in enumerate(design.arms)
         }
-        site_variable = design.variables.site_key
+        site_variable = design.variables.site_covariate
         if site_variable and trial.sites:
             scenario["baseline"] = {site_variable: {"levels": {site: {} for site in trial.sites}}}
         return {
@@ -151,7 +151,7 @@ class SimulateNewTrial(_SimulateDesign):
         )
         if not creation.draft.answers:
             raise TrialNotFound("There is no new trial to simulate. Fill in its form first.")
-        return creation.protocol(values_of(creation.fields(), creation.draft.answers))
+        return creation.protocol(parse_answers(creation.fields(), creation.draft.answers))
 
     def finished(self, result: Result) -> Screen:
         screen = super().finished(result)

@@ -14,7 +14,7 @@ from app.common.errors import DatabaseUnavailable
 from app.common.requests.text import fold
 from app.features.access.schemas import Key
 from app.storage.db.engine import Database
-from app.storage.db.faults import MOVING
+from app.storage.db.faults import SERVICE_IS_MOVING
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import access_keys, handover
 from app.trial.trail.chain import digest
@@ -37,7 +37,7 @@ def caller_with_key(database: Database, secret: str) -> Caller | None:
     description, database_has_moved = row
     # A server that was left on a database that has moved would answer from the past.
     if database_has_moved:
-        raise DatabaseUnavailable(MOVING)
+        raise DatabaseUnavailable(SERVICE_IS_MOVING)
     return caller_unless_expired(description)
 
 

@@ -49,7 +49,7 @@ _NOT_TRUSTED = f"Your institution's answer could not be trusted. {_TRY_AGAIN}"
 Claims = dict[str, Any]
 
 
-def new_secret() -> str:
+def new_login_secret() -> str:
     """Make the secret for one sign-in.
 
     It starts with the time. The nonce is derived from it, so that time cannot be changed unnoticed.
@@ -71,14 +71,14 @@ class OidcLogin:
 
     def address(self) -> str:
         """Give the address at the provider to which the browser is sent to sign in."""
-        challenge = hashlib.sha256(self._derived("verifier").encode()).digest()
+        challenge = hashlib.sha256(self._derive_from_secret("verifier").encode()).digest()
         parameters = {
             "response_type": "code",
             "scope": "openid email profile",
             "client_id": self.settings.oidc_client_id,
             "redirect_uri": self.return_url,
-            "state": self._derived("state"),
-            "nonce": self._derived("nonce"),
+            "state": self._derive_from_secret("state"),
+            "nonce": self._derive_from_secret("nonce"),
             "code_challenge": urlsafe_b64encode(challenge).decode().rstrip("="),
             "code_challenge_method": "S256",
             # On a ward's shared computer, the provider may still remember the last person.
@@ -97,7 +97,7 @@ class OidcLogin:
             discovery = self._discover(client)
             tokens = self._redeem_code(client, discovery["token_endpoint"], code)
             keys = KeySet.import_key_set(self._fetch_json(client, discovery["jwks_uri"]))
-            claims = self._checked(str(tokens["id_token"]), keys)
+            claims = self._verify_id_token(str(tokens["id_token"]), keys)
             self._require_fresh(claims)
             if endpoint := self._userinfo_to_ask(discovery, claims):
                 userinfo = self._fetch_userinfo(client, endpoint, tokens["access_token"], keys)
@@ -130,7 +130,7 @@ class OidcLogin:
         return identity
 
     def _require_same_browser(self, state: str) -> None:
-        if not hmac.compare_digest(state.encode(), self._derived("state").encode()):
+        if not hmac.compare_digest(state.encode(), self._derive_from_secret("state").encode()):
             raise Unauthorized(f"This sign-in was not begun in this browser. {_TRY_AGAIN}")
 
     def _redeem_code(self, client: httpx.Client, endpoint: str, code: str) -> Any:
@@ -140,7 +140,7 @@ class OidcLogin:
             "grant_type": "authorization_code",
             "code": code,
             "redirect_uri": self.return_url,
-            "code_verifier": self._derived("verifier"),
+            "code_verifier": self._derive_from_secret("verifier"),
         }
         auth: httpx.Auth
         if secret := self.settings.oidc_client_secret:
@@ -149,7 +149,7 @@ class OidcLogin:
             # A client with no secret sends no credentials, and names itself in the form.
             auth = httpx.Auth()
             form["client_id"] = client_id
-        reply = client.post(self._callable(endpoint), data=form, auth=auth)
+        reply = client.post(self._require_allowed_url(endpoint), data=form, auth=auth)
         self._require_success(reply, code)
         return reply.json()
 
@@ -179,7 +179,7 @@ class OidcLogin:
             log_fields[name] = words[:_LONGEST_REASON]
         log.warning("sign-in refused by the provider", **log_fields)
 
-    def _checked(self, token: str, keys: KeySet) -> Claims:
+    def _verify_id_token(self, token: str, keys: KeySet) -> Claims:
         """Give the claims of an ID token that the provider signed for this very sign-in."""
         client_id = str(self.settings.oidc_client_id)
         required = jwt.JWTClaimsRegistry(
@@ -187,7 +187,7 @@ class OidcLogin:
             iss={"essential": True, "value": str(self.settings.oidc_issuer)},
             aud={"essential": True, "value": client_id},
             azp={"value": client_id},
-            nonce={"essential": True, "value": self._derived("nonce")},
+            nonce={"essential": True, "value": self._derive_from_secret("nonce")},
             exp={"essential": True},
             sub={"essential": True},
         )
@@ -224,7 +224,7 @@ class OidcLogin:
         if "userinfo_endpoint" not in discovery:
             return None
         try:
-            return self._callable(discovery["userinfo_endpoint"])
+            return self._require_allowed_url(discovery["userinfo_endpoint"])
         except ProviderUnavailable as refusal:
             if not has_identity:
                 raise
@@ -268,16 +268,16 @@ class OidcLogin:
         return discovery
 
     def _fetch_json(self, client: httpx.Client, url: str) -> Any:
-        return client.get(self._callable(url)).raise_for_status().json()
+        return client.get(self._require_allowed_url(url)).raise_for_status().json()
 
-    def _callable(self, url: str) -> str:
+    def _require_allowed_url(self, url: str) -> str:
         """Give the address back if it is on the issuer's host, or one that the operator allows."""
         issuer_host = host_of(str(self.settings.oidc_issuer))
         if why := why_not_callable(url, f"{issuer_host},{self.settings.outbound_hosts}"):
             raise ProviderUnavailable(f"The provider uses an address that is not allowed. {why}")
         return url
 
-    def _derived(self, purpose: str) -> str:
+    def _derive_from_secret(self, purpose: str) -> str:
         """Derive the state, the nonce or the verifier from the secret, by HMAC-SHA256."""
         return hmac.digest(self.secret.encode(), purpose.encode(), "sha256").hex()
 

@@ -8,7 +8,7 @@ from app.common.permissions import Permission
 from app.common.requests.text import Name
 from app.features.access import service
 from app.features.access.schemas import Key, KeyRequest, NewKey
-from app.web.parameters import Context, Paged, prefilled
+from app.web.parameters import Context, Paged, prefilled_path
 from app.web.routing import Routes
 
 keys = Routes("Keys", "Give each person and each system a key of their own.")
@@ -43,7 +43,7 @@ def list_keys(context: Context, paging: Paged) -> Page[Key]:
 
 @keys("DELETE /v1/keys/{id}", "Revoke a key", Permission.MANAGE_KEYS, errors.KeyNotFound)
 def revoke_key(
-    context: Context, id: Annotated[Name, prefilled("The key's id.", _EXAMPLE_ID)]
+    context: Context, id: Annotated[Name, prefilled_path("The key's id.", _EXAMPLE_ID)]
 ) -> Key:
     """The key stops working at once and for good."""
     return service.revoke(context, id)

@@ -8,7 +8,7 @@ from pydantic import Field
 from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_STAGES, MAX_STRATA
 from app.common.requests.model import Input
-from app.common.requests.text import Name, repeats
+from app.common.requests.text import Name, repeat_mistakes
 from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import Time
 from app.stats.core.schemas import Note
@@ -51,7 +51,7 @@ class AmendmentRequest(RequestWithReason):
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         add_levels = raw.get("add_levels")
         if isinstance(add_levels, dict):
-            for mistake in repeats(add_levels):
+            for mistake in repeat_mistakes(add_levels):
                 yield Mistake(("add_levels",), mistake.detail)
 
 

@@ -110,6 +110,6 @@ def _covariates(design: Design, row: FileParticipant) -> CovariateValues:
     """Give the stratification factors as randomized, and the baseline values as corrected."""
     corrected = row.corrections.covariates or row.covariates
     covariates = corrected | {factor: row.covariates[factor] for factor in design.factors}
-    if site_covariate := design.variables.site_key:
+    if site_covariate := design.variables.site_covariate:
         covariates[site_covariate] = row.site or "no site"
     return covariates

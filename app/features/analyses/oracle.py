@@ -15,9 +15,9 @@ def describe_oracle(design: Design, oracle: Oracle) -> OracleResult:
     ]
     oracle_notes = []
     if oracle.out_of_reach:
-        oracle_notes.append(notes.OUT_OF_REACH)
+        oracle_notes.append(notes.POWER_OUT_OF_REACH)
     if oracle.unsolved:
-        oracle_notes.append(notes.UNSOLVED)
+        oracle_notes.append(notes.PLAN_NOT_PROVED)
     return OracleResult(
         variance=oracle.variance,
         bound=oracle.bound,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
-from app.common.limits import SAME_PROBABILITY
+from app.common.limits import SAME_PROBABILITY_TOLERANCE
 from app.features.analyses.schemas import InterimRequest, Record, RecordsRequest
 from app.stats.arrays import Chances, Floats
 from app.stats.core.tally import Records, shares_assigned, tally_records
@@ -75,7 +75,7 @@ def _stated_probabilities(
             if chances is None:
                 continue
             first = stated.setdefault((record.stage, records.stratum[position]), chances)
-            if chances != first and _largest_gap(first, chances) > SAME_PROBABILITY:
+            if chances != first and _largest_gap(first, chances) > SAME_PROBABILITY_TOLERANCE:
                 yield _disagreement(record, first).under("records", position)
 
     refuse_mistakes(gather_and_compare())

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
-from app.common.limits import LEAST_PROBABILITY, MAX_RECORDS, MAX_STAGES, SUM_ROUNDING
+from app.common.limits import LEAST_PROBABILITY, MAX_RECORDS, MAX_STAGES, PROBABILITY_SUM_TOLERANCE
 from app.common.requests.model import Input, peek_list
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE, Real
@@ -48,7 +48,7 @@ class Record(Observation):
         yield from self.name_mistakes(design)
         yield from self.outcome_mistakes(design)
         if design.dropped_after and not any(design.arm_mistakes(self.arm)):
-            yield from design.late_arm_mistakes(design.arm_number(self.arm), self.stage)
+            yield from design.dropped_arm_mistakes(design.arm_number(self.arm), self.stage)
         if self.stage > len(design.stages):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
         yield from self._probability_mistakes(design)
@@ -61,7 +61,7 @@ class Record(Observation):
         open_arms = [design.arms[arm] for arm in design.open_arms(self.stage)]
         same_arms = sorted(map(fold, self.probabilities)) == sorted(map(fold, open_arms))
         total = sum(self.probabilities.values())
-        if not same_arms or abs(total - 1) > SUM_ROUNDING:
+        if not same_arms or abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
             detail = f"Give one for each of {choices(open_arms)}, adding up to 1."
             yield Mistake(("probabilities",), detail)
 

@@ -61,7 +61,7 @@ def latest_entries(
     )
 
 
-def history(context: TrialContext, participant: str) -> list[ShownEntry]:
+def participant_history(context: TrialContext, participant: str) -> list[ShownEntry]:
     """Give what has happened to someone, oldest first, for whoever may read their record."""
     with context.read("a participant's history", Visibility.ARMS, of=participant) as view:
         person = view.person(participant)

@@ -17,9 +17,9 @@ from app.storage.ledger.ledger import Ledger
 from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
 from app.trial.changes.disclosures import ParticipantUnblinded
 from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
-from app.trial.enrolment_checks import site_among, site_mistakes
+from app.trial.enrolment_checks import resolve_site, site_mistakes
 from app.trial.measurement import PRIMARY, ObservationTime
-from app.trial.outcome_checks import far_notices, is_same_date, require_not_duplicate
+from app.trial.outcome_checks import far_outcome_notices, is_same_date, require_not_duplicate
 from app.trial.person import Person
 
 _DATE_KEPT_NOTICE = (
@@ -34,7 +34,9 @@ def correct_baseline(context: TrialContext, request: BaselineCorrection) -> Part
         person = ledger.person(request.participant)
         # The covariates may name the site too, but cannot change it. For someone with no site, ""
         # stands in, since None would accept any.
-        _, site_conflicts = site_among(ledger.state, request.covariates, person.current_site or "")
+        _, site_conflicts = resolve_site(
+            ledger.state, request.covariates, person.current_site or ""
+        )
         refuse_mistakes(site_conflicts)
         ledger.apply(BaselineCorrected(person, request.covariates, reason=request.reason))
         return _log_and_show(ledger, person)
@@ -66,7 +68,7 @@ def correct_outcome(context: TrialContext, request: OutcomeCorrection) -> Partic
             ledger.apply(OutcomeCorrected(person, request.value, observed, reason=request.reason))
 
         participant = _log_and_show(ledger, person)
-        participant.notices += far_notices(ledger, person, request.value)
+        participant.notices += far_outcome_notices(ledger, person, request.value)
         # Someone who sent a null date, and changed nothing, probably meant to remove the date.
         sent_null_date = "observed_at" in request.model_fields_set and request.observed_at is None
         if sent_null_date and observed and person.outcome == outcome_before:

@@ -18,7 +18,7 @@ _MAX_FAILING_ROUNDS = {"webhook": 32, "email": schedule.MAIL_CONNECTIONS - 1}
 _MAX_ROUNDS_PER_TRIAL = 64
 
 
-class Courier(PollingWorker[schedule.Waiting]):
+class Courier(PollingWorker[schedule.DueSubscriber]):
     name = "events"
     poll_seconds = 0.5
     at_once = _MAX_ROUNDS["webhook"] + _MAX_ROUNDS["email"]
@@ -31,7 +31,7 @@ class Courier(PollingWorker[schedule.Waiting]):
         """End every backoff, since a receiver may have been mended while the service was down."""
         schedule.end_every_wait(self.database)
 
-    def due(self) -> Iterable[schedule.Waiting]:
+    def due(self) -> Iterable[schedule.DueSubscriber]:
         now = clock.now()
         # Once the clock has stepped back, every stored time is too late by that step.
         if now < self._last_polled_at:
@@ -40,7 +40,9 @@ class Courier(PollingWorker[schedule.Waiting]):
         schedule.end_impossible_waits(self.database)
         return schedule.ready_subscribers(self.database)
 
-    def has_room(self, piece: schedule.Waiting, working: Collection[schedule.Waiting]) -> bool:
+    def has_room(
+        self, piece: schedule.DueSubscriber, working: Collection[schedule.DueSubscriber]
+    ) -> bool:
         """Say whether this subscriber's round may start beside those under way.
 
         Neither one trial's receivers nor those that keep failing can take every place.
@@ -54,7 +56,7 @@ class Courier(PollingWorker[schedule.Waiting]):
             return False
         return len(same_kind) < _MAX_ROUNDS[piece.kind]
 
-    def work(self, piece: schedule.Waiting) -> None:
+    def work(self, piece: schedule.DueSubscriber) -> None:
         while not self.stopping.is_set():
             delivery_round = start_round(self.database, piece)
             if delivery_round is None:

@@ -134,7 +134,7 @@ class DeliveryRound:
         )
 
 
-def start_round(database: Database, subscriber: schedule.Waiting) -> DeliveryRound | None:
+def start_round(database: Database, subscriber: schedule.DueSubscriber) -> DeliveryRound | None:
     """Lease the subscriber and read its deliveries that are due. Give None if there is no lease."""
     subscription = schedule.lease(database, subscriber)
     if subscription is None:

@@ -21,7 +21,7 @@ from app.features.events.schemas import (
     Subscriber,
     WebhookRequest,
 )
-from app.web.parameters import Configured, OnTrial, Paged, prefilled
+from app.web.parameters import AppSettings, OnTrial, Paged, prefilled_path
 from app.web.routing import Routes
 
 notifying = Routes(
@@ -46,7 +46,7 @@ _EXAMPLE_RECIPIENT = "safety-officer"
         "events": ["participant.enrolled"],
     },
 )
-def add_webhook(context: OnTrial, settings: Configured, request: WebhookRequest) -> NewWebhook:
+def add_webhook(context: OnTrial, settings: AppSettings, request: WebhookRequest) -> NewWebhook:
     """Copy `secret` from the answer: the receiver checks each signature with it.
 
     Ask for `stopping.recommended` only if nobody but statisticians can read the receiver.
@@ -55,7 +55,7 @@ def add_webhook(context: OnTrial, settings: Configured, request: WebhookRequest)
 
 
 @notifying("GET /v1/trials/{trial}/webhooks", "List the webhooks", Permission.CONNECT)
-def list_webhooks(context: OnTrial, settings: Configured, paging: Paged) -> Page[Subscriber]:
+def list_webhooks(context: OnTrial, settings: AppSettings, paging: Paged) -> Page[Subscriber]:
     """With what waits for each. No secret is shown."""
     return service.list_subscribers(context, settings, "webhook", paging)
 
@@ -72,14 +72,14 @@ def list_webhooks(context: OnTrial, settings: Configured, paging: Paged) -> Page
         "events": ["participant.unblinded"],
     },
 )
-def add_recipient(context: OnTrial, settings: Configured, request: RecipientRequest) -> Subscriber:
+def add_recipient(context: OnTrial, settings: AppSettings, request: RecipientRequest) -> Subscriber:
     """`stopping.recommended` goes only to the `email` of a statistician's key, and `stock.low`
     to that of a pharmacist's or a statistician's."""
     return service.add_recipient(context, settings, request)
 
 
 @notifying("GET /v1/trials/{trial}/recipients", "List who gets e-mail", Permission.CONNECT)
-def list_recipients(context: OnTrial, settings: Configured, paging: Paged) -> Page[Subscriber]:
+def list_recipients(context: OnTrial, settings: AppSettings, paging: Paged) -> Page[Subscriber]:
     """With what waits for each."""
     return service.list_subscribers(context, settings, "email", paging)
 
@@ -132,8 +132,8 @@ def resend_deliveries(context: OnTrial, request: Redelivery) -> Queued:
 )
 def remove_webhook(
     context: OnTrial,
-    settings: Configured,
-    id: Annotated[Name, prefilled("The webhook's id.", _EXAMPLE_WEBHOOK)],
+    settings: AppSettings,
+    id: Annotated[Name, prefilled_path("The webhook's id.", _EXAMPLE_WEBHOOK)],
     options: Annotated[RemovalOptions, Query()],
 ) -> Subscriber:
     """What still waits for it is cancelled."""
@@ -148,8 +148,8 @@ def remove_webhook(
 )
 def remove_recipient(
     context: OnTrial,
-    settings: Configured,
-    id: Annotated[Name, prefilled("The recipient's id.", _EXAMPLE_RECIPIENT)],
+    settings: AppSettings,
+    id: Annotated[Name, prefilled_path("The recipient's id.", _EXAMPLE_RECIPIENT)],
     options: Annotated[RemovalOptions, Query()],
 ) -> Subscriber:
     """What still waits for them is cancelled."""

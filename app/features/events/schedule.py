@@ -23,7 +23,7 @@ from app.features.events.sending import ReceiverGone, SignInRefused, Unreachable
 from app.storage.db.engine import Database
 from app.storage.db.polling_worker import LONGEST_BACKOFF, backoff
 from app.storage.db.tables import deliveries, subscriptions
-from app.storage.ledger.subscriptions import ALL_IN_FORCE, is_subscription
+from app.storage.ledger.subscriptions import SELECT_SUBSCRIPTIONS_IN_FORCE, is_subscription
 from app.trial.events import Subscription, SubscriptionKind
 
 MAIL_CONNECTIONS = 3
@@ -49,7 +49,7 @@ _IN_FORCE = subscriptions.c.removed_at.is_(None)
 
 
 @dataclass(frozen=True)
-class Waiting:
+class DueSubscriber:
     """A subscriber that has deliveries due."""
 
     trial: str
@@ -58,7 +58,7 @@ class Waiting:
     is_failing: bool = field(compare=False)
 
 
-def ready_subscribers(database: Database) -> list[Waiting]:
+def ready_subscribers(database: Database) -> list[DueSubscriber]:
     """List those that may be sent to now, beginning with the one that has waited longest."""
     now = clock.now()
     query = (
@@ -70,10 +70,12 @@ def ready_subscribers(database: Database) -> list[Waiting]:
         rows = connection.execute(query).all()
         if any(row.kind == "email" for row in rows) and not _may_mail(connection, now):
             rows = [row for row in rows if row.kind != "email"]
-    return [Waiting(row.trial, row.id, row.kind, is_failing=row.failures != 0) for row in rows]
+    return [
+        DueSubscriber(row.trial, row.id, row.kind, is_failing=row.failures != 0) for row in rows
+    ]
 
 
-def lease(database: Database, subscriber: Waiting) -> Subscription | None:
+def lease(database: Database, subscriber: DueSubscriber) -> Subscription | None:
     """Keep every other server from this subscriber, and give it as it was before the lease.
 
     Give None if it may not be sent to now, as when another server was quicker.
@@ -88,7 +90,7 @@ def lease(database: Database, subscriber: Waiting) -> Subscription | None:
         is_this_subscriber = and_(
             subscriptions.c.trial == subscriber.trial, subscriptions.c.id == subscriber.id
         )
-        row = connection.execute(ALL_IN_FORCE.where(is_this_subscriber)).first()
+        row = connection.execute(SELECT_SUBSCRIPTIONS_IN_FORCE.where(is_this_subscriber)).first()
         if row is None:
             return None
         take_lease = (

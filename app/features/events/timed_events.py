@@ -11,7 +11,7 @@ from app.common.caller import SERVICE
 from app.storage.db.polling_worker import PollingWorker
 from app.storage.db.tables import subscriptions, trials
 from app.storage.ledger.context import TrialContext
-from app.storage.ledger.subscriptions import ALL_IN_FORCE
+from app.storage.ledger.subscriptions import SELECT_SUBSCRIPTIONS_IN_FORCE
 
 
 class TimedEventWorker(PollingWorker[str]):
@@ -24,7 +24,7 @@ class TimedEventWorker(PollingWorker[str]):
 
     def work(self, piece: str) -> None:
         running_trials = select(trials.c.key).where(trials.c.completed_at.is_(None))
-        query = ALL_IN_FORCE.where(subscriptions.c.trial.in_(running_trials))
+        query = SELECT_SUBSCRIPTIONS_IN_FORCE.where(subscriptions.c.trial.in_(running_trials))
         with self.database.single_query() as connection:
             subscribers = connection.execute(query).all()
         trials_with_subscribers = {subscriber.trial for subscriber in subscribers}

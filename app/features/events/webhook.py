@@ -67,7 +67,7 @@ def _require_success(reply: httpx.Response) -> None:
     if reply.status_code == HTTPStatus.GONE:
         raise ReceiverGone(WHY_GONE)
     answered = f"It answered {reply.status_code}"
-    if wait := asked_wait(reply.headers.get("retry-after", "")):
+    if wait := parse_retry_after(reply.headers.get("retry-after", "")):
         raise Unreachable(f"{answered}, and asked Lagwise to wait.", retry_after=wait)
     if reply.status_code in _OVERLOADED_STATUSES:
         raise Unreachable(f"{answered}.")
@@ -76,7 +76,7 @@ def _require_success(reply: httpx.Response) -> None:
     raise MessageRefused(f"{answered}.")
 
 
-def asked_wait(retry_after: str) -> timedelta:
+def parse_retry_after(retry_after: str) -> timedelta:
     """Read Retry-After, which is seconds or a date. Anything else asks for no wait."""
     seconds = 0.0
     if retry_after.isascii() and retry_after.isdigit():

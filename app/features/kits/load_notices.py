@@ -8,7 +8,7 @@ from itertools import pairwise
 from app.common.requests.text import choices, fold
 from app.common.wording import counted
 from app.features.kits.load_plan import LoadPlan
-from app.trial.kit import Kit, lasts
+from app.trial.kit import Kit, is_in_date
 from app.trial.state import TrialState
 
 _MIN_KITS_TO_JUDGE_ORDER = 20
@@ -24,7 +24,7 @@ def _new_kit_notices(state: TrialState, new_kits: Sequence[Kit], today: date) ->
             "This practice trial was created without kits, so enrolments get no kit. A real trial "
             "would refuse this list."
         )
-    if expired := sum(not lasts(kit.expires_on, today) for kit in new_kits):
+    if expired := sum(not is_in_date(kit.expires_on, today) for kit in new_kits):
         yield f"Expired already, and so never given: {counted(expired, 'kit')}."
     at_depot = sum(kit.site is None for kit in new_kits)
     if state.sites and at_depot:

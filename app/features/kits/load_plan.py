@@ -14,7 +14,7 @@ from app.features.kits.shelves import in_batches
 from app.storage.ledger.ledger import Ledger
 from app.trial.changes.kits import KitsDamaged, KitsDated, KitsLoaded, KitsQuarantined
 from app.trial.enrolment_checks import site_name
-from app.trial.kit import Kit, lasts
+from app.trial.kit import Kit, is_in_date
 
 MistakeMaker = Callable[[int, str, str], Mistake]
 """It takes a kit's position in the list, a field and what is wrong there, and gives a mistake.
@@ -59,7 +59,7 @@ class LoadPlan:
             gets_expiry = True
         gets_status = False
         # An expired kit is out of use already, and our own file of kits marks it so.
-        if lasts(kit.expires_on, today):
+        if is_in_date(kit.expires_on, today):
             gets_status = self._plan_status(listed, kit)
         if gets_expiry or gets_status:
             self.updated += 1

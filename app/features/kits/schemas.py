@@ -10,7 +10,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_KITS_AT_ONCE
 from app.common.paging import Paging
 from app.common.requests.model import Input, peek, peek_list
-from app.common.requests.text import Name, repeats
+from app.common.requests.text import Name, repeat_mistakes
 from app.common.requests.trial_changes import PRACTICE_MEANING, OptionalReason, RequestWithReason
 from app.common.requests.values import Day
 from app.formats.cells.options import TableOptions
@@ -36,7 +36,7 @@ class KitList(OptionalReason):
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         codes = (peek(kit, "code") for kit in peek_list(raw, "kits"))
-        for repeat in repeats(codes):
+        for repeat in repeat_mistakes(codes):
             [position] = repeat.place
             yield Mistake(("kits", position, "code"), repeat.detail)
 

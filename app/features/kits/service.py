@@ -9,7 +9,7 @@ from app.common.blinding import Visibility
 from app.common.errors import refuse_mistakes
 from app.common.paging import Page, Paging
 from app.features.kits.schemas import KitOptions, ShownKit
-from app.formats.trial_files.table.writers import Value, write_temp_file
+from app.formats.trial_files.table.writers import CellValue, write_temp_file
 from app.storage.db.tables import kits
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.stock import Stock, stock_of
@@ -87,7 +87,7 @@ def export(context: TrialContext) -> IO[bytes]:
         return write_temp_file(list(ShownKit.model_fields), _export_rows(view, today), "csv")
 
 
-def _export_rows(view: TrialView, today: date) -> Iterator[list[Value]]:
+def _export_rows(view: TrialView, today: date) -> Iterator[list[CellValue]]:
     for kit in view.kits.in_order(view.at_own_sites(kits.c.site)):
         fields = _show_kit(view, kit, today).model_dump(mode="json")
         yield list(fields.values())

@@ -13,7 +13,7 @@ from app.storage.ledger.trail import latest_rows
 from app.trial.changes.base import Change
 from app.trial.changes.kits import KitsDamaged, KitsDated, KitsMoved, KitsQuarantined, KitsReleased
 from app.trial.enrolment_checks import site_mistakes, site_name
-from app.trial.kit import Kit, lasts
+from app.trial.kit import Kit, is_in_date
 
 _KITS_PER_TRAIL_ENTRY = 1_000
 
@@ -174,7 +174,7 @@ def _taken_from_sites_notices(kits: Sequence[Kit]) -> Iterator[str]:
 
 def _unusable_notices(ledger: Ledger, kits: Sequence[Kit]) -> Iterator[str]:
     today = ledger.now.date()
-    if expired := [kit.code for kit in kits if not lasts(kit.expires_on, today)]:
+    if expired := [kit.code for kit in kits if not is_in_date(kit.expires_on, today)]:
         yield f"Expired, and so never given: {choices(expired)}."
     if quarantined := [kit.code for kit in kits if kit.status == "quarantined"]:
         yield f"In quarantine, and so not given until it is lifted: {choices(quarantined)}."

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from app.common.errors import Mistake, ParticipantExists, refuse_mistakes
-from app.common.requests.lookalikes import slips_of, transpositions_of
+from app.common.requests.lookalikes import mistypings_of, transpositions_of
 from app.common.requests.text import fold
 from app.features.participants.schemas import EnrolmentRequest
 from app.stats.design.covariates import Profile
@@ -14,7 +14,7 @@ from app.trial.enrolment_checks import (
     eligibility_mistakes,
     id_mistakes,
     look_alike_mistake,
-    site_among,
+    resolve_site,
     site_factor_mistakes,
     site_mistakes,
     site_name,
@@ -40,7 +40,7 @@ def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted
     if look_alike and fold(look_alike.id) == fold(request.id):
         enrolled = look_alike
 
-    named_site, site_conflicts = site_among(state, request.covariates, request.site)
+    named_site, site_conflicts = resolve_site(state, request.covariates, request.site)
     site, unknown_site_mistakes = _site_meant(view, named_site, enrolled)
     covariates = state.design.covariates
     mistakes: list[Mistake] = []
@@ -73,7 +73,7 @@ def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted
 def similar_ids(view: TrialView, participant_id: str, admitted: Admitted) -> list[str]:
     """List the ids at the caller's sites that may be the same person's, typed differently."""
     with_swapped_id = view.people.among(transpositions_of(participant_id))
-    ids = [person.id for person in view.people.among(slips_of(participant_id))]
+    ids = [person.id for person in view.people.among(mistypings_of(participant_id))]
     # Ids in a series often differ by a swap of two digits, so for that all else must match too.
     for person in with_swapped_id:
         if person.current_site == admitted.site and person.current_profile == admitted.profile:

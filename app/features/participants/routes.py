@@ -20,7 +20,7 @@ from app.features.participants.schemas import (
     Participant,
 )
 from app.web.batches import Batches
-from app.web.parameters import OnTrial, Paged, created, prefilled
+from app.web.parameters import OnTrial, Paged, created, prefilled_path
 from app.web.routing import Routes
 
 enrolling = Routes("Enrol participants", "Randomize someone, or look them up.")
@@ -82,7 +82,7 @@ def list_participants(context: OnTrial, paging: Paged) -> Page[Participant]:
 )
 def get_participant(
     context: OnTrial,
-    participant: Annotated[Name, prefilled("The participant's id.", examples.PARTICIPANT)],
+    participant: Annotated[Name, prefilled_path("The participant's id.", examples.PARTICIPANT)],
 ) -> Participant:
     """Their assignment, outcome and corrections, as far as your key may see them."""
     return service.get(context, participant)

@@ -14,7 +14,7 @@ from app.common.errors import (
     refuse_mistakes,
 )
 from app.common.paging import Page, Paging
-from app.common.requests.lookalikes import plain_form, slips_of
+from app.common.requests.lookalikes import mistypings_of, plain_form
 from app.features.participants.admission import admit, similar_ids
 from app.features.participants.schemas import (
     Assignment,
@@ -31,7 +31,7 @@ from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
 from app.trial.outcome_checks import (
-    far_notices,
+    far_outcome_notices,
     is_same_date,
     require_not_duplicate,
     was_superseded,
@@ -117,7 +117,7 @@ def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outc
             _require_no_outcome(person, request)
             ledger.apply(OutcomeRecorded(person, request.value, request.observed_at))
         outcome = Outcome.of(person)
-        outcome.notices += far_notices(ledger, person, request.value)
+        outcome.notices += far_outcome_notices(ledger, person, request.value)
         return outcome, not is_retry
 
 
@@ -138,10 +138,10 @@ def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:
     raise OutcomeExists(detail, [Mistake((field,), detail)])
 
 
-def doubts_about_value(context: TrialContext, participant_id: str, value: float) -> list[str]:
+def outcome_value_notices(context: TrialContext, participant_id: str, value: float) -> list[str]:
     """Give the notices that this value would get as their outcome. Nothing is stored."""
     with context.read() as view:
-        return list(far_notices(view, view.person(participant_id), value))
+        return list(far_outcome_notices(view, view.person(participant_id), value))
 
 
 def get(context: TrialContext, participant_id: str) -> Participant:
@@ -177,7 +177,7 @@ def search(context: TrialContext, text: str) -> tuple[list[Participant], bool]:
     with suppress(ParticipantNotFound):
         return by_id_or_kit(context, text), True
     with context.read() as view:
-        similar = view.people.among({plain_form(text), *slips_of(text)})
+        similar = view.people.among({plain_form(text), *mistypings_of(text)})
     return [get(context, person.id) for person in similar], False
 
 

@@ -17,7 +17,7 @@ _NOT_EXPECTED = ("withdrawn", "lost_to_follow_up", "randomized_in_error", "dupli
 
 
 @dataclass(frozen=True)
-class Deadline:
+class OutcomeDeadline:
     """The rule that says when an outcome is overdue: after so many days, or so many stages."""
 
     state: TrialState

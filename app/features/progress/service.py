@@ -4,7 +4,7 @@ from itertools import islice
 
 from app.common import clock
 from app.common.paging import Page
-from app.features.progress.overdue import Deadline
+from app.features.progress.overdue import OutcomeDeadline
 from app.features.progress.schemas import OverdueOptions, OverdueParticipant
 from app.storage.ledger.context import TrialContext
 from app.trial.person import Person
@@ -13,7 +13,7 @@ from app.trial.person import Person
 def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParticipant]:
     [after] = options.numbers(0)
     with context.long_read() as view:
-        deadline = Deadline.of(view, options.due_within, clock.now())
+        deadline = OutcomeDeadline.of(view, options.due_within, clock.now())
         # One more than a page tells whether there is a next page.
         wanted = options.limit + 1
         people = list(islice(deadline.overdue(view, after, batch=wanted), wanted))
@@ -34,4 +34,4 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
 def overdue_rule(context: TrialContext) -> str:
     """Say in words when this trial's outcomes are overdue."""
     with context.read() as view:
-        return Deadline.of(view, within=None, now=clock.now()).meaning
+        return OutcomeDeadline.of(view, within=None, now=clock.now()).meaning

@@ -20,12 +20,12 @@ from app.trial.changes.kits import KitReplaced
 from app.trial.changes.outcomes import ArrivalConfirmed
 from app.trial.enrolment_checks import (
     look_alike_mistake,
-    site_among,
+    resolve_site,
     site_factor_mistakes,
     site_mistakes,
     site_name,
 )
-from app.trial.outcome_checks import duplicate_mistake, retracted_mistake, was_superseded
+from app.trial.outcome_checks import duplicate_mistake, superseded_mistake, was_superseded
 from app.trial.person import Person
 from app.trial.since_restore import Confirmed
 
@@ -91,7 +91,7 @@ class LostEntryCheck:
     def _add_assignment(self, position: int, lost: LostAssignment) -> Iterator[Mistake]:
         state = self._state
         design = state.design
-        named_site, site_conflicts = site_among(state, lost.covariates, lost.site)
+        named_site, site_conflicts = resolve_site(state, lost.covariates, lost.site)
         mistakes = list(design.covariates.mistakes(lost.covariates))
         mistakes.extend(site_conflicts)
         mistakes.extend(mistake.under("arm") for mistake in design.arm_mistakes(lost.arm))
@@ -114,7 +114,7 @@ class LostEntryCheck:
             return
         # They are added despite these mistakes, so that their outcome is not reported as nobody's.
         yield from site_factor_mistakes(state.protocol, state.sites, site, profile)
-        yield from design.late_arm_mistakes(arm, lost.stage)
+        yield from design.dropped_arm_mistakes(arm, lost.stage)
         person = Person.undrawn(
             sequence=sequence,
             participant_id=lost.id,
@@ -202,7 +202,7 @@ class LostEntryCheck:
         if duplicate := duplicate_mistake(self._ledger, person):
             yield Mistake(("participant",), duplicate)
         elif was_superseded(person, lost.value):
-            yield Mistake(("value",), retracted_mistake(person))
+            yield Mistake(("value",), superseded_mistake(person))
         elif mistake := self._stage_mistake(lost.stage, earliest):
             yield mistake
         else:

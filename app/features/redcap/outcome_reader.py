@@ -12,7 +12,7 @@ from app.features.redcap.record_rows import RecordRows, cell_finding
 from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.dates import Moment, read_moment
 from app.formats.cells.kinds import BadCell
-from app.formats.cells.numbers import Numbers
+from app.formats.cells.numbers import NumberReader
 from app.formats.cells.options import DateOrder, DecimalMark, OutcomeOptions
 from app.formats.trial_files.outcomes import read_outcomes
 from app.formats.trial_files.table.writers import csv_chunks
@@ -108,7 +108,7 @@ def _why_not_an_outcome(text: str, decimal_mark: DecimalMark, design: Design) ->
     kind = design.outcome.kind
     if not kind.choices:
         with suppress(BadCell):
-            read_number = Numbers(cells=(), decimal=decimal_mark, delimiter=None)
+            read_number = NumberReader(cells=(), decimal=decimal_mark, delimiter=None)
             if mistake := kind.value_mistake(read_number(text)):
                 return mistake
     return kind.words.cell_advice

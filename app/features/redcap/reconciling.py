@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.common import clock
 from app.common.errors import Mistake, NoKit, Refusal, TrialFull, TrialPaused
-from app.common.requests.lookalikes import plain_form, slips_of
+from app.common.requests.lookalikes import mistypings_of, plain_form
 from app.common.requests.text import fold
 from app.features.participants.admission import admit
 from app.features.participants.schemas import EnrolmentRequest
@@ -226,7 +226,7 @@ class Reconciler:
 
     def _confirm_id_is_distinct(self, result: RecordResult, participant_id: str) -> bool:
         """Ask before randomizing an id that is very like another, as the console's review does."""
-        slips = slips_of(participant_id)
+        slips = mistypings_of(participant_id)
         similar_ids = [person.id for person in self._view.people.among(slips)]
         for spelling in [plain_form(participant_id), *slips]:
             if spelling in self._dry_run_ids:

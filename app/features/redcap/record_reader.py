@@ -12,7 +12,7 @@ from app.features.redcap.record_reading import RecordReading
 from app.features.redcap.record_rows import RecordRows, cell_finding
 from app.features.redcap.spelling import matching_name
 from app.formats.cells.kinds import BadCell
-from app.formats.cells.numbers import Numbers
+from app.formats.cells.numbers import NumberReader
 from app.stats.design.design import Design
 
 
@@ -149,7 +149,7 @@ class _RecordReader:
             reading.covariates[name] = None
         else:
             try:
-                read_number = Numbers(cells=(), decimal=column.decimal_mark, delimiter=None)
+                read_number = NumberReader(cells=(), decimal=column.decimal_mark, delimiter=None)
                 reading.covariates[name] = read_number(column.codes.get(cell) or cell)
             except BadCell:
                 reading.mistakes.append(cell_finding("not-a-number", column, cell))

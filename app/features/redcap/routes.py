@@ -21,7 +21,7 @@ from app.features.redcap.schemas import (
     SyncRequest,
     SyncSummary,
 )
-from app.web.parameters import Configured, OnTrial, Paged, created
+from app.web.parameters import AppSettings, OnTrial, Paged, created
 from app.web.routing import Routes
 
 linked = Routes(
@@ -55,7 +55,7 @@ triggers = APIRouter()
 )
 def link_redcap(
     context: OnTrial,
-    settings: Configured,
+    settings: AppSettings,
     request: LinkRequest,
     options: Annotated[LinkOptions, Query()],
 ) -> Response:
@@ -79,7 +79,7 @@ def link_redcap(
     errors.RedcapBusy,
     example={},
 )
-def read_redcap(context: OnTrial, settings: Configured, request: SyncRequest) -> SyncSummary:
+def read_redcap(context: OnTrial, settings: AppSettings, request: SyncRequest) -> SyncSummary:
     """It does what the timer does, for every record, and answers when it is done."""
     return service.read_now(context, settings, request)
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from app.common.wording import counted
-from app.features.progress.overdue import Deadline
+from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim_schemas import (
     ArmStatuses,
     ClosedReport,
@@ -46,7 +46,7 @@ class _ProgressCounts:
     by_stratum: dict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
 
 
-def build_open_report(people: Sequence[Person], deadline: Deadline) -> OpenReport:
+def build_open_report(people: Sequence[Person], deadline: OutcomeDeadline) -> OpenReport:
     state = deadline.state
     design = state.design
     counts = _count_progress(people, deadline)
@@ -110,7 +110,7 @@ def build_closed_report(
     )
 
 
-def _count_progress(people: Sequence[Person], deadline: Deadline) -> _ProgressCounts:
+def _count_progress(people: Sequence[Person], deadline: OutcomeDeadline) -> _ProgressCounts:
     # People who are alike are counted together first, which keeps the work per person small.
     people_alike = Counter(
         (person.stage, person.current_site, person.stratum, deadline.progress(person))

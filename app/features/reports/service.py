@@ -10,7 +10,7 @@ from app.common import clock
 from app.common.blinding import Visibility
 from app.common.errors import InterimNotFound, Mistake, TrialNotComplete
 from app.common.memory import release_memory
-from app.features.progress.overdue import Deadline
+from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.interim_schemas import (
     ClosedOptions,
@@ -75,7 +75,7 @@ def rerandomization(context: TrialContext) -> tuple[str, bool]:
 
 def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
     with context.long_read() as view:
-        deadline = Deadline.of(view, options.due_within, clock.now())
+        deadline = OutcomeDeadline.of(view, options.due_within, clock.now())
         return build_open_report(list(view.people.everyone()), deadline)
 
 
@@ -83,7 +83,7 @@ def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport
     stage = _closed_stage(context, options.stage)
     with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
         history = view.history()
-        deadline = Deadline.of(view, options.due_within, clock.now())
+        deadline = OutcomeDeadline.of(view, options.due_within, clock.now())
         interim = view.stages.interim(stage)
     open_part = build_open_report(history.people, deadline)
     return build_closed_report(history, interim, open_part)

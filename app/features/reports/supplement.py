@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from app.common.errors import TooLargeToReplay
 from app.common.wording import counted
 from app.formats.documents.findings import effects_so_far, with_warnings
-from app.stats.core.tally import by_variable
+from app.stats.core.tally import baseline_by_variable
 from app.stats.design.design import Design
 from app.stats.methods.interface import as_plan
 from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
@@ -130,7 +130,7 @@ def rerandomize(history: History) -> Rerandomization:
         seed=int(digest(f"{RERANDOMIZATION} {state.commitment}")[:_SEED_HEX_DIGITS], 16),
         fixed=sum(person.origin == "imported" for person in people),
         used=as_plan(history.probabilities),
-        as_randomized=by_variable([person.baseline for person in people]),
+        as_randomized=baseline_by_variable([person.baseline for person in people]),
         as_planned=design_by_stage,
     )
 

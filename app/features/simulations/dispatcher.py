@@ -14,7 +14,7 @@ from typing import Any
 
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.common.logs import log
-from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_job, oldest_free
+from app.features.simulations.queue import MAX_ATTEMPTS, Claim, claim_job, oldest_free_job
 from app.storage.db.polling_worker import PollingWorker
 
 _SECONDS_BETWEEN_RENEWALS = 0.5
@@ -30,7 +30,7 @@ class Dispatcher(PollingWorker[str]):
     seconds_to_stop = None
 
     def due(self) -> Iterable[str]:
-        return oldest_free(self.database)
+        return oldest_free_job(self.database)
 
     def work(self, piece: str) -> None:
         if claim := claim_job(self.database, piece):

@@ -52,7 +52,7 @@ class Claim:
             return bool(connection.execute(if_still_ours, values).rowcount)
 
 
-def oldest_free(database: Database) -> Sequence[str]:
+def oldest_free_job(database: Database) -> Sequence[str]:
     """Give a list with the id of the oldest job that a server may take, or an empty list."""
     oldest = select(simulations.c.id).where(_is_free()).order_by(simulations.c.created_at).limit(1)
     with database.single_query() as connection:

@@ -10,7 +10,7 @@ from app.common.permissions import Permission
 from app.common.requests.text import Name
 from app.features.simulations import service
 from app.features.simulations.schemas import Job, JobRequest, JobWithResults
-from app.web.parameters import Context, Paged, as_json, download_document, prefilled
+from app.web.parameters import Context, Paged, as_json, download_document, prefilled_path
 from app.web.routing import Routes
 
 simulating = Routes(
@@ -18,7 +18,7 @@ simulating = Routes(
 )
 
 _EXAMPLE_ID = "practice-plan"
-_JobId = Annotated[Name, prefilled("The simulation's id.", _EXAMPLE_ID)]
+_JobId = Annotated[Name, prefilled_path("The simulation's id.", _EXAMPLE_ID)]
 
 
 @simulating(
@@ -72,7 +72,7 @@ def get_simulation(context: Context, id: _JobId) -> JobWithResults:
 )
 def get_simulation_page(context: Context, id: _JobId) -> Response:
     """One page with tables and plots, for a protocol's appendix. Wait until it is `done`."""
-    return download_document(service.page(context, id, "html"), "html", id)
+    return download_document(service.report_file(context, id, "html"), "html", id)
 
 
 @simulating(
@@ -85,7 +85,7 @@ def get_simulation_page(context: Context, id: _JobId) -> Response:
 )
 def get_simulation_pdf(context: Context, id: _JobId) -> Response:
     """The same, to print or to file."""
-    return download_document(service.page(context, id, "pdf"), "pdf", id)
+    return download_document(service.report_file(context, id, "pdf"), "pdf", id)
 
 
 @simulating(

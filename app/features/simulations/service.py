@@ -73,16 +73,18 @@ def cancel(context: RequestContext, job_id: str) -> Job:
         return Job(**_find_job(connection, context, job_id))
 
 
-def page(context: RequestContext, job_id: str, form: DocumentForm) -> bytes:
+def report_file(context: RequestContext, job_id: str, form: DocumentForm) -> bytes:
     """Give a finished job's report as the bytes of a file."""
     # Matplotlib is slow to load.
     from app.features.simulations.pages.document import simulation_document
 
-    request, output = finished(context, job_id)
+    request, output = finished_job(context, job_id)
     return render_document(simulation_document(request, output), form)
 
 
-def finished(context: RequestContext, job_id: str) -> tuple[SimulationRequest, SimulationOutput]:
+def finished_job(
+    context: RequestContext, job_id: str
+) -> tuple[SimulationRequest, SimulationOutput]:
     """Give a job's request and its results, and refuse a job that is not done."""
     with context.database.single_query() as connection:
         row = _find_job(connection, context, job_id, more_columns=["request", "output"])

@@ -8,16 +8,16 @@ from typing import IO, Literal
 from app.common.blinding import EVERYTHING, Visibility, shows
 from app.features.audit.service import whole_trail
 from app.formats.trial_files.export_layout import (
-    ADDED,
+    ADDED_COLUMNS,
     AFTER_FACTORS,
-    BY_ARM,
     CORRECTED_TO_NULL,
+    PER_ARM_COLUMNS,
     arm_columns,
     covariate_names,
     export_header,
     kit_column,
 )
-from app.formats.trial_files.table.writers import Value, write_temp_file
+from app.formats.trial_files.table.writers import CellValue, write_temp_file
 from app.stats.arrays import Chances
 from app.stats.design.design import Design
 from app.storage.ledger.context import TrialContext
@@ -27,7 +27,7 @@ from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.trail.chain import Fields
 
-_AFTER_COVARIATES = (*AFTER_FACTORS, *ADDED)
+_AFTER_COVARIATES = (*AFTER_FACTORS, *ADDED_COLUMNS)
 _TRAIL_HEADER = (
     "number",
     "at",
@@ -67,7 +67,7 @@ def _visible_columns(design: Design, visibility: Visibility, column_count: int) 
     """Say of each column of the export's header whether the caller may see it."""
     # The header may rename a column, so blinding goes by the field that the column holds.
     last_fields = list(_AFTER_COVARIATES)
-    for field in BY_ARM:
+    for field in PER_ARM_COLUMNS:
         last_fields.extend(field for _ in arm_columns(design, field))
     # Everyone may see the columns up to the last covariate.
     is_shown = [True] * (column_count - len(last_fields))
@@ -75,7 +75,7 @@ def _visible_columns(design: Design, visibility: Visibility, column_count: int) 
     return is_shown
 
 
-def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
+def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
     """Give each participant's cells, in the order of `export_header`, and then their kit."""
     state = view.state
     design = state.design
@@ -84,10 +84,10 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
     names = covariate_names(design)
     blank_covariates = [None] * len(names)
     # This is empty in a trial of two arms, which has no column for each arm.
-    blank_arms = [None] * len(arm_columns(design, BY_ARM[0]))
+    blank_arms = [None] * len(arm_columns(design, PER_ARM_COLUMNS[0]))
 
     for person in view.people.at_own_sites():
-        row: list[Value] = [person.id, person.sequence, person.current_site, person.stage]
+        row: list[CellValue] = [person.id, person.sequence, person.current_site, person.stage]
 
         covariates = design.covariates.named(person.profile)
         row += [covariates[name] for name in names]
@@ -118,7 +118,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[Value]]:
 
 def _derived_cells(
     state: TrialState, person: Person, stage_chances: Chances | None
-) -> dict[str, Value]:
+) -> dict[str, CellValue]:
     """Give the cells that are not simply the participant's attribute of the column's name."""
     outcome = person.outcome
     return {
@@ -135,7 +135,7 @@ def _derived_cells(
     }
 
 
-def _corrected_cell(value: Value) -> Value:
+def _corrected_cell(value: CellValue) -> CellValue:
     return CORRECTED_TO_NULL if value is None else value
 
 
@@ -145,7 +145,7 @@ def export_trail(context: TrialContext) -> IO[bytes]:
         return write_temp_file(list(_TRAIL_HEADER), _trail_rows(view), "csv")
 
 
-def _trail_rows(view: TrialView) -> Iterator[list[Value]]:
+def _trail_rows(view: TrialView) -> Iterator[list[CellValue]]:
     for entry in whole_trail(view):
         yield [
             entry.number,

@@ -6,10 +6,10 @@ from app.common import clock
 from app.common.errors import Mistake
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import choices, fold
-from app.formats.cells.mistakes import in_cell
+from app.formats.cells.mistakes import mistake_in_cell
 from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.stats.design.design import Design
-from app.trial.enrolment_checks import UNADDRESSABLE, look_alike_mistake, site_factor_mistakes
+from app.trial.enrolment_checks import UNADDRESSABLE_IDS, look_alike_mistake, site_factor_mistakes
 from app.trial.protocol import Protocol
 
 
@@ -69,16 +69,20 @@ def _id_mistakes(rows: list[FileParticipant]) -> Iterator[Mistake]:
     enrolment_order = {fold(row.id): (row.stage, row.row) for row in rows}
     first_id_by_plain_form: dict[str, str] = {}
     for row in rows:
-        if row.id in UNADDRESSABLE:
-            yield in_cell(row.row, "participant", row.id, "This id cannot stand in a URL.")
+        if row.id in UNADDRESSABLE_IDS:
+            yield mistake_in_cell(row.row, "participant", row.id, "This id cannot stand in a URL.")
         if row.status != "duplicate":
             first_id = first_id_by_plain_form.setdefault(plain_form(row.id), row.id)
             if first_id != row.id:
-                yield in_cell(row.row, "participant", row.id, look_alike_mistake(row.id, first_id))
+                yield mistake_in_cell(
+                    row.row, "participant", row.id, look_alike_mistake(row.id, first_id)
+                )
         elif same_as := row.corrections.same_as:
             original_turn = enrolment_order.get(fold(same_as))
             if original_turn is None or original_turn >= enrolment_order[fold(row.id)]:
-                yield in_cell(row.row, "same_as", same_as, "Give the id of an earlier participant.")
+                yield mistake_in_cell(
+                    row.row, "same_as", same_as, "Give the id of an earlier participant."
+                )
 
 
 def _unlisted_site_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator[Mistake]:
@@ -100,11 +104,11 @@ def _row_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator[Mistake
         # An export's site may be blank: a trial can have enrolled people before it had any sites.
         if folded_sites and (row.site or not file.is_export):
             yield from _site_mistakes(protocol, folded_sites, row)
-        for mistake in protocol.design.late_arm_mistakes(row.arm, row.stage):
-            yield in_cell(row.row, "arm", protocol.design.arms[row.arm], mistake.detail)
+        for mistake in protocol.design.dropped_arm_mistakes(row.arm, row.stage):
+            yield mistake_in_cell(row.row, "arm", protocol.design.arms[row.arm], mistake.detail)
         if stopped_at is not None and row.stage > stopped_at + 1:
             detail = f"By `stopped_at`, enrolment ended in stage {stopped_at + 1}. Correct one."
-            yield in_cell(row.row, "stage", str(row.stage), detail)
+            yield mistake_in_cell(row.row, "stage", str(row.stage), detail)
 
 
 def _site_mistakes(
@@ -125,7 +129,7 @@ def _unknown_site_mistake(
     protocol: Protocol, row: FileParticipant, column: str, site: str
 ) -> Mistake:
     detail = f"Give one of the trial's sites: {choices(protocol.sites)}."
-    return in_cell(row.row, column, site, detail)
+    return mistake_in_cell(row.row, column, site, detail)
 
 
 def site_stratum_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator[Mistake]:
@@ -140,4 +144,4 @@ def site_stratum_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator
         for mistake in site_factor_mistakes(protocol, folded_sites, site, profile):
             column = "original_site" if original_site else "site"
             advice = "If they have moved, import them at the first site, and then change it."
-            yield in_cell(row.row, column, site or "", f"{mistake.detail} {advice}")
+            yield mistake_in_cell(row.row, column, site or "", f"{mistake.detail} {advice}")

@@ -8,14 +8,14 @@ from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import fold
 from app.features.transfers.outcome_review import review_notices, review_rows
 from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
-from app.formats.cells.mistakes import in_cell, row_list
+from app.formats.cells.mistakes import mistake_in_cell, row_list
 from app.formats.trial_files.far_outcomes import far_row_notices
 from app.formats.trial_files.outcomes import OutcomeFile, Reconciled, read_outcomes, reconcile
 from app.formats.trial_files.table.columns import ID, VALUE
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded
-from app.trial.outcome_checks import duplicate_mistake, retracted_mistake, was_superseded
+from app.trial.outcome_checks import duplicate_mistake, superseded_mistake, was_superseded
 from app.trial.person import Person
 from app.trial.trail.chain import digest
 
@@ -104,7 +104,9 @@ def _new_outcome_mistakes(
     for outcome in reconciled.new:
         person = outcome.person
         if duplicate := duplicate_mistake(view, person):
-            yield in_cell(outcome.row, file.headings[ID], person.id, duplicate)
+            yield mistake_in_cell(outcome.row, file.headings[ID], person.id, duplicate)
         elif was_superseded(person, outcome.value):
             value = f"{outcome.value:.15g}"
-            yield in_cell(outcome.row, file.headings[VALUE], value, retracted_mistake(person))
+            yield mistake_in_cell(
+                outcome.row, file.headings[VALUE], value, superseded_mistake(person)
+            )

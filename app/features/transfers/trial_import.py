@@ -21,7 +21,12 @@ from app.formats.trial_files.far_outcomes import far_row_notices
 from app.formats.trial_files.participants import ParticipantFile, read_participants
 from app.storage.db.copying import copy_trial, scratch_database
 from app.storage.ledger.context import RequestContext, TrialContext
-from app.storage.ledger.creation import already_created, create_trial, creation_lock, exists
+from app.storage.ledger.creation import (
+    already_created,
+    create_trial,
+    creation_lock,
+    trial_exists_error,
+)
 from app.trial.protocol import Protocol
 from app.trial.trail.chain import digest
 
@@ -99,7 +104,7 @@ def _was_imported(connection: Connection, context: TrialContext, upload: _Upload
     if not already_created(connection, upload.protocol):
         return False
     if context.view(connection).document(_SOURCE_DOCUMENT) != upload.source:
-        raise exists(upload.protocol)
+        raise trial_exists_error(upload.protocol)
     return True
 
 

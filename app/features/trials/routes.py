@@ -13,7 +13,7 @@ from app.features.redcap.final_read import read_before_completing
 from app.features.trials import service
 from app.features.trials.schemas import NewSites, Trial
 from app.trial.protocol import Protocol
-from app.web.parameters import Configured, Context, OnTrial, Paged, created
+from app.web.parameters import AppSettings, Context, OnTrial, Paged, created
 from app.web.routing import Routes
 
 setting_up = Routes("Set up a trial", "The statistician creates the trial. It enrols at once.")
@@ -124,7 +124,7 @@ def stop_trial(context: OnTrial, request: Reasoned) -> Trial:
 )
 def complete_trial(
     context: OnTrial,
-    settings: Configured,
+    settings: AppSettings,
     options: Annotated[EndingOptions, Query()],
     request: OptionalReason = _NO_REASON,
 ) -> Trial | EndingCheck:

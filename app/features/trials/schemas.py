@@ -11,7 +11,7 @@ from app.common.caller import Caller
 from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
 from app.common.requests.model import peek_list
-from app.common.requests.text import Name, repeats
+from app.common.requests.text import Name, repeat_mistakes
 from app.common.requests.trial_changes import RequestWithReason
 from app.features.trials.advice import advice_on
 from app.stats.core.schemas import Note
@@ -24,7 +24,7 @@ class NewSites(RequestWithReason):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        return (mistake.under("sites") for mistake in repeats(peek_list(raw, "sites")))
+        return (mistake.under("sites") for mistake in repeat_mistakes(peek_list(raw, "sites")))
 
 
 class TrailHead(BaseModel):

@@ -14,7 +14,7 @@ from app.features.trials.advice import advice_on, follow_up_advice
 from app.features.trials.schemas import NewSites, Trial
 from app.stats.core.schemas import Note
 from app.storage.db.tables import trials
-from app.storage.ledger.context import ALL_STATES, RequestContext, TrialContext
+from app.storage.ledger.context import SELECT_TRIAL_STATES, RequestContext, TrialContext
 from app.storage.ledger.creation import already_created, create_trial, creation_lock
 from app.storage.ledger.view import TrialView
 from app.trial.calendar import catch_up_with_calendar
@@ -66,7 +66,7 @@ def get(context: TrialContext) -> Trial:
 
 
 def list_trials(context: RequestContext, paging: Paging) -> Page[Trial]:
-    query = ALL_STATES.where(trials.c.key > (paging.cursor or ""))
+    query = SELECT_TRIAL_STATES.where(trials.c.key > (paging.cursor or ""))
     if context.caller.trials is not None:
         query = query.where(trials.c.key.in_(context.caller.trials))
     with context.database.single_query() as connection:

@@ -23,7 +23,7 @@ def option_text(name: str, value: str) -> str:
     return f"`{name}={value}` (--{flag} {shlex.quote(value)})"
 
 
-def with_options_as(sentence: str, reword: Callable[[str, str], str]) -> str:
+def reword_options(sentence: str, reword: Callable[[str, str], str]) -> str:
     """Replace each `option_text` in the sentence by what `reword` makes of its name and value."""
     return _OPTION_TEXT.sub(lambda match: reword(match["name"], match["value"]), sentence)
 
@@ -50,7 +50,7 @@ def mistake_in_row(row: int, detail: str) -> Mistake:
     return Mistake(_PLACE, f"Row {row}: {detail}", row=row)
 
 
-def in_cell(row: int, column: str, cell: str, detail: str) -> Mistake:
+def mistake_in_cell(row: int, column: str, cell: str, detail: str) -> Mistake:
     value = excerpt(cell)
     contents = f"holds {value!r}" if value else "is blank"
     sentence = f"Row {row}, column {column!r} {contents}. {detail}"

@@ -63,7 +63,7 @@ def _readings(cell: str) -> dict[DecimalMark, float]:
     return readings
 
 
-class Numbers:
+class NumberReader:
     """Reads the numbers of one column, with the decimal mark that is stated or that it shows."""
 
     def __init__(

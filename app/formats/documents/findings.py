@@ -24,7 +24,7 @@ _ENDING_CAVEATS: dict[Ending, str] = {
 # With more comparisons than this, the headline gives only the verdicts.
 _MOST_EFFECTS_WITH_FIGURES = 3
 # The notes with these codes are shown as warnings before the finding.
-IN_THE_HEADLINE = ("far-outcome", "completed-before-due")
+HEADLINE_NOTE_CODES = ("far-outcome", "completed-before-due")
 _BEFORE_DUE = (
     "This interim counted outcomes well before they were due. If bad news comes sooner than good, "
     "its figures are biased."
@@ -61,7 +61,7 @@ def headline_warnings(notes: Sequence[Note], *, has_advice: bool = False) -> lis
     """Word the notes that must be read before the result, and before any advice to stop."""
     warnings = []
     for note in notes:
-        if note.code in IN_THE_HEADLINE:
+        if note.code in HEADLINE_NOTE_CODES:
             warnings.append(f"Warning: {note.detail}")
         elif note.code == "outcomes-before-due" and has_advice:
             warnings.append(f"Warning: {_BEFORE_DUE} {_ADVICE_BEFORE_DUE}")

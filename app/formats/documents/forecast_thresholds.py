@@ -7,7 +7,7 @@ from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Look
 
 # No forecast is shown from less than this share of the planned size or information.
-LEAST_SHARE = 0.25
+MIN_SHARE_FOR_FORECAST = 0.25
 # A projection must rest on at least this share of the outcomes that are known.
 _MIN_SHARE_OF_KNOWN_OUTCOMES = 0.8
 _MIN_OUTCOMES_PER_ARM_IN_A_STRATUM = 3
@@ -22,7 +22,9 @@ def can_project(design: Design, interim: Interim) -> bool:
         used_outcomes = _outcomes_in_usable_strata(interim)
     else:
         used_outcomes = known_outcomes
-    needed = max(LEAST_SHARE * design.size, _MIN_SHARE_OF_KNOWN_OUTCOMES * known_outcomes)
+    needed = max(
+        MIN_SHARE_FOR_FORECAST * design.size, _MIN_SHARE_OF_KNOWN_OUTCOMES * known_outcomes
+    )
     return used_outcomes >= needed
 
 
@@ -38,6 +40,6 @@ def _outcomes_in_usable_strata(interim: Interim) -> int:
 def shown_conditional_power(look: Look) -> float | None:
     """Give the look's conditional power, or None if it is too early to show it."""
     # Advice to stop for futility rests on this figure, so it is then shown however early.
-    if look.fraction >= LEAST_SHARE or look.recommendation == "stop_for_futility":
+    if look.fraction >= MIN_SHARE_FOR_FORECAST or look.recommendation == "stop_for_futility":
         return look.conditional_power
     return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from app.common.requests.text import choices
 from app.formats.cells.codes import code_key, missing_codes, yes_or_no
 from app.formats.cells.kinds import Row
-from app.formats.cells.numbers import Numbers
+from app.formats.cells.numbers import NumberReader
 from app.formats.trial_files.covariates import CovariateReader
 from app.formats.trial_files.export_layout import added_columns, corrected_columns
 from app.formats.trial_files.identifiers import IdsAsShown
@@ -44,7 +44,7 @@ class CorrectionReader:
         self._covariates = CovariateReader(table, design, corrected_columns(design), codes={})
         self._ids = IdsAsShown(table)
         retracted_cells = table.column(self._columns["retracted_value"])
-        self._numbers = Numbers(retracted_cells, table.options.decimal, table.delimiter)
+        self._numbers = NumberReader(retracted_cells, table.options.decimal, table.delimiter)
 
     def read(self, rows: Sequence[Row], covariates: CovariateValues) -> Corrections:
         """Read the corrections of one person, who was randomized with these covariates."""

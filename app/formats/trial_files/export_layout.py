@@ -22,9 +22,16 @@ AFTER_FACTORS = (
     "stopped_at",
 )
 # These came after the first release, so it is they that give way to a factor of the same name.
-ADDED = ("same_as", "original_site", "unblinded", "retracted_value", "paused", "trial_completed")
+ADDED_COLUMNS = (
+    "same_as",
+    "original_site",
+    "unblinded",
+    "retracted_value",
+    "paused",
+    "trial_completed",
+)
 # With more than two arms, each of these also has a column for each arm.
-BY_ARM = ("probability", "stage_probability")
+PER_ARM_COLUMNS = ("probability", "stage_probability")
 # This marks a number that was corrected to nothing. A blank would mean that it was never corrected.
 CORRECTED_TO_NULL = "unknown"
 
@@ -37,7 +44,7 @@ def export_header(design: Design) -> list[str]:
         *AFTER_FACTORS,
         *added_columns(design).values(),
     ]
-    for kind in BY_ARM:
+    for kind in PER_ARM_COLUMNS:
         header += arm_columns(design, kind)
     return header
 
@@ -54,7 +61,7 @@ def covariate_names(design: Design) -> list[str]:
 
 
 def arm_columns(design: Design, kind: str) -> list[str]:
-    """Name each arm's column for one of `BY_ARM`. A trial with two arms has no such columns."""
+    """Name each arm's column for one of `PER_ARM_COLUMNS`. A trial with two arms has no such columns."""
     if len(design.arms) <= 2:
         return []
     taken = _folded(covariate_names(design))
@@ -81,9 +88,9 @@ def corrected_columns(design: Design) -> dict[str, str]:
 
 
 def added_columns(design: Design) -> dict[str, str]:
-    """Give the column of each of `ADDED`."""
+    """Give the column of each of `ADDED_COLUMNS`."""
     taken = _folded(covariate_names(design))
-    return {name: _give_way(name, taken) for name in ADDED}
+    return {name: _give_way(name, taken) for name in ADDED_COLUMNS}
 
 
 def _folded(names: Iterable[str]) -> set[str]:

@@ -13,7 +13,7 @@ from app.common.requests.text import fold
 from app.formats.cells.codes import NameReader, code_key, loose_key, missing_codes, read_codes
 from app.formats.cells.dates import looks_like_a_date
 from app.formats.cells.kinds import BadCell, Row
-from app.formats.cells.mistakes import excerpt, in_cell, refuse_file, refuse_in_row_order
+from app.formats.cells.mistakes import excerpt, mistake_in_cell, refuse_file, refuse_in_row_order
 from app.formats.cells.options import FileOptions, TableOptions, split_after_name
 from app.formats.trial_files.expiry import EXPIRY, EXPIRY_HEADING, ExpiryReader, is_month
 from app.formats.trial_files.identifiers import IdsAsMeant
@@ -65,7 +65,7 @@ class KitFile:
     def mistake_in(self, position: int, column: str, detail: str) -> Mistake:
         """Place a mistake in the file. `column` is a field of the kit at this position."""
         cell = str(getattr(self.kits[position], column))
-        return in_cell(self.rows[position], self.headings.get(column, column), cell, detail)
+        return mistake_in_cell(self.rows[position], self.headings.get(column, column), cell, detail)
 
 
 def read_kits(data: bytes, design: Design, sites: Sequence[str], given: TableOptions) -> KitFile:

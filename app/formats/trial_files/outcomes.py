@@ -20,7 +20,7 @@ from app.common.requests.text import choices, fold
 from app.formats.cells.codes import code_key, missing_codes, read_codes
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import BadCell, NumberCell
-from app.formats.cells.mistakes import in_cell, refuse_in_row_order, row_list
+from app.formats.cells.mistakes import mistake_in_cell, refuse_in_row_order, row_list
 from app.formats.cells.odd_dates import PersonDates, early_outcome_notices
 from app.formats.cells.options import OutcomeOptions
 from app.formats.trial_files.arms import ArmReader
@@ -148,7 +148,7 @@ def _drop_unreadable_dates(table: FileTable, values: OutcomeValueReader) -> None
         try:
             read_date(cell)
         except BadCell as error:
-            problem = in_cell(row.number, heading, cell, str(error)).detail
+            problem = mistake_in_cell(row.number, heading, cell, str(error)).detail
             table.leave_unread(_OBSERVED_AT)
             table.notices.append(
                 f"The column {heading!r} was not read, so the outcomes have no dates. {problem} "
@@ -353,7 +353,7 @@ class _Comparison(Generic[_Person]):
             yield self._mistake(entry, "arm", arms[entry.arm], detail)
 
     def _mistake(self, entry: OutcomeEntry, name: str, cell: str, detail: str) -> Mistake:
-        return in_cell(entry.row, self._file.headings[name], cell, detail)
+        return mistake_in_cell(entry.row, self._file.headings[name], cell, detail)
 
     @cached_property
     def _ids_by_number(self) -> dict[str, list[str]]:

@@ -7,11 +7,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 
-from app.common.limits import LEAST_PROBABILITY, SAME_PROBABILITY, SUM_ROUNDING
+from app.common.limits import (
+    LEAST_PROBABILITY,
+    PROBABILITY_SUM_TOLERANCE,
+    SAME_PROBABILITY_TOLERANCE,
+)
 from app.common.requests.text import choices
 from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.kinds import BadCell, Row
-from app.formats.cells.numbers import NotANumber, Numbers
+from app.formats.cells.numbers import NotANumber, NumberReader
 from app.formats.trial_files.export_layout import arm_columns
 from app.formats.trial_files.people import agreed_value
 from app.formats.trial_files.table.columns import column_option
@@ -29,7 +33,7 @@ class StageProbabilityReader:
         self._missing = missing_codes(table.options)
         self._columns = arm_columns(design, STAGE_PROBABILITY) or [STAGE_PROBABILITY]
         cells = chain.from_iterable(table.column(column) for column in self._columns)
-        self._numbers = Numbers(cells, table.options.decimal, table.delimiter)
+        self._numbers = NumberReader(cells, table.options.decimal, table.delimiter)
         # For each stage, stratum and column, this has the first probability and its row's number.
         self._first_stated: dict[tuple[int, int, str], tuple[float, int]] = {}
 
@@ -47,7 +51,10 @@ class StageProbabilityReader:
             return 1 - of_treatment, of_treatment
         open_columns = [self._columns[arm] for arm in self._design.open_arms(stage)]
         filled_columns = list(stated)
-        if filled_columns == open_columns and abs(sum(stated.values()) - 1) <= SUM_ROUNDING:
+        if (
+            filled_columns == open_columns
+            and abs(sum(stated.values()) - 1) <= PROBABILITY_SUM_TOLERANCE
+        ):
             return tuple(stated.get(column, 0.0) for column in self._columns)
         detail = f"Give the stage's probabilities in just {choices(open_columns)}, adding up to 1."
         self._table.reject(rows[0], filled_columns[0], detail)
@@ -67,7 +74,7 @@ class StageProbabilityReader:
         first_probability, first_row = self._first_stated.setdefault(
             (stage, stratum, column), (probability, row.number)
         )
-        if abs(probability - first_probability) > SAME_PROBABILITY:
+        if abs(probability - first_probability) > SAME_PROBABILITY_TOLERANCE:
             detail = (
                 f"Row {first_row}, of the same stage and stratum, has {first_probability:.15g}. "
                 "Give the stage's probability, the same whichever arm was drawn."

@@ -9,7 +9,7 @@ from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import refuse_file
 from app.formats.trial_files.covariates import levels_of
 from app.formats.trial_files.export_layout import (
-    ADDED,
+    ADDED_COLUMNS,
     AFTER_FACTORS,
     BEFORE_FACTORS,
     covariate_names,
@@ -26,7 +26,7 @@ def site_column(design: Design) -> str:
 
     A baseline variable that is the site goes by its own name, unless another column has that.
     """
-    taken = {*BEFORE_FACTORS, *AFTER_FACTORS, *ADDED}
+    taken = {*BEFORE_FACTORS, *AFTER_FACTORS, *ADDED_COLUMNS}
     taken.update(fold(name) for name in covariate_names(design))
     for name, variable in design.baseline.items():
         if variable.type == "site" and fold(name) not in taken:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.kinds import BadCell, FormattedNumber, Row
 from app.formats.cells.mistakes import excerpt, option_text
-from app.formats.cells.numbers import NotANumber, Numbers, may_hold_a_measurement
+from app.formats.cells.numbers import NotANumber, NumberReader, may_hold_a_measurement
 from app.formats.cells.suspect_codes import suspect_codes
 from app.formats.trial_files.checkboxes import Checkboxes
 from app.formats.trial_files.marked_rows import MarkedRows
@@ -37,7 +37,7 @@ class MeasurementReader:
         # A missing code such as -99.9 says nothing of how the measurements are written.
         texts = {cell for cell in table.column(column) if type(cell) is str}
         measurements = (text for text in texts if code_key(text) not in self._missing)
-        self._numbers = Numbers(measurements, table.options.decimal, table.delimiter)
+        self._numbers = NumberReader(measurements, table.options.decimal, table.delimiter)
         self._values_seen: set[float] = set()
         self._value_by_text: dict[str, float | None] = {}
         self._first_percentage: float | None = None
@@ -178,7 +178,7 @@ def _numbers_among(codes: Sequence[str]) -> set[float]:
     numbers = set()
     for code in codes:
         with suppress(BadCell):
-            reader = Numbers([code], decimal=None, delimiter=None)
+            reader = NumberReader([code], decimal=None, delimiter=None)
             numbers.add(reader(code.strip()))
     return numbers
 

@@ -30,7 +30,7 @@ def compare_arms(design: Design, analysis: Analysis) -> list[EffectEstimate]:
         elif critical_z is not None:
             estimate.simultaneous = Simultaneous(lower=None, upper=None, p_value=None)
         if design.analysis.margin:
-            z = effect.z(against=worst_allowed(design))
+            z = effect.z(against=worst_allowed_effect(design))
             judge_non_inferiority(design, estimate, z=z.item(), two_sided=_p_value(z, dunnett))
         estimates.append(estimate)
     return estimates
@@ -47,7 +47,7 @@ def at_boundary(effect: Effect, z: Floats) -> tuple[Floats, Floats]:
     return effect.within(t_from_z(z, effect.freedom))
 
 
-def worst_allowed(design: Design) -> float:
+def worst_allowed_effect(design: Design) -> float:
     """Give the effect of an arm that is worse by just the margin, or 0 if there is no margin."""
     return -design.benefit_sign * (design.analysis.margin or 0)
 
@@ -55,8 +55,8 @@ def worst_allowed(design: Design) -> float:
 def is_non_inferior(design: Design, lower: Floats, upper: Floats) -> Flags:
     """Say whether each interval rules out being worse than the control by the margin."""
     if design.benefit_sign > 0:
-        return lower > worst_allowed(design)
-    return upper < worst_allowed(design)
+        return lower > worst_allowed_effect(design)
+    return upper < worst_allowed_effect(design)
 
 
 def judge_non_inferiority(
@@ -64,7 +64,7 @@ def judge_non_inferiority(
 ) -> None:
     """Fill in the estimate's `non_inferiority`.
 
-    `z` and its `two_sided` p-value are those of the test that the effect is `worst_allowed`.
+    `z` and its `two_sided` p-value are those of the test that the effect is `worst_allowed_effect`.
     """
     non_inferior = None
     one_sided = None

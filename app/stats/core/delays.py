@@ -19,8 +19,8 @@ def estimate_delay_cdf(
     The released methods plan with this. Each chance is of different people, so their sum can
     reach 1 though some outcomes never came. That is why reports use `product_limit_delay_cdf`.
     """
-    chances = safe_divide(arrivals, could_have_arrived(enrolled))
-    return extrapolated(chances, horizon, extrapolation)
+    chances = safe_divide(arrivals, at_risk_by_delay(enrolled))
+    return extrapolated_delay_cdf(chances, horizon, extrapolation)
 
 
 def product_limit_delay_cdf(
@@ -42,15 +42,15 @@ def product_limit_delay_cdf(
         chances[delay] = still_waiting * arrivals / np.maximum(at_risk, 1)
         still_waiting = still_waiting - chances[delay]
     one_stratum_and_trial = chances[..., None, None]
-    return extrapolated(one_stratum_and_trial, design.horizon, extrapolation)[..., 0, 0]
+    return extrapolated_delay_cdf(one_stratum_and_trial, design.horizon, extrapolation)[..., 0, 0]
 
 
-def could_have_arrived(enrolled: Floats) -> Floats:
+def at_risk_by_delay(enrolled: Floats) -> Floats:
     """Count, for each delay, those who have waited that long. `enrolled` is by stage."""
     return running_total(enrolled)[::-1]
 
 
-def extrapolated(chances: Floats, horizon: int, extrapolation: Extrapolation) -> Floats:
+def extrapolated_delay_cdf(chances: Floats, horizon: int, extrapolation: Extrapolation) -> Floats:
     """Give the distribution function up to the horizon, from each delay's chance so far."""
     seen = len(chances)
     delay_cdf = np.empty((horizon, *chances.shape[1:]))
@@ -67,7 +67,7 @@ def extrapolated(chances: Floats, horizon: int, extrapolation: Extrapolation) ->
     return delay_cdf
 
 
-def known_by(delay_cdf: Floats, stages: int, end: int) -> Floats:
+def chance_known_by(delay_cdf: Floats, stages: int, end: int) -> Floats:
     """Give the chance that an outcome of each of the first `stages` is known when `end` closes."""
     # The first stage has had the longest wait.
     by_stage = delay_cdf[:end][::-1]

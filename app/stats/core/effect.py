@@ -90,7 +90,7 @@ class Analysis(Protocol):
     def standardised_means(self) -> Floats:
         """Give the (arm, batch) means if everyone had had that arm, less the tally's origin."""
 
-    def share_seen(self, arm: int = 1) -> Floats:
+    def information_fraction(self, arm: int = 1) -> Floats:
         """Give the information fraction, as (batch,).
 
         It is the variance with all N outcomes, allocated as so far, over the variance now.

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.core.influences import Influence, fitted_influences
-from app.stats.core.tally import by_variable
+from app.stats.core.tally import baseline_by_variable
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.scenario import PastRecord, Scenario
@@ -71,7 +71,7 @@ class PastTrial:
         by_person = []
         for records in records_by_cell.values():
             by_person += [record.profile(self._design, sites).baseline for record in records]
-        baseline = by_variable(by_person)
+        baseline = baseline_by_variable(by_person)
         assert baseline is not None, "a scenario has records, and this design has variables"
         outcomes = np.concatenate([cell.values for cell in self.cells.values()])
         sizes = [len(cell.values) for cell in self.cells.values()]

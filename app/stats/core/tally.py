@@ -49,7 +49,7 @@ class Records:
             stratum=stratum,
             value=value,
             delay=delay,
-            baseline=by_variable(baseline),
+            baseline=baseline_by_variable(baseline),
         )
 
     def people_at(self, stage: int) -> People:
@@ -80,7 +80,7 @@ def origin_of(design: Design, values: Floats) -> float:
     return 0.0
 
 
-def by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
+def baseline_by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
     """Turn each person's baseline values into (variable, person), or None if there are none."""
     if not baseline or not baseline[0]:
         return None

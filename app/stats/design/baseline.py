@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_LEVELS, MAX_BASELINE_SUMS
 from app.common.requests.model import Input, is_absent, peek_list
-from app.common.requests.text import Name, choices, fold, repeats
+from app.common.requests.text import Name, choices, fold, repeat_mistakes
 from app.common.requests.values import BoundedNumber
 from app.stats.outcomes.ranges import range_conflicts, range_mistake
 
@@ -65,7 +65,7 @@ class BaselineSpec(Input):
             yield from range_conflicts(raw, refusal=None)
         else:
             yield from range_conflicts(raw, refusal="Only a number has a range; remove this.")
-        for mistake in repeats(peek_list(raw, "levels")):
+        for mistake in repeat_mistakes(peek_list(raw, "levels")):
             yield mistake.under("levels")
 
 
@@ -99,14 +99,14 @@ class Baseline:
         """The position of the variable that is the site, if one is."""
         self.site_factor: str | None = None
         """The factor that is the site as well, if one is."""
-        self.site_key: str | None = None
+        self.site_covariate: str | None = None
         """The name under which covariates give the site, unless a factor has that very name."""
         if "site" in kinds:
             self.site = kinds.index("site")
             site_name = self.variables[self.site].name
             self.site_factor = _factor_for_site(site_name, factors)
             if fold(site_name) != fold(self.site_factor or ""):
-                self.site_key = site_name
+                self.site_covariate = site_name
         self._level_positions = [_positions_by_name(variable.levels) for variable in self.variables]
 
     def level_counts(self, sites: int) -> tuple[int, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from app.common.errors import Mistake
 from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
 from app.common.requests.model import peek, peek_list
-from app.common.requests.text import choices, fold, repeats
+from app.common.requests.text import choices, fold, repeat_mistakes
 from app.stats.design.capabilities import Raw
 from app.stats.design.method_fit import method_conflicts, rule_conflicts, stated_method
 from app.stats.design.raw_design import arm_names, ratio_parts
@@ -22,7 +22,7 @@ _LARGEST_MIN_PROBABILITY = 0.5
 
 
 def design_conflicts(raw: Raw) -> Iterator[Mistake]:
-    for mistake in repeats(peek_list(raw, "arms")):
+    for mistake in repeat_mistakes(peek_list(raw, "arms")):
         yield mistake.under("arms")
     yield from _factor_conflicts(raw.get("factors"))
     yield from _baseline_conflicts(raw)
@@ -38,12 +38,12 @@ def design_conflicts(raw: Raw) -> Iterator[Mistake]:
 def _factor_conflicts(factors: object) -> Iterator[Mistake]:
     if not isinstance(factors, dict):
         return
-    for mistake in repeats(factors):
+    for mistake in repeat_mistakes(factors):
         yield Mistake(("factors",), mistake.detail)
     stratum_count = 1
     for name, levels in factors.items():
         if isinstance(levels, list):
-            for mistake in repeats(levels):
+            for mistake in repeat_mistakes(levels):
                 yield mistake.under("factors", name)
             stratum_count *= len(levels)
     if stratum_count > MAX_STRATA:
@@ -56,7 +56,7 @@ def _baseline_conflicts(raw: Raw) -> Iterator[Mistake]:
     baseline = raw.get("baseline")
     if not isinstance(baseline, dict):
         return
-    for mistake in repeats(baseline):
+    for mistake in repeat_mistakes(baseline):
         yield Mistake(("baseline",), mistake.detail)
     sites = [name for name, spec in baseline.items() if peek(spec, "type") == "site"]
     for name in sites[1:]:
@@ -79,10 +79,10 @@ def _arm_conflicts(raw: Raw) -> Iterator[Mistake]:
     dropped = raw.get("dropped_after")
     yield from _arm_name_conflicts("arm_labels", labels, arms)
     yield from _arm_name_conflicts("dropped_after", dropped, arms)
-    if isinstance(labels, dict) and labels and not any(repeats(arms)):
+    if isinstance(labels, dict) and labels and not any(repeat_mistakes(arms)):
         label_by_arm = {fold(str(name)): label for name, label in labels.items()}
         shown_as = [label_by_arm.get(fold(arm), arm) for arm in arms]
-        for mistake in repeats(shown_as):
+        for mistake in repeat_mistakes(shown_as):
             yield Mistake(("arm_labels",), mistake.detail)
     if isinstance(dropped, dict) and dropped and arms:
         drops_control = fold(arms[0]) in _folded(dropped)
@@ -95,7 +95,7 @@ def _arm_name_conflicts(field: str, by_arm: object, arms: list[str]) -> Iterator
     """Check that each key of this field is one of the arms, and is given once."""
     if not isinstance(by_arm, dict):
         return
-    for mistake in repeats(by_arm):
+    for mistake in repeat_mistakes(by_arm):
         yield Mistake((field,), mistake.detail)
     folded_arms = _folded(arms)
     for name in by_arm:

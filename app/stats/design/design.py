@@ -210,7 +210,7 @@ class Design(Input):
         design._earlier_level_counts = (*self._earlier_level_counts, counts_until_now)
         return design
 
-    def late_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
+    def dropped_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
         """Refuse an arm that had been dropped before this stage."""
         if self.dropped_after and arm not in self.open_arms(stage):
             detail = f"This arm was dropped before stage {stage}. Check the arm and the stage."

@@ -10,7 +10,7 @@ from pydantic import Field
 from app.common.errors import Mistake
 from app.common.limits import MAX_ARMS, MAX_BASELINE_VARIABLES, MAX_RECORDS, MAX_STRATA
 from app.common.requests.model import Input, is_absent, is_empty
-from app.common.requests.text import Name, fold, repeats
+from app.common.requests.text import Name, fold, repeat_mistakes
 from app.common.requests.values import BoundedNumber, Real
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
@@ -171,7 +171,7 @@ class Scenario(Input):
             yield Mistake(("baseline",), "Records have baseline values of their own; remove this.")
         baseline = raw.get("baseline")
         if isinstance(baseline, dict):
-            for mistake in repeats(baseline):
+            for mistake in repeat_mistakes(baseline):
                 yield Mistake(("baseline",), mistake.detail)
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:

@@ -9,7 +9,7 @@ from pydantic import Field
 from app.common.errors import Mistake
 from app.common.limits import MAX_BASELINE_LEVELS
 from app.common.requests.model import Input, is_absent
-from app.common.requests.text import Name, choices, fold, repeats
+from app.common.requests.text import Name, choices, fold, repeat_mistakes
 from app.common.requests.values import BoundedNumber, Real
 from app.stats.design.baseline import Variable
 from app.stats.design.design import Design
@@ -49,7 +49,7 @@ class VariableScenario(Input):
             if raw.get(name) is not None:
                 yield Mistake((name,), "Only a number has this; remove it, or the levels.")
         if isinstance(levels, dict):
-            for mistake in repeats(levels):
+            for mistake in repeat_mistakes(levels):
                 yield Mistake(("levels",), mistake.detail)
 
     def mistakes_once_valid(self) -> Iterator[Mistake]:
@@ -102,8 +102,8 @@ def factors_among(design: Design, given: Mapping[str, VariableScenario]) -> dict
     names_by_factor = {}
     for factor in design.factors:
         name = given_names.get(fold(factor))
-        if not name and factor == baseline.site_factor and baseline.site_key:
-            name = given_names.get(fold(baseline.site_key))
+        if not name and factor == baseline.site_factor and baseline.site_covariate:
+            name = given_names.get(fold(baseline.site_covariate))
         if name:
             names_by_factor[factor] = name
     return names_by_factor

@@ -56,7 +56,7 @@ class Strata:
         return number
 
     def label(self, number: int) -> str:
-        return describe(self[number])
+        return describe_stratum(self[number])
 
     def mistakes(self, covariates: Covariates, hint: str = "") -> Iterator[Mistake]:
         """Check for one known level of each factor. `hint` is said after an unknown name."""
@@ -86,7 +86,7 @@ class Strata:
                 )
 
 
-def describe(covariates: Covariates) -> str:
+def describe_stratum(covariates: Covariates) -> str:
     """Write a stratum for a reader, such as "sex=F, age=young"."""
     return ", ".join(f"{name}={level}" for name, level in covariates.items()) or "everyone"
 

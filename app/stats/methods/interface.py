@@ -61,9 +61,9 @@ class FittingCost(NamedTuple):
 
     numbers: int = 0
     """How many numbers a trial's largest array holds."""
-    a_trial: float = 0
+    steps_per_trial: float = 0
     """The work for each trial, in steps of about a nanosecond."""
-    a_batch: float = 0
+    steps_per_batch: float = 0
     """The further work for each batch, whatever its size, in the same steps."""
 
 

@@ -10,7 +10,7 @@ from app.stats.core.effect import every_effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method
-from app.stats.stopping.monitor import Monitor, first_stage
+from app.stats.stopping.monitor import StoppingMonitor, first_stage_where
 
 # Two values of z that are this close differ only by rounding, and count as a tie.
 _TIE = 1e-9
@@ -36,7 +36,7 @@ def measure_extremity(
     method: Method, design: Design, tallies: Iterator[Tally], *, batch: int, last_look: int
 ) -> Extremity:
     """Follow a batch through its tallies, with any looks up to the stage `last_look`."""
-    monitor = Monitor(method.analyse, design, batch) if design.analysis.stopping else None
+    monitor = StoppingMonitor(method.analyse, design, batch) if design.analysis.stopping else None
     for tally in tallies:
         if monitor and tally.stage <= last_look:
             monitor.look(tally)
@@ -53,7 +53,7 @@ def measure_extremity(
 
     looks = monitor.looks()
     comparisons = len(design.treatments)
-    stage = first_stage(looks.crossed).reshape(comparisons, batch).min(axis=0)
+    stage = first_stage_where(looks.crossed).reshape(comparisons, batch).min(axis=0)
     has_crossed = stage <= len(looks.crossed)
     # At a look, only the comparisons that crossed count. The last row is the final analysis.
     z_by_stage = np.vstack([looks.evidence.z * looks.crossed, final_z])

@@ -136,8 +136,8 @@ def rerandomization_work(
         per_batch += 1e6 * horizon**2
     variables = len(design.baseline)
     further_per_person = 20 * (len(design.arms) - 2) + variables * (60 + 6 * variables)
-    per_replicate += fitting.a_trial + people * further_per_person
-    per_batch += fitting.a_batch
+    per_replicate += fitting.steps_per_trial + people * further_per_person
+    per_batch += fitting.steps_per_batch
 
     batches = ceil(replicates / _batch_size(design, people, fitting))
     # The trial as it was randomized is one batch more.

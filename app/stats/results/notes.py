@@ -13,12 +13,12 @@ NOTHING_ARRIVED = Note(
     code="nothing-arrived",
     detail="No outcome has arrived yet, so there is nothing to adapt to.",
 )
-OUT_OF_REACH = Note(
+POWER_OUT_OF_REACH = Note(
     code="power-out-of-reach",
     detail="No allocation can keep the power that the design asks for, so the plan aims at "
     "the most power, not at the fewest failures.",
 )
-UNSOLVED = Note(
+PLAN_NOT_PROVED = Note(
     code="plan-not-proved",
     detail="The plan with the fewest failures could not be found to full accuracy, so the plan "
     "aims at the most power.",

@@ -101,10 +101,10 @@ class AggregateSimulation:
 
     def enrolled_by(self, stages: Integers) -> Tally:
         """Give the latest tally of only the people in so many of each trial's stages."""
-        return first_stages(self._latest_tally, stages)
+        return keep_first_stages(self._latest_tally, stages)
 
 
-def first_stages(tally: Tally, stages: Integers) -> Tally:
+def keep_first_stages(tally: Tally, stages: Integers) -> Tally:
     """Cut a tally down to the people in so many of each trial's stages. `arrivals` is not cut."""
     is_kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
     return replace(

@@ -75,8 +75,8 @@ def work_rates(design: Design, population: Population, fitting: FittingCost) -> 
         if rule_remembers:
             per_batch += 3e4 * design.size
 
-    per_trial = per_cell * cells + per_person * design.size + fitting.a_trial
-    per_batch += fitting.a_batch
+    per_trial = per_cell * cells + per_person * design.size + fitting.steps_per_trial
+    per_batch += fitting.steps_per_batch
     if design.analysis.stopping:
         per_trial += 20 * horizon * cells + 2_500 * horizon**2
         per_batch += 1e5 * horizon**2.5

@@ -17,7 +17,7 @@ from app.stats.methods.registry import method_for
 from app.stats.simulation.aggregate import AggregateSimulation
 from app.stats.simulation.enrolment import CancelCheck
 from app.stats.simulation.per_person import PerPersonSimulation, needs_per_person_simulation
-from app.stats.stopping.monitor import Monitor, StoppedTrials
+from app.stats.stopping.monitor import StoppedTrials, StoppingMonitor
 
 # The codes of the ways in which an interim analysis can fail to plan as the design asks.
 INTERIM_FALLBACKS = (
@@ -58,7 +58,7 @@ def run_trials(
     else:
         simulation = AggregateSimulation(rng, design, population, trials)
     method = method_for(design)
-    monitor = Monitor(method.analyse, design, trials) if design.analysis.stopping else None
+    monitor = StoppingMonitor(method.analyse, design, trials) if design.analysis.stopping else None
     enrolling_stages = len(design.stages)
     probabilities = unadapted_plan(design, trials)
     fallbacks = np.zeros((enrolling_stages, len(INTERIM_FALLBACKS), trials), dtype=np.bool_)

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from app.stats.core.comparisons import worst_allowed
+from app.stats.core.comparisons import worst_allowed_effect
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
 from app.stats.simulation.schemas import (
@@ -63,7 +63,7 @@ def null_is_true(study: Study) -> bool:
     effects = study.population.effects / unit
     if not design.analysis.margin:
         return bool((np.abs(effects) < _NO_EFFECT).all())
-    lead_over_margin = design.benefit_sign * (effects - worst_allowed(design) / unit)
+    lead_over_margin = design.benefit_sign * (effects - worst_allowed_effect(design) / unit)
     return bool((lead_over_margin < _NO_EFFECT).all())
 
 

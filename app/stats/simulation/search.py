@@ -26,7 +26,7 @@ _MOST_BISECTIONS = ceil(-log2(_RESOLUTION))
 _DEFAULT_GROWTH = 10
 
 
-def resized(design: Design, size: int) -> Design:
+def resize_design(design: Design, size: int) -> Design:
     """Give the design a new size, with its stages in about the same proportions and none empty.
 
     `size` must allow at least one person a stage.
@@ -98,7 +98,7 @@ class SizeSearch:
             target_power=self._target_power,
             size=size,
             size_se=size * self._relative_error(replicates) if size else None,
-            stages=resized(self._design, size).stages if size else None,
+            stages=resize_design(self._design, size).stages if size else None,
             power=fresh_power or self._power_by_size[self.largest],
             tried=tried,
         )

@@ -22,7 +22,7 @@ from app.stats.simulation.per_person import simulated_level_counts
 from app.stats.simulation.summary import Summary, summarise
 
 # This is about a tenth of a second.
-_WORK_A_TASK = 1e8
+_WORK_PER_TASK = 1e8
 _HEAP_BYTES_TO_KEEP = 30 * 2**20
 
 
@@ -48,7 +48,7 @@ class Study:
 
     def tasks(self) -> Iterator["Task"]:
         batches = range(ceil(self.replicates / self.batch_size))
-        batches_per_task = max(int(_WORK_A_TASK / self._work_for(self.batch_size)), 1)
+        batches_per_task = max(int(_WORK_PER_TASK / self._work_for(self.batch_size)), 1)
         for first in range(0, len(batches), batches_per_task):
             yield Task(self, batches[first : first + batches_per_task])
 

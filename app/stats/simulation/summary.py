@@ -89,7 +89,7 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
         reported = stopped.reported
         people = total(tally.stratum_sizes)
     else:
-        reported = without_looks(design, analysis)
+        reported = report_without_looks(design, analysis)
         people = np.array(float(design.size))
     on_arm = total(tally.enrolled, (0, 2))
     probabilities = plotted_probabilities(trials.used)
@@ -148,7 +148,7 @@ def plotted_probabilities(plan: Floats) -> Floats:
     return np.concatenate([any_treatment, plan], axis=1)
 
 
-def without_looks(design: Design, analysis: Analysis) -> ReportedEffects:
+def report_without_looks(design: Design, analysis: Analysis) -> ReportedEffects:
     """Give what the reports would say of trials that have no stopping rule."""
     effect = every_effect(design, analysis)
     limits = effect.interval(design.analysis.alpha)

@@ -6,7 +6,7 @@ from app.stats.core.population import Population
 from app.stats.design.scenario import Scenario
 from app.stats.simulation.appendix import appendix_studies
 from app.stats.simulation.schemas import Pairing, SimulationRequest
-from app.stats.simulation.search import SizeSearch, resized
+from app.stats.simulation.search import SizeSearch, resize_design
 from app.stats.simulation.study import Study
 
 
@@ -24,7 +24,7 @@ class PairingWork:
     search: SizeSearch | None
 
     def study_at_size(self, size: int) -> Study:
-        design = resized(self.study.design, size)
+        design = resize_design(self.study.design, size)
         if self.study.population.timetable is None:
             return replace(self.study, design=design)
         # Recruitment keeps its rate, so the stages now last for other numbers of months.

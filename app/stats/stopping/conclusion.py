@@ -46,7 +46,7 @@ class _ArmConclusion(NamedTuple):
     result: StoppingResult
 
 
-def conclude(
+def conclude_trial(
     analyse: Analyse,
     design: Design,
     records: Records,

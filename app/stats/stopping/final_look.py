@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from app.stats.arrays import Floats
-from app.stats.core.comparisons import at_boundary, judge_non_inferiority, worst_allowed
+from app.stats.core.comparisons import at_boundary, judge_non_inferiority, worst_allowed_effect
 from app.stats.core.effect import Effect
 from app.stats.core.schemas import EffectEstimate, Simultaneous
 from app.stats.design.design import Design
@@ -123,7 +123,7 @@ def _repeated_estimate(
             lower=lower, upper=upper, p_value=min(comparisons * p_value, 1)
         )
     if design.analysis.margin:
-        z_at_margin = comparison.effect.z(worst_allowed(design)).item()
+        z_at_margin = comparison.effect.z(worst_allowed_effect(design)).item()
         two_sided = min(comparisons * repeated_p_value(spending, schedule, z_at_margin), 1)
         judge_non_inferiority(design, adjusted, z_at_margin, two_sided)
     return adjusted

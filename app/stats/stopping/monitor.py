@@ -63,7 +63,7 @@ class StoppedTrials:
         return advised
 
 
-class Monitor:
+class StoppingMonitor:
     """Keeps the evidence at each interim analysis, to find at the end where each trial stopped."""
 
     def __init__(self, analyse: Analyse, design: Design, trials: int) -> None:
@@ -91,7 +91,7 @@ class Monitor:
         """
         looks = self.looks()
         advice = recommendations(self._design, looks).by_trial
-        stop_stage = first_stage(advice != RECOMMENDATIONS.index("continue"))
+        stop_stage = first_stage_where(advice != RECOMMENDATIONS.index("continue"))
         tally = enrolled_by(stop_stage)
         return StoppedTrials(
             stage=stop_stage,
@@ -110,7 +110,7 @@ class Monitor:
         effect, evidence = self._weigh(tally)
         # A comparison ends when its trial stops, or sooner if it has all the planned information.
         end_stage = np.minimum(
-            np.tile(stop_stage, len(design.treatments)), first_stage(looks.complete)
+            np.tile(stop_stage, len(design.treatments)), first_stage_where(looks.complete)
         )
         # A look with all the planned information was the final test; later outcomes add nothing.
         was_final_test = (self._look_stages == end_stage) & looks.complete
@@ -139,7 +139,7 @@ class Monitor:
         return weigh_evidence(self._design, self._analyse(self._design, tally), tally)
 
 
-def first_stage(happened: Flags) -> Integers:
+def first_stage_where(happened: Flags) -> Integers:
     """Give the stage at which something first happened in each trial, from (look, batch) flags.
 
     Where it never did, this is the stage after the last look.

@@ -157,7 +157,7 @@ def weigh_evidence(design: Design, analysis: Analysis, tally: Tally) -> tuple[Ef
     if planned_information:
         fraction = information / planned_information
     else:
-        fraction = np.concatenate([analysis.share_seen(arm) for arm in design.treatments])
+        fraction = np.concatenate([analysis.information_fraction(arm) for arm in design.treatments])
 
     outcomes_by_arm = total(total(tally.observed) * analysis.included, 1)
     on_control = outcomes_by_arm[0]

@@ -16,7 +16,7 @@ DRIVER_ERRORS = (DBAPIError, PoolTimeout, sqlite3.Error, psycopg.Error)
 
 # What the triggers of handover.py raise, and what the caller is then told.
 CLOSED_BY_HANDOVER = "lagwise copy-database has closed this database to changes"
-MOVING = (
+SERVICE_IS_MOVING = (
     "The service is moving to another database, so nothing was done. Send the same request again "
     "once the operator has started it there."
 )
@@ -61,7 +61,7 @@ def as_refusal(error: Exception) -> DatabaseUnavailable | DatabaseRejected:
     """Give the refusal that tells the caller whether to send the request again."""
     cause = driver_error(error)
     if _is_from_handover(cause):
-        return DatabaseUnavailable(MOVING)
+        return DatabaseUnavailable(SERVICE_IS_MOVING)
     if _is_transient(cause):
         return DatabaseUnavailable(
             "The database did not confirm this request. Send the very same request again: "
@@ -86,7 +86,7 @@ def driver_error(error: BaseException) -> BaseException:
     return getattr(error, "orig", None) or error
 
 
-def own_words(error: Exception) -> str:
+def database_message(error: Exception) -> str:
     """Give the database's own message, for someone who has access to the database anyway.
 
     Only its first line is given, since PostgreSQL's later lines quote whole rows.
@@ -96,12 +96,12 @@ def own_words(error: Exception) -> str:
     return f"{type(cause).__name__}: {first_line}"
 
 
-def fault(error: Exception) -> str:
+def fault_for_log(error: Exception) -> str:
     """Describe an error for the log, by its code alone if its words could quote a trial's data."""
     cause = driver_error(error)
     if _may_quote_data(cause) and not _is_from_handover(cause):
         return f"{type(cause).__name__}: code {_error_code(cause) or 'unknown'}"
-    return own_words(error)
+    return database_message(error)
 
 
 def _error_code(cause: BaseException) -> str | None:

@@ -10,10 +10,10 @@ from functools import partial
 from typing import ClassVar, Generic, Self, TypeVar
 
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
-from app.common.logs import crash, log
+from app.common.logs import crash_fields, log
 from app.common.settings import Settings
 from app.storage.db.engine import Database
-from app.storage.db.faults import fault
+from app.storage.db.faults import fault_for_log
 
 Piece = TypeVar("Piece", bound=Hashable)
 LONGEST_BACKOFF = timedelta(minutes=10)
@@ -117,11 +117,11 @@ class PollingWorker(ABC, Generic[Piece]):
             now = time.monotonic()
             if now >= self._next_warning_at:
                 self._next_warning_at = now + _SECONDS_BETWEEN_WARNINGS
-                log.warning(f"{self.name} are waiting for the database", fault=fault(error))
+                log.warning(f"{self.name} are waiting for the database", fault=fault_for_log(error))
         except DatabaseRejected as error:
-            log.error(f"the database rejected work on {self.name}", fault=fault(error))
+            log.error(f"the database rejected work on {self.name}", fault=fault_for_log(error))
         except Exception as error:
-            log.error("crash", **crash(error))
+            log.error("crash", **crash_fields(error))
 
 
 def backoff(failures: int) -> timedelta:

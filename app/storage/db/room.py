@@ -9,7 +9,7 @@ from sqlalchemy import delete, insert
 from app.common import clock
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.storage.db.engine import Database
-from app.storage.db.faults import fault
+from app.storage.db.faults import fault_for_log
 from app.storage.db.tables import drafts
 
 # Several times what an enrolment writes. A smaller write can fit where an enrolment does not.
@@ -33,7 +33,7 @@ def why_no_room(database: Database) -> str | None:
         try:
             _write_and_remove_a_draft(database)
         except (DatabaseUnavailable, DatabaseRejected) as error:
-            return fault(error)
+            return fault_for_log(error)
         database.disk_has_failed = False
     return None
 

@@ -24,8 +24,8 @@ from app.trial.person import Person
 from app.trial.state import TrialState
 
 _STATE_COLUMNS = [trials.c[field.name] for field in fields(TrialState)]
-ALL_STATES = select(*_STATE_COLUMNS)
-_THIS_TRIAL = ALL_STATES.where(trials.c.key == bindparam("key"))
+SELECT_TRIAL_STATES = select(*_STATE_COLUMNS)
+_THIS_TRIAL = SELECT_TRIAL_STATES.where(trials.c.key == bindparam("key"))
 _TRIAL = Prepared(_THIS_TRIAL)
 # SQLite ignores this clause; there the write transaction is itself the lock.
 _LOCKED_TRIAL = Prepared(_THIS_TRIAL.with_for_update(key_share=True))

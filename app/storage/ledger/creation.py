@@ -33,11 +33,11 @@ def already_created(connection: Connection, protocol: Protocol) -> bool:
         return False
     stored = read_stored_protocol(json.loads(stored_text))
     if _all_but_id(stored) != _all_but_id(protocol):
-        raise exists(protocol)
+        raise trial_exists_error(protocol)
     return True
 
 
-def exists(protocol: Protocol) -> TrialExists:
+def trial_exists_error(protocol: Protocol) -> TrialExists:
     """Give the refusal of a protocol whose id another trial has."""
     return TrialExists(
         f"A trial {protocol.id!r} exists, with other content. Choose another id; to change "

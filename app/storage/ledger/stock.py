@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from app.stats.methods.interface import unadapted_chances
 from app.storage.ledger.view import TrialView
-from app.trial.kit import lasts
+from app.trial.kit import is_in_date
 from app.trial.state import TrialState
 
 _EXPIRING_WITHIN = timedelta(days=30)
@@ -144,7 +144,7 @@ def _arm_stock(
     """Sum up one arm's kits at one site. `chance` is that of a new participant needing one."""
 
     def usable_on(day: date) -> int:
-        return sum(count for expires_on, count in expiries.items() if lasts(expires_on, day))
+        return sum(count for expires_on, count in expiries.items() if is_in_date(expires_on, day))
 
     usable = usable_on(today)
     need = _likely_need(places_left, chance)

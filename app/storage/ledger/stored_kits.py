@@ -22,7 +22,7 @@ from sqlalchemy import (
 from app.common.requests.text import fold
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import kits
-from app.trial.kit import KIT_FIELDS, Kit, lasts
+from app.trial.kit import KIT_FIELDS, Kit, is_in_date
 
 _KITS_AT_ONCE = 1_000
 
@@ -100,12 +100,14 @@ class StoredKits:
         self._shelves = {}
 
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
-        return sum(count for day, count in self.expiries(site, arm).items() if lasts(day, today))
+        return sum(
+            count for day, count in self.expiries(site, arm).items() if is_in_date(day, today)
+        )
 
     def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
         """Give `holder` the usable kit at this position, counting from 0 in order of loading."""
         shelf = self._read_shelf(site, arm)
-        usable = {day: lines for day, lines in shelf.items() if lasts(day, today)}
+        usable = {day: lines for day, lines in shelf.items() if is_in_date(day, today)}
         usable_lines = sorted(chain.from_iterable(usable.values()))
         line = usable_lines[position]
         expires_on = next(day for day, lines in usable.items() if line in lines)

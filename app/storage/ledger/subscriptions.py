@@ -9,8 +9,10 @@ from app.storage.db.tables import deliveries, subscriptions
 from app.trial.events import Subscription
 
 _COLUMNS = [subscriptions.c[field.name] for field in fields(Subscription)]
-ALL_IN_FORCE = select(*_COLUMNS).where(subscriptions.c.removed_at.is_(None))
-_OF_A_TRIAL = Prepared(ALL_IN_FORCE.where(subscriptions.c.trial == bindparam("trial")))
+SELECT_SUBSCRIPTIONS_IN_FORCE = select(*_COLUMNS).where(subscriptions.c.removed_at.is_(None))
+_OF_A_TRIAL = Prepared(
+    SELECT_SUBSCRIPTIONS_IN_FORCE.where(subscriptions.c.trial == bindparam("trial"))
+)
 
 
 def subscriptions_of(connection: Connection, trial: str) -> list[Subscription]:

@@ -11,7 +11,7 @@ from joserfc.jwk import ECKey, KeySet
 from app.common import clock
 from app.common.errors import ProviderUnavailable, Unauthorized
 from app.common.settings import Settings
-from app.features.access.provider import OidcLogin, new_secret
+from app.features.access.provider import OidcLogin, new_login_secret
 from tests.support.console import Reader
 from tests.support.loopback import serving
 
@@ -64,7 +64,7 @@ class Provider:
 
     def sign_in(self, **more):
         attempt = OidcLogin(
-            Settings(**self.settings, **more), new_secret(), "https://trials.example"
+            Settings(**self.settings, **more), new_login_secret(), "https://trials.example"
         )
         self.asked = httpx.URL(attempt.address()).params
         return attempt.identity("one-use", self.asked["state"])

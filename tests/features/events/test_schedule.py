@@ -14,7 +14,7 @@ from app.features.events import schedule, smtp
 from app.features.events.courier import Courier
 from app.features.events.mail import mail_sender
 from app.features.events.sending import Unreachable
-from app.features.events.webhook import asked_wait
+from app.features.events.webhook import parse_retry_after
 from app.storage.db.engine import Database
 from app.storage.db.tables import deliveries, subscriptions
 from tests.support.api import ok
@@ -86,7 +86,7 @@ def test_retry_after_is_seconds_or_a_date_and_an_hour_at_most(monkeypatch):
     soon = format_datetime(now + timedelta(seconds=90), usegmt=True)
     expected = {"120": 120, soon: 90, "9" * 5000: 3600, "Sun Nov  6 08:49:37 1994": 0}
     expected |= {"": 0, "-5": 0, "soon": 0, "nan": 0}
-    assert {given: asked_wait(given).total_seconds() for given in expected} == expected
+    assert {given: parse_retry_after(given).total_seconds() for given in expected} == expected
 
 
 def test_events_go_on_after_the_clock_steps_back(trial, database, monkeypatch):
@@ -140,7 +140,7 @@ def test_many_hanging_receivers_hold_up_no_other(trial, database):
 
 def test_neither_one_trial_nor_failing_receivers_take_every_place():
     def webhooks(count, trial, is_failing):
-        return [schedule.Waiting(trial, str(n), "webhook", is_failing) for n in range(count)]
+        return [schedule.DueSubscriber(trial, str(n), "webhook", is_failing) for n in range(count)]
 
     has_room = Courier(None, Settings()).has_room
     [healthy] = webhooks(1, "other", False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 
-from app.features.progress.overdue import Deadline
+from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.pages.documents import document_of
 from app.features.reports.supplement import build_supplement
@@ -187,7 +187,9 @@ def reports_of(name):
     """Every kind of report on one of the awkward trials."""
     history = AWKWARD[name]()
     state = history.state
-    reports = {"open": build_open_report(history.people, Deadline(state, 0, "As asked.", NOW))}
+    reports = {
+        "open": build_open_report(history.people, OutcomeDeadline(state, 0, "As asked.", NOW))
+    }
     if history.interims:
         stage = state.stopped_at or min(len(history.interims), 2)
         reports["closed"] = build_closed_report(

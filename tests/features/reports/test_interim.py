@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from app.features.progress.overdue import Deadline
+from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim import build_open_report
 from tests.features.reports.histories import NOW, render, run_trial
 from tests.support.api import invalid, ok, refused
@@ -70,7 +70,7 @@ def test_the_open_part_is_the_same_whatever_the_arms_and_the_values():
     others = [replace(p, arm=0, probability=0.3) for p in history.people]
     for other in others:
         set_value(other, 7.0)
-    deadline = Deadline(history.state, 0, "", NOW)
+    deadline = OutcomeDeadline(history.state, 0, "", NOW)
     real, other = (build_open_report(people, deadline) for people in (history.people, others))
     assert real == other
     for text in real.model_dump_json(), render(real, "html").decode():

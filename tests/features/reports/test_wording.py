@@ -8,7 +8,7 @@ import pytest
 from pypdf import PdfReader
 
 from app.common.wording import p_figure, p_phrase
-from app.features.progress.overdue import Deadline
+from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.pages import effects
 from app.features.reports.pages.documents import document_of
@@ -48,7 +48,7 @@ EDGES = """paragraph => {
 
 
 def closed_report(history, interim):
-    deadline = Deadline(history.state, 0, "As asked.", NOW)
+    deadline = OutcomeDeadline(history.state, 0, "As asked.", NOW)
     return build_closed_report(history, interim, build_open_report(history.people, deadline))
 
 

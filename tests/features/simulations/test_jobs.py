@@ -9,7 +9,7 @@ from app.common import clock, examples
 from app.common.caller import SERVICE
 from app.common.errors import QueueFull
 from app.features.simulations import service
-from app.features.simulations.queue import claim_job, oldest_free
+from app.features.simulations.queue import claim_job, oldest_free_job
 from app.features.simulations.schemas import JobRequest
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
@@ -106,7 +106,7 @@ def context(database_url):
 
 def test_each_job_is_claimed_once_and_a_server_that_lost_it_cannot_finish_it(context, monkeypatch):
     job, _ = service.submit(context, JobRequest.checked(REQUEST))
-    [free] = oldest_free(context.database)
+    [free] = oldest_free_job(context.database)
     with ThreadPoolExecutor(8) as pool:
         [stale] = filter(None, pool.map(claim_job, [context.database] * 8, [free] * 8))
     assert stale.renew(0.5)

@@ -71,7 +71,10 @@ def test_the_first_fit_gives_each_cell_its_squares_and_its_leverage(trial):
 
 def test_effects_and_their_variances_are_those_of_weighted_sums(trial):
     design, records, analysis, plain = trial
-    noise, alone = (x[..., 0].ravel()[plain.cell] for x in (analysis._noise, analysis._noise_alone))
+    noise, alone = (
+        x[..., 0].ravel()[plain.cell]
+        for x in (analysis._outcome_variances, analysis._outcome_variances_alone)
+    )
     by_stratum = plain.factors(analysis.relative[..., 0])
     overall = plain.shares @ by_stratum
     gaps = by_stratum - overall[:, None]

@@ -13,7 +13,7 @@ from app.stats.core.population import Population
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
-from app.stats.simulation.search import resized
+from app.stats.simulation.search import resize_design
 from app.stats.simulation.summary import Average
 from tests.stats.methods.strategies import designs
 from tests.stats.simulation.requests import (
@@ -151,7 +151,7 @@ def test_a_search_stops_at_its_largest_size():
 
 @given(st.lists(st.integers(1, 1000), min_size=1, max_size=6), st.integers(0, 5000))
 def test_a_resized_design_has_no_empty_stage(stages, extra):
-    design = resized(request_for(stages=stages).designs["d"], len(stages) + extra)
+    design = resize_design(request_for(stages=stages).designs["d"], len(stages) + extra)
     assert (design.size, len(design.stages)) == (len(stages) + extra, len(stages))
     assert min(design.stages) >= 1
 

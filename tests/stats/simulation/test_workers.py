@@ -47,7 +47,7 @@ def python(*arguments):
 @pytest.fixture
 def many_tasks(monkeypatch):
     """A request of dozens of tasks, each of which is reported."""
-    monkeypatch.setattr(study, "_WORK_A_TASK", 1)
+    monkeypatch.setattr(study, "_WORK_PER_TASK", 1)
     monkeypatch.setattr(run, "_SECONDS_BETWEEN_REPORTS", 0)
     options = {"sample_size": {"power": 0.6}, "power_curve": {"effects": [0, 1]}}
     return request_for(NORMAL, 9000, options)

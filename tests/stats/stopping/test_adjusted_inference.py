@@ -8,7 +8,7 @@ from app.stats.core.student import t_from_z, z_from_t
 from app.stats.measures.mean_difference import MEAN_DIFFERENCE
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.inference import repeated_p_value, stagewise
-from app.stats.stopping.monitor import first_stage
+from app.stats.stopping.monitor import first_stage_where
 
 
 def adjust(information, z, *, taken=True, alpha=0.05, freedom=np.inf, spending="pocock"):
@@ -65,7 +65,7 @@ def test_intervals_cover_and_estimates_are_median_unbiased(effect):
     information = steps.cumsum(axis=0)
     z = rng.normal(effect * steps, np.sqrt(steps)).cumsum(axis=0) / np.sqrt(information)
     planned = Schedule(information[:3], information[:3], np.ones((3, len(trials)), bool))
-    last = first_stage(np.abs(z[:3]) >= efficacy_boundaries("pocock", 0.05, planned)) - 1
+    last = first_stage_where(np.abs(z[:3]) >= efficacy_boundaries("pocock", 0.05, planned)) - 1
     information[-1] = information[last, trials]
     result, *_ = adjust(information, z[last, trials], taken=np.arange(3)[:, None] < last)
     assert (result.lower > effect).mean() == pytest.approx(0.025, abs=0.004)

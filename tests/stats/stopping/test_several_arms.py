@@ -8,8 +8,8 @@ import pytest
 
 from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
-from app.stats.simulation.aggregate import first_stages
-from app.stats.stopping.monitor import Monitor
+from app.stats.simulation.aggregate import keep_first_stages
+from app.stats.stopping.monitor import StoppingMonitor
 from app.stats.stopping.planned_boundaries import planned_boundaries
 from app.stats.stopping.rule import RECOMMENDATIONS
 from tests.stats.results.trials import live_looks, live_report, make_design, make_records, up_to
@@ -91,13 +91,13 @@ def test_the_batched_monitor_does_what_live_trials_do(rule):
     ]
     for records in trials[::2]:
         records.value[records.arm == 1] *= 1.5
-    monitor = Monitor(method_for(design).analyse, design, len(trials))
+    monitor = StoppingMonitor(method_for(design).analyse, design, len(trials))
     for stage in range(1, design.horizon + 1):
         tallies = [tally_records(design, records, stage) for records in trials]
         names = ("enrolled", "observed", "sums", "squares", "arrivals")
         batch = Tally(*(np.concatenate([getattr(t, name) for t in tallies], -1) for name in names))
         monitor.look(batch)
-    stopped = monitor.finish(partial(first_stages, batch))
+    stopped = monitor.finish(partial(keep_first_stages, batch))
     assert len(set(stopped.stage)) > 2
     for trial, records in enumerate(trials):
         looks = live_looks(design, records, design.horizon - 1)

@@ -11,8 +11,8 @@ from app.features.analyses.schemas import FinalRequest, InterimRequest
 from app.formats.documents.findings import final_finding
 from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
-from app.stats.simulation.aggregate import first_stages
-from app.stats.stopping.monitor import Monitor
+from app.stats.simulation.aggregate import keep_first_stages
+from app.stats.stopping.monitor import StoppingMonitor
 from tests.stats.results.trials import (
     codes,
     interim_at,
@@ -226,14 +226,14 @@ def test_analyses_of_records_find_the_looks_of_the_live_trial():
 def test_the_batched_monitor_does_what_live_trials_do(rule):
     design = stopping(rule, factors={"sex": ["F", "M"]}, follow_up_stages=1)
     trials = [make_records(design, effect=seed / 40, seed=seed) for seed in range(16)]
-    monitor = Monitor(method_for(design).analyse, design, len(trials))
+    monitor = StoppingMonitor(method_for(design).analyse, design, len(trials))
     for stage in range(1, design.horizon + 1):
         tallies = [tally_records(design, records, stage) for records in trials]
         tallies = [replace(t, sums=t.sums + t.observed * t.origin) for t in tallies]
         names = ("enrolled", "observed", "sums", "squares", "arrivals")
         batch = Tally(*(np.concatenate([getattr(t, name) for t in tallies], -1) for name in names))
         monitor.look(batch)
-    stopped = monitor.finish(partial(first_stages, batch))
+    stopped = monitor.finish(partial(keep_first_stages, batch))
     assert len(set(stopped.stage)) > 2
     for trial, records in enumerate(trials):
         looks = live_looks(design, records, design.horizon)

@@ -9,7 +9,7 @@ from app.common import examples
 from app.common.errors import DatabaseRejected, DatabaseUnavailable
 from app.storage.db import engine
 from app.storage.db.engine import Database
-from app.storage.db.faults import fault
+from app.storage.db.faults import fault_for_log
 from tests.support.api import Api, ok, refused
 from tests.support.database import run_sql
 from tests.support.process import Server, eventually, lagwise
@@ -64,7 +64,7 @@ def test_a_fault_is_passing_or_lasting_and_quotes_no_data(database_url, statemen
         for step in [statement] if "$$" in statement else statement.split(";"):
             if (result := connection.exec_driver_sql(step)).returns_rows:
                 result.all()
-    assert "secret" not in fault(raised.value)
+    assert "secret" not in fault_for_log(raised.value)
 
 
 def test_waiting_too_long_for_a_lock_or_a_connection_is_passing(database_url, monkeypatch):

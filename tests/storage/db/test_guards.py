@@ -10,7 +10,7 @@ from app.common.caller import SERVICE
 from app.common.errors import DatabaseRejected
 from app.stats.design.choices import METHOD_VERSIONS
 from app.storage.db.engine import Database
-from app.storage.db.faults import own_words
+from app.storage.db.faults import database_message
 from app.storage.db.migrate import migrate
 from app.storage.ledger.creation import create_trial
 from app.trial.changes.enrolment import ParticipantEnrolled
@@ -75,7 +75,7 @@ def execute(trial, statement):
 def test_the_database_refuses_to_rewrite_history(trial, statement, words):
     with pytest.raises(DatabaseRejected) as refusal:
         execute(trial, statement)
-    assert re.search(words, own_words(refusal.value).lower())
+    assert re.search(words, database_message(refusal.value).lower())
     trial.verifies()
 
 
@@ -86,7 +86,7 @@ def test_each_database_s_own_way_round_a_trigger_is_closed(trial, kind):
     }
     with pytest.raises(DatabaseRejected) as refusal:
         execute(trial, statement[kind])
-    assert "never be changed" in own_words(refusal.value)
+    assert "never be changed" in database_message(refusal.value)
 
 
 @pytest.mark.parametrize(

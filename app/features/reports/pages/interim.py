@@ -15,7 +15,7 @@ from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.largest import enrolled_in
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.findings import headline_warnings
-from app.formats.documents.forecast_thresholds import LEAST_SHARE, can_project
+from app.formats.documents.forecast_thresholds import MIN_SHARE_FOR_FORECAST, can_project
 from app.stats.design.design import Design
 from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import ArmEstimates, EffectSource, Interim, Projected
@@ -99,10 +99,10 @@ def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
 
 def _why_no_projection(design: Design, interim: Interim) -> str:
     observed = sum(arm.observed for arm in interim.arms.values())
-    if observed < LEAST_SHARE * design.size:
+    if observed < MIN_SHARE_FOR_FORECAST * design.size:
         return (
             "Too little is known yet to project them. That needs the outcomes of "
-            f"{percent(LEAST_SHARE, 0)} of the planned participants."
+            f"{percent(MIN_SHARE_FOR_FORECAST, 0)} of the planned participants."
         )
     return "Too many strata have too few outcomes on some arm for a projection to be sound."
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from app.stats.design.design import Design
-from app.stats.design.strata import describe
+from app.stats.design.strata import describe_stratum
 
 # Each of these is a number of characters.
 LONGEST_PLOT_LABEL = 36
@@ -58,7 +58,7 @@ def site_label(site: str | None) -> str:
 
 
 def _full_stratum_labels(design: Design) -> list[str]:
-    return [describe(covariates) for covariates in design.strata]
+    return [describe_stratum(covariates) for covariates in design.strata]
 
 
 def _fit_side_by_side(names: Sequence[str]) -> bool:

@@ -10,7 +10,10 @@ from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.stage_plots import BoundaryTest, boundary_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.formats.documents.findings import ADVICE
-from app.formats.documents.forecast_thresholds import LEAST_SHARE, shown_conditional_power
+from app.formats.documents.forecast_thresholds import (
+    MIN_SHARE_FOR_FORECAST,
+    shown_conditional_power,
+)
 from app.stats.design.design import Design
 from app.stats.stopping.schemas import Look, StoppingResult
 from app.trial.report.schemas import InterimCounts
@@ -204,7 +207,7 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
     caption = (
         "Info. is the share of the planned information at a test. Conditional power is the chance "
         f"of showing {aim} once it is all in, if {assumption}; it is given from "
-        f"{percent(LEAST_SHARE, 0)} on."
+        f"{percent(MIN_SHARE_FOR_FORECAST, 0)} on."
     )
     if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
         caption += " A look uses only the strata in which the arms can be compared."

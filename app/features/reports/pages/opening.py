@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from app.features.reports.pages.labels import arm_roles
 from app.formats.documents.design_settings import arm_names, outcome_phrase
 from app.formats.documents.document import Block, Paragraph
-from app.formats.documents.findings import IN_THE_HEADLINE
+from app.formats.documents.findings import HEADLINE_NOTE_CODES
 from app.stats.design.design import Design
 from app.stats.results.schemas import Note
 from app.trial.amendment import Amendment
@@ -36,7 +36,7 @@ def how_it_ended(completion: Completion) -> str:
 
 def note_warnings(notes: Sequence[Note]) -> Iterator[Block]:
     """Show the notes, but for one that the headline has already given in full."""
-    notes = [note for note in notes if note.code not in IN_THE_HEADLINE]
+    notes = [note for note in notes if note.code not in HEADLINE_NOTE_CODES]
     # Dozens of notes on single strata would push the result off the first page.
     strata_left_out = sum(note.code == "stratum-left-out" for note in notes)
     if strata_left_out > _MOST_STRATA_NOTED:

@@ -13,7 +13,7 @@ from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
 from app.stats.design.scenario import ArmScenario, Scenario
 from app.stats.design.scenario_baseline import VariableScenario
-from app.stats.design.strata import describe
+from app.stats.design.strata import describe_stratum
 from app.stats.simulation.schemas import SimulationResult
 
 
@@ -69,7 +69,7 @@ def scenario_section(
     yield Paragraph(" ".join(_scenario_sentences(scenario, design, result)))
     if scenario.strata:
         groups = [
-            _ArmGroup([describe(stratum.covariates), percent(stratum.share)], stratum.arms)
+            _ArmGroup([describe_stratum(stratum.covariates), percent(stratum.share)], stratum.arms)
             for stratum in scenario.strata
         ]
         lead_headings = ["Stratum", "Stratum's share"]
@@ -104,7 +104,7 @@ def _scenario_sentences(
         yield f"Every mean drifts by {scenario.drift} a stage."
     for stratum in scenario.strata or ():
         if stratum.drift is not None:
-            label = describe(stratum.covariates)
+            label = describe_stratum(stratum.covariates)
             yield f"In the stratum {label}, the means drift by {stratum.drift} a stage."
 
 

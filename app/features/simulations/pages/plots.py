@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from app.features.simulations.wording import power_name, power_of
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, plot_svg, series_style
-from app.stats.design.strata import describe
+from app.stats.design.strata import describe_stratum
 from app.stats.simulation.schemas import (
     AllocationSpread,
     Estimate,
@@ -125,7 +125,7 @@ def allocation_plot(result: SimulationResult, design_number: int) -> Markup:
     if titles_omit_factors(result):
         labels = [" / ".join(stratum.covariates.values()) for stratum in strata]
     else:
-        labels = [describe(stratum.covariates) for stratum in strata]
+        labels = [describe_stratum(stratum.covariates) for stratum in strata]
     titles = fitted_labels(labels, _PAGE_CHARACTERS // columns, 4)
 
     def draw(figure: Figure) -> None:
@@ -150,7 +150,7 @@ def allocation_plot(result: SimulationResult, design_number: int) -> Markup:
 
 def titles_omit_factors(result: SimulationResult) -> bool:
     """Say whether the strata's names are so long that the panels' titles give only the levels."""
-    longest = max(len(describe(stratum.covariates)) for stratum in result.allocation)
+    longest = max(len(describe_stratum(stratum.covariates)) for stratum in result.allocation)
     two_lines_of_a_panel = 2 * _PAGE_CHARACTERS // _PANELS_A_ROW
     return longest > two_lines_of_a_panel
 

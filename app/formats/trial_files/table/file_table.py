@@ -12,7 +12,7 @@ from app.formats.cells.kinds import UNCALCULATED, BadCell, Row
 from app.formats.cells.mistakes import (
     MistakeLog,
     excerpt,
-    in_cell,
+    mistake_in_cell,
     mistake_in_file,
     mistake_in_row,
     refuse_file,
@@ -146,7 +146,9 @@ class FileTable:
 
     def reject(self, row: Row, name: str, detail: str) -> None:
         """Note a mistake in one cell."""
-        self.mistakes.add(in_cell(row.number, self.headings[name], self.cell(row, name), detail))
+        self.mistakes.add(
+            mistake_in_cell(row.number, self.headings[name], self.cell(row, name), detail)
+        )
 
     def read(self, row: Row, name: str, parse: Callable[[str], Parsed | None]) -> Parsed | None:
         """Parse a cell. Give None for a blank one, and for a bad one, which is also rejected."""

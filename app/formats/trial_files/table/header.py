@@ -8,7 +8,7 @@ from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import mistake_in_file, option_text, refuse_file, row_list
-from app.formats.encoding import WINDOWS, NotText, decode
+from app.formats.encoding import WINDOWS_1252, NotText, decode
 from app.formats.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_TITLE_ROWS
 from app.formats.other_formats import refuse_other_binary, refuse_other_text
 from app.formats.trial_files.table.columns import VALUE, ColumnSpec, id_column
@@ -112,7 +112,7 @@ def _header_in_text(data: bytes, wanted: Sequence[ColumnSpec]) -> Header:
     delimiters, text = possible_delimiters(text)
     header = _best_header([_search_text(text, wanted, delimiter) for delimiter in delimiters])
     _drop_row_names(header, text, wanted)
-    if encoding == WINDOWS:
+    if encoding == WINDOWS_1252:
         header.notices.append(
             "The file is not UTF-8, so it was read as Windows-1252. If accents look wrong, save "
             "it as CSV UTF-8."

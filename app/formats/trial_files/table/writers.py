@@ -17,9 +17,9 @@ from openpyxl.utils.cell import get_column_letter
 
 from app.common.clock import stamp
 from app.formats.cells.formula_guard import guard
-from app.formats.xlsx.workbook_parts import write_workbook
+from app.formats.xlsx.writer import write_workbook
 
-Value = str | int | float | bool | datetime | date | None
+CellValue = str | int | float | bool | datetime | date | None
 
 XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _CHUNK_CHARACTERS = 2**16
@@ -28,7 +28,7 @@ _CHUNK_CHARACTERS = 2**16
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Iterator[bytes]:
+def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[CellValue]]) -> Iterator[bytes]:
     """Yield a CSV file in UTF-8, with the byte-order mark without which Excel garbles accents."""
     buffer = io.StringIO(codecs.BOM_UTF8.decode(), newline="")
     buffer.seek(0, io.SEEK_END)
@@ -44,7 +44,9 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> Iterat
     yield buffer.getvalue().encode()
 
 
-def write_temp_file(header: Sequence[str], rows: Iterable[Sequence[Value]], form: str) -> IO[bytes]:
+def write_temp_file(
+    header: Sequence[str], rows: Iterable[Sequence[CellValue]], form: str
+) -> IO[bytes]:
     """Write the file to disk, so that a slow download holds neither memory nor the database."""
     file = TemporaryFile()  # noqa: SIM115 - it is closed once it has been sent
     if form == "xlsx":
@@ -54,13 +56,15 @@ def write_temp_file(header: Sequence[str], rows: Iterable[Sequence[Value]], form
     return file
 
 
-def write_xlsx(header: Sequence[str], rows: Iterable[Sequence[Value]], target: IO[bytes]) -> None:
+def write_xlsx(
+    header: Sequence[str], rows: Iterable[Sequence[CellValue]], target: IO[bytes]
+) -> None:
     """Write a workbook. Times are text, as Excel's own hold no time zone and no microseconds."""
     numbered_rows = enumerate(chain([header], rows), 1)
     write_workbook((_xlsx_row(number, row) for number, row in numbered_rows), target)
 
 
-def _xlsx_row(number: int, row: Sequence[Value]) -> str:
+def _xlsx_row(number: int, row: Sequence[CellValue]) -> str:
     cells = []
     for letter, value in zip(_column_letters(len(row)), row, strict=True):
         if value is not None:
@@ -70,7 +74,7 @@ def _xlsx_row(number: int, row: Sequence[Value]) -> str:
 
 # Most cells are a level, an arm or a flag, so the same few come again and again.
 @lru_cache(maxsize=4096, typed=True)
-def _xlsx_type_and_contents(value: Value) -> str:
+def _xlsx_type_and_contents(value: CellValue) -> str:
     """Give the rest of a cell's opening tag, with its type, and then the cell's contents."""
     if isinstance(value, bool):
         return f' t="b"><v>{value:d}</v>'
@@ -89,7 +93,7 @@ def _excel_escape(character: re.Match[str]) -> str:
     return f"_x{ord(character[0]):04X}_"
 
 
-def _as_text(value: Value) -> str:
+def _as_text(value: CellValue) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):

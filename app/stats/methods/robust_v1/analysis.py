@@ -71,7 +71,7 @@ class RobustAnalysis:
         levels = outcomes.levels(fit.local_influence(arm))
         squared_factors = total(outcomes.stage_counts * levels**2) * fit.weights**2
         floor = total(squared_factors * self._pooled_rate_floor(arm, _STRATUM_PSEUDO_OUTCOMES))
-        variance_parts = squared_factors * self._noise_alone
+        variance_parts = squared_factors * self._outcome_variances_alone
         variance_shares = safe_divide(variance_parts, total(variance_parts))
         has_both_arms = (outcomes.count[[0, arm]] > 0).all(axis=0)
         return self._effect(
@@ -87,7 +87,7 @@ class RobustAnalysis:
 
         Only what the comparisons share within strata is counted, which errs toward caution.
         """
-        products = self._outcomes.products(self._weighted.weights**2 * self._noise)
+        products = self._outcomes.products(self._weighted.weights**2 * self._outcome_variances)
         local = np.stack([influence.local for influence in self._influences])
         slopes = np.stack([influence.slopes for influence in self._influences])
 
@@ -117,7 +117,7 @@ class RobustAnalysis:
         treatments = [control + effect.estimate for effect in self._overall_effects]
         return np.array([control, *treatments])
 
-    def share_seen(self, arm: int = 1) -> Floats:
+    def information_fraction(self, arm: int = 1) -> Floats:
         """Give the information fraction: the variance with all outcomes, over the variance now.
 
         It goes by the arms' totals, since the regression needs no stratum to be filled.
@@ -156,8 +156,8 @@ class RobustAnalysis:
         spread = total(shares * (effects - mean_effect) ** 2, 1)
         if len(shares) == 1:
             return spread
-        noise_of_strata = total(shares * self._stratum_variances(self._noise), 1)
-        noise_of_mean = total(self._squared_factors * self._noise, (1, 2))
+        noise_of_strata = total(shares * self._stratum_variances(self._outcome_variances), 1)
+        noise_of_mean = total(self._squared_factors * self._outcome_variances, (1, 2))
         return np.maximum(spread - noise_of_strata + noise_of_mean, 0)
 
     @cached_property
@@ -193,7 +193,7 @@ class RobustAnalysis:
 
     def _overall_effect(self, arm: int) -> Effect:
         squared_factors = self._squared_factors[arm - 1]
-        variance_parts = squared_factors * self._noise
+        variance_parts = squared_factors * self._outcome_variances
         within_strata = total(variance_parts, _CELLS)
         variance = within_strata + safe_divide(self.between_strata[arm - 1], self._people)
         variance = np.maximum(variance, self._non_inferiority_floor(arm, squared_factors))
@@ -241,15 +241,15 @@ class RobustAnalysis:
 
     @cached_property
     def _stratum_variances_alone(self) -> Floats:
-        return self._stratum_variances(self._noise_alone)
+        return self._stratum_variances(self._outcome_variances_alone)
 
     @cached_property
-    def _noise(self) -> Floats:
+    def _outcome_variances(self) -> Floats:
         """Give each cell's outcome variance, for the overall effect."""
         return self._cell_variances(self._pseudo_outcomes)
 
     @cached_property
-    def _noise_alone(self) -> Floats:
+    def _outcome_variances_alone(self) -> Floats:
         """Give each cell's outcome variance, for its stratum's own effect."""
         return self._cell_variances(np.maximum(self._pseudo_outcomes, _STRATUM_PSEUDO_OUTCOMES))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.stats.arrays import Flags, Floats, all_of, safe_divide, total
-from app.stats.core.delays import could_have_arrived, extrapolated, known_by
+from app.stats.core.delays import at_risk_by_delay, chance_known_by, extrapolated_delay_cdf
 from app.stats.core.effect import heterogeneity
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -71,11 +71,11 @@ def estimate_delays(design: Design, tally: Tally) -> Floats:
     Each cell's chances are drawn toward its arm's, and the arm's toward those of all arms.
     """
     arrivals = tally.arrivals
-    at_risk = could_have_arrived(tally.enrolled)
+    at_risk = at_risk_by_delay(tally.enrolled)
     overall = safe_divide(total(arrivals, (1, 2)), total(at_risk, (1, 2)))[:, None, None]
     by_arm = _drawn_toward(overall, total(arrivals, 2)[:, :, None], total(at_risk, 2)[:, :, None])
     by_cell = _drawn_toward(by_arm, arrivals, at_risk)
-    return extrapolated(by_cell, design.horizon, design.allocation.extrapolation)
+    return extrapolated_delay_cdf(by_cell, design.horizon, design.allocation.extrapolation)
 
 
 def _drawn_toward(prior_chances: Floats, arrivals: Floats, at_risk: Floats) -> Floats:
@@ -102,7 +102,9 @@ def plan_stages(
         shares=analysis.shares,
         variances=analysis.relative,
         scale=analysis.scale,
-        known=np.maximum(known_by(delay_cdf, stages, design.horizon), _LEAST_CHANCE_OF_ARRIVING),
+        known=np.maximum(
+            chance_known_by(delay_cdf, stages, design.horizon), _LEAST_CHANCE_OF_ARRIVING
+        ),
         used=past_probabilities,
         sizes=stage_sizes(design, tally.stage_sizes[:stages]),
     ).of_arms(arms)
@@ -131,7 +133,7 @@ def oracle_plan(design: Design, truth: TrueParameters, *, first_stage_equal: boo
         shares=truth.shares,
         variances=np.maximum(truth.variances / scale, _LEAST_TRUE_RELATIVE_VARIANCE),
         scale=scale,
-        known=known_by(truth.delay_cdf, len(design.stages), design.horizon),
+        known=chance_known_by(truth.delay_cdf, len(design.stages), design.horizon),
         used=fixed_start,
         sizes=np.array(design.stages, np.float64),
     )

@@ -75,9 +75,9 @@ def _plan_notes(plan: RobustPlan, projection: Projected) -> list[Note]:
     if plan.too_soon[0]:
         plan_notes.append(_TOO_SOON)
     if plan.out_of_reach[0]:
-        plan_notes.append(notes.OUT_OF_REACH)
+        plan_notes.append(notes.POWER_OUT_OF_REACH)
     if plan.unsolved[0]:
-        plan_notes.append(notes.UNSOLVED)
+        plan_notes.append(notes.PLAN_NOT_PROVED)
     if projection.variance is None:
         # This method projects all strata or none, so the note is that for one stratum out of one.
         plan_notes.append(notes.partial_projection(1, 1))

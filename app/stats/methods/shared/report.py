@@ -28,7 +28,7 @@ from app.stats.results import notes
 from app.stats.results.far_outcomes import far_outcome_notes
 from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import EffectEstimate, Look, Note, Report, StratumResult
-from app.stats.stopping.conclusion import conclude
+from app.stats.stopping.conclusion import conclude_trial
 from app.stats.stopping.schemas import StoppingResult
 
 
@@ -105,7 +105,7 @@ def _final_effects(
             stopping=None,
             notes=[],
         )
-    final_looks, stopping, stopping_notes = conclude(
+    final_looks, stopping, stopping_notes = conclude_trial(
         analyse, design, records, findings.tally, looks=looks, stopped_at=stopped_at
     )
     return _FinalEffects(

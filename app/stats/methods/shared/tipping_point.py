@@ -7,7 +7,7 @@ import numpy as np
 
 from app.common.wording import figure, listed
 from app.stats.arrays import Floats, safe_divide, total
-from app.stats.core.comparisons import worst_allowed
+from app.stats.core.comparisons import worst_allowed_effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.shared.effect_measures import as_one_stratum, included_shares
@@ -123,7 +123,7 @@ def _check_comparison(
 
 def _measured_from_the_margin(design: Design, lower: float, upper: float) -> tuple[float, float]:
     """Give the one-sided interval that excludes 0 just when non-inferiority is shown."""
-    worst = worst_allowed(design)
+    worst = worst_allowed_effect(design)
     if worst < 0:
         return lower - worst, np.inf
     return -np.inf, upper - worst

@@ -91,7 +91,7 @@ class StratifiedAnalysis(ABC):
         shares = included_shares(tally, self.included)
         return total(shares * np.stack([control, control + self._effects]), 1)
 
-    def share_seen(self, arm: int = 1) -> Floats:
+    def information_fraction(self, arm: int = 1) -> Floats:
         """Give the information fraction: the variance with all outcomes, over the variance now.
 
         Both use the same outcome variances, so the noise in those all but cancels.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from app.stats.arrays import Flags, Floats, total
-from app.stats.core.delays import known_by
+from app.stats.core.delays import chance_known_by
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.precision import (
     PooledPrecision,
@@ -49,7 +49,7 @@ class PlanningWindow:
         closed = len(inputs.assigned)
         people = max(float(inputs.sizes[:stages].sum()), 1)
         stage_shares = inputs.sizes[closed:stages] / people
-        arrival_chances = known_by(inputs.delay_cdf, stages, end)
+        arrival_chances = chance_known_by(inputs.delay_cdf, stages, end)
         variance_sum = total(inputs.variances)
         estimator = StageAdjustedPrecision if design.stage_adjusted else PooledPrecision
         precision = estimator.build(

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.common.wording import percent
 from app.stats.arrays import Floats, total
-from app.stats.core.delays import known_by
+from app.stats.core.delays import chance_known_by
 from app.stats.core.effect import success_rates
 from app.stats.design.design import Design
 from app.stats.methods.shared.reasons import (
@@ -85,9 +85,11 @@ def _precision_causes(
 
     closed = len(inputs.assigned)
     if design.allocation.look_ahead == "one_step":
-        in_time = known_by(inputs.delay_cdf, closed + 1, closed + 1)[:, :, stratum, 0]
+        in_time = chance_known_by(inputs.delay_cdf, closed + 1, closed + 1)[:, :, stratum, 0]
     else:
-        in_time = known_by(inputs.delay_cdf, len(design.stages), design.horizon)[:, :, stratum, 0]
+        in_time = chance_known_by(inputs.delay_cdf, len(design.stages), design.horizon)[
+            :, :, stratum, 0
+        ]
     next_stage = in_time[closed]
     if next_stage[arm] * _WORTH_SAYING < next_stage[other]:
         yield fewer_in_time(names[arm], names[other], next_stage[arm], next_stage[other])

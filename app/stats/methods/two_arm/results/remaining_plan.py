@@ -76,9 +76,9 @@ def _plan_notes(
     not_projected = int((has_people & ~projection.covered).sum())
     plan_notes = []
     if interim.plan.out_of_reach[0] and not interim.variances.held.all():
-        plan_notes.append(notes.OUT_OF_REACH)
+        plan_notes.append(notes.POWER_OUT_OF_REACH)
     if interim.plan.unsolved[0]:
-        plan_notes.append(notes.UNSOLVED)
+        plan_notes.append(notes.PLAN_NOT_PROVED)
     if not_compared and analysis.included.any():
         plan_notes.append(notes.strata_not_yet_compared(not_compared))
     if not_projected:
