@@ -1,5 +1,6 @@
 """What import-linter cannot hold of docs/architecture.md."""
 
+import ast
 import re
 import tomllib
 
@@ -23,3 +24,27 @@ def test_the_diagram_shows_the_layers_that_are_enforced():
     diagram = (ROOT / "docs" / "architecture.md").read_text().split("```")[1]
     rows = re.findall(r"(?m)^ {2,4}(\w\S*(?: \S+)*)", diagram)
     assert [re.findall(r"(\w+)(?:/|\.py)", row) for row in rows] == enforced
+
+
+def test_no_line_packs_several_assignments_or_multiplies_text_by_a_condition():
+    puzzles = []
+    for path in (ROOT / "app").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if packs_assignments(node) or multiplies_by_a_condition(node):
+                puzzles.append(f"{path.relative_to(ROOT)}:{node.lineno}")
+    assert puzzles == []
+
+
+def packs_assignments(node):
+    if not isinstance(node, ast.Assign):
+        return False
+    is_unpacked = isinstance(node.targets[0], ast.Tuple) and isinstance(node.value, ast.Tuple)
+    return is_unpacked or len(node.targets) > 1
+
+
+def multiplies_by_a_condition(node):
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)):
+        return False
+    is_text = isinstance(getattr(node.left, "value", None), str)
+    is_sequence = is_text or isinstance(node.left, ast.List | ast.JoinedStr)
+    return is_sequence and isinstance(node.right, ast.Compare | ast.BoolOp | ast.UnaryOp)

@@ -30,8 +30,9 @@ def database_errors(what_to_check: str = "LAGWISE_DATABASE_URL") -> Iterator[Non
             ) from error
         except DatabaseRejected as error:
             raise CannotStart(
-                f"The database rejected this command ({database_message(error)}). Repeating it will not "
-                f"help. Check {what_to_check}, the user's rights and any change to the schema."
+                f"The database rejected this command ({database_message(error)}). Repeating it "
+                f"will not help. Check {what_to_check}, the user's rights and any change to the "
+                "schema."
             ) from error
 
 

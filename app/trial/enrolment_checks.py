@@ -35,7 +35,8 @@ ParticipantId = Annotated[Name, AfterValidator(_addressable)]
 def id_mistakes(protocol: Protocol, participant_id: str) -> Iterator[Mistake]:
     shape = protocol.id_format
     if shape and not fits(participant_id, shape):
-        detail = f"This trial's ids look like {example_id(shape)}. The format is {shape}: {FORMAT_LEGEND}."
+        example = example_id(shape)
+        detail = f"This trial's ids look like {example}. The format is {shape}: {FORMAT_LEGEND}."
         yield Mistake(("id",), detail)
 
 

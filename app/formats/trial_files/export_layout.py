@@ -61,7 +61,7 @@ def covariate_names(design: Design) -> list[str]:
 
 
 def arm_columns(design: Design, kind: str) -> list[str]:
-    """Name each arm's column for one of `PER_ARM_COLUMNS`. A trial with two arms has no such columns."""
+    """Name each arm's column for one of `PER_ARM_COLUMNS`. A trial with two arms has none."""
     if len(design.arms) <= 2:
         return []
     taken = _folded(covariate_names(design))

@@ -21,7 +21,7 @@ from tests.support.bundles import finished, first, rehash, verify_bundle
 from tests.support.data import ROOT
 from tests.support.process import lagwise
 
-DUE = "add a format to app/storage/ledger/formats.py"
+DUE = "add a format to app/trial/trail/formats.py"
 SENTENCES = ("finding", "detail", "summary", "reason")
 FORGED = "Zinc cures everything."
 
