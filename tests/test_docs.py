@@ -27,6 +27,7 @@ def script(page):
     return "".join(text for language, text in blocks(page) if language == "sh")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=lambda page: page.name)
 def test_the_commands_run(page, own_api, new_database, tmp_path):
     if not shutil.which("curl"):

@@ -110,6 +110,7 @@ def test_an_export_gives_the_report_of_its_records(tmp_path, kind):
     assert as_json(saved(tmp_path, design), tmp_path / "export") == report.model_dump(mode="json")
 
 
+@pytest.mark.slow
 def test_the_stroke_trial_gives_its_expected_results():
     design, data = real_data("ist-expected.json"), real_data("ist.csv")
     expected = json.loads(design.read_text())
@@ -145,6 +146,7 @@ def test_real_trials_give_the_means_of_their_rows(tmp_path, name, heading, kind)
             assert stratum["arms"][arm]["mean"] == pytest.approx(mean)
 
 
+@pytest.mark.slow
 def test_a_running_trial_s_export_is_not_called_a_final_analysis(sqlite_api, tmp_path):
     trial = sqlite_api.trial()
     trial.fill(24)

@@ -2,8 +2,12 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.api import Api, ok, refused
 from tests.support.process import Server, lagwise
+
+pytestmark = pytest.mark.slow
 
 
 def test_help_loads_no_numerical_or_plotting_library():
@@ -41,6 +45,7 @@ def test_a_file_that_is_no_database_is_said_so_and_left_alone(tmp_path):
     assert (tmp_path / "lagwise.db").read_text() == "a shopping list" * 20
 
 
+@pytest.mark.any_database
 def test_the_command_line_is_the_way_back_in(own_api, database_url):
     api = own_api(database_url)
     trial = api.trial()

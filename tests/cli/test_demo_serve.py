@@ -1,10 +1,13 @@
 import re
 
+import pytest
+
 from tests.support.api import Api
 from tests.support.console import Reader
 from tests.support.process import LAGWISE, Server, eventually
 
 
+@pytest.mark.slow
 def test_a_half_run_trial_is_left_open_until_it_is_stopped(tmp_path):
     demo = Server(None, command=[LAGWISE, "demo", "--serve"], cwd=tmp_path, TMPDIR=str(tmp_path))
     try:

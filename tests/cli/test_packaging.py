@@ -38,6 +38,7 @@ def copy_as_the_dockerfile_does(source):
                 shutil.copy(ROOT / name, source)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_installed_package_serves_a_trial_away_from_the_checkout(origin, tmp_path):
     source, home = tmp_path / "source", tmp_path / "venv"

@@ -9,6 +9,8 @@ from tests.stats.simulation.requests import DESIGN, raw_request
 from tests.support.api import Api, ok
 from tests.support.process import Server, eventually, lagwise
 
+pytestmark = pytest.mark.slow
+
 NAME = "\N{GREEK SMALL LETTER ALPHA} café \N{SEEDLING}"
 
 # Python runs this first in every process, the simulation's workers included.

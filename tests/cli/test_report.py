@@ -20,6 +20,7 @@ def report(sqlite_api, monkeypatch, tmp_path):
     return lambda *arguments: CliRunner().invoke(cli, ["report", *arguments])
 
 
+@pytest.mark.slow
 def test_the_demo_shows_each_interim_and_writes_a_report_that_its_bundle_gives_again(
     tmp_path, report
 ):
@@ -89,6 +90,7 @@ def test_a_mistake_gets_advice(report, arguments, advice):
     assert (refused.exit_code, advice in refused.output) == (2, True), refused.output
 
 
+@pytest.mark.slow
 def test_the_service_starts_without_the_drawing_libraries():
     code = "import sys, app.main; sys.exit(len({'matplotlib', 'typst'} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -29,6 +29,7 @@ def test_json_is_all_that_standard_output_holds(lagwise_simulate):
     assert printed == simulate(request_for()).model_dump()
 
 
+@pytest.mark.slow
 def test_tables_and_a_report(lagwise_simulate, tmp_path):
     options = {"sample_size": {"power": 0.5}, "power_curve": {"effects": [1]}}
     raw = raw_request(NORMAL, 50, options) | {"designs": {"[/bold] :cat:": DESIGN}}
@@ -67,6 +68,7 @@ def test_the_examples_are_accepted(name):
     check_request(SimulationRequest.checked(read_document(ROOT / "examples" / name)))
 
 
+@pytest.mark.slow
 def test_simulating_loads_no_plotting_library():
     code = "import sys, app.stats.simulation.run; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

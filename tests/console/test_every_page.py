@@ -61,6 +61,7 @@ def test_no_page_is_open_without_a_session_and_the_api_takes_no_cookie(sqlite_ap
     assert reader.http.get(trial.path, headers=cookie).status_code == 401
 
 
+@pytest.mark.slow
 def test_a_role_gets_just_its_pages_and_nothing_leaks_or_changes(api):
     trial = eventful_trial(api, blinded=True, kits=True)
     outcome = f"{trial.person('P003')['outcome']['value']:.8f}"[:-1]
@@ -106,6 +107,7 @@ def test_a_role_gets_just_its_files(sqlite_api, role, files):
         assert reader.send(page, {"file": file}).status == 403
 
 
+@pytest.mark.slow
 def test_a_key_for_one_trial_or_site_reaches_no_other(api):
     own, other = eventful_trial(api), api.trial()
     reader = Reader(
@@ -133,6 +135,7 @@ def test_a_history_is_found_for_any_id_and_holds_nobody_else_s(api):
         assert re.findall(r"Randomized: number (\d)", history) == [str(number)]
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(sqlite_api):
     design = {
         "arms": ["a", MARKUP],

@@ -83,6 +83,7 @@ def test_a_site_s_pharmacist_sees_their_kits_and_their_shortage(sqlite_api):
     assert [code for code in kits_of(trial) if code in listed] == ["K0050"]
 
 
+@pytest.mark.slow
 def test_people_are_sorted_over_all_pages_and_can_be_searched(own_api, new_database):
     api = own_api(new_database("sqlite"))
     for number in reversed(range(120)):
@@ -94,6 +95,7 @@ def test_people_are_sorted_over_all_pages_and_can_be_searched(own_api, new_datab
     assert "Nurse 119" in found and "Nurse 118" not in found
 
 
+@pytest.mark.slow
 def test_the_dashboard_counts_everyone_by_site(sqlite_api):
     trial = sqlite_api.trial({"stages": [300]}, sites=["north", "south"])
     trial.fill(10, outcomes=0, site="south")

@@ -91,6 +91,7 @@ def test_the_review_advises_in_words_and_on_too_short_a_follow_up(reader, answer
     assert "{" not in review.text and "JSON" not in review.text
 
 
+@pytest.mark.slow
 def test_a_design_is_simulated_from_its_review_before_it_is_made(sqlite_api, reader, answers):
     review = reader.review("new-trial", answers)
     [address] = [link for link in review.links if "new-trial/simulate" in link]
@@ -101,6 +102,7 @@ def test_a_design_is_simulated_from_its_review_before_it_is_made(sqlite_api, rea
     assert "is created" in reader.send(reader.get(back)).text
 
 
+@pytest.mark.slow
 def test_a_running_trial_is_simulated_without_its_dropped_arm(sqlite_api, reader):
     trial = sqlite_api.trial({"arms": ["placebo", "iron", "zinc"]})
     trial.fill(6)

@@ -142,6 +142,7 @@ def test_unblinding_needs_a_reason_and_the_id_again(sqlite_api):
     assert arm not in reader.get(review.url).text
 
 
+@pytest.mark.slow
 def test_results_are_read_only_by_the_click_that_asks_for_them(sqlite_api):
     trial, reader = sqlite_api.trial(blinded=True), Reader(sqlite_api)
     trial.fill(21)

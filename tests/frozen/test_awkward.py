@@ -18,6 +18,7 @@ def loaded(own_api, new_database):
     return api_on
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dump", AWKWARD.read("verifications.json"))
 def test_each_verifies_and_runs_to_a_verified_report(loaded, dump):
     api = loaded(dump)
@@ -36,6 +37,7 @@ def test_their_bundles_verify(name):
     assert verify_bundle(AWKWARD.read(f"bundles/{name}.json.gz")).difference is None
 
 
+@pytest.mark.slow
 def test_look_alike_ids_stay_two_people_and_no_third_joins_them(loaded, kind):
     trial = Trial(loaded(kind), "look-alikes")
     people = trial.every("participants")

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.frozen import dumps
 from tests.frozen.inside import verify_bundle
 from tests.frozen.release import HERE
@@ -16,6 +18,7 @@ def test_the_bundle_verifies():
     assert (found.assignments, found.interims, found.report) == (31, 2, True)
 
 
+@pytest.mark.slow
 def test_the_database_opens_verifies_and_carries_on(own_api, database_url, kind):
     api = own_api(dumps.load((FOLDER / f"{kind}.sql").read_text(), database_url))
 
@@ -36,6 +39,7 @@ def test_the_database_opens_verifies_and_carries_on(own_api, database_url, kind)
     running.verifies()
 
 
+@pytest.mark.slow
 def test_a_trial_that_the_release_began_is_amended(own_api, database_url, kind):
     running = Trial(
         own_api(dumps.load((FOLDER / f"{kind}.sql").read_text(), database_url)), "running"

@@ -110,6 +110,7 @@ def test_a_bundle_verifies_in_full(release, name):
     assert found.assignments + found.on_trust == actions.count("participant-enrolled")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "kind"), replays("requests/trials"), ids=str)
 def test_a_trial_opens_and_carries_on_as_it_did(release, name, kind, shared_copy, monkeypatch):
     api = shared_copy(release, kind, "trials")
@@ -117,6 +118,7 @@ def test_a_trial_opens_and_carries_on_as_it_did(release, name, kind, shared_copy
     assert verify_bundle(ok(Trial(api, name).get("bundle"))).difference is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "kind"), replays("requests/service"), ids=str)
 def test_the_service_answers_as_it_did(release, name, kind, load, monkeypatch):
     with ExitStack() as stack:
@@ -128,6 +130,7 @@ def test_analyses_give_what_they_gave(release, shared_copy, monkeypatch):
     replay(release, "analyses", shared_copy(release, "sqlite", "trials"), monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "exchange"), COMMANDS)
 def test_a_command_gives_what_it_gave(release, exchange, shared_copy):
     database_url = shared_copy(release, "sqlite", "commands").database_url

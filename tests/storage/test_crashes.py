@@ -20,6 +20,8 @@ from tests.support.database import run_sql
 from tests.support.postgres import Postgres, find_binaries, free_port
 from tests.support.process import Server, eventually
 
+pytestmark = pytest.mark.slow
+
 MANY_STAGES = {"stages": [12] * 59 + [50_000], "allocation": {"assignment": "dbcd"}}
 
 

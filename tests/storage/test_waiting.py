@@ -12,6 +12,8 @@ from app.storage.ledger import trail
 from app.storage.ledger.ledger import Ledger
 from tests.support.api import Api, Trial, ok, protocol
 
+pytestmark = pytest.mark.slow
+
 PEOPLE = range(600)
 
 

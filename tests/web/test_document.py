@@ -19,6 +19,8 @@ from tests.support.process import eventually
 from tests.support.receivers import Mailbox, inbox
 from tests.support.redcap import DICTIONARY, READY, TOKEN, StandIn, field, findings
 
+pytestmark = pytest.mark.slow
+
 DOCUMENT = ROOT / "docs" / "openapi.json"
 TOOLS = Path(sys.executable).parent
 UPLOADS = {
@@ -65,7 +67,9 @@ def test_the_examples_work_from_top_to_bottom_unedited(own_api, database_url):
     assert ok(api.get("/v1/trials/practice"))["status"] == "complete"
 
 
+@pytest.mark.parametrize("kind", ["postgresql"])
 def test_schemathesis_finds_no_fault_and_no_undocumented_reply(own_api, database_url, tmp_path):
+    """PostgreSQL refuses every odd value that SQLite does, and more, such as a NUL in text."""
     api = own_api(database_url)
     # Left to itself it would hardly ever name a trial that exists.
     known = f'[parameters]\n"path.trial" = "{eventful_trial(api).id}"\n"path.participant" = "P001"'

@@ -1,10 +1,13 @@
 import json
 import re
 
+import pytest
+
 from tests.support.api import Api, ok, refused
 from tests.support.process import KEY, Server
 
 
+@pytest.mark.slow
 def test_logs_and_metrics_tell_of_requests_and_nothing_of_a_trial_s_data(database_url, kind):
     workers = "2" if kind == "postgresql" else "1"
     with Server(database_url, "--workers", workers) as server:

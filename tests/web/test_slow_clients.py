@@ -96,6 +96,7 @@ def test_a_body_that_does_not_come_gets_408(sqlite_api, connect, impatient, rout
     assert is_closed(connection)
 
 
+@pytest.mark.slow
 def test_a_slow_but_steady_upload_gets_through(sqlite_api, monkeypatch):
     monkeypatch.setattr(limits, "MAX_SILENCE_SECONDS", 1)
 
@@ -145,6 +146,7 @@ def test_an_unused_connection_is_closed_and_a_used_one_is_kept(sqlite_api, conne
     assert answer(used)[0] == 200
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(socket, "TCP_USER_TIMEOUT"), reason="only Linux has this limit")
 def test_a_reader_who_stops_holds_nobody_up_and_is_dropped(
     own_api, new_database, connect, monkeypatch, tmp_path

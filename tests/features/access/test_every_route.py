@@ -83,6 +83,7 @@ def send(operation, api, trial):
     )
 
 
+@pytest.mark.slow
 def test_every_route_is_known_here(routes):
     assert {operation.name for operation in routes} == WHO.keys() | OPEN
 
@@ -97,6 +98,8 @@ def test_nothing_but_the_probes_is_open_without_a_key(api, routes):
             assert reply.headers["www-authenticate"] == "Bearer"
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 @pytest.mark.parametrize("letter", ROLES)
 def test_a_role_gets_just_its_routes_and_nothing_leaks_from_a_blinded_trial(api, routes, letter):
     trial = eventful_trial(api, blinded=True, kits=True)

@@ -156,6 +156,7 @@ def test_the_provider_s_reason_is_logged_without_secrets(provider, log):
     assert logged["error_description"] == "[hidden] expired ([hidden])"
 
 
+@pytest.mark.slow
 def test_the_reason_that_the_browser_brings_back_is_logged(provider, log, own_api, new_database):
     # Under HTTPS the attempt's cookie would not be sent back to this plain server.
     settings = provider.settings | {"public_url": "http://127.0.0.1"}

@@ -6,6 +6,7 @@ from tests.support.api import ok, refused
 from tests.support.eventful import eventful_trial
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize(
     ("role", "blinded", "withheld"),
     [

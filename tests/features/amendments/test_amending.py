@@ -35,6 +35,8 @@ def month(number):
     return (START + timedelta(days=30 * number)).isoformat().replace("+00:00", "Z")
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 @pytest.mark.parametrize("method", ["published", "guarded", "robust"])
 def test_a_full_trial_is_extended_and_its_past_stays(api, method):
     trial = api.trial({"stages": [8, 8], "allocation": {"method": method}})
@@ -139,6 +141,7 @@ def test_fewer_people_can_end_enrolment_and_a_stopped_trial_cannot_grow(sqlite_a
     finish(trial)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["guarded", "robust"])
 def test_enrolment_reopens_after_follow_up_and_late_outcomes_then_count(api, method):
     trial = api.trial({"stages": [12], "follow_up_stages": 1, "allocation": {"method": method}})
@@ -184,6 +187,8 @@ def test_a_calendar_gets_new_dates_for_what_is_to_come(sqlite_api, monkeypatch):
     finish(trial)
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 @pytest.mark.parametrize(
     "allocation",
     [
@@ -218,6 +223,8 @@ def test_a_new_level_leaves_every_stored_stratum_its_number(api, allocation):
     assert "<svg" in trial.get("report.html").text
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 @pytest.mark.parametrize("rule", [*robust.RULES, "failures"])
 def test_a_dropped_arm_gets_nobody_and_is_still_followed_and_reported(api, rule):
     kind = {"outcome": BINARY, "allocation": {"objective": "failures", "max_variance": 9}}
@@ -257,6 +264,7 @@ def test_only_an_amendment_drops_an_arm_or_empties_a_stage(sqlite_api):
     invalid(reply, "design.dropped_after.low", "design.stages[1]")
 
 
+@pytest.mark.slow
 def test_a_stopping_rule_keeps_its_alpha_and_its_final_test_is_final(sqlite_api):
     trial = sqlite_api.trial({"factors": {}, "stages": [50, 10], **POCOCK}, stage_close="manual")
 
@@ -294,6 +302,7 @@ READS = {
 }
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize("what", READS)
 def test_the_reports_say_whether_results_had_been_read(api, what):
     read, counts = READS[what]

@@ -36,6 +36,7 @@ def test_it_is_planned():
     assert "ejection" not in page
 
 
+@pytest.mark.slow
 def test_it_runs_with_an_extension_and_a_ninth_site_to_a_verified_report(
     own_api, new_database, monkeypatch, tmp_path
 ):

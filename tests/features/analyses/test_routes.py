@@ -13,6 +13,7 @@ from tests.support.process import environment
 RECORD = {"covariates": {"sex": "F"}, "arm": "zinc", "stage": 1, "value": 1, "delay": 0}
 
 
+@pytest.mark.slow
 def test_the_stroke_trial_gives_the_expected_interims_and_result(sqlite_api):
     expected = json.loads(real_data("ist-expected.json").read_text())
     design = expected["design"]
@@ -41,6 +42,8 @@ def test_the_stroke_trial_gives_the_expected_interims_and_result(sqlite_api):
     assert found == pytest.approx(expected["final"], abs=1e-9)
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_the_example_client_replays_the_stroke_trial_s_first_2000(api):
     command = [sys.executable, ROOT / "examples" / "replay_trial.py", real_data("ist.csv")]
     run = subprocess.run(

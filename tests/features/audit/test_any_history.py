@@ -12,6 +12,8 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
+import pytest
+
 from app.common import clock
 from app.trial.changes.registry import CHANGES
 from tests.features.audit.random_trials import random_protocol
@@ -257,6 +259,7 @@ class AnyHistory:
         self.trial.verifies()
 
 
+@pytest.mark.slow
 def test_any_history_verifies(own_api, database_url, monkeypatch):
     api, seen = own_api(database_url), Counter()
     until = time.monotonic() + 60 * float(os.environ.get("LAGWISE_TEST_MINUTES", 0))

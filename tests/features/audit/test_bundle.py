@@ -49,6 +49,8 @@ def changed(value):
     return value * 1.000001 + 1e-9 if isinstance(value, int | float) else "x"
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_finished_trial_verifies_on_a_processor_that_rounds_otherwise(api, design, monkeypatch):
     bundle = finished(api, DESIGNS[design])
@@ -69,6 +71,7 @@ def test_the_order_of_json_fields_does_not_matter(sqlite_api):
     assert verify_bundle(json.loads(json.dumps(ok(trial.get("bundle")), sort_keys=True))).holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", ["change", "drop"])
 def test_changing_or_dropping_anything_fails(bundle, harm):
     every = [place for place in places(bundle) if place]

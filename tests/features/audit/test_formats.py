@@ -21,6 +21,8 @@ from tests.support.bundles import finished, first, rehash, verify_bundle
 from tests.support.data import ROOT
 from tests.support.process import lagwise
 
+pytestmark = pytest.mark.slow
+
 DUE = "add a format to app/trial/trail/formats.py"
 SENTENCES = ("finding", "detail", "summary", "reason")
 FORGED = "Zinc cures everything."
@@ -146,6 +148,7 @@ def release_format_2(monkeypatch):
     return release
 
 
+@pytest.mark.any_database
 def test_a_later_format_asks_more_of_its_own_entries_alone(api, bundle, release_format_2):
     trial = api.trial()
     trial.fill(21)

@@ -57,6 +57,7 @@ HARMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("written_out", [0, 10**6])
 def test_an_interim_s_stored_inputs_are_verified(
     own_api, database_url, kind, written_out, monkeypatch

@@ -28,6 +28,7 @@ def hash_of(entry):
     return sha256({k: v for k, v in entry.items() if k not in ("hash", "withheld")})
 
 
+@pytest.mark.slow
 def test_every_change_is_on_one_chain_from_the_commitment_to_the_head(api):
     trial = eventful_trial(api, kits=True)
     ok(trial.post("amendments", id="1", reason="Slow outcomes.", follow_up_stages=1), 201)
@@ -58,6 +59,7 @@ def test_a_blinded_reader_cannot_find_an_arm_by_trying_both(api):
     assert len(whole["salt"]) == 32
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize(
     ("role", "blinded", "route", "logged"),
     [
@@ -95,6 +97,7 @@ def test_paging_ends_although_each_page_lengthens_the_trail(api):
     invalid(trial.get("audit", cursor="x"), "cursor")
 
 
+@pytest.mark.slow
 def test_the_seed_is_shown_nowhere_before_the_bundle(api):
     trial = eventful_trial(api)
     refused(trial.get("bundle"), 409, "trial-not-complete")

@@ -10,6 +10,8 @@ from tests.support.eventful import STOPPING, fill_with_a_large_effect
 from tests.support.process import eventually
 from tests.support.receivers import EVENTS, Mailbox, trusted_tls
 
+pytestmark = pytest.mark.slow
+
 UNBLINDED = ["participant.unblinded"]
 
 

@@ -115,6 +115,7 @@ def test_times_that_another_server_s_fast_clock_left_hold_nothing_up(trial, data
         assert len(box.once_all_are_in(trial)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sqlite"])
 def test_many_hanging_receivers_hold_up_no_other(trial, database):
     let_go = threading.Event()
@@ -161,6 +162,7 @@ def count_delivered(trial):
     return len(ok(trial.get("deliveries", status="delivered"))["items"])
 
 
+@pytest.mark.slow
 def test_a_slow_relay_gets_each_letter_once_on_three_connections(
     own_api, new_database, monkeypatch
 ):
@@ -182,6 +184,7 @@ def test_a_slow_relay_gets_each_letter_once_on_three_connections(
     assert len(mail.letters) == 5
 
 
+@pytest.mark.slow
 def test_a_wrong_password_rests_all_mail_and_a_retry_keeps_its_id(own_api, new_database):
     mail = Mailbox()
     account = {"smtp_security": "none", "smtp_user": "lagwise", "smtp_password": "old"}

@@ -22,6 +22,8 @@ from tests.support.postgres import free_port
 from tests.support.process import Server, eventually
 from tests.support.receivers import EVENTS, Inbox, inbox, subscribe_unserved, trusted_tls
 
+pytestmark = pytest.mark.slow
+
 ENROLLED = ["participant.enrolled"]
 
 

@@ -27,6 +27,7 @@ BINARY_SCENARIO = {
 FAILURES = {"outcome": BINARY, "allocation": {"objective": "failures", "max_variance": 1.3}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "scenario"),
     [

@@ -60,6 +60,7 @@ def test_only_the_open_stage_closes_and_only_once(api):
     assert trial.state()["stage"] == 2
 
 
+@pytest.mark.slow
 def test_the_interim_s_probabilities_come_into_force_and_its_inputs_are_kept(api):
     trial = api.trial({"stages": [60, 20, 20]})
     assert ok(trial.get("allocation"))["strata"][0]["probabilities"]["zinc"] == 0.5
@@ -78,6 +79,7 @@ def test_the_interim_s_probabilities_come_into_force_and_its_inputs_are_kept(api
     assert inputs["method_version"] == interim["method_version"] == 1
 
 
+@pytest.mark.slow
 def test_follow_up_stages_enrol_nobody_and_outcomes_after_the_last_are_late(api):
     trial = api.trial({"stages": [10], "follow_up_stages": 1})
     trial.fill(3, outcomes=0)
@@ -104,6 +106,7 @@ def travel(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_each_calendar_stage_closes_at_its_own_cut_off_however_late_that_is_noticed(api, travel):
     ends = [from_now(days=days) for days in (10, 20, 30)]
     trial = api.trial({"stages": [2, 2, 9]}, stage_close="calendar", stage_ends=ends)

@@ -40,6 +40,7 @@ def codes(result):
     return [note["code"] for note in result["notes"]]
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize("method", ["robust", "guarded", "published"])
 def test_an_interim_waits_for_everyone_alike_and_the_report_counts_all(api, go_to, method):
     trial = mortality_trial(api, method, counts_after_days=90)

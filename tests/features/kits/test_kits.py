@@ -47,6 +47,7 @@ def test_people_at_once_each_get_an_unexpired_kit_of_their_arm_at_their_site(api
     trial.verifies()
 
 
+@pytest.mark.slow
 def test_each_kit_has_the_same_chance(sqlite_api):
     firsts = Counter()
     for _ in range(60):

@@ -74,6 +74,7 @@ def biased_coin(target, arms):
     return min(max(treat / (treat + control), 0.05), 0.95)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["coin", "dbcd"])
 def test_each_arm_follows_from_the_seed_and_the_stage_s_probability(api, assignment):
     trial = api.trial({"stages": [40, 20, 20], "allocation": {"assignment": assignment}})
@@ -117,6 +118,7 @@ def test_a_hundred_at_once_with_repeats_and_across_a_stage_s_end(api, assignment
     trial.verifies()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["coin", "dbcd"])
 def test_the_database_works_no_harder_for_an_enrolment_in_a_larger_trial(sqlite_api, assignment):
     trial = sqlite_api.trial({"stages": [500], "allocation": {"assignment": assignment}})

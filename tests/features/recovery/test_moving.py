@@ -19,6 +19,8 @@ from tests.support.process import lagwise
 from tests.support.receivers import subscribe_unserved
 from tests.support.redcap import StandIn, linked
 
+pytestmark = pytest.mark.slow
+
 OTHER = {"sqlite": "postgresql", "postgresql": "sqlite"}
 READS = (
     "",

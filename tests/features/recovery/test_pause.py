@@ -9,6 +9,8 @@ from tests.features.recovery.lost import entries_of
 from tests.support.api import Trial, invalid, ok, refused
 from tests.support.kits import kit_trial
 
+pytestmark = pytest.mark.slow
+
 ADAPTING = {"factors": {"sex": ["F", "M"]}, "stages": [40, 20, 20]}
 
 

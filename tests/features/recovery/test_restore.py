@@ -1,6 +1,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from app.common import clock
 from tests.features.recovery.lost import entries_of
 from tests.support.api import Trial, from_now, invalid, ok, refused
@@ -8,6 +10,7 @@ from tests.support.bundles import verify_bundle
 from tests.support.process import lagwise
 
 
+@pytest.mark.slow
 def test_a_restored_trial_takes_in_what_was_lost_and_goes_on_with_a_new_seed(
     own_api, database_url, back_up
 ):
@@ -50,6 +53,7 @@ def test_a_restored_trial_takes_in_what_was_lost_and_goes_on_with_a_new_seed(
     assert (found.holds, found.assignments, found.on_trust, found.filed_hashes) == (True, 31, 0, 2)
 
 
+@pytest.mark.slow
 def test_a_copy_taken_during_enrolments_is_whole_and_is_reseeded_once(
     own_api, database_url, back_up
 ):

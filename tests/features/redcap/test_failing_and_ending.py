@@ -2,6 +2,8 @@
 
 from datetime import datetime, timedelta
 
+import pytest
+
 from tests.support.api import ok, refused
 from tests.support.receivers import inbox
 from tests.support.redcap import READY, findings, linked, read
@@ -66,6 +68,7 @@ def test_a_trial_is_not_completed_while_redcap_cannot_be_read(api, project):
     trial.complete()
 
 
+@pytest.mark.any_database
 def test_a_far_outcome_waits_for_a_decision(api, project):
     trial = api.trial()
     for number in range(20):

@@ -45,6 +45,7 @@ def test_all_mistakes_in_a_mapping_come_at_once(api, project):
     assert trial.state()["audit"]["entries"] == 1
 
 
+@pytest.mark.slow
 def test_the_token_is_in_no_reply_trail_bundle_or_log(new_database, project):
     with Server(new_database("sqlite"), LAGWISE_OUTBOUND_HOSTS="127.0.0.1") as server:
         trial = Api(server.url).trial()
@@ -99,6 +100,7 @@ def test_a_failure_is_shown_changes_nothing_and_passes(api, project, monkeypatch
     assert (read(trial)["randomized"], state(trial)["error"]) == (1, None)
 
 
+@pytest.mark.slow
 def test_a_ban_stops_every_link_to_that_server_until_it_is_lifted(api, project):
     trial, other = api.trial(), api.trial()
     for each in trial, other:
@@ -128,6 +130,7 @@ def test_requests_are_paced_far_below_the_limit(monkeypatch):
     assert sum(waits) > 4 * 60
 
 
+@pytest.mark.slow
 def test_a_project_that_changes_under_the_link_is_not_misread(api, project):
     trial = api.trial()
     project.save("a", READY)
@@ -161,6 +164,7 @@ def test_a_link_that_is_removed_during_a_read_randomizes_nobody_more(api, projec
     assert trial.state()["enrolled"] == 0
 
 
+@pytest.mark.slow
 def test_two_servers_that_read_at_once_randomize_each_record_once(own_api, new_database, project):
     url = new_database("postgresql")
     one, other = (own_api(url, outbound_hosts="127.0.0.1") for _ in range(2))

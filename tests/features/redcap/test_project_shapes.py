@@ -41,6 +41,7 @@ def checked(trial, project, mapping):
     return ok(link(trial, project, mapping, query="?dry_run=true"))
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize("box", ["criteria___unk", "criteria____99", "criteria___nask"])
 def test_a_checkbox_with_a_missing_code_is_unanswered(api, project, box):
     trial = api.trial(eligibility=NOT_PREGNANT)
@@ -121,6 +122,7 @@ def test_a_field_must_be_on_a_form_of_its_event(api, two_arms):
     assert "month_6_arm_1" in problem["detail"]
 
 
+@pytest.mark.slow
 def test_a_hidden_question_has_a_meaning_only_for_those_it_is_hidden_from(api):
     pregnant = field("pregnant", "screening", "yesno", shown_if="[sex] = '2'")
     question = {"field": "pregnant", "codes": AN_EXCLUSION}
@@ -144,6 +146,7 @@ def test_a_blank_is_never_consent(api, project):
     invalid(link(api.trial(), project, mapping), "mapping.consent.blank")
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize("lists_groups", [True, False])
 def test_groups_are_matched_by_the_names_that_redcap_gives_them(api, project, lists_groups):
     assert {label: unique_name(label) for label in HOSPITALS} == HOSPITALS

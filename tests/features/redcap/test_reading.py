@@ -4,6 +4,8 @@ import re
 from datetime import timedelta
 from itertools import product
 
+import pytest
+
 from app.common import clock
 from tests.support.api import BINARY, invalid, ok, refused
 from tests.support.console import Reader
@@ -25,6 +27,8 @@ def arms_of(trial):
     return {person["id"]: person["arm"] for person in trial.every("participants")}
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_only_records_that_are_complete_and_eligible_are_randomized(api, project):
     design = {"baseline": {"pain": {"type": "number", "min": 0, "max": 100}}}
     questions = {"adult": "Are they an adult?", "not_pregnant": "Is pregnancy ruled out?"}
@@ -119,6 +123,7 @@ def test_outcomes_come_in_once_complete_and_a_bad_one_stops_no_other(api, projec
     assert (read(trial)["outcomes"], trial.state()["outcomes"]) == (1, 3)
 
 
+@pytest.mark.slow
 def test_a_changed_value_waits_for_a_coordinator(api, project):
     trial = api.trial(sites=["north", "south"])
     for name in "abcde":
@@ -176,6 +181,7 @@ def test_a_changed_value_waits_for_a_coordinator(api, project):
     trial.verifies()
 
 
+@pytest.mark.any_database
 def test_a_failed_write_back_is_repeated_and_never_randomized_again(api, project):
     trial = api.trial()
     linked(trial, project)
@@ -202,6 +208,7 @@ def test_a_failed_write_back_is_repeated_and_never_randomized_again(api, project
     assert findings(trial) == {}
 
 
+@pytest.mark.slow
 def test_a_blinded_trial_writes_its_kit_and_its_replacement_but_never_the_arm(api, project):
     trial = api.trial(blinded=True, kits=True)
     invalid(link(trial, project), "mapping.write_back.arm", "mapping.write_back.kit")
@@ -273,6 +280,8 @@ def test_after_a_restore_nothing_is_read_and_a_lost_assignment_is_not_drawn_agai
     assert "lost in a restore" in findings(trial)["lost", "problem"]["detail"]
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_a_longitudinal_project_with_a_repeating_form_and_a_binary_outcome(api):
     forms = {
         "start_arm_1": ("screening", "allocation"),
@@ -311,6 +320,7 @@ def test_a_longitudinal_project_with_a_repeating_form_and_a_binary_outcome(api):
     assert arms_in(project) == arms_of(trial) and len(project.rows) == 6
 
 
+@pytest.mark.slow
 def test_a_stranger_who_shares_an_id_gets_no_arm_and_gives_no_outcome(api, project):
     trial = api.trial(sites=["north", "south"])
     ok(trial.enrol("7", site="north"), 201)
@@ -331,6 +341,7 @@ def test_a_stranger_who_shares_an_id_gets_no_arm_and_gives_no_outcome(api, proje
     assert not findings(trial.seen_by("coordinator", sites=["south"]))
 
 
+@pytest.mark.slow
 def test_a_record_that_is_made_again_or_named_alike_waits_for_a_coordinator(api, project):
     trial = api.trial()
     project.save("30", READY)
@@ -360,6 +371,8 @@ def test_an_outcome_reaches_the_interim_that_the_same_read_brings_about(api, pro
     assert (trial.person("new")["stage"], trial.person("old")["outcome"]["delay"]) == (2, 0)
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_locked_forms_keep_no_other_assignment_from_being_written(api, project):
     trial, names = api.trial({"stages": [100]}), [f"P{number}x" for number in range(90)]
     for name in names:
@@ -371,6 +384,7 @@ def test_locked_forms_keep_no_other_assignment_from_being_written(api, project):
     assert arms_in(project) == {x: y for x, y in arms_of(trial).items() if x not in project.locked}
 
 
+@pytest.mark.any_database
 def test_whoever_found_the_trial_full_is_not_randomized_unasked_after_an_extension(api, project):
     trial = api.trial({"stages": [2]}, stage_close="manual")
     for name in "30", "030", "a", "hidden", "gone":
@@ -399,6 +413,8 @@ def test_whoever_found_the_trial_full_is_not_randomized_unasked_after_an_extensi
     assert "still to join" in findings(trial)["gone", "problem"]["detail"]
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_an_outcome_that_came_another_way_differs_only_if_it_is_of_another_day(api, project):
     trial, day = api.trial(), clock.now().date()
     others = {"next day": f"{day}T15:00:00Z", "placeholder": "0001-01-01T00:00:00Z"}

@@ -31,6 +31,7 @@ def trial(api):
     return trial
 
 
+@pytest.mark.any_database
 def test_the_open_part_counts_by_stage_site_and_stratum(trial):
     def table(rows):
         columns = "enrolled", "received", "not_yet_due", "overdue", "not_expected"
@@ -78,6 +79,7 @@ def test_the_open_part_is_the_same_whatever_the_arms_and_the_values():
         assert "placebo" not in text
 
 
+@pytest.mark.slow
 def test_the_closed_part_shows_a_stored_interim_to_the_statistician_and_is_logged(sqlite_api):
     trial = sqlite_api.trial({"analysis": {"stopping": {"spending": "pocock"}}})
     refused(trial.get(CLOSED), 404, "interim-not-found")

@@ -14,6 +14,8 @@ from app.formats.documents.pdf import as_pdf
 from tests.features.reports.histories import AWKWARD, NASTY, complete, render, reports_of, run_trial
 from tests.support.documents import TOO_WIDE, squeezed, text_of
 
+pytestmark = pytest.mark.slow
+
 # The other cases cover what these would.
 SLOW_AND_ALIKE = {
     "64 strata, 20 stages": ("open", "closed"),

@@ -62,6 +62,7 @@ def sparse():
     return interim, sections(closed), sections(complete(history))
 
 
+@pytest.mark.slow
 def test_the_outcomes_are_one_number_on_the_first_page_and_in_the_table_of_looks():
     interim, closed, _ = sparse()
     known = sum(arm.observed for arm in interim.arms.values())
@@ -87,6 +88,7 @@ def test_information_is_never_shown_rising_where_it_fell():
     assert [row[table.headings.index("Info.")] for row in table.rows][1] == ABSENT
 
 
+@pytest.mark.slow
 def test_nothing_is_forecast_from_a_sliver():
     interim, closed, _ = sparse()
     assert interim.projected.variance and interim.stopping.conditional_power is not None
@@ -110,6 +112,7 @@ def test_rows_that_say_the_same_are_one_sentence():
     ]
 
 
+@pytest.mark.slow
 def test_means_come_with_sds_and_the_baseline_table_adds_up():
     history = run_trial({"baseline": BASELINE}, sites=["Leeds", "Oslo"])
     report = complete(history)

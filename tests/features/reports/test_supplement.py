@@ -11,6 +11,7 @@ from tests.support.api import ok, refused
 from tests.support.people import give_late_outcome
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", [False, True])
 def test_late_outcomes_give_a_second_result_and_leave_the_locked_one(sqlite_api, closed):
     trial = sqlite_api.trial({"stages": [30]})
@@ -40,6 +41,8 @@ def test_late_outcomes_give_a_second_result_and_leave_the_locked_one(sqlite_api,
     assert trial.get("report").content == locked.content
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_the_rerandomization_test_is_stored_once_and_goes_on_the_trail(api):
     trial = api.trial({"stages": [10, 10]})
     trial.fill(20, outcomes=1)

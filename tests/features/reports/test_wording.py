@@ -149,6 +149,7 @@ def test_the_methods_say_who_made_the_assignments(imported, said, not_said):
     assert [words for words in not_said if words in methods] == []
 
 
+@pytest.mark.slow
 def test_no_sentence_quotes_a_field_or_a_path():
     sparse = {
         "factors": {"site": [*"ABCDEFGH"], "sex": ["F", "M"]},

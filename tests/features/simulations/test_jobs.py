@@ -41,6 +41,7 @@ def is_done(job):
     return job["status"] == "done"
 
 
+@pytest.mark.slow
 def test_a_job_gives_the_numbers_of_the_command_and_a_report(own_api, database_url):
     api = own_api(database_url)
     request = REQUEST | {"id": "plan"}
@@ -63,6 +64,7 @@ def test_a_job_gives_the_numbers_of_the_command_and_a_report(own_api, database_u
     assert [len(ok(key.get("/v1/simulations"))["items"]) for key in (api, limited)] == [1, 0]
 
 
+@pytest.mark.slow
 def test_a_cancelled_job_makes_way_for_the_next(own_api, database_url):
     api = own_api(database_url)
     long, short = (ok(api.post("/v1/simulations", json=r), 202)["id"] for r in (LONG, REQUEST))
@@ -85,6 +87,7 @@ def test_too_much_work_or_a_misfit_is_refused_at_once(api):
     invalid(api.post("/v1/simulations", json=REQUEST | {"designs": misfit}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["kill", "stop"])
 def test_a_job_survives_a_restart(own_api, database_url, end, monkeypatch):
     with Server(database_url) as server:

@@ -33,6 +33,7 @@ def doomed_scheduler(end, distributed):
         process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["crash"])
 def test_a_job_names_the_scheduler(doomed_scheduler, own_api, new_database, monkeypatch):
     monkeypatch.setenv("LAGWISE_DASK_SCHEDULER", doomed_scheduler)
@@ -42,6 +43,7 @@ def test_a_job_names_the_scheduler(doomed_scheduler, own_api, new_database, monk
     assert f"scheduler at '{doomed_scheduler}' was lost" in error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["crash", "shutdown"])
 def test_the_command_names_the_scheduler(doomed_scheduler, tmp_path):
     (tmp_path / "request.json").write_text(json.dumps(raw_request()))

@@ -40,6 +40,7 @@ def printed(document):
     return text_of(PdfReader(BytesIO(as_pdf(document))).pages)
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_names_stay_text_in_both_forms():
     arms = {"old": {"mean": 0.3, "delay": [1]}, "new": {"mean": 0.6, "delay": [0.8]}}
     strata = [{"covariates": {"x": level}, "share": 0.5, "arms": arms} for level in AWKWARD[:2]]
@@ -103,6 +104,7 @@ def test_a_crowded_report_fits_the_paper_and_its_pdf_says_what_its_page_does(bro
     assert all(f"{a}a/{b}b" in allocation for a, b in product(["low", "high"], repeat=2))
 
 
+@pytest.mark.slow
 def test_a_row_taller_than_a_page_is_printed_to_its_end():
     arm = {"mean": 0, "sd": 1, "delay": [0.5, *[0.000123456] * 998, 0.0777]}
     request = request_for(two_strata(arm, arm | {"delay": [1]}), 2)

@@ -10,6 +10,8 @@ from tests.support.api import ok
 from tests.support.eventful import eventful_trial
 from tests.support.process import lagwise
 
+pytestmark = pytest.mark.slow
+
 
 def rows_of(reply):
     return list(csv.DictReader(io.StringIO(reply.content.decode("utf-8-sig"))))
@@ -67,6 +69,7 @@ def test_an_export_read_back_gives_the_trial_s_report(api, form, tmp_path):
         assert read_back[name] == report[name], name
 
 
+@pytest.mark.any_database
 @pytest.mark.parametrize(
     ("sizes", "stops"),
     [([30, 30, 20], True), ([30, 30, 30, 20], True), ([60, 60], False)],

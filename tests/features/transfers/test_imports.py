@@ -103,6 +103,8 @@ def test_enrolment_goes_on_while_a_file_is_parsed(api, monkeypatch):
     assert counts(trial.upload("participant,value\n1,2")) == (1, 0, 0)
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_a_trial_under_way_carries_on_live_and_still_verifies(api):
     request = protocol({"allocation": {"assignment": "dbcd"}}, sites=["north", "south"])
     dry = ok(take_over(api, request, dry_run=True))

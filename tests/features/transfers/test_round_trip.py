@@ -27,6 +27,7 @@ def standing(trial):
     return {name: trial.state()[name] for name in ("status", "stage", "enrolled", "outcomes")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "xlsx"])
 @pytest.mark.parametrize("method", ["guarded", "published"])
 def test_a_stop_statuses_and_corrections_hold(api, form, method):
@@ -79,6 +80,7 @@ def test_an_export_that_contradicts_itself_is_refused(sqlite_api):
     assert [(error["row"], error["column"]) for error in errors] == [(2, "same_as"), (3, "stage")]
 
 
+@pytest.mark.slow
 def test_corrections_are_read_under_retitled_headings_or_else_named(sqlite_api):
     trial = eventful_trial(sqlite_api)
     header, rows = trial.get("export.csv").text.split("\n", 1)

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.api import invalid, ok, refused
 
 
@@ -45,6 +47,7 @@ def test_completion_locks_the_trial_and_a_late_outcome_changes_no_report(api):
     trial.verifies()
 
 
+@pytest.mark.slow
 def test_a_stopped_trial_enrols_nobody_but_waits_for_outcomes(api):
     trial = api.trial()
     trial.fill(25, outcomes=0)

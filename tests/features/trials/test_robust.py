@@ -28,6 +28,7 @@ def correct_some(trial):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_a_trial_runs_to_a_verified_report_that_its_records_give_again(api, rule, monkeypatch):
     trial = robust_trial(api, rule)
@@ -117,6 +118,7 @@ def test_a_trial_and_a_design_alone_get_the_same_advice(sqlite_api):
     assert trial["advice"][0]["code"] == "blocks-foreseeable"
 
 
+@pytest.mark.slow
 def test_nothing_shows_a_block_until_the_trial_is_complete(sqlite_api):
     trial = robust_trial(sqlite_api, "blocks", blinded=True)
     fill(trial, 26)
@@ -160,6 +162,7 @@ def test_a_blinded_role_sees_no_chance_from_which_a_surplus_would_follow(sqlite_
         assert entry["withheld"] == ["arm", "probability", "random_number"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_the_old_seed_confirms_what_a_restore_lost(sqlite_api, rule, monkeypatch):
     monkeypatch.setattr("app.storage.ledger.creation.new_seed", lambda: "ab" * 32)
@@ -189,6 +192,7 @@ def test_the_old_seed_confirms_what_a_restore_lost(sqlite_api, rule, monkeypatch
     assert (restored.verifies()["assignments"], restored.verifies()["on_trust"]) == (40, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "form"), [("balanced", "csv"), ("minimization", "xlsx"), ("blocks", "csv")]
 )

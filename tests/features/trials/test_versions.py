@@ -38,6 +38,8 @@ def release_version_2(monkeypatch, tmp_path):
     sys.modules.pop("app.stats.methods.guarded_v2", None)
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_a_running_trial_keeps_its_version_and_a_new_one_gets_the_latest(api, release_version_2):
     old = api.trial({"stages": [50, 50, 50]})
     old.fill(51)
@@ -59,6 +61,8 @@ def test_a_running_trial_keeps_its_version_and_a_new_one_gets_the_latest(api, re
         assert verify_bundle(ok(trial.get("bundle"))).difference is None
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_a_stricter_rule_for_input_locks_no_trial_out(api, monkeypatch):
     trial = api.trial()
     trial.fill(21)

@@ -19,6 +19,8 @@ from tests.support.files import (
     workbook,
 )
 
+pytestmark = pytest.mark.slow
+
 HEADER = "participant,value,arm,stage,delay,enrolled_at,observed_at,stage_probability,status"
 BOOK = workbook(HEADER.split(","), ["A", 1.5, "none", 1, 0, date(2026, 1, 3), date(2026, 2, 3)])
 PARTS = parts_of(BOOK)

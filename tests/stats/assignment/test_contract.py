@@ -19,6 +19,7 @@ def test_every_rule_has_a_case():
     assert {case.design.allocation.assignment for case in RULE_CASES} == set(ASSIGNMENT_RULES)
 
 
+@pytest.mark.slow
 @each_case
 def test_each_position_has_its_target_chance(case):
     """The biased coin of the two-arm methods keeps only the stage's share."""

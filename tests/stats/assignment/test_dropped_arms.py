@@ -58,6 +58,7 @@ def test_a_re_randomization_plans_with_the_design_of_the_time():
     assert late[2, 1].tolist() == planned[2, 1].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_dropping_the_worst_arm_flatters_the_one_that_is_kept():
     design = design_of(3)
     drops = [design.changed(dropped_after={arm: 2}) for arm in design.arms[1:]]

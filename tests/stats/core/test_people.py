@@ -116,6 +116,8 @@ def test_a_method_that_has_not_asked_is_told_so():
         _ = finished.tally.people
 
 
+@pytest.mark.slow
+@pytest.mark.any_database
 def test_a_live_trial_gives_its_people_with_the_day_of_each_cut(api, method, monkeypatch):
     def go_to_day(day):
         monkeypatch.setattr(clock, "now", lambda: datetime.now(UTC) + timedelta(days=day))

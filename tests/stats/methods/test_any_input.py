@@ -12,6 +12,8 @@ from app.stats.methods.registry import method_for
 from app.stats.methods.two_arm.planning.interim import plan_interim, project
 from tests.stats.methods.strategies import design_of, designs, even_plan, random_records, seeds
 
+pytestmark = pytest.mark.slow
+
 _AWKWARD = [0.0, 1.0, 0.1, -1e100, 1e100, 5e-324, 1e-160, 1e9, 1e9 + 1]
 
 

@@ -99,6 +99,7 @@ def assert_same(design, effect, rows, only=None):
         assert (effect.p_value()[at] < 0.05) == (abs(estimate) > margin)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(designs(stages=(50, 80, 30)), seeds)
 def test_the_interval_overall_and_in_a_stratum(design, rng):

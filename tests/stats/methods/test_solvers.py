@@ -74,6 +74,7 @@ def limit_between_extremes(shape, inputs, estimator, tightness):
     return least + tightness * (window.variance(kindest).item() - least) + 0.01
 
 
+@pytest.mark.slow
 @both_estimators
 @settings(max_examples=25)
 @given(shape=shapes, rng=seeds, published=st.booleans())
@@ -90,6 +91,7 @@ def test_the_power_plan_has_the_least_variance(estimator, shape, rng, published)
     assert reference.at(steady)[0] <= 1.01 * least * (1 + 1e-5)
 
 
+@pytest.mark.slow
 @both_estimators
 @settings(max_examples=25)
 @given(shapes, seeds, st.sampled_from([0.5, 0.1, 0.01, 0.9, 1.5]), st.booleans())

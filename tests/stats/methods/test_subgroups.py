@@ -67,6 +67,7 @@ def test_a_variable_with_too_many_levels_is_named_and_not_analysed():
     assert (found["ward"].subgroups, len(found["sex"].subgroups)) == ([], 2)
 
 
+@pytest.mark.slow
 def test_a_small_run_of_the_benchmark():
     figures = [figure for _, row in rows(60) for figure in row.values()]
     assert all(figure.holds(errors_allowed=3) for figure in figures)

@@ -185,6 +185,7 @@ def test_a_live_trial_of_it_runs_to_a_report_in_its_own_words(sqlite_api, outcom
     trial.verifies()
 
 
+@pytest.mark.slow
 def test_nothing_else_compares_with_the_name_of_a_type():
     found = []
     for path in (ROOT / "app").rglob("*.py"):

@@ -45,6 +45,7 @@ def test_a_replicate_is_the_trial_that_the_live_rule_gives(name, allocation, fix
             np.testing.assert_allclose(getattr(replayed, part)[..., trial], expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_tiny_trial_matches_the_count_of_all_assignments():
     design = make_design(stages=[8])
     values = [0.3, -1.2, 0.8, 2.0, 1.1, -0.4, 2.6, 1.7]
@@ -63,6 +64,7 @@ def test_a_tiny_trial_matches_the_count_of_all_assignments():
     assert found.monte_carlo_se < 0.002
 
 
+@pytest.mark.slow
 def test_it_holds_its_level_under_drift_that_breaks_the_planned_test():
     design, population = case("equal-drift", stages=[25] * 4, allocation={"method": "published"})
     population, rng = (

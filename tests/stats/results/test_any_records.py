@@ -70,6 +70,7 @@ def documents(design, records, stopped_at):
     return [*interims, run_report(design, records, looks, stopped_at=stopped_at)]
 
 
+@pytest.mark.slow
 @given(trials())
 def test_every_number_is_finite(trial):
     found = documents(*trial)
@@ -77,6 +78,7 @@ def test_every_number_is_finite(trial):
     assert all(math.isfinite(leaf) for leaf in leaves(found) if isinstance(leaf, float))
 
 
+@pytest.mark.slow
 @given(trials())
 def test_the_order_of_adding_up_changes_no_word(trial):
     design, records, stopped_at = trial

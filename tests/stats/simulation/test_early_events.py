@@ -39,6 +39,7 @@ def codes(result):
     return [note.code for note in result.notes]
 
 
+@pytest.mark.slow
 def test_waiting_keeps_a_drug_that_only_postpones_death_from_stopping_the_trial():
     hasty = result_of(mortality_design("pocock", None), postponed_deaths(), 8_000)
     patient = result_of(mortality_design("pocock", 90), postponed_deaths(), 8_000)
@@ -110,6 +111,7 @@ def test_a_wait_that_outlasts_enrolment_leaves_nothing_to_adapt_to():
     assert result.appendix.verdict.code == "outcomes-too-late"
 
 
+@pytest.mark.slow
 def test_under_delays_in_stages_an_event_waits_as_long_as_its_absence():
     placebo = {"mean": 0.3, "delay": [0.5, 0.5], "delay_if_high": [0.92, 0.08]}
     scenario = {"arms": {"placebo": placebo, "drug": placebo | {"delay_if_high": [0.8, 0.2]}}}

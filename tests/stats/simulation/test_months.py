@@ -103,6 +103,7 @@ def test_follow_up_that_loses_many_outcomes_is_noted(follow_up, noted):
     assert result.left_out.too_late.value <= result.left_out.no_outcome.value
 
 
+@pytest.mark.slow
 def test_the_search_keeps_the_rate_and_lengthens_the_trial():
     """Without follow-up, the last six months' 120 people are lost whatever the size."""
     options = PLAIN | {"sample_size": {"power": 0.8}}
@@ -169,6 +170,7 @@ def test_the_appendix_has_both_designs_power_and_type_i_error_and_changes_no_oth
     assert simulate(request_for(NORMAL, options={"appendix": True})).results[0].appendix
 
 
+@pytest.mark.slow
 def test_with_a_margin_the_null_is_at_the_margin():
     alike = result_of({"arms": dict.fromkeys(ARMS, ARMS["old"])}, 3_000, analysis={"margin": 4})
     assert (alike.null_is_true, alike.power) == (False, alike.non_inferiority_rate)

@@ -133,6 +133,7 @@ def test_the_sample_size_and_the_curve_follow_the_textbook():
         assert near(point.power, norm.cdf(z - 1.9623) + norm.cdf(-z - 1.9623))
 
 
+@pytest.mark.slow
 def test_the_power_at_the_size_found_is_not_flattered_by_the_search():
     """With few replicates a search ends on a lucky run, whose power is always above the target."""
     excess = []
@@ -162,6 +163,7 @@ def test_averages_add_up():
     assert (summed.mean, summed.sd) == pytest.approx((values.mean(), values.std(ddof=1)))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(designs(), st.data())
 def test_any_design_and_scenario_give_finite_numbers(design, data):

@@ -19,6 +19,7 @@ SOON = {"delay": [1]}
 PAIN = {"pain": {"type": "number"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rows",
     [

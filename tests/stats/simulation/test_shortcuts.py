@@ -43,6 +43,7 @@ def features(design, tally, used):
     return np.concatenate([array.reshape(-1, used.shape[-1]) for array in arrays])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_batches_are_distributed_like_plain_trials(case):
     request = request_for(CASES[case][0], **CASES[case][1])

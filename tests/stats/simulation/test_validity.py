@@ -24,6 +24,7 @@ def test_the_guarded_method(name):
     assert misses(Validity(5000).guarded([name])) == []
 
 
+@pytest.mark.slow
 def test_the_published_method():
     assert misses(Validity(3000).published()) == []
 

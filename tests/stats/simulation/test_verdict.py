@@ -44,6 +44,7 @@ def test_adapting_is_not_worth_it_where_a_fixed_ratio_does_better():
         assert f"{by_role[role].power.value:.0%} for {name}" in appendix.verdict.detail
 
 
+@pytest.mark.slow
 def test_the_user_s_own_designs_can_be_the_best_if_they_are_of_the_same_trial():
     larger = fixed(6) | {"stages": [300] * 4}
     found = appendices({"adaptive": ADAPTIVE, "six": fixed(6), "larger": larger})

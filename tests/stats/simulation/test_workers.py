@@ -15,6 +15,8 @@ from app.stats.simulation.schemas import SimulationRequest
 from tests.stats.simulation.requests import DESIGN, NORMAL, raw_request, request_for
 from tests.support.data import ROOT
 
+pytestmark = pytest.mark.slow
+
 ENDLESS = request_for(NORMAL, 100_000_000)
 
 

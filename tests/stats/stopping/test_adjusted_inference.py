@@ -58,6 +58,7 @@ def test_interval_p_value_and_boundary_agree(spending, alpha):
     assert ((result.lower < result.estimate) & (result.estimate < result.upper)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effect", [0, 2.5])
 def test_intervals_cover_and_estimates_are_median_unbiased(effect):
     rng, trials = np.random.default_rng(3), np.arange(20_000)

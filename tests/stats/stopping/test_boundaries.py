@@ -95,6 +95,7 @@ def test_sixty_looks_lie_between_their_simple_bounds(spending, alpha):
     assert (z[6:] <= norm.isf(np.diff(so_far) / 2) + 1e-6).all()
 
 
+@pytest.mark.slow
 def test_sixty_looks_hold_their_level_on_random_walks():
     z = np.array(ask("pocock", (np.arange(1, 61) / 60).tolist()).z)
     walks = np.random.default_rng(1).standard_normal((100_000, 60)).cumsum(axis=1)

@@ -83,6 +83,7 @@ def test_with_a_margin_futility_is_of_non_inferiority():
     assert (plain.recommendation, lenient.recommendation) == ("stop_for_futility", "continue")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [{}, {"planned_information": 45, "futility_power": 0.01}])
 def test_the_batched_monitor_does_what_live_trials_do(rule):
     design = design_with(rule)

@@ -222,6 +222,7 @@ def test_analyses_of_records_find_the_looks_of_the_live_trial():
         service.final(FinalRequest.checked(request | {"stopped_at": 1}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [{}, {"planned_information": 50, "futility_power": 0.01}])
 def test_the_batched_monitor_does_what_live_trials_do(rule):
     design = stopping(rule, factors={"sex": ["F", "M"]}, follow_up_stages=1)

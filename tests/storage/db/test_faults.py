@@ -67,6 +67,7 @@ def test_a_fault_is_passing_or_lasting_and_quotes_no_data(database_url, statemen
     assert "secret" not in fault_for_log(raised.value)
 
 
+@pytest.mark.slow
 def test_waiting_too_long_for_a_lock_or_a_connection_is_passing(database_url, monkeypatch):
     monkeypatch.setattr(engine, "_WAIT_SECONDS", 1)
     with closing(Database(database_url)) as one, closing(Database(database_url)) as other:
@@ -81,6 +82,7 @@ def test_waiting_too_long_for_a_lock_or_a_connection_is_passing(database_url, mo
                 held.enter_context(one.read())
 
 
+@pytest.mark.slow
 def test_a_lasting_fault_is_a_500_of_its_own_with_a_clean_log_line(database_url):
     with Server(database_url) as server:
         trial = Api(server.url).trial()
@@ -103,6 +105,7 @@ def test_a_command_gives_the_database_s_words(database_url):
     assert "not secret-1" in run.stderr
 
 
+@pytest.mark.slow
 def test_a_job_whose_results_are_rejected_fails_at_once(own_api, database_url):
     api = own_api(database_url)
     forbid(database_url, "UPDATE ON simulations", "NEW.status = 'done'")

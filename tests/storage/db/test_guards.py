@@ -116,6 +116,7 @@ def test_a_trial_on_another_version_of_the_method_is_not_carried_on(trial, monke
     assert trial.state()["method_version"] == 1
 
 
+@pytest.mark.slow
 def test_postgresql_reads_few_rows_for_each_enrolment_while_its_statistics_lag(new_database):
     with closing(Database(new_database("postgresql"))) as database:
         migrate(database)

@@ -38,6 +38,7 @@ def test_sql_ascii_holds_any_name(postgres, own_api):
     trial.verifies()
 
 
+@pytest.mark.slow
 def test_a_latin1_trial_carries_on_by_the_way_that_the_message_gives(
     postgres, own_api, monkeypatch
 ):
@@ -58,6 +59,7 @@ def test_a_latin1_trial_carries_on_by_the_way_that_the_message_gives(
     moved.verifies()
 
 
+@pytest.mark.slow
 def test_a_user_who_may_not_write_is_refused(new_database):
     url, user = new_database("postgresql"), f"reader_{free_port()}"
     start(url)
@@ -91,6 +93,7 @@ def test_a_read_only_database_is_refused(postgres):
         start(url)
 
 
+@pytest.mark.slow
 def test_a_standby_is_not_ready_and_says_to_retry_until_it_is_promoted(postgres, own_api):
     with closing(Postgres(postgres().binaries)) as server:
         url = server.new_database()

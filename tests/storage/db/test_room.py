@@ -21,6 +21,7 @@ def test_a_full_disk_shows_before_any_change_is_tried(sqlite_api, monkeypatch):
     ok(sqlite_api.get("/readyz"))
 
 
+@pytest.mark.slow
 def test_files_that_cannot_grow_leave_sqlite_not_ready(new_database):
     resource = pytest.importorskip("resource")
     url = new_database("sqlite")
@@ -40,6 +41,7 @@ def test_files_that_cannot_grow_leave_sqlite_not_ready(new_database):
         assert ok(trial.enrol("1"), 201)["sequence"] == 1
 
 
+@pytest.mark.slow
 def test_postgresql_s_full_disk_leaves_it_not_ready(own_api, new_database):
     url = new_database("postgresql")
     trial = own_api(url).trial()

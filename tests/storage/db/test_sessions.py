@@ -47,6 +47,7 @@ def hostile_url(request, postgres):
         yield url if direct else stack.enter_context(pgbouncer(url, request.param))
 
 
+@pytest.mark.slow
 def test_a_trial_runs_and_verifies_whatever_the_defaults_and_the_pooler(hostile_url, own_api):
     trial = own_api(hostile_url).trial({"stages": [30, 30, 30]})
     with ThreadPoolExecutor(8) as pool:
@@ -70,6 +71,7 @@ def test_every_way_in_has_the_settings(hostile_url):
             assert isolation != "serializable"
 
 
+@pytest.mark.slow
 def test_nothing_is_left_in_a_session_that_a_pooler_lends_to_others(new_database, own_api):
     with pgbouncer(new_database("postgresql"), "transaction") as url:
         own_api(url).trial().fill(8)

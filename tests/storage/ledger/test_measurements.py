@@ -72,6 +72,7 @@ def test_a_release_s_superseded_values_are_recovered_from_its_trail(
     assert sorted(row for row in rows if row[1]) == sorted(on_the_trail)
 
 
+@pytest.mark.slow
 def test_a_damaged_entry_does_not_stop_the_migration(own_api, new_database):
     release = RELEASES[0]
     url = dumps.load(release.text("sqlite.sql.gz"), new_database("sqlite"))
