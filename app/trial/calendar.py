@@ -12,6 +12,6 @@ def catch_up_with_calendar(trial: LiveTrial) -> bool:
     after it the work is done.
     """
     stage_before = trial.state.stage
-    while cut_off := trial.state.passed_cut_off(trial.now):
-        trial.apply(StageClosed("calendar", cut_off), actor=SERVICE)
+    while cut_off := trial.state.overdue_stage_end(trial.now):
+        trial.apply(StageClosed(trigger="calendar", closed_at=cut_off), actor=SERVICE)
     return trial.state.stage > stage_before

@@ -213,7 +213,7 @@ class TrialState:
         """Say whether an amendment has just dropped an arm, which ends the open stage."""
         return self.stage in self.design.dropped_after.values()
 
-    def passed_cut_off(self, now: datetime) -> datetime | None:
+    def overdue_stage_end(self, now: datetime) -> datetime | None:
         """Give the open stage's end, if the calendar says that the stage is over."""
         ends = self.protocol.stage_ends
         # After a restore the calendar waits, as lost assignments may belong to this stage.

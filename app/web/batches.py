@@ -15,8 +15,10 @@ _LARGEST_BATCH = 50
 class Batches(Generic[Queued, Answer]):
     """It runs `work` in a thread, on one batch at a time in each lane.
 
+    A lane is whatever the items wait for, such as one trial.
+
     Nothing waits for a batch to fill: a batch is whatever came while the one before was at work.
-    `work` gives an answer or an exception for each item, in the order of the items.
+    `work` must give exactly one answer or exception for each item, in the order of the items.
     """
 
     def __init__(self, work: Callable[[list[Queued]], Sequence[Answer | Exception]]) -> None:

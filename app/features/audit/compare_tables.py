@@ -20,9 +20,10 @@ from app.trial.trail.verification import VerificationError, are_close, is_same, 
 
 
 def compare_interim(view: TrialView, closing: Fields, replayed_inputs: Fields) -> None:
-    """Require that a stage's stored interim is the one in `closing`, its entry's new fields.
+    """Require that a stage's stored interim is the one on the audit trail.
 
-    This is called as each stage closes in the replay, so only one interim is in memory at a time.
+    `closing` is the `new` part of the stage's "stage-closed" entry. This is called as each stage
+    closes in the replay, so only one interim is in memory at a time.
     """
     stage = closing["stage"]
     interim_on_trail = closing["interim"]
@@ -30,6 +31,7 @@ def compare_interim(view: TrialView, closing: Fields, replayed_inputs: Fields) -
     results = [from_json(text) for text in result_texts]
     require(results == [interim_on_trail], "the stored interim is not the trail's")
 
+    # The column `look` repeats the interim's field `stopping`, so that it can be read alone.
     look = from_json(view.stages.interim_text("look", stage) or "null")
     require(look == interim_on_trail["stopping"], "the stored look at the data is not the trail's")
 
@@ -76,15 +78,16 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         "What the assignment rule remembers is not the trail's",
     )
     require(
-        list(view.kits.in_order()) == replayed.kits.all and not view.kits.misfiled(),
+        list(view.kits.in_order()) == replayed.kits.all and not view.kits.has_wrong_lookup_keys(),
         "The stored kits are not the trail's",
     )
-    # The interims of the closed stages were compared during the replay.
+    # The interims of the closed stages were compared during the replay. Any column would show
+    # that another exists, and `look` is the smallest.
     of_no_closed_stage = ~interims.c.stage.between(1, view.state.stage - 1)
     stray_interims = view.stages.interim_texts("look", of_no_closed_stage)
     require(not stray_interims, "A stored interim is not on the trail")
     report = from_json(view.document(REPORT) or "null")
-    require(report == replay.stored_report, "The report is not the trail's")
+    require(report == replay.report_on_trail, "The report is not the trail's")
 
 
 def _compare_state(stored: TrialState, replayed: TrialState) -> None:
@@ -120,7 +123,10 @@ def _compare_people(view: TrialView, replayed_people: list[Person]) -> None:
             raise VerificationError(f"{who}: the stored {name} is not what the trail gives")
     one_too_many = next(stored_people, None)
     require(one_too_many is None, "The table has a participant who is not on the trail")
-    require(not view.people.misfiled(), "The list of those awaited is not what the trail gives")
+    require(
+        not view.people.has_wrong_outcome_flags(),
+        "The list of those awaited is not what the trail gives",
+    )
 
 
 def _name_for_caller(view: TrialView, person: Person) -> str:
@@ -136,7 +142,7 @@ def _first_difference(stored: Person, replayed: Person) -> str | None:
         if not is_same(getattr(stored, name), getattr(replayed, name)):
             return name
     if len(stored.measurements) != len(replayed.measurements):
-        return "value"
+        return "value"  # A value has been added or lost.
     for in_table, on_trail in zip(stored.measurements, replayed.measurements, strict=True):
         for name in Measurement._fields:
             if not is_same(getattr(in_table, name), getattr(on_trail, name)):

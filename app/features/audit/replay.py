@@ -34,7 +34,7 @@ class Replay:
         """Each restore from a backup takes the next of these."""
         self.report: FinalReport | None = None
         """This is the report as recomputed, so its sentences may differ from the stored one's."""
-        self.stored_report: Fields | None = None
+        self.report_on_trail: Fields | None = None
         self._latest_format_by_action: dict[str, int] = {}
         self._results_watch = ResultsWatch()
 
@@ -52,7 +52,7 @@ class Replay:
 
         # A stage that was due to close must have closed before anything else happened.
         if action not in ("stage-closed", "trial-restored") and not is_importing(trial):
-            require(not self.state.passed_cut_off(trial.now), "its stage was past its cut-off")
+            require(not self.state.overdue_stage_end(trial.now), "its stage was past its cut-off")
         if self.state.must_close_stage and not is_importing(trial):
             require(action == "stage-closed", "an arm was dropped, and the stage was left open")
 
@@ -72,7 +72,7 @@ class Replay:
         if entry["action"] == "trial-amended":
             return entry | {"results_read": self._results_watch.were_read}
         if entry["action"] == "trial-completed":
-            self.stored_report = entry["new"]["report"]
+            self.report_on_trail = entry["new"]["report"]
             self.report = build_report(
                 self.trial.history, self.trial.now, entry["reason"], format_of(entry)
             )

@@ -163,7 +163,7 @@ def _check_bundle(verifier: _Verifier, bundle: Any) -> None:
     state = replay.state
     require(state.trail_head == bundle["head"], "The trail does not end at the bundle's head")
     require(replay.report, "The trail ends before the trial was completed")
-    on_trail = {"design": state.stored_design, "report": replay.stored_report}
+    on_trail = {"design": state.stored_design, "report": replay.report_on_trail}
     for name, value in on_trail.items():
         require(canonical(bundle[name]) == canonical(value), f"The {name} is not the trail's")
 

@@ -1,6 +1,7 @@
 """The worker that sends the deliveries that are due. Every server runs one.
 
-It decides which subscribers are served now, and gives each a round of its deliveries at a time.
+It decides which subscribers are served now, and gives each a round at a time. A round is one
+batch of one subscriber's deliveries.
 """
 
 from collections.abc import Collection, Iterable
@@ -37,35 +38,36 @@ class Courier(PollingWorker[schedule.DueSubscriber]):
         if now < self._last_polled_at:
             schedule.end_every_wait(self.database)
         self._last_polled_at = now
+        # Another server's clock may have been fast, which this one would not see as a step.
         schedule.end_impossible_waits(self.database)
         return schedule.ready_subscribers(self.database)
 
     def has_room(
-        self, piece: schedule.DueSubscriber, working: Collection[schedule.DueSubscriber]
+        self, subscriber: schedule.DueSubscriber, working: Collection[schedule.DueSubscriber]
     ) -> bool:
         """Say whether this subscriber's round may start beside those under way.
 
-        Neither one trial's receivers nor those that keep failing can take every place.
+        Subscribers that keep failing cannot take every place, and nor can one trial's webhooks.
         """
-        same_kind = [other for other in working if other.kind == piece.kind]
+        same_kind = [other for other in working if other.kind == subscriber.kind]
         failing_rounds = sum(other.is_failing for other in same_kind)
-        if piece.is_failing and failing_rounds >= _MAX_FAILING_ROUNDS[piece.kind]:
+        if subscriber.is_failing and failing_rounds >= _MAX_FAILING_ROUNDS[subscriber.kind]:
             return False
-        rounds_of_this_trial = sum(other.trial == piece.trial for other in same_kind)
+        rounds_of_this_trial = sum(other.trial == subscriber.trial for other in same_kind)
         if rounds_of_this_trial >= _MAX_ROUNDS_PER_TRIAL:
             return False
-        return len(same_kind) < _MAX_ROUNDS[piece.kind]
+        return len(same_kind) < _MAX_ROUNDS[subscriber.kind]
 
-    def work(self, piece: schedule.DueSubscriber) -> None:
+    def work(self, subscriber: schedule.DueSubscriber) -> None:
         while not self.stopping.is_set():
-            delivery_round = start_round(self.database, piece)
+            delivery_round = start_round(self.database, subscriber)
             if delivery_round is None:
                 return
             with schedule.keep_lease(self.database, delivery_round.subscription):
                 delivery_round.send(self.settings, self.stopping)
             delivery_round.finish(self.database)
-            if piece.kind == "email":
-                # Other recipients may be waiting for this connection.
+            if subscriber.kind == "email":
+                # Other recipients may be waiting for this connection, so poll again at once.
                 self.wake()
                 return
             # Waiting for the next poll gathers deliveries, and so saves commits.

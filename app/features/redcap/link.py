@@ -1,4 +1,4 @@
-"""A trial's stored link to a project, and `connect`, through which every call to REDCap goes."""
+"""A trial's stored link to a REDCap project, and `connect`, through which every call goes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,7 +31,7 @@ IN_USE = redcap_links.c.token.is_not(None)
 
 @dataclass
 class StoredLink:
-    """A row of `redcap_links`. Each field is one of its columns."""
+    """A row of `redcap_links` that is in use, and so has a token. Each field is a column."""
 
     trial: str
     url: str
@@ -39,7 +39,7 @@ class StoredLink:
     trigger: str = field(repr=False)
     """The secret part of the address that the project's Data Entry Trigger calls."""
     project: Fields
-    """Its id, title, status and groups, and what its codes meant when it was linked."""
+    """Its id, title, status and groups, and what its choices' codes meant when it was linked."""
     mapping: Fields
     due_at: datetime
     """When the timer next reads the project."""
@@ -48,7 +48,7 @@ class StoredLink:
     tried_at: datetime
     """When the last read began, whether or not it went through."""
     prompted: bool = False
-    """The trigger has fired, and no read has yet begun that could randomize."""
+    """A read has been asked for. It is cleared when a read that may randomize begins."""
     banned: bool = False
     failures: int = 0
     """How many reads in a row have failed."""
@@ -58,7 +58,10 @@ class StoredLink:
     all_read_at: datetime | None = None
     """When the last read of every record began. None makes the next read take them all."""
     trail_seen: int = 0
-    """How long the audit trail was when the last read that went through began."""
+    """How long the audit trail was when the last read that went through began.
+
+    The next read looks again at the participants who have changed here since.
+    """
     summary: str | None = None
     """That read's `SyncSummary`, as JSON."""
 
@@ -118,7 +121,7 @@ def connect(database: Database, settings: Settings, url: str, token: str) -> Ite
 
 
 def _note_ban(database: Database, url: str) -> None:
-    """Mark every link to that server as banned, since a ban is of the service's address."""
+    """Mark every link to that server as banned, since REDCap bans Lagwise's IP address."""
     with database.single_query() as connection:
         trials = _trials_on_server(connection, url)
     for trial in trials:

@@ -52,10 +52,11 @@ _SHORTENED_CELL_LENGTH = 1_000
 
 def export_participants(context: TrialContext, file_type: Literal["csv", "xlsx"]) -> IO[bytes]:
     """Write a row for each participant at the caller's sites to a temporary file."""
+    # `EVERYTHING` says what an export can hold, so that the read is logged. It grants nothing.
     with context.long_read("the export", EVERYTHING) as view:
         header = export_header(view.state.design)
         is_shown = _visible_columns(view.state.design, view.visibility, len(header))
-        # A row always ends with the kit, even in a trial that has none.
+        # Every row is built with a kit at its end, which is then left out if the trial has none.
         header.append(kit_column(header))
         is_shown.append(bool(view.state.protocol.kits))
         # `compress` keeps the cells whose flag is true, and is the quickest way to do so.
@@ -68,7 +69,7 @@ def _visible_columns(design: Design, visibility: Visibility, column_count: int) 
     # The header may rename a column, so blinding goes by the field that the column holds.
     last_fields = list(_AFTER_COVARIATES)
     for field in PER_ARM_COLUMNS:
-        last_fields.extend(field for _ in arm_columns(design, field))
+        last_fields += [field] * len(arm_columns(design, field))
     # Everyone may see the columns up to the last covariate.
     is_shown = [True] * (column_count - len(last_fields))
     is_shown.extend(shows(visibility, field) for field in last_fields)
@@ -83,6 +84,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
     open_arms = [design.open_arms(stage) for stage in range(1, len(probabilities) + 1)]
     names = covariate_names(design)
     blank_covariates = [None] * len(names)
+    has_several_arms = len(design.arms) > 2
     # This is empty in a trial of two arms, which has no column for each arm.
     blank_arms = [None] * len(arm_columns(design, PER_ARM_COLUMNS[0]))
 
@@ -97,19 +99,20 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         else:
             row += [_corrected_cell(corrected[name]) for name in names]
 
-        # An imported stage's shares stand in for its probabilities, and can be 0 or 1.
-        # Those are no probabilities, so they are left blank.
-        chances = probabilities[person.stage - 1][person.stratum]
-        are_known = all(chances[arm] for arm in open_arms[person.stage - 1])
-        derived = _derived_cells(state, person, stage_chances=chances if are_known else None)
+        # An imported stage stores the shares that it really assigned. If an open arm got nobody,
+        # those cannot have been its probabilities, so the cells are left blank.
+        stage_chances = probabilities[person.stage - 1][person.stratum]
+        are_known = all(stage_chances[arm] > 0 for arm in open_arms[person.stage - 1])
+        derived = _derived_cells(state, person, stage_chances if are_known else None)
         row += [
             derived[name] if name in derived else getattr(person, name)
             for name in _AFTER_COVARIATES
         ]
 
+        # With several arms, the person's own chance of each follows, and then the stage's.
         row += person.chances or blank_arms
-        if are_known and blank_arms:
-            row += [chance or None for chance in chances]
+        if are_known and has_several_arms:
+            row += [chance or None for chance in stage_chances]
         else:
             row += blank_arms
         row.append(person.kit)
@@ -121,9 +124,12 @@ def _derived_cells(
 ) -> dict[str, CellValue]:
     """Give the cells that are not simply the participant's attribute of the column's name."""
     outcome = person.outcome
+    chance_of_treatment = None
+    if stage_chances is not None:
+        chance_of_treatment, _ = to_columns(stage_chances)
     return {
         "arm": state.design.arms[person.arm],
-        "stage_probability": None if stage_chances is None else to_columns(stage_chances)[0],
+        "stage_probability": chance_of_treatment,
         "imported": person.origin == "imported",
         "stages_closed": state.stage - 1,
         "stopped_at": state.stopped_at,

@@ -74,7 +74,7 @@ def list_trials(context: RequestContext, paging: Paging) -> Page[Trial]:
         states = [TrialState(*row) for row in rows]
 
     def show(state: TrialState) -> Trial:
-        if state.passed_cut_off(clock.now()):
+        if state.overdue_stage_end(clock.now()):
             # Reading the trial by itself closes the calendar stages that are due.
             return get(context.trial(state.key))
         return Trial.of(state, context.caller)

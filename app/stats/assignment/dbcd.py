@@ -15,7 +15,7 @@ class BiasedCoin(AssignmentRule):
     """It remembers how many people are on each arm."""
 
     capabilities = RuleCapabilities(
-        two_arms_only=True, instead="Use 'balanced', which also keeps close to the target."
+        needs_two_arm_method=True, instead="Use 'balanced', which also keeps close to the target."
     )
 
     def margins(self) -> list[Margin]:

@@ -32,7 +32,11 @@ def _conflicts(settings: Raw, parts: RatioParts) -> Iterator[Mistake]:
 
 
 class Minimization(AssignmentRule):
-    """It remembers how many people are on each part."""
+    """The rule that favours the arm with the fewest people like the newcomer.
+
+    Its `memory` counts the people on each part in each of the newcomer's groups, as (part, group,
+    batch). A batch is many simulated trials side by side, or one live trial.
+    """
 
     capabilities = RuleCapabilities(
         needs_adjustment=True,
@@ -50,9 +54,11 @@ class Minimization(AssignmentRule):
 
     @property
     def width(self) -> int:
+        """How many numbers it keeps for each group, which is one for each part."""
         return len(self._arm_of_part)
 
     def margins(self) -> list[Margin]:
+        """Name the groupings to balance: each factor, and each baseline variable with levels."""
         margins: list[Margin] = []
         for position, name in enumerate(self.design.factors):
             # A factor that is also the site is balanced once, as a baseline variable.
@@ -67,14 +73,17 @@ class Minimization(AssignmentRule):
         return by_arm
 
     def after(self, targets: Floats, memory: Floats, arms: Integers, draws: Draws | None) -> Floats:
+        """Give the memory with the newcomer counted on one part of the arm that they got."""
         is_of_their_arm = self._arm_of_part == arms
         is_their_part = is_of_their_arm
         if self.width > len(self._arm_numbers):
             # Their arm may have several parts, and they are counted on only one.
             if draws is None:
+                # Another system gave the arm, so they go to its emptiest part.
                 counts = np.where(is_of_their_arm, total(memory, axis=1), np.inf)
                 part = counts.argmin(axis=0)
             else:
+                # What the choice of arm left of their random number picks a part, by its chance.
                 ends = running_total(self._chances_by_part(targets, memory) * is_of_their_arm)
                 part = (ends > draws.spare(arms) * ends[-1]).argmax(axis=0)
             is_their_part = np.arange(self.width)[:, None] == part
@@ -88,6 +97,7 @@ class Minimization(AssignmentRule):
         is_open = np.array(True)
         open_parts = np.array(self.width)
         if self.design.dropped_after:
+            # An arm has been dropped, and its target is 0.
             is_open = targets[self._arm_of_part[:, 0]] > 0
             counts = np.where(is_open, counts, np.inf)
             open_parts = is_open.sum(axis=0)

@@ -33,7 +33,7 @@ class MethodCapabilities:
     several_arms: bool
     adjusts: bool
     """It can adjust for baseline variables, and for whatever a rule balances."""
-    margin: bool
+    non_inferiority: bool
     """It can test for non-inferiority."""
     stopping_needs_better: bool
     """It refuses a stopping rule unless the design says which values are better."""
@@ -42,12 +42,16 @@ class MethodCapabilities:
     allocation_defaults: Callable[[RatioParts], Raw] = _no_defaults
     """It gives the method's defaults for `allocation`, where they are not the fields' own."""
 
+    @property
+    def default_estimator(self) -> str:
+        return self.estimators[0]
+
 
 @dataclass(frozen=True, kw_only=True)
 class RuleCapabilities:
     needs_adjustment: bool = False
     """The analysis must allow for what it balances."""
-    two_arms_only: bool = False
+    needs_two_arm_method: bool = False
     """It goes only with the methods that take two arms and no more."""
     instead: str = ""
     """What to do where it does not fit the method or the objective."""

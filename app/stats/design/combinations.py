@@ -10,7 +10,7 @@ from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
 from app.common.requests.model import peek, peek_list
 from app.common.requests.text import choices, fold, repeat_mistakes
 from app.stats.design.capabilities import Raw
-from app.stats.design.method_fit import method_conflicts, rule_conflicts, stated_method
+from app.stats.design.method_checks import method_conflicts, rule_conflicts, stated_method
 from app.stats.design.raw_design import arm_names, ratio_parts
 from app.stats.outcomes.registry import type_named
 

@@ -22,7 +22,7 @@ from app.common.requests.values import WHOLE
 from app.stats.design.baseline import Baseline, BaselineSpec
 from app.stats.design.combinations import design_conflicts
 from app.stats.design.covariates import CovariateReader
-from app.stats.design.method_fit import with_method_defaults
+from app.stats.design.method_checks import with_method_defaults
 from app.stats.design.raw_design import lowest_terms
 from app.stats.design.specs import AllocationSpec, AnalysisSpec, OutcomeSpec
 from app.stats.design.strata import Strata

@@ -12,7 +12,7 @@ from app.stats.core.tally import Records, Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import ROUNDING
 from app.stats.stopping.final_look import ComparisonAtLook, FinalLook, take_final_look
-from app.stats.stopping.looks import arm_looks, lead_in_z
+from app.stats.stopping.looks import arm_looks, benefit_in_z
 from app.stats.stopping.notes import ending_notes, information_notes
 from app.stats.stopping.rule import needs_repeated_inference, weigh_evidence
 from app.stats.stopping.schemas import Ending, Look, StoppingResult
@@ -33,7 +33,10 @@ class _TrialEnd:
     stage: int | None
     """The last stage closed at the stop. It is 0 if none had closed, and None with no stop."""
     repeated: bool
+    """Its intervals are repeated confidence intervals, which hold whenever the trial is stopped.
+    Otherwise they come from the stagewise ordering, which assumes that the rule was obeyed."""
     spends_all: bool
+    """Its final test takes all the alpha that the earlier looks left."""
 
 
 class _KnownAtStage(NamedTuple):
@@ -59,11 +62,13 @@ def conclude_trial(
     `tally` is that of the last stage. `stopped_at` is the last stage that had closed when a person
     ended enrolment, if anyone did.
     """
+    # The horizon is the last stage, follow-up included. Its look is the final test, made here.
     last_interim = design.horizon - 1
     if stopped_at is not None:
         last_interim = min(stopped_at, last_interim)
     looks = [look for look in looks if look.stage <= last_interim]
     end = _trial_end(design, looks, stopped_at)
+    # The rule may have ended the trial before a person did.
     if end.stage is not None:
         looks = [look for look in looks if look.stage <= end.stage]
 
@@ -77,7 +82,7 @@ def conclude_trial(
         _conclude_arm(design, arm, looks=arm_looks(looks, arm), end=end, known_at=known_at)
         for arm in design.treatments
     ]
-    leader = max(arms, key=lambda arm: lead_in_z(design, arm.decisive_test.z or 0))
+    leader = max(arms, key=lambda arm: benefit_in_z(design, arm.decisive_test.z or 0))
     result = leader.result
     if len(arms) > 1:
         comparisons = [arm.result for arm in arms]
@@ -123,7 +128,8 @@ def _conclude_arm(
     without_pending = None
     with_pending = None
     outcomes_after_stop = 0
-    if stop_stage:
+    # A trial that was stopped before any stage had closed has no data at its stop.
+    if stop_stage is not None and stop_stage > 0:
         test_at_stop = test_at(stop_stage)
         without_pending = test_at_stop.adjusted
         with_pending = test_at_end.adjusted
@@ -164,7 +170,8 @@ def _trial_end(design: Design, looks: list[Look], stopped_at: int | None) -> _Tr
     took_every_look = len(looks) == design.horizon - 1
     ran_its_course = stop_stage is None and (ending == "as_planned" or took_every_look)
     # A repeated interval holds at a stop of one's choosing only if that stop earns no more alpha.
-    spends_all = ran_its_course or not repeated
+    stopped_by_choice = repeated and not ran_its_course
+    spends_all = not stopped_by_choice
     return _TrialEnd(ending=ending, stage=stop_stage, repeated=repeated, spends_all=spends_all)
 
 
@@ -181,6 +188,7 @@ def _ending_and_stop_stage(
         # Once enrolment is over, nothing is left to stop: later outcomes were merely pending.
         if crossing_stage == stop_stage or crossing_stage >= len(design.stages):
             return "at_boundary", crossing_stage
+        # It crossed a boundary, and went on enrolling all the same.
         return "carried_on", stop_stage
     if full_information_stage is not None:
         return "at_full_information", full_information_stage

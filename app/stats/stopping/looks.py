@@ -73,7 +73,7 @@ def arm_looks(looks: Sequence[Look], arm: int) -> list[Look]:
     return [look.each[arm - 1] for look in looks]
 
 
-def lead_in_z(design: Design, z: float) -> float:
+def benefit_in_z(design: Design, z: float) -> float:
     """Give how far `z` favours a treatment, for choosing the arm that leads.
 
     It is rounded, so that arms which tie lead in the same order on every processor.
@@ -160,7 +160,7 @@ def _rank(design: Design, comparison: Look) -> tuple[bool, float]:
     shows_benefit = comparison.recommendation == "stop_for_benefit"
     if comparison.z is None:
         return shows_benefit, -np.inf
-    return shows_benefit, lead_in_z(design, comparison.z)
+    return shows_benefit, benefit_in_z(design, comparison.z)
 
 
 def _describe_comparison(

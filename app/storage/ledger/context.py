@@ -105,7 +105,9 @@ class TrialContext:
         with self.database.read() as connection:
             view = self.view(connection)
             # Logging the read is a change, and so is closing a stage whose time has passed.
-            needs_the_lock = _must_be_logged(view, shows) or view.state.passed_cut_off(clock.now())
+            needs_the_lock = _must_be_logged(view, shows) or view.state.overdue_stage_end(
+                clock.now()
+            )
             if not needs_the_lock:
                 yield view
                 return

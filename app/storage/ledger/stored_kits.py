@@ -151,7 +151,7 @@ class StoredKits:
             query = query.where(kits.c.key > last_key)
         return self._fetch(query.order_by(kits.c.key).limit(limit))
 
-    def misfiled(self) -> bool:
+    def has_wrong_lookup_keys(self) -> bool:
         """Say whether any kit's key or shelf disagrees with the rest of its row.
 
         Such a kit would be missed, or be taken for another arm's.

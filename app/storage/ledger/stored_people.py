@@ -178,7 +178,7 @@ class StoredPeople:
         times = self._connection.scalars(query.order_by(participants.c.sequence))
         return np.array([time.timestamp() for time in times])
 
-    def misfiled(self) -> bool:
+    def has_wrong_outcome_flags(self) -> bool:
         """Say whether anyone's `has_outcome` disagrees with their measurements."""
         has_value = exists().where(
             is_primary_outcome_in(self._state.key),

@@ -127,7 +127,7 @@ class StageClosed(Change):
     def _is_due(self, trial: TrialStore) -> bool:
         """Say whether this trigger can close the open stage now."""
         state = trial.state
-        cut_off = state.passed_cut_off(trial.now)
+        cut_off = state.overdue_stage_end(trial.now)
         is_due_by_trigger = {
             "manual": cut_off is None,
             "when_full": state.closes_on_next_enrolment,

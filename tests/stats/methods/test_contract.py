@@ -96,7 +96,7 @@ def designs_declared_by(capabilities):
         yield {"outcome": outcome, "arms": ["a", "b", "c"]}
     if capabilities.adjusts:
         yield {"outcome": outcome, "baseline": {"age": {"type": "number"}}}
-    if capabilities.margin:
+    if capabilities.non_inferiority:
         yield {"outcome": outcome, "analysis": {"margin": 0.1}}
 
 

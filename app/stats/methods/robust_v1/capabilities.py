@@ -24,7 +24,7 @@ CAPABILITIES = MethodCapabilities(
     estimators=("regression", "pooled"),
     several_arms=True,
     adjusts=True,
-    margin=True,
+    non_inferiority=True,
     stopping_needs_better=True,
     instead={
         "neyman": "Use 'power', which also allows for delays.",

@@ -9,7 +9,7 @@ TWO_ARMS = MethodCapabilities(
     estimators=("pooled", "stage_adjusted"),
     several_arms=False,
     adjusts=False,
-    margin=False,
+    non_inferiority=False,
     # When they were released, they took a stopping rule without `outcome.better`.
     stopping_needs_better=False,
     instead={},

@@ -1,4 +1,4 @@
-"""Holding a design against what its method and its assignment rule declare that they can do.
+"""Checking a design against what its method and its assignment rule declare that they can do.
 
 All of it reads a design that has not been validated, and may have any shape.
 """
@@ -32,18 +32,22 @@ class Lack(NamedTuple):
 
     place: tuple[str, ...]
     words: str
-    """They finish "a design with"."""
+    """Its name in a refusal, such as "more than two arms"."""
     instead: str = ""
     """What to do about it, short of changing the method."""
 
 
 def with_method_defaults(raw: Raw) -> Raw:
-    """Choose the method if the design names none, and fill in its defaults and the rule's."""
+    """Fill in the defaults of the design's method and of its rule.
+
+    A design that names no method gets the general one if it needs it. If it does not, it is left
+    as it is, since the fields' own defaults are those of the default method.
+    """
     allocation = raw.get("allocation", {})
     analysis = raw.get("analysis", {})
     if not isinstance(allocation, dict) or not isinstance(analysis, dict):
         return raw
-    if "method" not in allocation and _reasons_for_general_method(raw):
+    if "method" not in allocation and _needs_of_general_method(raw):
         allocation = {"method": GENERAL_METHOD, **allocation}
     method = stated_method({"allocation": allocation})
     if method is None:
@@ -57,7 +61,7 @@ def with_method_defaults(raw: Raw) -> Raw:
     # Clients made from the OpenAPI document send the field's default whatever the method.
     usual_estimator = AnalysisSpec.model_fields["estimator"].default
     if analysis.get("estimator", usual_estimator) == usual_estimator:
-        analysis = analysis | {"estimator": method.estimators[0]}
+        analysis = analysis | {"estimator": method.default_estimator}
     return raw | {"allocation": allocation, "analysis": analysis}
 
 
@@ -69,24 +73,26 @@ def stated_method(raw: Raw) -> MethodCapabilities | None:
 
 
 def method_conflicts(raw: Raw) -> Iterator[Mistake]:
+    """Refuse the method if the general one would do better, or else each choice that it lacks."""
     name = peek(raw, "allocation", "method")
     method = stated_method(raw)
     if method is None:
         return
-    reasons = _reasons_for_general_method(raw)
-    if reasons and name != GENERAL_METHOD:
-        unmet = [lack.words for lack in _lacks(method, raw) if lack.words in reasons]
-        if unmet:
-            yield Mistake(
-                ("allocation", "method"),
-                f"{name!r} cannot run a design with {' and '.join(unmet)}. Use "
-                f"{GENERAL_METHOD!r}, or leave the method out.",
-            )
-            return
+    lacks = list(_lacks(method, raw))
+    needs = _needs_of_general_method(raw)
+    places_of_needs = [need.place for need in needs]
+    unmet_needs = [lack for lack in lacks if lack.place in places_of_needs]
+    if unmet_needs and name != GENERAL_METHOD:
+        yield Mistake(
+            ("allocation", "method"),
+            f"{name!r} cannot run a design with {_in_words(unmet_needs)}. Use "
+            f"{GENERAL_METHOD!r}, or leave the method out.",
+        )
+        return
     subject = f"The method {name!r}"
-    if reasons:
-        subject += f", which this design needs for {' and '.join(reasons)},"
-    for lack in _lacks(method, raw):
+    if needs:
+        subject += f", which this design needs for {_in_words(needs)},"
+    for lack in lacks:
         choice = peek(raw, *lack.place)
         yield Mistake(lack.place, f"{subject} has no {choice!r}. {lack.instead}".strip())
 
@@ -127,8 +133,13 @@ def _stated_rule(raw: Raw) -> RuleCapabilities | None:
     return None
 
 
-def _reasons_for_general_method(raw: Raw) -> list[str]:
-    return [lack.words for lack in _lacks(method_capabilities(DEFAULT_METHOD), raw)]
+def _needs_of_general_method(raw: Raw) -> list[Lack]:
+    """List what the design uses that the default method cannot do."""
+    return list(_lacks(method_capabilities(DEFAULT_METHOD), raw))
+
+
+def _in_words(lacks: list[Lack]) -> str:
+    return " and ".join(lack.words for lack in lacks)
 
 
 def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
@@ -158,7 +169,7 @@ def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
     if rule and not _takes_rule(method, rule):
         words = f"the assignment {peek(raw, 'allocation', 'assignment')!r}"
         yield Lack(("allocation", "assignment"), words, rule.instead)
-    if peek(raw, "analysis", "margin") is not None and not method.margin:
+    if peek(raw, "analysis", "margin") is not None and not method.non_inferiority:
         yield Lack(("analysis", "margin"), "a margin")
     estimator = peek(raw, "analysis", "estimator")
     is_offered = any(estimator in other.estimators for other in every_method)
@@ -173,4 +184,4 @@ def _lacking_choice(method: MethodCapabilities, place: tuple[str, str], choice: 
 def _takes_rule(method: MethodCapabilities, rule: RuleCapabilities) -> bool:
     if rule.needs_adjustment and not method.adjusts:
         return False
-    return not (rule.two_arms_only and method.several_arms)
+    return not (rule.needs_two_arm_method and method.several_arms)
