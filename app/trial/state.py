@@ -172,7 +172,7 @@ class TrialState:
 
     def visibility(self, caller: Caller) -> Visibility:
         """Give what this caller may see of the trial."""
-        # With blocks, the arms so far hint at the next one.
+        # With blocks, a draw's chances would give the next arms away.
         foreseeable = self.design.allocation.block_sizes is not None and self.completed_at is None
         return caller.visibility(blinded=self.protocol.blinded, foreseeable=foreseeable)
 

@@ -143,11 +143,6 @@ def _create_measurements() -> sa.Table:
         sa.Column("observed_on", sa.Date),
         sa.Column("recorded_at", sa.DateTime, nullable=False),
         sa.PrimaryKeyConstraint("trial", "sequence", "outcome", "version"),
-        sa.ForeignKeyConstraint(
-            ["trial", "sequence"],
-            ["participants.trial", "participants.sequence"],
-            name="person_is_enrolled",
-        ),
         sa.CheckConstraint("delay >= 0", name="comes_after_enrolment"),
         sqlite_with_rowid=False,
     )

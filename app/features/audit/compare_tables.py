@@ -123,8 +123,10 @@ def _compare_people(view: TrialView, replayed_people: list[Person]) -> None:
             raise VerificationError(f"{who}: the stored {name} is not what the trail gives")
     one_too_many = next(stored_people, None)
     require(one_too_many is None, "The table has a participant who is not on the trail")
+    require(not view.people.has_stray_measurements(), "A stored value is of nobody on the trail")
+    without_outcome = [person.sequence for person in replayed_people if person.outcome is None]
     require(
-        not view.people.has_wrong_outcome_flags(),
+        view.people.sequences_without_outcome() == without_outcome,
         "The list of those awaited is not what the trail gives",
     )
 

@@ -137,6 +137,7 @@ participants = Table(
 )
 
 # Every value that an outcome has had. The one in force is the one that is not superseded.
+# A foreign key to `participants` would slow a large import, so verification checks that instead.
 measurements = Table(
     "measurements",
     metadata,
@@ -151,11 +152,6 @@ measurements = Table(
     Column("observed_at", UtcTime),
     Column("observed_on", Date),
     Column("recorded_at", UtcTime, nullable=False),
-    ForeignKeyConstraint(
-        ["trial", "sequence"],
-        ["participants.trial", "participants.sequence"],
-        name="person_is_enrolled",
-    ),
     Index(
         "one_value_in_force",
         "trial",

@@ -30,7 +30,7 @@ from app.storage.db.prepared import Prepared
 from app.storage.db.tables import AWAITING, measurements, participants
 from app.storage.ledger.stored_measurements import StoredMeasurements, is_primary_outcome_in
 from app.storage.ledger.stored_records import IS_ANALYSED, read_records
-from app.trial.measurement import Measurement
+from app.trial.measurement import PRIMARY, Measurement
 from app.trial.person import PERSON_COLUMNS, Person, enrolled_around
 from app.trial.state import TrialState
 
@@ -178,14 +178,18 @@ class StoredPeople:
         times = self._connection.scalars(query.order_by(participants.c.sequence))
         return np.array([time.timestamp() for time in times])
 
-    def has_wrong_outcome_flags(self) -> bool:
-        """Say whether anyone's `has_outcome` disagrees with their measurements."""
-        has_value = exists().where(
-            is_primary_outcome_in(self._state.key),
-            measurements.c.sequence == participants.c.sequence,
+    def has_stray_measurements(self) -> bool:
+        """Say whether any measurement is of a sequence number that nobody has."""
+        is_enrolled = measurements.c.sequence.between(1, self._state.enrolled)
+        stray = exists().where(measurements.c.trial == self._state.key, ~is_enrolled)
+        return bool(self._connection.scalar(select(stray)))
+
+    def sequences_without_outcome(self) -> list[int]:
+        """List those whose `has_outcome` is false, in order."""
+        query = select(participants.c.sequence).where(
+            self._is_in_trial(), ~participants.c.has_outcome
         )
-        wrong = exists().where(self._is_in_trial(), participants.c.has_outcome != has_value)
-        return bool(self._connection.scalar(select(wrong)))
+        return sorted(self._connection.scalars(query))
 
     def add(self, person: Person) -> None:
         self._added.append(person)
@@ -226,7 +230,9 @@ class StoredPeople:
 
     def _attach(self, person: Person, measurement: Measurement) -> None:
         person.keep_measurement(measurement)
-        self._has_outcome[person.sequence] = person.outcome is not None
+        if measurement.outcome == PRIMARY:
+            # Only the newest version is ever added or saved, so it tells whether one is in force.
+            self._has_outcome[person.sequence] = measurement.superseded is None
 
     def _key(self, participant_id: str) -> str:
         return f"{self._state.key}/{fold(participant_id)}"

@@ -25,11 +25,14 @@ class OutcomeRecorded(Change):
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
         person = self.person
-        require(person.outcome is None, "the participant had an outcome already")
+        version = 1
+        if person.measurements:
+            require(person.outcome is None, "the participant had an outcome already")
+            version += len(person.versions(PRIMARY))
         observed_at, observed_on = time_and_day(self.observed)
         measurement = Measurement(
             outcome=PRIMARY,
-            version=len(person.versions(PRIMARY)) + 1,
+            version=version,
             value=self.value,
             delay=state.stage - person.stage,
             late=state.takes_late_outcomes,

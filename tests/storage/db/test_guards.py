@@ -67,7 +67,6 @@ def execute(trial, statement):
         ("UPDATE measurements SET value = 0 WHERE trial = :trial", "never be changed"),
         ("DELETE FROM measurements WHERE trial = :trial", "never be changed"),
         (ADD_VALUE.format("sequence, outcome, 2, NULL"), "unique|never be changed"),
-        (ADD_VALUE.format("3, outcome, 1, NULL"), "foreign key"),
         ("DELETE FROM rule_memory WHERE trial = :trial", "never be changed"),
         ("DELETE FROM allocations WHERE trial = :trial", "never be changed"),
     ],
@@ -94,6 +93,7 @@ def test_each_database_s_own_way_round_a_trigger_is_closed(trial, kind):
     [
         ("UPDATE measurements SET superseded = 'retracted' WHERE trial = :trial", "superseded"),
         (ADD_VALUE.format("1, outcome, 2, 'corrected'"), "Participant 'P001': the stored value"),
+        (ADD_VALUE.format("3, outcome, 1, NULL"), "value is of nobody"),
         ("UPDATE measurements SET delay = 9 WHERE trial = :trial", "'P001': the stored delay"),
         ("UPDATE participants SET has_outcome = false WHERE trial = :trial", "those awaited"),
         ("UPDATE allocations SET probability = 0.9 WHERE trial = :trial", "probability"),
