@@ -131,10 +131,10 @@ def test_postgresql_reads_few_rows_for_each_enrolment_while_its_statistics_lag(n
                     number, str(number), None, 1, 0, 0, None, None, "imported", ledger.now
                 )
                 ledger.apply(ParticipantEnrolled(person))
-                ledger.apply(OutcomeRecorded(person, 1.0))
+                ledger.apply(OutcomeRecorded(ledger.people.find(str(number)), 1.0))
             rows_read = connection.exec_driver_sql(
-                "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables "
-                "WHERE relname = 'participants'"
+                "SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_xact_user_tables "
+                "WHERE relname IN ('participants', 'measurements')"
             ).scalar()
             ledger.flush()
     assert 300 <= rows_read < 300 * 5
