@@ -15,7 +15,7 @@ from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
 from app.features.audit.verify import verify_stored
 from app.storage.db.tables import trail
 from app.storage.ledger.context import RequestContext, TrialContext
-from app.storage.ledger.trail import TrailRow, latest_rows, trail_rows
+from app.storage.ledger.trail import TrailRow, has_action, latest_rows, trail_rows
 from app.storage.ledger.view import TrialView
 from app.trial.changes.lifecycle import REPORT
 from app.trial.trail.chain import KEYS_CHAIN
@@ -65,7 +65,7 @@ def participant_history(context: TrialContext, participant: str) -> list[ShownEn
     """Give what has happened to someone, oldest first, for whoever may read their record."""
     with context.read("a participant's history", Visibility.ARMS, of=participant) as view:
         person = view.person(participant)
-        is_not_a_read = ~trail.c.content.startswith('{"action":"unblinded-read"')
+        is_not_a_read = ~has_action("unblinded-read")
         rows = latest_rows(
             view.connection,
             view.state.key,

@@ -67,7 +67,7 @@ def _enrol_together(requests: Sequence[_QueuedEnrolment]) -> list[_Answer]:
     first_context, _ = requests[0]
     with first_context.expecting(practice=None).change() as ledger:
         for context, request in requests:
-            ledger.caller = context.caller
+            ledger.act_for(context.caller)
             try:
                 ledger.state.require_kind(context.practice)
                 answers.append(enrol(ledger, request))

@@ -60,6 +60,11 @@ class Ledger(TrialView):
         """Say whether it has put anything but a read on the audit trail."""
         return self._trail.has_changed_the_trial
 
+    def act_for(self, caller: Caller) -> None:
+        """Go on for another caller, as requests that share this transaction do."""
+        self.caller = caller
+        self.people.caller = caller
+
     def apply(self, change: Change, actor: Caller | None = None) -> None:
         require_allowed_now(self.state, change)
         event = change.apply(self)

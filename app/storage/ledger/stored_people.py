@@ -103,7 +103,7 @@ class StoredPeople:
 
     def __init__(self, connection: Connection, caller: Caller, state: TrialState) -> None:
         self._unflushed = connection
-        self._caller = caller
+        self.caller = caller
         self._state = state
         self._measurements = StoredMeasurements(connection, state.key)
         self._added: list[Person] = []
@@ -126,7 +126,7 @@ class StoredPeople:
 
     def at_own_sites(self, after: int = 0, limit: int | None = None) -> Iterator[Person]:
         """Give those at the caller's sites, in order of enrolment."""
-        condition = None if self._caller.sites is None else self._is_at_own_site()
+        condition = None if self.caller.sites is None else self._is_at_own_site()
         if limit:
             return iter(self._batch(condition, after, limit))
         return self._in_order(condition, after)
@@ -148,7 +148,7 @@ class StoredPeople:
             participants.c.key.in_(keys) | participants.c.plain_key.in_(keys)
         )
         people = self._fetch(query.order_by(participants.c.sequence))
-        return [person for person in people if self._caller.covers_site(person.current_site)]
+        return [person for person in people if self.caller.covers_site(person.current_site)]
 
     def with_late_outcome(self) -> list[Person]:
         return list(self._in_order(self._has_late_outcome()))
@@ -244,7 +244,7 @@ class StoredPeople:
         return participants.c.trial == self._state.key
 
     def _is_at_own_site(self) -> ColumnElement[bool]:
-        return at_callers_sites(self._caller, self._state, _CURRENT_SITE)
+        return at_callers_sites(self.caller, self._state, _CURRENT_SITE)
 
     def _has_late_outcome(self) -> ColumnElement[bool]:
         late = select(measurements.c.sequence).where(
