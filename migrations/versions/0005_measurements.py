@@ -29,8 +29,8 @@ def upgrade() -> None:
     else:
         _rebuild_participants()
     op.execute(
-        "CREATE INDEX awaiting_an_outcome ON participants (trial, sequence) "
-        "WHERE NOT has_outcome AND status IN ('active', 'randomized_in_error')"
+        "CREATE INDEX without_an_outcome ON participants (trial, sequence, status) "
+        "WHERE NOT has_outcome"
     )
     _guard_measurements()
 

@@ -6,6 +6,7 @@ JSON is kept as text, so that both databases give back the very characters that 
 from sqlalchemy import (
     Boolean,
     Column,
+    ColumnElement,
     Date,
     Double,
     ForeignKey,
@@ -17,6 +18,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    literal_column,
     text,
 )
 
@@ -25,7 +27,7 @@ from app.storage.db.types import JsonText, NumberList, UtcTime
 metadata = MetaData()
 
 # A query uses an index on a condition or an expression only if it has the very same words.
-AWAITING = "NOT has_outcome AND status IN ('active', 'randomized_in_error')"
+HAS_NO_OUTCOME: ColumnElement[bool] = literal_column("NOT has_outcome")
 
 
 def _trial_key() -> Column[str]:
@@ -103,7 +105,7 @@ participants = Table(
     Column("status", Text, nullable=False),
     Column("same_as", Text),
     Column("unblinded", Boolean, nullable=False),
-    # It repeats what `measurements` says, so that an index can find those who are awaited.
+    # It repeats what `measurements` says, so that an index can find those who have none.
     Column("has_outcome", Boolean, nullable=False),
     Column("corrected_site", Text),
     Column("chances", NumberList),
@@ -113,11 +115,12 @@ participants = Table(
     Column("plain_key", Text),
     Column("kit", Text),
     Index(
-        "awaiting_an_outcome",
+        "without_an_outcome",
         "trial",
         "sequence",
-        sqlite_where=text(AWAITING),
-        postgresql_where=text(AWAITING),
+        "status",
+        sqlite_where=HAS_NO_OUTCOME,
+        postgresql_where=HAS_NO_OUTCOME,
     ),
     Index(
         "ids_that_look_alike",

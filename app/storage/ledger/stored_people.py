@@ -16,7 +16,6 @@ from sqlalchemy import (
     insert,
     literal_column,
     select,
-    text,
     true,
     update,
 )
@@ -27,7 +26,7 @@ from app.common.requests.text import fold
 from app.stats.arrays import Floats
 from app.stats.core.tally import Records
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import AWAITING, measurements, participants
+from app.storage.db.tables import HAS_NO_OUTCOME, measurements, participants
 from app.storage.ledger.stored_measurements import StoredMeasurements, is_primary_outcome_in
 from app.storage.ledger.stored_records import IS_ANALYSED, read_records
 from app.trial.measurement import PRIMARY, Measurement
@@ -133,7 +132,8 @@ class StoredPeople:
 
     def awaiting_outcome(self, after: int, batch: int) -> Iterator[Person]:
         """Give those at the caller's sites whose outcome is expected, in order of enrolment."""
-        return self._in_order(self._is_at_own_site() & text(AWAITING), after, batch)
+        is_expected = participants.c.status.in_(("active", "randomized_in_error"))
+        return self._in_order(self._is_at_own_site() & HAS_NO_OUTCOME & is_expected, after, batch)
 
     def latest(self, limit: int, before: int | None = None) -> list[Person]:
         """Give the newest at the caller's sites, newest first."""
@@ -157,7 +157,7 @@ class StoredPeople:
         return self._headcount(self._has_late_outcome())
 
     def count_without_outcome(self) -> Headcount:
-        return self._headcount(~participants.c.has_outcome)
+        return self._headcount(HAS_NO_OUTCOME)
 
     def recent_by_site(self) -> Counter[str | None]:
         """Count the latest participants at each site."""
@@ -186,9 +186,7 @@ class StoredPeople:
 
     def sequences_without_outcome(self) -> list[int]:
         """List those whose `has_outcome` is false, in order."""
-        query = select(participants.c.sequence).where(
-            self._is_in_trial(), ~participants.c.has_outcome
-        )
+        query = select(participants.c.sequence).where(self._is_in_trial(), HAS_NO_OUTCOME)
         return sorted(self._connection.scalars(query))
 
     def add(self, person: Person) -> None:
