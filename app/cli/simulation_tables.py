@@ -35,10 +35,7 @@ def _comparison_rows(
     output: SimulationOutput, scenario: str, design_results: list[SimulationResult]
 ) -> _Rows:
     """Give the rows that compare the designs under one scenario, with a cell for each design."""
-    rows = wording.figure_rows(design_results)
-    for code in wording.fired_fallbacks(design_results):
-        meaning = wording.FALLBACK_MEANINGS[code]
-        rows[meaning] = [wording.rate(result.fallbacks[code]) for result in design_results]
+    rows = wording.figure_rows(design_results) | wording.fallback_rows(design_results)
 
     def add_cell(heading: str, cell: wording.ValueAndError) -> None:
         rows.setdefault(heading, []).append(cell)

@@ -13,7 +13,14 @@ from app.formats.documents.forecast_thresholds import can_project
 from app.stats.design.design import Design
 from app.stats.design.strata import describe_stratum
 from app.stats.results.measure_schemas import RiskRatio
-from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
+from app.stats.results.schemas import (
+    EffectEstimate,
+    Interim,
+    Note,
+    Report,
+    StratumInterim,
+    StratumResult,
+)
 
 _UNLIMITED_WIDTH = 10_000
 _DIGITS = 4
@@ -62,18 +69,9 @@ def _interim_arms_table(design: Design, interim: Interim) -> Table:
     table = _new_table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean", "SD", "Next stage"])
     for stratum in interim.strata:
         for name in design.arms:
-            arm = stratum.arms[name]
-            is_first_row = name == design.arms[0]
-            cells = [
-                describe_stratum(stratum.covariates) if is_first_row else "",
-                name,
-                f"{arm.enrolled:,}",
-                f"{arm.observed:,}",
-                _number(arm.mean),
-                _number(arm.sd),
-                percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT,
-            ]
-            table.add_row(*cells)
+            sd = _number(stratum.arms[name].sd)
+            next_stage = percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT
+            table.add_row(*_arm_cells(design, stratum, name), sd, next_stage)
     return table
 
 
@@ -81,17 +79,21 @@ def _final_arms_table(design: Design, report: Report) -> Table:
     table = _new_table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean"])
     for stratum in report.strata:
         for name in design.arms:
-            arm = stratum.arms[name]
-            is_first_row = name == design.arms[0]
-            cells = [
-                describe_stratum(stratum.covariates) if is_first_row else "",
-                name,
-                f"{arm.enrolled:,}",
-                f"{arm.observed:,}",
-                _number(arm.mean),
-            ]
-            table.add_row(*cells)
+            table.add_row(*_arm_cells(design, stratum, name))
     return table
+
+
+def _arm_cells(design: Design, stratum: StratumInterim | StratumResult, name: str) -> list[str]:
+    """Give the cells that both tables have for one arm. Only the control's names the stratum."""
+    arm = stratum.arms[name]
+    is_first_row = name == design.arms[0]
+    return [
+        describe_stratum(stratum.covariates) if is_first_row else "",
+        name,
+        f"{arm.enrolled:,}",
+        f"{arm.observed:,}",
+        _number(arm.mean),
+    ]
 
 
 def _print_comparison(design: Design, report: Report, comparison: int) -> None:

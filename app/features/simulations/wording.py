@@ -255,13 +255,13 @@ def stopping_rows(stopping: StoppingFigures) -> dict[str, list[ValueAndError]]:
     }
 
 
-def fired_fallbacks(results: Sequence[SimulationResult]) -> list[str]:
-    """Give the codes of the fallbacks that any simulated trial needed."""
-    return [
-        code
-        for code in FALLBACK_MEANINGS
-        if any(result.fallbacks[code].value for result in results)
-    ]
+def fallback_rows(results: Sequence[SimulationResult]) -> dict[str, list[ValueAndError]]:
+    """Give, for each fallback that any simulated trial needed, a cell for each result."""
+    rows = {}
+    for code, meaning in FALLBACK_MEANINGS.items():
+        if any(result.fallbacks[code].value for result in results):
+            rows[meaning] = [rate(result.fallbacks[code]) for result in results]
+    return rows
 
 
 def size_found(search: SampleSizeResult) -> ValueAndError:

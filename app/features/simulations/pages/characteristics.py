@@ -114,11 +114,8 @@ def allocation_section(result: SimulationResult, design_number: int) -> Iterator
 
 
 def _comparison_table(results: Sequence[SimulationResult]) -> Table:
-    figures = wording.figure_rows(results)
-    fallbacks = wording.fired_fallbacks(results)
-    for code in fallbacks:
-        meaning = wording.FALLBACK_MEANINGS[code]
-        figures[meaning] = [wording.rate(result.fallbacks[code]) for result in results]
+    fallbacks = wording.fallback_rows(results)
+    figures = wording.figure_rows(results) | fallbacks
     caption = "± is the Monte Carlo standard error, in percentage points for a rate."
     if fallbacks:
         caption += " A fallback's row gives the share of trials in which it fired at least once."
