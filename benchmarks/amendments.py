@@ -15,7 +15,7 @@ import numpy as np
 
 from app.stats.arrays import Flags, Floats, Integers
 from app.stats.core.effect import every_effect
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
@@ -83,7 +83,7 @@ def _chosen_trials(
             z = every_effect(design, method.analyse(design, tally)).z()
             chosen.append(is_chosen(z.reshape(-1, _BATCH)))
 
-    rng, population = np.random.default_rng(seed), Population.of(design, scenario)
+    rng, population = np.random.default_rng(seed), make_population(design, scenario)
     tally = run_trials(rng, design, population, _BATCH, lambda: None, watch).tally
     reported = report_without_looks(design, method.analyse(design, tally))
     lower, upper, own, estimate = (

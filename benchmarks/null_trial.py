@@ -10,7 +10,8 @@ from app.stats.assignment.groups import group_names
 from app.stats.assignment.interface import AssignmentRule, Draws
 from app.stats.assignment.registry import rule_for
 from app.stats.core.population import Population
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import tally_records
 from app.stats.design.design import Design
 from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for

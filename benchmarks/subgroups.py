@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.design.design import Design
 from app.stats.methods.subgroups import subgroup_analyses
 from benchmarks.targets import Figure, Row, finish, print_table

@@ -37,6 +37,7 @@ _FIELD_VISIBILITY = {
     "probability": Visibility.DRAWS,
     "random_number": Visibility.DRAWS,
     "value": Visibility.OUTCOMES,
+    "days": Visibility.OUTCOMES,
     "delay": Visibility.OUTCOMES,
     "late": Visibility.OUTCOMES,
     "observed_at": Visibility.OUTCOMES,

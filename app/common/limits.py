@@ -10,6 +10,7 @@ MAX_BASELINE_LEVELS = 500
 # This counts the sums that an analysis keeps of the baseline variables, over all strata, arms and
 # stages.
 MAX_BASELINE_SUMS = 10_000_000
+MAX_SCALE_LEVELS = 101
 MAX_BLOCK_SIZE = 240
 MAX_STAGES = 60
 MAX_SITES = 2_000

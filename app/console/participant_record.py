@@ -70,7 +70,7 @@ def identity_blocks(request: PageRequest, person: Participant) -> list[Block]:
 def describe_outcome(request: PageRequest, person: Participant) -> str:
     if person.outcome is None:
         return "Not recorded"
-    value = wording.outcome_value(request.trial.design, person.outcome.value)
+    value = wording.outcome_value(request.trial.design, person.outcome.value, person.outcome.days)
     measured = person.outcome.observed_on or person.outcome.observed_at
     return f"{value}, measured on {request.format_day(measured)}" if measured else value
 

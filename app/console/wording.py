@@ -8,6 +8,7 @@ from app.features.kits.schemas import CODES_SHOWN
 from app.features.trials.schemas import Trial
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
+from app.stats.outcomes.interface import GivenValue
 
 PARTICIPANT_STATUSES = {
     "active": "Taking part",
@@ -94,8 +95,9 @@ def outcome_name(design: Design) -> str:
     return design.outcome.name or "Outcome"
 
 
-def outcome_value(design: Design, value: float) -> str:
-    return design.outcome.kind.value_in_words(value)
+def outcome_value(design: Design, value: GivenValue, days: float | None = None) -> str:
+    kind = design.outcome.kind
+    return kind.value_in_words(kind.as_stored(value), days)
 
 
 def codes_in_brief(codes: Sequence[str], count: int) -> str:

@@ -22,6 +22,7 @@ class PastOutcome:
     value: float
     observed: datetime | date | None
     stage: int
+    days: float | None = None
 
 
 def backfill(
@@ -63,6 +64,7 @@ def backfill(
                 outcome.person,
                 outcome.value,
                 outcome.observed,
+                days=outcome.days,
                 recovered=trigger == "recovery",
                 reason=reason,
             )

@@ -15,8 +15,9 @@ import numpy as np
 from app.common.wording import counted
 from app.stats.arrays import Flags, Floats
 from app.stats.core.people import Calendar
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Records
+from app.stats.methods.interface import as_plan
 from app.trial.history import History
 from app.trial.person import Person, enrolment_times_of, records_of
 from app.trial.state import TrialState
@@ -45,7 +46,8 @@ def held_back(
     # Servers' clocks differ, so a later stage can bear an earlier time.
     closed_at = np.maximum.accumulate([moment.timestamp() for moment in closings])
     first_stage = np.searchsorted(closed_at, enrolled_at + days * _SECONDS_A_DAY) + 1
-    return replace(records, delay=np.maximum(records.delay, first_stage - records.stage))
+    least_delays = first_stage - records.stage
+    return records.with_delays(lambda people, delays: np.maximum(delays, least_delays[people]))
 
 
 def with_calendar(records: Records, enrolled_at: Floats, closings: Sequence[datetime]) -> Records:
@@ -62,16 +64,18 @@ def records_as_counted(history: History, people: Sequence[Person], ended_at: dat
     trial that stopped at a look is then analysed at that look on the data that the look had.
     """
     design = history.state.design
-    records = records_of(people)
+    records = records_of(design, people)
     closings = [stage.closed_at for stage in history.stages]
     if history.state.method.needs_people(design):
         records = with_calendar(records, enrolment_times_of(people), [*closings, ended_at])
+        records = records.with_plan(as_plan(history.probabilities))
     days = design.outcome.counts_after_days
     if not days:
         return records
-    held = held_back(records, enrolment_times_of(people), closings, days)
-    delay_by_last_stage = np.minimum(held.delay, design.horizon - records.stage)
-    return replace(records, delay=np.maximum(records.delay, delay_by_last_stage))
+    nothing_held = replace(records, delay=np.zeros(len(records.stage)), earlier=None)
+    held = held_back(nothing_held, enrolment_times_of(people), closings, days)
+    least_delays = np.minimum(held.delay, design.horizon - records.stage)
+    return records.with_delays(lambda people, delays: np.maximum(delays, least_delays[people]))
 
 
 def count_at_close(
@@ -88,6 +92,7 @@ def count_at_close(
             records = held_back(records, enrolled_at, closings, days)
         if needs_people:
             records = with_calendar(records, enrolled_at, closings)
+            records = records.with_plan(as_plan(trial.stages.probabilities()))
     notes = [
         *_notes_on_held_back(trial.state, arrived, records),
         *_notes_on_counted_early(trial.state, records, enrolled_at, closed_at),
@@ -102,7 +107,7 @@ def notes_on_ending_early(
     design = state.design
     outcome = design.outcome
     due = outcome.due_after_days or outcome.counts_after_days
-    if not due:
+    if not due or outcome.kind.is_followed:
         return
     if not (outcome.kind.can_be_known_early or outcome.counts_after_days):
         return
@@ -152,7 +157,7 @@ def _notes_on_counted_early(
 ) -> Iterator[Note]:
     """Warn if the open stage's interim counts values well before they are due."""
     outcome = state.design.outcome
-    if not outcome.due_after_days:
+    if not outcome.due_after_days or outcome.kind.is_followed:
         return
     is_counted = _is_known_by(as_counted, state.stage)
     is_early = _is_well_before(outcome.due_after_days, state, enrolled_at, closed_at)

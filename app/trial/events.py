@@ -15,6 +15,7 @@ EventType = Literal[
     "stock.low",
     "trial.completed",
     "redcap.failed",
+    "planned_events.reached",
 ]
 
 

@@ -4,12 +4,15 @@ from datetime import UTC, date, datetime, time
 from typing import Literal, NamedTuple
 
 from app.common.clock import stamp
+from app.stats.design.design import Design
+from app.stats.outcomes.followed import FollowUp
 from app.trial.trail.chain import Fields
 
 PRIMARY = ""
 """The name under which the primary outcome is stored. No name that a user gives is empty."""
 
-Superseded = Literal["corrected", "retracted"]
+Superseded = Literal["corrected", "retracted", "followed"]
+"""A report that a later one has `followed` is still true, and was what earlier interims knew."""
 ObservationTime = datetime | date | None
 """When a value was measured, as it was given: an exact time, a calendar day, or not at all."""
 
@@ -35,6 +38,17 @@ class Measurement(NamedTuple):
     """When the outcome was entered. A correction keeps this time, and the delay."""
     superseded: Superseded | None = None
     """It is None while this is the value in force."""
+    days: float | None = None
+    """For a count or a time to an event, the days from randomization that the value covers."""
+
+    @property
+    def stands(self) -> bool:
+        """Say whether it is still held to be true."""
+        return self.superseded in (None, "followed")
+
+    @property
+    def follow_up(self) -> FollowUp:
+        return FollowUp(events=self.value, days=self.days or 0)
 
     @property
     def observed(self) -> ObservationTime:
@@ -48,16 +62,18 @@ def time_and_day(observed: ObservationTime) -> tuple[datetime | None, date | Non
     return datetime.combine(observed, time(), UTC), observed
 
 
-def trail_fields(measurement: Measurement | None) -> Fields:
+def trail_fields(design: Design, measurement: Measurement | None) -> Fields:
     """Give a value, or the lack of one, as the audit trail writes it."""
     if measurement is None:
         return {"value": None, "delay": None, "late": False, "observed_at": None}
     fields: Fields = {
-        "value": measurement.value,
+        "value": design.outcome.kind.as_given(measurement.value),
         "delay": measurement.delay,
         "late": measurement.late,
         "observed_at": stamp(measurement.observed_at),
     }
+    if measurement.days is not None:
+        fields["days"] = measurement.days
     if measurement.observed_on:
         fields["observed_on"] = measurement.observed_on.isoformat()
     return fields

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
 from app.common.errors import DuplicateId, Mistake
+from app.common.wording import counted
 from app.stats.results.far_outcomes import is_far_outcome
 from app.trial.measurement import PRIMARY
 from app.trial.person import Person
@@ -33,13 +34,15 @@ def require_not_duplicate(trial: ReadableTrial, person: Person) -> None:
         raise DuplicateId(detail, [Mistake(("participant",), detail)])
 
 
-def was_superseded(person: Person, value: float) -> bool:
+def was_superseded(person: Person, value: float, days: float | None = None) -> bool:
     """Say whether they once had this value, and it was corrected or retracted.
 
     Only a correction may bring it back, since an old file or a slow retry would do so unnoticed.
     """
-    versions = person.versions(PRIMARY)
-    return any(version.superseded and version.value == value for version in versions)
+    return any(
+        not version.stands and (version.value, version.days) == (value, days)
+        for version in person.versions(PRIMARY)
+    )
 
 
 def superseded_mistake(person: Person) -> str:
@@ -50,7 +53,7 @@ def superseded_mistake(person: Person) -> str:
 
 
 def is_far_from_others(trial: ReadableTrial, person: Person, value: float) -> bool:
-    if not trial.state.design.outcome.kind.has_scale:
+    if not trial.state.design.outcome.kind.can_be_far:
         return False
     return is_far_outcome(value, trial.people.outcomes_around(person))
 
@@ -74,8 +77,21 @@ def is_same_date(person: Person, observed: datetime | date | None) -> bool:
     return observed in (person.outcome.observed, person.outcome.observed_at)
 
 
+def days_notices(person: Person, days: float | None, now: datetime) -> Iterator[str]:
+    """Say if a report covers more days than have passed since their randomization."""
+    if days is None or person.known_enrolment is None:
+        return
+    passed = now - person.known_enrolment
+    if timedelta(days=days) > passed + 2 * _LEEWAY:
+        yield (
+            f"The report is of day {days:.15g}, but they were randomized "
+            f"{counted(max(passed.days, 0), 'day')} ago. Check the days."
+        )
+
+
 def date_notices(person: Person, now: datetime) -> Iterator[str]:
     """Say if their outcome is dated on a day on which it cannot have been measured."""
+    yield from days_notices(person, person.days, now)
     if person.outcome is None or person.outcome.observed_at is None:
         return
     day = person.outcome.observed_at.date()

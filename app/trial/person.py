@@ -9,7 +9,7 @@ import numpy as np
 
 from app.common.clock import stamp
 from app.stats.arrays import Chances, Floats
-from app.stats.core.tally import Records
+from app.stats.core.records import EarlierReports, Records
 from app.stats.design.baseline import BaselineValues, CovariateValues
 from app.stats.design.covariates import Profile
 from app.stats.design.design import Design
@@ -117,8 +117,28 @@ class Person:
         return outcome.value if outcome else None
 
     @property
+    def days(self) -> float | None:
+        """The days that their count, or their time to an event, covers."""
+        outcome = self.current(PRIMARY)
+        return outcome.days if outcome else None
+
+    @property
+    def reports(self) -> list[Measurement]:
+        """Their primary outcome, after any earlier reports of it that still stand."""
+        standing = [version for version in self.versions(PRIMARY) if version.stands]
+        return sorted(standing, key=lambda report: (report.days or 0, report.superseded is None))
+
+    @property
+    def outcome_in_time(self) -> Measurement | None:
+        """The latest report of their primary outcome that came in time for the result."""
+        outcome = self.current(PRIMARY)
+        if outcome is None or not outcome.late:
+            return outcome
+        return next((report for report in reversed(self.reports) if not report.late), None)
+
+    @property
     def late(self) -> bool:
-        """Whether their primary outcome came too late for the report."""
+        """Whether their primary outcome, or its latest report, came too late for the result."""
         outcome = self.current(PRIMARY)
         return outcome.late if outcome else False
 
@@ -134,6 +154,15 @@ class Person:
         """Give a copy of them as if their primary outcome had never come."""
         others = tuple(kept for kept in self.measurements if kept.outcome != PRIMARY)
         return replace(self, measurements=others)
+
+    def without_late_outcome(self) -> Self:
+        """Give a copy of them with only what came in time for the result."""
+        in_time = self.outcome_in_time
+        kept = tuple(version for version in self.measurements if not version.late)
+        person = replace(self, measurements=kept)
+        if in_time is not None:
+            person.keep_measurement(in_time._replace(superseded=None))
+        return person
 
     @property
     def analysed(self) -> bool:
@@ -220,12 +249,26 @@ def record_row(person: Person) -> tuple[int, int, int, float | None, int | None]
     return person.stage, person.arm, person.stratum, outcome.value, outcome.delay
 
 
-def records_of(people: Iterable[Person]) -> Records:
+def records_of(design: Design, people: Iterable[Person]) -> Records:
     """Give what the method sees: the stratum at randomization, and all else as it now stands."""
     analysed = [person for person in people if person.analysed]
-    return Records.from_rows(
+    records = Records.from_rows(
         [record_row(person) for person in analysed],
         [person.corrected_baseline or person.baseline for person in analysed],
+    )
+    if not design.outcome.kind.is_followed:
+        return records
+
+    earlier = []
+    for position, person in enumerate(analysed):
+        for version in person.measurements:
+            if version.superseded == "followed" and version.outcome == PRIMARY:
+                earlier.append((position, version.value, version.days, version.delay))
+    return replace(
+        records,
+        days=np.array([person.days for person in analysed], np.float64),
+        earlier=EarlierReports.from_rows(earlier),
+        is_active=np.array([person.status == "active" for person in analysed], np.bool_),
     )
 
 

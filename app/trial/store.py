@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Protocol
 
 from app.stats.arrays import Chances, Floats
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.results.schemas import Look
 from app.trial.assigning import RuleUpdate
 from app.trial.interim import InterimRecord
@@ -27,7 +27,10 @@ class PeopleStore(Protocol):
     def with_late_outcome(self) -> list[Person]: ...
 
     def records(self) -> Records:
-        """Give what `records_of(everyone())` would, more quickly."""
+        """Give the records of everyone, more quickly than `records_of` would.
+
+        Earlier reports may be left out, since the open stage's interim has no use for them.
+        """
 
     def enrolment_times(self) -> Floats:
         """Give the time of randomization of each record, in seconds since 1970."""

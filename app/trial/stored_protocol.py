@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from app.stats.design.design import Design
+from app.stats.outcomes.registry import OUTCOME_TYPES
 from app.trial.protocol import Protocol
 
 # These are apart from the limits on requests, which may grow stricter.
@@ -28,14 +29,26 @@ class _Stored(BaseModel):
 
 
 class _Outcome(_Stored):
-    type: Literal["continuous", "binary"]
-    better: Literal["lower", "higher"]
+    type: Literal["continuous", "binary", "ordinal", "count", "time_to_event", "none"]
+    better: Literal["lower", "higher", "longer", "shorter"]
+    measure: str | None = None
+    levels: list[str] | None = Field(None, max_length=_MOST_LEVELS)
     min: float | None = None
     max: float | None = None
     name: str | None = None
     unit: str | None = None
     due_after_days: int | None = Field(None, ge=0, le=_MOST_DAYS)
     counts_after_days: int | None = Field(None, ge=0, le=_MOST_DAYS)
+    horizon_days: int | None = Field(None, ge=1, le=_MOST_DAYS)
+    planned_events: int | None = Field(None, ge=1)
+    follow_up: Literal["last_contact", "until_told"] | None = None
+    contact_every_days: int | None = Field(None, ge=1, le=_MOST_DAYS)
+
+    @model_validator(mode="after")
+    def _has_a_known_measure(self) -> Self:
+        if OUTCOME_TYPES[self.type].measure_named(self.measure) is None:
+            raise ValueError("This release has no such measure.")
+        return self
 
 
 class _KeepPower(_Stored):
@@ -58,7 +71,7 @@ class _Allocation(_Stored):
 
 
 class _Stopping(_Stored):
-    spending: Literal["obrien_fleming", "pocock"]
+    spending: Literal["obrien_fleming", "pocock", "haybittle_peto"]
     planned_information: float | None = None
     futility_power: float
     futility_from: float

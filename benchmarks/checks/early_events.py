@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
-from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
 from benchmarks.checks.trials import SEED

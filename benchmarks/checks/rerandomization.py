@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import tally_records
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
 from app.stats.rerandomization.run import run_rerandomization

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
@@ -18,7 +19,7 @@ _BATCH = 4_000
 
 def case(name: str, **changes: Any) -> tuple[Design, Population]:
     design = Design.checked(CASES[name]["design"] | changes)
-    return design, Population.of(design, Scenario.checked(CASES[name]["scenario"]))
+    return design, make_population(design, Scenario.checked(CASES[name]["scenario"]))
 
 
 def batches(replicates: int) -> Iterator[int]:

@@ -9,7 +9,7 @@ from math import hypot, inf, sqrt
 import numpy as np
 
 from app.stats.arrays import total
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.methods.registry import method_for
 from app.stats.simulation.engine import run_trials
 from app.stats.simulation.run import simulate
@@ -157,7 +157,7 @@ class RobustValidity:
         for name in names:
             request = request_for(name, 1, allocation=BALANCED)
             design, rng = request.designs[name], np.random.default_rng(1)
-            population = Population.of(design, request.scenarios[name])
+            population = make_population(design, request.scenarios[name])
             means = population.average_means(population.mean_stage)
             covered, counted = np.zeros((2, len(design.treatments), len(design.strata)))
             for _ in range(self.replicates // _BATCH):

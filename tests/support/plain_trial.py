@@ -7,7 +7,8 @@ import numpy as np
 
 from app.stats.assignment.groups import group_names
 from app.stats.assignment.registry import rule_for
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import tally_records
 from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for
 from benchmarks.null_trial import assign_one

@@ -64,3 +64,12 @@ TimeOrDay = Annotated[datetime | date, BeforeValidator(_parse_time_or_day)]
 # This lets a whole number be written as 2.0.
 # It goes after a field's bounds, so that they still show in the OpenAPI document.
 WHOLE = BeforeValidator(_int_if_whole)
+
+
+def as_numeral(value: object) -> object:
+    """Turn a whole number into its numeral, and leave anything else as it is."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    return value

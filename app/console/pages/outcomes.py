@@ -17,7 +17,7 @@ from app.console.task import REASON, Result, Review
 from app.features.corrections import service as corrections
 from app.features.corrections.schemas import AboutParticipant, OutcomeCorrection
 from app.features.participants import service
-from app.features.participants.schemas import OutcomeRequest, Participant
+from app.features.participants.schemas import OutcomeRequest, Participant, ReportedValue
 from app.features.trials.schemas import Trial
 from app.formats.cells.suspect_codes import suspect_codes
 from app.storage.ledger.context import TrialContext
@@ -57,7 +57,9 @@ class _OutcomeValueTask(ParticipantTask):
         if suspect_codes({value}):
             cautions.append(_MAY_MEAN_MISSING)
         else:
-            cautions += service.outcome_value_notices(request.trial_context, person.id, value)
+            cautions += service.outcome_value_notices(
+                request.trial_context, person.id, ReportedValue(value=value)
+            )
         is_too_late = trial.completed_at is not None or trial.stage > trial.design.horizon
         if person.outcome is None and is_too_late:
             cautions.append(_TOO_LATE)

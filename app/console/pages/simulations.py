@@ -29,7 +29,7 @@ from app.features.simulations.schemas import JobRequest
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.design import Design
-from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.checks import check_request
 from app.trial.protocol import Protocol
 

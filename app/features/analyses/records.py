@@ -9,8 +9,10 @@ from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.limits import SAME_PROBABILITY_TOLERANCE
 from app.features.analyses.schemas import InterimRequest, Record, RecordsRequest
 from app.stats.arrays import Chances, Floats
-from app.stats.core.tally import Records, shares_assigned, tally_records
+from app.stats.core.records import EarlierReports, Records
+from app.stats.core.tally import shares_assigned, tally_records
 from app.stats.design.covariates import SiteNumbers
+from app.stats.methods.interface import unadapted_plan
 
 
 def checked_records(request: RecordsRequest, sites: SiteNumbers) -> Records:
@@ -22,11 +24,22 @@ def checked_records(request: RecordsRequest, sites: SiteNumbers) -> Records:
     profiles = [record.profile(design, sites) for record in request.records]
     if detail := design.baseline_size_mistake(len(sites)):
         raise InvalidInput([Mistake(("records",), detail)])
-    rows = [
-        (record.stage, design.arm_number(record.arm), profile.stratum, record.value, record.delay)
-        for record, profile in zip(request.records, profiles, strict=True)
-    ]
-    return Records.from_rows(rows, [profile.baseline for profile in profiles])
+    rows = []
+    earlier = []
+    for position, (record, profile) in enumerate(zip(request.records, profiles, strict=True)):
+        arm = design.arm_number(record.arm)
+        rows.append((record.stage, arm, profile.stratum, record.stored_value(design), record.delay))
+        for report in record.earlier:
+            earlier.append((position, report.value, report.days, report.delay))
+    records = Records.from_rows(rows, [profile.baseline for profile in profiles])
+
+    if design.outcome.kind.is_followed:
+        days = np.array([record.days for record in request.records], np.float64)
+        records = replace(records, days=days, earlier=EarlierReports.from_rows(earlier))
+    if design.is_scored:
+        last_stage = request.stage if isinstance(request, InterimRequest) else design.horizon
+        records = records.with_plan(past_probabilities(request, records, last_stage))
+    return records
 
 
 def _record_mistakes(request: RecordsRequest) -> Iterator[Mistake]:
@@ -47,29 +60,31 @@ def check_closed_stages(
         raise InvalidInput([Mistake((field,), detail)])
 
 
-def past_probabilities(request: InterimRequest, records: Records) -> Floats:
+def past_probabilities(request: RecordsRequest, records: Records, last_stage: int) -> Floats:
     """Give the probabilities that the stages so far ran with. It is (stage, arm, stratum, batch).
 
     They are as the records state them. Where none does, the arms' shares stand in, or equal
-    probabilities if nobody was enrolled.
+    probabilities if nobody was enrolled. A scored analysis of a fixed design takes its ratio.
     """
     design = request.design
-    enrolled = tally_records(design, replace(records, baseline=None), request.stage).enrolled
+    enrolled = tally_records(design, replace(records, baseline=None), last_stage).enrolled
     probabilities = np.array([shares_assigned(counts) for counts in enrolled[: len(design.stages)]])
-    for (stage, stratum), chances in _stated_probabilities(request, records).items():
+    if design.is_scored and not design.allocation.adapts:
+        probabilities = unadapted_plan(design, trials=1)[:last_stage]
+    for (stage, stratum), chances in _stated_probabilities(request, records, last_stage).items():
         probabilities[stage - 1, :, stratum, 0] = chances
     return probabilities
 
 
 def _stated_probabilities(
-    request: InterimRequest, records: Records
+    request: RecordsRequest, records: Records, last_stage: int
 ) -> dict[tuple[int, int], Chances]:
     """Give the probabilities that records state, by stage and stratum. Refuse any that disagree."""
     stated: dict[tuple[int, int], Chances] = {}
 
     def gather_and_compare() -> Iterator[Mistake]:
         for position, record in enumerate(request.records):
-            if record.stage > request.stage:
+            if record.stage > last_stage:
                 continue
             chances = record.chances(request.design)
             if chances is None:

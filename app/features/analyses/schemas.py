@@ -7,19 +7,36 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 
 from app.common.errors import Mistake
-from app.common.limits import LEAST_PROBABILITY, MAX_RECORDS, MAX_STAGES, PROBABILITY_SUM_TOLERANCE
+from app.common.limits import (
+    LEAST_PROBABILITY,
+    MAX_RECORDS,
+    MAX_STAGE_NUMBER,
+    MAX_STAGES,
+    PROBABILITY_SUM_TOLERANCE,
+)
 from app.common.requests.model import Input, peek_list
 from app.common.requests.text import Name, choices, fold
-from app.common.requests.values import WHOLE, Real
+from app.common.requests.values import WHOLE, BoundedNumber, Real
 from app.stats.arrays import Chances
 from app.stats.design.design import AmendedDesign, Design, StageNumber
+from app.stats.design.outcome import NO_DAYS
 from app.stats.design.record import Observation
 from app.stats.design.scenario import Scenario
 from app.stats.design.specs import Alpha, Spending
+from app.stats.design.timing import Days
+from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.stats.results.schemas import Note
 from app.stats.stopping.boundaries import LEAST_FRACTION
 
 _Probability = Annotated[Real, Field(ge=LEAST_PROBABILITY, le=1 - LEAST_PROBABILITY)]
+
+
+class EarlierReport(Input):
+    """A report of a count or a time to an event that a later one has followed."""
+
+    value: BoundedNumber
+    days: Days
+    delay: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGE_NUMBER), WHOLE]
 
 
 class Record(Observation):
@@ -33,6 +50,12 @@ class Record(Observation):
     )
     probabilities: dict[Name, _Probability] | None = Field(
         None, description="In place of `probability`: each open arm's, as several arms need."
+    )
+    earlier: list[EarlierReport] = Field(
+        default_factory=list,
+        max_length=MAX_STAGES + 1,
+        description="For a count or a time to an event: the last report of each earlier stage. "
+        "Without them, an earlier interim or look knows nothing of this participant.",
     )
 
     def chances(self, design: Design) -> Chances | None:
@@ -52,6 +75,25 @@ class Record(Observation):
         if self.stage > len(design.stages):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
         yield from self._probability_mistakes(design)
+        if self.earlier and not any(self.outcome_mistakes(design)):
+            yield from self._earlier_mistakes(design)
+
+    def _earlier_mistakes(self, design: Design) -> Iterator[Mistake]:
+        kind = design.outcome.kind
+        if not isinstance(kind, FollowedOutcome):
+            yield Mistake(("earlier",), NO_DAYS)
+            return
+        if self.value is None or self.days is None or self.delay is None:
+            yield Mistake(("value",), "Give the last report here, and not under `earlier`.")
+            return
+        last = FollowUp(kind.as_stored(self.value), self.days)
+        for position, report in enumerate(self.earlier):
+            for mistake in design.outcome.mistakes(report.value, report.days):
+                yield mistake.under("earlier", position)
+            earlier = FollowUp(report.value, report.days)
+            if report.delay > self.delay or not (earlier == last or kind.can_follow(earlier, last)):
+                detail = "The record's own report cannot have followed this one. Check them both."
+                yield Mistake(("earlier", position), detail)
 
     def _probability_mistakes(self, design: Design) -> Iterator[Mistake]:
         if self.probability is not None and (self.probabilities or len(design.arms) > 2):

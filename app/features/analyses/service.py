@@ -3,7 +3,7 @@
 Records are analysed by the same methods as a live trial's participants. Nothing is stored.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from app.features.analyses.schemas import (
     InterimRequest,
     OracleRequest,
 )
-from app.stats.core.population import Population
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.schemas import Note
+from app.stats.core.scored_population import make_population
+from app.stats.core.tally import tally_records
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
@@ -39,11 +41,13 @@ def interim(request: InterimRequest) -> Interim:
     if request.stage > design.horizon:
         raise InvalidInput([Mistake(("stage",), f"Give a stage from 1 to {design.horizon}.")])
     records = checked_records(request, SiteNumbers())
-    probabilities = past_probabilities(request, records)
+    probabilities = past_probabilities(request, records, request.stage)
     earlier_looks = _looks(design, records, through_stage=request.stage - 1)
     result = method_for(design).interim(
         design, records, request.stage, probabilities, earlier_looks, stopped_at=request.stopped_at
     )
+    stages_read = range(1, request.stage + 1) if earlier_looks else [request.stage]
+    result.interim.notes += _follow_up_notes(design, records, stages_read)
     return result.interim
 
 
@@ -67,11 +71,34 @@ def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
     looks = _looks(design, records, through_stage=last_look)
 
     report = method_for(design).report(design, records, looks, stopped_at=stopped_at)
+    report.notes += _follow_up_notes(design, records, [look.stage for look in looks])
     add_subgroups(report, design, records, sites.names)
     ending_is_assumed = request.stages_closed is None and request.stopped_at is None
     if ending_is_assumed and design.analysis.stopping and design.horizon > 1:
         report.notes.insert(0, looks_assumed(stopped_at))
     return report
+
+
+def _follow_up_notes(design: Design, records: Records, stages: Sequence[int]) -> Iterator[Note]:
+    """Say where records cannot show what a live trial's interims at these stages would have had."""
+    interims = [stage for stage in stages if stage < design.horizon]
+    if not design.outcome.kind.is_followed or not interims:
+        return
+    if design.outcome.follow_up == "until_told":
+        yield Note(
+            code="last-contact-used",
+            detail="Records have no dates, so each interim here goes by the last contact, where a "
+            "live trial would take active participants to be free of the event until then.",
+        )
+    came_later = records.stage + records.delay > interims[0]
+    has_history = records.earlier is not None and records.earlier.record.size > 0
+    if not has_history and (came_later & (records.stage <= interims[-1])).any():
+        yield Note(
+            code="earlier-follow-up-missing",
+            detail="Some participants' only report came after an interim, which therefore knows "
+            "nothing of them. If their follow-up until then was known, that interim's figures are "
+            "biased. Give their `earlier` reports.",
+        )
 
 
 def _stopped_at(request: FinalRequest, records: Records, duplicates: int) -> int | None:
@@ -102,7 +129,7 @@ def check_design(request: DesignRequest) -> CheckedDesign:
 
 
 def boundaries(request: BoundariesRequest) -> Boundaries:
-    """Give the stopping boundaries for the planned looks, by Lan-DeMets alpha spending."""
+    """Give the stopping boundaries for the planned looks."""
     z, alpha_spent, notes = planned_boundaries(
         request.spending, request.alpha, request.information, final=request.final
     )
@@ -115,7 +142,7 @@ def oracle(request: OracleRequest) -> OracleResult:
     scenario = request.scenario
     refuse_mistakes(mistake.under("scenario") for mistake in scenario.mistakes(design))
     best_plan = method_for(design).oracle(
-        design, Population.of(design, scenario), first_stage_equal=request.first_stage == "equal"
+        design, make_population(design, scenario), first_stage_equal=request.first_stage == "equal"
     )
     refuse_mistakes(_unestimable_mistakes(request, best_plan))
     return describe_oracle(design, best_plan)

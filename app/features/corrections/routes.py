@@ -66,7 +66,11 @@ def correct_site(context: OnTrial, request: SiteCorrection) -> Participant:
     example=_example("The digits were swapped.", value=4.2),
 )
 def correct_outcome(context: OnTrial, request: OutcomeCorrection) -> Participant:
-    """Later interims and the report use the new value. Closed interims stay as they were."""
+    """Later interims and the report use the new value. Closed interims stay as they were.
+
+    For a count or a time to an event, give the report that should be the last, with its `days`.
+    Earlier reports stand, unless they contradict it.
+    """
     return service.correct_outcome(context, request)
 
 
@@ -80,7 +84,11 @@ def correct_outcome(context: OnTrial, request: OutcomeCorrection) -> Participant
     example=_example("Entered for the wrong person."),
 )
 def retract_outcome(context: OnTrial, request: AboutParticipant) -> Participant:
-    """For an outcome that was not this person's. Their own can be recorded when it comes."""
+    """For an outcome that was not this person's. Their own can be recorded when it comes.
+
+    Every report of a count or a time to an event goes. To go back to an earlier one, correct the
+    outcome instead.
+    """
     return service.retract_outcome(context, request)
 
 

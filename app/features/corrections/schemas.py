@@ -7,7 +7,8 @@ from pydantic import BaseModel, Field
 from app.common.errors import Mistake
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import RequestWithReason
-from app.common.requests.values import BoundedNumber, TimeOrDay
+from app.common.requests.values import TimeOrDay
+from app.features.participants.schemas import ReportedValue
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
 
@@ -27,8 +28,7 @@ class SiteCorrection(AboutParticipant):
     site: Name = Field(description="The site that looks after the participant from now on.")
 
 
-class OutcomeCorrection(AboutParticipant):
-    value: BoundedNumber
+class OutcomeCorrection(ReportedValue, AboutParticipant):
     observed_at: TimeOrDay | None = Field(
         None, description="A date, or a time. If it is null, the one that is stored is kept."
     )
@@ -36,6 +36,7 @@ class OutcomeCorrection(AboutParticipant):
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        yield from super().conflicts(raw)
         if raw.get("clear_observed_at") is True and raw.get("observed_at") is not None:
             yield Mistake(("clear_observed_at",), "Give a date, or remove the date, but not both.")
 

@@ -55,20 +55,18 @@ def correct_site(context: TrialContext, request: SiteCorrection) -> Participant:
 def correct_outcome(context: TrialContext, request: OutcomeCorrection) -> Participant:
     """Change an outcome or its date, or record one in place of one that was retracted."""
     with context.change() as ledger:
-        refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
+        _, value, days = request.stored_for(ledger, request.participant)
         person = _person_with_outcome_history(ledger, request.participant)
-        if person.value != request.value:
+        if (person.value, person.days) != (value, days):
             require_not_duplicate(ledger, person)
 
         outcome_before = person.outcome
-        observed = _corrected_date(person, request)
-        if person.value is None:
-            ledger.apply(OutcomeRecorded(person, request.value, observed, reason=request.reason))
-        else:
-            ledger.apply(OutcomeCorrected(person, request.value, observed, reason=request.reason))
+        observed = _corrected_date(person, request, days)
+        change = OutcomeRecorded if person.value is None else OutcomeCorrected
+        ledger.apply(change(person, value, observed, days=days, reason=request.reason))
 
         participant = _log_and_show(ledger, person)
-        participant.notices += far_outcome_notices(ledger, person, request.value)
+        participant.notices += far_outcome_notices(ledger, person, value)
         # Someone who sent a null date, and changed nothing, probably meant to remove the date.
         sent_null_date = "observed_at" in request.model_fields_set and request.observed_at is None
         if sent_null_date and observed and person.outcome == outcome_before:
@@ -100,10 +98,15 @@ def unblind(context: TrialContext, request: AboutParticipant) -> Unblinding:
         return Unblinding(participant=person.id, arm=ledger.state.design.arms[person.arm])
 
 
-def _corrected_date(person: Person, request: OutcomeCorrection) -> ObservationTime:
+def _corrected_date(
+    person: Person, request: OutcomeCorrection, days: float | None
+) -> ObservationTime:
     """Give the date of observation that the outcome has after this correction."""
     if request.clear_observed_at:
         return None
+    if request.date or days != person.days:
+        # The stored date belongs to the old day of follow-up.
+        return request.observed_at or request.date
     stored_date = person.outcome.observed if person.outcome else None
     if request.observed_at is None or is_same_date(person, request.observed_at):
         return stored_date

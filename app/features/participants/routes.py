@@ -101,6 +101,10 @@ def get_participant(
 def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
     """Each participant has one outcome. To change one, see "Put mistakes right".
 
+    A count or a time to an event is reported as follow-up goes on, with `days` or a `date`. A later
+    report follows the last (**201**), an older one that agrees changes nothing (**200**), and one
+    that contradicts is refused (**409**).
+
     For a real person, set `practice` to false.
     """
     outcome, is_new = service.record_outcome(context, request)

@@ -5,22 +5,28 @@ The replies' `of` methods withhold the arm and the outcome from a caller who may
 
 from collections.abc import Iterator
 from datetime import date, datetime
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, Field, StrictBool
 
 from app.common import clock
 from app.common.blinding import shows
+from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.limits import MAX_QUESTIONS
-from app.common.requests.model import Input
+from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import TrialChangeRequest
-from app.common.requests.values import BoundedNumber, TimeOrDay
+from app.common.requests.values import Day, TimeOrDay
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.covariates import GivenCovariates
-from app.stats.design.record import ParticipantStatus
+from app.stats.design.design import Design
+from app.stats.design.outcome import NO_DAYS
+from app.stats.design.record import OutcomeValue, ParticipantStatus
+from app.stats.design.timing import Days
 from app.storage.ledger.view import TrialView
 from app.trial.enrolment_checks import ParticipantId, site_factor_mistakes
+from app.trial.follow_up import days_until
+from app.trial.measurement import Measurement
 from app.trial.outcome_checks import date_notices
 from app.trial.person import Origin, Person
 from app.trial.trail.chain import Fields
@@ -57,9 +63,51 @@ class EnrolmentCheck(BaseModel):
     similar_ids: list[str] = Field(description="At your sites. Check that it is not one of them.")
 
 
-class OutcomeRequest(TrialChangeRequest):
+class ReportedValue(Input):
+    """An outcome's value, as it is recorded or corrected."""
+
+    value: OutcomeValue = Field(
+        description="A number; 0 or 1 for a binary outcome; one of a scale's levels; the events so "
+        "far for a count; for a time to an event, 1 for the event and 0 for none so far."
+    )
+    days: Days | None = Field(
+        None,
+        description="For a count or a time to an event: from randomization to the event, or else "
+        "to the last contact.",
+    )
+    date: Day | None = Field(
+        None, description="In place of `days`: the date of the event, or of the last contact."
+    )
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        if raw.get("days") is not None and raw.get("date") is not None:
+            yield Mistake(("date",), "Give the days or the date, but not both.")
+
+    def stored_for(self, view: TrialView, participant_id: str) -> "CheckedValue":
+        """Find the participant, and give the value as it is stored, or refuse the request."""
+        outcome = view.state.design.outcome
+        days = self.days
+        if self.date is not None:
+            if not outcome.kind.is_followed:
+                detail = f"{NO_DAYS} The day of a measurement goes in `observed_at`."
+                raise InvalidInput([Mistake(("date",), detail)])
+            try:
+                days = days_until(view.state, view.person(participant_id), self.date)
+            except ValueError as error:
+                raise InvalidInput([Mistake(("date",), str(error))]) from error
+        refuse_mistakes(outcome.mistakes(self.value, days))
+        return CheckedValue(view.person(participant_id), outcome.kind.as_stored(self.value), days)
+
+
+class CheckedValue(NamedTuple):
+    person: Person
+    value: float
+    days: float | None
+
+
+class OutcomeRequest(ReportedValue, TrialChangeRequest):
     participant: Name
-    value: BoundedNumber = Field(description="A number; 0 or 1 for a binary outcome.")
     observed_at: TimeOrDay | None = Field(
         None, description="When it was measured: a date, or a time. Only kept on record."
     )
@@ -85,7 +133,10 @@ class Assignment(BaseModel):
 
 class Outcome(BaseModel):
     participant: str
-    value: float
+    value: float | str = Field(description="A number, but text for a level of a scale.")
+    days: float | None = Field(
+        default=None, exclude_if=is_absent, description="For a count or a time to an event."
+    )
     stage: int = Field(description="The stage that was open when the outcome reached the service.")
     delay: int = Field(description="That stage, less the stage of enrolment.")
     late: bool = Field(description="It came after the last stage or completion: not in the report.")
@@ -95,24 +146,32 @@ class Outcome(BaseModel):
     notices: list[str] = Field(description="What to check, such as an impossible date.")
 
     @classmethod
-    def of(cls, person: Person) -> Self:
-        outcome = person.outcome
+    def of(cls, design: Design, person: Person, outcome: Measurement | None = None) -> Self:
+        """Show their outcome, or else this earlier report of it."""
+        notices = [] if outcome else list(date_notices(person, clock.now()))
+        outcome = outcome or person.outcome
         assert outcome, "it is asked only of someone who has one"
         return cls(
             participant=person.id,
-            value=outcome.value,
+            value=design.outcome.kind.as_given(outcome.value),
+            days=outcome.days,
             stage=person.stage + outcome.delay,
             delay=outcome.delay,
             late=outcome.late,
             observed_at=outcome.observed_at,
             observed_on=outcome.observed_on,
             recorded_at=outcome.recorded_at,
-            notices=list(date_notices(person, clock.now())),
+            notices=notices,
         )
 
 
 class Participant(Assignment):
-    outcome: Outcome | None
+    outcome: Outcome | None = Field(
+        description="Of a count or a time to an event, the last report."
+    )
+    earlier_reports: list[Outcome] = Field(
+        default_factory=list, exclude_if=is_empty, description="Those before it, oldest first."
+    )
     corrected_covariates: CovariateValues | None
     original_site: str | None = Field(description="If `site` was changed: as at randomization.")
     status: ParticipantStatus
@@ -128,14 +187,18 @@ class Participant(Assignment):
         withheld = []
         if not shows(visibility, "arm"):
             withheld.append("arm")
+        design = view.state.design
         outcome = None
+        earlier_reports = []
         if not shows(visibility, "value"):
             withheld.append("outcome")
         elif person.value is not None:
-            outcome = Outcome.of(person)
+            outcome = Outcome.of(design, person)
+            earlier_reports = [Outcome.of(design, person, report) for report in person.reports[:-1]]
         return cls(
             **_assignment_fields(view, person),
             outcome=outcome,
+            earlier_reports=earlier_reports,
             corrected_covariates=person.corrected_covariates(view.state.design),
             original_site=person.original_site,
             status=person.status,

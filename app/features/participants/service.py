@@ -11,7 +11,6 @@ from app.common.errors import (
     OutcomeExists,
     ParticipantNotFound,
     Refusal,
-    refuse_mistakes,
 )
 from app.common.paging import Page, Paging
 from app.common.requests.lookalikes import mistypings_of, plain_form
@@ -23,14 +22,19 @@ from app.features.participants.schemas import (
     Outcome,
     OutcomeRequest,
     Participant,
+    ReportedValue,
 )
+from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
 from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
+from app.trial.follow_up import judge_report
+from app.trial.measurement import ObservationTime
 from app.trial.outcome_checks import (
+    days_notices,
     far_outcome_notices,
     is_same_date,
     require_not_duplicate,
@@ -38,6 +42,8 @@ from app.trial.outcome_checks import (
 )
 from app.trial.person import Person
 from app.trial.randomizing import randomized
+
+_OLDER_REPORT = "Nothing was stored, since this later report says as much and more."
 
 _QueuedEnrolment = tuple[TrialContext, EnrolmentRequest]
 _Answer = tuple[Assignment, bool] | Exception
@@ -109,39 +115,67 @@ def check_enrolment(context: TrialContext, request: EnrolmentRequest) -> Enrolme
 def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outcome, bool]:
     """Record an outcome, unless this is a retry. Give the outcome, and whether it is new."""
     with context.change() as ledger:
-        refuse_mistakes(ledger.state.design.outcome.mistakes(request.value))
-        person = ledger.person(request.participant)
-        is_retry = person.value == request.value and is_same_date(person, request.observed_at)
-        if not is_retry:
-            require_not_duplicate(ledger, person)
-            _require_no_outcome(person, request)
-            ledger.apply(OutcomeRecorded(person, request.value, request.observed_at))
-        outcome = Outcome.of(person)
-        outcome.notices += far_outcome_notices(ledger, person, request.value)
-        return outcome, not is_retry
+        design = ledger.state.design
+        kind = design.outcome.kind
+        person, value, days = request.stored_for(ledger, request.participant)
+        if isinstance(kind, FollowedOutcome):
+            is_new = _is_new_report(kind, ledger, person, FollowUp(value, days or 0))
+        else:
+            is_new = _is_new_outcome(ledger, person, value, request.observed_at)
+        if is_new:
+            observed = request.observed_at or request.date
+            ledger.apply(OutcomeRecorded(person, value, observed, days=days))
+
+        outcome = Outcome.of(design, person)
+        outcome.notices += far_outcome_notices(ledger, person, value)
+        if person.days != days:
+            outcome.notices.append(_OLDER_REPORT)
+        return outcome, is_new
 
 
-def _require_no_outcome(person: Person, request: OutcomeRequest) -> None:
-    """Refuse an outcome that would overwrite another, or undo a correction or a retraction."""
-    if person.value == request.value:
+def _is_new_report(kind: FollowedOutcome, ledger: Ledger, person: Person, report: FollowUp) -> bool:
+    """Say whether a report adds to their follow-up, or refuse one that contradicts it."""
+    judgement = judge_report(kind, person, report)
+    if judgement.standing == "known":
+        return False
+    require_not_duplicate(ledger, person)
+    if judgement.refusal:
+        raise OutcomeExists(judgement.refusal, [Mistake(("value",), judgement.refusal)])
+    return True
+
+
+def _is_new_outcome(
+    ledger: Ledger, person: Person, value: float, observed: ObservationTime
+) -> bool:
+    """Say whether an outcome is new, and not a retry.
+
+    Refuse one that would overwrite another, or undo a correction or a retraction.
+    """
+    if person.value == value and is_same_date(person, observed):
+        return False
+    require_not_duplicate(ledger, person)
+    if person.value == value:
         field = "observed_at"
         clash = "has this outcome already, with another date"
     elif person.value is not None:
         field = "value"
         clash = "already has another outcome"
-    elif was_superseded(person, request.value):
+    elif was_superseded(person, value):
         field = "value"
         clash = "had this outcome corrected or retracted"
     else:
-        return
+        return True
     detail = f"{person.id!r} {clash}. If yours is right, enter it as a correction, with a reason."
     raise OutcomeExists(detail, [Mistake((field,), detail)])
 
 
-def outcome_value_notices(context: TrialContext, participant_id: str, value: float) -> list[str]:
+def outcome_value_notices(
+    context: TrialContext, participant_id: str, reported: ReportedValue
+) -> list[str]:
     """Give the notices that this value would get as their outcome. Nothing is stored."""
     with context.read() as view:
-        return list(far_outcome_notices(view, view.person(participant_id), value))
+        person, value, days = reported.stored_for(view, participant_id)
+        return [*far_outcome_notices(view, person, value), *days_notices(person, days, clock.now())]
 
 
 def get(context: TrialContext, participant_id: str) -> Participant:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import func, select
 
 from app.features.progress.ending import late_outcome_notes
+from app.features.progress.schemas import EventCount
 from app.stats.core.schemas import Note
 from app.storage.db.tables import participants
 from app.storage.ledger.context import TrialContext
@@ -38,6 +39,7 @@ class Progress:
     """This counts everyone at their present site, including those who withdrew."""
     withdrawn_by_site: Counter[str | None]
     warnings: list[Note]
+    events: EventCount | None
 
 
 def progress(context: TrialContext) -> Progress:
@@ -50,7 +52,9 @@ def progress(context: TrialContext) -> Progress:
         plan = recruitment_plan(state, started_at.date())
         enrolled_by_site, withdrawn_by_site = _count_by_site(view)
         warnings = list(late_outcome_notes(view))
+        events = EventCount.of(state.design, view.people.count_events)
     return Progress(
+        events=events,
         stage_filling=_open_stage_filling(state),
         reached=reached,
         plan=plan,

@@ -11,8 +11,9 @@ from pydantic import BaseModel, Field
 from app.common import clock
 from app.common.requests.model import Input
 from app.common.wording import counted
+from app.features.progress.overdue import OutcomeDeadline
 from app.stats.core.schemas import Note
-from app.storage.ledger.stored_people import Headcount
+from app.storage.ledger.stored_people import IDS_NAMED, Headcount
 from app.storage.ledger.view import TrialView
 from app.trial.counting import count_at_close, notes_on_ending_early
 from app.trial.state import TrialState
@@ -42,6 +43,10 @@ def ending_check(view: TrialView, notes: list[Note]) -> EndingCheck:
     in_time = state.outcomes
     if state.takes_late_outcomes:
         in_time -= view.people.count_late_outcomes().count
+        if state.design.outcome.kind.is_followed:
+            # Someone whose last report is late still counts by an earlier one.
+            late = view.people.with_late_outcome()
+            in_time += sum(person.analysed and bool(person.outcome_in_time) for person in late)
     return EndingCheck(stage=state.stage, enrolled=state.enrolled, outcomes=in_time, notes=notes)
 
 
@@ -50,6 +55,8 @@ def notes_on_closing(view: TrialView) -> Iterator[Note]:
     state = view.state
     if state.status in ("enrolling", "paused"):
         yield from _enrolment_notes(state)
+    if not state.design.outcome.kind.is_measured:
+        return
     waiting = view.people.count_without_outcome()
     if state.stage == state.design.horizon:
         yield Note(
@@ -59,7 +66,7 @@ def notes_on_closing(view: TrialView) -> Iterator[Note]:
         )
         if waiting.count:
             yield _outcomes_missing_note(waiting, state.enrolled)
-    elif waiting.count:
+    elif waiting.count and state.design.outcome.follow_up != "until_told":
         yield Note(
             code="outcomes-pending",
             detail=f"With no outcome yet, and so not in this interim: {_count_and_ids(waiting)}. "
@@ -84,7 +91,11 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
             "so it needs a reason. To end enrolment and still wait for outcomes, stop the trial "
             "instead.",
         )
+    if not state.design.outcome.kind.is_measured:
+        return
     yield from late_outcome_notes(view)
+    if state.design.outcome.kind.is_followed:
+        yield from _follow_up_notes(view)
     waiting = view.people.count_without_outcome()
     if waiting.count:
         yield _outcomes_missing_note(waiting, state.enrolled)
@@ -105,6 +116,27 @@ def late_outcome_notes(view: TrialView) -> Iterator[Note]:
             detail="With an outcome that came after the last stage had closed, and so left out of "
             f"the report: {_count_and_ids(late)}. To count them, {_ADD_FOLLOW_UP} before you "
             "complete it.",
+        )
+
+
+def _follow_up_notes(view: TrialView) -> Iterator[Note]:
+    """Say if the trial would end short of its events, or with follow-up that is out of date."""
+    planned = view.state.design.outcome.planned_events
+    if planned and (events := view.people.count_events()) < planned:
+        yield Note(
+            code="planned-events-not-reached",
+            detail=f"The trial has {events:,} of its {planned:,} planned events, so it has less "
+            "power than it was sized for. Go on following people if more can still come.",
+        )
+    deadline = OutcomeDeadline.of(view, within=None, now=clock.now())
+    stale = [person for person in view.people.everyone() if deadline.progress(person) == "overdue"]
+    if stale:
+        own = [person.id for person in stale if view.caller.covers_site(person.current_site)]
+        group = Headcount(len(stale), own[:IDS_NAMED])
+        yield Note(
+            code="follow-up-overdue",
+            detail=f"With follow-up that is overdue: {_count_and_ids(group)}. The result counts "
+            "each only up to their last contact, so bring them up to date first.",
         )
 
 

@@ -4,15 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import accumulate
-from typing import Literal, Self
+from math import inf
+from typing import Literal
 
 from app.common.wording import counted
+from app.stats.outcomes.followed import FollowedOutcome
 from app.storage.ledger.view import TrialView
 from app.trial.person import Person
 from app.trial.state import TrialState
 
 OutcomeProgress = Literal["received", "not_yet_due", "overdue", "not_expected"]
 
+_USUAL_DAYS_BETWEEN_CONTACTS = 90
+_PEOPLE_AT_ONCE = 1_000
 _NOT_EXPECTED = ("withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate")
 
 
@@ -30,9 +34,13 @@ class OutcomeDeadline:
     """If this is set, the days since enrolment count, and the stages do not."""
 
     @classmethod
-    def of(cls, view: TrialView, within: int | None, now: datetime) -> Self:
+    def of(cls, view: TrialView, within: int | None, now: datetime) -> "OutcomeDeadline":
         """Use `within` if it is given, or else the design's days, or else the median delay."""
         state = view.state
+        if state.design.outcome.kind.is_followed:
+            return FollowUpDeadline(
+                state, within=within or 0, why_within="", now=now, by_stages=within is not None
+            )
         if within is not None:
             why_within = "That allowance was asked for with this report."
             return cls(state=state, within=within, why_within=why_within, now=now)
@@ -71,7 +79,7 @@ class OutcomeDeadline:
     def progress(self, person: Person) -> OutcomeProgress:
         if person.value is not None:
             return "received"
-        if person.status in _NOT_EXPECTED:
+        if person.status in _NOT_EXPECTED or not self.state.design.outcome.kind.is_measured:
             return "not_expected"
         if self.due_after_days is None:
             due_stage = person.stage + self.within
@@ -96,6 +104,8 @@ class OutcomeDeadline:
     @property
     def meaning(self) -> str:
         """Put the rule into words for a reader."""
+        if not self.state.design.outcome.kind.is_measured:
+            return "The trial only randomizes, so no outcome is expected."
         if self.due_after_days is not None:
             days = counted(self.due_after_days, "day")
             rule = f"An outcome is overdue if it has not come {days} after randomization."
@@ -111,6 +121,76 @@ class OutcomeDeadline:
             f"{rule} None is expected from someone who withdrew or is lost to follow-up, or for a "
             "duplicate id."
         )
+
+
+@dataclass(frozen=True)
+class FollowUpDeadline(OutcomeDeadline):
+    """The rule that says when a count, or a time to an event, has gone too long with no news."""
+
+    by_stages: bool = False
+    """If so, `within` counts from the stage of the last report, and the days do not count."""
+
+    def due_at(self, person: Person) -> datetime | None:
+        if self.by_stages:
+            return None
+        outcome = self.state.design.outcome
+        next_day = (person.days or 0) + (outcome.contact_every_days or _USUAL_DAYS_BETWEEN_CONTACTS)
+        return person.enrolled_at + timedelta(days=min(next_day, outcome.due_after_days or inf))
+
+    def due_by_stage(self, person: Person) -> int:
+        due_stage = self.state.stage
+        if self.by_stages:
+            due_stage = min(self._stage_of_last_news(person) + self.within, due_stage)
+        return min(due_stage, self.state.design.horizon)
+
+    def progress(self, person: Person) -> OutcomeProgress:
+        """Follow-up that is up to date counts as received."""
+        is_expected = person.status not in _NOT_EXPECTED
+        if is_expected and not self._is_finished(person) and self._is_stale(person):
+            return "overdue"
+        if person.value is not None:
+            return "received"
+        return "not_yet_due" if is_expected else "not_expected"
+
+    def overdue(self, view: TrialView, after: int, batch: int) -> Iterator[Person]:
+        for person in view.people.in_follow_up(after, max(batch, _PEOPLE_AT_ONCE)):
+            if self.progress(person) == "overdue":
+                yield person
+
+    @property
+    def meaning(self) -> str:
+        outcome = self.state.design.outcome
+        if self.by_stages:
+            further = f", and {counted(self.within, 'further stage')} too" if self.within else ""
+            rule = f"Follow-up is overdue once the stage of the last news has closed{further}."
+        else:
+            days = outcome.contact_every_days or _USUAL_DAYS_BETWEEN_CONTACTS
+            rule = f"Follow-up is overdue {counted(days, 'day')} after the last contact"
+            if outcome.due_after_days:
+                rule += f", or once day {outcome.due_after_days:,} has passed with no report of it"
+            rule += "."
+        return (
+            f"{rule} It counts as received while it is up to date, and once it is finished. No "
+            "more is expected from someone who withdrew, is lost to follow-up or was randomized in "
+            "error, or for a duplicate id."
+        )
+
+    def _stage_of_last_news(self, person: Person) -> int:
+        return person.stage + (person.outcome.delay if person.outcome else 0)
+
+    def _is_finished(self, person: Person) -> bool:
+        outcome = self.state.design.outcome
+        kind = outcome.kind
+        if isinstance(kind, FollowedOutcome) and kind.ends_with_event and person.value:
+            return True
+        return (person.days or 0) >= (outcome.due_after_days or inf)
+
+    def _is_stale(self, person: Person) -> bool:
+        due_at = self.due_at(person)
+        if due_at is None:
+            return self._stage_of_last_news(person) + self.within < self.state.stage
+        # Follow-up ends with the trial.
+        return due_at < (self.state.completed_at or self.now)
 
 
 def _median_delay(state: TrialState) -> int | None:

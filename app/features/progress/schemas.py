@@ -1,12 +1,15 @@
 """The options and the items of the list of overdue outcomes."""
 
+from collections.abc import Callable
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import BaseModel, Field
 
 from app.common.limits import MAX_STAGES
 from app.common.paging import Paging
+from app.common.requests.model import is_absent
+from app.stats.design.design import Design
 
 DueWithin = Annotated[
     int | None,
@@ -30,3 +33,22 @@ class OverdueParticipant(BaseModel):
     enrolled_at: datetime
     due_by_stage: int = Field(description="The outcome was due before this stage closed.")
     due_at: datetime | None = Field(description="If the outcome has `due_after_days`.")
+    followed_days: float | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="For a count or a time to an event: the day of the last contact, if any.",
+    )
+
+
+class EventCount(BaseModel):
+    """The events of a count or a time to an event, on all arms together."""
+
+    events: int
+    planned_events: int | None
+
+    @classmethod
+    def of(cls, design: Design, events: Callable[[], int]) -> Self | None:
+        """Count the events, if the design's outcome has any."""
+        if not design.outcome.kind.is_followed:
+            return None
+        return cls(events=events(), planned_events=design.outcome.planned_events)

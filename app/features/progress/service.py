@@ -3,6 +3,7 @@
 from itertools import islice
 
 from app.common import clock
+from app.common.blinding import shows
 from app.common.paging import Page
 from app.features.progress.overdue import OutcomeDeadline
 from app.features.progress.schemas import OverdueOptions, OverdueParticipant
@@ -26,6 +27,7 @@ def overdue(context: TrialContext, options: OverdueOptions) -> Page[OverdueParti
             enrolled_at=person.enrolled_at,
             due_by_stage=deadline.due_by_stage(person),
             due_at=deadline.due_at(person),
+            followed_days=person.days if shows(view.visibility, "days") else None,
         )
 
     return options.page(people, show=show, cursor=lambda person: person.sequence)

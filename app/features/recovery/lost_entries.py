@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from app.common.errors import Mistake, refuse_mistakes
+from app.common.limits import MAX_PAGE_SIZE
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.features.recovery.schemas import LostAssignment, LostCorrection, LostEntries, LostOutcome
 from app.stats.design.covariates import Profile
+from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.trail import latest_rows
 from app.trial.backfill import PastOutcome
@@ -25,6 +27,7 @@ from app.trial.enrolment_checks import (
     site_mistakes,
     site_name,
 )
+from app.trial.follow_up import judge_report
 from app.trial.outcome_checks import duplicate_mistake, superseded_mistake, was_superseded
 from app.trial.person import Person
 from app.trial.since_restore import Confirmed
@@ -67,7 +70,8 @@ class LostEntryCheck:
         self._ids_by_plain_form = {
             plain_form(person.id): person.id for person in self._people_by_id.values()
         }
-        self._new_value_by_sequence: dict[int, float] = {}
+        self._queued: dict[int, list[PastOutcome]] = defaultdict(list)
+        """The new outcomes again, by their participants' sequence numbers."""
         self._claimed_kit_numbers: set[int] = set()
         self._since_restore = ledger.since_restore()
 
@@ -78,7 +82,9 @@ class LostEntryCheck:
                 mistakes = list(self._add_kit(assignment, required=not request.unchecked))
             for mistake in mistakes:
                 yield mistake.under("participants", position)
-        for position, outcome in enumerate(request.outcomes):
+        # A person's reports are judged in the order of their days, however they are listed.
+        outcomes = sorted(enumerate(request.outcomes), key=lambda listed: listed[1].days or 0)
+        for position, outcome in outcomes:
             for mistake in self._add_outcome(outcome):
                 yield mistake.under("outcomes", position)
         for position, correction in enumerate(request.corrections):
@@ -184,31 +190,63 @@ class LostEntryCheck:
             self.kit_replacements.append(KitReplaced(person, kit.code))
 
     def _add_outcome(self, lost: LostOutcome) -> Iterator[Mistake]:
-        yield from self._state.design.outcome.mistakes(lost.value)
+        outcome = self._state.design.outcome
+        mistakes = list(outcome.mistakes(lost.value, lost.days))
         person = self._people_by_id.get(fold(lost.participant))
         if person is None:
-            yield _UNKNOWN_PARTICIPANT
+            mistakes.append(_UNKNOWN_PARTICIPANT)
+        if mistakes or person is None:
+            yield from mistakes
             return
-        known_value = self._new_value_by_sequence.get(person.sequence, person.value)
-        if known_value is None:
-            yield from self._add_new_outcome(person, lost)
-        elif known_value != lost.value and not was_superseded(person, lost.value):
+
+        kind = outcome.kind
+        value = kind.as_stored(lost.value)
+        past = PastOutcome(person, value, lost.observed_at, lost.stage, days=lost.days)
+        if isinstance(kind, FollowedOutcome):
+            yield from self._add_report(kind, past)
+            return
+
+        queued = self._queued[person.sequence]
+        known_value = queued[-1].value if queued else person.value
+        if known_value is None and was_superseded(person, value):
+            yield Mistake(("value",), superseded_mistake(person))
+        elif known_value is None:
+            yield from self._add_new_outcome(past)
+        elif known_value != value and not was_superseded(person, value):
             yield Mistake(("value",), "Another value is stored. Send this as a correction.")
         elif person.id in self._since_restore.new_outcomes:
             yield from self._add_confirmation(person, "outcome", lost.stage)
 
-    def _add_new_outcome(self, person: Person, lost: LostOutcome) -> Iterator[Mistake]:
-        earliest = max(person.stage, self._state.stage)
+    def _add_report(self, kind: FollowedOutcome, past: PastOutcome) -> Iterator[Mistake]:
+        """Add a report of a count or a time to an event, unless a lost interim knew as much."""
+        person = past.person
+        report = FollowUp(past.value, past.days or 0)
+        queued = [FollowUp(other.value, other.days or 0) for other in self._queued[person.sequence]]
+        judgement = judge_report(kind, person, report, queued)
+        if judgement.standing == "contradicts":
+            yield Mistake(("value",), str(judgement.refusal))
+            return
+        # Those entered since the restore may be ahead of it, but the lost interims lacked them.
+        entered_since = self._since_restore.new_reports(person)
+        known_before = [
+            stored.follow_up for stored in person.reports if stored not in entered_since
+        ]
+        is_news = all(other.days < report.days for other in [*known_before, *queued])
+        if is_news and judgement.standing != "superseded":
+            yield from self._add_new_outcome(past)
+
+    def _add_new_outcome(self, past: PastOutcome) -> Iterator[Mistake]:
+        person = past.person
+        queued = self._queued[person.sequence]
+        earliest = max(person.stage, self._state.stage, *(other.stage for other in queued))
         if duplicate := duplicate_mistake(self._ledger, person):
             yield Mistake(("participant",), duplicate)
-        elif was_superseded(person, lost.value):
-            yield Mistake(("value",), superseded_mistake(person))
-        elif mistake := self._stage_mistake(lost.stage, earliest):
+        elif mistake := self._stage_mistake(past.stage, earliest):
             yield mistake
         else:
-            self._new_value_by_sequence[person.sequence] = lost.value
-            self.new_outcomes.append(PastOutcome(person, lost.value, lost.observed_at, lost.stage))
-            self.open_stage = max(self.open_stage, lost.stage)
+            queued.append(past)
+            self.new_outcomes.append(past)
+            self.open_stage = max(self.open_stage, past.stage)
 
     def _add_correction(self, lost: LostCorrection) -> Iterator[Mistake]:
         person = self._people_by_id.get(fold(lost.participant))
@@ -229,9 +267,9 @@ class LostEntryCheck:
             self._state.key,
             action="arrival-confirmed",
             participant=person.id,
-            limit=1,
+            limit=MAX_PAGE_SIZE,
         )
-        return bool(rows)
+        return any(row.entry()["new"]["what"] == "corrections" for row in rows)
 
     def _add_confirmation(self, person: Person, what: Confirmed, stage: int) -> Iterator[Mistake]:
         """Note that something entered again since the restore had first come in this stage."""
@@ -258,8 +296,7 @@ class LostEntryCheck:
                 yield Mistake(("closings", position, "closed_at"), "This time is still to come.")
             self.closing_times[closing.stage] = closing.closed_at
 
-        # The times matter only where a value counts some days after randomization.
-        if not state.design.outcome.counts_after_days or request.unchecked:
+        if not state.design.goes_by_dates or request.unchecked:
             return
         for position in self.position_by_sequence.values():
             if request.participants[position].enrolled_at is None:

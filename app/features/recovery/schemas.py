@@ -6,9 +6,11 @@ from app.common.limits import MAX_RECORDS, MAX_STAGE_NUMBER
 from app.common.requests.model import Input, is_empty
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import RequestWithReason
-from app.common.requests.values import BoundedNumber, Time, TimeOrDay
+from app.common.requests.values import Time, TimeOrDay
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.design import StageNumber
+from app.stats.design.record import OutcomeValue
+from app.stats.design.timing import Days
 from app.trial.enrolment_checks import ParticipantId
 
 
@@ -30,7 +32,10 @@ class LostAssignment(Input):
 
 class LostOutcome(Input):
     participant: Name
-    value: BoundedNumber
+    value: OutcomeValue
+    days: Days | None = Field(
+        None, description="For a count or a time to an event. List each report that was lost."
+    )
     stage: StageNumber = Field(description="The stage in which it first reached the service.")
     observed_at: TimeOrDay | None = None
 
@@ -61,8 +66,8 @@ class LostEntries(RequestWithReason):
     closings: list[LostClosing] = Field(
         default_factory=list,
         max_length=MAX_STAGE_NUMBER,
-        description="When each lost stage closed. A design with `counts_after_days` needs this for "
-        "a stage that was closed by hand.",
+        description="When each lost stage closed. A design with `counts_after_days` or "
+        "`until_told` needs this for a stage that was closed by hand.",
     )
     stage: StageNumber | None = Field(
         None, description="The stage that was open at the loss; by default the latest named here."

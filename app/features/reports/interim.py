@@ -1,6 +1,7 @@
 """Builds the two parts of the interim report.
 
-Anyone on the trial may see the open part, so it never reads an arm or the value of an outcome.
+Anyone on the trial may see the open part, so it never reads an arm. Of the outcomes' values it
+gives only the number of events on all arms together.
 The closed part has the results by arm, for the monitoring committee.
 """
 
@@ -8,8 +9,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from app.common.wording import counted
 from app.features.progress.overdue import OutcomeDeadline
+from app.features.progress.schemas import EventCount
 from app.features.reports.interim_schemas import (
     ArmStatuses,
     ClosedReport,
@@ -22,6 +26,7 @@ from app.features.reports.interim_schemas import (
 )
 from app.formats.documents.findings import interim_finding
 from app.stats.core.delays import product_limit_delay_cdf
+from app.stats.outcomes.interface import SingleOutcome
 from app.trial.amendment_wording import described_amendments
 from app.trial.history import History
 from app.trial.interim import StoredInterim
@@ -64,6 +69,7 @@ def build_open_report(people: Sequence[Person], deadline: OutcomeDeadline) -> Op
         due_within=deadline.within,
         outcome=design.outcome,
         total=total,
+        events=EventCount.of(design, lambda: _count_events(people)),
         unblindings=sum(person.unblinded for person in people),
         duplicates=sum(not person.analysed for person in people),
         recruitment=recruitment_by_date(state, people),
@@ -87,9 +93,11 @@ def build_closed_report(
     stage = interim.stage
     enrolled_by_then = [person for person in history.people if person.stage <= stage]
     history_by_then = replace(history, people=enrolled_by_then)
-    records = records_of(enrolled_by_then)
+    records = records_of(history.state.design, enrolled_by_then)
     design = history.state.design_at(stage)
-    delay_cdf = product_limit_delay_cdf(design, records, stage, design.allocation.extrapolation)
+    delay_cdf = np.empty((0, len(design.arms)))
+    if isinstance(design.outcome.kind, SingleOutcome):
+        delay_cdf = product_limit_delay_cdf(design, records, stage, design.allocation.extrapolation)
     return ClosedReport(
         finding=interim_finding(history.state.design, interim),
         trial=open_part.trial,
@@ -108,6 +116,10 @@ def build_closed_report(
         design=history.state.stored_design,
         open=open_part,
     )
+
+
+def _count_events(people: Sequence[Person]) -> int:
+    return round(sum(person.value or 0 for person in people if person.analysed))
 
 
 def _count_progress(people: Sequence[Person], deadline: OutcomeDeadline) -> _ProgressCounts:

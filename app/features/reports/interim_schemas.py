@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from app.common.limits import MAX_STAGE_NUMBER
-from app.common.requests.model import Input
-from app.features.progress.schemas import DueWithin
-from app.stats.design.specs import OutcomeSpec
+from app.common.requests.model import Input, is_absent
+from app.features.progress.schemas import DueWithin, EventCount
+from app.stats.design.outcome import OutcomeSpec
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Look
 from app.trial.amendment_wording import DescribedAmendment
@@ -81,6 +81,7 @@ class OpenReport(BaseModel):
     )
     outcome: OutcomeSpec
     total: Counts
+    events: EventCount | None = Field(default=None, exclude_if=is_absent)
     duplicates: int = Field(
         description="Second ids of people already randomized, among the counts."
     )

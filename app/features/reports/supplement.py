@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from app.common.errors import TooLargeToReplay
 from app.common.wording import counted
 from app.formats.documents.findings import effects_so_far, with_warnings
-from app.stats.core.tally import baseline_by_variable
+from app.stats.core.records import baseline_by_variable
 from app.stats.design.design import Design
 from app.stats.methods.interface import as_plan
 from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
@@ -46,9 +46,14 @@ _NOTES_ON_THE_EFFECT = (
 class LateOutcomes(BaseModel):
     participants: int
     in_time: int
-    late: int = Field(description="They came after the last stage closed, or after completion.")
+    late: int = Field(
+        description="They came after the last stage closed, or after completion. "
+        "Of a count or a time to an event, the last report did."
+    )
     missing: int
-    late_mean: float | None = Field(description="Crude: over all strata.")
+    late_mean: float | None = Field(
+        description="Crude: over all strata. Null for a type of outcome that has no mean."
+    )
 
 
 class Result(BaseModel):
@@ -83,7 +88,7 @@ def build_supplement(
     arms = {}
     for arm, name in enumerate(design.arms):
         people = [person for person in history.people if person.analysed and person.arm == arm]
-        arms[name] = _late_outcomes(people)
+        arms[name] = _late_outcomes(design, people)
     late_count = sum(outcomes.late for outcomes in arms.values())
     with_late = None
     notes = []
@@ -111,7 +116,7 @@ def rerandomize(history: History) -> Rerandomization:
     """
     state = history.state
     people = [person for person in history.people if person.analysed]
-    as_locked = [person.without_outcome() if person.late else person for person in people]
+    as_locked = [person.without_late_outcome() if person.late else person for person in people]
     assert state.completed_at, "only a complete trial has this test"
     records = records_as_counted(history, as_locked, state.completed_at)
     replicates = min(REPLICATES, most_replicates(state.method, state.design, records))
@@ -139,7 +144,7 @@ def _result_of(report: Report) -> Result:
     return Result(observed=report.observed, effects=report.effects, risk_ratios=report.risk_ratios)
 
 
-def _late_outcomes(people: list[Person]) -> LateOutcomes:
+def _late_outcomes(design: Design, people: list[Person]) -> LateOutcomes:
     late = [person.value for person in people if person.late and person.value is not None]
     missing = sum(person.value is None for person in people)
     return LateOutcomes(
@@ -147,14 +152,14 @@ def _late_outcomes(people: list[Person]) -> LateOutcomes:
         in_time=len(people) - len(late) - missing,
         late=len(late),
         missing=missing,
-        late_mean=fmean(late) if late else None,
+        late_mean=fmean(late) if late and design.outcome.kind.has_mean else None,
     )
 
 
 def _analyse_with_late_outcomes(history: History) -> Report:
     """Analyse every outcome, late or not, as if the design had no stopping rule."""
     design = history.state.design
-    records = records_of(history.people)
+    records = records_of(design, history.people).with_plan(as_plan(history.probabilities))
     # The analysis leaves out what came after the last stage, so it is counted in that stage.
     records = replace(records, delay=np.minimum(records.delay, design.horizon - records.stage))
     without_stopping = design.analysis.model_copy(update={"stopping": None})

@@ -6,7 +6,7 @@ from app.common.wording import counted
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
-from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.results.advice import design_advice
 from app.trial.enrolment_checks import site_level_advice
 from app.trial.protocol import Protocol

@@ -8,9 +8,9 @@ from app.common.requests.text import choices, fold
 from app.formats.cells.kinds import BadCell, FormattedCell
 from app.formats.cells.mistakes import excerpt, option_text
 from app.formats.cells.options import FileOptions, possible_splits, split_after_name
-from app.stats.outcomes.binary import Binary
+from app.stats.outcomes.binary import YES_AND_NO
 
-YES_OR_NO = {word: bool(value) for word, value in Binary.cell_words.items()}
+YES_OR_NO = {word: bool(value) for word, value in YES_AND_NO.items()}
 _FULL_WIDTH_OFFSET = 0xFEE0
 # Word processors and East Asian keyboards have their own minus signs, spaces and digits.
 TYPOGRAPHY_TO_ASCII = str.maketrans(

@@ -2,7 +2,8 @@
 
 from app.common.wording import counted
 from app.stats.design.design import Design
-from app.stats.design.specs import OutcomeSpec, StoppingSpec
+from app.stats.design.outcome import OutcomeSpec
+from app.stats.design.specs import StoppingSpec
 
 _AIMS = {
     "power": "for the most precise result",

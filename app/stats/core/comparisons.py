@@ -23,7 +23,7 @@ def compare_arms(design: Design, analysis: Analysis) -> list[EffectEstimate]:
         effect = analysis.overall(arm)
         [estimate] = effect_estimates(design, effect, arm)
         if critical_z is not None and estimate.limits:
-            lower, upper = at_boundary(effect, critical_z)
+            lower, upper = effect.measure.as_reported(np.array(at_boundary(effect, critical_z)))
             estimate.simultaneous = Simultaneous(
                 lower=lower.item(), upper=upper.item(), p_value=_p_value(effect.z(), dunnett)
             )
@@ -34,6 +34,17 @@ def compare_arms(design: Design, analysis: Analysis) -> list[EffectEstimate]:
             judge_non_inferiority(design, estimate, z=z.item(), two_sided=_p_value(z, dunnett))
         estimates.append(estimate)
     return estimates
+
+
+def add_exact_test(design: Design, analysis: Analysis, estimate: EffectEstimate) -> None:
+    """Give a final result that has no estimate the p-value of an exact test, if there is one."""
+    z = analysis.exact_z(design.arm_number(estimate.arm))
+    if estimate.estimate is not None or not z.item():
+        return
+    estimate.p_value = _p_value(z, dunnett=None)
+    estimate.favours = "arm" if design.benefit_sign * z.item() > 0 else "control"
+    if estimate.simultaneous:
+        estimate.simultaneous.p_value = min(len(design.treatments) * estimate.p_value, 1)
 
 
 def _p_value(z: Floats, dunnett: Dunnett | None) -> float:
@@ -48,8 +59,8 @@ def at_boundary(effect: Effect, z: Floats) -> tuple[Floats, Floats]:
 
 
 def worst_allowed_effect(design: Design) -> float:
-    """Give the effect of an arm that is worse by just the margin, or 0 if there is no margin."""
-    return -design.benefit_sign * (design.analysis.margin or 0)
+    """Give the analysed effect of an arm that is worse by just the margin, or 0 with no margin."""
+    return -design.benefit_sign * design.margin
 
 
 def is_non_inferior(design: Design, lower: Floats, upper: Floats) -> Flags:
@@ -69,7 +80,7 @@ def judge_non_inferiority(
     non_inferior = None
     one_sided = None
     if limits := estimate.decisive_limits:
-        lower, upper = np.array(limits)
+        lower, upper = np.array([design.measure.as_analysed(limit) for limit in limits])
         non_inferior = bool(is_non_inferior(design, lower, upper))
         is_on_the_good_side = design.benefit_sign * z > 0
         one_sided = two_sided / 2 if is_on_the_good_side else 1 - two_sided / 2

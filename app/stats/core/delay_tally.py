@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from app.stats.arrays import Floats, Integers, safe_divide
-from app.stats.core.tally import Records, origin_of
+from app.stats.core.records import Records
+from app.stats.core.tally import origin_of
 from app.stats.design.design import Design
 
 

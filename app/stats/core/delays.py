@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.stats.arrays import Floats, running_total, safe_divide
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.design.design import Design
 from app.stats.design.specs import Extrapolation
 

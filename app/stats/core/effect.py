@@ -51,8 +51,8 @@ class Effect:
             arrays[name] = np.concatenate([getattr(effect, name) for effect in effects])
         return replace(effects[0], **arrays)
 
-    def part(self, trials: slice) -> "Effect":
-        """Give the effect in these trials of the batch."""
+    def part(self, trials: slice | None) -> "Effect":
+        """Give the effect in these trials of the batch. `np.newaxis` puts an axis in front."""
         arrays = {name: getattr(self, name)[trials] for name in _ARRAY_FIELDS}
         return replace(self, **arrays)
 
@@ -79,7 +79,7 @@ class Analysis(Protocol):
     """The strata that count toward the overall effect, as (stratum, batch)."""
 
     def overall(self, arm: int = 1) -> Effect:
-        """Give the arm's mean less the control's, as (batch,)."""
+        """Give the arm's effect against the control, as (batch,)."""
 
     def by_stratum(self, arm: int = 1) -> Effect:
         """Give the arm's effect in each stratum, as (stratum, batch)."""
@@ -98,6 +98,12 @@ class Analysis(Protocol):
 
     def compared(self) -> Floats:
         """Count the outcomes that the effect rests on, as (stage, arm, stratum, batch)."""
+
+    def exact_z(self, arm: int = 1) -> Floats:
+        """Give the (batch,) z of an exact test where the data are too one-sided for an estimate.
+
+        It is 0 everywhere else.
+        """
 
 
 Analyse = Callable[[Design, Tally], Analysis]
@@ -124,6 +130,7 @@ def effect_estimates(design: Design, effect: Effect, arm: int = 1) -> list[Effec
             EffectEstimate(
                 arm=design.arms[arm],
                 versus=design.arms[0],
+                measure=effect.measure.name,
                 estimate=estimate[index] if effect.has_estimate[index] else None,
                 se=effect.se[index] if has_interval else None,
                 lower=lower[index] if has_interval else None,
@@ -142,5 +149,5 @@ def heterogeneity(shares: Floats, effects: Floats) -> Floats:
 
 
 def success_rates(design: Design, means: Floats) -> Floats:
-    """Turn a binary outcome's means into chances of the better outcome."""
-    return means if design.outcome.better == "higher" else 1 - means
+    """Turn chances of a 1 into chances of the better outcome."""
+    return means if design.benefit_sign > 0 else 1 - means

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, roots_hermitenorm
 
 from app.common.requests.text import fold
 from app.stats.arrays import Flags, Floats, Integers, safe_divide
@@ -17,6 +17,7 @@ from app.stats.design.scenario_baseline import LevelScenario, VariableScenario
 
 # Past this many combinations of levels, those with nearly the same shift are merged.
 _MOST_DISTINCT_SHIFTS = 256
+_NORMAL_NODES = 21
 _BACKFITTING_SWEEPS = 100
 # Past this many SDs, the normal's tail is 0 in floating point.
 _FARTHEST_Z = 40
@@ -172,13 +173,31 @@ def _combine_levels(influences: list[Influence]) -> tuple[Floats, Floats]:
             continue
         shifts = np.add.outer(shifts, influence.shifts).ravel()
         shares = np.outer(shares, influence.shares).ravel()
-        if len(shifts) > _MOST_DISTINCT_SHIFTS:
-            edges = np.linspace(shifts.min(), shifts.max(), _MOST_DISTINCT_SHIFTS)
-            bins = np.searchsorted(edges, shifts)
-            weighted_shifts = np.bincount(bins, weights=shares * shifts).astype(np.float64)
-            shares = np.bincount(bins, weights=shares).astype(np.float64)
-            shifts = safe_divide(weighted_shifts, shares)
+        shifts, shares = merge_alike(shifts, shares, _MOST_DISTINCT_SHIFTS)
     return shifts, shares
+
+
+def merge_alike(shifts: Floats, shares: Floats, most: int) -> tuple[Floats, Floats]:
+    """Merge the groups whose shifts are nearly the same, if there are more than `most`."""
+    if len(shifts) <= most:
+        return shifts, shares
+    edges = np.linspace(shifts.min(), shifts.max(), most)
+    bins = np.searchsorted(edges, shifts)
+    weighted_shifts = np.bincount(bins, weights=shares * shifts).astype(np.float64)
+    merged_shares = np.bincount(bins, weights=shares).astype(np.float64)
+    return safe_divide(weighted_shifts, merged_shares), merged_shares
+
+
+def shift_distribution(influences: list[Influence]) -> tuple[Floats, Floats]:
+    """Give the shifts that all the variables add together, and the share of people with each."""
+    shifts, shares = _combine_levels(influences)
+    sd = sqrt(sum(influence.variance for influence in influences if influence.is_number))
+    if not sd:
+        return shifts, shares
+    nodes, weights = roots_hermitenorm(_NORMAL_NODES)
+    with_numbers = np.add.outer(shifts, sd * nodes).ravel()
+    shares = np.outer(shares, weights / weights.sum()).ravel()
+    return merge_alike(with_numbers, shares, _MOST_DISTINCT_SHIFTS)
 
 
 def _mean_excess(centres: Floats, sd: float) -> Floats:

@@ -6,11 +6,12 @@ import numpy as np
 
 from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.core.influences import Influence, fitted_influences
-from app.stats.core.tally import baseline_by_variable
+from app.stats.core.records import baseline_by_variable
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.scenario import PastRecord, Scenario
 from app.stats.outcomes.drawing import Pool
+from app.stats.outcomes.interface import AveragedOutcome
 
 
 class PastCell(NamedTuple):
@@ -44,7 +45,9 @@ class PastTrial:
         """
         design = self._design
         share_known = (~np.isnan(cell.values)).mean()
-        low, high = design.outcome.kind.low_and_high(cell.values)
+        kind = design.outcome.kind
+        assert isinstance(kind, AveragedOutcome), "no other type is drawn from records"
+        low, high = kind.low_and_high(cell.values)
         counts = np.array(
             [
                 np.bincount(cell.delays[low], minlength=design.horizon + 1),

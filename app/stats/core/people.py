@@ -1,7 +1,8 @@
 """The people behind a tally, for a method that needs more than counts and moments."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,13 @@ class People:
     """It is (variable, person, batch), with NaN for a null."""
     enrolment_day: Floats | None
     """It is None where there are no dates: for records sent in, and for delays in stages."""
-    cut_day: float | None
+    cut_day: Floats | float | None
+    """It is (batch,) where the trials of a batch end on different days."""
+    days: Floats | None = None
+    """The days that `value` covers, for an outcome that is followed."""
+    chances: Floats | None = None
+    """The probabilities of each person's stage and stratum, as (arm, person, batch). They are None
+    if everyone had the design's own ratio."""
 
     def with_arms(self, arms: Integers) -> Self:
         """Make a batch from one trial's people, with other (person, batch) arms in each trial."""
@@ -50,15 +57,29 @@ class People:
         def repeated(values: NDArray[_Item]) -> NDArray[_Item]:
             return np.broadcast_to(values, (*values.shape[:-1], arms.shape[-1]))
 
-        return replace(
-            self,
-            arm=arms,
-            in_trial=repeated(self.in_trial),
-            stratum=repeated(self.stratum),
-            value=repeated(self.value),
-            baseline=None if self.baseline is None else repeated(self.baseline),
-            enrolment_day=None if self.enrolment_day is None else repeated(self.enrolment_day),
-        )
+        return replace(self._each_array(repeated), arm=arms)
+
+    def only(self, chosen: Integers) -> Self:
+        """Keep the people at these positions."""
+
+        def kept(values: NDArray[_Item]) -> NDArray[_Item]:
+            return values.take(chosen, axis=-2)
+
+        return replace(self._each_array(kept), stage=self.stage[chosen])
+
+    def with_plan(self, plan: Floats) -> Self:
+        """Give each person their probabilities in a (stage, arm, stratum, batch) plan."""
+        _, arms, strata, batch = plan.shape
+        places = ((self.stage[:, None] - 1) * strata + self.stratum) * batch + np.arange(batch)
+        return replace(self, chances=plan.swapaxes(0, 1).reshape(arms, -1).take(places, axis=1))
+
+    def _each_array(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Self:
+        """Change every array whose last two axes are (person, batch)."""
+        changed: dict[str, Any] = {}
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray) and values.ndim >= 2:
+                changed[name] = change(values)
+        return replace(self, **changed)
 
     @property
     def has_outcome(self) -> Flags:

@@ -12,23 +12,28 @@ from app.stats.core.influences import Influence, average_chances, stated_influen
 from app.stats.core.past_trial import PastTrial
 from app.stats.core.timetable import Timetable, stage_ends
 from app.stats.design.design import Design
-from app.stats.design.scenario import ArmScenario, Scenario
+from app.stats.design.scenario import Scenario
+from app.stats.design.scenario_arms import ArmScenario
 from app.stats.design.scenario_baseline import stratum_assumptions
-from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.outcomes.drawing import Pool
-from app.stats.outcomes.interface import OutcomeType
+from app.stats.outcomes.interface import AveragedOutcome, OutcomeType
 
 
 @dataclass(frozen=True)
 class Population:
     """What is true of the people whom a simulated trial enrols. Arrays end in a batch of one."""
 
+    design: Design
+    """The design whose arms, strata and stages it has. Any allocation can be tried on it."""
     shares: Floats
     """Each stratum's share of the people, as (stratum, 1)."""
     means: Floats
-    """The mean outcomes in stage 1, as (arm, stratum, 1)."""
+    """The mean outcomes in stage 1, as (arm, stratum, 1). `ArmLaw` says what other types keep."""
     sds: Floats
-    """They are (arm, stratum, 1), and 0 for a binary outcome."""
+    """They are (arm, stratum, 1), and 0 for all but a continuous outcome."""
+    shapes: Floats
+    """The rest of each `ArmLaw`, as (figure, arm, stratum, 1)."""
     delays: Floats
     """The chance of each delay up to the horizon, as (low or high outcome, delay, arm, stratum, 1).
 
@@ -54,9 +59,9 @@ class Population:
 
     @classmethod
     def of(cls, design: Design, scenario: Scenario) -> Self:
-        """Make the population of a scenario in which `mistakes` finds nothing."""
+        """Read a scenario's arrays. Call `make_population`, which chooses the class first."""
         outcome = design.outcome.kind
-        shares, means, sds, delays = _stated_arrays(design, scenario)
+        shares, means, sds, shapes, delays = _stated_arrays(design, scenario)
         influences = stated_influences(design, scenario.beside_strata(design))
         timetable = _timetable(design, scenario)
         if timetable:
@@ -74,6 +79,8 @@ class Population:
             if outcome.has_scale:
                 pool = past.pool(means)
         return cls(
+            design=design,
+            shapes=shapes,
             shares=shares / shares.sum(),
             means=means,
             sds=sds,
@@ -112,7 +119,12 @@ class Population:
 
     @property
     def is_drawn_person_by_person(self) -> bool:
-        return self.outcome.draws_person_by_person(self)
+        return self._averaged.draws_person_by_person(self)
+
+    @property
+    def _averaged(self) -> AveragedOutcome:
+        assert isinstance(self.outcome, AveragedOutcome), "other types have classes of their own"
+        return self.outcome
 
     @property
     def _baseline_moves_risks(self) -> bool:
@@ -160,6 +172,10 @@ class Population:
             return average_chances(means, self.influences)
         return means
 
+    def risks(self, stages: float) -> Floats:
+        """Give the chances of a 1 after so many stages of drift, if the design `has_risks`."""
+        return self.average_means(stages)
+
     def variances(self, means: Floats) -> Floats:
         """Give the outcome's variance once the design has adjusted, as (arm, stratum, 1)."""
         explained = []
@@ -169,14 +185,17 @@ class Population:
                 unexplained.append(influence.variance)
             else:
                 explained.append(influence.variance)
-        return self.outcome.variances(
+        return self._averaged.variances(
             means, self.sds, explained=sum(explained), unexplained=sum(unexplained)
         )
 
     def delay_chances(self, means: Floats) -> Floats:
         """Give each delay's chance over low and high outcomes, as (delay, arm, stratum, 1)."""
         if_low, if_high = self.delays
-        share_high = self.outcome.share_high(means, self)
+        if not self.outcome.has_mean:
+            alike: Floats = self.delays[0]
+            return alike
+        share_high = self._averaged.share_high(means, self)
         chances: Floats = if_low + share_high * (if_high - if_low)
         return chances
 
@@ -197,20 +216,28 @@ class _StatedCell(NamedTuple):
     shift: float
     """What the stratum adds to the arm's mean."""
     assumed: ArmScenario
+    control: ArmScenario
+    """What it states of the control in the same stratum."""
 
 
-def _stated_cells(design: Design, scenario: Scenario) -> Iterator[_StatedCell]:
+def stated_cells(design: Design, scenario: Scenario) -> Iterator[_StatedCell]:
     """Go through every arm in every stratum. A scenario of records states none."""
+
+    def in_stratum(
+        arms: dict[str, ArmScenario], stratum: int, share: float, shift: float
+    ) -> Iterator[_StatedCell]:
+        by_number = {design.arm_number(name): assumed for name, assumed in arms.items()}
+        for arm, assumed in by_number.items():
+            yield _StatedCell(
+                arm, stratum, share=share, shift=shift, assumed=assumed, control=by_number[0]
+            )
+
     if scenario.arms:
         for stratum, (share, shift) in enumerate(stratum_assumptions(design, scenario.baseline)):
-            for name, assumed in scenario.arms.items():
-                arm = design.arm_number(name)
-                yield _StatedCell(arm, stratum, share=share, shift=shift, assumed=assumed)
+            yield from in_stratum(scenario.arms, stratum, share=share, shift=shift)
     for stated in scenario.strata or []:
         stratum = design.strata.number(stated.covariates)
-        for name, assumed in stated.arms.items():
-            arm = design.arm_number(name)
-            yield _StatedCell(arm, stratum, share=stated.share, shift=0, assumed=assumed)
+        yield from in_stratum(stated.arms, stratum, share=stated.share, shift=0)
 
 
 class _StatedArrays(NamedTuple):
@@ -219,6 +246,7 @@ class _StatedArrays(NamedTuple):
     shares: Floats
     means: Floats
     sds: Floats
+    shapes: Floats
     delays: Floats
 
 
@@ -228,10 +256,15 @@ def _stated_arrays(design: Design, scenario: Scenario) -> _StatedArrays:
     means = np.zeros(shape)
     sds = np.zeros(shape)
     delays = np.zeros((2, design.horizon, *shape))
-    for arm, stratum, share, shift, assumed in _stated_cells(design, scenario):
+    shapes = np.zeros((0, *shape))
+    for arm, stratum, share, shift, assumed, control in stated_cells(design, scenario):
+        law = design.outcome.kind.assumed_law(assumed, control)
+        if len(shapes) != len(law.shape):
+            shapes = np.zeros((len(law.shape), *shape))
+        shapes[:, arm, stratum, 0] = law.shape
         shares[stratum] = share
-        means[arm, stratum] = assumed.mean + shift
-        sds[arm, stratum] = assumed.sd or 0
+        means[arm, stratum] = law.mean + shift
+        sds[arm, stratum] = law.sd
         if_low = assumed.delay or []
         if_high = assumed.delay_if_high or if_low
         delays[0, : len(if_low), arm, stratum, 0] = if_low[: design.horizon]
@@ -239,7 +272,7 @@ def _stated_arrays(design: Design, scenario: Scenario) -> _StatedArrays:
     if design.outcome.kind.mean_is_risk and scenario.arms:
         # A stratum's shift may have taken a risk out of range.
         means = np.clip(means, 0, 1)
-    return _StatedArrays(shares=shares, means=means, sds=sds, delays=delays)
+    return _StatedArrays(shares=shares, means=means, sds=sds, shapes=shapes, delays=delays)
 
 
 def _drift_by_stratum(design: Design, scenario: Scenario) -> Floats:
@@ -254,20 +287,28 @@ def _timetable(design: Design, scenario: Scenario) -> Timetable | None:
     """Make the timetable of a scenario in months. One in stages has none."""
     if scenario.recruitment_per_month is None:
         return None
+    ends = stage_ends(design, scenario.recruitment_per_month, scenario.follow_up_months)
+    months = float(ends[-1])
+    if not design.follow_up_stages:
+        months += scenario.follow_up_months or 0
+
     months_to_outcome = scenario.outcome_after_months
     if months_to_outcome is None:
         months_to_outcome = (design.outcome.due_after_days or 0) / DAYS_A_MONTH
+
     shape = (len(design.arms), len(design.strata), 1)
     lags = np.zeros(shape)
     dropouts = np.zeros(shape)
     ones_after = np.full_like(lags, months_to_outcome)
-    for cell in _stated_cells(design, scenario):
+    for cell in stated_cells(design, scenario):
         place = (cell.arm, cell.stratum)
-        lags[place], dropouts[place] = scenario.lag_and_dropout(cell.assumed)
+        lags[place] = scenario.lag(cell.assumed)
+        dropouts[place] = scenario.dropout_within(cell.assumed, months_to_outcome)
         if cell.assumed.known_after_days is not None:
             ones_after[place] = cell.assumed.known_after_days / DAYS_A_MONTH
     return Timetable(
-        ends=stage_ends(design, scenario.recruitment_per_month),
+        ends=ends,
+        months=months,
         after=months_to_outcome,
         ones_after=ones_after,
         lags=lags,

@@ -1,6 +1,6 @@
 """The parts that interims, reports and other replies share: notes, and estimates of effects."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
@@ -39,10 +39,19 @@ class NonInferiority(BaseModel):
 
 
 class EffectEstimate(BaseModel):
-    """An arm's mean less the control's. A number that the data cannot give is null."""
+    """An arm against the control. A number that the data cannot give is null.
+
+    For a ratio, `estimate`, `lower` and `upper` are ratios, and `se` is that of its logarithm.
+    """
 
     arm: str
     versus: str
+    measure: str | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="Such as `hazard_ratio`. A result that release 0.2.0 or an earlier one stored "
+        "lacks it, and is a difference in means or in risk.",
+    )
     estimate: float | None
     se: float | None
     lower: float | None
@@ -54,6 +63,17 @@ class EffectEstimate(BaseModel):
     non_inferiority: NonInferiority | None = Field(
         default=None, exclude_if=is_absent, description="If the design has a margin."
     )
+    favours: Literal["arm", "control"] | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="Set where a ratio has no estimate because one arm has no events, or the arms "
+        "do not overlap. `p_value` is then that of an exact test.",
+    )
+
+    @property
+    def decisive_p_value(self) -> float | None:
+        """The p-value that a conclusion goes by, which allows for the number of arms."""
+        return (self.simultaneous or self).p_value
 
     @property
     def shown_estimate(self) -> float | None:

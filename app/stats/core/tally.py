@@ -1,76 +1,21 @@
 """What a method knows of a trial: counts and moments, and the people if it asks for them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property, partial
+from math import prod
+from typing import Any
 
 import numpy as np
 
-from app.stats.arrays import Floats, Integers, safe_divide, total
+from app.stats.arrays import Flags, Floats, Integers, safe_divide, total
 from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
-from app.stats.core.people import Calendar, People
-from app.stats.design.baseline import BaselineValues
+from app.stats.core.people import People
+from app.stats.core.records import Records
 from app.stats.design.design import Design
 
 # Equal outcomes can leave a spread this small, relative to their mean, through rounding alone.
 _TRACE_OF_ROUNDING = 1e-14
-
-
-@dataclass(frozen=True)
-class Records:
-    """One trial's participants, as arrays with an entry for each.
-
-    `value` and `delay` are NaN where no outcome came.
-    """
-
-    stage: Integers
-    arm: Integers
-    stratum: Integers
-    value: Floats
-    delay: Floats
-    baseline: Floats | None = None
-    """The values as corrected, if there are any, as (variable, participant). A null is NaN."""
-    calendar: Calendar | None = None
-    """A live trial gives it to a method that needs people."""
-
-    @classmethod
-    def from_rows(
-        cls,
-        rows: list[tuple[int, int, int, float | None, int | None]] | Floats,
-        baseline: Sequence[BaselineValues] = (),
-    ) -> "Records":
-        """Make records from rows of stage, arm, stratum, value and delay."""
-        columns = np.array(rows, dtype=np.float64).reshape(-1, 5).T
-        stage, arm, stratum = columns[:3].astype(np.intp)
-        value, delay = columns[3:]
-        return cls(
-            stage=stage,
-            arm=arm,
-            stratum=stratum,
-            value=value,
-            delay=delay,
-            baseline=baseline_by_variable(baseline),
-        )
-
-    def people_at(self, stage: int) -> People:
-        """Give those enrolled by the close of `stage`, as a batch of one."""
-        enrolled = self.stage <= stage
-        has_come = self.stage + self.delay <= stage
-        calendar = self.calendar
-        return People(
-            stage=self.stage[enrolled],
-            in_trial=enrolled[enrolled, None],
-            arm=self.arm[enrolled, None],
-            stratum=self.stratum[enrolled, None],
-            value=np.where(has_come, self.value, np.nan)[enrolled, None],
-            baseline=None if self.baseline is None else self.baseline[:, enrolled, None],
-            enrolment_day=calendar.enrolment_days[enrolled, None] if calendar else None,
-            cut_day=calendar.cut_day(stage) if calendar else None,
-        )
-
-    def outcomes_after(self, stage: int) -> int:
-        """Count the outcomes that came after the close of `stage`."""
-        return int(np.count_nonzero(self.stage + self.delay > stage))
 
 
 def origin_of(design: Design, values: Floats) -> float:
@@ -78,13 +23,6 @@ def origin_of(design: Design, values: Floats) -> float:
     if design.outcome.kind.has_scale and values.size:
         return float(np.median(values))
     return 0.0
-
-
-def baseline_by_variable(baseline: Sequence[BaselineValues]) -> Floats | None:
-    """Turn each person's baseline values into (variable, person), or None if there are none."""
-    if not baseline or not baseline[0]:
-        return None
-    return np.array(baseline, dtype=np.float64).T
 
 
 def level_counts(design: Design, baseline: Floats) -> tuple[int, ...]:
@@ -127,6 +65,8 @@ class Tally:
     baseline: BaselineSums | None = None
     read_people: Callable[[], People] | None = None
     """A simulation has it only for a method that needs people."""
+    kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    """A method may keep here what it has worked out from this tally. A copy starts empty."""
 
     @cached_property
     def people(self) -> People:
@@ -182,6 +122,7 @@ class Tally:
 
 def tally_records(design: Design, records: Records, stage: int) -> Tally:
     """Tally what `records` had shown by the close of `stage`, as a batch of one."""
+    records = records.known_by(design, stage)
     shape = (stage, len(design.arms), len(design.strata), 1)
     cells_per_stage = len(design.arms) * len(design.strata)
     cells_within_stage = records.arm * len(design.strata) + records.stratum
@@ -209,7 +150,7 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
     cells_by_delay = delays * cells_per_stage + cells_within_stage[known]
 
     baseline = None
-    if records.baseline is not None:
+    if records.baseline is not None and not design.is_scored:
         # Numbers are standardised over everyone enrolled, with or without an outcome.
         of_enrolled = records.baseline[:, enrolled]
         counts = level_counts(design, of_enrolled)
@@ -230,6 +171,37 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
         origin=origin,
         baseline=baseline,
         read_people=partial(records.people_at, stage),
+    )
+
+
+def tally_people(design: Design, people: People, stage: int) -> Tally:
+    """Count the people and their events, for an outcome that is followed.
+
+    Such an outcome has no spread about a mean and no one delay, so those parts are 0.
+    """
+    batch = people.arm.shape[-1]
+    shape = (stage, len(design.arms), len(design.strata), batch)
+    cells = people.arm + (people.stage[:, None] - 1) * len(design.arms)
+    if len(design.strata) > 1:
+        cells = cells * len(design.strata) + people.stratum
+    cells *= batch
+    cells += np.arange(batch)
+    has_outcome = people.has_outcome
+
+    def sum_by_cell(values: Floats | Flags) -> Floats:
+        # The arrays are read in the order in which they lie, which they all share.
+        in_step = np.empty_like(cells, dtype=np.float64)
+        np.copyto(in_step, values)
+        sums = np.bincount(cells.ravel("K"), in_step.ravel("K"), prod(shape))
+        return sums.astype(np.float64).reshape(shape)
+
+    return Tally(
+        enrolled=sum_by_cell(people.in_trial),
+        observed=sum_by_cell(has_outcome),
+        sums=sum_by_cell(np.where(has_outcome, people.value, 0)),
+        squares=np.zeros(shape),
+        arrivals=np.zeros(shape),
+        read_people=lambda: people,
     )
 
 

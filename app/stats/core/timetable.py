@@ -23,6 +23,8 @@ _SHORTEST_LAG = 1e-12
 class Timetable:
     ends: Floats
     """A 0, and then the month in which each stage ends."""
+    months: float
+    """When the last stage closes. With no follow-up stage, that can be after its enrolment ends."""
     after: float
     """The months to the outcome's time point."""
     ones_after: Floats
@@ -33,6 +35,11 @@ class Timetable:
     """The share who never give an outcome, as (arm, stratum, 1)."""
     counts_after: float
     """The months after randomization for which an interim leaves an outcome pending."""
+
+    @property
+    def closes(self) -> Floats:
+        """The month in which each stage's data are cut."""
+        return np.append(self.ends[1:-1], self.months)
 
     @property
     def ones_come_early(self) -> bool:
@@ -72,7 +79,7 @@ class Timetable:
         months_to_a_one = slices[rng.integers(_SLICES, size=cells.shape), cells]
         known = enrolled + np.where(is_one, months_to_a_one, self.after)
         entered = known + self.lags.ravel()[cells] * rng.standard_exponential(cells.shape)
-        closes = self.ends[1:]
+        closes = self.closes
         horizon = len(closes)
         entry_stages = np.searchsorted(closes, entered)
         earliest_stages = np.searchsorted(closes, enrolled + self.counts_after)
@@ -87,7 +94,7 @@ class Timetable:
         They are known `known_after` months after enrolment, and are entered after the lag.
         """
         start, end = self.ends[stage : stage + 2]
-        closes = self.ends[stage + 1 :, None, None, None]
+        closes = self.closes[stage:, None, None, None]
         last_to_count = np.clip(closes - self.counts_after, start, end)
         # The final analysis counts everything that has come.
         last_to_count[-1] = end
@@ -115,11 +122,13 @@ class Timetable:
         return np.where(is_early, self.after * (1 - share_left), self.ones_after)
 
 
-def stage_ends(design: Design, rate: float) -> Floats:
+def stage_ends(design: Design, rate: float, follow_up_months: float | None) -> Floats:
     """Give a 0 and then the month in which each stage ends, if `rate` people enrol a month.
 
-    Each follow-up stage lasts as long as the last enrolling one.
+    The follow-up stages share `follow_up_months`, or else each lasts as the last enrolling one.
     """
-    follow_up = [design.stages[-1]] * design.follow_up_stages
+    follow_up: list[float] = [design.stages[-1]] * design.follow_up_stages
+    if follow_up and follow_up_months is not None:
+        follow_up = [rate * follow_up_months / len(follow_up)] * len(follow_up)
     sizes = [0, *design.stages, *follow_up]
     return np.cumsum(sizes, dtype=np.float64) / rate

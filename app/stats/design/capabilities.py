@@ -26,6 +26,8 @@ def _no_conflicts(settings: Raw, parts: RatioParts) -> Iterable[Mistake]:
 @dataclass(frozen=True, kw_only=True)
 class MethodCapabilities:
     outcome_types: tuple[str, ...]
+    ratios: bool
+    """It can make a ratio the trial's measure."""
     objectives: tuple[str, ...]
     look_aheads: tuple[str, ...]
     estimators: tuple[str, ...]

@@ -12,7 +12,7 @@ from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 from app.stats.design.capabilities import MethodCapabilities, RuleCapabilities
-from app.stats.outcomes.registry import OUTCOME_TYPES
+from app.stats.outcomes.registry import MEASURE_NAMES, OUTCOME_TYPES
 
 # The version that a new trial gets. Version N of NAME is the folder methods/NAME_vN, and earlier
 # versions stay, for the trials that began on them.
@@ -62,3 +62,4 @@ def _one_of(names: Collection[str]) -> GetPydanticSchema:
 MethodName = Annotated[str, _one_of(METHOD_VERSIONS)]
 RuleName = Annotated[str, _one_of(ASSIGNMENT_RULES)]
 OutcomeTypeName = Annotated[str, _one_of(OUTCOME_TYPES)]
+MeasureName = Annotated[str, _one_of(MEASURE_NAMES)]

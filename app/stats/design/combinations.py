@@ -10,8 +10,11 @@ from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
 from app.common.requests.model import peek, peek_list
 from app.common.requests.text import choices, fold, repeat_mistakes
 from app.stats.design.capabilities import Raw
+from app.stats.design.measure_checks import measure_conflicts
 from app.stats.design.method_checks import method_conflicts, rule_conflicts, stated_method
+from app.stats.design.outcome import stated_measure
 from app.stats.design.raw_design import arm_names, ratio_parts
+from app.stats.design.specs import FIXED_RATIO_OBJECTIVES
 from app.stats.outcomes.registry import type_named
 
 # These send more people to the arm that is doing better.
@@ -29,7 +32,7 @@ def design_conflicts(raw: Raw) -> Iterator[Mistake]:
     yield from _arm_conflicts(raw)
     yield from stage_conflicts(peek_list(raw, "stages"), raw.get("follow_up_stages"))
     yield from _objective_conflicts(raw)
-    yield from _margin_conflicts(raw)
+    yield from measure_conflicts(raw)
     yield from method_conflicts(raw)
     for mistake in _allocation_conflicts(raw):
         yield mistake.under("allocation")
@@ -119,11 +122,20 @@ def _objective_conflicts(raw: Raw) -> Iterator[Mistake]:
     """Check that the outcome suits the objective, and says which way is better if that matters."""
     objective = peek(raw, "allocation", "objective")
     kind = type_named(peek(raw, "outcome", "type"))
-    if objective in _FAVOURING_OBJECTIVES and kind and not kind.mean_is_risk:
+    measure = stated_measure(raw.get("outcome"))
+    if kind and not kind.is_measured:
+        if objective not in FIXED_RATIO_OBJECTIVES:
+            detail = "With no outcome there is nothing to adapt to. Use 'equal' or 'fixed'."
+            yield Mistake(("allocation", "objective"), detail)
+    elif objective in _FAVOURING_OBJECTIVES and measure and not measure.in_risks:
         yield Mistake(
             ("allocation", "objective"),
-            f"{objective!r} needs a binary outcome. For a {kind.name} one use 'power' or 'equal'.",
+            f"{objective!r} needs the measure 'risk_difference', of a binary outcome or of a time "
+            f"to an event. For {measure.name!r} use 'power' or 'equal'.",
         )
+    elif kind and not kind.has_mean:
+        # These types must always say what is better, and the outcome's own check asks for it.
+        return
     elif peek(raw, "outcome", "better") is None:
         # A wrong default here would steer people to the worse arm, or rule out the wrong side.
         reason = _why_better_is_needed(raw)
@@ -150,23 +162,6 @@ def _why_better_is_needed(raw: Raw) -> str | None:
             "'lower'."
         )
     return None
-
-
-def _margin_conflicts(raw: Raw) -> Iterator[Mistake]:
-    margin = peek(raw, "analysis", "margin")
-    if not isinstance(margin, int | float):
-        return
-    least = peek(raw, "outcome", "min")
-    most = peek(raw, "outcome", "max")
-    if isinstance(least, int | float) and isinstance(most, int | float):
-        width = most - least
-        if 0 < width <= margin:
-            detail = f"Give less than the outcome's whole range, which is {width:g}."
-            yield Mistake(("analysis", "margin"), detail)
-    kind = type_named(peek(raw, "outcome", "type"))
-    refusal = kind.margin_mistake(margin) if kind else None
-    if refusal:
-        yield Mistake(("analysis", "margin"), refusal)
 
 
 def _allocation_conflicts(raw: Raw) -> Iterator[Mistake]:

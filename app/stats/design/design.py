@@ -23,8 +23,9 @@ from app.stats.design.baseline import Baseline, BaselineSpec
 from app.stats.design.combinations import design_conflicts
 from app.stats.design.covariates import CovariateReader
 from app.stats.design.method_checks import with_method_defaults
+from app.stats.design.outcome import OutcomeSpec
 from app.stats.design.raw_design import lowest_terms
-from app.stats.design.specs import AllocationSpec, AnalysisSpec, OutcomeSpec
+from app.stats.design.specs import AllocationSpec, AnalysisSpec
 from app.stats.design.strata import Strata
 from app.stats.measures.interface import Measure
 
@@ -103,6 +104,9 @@ class Design(Input):
             yield Mistake(("stages", len(self.stages) - 1), "Give at least 1.")
         if detail := self.baseline_size_mistake(sites=0):
             yield Mistake(("baseline",), detail)
+        if (self.outcome.planned_events or 0) > self.size:
+            detail = f"The trial has {self.size:,} places, and each person has one event at most."
+            yield Mistake(("outcome", "planned_events"), detail)
 
     @classmethod
     def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
@@ -169,13 +173,39 @@ class Design(Input):
         return self.outcome.kind.measure
 
     @property
+    def is_scored(self) -> bool:
+        """Say whether its analysis scores each person, as any but a difference in means must."""
+        kind = self.outcome.kind
+        return kind.is_measured and (not kind.has_mean or self.measure.is_ratio)
+
+    @property
+    def goes_by_dates(self) -> bool:
+        """Say whether an interim's result turns on when people enrolled and stages closed."""
+        outcome = self.outcome
+        if outcome.counts_after_days or outcome.follow_up == "until_told":
+            return True
+        return outcome.kind.is_followed and self.allocation.objective == "failures"
+
+    @property
+    def has_risks(self) -> bool:
+        """Say whether each person has a good or a bad result, so that failures can be counted."""
+        return self.outcome.kind.mean_is_risk or self.measure.in_risks
+
+    @property
+    def margin(self) -> float:
+        """The size of the margin of non-inferiority as effects are analysed, or 0 with none."""
+        if self.analysis.margin is None:
+            return 0.0
+        return abs(self.measure.as_analysed(self.analysis.margin))
+
+    @property
     def stage_adjusted(self) -> bool:
         return self.analysis.estimator == "stage_adjusted"
 
     @property
     def benefit_sign(self) -> int:
         """The sign of an effect that favours the treatment."""
-        return 1 if self.outcome.better == "higher" else -1
+        return self.outcome.kind.benefit_sign(self.outcome.better, self.measure)
 
     def ended_at(self, stage: int) -> Self:
         """Give the design as it ran if enrolment ended with `stage`: the rest is follow-up."""

@@ -22,6 +22,7 @@ from app.stats.design.choices import (
     method_capabilities,
     rule_capabilities,
 )
+from app.stats.design.outcome import stated_measure
 from app.stats.design.raw_design import ratio_parts
 from app.stats.design.specs import FIXED_RATIO_OBJECTIVES, AnalysisSpec
 from app.stats.outcomes.registry import type_named
@@ -47,6 +48,9 @@ def with_method_defaults(raw: Raw) -> Raw:
     analysis = raw.get("analysis", {})
     if not isinstance(allocation, dict) or not isinstance(analysis, dict):
         return raw
+    kind = type_named(peek(raw, "outcome", "type"))
+    if kind and not kind.is_measured:
+        allocation = {"objective": "equal", **allocation}
     if "method" not in allocation and _needs_of_general_method(raw):
         allocation = {"method": GENERAL_METHOD, **allocation}
     method = stated_method({"allocation": allocation})
@@ -152,8 +156,11 @@ def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
     if raw.get("baseline") and not method.adjusts:
         yield Lack(("baseline",), "baseline variables")
     kind = type_named(peek(raw, "outcome", "type"))
+    measure = stated_measure(raw.get("outcome"))
     if kind and kind.name not in method.outcome_types:
         yield Lack(("outcome", "type"), f"the type of outcome {kind.name!r}")
+    elif measure and measure.is_ratio and not method.ratios:
+        yield Lack(("outcome", "measure"), f"the measure {measure.name!r}")
     every_method = [method_capabilities(name) for name in METHOD_VERSIONS]
 
     objective = peek(raw, "allocation", "objective")

@@ -3,25 +3,53 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_STAGE_NUMBER
-from app.common.requests.model import Input
+from app.common.requests.model import Input, as_mistake, is_absent
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, BoundedNumber
 from app.stats.design.covariates import GivenCovariates, Profile, SiteNumbers
 from app.stats.design.design import Design
+from app.stats.design.timing import Days
+from app.stats.outcomes.interface import GivenValue
 
 ParticipantStatus = Literal[
     "active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate"
 ]
 
 
+_TEXT: TypeAdapter[str] = TypeAdapter(Name)
+_NUMBER: TypeAdapter[float] = TypeAdapter(BoundedNumber)
+
+
+def _number_or_level(value: object) -> GivenValue:
+    """Validate one value. A plain union would report a mistake for each of its kinds."""
+    try:
+        if isinstance(value, str):
+            return _TEXT.validate_python(value)
+        return _NUMBER.validate_python(value)
+    except ValidationError as error:
+        raise ValueError(as_mistake(error.errors()[0]).detail) from error
+
+
+OutcomeValue = Annotated[
+    GivenValue, PlainValidator(_number_or_level, json_schema_input_type=float | Name)
+]
+"""A number, or the text of a level. The design says which it must be."""
+
+
 class Observation(Input):
     covariates: GivenCovariates = Field(default_factory=dict)
     arm: Name
-    value: BoundedNumber | None = Field(None, description="Null if no outcome came.")
+    value: OutcomeValue | None = Field(None, description="Null if no outcome came.")
+    days: Days | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="For a count or a time to an event: from randomization to the event, or else "
+        "to the last contact.",
+    )
     delay: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGE_NUMBER), WHOLE] | None = Field(
         None, description="The design's stages from enrolment to the outcome. Null if none came."
     )
@@ -42,4 +70,10 @@ class Observation(Input):
             missing = "value" if self.value is None else "delay"
             yield Mistake((missing,), "Give both value and delay, or neither if no outcome came.")
         elif self.value is not None:
-            yield from design.outcome.mistakes(self.value)
+            yield from design.outcome.mistakes(self.value, self.days)
+        elif self.days is not None:
+            yield Mistake(("value",), "Give the value that these days are of, or remove them.")
+
+    def stored_value(self, design: Design) -> float | None:
+        """Give the value, in which no mistake was found, as it is analysed."""
+        return None if self.value is None else design.outcome.kind.as_stored(self.value)

@@ -15,6 +15,13 @@ from app.common.requests.values import BoundedNumber, Real
 from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.record import Observation
+from app.stats.design.scenario_arms import (
+    DROPOUT_IS_PER_YEAR,
+    ArmScenario,
+    Chance,
+    arms_mistakes,
+    drift_mistakes,
+)
 from app.stats.design.scenario_baseline import (
     SHARE_ROUNDING,
     VariableScenario,
@@ -22,60 +29,11 @@ from app.stats.design.scenario_baseline import (
     factor_mistakes,
     factors_among,
 )
-from app.stats.design.timing import Days, Dropout, Months, RecruitmentRate, timing_conflicts
+from app.stats.design.timing import Dropout, Months, RecruitmentRate, timing_conflicts
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
+from app.stats.outcomes.followed import FollowedOutcome
 
-Chance = Annotated[Real, Field(ge=0, le=1)]
-DelayChances = Annotated[list[Chance], Field(min_length=1, max_length=1_000)]
-
-_CHANCE_ROUNDING = 1e-6
-_ITS_OWN = "Takes the place of the scenario's on this arm."
-
-
-class ArmScenario(Input):
-    mean: BoundedNumber = Field(description="For a binary outcome, the chance of a 1.")
-    sd: BoundedNumber | None = Field(
-        None, ge=1e-100, exclude_if=is_absent, description="For a continuous outcome."
-    )
-    delay: DelayChances | None = Field(
-        None,
-        exclude_if=is_absent,
-        description="The chances of a delay of 0, 1, 2... stages. What is missing from 1 never "
-        "arrives. A scenario in months has none.",
-    )
-    delay_if_high: DelayChances | None = Field(
-        None,
-        exclude_if=is_absent,
-        description="Takes the place of `delay` for a high outcome: a 1, or a value above the "
-        "arm's mean.",
-    )
-    reporting_lag_months: Months | None = Field(None, exclude_if=is_absent, description=_ITS_OWN)
-    dropout: Dropout | None = Field(None, exclude_if=is_absent, description=_ITS_OWN)
-    known_after_days: Days | None = Field(
-        None,
-        exclude_if=is_absent,
-        description="For a binary outcome in months: the mean day on which a 1 becomes known, as a "
-        "death does. A 0 waits for the outcome's time point.",
-    )
-
-    def mistakes(self, design: Design, drift: float) -> Iterator[Mistake]:
-        delays = {"delay": self.delay, "delay_if_high": self.delay_if_high}
-        for name, chances in delays.items():
-            if chances and sum(chances) > 1 + _CHANCE_ROUNDING:
-                yield Mistake(
-                    (name,),
-                    f"These add up to {sum(chances):.6g}. Give the chance of each delay, not a "
-                    "running total, so that they add up to at most 1.",
-                )
-        kind = design.outcome.kind
-        figure_mistakes = list(kind.assumption_mistakes(self))
-        yield from figure_mistakes
-        if self.known_after_days is not None and not kind.can_be_known_early:
-            detail = "Only a binary outcome can be known before its time point; remove this."
-            yield Mistake(("known_after_days",), detail)
-        mean_is_refused = any(mistake.place == ("mean",) for mistake in figure_mistakes)
-        if not mean_is_refused:
-            for mistake in _drift_mistakes(design, self.mean, drift):
-                yield mistake.under("mean")
+_DAYS_OF_ROUNDING = 2
 
 
 class StratumScenario(Input):
@@ -90,7 +48,7 @@ class StratumScenario(Input):
         if self.drift is not None:
             drift = self.drift
         yield from design.strata.mistakes(self.covariates)
-        yield from _arm_mistakes(design, self.arms, drift)
+        yield from arms_mistakes(design, self.arms, drift)
 
 
 class PastRecord(Observation):
@@ -124,7 +82,8 @@ class Scenario(Input):
     outcome_after_months: Months | None = Field(
         None,
         exclude_if=is_absent,
-        description="From randomization. By default, the design's `due_after_days`.",
+        description="From randomization. For a count or a time to an event, how long each person "
+        "is followed. By default, the design's `due_after_days`.",
     )
     reporting_lag_months: Months | None = Field(
         None,
@@ -133,6 +92,18 @@ class Scenario(Input):
     )
     dropout: Dropout | None = Field(
         None, exclude_if=is_absent, description="The share who give no outcome. 0 by default."
+    )
+    dropout_per_year: Dropout | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="In place of `dropout`: the chance of leaving within a year. A count or a time "
+        "to an event is censored then.",
+    )
+    follow_up_months: Months | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="From the last enrolment to the end, shared evenly among the follow-up stages. "
+        "By default each lasts as long as the last enrolling stage.",
     )
     strata: Annotated[list[StratumScenario], Field(min_length=1, max_length=MAX_STRATA)] | None = (
         Field(None, exclude_if=is_absent)
@@ -146,7 +117,9 @@ class Scenario(Input):
         )
     )
     drift: BoundedNumber = Field(
-        0, description="Added to every mean once per stage after the first."
+        0,
+        description="Added to every mean once per stage after the first. It adds to the logarithm "
+        "of a rate or a hazard, and to the log odds of a higher level.",
     )
     shape: Literal["normal", "skewed"] = Field(
         "normal", description="`skewed` is a lognormal with log-SD 0.75, scaled to the mean and SD."
@@ -176,17 +149,17 @@ class Scenario(Input):
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         """Find where the scenario does not fit the design."""
-        untimed = self.outcome_after_months is None and design.outcome.due_after_days is None
-        if self.recruitment_per_month and untimed:
-            yield Mistake(
-                ("outcome_after_months",), "Give the months from randomization to the outcome."
-            )
+        unsuited = list(self._form_mistakes(design))
+        if unsuited:
+            yield from unsuited
+            return
+        yield from self._timing_mistakes(design)
         if self.arms is not None:
             for mistake in factor_mistakes(design, self.baseline):
                 yield mistake.under("baseline")
             for mistake in baseline_mistakes(design, self.beside_strata(design)):
                 yield mistake.under("baseline")
-            yield from _arm_mistakes(design, self.arms, self.drift)
+            yield from arms_mistakes(design, self.arms, self.drift)
         elif self.strata:
             for mistake in baseline_mistakes(design, self.baseline):
                 yield mistake.under("baseline")
@@ -197,15 +170,60 @@ class Scenario(Input):
         if self.shape != "normal" and not design.outcome.kind.has_scale:
             yield Mistake(("shape",), "Only a continuous outcome has a shape; remove this.")
 
-    def lag_and_dropout(self, arm: ArmScenario) -> tuple[float, float]:
-        """Give the arm's own reporting lag and dropout, or else the scenario's."""
-        lag = arm.reporting_lag_months
-        if lag is None:
-            lag = self.reporting_lag_months or 0
-        dropout = arm.dropout
-        if dropout is None:
-            dropout = self.dropout or 0
-        return lag, dropout
+    def _form_mistakes(self, design: Design) -> Iterator[Mistake]:
+        """Refuse a way of writing a scenario that the design's type of outcome does not have."""
+        kind = design.outcome.kind
+        if not kind.is_measured:
+            yield Mistake((), "A trial with no outcome has nothing to simulate.")
+        elif self.records and not kind.has_mean:
+            detail = f"For the type {kind.name!r} give each arm's figures, under `arms`."
+            yield Mistake(("records",), detail)
+        elif kind.is_followed and self.recruitment_per_month is None:
+            detail = f"The type {kind.name!r} is planned in months. Give the participants a month."
+            yield Mistake(("recruitment_per_month",), detail)
+
+    def _timing_mistakes(self, design: Design) -> Iterator[Mistake]:
+        kind = design.outcome.kind
+        days = self.days_to_outcome(design)
+        if isinstance(kind, FollowedOutcome):
+            if self.dropout is not None:
+                yield Mistake(("dropout",), DROPOUT_IS_PER_YEAR)
+            if days == 0 or (days is None and not kind.ends_with_event):
+                detail = "Give the months for which each person is followed."
+                yield Mistake(("outcome_after_months",), detail)
+            elif days is not None and days < (design.outcome.horizon_days or 0):
+                detail = "Nobody would reach the design's `horizon_days`. Give more months."
+                yield Mistake(("outcome_after_months",), detail)
+        elif self.recruitment_per_month and days is None:
+            yield Mistake(
+                ("outcome_after_months",), "Give the months from randomization to the outcome."
+            )
+
+    def days_to_outcome(self, design: Design) -> float | None:
+        """Give the days to the outcome, or to the end of one person's follow-up, if any are set."""
+        if self.outcome_after_months is None:
+            return design.outcome.due_after_days
+        days = self.outcome_after_months * DAYS_A_MONTH
+        # Twelve months are meant as the 366 days, or six as the 183, that a design may name.
+        horizon = design.outcome.horizon_days
+        if horizon is not None and 0 < horizon - days < _DAYS_OF_ROUNDING:
+            return horizon
+        return days
+
+    def lag(self, arm: ArmScenario) -> float:
+        """Give the arm's own reporting lag in months, or else the scenario's."""
+        if arm.reporting_lag_months is not None:
+            return arm.reporting_lag_months
+        return self.reporting_lag_months or 0
+
+    def dropout_within(self, arm: ArmScenario, months: float) -> float:
+        """Give the share who have left so many months in: the arm's own, or else the scenario's."""
+        for stated in (arm, self):
+            if stated.dropout is not None:
+                return stated.dropout
+            if stated.dropout_per_year is not None:
+                return 1 - float((1 - stated.dropout_per_year) ** (months / 12))
+        return 0
 
     def beside_strata(self, design: Design) -> dict[str, VariableScenario]:
         """Give the baseline variables, without those that stand for this design's factors."""
@@ -265,9 +283,9 @@ class Scenario(Input):
         for stratum in sorted({stratum for _, stratum in records_by_cell}):
             for arm, name in enumerate(design.arms):
                 records = records_by_cell.get((arm, stratum), [])
-                values = [record.value for record in records if record.value is not None]
+                values = [float(record.value) for record in records if record.value is not None]
                 if values:
-                    yield from _drift_mistakes(design, sum(values) / len(values), self.drift)
+                    yield from drift_mistakes(design, sum(values) / len(values), self.drift)
                 else:
                     yield Mistake(
                         (),
@@ -296,23 +314,3 @@ class Scenario(Input):
         total = sum(stratum.share for stratum in strata)
         if abs(total - 1) > SHARE_ROUNDING:
             yield Mistake(("strata",), f"The shares add up to {total:.6g}; make them add up to 1.")
-
-
-def _arm_mistakes(design: Design, arms: dict[str, ArmScenario], drift: float) -> Iterator[Mistake]:
-    for name, arm in arms.items():
-        for mistake in chain(design.arm_mistakes(name), arm.mistakes(design, drift)):
-            yield mistake.under("arms", name)
-    given = [fold(name) for name in arms]
-    for name in design.arms:
-        if given.count(fold(name)) != 1:
-            yield Mistake(("arms", name), "Give each of the design's arms exactly once.")
-
-
-def _drift_mistakes(design: Design, mean: float, drift: float) -> Iterator[Mistake]:
-    """Refuse a drift that takes this mean out of range by the last stage that enrols."""
-    last_mean = mean + drift * (len(design.stages) - 1)
-    if not design.outcome.kind.can_have_mean(last_mean):
-        yield Mistake(
-            (),
-            f"Drift takes this chance to {last_mean:.6g} by the last stage; keep it from 0 to 1.",
-        )

@@ -1,4 +1,4 @@
-"""A design's outcome, allocation and analysis."""
+"""A design's allocation and analysis."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal
@@ -9,73 +9,19 @@ from app.common.errors import Mistake
 from app.common.limits import (
     MAX_ARMS,
     MAX_BLOCK_SIZE,
-    MAX_DAYS,
 )
 from app.common.requests.model import Input, hide_default, is_absent
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, BoundedNumber, Real
-from app.stats.design.choices import MethodName, OutcomeTypeName, RuleName
-from app.stats.outcomes.interface import OutcomeType
-from app.stats.outcomes.ranges import range_conflicts
-from app.stats.outcomes.registry import OUTCOME_TYPES, type_named
+from app.stats.design.choices import MethodName, RuleName
 
 FIXED_RATIO_OBJECTIVES = ("equal", "fixed")
 
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
-Spending = Literal["obrien_fleming", "pocock"]
+Spending = Literal["obrien_fleming", "pocock", "haybittle_peto"]
 Alpha = Annotated[Real, Field(ge=1e-9, le=0.5)]
 _RatioPart = Annotated[int, Field(strict=True, ge=1, le=1_000), WHOLE]
 _BlockSize = Annotated[int, Field(strict=True, ge=2, le=MAX_BLOCK_SIZE), WHOLE]
-
-
-class OutcomeSpec(Input):
-    """What is measured on each participant."""
-
-    type: OutcomeTypeName = Field(description="A binary outcome is 0 or 1.")
-    better: Literal["lower", "higher"] = Field(
-        "lower",
-        json_schema_extra=hide_default,
-        description="Which values are good for the participant. A design that goes by it must "
-        "state it. In any other, it is `lower` if it is left out.",
-    )
-    min: BoundedNumber | None = Field(
-        None, exclude_if=is_absent, description="Smaller values are refused."
-    )
-    max: BoundedNumber | None = Field(
-        None, exclude_if=is_absent, description="Larger values are refused."
-    )
-    name: Name | None = Field(
-        None, exclude_if=is_absent, description="For reports, such as 'Pain at six months'."
-    )
-    unit: Name | None = Field(None, exclude_if=is_absent, description="Such as 'points'.")
-    due_after_days: Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS), WHOLE] | None = Field(
-        None,
-        exclude_if=is_absent,
-        description="The days from randomization to the outcome. After them it is overdue.",
-    )
-    counts_after_days: Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS), WHOLE] | None = Field(
-        None,
-        exclude_if=is_absent,
-        description="An interim leaves a value pending until this many days after randomization. "
-        "Set it where one result is known sooner than another, as a death is. The final report "
-        "counts every value that came in time.",
-    )
-
-    @classmethod
-    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        kind = type_named(raw.get("type"))
-        if kind is None:
-            return range_conflicts(raw, refusal=None)
-        return kind.field_conflicts(raw)
-
-    @property
-    def kind(self) -> OutcomeType:
-        """Its type, which answers all that differs from one type to another."""
-        return OUTCOME_TYPES[self.type](self)
-
-    def mistakes(self, value: float) -> Iterator[Mistake]:
-        if detail := self.kind.value_mistake(value):
-            yield Mistake(("value",), detail)
 
 
 class KeepPower(Input):
@@ -171,7 +117,8 @@ class StoppingSpec(Input):
 
     spending: Spending = Field(
         description="How alpha is spent over the looks. `obrien_fleming` keeps most for the end; "
-        "`pocock` stops sooner and costs more power."
+        "`pocock` stops sooner and costs more power. `haybittle_peto` asks for a z of 3 at each "
+        "interim, and keeps the rest for the end."
     )
     planned_information: BoundedNumber | None = Field(
         None,
@@ -195,7 +142,7 @@ class StoppingSpec(Input):
         gt=0,
         exclude_if=is_absent,
         description="The size of the benefit that conditional power assumes for the outcomes to "
-        "come. By default, the effect seen so far.",
+        "come. For a ratio, give the ratio itself. By default, the effect seen so far.",
     )
 
 
@@ -214,6 +161,6 @@ class AnalysisSpec(Input):
         gt=0,
         exclude_if=is_absent,
         description="For non-inferiority: how much worse than the control an arm may be, on the "
-        "outcome's scale.",
+        "measure's scale. For a ratio it is the worst acceptable ratio, such as 1.3.",
     )
     stopping: StoppingSpec | None = Field(None, exclude_if=is_absent)

@@ -11,8 +11,14 @@ from app.common.requests.model import peek, peek_list
 from app.common.requests.values import Real
 from app.stats.design.capabilities import Raw
 
-DAYS_A_MONTH = 365.25 / 12
-_FIELDS_IN_MONTHS = ("outcome_after_months", "reporting_lag_months", "dropout", "known_after_days")
+_FIELDS_IN_MONTHS = (
+    "outcome_after_months",
+    "reporting_lag_months",
+    "dropout",
+    "known_after_days",
+    "follow_up_months",
+    "dropout_per_year",
+)
 
 Months = Annotated[Real, Field(ge=0, le=1_200)]
 Days = Annotated[Real, Field(ge=0, le=MAX_DAYS)]
@@ -30,6 +36,9 @@ def timing_conflicts(raw: Raw) -> Iterator[Mistake]:
 def _conflicts_in_months(raw: Raw) -> Iterator[Mistake]:
     if raw.get("records") is not None:
         yield Mistake(("recruitment_per_month",), "Records have delays of their own; remove this.")
+    for place, stated in [((), raw), *_stated_arms(raw)]:
+        if stated.get("dropout") is not None and stated.get("dropout_per_year") is not None:
+            yield Mistake((*place, "dropout_per_year"), "Give dropout or this, but not both.")
     for place, arm in _stated_arms(raw):
         for name in ("delay", "delay_if_high"):
             if arm.get(name) is not None:

@@ -9,7 +9,8 @@ import numpy as np
 from app.stats.arrays import Chances, Flags, Floats
 from app.stats.core.effect import Analysis
 from app.stats.core.population import Population
-from app.stats.core.tally import Records, Tally
+from app.stats.core.records import Records
+from app.stats.core.tally import Tally
 from app.stats.design.capabilities import MethodCapabilities
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
@@ -84,6 +85,9 @@ class Method(Protocol):
 
     @property
     def capabilities(self) -> MethodCapabilities: ...
+
+    def for_design(self, design: Design) -> "Method":
+        """Give the part of this method that runs this design, which for most is the whole."""
 
     def needs_people(self, design: Design) -> bool:
         """Say whether it reads a tally's `people`. Asking for them makes a simulation slower."""

@@ -21,4 +21,4 @@ def method_for(design: Design, version: int | None = None) -> Method:
             "does not have. Upgrade Lagwise."
         )
     method: Method = method_module(name, version).METHOD
-    return method
+    return method.for_design(design)

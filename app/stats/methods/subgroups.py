@@ -1,8 +1,9 @@
 """Subgroup analyses: the effect by each stratification factor and each baseline variable alone.
 
 Whatever the trial's method, each is version 1 of the robust regression, with that variable as the
-only factor and all the others adjusted for. Reports are verified against it, so its numbers can
-never change.
+only factor and all the others adjusted for. A design that scores each person has each subgroup
+analysed by itself instead, since a ratio has no meaning apart from its own people. Reports are
+verified against this, so its numbers can never change.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,11 +14,13 @@ import numpy as np
 
 from app.stats.arrays import Floats
 from app.stats.assignment.groups import factor_levels
-from app.stats.core.effect import Effect
-from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.core.effect import Analysis, Effect
+from app.stats.core.records import Records
+from app.stats.core.tally import Tally, tally_records
 from app.stats.design.baseline import BaselineSpec
 from app.stats.design.design import Design
 from app.stats.methods.robust_v1.analysis import RobustAnalysis
+from app.stats.methods.robust_v1.scored.analysis import ScoredAnalysis
 from app.stats.methods.shared.arms import arm_results, estimates_by_stratum
 from app.stats.methods.shared.effect_measures import compare_strata
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
@@ -38,6 +41,8 @@ class _Variable(NamedTuple):
 
 def add_subgroups(report: Report, design: Design, records: Records, sites: Sequence[str]) -> None:
     """Fill in the report's subgroup analyses. `sites` are in the order of their numbers."""
+    if not design.outcome.kind.is_measured:
+        return
     if len(design.factors) == 1 and len(design.treatments) == 1 and not design.baseline:
         report.subgroups = [_from_strata(design, report)]
     elif records.stage.size:
@@ -101,7 +106,11 @@ def _analyse_by(
     baseline = np.array([other.values for other in adjusted_for]) if adjusted_for else None
     regrouped = replace(records, stratum=grouping.values.astype(np.intp), baseline=baseline)
     tally = tally_records(subgroup_design, regrouped, design.horizon)
-    analysis = RobustAnalysis(subgroup_design, tally)
+    analysis: Analysis
+    if design.is_scored:
+        analysis = ScoredAnalysis(subgroup_design, tally)
+    else:
+        analysis = RobustAnalysis(subgroup_design, tally)
     effects = {arm: analysis.by_stratum(arm) for arm in design.treatments}
     arms = arm_results(subgroup_design, tally)
     estimates = estimates_by_stratum(design, effects)

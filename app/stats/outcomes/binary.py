@@ -9,26 +9,49 @@ from numpy.random import Generator
 from app.common.errors import Mistake
 from app.common.wording import ABSENT, percent
 from app.stats.arrays import Flags, Floats, Integers, safe_divide
+from app.stats.measures.odds_ratio import ODDS_RATIO
 from app.stats.measures.risk_difference import RISK_DIFFERENCE
-from app.stats.outcomes.drawing import Cohort, DrawnPeople, Truth, draw_delays, split_up
-from app.stats.outcomes.interface import (
+from app.stats.measures.risk_ratio import RISK_RATIO
+from app.stats.outcomes.assumptions import (
+    REQUIRED,
+    ArmLaw,
     AssumedArm,
     AssumedFigure,
+    IdealArm,
+    Mixture,
+)
+from app.stats.outcomes.drawing import Cohort, DrawnPeople, Truth, draw_delays, split_up
+from app.stats.outcomes.interface import (
+    NOT_A_NUMBER,
+    AveragedOutcome,
+    GivenValue,
     GroupSummary,
-    OutcomeType,
     OutcomeWords,
     ShowNumber,
 )
-from app.stats.outcomes.ranges import range_conflicts
 
 # An outcome that is certain still needs a ratio between its arms' variances.
 _LEAST_VARIANCE = 1e-16
 _CHANCE_ROUNDING = 1e-6
 
+YES_AND_NO = {
+    "1": 1,
+    "yes": 1,
+    "y": 1,
+    "true": 1,
+    "checked": 1,
+    "0": 0,
+    "no": 0,
+    "n": 0,
+    "false": 0,
+    "unchecked": 0,
+}
 
-class Binary(OutcomeType):
+
+class Binary(AveragedOutcome):
     name = "binary"
-    measure = RISK_DIFFERENCE
+    measures = (RISK_DIFFERENCE, RISK_RATIO, ODDS_RATIO)
+    own_fields = ()
     words = OutcomeWords(
         type_label="Yes or no",
         mean="risk",
@@ -38,21 +61,9 @@ class Binary(OutcomeType):
         cell_advice="Give 0 or 1, or yes or no.",
     )
     has_scale = False
+    can_be_far = False
     mean_is_risk = True
     can_be_known_early = True
-    choices: ClassVar[Mapping[str, str]] = {"1": "Yes", "0": "No"}
-    cell_words: ClassVar[Mapping[str, int]] = {
-        "1": 1,
-        "yes": 1,
-        "y": 1,
-        "true": 1,
-        "checked": 1,
-        "0": 0,
-        "no": 0,
-        "n": 0,
-        "false": 0,
-        "unchecked": 0,
-    }
     assumed_figures: ClassVar[Mapping[str, AssumedFigure]] = {
         "mean": AssumedFigure(
             heading="Chance of the event", question="chance of a yes, from 0 to 1"
@@ -61,13 +72,7 @@ class Binary(OutcomeType):
 
     @classmethod
     def field_conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        return range_conflicts(raw, refusal="Only a continuous outcome has a range; remove this.")
-
-    @classmethod
-    def margin_mistake(cls, margin: float) -> str | None:
-        if margin < 1:
-            return None
-        return "For a binary outcome give a difference in risk below 1, such as 0.1 for 10 points."
+        return iter(())
 
     def what_is_better(self) -> str:
         yes = "good" if self.fields.better == "higher" else "bad"
@@ -77,13 +82,23 @@ class Binary(OutcomeType):
     def bounds(self) -> tuple[float | None, float | None]:
         return 0, 1
 
-    def value_mistake(self, value: float) -> str | None:
+    @property
+    def choices(self) -> Mapping[str, str]:
+        return {"1": "Yes", "0": "No"}
+
+    @property
+    def cell_words(self) -> Mapping[str, int]:
+        return YES_AND_NO
+
+    def value_mistake(self, value: GivenValue) -> str | None:
+        if isinstance(value, str):
+            return NOT_A_NUMBER
         if value in (0, 1):
             return None
         return f"The outcome is binary: give 0 or 1, not {value:.15g}."
 
-    def value_in_words(self, value: float) -> str:
-        return "Yes" if value else "No"
+    def value_in_words(self, stored: float, days: float | None = None) -> str:
+        return "Yes" if stored else "No"
 
     def mean_in_words(self, mean: float | None, show: ShowNumber) -> str:
         return percent(mean)
@@ -100,11 +115,14 @@ class Binary(OutcomeType):
     def counted_summary_key(self, *, with_sd: bool) -> str:
         return "The events (outcomes of 1) over the known outcomes, and the crude risk."
 
-    def assumption_mistakes(self, arm: AssumedArm) -> Iterator[Mistake]:
-        if arm.sd is not None:
-            yield Mistake(("sd",), "A binary outcome's spread follows from its mean; remove this.")
-        if not 0 <= arm.mean <= 1:
+    def assumption_mistakes(self, arm: AssumedArm, *, is_control: bool) -> Iterator[Mistake]:
+        if arm.mean is None:
+            yield Mistake(("mean",), REQUIRED)
+        elif not 0 <= arm.mean <= 1:
             yield Mistake(("mean",), "For a binary outcome give a chance from 0 to 1.")
+
+    def assumed_law(self, arm: AssumedArm, control: AssumedArm) -> ArmLaw:
+        return ArmLaw(mean=arm.mean or 0, sd=arm.sd or 0)
 
     def can_have_mean(self, mean: float) -> bool:
         return -_CHANCE_ROUNDING <= mean <= 1 + _CHANCE_ROUNDING
@@ -147,3 +165,7 @@ class Binary(OutcomeType):
         is_one = rng.random(cells.shape) < means.ravel()[cells] + shifts
         delays = draw_delays(rng, truth, cells, high=is_one, waits=waits)
         return DrawnPeople(is_one.astype(np.float64), centres=np.zeros_like(means), delays=delays)
+
+    def ideal_arm(self, people: Mixture) -> IdealArm:
+        risk = np.clip(people.means, 0, 1) @ people.shares
+        return IdealArm(weights=np.array([1 - risk, risk]), values=np.array([0.0, 1.0]))

@@ -11,12 +11,20 @@ from app.common.errors import Mistake
 from app.common.wording import ABSENT
 from app.stats.arrays import Flags, Floats, Integers, safe_divide
 from app.stats.measures.mean_difference import MEAN_DIFFERENCE
-from app.stats.outcomes.drawing import Cohort, DrawnPeople, Truth, draw_delays, split_up
-from app.stats.outcomes.interface import (
+from app.stats.outcomes.assumptions import (
+    REQUIRED,
+    ArmLaw,
     AssumedArm,
     AssumedFigure,
+    IdealArm,
+    Mixture,
+)
+from app.stats.outcomes.drawing import Cohort, DrawnPeople, Truth, draw_delays, split_up
+from app.stats.outcomes.interface import (
+    NOT_A_NUMBER,
+    AveragedOutcome,
+    GivenValue,
     GroupSummary,
-    OutcomeType,
     OutcomeWords,
     ShowNumber,
 )
@@ -27,9 +35,10 @@ SKEW_LOG_SD = 0.75
 _LEAST_VARIANCE = 1e-200
 
 
-class Continuous(OutcomeType):
+class Continuous(AveragedOutcome):
     name = "continuous"
-    measure = MEAN_DIFFERENCE
+    measures = (MEAN_DIFFERENCE,)
+    own_fields = ("min", "max")
     words = OutcomeWords(
         type_label="A number",
         mean="mean",
@@ -39,10 +48,9 @@ class Continuous(OutcomeType):
         cell_advice="Give a plain number.",
     )
     has_scale = True
+    can_be_far = True
     mean_is_risk = False
     can_be_known_early = False
-    choices: ClassVar[Mapping[str, str]] = {}
-    cell_words: ClassVar[Mapping[str, int]] = {}
     assumed_figures: ClassVar[Mapping[str, AssumedFigure]] = {
         "mean": AssumedFigure(heading="Mean", question="mean"),
         "sd": AssumedFigure(heading="SD", question="standard deviation"),
@@ -52,10 +60,6 @@ class Continuous(OutcomeType):
     def field_conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         return range_conflicts(raw, refusal=None)
 
-    @classmethod
-    def margin_mistake(cls, margin: float) -> str | None:
-        return None
-
     def what_is_better(self) -> str:
         return f"{self.fields.better} is better"
 
@@ -63,14 +67,24 @@ class Continuous(OutcomeType):
     def bounds(self) -> tuple[float | None, float | None]:
         return self.fields.min, self.fields.max
 
-    def value_mistake(self, value: float) -> str | None:
+    @property
+    def choices(self) -> Mapping[str, str]:
+        return {}
+
+    @property
+    def cell_words(self) -> Mapping[str, int]:
+        return {}
+
+    def value_mistake(self, value: GivenValue) -> str | None:
+        if isinstance(value, str):
+            return NOT_A_NUMBER
         least, most = self.bounds
         return range_mistake(value, least, most)
 
-    def value_in_words(self, value: float) -> str:
+    def value_in_words(self, stored: float, days: float | None = None) -> str:
         if self.fields.unit:
-            return f"{value:.15g} {self.fields.unit}"
-        return f"{value:.15g}"
+            return f"{stored:.15g} {self.fields.unit}"
+        return f"{stored:.15g}"
 
     def mean_in_words(self, mean: float | None, show: ShowNumber) -> str:
         return show(mean)
@@ -88,9 +102,14 @@ class Continuous(OutcomeType):
         figures = "mean (SD)" if with_sd else "mean"
         return f"The crude {figures}, and the number of known outcomes."
 
-    def assumption_mistakes(self, arm: AssumedArm) -> Iterator[Mistake]:
+    def assumption_mistakes(self, arm: AssumedArm, *, is_control: bool) -> Iterator[Mistake]:
+        if arm.mean is None:
+            yield Mistake(("mean",), REQUIRED)
         if arm.sd is None:
             yield Mistake(("sd",), "A continuous outcome needs its standard deviation.")
+
+    def assumed_law(self, arm: AssumedArm, control: AssumedArm) -> ArmLaw:
+        return ArmLaw(mean=arm.mean or 0, sd=arm.sd or 0)
 
     def can_have_mean(self, mean: float) -> bool:
         """A simulated value is not held to the design's `min` and `max`."""
@@ -134,6 +153,10 @@ class Continuous(OutcomeType):
     ) -> DrawnPeople:
         deviations, delays = _draw_deviations(rng, truth, cells, waits)
         return DrawnPeople(values=shifts + deviations, centres=means, delays=delays)
+
+    def ideal_arm(self, people: Mixture) -> IdealArm:
+        """Each group stands at its mean, which is all that a difference in means goes by."""
+        return IdealArm(weights=people.shares, values=people.means)
 
 
 def _normal_cohort(rng: Generator, truth: Truth, enrolled: Integers, waits: int) -> Cohort:

@@ -28,6 +28,9 @@ class Truth(Protocol):
     def sds(self) -> Floats: ...
 
     @property
+    def shapes(self) -> Floats: ...
+
+    @property
     def delays(self) -> Floats: ...
 
     @property

@@ -1,10 +1,12 @@
 """All that the rest of Lagwise asks of a type of outcome.
 
-Nothing here has a default, so a new type must answer every question for itself.
+Every type answers `OutcomeType`. One that has values also belongs to a family, which says how it
+is simulated: `SingleOutcome` comes once, and `FollowedOutcome` is reported again and again. Only
+what a whole family has in common has a default.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -13,7 +15,14 @@ from numpy.random import Generator
 from app.common.errors import Mistake
 from app.stats.arrays import Flags, Floats, Integers
 from app.stats.measures.interface import Measure
+from app.stats.outcomes.assumptions import ArmLaw, AssumedArm, AssumedFigure, IdealArm, Mixture
 from app.stats.outcomes.drawing import Cohort, DrawnPeople, Truth
+
+GivenValue = float | str
+"""A value as requests, replies and the audit trail have it. A level of a scale is text.
+
+What is stored and analysed is always a number: for a level, its position from 0.
+"""
 
 
 class OutcomeFields(Protocol):
@@ -21,6 +30,12 @@ class OutcomeFields(Protocol):
 
     @property
     def better(self) -> str: ...
+
+    @property
+    def measure(self) -> str | None: ...
+
+    @property
+    def levels(self) -> Sequence[str] | None: ...
 
     @property
     def min(self) -> float | None: ...
@@ -31,32 +46,19 @@ class OutcomeFields(Protocol):
     @property
     def unit(self) -> str | None: ...
 
-
-class AssumedArm(Protocol):
-    """An arm as a scenario states it."""
-
     @property
-    def mean(self) -> float: ...
-
-    @property
-    def sd(self) -> float | None: ...
+    def horizon_days(self) -> int | None: ...
 
 
 class GroupSummary(NamedTuple):
-    """The known outcomes of some people."""
+    """The known outcomes of some people. Each type has only the figures that suit it."""
 
     observed: int
-    mean: float | None
-    sd: float | None
-
-
-class AssumedFigure(NamedTuple):
-    """One number that a scenario gives for each arm."""
-
-    heading: str
-    """It stands over its column in a simulation's report."""
-    question: str
-    """It stands beside its box in a form."""
+    mean: float | None = None
+    sd: float | None = None
+    events: int | None = None
+    person_days: float | None = None
+    levels: Mapping[str, int] | None = None
 
 
 ShowNumber = Callable[[float | None], str]
@@ -69,40 +71,46 @@ class OutcomeWords:
 
     type_label: str
     """What the form for a new trial calls the type."""
-    mean: str
-    """What an arm's mean is called."""
-    mean_explained: str
-    """The same, where a report first says what the effect is."""
-    difference_in: str
-    """It finishes "The difference in"."""
     summary_heading: str
     """It stands over a column of `summary` cells."""
     cell_advice: str
     """What to do about a cell that holds no value of this type."""
+    mean: str = ""
+    """What an arm's mean is called, if the type has one."""
+    mean_explained: str = ""
+    """The same, where a report first says what the effect is."""
+    difference_in: str = ""
+    """It finishes "The difference in"."""
 
 
 class OutcomeType(ABC):
     name: ClassVar[str]
     """Its `type` in a design."""
-    measure: ClassVar[Measure]
+    measures: ClassVar[tuple[Measure, ...]]
+    """The first is its default."""
+    better_choices: ClassVar[tuple[str, ...]]
+    """What a design's `better` may say."""
+    own_fields: ClassVar[tuple[str, ...]]
+    """Of the outcome's fields that only some types have, those that it takes."""
     words: ClassVar[OutcomeWords]
-
+    is_measured: ClassVar[bool]
+    """It has values. If not, the trial only randomizes."""
+    is_followed: ClassVar[bool]
+    """A value comes with the days that it covers, and a later report follows it."""
+    has_mean: ClassVar[bool]
+    """An arm is summed up by the mean of its values."""
     has_scale: ClassVar[bool]
-    """Its values are amounts of something. They have a unit and a spread of their own, one can lie
-    far from the rest, and they are summed as distances from a typical one."""
+    """Its values are amounts of something. They have a unit and a spread of their own, and they
+    are summed as distances from a typical one."""
+    can_be_far: ClassVar[bool]
+    """A value can lie far from the rest, as a slip or a code for a missing value does."""
     mean_is_risk: ClassVar[bool]
     """Its mean is the chance of a 1. That lies from 0 to 1 and fixes the variance, and there is a
     risk ratio, a number needed to treat and a failure rate."""
     can_be_known_early: ClassVar[bool]
-    """One of its values can be known before the outcome is due, as a death is."""
-
-    choices: ClassVar[Mapping[str, str]]
-    """Every value that it can have, as a numeral with its label, in the order of a form. If there
-    are none, a form and a file's cell take a number."""
-    cell_words: ClassVar[Mapping[str, int]]
-    """The words that a file's cell may hold, in lower case, each with its value."""
+    """One of its values can be known before the outcome is due, and so be counted too soon."""
     assumed_figures: ClassVar[Mapping[str, AssumedFigure]]
-    """The figures that a scenario gives for each arm, by their names there."""
+    """The figures that a scenario may give for an arm, by their names there."""
 
     def __init__(self, fields: OutcomeFields) -> None:
         self.fields = fields
@@ -110,14 +118,27 @@ class OutcomeType(ABC):
     # In a design.
 
     @classmethod
-    @abstractmethod
-    def field_conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
-        """Find what does not suit this type in an outcome that has not been validated."""
+    def measure_named(cls, name: object) -> Measure | None:
+        """Find one of its measures by a name that has not been validated. None is the default."""
+        if name is None:
+            return cls.measures[0]
+        return next((measure for measure in cls.measures if measure.name == name), None)
+
+    @property
+    def measure(self) -> Measure:
+        measure = self.measure_named(self.fields.measure)
+        assert measure is not None, "the design is checked to name one of the type's measures"
+        return measure
 
     @classmethod
     @abstractmethod
-    def margin_mistake(cls, margin: float) -> str | None:
-        """Say why no design of this type could have this margin of non-inferiority."""
+    def field_conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        """Find what is wrong with its own fields, in an outcome that has not been validated."""
+
+    @classmethod
+    @abstractmethod
+    def benefit_sign(cls, better: object, measure: Measure) -> int:
+        """Give the sign of an effect, as it is analysed, that favours the treatment."""
 
     @abstractmethod
     def what_is_better(self) -> str:
@@ -128,20 +149,42 @@ class OutcomeType(ABC):
     @property
     @abstractmethod
     def bounds(self) -> tuple[float | None, float | None]:
-        """The least and the most that a value can be."""
+        """The least and the most that a stored value can be."""
+
+    @property
+    @abstractmethod
+    def choices(self) -> Mapping[str, str]:
+        """Every value that it can have, as it is written, with its label, in the order of a form.
+
+        If there are none, a form and a file's cell take a number.
+        """
+
+    @property
+    @abstractmethod
+    def cell_words(self) -> Mapping[str, int]:
+        """The words that a file's cell may hold, in lower case, each with its stored value."""
 
     @abstractmethod
-    def value_mistake(self, value: float) -> str | None:
+    def value_mistake(self, value: GivenValue) -> str | None:
         """Say why nobody can have this value, and what to give."""
 
     @abstractmethod
-    def value_in_words(self, value: float) -> str:
+    def as_stored(self, value: GivenValue) -> float:
+        """Give the number that stands for a value in which `value_mistake` finds nothing."""
+
+    @abstractmethod
+    def as_given(self, stored: float) -> GivenValue:
+        """Turn a stored value back into what a request would give."""
+
+    @abstractmethod
+    def value_in_words(self, stored: float, days: float | None = None) -> str:
         """Write a participant's value for a page."""
 
     # Many values.
 
     @abstractmethod
-    def mean_in_words(self, mean: float | None, show: ShowNumber) -> str: ...
+    def as_scored(self, stored: Floats) -> Floats:
+        """Give the values as its measures take them."""
 
     @abstractmethod
     def summary(self, group: GroupSummary, show: ShowNumber) -> str:
@@ -155,14 +198,70 @@ class OutcomeType(ABC):
     def counted_summary_key(self, *, with_sd: bool) -> str:
         """Say how to read the cells of `counted_summary`."""
 
-    # In a simulation. Means are (arm, stratum, 1).
+    # In a scenario.
 
     @abstractmethod
-    def assumption_mistakes(self, arm: AssumedArm) -> Iterator[Mistake]:
-        """Find what is wrong with a scenario's figures for one arm."""
+    def assumption_mistakes(self, arm: AssumedArm, *, is_control: bool) -> Iterator[Mistake]:
+        """Find what is wrong with the figures of its own that a scenario gives for one arm."""
 
     @abstractmethod
-    def can_have_mean(self, mean: float) -> bool: ...
+    def assumed_law(self, arm: AssumedArm, control: AssumedArm) -> ArmLaw:
+        """Turn an arm's figures, in which no mistake was found, into numbers to draw by."""
+
+    @abstractmethod
+    def can_have_mean(self, mean: float) -> bool:
+        """Say whether an arm's law can have this `mean`."""
+
+
+class SingleOutcome(OutcomeType):
+    """An outcome that comes once. In a simulation, means are (arm, stratum, 1)."""
+
+    is_measured = True
+    is_followed = False
+
+    @abstractmethod
+    def draw_people(
+        self,
+        rng: Generator,
+        truth: Truth,
+        means: Floats,
+        *,
+        cells: Integers,
+        shifts: Floats,
+        waits: int,
+    ) -> DrawnPeople:
+        """Draw an outcome and a delay for each person.
+
+        `cells` are their places in (arm, stratum), and `shifts` are what their baseline values add
+        to the mean. An outcome that does not come in time has the delay `waits`.
+        """
+
+    @abstractmethod
+    def ideal_arm(self, people: Mixture) -> IdealArm:
+        """Give the values that an endless number of these people would have, with their shares."""
+
+
+class AveragedOutcome(SingleOutcome):
+    """An outcome that has a mean, so that a simulation can draw many people's at once."""
+
+    has_mean = True
+    better_choices = ("lower", "higher")
+
+    @classmethod
+    def benefit_sign(cls, better: object, measure: Measure) -> int:
+        return 1 if better == "higher" else -1
+
+    def as_stored(self, value: GivenValue) -> float:
+        return float(value)
+
+    def as_given(self, stored: float) -> GivenValue:
+        return stored
+
+    def as_scored(self, stored: Floats) -> Floats:
+        return stored
+
+    @abstractmethod
+    def mean_in_words(self, mean: float | None, show: ShowNumber) -> str: ...
 
     @abstractmethod
     def variances(self, means: Floats, sds: Floats, explained: float, unexplained: float) -> Floats:
@@ -189,19 +288,5 @@ class OutcomeType(ABC):
     ) -> Cohort:
         """Draw the outcomes with a delay below `waits`, for (arm, stratum, batch) counts."""
 
-    @abstractmethod
-    def draw_people(
-        self,
-        rng: Generator,
-        truth: Truth,
-        means: Floats,
-        *,
-        cells: Integers,
-        shifts: Floats,
-        waits: int,
-    ) -> DrawnPeople:
-        """Draw an outcome and a delay for each person.
 
-        `cells` are their places in (arm, stratum), and `shifts` are what their baseline values add
-        to the mean. An outcome that does not come in time has the delay `waits`.
-        """
+NOT_A_NUMBER = "Give a number, without quotes."

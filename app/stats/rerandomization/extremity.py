@@ -41,9 +41,12 @@ def measure_extremity(
         if monitor and tally.stage <= last_look:
             monitor.look(tally)
 
-    final_effect = every_effect(design, method.analyse(design, tally))
-    final_z = final_effect.z()
-    testable = any_of(final_effect.testable.reshape(-1, batch))
+    analysis = method.analyse(design, tally)
+    final_effect = every_effect(design, analysis)
+    # A comparison has a z of its estimate or of an exact test, and the other is 0.
+    exact_z = np.concatenate([analysis.exact_z(arm) for arm in design.treatments])
+    final_z = final_effect.z() + exact_z
+    testable = any_of((final_effect.testable | (exact_z != 0)).reshape(-1, batch))
     if monitor is None:
         return Extremity(
             stage=np.full(batch, design.horizon),

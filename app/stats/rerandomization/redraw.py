@@ -6,7 +6,8 @@ import numpy as np
 
 from app.stats.arrays import Floats
 from app.stats.assignment.batch import BatchAssignment
-from app.stats.core.tally import Records, Tally
+from app.stats.core.records import Records
+from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.interface import Method, unadapted_plan
 from app.stats.rerandomization.extremity import Extremity, measure_extremity
@@ -69,7 +70,7 @@ class Redraw:
         assignment = BatchAssignment(
             design, records.stage[:, None], strata, self._baseline_as_randomized
         )
-        running = ReplicateTally(self._shared, arms)
+        running = ReplicateTally(self._shared, arms, probabilities)
 
         tally = None
         for stage in range(design.horizon):

@@ -11,8 +11,9 @@ from pydantic import BaseModel, Field
 from app.common.wording import counted
 from app.stats.arrays import Floats
 from app.stats.assignment.registry import rule_for
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Records, level_counts
+from app.stats.core.tally import level_counts
 from app.stats.design.design import Design
 from app.stats.methods.interface import FittingCost, Method
 from app.stats.rerandomization.extremity import Extremity

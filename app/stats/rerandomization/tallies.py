@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 from app.stats.arrays import Floats, Integers, safe_divide
 from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
 from app.stats.core.people import People
-from app.stats.core.tally import Records, Tally, level_counts, origin_of
+from app.stats.core.records import Records
+from app.stats.core.tally import Tally, level_counts, origin_of, tally_people
 from app.stats.design.design import Design
 
 # Squares are found by subtraction, which leaves this much where the outcomes are all equal.
@@ -49,7 +50,8 @@ class SharedRecords:
 
         self.baseline = np.empty((0, len(values))) if records.baseline is None else records.baseline
         levels = level_counts(design, self.baseline)
-        self.terms = terms_for(levels)
+        # A scored analysis reads the people themselves, and has no use for sums of their terms.
+        self.terms = terms_for(() if design.is_scored else levels)
         self.baseline_terms = as_terms(self.baseline, levels)
 
     def enrolled_in(self, stage: int) -> range:
@@ -83,7 +85,11 @@ class SharedRecords:
 class ReplicateTally:
     """The running tally of a batch. A stage's `arms` may be filled in until that stage closes."""
 
-    def __init__(self, shared: SharedRecords, arms: ReplicateArms) -> None:
+    def __init__(
+        self, shared: SharedRecords, arms: ReplicateArms, plan: Floats | None = None
+    ) -> None:
+        """Take the replicates' `plan`, which may also be filled in. The trial's own needs none."""
+        self._plan = plan
         design = shared.design
         self._shared = shared
         self._arms = arms
@@ -99,6 +105,8 @@ class ReplicateTally:
         shared = self._shared
         stage = self._closed
         self._closed += 1
+        if shared.design.outcome.kind.is_followed:
+            return tally_people(shared.design, self._people(self._closed), self._closed)
         if stage < shared.stages_enrolled:
             newcomers = shared.enrolled_in(stage)
             people = np.arange(newcomers.start, newcomers.stop)
@@ -144,6 +152,7 @@ class ReplicateTally:
         )
 
     def _people(self, closed: int) -> People:
-        records = self._shared.records
+        records = self._shared.records.known_by(self._shared.design, closed)
         arms = self._arms[records.stage <= closed].astype(np.intp)
-        return records.people_at(closed).with_arms(arms)
+        people = records.people_at(closed).with_arms(arms)
+        return people if self._plan is None else people.with_plan(self._plan)

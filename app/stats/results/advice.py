@@ -4,11 +4,14 @@ import json
 from math import prod
 
 from pydantic import Field
+from scipy.special import ndtr
 
 from app.common.wording import counted, figure
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
+from app.stats.stopping.haybittle_peto import USUAL_BOUNDARY
+from app.stats.stopping.rule import comparison_alpha
 
 # With fewer people than this on each arm of a stratum, there are too many strata.
 _LEAST_PEOPLE_PER_CELL = 10
@@ -55,6 +58,8 @@ def design_advice(design: Design, *, blinded: bool = False, sites: int | None = 
             notes.append(on_blocks)
     if design.variables.site is not None and sites == 0:
         notes.append(_NO_SITES)
+    if _has_too_many_looks(design):
+        notes.append(_TOO_MANY_LOOKS)
     return notes
 
 
@@ -83,6 +88,24 @@ _NO_SITES = advice(
     "The design balances and adjusts by site, but the trial lists none, so everyone counts as one "
     "site. If there will be several, add them before they enrol anyone.",
 )
+
+
+_TOO_MANY_LOOKS = advice(
+    "too-many-looks",
+    "With this many looks and arms, a z of 3 at each look would leave little alpha for the end. "
+    "Later looks will ask for more than 3, and the final test will be strict. Take fewer looks, "
+    "or spend alpha as O'Brien and Fleming do.",
+    '"spending": "obrien_fleming" under "stopping"',
+)
+
+
+def _has_too_many_looks(design: Design) -> bool:
+    """Say whether Haybittle and Peto's interim looks could spend over half of alpha."""
+    stopping = design.analysis.stopping
+    if stopping is None or stopping.spending != "haybittle_peto":
+        return False
+    most_spent = (design.horizon - 1) * 2 * float(ndtr(-USUAL_BOUNDARY))
+    return most_spent > comparison_alpha(design) / 2
 
 
 def _too_many_strata(design: Design) -> Advice | None:

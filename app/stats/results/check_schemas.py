@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_absent
 from app.stats.core.schemas import EffectEstimate, Sentence
 
 
@@ -42,14 +43,18 @@ class DriftCheck(CheckResult):
 
     p_value: float | None = Field(description="Null if the data cannot tell.")
     estimates: list[EstimatorResult]
-    by_stage: list[StageMean] = Field(description="Crude: over all strata and delays.")
+    by_stage: list[StageMean] = Field(
+        description="Crude: over all strata and delays. Empty for a scale."
+    )
 
 
 class DelayCheck(CheckResult):
     """Do early outcomes differ from late ones? Its note has the code `outcome-depends-on-delay`."""
 
     p_value: float | None = Field(description="Null if the data cannot tell.")
-    by_delay: list[DelayMean] = Field(description="Crude: over all strata and stages.")
+    by_delay: list[DelayMean] = Field(
+        description="Crude: over all strata and stages. Empty for a scale."
+    )
 
 
 class ArmTippingPoint(BaseModel):
@@ -74,7 +79,19 @@ class MissingCheck(CheckResult):
     )
 
 
+class HazardsCheck(CheckResult):
+    """Does the hazard ratio change with time? Its note has the code `hazards-not-proportional`."""
+
+    p_value: float | None = Field(
+        description="Of Grambsch and Therneau's test. Of several arms, the smallest, times their "
+        "number. Null if the data cannot tell."
+    )
+
+
 class Checks(BaseModel):
-    drift: DriftCheck
-    outcome_depends_on_delay: DelayCheck
-    missing_outcomes: MissingCheck
+    """A check is null where it has no meaning for the design's outcome and measure."""
+
+    drift: DriftCheck | None
+    outcome_depends_on_delay: DelayCheck | None
+    missing_outcomes: MissingCheck | None
+    proportional_hazards: HazardsCheck | None = Field(default=None, exclude_if=is_absent)

@@ -12,8 +12,9 @@ import numpy as np
 
 from app.common.wording import listed
 from app.stats.arrays import Floats
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Records
+from app.stats.design.design import Design
 
 _LEAST_OTHERS = 5
 # More far values than these are a group of their own in the data, and no slip.
@@ -55,8 +56,10 @@ def far_outcomes(values: Sequence[float] | Floats) -> list[float]:
     return []
 
 
-def far_outcome_notes(records: Records, stage: int) -> list[Note]:
+def far_outcome_notes(design: Design, records: Records, stage: int) -> list[Note]:
     """Give one note if any outcome known by the close of `stage` is far, and otherwise none."""
+    if not design.outcome.kind.can_be_far:
+        return []
     known = records.value[records.stage + records.delay <= stage]
     far = far_outcomes(known)
     if not far:

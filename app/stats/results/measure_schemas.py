@@ -4,10 +4,38 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_absent
 from app.stats.core.schemas import Sentence
+from app.stats.outcomes.interface import GroupSummary
+from app.stats.results.survival_schemas import SurvivalCurve
 
 
-class ArmSummary(BaseModel):
+class OutcomeCounts(BaseModel):
+    """What stands in place of a mean, for the types of outcome that have none."""
+
+    levels: dict[str, int] | None = Field(
+        default=None, exclude_if=is_absent, description="For a scale: the people at each level."
+    )
+    events: int | None = Field(
+        default=None, exclude_if=is_absent, description="For a count or a time to an event."
+    )
+    person_days: float | None = Field(
+        default=None, exclude_if=is_absent, description="The days that those events came in."
+    )
+
+    def as_group(self, observed: int, mean: float | None, sd: float | None = None) -> GroupSummary:
+        """Give what a type of outcome needs to sum these people up in words."""
+        return GroupSummary(
+            observed=observed,
+            mean=mean,
+            sd=sd,
+            events=self.events,
+            person_days=self.person_days,
+            levels=self.levels,
+        )
+
+
+class ArmSummary(OutcomeCounts):
     """One arm, over all strata."""
 
     enrolled: int
@@ -21,15 +49,20 @@ class ArmSummary(BaseModel):
     )
     delay_cdf: list[float] = Field(
         description="The chance that an outcome arrives within 0, 1, 2... stages. In a report, by "
-        "the product-limit estimate; in an interim, as the plan estimates it."
+        "the product-limit estimate; in an interim, as the plan estimates it. Empty for a count "
+        "or a time to an event."
     )
     extrapolated_from: int | None = Field(
         description="The first delay that the trial has not run long enough to see, if any."
     )
+    rate_per_year: float | None = Field(
+        default=None, exclude_if=is_absent, description="The events over the person-years."
+    )
+    survival: SurvivalCurve | None = Field(default=None, exclude_if=is_absent)
 
 
 class HeterogeneityTest(BaseModel):
-    """Does the effect differ between strata? On the scale of the difference in means."""
+    """Does the effect differ between strata? On the scale of the design's measure."""
 
     strata: int = Field(description="Those with enough outcomes to take part.")
     statistic: float | None = Field(description="Cochran's Q. Null with fewer than two strata.")

@@ -13,7 +13,14 @@ from app.stats.core.schemas import Sentence
 from app.stats.design.design import Design
 from app.stats.design.strata import Covariates
 from app.stats.results.check_schemas import Checks
-from app.stats.results.measure_schemas import ArmSummary, HeterogeneityTest, NumberNeeded, RiskRatio
+from app.stats.results.measure_schemas import (
+    ArmSummary,
+    HeterogeneityTest,
+    NumberNeeded,
+    OutcomeCounts,
+    RiskRatio,
+)
+from app.stats.results.survival_schemas import LogRankTest
 from app.stats.stopping.schemas import Look as Look
 from app.stats.stopping.schemas import StoppingResult
 
@@ -30,7 +37,7 @@ def arm_probabilities(design: Design, chances: Sequence[float]) -> Probabilities
     return {arm: round(chance, 15) for arm, chance in zip(design.arms, chances, strict=True)}
 
 
-class ArmEstimates(BaseModel):
+class ArmEstimates(OutcomeCounts):
     enrolled: int
     observed: int = Field(description="The outcomes known.")
     mean: float | None = Field(description="Null if no outcome is known.")
@@ -68,6 +75,8 @@ class StratumInterim(BaseModel):
 class Projected(BaseModel):
     """What the final estimate is expected to be like. All null while too little is known.
 
+    They are always null for a count or a time to an event, since they would rest on a guess of how
+    long the trial will run. For a ratio, the variance and `se` are those of its logarithm.
     With several arms, a variance is the mean over the comparisons, and the rest follows from that.
     """
 
@@ -98,6 +107,13 @@ class Interim(BaseModel):
     effects: list[EffectEstimate] = Field(
         description="From the outcomes in hand, with no allowance for looking more than once."
     )
+    other_measures: list[EffectEstimate] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="The same comparisons by the outcome's other measures, with no allowance for "
+        "looks or for the number of arms.",
+    )
+    log_rank: list[LogRankTest] = Field(default_factory=list, exclude_if=is_empty)
     arms: dict[str, ArmSummary]
     strata: list[StratumInterim]
     projected: Projected
@@ -109,7 +125,7 @@ class Interim(BaseModel):
     method_version: int
 
 
-class ArmResult(BaseModel):
+class ArmResult(OutcomeCounts):
     enrolled: int
     observed: int
     mean: float | None
@@ -152,8 +168,15 @@ class Report(BaseModel):
     effects: list[EffectEstimate] = Field(
         description="With a stopping rule, all but `se` allow for the looks."
     )
-    risk_ratios: list[RiskRatio] = Field(description="Empty for a continuous outcome.")
-    numbers_needed_to_treat: list[NumberNeeded] = Field(description="Likewise.")
+    risk_ratios: list[RiskRatio] = Field(description="For the risk difference of a binary outcome.")
+    numbers_needed_to_treat: list[NumberNeeded] = Field(description="For any risk difference.")
+    other_measures: list[EffectEstimate] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="The same comparisons by the outcome's other measures, with no allowance for "
+        "looks or for the number of arms.",
+    )
+    log_rank: list[LogRankTest] = Field(default_factory=list, exclude_if=is_empty)
     arms: dict[str, ArmSummary]
     strata: list[StratumResult] = Field(description="With no allowance for looks.")
     heterogeneity: HeterogeneityTest

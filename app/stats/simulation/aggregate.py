@@ -11,6 +11,7 @@ from app.stats.core.population import Population, longest_wait
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.outcomes.drawing import Cohort
+from app.stats.outcomes.interface import AveragedOutcome
 from app.stats.simulation.enrolment import CancelCheck, draw_enrolment
 
 
@@ -89,9 +90,9 @@ class AggregateSimulation:
         )
         means = population.means_after(stage) - population.origin
         waits = min(longest_wait(population), self._design.horizon - stage)
-        cohort = population.outcome.draw_cohort(
-            self._rng, population, means, enrolled=enrolled, waits=waits
-        )
+        outcome = population.outcome
+        assert isinstance(outcome, AveragedOutcome), "other types are drawn person by person"
+        cohort = outcome.draw_cohort(self._rng, population, means, enrolled=enrolled, waits=waits)
         self._running_tally.enrol(enrolled.astype(np.float64), cohort)
 
     def close_stage(self) -> Tally:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.stats.core.comparisons import worst_allowed_effect
+from app.stats.core.scored_population import ImpossibleEffect
 from app.stats.design.design import Design
 from app.stats.results.advice import too_many_blocks
 from app.stats.simulation.figures import null_is_true, protocol_figures
@@ -65,7 +66,10 @@ def appendix_studies(study: Study) -> dict[str, Study]:
         adaptive = _with_allocation(design, objective="power", assignment="balanced")
         studies["adaptive"] = replace(study, design=adaptive)
 
-    null = population.with_no_benefit(worst_allowed_effect(design))
+    try:
+        null = population.with_no_benefit(worst_allowed_effect(design))
+    except ImpossibleEffect:
+        return studies
     outcome_type = design.outcome.kind
     if outcome_type.can_have_mean(null.means.min()) and outcome_type.can_have_mean(
         null.means.max()

@@ -9,13 +9,16 @@ from numpy.random import Generator
 from app.stats.arrays import Flags, Floats, any_of, group_totals, total
 from app.stats.assignment.groups import factor_levels
 from app.stats.core.population import Population
+from app.stats.core.scored_population import FollowedPopulation
 from app.stats.core.tally import Tally
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
 from app.stats.methods.interface import NextStage, unadapted_plan
 from app.stats.methods.registry import method_for
 from app.stats.simulation.aggregate import AggregateSimulation
+from app.stats.simulation.assigned_people import AssignedPeople
 from app.stats.simulation.enrolment import CancelCheck
+from app.stats.simulation.follow_up import FollowUpSimulation
 from app.stats.simulation.per_person import PerPersonSimulation, needs_per_person_simulation
 from app.stats.stopping.monitor import StoppedTrials, StoppingMonitor
 
@@ -33,6 +36,8 @@ INTERIM_FALLBACKS = (
 class FinishedTrials:
     tally: Tally
     """The final tally, without the stages that a trial which stopped early never enrolled."""
+    unstopped: Tally
+    """The same, as if no look had stopped any trial."""
     used: Floats
     """The probabilities, as if no trial had stopped. It is (stage, arm, stratum, batch)."""
     fallbacks: Flags
@@ -52,8 +57,10 @@ def run_trials(
     watch: Callable[[Tally], None] | None = None,
 ) -> FinishedTrials:
     """Simulate a batch of trials to their end. `watch` is shown the tally as each stage closes."""
-    simulation: PerPersonSimulation | AggregateSimulation
-    if needs_per_person_simulation(design, population):
+    simulation: FollowUpSimulation | PerPersonSimulation | AggregateSimulation
+    if isinstance(population, FollowedPopulation):
+        simulation = FollowUpSimulation(rng, design, population, trials)
+    elif needs_per_person_simulation(design, population):
         simulation = PerPersonSimulation(rng, design, population, trials)
     else:
         simulation = AggregateSimulation(rng, design, population, trials)
@@ -78,6 +85,7 @@ def run_trials(
             fallbacks[next_stage] = _fallbacks_fired(population, tally, plan)
         check_cancelled()
 
+    unstopped = tally
     stopped = None
     last_stage = np.array(design.horizon)
     if monitor:
@@ -85,11 +93,12 @@ def run_trials(
         tally = stopped.tally
         last_stage = stopped.stage
     site_surplus = _surplus_by_site_factor(design, tally, probabilities)
-    if site_surplus is None and isinstance(simulation, PerPersonSimulation):
+    if site_surplus is None and isinstance(simulation, AssignedPeople):
         site_surplus = simulation.site_surplus(probabilities, last_stage)
     stage_was_opened = np.arange(enrolling_stages)[:, None, None] < last_stage
     return FinishedTrials(
         tally=tally,
+        unstopped=unstopped,
         used=probabilities,
         fallbacks=any_of(fallbacks & stage_was_opened),
         site_surplus=site_surplus,

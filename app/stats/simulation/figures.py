@@ -92,8 +92,9 @@ def effect_figures(study: Study, summary: Summary, arm: int | None = None) -> Ef
             return name
         return name_for_arm(name, arm)
 
+    true_effect = effects.mean() if arm is None else effects[arm - 1, 0]
     return EffectFigures(
-        true_effect=effects.mean() if arm is None else effects[arm - 1, 0],
+        true_effect=design.measure.as_reported(true_effect),
         n_mse=as_estimate(averages[key("squared_error")], unit=design.size * unit**2),
         bias=as_estimate(averages[key("error")], unit=unit),
         coverage=as_estimate(averages[key("covered")]),

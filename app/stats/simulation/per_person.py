@@ -10,25 +10,20 @@ import numpy as np
 from numpy.random import Generator
 
 from app.stats.arrays import Floats, Integers, safe_divide
-from app.stats.assignment.batch import BatchAssignment
-from app.stats.assignment.groups import factor_levels
 from app.stats.assignment.registry import rule_for
 from app.stats.core.baseline_sums import BaselineSums, terms_for
 from app.stats.core.people import People
 from app.stats.core.population import Population, longest_wait
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.design.timing import DAYS_A_MONTH
 from app.stats.methods.registry import method_for
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
+from app.stats.outcomes.interface import SingleOutcome
+from app.stats.simulation.assigned_people import AssignedPeople
 from app.stats.simulation.enrolment import (
-    PEOPLE_BETWEEN_CHECKS,
     CancelCheck,
     assigns_strata_separately,
 )
-
-_PEOPLE_PER_DRAW = 4 * PEOPLE_BETWEEN_CHECKS
-# Up to this many levels, comparing a number with each threshold is quicker than a search.
-_FEW_LEVELS = 12
 
 
 def needs_per_person_simulation(design: Design, population: Population) -> bool:
@@ -48,38 +43,21 @@ def simulated_level_counts(design: Design, population: Population) -> tuple[int,
     return tuple(drawn.get(variable, sites) for variable in range(len(design.baseline)))
 
 
-class PerPersonSimulation:
-    """A batch of trials in which every person is drawn.
-
-    Arrays of people are (person, batch), and stages are counted from 0.
-    """
+class PerPersonSimulation(AssignedPeople):
+    """A batch of trials in which each person has one outcome, which comes after a delay."""
 
     def __init__(self, rng: Generator, design: Design, population: Population, trials: int) -> None:
-        self._rng = rng
-        self._design = design
-        self._population = population
-        self._trials = trials
-        self._closed = 0
+        super().__init__(rng, design, population, trials)
         self._method_needs_people = method_for(design).needs_people(design)
-
-        people_shape = (design.size, trials)
-        self._stage_starts = np.cumsum([0, *design.stages])
-        self._stages = np.repeat(np.arange(len(design.stages)), design.stages)
-        self._strata = _draw_levels(rng, population.shares[:, 0], people_shape)
-        self._sites: Integers | None = None
+        people_shape = self._strata.shape
         # A person's value is at first only the shift that their baseline gives. Once they are
         # assigned it is their outcome, less the centre of their stage, arm and stratum.
-        self._baseline, self._values = self._draw_baseline()
-        # A person's cell is their place in (arm, stratum, batch), flattened.
-        self._cells = np.zeros_like(self._strata)
+        self._values = self._shifts
         # This is the stage in which each outcome arrives, or the horizon if it does not in time.
         self._due = np.full(people_shape, design.horizon, np.int8)
         self._enrolment_months: Floats | None = None
         if self._method_needs_people and population.timetable:
             self._enrolment_months = np.zeros(people_shape)
-        self._assignment = BatchAssignment(
-            design, self._stages[:, None], self._strata, self._baseline
-        )
 
         self._centres = np.zeros((design.horizon, len(design.arms), len(design.strata), 1))
         self._enrolled = np.zeros((design.horizon, len(design.arms), len(design.strata), trials))
@@ -87,13 +65,10 @@ class PerPersonSimulation:
 
     def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
         """Fill the open stage, with these (arm, stratum, batch) probabilities."""
-        stage = self._closed
-        people = slice(self._stage_starts[stage], self._stage_starts[stage + 1])
-        arm_and_stratum = self._assign(people, targets, check_cancelled)
+        people, arm_and_stratum = self._assign_stage(targets, check_cancelled)
         self._draw_outcomes(people, arm_and_stratum)
-        cells = arm_and_stratum * self._trials + np.arange(self._trials)
-        self._cells[people] = cells
-        self._enrolled[stage].flat = np.bincount(cells.ravel(), minlength=self._enrolled[0].size)
+        cells = self._cells[people].ravel()
+        self._enrolled[self._closed].flat = np.bincount(cells, minlength=self._enrolled[0].size)
 
     def close_stage(self) -> Tally:
         """Give a tally that holds until the next stage closes, which writes to the same arrays."""
@@ -113,70 +88,6 @@ class PerPersonSimulation:
         stage_is_kept = (np.arange(self._closed)[:, None] < stages)[:, None, None]
         return self._tally(self._enrolled * stage_is_kept, stages_enrolled=stages)
 
-    def site_surplus(self, stage_probabilities: Floats, stages: Integers) -> Floats | None:
-        """Give the people assigned less the sum of their probabilities, as (arm, site, batch).
-
-        It covers so many of each trial's stages, and is None unless several sites were drawn.
-        """
-        if self._sites is None:
-            return None
-        trials = self._trials
-        arm_count = len(self._design.arms)
-        cells_per_arm = len(self._design.strata) * trials
-        arms = self._cells // cells_per_arm
-        # These are each person's places in (stage, stratum, batch) and (site, batch), flattened.
-        plan_slots = self._cells % cells_per_arm + self._stages[:, None] * cells_per_arm
-        site_slots = (self._sites * trials + np.arange(trials)).ravel()
-        slot_count = (int(self._sites.max()) + 1) * trials
-        is_counted = self._stages[:, None] < stages
-
-        on_treatments = []
-        for arm in range(1, arm_count):
-            probabilities = stage_probabilities[:, arm].take(plan_slots)
-            by_person = ((arms == arm) - probabilities) * is_counted
-            on_treatments.append(
-                np.bincount(site_slots, weights=by_person.ravel(), minlength=slot_count)
-            )
-        on_control = -np.sum(on_treatments, axis=0)
-        surplus: Floats = np.array([on_control, *on_treatments]).reshape(arm_count, -1, trials)
-        return surplus
-
-    def _draw_baseline(self) -> tuple[Floats, Floats]:
-        """Draw the design's variables as (variable, person, batch), and each person's shift."""
-        design = self._design
-        people_shape = self._strata.shape
-        baseline = np.empty((len(design.baseline), *people_shape))
-        shifts = np.zeros(people_shape)
-        if site_factor := design.variables.site_factor:
-            position = list(design.factors).index(site_factor)
-            baseline[design.variables.site] = factor_levels(design, position, self._strata)
-        for influence in self._population.influences:
-            drawn: Floats | Integers
-            if influence.shares.size:
-                levels = _draw_levels(self._rng, influence.shares, people_shape)
-                shifts += influence.shifts[levels]
-                if influence.is_site and np.count_nonzero(influence.shares) > 1:
-                    self._sites = levels
-                drawn = levels
-            else:
-                drawn = self._rng.standard_normal(people_shape)
-                shifts += influence.shifts[0] * drawn
-            if influence.variable is not None:
-                baseline[influence.variable] = drawn
-        return baseline, shifts
-
-    def _assign(self, people: slice, targets: Floats, check_cancelled: CancelCheck) -> Integers:
-        """Draw these people's arms, and give their places in (arm, stratum), flattened."""
-        strata = len(self._design.strata)
-        arm_and_stratum = self._strata[people].copy()
-        for start in range(people.start, people.stop, _PEOPLE_PER_DRAW):
-            stop = min(start + _PEOPLE_PER_DRAW, people.stop)
-            uniforms = self._rng.random((stop - start, self._trials))
-            arms = self._assignment.draw(slice(start, stop), targets, uniforms)
-            arm_and_stratum[start - people.start : stop - people.start] += strata * arms
-            check_cancelled()
-        return arm_and_stratum
-
     def _draw_outcomes(self, people: slice, arm_and_stratum: Integers) -> None:
         """Draw the outcomes of the open stage's people, and the stages in which they arrive."""
         stage = self._closed
@@ -184,7 +95,9 @@ class PerPersonSimulation:
         population = self._population.in_stage(stage)
         means = population.means_after(stage) - population.origin
         waits = min(longest_wait(population), horizon - stage)
-        drawn = population.outcome.draw_people(
+        outcome = population.outcome
+        assert isinstance(outcome, SingleOutcome), "a followed outcome has its own simulation"
+        drawn = outcome.draw_people(
             self._rng,
             population,
             means,
@@ -210,7 +123,9 @@ class PerPersonSimulation:
         self._sums = np.zeros(shape)
         self._raw_squares = np.zeros(shape)
         self._arrivals = np.zeros(shape)
-        terms = terms_for(simulated_level_counts(self._design, self._population))
+        level_counts = simulated_level_counts(self._design, self._population)
+        # A scored analysis reads the people themselves, and has no use for these sums.
+        terms = terms_for(() if self._design.is_scored else level_counts)
         self._baseline_sums = BaselineSums(terms, (len(self._design.stages), *shape[1:]))
 
     def _receive_outcomes(self, people: Integers) -> Floats:
@@ -266,7 +181,7 @@ class PerPersonSimulation:
         values = self._values[is_enrolled] + centres + self._population.origin
         timetable = self._population.timetable
         months = self._enrolment_months
-        return People(
+        people = People(
             stage=stages + 1,
             in_trial=np.broadcast_to(stages[:, None] < stages_enrolled, arm_and_stratum.shape),
             arm=arm_and_stratum // len(self._design.strata),
@@ -274,18 +189,6 @@ class PerPersonSimulation:
             value=np.where(self._due[is_enrolled] < closed, values, np.nan),
             baseline=self._baseline[:, is_enrolled] if self._design.baseline else None,
             enrolment_day=None if months is None else months[is_enrolled] * DAYS_A_MONTH,
-            cut_day=timetable.ends[closed] * DAYS_A_MONTH if timetable else None,
+            cut_day=timetable.closes[closed - 1] * DAYS_A_MONTH if timetable else None,
         )
-
-
-def _draw_levels(rng: Generator, shares: Floats, shape: tuple[int, ...]) -> Integers:
-    """Draw levels in proportion to their shares."""
-    cumulative = np.cumsum(shares)
-    thresholds = cumulative[:-1] / cumulative[-1]
-    uniforms = rng.random(shape)
-    if len(shares) > _FEW_LEVELS:
-        return np.searchsorted(thresholds, uniforms, side="right")
-    levels = np.zeros(shape, np.int8)
-    for threshold in thresholds:
-        levels += uniforms >= threshold
-    return levels.astype(np.intp)
+        return self._with_chances(people)

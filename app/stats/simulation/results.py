@@ -20,7 +20,7 @@ from app.stats.simulation.figures import (
     power,
     stopping_figures,
 )
-from app.stats.simulation.schemas import OracleFigures, Pairing, SimulationResult
+from app.stats.simulation.schemas import FollowUpFigures, OracleFigures, Pairing, SimulationResult
 from app.stats.simulation.study import Study
 from app.stats.simulation.summary import Summary
 
@@ -28,6 +28,13 @@ from app.stats.simulation.summary import Summary
 TOLERATED_MULTIPLE_OF_ALPHA = 1.3
 _MOST_SHARE_TOO_LATE = 0.1
 
+_NEARLY_ALL_EVENTS = 0.9
+
+_TOO_FEW_EVENTS = Note(
+    code="planned-events-not-reached",
+    detail="Under this scenario the trial's time runs out with under 90% of its planned events. "
+    "Follow people for longer, or enrol more.",
+)
 _NO_ORACLE = Note(
     code="no-oracle",
     detail="In some stratum an arm has no outcome by the last stage, so there is no oracle.",
@@ -87,7 +94,9 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
         size=design.size,
         power=power(design, summary),
         null_is_true=null_is_true(study),
-        duration_months=timetable.ends[-1] if timetable else None,
+        measure=design.measure.name,
+        duration_months=timetable.months if timetable else None,
+        follow_up=_follow_up_figures(summary) if design.outcome.kind.is_followed else None,
         site_imbalance=estimate_if_measured(summary, "worst_site"),
         left_out=people_left_out(summary),
         any_rejection_rate=as_estimate(averages["any_rejected"]),
@@ -103,6 +112,13 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
     )
 
 
+def _follow_up_figures(summary: Summary) -> FollowUpFigures:
+    return FollowUpFigures(
+        events=as_estimate(summary.averages["events"]),
+        months=as_estimate(summary.averages["months"]),
+    )
+
+
 def _oracle(study: Study) -> Oracle | None:
     """Give the best that the design could do, unless some stratum cannot be estimated."""
     oracle = method_for(study.design).oracle(study.design, study.population, first_stage_equal=True)
@@ -115,7 +131,9 @@ def _notes(study: Study, summary: Summary, oracle: Oracle | None) -> Iterator[No
     trials_with_estimate = summary.averages["error"].count
     if trials_with_estimate and _misses_too_often(study, summary):
         yield LOW_COVERAGE
-    if population.timetable:
+    if _falls_short_of_planned_events(design, summary):
+        yield _TOO_FEW_EVENTS
+    if population.timetable and not population.outcome.is_followed:
         if summary.averages["too_late"].mean > _MOST_SHARE_TOO_LATE * design.size:
             yield SHORT_FOLLOW_UP
         if population.timetable.ones_come_early and _acts_on_interims(design):
@@ -139,6 +157,15 @@ def _misses_too_often(study: Study, summary: Summary) -> bool:
     tolerated = TOLERATED_MULTIPLE_OF_ALPHA * study.design.analysis.alpha
     monte_carlo_se = sqrt(tolerated * (1 - tolerated) / study.replicates)
     return bool(1 - summary.averages["covered"].mean > tolerated + 3 * monte_carlo_se)
+
+
+def _falls_short_of_planned_events(design: Design, summary: Summary) -> bool:
+    """Say whether the trials that no look stops get clearly fewer events than were planned."""
+    planned = design.outcome.planned_events
+    if planned is None:
+        return False
+    most_events = summary.averages["events_by_the_end"].mean
+    return bool(most_events < _NEARLY_ALL_EVENTS * planned)
 
 
 def _acts_on_interims(design: Design) -> bool:

@@ -160,7 +160,7 @@ def _confirm_sizes_found(
             timetable = study.population.timetable
         result = work.search.result(work.pairing, work.study.replicates, fresh_power)
         if timetable:
-            result.duration_months = float(timetable.ends[-1])
+            result.duration_months = timetable.months
         results.append(result)
     return results
 

@@ -41,7 +41,9 @@ class PowerCurveRequest(Input):
     """Find the power at other effects, by moving each treatment's mean in every stratum alike."""
 
     effects: list[BoundedNumber] = Field(
-        min_length=1, max_length=MAX_CURVE_POINTS, description="Treatment less control."
+        min_length=1,
+        max_length=MAX_CURVE_POINTS,
+        description="On the measure's scale: treatment less control, or else a ratio.",
     )
 
 
@@ -128,13 +130,25 @@ class StoppingFigures(BaseModel):
     stages: list[StageStopping]
 
 
+class FollowUpFigures(BaseModel):
+    """Each trial ends at a stop, at its planned events, or else with its last stage."""
+
+    events: Estimate = Field(description="In the final analysis, on all arms.")
+    months: Estimate = Field(description="From the first enrolment to the end.")
+
+
 class Pairing(BaseModel):
     design: str
     scenario: str
 
 
 class EffectFigures(BaseModel):
-    true_effect: float
+    """For a ratio, `n_mse`, `bias` and `interval_width` are on the log scale."""
+
+    true_effect: float = Field(
+        description="Over the whole population. Baseline variables and drift draw an odds ratio or "
+        "a hazard ratio toward 1, from the one that the scenario states for people who are alike."
+    )
     n_mse: Estimate = Field(description="N times the mean squared error of the effect.")
     bias: Estimate
     coverage: Estimate = Field(description="A trial with no interval counts as a miss.")
@@ -230,6 +244,12 @@ class SimulationResult(EffectFigures, Pairing):
     """With several arms, the figures of the effect are means over the comparisons."""
 
     size: int
+    measure: str | None = Field(
+        default=None, description="Null in a result that release 0.2.0 or an earlier one stored."
+    )
+    follow_up: FollowUpFigures | None = Field(
+        default=None, exclude_if=is_absent, description="For a count or a time to an event."
+    )
     any_rejection_rate: Estimate | None = Field(
         default=None,
         description="The chance that a simultaneous interval excludes 0. Null in a result that was "
@@ -254,7 +274,7 @@ class SimulationResult(EffectFigures, Pairing):
     appendix: Appendix | None = Field(default=None, exclude_if=is_absent)
     comparisons: list[ComparisonFigures] = Field(default_factory=list)
     failure_rate: Estimate | None = Field(
-        description="The share with the worse outcome, seen or not. Null if it is continuous."
+        description="The share with the worse outcome, seen or not. Null unless it is a risk."
     )
     observed_share: Estimate = Field(description="The share whose outcome came in time.")
     treated_share: Estimate = Field(description="On any arm but the control.")
@@ -282,6 +302,11 @@ class SampleSizeResult(Pairing):
         "in the size, as under `keep_power`."
     )
     stages: list[int] | None
+    planned_events: int | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="If the design has them. They keep their proportion to the size.",
+    )
     duration_months: float | None = Field(
         default=None, exclude_if=is_absent, description="At that size, for a scenario in months."
     )

@@ -37,7 +37,12 @@ def resize_design(design: Design, size: int) -> Design:
         earliest = ends[-1] + 1
         stages_left = len(design.stages) - stage
         ends.append(min(max(in_proportion, earliest), size - stages_left))
-    return design.model_copy(update={"stages": [end - start for start, end in pairwise(ends)]})
+    outcome = design.outcome
+    if outcome.planned_events:
+        events = max(round(outcome.planned_events * size / design.size), 1)
+        outcome = outcome.model_copy(update={"planned_events": events})
+    stages = [end - start for start, end in pairwise(ends)]
+    return design.model_copy(update={"stages": stages, "outcome": outcome})
 
 
 class SizeSearch:
@@ -88,6 +93,7 @@ class SizeSearch:
     ) -> SampleSizeResult:
         """Describe the search. `fresh_power` is from a new run at the size found, if any was."""
         size = self._enough
+        resized = resize_design(self._design, size) if size else None
         tried = [
             SizePower(size=size_tried, power=self._power_by_size[size_tried])
             for size_tried in sorted(self._power_by_size)
@@ -98,7 +104,8 @@ class SizeSearch:
             target_power=self._target_power,
             size=size,
             size_se=size * self._relative_error(replicates) if size else None,
-            stages=resize_design(self._design, size).stages if size else None,
+            stages=resized.stages if resized else None,
+            planned_events=resized.outcome.planned_events if resized else None,
             power=fresh_power or self._power_by_size[self.largest],
             tried=tried,
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from app.stats.arrays import Flags, Floats, Integers, all_of, any_of, safe_divide, total
 from app.stats.core.comparisons import at_boundary, is_non_inferior
@@ -13,8 +14,10 @@ from app.stats.core.population import Population
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.engine import INTERIM_FALLBACKS, FinishedTrials
 from app.stats.stopping.monitor import Limits, ReportedEffects, StoppedTrials
+from app.stats.stopping.rule import comparison_alpha
 
 FALLBACKS = (*INTERIM_FALLBACKS, "stratum-left-out", "no-estimate", "no-interval")
 STOP_CAUSES = ("benefit", "harm", "futility", "futility_after_enrolment", "full_information")
@@ -91,9 +94,14 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
     else:
         reported = report_without_looks(design, analysis)
         people = np.array(float(design.size))
+    if design.outcome.planned_events:
+        # A trial can reach them before it is full.
+        people = total(tally.stratum_sizes)
     on_arm = total(tally.enrolled, (0, 2))
     probabilities = plotted_probabilities(trials.used)
     rejected = reported.effect.testable & _excludes_zero(reported.simultaneous)
+    exact_p_values = _exact_p_values(design, analysis)
+    rejected |= exact_p_values <= comparison_alpha(design)
 
     measurements: _Measurements = {
         "any_rejected": any_of(rejected.reshape(len(design.treatments), -1)),
@@ -103,15 +111,19 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
         "fallbacks": _fallbacks_fired(design, trials, analysis, reported.effect),
         "probabilities": probabilities,
     }
-    measurements |= _measure_effects(design, population, reported)
+    measurements |= _measure_effects(design, population, reported, exact_p_values)
     measurements |= _count_people_left_out(population, tally, analysis)
     if trials.site_surplus is not None:
         measurements["worst_site"] = np.abs(trials.site_surplus).max(axis=(0, 1))
-    if design.outcome.kind.mean_is_risk:
+    if design.has_risks:
         measurements["failed"] = _failure_rates(design, population, tally.enrolled)
     if stopped:
         measurements["people"] = people
         measurements |= _measure_stops(design, population, stopped)
+    if design.outcome.kind.is_followed:
+        measurements["events"] = total(tally.sums, (0, 1, 2))
+        measurements["events_by_the_end"] = total(trials.unstopped.sums, (0, 1, 2))
+        measurements["months"] = np.asarray(tally.people.cut_day) / DAYS_A_MONTH
 
     averages = {
         name: Average.of(np.asarray(values, dtype=np.float64))
@@ -162,7 +174,7 @@ def report_without_looks(design: Design, analysis: Analysis) -> ReportedEffects:
 
 
 def _measure_effects(
-    design: Design, population: Population, reported: ReportedEffects
+    design: Design, population: Population, reported: ReportedEffects, exact_p_values: Floats
 ) -> _Measurements:
     """Measure the comparisons together and, if there are several, each by itself.
 
@@ -170,7 +182,7 @@ def _measure_effects(
     """
     comparisons = len(design.treatments)
     measurements: _Measurements = {}
-    for name, measured in _compare_with_truth(design, population, reported).items():
+    for name, measured in _compare_with_truth(design, population, reported, exact_p_values).items():
         values = np.asarray(measured.values, np.float64).reshape(comparisons, -1)
         is_known = measured.is_known.reshape(comparisons, -1)
         measurements[name] = values.mean(axis=0)[all_of(is_known)]
@@ -181,7 +193,7 @@ def _measure_effects(
 
 
 def _compare_with_truth(
-    design: Design, population: Population, reported: ReportedEffects
+    design: Design, population: Population, reported: ReportedEffects, exact_p_values: Floats
 ) -> dict[str, _ComparisonMeasurement]:
     effect = reported.effect
     lower, upper = reported.limits
@@ -191,6 +203,7 @@ def _compare_with_truth(
     errors = (reported.estimate - truth) / unit
     covered = effect.has_interval & (lower <= truth) & (truth <= upper)
     rejected = effect.testable & _excludes_zero(reported.limits)
+    rejected |= exact_p_values <= design.analysis.alpha
     always = np.ones_like(effect.has_estimate)
     measured = {
         "error": _ComparisonMeasurement(errors, is_known=effect.has_estimate),
@@ -204,6 +217,14 @@ def _compare_with_truth(
         non_inferior = effect.testable & is_non_inferior(design, joint_lower, joint_upper)
         measured["non_inferior"] = _ComparisonMeasurement(non_inferior, is_known=always)
     return measured
+
+
+def _exact_p_values(design: Design, analysis: Analysis) -> Floats:
+    """Give each comparison's p-value where its ratio has no estimate, and 1 everywhere else."""
+    z = np.concatenate([analysis.exact_z(arm) for arm in design.treatments])
+    p_values = np.ones_like(z)
+    p_values[z != 0] = 2 * ndtr(-np.abs(z[z != 0]))
+    return p_values
 
 
 def _excludes_zero(limits: Limits) -> Flags:
@@ -233,7 +254,8 @@ def _count_people_left_out(
         "no_outcome": enrolled - observed,
         "not_compared": observed - compared,
     }
-    if timetable := population.timetable:
+    timetable = population.timetable
+    if timetable and not population.outcome.is_followed:
         share_late_by_stage = []
         for stage in range(tally.stage):
             # The two differ only for a binary outcome, whose mean is the chance of a 1.
@@ -269,8 +291,9 @@ def _measure_stops(design: Design, population: Population, stopped: StoppedTrial
     if population.timetable:
         # A trial that stops still has its follow-up, for the outcomes that are pending.
         ends = population.timetable.ends
-        follow_up = ends[-1] - ends[len(design.stages)]
-        measurements["months"] = np.minimum(ends[stopped.stage] + follow_up, ends[-1])
+        months = population.timetable.months
+        follow_up = months - ends[len(design.stages)]
+        measurements["months"] = np.minimum(ends[stopped.stage] + follow_up, months)
     return measurements
 
 
@@ -279,7 +302,7 @@ def _failure_rates(design: Design, population: Population, enrolled: Floats) -> 
 
     Being an expectation, it also counts the outcomes that were never seen.
     """
-    means = np.stack([population.average_means(stage) for stage in range(len(enrolled))])
+    means = np.stack([population.risks(stage) for stage in range(len(enrolled))])
     failures = total(enrolled * (1 - success_rates(design, means)), (0, 1, 2))
     return safe_divide(failures, total(enrolled, (0, 1, 2)))
 

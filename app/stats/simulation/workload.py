@@ -1,8 +1,11 @@
 """All the studies that a request asks for, listed before any is run."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from app.common.errors import InvalidInput, Mistake, Place
 from app.stats.core.population import Population
+from app.stats.core.scored_population import ImpossibleEffect, make_population
 from app.stats.design.scenario import Scenario
 from app.stats.simulation.appendix import appendix_studies
 from app.stats.simulation.schemas import Pairing, SimulationRequest
@@ -28,7 +31,7 @@ class PairingWork:
         if self.study.population.timetable is None:
             return replace(self.study, design=design)
         # Recruitment keeps its rate, so the stages now last for other numbers of months.
-        return replace(self.study, design=design, population=Population.of(design, self.scenario))
+        return replace(self.study, design=design, population=make_population(design, self.scenario))
 
     @property
     def studies(self) -> list[Study]:
@@ -61,13 +64,15 @@ def list_workload(request: SimulationRequest) -> list[PairingWork]:
 def _work_for(request: SimulationRequest, pairing: Pairing) -> PairingWork:
     design = request.designs[pairing.design]
     scenario = request.scenarios[pairing.scenario]
-    population = Population.of(design, scenario)
+    population = make_population(design, scenario)
     study = Study(design, population, replicates=request.replicates, seed=request.seed)
 
     curve = {}
     if request.power_curve:
         for effect in sorted(request.power_curve.effects):
-            curve[effect] = replace(study, population=population.with_effect(effect))
+            place = ("power_curve", "effects", request.power_curve.effects.index(effect))
+            moved = _with_effect(population, effect, place, pairing)
+            curve[effect] = replace(study, population=moved)
     wants_appendix = request.appendix
     if wants_appendix is None:
         wants_appendix = population.timetable is not None
@@ -79,3 +84,18 @@ def _work_for(request: SimulationRequest, pairing: Pairing) -> PairingWork:
         curve=curve,
         search=SizeSearch(design, request.sample_size) if request.sample_size else None,
     )
+
+
+def _with_effect(
+    population: Population, effect: float, place: Place, pairing: Pairing
+) -> Population:
+    """Give the population this effect, on the measure's own scale, or refuse the request."""
+    measure = population.design.measure
+    if effect > 0 or not measure.is_ratio:
+        with suppress(ImpossibleEffect):
+            return population.with_effect(measure.as_analysed(effect))
+    detail = (
+        f"Under the scenario {pairing.scenario!r} no treatment can have this {measure.words}. "
+        f"Give one nearer to {measure.null_value:g}."
+    )
+    raise InvalidInput([Mistake(place, detail)])

@@ -1,4 +1,4 @@
-"""Efficacy boundaries by Lan-DeMets alpha spending.
+"""Efficacy boundaries, by Lan-DeMets alpha spending or by Haybittle and Peto's rule.
 
 A boundary is the size that z must reach at a look, in either direction, for the trial to stop.
 """
@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from app.stats.arrays import Flags, Floats, total
+from app.stats.arrays import Flags, Floats, running_total, total
 from app.stats.design.specs import Spending
+from app.stats.stopping.haybittle_peto import USUAL_BOUNDARY, haybittle_peto_shares
 from app.stats.stopping.paths import REMOTE_BOUNDARY, Paths, group_trials, normal_density
 
 # Fractions are often ratios of counts, which land exactly on a threshold but for rounding.
@@ -92,8 +93,22 @@ def _log_alpha_spent(spending: Spending, alpha: float, fraction: Floats) -> Floa
 
 def efficacy_boundaries(spending: Spending, alpha: float, schedule: Schedule) -> Floats:
     """Give the boundaries as (look, batch). That of a look which was not taken is infinite."""
+    if spending == "haybittle_peto":
+        shares = haybittle_peto_shares(alpha, schedule.information, *_kinds_of_look(schedule))
+        boundaries = _boundaries_that_spend(shares.log_added, schedule)
+        return np.where(shares.is_usual, USUAL_BOUNDARY, boundaries)
     log_spent = _log_alpha_spent(spending, alpha, schedule.fraction)
-    log_added = _log_alpha_added(log_spent, schedule.taken)
+    return _boundaries_that_spend(_log_alpha_added(log_spent, schedule.taken), schedule)
+
+
+def _kinds_of_look(schedule: Schedule) -> tuple[Flags, Flags]:
+    """Say which of the looks taken are interim ones, and which has all the information."""
+    is_final = schedule.taken & is_complete(schedule.fraction)
+    return schedule.taken & ~is_final, is_final
+
+
+def _boundaries_that_spend(log_added: Floats, schedule: Schedule) -> Floats:
+    """Find the boundaries at which each look adds just this alpha, on one side."""
     # This is what a look would need if it were the only one. The earlier ones can only lower it.
     boundaries: Floats = np.where(schedule.taken, -ndtri_exp(log_added), np.inf)
     for group in group_trials(boundaries <= REMOTE_BOUNDARY, schedule.information, boundaries):
@@ -155,6 +170,11 @@ def _next_boundary(
 
 def alpha_spent(spending: Spending, alpha: float, schedule: Schedule) -> Floats:
     """Give the two-sided alpha spent up to and including each look, as (look, batch)."""
-    spent = np.minimum(2 * np.exp(_log_alpha_spent(spending, alpha, schedule.fraction)), alpha)
+    if spending == "haybittle_peto":
+        shares = haybittle_peto_shares(alpha, schedule.information, *_kinds_of_look(schedule))
+        one_sided = running_total(np.exp(shares.log_added) * schedule.taken)
+    else:
+        one_sided = np.exp(_log_alpha_spent(spending, alpha, schedule.fraction))
+    spent = np.minimum(2 * one_sided, alpha)
     spent = np.where(is_complete(schedule.fraction), alpha, spent)
     return np.maximum.accumulate(spent * schedule.taken)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.effect import Analyse
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.core.tally import Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import ROUNDING
 from app.stats.stopping.final_look import ComparisonAtLook, FinalLook, take_final_look

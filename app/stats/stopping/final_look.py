@@ -86,11 +86,12 @@ def _stagewise_estimate(
         effect=comparison.effect,
         z=comparison.evidence.z,
     )
+    as_reported = design.measure.as_reported
     return comparison.unadjusted.model_copy(
         update={
-            "estimate": result.estimate.item(),
-            "lower": result.lower.item(),
-            "upper": result.upper.item(),
+            "estimate": as_reported(result.estimate).item(),
+            "lower": as_reported(result.lower).item(),
+            "upper": as_reported(result.upper).item(),
             "p_value": result.p_value.item(),
         }
     )
@@ -109,7 +110,8 @@ def _repeated_estimate(
     def limits(alpha: float) -> tuple[float, float]:
         last_boundary = efficacy_boundaries(spending, alpha, schedule)[-1]
         lower, upper = at_boundary(comparison.effect, last_boundary)
-        return lower.item(), upper.item()
+        as_reported = design.measure.as_reported
+        return as_reported(lower).item(), as_reported(upper).item()
 
     p_value = repeated_p_value(spending, schedule, comparison.evidence.z.item())
     lower, upper = limits(design.analysis.alpha)

@@ -41,6 +41,8 @@ class _AnalysedStage(NamedTuple):
     stage: int
     outcomes: int
     pending_by_arm: list[int]
+    events_by_arm: list[int]
+    """It is empty unless the outcome is a count or a time to an event."""
     effect: Effect
     evidence: Evidence
 
@@ -84,7 +86,11 @@ def benefit_in_z(design: Design, z: float) -> float:
 def _analyse_stage(analyse: Analyse, design: Design, tally: Tally) -> _AnalysedStage:
     pending_by_arm = total(tally.enrolled - tally.observed, (0, 2, 3))
     effect, evidence = weigh_evidence(design, analyse(design, tally), tally)
+    events_by_arm = []
+    if design.outcome.kind.is_followed:
+        events_by_arm = [round(events) for events in total(tally.sums, (0, 2, 3)).tolist()]
     return _AnalysedStage(
+        events_by_arm=events_by_arm,
         stage=tally.stage,
         outcomes=int(tally.observed.sum()),
         pending_by_arm=pending_by_arm.astype(np.intp).tolist(),
@@ -149,6 +155,7 @@ def _describe_trial(
             "recommendation": recommendation,
             "reason": reason_for_trial(design, recommendation, comparisons),
             "outcomes": stage.outcomes,
+            "events": sum(stage.events_by_arm) if stage.events_by_arm else None,
             "pending": sum(stage.pending_by_arm),
             "comparisons": comparisons,
         }
@@ -187,17 +194,19 @@ def _describe_comparison(
     upper = None
     if is_taken:
         boundary = looks.boundaries[cell]
-        lower_limits, upper_limits = at_boundary(effect, np.array([boundary]))
-        lower = lower_limits.item()
-        upper = upper_limits.item()
+        limits = np.concatenate(at_boundary(effect, np.array([boundary])))
+        lower, upper = effect.measure.as_reported(limits).tolist()
 
+    is_followed = design.outcome.kind.is_followed
+    estimate = effect.measure.as_reported(effect.estimate).item()
     look = Look(
         stage=stage.stage,
         recommendation=recommendation,
         reason="",
         outcomes=int(evidence.outcomes[cell]),
         pending=stage.pending_by_arm[0] + stage.pending_by_arm[arm],
-        estimate=effect.estimate.item() if effect.has_estimate.item() else None,
+        events=sum(stage.events_by_arm[side] for side in (0, arm)) if is_followed else None,
+        estimate=estimate if effect.has_estimate.item() else None,
         z=evidence.z[cell] if is_testable else None,
         information=evidence.information[cell] if is_testable else None,
         fraction=evidence.fraction[cell],
@@ -211,6 +220,6 @@ def _describe_comparison(
     if is_taken:
         reason = reason_for_test(design, look, treatment=design.labels[arm])
     else:
-        reason = reason_for_skipping(looks, look_index, comparison=arm - 1)
+        reason = reason_for_skipping(design, looks, look_index, comparison=arm - 1)
     look.reason = with_earlier_crossing(reason, earlier)
     return look

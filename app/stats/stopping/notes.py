@@ -88,7 +88,7 @@ def _is_significant(design: Design, estimate: EffectEstimate | None) -> bool:
         return False
     if estimate.non_inferiority:
         return bool(estimate.non_inferiority.non_inferior)
-    p_value = (estimate.simultaneous or estimate).p_value
+    p_value = estimate.decisive_p_value
     return p_value is not None and p_value <= design.analysis.alpha
 
 

@@ -30,12 +30,17 @@ def reason_for_test(design: Design, look: Look, treatment: str) -> str:
     return f"{finding} {meanings[look.recommendation]}"
 
 
-def reason_for_skipping(looks: Looks, look_index: int, comparison: int) -> str:
+def reason_for_skipping(design: Design, looks: Looks, look_index: int, comparison: int) -> str:
     """Say why one comparison was not tested at a look. Both are counted from 0."""
     if looks.complete[:look_index, comparison].any():
         return "An earlier look had all the planned information, so no alpha is left for a test."
     if not looks.evidence.usable[look_index, comparison]:
         why = f"a look needs {OUTCOMES_FOR_A_LOOK} known outcomes on each arm, and some spread"
+        if design.is_scored:
+            why = (
+                f"a look needs news of {OUTCOMES_FOR_A_LOOK} people on each arm, and an estimate "
+                f"of the {design.measure.words}"
+            )
     elif looks.evidence.fraction[look_index, comparison] < LEAST_FRACTION:
         why = "next to none of the planned information is in hand"
     else:

@@ -190,14 +190,15 @@ def conditional_power(design: Design, evidence: Evidence) -> Floats:
     alpha that they use, as is usual.
     """
     fraction = np.clip(evidence.fraction, LEAST_FRACTION, 1 - ROUNDING)
-    margin = design.analysis.margin or 0
+    margin = design.margin
     z = design.benefit_sign * evidence.z + margin * np.sqrt(evidence.information)
 
     # The outcomes to come follow the effect that the design names, or else the current trend.
     assumed_effect = stopping_rule(design).futility_effect
     trend = z
     if assumed_effect is not None:
-        trend = (assumed_effect + margin) * np.sqrt(evidence.information)
+        benefit = abs(design.measure.as_analysed(assumed_effect))
+        trend = (benefit + margin) * np.sqrt(evidence.information)
 
     expected_final_z = z * np.sqrt(fraction) + trend * (1 - fraction) / np.sqrt(fraction)
     critical_z = -ndtri(comparison_alpha(design) / 2)

@@ -22,6 +22,9 @@ class Look(BaseModel):
     reason: Sentence = Field(description="In plain words.")
     outcomes: int = Field(description="The known outcomes that the look used.")
     pending: int = Field(description="The people with no outcome yet; they count for nothing.")
+    events: int | None = Field(
+        default=None, exclude_if=is_absent, description="For a count or a time to an event."
+    )
     estimate: float | None
     z: float | None = Field(description="The normal deviate with the p-value of the planned test.")
     information: float | None = Field(description="1 over the squared standard error.")

@@ -20,14 +20,15 @@ _Column = ColumnElement[Any]
 class LongColumns(NamedTuple):
     integers: NDArray[np.intp]
     """It is (column, row)."""
-    reals: NDArray[np.float64] | None
+    reals: NDArray[np.float64]
+    """It is (column, row) too."""
     number_lists: NDArray[np.float64] | None
     """It is (position in the list, row)."""
 
 
 class _UnsortedColumns(NamedTuple):
     numbers: list[NDArray[Any]]
-    """It has an array for each integer column, and then one for the real column if there is one."""
+    """It has an array for each integer column, and then one for each real column."""
     lists_text: str | None
     """It holds the number lists of all the rows, with commas between."""
 
@@ -37,7 +38,7 @@ def fetch_columns(
     condition: ColumnElement[bool],
     *,
     integers: Iterable[_Column],
-    real: _Column | None = None,
+    reals: Sequence[_Column] = (),
     number_list: _Column | None = None,
 ) -> LongColumns:
     """Fetch the rows that meet the condition, sorted by the first of the integer columns.
@@ -47,15 +48,15 @@ def fetch_columns(
     integers = list(integers)
     if connection.dialect.name == "postgresql":
         fetched = _from_postgresql(
-            connection, condition, integers=integers, real=real, number_list=number_list
+            connection, condition, integers=integers, reals=reals, number_list=number_list
         )
-    elif real is None:
+    elif not reals:
         fetched = _from_sqlite_as_text(
             connection, condition, integers=integers, number_list=number_list
         )
     else:
         assert number_list is None, "a real and a list are not fetched together"
-        fetched = _from_sqlite_by_row(connection, condition, [*integers, real])
+        fetched = _from_sqlite_by_row(connection, condition, [*integers, *reals])
 
     order = np.argsort(fetched.numbers[0], kind="stable")
     sorted_columns = [column[order] for column in fetched.numbers]
@@ -65,7 +66,7 @@ def fetch_columns(
         number_lists = lists_by_row[order].T
     return LongColumns(
         integers=np.array(sorted_columns[: len(integers)], np.intp),
-        reals=None if real is None else sorted_columns[-1].astype(np.float64),
+        reals=np.array(sorted_columns[len(integers) :], np.float64),
         number_lists=number_lists,
     )
 
@@ -75,13 +76,13 @@ def _from_postgresql(
     condition: ColumnElement[bool],
     *,
     integers: Sequence[_Column],
-    real: _Column | None,
+    reals: Sequence[_Column],
     number_list: _Column | None,
 ) -> _UnsortedColumns:
     """Fetch each column of numbers as one string of bytes, and the lists as one text."""
     binary_columns = [func.int4send(column) for column in integers]
     dtypes = [_BIG_ENDIAN_INT32 for _ in integers]
-    if real is not None:
+    for real in reals:
         binary_columns.append(func.float8send(real))
         dtypes.append(_BIG_ENDIAN_FLOAT64)
     joined = [func.string_agg(column, literal_column("''")) for column in binary_columns]

@@ -155,6 +155,7 @@ measurements = Table(
     Column("observed_at", UtcTime),
     Column("observed_on", Date),
     Column("recorded_at", UtcTime, nullable=False),
+    Column("days", Double),
     Index(
         "one_value_in_force",
         "trial",

@@ -1,6 +1,6 @@
 """Changing a trial while its lock is held. Each change and its trail entry commit together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import cache
 
@@ -21,6 +21,7 @@ from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.recovery_gate import require_allowed_now
 from app.trial.since_restore import PauseWatch
 from app.trial.state import TrialState
+from app.trial.trail.chain import Event
 
 
 @cache
@@ -77,9 +78,15 @@ class Ledger(TrialView):
         self.outbox.follow(event)
 
     def record_outcomes(self, outcomes: Iterable[OutcomeRecorded]) -> None:
-        """Apply many outcomes, more quickly than one by one: they read nothing and tell nobody."""
-        events = (outcome.apply(self) for outcome in outcomes)
-        self._trail.add_as_they_come(events, self.caller, self.now)
+        """Apply many outcomes, more quickly than one by one: they read nothing."""
+
+        def events() -> Iterator[Event]:
+            for outcome in outcomes:
+                event = outcome.apply(self)
+                self.outbox.count_events(event)
+                yield event
+
+        self._trail.add_as_they_come(events(), self.caller, self.now)
 
     def memory(self, groups: Sequence[str]) -> GroupsMemory:
         return self.rule_memory.of_groups(groups)

@@ -52,6 +52,7 @@ class Outbox:
         self._deliveries: list[Fields] = []
         self._sites_to_check: set[str | None] = set()
         self._restocked = False
+        self._events_gained = 0.0
         self.revealed_the_recommendation = False
         """Someone now knows what the stopping rule says, even if only by its silence."""
 
@@ -61,6 +62,7 @@ class Outbox:
 
     def follow(self, event: Event) -> None:
         """Queue whatever a new entry on the audit trail calls for."""
+        self.count_events(event)
         if event.action in _PROMPTS_REDCAP:
             self._prompt_redcap()
         if event.action not in _MAY_CAUSE_AN_EVENT or not self.subscribers:
@@ -77,6 +79,17 @@ class Outbox:
             self.check_all_stock()
             if event.action in _RESTOCKS:
                 self._restocked = True
+
+    def count_events(self, event: Event) -> None:
+        """Keep count of what this transaction adds toward the design's planned events."""
+        if self._state.design.outcome.planned_events is None:
+            return
+        old = event.old or {}
+        new = event.new or {}
+        if old.get("status") == "duplicate":
+            # They count again, and may have had the event.
+            self._events_gained += 1
+        self._events_gained += (new.get("value") or 0) - (old.get("value") or 0)
 
     def check_all_stock(self) -> None:
         """Have `flush` look for low stock at every site. None stands for a trial with no sites."""
@@ -99,7 +112,8 @@ class Outbox:
         self._deliveries.append(delivery)
 
     def flush(self, view: TrialView) -> None:
-        """Add any warnings of low stock, and write all the deliveries that are queued."""
+        """Add any news of stock and of the planned events, and write all that is queued."""
+        self._announce_planned_events(view)
         if self._sites_to_check and self._state.protocol.kits and self._subscribers_to("stock.low"):
             stock = stock_of(view, self._now.date(), only=self._sites_to_check)
             for subscriber in self._subscribers_to("stock.low"):
@@ -136,6 +150,18 @@ class Outbox:
             self.revealed_the_recommendation = True
             if look.recommendation != "continue":
                 self.add(subscriber, RECOMMENDATION, data)
+
+    def _announce_planned_events(self, view: TrialView) -> None:
+        """Tell of it if this transaction has brought the events up to the number planned."""
+        planned = self._state.design.outcome.planned_events
+        gained = self._events_gained
+        self._events_gained = 0
+        if planned is None or gained <= 0 or self._state.completed_at is not None:
+            return
+        subscribers = self._subscribers_to("planned_events.reached")
+        if subscribers and planned <= view.people.count_events() < planned + gained:
+            for subscriber in subscribers:
+                self.add(subscriber, "planned_events.reached", {"planned_events": planned})
 
     def _warn_of_low_stock(self, subscriber: Subscription, stock: Stock) -> None:
         warnings, short_sites = new_shortages(

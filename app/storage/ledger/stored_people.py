@@ -24,7 +24,7 @@ from app.common.caller import Caller
 from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.stats.arrays import Floats
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import HAS_NO_OUTCOME, measurements, participants
 from app.storage.ledger.stored_measurements import StoredMeasurements, is_primary_outcome_in
@@ -35,7 +35,7 @@ from app.trial.state import TrialState
 
 _BATCH = 5_000
 _RECENT_PEOPLE = 200
-_IDS_NAMED = 20
+IDS_NAMED = 20
 _CHANGING_COLUMNS = (
     "corrected_stratum",
     "corrected_site",
@@ -135,6 +135,11 @@ class StoredPeople:
         is_expected = participants.c.status.in_(("active", "randomized_in_error"))
         return self._in_order(self._is_at_own_site() & HAS_NO_OUTCOME & is_expected, after, batch)
 
+    def in_follow_up(self, after: int, batch: int) -> Iterator[Person]:
+        """Give the active participants at the caller's sites, in order of enrolment."""
+        is_active = participants.c.status == "active"
+        return self._in_order(self._is_at_own_site() & is_active, after, batch)
+
     def latest(self, limit: int, before: int | None = None) -> list[Person]:
         """Give the newest at the caller's sites, newest first."""
         is_earlier = participants.c.sequence < (before or self._state.enrolled + 1)
@@ -158,6 +163,17 @@ class StoredPeople:
 
     def count_without_outcome(self) -> Headcount:
         return self._headcount(HAS_NO_OUTCOME)
+
+    def count_events(self) -> int:
+        """Add up the events of a count or a time to an event, over all arms."""
+        query = select(func.sum(measurements.c.value)).where(
+            is_primary_outcome_in(self._state.key),
+            measurements.c.value > 0,
+            exists().where(
+                self._is_in_trial(), participants.c.sequence == measurements.c.sequence, IS_ANALYSED
+            ),
+        )
+        return round(self._connection.scalar(query) or 0)
 
     def recent_by_site(self) -> Counter[str | None]:
         """Count the latest participants at each site."""
@@ -229,8 +245,7 @@ class StoredPeople:
     def _attach(self, person: Person, measurement: Measurement) -> None:
         person.keep_measurement(measurement)
         if measurement.outcome == PRIMARY:
-            # Only the newest version is ever added or saved, so it tells whether one is in force.
-            self._has_outcome[person.sequence] = measurement.superseded is None
+            self._has_outcome[person.sequence] = person.outcome is not None
 
     def _key(self, participant_id: str) -> str:
         return f"{self._state.key}/{fold(participant_id)}"
@@ -257,7 +272,7 @@ class StoredPeople:
             select(func.count()).select_from(participants).where(wanted)
         )
         query = select(participants.c.id).where(wanted, self._is_at_own_site())
-        ids = self._connection.scalars(query.order_by(participants.c.sequence).limit(_IDS_NAMED))
+        ids = self._connection.scalars(query.order_by(participants.c.sequence).limit(IDS_NAMED))
         return Headcount(count or 0, list(ids))
 
     def _in_order(

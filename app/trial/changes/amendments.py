@@ -81,5 +81,6 @@ def _add_missing_targets(trial: TrialStore) -> None:
 def _count_late_outcomes_after_all(trial: TrialStore) -> None:
     """Mark late outcomes as in time, since the trial now has another stage for them to fall in."""
     for person in trial.people.with_late_outcome():
-        if person.outcome:
-            trial.people.save_measurement(person, person.outcome._replace(late=False))
+        for report in person.reports:
+            if report.late:
+                trial.people.save_measurement(person, report._replace(late=False))

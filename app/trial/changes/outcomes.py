@@ -4,8 +4,17 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Self
 
+from app.stats.design.design import Design
+from app.stats.outcomes.followed import FollowedOutcome
 from app.trial.changes.base import Change, optional_time, person_in
-from app.trial.measurement import PRIMARY, Measurement, ObservationTime, time_and_day, trail_fields
+from app.trial.measurement import (
+    PRIMARY,
+    Measurement,
+    ObservationTime,
+    Superseded,
+    time_and_day,
+    trail_fields,
+)
 from app.trial.person import Person
 from app.trial.since_restore import Confirmed
 from app.trial.store import TrialStore
@@ -15,20 +24,27 @@ from app.trial.trail.verification import VerificationError, is_same, require
 
 @dataclass(slots=True)
 class OutcomeRecorded(Change):
+    """An outcome comes, or a later report of a count or a time to an event follows the last."""
+
     action = "outcome-recorded"
     person: Person
     value: float
+    """It is as stored, so a level of a scale is its position."""
     observed: ObservationTime = None
     recovered: bool = False
     """It had come before a restore lost it, and is taken in again."""
+    days: float | None = None
 
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
+        design = state.design
         person = self.person
         version = 1
+        last = None
         if person.measurements:
-            require(person.outcome is None, "the participant had an outcome already")
+            last = person.outcome
             version += len(person.versions(PRIMARY))
+
         observed_at, observed_on = time_and_day(self.observed)
         measurement = Measurement(
             outcome=PRIMARY,
@@ -39,47 +55,80 @@ class OutcomeRecorded(Change):
             observed_at=observed_at,
             observed_on=observed_on,
             recorded_at=trial.now,
+            days=self.days,
         )
+        if last is not None:
+            measurement = self._join_reports(trial, last, measurement)
         trial.people.add_measurement(person, measurement)
-        state.count_outcome(measurement.delay, 1)
-        new = trail_fields(measurement)
+        if measurement.superseded is None:
+            state.count_outcome(measurement.delay, 1)
+
+        new = trail_fields(design, measurement)
         if self.recovered:
             require(state.recovering, "it was taken in without a restore")
             new["origin"] = "recovered"
-        return self.event(new=new, about=person)
+        old = trail_fields(design, last) if last else None
+        return self.event(old, new, about=person)
+
+    def _join_reports(self, trial: TrialStore, last: Measurement, new: Measurement) -> Measurement:
+        """Put a report among the person's others, and give it as it is to be stored."""
+        kind = trial.state.design.outcome.kind
+        if not isinstance(kind, FollowedOutcome):
+            raise VerificationError("the participant had an outcome already")
+        if kind.can_follow(last.follow_up, new.follow_up):
+            trial.state.count_outcome(last.delay, -1)
+            trial.people.save_measurement(self.person, last._replace(superseded="followed"))
+            return new
+        # What was entered since a restore can be ahead of the reports that the restore lost.
+        agrees = all(kind.agree(report.follow_up, new.follow_up) for report in self.person.reports)
+        require(self.recovered and agrees, "it does not follow the participant's last report")
+        return new._replace(superseded="followed")
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         new = entry["new"]
-        recovered = new.get("origin") == "recovered"
-        return cls(person_in(entry, trial), float(new["value"]), _observed_in(new), recovered)
+        value, days = _value_and_days_in(new, trial)
+        return cls(
+            person_in(entry, trial),
+            value,
+            _observed_in(new),
+            recovered=new.get("origin") == "recovered",
+            days=days,
+        )
 
 
 @dataclass(slots=True)
 class OutcomeCorrected(Change):
+    """An outcome is put right. Earlier reports that the new one cannot follow go with it."""
+
     action = "outcome-corrected"
     person: Person
     value: float
     observed: ObservationTime = None
+    days: float | None = None
 
     def apply(self, trial: TrialStore) -> Event | None:
+        design = trial.state.design
         person = self.person
         old = person.outcome
         if old is None:
             raise VerificationError("the participant had no outcome")
-        if old.value == self.value and old.observed == self.observed:
+        if (old.value, old.days, old.observed) == (self.value, self.days, self.observed):
             return None
-        _require_unlocked(trial, old)
+
         observed_at, observed_on = time_and_day(self.observed)
         new = old._replace(
-            version=old.version + 1,
+            version=len(person.versions(PRIMARY)) + 1,
             value=self.value,
+            days=self.days,
             observed_at=observed_at,
             observed_on=observed_on,
         )
-        trial.people.save_measurement(person, old._replace(superseded="corrected"))
+        *earlier, _ = person.reports
+        wrong = [report for report in earlier if not _can_stay_before(design, report, new)]
+        _supersede(trial, person, [*wrong, old], "corrected")
         trial.people.add_measurement(person, new)
-        return self.event(trail_fields(old), trail_fields(new), about=person)
+        return self.event(trail_fields(design, old), trail_fields(design, new), about=person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -88,22 +137,25 @@ class OutcomeCorrected(Change):
         value_as_read = entry["old"]["value"]
         if person.outcome and is_same(value_as_read, person.outcome.value):
             person.keep_measurement(person.outcome._replace(value=value_as_read))
-        return cls(person, float(entry["new"]["value"]), _observed_in(entry["new"]))
+        value, days = _value_and_days_in(entry["new"], trial)
+        return cls(person, value, _observed_in(entry["new"]), days=days)
 
 
 @dataclass(slots=True)
 class OutcomeRetracted(Change):
+    """An outcome is taken away, with every earlier report of it."""
+
     action = "outcome-retracted"
     person: Person
 
     def apply(self, trial: TrialStore) -> Event | None:
+        design = trial.state.design
         old = self.person.outcome
         if old is None:
             return None
-        _require_unlocked(trial, old)
+        _supersede(trial, self.person, self.person.reports, "retracted")
         trial.state.count_outcome(old.delay, -1)
-        trial.people.save_measurement(self.person, old._replace(superseded="retracted"))
-        return self.event(trail_fields(old), trail_fields(None), about=self.person)
+        return self.event(trail_fields(design, old), trail_fields(design, None), about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
@@ -134,7 +186,25 @@ def _observed_in(outcome: Fields) -> ObservationTime:
     return optional_time(outcome["observed_at"])
 
 
-def _require_unlocked(trial: TrialStore, outcome: Measurement) -> None:
-    """Refuse to change an outcome of a completed trial, unless it came too late for the result."""
-    if not outcome.late:
+def _value_and_days_in(outcome: Fields, trial: TrialStore) -> tuple[float, float | None]:
+    """Read an outcome on the audit trail, as it is stored."""
+    kind = trial.state.design.outcome.kind
+    require(kind.is_measured, "the trial takes no outcomes")
+    days = float(outcome["days"]) if kind.is_followed else None
+    return kind.as_stored(outcome["value"]), days
+
+
+def _can_stay_before(design: Design, earlier: Measurement, new: Measurement) -> bool:
+    kind = design.outcome.kind
+    assert isinstance(kind, FollowedOutcome), "no other outcome has earlier reports"
+    return earlier.follow_up == new.follow_up or kind.can_follow(earlier.follow_up, new.follow_up)
+
+
+def _supersede(
+    trial: TrialStore, person: Person, reports: list[Measurement], why: Superseded
+) -> None:
+    """Mark these as no longer true. A completed trial allows that only of those that came late."""
+    if not all(report.late for report in reports):
         trial.state.require_incomplete()
+    for report in reports:
+        trial.people.save_measurement(person, report._replace(superseded=why))

@@ -115,7 +115,7 @@ class StageClosed(Change):
         if pause.ids:
             people = [pause.before_the_pause(person, state) for person in trial.people.everyone()]
             times = enrolment_times_of(people)
-            return count_at_close(trial, records_of(people), times, self.closed_at)
+            return count_at_close(trial, records_of(state.design, people), times, self.closed_at)
         outcome = state.design.outcome
         goes_by_dates = outcome.counts_after_days or outcome.due_after_days
         if goes_by_dates or state.method.needs_people(state.design):
@@ -160,11 +160,13 @@ def _carry_into_open_stage(trial: TrialStore, pause: PauseWatch) -> None:
     state = trial.state
     for participant in sorted(pause.new_outcomes):
         person = trial.people.find(participant)
-        if person is None or person.outcome is None:
+        if person is None:
             continue
-        moved = person.outcome._replace(
-            delay=state.stage - person.stage, late=state.takes_late_outcomes
-        )
-        state.count_outcome(person.outcome.delay, change=-1)
-        state.count_outcome(moved.delay, change=1)
-        trial.people.save_measurement(person, moved)
+        for report in pause.new_reports(person):
+            moved = report._replace(
+                delay=state.stage - person.stage, late=state.takes_late_outcomes
+            )
+            if report.superseded is None:
+                state.count_outcome(report.delay, change=-1)
+                state.count_outcome(moved.delay, change=1)
+            trial.people.save_measurement(person, moved)

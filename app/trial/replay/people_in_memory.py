@@ -4,9 +4,10 @@ import numpy as np
 
 from app.common.requests.text import fold
 from app.stats.arrays import Floats
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.trial.measurement import Measurement
-from app.trial.person import Person, enrolled_around, enrolment_times_of, record_row
+from app.trial.person import Person, enrolled_around, enrolment_times_of, record_row, records_of
+from app.trial.state import TrialState
 from app.trial.trail.verification import require
 
 _RECORD_WIDTH = 5  # The length of a `record_row`.
@@ -18,8 +19,9 @@ class PeopleInMemory:
     A change alters a person in place, so saving only notes that their record is out of date.
     """
 
-    def __init__(self, people: list[Person]) -> None:
+    def __init__(self, state: TrialState, people: list[Person]) -> None:
         """Everyone who is added is appended to `people`, which starts empty."""
+        self._state = state
         self._people = people
         self._by_id: dict[str, Person] = {}
         self._record_rows = np.empty((0, _RECORD_WIDTH))
@@ -36,7 +38,9 @@ class PeopleInMemory:
         return [person for person in self._people if person.late]
 
     def records(self) -> Records:
-        """Give what `records_of(everyone())` would, reading again only those who have changed."""
+        """Give what `records_of` would, reading again only those who have changed."""
+        if self._state.design.outcome.kind.is_followed:
+            return records_of(self._state.design, self._people)
         self._update_record_rows()
         baseline = []
         if self._people and self._people[0].baseline:

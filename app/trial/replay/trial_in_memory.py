@@ -19,7 +19,7 @@ class TrialInMemory:
         self.state = state
         self.now: datetime = state.created_at
         self.history = History(state, people=[], probabilities=[], stages=[])
-        self.people = PeopleInMemory(self.history.people)
+        self.people = PeopleInMemory(state, self.history.people)
         self.stages = StagesInMemory(self.history)
         self.kits = KitsInMemory()
         self.rule_replay = RuleReplay()

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from app.stats.arrays import Floats
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import tally_records
 from app.stats.design.design import Design
 from app.stats.results.schemas import Report
 from app.trial.history import History
@@ -44,15 +45,16 @@ def arm_flows(history: History, records: Records, result: Report) -> dict[str, A
         randomized = [person for person in history.people if person.arm == arm]
         people = [person for person in randomized if person.analysed]
         stage = last_tested[arm]
-        tested = int(tallies[stage].observed[:, arm].sum())
-        analysed = int(compared[stage][:, arm].sum())
+        # Under `until_told` a look also counts people who have had no report, as this does not.
+        tested = min(int(tallies[stage].observed[:, arm].sum()), result.arms[name].observed)
+        analysed = min(int(compared[stage][:, arm].sum()), tested)
         flows[name] = ArmFlow(
             randomized=len(randomized),
             duplicates=len(randomized) - len(people),
             participants=len(people),
             statuses=by_status(people),
             no_outcome=by_status(person for person in people if person.value is None),
-            late_outcome=sum(person.late for person in people),
+            late_outcome=sum(person.late and not person.outcome_in_time for person in people),
             after_final_test=result.arms[name].observed - tested,
             not_compared=tested - analysed,
             analysed=analysed,
@@ -156,7 +158,7 @@ def _last_stages_tested(design: Design, result: Report) -> list[int]:
     A look that spent all the alpha gives a treatment's result, whatever came after it. The control
     is in every comparison, so it has the latest of the treatments' stages.
     """
-    treatment_stages = [design.horizon] * len(result.effects)
+    treatment_stages = [design.horizon] * len(design.treatments)
     if result.stopping:
         for position, ending in enumerate(result.stopping.each):
             if ending.stage and result.effects[position] != ending.with_pending:

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from itertools import accumulate
 
 from app.common.limits import MAX_DAYS
-from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.trial.person import Person
 from app.trial.report.schemas import DatedCount, Recruitment
 from app.trial.state import TrialState

@@ -52,7 +52,8 @@ class ArmFlow(BaseModel):
     after_final_test: int = Field(description="It came after a look had spent all the alpha.")
     not_compared: int = Field(
         description="The other arm has no outcome in their stratum; or, with the stage-adjusted "
-        "estimator, in their stratum and stage."
+        "estimator, in their stratum and stage. For a count or a time to an event, it includes "
+        "those who were followed for 0 days."
     )
     analysed: int = Field(description="Their outcomes give the effect.")
     imported: int = Field(description="Participants who were randomized by another system.")

@@ -37,6 +37,7 @@ class EntryFormat:
 
 _ACTIONS_WITH_RESULTS = ("stage-closed", "trial-completed")
 _OUTCOME = "value delay late observed_at"
+_OUTCOME_COUNTS = "levels events person_days"
 _EMPTY = EntryFormat(number=0, fields={}, note_codes=frozenset())
 
 _FIRST = _EMPTY.extended(
@@ -152,9 +153,22 @@ _THIRD = _SECOND.extended(
         "kits-dated": "count kits expires_on",
         "replacement-refused": "site",
         "arrival-confirmed": "stage what",
+        "StoredInterim": "other_measures log_rank",
+        "FinalReport": "other_measures log_rank",
+        "EffectEstimate": "measure favours",
+        "Look": "events",
+        "ArmEstimates": _OUTCOME_COUNTS,
+        "ArmResult": _OUTCOME_COUNTS,
+        "ArmSummary": f"{_OUTCOME_COUNTS} rate_per_year survival",
+        "SurvivalCurve": "days survival lower upper last_day at_risk median_days median_lower "
+        "median_upper risk restricted_mean_days",
+        "AtRisk": "day people",
+        "LogRankTest": "arm versus z p_value",
+        "Checks": "proportional_hazards",
+        "HazardsCheck": "tripped finding p_value",
     },
     note_codes="outcomes-before-due outcomes-held-back completed-before-due far-outcome "
-    "risk-ratio-unadjusted",
+    "risk-ratio-unadjusted hazards-not-proportional",
 )
 
 # Oldest first. New entries get the last.

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from app.common import clock
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
-from app.stats.design.timing import DAYS_A_MONTH
 from app.stats.methods import robust_v1
 from app.stats.methods.robust_v1.method import RobustMethod
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.engine import run_trials
 from tests.support.api import ok
 
@@ -69,7 +69,7 @@ def method(monkeypatch):
 
 def simulate(scenario, trials=50, **changes):
     design = Design.checked(DESIGN | changes)
-    population = Population.of(design, Scenario.checked(scenario))
+    population = make_population(design, Scenario.checked(scenario))
     return run_trials(np.random.default_rng(1), design, population, trials, lambda: None)
 
 

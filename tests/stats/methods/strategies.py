@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.design.design import Design
 from app.stats.methods.two_arm.planning.inputs import PlanningInputs
 

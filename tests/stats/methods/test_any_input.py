@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import Tally, tally_records
 from app.stats.methods.registry import method_for
 from app.stats.methods.two_arm.planning.interim import plan_interim, project
 from tests.stats.methods.strategies import design_of, designs, even_plan, random_records, seeds

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import assume, given, settings
 from scipy import stats
 
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import tally_records
 from app.stats.methods.registry import method_for
 from tests.stats.methods.strategies import design_of, designs, random_records, rows_of, seeds
 

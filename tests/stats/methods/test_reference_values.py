@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.stats.assignment.dbcd import BiasedCoin
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.methods.registry import method_for
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.methods.two_arm.planning.oracle import best_possible
@@ -15,7 +15,7 @@ from tests.stats.results.trials import make_design
 def oracle(name, *, first_stage_equal=False, stratum=None, **allocation):
     request = case_request(name, 1, allocation={"method": "published"} | allocation)
     design = request.designs[name]
-    truth = TrueParameters.of(Population.of(design, request.scenarios[name]))
+    truth = TrueParameters.of(make_population(design, request.scenarios[name]))
     if stratum is not None:
         alone = 1.0 * (np.arange(len(truth.shares)) == stratum)[:, None]
         truth = TrueParameters(alone, truth.means, truth.variances, truth.delay_cdf)

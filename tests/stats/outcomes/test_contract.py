@@ -8,7 +8,7 @@ import pytest
 
 from app.common.errors import InvalidInput
 from app.console.design_fields import outcome_fields
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.design.choices import GENERAL_METHOD, method_capabilities
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
@@ -77,7 +77,7 @@ def population(design, example):
     arm = example.assumed_arm | {"delay": DELAY}
     scenario = Scenario.checked({"arms": {"a": arm, "b": arm}})
     assert list(scenario.mistakes(design)) == []
-    return Population.of(design, scenario)
+    return make_population(design, scenario)
 
 
 def test_a_method_takes_it_and_a_stored_design_reads_back(name, design):

@@ -4,7 +4,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import tally_records
 from app.stats.methods.registry import method_for
 from app.stats.rerandomization import run as rerandomization
 from app.stats.rerandomization.redraw import Redraw

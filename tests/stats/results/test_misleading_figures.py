@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import CensoredData, ecdf
 
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.methods.registry import method_for
 from tests.stats.results.trials import codes, interim_at, live_report, make_design, make_records
 from tests.support.methods import run_report

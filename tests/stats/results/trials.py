@@ -4,7 +4,7 @@ from math import fsum
 
 import numpy as np
 
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.design.design import Design
 from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for

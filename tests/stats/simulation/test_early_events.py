@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from app.common.errors import InvalidInput
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
-from app.stats.design.timing import DAYS_A_MONTH
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.engine import run_trials
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
@@ -32,7 +32,7 @@ def result_of(design, scenario, replicates):
 
 
 def population_of(design, scenario):
-    return Population.of(Design.checked(design), Scenario.checked(scenario))
+    return make_population(Design.checked(design), Scenario.checked(scenario))
 
 
 def codes(result):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.common.errors import InvalidInput
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.simulation.run import simulate
 from tests.stats.simulation.requests import BINARY, NORMAL, request_for, two_strata
 from tests.support.api import ok
@@ -23,7 +23,7 @@ def result_of(scenario=(), replicates=400, options=(), **design):
 
 def population_of(scenario, **design):
     request = request_for(scenario, **design)
-    return Population.of(request.designs["d"], request.scenarios["s"])
+    return make_population(request.designs["d"], request.scenarios["s"])
 
 
 def test_each_stage_s_delays_are_those_of_people_with_dates():

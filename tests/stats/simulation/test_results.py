@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
@@ -69,7 +69,7 @@ def test_delay_that_follows_the_outcome_biases_and_is_flagged():
     assert near(result.bias, 1 / 3 - 1 / 2)
     assert [note.code for note in result.notes] == ["low-coverage"]
     design = request.designs["d"]
-    truth = TrueParameters.of(Population.of(design, request.scenarios["s"]))
+    truth = TrueParameters.of(make_population(design, request.scenarios["s"]))
     assert truth.delay_cdf[:, 1].ravel().tolist() == [0.75, 0.75]
 
 
@@ -78,7 +78,7 @@ def test_the_truth_of_resampled_records(outcome):
     old = [("F", "old", 0, 0), ("F", "old", 1, 1), ("F", "old", 1, 9), ("F", "old", None, None)]
     request = request_for({"records": past_records(*old, ("F", "new", 1, 2))}, **outcome)
     design = request.designs["d"]
-    truth = TrueParameters.of(Population.of(design, request.scenarios["s"]))
+    truth = TrueParameters.of(make_population(design, request.scenarios["s"]))
     assert truth.shares.ravel().tolist() == [1, 0]
     assert truth.means[:, 0, 0] == pytest.approx([2 / 3, 1])
     assert truth.variances[0, 0] == pytest.approx(2 / 9)

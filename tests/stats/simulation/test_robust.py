@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from app.common.errors import InvalidInput
-from app.stats.core.population import Population
-from app.stats.core.tally import Records, tally_records
+from app.stats.core.records import Records
+from app.stats.core.scored_population import make_population
+from app.stats.core.tally import tally_records
 from app.stats.methods.interface import unadapted_plan
 from app.stats.methods.registry import method_for
 from app.stats.simulation.per_person import PerPersonSimulation
@@ -42,7 +43,7 @@ def test_the_running_tally_of_people_is_the_tally_of_their_records():
     request = validity.request_for("baseline-value", 1, allocation=BALANCED)
     [design], [scenario] = request.designs.values(), request.scenarios.values()
     running = PerPersonSimulation(
-        np.random.default_rng(1), design, Population.of(design, scenario), 3
+        np.random.default_rng(1), design, make_population(design, scenario), 3
     )
     for targets in unadapted_plan(design, 3):
         running.enrol(targets, lambda: None)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.core.tally import tally_records
 from app.stats.methods.registry import method_for
 from app.stats.outcomes.drawing import Cohort
@@ -52,7 +52,7 @@ def test_batches_are_distributed_like_plain_trials(case):
     plain = np.hstack(
         [features(design, tally_records(design, t.records, design.horizon), t.used) for t in trials]
     )
-    batch = run_trials(rng, design, Population.of(design, scenario), 8000, lambda: None)
+    batch = run_trials(rng, design, make_population(design, scenario), 8000, lambda: None)
     quick = features(design, batch.tally, batch.used)
     error = np.sqrt(quick.var(axis=1) * (1 / 400 + 1 / 8000))
     assert (np.abs(plain.mean(axis=1) - quick.mean(axis=1)) <= 4.2 * error + 1e-6).all()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.stats.core.population import Population
+from app.stats.core.scored_population import make_population
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.simulation.fixed_ratio import best_fixed_ratio
@@ -95,5 +95,5 @@ def test_an_appendix_that_an_earlier_release_stored_still_opens():
 def test_the_best_fixed_ratio_is_neyman_s_within_the_minimum_probability(arms, ratio):
     named = {f"arm{number}": arm | {"mean": 0} for number, arm in enumerate(arms)}
     design = Design.checked(ADAPTIVE | {"arms": list(named)})
-    population = Population.of(design, Scenario.checked(MONTHS | {"arms": named}))
+    population = make_population(design, Scenario.checked(MONTHS | {"arms": named}))
     assert best_fixed_ratio(design, population) == ratio

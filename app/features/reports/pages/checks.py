@@ -22,9 +22,12 @@ def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     checks = result.checks
     effect = result.effects[0]
     yield Heading("Checks on what the method assumes")
-    yield from _drift_blocks(design, checks.drift, effect)
-    yield from _delay_blocks(design, checks.outcome_depends_on_delay, effect)
-    yield from _missing_blocks(design, checks.missing_outcomes)
+    if checks.drift:
+        yield from _drift_blocks(design, checks.drift, effect)
+    if checks.outcome_depends_on_delay:
+        yield from _delay_blocks(design, checks.outcome_depends_on_delay, effect)
+    if checks.missing_outcomes:
+        yield from _missing_blocks(design, checks.missing_outcomes)
 
 
 def _drift_blocks(design: Design, check: DriftCheck, effect: EffectEstimate) -> Iterator[Block]:

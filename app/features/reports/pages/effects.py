@@ -11,7 +11,7 @@ from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.findings import interval_name, non_inferiority_sentence, unit_phrase
 from app.stats.design.design import Design
-from app.stats.outcomes.interface import GroupSummary
+from app.stats.outcomes.interface import AveragedOutcome, GroupSummary
 from app.stats.results.measure_schemas import ArmSummary, RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
@@ -167,4 +167,5 @@ def _standardised_mean(design: Design, arm: ArmSummary, effect: EffectEstimate) 
     # An interim, or an older report, can hold a risk of 0 for an arm that had events.
     if kind.mean_is_risk and arm.standardised_mean == 0 and arm.mean:
         return ABSENT
+    assert isinstance(kind, AveragedOutcome), "no other type has a standardised mean"
     return kind.mean_in_words(arm.standardised_mean, partial(cells.mean, effect=effect))

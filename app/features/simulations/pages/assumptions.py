@@ -11,9 +11,11 @@ from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
-from app.stats.design.scenario import ArmScenario, Scenario
+from app.stats.design.scenario import Scenario
+from app.stats.design.scenario_arms import ArmScenario
 from app.stats.design.scenario_baseline import VariableScenario
 from app.stats.design.strata import describe_stratum
+from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.schemas import SimulationResult
 
 
@@ -149,7 +151,10 @@ def _outcomes_table(
             row = [*group.lead_cells, design.label(name)]
             row += [f"{number:.12g}" for number in (arm.mean, arm.sd) if number is not None]
             if in_months:
-                lag, dropout = scenario.lag_and_dropout(arm)
+                lag = scenario.lag(arm)
+                dropout = scenario.dropout_within(
+                    arm, (scenario.days_to_outcome(design) or 0) / DAYS_A_MONTH
+                )
                 row += [f"{lag:g}", percent(dropout)]
             else:
                 row.append(_delays_cell(arm))

@@ -9,7 +9,7 @@ from app.common.requests.text import choices, fold
 from app.formats.cells.codes import loose_key
 from app.formats.cells.mistakes import option_text
 from app.formats.cells.options import FileOptions, split_after_name
-from app.stats.design.specs import OutcomeSpec
+from app.stats.design.outcome import OutcomeSpec
 
 ID = "participant"
 VALUE = "value"

@@ -134,8 +134,16 @@ class RobustAnalysis:
         share = share_of_enrolled * self._people / np.maximum(self._people, self._design.size)
         return share * (observed > 0).all(axis=0)
 
+    def exact_z(self, arm: int = 1) -> Floats:
+        """A difference has an estimate however one-sided the data are."""
+        return np.zeros_like(self.overall(arm).estimate)
+
     def compared(self) -> Floats:
         return self._tally.observed * self.unweighted.estimable.any(axis=0)
+
+    @property
+    def estimable(self) -> Flags:
+        return self.unweighted.estimable
 
     def pooled_variances(self) -> Floats:
         """Give a binary outcome's variance at the rate of all arms, as (stratum, batch)."""

@@ -9,14 +9,19 @@ from app.stats.design.design import Design
 from app.stats.methods.interface import FittingCost, NextStage, Oracle
 from app.stats.methods.robust_v1.analysis import RobustAnalysis
 from app.stats.methods.robust_v1.capabilities import CAPABILITIES
-from app.stats.methods.robust_v1.planning import estimate_delays, oracle_plan, plan_stages
+from app.stats.methods.robust_v1.planning import (
+    PlanningAnalysis,
+    estimate_delays,
+    oracle_plan,
+    plan_stages,
+)
 from app.stats.methods.robust_v1.remaining_plan import describe_remaining_plan
 from app.stats.methods.shared.method import TalliedMethod
 from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.truth import TrueParameters
 from app.stats.results.check_schemas import EstimatorResult
 
-_DRIFT_ADVICE = (
+DRIFT_ADVICE = (
     "The analysis compares the arms within stages, so drift that they share does not bias it. If "
     "the effect itself changed, the estimate is an average over the stages."
 )
@@ -27,12 +32,9 @@ class RobustMethod(TalliedMethod):
     capabilities = CAPABILITIES
 
     def plan(self, design: Design, tally: Tally, past_probabilities: Floats) -> NextStage:
+        analysis, delay_cdf = self.planning_basis(design, tally, self.analyse(design, tally))
         plan = plan_stages(
-            design,
-            tally,
-            RobustAnalysis(design, tally),
-            delay_cdf=estimate_delays(design, tally),
-            past_probabilities=past_probabilities,
+            design, tally, analysis, delay_cdf=delay_cdf, past_probabilities=past_probabilities
         )
         fallbacks = {
             "thin-stratum": plan.too_soon,
@@ -40,6 +42,13 @@ class RobustMethod(TalliedMethod):
             "plan-not-proved": plan.unsolved,
         }
         return NextStage(plan.for_every_arm(design)[0], fallbacks)
+
+    def planning_basis(
+        self, design: Design, tally: Tally, analysis: Analysis
+    ) -> tuple[PlanningAnalysis, Floats]:
+        """Give what a plan goes by, and the delay curves as (delay, arm, stratum, batch)."""
+        assert isinstance(analysis, RobustAnalysis), "it is this method's own analysis"
+        return analysis, estimate_delays(design, tally)
 
     def analyse(self, design: Design, tally: Tally) -> Analysis:
         return RobustAnalysis(design, tally)
@@ -76,7 +85,7 @@ class RobustMethod(TalliedMethod):
         return oracle_plan(design, truth, first_stage_equal=first_stage_equal)
 
     def findings(self, design: Design, tally: Tally) -> Findings:
-        analysis = RobustAnalysis(design, tally)
+        analysis = self.analyse(design, tally)
         estimates = []
         for arm in design.treatments:
             [effect] = effect_estimates(design, analysis.overall(arm), arm)
@@ -87,13 +96,14 @@ class RobustMethod(TalliedMethod):
             analysis=analysis,
             side_analysis=analysis,
             drift_estimates=estimates,
-            drift_advice=_DRIFT_ADVICE,
+            drift_advice=DRIFT_ADVICE,
             rates_by_stratum=False,
         )
 
     def remaining_plan(self, findings: Findings, past_probabilities: Floats) -> RemainingPlan:
-        analysis = findings.analysis
-        assert isinstance(analysis, RobustAnalysis), "these are this method's own findings"
+        design = findings.design
+        tally = findings.tally
+        analysis, delay_cdf = self.planning_basis(design, tally, findings.analysis)
         return describe_remaining_plan(
-            findings.design, findings.tally, analysis, past_probabilities
+            design, tally, analysis, delay_cdf=delay_cdf, past_probabilities=past_probabilities
         )

@@ -1,17 +1,16 @@
 """The plan for the stages left: at an interim, and as an oracle would make it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from app.stats.arrays import Flags, Floats, all_of, safe_divide, total
 from app.stats.core.delays import at_risk_by_delay, chance_known_by, extrapolated_delay_cdf
-from app.stats.core.effect import heterogeneity
+from app.stats.core.effect import Effect, heterogeneity
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle, unadapted_plan
-from app.stats.methods.robust_v1.analysis import RobustAnalysis
 from app.stats.methods.robust_v1.failures import fewest_failures
 from app.stats.methods.robust_v1.precision import NEXT_TO_NOTHING, PlanningFacts, most_precise
 from app.stats.methods.shared.aims import stage_sizes, variance_limit
@@ -26,6 +25,32 @@ _LEAST_CHANCE_OF_ARRIVING = 0.02
 # If the arms' minimum probabilities add up to within this of 1, there is nothing to choose.
 _NO_ROOM = 1e-6
 _LEAST_TRUE_RELATIVE_VARIANCE = 1e-12
+
+
+class PlanningAnalysis(Protocol):
+    """What a plan needs of an analysis. `RobustAnalysis` documents each part."""
+
+    @property
+    def shares(self) -> Floats: ...
+
+    @property
+    def relative(self) -> Floats: ...
+
+    @property
+    def scale(self) -> Floats: ...
+
+    @property
+    def estimable(self) -> Flags: ...
+
+    @property
+    def stratum_effects(self) -> Floats: ...
+
+    @property
+    def between_strata(self) -> Floats: ...
+
+    def pooled_variances(self) -> Floats: ...
+
+    def overall(self, arm: int = 1) -> Effect: ...
 
 
 @dataclass(frozen=True)
@@ -85,7 +110,7 @@ def _drawn_toward(prior_chances: Floats, arrivals: Floats, at_risk: Floats) -> F
 def plan_stages(
     design: Design,
     tally: Tally,
-    analysis: RobustAnalysis,
+    analysis: PlanningAnalysis,
     *,
     delay_cdf: Floats,
     past_probabilities: Floats,
@@ -118,7 +143,7 @@ def plan_stages(
     effects = _Effects(
         by_stratum=analysis.stratum_effects[comparisons],
         between_strata=analysis.between_strata[comparisons],
-        reliable=has_enough_outcomes & analysis.unweighted.estimable[comparisons].all(axis=0),
+        reliable=has_enough_outcomes & analysis.estimable[comparisons].all(axis=0),
     )
     return _make_plan(design, arms, facts, effects)
 

@@ -8,11 +8,10 @@ from app.stats.arrays import Floats, total
 from app.stats.core.schemas import Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.methods.robust_v1.analysis import RobustAnalysis
 from app.stats.methods.robust_v1.planning import (
     OUTCOMES_TO_FAVOUR,
+    PlanningAnalysis,
     RobustPlan,
-    estimate_delays,
     plan_stages,
 )
 from app.stats.methods.robust_v1.precision import PlanningFacts
@@ -26,6 +25,7 @@ from app.stats.methods.shared.reasons import (
     fewer_in_time,
     gets_more_people,
     needed_for_power,
+    tells_less,
     varies_more,
 )
 from app.stats.results import notes
@@ -47,9 +47,13 @@ _TOO_SOON = Note(
 
 
 def describe_remaining_plan(
-    design: Design, tally: Tally, analysis: RobustAnalysis, past_probabilities: Floats
+    design: Design,
+    tally: Tally,
+    analysis: PlanningAnalysis,
+    *,
+    delay_cdf: Floats,
+    past_probabilities: Floats,
 ) -> RemainingPlan:
-    delay_cdf = estimate_delays(design, tally)
     plan = plan_stages(
         design, tally, analysis, delay_cdf=delay_cdf, past_probabilities=past_probabilities
     )
@@ -58,7 +62,14 @@ def describe_remaining_plan(
     if people_left and design.allocation.adapts:
         for stratum in range(len(design.strata)):
             reasons.append(_allocation_reason(design, analysis, plan, stratum))
-    projection = _projection(design, tally, analysis, plan)
+    plan_notes = _plan_notes(plan)
+    projection = Projected()
+    # What follow-up is still to bring depends on the calendar, which a design does not have.
+    if not design.outcome.kind.is_followed:
+        projection = _projection(design, tally, analysis, plan)
+        if projection.variance is None:
+            # This method projects all strata or none, so the note is that for one out of one.
+            plan_notes.append(notes.partial_projection(1, 1))
     return RemainingPlan(
         plan=plan.for_every_arm(design),
         delay_cdf=delay_cdf,
@@ -66,11 +77,11 @@ def describe_remaining_plan(
         reasons=reasons,
         stratum_notes={},
         projected=projection,
-        notes=_plan_notes(plan, projection),
+        notes=plan_notes,
     )
 
 
-def _plan_notes(plan: RobustPlan, projection: Projected) -> list[Note]:
+def _plan_notes(plan: RobustPlan) -> list[Note]:
     plan_notes = []
     if plan.too_soon[0]:
         plan_notes.append(_TOO_SOON)
@@ -78,14 +89,11 @@ def _plan_notes(plan: RobustPlan, projection: Projected) -> list[Note]:
         plan_notes.append(notes.POWER_OUT_OF_REACH)
     if plan.unsolved[0]:
         plan_notes.append(notes.PLAN_NOT_PROVED)
-    if projection.variance is None:
-        # This method projects all strata or none, so the note is that for one stratum out of one.
-        plan_notes.append(notes.partial_projection(1, 1))
     return plan_notes
 
 
 def _projection(
-    design: Design, tally: Tally, analysis: RobustAnalysis, plan: RobustPlan
+    design: Design, tally: Tally, analysis: PlanningAnalysis, plan: RobustPlan
 ) -> Projected:
     """Project the trial's end. With several arms, the figures are means over the comparisons."""
     facts = plan.facts
@@ -112,7 +120,7 @@ def _projection(
 
 
 def _allocation_reason(
-    design: Design, analysis: RobustAnalysis, plan: RobustPlan, stratum: int
+    design: Design, analysis: PlanningAnalysis, plan: RobustPlan, stratum: int
 ) -> str:
     """Explain a stratum's next probabilities. Arms are numbered among those still open."""
     chances = plan.probabilities[0, :, stratum, 0]
@@ -124,7 +132,7 @@ def _allocation_reason(
     def because(causes: list[str]) -> str:
         return gets_more_people(names, favoured, chances[favoured], causes)
 
-    precision_causes = list(_precision_causes(names, plan.facts, stratum, favoured))
+    precision_causes = list(_precision_causes(design, names, plan.facts, stratum, favoured))
     if design.allocation.objective != "failures" or plan.too_soon[0]:
         return because(precision_causes)
     if plan.out_of_reach[0] or plan.unsolved[0]:
@@ -144,15 +152,25 @@ def _allocation_reason(
 
 
 def _precision_causes(
-    names: list[str], facts: PlanningFacts, stratum: int, arm: int
+    design: Design, names: list[str], facts: PlanningFacts, stratum: int, arm: int
 ) -> Iterator[str]:
     """Give the facts that pull a plan for precision toward `arm`."""
     if arm == 0 and len(names) > 2:
         yield f"every other arm is compared with {names[0]}"
+    if design.outcome.kind.is_followed:
+        yields = facts.person_yields[0, :, stratum, 0]
+        richest = _arm_with_most(yields / yields.max())
+        if yields[arm] * _WORTH_SAYING < yields[richest]:
+            yield tells_less(names[arm], names[richest])
+        return
+
     sds = np.sqrt(facts.variances[:, stratum, 0])
     steadiest = _arm_with_least(sds)
     if sds[arm] > _WORTH_SAYING * sds[steadiest]:
-        yield varies_more(names[arm], names[steadiest], sds[arm] / sds[steadiest])
+        if design.is_scored:
+            yield tells_less(names[arm], names[steadiest])
+        else:
+            yield varies_more(names[arm], names[steadiest], sds[arm] / sds[steadiest])
     in_time = facts.known[facts.closed_stages, :, stratum, 0]
     quickest = _arm_with_most(in_time)
     if in_time[arm] * _WORTH_SAYING < in_time[quickest]:

@@ -34,11 +34,11 @@ def continuous_variances(squares: Floats, freedom: Floats) -> tuple[Floats, Floa
 
     arm_freedom = total(freedom, 1)[:, None]
     arm_ratio = (total(squares / stratum_level, 1)[:, None] + 1) / (arm_freedom + 1)
-    arm_gaps = _shrunk_gaps(np.log(arm_ratio), _LOG_VARIANCE_NOISE, arm_freedom)
+    arm_gaps = shrunk_gaps(np.log(arm_ratio), _LOG_VARIANCE_NOISE, arm_freedom)
     expected = stratum_level * np.exp(arm_gaps)
 
     cell_logs = np.log((squares / expected + 1) / (freedom + 1))
-    cell_gaps = _shrunk_gaps(cell_logs, _LOG_VARIANCE_NOISE, freedom)
+    cell_gaps = shrunk_gaps(cell_logs, _LOG_VARIANCE_NOISE, freedom)
     # What a stratum's cells have in common is kept as far as its smallest cell bears it out.
     least_freedom = np.minimum.reduce(freedom)
     common = total(cell_logs) / len(cell_logs) * least_freedom / (least_freedom + _STRATUM_PRIOR)
@@ -54,11 +54,11 @@ def binary_variances(successes: Floats, count: Floats, freedom: Floats) -> Float
     noise = (1 - 2 * overall_rate) ** 2 / _variance_at(overall_rate) + 1
 
     arm_variance = _variance_at(_padded_rate(total(successes, 1), total(count, 1)))[:, None]
-    arm_gaps = _shrunk_gaps(np.log(arm_variance), noise, total(freedom, 1)[:, None])
+    arm_gaps = shrunk_gaps(np.log(arm_variance), noise, total(freedom, 1)[:, None])
     expected = stratum_level * np.exp(arm_gaps)
 
     cell_logs = np.log(_variance_at(_padded_rate(successes, count)) / expected)
-    variances: Floats = expected * np.exp(_shrunk_gaps(cell_logs, noise, freedom))
+    variances: Floats = expected * np.exp(shrunk_gaps(cell_logs, noise, freedom))
     return np.maximum(variances, _LEAST_RELATIVE * _variance_at(overall_rate))
 
 
@@ -71,7 +71,7 @@ def _variance_at(rate: Floats) -> Floats:
     return rate * (1 - rate)
 
 
-def _shrunk_gaps(logs: Floats, noise: Floats | float, freedom: Floats) -> Floats:
+def shrunk_gaps(logs: Floats, noise: Floats | float, freedom: Floats) -> Floats:
     """Give the arms' gaps from their mean, shrunk by twice what noise alone would give.
 
     The sampling variance of each of the `logs` is `noise` over its degrees of freedom.

@@ -42,7 +42,8 @@ def named_effect(design: Design) -> tuple[float, EffectSource] | None:
         return design.benefit_sign * keep_power.effect, "keep_power"
     stopping = design.analysis.stopping
     if stopping and stopping.futility_effect:
-        return design.benefit_sign * stopping.futility_effect, "futility_effect"
+        benefit = abs(design.measure.as_analysed(stopping.futility_effect))
+        return design.benefit_sign * benefit, "futility_effect"
     return None
 
 
@@ -51,7 +52,7 @@ def power_for(design: Design, effect: float | None, se: float) -> float | None:
     if effect is None or not se:
         return None
     z = ndtri(comparison_alpha(design) / 2)
-    margin = design.analysis.margin
+    margin = design.margin
     if margin:
         return float(ndtr(z + (design.benefit_sign * effect + margin) / se))
     return float(ndtr(z + effect / se) + ndtr(z - effect / se))

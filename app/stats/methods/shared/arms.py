@@ -10,7 +10,9 @@ from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.design.specs import Extrapolation
 from app.stats.methods.shared.effect_measures import as_one_stratum, as_risks
+from app.stats.methods.shared.outcome_counts import CountsByCell
 from app.stats.methods.shared.parts import Findings
+from app.stats.outcomes.assumptions import DAYS_A_YEAR
 from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import ArmResult
 
@@ -21,6 +23,8 @@ def arm_results(design: Design, tally: Tally) -> list[dict[str, ArmResult]]:
     enrolled = total(tally.enrolled)[..., 0]
     observed = moments.count[..., 0]
     means = moments.mean[..., 0] + tally.origin
+    counts = CountsByCell(design, tally)
+    has_mean = design.outcome.kind.has_mean
     strata = []
     for stratum in range(len(design.strata)):
         arms = {}
@@ -28,7 +32,8 @@ def arm_results(design: Design, tally: Tally) -> list[dict[str, ArmResult]]:
             arms[name] = ArmResult(
                 enrolled=int(enrolled[arm, stratum]),
                 observed=int(observed[arm, stratum]),
-                mean=means[arm, stratum] if observed[arm, stratum] else None,
+                mean=means[arm, stratum] if has_mean and observed[arm, stratum] else None,
+                **dict(counts.of(arm, stratum)),
             )
         strata.append(arms)
     return strata
@@ -62,6 +67,9 @@ def arm_summaries(findings: Findings, delay_cdf: Floats, stages_seen: int) -> di
     design = findings.design
     tally = findings.tally
     analysis = findings.analysis
+    if design.is_scored:
+        return _scored_summaries(findings, delay_cdf, stages_seen)
+
     if design.outcome.kind.mean_is_risk:
         standardised_means = as_risks(analysis.standardised_means())
     else:
@@ -80,6 +88,35 @@ def arm_summaries(findings: Findings, delay_cdf: Floats, stages_seen: int) -> di
         )
         for arm, name in enumerate(design.arms)
     }
+
+
+def _scored_summaries(
+    findings: Findings, delay_cdf: Floats, stages_seen: int
+) -> dict[str, ArmSummary]:
+    design = findings.design
+    tally = findings.tally
+    kind = design.outcome.kind
+    counts_by_cell = CountsByCell(design, tally)
+    summaries = {}
+    for arm, name in enumerate(design.arms):
+        counts = counts_by_cell.of(arm)
+        summary = ArmSummary(
+            **dict(counts),
+            enrolled=int(tally.enrolled[:, arm].sum()),
+            observed=int(tally.observed[:, arm].sum()),
+            **(_crude_mean_and_sd(tally, arm) if kind.has_mean else {}),
+            standardised_mean=None,
+            delay_cdf=[],
+            extrapolated_from=None,
+            survival=findings.scored.curves.get(arm),
+        )
+        if counts.events is not None and counts.person_days:
+            summary.rate_per_year = DAYS_A_YEAR * counts.events / counts.person_days
+        if not kind.is_followed:
+            summary.delay_cdf = delay_cdf[:, arm].tolist()
+            summary.extrapolated_from = stages_seen if stages_seen < design.horizon else None
+        summaries[name] = summary
+    return summaries
 
 
 def _crude_mean_and_sd(tally: Tally, arm: int) -> dict[str, float | None]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from app.common.wording import counted, listed
 from app.stats.arrays import Floats
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
-from app.stats.core.tally import Records
 from app.stats.design.design import Design
 
 _INTERQUARTILE_RANGES_TO_AN_OUTLIER = 10

@@ -9,6 +9,7 @@ from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.stats.methods.shared.parts import Findings
 from app.stats.methods.shared.score_tests import CHECK_LEVEL, check_delay, check_drift
+from app.stats.outcomes.interface import SingleOutcome
 from app.stats.results.check_schemas import (
     ArmMean,
     Checks,
@@ -26,13 +27,19 @@ _DELAY_AXIS = 1
 _ARM_AXIS = 2
 
 
-def run_checks(findings: Findings, by_delay: DelayTally, missing: MissingCheck) -> Checks:
-    """Check for drift and for outcomes that depend on delay. `missing` is the tipping point."""
-    return Checks(
-        drift=_drift_check(findings, by_delay),
-        outcome_depends_on_delay=_delay_check(findings.design, by_delay),
+def run_checks(findings: Findings, by_delay: DelayTally, missing: MissingCheck | None) -> Checks:
+    """Run the checks that have a meaning for the outcome. `missing` is the tipping point."""
+    checks = Checks(
+        drift=None,
+        outcome_depends_on_delay=None,
         missing_outcomes=missing,
+        proportional_hazards=findings.scored.proportional_hazards,
     )
+    # Follow-up that is reported again and again has neither one value nor one delay to test.
+    if isinstance(findings.design.outcome.kind, SingleOutcome):
+        checks.drift = _drift_check(findings, by_delay)
+        checks.outcome_depends_on_delay = _delay_check(findings.design, by_delay)
+    return checks
 
 
 def check_notes(checks: Checks) -> list[Note]:
@@ -41,9 +48,12 @@ def check_notes(checks: Checks) -> list[Note]:
         "drift": checks.drift,
         "outcome-depends-on-delay": checks.outcome_depends_on_delay,
         "tipping-point": checks.missing_outcomes,
+        "hazards-not-proportional": checks.proportional_hazards,
     }
     return [
-        Note(code=code, detail=check.finding) for code, check in by_code.items() if check.tripped
+        Note(code=code, detail=check.finding)
+        for code, check in by_code.items()
+        if check and check.tripped
     ]
 
 
@@ -111,6 +121,8 @@ def _p_and_level(p_value: float) -> str:
 
 def _crude_means(design: Design, by_delay: DelayTally, axis: int) -> dict[int, CrudeMeans]:
     """Give the means of each stage or delay that has outcomes, by its position along `axis`."""
+    if not design.outcome.kind.has_mean:
+        return {}
     positions = by_delay.shape[axis]
     arm_count = len(design.arms)
     groups = arm_count * by_delay.places[axis] + by_delay.places[_ARM_AXIS]

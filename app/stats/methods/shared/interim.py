@@ -5,8 +5,8 @@ import numpy as np
 from app.stats.arrays import safe_divide
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.delay_tally import DelayTally
+from app.stats.core.records import Records
 from app.stats.core.schemas import EffectEstimate
-from app.stats.core.tally import Records
 from app.stats.methods.shared.arms import arm_results, arm_summaries, planning_delay_cdf
 from app.stats.methods.shared.checks import check_notes, run_checks
 from app.stats.methods.shared.parts import Findings, RemainingPlan
@@ -28,13 +28,17 @@ def describe_interim(
     design = findings.design
     tally = findings.tally
     effects = compare_arms(design, findings.analysis)
-    missing = tipping_point(findings, _conclusions(effects, look), final=False)
+    missing = None
+    if not design.is_scored:
+        missing = tipping_point(findings, _conclusions(effects, look), final=False)
     checks = run_checks(findings, by_delay, missing)
     delay_cdf = planning_delay_cdf(findings, tally.stage, design.allocation.extrapolation)
 
-    interim_notes = far_outcome_notes(records, tally.stage)
+    interim_notes = far_outcome_notes(design, records, tally.stage)
     if not tally.observed.any():
         interim_notes.append(notes.NOTHING_ARRIVED)
+    else:
+        interim_notes += findings.scored.notes
     if not remaining.people_left:
         interim_notes.append(notes.NOTHING_TO_PLAN)
     interim_notes += remaining.notes
@@ -42,6 +46,8 @@ def describe_interim(
     return Interim(
         stage=tally.stage,
         effects=effects,
+        other_measures=findings.scored.other_measures,
+        log_rank=findings.scored.log_rank,
         arms=arm_summaries(findings, delay_cdf, tally.stage),
         strata=_strata(findings, remaining),
         projected=remaining.projected,
@@ -72,12 +78,11 @@ def _strata(findings: Findings, remaining: RemainingPlan) -> list[StratumInterim
     for stratum, results in enumerate(arm_results(design, tally)):
         arms = {}
         for arm, (name, result) in enumerate(results.items()):
+            delay_cdf = remaining.delay_cdf[:, arm, stratum, 0].tolist()
             arms[name] = ArmEstimates(
-                enrolled=result.enrolled,
-                observed=result.observed,
-                mean=result.mean,
-                sd=sds[arm, stratum, 0] if result.observed else None,
-                delay_cdf=remaining.delay_cdf[:, arm, stratum, 0].tolist(),
+                **dict(result),
+                sd=None if result.mean is None else sds[arm, stratum, 0],
+                delay_cdf=[] if design.outcome.kind.is_followed else delay_cdf,
             )
         plan = planned_stages(design, tally.stage + 1, remaining.plan[:, :, stratum, 0])
         strata.append(

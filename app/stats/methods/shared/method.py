@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from app.stats.arrays import Floats, SparseArray
 from app.stats.core.delay_tally import DelayTally, tally_by_delay
 from app.stats.core.effect import Analysis
-from app.stats.core.tally import Records, Tally, tally_records
+from app.stats.core.records import Records
+from app.stats.core.tally import Tally, tally_records
 from app.stats.design.design import Design
-from app.stats.methods.interface import InterimResult, next_chances
+from app.stats.methods.interface import InterimResult, Method, next_chances
 from app.stats.methods.shared.interim import describe_interim
 from app.stats.methods.shared.parts import Findings, RemainingPlan
 from app.stats.methods.shared.report import describe_report
@@ -34,6 +36,9 @@ class TalliedMethod(ABC):
     @abstractmethod
     def remaining_plan(self, findings: Findings, past_probabilities: Floats) -> RemainingPlan:
         """Plan one trial's remaining stages, and explain the plan."""
+
+    def for_design(self, design: Design) -> Method:
+        return cast(Method, self)
 
     def needs_people(self, design: Design) -> bool:
         return False

@@ -4,11 +4,30 @@ from dataclasses import dataclass
 
 from app.stats.arrays import Floats
 from app.stats.core.effect import Analysis
-from app.stats.core.schemas import Note
+from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
-from app.stats.results.check_schemas import EstimatorResult
+from app.stats.results.check_schemas import EstimatorResult, HazardsCheck
 from app.stats.results.schemas import Projected
+from app.stats.results.survival_schemas import LogRankTest, SurvivalCurve
+
+
+@dataclass(frozen=True)
+class ScoredFindings:
+    """What an analysis that scores each person has to show besides its effects."""
+
+    other_measures: list[EffectEstimate]
+    curves: dict[int, SurvivalCurve]
+    """They are by the arm's number, for a time to an event."""
+    log_rank: list[LogRankTest]
+    proportional_hazards: HazardsCheck | None
+    notes: list[Note]
+    """They say why a comparison has no estimate."""
+
+
+NOTHING_SCORED = ScoredFindings(
+    other_measures=[], curves={}, log_rank=[], proportional_hazards=None, notes=[]
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +46,7 @@ class Findings:
     """It says what drift would mean for the estimate."""
     rates_by_stratum: bool = True
     """It is False if the analysis keeps strata that are too small to have rates of their own."""
+    scored: ScoredFindings = NOTHING_SCORED
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from math import sqrt
 
+import numpy as np
+
 from app.stats.design.design import Design
 from app.stats.methods.shared.aims import named_effect, power_for
 from app.stats.results.schemas import EffectSource, Projected
@@ -29,7 +31,7 @@ def projected(
         equal_allocation_variance=equal_variance,
         se=se,
         equal_allocation_se=equal_se,
-        effect=effect,
+        effect=None if effect is None else design.measure.as_reported(np.array(effect)).item(),
         effect_source=source,
         power=power_for(design, effect, se),
         equal_allocation_power=power_for(design, effect, equal_se),

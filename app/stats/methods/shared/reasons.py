@@ -31,6 +31,10 @@ def varies_more(arm: str, other: str, sd_ratio: float) -> str:
     return f"outcomes on {arm} vary {figure(round(sd_ratio, 1))} times as much as on {other}"
 
 
+def tells_less(arm: str, other: str) -> str:
+    return f"by the outcomes so far, one person on {arm} adds less precision than one on {other}"
+
+
 def fewer_in_time(arm: str, other: str, arm_chance: float, other_chance: float) -> str:
     return (
         f"fewer outcomes on {arm} are expected in time ({percent(arm_chance, 0)}, against "

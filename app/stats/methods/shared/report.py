@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.core.comparisons import compare_arms
+from app.stats.core.comparisons import add_exact_test, compare_arms
 from app.stats.core.delay_tally import tally_by_delay
 from app.stats.core.delays import product_limit_delay_cdf
 from app.stats.core.effect import Analyse
-from app.stats.core.tally import Records
+from app.stats.core.records import Records
 from app.stats.design.design import Design
 from app.stats.methods.shared.arms import (
     arm_results,
@@ -26,7 +26,7 @@ from app.stats.methods.shared.risk_ratios import arms_with_unsound_risks, risk_r
 from app.stats.methods.shared.tipping_point import Conclusion, tipping_point
 from app.stats.results import notes
 from app.stats.results.far_outcomes import far_outcome_notes
-from app.stats.results.measure_schemas import ArmSummary
+from app.stats.results.measure_schemas import ArmSummary, RiskRatio
 from app.stats.results.schemas import EffectEstimate, Look, Note, Report, StratumResult
 from app.stats.stopping.conclusion import conclude_trial
 from app.stats.stopping.schemas import StoppingResult
@@ -54,17 +54,30 @@ def describe_report(
     design = findings.design
     tally = findings.tally
     final = _final_effects(findings, analyse, records, looks, stopped_at=stopped_at)
-    conclusions = [Conclusion(effect.decisive_limits) for effect in final.effects]
-    missing = tipping_point(findings, conclusions, final=True)
+    missing = None
+    unsound_arms = []
+    ratios: list[RiskRatio] = []
+    ratio_notes: list[Note] = []
+    if design.is_scored:
+        for effect in final.effects:
+            add_exact_test(design, findings.analysis, effect)
+    else:
+        conclusions = [Conclusion(effect.decisive_limits) for effect in final.effects]
+        missing = tipping_point(findings, conclusions, final=True)
+        if not first_estimates:
+            unsound_arms = arms_with_unsound_risks(findings)
+        ratios, ratio_notes = risk_ratios(findings, final.effects, final.boundaries, unsound_arms)
     checks = run_checks(findings, tally_by_delay(design, records, design.horizon), missing)
-    unsound_arms = [] if first_estimates else arms_with_unsound_risks(findings)
-    ratios, ratio_notes = risk_ratios(findings, final.effects, final.boundaries, unsound_arms)
+
     numbers_needed = []
-    if design.outcome.kind.mean_is_risk:
+    if design.measure.in_risks:
         numbers_needed = [number_needed(design, effect) for effect in final.effects]
+
     strata = _strata(findings)
     return Report(
         effects=final.effects,
+        other_measures=findings.scored.other_measures,
+        log_rank=findings.scored.log_rank,
         risk_ratios=ratios,
         numbers_needed_to_treat=numbers_needed,
         arms=_arms(findings, records, unsound_arms, first_estimates=first_estimates),
@@ -76,7 +89,8 @@ def describe_report(
         stopping=final.stopping,
         checks=checks,
         notes=[
-            *far_outcome_notes(records, design.horizon),
+            *far_outcome_notes(design, records, design.horizon),
+            *findings.scored.notes,
             *_no_result_notes(design, final.effects),
             *_left_out_notes(findings, records),
             *baseline_notes(design, records),
@@ -160,7 +174,8 @@ def _no_result_notes(design: Design, effects: list[EffectEstimate]) -> Iterator[
             without_estimate.append(design.label(effect.arm))
         elif effect.p_value is None:
             without_interval.append(design.label(effect.arm))
-    if without_estimate:
+    # A scored analysis says for itself why there is no estimate.
+    if without_estimate and not design.is_scored:
         yield notes.no_estimate(without_estimate)
     if without_interval:
         yield notes.no_interval(without_interval)

@@ -22,17 +22,31 @@ class TrueParameters:
     variances: Floats
     delay_cdf: Floats
     """It is (delay, arm, stratum, 1)."""
+    risks: Floats | None
+    """The chances of a 1, in the shape of `means`, if the design has risks."""
 
     @classmethod
     def of(cls, population: Population) -> Self:
         means = population.average_means(population.mean_stage)
         delay_cdf = np.minimum(running_total(population.delay_chances(means)), 1)
-        return cls(population.shares, means, population.variances(means), delay_cdf)
+        variances = population.variances(means)
+        risks = population.risks(population.mean_stage) if population.design.has_risks else None
+        if population.design.is_scored:
+            # A scored analysis plans on one effect for all strata.
+            effects = np.append(0, population.effects)
+            means = np.broadcast_to(effects[:, None, None], means.shape)
+        return cls(
+            shares=population.shares,
+            means=means,
+            variances=variances,
+            delay_cdf=delay_cdf,
+            risks=risks,
+        )
 
     def failure_rate(self, design: Design, plan: Floats) -> float | None:
-        """Give the share of people expected to have the bad outcome, if the outcome is binary."""
-        if not design.outcome.kind.mean_is_risk:
+        """Give the share of people expected to have the bad outcome, if there are risks."""
+        if self.risks is None:
             return None
         sizes = np.array(design.stages, dtype=np.float64)[:, None, None, None]
         share_of_people = total(sizes * plan) * self.shares / design.size
-        return float((share_of_people * (1 - success_rates(design, self.means))).sum())
+        return float((share_of_people * (1 - success_rates(design, self.risks))).sum())

@@ -108,6 +108,10 @@ class StratifiedAnalysis(ABC):
         final_size = np.maximum(total(sizes), self._design.size)
         return safe_divide(variance_in_full, variance_now) * people_included / final_size
 
+    def exact_z(self, arm: int = 1) -> Floats:
+        """A difference has an estimate however one-sided the data are."""
+        return np.zeros_like(self.overall(arm).estimate)
+
     def compared(self) -> Floats:
         observed = self._tally.observed
         if self._design.stage_adjusted:

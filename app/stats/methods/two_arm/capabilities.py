@@ -4,6 +4,7 @@ from app.stats.design.capabilities import MethodCapabilities
 
 TWO_ARMS = MethodCapabilities(
     outcome_types=("continuous", "binary"),
+    ratios=False,
     objectives=("power", "failures", "neyman", "ethical", "equal"),
     look_aheads=("full", "one_step"),
     estimators=("pooled", "stage_adjusted"),

@@ -1,0 +1,85 @@
+"""A sample's people in the order of their days, which every analysis of time to an event needs."""
+
+from functools import cached_property
+
+import numpy as np
+
+from app.stats.arrays import Flags, Floats, Integers
+from app.stats.measures.sample import Sample
+
+
+def later_total(values: Floats) -> Floats:
+    """Sum each entry with all that follow it along the last axis."""
+    summed = np.empty_like(values)
+    np.cumsum(values[..., ::-1], axis=-1, out=summed[..., ::-1])
+    return summed
+
+
+class RiskSets:
+    """Its arrays are (trial, person), in order of time.
+
+    On one day the events come before the last contacts, since someone who was last seen on that
+    day was still at risk on it. With `until`, follow-up ends on that day.
+    """
+
+    def __init__(self, sample: Sample, until: float | None = None) -> None:
+        assert sample.days is not None, "the outcome is one that has days"
+        days = sample.days
+        had_event = sample.values > 0
+        if until is not None:
+            had_event &= days <= until
+            days = np.minimum(days, until)
+
+        # Floats that are not negative sort as their bits do, which leaves the sign's bit free.
+        keys = days.view(np.uint64) << np.uint64(1)
+        keys |= ~had_event
+        trials, people = days.shape
+        self._order: Integers = keys.argsort(axis=-1)
+        self._order += people * np.arange(trials)[:, None]
+        self._days = days
+
+        self.had_event: Flags = had_event.take(self._order)
+        self.treated: Flags = sample.treated.take(self._order)
+        self.weights: Floats = sample.weights.take(self._order)
+        of_treated = self.weights * self.treated
+        self.arm_weights = (self.weights - of_treated, of_treated)
+
+    @cached_property
+    def days(self) -> Floats:
+        in_order: Floats = self._days.take(self._order)
+        return in_order
+
+    @cached_property
+    def _ties(self) -> tuple[Integers, Integers] | None:
+        """Give the first and the last place of each event's day, or None if no events tie."""
+        days = self.days
+        follows_a_tie = self.had_event[:, 1:] & (days[:, 1:] == days[:, :-1])
+        if not follows_a_tie.any():
+            return None
+        places = np.arange(days.size).reshape(days.shape)
+        first = places.copy()
+        first[:, 1:][follows_a_tie] = 0
+        last = places.copy()
+        last[:, :-1][follows_a_tie] = days.size
+        last = np.minimum.accumulate(last[:, ::-1], axis=-1)[:, ::-1]
+        return np.maximum.accumulate(first, axis=-1), last
+
+    def at_risk(self, weights: Floats) -> Floats:
+        """Sum these weights over those who were at risk when each person's day began."""
+        summed = later_total(weights)
+        if self._ties is None:
+            return summed
+        return summed.take(self._ties[0])
+
+    def so_far(self, of_events: Floats) -> Floats:
+        """Sum these numbers over the events up to the end of each person's day."""
+        summed = np.cumsum(of_events, axis=-1)
+        if self._ties is None:
+            return summed
+        return summed.take(self._ties[1])
+
+    def in_given_order(self, values: Floats) -> Floats:
+        """Put (trial, person) values back in the sample's own order."""
+        restored = np.empty(values.size)
+        restored[self._order] = values
+        return restored.reshape(values.shape)

@@ -1,0 +1,66 @@
+"""The robust method, for a design whose analysis scores each person."""
+
+from dataclasses import replace
+
+from app.stats.arrays import Floats
+from app.stats.core.effect import Analysis
+from app.stats.core.tally import Tally
+from app.stats.design.design import Design
+from app.stats.methods.interface import FittingCost
+from app.stats.methods.robust_v1.method import RobustMethod
+from app.stats.methods.robust_v1.planning import PlanningAnalysis, estimate_delays
+from app.stats.methods.robust_v1.scored.analysis import ScoredAnalysis
+from app.stats.methods.robust_v1.scored.findings import scored_findings
+from app.stats.methods.robust_v1.scored.planning import basis_from_rates, basis_from_scores
+from app.stats.methods.shared.parts import Findings
+
+
+class ScoredMethod(RobustMethod):
+    def needs_people(self, design: Design) -> bool:
+        return True
+
+    def analyse(self, design: Design, tally: Tally) -> Analysis:
+        return _analysis_of(design, tally)
+
+    def planning_basis(
+        self, design: Design, tally: Tally, analysis: Analysis
+    ) -> tuple[PlanningAnalysis, Floats]:
+        assert isinstance(analysis, ScoredAnalysis), "it is this method's own analysis"
+        if design.outcome.kind.is_followed:
+            return basis_from_rates(design, tally, analysis)
+        return basis_from_scores(design, tally, analysis), estimate_delays(design, tally)
+
+    def findings(self, design: Design, tally: Tally) -> Findings:
+        findings = super().findings(design, tally)
+        assert isinstance(findings.analysis, ScoredAnalysis), "it is this method's own analysis"
+        return replace(findings, scored=scored_findings(design, findings.analysis))
+
+    def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost:
+        """Estimate the memory and the time roughly. No result depends on these numbers."""
+        comparisons = len(design.treatments)
+        variables = len(level_counts) + 1
+        columns = 2 * len(design.stages) + len(design.strata) + sum(level_counts) + variables
+        levels = len(design.outcome.levels or ())
+        fits = 1.0
+        if design.analysis.stopping is not None:
+            fits += design.horizon
+        elif design.allocation.adapts:
+            fits += len(design.stages) / 2
+
+        fit_work = design.size * (100 + 10 * variables**2) + columns**3 + 200 * levels**2
+        trial_work = fits * comparisons * fit_work
+        batch_work = fits * comparisons * (1e6 + 3e4 * columns)
+        if design.allocation.objective == "failures":
+            trial_work += 1e4 * len(design.arms) * len(design.strata) * len(design.stages) ** 2
+            batch_work += 5e7 * len(design.stages)
+        largest_array = max(4 * design.size * comparisons, columns**2, 2 * levels**2)
+        return FittingCost(largest_array, trial_work, batch_work)
+
+
+def _analysis_of(design: Design, tally: Tally) -> ScoredAnalysis:
+    """Analyse a tally once, though its look, its plan and its summary each ask for it."""
+    analysed_for, analysis = tally.kept.get("scored", (None, None))
+    if analysed_for is not design or not isinstance(analysis, ScoredAnalysis):
+        analysis = ScoredAnalysis(design, tally)
+        tally.kept["scored"] = (design, analysis)
+    return analysis

@@ -1,0 +1,131 @@
+"""A batch's people laid out for scoring, with their weights in each comparison."""
+
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.stats.arrays import Flags, Floats, Integers, group_totals, safe_divide
+from app.stats.core.people import People
+from app.stats.design.design import Design
+from app.stats.measures.sample import Sample
+from app.stats.methods.robust_v1.scored.regression import Adjuster
+
+_Item = TypeVar("_Item", bound=np.generic)
+
+
+def _by_trial(values: NDArray[_Item]) -> NDArray[_Item]:
+    """Turn a (person, batch) array into (trial, person)."""
+    return np.ascontiguousarray(values.T)
+
+
+class Participants:
+    def __init__(self, design: Design, people: People) -> None:
+        if not len(people.stage):
+            people = _one_absent_person(design, people)
+        self._design = design
+        self._people = people
+        self.stages = people.stage - 1
+        """They are counted from 0, as (person,)."""
+        self.arm = _by_trial(people.arm)
+        self.counts = _by_trial(people.has_outcome)
+        """Who has something to tell."""
+        values = design.outcome.kind.as_scored(_by_trial(people.value))
+        self.days: Floats | None = None
+        if people.days is not None:
+            days = _by_trial(people.days)
+            # Someone who was followed for no time adds nothing, unless their event came at once.
+            self.counts &= (days > 0) | (values > 0)
+            self.days = np.where(self.counts, days, 0)
+        self.values: Floats = np.where(self.counts, values, 0)
+
+    @cached_property
+    def strata(self) -> Integers:
+        return _by_trial(self._people.stratum)
+
+    def sample(self, arm: int) -> Sample:
+        """Give the comparison of this treatment with the control."""
+        outcome = self._design.outcome
+        treated = self.arm == arm
+        return Sample(
+            treated=treated,
+            weights=self._weights(arm, treated),
+            values=self.values,
+            days=self.days,
+            horizon=outcome.horizon_days or outcome.due_after_days,
+        )
+
+    @cached_property
+    def adjusters(self) -> list[Adjuster]:
+        """Give the stratum and the baseline variables, as the regression takes them."""
+        adjusters = []
+        if len(self._design.strata) > 1:
+            adjusters.append(Adjuster.of_levels(self.strata))
+        baseline = self._people.baseline
+        if baseline is not None:
+            for variable, values in zip(self._design.variables.variables, baseline, strict=True):
+                if variable.kind == "number":
+                    adjusters.append(Adjuster.of_number(_standardised(_by_trial(values))))
+                else:
+                    adjusters.append(Adjuster.of_levels(_by_trial(values).astype(np.intp)))
+        return adjusters
+
+    def _weights(self, arm: int, treated: Flags) -> Floats:
+        """Give both arms the same mix of stages and strata, with a mean weight of 1 on each."""
+        design = self._design
+        takes_part = self.counts
+        if len(design.arms) > 2:
+            takes_part = takes_part & (treated | (self.arm == 0))
+        chances = self._people.chances
+        if chances is None:
+            # Under the design's own ratio, everyone who could have had either arm weighs the same.
+            if design.dropped_after:
+                is_open = [arm in design.open_arms(stage + 1) for stage in range(design.horizon)]
+                takes_part = takes_part & np.array(is_open)[self.stages]
+            return takes_part.astype(np.float64)
+
+        weights = self._overlap_weights(_by_trial(chances[0]), _by_trial(chances[arm]), treated)
+        unscaled = Sample(treated, weights * takes_part, self.values)
+        people = np.array([np.count_nonzero(side, axis=-1) for side in unscaled.arm_weights])
+        return unscaled.weights * unscaled.of_own_arm(safe_divide(people, unscaled.sizes))
+
+    def _overlap_weights(self, of_control: Floats, of_treatment: Floats, treated: Flags) -> Floats:
+        """Give h / e, where e is the probability of a person's own arm.
+
+        h is their stage's mean of e0 x e1 / (e0 + e1), so it is 0 where either arm was closed.
+        """
+        overlap = safe_divide(of_control * of_treatment, of_control + of_treatment)
+        stage_sizes = np.bincount(self.stages).astype(np.float64)
+        by_stage = group_totals(overlap.T, self.stages, len(stage_sizes))
+        stage_means = safe_divide(by_stage.T, stage_sizes)
+        own = np.where(treated, of_treatment, of_control)
+        return safe_divide(stage_means[:, self.stages] * (overlap > 0), own)
+
+
+def _standardised(numbers: Floats) -> Floats:
+    """Give each trial's numbers from their mean, at most 1 in size, with a null at the mean."""
+    is_known = ~np.isnan(numbers)
+    # The least goes first, so that equal numbers leave no trace of rounding.
+    least = np.min(numbers, axis=-1, where=is_known, initial=np.inf, keepdims=True)
+    above = np.where(is_known, numbers - least, 0)
+    above = safe_divide(above, above.max(axis=-1, keepdims=True))
+    known = np.maximum(np.count_nonzero(is_known, axis=-1, keepdims=True), 1)
+    centred: Floats = (above - above.sum(axis=-1, keepdims=True) / known) * is_known
+    return centred
+
+
+def _one_absent_person(design: Design, nobody: People) -> People:
+    """Stand in for an empty trial, so that no measure has to know of that case."""
+    shape = (1, nobody.arm.shape[-1])
+    return People(
+        stage=np.ones(1, np.intp),
+        in_trial=np.zeros(shape, np.bool_),
+        arm=np.zeros(shape, np.intp),
+        stratum=np.zeros(shape, np.intp),
+        value=np.zeros(shape),
+        baseline=None,
+        enrolment_day=None,
+        cut_day=None,
+        days=np.zeros(shape) if design.outcome.kind.is_followed else None,
+    )

@@ -1,0 +1,171 @@
+"""The weighted least-squares fit of one comparison: score ~ arm + stage + stratum + baseline.
+
+Each person has just one level of each variable, so the matrix of people by terms is never built.
+Sums are gathered level by level, and the time does not grow with the number of sites.
+
+The fit is set up in columns and solved in terms. The first columns are the cells, one for each arm
+of each stage, and each adjuster's own follow. The terms are the stages, the adjusters' columns, and
+last the arm, so that an arm which the data cannot tell from the rest shows.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from math import prod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from app.stats.arrays import Flags, Floats, Integers
+from app.stats.measures.sample import Sample
+from app.stats.methods.robust_v1.matrices import Inverse, diagonal
+
+# A term is dropped if the others leave no more than this share of it unexplained.
+_COLLINEAR = 1e-9
+# Someone alone in their site has a leverage of 1, and no residual.
+_LEAST_ROOM = 1e-6
+
+
+class Adjuster(NamedTuple):
+    """One variable of everyone. Each person has one of its columns, with a factor or with 1."""
+
+    columns: int
+    column: Integers
+    """It broadcasts to (trial, person)."""
+    factor: Floats | None
+
+    @classmethod
+    def of_levels(cls, levels: Integers) -> Self:
+        return cls(columns=int(levels.max()) + 1, column=levels, factor=None)
+
+    @classmethod
+    def of_number(cls, numbers: Floats) -> Self:
+        return cls(columns=1, column=np.zeros((1, 1), np.intp), factor=numbers)
+
+
+class ScoreRegression:
+    """Its results by person are (trial, person), and the others are (trial,)."""
+
+    def __init__(
+        self, sample: Sample, working: Floats, stages: Integers, adjusters: list[Adjuster]
+    ) -> None:
+        """Fit `working`, which is each person's score, plus the plain estimate if treated."""
+        stage_count = int(stages.max()) + 1
+        cells = Adjuster(2 * stage_count, column=2 * stages + sample.treated, factor=None)
+        self._variables = [cells, *adjusters]
+        self._trials = len(working)
+        self._starts = np.cumsum([0] + [variable.columns for variable in self._variables])
+        # These are each person's place in (column, trial), flattened, for each variable.
+        trials = np.arange(self._trials)[:, None]
+        self._places = [
+            np.broadcast_to(variable.column * self._trials + trials, working.shape)
+            for variable in self._variables
+        ]
+
+        weights = sample.weights
+        to_terms = _terms_from_columns(stage_count, int(self._starts[-1]))
+        normal = _on_both_sides(to_terms, self._products(weights))
+        inverse = Inverse(normal, _COLLINEAR * diagonal(normal))
+        right_side = to_terms @ self._sums(weights * working)
+        coefficients = np.einsum("stb,tb->sb", inverse.matrices, right_side)
+
+        self.estimable: Flags = inverse.kept[-1]
+        self.estimate: Floats = coefficients[-1]
+        self.pull = weights * self._fitted(to_terms.T @ inverse.matrices[-1])
+        """The factor by which each person's working value counts in the estimate."""
+        self.leverage = weights * self._quadratic(_on_both_sides(to_terms.T, inverse.matrices))
+        residuals = working - self._fitted(to_terms.T @ coefficients)
+        self.residuals: Floats = residuals / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM))
+        """They are over the root of 1 less the leverage, as MacKinnon and White's HC2 has them."""
+
+    def _block(self, variable: int) -> slice:
+        return slice(self._starts[variable], self._starts[variable + 1])
+
+    def _pairs(self) -> Iterator[tuple[int, int]]:
+        return combinations(range(len(self._variables)), 2)
+
+    def _pair_places(self, one: int, other: int) -> Integers:
+        """Give each person's place in (one's column, the other's column, trial), flattened."""
+        if self._variables[one].columns == 1:
+            return self._places[other]
+        if self._variables[other].columns == 1:
+            return self._places[one]
+        stride = self._variables[other].columns * self._trials
+        return self._variables[one].column * stride + self._places[other]
+
+    def _times_factors(self, values: Floats, *variables: int) -> Floats:
+        for variable in variables:
+            factor = self._variables[variable].factor
+            if factor is not None:
+                values = values * factor
+        return values
+
+    def _by_place(self, places: Integers, values: Floats, columns: int) -> Floats:
+        """Sum the values by their places, into (column, trial)."""
+        if columns == 1:
+            summed: Floats = values.sum(axis=-1)[None]
+            return summed
+        sums = np.bincount(places.ravel(), values.ravel(), columns * self._trials)
+        return sums.astype(np.float64, copy=False).reshape(columns, -1)
+
+    def _sums(self, values: Floats) -> Floats:
+        """Sum the values times each column, as (column, trial)."""
+        blocks = []
+        for number, variable in enumerate(self._variables):
+            its_values = self._times_factors(values, number)
+            blocks.append(self._by_place(self._places[number], its_values, variable.columns))
+        return np.concatenate(blocks)
+
+    def _products(self, weights: Floats) -> Floats:
+        """Sum the weights times each pair of columns, as (column, column, trial)."""
+        products = np.zeros((self._starts[-1], self._starts[-1], self._trials))
+        for number, variable in enumerate(self._variables):
+            squares = self._times_factors(weights, number, number)
+            sums = self._by_place(self._places[number], squares, variable.columns)
+            diagonal(products)[self._block(number)] = sums
+        for one, other in self._pairs():
+            shape = (self._variables[one].columns, self._variables[other].columns)
+            values = self._times_factors(weights, one, other)
+            sums = self._by_place(self._pair_places(one, other), values, prod(shape))
+            block = sums.reshape(*shape, -1)
+            products[self._block(one), self._block(other)] = block
+            products[self._block(other), self._block(one)] = block.swapaxes(0, 1)
+        return products
+
+    def _fitted(self, by_column: Floats) -> Floats:
+        """Add up each person's columns, with these (column, trial) coefficients."""
+        fitted: Floats = by_column[self._block(0)].take(self._places[0])
+        for number in range(1, len(self._variables)):
+            own = by_column[self._block(number)].take(self._places[number])
+            fitted += self._times_factors(own, number)
+        return fitted
+
+    def _quadratic(self, matrix: Floats) -> Floats:
+        """Give x'Ax for each person's columns x, where A is (column, column, trial)."""
+        on_diagonal = diagonal(matrix)
+        summed: Floats = on_diagonal[self._block(0)].take(self._places[0])
+        for number in range(1, len(self._variables)):
+            own = on_diagonal[self._block(number)].take(self._places[number])
+            summed += self._times_factors(own, number, number)
+        for one, other in self._pairs():
+            both_sides = 2 * matrix[self._block(one), self._block(other)]
+            own = both_sides.take(self._pair_places(one, other))
+            summed += self._times_factors(own, one, other)
+        return summed
+
+
+def _terms_from_columns(stage_count: int, columns: int) -> Floats:
+    """Give the (term, column) matrix that says which columns each term is the sum of."""
+    cells = np.arange(2 * stage_count)
+    others = np.arange(len(cells), columns)
+    to_terms = np.zeros((columns - stage_count + 1, columns))
+    to_terms[cells // 2, cells] = 1
+    to_terms[others - stage_count, others] = 1
+    to_terms[-1, cells[1::2]] = 1
+    return to_terms
+
+
+def _on_both_sides(change: Floats, matrices: Floats) -> Floats:
+    """Give C A C' for each symmetric A of (row, column, trial)."""
+    once = np.tensordot(change, matrices, axes=(1, 0))
+    twice: Floats = np.tensordot(change, once, axes=(1, 1))
+    return twice
