@@ -28,7 +28,7 @@ def test_an_adaptive_trial_with_looks_finds_a_large_benefit(sqlite_api, name):
     assert effect["lower"] < effect["estimate"] < effect["upper"]
     assert "zinc to be better" in report["finding"]
     assert sum(arm["analysed"] for arm in report["flow"].values()) >= 40
-    assert ok(trial.post("supplement/rerandomization"), 201)["rerandomization"]["p_value"] < 0.05
+    assert ok(trial.post("rerandomization"), 201)["rerandomization"]["p_value"] < 0.05
     trial.verifies()
 
 
