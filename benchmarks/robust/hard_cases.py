@@ -35,7 +35,7 @@ def case(
     }
 
 
-def _sites(count: int, spread: float) -> Raw:
+def uneven_sites(count: int, spread: float) -> Raw:
     """Each is smaller than the one before, as real sites are."""
     sizes = [1 / (rank + 2) for rank in range(count)]
     levels = {
@@ -52,12 +52,14 @@ _NUMBERS = {f"x{number}": {"mean": 0, "sd": 1, "slope": 0.3 * (number < 3)} for 
 
 HARD_CASES: dict[str, Raw] = {
     "forty-people": case(_UNEQUAL, [10] * 4),
-    "sixty-sites": case(_UNEQUAL, [50] * 4, baseline=_SITE, scenario={"baseline": _sites(60, 0.7)}),
+    "sixty-sites": case(
+        _UNEQUAL, [50] * 4, baseline=_SITE, scenario={"baseline": uneven_sites(60, 0.7)}
+    ),
     "sixty-sites-binary": case(
         [{"mean": 0.25}, {"mean": 0.4}],
         [50] * 4,
         baseline=_SITE,
-        scenario={"baseline": _sites(60, 0.15)},
+        scenario={"baseline": uneven_sites(60, 0.15)},
     ),
     "twenty-numbers": case(
         _UNEQUAL,

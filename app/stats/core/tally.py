@@ -181,24 +181,26 @@ def tally_people(design: Design, people: People, stage: int) -> Tally:
     """
     batch = people.arm.shape[-1]
     shape = (stage, len(design.arms), len(design.strata), batch)
-    cells = people.arm + (people.stage[:, None] - 1) * len(design.arms)
+    # The transposes lie in order in a simulation's memory, so flattening them copies nothing.
+    cells = people.arm.T + (people.stage - 1) * len(design.arms)
     if len(design.strata) > 1:
-        cells = cells * len(design.strata) + people.stratum
+        cells = cells * len(design.strata) + people.stratum.T
     cells *= batch
-    cells += np.arange(batch)
-    has_outcome = people.has_outcome
+    cells += np.arange(batch)[:, None]
+    has_outcome = people.has_outcome.T
 
-    def sum_by_cell(values: Floats | Flags) -> Floats:
-        # The arrays are read in the order in which they lie, which they all share.
-        in_step = np.empty_like(cells, dtype=np.float64)
-        np.copyto(in_step, values)
-        sums = np.bincount(cells.ravel("K"), in_step.ravel("K"), prod(shape))
+    def sum_by_cell(who: Flags, values: Floats | None = None) -> Floats:
+        chosen = np.flatnonzero(who)
+        weights = None if values is None else values.take(chosen)
+        sums = np.bincount(cells.take(chosen), weights, prod(shape))
         return sums.astype(np.float64).reshape(shape)
 
+    # Most people have news, so it is quicker to count those who have none.
+    enrolled = sum_by_cell(people.in_trial.T)
     return Tally(
-        enrolled=sum_by_cell(people.in_trial),
-        observed=sum_by_cell(has_outcome),
-        sums=sum_by_cell(np.where(has_outcome, people.value, 0)),
+        enrolled=enrolled,
+        observed=enrolled - sum_by_cell(people.in_trial.T & ~has_outcome),
+        sums=sum_by_cell(has_outcome & (people.value.T > 0), people.value.T),
         squares=np.zeros(shape),
         arrivals=np.zeros(shape),
         read_people=lambda: people,

@@ -21,8 +21,7 @@ _NOBODY = 1e-100
 def _fit(sample: Sample) -> Fit:
     sets = RiskSets(sample)
     events = sets.weights * sets.had_event
-    controls = sets.at_risk(sets.arm_weights[0])
-    treated = sets.at_risk(sets.arm_weights[1])
+    controls, treated = sets.at_risk()
     controls += _NOBODY
 
     # Mantel and Haenszel's ratio is a close start. It is 0 or endless just when Cox's is.
@@ -35,11 +34,14 @@ def _fit(sample: Sample) -> Fit:
     exists = (for_treated > _LAST_STEP) & (for_controls > 0)
     estimate = np.log(np.where(exists, for_treated, 1) / np.where(exists, for_controls, 1))
 
+    # The steps write over these, since making such arrays anew would take as long as filling them.
+    at_risk = np.empty_like(share)
+    expected = np.empty_like(share)
     for _ in range(_MOST_STEPS):
-        weighed_treated = treated * np.exp(estimate)[:, None]
-        at_risk = controls + weighed_treated
-        share = weighed_treated / at_risk
-        expected = events * share
+        np.multiply(treated, np.exp(estimate)[:, None], out=share)
+        np.add(controls, share, out=at_risk)
+        share /= at_risk
+        np.multiply(events, share, out=expected)
         expected_in_all = expected.sum(axis=-1)
         information = np.where(exists, expected_in_all - weighted_total(expected, share), 1)
         step = exists * (observed - expected_in_all) / information
@@ -47,12 +49,14 @@ def _fit(sample: Sample) -> Fit:
         if np.abs(step).max() < _LAST_STEP:
             break
 
-    hazard = events / at_risk
-    treated_hazard = sets.so_far(hazard * share)
-    control_hazard = sets.so_far(hazard) - treated_hazard
-    if_treated = sets.had_event * (1 - share) - np.exp(estimate)[:, None] * control_hazard
-    if_control = sets.had_event * share - treated_hazard
+    # A score is a person's own event less those expected of them, each weighted by its surprise.
+    all_so_far, treated_so_far = sets.so_far(events / at_risk, expected / at_risk)
+    own_event = sets.had_event * share
+    if_control = own_event - treated_so_far
     if_control *= (sample.sizes[0] / information)[:, None]
+    if_treated = treated_so_far - all_so_far
+    if_treated *= np.exp(estimate)[:, None]
+    if_treated += sets.had_event - own_event
     if_treated *= (sample.sizes[1] / information)[:, None]
     scores = np.where(sets.treated, if_treated, if_control)
     return Fit(estimate=estimate, scores=sets.in_given_order(scores), exists=exists)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.stats.arrays import Flags, Floats, Integers
 from app.stats.measures.sample import Sample
@@ -13,6 +14,14 @@ def later_total(values: Floats) -> Floats:
     summed = np.empty_like(values)
     np.cumsum(values[..., ::-1], axis=-1, out=summed[..., ::-1])
     return summed
+
+
+def _side_by_side(one: Floats, other: Floats) -> NDArray[np.complex128]:
+    """Hold two arrays as one of complex numbers, whose running total costs no more than one's."""
+    both = np.empty(one.shape, np.complex128)
+    both.real = one
+    both.imag = other
+    return both
 
 
 class RiskSets:
@@ -64,19 +73,21 @@ class RiskSets:
         last = np.minimum.accumulate(last[:, ::-1], axis=-1)[:, ::-1]
         return np.maximum.accumulate(first, axis=-1), last
 
-    def at_risk(self, weights: Floats) -> Floats:
-        """Sum these weights over those who were at risk when each person's day began."""
-        summed = later_total(weights)
-        if self._ties is None:
-            return summed
-        return summed.take(self._ties[0])
+    def at_risk(self) -> tuple[Floats, Floats]:
+        """Give the controls' weight at risk when each person's day began, and the treated's."""
+        summed = _side_by_side(*self.arm_weights)
+        np.cumsum(summed[:, ::-1], axis=-1, out=summed[:, ::-1])
+        if self._ties is not None:
+            summed = summed.take(self._ties[0])
+        return summed.real.copy(), summed.imag.copy()
 
-    def so_far(self, of_events: Floats) -> Floats:
-        """Sum these numbers over the events up to the end of each person's day."""
-        summed = np.cumsum(of_events, axis=-1)
-        if self._ties is None:
-            return summed
-        return summed.take(self._ties[1])
+    def so_far(self, one: Floats, other: Floats) -> tuple[Floats, Floats]:
+        """Sum each of two numbers over the events up to the end of each person's day."""
+        summed = _side_by_side(one, other)
+        np.cumsum(summed, axis=-1, out=summed)
+        if self._ties is not None:
+            summed = summed.take(self._ties[1])
+        return summed.real, summed.imag
 
     def in_given_order(self, values: Floats) -> Floats:
         """Put (trial, person) values back in the sample's own order."""

@@ -57,13 +57,7 @@ def run_trials(
     watch: Callable[[Tally], None] | None = None,
 ) -> FinishedTrials:
     """Simulate a batch of trials to their end. `watch` is shown the tally as each stage closes."""
-    simulation: FollowUpSimulation | PerPersonSimulation | AggregateSimulation
-    if isinstance(population, FollowedPopulation):
-        simulation = FollowUpSimulation(rng, design, population, trials)
-    elif needs_per_person_simulation(design, population):
-        simulation = PerPersonSimulation(rng, design, population, trials)
-    else:
-        simulation = AggregateSimulation(rng, design, population, trials)
+    simulation = new_simulation(rng, design, population, trials)
     method = method_for(design)
     monitor = StoppingMonitor(method.analyse, design, trials) if design.analysis.stopping else None
     enrolling_stages = len(design.stages)
@@ -104,6 +98,17 @@ def run_trials(
         site_surplus=site_surplus,
         stopped=stopped,
     )
+
+
+def new_simulation(
+    rng: Generator, design: Design, population: Population, trials: int
+) -> FollowUpSimulation | PerPersonSimulation | AggregateSimulation:
+    """Choose the quickest way to draw this design's people and outcomes."""
+    if isinstance(population, FollowedPopulation):
+        return FollowUpSimulation(rng, design, population, trials)
+    if needs_per_person_simulation(design, population):
+        return PerPersonSimulation(rng, design, population, trials)
+    return AggregateSimulation(rng, design, population, trials)
 
 
 def _surplus_by_site_factor(design: Design, tally: Tally, probabilities: Floats) -> Floats | None:

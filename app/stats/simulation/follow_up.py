@@ -48,6 +48,7 @@ class FollowUpSimulation(AssignedPeople):
         self._lags = np.zeros(shape)
         # This is how long each person can be followed, before they leave or their time is up.
         self._limits = np.full(shape, population.longest_days)
+        self._event_known_on = np.empty(shape)
         self._reports = FollowedPeople(events=np.zeros(shape), days=np.zeros(shape))
         self._cuts: dict[int, _Cut] = {}
 
@@ -73,6 +74,11 @@ class FollowUpSimulation(AssignedPeople):
                 rng.standard_exponential(cells.shape), population.leaving.take(cells)
             )
             self._limits[:, people] = np.minimum(leaves_on, population.longest_days)
+        if self._design.outcome.planned_events:
+            fates = self._fates[:, people]
+            known_on = self._enrolled_on[:, people] + fates + self._lags[:, people]
+            is_seen = fates <= self._limits[:, people]
+            self._event_known_on[:, people] = np.where(is_seen, known_on, np.inf)
 
     def close_stage(self) -> Tally:
         design = self._design
@@ -114,13 +120,14 @@ class FollowUpSimulation(AssignedPeople):
         closes_on = self._followed.calendar.closes[self._closed - 1] * DAYS_A_MONTH
         day: Floats = np.full(self._trials, closes_on)
         planned = self._design.outcome.planned_events
-        fates = self._fates[opened]
-        if planned is None or planned > fates.shape[-1]:
+        if planned is None:
             return day
-        known_on = self._enrolled_on[opened] + fates + self._lags[opened]
-        known_on[fates > self._limits[opened]] = np.inf
-        known_on.partition(planned - 1, axis=-1)
-        return np.minimum(day, known_on[:, planned - 1] + _A_MOMENT)
+        known_on = self._event_known_on[opened]
+        reached = np.flatnonzero(np.count_nonzero(known_on <= closes_on, axis=-1) >= planned)
+        if reached.size:
+            in_order = np.partition(known_on[reached], planned - 1, axis=-1)
+            day[reached] = np.minimum(in_order[:, planned - 1] + _A_MOMENT, closes_on)
+        return day
 
     def _as_an_interim_counts(
         self, reports: FollowedPeople, in_trial_for: Floats, limits: Floats
