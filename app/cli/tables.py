@@ -8,10 +8,13 @@ from rich.table import Table
 
 from app.cli.terminal import results
 from app.common.wording import ABSENT, digits_to_tell_apart, p_figure, percent, significant
-from app.formats.documents.findings import headline_warnings, limit_digits, non_inferiority_sentence
+from app.formats.documents import document, outcome_tables
+from app.formats.documents.effect_wording import EffectWording, margin_of
+from app.formats.documents.findings import headline_warnings, non_inferiority_sentence
 from app.formats.documents.forecast_thresholds import can_project
 from app.stats.design.design import Design
 from app.stats.design.strata import describe_stratum
+from app.stats.outcomes.interface import AveragedOutcome
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import (
     EffectEstimate,
@@ -32,10 +35,8 @@ def print_interim(design: Design, interim: Interim) -> None:
     _print_at_full_width(_interim_arms_table(design, interim))
     for effect in interim.effects:
         if effect.estimate is not None:
-            _print_sentence(
-                f"Effect so far, {effect.arm} less {effect.versus}: {_number(effect.estimate)} "
-                f"(SE {_number(effect.se)})."
-            )
+            _print_sentence(_effect_so_far(design, effect))
+    _print_outcome_tables(design, interim)
     if interim.stopping:
         _print_sentence(f"Stopping rule: {interim.stopping.reason}")
     if can_project(design, interim):
@@ -50,10 +51,13 @@ def print_interim(design: Design, interim: Interim) -> None:
 
 
 def print_report(design: Design, report: Report, headline: str) -> None:
-    results.print(
-        f"{headline}: {report.enrolled:,} enrolled, {report.observed:,} with an outcome",
-        style="bold",
-    )
+    kind = design.outcome.kind
+    counts = f"{report.enrolled:,} enrolled"
+    if kind.is_followed:
+        counts += f", {report.observed:,} with follow-up"
+    elif kind.is_measured:
+        counts += f", {report.observed:,} with an outcome"
+    results.print(f"{headline}: {counts}", style="bold")
     _print_warnings(report.notes)
     _print_at_full_width(_final_arms_table(design, report))
     for comparison in range(len(report.effects)):
@@ -62,88 +66,156 @@ def print_report(design: Design, report: Report, headline: str) -> None:
         _print_sentence(
             "The overall estimate, interval and p allow for the looks; the strata's do not."
         )
+    _print_outcome_tables(design, report)
     _print_notes(report.notes)
 
 
+def _effect_so_far(design: Design, effect: EffectEstimate) -> str:
+    wording = EffectWording.of(design)
+    estimate = wording.cell(effect.estimate, _DIGITS) + wording.unit_after(" ")
+    figures = f"{estimate} ({wording.se_heading} {wording.cell(effect.se, _DIGITS)})"
+    if design.is_scored:
+        return f"Effect so far, the {_comparison(wording, effect)}: {figures}."
+    return f"Effect so far, {effect.arm} less {effect.versus}: {figures}."
+
+
+def _comparison(wording: EffectWording, effect: EffectEstimate) -> str:
+    return f"{wording.name} of {effect.arm} against {effect.versus}, where {wording.what_is_better}"
+
+
 def _interim_arms_table(design: Design, interim: Interim) -> Table:
-    table = _new_table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean", "SD", "Next stage"])
+    has_sd = design.outcome.kind.has_scale
+    headings = _arm_headings(design)
+    if has_sd:
+        headings.append("SD")
+    table = _new_table(["Stratum", "Arm"], [*headings, "Next stage"])
     for stratum in interim.strata:
         for name in design.arms:
-            sd = _number(stratum.arms[name].sd)
+            cells = _arm_cells(design, stratum, name)
+            if has_sd:
+                cells.append(_number(stratum.arms[name].sd))
             next_stage = percent(stratum.probabilities[name]) if stratum.probabilities else ABSENT
-            table.add_row(*_arm_cells(design, stratum, name), sd, next_stage)
+            table.add_row(*cells, next_stage)
     return table
 
 
 def _final_arms_table(design: Design, report: Report) -> Table:
-    table = _new_table(["Stratum", "Arm"], ["Enrolled", "Outcomes", "Mean"])
+    table = _new_table(["Stratum", "Arm"], _arm_headings(design))
     for stratum in report.strata:
         for name in design.arms:
             table.add_row(*_arm_cells(design, stratum, name))
     return table
 
 
+def _arm_headings(design: Design) -> list[str]:
+    kind = design.outcome.kind
+    if not kind.is_measured:
+        return ["Enrolled"]
+    summary = kind.words.mean.capitalize() if kind.has_mean else kind.words.summary_heading
+    return ["Enrolled", "Followed" if kind.is_followed else "Outcomes", summary]
+
+
 def _arm_cells(design: Design, stratum: StratumInterim | StratumResult, name: str) -> list[str]:
     """Give the cells that both tables have for one arm. Only the control's names the stratum."""
     arm = stratum.arms[name]
     is_first_row = name == design.arms[0]
-    return [
-        describe_stratum(stratum.covariates) if is_first_row else "",
-        name,
-        f"{arm.enrolled:,}",
-        f"{arm.observed:,}",
-        _number(arm.mean),
-    ]
+    kind = design.outcome.kind
+    label = describe_stratum(stratum.covariates) if is_first_row else ""
+    cells = [label, name, f"{arm.enrolled:,}"]
+    if not kind.is_measured:
+        return cells
+    if isinstance(kind, AveragedOutcome):
+        summary = kind.mean_in_words(arm.mean, _number)
+    else:
+        summary = kind.summary(arm.as_group(arm.observed, arm.mean), _number)
+    return [*cells, f"{arm.observed:,}", summary]
 
 
 def _print_comparison(design: Design, report: Report, comparison: int) -> None:
     """Print one arm's effect against the control. `comparison` is its index among the effects."""
     overall = report.effects[comparison]
-    _print_sentence(f"Effect: the mean on {overall.arm} less the mean on {overall.versus}")
-    _print_at_full_width(_effects_table(report, comparison))
+    wording = EffectWording.of(design)
+    if design.is_scored:
+        meaning = _comparison(wording, overall)
+    else:
+        mean = design.outcome.kind.words.mean
+        meaning = f"{mean} on {overall.arm} less the {mean} on {overall.versus}"
+    _print_sentence(f"Effect: the {meaning}{wording.unit_after(', in ')}")
+    _print_at_full_width(_effects_table(wording, report, comparison))
+    if overall.favours:
+        favoured = overall.arm if overall.favours == "arm" else overall.versus
+        _print_sentence(
+            f"With no estimate, p is that of an exact test. The data favour {favoured}."
+        )
     if overall.non_inferiority:
         _print_sentence(non_inferiority_sentence(design, overall))
-    if comparison < len(report.risk_ratios):  # A continuous outcome has none.
+    if comparison < len(report.risk_ratios):  # Only a binary risk difference has them.
         _print_risk_ratio(report.risk_ratios[comparison])
 
 
-def _effects_table(report: Report, comparison: int) -> Table:
+def _effects_table(wording: EffectWording, report: Report, comparison: int) -> Table:
     interval_heading = f"{100 * (1 - report.alpha):.10g}% interval"
-    table = _new_table(["Stratum"], ["Estimate", "SE", interval_heading, "p"])
+    table = _new_table(["Stratum"], ["Estimate", wording.se_heading, interval_heading, "p"])
     if len(report.strata) > 1:
         for stratum in report.strata:
             label = describe_stratum(stratum.covariates)
-            table.add_row(*_effect_row(label, stratum.effects[comparison], report.alpha))
+            table.add_row(*_effect_row(wording, label, stratum.effects[comparison], report.alpha))
     overall = report.effects[comparison]
-    table.add_row(*_effect_row("Overall", overall, report.alpha), style="bold")
+    table.add_row(*_effect_row(wording, "Overall", overall, report.alpha), style="bold")
     if overall.simultaneous:
         # Only the interval and the p-value differ from the row above.
         adjusted = overall.model_copy(update=dict(overall.simultaneous))
-        cells = ["Simultaneous", "", "", _interval(adjusted), _p_value(adjusted, report.alpha)]
-        table.add_row(*cells)
+        interval = _interval(wording, adjusted)
+        table.add_row("Simultaneous", "", "", interval, _p_value(adjusted, report.alpha))
     return table
 
 
-def _effect_row(label: str, effect: EffectEstimate, alpha: float) -> list[str]:
+def _effect_row(
+    wording: EffectWording, label: str, effect: EffectEstimate, alpha: float
+) -> list[str]:
     return [
         label,
-        _number(effect.estimate),
-        _number(effect.se),
-        _interval(effect),
+        wording.cell(effect.estimate, _DIGITS),
+        wording.cell(effect.se, _DIGITS),
+        _interval(wording, effect),
         _p_value(effect, alpha),
     ]
 
 
-def _interval(effect: EffectEstimate) -> str:
-    if effect.lower is None:
-        return ABSENT
-    lower = significant(effect.lower, limit_digits(effect, effect.lower, _DIGITS))
-    upper = significant(effect.upper, limit_digits(effect, effect.upper, _DIGITS))
-    return f"{lower} to {upper}"
+def _interval(wording: EffectWording, effect: EffectEstimate) -> str:
+    margin = margin_of(effect)
+    return wording.interval_cell(effect.lower, effect.upper, margin=margin, digits=_DIGITS)
 
 
 def _p_value(effect: EffectEstimate, alpha: float) -> str:
     return p_figure(effect.p_value, digits=3, alpha=alpha)
+
+
+def _print_outcome_tables(design: Design, result: Report | Interim) -> None:
+    """Print the tables that only some outcomes have, as the reports' pages show them."""
+    tables = [
+        outcome_tables.events_table(design, result, design.arms),
+        outcome_tables.levels_table(design, result, design.arms),
+        outcome_tables.survival_table(design, result, design.arms),
+        outcome_tables.other_measures_table(design, result, design.arms),
+    ]
+    for table in tables:
+        if table is not None:
+            _print_document_table(table)
+    if sentence := outcome_tables.log_rank_sentence(design, result):
+        _print_sentence(sentence)
+    hazards = result.checks.proportional_hazards
+    if hazards and not hazards.tripped:  # One that tripped is among the notes.
+        _print_sentence(hazards.finding)
+
+
+def _print_document_table(source: document.Table) -> None:
+    text_columns = len(source.words)
+    table = _new_table(source.headings[:text_columns], source.headings[text_columns:])
+    for row in source.rows:
+        table.add_row(*row)
+    _print_at_full_width(table)
+    _print_sentence(source.caption)
 
 
 def _print_risk_ratio(ratio: RiskRatio) -> None:

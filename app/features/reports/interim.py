@@ -59,8 +59,9 @@ def build_open_report(people: Sequence[Person], deadline: OutcomeDeadline) -> Op
     sites: list[str | None] = list(state.sites.values())
     if sites and counts.by_site[None]:
         sites.append(None)  # A row for the people with no site recorded.
+    events = EventCount.of(design, lambda: _count_events(people))
     return OpenReport(
-        finding=_open_finding(state, total),
+        finding=_open_finding(state, total, events),
         trial=TrialFacts.of(state),
         as_of=deadline.now,
         status=state.status,
@@ -69,7 +70,7 @@ def build_open_report(people: Sequence[Person], deadline: OutcomeDeadline) -> Op
         due_within=deadline.within,
         outcome=design.outcome,
         total=total,
-        events=EventCount.of(design, lambda: _count_events(people)),
+        events=events,
         unblindings=sum(person.unblinded for person in people),
         duplicates=sum(not person.analysed for person in people),
         recruitment=recruitment_by_date(state, people),
@@ -156,7 +157,7 @@ def _plan_sentence(state: TrialState) -> str:
     return "The trial has no planned rate of recruitment and no stage dates, only a planned size."
 
 
-def _open_finding(state: TrialState, total: Counts) -> str:
+def _open_finding(state: TrialState, total: Counts, events: EventCount | None) -> str:
     horizon = state.design.horizon
     stage = f"in stage {state.stage} of {horizon}" if state.stage <= horizon else "past its stages"
     status_phrases = {
@@ -165,8 +166,20 @@ def _open_finding(state: TrialState, total: Counts) -> str:
         "follow_up": f"{stage} and enrols no more",
         "complete": "complete",
     }
-    return (
+    opening = (
         f"The trial is {status_phrases[state.status]}, with {total.enrolled:,} of the "
-        f"{state.design.size:,} planned participants enrolled, "
-        f"{counted(total.received, 'outcome')} received and {total.overdue:,} overdue."
+        f"{state.design.size:,} planned participants enrolled"
+    )
+    if not state.design.outcome.kind.is_measured:
+        return f"{opening}."
+    if events is None:
+        received = counted(total.received, "outcome")
+        return f"{opening}, {received} received and {total.overdue:,} overdue."
+
+    reported = counted(events.events, "event")
+    if events.planned_events:
+        reported = f"{events.events:,} of the {events.planned_events:,} planned events"
+    return (
+        f"{opening} and {reported} reported. Follow-up is up to date for {total.received:,}, and "
+        f"overdue for {total.overdue:,}."
     )

@@ -168,9 +168,15 @@ def _analyse_with_late_outcomes(history: History) -> Report:
 
 
 def _finding(design: Design, late_count: int, with_late: Report | None) -> str:
+    kind = design.outcome.kind
+    if not kind.is_measured:
+        return "The trial only randomized, so it has no outcomes and no result to add to."
     if with_late is None:
         return "No outcome has come late, so there is nothing to add to the locked result."
     caveat = ", with no allowance for the looks" if design.analysis.stopping else ""
-    effects = effects_so_far(design, with_late.effects, caveat)
-    sentence = f"With {counted(late_count, 'late outcome')} added, {effects}."
+    effects = effects_so_far(design, with_late, caveat)
+    added = counted(late_count, "late outcome")
+    if kind.is_followed:
+        added = f"the late follow-up of {counted(late_count, 'participant')}"
+    sentence = f"With {added} added, {effects}."
     return with_warnings(sentence, with_late.notes)

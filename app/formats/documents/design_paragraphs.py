@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 from app.common.wording import counted, listed, percent
 from app.formats.documents.design_settings import outcome_phrase
+from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
+from app.stats.design.specs import StoppingSpec
+from app.stats.measures.odds_ratio import ODDS_RATIO
+from app.stats.outcomes.followed import FollowedOutcome
 
 # Each completes "so as to ...".
 _AIMS = {
@@ -15,6 +19,20 @@ _AIMS = {
     "outcomes into account",
     "neyman": "follow the arms' standard deviations (Neyman allocation)",
     "ethical": "favour the arm with the better outcomes so far",
+}
+_AIM_OF_POWER_WITH_EVENTS = (
+    "give the most precise result, allowing for each arm's rate of events and for the follow-up "
+    "that is left"
+)
+# Each completes "estimated ...", for the measure of this name in a scored analysis.
+_ESTIMATED = {
+    "risk_ratio": "from the arms' risks",
+    "odds_ratio": "by logistic regression on the arm alone",
+    "win_odds": "from all pairs of a treated participant and a control, with ties split",
+    "rate_ratio": "by a negative binomial model that allows for each participant's time followed",
+    "hazard_ratio": "by Cox's model with the arm alone, and Breslow's method for ties",
+    "risk_difference": "from the arms' Kaplan-Meier curves",
+    "restricted_mean": "from the areas under the arms' Kaplan-Meier curves",
 }
 
 
@@ -31,9 +49,12 @@ class DesignProse:
 
     def analysis(self) -> str:
         """Write the paragraph on the statistical analysis."""
+        if not self.design.outcome.kind.is_measured:
+            return f"Lagwise {self._was} used only to randomize, with no outcome and no analysis."
         sentences = [
             *self._outcome_and_population(),
             *self._estimator(),
+            *self._time_to_event(),
             *self._hypothesis_tests(),
             *self._wait_for_outcomes(),
             *self._stopping_rule(),
@@ -86,11 +107,13 @@ class DesignProse:
             return
         closes = self._verb("closed", "closes")
         by_stratum = f", separately by {listed(design.factors)}," if design.factors else ""
+        aim = _AIMS[allocation.objective]
+        if allocation.objective == "power" and design.outcome.kind.is_followed:
+            aim = _AIM_OF_POWER_WITH_EVENTS
         yield (
             f"The design {self._is} response-adaptive. The first stage {self._was} allocated "
             f"{design.ratio()}. As each stage {closes}, the next one's probabilities {self._were} "
-            f"set{by_stratum} from the outcomes known by then, so as to "
-            f"{_AIMS[allocation.objective]}."
+            f"set{by_stratum} from the outcomes known by then, so as to {aim}."
         )
         minimum = percent(allocation.min_probability, decimals=1).replace(".0%", "%")
         yield f"Each arm in use {self._was} always given a probability of at least {minimum}."
@@ -133,14 +156,23 @@ class DesignProse:
 
     def _outcome_and_population(self) -> Iterator[str]:
         yield f"The primary outcome {self._is} {outcome_phrase(self.design.outcome)}."
-        yield (
-            f"Participants {self._were} analysed in the arm to which they {self._are} randomized. "
-            f"Those with no outcome by the end {self._were} left out, on the assumption that they "
-            "fared like the others."
-        )
+        yield f"Participants {self._were} analysed in the arm to which they {self._are} randomized."
+        if self.design.outcome.kind.is_followed:
+            yield (
+                f"Follow-up {self._was} censored at the last contact, and those with none "
+                f"{self._were} left out, on the assumption that they fared like those who stayed."
+            )
+        else:
+            yield (
+                f"Those with no outcome by the end {self._were} left out, on the assumption that "
+                "they fared like the others."
+            )
 
     def _estimator(self) -> Iterator[str]:
         design = self.design
+        if design.is_scored:
+            yield from self._scored_estimator()
+            return
         measure = design.outcome.kind.words.difference_in
         opening = f"The difference in {measure} from the control {self._was} estimated"
         if design.analysis.estimator == "regression":
@@ -150,8 +182,7 @@ class DesignProse:
                 f"{opening} by weighted linear regression{adjustment}, with each arm allowed its "
                 "own variance."
             )
-            if any(variable.kind == "number" for variable in design.variables.variables):
-                yield f"Any missing baseline number {self._was} replaced by the mean."
+            yield from self._missing_baseline()
             return
         grouped_by = list(design.factors)
         if design.stage_adjusted:
@@ -163,6 +194,60 @@ class DesignProse:
             )
         else:
             yield f"{opening} from all the known outcomes."
+
+    def _scored_estimator(self) -> Iterator[str]:
+        design = self.design
+        measure = design.measure
+        how = _ESTIMATED[measure.name]
+        if design.outcome.levels and measure is ODDS_RATIO:
+            how = "by a proportional odds model with the arm alone"
+        yield f"The {EffectWording.of(design).name} {self._was} estimated {how}."
+        if len(design.arms) > 2:
+            yield (
+                f"Each treatment {self._was} compared by itself with the controls who {self._are} "
+                f"enrolled while it {self._is} open."
+            )
+        if design.allocation.adapts and len(design.stages) > 1:
+            yield (
+                f"Participants {self._were} weighted by the inverse of their arm's probability, "
+                "to give the arms the same mix of stages and strata."
+            )
+        if covariates := adjusted_for(design):
+            yield (
+                f"The estimate {self._was} then adjusted for {listed(covariates)}, by a linear "
+                "regression of each participant's influence on it, which keeps it an effect in "
+                "the whole population."
+            )
+        yield from self._missing_baseline()
+        yield f"Its standard error {self._was} of the robust (sandwich) kind."
+        if measure.is_ratio:
+            yield (
+                "Where the ratio has no estimate, because an arm has no events or the arms do not "
+                f"overlap, the final test {self._is} an exact one within stages and strata."
+            )
+
+    def _missing_baseline(self) -> Iterator[str]:
+        if any(variable.kind == "number" for variable in self.design.variables.variables):
+            yield f"Any missing baseline number {self._was} replaced by the mean."
+
+    def _time_to_event(self) -> Iterator[str]:
+        outcome = self.design.outcome
+        kind = outcome.kind
+        if not (isinstance(kind, FollowedOutcome) and kind.ends_with_event):
+            return
+        yield (
+            f"Kaplan-Meier curves and an unadjusted log-rank test {self._were} given too, and "
+            f"proportional hazards {self._were} checked by Grambsch and Therneau's test."
+        )
+        if outcome.planned_events:
+            yield f"The trial {self._is} sized for {counted(outcome.planned_events, 'event')}."
+        if outcome.follow_up == "until_told":
+            limit = f", or to day {outcome.due_after_days:,}" if outcome.due_after_days else ""
+            yield (
+                f"At an interim analysis, an active participant with no event reported {self._was} "
+                f"taken to be free of it up to that time{limit}. The final analysis "
+                f"{self._verb('used', 'will use')} the last contact."
+            )
 
     def _hypothesis_tests(self) -> Iterator[str]:
         analysis = self.design.analysis
@@ -176,10 +261,8 @@ class DesignProse:
             yield f"The number of comparisons {self._was} allowed for by {method} method."
         if analysis.margin:
             rules = self._verb("ruled", "rules")
-            yield (
-                f"An arm {self._was} held to be non-inferior if its interval {rules} out being "
-                f"worse than the control by {analysis.margin:g}."
-            )
+            worse = EffectWording.of(self.design).worse_by_margin(analysis.margin, "the control")
+            yield f"An arm {self._was} held to be non-inferior if its interval {rules} out {worse}."
         if variables := _variable_names(self.design):
             yield (
                 f"Subgroups by {listed(variables)} {self._were} explored one variable at a time, "
@@ -203,13 +286,18 @@ class DesignProse:
         if rule is None:
             yield f"There {self._is} no statistical rule for stopping early."
             return
-        spending = "Pocock" if rule.spending == "pocock" else "O'Brien-Fleming"
         yield (
             f"At the close of each stage with enough new information, the effect {self._was} "
-            "tested against two-sided boundaries from a Lan-DeMets spending function of the "
-            f"{spending} type, and the final interval and p-value {self._were} adjusted for those "
-            "looks."
+            f"tested against {_boundaries(rule)}, and the final interval and p-value {self._were} "
+            "adjusted for those looks."
         )
+        if rule.spending == "haybittle_peto":
+            yield (
+                f"A boundary {self._was} raised if it would spend over half of the alpha left, and "
+                f"the final test {self._verb('took', 'will take')} all that remained."
+            )
+        if counts_information_in_events(self.design):
+            yield f"The information {self._was} measured as the share of the planned events seen."
         if rule.futility_power:
             information = percent(rule.futility_from, decimals=0)
             power = percent(rule.futility_power, decimals=0)
@@ -217,6 +305,19 @@ class DesignProse:
                 f"From {information} of the information on, a conditional power below {power} "
                 f"{self._was} taken as non-binding advice to stop for futility."
             )
+
+
+def _boundaries(rule: StoppingSpec) -> str:
+    if rule.spending == "haybittle_peto":
+        return "Haybittle and Peto's two-sided boundary, a z of 3"
+    spending = "Pocock" if rule.spending == "pocock" else "O'Brien-Fleming"
+    return f"two-sided boundaries from a Lan-DeMets spending function of the {spending} type"
+
+
+def counts_information_in_events(design: Design) -> bool:
+    """Say whether a look's share of the planned information is its share of the planned events."""
+    rule = design.analysis.stopping
+    return design.measure.goes_by_events and rule is not None and not rule.planned_information
 
 
 def adjusted_for(design: Design) -> list[str]:

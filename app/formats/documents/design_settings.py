@@ -1,6 +1,7 @@
 """Words a design's settings for a table, alike in a trial's reports and in a simulation's."""
 
 from app.common.wording import counted
+from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
 from app.stats.design.outcome import OutcomeSpec
 from app.stats.design.specs import StoppingSpec
@@ -29,6 +30,15 @@ _ESTIMATORS = {
     "stage_adjusted": "comparison within strata and stages",
     "regression": "weighted linear regression",
 }
+_STOPPING_RULES = {
+    "obrien_fleming": "O'Brien-Fleming type",
+    "pocock": "Pocock type",
+    "haybittle_peto": "Haybittle-Peto: a z of 3 at each interim, and the rest of alpha at the end",
+}
+_FOLLOW_UP_AT_INTERIMS = {
+    "last_contact": "up to the last contact",
+    "until_told": "up to the interim, for active participants with no event reported",
+}
 
 
 def stage_list(stages: list[int]) -> str:
@@ -43,13 +53,25 @@ def outcome_phrase(outcome: OutcomeSpec) -> str:
 
     For example: "Pain, in points, 182 days after randomization (lower is better)".
     """
-    parts = [outcome.name or f"a {outcome.type} outcome"]
-    if outcome.unit:
-        parts.append(f"in {outcome.unit}")
+    kind = outcome.kind
+    direction = kind.what_is_better()
+    if not kind.is_measured:
+        return direction
+
+    details = ""
+    if outcome.unit and kind.has_mean:
+        details += f", in {outcome.unit}"
     if outcome.due_after_days is not None:
-        parts.append(f"{counted(outcome.due_after_days, 'day')} after randomization")
-    direction = outcome.kind.what_is_better()
-    return f"{', '.join(parts)} ({direction})"
+        days = counted(outcome.due_after_days, "day")
+        when = f"followed for up to {days}" if kind.is_followed else days
+        details += f", {when} after randomization"
+
+    if outcome.name:
+        return f"{outcome.name}{details} ({direction})"
+    if kind.has_mean:
+        return f"a {outcome.type} outcome{details} ({direction})"
+    # The other types say what they are as they say what is better.
+    return f"{direction}{details}"
 
 
 def arm_names(design: Design) -> list[str]:
@@ -69,18 +91,49 @@ def design_settings(design: Design) -> dict[str, str]:
     settings["Factors"] = ", ".join(design.factors) or "none"
     if design.baseline:
         settings["Baseline variables"] = ", ".join(sorted(design.baseline))
-    settings["Outcome"] = outcome_phrase(design.outcome)
-    if days := design.outcome.counts_after_days:
-        settings["Interims count an outcome"] = f"from {counted(days, 'day')} after randomization"
+    settings |= _outcome_settings(design)
     settings["Participants"] = f"{design.size:,}"
     settings["Stages"] = stage_list(design.stages)
-    settings["Follow-up stages"] = str(design.follow_up_stages)
+    is_measured = design.outcome.kind.is_measured
+    if is_measured:
+        settings["Follow-up stages"] = str(design.follow_up_stages)
     settings |= _allocation_settings(design)
-    settings["Analysis"] = _ESTIMATORS[design.analysis.estimator]
-    settings["Alpha, two-sided"] = f"{design.analysis.alpha:g}"
-    if design.analysis.margin:
-        settings["Non-inferiority margin"] = f"{design.analysis.margin:g}"
-    settings["Early stopping"] = _stopping_rule(design.analysis.stopping)
+    if is_measured:
+        settings |= _analysis_settings(design)
+    return settings
+
+
+def _outcome_settings(design: Design) -> dict[str, str]:
+    outcome = design.outcome
+    settings = {"Outcome": outcome_phrase(outcome)}
+    if outcome.levels:
+        settings["Levels, low to high"] = ", ".join(outcome.levels)
+    if design.is_scored:
+        settings["Measure"] = EffectWording.of(design).name
+    if outcome.horizon_days:
+        settings["Horizon"] = f"day {outcome.horizon_days:,}"
+    if outcome.planned_events:
+        settings["Planned events"] = f"{outcome.planned_events:,}, on all arms together"
+    if outcome.follow_up:
+        settings["Interims count follow-up"] = _FOLLOW_UP_AT_INTERIMS[outcome.follow_up]
+    if days := outcome.contact_every_days:
+        settings["Contact at least every"] = counted(days, "day")
+    if days := outcome.counts_after_days:
+        settings["Interims count an outcome"] = f"from {counted(days, 'day')} after randomization"
+    return settings
+
+
+def _analysis_settings(design: Design) -> dict[str, str]:
+    analysis = design.analysis
+    wording = EffectWording.of(design)
+    settings = {"Analysis": _ESTIMATORS[analysis.estimator]}
+    if design.is_scored:
+        settings["Analysis"] += " of each participant's influence on the estimate"
+    settings["Alpha, two-sided"] = f"{analysis.alpha:g}"
+    if analysis.margin:
+        margin = wording.stated_effect(analysis.margin, of_a_difference="")
+        settings["Non-inferiority margin"] = margin.strip()
+    settings["Early stopping"] = _stopping_rule(analysis.stopping, wording)
     return settings
 
 
@@ -89,7 +142,8 @@ def _allocation_settings(design: Design) -> dict[str, str]:
     settings = {"Allocation": _allocation_aim(design), "Method": allocation.method}
     if allocation.adapts:
         settings["Each interim plans"] = _LOOK_AHEADS[allocation.look_ahead]
-        settings["Very late outcomes are expected"] = _EXTRAPOLATIONS[allocation.extrapolation]
+        if not design.outcome.kind.is_followed:
+            settings["Very late outcomes are expected"] = _EXTRAPOLATIONS[allocation.extrapolation]
         settings["Minimum probability"] = f"{allocation.min_probability:g}"
     rule = _ASSIGNMENT_RULES[allocation.assignment]
     if allocation.preference:
@@ -107,21 +161,26 @@ def _allocation_aim(design: Design) -> str:
     aim = f"adaptive, {_AIMS[allocation.objective]}"
     if target := allocation.keep_power:
         power = f"{100 * target.power:g}%"
-        return f"{aim}, keeping a power of {power} for a difference in risk of {target.effect:g}"
+        effect = EffectWording.of(design).stated_effect(
+            target.effect, of_a_difference="a difference in risk of"
+        )
+        return f"{aim}, keeping a power of {power} for {effect}"
     if allocation.max_variance:
         limit = f"{allocation.max_variance:g}"
         return f"{aim}, with the effect's variance at most {limit} over the number of participants"
     return aim
 
 
-def _stopping_rule(rule: StoppingSpec | None) -> str:
+def _stopping_rule(rule: StoppingSpec | None, wording: EffectWording) -> str:
     if rule is None:
         return "none"
-    parts = ["Pocock type" if rule.spending == "pocock" else "O'Brien-Fleming type"]
+    parts = [_STOPPING_RULES[rule.spending]]
     if rule.planned_information:
         parts.append(f"planned information {rule.planned_information:g}")
     if rule.futility_power:
-        assumed = f"a benefit of {rule.futility_effect:g}" if rule.futility_effect else "the trend"
+        assumed = "the trend"
+        if rule.futility_effect:
+            assumed = wording.stated_effect(rule.futility_effect, of_a_difference="a benefit of")
         parts.append(
             f"futility below a conditional power of {rule.futility_power:g} under {assumed}, "
             f"from {rule.futility_from:g} of the information"

@@ -1,11 +1,13 @@
 """Words the headline that each report opens with: its finding, after any warning about it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from app.common.wording import digits_to_tell_apart, figure, listed, p_phrase
+from app.common.wording import counted, figure, listed, p_phrase
+from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.stats.design.design import Design
+from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
 from app.stats.stopping.schemas import Ending, Recommendation
 
@@ -28,6 +30,9 @@ HEADLINE_NOTE_CODES = ("far-outcome", "completed-before-due")
 _BEFORE_DUE = (
     "This interim counted outcomes well before they were due. If bad news comes sooner than good, "
     "its figures are biased."
+)
+_KEY_TO_EXACT_TESTS = (
+    "An arm with no estimate is judged by an exact test, which allows for the number of arms"
 )
 _ADVICE_BEFORE_DUE = "So is the stopping rule's advice: do not act on it alone."
 
@@ -72,10 +77,12 @@ def headline_warnings(notes: Sequence[Note], *, has_advice: bool = False) -> lis
 
 def _final_result(design: Design, result: Report, *, practice: bool) -> str:
     trial = "This practice trial" if practice else "The trial"
-    if all(effect.limits is None for effect in result.effects):
-        reason = "has too few outcomes that differ" if result.observed else "has no outcomes"
+    if not design.outcome.kind.is_measured:
+        return f"{trial} only randomized, so it has no result. It {_assigned(design, result.arms)}."
+    if not any(effect.limits or effect.favours for effect in result.effects):
         control = design.labels[0]
         treatments = " or ".join(design.labels[1:])
+        reason = _why_no_result(design, result)
         return f"{trial} cannot tell whether {treatments} differs from {control}: it {reason}."
 
     had_looks = result.stopping and result.stopping.looks
@@ -84,15 +91,35 @@ def _final_result(design: Design, result: Report, *, practice: bool) -> str:
     if len(result.effects) == 1:
         effect = result.effects[0]
         verdict = _verdict(design, effect).about(design.labels[1])
+        if effect.favours:
+            return f"{trial} {verdict}: {_exact_test_in_full(design, result.arms, effect)}{caveat}."
         return f"{trial} {verdict}: {_effect_in_full(design, effect, allowance)}{caveat}."
 
     show_figures = len(result.effects) <= _MOST_EFFECTS_WITH_FIGURES
-    verdicts = _grouped_verdicts(design, result.effects, show_figures=show_figures)
-    if show_figures:
-        explanation = _key_to_figures(design, allowance)
-    else:
-        explanation = f"This goes by the simultaneous intervals{allowance}"
-    return f"{trial} {verdicts}. {explanation}{caveat}."
+    verdicts = _grouped_verdicts(design, result, show_figures=show_figures)
+    explanations = []
+    if any(effect.limits for effect in result.effects):
+        if show_figures:
+            explanations.append(_key_to_figures(design, allowance))
+        else:
+            explanations.append(f"This goes by the simultaneous intervals{allowance}")
+    if any(effect.favours for effect in result.effects):
+        explanations.append(_KEY_TO_EXACT_TESTS)
+    return f"{trial} {verdicts}. {'. '.join(explanations)}{caveat}."
+
+
+def _assigned(design: Design, arms: Mapping[str, ArmSummary]) -> str:
+    total = counted(sum(arm.enrolled for arm in arms.values()), "participant")
+    by_arm = [f"{arms[name].enrolled:,} to {design.label(name)}" for name in design.arms]
+    return f"assigned {total}: {listed(by_arm)}"
+
+
+def _why_no_result(design: Design, result: Report) -> str:
+    if not result.observed:
+        return "has no outcomes"
+    if design.outcome.kind.is_followed:
+        return "has too few events, or too little follow-up"
+    return "has too few outcomes that differ"
 
 
 def _ending_caveat(result: Report) -> str:
@@ -100,27 +127,29 @@ def _ending_caveat(result: Report) -> str:
     stopping = result.stopping
     if not stopping:
         return ""
-    if stopping.ending == "early" and stopping.inference == "repeated":
+    # An exact test has no repeated form, so a choice of when to stop can bias it.
+    has_exact_test = any(effect.favours for effect in result.effects)
+    if stopping.ending == "early" and stopping.inference == "repeated" and not has_exact_test:
         return "; it was ended early, so the interval and p-value are repeated ones"
     return _ENDING_CAVEATS.get(stopping.ending, "")
 
 
-def _grouped_verdicts(
-    design: Design, effects: Sequence[EffectEstimate], *, show_figures: bool
-) -> str:
+def _grouped_verdicts(design: Design, result: Report, *, show_figures: bool) -> str:
     """Word the verdicts on several arms, with one sentence for all that share a verdict."""
     arms_by_verdict = defaultdict(list)
-    for effect in effects:
+    for effect in result.effects:
         arm = design.label(effect.arm)
-        if show_figures:
-            arm += _figures_in_brackets(design, effect)
+        if show_figures or effect.favours:
+            arm += _figures_in_brackets(design, result.arms, effect)
         arms_by_verdict[_verdict(design, effect)].append(arm)
     return ". It ".join(verdict.about(listed(arms)) for verdict, arms in arms_by_verdict.items())
 
 
 def _interim_result(design: Design, interim: Interim) -> str:
     opening = f"At the close of stage {interim.stage}"
-    effects = effects_so_far(design, interim.effects, ", with no allowance for looks")
+    if not design.outcome.kind.is_measured:
+        return f"{opening}, the trial had {_assigned(design, interim.arms)}. It only randomizes."
+    effects = effects_so_far(design, interim, ", with no allowance for looks")
     look = interim.stopping
     if not look:
         return f"{opening}, {effects}."
@@ -137,25 +166,34 @@ def _interim_result(design: Design, interim: Interim) -> str:
     return f"{opening}, {advice}, and {effects}."
 
 
-def effects_so_far(design: Design, effects: list[EffectEstimate], caveat: str) -> str:
+def effects_so_far(design: Design, result: Report | Interim, caveat: str) -> str:
     """Word the effects with no verdict on them, as the end of a sentence less its full stop."""
     control = design.labels[0]
-    known = [effect for effect in effects if effect.limits]
-    unknown_arms = " or ".join(design.label(effect.arm) for effect in effects if not effect.limits)
+    effects = result.effects
+    known = [effect for effect in effects if effect.limits or effect.favours]
+    unknown_arms = " or ".join(
+        design.label(effect.arm) for effect in effects if effect not in known
+    )
     if not known:
         return f"too little is known to compare {unknown_arms} with {control}"
     if len(effects) == 1:
+        if known[0].favours:
+            return _exact_test_in_full(design, result.arms, known[0])
         comparison = f"for {design.labels[1]} against {control}"
         return f"{comparison} {_effect_in_full(design, known[0], caveat)}"
 
     arms_with_figures = [
-        design.label(effect.arm) + _figures_in_brackets(design, effect) for effect in known
+        design.label(effect.arm) + _figures_in_brackets(design, result.arms, effect)
+        for effect in known
     ]
-    sentences = [f"the effects against {control} are: {listed(arms_with_figures)}."]
+    sentences = [f"the effects against {control} are: {listed(arms_with_figures)}"]
     if unknown_arms:
-        sentences.append(f"Too little is known of {unknown_arms}.")
-    sentences.append(_key_to_figures(design, caveat))
-    return " ".join(sentences)
+        sentences.append(f"Too little is known of {unknown_arms}")
+    if any(effect.limits for effect in known):
+        sentences.append(_key_to_figures(design, caveat))
+    if any(effect.favours for effect in known):
+        sentences.append(_KEY_TO_EXACT_TESTS)
+    return ". ".join(sentences)
 
 
 def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
@@ -169,21 +207,17 @@ def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
         conclusion = "is not shown: the interval does not rule out"
     one_sided_alpha = design.analysis.alpha / 2
     p_value = p_phrase(test.p_value, alpha=one_sided_alpha)
+    worse = EffectWording.of(design).worse_by_margin(test.margin, design.labels[0])
     return (
-        f"Non-inferiority of {arm} {conclusion} that it is worse than {design.labels[0]} by "
-        f"{test.margin:g} (one-sided {p_value}, against {one_sided_alpha:g})."
+        f"Non-inferiority of {arm} {conclusion} {worse} "
+        f"(one-sided {p_value}, against {one_sided_alpha:g})."
     )
-
-
-def limit_digits(effect: EffectEstimate, limit: float | None, least: int = 3) -> int:
-    """Count the digits that show on which side of the margin an interval ends."""
-    if limit is None or effect.non_inferiority is None:
-        return least
-    return digits_to_tell_apart(abs(limit), effect.non_inferiority.margin, least)
 
 
 def _verdict(design: Design, effect: EffectEstimate) -> _Verdict:
     control = design.labels[0]
+    if effect.favours:
+        return _exact_verdict(design, effect)
     if effect.decisive_limits is None:
         return _Verdict("cannot compare ", f" with {control}")
 
@@ -195,7 +229,8 @@ def _verdict(design: Design, effect: EffectEstimate) -> _Verdict:
         return _Verdict("shows ", f" to be better than {control}")
 
     if test := effect.non_inferiority:
-        claim = f" to be non-inferior to {control}, within a margin of {test.margin:g}"
+        margin = EffectWording.of(design).stated_effect(test.margin, of_a_difference="a margin of")
+        claim = f" to be non-inferior to {control}, within {margin}"
         if test.non_inferior:
             if differs:
                 claim += ", though worse"
@@ -206,6 +241,23 @@ def _verdict(design: Design, effect: EffectEstimate) -> _Verdict:
 
     if differs:
         return _Verdict("shows ", f" to be worse than {control}")
+    return _no_clear_difference(design)
+
+
+def _exact_verdict(design: Design, effect: EffectEstimate) -> _Verdict:
+    """Judge an effect that has no estimate, and so no interval to hold against a margin."""
+    control = design.labels[0]
+    p_value = effect.decisive_p_value
+    if p_value is not None and p_value < design.analysis.alpha:
+        side = "better" if effect.favours == "arm" else "worse"
+        return _Verdict("shows ", f" to be {side} than {control}")
+    if design.analysis.margin:
+        return _Verdict("cannot judge whether ", f" is non-inferior to {control}")
+    return _no_clear_difference(design)
+
+
+def _no_clear_difference(design: Design) -> _Verdict:
+    control = design.labels[0]
     if len(design.arms) > 2:
         return _Verdict(f"shows no clear difference from {control} for ", "")
     return _Verdict("shows no clear difference between ", f" and {control}")
@@ -214,53 +266,86 @@ def _verdict(design: Design, effect: EffectEstimate) -> _Verdict:
 def _effect_in_full(design: Design, effect: EffectEstimate, caveat: str) -> str:
     """Word an effect's estimate, interval and p-value. The effect must have an interval."""
     alpha = design.analysis.alpha
-    interval = _interval(design, effect, effect.lower, effect.upper)
+    wording = EffectWording.of(design)
+    assert effect.limits is not None, "the caller has checked"
+    estimate = figure(wording.scaled(effect.shown_estimate)) + wording.unit_after(" ")
+    interval = _interval(design, effect, effect.limits)
     if test := effect.non_inferiority:
         p_value = f"one-sided {p_phrase(test.p_value or 0, alpha=alpha / 2)} for non-inferiority"
     else:
         p_value = p_phrase(effect.p_value or 0, alpha=alpha)
     return (
-        f"the {_measure_name(design)} is {figure(effect.shown_estimate)}{unit_phrase(design)} "
-        f"({interval}, {p_value}{caveat}), where {design.outcome.better} is better"
+        f"the {_measure_name(design)} is {estimate} "
+        f"({interval}, {p_value}{caveat}), where {wording.what_is_better}"
     )
 
 
-def _figures_in_brackets(design: Design, effect: EffectEstimate) -> str:
+def _exact_test_in_full(
+    design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstimate
+) -> str:
+    return f"the {_measure_name(design)} has no estimate ({_exact_test(design, arms, effect)})"
+
+
+def _exact_test(design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstimate) -> str:
+    """Give the counts of a comparison that has no estimate, and the p-value of its exact test."""
+    treated = arms[effect.arm]
+    control = arms[effect.versus]
+    treatment_label = design.label(effect.arm)
+    if design.outcome.levels:
+        counts = (
+            f"the levels of the {treated.observed:,} on {treatment_label} and the "
+            f"{control.observed:,} on {design.labels[0]} do not overlap"
+        )
+    else:
+        counts = (
+            f"{counted(_events(treated), 'event')} among {treated.observed:,} on {treatment_label}"
+            f", against {_events(control):,} among {control.observed:,} on {design.labels[0]}"
+        )
+    return f"{counts}; exact {p_phrase(effect.decisive_p_value or 0, alpha=design.analysis.alpha)}"
+
+
+def _events(arm: ArmSummary) -> int:
+    """Count an arm's events, which for a binary outcome are its outcomes of 1."""
+    if arm.events is not None:
+        return arm.events
+    return round((arm.mean or 0) * arm.observed)
+
+
+def _figures_in_brackets(
+    design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstimate
+) -> str:
     """Give what follows an arm's name, such as " (-4.1, 95% CI -7 to -1.2)", if it is known."""
+    if effect.favours:
+        return f" ({_exact_test(design, arms, effect)})"
     if effect.decisive_limits is None:
         return ""
-    lower, upper = effect.decisive_limits
-    return f" ({figure(effect.shown_estimate)}, {_interval(design, effect, lower, upper)})"
+    estimate = figure(EffectWording.of(design).scaled(effect.shown_estimate))
+    return f" ({estimate}, {_interval(design, effect, effect.decisive_limits)})"
 
 
-def _interval(
-    design: Design, effect: EffectEstimate, lower: float | None, upper: float | None
-) -> str:
-    shown_lower = figure(lower, limit_digits(effect, lower))
-    shown_upper = figure(upper, limit_digits(effect, upper))
-    return f"{interval_name(design)} {shown_lower} to {shown_upper}"
+def _interval(design: Design, effect: EffectEstimate, limits: tuple[float, float]) -> str:
+    wording = EffectWording.of(design)
+    lower, upper = (
+        figure(wording.scaled(limit), wording.limit_digits(limit, margin_of(effect)))
+        for limit in limits
+    )
+    return f"{interval_name(design)} {lower} to {upper}"
 
 
 def _key_to_figures(design: Design, caveat: str) -> str:
     """Explain the figures in brackets that follow several arms' names."""
+    wording = EffectWording.of(design)
     return (
-        f"Each is the {_measure_name(design)}{unit_phrase(design, lead=', in ')}, "
-        f"where {design.outcome.better} is better, and the intervals are simultaneous{caveat}"
+        f"Each is the {_measure_name(design)}{wording.unit_after(', in ')}, "
+        f"where {wording.what_is_better}, and the intervals are simultaneous{caveat}"
     )
 
 
 def _measure_name(design: Design) -> str:
+    name = EffectWording.of(design).name
     if design.outcome.name:
-        return f"{design.measure.words} for “{design.outcome.name}”"
-    return design.measure.words
-
-
-def unit_phrase(design: Design, lead: str = " ") -> str:
-    """Give the outcome's unit after `lead`, or nothing if the effect has no unit."""
-    outcome = design.outcome
-    if outcome.unit and outcome.kind.has_scale:
-        return lead + outcome.unit
-    return ""
+        return f"{name} for “{design.outcome.name}”"
+    return name
 
 
 def interval_name(design: Design) -> str:

@@ -5,10 +5,12 @@ import threading
 import warnings
 from collections.abc import Callable
 from io import StringIO
+from math import ceil, exp, floor, log, log10
 from typing import Any
 
 from markupsafe import Markup
 from matplotlib import rc_context, style
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness; the markers do so in grey.
@@ -39,6 +41,15 @@ _STYLE: Any = {
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
 }
+# These round ratios mark a logarithmic axis in each power of ten, from the finest to the coarsest.
+_ROUND_RATIOS = (
+    (1, 1.05, 1.1, 1.15, 1.2, 1.3, 1.4, 1.5, 2, 3, 4, 5, 6, 7, 8, 8.5, 9, 9.5),
+    (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8),
+    (1, 1.5, 2, 3, 5, 7),
+    (1, 2, 5),
+    (1,),
+)
+_MOST_RATIO_TICKS = 7
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 # Matplotlib's settings and fonts belong to the whole process.
 _DRAWING_LOCK = threading.Lock()
@@ -69,3 +80,19 @@ def plot_svg(draw: Callable[[Figure], None], description: str, *, height: float)
 def series_style(number: int) -> dict[str, Any]:
     """Give a series its colour and its marker. The first 24 series all differ."""
     return {"color": PALETTE[number % len(PALETTE)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def mark_ratios(axis: Axis, low: float, high: float) -> None:
+    """Label with round ratios an axis that plots their logarithms, from `low` to `high`."""
+    powers = range(floor(log10(exp(low))), ceil(log10(exp(high))) + 1)
+    for steps in _ROUND_RATIOS:
+        ratios = []
+        for power in powers:
+            ratios += [step * 10.0**power for step in steps]
+        ratios = [ratio for ratio in ratios if low <= log(ratio) <= high]
+        if len(ratios) <= _MOST_RATIO_TICKS:
+            break
+    else:
+        stride = ceil(len(ratios) / _MOST_RATIO_TICKS)
+        ratios = [ratio for ratio in ratios if round(log10(ratio)) % stride == 0]
+    axis.set_ticks([log(ratio) for ratio in ratios], [f"{ratio:g}" for ratio in ratios])

@@ -51,7 +51,7 @@ def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, importe
     for stage in range(1, design.horizon + 1):
         enrols = stage <= len(design.stages) and state.stopped_at is None
         for _ in range(design.stages[stage - 1] if enrols else 0):
-            person = _enrol(trial, chance, "imported" if stage <= imported else "randomized")
+            person = enrol(trial, chance, "imported" if stage <= imported else "randomized")
             value = chance.gauss(effect * person.arm, 1 + person.arm * (person.stratum % 2))
             if chance.random() < arrive:
                 delay = chance.choice([0, 0, 0, 0, 1, 1, 2])
@@ -68,7 +68,7 @@ def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, importe
     return Run(**vars(trial.history), interims=interims)
 
 
-def _enrol(trial, chance, origin):
+def enrol(trial, chance, origin):
     state = trial.state
     stratum = chance.randrange(len(state.design.strata))
     number, site = chance.random(), chance.choice(state.protocol.sites or [None])
@@ -94,7 +94,7 @@ def _enrol(trial, chance, origin):
         profile=profile,
         arm=drawn.arm,
         origin=origin,
-        enrolled_at=NOW,
+        enrolled_at=trial.now,
     )
     person.keep_draw(drawn)
     ParticipantEnrolled(person).apply(trial)

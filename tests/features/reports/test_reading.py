@@ -131,8 +131,9 @@ def test_means_come_with_sds_and_the_baseline_table_adds_up():
 def test_the_flow_diagram_adds_up_for_any_number_of_arms(arms):
     flows = [*reports_of("imported and troubled")["final"].flow.values()] * 4
     labels, flows = [f"Arm{arm}" for arm in range(arms)], flows[:arms]
+    kind = Design.checked(DESIGN).outcome.kind
     drawn = " ".join(
-        re.findall(r">([^<]+)</text>", "".join(flow_plots(labels, flows, [None] * arms)))
+        re.findall(r">([^<]+)</text>", "".join(flow_plots(kind, labels, flows, [None] * arms)))
     )
 
     def counts(words):

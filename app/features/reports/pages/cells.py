@@ -15,9 +15,9 @@ from app.common.wording import (
     percent,
     significant,
 )
-from app.formats.documents.findings import limit_digits
+from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.stats.design.design import Design
-from app.stats.outcomes.interface import GroupSummary
+from app.stats.outcomes.interface import AveragedOutcome, GroupSummary
 from app.stats.results.schemas import EffectEstimate, Probabilities
 
 MOST_ARMS_SIDE_BY_SIDE = 3
@@ -32,20 +32,15 @@ class EffectCells(NamedTuple):
     p_value: str
 
 
-def effect_cells(effect: EffectEstimate, alpha: float | None = None) -> EffectCells:
+def effect_cells(design: Design, effect: EffectEstimate) -> EffectCells:
+    """Show an effect in the unit of its own measure, which need not be the design's."""
+    wording = EffectWording.of(design, effect.measure)
     lower, upper = effect.limits or (None, None)
     return EffectCells(
-        estimate=significant(effect.shown_estimate),
-        interval=effect_interval(effect, lower, upper),
-        p_value=p_figure(effect.p_value, alpha=alpha),
+        estimate=wording.cell(effect.shown_estimate),
+        interval=wording.interval_cell(lower, upper, margin=margin_of(effect)),
+        p_value=p_figure(effect.p_value, alpha=design.analysis.alpha),
     )
-
-
-def effect_interval(effect: EffectEstimate, lower: float | None, upper: float | None) -> str:
-    """Show one of the effect's intervals, with the digits that a verdict on its margin needs."""
-    if lower is None or upper is None:
-        return ABSENT
-    return " to ".join(significant(end, limit_digits(effect, end)) for end in (lower, upper))
 
 
 def interval(lower: float | None, upper: float | None, *, threshold: float = 0) -> str:
@@ -81,6 +76,13 @@ def mean(value: float | None, effect: EffectEstimate) -> str:
     return fixed(value, decimals_for(effect.se, 2))
 
 
+def mean_or_risk(design: Design, value: float | None, effect: EffectEstimate) -> str:
+    """Show a mean as its type of outcome does, so a risk as a percentage."""
+    kind = design.outcome.kind
+    assert isinstance(kind, AveragedOutcome), "no other type has a mean"
+    return kind.mean_in_words(value, partial(mean, effect=effect))
+
+
 def mean_name(design: Design) -> str:
     """Give the word that the design's type of outcome uses for a mean."""
     return design.outcome.kind.words.mean
@@ -95,13 +97,9 @@ def group_outcomes(
     if len(design.arms) <= MOST_ARMS_SIDE_BY_SIDE:
         return cell
     cell = cell.replace("; n = ", "\nn=").replace(" (", "\n(")
-    if group.observed > 999:
-        cell = cell.replace("/", "/\n")
+    if group.observed > 999 or " / " in cell:
+        cell = cell.replace("/ ", "/").replace("/", "/\n")
     return cell
-
-
-def count_and_percent(count: int, total: int) -> str:
-    return f"{count:,} ({percent(count / total)})" if total else fixed(count)
 
 
 def moment(time: datetime) -> str:

@@ -7,6 +7,7 @@ from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
 from app.features.reports.pages.labels import arm_labels
 from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
 from app.stats.results.check_schemas import (
     CheckResult,
@@ -20,8 +21,12 @@ from app.stats.results.schemas import EffectEstimate, Interim, Report
 
 def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     checks = result.checks
+    if not any(check for _name, check in checks):
+        return
     effect = result.effects[0]
     yield Heading("Checks on what the method assumes")
+    if checks.proportional_hazards:
+        yield from _verdict_blocks("Proportional hazards", checks.proportional_hazards)
     if checks.drift:
         yield from _drift_blocks(design, checks.drift, effect)
     if checks.outcome_depends_on_delay:
@@ -43,7 +48,7 @@ def _drift_blocks(design: Design, check: DriftCheck, effect: EffectEstimate) -> 
     if effect.estimate is not None and len(analyses) > 1:
         caption = "Neither allows for looks at the data."
         yield effect_table(design, analyses, caption, in_bold=planned_positions)
-    if check.tripped:
+    if check.tripped and check.by_stage:
         by_stage = {means.stage: means for means in check.by_stage}
         yield _means_table(
             design, by_stage, effect, heading="Stage of enrolment", pooled_over="delays"
@@ -52,7 +57,7 @@ def _drift_blocks(design: Design, check: DriftCheck, effect: EffectEstimate) -> 
 
 def _delay_blocks(design: Design, check: DelayCheck, effect: EffectEstimate) -> Iterator[Block]:
     yield from _verdict_blocks("Outcomes that depend on their delay", check)
-    if check.tripped:
+    if check.tripped and check.by_delay:
         by_delay = {means.delay: means for means in check.by_delay}
         yield _means_table(
             design, by_delay, effect, heading="Delay in stages", pooled_over="stages"
@@ -64,15 +69,19 @@ def _missing_blocks(design: Design, check: MissingCheck) -> Iterator[Block]:
     tipping_points = [check.arms[name] for name in design.arms]
     if all(point.shift is None for point in tipping_points):
         return
+    wording = EffectWording.of(design)
+    shift_heading = "Shift that overturns the result"
+    if design.measure.in_risks:
+        shift_heading += f", {wording.unit}"
     rows = [
-        [label, fixed(point.missing), significant(point.shift), significant(point.shift_in_sds, 2)]
+        [label, fixed(point.missing), wording.cell(point.shift), significant(point.shift_in_sds, 2)]
         for label, point in zip(arm_labels(design), tipping_points, strict=True)
     ]
     yield Table(
-        ["Arm", "Without an outcome", "Shift that overturns the result", "In SDs"],
+        ["Arm", "Without an outcome", shift_heading, "In SDs"],
         rows,
-        "How far their mean must be from the known ones', if only that arm's differ. A dash: "
-        "no shift is enough.",
+        f"How far their {cells.mean_name(design)} must be from the known ones', if only that arm's "
+        "differ. A dash: no shift is enough.",
     )
 
 
@@ -98,7 +107,7 @@ def _means_table(
         row = [str(number)]
         for arm in design.arms:
             count = fixed(means.arms[arm].observed)
-            mean = cells.mean(means.arms[arm].mean, effect)
+            mean = cells.mean_or_risk(design, means.arms[arm].mean, effect)
             if one_column_an_arm:
                 row.append(f"{mean}\nn = {count}")
             else:

@@ -52,18 +52,19 @@ def amendments_section(
     yield Table(headings, rows, caption, words=list(range(len(headings))))
 
 
-def interims_table(interims: Sequence[InterimCounts]) -> Iterator[Block]:
-    rows = [
-        [
-            str(interim.stage),
-            cells.day(interim.closed_at),
-            _CLOSED_BY[interim.trigger],
-            fixed(sum(interim.observed.values())),
-        ]
-        for interim in interims
-    ]
+def interims_table(design: Design, interims: Sequence[InterimCounts]) -> Iterator[Block]:
+    kind = design.outcome.kind
+    headings = ["Stage", "Closed on", "How"]
+    if kind.is_measured:
+        headings.append("People followed by then" if kind.is_followed else "Outcomes known then")
+    rows = []
+    for interim in interims:
+        row = [str(interim.stage), cells.day(interim.closed_at), _CLOSED_BY[interim.trigger]]
+        if kind.is_measured:
+            row.append(fixed(sum(interim.observed.values())))
+        rows.append(row)
     if rows:
-        yield Table(["Stage", "Closed on", "How", "Outcomes known then"], rows, words=(0, 1, 2))
+        yield Table(headings, rows, words=(0, 1, 2))
 
 
 def delays_section(
@@ -73,6 +74,8 @@ def delays_section(
 
     An interim also gets a panel for each of its largest strata.
     """
+    if design.outcome.kind.is_followed:
+        return
     if design.horizon == 1 or not any(arm.observed for arm in result.arms.values()):
         return
     extrapolated_from = result.arms[design.arms[0]].extrapolated_from or design.horizon

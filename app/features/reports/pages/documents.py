@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from app.common.wording import counted
 from app.features.reports.interim_schemas import ClosedReport, OpenReport
 from app.features.reports.kinds import AnyReport
 from app.features.reports.pages import (
@@ -23,7 +22,6 @@ from app.features.reports.pages.proof import proof_section
 from app.features.reports.pages.recruitment import recruitment_plot
 from app.features.reports.pages.subgroups import subgroups_section
 from app.features.reports.supplement import Supplement
-from app.formats.documents.design_settings import outcome_phrase
 from app.formats.documents.direction import right_to_left_names
 from app.formats.documents.document import Block, Document, Heading, Paragraph
 from app.formats.documents.labels import shortened
@@ -95,7 +93,7 @@ def _users_words(report: AnyReport) -> Iterator[object]:
             yield _words_of_amendments(report.amendments)
         case OpenReport():
             yield _words_of_amendments(report.amendments)
-            yield [report.outcome.name, report.outcome.unit]
+            yield [report.outcome.name, report.outcome.unit, report.outcome.levels]
             yield [counts.covariates for counts in report.strata]
             yield [counts.site for counts in report.sites]
         case ClosedReport():
@@ -110,12 +108,14 @@ def _words_of_amendments(amendments: Sequence[Amendment]) -> list[object]:
 def _final_sections(report: FinalReport) -> Iterator[Block]:
     first_design = _first_design(report)
     design = design_in_force(first_design, report.amendments)
+    is_measured = design.outcome.kind.is_measured
     has_imports = methods.imported_count(report) > 0
     arm_totals = [report.flow[name].participants for name in design.arms]
     delay_cdf = {name: arm.delay_cdf for name, arm in report.arms.items()}
     yield Paragraph(f"{opening.outcome_and_arms(design)} {opening.how_it_ended(report.completion)}")
     yield from opening.note_warnings([note for note in report.notes if note != PRACTICE])
-    yield from effects.result_section(design, report)
+    if is_measured:
+        yield from effects.result_section(design, report)
     yield from people.flow_section(design, report)
     yield from people.baseline_section(design, report, arm_totals)
     yield from subgroups_section(design, report)
@@ -125,19 +125,23 @@ def _final_sections(report: FinalReport) -> Iterator[Block]:
     yield from conduct.amendments_section(report.amendments, report.trial)
     if report.recruitment:
         completed_on = report.completion.completed_at.date()
-        yield Heading("Recruitment and interims")
+        yield Heading("Recruitment and interims" if is_measured else "Recruitment and stages")
         yield recruitment_plot(report.recruitment, planned_size=design.size, until=completed_on)
-        yield from conduct.interims_table(report.interims)
+        yield from conduct.interims_table(design, report.interims)
     yield from allocation.allocation_section(design, report.allocation, has_imports=has_imports)
-    yield from allocation.adaptations_section(design, report.adaptations)
+    if is_measured or report.adaptations:
+        yield from allocation.adaptations_section(design, report.adaptations)
     yield from conduct.delays_section(design, report, delay_cdf)
     yield from checks_section(design, report)
     yield from conduct.design_section(design, report.trial, report.method_version)
     yield from proof_section(report.proof, has_imports=has_imports)
-    yield Paragraph(
-        "This report never changes. Outcomes that came too late for it, and the re-randomization "
-        "test, are in its supplement."
-    )
+    closing = "This report never changes."
+    if is_measured:
+        closing += (
+            " Outcomes that came too late for it, and the re-randomization test, are in its "
+            "supplement."
+        )
+    yield Paragraph(closing)
 
 
 def _first_design(report: FinalReport) -> Design:
@@ -154,6 +158,8 @@ def _first_design(report: FinalReport) -> Design:
 
 def _supplement_sections(report: Supplement) -> Iterator[Block]:
     design = design_in_force(read_stored_design(report.design), report.amendments)
+    if not design.outcome.kind.is_measured:
+        return
     yield Paragraph(
         f"{opening.outcome_and_arms(design)} The trial's result is the locked one; nothing here "
         "alters it."
@@ -165,9 +171,15 @@ def _supplement_sections(report: Supplement) -> Iterator[Block]:
 
 
 def _open_sections(report: OpenReport) -> Iterator[Block]:
-    yield Paragraph(f"The outcome is {outcome_phrase(report.outcome)}.")
+    kind = report.outcome.kind
+    yield Paragraph(opening.outcome_sentence(report.outcome))
     yield from opening.amendment_warning(report.amendments)
-    yield Heading("Recruitment and outcomes")
+    if not kind.is_measured:
+        yield Heading("Recruitment")
+    elif kind.is_followed:
+        yield Heading("Recruitment and follow-up")
+    else:
+        yield Heading("Recruitment and outcomes")
     yield from progress_sections(report)
 
 
@@ -175,23 +187,22 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     stored = report.interim
     today = report.open
     design = design_in_force(read_stored_design(report.design), today.amendments, stored.stage)
-    enrolled = sum(stored.arms[name].enrolled for name in design.arms)
-    observed = sum(arm.observed for arm in stored.arms.values())
     yield Paragraph(
         f"{opening.outcome_and_arms(design)} When stage {stored.stage} closed, the trial had "
-        f"{counted(enrolled, 'participant')} and {counted(observed, 'outcome')}. All is as it "
-        f"stood then, but for the section “{_TODAY_HEADING}”."
+        f"{interim.counts_phrase(design, stored)}. All is as it stood then, but for the section "
+        f"“{_TODAY_HEADING}”."
     )
     yield from looks.harm_warnings(design, report.looks)
     yield from opening.amendment_warning(today.amendments)
     # The note on the projection is shown in the projection's own section.
     notes = [note for note in stored.notes if note.code != "projection-incomplete"]
     yield from opening.note_warnings(notes)
-    yield from interim.estimates_section(design, stored)
-    yield from interim.advice_section(design, stored)
-    yield from looks.looks_section(design, report.looks, report.interims)
-    yield from allocation.plan_section(design, stored)
-    yield from interim.projection_section(design, stored)
+    if design.outcome.kind.is_measured:
+        yield from interim.estimates_section(design, stored)
+        yield from interim.advice_section(design, stored)
+        yield from looks.looks_section(design, report.looks, report.interims)
+        yield from allocation.plan_section(design, stored)
+        yield from interim.projection_section(design, stored)
     yield from _closed_baseline_section(design, report)
     yield from allocation.allocation_section(design, report.allocation)
     yield from conduct.delays_section(design, stored, report.delay_cdf)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from app.stats.outcomes.interface import OutcomeType
 from app.trial.report.schemas import ArmFlow
 
 _BULLET = "\N{BULLET} "
@@ -14,23 +15,57 @@ class Box(NamedTuple):
     lines: list[str]
 
 
-def arm_boxes(label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
+class _Words(NamedTuple):
+    """The words that differ between an outcome that comes once and one that is followed."""
+
+    with_outcome: str
+    without: str
+    too_late: str
+    after_leaving: str
+    not_used: str
+    not_compared: str
+
+
+_OF_ONE_OUTCOME = _Words(
+    with_outcome="With an outcome",
+    without="Without one",
+    too_late="Outcome came too late",
+    after_leaving=", but gave an outcome",
+    not_used="Outcome not used",
+    not_compared="No outcome to compare it with",
+)
+_OF_FOLLOW_UP = _Words(
+    with_outcome="With follow-up",
+    without="Without any",
+    too_late="First report came too late",
+    after_leaving=", with some follow-up",
+    not_used="Follow-up not used",
+    not_compared="Followed for 0 days, or in no comparison",
+)
+
+
+def arm_boxes(kind: OutcomeType, label: str, flow: ArmFlow, dropped_after: int | None) -> list[Box]:
     """Give an arm's boxes for allocation, follow-up and analysis.
 
     The counts in each box add up to the one above.
     """
+    allocation = _allocation_box(label, flow, dropped_after)
+    if not kind.is_measured:
+        return [allocation, _status_box(flow)]
+
+    words = _OF_FOLLOW_UP if kind.is_followed else _OF_ONE_OUTCOME
     without_outcome = {
         "Withdrew": flow.no_outcome.withdrawn,
         "Lost to follow-up": flow.no_outcome.lost_to_follow_up,
         "Randomized in error": flow.no_outcome.randomized_in_error,
         "No reason recorded": flow.no_outcome.active,
-        "Outcome came too late": flow.late_outcome,
+        words.too_late: flow.late_outcome,
     }
     with_outcome = flow.participants - sum(without_outcome.values())
     return [
-        _allocation_box(label, flow, dropped_after),
-        _follow_up_box(flow, with_outcome, without_outcome),
-        _analysis_box(flow, with_outcome),
+        allocation,
+        _follow_up_box(words, flow, with_outcome, without_outcome),
+        _analysis_box(words, flow, with_outcome),
     ]
 
 
@@ -49,7 +84,19 @@ def _allocation_box(label: str, flow: ArmFlow, dropped_after: int | None) -> Box
     return Box(f"Allocated to {label} (n = {flow.randomized:,})", lines)
 
 
-def _follow_up_box(flow: ArmFlow, with_outcome: int, without_outcome: dict[str, int]) -> Box:
+def _status_box(flow: ArmFlow) -> Box:
+    """Say who stayed in a trial that has no outcomes."""
+    left = {
+        "Withdrew": flow.statuses.withdrawn,
+        "Lost to follow-up": flow.statuses.lost_to_follow_up,
+        "Randomized in error": flow.statuses.randomized_in_error,
+    }
+    return Box(f"Active at the end (n = {flow.statuses.active:,})", _count_lines(left))
+
+
+def _follow_up_box(
+    words: _Words, flow: ArmFlow, with_outcome: int, without_outcome: dict[str, int]
+) -> Box:
     everyone = flow.statuses
     no_outcome = flow.no_outcome
     gave_an_outcome = {
@@ -57,18 +104,18 @@ def _follow_up_box(flow: ArmFlow, with_outcome: int, without_outcome: dict[str, 
         "Lost to follow-up": everyone.lost_to_follow_up - no_outcome.lost_to_follow_up,
         "Randomized in error": everyone.randomized_in_error - no_outcome.randomized_in_error,
     }
-    lines = [f"Without one (n = {flow.participants - with_outcome:,})"]
+    lines = [f"{words.without} (n = {flow.participants - with_outcome:,})"]
     lines += _count_lines(without_outcome, prefix=_BULLET)
-    lines += _count_lines(gave_an_outcome, suffix=", but gave an outcome")
-    return Box(f"With an outcome (n = {with_outcome:,})", lines)
+    lines += _count_lines(gave_an_outcome, suffix=words.after_leaving)
+    return Box(f"{words.with_outcome} (n = {with_outcome:,})", lines)
 
 
-def _analysis_box(flow: ArmFlow, with_outcome: int) -> Box:
+def _analysis_box(words: _Words, flow: ArmFlow, with_outcome: int) -> Box:
     not_used = {
         "Came after the final test": flow.after_final_test,
-        "No outcome to compare it with": flow.not_compared,
+        words.not_compared: flow.not_compared,
     }
-    lines = [f"Outcome not used (n = {with_outcome - flow.analysed:,})"]
+    lines = [f"{words.not_used} (n = {with_outcome - flow.analysed:,})"]
     lines += _count_lines(not_used, prefix=_BULLET)
     return Box(f"Analysed (n = {flow.analysed:,})", lines)
 

@@ -14,6 +14,7 @@ from matplotlib.patches import Rectangle
 
 from app.features.reports.pages.flow_boxes import Box, arm_boxes
 from app.formats.documents.plots import MUTED, PAGE_WIDTH, plot_svg
+from app.stats.outcomes.interface import OutcomeType
 from app.trial.report.schemas import ArmFlow
 
 _LINE_HEIGHT = 0.165
@@ -23,7 +24,7 @@ _GAP = 0.24
 _MARGIN = 0.02
 _HEADING_LETTERS_AN_INCH = 14
 _LETTERS_AN_INCH = 17
-_DESCRIPTION = "Flow of participants from randomization to analysis"
+_DESCRIPTION = "Flow of participants from randomization on"
 
 # Where each arm is a column.
 _MOST_ARMS_IN_COLUMNS = 4
@@ -36,14 +37,17 @@ _TALLEST_PLOT = 8.2
 
 
 def flow_plots(
-    labels: Sequence[str], flows: Sequence[ArmFlow], dropped_after: Sequence[int | None]
+    kind: OutcomeType,
+    labels: Sequence[str],
+    flows: Sequence[ArmFlow],
+    dropped_after: Sequence[int | None],
 ) -> list[Markup]:
     """Draw a few arms as columns, and more as rows, on as many plots as it takes.
 
     `dropped_after` has each arm's last stage, or None for an arm that was not dropped.
     """
     arms = [
-        arm_boxes(label, flow, last_stage)
+        arm_boxes(kind, label, flow, last_stage)
         for label, flow, last_stage in zip(labels, flows, dropped_after, strict=True)
     ]
     top_box = Box(f"Randomized (n = {sum(flow.randomized for flow in flows):,})", [])
@@ -85,7 +89,8 @@ def _plot_in_columns(top_box: Box, arms: list[list[Box]]) -> Markup:
 def _plots_in_rows(top_box: Box, arms: list[list[Box]]) -> list[Markup]:
     rows = []
     for boxes in arms:
-        with_widths = zip(boxes, _BOX_WIDTHS_IN_A_ROW, strict=True)
+        # A trial with no outcome has fewer boxes.
+        with_widths = zip(boxes, _BOX_WIDTHS_IN_A_ROW, strict=False)
         rows.append([_wrapped(box, width) for box, width in with_widths])
     tallest_row = max(_tallest(boxes) for boxes in rows) + _GAP / 2
     plot_count = ceil(len(rows) * tallest_row / _TALLEST_PLOT)
@@ -115,7 +120,7 @@ def _plot_in_rows(top_box: Box, rows: list[list[Box]], first_arm: int) -> Markup
         for boxes, height in zip(rows, row_heights, strict=True):
             left = _TRUNK_POSITION
             top += _GAP / 2
-            for box, width in zip(boxes, _BOX_WIDTHS_IN_A_ROW, strict=True):
+            for box, width in zip(boxes, _BOX_WIDTHS_IN_A_ROW, strict=False):
                 _draw_arrow(axes, left, top + height / 2, across=arrow_length)
                 centre = left + arrow_length + width / 2
                 _draw_box(axes, box, centre=centre, top=top, height=height, width=width)

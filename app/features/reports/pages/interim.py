@@ -1,19 +1,22 @@
 """The sections on one interim analysis: its estimates, its advice and its projection."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import sqrt
 
-from app.common.wording import percent, significant
+from app.common.wording import counted, percent, significant
 from app.features.reports.pages import cells
+from app.features.reports.pages.arms import arms_table
 from app.features.reports.pages.effects import (
     adjustment_sentence,
-    arms_table,
     direction_sentence,
     effect_table,
+    outcome_blocks,
 )
 from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.largest import enrolled_in
 from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.formats.documents.effect_wording import EffectWording
 from app.formats.documents.findings import headline_warnings
 from app.formats.documents.forecast_thresholds import MIN_SHARE_FOR_FORECAST, can_project
 from app.stats.design.design import Design
@@ -27,6 +30,21 @@ _EFFECT_SOURCES: dict[EffectSource, str] = {
 }
 
 
+def counts_phrase(design: Design, interim: Interim) -> str:
+    """Say how much the interim had to go on, such as "80 participants and 52 outcomes"."""
+    kind = design.outcome.kind
+    arms = interim.arms.values()
+    participants = counted(sum(arm.enrolled for arm in arms), "participant")
+    if not kind.is_measured:
+        return participants
+    if not kind.is_followed:
+        return f"{participants} and {counted(sum(arm.observed for arm in arms), 'outcome')}"
+    events = counted(sum(arm.events or 0 for arm in arms), "event")
+    if planned := design.outcome.planned_events:
+        events += f", of the {planned:,} planned"
+    return f"{participants} and {events}"
+
+
 def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
     caption = (
         f"{direction_sentence(design)}{adjustment_sentence(design)} The interval and p-value do "
@@ -36,6 +54,7 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
     yield Heading("Estimates")
     yield effect_table(design, analyses, caption, in_bold=[0])
     yield arms_table(design, interim)
+    yield from outcome_blocks(design, interim)
     rows = _factor_level_rows(design, interim)
     if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
         key = design.outcome.kind.counted_summary_key(with_sd=True)
@@ -64,13 +83,28 @@ def _pooled(parts: Sequence[ArmEstimates]) -> GroupSummary:
     """Pool one arm over several strata. Their SDs have the divisor n, and the result's n - 1."""
     count = sum(part.observed for part in parts)
     if not count:
-        return GroupSummary(count, mean=None, sd=None)
+        return GroupSummary(count)
+    if all(part.mean is None for part in parts):
+        return _pooled_counts(parts)
     mean = sum(part.observed * (part.mean or 0) for part in parts) / count
     sum_of_squares = sum(
         part.observed * ((part.sd or 0) ** 2 + ((part.mean or 0) - mean) ** 2) for part in parts
     )
     sd = sqrt(sum_of_squares / (count - 1)) if count > 1 else None
     return GroupSummary(count, mean, sd)
+
+
+def _pooled_counts(parts: Sequence[ArmEstimates]) -> GroupSummary:
+    """Pool the strata of an outcome that has levels, or events and days, in place of a mean."""
+    levels: Counter[str] = Counter()
+    for part in parts:
+        levels.update(part.levels or {})
+    return GroupSummary(
+        observed=sum(part.observed for part in parts),
+        events=sum(part.events or 0 for part in parts),
+        person_days=sum(part.person_days or 0 for part in parts),
+        levels=levels,
+    )
 
 
 def advice_section(design: Design, interim: Interim) -> Iterator[Block]:
@@ -87,6 +121,9 @@ def advice_section(design: Design, interim: Interim) -> Iterator[Block]:
 
 
 def projection_section(design: Design, interim: Interim) -> Iterator[Block]:
+    # A projection of follow-up would rest on a guess of how long the trial will run.
+    if design.outcome.kind.is_followed:
+        return
     yield Heading("Projected precision and power")
     if not can_project(design, interim):
         yield Paragraph(_why_no_projection(design, interim))
@@ -109,11 +146,12 @@ def _why_no_projection(design: Design, interim: Interim) -> str:
 
 def _projection_table(design: Design, interim: Interim) -> Table:
     projected = interim.projected
+    wording = EffectWording.of(design)
     has_power = projected.power is not None
     enrolment_is_over = interim.stage >= len(design.stages)
 
     def row(name: str, variance: float | None, se: float | None, power: float | None) -> list[str]:
-        figures = [name, significant(variance), significant(se)]
+        figures = [name, significant(variance), wording.cell(se)]
         if has_power:
             figures.append(cells.chance(power))
         return figures
@@ -129,7 +167,8 @@ def _projection_table(design: Design, interim: Interim) -> Table:
                 power=projected.equal_allocation_power,
             )
         )
-    headings = ["Allocation", "N \N{MULTIPLICATION SIGN} variance within strata", "SE"]
+    se_heading = f"SE, {wording.unit}" if design.measure.in_risks else wording.se_heading
+    headings = ["Allocation", "N \N{MULTIPLICATION SIGN} variance within strata", se_heading]
     if has_power:
         headings.append("Power")
     caption = _projection_caption(design, projected, enrolment_is_over=enrolment_is_over)
@@ -143,9 +182,13 @@ def _projection_caption(design: Design, projected: Projected, *, enrolment_is_ov
         caption = "Of the final estimate, if enrolment goes on as planned."
     if len(design.arms) > 2:
         caption += " The variance is the mean over the comparisons."
+    if design.measure.is_ratio:
+        caption += f" The variance and the SE are of the logarithm of the {design.measure.words}."
     if projected.effect_source:
+        wording = EffectWording.of(design)
+        effect = wording.cell(projected.effect) + wording.unit_after(" ")
         caption += (
-            f" The power is for an effect of {significant(projected.effect)}, "
+            f" The power is for an effect of {effect}, "
             f"{_EFFECT_SOURCES[projected.effect_source]}. It is that of one test at the end, not "
             "conditional on the results so far."
         )

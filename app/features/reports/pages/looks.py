@@ -8,7 +8,9 @@ from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
 from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.stage_plots import BoundaryTest, boundary_plot
+from app.formats.documents.design_paragraphs import counts_information_in_events
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
+from app.formats.documents.effect_wording import EffectWording
 from app.formats.documents.findings import ADVICE
 from app.formats.documents.forecast_thresholds import (
     MIN_SHARE_FOR_FORECAST,
@@ -19,18 +21,6 @@ from app.stats.stopping.schemas import Look, StoppingResult
 from app.trial.report.schemas import InterimCounts
 
 _MOST_UNTESTED_LISTED = 3
-_LOOK_HEADINGS = [
-    "Stage",
-    "Outcomes",
-    "SE",
-    "Info.",
-    "z",
-    "Boundary",
-    "Alpha spent",
-    "Repeated interval",
-    "Cond. power",
-    "Advice",
-]
 
 
 def harm_warnings(design: Design, looks: Sequence[Look]) -> Iterator[Block]:
@@ -80,6 +70,8 @@ def stopping_section(
     for arm, comparison in enumerate(stopping.each, 1):
         yield from _arm_heading(design, arm)
         yield from _ending_blocks(design, comparison, interims)
+    if all(comparison.unadjusted.estimate is None for comparison in stopping.each):
+        return
     if several_arms:
         was_stopped = any(comparison.with_pending for comparison in stopping.each)
         how = "with and without" if was_stopped else "ignoring"
@@ -105,15 +97,19 @@ def _whole_trial_advice(design: Design, looks: Sequence[Look]) -> str:
 
 def _other_analyses_table(design: Design, stopping: StoppingResult) -> Table:
     """Show the effect without and with the outcomes after the stop, and ignoring the looks."""
+    outcomes = "outcomes"
     later_outcomes = counted(stopping.outcomes_after_stop, "later outcome")
+    if design.outcome.kind.is_followed:
+        outcomes = "follow-up"
+        later_outcomes = "later follow-up"
     without_pending = [arm.without_pending for arm in stopping.each if arm.without_pending]
     with_pending = [arm.with_pending for arm in stopping.each if arm.with_pending]
     analyses = {}
     if without_pending:
-        analyses["With the outcomes known at the deciding look"] = without_pending
+        analyses[f"With the {outcomes} known at the deciding look"] = without_pending
     if with_pending:
         analyses[f"With the {later_outcomes} too"] = with_pending
-    analyses["All outcomes, ignoring the looks"] = [arm.unadjusted for arm in stopping.each]
+    analyses[f"All {outcomes}, ignoring the looks"] = [arm.unadjusted for arm in stopping.each]
     return effect_table(design, analyses)
 
 
@@ -129,7 +125,10 @@ def _ending_blocks(
     """Show one comparison's final test, and then its looks."""
     if stopping.final_z is None or stopping.final_boundary is None:
         final_test = None
-        yield Paragraph("There were too few outcomes that differ for a final test.")
+        if design.is_scored:
+            yield Paragraph("There was no estimate with an interval to test against a boundary.")
+        else:
+            yield Paragraph("There were too few outcomes that differ for a final test.")
     else:
         final_test = BoundaryTest(
             stopping.final_fraction, stopping.final_z, stopping.final_boundary
@@ -151,7 +150,7 @@ def _looks_blocks(
     final_test: BoundaryTest | None = None,
 ) -> Iterator[Block]:
     """Show one comparison's looks, as a plot and as a table."""
-    yield from _boundary_blocks(looks, final_test)
+    yield from _boundary_blocks(design, looks, final_test)
     untested = [look for look in looks if look.boundary is None]
     if len(untested) > _MOST_UNTESTED_LISTED:
         looks = [look for look in looks if look.boundary is not None]
@@ -160,16 +159,39 @@ def _looks_blocks(
     if looks:
         rows = [_look_row(design, look, interims) for look in looks]
         caption = _looks_caption(design, looks, interims)
-        yield Table(list(_LOOK_HEADINGS), rows, caption, words=(0, 1, 9))
+        headings = _look_headings(design)
+        yield Table(headings, rows, caption, words=(0, 1, len(headings) - 1))
 
 
-def _boundary_blocks(looks: Sequence[Look], final_test: BoundaryTest | None) -> Iterator[Block]:
+def _look_headings(design: Design) -> list[str]:
+    counts = ["People", "Events"] if design.outcome.kind.is_followed else ["Outcomes"]
+    return [
+        "Stage",
+        *counts,
+        EffectWording.of(design).se_heading,
+        "Info.",
+        "z",
+        "Boundary",
+        "Alpha spent",
+        "Repeated interval",
+        "Cond. power",
+        "Advice",
+    ]
+
+
+def _boundary_blocks(
+    design: Design, looks: Sequence[Look], final_test: BoundaryTest | None
+) -> Iterator[Block]:
     tests = [
         BoundaryTest(look.fraction, look.z, look.boundary)
         for look in looks
         if look.z is not None and look.boundary
     ]
-    caption = "A z beyond either boundary shows a difference. Early boundaries can be off scale."
+    good_side = "above" if design.benefit_sign > 0 else "below"
+    caption = (
+        f"A z beyond either boundary shows a difference, and one {good_side} 0 favours the "
+        "treatment. Early boundaries can be off scale."
+    )
     if final_test:
         tests.append(final_test)
         caption += " The last point is the final test."
@@ -183,15 +205,19 @@ def _look_row(design: Design, look: Look, interims: Sequence[InterimCounts]) -> 
     fraction_at_test = look.fraction if look.boundary else look.boundary
     z, boundary = _z_and_boundary(look.z, look.boundary)
     conditional_power = None if _is_dropped(design, look) else shown_conditional_power(look)
+    wording = EffectWording.of(design)
+    counts = [_outcomes_cell(design, look, interims)]
+    if design.outcome.kind.is_followed:
+        counts.append(fixed(look.events))
     return [
         str(look.stage),
-        _outcomes_cell(design, look, interims),
-        significant(se),
+        *counts,
+        wording.cell(se),
         percent(fraction_at_test, 0),
         z,
         boundary,
         "< 0.0001" if 0 < look.alpha_spent < 1e-4 else significant(look.alpha_spent, 2),
-        cells.interval(look.lower, look.upper),
+        wording.interval_cell(look.lower, look.upper, margin=design.analysis.margin),
         cells.chance(conditional_power),
         _advice_cell(design, look),
     ]
@@ -200,15 +226,22 @@ def _look_row(design: Design, look: Look, interims: Sequence[InterimCounts]) -> 
 def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[InterimCounts]) -> str:
     aim = "non-inferiority" if design.analysis.margin else "a benefit"
     rule = design.analysis.stopping
+    wording = EffectWording.of(design)
     if rule and rule.futility_effect:
-        assumption = f"the true benefit is {rule.futility_effect:g}"
+        effect = design.measure.words if design.measure.is_ratio else "benefit"
+        assumption = f"the true {effect} is {wording.amount(rule.futility_effect)}"
     else:
         assumption = "the current trend goes on"
+    planned = "planned information"
+    if counts_information_in_events(design):
+        planned = f"{design.outcome.planned_events:,} planned events, on all arms,"
     caption = (
-        "Info. is the share of the planned information at a test. Conditional power is the chance "
+        f"Info. is the share of the {planned} at a test. Conditional power is the chance "
         f"of showing {aim} once it is all in, if {assumption}; it is given from "
         f"{percent(MIN_SHARE_FOR_FORECAST, 0)} on."
     )
+    if design.is_scored or design.measure.in_risks:
+        caption += f" The interval is of the {wording.name}{wording.unit_after(', in ')}."
     if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
         caption += " A look uses only the strata in which the arms can be compared."
     if any(earlier.boundary and not later.boundary for earlier, later in pairwise(looks)):
@@ -217,12 +250,16 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
             "is a share of."
         )
     if any(_is_dropped(design, look) for look in looks):
+        gains = "pending outcomes and later controls"
+        if design.is_scored:
+            gains = "news of those already enrolled"
         caption += (
-            " Once the arm is dropped, its comparison gains only pending outcomes and later "
-            "controls, and Info. follows the progress of the whole trial."
+            f" Once the arm is dropped, its comparison gains only {gains}, and Info. follows the "
+            "progress of the whole trial."
         )
     if arm := looks[0].arm:
-        caption = f"The outcomes are those of {design.label(arm)} and {design.labels[0]}. {caption}"
+        counts = "people and events" if design.outcome.kind.is_followed else "outcomes"
+        caption = f"The {counts} are those of {design.label(arm)} and {design.labels[0]}. {caption}"
     return caption
 
 

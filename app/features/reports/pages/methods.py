@@ -67,7 +67,8 @@ def methods_section(first_design: Design, report: FinalReport) -> Iterator[Block
     randomization += _enrolment_sentences(report)
     yield Heading("Methods, for a paper")
     yield Paragraph(" ".join(randomization))
-    yield Paragraph(" ".join([prose.analysis(), *_look_sentences(report)]))
+    if first_design.outcome.kind.is_measured:
+        yield Paragraph(" ".join([prose.analysis(), *_look_sentences(report)]))
 
 
 def imported_count(report: FinalReport) -> int:
@@ -78,6 +79,7 @@ def _amendment_sentences(first_design: Design, report: FinalReport) -> Iterator[
     amendments = report.amendments
     if not amendments:
         return
+    is_measured = first_design.outcome.kind.is_measured
     how_many = counted(len(amendments), "amendment")
     yield f"That is the design as first planned; the protocol had {how_many}."
     for amendment in amendments:
@@ -86,11 +88,18 @@ def _amendment_sentences(first_design: Design, report: FinalReport) -> Iterator[
         shared = "After a drop, the other arms shared its places"
         if first_design.allocation.assignment == "blocks":
             shared += ", and each block lost those of that arm"
-        yield (
-            f"{shared}. A dropped arm's participants were still followed, and their comparison "
-            "also uses the controls who were enrolled later, adjusted for the stage of enrolment."
-        )
-    if any(amendment.results_read for amendment in amendments):
+        yield f"{shared}."
+        if first_design.is_scored:
+            yield (
+                "A dropped arm's participants were still followed, and are compared only with the "
+                "controls who were enrolled while it was open."
+            )
+        elif is_measured:
+            yield (
+                "A dropped arm's participants were still followed, and their comparison also uses "
+                "the controls who were enrolled later, adjusted for the stage of enrolment."
+            )
+    if is_measured and any(amendment.results_read for amendment in amendments):
         yield (
             "Results by arm had been seen before it was amended, and the analysis makes no "
             "allowance for that."

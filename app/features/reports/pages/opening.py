@@ -7,6 +7,7 @@ from app.formats.documents.design_settings import arm_names, outcome_phrase
 from app.formats.documents.document import Block, Paragraph
 from app.formats.documents.findings import HEADLINE_NOTE_CODES
 from app.stats.design.design import Design
+from app.stats.design.outcome import OutcomeSpec
 from app.stats.results.schemas import Note
 from app.trial.amendment import Amendment
 from app.trial.amendment_wording import error_rate_warning
@@ -15,9 +16,15 @@ from app.trial.report.schemas import Completion
 _MOST_STRATA_NOTED = 3
 
 
+def outcome_sentence(outcome: OutcomeSpec) -> str:
+    if not outcome.kind.is_measured:
+        return "The service records no outcomes for this trial."
+    return f"The outcome is {outcome_phrase(outcome)}."
+
+
 def outcome_and_arms(design: Design) -> str:
     """Say what the outcome is, which arm has which role, and which arms were dropped."""
-    sentences = [f"The outcome is {outcome_phrase(design.outcome)}."]
+    sentences = [outcome_sentence(design.outcome)]
     for role, name in zip(arm_roles(design), arm_names(design), strict=True):
         sentences.append(f"{role}: {name}.")
     for arm, last_stage in design.dropped_after.items():

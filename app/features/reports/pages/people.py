@@ -9,6 +9,7 @@ from app.features.reports.pages import cells
 from app.features.reports.pages.flow_plot import flow_plots
 from app.features.reports.pages.labels import arm_labels, site_label
 from app.formats.documents.document import Block, Heading, Plot, Table
+from app.formats.documents.outcome_tables import count_and_percent
 from app.stats.design.design import Design
 from app.trial.report.schemas import ByArm, FinalReport, NumberSummary
 
@@ -25,7 +26,7 @@ def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     last_stages = {design.arm_number(arm): stage for arm, stage in design.dropped_after.items()}
     dropped_after = [last_stages.get(arm) for arm in range(len(flows))]
     yield Heading("Flow of participants")
-    for plot in flow_plots(arm_labels(design), flows, dropped_after):
+    for plot in flow_plots(design.outcome.kind, arm_labels(design), flows, dropped_after):
         yield Plot(
             plot,
             "Everyone stays in the arm that they were first randomized to. The service has no "
@@ -84,10 +85,9 @@ def _count_line(
 ) -> _BaselineLine:
     counts = [by_arm[name] for name in design.arms]
     figures = [
-        cells.count_and_percent(count, total)
-        for count, total in zip(counts, arm_totals, strict=True)
+        count_and_percent(count, total) for count, total in zip(counts, arm_totals, strict=True)
     ]
-    figures.append(cells.count_and_percent(sum(counts), sum(arm_totals)))
+    figures.append(count_and_percent(sum(counts), sum(arm_totals)))
     return _BaselineLine(level, figures)
 
 
@@ -130,11 +130,16 @@ def withdrawals_section(design: Design, report: ClosedReport) -> Iterator[Block]
         _withdrawals_row(label, [arm]) for label, arm in zip(arm_labels(design), arms, strict=True)
     ]
     rows.append(_withdrawals_row("All", arms))
+    caption = "The audit trail has each reason."
+    if design.outcome.kind.is_followed:
+        caption = f"Follow-up up to the last contact stays in the analysis. {caption}"
+    elif design.outcome.kind.is_measured:
+        caption = f"Whoever has an outcome stays in the analysis. {caption}"
     yield Heading("Withdrawals and unblindings, by arm", 3)
     yield Table(
         ["Arm", "Enrolled", "Withdrew", "Lost to follow-up", "Randomized in error", "Unblinded"],
         rows,
-        "Whoever has an outcome stays in the analysis. The audit trail has each reason.",
+        caption,
         strong=[len(rows) - 1],
     )
 
@@ -148,5 +153,5 @@ def _withdrawals_row(label: str, arms: Sequence[ArmStatuses]) -> list[str]:
         sum(arm.statuses.randomized_in_error for arm in arms),
         sum(arm.unblinded for arm in arms),
     ]
-    figures = [cells.count_and_percent(count, randomized) for count in counts]
+    figures = [count_and_percent(count, randomized) for count in counts]
     return [label, fixed(randomized), *figures]

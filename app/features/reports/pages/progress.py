@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from app.common.wording import counted, fixed, percent
+from app.features.progress.schemas import EventCount
 from app.features.reports.interim_schemas import Counts, OpenReport
 from app.features.reports.pages.cells import PLACES_LEFT
 from app.features.reports.pages.conduct import amendments_section
 from app.features.reports.pages.labels import site_label
 from app.features.reports.pages.recruitment import recruitment_plot
 from app.formats.documents.document import Block, Heading, Paragraph, Table
-
-_OUTCOME_HEADINGS = ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
+from app.stats.outcomes.interface import OutcomeType
 
 
 class _Group(NamedTuple):
@@ -32,6 +32,8 @@ def progress_sections(report: OpenReport) -> Iterator[Block]:
         until=report.as_of.date(),
         plan_sentence=report.meanings.plan,
     )
+    if report.events:
+        yield Paragraph(_events_sentence(report.events))
     yield _stages_table(report)
     if report.duplicates:
         yield Paragraph(
@@ -41,12 +43,28 @@ def progress_sections(report: OpenReport) -> Iterator[Block]:
     if report.trial.blinded or report.unblindings:
         yield Paragraph(f"Unblinded in an emergency: {counted(report.unblindings, 'participant')}.")
     sites = [_Group(site_label(counts.site), [counts]) for counts in report.sites]
-    yield from _breakdown_section("Site", sites, report.total)
-    yield from _breakdown_section("Factor", _factor_levels(report), report.total)
+    yield from _breakdown_section("Site", sites, report)
+    yield from _breakdown_section("Factor", _factor_levels(report), report)
     yield from amendments_section(report.amendments, report.trial, level=3)
 
 
+def _events_sentence(count: EventCount) -> str:
+    sentence = f"Events reported, on all arms together: {count.events:,}"
+    if planned := count.planned_events:
+        sentence += f" of the {planned:,} planned ({percent(count.events / planned, 0)})"
+    return f"{sentence}."
+
+
+def _outcome_headings(kind: OutcomeType) -> list[str]:
+    if not kind.is_measured:
+        return []
+    if kind.is_followed:
+        return ["Up to date (received)", "First report not yet due", "Overdue", "Not expected"]
+    return ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
+
+
 def _stages_table(report: OpenReport) -> Table:
+    kind = report.outcome.kind
     rows = []
     for stage in report.stages:
         if not stage.planned:
@@ -54,14 +72,16 @@ def _stages_table(report: OpenReport) -> Table:
         label = str(stage.stage)
         if stage.stage == report.stage and report.status != "complete":
             label += " (open)"
-        rows.append([label, fixed(stage.planned), *_count_cells([stage], out_of=stage.planned)])
-    totals = _count_cells([report.total], out_of=report.planned)
+        rows.append(
+            [label, fixed(stage.planned), *_count_cells(kind, [stage], out_of=stage.planned)]
+        )
+    totals = _count_cells(kind, [report.total], out_of=report.planned)
     rows.append(["All", fixed(report.planned), *totals])
-    caption = report.meanings.overdue
+    caption = report.meanings.overdue if kind.is_measured else ""
     if any(stage.enrolled > stage.planned for stage in report.stages):
         caption += PLACES_LEFT
-    headings = ["Stage", "Planned", "Enrolled", "Of the plan", *_OUTCOME_HEADINGS]
-    return Table(headings, rows, caption, strong=[len(rows) - 1])
+    headings = ["Stage", "Planned", "Enrolled", "Of the plan", *_outcome_headings(kind)]
+    return Table(headings, rows, caption.strip(), strong=[len(rows) - 1])
 
 
 def _factor_levels(report: OpenReport) -> list[_Group]:
@@ -77,22 +97,30 @@ def _factor_levels(report: OpenReport) -> list[_Group]:
     return groups
 
 
-def _breakdown_section(heading: str, groups: Sequence[_Group], total: Counts) -> Iterator[Block]:
+def _breakdown_section(
+    heading: str, groups: Sequence[_Group], report: OpenReport
+) -> Iterator[Block]:
     if len(groups) < 2:
         return
-    rows = [[group.label, *_count_cells(group.parts, out_of=total.enrolled)] for group in groups]
-    rows.append(["All", *_count_cells([total], out_of=total.enrolled)])
-    headings = [heading, "Enrolled", "Of all enrolled", *_OUTCOME_HEADINGS]
+    kind = report.outcome.kind
+    total = report.total
+    rows = [
+        [group.label, *_count_cells(kind, group.parts, out_of=total.enrolled)] for group in groups
+    ]
+    rows.append(["All", *_count_cells(kind, [total], out_of=total.enrolled)])
+    headings = [heading, "Enrolled", "Of all enrolled", *_outcome_headings(kind)]
     yield Heading(f"By {heading.lower()}", 3)
     yield Table(headings, rows, strong=[len(rows) - 1])
 
 
-def _count_cells(parts: Sequence[Counts], *, out_of: int) -> list[str]:
+def _count_cells(kind: OutcomeType, parts: Sequence[Counts], *, out_of: int) -> list[str]:
     """Give the number enrolled, its share of `out_of`, and a cell for each outcome heading."""
     enrolled = sum(part.enrolled for part in parts)
+    enrolment = [fixed(enrolled), percent(enrolled / out_of if out_of else None)]
+    if not kind.is_measured:
+        return enrolment
     return [
-        fixed(enrolled),
-        percent(enrolled / out_of if out_of else None),
+        *enrolment,
         fixed(sum(part.received for part in parts)),
         fixed(sum(part.not_yet_due for part in parts)),
         fixed(sum(part.overdue for part in parts)),

@@ -21,10 +21,28 @@ def risk_ratio_blocks(
 ) -> Iterator[Block]:
     if len(ratios) > 1:
         yield _ratios_table(design, ratios, name, numbers_needed)
-    elif ratios:
+        return
+    if ratios:
         yield Paragraph(_ratio_sentence(design, ratios[0], name))
-        for needed in numbers_needed:
-            yield Paragraph(f"Number needed to treat. {needed.finding}")
+    yield from _numbers_needed_blocks(design, numbers_needed)
+
+
+def _numbers_needed_blocks(
+    design: Design, numbers_needed: Sequence[NumberNeeded]
+) -> Iterator[Block]:
+    """Show the numbers needed to treat, where no table of risk ratios has them."""
+    name = "Number needed to treat"
+    if design.measure.needs_horizon:
+        name += f", by day {design.outcome.horizon_days:,}"
+    if len(numbers_needed) == 1:
+        yield Paragraph(f"{name}. {numbers_needed[0].finding}")
+    elif numbers_needed:
+        rows = [
+            [label, _people_treated(needed.estimate), _number_needed_interval(needed)]
+            for label, needed in zip(arm_labels(design)[1:], numbers_needed, strict=True)
+        ]
+        caption = f"Against {design.labels[0]}. Each interval is the arm's own."
+        yield Table(["Arm", name, interval_name(design)], rows, caption, words=(0, 2))
 
 
 def _ratio_sentence(design: Design, ratio: RiskRatio, name: str) -> str:

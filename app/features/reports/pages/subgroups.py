@@ -10,7 +10,6 @@ from app.features.reports.pages.largest import enrolled_in, positions_of_largest
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
 from app.formats.documents.labels import fitted_labels
 from app.stats.design.design import Design
-from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
 
 _MOST_LEVELS_SHOWN = 32
@@ -20,11 +19,13 @@ _LONGEST_LEVEL_LABEL = LONGEST_PLOT_LABEL - 8
 
 
 def subgroups_section(design: Design, report: Report) -> Iterator[Block]:
+    if not report.observed:
+        return
     all_analyses = report.subgroups or _strata_as_subgroups(design, report)
     shown = [
         _with_largest_levels(analysis) for analysis in all_analyses if len(analysis.subgroups) > 1
     ]
-    if not shown or not report.observed:
+    if not shown:
         return
     yield Heading("Subgroups")
     yield Paragraph(_verdict(design, shown))
@@ -34,7 +35,7 @@ def subgroups_section(design: Design, report: Report) -> Iterator[Block]:
         yield from _forest_blocks(design, report, shown, comparison)
     if len(design.arms) > 2:
         yield _interactions_table(design, shown)
-    yield _means_table(design, shown, report)
+    yield _outcomes_table(design, shown, report)
     # A variable with too many levels to analyse at all has no subgroups.
     cut_short = [
         analysis.variable
@@ -88,7 +89,8 @@ def _verdict(design: Design, analyses: Sequence[SubgroupAnalysis]) -> str:
                     name += f", for {design.label(test.arm)}"
                 differences.append(f"{name} ({p_phrase(test.p_value, alpha=alpha)})")
     if not test_count:
-        return "The subgroups have too few outcomes for a test of interaction."
+        what = "events" if design.outcome.kind.is_followed else "outcomes"
+        return f"The subgroups have too few {what} for a test of interaction."
     tests = counted(test_count, "test")
     if differences:
         finding = (
@@ -109,7 +111,8 @@ def _forest_blocks(
     overall = report.effects[comparison]
     if overall.estimate is None:
         return
-    caption = "Each variable is taken alone. n counts outcomes, and an arrowhead means off scale."
+    what = "the people followed" if design.outcome.kind.is_followed else "outcomes"
+    caption = f"Each variable is taken alone. n counts {what}, and an arrowhead means off scale."
     if report.stopping:
         caption += " Only the overall effect allows for the looks."
     groups = [_forest_group(design, analysis, comparison) for analysis in analyses]
@@ -144,19 +147,20 @@ def _interactions_table(design: Design, analyses: Sequence[SubgroupAnalysis]) ->
     return Table(["Variable", *arm_labels(design)[1:]], rows, caption)
 
 
-def _means_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: Report) -> Table:
+def _outcomes_table(design: Design, analyses: Sequence[SubgroupAnalysis], report: Report) -> Table:
     rows = []
     for analysis in analyses:
         for position, subgroup in enumerate(analysis.subgroups):
             row = [analysis.variable if position == 0 else "", subgroup.level]
             for name in design.arms:
                 arm = subgroup.arms[name]
-                group = GroupSummary(arm.observed, arm.mean, sd=None)
+                group = arm.as_group(arm.observed, arm.mean)
                 row.append(cells.group_outcomes(design, group, report.effects[0], with_sd=False))
             rows.append(row)
-    key = design.outcome.kind.counted_summary_key(with_sd=False)
-    caption = (
-        f"{key} Where the trial has other variables, the effects above come from a regression of "
-        "all known outcomes that adjusts for them, so they need not be the differences of these."
-    )
+    caption = design.outcome.kind.counted_summary_key(with_sd=False)
+    if any(effect.estimate is not None for effect in report.effects):
+        caption += (
+            " Where the trial has other variables, the effects above come from a regression that "
+            "adjusts for them, so they need not follow from these."
+        )
     return Table(["Variable", "Level", *arm_labels(design)], rows, caption, words=(0, 1))

@@ -14,7 +14,7 @@ from app.stats.rerandomization.run import Rerandomization
 
 
 def late_section(design: Design, report: Supplement) -> Iterator[Block]:
-    yield Heading("Late outcomes")
+    yield Heading("Late follow-up" if design.outcome.kind.is_followed else "Late outcomes")
     yield _late_counts_table(design, report)
     yield _results_table(design, report.locked, report.with_late)
     yield from risk_ratio_blocks(design, report.locked.risk_ratios, name="locked risk ratio")
@@ -25,25 +25,26 @@ def late_section(design: Design, report: Supplement) -> Iterator[Block]:
 
 
 def _late_counts_table(design: Design, report: Supplement) -> Table:
+    kind = design.outcome.kind
+    headings = ["Arm", "Participants", "In time", "Late", "Still missing"]
+    if kind.has_mean:
+        headings.append(f"Crude {cells.mean_name(design)} of the late")
     rows = []
     for name, label in zip(design.arms, arm_labels(design), strict=True):
         arm = report.arms[name]
-        rows.append(
-            [
-                label,
-                fixed(arm.participants),
-                fixed(arm.in_time),
-                fixed(arm.late),
-                fixed(arm.missing),
-                cells.mean(arm.late_mean, report.locked.effects[0]),
-            ]
+        row = [label, fixed(arm.participants), fixed(arm.in_time), fixed(arm.late)]
+        row.append(fixed(arm.missing))
+        if kind.has_mean:
+            row.append(cells.mean_or_risk(design, arm.late_mean, report.locked.effects[0]))
+        rows.append(row)
+
+    caption = "An outcome is late if it came after the last stage had closed, or after completion."
+    if kind.is_followed:
+        caption = (
+            "A participant is late if their last report came after the last stage had closed, or "
+            "after completion. Their earlier reports are in the locked result."
         )
-    mean_heading = f"Crude {cells.mean_name(design)} of the late"
-    return Table(
-        ["Arm", "Participants", "In time", "Late", "Still missing", mean_heading],
-        rows,
-        "An outcome is late if it came after the last stage had closed, or after completion.",
-    )
+    return Table(headings, rows, caption)
 
 
 def _results_table(design: Design, locked: Result, with_late: Result | None) -> Table:
@@ -53,10 +54,13 @@ def _results_table(design: Design, locked: Result, with_late: Result | None) -> 
         results["With the late too"] = with_late
         if design.analysis.stopping:
             caption += " Only the locked result allows for the looks at the data."
-    analyses = {
-        f"{name} ({counted(result.observed, 'outcome')} known)": result.effects
-        for name, result in results.items()
-    }
+    analyses = {}
+    for name, result in results.items():
+        if design.outcome.kind.is_followed:
+            basis = f"{result.observed:,} followed"
+        else:
+            basis = f"{counted(result.observed, 'outcome')} known"
+        analyses[f"{name} ({basis})"] = result.effects
     return effect_table(design, analyses, caption, in_bold=[0])
 
 
