@@ -61,7 +61,7 @@ def backfill(
             after_enrolling(people_by_stage[state.stage])
         for outcome in outcomes_by_stage[state.stage]:
             recorded = OutcomeRecorded(
-                outcome.person,
+                _as_stored_now(trial, outcome.person) if trigger == "recovery" else outcome.person,
                 outcome.value,
                 outcome.observed,
                 days=outcome.days,
@@ -73,6 +73,13 @@ def backfill(
             return
         closed_at = _closing_time(trial, closing_times or {})
         trial.apply(StageClosed(trigger, closed_at, ran_with=ran_with(state.stage)))
+
+
+def _as_stored_now(trial: LiveTrial, person: Person) -> Person:
+    """Read someone afresh, since closing a stage moves on what was entered after the restore."""
+    if not person.measurements:
+        return person
+    return trial.people.find(person.id) or person
 
 
 def _closing_time(trial: LiveTrial, known_times: Mapping[int, datetime]) -> datetime:

@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+from tests.support.outcome_types import BY_MEASURE, COUNT, NONE
+
 ARMS = ["placebo", "zinc", "iron", "salt"]
 BASELINE = {"site": {"type": "site"}, "ward": {"levels": ["a", "b"]}, "pain": {"type": "number"}}
 FACTORS = [{}, {"sex": ["F", "M"]}, {"sex": ["F", "M"], "age": ["young", "middle", "old"]}]
@@ -46,6 +48,21 @@ def random_design(chance):
         "allocation": allocation,
         "analysis": analysis,
     }
+
+
+def give_another_outcome(chance, design):
+    """Turn a design into one of a scale, a count, a time to an event, a ratio, or no outcome."""
+    outcome = chance.choice([*BY_MEASURE.values(), COUNT, NONE])
+    if outcome["type"] == "time_to_event":
+        follow_up = chance.choice(["last_contact", "until_told"])
+        outcome = outcome | {"follow_up": follow_up, "planned_events": sum(design["stages"])}
+    objective = "equal" if outcome is NONE else chance.choice(["power", "equal"])
+    rules = ["coin", "balanced", *["blocks", "minimization"] * (objective == "equal")]
+    design["outcome"] = dict(outcome)
+    design["allocation"] = {"objective": objective, "assignment": chance.choice(rules)}
+    design["analysis"] = {}
+    if outcome is not NONE and chance.random() < 0.6:
+        design["analysis"]["stopping"] = {"spending": chance.choice(["pocock", "haybittle_peto"])}
 
 
 def random_protocol(chance, now):

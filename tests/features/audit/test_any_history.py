@@ -16,9 +16,10 @@ import pytest
 
 from app.common import clock
 from app.trial.changes.registry import CHANGES
-from tests.features.audit.random_trials import random_protocol
+from tests.features.audit.random_trials import give_another_outcome, random_protocol
 from tests.support.api import Trial, ok
 from tests.support.bundles import verify_bundle
+from tests.support.outcome_types import NONE
 from tests.support.receivers import subscribe_unserved
 
 START = datetime(2031, 1, 6, tzinfo=UTC)
@@ -49,7 +50,9 @@ class AnyHistory:
         self.chance = chance = random.Random(seed)
         self.luck = random.Random(seed)
         protocol = random_protocol(chance, START) | {"kits": seed % 3 == 0}
-        if seed % 4 == 1:
+        if seed >= 20 and seed % 10 < 7:
+            give_another_outcome(random.Random(seed), protocol["design"])
+        if seed % 4 == 1 and protocol["design"]["outcome"] != NONE:
             protocol["design"]["outcome"] |= {"counts_after_days": 20}
         for module in ("storage.ledger.creation", "features.recovery.service"):
             self.monkeypatch.setattr(f"app.{module}.new_seed", lambda: chance.randbytes(32).hex())
@@ -92,9 +95,17 @@ class AnyHistory:
     def someone(self):
         return self.chance.choice([*self.assigned] or ["nobody"])
 
+    def report(self, name):
+        """Give the fields of an outcome. Its days may follow, precede or contradict the last."""
+        if self.design["outcome"]["type"] in ("count", "time_to_event"):
+            return {"value": self.value(name), "days": self.luck.choice([0, 1, 40, 90.5, 200])}
+        return {"value": self.value(name)}
+
     def value(self, name):
         on_zinc = self.assigned.get(name) == "zinc"
-        if self.design["outcome"]["type"] == "binary":
+        if levels := self.design["outcome"].get("levels"):
+            return self.chance.choice(levels[on_zinc:])
+        if self.design["outcome"]["type"] != "continuous":
             return int(self.chance.random() < 0.3 + 0.5 * on_zinc)
         return self.chance.choice(
             [71.3 / 1.74**2, *[self.chance.gauss(23 + on_zinc, 1 + 3 * on_zinc)] * 4]
@@ -109,7 +120,7 @@ class AnyHistory:
                 return
             self.assigned[name := person["id"]] = person["arm"]
             if self.chance.random() < at_once:
-                self.post("outcomes", participant=name, value=self.value(name))
+                self.post("outcomes", participant=name, **self.report(name))
 
     def supply(self):
         luck, soon = self.luck, (self.now + timedelta(days=20)).date().isoformat()
@@ -141,15 +152,16 @@ class AnyHistory:
             self.replace_a_kit()
 
     def record_outcomes(self):
-        pending = [x["id"] for x in self.trial.every("participants") if not x["outcome"]]
-        values = {name: self.value(name) for name in pending if self.chance.random() < 0.6}
+        people = self.trial.every("participants")
+        pending = [x["id"] for x in people if not x["outcome"] or "days" in x["outcome"]]
+        reports = {name: self.report(name) for name in pending if self.chance.random() < 0.6}
         if self.chance.randrange(2):
-            rows = (f"{name},{value!r}" for name, value in values.items())
-            self.attempt(
-                self.trial.upload("\n".join(["participant,value", *rows]), decimal="point")
-            )
-        for name, value in values.items():
-            self.post("outcomes", participant=name, value=value)
+            header = ["participant", *next(iter(reports.values()), ["value"])]
+            rows = [[name, *report.values()] for name, report in reports.items()]
+            content = "\n".join(",".join(map(str, row)) for row in [header, *rows])
+            self.attempt(self.trial.upload(content, decimal="point"))
+        for name, report in reports.items():
+            self.post("outcomes", participant=name, **report)
 
     def correct(self):
         for kind in self.chance.sample(["baseline", "site", "outcome", "retraction", "status"], 3):
@@ -160,7 +172,7 @@ class AnyHistory:
         fields = {
             "baseline": {"covariates": self.covariates()},
             "site": {"site": self.chance.choice([*self.sites, "east"])},
-            "outcome": {"value": self.value(name)},
+            "outcome": self.report(name),
             "status": {"status": status, "same_as": "P1" if status == "duplicate" else None},
         }
         self.post(f"corrections/{kind}", participant=name, **fields.get(kind, {}), **WHY)
@@ -226,11 +238,12 @@ class AnyHistory:
         stage = trial["stage"] + later
         lost = [self.newcomer() | {"arm": self.chance.choice(self.design["arms"]), "stage": stage}]
         lost, name = lost * self.chance.randrange(2), self.someone()
-        outcomes = [{"participant": name, "value": self.value(name), "stage": stage}]
+        report = self.report(name)
+        outcomes = [{"participant": name, **report, "stage": stage}]
         entries = {"participants": lost, "outcomes": outcomes * self.chance.randrange(2)}
         # Someone may type a lost outcome in again before the list is taken in.
         if self.luck.random() < 0.7:
-            self.post("outcomes", participant=name, value=outcomes[0]["value"])
+            self.post("outcomes", participant=name, **report)
         if self.post("lost-entries", **entries, unchecked=unchecked, **WHY):
             self.assigned |= {person["id"]: person["arm"] for person in lost}
         if resume:
@@ -264,7 +277,7 @@ def test_any_history_verifies(own_api, database_url, monkeypatch):
     api, seen = own_api(database_url), Counter()
     until = time.monotonic() + 60 * float(os.environ.get("LAGWISE_TEST_MINUTES", 0))
     for seed in count():
-        if seed >= 20 and time.monotonic() > until:
+        if seed >= 25 and time.monotonic() > until:
             break
         print("seed", seed)
         AnyHistory(api, monkeypatch, seen).run(seed)

@@ -1,12 +1,14 @@
 """A list of lost entries, as a trial management system would make it."""
 
+OUTCOME_FIELDS = ("participant", "value", "days", "stage")
 LOST_FIELDS = ("id", "covariates", "site", "arm", "stage", "enrolled_at")
 
 
 def entries_of(people):
     outcomes = [person["outcome"] for person in people if person["outcome"]]
+    outcomes += [report for person in people for report in person.get("earlier_reports", [])]
     return {
         "reason": "From the trial management system.",
         "participants": [{name: person[name] for name in LOST_FIELDS} for person in people],
-        "outcomes": [{k: o[k] for k in ("participant", "value", "stage")} for o in outcomes],
+        "outcomes": [{k: o[k] for k in OUTCOME_FIELDS if k in o} for o in outcomes],
     }

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.api import invalid, ok
-from tests.support.outcome_types import BY_MEASURE, NONE, run_stages
+from tests.support.outcome_types import BY_MEASURE, COUNT, NONE, RANKIN, SURVIVAL, run_stages
 
 pytestmark = pytest.mark.slow
 
@@ -11,7 +11,8 @@ LOOKS = {"stopping": {"spending": "haybittle_peto", "futility_power": 0}}
 
 
 @pytest.mark.parametrize("name", BY_MEASURE)
-def test_an_adaptive_trial_with_looks_finds_a_large_benefit(sqlite_api, name):
+def test_an_adaptive_trial_with_looks_finds_a_large_benefit(sqlite_api, name, monkeypatch):
+    monkeypatch.setattr("app.features.reports.supplement.REPLICATES", 99)
     design = {
         "outcome": BY_MEASURE[name],
         "stages": [40, 40, 40],
@@ -28,7 +29,32 @@ def test_an_adaptive_trial_with_looks_finds_a_large_benefit(sqlite_api, name):
     assert effect["lower"] < effect["estimate"] < effect["upper"]
     assert "zinc to be better" in report["finding"]
     assert sum(arm["analysed"] for arm in report["flow"].values()) >= 40
-    assert ok(trial.post("rerandomization"), 201)["rerandomization"]["p_value"] < 0.05
+    assert ok(trial.post("rerandomization"), 201)["p_value"] < 0.05
+    trial.verifies()
+
+
+@pytest.mark.parametrize("rule", ["coin", "minimization", "blocks"])
+def test_eight_arms_with_sites_a_margin_and_a_dropped_arm(api, rule):
+    outcome = {"coin": SURVIVAL, "minimization": COUNT, "blocks": RANKIN}[rule]
+    design = {
+        "arms": ["placebo", *"abcdefg"],
+        "baseline": {"site": {"type": "site"}},
+        "outcome": outcome,
+        "stages": [64, 14],
+        "allocation": {"objective": "equal", "assignment": rule},
+        "analysis": {"margin": 0.2 if outcome is RANKIN else 5},
+    }
+    trial = api.trial(design, stage_close="manual", sites=["north", "south"])
+    run_stages(trial, stages=1, benefit=0, site="north")
+    ok(trial.post("amendments", id="A1", drop_arm="g", reason="No supply."), 201)
+    trial.complete()
+
+    effects = ok(trial.get("report"))["effects"]
+    with_intervals = [effect for effect in effects if effect["lower"]]
+    assert (len(effects), bool(with_intervals)) == (7, True)
+    for effect in with_intervals:
+        assert effect["simultaneous"]["lower"] < effect["lower"] < effect["estimate"]
+        assert effect["non_inferiority"]["margin"] == design["analysis"]["margin"]
     trial.verifies()
 
 

@@ -14,6 +14,7 @@ from app.trial.protocol import Protocol
 from app.trial.stored_protocol import read_stored_protocol
 from tests.support.api import BINARY, invalid, ok, protocol
 from tests.support.bundles import verify_bundle
+from tests.support.outcome_types import RANKIN, SURVIVAL
 
 SECOND_VERSION = """
 from dataclasses import replace
@@ -95,6 +96,11 @@ def test_the_stored_format_keeps_every_field_that_a_request_can_give():
         },
         {"allocation": {"objective": "equal", "assignment": "minimization"}},
         {"outcome": {"type": "binary", "counts_after_days": 90}},
+        {"outcome": RANKIN},
+        {
+            "outcome": SURVIVAL | {"horizon_days": 9, "planned_events": 9, "contact_every_days": 9},
+            "analysis": {"stopping": {"spending": "haybittle_peto"}},
+        },
         {
             "arms": ["placebo", "zinc", "iron"],
             "arm_labels": {"zinc": "Zinc"},

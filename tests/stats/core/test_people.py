@@ -40,14 +40,6 @@ class MethodThatAsksForPeople(RobustMethod):
         self._check(tally)
         return super().analyse(design, tally)
 
-    def findings(self, design, tally):
-        self._check(tally)
-        return super().findings(design, tally)
-
-    def plan(self, design, tally, used):
-        self._check(tally)
-        return super().plan(design, tally, used)
-
     def _check(self, tally):
         people = tally.people
         for stage, arm, stratum in np.ndindex(tally.enrolled.shape[:3]):

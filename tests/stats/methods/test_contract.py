@@ -80,11 +80,13 @@ def test_a_version_that_this_release_lacks_is_refused(version):
 
 
 def designs_declared_by(capabilities):
-    """Give a design for each thing that a method says it can do."""
+    """Give a design for each thing that it says it can do. Other types have tests of their own."""
     outcome = {"type": "binary", "better": "higher"}
     settings_of = {"fixed": {"ratio": {"a": 1, "b": 2}}, "failures": {"max_variance": 2}}
-    for name in capabilities.outcome_types:
+    for name in ("continuous", "binary"):
         yield {"outcome": outcome | {"type": name}}
+    if capabilities.ratios:
+        yield {"outcome": outcome | {"measure": "risk_ratio"}}
     for objective in capabilities.objectives:
         allocation = {"objective": objective, **settings_of.get(objective, {})}
         yield {"outcome": outcome, "allocation": allocation}

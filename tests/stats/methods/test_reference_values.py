@@ -1,5 +1,7 @@
 """Values that were worked out apart from this code."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -18,7 +20,7 @@ def oracle(name, *, first_stage_equal=False, stratum=None, **allocation):
     truth = TrueParameters.of(make_population(design, request.scenarios[name]))
     if stratum is not None:
         alone = 1.0 * (np.arange(len(truth.shares)) == stratum)[:, None]
-        truth = TrueParameters(alone, truth.means, truth.variances, truth.delay_cdf)
+        truth = replace(truth, shares=alone)
     return best_possible(
         method_for(design).rules, design, truth, first_stage_equal=first_stage_equal
     )
