@@ -50,6 +50,7 @@ def analyze(
     decimal: Annotated[str | None, _file_option("decimal", "MARK")] = None,
     date_order: Annotated[str | None, _file_option("date_order", "ORDER")] = None,
     timezone: Annotated[str | None, _file_option("timezone", "ZONE")] = None,
+    time_unit: Annotated[str | None, _file_option("time_unit", "UNIT")] = None,
     stage_end: Annotated[list[str] | None, _file_option("stage_end", "DATE")] = None,
     skip_unrandomized: Annotated[bool, _file_option("skip_unrandomized")] = False,
 ) -> None:

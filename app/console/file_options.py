@@ -5,10 +5,12 @@ The services' messages name these options as the API does, so they are reworded 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import get_args
 
 from app.console.blocks import Block, text_table
 from app.console.fields import Field, Values, filled_in_under, heading_field
 from app.formats.cells.mistakes import excerpt, reword_options
+from app.formats.cells.options import TimeUnit
 from app.formats.documents.document import Heading
 from app.formats.trial_files.table.unread_columns import ColumnsUsed, read_as_notice
 
@@ -17,6 +19,7 @@ _COLUMN_CHOICE_PREFIX = "use."
 
 _DECIMAL_MARKS = {"point": "Point, as in 1.5", "comma": "Comma, as in 1,5"}
 _DATE_ORDERS = {"day_first": "Day first", "month_first": "Month first", "year_first": "Year first"}
+_TIME_UNITS = {unit: unit.capitalize() for unit in get_args(TimeUnit)}
 _OPTIONS = (
     Field("column", "Other columns", "lines", "What each holds, one a line: arm=Group"),
     Field("missing", "Missing values", "lines", "Codes that mean a blank, one a line: -99"),
@@ -25,6 +28,7 @@ _OPTIONS = (
     Field("sheet", "Sheet", hint="If the workbook has several."),
     Field("decimal", "Decimal mark", "choice", options=_DECIMAL_MARKS),
     Field("date_order", "Order of dates", "choice", "How 03/04/26 is meant.", options=_DATE_ORDERS),
+    Field("time_unit", "Unit of time", "choice", "If the times are not days.", options=_TIME_UNITS),
 )
 # Each option's field, under the name that the API gives the option.
 OPTION_FIELDS = {
@@ -42,6 +46,10 @@ OPTION_FIELDS = {
 _USES_WITH_A_LIST = {
     "participant": "ids",
     "value": "outcomes",
+    "days": "times from randomization",
+    "date": "dates of the event or last contact",
+    "event_date": "dates of the event",
+    "last_contact": "dates of last contact",
     "observed_at": "dates measured",
     "review_state": "review states",
     "code": "kit codes",

@@ -17,6 +17,7 @@ from app.stats.arrays import Flags, Floats
 from app.stats.core.people import Calendar
 from app.stats.core.records import Records
 from app.stats.core.schemas import Note
+from app.stats.design.design import Design
 from app.stats.methods.interface import as_plan
 from app.trial.history import History
 from app.trial.person import Person, enrolment_times_of, records_of
@@ -69,11 +70,18 @@ def records_as_counted(history: History, people: Sequence[Person], ended_at: dat
     if history.state.method.needs_people(design):
         records = with_calendar(records, enrolment_times_of(people), [*closings, ended_at])
         records = records.with_plan(as_plan(history.probabilities))
+    return held_back_at_most_to_the_end(design, records, enrolment_times_of(people), closings)
+
+
+def held_back_at_most_to_the_end(
+    design: Design, records: Records, enrolled_at: Floats, closings: Sequence[datetime]
+) -> Records:
+    """Delay each value as the interims did, but not past the last stage."""
     days = design.outcome.counts_after_days
     if not days:
         return records
     nothing_held = replace(records, delay=np.zeros(len(records.stage)), earlier=None)
-    held = held_back(nothing_held, enrolment_times_of(people), closings, days)
+    held = held_back(nothing_held, enrolled_at, closings, days)
     least_delays = np.minimum(held.delay, design.horizon - records.stage)
     return records.with_delays(lambda people, delays: np.maximum(delays, least_delays[people]))
 

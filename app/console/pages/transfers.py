@@ -30,6 +30,8 @@ from app.features.transfers.schemas import (
 )
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph
+from app.formats.trial_files.follow_up_columns import outcome_columns
+from app.formats.trial_files.table.columns import FORM_STATUS
 from app.formats.trial_files.table.header import list_headings
 
 _FILE_TYPES = "CSV, TSV or XLSX"
@@ -66,11 +68,22 @@ class UploadOutcomes(_UploadTask):
     permission = Permission.ENTER
     hint = "Many at once, from a spreadsheet."
 
+    @classmethod
+    def is_offered(cls, trial: Trial) -> bool:
+        return trial.design.outcome.kind.is_measured
+
     def fields(self) -> Sequence[Field]:
+        outcome = self.request.trial.design.outcome
         hint = f"{_FILE_TYPES}, with a column of ids and one of outcomes."
-        uses = ("participant", "value", "observed_at", "review_state")
+        options = dict(OPTION_FIELDS)
+        if outcome.kind.is_followed:
+            hint += " Each row also has its days or its date, and a person may have many rows."
+        else:
+            del options["time_unit"]
+        names = [column.name for column in outcome_columns(outcome) if column.name != FORM_STATUS]
+        uses = ("participant", *names, "observed_at", "review_state")
         columns = column_choice_fields(uses, self.headings)
-        return [Field("file", "File", "file", hint), *columns, *OPTION_FIELDS.values()]
+        return [Field("file", "File", "file", hint), *columns, *options.values()]
 
     def review(self, values: Values) -> Review:
         imported = self._import(values, dry_run=True)
@@ -122,10 +135,11 @@ class UploadOutcomes(_UploadTask):
         elif row.status != "active":
             participant += f" ({wording.PARTICIPANT_STATUSES[row.status]})"
         measured = row.observed_on or row.observed_at
+        outcome = "" if row.value is None else wording.outcome_value(design, row.value, row.days)
         return {
             "Row": str(row.row),
             "Participant": participant,
-            "Outcome": "" if row.value is None else wording.outcome_value(design, row.value),
+            "Outcome": outcome,
             "Measured on": self.request.format_day(measured) if measured else "",
             "What happens": _ROW_RESULTS[row.result],
         }

@@ -1,17 +1,24 @@
 """Analysing a file of participants for the command line, by the same service that the API uses."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from app.common import clock
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.wording import counted
 from app.features.analyses import service
-from app.features.analyses.schemas import FinalRequest, InterimRequest, Record
+from app.features.analyses.schemas import EarlierReport, FinalRequest, InterimRequest, Record
 from app.formats.cells.mistakes import refuse_file
 from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.formats.trial_files.progress import TrialProgress
 from app.stats.arrays import Chances
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
+from app.trial.counting import held_back, held_back_at_most_to_the_end, with_calendar
 
 _UNFINISHED_CODE = "trial-unfinished"
 
@@ -37,16 +44,43 @@ def analyse_file(
     if file.timing == "dates" and len(file.stage_ends) < stage <= design.horizon:
         detail = f"An interim needs the end of its stage. Give {stage} ends, one for each stage."
         raise InvalidInput([Mistake(("stage_end",), detail)])
-    return service.interim(InterimRequest.checked(request | {"stage": stage}))
+    interim_request = InterimRequest.checked(request | {"stage": stage})
+    return service.interim(interim_request, add_dates=_dating(design, file, is_final=False))
 
 
 def _final_analysis(design: Design, file: ParticipantFile, request: FinalRequest) -> Report:
     # The reader leaves some duplicates out of the rows, but keeps those of an export.
     duplicates_among_rows = len(file.rows) - len(request.records)
-    report = service.final(request, duplicates=file.duplicates + duplicates_among_rows)
+    report = service.final(
+        request,
+        duplicates=file.duplicates + duplicates_among_rows,
+        add_dates=_dating(design, file, is_final=True),
+    )
     if _is_unfinished(design, file):
         report.notes.insert(0, _unfinished_note(design, file))
     return report
+
+
+def _dating(design: Design, file: ParticipantFile, *, is_final: bool) -> service.AddDates | None:
+    """Give what dates the records as a live trial's are, if the design and the file allow it."""
+    if not design.goes_by_dates or not file.has_calendar:
+        return None
+    rows = [row for row in file.rows if row.status != "duplicate"]
+    enrolled_at = np.array([row.enrolled_at.timestamp() for row in rows if row.enrolled_at])
+    # The stage that is still open is taken to close now.
+    closings = [*file.closing_times, clock.now()]
+
+    def add_dates(records: Records) -> Records:
+        records = with_calendar(records, enrolled_at, closings)
+        records = replace(records, is_active=np.array([row.status == "active" for row in rows]))
+        days = design.outcome.counts_after_days
+        if not days:
+            return records
+        if is_final:
+            return held_back_at_most_to_the_end(design, records, enrolled_at, file.closing_times)
+        return held_back(records, enrolled_at, closings, days)
+
+    return add_dates
 
 
 def headline(report: Report) -> str:
@@ -95,8 +129,13 @@ def _record(design: Design, row: FileParticipant) -> Record:
         covariates=_covariates(design, row),
         arm=design.arms[row.arm],
         stage=row.stage,
-        value=row.value,
+        value=None if row.value is None else design.outcome.kind.as_given(row.value),
+        days=row.days,
         delay=row.delay,
+        earlier=[
+            EarlierReport(value=report.value, days=report.follow_up.days, delay=report.delay)
+            for report in row.earlier
+        ],
         probabilities=_by_open_arm(design, row.stage_chances) if row.stage_chances else None,
     )
 

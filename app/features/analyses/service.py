@@ -3,7 +3,7 @@
 Records are analysed by the same methods as a live trial's participants. Nothing is stored.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -34,13 +34,18 @@ from app.stats.stopping.looks import next_looks
 from app.stats.stopping.notes import looks_assumed
 from app.stats.stopping.planned_boundaries import planned_boundaries
 
+AddDates = Callable[[Records], Records]
+"""It gives the records the dates that a file has, and a request does not."""
 
-def interim(request: InterimRequest) -> Interim:
+
+def interim(request: InterimRequest, *, add_dates: AddDates | None = None) -> Interim:
     """Run the interim analysis at the close of the request's stage."""
     design = request.design
     if request.stage > design.horizon:
         raise InvalidInput([Mistake(("stage",), f"Give a stage from 1 to {design.horizon}.")])
     records = checked_records(request, SiteNumbers())
+    if add_dates:
+        records = add_dates(records)
     probabilities = past_probabilities(request, records, request.stage)
     earlier_looks = _looks(design, records, through_stage=request.stage - 1)
     result = method_for(design).interim(
@@ -51,11 +56,15 @@ def interim(request: InterimRequest) -> Interim:
     return result.interim
 
 
-def final(request: FinalRequest, *, duplicates: int = 0) -> Report:
+def final(
+    request: FinalRequest, *, duplicates: int = 0, add_dates: AddDates | None = None
+) -> Report:
     """Run the final analysis. The `duplicates` took places in the trial, but have no records."""
     design = request.design
     sites = SiteNumbers()
     records = checked_records(request, sites)
+    if add_dates:
+        records = add_dates(records)
     if request.stages_closed is not None:
         check_closed_stages(
             request, "stages_closed", request.stages_closed, at_least=request.stopped_at or 0
@@ -84,7 +93,7 @@ def _follow_up_notes(design: Design, records: Records, stages: Sequence[int]) ->
     interims = [stage for stage in stages if stage < design.horizon]
     if not design.outcome.kind.is_followed or not interims:
         return
-    if design.outcome.follow_up == "until_told":
+    if design.outcome.follow_up == "until_told" and records.calendar is None:
         yield Note(
             code="last-contact-used",
             detail="Records have no dates, so each interim here goes by the last contact, where a "

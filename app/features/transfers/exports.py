@@ -6,12 +6,21 @@ from itertools import compress
 from typing import IO, Literal
 
 from app.common.blinding import EVERYTHING, Visibility, shows
+from app.common.clock import stamp
 from app.features.audit.service import whole_trail
+from app.formats.trial_files.earlier_reports import (
+    StagedOutcome,
+    last_of_each_stage,
+    write_earlier_reports,
+)
 from app.formats.trial_files.export_layout import (
-    ADDED_COLUMNS,
-    AFTER_FACTORS,
     CORRECTED_TO_NULL,
+    EARLIER_REPORTS,
     PER_ARM_COLUMNS,
+    RETRACTED_DAYS,
+    STAGES_CLOSED_AT,
+    added_columns,
+    after_factors,
     arm_columns,
     covariate_names,
     export_header,
@@ -20,14 +29,17 @@ from app.formats.trial_files.export_layout import (
 from app.formats.trial_files.table.writers import CellValue, write_temp_file
 from app.stats.arrays import Chances
 from app.stats.design.design import Design
+from app.stats.outcomes.interface import OutcomeType
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.draw import to_columns
+from app.trial.measurement import PRIMARY, Measurement
 from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.trail.chain import Fields
 
-_AFTER_COVARIATES = (*AFTER_FACTORS, *ADDED_COLUMNS)
+# Each of these columns is shown to those who may see the field that it is made from.
+_MADE_FROM = {EARLIER_REPORTS: "days", RETRACTED_DAYS: "days", STAGES_CLOSED_AT: "closed_at"}
 _TRAIL_HEADER = (
     "number",
     "at",
@@ -64,10 +76,15 @@ def export_participants(context: TrialContext, file_type: Literal["csv", "xlsx"]
         return write_temp_file(list(compress(header, is_shown)), rows, file_type)
 
 
+def _after_covariates(design: Design) -> list[str]:
+    """Name the fields that follow the covariates, whatever their columns are headed."""
+    return [*after_factors(design), *added_columns(design)]
+
+
 def _visible_columns(design: Design, visibility: Visibility, column_count: int) -> list[bool]:
     """Say of each column of the export's header whether the caller may see it."""
     # The header may rename a column, so blinding goes by the field that the column holds.
-    last_fields = list(_AFTER_COVARIATES)
+    last_fields = [_MADE_FROM.get(name, name) for name in _after_covariates(design)]
     for field in PER_ARM_COLUMNS:
         last_fields += [field] * len(arm_columns(design, field))
     # Everyone may see the columns up to the last covariate.
@@ -83,6 +100,9 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
     probabilities = view.stages.probabilities()
     open_arms = [design.open_arms(stage) for stage in range(1, len(probabilities) + 1)]
     names = covariate_names(design)
+    last_fields = _after_covariates(design)
+    kind = design.outcome.kind
+    closing_times = "; ".join(stamp(closed_at) for closed_at in view.stages.closing_times())
     blank_covariates = [None] * len(names)
     has_several_arms = len(design.arms) > 2
     # This is empty in a trial of two arms, which has no column for each arm.
@@ -104,10 +124,9 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         stage_chances = probabilities[person.stage - 1][person.stratum]
         are_known = all(stage_chances[arm] > 0 for arm in open_arms[person.stage - 1])
         derived = _derived_cells(state, person, stage_chances if are_known else None)
-        row += [
-            derived[name] if name in derived else getattr(person, name)
-            for name in _AFTER_COVARIATES
-        ]
+        derived |= _outcome_cells(kind, person)
+        derived[STAGES_CLOSED_AT] = closing_times or None
+        row += [derived[name] if name in derived else getattr(person, name) for name in last_fields]
 
         # With several arms, the person's own chance of each follows, and then the stage's.
         row += person.chances or blank_arms
@@ -123,7 +142,6 @@ def _derived_cells(
     state: TrialState, person: Person, stage_chances: Chances | None
 ) -> dict[str, CellValue]:
     """Give the cells that are not simply the participant's attribute of the column's name."""
-    outcome = person.outcome
     chance_of_treatment = None
     if stage_chances is not None:
         chance_of_treatment, _ = to_columns(stage_chances)
@@ -135,10 +153,44 @@ def _derived_cells(
         "stopped_at": state.stopped_at,
         "paused": state.paused,
         "trial_completed": state.status == "complete",
+    }
+
+
+def _outcome_cells(kind: OutcomeType, person: Person) -> dict[str, CellValue]:
+    outcome = person.outcome
+    retracted = _last_retracted(person)
+    return {
+        "value": kind.as_given(outcome.value) if outcome else None,
         "delay": outcome.delay if outcome else None,
         "observed_at": outcome.observed if outcome else None,
         "recorded_at": outcome.recorded_at if outcome else None,
+        "retracted_value": kind.as_given(retracted.value) if retracted else None,
+        RETRACTED_DAYS: retracted.days if retracted else None,
+        EARLIER_REPORTS: _earlier_reports_cell(person) if kind.is_followed else None,
     }
+
+
+def _last_retracted(person: Person) -> Measurement | None:
+    for version in reversed(person.versions(PRIMARY)):
+        if version.superseded == "retracted":
+            return version
+    return None
+
+
+def _earlier_reports_cell(person: Person) -> str | None:
+    """Write the reports that an interim or the result goes by, but for the row's own."""
+    outcome = person.outcome
+    if outcome is None:
+        return None
+    in_time = [_as_staged(report) for report in person.reports if not report.late]
+    counted = last_of_each_stage(in_time)
+    if not outcome.late:
+        counted = [report for report in counted if report != _as_staged(outcome)]
+    return write_earlier_reports(counted)
+
+
+def _as_staged(report: Measurement) -> StagedOutcome:
+    return StagedOutcome(report.value, report.days, report.delay)
 
 
 def _corrected_cell(value: CellValue) -> CellValue:

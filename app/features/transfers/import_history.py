@@ -1,6 +1,7 @@
 """Living through a file's trial again, so that the new trial stands where the old one stood."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from operator import attrgetter
 
 import numpy as np
@@ -41,18 +42,33 @@ class ImportedHistory:
             reason=self._reason,
             after_enrolling=self._after_enrolling,
             ran_with=self._stage_probabilities,
+            closing_times=self._closing_times(),
         )
         if self._file.paused and self._ledger.state.status == "enrolling":
             self._apply(EnrolmentPaused())
+
+    def _closing_times(self) -> dict[int, datetime]:
+        """Give the times at which the file's stages closed, if the design's interims go by them."""
+        state = self._ledger.state
+        if not state.design.goes_by_dates or state.protocol.stage_ends:
+            return {}
+        times = enumerate(self._file.closing_times, 1)
+        return {stage: min(closed_at, self._ledger.now) for stage, closed_at in times}
 
     def _past_outcomes(self, open_stage: int) -> list[PastOutcome]:
         outcomes = []
         for person, row in zip(self._people, self._rows, strict=True):
             if row.value is None:
                 continue
+            for report in row.earlier:
+                observed = report.observed.as_given if report.observed else None
+                arrival_stage = min(row.stage + report.delay, open_stage)
+                outcomes.append(
+                    PastOutcome(person, report.value, observed, arrival_stage, report.days)
+                )
             observed = row.observed_on or row.observed_at
             arrival_stage = min(row.stage + (row.delay or 0), open_stage)
-            outcomes.append(PastOutcome(person, row.value, observed, arrival_stage))
+            outcomes.append(PastOutcome(person, row.value, observed, arrival_stage, row.days))
         return outcomes
 
     def _after_enrolling(self, people: list[Person]) -> None:
@@ -79,7 +95,9 @@ class ImportedHistory:
         if corrections.unblinded:
             yield ParticipantUnblinded(person)
         if corrections.retracted_value is not None:
-            yield OutcomeRecorded(person, corrections.retracted_value)
+            yield OutcomeRecorded(
+                person, corrections.retracted_value, days=corrections.retracted_days
+            )
             yield OutcomeRetracted(person)
 
     def _id_of_original(self, row: FileParticipant) -> str | None:

@@ -6,11 +6,18 @@ from dataclasses import replace
 from app.common.blinding import NOTHING, Visibility, shows
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import fold
+from app.features.transfers.follow_up_import import reconcile_follow_up
 from app.features.transfers.outcome_review import review_notices, review_rows
 from app.features.transfers.schemas import OutcomeImport, OutcomeImportOptions
 from app.formats.cells.mistakes import mistake_in_cell, row_list
 from app.formats.trial_files.far_outcomes import far_row_notices
-from app.formats.trial_files.outcomes import OutcomeFile, Reconciled, read_outcomes, reconcile
+from app.formats.trial_files.outcomes import (
+    OutcomeFile,
+    Reconciled,
+    read_outcomes,
+    reconcile,
+    value_as_cell,
+)
 from app.formats.trial_files.table.columns import ID, VALUE
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
@@ -61,7 +68,9 @@ def _store(context: TrialContext, file: OutcomeFile, reason: str) -> Reconciled[
     with context.change() as ledger:
         reconciled = _reconcile_with_trial(ledger, file)
         ledger.record_outcomes(
-            OutcomeRecorded(outcome.person, outcome.value, outcome.observed, reason=reason)
+            OutcomeRecorded(
+                outcome.person, outcome.value, outcome.observed, days=outcome.days, reason=reason
+            )
             for outcome in reconciled.new
         )
         date_reason = f"The outcome had no date, and a later file gave it. {reason}"
@@ -76,9 +85,12 @@ def _reconcile_with_trial(view: TrialView, file: OutcomeFile) -> Reconciled[Pers
     """Find what the file adds to the trial, or refuse it with its mistakes."""
     enrolled = {fold(person.id): person for person in view.people.at_own_sites()}
     where = "" if view.caller.sites is None else " at your sites"
-    reconciled = reconcile(file, enrolled, where)
+    if file.kind.is_followed:
+        reconciled = reconcile_follow_up(view.state, file, enrolled, where)
+    else:
+        reconciled = reconcile(file, enrolled, where)
     refuse_mistakes(_new_outcome_mistakes(view, file, reconciled))
-    if view.state.design.outcome.kind.has_scale:
+    if file.kind.can_be_far:
         stored_values = [person.value for person in enrolled.values() if person.value is not None]
         new_value_by_row = {outcome.row: outcome.value for outcome in reconciled.new}
         reconciled.notices.extend(far_row_notices(new_value_by_row, stored_values))
@@ -105,8 +117,8 @@ def _new_outcome_mistakes(
         person = outcome.person
         if duplicate := duplicate_mistake(view, person):
             yield mistake_in_cell(outcome.row, file.headings[ID], person.id, duplicate)
-        elif was_superseded(person, outcome.value):
-            value = f"{outcome.value:.15g}"
+        elif was_superseded(person, outcome.value, outcome.days):
+            value = value_as_cell(file.kind, outcome.value)
             yield mistake_in_cell(
                 outcome.row, file.headings[VALUE], value, superseded_mistake(person)
             )

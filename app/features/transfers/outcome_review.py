@@ -38,31 +38,32 @@ def review_rows(file: OutcomeFile, reconciled: Reconciled[Person]) -> list[Outco
 
     entries_and_people = zip(file.entries, reconciled.people, strict=True)
     shown = nsmallest(MAX_ROWS_SHOWN, entries_and_people, key=priority)
-    rows = [_describe_row(entry, person, result_of(entry)) for entry, person in shown]
+    rows = []
+    for entry, person in shown:
+        day = entry.observed.day if entry.observed else None
+        rows.append(
+            OutcomeRow(
+                row=entry.row,
+                participant=person.id if person else entry.participant,
+                status=person.status if person else None,
+                value=None if entry.value is None else file.kind.as_given(entry.value),
+                days=reconciled.days_by_row.get(entry.row),
+                observed_at=None if day else entry.observed_at,
+                observed_on=day,
+                result=result_of(entry),
+            )
+        )
     return sorted(rows, key=lambda row: row.row)
-
-
-def _describe_row(entry: OutcomeEntry, person: Person | None, result: RowResult) -> OutcomeRow:
-    day = entry.observed.day if entry.observed else None
-    return OutcomeRow(
-        row=entry.row,
-        participant=person.id if person else entry.participant,
-        status=person.status if person else None,
-        value=entry.value,
-        observed_at=None if day else entry.observed_at,
-        observed_on=day,
-        result=result,
-    )
 
 
 def review_notices(reconciled: Reconciled[Person]) -> Iterator[str]:
     """Point out what is allowed, but may be a slip: an unlikely participant or a future date."""
     for status, description in _STATUSES_TO_CHECK.items():
         ids = [outcome.person.id for outcome in reconciled.new if outcome.person.status == status]
-        if ids:
+        if different_ids := list(dict.fromkeys(ids)):
             yield (
-                f"New outcomes of participants who {description}: {choices(ids)}. Check the ids, "
-                "and that their data may be used."
+                f"New outcomes of participants who {description}: {choices(different_ids)}. "
+                "Check the ids, and that their data may be used."
             )
     now = clock.now()
     changed = reconciled.new + reconciled.newly_dated

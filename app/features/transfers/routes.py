@@ -42,6 +42,8 @@ def import_outcomes(
     Set `dry_run` to see what would happen first. If any row is wrong, nothing is stored, and every
     wrong row is listed. The same file again, or a longer one, records only what is new, and
     adds the dates that stored outcomes lack.
+
+    A count or a time to an event also needs `days` or a `date`, and a person may have many rows.
     """
     return outcome_import.import_outcomes(context, file.file.read(), options)
 
@@ -61,7 +63,10 @@ def import_trial(
     ],
     file: Annotated[
         UploadFile,
-        File(description="Columns: `participant`, each factor, `arm`, `stage`, `value`, `delay`."),
+        File(
+            description="Columns: `participant`, each factor, `arm`, `stage`, `value`, `delay` "
+            "and, for a count or a time to an event, `days`."
+        ),
     ],
     options: Annotated[TrialImportOptions, Query()],
 ) -> Response:

@@ -11,6 +11,7 @@ from app.features.trials.schemas import Trial
 from app.formats.cells.options import OutcomeOptions, ParticipantOptions
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
 from app.stats.design.record import ParticipantStatus
+from app.stats.outcomes.interface import GivenValue
 
 MAX_ROWS_SHOWN = 1_000
 # The order matters: of a long file, the rows with the earlier results are shown first.
@@ -35,28 +36,33 @@ class TrialImportOptions(ParticipantOptions):
 
 
 class OutcomeRow(BaseModel):
-    """What the file says of one person, and what came of it."""
+    """What the file says of one person, or in one report of them, and what came of it."""
 
     row: int = Field(description="As a spreadsheet numbers it.")
     participant: str
     status: ParticipantStatus | None = Field(description="Null if nobody has this id.")
-    value: float | None
+    value: GivenValue | None
+    days: float | None = Field(
+        description="For a count or a time to an event. A date in the file is turned into days."
+    )
     observed_at: datetime | None = Field(description="Set if the file gives a time of day.")
     observed_on: date | None = Field(description="Set if the file gives a calendar day.")
     result: RowResult
 
 
 class OutcomeImport(BaseModel):
-    recorded: int = Field(description="New outcomes.")
-    unchanged: int = Field(description="Outcomes that were stored already.")
+    recorded: int = Field(description="New outcomes, or new reports of follow-up.")
+    unchanged: int = Field(
+        description="Outcomes that were stored already, and reports that a stored one has followed."
+    )
     dates_added: int = Field(description="Of the unchanged, those that got a date from the file.")
     skipped: int = Field(description="People with no value in the file.")
     dry_run: bool = Field(description="If true, nothing was stored.")
     notices: list[str]
     columns: ColumnsUsed
     rows: list[OutcomeRow] = Field(
-        description=f"One a person, in the file's order, and at most {MAX_ROWS_SHOWN:,}. From a "
-        "longer file, those that change something are chosen first."
+        description=f"One a person or report, in the file's order, and at most {MAX_ROWS_SHOWN:,}. "
+        "From a longer file, those that change something are chosen first."
     )
     rows_not_shown: int
 

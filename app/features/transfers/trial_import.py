@@ -108,6 +108,13 @@ def _was_imported(connection: Connection, context: TrialContext, upload: _Upload
     return True
 
 
+def _lacks_earlier_reports(file: ParticipantFile) -> bool:
+    # An export has all the reports that its trial had.
+    if file.is_export or any(row.earlier for row in file.rows):
+        return False
+    return any(row.delay for row in file.rows)
+
+
 def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
     yield from file.notices
     if not protocol.sites and any(row.site for row in file.rows):
@@ -125,6 +132,12 @@ def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
         )
     elif file.paused:
         yield "By the column 'paused', enrolment was paused. It stays so until you resume it."
-    if protocol.design.outcome.kind.has_scale:
+    if protocol.design.outcome.kind.is_followed and _lacks_earlier_reports(file):
+        yield (
+            "Each person has one report, so the interims of the stages before it know nothing of "
+            "them, and may be biased. To mend that, add a row for what was known at the end of "
+            "each stage."
+        )
+    if protocol.design.outcome.kind.can_be_far:
         value_by_row = {row.row: row.value for row in file.rows if row.value is not None}
         yield from far_row_notices(value_by_row)

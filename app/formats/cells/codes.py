@@ -110,7 +110,7 @@ def _add_code(
             return f"The code {code!r} is given two meanings; give it one."
         return None
     if not names:
-        return "Only a binary outcome has codes. For one that means no outcome, use `missing`."
+        return "This type of outcome has no codes. For one that means no outcome, use `missing`."
     return f"Write {column}:CODE=MEANING, where MEANING is one of: {choices(names)}."
 
 

@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field
 
 from app.common.limits import MAX_STAGES, MAX_TEXT_LENGTH
-from app.common.requests.model import Input
+from app.common.requests.model import Input, is_absent
 from app.common.requests.text import fold
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day_first", "month_first", "year_first"]
+TimeUnit = Literal["hours", "days", "weeks", "months", "years"]
 
 _MOST_REPEATS = 2_000
 
@@ -48,8 +49,8 @@ _CodeMeanings = Annotated[
     list[Text],
     Field(
         max_length=_MOST_REPEATS,
-        description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1`. "
-        "Repeat for more.",
+        description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1` "
+        "or, for a time to an event, `value:2=event` and `value:1=censored`. Repeat for more.",
     ),
 ]
 _Sheet = Annotated[
@@ -101,6 +102,13 @@ class FileOptions(Input):
         None,
         description="The time zone of dates and times that state none, such as `Europe/London`. "
         "UTC by default.",
+    )
+    # It is left out of the dump when absent, so that imports made before it existed are recognised.
+    time_unit: TimeUnit | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="For a count or a time to an event: what the column of times is in. It is one "
+        "of `hours`, `days`, `weeks`, `months` and `years`.",
     )
 
 

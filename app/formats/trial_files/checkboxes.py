@@ -24,7 +24,7 @@ class Checkboxes:
         self._table = table
         self.outcome_is_checkbox = bool(
             table.chosen_headings.get(FORM_STATUS)
-            or _CHECKBOX_HEADING.search(table.headings[VALUE])
+            or _CHECKBOX_HEADING.search(table.headings.get(VALUE, ""))
             or "Unchecked" in table.column(VALUE)
         )
         self._unanswered_rows: set[int] = set()
@@ -49,7 +49,7 @@ class Checkboxes:
 
     def notices(self) -> Iterator[str]:
         table = self._table
-        box_heading = table.headings[VALUE]
+        box_heading = table.headings.get(VALUE)
         status_heading = table.headings.get(FORM_STATUS)
         if self._unanswered_rows:
             rows = row_list(sorted(self._unanswered_rows))

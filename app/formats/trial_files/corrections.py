@@ -1,15 +1,24 @@
 """What an export says has happened since randomization, to each participant and to the trial."""
 
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 
+from app.common.limits import MAX_DAYS
 from app.common.requests.text import choices
 from app.formats.cells.codes import code_key, missing_codes, yes_or_no
-from app.formats.cells.kinds import Row
+from app.formats.cells.dates import read_moment
+from app.formats.cells.kinds import BadCell, Row
 from app.formats.cells.numbers import NumberReader
 from app.formats.trial_files.covariates import CovariateReader
-from app.formats.trial_files.export_layout import added_columns, corrected_columns
+from app.formats.trial_files.export_layout import (
+    RETRACTED_DAYS,
+    STAGES_CLOSED_AT,
+    added_columns,
+    corrected_columns,
+)
 from app.formats.trial_files.identifiers import IdsAsShown
+from app.formats.trial_files.levels import LevelReader
 from app.formats.trial_files.people import agreed_value
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.baseline import CovariateValues
@@ -23,6 +32,8 @@ class Corrections(NamedTuple):
     same_as: str | None = None
     unblinded: bool = False
     retracted_value: float | None = None
+    """It is as stored, so a level of a scale is its position."""
+    retracted_days: float | None = None
 
 
 _NO_CORRECTIONS = Corrections()
@@ -43,8 +54,15 @@ class CorrectionReader:
         self._missing = missing_codes(table.options)
         self._covariates = CovariateReader(table, design, corrected_columns(design), codes={})
         self._ids = IdsAsShown(table)
-        retracted_cells = table.column(self._columns["retracted_value"])
+        self._retracted_value = self._columns.get("retracted_value", "")
+        self._retracted_days = self._columns.get(RETRACTED_DAYS, "")
+        retracted_cells = [
+            *table.column(self._retracted_value),
+            *table.column(self._retracted_days),
+        ]
         self._numbers = NumberReader(retracted_cells, table.options.decimal, table.delimiter)
+        levels = design.outcome.levels
+        self._levels = LevelReader(table, levels, codes={}) if levels else None
 
     def read(self, rows: Sequence[Row], covariates: CovariateValues) -> Corrections:
         """Read the corrections of one person, who was randomized with these covariates."""
@@ -53,15 +71,38 @@ class CorrectionReader:
             return _NO_CORRECTIONS
         columns = self._columns
         corrected = covariates | self._covariates.read_corrected(rows)
+        retracted_value, retracted_days = self._read_retracted(rows)
         return Corrections(
             covariates=None if corrected == covariates else corrected,
             original_site=agreed_value(table, rows, columns["original_site"], self._parse_id),
             same_as=agreed_value(table, rows, columns["same_as"], self._parse_id),
             unblinded=bool(agreed_value(table, rows, columns["unblinded"], self._parse_flag)),
-            retracted_value=agreed_value(
-                table, rows, columns["retracted_value"], self._parse_number
-            ),
+            retracted_value=retracted_value,
+            retracted_days=retracted_days,
         )
+
+    def _read_retracted(self, rows: Sequence[Row]) -> tuple[float | None, float | None]:
+        """Give the value that was retracted, and its days."""
+        table = self._table
+        if self._levels:
+            position = agreed_value(table, rows, self._retracted_value, self._levels)
+            return (None if position is None else float(position)), None
+        value = agreed_value(table, rows, self._retracted_value, self._parse_number)
+        if value is None or not self._design.outcome.kind.is_followed:
+            return value, None
+        days = agreed_value(table, rows, self._retracted_days, self._parse_days)
+        for mistake in self._design.outcome.mistakes(value, days):
+            detail = f"Check this and {self._retracted_days!r}. {mistake.detail}"
+            table.reject(rows[0], self._retracted_value, detail)
+        return value, days
+
+    def closing_times(self) -> list[datetime]:
+        """Give the time at which each stage closed, if the file says."""
+        table = self._table
+        if not table.is_export or not table.rows:
+            return []
+        name = self._columns.get(STAGES_CLOSED_AT, "")
+        return table.read(table.rows[0], name, self._parse_times) or []
 
     def was_paused(self) -> bool:
         return bool(self._trial_flag("paused"))
@@ -94,6 +135,17 @@ class CorrectionReader:
 
     def _parse_id(self, cell: str) -> str | None:
         return None if code_key(cell) in self._missing else self._ids(cell)
+
+    def _parse_times(self, cell: str) -> list[datetime] | None:
+        if code_key(cell) in self._missing:
+            return None
+        return [read_moment(text.strip(), order=None, zone=UTC).at for text in cell.split(";")]
+
+    def _parse_days(self, cell: str) -> float | None:
+        days = self._parse_number(cell)
+        if days is not None and not 0 <= days <= MAX_DAYS:
+            raise BadCell(f"Give a number of days from 0 to {MAX_DAYS:,}.")
+        return days
 
     def _parse_number(self, cell: str) -> float | None:
         return None if code_key(cell) in self._missing else self._numbers(cell)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from app.common.requests.text import fold
+from app.formats.trial_files.follow_up_columns import DATE_COLUMNS
 from app.stats.design.design import Design
 
 BEFORE_FACTORS = ("participant", "sequence", "site", "stage")
@@ -30,6 +31,13 @@ ADDED_COLUMNS = (
     "paused",
     "trial_completed",
 )
+EARLIER_REPORTS = "earlier_reports"
+RETRACTED_DAYS = "retracted_days"
+STAGES_CLOSED_AT = "stages_closed_at"
+# Only a count or a time to an event has these. Each comes after the column that it goes with.
+_FOLLOW_UP_COLUMNS = {"value": "days", "late": EARLIER_REPORTS, "retracted_value": RETRACTED_DAYS}
+# A trial that only randomizes has none of these.
+_OUTCOME_COLUMNS = ("value", "delay", "late", "observed_at", "recorded_at", "retracted_value")
 # With more than two arms, each of these also has a column for each arm.
 PER_ARM_COLUMNS = ("probability", "stage_probability")
 # This marks a number that was corrected to nothing. A blank would mean that it was never corrected.
@@ -41,12 +49,28 @@ def export_header(design: Design) -> list[str]:
         *BEFORE_FACTORS,
         *covariate_columns(design).values(),
         *corrected_columns(design).values(),
-        *AFTER_FACTORS,
+        *after_factors(design),
         *added_columns(design).values(),
     ]
     for kind in PER_ARM_COLUMNS:
         header += arm_columns(design, kind)
     return header
+
+
+def after_factors(design: Design) -> list[str]:
+    """Give `AFTER_FACTORS` as this design has them."""
+    return _for_outcome(design, AFTER_FACTORS)
+
+
+def _for_outcome(design: Design, names: Iterable[str]) -> list[str]:
+    kind = design.outcome.kind
+    columns = []
+    for name in names:
+        if kind.is_measured or name not in _OUTCOME_COLUMNS:
+            columns.append(name)
+        if kind.is_followed and name in _FOLLOW_UP_COLUMNS:
+            columns.append(_FOLLOW_UP_COLUMNS[name])
+    return columns
 
 
 def kit_column(header: list[str]) -> str:
@@ -71,6 +95,8 @@ def arm_columns(design: Design, kind: str) -> list[str]:
 def covariate_columns(design: Design) -> dict[str, str]:
     """Give each covariate's column: its name, with `_factor` added if a fixed column has that."""
     fixed = {*BEFORE_FACTORS, *AFTER_FACTORS}
+    if design.outcome.kind.is_followed:
+        fixed.update(after_factors(design), DATE_COLUMNS)
     taken = fixed | _folded(covariate_names(design))
     columns = {}
     for name in covariate_names(design):
@@ -88,9 +114,12 @@ def corrected_columns(design: Design) -> dict[str, str]:
 
 
 def added_columns(design: Design) -> dict[str, str]:
-    """Give the column of each of `ADDED_COLUMNS`."""
+    """Give the column of each of `ADDED_COLUMNS`, as this design has them."""
+    names = _for_outcome(design, ADDED_COLUMNS)
+    if design.goes_by_dates:
+        names.append(STAGES_CLOSED_AT)
     taken = _folded(covariate_names(design))
-    return {name: _give_way(name, taken) for name in ADDED_COLUMNS}
+    return {name: _give_way(name, taken) for name in names}
 
 
 def _folded(names: Iterable[str]) -> set[str]:

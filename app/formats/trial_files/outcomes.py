@@ -8,7 +8,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
 from itertools import islice
@@ -20,19 +20,29 @@ from app.common.requests.text import choices, fold
 from app.formats.cells.codes import code_key, missing_codes, read_codes
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import BadCell, NumberCell
-from app.formats.cells.mistakes import mistake_in_cell, refuse_in_row_order, row_list
+from app.formats.cells.mistakes import mistake_in_cell, refuse_file, refuse_in_row_order, row_list
 from app.formats.cells.odd_dates import PersonDates, early_outcome_notices
 from app.formats.cells.options import OutcomeOptions
 from app.formats.trial_files.arms import ArmReader
 from app.formats.trial_files.date_columns import DateReader, unread_date_notices
+from app.formats.trial_files.follow_up import follow_up_reader
+from app.formats.trial_files.follow_up_columns import DATE_COLUMNS, outcome_columns
 from app.formats.trial_files.identifiers import IdsAsShown, bare_form, means_blank
 from app.formats.trial_files.marked_rows import REVIEW_COLUMN
-from app.formats.trial_files.people import agreed_value, gather_people, outcome_of
-from app.formats.trial_files.table.columns import ID, VALUE, ColumnSpec, id_column, value_columns
+from app.formats.trial_files.people import (
+    FileOutcome,
+    PersonRows,
+    agreed_value,
+    gather_people,
+    outcome_of,
+)
+from app.formats.trial_files.table.columns import ID, VALUE, ColumnSpec, id_column
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
 from app.formats.trial_files.values import OutcomeValueReader, value_meanings
 from app.stats.design.design import Design
+from app.stats.outcomes.interface import OutcomeType
+from app.stats.outcomes.unmeasured import NO_OUTCOMES
 
 _OBSERVED_AT = "observed_at"
 _MEASURING = "measured|measurement|observed|observation|assessed|assessment|visit|outcome|result"
@@ -45,16 +55,25 @@ _SAME_VALUE_TOLERANCE = 1e-14
 
 @dataclass(slots=True)
 class OutcomeEntry:
-    """What the file says of one person."""
+    """What the file says of one person or, of a count or a time to an event, in one report."""
 
     row: int
     participant: str
     value: float | None
-    """It is None for a person who is skipped."""
+    """It is as stored, and is None for a person who is skipped."""
     observed: Moment | None
     arm: int | None
     id_cell: str
     """The id as the file holds it, which may be as a number or with a format."""
+    days: float | None = None
+    """A report has this, or `until`, or both."""
+    until: date | None = None
+    time_heading: str = ""
+    time_cell: str = ""
+    """This is the cell that gave the report's days or, failing that, its date."""
+
+    def mistake_in_time(self, detail: str) -> Mistake:
+        return mistake_in_cell(self.row, self.time_heading, self.time_cell, detail)
 
     @property
     def observed_at(self) -> datetime | None:
@@ -65,7 +84,7 @@ class OutcomeEntry:
 @dataclass(frozen=True)
 class OutcomeFile:
     entries: list[OutcomeEntry]
-    """There is one for each person, in file order."""
+    """There is one for each person, in file order, or one for each of their reports."""
     skipped: int
     """The number of people with no value."""
     notices: list[str]
@@ -73,15 +92,18 @@ class OutcomeFile:
     headings: Mapping[str, str]
     arms: list[str]
     columns: ColumnsUsed
+    kind: OutcomeType = field(compare=False)
 
 
 def read_outcomes(
     data: bytes, design: Design, options: OutcomeOptions, *, read_arms: bool
 ) -> OutcomeFile:
-    """Read the file, and refuse it only if it has no table to read.
+    """Read the file, and refuse it only if it has no table to read, or a column is in doubt.
 
     The mistakes in its rows are kept for `reconcile`, which raises them with its own.
     """
+    if not design.outcome.kind.is_measured:
+        refuse_file(NO_OUTCOMES)
     arm_names = design.arms if read_arms else None
     codes = read_codes(options, {VALUE: value_meanings(design), "arm": arm_names})
     table = FileTable(data, _wanted_columns(design), options, ignored="" if read_arms else "arm")
@@ -89,23 +111,24 @@ def read_outcomes(
     _drop_unreadable_dates(table, values)
     dates = DateReader(table, _OBSERVED_AT)
     arms = ArmReader(design.arms, codes["arm"], missing_codes(options))
-    has_arms = "arm" in table
+    follow_up = follow_up_reader(table, design, values, dates)
     entries = []
-    for person in gather_people(table, IdsAsShown(table), needs_id=values.is_given):
-        outcome = outcome_of(table, person.rows, values, dates)
-        if outcome is None and means_blank(person.id):
+    for person in gather_people(table, IdsAsShown(table), needs_id=(follow_up or values).is_given):
+        if follow_up:
+            outcomes = follow_up.read(person.rows)
+        else:
+            only_outcome = outcome_of(table, person.rows, values, dates)
+            outcomes = [only_outcome] if only_outcome else []
+        if not outcomes and means_blank(person.id):
             continue
-        row = outcome.row if outcome else person.rows[0]
-        entries.append(
-            OutcomeEntry(
-                row=row.number,
-                participant=person.id,
-                value=outcome.value if outcome else None,
-                observed=outcome.observed if outcome else None,
-                arm=agreed_value(table, person.rows, "arm", arms) if has_arms else None,
-                id_cell=table.cell(row, ID),
-            )
-        )
+        arm = agreed_value(table, person.rows, "arm", arms)
+        for outcome in outcomes:
+            entries.append(_entry(table, person, outcome, arm))
+        if not outcomes:
+            entries.append(_entry(table, person, None, arm))
+    if follow_up:
+        follow_up.check_blanks()
+    has_dated_reports = any(name in table for name in DATE_COLUMNS)
     return OutcomeFile(
         entries=entries,
         skipped=sum(entry.value is None for entry in entries),
@@ -113,20 +136,44 @@ def read_outcomes(
             *table.notices,
             *values.notices(),
             *dates.notices(),
-            *unread_date_notices(table, [_OBSERVED_AT]),
+            *(follow_up.notices() if follow_up else ()),
+            *unread_date_notices(table, [] if has_dated_reports else [_OBSERVED_AT]),
         ],
         mistakes=list(table.mistakes),
         headings=table.headings,
         arms=design.arms,
+        kind=design.outcome.kind,
         columns=table.columns_used(),
     )
 
 
+def _entry(
+    table: FileTable, person: PersonRows, outcome: FileOutcome | None, arm: int | None
+) -> OutcomeEntry:
+    row = outcome.row if outcome else person.rows[0]
+    entry = OutcomeEntry(
+        row=row.number,
+        participant=person.id,
+        value=outcome.value if outcome else None,
+        observed=outcome.observed if outcome else None,
+        arm=arm,
+        id_cell=table.cell(row, ID),
+    )
+    if outcome and outcome.time_in:
+        entry.days = outcome.days
+        entry.until = outcome.until
+        entry.time_heading = table.headings[outcome.time_in]
+        entry.time_cell = table.cell(row, outcome.time_in)
+    return entry
+
+
 def _wanted_columns(design: Design) -> list[ColumnSpec]:
+    # A count or a time to an event has its own columns of dates.
+    date_heading = None if design.outcome.kind.is_followed else _DATE_HEADING
     return [
         id_column(required=True),
-        *value_columns(design.outcome),
-        ColumnSpec(_OBSERVED_AT, pattern=_DATE_HEADING, only_if_clear=True),
+        *outcome_columns(design.outcome),
+        ColumnSpec(_OBSERVED_AT, pattern=date_heading, only_if_clear=True),
         ColumnSpec("arm"),
         REVIEW_COLUMN,
     ]
@@ -190,6 +237,7 @@ class NewOutcome(Generic[_Person]):
     person: _Person
     value: float
     observed: datetime | date | None
+    days: float | None = None
 
 
 @dataclass(frozen=True)
@@ -202,6 +250,8 @@ class Reconciled(Generic[_Person]):
     """The participant, if any, whom each of the file's entries is about."""
     notices: list[str]
     """The file's own notices, and any from comparing it with the trial."""
+    days_by_row: Mapping[int, float] = field(default_factory=dict)
+    """Each report's days, which a row may have given as a date."""
 
 
 def reconcile(
@@ -212,7 +262,7 @@ def reconcile(
     `enrolled` is keyed by `fold(id)`. If it is not everyone, `where` says whom it covers, in words
     that end the sentence "Nobody with this id is enrolled".
     """
-    comparison = _Comparison(file, enrolled, where)
+    comparison = Comparison(file, enrolled, where)
     refuse_in_row_order([*file.mistakes, *islice(comparison.mistakes(), MAX_LISTED_ERRORS)])
     new = []
     unchanged = 0
@@ -252,6 +302,12 @@ def reconcile(
     )
 
 
+def value_as_cell(kind: OutcomeType, stored: float) -> str:
+    """Write a stored value as a file would have it, for a message."""
+    given = kind.as_given(stored)
+    return given if isinstance(given, str) else f"{given:.15g}"
+
+
 def _is_stored_date(observed: Moment, stored: StoredOutcome) -> bool:
     if observed.day and stored.observed_on:
         return observed.day == stored.observed_on
@@ -259,7 +315,7 @@ def _is_stored_date(observed: Moment, stored: StoredOutcome) -> bool:
     return observed.at == stored.observed_at
 
 
-class _Comparison(Generic[_Person]):
+class Comparison(Generic[_Person]):
     """Matches each entry of a file with a participant, and finds where the two disagree."""
 
     def __init__(self, file: OutcomeFile, enrolled: Mapping[str, _Person], where: str) -> None:
@@ -295,7 +351,7 @@ class _Comparison(Generic[_Person]):
                 yield self._mistake(entry, ID, entry.participant, doubt)
             elif person and (person.value is not None or entry.arm is not None):
                 yield from self._conflicts(entry, person)
-        if self._matched_by_bare_id:
+        if self._matched_by_bare_id and not self._file.kind.is_followed:
             yield from self._ids_written_two_ways()
 
     def _ids_written_two_ways(self) -> Iterator[Mistake]:
@@ -335,18 +391,20 @@ class _Comparison(Generic[_Person]):
         return f"{self._nobody_enrolled}. Check the id."
 
     def _conflicts(self, entry: OutcomeEntry, person: EnrolledPerson) -> Iterator[Mistake]:
+        kind = self._file.kind
         value = entry.value
         stored = person.value
         if (
-            value is not None
+            not kind.is_followed
+            and value is not None
             and stored is not None
             and not math.isclose(value, stored, rel_tol=_SAME_VALUE_TOLERANCE)
         ):
             detail = (
-                f"{person.id} already has the outcome {stored:.15g}, and an import never "
-                "overwrites. Correct the file, or correct the stored outcome first."
+                f"{person.id} already has the outcome {value_as_cell(kind, stored)}, and an import "
+                "never overwrites. Correct the file, or correct the stored outcome first."
             )
-            yield self._mistake(entry, VALUE, f"{value:.15g}", detail)
+            yield self._mistake(entry, VALUE, value_as_cell(kind, value), detail)
         if entry.arm is not None and entry.arm != person.arm:
             arms = self._file.arms
             detail = f"{person.id} was assigned to {arms[person.arm]!r}. Check the id and the arm."

@@ -1,29 +1,38 @@
 """Reads a file of a whole trial: who was enrolled, on which arm, and what came of it."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
 
 from app.common.requests.text import fold
-from app.formats.cells.codes import missing_codes, read_codes, yes_or_no
+from app.formats.cells.codes import missing_codes, read_codes
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import BadCell, Row
-from app.formats.cells.mistakes import refuse_file, refuse_in_row_order
+from app.formats.cells.mistakes import option_text, refuse_file, refuse_in_row_order
 from app.formats.cells.odd_dates import PersonDates, odd_date_notices
 from app.formats.cells.options import ParticipantOptions, split_after_name
 from app.formats.trial_files.arms import ArmReader
 from app.formats.trial_files.corrections import CorrectionReader, Corrections, correction_columns
 from app.formats.trial_files.covariates import CovariateReader, levels_of
 from app.formats.trial_files.date_columns import DateReader, unread_date_notices
-from app.formats.trial_files.export_layout import arm_columns, covariate_columns, covariate_names
+from app.formats.trial_files.earlier_reports import StagedOutcome
+from app.formats.trial_files.export_layout import (
+    EARLIER_REPORTS,
+    after_factors,
+    arm_columns,
+    covariate_columns,
+    covariate_names,
+)
+from app.formats.trial_files.follow_up_columns import (
+    DATE_COLUMNS,
+    ENROLMENT_HEADING,
+    outcome_columns,
+)
 from app.formats.trial_files.marked_rows import REVIEW, REVIEW_COLUMN
 from app.formats.trial_files.people import (
-    FileOutcome,
     PersonRows,
     agreed_value,
-    outcome_of,
     required_choice,
     required_value,
 )
@@ -31,6 +40,7 @@ from app.formats.trial_files.probabilities import STAGE_PROBABILITY, StageProbab
 from app.formats.trial_files.progress import TrialProgress, read_progress
 from app.formats.trial_files.selection import select_people
 from app.formats.trial_files.sites import SiteReader, site_column
+from app.formats.trial_files.staged_outcomes import StagedOutcomeReader
 from app.formats.trial_files.staging import StageReader, Timing, read_stage_ends
 from app.formats.trial_files.statuses import STATUSES, StatusReader
 from app.formats.trial_files.table.columns import (
@@ -38,21 +48,21 @@ from app.formats.trial_files.table.columns import (
     ColumnSpec,
     column_option,
     id_column,
-    value_columns,
 )
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
-from app.formats.trial_files.values import OutcomeValueReader, value_meanings
+from app.formats.trial_files.values import value_meanings
 from app.stats.arrays import Chances
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 from app.stats.design.record import ParticipantStatus
 
-_DATE_COLUMNS = ("enrolled_at", "observed_at")
-# These two begin the notices that count what was left out.
-_DUPLICATES = "Participants left out as duplicates"
-_LATE_OUTCOMES = "Outcomes left out as late"
 _SKIP_UNRANDOMIZED = "`skip_unrandomized=true` (--skip-unrandomized)"
+_NO_CALENDAR = (
+    "This design's interims go by when people were randomized and when stages closed. The file "
+    "does not say both, so its interims and looks may differ from the trial's own. Give "
+    f"'enrolled_at', and each stage's end with {option_text('stage_end', 'DATE')}."
+)
 _ADVICE_IF_NO_ARM = (
     " To leave out people with no arm and no outcome, such as screen failures, set "
     f"{_SKIP_UNRANDOMIZED}."
@@ -69,6 +79,7 @@ class FileParticipant(NamedTuple):
     arm: int
     stage: int
     value: float | None
+    """It is as stored, so a level of a scale is its position."""
     delay: int | None
     """It is None exactly where `value` is."""
     stage_chances: Chances | None
@@ -78,6 +89,9 @@ class FileParticipant(NamedTuple):
     corrections: Corrections
     observed_on: date | None = None
     """It is set if the outcome is dated by a calendar day."""
+    days: float | None = None
+    earlier: Sequence[StagedOutcome] = ()
+    """Of a count or a time to an event, the last report of each earlier stage, in order."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +101,8 @@ class ParticipantFile:
     notices: list[str]
     timing: Timing
     stage_ends: list[datetime]
+    closing_times: list[datetime]
+    """When each stage closed, as far as the file or the option `stage_end` says."""
     progress: TrialProgress
     duplicates: int
     """The number of duplicates that are not in `rows`."""
@@ -95,6 +111,11 @@ class ParticipantFile:
     completed: bool | None
     """Whether the trial had been completed, if the file says."""
     columns: ColumnsUsed
+
+    @property
+    def has_calendar(self) -> bool:
+        """Say whether it is known when each person was randomized, and when stages closed."""
+        return bool(self.closing_times) and all(row.enrolled_at for row in self.rows)
 
 
 def read_participants(
@@ -114,7 +135,9 @@ def read_participants(
     codes = read_codes(options, _names_by_column(design))
     table = FileTable(data, _wanted_columns(design, options, need_ids=need_ids), options)
     stages = StageReader(table, design, stage_ends, now)
-    reader = _ParticipantReader(table, design, codes=codes, stages=stages, trial_sites=sites)
+    reader = _ParticipantReader(
+        table, design, codes=codes, stages=stages, trial_sites=sites, now=now
+    )
     is_unrandomized = reader.seems_unrandomized if options.skip_unrandomized else None
     participants = []
     for person in select_people(table, is_unrandomized):
@@ -124,6 +147,8 @@ def read_participants(
     progress = read_progress(table, design)
     paused = reader.corrections.was_paused()
     completed = reader.corrections.was_completed()
+    closing_times = reader.corrections.closing_times()
+    reader.outcomes.check_blanks()
     refuse_in_row_order(table.mistakes)
     if not participants:
         refuse_file("The file has headings but no participants.")
@@ -135,15 +160,16 @@ def read_participants(
         *table.notices,
         *reader.notices(),
         *odd_date_notices(dates, now),
-        *unread_date_notices(table, _DATE_COLUMNS),
+        *unread_date_notices(table, _dates_sought(design, table)),
     ]
     for name in reader.unused_columns():
         table.leave_unread(name)
-    return ParticipantFile(
+    file = ParticipantFile(
         rows=participants,
         notices=notices,
         timing=stages.timing,
         stage_ends=stage_ends,
+        closing_times=stage_ends or closing_times,
         progress=progress,
         duplicates=reader.duplicates,
         paused=paused,
@@ -151,6 +177,10 @@ def read_participants(
         completed=completed,
         columns=table.columns_used(),
     )
+    has_interims = progress.stages_closed or any(row.stage > 1 or row.delay for row in participants)
+    if design.goes_by_dates and has_interims and not file.has_calendar:
+        notices.append(_NO_CALENDAR)
+    return file
 
 
 def _names_by_column(design: Design) -> dict[str, Sequence[str]]:
@@ -165,8 +195,9 @@ def _names_by_column(design: Design) -> dict[str, Sequence[str]]:
 def _wanted_columns(
     design: Design, options: ParticipantOptions, *, need_ids: bool
 ) -> list[ColumnSpec]:
+    is_followed = design.outcome.kind.is_followed
     wanted = [id_column(required=need_ids), ColumnSpec("arm", required=True)]
-    wanted += value_columns(design.outcome)
+    wanted += outcome_columns(design.outcome)
     if not any(fold(name) == REVIEW for name in covariate_names(design)):
         wanted.append(REVIEW_COLUMN)
     site_headings = _site_headings(options)
@@ -176,14 +207,39 @@ def _wanted_columns(
         wanted.append(ColumnSpec(column, required=True, aliases=aliases))
     if site_column(design) != "site":
         wanted.append(ColumnSpec(site_column(design), required=True, aliases=site_headings))
-    wanted += _optional(["site", "stage", "delay", STAGE_PROBABILITY, "late"])
+    exported = {"site", "stage", *after_factors(design)}
+    names = ("site", "stage", "delay", STAGE_PROBABILITY, "late", EARLIER_REPORTS)
+    wanted += _optional([name for name in names if name in exported])
     wanted += _optional(arm_columns(design, STAGE_PROBABILITY))
-    wanted.append(ColumnSpec("status", aliases=("participant_status", "subject_status")))
+    # A file with no other column of events keeps them under `status`.
+    status_aliases = ("participant_status", "subject_status")
+    wanted.append(ColumnSpec("status", aliases=status_aliases, gives_way=is_followed))
     wanted += _optional(TrialProgress._fields)
     wanted += _optional(correction_columns(design))
-    for name in _DATE_COLUMNS:
-        wanted.append(ColumnSpec(name, required=bool(options.stage_end)))
-    return wanted
+    return wanted + _date_columns(design, required=bool(options.stage_end))
+
+
+def _date_columns(design: Design, *, required: bool) -> list[ColumnSpec]:
+    kind = design.outcome.kind
+    if kind.is_followed:
+        # A report is dated by its own date or days, unless the file says when it was known.
+        enrolment = ColumnSpec(
+            "enrolled_at", required=required, pattern=ENROLMENT_HEADING, only_if_clear=True
+        )
+        return [enrolment, ColumnSpec("observed_at")]
+    columns = [ColumnSpec("enrolled_at", required=required)]
+    if kind.is_measured:
+        columns.append(ColumnSpec("observed_at", required=required))
+    return columns
+
+
+def _dates_sought(design: Design, table: FileTable) -> list[str]:
+    """Name the columns that an unread column of dates could be."""
+    kind = design.outcome.kind
+    has_dated_reports = kind.is_followed and any(name in table for name in DATE_COLUMNS)
+    if kind.is_measured and not has_dated_reports:
+        return ["enrolled_at", "observed_at"]
+    return ["enrolled_at"]
 
 
 def _optional(names: Sequence[str]) -> list[ColumnSpec]:
@@ -212,6 +268,7 @@ class _ParticipantReader:
         codes: dict[str, dict[str, int]],
         stages: StageReader,
         trial_sites: Sequence[str],
+        now: datetime,
     ) -> None:
         self._table = table
         self._design = design
@@ -220,17 +277,14 @@ class _ParticipantReader:
         self._arms = ArmReader(design.arms, codes["arm"], self._missing)
         self._covariates = CovariateReader(table, design, covariate_columns(design), codes)
         self._sites = SiteReader(table, design, trial_sites)
-        self._values = OutcomeValueReader(table, design, codes[VALUE], skip_struck=False)
+        self.outcomes = StagedOutcomeReader(
+            table, design, codes=codes[VALUE], stages=stages, now=now
+        )
         self._enrolment_dates = DateReader(table, "enrolled_at")
-        self._outcome_dates = DateReader(table, "observed_at")
         self._probabilities = StageProbabilityReader(table, design)
         self._statuses = StatusReader(table, codes["status"])
         self.corrections = CorrectionReader(table, design)
-        self._left_out: Counter[str] = Counter()
-        # Other systems use the heading `late` for other things, such as a late visit.
-        export_headings = ("imported", "recorded_at", STAGE_PROBABILITY)
-        is_from_lagwise = any(table.all_headings.find(heading) for heading in export_headings)
-        self._reads_late = "late" in table.chosen_headings or is_from_lagwise
+        self.duplicates = 0
 
     def read(self, person: PersonRows) -> FileParticipant | None:
         """Give None after a mistake, or for another system's duplicate, which may lack any cell."""
@@ -238,7 +292,7 @@ class _ParticipantReader:
         rows = person.rows
         status = self._statuses.read(rows)
         if status == "duplicate" and not table.is_export:
-            self._left_out[_DUPLICATES] += 1
+            self.duplicates += 1
             return None
         if self._reject_if_never_randomized(rows):
             return None
@@ -246,16 +300,12 @@ class _ParticipantReader:
         covariates = self._covariates.read(rows)
         arm = required_choice(table, rows, "arm", self._arms, more_advice=_ADVICE_IF_NO_ARM)
         site = self._sites.read(rows)
-        outcome = outcome_of(table, rows, self._values, self._outcome_dates)
         enrolled = self._enrolment_date(rows)
         stage = self._stages.stage(rows, enrolled)
-        delay = None
-        if outcome is not None and stage is not None:
-            delay = self._delay(outcome, stage, enrolled)
+        reports = self.outcomes.read(rows, stage, enrolled)
         if covariates is None or arm is None or stage is None:
             return None
-        if delay is None:
-            outcome = None
+        outcome = reports[-1] if reports else None
         observed = outcome.observed if outcome else None
         stratum = self._design.covariates.profile(covariates).stratum
         return FileParticipant(
@@ -266,13 +316,15 @@ class _ParticipantReader:
             arm=arm,
             stage=stage,
             value=outcome.value if outcome else None,
-            delay=delay,
+            delay=outcome.delay if outcome else None,
             stage_chances=self._probabilities.read(rows, stage, stratum),
             enrolled_at=enrolled.within_its_day if enrolled else None,
             observed_at=observed.at if observed else None,
             status=status,
             corrections=self.corrections.read(rows, covariates),
             observed_on=observed.day if observed else None,
+            days=outcome.days if outcome else None,
+            earlier=tuple(reports[:-1]),
         )
 
     def _reject_if_never_randomized(self, rows: Sequence[Row]) -> bool:
@@ -303,7 +355,7 @@ class _ParticipantReader:
             has_no_arm = not cell or self._arms(cell) is None
         except BadCell:
             return False
-        return has_no_arm and not self._values.is_given(row)
+        return has_no_arm and not self.outcomes.is_given(row)
 
     def _enrolment_date(self, rows: Sequence[Row]) -> Moment | None:
         table = self._table
@@ -314,28 +366,9 @@ class _ParticipantReader:
             table, rows, "enrolled_at", parse, if_blank="Give the date of enrolment."
         )
 
-    def _delay(self, outcome: FileOutcome, stage: int, enrolled: Moment | None) -> int | None:
-        """Give the outcome's delay, or None for an outcome that does not count."""
-        is_late = self._reads_late and self._table.read(outcome.row, "late", self._parse_flag)
-        if not is_late:
-            return self._stages.required_delay(outcome, stage, enrolled)
-        # One that came after the last stage stays: the analysis leaves it out, and says so.
-        delay = self._stages.delay(outcome, stage, enrolled)
-        if delay is not None and stage + delay > self._design.horizon:
-            return delay
-        self._left_out[_LATE_OUTCOMES] += 1
-        return None
-
-    def _parse_flag(self, cell: str) -> bool | None:
-        return yes_or_no(cell, self._missing)
-
-    @property
-    def duplicates(self) -> int:
-        return self._left_out[_DUPLICATES]
-
     def unused_columns(self) -> Iterator[str]:
         """Name the columns that were found, but that count for nothing in a file like this."""
-        if not self._reads_late:
+        if not self.outcomes.reads_late:
             yield "late"
         if not self._table.is_export:
             yield from correction_columns(self._design)
@@ -345,19 +378,21 @@ class _ParticipantReader:
             yield from ("stage", "delay")
 
     def notices(self) -> Iterator[str]:
-        yield from self._values.notices()
+        yield from self.outcomes.value_notices()
         yield from self._covariates.notices()
         yield from self._enrolment_dates.notices()
-        yield from self._outcome_dates.notices()
+        yield from self.outcomes.date_notices()
         yield from self._stages.notices()
         yield from self._sites.notices()
         yield from self._statuses.notices()
         yield from self._probabilities.notices()
         yield from self.corrections.notices()
         yield from self._sites.lookalike_notices()
-        for what, count in self._left_out.items():
-            yield f"{what}: {count:,}."
-        if "late" in self._table and not self._reads_late:
+        if self.duplicates:
+            yield f"Participants left out as duplicates: {self.duplicates:,}."
+        if self.outcomes.late_outcomes:
+            yield f"Outcomes left out as late: {self.outcomes.late_outcomes:,}."
+        if "late" in self._table and not self.outcomes.reads_late:
             yield (
                 "The column 'late' was not read. If it marks outcomes to leave out, set "
                 f"{column_option('late', 'late')}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from app.common.requests.text import choices, fold
 from app.formats.cells.codes import NameReader
@@ -26,6 +27,14 @@ class FileOutcome:
     row: Row
     value: float
     observed: Moment | None
+    observed_in: str = "observed_at"
+    """The name of the column that gave `observed`."""
+    days: float | None = None
+    """A report of a count or a time to an event has this, or `until`, or both."""
+    until: date | None = None
+    """The date of the event, or else of the last contact."""
+    time_in: str = ""
+    """The name of the column that gave the report's days or, failing that, its date."""
 
 
 def gather_people(

@@ -57,6 +57,7 @@ class StageReader:
         self._now = now
         self._last_enrolling_stage = len(design.stages)
         self._horizon = design.horizon
+        self._has_outcomes = design.outcome.kind.is_measured
         self._missing = missing_codes(table.options)
         self._zone = zone_of(table.options)
         self._rows_with_long_delays: list[int] = []
@@ -88,7 +89,7 @@ class StageReader:
         problems = []
         if "stage" not in table and self._last_enrolling_stage > 1:
             problems.append(f"The file has delays but no stages. Set {column_option('stage')}.")
-        if "delay" not in table and "delay" not in table.chosen_headings:
+        if self._has_outcomes and "delay" not in table and "delay" not in table.chosen_headings:
             problems.append(
                 f"The file has stages but no delays. Set {column_option('delay')}; or, if every "
                 f"outcome was known in the stage of enrolment, {column_option('delay', '')}."
@@ -122,8 +123,9 @@ class StageReader:
         table = self._table
         row = outcome.row
         if self.timing == "dates":
-            cell = table.cell(row, "observed_at")
-            if not cell or code_key(cell) in self._missing:
+            # A report is dated by its days, unless the date of enrolment has been rejected.
+            is_dated = outcome.observed is not None or outcome.days is not None
+            if not is_dated and not table.has_cell(row, "observed_at"):
                 table.reject(row, "observed_at", "Give the date when the outcome was known.")
             return self.delay(outcome, stage, enrolled)
         mistakes_before = table.mistakes.count
@@ -141,10 +143,10 @@ class StageReader:
             return self._stated_delay(outcome.row) if "delay" in self._table else 0
         if outcome.observed is None or enrolled is None:
             return None
-        stage_of_arrival = self._stage_at(outcome.observed, outcome.row, "observed_at")
+        stage_of_arrival = self._stage_at(outcome.observed, outcome.row, outcome.observed_in)
         if self._last_instant(outcome.observed) < enrolled.at:
             detail = "This is before the participant was enrolled. Check both dates."
-            self._table.reject(outcome.row, "observed_at", detail)
+            self._table.reject(outcome.row, outcome.observed_in, detail)
         return stage_of_arrival - stage
 
     def notices(self) -> Iterator[str]:

@@ -3,22 +3,33 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
+from app.common.errors import Mistake
+from app.common.requests.text import fold
 from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.kinds import BadCell, FormattedNumber, Row
 from app.formats.cells.mistakes import excerpt, option_text
 from app.formats.cells.numbers import NotANumber, NumberReader, may_hold_a_measurement
 from app.formats.cells.suspect_codes import suspect_codes
 from app.formats.trial_files.checkboxes import Checkboxes
+from app.formats.trial_files.event_statuses import EventStatusReader
+from app.formats.trial_files.levels import LevelReader
 from app.formats.trial_files.marked_rows import MarkedRows
 from app.formats.trial_files.table.columns import FORM_STATUS, VALUE
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.design import Design
+from app.stats.design.outcome import OutcomeSpec
+from app.stats.outcomes.followed import FollowedOutcome
 from app.stats.outcomes.ranges import range_mistake
 
 
 def value_meanings(design: Design) -> Sequence[str]:
     """List the outcomes that the option `code` may make a cell stand for."""
-    return sorted(design.outcome.kind.choices, key=int)
+    kind = design.outcome.kind
+    if design.outcome.levels:
+        return design.outcome.levels
+    if kind.is_followed:
+        return list(kind.cell_words)
+    return sorted(kind.choices, key=int)
 
 
 class MeasurementReader:
@@ -92,13 +103,16 @@ class MeasurementReader:
         remedy = option_text("missing", excerpt(cell))
         return BadCell(f"{advice}. If it means {self._meaning_of_missing}, set {remedy}.")
 
+    def _suspects(self) -> list[float]:
+        return suspect_codes(self._values_seen)
+
     def notices(self) -> Iterator[str]:
         if fraction := self._first_percentage:
             yield (
                 f"The percentages in the column {self._heading!r} were read as fractions: "
                 f"{fraction * 100:g}% as {fraction:g}."
             )
-        for suspect in suspect_codes(self._values_seen):
+        for suspect in self._suspects():
             code = f"{suspect:.15g}"
             yield (
                 f"{code} in the column {self._heading!r} was read as a measurement. If it means "
@@ -124,15 +138,20 @@ class OutcomeValueReader(MeasurementReader):
     def __init__(
         self, table: FileTable, design: Design, codes: Mapping[str, int], *, skip_struck: bool
     ) -> None:
+        """`codes` gives each code's position in `value_meanings`."""
         super().__init__(table, VALUE)
         self._table = table
-        self._outcome = design.outcome
+        self._kind = design.outcome.kind
         self._checkboxes = Checkboxes(table)
         self._marked_rows = MarkedRows(table, skip_struck=skip_struck)
         if not self._checkboxes.outcome_is_checkbox:
             table.leave_unread(FORM_STATUS)
         self._every_unmarked_row_counts = not table.options.where and FORM_STATUS not in table
-        self._codes = {**design.outcome.kind.cell_words, **codes}
+        words = design.outcome.kind.cell_words
+        meanings = value_meanings(design)
+        given_codes = {code: words[fold(meanings[position])] for code, position in codes.items()}
+        self._codes = {**words, **given_codes}
+        self._names = _reader_of_names(table, design.outcome, given_codes)
 
     def may_be_in(self, row: Row) -> bool:
         """Say whether a value in this row would count as an outcome."""
@@ -145,17 +164,27 @@ class OutcomeValueReader(MeasurementReader):
     def is_given(self, row: Row) -> bool:
         """Say whether the row has something to read as an outcome, be it good or bad."""
         cell = self._table.cell(row, VALUE)
-        return bool(cell) and code_key(cell) not in self._missing and self.may_be_in(row)
+        is_missing = (
+            self._names.is_missing(cell) if self._names else code_key(cell) in self._missing
+        )
+        return bool(cell) and not is_missing and self.may_be_in(row)
+
+    def questions(self) -> Iterator[Mistake]:
+        """Ask about a column that could be read in two ways."""
+        if isinstance(self._names, EventStatusReader):
+            yield from self._names.questions()
 
     def _parse(self, cell: str) -> float | None:
+        if self._names:
+            stored = self._names(cell)
+            return None if stored is None else float(stored)
         if self._codes:
             key = code_key(cell)
             if key in self._codes and key not in self._missing:
                 return float(self._codes[key])
         value = super()._parse(cell)
-        if value is not None:
-            for mistake in self._outcome.mistakes(value):
-                raise self._bad_cell(cell, mistake.detail.removesuffix("."))
+        if value is not None and (mistake := self._kind.value_mistake(value)):
+            raise self._bad_cell(cell, mistake.removesuffix("."))
         return value
 
     def _bad_cell(self, cell: str, advice: str) -> BadCell:
@@ -171,6 +200,20 @@ class OutcomeValueReader(MeasurementReader):
         yield from self._marked_rows.notices()
         yield from self._checkboxes.notices()
         yield from super().notices()
+        if self._names:
+            yield from self._names.notices()
+
+
+def _reader_of_names(
+    table: FileTable, outcome: OutcomeSpec, codes: Mapping[str, int]
+) -> LevelReader | EventStatusReader | None:
+    """Give the reader of an outcome whose cells are not measurements, even if they are numbers."""
+    kind = outcome.kind
+    if outcome.levels:
+        return LevelReader(table, outcome.levels, codes)
+    if isinstance(kind, FollowedOutcome) and kind.ends_with_event and VALUE in table:
+        return EventStatusReader(table, outcome, codes)
+    return None
 
 
 def _numbers_among(codes: Sequence[str]) -> set[float]:

@@ -48,6 +48,10 @@ class ColumnSpec:
     """As a last resort, a heading is taken if its `loose_key` fits this."""
     only_if_clear: bool = False
     """If several headings fit the pattern, none is read, and the file is not refused."""
+    stand_in: str | None = None
+    """A required column may be absent if the file has the column of this name."""
+    gives_way: bool = False
+    """Unless the user names it, it gets its heading only if no other column wants that."""
 
 
 # Unless the user names it, this column is found by its place: it ends the outcome's REDCap form.
@@ -106,7 +110,7 @@ def _add_choice(text: str, columns: dict[str, ColumnSpec], chosen: dict[str, str
     first_heading = chosen.setdefault(name, heading)
     if fold(first_heading) != fold(heading):
         return f"{name!r} is given two headings; give it one."
-    if not heading and columns[name].required:
+    if not heading and columns[name].required and not columns[name].stand_in:
         return f"{name!r} cannot be left out; give its heading after the `=`."
     return None
 

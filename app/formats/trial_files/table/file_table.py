@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
-from app.formats.cells.codes import code_key
+from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.formula_guard import unguard
 from app.formats.cells.kinds import UNCALCULATED, BadCell, Row
 from app.formats.cells.mistakes import (
@@ -60,6 +60,7 @@ class FileTable:
         wanted = [column for column in wanted if column.name != ignored]
         header = find_header(data, wanted, options.sheet)
         self.options = options
+        self._missing = missing_codes(options)
         self.mistakes = MistakeLog()
         self.notices = header.notices
         self.delimiter = header.delimiter
@@ -125,6 +126,11 @@ class FileTable:
     def cell(self, row: Row, name: str) -> str:
         """Give a row's cell, or a blank if the file has no such column."""
         return row.cells[self._slots[name]] if name in self._slots else ""
+
+    def has_cell(self, row: Row, name: str) -> bool:
+        """Say whether a row's cell is neither blank nor a missing code."""
+        cell = self.cell(row, name)
+        return bool(cell) and code_key(cell) not in self._missing
 
     def column(self, name: str) -> Iterator[str]:
         """Give a column's cells, or none if the file has no such column."""

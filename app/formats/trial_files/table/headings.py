@@ -139,6 +139,10 @@ class HeaderMatch:
                 self._unclear.append((column, candidates))
             elif column.required or column.chosen_heading:
                 self.absent.append(column)
+        self.absent = [column for column in self.absent if not self._has_stand_in(column)]
+
+    def _has_stand_in(self, column: ColumnSpec) -> bool:
+        return column.stand_in in self.positions and not column.chosen_heading
 
     def _rank(self, column: ColumnSpec) -> tuple[bool, ...]:
         """Give the sort key by which the columns take turns to claim a heading.
@@ -153,6 +157,7 @@ class HeaderMatch:
         return (
             column == OUTCOME_FORM_STATUS,
             not is_chosen,
+            column.gives_way,
             not is_named_exactly,
             not is_named_loosely,
         )
