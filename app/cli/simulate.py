@@ -52,7 +52,7 @@ def simulate(
         else:
             from app.cli.simulation_tables import print_simulation
 
-            print_simulation(output)
+            print_simulation(output, request.designs)
         if report:
             _write_report(report, request, output)
 

@@ -1,11 +1,20 @@
 """Prints a simulation's results as tables for the terminal, one scenario at a time."""
 
+from collections.abc import Mapping
+
 from rich import box
 from rich.table import Table
 
 from app.cli.terminal import results
-from app.features.simulations import wording
-from app.stats.simulation.schemas import SimulationOutput, SimulationResult
+from app.common.wording import fixed
+from app.features.simulations import effects, wording
+from app.stats.design.design import Design
+from app.stats.simulation.schemas import (
+    PowerCurve,
+    SampleSizeResult,
+    SimulationOutput,
+    SimulationResult,
+)
 
 _COLUMN_WIDTH = 19
 
@@ -13,44 +22,46 @@ _COLUMN_WIDTH = 19
 _Rows = dict[str, list[wording.ValueAndError]]
 
 
-def print_simulation(output: SimulationOutput) -> None:
+def print_simulation(output: SimulationOutput, designs: Mapping[str, Design]) -> None:
     results_by_scenario: dict[str, list[SimulationResult]] = {}
     for result in output.results:
         results_by_scenario.setdefault(result.scenario, []).append(result)
 
     for scenario, design_results in results_by_scenario.items():
-        rows = _comparison_rows(output, scenario, design_results)
-        true_effects = wording.true_effects(design_results[0])
-        results.print(f"Scenario: {scenario} (true effect {true_effects})")
+        rows = wording.figure_rows(design_results, designs) | wording.fallback_rows(design_results)
+        rows |= _search_rows([search for search in output.searches if search.scenario == scenario])
+        rows |= _curve_rows([curve for curve in output.curves if curve.scenario == scenario])
+        results.print(f"Scenario: {scenario}")
+        results.print(" ".join(effects.true_effect_sentences(design_results, designs)))
         _print_side_by_side([result.design for result in design_results], rows)
         for result in design_results:
-            _print_details(result)
+            _print_details(result, designs[result.design])
     results.print(
         f"{output.replicates:,} trials a figure, seed {output.seed}, Lagwise "
         f"{output.versions.lagwise}. ± is the Monte Carlo error."
     )
 
 
-def _comparison_rows(
-    output: SimulationOutput, scenario: str, design_results: list[SimulationResult]
-) -> _Rows:
-    """Give the rows that compare the designs under one scenario, with a cell for each design."""
-    rows = wording.figure_rows(design_results) | wording.fallback_rows(design_results)
+def _search_rows(searches: list[SampleSizeResult]) -> _Rows:
+    """Give the rows on the sizes found under one scenario, with a cell for each design."""
+    if not searches:
+        return {}
+    heading = f"Size for power {searches[0].target_power:g}"
+    rows = {heading: [wording.size_found(search) for search in searches]}
+    if any(search.planned_events for search in searches):
+        rows["Its planned events"] = [(fixed(search.planned_events), "") for search in searches]
+    rows["Its power"] = [wording.rate(search.power) for search in searches]
+    if any(search.duration_months for search in searches):
+        rows["Its months"] = [(wording.months(search.duration_months), "") for search in searches]
+    return rows
 
-    def add_cell(heading: str, cell: wording.ValueAndError) -> None:
-        rows.setdefault(heading, []).append(cell)
 
-    has_durations = design_results[0].duration_months is not None
-    for search in output.searches:
-        if search.scenario == scenario:
-            add_cell(f"Size for power {search.target_power:g}", wording.size_found(search))
-            add_cell("Its power", wording.rate(search.power))
-            if has_durations:
-                add_cell("Its months", (wording.months(search.duration_months), ""))
-    for curve in output.curves:
-        if curve.scenario == scenario:
-            for point in curve.points:
-                add_cell(f"Power at {point.effect}", wording.rate(point.power))
+def _curve_rows(curves: list[PowerCurve]) -> _Rows:
+    """Give a row for each effect of the power curves, which is written as the request has it."""
+    rows: _Rows = {}
+    for curve in curves:
+        for point in curve.points:
+            rows.setdefault(f"Power at {point.effect}", []).append(wording.rate(point.power))
     return rows
 
 
@@ -64,14 +75,14 @@ def _print_side_by_side(design_names: list[str], rows: _Rows) -> None:
         _print_table(design_names[shown], shown_rows)
 
 
-def _print_details(result: SimulationResult) -> None:
+def _print_details(result: SimulationResult, design: Design) -> None:
     """Print one design's stops by stage, its comparison with a conventional one, and its notes."""
     if result.stopping and result.stopping.stages:
         results.print(f"Stops by stage: {result.design}")
         _print_table(list(wording.STOP_HEADINGS.values()), wording.stopping_rows(result.stopping))
     if result.appendix:
         design_names = [result.design, wording.conventional_name(result)]
-        _print_table(design_names, wording.appendix_rows(result, result.appendix))
+        _print_table(design_names, wording.appendix_rows(result, result.appendix, design))
         results.print(f"{result.design}: {result.appendix.verdict.detail}")
     for note in result.notes:
         results.print(f"{result.design}: {note.detail}")

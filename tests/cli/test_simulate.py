@@ -40,6 +40,15 @@ def test_tables_and_a_report(lagwise_simulate, tmp_path):
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
+def test_the_tables_of_a_time_to_an_event_give_its_ratio_and_its_events(lagwise_simulate):
+    plan = read_document(ROOT / "examples" / "cancer-plan.yaml")
+    run = lagwise_simulate(plan | {"replicates": 10, "appendix": False, "power_curve": None})
+    for words in ("hazard ratio is 0.650", "Bias, log scale", "Expected events", "planned events"):
+        assert words in run.stdout
+    assert "Outcomes seen" not in run.stdout
+
+
 @pytest.mark.parametrize(
     ("name", "start"), [("a.pdf", b"%PDF"), ("a.PDF", b"%PDF"), ("a.pdf.txt", b"<!DOCTYPE html>")]
 )

@@ -16,6 +16,7 @@ from app.console.page import ConsolePage, Reply, redirect
 from app.console.page_request import PageRequest
 from app.console.searching import id_in_query
 from app.features.simulations import service
+from app.features.simulations.effects import true_effect_sentences
 from app.features.simulations.schemas import Job
 from app.formats.documents.document import Block as DocumentBlock
 from app.formats.documents.document import Paragraph
@@ -82,9 +83,10 @@ def _result_blocks(request: PageRequest, job_id: str) -> list[Block]:
     for scenario in plan.scenarios:
         results = [result for result in output.results if result.scenario == scenario]
         blocks += headline(scenario, results, plan.designs)
+        blocks.append(Paragraph(" ".join(true_effect_sentences(results, plan.designs))))
         for result in results:
-            blocks += appendix_section(result)
+            blocks += appendix_section(result, plan.designs[result.design])
         searches = [search for search in output.searches if search.scenario == scenario]
         if searches:
-            blocks.append(sizes_table(searches))
+            blocks.append(sizes_table(searches, plan.designs))
     return without_plots(blocks)

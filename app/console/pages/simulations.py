@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from app.common.errors import TrialNotFound
+from app.common.errors import InvalidInput, Mistake, TrialNotFound
 from app.common.permissions import Permission
 from app.common.requests.text import fold
 from app.common.wording import counted
@@ -22,6 +22,7 @@ from app.console.pages.trial_creation import (
     CreateTrialFromFile,
     parse_uploaded_document,
 )
+from app.console.scenario_fields import SCENARIO, arm_fields, scenario_from, timing_fields
 from app.console.task import FormTask, Result, Review
 from app.console.wording import format_value
 from app.features.simulations import service
@@ -29,13 +30,9 @@ from app.features.simulations.schemas import JobRequest
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.design import Design
-from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.simulation.checks import check_request
 from app.trial.protocol import Protocol
 
-# The name of the one scenario that the form describes.
-_SCENARIO = "expected"
-_SCENARIO_PREFIX = f"scenarios.{_SCENARIO}."
 _RUN_FIELDS = [
     Field(
         "sample_size.power",
@@ -61,7 +58,7 @@ class _SimulationTask(FormTask):
         job_request = self._job_request(values)
         check_request(job_request)
         rows = [
-            (field.label, format_value(values[field.name]))
+            (field.label, _answer_text(values[field.name]))
             for field in self.fields()
             if values.get(field.name) is not None
         ]
@@ -95,22 +92,20 @@ class _SimulateDesign(_SimulationTask):
     def fields(self) -> Sequence[Field]:
         trial = self.trial()
         design = _runnable_from_the_start(trial.design)
-        return _arm_fields(design) + _timing_fields(trial) + _RUN_FIELDS
+        if not design.outcome.kind.is_measured:
+            raise InvalidInput([Mistake((), "A trial with no outcome has nothing to simulate.")])
+        return arm_fields(design) + timing_fields(trial) + _RUN_FIELDS
 
     def plan(self, values: Values) -> Values:
         trial = self.trial()
         design = _runnable_from_the_start(trial.design)
-        scenario = filled_in_under(values, _SCENARIO_PREFIX)
-        scenario["arms"] = {
-            arm: filled_in_under(values, _arm_prefix(arm_number))
-            for arm_number, arm in enumerate(design.arms)
-        }
+        scenario = scenario_from(values, design)
         site_variable = design.variables.site_covariate
         if site_variable and trial.sites:
             scenario["baseline"] = {site_variable: {"levels": {site: {} for site in trial.sites}}}
         return {
             "designs": {trial.id: design.model_dump()},
-            "scenarios": {_SCENARIO: scenario},
+            "scenarios": {SCENARIO: scenario},
             "sample_size": filled_in_under(values, "sample_size.") or None,
             "replicates": values["replicates"],
             "seed": values["seed"],
@@ -125,6 +120,10 @@ class SimulateTrial(_SimulateDesign):
         "dropped. The trial's own data are not used, and baseline variables are taken to have no "
         "effect."
     )
+
+    @classmethod
+    def is_offered(cls, trial: Trial) -> bool:
+        return trial.design.outcome.kind.is_measured
 
     def trial(self) -> Trial:
         return self.request.trial
@@ -201,45 +200,10 @@ class Simulations(ConsolePage):
         return self.screen([jobs, *self.next_page_button(page.next), start_another])
 
 
-def _arm_prefix(arm_number: int) -> str:
-    return f"arm{arm_number}."
-
-
-def _arm_fields(design: Design) -> list[Field]:
-    """Ask for each figure that a scenario assumes of an arm, such as its mean."""
-    fields = []
-    for arm_number, arm in enumerate(design.arms):
-        arm_label = design.labels[arm_number]
-        for name, figure in design.outcome.kind.assumed_figures.items():
-            field = Field(
-                _arm_prefix(arm_number) + name,
-                f"{arm_label}: {figure.question}",
-                "number",
-                stands_for=("scenarios", _SCENARIO, "arms", arm, name),
-            )
-            fields.append(field)
-    return fields
-
-
-def _timing_fields(trial: Trial | Protocol) -> list[Field]:
-    """Ask about recruitment, delays and dropout, starting from what the trial plans."""
-    days = trial.design.outcome.due_after_days
-    months = None if days is None else round(days / DAYS_A_MONTH, 1)
-    return [
-        _scenario_field(
-            "recruitment_per_month", "Participants a month", default=trial.recruitment_per_month
-        ),
-        _scenario_field("outcome_after_months", "Months until the outcome", default=months),
-        _scenario_field(
-            "reporting_lag_months", "Further months until it is entered, on average", default=0
-        ),
-        _scenario_field("dropout", "Share who give no outcome, from 0 to 1", default=0),
-    ]
-
-
-def _scenario_field(name: str, label: str, *, default: float | None) -> Field:
-    default_text = "" if default is None else format_value(default)
-    return Field(_SCENARIO_PREFIX + name, label, "number", default=default_text)
+def _answer_text(value: str | float | list[float]) -> str:
+    if isinstance(value, list):
+        return ", ".join(format_value(number) for number in value)
+    return format_value(value)
 
 
 def _runnable_from_the_start(design: Design) -> Design:

@@ -21,6 +21,17 @@ _EXAMPLE_ID = "practice-plan"
 _JobId = Annotated[Name, prefilled_path("The simulation's id.", _EXAMPLE_ID)]
 
 
+def _example_plan(trial: examples.ExampleTrial) -> examples.Body:
+    arms = dict(zip(examples.ARMS, trial.assumed, strict=True))
+    return {
+        "id": f"{trial.id}-plan",
+        "designs": {"planned": trial.design},
+        "scenarios": {"expected": {"arms": arms, "recruitment_per_month": 20, **trial.timing}},
+        "replicates": 1_000,
+        "seed": 1,
+    }
+
+
 @simulating(
     "POST /v1/simulations",
     "Start a simulation",
@@ -40,6 +51,7 @@ _JobId = Annotated[Name, prefilled_path("The simulation's id.", _EXAMPLE_ID)]
         "replicates": 10_000,
         "seed": 1,
     },
+    more_examples=examples.for_other_outcomes(_example_plan),
 )
 def start_simulation(context: Context, job: JobRequest, request: Request) -> Response:
     """Every design is tried under every scenario. It runs in the background."""

@@ -1,8 +1,10 @@
 """A simulation's results as words and table cells, which the report and the terminal share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from app.common.wording import ABSENT, decimals_for, fixed, percent, significant
+from app.features.simulations import effects
+from app.stats.design.design import Design
 from app.stats.simulation.schemas import (
     Appendix,
     ComparedDesign,
@@ -38,6 +40,9 @@ STOP_HEADINGS = {
 _STOPS_ALWAYS_SHOWN = ("benefit", "harm", "futility")
 _WORST_SITE = "Worst site is off target by"
 _LEFT_OUT = "People left out"
+_WIDTH = "Interval width"
+_DURATION = "Planned duration, in months"
+_EXPECTED_MONTHS = "Expected months"
 _NO_FIGURE: ValueAndError = (ABSENT, "")
 
 
@@ -69,7 +74,7 @@ def rate(estimate: Estimate | None) -> ValueAndError:
 
 
 def _people(estimate: Estimate) -> ValueAndError:
-    """Show a mean number of people, without its error."""
+    """Show a mean number of people or events, without its error."""
     return fixed(estimate.value, 1), ""
 
 
@@ -77,9 +82,9 @@ def months(duration: float | None) -> str:
     return fixed(duration, 1).removesuffix(".0")
 
 
-def without_rounding_error(true_effect: float) -> float:
-    """Round a true effect, so that one that should be 0 is exactly 0."""
-    return round(true_effect, 12)
+def can_end_early(design: Design) -> bool:
+    """Say whether a look or the planned events can end the trial before its last stage closes."""
+    return bool(design.analysis.stopping or design.outcome.planned_events)
 
 
 def power_of(result: SimulationResult) -> Estimate:
@@ -89,45 +94,54 @@ def power_of(result: SimulationResult) -> Estimate:
 
 def power_name(result: SimulationResult) -> str:
     """Say what `power_of` gives: with no effect to show, it is the type I error."""
-    if result.power:
-        no_effect = result.null_is_true
-    else:
-        no_effect = without_rounding_error(result.true_effect) == 0
+    no_effect = result.null_is_true
+    if result.power is None:
+        # The first release had only differences, and rounding may have left a trace of one.
+        no_effect = round(result.true_effect, 12) == 0
     return "Type I error" if no_effect else "Power"
 
 
-def appendix_rows(result: SimulationResult, appendix: Appendix) -> dict[str, list[ValueAndError]]:
+def appendix_rows(
+    result: SimulationResult, appendix: Appendix, design: Design
+) -> dict[str, list[ValueAndError]]:
     """Give, for each heading, a cell for the design and one for the conventional design."""
-    planned = _appendix_column(result, appendix.planned)
-    conventional = _appendix_column(result, appendix.conventional)
+    planned = _appendix_column(result, appendix.planned, design)
+    conventional = _appendix_column(result, appendix.conventional, design)
     return {
         heading: [cell, conventional.get(heading, _NO_FIGURE)] for heading, cell in planned.items()
     }
 
 
 def _appendix_column(
-    result: SimulationResult, figures: ProtocolFigures
+    result: SimulationResult, figures: ProtocolFigures, design: Design
 ) -> dict[str, ValueAndError]:
     cells = {}
     if not result.null_is_true:
         cells["Power"] = rate(figures.power)
     cells["Type I error"] = rate(figures.type_i_error)
-    cells["Interval width"] = amount(figures.interval_width)
+    cells[effects.with_scale(design, _WIDTH)] = _on_scale(design, figures.interval_width)
     if figures.failure_rate:
         cells["Failure rate"] = rate(figures.failure_rate)
     if figures.expected_size:
         cells["Expected size"] = _people(figures.expected_size)
     if result.duration_months is not None:
-        cells["Duration, in months"] = months(result.duration_months), ""
+        cells[_DURATION] = months(result.duration_months), ""
     if figures.site_imbalance:
         cells[_WORST_SITE] = _people(figures.site_imbalance)
-    return cells | _left_out_cells(figures.left_out)
+    return cells | _left_out_cells(figures.left_out, design)
 
 
-def _left_out_cells(left_out: LeftOut) -> dict[str, ValueAndError]:
+def _on_scale(design: Design, estimate: Estimate) -> ValueAndError:
+    """Show a bias or a width on the scale that `effects.with_scale` names."""
+    return amount(effects.estimate_as_shown(design, estimate))
+
+
+def _left_out_cells(left_out: LeftOut, design: Design) -> dict[str, ValueAndError]:
     """Give the number of people that the analysis leaves out, in all and for each reason."""
     cells = {_LEFT_OUT: _people(left_out.total)}
-    if left_out.too_late:
+    if design.outcome.kind.is_followed:
+        cells["\N{BULLET} With no follow-up reported"] = _people(left_out.no_outcome)
+    elif left_out.too_late:
         dropped_out = (left_out.no_outcome.value or 0) - (left_out.too_late.value or 0)
         cells["\N{BULLET} Dropped out"] = fixed(max(dropped_out, 0), 1), ""
         cells["\N{BULLET} Outcome came too late"] = _people(left_out.too_late)
@@ -137,10 +151,10 @@ def _left_out_cells(left_out: LeftOut) -> dict[str, ValueAndError]:
     return cells
 
 
-def compared_rows(result: SimulationResult, appendix: Appendix) -> list[list[str]]:
+def compared_rows(result: SimulationResult, appendix: Appendix, design: Design) -> list[list[str]]:
     """Give a row of headings, and then a row for each way of allocating that was compared."""
     has_failure_rate = result.failure_rate is not None
-    headings = ["Allocation", power_name(result), "Interval width"]
+    headings = ["Allocation", power_name(result), effects.with_scale(design, _WIDTH)]
     if has_failure_rate:
         headings.append("Failure rate")
     rows = [headings]
@@ -148,7 +162,8 @@ def compared_rows(result: SimulationResult, appendix: Appendix) -> list[list[str
         name = _compared_name(compared)
         if compared == appendix.best:
             name += " (best choice)"
-        row = [name, with_error(rate(compared.power)), with_error(amount(compared.interval_width))]
+        width = _on_scale(design, compared.interval_width)
+        row = [name, with_error(rate(compared.power)), with_error(width)]
         if has_failure_rate:
             row.append(with_error(rate(compared.failure_rate)))
         rows.append(row)
@@ -171,46 +186,54 @@ def conventional_name(result: SimulationResult) -> str:
     return f"Conventional {equal_ratio}"
 
 
-def true_effects(result: SimulationResult) -> str:
-    """Give the scenario's true effect, or with several treatments that of each."""
-    if len(result.comparisons) < 2:
-        return significant(without_rounding_error(result.true_effect))
-    return ", ".join(
-        f"{significant(without_rounding_error(comparison.true_effect))} for {comparison.arm}"
-        for comparison in result.comparisons
-    )
-
-
-def figure_rows(results: Sequence[SimulationResult]) -> dict[str, list[ValueAndError]]:
+def figure_rows(
+    results: Sequence[SimulationResult], designs: Mapping[str, Design]
+) -> dict[str, list[ValueAndError]]:
     """Give, for each heading that any of the results has, a cell for each result."""
-    columns = [_figure_column(result) for result in results]
-    headings = dict.fromkeys(heading for column in columns for heading in column)
+    columns = [_figure_column(result, designs[result.design]) for result in results]
     rows = {}
-    for heading in headings:
+    for heading in _merged_headings(columns):
         rows[heading] = [column.get(heading, _NO_FIGURE) for column in columns]
     return rows
 
 
-def _figure_column(result: SimulationResult) -> dict[str, ValueAndError]:
+def _merged_headings(columns: Sequence[Mapping[str, ValueAndError]]) -> list[str]:
+    """List every column's headings. One that is new goes after its neighbour in its own column."""
+    merged: list[str] = []
+    for column in columns:
+        place = 0
+        for heading in column:
+            if heading not in merged:
+                merged.insert(place, heading)
+            place = merged.index(heading) + 1
+    return merged
+
+
+def _figure_column(result: SimulationResult, design: Design) -> dict[str, ValueAndError]:
     oracle = result.oracle
     cells = {
         power_name(result): rate(power_of(result)),
-        "N \N{MULTIPLICATION SIGN} MSE": amount(result.n_mse),
+        effects.error_heading(design): amount(result.n_mse),
         "Oracle's bound": (significant(oracle.bound if oracle else None, 4), ""),
-        "Bias": amount(result.bias),
+        effects.with_scale(design, "Bias"): _on_scale(design, result.bias),
         "Coverage": rate(result.coverage),
-        "Interval width": amount(result.interval_width),
-        "Outcomes seen": rate(result.observed_share),
-        "On treatment": rate(result.treated_share),
+        effects.with_scale(design, _WIDTH): _on_scale(design, result.interval_width),
     }
+    if result.follow_up:
+        cells["Expected events"] = _people(result.follow_up.events)
+    else:
+        cells["Outcomes seen"] = rate(result.observed_share)
+    cells["On treatment"] = rate(result.treated_share)
     if result.duration_months is not None:
-        cells["Duration, in months"] = months(result.duration_months), ""
+        cells[_DURATION] = months(result.duration_months), ""
+    if result.follow_up and can_end_early(design):
+        cells[_EXPECTED_MONTHS] = months(result.follow_up.months.value), ""
     if result.site_imbalance:
         cells[_WORST_SITE] = _people(result.site_imbalance)
     if result.left_out:
         cells[_LEFT_OUT] = _people(result.left_out.total)
     if len(result.comparisons) > 1:
-        cells |= _cells_by_treatment(result.comparisons)
+        cells |= _cells_by_treatment(result.comparisons, design)
     if result.failure_rate:
         cells["Failure rate"] = rate(result.failure_rate)
         cells["Oracle's failures"] = percent(oracle.failure_rate if oracle else None, 2), ""
@@ -219,13 +242,15 @@ def _figure_column(result: SimulationResult) -> dict[str, ValueAndError]:
     return cells
 
 
-def _cells_by_treatment(comparisons: Sequence[ComparisonFigures]) -> dict[str, ValueAndError]:
+def _cells_by_treatment(
+    comparisons: Sequence[ComparisonFigures], design: Design
+) -> dict[str, ValueAndError]:
     """Give each treatment's power, and then each one's share of the participants."""
     cells = {}
     for comparison in comparisons:
         if comparison.non_inferiority_rate:
             name = "Non-inferiority shown"
-        elif without_rounding_error(comparison.true_effect) == 0:
+        elif effects.as_analysed(design, comparison.true_effect) == 0:
             name = "Type I error"
         else:
             name = "Power"
@@ -239,7 +264,7 @@ def _cells_by_treatment(comparisons: Sequence[ComparisonFigures]) -> dict[str, V
 def _stopping_cells(stopping: StoppingFigures) -> dict[str, ValueAndError]:
     cells = {"Expected size": amount(stopping.expected_size)}
     if stopping.expected_months:
-        cells["Expected months"] = months(stopping.expected_months.value), ""
+        cells[_EXPECTED_MONTHS] = months(stopping.expected_months.value), ""
     for cause, heading in STOP_HEADINGS.items():
         chance = getattr(stopping.overall, cause)
         if cause in _STOPS_ALWAYS_SHOWN or chance.value:

@@ -5,25 +5,29 @@ Each list of results, curves or searches is in the order of the designs in the r
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from app.common.wording import ABSENT, percent
-from app.features.simulations import wording
+from app.common.wording import ABSENT, fixed, percent
+from app.features.simulations import effects, wording
 from app.features.simulations.pages import plots
 from app.features.simulations.pages.columns import split_into_tables
 from app.formats.documents.design_settings import stage_list
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
+from app.stats.design.design import Design
 from app.stats.simulation.schemas import PowerCurve, SampleSizeResult, SimulationResult
 
+_ERROR_KEY = "± is the Monte Carlo standard error, in percentage points for a percentage."
 
-def appendix_section(result: SimulationResult) -> Iterator[Block]:
+
+def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block]:
     """Set a design beside a conventional one, and beside other ways of allocating."""
     appendix = result.appendix
     if appendix is None:
         return
     is_minimized = appendix.conventional_assignment == "minimization"
     rule = "minimization" if is_minimized else "permuted blocks"
+    analysis = "same" if design.is_scored else "regression"
     caption = (
         f"The conventional design has equal shares, by {rule} on the same variables, and the "
-        "regression analysis. ± is the Monte Carlo standard error, in percentage points for a rate."
+        f"{analysis} analysis. {_ERROR_KEY}"
     )
     if result.site_imbalance:
         caption += (
@@ -32,66 +36,77 @@ def appendix_section(result: SimulationResult) -> Iterator[Block]:
     yield Heading(f"Beside a conventional design: {result.design}", 3)
     yield Table(
         ["Design", result.design, wording.conventional_name(result)],
-        _table_rows(wording.appendix_rows(result, appendix)),
+        _table_rows(wording.appendix_rows(result, appendix, design)),
         caption,
     )
     if appendix.compared:
-        headings, *rows = wording.compared_rows(result, appendix)
+        headings, *rows = wording.compared_rows(result, appendix, design)
         yield Heading(f"Ways of allocating the same trial: {result.design}", 3)
         yield Table(
             headings,
             rows,
-            "A ratio lists the control first. The most precise fixed ratio is worked out from the "
-            "scenario, and has no row of its own if it is 1:1 or the design's own ratio.",
+            "An allocation ratio lists the control first. The most precise fixed ratio is worked "
+            "out from the scenario, and has no row of its own if it is 1:1 or the design's own.",
         )
 
 
-def comparison_section(results: list[SimulationResult]) -> Iterator[Block]:
+def comparison_section(
+    results: list[SimulationResult], designs: Mapping[str, Design]
+) -> Iterator[Block]:
     """Set the designs side by side, with all their figures and any warnings."""
     if results[0].appendix:
         yield Heading("Operating characteristics in full", 3)
     else:
         yield Heading("Operating characteristics", 3)
     for side_by_side in split_into_tables(results):
-        yield _comparison_table(side_by_side)
+        yield _comparison_table(side_by_side, designs)
     for result in results:
         for note in result.notes:
             yield Paragraph(f"{result.design}: {note.detail}", "warning")
     if len(results) > 1:
+        caption = "Each design with its 95% Monte Carlo interval."
+        if effects.have_one_measure(designs.values()):
+            caption += " The black bar is its oracle."
         yield Plot(
-            plots.comparison_plot(results),
-            "Each design with its 95% Monte Carlo interval. The black bar is its oracle. The axes "
-            "do not start at 0.",
+            plots.comparison_plot(results, designs), f"{caption} The axes do not start at 0."
         )
 
 
-def early_stopping_section(results: list[SimulationResult]) -> Iterator[Block]:
+def early_stopping_section(
+    results: list[SimulationResult], designs: Mapping[str, Design]
+) -> Iterator[Block]:
     for result in results:
         if result.stopping and result.stopping.stages:
             expected_size = wording.with_error(wording.amount(result.stopping.expected_size))
+            if designs[result.design].outcome.kind.is_followed:
+                late_stop = "spares nobody from enrolment, but ends the follow-up"
+            else:
+                late_stop = "spares nobody, and its pending outcomes are still awaited"
             yield Heading(f"Early stopping: {result.design}", 3)
             yield Table(
                 ["Look", *wording.STOP_HEADINGS.values()],
                 _table_rows(wording.stopping_rows(result.stopping)),
                 "The share of trials that stop as each stage closes. A stop after the last "
-                "enrolling stage spares nobody, and its pending outcomes are still awaited. The "
-                f"expected size is {expected_size} of {result.size:,}.",
+                f"enrolling stage {late_stop}. The expected size is {expected_size} of "
+                f"{result.size:,}.",
             )
 
 
-def power_section(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Iterator[Block]:
+def power_section(
+    curves: list[PowerCurve], searches: list[SampleSizeResult], designs: Mapping[str, Design]
+) -> Iterator[Block]:
     if not curves and not searches:
         return
     yield Heading("Power", 3)
     captions = []
     if curves:
         captions.append(
-            "Power at the design's size, as each treatment's mean moves alike in every stratum."
+            "Power at the design's size, as each treatment's effect moves alike in every stratum."
         )
     if searches:
-        yield sizes_table(searches)
+        yield sizes_table(searches, designs)
         captions.append("Power at each size that the search tried; the dashed line is the target.")
-    yield Plot(plots.power_plot(curves, searches), " ".join(captions))
+    yield Plot(plots.power_plot(curves, searches, designs), " ".join(captions))
 
 
 def allocation_section(result: SimulationResult, design_number: int) -> Iterator[Block]:
@@ -113,35 +128,40 @@ def allocation_section(result: SimulationResult, design_number: int) -> Iterator
     yield Plot(plots.allocation_plot(result, design_number), caption)
 
 
-def _comparison_table(results: Sequence[SimulationResult]) -> Table:
+def _comparison_table(results: Sequence[SimulationResult], designs: Mapping[str, Design]) -> Table:
     fallbacks = wording.fallback_rows(results)
-    figures = wording.figure_rows(results) | fallbacks
-    caption = "± is the Monte Carlo standard error, in percentage points for a rate."
+    figures = wording.figure_rows(results, designs) | fallbacks
+    caption = _ERROR_KEY
     if fallbacks:
         caption += " A fallback's row gives the share of trials in which it fired at least once."
     headings = ["Design", *(result.design for result in results)]
     return Table(headings, _table_rows(figures), caption, even=True)
 
 
-def sizes_table(searches: list[SampleSizeResult]) -> Table:
+def sizes_table(searches: list[SampleSizeResult], designs: Mapping[str, Design]) -> Table:
     """Make the table of the sample size that each design needs for the target power."""
     has_months = any(search.duration_months for search in searches)
-    headings = ["Design", "Participants", "Power reached"]
+    has_events = any(search.planned_events for search in searches)
+    headings = ["Design", "Participants"]
     caption = (
         f"The smallest trial with a power of {percent(searches[0].target_power)}, its stages kept "
         "in proportion. The power reached is itself simulated, and may fall on either side of that."
     )
+    if has_events:
+        headings.append("Planned events")
+        caption += " The planned events keep their proportion to the participants."
+    headings.append("Power reached")
     if has_months:
-        headings.append("Months")
+        can_end_early = any(wording.can_end_early(design) for design in designs.values())
+        headings.append("Months, at most" if can_end_early else "Months")
         caption += " Recruitment keeps its rate, so each stage takes longer or shorter."
     headings.append("Stages")
     rows = []
     for search in searches:
-        row = [
-            search.design,
-            wording.with_error(wording.size_found(search)),
-            wording.with_error(wording.rate(search.power)),
-        ]
+        row = [search.design, wording.with_error(wording.size_found(search))]
+        if has_events:
+            row.append(fixed(search.planned_events))
+        row.append(wording.with_error(wording.rate(search.power)))
         if has_months:
             row.append(wording.months(search.duration_months))
         row.append(stage_list(search.stages) if search.stages else ABSENT)

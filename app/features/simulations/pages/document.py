@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 
 from app.common.wording import counted
-from app.features.simulations.pages import assumptions, characteristics
+from app.features.simulations.pages import characteristics
+from app.features.simulations.pages.designs import (
+    design_paragraphs_sections,
+    design_settings_section,
+)
 from app.features.simulations.pages.headline import headline
 from app.features.simulations.pages.reading_guide import reading_guide_section
+from app.features.simulations.pages.scenarios import scenario_section
 from app.formats.documents.document import Block, Document, Paragraph
 from app.stats.simulation.schemas import SimulationOutput, SimulationRequest, SimulationResult
 
@@ -38,7 +43,7 @@ def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[
     plotted = {(result.scenario, result.design) for result in adaptive[:_MOST_ALLOCATION_PLOTS]}
     for scenario, results in results_by_scenario.items():
         yield from headline(scenario, results, request.designs)
-    yield from assumptions.design_paragraphs_sections(request.designs)
+    yield from design_paragraphs_sections(request.designs)
     for scenario, results in results_by_scenario.items():
         yield from _scenario_sections(request, output, scenario, results)
         for design_number, result in enumerate(results):
@@ -48,8 +53,8 @@ def _sections(request: SimulationRequest, output: SimulationOutput) -> Iterator[
     if not_plotted:
         plots = counted(not_plotted, "further allocation plot is", "further allocation plots are")
         yield Paragraph(f"{plots} left out. The full results have their figures.", "muted")
-    yield from assumptions.design_settings_section(request.designs)
-    yield from reading_guide_section(output.results)
+    yield from design_settings_section(request.designs)
+    yield from reading_guide_section(output.results, list(request.designs.values()))
 
 
 def _scenario_sections(
@@ -59,17 +64,15 @@ def _scenario_sections(
     results: list[SimulationResult],
 ) -> Iterator[Block]:
     """Show what one scenario assumes, and how each design does under it."""
-    first = results[0]
-    yield from assumptions.scenario_section(
-        scenario, request.scenarios[scenario], design=request.designs[first.design], result=first
-    )
+    designs = request.designs
+    yield from scenario_section(scenario, request.scenarios[scenario], results, designs)
     for result in results:
-        yield from characteristics.appendix_section(result)
+        yield from characteristics.appendix_section(result, designs[result.design])
     curves = [curve for curve in output.curves if curve.scenario == scenario]
     searches = [search for search in output.searches if search.scenario == scenario]
-    yield from characteristics.power_section(curves, searches)
-    yield from characteristics.comparison_section(results)
-    yield from characteristics.early_stopping_section(results)
+    yield from characteristics.power_section(curves, searches, designs)
+    yield from characteristics.comparison_section(results, designs)
+    yield from characteristics.early_stopping_section(results, designs)
 
 
 def _adapts(result: SimulationResult) -> bool:

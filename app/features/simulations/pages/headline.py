@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from math import hypot
 
-from app.common.wording import counted, listed, percent
-from app.features.simulations.wording import months, power_name, power_of, without_rounding_error
+from app.common.wording import counted, fixed, listed, percent
+from app.features.simulations import effects
+from app.features.simulations.wording import can_end_early, months, power_name, power_of
 from app.formats.documents.document import Block, Paragraph
 from app.stats.design.design import Design
 from app.stats.simulation.results import EARLY_OUTCOMES, LOW_COVERAGE, SHORT_FOLLOW_UP
@@ -12,6 +13,7 @@ from app.stats.simulation.schemas import SimulationResult
 
 # A design is called the best only if it leads by more than this many Monte Carlo standard errors.
 _STANDARD_ERRORS_FOR_A_LEAD = 2
+_NOTES_AT_THE_HEAD = (SHORT_FOLLOW_UP.code, EARLY_OUTCOMES.code, "planned-events-not-reached")
 
 
 def headline(
@@ -19,24 +21,30 @@ def headline(
 ) -> Iterator[Block]:
     """Give the findings and warnings for one scenario.
 
-    With the protocol's appendix, each design has a finding. Without it, the best design has.
+    With the protocol's appendix, each design has a finding. Without it, the best design has,
+    unless the designs have different measures, whose errors cannot be compared.
     """
     under_scenario = f"Under {_quoted(scenario)},"
     estimated = [result for result in results if result.n_mse.value is not None]
     if not estimated:
         finding = "no simulated trial could estimate the effect."
         yield Paragraph(f"{under_scenario} {finding}", "finding")
+    elif results[0].appendix is None and not effects.have_one_measure(designs.values()):
+        for result in estimated:
+            finding = _design_finding(result, designs[result.design])
+            yield Paragraph(f"{under_scenario} {finding}", "finding")
     elif results[0].appendix is None:
         finding = _best_design_finding(estimated, has_rivals=len(results) > 1)
         yield Paragraph(f"{under_scenario} {finding}", "finding")
     for result in results:
         if result.appendix:
             verdict = result.appendix.verdict.detail
-            yield Paragraph(f"{under_scenario} {_design_finding(result)} {verdict}", "finding")
+            finding = _design_finding(result, designs[result.design])
+            yield Paragraph(f"{under_scenario} {finding} {verdict}", "finding")
             if warning := _harm_warning(result, designs[result.design]):
                 yield Paragraph(f"{under_scenario} {warning}", "warning")
-        for note in (SHORT_FOLLOW_UP, EARLY_OUTCOMES):
-            if _has_note(result, note.code):
+        for note in result.notes:
+            if note.code in _NOTES_AT_THE_HEAD:
                 yield Paragraph(f"{_quoted(result.design)}: {note.detail}", "warning")
     low_coverage = [result.design for result in estimated if _has_note(result, LOW_COVERAGE.code)]
     if low_coverage:
@@ -48,10 +56,20 @@ def _has_note(result: SimulationResult, code: str) -> bool:
     return any(note.code == code for note in result.notes)
 
 
-def _design_finding(result: SimulationResult) -> str:
+def _design_finding(result: SimulationResult, design: Design) -> str:
     size = counted(result.size, "participant")
-    duration = f" over {months(result.duration_months)} months" if result.duration_months else ""
-    return f"{_quoted(result.design)} has {_power_phrase(result)} with {size}{duration}."
+    finding = f"{_quoted(result.design)} has {_power_phrase(result)} with {size}"
+    if result.duration_months and can_end_early(design):
+        finding += f" over at most {months(result.duration_months)} months"
+    elif result.duration_months:
+        finding += f" over {months(result.duration_months)} months"
+    if result.follow_up is None:
+        return f"{finding}."
+    events = f"{fixed(result.follow_up.events.value)} events"
+    if can_end_early(design):
+        ends_after = months(result.follow_up.months.value)
+        return f"{finding}. On average it ends after {ends_after} months, with {events}."
+    return f"{finding}. On average it sees {events}."
 
 
 def _harm_warning(result: SimulationResult, design: Design) -> str | None:
@@ -59,7 +77,7 @@ def _harm_warning(result: SimulationResult, design: Design) -> str | None:
     worse_arms = [
         design.label(comparison.arm)
         for comparison in result.comparisons
-        if without_rounding_error(design.benefit_sign * comparison.true_effect) < 0
+        if design.benefit_sign * effects.as_analysed(design, comparison.true_effect) < 0
     ]
     if not worse_arms or design.analysis.margin:
         return None

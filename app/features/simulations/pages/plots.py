@@ -1,6 +1,6 @@
 """The plots of one scenario. A design keeps its colour and marker throughout."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any
 
@@ -8,11 +8,13 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
+from app.features.simulations import effects
 from app.features.simulations.wording import power_name, power_of
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, plot_svg, series_style
+from app.stats.design.design import Design
 from app.stats.design.strata import describe_stratum
 from app.stats.simulation.schemas import (
     AllocationSpread,
@@ -27,30 +29,40 @@ MOST_STRATA_SHOWN = 12
 _PANELS_A_ROW = 3
 _LEGEND_ENTRIES_A_ROW = 4
 _Z_95 = 1.96
+# Evenly spaced ticks would crowd a log axis whose ends are further apart than this ratio.
+_WIDEST_RATIO_FOR_EVEN_TICKS = 4
 # These are numbers of characters: across the page, and on one line of a design's or an arm's name.
 _PAGE_CHARACTERS = 84
 _DESIGN_NAME_WIDTH = 34
 _ARM_NAME_WIDTH = 20
 
 
-def comparison_plot(results: list[SimulationResult]) -> Markup:
-    """Plot the designs' error, failure rate and power, with the oracle's where there is one."""
+def comparison_plot(results: list[SimulationResult], designs: Mapping[str, Design]) -> Markup:
+    """Plot the designs' error, failure rate and power, with the oracle's where there is one.
+
+    Errors on different measures cannot be compared, so such designs have only their power.
+    """
     names = fitted_labels([result.design for result in results], _DESIGN_NAME_WIDTH, 2)
     errors = [result.n_mse for result in results]
     powers = [power_of(result) for result in results]
     failure_rates = [result.failure_rate for result in results if result.failure_rate]
-    has_failure_rate = len(failure_rates) == len(results)
+    has_error = effects.have_one_measure(designs.values())
+    has_failure_rate = has_error and len(failure_rates) == len(results)
     oracles = [result.oracle for result in results]
     oracle_bounds = [oracle.bound if oracle else None for oracle in oracles]
     oracle_failures = [oracle.failure_rate if oracle else None for oracle in oracles]
 
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, 3 if has_failure_rate else 2, sharey=True)
-        _draw_dots(panels[0], "N \N{MULTIPLICATION SIGN} MSE", errors, oracles=oracle_bounds)
+        panel_count = 1 + has_error + has_failure_rate
+        panels = figure.subplots(1, panel_count, sharey=True, squeeze=False)[0]
+        if has_error:
+            heading = effects.error_heading(designs[results[0].design])
+            _draw_dots(panels[0], heading, errors, oracles=oracle_bounds)
         if has_failure_rate:
             _draw_dots(panels[1], "Failure rate", failure_rates, oracles=oracle_failures)
         _draw_dots(panels[-1], power_name(results[0]), powers, oracles=[])
-        for panel in panels[1:]:
+        panels_of_shares = panels[1:] if has_error else panels
+        for panel in panels_of_shares:
             # PercentFormatter adds zeros, which run together on a narrow panel.
             panel.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 9):zg}%")
         panels[0].set_yticks(range(len(results)), names)
@@ -78,7 +90,9 @@ def _draw_dots(
     panel.grid(axis="y")
 
 
-def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Markup:
+def power_plot(
+    curves: list[PowerCurve], searches: list[SampleSizeResult], designs: Mapping[str, Design]
+) -> Markup:
     """Plot the power by the true effect, and by the trial's size. One of the lists may be empty."""
     by_design = curves or searches
     names = fitted_labels([entry.design for entry in by_design], _PAGE_CHARACTERS, 2)
@@ -89,10 +103,8 @@ def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Ma
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, panel_count, sharey=True, squeeze=False)[0]
-        for number, curve in enumerate(curves):
-            effects = [point.effect for point in curve.points]
-            _draw_power_line(panels[0], number, effects, [point.power for point in curve.points])
-            panels[0].set_xlabel("True effect, treatment less control")
+        if curves:
+            _draw_power_curves(panels[0], curves, designs)
         for number, search in enumerate(searches):
             sizes = [point.size for point in search.tried]
             _draw_power_line(panels[-1], number, sizes, [point.power for point in search.tried])
@@ -104,6 +116,39 @@ def power_plot(curves: list[PowerCurve], searches: list[SampleSizeResult]) -> Ma
         _add_legend(figure, names, columns=legend_columns)
 
     return plot_svg(draw, f"Power under {by_design[0].scenario}", height=2.5 + 0.2 * legend_rows)
+
+
+def _draw_power_curves(
+    panel: Axes, curves: list[PowerCurve], designs: Mapping[str, Design]
+) -> None:
+    for number, curve in enumerate(curves):
+        points = sorted(curve.points, key=lambda point: point.effect)
+        positions = [effects.as_shown(designs[curve.design], point.effect) for point in points]
+        _draw_power_line(panel, number, positions, [point.power for point in points])
+    design = designs[curves[0].design]
+    if not effects.have_one_measure(designs.values()):
+        panel.set_xlabel("True effect, by each design's own measure")
+    elif effects.unit(design):
+        panel.set_xlabel(f"Treatment less control, in {effects.unit(design)}")
+    elif design.measure.is_ratio:
+        panel.set_xlabel(f"True {effects.measure_name(design)} (log scale)")
+    else:
+        panel.set_xlabel("True effect, treatment less control")
+    if all(each.measure.is_ratio for each in designs.values()):
+        _use_ratio_axis(panel)
+
+
+def _use_ratio_axis(panel: Axes) -> None:
+    """Make the horizontal axis logarithmic, with plain numbers and a line at no effect."""
+    panel.set_xscale("log")
+    panel.axvline(1, color=MUTED, lw=0.6, zorder=0)
+    least, most = panel.get_xlim()
+    if most / least > _WIDEST_RATIO_FOR_EVEN_TICKS:
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    else:
+        panel.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.xaxis.set_major_formatter(lambda ratio, _: f"{ratio:g}")
 
 
 def _draw_power_line(

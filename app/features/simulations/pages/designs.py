@@ -1,0 +1,46 @@
+"""The sections on the designs that were simulated: their paragraphs, and their settings."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+from app.features.simulations.pages.columns import split_into_tables
+from app.formats.documents.design_paragraphs import DesignProse
+from app.formats.documents.design_settings import design_settings
+from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.stats.design.design import Design
+
+
+def design_paragraphs_sections(designs: Mapping[str, Design]) -> Iterator[Block]:
+    """Describe each design's randomization and analysis, as a protocol would."""
+    yield from _paragraphs_section("Randomization", DesignProse.randomization, designs)
+    yield from _paragraphs_section("Analysis", DesignProse.analysis, designs)
+
+
+def _paragraphs_section(
+    heading: str, write: Callable[[DesignProse], str], designs: Mapping[str, Design]
+) -> Iterator[Block]:
+    """Show the paragraph that `write` gives for each design. Those that share one have it once."""
+    names_by_paragraph = defaultdict(list)
+    for name, design in designs.items():
+        paragraph = write(DesignProse(design, past=False))
+        names_by_paragraph[paragraph].append(name)
+    yield Heading(heading)
+    for paragraph, names in names_by_paragraph.items():
+        if len(names_by_paragraph) > 1:
+            yield Heading(", ".join(names), 3)
+        yield Paragraph(paragraph)
+
+
+def design_settings_section(designs: Mapping[str, Design]) -> Iterator[Block]:
+    yield Heading("Design settings")
+    for names in split_into_tables(list(designs)):
+        columns = [design_settings(designs[name]) for name in names]
+        # The design with the most settings gives the rows their order.
+        fullest_first = sorted(columns, key=len, reverse=True)
+        labels = dict.fromkeys(label for column in fullest_first for label in column)
+        rows = []
+        for label in labels:
+            values = [column.get(label, "none") for column in columns]
+            rows.append([label, *values])
+        headings = ["Design", *names]
+        yield Table(headings, rows, words=list(range(len(headings))), even=True)
