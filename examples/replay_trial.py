@@ -30,20 +30,24 @@ FOLLOW_UP_STAGES = 2
 COLUMNS = ("id", "stage", "consciousness", "sex", "arm", "value", "delay")
 
 
-def call(client: httpx.Client, method: str, path: str, body: object = None) -> Any:
+def send(client: httpx.Client, method: str, path: str, **content: Any) -> httpx.Response:
     """Every request is safe to repeat, so one that gets no sure answer is simply sent again."""
     for wait in (1, 2, 4, 8, 16):
         try:
-            reply = client.request(method, path, json=body)
+            reply = client.request(method, path, **content)
         except httpx.TransportError as error:
             print(f"No answer ({error}); trying again in {wait} s.", file=sys.stderr)
         else:
             if reply.is_success:
-                return reply.json()
+                return reply
             if reply.status_code < 500:
                 sys.exit(f"Refused: {reply.json()['detail']}")
         time.sleep(wait)
     sys.exit(f"Lagwise at {client.base_url} does not answer.")
+
+
+def call(client: httpx.Client, method: str, path: str, body: object = None) -> Any:
+    return send(client, method, path, json=body).json()
 
 
 def grouped(rows: list[Row], *columns: str) -> dict[tuple[str, ...], list[Row]]:
