@@ -17,6 +17,7 @@ from app.console.searching import id_in_query
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.redcap import linking, service
 from app.features.redcap.finding import DIFFERENCES
+from app.features.redcap.layout import CodeMeanings
 from app.features.redcap.mapping import GROUP
 from app.features.redcap.schemas import (
     Decision,
@@ -30,6 +31,7 @@ from app.features.trials.schemas import Trial
 from app.formats.design_files import parse_document
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
 from app.formats.trial_files.export_layout import covariate_names
+from app.stats.design.design import Design
 
 _COUNT_LABELS = {
     "records": "Records read",
@@ -156,7 +158,7 @@ class LinkRedcap(_RedcapTask):
         check = linking.check_link(request.trial_context, request.settings, _link_request(values))
         blocks: list[Block] = [Facts([("Project", f"{check.title} (number {check.project})")])]
         if check.meanings:
-            blocks.append(_meanings_table(check.meanings))
+            blocks.append(_meanings_table(check.meanings, request.trial.design))
         if check.groups:
             rows = [[group, site or "No site"] for group, site in check.groups.items()]
             blocks.append(text_table(["Data access group", "Site"], rows))
@@ -208,7 +210,11 @@ def _starting_mapping(trial: Trial) -> Values:
     covariates = {name: {"field": name} for name in covariate_names(trial.design)}
     if covariates:
         mapping["covariates"] = covariates
-    mapping["outcome"] = {"field": "outcome"}
+    kind = trial.design.outcome.kind
+    if kind.is_followed:
+        mapping["outcome"] = {"field": "outcome", "date": "outcome_date"}
+    elif kind.is_measured:
+        mapping["outcome"] = {"field": "outcome"}
     if trial.kits:
         written_back = "kit"
     elif trial.blinded:
@@ -219,13 +225,28 @@ def _starting_mapping(trial: Trial) -> Values:
     return mapping
 
 
-def _meanings_table(meanings: dict[str, dict[str, str | None]]) -> Table:
+def _meanings_table(meanings: CodeMeanings, design: Design) -> Table:
     """Show how REDCap's codes are read, for each part of the mapping that has codes."""
     rows = []
     for part, codes in meanings.items():
-        readings = [f"{code} is {meaning or 'no answer'}" for code, meaning in codes.items()]
+        readings = []
+        for code, meaning in codes.items():
+            words = meaning or "no answer"
+            if meaning and part == "outcome":
+                words = _outcome_words(meaning, design)
+            readings.append(f"{code} is {words}")
         rows.append([part, "; ".join(readings)])
     return text_table(["Mapping", "How its codes are read"], rows)
+
+
+def _outcome_words(meaning: str, design: Design) -> str:
+    """Word a level or a status, since "1 is 0" is hard to check."""
+    kind = design.outcome.kind
+    if design.outcome.levels:
+        return f"level {meaning}"
+    if kind.is_followed and meaning in kind.choices:
+        return f"“{kind.choices[meaning]}”"
+    return meaning
 
 
 def _count_rows(summary: SyncSummary) -> list[tuple[str, str]]:

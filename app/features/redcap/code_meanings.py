@@ -15,6 +15,9 @@ QUESTION_ANSWERS = ("yes", "no")
 """What a field for consent or eligibility can mean."""
 _BINARY_OUTCOMES = ("1", "0")
 
+Meanings = Mapping[str, str | None]
+"""What each code means in the trial. None means no answer."""
+
 
 def meaning_of(text: str, allowed: Sequence[str] | None) -> str | None:
     """Give the trial's spelling of this text, or None if it is none of the allowed meanings."""
@@ -26,7 +29,41 @@ def meaning_of(text: str, allowed: Sequence[str] | None) -> str | None:
     return matching_name(text, allowed)
 
 
-def evident_meanings(labels: Mapping[str, str], allowed: Sequence[str] | None) -> dict[str, str]:
+class FieldCodes:
+    """The codes of any field but a scale's or a status's, which `outcome_codes.py` has."""
+
+    def __init__(self, variable: RedcapVariable, allowed: Sequence[str] | None) -> None:
+        self._labels = variable.choices or {}
+        self.allowed = allowed
+
+    def meaning_of(self, text: str) -> str | None:
+        """Give the trial's spelling of a meaning that the mapping states."""
+        return meaning_of(text, self.allowed)
+
+    def evident(self, stated: Meanings) -> dict[str, str]:
+        """Give the meanings that a new link may take without being told."""
+        return _evident_meanings(self._labels, self.allowed)
+
+    def evident_in_use(self, stored: Meanings) -> dict[str, str]:
+        """Give the meanings that the project shows now, to compare with a link's stored ones."""
+        return _evident_meanings(self._labels, self.allowed)
+
+    def why_unclear(self, meanings: Meanings) -> str | None:
+        """Say what the mapping must still explain about this field's codes, if anything."""
+        if not self.allowed:
+            return None
+        advice = f"Give each one of {choices(self.allowed)}, or null."
+        if unexplained := self._unexplained(meanings):
+            return f"Say what these codes mean: {choices(unexplained)}. {advice}"
+        if self.allowed is QUESTION_ANSWERS and "yes" not in meanings.values():
+            return f"Say which of this field's values mean yes. {advice}"
+        return None
+
+    def _unexplained(self, meanings: Meanings) -> list[str]:
+        return [f"{code} ({label})" for code, label in self._labels.items() if code not in meanings]
+
+
+def _evident_meanings(labels: Mapping[str, str], allowed: Sequence[str] | None) -> dict[str, str]:
     """Match a field's choices to meanings by their labels or, if no label fits, by their codes."""
     if allowed is None:
         return {}
@@ -41,20 +78,6 @@ def evident_meanings(labels: Mapping[str, str], allowed: Sequence[str] | None) -
         if meaning := matching_name(code, allowed):
             meanings[code] = meaning
     return meanings
-
-
-def why_codes_are_unclear(
-    variable: RedcapVariable, allowed: Sequence[str], meanings: Mapping[str, str | None]
-) -> str | None:
-    """Say what the mapping must still explain about this field's codes, if anything."""
-    advice = f"Give each one of {choices(allowed)}, or null."
-    labels = variable.choices or {}
-    unexplained = [f"{code} ({label})" for code, label in labels.items() if code not in meanings]
-    if unexplained:
-        return f"Say what these codes mean: {choices(unexplained)}. {advice}"
-    if allowed is QUESTION_ANSWERS and "yes" not in meanings.values():
-        return f"Say which of this field's values mean yes. {advice}"
-    return None
 
 
 def _is_yes_or_no(allowed: Sequence[str]) -> bool:

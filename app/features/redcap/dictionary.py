@@ -28,6 +28,10 @@ class RedcapVariable:
     """The label of each code, if the field offers choices."""
     has_branching_logic: bool = False
 
+    @property
+    def holds_dates(self) -> bool:
+        return self.validation.startswith("date")
+
 
 @dataclass(frozen=True)
 class Project:

@@ -16,6 +16,7 @@ from app.features.redcap.record_reading import FetchedOutcome, RecordReading
 from app.formats.cells.dates import Moment, start_of
 from app.formats.cells.suspect_codes import suspect_codes
 from app.stats.design.design import Design
+from app.stats.outcomes.interface import GivenValue
 from app.storage.ledger.view import TrialView
 from app.trial.outcome_checks import duplicate_mistake, is_far_from_others, was_superseded
 from app.trial.person import Person
@@ -28,15 +29,24 @@ _SLACK_BEFORE_RANDOMIZATION = timedelta(days=2)
 def our_value(kind: FindingKind, design: Design, person: Person) -> Any:
     """Give Lagwise's value as plain JSON, so that a decision can tell whether it still stands.
 
-    An outcome is [value, time], a site is its name, and a baseline is each covariate by name.
+    A site is its name, and a baseline is each covariate by name. An outcome is [value, time], with
+    a level as its text. A count or a time to an event is [value, time, days].
     """
     if kind == "outcome":
-        if person.outcome is None:
-            return [None, None]
-        return [person.outcome.value, stamp(person.outcome.observed_at)]
+        return _our_outcome(design, person)
     if kind == "site":
         return person.current_site
     return design.covariates.named(person.current_profile)
+
+
+def _our_outcome(design: Design, person: Person) -> list[GivenValue | None]:
+    kind = design.outcome.kind
+    ours: list[GivenValue | None] = [None, None]
+    if person.outcome is not None:
+        ours = [kind.as_given(person.outcome.value), stamp(person.outcome.observed_at)]
+    if kind.is_followed:
+        ours.append(person.days)
+    return ours
 
 
 def refusal_findings(
@@ -96,11 +106,11 @@ def outcome_difference(
         code = _doubt_about_new_outcome(view, fetched, person)
     if code is None:
         return None
-    return _outcome_finding(code, ours, fetched, person)
+    return _outcome_finding(code, view.state.design, fetched, person)
 
 
 def _outcome_finding(
-    code: FindingCode, ours: Any, fetched: FetchedOutcome, person: Person
+    code: FindingCode, design: Design, fetched: FetchedOutcome, person: Person
 ) -> RedcapFinding:
     """Make a finding that holds all that is needed to take REDCap's outcome later."""
     our_time = person.outcome.observed_at if person.outcome else None
@@ -112,7 +122,8 @@ def _outcome_finding(
         "our_day": our_day.isoformat() if our_day else None,
         "their_day": their_day.isoformat() if their_day else None,
     }
-    return RedcapFinding(code, facts=days, ours=ours, theirs=[fetched.value, stamp(their_time)])
+    theirs = [design.outcome.kind.as_given(fetched.value), stamp(their_time)]
+    return RedcapFinding(code, facts=days, ours=_our_outcome(design, person), theirs=theirs)
 
 
 def _days_differ(theirs: Moment | None, person: Person, zone: ZoneInfo) -> bool:
@@ -145,8 +156,12 @@ def _doubt_about_new_outcome(
     return None
 
 
+def is_in_future(observed_at: datetime) -> bool:
+    return observed_at > clock.now() + _SLACK_AFTER_NOW
+
+
 def _doubt_about_date(observed_at: datetime, person: Person) -> FindingCode | None:
-    if observed_at > clock.now() + _SLACK_AFTER_NOW:
+    if is_in_future(observed_at):
         return "outcome-in-future"
     if person.origin == "imported":
         return None

@@ -22,6 +22,8 @@ FindingCode = Literal[
     "outcome-far",
     "outcome-in-future",
     "outcome-before-randomization",
+    "report-contradicts",
+    "report-gone",
     "baseline-differs",
     "site-differs",
     # The assignment is not in REDCap.
@@ -35,6 +37,11 @@ FindingCode = Literal[
     "not-a-number",
     "outcome-unusable",
     "date-unusable",
+    "days-unusable",
+    "report-without-time",
+    "report-unusable",
+    "reports-conflict",
+    "event-date-without-event",
     "instance-not-chosen",
     "group-not-matched",
     "redcap-arm-not-linked",
@@ -70,6 +77,8 @@ _KIND_BY_CODE: dict[FindingCode, FindingKind] = {
     "outcome-far": "outcome",
     "outcome-in-future": "outcome",
     "outcome-before-randomization": "outcome",
+    "report-contradicts": "outcome",
+    "report-gone": "outcome",
     "baseline-differs": "baseline",
     "site-differs": "site",
     "write-locked": "write_back",
@@ -94,6 +103,11 @@ class RedcapFinding:
     @property
     def kind(self) -> FindingKind:
         return _KIND_BY_CODE.get(self.code, "problem")
+
+    @property
+    def offers_a_report(self) -> bool:
+        """Say whether REDCap's value is a report of a count or a time to an event."""
+        return "their_report" in self.facts
 
     def id_for(self, record: str) -> str:
         """Give the id of this finding in this record.

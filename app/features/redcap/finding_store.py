@@ -64,6 +64,9 @@ class StoredFinding:
 
     def stands_for(self, finding: RedcapFinding) -> bool:
         """Say whether a finding that has just been made is this one again."""
+        if self.dismissed and finding.offers_a_report:
+            # A report that was declined stays so, though later ones move Lagwise's value on.
+            return (self.finding.code, self.finding.theirs) == (finding.code, finding.theirs)
         if finding.kind in DIFFERENCES:
             return self.id == finding.id_for(self.record)
         if self.finding.code != finding.code:

@@ -33,6 +33,14 @@ _TEMPLATES: dict[FindingCode, str] = {
     "outcome-before-randomization": (
         "The outcome is {theirs} in REDCap, but its date is before the randomization."
     ),
+    "report-contradicts": (
+        "REDCap reports {theirs}, which contradicts {ours} here. If REDCap is right, take its "
+        "report, which corrects those that it contradicts. If not, correct it in REDCap."
+    ),
+    "report-gone": (
+        "REDCap's last report is {theirs}, but the last here is {ours}. If that was taken back in "
+        "REDCap, take REDCap's. If it came here another way, keep it."
+    ),
     "baseline-differs": "At baseline, {differences}",
     "site-differs": "The site is {theirs} in REDCap, and {ours} here.",
     "not-written": _NOT_WRITTEN,
@@ -59,6 +67,20 @@ _TEMPLATES: dict[FindingCode, str] = {
         "link's missing values."
     ),
     "date-unusable": _FIELD_HOLDS + " Give a date such as 2026-04-03.",
+    "days-unusable": _FIELD_HOLDS + " Give the days from randomization, as a plain number.",
+    "report-without-time": (
+        "The outcome is filled in, but the field {field} does not say how long they were followed, "
+        "so the report is not taken. Fill that in."
+    ),
+    "report-unusable": "The field {field} gives no report that can be used. {explanation}",
+    "reports-conflict": (
+        "REDCap reports both {one_report} and {other_report}, which cannot both be true, so "
+        "neither is taken. Correct the wrong one."
+    ),
+    "event-date-without-event": (
+        _FIELD_HOLDS + " But the status does not say that the event happened. Correct the status, "
+        "or clear this date."
+    ),
     "instance-not-chosen": (
         "The field {field} is on a form or in an event that repeats, so no outcome is taken from "
         "it. Ask the statistician to say in the link which instance counts."
@@ -88,7 +110,8 @@ _TEMPLATES: dict[FindingCode, str] = {
         "it was typed in by mistake, clear it."
     ),
     "outcome-without-assignment": (
-        "It has an outcome, but was never randomized, and is not now. Check its id."
+        "It has an outcome, but was never randomized, and is not now. Check its id. If the outcome "
+        "was entered by mistake, clear it."
     ),
     "id-taken": (
         "Its id is taken by the record {record}; letter case does not count. If this is someone "
@@ -125,6 +148,8 @@ def finding_words(finding: RedcapFinding) -> str:
     if finding.facts.get("id_in_doubt"):
         sentences.append(f"{_SAME_ID} Deciding here says that it is theirs.")
     sentences.append(_TEMPLATES[finding.code].format_map(_template_values(finding)))
+    if place := _place_words(finding.facts):
+        sentences.append(f"Look in {place}.")
     if hidden := finding.facts.get("may_be_hidden"):
         sentences.append(
             f"If REDCap does not ask {choices(hidden)} for this person, ask the statistician to "
@@ -139,10 +164,10 @@ def _template_values(finding: RedcapFinding) -> dict[str, str]:
     parts = {name: _value_words(value) for name, value in facts.items()}
     parts["explanation"] = finding.explanation
     if finding.kind == "outcome":
-        our_value, our_time = finding.ours
-        their_value, their_time = finding.theirs
-        parts["ours"] = _value_words(our_value)
-        parts["theirs"] = _value_words(their_value)
+        our_value, our_time, *_ = finding.ours
+        their_value, their_time, *_ = finding.theirs
+        parts["ours"] = _value_words(facts.get("our_report", our_value))
+        parts["theirs"] = _value_words(facts.get("their_report", their_value))
         parts["our_date"] = facts.get("our_day") or our_time
         parts["their_date"] = facts.get("their_day") or their_time
     elif finding.kind == "site":
@@ -156,6 +181,16 @@ def _template_values(finding: RedcapFinding) -> dict[str, str]:
     elif finding.code == "refused":
         parts["subject"] = _what_was_refused(facts["place"])
     return parts
+
+
+def _place_words(facts: Fields) -> str:
+    """Name the event and the instance that hold a report, if there are any."""
+    parts = []
+    if "instance" in facts:
+        parts.append(f"instance {facts['instance']}")
+    if "event" in facts:
+        parts.append(f"the event {facts['event']!r}")
+    return " of ".join(parts)
 
 
 def _baseline_differences(ours: Fields, theirs: Fields) -> str:

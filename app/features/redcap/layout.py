@@ -29,7 +29,8 @@ class MappedColumn:
     name: str
     variable: RedcapVariable
     events: tuple[str, ...]
-    """There is one for each of REDCap's arms. In a project that has no events, it is one blank."""
+    """There is one for each of REDCap's arms, or any number for reports of follow-up. In a project
+    that has no events, it is one blank."""
     instance: int | None
     codes: Mapping[str, str | None]
     """What each code means in the trial. None means no answer."""
@@ -70,6 +71,8 @@ class Layout:
     covariates: dict[str, MappedColumn]
     outcome: MappedColumn | None
     observed_at: MappedColumn | None
+    report_times: dict[str, MappedColumn]
+    """The days or dates of a count or a time to an event, keyed by their settings."""
     write_back: dict[str, MappedColumn]
     """These are keyed by the item that is written: "arm", "kit", "sequence" or "date"."""
     meanings: CodeMeanings
@@ -87,6 +90,7 @@ class Layout:
         """Give every column that the link uses, with those that only hide another last."""
         mapped = self.enrolment_columns
         mapped += [column for column in (self.outcome, self.observed_at) if column]
+        mapped += self.report_times.values()
         mapped += self.write_back.values()
         hiding = []
         for column in mapped:

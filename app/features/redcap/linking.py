@@ -75,7 +75,7 @@ def check_link(context: TrialContext, settings: Settings, request: LinkRequest) 
     notices = list(link_notices(state, layout.mapping, in_production=layout.project.in_production))
     with context.read() as view:
         notices += group_notices(view, layout.mapping, layout.groups)
-    notices += mapping_notices(layout)
+    notices += mapping_notices(layout, state.design)
     if state.protocol.kits and summary.randomized > 1:
         notices.append(_KITS_MAY_RUN_OUT)
 
@@ -148,7 +148,7 @@ def link(context: TrialContext, settings: Settings, request: LinkRequest) -> tup
             # The same request again only renews the groups, and leaves nothing on the trail.
             update_link(ledger.connection, new.trial, project=project)
         shown = link_state(ledger)
-        shown.notices += mapping_notices(layout)
+        shown.notices += mapping_notices(layout, checked.state.design)
         trigger_url = f"{settings.public_root}{TRIGGER_PATH}/{trigger}"
         is_new = old is None or not old.token
         return NewLink(**dict(shown), trigger_url=trigger_url), is_new

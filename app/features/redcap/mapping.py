@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_QUESTIONS
-from app.common.requests.model import Input
+from app.common.requests.model import Input, is_absent
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE
 from app.formats.cells.options import ZoneName
@@ -47,7 +47,8 @@ class RedcapField(Input):
     events: list[Name] = Field(
         default_factory=list,
         max_length=_MOST_ARMS,
-        description="In place of `event`, in a project with several arms: one for each arm.",
+        description="In place of `event`, in a project with several arms: one for each arm. For a "
+        "count or a time to an event: every event in which it is reported.",
     )
     instance: Annotated[int, Field(strict=True, ge=1, le=100_000), WHOLE] | None = Field(
         None, description="Which one, if its form or event repeats."
@@ -75,6 +76,28 @@ class RedcapOutcome(RedcapField):
     observed_at: Name | None = Field(None, description="A date field in the same event.")
     only_complete: bool = Field(
         True, strict=True, description="Take it only once its form is marked as complete."
+    )
+    days: Name | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="For a count or a time to an event: the field with the days from "
+        "randomization to the event, or else to the last contact.",
+    )
+    date: Name | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="In place of `days`: the field with the date of the event, or else of the "
+        "last contact.",
+    )
+    event_date: Name | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="For a time to an event, in place of `date`: the field with the event's date.",
+    )
+    last_contact: Name | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="With `event_date`: the date field that is read while there is no event.",
     )
 
 
@@ -116,6 +139,17 @@ class RedcapMapping(Input):
     )
     timezone: ZoneName = Field("UTC", description="That of the dates that are read and written.")
     every_minutes: Annotated[int, Field(strict=True, ge=1, le=1_440), WHOLE] = 5
+
+
+def time_fields(outcome: RedcapOutcome) -> dict[str, str]:
+    """Give the fields that say how long a report's follow-up is, keyed by their settings."""
+    fields = {
+        "days": outcome.days,
+        "date": outcome.date,
+        "event_date": outcome.event_date,
+        "last_contact": outcome.last_contact,
+    }
+    return {setting: name for setting, name in fields.items() if name}
 
 
 def has_write_back(mapping: RedcapMapping) -> bool:

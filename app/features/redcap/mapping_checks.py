@@ -11,15 +11,18 @@ from difflib import get_close_matches
 
 from app.common.errors import Mistake, Place, refuse_mistakes
 from app.common.requests.text import choices, fold
-from app.features.redcap.code_meanings import (
-    QUESTION_ANSWERS,
-    evident_meanings,
-    meaning_of,
-    why_codes_are_unclear,
-)
+from app.features.redcap.code_meanings import QUESTION_ANSWERS, FieldCodes
 from app.features.redcap.dictionary import Project, RedcapVariable
 from app.features.redcap.layout import BlankCondition, CodeMeanings, Layout, MappedColumn
-from app.features.redcap.mapping import GROUP, RedcapField, RedcapMapping, has_write_back
+from app.features.redcap.mapping import (
+    GROUP,
+    RedcapField,
+    RedcapMapping,
+    has_write_back,
+    time_fields,
+)
+from app.features.redcap.outcome_codes import outcome_codes
+from app.features.redcap.outcome_mapping import outcome_part_mistakes, why_not_a_time_field
 from app.features.redcap.placement import (
     why_an_arm_is_left_out,
     why_events_are_wrong,
@@ -94,7 +97,6 @@ class _MappingChecker:
         answers = dict.fromkeys(state.protocol.eligibility, QUESTION_ANSWERS)
         sites = list(state.sites.values()) or None
         levels = dict.fromkeys(covariate_names(design)) | levels_of(design)
-        outcomes = tuple(design.outcome.kind.choices) or None
 
         # The order matters: of two places that share a field, the later one gets the mistake.
         layout = Layout(
@@ -105,8 +107,9 @@ class _MappingChecker:
             eligibility=self._named_columns("eligibility", mapping.eligibility, answers),
             site=self._column(("site",), mapping.site, sites),
             covariates=self._named_columns("covariates", mapping.covariates, levels),
-            outcome=self._column(("outcome",), mapping.outcome, outcomes),
+            outcome=self._outcome_column(),
             observed_at=self._outcome_date_column(),
+            report_times=self._report_time_columns(),
             write_back=self._write_back_columns(),
             meanings=self._meanings,
         )
@@ -137,12 +140,44 @@ class _MappingChecker:
                 self._note((part, name), detail)
         return columns
 
+    def _outcome_column(self) -> MappedColumn | None:
+        kind = self._state.design.outcome.kind
+        if not kind.is_measured:
+            return None
+        place = ("outcome",)
+        column = self._column(place, self._mapping.outcome, tuple(kind.choices) or None)
+        if column and self._has_another_use(place, column):
+            self._note(place, "This field is read at enrolment too. Check the field and its event.")
+        elif column and kind.is_followed and column.variable.holds_dates:
+            self._note(place, "This field holds dates. Give the one with the status or the count.")
+        return column
+
+    def _report_time_columns(self) -> dict[str, MappedColumn]:
+        """Map the days or dates of reports, which are read in the outcome's own events."""
+        outcome = self._mapping.outcome
+        outcome_column = self._columns.get(("outcome",))
+        if outcome is None or not self._state.design.outcome.kind.is_followed:
+            return {}
+        columns = {}
+        for setting, name in time_fields(outcome).items():
+            place = ("outcome", setting)
+            source = RedcapField(field=name, event=outcome.event, events=outcome.events)
+            column = self._locate(place, source)
+            if column is None or outcome_column is None:
+                continue
+            if self._has_another_use(place, column):
+                self._note(place, "This field has another use in the mapping. Check it.")
+            elif why := why_not_a_time_field(self._project, setting, column, outcome_column):
+                self._note(place, why)
+            columns[setting] = column
+        return columns
+
     def _outcome_date_column(self) -> MappedColumn | None:
         """Map the outcome's date, which is read in the outcome's own events and instance."""
         outcome = self._mapping.outcome
-        if outcome is None or outcome.observed_at is None:
-            return None
         place = ("outcome", "observed_at")
+        if outcome is None or outcome.observed_at is None or self._is_in_reports(place):
+            return None
         source = RedcapField(field=outcome.observed_at, event=outcome.event, events=outcome.events)
         column = self._locate(place, source)
         if column is None:
@@ -186,15 +221,19 @@ class _MappingChecker:
         if column is None:
             return None
         self._columns[place] = column
-        if why := why_instance_is_wrong(self._project, column, written=_is_written(place)):
+        why = why_instance_is_wrong(
+            self._project, column, written=_is_written(place), in_reports=self._is_in_reports(place)
+        )
+        if why:
             self._note((*place, "instance"), why)
-        if place == ("outcome",) and self._has_another_use(place, column):
-            self._note(place, "This field is read at enrolment too. Check the field and its event.")
+        codes = FieldCodes(column.variable, allowed)
+        if place == ("outcome",):
+            codes = outcome_codes(column.variable, self._state.design.outcome)
         return replace(
             column,
-            codes=self._code_meanings(place, source, column.variable, allowed),
+            codes=self._code_meanings(place, source, column.variable, codes),
             allowed=allowed,
-            blank=self._blank_meaning(place, source, allowed),
+            blank=self._blank_meaning(place, source, codes),
             blank_if=self._blank_conditions(place, source, column),
         )
 
@@ -208,7 +247,8 @@ class _MappingChecker:
             self._note((*place, "events"), _EVENT_OR_EVENTS)
         # A lone blank stands for no event.
         events = _events_of(source) or _events_of(self._mapping) or ("",)
-        if why := why_events_are_wrong(self._project, events, variable):
+        in_reports = self._is_in_reports(place)
+        if why := why_events_are_wrong(self._project, events, variable, in_reports=in_reports):
             self._note(place, why)
         for event in events:
             self._first_use.setdefault((source.field, event), place)
@@ -221,45 +261,44 @@ class _MappingChecker:
             allowed=None,
         )
 
+    def _is_in_reports(self, place: Place) -> bool:
+        """Say whether this place is part of a count or a time to an event."""
+        return place[0] == "outcome" and self._state.design.outcome.kind.is_followed
+
     def _has_another_use(self, place: Place, column: MappedColumn) -> bool:
         return any(self._first_use[column.name, event] != place for event in column.events)
 
     def _code_meanings(
-        self,
-        place: Place,
-        source: RedcapField,
-        variable: RedcapVariable,
-        allowed: Sequence[str] | None,
+        self, place: Place, source: RedcapField, variable: RedcapVariable, codes: FieldCodes
     ) -> dict[str, str | None]:
         """Give what each code means. What the mapping says overrides what is evident."""
         offered = variable.choices
-        meanings: dict[str, str | None] = dict(evident_meanings(offered or {}, allowed))
-        for code, stated in source.codes.items():
+        stated: dict[str, str | None] = {}
+        for code, text in source.codes.items():
             code_place = (*place, "codes", code)
-            meanings[code] = None if stated is None else meaning_of(stated, allowed)
+            stated[code] = None if text is None else codes.meaning_of(text)
             if self._is_new_link and offered is not None and code not in offered:
                 self._note(code_place, _list_of_codes(offered))
-            elif stated and allowed and meanings[code] is None:
-                self._note(code_place, f"Give one of {choices(allowed)}, or null.")
+            elif text and codes.allowed and stated[code] is None:
+                self._note(code_place, f"Give one of {choices(codes.allowed)}, or null.")
 
         dotted_place = Mistake(place, "").field
         if self._stored_meanings is not None:
             stored = self._stored_meanings.get(dotted_place, {})
+            meanings = codes.evident_in_use(stored) | stated
             for code, stored_meaning in stored.items():
                 if code in meanings and meanings[code] != stored_meaning:
                     self._note(place, f"The code {code!r} has changed its meaning in REDCap.")
             meanings |= stored
-        elif allowed:
-            why = why_codes_are_unclear(variable, allowed, meanings)
-            if why:
+        else:
+            meanings = codes.evident(stated) | stated
+            if why := codes.why_unclear(meanings):
                 self._note((*place, "codes"), why)
         if meanings:
             self._meanings[dotted_place] = meanings
         return meanings
 
-    def _blank_meaning(
-        self, place: Place, source: RedcapField, allowed: Sequence[str] | None
-    ) -> str | None:
+    def _blank_meaning(self, place: Place, source: RedcapField, codes: FieldCodes) -> str | None:
         """Give what a blank means, in the trial's spelling."""
         blank_place = (*place, "blank")
         if source.blank is None:
@@ -269,13 +308,13 @@ class _MappingChecker:
         if place[0] not in _PARTS_WHOSE_BLANK_CAN_MEAN_SOMETHING:
             self._note(blank_place, "A blank can have no meaning here. Remove this.")
             return None
-        if allowed is None:
+        if codes.allowed is None:
             if why := self._why_not_a_number(place, source.blank):
                 self._note(blank_place, why)
             return source.blank
-        meaning = meaning_of(source.blank, allowed)
+        meaning = codes.meaning_of(source.blank)
         if meaning is None:
-            self._note(blank_place, f"Give one of {choices(allowed)}.")
+            self._note(blank_place, f"Give one of {choices(codes.allowed)}.")
         return meaning
 
     def _why_not_a_number(self, place: Place, text: str) -> str | None:
@@ -290,8 +329,7 @@ class _MappingChecker:
         if not math.isfinite(number):
             return "Give a number, or a missing data code if the value is not known."
         if place == ("outcome",):
-            for mistake in self._state.design.outcome.mistakes(number):
-                return mistake.detail
+            return self._state.design.outcome.kind.value_mistake(number)
         return None
 
     def _blank_conditions(
@@ -301,7 +339,7 @@ class _MappingChecker:
         conditions = []
         for name, codes in source.blank_if.items():
             condition_place = (*place, "blank_if", name)
-            column = self._locate(condition_place, self._hiding_field(name, hidden))
+            column = self._locate(condition_place, self._hiding_field(place, name, hidden))
             if column is None:
                 continue
             offered = column.variable.choices
@@ -310,10 +348,13 @@ class _MappingChecker:
             conditions.append(BlankCondition(replace(column, borrows_instance=True), set(codes)))
         return conditions
 
-    def _hiding_field(self, name: str, hidden: MappedColumn) -> RedcapField:
+    def _hiding_field(self, place: Place, name: str, hidden: MappedColumn) -> RedcapField:
         """Look for a field in the events of the one that it hides, or else in the mapping's."""
         variable = self._project.variables.get(name)
-        if variable is None or why_events_are_wrong(self._project, hidden.events, variable):
+        if variable is None:
+            return RedcapField(field=name)
+        in_reports = self._is_in_reports(place)
+        if why_events_are_wrong(self._project, hidden.events, variable, in_reports=in_reports):
             return RedcapField(field=name)
         named_events = [event for event in hidden.events if event]
         return RedcapField(field=name, events=named_events, instance=hidden.instance)
@@ -326,7 +367,13 @@ def _mistakes_whatever_the_project(mapping: RedcapMapping, state: TrialState) ->
     """Check what the trial needs of any mapping."""
     protocol = state.protocol
     write_back = mapping.write_back
-    if not (mapping.consent or mapping.outcome):
+    kind = state.design.outcome.kind
+    if mapping.outcome:
+        for mistake in outcome_part_mistakes(mapping.outcome, kind):
+            yield mistake.under("outcome")
+    if not (mapping.consent or kind.is_measured):
+        yield Mistake(("consent",), "The trial only randomizes, so say which field holds this.")
+    elif not (mapping.consent or mapping.outcome):
         detail = "Give `consent` to randomize, `outcome` to fetch those, or both."
         yield Mistake(("consent",), detail)
     if mapping.event and mapping.events:

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 from app.common.requests.text import choices
 from app.common.wording import counted, listed
+from app.features.redcap.dictionary import Project
 from app.features.redcap.groups import Groups
-from app.features.redcap.layout import Layout
+from app.features.redcap.layout import Layout, MappedColumn
 from app.features.redcap.mapping import RedcapMapping
 from app.features.redcap.spelling import matching_name
+from app.stats.design.design import Design
+from app.stats.outcomes.followed import FollowedOutcome
 from app.storage.ledger.view import TrialView
 from app.trial.state import TrialState
 
@@ -23,11 +26,11 @@ def link_notices(
         )
     if not mapping.consent:
         yield "The link randomizes nobody, since its mapping has no field for consent."
-    if not mapping.outcome:
+    if not mapping.outcome and state.design.outcome.kind.is_measured:
         yield "The link fetches no outcomes, since its mapping has no field for them."
 
 
-def mapping_notices(layout: Layout) -> Iterator[str]:
+def mapping_notices(layout: Layout, design: Design) -> Iterator[str]:
     """Yield what only the statistician who makes the link needs to hear."""
     project = layout.project
     unread_arms = set(project.arm_by_event.values())
@@ -40,6 +43,9 @@ def mapping_notices(layout: Layout) -> Iterator[str]:
             "are not randomized and give no outcome. If they belong to the trial, list an event "
             "for each arm under “events”."
         )
+    kind = design.outcome.kind
+    if layout.outcome and isinstance(kind, FollowedOutcome):
+        yield from _follow_up_notices(layout.project, layout.outcome, kind)
     if project.repeats_are_unknown:
         yield (
             "REDCap did not say which forms repeat, as it does not to a user without the Project "
@@ -57,6 +63,28 @@ def mapping_notices(layout: Layout) -> Iterator[str]:
                 f"Every blank in {column.name!r} on a complete form is read as {column.blank!r}, "
                 "even if the question was shown and skipped. To limit that, give it “blank_if”."
             )
+
+
+def _follow_up_notices(
+    project: Project, outcome: MappedColumn, kind: FollowedOutcome
+) -> Iterator[str]:
+    """Yield the ways in which a sound mapping could still miss events."""
+    form = outcome.variable.form
+    if unread := [event for event in project.events_with(form) if event not in outcome.events]:
+        yield (
+            f"The form {form!r} is also in {choices(unread)}, where no report is read. To read "
+            "those too, list every event under the outcome's “events”."
+        )
+    if outcome.instance and project.repeats(form, outcome.events):
+        yield (
+            f"Only instance {outcome.instance} of the form {form!r} is read. To read each as a "
+            "report, remove the outcome's “instance”."
+        )
+    if not kind.ends_with_event:
+        yield (
+            f"The field {outcome.name!r} is read as all the events since randomization. Do not "
+            "link a field that counts only those since the last visit."
+        )
 
 
 def sites_of_groups(

@@ -9,6 +9,7 @@ from app.features.redcap.finding import RedcapFinding
 from app.features.redcap.layout import Layout, MappedColumn
 from app.features.redcap.record_reading import FetchedOutcome, RecordReading
 from app.features.redcap.record_rows import RecordRows, cell_finding
+from app.features.redcap.spelling import matching_name
 from app.formats.cells.codes import code_key, missing_codes
 from app.formats.cells.dates import Moment, read_moment
 from app.formats.cells.kinds import BadCell
@@ -20,7 +21,7 @@ from app.stats.design.design import Design
 
 
 class OutcomeReader:
-    """Fills in a reading's `outcome`, `outcome_waits` and `outcome_mistakes`."""
+    """Fills in a reading's `outcome`, or notes there why it waits or cannot be used."""
 
     def __init__(
         self, layout: Layout, design: Design, rows: RecordRows, reading: RecordReading
@@ -36,55 +37,108 @@ class OutcomeReader:
             if self._rows.values(column):
                 self._mistakes.append(RedcapFinding("instance-not-chosen", {"field": column.name}))
             return
-        cell = self._rows.cell(column, self._mistakes)
-        if cell is None or self._rows.counts_as_missing(cell, column):
-            return
-        value = self._value_of_cell(cell, column) if cell else self._value_of_blank(column)
+        value = self.value(column)
         if value is None:
             return
-        moment = self._date()
+        observed_at = self._layout.observed_at
+        moment = self.date(observed_at) if observed_at else None
         if not self._mistakes:
             self._reading.outcome = FetchedOutcome(value, moment)
 
-    def _value_of_blank(self, column: MappedColumn) -> float | None:
-        if self._rows.blank_has_a_meaning(column):
-            return self._layout.number_for_blank(column)
-        if finding := self._rows.unlinked_arm_finding(column):
-            self._mistakes.append(finding)
-        return None
-
-    def _value_of_cell(self, cell: str, column: MappedColumn) -> float | None:
-        assert self._layout.mapping.outcome
-        if self._layout.mapping.outcome.only_complete and not self._rows.is_complete(column):
-            self._reading.outcome_waits = True
-            return None
-        if column.allowed and column.variable.choices and cell not in column.codes:
-            self._mistakes.append(cell_finding("value-not-mapped", column, cell))
-            return None
-        return self._parse_value(column.codes.get(cell) or cell, column)
-
-    def _parse_value(self, text: str, column: MappedColumn) -> float | None:
-        """Read the text as an uploaded file of one row, so that it means the same either way."""
-        data = b"".join(csv_chunks(["participant", "value"], [["this record", text]]))
-        with suppress(InvalidInput):
-            file = read_outcomes(data, self._design, self._file_options(column), read_arms=False)
-            if not file.mistakes:
-                return file.entries[0].value if file.entries else None
-        why = _why_not_an_outcome(text, column.decimal_mark, self._design)
-        self._mistakes.append(cell_finding("outcome-unusable", column, text, explanation=why))
-        return None
-
-    def _date(self) -> Moment | None:
-        column = self._layout.observed_at
-        if column is None:
-            return None
+    def value(self, column: MappedColumn) -> float | None:
+        """Give the outcome's value as it is stored, or None if there is none to take."""
         cell = self._rows.cell(column, self._mistakes)
-        if not cell or code_key(cell) in missing_codes(self._file_options(column)):
+        if cell is None or self._rows.counts_as_missing(cell, column):
+            return None
+        return self._value_of_cell(cell, column) if cell else self._value_of_blank(column)
+
+    def date(self, column: MappedColumn) -> Moment | None:
+        cell = self.filled_cell(column)
+        if cell is None:
             return None
         moment = _parse_date(cell, ZoneInfo(self._layout.mapping.timezone))
         if moment is None:
             self._mistakes.append(cell_finding("date-unusable", column, cell))
         return moment
+
+    def filled_cell(self, column: MappedColumn) -> str | None:
+        """Give the field's text, unless it is blank or a code for a missing value."""
+        cell = self._rows.cell(column, self._mistakes)
+        if not cell or self._is_missing(cell, column):
+            return None
+        return cell
+
+    def must_wait(self, column: MappedColumn, *, is_entered: bool = True) -> bool:
+        """Say whether the outcome waits for this field's form to be complete, and note it if so."""
+        assert self._layout.mapping.outcome
+        if not self._layout.mapping.outcome.only_complete or self._rows.is_complete(column):
+            return False
+        self._reading.outcome_waits = True
+        self._reading.has_draft_outcome |= is_entered
+        return True
+
+    def _value_of_blank(self, column: MappedColumn) -> float | None:
+        if not self._rows.blank_has_a_meaning(column):
+            if finding := self._rows.unlinked_arm_finding(column):
+                self._mistakes.append(finding)
+            return None
+        if self._design.outcome.levels and column.blank is not None:
+            return self._design.outcome.kind.as_stored(column.blank)
+        return self._layout.number_for_blank(column)
+
+    def _value_of_cell(self, cell: str, column: MappedColumn) -> float | None:
+        # A calculation can give 0 for a form that nobody has opened.
+        is_calculated_zero = column.variable.type == "calc" and cell == "0"
+        if self.must_wait(column, is_entered=not is_calculated_zero):
+            return None
+        if self._design.outcome.kind.has_mean:
+            return self._number_or_yes_or_no(cell, column)
+        if cell not in column.codes and self._is_missing(cell, column):
+            return None
+        if column.allowed:
+            return self._level_or_status(cell, column)
+        return self._count(column.codes.get(cell) or cell, column)
+
+    def _number_or_yes_or_no(self, cell: str, column: MappedColumn) -> float | None:
+        """Read the cell as an uploaded file of one row, so that it means the same either way."""
+        if column.allowed and column.variable.choices and cell not in column.codes:
+            self._mistakes.append(cell_finding("value-not-mapped", column, cell))
+            return None
+        text = column.codes.get(cell) or cell
+        data = b"".join(csv_chunks(["participant", "value"], [["this record", text]]))
+        with suppress(InvalidInput):
+            file = read_outcomes(data, self._design, self._file_options(column), read_arms=False)
+            if not file.mistakes:
+                return file.entries[0].value if file.entries else None
+        self._note_unusable(text, column)
+        return None
+
+    def _level_or_status(self, cell: str, column: MappedColumn) -> float | None:
+        """Go by what linking settled. Only a level that is typed or calculated needs no code."""
+        outcome = self._design.outcome
+        meaning = column.codes.get(cell)
+        if meaning is None and outcome.levels and column.variable.choices is None:
+            levels = outcome.levels
+            meaning = matching_name(cell, levels) or matching_name(code_key(cell), levels)
+        if meaning is None:
+            self._mistakes.append(cell_finding("value-not-mapped", column, cell))
+            return None
+        return outcome.kind.as_stored(meaning)
+
+    def _count(self, text: str, column: MappedColumn) -> float | None:
+        with suppress(BadCell):
+            number = NumberReader(cells=(), decimal=column.decimal_mark, delimiter=None)(text)
+            if self._design.outcome.kind.value_mistake(number) is None:
+                return number
+        self._note_unusable(text, column)
+        return None
+
+    def _note_unusable(self, text: str, column: MappedColumn) -> None:
+        why = _why_not_an_outcome(text, column.decimal_mark, self._design)
+        self._mistakes.append(cell_finding("outcome-unusable", column, text, explanation=why))
+
+    def _is_missing(self, cell: str, column: MappedColumn) -> bool:
+        return code_key(cell) in missing_codes(self._file_options(column))
 
     def _file_options(self, column: MappedColumn) -> OutcomeOptions:
         return OutcomeOptions.model_construct(

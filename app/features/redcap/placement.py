@@ -9,9 +9,12 @@ from app.features.redcap.layout import MappedColumn
 
 
 def why_events_are_wrong(
-    project: Project, events: Sequence[str], variable: RedcapVariable
+    project: Project, events: Sequence[str], variable: RedcapVariable, *, in_reports: bool
 ) -> str | None:
-    """Say why the field cannot be read in these events. A lone blank stands for no event."""
+    """Say why the field cannot be read in these events. A lone blank stands for no event.
+
+    `in_reports` is for the fields of a count or a time to an event, which each event reports anew.
+    """
     names_an_event = any(events)
     if not project.forms_by_event:
         return "The project has no events, so name none." if names_an_event else None
@@ -23,12 +26,14 @@ def why_events_are_wrong(
         possible = project.events_with(variable.form)
     if not set(events) <= set(possible):
         return f"Choose an event that has the form {variable.form!r}: {choices(possible)}."
-    if len(project.arms_of(events)) < len(events):
+    if not in_reports and len(project.arms_of(events)) < len(events):
         return "Two of these events are in the same arm. Give one event for each arm."
     return None
 
 
-def why_instance_is_wrong(project: Project, column: MappedColumn, *, written: bool) -> str | None:
+def why_instance_is_wrong(
+    project: Project, column: MappedColumn, *, written: bool, in_reports: bool
+) -> str | None:
     """Say why the field's `instance` does not suit its form. `written` is for `write_back`."""
     if project.repeating is None or column.variable.type == "group":
         return None
@@ -36,7 +41,7 @@ def why_instance_is_wrong(project: Project, column: MappedColumn, *, written: bo
     repeats = project.repeats(form, column.events)
     if repeats and written:
         return f"The form {form!r} repeats here. Lagwise writes only to a form that does not."
-    if repeats and column.instance is None:
+    if repeats and column.instance is None and not in_reports:
         return f"The form {form!r} repeats here. Say which one counts, with `instance`."
     if not repeats and column.instance is not None and column.instance > 1:
         return f"The form {form!r} does not repeat here, so remove `instance`."

@@ -171,7 +171,7 @@ class ProjectRead:
         """Reconcile each record and store its findings. Give those that have something to write."""
         unwritten = []
         # Outcomes go first, since an enrolment may close the stage whose interim needs them.
-        outcomes_first = sorted(batch, key=lambda reading: reading.outcome is None)
+        outcomes_first = sorted(batch, key=lambda reading: not reading.has_outcome)
         for readings in _split_into_transactions(outcomes_first):
             with self._lock_trial() as ledger:
                 reconciler = Reconciler(ledger, layout, self._summary, randomizes=self._randomizes)

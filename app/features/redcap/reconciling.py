@@ -22,11 +22,13 @@ from app.features.redcap.differences import (
 )
 from app.features.redcap.finding import RedcapFinding
 from app.features.redcap.finding_store import FindingStore
+from app.features.redcap.follow_up import ReportComparison
 from app.features.redcap.layout import Layout
 from app.features.redcap.record_links import RecordLink, RecordLinks
 from app.features.redcap.record_reading import RecordReading
 from app.features.redcap.schemas import SyncSummary
 from app.features.redcap.write_back import values_to_write
+from app.stats.outcomes.followed import FollowedOutcome
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
 from app.trial.changes.outcomes import OutcomeRecorded
@@ -253,8 +255,33 @@ class Reconciler:
         if reading.answered_no and person.status == "active":
             findings.append(RedcapFinding("now-ineligible", {"fields": reading.answered_no}))
         findings += site_and_baseline_differences(self._view, reading, person)
-        self._take_outcome(result, person, had_outcome=had_outcome)
+        kind = self._view.state.design.outcome.kind
+        if isinstance(kind, FollowedOutcome):
+            self._take_reports(result, person, kind, had_outcome=had_outcome)
+        else:
+            self._take_outcome(result, person, had_outcome=had_outcome)
         self._plan_writes(result, person)
+
+    def _take_reports(
+        self, result: RecordResult, person: Person, kind: FollowedOutcome, *, had_outcome: bool
+    ) -> None:
+        reading = result.reading
+        if reading.outcome_waits:
+            self._summary.outcomes_waiting += 1
+        zone = ZoneInfo(self._layout.mapping.timezone)
+        comparison = ReportComparison(self._view, kind, reading, person, zone)
+        self._summary.outcomes += len(comparison.new_reports)
+        if self._ledger:
+            for (events, days), fetched in comparison.new_reports:
+                observed = fetched.moment.as_given if fetched.moment else None
+                self._ledger.apply(
+                    OutcomeRecorded(
+                        person, events, observed, days=days, reason=_REASON_ON_THE_TRAIL
+                    )
+                )
+            if comparison.has_our_last_report and not had_outcome:
+                self._record_links.note_outcome(reading.record)
+        result.findings += comparison.findings(had_outcome=had_outcome)
 
     def _take_outcome(self, result: RecordResult, person: Person, *, had_outcome: bool) -> None:
         reading = result.reading

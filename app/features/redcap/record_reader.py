@@ -10,6 +10,7 @@ from app.features.redcap.layout import Layout, MappedColumn
 from app.features.redcap.outcome_reader import OutcomeReader
 from app.features.redcap.record_reading import RecordReading
 from app.features.redcap.record_rows import RecordRows, cell_finding
+from app.features.redcap.report_reader import read_reports
 from app.features.redcap.spelling import matching_name
 from app.formats.cells.kinds import BadCell
 from app.formats.cells.numbers import NumberReader
@@ -74,7 +75,9 @@ class _RecordReader:
                 reading.covariates[name] = level
         for item, column in layout.write_back.items():
             self._read_write_back_field(item, column)
-        if layout.outcome:
+        if layout.outcome and self._design.outcome.kind.is_followed:
+            read_reports(layout, self._design, self._rows, reading)
+        elif layout.outcome:
             OutcomeReader(layout, self._design, self._rows, reading).read(layout.outcome)
         return reading
 

@@ -7,10 +7,12 @@ from typing import NamedTuple
 from app.features.redcap.finding import RedcapFinding
 from app.formats.cells.dates import Moment
 from app.stats.design.baseline import CovariateValues
+from app.trial.trail.chain import Fields
 
 
 class FetchedOutcome(NamedTuple):
     value: float
+    """It is as stored, so a level of a scale is its position."""
     moment: Moment | None
 
     @property
@@ -19,6 +21,18 @@ class FetchedOutcome(NamedTuple):
         if self.moment is None:
             return None
         return self.moment.day or self.moment.at
+
+
+class FetchedReport(NamedTuple):
+    """One report of a count or a time to an event. It has either its days or its date."""
+
+    value: float
+    time_field: str
+    """The field that gave the days or the date."""
+    place: Fields
+    """Its `event` and its `instance`, as far as the project has those."""
+    days: float | None = None
+    moment: Moment | None = None
 
 
 @dataclass
@@ -48,8 +62,12 @@ class RecordReading:
 
     # The outcome.
     outcome: FetchedOutcome | None = None
+    reports: list[FetchedReport] = field(default_factory=list)
+    """A count or a time to an event has these in place of `outcome`."""
     outcome_waits: bool = False
     """The outcome is filled in, but its form is not yet marked Complete."""
+    has_draft_outcome: bool = False
+    """What waits is more than a 0 that REDCap has calculated from an empty form."""
     outcome_mistakes: list[RedcapFinding] = field(default_factory=list)
 
     # The fields that Lagwise fills in, keyed by the item of `write_back`.
@@ -60,10 +78,11 @@ class RecordReading:
 
     @property
     def has_outcome(self) -> bool:
-        """Say whether REDCap has an outcome, even if the link does not say which one to take."""
-        if self.outcome is not None:
+        """Say whether REDCap shows an outcome, even one that is incomplete or cannot be used."""
+        if self.outcome is not None or self.reports or self.has_draft_outcome:
             return True
-        return any(finding.code == "instance-not-chosen" for finding in self.outcome_mistakes)
+        # A record in an arm that is not read is the only mistake that comes of a blank.
+        return any(finding.code != "redcap-arm-not-linked" for finding in self.outcome_mistakes)
 
     @property
     def shows_an_assignment(self) -> bool:

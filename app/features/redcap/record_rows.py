@@ -8,6 +8,7 @@ from app.features.redcap.dictionary import box_column
 from app.features.redcap.finding import FindingCode, RedcapFinding
 from app.features.redcap.layout import Layout, MappedColumn
 from app.formats.cells.mistakes import excerpt
+from app.trial.trail.chain import Fields
 
 # REDCap's codes for the status of a form, and for a box of a checkbox.
 _INCOMPLETE = "0"
@@ -19,11 +20,27 @@ _UNANSWERED = "\0"
 
 
 class RecordRows:
-    def __init__(self, layout: Layout, rows: list[ApiRow]) -> None:
+    """All the rows of a record or, if it is given the `whole` record, just one of them."""
+
+    def __init__(
+        self, layout: Layout, rows: list[ApiRow], *, whole: "RecordRows | None" = None
+    ) -> None:
         self._layout = layout
         self._rows = rows
+        self._whole = whole or self
         self.arms = layout.project.arms_of(_event_of(row) for row in rows)
         """The arms of the REDCap project that the record is in."""
+
+    def entries(self, column: MappedColumn) -> list["RecordRows"]:
+        """Give each event and instance in which this field is read, to be read by itself."""
+        return [RecordRows(self._layout, [row], whole=self) for row in self._rows_of(column)]
+
+    @property
+    def place(self) -> Fields:
+        """Name the event and the instance of one of the `entries`, for a finding."""
+        [row] = self._rows
+        place = {"event": _event_of(row), "instance": row.get("redcap_repeat_instance", "")}
+        return {name: value for name, value in place.items() if value}
 
     def values(self, column: MappedColumn) -> set[str]:
         """Give what the field holds. There are several values only if its rows disagree."""
@@ -55,8 +72,10 @@ class RecordRows:
         if column.blank is None or not self.is_complete(column):
             return False
         for condition in column.blank_if:
-            values = self.values(condition.column)
-            if not (values and values <= condition.codes and self.is_complete(condition.column)):
+            # The question that hides one entry's field may have been asked in another event.
+            rows = self if self._rows_of(condition.column) else self._whole
+            values = rows.values(condition.column)
+            if not (values and values <= condition.codes and rows.is_complete(condition.column)):
                 return False
         return True
 

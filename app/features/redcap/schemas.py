@@ -40,7 +40,7 @@ class SyncSummary(BaseModel):
     records: int = Field(0, description="Those read. Most reads take only what has changed.")
     randomized: int = 0
     written_back: int = 0
-    outcomes: int = Field(0, description="New ones.")
+    outcomes: int = Field(0, description="New ones. Each report of follow-up counts as one.")
     not_ready: int = Field(0, description="Not randomized, as a form is not complete.")
     not_eligible: int = Field(0, description="Not randomized, as an answer is no.")
     outcomes_waiting: int = Field(0, description="Filled in, on a form that is not complete.")

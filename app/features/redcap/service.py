@@ -2,15 +2,15 @@
 
 import hmac
 import json
-from datetime import date, datetime
 
 from sqlalchemy import select
 
-from app.common.errors import FindingNotFound, Forbidden, InvalidInput, Mistake, RedcapNotLinked
+from app.common.errors import FindingNotFound, InvalidInput, Mistake, RedcapNotLinked
 from app.common.limits import MAX_PAGE_SIZE
 from app.common.paging import Page, Paging
 from app.common.settings import Settings
 from app.features.redcap.client import BANNED_MESSAGE
+from app.features.redcap.corrections import corrections
 from app.features.redcap.differences import our_value
 from app.features.redcap.finding import DIFFERENCES, RedcapFinding
 from app.features.redcap.finding_store import FindingStore, StoredFinding
@@ -39,11 +39,7 @@ from app.storage.db.tables import redcap_findings, redcap_links
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
-from app.trial.changes.base import Change, optional_time
 from app.trial.changes.connections import ConnectionChanged
-from app.trial.changes.details import BaselineCorrected, SiteCorrected
-from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
-from app.trial.outcome_checks import require_not_duplicate
 from app.trial.person import Person
 
 
@@ -183,38 +179,12 @@ def _take_their_value(
     if person is None or finding.kind not in DIFFERENCES:
         detail = "There is no value to take. Put it right in REDCap, or set this to false."
         raise InvalidInput([Mistake(("take",), detail)])
-    change = _correction(ledger, person, finding)
-    change.reason = reason
-    ledger.apply(change)
+    for change in corrections(ledger, person, finding):
+        change.reason = reason
+        ledger.apply(change)
     FindingStore(ledger).forget(stored.id)
     if finding.kind == "outcome":
         RecordLinks(ledger).note_outcome(stored.record)
-
-
-def _correction(ledger: Ledger, person: Person, finding: RedcapFinding) -> Change:
-    """Give the change that brings the participant to REDCap's value."""
-    if finding.kind == "site":
-        site = finding.theirs
-        if not ledger.caller.covers_site(site):
-            raise Forbidden(f"You do not work for {site!r}. Ask someone who works for both sites.")
-        return SiteCorrected(person, site)
-    if finding.kind == "baseline":
-        return BaselineCorrected(person, finding.theirs)
-    return _outcome_correction(ledger, person, finding)
-
-
-def _outcome_correction(ledger: Ledger, person: Person, finding: RedcapFinding) -> Change:
-    value, observed_at = finding.theirs
-    if value is None:
-        return OutcomeRetracted(person)
-    require_not_duplicate(ledger, person)
-    observed: datetime | date | None = optional_time(observed_at)
-    # A date that has no time of day is stored as a calendar day.
-    if day := finding.facts.get("their_day"):
-        observed = date.fromisoformat(day)
-    if person.value is None:
-        return OutcomeRecorded(person, value, observed)
-    return OutcomeCorrected(person, value, observed)
 
 
 def _require_open_finding(view: TrialView, finding_id: str) -> StoredFinding:

@@ -9,7 +9,7 @@ from tests.support.api import ok
 from tests.support.outcome_types import COUNT, SURVIVAL
 from tests.support.redcap import DICTIONARY, MAPPING, READY, StandIn, field, link, linked, read
 
-pytestmark = pytest.mark.any_database
+pytestmark = [pytest.mark.any_database, pytest.mark.slow]
 
 DONE = {"follow_up_complete": "2"}
 DEAD = "1"
