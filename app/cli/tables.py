@@ -41,9 +41,10 @@ def print_interim(design: Design, interim: Interim) -> None:
         _print_sentence(f"Stopping rule: {interim.stopping.reason}")
     if can_project(design, interim):
         projected = interim.projected
+        of_what = " of the logarithm" if design.measure.is_ratio else ""
         _print_sentence(
-            f"Projected variance, times N: {_number(projected.variance)} under this plan, "
-            f"{_number(projected.equal_allocation_variance)} with equal shares from here on."
+            f"Projected variance{of_what}, times N: {_number(projected.variance)} under this "
+            f"plan, {_number(projected.equal_allocation_variance)} with equal shares from here on."
         )
     _print_notes(interim.notes)
     for stratum in interim.strata:
@@ -202,7 +203,7 @@ def _print_outcome_tables(design: Design, result: Report | Interim) -> None:
     for table in tables:
         if table is not None:
             _print_document_table(table)
-    if sentence := outcome_tables.log_rank_sentence(design, result):
+    if sentence := outcome_tables.log_rank_sentence(design, result, design.arms):
         _print_sentence(sentence)
     hazards = result.checks.proportional_hazards
     if hazards and not hazards.tripped:  # One that tripped is among the notes.

@@ -105,7 +105,7 @@ _DOWNLOADS = {
         permission=Permission.READ_RESULTS,
         make=_supplement,
         unblinded_data=EVERYTHING,
-        is_offered=_is_complete,
+        is_offered=lambda trial: _is_complete(trial) and trial.design.outcome.kind.is_measured,
     ),
     "bundle": _Download(
         label="Bundle",

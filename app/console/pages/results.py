@@ -22,9 +22,13 @@ class Results(FormTask):
 
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
-        return trial.stage > 1 and trial.status != "complete"
+        has_results = trial.design.outcome.kind.is_measured and trial.stage > 1
+        return has_results and trial.status != "complete"
 
     def review(self, values: Values) -> Review:
+        if not self.request.trial.design.outcome.kind.is_measured:
+            no_results = Paragraph("This trial only randomizes, so it has no results.")
+            return Review([no_results], button=None)
         if self.request.trial.status == "complete":
             final = Paragraph("The trial is complete. Its result is in the end-of-trial report.")
             return Review([final, Actions(Reports.links(self.request))], button=None)
@@ -52,7 +56,8 @@ class Results(FormTask):
             warning("Confidential: for statisticians and the monitoring committee only."),
             Paragraph(interim_finding(design, interim), "finding"),
         ]
-        blocks += without_plots(estimates_section(design, interim))
+        if design.outcome.kind.is_measured:
+            blocks += without_plots(estimates_section(design, interim))
         if interim.stopping:
             blocks += [Heading("Stopping"), Paragraph(interim.stopping.reason)]
         blocks += without_plots(plan_section(design, interim))

@@ -180,6 +180,6 @@ def _open_finding(state: TrialState, total: Counts, events: EventCount | None) -
     if events.planned_events:
         reported = f"{events.events:,} of the {events.planned_events:,} planned events"
     return (
-        f"{opening} and {reported} reported. Follow-up is up to date for {total.received:,}, and "
-        f"overdue for {total.overdue:,}."
+        f"{opening} and {reported} reported. Follow-up is up to date or finished for "
+        f"{total.received:,}, and overdue for {total.overdue:,}."
     )

@@ -219,7 +219,7 @@ class DesignProse:
                 "the whole population."
             )
         yield from self._missing_baseline()
-        yield f"Its standard error {self._was} of the robust (sandwich) kind."
+        yield f"The standard error {self._was} of the robust (sandwich) kind."
         if measure.is_ratio:
             yield (
                 "Where the ratio has no estimate, because an arm has no events or the arms do not "

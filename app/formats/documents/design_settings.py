@@ -30,6 +30,7 @@ _ESTIMATORS = {
     "stage_adjusted": "comparison within strata and stages",
     "regression": "weighted linear regression",
 }
+_MOST_LEVELS_LISTED = 12
 _STOPPING_RULES = {
     "obrien_fleming": "O'Brien-Fleming type",
     "pocock": "Pocock type",
@@ -106,8 +107,10 @@ def design_settings(design: Design) -> dict[str, str]:
 def _outcome_settings(design: Design) -> dict[str, str]:
     outcome = design.outcome
     settings = {"Outcome": outcome_phrase(outcome)}
-    if outcome.levels:
-        settings["Levels, low to high"] = ", ".join(outcome.levels)
+    if levels := outcome.levels:
+        if len(levels) > _MOST_LEVELS_LISTED:
+            levels = [*levels[:2], f"{len(levels) - 3} more", levels[-1]]
+        settings["Levels, low to high"] = "; ".join(levels)
     if design.is_scored:
         settings["Measure"] = EffectWording.of(design).name
     if outcome.horizon_days:

@@ -4,8 +4,16 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from app.common.wording import counted, figure, listed, p_phrase
-from app.formats.documents.effect_wording import EffectWording, margin_of
+from app.common.wording import counted, listed, p_phrase
+from app.formats.documents.effect_phrases import (
+    counts_without_estimates,
+    effect_in_full,
+    exact_test_in_full,
+    figures_in_brackets,
+    key_to_figures,
+    measure_name,
+)
+from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
@@ -92,15 +100,15 @@ def _final_result(design: Design, result: Report, *, practice: bool) -> str:
         effect = result.effects[0]
         verdict = _verdict(design, effect).about(design.labels[1])
         if effect.favours:
-            return f"{trial} {verdict}: {_exact_test_in_full(design, result.arms, effect)}{caveat}."
-        return f"{trial} {verdict}: {_effect_in_full(design, effect, allowance)}{caveat}."
+            return f"{trial} {verdict}: {exact_test_in_full(design, result.arms, effect)}{caveat}."
+        return f"{trial} {verdict}: {effect_in_full(design, effect, allowance)}{caveat}."
 
     show_figures = len(result.effects) <= _MOST_EFFECTS_WITH_FIGURES
     verdicts = _grouped_verdicts(design, result, show_figures=show_figures)
     explanations = []
     if any(effect.limits for effect in result.effects):
         if show_figures:
-            explanations.append(_key_to_figures(design, allowance))
+            explanations.append(key_to_figures(design, allowance))
         else:
             explanations.append(f"This goes by the simultaneous intervals{allowance}")
     if any(effect.favours for effect in result.effects):
@@ -140,7 +148,7 @@ def _grouped_verdicts(design: Design, result: Report, *, show_figures: bool) -> 
     for effect in result.effects:
         arm = design.label(effect.arm)
         if show_figures or effect.favours:
-            arm += _figures_in_brackets(design, result.arms, effect)
+            arm += figures_in_brackets(design, result.arms, effect)
         arms_by_verdict[_verdict(design, effect)].append(arm)
     return ". It ".join(verdict.about(listed(arms)) for verdict, arms in arms_by_verdict.items())
 
@@ -174,23 +182,28 @@ def effects_so_far(design: Design, result: Report | Interim, caveat: str) -> str
     unknown_arms = " or ".join(
         design.label(effect.arm) for effect in effects if effect not in known
     )
+    counts = counts_without_estimates(design, result)
     if not known:
+        if counts:
+            return f"the {measure_name(design)} has no estimate yet ({counts})"
         return f"too little is known to compare {unknown_arms} with {control}"
     if len(effects) == 1:
         if known[0].favours:
-            return _exact_test_in_full(design, result.arms, known[0])
+            return exact_test_in_full(design, result.arms, known[0])
         comparison = f"for {design.labels[1]} against {control}"
-        return f"{comparison} {_effect_in_full(design, known[0], caveat)}"
+        return f"{comparison} {effect_in_full(design, known[0], caveat)}"
 
     arms_with_figures = [
-        design.label(effect.arm) + _figures_in_brackets(design, result.arms, effect)
+        design.label(effect.arm) + figures_in_brackets(design, result.arms, effect)
         for effect in known
     ]
     sentences = [f"the effects against {control} are: {listed(arms_with_figures)}"]
-    if unknown_arms:
+    if counts:
+        sentences.append(f"There is no estimate yet for {unknown_arms} ({counts})")
+    elif unknown_arms:
         sentences.append(f"Too little is known of {unknown_arms}")
     if any(effect.limits for effect in known):
-        sentences.append(_key_to_figures(design, caveat))
+        sentences.append(key_to_figures(design, caveat))
     if any(effect.favours for effect in known):
         sentences.append(_KEY_TO_EXACT_TESTS)
     return ". ".join(sentences)
@@ -229,8 +242,10 @@ def _verdict(design: Design, effect: EffectEstimate) -> _Verdict:
         return _Verdict("shows ", f" to be better than {control}")
 
     if test := effect.non_inferiority:
-        margin = EffectWording.of(design).stated_effect(test.margin, of_a_difference="a margin of")
-        claim = f" to be non-inferior to {control}, within {margin}"
+        margin = EffectWording.of(design).amount(test.margin)
+        if design.measure.is_ratio:
+            margin += f" on the {design.measure.words}"
+        claim = f" to be non-inferior to {control}, within a margin of {margin}"
         if test.non_inferior:
             if differs:
                 claim += ", though worse"
@@ -261,93 +276,3 @@ def _no_clear_difference(design: Design) -> _Verdict:
     if len(design.arms) > 2:
         return _Verdict(f"shows no clear difference from {control} for ", "")
     return _Verdict("shows no clear difference between ", f" and {control}")
-
-
-def _effect_in_full(design: Design, effect: EffectEstimate, caveat: str) -> str:
-    """Word an effect's estimate, interval and p-value. The effect must have an interval."""
-    alpha = design.analysis.alpha
-    wording = EffectWording.of(design)
-    assert effect.limits is not None, "the caller has checked"
-    estimate = figure(wording.scaled(effect.shown_estimate)) + wording.unit_after(" ")
-    interval = _interval(design, effect, effect.limits)
-    if test := effect.non_inferiority:
-        p_value = f"one-sided {p_phrase(test.p_value or 0, alpha=alpha / 2)} for non-inferiority"
-    else:
-        p_value = p_phrase(effect.p_value or 0, alpha=alpha)
-    return (
-        f"the {_measure_name(design)} is {estimate} "
-        f"({interval}, {p_value}{caveat}), where {wording.what_is_better}"
-    )
-
-
-def _exact_test_in_full(
-    design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstimate
-) -> str:
-    return f"the {_measure_name(design)} has no estimate ({_exact_test(design, arms, effect)})"
-
-
-def _exact_test(design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstimate) -> str:
-    """Give the counts of a comparison that has no estimate, and the p-value of its exact test."""
-    treated = arms[effect.arm]
-    control = arms[effect.versus]
-    treatment_label = design.label(effect.arm)
-    if design.outcome.levels:
-        counts = (
-            f"the levels of the {treated.observed:,} on {treatment_label} and the "
-            f"{control.observed:,} on {design.labels[0]} do not overlap"
-        )
-    else:
-        counts = (
-            f"{counted(_events(treated), 'event')} among {treated.observed:,} on {treatment_label}"
-            f", against {_events(control):,} among {control.observed:,} on {design.labels[0]}"
-        )
-    return f"{counts}; exact {p_phrase(effect.decisive_p_value or 0, alpha=design.analysis.alpha)}"
-
-
-def _events(arm: ArmSummary) -> int:
-    """Count an arm's events, which for a binary outcome are its outcomes of 1."""
-    if arm.events is not None:
-        return arm.events
-    return round((arm.mean or 0) * arm.observed)
-
-
-def _figures_in_brackets(
-    design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstimate
-) -> str:
-    """Give what follows an arm's name, such as " (-4.1, 95% CI -7 to -1.2)", if it is known."""
-    if effect.favours:
-        return f" ({_exact_test(design, arms, effect)})"
-    if effect.decisive_limits is None:
-        return ""
-    estimate = figure(EffectWording.of(design).scaled(effect.shown_estimate))
-    return f" ({estimate}, {_interval(design, effect, effect.decisive_limits)})"
-
-
-def _interval(design: Design, effect: EffectEstimate, limits: tuple[float, float]) -> str:
-    wording = EffectWording.of(design)
-    lower, upper = (
-        figure(wording.scaled(limit), wording.limit_digits(limit, margin_of(effect)))
-        for limit in limits
-    )
-    return f"{interval_name(design)} {lower} to {upper}"
-
-
-def _key_to_figures(design: Design, caveat: str) -> str:
-    """Explain the figures in brackets that follow several arms' names."""
-    wording = EffectWording.of(design)
-    return (
-        f"Each is the {_measure_name(design)}{wording.unit_after(', in ')}, "
-        f"where {wording.what_is_better}, and the intervals are simultaneous{caveat}"
-    )
-
-
-def _measure_name(design: Design) -> str:
-    name = EffectWording.of(design).name
-    if design.outcome.name:
-        return f"{name} for “{design.outcome.name}”"
-    return name
-
-
-def interval_name(design: Design) -> str:
-    """Name the confidence interval by its level, such as "95% CI"."""
-    return f"{100 * (1 - design.analysis.alpha):.10g}% CI"

@@ -14,15 +14,15 @@ from app.common.wording import (
     significant,
 )
 from app.formats.documents.document import Table
+from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording
-from app.formats.documents.findings import interval_name
 from app.stats.design.design import Design
 from app.stats.outcomes.assumptions import DAYS_A_MONTH, DAYS_A_YEAR
 from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import Interim, Report
 from app.stats.results.survival_schemas import SurvivalCurve
 
-# A median is given in months too, once it can be this many days.
+# Medians are given in months too, if the longest has this many days.
 _LEAST_DAYS_FOR_MONTHS = 90
 _NOT_REACHED = "not reached"
 
@@ -40,6 +40,8 @@ def events_table(design: Design, result: Report | Interim, labels: Sequence[str]
     rows.append(_events_row("All", arms))
 
     caption = "The rates are crude: the events over the person-years."
+    if design.measure.needs_horizon:
+        caption += " This table counts all follow-up, past the horizon too."
     is_interim_look = isinstance(result, Interim) and result.stage < design.horizon
     if is_interim_look and design.outcome.follow_up == "until_told":
         caption += (
@@ -80,7 +82,7 @@ def levels_table(design: Design, result: Report | Interim, labels: Sequence[str]
 
 
 def survival_table(design: Design, result: Report | Interim, labels: Sequence[str]) -> Table | None:
-    """Give what is read off each arm's Kaplan-Meier curve, if any arm has a figure to give."""
+    """Give what is read off each arm's Kaplan-Meier curve."""
     curves = {}
     for name, label in zip(design.arms, labels, strict=True):
         if curve := result.arms[name].survival:
@@ -88,7 +90,8 @@ def survival_table(design: Design, result: Report | Interim, labels: Sequence[st
     if not curves:
         return None
 
-    horizon = design.outcome.horizon_days
+    has_horizon = any(curve.risk is not None for curve in curves.values())
+    horizon = design.outcome.horizon_days if has_horizon else None
     longest_median = max(curve.median_days or 0 for curve in curves.values())
     has_months = longest_median >= _LEAST_DAYS_FOR_MONTHS
     headings = ["Arm", f"Median, days ({interval_name(design)})"]
@@ -124,22 +127,26 @@ def _median_cell(curve: SurvivalCurve, *, in_months: bool) -> str:
 
     if curve.median_lower is None:
         return time(curve.median_days)
+    if curve.median_upper is None:
+        return f"{time(curve.median_days)} ({time(curve.median_lower)} or more)"
     return f"{time(curve.median_days)} ({time(curve.median_lower)} to {time(curve.median_upper)})"
 
 
-def log_rank_sentence(design: Design, result: Report | Interim) -> str | None:
+def log_rank_sentence(
+    design: Design, result: Report | Interim, labels: Sequence[str]
+) -> str | None:
     tests = []
     for test in result.log_rank:
         if test.p_value is None:
             continue
         p_value = p_phrase(test.p_value, alpha=design.analysis.alpha)
         if len(design.arms) > 2:
-            p_value += f" for {design.label(test.arm)}"
+            p_value += f" for {labels[design.arm_number(test.arm)]}"
         tests.append(p_value)
     if not tests:
         return None
     return (
-        f"The log-rank test against {design.labels[0]} gives {listed(tests)}. It is not the "
+        f"The log-rank test against {labels[0]} gives {listed(tests)}. It is not the "
         f"planned test, and is not adjusted.{_no_allowance(design, 'It makes')}"
     )
 

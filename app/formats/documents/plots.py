@@ -12,6 +12,7 @@ from markupsafe import Markup
 from matplotlib import rc_context, style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay apart under colour blindness; the markers do so in grey.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -49,6 +50,7 @@ _ROUND_RATIOS = (
     (1, 2, 5),
     (1,),
 )
+_LEAST_RATIO_TICKS = 3
 _MOST_RATIO_TICKS = 7
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 # Matplotlib's settings and fonts belong to the whole process.
@@ -95,4 +97,8 @@ def mark_ratios(axis: Axis, low: float, high: float) -> None:
     else:
         stride = ceil(len(ratios) / _MOST_RATIO_TICKS)
         ratios = [ratio for ratio in ratios if round(log10(ratio)) % stride == 0]
+    if len(ratios) < _LEAST_RATIO_TICKS:
+        # So short an axis is all but linear.
+        evenly_spaced = MaxNLocator(5).tick_values(exp(low), exp(high))
+        ratios = [ratio for ratio in evenly_spaced if exp(low) <= ratio <= exp(high)]
     axis.set_ticks([log(ratio) for ratio in ratios], [f"{ratio:g}" for ratio in ratios])

@@ -11,6 +11,8 @@ from app.features.reports.pages.cells import effect_cells
 from app.features.reports.pages.documents import document_of
 from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
+from app.trial.stored_protocol import read_stored_design
+from tests.features.reports.dated_histories import dated_reports
 from tests.features.reports.histories import AWKWARD, NASTY, complete, render, reports_of, run_trial
 from tests.support.documents import TOO_WIDE, squeezed, text_of
 
@@ -61,6 +63,12 @@ def test_every_awkward_report_fits_the_paper_and_its_pdf_says_what_its_page_does
             assert squeezed(report.finding) in printed
 
 
+@pytest.mark.parametrize("name", ["cancer", "eight arms, named levels"])
+def test_the_tables_of_a_time_to_an_event_and_of_a_scale_fit_the_paper(page, name):
+    page.set_content(as_html(document_of(dated_reports(name)["closed"])))
+    assert page.evaluate(TOO_WIDE) == []
+
+
 def test_the_page_has_the_numbers_of_the_json(page):
     def row(first):
         text = page.locator("tr", has=page.get_by_text(first, exact=True)).first.inner_text()
@@ -74,12 +82,12 @@ def test_the_page_has_the_numbers_of_the_json(page):
     page.set_content(files_of("binary, stopped early", "final")[0])
     [effect], [ratio], men = final.effects, final.risk_ratios, final.subgroups[0].subgroups[1]
     assert row("As planned (pooled)")[:4] == about(
-        effect.estimate, effect.se, effect.lower, effect.upper
+        *(100 * risk for risk in (effect.estimate, effect.se, effect.lower, effect.upper))
     )
     text = page.locator("main").text_content()
     risks = (f"{x.mean * x.observed:.0f}/{x.observed} ({x.mean:.1%})" for x in men.arms.values())
     assert "M" + "".join(risks) in text
-    assert "{} ({})".format(*effect_cells(men.effects[0])) in text
+    assert "{} ({})".format(*effect_cells(read_stored_design(final.design), men.effects[0])) in text
     assert f"{ratio.estimate:.2f} (95% CI {ratio.lower:.2f} to {ratio.upper:.2f})" in text
     assert "Below 0 favours placebo; above 0 favours zinc" in text
     assert final.proof.commitment in text
@@ -89,7 +97,7 @@ def test_the_page_has_the_numbers_of_the_json(page):
 
     page.set_content(files_of("binary, stopped early", "closed")[0])
     ahead = interim.projected
-    assert row("This plan")[:2] == about(ahead.variance, ahead.se)
+    assert row("This plan")[:2] == about(ahead.variance, 100 * ahead.se)
     assert row("Equal shares from here on")[0:1] == about(ahead.equal_allocation_variance)
     text = page.locator("main").text_content()
     chances = " : ".join(f"{100 * interim.strata[0].probabilities[x]:.0f}" for x in final.arms)

@@ -17,11 +17,14 @@ from app.common.wording import (
 )
 from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.stats.design.design import Design
-from app.stats.outcomes.interface import AveragedOutcome, GroupSummary
+from app.stats.outcomes.interface import AveragedOutcome
 from app.stats.results.schemas import EffectEstimate, Probabilities
 
 MOST_ARMS_SIDE_BY_SIDE = 3
 """With more arms than this, a table puts each figure of a cell on its own line to save width."""
+# A scale whose levels are no longer than this can be set in a column as numbers are.
+_LONGEST_LEVEL_LIKE_A_NUMBER = 3
+
 PLACES_LEFT = " The last enrolling stage also takes the places that earlier ones left."
 """This is added to a caption where a stage enrolled more people than were planned for it."""
 
@@ -88,18 +91,9 @@ def mean_name(design: Design) -> str:
     return design.outcome.kind.words.mean
 
 
-def group_outcomes(
-    design: Design, group: GroupSummary, effect: EffectEstimate, *, with_sd: bool
-) -> str:
-    """Sum up one arm in a subgroup. With many arms, each figure takes a line."""
-    show_mean = partial(mean, effect=effect)
-    cell = design.outcome.kind.counted_summary(group, show_mean, with_sd=with_sd)
-    if len(design.arms) <= MOST_ARMS_SIDE_BY_SIDE:
-        return cell
-    cell = cell.replace("; n = ", "\nn=").replace(" (", "\n(")
-    if group.observed > 999 or " / " in cell:
-        cell = cell.replace("/ ", "/").replace("/", "/\n")
-    return cell
+def has_wordy_levels(design: Design) -> bool:
+    """Say whether the outcome is a scale whose levels have names, which need room to wrap."""
+    return any(len(level) > _LONGEST_LEVEL_LIKE_A_NUMBER for level in design.outcome.levels or ())
 
 
 def moment(time: datetime) -> str:

@@ -11,8 +11,9 @@ from app.features.reports.pages.risk_ratios import risk_ratio_blocks
 from app.features.reports.pages.survival import survival_blocks
 from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
+from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording, margin_of
-from app.formats.documents.findings import interval_name, non_inferiority_sentence
+from app.formats.documents.findings import non_inferiority_sentence
 from app.formats.documents.outcome_tables import other_measures_table
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import RiskRatio
@@ -23,7 +24,10 @@ def result_section(design: Design, report: Report) -> Iterator[Block]:
     name = "As planned"
     if not design.is_scored:
         name += f" ({design.analysis.estimator.replace('_', '-')})"
-    caption = f"{direction_sentence(design)}{adjustment_sentence(design)} The p-value is two-sided."
+    caption = direction_sentence(design)
+    if any(effect.estimate is not None for effect in report.effects):
+        caption += adjustment_sentence(design)
+    caption += " The p-value is two-sided."
     if report.stopping and any(effect.limits for effect in report.effects):
         caption += " All but the SE allow for the looks."
 
@@ -146,10 +150,13 @@ def direction_sentence(design: Design) -> str:
     unit = wording.unit_after(", in ")
     if design.is_scored:
         of_what = ", for an outcome of 1" if design.outcome.kind.mean_is_risk else ""
-        return (
+        sentence = (
             f"The effect is the {wording.name}{of_what}{unit}, of {treatment} against {control}; "
             f"{wording.what_is_better}."
         )
+        if design.dropped_after:
+            sentence += " A dropped arm is compared only with the controls of its own stages."
+        return sentence
     mean = design.outcome.kind.words.mean_explained
     return f"The effect is the {mean} on {treatment} less that on {control}{unit}."
 
@@ -157,4 +164,4 @@ def direction_sentence(design: Design) -> str:
 def adjustment_sentence(design: Design) -> str:
     """Give a sentence to add to a caption, if the effect is adjusted for any variable."""
     variables = adjusted_for(design) if design.analysis.estimator == "regression" else []
-    return f" It is adjusted for {listed(variables)}." if variables else ""
+    return f" The estimate is adjusted for {listed(variables)}." if variables else ""

@@ -38,7 +38,7 @@ _OF_FOLLOW_UP = _Words(
     with_outcome="With follow-up",
     without="Without any",
     too_late="First report came too late",
-    after_leaving=", with some follow-up",
+    after_leaving=", counted to the last contact",
     not_used="Follow-up not used",
     not_compared="Followed for 0 days, or in no comparison",
 )

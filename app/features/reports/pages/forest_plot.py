@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from app.features.reports.pages.cells import effect_cells
 from app.features.reports.pages.labels import LONGEST_PLOT_LABEL, arm_labels
+from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording
-from app.formats.documents.findings import interval_name
 from app.formats.documents.labels import fitted_labels
 from app.formats.documents.plots import INK, MUTED, PALETTE, mark_ratios, plot_svg
 from app.stats.design.design import Design

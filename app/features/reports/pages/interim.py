@@ -6,14 +6,13 @@ from math import sqrt
 
 from app.common.wording import counted, percent, significant
 from app.features.reports.pages import cells
-from app.features.reports.pages.arms import arms_table
+from app.features.reports.pages.arms import LevelOutcomes, arms_table, outcomes_by_level_table
 from app.features.reports.pages.effects import (
     adjustment_sentence,
     direction_sentence,
     effect_table,
     outcome_blocks,
 )
-from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.largest import enrolled_in
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.effect_wording import EffectWording
@@ -57,11 +56,10 @@ def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
     yield from outcome_blocks(design, interim)
     rows = _factor_level_rows(design, interim)
     if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
-        key = design.outcome.kind.counted_summary_key(with_sd=True)
-        yield Table(["Factor", "Level", *arm_labels(design)], rows, key, words=(0, 1))
+        yield outcomes_by_level_table(design, rows, interim.effects[0], "Factor", with_sd=True)
 
 
-def _factor_level_rows(design: Design, interim: Interim) -> list[list[str]]:
+def _factor_level_rows(design: Design, interim: Interim) -> list[LevelOutcomes]:
     """Sum up each arm's outcomes at each level of each stratification factor."""
     rows = []
     for factor, levels in design.factors.items():
@@ -71,11 +69,8 @@ def _factor_level_rows(design: Design, interim: Interim) -> list[list[str]]:
             is_first = level == levels[0]
             if not is_first and not any(enrolled_in(stratum) for stratum in strata):
                 continue
-            row = [factor if is_first else "", level]
-            for arm in design.arms:
-                group = _pooled([stratum.arms[arm] for stratum in strata])
-                row.append(cells.group_outcomes(design, group, interim.effects[0], with_sd=True))
-            rows.append(row)
+            groups = [_pooled([stratum.arms[arm] for stratum in strata]) for arm in design.arms]
+            rows.append(LevelOutcomes(factor if is_first else "", level, groups))
     return rows
 
 
@@ -141,6 +136,8 @@ def _why_no_projection(design: Design, interim: Interim) -> str:
             "Too little is known yet to project them. That needs the outcomes of "
             f"{percent(MIN_SHARE_FOR_FORECAST, 0)} of the planned participants."
         )
+    if design.is_scored and any(effect.estimate is None for effect in interim.effects):
+        return "They cannot be projected while an arm's effect has no estimate."
     return "Too many strata have too few outcomes on some arm for a projection to be sound."
 
 

@@ -21,6 +21,7 @@ from app.formats.documents.plots import INK, MUTED, plot_svg
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
 
+_MOST_LEVELS_IN_THE_KEY = 16
 _LONGEST_LEVEL_LABEL = 28
 _LEGEND_CHARACTERS_A_ROW = 90
 # A legend's patch and the gaps around it take the room of this many characters.
@@ -44,7 +45,10 @@ def level_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
             counts_by_arm[f"{label}\nn = {arm.observed:,}"] = counts
 
     plot = _stacked_bars(levels, counts_by_arm, lower_is_better=design.outcome.better == "lower")
-    yield Plot(plot, "Each arm's known outcomes by level, in percent. A darker level is worse.")
+    caption = "Each arm's known outcomes by level, in percent. A darker level is worse."
+    if len(levels) > _MOST_LEVELS_IN_THE_KEY:
+        caption += " The key has only some of the levels."
+    yield Plot(plot, caption)
     if len(design.arms) > MOST_ARMS_SIDE_BY_SIDE:
         rows = []
         for level, *figures in table.rows:
@@ -59,9 +63,11 @@ def _stacked_bars(
     shades = [0.05 + 0.9 * position / (len(levels) - 1) for position in range(len(levels))]
     if not lower_is_better:
         shades.reverse()
-    labels = fitted_labels(levels, _LONGEST_LEVEL_LABEL)
+    key_step = ceil(len(levels) / _MOST_LEVELS_IN_THE_KEY)
+    in_key = [*range(0, len(levels) - 1, key_step), len(levels) - 1]
+    labels = fitted_labels([levels[position] for position in in_key], _LONGEST_LEVEL_LABEL)
     entry_width = max(len(label) for label in labels) + _PATCH_CHARACTERS
-    legend_rows = ceil(len(levels) / (_LEGEND_CHARACTERS_A_ROW // entry_width))
+    legend_rows = ceil(len(labels) / (_LEGEND_CHARACTERS_A_ROW // entry_width))
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -78,8 +84,9 @@ def _stacked_bars(
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-        patches = [Patch(fc=colormaps["Blues"](shade), ec=MUTED, lw=0.5) for shade in shades]
-        columns = ceil(len(levels) / legend_rows)
+        colours = [colormaps["Blues"](shades[position]) for position in in_key]
+        patches = [Patch(fc=colour, ec=MUTED, lw=0.5) for colour in colours]
+        columns = ceil(len(labels) / legend_rows)
         figure.legend(patches, labels, loc="outside upper center", ncols=columns, handlelength=1.2)
 
     height = 0.45 + 0.2 * legend_rows + 0.48 * len(counts_by_arm)

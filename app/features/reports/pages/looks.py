@@ -257,6 +257,8 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
             f" Once the arm is dropped, its comparison gains only {gains}, and Info. follows the "
             "progress of the whole trial."
         )
+        if design.is_scored:
+            caption += " The counts include the later controls, whom the test leaves out."
     if arm := looks[0].arm:
         counts = "people and events" if design.outcome.kind.is_followed else "outcomes"
         caption = f"The {counts} are those of {design.label(arm)} and {design.labels[0]}. {caption}"

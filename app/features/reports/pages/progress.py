@@ -59,7 +59,7 @@ def _outcome_headings(kind: OutcomeType) -> list[str]:
     if not kind.is_measured:
         return []
     if kind.is_followed:
-        return ["Up to date (received)", "First report not yet due", "Overdue", "Not expected"]
+        return ["Received (up to date or finished)", "Not yet due", "Overdue", "Not expected"]
     return ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
 
 

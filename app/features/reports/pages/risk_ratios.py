@@ -6,7 +6,7 @@ from app.common.wording import ABSENT, figure, significant
 from app.features.reports.pages import cells
 from app.features.reports.pages.labels import arm_labels
 from app.formats.documents.document import Block, Paragraph, Table
-from app.formats.documents.findings import interval_name
+from app.formats.documents.effect_phrases import interval_name
 from app.stats.design.design import Design
 from app.stats.measures.risk_ratio import RISK_RATIO
 from app.stats.results.measure_schemas import NumberNeeded, PeopleTreated, RiskRatio

@@ -1,9 +1,10 @@
 """The section on the effect at each level of each factor and baseline variable."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from app.common.wording import counted, listed, p_figure, p_phrase
-from app.features.reports.pages import cells
+from app.features.reports.pages.arms import LevelOutcomes, outcomes_by_level_table
 from app.features.reports.pages.forest_plot import ForestGroup, ForestRow, forest_plots
 from app.features.reports.pages.labels import LONGEST_PLOT_LABEL, arm_labels, stratum_labels
 from app.features.reports.pages.largest import enrolled_in, positions_of_largest
@@ -89,8 +90,9 @@ def _verdict(design: Design, analyses: Sequence[SubgroupAnalysis]) -> str:
                     name += f", for {design.label(test.arm)}"
                 differences.append(f"{name} ({p_phrase(test.p_value, alpha=alpha)})")
     if not test_count:
-        what = "events" if design.outcome.kind.is_followed else "outcomes"
-        return f"The subgroups have too few {what} for a test of interaction."
+        if design.is_scored:
+            return "Too few subgroups have an estimate for a test of interaction."
+        return "The subgroups have too few outcomes for a test of interaction."
     tests = counted(test_count, "test")
     if differences:
         finding = (
@@ -113,6 +115,8 @@ def _forest_blocks(
         return
     what = "the people followed" if design.outcome.kind.is_followed else "outcomes"
     caption = f"Each variable is taken alone. n counts {what}, and an arrowhead means off scale."
+    if design.is_scored and overall.arm in design.dropped_after:
+        caption += " n includes the controls who came after the drop, whom the effects leave out."
     if report.stopping:
         caption += " Only the overall effect allows for the looks."
     groups = [_forest_group(design, analysis, comparison) for analysis in analyses]
@@ -151,16 +155,15 @@ def _outcomes_table(design: Design, analyses: Sequence[SubgroupAnalysis], report
     rows = []
     for analysis in analyses:
         for position, subgroup in enumerate(analysis.subgroups):
-            row = [analysis.variable if position == 0 else "", subgroup.level]
-            for name in design.arms:
-                arm = subgroup.arms[name]
-                group = arm.as_group(arm.observed, arm.mean)
-                row.append(cells.group_outcomes(design, group, report.effects[0], with_sd=False))
-            rows.append(row)
-    caption = design.outcome.kind.counted_summary_key(with_sd=False)
+            arms = [subgroup.arms[name] for name in design.arms]
+            groups = [arm.as_group(arm.observed, arm.mean) for arm in arms]
+            variable = analysis.variable if position == 0 else ""
+            rows.append(LevelOutcomes(variable, subgroup.level, groups))
+    table = outcomes_by_level_table(design, rows, report.effects[0], "Variable", with_sd=False)
+    caption = table.caption
     if any(effect.estimate is not None for effect in report.effects):
         caption += (
             " Where the trial has other variables, the effects above come from a regression that "
             "adjusts for them, so they need not follow from these."
         )
-    return Table(["Variable", "Level", *arm_labels(design)], rows, caption, words=(0, 1))
+    return replace(table, caption=caption)

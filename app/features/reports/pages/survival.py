@@ -8,12 +8,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from app.common.wording import fixed
 from app.features.reports.pages.labels import arm_labels
 from app.formats.documents.document import Block, Paragraph, Plot
-from app.formats.documents.findings import interval_name
+from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.outcome_tables import log_rank_sentence, survival_table
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design
@@ -56,7 +56,7 @@ def survival_blocks(design: Design, result: Report | Interim) -> Iterator[Block]
     if any(arm.curve.days for arm in arms):
         yield Plot(_kaplan_meier_plot(design, arms), _caption(design, arms))
     yield table
-    if sentence := log_rank_sentence(design, result):
+    if sentence := log_rank_sentence(design, result, labels):
         yield Paragraph(sentence)
 
 
@@ -67,8 +67,6 @@ def _caption(design: Design, arms: Sequence[_ArmCurve]) -> str:
     caption += ". Each ends at its arm's longest follow-up."
     if design.allocation.adapts and len(design.stages) > 1:
         caption += " They are weighted for the allocation, and the numbers at risk are not."
-    if design.dropped_after:
-        caption += " A dropped arm is tested only against the controls of its own stages."
     if horizon := _horizon_in_view(design, arms):
         caption += f" The upright line is the horizon, day {horizon:,}."
     return caption
@@ -107,8 +105,8 @@ def _kaplan_meier_plot(design: Design, arms: Sequence[_ArmCurve]) -> Markup:
         axes.set_xticks(tick_days, [fixed(day) for day in tick_days])
         axes.set_xlabel("Days from randomization")
         axes.set_ylabel("Have had the event" if rises else "Free of the event")
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(lambda share, _position: f"{100 * share:g}%")
         axes.grid(axis="y")
 
         table_axes.set_xlim(axes.get_xlim())
