@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 from fastapi import APIRouter, Response
 
-from app.common import errors
+from app.common import errors, examples
+from app.common.examples import NamedExample
 from app.common.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES
 from app.common.permissions import ALLOWED, Permission
 from app.storage.ledger.context import TrialContext
@@ -48,6 +49,8 @@ class Routes:
         creates: type | None = None,
         checks: type | None = None,
         example: Mapping[str, object] | None = None,
+        example_summary: str = examples.SUMMARY,
+        more_examples: Sequence[NamedExample] = (),
         bulk: bool = False,
         whole_trial: bool = False,
         gives: str | None = None,
@@ -58,7 +61,8 @@ class Routes:
         `refusals` are its own, beyond those that any route can give.
         `creates` is the model of a 201, which a retry gets as a 200.
         `checks` is the model of a dry run's 200, if that differs.
-        `example` is the request that Swagger UI fills in.
+        `example` is the request that Swagger UI fills in. If there are `more_examples`, it leads
+        their list, as `example_summary`.
         A `bulk` operation takes a larger body than others do.
         A `whole_trial` operation holds all of a trial, or of its report, in memory.
         `gives` is the media type of a file that it sends. Any other options go to FastAPI.
@@ -72,7 +76,11 @@ class Routes:
         if changes_a_trial:
             refusals = (*refusals, errors.PracticeMismatch)
         responses = _responses(refusals, creates=creates, checks=checks, file_type=gives)
-        extra = _openapi_extra(roles, example, changes_a_trial=changes_a_trial)
+        extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
+        if example is not None:
+            first = NamedExample(examples.TRIAL, example_summary, example)
+            content = _example_content([first, *more_examples], changes_a_trial=changes_a_trial)
+            extra["requestBody"] = {"content": {"application/json": content}}
         if creates:
             options.setdefault("status_code", 201)
             options.setdefault("response_model", creates)
@@ -122,16 +130,16 @@ def _responses(
     return responses
 
 
-def _openapi_extra(
-    roles: Sequence[str], example: Mapping[str, object] | None, *, changes_a_trial: bool
-) -> dict[str, Any]:
-    extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
-    if example is not None:
-        if changes_a_trial:
-            # So that an example that is sent as it stands cannot change a real trial.
-            example = {"practice": True, **example}
-        extra["requestBody"] = {"content": {"application/json": {"example": example}}}
-    return extra
+def _example_content(listed: Sequence[NamedExample], *, changes_a_trial: bool) -> dict[str, Any]:
+    """Give one example, or a list of named ones. OpenAPI does not allow both."""
+    # So that an example that is sent as it stands cannot change a real trial.
+    guard = {"practice": True} if changes_a_trial else {}
+    if len(listed) == 1:
+        return {"example": {**guard, **listed[0].body}}
+    named = {
+        name: {"summary": summary, "value": {**guard, **body}} for name, summary, body in listed
+    }
+    return {"examples": named}
 
 
 def _with_practice_check(endpoint: Endpoint) -> Endpoint:

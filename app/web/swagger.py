@@ -10,6 +10,7 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
+from app.common import examples
 from app.web.problems import Problem
 
 INTRODUCTION = """
@@ -23,6 +24,9 @@ you to choose a file, and events and REDCap need the operator's settings. For a 
 `practice` to false, or it refuses every change. Each operation says which roles it is for. If you
 are not sure that a request went through, **send the same one again**: nobody is ever randomized
 twice.
+
+Some operations have a list of examples, one for each type of outcome. Each has a practice trial of
+its own, so create that first, and choose the same entry for `trial` as for the request's body.
 """
 
 _SWAGGER_SETTINGS = {
@@ -85,6 +89,7 @@ def complete_document(document: dict[str, Any]) -> dict[str, Any]:
     for operations in document["paths"].values():
         for operation in operations.values():
             _prefill_practice(operation)
+            _list_example_trials(operation)
     return document
 
 
@@ -93,3 +98,16 @@ def _prefill_practice(operation: dict[str, Any]) -> None:
     for parameter in operation.get("parameters", ()):
         if parameter["name"] == "practice":
             parameter["example"] = True
+
+
+def _list_example_trials(operation: dict[str, Any]) -> None:
+    """Where a request has named examples, offer the trial of each for the path too."""
+    content = operation.get("requestBody", {}).get("content", {})
+    named = content.get("application/json", {}).get("examples", {})
+    for parameter in operation.get("parameters", ()):
+        if parameter["name"] != "trial":
+            continue
+        for trial_id, example in named.items():
+            # The path has the first trial already, under the name that it was released with.
+            key = "example" if trial_id == examples.TRIAL else trial_id
+            parameter["examples"][key] = {"summary": example["summary"], "value": trial_id}

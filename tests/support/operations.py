@@ -21,7 +21,15 @@ class Operation(NamedTuple):
 
     @property
     def example(self):
+        """The one that Swagger UI fills in: the only one, or the first of a list."""
+        if self.named_examples:
+            return next(iter(self.named_examples.values()))
         return self.content.get("application/json", {}).get("example")
+
+    @property
+    def named_examples(self):
+        named = self.content.get("application/json", {}).get("examples", {})
+        return {name: example["value"] for name, example in named.items()}
 
     def send(self, api, body=None, upload=b"", form=None, **in_path):
         """What is not given comes from the examples."""

@@ -64,6 +64,9 @@ def correct_site(context: OnTrial, request: SiteCorrection) -> Participant:
     errors.NoOutcome,
     errors.DuplicateId,
     example=_example("The digits were swapped.", value=4.2),
+    more_examples=examples.for_other_outcomes(
+        lambda trial: _example("Copied wrongly from the notes.", **trial.reports[1])
+    ),
 )
 def correct_outcome(context: OnTrial, request: OutcomeCorrection) -> Participant:
     """Later interims and the report use the new value. Closed interims stay as they were.

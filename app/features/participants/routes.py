@@ -27,6 +27,7 @@ enrolling = Routes("Enrol participants", "Randomize someone, or look them up.")
 recording = Routes("Record outcomes", "Send each outcome as soon as you have it.")
 
 _enrolments = Batches(service.enrol_each)
+_ENROLMENT = {"id": examples.PARTICIPANT, "covariates": {"sex": "F"}, "site": "north"}
 
 
 @enrolling(
@@ -40,11 +41,8 @@ _enrolments = Batches(service.enrol_each)
     errors.NoKit,
     creates=Assignment,
     checks=EnrolmentCheck,
-    example={
-        "id": examples.PARTICIPANT,
-        "covariates": {"sex": "F"},
-        "site": "north",
-    },
+    example=_ENROLMENT,
+    more_examples=examples.for_other_trials(lambda _trial: _ENROLMENT),
 )
 async def enrol_participant(
     context: OnTrial, request: EnrolmentRequest, options: Annotated[EnrolmentOptions, Query()]
@@ -97,6 +95,9 @@ def get_participant(
     errors.DuplicateId,
     creates=Outcome,
     example={"participant": examples.PARTICIPANT, "value": 2.4},
+    more_examples=examples.for_other_outcomes(
+        lambda trial: {"participant": examples.PARTICIPANT, **trial.reports[0]}
+    ),
 )
 def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
     """Each participant has one outcome. To change one, see "Put mistakes right".

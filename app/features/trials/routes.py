@@ -35,6 +35,14 @@ _NO_REASON = OptionalReason()
         "design": {**examples.DESIGN, "baseline": {"site": {"type": "site"}}},
         "sites": ["north", "south"],
     },
+    more_examples=examples.for_other_trials(
+        lambda trial: {
+            "id": trial.id,
+            "practice": True,
+            "design": {**trial.design, "baseline": {"site": {"type": "site"}}},
+            "sites": ["north", "south"],
+        }
+    ),
 )
 def create_trial(context: Context, protocol: Protocol) -> Response:
     """The design is checked as a whole. Afterwards only an amendment can change it.
