@@ -38,6 +38,12 @@ _SUBJECT_AND_TEXT = {
     "trial.amended": ("the trial was amended", "The trial was amended. Its design shows how."),
     "stock.low": ("kits are running low", "Kits are running low{where}.{halt} See the stock."),
     "trial.completed": ("the trial is complete", "The trial is complete, and its report is ready."),
+    "planned_events.reached": (
+        "the planned number of events is reached",
+        "The trial has reached the number of events that it was sized for, which is "
+        "{planned_events:,} on all arms together. Lagwise stops nothing by itself. Bring "
+        "everyone's follow-up up to date before the trial is completed.",
+    ),
     "redcap.failed": (
         "the link to REDCap has failed",
         "The link to REDCap has stopped working, and needs someone to look at it. Until then, "
