@@ -22,11 +22,11 @@ _DAYS_IN = {
     "years": DAYS_A_YEAR,
 }
 _UNIT_WORDS = {
-    "hours": re.compile(r"hour|(?<![a-z])(hrs?|h)(?![a-z])"),
-    "days": re.compile(r"day|(?<![a-z])(ady|d)(?![a-z])"),
-    "weeks": re.compile(r"week|wks?(?![a-z])|(?<![a-z])w(?![a-z])"),
-    "months": re.compile(r"month|mths?(?![a-z])|(?<![a-z])(mos?|m)(?![a-z])"),
-    "years": re.compile(r"year|yrs?(?![a-z])|(?<![a-z])y(?![a-z])"),
+    "hours": re.compile(r"hour|(?<![a-z])hrs(?![a-z])"),
+    "days": re.compile(r"day"),
+    "weeks": re.compile(r"week|wks?(?![a-z])"),
+    "months": re.compile(r"month|mths?(?![a-z])|(?<![a-z])mos?(?![a-z])"),
+    "years": re.compile(r"year|yrs?(?![a-z])"),
 }
 # By custom these are in days, if they hold whole numbers and nothing in the file says otherwise.
 _USUALLY_IN_DAYS = ("time", "aval")

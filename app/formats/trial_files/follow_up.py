@@ -114,10 +114,10 @@ class FollowUpReader:
         return report
 
     def _value_from_dates(self, dates: dict[str, Moment]) -> float | None:
-        """Give the value of a row with no status. A blank status says nothing of the event."""
+        """Give the value of a row with no status. Only a column of event dates can tell it."""
         if EVENT_DATE in dates:
             return 1.0
-        if dates and VALUE not in self._table:
+        if dates and EVENT_DATE in self._table:
             return 0.0
         return None
 

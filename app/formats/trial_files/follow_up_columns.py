@@ -25,7 +25,7 @@ _UNIT = r"[(\[,]?(in)?(days?|weeks|wks|months|mths|mos?|years|yrs|hours)[)\]]?"
 _EXPOSURE = r"exposure|followup|followed|fu|person|atrisk|observation"
 _SPAN = rf"{_EXPOSURE}|duration|survival|surv|os|pfs|tte"
 _DAYS_HEADING = re.compile(
-    rf"{_UNIT}|(time|aval|ady|({_SPAN})(time)?|(event|study)time|timeto[a-z]+)({_UNIT})?"
+    rf"{_UNIT}|(time|aval|({_SPAN})(time)?|(event|study)time|timeto[a-z]+)({_UNIT})?"
     rf"|(event|study){_UNIT}|{_UNIT}((of)?({_SPAN})|(to|since|from)[a-z]+)"
 )
 _EXPOSURE_HEADING = re.compile(rf"({_EXPOSURE})(time)?({_UNIT})?|{_UNIT}(of)?({_EXPOSURE})")

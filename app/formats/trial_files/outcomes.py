@@ -42,7 +42,6 @@ from app.formats.trial_files.table.unread_columns import ColumnsUsed
 from app.formats.trial_files.values import OutcomeValueReader, value_meanings
 from app.stats.design.design import Design
 from app.stats.outcomes.interface import OutcomeType
-from app.stats.outcomes.unmeasured import NO_OUTCOMES
 
 _OBSERVED_AT = "observed_at"
 _MEASURING = "measured|measurement|observed|observation|assessed|assessment|visit|outcome|result"
@@ -102,8 +101,9 @@ def read_outcomes(
 
     The mistakes in its rows are kept for `reconcile`, which raises them with its own.
     """
-    if not design.outcome.kind.is_measured:
-        refuse_file(NO_OUTCOMES)
+    kind = design.outcome.kind
+    if not kind.is_measured:
+        refuse_file(kind.words.cell_advice)
     arm_names = design.arms if read_arms else None
     codes = read_codes(options, {VALUE: value_meanings(design), "arm": arm_names})
     table = FileTable(data, _wanted_columns(design), options, ignored="" if read_arms else "arm")
@@ -142,7 +142,7 @@ def read_outcomes(
         mistakes=list(table.mistakes),
         headings=table.headings,
         arms=design.arms,
-        kind=design.outcome.kind,
+        kind=kind,
         columns=table.columns_used(),
     )
 

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from app.cli.main import cli
 from tests.support.api import Trial, import_export, invalid, ok, protocol
+from tests.support.console import Reader
 from tests.support.outcome_types import BY_MEASURE, COUNT, NONE, PAIN, SURVIVAL, run_stages
 
 WITH_LOOKS = {
@@ -96,6 +97,18 @@ def test_a_date_is_counted_from_the_stored_randomization(sqlite_api):
     assert "no date of randomization" in errors[1]["detail"]
     [row] = ok(trial.upload("participant,event_date,last_contact\nA,2020-02-01,2020-06-01"))["rows"]
     assert (row["value"], row["days"], row["observed_on"]) == (1, 31, "2020-02-01")
+
+
+def test_the_console_asks_about_a_doubtful_file_in_its_own_words(sqlite_api):
+    trial = trial_of(sqlite_api, SURVIVAL, "A", "B")
+    reader = Reader(sqlite_api)
+    asked = reader.review(f"trials/{trial.id}/upload", file="id,status,weeks\nA,2,3\nB,1,5")
+    assert "“Codes: value:1=censored”" in asked.text and "“Unit of time: Weeks”" in asked.text
+    answers = {"read.code": "value:2=event\nvalue:1=censored", "read.time_unit": "weeks"}
+    review = reader.send(asked, answers)
+    assert "The event on day 21" in review.text and "No event up to day 35" in review.text
+    reader.send(review)
+    assert trial.person("A")["outcome"]["days"] == 21
 
 
 def test_a_level_is_shown_and_exported_as_itself(sqlite_api):

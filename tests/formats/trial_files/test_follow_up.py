@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.data import real_data
 from tests.support.files import design_with, noticed, outcomes, participants, places, refusal
 from tests.support.outcome_types import COUNT, NONE, SURVIVAL
 
@@ -52,6 +53,8 @@ def test_the_usual_layouts_need_no_options(table):
         "2026-01-01,NA,2026-03-02",
         "enrolled_at,status,Date of death,Last seen / 2026-01-01,dead,2026-01-31, / "
         "2026-01-01,alive,,2026-03-02",
+        "enrolled_at,status,event_date,last_contact / 2026-01-01,,2026-01-31, / "
+        "2026-01-01,,,2026-03-02",
         "enrolled_at,value,days,date / 2026-01-01,1,30, / 2026-01-01,0,,2026-03-02",
     ],
 )
@@ -163,6 +166,21 @@ def test_rows_that_contradict_each_other_are_both_named():
 @pytest.mark.parametrize("cell", ["0 by 10", "value=2 days=10 delay=0", "value=1 days=10 delay=0"])
 def test_a_bad_cell_of_earlier_reports_is_refused(cell):
     assert refusal(reports, f"value,days,earlier_reports / 0,30,{cell} / 0,60,")[0].row == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome", "options", "events", "days"),
+    [
+        ("cgd-events", COUNT, {"column": ["days=exposure_days"]}, 76, 37_477),
+        ("epilepsy", COUNT, {}, 1_950, 3_304),
+        ("bladder", COUNT, {"time_unit": "months", "where": ["arm=0", "arm=1"]}, 132, 82_516.0625),
+        ("veteran", SURVIVAL, {}, 128, 16_663),
+    ],
+)
+def test_real_trials_have_their_known_totals(name, outcome, options, events, days):
+    design = design_with(arms=["0", "1"], outcome=outcome)
+    rows = participants(real_data(f"{name}.csv").read_bytes(), design, **options).rows
+    assert (sum(row.value for row in rows), sum(row.days for row in rows)) == (events, days)
 
 
 def test_a_trial_that_only_randomizes_reads_people_and_no_outcomes():
