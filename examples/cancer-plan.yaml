@@ -3,8 +3,8 @@
 designs:
   cancer:
     arms: [chemotherapy, combination]
-    arm_labels: {chemotherapy: Chemotherapy, combination: Chemotherapy and new drug}
-    factors: {ecog: ["0", "1"]}
+    arm_labels: {chemotherapy: Chemotherapy, combination: Combination therapy}
+    factors: {ECOG: ["0", "1"]}
     outcome:
       type: time_to_event
       better: longer

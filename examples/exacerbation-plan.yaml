@@ -4,7 +4,7 @@ designs:
   exacerbation:
     arms: [placebo, antibody]
     arm_labels: {placebo: Placebo, antibody: Antibody}
-    factors: {oral_steroids: ["no", "yes"]}
+    factors: {oral steroids: ["no", "yes"]}
     outcome: {type: count, better: lower, name: Asthma exacerbations, due_after_days: 365}
     stages: [82, 82, 82]
     follow_up_stages: 2

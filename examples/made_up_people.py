@@ -13,7 +13,7 @@ from typing import Any
 Raw = dict[str, Any]
 DAYS_A_YEAR = 365.25
 DAYS_A_MONTH = DAYS_A_YEAR / 12
-# Nobody is followed for longer than this, unless the design says so.
+# Nobody is followed for longer than this, unless the plan says so.
 TEN_YEARS = 3653
 
 
@@ -78,6 +78,8 @@ class Population:
         mean_lag = self.scenario.get("reporting_lag_months", 0) * DAYS_A_MONTH
         lag = mean_lag * self.chance.expovariate(1)
         days = outcome.get("due_after_days", TEN_YEARS)
+        if "outcome_after_months" in self.scenario:
+            days = self.scenario["outcome_after_months"] * DAYS_A_MONTH
 
         if "shares" in control:
             benefit = log(own.get("odds_ratio", 1))

@@ -8,9 +8,6 @@ from app.stats.simulation.schemas import SimulationResult
 
 _N_MSE = "N \N{MULTIPLICATION SIGN} MSE"
 _TERMS = {
-    "Oracle": "It follows the design's objective, knows the scenario, and starts unadapted. Its "
-    f"bound is the {_N_MSE} that it would reach in a large trial. It ignores drift, and any bias "
-    "from delay that depends on the outcome.",
     "Coverage": "The share of trials whose interval holds the true effect. It should be near "
     "1 \N{MINUS SIGN} alpha.",
     "Power": "The share of trials that show a difference, or non-inferiority if the design has a "
@@ -21,12 +18,6 @@ _RATIO_TERM = (
     "A ratio is the treatment's over the control's, so 1 is no effect. Its error, bias and "
     "interval width are those of its natural logarithm: a bias of 0.01 is about 1% of the ratio, "
     "and a width of 0.69 puts the upper limit at twice the lower.",
-)
-_FOLLOW_UP_TERM = (
-    "Follow-up",
-    "Each participant counts for as long as they were followed, even if they then drop out. The "
-    "expected events are the mean number reported by the end, on all arms together. They include "
-    "any that come after the day up to which a risk or a restricted mean is taken.",
 )
 _PLANNED_EVENTS_TERM = (
     "Planned events",
@@ -60,11 +51,11 @@ def reading_guide_section(
             "These designs were not compared with a conventional one. For that, and for each "
             "one's type I error, run the simulation again with the protocol's appendix turned on."
         )
-    terms = [_error_term(designs), *_TERMS.items()]
+    terms = [_error_term(designs), _oracle_term(designs[0]), *_TERMS.items()]
     if any(design.measure.is_ratio for design in designs):
         terms.append(_RATIO_TERM)
     if any(result.follow_up for result in results):
-        terms.append(_FOLLOW_UP_TERM)
+        terms.append(_follow_up_term(designs))
     if any(design.outcome.planned_events for design in designs):
         terms.append(_PLANNED_EVENTS_TERM)
     if any(result.failure_rate for result in results):
@@ -91,6 +82,27 @@ def _error_term(designs: list[Design]) -> tuple[str, str]:
     if any(design.measure.in_risks for design in designs):
         meaning += " In this one figure, risks run from 0 to 1 and are not in percentage points."
     return _N_MSE, meaning
+
+
+def _oracle_term(design: Design) -> tuple[str, str]:
+    ignored = "drift"
+    if design.outcome.kind.has_mean:
+        ignored += ", and any bias from delay that depends on the outcome"
+    return (
+        "Oracle",
+        "It follows the design's objective, knows the scenario, and starts unadapted. Its bound "
+        f"is the {_N_MSE} that it would reach in a large trial. It ignores {ignored}.",
+    )
+
+
+def _follow_up_term(designs: list[Design]) -> tuple[str, str]:
+    meaning = (
+        "Each participant counts for as long as they were followed, even if they then drop out. "
+        "The expected events are the mean number reported by the end, on all arms together."
+    )
+    if any(design.measure.needs_horizon for design in designs):
+        meaning += " They include any that come after the design's horizon."
+    return "Follow-up", meaning
 
 
 def _stopping_term(design: Design) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from app.common.wording import ABSENT, listed, percent, significant
+from app.common.wording import ABSENT, counted, listed, percent, significant
 from app.features.simulations.effects import true_effect_sentences
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
@@ -108,20 +108,28 @@ def _scenario_sentences(scenario: Scenario, designs: Mapping[str, Design]) -> It
 
 
 def _timing_sentence(scenario: Scenario, designs: list[Design]) -> str:
-    months = scenario.outcome_after_months
+    span = _span_to_outcome(scenario, designs)
     if not designs[0].outcome.kind.is_followed:
-        when = "when the design says that it is due"
-        if months is not None:
-            when = f"{_months(months)} later"
+        when = f"{span} later" if span else "when each design says that it is due"
         afterwards = f"the outcome is measured {when}"
-    elif months is not None:
-        afterwards = f"each is followed for up to {_months(months)}"
+    elif span:
+        afterwards = f"each is followed for up to {span}"
     elif any(design.outcome.due_after_days for design in designs):
         afterwards = "each is followed for as long as the design says"
     else:
         afterwards = "each is followed until their event or the end of the trial"
     rate = f"{scenario.recruitment_per_month:g} a month"
     return f"Participants are recruited at a steady {rate}, and {afterwards}."
+
+
+def _span_to_outcome(scenario: Scenario, designs: list[Design]) -> str | None:
+    """Give the scenario's months to the outcome, or else the days that all the designs give."""
+    if scenario.outcome_after_months is not None:
+        return _months(scenario.outcome_after_months)
+    days = designs[0].outcome.due_after_days
+    if days is None or any(design.outcome.due_after_days != days for design in designs):
+        return None
+    return counted(days, "day")
 
 
 def _follow_up_sentence(scenario: Scenario, stages: int) -> str:
