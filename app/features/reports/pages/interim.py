@@ -38,10 +38,10 @@ def counts_phrase(design: Design, interim: Interim) -> str:
         return participants
     if not kind.is_followed:
         return f"{participants} and {counted(sum(arm.observed for arm in arms), 'outcome')}"
-    events = counted(sum(arm.events or 0 for arm in arms), "event")
+    events = sum(arm.events or 0 for arm in arms)
     if planned := design.outcome.planned_events:
-        events += f", of the {planned:,} planned"
-    return f"{participants} and {events}"
+        return f"{participants} and {events:,} of the {planned:,} planned events"
+    return f"{participants} and {counted(events, 'event')}"
 
 
 def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:

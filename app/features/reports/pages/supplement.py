@@ -52,7 +52,7 @@ def _results_table(design: Design, locked: Result, with_late: Result | None) -> 
     caption = direction_sentence(design)
     if with_late:
         results["With the late too"] = with_late
-        if design.analysis.stopping:
+        if design.analysis.stopping and any(effect.limits for effect in locked.effects):
             caption += " Only the locked result allows for the looks at the data."
     analyses = {}
     for name, result in results.items():
