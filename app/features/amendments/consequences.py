@@ -23,22 +23,26 @@ def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note
     stage = amendment.stage
     if amendment.results_read:
         yield Note(code="error-rate-not-assured", detail=error_rate_warning([amendment]))
+    has_outcomes = after.outcome.kind.is_measured
     if amendment.drop_arm:
+        still = "followed and reported" if has_outcomes else "reported"
         yield Note(
             code="stage-closed",
             detail=f"Stage {stage} closes with this amendment, and any places left in it go to the "
-            "last enrolling stage. People on the dropped arm are still followed and reported.",
+            f"last enrolling stage. People on the dropped arm are still {still}.",
         )
     if len(before.stages) < stage <= len(after.stages):
         yield _enrolment_reopened_note(stage, before, after)
     if after.size < before.size and after.size <= amendment.enrolled:
         yield Note(code="enrolment-over", detail="The trial is now full, so it enrols nobody more.")
-    if before.horizon < stage <= after.horizon:
+    if has_outcomes and before.horizon < stage <= after.horizon:
         yield Note(
             code="late-outcomes-count",
             detail="Outcomes that came after the last stage had closed now count toward the "
             "result.",
         )
+    if after.outcome.planned_events and after.size != before.size:
+        yield _planned_events_note(after.outcome.planned_events, after.size)
     new_strata = len(after.strata) - len(before.strata)
     if new_strata > 0:
         yield Note(
@@ -50,12 +54,28 @@ def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note
     if stopping_rule is not None and after.size != before.size:
         if stopping_rule.planned_information:
             later = "The planned information stays as the stopping rule gives it."
+        elif after.measure.goes_by_events:
+            later = "Later looks still go by the share of the planned events."
         else:
             later = "Later looks go by the new size, and test once their share is above the last's."
         yield Note(
             code="looks-keep-their-alpha",
             detail=f"The looks so far keep the alpha that they spent. {later}",
         )
+
+
+def _planned_events_note(planned_events: int, size: int) -> Note:
+    still = f"The trial is still sized for {counted(planned_events, 'event')}"
+    if planned_events > size:
+        return Note(
+            code="planned-events-out-of-reach",
+            detail=f"{still}, which {counted(size, 'participant')} can never have. It will end "
+            "with less power than was planned.",
+        )
+    return Note(
+        code="planned-events-stay",
+        detail=f"{still}. The number of participants changes only how soon those come.",
+    )
 
 
 def _enrolment_reopened_note(stage: int, before: Design, after: Design) -> Note:

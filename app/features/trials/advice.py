@@ -6,6 +6,7 @@ from app.common.wording import counted
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import names_a_site
 from app.stats.design.design import Design
+from app.stats.design.outcome import OutcomeSpec
 from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.results.advice import design_advice
 from app.trial.enrolment_checks import site_level_advice
@@ -25,17 +26,32 @@ def advice_on(state: TrialState, shown_design: Design) -> list[Note]:
 
 def follow_up_advice(protocol: Protocol) -> Iterator[Note]:
     """Warn if a trial with no calendar may end before its last outcomes are due."""
-    outcome_days = protocol.design.outcome.due_after_days
-    if protocol.stage_ends or not outcome_days:
+    outcome = protocol.design.outcome
+    outcome_days = _days_needed(outcome)
+    if protocol.stage_ends or not (outcome_days or outcome.kind.is_followed):
         return
     why = _why_follow_up_is_short(protocol, outcome_days)
-    if why:
-        yield Note(
-            code="follow-up-too-short",
-            detail=f"{why}, and an outcome takes {counted(outcome_days, 'day')}. An outcome that "
-            "comes after the last stage has closed is not in the report. Add follow-up stages, or "
-            "keep the last stage open until the outcomes have come.",
+    if why is None:
+        return
+    if outcome.kind.is_followed:
+        if outcome_days:
+            why += f", and each person is to be followed for {counted(outcome_days, 'day')}"
+        detail = (
+            f"{why}. Follow-up that is reported after the last stage has closed is not in the "
+            "result. Add follow-up stages, or keep the last stage open until follow-up has ended."
         )
+    else:
+        detail = (
+            f"{why}, and an outcome takes {counted(outcome_days, 'day')}. An outcome that comes "
+            "after the last stage has closed is not in the report. Add follow-up stages, or keep "
+            "the last stage open until the outcomes have come."
+        )
+    yield Note(code="follow-up-too-short", detail=detail)
+
+
+def _days_needed(outcome: OutcomeSpec) -> int:
+    """Give the days until someone's outcome is whole, or 0 if the design does not say."""
+    return outcome.due_after_days or outcome.horizon_days or 0
 
 
 def _why_follow_up_is_short(protocol: Protocol, outcome_days: int) -> str | None:
@@ -58,18 +74,25 @@ def _why_follow_up_is_short(protocol: Protocol, outcome_days: int) -> str | None
 def _calendar_advice(protocol: Protocol) -> Iterator[Note]:
     """Warn if a trial's calendar ends before its last outcomes are due."""
     design = protocol.design
-    outcome_days = design.outcome.due_after_days
+    outcome_days = _days_needed(design.outcome)
     if not protocol.stage_ends or not outcome_days:
         return
     enrolment_ends = protocol.stage_ends[len(design.stages) - 1]
     follow_up_days = (protocol.stage_ends[-1] - enrolment_ends).days
-    if follow_up_days < outcome_days:
-        yield Note(
-            code="follow-up-too-short",
-            detail=f"Follow-up ends {follow_up_days:,} days after enrolment, and an outcome takes "
-            f"{outcome_days:,}, so the last people's would be too late for the report. Add a "
-            "follow-up stage, or end the last one later.",
+    if follow_up_days >= outcome_days:
+        return
+    if design.outcome.kind.is_followed:
+        harm = f"so the last people would not be followed for the {outcome_days:,} that are planned"
+    else:
+        harm = (
+            f"and an outcome takes {outcome_days:,}, so the last people's would be too late for "
+            "the report"
         )
+    yield Note(
+        code="follow-up-too-short",
+        detail=f"Follow-up ends {follow_up_days:,} days after enrolment, {harm}. Add a follow-up "
+        "stage, or end the last one later.",
+    )
 
 
 def _added_sites_advice(state: TrialState) -> Iterator[Note]:
