@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from app.common.errors import InvalidInput, Mistake
 from app.common.requests.text import fold
 from app.console.date_fields import day_in
 from app.console.fields import UNKNOWN, Field, Values, options_from
 from app.console.wording import format_value, outcome_name, variable_label
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
+from app.stats.outcomes.followed import FollowedOutcome
 
 _COVARIATE_PREFIX = "covariates."
+_DATE_OR_DAYS = "Give either this date or the days below."
 
 
 def covariate_fields(design: Design, known: Mapping[str, str | float | None]) -> list[Field]:
@@ -56,22 +59,48 @@ def covariates_in(values: Values) -> CovariateValues:
 
 
 def outcome_fields(design: Design) -> list[Field]:
-    """Give two fields: the outcome's value, and the date on which it was measured."""
+    """Give the field for the outcome's value, and then those that say when it was."""
+    kind = design.outcome.kind
+    value_field = _value_field(design)
+    if not isinstance(kind, FollowedOutcome):
+        date_field = Field("observed_at", "Date on which it was measured", "date", optional=True)
+        return [value_field, date_field]
+    if kind.ends_with_event:
+        date_label = "Date of the event, or else of the last contact"
+    else:
+        date_label = "Date of the last contact"
+    days_label = "Or the days from randomization to that date"
+    return [
+        value_field,
+        Field("date", date_label, "date", _DATE_OR_DAYS, optional=True, has_alternative=True),
+        Field("days", days_label, "number", optional=True, has_alternative=True),
+    ]
+
+
+def _value_field(design: Design) -> Field:
     outcome = design.outcome
     label = outcome_name(design)
     if outcome.kind.choices:
-        value_field = Field("value", label, "choice", options=outcome.kind.choices)
-    else:
-        if outcome.unit:
-            label += f", in {outcome.unit}"
-        value_field = Field("value", label, "number", _range_hint(outcome.min, outcome.max))
-    date_field = Field("observed_at", "Date on which it was measured", "date", optional=True)
-    return [value_field, date_field]
+        # Scales run either way, so the form says which way this one does.
+        hint = f"This is {outcome.kind.what_is_better()}." if outcome.levels else ""
+        return Field("value", label, "choice", hint, options=outcome.kind.choices)
+    if outcome.kind.is_followed:
+        hint = "Count all the events since randomization, with those that were reported before."
+        return Field("value", label, "number", hint)
+    if outcome.unit:
+        label += f", in {outcome.unit}"
+    return Field("value", label, "number", _range_hint(outcome.min, outcome.max))
 
 
-def with_outcome_parsed(values: Values) -> Values:
-    """Give all the values, with those of `outcome_fields` as a number and a date."""
-    return values | {"value": float(values["value"]), "observed_at": day_in(values, "observed_at")}
+def reported_in(design: Design, values: Values) -> Values:
+    """Give the values of `outcome_fields` as a request has them."""
+    # A level stays text, even if it is a numeral.
+    value = values["value"] if design.outcome.levels else float(values["value"])
+    if not design.outcome.kind.is_followed:
+        return {"value": value, "observed_at": day_in(values, "observed_at")}
+    if values["date"] is None and values["days"] is None:
+        raise InvalidInput([Mistake(("date",), "Give the date, or else the days.")])
+    return {"value": value, "date": day_in(values, "date"), "days": values["days"]}
 
 
 def _range_hint(least: float | None, greatest: float | None) -> str:

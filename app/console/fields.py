@@ -36,6 +36,16 @@ _WHOLE_NUMBER = re.compile(r"[-+]?\d{1,15}", re.ASCII)
 _IF_LEFT_BLANK = {"choice": "Choose one.", "file": "Choose a file."}
 
 
+class Condition(NamedTuple):
+    """It holds while another field of the form has one of these answers."""
+
+    field_name: str
+    answers: Sequence[str]
+
+    def holds(self, answers: Mapping[str, str]) -> bool:
+        return answers.get(self.field_name) in self.answers
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
@@ -52,6 +62,12 @@ class Field:
     """This is the field's place in the service's request, if its name does not give that."""
     seldom_needed: bool = False
     """Such a field is out of sight, under "More options"."""
+    has_alternative: bool = False
+    """It is optional only because another can be answered in its place, so it is not called so."""
+    asked_if: Condition | None = None
+    """While this does not hold, the field needs no answer, and console.js hides it."""
+    options_offered_if: Mapping[str, Condition] = dataclass_field(default_factory=dict)
+    """For a choice, console.js hides each of these values while its condition does not hold."""
 
     @property
     def place(self) -> Place:
@@ -81,8 +97,13 @@ def parse_answers(fields: Sequence[Field], answers: Mapping[str, str]) -> Values
     for field in fields:
         if field.kind == "heading":
             continue
+        answer = answers.get(field.name, "")
+        is_asked = field.asked_if is None or field.asked_if.holds(answers)
+        if not is_asked and not answer.strip():
+            values[field.name] = None
+            continue
         try:
-            values[field.name] = _parse_answer(field, answers.get(field.name, ""))
+            values[field.name] = _parse_answer(field, answer)
         except ValueError as error:
             mistakes.append(Mistake(field.place, str(error)))
     refuse_mistakes(mistakes)
@@ -127,11 +148,20 @@ def _as_form_mistake(mistake: Mistake, fields: Sequence[Field]) -> FormMistake:
     nearest = max(enclosing, key=lambda field: len(field.place))
     # That advice is for those who write JSON.
     detail = mistake.detail.replace(", without quotes", "")
+    detail = _with_labels(detail, fields)
     place_within = mistake.place[len(nearest.place) :]
     # A named part of the answer is worth pointing to. A mere position in a list is not.
     if any(isinstance(step, str) for step in place_within):
         detail = f"{Mistake(place_within, detail).field}: {detail}"
     return FormMistake(detail, nearest.name)
+
+
+def _with_labels(detail: str, fields: Sequence[Field]) -> str:
+    """Where a message names a part of a design as JSON does, give the form's label for it."""
+    for field in fields:
+        if field.name.startswith("design."):
+            detail = detail.replace(f"`{field.place[-1]}`", f"“{field.label}”")
+    return detail
 
 
 def _parse_answer(field: Field, answer: str) -> object:

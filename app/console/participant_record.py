@@ -3,9 +3,11 @@
 from app.console import wording
 from app.console.blocks import Block, Link, Slip, warning
 from app.console.page_request import PageRequest
-from app.features.participants.schemas import Participant
+from app.features.participants.schemas import Outcome, Participant
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.baseline import CovariateValues
+from app.stats.design.design import Design
+from app.stats.outcomes.followed import FollowedOutcome
 
 _NO_SLIP = "Do not dispense anything under this id. It has no treatment slip."
 _ARM_WAS_DROPPED = "This arm has been dropped. Check whether their treatment goes on."
@@ -70,9 +72,32 @@ def identity_blocks(request: PageRequest, person: Participant) -> list[Block]:
 def describe_outcome(request: PageRequest, person: Participant) -> str:
     if person.outcome is None:
         return "Not recorded"
-    value = wording.outcome_value(request.trial.design, person.outcome.value, person.outcome.days)
-    measured = person.outcome.observed_on or person.outcome.observed_at
-    return f"{value}, measured on {request.format_day(measured)}" if measured else value
+    return describe_report(request, person.outcome)
+
+
+def describe_report(request: PageRequest, report: Outcome) -> str:
+    """Word an outcome, or one report of a count or a time to an event, with any date."""
+    design = request.trial.design
+    value = wording.outcome_value(design, report.value, report.days)
+    day = report.observed_on or report.observed_at
+    if day is None:
+        return value
+    return f"{value}, {wording.dated(design)} {request.format_day(day)}"
+
+
+def reports_of(person: Participant) -> list[Outcome]:
+    """Give the reports of their outcome that stand, oldest first."""
+    return [*person.earlier_reports, person.outcome] if person.outcome else []
+
+
+def takes_another_report(design: Design, person: Participant) -> bool:
+    """Say whether a new outcome, or a later report of it, can be recorded for them."""
+    kind = design.outcome.kind
+    if person.outcome is None:
+        return True
+    if not isinstance(kind, FollowedOutcome):
+        return False
+    return not (kind.ends_with_event and person.outcome.value)
 
 
 def _status_warnings(person: Participant) -> list[Block]:

@@ -41,6 +41,9 @@ class ParticipantTask(FormTask):
     def cautions(self, person: Participant, values: Values) -> list[str]:
         return []
 
+    def why_nothing_changes(self, person: Participant) -> str:
+        return "Their record is like this already."
+
     def check_change(self, values: Values) -> bool:
         """Raise any refusal that the change would, and say whether it would store anything."""
         return self.would_change(lambda context: self.make_change(context, values))
@@ -65,7 +68,7 @@ class ParticipantTask(FormTask):
         person = self.person(values)
         identity = identity_blocks(self.request, person)
         if not self.check_change(values):
-            return changes_nothing("Their record is like this already.", identity)
+            return changes_nothing(self.why_nothing_changes(person), identity)
         blocks = [
             *identity,
             Heading("What will be stored"),

@@ -95,6 +95,8 @@ def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
         case "outcome-corrected":
             return f"from {_describe_outcome(request, old)} to {_describe_outcome(request, new)}"
         case "outcome-retracted":
+            if design.outcome.kind.is_followed:
+                return f"every report, of which the last was {_describe_outcome(request, old)}"
             return f"it was {_describe_outcome(request, old)}"
         case "baseline-corrected":
             return _describe_corrections(old["covariates"], new["covariates"])
@@ -143,14 +145,17 @@ def _describe_enrolment(design: Design, site: str | None, new: Fields) -> str:
 
 
 def _describe_outcome(request: PageRequest, outcome: Fields) -> str:
-    value = wording.outcome_value(request.trial.design, outcome["value"])
+    design = request.trial.design
+    value = wording.outcome_value(design, outcome["value"], outcome.get("days"))
+    if design.outcome.kind.is_followed:
+        value = wording.mid_sentence(value)
     if "observed_on" in outcome:
         measured = date.fromisoformat(outcome["observed_on"])
     elif outcome["observed_at"]:
         measured = datetime.fromisoformat(outcome["observed_at"])
     else:
         return value
-    return f"{value} (measured on {request.format_day(measured)})"
+    return f"{value} ({wording.dated(design)} {request.format_day(measured)})"
 
 
 def _describe_connection(new: Fields) -> str:

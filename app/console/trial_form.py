@@ -12,8 +12,8 @@ from app.console.fields import (
     heading_field,
     parse_named_lists,
 )
+from app.console.outcome_form import HAS_AN_OUTCOME, OUTCOME_FIELDS
 from app.stats.design.baseline import names_a_site
-from app.stats.outcomes.registry import OUTCOME_TYPES
 
 _OBJECTIVES = {
     "power": "Adapt, for the most precise result",
@@ -26,9 +26,14 @@ _ASSIGNMENT_RULES = {
     "minimization": "Minimization (not with adapting)",
     "blocks": "Permuted blocks (not with adapting)",
 }
-_STOPPING_RULES = {"none": "None", "obrien_fleming": "O'Brien-Fleming", "pocock": "Pocock"}
+_NO_STOPPING_RULE = "never"
+_STOPPING_RULES = {
+    _NO_STOPPING_RULE: "None",
+    "obrien_fleming": "O'Brien-Fleming",
+    "pocock": "Pocock",
+    "haybittle_peto": "Haybittle-Peto",
+}
 _TRIAL_KINDS = {"practice": "A practice trial", "real": "A real trial"}
-_LIMIT_HINT = "Only for a number. An outcome beyond it is refused."
 _LIMIT_PATTERN = r"(-?\d+(?:\.\d+)?)"
 # This matches "number" and "number from 18 to 100". Its groups are the two limits.
 _NUMBER_VARIABLE = re.compile(
@@ -37,6 +42,8 @@ _NUMBER_VARIABLE = re.compile(
 # A comma between digits is part of a number, as in 1,000 mg.
 _SEPARATES_ARMS = re.compile(r"[;\t]|(?<!\d),|,(?!\d)|\s(vs\.?|versus)\s", re.IGNORECASE)
 _MAY_JOIN_ARMS = re.compile(r"\s(and|or|v|&)\s|[/|]", re.IGNORECASE)
+# Adapting is on offer before a type is chosen too, since it is the default.
+_MAY_ADAPT = HAS_AN_OUTCOME._replace(answers=["", *HAS_AN_OUTCOME.answers])
 
 
 NAMING_FIELDS = [
@@ -74,38 +81,16 @@ CONDUCT_FIELDS = [
 DESIGN_FIELDS = [
     heading_field("Arms and outcome"),
     Field("design.arms", "Arms", "lines", "One a line, with the control first."),
-    Field("design.outcome.name", "Outcome's name", optional=True),
-    Field(
-        "design.outcome.type",
-        "Outcome's type",
-        "choice",
-        options={name: kind.words.type_label for name, kind in OUTCOME_TYPES.items()},
-    ),
-    Field(
-        "design.outcome.better",
-        "Which is better?",
-        "choice",
-        options={"lower": "Lower, or no", "higher": "Higher, or yes"},
-    ),
-    Field("design.outcome.unit", "Unit", optional=True),
-    Field("design.outcome.min", "Least possible value", "number", _LIMIT_HINT, optional=True),
-    Field("design.outcome.max", "Greatest possible value", "number", _LIMIT_HINT, optional=True),
-    Field(
-        "design.outcome.due_after_days",
-        "Days from randomization to the outcome",
-        "number",
-        optional=True,
-    ),
-    Field(
-        "design.outcome.counts_after_days",
-        "Days after randomization from which an interim counts it",
-        "number",
-        hint="Set this if one result is known sooner than the other, as a death is.",
-        optional=True,
-    ),
+    *OUTCOME_FIELDS,
     heading_field("Size and variables"),
     Field("design.stages", "Participants in each stage", "numbers", "Such as 60, 60, 60."),
-    Field("design.follow_up_stages", "Further stages to wait for outcomes", "number", default="1"),
+    Field(
+        "design.follow_up_stages",
+        "Further stages to wait for outcomes",
+        "number",
+        default="1",
+        asked_if=HAS_AN_OUTCOME,
+    ),
     Field(
         "design.factors",
         "Factors",
@@ -123,7 +108,12 @@ DESIGN_FIELDS = [
     ),
     heading_field("Allocation and stopping"),
     Field(
-        "design.allocation.objective", "Objective", "choice", options=_OBJECTIVES, default="power"
+        "design.allocation.objective",
+        "Objective",
+        "choice",
+        options=_OBJECTIVES,
+        default="power",
+        options_offered_if={"power": _MAY_ADAPT},
     ),
     Field(
         "design.allocation.ratio",
@@ -145,7 +135,17 @@ DESIGN_FIELDS = [
         "choice",
         hint="A rule also advises on futility.",
         options=_STOPPING_RULES,
-        default="none",
+        default=_NO_STOPPING_RULE,
+        asked_if=HAS_AN_OUTCOME,
+    ),
+    Field(
+        "design.analysis.margin",
+        "Non-inferiority margin",
+        "number",
+        hint="How much worse than the control an arm may be. For a ratio, give the worst "
+        "acceptable ratio, such as 1.3. For a risk difference, 0.1 is 10 points.",
+        optional=True,
+        asked_if=HAS_AN_OUTCOME,
     ),
 ]
 
@@ -179,16 +179,16 @@ def design_in(values: Values) -> Values:
 
     arms = values["design.arms"]
     _require_one_arm_a_line(arms)
-    spending = values["design.analysis.stopping"]
+    has_an_outcome = HAS_AN_OUTCOME.holds(values)
     return {
         "arms": arms,
         "factors": factors,
         "baseline": baseline,
         "outcome": filled_in_under(values, "design.outcome."),
         "stages": values["design.stages"],
-        "follow_up_stages": values["design.follow_up_stages"],
+        "follow_up_stages": values["design.follow_up_stages"] if has_an_outcome else 0,
         "allocation": _allocation_in(values, arms),
-        "analysis": {} if spending == "none" else {"stopping": {"spending": spending}},
+        "analysis": _analysis_in(values),
     }
 
 
@@ -207,6 +207,14 @@ def _allocation_in(values: Values, arms: Sequence[str]) -> Values:
             raise InvalidInput([Mistake(place, "Give a number for each arm.")])
         allocation["ratio"] = dict(zip(arms, ratio, strict=True))
     return allocation | {"method": "robust"}
+
+
+def _analysis_in(values: Values) -> Values:
+    analysis = filled_in_under(values, "design.analysis.")
+    spending = analysis.pop("stopping", _NO_STOPPING_RULE)
+    if spending != _NO_STOPPING_RULE:
+        analysis["stopping"] = {"spending": spending}
+    return analysis
 
 
 def _require_one_arm_a_line(arms: Sequence[str]) -> None:

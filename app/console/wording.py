@@ -24,6 +24,7 @@ EVENTS = {
     "trial.amended": "The trial is amended",
     "trial.completed": "The trial is completed",
     "stock.low": "Kits run low",
+    "planned_events.reached": "The planned number of events is reached",
     "redcap.failed": "The link to REDCap fails",
     "stopping.recommended": "Stopping is recommended",
 }
@@ -36,7 +37,12 @@ _RUNNING_STATUSES = {
 
 def list_events(event_types: Iterable[str]) -> str:
     """Give words such as "a stage closes or kits run low"."""
-    return listed([EVENTS[event_type].lower() for event_type in event_types], "or")
+    return listed([mid_sentence(EVENTS[event_type]) for event_type in event_types], "or")
+
+
+def mid_sentence(text: str) -> str:
+    """Lower only the first letter, so that a name such as REDCap keeps its capitals."""
+    return text[:1].lower() + text[1:]
 
 
 def trial_status(trial: Trial) -> str:
@@ -98,6 +104,18 @@ def outcome_name(design: Design) -> str:
 def outcome_value(design: Design, value: GivenValue, days: float | None = None) -> str:
     kind = design.outcome.kind
     return kind.value_in_words(kind.as_stored(value), days)
+
+
+def dated(design: Design) -> str:
+    """Give the words that come between an outcome and its date."""
+    return "dated" if design.outcome.kind.is_followed else "measured on"
+
+
+def outcomes_label(design: Design) -> str:
+    """Name the count of the participants who have an outcome."""
+    if design.outcome.kind.is_followed:
+        return "With follow-up reported"
+    return "Outcomes recorded"
 
 
 def codes_in_brief(codes: Sequence[str], count: int) -> str:

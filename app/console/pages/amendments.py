@@ -46,11 +46,11 @@ class Amend(FormTask):
         sizes = ", ".join(str(size) for size in trial.design.stages)
         sizes_hint = f"Give every stage, from the first. They are now {sizes}."
         follow_up_hint = f"There are now {trial.design.follow_up_stages}."
-        fields = [
-            Field("stages", "Participants in each stage", "numbers", sizes_hint),
-            Field("follow_up_stages", "Follow-up stages", "number", follow_up_hint),
-            Field("add_levels", "New levels", "lines", "One variable a line, as in sex: X"),
-        ]
+        fields = [Field("stages", "Participants in each stage", "numbers", sizes_hint)]
+        if trial.design.outcome.kind.is_measured:
+            fields.append(Field("follow_up_stages", "Follow-up stages", "number", follow_up_hint))
+        levels_hint = "Of a factor or a baseline variable. One variable a line, as in sex: X"
+        fields.append(Field("add_levels", "New levels", "lines", levels_hint))
         if trial.stage_ends:
             ends = "\n".join(stamp(end) for end in trial.stage_ends)
             fields.append(

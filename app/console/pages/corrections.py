@@ -124,9 +124,17 @@ class ChangeStatus(ParticipantTask):
         ]
 
     def cautions(self, person: Participant, values: Values) -> list[str]:
+        kind = self.request.trial.design.outcome.kind
+        if not kind.is_measured:
+            return []
         if values["status"] == "duplicate":
             return [
                 "This id leaves the analysis. Record the person's outcome under their first id."
+            ]
+        if kind.is_followed:
+            return [
+                "They stay in the analysis, in their own arm, up to their last report. Record "
+                "their last contact too, if you have not."
             ]
         return ["They stay in the analysis, in their own arm, with any outcome that is recorded."]
 

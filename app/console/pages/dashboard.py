@@ -11,10 +11,12 @@ from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
 from app.console.pages.participants import Overdue
 from app.console.pages.reports import Reports
 from app.console.pages.results import Results
+from app.console.wording import outcomes_label
 from app.features.progress.dashboard import Progress
 from app.features.progress.dashboard import progress as read_progress
+from app.features.progress.schemas import EventCount
 from app.features.trials.schemas import Trial
-from app.formats.documents.document import Heading, Table
+from app.formats.documents.document import Facts, Heading, Table
 from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 
 _SHORTEST_TIME_AXIS = timedelta(days=LEAST_DAYS_SHOWN)
@@ -22,17 +24,17 @@ _FURTHEST_FROM_NOW = timedelta(days=MOST_DAYS_AWAY)
 
 
 def trial_meters(trial: Trial) -> list[Meter]:
-    return [
-        _meter("Enrolled", trial.enrolled, trial.design.size),
-        _meter("Outcomes recorded", trial.outcomes, trial.enrolled),
-    ]
+    meters = [_meter("Enrolled", trial.enrolled, trial.design.size)]
+    if trial.design.outcome.kind.is_measured:
+        meters.append(_meter(outcomes_label(trial.design), trial.outcomes, trial.enrolled))
+    return meters
 
 
 class Dashboard(ConsolePage):
     path = TRIAL_PATH + "dashboard"
     title = "Dashboard"
     permission = Permission.READ_OVERDUE
-    hint = "Recruitment and outcomes."
+    hint = "How far the trial has come."
 
     def show(self) -> Reply:
         trial = self.request.trial
@@ -44,6 +46,7 @@ class Dashboard(ConsolePage):
         blocks = [
             *warnings(note.detail for note in progress.warnings),
             Meters(meters),
+            *_events_section(progress.events),
             Actions(links_to(self.request, [Overdue, Results, Reports])),
             Heading("Recruitment"),
             self._recruitment_chart(progress),
@@ -98,6 +101,16 @@ class Dashboard(ConsolePage):
             for site in sites
         ]
         return [Heading("By site"), Table(["Site", "Enrolled", "Share", "Withdrew"], rows)]
+
+
+def _events_section(count: EventCount | None) -> list[Block]:
+    if count is None:
+        return []
+    label = "Events, on all arms together"
+    if count.planned_events is None:
+        return [Facts([(label, f"{count.events:,}")])]
+    meter = _meter(label, count.events, count.planned_events)
+    return [Meters([meter._replace(figure=f"{meter.figure} planned")])]
 
 
 def _meter(label: str, count: int, total: int) -> Meter:

@@ -143,6 +143,8 @@ class _AddSubscriber(_EventsTask):
                 continue
             if name == RECOMMENDATION and trial.design.analysis.stopping is None:
                 continue
+            if name == "planned_events.reached" and trial.design.outcome.planned_events is None:
+                continue
             hint = _EVENT_HINTS.get(name, "")
             fields.append(Field(name, label, "tick", hint, stands_for=("events", name)))
         return fields
@@ -265,7 +267,8 @@ def _subscriber_facts(subscriber: Subscriber) -> Facts:
 
 def _describe_events(subscriber: Subscriber) -> str:
     """Say which events a subscriber is told of, and at which sites."""
-    text = f"{list_events(subscriber.events).capitalize()}."
+    events = list_events(subscriber.events)
+    text = f"{events[:1].upper()}{events[1:]}."
     if subscriber.sites:
         text += f" Only for {listed(subscriber.sites)}."
     return text

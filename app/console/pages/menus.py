@@ -81,8 +81,12 @@ _HALTED_BY_A_RESTORE = (
 )
 _HALTED_BY_STATUS = {
     "paused": "Enrolment is paused, so nobody can be randomized. Ask the trial's statistician.",
-    "follow_up": "Enrolment has ended. Outcomes can still be recorded.",
-    "complete": "The trial is complete and locked. Only late outcomes can be recorded.",
+    "follow_up": "Enrolment has ended.",
+    "complete": "The trial is complete and locked.",
+}
+_OUTCOMES_BY_STATUS = {
+    "follow_up": "Outcomes can still be recorded.",
+    "complete": "Only late outcomes can be recorded.",
 }
 
 
@@ -179,4 +183,7 @@ class NotFoundPage(ConsolePage):
 def _why_enrolment_is_halted(trial: Trial) -> str | None:
     if trial.restored and trial.status != "complete":
         return _HALTED_BY_A_RESTORE
-    return _HALTED_BY_STATUS.get(trial.status)
+    halt = _HALTED_BY_STATUS.get(trial.status)
+    if trial.design.outcome.kind.is_measured and trial.status in _OUTCOMES_BY_STATUS:
+        return f"{halt} {_OUTCOMES_BY_STATUS[trial.status]}"
+    return halt

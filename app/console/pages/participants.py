@@ -26,6 +26,7 @@ from app.features.participants.schemas import Participant
 from app.features.progress.schemas import OverdueOptions, OverdueParticipant
 from app.features.progress.service import overdue, overdue_rule
 from app.features.redcap.service import findings_about
+from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
 
 
@@ -100,6 +101,7 @@ class ParticipantPage(ConsolePage):
             *participant_record.treatment_blocks(request, person),
             self._facts(person),
             Actions([*self._task_links(person, entries), PRINT]),
+            *self._reports_section(person),
             Heading("History"),
             entries_table(request, entries, with_participants=False),
         ]
@@ -119,12 +121,25 @@ class ParticipantPage(ConsolePage):
         if person.same_as:
             status += f": {person.same_as}"
         rows.append(("Status", status))
-        if "outcome" not in person.withheld:
+        design = request.trial.design
+        if design.outcome.kind.is_measured and "outcome" not in person.withheld:
             outcome = participant_record.describe_outcome(request, person)
-            rows.append((wording.outcome_name(request.trial.design), outcome))
+            rows.append((wording.outcome_name(design), outcome))
         if person.unblinded:
             rows.append(("Unblinded", "Yes, in an emergency"))
         return Facts(rows)
+
+    def _reports_section(self, person: Participant) -> list[Block]:
+        """List the reports of a count or a time to an event that stand."""
+        request = self.request
+        if not request.trial.design.outcome.kind.is_followed or person.outcome is None:
+            return []
+        rows = []
+        for report in participant_record.reports_of(person):
+            stage = "Too late for the trial's report" if report.late else str(report.stage)
+            described = participant_record.describe_report(request, report)
+            rows.append([described, request.format_time(report.recorded_at), stage])
+        return [Heading("Follow-up"), text_table(["Report", "Entered", "In stage"], rows)]
 
     def _task_links(self, person: Participant, entries: Sequence[ShownEntry]) -> list[Action]:
         """Give a link to each task that the caller can do for this participant."""
@@ -143,10 +158,14 @@ class ParticipantPage(ConsolePage):
             if any(entry.action == "outcome-retracted" for entry in entries):
                 return [outcomes.RetractOutcome]
             return [outcomes.CorrectOutcome, outcomes.RetractOutcome]
-        is_locked = self.request.trial.status == "complete" and not person.outcome.late
+        trial = self.request.trial
+        ruled_out: list[type[ConsolePage]] = []
+        if not participant_record.takes_another_report(trial.design, person):
+            ruled_out.append(outcomes.RecordOutcome)
+        is_locked = trial.status == "complete" and not person.outcome.late
         if is_locked:
-            return [outcomes.RecordOutcome, outcomes.CorrectOutcome]
-        return [outcomes.RecordOutcome]
+            ruled_out.append(outcomes.CorrectOutcome)
+        return ruled_out
 
 
 class Overdue(ConsolePage):
@@ -155,25 +174,36 @@ class Overdue(ConsolePage):
     permission = Permission.READ_OVERDUE
     hint = "See whom to chase."
 
+    @classmethod
+    def is_offered(cls, trial: Trial) -> bool:
+        return trial.design.outcome.kind.is_measured
+
     def show(self) -> Reply:
         request = self.request
         page = overdue(request.trial_context, OverdueOptions(**dict(request.paging)))
         people: Block = Paragraph("No outcome is overdue at your sites.", "finding")
         if page.items:
-            rows = [self._row(person) for person in page.items]
-            people = text_table(["Participant", "Site", "Randomized", "Was due"], rows)
+            people = table_from_dicts([self._row(person) for person in page.items])
         rule = Paragraph(overdue_rule(request.trial_context), "muted")
         return self.screen([rule, people, *self.next_page_button(page.next)])
 
-    def _row(self, person: OverdueParticipant) -> list[str]:
+    def _row(self, person: OverdueParticipant) -> dict[str, str]:
         request = self.request
+        row = {
+            "Participant": participant_record.record_link(request, person.id),
+            "Site": person.site or "",
+            "Randomized": request.format_time(person.enrolled_at),
+        }
+        if request.trial.design.outcome.kind.is_followed:
+            row["Last contact"] = _last_contact(person)
         if person.due_at:
-            was_due = request.format_time(person.due_at)
+            row["Was due"] = request.format_time(person.due_at)
         else:
-            was_due = f"In stage {person.due_by_stage}"
-        return [
-            participant_record.record_link(request, person.id),
-            person.site or "",
-            request.format_time(person.enrolled_at),
-            was_due,
-        ]
+            row["Was due"] = f"In stage {person.due_by_stage}"
+        return row
+
+
+def _last_contact(person: OverdueParticipant) -> str:
+    if person.followed_days is None:
+        return "None reported"
+    return f"Day {wording.format_value(person.followed_days)}"

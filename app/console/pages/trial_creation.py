@@ -51,10 +51,11 @@ class CreateTrial(FormTask):
         else:
             blocks.append(Paragraph("Lagwise has no advice against this design."))
 
-        simulate_url = request.console_url(f"{self.path}/simulate", of=request.query("draft"))
+        if protocol.design.outcome.kind.is_measured:
+            simulate_url = request.console_url(f"{self.path}/simulate", of=request.query("draft"))
+            blocks.append(Actions([Action("Simulate this design first", simulate_url)]))
         prose = DesignProse(protocol.design, past=False)
         blocks += [
-            Actions([Action("Simulate this design first", simulate_url)]),
             Heading("In a protocol's words"),
             Paragraph(prose.randomization()),
             Paragraph(prose.analysis()),

@@ -11,6 +11,7 @@ from app.console.blocks import Action, warnings
 from app.console.fields import Field, Values
 from app.console.page import TRIAL_PATH
 from app.console.task import REASON, FormTask, Result, Review, changes_nothing, reason_rows
+from app.console.wording import outcomes_label
 from app.features.interims import service as interims
 from app.features.progress.dashboard import stage_filling
 from app.features.redcap.final_read import read_before_completing
@@ -34,10 +35,16 @@ class _LifecycleTask(FormTask):
 
     def count_rows(self) -> list[tuple[str, str]]:
         trial = self.request.trial
-        return [
-            ("Enrolled", f"{trial.enrolled:,} of {trial.design.size:,}"),
-            ("Outcomes recorded", f"{trial.outcomes:,}"),
-        ]
+        rows = [("Enrolled", f"{trial.enrolled:,} of {trial.design.size:,}")]
+        if trial.design.outcome.kind.is_measured:
+            rows.append((outcomes_label(trial.design), f"{trial.outcomes:,}"))
+        return rows
+
+    def with_outcomes(self, text: str, about_outcomes: str) -> str:
+        """Add a sentence about outcomes to the text, unless the trial only randomizes."""
+        if self.request.trial.design.outcome.kind.is_measured:
+            return f"{text} {about_outcomes}"
+        return text
 
 
 class CloseStage(_LifecycleTask):
@@ -59,20 +66,22 @@ class CloseStage(_LifecycleTask):
             enrolled, places = filling
             rows.append((f"In stage {trial.stage}", f"{enrolled:,} of {places:,}"))
         rows += self.count_rows()
-        cautions = [f"{_IRREVERSIBLE} Only outcomes that are recorded by now count in its interim."]
+        what_counts = "Only outcomes that are recorded by now count in its interim."
+        cautions = [self.with_outcomes(_IRREVERSIBLE, what_counts)]
         cautions += [note.detail for note in check.notes]
         return Review([Facts(rows), *warnings(cautions)], f"Close stage {trial.stage}")
 
     def perform(self, values: Values) -> Result:
         stage = self.request.trial.stage
         interims.close(self.request.trial_context, stage)
-        return {"message": f"Stage {stage} is closed. Its results have not been shown to you."}
+        not_shown = "Its results have not been shown to you."
+        return {"message": self.with_outcomes(f"Stage {stage} is closed.", not_shown)}
 
 
 class Pause(_LifecycleTask):
     path = TRIAL_PATH + "pause"
     title = "Pause enrolment"
-    hint = "Outcomes are still taken."
+    hint = "Only randomizing is halted."
 
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
@@ -146,7 +155,8 @@ class Stop(_LifecycleTask):
 
     def perform(self, values: Values) -> Result:
         service.stop(self.request.trial_context, RequestWithReason.checked(values).reason)
-        return {"message": "Enrolment is stopped. Outcomes can still be recorded."}
+        message = self.with_outcomes("Enrolment is stopped.", "Outcomes can still be recorded.")
+        return {"message": message}
 
 
 class Complete(_LifecycleTask):

@@ -47,6 +47,28 @@ function rememberTyping(form) {
   });
 }
 
+// Hide the questions and options that an earlier answer rules out. They are disabled too, so that
+// what was typed before that answer changed is not sent.
+function hideWhatIsNotAsked(form) {
+  const conditionalParts = form.querySelectorAll("[data-if]");
+  const update = () => {
+    for (const part of conditionalParts) {
+      const answer = form.elements[part.dataset.if].value;
+      part.hidden = !part.dataset.is.split(" ").includes(answer);
+    }
+    for (const control of form.querySelectorAll("input, select, textarea, option")) {
+      control.disabled = Boolean(control.closest("[data-if][hidden]"));
+    }
+    for (const option of form.querySelectorAll("option[hidden]:checked")) {
+      option.parentElement.value = "";
+    }
+  };
+  if (conditionalParts.length) {
+    form.addEventListener("change", update);
+    update();
+  }
+}
+
 // An address with a step comes after a task's form, so the server has that form's answers.
 function forgetWhatWasSent() {
   const url = new URL(location.href);
@@ -138,3 +160,4 @@ if (callerId) leaveWhenIdle();
 if (document.querySelector("[data-live]")) setTimeout(followProgress, POLL_MS);
 forgetWhatWasSent();
 document.querySelectorAll("form[data-remember]").forEach(rememberTyping);
+document.querySelectorAll("form.asks").forEach(hideWhatIsNotAsked);
