@@ -142,14 +142,6 @@ class Person:
         outcome = self.current(PRIMARY)
         return outcome.late if outcome else False
 
-    @property
-    def retracted_value(self) -> float | None:
-        """The last value of their primary outcome to have been retracted."""
-        for measurement in reversed(self.measurements):
-            if measurement.superseded == "retracted" and measurement.outcome == PRIMARY:
-                return measurement.value
-        return None
-
     def without_outcome(self) -> Self:
         """Give a copy of them as if their primary outcome had never come."""
         others = tuple(kept for kept in self.measurements if kept.outcome != PRIMARY)

@@ -20,6 +20,7 @@ from benchmarks.service.figures import Figure, peak_memory, timed
 from benchmarks.service.largest import largest_design
 from benchmarks.service.load import Load, enrol, in_turn
 from benchmarks.service.release import against_the_release
+from benchmarks.service.scored import scored_interims
 from benchmarks.service.trials import (
     FILLED_STAGES,
     ROBUST_RULES,
@@ -33,7 +34,7 @@ from benchmarks.service.webhooks import with_webhooks
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import SERVE, Server, client, eventually
 
-PARTS = ["load", "size", "robust", "console", "largest", "release"]
+PARTS = ["load", "size", "robust", "scored", "console", "largest", "release"]
 _DBCD = {"assignment": "dbcd"}
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
     FROM participants LEFT JOIN measurements USING (trial, sequence)
@@ -169,6 +170,8 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
                 build(database, name, people, kits=True)
             analyse(database)
             yield from console.pages(server.url)
+    if "scored" in parts:
+        yield from scored_interims(url)
     if "largest" in parts:
         yield from largest_design(url)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from app.common.caller import SERVICE
 from app.features.trials import service
+from app.stats.design.design import Design
 from app.storage.db.engine import Database
 from app.storage.ledger.context import RequestContext
 from app.storage.ledger.ledger import Ledger
@@ -14,6 +15,7 @@ from app.trial.changes.kits import KitsLoaded
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
 from app.trial.kit import Kit
+from app.trial.person import Person
 from app.trial.protocol import Protocol
 from app.trial.randomizing import randomized
 
@@ -73,12 +75,24 @@ def build(
                 profile = ledger.state.profile({**covariates(chance.getrandbits(5))}, site)
                 person = randomized(ledger, f"P{sequence}", site, profile)
                 ledger.apply(ParticipantEnrolled(person))
-                outcome = OutcomeRecorded(person, chance.gauss(10, 1 + person.arm))
+                outcome = _outcome_of(person, ledger.state.design, chance)
                 due[stage + chance.choice((0, 0, 1, 2))].append(outcome)
             for outcome in due[stage] if outcomes else []:
                 ledger.apply(outcome)
             if stage < FILLED_STAGES:
                 ledger.apply(StageClosed("manual", ledger.now))
+
+
+def _outcome_of(person: Person, design: Design, chance: random.Random) -> OutcomeRecorded:
+    outcome = design.outcome
+    if outcome.levels:
+        return OutcomeRecorded(person, chance.randrange(len(outcome.levels)))
+    if outcome.type == "count":
+        events = int(chance.expovariate(0.7))
+        return OutcomeRecorded(person, events, days=chance.randint(30, 365))
+    if outcome.type == "time_to_event":
+        return OutcomeRecorded(person, chance.getrandbits(1), days=chance.randint(1, 1_500))
+    return OutcomeRecorded(person, chance.gauss(10, 1 + person.arm))
 
 
 def top_up(ledger: Ledger, of_each_arm: int) -> None:

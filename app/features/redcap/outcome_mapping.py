@@ -9,7 +9,6 @@ from app.features.redcap.mapping import RedcapOutcome, time_fields
 from app.stats.design.outcome import NO_DAYS
 from app.stats.outcomes.followed import FollowedOutcome
 from app.stats.outcomes.interface import OutcomeType
-from app.stats.outcomes.unmeasured import NO_OUTCOMES
 
 _PAIR_OF_DATES = ("event_date", "last_contact")
 
@@ -17,7 +16,7 @@ _PAIR_OF_DATES = ("event_date", "last_contact")
 def outcome_part_mistakes(outcome: RedcapOutcome, kind: OutcomeType) -> Iterator[Mistake]:
     """Check which of its settings are given. Each place is one within the outcome's part."""
     if not kind.is_measured:
-        yield Mistake((), f"{NO_OUTCOMES} Remove this.")
+        yield Mistake((), f"{kind.words.cell_advice} Remove this.")
     elif isinstance(kind, FollowedOutcome):
         yield from _follow_up_mistakes(outcome, kind)
     else:

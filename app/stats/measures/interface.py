@@ -51,6 +51,8 @@ class Measure:
     """It is a length of time, so it falls as events become more likely."""
     in_risks: bool = False
     """It is a difference of two risks, which a report prints in percentage points."""
+    long_tailed: bool = False
+    """A few people can have far larger scores than the rest, so its variance is less certain."""
     goes_by_events: bool = False
     """Its information is the number of events, so a stopping rule needs `planned_events`."""
 

@@ -78,4 +78,5 @@ RATE_RATIO = Measure(
     fit=_fit,
     largest=LARGEST_LOG_RATIO,
     information=_information,
+    long_tailed=True,
 )

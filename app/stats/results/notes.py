@@ -87,6 +87,14 @@ def outcomes_missing(missing: int, enrolled: int) -> Note:
     )
 
 
+def follow_up_missing(missing: int, enrolled: int) -> Note:
+    return Note(
+        code="outcomes-missing",
+        detail=f"No follow-up came in time for {missing:,} of {counted(enrolled, 'participant')}. "
+        "The estimate assumes that they fared like the others on their arm.",
+    )
+
+
 def strata_without_width(labels: list[str]) -> Note:
     """Warn of the strata whose intervals have no width."""
     named = "; ".join(labels[:_MOST_STRATA_NAMED])

@@ -23,7 +23,7 @@ class SurvivalCurve(BaseModel):
     median_lower: float | None
     median_upper: float | None
     risk: float | None = Field(
-        description="Of the event by `horizon_days`. Null if there is none, or nobody reached it."
+        description="Of the event by `horizon_days`. Null with none, or a curve that ends sooner."
     )
     restricted_mean_days: float | None = Field(description="The area up to the same day.")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.limits import MAX_RECORDS
+from app.common.requests.text import choices
 from app.stats.design.design import Design
 from app.stats.simulation.schemas import SimulationRequest
 from app.stats.simulation.study import Study
@@ -49,6 +50,14 @@ def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
             f"Records times designs come to {records:,}; the limit is {MAX_RECORDS:,}. Split the "
             "request.",
         )
+    measures = sorted({design.measure.name for design in designs})
+    if request.power_curve and len(measures) > 1 and any(design.is_scored for design in designs):
+        yield Mistake(
+            ("power_curve",),
+            f"The designs have different measures ({choices(measures)}), so one list of effects "
+            "cannot serve them all. Split the request.",
+        )
+
     stages = max(len(design.stages) for design in designs)
     max_size = request.sample_size.max_size if request.sample_size else None
     if max_size is not None and max_size < stages:

@@ -30,7 +30,7 @@ _MOST_SHARE_TOO_LATE = 0.1
 
 _NEARLY_ALL_EVENTS = 0.9
 
-_TOO_FEW_EVENTS = Note(
+TOO_FEW_EVENTS = Note(
     code="planned-events-not-reached",
     detail="Under this scenario the trial's time runs out with under 90% of its planned events. "
     "Follow people for longer, or enrol more.",
@@ -87,6 +87,10 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
     averages = summary.averages
     timetable = study.population.timetable
     oracle = _oracle(study)
+    notes = list(_notes(study, summary, oracle))
+    if _ends_at_planned_events(study, summary):
+        # The oracle plans for the whole calendar, so its bound is not of these trials.
+        oracle = None
     return SimulationResult(
         **dict(effect_figures(study, summary)),
         design=pairing.design,
@@ -108,7 +112,7 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
         allocation=allocation_spreads(study, summary, oracle),
         stopping=stopping_figures(summary) if design.analysis.stopping else None,
         oracle=OracleFigures.model_validate(oracle, from_attributes=True) if oracle else None,
-        notes=list(_notes(study, summary, oracle)),
+        notes=notes,
     )
 
 
@@ -132,7 +136,7 @@ def _notes(study: Study, summary: Summary, oracle: Oracle | None) -> Iterator[No
     if trials_with_estimate and _misses_too_often(study, summary):
         yield LOW_COVERAGE
     if _falls_short_of_planned_events(design, summary):
-        yield _TOO_FEW_EVENTS
+        yield TOO_FEW_EVENTS
     if population.timetable and not population.outcome.is_followed:
         if summary.averages["too_late"].mean > _MOST_SHARE_TOO_LATE * design.size:
             yield SHORT_FOLLOW_UP
@@ -166,6 +170,11 @@ def _falls_short_of_planned_events(design: Design, summary: Summary) -> bool:
         return False
     most_events = summary.averages["events_by_the_end"].mean
     return bool(most_events < _NEARLY_ALL_EVENTS * planned)
+
+
+def _ends_at_planned_events(study: Study, summary: Summary) -> bool:
+    planned = study.design.outcome.planned_events
+    return planned is not None and not _falls_short_of_planned_events(study.design, summary)
 
 
 def _acts_on_interims(design: Design) -> bool:

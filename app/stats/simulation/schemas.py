@@ -285,7 +285,9 @@ class SimulationResult(EffectFigures, Pairing):
     stopping: StoppingFigures | None = Field(
         default=None, description="Null if the design has no stopping rule."
     )
-    oracle: OracleFigures | None = Field(description="Null if a stratum cannot be estimated.")
+    oracle: OracleFigures | None = Field(
+        description="Null if a stratum cannot be estimated, or trials end at their planned events."
+    )
     notes: list[Note]
 
 

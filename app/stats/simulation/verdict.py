@@ -49,7 +49,7 @@ class AllocationJudge:
             return self._conclude("not-worth-adapting", why, best=best_fixed)
         if self.uninformed == self.design.size:
             why = (
-                "Adapting is not worth it, since outcomes come too late to help: "
+                f"Adapting is not worth it, since {self._awaited} come too late to help: "
                 f"{self._lateness_phrase()}."
             )
             return self._conclude("outcomes-too-late", why, best=best_fixed)
@@ -87,7 +87,7 @@ class AllocationJudge:
             )
         elif self.uninformed > _MOST_SHARE_UNINFORMED * self.design.size:
             code = "outcomes-too-late"
-            why += f" Outcomes come too late to help much, as {self._lateness_phrase()}."
+            why += f" The {self._awaited} come too late to help much, as {self._lateness_phrase()}."
         return self._conclude(code, why, best=fixed, gain=gain)
 
     def _conclude(
@@ -208,8 +208,12 @@ class AllocationJudge:
         how_many = "all" if self.uninformed == size else f"{self.uninformed:,} of the"
         return (
             f"{how_many} {size:,} participants are randomized before an interim has enough "
-            "outcomes to go by"
+            f"{self._awaited} to go by"
         )
+
+    @property
+    def _awaited(self) -> str:
+        return "events" if self.design.outcome.kind.is_followed else "outcomes"
 
 
 def _adapts(candidate: ComparedDesign) -> bool:

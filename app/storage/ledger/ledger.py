@@ -76,6 +76,10 @@ class Ledger(TrialView):
             self.people.flush()
             self._trail.flush()
         self.outbox.follow(event)
+        if event.participant and self.outbox.counts_toward_planned_events(event):
+            person = self.people.find(event.participant)
+            assert person is not None, "the entry is about them"
+            self.outbox.count_events(event, person)
 
     def record_outcomes(self, outcomes: Iterable[OutcomeRecorded]) -> None:
         """Apply many outcomes, more quickly than one by one: they read nothing."""
@@ -83,7 +87,8 @@ class Ledger(TrialView):
         def events() -> Iterator[Event]:
             for outcome in outcomes:
                 event = outcome.apply(self)
-                self.outbox.count_events(event)
+                if self.outbox.counts_toward_planned_events(event):
+                    self.outbox.count_events(event, outcome.person)
                 yield event
 
         self._trail.add_as_they_come(events(), self.caller, self.now)

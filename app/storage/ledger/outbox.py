@@ -18,6 +18,7 @@ from app.storage.ledger.stock import Stock, new_shortages, stock_of
 from app.storage.ledger.subscriptions import is_subscription, subscriptions_of
 from app.storage.ledger.view import TrialView
 from app.trial.events import RECOMMENDATION, EventType, Subscription
+from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.trail.chain import Action, Event, Fields
 
@@ -62,7 +63,6 @@ class Outbox:
 
     def follow(self, event: Event) -> None:
         """Queue whatever a new entry on the audit trail calls for."""
-        self.count_events(event)
         if event.action in _PROMPTS_REDCAP:
             self._prompt_redcap()
         if event.action not in _MAY_CAUSE_AN_EVENT or not self.subscribers:
@@ -80,16 +80,24 @@ class Outbox:
             if event.action in _RESTOCKS:
                 self._restocked = True
 
-    def count_events(self, event: Event) -> None:
-        """Keep count of what this transaction adds toward the design's planned events."""
+    def counts_toward_planned_events(self, event: Event) -> bool:
+        """Say whether this entry can change the count that is held against `planned_events`."""
         if self._state.design.outcome.planned_events is None:
-            return
+            return False
+        return event.action == "status-changed" or event.action.startswith("outcome-")
+
+    def count_events(self, event: Event, person: Person) -> None:
+        """Keep count of the events that this transaction adds. `person` is as it left them."""
         old = event.old or {}
         new = event.new or {}
-        if old.get("status") == "duplicate":
-            # They count again, and may have had the event.
-            self._events_gained += 1
-        self._events_gained += (new.get("value") or 0) - (old.get("value") or 0)
+        if event.action == "status-changed":
+            own_events = person.outcome.value if person.outcome else 0
+            if old.get("status") == "duplicate":
+                self._events_gained += own_events
+            if new.get("status") == "duplicate":
+                self._events_gained -= own_events
+        elif person.analysed:
+            self._events_gained += (new.get("value") or 0) - (old.get("value") or 0)
 
     def check_all_stock(self) -> None:
         """Have `flush` look for low stock at every site. None stands for a trial with no sites."""

@@ -56,3 +56,20 @@ def test_a_correction_can_bring_the_count_to_the_plan(calling_api, kind):
         ok(trial.outcome("B", 0, days=1), 201)
         ok(trial.correct("outcome", "B", value=1, days=1))
         assert [kind for kind, _ in box.once_all_are_in(trial)] == [REACHED]
+
+
+def test_only_a_duplicate_with_the_event_moves_the_count(calling_api, kind):
+    with inbox() as box:
+        trial = trial_of_four(calling_api(kind), planned_events=2)
+        box.subscribe(trial, [REACHED])
+        ok(trial.outcome("A", 1, days=1), 201)
+        ok(trial.outcome("B", 1, days=1), 201)
+        for status in ({"status": "duplicate", "same_as": "A"}, {"status": "active"}):
+            ok(trial.correct("status", "C", **status))
+        ok(trial.correct("status", "D", status="duplicate", same_as="A"))
+        ok(trial.outcome("D", 1, days=1), 201)
+        assert queued(trial) == 1
+
+        for status in ({"status": "duplicate", "same_as": "A"}, {"status": "active"}):
+            ok(trial.correct("status", "B", **status))
+        assert queued(trial) == 2

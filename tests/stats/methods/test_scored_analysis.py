@@ -133,6 +133,22 @@ def test_curves_that_cross_trip_the_check_of_proportional_hazards():
     ).checks.proportional_hazards.tripped
 
 
+def test_one_huge_count_widens_the_interval_by_more_than_its_standard_error_does():
+    def width_in_standard_errors(largest):
+        groups = [
+            (0, 1, 90, 60),
+            (0, 3, 90, 60),
+            (1, 1, 90, 60),
+            (1, 2, 90, 60),
+            (1, largest, 90, 1),
+        ]
+        [effect] = run_report(make_design(outcome=COUNT), grouped_records(*groups)).effects
+        return np.log(effect.upper / effect.estimate) / effect.se
+
+    assert width_in_standard_errors(2) == pytest.approx(1.97, abs=0.01)
+    assert width_in_standard_errors(30) > 2.5
+
+
 def test_someone_followed_for_no_days_adds_nothing_unless_their_event_came_at_once():
     design = make_design(outcome=SURVIVAL, stages=[300])
     groups = [(0, 1, 5, 12), (0, 0, 9, 20), (1, 1, 7, 6), (1, 0, 9, 20)]

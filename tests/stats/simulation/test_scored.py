@@ -123,6 +123,13 @@ def test_dropout_and_the_months_of_follow_up_give_the_events_that_they_should():
     assert result.duration_months == pytest.approx(22)
 
 
+def test_one_power_curve_cannot_serve_two_measures():
+    request = request_of(design_of(DEATHS), scenario_of(DEATHS), 10, power_curve={"effects": [0.5]})
+    request.designs["risk"] = Design.checked(design_of(CASES["risk at a horizon"]))
+    with pytest.raises(InvalidInput, match="different measures"):
+        simulate(request)
+
+
 def test_an_arm_with_no_events_counts_toward_the_power_by_its_exact_test():
     case = DEATHS._replace(treatment={"hazard_ratio": 0.001})
     result = result_of(design_of(case, 80), scenario_of(case, 80), replicates=50)

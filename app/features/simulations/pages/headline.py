@@ -8,12 +8,17 @@ from app.features.simulations import effects
 from app.features.simulations.wording import can_end_early, months, power_name, power_of
 from app.formats.documents.document import Block, Paragraph
 from app.stats.design.design import Design
-from app.stats.simulation.results import EARLY_OUTCOMES, LOW_COVERAGE, SHORT_FOLLOW_UP
+from app.stats.simulation.results import (
+    EARLY_OUTCOMES,
+    LOW_COVERAGE,
+    SHORT_FOLLOW_UP,
+    TOO_FEW_EVENTS,
+)
 from app.stats.simulation.schemas import SimulationResult
 
 # A design is called the best only if it leads by more than this many Monte Carlo standard errors.
 _STANDARD_ERRORS_FOR_A_LEAD = 2
-_NOTES_AT_THE_HEAD = (SHORT_FOLLOW_UP.code, EARLY_OUTCOMES.code, "planned-events-not-reached")
+_NOTES_AT_THE_HEAD = (SHORT_FOLLOW_UP.code, EARLY_OUTCOMES.code, TOO_FEW_EVENTS.code)
 
 
 def headline(

@@ -22,7 +22,7 @@ _RATIO_TERM = (
 _PLANNED_EVENTS_TERM = (
     "Planned events",
     "A trial ends when that many events are known, or when its last stage closes if that is "
-    "sooner. The oracle always runs to the last stage.",
+    "sooner. Such a trial has no oracle.",
 )
 _FAILURE_RATE_TERM = (
     "Failure rate",

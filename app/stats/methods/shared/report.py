@@ -197,7 +197,9 @@ def _left_out_notes(findings: Findings, records: Records) -> Iterator[Note]:
         yield notes.outcomes_after_end(late, design.horizon)
     enrolled = int(tally.enrolled.sum())
     missing = enrolled - int(tally.observed.sum())
-    if missing:
+    if missing and design.outcome.kind.is_followed:
+        yield notes.follow_up_missing(missing, enrolled)
+    elif missing:
         yield notes.outcomes_missing(missing, enrolled)
 
 

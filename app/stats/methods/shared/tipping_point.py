@@ -180,6 +180,12 @@ def _least_shift(weights: Floats, room: Floats, distance: float) -> float | None
     return None
 
 
+def _amount(design: Design, shift: float) -> str:
+    if design.measure.in_risks:
+        return f"{figure(100 * shift)} percentage points"
+    return figure(shift)
+
+
 def _finding(design: Design, check: MissingCheck, *, final: bool, at_look: bool) -> str:
     absent = "missing" if final else "pending"
     if check.shift_in_both is None:
@@ -198,12 +204,11 @@ def _finding(design: Design, check: MissingCheck, *, final: bool, at_look: bool)
             side = "above" if point.shift > 0 else "below"
             conditions.append(
                 f"the {point.missing:,} {absent} on {design.label(name)} averaged "
-                f"{figure(abs(point.shift))} {side} the known ones"
+                f"{_amount(design, abs(point.shift))} {side} the known ones"
             )
     if not conditions:
-        conditions.append(
-            f"those of both arms were {figure(check.shift_in_both)} off, in opposite directions"
-        )
+        amount = _amount(design, check.shift_in_both)
+        conditions.append(f"those of both arms were {amount} off, in opposite directions")
     finding = f"The result would {change} if {', or if '.join(conditions)}."
     if check.tripped:
         finding += (

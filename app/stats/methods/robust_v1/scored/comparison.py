@@ -45,13 +45,26 @@ class Comparison:
         pooled = safe_divide(squares, total(self.sample.sizes))
         return self._by_arm(self.regression.pull**2) * pooled
 
+    def _inverse_freedom_by_tails(self) -> Floats:
+        """Give 1 over the degrees of freedom that each arm's fourth moment shows it to have.
+
+        It is 0 with few events, where the floor on the variance already errs toward caution.
+        """
+        squares = self.error_shares * self.error_shares
+        concentration = safe_divide(self._by_arm(squares * squares), self._by_arm(squares) ** 2)
+        inverse = (concentration - 1 / np.maximum(self.sample.sizes, 1)) / 2
+        return np.where(self.fit.few_events, 0, np.minimum(inverse, 1))
+
     def _effect(self, design: Design, measure: Measure, variance_by_arm: Floats) -> Effect:
         variance = total(variance_by_arm)
         se = np.sqrt(variance)
         arm_freedom = self.sample.sizes - self._by_arm(self.regression.leverage)
         variance_shares = safe_divide(variance_by_arm, variance)
         # These are Satterthwaite's degrees of freedom.
-        inverse_freedom = total(variance_shares**2 / np.maximum(arm_freedom, 1))
+        inverse_by_arm = 1 / np.maximum(arm_freedom, 1)
+        if measure.long_tailed:
+            inverse_by_arm = np.maximum(inverse_by_arm, self._inverse_freedom_by_tails())
+        inverse_freedom = total(variance_shares**2 * inverse_by_arm)
         freedom = 1 / np.where(variance > 0, inverse_freedom, 1)
 
         bound = measure.largest

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from app.stats.arrays import Floats
 from app.stats.design.design import Design
+from app.stats.measures.kaplan_meier import is_known_at
 from app.stats.measures.risk_sets import later_total
 from app.stats.measures.sample import Sample
 from app.stats.results.survival_schemas import AtRisk, SurvivalCurve
@@ -88,7 +89,7 @@ def _curve(design: Design, sample: Sample, weights: Floats, ticks: list[int]) ->
     risk = None
     restricted_mean = None
     horizon = design.outcome.horizon_days
-    if horizon is not None and last_day >= horizon:
+    if horizon is not None and is_known_at(horizon, sample, weights)[0]:
         heights = np.append(1, survival[days <= horizon])
         risk = 1 - heights[-1]
         restricted_mean = heights @ np.diff(days[days <= horizon], prepend=0, append=horizon)
