@@ -12,7 +12,7 @@ from benchmarks.service.figures import Figure, peak_memory, timed
 from benchmarks.service.trials import FILLED_STAGES, STAGES, analyse, build, robust
 from tests.support.process import SERVE, Server, client
 
-_OUTCOMES = {
+_OUTCOMES: dict[str, dict[str, object]] = {
     "ordinal": {"levels": [str(level) for level in range(7)], "better": "lower"},
     "count": {"better": "lower", "due_after_days": 365},
     "time_to_event": {"better": "longer", "horizon_days": 365},

@@ -18,6 +18,7 @@ or unsafe in 0.2.0 too, but no frozen request meets them; each has a test among 
 - The appendix's verdict weighs the best fixed ratio, and a search's power is from a fresh run.
 - REDCap: a checkbox with a missing code is unanswered, an outcome on a repeating form needs its
   instance, a 429 is a ban only if it says so, and completing gets 502 if it cannot be read.
+- A REDCap record whose outcome is there but unusable or incomplete is not randomized.
 - A sign-in whose `auth_time` is old is refused, and `/readyz` gives 503 on a full disk.
 """
 
@@ -111,7 +112,7 @@ def expected_reply(release, exchange):
 
 def expected_widenings(release):
     """List how the API's description has changed, though every released request means the same."""
-    changes = [*_UNPUBLISHED_DEFAULTS, *_PLAIN_DATES, *_DRY_ENDINGS]
+    changes = [*_UNPUBLISHED_DEFAULTS, *_PLAIN_DATES, *_DRY_ENDINGS, *_OTHER_OUTCOME_TYPES]
     if str(release) == "641e866":
         changes += _SINCE_THE_FIRST_RELEASE
     return sorted(changes)
@@ -137,6 +138,12 @@ _PLAIN_DATES = [
 _DRY_ENDINGS = [
     f"route POST /v1/trials/{{trial}}/{route}: status 200 application/json: type EndingCheck is new"
     for route in ("complete", "interims")
+]
+_OTHER_OUTCOME_TYPES = [
+    "Checks.drift: type null is new",
+    "Checks.missing_outcomes: type null is new",
+    "Checks.outcome_depends_on_delay: type null is new",
+    "Outcome.value: type string is new",
 ]
 _SINCE_THE_FIRST_RELEASE = [
     *(

@@ -106,8 +106,13 @@ class CheckedValue(NamedTuple):
     days: float | None
 
 
-class OutcomeRequest(ReportedValue, TrialChangeRequest):
+class _ForParticipant(TrialChangeRequest):
+    """As a base it puts the id before the value, the order in which generated clients take them."""
+
     participant: Name
+
+
+class OutcomeRequest(ReportedValue, _ForParticipant):
     observed_at: TimeOrDay | None = Field(
         None, description="When it was measured: a date, or a time. Only kept on record."
     )

@@ -96,7 +96,7 @@ class Outbox:
                 self._events_gained += own_events
             if new.get("status") == "duplicate":
                 self._events_gained -= own_events
-        elif person.analysed:
+        else:
             self._events_gained += (new.get("value") or 0) - (old.get("value") or 0)
 
     def check_all_stock(self) -> None:

@@ -44,7 +44,8 @@ def read_records(connection: Connection, state: TrialState) -> Records:
     def by_person(of_measured: Floats | Integers) -> Floats:
         by_sequence = np.full(size, np.nan)
         by_sequence[measured] = of_measured
-        return by_sequence.take(sequence)
+        in_order: Floats = by_sequence.take(sequence)
+        return in_order
 
     return Records(
         stage=stage,

@@ -30,7 +30,7 @@ def test_it_is_planned():
     assert result.appendix.verdict.code == "outcomes-too-late"
     assert result.appendix.informed_share == pytest.approx(0.4)
     page = words(as_html(simulation_document(request, output)))
-    parts = "Randomization", "Analysis", "Conventional 1:1", "Power", "Type I error", "Duration"
+    parts = "Randomization", "Analysis", "Conventional 1:1", "Power", "Type I error", "duration"
     for part in *parts, "Worst site", "People left out", "too late to help", "Knee pain":
         assert part in page
     assert "ejection" not in page

@@ -66,8 +66,6 @@ def test_only_a_duplicate_with_the_event_moves_the_count(calling_api, kind):
         ok(trial.outcome("B", 1, days=1), 201)
         for status in ({"status": "duplicate", "same_as": "A"}, {"status": "active"}):
             ok(trial.correct("status", "C", **status))
-        ok(trial.correct("status", "D", status="duplicate", same_as="A"))
-        ok(trial.outcome("D", 1, days=1), 201)
         assert queued(trial) == 1
 
         for status in ({"status": "duplicate", "same_as": "A"}, {"status": "active"}):

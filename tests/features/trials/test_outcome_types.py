@@ -40,7 +40,7 @@ def test_eight_arms_with_sites_a_margin_and_a_dropped_arm(api, rule):
         "arms": ["placebo", *"abcdefg"],
         "baseline": {"site": {"type": "site"}},
         "outcome": outcome,
-        "stages": [64, 14],
+        "stages": [64, 7, 7],
         "allocation": {"objective": "equal", "assignment": rule},
         "analysis": {"margin": 0.2 if outcome is RANKIN else 5},
     }

@@ -141,7 +141,7 @@ def test_a_measure_at_a_horizon_has_no_estimate_until_each_arm_reaches_it(name):
 @pytest.mark.parametrize(("censored", "exists"), [(0, True), (2, True), (3, False)])
 def test_a_curve_that_comes_down_to_0_is_known_if_most_had_the_event(censored, exists):
     treated = np.arange(16) < 8
-    days = np.array([1, 1, 1, 2, 2, 3, 4, 6] + [2, 3, 4, 5, 9, 9, 9, 9], float)
+    days = np.array([1, 1, 1, 2, 2, 3, 4, 6, 2, 3, 4, 5, 9, 9, 9, 9], float)
     values = np.array([0] * censored + [1] * (12 - censored) + [0] * 4, float)
     sample = Sample(treated[None], np.ones((1, 16)), values[None], days[None], horizon=HORIZON)
     risk = MEASURES["time_to_event risk_difference"].fit(sample)

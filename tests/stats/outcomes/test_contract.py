@@ -79,7 +79,7 @@ EXAMPLES = {
     "time_to_event": Example(
         fields={"better": "longer"},
         values=[0, 1],
-        impossible_value=2,
+        impossible_value=0.5,
         assumed_arm={"risk": 0.1, "by_months": 6, "weibull_shape": 2},
         mean=1 - 0.9**4,
         variance=0.9**4 * (1 - 0.9**4),

@@ -75,7 +75,7 @@ def test_the_table_the_page_and_the_command_show_the_stops(tmp_path):
     output = simulate(request)
     [stopping], [fixed] = output.results, simulate(request_for()).results
     assert fixed.stopping is None
-    assert figure_rows([fixed, stopping])["Stops for futility"] == [
+    assert figure_rows([fixed, stopping], request.designs)["Stops for futility"] == [
         rate(None),
         rate(stopping.stopping.overall.futility),
     ]

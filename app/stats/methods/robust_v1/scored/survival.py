@@ -89,7 +89,7 @@ def _curve(design: Design, sample: Sample, weights: Floats, ticks: list[int]) ->
     risk = None
     restricted_mean = None
     horizon = design.outcome.horizon_days
-    if horizon is not None and is_known_at(horizon, sample, weights)[0]:
+    if horizon is not None and is_known_at(horizon, sample, weights[None]).item():
         heights = np.append(1, survival[days <= horizon])
         risk = 1 - heights[-1]
         restricted_mean = heights @ np.diff(days[days <= horizon], prepend=0, append=horizon)
