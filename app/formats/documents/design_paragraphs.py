@@ -214,7 +214,7 @@ class DesignProse:
             )
         if covariates := adjusted_for(design):
             yield (
-                f"The estimate {self._was} then adjusted for {listed(covariates)}, by a linear "
+                f"That estimate {self._was} adjusted for {listed(covariates)}, by a linear "
                 "regression of each participant's influence on it, which keeps it an effect in "
                 "the whole population."
             )

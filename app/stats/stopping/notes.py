@@ -19,9 +19,11 @@ def ending_notes(design: Design, result: StoppingResult, *, enrolment_cut: bool)
 
     `enrolment_cut` says that a person ended enrolment while it had places left.
     """
-    later_outcomes = counted(result.outcomes_after_stop, "outcome")
+    is_followed = design.outcome.kind.is_followed
+    later_outcomes = "follow-up" if is_followed else counted(result.outcomes_after_stop, "outcome")
     if result.ending == "at_boundary":
-        if enrolment_cut:
+        # Follow-up can be cut short too, after everyone has been enrolled.
+        if enrolment_cut or is_followed:
             remark = "A trial that stops early tends to overstate the effect."
         else:
             remark = "Enrolment had run its course, so nothing was left to stop."
