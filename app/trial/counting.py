@@ -27,6 +27,7 @@ from app.trial.store import ReadableTrial
 _SECONDS_A_DAY = 86_400
 # Visits have windows, so an outcome that comes a little before its day is no cause for alarm.
 _SHARE_THAT_IS_WELL_BEFORE = 0.75
+_MOST_SHARE_UNCONFIRMED = 0.05
 
 
 class CountedRecords(NamedTuple):
@@ -129,6 +130,33 @@ def notes_on_ending_early(
             detail=f"Of the participants who are still well short of day {due:,}, the result "
             f"counts {early:,} and lacks {awaited:,}. If one result is known sooner than another, "
             "as a death is, it is biased.",
+        )
+
+
+def notes_on_unconfirmed_follow_up(design: Design, records: Records) -> Iterator[Note]:
+    """Warn if the interims took people to be well who were never reported to be."""
+    if design.outcome.follow_up != "until_told":
+        return
+    reported = records.known_by(design, design.horizon)
+    calendar = records.calendar
+    assert reported.days is not None and calendar is not None, "a live trial's follow-up is dated"
+    is_reported = _is_known_by(reported, design.horizon)
+    event_days = (calendar.enrolment_days + reported.days)[is_reported & (reported.value > 0)]
+    if not event_days.size:
+        return
+    # A trial is often locked months after its follow-up ended, so the last event marks that end.
+    to_last_event = calendar._replace(cut_days=np.minimum(calendar.cut_days, event_days.max()))
+    assumed = replace(reported, calendar=to_last_event).until_told(design, design.horizon)
+    assert assumed.days is not None, "the outcome is followed"
+    is_up_to_date = is_reported & (reported.days >= _SHARE_THAT_IS_WELL_BEFORE * assumed.days)
+    unconfirmed = int(np.count_nonzero(_is_known_by(assumed, design.horizon) & ~is_up_to_date))
+    if unconfirmed > _MOST_SHARE_UNCONFIRMED * len(records.stage):
+        yield Note(
+            code="follow-up-unconfirmed",
+            detail=f"Events were reported at once, but {unconfirmed:,} of the "
+            f"{len(records.stage):,} participants have no event and no recent contact. The "
+            "interims took them to be free of the event. This result counts them only up to their "
+            "last contact, if any, so it may be badly biased.",
         )
 
 

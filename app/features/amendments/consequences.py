@@ -32,7 +32,8 @@ def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note
             f"last enrolling stage. People on the dropped arm are still {still}.",
         )
     if len(before.stages) < stage <= len(after.stages):
-        yield _enrolment_reopened_note(stage, before, after)
+        # A drop closes the open stage before anybody can enrol in it.
+        yield _enrolment_reopened_note(stage + 1 if amendment.drop_arm else stage, before, after)
     if after.size < before.size and after.size <= amendment.enrolled:
         yield Note(code="enrolment-over", detail="The trial is now full, so it enrols nobody more.")
     if has_outcomes and before.horizon < stage <= after.horizon:

@@ -139,8 +139,10 @@ def _is_new_report(kind: FollowedOutcome, ledger: Ledger, person: Person, report
     if judgement.standing == "known":
         return False
     require_not_duplicate(ledger, person)
-    if judgement.refusal:
-        raise OutcomeExists(judgement.refusal, [Mistake(("value",), judgement.refusal)])
+    if detail := judgement.refusal:
+        if ledger.state.completed_at:
+            detail += " As the trial is complete, only a late report can still be corrected."
+        raise OutcomeExists(detail, [Mistake(("value",), detail)])
     return True
 
 

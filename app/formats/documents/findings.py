@@ -34,7 +34,7 @@ _ENDING_CAVEATS: dict[Ending, str] = {
 # With more comparisons than this, the headline gives only the verdicts.
 _MOST_EFFECTS_WITH_FIGURES = 3
 # The notes with these codes are shown as warnings before the finding.
-HEADLINE_NOTE_CODES = ("far-outcome", "completed-before-due")
+HEADLINE_NOTE_CODES = ("far-outcome", "completed-before-due", "follow-up-unconfirmed")
 _BEFORE_DUE = (
     "This interim counted outcomes well before they were due. If bad news comes sooner than good, "
     "its figures are biased."

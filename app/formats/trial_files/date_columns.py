@@ -26,8 +26,19 @@ _ENDS_WITH_OFFSET = re.compile(r"(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
 class DateReader:
     """Reads the dates of one column, with None for a code that means there is none."""
 
-    def __init__(self, table: FileTable, name: str, *, caller_reads_months: bool = False) -> None:
-        """With `caller_reads_months`, cells that show only a month get no notice from here."""
+    def __init__(
+        self,
+        table: FileTable,
+        name: str,
+        *,
+        caller_reads_months: bool = False,
+        lack_means: str = "no date",
+    ) -> None:
+        """With `caller_reads_months`, cells that show only a month get no notice from here.
+
+        `lack_means` says what a cell with no date is taken to mean.
+        """
+        self._lack_means = lack_means
         self._table = table
         self._name = name
         self._caller_reads_months = caller_reads_months
@@ -45,7 +56,7 @@ class DateReader:
         try:
             return self._read_moment(cell, self._order, self._zone)
         except NotADate as error:
-            remedy = f"If it means no date, set {option_text('missing', excerpt(cell))}."
+            remedy = f"If it means {self._lack_means}, set {option_text('missing', excerpt(cell))}."
             raise BadCell(f"{error} {remedy}") from error
 
     def notices(self) -> Iterator[str]:

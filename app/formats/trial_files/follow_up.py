@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
-from app.formats.cells.dates import Moment, zone_of
+from app.formats.cells.dates import Moment, looks_like_a_date, zone_of
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import mistake_in_file, row_list
 from app.formats.trial_files.date_columns import DateReader
@@ -17,6 +17,7 @@ from app.formats.trial_files.follow_up_columns import (
     LAST_CONTACT,
     choose_time_columns,
     column_questions,
+    other_event_notices,
 )
 from app.formats.trial_files.people import FileOutcome
 from app.formats.trial_files.table.columns import VALUE, column_option
@@ -47,9 +48,11 @@ class FollowUpReader:
         self._values = values
         self._zone = zone_of(table.options)
         self._days = DaysReader(table)
-        self._dates = {name: DateReader(table, name) for name in DATE_COLUMNS}
+        self._dates = {name: DateReader(table, name) for name in (DATE, LAST_CONTACT)}
+        self._dates[EVENT_DATE] = DateReader(table, EVENT_DATE, lack_means="there was no event")
         self._observation_dates = observation_dates
         self._rows_with_only_a_time: list[int] = []
+        self._rows_with_a_code_for_the_date: list[int] = []
         self._has_blank_values = False
         self._has_zeros = False
         questions = [*column_questions(table, kind), *values.questions()]
@@ -88,6 +91,9 @@ class FollowUpReader:
 
         if value is None:
             value = self._value_from_dates(dates)
+            # R writes NA for a blank. Any other code may stand for an event on an unknown day.
+            if value == 0 and table.cell(row, EVENT_DATE) not in ("", "NA"):
+                self._rows_with_a_code_for_the_date.append(row.number)
         if value is None:
             if days is not None or dates:
                 self._rows_with_only_a_time.append(row.number)
@@ -175,6 +181,9 @@ class FollowUpReader:
             f"blank in rows that have a time: {row_list(sorted(self._rows_with_only_a_time))}. "
             "Write 0 there for no event, or NA if nothing is known."
         )
+        if self.kind.ends_with_event and any(map(looks_like_a_date, table.column(VALUE))):
+            option = column_option(EVENT_DATE, table.headings[VALUE])
+            detail += f" If it holds the dates of the events, name it with {option} instead."
         table.mistakes.add(mistake_in_file(detail))
 
     def notices(self) -> Iterator[str]:
@@ -182,6 +191,14 @@ class FollowUpReader:
             yield from self._days.notices()
         for read_date in self._dates.values():
             yield from read_date.notices()
+        if EVENT_DATE in self._table:
+            yield from other_event_notices(self._table)
+        if self._rows_with_a_code_for_the_date:
+            yield (
+                "Rows that were read as free of the event, as they have a code in place of its "
+                f"date: {row_list(sorted(self._rows_with_a_code_for_the_date))}. If it did "
+                "happen, give the likeliest date."
+            )
         if self._rows_with_only_a_time:
             yield (
                 "Rows that give no report, as they have a time but no value: "

@@ -7,6 +7,7 @@ from dataclasses import replace
 from app.common.errors import Mistake
 from app.common.requests.text import choices
 from app.formats.cells.codes import loose_key
+from app.formats.cells.dates import looks_like_a_date
 from app.formats.cells.mistakes import excerpt, mistake_in_file, option_text
 from app.formats.trial_files.table.columns import VALUE, ColumnSpec, column_option, value_columns
 from app.formats.trial_files.table.file_table import FileTable
@@ -43,6 +44,7 @@ ENROLMENT_HEADING = re.compile(
 )
 _STATUS_HEADING = r"(vital|event|survival|os)?status|cens(or(ed|ing)?)?|[a-z]*cnsr|alive"
 _NAME_OF_A_DEATH = re.compile(r"death|died|mortality|(?<!free)survival")
+_NAME_OF_A_COMPOSITE = re.compile(r"\b(or|and|composite|combined)\b|[/+,&]", re.IGNORECASE)
 _ENDPOINT_HEADING = re.compile(r"paramcd|param|parameter|endpoint|etype")
 
 
@@ -74,8 +76,10 @@ def _event_columns(outcome: OutcomeSpec, value: ColumnSpec) -> list[ColumnSpec]:
     if name:
         statuses.append(re.escape(name))
         events.append(re.escape(name))
-    # A file on relapses may have a column of deaths too.
-    if outcome.better == "longer" and (not name or _NAME_OF_A_DEATH.search(name)):
+    # A file on relapses, or on "death or admission", may have a column of deaths too.
+    is_composite = _NAME_OF_A_COMPOSITE.search(outcome.name or "")
+    may_be_death = not name or (_NAME_OF_A_DEATH.search(name) and not is_composite)
+    if outcome.better == "longer" and may_be_death:
         statuses.append("dead|died|death")
         events.append("death")
     event = "|".join(events)
@@ -117,6 +121,21 @@ def column_questions(table: FileTable, kind: FollowedOutcome) -> Iterator[Mistak
     if not kind.ends_with_event:
         yield from _exposure_questions(table)
     yield from _endpoint_questions(table)
+
+
+def other_event_notices(table: FileTable) -> Iterator[str]:
+    """Name the unread columns of dates, since one may hold another part of a composite event."""
+    headings = []
+    for column in table.unread:
+        is_of_enrolment = ENROLMENT_HEADING.fullmatch(loose_key(column.heading))
+        if not is_of_enrolment and any(looks_like_a_date(cell) for cell in column.sample):
+            headings.append(excerpt(column.name))
+    if headings:
+        yield (
+            f"The events' dates were read from {table.headings[EVENT_DATE]!r}, and not from "
+            f"{choices(headings)}. If the outcome is the first of several kinds of event, put "
+            "each person's earliest date in one column."
+        )
 
 
 def _exposure_questions(table: FileTable) -> Iterator[Mistake]:

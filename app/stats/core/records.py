@@ -95,7 +95,7 @@ class Records:
         known = self._with_reports_by(stage)
         # The last stage's analysis is the final one, which always goes by the last contact.
         if design.outcome.follow_up == "until_told" and stage < design.horizon:
-            return known._until_told(design, stage)
+            return known.until_told(design, stage)
         return known
 
     def _with_reports_by(self, stage: int) -> Self:
@@ -123,7 +123,7 @@ class Records:
             earlier=None,
         )
 
-    def _until_told(self, design: Design, stage: int) -> Self:
+    def until_told(self, design: Design, stage: int) -> Self:
         """Take the active people with no event to have been free of it until the stage closed."""
         if self.calendar is None or self.is_active is None or self.days is None:
             return self

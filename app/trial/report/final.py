@@ -9,7 +9,11 @@ from app.formats.documents.findings import final_finding
 from app.stats.methods.subgroups import add_subgroups
 from app.stats.results.schemas import Note
 from app.trial.amendment_wording import described_amendments, error_rate_warning
-from app.trial.counting import notes_on_ending_early, records_as_counted
+from app.trial.counting import (
+    notes_on_ending_early,
+    notes_on_unconfirmed_follow_up,
+    records_as_counted,
+)
 from app.trial.history import History
 from app.trial.person import enrolment_times_of
 from app.trial.report.allocation import adaptations, allocation_by_stage, interim_counts
@@ -59,6 +63,7 @@ def build_report(
     if not is_old_format:
         enrolled_at = enrolment_times_of(history.people)
         first_notes += notes_on_ending_early(state, records, enrolled_at, now)
+        first_notes += notes_on_unconfirmed_follow_up(design, records)
     result.notes = [*first_notes, *result.notes, *_conduct_notes(history)]
 
     add_subgroups(result, design, records, list(state.sites.values()))

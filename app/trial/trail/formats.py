@@ -168,7 +168,7 @@ _THIRD = _SECOND.extended(
         "HazardsCheck": "tripped finding p_value",
     },
     note_codes="outcomes-before-due outcomes-held-back completed-before-due far-outcome "
-    "risk-ratio-unadjusted hazards-not-proportional",
+    "risk-ratio-unadjusted hazards-not-proportional follow-up-unconfirmed",
 )
 
 # Oldest first. New entries get the last.

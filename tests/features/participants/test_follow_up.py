@@ -123,7 +123,10 @@ def test_until_told_counts_the_active_up_to_the_interim_and_the_end_does_not(api
     go_to(200)
     assert totals(ok(trial.close(2), 201)) == (1, 7 + 90 + 20 + 90)
     trial.complete()
-    assert totals(ok(trial.get("report"))) == (1, 7 + 10 + 20)
+    report = ok(trial.get("report"))
+    assert totals(report) == (1, 7 + 10 + 20)
+    assert "Warning: Events were reported at once, but 1 of the 4" in report["finding"]
+    assert "trial is complete" in ok(trial.outcome("P002", 1, days=5), 409)["detail"]
     trial.verifies()
 
 

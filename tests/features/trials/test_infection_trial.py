@@ -91,7 +91,7 @@ def test_the_time_to_the_first_infection(own_api, new_database, monkeypatch):
     looks = [interim["stopping"] for interim in trial.every("interims")]
     assert [look["fraction"] for look in looks] == [look["events"] / 50 for look in looks]
     assert [look["events"] for look in looks] == events_before_each_stage_ended()
-    assert "interferon to be better" in report["finding"]
+    assert report["finding"].startswith("The trial shows interferon to be better")
 
 
 def events_before_each_stage_ended():

@@ -2,6 +2,7 @@
 
 import pytest
 
+from app.common.errors import InvalidInput
 from tests.support.data import real_data
 from tests.support.files import design_with, noticed, outcomes, participants, places, refusal
 from tests.support.outcome_types import COUNT, NONE, SURVIVAL
@@ -189,3 +190,25 @@ def test_a_trial_that_only_randomizes_reads_people_and_no_outcomes():
     assert [(row.stage, row.value) for row in file.rows] == [(1, None), (2, None)]
     assert file.columns.unread == ["value"]
     assert "takes no outcomes" in refusal(outcomes, "participant,value\nA,1", design)[0].detail
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "died,admitted,days / 0,1,100 / 1,0,50",
+        "Date of death,Date of admission,Last seen / ,2026-04-01,2026-12-01 / 2026-06-01,,",
+    ],
+)
+def test_a_composite_is_not_read_as_death_alone(table):
+    composite = design_with(outcome=SURVIVAL | {"name": "Death or admission"})
+    with pytest.raises(InvalidInput, match="column=event_date="):
+        outcomes(whole(table), composite)
+
+
+def test_what_may_be_an_event_and_was_not_read_as_one_gets_a_notice():
+    table = "Date of death,Admitted,Last seen / UNK,2026-04-01,2026-12-01 / 2026-06-01,,"
+    [mistake] = outcomes(whole(table), DEATH).mistakes
+    assert "If it means there was no event" in mistake.detail
+    notices = " ".join(outcomes(whole(table), DEATH, missing=["UNK"]).notices)
+    assert "a code in place of its date: 2." in notices
+    assert "not from 'Admitted'" in notices

@@ -191,10 +191,10 @@ class HeaderMatch:
                 problem = f"The column {heading!r} has another use, so it is not {column.name!r}"
             else:
                 problem = f"No column is headed {heading!r}"
-            yield mistake_in_file(
-                f"{problem}. The headings are: {self.headings.listed()}. Name the right one with "
-                f"{column_option(column.name)}."
-            )
+            cure = f"Name the right one with {column_option(column.name)}"
+            if column.stand_in:
+                cure += f", or else set {column_option(column.stand_in)}"
+            yield mistake_in_file(f"{problem}. The headings are: {self.headings.listed()}. {cure}.")
         for column, candidates in self._unclear:
             rivals = [
                 f"{excerpt(self.headings.cells[position])} (column {position + 1})"
