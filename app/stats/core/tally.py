@@ -195,8 +195,9 @@ def tally_people(design: Design, people: People, stage: int) -> Tally:
         sums = np.bincount(cells.take(chosen), weights, prod(shape))
         return sums.astype(np.float64).reshape(shape)
 
-    # Most people have news, so it is quicker to count those who have none.
-    enrolled = sum_by_cell(people.in_trial.T)
+    # Most people are in the trial and have news, so it is quicker to count the others.
+    everyone = np.bincount(cells.ravel(), minlength=prod(shape)).reshape(shape)
+    enrolled = everyone - sum_by_cell(~people.in_trial.T)
     return Tally(
         enrolled=enrolled,
         observed=enrolled - sum_by_cell(people.in_trial.T & ~has_outcome),

@@ -56,9 +56,14 @@ def _fit(sample: Sample) -> Fit:
     if_control *= (sample.sizes[0] / information)[:, None]
     if_treated = treated_so_far - all_so_far
     if_treated *= np.exp(estimate)[:, None]
-    if_treated += sets.had_event - own_event
+    if_treated += sets.had_event
+    if_treated -= own_event
     if_treated *= (sample.sizes[1] / information)[:, None]
-    scores = np.where(sets.treated, if_treated, if_control)
+    # This picks one or the other. `np.where` is slow when its choice is as good as random.
+    scores = if_treated
+    scores -= if_control
+    scores *= sets.treated
+    scores += if_control
     return Fit(estimate=estimate, scores=sets.in_given_order(scores), exists=exists)
 
 

@@ -35,6 +35,8 @@ class Sample:
     """The days for which each person was followed, if the outcome has them."""
     horizon: float | None = None
     """The day at which a risk is measured, or to which events are meant to be counted."""
+    is_unweighted: bool = False
+    """Every weight is known to be 0 or 1, as under a fixed ratio."""
 
     @cached_property
     def arm_weights(self) -> tuple[Floats, Floats]:
@@ -53,7 +55,9 @@ class Sample:
 
     def of_own_arm(self, by_arm: Floats) -> Floats:
         """Give each person their own arm's entry of an (arm, trial) array."""
-        return np.where(self.treated, by_arm[1, :, None], by_arm[0, :, None])
+        trials = np.arange(by_arm.shape[-1])[:, None]
+        own: Floats = by_arm.T.take(2 * trials + self.treated)
+        return own
 
     def has_few(self, had_event: Flags) -> Flags:
         """Say in which trials either arm has few people with an event."""

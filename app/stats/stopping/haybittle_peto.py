@@ -49,12 +49,12 @@ def _chances_of_first_crossing(information: Floats, is_interim: Flags) -> Floats
     for group in group_trials(is_interim, information, np.full_like(information, USUAL_BOUNDARY)):
         of_group = group.pick(information)
         boundary = np.full(of_group.shape[-1], USUAL_BOUNDARY)
-        no_effect = np.zeros_like(boundary)
+        no_effect = np.zeros((1, len(boundary)))
         by_look = [ndtr(-boundary)]
         paths = Paths.first(of_group[0], boundary, group.node_count)
         for look in range(1, len(of_group)):
             if look > 1:
                 paths = paths.advance(of_group[look - 1], boundary)
-            by_look.append(paths.chance_above(of_group[look], boundary, no_effect))
+            by_look.append(paths.chance_above(of_group[look], boundary, no_effect)[0])
         chances[group.looks, group.trials] = by_look
     return chances

@@ -47,6 +47,8 @@ def stagewise(
     p_value = np.empty_like(z)
     # The rows are the estimate, the lower limit and the upper limit, in standard errors.
     standardised = np.empty((3, len(z)))
+    signs = np.array([[1.0], [1.0], [-1.0]])
+    chances = np.array([[0.5], [alpha / 2], [alpha / 2]])
     for group in group_trials(counted, information, thresholds):
         ordering = _StagewiseOrdering(
             information=group.pick(information),
@@ -54,11 +56,10 @@ def stagewise(
             node_count=group.node_count,
         )
         group_z = z[group.trials]
-        no_effect = np.zeros_like(group_z)
-        p_value[group.trials] = 2 * ordering.chance_above(np.abs(group_z), no_effect)
-        standardised[0, group.trials] = ordering.effect_for(group_z, 0.5)
-        standardised[1, group.trials] = ordering.effect_for(group_z, alpha / 2)
-        standardised[2, group.trials] = -ordering.effect_for(-group_z, alpha / 2)
+        no_effect = np.zeros((1, len(group_z)))
+        p_value[group.trials] = 2 * ordering.chance_above(np.abs(group_z), no_effect)[0]
+        # The upper limit is the mirror image of the lower limit of the opposite result.
+        standardised[:, group.trials] = signs * ordering.effect_for(signs * group_z, chances)
 
     # Each distance from z goes back to Student's t, so the interval agrees with the p-value.
     adjusted = effect.estimate - effect.se * t_from_z(z - standardised, effect.freedom)
@@ -113,14 +114,20 @@ class _StagewiseOrdering:
             )
         return chance
 
-    def effect_for(self, z: Floats, chance: float) -> Floats:
-        """Find the effect under which a result above `z` has the given chance."""
+    def effect_for(self, z: Floats, chance: Floats) -> Floats:
+        """Find the effect under which a result above `z` has the given chance.
+
+        `z` and the result are (case, batch), and `chance` is (case, 1).
+        """
+        guess: Floats = z + ndtri(chance)
         if not self._paths_after_look:
-            return z + float(ndtri(chance))
+            return guess
+
         look_count = len(self._information)
-        root_information = np.sqrt(self._information)
-        upper_thresholds = np.vstack([self._boundaries, z])
-        lower_thresholds = np.vstack([-self._boundaries, z])
+        root_information = np.sqrt(self._information)[:, None]
+        boundaries = np.repeat(self._boundaries[:, None], len(z), axis=1)
+        upper_thresholds = np.concatenate([boundaries, z[None]])
+        lower_thresholds = np.concatenate([-boundaries, z[None]])
         # Bonferroni's inequality gives an effect that is too small, and one that is too large.
         too_small = (upper_thresholds + ndtri(chance / look_count)) / root_information
         too_large = (lower_thresholds - ndtri((1 - chance) / look_count)) / root_information
@@ -132,7 +139,7 @@ class _StagewiseOrdering:
 
         return _find_root(
             excess_in_probits,
-            guess=z + ndtri(chance),
+            guess=guess,
             low=too_small.min(axis=0),
             high=too_large.max(axis=0),
         )
@@ -148,6 +155,7 @@ def _find_root(
     point = np.clip(guess, low, high)
     slope = np.ones_like(guess)
     value = function(point)
+    last_value = np.ones_like(value)
     for _ in range(_MOST_SEARCH_STEPS):
         bracket_is_narrow = high - low < _TOLERANCE * (1 + np.abs(point))
         done = (np.abs(value) < _TOLERANCE) | bracket_is_narrow
@@ -161,8 +169,14 @@ def _find_root(
         next_point = np.where(is_in_bracket, secant_point, (low + high) / 2)
         next_point = np.where(done, point, next_point)
 
+        # A secant step leaves an error of under the product of the last two, so the last step
+        # needs no check.
+        is_as_good_as_done = is_in_bracket & (np.abs(value * last_value) < _TOLERANCE)
+        if (done | is_as_good_as_done).all():
+            return next_point
         next_value = function(next_point)
         slope = (next_value - value) / np.where(next_point == point, 1, next_point - point)
         point = next_point
+        last_value = value
         value = next_value
     raise ArithmeticError("An adjusted confidence limit did not converge.")

@@ -71,13 +71,19 @@ class Paths:
         return Paths(information, nodes, mass)
 
     def chance_above(self, information: Floats, z: Floats, effect: Floats) -> Floats:
-        """Give the chance of reaching the next look and being above `z`, under a true `effect`."""
+        """Give the chance of reaching the next look and being above `z`, under a true `effect`.
+
+        `effect` and the result are (case, batch), so that several cases share one call.
+        """
         correlation, spread = self.transition(information)
+        nodes = self.nodes[:, None]
         mean = effect * np.sqrt(self.information)
         # The masses are those under no effect, so they are reweighted.
-        likelihood_ratio = np.exp(mean * (self.nodes - mean / 2))
-        gap = effect * np.sqrt(information) * spread + (correlation * self.nodes - z) / spread
-        return total(self.mass * likelihood_ratio * ndtr(gap))
+        chances = np.exp(mean * (nodes - mean / 2))
+        chances *= self.mass[:, None]
+        shift = effect * np.sqrt(information) * spread - z / spread
+        chances *= ndtr(nodes * (correlation / spread) + shift)
+        return total(chances)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class ScoredAnalysis:
         if people.chances is None and design.allocation.adapts and len(design.stages) > 1:
             # The probabilities were not recorded, so the arms' real shares stand in.
             people = people.with_plan(np.array(list(map(shares_assigned, tally.enrolled))))
+        if (np.diff(people.stage) < 0).any():
+            people = people.only(np.argsort(people.stage, kind="stable"))
         self._people = people
         self.participants = Participants(design, people)
         self._comparisons: dict[int, Comparison] = {}

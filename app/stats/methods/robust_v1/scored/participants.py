@@ -54,6 +54,7 @@ class Participants:
             values=self.values,
             days=self.days,
             horizon=outcome.horizon_days or outcome.due_after_days,
+            is_unweighted=self._people.chances is None,
         )
 
     @cached_property

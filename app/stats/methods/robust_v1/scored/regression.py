@@ -48,8 +48,13 @@ class ScoreRegression:
     def __init__(
         self, sample: Sample, working: Floats, stages: Integers, adjusters: list[Adjuster]
     ) -> None:
-        """Fit `working`, which is each person's score, plus the plain estimate if treated."""
+        """Fit `working`, which is each person's score, plus the plain estimate if treated.
+
+        The people are in the order of their `stages`.
+        """
         stage_count = int(stages.max()) + 1
+        self._treated = sample.treated
+        self._stages_with_people, self._stage_starts = np.unique(stages, return_index=True)
         cells = Adjuster(2 * stage_count, column=2 * stages + sample.treated, factor=None)
         self._variables = [cells, *adjusters]
         self._trials = len(working)
@@ -104,8 +109,19 @@ class ScoreRegression:
         if columns == 1:
             summed: Floats = values.sum(axis=-1)[None]
             return summed
+        if places is self._places[0]:
+            return self._by_cell(values)
         sums = np.bincount(places.ravel(), values.ravel(), columns * self._trials)
         return sums.astype(np.float64, copy=False).reshape(columns, -1)
+
+    def _by_cell(self, values: Floats) -> Floats:
+        """Sum by stage and arm. A stage's people lie side by side, which makes this quick."""
+        of_treated = values * self._treated
+        sums = np.zeros((self._variables[0].columns // 2, 2, self._trials))
+        for arm, of_arm in enumerate((values - of_treated, of_treated)):
+            by_stage = np.add.reduceat(of_arm, self._stage_starts, axis=-1)
+            sums[self._stages_with_people, arm] = by_stage.T
+        return sums.reshape(-1, self._trials)
 
     def _sums(self, values: Floats) -> Floats:
         """Sum the values times each column, as (column, trial)."""
