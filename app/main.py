@@ -17,6 +17,7 @@ from app.features.amendments.routes import amending
 from app.features.analyses.routes import analysing
 from app.features.audit.routes import auditing
 from app.features.corrections.routes import correcting, emergencies
+from app.features.deviations.routes import deviating
 from app.features.events.courier import Courier
 from app.features.events.routes import notifying
 from app.features.events.timed_events import TimedEventWorker
@@ -27,6 +28,7 @@ from app.features.recovery.routes import recovering
 from app.features.redcap.poller import Poller
 from app.features.redcap.routes import linked, triggers
 from app.features.reports.routes import following, reporting
+from app.features.screening.routes import screening
 from app.features.simulations.dispatcher import Dispatcher
 from app.features.simulations.routes import simulating
 from app.features.transfers.routes import filing
@@ -46,6 +48,8 @@ _ROUTE_GROUPS = (
     enrolling,
     recording,
     filing,
+    deviating,
+    screening,
     correcting,
     emergencies,
     stocking,

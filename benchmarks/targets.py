@@ -1,6 +1,7 @@
 """Simulated figures against their targets, as tables."""
 
-from collections.abc import Iterable
+import argparse
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from math import inf, sqrt
 from typing import NoReturn
@@ -52,3 +53,19 @@ def print_table(title: str, rows: Iterable[Row]) -> list[str]:
 def finish(misses: list[str]) -> NoReturn:
     print(f"\nTargets missed: {len(misses)}", *misses, sep="\n")
     raise SystemExit(bool(misses))
+
+
+def run_parts(usage: str, parts_for: Callable[[int], Mapping[str, Iterable[Row]]]) -> NoReturn:
+    """Print the tables that the command line asks for. `parts_for` takes the replicates."""
+    parser = argparse.ArgumentParser(description=usage)
+    parser.add_argument("--replicates", type=int, default=20_000)
+    parser.add_argument("--part", action="append")
+    arguments = parser.parse_args()
+    parts = parts_for(arguments.replicates)
+    if unknown := set(arguments.part or ()) - parts.keys():
+        parser.error(f"There is no part {min(unknown)!r}. Choose from: {', '.join(parts)}.")
+
+    misses = []
+    for part in arguments.part or parts:
+        misses += print_table(part, parts[part])
+    finish(misses)

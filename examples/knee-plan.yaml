@@ -8,7 +8,17 @@ designs:
       site: {type: site}
       age: {levels: [under 65, 65 or over]}
       pain: {type: number, min: 0, max: 100}
-    outcome: {type: continuous, better: lower, name: Knee pain, unit: points, due_after_days: 182}
+    outcome:
+      type: continuous
+      better: lower
+      name: Knee pain
+      unit: points
+      due_after_days: 182
+      readouts:
+        week_6: {name: Knee pain at six weeks, due_after_days: 42}
+        month_3: {name: Knee pain at three months, due_after_days: 91}
+    secondary:
+      injury: {type: binary, better: lower, name: Fall or injury, due_after_days: 182, safety: true}
     stages: [60, 60, 60, 60, 60]
     follow_up_stages: 2
     allocation: {method: robust, objective: power, assignment: balanced}
@@ -22,6 +32,9 @@ scenarios:
     outcome_after_months: 6
     reporting_lag_months: 0.5
     dropout: 0.15
+    readouts:
+      week_6: {correlation: 0.6, effect_share: 0.5}
+      month_3: {correlation: 0.75, effect_share: 0.8}
     baseline:
       pain: {mean: 58, sd: 12, slope: 0.5}
       site:

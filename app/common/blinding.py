@@ -44,6 +44,11 @@ _FIELD_VISIBILITY = {
     "observed_on": Visibility.OUTCOMES,
     "recorded_at": Visibility.OUTCOMES,
     "retracted_value": Visibility.OUTCOMES,
+    # That someone has a value of a harm tells what happened to them.
+    "outcome": Visibility.OUTCOMES,
+    "deviations": Visibility.OUTCOMES,
+    "excludes": Visibility.OUTCOMES,
+    "retracted": Visibility.OUTCOMES,
     # Every key may see the rest.
     "protocol": NOTHING,
     "factor_order": NOTHING,
@@ -75,6 +80,11 @@ _FIELD_VISIBILITY = {
     "stage_ends": NOTHING,
     "add_levels": NOTHING,
     "drop_arm": NOTHING,
+    "add_secondary": NOTHING,
+    "not_eligible": NOTHING,
+    "declined": NOTHING,
+    "other": NOTHING,
+    "criteria": NOTHING,
     "eligibility": NOTHING,
     "kit": NOTHING,
     "count": NOTHING,

@@ -134,6 +134,13 @@ class InterimNotFound(Refusal):
     code = "interim-not-found"
 
 
+class DeviationNotFound(Refusal):
+    """The participant has no deviation with this id."""
+
+    status = 404
+    code = "deviation-not-found"
+
+
 class KeyNotFound(Refusal):
     """No key has this id."""
 
@@ -243,6 +250,13 @@ class AmendmentExists(Refusal):
 
     status = 409
     code = "amendment-exists"
+
+
+class DeviationExists(Refusal):
+    """A different deviation in this trial already has this id."""
+
+    status = 409
+    code = "deviation-exists"
 
 
 class KitExists(Refusal):

@@ -25,6 +25,7 @@ class Permission(Enum):
     READ_TRIAL = "read a trial"
     READ_PARTICIPANTS = "read participants"
     READ_OVERDUE = "read which outcomes are overdue"
+    READ_DEVIATIONS = "read the deviations"
     READ_RESULTS = "read probabilities or results by arm"
     READ_TRAIL = "read the audit trail"
     READ_REPORT = "read the report"
@@ -47,6 +48,7 @@ ALLOWED: dict[Permission, tuple[Role, ...]] = {
     Permission.READ_TRIAL: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_PARTICIPANTS: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_OVERDUE: ("statistician", "coordinator", "monitor"),
+    Permission.READ_DEVIATIONS: ("statistician", "coordinator", "monitor"),
     Permission.READ_RESULTS: ("statistician",),
     Permission.READ_TRAIL: ("statistician", "monitor"),
     Permission.READ_REPORT: ("statistician", "coordinator"),

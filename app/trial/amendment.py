@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from typing import Annotated
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
 
+from app.common.requests.model import is_empty
 from app.stats.design.design import Design
+from app.stats.design.outcome import SecondarySpec
 from app.trial.protocol import Protocol
+from app.trial.stored_protocol import read_stored_secondary
 
 
 class AmendmentTerms(BaseModel):
@@ -19,6 +23,9 @@ class AmendmentTerms(BaseModel):
     stage_ends: list[AwareDatetime] | None
     add_levels: dict[str, list[str]]
     drop_arm: str | None
+    add_secondary: dict[str, Annotated[SecondarySpec, BeforeValidator(read_stored_secondary)]] = (
+        Field(default_factory=dict, exclude_if=is_empty)
+    )
 
 
 class Amendment(AmendmentTerms):
@@ -31,13 +38,21 @@ class Amendment(AmendmentTerms):
         description="By the trail, someone had been shown results by arm before it was made."
     )
 
+    @property
+    def risks_the_error_rate(self) -> bool:
+        """Say whether results can have swayed a change that bears on the primary result."""
+        changes = (self.stages, self.follow_up_stages, self.stage_ends, self.drop_arm)
+        only_adds_outcomes = not self.add_levels and all(change is None for change in changes)
+        return self.results_read and not only_adds_outcomes
+
 
 def amended_design(design: Design, amendment: Amendment) -> Design:
     new_sizes = amendment.model_dump(include={"stages", "follow_up_stages"}, exclude_none=True)
     dropped_after = dict(design.dropped_after)
     if amendment.drop_arm:
         dropped_after[amendment.drop_arm] = amendment.stage
-    design = design.changed(**new_sizes, dropped_after=dropped_after)
+    secondary = design.secondary | amendment.add_secondary
+    design = design.changed(**new_sizes, dropped_after=dropped_after, secondary=secondary)
     if amendment.add_levels:
         design = design.with_levels(amendment.add_levels)
     return design

@@ -8,7 +8,7 @@ from math import prod
 
 from app.common.clock import stamp
 from app.common.errors import Mistake, refuse_mistakes
-from app.common.limits import MAX_AMENDMENTS, MAX_STRATA
+from app.common.limits import MAX_AMENDMENTS, MAX_SECONDARY_OUTCOMES, MAX_STRATA
 from app.common.requests.text import choices, fold, repeat_mistakes
 from app.common.wording import counted
 from app.stats.design.combinations import stage_conflicts
@@ -28,7 +28,13 @@ def check_amendment(state: TrialState, looks: Sequence[Look], amendment: Amendme
     state.require_incomplete()
     if len(state.amendments) >= MAX_AMENDMENTS:
         refuse_mistakes([Mistake(("id",), f"A trial has at most {MAX_AMENDMENTS} amendments.")])
-    refuse_mistakes([*_level_mistakes(state, amendment), *_arm_mistakes(state, amendment)])
+    refuse_mistakes(
+        [
+            *_level_mistakes(state, amendment),
+            *_arm_mistakes(state, amendment),
+            *_secondary_mistakes(state.design, amendment),
+        ]
+    )
 
     amended = amended_design(state.design, amendment)
     refuse_mistakes(
@@ -100,6 +106,19 @@ def _arm_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake]:
     else:
         detail = f"Unknown arm {arm!r}. Use one of: {choices(treatments)}."
     yield Mistake(("drop_arm",), detail)
+
+
+def _secondary_mistakes(design: Design, amendment: Amendment) -> Iterator[Mistake]:
+    added = amendment.add_secondary
+    if len(design.secondary) + len(added) > MAX_SECONDARY_OUTCOMES:
+        detail = f"A trial has at most {MAX_SECONDARY_OUTCOMES} secondary outcomes. Add fewer."
+        yield Mistake(("add_secondary",), detail)
+    taken = {fold(name) for name in (*design.named_outcomes, *design.factors, *design.baseline)}
+    for name in added:
+        if fold(name) in taken:
+            detail = "An outcome, a readout or a variable has this name. Choose another."
+            yield Mistake(("add_secondary", name), detail)
+        taken.add(fold(name))
 
 
 def _stage_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
@@ -234,6 +253,6 @@ def _no_change_mistakes(
     if keeps_design and keeps_calendar:
         yield Mistake(
             (),
-            "This changes nothing. Change the stages, their ends or the follow-up, add levels, or "
-            "drop an arm.",
+            "This changes nothing. Change the stages, their ends or the follow-up, add levels or "
+            "secondary outcomes, or drop an arm.",
         )

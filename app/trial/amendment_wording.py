@@ -5,6 +5,7 @@ from datetime import datetime
 
 from pydantic import Field
 
+from app.common.requests.text import fold
 from app.common.wording import counted, listed
 from app.stats.core.schemas import Sentence
 from app.stats.design.design import Design
@@ -32,7 +33,7 @@ def described_amendments(state: TrialState) -> list[DescribedAmendment]:
 
 def error_rate_warning(amendments: Sequence[Amendment]) -> str:
     """Warn of amendments that came after results had been read. Give "" if none did."""
-    names = [f"“{amendment.id}”" for amendment in amendments if amendment.results_read]
+    names = [f"“{amendment.id}”" for amendment in amendments if amendment.risks_the_error_rate]
     if not names:
         return ""
     noun = "amendments" if len(names) > 1 else "amendment"
@@ -56,6 +57,9 @@ def _summary_sentences(
     for name, levels in amendment.add_levels.items():
         noun = "levels" if len(levels) > 1 else "level"
         yield f"The variable {name} gained the {noun} {listed(levels)}."
+    for name in sorted(amendment.add_secondary, key=fold):
+        kind = "safety" if amendment.add_secondary[name].safety else "secondary"
+        yield f"The {kind} outcome “{after.outcome_label(name)}” was added."
     if arm := amendment.drop_arm:
         yield f"The arm {after.label(arm)} was dropped after stage {amendment.stage}."
 

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from typing import Literal
 
 from app.stats.arrays import Chances
+from app.stats.design.outcome import PRIMARY
 from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
@@ -23,6 +24,7 @@ class PastOutcome:
     observed: datetime | date | None
     stage: int
     days: float | None = None
+    outcome: str = PRIMARY
 
 
 def backfill(
@@ -65,6 +67,7 @@ def backfill(
                 outcome.value,
                 outcome.observed,
                 days=outcome.days,
+                outcome=outcome.outcome,
                 recovered=trigger == "recovery",
                 reason=reason,
             )

@@ -18,9 +18,11 @@ from app.stats.core.people import Calendar
 from app.stats.core.records import Records
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.methods.interface import as_plan
+from app.trial.as_records import enrolment_times_of, records_of
 from app.trial.history import History
-from app.trial.person import Person, enrolment_times_of, records_of
+from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.store import ReadableTrial
 
@@ -38,18 +40,40 @@ class CountedRecords(NamedTuple):
 
 
 def held_back(
-    records: Records, enrolled_at: Floats, closings: Sequence[datetime], days: int
+    design: Design, records: Records, enrolled_at: Floats, closings: Sequence[datetime]
 ) -> Records:
-    """Delay each value to the first stage that closed at least `days` after its randomization.
+    """Delay each value to the first stage that closed `counts_after_days` after its randomization.
 
     `enrolled_at` is in seconds since 1970, and `closings` has a time for each closed stage. A
     value that none of them has reached falls in the next stage, and so is still pending.
     """
+    return _delayed(design, records, enrolled_at, closings, last_stage=np.inf)
+
+
+def held_back_at_most_to_the_end(
+    design: Design, records: Records, enrolled_at: Floats, closings: Sequence[datetime]
+) -> Records:
+    """Delay each value as the interims did, but not past the last stage."""
+    return _delayed(design, records, enrolled_at, closings, last_stage=design.horizon)
+
+
+def _delayed(
+    design: Design,
+    records: Records,
+    enrolled_at: Floats,
+    closings: Sequence[datetime],
+    *,
+    last_stage: float,
+) -> Records:
     # Servers' clocks differ, so a later stage can bear an earlier time.
     closed_at = np.maximum.accumulate([moment.timestamp() for moment in closings])
-    first_stage = np.searchsorted(closed_at, enrolled_at + days * _SECONDS_A_DAY) + 1
-    least_delays = first_stage - records.stage
-    return records.with_delays(lambda people, delays: np.maximum(delays, least_delays[people]))
+    for name in (PRIMARY, *records.named):
+        days = design.outcome_named(name).counts_after_days
+        if days:
+            first_stage = np.searchsorted(closed_at, enrolled_at + days * _SECONDS_A_DAY) + 1
+            least_delays = np.minimum(first_stage, last_stage) - records.stage
+            records = records.with_outcome(name, records.of_outcome(name).no_sooner(least_delays))
+    return records
 
 
 def with_calendar(records: Records, enrolled_at: Floats, closings: Sequence[datetime]) -> Records:
@@ -65,26 +89,29 @@ def records_as_counted(history: History, people: Sequence[Person], ended_at: dat
     Each falls in the stage in which the interims first counted it, or else in the last one. A
     trial that stopped at a look is then analysed at that look on the data that the look had.
     """
+    closings = [stage.closed_at for stage in history.stages]
+    enrolled_at = enrolment_times_of(people)
+    records = _dated_records(history, people, enrolled_at, [*closings, ended_at])
+    return held_back_at_most_to_the_end(history.state.design, records, enrolled_at, closings)
+
+
+def records_as_they_stand(history: History, now: datetime) -> Records:
+    """Give what an interim would go by, if the open stage closed now."""
+    closings = [*(stage.closed_at for stage in history.stages), now]
+    enrolled_at = enrolment_times_of(history.people)
+    records = _dated_records(history, history.people, enrolled_at, closings)
+    return held_back(history.state.design, records, enrolled_at, closings)
+
+
+def _dated_records(
+    history: History, people: Sequence[Person], enrolled_at: Floats, closings: Sequence[datetime]
+) -> Records:
     design = history.state.design
     records = records_of(design, people)
-    closings = [stage.closed_at for stage in history.stages]
-    if history.state.method.needs_people(design):
-        records = with_calendar(records, enrolment_times_of(people), [*closings, ended_at])
+    if history.state.method.needs_people(design) or design.secondary:
+        records = with_calendar(records, enrolled_at, closings)
         records = records.with_plan(as_plan(history.probabilities))
-    return held_back_at_most_to_the_end(design, records, enrolment_times_of(people), closings)
-
-
-def held_back_at_most_to_the_end(
-    design: Design, records: Records, enrolled_at: Floats, closings: Sequence[datetime]
-) -> Records:
-    """Delay each value as the interims did, but not past the last stage."""
-    days = design.outcome.counts_after_days
-    if not days:
-        return records
-    nothing_held = replace(records, delay=np.zeros(len(records.stage)), earlier=None)
-    held = held_back(nothing_held, enrolled_at, closings, days)
-    least_delays = np.minimum(held.delay, design.horizon - records.stage)
-    return records.with_delays(lambda people, delays: np.maximum(delays, least_delays[people]))
+    return records
 
 
 def count_at_close(
@@ -97,14 +124,13 @@ def count_at_close(
     needs_people = trial.state.method.needs_people(design)
     if days or needs_people:
         closings = [*trial.stages.closing_times(), closed_at]
-        if days:
-            records = held_back(records, enrolled_at, closings, days)
+        records = held_back(design, records, enrolled_at, closings)
         if needs_people:
             records = with_calendar(records, enrolled_at, closings)
             records = records.with_plan(as_plan(trial.stages.probabilities()))
     notes = [
         *_notes_on_held_back(trial.state, arrived, records),
-        *_notes_on_counted_early(trial.state, records, enrolled_at, closed_at),
+        *notes_on_counted_early(trial.state, records, enrolled_at, closed_at),
     ]
     return CountedRecords(records, notes)
 
@@ -121,7 +147,7 @@ def notes_on_ending_early(
     if not (outcome.kind.can_be_known_early or outcome.counts_after_days):
         return
     is_early = _is_well_before(due, state, enrolled_at, now)
-    has_come = _is_known_by(records, design.horizon)
+    has_come = records.has_come_by(design.horizon)
     early = int(np.count_nonzero(is_early & has_come))
     awaited = int(np.count_nonzero(is_early & ~has_come))
     if early and awaited:
@@ -140,7 +166,7 @@ def notes_on_unconfirmed_follow_up(design: Design, records: Records) -> Iterator
     reported = records.known_by(design, design.horizon)
     calendar = records.calendar
     assert reported.days is not None and calendar is not None, "a live trial's follow-up is dated"
-    is_reported = _is_known_by(reported, design.horizon)
+    is_reported = reported.has_come_by(design.horizon)
     event_days = (calendar.enrolment_days + reported.days)[is_reported & (reported.value > 0)]
     if not event_days.size:
         return
@@ -149,7 +175,7 @@ def notes_on_unconfirmed_follow_up(design: Design, records: Records) -> Iterator
     assumed = replace(reported, calendar=to_last_event).until_told(design, design.horizon)
     assert assumed.days is not None, "the outcome is followed"
     is_up_to_date = is_reported & (reported.days >= _SHARE_THAT_IS_WELL_BEFORE * assumed.days)
-    unconfirmed = int(np.count_nonzero(_is_known_by(assumed, design.horizon) & ~is_up_to_date))
+    unconfirmed = int(np.count_nonzero(assumed.has_come_by(design.horizon) & ~is_up_to_date))
     if unconfirmed > _MOST_SHARE_UNCONFIRMED * len(records.stage):
         yield Note(
             code="follow-up-unconfirmed",
@@ -158,11 +184,6 @@ def notes_on_unconfirmed_follow_up(design: Design, records: Records) -> Iterator
             "interims took them to be free of the event. This result counts them only up to their "
             "last contact, if any, so it may be badly biased.",
         )
-
-
-def _is_known_by(records: Records, stage: int) -> Flags:
-    """Say of each record whether its value falls in this stage or an earlier one."""
-    return records.stage + records.delay <= stage
 
 
 def _is_well_before(day: int, state: TrialState, enrolled_at: Floats, now: datetime) -> Flags:
@@ -177,8 +198,8 @@ def _is_well_before(day: int, state: TrialState, enrolled_at: Floats, now: datet
 def _notes_on_held_back(state: TrialState, arrived: Records, as_counted: Records) -> Iterator[Note]:
     """Say how many values have come that the open stage's interim leaves pending."""
     outcome = state.design.outcome
-    has_come = _is_known_by(arrived, state.stage)
-    is_counted = _is_known_by(as_counted, state.stage)
+    has_come = arrived.has_come_by(state.stage)
+    is_counted = as_counted.has_come_by(state.stage)
     if waiting := int(np.count_nonzero(has_come & ~is_counted)):
         yield Note(
             code="outcomes-held-back",
@@ -188,14 +209,14 @@ def _notes_on_held_back(state: TrialState, arrived: Records, as_counted: Records
         )
 
 
-def _notes_on_counted_early(
+def notes_on_counted_early(
     state: TrialState, as_counted: Records, enrolled_at: Floats, closed_at: datetime
 ) -> Iterator[Note]:
     """Warn if the open stage's interim counts values well before they are due."""
     outcome = state.design.outcome
     if not outcome.due_after_days or outcome.kind.is_followed:
         return
-    is_counted = _is_known_by(as_counted, state.stage)
+    is_counted = as_counted.has_come_by(state.stage)
     is_early = _is_well_before(outcome.due_after_days, state, enrolled_at, closed_at)
     if early := int(np.count_nonzero(is_counted & is_early)):
         yield Note(

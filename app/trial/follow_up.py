@@ -8,6 +8,7 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from app.common.limits import MAX_DAYS
+from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.trial.outcome_checks import was_superseded
 from app.trial.person import Person
@@ -26,13 +27,17 @@ class Judgement(NamedTuple):
 
 
 def judge_report(
-    kind: FollowedOutcome, person: Person, report: FollowUp, queued: Sequence[FollowUp] = ()
+    kind: FollowedOutcome,
+    person: Person,
+    report: FollowUp,
+    queued: Sequence[FollowUp] = (),
+    outcome: str = PRIMARY,
 ) -> Judgement:
     """Judge a report. `queued` are theirs that the same request is about to store."""
-    known = [*(stored.follow_up for stored in person.reports), *queued]
+    known = [*(stored.follow_up for stored in person.reports_of(outcome)), *queued]
     if report in known:
         return Judgement("known")
-    if was_superseded(person, report.events, report.days):
+    if was_superseded(person, report.events, report.days, outcome):
         refusal = f"{person.id!r} had this report corrected or retracted. {_CURE}"
         return Judgement("superseded", refusal)
     for other in reversed(known):

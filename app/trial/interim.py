@@ -19,6 +19,13 @@ class StoredInterim(Interim):
     trigger: Trigger = Field(description="What closed the stage.")
 
 
+class InterimSoFar(Interim):
+    """What is known of a stage that is still open. It has no look and no plan, and is not kept."""
+
+    closed_at: datetime = Field(description="When the data were read. The stage did not close.")
+    trigger: Literal["not_closed"] = "not_closed"
+
+
 class InterimRecord(NamedTuple):
     """All that is stored when a stage closes."""
 

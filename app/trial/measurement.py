@@ -5,11 +5,9 @@ from typing import Literal, NamedTuple
 
 from app.common.clock import stamp
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.followed import FollowUp
 from app.trial.trail.chain import Fields
-
-PRIMARY = ""
-"""The name under which the primary outcome is stored. No name that a user gives is empty."""
 
 Superseded = Literal["corrected", "retracted", "followed"]
 """A report that a later one has `followed` is still true, and was what earlier interims knew."""
@@ -62,18 +60,28 @@ def time_and_day(observed: ObservationTime) -> tuple[datetime | None, date | Non
     return datetime.combine(observed, time(), UTC), observed
 
 
-def trail_fields(design: Design, measurement: Measurement | None) -> Fields:
-    """Give a value, or the lack of one, as the audit trail writes it."""
+def trail_fields(design: Design, outcome: str, measurement: Measurement | None) -> Fields:
+    """Give a value of this outcome, or the lack of one, as the audit trail writes it."""
+    fields: Fields
     if measurement is None:
-        return {"value": None, "delay": None, "late": False, "observed_at": None}
-    fields: Fields = {
-        "value": design.outcome.kind.as_given(measurement.value),
-        "delay": measurement.delay,
-        "late": measurement.late,
-        "observed_at": stamp(measurement.observed_at),
-    }
-    if measurement.days is not None:
-        fields["days"] = measurement.days
-    if measurement.observed_on:
-        fields["observed_on"] = measurement.observed_on.isoformat()
+        fields = {"value": None, "delay": None, "late": False, "observed_at": None}
+    else:
+        fields = {
+            "value": design.outcome_named(outcome).kind.as_given(measurement.value),
+            "delay": measurement.delay,
+            "late": measurement.late,
+            "observed_at": stamp(measurement.observed_at),
+        }
+        if measurement.days is not None:
+            fields["days"] = measurement.days
+        if measurement.observed_on:
+            fields["observed_on"] = measurement.observed_on.isoformat()
+    if outcome != PRIMARY:
+        fields["outcome"] = outcome
     return fields
+
+
+def outcome_in(fields: Fields) -> str:
+    """Give the name of the outcome that one side of an entry on the audit trail is about."""
+    name: str = fields.get("outcome", PRIMARY)
+    return name

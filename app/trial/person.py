@@ -1,21 +1,19 @@
 """A participant: their assignment, what is known of them now, and their measured values."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Literal, Self
 
-import numpy as np
-
 from app.common.clock import stamp
-from app.stats.arrays import Chances, Floats
-from app.stats.core.records import EarlierReports, Records
+from app.stats.arrays import Chances
 from app.stats.design.baseline import BaselineValues, CovariateValues
 from app.stats.design.covariates import Profile
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.design.record import ParticipantStatus
+from app.trial.deviation import Deviation
 from app.trial.draw import Draw, from_columns, to_columns
-from app.trial.measurement import PRIMARY, Measurement
+from app.trial.measurement import Measurement
 from app.trial.trail.chain import Fields
 
 _NEIGHBOURS_EACH_SIDE = 100
@@ -54,6 +52,8 @@ class Person:
     corrected_baseline: BaselineValues = ()
     kit: str | None = None
     """The code of the kit that they have now."""
+    deviations: tuple[Deviation, ...] = ()
+    """They are oldest first, with those that were retracted."""
     measurements: tuple[Measurement, ...] = ()
     """Every value that they have had, with those that were corrected or retracted."""
 
@@ -122,11 +122,15 @@ class Person:
         outcome = self.current(PRIMARY)
         return outcome.days if outcome else None
 
+    def reports_of(self, outcome: str) -> list[Measurement]:
+        """Give their value of this outcome, after any earlier reports of it that still stand."""
+        standing = [version for version in self.versions(outcome) if version.stands]
+        return sorted(standing, key=lambda report: (report.days or 0, report.superseded is None))
+
     @property
     def reports(self) -> list[Measurement]:
         """Their primary outcome, after any earlier reports of it that still stand."""
-        standing = [version for version in self.versions(PRIMARY) if version.stands]
-        return sorted(standing, key=lambda report: (report.days or 0, report.superseded is None))
+        return self.reports_of(PRIMARY)
 
     @property
     def outcome_in_time(self) -> Measurement | None:
@@ -142,9 +146,13 @@ class Person:
         outcome = self.current(PRIMARY)
         return outcome.late if outcome else False
 
-    def without_outcome(self) -> Self:
-        """Give a copy of them as if their primary outcome had never come."""
-        others = tuple(kept for kept in self.measurements if kept.outcome != PRIMARY)
+    @property
+    def has_late_value(self) -> bool:
+        return any(measurement.late for measurement in self.measurements)
+
+    def without(self, outcome: str) -> Self:
+        """Give a copy of them as if this outcome had never come."""
+        others = tuple(kept for kept in self.measurements if kept.outcome != outcome)
         return replace(self, measurements=others)
 
     def without_late_outcome(self) -> Self:
@@ -160,6 +168,15 @@ class Person:
     def analysed(self) -> bool:
         """Say whether they count. By intention to treat everyone does, but nobody counts twice."""
         return self.status != "duplicate"
+
+    @property
+    def standing_deviations(self) -> list[Deviation]:
+        return [deviation for deviation in self.deviations if not deviation.retracted]
+
+    @property
+    def is_excluded(self) -> bool:
+        """Say whether a deviation leaves them out of the per-protocol analysis."""
+        return any(deviation.excludes and not deviation.retracted for deviation in self.deviations)
 
     @property
     def known_enrolment(self) -> datetime | None:
@@ -231,39 +248,3 @@ def enrolled_around(person: Person) -> tuple[int, int]:
     """Give the first and last sequence numbers of those enrolled at about the same time."""
     first = max(person.sequence - _NEIGHBOURS_EACH_SIDE, 1)
     return first, first + 2 * _NEIGHBOURS_EACH_SIDE
-
-
-def record_row(person: Person) -> tuple[int, int, int, float | None, int | None]:
-    """Give their stage, arm, stratum at randomization, value and delay."""
-    outcome = person.current(PRIMARY)
-    if outcome is None:
-        return person.stage, person.arm, person.stratum, None, None
-    return person.stage, person.arm, person.stratum, outcome.value, outcome.delay
-
-
-def records_of(design: Design, people: Iterable[Person]) -> Records:
-    """Give what the method sees: the stratum at randomization, and all else as it now stands."""
-    analysed = [person for person in people if person.analysed]
-    records = Records.from_rows(
-        [record_row(person) for person in analysed],
-        [person.corrected_baseline or person.baseline for person in analysed],
-    )
-    if not design.outcome.kind.is_followed:
-        return records
-
-    earlier = []
-    for position, person in enumerate(analysed):
-        for version in person.measurements:
-            if version.superseded == "followed" and version.outcome == PRIMARY:
-                earlier.append((position, version.value, version.days, version.delay))
-    return replace(
-        records,
-        days=np.array([person.days for person in analysed], np.float64),
-        earlier=EarlierReports.from_rows(earlier),
-        is_active=np.array([person.status == "active" for person in analysed], np.bool_),
-    )
-
-
-def enrolment_times_of(people: Iterable[Person]) -> Floats:
-    """Give the time of randomization of each of their records, in seconds since 1970."""
-    return np.array([person.enrolled_at.timestamp() for person in people if person.analysed])

@@ -4,7 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from app.trial.measurement import PRIMARY, Measurement
+from app.stats.design.outcome import PRIMARY
+from app.trial.measurement import Measurement, outcome_in
 from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.trail.chain import Fields
@@ -12,10 +13,11 @@ from app.trial.trail.chain import Fields
 Confirmed = Literal["outcome", "corrections"]
 """What a statistician can confirm to be a repeat of something that the restore lost."""
 
-# The part of a record that each kind of correction changes.
+PersonsOutcome = tuple[str, str]
+"""A participant's id, and the name of one of the trial's outcomes or readouts."""
+
+# The part of a record that each kind of correction changes, if it is not an outcome.
 _PART_CORRECTED_BY = {
-    "outcome-corrected": "outcome",
-    "outcome-retracted": "outcome",
     "baseline-corrected": "baseline",
     "site-corrected": "site",
     "status-changed": "status",
@@ -29,9 +31,9 @@ class PauseWatch:
     It is shown the audit trail's entries in order, by the service and by a replay alike.
     """
 
-    new_outcomes: set[str] = field(default_factory=set)
-    """The ids of those whose outcome came in the pause, and is not known to have come before."""
-    last_known: dict[str, Fields] = field(default_factory=dict)
+    new_outcomes: set[PersonsOutcome] = field(default_factory=set)
+    """The outcomes and readouts that came in the pause, and are not known to have come before."""
+    last_known: dict[PersonsOutcome, Fields] = field(default_factory=dict)
     """For those of them whose follow-up is a stream, the last report that did come before."""
     corrected: dict[str, dict[str, Fields]] = field(default_factory=lambda: defaultdict(dict))
     """For each id, the parts of the record that were corrected, as they stood before."""
@@ -39,9 +41,13 @@ class PauseWatch:
     _is_paused: bool = False
 
     @property
+    def with_new_outcome(self) -> set[str]:
+        return {participant for participant, _ in self.new_outcomes}
+
+    @property
     def ids(self) -> list[str]:
         """Give the ids of those whose record is no longer as a lost interim knew it."""
-        return sorted(self.new_outcomes | self.corrected.keys())
+        return sorted(self.with_new_outcome | self.corrected.keys())
 
     def follow(self, entry: Fields) -> None:
         self.entries_seen = entry["number"]
@@ -57,16 +63,22 @@ class PauseWatch:
 
     def before_the_pause(self, person: Person, state: TrialState) -> Person:
         """Give the participant as a lost interim knew them."""
-        if person.id not in self.new_outcomes and person.id not in self.corrected:
+
+        outcomes = (PRIMARY, *state.design.readouts)
+        has_new_outcome = any((person.id, outcome) in self.new_outcomes for outcome in outcomes)
+        if not has_new_outcome and person.id not in self.corrected:
             return person
+
         old_parts = self.corrected.get(person.id, {})
         earlier = replace(person)
-        if person.id in self.new_outcomes or "outcome" in old_parts:
-            earlier = person.without_outcome()
-            old = old_parts.get("outcome") or self.last_known.get(person.id)
+        for outcome in outcomes:
+            if (person.id, outcome) not in self.new_outcomes and _part(outcome) not in old_parts:
+                continue
+            earlier = earlier.without(outcome)
+            old = old_parts.get(_part(outcome)) or self.last_known.get((person.id, outcome))
             if old:
-                known = person.versions(PRIMARY)[-1]._replace(
-                    value=state.design.outcome.kind.as_stored(old["value"]),
+                known = person.versions(outcome)[-1]._replace(
+                    value=state.design.outcome_named(outcome).kind.as_stored(old["value"]),
                     days=old.get("days"),
                     delay=old["delay"],
                     superseded=None,
@@ -83,32 +95,41 @@ class PauseWatch:
         earlier.correct_profile(state.profile(covariates, site))
         return earlier
 
-    def new_reports(self, person: Person) -> list[Measurement]:
-        """Give the person's outcome, or those of their reports, that no lost interim knew of."""
-        if person.id not in self.new_outcomes:
+    def new_reports(self, person: Person, outcome: str) -> list[Measurement]:
+        """Give the person's value, or those of their reports, that no lost interim knew of."""
+        key = (person.id, outcome)
+        if key not in self.new_outcomes:
             return []
-        if person.id not in self.last_known:
-            return person.reports
-        days_known = self.last_known[person.id]["days"]
-        return [report for report in person.reports if report.days > days_known]
+        reports = person.reports_of(outcome)
+        if key not in self.last_known:
+            return reports
+        return [report for report in reports if report.days > self.last_known[key]["days"]]
 
     def _follow_participant(self, entry: Fields) -> None:
         action = entry["action"]
         participant = entry["participant"]
+        outcome = outcome_in(entry["new"] or {})
+        key = (participant, outcome)
         if action == "outcome-recorded" and entry["new"].get("origin") != "recovered":
-            if participant not in self.new_outcomes and entry["old"]:
-                self.last_known[participant] = entry["old"]
-            self.new_outcomes.add(participant)
+            if key not in self.new_outcomes and entry["old"]:
+                self.last_known[key] = entry["old"]
+            self.new_outcomes.add(key)
         elif action == "outcome-recorded" and "days" in entry["new"]:
             # A lost report is what the lost interims knew from its stage on.
-            if participant in self.new_outcomes:
-                self.last_known[participant] = entry["new"]
-            self.corrected.get(participant, {}).pop("outcome", None)
+            if key in self.new_outcomes:
+                self.last_known[key] = entry["new"]
+            self.corrected.get(participant, {}).pop(_part(outcome), None)
         elif action == "arrival-confirmed" and entry["new"]["what"] == "outcome":
-            self.new_outcomes.discard(participant)
+            self.new_outcomes.discard(key)
         elif action == "arrival-confirmed":
             self.corrected.pop(participant, None)
+        elif action in ("outcome-corrected", "outcome-retracted"):
+            if key not in self.new_outcomes:
+                self.corrected[participant].setdefault(_part(outcome), entry["old"])
         elif part := _PART_CORRECTED_BY.get(action):
-            corrects_a_new_outcome = part == "outcome" and participant in self.new_outcomes
-            if not corrects_a_new_outcome:
-                self.corrected[participant].setdefault(part, entry["old"])
+            self.corrected[participant].setdefault(part, entry["old"])
+
+
+def _part(outcome: str) -> str:
+    """Name the part of a record that holds this outcome."""
+    return f"outcome {outcome}"

@@ -22,9 +22,11 @@ from app.stats.assignment.registry import rule_for
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.covariates import Profile
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.methods.interface import Method
 from app.stats.methods.registry import method_for
 from app.trial.amendment import Amendment, design_in_force, protocol_in_force
+from app.trial.measurement import Measurement
 from app.trial.protocol import Protocol
 from app.trial.stored_protocol import read_stored_protocol
 from app.trial.trail.chain import canonical, commit_to
@@ -222,8 +224,14 @@ class TrialState:
         cut_off = ends[self.stage - 1]
         return cut_off if cut_off <= now else None
 
-    def count_outcome(self, delay: int, change: int) -> None:
-        """Add an outcome with this delay to the counts if `change` is 1, or take one off if -1."""
+    def count_value(self, measurement: Measurement, change: int) -> None:
+        """Add a value to the counts if `change` is 1, or take it off if -1.
+
+        Only the primary outcome is counted.
+        """
+        if measurement.outcome != PRIMARY:
+            return
+        delay = measurement.delay
         counts = list(self.outcomes_by_delay)
         if delay >= len(counts):
             counts += [0] * (delay + 1 - len(counts))

@@ -12,6 +12,7 @@ from app.trial.interim import InterimRecord
 from app.trial.kit import KitStore
 from app.trial.measurement import Measurement
 from app.trial.person import Person
+from app.trial.screening import ScreeningStore
 from app.trial.since_restore import PauseWatch
 from app.trial.state import TrialState
 
@@ -24,19 +25,24 @@ class PeopleStore(Protocol):
     def everyone(self) -> Iterable[Person]:
         """Give them in order of enrolment."""
 
-    def with_late_outcome(self) -> list[Person]: ...
+    def with_late_value(self) -> list[Person]:
+        """Give those with a value of any outcome or readout that came too late for the report."""
+
+    def with_deviations(self) -> list[Person]:
+        """Give those who have, or had, any deviation, in order of enrolment."""
 
     def records(self) -> Records:
         """Give the records of everyone, more quickly than `records_of` would.
 
-        Earlier reports may be left out, since the open stage's interim has no use for them.
+        Earlier reports, secondary outcomes and deviations may be left out, since the open stage's
+        interim has no use for them.
         """
 
     def enrolment_times(self) -> Floats:
         """Give the time of randomization of each record, in seconds since 1970."""
 
-    def outcomes_around(self, person: Person) -> list[float]:
-        """Give the outcomes of the others who were enrolled at about the same time as they were."""
+    def outcomes_around(self, person: Person, outcome: str) -> list[float]:
+        """Give the values of the others who were enrolled at about the same time as they were."""
 
     def add(self, person: Person) -> None: ...
 
@@ -85,6 +91,9 @@ class ReadableTrial(Protocol):
 
     @property
     def kits(self) -> KitStore: ...
+
+    @property
+    def screening(self) -> ScreeningStore: ...
 
 
 class TrialStore(ReadableTrial, Protocol):

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from app.stats.design.design import Design
+from app.stats.design.outcome import SecondarySpec
 from app.stats.outcomes.registry import OUTCOME_TYPES
 from app.trial.protocol import Protocol
 
@@ -21,11 +22,25 @@ _MOST_ARMS = 8
 _LARGEST_RATIO_PART = 1_000
 _MOST_VARIABLES = 20
 _MOST_LEVELS = 500
+_MOST_READOUTS = 8
+_MOST_SECONDARY = 30
 _MOST_DAYS = 36_500
 
 
 class _Stored(BaseModel):
     model_config = ConfigDict(extra="forbid")
+
+
+class _Readout(_Stored):
+    due_after_days: int | None = Field(None, ge=0, le=_MOST_DAYS)
+    counts_after_days: int | None = Field(None, ge=0, le=_MOST_DAYS)
+    name: str | None = None
+    type: Literal["continuous", "binary", "ordinal"] | None = None
+    better: Literal["lower", "higher"] | None = None
+    levels: list[str] | None = Field(None, max_length=_MOST_LEVELS)
+    min: float | None = None
+    max: float | None = None
+    unit: str | None = None
 
 
 class _Outcome(_Stored):
@@ -43,12 +58,18 @@ class _Outcome(_Stored):
     planned_events: int | None = Field(None, ge=1)
     follow_up: Literal["last_contact", "until_told"] | None = None
     contact_every_days: int | None = Field(None, ge=1, le=_MOST_DAYS)
+    if_missing: float | str | None = None
+    readouts: dict[str, _Readout] = Field(default_factory=dict, max_length=_MOST_READOUTS)
 
     @model_validator(mode="after")
     def _has_a_known_measure(self) -> Self:
         if OUTCOME_TYPES[self.type].measure_named(self.measure) is None:
             raise ValueError("This release has no such measure.")
         return self
+
+
+class _Secondary(_Outcome):
+    safety: bool = False
 
 
 class _KeepPower(_Stored):
@@ -103,6 +124,7 @@ class _Design(_Stored):
     allocation: _Allocation
     analysis: _Analysis
     dropped_after: dict[str, int] = Field(default_factory=dict)
+    secondary: dict[str, _Secondary] = Field(default_factory=dict, max_length=_MOST_SECONDARY)
 
     @model_validator(mode="after")
     def _within_the_format(self) -> Self:
@@ -135,3 +157,10 @@ def read_stored_protocol(fields: Mapping[str, Any]) -> Protocol:
 
 def read_stored_design(fields: Mapping[str, Any]) -> Design:
     return Design.from_stored(_Design.model_validate(fields).model_dump())
+
+
+def read_stored_secondary(fields: object) -> SecondarySpec:
+    """Read a secondary outcome that an amendment has added."""
+    if isinstance(fields, SecondarySpec):
+        return fields
+    return SecondarySpec.from_stored(_Secondary.model_validate(fields).model_dump())

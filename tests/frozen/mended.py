@@ -112,7 +112,13 @@ def expected_reply(release, exchange):
 
 def expected_widenings(release):
     """List how the API's description has changed, though every released request means the same."""
-    changes = [*_UNPUBLISHED_DEFAULTS, *_PLAIN_DATES, *_DRY_ENDINGS, *_OTHER_OUTCOME_TYPES]
+    changes = [
+        *_UNPUBLISHED_DEFAULTS,
+        *_PLAIN_DATES,
+        *_DRY_ENDINGS,
+        _CLOSED_NOW,
+        *_OTHER_OUTCOME_TYPES,
+    ]
     if str(release) == "641e866":
         changes += _SINCE_THE_FIRST_RELEASE
     return sorted(changes)
@@ -139,6 +145,7 @@ _DRY_ENDINGS = [
     f"route POST /v1/trials/{{trial}}/{route}: status 200 application/json: type EndingCheck is new"
     for route in ("complete", "interims")
 ]
+_CLOSED_NOW = "ClosedReport.interim: type InterimSoFar is new"
 _OTHER_OUTCOME_TYPES = [
     "Checks.drift: type null is new",
     "Checks.missing_outcomes: type null is new",

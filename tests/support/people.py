@@ -1,6 +1,7 @@
 """Changing the outcome of a participant who lives in memory, behind the audit trail's back."""
 
-from app.trial.measurement import PRIMARY, Measurement
+from app.stats.design.outcome import PRIMARY
+from app.trial.measurement import Measurement
 
 
 def set_value(person, value):

@@ -21,9 +21,15 @@ def consequences(state: TrialState, amendment: Amendment) -> list[Note]:
 
 def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note]:
     stage = amendment.stage
-    if amendment.results_read:
+    if amendment.risks_the_error_rate:
         yield Note(code="error-rate-not-assured", detail=error_rate_warning([amendment]))
     has_outcomes = after.outcome.kind.is_measured
+    if amendment.add_secondary:
+        detail = "Values can now be recorded for everyone, those already enrolled too."
+        if amendment.results_read:
+            detail += " Reports will say that results by arm had been read before this was added."
+        yield Note(code="secondary-added", detail=detail)
+
     if amendment.drop_arm:
         still = "followed and reported" if has_outcomes else "reported"
         yield Note(

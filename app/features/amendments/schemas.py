@@ -6,13 +6,20 @@ from typing import Annotated
 from pydantic import Field
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_STAGES, MAX_STRATA
+from app.common.limits import (
+    MAX_BASELINE_VARIABLES,
+    MAX_FACTORS,
+    MAX_SECONDARY_OUTCOMES,
+    MAX_STAGES,
+    MAX_STRATA,
+)
 from app.common.requests.model import Input
 from app.common.requests.text import Name, repeat_mistakes
 from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import Time
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design, FollowUpStages, StageSize
+from app.stats.design.outcome import SecondarySpec
 from app.trial.amendment_wording import DescribedAmendment
 from app.trial.state import TrialStatus
 
@@ -45,6 +52,12 @@ class AmendmentRequest(RequestWithReason):
     )
     drop_arm: Name | None = Field(
         None, description="Nobody more gets this arm, and the open stage closes."
+    )
+    add_secondary: dict[Name, SecondarySpec] | None = Field(
+        None,
+        max_length=MAX_SECONDARY_OUTCOMES,
+        description="New secondary or safety outcomes, by name. They can be recorded for everyone, "
+        "those already enrolled too.",
     )
 
     @classmethod

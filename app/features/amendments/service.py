@@ -76,6 +76,7 @@ def _terms(state: TrialState, request: AmendmentRequest) -> AmendmentTerms:
         stage_ends=request.stage_ends,
         add_levels=add_levels,
         drop_arm=_as_spelt_among(design.arms, request.drop_arm) if request.drop_arm else None,
+        add_secondary=request.add_secondary or {},
     )
 
 

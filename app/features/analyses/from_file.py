@@ -73,12 +73,9 @@ def _dating(design: Design, file: ParticipantFile, *, is_final: bool) -> service
     def add_dates(records: Records) -> Records:
         records = with_calendar(records, enrolled_at, closings)
         records = replace(records, is_active=np.array([row.status == "active" for row in rows]))
-        days = design.outcome.counts_after_days
-        if not days:
-            return records
         if is_final:
             return held_back_at_most_to_the_end(design, records, enrolled_at, file.closing_times)
-        return held_back(records, enrolled_at, closings, days)
+        return held_back(design, records, enrolled_at, closings)
 
     return add_dates
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.limits import SAME_PROBABILITY_TOLERANCE
+from app.common.requests.text import fold
 from app.features.analyses.schemas import InterimRequest, Record, RecordsRequest
 from app.stats.arrays import Chances, Floats
-from app.stats.core.records import EarlierReports, Records
+from app.stats.core.records import EarlierReports, NamedValues, Records
 from app.stats.core.tally import shares_assigned, tally_records
 from app.stats.design.covariates import SiteNumbers
 from app.stats.methods.interface import unadapted_plan
@@ -36,10 +37,31 @@ def checked_records(request: RecordsRequest, sites: SiteNumbers) -> Records:
     if design.outcome.kind.is_followed:
         days = np.array([record.days for record in request.records], np.float64)
         records = replace(records, days=days, earlier=EarlierReports.from_rows(earlier))
-    if design.is_scored:
+    records = replace(
+        records,
+        named=_named_values(request),
+        is_excluded=np.array([record.excluded for record in request.records], np.bool_),
+    )
+    if design.is_scored or design.secondary:
         last_stage = request.stage if isinstance(request, InterimRequest) else design.horizon
-        records = records.with_plan(past_probabilities(request, records, last_stage))
+        plan = past_probabilities(request, records, last_stage, for_scores=True)
+        records = records.with_plan(plan)
     return records
+
+
+def _named_values(request: RecordsRequest) -> dict[str, NamedValues]:
+    """Gather the records' readouts and secondary outcomes, in which no mistake was found."""
+    design = request.design
+    gathered = {
+        fold(name): (outcome.kind, NamedValues.none_yet(outcome, len(request.records)))
+        for name, outcome in design.named_outcomes.items()
+    }
+    for position, record in enumerate(request.records):
+        for name, named in (record.readouts | record.secondary).items():
+            if named is not None:
+                kind, values = gathered[fold(name)]
+                values.put(position, kind.as_stored(named.value), named.delay, named.days)
+    return {name: gathered[fold(name)][1] for name in design.named_outcomes}
 
 
 def _record_mistakes(request: RecordsRequest) -> Iterator[Mistake]:
@@ -60,7 +82,9 @@ def check_closed_stages(
         raise InvalidInput([Mistake((field,), detail)])
 
 
-def past_probabilities(request: RecordsRequest, records: Records, last_stage: int) -> Floats:
+def past_probabilities(
+    request: RecordsRequest, records: Records, last_stage: int, *, for_scores: bool
+) -> Floats:
     """Give the probabilities that the stages so far ran with. It is (stage, arm, stratum, batch).
 
     They are as the records state them. Where none does, the arms' shares stand in, or equal
@@ -69,7 +93,7 @@ def past_probabilities(request: RecordsRequest, records: Records, last_stage: in
     design = request.design
     enrolled = tally_records(design, replace(records, baseline=None), last_stage).enrolled
     probabilities = np.array([shares_assigned(counts) for counts in enrolled[: len(design.stages)]])
-    if design.is_scored and not design.allocation.adapts:
+    if for_scores and not design.allocation.adapts:
         probabilities = unadapted_plan(design, trials=1)[:last_stage]
     for (stage, stratum), chances in _stated_probabilities(request, records, last_stage).items():
         probabilities[stage - 1, :, stratum, 0] = chances

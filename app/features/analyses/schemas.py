@@ -1,6 +1,6 @@
 """The requests for analyses with no stored trial, and the replies that only they give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -9,21 +9,24 @@ from pydantic import BaseModel, Field
 from app.common.errors import Mistake
 from app.common.limits import (
     LEAST_PROBABILITY,
+    MAX_READOUTS,
     MAX_RECORDS,
+    MAX_SECONDARY_OUTCOMES,
     MAX_STAGE_NUMBER,
     MAX_STAGES,
     PROBABILITY_SUM_TOLERANCE,
 )
 from app.common.requests.model import Input, peek_list
-from app.common.requests.text import Name, choices, fold
+from app.common.requests.text import Name, choices, fold, repeat_mistakes
 from app.common.requests.values import WHOLE, BoundedNumber, Real
 from app.stats.arrays import Chances
 from app.stats.design.design import AmendedDesign, Design, StageNumber
-from app.stats.design.outcome import NO_DAYS
+from app.stats.design.outcome import NO_DAYS, OutcomeSpec
 from app.stats.design.record import Observation
 from app.stats.design.scenario import Scenario
 from app.stats.design.specs import Alpha, Spending
 from app.stats.design.timing import Days
+from app.stats.design.values import OutcomeValue
 from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.stats.results.schemas import Note
 from app.stats.stopping.boundaries import LEAST_FRACTION
@@ -37,6 +40,16 @@ class EarlierReport(Input):
     value: BoundedNumber
     days: Days
     delay: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGE_NUMBER), WHOLE]
+
+
+class NamedValue(Input):
+    """One participant's readout or secondary outcome."""
+
+    value: OutcomeValue
+    delay: Annotated[int, Field(strict=True, ge=0, le=MAX_STAGE_NUMBER), WHOLE] = Field(
+        description="The design's stages from enrolment to this value."
+    )
+    days: Days | None = Field(None, description="For a count or a time to an event.")
 
 
 class Record(Observation):
@@ -56,6 +69,15 @@ class Record(Observation):
         max_length=MAX_STAGES + 1,
         description="For a count or a time to an event: the last report of each earlier stage. "
         "Without them, an earlier interim or look knows nothing of this participant.",
+    )
+    readouts: dict[Name, NamedValue | None] = Field(
+        default_factory=dict, max_length=MAX_READOUTS, description="Those that came, by name."
+    )
+    secondary: dict[Name, NamedValue | None] = Field(
+        default_factory=dict, max_length=MAX_SECONDARY_OUTCOMES, description="Likewise."
+    )
+    excluded: bool = Field(
+        False, strict=True, description="A deviation leaves them out of the per-protocol result."
     )
 
     def chances(self, design: Design) -> Chances | None:
@@ -77,6 +99,9 @@ class Record(Observation):
         yield from self._probability_mistakes(design)
         if self.earlier and not any(self.outcome_mistakes(design)):
             yield from self._earlier_mistakes(design)
+
+        yield from _named_mistakes("readouts", self.readouts, design.outcome.readout_outcomes)
+        yield from _named_mistakes("secondary", self.secondary, design.secondary)
 
     def _earlier_mistakes(self, design: Design) -> Iterator[Mistake]:
         kind = design.outcome.kind
@@ -106,6 +131,25 @@ class Record(Observation):
         if not same_arms or abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
             detail = f"Give one for each of {choices(open_arms)}, adding up to 1."
             yield Mistake(("probabilities",), detail)
+
+
+def _named_mistakes(
+    field: str, given: Mapping[str, NamedValue | None], outcomes: Mapping[str, OutcomeSpec]
+) -> Iterator[Mistake]:
+    """Check a record's `readouts`, or its `secondary`, against those of the design."""
+    if not given:
+        return
+    for mistake in repeat_mistakes(given):
+        yield Mistake((field,), mistake.detail)
+    by_folded_name = {fold(name): outcome for name, outcome in outcomes.items()}
+    for name, named in given.items():
+        outcome = by_folded_name.get(fold(name))
+        if outcome is None:
+            known = choices(list(outcomes)) or "none"
+            yield Mistake((field, name), f"The design has no such name here. It has: {known}.")
+        elif named is not None:
+            for mistake in outcome.mistakes(named.value, named.days):
+                yield mistake.under(field, name)
 
 
 class RecordsRequest(Input):

@@ -27,6 +27,7 @@ from app.stats.design.covariates import SiteNumbers
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
 from app.stats.methods.registry import method_for
+from app.stats.methods.side_analyses import add_side_analyses
 from app.stats.methods.subgroups import add_subgroups
 from app.stats.results.advice import design_advice
 from app.stats.results.schemas import Interim, Look, OracleResult, Report
@@ -46,13 +47,14 @@ def interim(request: InterimRequest, *, add_dates: AddDates | None = None) -> In
     records = checked_records(request, SiteNumbers())
     if add_dates:
         records = add_dates(records)
-    probabilities = past_probabilities(request, records, request.stage)
+    probabilities = past_probabilities(request, records, request.stage, for_scores=design.is_scored)
     earlier_looks = _looks(design, records, through_stage=request.stage - 1)
     result = method_for(design).interim(
         design, records, request.stage, probabilities, earlier_looks, stopped_at=request.stopped_at
     )
     stages_read = range(1, request.stage + 1) if earlier_looks else [request.stage]
     result.interim.notes += _follow_up_notes(design, records, stages_read)
+    add_side_analyses(result.interim, method_for(design), design, records)
     return result.interim
 
 
@@ -82,6 +84,7 @@ def final(
     report = method_for(design).report(design, records, looks, stopped_at=stopped_at)
     report.notes += _follow_up_notes(design, records, [look.stage for look in looks])
     add_subgroups(report, design, records, sites.names)
+    add_side_analyses(report, method_for(design), design, records)
     ending_is_assumed = request.stages_closed is None and request.stopped_at is None
     if ending_is_assumed and design.analysis.stopping and design.horizon > 1:
         report.notes.insert(0, looks_assumed(stopped_at))
@@ -128,6 +131,8 @@ def _looks(design: Design, records: Records, *, through_stage: int) -> list[Look
     """Give the looks that a live trial would have stored, if no outcome was corrected since."""
     if design.analysis.stopping is None:
         return []
+    # What `if_missing` gives falls in the last stage, so only the final test has it.
+    records = records.with_missing_given(design)
     tallies = (tally_records(design, records, stage) for stage in range(1, through_stage + 1))
     return next_looks(method_for(design).analyse, design, tallies)
 

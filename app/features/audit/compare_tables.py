@@ -81,6 +81,11 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         list(view.kits.in_order()) == replayed.kits.all and not view.kits.has_wrong_lookup_keys(),
         "The stored kits are not the trail's",
     )
+    require(
+        view.screening.by_site() == replayed.screening.by_site(),
+        "The stored counts of people screened are not the trail's",
+    )
+
     # The interims of the closed stages were compared during the replay. Any column would show
     # that another exists, and `look` is the smallest.
     of_no_closed_stage = ~interims.c.stage.between(1, view.state.stage - 1)

@@ -75,7 +75,8 @@ def participant_history(context: TrialContext, participant: str) -> list[ShownEn
         )
         entries = [_shown_entry(row, view.visibility) for row in reversed(rows)]
     # An entry whose value is withheld is left out, since a correction's reason often quotes it.
-    return [entry for entry in entries if "value" not in entry.withheld]
+    # So is a deviation, whose reason tells what happened.
+    return [entry for entry in entries if {"value", "excludes"}.isdisjoint(entry.withheld)]
 
 
 def whole_trail(view: TrialView) -> Iterator[ShownEntry]:

@@ -97,14 +97,14 @@ def retract_outcome(context: OnTrial, request: AboutParticipant) -> Participant:
 
 @correcting(
     "POST /v1/trials/{trial}/corrections/status",
-    "Record a withdrawal, a loss or a wrong enrolment",
+    "Record a withdrawal, a loss, a death or a wrong enrolment",
     Permission.ENTER,
     errors.ParticipantNotFound,
     errors.TrialComplete,
     example=_example("Moved away.", status="lost_to_follow_up"),
 )
 def change_status(context: OnTrial, request: StatusChange) -> Participant:
-    """`status` is `withdrawn`, `lost_to_follow_up`, `randomized_in_error`, or `active` to go back.
+    """`status` is `withdrawn`, `lost_to_follow_up`, `died`, `randomized_in_error` or `active`.
 
     For someone randomized twice, give the later id, `duplicate`, and the first id as `same_as`.
     Only duplicates leave the analysis; go on recording outcomes for everyone else where you may.

@@ -13,22 +13,22 @@ from app.stats.design.covariates import GivenCovariates
 from app.stats.design.record import ParticipantStatus
 
 
-class AboutParticipant(RequestWithReason):
+class _ReasonAboutParticipant(RequestWithReason):
     participant: Name
 
 
-class BaselineCorrection(AboutParticipant):
+class BaselineCorrection(_ReasonAboutParticipant):
     covariates: GivenCovariates = Field(
         description="The right value of every factor and baseline variable. The site is corrected "
         "by itself."
     )
 
 
-class SiteCorrection(AboutParticipant):
+class SiteCorrection(_ReasonAboutParticipant):
     site: Name = Field(description="The site that looks after the participant from now on.")
 
 
-class OutcomeCorrection(ReportedValue, AboutParticipant):
+class OutcomeCorrection(ReportedValue, _ReasonAboutParticipant):
     observed_at: TimeOrDay | None = Field(
         None, description="A date, or a time. If it is null, the one that is stored is kept."
     )
@@ -41,7 +41,14 @@ class OutcomeCorrection(ReportedValue, AboutParticipant):
             yield Mistake(("clear_observed_at",), "Give a date, or remove the date, but not both.")
 
 
-class StatusChange(AboutParticipant):
+# A retraction and an unblinding share this name in the released OpenAPI document.
+class AboutParticipant(_ReasonAboutParticipant):
+    outcome: Name | None = Field(
+        None, description="Only to retract a readout or a secondary outcome: its name."
+    )
+
+
+class StatusChange(_ReasonAboutParticipant):
     status: ParticipantStatus
     same_as: Name | None = Field(
         None, description="For `duplicate`: the id that the person was first randomized under."

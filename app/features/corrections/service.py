@@ -18,8 +18,13 @@ from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusCh
 from app.trial.changes.disclosures import ParticipantUnblinded
 from app.trial.changes.outcomes import OutcomeCorrected, OutcomeRecorded, OutcomeRetracted
 from app.trial.enrolment_checks import resolve_site, site_mistakes
-from app.trial.measurement import PRIMARY, ObservationTime
-from app.trial.outcome_checks import far_outcome_notices, is_same_date, require_not_duplicate
+from app.trial.measurement import Measurement, ObservationTime
+from app.trial.outcome_checks import (
+    checked_outcome_name,
+    far_outcome_notices,
+    is_same_date,
+    require_not_duplicate,
+)
 from app.trial.person import Person
 
 _DATE_KEPT_NOTICE = (
@@ -55,29 +60,32 @@ def correct_site(context: TrialContext, request: SiteCorrection) -> Participant:
 def correct_outcome(context: TrialContext, request: OutcomeCorrection) -> Participant:
     """Change an outcome or its date, or record one in place of one that was retracted."""
     with context.change() as ledger:
-        _, value, days = request.stored_for(ledger, request.participant)
-        person = _person_with_outcome_history(ledger, request.participant)
-        if (person.value, person.days) != (value, days):
+        _, value, days, name = request.stored_for(ledger, request.participant)
+        person = _person_with_history_of(ledger, request.participant, name)
+        before = person.current(name)
+        if before is None or (before.value, before.days) != (value, days):
             require_not_duplicate(ledger, person)
 
-        outcome_before = person.outcome
-        observed = _corrected_date(person, request, days)
-        change = OutcomeRecorded if person.value is None else OutcomeCorrected
-        ledger.apply(change(person, value, observed, days=days, reason=request.reason))
+        observed = _corrected_date(before, request, days)
+        change = OutcomeRecorded if before is None else OutcomeCorrected
+        ledger.apply(
+            change(person, value, observed, days=days, outcome=name, reason=request.reason)
+        )
 
         participant = _log_and_show(ledger, person)
-        participant.notices += far_outcome_notices(ledger, person, value)
+        participant.notices += far_outcome_notices(ledger, person, value, name)
         # Someone who sent a null date, and changed nothing, probably meant to remove the date.
         sent_null_date = "observed_at" in request.model_fields_set and request.observed_at is None
-        if sent_null_date and observed and person.outcome == outcome_before:
+        if sent_null_date and observed and person.current(name) == before:
             participant.notices.append(_DATE_KEPT_NOTICE)
         return participant
 
 
 def retract_outcome(context: TrialContext, request: AboutParticipant) -> Participant:
     with context.change() as ledger:
-        person = _person_with_outcome_history(ledger, request.participant)
-        ledger.apply(OutcomeRetracted(person, reason=request.reason))
+        name = checked_outcome_name(ledger.state.design, request.outcome)
+        person = _person_with_history_of(ledger, request.participant, name)
+        ledger.apply(OutcomeRetracted(person, name, reason=request.reason))
         return _log_and_show(ledger, person)
 
 
@@ -92,6 +100,8 @@ def change_status(context: TrialContext, request: StatusChange) -> Participant:
 
 
 def unblind(context: TrialContext, request: AboutParticipant) -> Unblinding:
+    if request.outcome is not None:
+        raise InvalidInput([Mistake(("outcome",), "An unblinding is of no outcome; remove this.")])
     with context.change() as ledger:
         person = ledger.person(request.participant)
         ledger.apply(ParticipantUnblinded(person, reason=request.reason))
@@ -99,16 +109,16 @@ def unblind(context: TrialContext, request: AboutParticipant) -> Unblinding:
 
 
 def _corrected_date(
-    person: Person, request: OutcomeCorrection, days: float | None
+    before: Measurement | None, request: OutcomeCorrection, days: float | None
 ) -> ObservationTime:
     """Give the date of observation that the outcome has after this correction."""
     if request.clear_observed_at:
         return None
-    if request.date or days != person.days:
+    if request.date or days != (before.days if before else None):
         # The stored date belongs to the old day of follow-up.
         return request.observed_at or request.date
-    stored_date = person.outcome.observed if person.outcome else None
-    if request.observed_at is None or is_same_date(person, request.observed_at):
+    stored_date = before.observed if before else None
+    if request.observed_at is None or is_same_date(before, request.observed_at):
         return stored_date
     return request.observed_at
 
@@ -119,11 +129,12 @@ def _log_and_show(ledger: Ledger, person: Person) -> Participant:
     return Participant.of(ledger, person)
 
 
-def _person_with_outcome_history(ledger: Ledger, participant_id: str) -> Person:
-    """Find a participant who has an outcome, or had one that was retracted."""
+def _person_with_history_of(ledger: Ledger, participant_id: str, outcome: str) -> Person:
+    """Find a participant who has a value of this outcome, or had one that was retracted."""
     person = ledger.person(participant_id)
-    if not person.versions(PRIMARY):
-        detail = f"{person.id!r} has no outcome. Check the id, or record the outcome as a new one."
+    if not person.versions(outcome):
+        what = f"value of {outcome!r}" if outcome else "outcome"
+        detail = f"{person.id!r} has no {what}. Check the id, or record the outcome as a new one."
         raise NoOutcome(detail, [Mistake(("participant",), detail)])
     return person
 

@@ -106,6 +106,8 @@ def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
     report follows the last (**201**), an older one that agrees changes nothing (**200**), and one
     that contradicts is refused (**409**).
 
+    For an early readout or a secondary outcome, give its name as `outcome`.
+
     For a real person, set `practice` to false.
     """
     outcome, is_new = service.record_outcome(context, request)

@@ -3,7 +3,7 @@
 The replies' `of` methods withhold the arm and the outcome from a caller who may not see them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from typing import Literal, NamedTuple, Self
 
@@ -17,17 +17,21 @@ from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import TrialChangeRequest
 from app.common.requests.values import Day, TimeOrDay
+from app.features.deviations.schemas import ShownDeviation
+from app.features.progress.visits import Visit, visits_of
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.design import Design
-from app.stats.design.outcome import NO_DAYS
-from app.stats.design.record import OutcomeValue, ParticipantStatus
+from app.stats.design.outcome import NO_DAYS, PRIMARY
+from app.stats.design.record import ParticipantStatus
 from app.stats.design.timing import Days
+from app.stats.design.values import OutcomeName, OutcomeValue
+from app.stats.outcomes.followed import FollowedOutcome
 from app.storage.ledger.view import TrialView
 from app.trial.enrolment_checks import ParticipantId, site_factor_mistakes
 from app.trial.follow_up import days_until
 from app.trial.measurement import Measurement
-from app.trial.outcome_checks import date_notices
+from app.trial.outcome_checks import checked_outcome_name, date_notices
 from app.trial.person import Origin, Person
 from app.trial.trail.chain import Fields
 
@@ -78,6 +82,7 @@ class ReportedValue(Input):
     date: Day | None = Field(
         None, description="In place of `days`: the date of the event, or of the last contact."
     )
+    outcome: OutcomeName = None
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -86,7 +91,8 @@ class ReportedValue(Input):
 
     def stored_for(self, view: TrialView, participant_id: str) -> "CheckedValue":
         """Find the participant, and give the value as it is stored, or refuse the request."""
-        outcome = view.state.design.outcome
+        name = checked_outcome_name(view.state.design, self.outcome)
+        outcome = view.state.design.outcome_named(name)
         days = self.days
         if self.date is not None:
             if not outcome.kind.is_followed:
@@ -97,13 +103,17 @@ class ReportedValue(Input):
             except ValueError as error:
                 raise InvalidInput([Mistake(("date",), str(error))]) from error
         refuse_mistakes(outcome.mistakes(self.value, days))
-        return CheckedValue(view.person(participant_id), outcome.kind.as_stored(self.value), days)
+        return CheckedValue(
+            view.person(participant_id), outcome.kind.as_stored(self.value), days, name
+        )
 
 
 class CheckedValue(NamedTuple):
     person: Person
     value: float
     days: float | None
+    outcome: str
+    """The name under which it is stored."""
 
 
 class _ForParticipant(TrialChangeRequest):
@@ -149,16 +159,18 @@ class Outcome(BaseModel):
     observed_on: date | None = Field(description="Set if it was dated by a calendar day.")
     recorded_at: datetime
     notices: list[str] = Field(description="What to check, such as an impossible date.")
+    outcome: str | None = Field(
+        default=None, exclude_if=is_absent, description="For a readout or a secondary outcome."
+    )
 
     @classmethod
-    def of(cls, design: Design, person: Person, outcome: Measurement | None = None) -> Self:
-        """Show their outcome, or else this earlier report of it."""
-        notices = [] if outcome else list(date_notices(person, clock.now()))
-        outcome = outcome or person.outcome
-        assert outcome, "it is asked only of someone who has one"
+    def of(cls, design: Design, person: Person, outcome: Measurement) -> Self:
+        """Show one of their values. An earlier report of a stream gets no notices."""
+        notices = [] if outcome.superseded else list(date_notices(person, outcome, clock.now()))
         return cls(
             participant=person.id,
-            value=design.outcome.kind.as_given(outcome.value),
+            outcome=outcome.outcome or None,
+            value=design.outcome_named(outcome.outcome).kind.as_given(outcome.value),
             days=outcome.days,
             stage=person.stage + outcome.delay,
             delay=outcome.delay,
@@ -177,6 +189,18 @@ class Participant(Assignment):
     earlier_reports: list[Outcome] = Field(
         default_factory=list, exclude_if=is_empty, description="Those before it, oldest first."
     )
+    readouts: dict[str, Outcome] = Field(
+        default_factory=dict, exclude_if=is_empty, description="Those that have come, by name."
+    )
+    secondary: dict[str, Outcome] = Field(
+        default_factory=dict, exclude_if=is_empty, description="Likewise, each by its last report."
+    )
+    visits: list[Visit] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="With readouts or secondary outcomes: what has come, and what is due.",
+    )
+    deviations: list[ShownDeviation] = Field(default_factory=list, exclude_if=is_empty)
     corrected_covariates: CovariateValues | None
     original_site: str | None = Field(description="If `site` was changed: as at randomization.")
     status: ParticipantStatus
@@ -192,18 +216,15 @@ class Participant(Assignment):
         withheld = []
         if not shows(visibility, "arm"):
             withheld.append("arm")
-        design = view.state.design
-        outcome = None
-        earlier_reports = []
-        if not shows(visibility, "value"):
+        values: Fields = {"outcome": None}
+        if shows(visibility, "value"):
+            values = _value_fields(view, person)
+        else:
             withheld.append("outcome")
-        elif person.value is not None:
-            outcome = Outcome.of(design, person)
-            earlier_reports = [Outcome.of(design, person, report) for report in person.reports[:-1]]
+
         return cls(
             **_assignment_fields(view, person),
-            outcome=outcome,
-            earlier_reports=earlier_reports,
+            **values,
             corrected_covariates=person.corrected_covariates(view.state.design),
             original_site=person.original_site,
             status=person.status,
@@ -215,6 +236,24 @@ class Participant(Assignment):
         )
 
 
+def _value_fields(view: TrialView, person: Person) -> Fields:
+    """Give the fields of `Participant` that only a reader of outcomes may see."""
+    design = view.state.design
+
+    def in_force(names: list[str]) -> dict[str, Outcome]:
+        by_name = {name: person.current(name) for name in names}
+        return {name: Outcome.of(design, person, last) for name, last in by_name.items() if last}
+
+    return {
+        "outcome": in_force([PRIMARY]).get(PRIMARY),
+        "earlier_reports": [Outcome.of(design, person, report) for report in person.reports[:-1]],
+        "readouts": in_force(design.readouts),
+        "secondary": in_force(design.secondary_names),
+        "visits": visits_of(view.state, person, clock.now()) if design.named_outcomes else [],
+        "deviations": [ShownDeviation.of(person, kept) for kept in person.standing_deviations],
+    }
+
+
 def _participant_notices(view: TrialView, person: Person) -> Iterator[str]:
     state = view.state
     if shows(view.visibility, "value"):
@@ -223,7 +262,13 @@ def _participant_notices(view: TrialView, person: Person) -> Iterator[str]:
                 "This id is a duplicate, so its outcome is not analysed. If the person has no "
                 "outcome under their first id, record it there."
             )
-        yield from date_notices(person, clock.now())
+        for measurement in person.measurements:
+            if measurement.superseded is None:
+                yield from _labelled(
+                    state.design, measurement, date_notices(person, measurement, clock.now())
+                )
+        if person.status == "died":
+            yield from _notices_on_death(state.design, person)
     if person.corrected_covariates(state.design) is not None:
         # A correction may have given them the level of another site.
         mistakes = site_factor_mistakes(
@@ -231,6 +276,28 @@ def _participant_notices(view: TrialView, person: Person) -> Iterator[str]:
         )
         for mistake in mistakes:
             yield f"{mistake.detail} To move them, change their site."
+
+
+def _labelled(design: Design, measurement: Measurement, notices: Iterable[str]) -> Iterator[str]:
+    """Say which value each notice is about, unless it is the primary outcome."""
+    for notice in notices:
+        if measurement.outcome == PRIMARY:
+            yield notice
+        else:
+            yield f"{design.outcome_label(measurement.outcome)}: {notice}"
+
+
+def _notices_on_death(design: Design, person: Person) -> Iterator[str]:
+    """A status changes no analysis, which someone who records a death may not expect."""
+    kind = design.outcome.kind
+    if not kind.is_measured:
+        return
+    ends_with_event = isinstance(kind, FollowedOutcome) and kind.ends_with_event
+    if person.outcome is None or (ends_with_event and not person.outcome.value):
+        yield (
+            "The status “died” is not an outcome, and no analysis counts it as one. If the "
+            "protocol gives a death a value, or counts it as the event, record that too."
+        )
 
 
 def _assignment_fields(view: TrialView, person: Person) -> Fields:

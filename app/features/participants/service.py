@@ -17,6 +17,7 @@ from app.common.requests.lookalikes import mistypings_of, plain_form
 from app.features.participants.admission import admit, similar_ids
 from app.features.participants.schemas import (
     Assignment,
+    CheckedValue,
     EnrolmentCheck,
     EnrolmentRequest,
     Outcome,
@@ -116,26 +117,30 @@ def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outc
     """Record an outcome, unless this is a retry. Give the outcome, and whether it is new."""
     with context.change() as ledger:
         design = ledger.state.design
-        kind = design.outcome.kind
-        person, value, days = request.stored_for(ledger, request.participant)
+        checked = request.stored_for(ledger, request.participant)
+        person, value, days, name = checked
+        kind = design.outcome_named(name).kind
         if isinstance(kind, FollowedOutcome):
-            is_new = _is_new_report(kind, ledger, person, FollowUp(value, days or 0))
+            is_new = _is_new_report(kind, ledger, checked)
         else:
-            is_new = _is_new_outcome(ledger, person, value, request.observed_at)
+            is_new = _is_new_outcome(ledger, checked, request.observed_at)
         if is_new:
             observed = request.observed_at or request.date
-            ledger.apply(OutcomeRecorded(person, value, observed, days=days))
+            ledger.apply(OutcomeRecorded(person, value, observed, days=days, outcome=name))
 
-        outcome = Outcome.of(design, person)
-        outcome.notices += far_outcome_notices(ledger, person, value)
-        if person.days != days:
+        in_force = person.current(name)
+        assert in_force is not None, "it was recorded now or before"
+        outcome = Outcome.of(design, person, in_force)
+        outcome.notices += far_outcome_notices(ledger, person, value, name)
+        if in_force.days != days:
             outcome.notices.append(_OLDER_REPORT)
         return outcome, is_new
 
 
-def _is_new_report(kind: FollowedOutcome, ledger: Ledger, person: Person, report: FollowUp) -> bool:
+def _is_new_report(kind: FollowedOutcome, ledger: Ledger, checked: CheckedValue) -> bool:
     """Say whether a report adds to their follow-up, or refuse one that contradicts it."""
-    judgement = judge_report(kind, person, report)
+    person, value, days, name = checked
+    judgement = judge_report(kind, person, FollowUp(value, days or 0), outcome=name)
     if judgement.standing == "known":
         return False
     require_not_duplicate(ledger, person)
@@ -146,25 +151,26 @@ def _is_new_report(kind: FollowedOutcome, ledger: Ledger, person: Person, report
     return True
 
 
-def _is_new_outcome(
-    ledger: Ledger, person: Person, value: float, observed: ObservationTime
-) -> bool:
+def _is_new_outcome(ledger: Ledger, checked: CheckedValue, observed: ObservationTime) -> bool:
     """Say whether an outcome is new, and not a retry.
 
     Refuse one that would overwrite another, or undo a correction or a retraction.
     """
-    if person.value == value and is_same_date(person, observed):
+    person, value, _, name = checked
+    stored = person.current(name)
+    if stored and stored.value == value and is_same_date(stored, observed):
         return False
     require_not_duplicate(ledger, person)
-    if person.value == value:
+    what = f"value of {name!r}" if name else "outcome"
+    if stored and stored.value == value:
         field = "observed_at"
-        clash = "has this outcome already, with another date"
-    elif person.value is not None:
+        clash = f"has this {what} already, with another date"
+    elif stored:
         field = "value"
-        clash = "already has another outcome"
-    elif was_superseded(person, value):
+        clash = f"already has another {what}"
+    elif was_superseded(person, value, outcome=name):
         field = "value"
-        clash = "had this outcome corrected or retracted"
+        clash = f"had this {what} corrected or retracted"
     else:
         return True
     detail = f"{person.id!r} {clash}. If yours is right, enter it as a correction, with a reason."
@@ -176,8 +182,11 @@ def outcome_value_notices(
 ) -> list[str]:
     """Give the notices that this value would get as their outcome. Nothing is stored."""
     with context.read() as view:
-        person, value, days = reported.stored_for(view, participant_id)
-        return [*far_outcome_notices(view, person, value), *days_notices(person, days, clock.now())]
+        person, value, days, name = reported.stored_for(view, participant_id)
+        return [
+            *far_outcome_notices(view, person, value, name),
+            *days_notices(person, days, clock.now()),
+        ]
 
 
 def get(context: TrialContext, participant_id: str) -> Participant:

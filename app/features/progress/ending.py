@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from app.common import clock
 from app.common.requests.model import Input
-from app.common.wording import counted
+from app.common.wording import counted, listed
 from app.features.progress.overdue import OutcomeDeadline
 from app.stats.core.schemas import Note
 from app.storage.ledger.stored_people import IDS_NAMED, Headcount
@@ -65,12 +65,15 @@ def notes_on_closing(view: TrialView) -> Iterator[Note]:
             f"report. To wait longer, leave the stage open, or {_ADD_FOLLOW_UP}.",
         )
         if waiting.count:
-            yield _outcomes_missing_note(waiting, state.enrolled)
+            yield _outcomes_missing_note(waiting, state)
     elif waiting.count and state.design.outcome.follow_up != "until_told":
+        part = "not in this interim"
+        if state.design.readouts:
+            part = "in this interim only through any readouts that they have"
         yield Note(
             code="outcomes-pending",
-            detail=f"With no outcome yet, and so not in this interim: {_count_and_ids(waiting)}. "
-            "Their outcomes count at a later stage.",
+            detail=f"With no outcome yet, and so {part}: {_count_and_ids(waiting)}. Their "
+            "outcomes count at a later stage.",
         )
     yield from _early_outcome_notes(view)
 
@@ -91,6 +94,7 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
             "so it needs a reason. To end enrolment and still wait for outcomes, stop the trial "
             "instead.",
         )
+    yield from _secondary_notes(view)
     if not state.design.outcome.kind.is_measured:
         return
     yield from late_outcome_notes(view)
@@ -98,7 +102,7 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
         yield from _follow_up_notes(view)
     waiting = view.people.count_without_outcome()
     if waiting.count:
-        yield _outcomes_missing_note(waiting, state.enrolled)
+        yield _outcomes_missing_note(waiting, state)
         yield from notes_on_ending_early(
             state, view.people.records(), view.people.enrolment_times(), clock.now()
         )
@@ -119,6 +123,26 @@ def late_outcome_notes(view: TrialView) -> Iterator[Note]:
         )
 
 
+def _secondary_notes(view: TrialView) -> Iterator[Note]:
+    """Say which secondary outcomes still lack values that could come."""
+    design = view.state.design
+    if not design.secondary:
+        return
+    people = list(view.people.everyone())
+    lacking = []
+    for name in design.secondary_names:
+        deadline = OutcomeDeadline.of(view.state, within=None, now=clock.now(), outcome=name)
+        awaited = sum(deadline.progress(person) in ("not_yet_due", "overdue") for person in people)
+        if awaited:
+            lacking.append(f"{design.outcome_label(name)} for {counted(awaited, 'participant')}")
+    if lacking:
+        yield Note(
+            code="secondary-outcomes-missing",
+            detail=f"Still awaited: {listed(lacking)}. What comes after completion is not in the "
+            "report.",
+        )
+
+
 def _follow_up_notes(view: TrialView) -> Iterator[Note]:
     """Say if the trial would end short of its events, or with follow-up that is out of date."""
     planned = view.state.design.outcome.planned_events
@@ -128,7 +152,7 @@ def _follow_up_notes(view: TrialView) -> Iterator[Note]:
             detail=f"The trial has {events:,} of its {planned:,} planned events, so it has less "
             "power than it was sized for. Go on following people if more can still come.",
         )
-    deadline = OutcomeDeadline.of(view, within=None, now=clock.now())
+    deadline = OutcomeDeadline.of(view.state, within=None, now=clock.now())
     stale = [person for person in view.people.everyone() if deadline.progress(person) == "overdue"]
     if stale:
         own = [person.id for person in stale if view.caller.covers_site(person.current_site)]
@@ -161,11 +185,17 @@ def _enrolment_notes(state: TrialState) -> Iterator[Note]:
         )
 
 
-def _outcomes_missing_note(waiting: Headcount, enrolled: int) -> Note:
+def _outcomes_missing_note(waiting: Headcount, state: TrialState) -> Note:
+    outcome = state.design.outcome
+    fate = "be left out of the result"
+    if outcome.value_if_missing is not None:
+        fate = f"be analysed as “{outcome.kind.value_in_words(outcome.value_if_missing)}”"
+    elif outcome.readouts:
+        fate = "count only through any readouts that they have"
     return Note(
         code="outcomes-missing",
-        detail=f"No outcome has come for {waiting.count:,} of {enrolled:,}, who would be left out "
-        f"of the result: {_listed_ids(waiting)}. Wait for their outcomes if any can still come.",
+        detail=f"No outcome has come for {waiting.count:,} of {state.enrolled:,}, who would "
+        f"{fate}: {_listed_ids(waiting)}. Wait for their outcomes if any can still come.",
     )
 
 

@@ -8,6 +8,7 @@ from math import inf
 from typing import Literal
 
 from app.common.wording import counted
+from app.stats.design.outcome import PRIMARY, OutcomeSpec
 from app.stats.outcomes.followed import FollowedOutcome
 from app.storage.ledger.view import TrialView
 from app.trial.person import Person
@@ -17,7 +18,7 @@ OutcomeProgress = Literal["received", "not_yet_due", "overdue", "not_expected"]
 
 _USUAL_DAYS_BETWEEN_CONTACTS = 90
 _PEOPLE_AT_ONCE = 1_000
-_NOT_EXPECTED = ("withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate")
+_NOT_EXPECTED = ("withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate", "died")
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,37 @@ class OutcomeDeadline:
     due_after_days: int | None = None
     """If this is set, the days since enrolment count, and the stages do not."""
 
+    outcome: str = PRIMARY
+    """The name of the outcome, or of the readout, that it is for."""
+
     @classmethod
-    def of(cls, view: TrialView, within: int | None, now: datetime) -> "OutcomeDeadline":
+    def of(
+        cls, state: TrialState, within: int | None, now: datetime, outcome: str = PRIMARY
+    ) -> "OutcomeDeadline":
         """Use `within` if it is given, or else the design's days, or else the median delay."""
-        state = view.state
-        if state.design.outcome.kind.is_followed:
+        spec = state.design.outcome_named(outcome)
+        if spec.kind.is_followed:
             return FollowUpDeadline(
-                state, within=within or 0, why_within="", now=now, by_stages=within is not None
+                state,
+                within=within or 0,
+                why_within="",
+                now=now,
+                outcome=outcome,
+                by_stages=within is not None,
             )
         if within is not None:
             why_within = "That allowance was asked for with this report."
-            return cls(state=state, within=within, why_within=why_within, now=now)
+            return cls(state=state, within=within, why_within=why_within, now=now, outcome=outcome)
+        if outcome != PRIMARY:
+            return cls(
+                state=state,
+                within=state.design.horizon,
+                why_within="The design does not say when this one is due.",
+                now=now,
+                due_after_days=spec.due_after_days,
+                outcome=outcome,
+            )
+
         median_delay = _median_delay(state)
         if median_delay is None:
             why_within = (
@@ -60,8 +81,12 @@ class OutcomeDeadline:
             due_after_days=state.design.outcome.due_after_days,
         )
 
+    @property
+    def spec(self) -> OutcomeSpec:
+        return self.state.design.outcome_named(self.outcome)
+
     def due_at(self, person: Person) -> datetime | None:
-        """Give the time at which an overdue outcome was due, if the rule goes by days."""
+        """Give the time at which an outcome is due, if the rule goes by days."""
         if self.due_after_days is None:
             return None
         return person.enrolled_at + timedelta(days=self.due_after_days)
@@ -77,9 +102,11 @@ class OutcomeDeadline:
         return due_stage
 
     def progress(self, person: Person) -> OutcomeProgress:
-        if person.value is not None:
+        if person.current(self.outcome):
             return "received"
-        if person.status in _NOT_EXPECTED or not self.state.design.outcome.kind.is_measured:
+        if person.status in _NOT_EXPECTED or not self.spec.kind.is_measured:
+            return "not_expected"
+        if self.outcome in self.state.design.outcome.readouts and person.outcome:
             return "not_expected"
         if self.due_after_days is None:
             due_stage = person.stage + self.within
@@ -93,6 +120,13 @@ class OutcomeDeadline:
 
         It starts after the sequence number `after`, and reads `batch` people at a time.
         """
+        if self.outcome != PRIMARY or self.spec.kind.is_followed:
+            # No index says who lacks these, so everyone in follow-up is read.
+            for person in view.people.in_follow_up(after, max(batch, _PEOPLE_AT_ONCE)):
+                if self.progress(person) == "overdue":
+                    yield person
+            return
+
         for person in view.people.awaiting_outcome(after, batch):
             if self.progress(person) == "overdue":
                 yield person
@@ -104,7 +138,7 @@ class OutcomeDeadline:
     @property
     def meaning(self) -> str:
         """Put the rule into words for a reader."""
-        if not self.state.design.outcome.kind.is_measured:
+        if not self.spec.kind.is_measured:
             return "The trial only randomizes, so no outcome is expected."
         if self.due_after_days is not None:
             days = counted(self.due_after_days, "day")
@@ -118,8 +152,8 @@ class OutcomeDeadline:
                 f"participant enrolled has closed{further}. {self.why_within}"
             )
         return (
-            f"{rule} None is expected from someone who withdrew or is lost to follow-up, or for a "
-            "duplicate id."
+            f"{rule} None is expected from someone who withdrew, died or is lost to follow-up, or "
+            "for a duplicate id."
         )
 
 
@@ -133,8 +167,10 @@ class FollowUpDeadline(OutcomeDeadline):
     def due_at(self, person: Person) -> datetime | None:
         if self.by_stages:
             return None
-        outcome = self.state.design.outcome
-        next_day = (person.days or 0) + (outcome.contact_every_days or _USUAL_DAYS_BETWEEN_CONTACTS)
+        outcome = self.spec
+        next_day = self._days_followed(person) + (
+            outcome.contact_every_days or _USUAL_DAYS_BETWEEN_CONTACTS
+        )
         return person.enrolled_at + timedelta(days=min(next_day, outcome.due_after_days or inf))
 
     def due_by_stage(self, person: Person) -> int:
@@ -148,18 +184,13 @@ class FollowUpDeadline(OutcomeDeadline):
         is_expected = person.status not in _NOT_EXPECTED
         if is_expected and not self._is_finished(person) and self._is_stale(person):
             return "overdue"
-        if person.value is not None:
+        if person.current(self.outcome):
             return "received"
         return "not_yet_due" if is_expected else "not_expected"
 
-    def overdue(self, view: TrialView, after: int, batch: int) -> Iterator[Person]:
-        for person in view.people.in_follow_up(after, max(batch, _PEOPLE_AT_ONCE)):
-            if self.progress(person) == "overdue":
-                yield person
-
     @property
     def meaning(self) -> str:
-        outcome = self.state.design.outcome
+        outcome = self.spec
         if self.by_stages:
             further = f", and {counted(self.within, 'further stage')} too" if self.within else ""
             rule = f"Follow-up is overdue once the stage of the last news has closed{further}."
@@ -171,19 +202,25 @@ class FollowUpDeadline(OutcomeDeadline):
             rule += "."
         return (
             f"{rule} It counts as received while it is up to date, and once it is finished. No "
-            "more is expected from someone who withdrew, is lost to follow-up or was randomized in "
-            "error, or for a duplicate id."
+            "more is expected from someone who withdrew, died, is lost to follow-up or was "
+            "randomized in error, or for a duplicate id."
         )
 
     def _stage_of_last_news(self, person: Person) -> int:
-        return person.stage + (person.outcome.delay if person.outcome else 0)
+        last = person.current(self.outcome)
+        return person.stage + (last.delay if last else 0)
+
+    def _days_followed(self, person: Person) -> float:
+        last = person.current(self.outcome)
+        return last.follow_up.days if last else 0
 
     def _is_finished(self, person: Person) -> bool:
-        outcome = self.state.design.outcome
+        outcome = self.spec
         kind = outcome.kind
-        if isinstance(kind, FollowedOutcome) and kind.ends_with_event and person.value:
+        last = person.current(self.outcome)
+        if isinstance(kind, FollowedOutcome) and kind.ends_with_event and last and last.value:
             return True
-        return (person.days or 0) >= (outcome.due_after_days or inf)
+        return self._days_followed(person) >= (outcome.due_after_days or inf)
 
     def _is_stale(self, person: Person) -> bool:
         due_at = self.due_at(person)

@@ -10,6 +10,7 @@ from app.common.limits import MAX_STAGES
 from app.common.paging import Paging
 from app.common.requests.model import is_absent
 from app.stats.design.design import Design
+from app.stats.design.values import OutcomeName
 
 DueWithin = Annotated[
     int | None,
@@ -24,6 +25,7 @@ DueWithin = Annotated[
 
 class OverdueOptions(Paging):
     due_within: DueWithin = None
+    outcome: OutcomeName = None
 
 
 class OverdueParticipant(BaseModel):

@@ -30,7 +30,6 @@ from app.trial.enrolment_checks import (
 from app.trial.follow_up import judge_report
 from app.trial.outcome_checks import duplicate_mistake, superseded_mistake, was_superseded
 from app.trial.person import Person
-from app.trial.since_restore import Confirmed
 
 _UNKNOWN_PARTICIPANT = Mistake(
     ("participant",), "Nobody has this id, in the trial or in this list."
@@ -70,8 +69,8 @@ class LostEntryCheck:
         self._ids_by_plain_form = {
             plain_form(person.id): person.id for person in self._people_by_id.values()
         }
-        self._queued: dict[int, list[PastOutcome]] = defaultdict(list)
-        """The new outcomes again, by their participants' sequence numbers."""
+        self._queued: dict[tuple[int, str], list[PastOutcome]] = defaultdict(list)
+        """The new outcomes again, by their participants' sequence numbers and their own names."""
         self._claimed_kit_numbers: set[int] = set()
         self._since_restore = ledger.since_restore()
 
@@ -190,7 +189,14 @@ class LostEntryCheck:
             self.kit_replacements.append(KitReplaced(person, kit.code))
 
     def _add_outcome(self, lost: LostOutcome) -> Iterator[Mistake]:
-        outcome = self._state.design.outcome
+        design = self._state.design
+        mistakes = list(design.outcome_mistakes(lost.outcome))
+        if mistakes:
+            yield from mistakes
+            return
+
+        name = design.outcome_name(lost.outcome)
+        outcome = design.outcome_named(name)
         mistakes = list(outcome.mistakes(lost.value, lost.days))
         person = self._people_by_id.get(fold(lost.participant))
         if person is None:
@@ -201,35 +207,43 @@ class LostEntryCheck:
 
         kind = outcome.kind
         value = kind.as_stored(lost.value)
-        past = PastOutcome(person, value, lost.observed_at, lost.stage, days=lost.days)
+        past = PastOutcome(
+            person, value, lost.observed_at, lost.stage, days=lost.days, outcome=name
+        )
         if isinstance(kind, FollowedOutcome):
             yield from self._add_report(kind, past)
             return
 
-        queued = self._queued[person.sequence]
-        known_value = queued[-1].value if queued else person.value
-        if known_value is None and was_superseded(person, value):
+        queued = self._queued[person.sequence, name]
+        known = queued[-1] if queued else person.current(name)
+        is_superseded = was_superseded(person, value, outcome=name)
+        if known is None and is_superseded:
             yield Mistake(("value",), superseded_mistake(person))
-        elif known_value is None:
+        elif known is None:
             yield from self._add_new_outcome(past)
-        elif known_value != value and not was_superseded(person, value):
+        elif known.value != value and not is_superseded:
             yield Mistake(("value",), "Another value is stored. Send this as a correction.")
-        elif person.id in self._since_restore.new_outcomes:
-            yield from self._add_confirmation(person, "outcome", lost.stage)
+        elif (person.id, name) in self._since_restore.new_outcomes:
+            yield from self._add_confirmation(ArrivalConfirmed(person, "outcome", name), lost.stage)
 
     def _add_report(self, kind: FollowedOutcome, past: PastOutcome) -> Iterator[Mistake]:
         """Add a report of a count or a time to an event, unless a lost interim knew as much."""
         person = past.person
         report = FollowUp(past.value, past.days or 0)
-        queued = [FollowUp(other.value, other.days or 0) for other in self._queued[person.sequence]]
-        judgement = judge_report(kind, person, report, queued)
+        queued = [
+            FollowUp(other.value, other.days or 0)
+            for other in self._queued[person.sequence, past.outcome]
+        ]
+        judgement = judge_report(kind, person, report, queued, past.outcome)
         if judgement.standing == "contradicts":
             yield Mistake(("value",), str(judgement.refusal))
             return
         # Those entered since the restore may be ahead of it, but the lost interims lacked them.
-        entered_since = self._since_restore.new_reports(person)
+        entered_since = self._since_restore.new_reports(person, past.outcome)
         known_before = [
-            stored.follow_up for stored in person.reports if stored not in entered_since
+            stored.follow_up
+            for stored in person.reports_of(past.outcome)
+            if stored not in entered_since
         ]
         is_news = all(other.days < report.days for other in [*known_before, *queued])
         if is_news and judgement.standing != "superseded":
@@ -237,7 +251,7 @@ class LostEntryCheck:
 
     def _add_new_outcome(self, past: PastOutcome) -> Iterator[Mistake]:
         person = past.person
-        queued = self._queued[person.sequence]
+        queued = self._queued[person.sequence, past.outcome]
         earliest = max(person.stage, self._state.stage, *(other.stage for other in queued))
         if duplicate := duplicate_mistake(self._ledger, person):
             yield Mistake(("participant",), duplicate)
@@ -253,7 +267,7 @@ class LostEntryCheck:
         if person is None:
             yield _UNKNOWN_PARTICIPANT
         elif person.id in self._since_restore.corrected:
-            yield from self._add_confirmation(person, "corrections", lost.stage)
+            yield from self._add_confirmation(ArrivalConfirmed(person, "corrections"), lost.stage)
         elif lost.stage >= self._state.stage and not self._was_confirmed(person):
             yield Mistake(
                 ("participant",),
@@ -271,14 +285,14 @@ class LostEntryCheck:
         )
         return any(row.entry()["new"]["what"] == "corrections" for row in rows)
 
-    def _add_confirmation(self, person: Person, what: Confirmed, stage: int) -> Iterator[Mistake]:
+    def _add_confirmation(self, confirmation: ArrivalConfirmed, stage: int) -> Iterator[Mistake]:
         """Note that something entered again since the restore had first come in this stage."""
         # What came in a stage that has closed again since can only count from the open one.
         stage = max(stage, self._state.stage)
         if mistake := self._stage_mistake(stage, earliest=self._state.stage):
             yield mistake
         else:
-            self.confirmations[stage].append(ArrivalConfirmed(person, what))
+            self.confirmations[stage].append(confirmation)
             self.open_stage = max(self.open_stage, stage)
 
     def _add_open_stage(self, stage: int) -> Iterator[Mistake]:

@@ -9,8 +9,8 @@ from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import Time, TimeOrDay
 from app.stats.design.covariates import GivenCovariates
 from app.stats.design.design import StageNumber
-from app.stats.design.record import OutcomeValue
 from app.stats.design.timing import Days
+from app.stats.design.values import OutcomeName, OutcomeValue
 from app.trial.enrolment_checks import ParticipantId
 
 
@@ -38,6 +38,7 @@ class LostOutcome(Input):
     )
     stage: StageNumber = Field(description="The stage in which it first reached the service.")
     observed_at: TimeOrDay | None = None
+    outcome: OutcomeName = None
 
 
 class LostCorrection(Input):

@@ -127,7 +127,7 @@ def _set_aside_notices(ledger: Ledger) -> Iterator[str]:
     """Say what was entered since the restore, and so was left out of the interims run again."""
     since_restore = ledger.since_restore()
     if since_restore.new_outcomes:
-        ids = choices(sorted(since_restore.new_outcomes))
+        ids = choices(sorted(since_restore.with_new_outcome))
         yield (
             f"The outcomes of {ids} came after the restore, so they count from stage "
             f"{ledger.state.stage}, and not in the interims that were lost."

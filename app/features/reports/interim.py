@@ -1,12 +1,12 @@
 """Builds the two parts of the interim report.
 
 Anyone on the trial may see the open part, so it never reads an arm. Of the outcomes' values it
-gives only the number of events on all arms together.
+gives only the number of events, and the harms, on all arms together.
 The closed part has the results by arm, for the monitoring committee.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,18 +23,26 @@ from app.features.reports.interim_schemas import (
     SiteCounts,
     StageCounts,
     StratumCounts,
+    VisitCounts,
 )
+from app.features.reports.so_far import design_so_far, interim_so_far
 from app.formats.documents.findings import interim_finding
 from app.stats.core.delays import product_limit_delay_cdf
+from app.stats.methods.side_analyses import per_protocol_result, secondary_results
 from app.stats.outcomes.interface import SingleOutcome
 from app.trial.amendment_wording import described_amendments
+from app.trial.as_records import records_of
+from app.trial.counting import records_as_they_stand
 from app.trial.history import History
 from app.trial.interim import StoredInterim
-from app.trial.person import Person, records_of
+from app.trial.person import Person
 from app.trial.report.allocation import allocation_by_stage, interim_counts
+from app.trial.report.conduct import deviations_by_arm, pooled_deviations, screened
 from app.trial.report.flow import baseline_counts, baseline_numbers, by_status, site_counts
 from app.trial.report.recruitment import recruitment_by_date
 from app.trial.report.schemas import TrialFacts
+from app.trial.report.secondary import note_added_outcomes, pooled_harms
+from app.trial.screening import ScreeningCounts
 from app.trial.state import TrialState
 
 
@@ -51,7 +59,11 @@ class _ProgressCounts:
     by_stratum: dict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
 
 
-def build_open_report(people: Sequence[Person], deadline: OutcomeDeadline) -> OpenReport:
+def build_open_report(
+    people: Sequence[Person],
+    deadline: OutcomeDeadline,
+    screening: Mapping[str, ScreeningCounts] | None = None,
+) -> OpenReport:
     state = deadline.state
     design = state.design
     counts = _count_progress(people, deadline)
@@ -85,22 +97,40 @@ def build_open_report(people: Sequence[Person], deadline: OutcomeDeadline) -> Op
             for stratum, covariates in enumerate(design.strata)
         ],
         meanings=Meanings(plan=_plan_sentence(state), overdue=deadline.meaning),
+        visits=[_visit_counts(people, deadline, name) for name in design.named_outcomes],
+        harms=pooled_harms(design, people),
+        screening=screened(state, people, screening or {}),
+        deviations=pooled_deviations(people),
     )
 
 
 def build_closed_report(
-    history: History, interim: StoredInterim, open_part: OpenReport
+    history: History, stored: StoredInterim | None, open_part: OpenReport
 ) -> ClosedReport:
+    """Report on a stage's stored interim or, with none, on the data as they stand."""
+    state = history.state
+    records_now = records_as_they_stand(history, open_part.as_of)
+    interim = stored or interim_so_far(history, records_now, open_part.as_of)
     stage = interim.stage
     enrolled_by_then = [person for person in history.people if person.stage <= stage]
     history_by_then = replace(history, people=enrolled_by_then)
-    records = records_of(history.state.design, enrolled_by_then)
-    design = history.state.design_at(stage)
+    records = records_now.only(records_now.stage <= stage)
+
+    design = state.design_at(stage) if stored else design_so_far(state)
     delay_cdf = np.empty((0, len(design.arms)))
     if isinstance(design.outcome.kind, SingleOutcome):
-        delay_cdf = product_limit_delay_cdf(design, records, stage, design.allocation.extrapolation)
+        as_came = records_of(state.design, enrolled_by_then)
+        delay_cdf = product_limit_delay_cdf(design, as_came, stage, design.allocation.extrapolation)
+    secondary = secondary_results(design_so_far(state), records_now, state.stage)
+    note_added_outcomes(secondary, state.amendments)
+
     return ClosedReport(
-        finding=interim_finding(history.state.design, interim),
+        finding=interim_finding(state.design, interim, is_so_far=stored is None),
+        now=stored is None,
+        effects=interim.effects,
+        per_protocol=per_protocol_result(state.method, design_so_far(state), records, stage),
+        secondary=secondary,
+        deviations=deviations_by_arm(state.design, history.people),
         trial=open_part.trial,
         interim=interim,
         looks=[look for look in history.looks if look.stage <= stage],
@@ -117,6 +147,14 @@ def build_closed_report(
         design=history.state.stored_design,
         open=open_part,
     )
+
+
+def _visit_counts(people: Sequence[Person], primary: OutcomeDeadline, name: str) -> VisitCounts:
+    deadline = OutcomeDeadline.of(primary.state, within=None, now=primary.now, outcome=name)
+    counts: Counter[str] = Counter(deadline.progress(person) for person in people)
+    counts["enrolled"] = len(people)
+    label = primary.state.design.outcome_label(name)
+    return VisitCounts(outcome=name, label=label, **_as_fields(counts))
 
 
 def _count_events(people: Sequence[Person]) -> int:

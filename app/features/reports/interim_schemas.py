@@ -1,28 +1,36 @@
 """The open and closed parts of the interim report, and the options for asking for each."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
 
+from app.common.errors import Mistake
 from app.common.limits import MAX_STAGE_NUMBER
-from app.common.requests.model import Input, is_absent
+from app.common.requests.model import Input, is_absent, is_empty
 from app.features.progress.schemas import DueWithin, EventCount
+from app.stats.core.schemas import EffectEstimate
 from app.stats.design.outcome import OutcomeSpec
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Look
+from app.stats.results.side_schemas import PerProtocol, SecondaryResult
 from app.trial.amendment_wording import DescribedAmendment
-from app.trial.interim import StoredInterim
+from app.trial.interim import InterimSoFar, StoredInterim
 from app.trial.report.schemas import (
     ByStatus,
+    Deviations,
+    DeviationsByArm,
     FactorCounts,
     InterimCounts,
     NumberSummary,
     Recruitment,
+    Screened,
     SiteCount,
     StageAllocation,
     TrialFacts,
 )
+from app.trial.report.secondary import PooledHarm
 from app.trial.state import TrialStatus
 
 
@@ -37,6 +45,15 @@ class ClosedOptions(OpenOptions):
         le=MAX_STAGE_NUMBER,
         description="A closed stage. Leave it empty for the latest.",
     )
+    now: bool = Field(
+        False,
+        description="Report on the data as they stand, on any day. It closes no stage, makes no "
+        "test and spends no alpha.",
+    )
+
+    def mistakes_once_valid(self) -> Iterator[Mistake]:
+        if self.now and self.stage is not None:
+            yield Mistake(("stage",), "Ask for a stage's close or for `now`, but not for both.")
 
 
 class Counts(BaseModel):
@@ -46,7 +63,7 @@ class Counts(BaseModel):
     received: int
     not_yet_due: int
     overdue: int
-    not_expected: int = Field(description="No outcome, and withdrawn, lost or a duplicate.")
+    not_expected: int = Field(description="No outcome, and withdrawn, lost, dead or a duplicate.")
 
 
 class StageCounts(Counts):
@@ -62,13 +79,18 @@ class StratumCounts(Counts):
     covariates: Covariates = Field(description="As at randomization.")
 
 
+class VisitCounts(Counts):
+    outcome: str
+    label: str
+
+
 class Meanings(BaseModel):
     plan: str
     overdue: str
 
 
 class OpenReport(BaseModel):
-    """The trial as it stands. It holds nothing by arm, and no outcome's value."""
+    """The trial as it stands. It holds nothing by arm, and of the values only events and harms."""
 
     finding: str
     trial: TrialFacts
@@ -92,6 +114,14 @@ class OpenReport(BaseModel):
     sites: list[SiteCounts] = Field(description="Empty with no sites.")
     strata: list[StratumCounts]
     meanings: Meanings
+    visits: list[VisitCounts] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="How far each readout and each secondary outcome has come.",
+    )
+    harms: dict[str, PooledHarm] = Field(default_factory=dict, exclude_if=is_empty)
+    screening: Screened | None = Field(default=None, exclude_if=is_absent)
+    deviations: Deviations | None = Field(default=None, exclude_if=is_absent)
 
 
 class ArmStatuses(BaseModel):
@@ -107,7 +137,25 @@ class ClosedReport(BaseModel):
 
     finding: str
     trial: TrialFacts
-    interim: StoredInterim
+    interim: StoredInterim | InterimSoFar = Field(
+        description="With `now`, it is of the open stage so far, and has no look and no plan."
+    )
+    now: bool = Field(default=False, description="It is of the data as they stand.")
+    effects: list[EffectEstimate] = Field(description="They repeat the interim's.")
+    per_protocol: PerProtocol | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="Of the values that had come by the interim, with today's corrections and "
+        "deviations.",
+    )
+    secondary: dict[str, SecondaryResult] = Field(
+        default_factory=dict,
+        exclude_if=is_empty,
+        description="As they stand now, whichever the interim, so that no harm is out of date.",
+    )
+    deviations: DeviationsByArm | None = Field(
+        default=None, exclude_if=is_absent, description="As they stand now."
+    )
     looks: list[Look] = Field(description="The stopping rule's, up to and including this one.")
     allocation: list[StageAllocation] = Field(description="Up to the interim's stage.")
     interims: list[InterimCounts] = Field(description="Likewise.")

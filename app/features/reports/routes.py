@@ -90,6 +90,8 @@ def get_open_report_pdf(context: OnTrial, options: OpenQuery) -> Response:
 def get_closed_report(context: OnTrial, options: ClosedQuery) -> ClosedReport:
     """The results by arm when a stage closed, with the open report. Each read is recorded.
 
+    With `now`, they are of the data as they stand, on any day.
+
     Keep it from anyone who enrols or cares for participants.
     """
     return service.closed_report(context, options)

@@ -75,17 +75,21 @@ def rerandomization(context: TrialContext) -> tuple[str, bool]:
 
 def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
     with context.long_read() as view:
-        deadline = OutcomeDeadline.of(view, options.due_within, clock.now())
-        return build_open_report(list(view.people.everyone()), deadline)
+        deadline = OutcomeDeadline.of(view.state, options.due_within, clock.now())
+        return build_open_report(list(view.people.everyone()), deadline, view.screening.by_site())
 
 
 def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport:
-    stage = _closed_stage(context, options.stage)
-    with context.long_read(f"the closed report of interim {stage}", Visibility.RESULTS) as view:
+    stage = None
+    what_is_read = "the closed report of the data as they stand"
+    if not options.now:
+        stage = _closed_stage(context, options.stage)
+        what_is_read = f"the closed report of interim {stage}"
+    with context.long_read(what_is_read, Visibility.RESULTS) as view:
         history = view.history()
-        deadline = OutcomeDeadline.of(view, options.due_within, clock.now())
-        interim = view.stages.interim(stage)
-    open_part = build_open_report(history.people, deadline)
+        deadline = OutcomeDeadline.of(view.state, options.due_within, clock.now())
+        interim = view.stages.interim(stage) if stage else None
+    open_part = build_open_report(history.people, deadline, history.screening)
     return build_closed_report(history, interim, open_part)
 
 
@@ -122,7 +126,7 @@ def _closed_stage(context: TrialContext, stage: int | None) -> int:
         latest = view.state.stage - 1
     if not latest:
         raise InterimNotFound(
-            "No stage has closed yet. Until one has, there is only the open part."
+            "No stage has closed yet. For the data as they stand, ask with `now=true`."
         )
     if stage and stage > latest:
         detail = f"Stage {stage} has not closed. The latest that has is stage {latest}."

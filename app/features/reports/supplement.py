@@ -12,18 +12,23 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.common.errors import TooLargeToReplay
+from app.common.requests.model import is_empty
 from app.common.wording import counted
 from app.formats.documents.findings import effects_so_far, with_warnings
-from app.stats.core.records import baseline_by_variable
+from app.stats.core.records import Records, baseline_by_variable
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.methods.interface import as_plan
+from app.stats.methods.side_analyses import secondary_results
 from app.stats.rerandomization.run import Rerandomization, most_replicates, run_rerandomization
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Note, Report
+from app.stats.results.side_schemas import SecondaryResult
 from app.trial.amendment_wording import DescribedAmendment
+from app.trial.as_records import records_of
 from app.trial.counting import records_as_counted
 from app.trial.history import History
-from app.trial.person import Person, records_of
+from app.trial.person import Person
 from app.trial.report.schemas import FinalReport, TrialFacts
 from app.trial.trail.chain import digest
 
@@ -79,6 +84,11 @@ class Supplement(BaseModel):
     notes: list[Note] = Field(description="On `with_late`.")
     design: dict[str, Any]
     amendments: list[DescribedAmendment]
+    secondary: dict[str, SecondaryResult] = Field(
+        default_factory=dict,
+        exclude_if=is_empty,
+        description="Each secondary outcome of which a value came late, with all its values.",
+    )
 
 
 def build_supplement(
@@ -106,6 +116,7 @@ def build_supplement(
         notes=notes,
         design=locked.design,
         amendments=locked.amendments,
+        secondary=_secondary_with_late_values(history),
     )
 
 
@@ -116,9 +127,12 @@ def rerandomize(history: History) -> Rerandomization:
     """
     state = history.state
     people = [person for person in history.people if person.analysed]
-    as_locked = [person.without_late_outcome() if person.late else person for person in people]
+    as_locked = [
+        person.without_late_outcome() if person.has_late_value else person for person in people
+    ]
     assert state.completed_at, "only a complete trial has this test"
     records = records_as_counted(history, as_locked, state.completed_at)
+    records = records.with_missing_given(state.design)
     replicates = min(REPLICATES, most_replicates(state.method, state.design, records))
     if not replicates:
         raise TooLargeToReplay(
@@ -159,12 +173,33 @@ def _late_outcomes(design: Design, people: list[Person]) -> LateOutcomes:
 def _analyse_with_late_outcomes(history: History) -> Report:
     """Analyse every outcome, late or not, as if the design had no stopping rule."""
     design = history.state.design
+    return history.state.method.report(design.without_looks(), _all_in_time(history))
+
+
+def _secondary_with_late_values(history: History) -> dict[str, SecondaryResult]:
+    """Analyse again each secondary outcome of which a value has come late."""
+    design = history.state.design
+    with_late = set()
+    for person in history.people:
+        if person.analysed:
+            with_late |= {
+                value.outcome for value in person.measurements if value.late and value.stands
+            }
+    late = {name: outcome for name, outcome in design.secondary.items() if name in with_late}
+    if not late:
+        return {}
+    return secondary_results(design.changed(secondary=late), _all_in_time(history))
+
+
+def _all_in_time(history: History) -> Records:
+    """The analysis leaves out what came after the last stage, so it is counted in that stage."""
+    design = history.state.design
     records = records_of(design, history.people).with_plan(as_plan(history.probabilities))
-    # The analysis leaves out what came after the last stage, so it is counted in that stage.
-    records = replace(records, delay=np.minimum(records.delay, design.horizon - records.stage))
-    without_stopping = design.analysis.model_copy(update={"stopping": None})
-    design = design.model_copy(update={"analysis": without_stopping})
-    return history.state.method.report(design, records)
+    for name in (PRIMARY, *design.named_outcomes):
+        of_outcome = records.of_outcome(name)
+        delay = np.minimum(of_outcome.delay, design.horizon - records.stage)
+        records = records.with_outcome(name, replace(of_outcome, delay=delay))
+    return records
 
 
 def _finding(design: Design, late_count: int, with_late: Report | None) -> str:

@@ -29,11 +29,12 @@ from app.formats.trial_files.export_layout import (
 from app.formats.trial_files.table.writers import CellValue, write_temp_file
 from app.stats.arrays import Chances
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.interface import OutcomeType
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.draw import to_columns
-from app.trial.measurement import PRIMARY, Measurement
+from app.trial.measurement import Measurement
 from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.trail.chain import Fields

@@ -59,9 +59,15 @@ def final_finding(design: Design, result: Report, *, practice: bool) -> str:
     return with_warnings(_final_result(design, result, practice=practice), result.notes)
 
 
-def interim_finding(design: Design, interim: Interim) -> str:
+def interim_finding(design: Design, interim: Interim, *, is_so_far: bool = False) -> str:
+    """Word an interim's result. One that `is_so_far` is of a stage that is still open."""
+    opening = f"At the close of stage {interim.stage}"
+    if is_so_far:
+        opening = "On the data as they stand, with no test made"
     has_advice = interim.stopping is not None
-    return with_warnings(_interim_result(design, interim), interim.notes, has_advice=has_advice)
+    return with_warnings(
+        _interim_result(design, interim, opening), interim.notes, has_advice=has_advice
+    )
 
 
 def with_warnings(finding: str, notes: Sequence[Note], *, has_advice: bool = False) -> str:
@@ -153,8 +159,7 @@ def _grouped_verdicts(design: Design, result: Report, *, show_figures: bool) -> 
     return ". It ".join(verdict.about(listed(arms)) for verdict, arms in arms_by_verdict.items())
 
 
-def _interim_result(design: Design, interim: Interim) -> str:
-    opening = f"At the close of stage {interim.stage}"
+def _interim_result(design: Design, interim: Interim, opening: str) -> str:
     if not design.outcome.kind.is_measured:
         return f"{opening}, the trial had {_assigned(design, interim.arms)}. It only randomizes."
     effects = effects_so_far(design, interim, ", with no allowance for looks")

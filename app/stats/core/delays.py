@@ -1,5 +1,7 @@
 """Estimating how many stages outcomes take to arrive."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from app.stats.arrays import Floats, running_total, safe_divide
@@ -72,3 +74,17 @@ def chance_known_by(delay_cdf: Floats, stages: int, end: int) -> Floats:
     # The first stage has had the longest wait.
     by_stage = delay_cdf[:end][::-1]
     return by_stage[:stages]
+
+
+def information_in_time(
+    of_outcome: Floats, of_readouts: Sequence[Floats], shares: Sequence[Floats | float]
+) -> Floats:
+    """Join the chances that the outcome and each readout have come into one share of information.
+
+    `shares` are the parts of the outcome's variance that each readout newly explains. Each part's
+    error falls with the number of people who have given it, and the outcome gives every part.
+    """
+    variance = np.ones_like(of_outcome)
+    for of_readout, share in zip(of_readouts, shares, strict=True):
+        variance -= share * (1 - safe_divide(of_outcome, np.maximum(of_readout, of_outcome)))
+    return safe_divide(of_outcome, variance)

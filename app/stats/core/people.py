@@ -50,6 +50,10 @@ class People:
     chances: Floats | None = None
     """The probabilities of each person's stage and stratum, as (arm, person, batch). They are None
     if everyone had the design's own ratio."""
+    readouts: Floats | None = None
+    """They are (readout, person, batch), in the design's order, and NaN until they count."""
+    readout_delays: Integers | None = None
+    """The stages that each of them took to come. It means nothing for one that is NaN."""
 
     def with_arms(self, arms: Integers) -> Self:
         """Make a batch from one trial's people, with other (person, batch) arms in each trial."""

@@ -1,13 +1,15 @@
 """A scenario as arrays, in a design's order of arms and strata."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.stats.arrays import Floats
+from app.stats.arrays import Floats, running_total
+from app.stats.core.assumed_readouts import AssumedReadout, assumed_readouts, shares_newly_explained
+from app.stats.core.delays import information_in_time
 from app.stats.core.influences import Influence, average_chances, stated_influences
 from app.stats.core.past_trial import PastTrial
 from app.stats.core.timetable import Timetable, stage_ends
@@ -56,6 +58,7 @@ class Population:
 
     An interim is then taken to count low and high outcomes alike at the pace of the slower.
     """
+    readouts: Sequence[AssumedReadout] = ()
 
     @classmethod
     def of(cls, design: Design, scenario: Scenario) -> Self:
@@ -93,6 +96,7 @@ class Population:
             mean_stage=float(np.average(range(len(design.stages)), weights=design.stages)),
             timetable=timetable,
             waits_for_the_slower=timetable is None and bool(design.outcome.counts_after_days),
+            readouts=assumed_readouts(design, scenario, timetable),
         )
 
     @cached_property
@@ -198,6 +202,22 @@ class Population:
         share_high = self._averaged.share_high(means, self)
         chances: Floats = if_low + share_high * (if_high - if_low)
         return chances
+
+    def information_by_delay(self, means: Floats) -> Floats:
+        """Give the share of an outcome's information that comes within each delay.
+
+        It is (delay, arm, stratum, 1). With no readouts it is the chance that the outcome has come.
+        """
+        of_outcome = np.minimum(running_total(self.delay_chances(means)), 1)
+        if not self.readouts:
+            return of_outcome
+        of_readouts = []
+        for readout in self.readouts:
+            chances = np.zeros_like(of_outcome)
+            by_the_end = _delays_by_the_end(self.design, readout.timetable)[0]
+            chances[self.design.follow_up_stages :] = by_the_end
+            of_readouts.append(running_total(chances))
+        return information_in_time(of_outcome, of_readouts, shares_newly_explained(self.readouts))
 
 
 def longest_wait(population: Population) -> int:

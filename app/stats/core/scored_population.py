@@ -43,7 +43,7 @@ def make_population(design: Design, scenario: Scenario) -> Population:
     """Make the population of a scenario in which `mistakes` finds nothing."""
     if design.outcome.kind.is_followed:
         return FollowedPopulation.of(design, scenario)
-    if design.is_scored:
+    if design.is_scored and not design.compares_means:
         return ScoredPopulation.of(design, scenario)
     return Population.of(design, scenario)
 

@@ -170,7 +170,7 @@ def tally_records(design: Design, records: Records, stage: int) -> Tally:
         arrivals=sum_by_cell(cells_by_delay).reshape(shape),
         origin=origin,
         baseline=baseline,
-        read_people=partial(records.people_at, stage),
+        read_people=partial(records.people_at, stage, design.readouts),
     )
 
 

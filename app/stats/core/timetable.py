@@ -78,15 +78,22 @@ class Timetable:
         slices = self._months_to_a_one().reshape(_SLICES, -1)
         months_to_a_one = slices[rng.integers(_SLICES, size=cells.shape), cells]
         known = enrolled + np.where(is_one, months_to_a_one, self.after)
+        stages = self.draw_entry_stages(rng, enrolled, known, cells)
+        drops_out = rng.random(cells.shape) < self.dropouts.ravel()[cells]
+        return np.where(drops_out, len(self.closes), stages)
+
+    def draw_entry_stages(
+        self, rng: Generator, enrolled: Floats, known: Floats, cells: Integers
+    ) -> Integers:
+        """Draw the stages in which values count that are `known` in these months, and all come."""
         entered = known + self.lags.ravel()[cells] * rng.standard_exponential(cells.shape)
         closes = self.closes
-        horizon = len(closes)
-        entry_stages = np.searchsorted(closes, entered)
+        stages = np.searchsorted(closes, entered)
+        if not self.counts_after:
+            return stages
         earliest_stages = np.searchsorted(closes, enrolled + self.counts_after)
         # The final analysis counts everything that has come.
-        stages = np.maximum(entry_stages, np.minimum(earliest_stages, horizon - 1))
-        drops_out = rng.random(cells.shape) < self.dropouts.ravel()[cells]
-        return np.where(drops_out, horizon, stages)
+        return np.maximum(stages, np.minimum(earliest_stages, len(closes) - 1))
 
     def _share_counted(self, stage: int, known_after: Floats | float) -> Floats:
         """Give the share of a stage's outcomes that count at its close, and at each later one.

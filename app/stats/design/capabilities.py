@@ -28,6 +28,8 @@ class MethodCapabilities:
     outcome_types: tuple[str, ...]
     ratios: bool
     """It can make a ratio the trial's measure."""
+    readouts: bool
+    """It can use early readouts of the outcome."""
     objectives: tuple[str, ...]
     look_aheads: tuple[str, ...]
     estimators: tuple[str, ...]

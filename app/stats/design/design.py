@@ -12,6 +12,7 @@ from app.common.limits import (
     MAX_BASELINE_VARIABLES,
     MAX_FACTORS,
     MAX_PARTICIPANTS,
+    MAX_SECONDARY_OUTCOMES,
     MAX_STAGE_NUMBER,
     MAX_STAGES,
     MAX_STRATA,
@@ -20,10 +21,11 @@ from app.common.requests.model import Input, hide_default, is_empty
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE
 from app.stats.design.baseline import Baseline, BaselineSpec
+from app.stats.design.choices import GENERAL_METHOD
 from app.stats.design.combinations import design_conflicts
 from app.stats.design.covariates import CovariateReader
 from app.stats.design.method_checks import with_method_defaults
-from app.stats.design.outcome import OutcomeSpec
+from app.stats.design.outcome import PRIMARY, OutcomeSpec, SecondarySpec
 from app.stats.design.raw_design import lowest_terms
 from app.stats.design.specs import AllocationSpec, AnalysisSpec
 from app.stats.design.strata import Strata
@@ -92,8 +94,16 @@ class Design(Input):
         exclude_if=is_empty,
         description="Set by an amendment: the last stage in which a dropped arm was assigned.",
     )
+    secondary: dict[Name, SecondarySpec] = Field(
+        default_factory=dict,
+        max_length=MAX_SECONDARY_OUTCOMES,
+        exclude_if=is_empty,
+        description="Secondary and safety outcomes, by a short name. More can be added later.",
+    )
     # Each factor's count of levels before each amendment that added some, for `Strata`.
     _earlier_level_counts: tuple[tuple[int, ...], ...] = PrivateAttr(())
+    # It is set in the designs that are made here for side analyses.
+    _scores_any_measure: bool = PrivateAttr(False)
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -107,6 +117,19 @@ class Design(Input):
         if (self.outcome.planned_events or 0) > self.size:
             detail = f"The trial has {self.size:,} places, and each person has one event at most."
             yield Mistake(("outcome", "planned_events"), detail)
+        yield from self.outcome_name_mistakes()
+
+    def outcome_name_mistakes(self) -> Iterator[Mistake]:
+        """Refuse a name that two things share, since a request or a column names just one."""
+        taken = {fold(name): "A factor" for name in self.factors}
+        taken |= {fold(name): "A baseline variable" for name in self.baseline}
+        places: list[tuple[str, ...]] = [("outcome", "readouts", name) for name in self.readouts]
+        places += [("secondary", name) for name in self.secondary]
+        for place in places:
+            name = fold(place[-1])
+            if name in taken:
+                yield Mistake(place, f"{taken[name]} has this name. Choose another.")
+            taken[name] = "A readout or a secondary outcome"
 
     @classmethod
     def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
@@ -172,17 +195,91 @@ class Design(Input):
         """The measure of the primary outcome's effect."""
         return self.outcome.kind.measure
 
+    @cached_property
+    def named_outcomes(self) -> dict[str, OutcomeSpec]:
+        """The readouts in their order, and then the secondary outcomes in that of their names."""
+        secondary = {name: self.secondary[name] for name in sorted(self.secondary, key=fold)}
+        return {**self.outcome.readout_outcomes, **secondary}
+
+    @property
+    def readouts(self) -> list[str]:
+        """The readouts' names, in the order in which they are taken."""
+        return list(self.outcome.readout_outcomes)
+
+    @property
+    def secondary_names(self) -> list[str]:
+        return [name for name in self.named_outcomes if name in self.secondary]
+
+    def outcome_named(self, name: str) -> OutcomeSpec:
+        """Give the primary outcome, a readout or a secondary one, by the design's own spelling."""
+        return self.outcome if name == PRIMARY else self.named_outcomes[name]
+
+    def outcome_label(self, name: str) -> str:
+        """Give what a page calls an outcome or a readout."""
+        return self.outcome_named(name).name or name or "Outcome"
+
+    def outcome_name(self, given: str | None) -> str:
+        """Give the design's spelling of a name that `outcome_mistakes` passes, or `PRIMARY`."""
+        if not given:
+            return PRIMARY
+        return next(name for name in self.named_outcomes if fold(name) == fold(given))
+
+    def outcome_mistakes(self, given: str | None) -> Iterator[Mistake]:
+        """Check the name that a request's `outcome` gives."""
+        names = list(self.named_outcomes)
+        if not given or fold(given) in map(fold, names):
+            return
+        if names:
+            cure = f"Use one of: {choices(names)}. For the primary outcome, leave this out."
+        else:
+            cure = "It has only its primary outcome, so leave this out."
+        detail = f"The trial has no readout or secondary outcome {given!r}. {cure}"
+        yield Mistake(("outcome",), detail)
+
+    def of_outcome(self, name: str) -> Self:
+        """Give the design as if this outcome were its only one, with no margin and no looks."""
+        if name == PRIMARY:
+            return self
+        design = self.changed(
+            outcome=self.named_outcomes[name],
+            secondary={},
+            allocation=self.allocation.model_copy(update={"method": GENERAL_METHOD}),
+            analysis=AnalysisSpec(alpha=self.analysis.alpha, estimator="regression"),
+        )
+        return design.scoring_any_measure()
+
+    def without_readouts(self) -> Self:
+        fields = self.outcome.model_dump(exclude={"readouts"})
+        return self.changed(outcome=OutcomeSpec.from_stored(fields))
+
+    def without_looks(self) -> Self:
+        return self.changed(analysis=self.analysis.model_copy(update={"stopping": None}))
+
+    def scoring_any_measure(self) -> Self:
+        """Give the design with the scored analysis, even for a difference in means."""
+        design = self.changed()
+        design._scores_any_measure = True
+        return design
+
+    @property
+    def compares_means(self) -> bool:
+        """Say whether its effect is a difference in means, or in a binary outcome's risks."""
+        return self.outcome.kind.has_mean and not self.measure.is_ratio
+
     @property
     def is_scored(self) -> bool:
-        """Say whether its analysis scores each person, as any but a difference in means must."""
-        kind = self.outcome.kind
-        return kind.is_measured and (not kind.has_mean or self.measure.is_ratio)
+        """Say whether its analysis scores each person, as all but a plain one of means must."""
+        if not self.outcome.kind.is_measured:
+            return False
+        return self._scores_any_measure or bool(self.outcome.readouts) or not self.compares_means
 
     @property
     def goes_by_dates(self) -> bool:
         """Say whether an interim's result turns on when people enrolled and stages closed."""
         outcome = self.outcome
         if outcome.counts_after_days or outcome.follow_up == "until_told":
+            return True
+        if any(readout.counts_after_days for readout in outcome.readouts.values()):
             return True
         return outcome.kind.is_followed and self.allocation.objective == "failures"
 
@@ -222,6 +319,7 @@ class Design(Input):
         current = {name: getattr(self, name) for name in type(self).model_fields}
         design = cast(Self, self.model_construct(**(current | fields)))
         design._earlier_level_counts = () if "factors" in fields else self._earlier_level_counts
+        design._scores_any_measure = self._scores_any_measure
         return design
 
     def with_levels(self, added: Mapping[str, Sequence[str]]) -> Self:

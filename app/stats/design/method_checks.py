@@ -161,6 +161,8 @@ def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
         yield Lack(("outcome", "type"), f"the type of outcome {kind.name!r}")
     elif measure and measure.is_ratio and not method.ratios:
         yield Lack(("outcome", "measure"), f"the measure {measure.name!r}")
+    if peek(raw, "outcome", "readouts") and not method.readouts:
+        yield Lack(("outcome", "readouts"), "readouts")
     every_method = [method_capabilities(name) for name in METHOD_VERSIONS]
 
     objective = peek(raw, "allocation", "objective")

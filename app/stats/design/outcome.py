@@ -1,20 +1,23 @@
 """A design's outcome: what is measured on each participant, and how arms are compared on it."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Annotated, Literal, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_DAYS, MAX_PARTICIPANTS, MAX_SCALE_LEVELS
-from app.common.requests.model import Input, hide_default, is_absent, peek
-from app.common.requests.text import Name, choices
-from app.common.requests.values import WHOLE, BoundedNumber, as_numeral
+from app.common.limits import MAX_DAYS, MAX_PARTICIPANTS, MAX_READOUTS
+from app.common.requests.model import Input, hide_default, is_absent, is_empty, peek
+from app.common.requests.text import Name, choices, fold
+from app.common.requests.values import WHOLE, BoundedNumber
 from app.common.wording import listed
 from app.stats.design.choices import MeasureName, OutcomeTypeName
+from app.stats.design.readout import ReadoutSpec, readout_as_outcome, readout_conflicts
+from app.stats.design.values import Levels, OutcomeValue, WholeDays
 from app.stats.measures.interface import Measure
 from app.stats.outcomes.followed import FollowedOutcome, FollowUp
-from app.stats.outcomes.interface import GivenValue, OutcomeType
+from app.stats.outcomes.interface import GivenValue, OutcomeType, SingleOutcome
 from app.stats.outcomes.ranges import range_conflicts
 from app.stats.outcomes.registry import (
     MEASURE_NAMES,
@@ -23,14 +26,15 @@ from app.stats.outcomes.registry import (
     type_named,
 )
 
-_WholeDays = Annotated[int, Field(strict=True, ge=0, le=MAX_DAYS), WHOLE]
 _SomeDays = Annotated[int, Field(strict=True, ge=1, le=MAX_DAYS), WHOLE]
 _Events = Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE]
-_Level = Annotated[Name, BeforeValidator(as_numeral)]
 
 _FIELDS_OF_SOME_TYPES = list(
     dict.fromkeys(name for kind in OUTCOME_TYPES.values() for name in kind.own_fields)
 )
+
+PRIMARY = ""
+"""The name that stands for the primary outcome. No name that a user gives is empty."""
 
 NO_DAYS = "Only a count or a time to an event has this; remove it."
 DAYS_NEEDED = "Give the days from randomization to the event, or else to the last contact."
@@ -61,8 +65,8 @@ class OutcomeSpec(Input):
         "`win_odds`, both of a better level. Count: `rate_ratio`. Time to an event: "
         "`hazard_ratio`, `risk_difference`, `restricted_mean`.",
     )
-    levels: Annotated[list[_Level], Field(min_length=2, max_length=MAX_SCALE_LEVELS)] | None = (
-        Field(None, exclude_if=is_absent, description="For `ordinal`: from low to high.")
+    levels: Levels | None = Field(
+        None, exclude_if=is_absent, description="For `ordinal`: from low to high."
     )
     min: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="Smaller values are refused."
@@ -74,13 +78,13 @@ class OutcomeSpec(Input):
         None, exclude_if=is_absent, description="For reports, such as 'Pain at six months'."
     )
     unit: Name | None = Field(None, exclude_if=is_absent, description="Such as 'points'.")
-    due_after_days: _WholeDays | None = Field(
+    due_after_days: WholeDays | None = Field(
         None,
         exclude_if=is_absent,
         description="The days from randomization to the outcome. After them it is overdue. For a "
         "count or a time to an event, the days for which each person is followed.",
     )
-    counts_after_days: _WholeDays | None = Field(
+    counts_after_days: WholeDays | None = Field(
         None,
         exclude_if=is_absent,
         description="An interim leaves a value pending until this many days after randomization. "
@@ -112,6 +116,19 @@ class OutcomeSpec(Input):
         description="For `count` and `time_to_event`: after this many days with no news, a "
         "participant's follow-up is overdue. 90 by default.",
     )
+    if_missing: OutcomeValue | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="The value that the final analysis gives to someone with no outcome, as in "
+        "“missing counts as smoking”. Not for a count or a time to an event.",
+    )
+    readouts: dict[Name, ReadoutSpec] = Field(
+        default_factory=dict,
+        max_length=MAX_READOUTS,
+        exclude_if=is_empty,
+        description="Earlier measurements that foretell the outcome, by a short name. They let "
+        "people count before their outcome has come, and never stand in for it.",
+    )
 
     @classmethod
     def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:
@@ -141,6 +158,33 @@ class OutcomeSpec(Input):
             detail = "Give the days for which each person is followed, or remove this."
             yield Mistake(("due_after_days",), detail)
         yield from kind.field_conflicts(raw)
+        yield from readout_conflicts(raw)
+
+    def mistakes_once_valid(self) -> Iterator[Mistake]:
+        if self.if_missing is None:
+            return
+        if not isinstance(self.kind, SingleOutcome):
+            detail = "Only a continuous, binary or ordinal outcome has this; remove it."
+            yield Mistake(("if_missing",), detail)
+        elif value_mistake := self.kind.value_mistake(self.if_missing):
+            yield Mistake(("if_missing",), value_mistake)
+
+    @property
+    def value_if_missing(self) -> float | None:
+        """Its `if_missing`, as a value is stored."""
+        return None if self.if_missing is None else self.kind.as_stored(self.if_missing)
+
+    @cached_property
+    def readout_outcomes(self) -> dict[str, "OutcomeSpec"]:
+        """Each readout as an outcome of its own, in the order in which they are taken."""
+
+        def order(name: str) -> tuple[int, str]:
+            return self.readouts[name].due_after_days or 0, fold(name)
+
+        return {
+            name: OutcomeSpec.from_stored(readout_as_outcome(dict(self.readouts[name]), dict(self)))
+            for name in sorted(self.readouts, key=order)
+        }
 
     @property
     def kind(self) -> OutcomeType:
@@ -160,6 +204,23 @@ class OutcomeSpec(Input):
             yield Mistake(("days",), DAYS_NEEDED)
         elif not value_mistake:
             yield from kind.days_mistakes(FollowUp(kind.as_stored(value), days))
+
+
+class SecondarySpec(OutcomeSpec):
+    """An outcome that is analysed as the primary one is, and that steers and stops nothing."""
+
+    safety: bool = Field(False, strict=True, description="It goes in the table of harms.")
+
+    @classmethod
+    def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
+        if raw.get("type") == "none":
+            yield Mistake(("type",), "A secondary outcome has values. Give another type.")
+            return
+        only_of_the_primary = ("readouts", "planned_events")
+        for name in only_of_the_primary:
+            if raw.get(name):
+                yield Mistake((name,), "Only the primary outcome has this; remove it.")
+        yield from super().conflicts(raw | dict.fromkeys(only_of_the_primary))
 
 
 def _better_conflicts(kind: type[OutcomeType], better: object) -> Iterator[Mistake]:

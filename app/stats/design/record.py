@@ -3,41 +3,21 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import Field
 
 from app.common.errors import Mistake
 from app.common.limits import MAX_STAGE_NUMBER
-from app.common.requests.model import Input, as_mistake, is_absent
+from app.common.requests.model import Input, is_absent
 from app.common.requests.text import Name
-from app.common.requests.values import WHOLE, BoundedNumber
+from app.common.requests.values import WHOLE
 from app.stats.design.covariates import GivenCovariates, Profile, SiteNumbers
 from app.stats.design.design import Design
 from app.stats.design.timing import Days
-from app.stats.outcomes.interface import GivenValue
+from app.stats.design.values import OutcomeValue
 
 ParticipantStatus = Literal[
-    "active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate"
+    "active", "withdrawn", "lost_to_follow_up", "randomized_in_error", "duplicate", "died"
 ]
-
-
-_TEXT: TypeAdapter[str] = TypeAdapter(Name)
-_NUMBER: TypeAdapter[float] = TypeAdapter(BoundedNumber)
-
-
-def _number_or_level(value: object) -> GivenValue:
-    """Validate one value. A plain union would report a mistake for each of its kinds."""
-    try:
-        if isinstance(value, str):
-            return _TEXT.validate_python(value)
-        return _NUMBER.validate_python(value)
-    except ValidationError as error:
-        raise ValueError(as_mistake(error.errors()[0]).detail) from error
-
-
-OutcomeValue = Annotated[
-    GivenValue, PlainValidator(_number_or_level, json_schema_input_type=float | Name)
-]
-"""A number, or the text of a level. The design says which it must be."""
 
 
 class Observation(Input):

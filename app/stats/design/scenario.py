@@ -8,7 +8,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.common.errors import Mistake
-from app.common.limits import MAX_ARMS, MAX_BASELINE_VARIABLES, MAX_RECORDS, MAX_STRATA
+from app.common.limits import (
+    MAX_ARMS,
+    MAX_BASELINE_VARIABLES,
+    MAX_READOUTS,
+    MAX_RECORDS,
+    MAX_STRATA,
+)
 from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name, fold, repeat_mistakes
 from app.common.requests.values import BoundedNumber, Real
@@ -29,6 +35,7 @@ from app.stats.design.scenario_baseline import (
     factor_mistakes,
     factors_among,
 )
+from app.stats.design.scenario_readouts import ReadoutScenario, readout_mistakes
 from app.stats.design.timing import Dropout, Months, RecruitmentRate, timing_conflicts
 from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.outcomes.followed import FollowedOutcome
@@ -131,6 +138,13 @@ class Scenario(Input):
         description="How baseline variables are spread, and their pull on the mean. They act "
         "whether or not a design adjusts for them. With `arms`, a factor may stand here too.",
     )
+    readouts: dict[Name, ReadoutScenario] = Field(
+        default_factory=dict,
+        max_length=MAX_READOUTS,
+        exclude_if=is_empty,
+        description="By their names in the design. Dropout is spread evenly over the visits. A "
+        "design that lacks one does not see it.",
+    )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -142,10 +156,11 @@ class Scenario(Input):
             yield Mistake(("shape",), "Records have a shape of their own; remove this.")
         elif "records" in forms and raw.get("baseline"):
             yield Mistake(("baseline",), "Records have baseline values of their own; remove this.")
-        baseline = raw.get("baseline")
-        if isinstance(baseline, dict):
-            for mistake in repeat_mistakes(baseline):
-                yield Mistake(("baseline",), mistake.detail)
+        for field in ("baseline", "readouts"):
+            by_name = raw.get(field)
+            if isinstance(by_name, dict):
+                for mistake in repeat_mistakes(by_name):
+                    yield Mistake((field,), mistake.detail)
 
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         """Find where the scenario does not fit the design."""
@@ -154,6 +169,7 @@ class Scenario(Input):
             yield from unsuited
             return
         yield from self._timing_mistakes(design)
+        yield from readout_mistakes(design, self.readouts)
         if self.arms is not None:
             for mistake in factor_mistakes(design, self.baseline):
                 yield mistake.under("baseline")

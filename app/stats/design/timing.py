@@ -63,6 +63,8 @@ def _first_field_in_months(raw: Raw) -> Place | None:
     for name in _FIELDS_IN_MONTHS:
         if raw.get(name) is not None:
             return (name,)
+    if raw.get("readouts"):
+        return ("readouts",)
     for place, arm in _stated_arms(raw):
         for name in _FIELDS_IN_MONTHS:
             if arm.get(name) is not None:

@@ -46,7 +46,7 @@ def add_subgroups(report: Report, design: Design, records: Records, sites: Seque
     if len(design.factors) == 1 and len(design.treatments) == 1 and not design.baseline:
         report.subgroups = [_from_strata(design, report)]
     elif records.stage.size:
-        report.subgroups = subgroup_analyses(design, records, sites)
+        report.subgroups = subgroup_analyses(design, records.with_missing_given(design), sites)
 
 
 def subgroup_analyses(

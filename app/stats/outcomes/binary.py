@@ -166,6 +166,12 @@ class Binary(AveragedOutcome):
         delays = draw_delays(rng, truth, cells, high=is_one, waits=waits)
         return DrawnPeople(is_one.astype(np.float64), centres=np.zeros_like(means), delays=delays)
 
+    def own_moments(
+        self, truth: Truth, means: Floats, *, cells: Integers, shifts: Floats
+    ) -> tuple[Floats, Floats]:
+        risks = np.clip(means.take(cells) + shifts, 0, 1)
+        return risks, np.sqrt(risks * (1 - risks))
+
     def ideal_arm(self, people: Mixture) -> IdealArm:
         risk = np.clip(people.means, 0, 1) @ people.shares
         return IdealArm(weights=np.array([1 - risk, risk]), values=np.array([0.0, 1.0]))

@@ -154,6 +154,11 @@ class Continuous(AveragedOutcome):
         deviations, delays = _draw_deviations(rng, truth, cells, waits)
         return DrawnPeople(values=shifts + deviations, centres=means, delays=delays)
 
+    def own_moments(
+        self, truth: Truth, means: Floats, *, cells: Integers, shifts: Floats
+    ) -> tuple[Floats, Floats]:
+        return means.take(cells) + shifts, truth.sds.take(cells)
+
     def ideal_arm(self, people: Mixture) -> IdealArm:
         """Each group stands at its mean, which is all that a difference in means goes by."""
         return IdealArm(weights=people.shares, values=people.means)

@@ -237,6 +237,12 @@ class SingleOutcome(OutcomeType):
         """
 
     @abstractmethod
+    def own_moments(
+        self, truth: Truth, means: Floats, *, cells: Integers, shifts: Floats
+    ) -> tuple[Floats, Floats]:
+        """Give the mean and the SD of the value that `draw_people` would draw for each person."""
+
+    @abstractmethod
     def ideal_arm(self, people: Mixture) -> IdealArm:
         """Give the values that an endless number of these people would have, with their shares."""
 

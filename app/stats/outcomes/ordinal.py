@@ -189,6 +189,18 @@ class Ordinal(SingleOutcome):
         delays = draw_delays(rng, truth, cells, high=np.zeros(cells.shape, np.bool_), waits=waits)
         return DrawnPeople(levels, centres=np.zeros_like(means), delays=delays)
 
+    def own_moments(
+        self, truth: Truth, means: Floats, *, cells: Integers, shifts: Floats
+    ) -> tuple[Floats, Floats]:
+        log_odds = means.take(cells) + shifts
+        mean = np.zeros(cells.shape)
+        mean_square = np.zeros(cells.shape)
+        for level, cuts in enumerate(truth.shapes):
+            chance_above = expit(log_odds - cuts.take(cells))
+            mean += chance_above
+            mean_square += (2 * level + 1) * chance_above
+        return mean, np.sqrt(np.maximum(mean_square - mean**2, 0))
+
     def ideal_arm(self, people: Mixture) -> IdealArm:
         at_or_under = expit(people.shapes - people.means) @ people.shares
         shares = np.maximum(np.diff(at_or_under, prepend=0, append=people.shares.sum()), 0)

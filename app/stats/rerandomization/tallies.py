@@ -154,5 +154,5 @@ class ReplicateTally:
     def _people(self, closed: int) -> People:
         records = self._shared.records.known_by(self._shared.design, closed)
         arms = self._arms[records.stage <= closed].astype(np.intp)
-        people = records.people_at(closed).with_arms(arms)
+        people = records.people_at(closed, self._shared.design.readouts).with_arms(arms)
         return people if self._plan is None else people.with_plan(self._plan)

@@ -2,10 +2,13 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from app.common.requests.model import is_absent
+from app.stats.arrays import Floats
 from app.stats.core.schemas import Sentence
+from app.stats.design.outcome import OutcomeSpec
 from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.survival_schemas import SurvivalCurve
 
@@ -33,6 +36,31 @@ class OutcomeCounts(BaseModel):
             person_days=self.person_days,
             levels=self.levels,
         )
+
+
+class CrudeSummary(OutcomeCounts):
+    """Some people's known values of one outcome, with no adjustment."""
+
+    observed: int
+    mean: float | None = Field(description="For a number, or a risk.")
+    sd: float | None = Field(description="With divisor n - 1.")
+
+    @classmethod
+    def of_values(cls, outcome: OutcomeSpec, values: Floats, days: float = 0) -> "CrudeSummary":
+        """Sum up stored values. `days` is all their follow-up, if the outcome has any."""
+        kind = outcome.kind
+        summary = CrudeSummary(
+            observed=values.size,
+            mean=values.mean() if kind.has_mean and values.size else None,
+            sd=values.std(ddof=1) if kind.has_mean and values.size > 1 else None,
+        )
+        if outcome.levels:
+            counts = np.bincount(values.astype(np.intp), minlength=len(outcome.levels))
+            summary.levels = dict(zip(outcome.levels, counts.tolist(), strict=True))
+        if kind.is_followed:
+            summary.events = round(values.sum())
+            summary.person_days = float(days)
+        return summary
 
 
 class ArmSummary(OutcomeCounts):

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from app.common.requests.model import is_empty
+from app.common.requests.model import is_absent, is_empty
 from app.stats.arrays import Floats
 from app.stats.core.schemas import EffectEstimate as EffectEstimate
 from app.stats.core.schemas import Note as Note
@@ -20,6 +20,8 @@ from app.stats.results.measure_schemas import (
     OutcomeCounts,
     RiskRatio,
 )
+from app.stats.results.readout_schemas import ReadoutResults
+from app.stats.results.side_schemas import PerProtocol, SecondaryResult
 from app.stats.results.survival_schemas import LogRankTest
 from app.stats.stopping.schemas import Look as Look
 from app.stats.stopping.schemas import StoppingResult
@@ -123,6 +125,15 @@ class Interim(BaseModel):
     checks: Checks
     notes: list[Note]
     method_version: int
+    readouts: ReadoutResults | None = Field(default=None, exclude_if=is_absent)
+    secondary: dict[str, SecondaryResult] = Field(
+        default_factory=dict,
+        exclude_if=is_empty,
+        description="For records. A live trial has them in its closed report.",
+    )
+    per_protocol: PerProtocol | None = Field(
+        default=None, exclude_if=is_absent, description="Likewise, if anybody is excluded."
+    )
 
 
 class ArmResult(OutcomeCounts):
@@ -184,12 +195,21 @@ class Report(BaseModel):
         default_factory=list, exclude_if=is_empty, description="With no allowance for looks."
     )
     enrolled: int
-    observed: int = Field(description="The outcomes that came in time.")
+    observed: int = Field(
+        description="The outcomes that came in time, and any that `if_missing` gave."
+    )
     alpha: float = Field(description="The intervals have a confidence of 1 - alpha.")
     stopping: StoppingResult | None = Field(description="Null if the design has no stopping rule.")
     checks: Checks
     notes: list[Note]
     method_version: int
+    readouts: ReadoutResults | None = Field(default=None, exclude_if=is_absent)
+    secondary: dict[str, SecondaryResult] = Field(
+        default_factory=dict, exclude_if=is_empty, description="By the outcomes' names."
+    )
+    per_protocol: PerProtocol | None = Field(
+        default=None, exclude_if=is_absent, description="If a deviation excludes anybody."
+    )
 
 
 class StratumPlan(BaseModel):

@@ -13,13 +13,22 @@ from app.stats.simulation.figures import null_is_true, protocol_figures
 from app.stats.simulation.fixed_ratio import best_fixed_ratio
 from app.stats.simulation.gains import UNKNOWN_GAIN, gain_over
 from app.stats.simulation.per_person import simulated_level_counts
-from app.stats.simulation.schemas import Appendix, ComparedDesign, DesignRole, ProtocolFigures
+from app.stats.simulation.readout_gains import gains_by_stage, gains_finding
+from app.stats.simulation.schemas import (
+    Appendix,
+    ComparedDesign,
+    DesignRole,
+    ProtocolFigures,
+    ReadoutGains,
+)
 from app.stats.simulation.study import Study
 from app.stats.simulation.summary import Summary
 from app.stats.simulation.verdict import AllocationJudge
 
 # An interim analysis has enough to go by once it can expect this many outcomes for each arm.
 _ENOUGH_OUTCOMES_PER_ARM = 10
+# The gain from readouts is measured within each trial, so few trials give it closely.
+_MOST_REPLICATES_WATCHED = 2_000
 _ALTERNATIVE_ROLES: tuple[DesignRole, ...] = ("conventional", "best_fixed", "adaptive")
 
 
@@ -66,6 +75,13 @@ def appendix_studies(study: Study) -> dict[str, Study]:
         adaptive = _with_allocation(design, objective="power", assignment="balanced")
         studies["adaptive"] = replace(study, design=adaptive)
 
+    if population.readouts:
+        replicates = min(study.replicates, _MOST_REPLICATES_WATCHED)
+        studies["readouts"] = replace(study, replicates=replicates, watches_readouts=True)
+        plain = design.without_readouts()
+        without = replace(population, design=plain, readouts=())
+        studies["no readouts"] = replace(study, design=plain, population=without)
+
     try:
         null = population.with_no_benefit(worst_allowed_effect(design))
     except ImpossibleEffect:
@@ -100,7 +116,19 @@ def describe_appendix(planned: SimulatedDesign, same_scenario: list[SimulatedDes
         compared=compared,
         best=verdict.best,
         gain=verdict.gain,
+        readouts=_readout_gains(planned) if study.population.readouts else None,
     )
+
+
+def _readout_gains(planned: SimulatedDesign) -> ReadoutGains:
+    design = planned.study.design
+    summaries = planned.appendix_summaries
+    stages = gains_by_stage(design, planned.study.population, summaries["readouts"])
+    without = protocol_figures(
+        planned.appendix_studies["no readouts"], summaries["no readouts"], None
+    )
+    finding = gains_finding(design, stages, planned.figures.power, without.power)
+    return ReadoutGains(finding=finding, stages=stages, without=without)
 
 
 def _conventional_design(study: Study) -> Design:

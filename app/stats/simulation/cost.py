@@ -40,7 +40,7 @@ def trials_per_batch(design: Design, population: Population, fitting: FittingCos
     if design.analysis.stopping:
         limits.append(_MOST_PAIRS_OF_LOOKS_PER_BATCH // design.horizon**2)
     if needs_per_person_simulation(design, population):
-        numbers_per_person = 3 + len(design.baseline) + len(rule.margins())
+        numbers_per_person = 3 + len(design.baseline) + len(design.readouts) + len(rule.margins())
         limits.append(_MOST_NUMBERS_ABOUT_PEOPLE_PER_BATCH // (design.size * numbers_per_person))
     if fitting.numbers:
         limits.append(_MOST_NUMBERS_IN_FITS_PER_BATCH // fitting.numbers)

@@ -45,7 +45,7 @@ def _variance_weights(design: Design, population: Population) -> Floats:
     """Give a weight for each arm, such that the comparisons' variances sum to weight / share."""
     means = population.average_means(population.mean_stage)
     # The first stage has the longest to wait for its outcomes, so the delays are reversed.
-    known_by_stage = np.cumsum(population.delay_chances(means), axis=0)[::-1]
+    known_by_stage = population.information_by_delay(means)[::-1]
     share_known = np.average(known_by_stage[: len(design.stages)], axis=0, weights=design.stages)
     by_stratum = population.variances(means) / np.maximum(share_known, _LEAST_SHARE_KNOWN)
     weights: Floats = (by_stratum * population.shares).sum(axis=(1, 2))

@@ -4,6 +4,7 @@ That is slower than drawing counts, so it is kept for trials with baseline varia
 rule looks beyond one stratum and stage, and those whose method asks for people.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,10 +25,11 @@ from app.stats.simulation.enrolment import (
     CancelCheck,
     assigns_strata_separately,
 )
+from app.stats.simulation.readouts import NewPeople, SimulatedReadouts
 
 
 def needs_per_person_simulation(design: Design, population: Population) -> bool:
-    if design.baseline or population.influences:
+    if design.baseline or population.influences or design.outcome.if_missing is not None:
         return True
     if method_for(design).needs_people(design):
         return True
@@ -59,6 +61,7 @@ class PerPersonSimulation(AssignedPeople):
         if self._method_needs_people and population.timetable:
             self._enrolment_months = np.zeros(people_shape)
 
+        self._readouts = SimulatedReadouts(rng, design, population, trials)
         self._centres = np.zeros((design.horizon, len(design.arms), len(design.strata), 1))
         self._enrolled = np.zeros((design.horizon, len(design.arms), len(design.strata), trials))
         self._clear_outcome_totals()
@@ -75,6 +78,8 @@ class PerPersonSimulation(AssignedPeople):
         stage = self._closed
         self._closed += 1
         enrolled = self._stage_starts[min(self._closed, len(self._design.stages))]
+        if self._closed == self._design.horizon:
+            self._give_missing_their_value()
         arrived = self._receive_outcomes(np.flatnonzero(self._due[:enrolled] == stage))
         # Reversed, the counts by stage of enrolment are counts by delay.
         self._arrivals[: self._closed] += arrived[::-1]
@@ -97,25 +102,48 @@ class PerPersonSimulation(AssignedPeople):
         waits = min(longest_wait(population), horizon - stage)
         outcome = population.outcome
         assert isinstance(outcome, SingleOutcome), "a followed outcome has its own simulation"
+        shifts = self._values[people].copy()
         drawn = outcome.draw_people(
-            self._rng,
-            population,
-            means,
-            cells=arm_and_stratum,
-            shifts=self._values[people],
-            waits=waits,
+            self._rng, population, means, cells=arm_and_stratum, shifts=shifts, waits=waits
         )
         self._values[people] = drawn.values
         self._centres[stage] = drawn.centres
         self._due[people] = np.where(drawn.delays < waits, stage + drawn.delays, horizon)
-        if self._enrolment_months is not None and population.timetable:
-            # A method that sees the dates must see outcomes come when those dates say.
-            months = population.timetable.draw_enrolment(self._rng, stage, arm_and_stratum.shape)
-            self._enrolment_months[people] = months
-            is_one = drawn.values == 1
-            self._due[people] = population.timetable.draw_counting_stages(
-                self._rng, months, arm_and_stratum, is_one
+        timetable = population.timetable
+        if self._enrolment_months is None or timetable is None:
+            return
+
+        # A method that sees the dates must see outcomes come when those dates say.
+        months = timetable.draw_enrolment(self._rng, stage, arm_and_stratum.shape)
+        self._enrolment_months[people] = months
+        if population.readouts:
+            # People then leave at one of the visits, as the readouts are drawn.
+            timetable = replace(timetable, dropouts=np.zeros_like(timetable.dropouts))
+        due = timetable.draw_counting_stages(self._rng, months, arm_and_stratum, drawn.values == 1)
+        if population.readouts:
+            outcomes = drawn.values + drawn.centres.take(arm_and_stratum)
+            new_people = NewPeople(
+                places=people,
+                cells=arm_and_stratum,
+                shifts=shifts,
+                months=months,
+                outcomes=outcomes,
             )
+            due[self._readouts.draw(new_people, means)] = horizon
+        self._due[people] = due
+
+    def _give_missing_their_value(self) -> None:
+        """Give the design's `if_missing` to everyone whose outcome has not come by the end."""
+        value = self._design.outcome.value_if_missing
+        if value is None:
+            return
+        horizon = self._design.horizon
+        is_missing = self._due == horizon
+        centres = self._centres.reshape(horizon, -1)[
+            self._stages[:, None], self._cells // self._trials
+        ]
+        self._values[is_missing] = value - self._population.origin - centres[is_missing]
+        self._due[is_missing] = horizon - 1
 
     def _clear_outcome_totals(self) -> None:
         shape = self._enrolled.shape
@@ -191,4 +219,6 @@ class PerPersonSimulation(AssignedPeople):
             enrolment_day=None if months is None else months[is_enrolled] * DAYS_A_MONTH,
             cut_day=timetable.closes[closed - 1] * DAYS_A_MONTH if timetable else None,
         )
+        if self._design.readouts:
+            people = self._readouts.known_by(people, closed)
         return self._with_chances(people)

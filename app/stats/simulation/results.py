@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from math import sqrt
 
+from app.common.wording import listed
 from app.stats.core.influences import Influence
+from app.stats.core.population import Population
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.stats.methods.interface import Oracle
@@ -30,6 +32,7 @@ _MOST_SHARE_TOO_LATE = 0.1
 
 _NEARLY_ALL_EVENTS = 0.9
 
+READOUT_NOT_ASSUMED = "readout-not-assumed"
 TOO_FEW_EVENTS = Note(
     code="planned-events-not-reached",
     detail="Under this scenario the trial's time runs out with under 90% of its planned events. "
@@ -79,6 +82,13 @@ _WAIT_ASSUMED = Note(
     detail="The design waits some days before it counts an outcome, but the scenario's delays are "
     "in stages, whose length is unknown. The wait was taken to be just long enough that no result "
     "counts sooner than another. To simulate the wait itself, write the scenario in months.",
+)
+
+
+_MISSING_GIVEN = Note(
+    code="missing-given-a-value",
+    detail="Those with no outcome are analysed with the design's `if_missing`. The bias and the "
+    "coverage are still held against the scenario's own effect, so they show what that costs.",
 )
 
 
@@ -144,6 +154,9 @@ def _notes(study: Study, summary: Summary, oracle: Oracle | None) -> Iterator[No
             yield EARLY_OUTCOMES
     if population.waits_for_the_slower:
         yield _WAIT_ASSUMED
+    if design.outcome.if_missing is not None:
+        yield _MISSING_GIVEN
+    yield from _notes_on_unassumed_readouts(design, population)
     if oracle is None:
         yield _NO_ORACLE
     elif oracle.out_of_reach:
@@ -154,6 +167,17 @@ def _notes(study: Study, summary: Summary, oracle: Oracle | None) -> Iterator[No
         yield _UNMATCHED_VARIABLES
     if any(influence.is_site and len(influence.shares) == 1 for influence in population.influences):
         yield _ONE_SITE
+
+
+def _notes_on_unassumed_readouts(design: Design, population: Population) -> Iterator[Note]:
+    assumed = {readout.position for readout in population.readouts}
+    names = [f"“{name}”" for at, name in enumerate(design.readouts) if at not in assumed]
+    if names:
+        yield Note(
+            code=READOUT_NOT_ASSUMED,
+            detail=f"The scenario says nothing of {listed(names, 'or')}, so no such readout ever "
+            "comes in these trials. Give each its correlation with the outcome.",
+        )
 
 
 def _misses_too_often(study: Study, summary: Summary) -> bool:

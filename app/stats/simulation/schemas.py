@@ -212,6 +212,22 @@ class ComparedDesign(ProtocolFigures):
         return ":".join(str(part) for part in self.ratio.values())
 
 
+class StageGain(BaseModel):
+    """What the readouts add when one stage closes, in the mean trial that gets that far."""
+
+    stage: int
+    month: float
+    enrolled: int
+    outcomes: float = Field(description="Those in hand.")
+    worth: float = Field(description="How many more would lower the variance as much.")
+
+
+class ReadoutGains(BaseModel):
+    finding: str
+    stages: list[StageGain] = Field(description="From the first with ten outcomes for each arm.")
+    without: ProtocolFigures = Field(description="Of the same design with no readouts.")
+
+
 class Appendix(BaseModel):
     planned: ProtocolFigures
     conventional: ProtocolFigures = Field(
@@ -238,6 +254,7 @@ class Appendix(BaseModel):
         "that the fixed design would need for intervals as narrow. Under `failures` or `ethical`, "
         "the share of people spared a bad outcome. Null if the design cannot usefully adapt.",
     )
+    readouts: ReadoutGains | None = Field(default=None, exclude_if=is_absent)
 
 
 class SimulationResult(EffectFigures, Pairing):

@@ -4,7 +4,7 @@ The cut and each batch's random numbers follow from the request alone, never fro
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import ceil
 from operator import add
@@ -19,6 +19,7 @@ from app.stats.simulation.cost import trials_per_batch, work_rates
 from app.stats.simulation.engine import run_trials
 from app.stats.simulation.enrolment import CancelCheck
 from app.stats.simulation.per_person import simulated_level_counts
+from app.stats.simulation.readout_gains import ReadoutWatch
 from app.stats.simulation.summary import Summary, summarise
 
 # This is about a tenth of a second.
@@ -36,6 +37,8 @@ class Study:
     seed: int
     fresh: bool = False
     """If so, it draws other random numbers than the request's other studies, from the same seed."""
+    watches_readouts: bool = False
+    """If so, its summary also has what the readouts add at each stage's close."""
 
     @cached_property
     def batch_size(self) -> int:
@@ -56,10 +59,12 @@ class Study:
         stream = (number, 1) if self.fresh else (number,)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
         trials = min(self.batch_size, self.replicates - number * self.batch_size)
-        finished = run_trials(
-            rng, self.design, self.population, trials=trials, check_cancelled=check_cancelled
-        )
-        return summarise(self.design, self.population, finished)
+        watch = ReadoutWatch(self.design, self.population) if self.watches_readouts else None
+        finished = run_trials(rng, self.design, self.population, trials, check_cancelled, watch)
+        summary = summarise(self.design, self.population, finished)
+        if watch:
+            return replace(summary, averages=summary.averages | watch.averages)
+        return summary
 
     @cached_property
     def _fitting_cost(self) -> FittingCost:

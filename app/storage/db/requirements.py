@@ -9,6 +9,7 @@ from app.storage.db.tables import (
     metadata,
     participants,
     rule_memory,
+    screening,
     trials,
 )
 
@@ -21,6 +22,7 @@ _UPDATED_COLUMNS = (
     rule_memory.c.numbers,
     participants.c.status,
     measurements.c.superseded,
+    screening.c.counts,
 )
 
 

@@ -22,7 +22,8 @@ from sqlalchemy import (
     text,
 )
 
-from app.storage.db.types import JsonText, NumberList, UtcTime
+from app.storage.db.types import JsonText, NumberList, RowList, UtcTime
+from app.trial.deviation import Deviation
 
 metadata = MetaData()
 
@@ -114,6 +115,14 @@ participants = Table(
     # The key with the id's plain form, where that differs from `key`.
     Column("plain_key", Text),
     Column("kit", Text),
+    Column("deviations", RowList(Deviation)),
+    Index(
+        "with_a_deviation",
+        "trial",
+        "sequence",
+        sqlite_where=text("deviations IS NOT NULL"),
+        postgresql_where=text("deviations IS NOT NULL"),
+    ),
     Index(
         "without_an_outcome",
         "trial",
@@ -166,6 +175,15 @@ measurements = Table(
         postgresql_where=text("superseded IS NULL"),
     ),
     sqlite_with_rowid=False,
+)
+
+# Each site's running totals of the people whom it screened and did not randomize.
+screening = Table(
+    "screening",
+    metadata,
+    _trial_key(),
+    Column("site", Text, primary_key=True),
+    Column("counts", JsonText, nullable=False),
 )
 
 kits = Table(

@@ -1,6 +1,7 @@
 """Column types that give back the same value from SQLite and from PostgreSQL."""
 
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -85,3 +86,26 @@ class JsonText(TypeDecorator[Any]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
         return json.loads(value or "null")
+
+
+class RowList(TypeDecorator[tuple[Any, ...]]):
+    """A few named tuples of one kind, kept as JSON text. An empty list is kept as NULL."""
+
+    impl = Text
+    cache_ok = True
+
+    def __init__(self, row_type: Callable[..., Any]) -> None:
+        super().__init__()
+        self.row_type = row_type
+
+    @property
+    def python_type(self) -> type[tuple[Any, ...]]:
+        return tuple
+
+    def process_bind_param(self, value: tuple[Any, ...] | None, dialect: Dialect) -> str | None:
+        return json.dumps([row._asdict() for row in value]) if value else None
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[Any, ...]:
+        if not value:
+            return ()
+        return tuple(self.row_type(**fields) for fields in json.loads(value))

@@ -12,12 +12,14 @@ from functools import cached_property
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from app.common.clock import stamp
+from app.stats.design.outcome import PRIMARY
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import deliveries, redcap_links, subscriptions
 from app.storage.ledger.stock import Stock, new_shortages, stock_of
 from app.storage.ledger.subscriptions import is_subscription, subscriptions_of
 from app.storage.ledger.view import TrialView
 from app.trial.events import RECOMMENDATION, EventType, Subscription
+from app.trial.measurement import outcome_in
 from app.trial.person import Person
 from app.trial.state import TrialState
 from app.trial.trail.chain import Action, Event, Fields
@@ -84,7 +86,9 @@ class Outbox:
         """Say whether this entry can change the count that is held against `planned_events`."""
         if self._state.design.outcome.planned_events is None:
             return False
-        return event.action == "status-changed" or event.action.startswith("outcome-")
+        if event.action.startswith("outcome-"):
+            return outcome_in(event.new or {}) == PRIMARY
+        return event.action == "status-changed"
 
     def count_events(self, event: Event, person: Person) -> None:
         """Keep count of the events that this transaction adds. `person` is as it left them."""

@@ -1,13 +1,15 @@
 """A trial's measurements in the database."""
 
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
+from app.stats.design.outcome import PRIMARY
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import measurements
-from app.trial.measurement import PRIMARY, Measurement
+from app.trial.measurement import Measurement
 from app.trial.person import Person
 
 _Key = tuple[int, str, int]
@@ -42,10 +44,10 @@ _SAVE = Prepared(
 )
 
 
-def is_primary_outcome_in(trial: str) -> ColumnElement[bool]:
-    """Give the condition that a row is a value in force of this trial's primary outcome."""
+def is_value_in(trial: str, outcome: str = PRIMARY) -> ColumnElement[bool]:
+    """Give the condition that a row is a value in force of this trial's outcome of this name."""
     in_force = measurements.c.superseded.is_(None)
-    return (measurements.c.trial == trial) & (measurements.c.outcome == PRIMARY) & in_force
+    return (measurements.c.trial == trial) & (measurements.c.outcome == outcome) & in_force
 
 
 class StoredMeasurements:
@@ -66,11 +68,15 @@ class StoredMeasurements:
             person = by_sequence.get(row[0])
             if person is not None:
                 person.measurements += (Measurement._make(row[1:]),)
+        for person in people:
+            if len(person.measurements) > 1:
+                # A database orders the outcomes' names by its own language's rules.
+                person.measurements = tuple(sorted(person.measurements, key=itemgetter(0, 1)))
 
-    def primary_values(self, first: int, last: int) -> dict[int, float]:
-        """Give the primary outcomes of those with these sequence numbers or ones between."""
+    def values_between(self, outcome: str, first: int, last: int) -> dict[int, float]:
+        """Give this outcome's values of those with these sequence numbers or ones between."""
         rows = _VALUES_BETWEEN.all(
-            self._connection, trial=self._trial, first=first, last=last, outcome=PRIMARY
+            self._connection, trial=self._trial, first=first, last=last, outcome=outcome
         )
         return {row[0]: row[1] for row in rows}
 

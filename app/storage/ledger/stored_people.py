@@ -25,11 +25,12 @@ from app.common.requests.lookalikes import plain_form
 from app.common.requests.text import fold
 from app.stats.arrays import Floats
 from app.stats.core.records import Records
+from app.stats.design.outcome import PRIMARY
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import HAS_NO_OUTCOME, measurements, participants
-from app.storage.ledger.stored_measurements import StoredMeasurements, is_primary_outcome_in
+from app.storage.ledger.stored_measurements import StoredMeasurements, is_value_in
 from app.storage.ledger.stored_records import IS_ANALYSED, read_records
-from app.trial.measurement import PRIMARY, Measurement
+from app.trial.measurement import Measurement
 from app.trial.person import PERSON_COLUMNS, Person, enrolled_around
 from app.trial.state import TrialState
 
@@ -44,6 +45,7 @@ _CHANGING_COLUMNS = (
     "same_as",
     "unblinded",
     "kit",
+    "deviations",
 )
 
 _CURRENT_SITE = func.coalesce(participants.c.corrected_site, participants.c.site)
@@ -158,6 +160,15 @@ class StoredPeople:
     def with_late_outcome(self) -> list[Person]:
         return list(self._in_order(self._has_late_outcome()))
 
+    def with_late_value(self) -> list[Person]:
+        late = select(measurements.c.sequence).where(
+            measurements.c.trial == self._state.key, measurements.c.late
+        )
+        return list(self._in_order(participants.c.sequence.in_(late)))
+
+    def with_deviations(self) -> list[Person]:
+        return list(self._in_order(participants.c.deviations.is_not(None)))
+
     def count_late_outcomes(self) -> Headcount:
         return self._headcount(self._has_late_outcome())
 
@@ -167,7 +178,7 @@ class StoredPeople:
     def count_events(self) -> int:
         """Add up the events of a count or a time to an event, over all arms."""
         query = select(func.sum(measurements.c.value)).where(
-            is_primary_outcome_in(self._state.key),
+            is_value_in(self._state.key),
             measurements.c.value > 0,
             exists().where(
                 self._is_in_trial(), participants.c.sequence == measurements.c.sequence, IS_ANALYSED
@@ -181,9 +192,9 @@ class StoredPeople:
         rows = _COUNTS_BY_SITE.all(self._connection, trial=self._state.key, after=after)
         return Counter({row[0]: row[1] for row in rows})
 
-    def outcomes_around(self, person: Person) -> list[float]:
+    def outcomes_around(self, person: Person, outcome: str) -> list[float]:
         self.flush()
-        values = self._measurements.primary_values(*enrolled_around(person))
+        values = self._measurements.values_between(outcome, *enrolled_around(person))
         return [value for sequence, value in values.items() if sequence != person.sequence]
 
     def records(self) -> Records:
@@ -261,7 +272,7 @@ class StoredPeople:
 
     def _has_late_outcome(self) -> ColumnElement[bool]:
         late = select(measurements.c.sequence).where(
-            is_primary_outcome_in(self._state.key), measurements.c.late
+            is_value_in(self._state.key), measurements.c.late
         )
         return participants.c.sequence.in_(late)
 

@@ -6,10 +6,11 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, Integer, cast, func
 
 from app.stats.arrays import Floats, Integers
-from app.stats.core.records import Records
+from app.stats.core.records import NamedValues, Records
+from app.stats.design.outcome import PRIMARY
 from app.storage.db.bulk import fetch_columns
 from app.storage.db.tables import measurements, participants
-from app.storage.ledger.stored_measurements import is_primary_outcome_in
+from app.storage.ledger.stored_measurements import is_value_in
 from app.trial.state import TrialState
 
 IS_ANALYSED = participants.c.status != "duplicate"
@@ -19,26 +20,48 @@ _CURRENT_BASELINE = func.coalesce(participants.c.corrected_baseline, participant
 
 def read_records(connection: Connection, state: TrialState) -> Records:
     """The two tables are joined here, by sequence number, which is quicker than in SQL."""
-    is_followed = state.design.outcome.kind.is_followed
+    design = state.design
+    is_followed = design.outcome.kind.is_followed
     of_people: list[ColumnElement[Any]] = [*participants.c["sequence", "stage", "arm", "stratum"]]
-    reals = [measurements.c.value]
     if is_followed:
         of_people.append(_IS_ACTIVE)
-        reals.append(measurements.c.days)
     people = fetch_columns(
         connection,
         (participants.c.trial == state.key) & IS_ANALYSED,
         integers=of_people,
-        number_list=_CURRENT_BASELINE if state.design.baseline else None,
+        number_list=_CURRENT_BASELINE if design.baseline else None,
     )
-    outcomes = fetch_columns(
+    sequence, stage, arm, stratum = people.integers[:4]
+
+    primary = _read_values(connection, state, PRIMARY, sequence)
+    return Records(
+        stage=stage,
+        arm=arm,
+        stratum=stratum,
+        value=primary.value,
+        delay=primary.delay,
+        baseline=people.number_lists,
+        days=primary.days,
+        is_active=people.integers[-1] == 1 if is_followed else None,
+        named={name: _read_values(connection, state, name, sequence) for name in design.readouts},
+    )
+
+
+def _read_values(
+    connection: Connection, state: TrialState, outcome: str, sequence: Integers
+) -> NamedValues:
+    """Read one outcome's values in force, for the people with these sequence numbers."""
+    is_followed = state.design.outcome_named(outcome).kind.is_followed
+    reals = [measurements.c.value]
+    if is_followed:
+        reals.append(measurements.c.days)
+    rows = fetch_columns(
         connection,
-        is_primary_outcome_in(state.key),
+        is_value_in(state.key, outcome),
         integers=measurements.c["sequence", "delay"],
         reals=reals,
     )
-    sequence, stage, arm, stratum = people.integers[:4]
-    measured, measured_delay = outcomes.integers
+    measured, measured_delay = rows.integers
     size = 1 + max(sequence.max(initial=0), measured.max(initial=0))
 
     def by_person(of_measured: Floats | Integers) -> Floats:
@@ -47,13 +70,8 @@ def read_records(connection: Connection, state: TrialState) -> Records:
         in_order: Floats = by_sequence.take(sequence)
         return in_order
 
-    return Records(
-        stage=stage,
-        arm=arm,
-        stratum=stratum,
-        value=by_person(outcomes.reals[0]),
+    return NamedValues(
+        value=by_person(rows.reals[0]),
         delay=by_person(measured_delay),
-        baseline=people.number_lists,
-        days=by_person(outcomes.reals[1]) if is_followed else None,
-        is_active=people.integers[-1] == 1 if is_followed else None,
+        days=by_person(rows.reals[1]) if is_followed else None,
     )

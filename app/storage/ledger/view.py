@@ -11,6 +11,7 @@ from app.storage.db.tables import documents
 from app.storage.ledger.stored_kits import StoredKits
 from app.storage.ledger.stored_people import StoredPeople, at_callers_sites
 from app.storage.ledger.stored_rule_memory import StoredRuleMemory
+from app.storage.ledger.stored_screening import StoredScreening
 from app.storage.ledger.stored_stages import StoredStages
 from app.trial.history import History
 from app.trial.interim import ClosedStage
@@ -47,6 +48,10 @@ class TrialView:
         return StoredKits(self._connection, self.state.key)
 
     @cached_property
+    def screening(self) -> StoredScreening:
+        return StoredScreening(self._connection, self.state.key)
+
+    @cached_property
     def rule_memory(self) -> StoredRuleMemory:
         return StoredRuleMemory(self._connection, self.state.key)
 
@@ -62,7 +67,9 @@ class TrialView:
         closed = range(1, self.state.stage)
         stages = [ClosedStage.of(self.stages.interim(stage)) for stage in closed]
         people = list(self.people.everyone())
-        return History(self.state, people, self.stages.probabilities(), stages)
+        return History(
+            self.state, people, self.stages.probabilities(), stages, self.screening.by_site()
+        )
 
     def at_own_sites(self, site: ColumnElement[str]) -> ColumnElement[bool]:
         """Give the condition that this column names one of the caller's sites."""

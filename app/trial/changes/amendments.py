@@ -50,7 +50,7 @@ class TrialAmended(Change):
 
         old_values = old_protocol | old_protocol["design"]
         old = {name: old_values[name] for name in _REPLACING_TERMS if stored[name] is not None}
-        new = {name: stored[name] for name in _FIELDS_ON_TRAIL}
+        new = {name: stored[name] for name in _FIELDS_ON_TRAIL if name in stored}
         return self.event(old, new)
 
     @classmethod
@@ -80,7 +80,7 @@ def _add_missing_targets(trial: TrialStore) -> None:
 
 def _count_late_outcomes_after_all(trial: TrialStore) -> None:
     """Mark late outcomes as in time, since the trial now has another stage for them to fall in."""
-    for person in trial.people.with_late_outcome():
-        for report in person.reports:
-            if report.late:
+    for person in trial.people.with_late_value():
+        for report in person.measurements:
+            if report.late and report.stands:
                 trial.people.save_measurement(person, report._replace(late=False))

@@ -5,13 +5,14 @@ from datetime import date
 from typing import Self
 
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.followed import FollowedOutcome
 from app.trial.changes.base import Change, optional_time, person_in
 from app.trial.measurement import (
-    PRIMARY,
     Measurement,
     ObservationTime,
     Superseded,
+    outcome_in,
     time_and_day,
     trail_fields,
 )
@@ -34,6 +35,7 @@ class OutcomeRecorded(Change):
     recovered: bool = False
     """It had come before a restore lost it, and is taken in again."""
     days: float | None = None
+    outcome: str = PRIMARY
 
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
@@ -42,12 +44,12 @@ class OutcomeRecorded(Change):
         version = 1
         last = None
         if person.measurements:
-            last = person.outcome
-            version += len(person.versions(PRIMARY))
+            last = person.current(self.outcome)
+            version += len(person.versions(self.outcome))
 
         observed_at, observed_on = time_and_day(self.observed)
         measurement = Measurement(
-            outcome=PRIMARY,
+            outcome=self.outcome,
             version=version,
             value=self.value,
             delay=state.stage - person.stage,
@@ -61,26 +63,27 @@ class OutcomeRecorded(Change):
             measurement = self._join_reports(trial, last, measurement)
         trial.people.add_measurement(person, measurement)
         if measurement.superseded is None:
-            state.count_outcome(measurement.delay, 1)
+            state.count_value(measurement, 1)
 
-        new = trail_fields(design, measurement)
+        new = trail_fields(design, self.outcome, measurement)
         if self.recovered:
             require(state.recovering, "it was taken in without a restore")
             new["origin"] = "recovered"
-        old = trail_fields(design, last) if last else None
+        old = trail_fields(design, self.outcome, last) if last else None
         return self.event(old, new, about=person)
 
     def _join_reports(self, trial: TrialStore, last: Measurement, new: Measurement) -> Measurement:
         """Put a report among the person's others, and give it as it is to be stored."""
-        kind = trial.state.design.outcome.kind
+        kind = trial.state.design.outcome_named(self.outcome).kind
         if not isinstance(kind, FollowedOutcome):
             raise VerificationError("the participant had an outcome already")
         if kind.can_follow(last.follow_up, new.follow_up):
-            trial.state.count_outcome(last.delay, -1)
+            trial.state.count_value(last, -1)
             trial.people.save_measurement(self.person, last._replace(superseded="followed"))
             return new
         # What was entered since a restore can be ahead of the reports that the restore lost.
-        agrees = all(kind.agree(report.follow_up, new.follow_up) for report in self.person.reports)
+        reports = self.person.reports_of(self.outcome)
+        agrees = all(kind.agree(report.follow_up, new.follow_up) for report in reports)
         require(self.recovered and agrees, "it does not follow the participant's last report")
         return new._replace(superseded="followed")
 
@@ -94,6 +97,7 @@ class OutcomeRecorded(Change):
             _observed_in(new),
             recovered=new.get("origin") == "recovered",
             days=days,
+            outcome=outcome_in(new),
         )
 
 
@@ -106,11 +110,12 @@ class OutcomeCorrected(Change):
     value: float
     observed: ObservationTime = None
     days: float | None = None
+    outcome: str = PRIMARY
 
     def apply(self, trial: TrialStore) -> Event | None:
         design = trial.state.design
         person = self.person
-        old = person.outcome
+        old = person.current(self.outcome)
         if old is None:
             raise VerificationError("the participant had no outcome")
         if (old.value, old.days, old.observed) == (self.value, self.days, self.observed):
@@ -118,27 +123,32 @@ class OutcomeCorrected(Change):
 
         observed_at, observed_on = time_and_day(self.observed)
         new = old._replace(
-            version=len(person.versions(PRIMARY)) + 1,
+            version=len(person.versions(self.outcome)) + 1,
             value=self.value,
             days=self.days,
             observed_at=observed_at,
             observed_on=observed_on,
         )
-        *earlier, _ = person.reports
+        *earlier, _ = person.reports_of(self.outcome)
         wrong = [report for report in earlier if not _can_stay_before(design, report, new)]
         _supersede(trial, person, [*wrong, old], "corrected")
         trial.people.add_measurement(person, new)
-        return self.event(trail_fields(design, old), trail_fields(design, new), about=person)
+        return self.event(
+            trail_fields(design, self.outcome, old),
+            trail_fields(design, self.outcome, new),
+            about=person,
+        )
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         person = person_in(entry, trial)
         # Release 0.1.0 could read a value rounded, and then took the same value for a change.
         value_as_read = entry["old"]["value"]
-        if person.outcome and is_same(value_as_read, person.outcome.value):
+        outcome = outcome_in(entry["new"])
+        if outcome == PRIMARY and person.outcome and is_same(value_as_read, person.outcome.value):
             person.keep_measurement(person.outcome._replace(value=value_as_read))
         value, days = _value_and_days_in(entry["new"], trial)
-        return cls(person, value, _observed_in(entry["new"]), days=days)
+        return cls(person, value, _observed_in(entry["new"]), days=days, outcome=outcome)
 
 
 @dataclass(slots=True)
@@ -147,19 +157,24 @@ class OutcomeRetracted(Change):
 
     action = "outcome-retracted"
     person: Person
+    outcome: str = PRIMARY
 
     def apply(self, trial: TrialStore) -> Event | None:
         design = trial.state.design
-        old = self.person.outcome
+        old = self.person.current(self.outcome)
         if old is None:
             return None
-        _supersede(trial, self.person, self.person.reports, "retracted")
-        trial.state.count_outcome(old.delay, -1)
-        return self.event(trail_fields(design, old), trail_fields(design, None), about=self.person)
+        _supersede(trial, self.person, self.person.reports_of(self.outcome), "retracted")
+        trial.state.count_value(old, -1)
+        return self.event(
+            trail_fields(design, self.outcome, old),
+            trail_fields(design, self.outcome, None),
+            about=self.person,
+        )
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        return cls(person_in(entry, trial))
+        return cls(person_in(entry, trial), outcome_in(entry["new"]))
 
 
 @dataclass(slots=True)
@@ -169,14 +184,18 @@ class ArrivalConfirmed(Change):
     action = "arrival-confirmed"
     person: Person
     what: Confirmed
+    outcome: str = PRIMARY
 
     def apply(self, trial: TrialStore) -> Event:
         require(trial.state.recovering, "it was confirmed without a restore")
-        return self.event(new={"stage": trial.state.stage, "what": self.what}, about=self.person)
+        new: Fields = {"stage": trial.state.stage, "what": self.what}
+        if self.outcome != PRIMARY:
+            new["outcome"] = self.outcome
+        return self.event(new=new, about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        return cls(person_in(entry, trial), entry["new"]["what"])
+        return cls(person_in(entry, trial), entry["new"]["what"], outcome_in(entry["new"]))
 
 
 def _observed_in(outcome: Fields) -> ObservationTime:
@@ -188,14 +207,17 @@ def _observed_in(outcome: Fields) -> ObservationTime:
 
 def _value_and_days_in(outcome: Fields, trial: TrialStore) -> tuple[float, float | None]:
     """Read an outcome on the audit trail, as it is stored."""
-    kind = trial.state.design.outcome.kind
+    design = trial.state.design
+    name = outcome_in(outcome)
+    require(name == PRIMARY or name in design.named_outcomes, "the trial has no such outcome")
+    kind = design.outcome_named(name).kind
     require(kind.is_measured, "the trial takes no outcomes")
     days = float(outcome["days"]) if kind.is_followed else None
     return kind.as_stored(outcome["value"]), days
 
 
 def _can_stay_before(design: Design, earlier: Measurement, new: Measurement) -> bool:
-    kind = design.outcome.kind
+    kind = design.outcome_named(new.outcome).kind
     assert isinstance(kind, FollowedOutcome), "no other outcome has earlier reports"
     return earlier.follow_up == new.follow_up or kind.can_follow(earlier.follow_up, new.follow_up)
 

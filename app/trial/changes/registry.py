@@ -2,6 +2,7 @@
 
 from app.trial.changes import (
     amendments,
+    conduct,
     connections,
     details,
     disclosures,
@@ -30,6 +31,9 @@ _ALL: list[type[Change]] = [
     details.BaselineCorrected,
     details.SiteCorrected,
     details.StatusChanged,
+    conduct.DeviationRecorded,
+    conduct.DeviationCorrected,
+    conduct.ScreeningCounted,
     disclosures.ParticipantUnblinded,
     disclosures.UnblindedRead,
     stages.StageClosed,

@@ -9,11 +9,11 @@ import numpy as np
 from app.common.clock import stamp
 from app.stats.arrays import Chances
 from app.stats.methods.interface import InterimResult, as_plan
+from app.trial.as_records import enrolment_times_of, records_of
 from app.trial.changes.base import Change, is_importing
 from app.trial.counting import CountedRecords, count_at_close
 from app.trial.draw import as_stored, from_trail, to_trail
 from app.trial.interim import InterimRecord, StoredInterim, Trigger
-from app.trial.person import enrolment_times_of, records_of
 from app.trial.since_restore import PauseWatch
 from app.trial.store import TrialStore
 from app.trial.trail.chain import Computed, Event, Fields
@@ -158,15 +158,15 @@ def _carry_into_open_stage(trial: TrialStore, pause: PauseWatch) -> None:
     They came after every stage that the recovery closes again.
     """
     state = trial.state
-    for participant in sorted(pause.new_outcomes):
+    for participant, outcome in sorted(pause.new_outcomes):
         person = trial.people.find(participant)
         if person is None:
             continue
-        for report in pause.new_reports(person):
+        for report in pause.new_reports(person, outcome):
             moved = report._replace(
                 delay=state.stage - person.stage, late=state.takes_late_outcomes
             )
             if report.superseded is None:
-                state.count_outcome(report.delay, change=-1)
-                state.count_outcome(moved.delay, change=1)
+                state.count_value(report, change=-1)
+                state.count_value(moved, change=1)
             trial.people.save_measurement(person, moved)

@@ -5,8 +5,9 @@ import numpy as np
 from app.common.requests.text import fold
 from app.stats.arrays import Floats
 from app.stats.core.records import Records
+from app.trial.as_records import enrolment_times_of, record_row, records_of
 from app.trial.measurement import Measurement
-from app.trial.person import Person, enrolled_around, enrolment_times_of, record_row, records_of
+from app.trial.person import Person, enrolled_around
 from app.trial.state import TrialState
 from app.trial.trail.verification import require
 
@@ -34,12 +35,15 @@ class PeopleInMemory:
     def everyone(self) -> list[Person]:
         return self._people
 
-    def with_late_outcome(self) -> list[Person]:
-        return [person for person in self._people if person.late]
+    def with_late_value(self) -> list[Person]:
+        return [person for person in self._people if person.has_late_value]
+
+    def with_deviations(self) -> list[Person]:
+        return [person for person in self._people if person.deviations]
 
     def records(self) -> Records:
         """Give what `records_of` would, reading again only those who have changed."""
-        if self._state.design.outcome.kind.is_followed:
+        if self._state.design.outcome.kind.is_followed or self._state.design.readouts:
             return records_of(self._state.design, self._people)
         self._update_record_rows()
         baseline = []
@@ -54,10 +58,11 @@ class PeopleInMemory:
     def enrolment_times(self) -> Floats:
         return enrolment_times_of(self._people)
 
-    def outcomes_around(self, person: Person) -> list[float]:
+    def outcomes_around(self, person: Person, outcome: str) -> list[float]:
         first, last = enrolled_around(person)
         others = [other for other in self._people[first - 1 : last] if other is not person]
-        return [other.value for other in others if other.value is not None]
+        in_force = [other.current(outcome) for other in others]
+        return [measurement.value for measurement in in_force if measurement is not None]
 
     def add(self, person: Person) -> None:
         first_with_id = self._by_id.setdefault(fold(person.id), person)

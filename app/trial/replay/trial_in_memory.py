@@ -7,6 +7,7 @@ from app.trial.history import History
 from app.trial.replay.kits_in_memory import KitsInMemory
 from app.trial.replay.people_in_memory import PeopleInMemory
 from app.trial.replay.rule_replay import RuleReplay
+from app.trial.replay.screening_in_memory import ScreeningInMemory
 from app.trial.replay.stages_in_memory import StagesInMemory
 from app.trial.since_restore import PauseWatch
 from app.trial.state import TrialState
@@ -22,6 +23,7 @@ class TrialInMemory:
         self.people = PeopleInMemory(state, self.history.people)
         self.stages = StagesInMemory(self.history)
         self.kits = KitsInMemory()
+        self.screening = ScreeningInMemory(self.history.screening)
         self.rule_replay = RuleReplay()
         self.pause = PauseWatch()
         self.documents: dict[str, str] = {}

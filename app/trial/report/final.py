@@ -6,20 +6,23 @@ from datetime import datetime
 
 from app.common.wording import counted
 from app.formats.documents.findings import final_finding
+from app.stats.methods.side_analyses import add_side_analyses
 from app.stats.methods.subgroups import add_subgroups
 from app.stats.results.schemas import Note
 from app.trial.amendment_wording import described_amendments, error_rate_warning
+from app.trial.as_records import enrolment_times_of
 from app.trial.counting import (
     notes_on_ending_early,
     notes_on_unconfirmed_follow_up,
     records_as_counted,
 )
 from app.trial.history import History
-from app.trial.person import enrolment_times_of
 from app.trial.report.allocation import adaptations, allocation_by_stage, interim_counts
+from app.trial.report.conduct import deviations_by_arm, screened
 from app.trial.report.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
 from app.trial.report.recruitment import recruitment_by_date
 from app.trial.report.schemas import Completion, FinalReport, Proof, TrialFacts
+from app.trial.report.secondary import note_added_outcomes
 from app.trial.state import TrialState
 from app.trial.trail.formats import EntryFormat
 
@@ -67,6 +70,8 @@ def build_report(
     result.notes = [*first_notes, *result.notes, *_conduct_notes(history)]
 
     add_subgroups(result, design, records, list(state.sites.values()))
+    add_side_analyses(result, state.method, design, records)
+    note_added_outcomes(result.secondary, state.amendments)
     allocation = allocation_by_stage(history)
     finding = final_finding(design, result, practice=state.protocol.practice)
     if warning:
@@ -86,6 +91,8 @@ def build_report(
         interims=interim_counts(history),
         design=state.stored_design,
         amendments=described_amendments(state),
+        screening=screened(state, history.people, history.screening),
+        deviations=deviations_by_arm(design, history.people),
         proof=Proof(
             commitment=state.commitment,
             later_commitments=state.later_commitments,

@@ -37,6 +37,7 @@ def arm_flows(history: History, records: Records, result: Report) -> dict[str, A
     """Give each arm's branch of the CONSORT diagram."""
     design = history.state.design
     last_tested = _last_stages_tested(design, result)
+    records = records.with_missing_given(design)
     tallies = {stage: tally_records(design, records, stage) for stage in set(last_tested)}
     method = history.state.method
     compared = {stage: method.analyse(design, tally).compared() for stage, tally in tallies.items()}
@@ -65,7 +66,16 @@ def arm_flows(history: History, records: Records, result: Report) -> dict[str, A
                 person.corrected_covariates(design) is not None for person in people
             ),
         )
+        if design.outcome.if_missing is not None:
+            _count_as_given(flows[name], people)
     return flows
+
+
+def _count_as_given(flow: ArmFlow, people: Sequence[Person]) -> None:
+    """Move those with no outcome in time to the people whom `if_missing` gave a value."""
+    flow.given_if_missing = by_status(person for person in people if not person.outcome_in_time)
+    flow.no_outcome = by_status([])
+    flow.late_outcome = 0
 
 
 def baseline_counts(history: History) -> list[FactorCounts]:

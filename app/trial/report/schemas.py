@@ -5,12 +5,13 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from app.common.requests.model import is_empty
+from app.common.requests.model import is_absent, is_empty
 from app.stats.core.schemas import Sentence
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Probabilities, Report
 from app.trial.amendment_wording import DescribedAmendment
 from app.trial.interim import Trigger
+from app.trial.screening import ScreeningCounts
 from app.trial.state import TrialState
 
 ByArm = dict[str, int]
@@ -34,6 +35,7 @@ class ByStatus(BaseModel):
     withdrawn: int
     lost_to_follow_up: int
     randomized_in_error: int
+    died: int = 0
 
 
 class ArmFlow(BaseModel):
@@ -60,6 +62,50 @@ class ArmFlow(BaseModel):
     recovered: int = Field(description="Participants taken in again after a restore.")
     unblinded: int = Field(description="Ids whose arm was shown in an emergency.")
     baseline_corrected: int = Field(description="Participants whose covariates were corrected.")
+    given_if_missing: ByStatus | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="If the design has `if_missing`: those who were given that value. They are "
+        "among the `analysed`, and not under `no_outcome` or `late_outcome`.",
+    )
+
+
+class DeviationCounts(BaseModel):
+    """The deviations that stand, of the people who count."""
+
+    people: int = Field(description="Those with any deviation.")
+    excluded: int = Field(
+        description="Those of them whom one leaves out of the per-protocol result."
+    )
+
+
+class DeviationReason(DeviationCounts):
+    reason: str
+
+
+class Deviations(DeviationCounts):
+    reasons: list[DeviationReason] = Field(
+        description="The commonest first. They are not by arm, since a rare one would unblind."
+    )
+
+
+class DeviationsByArm(Deviations):
+    arms: dict[str, DeviationCounts]
+
+
+class SiteScreened(ScreeningCounts):
+    site: str | None
+    randomized: int = Field(description="At this site, with any second ids.")
+
+
+class Screened(ScreeningCounts):
+    """The people who were screened and not randomized, at the sites that sent counts."""
+
+    screened: int = Field(description="Those, and everyone who was randomized at any site.")
+    sites: list[SiteScreened]
+    sites_without_counts: list[str | None] = Field(
+        description="They randomized people but sent no counts, so the totals are too low."
+    )
 
 
 class LevelCount(BaseModel):
@@ -178,6 +224,8 @@ class FinalReport(Report):
     interims: list[InterimCounts] = Field(default_factory=list)
     design: dict[str, Any] = Field(description="As it was hashed at creation.")
     amendments: list[DescribedAmendment] = Field(default_factory=list)
+    screening: Screened | None = Field(default=None, exclude_if=is_absent)
+    deviations: DeviationsByArm | None = Field(default=None, exclude_if=is_absent)
     proof: Proof
     supplement: str = Field(
         description="The path of the late outcomes and the re-randomization test."

@@ -38,6 +38,7 @@ class EntryFormat:
 _ACTIONS_WITH_RESULTS = ("stage-closed", "trial-completed")
 _OUTCOME = "value delay late observed_at"
 _OUTCOME_COUNTS = "levels events person_days"
+_SCREENING = "not_eligible declined other criteria"
 _EMPTY = EntryFormat(number=0, fields={}, note_codes=frozenset())
 
 _FIRST = _EMPTY.extended(
@@ -153,8 +154,27 @@ _THIRD = _SECOND.extended(
         "kits-dated": "count kits expires_on",
         "replacement-refused": "site",
         "arrival-confirmed": "stage what",
-        "StoredInterim": "other_measures log_rank",
-        "FinalReport": "other_measures log_rank",
+        "deviation-recorded": "id excludes retracted",
+        "deviation-corrected": "id excludes retracted",
+        "screening-counted": _SCREENING,
+        "StoredInterim": "other_measures log_rank readouts secondary per_protocol",
+        "FinalReport": "other_measures log_rank readouts secondary per_protocol screening "
+        "deviations",
+        "ReadoutResults": "finding course by_readouts_alone gains without",
+        "VisitSummary": "readout used arms",
+        "CrudeSummary": f"{_OUTCOME_COUNTS} observed mean sd",
+        "ReadoutGain": "arm outcomes worth",
+        "SecondaryResult": "safety adjusted_for_number_of_outcomes effects other_measures log_rank "
+        "arms with_event notes",
+        "PerProtocol": "effects excluded observed",
+        "ByStatus": "died",
+        "ArmFlow": "given_if_missing",
+        "DeviationsByArm": "people excluded reasons arms",
+        "DeviationReason": "people excluded reason",
+        "DeviationCounts": "people excluded",
+        "Screened": f"{_SCREENING} screened sites sites_without_counts",
+        "SiteScreened": f"{_SCREENING} site randomized",
+        "DescribedAmendment": "add_secondary",
         "EffectEstimate": "measure favours",
         "Look": "events",
         "ArmEstimates": _OUTCOME_COUNTS,
@@ -168,7 +188,8 @@ _THIRD = _SECOND.extended(
         "HazardsCheck": "tripped finding p_value",
     },
     note_codes="outcomes-before-due outcomes-held-back completed-before-due far-outcome "
-    "risk-ratio-unadjusted hazards-not-proportional follow-up-unconfirmed",
+    "risk-ratio-unadjusted hazards-not-proportional follow-up-unconfirmed "
+    "missing-given-a-value only-events-reported added-later",
 )
 
 # Oldest first. New entries get the last.

@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
 
@@ -37,7 +37,7 @@ BASELINE = {
 
 @dataclass
 class Run(History):
-    interims: list
+    interims: list = field(kw_only=True)
 
 
 def run_trial(design=None, *, effect=-0.8, arrive=0.85, stop_after=None, imported=0, **settings):

@@ -17,7 +17,7 @@ from app.formats.documents.document import Heading, Paragraph, Table
 from app.formats.documents.findings import interim_finding
 from app.stats.design.design import Design
 from app.stats.methods.interface import as_plan
-from app.trial.person import records_of
+from app.trial.as_records import records_of
 from tests.features.reports.histories import (
     BASELINE,
     complete,

@@ -98,6 +98,10 @@ def test_the_stored_format_keeps_every_field_that_a_request_can_give():
         {"outcome": {"type": "binary", "counts_after_days": 90}},
         {"outcome": RANKIN},
         {
+            "outcome": RANKIN | {"if_missing": "6", "readouts": {"day_7": {"due_after_days": 7}}},
+            "secondary": {"bleed": {"type": "binary", "if_missing": 0, "safety": True}},
+        },
+        {
             "outcome": SURVIVAL | {"horizon_days": 9, "planned_events": 9, "contact_every_days": 9},
             "analysis": {"stopping": {"spending": "haybittle_peto"}},
         },

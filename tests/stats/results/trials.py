@@ -59,7 +59,7 @@ def up_to(records, stage):
 
 
 def some_of(records, which):
-    return Records(*(x if x is None else x[..., which] for x in vars(records).values()))
+    return records.only(which)
 
 
 def interim_at(design, records, stage, looks=(), stopped_at=None):

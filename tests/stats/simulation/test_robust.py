@@ -55,9 +55,7 @@ def test_the_running_tally_of_people_is_the_tally_of_their_records():
     )
     for last, found in (4, tally), (2, None):
         found = found or running.enrolled_by(np.array([4, 1, last]))
-        kept = Records(
-            *(x[..., records.stage <= last] for x in vars(records).values() if x is not None)
-        )
+        kept = records.only(records.stage <= last)
         alone = tally_records(design, kept, 4)
         assert found.enrolled[..., 2:] == pytest.approx(alone.enrolled)
         batched, single = (method_for(design).analyse(design, x).overall() for x in (found, alone))

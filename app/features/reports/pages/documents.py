@@ -27,6 +27,7 @@ from app.formats.documents.document import Block, Document, Heading, Paragraph
 from app.formats.documents.labels import shortened
 from app.stats.design.design import Design
 from app.trial.amendment import Amendment, design_in_force
+from app.trial.interim import StoredInterim
 from app.trial.report.final import PRACTICE
 from app.trial.report.schemas import FinalReport
 from app.trial.stored_protocol import read_stored_design
@@ -201,7 +202,8 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
         yield from interim.estimates_section(design, stored)
         yield from interim.advice_section(design, stored)
         yield from looks.looks_section(design, report.looks, report.interims)
-        yield from allocation.plan_section(design, stored)
+        if isinstance(stored, StoredInterim):
+            yield from allocation.plan_section(design, stored)
         yield from interim.projection_section(design, stored)
     yield from _closed_baseline_section(design, report)
     yield from allocation.allocation_section(design, report.allocation)

@@ -99,7 +99,7 @@ def _amendment_sentences(first_design: Design, report: FinalReport) -> Iterator[
                 "A dropped arm's participants were still followed, and their comparison also uses "
                 "the controls who were enrolled later, adjusted for the stage of enrolment."
             )
-    if is_measured and any(amendment.results_read for amendment in amendments):
+    if is_measured and any(amendment.risks_the_error_rate for amendment in amendments):
         yield (
             "Results by arm had been seen before it was amended, and the analysis makes no "
             "allowance for that."

@@ -11,6 +11,7 @@ from app.stats.design.design import Design
 from app.stats.simulation.results import (
     EARLY_OUTCOMES,
     LOW_COVERAGE,
+    READOUT_NOT_ASSUMED,
     SHORT_FOLLOW_UP,
     TOO_FEW_EVENTS,
 )
@@ -18,7 +19,12 @@ from app.stats.simulation.schemas import SimulationResult
 
 # A design is called the best only if it leads by more than this many Monte Carlo standard errors.
 _STANDARD_ERRORS_FOR_A_LEAD = 2
-_NOTES_AT_THE_HEAD = (SHORT_FOLLOW_UP.code, EARLY_OUTCOMES.code, TOO_FEW_EVENTS.code)
+_NOTES_AT_THE_HEAD = (
+    SHORT_FOLLOW_UP.code,
+    EARLY_OUTCOMES.code,
+    TOO_FEW_EVENTS.code,
+    READOUT_NOT_ASSUMED,
+)
 
 
 def headline(

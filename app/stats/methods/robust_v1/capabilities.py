@@ -19,6 +19,7 @@ def _allocation_defaults(parts: RatioParts) -> Raw:
 CAPABILITIES = MethodCapabilities(
     outcome_types=("continuous", "binary", "ordinal", "count", "time_to_event", "none"),
     ratios=True,
+    readouts=True,
     objectives=("power", "failures", "equal", "fixed"),
     look_aheads=("full",),
     # A design that states `pooled`, which is the field's default, gets `regression` too.

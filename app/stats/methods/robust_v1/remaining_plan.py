@@ -157,7 +157,7 @@ def _precision_causes(
     """Give the facts that pull a plan for precision toward `arm`."""
     if arm == 0 and len(names) > 2:
         yield f"every other arm is compared with {names[0]}"
-    if design.outcome.kind.is_followed:
+    if design.outcome.kind.is_followed or design.readouts:
         yields = facts.person_yields[0, :, stratum, 0]
         richest = _arm_with_most(yields / yields.max())
         if yields[arm] * _WORTH_SAYING < yields[richest]:

@@ -29,7 +29,7 @@ def describe_interim(
     tally = findings.tally
     effects = compare_arms(design, findings.analysis)
     missing = None
-    if not design.is_scored:
+    if design.compares_means:
         missing = tipping_point(findings, _conclusions(effects, look), final=False)
     checks = run_checks(findings, by_delay, missing)
     delay_cdf = planning_delay_cdf(findings, tally.stage, design.allocation.extrapolation)
@@ -55,6 +55,7 @@ def describe_interim(
         checks=checks,
         notes=interim_notes,
         method_version=version,
+        readouts=findings.scored.readouts,
     )
 
 

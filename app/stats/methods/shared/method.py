@@ -54,8 +54,11 @@ class TalliedMethod(ABC):
         stopped_at: int | None = None,
     ) -> InterimResult:
         """Make the interim analysis. After a stop, no look is taken and no plan is made."""
-        tally = tally_records(design, records, stage)
         by_delay = tally_by_delay(design, records, stage)
+        # The look at the last stage is the final test, so it goes by what the report will.
+        is_final_test = design.analysis.stopping is not None and stage == design.horizon
+        counted = records.with_missing_given(design) if is_final_test else records
+        tally = tally_records(design, counted, stage)
         has_stopped = stopped_at is not None and stopped_at < stage
         findings = self.findings(design.ended_at(stage) if has_stopped else design, tally)
         look = None
@@ -76,7 +79,8 @@ class TalliedMethod(ABC):
         stopped_at: int | None = None,
         first_estimates: bool = False,
     ) -> Report:
-        findings = self.findings(design, tally_records(design, records, design.horizon))
+        tally = tally_records(design, records.with_missing_given(design), design.horizon)
+        findings = self.findings(design, tally)
 
         def analyse(design: Design, tally: Tally) -> Analysis:
             """Analyse what was known at any stage, without fitting the final tally again."""

@@ -8,6 +8,7 @@ from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.results.check_schemas import EstimatorResult, HazardsCheck
+from app.stats.results.readout_schemas import ReadoutResults
 from app.stats.results.schemas import Projected
 from app.stats.results.survival_schemas import LogRankTest, SurvivalCurve
 
@@ -21,12 +22,13 @@ class ScoredFindings:
     """They are by the arm's number, for a time to an event."""
     log_rank: list[LogRankTest]
     proportional_hazards: HazardsCheck | None
+    readouts: ReadoutResults | None
     notes: list[Note]
     """They say why a comparison has no estimate."""
 
 
 NOTHING_SCORED = ScoredFindings(
-    other_measures=[], curves={}, log_rank=[], proportional_hazards=None, notes=[]
+    other_measures=[], curves={}, log_rank=[], proportional_hazards=None, readouts=None, notes=[]
 )
 
 

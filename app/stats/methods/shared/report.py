@@ -20,6 +20,7 @@ from app.stats.methods.shared.arms import (
 from app.stats.methods.shared.baseline_notes import baseline_notes
 from app.stats.methods.shared.checks import check_notes, run_checks
 from app.stats.methods.shared.heterogeneity import heterogeneity_test
+from app.stats.methods.shared.missing import missing_notes
 from app.stats.methods.shared.number_needed import number_needed
 from app.stats.methods.shared.parts import Findings
 from app.stats.methods.shared.risk_ratios import arms_with_unsound_risks, risk_ratios
@@ -55,6 +56,10 @@ def describe_report(
     tally = findings.tally
     final = _final_effects(findings, analyse, records, looks, stopped_at=stopped_at)
     missing = None
+    if design.compares_means:
+        conclusions = [Conclusion(effect.decisive_limits) for effect in final.effects]
+        missing = tipping_point(findings, conclusions, final=True)
+
     unsound_arms = []
     ratios: list[RiskRatio] = []
     ratio_notes: list[Note] = []
@@ -62,8 +67,6 @@ def describe_report(
         for effect in final.effects:
             add_exact_test(design, findings.analysis, effect)
     else:
-        conclusions = [Conclusion(effect.decisive_limits) for effect in final.effects]
-        missing = tipping_point(findings, conclusions, final=True)
         if not first_estimates:
             unsound_arms = arms_with_unsound_risks(findings)
         ratios, ratio_notes = risk_ratios(findings, final.effects, final.boundaries, unsound_arms)
@@ -100,6 +103,7 @@ def describe_report(
             *check_notes(checks),
         ],
         method_version=version,
+        readouts=findings.scored.readouts,
     )
 
 
@@ -195,12 +199,7 @@ def _left_out_notes(findings: Findings, records: Records) -> Iterator[Note]:
     late = records.outcomes_after(design.horizon)
     if late:
         yield notes.outcomes_after_end(late, design.horizon)
-    enrolled = int(tally.enrolled.sum())
-    missing = enrolled - int(tally.observed.sum())
-    if missing and design.outcome.kind.is_followed:
-        yield notes.follow_up_missing(missing, enrolled)
-    elif missing:
-        yield notes.outcomes_missing(missing, enrolled)
+    yield from missing_notes(findings, records)
 
 
 def _no_width_notes(design: Design, strata: list[StratumResult]) -> Iterator[Note]:

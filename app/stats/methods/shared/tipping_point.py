@@ -198,13 +198,14 @@ def _finding(design: Design, check: MissingCheck, *, final: bool, at_look: bool)
         change = "no longer show non-inferiority" if check.significant else "show non-inferiority"
     else:
         change = "no longer be significant" if check.significant else "become significant"
+    known = "what their readouts foretell" if design.readouts else "the known ones"
     conditions = []
     for name, point in check.arms.items():
         if point.shift is not None:
             side = "above" if point.shift > 0 else "below"
             conditions.append(
                 f"the {point.missing:,} {absent} on {design.label(name)} averaged "
-                f"{_amount(design, abs(point.shift))} {side} the known ones"
+                f"{_amount(design, abs(point.shift))} {side} {known}"
             )
     if not conditions:
         amount = _amount(design, check.shift_in_both)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from app.stats.arrays import Floats, running_total, total
+from app.stats.arrays import Floats, total
 from app.stats.core.effect import success_rates
 from app.stats.core.population import Population
 from app.stats.design.design import Design
@@ -28,7 +28,7 @@ class TrueParameters:
     @classmethod
     def of(cls, population: Population) -> Self:
         means = population.average_means(population.mean_stage)
-        delay_cdf = np.minimum(running_total(population.delay_chances(means)), 1)
+        delay_cdf = population.information_by_delay(means)
         variances = population.variances(means)
         risks = population.risks(population.mean_stage) if population.design.has_risks else None
         if population.design.is_scored:

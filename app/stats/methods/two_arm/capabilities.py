@@ -5,6 +5,7 @@ from app.stats.design.capabilities import MethodCapabilities
 TWO_ARMS = MethodCapabilities(
     outcome_types=("continuous", "binary"),
     ratios=False,
+    readouts=False,
     objectives=("power", "failures", "neyman", "ethical", "equal"),
     look_aheads=("full", "one_step"),
     estimators=("pooled", "stage_adjusted"),

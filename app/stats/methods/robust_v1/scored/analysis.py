@@ -27,7 +27,7 @@ class ScoredAnalysis:
             people = people.with_plan(np.array(list(map(shares_assigned, tally.enrolled))))
         if (np.diff(people.stage) < 0).any():
             people = people.only(np.argsort(people.stage, kind="stable"))
-        self._people = people
+        self.people = people
         self.participants = Participants(design, people)
         self._comparisons: dict[int, Comparison] = {}
         self.included: Flags = np.ones(tally.enrolled.shape[2:], np.bool_)
@@ -60,9 +60,9 @@ class ScoredAnalysis:
     def _participants_by_stratum(self) -> list[Participants]:
         # Within one stratum there is no stratum to adjust for.
         unstratified = self._design.changed(factors={})
-        [strata] = self._people.stratum.T
+        [strata] = self.people.stratum.T
         return [
-            Participants(unstratified, self._people.only(np.flatnonzero(strata == stratum)))
+            Participants(unstratified, self.people.only(np.flatnonzero(strata == stratum)))
             for stratum in range(len(self._design.strata))
         ]
 
@@ -87,8 +87,7 @@ class ScoredAnalysis:
         if design.measure.goes_by_events and design.outcome.planned_events:
             return total(tally.sums, (0, 1, 2)) / design.outcome.planned_events
 
-        comparison = self.comparison(arm)
-        in_hand = comparison.sample.sizes * comparison.fit.completeness
+        in_hand = self.comparison(arm).outcomes_in_effect
         enrolled = total(tally.enrolled, (0, 2))
         variance_in_full = total(1 / np.maximum(enrolled[[0, arm]], 1))
         variance_now = total(safe_divide(np.ones_like(in_hand), in_hand))

@@ -1,28 +1,51 @@
 """One treatment against the control: its adjusted effect, and each person's share of the error."""
 
+from functools import cached_property, reduce
+from operator import add
+from typing import NamedTuple
+
 import numpy as np
 
 from app.stats.arrays import Floats, all_of, safe_divide, total
 from app.stats.core.effect import Effect
 from app.stats.design.design import Design
 from app.stats.measures.interface import Measure
-from app.stats.measures.sample import weighted_total
+from app.stats.measures.sample import Sample, weighted_total
 from app.stats.methods.robust_v1.scored.participants import Participants
 from app.stats.methods.robust_v1.scored.regression import ScoreRegression
+from app.stats.methods.robust_v1.scored.surprises import surprises_of
 
 _LEAST_ARM_FREEDOM = 0.25
 # A standard error this small beside the estimate is only what rounding leaves of a perfect fit.
 _ROUNDING = 1e-10
 
 
+class _ErrorSource(NamedTuple):
+    """A regression through which the people's noise reaches the estimate."""
+
+    pull: Floats
+    regression: ScoreRegression
+    sample: Sample
+
+
 class Comparison:
     def __init__(self, design: Design, people: Participants, arm: int, measure: Measure) -> None:
         self.sample = people.sample(arm)
         self.fit = measure.fit(self.sample)
+        self.surprises = surprises_of(people, arm, self.sample)
         working = self.fit.scores + self.fit.estimate[:, None] * self.sample.treated
-        self.regression = ScoreRegression(self.sample, working, people.stages, people.adjusters)
+        self.regression = ScoreRegression(
+            self.sample,
+            working,
+            people.stages,
+            people.adjusters,
+            [surprise.values for surprise in self.surprises],
+        )
+        self._sources = self._error_sources()
         self.error_shares = self.regression.pull * self.regression.residuals
         """Their squares add up to the variance, and their products give covariances."""
+        for source in self._sources[1:]:
+            self.error_shares += source.pull * source.regression.residuals
 
         variance_by_arm = self._by_arm(self.error_shares * self.error_shares)
         # `failures` starves the arm that looks worse, which understates its variance too.
@@ -30,6 +53,53 @@ class Comparison:
         if np.any(needs_floor):
             variance_by_arm = np.maximum(variance_by_arm, needs_floor * self._variance_if_pooled())
         self.effect = self._effect(design, measure, variance_by_arm)
+
+    @cached_property
+    def foretold(self) -> list[Floats]:
+        """Give the part of each person's score that each readout's surprise foretells."""
+        return [
+            self.sample.of_own_arm(slopes) * surprise.values
+            for surprise, slopes in zip(self.surprises, self.regression.slopes, strict=True)
+        ]
+
+    @cached_property
+    def whole_residuals(self) -> Floats:
+        """Give the residuals as they would be with no readouts, which have the scores' spread."""
+        return reduce(add, self.foretold, self.regression.residuals)
+
+    @cached_property
+    def shares_foretold(self) -> Floats:
+        """Give the share of the scores' variance that each readout newly explains.
+
+        It is (readout, arm, trial), among those with an outcome, whether or not they have that
+        readout.
+        """
+        explained = np.array([self.sample.totals(part * part) for part in self.foretold])
+        left = self.sample.totals(self.regression.residuals**2)
+        return safe_divide(explained, left + total(explained))
+
+    @property
+    def outcomes_in_effect(self) -> Floats:
+        """Count the whole outcomes that would tell as much as is known now, as (arm, trial)."""
+        in_hand: Floats = self.sample.sizes * self.fit.completeness
+        if not self.surprises:
+            return in_hand
+        variance_left = np.ones_like(in_hand)
+        for surprise, share in zip(self.surprises, self.shares_foretold, strict=True):
+            share_waiting = 1 - safe_divide(surprise.with_outcome, surprise.sample.sizes)
+            variance_left -= share * share_waiting
+        return safe_divide(in_hand, variance_left)
+
+    def _error_sources(self) -> list[_ErrorSource]:
+        """A surprise is measured from a fitted value, which has an error of its own."""
+        regression = self.regression
+        sources = [_ErrorSource(regression.pull, regression, self.sample)]
+        for surprise, slopes in zip(self.surprises, regression.slopes, strict=True):
+            on_surprise = regression.pull * self.sample.of_own_arm(slopes)
+            on_surprise *= surprise.sample.weights > 0
+            carried = surprise.regression.pull_on_fitted(on_surprise)
+            sources.append(_ErrorSource(carried, surprise.regression, surprise.sample))
+        return sources
 
     def _by_arm(self, values: Floats) -> Floats:
         """Sum values that are 0 for anybody with no weight, as (arm, trial)."""
@@ -41,9 +111,11 @@ class Comparison:
 
         An arm with few events by chance looks both better and more certain than it is.
         """
-        squares = weighted_total(self.sample.weights, self.regression.residuals**2)
-        pooled = safe_divide(squares, total(self.sample.sizes))
-        return self._by_arm(self.regression.pull**2) * pooled
+        variance = np.zeros_like(self.sample.sizes)
+        for pull, regression, sample in self._sources:
+            squares = weighted_total(sample.weights, regression.residuals**2)
+            variance += self._by_arm(pull**2) * safe_divide(squares, total(sample.sizes))
+        return variance
 
     def _inverse_freedom_by_tails(self) -> Floats:
         """Give 1 over the degrees of freedom that each arm's fourth moment shows it to have.

@@ -7,16 +7,18 @@ import numpy as np
 from app.common.wording import counted
 from app.stats.core.effect import effect_estimates
 from app.stats.core.schemas import EffectEstimate, Note
+from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.methods.robust_v1.scored.analysis import ScoredAnalysis
 from app.stats.methods.robust_v1.scored.comparison import Comparison
 from app.stats.methods.robust_v1.scored.hazards import check_hazards, log_rank_test
+from app.stats.methods.robust_v1.scored.readout_results import readout_results
 from app.stats.methods.robust_v1.scored.survival import survival_curves
 from app.stats.methods.shared.parts import ScoredFindings
 from app.stats.outcomes.followed import FollowedOutcome
 
 
-def scored_findings(design: Design, analysis: ScoredAnalysis) -> ScoredFindings:
+def scored_findings(design: Design, tally: Tally, analysis: ScoredAnalysis) -> ScoredFindings:
     kind = design.outcome.kind
     samples = {arm: analysis.comparison(arm).sample for arm in design.treatments}
     curves = {}
@@ -31,6 +33,7 @@ def scored_findings(design: Design, analysis: ScoredAnalysis) -> ScoredFindings:
         curves=curves,
         log_rank=log_rank,
         proportional_hazards=proportional_hazards,
+        readouts=readout_results(design, tally, analysis) if design.readouts else None,
         notes=list(_no_estimate_notes(design, analysis)),
     )
 

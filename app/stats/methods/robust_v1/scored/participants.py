@@ -1,7 +1,7 @@
 """A batch's people laid out for scoring, with their weights in each comparison."""
 
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,13 @@ _Item = TypeVar("_Item", bound=np.generic)
 def _by_trial(values: NDArray[_Item]) -> NDArray[_Item]:
     """Turn a (person, batch) array into (trial, person)."""
     return np.ascontiguousarray(values.T)
+
+
+class Readout(NamedTuple):
+    """One readout of everyone. Its values are standardised, and are 0 where it is not known."""
+
+    values: Floats
+    is_known: Flags
 
 
 class Participants:
@@ -50,7 +57,7 @@ class Participants:
         treated = self.arm == arm
         return Sample(
             treated=treated,
-            weights=self._weights(arm, treated),
+            weights=self.weights(arm, treated, self.counts),
             values=self.values,
             days=self.days,
             horizon=outcome.horizon_days or outcome.due_after_days,
@@ -67,15 +74,27 @@ class Participants:
         if baseline is not None:
             for variable, values in zip(self._design.variables.variables, baseline, strict=True):
                 if variable.kind == "number":
-                    adjusters.append(Adjuster.of_number(_standardised(_by_trial(values))))
+                    numbers = _by_trial(values)
+                    adjusters.append(Adjuster.of_number(_standardised(numbers, ~np.isnan(numbers))))
                 else:
                     adjusters.append(Adjuster.of_levels(_by_trial(values).astype(np.intp)))
         return adjusters
 
-    def _weights(self, arm: int, treated: Flags) -> Floats:
+    @cached_property
+    def readouts(self) -> list[Readout]:
+        """Give the design's readouts, in the order in which they are taken."""
+        if not self._design.readouts or self._people.readouts is None:
+            return []
+        readouts = []
+        for of_people in self._people.readouts:
+            values = _by_trial(of_people)
+            is_known = ~np.isnan(values) & self._people.in_trial.T
+            readouts.append(Readout(_standardised(values, is_known), is_known))
+        return readouts
+
+    def weights(self, arm: int, treated: Flags, takes_part: Flags) -> Floats:
         """Give both arms the same mix of stages and strata, with a mean weight of 1 on each."""
         design = self._design
-        takes_part = self.counts
         if len(design.arms) > 2:
             takes_part = takes_part & (treated | (self.arm == 0))
         chances = self._people.chances
@@ -104,12 +123,12 @@ class Participants:
         return safe_divide(stage_means[:, self.stages] * (overlap > 0), own)
 
 
-def _standardised(numbers: Floats) -> Floats:
+def _standardised(numbers: Floats, is_known: Flags) -> Floats:
     """Give each trial's numbers from their mean, at most 1 in size, with a null at the mean."""
-    is_known = ~np.isnan(numbers)
     # The least goes first, so that equal numbers leave no trace of rounding.
-    least = np.min(numbers, axis=-1, where=is_known, initial=np.inf, keepdims=True)
-    above = np.where(is_known, numbers - least, 0)
+    least = np.fmin.reduce(numbers, axis=-1, initial=np.inf, keepdims=True)
+    # Unlike `np.maximum`, this turns a NaN into the 0.
+    above = np.fmax(numbers - least, 0) * is_known
     above = safe_divide(above, above.max(axis=-1, keepdims=True))
     known = np.maximum(np.count_nonzero(is_known, axis=-1, keepdims=True), 1)
     centred: Floats = (above - above.sum(axis=-1, keepdims=True) / known) * is_known

@@ -4,18 +4,20 @@ For an outcome that comes once, an arm's variance is that of its scores. For one
 it is forecast from the arm's rate of events, and from how long each stage will be followed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 
 from app.stats.arrays import Flags, Floats, safe_divide, total
+from app.stats.core.delays import information_in_time
 from app.stats.core.effect import Effect
 from app.stats.core.tally import Tally
 from app.stats.core.timetable import stage_ends
 from app.stats.design.design import Design
 from app.stats.measures.interface import EventProcess
 from app.stats.measures.sample import weighted_total
+from app.stats.methods.robust_v1.planning import estimate_delays
 from app.stats.methods.robust_v1.scored.analysis import ScoredAnalysis
 from app.stats.methods.robust_v1.scored.participants import Participants
 from app.stats.methods.robust_v1.variances import continuous_variances, shrunk_gaps
@@ -75,7 +77,7 @@ def basis_from_scores(design: Design, tally: Tally, analysis: ScoredAnalysis) ->
         regression = comparison.regression
         counts = (comparison.sample.weights > 0) & comparison.effect.testable[:, None]
         its_freedom: Floats = np.where(counts, np.maximum(1 - regression.leverage, 0), 0)
-        squares += by_cell(its_freedom * regression.residuals**2)
+        squares += by_cell(its_freedom * comparison.whole_residuals**2)
         freedom += by_cell(its_freedom)
     # The controls were counted once for each comparison.
     squares[0] /= len(design.treatments)
@@ -90,6 +92,31 @@ def basis_from_scores(design: Design, tally: Tally, analysis: ScoredAnalysis) ->
         scale=scale,
         pooled=relative.mean(axis=0),
     )
+
+
+def delays_with_readouts(design: Design, tally: Tally, analysis: ScoredAnalysis) -> Floats:
+    """Give the share of a whole outcome's information that a person gives within each delay.
+
+    It is (delay, arm, stratum, batch). With no readouts it is the chance that the outcome has come.
+    """
+    of_outcome = estimate_delays(design, tally)
+    people = analysis.people
+    if not design.readouts or people.readouts is None or people.readout_delays is None:
+        return of_outcome
+
+    _, arms, strata, trials = tally.arrivals.shape
+    cells = (people.arm * strata + people.stratum) * trials + np.arange(trials)
+    of_readouts = []
+    for values, delays in zip(people.readouts, people.readout_delays, strict=True):
+        places = (delays * (arms * strata * trials) + cells)[~np.isnan(values)]
+        arrivals = np.bincount(places, minlength=tally.arrivals.size).astype(np.float64)
+        of_readout = replace(tally, arrivals=arrivals.reshape(tally.arrivals.shape))
+        of_readouts.append(estimate_delays(design, of_readout))
+
+    # An arm's own shares are too noisy to plan on, so the arms are averaged.
+    by_comparison = [analysis.comparison(arm).shares_foretold for arm in design.treatments]
+    shares = np.mean(by_comparison, axis=(0, 2))
+    return information_in_time(of_outcome, of_readouts, list(shares))
 
 
 def basis_from_rates(

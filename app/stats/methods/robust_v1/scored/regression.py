@@ -5,10 +5,12 @@ Sums are gathered level by level, and the time does not grow with the number of 
 
 The fit is set up in columns and solved in terms. The first columns are the cells, one for each arm
 of each stage, and each adjuster's own follow. The terms are the stages, the adjusters' columns, and
-last the arm, so that an arm which the data cannot tell from the rest shows.
+then the arm, so that an arm which the data cannot tell from the rest shows. The readouts' surprises
+come last of all, so that it is they that are dropped if they cannot be told from the arm.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 from math import prod
 from typing import NamedTuple, Self
@@ -46,17 +48,25 @@ class ScoreRegression:
     """Its results by person are (trial, person), and the others are (trial,)."""
 
     def __init__(
-        self, sample: Sample, working: Floats, stages: Integers, adjusters: list[Adjuster]
+        self,
+        sample: Sample,
+        working: Floats,
+        stages: Integers,
+        adjusters: list[Adjuster],
+        surprises: Sequence[Floats] = (),
     ) -> None:
         """Fit `working`, which is each person's score, plus the plain estimate if treated.
 
-        The people are in the order of their `stages`.
+        The people are in the order of their `stages`. Each of the `surprises` has a slope for
+        each arm.
         """
         stage_count = int(stages.max()) + 1
         self._treated = sample.treated
         self._stages_with_people, self._stage_starts = np.unique(stages, return_index=True)
         cells = Adjuster(2 * stage_count, column=2 * stages + sample.treated, factor=None)
-        self._variables = [cells, *adjusters]
+        arms = sample.treated.astype(np.intp) if surprises else np.zeros(1, np.intp)
+        by_arm = [Adjuster(columns=2, column=arms, factor=surprise) for surprise in surprises]
+        self._variables = [cells, *adjusters, *by_arm]
         self._trials = len(working)
         self._starts = np.cumsum([0] + [variable.columns for variable in self._variables])
         # These are each person's place in (column, trial), flattened, for each variable.
@@ -67,20 +77,37 @@ class ScoreRegression:
         ]
 
         weights = sample.weights
-        to_terms = _terms_from_columns(stage_count, int(self._starts[-1]))
+        columns = int(self._starts[-1])
+        slope_count = 2 * len(surprises)
+        to_terms = _terms_from_columns(stage_count, columns, slope_count)
+        arm_term = len(to_terms) - slope_count - 1
         normal = _on_both_sides(to_terms, self._products(weights))
         inverse = Inverse(normal, _COLLINEAR * diagonal(normal))
+        self._weights = weights
+        self._inverse = _on_both_sides(to_terms.T, inverse.matrices)
         right_side = to_terms @ self._sums(weights * working)
         coefficients = np.einsum("stb,tb->sb", inverse.matrices, right_side)
 
-        self.estimable: Flags = inverse.kept[-1]
-        self.estimate: Floats = coefficients[-1]
-        self.pull = weights * self._fitted(to_terms.T @ inverse.matrices[-1])
-        """The factor by which each person's working value counts in the estimate."""
-        self.leverage = weights * self._quadratic(_on_both_sides(to_terms.T, inverse.matrices))
-        residuals = working - self._fitted(to_terms.T @ coefficients)
-        self.residuals: Floats = residuals / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM))
+        self.estimable: Flags = inverse.kept[arm_term]
+        self.estimate: Floats = coefficients[arm_term]
+        self.slopes: Floats = coefficients[arm_term + 1 :].reshape(len(surprises), 2, self._trials)
+        """They are (surprise, arm, trial)."""
+        self._pull_by_column = to_terms.T @ inverse.matrices[arm_term]
+        self.leverage = weights * self._quadratic(self._inverse)
+        self.raw_residuals: Floats = working - self._fitted(to_terms.T @ coefficients)
+        room = np.maximum(1 - self.leverage, _LEAST_ROOM)
+        self.residuals: Floats = self.raw_residuals / np.sqrt(room)
         """They are over the root of 1 less the leverage, as MacKinnon and White's HC2 has them."""
+
+    @cached_property
+    def pull(self) -> Floats:
+        """The factor by which each person's working value counts in the estimate."""
+        return self._weights * self._fitted(self._pull_by_column)
+
+    def pull_on_fitted(self, factors: Floats) -> Floats:
+        """Give how each working value counts in the sum of the fitted values times `factors`."""
+        by_column = np.einsum("cdb,db->cb", self._inverse, self._sums(factors))
+        return self._weights * self._fitted(by_column)
 
     def _block(self, variable: int) -> slice:
         return slice(self._starts[variable], self._starts[variable + 1])
@@ -169,14 +196,16 @@ class ScoreRegression:
         return summed
 
 
-def _terms_from_columns(stage_count: int, columns: int) -> Floats:
+def _terms_from_columns(stage_count: int, columns: int, slope_count: int) -> Floats:
     """Give the (term, column) matrix that says which columns each term is the sum of."""
     cells = np.arange(2 * stage_count)
-    others = np.arange(len(cells), columns)
+    adjusting = np.arange(len(cells), columns - slope_count)
+    slopes = np.arange(columns - slope_count, columns)
     to_terms = np.zeros((columns - stage_count + 1, columns))
     to_terms[cells // 2, cells] = 1
-    to_terms[others - stage_count, others] = 1
-    to_terms[-1, cells[1::2]] = 1
+    to_terms[adjusting - stage_count, adjusting] = 1
+    to_terms[stage_count + len(adjusting), cells[1::2]] = 1
+    to_terms[slopes - stage_count + 1, slopes] = 1
     return to_terms
 
 

@@ -1,0 +1,1 @@
+"""Counts of the people who were screened and not randomized, for the flow diagram."""

@@ -1,0 +1,60 @@
+"""What each readout tells of a person that was not known before it came.
+
+A readout is regressed on the arm, the stage, the baseline and the earlier readouts' surprises,
+among all who have it. Its residual is the person's surprise. The surprises average 0 on each arm,
+but not among those whose outcome has come, and that gap is what the waiting people tell. A
+treatment's effect on a readout stays in the arm's term, so it cannot reach the result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.stats.arrays import Flags, Floats, all_of
+from app.stats.measures.sample import Sample
+from app.stats.methods.robust_v1.scored.participants import Participants
+from app.stats.methods.robust_v1.scored.regression import ScoreRegression
+
+PEOPLE_TO_USE_A_READOUT = 10
+"""Each arm must have this many people with both the readout and the outcome."""
+
+# Readouts are standardised to a size of at most 1, so a smaller surprise is only rounding.
+_ROUNDING = 1e-9
+
+
+class Surprise(NamedTuple):
+    """One readout in one comparison. Its arrays are (trial, person) unless they say otherwise."""
+
+    values: Floats
+    """They are 0 for anybody who lacks the readout, and in a trial that does not use it."""
+    regression: ScoreRegression
+    sample: Sample
+    """Those who have the readout, with their weights."""
+    with_outcome: Floats
+    """How many of them have the outcome too, as (arm, trial)."""
+    is_used: Flags
+    """It is (trial,)."""
+
+
+def surprises_of(people: Participants, arm: int, of_outcome: Sample) -> list[Surprise]:
+    """Take the readouts in order, in the comparison of this treatment with the control."""
+    treated = of_outcome.treated
+    surprises: list[Surprise] = []
+    for readout in people.readouts:
+        sample = Sample(treated, people.weights(arm, treated, readout.is_known), readout.values)
+        earlier = [surprise.values for surprise in surprises]
+        regression = ScoreRegression(
+            sample, readout.values, people.stages, people.adjusters, earlier
+        )
+
+        takes_part = sample.weights > 0
+        has_both = takes_part & (of_outcome.weights > 0)
+        treated_with_both = np.count_nonzero(has_both & treated, axis=-1)
+        controls_with_both = np.count_nonzero(has_both, axis=-1) - treated_with_both
+        with_outcome = np.array([controls_with_both, treated_with_both], np.float64)
+
+        is_surprising = takes_part & (np.abs(regression.raw_residuals) > _ROUNDING)
+        is_used = all_of(with_outcome >= PEOPLE_TO_USE_A_READOUT) & is_surprising.any(axis=-1)
+        values = regression.raw_residuals * (is_surprising & is_used[:, None])
+        surprises.append(Surprise(values, regression, sample, with_outcome, is_used))
+    return surprises

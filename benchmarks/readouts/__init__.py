@@ -1,0 +1,1 @@
+"""Benchmarks of early readouts."""
