@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Floats, all_of, safe_divide, total
+from app.stats.arrays import Flags, Floats, all_of, safe_divide, total
 from app.stats.core.effect import Effect
 from app.stats.design.design import Design
 from app.stats.measures.interface import Measure
@@ -41,18 +41,38 @@ class Comparison:
             people.adjusters,
             [surprise.values for surprise in self.surprises],
         )
-        self._sources = self._error_sources()
-        self.error_shares = self.regression.pull * self.regression.residuals
-        """Their squares add up to the variance, and their products give covariances."""
-        for source in self._sources[1:]:
-            self.error_shares += source.pull * source.regression.residuals
+        self._design = design
+        self._measure = measure
+        self._working = working
 
+    @cached_property
+    def error_shares(self) -> Floats:
+        """Their squares add up to the variance, and their products give covariances."""
+        return reduce(add, (source.pull * source.regression.residuals for source in self._sources))
+
+    @cached_property
+    def effect(self) -> Effect:
         variance_by_arm = self._by_arm(self.error_shares * self.error_shares)
         # `failures` starves the arm that looks worse, which understates its variance too.
-        needs_floor = self.fit.few_events | (design.allocation.objective == "failures")
+        needs_floor = self.fit.few_events | (self._design.allocation.objective == "failures")
         if np.any(needs_floor):
             variance_by_arm = np.maximum(variance_by_arm, needs_floor * self._variance_if_pooled())
-        self.effect = self._effect(design, measure, variance_by_arm)
+        return self._effect(self._design, self._measure, variance_by_arm)
+
+    @property
+    def has_spread(self) -> Flags:
+        """Say in which trials the residuals are enough to plan on, without finding the error."""
+        residuals = self.regression.residuals
+        spread = np.sqrt(weighted_total(self.sample.weights * residuals, residuals))
+        has_estimate = self.fit.exists & self.regression.estimable
+        has_freedom = all_of(self._arm_freedom > _LEAST_ARM_FREEDOM)
+        size = np.sqrt(weighted_total(self.sample.weights * self._working, self._working))
+        has_spread: Flags = has_estimate & has_freedom & (spread > _ROUNDING * size)
+        return has_spread
+
+    @cached_property
+    def _arm_freedom(self) -> Floats:
+        return self.sample.sizes - self._by_arm(self.regression.leverage)
 
     @cached_property
     def foretold(self) -> list[Floats]:
@@ -74,7 +94,9 @@ class Comparison:
         It is (readout, arm, trial), among those with an outcome, whether or not they have that
         readout.
         """
-        explained = np.array([self.sample.totals(part * part) for part in self.foretold])
+        explained = np.zeros((len(self._design.readouts), *self.sample.sizes.shape))
+        for surprise, part in zip(self.surprises, self.foretold, strict=True):
+            explained[surprise.position] = self.sample.totals(part * part)
         left = self.sample.totals(self.regression.residuals**2)
         return safe_divide(explained, left + total(explained))
 
@@ -85,12 +107,13 @@ class Comparison:
         if not self.surprises:
             return in_hand
         variance_left = np.ones_like(in_hand)
-        for surprise, share in zip(self.surprises, self.shares_foretold, strict=True):
+        for surprise in self.surprises:
             share_waiting = 1 - safe_divide(surprise.with_outcome, surprise.sample.sizes)
-            variance_left -= share * share_waiting
+            variance_left -= self.shares_foretold[surprise.position] * share_waiting
         return safe_divide(in_hand, variance_left)
 
-    def _error_sources(self) -> list[_ErrorSource]:
+    @cached_property
+    def _sources(self) -> list[_ErrorSource]:
         """A surprise is measured from a fitted value, which has an error of its own."""
         regression = self.regression
         sources = [_ErrorSource(regression.pull, regression, self.sample)]
@@ -130,7 +153,7 @@ class Comparison:
     def _effect(self, design: Design, measure: Measure, variance_by_arm: Floats) -> Effect:
         variance = total(variance_by_arm)
         se = np.sqrt(variance)
-        arm_freedom = self.sample.sizes - self._by_arm(self.regression.leverage)
+        arm_freedom = self._arm_freedom
         variance_shares = safe_divide(variance_by_arm, variance)
         # These are Satterthwaite's degrees of freedom.
         inverse_by_arm = 1 / np.maximum(arm_freedom, 1)

@@ -1,12 +1,12 @@
 """A batch's people laid out for scoring, with their weights in each comparison."""
 
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.stats.arrays import Flags, Floats, Integers, group_totals, safe_divide
+from app.stats.arrays import Flags, Floats, Integers, safe_divide
 from app.stats.core.people import People
 from app.stats.design.design import Design
 from app.stats.measures.sample import Sample
@@ -20,19 +20,13 @@ def _by_trial(values: NDArray[_Item]) -> NDArray[_Item]:
     return np.ascontiguousarray(values.T)
 
 
-class Readout(NamedTuple):
-    """One readout of everyone. Its values are standardised, and are 0 where it is not known."""
-
-    values: Floats
-    is_known: Flags
-
-
 class Participants:
     def __init__(self, design: Design, people: People) -> None:
         if not len(people.stage):
             people = _one_absent_person(design, people)
         self._design = design
         self._people = people
+        self._unscaled_weights: dict[int, Floats] = {}
         self.stages = people.stage - 1
         """They are counted from 0, as (person,)."""
         self.arm = _by_trial(people.arm)
@@ -81,16 +75,17 @@ class Participants:
         return adjusters
 
     @cached_property
-    def readouts(self) -> list[Readout]:
-        """Give the design's readouts, in the order in which they are taken."""
-        if not self._design.readouts or self._people.readouts is None:
+    def has_readout(self) -> list[Flags]:
+        """Say who has each of the design's readouts, in the order in which they are taken."""
+        people = self._people
+        if not self._design.readouts or people.readouts is None:
             return []
-        readouts = []
-        for of_people in self._people.readouts:
-            values = _by_trial(of_people)
-            is_known = ~np.isnan(values) & self._people.in_trial.T
-            readouts.append(Readout(_standardised(values, is_known), is_known))
-        return readouts
+        return [_by_trial(~np.isnan(values) & people.in_trial) for values in people.readouts]
+
+    def readout(self, position: int) -> Floats:
+        """Give one readout standardised, with a 0 where it is not known."""
+        assert self._people.readouts is not None, "it is asked only of one that somebody has"
+        return _standardised(_by_trial(self._people.readouts[position]), self.has_readout[position])
 
     def weights(self, arm: int, treated: Flags, takes_part: Flags) -> Floats:
         """Give both arms the same mix of stages and strata, with a mean weight of 1 on each."""
@@ -105,8 +100,10 @@ class Participants:
                 takes_part = takes_part & np.array(is_open)[self.stages]
             return takes_part.astype(np.float64)
 
-        weights = self._overlap_weights(_by_trial(chances[0]), _by_trial(chances[arm]), treated)
-        unscaled = Sample(treated, weights * takes_part, self.values)
+        if arm not in self._unscaled_weights:
+            of_arms = (_by_trial(chances[0]), _by_trial(chances[arm]))
+            self._unscaled_weights[arm] = self._overlap_weights(*of_arms, treated)
+        unscaled = Sample(treated, self._unscaled_weights[arm] * takes_part, self.values)
         people = np.array([np.count_nonzero(side, axis=-1) for side in unscaled.arm_weights])
         return unscaled.weights * unscaled.of_own_arm(safe_divide(people, unscaled.sizes))
 
@@ -116,11 +113,12 @@ class Participants:
         h is their stage's mean of e0 x e1 / (e0 + e1), so it is 0 where either arm was closed.
         """
         overlap = safe_divide(of_control * of_treatment, of_control + of_treatment)
-        stage_sizes = np.bincount(self.stages).astype(np.float64)
-        by_stage = group_totals(overlap.T, self.stages, len(stage_sizes))
-        stage_means = safe_divide(by_stage.T, stage_sizes)
-        own = np.where(treated, of_treatment, of_control)
-        return safe_divide(stage_means[:, self.stages] * (overlap > 0), own)
+        _, starts, stages, sizes = np.unique(
+            self.stages, return_index=True, return_inverse=True, return_counts=True
+        )
+        stage_means = np.add.reduceat(overlap, starts, axis=-1) / sizes
+        own = of_treatment * treated + of_control * ~treated
+        return safe_divide(stage_means[:, stages] * (overlap > 0), own)
 
 
 def _standardised(numbers: Floats, is_known: Flags) -> Floats:

@@ -75,7 +75,7 @@ def basis_from_scores(design: Design, tally: Tally, analysis: ScoredAnalysis) ->
     for arm in design.treatments:
         comparison = analysis.comparison(arm)
         regression = comparison.regression
-        counts = (comparison.sample.weights > 0) & comparison.effect.testable[:, None]
+        counts = (comparison.sample.weights > 0) & comparison.has_spread[:, None]
         its_freedom: Floats = np.where(counts, np.maximum(1 - regression.leverage, 0), 0)
         squares += by_cell(its_freedom * comparison.whole_residuals**2)
         freedom += by_cell(its_freedom)

@@ -42,7 +42,7 @@ def readout_results(design: Design, tally: Tally, analysis: ScoredAnalysis) -> R
 
 def _is_used(analysis: ScoredAnalysis, arm: int, position: int) -> bool:
     surprises = analysis.comparison(arm).surprises
-    return bool(surprises) and bool(surprises[position].is_used.item())
+    return any(surprise.is_used.item() for surprise in surprises if surprise.position == position)
 
 
 def _visit(

@@ -84,7 +84,8 @@ class ScoreRegression:
         normal = _on_both_sides(to_terms, self._products(weights))
         inverse = Inverse(normal, _COLLINEAR * diagonal(normal))
         self._weights = weights
-        self._inverse = _on_both_sides(to_terms.T, inverse.matrices)
+        self._to_terms = to_terms
+        self._inverse = inverse.matrices
         right_side = to_terms @ self._sums(weights * working)
         coefficients = np.einsum("stb,tb->sb", inverse.matrices, right_side)
 
@@ -93,11 +94,17 @@ class ScoreRegression:
         self.slopes: Floats = coefficients[arm_term + 1 :].reshape(len(surprises), 2, self._trials)
         """They are (surprise, arm, trial)."""
         self._pull_by_column = to_terms.T @ inverse.matrices[arm_term]
-        self.leverage = weights * self._quadratic(self._inverse)
         self.raw_residuals: Floats = working - self._fitted(to_terms.T @ coefficients)
-        room = np.maximum(1 - self.leverage, _LEAST_ROOM)
-        self.residuals: Floats = self.raw_residuals / np.sqrt(room)
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return self._weights * self._quadratic(_on_both_sides(self._to_terms.T, self._inverse))
+
+    @cached_property
+    def residuals(self) -> Floats:
         """They are over the root of 1 less the leverage, as MacKinnon and White's HC2 has them."""
+        residuals: Floats = self.raw_residuals / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM))
+        return residuals
 
     @cached_property
     def pull(self) -> Floats:
@@ -106,8 +113,8 @@ class ScoreRegression:
 
     def pull_on_fitted(self, factors: Floats) -> Floats:
         """Give how each working value counts in the sum of the fitted values times `factors`."""
-        by_column = np.einsum("cdb,db->cb", self._inverse, self._sums(factors))
-        return self._weights * self._fitted(by_column)
+        by_term = np.einsum("stb,tb->sb", self._inverse, self._to_terms @ self._sums(factors))
+        return self._weights * self._fitted(self._to_terms.T @ by_term)
 
     def _block(self, variable: int) -> slice:
         return slice(self._starts[variable], self._starts[variable + 1])
@@ -161,13 +168,15 @@ class ScoreRegression:
     def _products(self, weights: Floats) -> Floats:
         """Sum the weights times each pair of columns, as (column, column, trial)."""
         products = np.zeros((self._starts[-1], self._starts[-1], self._trials))
+        # Each variable's factor is multiplied in once, and then serves all its pairs.
+        weighted = [self._times_factors(weights, number) for number in range(len(self._variables))]
         for number, variable in enumerate(self._variables):
-            squares = self._times_factors(weights, number, number)
+            squares = self._times_factors(weighted[number], number)
             sums = self._by_place(self._places[number], squares, variable.columns)
             diagonal(products)[self._block(number)] = sums
         for one, other in self._pairs():
             shape = (self._variables[one].columns, self._variables[other].columns)
-            values = self._times_factors(weights, one, other)
+            values = self._times_factors(weighted[other], one)
             sums = self._by_place(self._pair_places(one, other), values, prod(shape))
             block = sums.reshape(*shape, -1)
             products[self._block(one), self._block(other)] = block
@@ -186,13 +195,14 @@ class ScoreRegression:
         """Give x'Ax for each person's columns x, where A is (column, column, trial)."""
         on_diagonal = diagonal(matrix)
         summed: Floats = on_diagonal[self._block(0)].take(self._places[0])
-        for number in range(1, len(self._variables)):
-            own = on_diagonal[self._block(number)].take(self._places[number])
-            summed += self._times_factors(own, number, number)
-        for one, other in self._pairs():
-            both_sides = 2 * matrix[self._block(one), self._block(other)]
-            own = both_sides.take(self._pair_places(one, other))
-            summed += self._times_factors(own, one, other)
+        for other in range(1, len(self._variables)):
+            own = on_diagonal[self._block(other)].take(self._places[other])
+            with_earlier = self._times_factors(own, other)
+            for one in range(other):
+                both_sides = 2 * matrix[self._block(one), self._block(other)]
+                own = both_sides.take(self._pair_places(one, other))
+                with_earlier += self._times_factors(own, one)
+            summed += self._times_factors(with_earlier, other)
         return summed
 
 
@@ -211,6 +221,6 @@ def _terms_from_columns(stage_count: int, columns: int, slope_count: int) -> Flo
 
 def _on_both_sides(change: Floats, matrices: Floats) -> Floats:
     """Give C A C' for each symmetric A of (row, column, trial)."""
-    once = np.tensordot(change, matrices, axes=(1, 0))
-    twice: Floats = np.tensordot(change, once, axes=(1, 1))
+    once = (change @ matrices.reshape(len(matrices), -1)).reshape(len(change), *matrices.shape[1:])
+    twice: Floats = change @ once
     return twice

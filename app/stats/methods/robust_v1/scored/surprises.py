@@ -25,6 +25,8 @@ _ROUNDING = 1e-9
 class Surprise(NamedTuple):
     """One readout in one comparison. Its arrays are (trial, person) unless they say otherwise."""
 
+    position: int
+    """Its place among the design's readouts."""
     values: Floats
     """They are 0 for anybody who lacks the readout, and in a trial that does not use it."""
     regression: ScoreRegression
@@ -37,24 +39,35 @@ class Surprise(NamedTuple):
 
 
 def surprises_of(people: Participants, arm: int, of_outcome: Sample) -> list[Surprise]:
-    """Take the readouts in order, in the comparison of this treatment with the control."""
+    """Take the readouts in order, in the comparison of this treatment with the control.
+
+    One that no trial of the batch has enough people for is left out.
+    """
     treated = of_outcome.treated
     surprises: list[Surprise] = []
-    for readout in people.readouts:
-        sample = Sample(treated, people.weights(arm, treated, readout.is_known), readout.values)
-        earlier = [surprise.values for surprise in surprises]
-        regression = ScoreRegression(
-            sample, readout.values, people.stages, people.adjusters, earlier
-        )
-
-        takes_part = sample.weights > 0
-        has_both = takes_part & (of_outcome.weights > 0)
+    for position, is_known in enumerate(people.has_readout):
+        has_both = is_known & (of_outcome.weights > 0)
         treated_with_both = np.count_nonzero(has_both & treated, axis=-1)
         controls_with_both = np.count_nonzero(has_both, axis=-1) - treated_with_both
         with_outcome = np.array([controls_with_both, treated_with_both], np.float64)
+        has_enough = all_of(with_outcome >= PEOPLE_TO_USE_A_READOUT)
+        if not has_enough.any():
+            continue
 
-        is_surprising = takes_part & (np.abs(regression.raw_residuals) > _ROUNDING)
-        is_used = all_of(with_outcome >= PEOPLE_TO_USE_A_READOUT) & is_surprising.any(axis=-1)
-        values = regression.raw_residuals * (is_surprising & is_used[:, None])
-        surprises.append(Surprise(values, regression, sample, with_outcome, is_used))
+        readout = people.readout(position)
+        sample = Sample(treated, people.weights(arm, treated, is_known), readout)
+        earlier = [surprise.values for surprise in surprises]
+        regression = ScoreRegression(sample, readout, people.stages, people.adjusters, earlier)
+
+        is_surprising = (sample.weights > 0) & (np.abs(regression.raw_residuals) > _ROUNDING)
+        is_used = has_enough & is_surprising.any(axis=-1)
+        surprise = Surprise(
+            position=position,
+            values=regression.raw_residuals * (is_surprising & is_used[:, None]),
+            regression=regression,
+            sample=sample,
+            with_outcome=with_outcome,
+            is_used=is_used,
+        )
+        surprises.append(surprise)
     return surprises
