@@ -75,7 +75,7 @@ def _effect_so_far(design: Design, effect: EffectEstimate) -> str:
     wording = EffectWording.of(design)
     estimate = wording.cell(effect.estimate, _DIGITS) + wording.unit_after(" ")
     figures = f"{estimate} ({wording.se_heading} {wording.cell(effect.se, _DIGITS)})"
-    if design.is_scored:
+    if not design.compares_means:
         return f"Effect so far, the {_comparison(wording, effect)}: {figures}."
     return f"Effect so far, {effect.arm} less {effect.versus}: {figures}."
 
@@ -136,7 +136,7 @@ def _print_comparison(design: Design, report: Report, comparison: int) -> None:
     """Print one arm's effect against the control. `comparison` is its index among the effects."""
     overall = report.effects[comparison]
     wording = EffectWording.of(design)
-    if design.is_scored:
+    if not design.compares_means:
         meaning = _comparison(wording, overall)
     else:
         mean = design.outcome.kind.words.mean

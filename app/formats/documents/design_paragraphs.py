@@ -4,11 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from app.common.wording import counted, listed, percent
-from app.formats.documents.design_settings import outcome_phrase
+from app.formats.documents.design_settings import (
+    outcome_phrase,
+    readout_phrase,
+    secondary_names,
+    secondary_phrase,
+    value_if_missing,
+)
 from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
 from app.stats.design.specs import StoppingSpec
 from app.stats.measures.odds_ratio import ODDS_RATIO
+from app.stats.methods.robust_v1.scored.surprises import PEOPLE_TO_USE_A_READOUT
 from app.stats.outcomes.followed import FollowedOutcome
 
 # Each completes "so as to ...".
@@ -49,15 +56,21 @@ class DesignProse:
 
     def analysis(self) -> str:
         """Write the paragraph on the statistical analysis."""
-        if not self.design.outcome.kind.is_measured:
+        is_measured = self.design.outcome.kind.is_measured
+        if not is_measured and not self.design.secondary:
             return f"Lagwise {self._was} used only to randomize, with no outcome and no analysis."
+        if not is_measured:
+            opening = f"No primary outcome {self._was} recorded in Lagwise."
+            return " ".join([opening, *self._secondary_outcomes()])
         sentences = [
             *self._outcome_and_population(),
             *self._estimator(),
+            *self._readouts(),
             *self._time_to_event(),
             *self._hypothesis_tests(),
             *self._wait_for_outcomes(),
             *self._stopping_rule(),
+            *self._secondary_outcomes(),
         ]
         return " ".join(sentences)
 
@@ -162,6 +175,17 @@ class DesignProse:
                 f"Follow-up {self._was} censored at the last contact, and those with none "
                 f"{self._were} left out, on the assumption that they fared like those who stayed."
             )
+        elif given := value_if_missing(self.design.outcome):
+            yield (
+                f"In the final analysis, anyone with no outcome {self._was} given the value "
+                f"{given}. No interim analysis {self._verb('did', 'will do')} that."
+            )
+        elif self.design.readouts:
+            yield (
+                f"Those with no outcome by the end {self._verb('counted', 'will count')} through "
+                "any readouts that they had, on the assumption that they fared like others on "
+                "their arm with the same baseline and readouts."
+            )
         else:
             yield (
                 f"Those with no outcome by the end {self._were} left out, on the assumption that "
@@ -198,10 +222,18 @@ class DesignProse:
     def _scored_estimator(self) -> Iterator[str]:
         design = self.design
         measure = design.measure
-        how = _ESTIMATED[measure.name]
-        if design.outcome.levels and measure is ODDS_RATIO:
-            how = "by a proportional odds model with the arm alone"
-        yield f"The {EffectWording.of(design).name} {self._was} estimated {how}."
+        covariates = adjusted_for(design)
+        if design.compares_means:
+            adjustment = f", adjusted for {listed(covariates)}" if covariates else ""
+            yield (
+                f"The difference in {design.outcome.kind.words.difference_in} from the control "
+                f"{self._was} estimated by linear regression{adjustment}."
+            )
+        else:
+            how = _ESTIMATED[measure.name]
+            if design.outcome.levels and measure is ODDS_RATIO:
+                how = "by a proportional odds model with the arm alone"
+            yield f"The {EffectWording.of(design).name} {self._was} estimated {how}."
         if len(design.arms) > 2:
             yield (
                 f"Each treatment {self._was} compared by itself with the controls who {self._are} "
@@ -212,7 +244,7 @@ class DesignProse:
                 f"Participants {self._were} weighted by the inverse of their arm's probability, "
                 "to give the arms the same mix of stages and strata."
             )
-        if covariates := adjusted_for(design):
+        if covariates and not design.compares_means:
             yield (
                 f"That estimate {self._was} adjusted for {listed(covariates)}, by a linear "
                 "regression of each participant's influence on it, which keeps it an effect in "
@@ -225,6 +257,48 @@ class DesignProse:
                 "Where the ratio has no estimate, because an arm has no events or the arms do not "
                 f"overlap, the final test {self._is} an exact one within stages and strata."
             )
+
+    def _readouts(self) -> Iterator[str]:
+        design = self.design
+        if not design.readouts:
+            return
+        readouts = listed([readout_phrase(design, name) for name in design.readouts])
+        noun = "readouts" if len(design.readouts) > 1 else "readout"
+        yield (
+            f"The early {noun} {readouts} {self._verb('served', 'will serve')} to sharpen the "
+            "estimate of the effect on the primary outcome itself, and never to stand in for it."
+        )
+        yield (
+            f"Each readout {self._was} regressed on the arm, the same other terms and any earlier "
+            f"readouts, and the estimate {self._was} adjusted for the residuals, with a slope for "
+            f"each arm. So participants {self._verb('counted', 'will count')} before their outcome "
+            f"{self._is} known, much as in a mixed model for repeated measures, and an effect on a "
+            f"readout alone {self._verb('could not', 'cannot')} pass for one on the outcome."
+        )
+        yield (
+            f"A readout {self._was} used once each arm {self._verb('had', 'has')} "
+            f"{PEOPLE_TO_USE_A_READOUT} participants with both it and the outcome."
+        )
+
+    def _secondary_outcomes(self) -> Iterator[str]:
+        design = self.design
+        if not design.secondary:
+            return
+        for role, safety in (("secondary", False), ("safety", True)):
+            names = secondary_names(design, safety=safety)
+            phrases = [secondary_phrase(design, name) for name in names]
+            if len(phrases) == 1:
+                yield f"The {role} outcome {self._is} {phrases[0]}."
+            elif phrases:
+                yield f"The {role} outcomes {self._are} {listed(phrases)}."
+        subject = "Each" if len(design.secondary) > 1 else "It"
+        covariates = adjusted_for(design)
+        adjustment = f", adjusted for {listed(covariates)}" if covariates else ""
+        yield (
+            f"{subject} {self._was} compared between the arms as randomized{adjustment}, with a "
+            "robust standard error and no allowance for the number of outcomes or for interim "
+            "looks."
+        )
 
     def _missing_baseline(self) -> Iterator[str]:
         if any(variable.kind == "number" for variable in self.design.variables.variables):

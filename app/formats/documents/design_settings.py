@@ -75,6 +75,33 @@ def outcome_phrase(outcome: OutcomeSpec) -> str:
     return f"{direction}{details}"
 
 
+def readout_phrase(design: Design, name: str) -> str:
+    """Name a readout with its day, such as "Pain at six weeks (day 42)"."""
+    label = design.outcome_label(name)
+    days = design.outcome_named(name).due_after_days
+    return label if days is None else f"{label} (day {days:,})"
+
+
+def secondary_names(design: Design, *, safety: bool) -> list[str]:
+    """List the safety outcomes, or else the other secondary ones."""
+    return [name for name in design.secondary_names if design.secondary[name].safety == safety]
+
+
+def secondary_phrase(design: Design, name: str) -> str:
+    """Name a secondary outcome with its measure, such as "Death (hazard ratio)"."""
+    outcome = design.secondary[name]
+    details = [EffectWording(outcome, outcome.kind.measure).name]
+    if given := value_if_missing(outcome):
+        details.append(f"missing counts as {given}")
+    return f"{design.outcome_label(name)} ({', '.join(details)})"
+
+
+def value_if_missing(outcome: OutcomeSpec) -> str | None:
+    """Quote the value that someone with no outcome is given, if the design names one."""
+    stored = outcome.value_if_missing
+    return None if stored is None else f"“{outcome.kind.value_in_words(stored)}”"
+
+
 def arm_names(design: Design) -> list[str]:
     """Give each arm's label, followed by its name in the data where that differs."""
     pairs = zip(design.labels, design.arms, strict=True)
@@ -93,6 +120,7 @@ def design_settings(design: Design) -> dict[str, str]:
     if design.baseline:
         settings["Baseline variables"] = ", ".join(sorted(design.baseline))
     settings |= _outcome_settings(design)
+    settings |= _other_outcome_settings(design)
     settings["Participants"] = f"{design.size:,}"
     settings["Stages"] = stage_list(design.stages)
     is_measured = design.outcome.kind.is_measured
@@ -111,7 +139,7 @@ def _outcome_settings(design: Design) -> dict[str, str]:
         if len(levels) > _MOST_LEVELS_LISTED:
             levels = [*levels[:2], f"{len(levels) - 3} more", levels[-1]]
         settings["Levels, low to high"] = "; ".join(levels)
-    if design.is_scored:
+    if outcome.kind.is_measured and not design.compares_means:
         settings["Measure"] = EffectWording.of(design).name
     if outcome.horizon_days:
         settings["Horizon"] = f"day {outcome.horizon_days:,}"
@@ -123,6 +151,23 @@ def _outcome_settings(design: Design) -> dict[str, str]:
         settings["Contact at least every"] = counted(days, "day")
     if days := outcome.counts_after_days:
         settings["Interims count an outcome"] = f"from {counted(days, 'day')} after randomization"
+    if given := value_if_missing(outcome):
+        settings["A missing outcome counts as"] = f"{given}, in the final analysis"
+    return settings
+
+
+def _other_outcome_settings(design: Design) -> dict[str, str]:
+    settings = {}
+    if design.readouts:
+        settings["Readouts"] = "; ".join(readout_phrase(design, name) for name in design.readouts)
+    if waits := [name for name in design.readouts if design.outcome_named(name).counts_after_days]:
+        settings["Interims count a readout"] = "; ".join(
+            f"{design.outcome_label(name)} from day {design.outcome_named(name).counts_after_days:,}"
+            for name in waits
+        )
+    for heading, safety in (("Secondary outcomes", False), ("Safety outcomes", True)):
+        if names := secondary_names(design, safety=safety):
+            settings[heading] = "; ".join(secondary_phrase(design, name) for name in names)
     return settings
 
 
@@ -130,8 +175,10 @@ def _analysis_settings(design: Design) -> dict[str, str]:
     analysis = design.analysis
     wording = EffectWording.of(design)
     settings = {"Analysis": _ESTIMATORS[analysis.estimator]}
-    if design.is_scored:
+    if not design.compares_means:
         settings["Analysis"] += " of each participant's influence on the estimate"
+    if design.readouts:
+        settings["Analysis"] += ", sharpened by the readouts"
     settings["Alpha, two-sided"] = f"{analysis.alpha:g}"
     if analysis.margin:
         margin = wording.stated_effect(analysis.margin, of_a_difference="")

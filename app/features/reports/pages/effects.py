@@ -148,17 +148,18 @@ def direction_sentence(design: Design) -> str:
     treatment = labels[1] if len(labels) == 2 else "the arm"
     wording = EffectWording.of(design)
     unit = wording.unit_after(", in ")
-    if design.is_scored:
+    if not design.compares_means:
         of_what = ", for an outcome of 1" if design.outcome.kind.mean_is_risk else ""
         sentence = (
             f"The effect is the {wording.name}{of_what}{unit}, of {treatment} against {control}; "
             f"{wording.what_is_better}."
         )
-        if design.dropped_after:
-            sentence += " A dropped arm is compared only with the controls of its own stages."
-        return sentence
-    mean = design.outcome.kind.words.mean_explained
-    return f"The effect is the {mean} on {treatment} less that on {control}{unit}."
+    else:
+        mean = design.outcome.kind.words.mean_explained
+        sentence = f"The effect is the {mean} on {treatment} less that on {control}{unit}."
+    if design.is_scored and design.dropped_after:
+        sentence += " A dropped arm is compared only with the controls of its own stages."
+    return sentence
 
 
 def adjustment_sentence(design: Design) -> str:

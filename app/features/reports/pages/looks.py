@@ -240,7 +240,7 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
         f"of showing {aim} once it is all in, if {assumption}; it is given from "
         f"{percent(MIN_SHARE_FOR_FORECAST, 0)} on."
     )
-    if design.is_scored or design.measure.in_risks:
+    if not design.compares_means or design.measure.in_risks:
         caption += f" The interval is of the {wording.name}{wording.unit_after(', in ')}."
     if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
         caption += " A look uses only the strata in which the arms can be compared."
