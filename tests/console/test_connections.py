@@ -2,10 +2,14 @@
 
 import re
 
-from tests.support.console import Staff
+import yaml
+
+from tests.support.api import ok
+from tests.support.console import Reader, Staff
 from tests.support.process import eventually
 from tests.support.receivers import Mailbox, inbox
 from tests.support.redcap import READY, TOKEN, StandIn, read
+from tests.support.redcap_visits import VISITS_DESIGN, VISITS_MAPPING, WEEK_6, VisitsProject
 
 
 def set_up_events(staff, box):
@@ -75,3 +79,35 @@ def test_a_statistician_connects_a_trial_and_a_coordinator_confirms_a_change(
             "Audit trail"
         )
     assert staff.faults == []
+
+
+def test_readouts_and_harms_are_linked_and_decided_in_the_console(calling_api, monkeypatch):
+    monkeypatch.setattr("app.features.redcap.client.SECONDS_A_REQUEST", 0)
+    api = calling_api("sqlite")
+    trial = api.trial(VISITS_DESIGN)
+    reader = Reader(api)
+    pages = f"trials/{trial.id}/redcap"
+    outline = yaml.safe_load(reader.get(f"{pages}/link").values["mapping"])
+    assert list(outline["readouts"]) == ["week_6", "month_3"]
+    assert outline["secondary"] == {"injury": {"field": "injury"}}
+
+    with VisitsProject().served() as project:
+        project.screen("001")
+        mapping = yaml.safe_dump(VISITS_MAPPING | {"secondary": {}})
+        review = reader.review(f"{pages}/link", url=project.url, token=TOKEN, mapping=mapping)
+        assert "Pain at six weeks score in week_6_arm_1" in review.text
+        assert "Injury Not fetched" in review.text
+        assert "The project is linked." in reader.send(review).text
+        assert "add “injury” under “secondary:”" in reader.get(f"{pages}/link").text
+        read(trial)
+        for score in "45":
+            project.visit("001", WEEK_6, score=score)
+            read(trial)
+
+        page = reader.get(pages)
+        assert "The link does not fetch the safety outcome 'Injury'." in page.text
+        assert "The readout 'Pain at six weeks' is 5 in REDCap, and 4 here." in page.text
+        [decision] = [address for address in page.links if "redcap/decide" in address]
+        reader.send(reader.get(decision), take="take", reason="Checked.")
+        assert trial.person("001")["readouts"]["week_6"]["value"] == 5
+        ok(trial.post("redcap/removal"))

@@ -8,6 +8,7 @@ from app.common.requests.text import choices
 from app.console.blocks import Action, Actions, Block, Link, text_table, warning, warnings
 from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
 from app.console.page_request import PageRequest
+from app.console.pages.redcap_mapping import outcome_sources
 from app.console.pages.redcap_tasks import LinkRedcap, ReadRedcap, UnlinkRedcap, redcap_link_state
 from app.console.participant_record import record_link
 from app.features.redcap import service
@@ -57,6 +58,8 @@ class RedcapPage(ConsolePage):
             Heading("To look at"),
             *self._findings(),
         ]
+        if sources := outcome_sources(redcap.mapping, request.trial.design):
+            blocks += [Heading("Where outcomes are read"), *sources]
         return self.screen(blocks)
 
     def _facts(self, redcap: LinkState) -> Facts:
@@ -104,6 +107,8 @@ def _menu_hint(request: PageRequest, redcap: LinkState) -> str:
         sentences.append(f"No record is randomized at {choices(redcap.sites_without_group)}.")
     elif redcap.records_without_site and request.caller.sites is not None:
         sentences.append(f"Records held up with no site: {redcap.records_without_site:,}.")
+    if redcap.unmapped_outcomes:
+        sentences.append(f"Outcomes that it does not fetch: {len(redcap.unmapped_outcomes)}.")
     if redcap.findings:
         sentences.append(f"To look at: {redcap.findings:,}.")
     return " ".join(sentences)

@@ -9,16 +9,17 @@ import yaml
 from app.common.errors import RedcapNotLinked
 from app.common.permissions import Permission
 from app.common.requests.text import choices
+from app.common.wording import listed
 from app.console.blocks import Action, Block, text_table, warning, warnings
 from app.console.fields import Field, Values
 from app.console.page import TRIAL_PATH
 from app.console.page_request import PageRequest
+from app.console.pages.redcap_mapping import meanings_table, outcome_sources, starting_mapping
 from app.console.searching import id_in_query
 from app.console.task import REASON, FormTask, Result, Review
 from app.features.redcap import linking, service
 from app.features.redcap.finding import DIFFERENCES
-from app.features.redcap.layout import CodeMeanings
-from app.features.redcap.mapping import GROUP
+from app.features.redcap.outcome_parts import section_for
 from app.features.redcap.schemas import (
     Decision,
     LinkRequest,
@@ -27,10 +28,8 @@ from app.features.redcap.schemas import (
     SyncRequest,
     SyncSummary,
 )
-from app.features.trials.schemas import Trial
 from app.formats.design_files import parse_document
-from app.formats.documents.document import Facts, Heading, Paragraph, Table
-from app.formats.trial_files.export_layout import covariate_names
+from app.formats.documents.document import Facts, Heading, Paragraph
 from app.stats.design.design import Design
 
 _COUNT_LABELS = {
@@ -106,6 +105,8 @@ class DecideFinding(_RedcapTask):
         ]
         if finding.site:
             rows.append(("Site", finding.site))
+        if finding.outcome:
+            rows.append(("Outcome", self.request.trial.design.outcome_label(finding.outcome)))
         if finding.kind in DIFFERENCES:
             effect = "Check the source. The treatment does not change, whichever is right."
         else:
@@ -129,12 +130,14 @@ class LinkRedcap(_RedcapTask):
 
     def fields(self) -> Sequence[Field]:
         existing = redcap_link_state(self.request)
+        hint = "In YAML or JSON. Put the name of REDCap's variable after each “field:”."
         if existing:
             url = existing.url
+            hint += _unmapped_hint(existing, self.request.trial.design)
             mapping = existing.mapping.model_dump(exclude_defaults=True)
         else:
             url = ""
-            mapping = _starting_mapping(self.request.trial)
+            mapping = starting_mapping(self.request.trial)
         return [
             Field("url", "The API's URL", hint="It ends in /api/.", default=url),
             Field(
@@ -148,17 +151,20 @@ class LinkRedcap(_RedcapTask):
                 "mapping",
                 "Mapping",
                 "document",
-                hint="In YAML or JSON. Put the name of REDCap's variable after each “field:”.",
+                hint=hint,
                 default=yaml.safe_dump(mapping, sort_keys=False, allow_unicode=True),
             ),
         ]
 
     def review(self, values: Values) -> Review:
         request = self.request
-        check = linking.check_link(request.trial_context, request.settings, _link_request(values))
+        design = request.trial.design
+        link_request = _link_request(values)
+        check = linking.check_link(request.trial_context, request.settings, link_request)
         blocks: list[Block] = [Facts([("Project", f"{check.title} (number {check.project})")])]
+        blocks += outcome_sources(link_request.mapping, design)
         if check.meanings:
-            blocks.append(_meanings_table(check.meanings, request.trial.design))
+            blocks.append(meanings_table(check.meanings, link_request.mapping, design))
         if check.groups:
             rows = [[group, site or "No site"] for group, site in check.groups.items()]
             blocks.append(text_table(["Data access group", "Site"], rows))
@@ -200,53 +206,12 @@ def _link_request(values: Values) -> LinkRequest:
     return LinkRequest.checked(values | {"mapping": mapping})
 
 
-def _starting_mapping(trial: Trial) -> Values:
-    """Give a mapping for the reader to edit, in which REDCap's names are taken to be Lagwise's."""
-    mapping: Values = {"consent": {"field": "consent"}}
-    if trial.eligibility:
-        mapping["eligibility"] = {name: {"field": name} for name in trial.eligibility}
-    if len(trial.sites) > 1:
-        mapping["site"] = {"field": GROUP}
-    covariates = {name: {"field": name} for name in covariate_names(trial.design)}
-    if covariates:
-        mapping["covariates"] = covariates
-    kind = trial.design.outcome.kind
-    if kind.is_followed:
-        mapping["outcome"] = {"field": "outcome", "date": "outcome_date"}
-    elif kind.is_measured:
-        mapping["outcome"] = {"field": "outcome"}
-    if trial.kits:
-        written_back = "kit"
-    elif trial.blinded:
-        written_back = "sequence"
-    else:
-        written_back = "arm"
-    mapping["write_back"] = {written_back: {"field": written_back}}
-    return mapping
-
-
-def _meanings_table(meanings: CodeMeanings, design: Design) -> Table:
-    """Show how REDCap's codes are read, for each part of the mapping that has codes."""
-    rows = []
-    for part, codes in meanings.items():
-        readings = []
-        for code, meaning in codes.items():
-            words = meaning or "no answer"
-            if meaning and part == "outcome":
-                words = _outcome_words(meaning, design)
-            readings.append(f"{code} is {words}")
-        rows.append([part, "; ".join(readings)])
-    return text_table(["Mapping", "How its codes are read"], rows)
-
-
-def _outcome_words(meaning: str, design: Design) -> str:
-    """Word a level or a status, since "1 is 0" is hard to check."""
-    kind = design.outcome.kind
-    if design.outcome.levels:
-        return f"level {meaning}"
-    if kind.is_followed and meaning in kind.choices:
-        return f"“{kind.choices[meaning]}”"
-    return meaning
+def _unmapped_hint(link: LinkState, design: Design) -> str:
+    """Say where in the mapping each outcome that it lacks would go."""
+    places = [f"“{name}” under “{section_for(design, name)}:”" for name in link.unmapped_outcomes]
+    if not places:
+        return ""
+    return f" To fetch what it now leaves out, add {listed(places)}."
 
 
 def _count_rows(summary: SyncSummary) -> list[tuple[str, str]]:

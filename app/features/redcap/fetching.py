@@ -9,7 +9,6 @@ from app.features.redcap.groups import read_groups
 from app.features.redcap.layout import Layout
 from app.features.redcap.record_reader import read_records
 from app.features.redcap.record_reading import RecordReading
-from app.stats.design.design import Design
 
 _RECORDS_PER_REQUEST = 500
 
@@ -22,12 +21,12 @@ def with_groups(layout: Layout, client: RedcapClient, groups_seen: Iterable[str]
 
 
 def fetch_in_batches(
-    client: RedcapClient, layout: Layout, design: Design, records: Sequence[str]
+    client: RedcapClient, layout: Layout, records: Sequence[str]
 ) -> Iterator[list[RecordReading]]:
     for start in range(0, len(records), _RECORDS_PER_REQUEST):
         names = records[start : start + _RECORDS_PER_REQUEST]
         rows = client.records(layout.fields_to_export, names)
-        yield read_records(layout, design, rows)
+        yield read_records(layout, rows)
 
 
 def require_some_fetched(listed: Sequence[str], fetched: int) -> None:

@@ -6,6 +6,7 @@ It is a code with its facts. `finding_wording.py` puts it in words.
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from app.stats.design.outcome import PRIMARY
 from app.trial.trail.chain import Fields, canonical, digest
 
 FindingKind = Literal["outcome", "baseline", "site", "write_back", "problem"]
@@ -99,6 +100,13 @@ class RedcapFinding:
     """REDCap's value, if the finding is a difference."""
     explanation: str = ""
     """What one of the trial's own checks said. It is shown, and never compared."""
+    outcome: str | None = None
+    """The name of the outcome that it is about, if any. Earlier releases stored none."""
+
+    @property
+    def outcome_name(self) -> str:
+        """Give the name of its outcome, which is `PRIMARY` unless it names another."""
+        return self.outcome or PRIMARY
 
     @property
     def kind(self) -> FindingKind:
@@ -119,4 +127,7 @@ class RedcapFinding:
             identity = [record, self.kind, [self.ours, self.theirs]]
         else:
             identity = [record, self.code, self.facts]
+        # The primary outcome adds nothing, so that findings which are stored keep their ids.
+        if self.outcome_name != PRIMARY:
+            identity.append(self.outcome_name)
         return digest(canonical(identity))[:_ID_LENGTH]

@@ -15,14 +15,17 @@ from sqlalchemy import ColumnElement, Row, bindparam, delete, func, insert, sele
 from app.common import clock
 from app.features.redcap.finding import DIFFERENCES, FindingCode, FindingKind, RedcapFinding
 from app.features.redcap.finding_wording import finding_words
+from app.features.redcap.record_links import OUTCOMES_SEEN
+from app.stats.design.design import Design
 from app.storage.db.tables import redcap_findings
 from app.storage.ledger.view import TrialView
 from app.trial.person import Person
 from app.trial.trail.chain import Fields
 
 _COLUMNS = redcap_findings.c
+_IS_A_FINDING = _COLUMNS.kind != OUTCOMES_SEEN
 _FINDINGS_OF_RECORD = select(redcap_findings).where(
-    _COLUMNS.trial == bindparam("trial"), _COLUMNS.record == bindparam("record")
+    _COLUMNS.trial == bindparam("trial"), _COLUMNS.record == bindparam("record"), _IS_A_FINDING
 )
 # The facts that release 0.2.0 quoted in a finding's words.
 _QUOTED_FACTS = ("field", "value", "record", "id", "fields", "forms", "ids")
@@ -44,8 +47,10 @@ class StoredFinding:
     @classmethod
     def from_row(cls, row: Row[*tuple[Any, ...]]) -> Self:
         ours, theirs = row.compared
+        facts = dict(row.facts or {})
+        outcome = facts.pop("outcome", None)
         finding = RedcapFinding(
-            row.code, facts=row.facts or {}, ours=ours, theirs=theirs, explanation=row.detail
+            row.code, facts=facts, ours=ours, theirs=theirs, explanation=row.detail, outcome=outcome
         )
         return cls(
             id=row.id,
@@ -58,12 +63,13 @@ class StoredFinding:
             legacy_words=row.detail if row.facts is None else None,
         )
 
-    @property
-    def words(self) -> str:
-        return self.legacy_words or finding_words(self.finding)
+    def words(self, design: Design) -> str:
+        return self.legacy_words or finding_words(self.finding, design)
 
     def stands_for(self, finding: RedcapFinding) -> bool:
         """Say whether a finding that has just been made is this one again."""
+        if self.finding.outcome_name != finding.outcome_name:
+            return False
         if self.dismissed and finding.offers_a_report:
             # A report that was declined stays so, though later ones move Lagwise's value on.
             return (self.finding.code, self.finding.theirs) == (finding.code, finding.theirs)
@@ -102,7 +108,7 @@ def _find_stored(
 class FindingStore:
     def __init__(self, view: TrialView) -> None:
         self._view = view
-        self._this_trial = _COLUMNS.trial == view.state.key
+        self._this_trial = (_COLUMNS.trial == view.state.key) & _IS_A_FINDING
 
     def were_dismissed(self, record: str, findings: Sequence[RedcapFinding]) -> bool:
         """Say whether each of these findings, if there are any, has been dismissed."""
@@ -186,13 +192,16 @@ class FindingStore:
         self._view.connection.execute(delete(redcap_findings).where(self._this_trial))
 
     def _new_row(self, record: str, finding_id: str, finding: RedcapFinding) -> Fields:
+        facts = dict(finding.facts)
+        if finding.outcome is not None:
+            facts["outcome"] = finding.outcome
         return {
             "trial": self._view.state.key,
             "record": record,
             "id": finding_id,
             "kind": finding.kind,
             "code": finding.code,
-            "facts": finding.facts,
+            "facts": facts,
             "compared": [finding.ours, finding.theirs],
             "detail": finding.explanation,
             "kept": False,

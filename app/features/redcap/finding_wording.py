@@ -2,6 +2,8 @@
 
 from app.common.requests.text import choices
 from app.features.redcap.finding import FindingCode, RedcapFinding
+from app.features.redcap.outcome_parts import outcome_words
+from app.stats.design.design import Design
 from app.trial.trail.chain import Fields
 
 _SAME_ID = (
@@ -19,19 +21,19 @@ _NOT_WRITTEN = (
 _FIELD_HOLDS = "The field {field} holds {value}."
 
 _TEMPLATES: dict[FindingCode, str] = {
-    "outcome-differs": "The outcome is {theirs} in REDCap, and {ours} here.",
-    "outcome-date-differs": "The outcome is dated {their_date} in REDCap, and {our_date} here.",
-    "outcome-gone": "The outcome is gone from REDCap, and is {ours} here.",
+    "outcome-differs": "The {outcome} is {theirs} in REDCap, and {ours} here.",
+    "outcome-date-differs": "The {outcome} is dated {their_date} in REDCap, and {our_date} here.",
+    "outcome-gone": "The {outcome} is gone from REDCap, and is {ours} here.",
     "outcome-superseded": (
-        "The outcome is {theirs} in REDCap, but that value was corrected or taken back here."
+        "The {outcome} is {theirs} in REDCap, but that value was corrected or taken back here."
     ),
     "outcome-like-missing-code": (
-        "The outcome is {theirs} in REDCap. That often stands for a missing value."
+        "The {outcome} is {theirs} in REDCap. That often stands for a missing value."
     ),
-    "outcome-far": "The outcome is {theirs} in REDCap, which is far from other participants'.",
-    "outcome-in-future": "The outcome is {theirs} in REDCap, but its date is in the future.",
+    "outcome-far": "The {outcome} is {theirs} in REDCap, which is far from other participants'.",
+    "outcome-in-future": "The {outcome} is {theirs} in REDCap, but its date is in the future.",
     "outcome-before-randomization": (
-        "The outcome is {theirs} in REDCap, but its date is before the randomization."
+        "The {outcome} is {theirs} in REDCap, but its date is before the randomization."
     ),
     "report-contradicts": (
         "REDCap reports {theirs}, which contradicts {ours} here. If REDCap is right, take its "
@@ -69,8 +71,8 @@ _TEMPLATES: dict[FindingCode, str] = {
     "date-unusable": _FIELD_HOLDS + " Give a date such as 2026-04-03.",
     "days-unusable": _FIELD_HOLDS + " Give the days from randomization, as a plain number.",
     "report-without-time": (
-        "The outcome is filled in, but the field {field} does not say how long they were followed, "
-        "so the report is not taken. Fill that in."
+        "The {outcome} is filled in, but the field {field} does not say how long they were "
+        "followed, so the report is not taken. Fill that in."
     ),
     "report-unusable": "The field {field} gives no report that can be used. {explanation}",
     "reports-conflict": (
@@ -110,8 +112,8 @@ _TEMPLATES: dict[FindingCode, str] = {
         "it was typed in by mistake, clear it."
     ),
     "outcome-without-assignment": (
-        "It has an outcome, but was never randomized, and is not now. Check its id. If the outcome "
-        "was entered by mistake, clear it."
+        "It has a value for the {outcome}, but was never randomized, and is not now. Check its id. "
+        "If the value was entered by mistake, clear it."
     ),
     "id-taken": (
         "Its id is taken by the record {record}; letter case does not count. If this is someone "
@@ -133,7 +135,7 @@ _TEMPLATES: dict[FindingCode, str] = {
         "Then clear it, and it is written again."
     ),
     "outcome-form-incomplete": (
-        "The outcome's form is no longer complete, so a change would be missed."
+        "The form of the {outcome} is no longer complete, so a change would be missed."
     ),
     "duplicate": "{explanation}",
     "record-gone": (
@@ -143,11 +145,16 @@ _TEMPLATES: dict[FindingCode, str] = {
 }
 
 
-def finding_words(finding: RedcapFinding) -> str:
+def finding_words(finding: RedcapFinding, design: Design) -> str:
+    template = _TEMPLATES[finding.code]
+    outcome = outcome_words(design, finding.outcome_name)
     sentences = []
     if finding.facts.get("id_in_doubt"):
         sentences.append(f"{_SAME_ID} Deciding here says that it is theirs.")
-    sentences.append(_TEMPLATES[finding.code].format_map(_template_values(finding)))
+    # A field's name is not enough, since one field can hold several outcomes, each in its event.
+    if finding.outcome is not None and design.named_outcomes and "{outcome}" not in template:
+        sentences.append(f"This is about the {outcome}.")
+    sentences.append(template.format_map(_template_values(finding) | {"outcome": outcome}))
     if place := _place_words(finding.facts):
         sentences.append(f"Look in {place}.")
     if hidden := finding.facts.get("may_be_hidden"):

@@ -3,6 +3,7 @@
 Nothing here changes either. Throughout, "ours" is Lagwise's report and "theirs" is REDCap's.
 """
 
+from collections.abc import Sequence
 from datetime import date
 from itertools import combinations
 from typing import NamedTuple
@@ -10,13 +11,13 @@ from zoneinfo import ZoneInfo
 
 from app.common import clock
 from app.common.clock import stamp
-from app.features.redcap.differences import is_in_future, our_value
+from app.features.redcap.differences import is_in_future, our_outcome
 from app.features.redcap.finding import FindingCode, RedcapFinding
-from app.features.redcap.record_reading import FetchedReport, RecordReading
+from app.features.redcap.record_reading import FetchedReport, OutcomeReading
 from app.formats.cells.suspect_codes import suspect_codes
 from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.storage.ledger.view import TrialView
-from app.trial.follow_up import days_until, judge_report
+from app.trial.follow_up import Standing, days_until, judge_report
 from app.trial.outcome_checks import days_notices, duplicate_mistake, is_far_from_others
 from app.trial.person import Person
 from app.trial.trail.chain import Fields
@@ -33,7 +34,7 @@ class TheirReport(NamedTuple):
 
 
 class ReportComparison:
-    """Sorts one record's reports into those to record and those that a person must look at.
+    """Sorts a record's reports of one outcome into those to record and those to look at.
 
     Record `new_reports` before asking for `findings`, which then speak of what Lagwise has.
     """
@@ -41,12 +42,15 @@ class ReportComparison:
     def __init__(
         self,
         view: TrialView,
-        kind: FollowedOutcome,
-        reading: RecordReading,
+        name: str,
+        reading: OutcomeReading,
         person: Person,
         zone: ZoneInfo,
     ) -> None:
+        kind = view.state.design.outcome_named(name).kind
+        assert isinstance(kind, FollowedOutcome), "no other outcome has reports"
         self._view = view
+        self._name = name
         self._kind = kind
         self._reading = reading
         self._person = person
@@ -59,7 +63,7 @@ class ReportComparison:
 
     @property
     def has_our_last_report(self) -> bool:
-        last = self._person.outcome
+        last = self._person.current(self._name)
         return last is not None and last.follow_up in [their.follow_up for their in self._theirs]
 
     def findings(self, *, had_outcome: bool) -> list[RedcapFinding]:
@@ -80,7 +84,7 @@ class ReportComparison:
 
     def _with_days(self) -> list[TheirReport]:
         """Give each different report that can be used, the earliest first."""
-        outcome = self._view.state.design.outcome
+        outcome = self._view.state.design.outcome_named(self._name)
         by_follow_up: dict[FollowUp, TheirReport] = {}
         for fetched in self._reading.reports:
             try:
@@ -108,11 +112,10 @@ class ReportComparison:
 
     def _unrecorded(self) -> list[TheirReport]:
         """Give those that follow Lagwise's last report."""
-        return [
-            their
-            for their in self._theirs
-            if judge_report(self._kind, self._person, their.follow_up).standing == "new"
-        ]
+        return [their for their in self._theirs if self._standing(their.follow_up) == "new"]
+
+    def _standing(self, report: FollowUp, queued: Sequence[FollowUp] = ()) -> Standing:
+        return judge_report(self._kind, self._person, report, queued, self._name).standing
 
     def _sound_new_reports(self) -> list[TheirReport]:
         """Leave out those in doubt, and both of any two that contradict each other."""
@@ -141,7 +144,7 @@ class ReportComparison:
             days >= _LEAST_SUSPECT_DAYS and suspect_codes({days})
         ):
             return "outcome-like-missing-code"
-        if is_far_from_others(self._view, self._person, fetched.value):
+        if is_far_from_others(self._view, self._person, fetched.value, self._name):
             return "outcome-far"
         if fetched.moment and is_in_future(fetched.moment.at):
             return "outcome-in-future"
@@ -154,8 +157,8 @@ class ReportComparison:
         report = their.follow_up
         # In a dry run the new reports are not stored.
         queued = [new.follow_up for new in self.new_reports]
-        ours = [stored.follow_up for stored in self._person.reports] + queued
-        standing = judge_report(self._kind, self._person, report, queued).standing
+        ours = [stored.follow_up for stored in self._person.reports_of(self._name)] + queued
+        standing = self._standing(report, queued)
         contradicted = [other for other in ours if not self._kind.agree(other, report)]
         if standing == "contradicts":
             return self._finding("report-contradicts", their, contradicted[-1])
@@ -170,12 +173,12 @@ class ReportComparison:
     def _lost_report(self) -> RedcapFinding | None:
         """Look for a last report that REDCap no longer has, as when an event is taken back."""
         reading = self._reading
-        last = self._person.outcome
-        if last is None or reading.outcome_mistakes or self._unusable:
+        last = self._person.current(self._name)
+        if last is None or reading.mistakes or self._unusable:
             return None
         if any(their.follow_up.days >= last.follow_up.days for their in self._theirs):
             return None
-        if reading.outcome_waits:
+        if reading.waits:
             return RedcapFinding("outcome-form-incomplete")
         if self._theirs:
             return self._finding("report-gone", self._theirs[-1], last.follow_up)
@@ -200,7 +203,7 @@ class ReportComparison:
         return RedcapFinding(code, facts, ours=self._ours(), theirs=theirs)
 
     def _ours(self) -> object:
-        return our_value("outcome", self._view.state.design, self._person)
+        return our_outcome(self._view.state.design, self._person, self._name)
 
     def _in_words(self, report: FollowUp) -> str:
         return self._kind.value_in_words(report.events, report.days).lower()

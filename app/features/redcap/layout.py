@@ -5,14 +5,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from app.common.errors import Mistake, Place
 from app.common.requests.text import fold
 from app.features.redcap.dictionary import Project, RedcapVariable
 from app.features.redcap.groups import Groups
 from app.features.redcap.mapping import RedcapMapping
 from app.formats.cells.options import DecimalMark
+from app.stats.design.design import Design
 
 CodeMeanings = dict[str, dict[str, str | None]]
 """For each place in the mapping, such as "covariates.sex", what each code is read as."""
+
+
+def meanings_key(place: Place) -> str:
+    return Mistake(place, "").field
 
 
 class BlankCondition(NamedTuple):
@@ -53,9 +59,38 @@ class MappedColumn:
         """Give the column that says whether its form is complete. A group is on no form."""
         return f"{self.variable.form}_complete" if self.variable.form else None
 
+    def shares_a_cell_with(self, other: "MappedColumn") -> bool:
+        """Say whether both can read the same field of the same event and instance."""
+        if self.name != other.name or set(self.events).isdisjoint(other.events):
+            return False
+        return self.instance is None or other.instance is None or self.instance == other.instance
+
     @property
     def decimal_mark(self) -> DecimalMark:
         return "comma" if "comma_decimal" in self.variable.validation else "point"
+
+
+@dataclass(frozen=True)
+class MappedOutcome:
+    """The columns of the primary outcome, of a readout or of a secondary outcome."""
+
+    name: str
+    """It is the design's own spelling, or `PRIMARY`."""
+    design: Design
+    """The design as if this outcome were its only one."""
+    column: MappedColumn
+    only_complete: bool
+    observed_at: MappedColumn | None
+    report_times: dict[str, MappedColumn]
+    """The days or dates of a count or a time to an event, keyed by their settings."""
+
+    @property
+    def columns(self) -> list[MappedColumn]:
+        columns = [self.column]
+        if self.observed_at:
+            columns.append(self.observed_at)
+        columns += self.report_times.values()
+        return columns
 
 
 @dataclass(frozen=True)
@@ -69,10 +104,8 @@ class Layout:
     eligibility: dict[str, MappedColumn]
     site: MappedColumn | None
     covariates: dict[str, MappedColumn]
-    outcome: MappedColumn | None
-    observed_at: MappedColumn | None
-    report_times: dict[str, MappedColumn]
-    """The days or dates of a count or a time to an event, keyed by their settings."""
+    outcomes: list[MappedOutcome]
+    """Those that the mapping names: the primary one, the readouts, and the secondary ones."""
     write_back: dict[str, MappedColumn]
     """These are keyed by the item that is written: "arm", "kit", "sequence" or "date"."""
     meanings: CodeMeanings
@@ -89,8 +122,8 @@ class Layout:
     def columns(self) -> list[MappedColumn]:
         """Give every column that the link uses, with those that only hide another last."""
         mapped = self.enrolment_columns
-        mapped += [column for column in (self.outcome, self.observed_at) if column]
-        mapped += self.report_times.values()
+        for outcome in self.outcomes:
+            mapped += outcome.columns
         mapped += self.write_back.values()
         hiding = []
         for column in mapped:
@@ -105,9 +138,10 @@ class Layout:
     def linked_arms(self) -> set[str]:
         """Give REDCap's arms in which the link reads consent or outcomes."""
         arms: set[str] = set()
-        for column in (self.consent, self.outcome):
-            if column:
-                arms |= self.project.arms_of(column.events)
+        if self.consent:
+            arms |= self.project.arms_of(self.consent.events)
+        for outcome in self.outcomes:
+            arms |= self.project.arms_of(outcome.column.events)
         return arms
 
     @cached_property

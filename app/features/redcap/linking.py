@@ -28,6 +28,7 @@ from app.features.redcap.notices import (
     mapping_notices,
     sites_of_groups,
 )
+from app.features.redcap.outcome_parts import unmapped_outcomes
 from app.features.redcap.reconciling import Reconciler, RecordResult
 from app.features.redcap.record_links import RecordLinks
 from app.features.redcap.schemas import LinkCheck, LinkRequest, LinkState, NewLink, SyncSummary
@@ -70,7 +71,8 @@ def check_link(context: TrialContext, settings: Settings, request: LinkRequest) 
     problems = []
     for result in results:
         for finding in result.findings:
-            problems.append(f"Record {result.reading.record}: {finding_words(finding)}")
+            words = finding_words(finding, state.design)
+            problems.append(f"Record {result.reading.record}: {words}")
 
     notices = list(link_notices(state, layout.mapping, in_production=layout.project.in_production))
     with context.read() as view:
@@ -84,6 +86,7 @@ def check_link(context: TrialContext, settings: Settings, request: LinkRequest) 
         title=layout.project.title,
         meanings=layout.meanings,
         groups=sites_of_groups(state, layout.mapping, layout.groups),
+        unmapped_outcomes=unmapped_outcomes(layout.mapping, state.design),
         would=summary,
         to_randomize=to_randomize[:MAX_LISTED_ERRORS],
         problems=problems[:MAX_LISTED_ERRORS],
@@ -101,7 +104,7 @@ def _dry_run(
     dry_run_ids: dict[str, str] = {}
     # The trial is read as the link would see it, so that no arm is read.
     link_context = TrialContext(context.database, REDCAP_LINK, context.trial_id)
-    for batch in fetch_in_batches(checked.client, layout, checked.state.design, checked.records):
+    for batch in fetch_in_batches(checked.client, layout, checked.records):
         with link_context.long_read() as view:
             reconciler = Reconciler(view, layout, summary, dry_run_ids=dry_run_ids)
             for reading in batch:
@@ -157,7 +160,7 @@ def link(context: TrialContext, settings: Settings, request: LinkRequest) -> tup
 def _try_an_export(checked: _CheckedLink) -> None:
     """Fetch one record, since only an export shows whether the token may read every field."""
     first_record = checked.records[:1]
-    batches = fetch_in_batches(checked.client, checked.layout, checked.state.design, first_record)
+    batches = fetch_in_batches(checked.client, checked.layout, first_record)
     require_some_fetched(first_record, sum(len(batch) for batch in batches))
 
 

@@ -4,8 +4,14 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from app.common.limits import MAX_BASELINE_VARIABLES, MAX_FACTORS, MAX_QUESTIONS
-from app.common.requests.model import Input, is_absent
+from app.common.limits import (
+    MAX_BASELINE_VARIABLES,
+    MAX_FACTORS,
+    MAX_QUESTIONS,
+    MAX_READOUTS,
+    MAX_SECONDARY_OUTCOMES,
+)
+from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE
 from app.formats.cells.options import ZoneName
@@ -131,6 +137,18 @@ class RedcapMapping(Input):
         description="For each factor and baseline variable, but for the site.",
     )
     outcome: RedcapOutcome | None = None
+    readouts: dict[Name, RedcapOutcome] = Field(
+        default_factory=dict,
+        max_length=MAX_READOUTS,
+        exclude_if=is_empty,
+        description="For any of the design's readouts, by its name.",
+    )
+    secondary: dict[Name, RedcapOutcome] = Field(
+        default_factory=dict,
+        max_length=MAX_SECONDARY_OUTCOMES,
+        exclude_if=is_empty,
+        description="For any of the design's secondary and safety outcomes, by its name.",
+    )
     write_back: WriteBack = WriteBack()
     missing: list[_Code] = Field(
         default_factory=list,
@@ -139,6 +157,11 @@ class RedcapMapping(Input):
     )
     timezone: ZoneName = Field("UTC", description="That of the dates that are read and written.")
     every_minutes: Annotated[int, Field(strict=True, ge=1, le=1_440), WHOLE] = 5
+
+
+def events_of(part: RedcapField | RedcapMapping) -> tuple[str, ...]:
+    """Give the events that this part itself names, which may be none."""
+    return (part.event,) if part.event else tuple(part.events)
 
 
 def time_fields(outcome: RedcapOutcome) -> dict[str, str]:

@@ -1,13 +1,15 @@
 """Notices: what people should know about a link, even though it works."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 from app.common.requests.text import choices
 from app.common.wording import counted, listed
 from app.features.redcap.dictionary import Project
 from app.features.redcap.groups import Groups
-from app.features.redcap.layout import Layout, MappedColumn
+from app.features.redcap.layout import Layout, MappedOutcome
 from app.features.redcap.mapping import RedcapMapping
+from app.features.redcap.outcome_parts import outcome_words, unmapped_outcomes
 from app.features.redcap.spelling import matching_name
 from app.stats.design.design import Design
 from app.stats.outcomes.followed import FollowedOutcome
@@ -26,8 +28,22 @@ def link_notices(
         )
     if not mapping.consent:
         yield "The link randomizes nobody, since its mapping has no field for consent."
-    if not mapping.outcome and state.design.outcome.kind.is_measured:
-        yield "The link fetches no outcomes, since its mapping has no field for them."
+    yield from _unmapped_notices(mapping, state.design)
+
+
+def _unmapped_notices(mapping: RedcapMapping, design: Design) -> Iterator[str]:
+    """Say what the link does not fetch, so that nobody waits for it."""
+    if not mapping.outcome and design.outcome.kind.is_measured:
+        if mapping.readouts or mapping.secondary:
+            yield "The link does not fetch the primary outcome, as its mapping has no field for it."
+        else:
+            yield "The link fetches no outcomes, since its mapping has no field for them."
+    if unmapped := unmapped_outcomes(mapping, design):
+        outcomes = listed([f"the {outcome_words(design, name)}" for name in unmapped], "or")
+        yield (
+            f"The link does not fetch {outcomes}. Enter such values another way, or ask the "
+            "statistician to add their fields to the mapping."
+        )
 
 
 def mapping_notices(layout: Layout, design: Design) -> Iterator[str]:
@@ -43,9 +59,9 @@ def mapping_notices(layout: Layout, design: Design) -> Iterator[str]:
             "are not randomized and give no outcome. If they belong to the trial, list an event "
             "for each arm under “events”."
         )
-    kind = design.outcome.kind
-    if layout.outcome and isinstance(kind, FollowedOutcome):
-        yield from _follow_up_notices(layout.project, layout.outcome, kind)
+    for outcome in layout.outcomes:
+        yield from _follow_up_notices(project, outcome, design)
+    yield from _shared_field_notices(layout, design)
     if project.repeats_are_unknown:
         yield (
             "REDCap did not say which forms repeat, as it does not to a user without the Project "
@@ -65,24 +81,39 @@ def mapping_notices(layout: Layout, design: Design) -> Iterator[str]:
             )
 
 
-def _follow_up_notices(
-    project: Project, outcome: MappedColumn, kind: FollowedOutcome
-) -> Iterator[str]:
+def _shared_field_notices(layout: Layout, design: Design) -> Iterator[str]:
+    """Point out outcomes that would get the same values, as when an event was forgotten."""
+    for one, other in combinations(layout.outcomes, 2):
+        is_read_alike = one.column.codes == other.column.codes
+        if is_read_alike and one.column.shares_a_cell_with(other.column):
+            yield (
+                f"The {outcome_words(design, one.name)} and the "
+                f"{outcome_words(design, other.name)} are both read from the same answer in "
+                f"{one.column.name!r}. If that is not meant, check each one's field and “event”."
+            )
+
+
+def _follow_up_notices(project: Project, mapped: MappedOutcome, design: Design) -> Iterator[str]:
     """Yield the ways in which a sound mapping could still miss events."""
-    form = outcome.variable.form
-    if unread := [event for event in project.events_with(form) if event not in outcome.events]:
+    kind = mapped.design.outcome.kind
+    if not isinstance(kind, FollowedOutcome):
+        return
+    column = mapped.column
+    outcome = outcome_words(design, mapped.name)
+    form = column.variable.form
+    if unread := [event for event in project.events_with(form) if event not in column.events]:
         yield (
             f"The form {form!r} is also in {choices(unread)}, where no report is read. To read "
-            "those too, list every event under the outcome's “events”."
+            f"those too, list every event under the “events” of the {outcome}."
         )
-    if outcome.instance and project.repeats(form, outcome.events):
+    if column.instance and project.repeats(form, column.events):
         yield (
-            f"Only instance {outcome.instance} of the form {form!r} is read. To read each as a "
-            "report, remove the outcome's “instance”."
+            f"Only instance {column.instance} of the form {form!r} is read. To read each as a "
+            f"report, remove the “instance” of the {outcome}."
         )
     if not kind.ends_with_event:
         yield (
-            f"The field {outcome.name!r} is read as all the events since randomization. Do not "
+            f"The field {column.name!r} is read as all the events since randomization. Do not "
             "link a field that counts only those since the last visit."
         )
 

@@ -1,4 +1,4 @@
-"""Checking that the outcome's part of a mapping suits the trial's type of outcome."""
+"""Checking that an outcome's part of a mapping suits that outcome's type."""
 
 from collections.abc import Iterator
 

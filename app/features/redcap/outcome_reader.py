@@ -1,4 +1,4 @@
-"""Reading the outcome of one REDCap record, with its date."""
+"""Reading one outcome of a REDCap record, with its date."""
 
 from contextlib import suppress
 from typing import get_args
@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from app.common.errors import InvalidInput
 from app.features.redcap.finding import RedcapFinding
-from app.features.redcap.layout import Layout, MappedColumn
-from app.features.redcap.record_reading import FetchedOutcome, RecordReading
+from app.features.redcap.layout import Layout, MappedColumn, MappedOutcome
+from app.features.redcap.record_reading import FetchedOutcome, OutcomeReading
 from app.features.redcap.record_rows import RecordRows, cell_finding
 from app.features.redcap.spelling import matching_name
 from app.formats.cells.codes import code_key, missing_codes
@@ -21,18 +21,20 @@ from app.stats.design.design import Design
 
 
 class OutcomeReader:
-    """Fills in a reading's `outcome`, or notes there why it waits or cannot be used."""
+    """Fills in a reading's `fetched`, or notes there why it waits or cannot be used."""
 
     def __init__(
-        self, layout: Layout, design: Design, rows: RecordRows, reading: RecordReading
+        self, layout: Layout, outcome: MappedOutcome, rows: RecordRows, reading: OutcomeReading
     ) -> None:
         self._layout = layout
-        self._design = design
+        self._outcome = outcome
+        self._design = outcome.design
         self._rows = rows
         self._reading = reading
-        self._mistakes = reading.outcome_mistakes
+        self._mistakes = reading.mistakes
 
-    def read(self, column: MappedColumn) -> None:
+    def read(self) -> None:
+        column = self._outcome.column
         if column.instance is None and self._rows.repeats(column):
             if self._rows.values(column):
                 self._mistakes.append(RedcapFinding("instance-not-chosen", {"field": column.name}))
@@ -40,10 +42,10 @@ class OutcomeReader:
         value = self.value(column)
         if value is None:
             return
-        observed_at = self._layout.observed_at
+        observed_at = self._outcome.observed_at
         moment = self.date(observed_at) if observed_at else None
         if not self._mistakes:
-            self._reading.outcome = FetchedOutcome(value, moment)
+            self._reading.fetched = FetchedOutcome(value, moment)
 
     def value(self, column: MappedColumn) -> float | None:
         """Give the outcome's value as it is stored, or None if there is none to take."""
@@ -70,11 +72,10 @@ class OutcomeReader:
 
     def must_wait(self, column: MappedColumn, *, is_entered: bool = True) -> bool:
         """Say whether the outcome waits for this field's form to be complete, and note it if so."""
-        assert self._layout.mapping.outcome
-        if not self._layout.mapping.outcome.only_complete or self._rows.is_complete(column):
+        if not self._outcome.only_complete or self._rows.is_complete(column):
             return False
-        self._reading.outcome_waits = True
-        self._reading.has_draft_outcome |= is_entered
+        self._reading.waits = True
+        self._reading.has_draft |= is_entered
         return True
 
     def _value_of_blank(self, column: MappedColumn) -> float | None:

@@ -53,8 +53,8 @@ def why_an_arm_is_left_out(
 ) -> str | None:
     """Say which of REDCap's arms this field still needs an event in, if any.
 
-    `lead` is the consent, or else the outcome. Other fields must follow it into all of its arms.
-    But a field that is only in other arms is right for a project whose records move on to those.
+    `lead` is the consent, or else the first outcome. Other fields must follow it into all of its
+    arms. But a field that is only in other arms is right if records move on to those.
     """
     if column.variable.type == "group":
         return None

@@ -90,7 +90,7 @@ class ProjectRead:
         layout = with_groups(layout, self._client, groups_seen)
 
         records = list(dict.fromkeys(listed + to_read_again))
-        for batch in fetch_in_batches(self._client, layout, state.design, records):
+        for batch in fetch_in_batches(self._client, layout, records):
             self._process_batch(layout, batch)
         require_some_fetched(listed, self._summary.records)
 
@@ -171,7 +171,7 @@ class ProjectRead:
         """Reconcile each record and store its findings. Give those that have something to write."""
         unwritten = []
         # Outcomes go first, since an enrolment may close the stage whose interim needs them.
-        outcomes_first = sorted(batch, key=lambda reading: not reading.has_outcome)
+        outcomes_first = sorted(batch, key=lambda reading: not reading.outcomes_shown)
         for readings in _split_into_transactions(outcomes_first):
             with self._lock_trial() as ledger:
                 reconciler = Reconciler(ledger, layout, self._summary, randomizes=self._randomizes)
@@ -274,7 +274,7 @@ def _note_vanished_records(ledger: Ledger, present: set[str]) -> None:
 def _mapping_mistake_words(mistake: Mistake) -> str:
     """Word a mistake in the mapping for whoever sees the link's state, coordinators included."""
     match mistake.place:
-        case ("mapping", "eligibility" | "covariates", name, *_):
+        case ("mapping", "eligibility" | "covariates" | "readouts" | "secondary", name, *_):
             subject = repr(name)
         case ("mapping", "write_back", *_):
             subject = "the fields that Lagwise fills in"

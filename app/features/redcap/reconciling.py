@@ -1,9 +1,10 @@
-"""Bringing the trial into line with each record: randomizing it, or taking in its outcome.
+"""Bringing the trial into line with each record: randomizing it, or taking in its outcomes.
 
 Whatever is in doubt is left as it is, and becomes a finding for a person to look at.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
@@ -25,10 +26,9 @@ from app.features.redcap.finding_store import FindingStore
 from app.features.redcap.follow_up import ReportComparison
 from app.features.redcap.layout import Layout
 from app.features.redcap.record_links import RecordLink, RecordLinks
-from app.features.redcap.record_reading import RecordReading
+from app.features.redcap.record_reading import OutcomeReading, RecordReading
 from app.features.redcap.schemas import SyncSummary
 from app.features.redcap.write_back import values_to_write
-from app.stats.outcomes.followed import FollowedOutcome
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
 from app.trial.changes.outcomes import OutcomeRecorded
@@ -50,6 +50,14 @@ class RecordResult:
     """The values that REDCap still lacks, keyed by the item of `write_back`."""
     would_randomize: bool = False
     """The record is ready, but this is a dry run or a read that randomizes nobody."""
+
+
+class _OutcomeTaken(NamedTuple):
+    """What came of comparing one outcome of a record with its participant's."""
+
+    findings: list[RedcapFinding]
+    has_our_value: bool
+    """REDCap has the value that Lagwise now has."""
 
 
 class Reconciler:
@@ -107,7 +115,7 @@ class Reconciler:
         lacks_assignment = self._layout.write_back and not result.reading.shows_an_assignment
         if lacks_assignment and not self._confirm_same_person(result, person):
             return
-        self._follow_up(result, person, had_outcome=record_link.had_outcome)
+        self._follow_up(result, person, outcomes_seen=record_link.outcomes_seen)
 
     def _reconcile_unlinked(self, result: RecordResult) -> None:
         """Randomize the record, or link it to the participant who has its id already."""
@@ -122,7 +130,7 @@ class Reconciler:
         result.person = person
         if self._confirm_same_person(result, person):
             self._link_record(reading.record, person)
-            self._follow_up(result, person, had_outcome=False)
+            self._follow_up(result, person, outcomes_seen=set())
 
     def _confirm_same_person(self, result: RecordResult, person: Person) -> bool:
         """Say whether the record is this participant's. If that is in doubt, add findings.
@@ -156,8 +164,8 @@ class Reconciler:
         findings = result.findings
         if reading.shows_an_assignment:
             findings.append(RedcapFinding("unknown-assignment"))
-        elif reading.has_outcome:
-            findings.append(RedcapFinding("outcome-without-assignment"))
+        elif outcomes := reading.outcomes_shown:
+            findings.append(RedcapFinding("outcome-without-assignment", outcome=outcomes[0]))
         elif reading.unlinked_arm:
             findings.append(reading.unlinked_arm)
         elif reading.incomplete_forms or not self._layout.consent:
@@ -244,68 +252,69 @@ class Reconciler:
 
     # Following up a participant
 
-    def _follow_up(self, result: RecordResult, person: Person, *, had_outcome: bool) -> None:
-        """Compare the record with its participant, take in a new outcome, and plan any writes."""
+    def _follow_up(self, result: RecordResult, person: Person, *, outcomes_seen: set[str]) -> None:
+        """Compare the record with its participant, take in new outcomes, and plan any writes."""
         reading = result.reading
         findings = result.findings
         if reading.participant and fold(reading.participant) != fold(person.id):
             findings.append(RedcapFinding("id-changed", {"id": person.id}))
             return
-        findings += reading.mistakes + reading.outcome_mistakes
+        findings += reading.mistakes
         if reading.answered_no and person.status == "active":
             findings.append(RedcapFinding("now-ineligible", {"fields": reading.answered_no}))
         findings += site_and_baseline_differences(self._view, reading, person)
-        kind = self._view.state.design.outcome.kind
-        if isinstance(kind, FollowedOutcome):
-            self._take_reports(result, person, kind, had_outcome=had_outcome)
-        else:
-            self._take_outcome(result, person, had_outcome=had_outcome)
+        newly_seen = set()
+        for outcome in self._layout.outcomes:
+            name = outcome.name
+            had_outcome = name in outcomes_seen
+            of_outcome = reading.outcomes[name]
+            if outcome.design.outcome.kind.is_followed:
+                taken = self._take_reports(name, of_outcome, person, had_outcome=had_outcome)
+            else:
+                taken = self._take_outcome(name, of_outcome, person, had_outcome=had_outcome)
+            for finding in of_outcome.mistakes + taken.findings:
+                findings.append(replace(finding, outcome=name))
+            if taken.has_our_value and not had_outcome:
+                newly_seen.add(name)
+        if self._ledger and newly_seen:
+            self._record_links.note_outcomes(reading.record, newly_seen)
         self._plan_writes(result, person)
 
     def _take_reports(
-        self, result: RecordResult, person: Person, kind: FollowedOutcome, *, had_outcome: bool
-    ) -> None:
-        reading = result.reading
-        if reading.outcome_waits:
+        self, name: str, reading: OutcomeReading, person: Person, *, had_outcome: bool
+    ) -> _OutcomeTaken:
+        if reading.waits:
             self._summary.outcomes_waiting += 1
         zone = ZoneInfo(self._layout.mapping.timezone)
-        comparison = ReportComparison(self._view, kind, reading, person, zone)
-        self._summary.outcomes += len(comparison.new_reports)
-        if self._ledger:
-            for (events, days), fetched in comparison.new_reports:
-                observed = fetched.moment.as_given if fetched.moment else None
-                self._ledger.apply(
-                    OutcomeRecorded(
-                        person, events, observed, days=days, reason=_REASON_ON_THE_TRAIL
-                    )
-                )
-            if comparison.has_our_last_report and not had_outcome:
-                self._record_links.note_outcome(reading.record)
-        result.findings += comparison.findings(had_outcome=had_outcome)
+        comparison = ReportComparison(self._view, name, reading, person, zone)
+        for (events, days), fetched in comparison.new_reports:
+            observed = fetched.moment.as_given if fetched.moment else None
+            self._record(OutcomeRecorded(person, events, observed, days=days, outcome=name))
+        findings = comparison.findings(had_outcome=had_outcome)
+        return _OutcomeTaken(findings, has_our_value=comparison.has_our_last_report)
 
-    def _take_outcome(self, result: RecordResult, person: Person, *, had_outcome: bool) -> None:
-        reading = result.reading
-        if reading.outcome_waits and person.value is None:
+    def _take_outcome(
+        self, name: str, reading: OutcomeReading, person: Person, *, had_outcome: bool
+    ) -> _OutcomeTaken:
+        is_awaited = person.current(name) is None
+        if reading.waits and is_awaited:
             self._summary.outcomes_waiting += 1
         zone = ZoneInfo(self._layout.mapping.timezone)
         difference = outcome_difference(
-            self._view, reading, person, had_outcome=had_outcome, zone=zone
+            self._view, name, reading, person, had_outcome=had_outcome, zone=zone
         )
         if difference:
-            result.findings.append(difference)
-            return
-        outcome = reading.outcome
-        if outcome is None:
-            return
-        if person.value is None:
-            self._summary.outcomes += 1
-            if self._ledger:
-                change = OutcomeRecorded(
-                    person, outcome.value, outcome.observed, reason=_REASON_ON_THE_TRAIL
-                )
-                self._ledger.apply(change)
-        if self._ledger and not had_outcome:
-            self._record_links.note_outcome(reading.record)
+            return _OutcomeTaken([difference], has_our_value=False)
+        fetched = reading.fetched
+        if fetched is not None and is_awaited:
+            self._record(OutcomeRecorded(person, fetched.value, fetched.observed, outcome=name))
+        return _OutcomeTaken([], has_our_value=fetched is not None)
+
+    def _record(self, change: OutcomeRecorded) -> None:
+        self._summary.outcomes += 1
+        if self._ledger:
+            change.reason = _REASON_ON_THE_TRAIL
+            self._ledger.apply(change)
 
     def _plan_writes(self, result: RecordResult, person: Person) -> None:
         """Plan to fill in what is blank. Only a kit that was replaced is ever overwritten."""

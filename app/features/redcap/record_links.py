@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, delete, insert, select, update
 
+from app.common import clock
+from app.stats.design.outcome import PRIMARY
 from app.storage.db.prepared import Prepared
-from app.storage.db.tables import redcap_records
+from app.storage.db.tables import redcap_findings, redcap_records
 from app.storage.ledger.view import TrialView
 
 _COLUMNS = redcap_records.c
@@ -18,11 +20,21 @@ _RECORD_OF_PARTICIPANT = Prepared(select(_COLUMNS.record).where(_THIS_PARTICIPAN
 _ADD = Prepared(insert(redcap_records))
 _NOTE_OUTCOME = Prepared(update(redcap_records).where(_THIS_RECORD), ["had_outcome"])
 
+OUTCOMES_SEEN = "outcomes-seen"
+"""The id and kind of a row of `redcap_findings` that is no finding.
+
+The column `had_outcome` speaks only of the primary outcome, so this row lists a record's others.
+"""
+_FINDINGS = redcap_findings.c
+_SEEN_IN_THIS_TRIAL = (_FINDINGS.trial == bindparam("of_trial")) & (_FINDINGS.id == OUTCOMES_SEEN)
+_SEEN_IN_THIS_RECORD = _SEEN_IN_THIS_TRIAL & (_FINDINGS.record == bindparam("of_record"))
+_OUTCOMES_SEEN_IN_RECORD = select(_FINDINGS.facts).where(_SEEN_IN_THIS_RECORD)
+
 
 class RecordLink(NamedTuple):
     participant: str
-    had_outcome: bool
-    """REDCap once had their outcome, so that a blank there now means that it was removed."""
+    outcomes_seen: set[str]
+    """REDCap once had the outcomes of these names, so a blank there now means a removal."""
 
 
 class RecordLinks:
@@ -34,8 +46,11 @@ class RecordLinks:
         row = _LINK_OF_RECORD.first(self._view.connection, of_trial=self._trial, of_record=record)
         if row is None:
             return None
-        participant, had_outcome = row
-        return RecordLink(participant, had_outcome)
+        participant, had_primary_outcome = row
+        outcomes_seen = self._named_outcomes_seen(record)
+        if had_primary_outcome:
+            outcomes_seen.add(PRIMARY)
+        return RecordLink(participant, outcomes_seen)
 
     def record_of(self, participant_id: str) -> str | None:
         row = _RECORD_OF_PARTICIPANT.first(
@@ -56,11 +71,40 @@ class RecordLinks:
         }
         _ADD.run(self._view.connection, [row])
 
-    def note_outcome(self, record: str) -> None:
-        """Remember that REDCap has had an outcome in this record."""
-        row = {"of_trial": self._trial, "of_record": record, "had_outcome": True}
-        _NOTE_OUTCOME.run(self._view.connection, [row])
+    def note_outcomes(self, record: str, names: set[str]) -> None:
+        """Remember that REDCap has had these outcomes in this record."""
+        connection = self._view.connection
+        this_record = {"of_trial": self._trial, "of_record": record}
+        if PRIMARY in names:
+            _NOTE_OUTCOME.run(connection, [this_record | {"had_outcome": True}])
+        named = names - {PRIMARY}
+        if not named:
+            return
+        named |= self._named_outcomes_seen(record)
+        row = {
+            "trial": self._trial,
+            "record": record,
+            "id": OUTCOMES_SEEN,
+            "kind": OUTCOMES_SEEN,
+            "facts": {"outcomes": sorted(named)},
+            "detail": "",
+            "compared": [None, None],
+            "kept": True,
+            "found_at": clock.now(),
+        }
+        connection.execute(delete(redcap_findings).where(_SEEN_IN_THIS_RECORD), this_record)
+        connection.execute(insert(redcap_findings), row)
 
     def forget_all(self) -> None:
-        statement = delete(redcap_records).where(_THIS_TRIAL)
-        self._view.connection.execute(statement, {"of_trial": self._trial})
+        this_trial = {"of_trial": self._trial}
+        self._view.connection.execute(delete(redcap_records).where(_THIS_TRIAL), this_trial)
+        self._view.connection.execute(
+            delete(redcap_findings).where(_SEEN_IN_THIS_TRIAL), this_trial
+        )
+
+    def _named_outcomes_seen(self, record: str) -> set[str]:
+        if not self._view.state.design.named_outcomes:
+            return set()
+        this_record = {"of_trial": self._trial, "of_record": record}
+        facts = self._view.connection.scalar(_OUTCOMES_SEEN_IN_RECORD, this_record)
+        return set(facts["outcomes"]) if facts else set()

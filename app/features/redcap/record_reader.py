@@ -6,24 +6,23 @@ from collections.abc import Sequence
 from app.common.errors import RedcapUnavailable
 from app.common.requests.text import choices
 from app.features.redcap.client import ApiRow
-from app.features.redcap.layout import Layout, MappedColumn
+from app.features.redcap.layout import Layout, MappedColumn, MappedOutcome
 from app.features.redcap.outcome_reader import OutcomeReader
-from app.features.redcap.record_reading import RecordReading
+from app.features.redcap.record_reading import OutcomeReading, RecordReading
 from app.features.redcap.record_rows import RecordRows, cell_finding
 from app.features.redcap.report_reader import read_reports
 from app.features.redcap.spelling import matching_name
 from app.formats.cells.kinds import BadCell
 from app.formats.cells.numbers import NumberReader
-from app.stats.design.design import Design
 
 
-def read_records(layout: Layout, design: Design, rows: Sequence[ApiRow]) -> list[RecordReading]:
+def read_records(layout: Layout, rows: Sequence[ApiRow]) -> list[RecordReading]:
     _require_columns(layout, rows)
     rows_by_record = defaultdict(list)
     for row in rows:
         rows_by_record[row[layout.project.id_field]].append(row)
     return [
-        _RecordReader(layout, design, record, record_rows).read()
+        _RecordReader(layout, record, record_rows).read()
         for record, record_rows in rows_by_record.items()
     ]
 
@@ -51,9 +50,8 @@ def _require_columns(layout: Layout, rows: Sequence[ApiRow]) -> None:
 class _RecordReader:
     """Reads one record. A field that gives no value is noted in the reading, with the reason."""
 
-    def __init__(self, layout: Layout, design: Design, record: str, rows: list[ApiRow]) -> None:
+    def __init__(self, layout: Layout, record: str, rows: list[ApiRow]) -> None:
         self._layout = layout
-        self._design = design
         self._rows = RecordRows(layout, rows)
         self._reading = RecordReading(record)
 
@@ -75,10 +73,16 @@ class _RecordReader:
                 reading.covariates[name] = level
         for item, column in layout.write_back.items():
             self._read_write_back_field(item, column)
-        if layout.outcome and self._design.outcome.kind.is_followed:
-            read_reports(layout, self._design, self._rows, reading)
-        elif layout.outcome:
-            OutcomeReader(layout, self._design, self._rows, reading).read(layout.outcome)
+        for outcome in layout.outcomes:
+            reading.outcomes[outcome.name] = self._read_outcome(outcome)
+        return reading
+
+    def _read_outcome(self, outcome: MappedOutcome) -> OutcomeReading:
+        reading = OutcomeReading()
+        if outcome.design.outcome.kind.is_followed:
+            read_reports(self._layout, outcome, self._rows, reading)
+        else:
+            OutcomeReader(self._layout, outcome, self._rows, reading).read()
         return reading
 
     def _incomplete_forms(self) -> list[str]:

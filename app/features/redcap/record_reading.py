@@ -36,6 +36,28 @@ class FetchedReport(NamedTuple):
 
 
 @dataclass
+class OutcomeReading:
+    """What a record says of one outcome: the primary one, a readout or a secondary one."""
+
+    fetched: FetchedOutcome | None = None
+    reports: list[FetchedReport] = field(default_factory=list)
+    """A count or a time to an event has these in place of `fetched`."""
+    waits: bool = False
+    """It is filled in, but its form is not yet marked Complete."""
+    has_draft: bool = False
+    """What waits is more than a 0 that REDCap has calculated from an empty form."""
+    mistakes: list[RedcapFinding] = field(default_factory=list)
+
+    @property
+    def is_shown(self) -> bool:
+        """Say whether REDCap shows a value, even one that is incomplete or cannot be used."""
+        if self.fetched is not None or self.reports or self.has_draft:
+            return True
+        # A record in an arm that is not read is the only mistake that comes of a blank.
+        return any(finding.code != "redcap-arm-not-linked" for finding in self.mistakes)
+
+
+@dataclass
 class RecordReading:
     """The values of a record that are filled in and sound.
 
@@ -60,15 +82,8 @@ class RecordReading:
     unlinked_arm: RedcapFinding | None = None
     """This is set if its consent is in an arm of the project that the link does not read."""
 
-    # The outcome.
-    outcome: FetchedOutcome | None = None
-    reports: list[FetchedReport] = field(default_factory=list)
-    """A count or a time to an event has these in place of `outcome`."""
-    outcome_waits: bool = False
-    """The outcome is filled in, but its form is not yet marked Complete."""
-    has_draft_outcome: bool = False
-    """What waits is more than a 0 that REDCap has calculated from an empty form."""
-    outcome_mistakes: list[RedcapFinding] = field(default_factory=list)
+    outcomes: dict[str, OutcomeReading] = field(default_factory=dict)
+    """There is one for each outcome that the link fetches, keyed by its name."""
 
     # The fields that Lagwise fills in, keyed by the item of `write_back`.
     write_back_cells: dict[str, str] = field(default_factory=dict)
@@ -77,12 +92,9 @@ class RecordReading:
     """The event to write each in. An item that has no event here is not written."""
 
     @property
-    def has_outcome(self) -> bool:
-        """Say whether REDCap shows an outcome, even one that is incomplete or cannot be used."""
-        if self.outcome is not None or self.reports or self.has_draft_outcome:
-            return True
-        # A record in an arm that is not read is the only mistake that comes of a blank.
-        return any(finding.code != "redcap-arm-not-linked" for finding in self.outcome_mistakes)
+    def outcomes_shown(self) -> list[str]:
+        """Name the outcomes and readouts of which REDCap shows something."""
+        return [name for name, outcome in self.outcomes.items() if outcome.is_shown]
 
     @property
     def shows_an_assignment(self) -> bool:

@@ -7,42 +7,42 @@ from dataclasses import replace
 
 from app.common.limits import MAX_DAYS
 from app.features.redcap.finding import RedcapFinding
-from app.features.redcap.layout import Layout, MappedColumn
+from app.features.redcap.layout import Layout, MappedColumn, MappedOutcome
 from app.features.redcap.outcome_reader import OutcomeReader
-from app.features.redcap.record_reading import FetchedReport, RecordReading
+from app.features.redcap.record_reading import FetchedReport, OutcomeReading
 from app.features.redcap.record_rows import RecordRows, cell_finding
 from app.formats.cells.kinds import BadCell
 from app.formats.cells.numbers import NumberReader
-from app.stats.design.design import Design
 
 
-def read_reports(layout: Layout, design: Design, rows: RecordRows, reading: RecordReading) -> None:
+def read_reports(
+    layout: Layout, outcome: MappedOutcome, rows: RecordRows, reading: OutcomeReading
+) -> None:
     """Fill in what the reading says of the outcome. One bad report holds up no other."""
-    column = layout.outcome
-    assert column is not None
+    column = outcome.column
     for entry in rows.entries(column):
-        of_entry = RecordReading(reading.record)
-        report = _EntryReader(layout, design, entry, of_entry).read(column)
+        of_entry = OutcomeReading()
+        report = _EntryReader(layout, outcome, entry, of_entry).read(column)
         if report:
             reading.reports.append(report)
-        reading.outcome_waits |= of_entry.outcome_waits
-        reading.has_draft_outcome |= of_entry.has_draft_outcome
-        for mistake in of_entry.outcome_mistakes:
-            reading.outcome_mistakes.append(replace(mistake, facts=mistake.facts | entry.place))
+        reading.waits |= of_entry.waits
+        reading.has_draft |= of_entry.has_draft
+        for mistake in of_entry.mistakes:
+            reading.mistakes.append(replace(mistake, facts=mistake.facts | entry.place))
     if not rows.values(column) and (finding := rows.unlinked_arm_finding(column)):
-        reading.outcome_mistakes.append(finding)
+        reading.mistakes.append(finding)
 
 
 class _EntryReader:
     """Reads the report in one event or instance, and notes in `reading` why it gives none."""
 
     def __init__(
-        self, layout: Layout, design: Design, entry: RecordRows, reading: RecordReading
+        self, layout: Layout, outcome: MappedOutcome, entry: RecordRows, reading: OutcomeReading
     ) -> None:
-        self._times = layout.report_times
+        self._times = outcome.report_times
         self._entry = entry
-        self._mistakes = reading.outcome_mistakes
-        self._outcome_reader = OutcomeReader(layout, design, entry, reading)
+        self._mistakes = reading.mistakes
+        self._outcome_reader = OutcomeReader(layout, outcome, entry, reading)
 
     def read(self, column: MappedColumn) -> FetchedReport | None:
         value = self._outcome_reader.value(column)

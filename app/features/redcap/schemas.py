@@ -14,6 +14,9 @@ from app.features.redcap.mapping import RedcapMapping
 _GROUPS_DESCRIPTION = (
     "If the site is the data access group: each group's site, or null if it matches none."
 )
+_UNMAPPED_DESCRIPTION = (
+    "The design's readouts and secondary outcomes that the mapping leaves out. None is fetched."
+)
 
 
 class LinkRequest(OptionalReason):
@@ -40,7 +43,11 @@ class SyncSummary(BaseModel):
     records: int = Field(0, description="Those read. Most reads take only what has changed.")
     randomized: int = 0
     written_back: int = 0
-    outcomes: int = Field(0, description="New ones. Each report of follow-up counts as one.")
+    outcomes: int = Field(
+        0,
+        description="New ones, readouts and secondary outcomes included. Each "
+        " report of follow-up counts as one.",
+    )
     not_ready: int = Field(0, description="Not randomized, as a form is not complete.")
     not_eligible: int = Field(0, description="Not randomized, as an answer is no.")
     outcomes_waiting: int = Field(0, description="Filled in, on a form that is not complete.")
@@ -56,6 +63,10 @@ class RecordFinding(BaseModel):
         "may take. The others are put right in REDCap, and are tried again at each read."
     )
     code: FindingCode = Field(description="What was found. Rely on this, and not on `detail`.")
+    outcome: str | None = Field(
+        description="The readout or secondary outcome that it is about. It is null for the primary "
+        "outcome, and for a finding about no outcome."
+    )
     detail: str
     found_at: datetime
 
@@ -69,6 +80,7 @@ class LinkState(BaseModel):
         description="How each field's codes are read. Check these."
     )
     groups: dict[str, str | None] = Field(description=_GROUPS_DESCRIPTION)
+    unmapped_outcomes: list[str] = Field(description=_UNMAPPED_DESCRIPTION)
     state: Literal["starting", "working", "failing", "banned", "idle"] = Field(
         description="`idle` is for a trial that is complete: it is read only on request."
     )
@@ -99,6 +111,7 @@ class LinkCheck(BaseModel):
     title: str
     meanings: dict[str, dict[str, str | None]]
     groups: dict[str, str | None] = Field(description=_GROUPS_DESCRIPTION)
+    unmapped_outcomes: list[str] = Field(description=_UNMAPPED_DESCRIPTION)
     would: SyncSummary
     to_randomize: list[str] = Field(description="The first hundred records.")
     problems: list[str] = Field(description="The first hundred.")

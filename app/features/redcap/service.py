@@ -31,9 +31,11 @@ from app.features.redcap.notices import (
     sites_of_groups,
     sites_without_group,
 )
+from app.features.redcap.outcome_parts import unmapped_outcomes
 from app.features.redcap.record_links import RecordLinks
 from app.features.redcap.schemas import Decision, LinkState, RecordFinding, SyncRequest, SyncSummary
 from app.features.redcap.sync import sync_when_free
+from app.stats.design.design import Design
 from app.storage.db.engine import Database
 from app.storage.db.tables import redcap_findings, redcap_links
 from app.storage.ledger.context import TrialContext
@@ -70,6 +72,7 @@ def link_state(view: TrialView) -> LinkState:
             "mapping": mapping,
             "meanings": project["meanings"],
             "groups": sites_of_groups(view.state, mapping, groups),
+            "unmapped_outcomes": unmapped_outcomes(mapping, view.state.design),
             "state": _state_name(link, trial_is_complete=trial_is_complete),
             "error": BANNED_MESSAGE if link.banned else link.error,
             "read_at": link.read_at,
@@ -126,7 +129,8 @@ def list_findings(context: TrialContext, paging: Paging) -> Page[RecordFinding]:
         require_link(view)
         after_cursor = redcap_findings.c.id > (paging.cursor or "")
         findings = FindingStore(view).list_open(after_cursor, limit=paging.limit + 1)
-    return paging.page(findings, _as_reply, lambda stored: stored.id)
+        design = view.state.design
+    return paging.page(findings, lambda stored: _as_reply(stored, design), lambda stored: stored.id)
 
 
 def findings_about(context: TrialContext, participant_id: str) -> list[RecordFinding]:
@@ -136,12 +140,12 @@ def findings_about(context: TrialContext, participant_id: str) -> list[RecordFin
             return []
         this_participant = redcap_findings.c.participant == participant_id
         findings = FindingStore(view).list_open(this_participant, limit=MAX_PAGE_SIZE)
-    return [_as_reply(stored) for stored in findings]
+        return [_as_reply(stored, view.state.design) for stored in findings]
 
 
 def get_finding(context: TrialContext, finding_id: str) -> RecordFinding:
     with context.read() as view:
-        return _as_reply(_require_open_finding(view, finding_id))
+        return _as_reply(_require_open_finding(view, finding_id), view.state.design)
 
 
 def decide(context: TrialContext, request: Decision) -> RecordFinding:
@@ -155,11 +159,11 @@ def decide(context: TrialContext, request: Decision) -> RecordFinding:
             _take_their_value(ledger, stored, person, request.reason)
         else:
             _dismiss(ledger, stored, person, request.reason)
-        return _as_reply(stored)
+        return _as_reply(stored, ledger.state.design)
 
 
 def _require_our_value_unchanged(view: TrialView, person: Person, finding: RedcapFinding) -> None:
-    if our_value(finding.kind, view.state.design, person) != finding.ours:
+    if our_value(finding, view.state.design, person) != finding.ours:
         raise FindingNotFound(
             "The participant's record here has changed since this was found, so nothing was "
             "done. Have REDCap read again."
@@ -168,6 +172,8 @@ def _require_our_value_unchanged(view: TrialView, person: Person, finding: Redca
 
 def _dismiss(ledger: Ledger, stored: StoredFinding, person: Person | None, reason: str) -> None:
     details = {"record": stored.record, "what": stored.finding.kind}
+    if stored.finding.outcome:
+        details["outcome"] = stored.finding.outcome
     ledger.apply(ConnectionChanged("redcap", "value-declined", details, person, reason=reason))
     FindingStore(ledger).dismiss(stored.id)
 
@@ -184,7 +190,7 @@ def _take_their_value(
         ledger.apply(change)
     FindingStore(ledger).forget(stored.id)
     if finding.kind == "outcome":
-        RecordLinks(ledger).note_outcome(stored.record)
+        RecordLinks(ledger).note_outcomes(stored.record, {finding.outcome_name})
 
 
 def _require_open_finding(view: TrialView, finding_id: str) -> StoredFinding:
@@ -197,7 +203,7 @@ def _require_open_finding(view: TrialView, finding_id: str) -> StoredFinding:
     return findings[0]
 
 
-def _as_reply(stored: StoredFinding) -> RecordFinding:
+def _as_reply(stored: StoredFinding, design: Design) -> RecordFinding:
     return RecordFinding(
         id=stored.id,
         record=stored.record,
@@ -205,6 +211,7 @@ def _as_reply(stored: StoredFinding) -> RecordFinding:
         site=stored.site,
         kind=stored.finding.kind,
         code=stored.finding.code,
-        detail=stored.words,
+        outcome=stored.finding.outcome or None,
+        detail=stored.words(design),
         found_at=stored.found_at,
     )
