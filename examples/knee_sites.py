@@ -1,65 +1,170 @@
 """Plays the sites of the made-up knee trial in docs/tutorial.md, up to the end of a month.
 
-It takes the service's address from URL and a coordinator's key from KEY. It always starts from the
-first month: what was sent before is a retry, and changes nothing.
+It takes the service's address from URL and a coordinator's key from KEY. It sends only what the
+trial does not have yet, so it can be run again for a later month.
 """
 
 import argparse
 import os
 import random
+from collections import Counter
+from collections.abc import Iterator
+from math import inf, sqrt
 from typing import Any, NamedTuple
 
 import httpx
+
+Raw = dict[str, Any]
 
 SITES = {
     "Ashby": 26, "Brook": 20, "Carrow": 15, "Dunmore": 12, "Elm": 10, "Fenwick": 8, "Glen": 6,
     "Holt": 3,
 }  # fmt: skip
-MEANS = {"usual_care": 50, "exercise": 46}
-PEOPLE, A_MONTH, DROPOUT = 300, 20, 0.15
+PEOPLE = 300
+A_MONTH = 20
+DROPOUT = 0.15
+NEVER_BEGIN = 0.03
+EFFECT = -4
+SD = 12
+RISK_OF_INJURY = {"usual_care": 0.06, "exercise": 0.1}
 
 
-class Visit(NamedTuple):
+class Enrolment(NamedTuple):
     month: float
     participant: str
-    enrolment: dict[str, Any] | None = None
-    beside_the_mean: float = 0
-    """For the visit at six months."""
+    site: str
+    covariates: Raw
 
 
-def visits() -> list[Visit]:
-    chance, planned = random.Random(1), []
+class Measurement(NamedTuple):
+    month: float
+    participant: str
+    outcome: str | None
+    """It is None for the primary outcome."""
+    value_by_arm: dict[str, int]
+
+
+class Deviation(NamedTuple):
+    month: float
+    participant: str
+
+
+class Withdrawal(NamedTuple):
+    month: float
+    participant: str
+
+
+Happening = Enrolment | Measurement | Deviation | Withdrawal
+
+
+def one_person(chance: random.Random, name: str, month: float) -> Iterator[Happening]:
+    """Settle all that will happen to someone, on either arm."""
+    pain = min(max(round(chance.gauss(58, 12)), 0), 100)
+    age = chance.choice(["under 65", "65 or over"])
+    [site] = chance.choices(list(SITES), list(SITES.values()))
+    yield Enrolment(month, name, site, {"sex": chance.choice("FM"), "age": age, "pain": pain})
+    if chance.random() < NEVER_BEGIN:
+        yield Deviation(month + 1, name)
+
+    leaves_after = inf
+    if chance.random() < DROPOUT:
+        leaves_after = chance.choice([1, 2, 4])
+        yield Withdrawal(month + leaves_after, name)
+
+    # Each visit's score is a blurred copy of the next one's, with the plan's correlations.
+    at_month_6 = chance.gauss(0, SD)
+    at_month_3 = chance.gauss(0.75 * at_month_6, SD * sqrt(1 - 0.75**2))
+    at_week_6 = chance.gauss(0.8 * at_month_3, SD * sqrt(1 - 0.8**2))
+    visits = [
+        ("week_6", 1.4, 54 + at_week_6, 0.5),
+        ("month_3", 3, 52 + at_month_3, 0.8),
+        (None, 6, 50 + at_month_6, 1),
+    ]
+    for outcome, after, score, effect_share in visits:
+        if after > leaves_after:
+            return
+        usual = score + 0.5 * (pain - 58)
+        scores = {"usual_care": round(usual), "exercise": round(usual + effect_share * EFFECT)}
+        reported = month + after + chance.expovariate(2)
+        yield Measurement(reported, name, outcome, scores)
+
+    luck = chance.random()
+    injuries = {arm: int(luck < risk) for arm, risk in RISK_OF_INJURY.items()}
+    yield Measurement(reported, name, "injury", injuries)
+
+
+def happenings_until(last_month: float) -> list[Happening]:
+    chance = random.Random(1)
+    happenings: list[Happening] = []
     for number in range(PEOPLE):
-        month, name = (number + 0.5) / A_MONTH, f"K{number + 1:03}"
-        pain = min(max(round(chance.gauss(58, 12)), 0), 100)
-        known = {"sex": chance.choice("FM"), "age": chance.choice(["under 65", "65 or over"])}
-        [site] = chance.choices([*SITES], [*SITES.values()])
-        planned.append(Visit(month, name, {"site": site, "covariates": {**known, "pain": pain}}))
-        if chance.random() > DROPOUT:
-            reported = month + 6 + chance.expovariate(2)
-            planned.append(Visit(reported, name, None, chance.gauss(0.5 * (pain - 58), 12)))
-    return sorted(planned, key=lambda visit: visit.month)
+        happenings += one_person(chance, f"K{number + 1:03}", (number + 0.5) / A_MONTH)
+    happenings.sort(key=lambda happening: happening.month)
+    return [happening for happening in happenings if happening.month <= last_month]
+
+
+class Sites:
+    def __init__(self, api: httpx.Client) -> None:
+        self.api = api
+        listed = self.checked(api.get("participants", params={"limit": PEOPLE}))["items"]
+        self.people = {person["id"]: person for person in listed}
+
+    def play(self, happening: Happening) -> None:
+        name = happening.participant
+        known = self.people.get(name, {})
+        match happening:
+            case Enrolment(site=site, covariates=covariates) if not known:
+                self.people[name] = self.send(
+                    "participants", id=name, site=site, covariates=covariates
+                )
+            case Measurement(outcome=outcome) if not has_value(known, outcome):
+                value = happening.value_by_arm[known["arm"]]
+                self.send("outcomes", participant=name, outcome=outcome, value=value)
+            case Deviation():
+                reason = "Never began the allocated care"
+                self.send("deviations", id=name, participant=name, reason=reason, excludes=True)
+            case Withdrawal():
+                reason = "Asked to leave the trial."
+                self.send("corrections/status", participant=name, status="withdrawn", reason=reason)
+
+    def count_screened(self) -> None:
+        """Each site is taken to turn one person away for every one that it randomizes."""
+        for site, count in Counter(person["site"] for person in self.people.values()).items():
+            declined = count // 3
+            self.send("screening", site=site, not_eligible=2 * declined, declined=declined, other=0)
+
+    def send(self, route: str, **body: object) -> Any:
+        return self.checked(self.api.post(route, json={**body, "practice": True}))
+
+    def checked(self, reply: httpx.Response) -> Any:
+        if reply.is_error:
+            raise SystemExit(reply.json()["detail"])
+        return reply.json()
+
+
+def has_value(person: Raw, outcome: str | None) -> bool:
+    if outcome is None:
+        return person.get("outcome") is not None
+    return outcome in person.get("readouts", {}) or outcome in person.get("secondary", {})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("month", type=float)
-    last_month, arms = parser.parse_args().month, {}
+    last_month = parser.parse_args().month
+    happenings = happenings_until(last_month)
+
     headers = {"Authorization": f"Bearer {os.environ['KEY']}"}
     with httpx.Client(base_url=f"{os.environ['URL']}/v1/trials/knee", headers=headers) as api:
+        sites = Sites(api)
+        for happening in happenings:
+            sites.play(happening)
+        sites.count_screened()
 
-        def send(route: str, **body: object) -> Any:
-            if (reply := api.post(route, json={**body, "practice": True})).is_error:
-                raise SystemExit(reply.json()["detail"])
-            return reply.json()
-
-        due = [visit for visit in visits() if visit.month <= last_month]
-        for _, name, enrolment, beside_the_mean in due:
-            if enrolment:
-                arms[name] = send("participants", id=name, **enrolment)["arm"]
-            else:
-                send("outcomes", participant=name, value=round(MEANS[arms[name]] + beside_the_mean))
-    print(f"Month {last_month:g}: {len(arms)} randomized, {len(due) - len(arms)} outcomes in.")
+    values = Counter(each.outcome for each in happenings if isinstance(each, Measurement))
+    print(
+        f"Month {last_month:g}: {len(sites.people)} randomized, {values['week_6']} seen at six "
+        f"weeks, {values[None]} outcomes in."
+    )
 
 
 if __name__ == "__main__":

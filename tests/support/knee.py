@@ -20,6 +20,7 @@ class KneeTrial(Trial):
         self.now, self.chance, self.pending, self.people = START, random.Random(3), [], 0
         monkeypatch.setattr(clock, "now", self._tick)
         monkeypatch.setattr("app.storage.ledger.creation.new_seed", lambda: "5e" * 32)
+        self.of_readouts = random.Random(4)
         self.scenario = PLAN["scenarios"]["expected"]
         self.means = means or {arm: x["mean"] for arm, x in self.scenario["arms"].items()}
         self.sites = dict(self.scenario["baseline"]["site"]["levels"])
@@ -41,13 +42,13 @@ class KneeTrial(Trial):
     def _wait_until(self, time):
         self.pending.sort(key=lambda due: due[0])
         while self.pending and self.pending[0][0] <= time:
-            due, participant, value = self.pending.pop(0)
+            due, participant, outcome, value = self.pending.pop(0)
             self.now = max(due, self.now)
             if value is None:
                 status = self.chance.choice(["withdrawn", "lost_to_follow_up"])
                 ok(self.correct("status", participant, status=status))
             else:
-                ok(self.outcome(participant, value), 201)
+                ok(self.outcome(participant, value, outcome=outcome), 201)
         self.now = max(time, self.now)
 
     def _enrol_someone(self):
@@ -62,11 +63,25 @@ class KneeTrial(Trial):
         mean = self.means[arm] + self.sites[site].get("shift", 0) + 0.5 * (pain - 58)
         months = scenario["outcome_after_months"]
         if chance.random() < scenario["dropout"]:
-            self.pending.append((self.now + chance.uniform(0, months) * MONTH, person["id"], None))
+            leaves = self.now + chance.uniform(0, months) * MONTH
+            self.pending.append((leaves, person["id"], None, None))
+            self._plan_readouts(person["id"], mean + self.of_readouts.gauss(0, 12), until=leaves)
         else:
             months += chance.expovariate(1 / scenario["reporting_lag_months"])
             value = round(chance.gauss(mean, 12))
-            self.pending.append((self.now + months * MONTH, person["id"], value))
+            comes = self.now + months * MONTH
+            self.pending.append((comes, person["id"], None, value))
+            self.pending.append(
+                (comes, person["id"], "injury", int(self.of_readouts.random() < 0.1))
+            )
+            self._plan_readouts(person["id"], value, until=comes)
+
+    def _plan_readouts(self, participant, outcome, until):
+        for name, readout in self.design["outcome"].get("readouts", {}).items():
+            comes = self.now + timedelta(days=readout["due_after_days"])
+            if comes < until:
+                value = round(self.of_readouts.gauss(outcome, 11))
+                self.pending.append((comes, participant, name, value))
 
     def amend(self, name, reason, **terms):
         return ok(self.post("amendments", id=name, reason=reason, **terms), 201)

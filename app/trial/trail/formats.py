@@ -38,6 +38,7 @@ class EntryFormat:
 _ACTIONS_WITH_RESULTS = ("stage-closed", "trial-completed")
 _OUTCOME = "value delay late observed_at"
 _OUTCOME_COUNTS = "levels events person_days"
+_READOUT = "type better levels min max name unit due_after_days counts_after_days"
 _SCREENING = "not_eligible declined other criteria"
 _EMPTY = EntryFormat(number=0, fields={}, note_codes=frozenset())
 
@@ -175,6 +176,9 @@ _THIRD = _SECOND.extended(
         "Screened": f"{_SCREENING} screened sites sites_without_counts",
         "SiteScreened": f"{_SCREENING} site randomized",
         "DescribedAmendment": "add_secondary",
+        "SecondarySpec": f"{_READOUT} measure horizon_days planned_events follow_up "
+        "contact_every_days if_missing readouts safety",
+        "ReadoutSpec": _READOUT,
         "EffectEstimate": "measure favours",
         "Look": "events",
         "ArmEstimates": _OUTCOME_COUNTS,

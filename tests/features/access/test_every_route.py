@@ -30,17 +30,18 @@ WHO = {
             add_webhook list_webhooks remove_webhook add_recipient list_recipients remove_recipient
             list_deliveries send_test_event resend_deliveries link_redcap unlink_redcap""",
         "c": """enrol_participant record_outcome import_outcomes correct_baseline correct_outcome
-            correct_site retract_outcome change_status decide_redcap_finding""",
+            correct_site retract_outcome change_status decide_redcap_finding record_deviation
+            correct_deviation count_screened""",
         "p": """load_kits import_kits move_kits mark_kits_damaged quarantine_kits release_kits
             fill_in_expiry""",
         "cp": "replace_kit",
         "sp": "get_stock list_kits export_kits",
         "sc": "get_report get_report_page get_report_pdf read_redcap",
-        "scm": "list_overdue get_redcap list_redcap_findings",
+        "scm": "list_overdue list_deviations get_redcap list_redcap_findings",
         "scp": "unblind_participant",
         "sm": "read_trail export_trail verify_trial",
         "scpm": """list_trials get_trial list_participants get_participant export_csv export_xlsx
-            list_amendments
+            list_amendments list_screening
             get_open_report get_open_report_page get_open_report_pdf""",
     }.items()
     for name in names.split()

@@ -26,7 +26,7 @@ def test_it_is_planned():
     output = simulate(request)
     [result] = output.results
     assert result.duration_months == 21
-    assert result.power.value == pytest.approx(0.73, abs=0.07)
+    assert result.power.value == pytest.approx(0.75, abs=0.07)
     assert result.appendix.verdict.code == "outcomes-too-late"
     assert result.appendix.informed_share == pytest.approx(0.4)
     page = words(as_html(simulation_document(request, output)))
@@ -34,6 +34,8 @@ def test_it_is_planned():
     for part in *parts, "Worst site", "People left out", "too late to help", "Knee pain":
         assert part in page
     assert "ejection" not in page
+    assert "more outcomes" in result.appendix.readouts.finding
+    assert "more outcomes" in page
 
 
 @pytest.mark.slow
@@ -60,6 +62,7 @@ def test_it_runs_with_an_extension_and_a_ninth_site_to_a_verified_report(
     for arm, found in closed["withdrawals"].items():
         assert found["statuses"]["withdrawn"] == sum(x["arm"] == arm for x in withdrawn) > 0
     assert closed["open"]["unblindings"] == 1
+    assert closed["interim"]["readouts"]["gains"][0]["worth"] > 10
 
     trial.run_to_month(18)
     for stage, month in (6, 21), (7, 24):

@@ -19,7 +19,7 @@ from app.trial.changes.registry import CHANGES
 from tests.features.audit.random_trials import give_another_outcome, random_protocol
 from tests.support.api import Trial, ok
 from tests.support.bundles import verify_bundle
-from tests.support.outcome_types import NONE
+from tests.support.outcome_types import COUNT, NONE
 from tests.support.receivers import subscribe_unserved
 
 START = datetime(2031, 1, 6, tzinfo=UTC)
@@ -54,6 +54,13 @@ class AnyHistory:
             give_another_outcome(random.Random(seed), protocol["design"])
         if seed % 4 == 1 and protocol["design"]["outcome"] != NONE:
             protocol["design"]["outcome"] |= {"counts_after_days": 20}
+        self.extra = random.Random(seed)
+        if seed % 2 and protocol["design"]["outcome"]["type"] in (
+            "continuous",
+            "binary",
+            "ordinal",
+        ):
+            self.give_readouts(protocol["design"])
         for module in ("storage.ledger.creation", "features.recovery.service"):
             self.monkeypatch.setattr(f"app.{module}.new_seed", lambda: chance.randbytes(32).hex())
         self.protocol, self.design = protocol, protocol["design"]
@@ -64,6 +71,8 @@ class AnyHistory:
             subscribe_unserved(self.trial)
         for step in chance.choices([*STEPS], STEPS.values(), k=chance.choice([3, 15, 25])):
             getattr(self, step)()
+            if seed % 2:
+                self.do_something_beside()
         if self.protocol["kits"]:
             self.run_out_of_kits()
         self.check()
@@ -72,6 +81,34 @@ class AnyHistory:
         bundle = ok(self.trial.get("bundle"))
         assert verify_bundle(bundle).difference is None
         self.seen.update(["trial", *(entry["action"] for entry in bundle["trail"])])
+
+    def give_readouts(self, design):
+        if design["allocation"].get("method") == "robust":
+            readouts = {"early": {"type": "binary", "counts_after_days": 5}}
+            design["outcome"] = design["outcome"] | {"readouts": readouts}
+
+    def do_something_beside(self):
+        """Change what stands beside the outcome. Its draws leave the other steps as they are."""
+        extra = self.extra
+        name = extra.choice([*self.assigned][:3] or ["nobody"])
+        value = {"outcome": extra.choice(["early", "falls"]), "value": extra.randrange(2)}
+        if value["outcome"] == "falls":
+            value["days"] = extra.choice([1, 40, 200])
+        deviation = {"id": f"of {name}", "participant": name, "excludes": extra.random() < 0.5}
+        counts = {"not_eligible": extra.randrange(9), "declined": 0, "other": 0}
+        requests = [
+            ("amendments", {"id": "falls", "add_secondary": {"falls": COUNT}, **WHY}),
+            ("outcomes", {"participant": name, **value}),
+            ("outcomes", {"participant": name, **value}),
+            ("corrections/outcome", {"participant": name, **value, **WHY}),
+            ("corrections/retraction", {"participant": name, "outcome": value["outcome"], **WHY}),
+            ("corrections/status", {"participant": name, "status": "died", **WHY}),
+            ("deviations", deviation | WHY),
+            ("corrections/deviation", deviation | WHY),
+            ("screening", {"site": next(iter(self.sites), None), **counts, **WHY}),
+        ]
+        for route, body in extra.sample(requests, 2):
+            self.post(route, **body)
 
     def attempt(self, reply):
         """A change may be refused, for a reason, but may never break the service."""
@@ -187,6 +224,7 @@ class AnyHistory:
             "supplement",
         ):
             self.attempt(self.trial.get(route))
+        ok(self.trial.get("interim-report/closed", now=True))
 
     def add_a_site(self):
         site = self.chance.choice(["north", "east", "west"])

@@ -8,6 +8,7 @@ from app.common import clock
 from tests.features.recovery.lost import entries_of
 from tests.support.api import Trial, invalid, ok, refused
 from tests.support.kits import kit_trial
+from tests.support.visits import WITH_VISITS, fill_with_visits
 
 pytestmark = pytest.mark.slow
 
@@ -82,6 +83,36 @@ def test_what_is_entered_in_the_pause_is_kept_and_leaves_the_lost_interim_as_it_
     assert trial.person("P001")["outcome"]["value"] == -35
     assert waiting[1] in notices[0] and waiting[0] not in notices[0] and "P001" in notices[1]
     assert ok(trial.post("lost-entries", **lost))["participants"] == 0
+    ok(trial.post("resume"))
+    trial.complete()
+    assert trial.verifies()["on_trust"] == 0
+
+
+def test_lost_readouts_and_harms_come_back_and_those_of_the_pause_wait(
+    own_api, database_url, back_up
+):
+    original = own_api(database_url).trial(WITH_VISITS | {"stages": [44, 20]})
+    fill_with_visits(original, 38, outcomes=0.9)
+    waiting = [person["id"] for person in original.fill(2, outcomes=0)]
+    restore = restored_copy(original, own_api, back_up)
+    ok(original.outcome(waiting[0], 60, outcome="week_6"), 201)
+    ok(original.outcome(waiting[0], 2, days=1, outcome="Falls"), 201)
+    fill_with_visits(original, 6)
+    lost = entries_of(original.every("participants"))
+
+    trial = restore()
+    # The first had come before, and is typed in again. The second is new.
+    for participant, value in zip(waiting, (60, 99), strict=True):
+        ok(trial.outcome(participant, value, outcome="week_6"), 201)
+    ok(trial.correct("outcome", "P001", value=-35, outcome="week_6"))
+    ok(trial.post("deviations", id="1", participant="P001", reason="Late."), 201)
+    ok(trial.post("lost-entries", **lost))
+
+    assert ok(original.get("interims/1"))["readouts"]["course"][1]["used"]
+    assert what_it_planned(trial) == what_it_planned(original)
+    assert [trial.person(x)["readouts"]["week_6"]["stage"] for x in waiting] == [1, 2]
+    assert trial.person(waiting[0])["secondary"]["Falls"]["value"] == 2
+    assert ok(trial.post("lost-entries", **lost))["outcomes"] == 0
     ok(trial.post("resume"))
     trial.complete()
     assert trial.verifies()["on_trust"] == 0

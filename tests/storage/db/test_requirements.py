@@ -68,10 +68,8 @@ def test_a_user_who_may_not_write_is_refused(new_database):
     assert "permission denied for table" in refusal_to_serve(as_user)
     run_sql(url, f"GRANT INSERT ON ALL TABLES IN SCHEMA public TO {user}")
     assert "permission denied for table trials" in refusal_to_serve(as_user)
-    run_sql(
-        url,
-        f"GRANT UPDATE ON trials, allocations, rule_memory, participants, measurements TO {user}",
-    )
+    tables = "trials, allocations, rule_memory, participants, measurements, screening"
+    run_sql(url, f"GRANT UPDATE ON {tables} TO {user}")
     start(as_user)
 
 

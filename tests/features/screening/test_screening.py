@@ -1,0 +1,43 @@
+"""Counts of the people who were screened and not randomized."""
+
+from tests.support.api import invalid, ok, refused
+
+COUNTS = {"not_eligible": 12, "declined": 5, "other": 1, "criteria": {"adult": 3}}
+
+
+def test_each_site_keeps_running_totals_which_fall_only_for_a_reason(api):
+    trial = api.trial(sites=["north", "south", "east"], eligibility={"Adult": "Aged 18 or over"})
+    north = trial.seen_by("coordinator", sites=["north"])
+    for site in ("north", "east"):
+        ok(trial.enrol(site, site=site, eligibility={"adult": True}), 201)
+
+    assert ok(north.post("screening", **COUNTS))["criteria"] == {"Adult": 3}
+    entries = trial.state()["audit"]
+    ok(north.post("screening", **COUNTS))
+    assert trial.state()["audit"] == entries
+    ok(trial.post("screening", site="SOUTH", **COUNTS))
+    assert north.post("screening", site="south", **COUNTS).status_code == 403
+    assert [counts["site"] for counts in north.every("screening")] == ["north"]
+    assert [counts["site"] for counts in trial.every("screening", limit=1)] == ["north", "south"]
+
+    invalid(trial.post("screening", **COUNTS), "site")
+    invalid(north.post("screening", **COUNTS | {"criteria": {"age": 1}}), "criteria.age")
+    invalid(north.post("screening", **COUNTS | {"criteria": {"adult": 13}}), "criteria.adult")
+    invalid(
+        north.post("screening", **COUNTS | {"declined": 4, "criteria": {}}),
+        "declined",
+        "criteria.Adult",
+    )
+    ok(north.post("screening", **COUNTS | {"declined": 4}, reason="One was counted twice."))
+
+    trial.complete()
+    screened = ok(trial.get("report"))["screening"]
+    assert (screened["screened"], screened["declined"], screened["criteria"]) == (
+        37,
+        9,
+        {"Adult": 6},
+    )
+    assert screened["sites_without_counts"] == ["east"]
+    assert ok(trial.get("interim-report/open"))["screening"] == screened
+    refused(north.post("screening", **COUNTS), 409, "trial-complete")
+    trial.verifies()
