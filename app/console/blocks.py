@@ -26,6 +26,18 @@ class Link(str):
         return link
 
 
+class Links(str):
+    """Several links in one cell of a table."""
+
+    __slots__ = ("links",)
+    links: Sequence[Link]
+
+    def __new__(cls, links: Sequence[Link]) -> Self:
+        cell = super().__new__(cls, ", ".join(links))
+        cell.links = links
+        return cell
+
+
 @dataclass(frozen=True)
 class Action:
     """A link that looks like a button or a card."""
@@ -98,7 +110,17 @@ class Form:
     """This stands beside the button."""
     remembers_typing: bool = False
     """The browser keeps what is typed and not yet sent, through a reload."""
+    more_options: str = ""
+    """These words stand for the fields that are seldom needed, while those are out of sight."""
     kind: str = "form"
+
+    @property
+    def shows_more_options(self) -> bool:
+        """Say whether the fields that are seldom needed start in sight, as once one is answered."""
+        if self.mistakes:
+            return True
+        seldom_needed = [asked for asked in self.fields if asked.seldom_needed]
+        return any(self.answers.get(asked.name, "") != asked.default for asked in seldom_needed)
 
 
 Block = Heading | Paragraph | Table | Facts | Actions | Slip | Meters | Chart | Form

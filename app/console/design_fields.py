@@ -7,7 +7,7 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.requests.text import fold
 from app.console.date_fields import day_in
 from app.console.fields import UNKNOWN, Field, Values, options_from
-from app.console.wording import format_value, outcome_name, variable_label
+from app.console.wording import format_value, variable_label
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
 from app.stats.outcomes.followed import FollowedOutcome
@@ -58,10 +58,10 @@ def covariates_in(values: Values) -> CovariateValues:
     }
 
 
-def outcome_fields(design: Design) -> list[Field]:
+def outcome_fields(design: Design, label: str) -> list[Field]:
     """Give the field for the outcome's value, and then those that say when it was."""
     kind = design.outcome.kind
-    value_field = _value_field(design)
+    value_field = _value_field(design, label)
     if not isinstance(kind, FollowedOutcome):
         date_field = Field("observed_at", "Date on which it was measured", "date", optional=True)
         return [value_field, date_field]
@@ -77,9 +77,8 @@ def outcome_fields(design: Design) -> list[Field]:
     ]
 
 
-def _value_field(design: Design) -> Field:
+def _value_field(design: Design, label: str) -> Field:
     outcome = design.outcome
-    label = outcome_name(design)
     if outcome.kind.choices:
         # Scales run either way, so the form says which way this one does.
         hint = f"This is {outcome.kind.what_is_better()}." if outcome.levels else ""

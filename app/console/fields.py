@@ -159,7 +159,7 @@ def _as_form_mistake(mistake: Mistake, fields: Sequence[Field]) -> FormMistake:
 def _with_labels(detail: str, fields: Sequence[Field]) -> str:
     """Where a message names a part of a design as JSON does, give the form's label for it."""
     for field in fields:
-        if field.name.startswith("design."):
+        if field.name.startswith(("design.", "secondary1.")):
             detail = detail.replace(f"`{field.place[-1]}`", f"“{field.label}”")
     return detail
 
@@ -178,7 +178,7 @@ def _parse_answer(field: Field, answer: str) -> object:
     if field.kind == "number":
         if field.may_be_unknown and text.lower() == UNKNOWN:
             return None
-        return _parse_number(text)
+        return parse_number(text)
     if field.kind == "numbers":
         return _parse_numbers(text)
     if field.kind == "lines":
@@ -193,10 +193,10 @@ def _parse_numbers(text: str) -> list[float]:
     if re.search(r"\d,\d{3}\b", text):
         raise ValueError("Put a space after each comma, and write a thousand as 1000.")
     numerals = re.split(r"[\s,:;]+", text.strip(",; []"))
-    return [_parse_number(numeral) for numeral in numerals]
+    return [parse_number(numeral) for numeral in numerals]
 
 
-def _parse_number(text: str) -> float:
+def parse_number(text: str) -> float:
     text = text.replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(text):
         raise ValueError("Give a number in digits, such as 54 or 2.4, with no unit and no comma.")

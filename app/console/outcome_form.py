@@ -10,7 +10,7 @@ from app.console.fields import Condition, Field
 from app.stats.outcomes.interface import OutcomeType
 from app.stats.outcomes.registry import OUTCOME_TYPES
 
-_TYPE = "design.outcome.type"
+OUTCOME_TYPE = "design.outcome.type"
 _BETTER = {
     "lower": "Lower, or no",
     "higher": "Higher, or yes",
@@ -25,7 +25,7 @@ _LIMIT_HINT = "Only for a number. An outcome beyond it is refused."
 
 
 def _for_types(has_it: Callable[[type[OutcomeType]], bool]) -> Condition:
-    return Condition(_TYPE, [name for name, kind in OUTCOME_TYPES.items() if has_it(kind)])
+    return Condition(OUTCOME_TYPE, [name for name, kind in OUTCOME_TYPES.items() if has_it(kind)])
 
 
 def _for_types_with(field_name: str) -> Condition:
@@ -67,7 +67,7 @@ def _measure_field() -> Field:
 
 OUTCOME_FIELDS = [
     Field(
-        _TYPE,
+        OUTCOME_TYPE,
         "Outcome's type",
         "choice",
         options={name: kind.words.type_label for name, kind in OUTCOME_TYPES.items()},

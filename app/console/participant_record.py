@@ -7,6 +7,7 @@ from app.features.participants.schemas import Outcome, Participant
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.followed import FollowedOutcome
 
 _NO_SLIP = "Do not dispense anything under this id. It has no treatment slip."
@@ -17,7 +18,7 @@ _ASK_THE_PHARMACIST = (
 
 
 def is_to_be_treated(person: Participant) -> bool:
-    return person.status not in ("withdrawn", "duplicate", "randomized_in_error")
+    return person.status not in ("withdrawn", "died", "duplicate", "randomized_in_error")
 
 
 def current_covariates(person: Participant) -> CovariateValues:
@@ -69,15 +70,21 @@ def identity_blocks(request: PageRequest, person: Participant) -> list[Block]:
     return [*_status_warnings(person), Slip([("Participant", person.id)]), Facts(rows)]
 
 
-def describe_outcome(request: PageRequest, person: Participant) -> str:
-    if person.outcome is None:
-        return "Not recorded"
-    return describe_report(request, person.outcome)
+def value_of(person: Participant, name: str) -> Outcome | None:
+    """Give their value of the primary outcome, a readout or a secondary outcome."""
+    if name == PRIMARY:
+        return person.outcome
+    return person.readouts.get(name) or person.secondary.get(name)
+
+
+def describe_outcome(request: PageRequest, person: Participant, name: str) -> str:
+    value = value_of(person, name)
+    return describe_report(request, value) if value else "Not recorded"
 
 
 def describe_report(request: PageRequest, report: Outcome) -> str:
     """Word an outcome, or one report of a count or a time to an event, with any date."""
-    design = request.trial.design
+    design = request.trial.design.of_outcome(report.outcome or PRIMARY)
     value = wording.outcome_value(design, report.value, report.days)
     day = report.observed_on or report.observed_at
     if day is None:
@@ -85,19 +92,25 @@ def describe_report(request: PageRequest, report: Outcome) -> str:
     return f"{value}, {wording.dated(design)} {request.format_day(day)}"
 
 
-def reports_of(person: Participant) -> list[Outcome]:
-    """Give the reports of their outcome that stand, oldest first."""
-    return [*person.earlier_reports, person.outcome] if person.outcome else []
+def reports_of(request: PageRequest, person: Participant, name: str) -> list[Outcome]:
+    """Give their reports of this outcome that stand, oldest first, if the reader may see them."""
+    if value_of(person, name) is None:
+        return []
+    # A `Participant` has only the last report of a secondary outcome.
+    with request.trial_context.read() as view:
+        stored = view.person(person.id)
+        return [Outcome.of(view.state.design, stored, report) for report in stored.reports_of(name)]
 
 
-def takes_another_report(design: Design, person: Participant) -> bool:
+def takes_another_report(design: Design, person: Participant, name: str) -> bool:
     """Say whether a new outcome, or a later report of it, can be recorded for them."""
-    kind = design.outcome.kind
-    if person.outcome is None:
+    kind = design.outcome_named(name).kind
+    last = value_of(person, name)
+    if last is None:
         return True
     if not isinstance(kind, FollowedOutcome):
         return False
-    return not (kind.ends_with_event and person.outcome.value)
+    return not (kind.ends_with_event and last.value)
 
 
 def _status_warnings(person: Participant) -> list[Block]:

@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import HTMLResponse, Response
 
 from app.common.permissions import Permission
-from app.console.blocks import Link, Screen
+from app.console.blocks import Link, Links, Screen
 from app.console.file_options import name_options_as_on_form
 from app.console.page_request import PageRequest
 from app.formats.documents.direction import isolated, isolated_html, right_to_left_names
@@ -20,6 +20,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.tests["link"] = lambda text: isinstance(text, Link)
+_TEMPLATES.tests["links"] = lambda text: isinstance(text, Links)
 _TEMPLATES.filters["name_options_as_on_form"] = name_options_as_on_form
 
 

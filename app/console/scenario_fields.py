@@ -22,6 +22,17 @@ _HINTS = {
     "median_months": "Or leave this blank, and give a chance of the event with its month.",
     "weibull_shape": "If this is blank, the hazard is steady.",
 }
+_READOUT_QUESTIONS = {
+    "correlation": (
+        "correlation with the outcome",
+        "Given the arm and the baseline, such as 0.6. If this is blank, the trial is simulated "
+        "without this readout.",
+    ),
+    "effect_share": (
+        "share of the effect that it shows",
+        "Such as 0.5 for half. If this is blank, it shows all of it.",
+    ),
+}
 
 
 def arm_fields(design: Design) -> list[Field]:
@@ -71,6 +82,23 @@ def timing_fields(trial: Trial | Protocol) -> list[Field]:
     return fields
 
 
+def readout_fields(design: Design) -> list[Field]:
+    """Ask how well each readout foretells the outcome, and how much of the effect it shows."""
+    fields = []
+    for number, name in enumerate(design.readouts):
+        for figure, (question, hint) in _READOUT_QUESTIONS.items():
+            field = Field(
+                _readout_prefix(number) + figure,
+                f"{design.outcome_label(name)}: {question}",
+                "number",
+                hint,
+                optional=True,
+                stands_for=("scenarios", SCENARIO, "readouts", name, figure),
+            )
+            fields.append(field)
+    return fields
+
+
 def scenario_from(values: Values, design: Design) -> Values:
     """Make the scenario, as the API takes it, from the answers to these questions."""
     arms = {}
@@ -82,7 +110,12 @@ def scenario_from(values: Values, design: Design) -> Values:
             place = ("scenarios", SCENARIO, "arms", arm, asked_first)
             mistakes.append(Mistake(place, "Fill this in, or give this arm's other figures."))
     refuse_mistakes(mistakes)
-    return filled_in_under(values, _PREFIX) | {"arms": arms}
+
+    readouts = {}
+    for number, name in enumerate(design.readouts):
+        if figures := filled_in_under(values, _readout_prefix(number)):
+            readouts[name] = figures
+    return filled_in_under(values, _PREFIX) | {"arms": arms, "readouts": readouts}
 
 
 def _figures_asked(design: Design, arm_number: int) -> list[str]:
@@ -132,6 +165,10 @@ def _ends_with_event(design: Design) -> bool:
 
 def _arm_prefix(arm_number: int) -> str:
     return f"arm{arm_number}."
+
+
+def _readout_prefix(number: int) -> str:
+    return f"readout{number}."
 
 
 def _scenario_field(name: str, label: str, *, default: float | None, if_blank: str = "") -> Field:

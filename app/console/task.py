@@ -69,6 +69,7 @@ class ShownOnce(NamedTuple):
 
 class FormTask(ConsolePage):
     intro: ClassVar[str] = ""
+    more_options: ClassVar[str] = "More options, if the file is not read rightly"
     changes_the_trial: ClassVar[bool] = True
     """The task writes to its trial's audit trail, so with no new entry nothing has changed."""
 
@@ -95,11 +96,11 @@ class FormTask(ConsolePage):
         """Show what `perform` would do, and refuse what it would refuse. Change nothing."""
 
     @abstractmethod
-    def perform(self, values: Values) -> Result | Screen | ShownOnce:
+    def perform(self, values: Values) -> Result | Reply | ShownOnce:
         """Do the work.
 
-        A result is kept, and goes to `finished`. A task that only reads gives a screen instead,
-        which is not kept, so that each click is a new read.
+        A result is kept, and goes to `finished`. A task that only reads gives a screen or a
+        file instead, which is not kept, so that each click is a new read.
         """
 
     def finished(self, result: Result) -> Screen:
@@ -184,7 +185,7 @@ class FormTask(ConsolePage):
             return self._redirect_to_last_step()
         return self._review_screen([FormMistake(_REVIEW_IS_OUTDATED)], status=409)
 
-    def _perform_as_reviewed(self) -> Result | Screen | ShownOnce | None:
+    def _perform_as_reviewed(self) -> Result | Reply | ShownOnce | None:
         """Give None, and do nothing, if the review would now differ from the one that was shown."""
         request = self.request
         values = parse_answers(self.fields(), self.draft.answers)
@@ -209,8 +210,8 @@ class FormTask(ConsolePage):
     def _fingerprint(self, values: Values, review: Review) -> str:
         return digest(canonical([self.draft.fingerprint, self.hidden_basis(values), repr(review)]))
 
-    def _reply_after(self, performed: Result | Screen | ShownOnce) -> Reply:
-        if isinstance(performed, Screen):
+    def _reply_after(self, performed: Result | Reply | ShownOnce) -> Reply:
+        if isinstance(performed, Reply):
             return performed
         if isinstance(performed, ShownOnce):
             self._save_result(performed.result)
@@ -287,6 +288,7 @@ class FormTask(ConsolePage):
             answers=answers,
             mistakes=mistakes,
             remembers_typing=True,
+            more_options=self.more_options,
         )
         return Screen(self.title, [*blocks, form], status)
 

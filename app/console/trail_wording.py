@@ -8,9 +8,12 @@ from app.console import wording
 from app.console.blocks import table_from_dicts
 from app.console.page_request import PageRequest
 from app.console.participant_record import record_link
+from app.console.visits import visit_title
 from app.features.audit.schemas import ShownEntry
 from app.formats.documents.document import Table
 from app.stats.design.design import Design
+from app.trial.amendment import Amendment
+from app.trial.measurement import outcome_in
 from app.trial.trail.chain import Action, Fields
 
 ACTION_LABELS: dict[Action, str] = {
@@ -21,6 +24,9 @@ ACTION_LABELS: dict[Action, str] = {
     "baseline-corrected": "Baseline details corrected",
     "site-corrected": "Site changed",
     "status-changed": "Status changed",
+    "deviation-recorded": "Deviation recorded",
+    "deviation-corrected": "Deviation corrected",
+    "screening-counted": "People screened counted",
     "participant-unblinded": "Unblinded in an emergency",
     "unblinded-read": "Unblinded data read",
     "kit-replaced": "Kit replaced",
@@ -42,6 +48,11 @@ ACTION_LABELS: dict[Action, str] = {
     "trial-restored": "Restored from a backup",
     "trial-completed": "Trial completed",
     "connection-changed": "Connection to another system",
+}
+_DONE_TO_A_VALUE: dict[Action, str] = {
+    "outcome-recorded": "recorded",
+    "outcome-corrected": "corrected",
+    "outcome-retracted": "taken back",
 }
 _ORIGINS = {"imported": "Imported from another system", "recovered": "Taken in after a restore"}
 _WHY_A_STAGE_CLOSED = {
@@ -74,11 +85,19 @@ def entries_table(
 
 
 def _describe_entry(request: PageRequest, entry: ShownEntry) -> str:
+    design = request.trial.design
     text = ACTION_LABELS[entry.action]
+    if entry.action in _DONE_TO_A_VALUE and design.named_outcomes:
+        text = (
+            f"{visit_title(design, outcome_in(entry.new or {}))} {_DONE_TO_A_VALUE[entry.action]}"
+        )
     particulars = _particulars(request, entry)
     if particulars is not None:
         text += f": {particulars}"
-    return f"{text}. Reason: {entry.reason}" if entry.reason else f"{text}."
+    if not entry.reason:
+        return f"{text}."
+    lead = "What happened" if entry.action == "deviation-recorded" else "Reason"
+    return f"{text}. {lead}: {entry.reason}"
 
 
 def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
@@ -95,7 +114,7 @@ def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
         case "outcome-corrected":
             return f"from {_describe_outcome(request, old)} to {_describe_outcome(request, new)}"
         case "outcome-retracted":
-            if design.outcome.kind.is_followed:
+            if design.outcome_named(outcome_in(old)).kind.is_followed:
                 return f"every report, of which the last was {_describe_outcome(request, old)}"
             return f"it was {_describe_outcome(request, old)}"
         case "baseline-corrected":
@@ -105,6 +124,15 @@ def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
         case "status-changed":
             status = wording.PARTICIPANT_STATUSES[new["status"]].lower()
             return f"{status}, {new['same_as']}" if new["same_as"] else status
+        case "deviation-recorded":
+            return f"{new['id']}, which {_effect_of_deviation(new)}"
+        case "deviation-corrected":
+            if new["retracted"]:
+                return f"{new['id']} is taken back"
+            stands_again = "stands again, and " if old["retracted"] else "now "
+            return f"{new['id']} {stands_again}{_effect_of_deviation(new)}"
+        case "screening-counted":
+            return _describe_screening(entry.site, new)
         case "unblinded-read":
             return str(new["shown"])
         case "kit-replaced":
@@ -116,7 +144,8 @@ def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
         case "replacement-refused":
             return f"kits were short at {new['site'] or 'the site'}"
         case "arrival-confirmed":
-            return f"their {new['what']} had first come in stage {new['stage']}"
+            what = design.outcome_label(new["outcome"]) if "outcome" in new else new["what"]
+            return f"their {what} had first come in stage {new['stage']}"
         case "sites-added":
             return listed(new["sites"])
         case "connection-changed":
@@ -145,7 +174,7 @@ def _describe_enrolment(design: Design, site: str | None, new: Fields) -> str:
 
 
 def _describe_outcome(request: PageRequest, outcome: Fields) -> str:
-    design = request.trial.design
+    design = request.trial.design.of_outcome(outcome_in(outcome))
     value = wording.outcome_value(design, outcome["value"], outcome.get("days"))
     if design.outcome.kind.is_followed:
         value = wording.mid_sentence(value)
@@ -156,6 +185,19 @@ def _describe_outcome(request: PageRequest, outcome: Fields) -> str:
     else:
         return value
     return f"{value} ({wording.dated(design)} {request.format_day(measured)})"
+
+
+def _effect_of_deviation(new: Fields) -> str:
+    verb = "leaves them out of" if new["excludes"] else "does not leave them out of"
+    return f"{verb} the per-protocol analysis"
+
+
+def _describe_screening(site: str | None, new: Fields) -> str:
+    text = (
+        f"{new['not_eligible']:,} not eligible, {new['declined']:,} declined and "
+        f"{new['other']:,} not randomized for another reason"
+    )
+    return f"at {site}, {text}" if site else text
 
 
 def _describe_connection(new: Fields) -> str:
@@ -191,8 +233,12 @@ def _describe_amendment(design: Design, new: Fields) -> str:
         parts.append("new dates for the stages")
     for name, levels in new["add_levels"].items():
         parts.append(f"{name} gains {listed(levels)}")
+    for name in new.get("add_secondary", ()):
+        parts.append(f"{visit_title(design, name)} is added")
     if new["drop_arm"]:
         parts.append(f"{design.label(new['drop_arm'])} is dropped")
-    if new["results_read"]:
+    if Amendment.model_construct(**new).risks_the_error_rate:
         parts.append("made after results had been read")
+    elif new["results_read"]:
+        parts.append("results had been read, but adding outcomes puts no error rate at risk")
     return "; ".join(parts)

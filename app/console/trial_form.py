@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.console import more_outcomes_form
 from app.console.fields import (
     YES_OR_NO,
     Field,
@@ -167,7 +168,7 @@ def settings_in(values: Values) -> Values:
 
 
 def design_in(values: Values) -> Values:
-    """Give the design that the answers to `DESIGN_FIELDS` stand for."""
+    """Give the design that the answers to the form stand for."""
     factors = parse_named_lists(values["design.factors"], ("design", "factors"))
     variables = parse_named_lists(values["design.baseline"], ("design", "baseline"))
     for name, levels in factors.items():
@@ -184,7 +185,8 @@ def design_in(values: Values) -> Values:
         "arms": arms,
         "factors": factors,
         "baseline": baseline,
-        "outcome": filled_in_under(values, "design.outcome."),
+        "outcome": more_outcomes_form.outcome_in(values),
+        "secondary": more_outcomes_form.secondary_in(values),
         "stages": values["design.stages"],
         "follow_up_stages": values["design.follow_up_stages"] if has_an_outcome else 0,
         "allocation": _allocation_in(values, arms),

@@ -14,6 +14,7 @@ PARTICIPANT_STATUSES = {
     "active": "Taking part",
     "withdrawn": "Withdrew",
     "lost_to_follow_up": "Lost to follow-up",
+    "died": "Died",
     "randomized_in_error": "Randomized in error",
     "duplicate": "A second id of someone already randomized",
 }

@@ -18,19 +18,20 @@ WHO = {
         "a": "People AddPerson Revoke KeyTrail",
         "s": """CreateTrial CreateTrialFromFile SimulateFile SimulateTrial Simulations Simulation
             SimulateNewTrial SimulateNewTrialFromFile
-            Results CloseStage Amend AddSites Pause Resume Stop Complete
+            Results ClosedReportNow CloseStage Amend AddSites Pause Resume Stop Complete
             Subscribers AddRecipient AddWebhook Deliveries SendTest SendAgain RemoveSubscriber
             LinkRedcap UnlinkRedcap""",
         "c": """Randomize RecordOutcome CorrectOutcome RetractOutcome UploadOutcomes
-            CorrectBaseline ChangeSite ChangeStatus DecideFinding""",
+            CorrectBaseline ChangeSite ChangeStatus DecideFinding
+            RecordDeviation CorrectDeviation CountScreened""",
         "p": """Dispense StockPage KitsPage LoadKits MoveKits DamageKits QuarantineKits
             ReleaseKits DateKits""",
         "cp": "ReplaceKit",
         "scp": "Unblind",
         "sm": "Trail Verify",
         "sc": "ReadRedcap",
-        "scm": "Overdue Dashboard RedcapPage",
-        "scpm": "TrialPage Participants ParticipantPage Reports DesignPage",
+        "scm": "Overdue Dashboard RedcapPage Deviations",
+        "scpm": "TrialPage Participants ParticipantPage Reports DesignPage Screening",
     }.items()
     for name in names.split()
 }
@@ -141,6 +142,7 @@ def test_users_text_stays_text(sqlite_api):
         "arms": ["a", MARKUP],
         "factors": {MARKUP: [MARKUP, "b"]},
         "outcome": {"type": "continuous", "better": "lower", "name": MARKUP},
+        "secondary": {f"2{MARKUP}": {"type": "binary", "better": "lower"}},
     }
     trial = sqlite_api.trial(
         design, title=MARKUP, sites=[MARKUP, "b"], eligibility={MARKUP: MARKUP}
@@ -154,7 +156,11 @@ def test_users_text_stays_text(sqlite_api):
     }
     assert MARKUP in reader.do(f"{top}/randomize", answers).text
     ok(trial.correct("status", MARKUP, status="withdrawn", reason=MARKUP))
+    ok(trial.outcome(MARKUP, 1, outcome=f"2{MARKUP}"), 201)
+    ok(trial.post("deviations", id=MARKUP, participant=MARKUP, reason=MARKUP), 201)
+    ok(trial.post("screening", site=MARKUP, not_eligible=1, declined=0, other=0))
+    query = dict.fromkeys(["id", "participant", "q", "site"], MARKUP) | {"outcome": f"2{MARKUP}"}
     for page in SIGNED_IN:
-        shown = reader.get(address(page, trial.id), id=MARKUP, participant=MARKUP, q=MARKUP)
+        shown = reader.get(address(page, trial.id), **query)
         assert shown.reply.text.count("<script") == 1 and "img" not in shown.tags, page
         assert shown.status < 500

@@ -1,5 +1,6 @@
 """Scales, counts, times to an event and trials with no outcome, in the console."""
 
+import re
 import secrets
 from datetime import UTC, datetime, timedelta
 
@@ -220,10 +221,10 @@ def test_the_form_asks_only_what_the_type_has_and_sends_nothing_else(browser, sq
     trial_id = f"form-{secrets.token_hex(4)}"
     expect(page.get_by_label("Planned events")).to_be_hidden()
     staff.fill({"Outcome's type": "A scale", "Levels of the scale": "mild\nsevere"})
-    page.get_by_label("Measure of the effect").select_option("win_odds")
+    page.get_by_label(re.compile("^Measure of the effect")).select_option("win_odds")
     staff.fill({"Outcome's type": "The time to an event", "Which is better?": "A longer"})
-    expect(page.get_by_label("Levels of the scale")).to_be_hidden()
-    expect(page.get_by_label("Lower, or no")).to_be_hidden()
+    expect(page.get_by_label("Levels of the scale", exact=True)).to_be_hidden()
+    expect(page.get_by_label("Lower, or no").first).to_be_hidden()
     staff.fill(
         {
             "Trial's id": trial_id,

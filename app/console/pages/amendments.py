@@ -9,7 +9,9 @@ from app.common.permissions import Permission
 from app.common.wording import listed
 from app.console.blocks import warnings
 from app.console.fields import Field, Values, parse_named_lists
+from app.console.more_outcomes_form import added_outcome_fields, added_outcomes_in
 from app.console.page import TRIAL_PATH
+from app.console.pages.design import visit_row
 from app.console.task import REASON, FormTask, Result, Review, changes_nothing
 from app.console.wording import doubts_about_sites
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
@@ -25,7 +27,7 @@ class Amend(FormTask):
     path = TRIAL_PATH + "amend"
     title = "Amend the trial"
     permission = Permission.DIRECT
-    hint = "Its size, follow-up, levels or arms."
+    hint = "Its size, follow-up, levels, arms, or what it measures."
     intro = "Fill in only what changes. You will see what follows from it before it is made."
 
     @classmethod
@@ -37,6 +39,7 @@ class Amend(FormTask):
         return [
             Field("id", "Amendment's number or name", default=str(next_number)),
             *(replace(field, optional=True) for field in self._change_fields()),
+            *added_outcome_fields(self.draft.answers),
             replace(REASON, hint="Monitors read it, so give no result."),
         ]
 
@@ -73,9 +76,11 @@ class Amend(FormTask):
         if not self.would_change(lambda context: self._amend(context, values)):
             return changes_nothing(f"Amendment {amendment.id} has been made already.")
         sizes = ", ".join(str(size) for size in amendment.design.stages)
+        rows = [("Participants in each stage", sizes)]
+        rows += [visit_row(amendment.design, name) for name in amendment.add_secondary]
         blocks = [
             Paragraph(f"The reports would say: {amendment.summary}", "finding"),
-            Facts([("Participants in each stage", sizes), ("Reason", amendment.reason)]),
+            Facts([*rows, ("Reason", amendment.reason)]),
             *warnings(in_words(note) for note in amendment.notes),
             Paragraph("Nothing is stored yet. Once made, an amendment stays in every report."),
         ]
@@ -86,11 +91,13 @@ class Amend(FormTask):
         return {"message": f"The amendment is made. {amendment.summary}"}
 
     def _amend(self, context: TrialContext, values: Values) -> AmendmentResult:
-        change_names = values.keys() - {"id", "reason"}
-        if all(values[name] is None for name in change_names):
+        changes = {field.name: values[field.name] for field in self._change_fields()}
+        changes["add_secondary"] = added_outcomes_in(values) or None
+        if all(change is None for change in changes.values()):
             raise InvalidInput([Mistake((), "Fill in at least one thing that changes.")])
-        levels = parse_named_lists(values["add_levels"], ("add_levels",))
-        amendment_request = AmendmentRequest.checked(values | {"add_levels": levels})
+        changes["add_levels"] = parse_named_lists(values["add_levels"], ("add_levels",))
+        naming = {"id": values["id"], "reason": values["reason"]}
+        amendment_request = AmendmentRequest.checked(naming | changes)
         amendment, _ = amend(context, amendment_request, dry_run=not context.commits)
         return amendment
 

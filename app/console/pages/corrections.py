@@ -18,6 +18,7 @@ from app.console.participant_record import (
 from app.console.participant_task import ParticipantTask, fixed_participant_fields
 from app.console.searching import PARTICIPANT
 from app.console.task import REASON, Result
+from app.console.visits import visit_names
 from app.features.corrections import service
 from app.features.corrections.schemas import BaselineCorrection, SiteCorrection, StatusChange
 from app.features.kits import replacing
@@ -111,7 +112,7 @@ class ChangeSite(ParticipantTask):
 
 class ChangeStatus(ParticipantTask):
     path = TRIAL_PATH + "change-status"
-    title = "Record a withdrawal or a wrong enrolment"
+    title = "Record a withdrawal, a death or a wrong enrolment"
     done_message = "The status of {} is recorded."
 
     def fields(self) -> Sequence[Field]:
@@ -124,9 +125,16 @@ class ChangeStatus(ParticipantTask):
         ]
 
     def cautions(self, person: Participant, values: Values) -> list[str]:
-        kind = self.request.trial.design.outcome.kind
-        if not kind.is_measured:
+        design = self.request.trial.design
+        kind = design.outcome.kind
+        if not visit_names(design):
             return []
+        if values["status"] == "died":
+            return [
+                "They stay in the analysis, and nothing more is expected of them. This status is "
+                "not an outcome. If the protocol gives a death a value, or counts it as an event, "
+                "record that too."
+            ]
         if values["status"] == "duplicate":
             return [
                 "This id leaves the analysis. Record the person's outcome under their first id."

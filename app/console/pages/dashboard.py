@@ -16,7 +16,7 @@ from app.features.progress.dashboard import Progress
 from app.features.progress.dashboard import progress as read_progress
 from app.features.progress.schemas import EventCount
 from app.features.trials.schemas import Trial
-from app.formats.documents.document import Facts, Heading, Table
+from app.formats.documents.document import Facts, Heading, Paragraph, Table
 from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
 
 _SHORTEST_TIME_AXIS = timedelta(days=LEAST_DAYS_SHOWN)
@@ -48,11 +48,22 @@ class Dashboard(ConsolePage):
             Meters(meters),
             *_events_section(progress.events),
             Actions(links_to(self.request, [Overdue, Results, Reports])),
+            *self._visits_section(),
             Heading("Recruitment"),
             self._recruitment_chart(progress),
             *self._sites_section(progress),
         ]
         return self.screen(blocks)
+
+    def _visits_section(self) -> list[Block]:
+        """Link to each visit's list. To count them would take a read of every participant."""
+        if not self.request.trial.design.named_outcomes:
+            return []
+        return [
+            Heading("Who is overdue, by visit"),
+            Actions(Overdue.links_by_visit(self.request)),
+            Paragraph("The open report counts how many have come of each.", "muted"),
+        ]
 
     def _recruitment_chart(self, progress: Progress) -> Chart:
         trial = self.request.trial

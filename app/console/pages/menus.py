@@ -15,6 +15,7 @@ from app.console.pages import (
     audit,
     dashboard,
     design,
+    deviations,
     dispensing,
     enrolment,
     events,
@@ -24,6 +25,7 @@ from app.console.pages import (
     redcap,
     reports,
     results,
+    screening,
     simulations,
     transfers,
     trial_creation,
@@ -31,6 +33,7 @@ from app.console.pages import (
 )
 from app.console.pages.kit_tasks import KIT_TASKS
 from app.console.pages.unblinding import Unblind
+from app.console.visits import visit_names
 from app.console.wording import trial_status
 from app.features.trials.schemas import Trial
 from app.features.trials.service import list_trials
@@ -51,6 +54,8 @@ TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
         outcomes.RecordOutcome,
         transfers.UploadOutcomes,
         participants.Overdue,
+        deviations.Deviations,
+        screening.Screening,
         redcap.RedcapPage,
         Unblind,
     ),
@@ -58,6 +63,7 @@ TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
     "Follow the trial": (
         dashboard.Dashboard,
         results.Results,
+        reports.ClosedReportNow,
         reports.Reports,
         audit.Trail,
         audit.Verify,
@@ -184,6 +190,6 @@ def _why_enrolment_is_halted(trial: Trial) -> str | None:
     if trial.restored and trial.status != "complete":
         return _HALTED_BY_A_RESTORE
     halt = _HALTED_BY_STATUS.get(trial.status)
-    if trial.design.outcome.kind.is_measured and trial.status in _OUTCOMES_BY_STATUS:
+    if visit_names(trial.design) and trial.status in _OUTCOMES_BY_STATUS:
         return f"{halt} {_OUTCOMES_BY_STATUS[trial.status]}"
     return halt

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from app.common.permissions import Permission
-from app.console import participant_record, searching, wording
+from app.console import participant_record, searching, visits, wording
 from app.console.blocks import (
     PRINT,
     Action,
     Actions,
     Block,
     Screen,
+    Style,
     table_from_dicts,
-    text_table,
     warnings,
 )
 from app.console.page import TRIAL_PATH, ConsolePage, Reply, redirect
-from app.console.pages import corrections, outcomes
+from app.console.page_request import PageRequest
+from app.console.pages import corrections, deviations
 from app.console.pages.unblinding import Unblind
+from app.console.pages.visits import follow_up_sections, outcome_tasks, visits_section
 from app.console.trail_wording import entries_table
 from app.features.audit.schemas import ShownEntry
 from app.features.audit.service import participant_history
@@ -28,6 +30,7 @@ from app.features.progress.service import overdue, overdue_rule
 from app.features.redcap.service import findings_about
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
+from app.stats.design.outcome import PRIMARY
 
 
 class Participants(ConsolePage):
@@ -84,8 +87,6 @@ class ParticipantPage(ConsolePage):
     permission = Permission.READ_PARTICIPANTS
     # No menu lists these. They are reached from a participant's record.
     correction_tasks = (
-        outcomes.CorrectOutcome,
-        outcomes.RetractOutcome,
         corrections.CorrectBaseline,
         corrections.ChangeSite,
         corrections.ChangeStatus,
@@ -100,8 +101,10 @@ class ParticipantPage(ConsolePage):
             *warnings(self._notices(person)),
             *participant_record.treatment_blocks(request, person),
             self._facts(person),
+            *visits_section(request, person, entries),
             Actions([*self._task_links(person, entries), PRINT]),
-            *self._reports_section(person),
+            *follow_up_sections(request, person),
+            *deviations.deviations_section(request, person),
             Heading("History"),
             entries_table(request, entries, with_participants=False),
         ]
@@ -122,50 +125,25 @@ class ParticipantPage(ConsolePage):
             status += f": {person.same_as}"
         rows.append(("Status", status))
         design = request.trial.design
-        if design.outcome.kind.is_measured and "outcome" not in person.withheld:
-            outcome = participant_record.describe_outcome(request, person)
+        has_one_outcome = design.outcome.kind.is_measured and not design.named_outcomes
+        if has_one_outcome and "outcome" not in person.withheld:
+            outcome = participant_record.describe_outcome(request, person, PRIMARY)
             rows.append((wording.outcome_name(design), outcome))
         if person.unblinded:
             rows.append(("Unblinded", "Yes, in an emergency"))
         return Facts(rows)
 
-    def _reports_section(self, person: Participant) -> list[Block]:
-        """List the reports of a count or a time to an event that stand."""
-        request = self.request
-        if not request.trial.design.outcome.kind.is_followed or person.outcome is None:
-            return []
-        rows = []
-        for report in participant_record.reports_of(person):
-            stage = "Too late for the trial's report" if report.late else str(report.stage)
-            described = participant_record.describe_report(request, report)
-            rows.append([described, request.format_time(report.recorded_at), stage])
-        return [Heading("Follow-up"), text_table(["Report", "Entered", "In stage"], rows)]
-
     def _task_links(self, person: Participant, entries: Sequence[ShownEntry]) -> list[Action]:
         """Give a link to each task that the caller can do for this participant."""
-        ruled_out = self._outcome_tasks_ruled_out(person, entries)
+        tasks: list[type[ConsolePage]] = []
+        # Where there are several visits, each has its links in the table.
+        if not self.request.trial.design.named_outcomes:
+            tasks += outcome_tasks(self.request, person, PRIMARY, entries)
+        tasks += [deviations.RecordDeviation, *self.correction_tasks, Unblind]
         links = []
-        for task in (outcomes.RecordOutcome, *self.correction_tasks, Unblind):
-            if task not in ruled_out:
-                links += task.links(self.request, participant=person.id)
+        for task in tasks:
+            links += task.links(self.request, participant=person.id)
         return [replace(link, hint="") for link in links]
-
-    def _outcome_tasks_ruled_out(
-        self, person: Participant, entries: Sequence[ShownEntry]
-    ) -> list[type[ConsolePage]]:
-        if person.outcome is None:
-            # An outcome that was taken back is entered again as a correction.
-            if any(entry.action == "outcome-retracted" for entry in entries):
-                return [outcomes.RetractOutcome]
-            return [outcomes.CorrectOutcome, outcomes.RetractOutcome]
-        trial = self.request.trial
-        ruled_out: list[type[ConsolePage]] = []
-        if not participant_record.takes_another_report(trial.design, person):
-            ruled_out.append(outcomes.RecordOutcome)
-        is_locked = trial.status == "complete" and not person.outcome.late
-        if is_locked:
-            ruled_out.append(outcomes.CorrectOutcome)
-        return ruled_out
 
 
 class Overdue(ConsolePage):
@@ -176,25 +154,54 @@ class Overdue(ConsolePage):
 
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
-        return trial.design.outcome.kind.is_measured
+        return bool(visits.visit_names(trial.design))
+
+    @classmethod
+    def links_by_visit(cls, request: PageRequest, shown: str | None = None) -> list[Action]:
+        """Give a link to each visit's list. That of the list which is `shown` stands out."""
+        design = request.trial.design
+        links = []
+        for name in visits.visit_names(design):
+            for link in cls.links(request, **visits.visit_query(design, name)):
+                style: Style = "main" if name == shown else "plain"
+                links.append(Action(visits.visit_title(design, name), link.href, style=style))
+        return links
 
     def show(self) -> Reply:
         request = self.request
-        page = overdue(request.trial_context, OverdueOptions(**dict(request.paging)))
-        people: Block = Paragraph("No outcome is overdue at your sites.", "finding")
-        if page.items:
-            people = table_from_dicts([self._row(person) for person in page.items])
-        rule = Paragraph(overdue_rule(request.trial_context), "muted")
-        return self.screen([rule, people, *self.next_page_button(page.next)])
+        design = request.trial.design
+        name = self._visit_shown()
+        options = OverdueOptions(**dict(request.paging), outcome=name or None)
+        page = overdue(request.trial_context, options)
 
-    def _row(self, person: OverdueParticipant) -> dict[str, str]:
+        blocks: list[Block] = []
+        none_overdue = "No outcome is overdue at your sites."
+        if design.named_outcomes:
+            links = self.links_by_visit(request, shown=name)
+            blocks += [Actions(links), Heading(visits.visit_title(design, name))]
+            none_overdue = "This is overdue for nobody at your sites."
+        blocks.append(Paragraph(overdue_rule(request.trial_context, name), "muted"))
+        if page.items:
+            blocks.append(table_from_dicts([self._row(person, name) for person in page.items]))
+        else:
+            blocks.append(Paragraph(none_overdue, "finding"))
+        return self.screen([*blocks, *self.next_page_button(page.next)])
+
+    def _visit_shown(self) -> str:
+        design = self.request.trial.design
+        chosen = visits.chosen_visit(self.request)
+        if chosen is not None:
+            return chosen
+        return PRIMARY if design.outcome.kind.is_measured else design.secondary_names[0]
+
+    def _row(self, person: OverdueParticipant, name: str) -> dict[str, str]:
         request = self.request
         row = {
             "Participant": participant_record.record_link(request, person.id),
             "Site": person.site or "",
             "Randomized": request.format_time(person.enrolled_at),
         }
-        if request.trial.design.outcome.kind.is_followed:
+        if request.trial.design.outcome_named(name).kind.is_followed:
             row["Last contact"] = _last_contact(person)
         if person.due_at:
             row["Was due"] = request.format_time(person.due_at)

@@ -1,6 +1,6 @@
 """The page from which reports and files are downloaded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,9 +9,12 @@ from starlette.responses import Response
 from app.common.blinding import EVERYTHING, NOTHING, Visibility
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
-from app.console.blocks import Action, Actions, Block, warning
+from app.console.blocks import Action, Actions, Block, warning, warnings, without_plots
+from app.console.fields import Field, Values
 from app.console.page import TRIAL_PATH, ConsolePage, Reply
 from app.console.page_request import PageRequest
+from app.console.task import FormTask, Review
+from app.console.visits import visit_names
 from app.features.audit.service import write_bundle
 from app.features.kits import service as kits
 from app.features.reports import service as reports
@@ -19,7 +22,7 @@ from app.features.reports.interim_schemas import ClosedOptions, OpenOptions
 from app.features.reports.kinds import AnyReport
 from app.features.transfers.exports import export_participants, export_trail
 from app.features.trials.schemas import Trial
-from app.formats.documents.document import Heading
+from app.formats.documents.document import Heading, Paragraph
 from app.formats.trial_files.table.writers import XLSX_TYPE
 from app.storage.ledger.context import TrialContext
 from app.web.parameters import download, download_document
@@ -27,7 +30,8 @@ from app.web.parameters import download, download_document
 # This ends a sentence, such as one that starts "Each download is".
 READ_IS_RECORDED = (
     "recorded on the trail with your name. If the trial is amended afterwards, its reports will "
-    "say that results had been read, and that the error rate is no longer assured."
+    "say that results had been read, and that the error rate is no longer assured, unless the "
+    "amendment only adds secondary outcomes."
 )
 
 
@@ -161,6 +165,55 @@ _DOWNLOADS = {
 }
 
 
+class ClosedReportNow(FormTask):
+    path = TRIAL_PATH + "closed-report-now"
+    title = "Closed report as the data stand"
+    permission = Permission.READ_RESULTS
+    hint = "For the committee, on any day. You are asked first."
+    loads_whole_trial = True
+
+    @classmethod
+    def is_offered(cls, trial: Trial) -> bool:
+        return bool(visit_names(trial.design)) and not _is_complete(trial)
+
+    def confirmation_fields(self) -> Sequence[Field]:
+        forms = {"page": "On this screen, without plots", "pdf": "As a PDF"}
+        return [Field("form", "How do you want it?", "choice", options=forms, default="page")]
+
+    def relevant_participants(self, values: Values) -> list[str]:
+        # The report is of whatever has come by the click, so no new value voids the review.
+        return []
+
+    def review(self, values: Values) -> Review:
+        if not self.is_offered(self.request.trial):
+            why_not = Paragraph("Only a running trial that takes outcomes has this report.")
+            return Review([why_not, Actions(Reports.links(self.request))], button=None)
+        explanation = Paragraph(
+            "This gives each arm's results and harms from all the data that have come by now. It "
+            "closes no stage, makes no test and spends no alpha. Keep it from anyone who enrols or "
+            "cares for participants."
+        )
+        recorded = warning(f"This is a reading of results. It is {READ_IS_RECORDED}")
+        return Review([explanation, recorded], "Get the closed report")
+
+    def perform(self, values: Values) -> Reply:
+        # Matplotlib is slow to load.
+        from app.features.reports.pages.documents import document_of
+
+        context = self.request.trial_context_showing(EVERYTHING)
+        read_report = partial(reports.closed_report, context, ClosedOptions(now=True))
+        if values["form"] == "pdf":
+            return _report_pdf("closed", read_report)
+        document = document_of(read_report())
+        blocks = [
+            *warnings(document.marks),
+            Paragraph(document.subtitle, "muted"),
+            *without_plots(document.blocks),
+            Actions(self.next_actions({})),
+        ]
+        return self.screen(blocks)
+
+
 class Reports(ConsolePage):
     path = TRIAL_PATH + "reports"
     title = "Reports and files"
@@ -186,7 +239,7 @@ class Reports(ConsolePage):
             blocks += [
                 Heading("With data by arm"),
                 warning(self._what_is_recorded()),
-                Actions(unblinded_buttons, cards=True),
+                Actions(unblinded_buttons + ClosedReportNow.links(request), cards=True),
             ]
         return self.screen(blocks)
 

@@ -5,7 +5,7 @@ from app.common.permissions import Permission
 from app.console.blocks import Actions, Block, Screen, warning, without_plots
 from app.console.fields import Values
 from app.console.page import TRIAL_PATH
-from app.console.pages.reports import READ_IS_RECORDED, Reports
+from app.console.pages.reports import READ_IS_RECORDED, ClosedReportNow, Reports
 from app.console.task import FormTask, Review
 from app.features.interims import service as interims
 from app.features.trials.schemas import Trial
@@ -35,7 +35,7 @@ class Results(FormTask):
         closed_stage = self.request.trial.stage - 1
         if closed_stage == 0:
             too_early = Paragraph("No stage has closed yet, so there are no results.")
-            return Review([too_early], button=None)
+            return Review([too_early, Actions(ClosedReportNow.links(self.request))], button=None)
         explanation = Paragraph(
             f"This shows each arm's results at the close of stage {closed_stage}, and the next "
             "probabilities. Keep them from anyone who enrols or cares for participants."

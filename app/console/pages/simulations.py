@@ -22,7 +22,13 @@ from app.console.pages.trial_creation import (
     CreateTrialFromFile,
     parse_uploaded_document,
 )
-from app.console.scenario_fields import SCENARIO, arm_fields, scenario_from, timing_fields
+from app.console.scenario_fields import (
+    SCENARIO,
+    arm_fields,
+    readout_fields,
+    scenario_from,
+    timing_fields,
+)
 from app.console.task import FormTask, Result, Review
 from app.console.wording import format_value
 from app.features.simulations import service
@@ -94,7 +100,7 @@ class _SimulateDesign(_SimulationTask):
         design = _runnable_from_the_start(trial.design)
         if not design.outcome.kind.is_measured:
             raise InvalidInput([Mistake((), "A trial with no outcome has nothing to simulate.")])
-        return arm_fields(design) + timing_fields(trial) + _RUN_FIELDS
+        return arm_fields(design) + readout_fields(design) + timing_fields(trial) + _RUN_FIELDS
 
     def plan(self, values: Values) -> Values:
         trial = self.trial()

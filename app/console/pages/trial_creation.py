@@ -6,7 +6,7 @@ from pathlib import Path
 
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
-from app.console import trial_form
+from app.console import more_outcomes_form, trial_form
 from app.console.blocks import Action, Actions, Block, Screen, warnings
 from app.console.fields import Field, Values
 from app.console.pages.design import settings_sections
@@ -26,9 +26,15 @@ class CreateTrial(FormTask):
     permission = Permission.DIRECT
     hint = "From a form. You see advice on the design first."
     intro = "This form has the usual choices. For any other, create the trial from a design file."
+    more_options = "Add readouts, secondary or safety outcomes, or a value for missing outcomes"
 
     def fields(self) -> Sequence[Field]:
-        return trial_form.NAMING_FIELDS + trial_form.DESIGN_FIELDS + trial_form.CONDUCT_FIELDS
+        return [
+            *trial_form.NAMING_FIELDS,
+            *trial_form.DESIGN_FIELDS,
+            *trial_form.CONDUCT_FIELDS,
+            *more_outcomes_form.new_trial_fields(self.draft.answers),
+        ]
 
     def protocol(self, values: Values) -> Protocol:
         design = trial_form.design_in(values)

@@ -53,7 +53,10 @@ function hideWhatIsNotAsked(form) {
   const conditionalParts = form.querySelectorAll("[data-if]");
   const update = () => {
     for (const part of conditionalParts) {
-      const answer = form.elements[part.dataset.if].value;
+      // An answer that is itself hidden counts as blank. It comes earlier, so it is up to date.
+      const question = form.querySelector(`[name="${part.dataset.if}"]`);
+      const isAsked = !question.closest("[data-if][hidden]");
+      const answer = isAsked ? form.elements[part.dataset.if].value : "";
       part.hidden = !part.dataset.is.split(" ").includes(answer);
     }
     for (const control of form.querySelectorAll("input, select, textarea, option")) {
