@@ -3,7 +3,7 @@
 The services' messages name these options as the API does, so they are reworded here too.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import get_args
 
@@ -12,7 +12,9 @@ from app.console.fields import Field, Values, filled_in_under, heading_field
 from app.formats.cells.mistakes import excerpt, reword_options
 from app.formats.cells.options import TimeUnit
 from app.formats.documents.document import Heading
+from app.formats.trial_files.export_layout import named_columns
 from app.formats.trial_files.table.unread_columns import ColumnsUsed, read_as_notice
+from app.stats.design.design import Design
 
 _OPTION_PREFIX = "read."
 _COLUMN_CHOICE_PREFIX = "use."
@@ -46,6 +48,7 @@ OPTION_FIELDS = {
 _USES_WITH_A_LIST = {
     "participant": "ids",
     "value": "outcomes",
+    "visit": "visits",
     "days": "times from randomization",
     "date": "dates of the event or last contact",
     "event_date": "dates of the event",
@@ -94,10 +97,28 @@ def reading_options(values: Values) -> Values:
     return options | {"column": columns}
 
 
-def columns_section(columns: ColumnsUsed) -> list[Block]:
+def named_column_uses(design: Design) -> dict[str, str]:
+    """Say in words what each column of a readout or a secondary outcome is for, by its name."""
+    uses = {}
+    for name, columns in named_columns(design).items():
+        label = design.outcome_label(name)
+        for field, column in columns.items():
+            use = _ALL_USES.get(field, field)
+            if field == "date" and not design.outcome_named(name).kind.is_followed:
+                use = _ALL_USES["observed_at"]
+            uses[column] = label if field == "value" else f"{label}: {use}"
+    return uses
+
+
+def columns_section(
+    columns: ColumnsUsed, named_uses: Mapping[str, str] | None = None
+) -> list[Block]:
     """Give the part of a review that says what each of the file's columns was read as."""
     rows = []
     for name, heading in columns.read.items():
+        if named_uses and name in named_uses:
+            rows.append([heading, named_uses[name]])
+            continue
         # A second column with the same use has a number after its name.
         use = name.rstrip("_0123456789")
         rows.append([heading, _ALL_USES.get(use, use).capitalize()])

@@ -113,8 +113,7 @@ class Enrolled:
     arm = 0
     observed_at = observed_on = known_enrolment = None
 
-    @property
-    def outcome(self):
+    def current(self, outcome):
         return None if self.value is None else self
 
 

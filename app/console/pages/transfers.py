@@ -14,6 +14,7 @@ from app.console.file_options import (
     OPTION_FIELDS,
     column_choice_fields,
     columns_section,
+    named_column_uses,
     reading_options,
     without_column_notices,
 )
@@ -30,9 +31,13 @@ from app.features.transfers.schemas import (
 )
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph
-from app.formats.trial_files.follow_up_columns import outcome_columns
-from app.formats.trial_files.table.columns import FORM_STATUS
+from app.formats.trial_files.export_layout import named_columns, visit_column
+from app.formats.trial_files.follow_up_columns import DATE_COLUMNS, DAYS, VISIT
+from app.formats.trial_files.outcome_tables import primary_columns
+from app.formats.trial_files.table.columns import FORM_STATUS, VALUE
 from app.formats.trial_files.table.header import list_headings
+from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 
 _FILE_TYPES = "CSV, TSV or XLSX"
 _NOTHING_NEW = "The file has nothing new."
@@ -70,17 +75,24 @@ class UploadOutcomes(_UploadTask):
 
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
-        return trial.design.outcome.kind.is_measured
+        return trial.design.outcome.kind.is_measured or bool(trial.design.secondary)
 
     def fields(self) -> Sequence[Field]:
-        outcome = self.request.trial.design.outcome
+        design = self.request.trial.design
         hint = f"{_FILE_TYPES}, with a column of ids and one of outcomes."
+        names = [column.name for column in primary_columns(design) if column.name != FORM_STATUS]
+        if design.named_outcomes:
+            hint = _hint_for_several_outcomes(design)
+            if visit_column(design) == VISIT:
+                names.append(VISIT)
         options = dict(OPTION_FIELDS)
-        if outcome.kind.is_followed:
+        if any(outcome.kind.is_followed for outcome in design.secondary.values()):
+            hint += " A count or a time to an event also needs its days or its date."
+            names += [name for name in (DAYS, *DATE_COLUMNS) if name not in names]
+        elif design.outcome.kind.is_followed:
             hint += " Each row also has its days or its date, and a person may have many rows."
         else:
             del options["time_unit"]
-        names = [column.name for column in outcome_columns(outcome) if column.name != FORM_STATUS]
         uses = ("participant", *names, "observed_at", "review_state")
         columns = column_choice_fields(uses, self.headings)
         return [Field("file", "File", "file", hint), *columns, *options.values()]
@@ -94,7 +106,8 @@ class UploadOutcomes(_UploadTask):
         blocks = [
             _file_facts(values["file"], counts),
             *warnings(without_column_notices(imported.notices, imported.columns)),
-            *columns_section(imported.columns),
+            *self._counts_section(imported),
+            *columns_section(imported.columns, named_column_uses(self.request.trial.design)),
             *self._rows_section(imported),
         ]
         if imported.recorded:
@@ -108,6 +121,10 @@ class UploadOutcomes(_UploadTask):
     def perform(self, values: Values) -> Result:
         imported = self._import(values, dry_run=False)
         message = f"Stored: {counted(imported.recorded, 'new outcome')}."
+        design = self.request.trial.design
+        for count in imported.by_outcome:
+            if design.named_outcomes and count.recorded:
+                message += f" {design.outcome_label(count.outcome or PRIMARY)}: {count.recorded:,}."
         if imported.dates_added:
             message += f" Added: {counted(imported.dates_added, 'date')}."
         return {"message": message}
@@ -117,6 +134,20 @@ class UploadOutcomes(_UploadTask):
         file = self.draft.file or b""
         context = self.request.trial_context
         return import_outcomes(context, file, OutcomeImportOptions.checked(options))
+
+    def _counts_section(self, imported: OutcomeImport) -> list[Block]:
+        design = self.request.trial.design
+        if not design.named_outcomes:
+            return []
+        rows = [
+            {
+                "Outcome": design.outcome_label(count.outcome or PRIMARY),
+                "New": f"{count.recorded:,}",
+                "Stored already": f"{count.unchanged:,}",
+            }
+            for count in imported.by_outcome
+        ]
+        return [Heading("The file's outcomes"), table_from_dicts(rows)]
 
     def _rows_section(self, imported: OutcomeImport) -> list[Block]:
         if not imported.rows:
@@ -135,14 +166,32 @@ class UploadOutcomes(_UploadTask):
         elif row.status != "active":
             participant += f" ({wording.PARTICIPANT_STATUSES[row.status]})"
         measured = row.observed_on or row.observed_at
-        outcome = "" if row.value is None else wording.outcome_value(design, row.value, row.days)
-        return {
-            "Row": str(row.row),
-            "Participant": participant,
-            "Outcome": outcome,
+        cells = {"Row": str(row.row), "Participant": participant}
+        name = row.outcome or PRIMARY
+        value = ""
+        if row.value is not None:
+            kind = design.outcome_named(name).kind
+            value = kind.value_in_words(kind.as_stored(row.value), row.days)
+        if design.named_outcomes:
+            cells["Outcome"] = design.outcome_label(name) if value else ""
+            cells["Value"] = value
+        else:
+            cells["Outcome"] = value
+        return cells | {
             "Measured on": self.request.format_day(measured) if measured else "",
             "What happens": _ROW_RESULTS[row.result],
         }
+
+
+def _hint_for_several_outcomes(design: Design) -> str:
+    names = [columns[VALUE] for columns in named_columns(design).values()]
+    hint = (
+        f"{_FILE_TYPES}, with a column of ids. Give a column to each of {listed(names)} that you "
+        "have, or give a row to each value, with those names in a column “visit”."
+    )
+    if design.outcome.kind.is_measured:
+        hint += " The primary outcome is the column “value”, or the visit “primary”."
+    return hint
 
 
 class LoadKits(_UploadTask):

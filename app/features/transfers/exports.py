@@ -8,6 +8,7 @@ from typing import IO, Literal
 from app.common.blinding import EVERYTHING, Visibility, shows
 from app.common.clock import stamp
 from app.features.audit.service import whole_trail
+from app.formats.trial_files.deviations import FileDeviation, write_deviations
 from app.formats.trial_files.earlier_reports import (
     StagedOutcome,
     last_of_each_stage,
@@ -16,15 +17,19 @@ from app.formats.trial_files.earlier_reports import (
 from app.formats.trial_files.export_layout import (
     CORRECTED_TO_NULL,
     EARLIER_REPORTS,
+    EXCLUDED,
     PER_ARM_COLUMNS,
     RETRACTED_DAYS,
     STAGES_CLOSED_AT,
     added_columns,
     after_factors,
     arm_columns,
+    conduct_columns,
     covariate_names,
     export_header,
     kit_column,
+    named_columns,
+    outcome_fields,
 )
 from app.formats.trial_files.table.writers import CellValue, write_temp_file
 from app.stats.arrays import Chances
@@ -40,7 +45,12 @@ from app.trial.state import TrialState
 from app.trial.trail.chain import Fields
 
 # Each of these columns is shown to those who may see the field that it is made from.
-_MADE_FROM = {EARLIER_REPORTS: "days", RETRACTED_DAYS: "days", STAGES_CLOSED_AT: "closed_at"}
+_MADE_FROM = {
+    EARLIER_REPORTS: "days",
+    RETRACTED_DAYS: "days",
+    STAGES_CLOSED_AT: "closed_at",
+    EXCLUDED: "excludes",
+}
 _TRAIL_HEADER = (
     "number",
     "at",
@@ -69,12 +79,32 @@ def export_participants(context: TrialContext, file_type: Literal["csv", "xlsx"]
     with context.long_read("the export", EVERYTHING) as view:
         header = export_header(view.state.design)
         is_shown = _visible_columns(view.state.design, view.visibility, len(header))
+        for heading, field in _later_columns(view):
+            header.append(heading)
+            is_shown.append(field is not None and shows(view.visibility, field))
         # Every row is built with a kit at its end, which is then left out if the trial has none.
         header.append(kit_column(header))
         is_shown.append(bool(view.state.protocol.kits))
         # `compress` keeps the cells whose flag is true, and is the quickest way to do so.
         rows = (list(compress(row, is_shown)) for row in _participant_rows(view))
         return write_temp_file(list(compress(header, is_shown)), rows, file_type)
+
+
+def _later_columns(view: TrialView) -> Iterator[tuple[str, str | None]]:
+    """Give the heading of each column that follows `export_header`, and the field that it shows.
+
+    A trial with only its primary outcome and no deviation has no field for the last two.
+    """
+    design = view.state.design
+    for name, columns in named_columns(design).items():
+        for field in outcome_fields(design.outcome_named(name)):
+            yield columns[field], _MADE_FROM.get(field, field)
+    has_conduct = bool(design.named_outcomes) or any(
+        person.standing_deviations and view.caller.covers_site(person.current_site)
+        for person in view.people.with_deviations()
+    )
+    for field, heading in conduct_columns(design).items():
+        yield heading, _MADE_FROM.get(field, field) if has_conduct else None
 
 
 def _after_covariates(design: Design) -> list[str]:
@@ -95,7 +125,7 @@ def _visible_columns(design: Design, visibility: Visibility, column_count: int) 
 
 
 def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
-    """Give each participant's cells, in the order of `export_header`, and then their kit."""
+    """Give each participant's cells, as `export_header` and `_later_columns`, then the kit."""
     state = view.state
     design = state.design
     probabilities = view.stages.probabilities()
@@ -103,6 +133,10 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
     names = covariate_names(design)
     last_fields = _after_covariates(design)
     kind = design.outcome.kind
+    named = [
+        (name, outcome.kind, outcome_fields(outcome))
+        for name, outcome in design.named_outcomes.items()
+    ]
     closing_times = "; ".join(stamp(closed_at) for closed_at in view.stages.closing_times())
     blank_covariates = [None] * len(names)
     has_several_arms = len(design.arms) > 2
@@ -125,7 +159,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         stage_chances = probabilities[person.stage - 1][person.stratum]
         are_known = all(stage_chances[arm] > 0 for arm in open_arms[person.stage - 1])
         derived = _derived_cells(state, person, stage_chances if are_known else None)
-        derived |= _outcome_cells(kind, person)
+        derived |= _outcome_cells(kind, person, PRIMARY)
         derived[STAGES_CLOSED_AT] = closing_times or None
         row += [derived[name] if name in derived else getattr(person, name) for name in last_fields]
 
@@ -135,7 +169,11 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
             row += [chance or None for chance in stage_chances]
         else:
             row += blank_arms
-        row.append(person.kit)
+
+        for name, named_kind, fields in named:
+            cells = _outcome_cells(named_kind, person, name)
+            row += [cells[field] for field in fields]
+        row += [_deviations_cell(person), person.is_excluded, person.kit]
         yield row
 
 
@@ -157,33 +195,46 @@ def _derived_cells(
     }
 
 
-def _outcome_cells(kind: OutcomeType, person: Person) -> dict[str, CellValue]:
-    outcome = person.outcome
-    retracted = _last_retracted(person)
+def _outcome_cells(kind: OutcomeType, person: Person, name: str) -> dict[str, CellValue]:
+    outcome = person.current(name)
+    retracted = _last_retracted(person, name)
     return {
         "value": kind.as_given(outcome.value) if outcome else None,
+        "days": outcome.days if outcome else None,
         "delay": outcome.delay if outcome else None,
+        "late": outcome.late if outcome else False,
         "observed_at": outcome.observed if outcome else None,
         "recorded_at": outcome.recorded_at if outcome else None,
         "retracted_value": kind.as_given(retracted.value) if retracted else None,
         RETRACTED_DAYS: retracted.days if retracted else None,
-        EARLIER_REPORTS: _earlier_reports_cell(person) if kind.is_followed else None,
+        EARLIER_REPORTS: _earlier_reports_cell(person, name) if kind.is_followed else None,
     }
 
 
-def _last_retracted(person: Person) -> Measurement | None:
-    for version in reversed(person.versions(PRIMARY)):
+def _deviations_cell(person: Person) -> str | None:
+    if not person.deviations:
+        return None
+    return write_deviations(
+        [
+            FileDeviation(id=deviation.id, reason=deviation.reason, excludes=deviation.excludes)
+            for deviation in person.standing_deviations
+        ]
+    )
+
+
+def _last_retracted(person: Person, name: str) -> Measurement | None:
+    for version in reversed(person.versions(name)):
         if version.superseded == "retracted":
             return version
     return None
 
 
-def _earlier_reports_cell(person: Person) -> str | None:
+def _earlier_reports_cell(person: Person, name: str) -> str | None:
     """Write the reports that an interim or the result goes by, but for the row's own."""
-    outcome = person.outcome
+    outcome = person.current(name)
     if outcome is None:
         return None
-    in_time = [_as_staged(report) for report in person.reports if not report.late]
+    in_time = [_as_staged(report) for report in person.reports_of(name) if not report.late]
     counted = last_of_each_stage(in_time)
     if not outcome.late:
         counted = [report for report in counted if report != _as_staged(outcome)]

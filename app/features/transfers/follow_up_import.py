@@ -8,15 +8,11 @@ from typing import NamedTuple
 from app.common import clock
 from app.common.errors import Mistake
 from app.common.limits import MAX_LISTED_ERRORS
-from app.formats.cells.mistakes import MistakeLog, mistake_in_row, refuse_in_row_order
+from app.formats.cells.mistakes import MistakeLog, mistake_in_cell, refuse_in_row_order
 from app.formats.trial_files.follow_up import contradiction, days_differ, odd_days_notices
-from app.formats.trial_files.outcomes import (
-    Comparison,
-    NewOutcome,
-    OutcomeEntry,
-    OutcomeFile,
-    Reconciled,
-)
+from app.formats.trial_files.outcomes import OutcomeEntry, OutcomeFile
+from app.formats.trial_files.reconciling import Comparison, NewOutcome, Reconciled
+from app.formats.trial_files.table.columns import VALUE
 from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.trial.follow_up import days_until, judge_report, randomized_on
 from app.trial.outcome_checks import days_notices
@@ -30,20 +26,20 @@ class _RowReport(NamedTuple):
 
 
 def reconcile_follow_up(
-    state: TrialState, file: OutcomeFile, enrolled: Mapping[str, Person], where: str
+    state: TrialState, file: OutcomeFile, enrolled: Mapping[str, Person], where: str, outcome: str
 ) -> Reconciled[Person]:
     """Find the reports that are new, each person's in order, or refuse the file with its mistakes.
 
-    `enrolled` and `where` are as for `reconcile`.
+    `enrolled`, `where` and `outcome` are as for `reconcile`.
     """
-    comparison = Comparison(file, enrolled, where)
+    comparison = Comparison(file, enrolled, where, outcome)
     entries_by_person = defaultdict(list)
     people = {}
     for entry, person in comparison.matches():
         if person is not None and entry.value is not None:
             entries_by_person[person.sequence].append(entry)
             people[person.sequence] = person
-    judge = _Judge(state)
+    judge = _Judge(state, outcome, file.outcomes[outcome].headings.get(VALUE))
     for sequence, entries in entries_by_person.items():
         judge.take(people[sequence], entries)
     refuse_in_row_order(
@@ -53,7 +49,7 @@ def reconcile_follow_up(
         new=judge.new,
         unchanged=judge.known,
         newly_dated=[],
-        people=comparison.people,
+        matches=list(comparison.matches()),
         notices=[*file.notices, *comparison.notices(), *judge.notices()],
         days_by_row=judge.days_by_row,
     )
@@ -62,11 +58,13 @@ def reconcile_follow_up(
 class _Judge:
     """Sorts each person's reports into the new, the known and the wrong."""
 
-    def __init__(self, state: TrialState) -> None:
-        kind = state.design.outcome.kind
+    def __init__(self, state: TrialState, outcome: str, value_heading: str | None) -> None:
+        kind = state.design.outcome_named(outcome).kind
         assert isinstance(kind, FollowedOutcome), "only such an outcome has reports"
         self._kind = kind
         self._state = state
+        self._outcome = outcome
+        self._value_heading = value_heading
         self._now = clock.now()
         self.new: list[NewOutcome[Person]] = []
         self.known = 0
@@ -83,15 +81,20 @@ class _Judge:
         queued: list[FollowUp] = []
         for entry, follow_up in reports:
             # The file's reports agree, so the last that is queued stands for them all.
-            judgement = judge_report(self._kind, person, follow_up, queued[-1:])
+            judgement = judge_report(self._kind, person, follow_up, queued[-1:], self._outcome)
             if judgement.refusal:
                 detail = f"{judgement.refusal} Otherwise, correct or delete the row."
-                self.mistakes.add(mistake_in_row(entry.row, detail))
+                self.mistakes.add(self._mistake_in_report(entry, detail))
             elif judgement.standing == "known":
                 self.known += 1
             else:
                 queued.append(follow_up)
                 self._add_new(person, entry, follow_up)
+
+    def _mistake_in_report(self, entry: OutcomeEntry, detail: str) -> Mistake:
+        if self._value_heading is None:
+            return entry.mistake_in_time(detail)
+        return mistake_in_cell(entry.row, self._value_heading, entry.value_cell, detail)
 
     def _reports(self, person: Person, entries: Sequence[OutcomeEntry]) -> Iterator[_RowReport]:
         """Yield each entry that is sound, with its days."""

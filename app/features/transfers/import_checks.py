@@ -15,7 +15,7 @@ from app.trial.protocol import Protocol
 
 def stage_reached(protocol: Protocol, file: ParticipantFile) -> int:
     """Give the earliest stage that can be the open one, by all that the file says."""
-    latest_in_rows = max(row.stage + (row.delay or 0) for row in file.rows)
+    latest_in_rows = max(row.stage + row.longest_delay for row in file.rows)
     closed_by_dates = sum(end <= clock.now() for end in file.stage_ends)
     closed = max(closed_by_dates, file.progress.stages_closed or 0, file.progress.stopped_at or 0)
     return min(max(latest_in_rows, closed + 1), protocol.design.horizon + 1)

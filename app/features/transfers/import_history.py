@@ -6,18 +6,24 @@ from operator import attrgetter
 
 import numpy as np
 
+from app.common.requests.text import fold
+from app.formats.trial_files.export_layout import needs_calendar
 from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.stats.arrays import Chances
 from app.stats.core.tally import shares_assigned
+from app.stats.design.outcome import PRIMARY
 from app.storage.ledger.ledger import Ledger
 from app.trial.backfill import PastOutcome, backfill
 from app.trial.changes.base import Change
+from app.trial.changes.conduct import DeviationRecorded
 from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
 from app.trial.changes.disclosures import ParticipantUnblinded
 from app.trial.changes.lifecycle import EnrolmentPaused, EnrolmentStopped
 from app.trial.changes.outcomes import OutcomeRecorded, OutcomeRetracted
 from app.trial.enrolment_checks import site_name
 from app.trial.person import Person
+
+_EXCLUDED_BY_FILE = "Marked as excluded in the imported file"
 
 
 class ImportedHistory:
@@ -27,6 +33,7 @@ class ImportedHistory:
         self._ledger = ledger
         self._file = file
         self._reason = reason
+        self._deviation_ids = {fold(kept.id) for row in file.rows for kept in row.deviations}
         # These two match item for item, in the order of enrolment.
         self._rows = sorted(file.rows, key=attrgetter("stage"))
         self._people = [self._person(sequence, row) for sequence, row in enumerate(self._rows, 1)]
@@ -50,7 +57,7 @@ class ImportedHistory:
     def _closing_times(self) -> dict[int, datetime]:
         """Give the times at which the file's stages closed, if the design's interims go by them."""
         state = self._ledger.state
-        if not state.design.goes_by_dates or state.protocol.stage_ends:
+        if not needs_calendar(state.design) or state.protocol.stage_ends:
             return {}
         times = enumerate(self._file.closing_times, 1)
         return {stage: min(closed_at, self._ledger.now) for stage, closed_at in times}
@@ -58,17 +65,21 @@ class ImportedHistory:
     def _past_outcomes(self, open_stage: int) -> list[PastOutcome]:
         outcomes = []
         for person, row in zip(self._people, self._rows, strict=True):
-            if row.value is None:
-                continue
-            for report in row.earlier:
-                observed = report.observed.as_given if report.observed else None
-                arrival_stage = min(row.stage + report.delay, open_stage)
-                outcomes.append(
-                    PastOutcome(person, report.value, observed, arrival_stage, report.days)
-                )
-            observed = row.observed_on or row.observed_at
-            arrival_stage = min(row.stage + (row.delay or 0), open_stage)
-            outcomes.append(PastOutcome(person, row.value, observed, arrival_stage, row.days))
+            for name, reports in [(PRIMARY, row.earlier), *row.named.items()]:
+                for report in reports:
+                    past = PastOutcome(
+                        person=person,
+                        value=report.value,
+                        observed=report.observed.as_given if report.observed else None,
+                        stage=min(row.stage + report.delay, open_stage),
+                        days=report.days,
+                        outcome=name,
+                    )
+                    outcomes.append(past)
+            if row.value is not None:
+                observed = row.observed_on or row.observed_at
+                arrival_stage = min(row.stage + (row.delay or 0), open_stage)
+                outcomes.append(PastOutcome(person, row.value, observed, arrival_stage, row.days))
         return outcomes
 
     def _after_enrolling(self, people: list[Person]) -> None:
@@ -99,6 +110,22 @@ class ImportedHistory:
                 person, corrections.retracted_value, days=corrections.retracted_days
             )
             yield OutcomeRetracted(person)
+        for name, retracted in row.named_retracted.items():
+            yield OutcomeRecorded(person, retracted.value, days=retracted.days, outcome=name)
+            yield OutcomeRetracted(person, name)
+        yield from self._deviations(person, row)
+
+    def _deviations(self, person: Person, row: FileParticipant) -> Iterator[Change]:
+        """Give the row's deviations, and one more if it excludes someone and does not say why."""
+        for deviation in row.deviations:
+            yield DeviationRecorded(
+                person, deviation.id, deviation.excludes, reason=deviation.reason
+            )
+        if row.is_excluded and not any(deviation.excludes for deviation in row.deviations):
+            deviation_id = f"imported-{person.sequence}"
+            while fold(deviation_id) in self._deviation_ids:
+                deviation_id += "+"
+            yield DeviationRecorded(person, deviation_id, excludes=True, reason=_EXCLUDED_BY_FILE)
 
     def _id_of_original(self, row: FileParticipant) -> str | None:
         """Give the id of the participant whom this row duplicates, if it names one."""
@@ -150,5 +177,6 @@ class ImportedHistory:
         return site_name(state, name_in_file if state.sites else None)
 
     def _apply(self, change: Change) -> None:
-        change.reason = self._reason
+        # A deviation's reason says what happened.
+        change.reason = change.reason or self._reason
         self._ledger.apply(change)

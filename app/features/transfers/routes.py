@@ -44,6 +44,9 @@ def import_outcomes(
     adds the dates that stored outcomes lack.
 
     A count or a time to an event also needs `days` or a `date`, and a person may have many rows.
+
+    Readouts and secondary outcomes have a column each, headed by their names, or a row each, with
+    their names in a column `visit`. There, `primary` names the primary outcome.
     """
     return outcome_import.import_outcomes(context, file.file.read(), options)
 
@@ -65,7 +68,8 @@ def import_trial(
         UploadFile,
         File(
             description="Columns: `participant`, each factor, `arm`, `stage`, `value`, `delay` "
-            "and, for a count or a time to an event, `days`."
+            "and, for a count or a time to an event, `days`. A readout or a secondary outcome "
+            "has its own, such as `week_6` and `week_6_delay`."
         ),
     ],
     options: Annotated[TrialImportOptions, Query()],

@@ -18,6 +18,7 @@ MAX_ROWS_SHOWN = 1_000
 RowResult = Literal["new", "date_added", "skipped", "unchanged"]
 
 _DRY_RUN = "Check the file and show what would happen, but store nothing."
+_OUTCOME = "The name of a readout or a secondary outcome, or null for the primary one."
 
 
 class OutcomeImportOptions(OutcomeOptions):
@@ -36,11 +37,12 @@ class TrialImportOptions(ParticipantOptions):
 
 
 class OutcomeRow(BaseModel):
-    """What the file says of one person, or in one report of them, and what came of it."""
+    """What the file says of one value or report, or of a person with none, and what came of it."""
 
     row: int = Field(description="As a spreadsheet numbers it.")
     participant: str
     status: ParticipantStatus | None = Field(description="Null if nobody has this id.")
+    outcome: str | None = Field(description=_OUTCOME)
     value: GivenValue | None
     days: float | None = Field(
         description="For a count or a time to an event. A date in the file is turned into days."
@@ -50,18 +52,30 @@ class OutcomeRow(BaseModel):
     result: RowResult
 
 
+class OutcomeCounts(BaseModel):
+    """One outcome's share of the import's counts."""
+
+    outcome: str | None = Field(description=_OUTCOME)
+    recorded: int
+    unchanged: int
+    dates_added: int
+
+
 class OutcomeImport(BaseModel):
-    recorded: int = Field(description="New outcomes, or new reports of follow-up.")
+    recorded: int = Field(description="New values of any outcome, or new reports of follow-up.")
     unchanged: int = Field(
         description="Outcomes that were stored already, and reports that a stored one has followed."
     )
     dates_added: int = Field(description="Of the unchanged, those that got a date from the file.")
     skipped: int = Field(description="People with no value in the file.")
+    by_outcome: list[OutcomeCounts] = Field(
+        description="For each outcome that the file has: the primary, the readouts, then the rest."
+    )
     dry_run: bool = Field(description="If true, nothing was stored.")
     notices: list[str]
     columns: ColumnsUsed
     rows: list[OutcomeRow] = Field(
-        description=f"One a person or report, in the file's order, and at most {MAX_ROWS_SHOWN:,}. "
+        description=f"One a value or report, in the file's order, and at most {MAX_ROWS_SHOWN:,}. "
         "From a longer file, those that change something are chosen first."
     )
     rows_not_shown: int
@@ -69,7 +83,10 @@ class OutcomeImport(BaseModel):
 
 class TrialImport(BaseModel):
     participants: int
-    outcomes: int
+    outcomes: int = Field(description="People with a value of the primary outcome.")
+    readouts: dict[str, int] = Field(description="People with a value of each, by its name.")
+    secondary: dict[str, int] = Field(description="Likewise.")
+    excluded: int = Field(description="People who are left out of the per-protocol result.")
     stage: int = Field(description="The stage in which the trial carries on.")
     dry_run: bool = Field(description="If true, nothing was stored.")
     notices: list[str]

@@ -1,6 +1,6 @@
 """Importing a trial that is under way elsewhere, as a new trial that carries on live."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection
@@ -68,6 +68,9 @@ def import_trial(
     result = TrialImport(
         participants=len(file.rows),
         outcomes=sum(row.value is not None for row in file.rows),
+        readouts=_people_with(file, protocol.design.readouts),
+        secondary=_people_with(file, protocol.design.secondary_names),
+        excluded=sum(row.is_excluded for row in file.rows),
         stage=trial.stage if trial else open_stage,
         dry_run=options.dry_run,
         notices=notices,
@@ -75,6 +78,10 @@ def import_trial(
         trial=trial,
     )
     return result, was_created
+
+
+def _people_with(file: ParticipantFile, names: Sequence[str]) -> dict[str, int]:
+    return {name: sum(name in row.named for row in file.rows) for name in names}
 
 
 def _build_and_store(context: TrialContext, upload: _Upload, open_stage: int) -> bool:
@@ -141,3 +148,10 @@ def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
     if protocol.design.outcome.kind.can_be_far:
         value_by_row = {row.row: row.value for row in file.rows if row.value is not None}
         yield from far_row_notices(value_by_row)
+    for name, outcome in protocol.design.named_outcomes.items():
+        if outcome.kind.can_be_far:
+            value_by_row = {
+                row.row: row.named[name][-1].value for row in file.rows if name in row.named
+            }
+            for notice in far_row_notices(value_by_row):
+                yield f"{protocol.design.outcome_label(name)}: {notice}"

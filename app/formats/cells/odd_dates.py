@@ -24,9 +24,13 @@ def in_future(at: datetime | None, now: datetime) -> bool:
 
 
 def odd_date_notices(people: Sequence[PersonDates], now: datetime) -> Iterator[str]:
+    yield from odd_outcome_date_notices(people, now)
+    yield from _early_enrolment_notices(people)
+
+
+def odd_outcome_date_notices(people: Sequence[PersonDates], now: datetime) -> Iterator[str]:
     yield from _future_date_notices(people, now)
     yield from early_outcome_notices(people)
-    yield from _early_enrolment_notices(people)
 
 
 def _future_date_notices(people: Sequence[PersonDates], now: datetime) -> Iterator[str]:

@@ -41,7 +41,8 @@ _ColumnChoices = Annotated[
     list[Text],
     Field(
         max_length=_MOST_REPEATS,
-        description="Which heading holds something else: `observed_at=Visit date`. With nothing "
+        description="Which heading holds something else: `observed_at=Visit date`, or "
+        "`week_6=Pain 6w` for a readout. With nothing "
         "after `=`, that column is not read. Repeat for more.",
     ),
 ]
@@ -50,7 +51,8 @@ _CodeMeanings = Annotated[
     Field(
         max_length=_MOST_REPEATS,
         description="What a code in the file stands for: `arm:1=aspirin`, `value:Alive=1` "
-        "or, for a time to an event, `value:2=event` and `value:1=censored`. Repeat for more.",
+        "or, for a time to an event, `value:2=event` and `value:1=censored`. In a long file, "
+        "`visit:Week 26=primary`. Repeat for more.",
     ),
 ]
 _Sheet = Annotated[

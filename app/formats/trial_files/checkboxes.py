@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from app.formats.cells.codes import YES_OR_NO, code_key
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import row_list
-from app.formats.trial_files.table.columns import FORM_STATUS, VALUE, column_option
+from app.formats.trial_files.table.columns import FORM_STATUS, VALUE
 from app.formats.trial_files.table.file_table import FileTable
 
 # The heading may be raw, labelled, or labelled after R has replaced the punctuation.
@@ -56,7 +56,7 @@ class Checkboxes:
             yield (
                 f"Rows with no outcome yet, as {box_heading!r} is unchecked and {status_heading!r} "
                 f"shows an incomplete form: {rows}. Complete the forms or, if these boxes do mean "
-                f"no, set {column_option(FORM_STATUS, '')}."
+                f"no, set {table.column_option(FORM_STATUS, '')}."
             )
         if self._unverified_rows:
             yield (
@@ -68,5 +68,5 @@ class Checkboxes:
             yield (
                 f"Each unchecked {box_heading!r} was taken as an answer, though a form that is not "
                 "filled in gives the same. Add the form's status, or set "
-                f"{column_option(FORM_STATUS)}."
+                f"{table.column_option(FORM_STATUS)}."
             )

@@ -1,6 +1,6 @@
 """What an export says has happened since randomization, to each participant and to the trial."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -43,19 +43,15 @@ def correction_columns(design: Design) -> list[str]:
     return [*corrected_columns(design).values(), *added_columns(design).values()]
 
 
-class CorrectionReader:
-    """Reads the corrections in an export. Other systems may mean other things by their headings."""
+class RetractedReader:
+    """Reads the last value of one outcome that an export says was retracted."""
 
-    def __init__(self, table: FileTable, design: Design) -> None:
+    def __init__(self, table: FileTable, design: Design, columns: Mapping[str, str]) -> None:
         self._table = table
         self._design = design
-        self._columns = added_columns(design)
-        # R writes an export's blanks back as NA, so any of these columns may hold a missing code.
         self._missing = missing_codes(table.options)
-        self._covariates = CovariateReader(table, design, corrected_columns(design), codes={})
-        self._ids = IdsAsShown(table)
-        self._retracted_value = self._columns.get("retracted_value", "")
-        self._retracted_days = self._columns.get(RETRACTED_DAYS, "")
+        self._retracted_value = columns.get("retracted_value", "")
+        self._retracted_days = columns.get(RETRACTED_DAYS, "")
         retracted_cells = [
             *table.column(self._retracted_value),
             *table.column(self._retracted_days),
@@ -64,24 +60,7 @@ class CorrectionReader:
         levels = design.outcome.levels
         self._levels = LevelReader(table, levels, codes={}) if levels else None
 
-    def read(self, rows: Sequence[Row], covariates: CovariateValues) -> Corrections:
-        """Read the corrections of one person, who was randomized with these covariates."""
-        table = self._table
-        if not table.is_export:
-            return _NO_CORRECTIONS
-        columns = self._columns
-        corrected = covariates | self._covariates.read_corrected(rows)
-        retracted_value, retracted_days = self._read_retracted(rows)
-        return Corrections(
-            covariates=None if corrected == covariates else corrected,
-            original_site=agreed_value(table, rows, columns["original_site"], self._parse_id),
-            same_as=agreed_value(table, rows, columns["same_as"], self._parse_id),
-            unblinded=bool(agreed_value(table, rows, columns["unblinded"], self._parse_flag)),
-            retracted_value=retracted_value,
-            retracted_days=retracted_days,
-        )
-
-    def _read_retracted(self, rows: Sequence[Row]) -> tuple[float | None, float | None]:
+    def read(self, rows: Sequence[Row]) -> tuple[float | None, float | None]:
         """Give the value that was retracted, and its days."""
         table = self._table
         if self._levels:
@@ -95,6 +74,46 @@ class CorrectionReader:
             detail = f"Check this and {self._retracted_days!r}. {mistake.detail}"
             table.reject(rows[0], self._retracted_value, detail)
         return value, days
+
+    def _parse_days(self, cell: str) -> float | None:
+        days = self._parse_number(cell)
+        if days is not None and not 0 <= days <= MAX_DAYS:
+            raise BadCell(f"Give a number of days from 0 to {MAX_DAYS:,}.")
+        return days
+
+    def _parse_number(self, cell: str) -> float | None:
+        return None if code_key(cell) in self._missing else self._numbers(cell)
+
+
+class CorrectionReader:
+    """Reads the corrections in an export. Other systems may mean other things by their headings."""
+
+    def __init__(self, table: FileTable, design: Design) -> None:
+        self._table = table
+        self._design = design
+        self._columns = added_columns(design)
+        # R writes an export's blanks back as NA, so any of these columns may hold a missing code.
+        self._missing = missing_codes(table.options)
+        self._covariates = CovariateReader(table, design, corrected_columns(design), codes={})
+        self._ids = IdsAsShown(table)
+        self._retracted = RetractedReader(table, design, self._columns)
+
+    def read(self, rows: Sequence[Row], covariates: CovariateValues) -> Corrections:
+        """Read the corrections of one person, who was randomized with these covariates."""
+        table = self._table
+        if not table.is_export:
+            return _NO_CORRECTIONS
+        columns = self._columns
+        corrected = covariates | self._covariates.read_corrected(rows)
+        retracted_value, retracted_days = self._retracted.read(rows)
+        return Corrections(
+            covariates=None if corrected == covariates else corrected,
+            original_site=agreed_value(table, rows, columns["original_site"], self._parse_id),
+            same_as=agreed_value(table, rows, columns["same_as"], self._parse_id),
+            unblinded=bool(agreed_value(table, rows, columns["unblinded"], self._parse_flag)),
+            retracted_value=retracted_value,
+            retracted_days=retracted_days,
+        )
 
     def closing_times(self) -> list[datetime]:
         """Give the time at which each stage closed, if the file says."""
@@ -140,12 +159,3 @@ class CorrectionReader:
         if code_key(cell) in self._missing:
             return None
         return [read_moment(text.strip(), order=None, zone=UTC).at for text in cell.split(";")]
-
-    def _parse_days(self, cell: str) -> float | None:
-        days = self._parse_number(cell)
-        if days is not None and not 0 <= days <= MAX_DAYS:
-            raise BadCell(f"Give a number of days from 0 to {MAX_DAYS:,}.")
-        return days
-
-    def _parse_number(self, cell: str) -> float | None:
-        return None if code_key(cell) in self._missing else self._numbers(cell)

@@ -44,7 +44,7 @@ class DateReader:
         self._caller_reads_months = caller_reads_months
         self._missing = missing_codes(table.options)
         self._zone = zone_of(table.options)
-        self._orders_shown = set(date_orders_shown(table.column(name)))
+        self._orders_shown = set(date_orders_shown(table.whole_column(name)))
         self._order = table.options.date_order
         if self._order is None and len(self._orders_shown) == 1:
             [self._order] = self._orders_shown

@@ -49,7 +49,7 @@ class DaysReader(MeasurementReader):
 
     def _find_stated_units(self) -> dict[str, str]:
         """Give each unit that the file states for the column, with where it does so."""
-        stated = dict.fromkeys(_units_in(self._heading), "its heading")
+        stated = dict.fromkeys(_units_in(self._table.heading_without_outcome(DAYS)), "its heading")
         for column in self._table.unread:
             heading = loose_key(column.heading)
             where = f"the column {column.heading!r}"
@@ -97,7 +97,8 @@ class DaysReader(MeasurementReader):
 
     def _is_in_days_by_custom(self) -> bool:
         is_chosen = DAYS in self._table.chosen_headings
-        if not is_chosen and loose_key(self._heading) not in _USUALLY_IN_DAYS:
+        heading = loose_key(self._table.heading_without_outcome(DAYS))
+        if not is_chosen and heading not in _USUALLY_IN_DAYS:
             return False
         rows = filter(self._table.passes_filter, self._table.rows)
         cells = {self._table.cell(row, DAYS) for row in rows}

@@ -55,13 +55,18 @@ class EventStatusReader:
 
     def __init__(self, table: FileTable, outcome: OutcomeSpec, codes: Mapping[str, int]) -> None:
         self._heading = table.headings[VALUE]
+        self._table = table
         self._codes = codes
         self._missing = missing_codes(table.options)
         self._event_is_harm = outcome.better == "longer"
-        self._is_cnsr = "cnsr" in loose_key(self._heading)
+        # An export has 1 for the event, whatever the name that heads the outcome's column.
+        is_as_exported = table.is_from_lagwise and not table.was_guessed(VALUE)
+        is_as_exported = is_as_exported and VALUE not in table.chosen_headings
+        heading = VALUE if is_as_exported else loose_key(self._heading)
+        self._is_cnsr = "cnsr" in heading
         cells = (table.cell(row, VALUE) for row in table.rows if table.passes_filter(row))
         self._cell_by_key = {code_key(cell): cell for cell in dict.fromkeys(cells) if cell}
-        self._has_two_way_heading = self._is_two_way(loose_key(self._heading))
+        self._has_two_way_heading = self._is_two_way(heading)
         # R's survival package also takes 1 for censored and 2 for the event.
         has_ones_and_twos = "2" in self._cell_by_key and "0" not in self._cell_by_key
         self._may_be_r_coding = has_ones_and_twos and not self._is_cnsr
@@ -115,21 +120,25 @@ class EventStatusReader:
         if len(unclear) > _MOST_ASKED_ABOUT:
             yield mistake_in_file(
                 f"{problem}, so it does not seem to say who had the event. Name the column that "
-                f"does with {option_text('value_column', 'HEADING')}."
+                f"does with {self._table.column_option(VALUE)}."
             )
             return
         yield mistake_in_file(
             f"{problem}, which could mean the event or the lack of it. Say what each stands for, "
-            f"as with {option_text('code', f'value:{usual[0]}=event')} or "
-            f"{option_text('code', f'value:{usual[0]}=censored')}."
+            f"as with {self._either_code(usual[0])}."
         )
 
     def _how_to_answer(self, cell: str) -> str:
         code = excerpt(cell)
         return (
-            f"Say what this stands for, with {option_text('code', f'value:{code}=event')} or "
-            f"{option_text('code', f'value:{code}=censored')}. If it means that nothing is known, "
-            f"set {option_text('missing', code)}."
+            f"Say what this stands for, with {self._either_code(code)}. If it means that nothing "
+            f"is known, set {option_text('missing', code)}."
+        )
+
+    def _either_code(self, code: str) -> str:
+        start = f"{self._table.code_name}:{code}"
+        return (
+            f"{option_text('code', f'{start}=event')} or {option_text('code', f'{start}=censored')}"
         )
 
     def notices(self) -> Iterator[str]:

@@ -3,8 +3,12 @@
 from collections.abc import Iterable
 
 from app.common.requests.text import fold
-from app.formats.trial_files.follow_up_columns import DATE_COLUMNS
+from app.formats.cells.codes import loose_key
+from app.formats.trial_files.follow_up_columns import DATE_COLUMNS, VISIT
+from app.formats.trial_files.marked_rows import REVIEW
+from app.formats.trial_files.table.columns import FORM_STATUS, VALUE
 from app.stats.design.design import Design
+from app.stats.design.outcome import OutcomeSpec
 
 BEFORE_FACTORS = ("participant", "sequence", "site", "stage")
 AFTER_FACTORS = (
@@ -42,6 +46,27 @@ _OUTCOME_COLUMNS = ("value", "delay", "late", "observed_at", "recorded_at", "ret
 PER_ARM_COLUMNS = ("probability", "stage_probability")
 # This marks a number that was corrected to nothing. A blank would mean that it was never corrected.
 CORRECTED_TO_NULL = "unknown"
+EXCLUDED = "excluded_per_protocol"
+DEVIATIONS = "deviations"
+# In a long file, these name the primary outcome's rows, and the rows that are not to be read.
+PRIMARY_VISIT = "primary"
+SKIPPED_VISIT = "skip"
+# No readout or secondary outcome gets a column of such a name, as it has another meaning in a file.
+_RESERVED = (
+    *AFTER_FACTORS,
+    *ADDED_COLUMNS,
+    *_FOLLOW_UP_COLUMNS.values(),
+    *DATE_COLUMNS,
+    STAGES_CLOSED_AT,
+    FORM_STATUS,
+    REVIEW,
+    PRIMARY_VISIT,
+    SKIPPED_VISIT,
+    "id",
+    "outcome",
+    "kit",
+    "where",
+)
 
 
 def export_header(design: Design) -> list[str]:
@@ -59,11 +84,57 @@ def export_header(design: Design) -> list[str]:
 
 def after_factors(design: Design) -> list[str]:
     """Give `AFTER_FACTORS` as this design has them."""
-    return _for_outcome(design, AFTER_FACTORS)
+    return _for_outcome(design.outcome, AFTER_FACTORS)
 
 
-def _for_outcome(design: Design, names: Iterable[str]) -> list[str]:
-    kind = design.outcome.kind
+def outcome_fields(outcome: OutcomeSpec) -> list[str]:
+    """List what an export holds of a readout or a secondary outcome."""
+    return _for_outcome(outcome, _OUTCOME_COLUMNS)
+
+
+def named_columns(design: Design) -> dict[str, dict[str, str]]:
+    """Name the columns of each readout and secondary outcome, by the primary outcome's own.
+
+    The value has the outcome's name, with `_value` added if another column has that. The others
+    start with it, as `week_6_delay` does. Some are only read, and never exported.
+    """
+    others = [*export_header(design), *_RESERVED, *conduct_columns(design).values()]
+    others.append(visit_column(design))
+    other_keys = set(map(loose_key, others))
+    taken = _folded([*others, *design.named_outcomes])
+    columns = {}
+    for name in design.named_outcomes:
+        is_free = loose_key(name) not in other_keys
+        columns[name] = {VALUE: name if is_free else _claim_with_suffix(name, "_value", taken)}
+    for name, outcome in design.named_outcomes.items():
+        own = columns[name]
+        for field in (*outcome_fields(outcome), *DATE_COLUMNS, FORM_STATUS):
+            if field != VALUE:
+                own[field] = _give_way(f"{own[VALUE]}_{field}", taken)
+                taken.add(fold(own[field]))
+    return columns
+
+
+def conduct_columns(design: Design) -> dict[str, str]:
+    """Give the column of the deviations, and that of who is excluded per protocol."""
+    taken = _folded(covariate_names(design))
+    return {name: _give_way(name, taken) for name in (DEVIATIONS, EXCLUDED)}
+
+
+def visit_column(design: Design) -> str:
+    return _give_way(VISIT, _folded(covariate_names(design)))
+
+
+def needs_calendar(design: Design) -> bool:
+    """Say whether any outcome's interim result goes by when people came and when stages closed."""
+    return design.goes_by_dates or any(
+        outcome.counts_after_days or outcome.follow_up == "until_told"
+        for outcome in design.secondary.values()
+    )
+
+
+def _for_outcome(outcome: OutcomeSpec, names: Iterable[str]) -> list[str]:
+    kind = outcome.kind
     columns = []
     for name in names:
         if kind.is_measured or name not in _OUTCOME_COLUMNS:
@@ -115,8 +186,8 @@ def corrected_columns(design: Design) -> dict[str, str]:
 
 def added_columns(design: Design) -> dict[str, str]:
     """Give the column of each of `ADDED_COLUMNS`, as this design has them."""
-    names = _for_outcome(design, ADDED_COLUMNS)
-    if design.goes_by_dates:
+    names = _for_outcome(design.outcome, ADDED_COLUMNS)
+    if needs_calendar(design):
         names.append(STAGES_CLOSED_AT)
     taken = _folded(covariate_names(design))
     return {name: _give_way(name, taken) for name in names}

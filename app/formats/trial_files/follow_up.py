@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from app.common.errors import InvalidInput, Mistake, refuse_mistakes
+from app.common.errors import refuse_mistakes
 from app.formats.cells.dates import Moment, looks_like_a_date, zone_of
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import mistake_in_file, row_list
@@ -20,11 +20,11 @@ from app.formats.trial_files.follow_up_columns import (
     other_event_notices,
 )
 from app.formats.trial_files.people import FileOutcome
-from app.formats.trial_files.table.columns import VALUE, column_option
+from app.formats.trial_files.table.columns import VALUE
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.values import OutcomeValueReader
 from app.stats.design.design import Design
-from app.stats.design.outcome import DAYS_NEEDED, NO_DAYS
+from app.stats.design.outcome import DAYS_NEEDED
 from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 
 # ADaM counts the day of randomization as day 1, and time zones can add another.
@@ -140,7 +140,7 @@ class FollowUpReader:
             EVENT_DATE,
             f"This dates an event, but the column {table.headings[VALUE]!r} says that there was "
             "none. Correct one of them. If this column also holds the last contact of those with "
-            f"no event, set {column_option(DATE, table.headings[EVENT_DATE])}.",
+            f"no event, set {table.column_option(DATE, table.headings[EVENT_DATE])}.",
         )
 
     def _reject_lack_of_time(self, row: Row, value: float, dates: dict[str, Moment]) -> None:
@@ -154,7 +154,9 @@ class FollowUpReader:
         elif LAST_CONTACT in table:
             table.reject(row, LAST_CONTACT, "Give the date of the last contact.")
         else:
-            detail = f"Name the date of their last contact with {column_option(LAST_CONTACT)}."
+            detail = (
+                f"Name the date of their last contact with {table.column_option(LAST_CONTACT)}."
+            )
             table.reject(row, VALUE, detail)
 
     def _reject_undated_event(self, row: Row, *, has_last_contact: bool) -> None:
@@ -162,10 +164,10 @@ class FollowUpReader:
         if EVENT_DATE in table:
             table.reject(row, EVENT_DATE, "This person had the event, so give its date.")
             return
-        detail = f"Name the date of the event with {column_option(EVENT_DATE)}."
+        detail = f"Name the date of the event with {table.column_option(EVENT_DATE)}."
         if has_last_contact:
             heading = table.headings[LAST_CONTACT]
-            detail += f" If {heading!r} holds that too, set {column_option(DATE, heading)}."
+            detail += f" If {heading!r} holds that too, set {table.column_option(DATE, heading)}."
         table.reject(row, VALUE, detail)
 
     def day_of(self, moment: Moment) -> date:
@@ -182,7 +184,7 @@ class FollowUpReader:
             "Write 0 there for no event, or NA if nothing is known."
         )
         if self.kind.ends_with_event and any(map(looks_like_a_date, table.column(VALUE))):
-            option = column_option(EVENT_DATE, table.headings[VALUE])
+            option = table.column_option(EVENT_DATE, table.headings[VALUE])
             detail += f" If it holds the dates of the events, name it with {option} instead."
         table.mistakes.add(mistake_in_file(detail))
 
@@ -213,8 +215,6 @@ def follow_up_reader(
     kind = design.outcome.kind
     if isinstance(kind, FollowedOutcome):
         return FollowUpReader(table, kind, values, observation_dates)
-    if table.options.time_unit:
-        raise InvalidInput([Mistake(("time_unit",), NO_DAYS)])
     return None
 
 

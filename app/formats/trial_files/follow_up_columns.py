@@ -9,11 +9,13 @@ from app.common.requests.text import choices
 from app.formats.cells.codes import loose_key
 from app.formats.cells.dates import looks_like_a_date
 from app.formats.cells.mistakes import excerpt, mistake_in_file, option_text
-from app.formats.trial_files.table.columns import VALUE, ColumnSpec, column_option, value_columns
+from app.formats.trial_files.table.columns import VALUE, ColumnSpec, value_columns
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.outcome import OutcomeSpec
 from app.stats.outcomes.followed import FollowedOutcome
 
+VISIT = "visit"
+"""In a long file, it names the readout or the outcome that each row is of."""
 DAYS = "days"
 DATE = "date"
 """It holds the date of the event or, in a row with none, of the last contact."""
@@ -22,14 +24,14 @@ LAST_CONTACT = "last_contact"
 DATE_COLUMNS = (DATE, EVENT_DATE, LAST_CONTACT)
 
 # Each pattern is for a heading's `loose_key`, which has no spaces, dots, dashes or underscores.
-_UNIT = r"[(\[,]?(in)?(days?|weeks|wks|months|mths|mos?|years|yrs|hours)[)\]]?"
+UNIT = r"[(\[,]?(in)?(days?|weeks|wks|months|mths|mos?|years|yrs|hours)[)\]]?"
 _EXPOSURE = r"exposure|followup|followed|fu|person|atrisk|observation"
 _SPAN = rf"{_EXPOSURE}|duration|survival|surv|os|pfs|tte"
 _DAYS_HEADING = re.compile(
-    rf"{_UNIT}|(time|aval|({_SPAN})(time)?|(event|study)time|timeto[a-z]+)({_UNIT})?"
-    rf"|(event|study){_UNIT}|{_UNIT}((of)?({_SPAN})|(to|since|from)[a-z]+)"
+    rf"{UNIT}|(time|aval|({_SPAN})(time)?|(event|study)time|timeto[a-z]+)({UNIT})?"
+    rf"|(event|study){UNIT}|{UNIT}((of)?({_SPAN})|(to|since|from)[a-z]+)"
 )
-_EXPOSURE_HEADING = re.compile(rf"({_EXPOSURE})(time)?({_UNIT})?|{_UNIT}(of)?({_EXPOSURE})")
+_EXPOSURE_HEADING = re.compile(rf"({_EXPOSURE})(time)?({UNIT})?|{UNIT}(of)?({_EXPOSURE})")
 _CONTACT = r"last(contact|seen|followup|fu|visit|knownalive|alive)"
 _DATE_HEADING = re.compile(
     rf"(date|adt|(dateof)?(event|death)or({_CONTACT}|censoring)(date)?|(status|followup)date)"
@@ -46,6 +48,13 @@ _STATUS_HEADING = r"(vital|event|survival|os)?status|cens(or(ed|ing)?)?|[a-z]*cn
 _NAME_OF_A_DEATH = re.compile(r"death|died|mortality|(?<!free)survival")
 _NAME_OF_A_COMPOSITE = re.compile(r"\b(or|and|composite|combined)\b|[/+,&]", re.IGNORECASE)
 _ENDPOINT_HEADING = re.compile(r"paramcd|param|parameter|endpoint|etype")
+OUTCOME_NAME_HEADING = re.compile(rf"{_ENDPOINT_HEADING.pattern}|(outcome|variable|measure)(name)?")
+
+TIME_COLUMNS = (
+    ColumnSpec(DAYS, pattern=_DAYS_HEADING),
+    ColumnSpec(DATE, pattern=_DATE_HEADING),
+    ColumnSpec(LAST_CONTACT, pattern=_LAST_CONTACT_HEADING),
+)
 
 
 def outcome_columns(outcome: OutcomeSpec) -> list[ColumnSpec]:
@@ -56,12 +65,7 @@ def outcome_columns(outcome: OutcomeSpec) -> list[ColumnSpec]:
     value, form_status = value_columns(outcome)
     if not isinstance(kind, FollowedOutcome):
         return [value, form_status]
-    columns = [
-        form_status,
-        ColumnSpec(DAYS, pattern=_DAYS_HEADING),
-        ColumnSpec(DATE, pattern=_DATE_HEADING),
-        ColumnSpec(LAST_CONTACT, pattern=_LAST_CONTACT_HEADING),
-    ]
+    columns = [form_status, *TIME_COLUMNS]
     if kind.ends_with_event:
         return [*_event_columns(outcome, value), *columns]
     aliases = (*value.aliases, "count", "events", "n_events", "event_count", "number_of_events")
@@ -106,21 +110,25 @@ def choose_time_columns(table: FileTable) -> None:
 def column_questions(table: FileTable, kind: FollowedOutcome) -> Iterator[Mistake]:
     """Ask about a file whose columns do not settle each person's follow-up."""
     if not any(name in table for name in (DAYS, *DATE_COLUMNS)):
+        for_what = "" if table.code_name == VALUE else f" for {table.code_name!r}"
         yield mistake_in_file(
-            "No column says how long each person was followed. The headings are: "
+            f"No column says how long each person was followed{for_what}. The headings are: "
             f"{table.all_headings.listed()}. Name the time from randomization with "
-            f"{column_option(DAYS)}, or the date of the event or last contact with "
-            f"{column_option(DATE)}."
+            f"{table.column_option(DAYS)}, or the date of the event or last contact with "
+            f"{table.column_option(DATE)}."
         )
     if VALUE not in table and LAST_CONTACT not in table and DATE not in table:
         yield mistake_in_file(
             f"The column {table.headings[EVENT_DATE]!r} dates the events, but nothing says how "
             "long the other people were followed. Name the date of their last contact with "
-            f"{column_option(LAST_CONTACT)}, or a column of statuses with {column_option(VALUE)}."
+            f"{table.column_option(LAST_CONTACT)}, or a column of statuses with "
+            f"{table.column_option(VALUE)}."
         )
-    if not kind.ends_with_event:
+    # A column that is named for its outcome leaves no such doubt.
+    if not kind.ends_with_event and table.option_name(DAYS) == DAYS:
         yield from _exposure_questions(table)
-    yield from _endpoint_questions(table)
+    if table.option_name(VALUE) == VALUE and not has_column_of_endpoints(table):
+        yield from endpoint_questions(table)
 
 
 def other_event_notices(table: FileTable) -> Iterator[str]:
@@ -146,11 +154,17 @@ def _exposure_questions(table: FileTable) -> Iterator[Mistake]:
         if _EXPOSURE_HEADING.fullmatch(loose_key(column.heading)):
             yield mistake_in_file(
                 f"Either {table.headings[DAYS]!r} or {column.heading!r} could be the time in which "
-                f"the events were counted. Name the right one with {column_option(DAYS)}."
+                f"the events were counted. Name the right one with {table.column_option(DAYS)}."
             )
 
 
-def _endpoint_questions(table: FileTable) -> Iterator[Mistake]:
+def has_column_of_endpoints(table: FileTable) -> bool:
+    """Say whether a long file's rows are told apart by their endpoint, rather than their time."""
+    heading = loose_key(table.chosen_headings.get(VISIT, ""))
+    return OUTCOME_NAME_HEADING.fullmatch(heading) is not None
+
+
+def endpoint_questions(table: FileTable) -> Iterator[Mistake]:
     """Rows of two endpoints could pass for one person's earlier and later reports."""
     for column in table.unread:
         if _ENDPOINT_HEADING.fullmatch(loose_key(column.heading)) and len(column.sample) > 1:

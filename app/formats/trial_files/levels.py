@@ -23,7 +23,9 @@ class LevelReader:
         self._levels = {fold(level) for level in levels}
         self._missing = missing_codes(table.options)
         self._declared_missing = {code_key(code) for code in table.options.missing}
-        self._names = NameReader(column=VALUE, names=levels, codes=codes, missing=self._missing)
+        self._names = NameReader(
+            column=table.code_name, names=levels, codes=codes, missing=self._missing
+        )
         self._by_number = _positions_by_number(levels)
 
     def is_missing(self, cell: str) -> bool:

@@ -83,7 +83,7 @@ class MarkedRows:
                 self.without_outcome.add(row.number)
             if _WORDS_OF_DOUBT.search(fold(review)):
                 self._doubted_rows.append(row.number)
-            if row.struck:
+            if table.is_struck(row):
                 self._struck_rows.append(row.number)
                 if self._skip_struck:
                     self.without_outcome.add(row.number)

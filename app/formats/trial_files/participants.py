@@ -1,8 +1,9 @@
 """Reads a file of a whole trial: who was enrolled, on which arm, and what came of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from types import MappingProxyType
 from typing import NamedTuple
 
 from app.common.requests.text import fold
@@ -10,26 +11,33 @@ from app.formats.cells.codes import missing_codes, read_codes
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import BadCell, Row
 from app.formats.cells.mistakes import option_text, refuse_file, refuse_in_row_order
-from app.formats.cells.odd_dates import PersonDates, odd_date_notices
+from app.formats.cells.odd_dates import PersonDates, odd_date_notices, odd_outcome_date_notices
 from app.formats.cells.options import ParticipantOptions, split_after_name
 from app.formats.trial_files.arms import ArmReader
 from app.formats.trial_files.corrections import CorrectionReader, Corrections, correction_columns
 from app.formats.trial_files.covariates import CovariateReader, levels_of
 from app.formats.trial_files.date_columns import DateReader, unread_date_notices
+from app.formats.trial_files.deviations import EXCLUSION_MEANINGS, DeviationReader, FileDeviation
 from app.formats.trial_files.earlier_reports import StagedOutcome
 from app.formats.trial_files.export_layout import (
     EARLIER_REPORTS,
+    EXCLUDED,
     after_factors,
     arm_columns,
+    conduct_columns,
     covariate_columns,
     covariate_names,
+    needs_calendar,
 )
 from app.formats.trial_files.follow_up_columns import (
-    DATE_COLUMNS,
     ENROLMENT_HEADING,
-    outcome_columns,
 )
 from app.formats.trial_files.marked_rows import REVIEW, REVIEW_COLUMN
+from app.formats.trial_files.outcome_tables import (
+    OutcomeTables,
+    outcome_code_meanings,
+    primary_columns,
+)
 from app.formats.trial_files.people import (
     PersonRows,
     agreed_value,
@@ -40,21 +48,19 @@ from app.formats.trial_files.probabilities import STAGE_PROBABILITY, StageProbab
 from app.formats.trial_files.progress import TrialProgress, read_progress
 from app.formats.trial_files.selection import select_people
 from app.formats.trial_files.sites import SiteReader, site_column
-from app.formats.trial_files.staged_outcomes import StagedOutcomeReader
 from app.formats.trial_files.staging import StageReader, Timing, read_stage_ends
 from app.formats.trial_files.statuses import STATUSES, StatusReader
 from app.formats.trial_files.table.columns import (
-    VALUE,
     ColumnSpec,
-    column_option,
     id_column,
 )
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.table.unread_columns import ColumnsUsed
-from app.formats.trial_files.values import value_meanings
+from app.formats.trial_files.trial_outcomes import STAGED_FIELDS, Retracted, TrialOutcomeReader
 from app.stats.arrays import Chances
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 from app.stats.design.record import ParticipantStatus
 
 _SKIP_UNRANDOMIZED = "`skip_unrandomized=true` (--skip-unrandomized)"
@@ -92,6 +98,17 @@ class FileParticipant(NamedTuple):
     days: float | None = None
     earlier: Sequence[StagedOutcome] = ()
     """Of a count or a time to an event, the last report of each earlier stage, in order."""
+    named: Mapping[str, Sequence[StagedOutcome]] = MappingProxyType({})
+    """Each readout and secondary outcome that they have, after any earlier reports of it."""
+    named_retracted: Mapping[str, Retracted] = MappingProxyType({})
+    deviations: Sequence[FileDeviation] = ()
+    is_excluded: bool = False
+    """They are left out of the per-protocol result, whether or not a deviation says why."""
+
+    @property
+    def longest_delay(self) -> int:
+        """The stages from their enrolment to the last value of any outcome."""
+        return max([self.delay or 0, *(reports[-1].delay for reports in self.named.values())])
 
 
 @dataclass(frozen=True)
@@ -133,10 +150,22 @@ def read_participants(
     """
     stage_ends = read_stage_ends(design, options)
     codes = read_codes(options, _names_by_column(design))
-    table = FileTable(data, _wanted_columns(design, options, need_ids=need_ids), options)
-    stages = StageReader(table, design, stage_ends, now)
+    tables = OutcomeTables(
+        data,
+        design,
+        options,
+        wanted=_wanted_columns(design, options, need_ids=need_ids),
+        codes=codes,
+        more_fields=STAGED_FIELDS,
+        needs_primary=True,
+        other_uses=list(covariate_columns(design).values()),
+    )
+    table = tables.table
+    has_other_delays = any("delay" in part.table for part in tables.parts)
+    stages = StageReader(table, design, stage_ends, now, has_other_delays=has_other_delays)
+    outcomes = TrialOutcomeReader(design, tables.parts, stages, now)
     reader = _ParticipantReader(
-        table, design, codes=codes, stages=stages, trial_sites=sites, now=now
+        table, design, codes=codes, stages=stages, outcomes=outcomes, trial_sites=sites
     )
     is_unrandomized = reader.seems_unrandomized if options.skip_unrandomized else None
     participants = []
@@ -148,7 +177,7 @@ def read_participants(
     paused = reader.corrections.was_paused()
     completed = reader.corrections.was_completed()
     closing_times = reader.corrections.closing_times()
-    reader.outcomes.check_blanks()
+    outcomes.check_blanks()
     refuse_in_row_order(table.mistakes)
     if not participants:
         refuse_file("The file has headings but no participants.")
@@ -156,11 +185,16 @@ def read_participants(
         PersonDates(participant.row, participant.enrolled_at, participant.observed_at)
         for participant in participants
     ]
+    reading_notices = list(reader.notices())
+    table_notices = list(dict.fromkeys(table.notices))
+    outcomes.leave_unused_unread()
     notices = [
-        *table.notices,
-        *reader.notices(),
+        *table_notices,
+        *tables.finish(),
+        *reading_notices,
         *odd_date_notices(dates, now),
-        *unread_date_notices(table, _dates_sought(design, table)),
+        *_named_date_notices(design, participants, now),
+        *unread_date_notices(table, ["enrolled_at", *tables.dates_sought()]),
     ]
     for name in reader.unused_columns():
         table.leave_unread(name)
@@ -177,15 +211,34 @@ def read_participants(
         completed=completed,
         columns=table.columns_used(),
     )
-    has_interims = progress.stages_closed or any(row.stage > 1 or row.delay for row in participants)
-    if design.goes_by_dates and has_interims and not file.has_calendar:
+    has_interims = progress.stages_closed or any(
+        row.stage > 1 or row.longest_delay for row in participants
+    )
+    if needs_calendar(design) and has_interims and not file.has_calendar:
         notices.append(_NO_CALENDAR)
     return file
 
 
+def _named_date_notices(
+    design: Design, participants: Sequence[FileParticipant], now: datetime
+) -> Iterator[str]:
+    """Point out the odd dates of readouts and secondary outcomes."""
+    for name in design.named_outcomes:
+        dates = []
+        for participant in participants:
+            for report in participant.named.get(name, ()):
+                if report.observed:
+                    dates.append(
+                        PersonDates(participant.row, participant.enrolled_at, report.observed.at)
+                    )
+        for notice in odd_outcome_date_notices(dates, now):
+            yield f"{design.outcome_label(name)}: {notice}"
+
+
 def _names_by_column(design: Design) -> dict[str, Sequence[str]]:
     """Give the columns that the option `code` applies to, each with what its codes may mean."""
-    names = {VALUE: value_meanings(design), "arm": design.arms, "status": STATUSES}
+    names = {**outcome_code_meanings(design), "arm": design.arms, "status": STATUSES}
+    names[conduct_columns(design)[EXCLUDED]] = EXCLUSION_MEANINGS
     columns = covariate_columns(design)
     for covariate, levels in levels_of(design).items():
         names[columns[covariate]] = levels
@@ -197,7 +250,7 @@ def _wanted_columns(
 ) -> list[ColumnSpec]:
     is_followed = design.outcome.kind.is_followed
     wanted = [id_column(required=need_ids), ColumnSpec("arm", required=True)]
-    wanted += outcome_columns(design.outcome)
+    wanted += primary_columns(design)
     if not any(fold(name) == REVIEW for name in covariate_names(design)):
         wanted.append(REVIEW_COLUMN)
     site_headings = _site_headings(options)
@@ -208,6 +261,9 @@ def _wanted_columns(
     if site_column(design) != "site":
         wanted.append(ColumnSpec(site_column(design), required=True, aliases=site_headings))
     exported = {"site", "stage", *after_factors(design)}
+    if design.named_outcomes:
+        # A long file has these even if the trial has no primary outcome.
+        exported.update(("delay", "late"))
     names = ("site", "stage", "delay", STAGE_PROBABILITY, "late", EARLIER_REPORTS)
     wanted += _optional([name for name in names if name in exported])
     wanted += _optional(arm_columns(design, STAGE_PROBABILITY))
@@ -216,6 +272,7 @@ def _wanted_columns(
     wanted.append(ColumnSpec("status", aliases=status_aliases, gives_way=is_followed))
     wanted += _optional(TrialProgress._fields)
     wanted += _optional(correction_columns(design))
+    wanted += _optional(list(conduct_columns(design).values()))
     return wanted + _date_columns(design, required=bool(options.stage_end))
 
 
@@ -230,16 +287,9 @@ def _date_columns(design: Design, *, required: bool) -> list[ColumnSpec]:
     columns = [ColumnSpec("enrolled_at", required=required)]
     if kind.is_measured:
         columns.append(ColumnSpec("observed_at", required=required))
+    elif design.named_outcomes:
+        columns.append(ColumnSpec("observed_at"))
     return columns
-
-
-def _dates_sought(design: Design, table: FileTable) -> list[str]:
-    """Name the columns that an unread column of dates could be."""
-    kind = design.outcome.kind
-    has_dated_reports = kind.is_followed and any(name in table for name in DATE_COLUMNS)
-    if kind.is_measured and not has_dated_reports:
-        return ["enrolled_at", "observed_at"]
-    return ["enrolled_at"]
 
 
 def _optional(names: Sequence[str]) -> list[ColumnSpec]:
@@ -267,8 +317,8 @@ class _ParticipantReader:
         *,
         codes: dict[str, dict[str, int]],
         stages: StageReader,
+        outcomes: TrialOutcomeReader,
         trial_sites: Sequence[str],
-        now: datetime,
     ) -> None:
         self._table = table
         self._design = design
@@ -277,9 +327,8 @@ class _ParticipantReader:
         self._arms = ArmReader(design.arms, codes["arm"], self._missing)
         self._covariates = CovariateReader(table, design, covariate_columns(design), codes)
         self._sites = SiteReader(table, design, trial_sites)
-        self.outcomes = StagedOutcomeReader(
-            table, design, codes=codes[VALUE], stages=stages, now=now
-        )
+        self._outcomes = outcomes
+        self._deviations = DeviationReader(table, design, codes[conduct_columns(design)[EXCLUDED]])
         self._enrolment_dates = DateReader(table, "enrolled_at")
         self._probabilities = StageProbabilityReader(table, design)
         self._statuses = StatusReader(table, codes["status"])
@@ -302,7 +351,9 @@ class _ParticipantReader:
         site = self._sites.read(rows)
         enrolled = self._enrolment_date(rows)
         stage = self._stages.stage(rows, enrolled)
-        reports = self.outcomes.read(rows, stage, enrolled)
+        named = self._outcomes.read(rows, stage, enrolled)
+        reports = named.pop(PRIMARY, [])
+        deviations, is_excluded = self._deviations.read(rows)
         if covariates is None or arm is None or stage is None:
             return None
         outcome = reports[-1] if reports else None
@@ -325,6 +376,10 @@ class _ParticipantReader:
             observed_on=observed.day if observed else None,
             days=outcome.days if outcome else None,
             earlier=tuple(reports[:-1]),
+            named=named,
+            named_retracted=self._outcomes.read_retracted(rows),
+            deviations=deviations,
+            is_excluded=is_excluded,
         )
 
     def _reject_if_never_randomized(self, rows: Sequence[Row]) -> bool:
@@ -355,7 +410,7 @@ class _ParticipantReader:
             has_no_arm = not cell or self._arms(cell) is None
         except BadCell:
             return False
-        return has_no_arm and not self.outcomes.is_given(row)
+        return has_no_arm and not self._outcomes.is_given(row)
 
     def _enrolment_date(self, rows: Sequence[Row]) -> Moment | None:
         table = self._table
@@ -368,20 +423,18 @@ class _ParticipantReader:
 
     def unused_columns(self) -> Iterator[str]:
         """Name the columns that were found, but that count for nothing in a file like this."""
-        if not self.outcomes.reads_late:
-            yield "late"
         if not self._table.is_export:
             yield from correction_columns(self._design)
         if "stages_closed" not in self._table:
             yield "stopped_at"
         if self._stages.timing == "dates":
-            yield from ("stage", "delay")
+            yield "stage"
 
     def notices(self) -> Iterator[str]:
-        yield from self.outcomes.value_notices()
+        yield from self._outcomes.value_notices()
         yield from self._covariates.notices()
         yield from self._enrolment_dates.notices()
-        yield from self.outcomes.date_notices()
+        yield from self._outcomes.date_notices()
         yield from self._stages.notices()
         yield from self._sites.notices()
         yield from self._statuses.notices()
@@ -390,10 +443,5 @@ class _ParticipantReader:
         yield from self._sites.lookalike_notices()
         if self.duplicates:
             yield f"Participants left out as duplicates: {self.duplicates:,}."
-        if self.outcomes.late_outcomes:
-            yield f"Outcomes left out as late: {self.outcomes.late_outcomes:,}."
-        if "late" in self._table and not self.outcomes.reads_late:
-            yield (
-                "The column 'late' was not read. If it marks outcomes to leave out, set "
-                f"{column_option('late', 'late')}."
-            )
+        yield from self._outcomes.late_notices()
+        yield from self._deviations.notices()

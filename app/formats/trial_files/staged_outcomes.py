@@ -120,7 +120,8 @@ class StagedOutcomeReader:
                 refuse_file(
                     f"The column {self._table.headings[report.time_in]!r} has dates, so the days "
                     "must be counted from each date of randomization. Name that with "
-                    f"{column_option('enrolled_at')}, or the days with {column_option(DAYS)}."
+                    f"{column_option('enrolled_at')}, or the days with "
+                    f"{self._table.column_option(DAYS)}."
                 )
             detail = "Give the date of randomization, from which the days are counted."
             self._table.reject(report.row, "enrolled_at", detail)

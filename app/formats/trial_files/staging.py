@@ -2,19 +2,21 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from copy import copy
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, Self
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.limits import MAX_STAGE_NUMBER
 from app.formats.cells.codes import code_key, missing_codes, small_whole_number
 from app.formats.cells.dates import Moment, read_moment, start_of, zone_of
 from app.formats.cells.kinds import BadCell, Row
-from app.formats.cells.mistakes import mistake_in_file, option_text, row_list
+from app.formats.cells.mistakes import mistake_in_file, option_text, refuse_file, row_list
 from app.formats.cells.odd_dates import in_future
 from app.formats.cells.options import ParticipantOptions
+from app.formats.trial_files.follow_up_columns import EVENT_DATE
 from app.formats.trial_files.people import FileOutcome, required_value
-from app.formats.trial_files.table.columns import column_option
+from app.formats.trial_files.table.columns import VALUE, column_option
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.design import Design
 
@@ -50,8 +52,15 @@ def read_stage_ends(design: Design, options: ParticipantOptions) -> list[datetim
 
 class StageReader:
     def __init__(
-        self, table: FileTable, design: Design, stage_ends: Sequence[datetime], now: datetime
+        self,
+        table: FileTable,
+        design: Design,
+        stage_ends: Sequence[datetime],
+        now: datetime,
+        *,
+        has_other_delays: bool,
     ) -> None:
+        """With `has_other_delays`, a readout or a secondary outcome has a column of delays."""
         self._table = table
         self._stage_ends = stage_ends
         self._now = now
@@ -61,12 +70,34 @@ class StageReader:
         self._missing = missing_codes(table.options)
         self._zone = zone_of(table.options)
         self._rows_with_long_delays: list[int] = []
-        self.timing = self._choose_timing()
+        self.timing = self._choose_timing(has_other_delays)
 
-    def _choose_timing(self) -> Timing:
+    def of_outcome(self, table: FileTable, *, is_followed: bool) -> Self:
+        """Give the reader of one outcome's delays. Refuse the file if nothing can give them."""
+        if any(table.has_cell(row, name) for row in table.rows for name in (VALUE, EVENT_DATE)):
+            of_what = f"The file has values of {table.code_name!r}"
+            if (
+                self.timing == "stages"
+                and "delay" not in table
+                and "delay" not in table.chosen_headings
+            ):
+                refuse_file(
+                    f"{of_what}, but not their delays. Set {table.column_option('delay')}; or, if "
+                    f"each was known in the stage of enrolment, {table.column_option('delay', '')}."
+                )
+            if self.timing == "dates" and not is_followed and "observed_at" not in table:
+                refuse_file(
+                    f"{of_what}, but not the dates that put them in stages. Name those with "
+                    f"{table.column_option('observed_at')}."
+                )
+        reader = copy(self)
+        reader._table = table
+        return reader
+
+    def _choose_timing(self, has_other_delays: bool) -> Timing:
         """Choose where stages and delays come from, and tell the user what they may not expect."""
         table = self._table
-        has_columns = "stage" in table or "delay" in table
+        has_columns = "stage" in table or "delay" in table or has_other_delays
         if self._stage_ends:
             if has_columns:
                 table.notices.append(
@@ -152,7 +183,7 @@ class StageReader:
     def notices(self) -> Iterator[str]:
         if rows := self._rows_with_long_delays:
             yield (
-                f"Rows with a delay longer than the whole trial: {row_list(rows)}. "
+                f"Rows with a delay longer than the whole trial: {row_list(sorted(set(rows)))}. "
                 "A delay is in stages: check that these are not days, or a code such as 99."
             )
 

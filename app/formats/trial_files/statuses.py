@@ -20,6 +20,9 @@ _SPELLINGS: dict[ParticipantStatus, str] = {
     "randomized_in_error": "enrolled in error, wrongly randomized",
     "duplicate": "duplicated, duplicate record",
 }
+# A column with these has been passed over since before there was a status for them. So they count
+# only in a column that would otherwise be refused for them.
+_WORDS_FOR_DIED = ("dead", "death", "deceased")
 _STATUS_BY_SPELLING = {
     loose_key(spelling): status
     for status, spellings in _SPELLINGS.items()
@@ -34,9 +37,11 @@ class StatusReader:
             column="status", names=STATUSES, codes=codes, missing=missing_codes(table.options)
         )
         words = set(map(fold, table.column("status"))) - {""}
+        # Unlike the other statuses, `died` may follow `active` in a later row of the same person.
+        has_only_statuses = words.issubset(STATUSES) and "died" not in words
         # A column that may be another system's, such as alive or dead, is no reason to refuse.
         self._is_strict = (
-            "status" in table.chosen_headings or "duplicate" in words or words.issubset(STATUSES)
+            "status" in table.chosen_headings or "duplicate" in words or has_only_statuses
         )
         # The keys are used as a set that keeps its order.
         self._unknown_cells: dict[str, None] = {}
@@ -60,6 +65,8 @@ class StatusReader:
         except BadCell:
             if status := _STATUS_BY_SPELLING.get(loose_key(cell).replace("ised", "ized")):
                 return status
+            if self._is_strict and fold(cell) in _WORDS_FOR_DIED:
+                return "died"
             if self._is_strict:
                 raise
             self._unknown_cells[excerpt(cell)] = None
@@ -68,7 +75,9 @@ class StatusReader:
 
     def notices(self) -> Iterator[str]:
         if unknown := list(self._unknown_cells):
-            example = option_text("code", f"status:{unknown[0]}=withdrawn")
+            deaths = [cell for cell in unknown if fold(cell) in _WORDS_FOR_DIED]
+            meaning = f"{deaths[0]}=died" if deaths else f"{unknown[0]}=withdrawn"
+            example = option_text("code", f"status:{meaning}")
             yield (
                 f"In the column {self._table.headings['status']!r}, these were passed over and "
                 f"leave a person active: {choices(unknown)}. To read one as a status, set "

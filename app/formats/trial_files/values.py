@@ -46,7 +46,7 @@ class MeasurementReader:
         self._missing = missing_codes(table.options)
         self._missing_numbers = _numbers_among(table.options.missing)
         # A missing code such as -99.9 says nothing of how the measurements are written.
-        texts = {cell for cell in table.column(column) if type(cell) is str}
+        texts = {cell for cell in table.whole_column(column) if type(cell) is str}
         measurements = (text for text in texts if code_key(text) not in self._missing)
         self._numbers = NumberReader(measurements, table.options.decimal, table.delimiter)
         self._values_seen: set[float] = set()
@@ -155,7 +155,7 @@ class OutcomeValueReader(MeasurementReader):
 
     def may_be_in(self, row: Row) -> bool:
         """Say whether a value in this row would count as an outcome."""
-        if row.number in self._marked_rows.without_outcome:
+        if row.number in self._marked_rows.without_outcome or not self._table.has_row(row):
             return False
         if self._every_unmarked_row_counts:
             return True
@@ -189,7 +189,7 @@ class OutcomeValueReader(MeasurementReader):
 
     def _bad_cell(self, cell: str, advice: str) -> BadCell:
         if self._codes:
-            example = option_text("code", f"value:{excerpt(cell)}=0_OR_1")
+            example = option_text("code", f"{self._table.code_name}:{excerpt(cell)}=0_OR_1")
             advice = (
                 "Give 0 or 1, yes or no, or true or false, or say which this stands for with "
                 f"{example}"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.formats.trial_files.outcomes import reconcile
+from app.formats.trial_files.reconciling import reconcile
 from tests.support.files import (
     formatted,
     noticed,

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from app.formats.trial_files.outcomes import reconcile
+from app.formats.trial_files.reconciling import reconcile
 from tests.support.data import real_data
 from tests.support.files import outcomes, places, refusal, trial, values, workbook
 

@@ -52,10 +52,17 @@ class ColumnSpec:
     """A required column may be absent if the file has the column of this name."""
     gives_way: bool = False
     """Unless the user names it, it gets its heading only if no other column wants that."""
+    only_if_chosen: bool = False
+    """It is read only if the user gives its heading."""
+    or_any_of: tuple[str, ...] = ()
+    """A required column may be absent if the file has one of these, which hold other outcomes."""
+    goes_with: tuple[str, ...] = ()
+    """It is looked for only beside one of these columns. The user may give several one heading."""
+    ends_form_of: str | None = None
+    """Unless the user names it, it is found by its place: it ends this column's REDCap form."""
 
 
-# Unless the user names it, this column is found by its place: it ends the outcome's REDCap form.
-OUTCOME_FORM_STATUS = ColumnSpec(FORM_STATUS)
+OUTCOME_FORM_STATUS = ColumnSpec(FORM_STATUS, ends_form_of=VALUE)
 
 
 def id_column(*, required: bool) -> ColumnSpec:
@@ -98,7 +105,10 @@ def with_chosen_headings(wanted: Sequence[ColumnSpec], options: FileOptions) -> 
         if problem:
             mistakes.append(Mistake(("column", position), problem))
     refuse_mistakes(mistakes)
-    return [replace(column, chosen_heading=chosen.get(column.name)) for column in wanted]
+    return [
+        replace(column, chosen_heading=chosen.get(column.name, column.chosen_heading))
+        for column in wanted
+    ]
 
 
 def _add_choice(text: str, columns: dict[str, ColumnSpec], chosen: dict[str, str]) -> str | None:
@@ -110,7 +120,8 @@ def _add_choice(text: str, columns: dict[str, ColumnSpec], chosen: dict[str, str
     first_heading = chosen.setdefault(name, heading)
     if fold(first_heading) != fold(heading):
         return f"{name!r} is given two headings; give it one."
-    if not heading and columns[name].required and not columns[name].stand_in:
+    column = columns[name]
+    if not heading and column.required and not (column.stand_in or column.or_any_of):
         return f"{name!r} cannot be left out; give its heading after the `=`."
     return None
 

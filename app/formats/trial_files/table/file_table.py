@@ -20,8 +20,8 @@ from app.formats.cells.mistakes import (
 )
 from app.formats.cells.options import FileOptions
 from app.formats.trial_files.table.columns import (
-    FORM_STATUS,
     ID,
+    VALUE,
     ColumnSpec,
     column_option,
     filter_column,
@@ -97,11 +97,32 @@ class FileTable:
             return False
         return any(find(heading) for heading in ("sequence", "imported", "recorded_at"))
 
+    @cached_property
+    def is_from_lagwise(self) -> bool:
+        """Say whether the file is an export, even one for a role that sees fewer columns."""
+        return all(self.all_headings.find(heading) for heading in ("sequence", "imported"))
+
     def was_guessed(self, name: str) -> bool:
         """Say whether the column was found, but neither by its name nor by the user's choice."""
         if name not in self or name in self.chosen_headings:
             return False
-        return not self.all_headings.find(name)
+        return not self.all_headings.find(self.option_name(name))
+
+    def option_name(self, name: str) -> str:
+        """Give the name by which the options know a column."""
+        return name
+
+    def column_option(self, name: str, heading: str = "HEADING") -> str:
+        return column_option(self.option_name(name), heading)
+
+    @property
+    def code_name(self) -> str:
+        """The name under which the option `code` takes the outcome's codes."""
+        return VALUE
+
+    def heading_without_outcome(self, name: str) -> str:
+        """Give a column's heading, less any part that only says which outcome it belongs to."""
+        return self.headings.get(name, name)
 
     def columns_used(self) -> ColumnsUsed:
         names_in_file_order = sorted(self._slots, key=lambda name: self._positions[name])
@@ -139,6 +160,17 @@ class FileTable:
             return iter(())
         return iter([row.cells[slot] for row in self.rows])
 
+    def whole_column(self, name: str) -> Iterator[str]:
+        """Give a column's cells in all the file's rows, which show how numbers and dates go."""
+        return self.column(name)
+
+    def has_row(self, row: Row) -> bool:
+        """Say whether one of the file's rows is among `rows`."""
+        return True
+
+    def is_struck(self, row: Row) -> bool:
+        return bool(row.struck)
+
     def passes_filter(self, row: Row) -> bool:
         """Say whether the row matches `where` in every column that it tests."""
         for row_filter in self._filters:  # noqa: SIM110 - `all` is slower, and this runs per row
@@ -149,6 +181,14 @@ class FileTable:
     def filters_by_heading(self) -> dict[str, Callable[[Row], bool]]:
         """Give each column that `where` tests as a test of its own."""
         return {row_filter.heading: partial(_passes, row_filter) for row_filter in self._filters}
+
+    def cells_that_pass(self) -> dict[str, list[str]]:
+        """Give the different cells that pass `where` in each column that it tests, by heading."""
+        rows = list(filter(self.passes_filter, self.rows)) if self._filters else []
+        return {
+            row_filter.heading: list(dict.fromkeys(row.cells[row_filter.slot] for row in rows))
+            for row_filter in self._filters
+        }
 
     def reject(self, row: Row, name: str, detail: str) -> None:
         """Note a mistake in one cell."""
@@ -182,7 +222,7 @@ class FileTable:
     def _report_guess(self, column: ColumnSpec) -> None:
         if column.name == ID and self._ids_only_count_rows():
             self._give_up_ids(required=column.required)
-        elif column.name != FORM_STATUS:
+        elif not column.ends_form_of:
             self.notices.append(read_as_notice(self.headings[column.name], column.name))
 
     def _ids_only_count_rows(self) -> bool:

@@ -11,9 +11,7 @@ from app.formats.cells.codes import loose_key
 from app.formats.cells.mistakes import excerpt, mistake_in_file
 from app.formats.trial_files.table.columns import (
     ID,
-    OUTCOME_FORM_STATUS,
     REDCAP_LABELS,
-    VALUE,
     ColumnSpec,
     column_option,
     filter_column,
@@ -56,6 +54,8 @@ class Headings:
             return []
         if column.chosen_heading is not None:
             return self.find(column.chosen_heading)
+        if column.only_if_chosen:
+            return []
         if by_name := self.find(column.name):
             return by_name
         by_alias: set[int] = set()
@@ -121,6 +121,10 @@ class Headings:
         return choices([excerpt(cell) for cell in self.cells if cell])
 
 
+def _is_found_by_place(column: ColumnSpec) -> bool:
+    return column.ends_form_of is not None and column.chosen_heading is None
+
+
 class HeaderMatch:
     """Where a row has each wanted column, and so how well it serves as the header."""
 
@@ -131,7 +135,8 @@ class HeaderMatch:
         self.absent: list[ColumnSpec] = []
         """The columns that are required, or that the user chose, but that the row lacks."""
         self._unclear: list[tuple[ColumnSpec, list[int]]] = []
-        for column in sorted(wanted, key=self._rank):
+        self._wanted = {column.name: column for column in wanted}
+        for column in sorted(filter(self._is_sought, wanted), key=self._rank):
             candidates = self._unclaimed_candidates(column)
             if len(candidates) == 1:
                 self.positions[column.name] = candidates[0]
@@ -141,8 +146,14 @@ class HeaderMatch:
                 self.absent.append(column)
         self.absent = [column for column in self.absent if not self._has_stand_in(column)]
 
+    def _is_sought(self, column: ColumnSpec) -> bool:
+        if not column.goes_with or column.chosen_heading:
+            return True
+        return any(self.headings.candidates(self._wanted[name]) for name in column.goes_with)
+
     def _has_stand_in(self, column: ColumnSpec) -> bool:
-        return column.stand_in in self.positions and not column.chosen_heading
+        stand_ins = (column.stand_in, *column.or_any_of)
+        return any(name in self.positions for name in stand_ins) and not column.chosen_heading
 
     def _rank(self, column: ColumnSpec) -> tuple[bool, ...]:
         """Give the sort key by which the columns take turns to claim a heading.
@@ -153,9 +164,14 @@ class HeaderMatch:
         is_chosen = column.chosen_heading is not None
         is_named_exactly = self.headings.has_exactly(column.name)
         is_named_loosely = bool(self.headings.find(column.name))
+        if is_chosen and column.goes_with:
+            # It can share a heading, so it need not take one from the column that is named for it.
+            is_chosen = False
+            is_named_exactly = True
+            is_named_loosely = True
         # False sorts first.
         return (
-            column == OUTCOME_FORM_STATUS,
+            _is_found_by_place(column),
             not is_chosen,
             column.gives_way,
             not is_named_exactly,
@@ -167,14 +183,19 @@ class HeaderMatch:
         # The site's heading may have two uses, as the site is often a stratification factor too.
         if any(fold(name) == "site" for name in (column.name, *column.aliases)):
             return candidates
+        # Several outcomes may be on one form, or have one date.
+        if _is_found_by_place(column) and column.goes_with:
+            return candidates
+        if column.chosen_heading and column.goes_with:
+            return candidates
         return [position for position in candidates if position not in self.positions.values()]
 
     def _candidates(self, column: ColumnSpec) -> list[int]:
-        if column != OUTCOME_FORM_STATUS:
+        if not _is_found_by_place(column):
             return self.headings.candidates(column)
-        if VALUE not in self.positions:
+        if column.ends_form_of not in self.positions:
             return []
-        position = self.headings.form_status_after(self.positions[VALUE])
+        position = self.headings.form_status_after(self.positions[column.ends_form_of])
         return [] if position is None else [position]
 
     @property
@@ -194,6 +215,12 @@ class HeaderMatch:
             cure = f"Name the right one with {column_option(column.name)}"
             if column.stand_in:
                 cure += f", or else set {column_option(column.stand_in)}"
+            if column.or_any_of and not column.chosen_heading:
+                cure += (
+                    f". A column of another outcome is headed by its name, which is one of "
+                    f"{choices(column.or_any_of)}, or is named with "
+                    f"{column_option(column.or_any_of[0])} or the like"
+                )
             yield mistake_in_file(f"{problem}. The headings are: {self.headings.listed()}. {cure}.")
         for column, candidates in self._unclear:
             rivals = [

@@ -83,5 +83,9 @@ class UnreadColumns:
         """Add a column that was found, but is not read after all."""
         self._columns[position] = UnreadColumn(heading, position)
 
+    @property
+    def has_cells(self) -> bool:
+        return any(column.first_row_by_cell for column in self._columns.values())
+
     def __iter__(self) -> Iterator[UnreadColumn]:
         return (self._columns[position] for position in sorted(self._columns))
