@@ -83,6 +83,8 @@ class MappedOutcome:
     observed_at: MappedColumn | None
     report_times: dict[str, MappedColumn]
     """The days or dates of a count or a time to an event, keyed by their settings."""
+    value_by_text: dict[str, float | None] = field(default_factory=dict)
+    """The cells read so far. Reading one is slow, and most records repeat another's answer."""
 
     @property
     def columns(self) -> list[MappedColumn]:

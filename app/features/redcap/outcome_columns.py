@@ -9,6 +9,7 @@ from app.features.redcap.mapping import RedcapField, RedcapMapping, time_fields
 from app.features.redcap.outcome_mapping import why_not_a_time_field
 from app.features.redcap.outcome_parts import OutcomePart, outcome_parts, outcome_words
 from app.stats.design.design import Design
+from app.stats.design.outcome import PRIMARY
 
 _FoundOutcomes = list[tuple[OutcomePart, MappedOutcome]]
 
@@ -19,12 +20,19 @@ def find_outcomes(
     """Give each outcome whose field the project has. The finder is told of any mistakes."""
     found: _FoundOutcomes = []
     for part in outcome_parts(mapping, design):
-        if outcome := _find_outcome(finder, part, design.of_outcome(part.name)):
+        if outcome := _find_outcome(finder, part, _with_only(design, part.name)):
             found.append((part, outcome))
     _check_visits_differ(finder, found, design)
     if finder.is_new_link:
         _check_no_codes_forgotten(finder, found, design)
     return [outcome for _part, outcome in found]
+
+
+def _with_only(design: Design, name: str) -> Design:
+    """Give the design with no other outcome, so that a cell can only be read as this one."""
+    if name == PRIMARY:
+        return design.without_readouts().changed(secondary={})
+    return design.of_outcome(name)
 
 
 def _find_outcome(finder: ColumnFinder, part: OutcomePart, design: Design) -> MappedOutcome | None:

@@ -106,11 +106,15 @@ class OutcomeReader:
             self._mistakes.append(cell_finding("value-not-mapped", column, cell))
             return None
         text = column.codes.get(cell) or cell
+        known = self._outcome.value_by_text
+        if text in known:
+            return known[text]
         data = b"".join(csv_chunks(["participant", "value"], [["this record", text]]))
         with suppress(InvalidInput):
             file = read_outcomes(data, self._design, self._file_options(column), read_arms=False)
             if not file.mistakes:
-                return file.entries[0].value if file.entries else None
+                known[text] = file.entries[0].value if file.entries else None
+                return known[text]
         self._note_unusable(text, column)
         return None
 
