@@ -47,6 +47,9 @@ def report(
     stage: Annotated[
         int | None, typer.Option(min=1, max=MAX_STAGES, help="Of the closed part; else the latest.")
     ] = None,
+    now: Annotated[
+        bool, typer.Option("--now", help="The closed part on the data as they stand, with no test.")
+    ] = False,
     due_within: Annotated[
         int | None,
         typer.Option(min=0, max=MAX_STAGES, help="The stages that an outcome may take."),
@@ -61,7 +64,7 @@ def report(
     """
     form = form or _format_of(out)
     _check_source(bundle, trial, kind)
-    _check_options(kind, stage=stage, due_within=due_within, rerandomize=rerandomize)
+    _check_options(kind, stage=stage, now=now, due_within=due_within, rerandomize=rerandomize)
     _check_output(out, form, bundle)
     trial_report: AnyReport
     if bundle:
@@ -72,6 +75,7 @@ def report(
                 context.trial(str(trial)),
                 kind,
                 stage=stage,
+                now=now,
                 due_within=due_within,
                 rerandomize=rerandomize,
             )
@@ -86,11 +90,15 @@ def _check_source(bundle: Path | None, trial: str | None, kind: Kind) -> None:
 
 
 def _check_options(
-    kind: Kind, *, stage: int | None, due_within: int | None, rerandomize: bool
+    kind: Kind, *, stage: int | None, now: bool, due_within: int | None, rerandomize: bool
 ) -> None:
     """Refuse an option that means nothing for this kind of report."""
     if stage and kind != Kind.closed:
         raise typer.BadParameter("--stage needs --kind closed.")
+    if now and kind != Kind.closed:
+        raise typer.BadParameter("--now needs --kind closed.")
+    if now and stage:
+        raise typer.BadParameter("Give --stage or --now, but not both.")
     if due_within is not None and kind not in (Kind.open, Kind.closed):
         raise typer.BadParameter("--due-within needs --kind open or closed.")
     if rerandomize and kind != Kind.supplement:
@@ -119,6 +127,7 @@ def _from_database(
     kind: Kind,
     *,
     stage: int | None,
+    now: bool,
     due_within: int | None,
     rerandomize: bool,
 ) -> "AnyReport":
@@ -135,7 +144,8 @@ def _from_database(
         case Kind.open:
             return service.open_report(context, OpenOptions(due_within=due_within))
         case Kind.closed:
-            return service.closed_report(context, ClosedOptions(stage=stage, due_within=due_within))
+            options = ClosedOptions(stage=stage, now=now, due_within=due_within)
+            return service.closed_report(context, options)
 
 
 def _write(trial_report: "AnyReport", form: Format, out: Path | None) -> None:

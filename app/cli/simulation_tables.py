@@ -84,6 +84,10 @@ def _print_details(result: SimulationResult, design: Design) -> None:
         design_names = [result.design, wording.conventional_name(result)]
         _print_table(design_names, wording.appendix_rows(result, result.appendix, design))
         results.print(f"{result.design}: {result.appendix.verdict.detail}")
+        if gains := result.appendix.readouts:
+            if gains.stages:
+                _print_table(list(wording.READOUT_HEADINGS), wording.readout_rows(gains))
+            results.print(f"{result.design}: {gains.finding}")
     for note in result.notes:
         results.print(f"{result.design}: {note.detail}")
 

@@ -1,14 +1,15 @@
 """Prints an interim or a final analysis as tables for the terminal."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from rich import box
 from rich.segment import Segments
 from rich.table import Table
 
 from app.cli.terminal import results
-from app.common.wording import ABSENT, digits_to_tell_apart, p_figure, percent, significant
-from app.formats.documents import document, outcome_tables
+from app.common.wording import ABSENT, counted, digits_to_tell_apart, p_figure, percent, significant
+from app.formats.documents import document, outcome_tables, readout_tables, secondary_tables
 from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.formats.documents.findings import headline_warnings, non_inferiority_sentence
 from app.formats.documents.forecast_thresholds import can_project
@@ -37,6 +38,7 @@ def print_interim(design: Design, interim: Interim) -> None:
         if effect.estimate is not None:
             _print_sentence(_effect_so_far(design, effect))
     _print_outcome_tables(design, interim)
+    _print_side_analyses(design, interim)
     if interim.stopping:
         _print_sentence(f"Stopping rule: {interim.stopping.reason}")
     if can_project(design, interim):
@@ -49,6 +51,7 @@ def print_interim(design: Design, interim: Interim) -> None:
     _print_notes(interim.notes)
     for stratum in interim.strata:
         _print_notes(stratum.notes, heading=f"Note on {describe_stratum(stratum.covariates)}")
+    _print_secondary_outcomes(design, interim)
 
 
 def print_report(design: Design, report: Report, headline: str) -> None:
@@ -56,6 +59,8 @@ def print_report(design: Design, report: Report, headline: str) -> None:
     counts = f"{report.enrolled:,} enrolled"
     if kind.is_followed:
         counts += f", {report.observed:,} with follow-up"
+    elif design.outcome.if_missing is not None:
+        counts += f", {report.observed:,} with an outcome or given one"
     elif kind.is_measured:
         counts += f", {report.observed:,} with an outcome"
     results.print(f"{headline}: {counts}", style="bold")
@@ -68,7 +73,9 @@ def print_report(design: Design, report: Report, headline: str) -> None:
             "The overall estimate, interval and p allow for the looks; the strata's do not."
         )
     _print_outcome_tables(design, report)
+    _print_side_analyses(design, report)
     _print_notes(report.notes)
+    _print_secondary_outcomes(design, report)
 
 
 def _effect_so_far(design: Design, effect: EffectEstimate) -> str:
@@ -154,9 +161,12 @@ def _print_comparison(design: Design, report: Report, comparison: int) -> None:
         _print_risk_ratio(report.risk_ratios[comparison])
 
 
+def _effect_headings(wording: EffectWording, alpha: float) -> list[str]:
+    return ["Estimate", wording.se_heading, f"{100 * (1 - alpha):.10g}% interval", "p"]
+
+
 def _effects_table(wording: EffectWording, report: Report, comparison: int) -> Table:
-    interval_heading = f"{100 * (1 - report.alpha):.10g}% interval"
-    table = _new_table(["Stratum"], ["Estimate", wording.se_heading, interval_heading, "p"])
+    table = _new_table(["Stratum"], _effect_headings(wording, report.alpha))
     if len(report.strata) > 1:
         for stratum in report.strata:
             label = describe_stratum(stratum.covariates)
@@ -210,12 +220,60 @@ def _print_outcome_tables(design: Design, result: Report | Interim) -> None:
         _print_sentence(hazards.finding)
 
 
-def _print_document_table(source: document.Table) -> None:
-    text_columns = len(source.words)
-    table = _new_table(source.headings[:text_columns], source.headings[text_columns:])
-    for row in source.rows:
-        table.add_row(*row)
+def _print_side_analyses(design: Design, result: Report | Interim) -> None:
+    """Print what the readouts added, the result without them, and that per protocol."""
+    if course := readout_tables.course_table(design, result, design.arms):
+        _print_document_table(course)
+    if readouts := result.readouts:
+        _print_sentence(readout_tables.readouts_finding(design, readouts))
+        _print_side_effects(design, "Without the readouts", readouts.without)
+    if per_protocol := result.per_protocol:
+        excluded = counted(sum(per_protocol.excluded.values()), "participant")
+        _print_side_effects(design, f"Per protocol, without {excluded}", per_protocol.effects)
+        for effect in per_protocol.effects:
+            if effect.non_inferiority and isinstance(result, Report):
+                _print_sentence(f"Per protocol: {non_inferiority_sentence(design, effect)}")
+
+
+def _print_side_effects(design: Design, title: str, effects: Sequence[EffectEstimate]) -> None:
+    alpha = design.analysis.alpha
+    wording = EffectWording.of(design)
+    caveat = ", with no allowance for looks" if design.analysis.stopping else ""
+    table = _new_table(["Arm"], _effect_headings(wording, alpha))
+    for effect in effects:
+        table.add_row(*_effect_row(wording, effect.arm, effect, alpha))
+    _print_sentence(f"{title}{caveat}:")
     _print_at_full_width(table)
+
+
+def _print_secondary_outcomes(design: Design, result: Report | Interim) -> None:
+    for title, safety in (("Secondary outcomes", False), ("Harms", True)):
+        outcomes = secondary_tables.with_role(design, result.secondary, safety=safety)
+        if not outcomes:
+            continue
+        results.print(f"\n{title}", style="bold")
+        for warning in secondary_tables.only_events_warnings(design, outcomes):
+            results.print(warning, style="bold", soft_wrap=True)
+        _print_document_table(secondary_tables.secondary_table(design, outcomes, design.arms))
+        _print_sentence(secondary_tables.NOT_ADJUSTED)
+        for sentence in secondary_tables.note_sentences(design, outcomes):
+            _print_sentence(f"Note on {sentence}")
+
+
+def _print_document_table(source: document.Table) -> None:
+    """Print a table of the reports' pages. Each group of its rows becomes a table of its own."""
+    size = source.group_size
+    for number, subheading in enumerate(source.subheadings or [""]):
+        group = replace(source, rows=source.rows[number * size : (number + 1) * size])
+        if subheading:
+            _print_sentence(subheading)
+            group = secondary_tables.without_empty_columns(group)
+        table = _new_table([], group.headings)
+        for column in group.words:
+            table.columns[column].justify = "left"
+        for row in group.rows:
+            table.add_row(*row)
+        _print_at_full_width(table)
     _print_sentence(source.caption)
 
 

@@ -12,6 +12,7 @@ from app.stats.simulation.schemas import (
     Estimate,
     LeftOut,
     ProtocolFigures,
+    ReadoutGains,
     SampleSizeResult,
     SimulationResult,
     StoppingFigures,
@@ -37,6 +38,8 @@ STOP_HEADINGS = {
     "futility_after_enrolment": "Futile after enrolment",
     "full_information": "Stops at full information",
 }
+READOUT_HEADINGS = ("Month", "Enrolled", "Outcomes in hand", "Readouts add as much as")
+WITH_AND_WITHOUT = ("With readouts", "Without")
 _STOPS_ALWAYS_SHOWN = ("benefit", "harm", "futility")
 _WORST_SITE = "Worst site is off target by"
 _LEFT_OUT = "People left out"
@@ -149,6 +152,37 @@ def _left_out_cells(left_out: LeftOut, design: Design) -> dict[str, ValueAndErro
         cells["\N{BULLET} With no outcome in time"] = _people(left_out.no_outcome)
     cells["\N{BULLET} Outcome could not be compared"] = _people(left_out.not_compared)
     return cells
+
+
+def readout_rows(gains: ReadoutGains) -> dict[str, list[ValueAndError]]:
+    """Give, for each stage's close, a cell for each of READOUT_HEADINGS."""
+    rows = {}
+    for gain in gains.stages:
+        figures = [
+            months(gain.month),
+            fixed(gain.enrolled),
+            fixed(gain.outcomes),
+            fixed(gain.worth),
+        ]
+        rows[f"Stage {gain.stage}"] = [(figure, "") for figure in figures]
+    return rows
+
+
+def without_readouts_rows(
+    result: SimulationResult, planned: ProtocolFigures, gains: ReadoutGains, design: Design
+) -> dict[str, list[ValueAndError]]:
+    """Give, for each heading, a cell for each of WITH_AND_WITHOUT."""
+    both = (planned, gains.without)
+    rows = {
+        power_name(result): [rate(figures.power) for figures in both],
+        effects.with_scale(design, _WIDTH): [
+            _on_scale(design, figures.interval_width) for figures in both
+        ],
+    }
+    if planned.expected_size and gains.without.expected_size:
+        sizes = (planned.expected_size, gains.without.expected_size)
+        rows["Expected size"] = [_people(size) for size in sizes]
+    return rows
 
 
 def compared_rows(result: SimulationResult, appendix: Appendix, design: Design) -> list[list[str]]:

@@ -55,24 +55,26 @@ class DesignProse:
         return " ".join(sentences)
 
     def analysis(self) -> str:
-        """Write the paragraph on the statistical analysis."""
-        is_measured = self.design.outcome.kind.is_measured
-        if not is_measured and not self.design.secondary:
-            return f"Lagwise {self._was} used only to randomize, with no outcome and no analysis."
-        if not is_measured:
-            opening = f"No primary outcome {self._was} recorded in Lagwise."
-            return " ".join([opening, *self._secondary_outcomes()])
-        sentences = [
-            *self._outcome_and_population(),
-            *self._estimator(),
-            *self._readouts(),
-            *self._time_to_event(),
-            *self._hypothesis_tests(),
-            *self._wait_for_outcomes(),
-            *self._stopping_rule(),
-            *self._secondary_outcomes(),
-        ]
-        return " ".join(sentences)
+        """Write the statistical analysis as one paragraph."""
+        return " ".join(self.analysis_paragraphs())
+
+    def analysis_paragraphs(self) -> list[str]:
+        """Write a paragraph on the primary analysis, then any on readouts and other outcomes."""
+        paragraphs = [self._primary_analysis(), self._readouts(), self._secondary_outcomes()]
+        return [text for sentences in paragraphs if (text := " ".join(sentences))]
+
+    def _primary_analysis(self) -> Iterator[str]:
+        if self.design.outcome.kind.is_measured:
+            yield from self._outcome_and_population()
+            yield from self._estimator()
+            yield from self._time_to_event()
+            yield from self._hypothesis_tests()
+            yield from self._wait_for_outcomes()
+            yield from self._stopping_rule()
+        elif self.design.secondary:
+            yield f"No primary outcome {self._was} recorded in Lagwise."
+        else:
+            yield f"Lagwise {self._was} used only to randomize, with no outcome and no analysis."
 
     def _verb(self, past: str, planned: str) -> str:
         """Choose between a verb's form in a paper and its form in a protocol."""
@@ -291,10 +293,13 @@ class DesignProse:
                 yield f"The {role} outcome {self._is} {phrases[0]}."
             elif phrases:
                 yield f"The {role} outcomes {self._are} {listed(phrases)}."
-        subject = "Each" if len(design.secondary) > 1 else "It"
-        covariates = adjusted_for(design)
+        yield self.secondary_analysis("Each" if len(design.secondary) > 1 else "It")
+
+    def secondary_analysis(self, subject: str) -> str:
+        """Write the sentence on how a secondary outcome is analysed."""
+        covariates = adjusted_for(self.design)
         adjustment = f", adjusted for {listed(covariates)}" if covariates else ""
-        yield (
+        return (
             f"{subject} {self._was} compared between the arms as randomized{adjustment}, with a "
             "robust standard error and no allowance for the number of outcomes or for interim "
             "looks."

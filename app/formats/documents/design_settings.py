@@ -160,11 +160,13 @@ def _other_outcome_settings(design: Design) -> dict[str, str]:
     settings = {}
     if design.readouts:
         settings["Readouts"] = "; ".join(readout_phrase(design, name) for name in design.readouts)
-    if waits := [name for name in design.readouts if design.outcome_named(name).counts_after_days]:
-        settings["Interims count a readout"] = "; ".join(
-            f"{design.outcome_label(name)} from day {design.outcome_named(name).counts_after_days:,}"
-            for name in waits
-        )
+    waits = [
+        f"{design.outcome_label(name)} from day {readout.counts_after_days:,}"
+        for name, readout in design.outcome.readout_outcomes.items()
+        if readout.counts_after_days
+    ]
+    if waits:
+        settings["Interims count a readout"] = "; ".join(waits)
     for heading, safety in (("Secondary outcomes", False), ("Safety outcomes", True)):
         if names := secondary_names(design, safety=safety):
             settings[heading] = "; ".join(secondary_phrase(design, name) for name in names)

@@ -35,7 +35,14 @@ class Table:
     """The rows to set in bold."""
     even: bool = False
     """Whether the columns after the first get one width, because they are to be compared."""
+    subheadings: Sequence[str] = ()
+    """If there are any, the rows fall into as many equal groups, each under one of these."""
     kind: str = "table"
+
+    @property
+    def group_size(self) -> int:
+        """The number of rows under each subheading."""
+        return len(self.rows) // max(len(self.subheadings), 1)
 
 
 @dataclass(frozen=True)

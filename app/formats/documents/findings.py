@@ -62,11 +62,13 @@ def final_finding(design: Design, result: Report, *, practice: bool) -> str:
 def interim_finding(design: Design, interim: Interim, *, is_so_far: bool = False) -> str:
     """Word an interim's result. One that `is_so_far` is of a stage that is still open."""
     opening = f"At the close of stage {interim.stage}"
+    caveat = ", with no allowance for looks"
     if is_so_far:
         opening = "On the data as they stand, with no test made"
+        caveat = ", nominal and with no allowance for looks"
     has_advice = interim.stopping is not None
     return with_warnings(
-        _interim_result(design, interim, opening), interim.notes, has_advice=has_advice
+        _interim_result(design, interim, opening, caveat), interim.notes, has_advice=has_advice
     )
 
 
@@ -92,7 +94,10 @@ def headline_warnings(notes: Sequence[Note], *, has_advice: bool = False) -> lis
 def _final_result(design: Design, result: Report, *, practice: bool) -> str:
     trial = "This practice trial" if practice else "The trial"
     if not design.outcome.kind.is_measured:
-        return f"{trial} only randomized, so it has no result. It {_assigned(design, result.arms)}."
+        scope = "only randomized, so it has no result"
+        if design.secondary:
+            scope = "has no primary outcome, so it has no main result"
+        return f"{trial} {scope}. It {_assigned(design, result.arms)}."
     if not any(effect.limits or effect.favours for effect in result.effects):
         control = design.labels[0]
         treatments = " or ".join(design.labels[1:])
@@ -159,10 +164,11 @@ def _grouped_verdicts(design: Design, result: Report, *, show_figures: bool) -> 
     return ". It ".join(verdict.about(listed(arms)) for verdict, arms in arms_by_verdict.items())
 
 
-def _interim_result(design: Design, interim: Interim, opening: str) -> str:
+def _interim_result(design: Design, interim: Interim, opening: str, caveat: str) -> str:
     if not design.outcome.kind.is_measured:
-        return f"{opening}, the trial had {_assigned(design, interim.arms)}. It only randomizes."
-    effects = effects_so_far(design, interim, ", with no allowance for looks")
+        scope = "It has no primary outcome" if design.secondary else "It only randomizes"
+        return f"{opening}, the trial had {_assigned(design, interim.arms)}. {scope}."
+    effects = effects_so_far(design, interim, caveat)
     look = interim.stopping
     if not look:
         return f"{opening}, {effects}."

@@ -6,6 +6,8 @@ Each is None where the result has nothing for it. `labels` are the arms' names a
 from collections.abc import Sequence
 
 from app.common.wording import (
+    ABSENT,
+    decimals_for,
     fixed,
     listed,
     p_figure,
@@ -13,11 +15,14 @@ from app.common.wording import (
     percent,
     significant,
 )
+from app.formats.documents.design_settings import value_if_missing
 from app.formats.documents.document import Table
 from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
+from app.stats.design.outcome import OutcomeSpec
 from app.stats.outcomes.assumptions import DAYS_A_MONTH, DAYS_A_YEAR
+from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import Interim, Report
 from app.stats.results.survival_schemas import SurvivalCurve
@@ -29,6 +34,28 @@ _NOT_REACHED = "not reached"
 
 def count_and_percent(count: int, total: int) -> str:
     return f"{count:,} ({percent(count / total)})" if total else fixed(count)
+
+
+def summary_in_words(outcome: OutcomeSpec, group: GroupSummary) -> str:
+    """Sum up an outcome that comes once, for a table that has several types of outcome."""
+    if not group.observed:
+        return ABSENT
+    if outcome.kind.has_scale:
+        # The mean gets the decimals that show its SD to three digits.
+        if not group.sd or not 1e-5 < group.sd < 1e9:
+            return f"mean {significant(group.mean, 4)}"
+        decimals = decimals_for(group.sd, 3)
+        return f"mean {fixed(group.mean, decimals)} (SD {fixed(group.sd, decimals)})"
+    summary = outcome.kind.summary(group, significant)
+    return f"median {summary}" if outcome.levels else summary
+
+
+def given_values_sentence(design: Design, result: Report | Interim) -> str:
+    """Give a sentence to add to a caption, if the outcomes include those of `if_missing`."""
+    given = value_if_missing(design.outcome)
+    if given and isinstance(result, Report):
+        return f" Those with no outcome are included, and count as {given}."
+    return ""
 
 
 def events_table(design: Design, result: Report | Interim, labels: Sequence[str]) -> Table | None:
@@ -78,6 +105,7 @@ def levels_table(design: Design, result: Report | Interim, labels: Sequence[str]
         figures = [count_and_percent((arm.levels or {})[level], arm.observed) for arm in arms]
         rows.append([level, *figures])
     caption = "The people at each level, and their share of the arm's known outcomes."
+    caption += given_values_sentence(design, result)
     return Table(["Level", *labels], rows, caption)
 
 

@@ -10,6 +10,7 @@ import pytest
 from app.common.wording import ABSENT
 from app.features.reports.interim import build_closed_report
 from app.features.reports.pages.documents import document_of
+from app.features.reports.pages.flow_boxes import Branch
 from app.features.reports.pages.flow_plot import flow_plots
 from app.features.reports.pages.looks import harm_warnings, looks_section
 from app.formats.documents.design_paragraphs import DesignProse
@@ -133,7 +134,7 @@ def test_the_flow_diagram_adds_up_for_any_number_of_arms(arms):
     labels, flows = [f"Arm{arm}" for arm in range(arms)], flows[:arms]
     kind = Design.checked(DESIGN).outcome.kind
     drawn = " ".join(
-        re.findall(r">([^<]+)</text>", "".join(flow_plots(kind, labels, flows, [None] * arms)))
+        re.findall(r">([^<]+)</text>", "".join(flow_plots(kind, list(map(Branch, labels, flows)))))
     )
 
     def counts(words):

@@ -7,8 +7,13 @@ from typing import NamedTuple
 from app.common.wording import ABSENT, fixed
 from app.features.reports.pages import cells
 from app.features.reports.pages.labels import arm_labels
+from app.formats.documents.design_settings import value_if_missing
 from app.formats.documents.document import Table
-from app.formats.documents.outcome_tables import count_and_percent, events_table
+from app.formats.documents.outcome_tables import (
+    count_and_percent,
+    events_table,
+    given_values_sentence,
+)
 from app.stats.design.design import Design
 from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.measure_schemas import ArmSummary
@@ -43,6 +48,13 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
         headings.append(f"Standardised {mean_name}")
         caption = f"The standardised {mean_name} is what it would be if everyone had had that arm."
 
+    given = value_if_missing(design.outcome)
+    if given and isinstance(result, Report):
+        headings[2] = "With an outcome, or given one"
+        caption += given_values_sentence(design, result)
+    elif given:
+        caption += f" Only the final analysis counts those with no outcome as {given}."
+
     rows = []
     for label, arm in zip(arm_labels(design), arms, strict=True):
         row = [label, fixed(arm.enrolled), count_and_percent(arm.observed, arm.enrolled)]
@@ -59,7 +71,7 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
     blanks = [""] * (len(headings) - len(totals))
     rows.append(totals + blanks)
     words = (0, 3) if has_crude and cells.has_wordy_levels(design) else (0,)
-    return Table(headings, rows, caption, words=words)
+    return Table(headings, rows, caption.strip(), words=words)
 
 
 def _standardised_mean(design: Design, arm: ArmSummary, effect: EffectEstimate) -> str:

@@ -19,8 +19,12 @@ from app.stats.results.check_schemas import (
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
 
-def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
+def checks_section(
+    design: Design, result: Report | Interim, *, with_tipping_point: bool = True
+) -> Iterator[Block]:
     checks = result.checks
+    if not with_tipping_point:
+        checks = checks.model_copy(update={"missing_outcomes": None})
     if not any(check for _name, check in checks):
         return
     effect = result.effects[0]
@@ -77,10 +81,11 @@ def _missing_blocks(design: Design, check: MissingCheck) -> Iterator[Block]:
         [label, fixed(point.missing), wording.cell(point.shift), significant(point.shift_in_sds, 2)]
         for label, point in zip(arm_labels(design), tipping_points, strict=True)
     ]
+    expected = "what any readouts foretell" if design.readouts else "the known ones'"
     yield Table(
         ["Arm", "Without an outcome", shift_heading, "In SDs"],
         rows,
-        f"How far their {cells.mean_name(design)} must be from the known ones', if only that arm's "
+        f"How far their {cells.mean_name(design)} must be from {expected}, if only that arm's "
         "differ. A dash: no shift is enough.",
     )
 

@@ -40,6 +40,8 @@ def amendments_section(
             f"with {amendment.enrolled:,} enrolled"
         )
         results_read = "Yes" if amendment.results_read else "No"
+        if amendment.results_read and not amendment.risks_the_error_rate:
+            results_read = "Yes, but it only adds outcomes, so the error rate holds"
         rows.append([amendment.id, when, amendment.summary, amendment.reason, results_read])
     caption = (
         "The last column goes by the audit trail, which shows only what the service gave out. "

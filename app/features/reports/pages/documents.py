@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from app.common.wording import listed
 from app.features.reports.interim_schemas import ClosedReport, OpenReport
 from app.features.reports.kinds import AnyReport
 from app.features.reports.pages import (
@@ -13,12 +14,15 @@ from app.features.reports.pages import (
     methods,
     opening,
     people,
+    secondary,
     supplement,
 )
 from app.features.reports.pages.cells import moment
 from app.features.reports.pages.checks import checks_section
+from app.features.reports.pages.deviations import deviations_section, pooled_deviations_section
 from app.features.reports.pages.progress import progress_sections
 from app.features.reports.pages.proof import proof_section
+from app.features.reports.pages.readouts import readouts_section
 from app.features.reports.pages.recruitment import recruitment_plot
 from app.features.reports.pages.subgroups import subgroups_section
 from app.features.reports.supplement import Supplement
@@ -29,7 +33,7 @@ from app.stats.design.design import Design
 from app.trial.amendment import Amendment, design_in_force
 from app.trial.interim import StoredInterim
 from app.trial.report.final import PRACTICE
-from app.trial.report.schemas import FinalReport
+from app.trial.report.schemas import Deviations, FinalReport, Screened
 from app.trial.stored_protocol import read_stored_design
 
 _PRACTICE_MARK = "PRACTICE TRIAL: not evidence of anything."
@@ -56,6 +60,8 @@ def document_of(report: AnyReport) -> Document:
         case ClosedReport():
             kind = "Interim report, closed part"
             when = f"stage {report.interim.stage} closed {moment(report.interim.closed_at)}"
+            if report.now:
+                when = f"data as of {moment(report.interim.closed_at)}"
             sections = _closed_sections(report)
     trial = report.trial
     title = " ".join((trial.title or trial.id).split())
@@ -89,6 +95,7 @@ def _users_words(report: AnyReport) -> Iterator[object]:
             yield _words_of_amendments(report.amendments)
             yield [report.completion.stop_reason, report.completion.reason]
             yield [counts.site for counts in report.sites]
+            yield _words_of_conduct(report.screening, report.deviations)
         case Supplement():
             yield report.design
             yield _words_of_amendments(report.amendments)
@@ -97,13 +104,28 @@ def _users_words(report: AnyReport) -> Iterator[object]:
             yield [report.outcome.name, report.outcome.unit, report.outcome.levels]
             yield [counts.covariates for counts in report.strata]
             yield [counts.site for counts in report.sites]
+            yield [visit.label for visit in report.visits]
+            yield [harm.outcome.levels for harm in report.harms.values()]
+            yield _words_of_conduct(report.screening, report.deviations)
         case ClosedReport():
             yield report.design
             yield from _users_words(report.open)
 
 
 def _words_of_amendments(amendments: Sequence[Amendment]) -> list[object]:
-    return [[amendment.id, amendment.reason, amendment.add_levels] for amendment in amendments]
+    words: list[object] = []
+    for amendment in amendments:
+        words += [amendment.id, amendment.reason, amendment.add_levels]
+        for name, outcome in amendment.add_secondary.items():
+            words += [name, outcome.name, outcome.unit, outcome.levels]
+    return words
+
+
+def _words_of_conduct(screening: Screened | None, deviations: Deviations | None) -> list[str]:
+    words = list(screening.criteria) if screening else []
+    if deviations:
+        words += [counts.reason for counts in deviations.reasons]
+    return words
 
 
 def _final_sections(report: FinalReport) -> Iterator[Block]:
@@ -115,8 +137,12 @@ def _final_sections(report: FinalReport) -> Iterator[Block]:
     delay_cdf = {name: arm.delay_cdf for name, arm in report.arms.items()}
     yield Paragraph(f"{opening.outcome_and_arms(design)} {opening.how_it_ended(report.completion)}")
     yield from opening.note_warnings([note for note in report.notes if note != PRACTICE])
+    yield from secondary.only_events_blocks(design, report.secondary)
     if is_measured:
         yield from effects.result_section(design, report)
+        yield from readouts_section(design, report)
+    yield from secondary.secondary_section(design, report.secondary, safety=False)
+    yield from secondary.secondary_section(design, report.secondary, safety=True)
     yield from people.flow_section(design, report)
     yield from people.baseline_section(design, report, arm_totals)
     yield from subgroups_section(design, report)
@@ -160,6 +186,7 @@ def _first_design(report: FinalReport) -> Design:
 def _supplement_sections(report: Supplement) -> Iterator[Block]:
     design = design_in_force(read_stored_design(report.design), report.amendments)
     if not design.outcome.kind.is_measured:
+        yield from supplement.late_secondary_sections(design, report)
         return
     yield Paragraph(
         f"{opening.outcome_and_arms(design)} The trial's result is the locked one; nothing here "
@@ -168,12 +195,14 @@ def _supplement_sections(report: Supplement) -> Iterator[Block]:
     yield from opening.note_warnings(report.notes)
     yield from opening.amendment_warning(report.amendments)
     yield from supplement.late_section(design, report)
+    yield from supplement.late_secondary_sections(design, report)
     yield from supplement.rerandomization_section(design, report.rerandomization)
 
 
 def _open_sections(report: OpenReport) -> Iterator[Block]:
     kind = report.outcome.kind
-    yield Paragraph(opening.outcome_sentence(report.outcome))
+    yield Paragraph(opening.outcome_sentence(report.outcome, has_others=bool(report.visits)))
+    yield from secondary.pooled_only_events_blocks(report.harms)
     yield from opening.amendment_warning(report.amendments)
     if not kind.is_measured:
         yield Heading("Recruitment")
@@ -182,38 +211,99 @@ def _open_sections(report: OpenReport) -> Iterator[Block]:
     else:
         yield Heading("Recruitment and outcomes")
     yield from progress_sections(report)
+    yield from secondary.pooled_harms_section(report.harms)
+    yield from pooled_deviations_section(report.deviations)
 
 
 def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     stored = report.interim
     today = report.open
-    design = design_in_force(read_stored_design(report.design), today.amendments, stored.stage)
-    yield Paragraph(
-        f"{opening.outcome_and_arms(design)} When stage {stored.stage} closed, the trial had "
-        f"{interim.counts_phrase(design, stored)}. All is as it stood then, but for the section "
-        f"“{_TODAY_HEADING}”."
-    )
+    first_design = read_stored_design(report.design)
+    design = design_in_force(first_design, today.amendments, stored.stage)
+    # An outcome may have been added since the interim.
+    design_today = design_in_force(first_design, today.amendments)
+    is_measured = design.outcome.kind.is_measured
+    yield Paragraph(f"{opening.outcome_and_arms(design)} {_basis_of_closed(design, report)}")
     yield from looks.harm_warnings(design, report.looks)
     yield from opening.amendment_warning(today.amendments)
     # The note on the projection is shown in the projection's own section.
     notes = [note for note in stored.notes if note.code != "projection-incomplete"]
+    if report.now:
+        # A tipping point says what would overturn a test, and none is made.
+        notes = [note for note in notes if note.code != "tipping-point"]
     yield from opening.note_warnings(notes)
-    if design.outcome.kind.is_measured:
-        yield from interim.estimates_section(design, stored)
-        yield from interim.advice_section(design, stored)
-        yield from looks.looks_section(design, report.looks, report.interims)
-        if isinstance(stored, StoredInterim):
-            yield from allocation.plan_section(design, stored)
+    yield from secondary.only_events_blocks(design_today, report.secondary)
+
+    basis = ""
+    if not report.now:
+        basis = (
+            f"These are as of {moment(today.as_of)}, and not as of stage {stored.stage}'s close."
+        )
+    if is_measured:
+        yield from interim.estimates_section(design, report)
+    yield from secondary.secondary_section(design_today, report.secondary, safety=True, basis=basis)
+    yield from secondary.deaths_blocks(design, report)
+    if is_measured:
+        yield from _closed_stopping_sections(design, report)
+        yield from readouts_section(design, stored)
+    yield from secondary.secondary_section(
+        design_today, report.secondary, safety=False, basis=basis
+    )
+    if is_measured and isinstance(stored, StoredInterim):
+        yield from allocation.plan_section(design, stored)
         yield from interim.projection_section(design, stored)
     yield from _closed_baseline_section(design, report)
     yield from allocation.allocation_section(design, report.allocation)
-    yield from conduct.delays_section(design, stored, report.delay_cdf)
-    yield from checks_section(design, stored)
+    # Delays are counted in whole stages, so one that is still open would make them look longer.
+    if not report.now:
+        yield from conduct.delays_section(design, stored, report.delay_cdf)
+    yield from checks_section(design, stored, with_tipping_point=not report.now)
+    yield from _today_sections(design, report)
+    yield from conduct.design_section(design, report.trial, stored.method_version)
+
+
+def _basis_of_closed(design: Design, report: ClosedReport) -> str:
+    """Say which day's data a closed report has, and how much of them."""
+    counts = interim.counts_phrase(design, report.interim)
+    if report.now:
+        return (
+            f"The trial has {counts}. This report is of the data as they stand. It makes no test "
+            "and spends no alpha, so its p-values are only nominal."
+        )
+    of_today = []
+    if any(result.safety for result in report.secondary.values()):
+        of_today.append("the harms")
+    if not all(result.safety for result in report.secondary.values()):
+        of_today.append("the secondary outcomes")
+    if report.per_protocol:
+        of_today.append("the deviations")
+    if any(arm.statuses.died for arm in report.withdrawals.values()):
+        of_today.append("the deaths")
+    of_today.append(f"the section “{_TODAY_HEADING}”")
+    return (
+        f"When stage {report.interim.stage} closed, the trial had {counts}. All is as it stood "
+        f"then, but for {listed(of_today)}."
+    )
+
+
+def _closed_stopping_sections(design: Design, report: ClosedReport) -> Iterator[Block]:
+    if report.now:
+        yield from interim.no_test_section(design, has_looks=bool(report.looks))
+    else:
+        yield from interim.advice_section(design, report.interim)
+    yield from looks.looks_section(design, report.looks, report.interims)
+
+
+def _today_sections(design: Design, report: ClosedReport) -> Iterator[Block]:
+    today = report.open
     yield Heading(_TODAY_HEADING)
     yield Paragraph(f"This is as of {moment(today.as_of)}. {today.finding}")
     yield from progress_sections(today)
     yield from people.withdrawals_section(design, report)
-    yield from conduct.design_section(design, report.trial, stored.method_version)
+    participants = {
+        name: sum(dict(arm.statuses).values()) for name, arm in report.withdrawals.items()
+    }
+    yield from deviations_section(design, report.deviations, participants)
 
 
 def _closed_baseline_section(design: Design, report: ClosedReport) -> Iterator[Block]:

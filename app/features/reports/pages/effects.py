@@ -1,8 +1,9 @@
 """The section on the overall result, and the tables of effects that other sections share."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from app.common.wording import listed, p_figure
+from app.common.wording import counted, listed, p_figure
 from app.features.reports.pages import cells
 from app.features.reports.pages.arms import arms_table
 from app.features.reports.pages.labels import arm_labels
@@ -15,9 +16,13 @@ from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.formats.documents.findings import non_inferiority_sentence
 from app.formats.documents.outcome_tables import other_measures_table
+from app.formats.documents.secondary_tables import without_empty_columns
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Report
+from app.stats.results.side_schemas import PerProtocol
+
+_PER_PROTOCOL = "Per protocol"
 
 
 def result_section(design: Design, report: Report) -> Iterator[Block]:
@@ -28,16 +33,84 @@ def result_section(design: Design, report: Report) -> Iterator[Block]:
     if any(effect.estimate is not None for effect in report.effects):
         caption += adjustment_sentence(design)
     caption += " The p-value is two-sided."
+    beside = side_analyses(report, report.per_protocol)
     if report.stopping and any(effect.limits for effect in report.effects):
-        caption += " All but the SE allow for the looks."
+        if beside:
+            caption += " In bold, all but the SE allow for the looks; the other rows do not."
+        else:
+            caption += " All but the SE allow for the looks."
+    caption += per_protocol_sentence(design, report.per_protocol)
 
     yield Heading("Result")
-    yield effect_table(design, {name: report.effects}, caption, in_bold=[0])
-    yield from _non_inferiority_blocks(design, report.effects)
+    yield effect_table(design, {name: report.effects} | beside, caption, in_bold=[0])
+    if report.per_protocol:
+        yield from margin_blocks(design, report.effects, report.per_protocol)
+    else:
+        yield from _non_inferiority_blocks(design, report.effects)
     yield arms_table(design, report)
     ratios = [_without_a_false_zero(ratio, report) for ratio in report.risk_ratios]
     yield from risk_ratio_blocks(design, ratios, numbers_needed=report.numbers_needed_to_treat)
     yield from outcome_blocks(design, report)
+
+
+def side_analyses(
+    result: Report | Interim, per_protocol: PerProtocol | None
+) -> dict[str, list[EffectEstimate]]:
+    """Name the analyses that stand under the main one in its table."""
+    analyses = {}
+    readouts = result.readouts
+    if readouts and any(visit.readout and visit.used for visit in readouts.course):
+        analyses["Without the readouts"] = readouts.without
+    if per_protocol:
+        analyses[_PER_PROTOCOL] = per_protocol.effects
+    return analyses
+
+
+def per_protocol_sentence(design: Design, per_protocol: PerProtocol | None) -> str:
+    """Give a sentence to add to a caption, if there is a per-protocol result."""
+    if per_protocol is None:
+        return ""
+    excluded = counted(sum(per_protocol.excluded.values()), "participant")
+    left = sum(per_protocol.observed.values())
+    basis = f"{left:,} followed" if design.outcome.kind.is_followed else counted(left, "outcome")
+    return (
+        f" The per-protocol result leaves out {excluded} whom a deviation excludes, and has "
+        f"{basis}. It is not protected by randomization, and can be biased either way."
+    )
+
+
+def margin_blocks(
+    design: Design,
+    effects: Sequence[EffectEstimate],
+    per_protocol: PerProtocol,
+    *,
+    is_interim: bool = False,
+) -> Iterator[Block]:
+    """Hold the main and the per-protocol results against the margin, if there is one."""
+    if not design.analysis.margin:
+        return
+    analyses = {"As randomized": effects, _PER_PROTOCOL: per_protocol.effects}
+    table = _non_inferiority_table(design, analyses)
+    if is_interim:
+        headings = ["Analysis", "Arm", "Non-inferiority so far", "Nominal one-sided p"]
+        caption = f"{table.caption} This makes no allowance for looks, so it decides nothing."
+        table = replace(table, headings=headings, caption=caption)
+    yield table
+    disputed = [
+        design.label(main.arm)
+        for main, other in zip(effects, per_protocol.effects, strict=True)
+        if _is_non_inferior(main) != _is_non_inferior(other)
+    ]
+    if disputed:
+        yield Paragraph(
+            f"The two analyses disagree on the non-inferiority of {listed(disputed)}. "
+            "Deviations can make arms look alike, so a claim of it usually needs both.",
+            "warning",
+        )
+
+
+def _is_non_inferior(effect: EffectEstimate) -> bool:
+    return bool(effect.non_inferiority and effect.non_inferiority.non_inferior)
 
 
 def outcome_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
@@ -61,6 +134,7 @@ def effect_table(
     caption: str = "",
     *,
     in_bold: Sequence[int] = (),
+    p_heading: str = "p",
 ) -> Table:
     """Make a table in which each named analysis has a row for each comparison.
 
@@ -83,7 +157,7 @@ def effect_table(
             rows.append(lead + _effect_figures(design, effect))
     lead_headings = []
     wording = EffectWording.of(design)
-    figure_headings = [wording.heading, wording.se_heading, interval_name(design), "p"]
+    figure_headings = [wording.heading, wording.se_heading, interval_name(design), p_heading]
     if show_analysis:
         lead_headings.append("Analysis")
     if several_arms:
@@ -113,25 +187,35 @@ def _effect_figures(design: Design, effect: EffectEstimate) -> list[str]:
 
 
 def _non_inferiority_blocks(design: Design, effects: Sequence[EffectEstimate]) -> Iterator[Block]:
-    margin = design.analysis.margin
-    if not margin:
+    if not design.analysis.margin:
         return
     if len(effects) == 1:
         yield Paragraph(non_inferiority_sentence(design, effects[0]))
-        return
+    else:
+        yield without_empty_columns(_non_inferiority_table(design, {"": effects}))
+
+
+def _non_inferiority_table(
+    design: Design, analyses: Mapping[str, Sequence[EffectEstimate]]
+) -> Table:
+    margin = design.analysis.margin
+    assert margin, "the callers have checked"
     one_sided_alpha = design.analysis.alpha / 2
     rows = []
-    for label, effect in zip(arm_labels(design)[1:], effects, strict=True):
-        if test := effect.non_inferiority:
-            p_value = p_figure(test.p_value, alpha=one_sided_alpha)
-            rows.append([label, _non_inferiority_verdict(test.non_inferior), p_value])
+    for name, effects in analyses.items():
+        for label, effect in zip(arm_labels(design)[1:], effects, strict=True):
+            test = effect.non_inferiority
+            verdict = _non_inferiority_verdict(test.non_inferior if test else None)
+            p_value = p_figure(test.p_value if test else None, alpha=one_sided_alpha)
+            rows.append([name if effect is effects[0] else "", label, verdict, p_value])
     worse = EffectWording.of(design).worse_by_margin(margin, design.labels[0])
-    yield Table(
-        ["Arm", "Non-inferiority", "One-sided p"],
+    interval = "simultaneous interval" if len(design.arms) > 2 else "interval"
+    return Table(
+        ["Analysis", "Arm", "Non-inferiority", "One-sided p"],
         rows,
-        f"It is shown where the simultaneous interval rules out {worse}. "
+        f"It is shown where the {interval} rules out {worse}. "
         f"Compare each p with {one_sided_alpha:g}.",
-        words=(0, 1),
+        words=(0, 1, 2),
     )
 
 

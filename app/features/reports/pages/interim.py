@@ -5,13 +5,17 @@ from collections.abc import Iterator, Sequence
 from math import sqrt
 
 from app.common.wording import counted, percent, significant
+from app.features.reports.interim_schemas import ClosedReport
 from app.features.reports.pages import cells
 from app.features.reports.pages.arms import LevelOutcomes, arms_table, outcomes_by_level_table
 from app.features.reports.pages.effects import (
     adjustment_sentence,
     direction_sentence,
     effect_table,
+    margin_blocks,
     outcome_blocks,
+    per_protocol_sentence,
+    side_analyses,
 )
 from app.features.reports.pages.largest import enrolled_in
 from app.formats.documents.document import Block, Heading, Paragraph, Table
@@ -22,6 +26,7 @@ from app.stats.design.design import Design
 from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import ArmEstimates, EffectSource, Interim, Projected
 
+_NO_RULE = "The design has no stopping rule, so there is no boundary and no advice."
 _EFFECT_SOURCES: dict[EffectSource, str] = {
     "keep_power": "which the design keeps its power for",
     "futility_effect": "which the stopping rule assumes",
@@ -44,14 +49,25 @@ def counts_phrase(design: Design, interim: Interim) -> str:
     return f"{participants} and {counted(events, 'event')}"
 
 
-def estimates_section(design: Design, interim: Interim) -> Iterator[Block]:
+def estimates_section(design: Design, report: ClosedReport) -> Iterator[Block]:
+    interim = report.interim
+    per_protocol = report.per_protocol
     caption = (
         f"{direction_sentence(design)}{adjustment_sentence(design)} The interval and p-value do "
         "not allow for repeated looks, so they are no ground for stopping."
+        f"{per_protocol_sentence(design, per_protocol)}"
     )
-    analyses = {f"At the close of stage {interim.stage}": interim.effects}
+    name = "As the data stand" if report.now else f"At the close of stage {interim.stage}"
+    if per_protocol and not report.now:
+        caption += (
+            " It has the values that had come by then, with today's corrections and deviations."
+        )
+    analyses = {name: interim.effects} | side_analyses(interim, per_protocol)
+    p_heading = "Nominal p" if report.now else "p"
     yield Heading("Estimates")
-    yield effect_table(design, analyses, caption, in_bold=[0])
+    yield effect_table(design, analyses, caption, in_bold=[0], p_heading=p_heading)
+    if per_protocol:
+        yield from margin_blocks(design, interim.effects, per_protocol, is_interim=True)
     yield arms_table(design, interim)
     yield from outcome_blocks(design, interim)
     rows = _factor_level_rows(design, interim)
@@ -112,7 +128,20 @@ def advice_section(design: Design, interim: Interim) -> Iterator[Block]:
     elif design.analysis.stopping:
         yield Paragraph("Enrolment had been stopped, so no look was taken at this stage.")
     else:
-        yield Paragraph("The design has no stopping rule, so there is no boundary and no advice.")
+        yield Paragraph(_NO_RULE)
+
+
+def no_test_section(design: Design, *, has_looks: bool) -> Iterator[Block]:
+    """Say, in place of any advice, that a report of the data as they stand is no look."""
+    yield Heading("Stopping")
+    if not design.analysis.stopping:
+        yield Paragraph(_NO_RULE)
+        return
+    earlier = "The rule's earlier looks follow." if has_looks else "The rule has taken no look yet."
+    yield Paragraph(
+        "This report is not one of the stopping rule's looks, so it has no boundary and no "
+        f"advice. {earlier}"
+    )
 
 
 def projection_section(design: Design, interim: Interim) -> Iterator[Block]:

@@ -16,7 +16,7 @@ from app.features.reports.pages.cells import MOST_ARMS_SIDE_BY_SIDE
 from app.features.reports.pages.labels import arm_labels
 from app.formats.documents.document import Block, Plot
 from app.formats.documents.labels import fitted_labels
-from app.formats.documents.outcome_tables import levels_table
+from app.formats.documents.outcome_tables import given_values_sentence, levels_table
 from app.formats.documents.plots import INK, MUTED, plot_svg
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
@@ -46,6 +46,7 @@ def level_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
 
     plot = _stacked_bars(levels, counts_by_arm, lower_is_better=design.outcome.better == "lower")
     caption = "Each arm's known outcomes by level, in percent. A darker level is worse."
+    caption += given_values_sentence(design, result)
     if len(levels) > _MOST_LEVELS_IN_THE_KEY:
         caption += " The key has only some of the levels."
     yield Plot(plot, caption)

@@ -46,7 +46,7 @@ class _ImportedTrialProse(DesignProse):
 
 
 def methods_section(first_design: Design, report: FinalReport) -> Iterator[Block]:
-    """Write a paragraph on the randomization, and one on the analysis.
+    """Write a paragraph on the randomization, and then those on the analysis.
 
     `first_design` is the design before any amendment.
     """
@@ -67,8 +67,21 @@ def methods_section(first_design: Design, report: FinalReport) -> Iterator[Block
     randomization += _enrolment_sentences(report)
     yield Heading("Methods, for a paper")
     yield Paragraph(" ".join(randomization))
-    if first_design.outcome.kind.is_measured:
-        yield Paragraph(" ".join([prose.analysis(), *_look_sentences(report)]))
+    if first_design.outcome.kind.is_measured or first_design.secondary:
+        primary, *others = prose.analysis_paragraphs()
+        yield Paragraph(" ".join([primary, *_look_sentences(report), *_per_protocol(report)]))
+        yield from map(Paragraph, others)
+    if any(amendment.add_secondary for amendment in report.amendments):
+        yield Paragraph(prose.secondary_analysis("Each outcome that an amendment added"))
+
+
+def _per_protocol(report: FinalReport) -> Iterator[str]:
+    if report.per_protocol:
+        excluded = counted(sum(report.per_protocol.excluded.values()), "participant")
+        yield (
+            f"A per-protocol analysis repeated the primary one without the {excluded} whom a "
+            "recorded deviation excluded, and with no allowance for interim looks."
+        )
 
 
 def imported_count(report: FinalReport) -> int:

@@ -16,15 +16,18 @@ from app.trial.report.schemas import Completion
 _MOST_STRATA_NOTED = 3
 
 
-def outcome_sentence(outcome: OutcomeSpec) -> str:
+def outcome_sentence(outcome: OutcomeSpec, *, has_others: bool) -> str:
+    """Say what the primary outcome is. `has_others` is whether there are other outcomes too."""
+    if not outcome.kind.is_measured and has_others:
+        return "The service records only secondary or safety outcomes for this trial."
     if not outcome.kind.is_measured:
         return "The service records no outcomes for this trial."
-    return f"The outcome is {outcome_phrase(outcome)}."
+    return f"The {'primary outcome' if has_others else 'outcome'} is {outcome_phrase(outcome)}."
 
 
 def outcome_and_arms(design: Design) -> str:
     """Say what the outcome is, which arm has which role, and which arms were dropped."""
-    sentences = [outcome_sentence(design.outcome)]
+    sentences = [outcome_sentence(design.outcome, has_others=bool(design.named_outcomes))]
     for role, name in zip(arm_roles(design), arm_names(design), strict=True):
         sentences.append(f"{role}: {name}.")
     for arm, last_stage in design.dropped_after.items():

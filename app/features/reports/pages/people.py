@@ -6,8 +6,11 @@ from typing import NamedTuple
 from app.common.wording import fixed, listed, significant
 from app.features.reports.interim_schemas import ArmStatuses, ClosedReport
 from app.features.reports.pages import cells
+from app.features.reports.pages.deviations import deviations_section
+from app.features.reports.pages.flow_boxes import Branch
 from app.features.reports.pages.flow_plot import flow_plots
 from app.features.reports.pages.labels import arm_labels, site_label
+from app.features.reports.pages.screening import screening_section
 from app.formats.documents.document import Block, Heading, Plot, Table
 from app.formats.documents.outcome_tables import count_and_percent
 from app.stats.design.design import Design
@@ -22,16 +25,33 @@ class _BaselineLine(NamedTuple):
 
 
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
-    flows = [report.flow[name] for name in design.arms]
     last_stages = {design.arm_number(arm): stage for arm, stage in design.dropped_after.items()}
-    dropped_after = [last_stages.get(arm) for arm in range(len(flows))]
-    yield Heading("Flow of participants")
-    for plot in flow_plots(design.outcome.kind, arm_labels(design), flows, dropped_after):
-        yield Plot(
-            plot,
-            "Everyone stays in the arm that they were first randomized to. The service has no "
-            "record of who was screened, or of who received their treatment.",
+    branches = []
+    for arm, (name, label) in enumerate(zip(design.arms, arm_labels(design), strict=True)):
+        branch = Branch(
+            label=label,
+            flow=report.flow[name],
+            dropped_after=last_stages.get(arm),
+            by_readouts_alone=report.readouts.by_readouts_alone[name] if report.readouts else 0,
+            deviations=report.deviations.arms[name] if report.deviations else None,
+            per_protocol=report.per_protocol.observed[name] if report.per_protocol else None,
         )
+        branches.append(branch)
+    unrecorded = "who received their treatment"
+    if report.screening is None:
+        unrecorded = f"who was screened, or of {unrecorded}"
+    caption = (
+        "Everyone stays in the arm that they were first randomized to. The service has no record "
+        f"of {unrecorded}."
+    )
+    if report.screening and report.screening.sites_without_counts:
+        caption += " Some sites sent no counts of screening, so those numbers are too low."
+    yield Heading("Flow of participants")
+    for plot in flow_plots(design.outcome.kind, branches, report.screening):
+        yield Plot(plot, caption)
+    yield from screening_section(report.screening)
+    participants = {name: flow.participants for name, flow in report.flow.items()}
+    yield from deviations_section(design, report.deviations, participants)
 
 
 def baseline_section(
@@ -126,32 +146,37 @@ def _baseline_caption(design: Design, report: FinalReport | ClosedReport) -> str
 
 def withdrawals_section(design: Design, report: ClosedReport) -> Iterator[Block]:
     arms = [report.withdrawals[name] for name in design.arms]
+    has_deaths = any(arm.statuses.died for arm in arms)
     rows = [
-        _withdrawals_row(label, [arm]) for label, arm in zip(arm_labels(design), arms, strict=True)
+        _withdrawals_row(label, [arm], with_deaths=has_deaths)
+        for label, arm in zip(arm_labels(design), arms, strict=True)
     ]
-    rows.append(_withdrawals_row("All", arms))
+    rows.append(_withdrawals_row("All", arms, with_deaths=has_deaths))
     caption = "The audit trail has each reason."
     if design.outcome.kind.is_followed:
         caption = f"Follow-up up to the last contact stays in the analysis. {caption}"
     elif design.outcome.kind.is_measured:
         caption = f"Whoever has an outcome stays in the analysis. {caption}"
-    yield Heading("Withdrawals and unblindings, by arm", 3)
-    yield Table(
-        ["Arm", "Enrolled", "Withdrew", "Lost to follow-up", "Randomized in error", "Unblinded"],
-        rows,
-        caption,
-        strong=[len(rows) - 1],
-    )
+    title = "Withdrawals and unblindings, by arm"
+    headings = ["Arm", "Enrolled", "Withdrew", "Lost to follow-up", "Randomized in error"]
+    if has_deaths:
+        title = "Withdrawals, deaths and unblindings, by arm"
+        headings.append("Died")
+        caption += " A death here is a participant's status, which is not itself an outcome."
+    yield Heading(title, 3)
+    yield Table([*headings, "Unblinded"], rows, caption, strong=[len(rows) - 1])
 
 
-def _withdrawals_row(label: str, arms: Sequence[ArmStatuses]) -> list[str]:
+def _withdrawals_row(label: str, arms: Sequence[ArmStatuses], *, with_deaths: bool) -> list[str]:
     """Give one row for these arms together."""
     randomized = sum(arm.randomized for arm in arms)
     counts = [
         sum(arm.statuses.withdrawn for arm in arms),
         sum(arm.statuses.lost_to_follow_up for arm in arms),
         sum(arm.statuses.randomized_in_error for arm in arms),
-        sum(arm.unblinded for arm in arms),
     ]
+    if with_deaths:
+        counts.append(sum(arm.statuses.died for arm in arms))
+    counts.append(sum(arm.unblinded for arm in arms))
     figures = [count_and_percent(count, randomized) for count in counts]
     return [label, fixed(randomized), *figures]

@@ -14,8 +14,11 @@ from app.features.reports.pages.cells import PLACES_LEFT
 from app.features.reports.pages.conduct import amendments_section
 from app.features.reports.pages.labels import site_label
 from app.features.reports.pages.recruitment import recruitment_plot
+from app.features.reports.pages.screening import screening_section
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.outcomes.interface import OutcomeType
+
+_AWAITED_HEADINGS = ("Not yet due", "Overdue", "Not expected")
 
 
 class _Group(NamedTuple):
@@ -45,7 +48,21 @@ def progress_sections(report: OpenReport) -> Iterator[Block]:
     sites = [_Group(site_label(counts.site), [counts]) for counts in report.sites]
     yield from _breakdown_section("Site", sites, report)
     yield from _breakdown_section("Factor", _factor_levels(report), report)
+    yield from _visits_section(report)
+    yield from screening_section(report.screening)
     yield from amendments_section(report.amendments, report.trial, level=3)
+
+
+def _visits_section(report: OpenReport) -> Iterator[Block]:
+    if not report.visits:
+        return
+    rows = [[visit.label, *_progress_cells([visit])] for visit in report.visits]
+    caption = (
+        f"Each row counts all {report.total.enrolled:,} who are enrolled, by its own due day. A "
+        "count or a time to an event is received while it is up to date or finished."
+    )
+    yield Heading("Readouts and other outcomes", 3)
+    yield Table(["Readout or outcome", "Received", *_AWAITED_HEADINGS], rows, caption)
 
 
 def _events_sentence(count: EventCount) -> str:
@@ -59,8 +76,8 @@ def _outcome_headings(kind: OutcomeType) -> list[str]:
     if not kind.is_measured:
         return []
     if kind.is_followed:
-        return ["Received (up to date or finished)", "Not yet due", "Overdue", "Not expected"]
-    return ["Outcomes received", "Not yet due", "Overdue", "Not expected"]
+        return ["Received (up to date or finished)", *_AWAITED_HEADINGS]
+    return ["Outcomes received", *_AWAITED_HEADINGS]
 
 
 def _stages_table(report: OpenReport) -> Table:
@@ -119,8 +136,11 @@ def _count_cells(kind: OutcomeType, parts: Sequence[Counts], *, out_of: int) -> 
     enrolment = [fixed(enrolled), percent(enrolled / out_of if out_of else None)]
     if not kind.is_measured:
         return enrolment
+    return [*enrolment, *_progress_cells(parts)]
+
+
+def _progress_cells(parts: Sequence[Counts]) -> list[str]:
     return [
-        *enrolment,
         fixed(sum(part.received for part in parts)),
         fixed(sum(part.not_yet_due for part in parts)),
         fixed(sum(part.overdue for part in parts)),

@@ -7,6 +7,7 @@ from app.features.reports.pages import cells
 from app.features.reports.pages.effects import direction_sentence, effect_table
 from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.risk_ratios import risk_ratio_blocks
+from app.features.reports.pages.secondary import secondary_section
 from app.features.reports.supplement import Result, Supplement
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Table
 from app.stats.design.design import Design
@@ -22,6 +23,15 @@ def late_section(design: Design, report: Supplement) -> Iterator[Block]:
         yield from risk_ratio_blocks(
             design, report.with_late.risk_ratios, name="risk ratio with the late outcomes"
         )
+
+
+def late_secondary_sections(design: Design, report: Supplement) -> Iterator[Block]:
+    basis = (
+        "Only those with a late value are shown, each with all its values. The end-of-trial "
+        "report has the locked results."
+    )
+    yield from secondary_section(design, report.secondary, safety=False, basis=basis)
+    yield from secondary_section(design, report.secondary, safety=True, basis=basis)
 
 
 def _late_counts_table(design: Design, report: Supplement) -> Table:
@@ -58,6 +68,8 @@ def _results_table(design: Design, locked: Result, with_late: Result | None) -> 
     for name, result in results.items():
         if design.outcome.kind.is_followed:
             basis = f"{result.observed:,} followed"
+        elif design.outcome.if_missing is not None:
+            basis = f"{counted(result.observed, 'outcome')}, known or given"
         else:
             basis = f"{counted(result.observed, 'outcome')} known"
         analyses[f"{name} ({basis})"] = result.effects

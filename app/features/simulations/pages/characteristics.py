@@ -29,6 +29,8 @@ def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block
         f"The conventional design has equal shares, by {rule} on the same variables, and the "
         f"{analysis} analysis. {_ERROR_KEY}"
     )
+    if appendix.readouts:
+        caption += " Both use the readouts, by which some of the people left out still count."
     if result.site_imbalance:
         caption += (
             " A site is off target by the people that an arm has there, over or under its share."
@@ -48,6 +50,28 @@ def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block
             "An allocation ratio lists the control first. The most precise fixed ratio is worked "
             "out from the scenario, and has no row of its own if it is 1:1 or the design's own.",
         )
+
+
+def readouts_section(result: SimulationResult, design: Design) -> Iterator[Block]:
+    """Show what a design's readouts buy: at the close of each stage, and at the end."""
+    appendix = result.appendix
+    if appendix is None or appendix.readouts is None:
+        return
+    gains = appendix.readouts
+    yield Heading(f"What the readouts buy: {result.design}", 3)
+    if gains.stages:
+        yield Table(
+            ["At the close of", *wording.READOUT_HEADINGS],
+            _table_rows(wording.readout_rows(gains)),
+            "The last column is how many more outcomes would narrow the interval as much, in the "
+            "mean trial. The table starts once there are ten outcomes for each arm.",
+        )
+    yield Table(
+        ["The final analysis", *wording.WITH_AND_WITHOUT],
+        _table_rows(wording.without_readouts_rows(result, appendix.planned, gains, design)),
+        "The gain rests on the scenario's correlations, and is less if the real ones are lower. "
+        f"{_ERROR_KEY}",
+    )
 
 
 def comparison_section(

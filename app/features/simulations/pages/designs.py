@@ -12,23 +12,23 @@ from app.stats.design.design import Design
 
 def design_paragraphs_sections(designs: Mapping[str, Design]) -> Iterator[Block]:
     """Describe each design's randomization and analysis, as a protocol would."""
-    yield from _paragraphs_section("Randomization", DesignProse.randomization, designs)
-    yield from _paragraphs_section("Analysis", DesignProse.analysis, designs)
+    yield from _paragraphs_section("Randomization", lambda prose: [prose.randomization()], designs)
+    yield from _paragraphs_section("Analysis", DesignProse.analysis_paragraphs, designs)
 
 
 def _paragraphs_section(
-    heading: str, write: Callable[[DesignProse], str], designs: Mapping[str, Design]
+    heading: str, write: Callable[[DesignProse], list[str]], designs: Mapping[str, Design]
 ) -> Iterator[Block]:
-    """Show the paragraph that `write` gives for each design. Those that share one have it once."""
-    names_by_paragraph = defaultdict(list)
+    """Show the paragraphs that `write` gives for each design, once for those that share them."""
+    names_by_paragraphs = defaultdict(list)
     for name, design in designs.items():
-        paragraph = write(DesignProse(design, past=False))
-        names_by_paragraph[paragraph].append(name)
+        paragraphs = tuple(write(DesignProse(design, past=False)))
+        names_by_paragraphs[paragraphs].append(name)
     yield Heading(heading)
-    for paragraph, names in names_by_paragraph.items():
-        if len(names_by_paragraph) > 1:
+    for paragraphs, names in names_by_paragraphs.items():
+        if len(names_by_paragraphs) > 1:
             yield Heading(", ".join(names), 3)
-        yield Paragraph(paragraph)
+        yield from map(Paragraph, paragraphs)
 
 
 def design_settings_section(designs: Mapping[str, Design]) -> Iterator[Block]:

@@ -68,6 +68,7 @@ def _scenario_sections(
     yield from scenario_section(scenario, request.scenarios[scenario], results, designs)
     for result in results:
         yield from characteristics.appendix_section(result, designs[result.design])
+        yield from characteristics.readouts_section(result, designs[result.design])
     curves = [curve for curve in output.curves if curve.scenario == scenario]
     searches = [search for search in output.searches if search.scenario == scenario]
     yield from characteristics.power_section(curves, searches, designs)

@@ -52,6 +52,8 @@ def headline(
             verdict = result.appendix.verdict.detail
             finding = _design_finding(result, designs[result.design])
             yield Paragraph(f"{under_scenario} {finding} {verdict}", "finding")
+            if gains := result.appendix.readouts:
+                yield Paragraph(gains.finding, "finding")
             if warning := _harm_warning(result, designs[result.design]):
                 yield Paragraph(f"{under_scenario} {warning}", "warning")
         for note in result.notes:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from app.common.requests.text import fold
 from app.common.wording import ABSENT, counted, listed, percent, significant
 from app.features.simulations.effects import true_effect_sentences
 from app.formats.documents.document import Block, Heading, Paragraph, Table
@@ -10,6 +11,7 @@ from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.design.scenario_arms import ArmScenario
 from app.stats.design.scenario_baseline import VariableScenario
+from app.stats.design.scenario_readouts import ReadoutScenario
 from app.stats.design.strata import describe_stratum
 from app.stats.outcomes.followed import FollowedOutcome
 from app.stats.simulation.schemas import SimulationResult
@@ -53,6 +55,33 @@ def scenario_section(
         ]
         caption = f"They are independent, and add to {_what_is_shifted(design)} alike on every arm."
         yield Table(["Baseline variable", "What is assumed"], rows, caption, words=(0, 1))
+    if scenario.readouts:
+        yield _readouts_table(scenario.readouts, design)
+
+
+def _readouts_table(readouts: Mapping[str, ReadoutScenario], design: Design) -> Table:
+    labels = {fold(name): design.outcome_label(name) for name in design.readouts}
+    rows = []
+    for name, readout in readouts.items():
+        row = [labels.get(fold(name), name), f"{readout.correlation:g}"]
+        row.append(f"{100 * readout.effect_share:.10g}%")
+        row.append(f"{readout.own_effect:g}")
+        row.append(percent(readout.missed))
+        row.append(f"{readout.dropout_correlation:g}")
+        rows.append(row)
+    headings = [
+        "Readout",
+        "Correlation with the outcome",
+        "Share of the effect shown",
+        "Effect on it alone, in SDs",
+        "Missed",
+        "Correlation with dropout",
+    ]
+    caption = (
+        "The correlation with the outcome is given the arm and the baseline. Dropout is spread "
+        "evenly over the visits. A design that lacks a readout does not see it."
+    )
+    return Table(headings, rows, caption)
 
 
 def _differs_from_stated(scenario: Scenario, design: Design, result: SimulationResult) -> bool:

@@ -46,6 +46,18 @@
 )
 #let cell-inset(x, _) = (left: if x == 0 { 0pt } else { 4pt }, right: 4pt, y: 3.6pt)
 
+// Each group of rows follows its subheading. An empty cell beside them keeps them on one page.
+#let grouped(rows, part) = {
+  let size = calc.quo(rows.len(), part.subheadings.len())
+  let is-short = part.rows.flatten().all(cell => cell.len() < 200)
+  let together = if is-short { size } else { 1 }
+  rows.chunks(size).zip(part.subheadings).map(((group, words)) => (
+    table.cell(rowspan: 1 + together, breakable: false, inset: 0pt, []),
+    table.cell(colspan: part.widths.len(), inset: (left: 0pt, top: 7pt, bottom: 3.6pt), strong(words)),
+    group.enumerate().map(((at, row)) => if at < together { row } else { ([], row) }),
+  ))
+}
+
 #let figures-and-caption(part) = {
   set text(7.6pt)
   // A row stays whole, unless it could be taller than a page.
@@ -54,13 +66,15 @@
   let rows = part.rows.enumerate().map(((at, row)) => if at in part.strong { row.map(strong) } else { row })
   let follows-numbers(x) = x > 0 and x in part.words and x - 1 not in part.words
   let columns = range(part.widths.len())
+  let lead = if part.subheadings.len() > 0 { 1 } else { 0 }
+  if lead > 0 { rows = grouped(rows, part) }
   // Lists, not functions: typst remembers each call, and a long table has thousands of cells.
   table(
-    columns: part.widths.map(width => width * 1fr),
-    inset: columns.map(x => cell-inset(x, 0) + if follows-numbers(x) { (left: 9pt) }),
-    align: columns.map(x => if x in part.words { left } else { right }),
+    columns: (0pt,) * lead + part.widths.map(width => width * 1fr),
+    inset: (0pt,) * lead + columns.map(x => cell-inset(x, 0) + if follows-numbers(x) { (left: 9pt) }),
+    align: (left,) * lead + columns.map(x => if x in part.words { left } else { right }),
     stroke: (bottom: 0.4pt + faint, rest: none),
-    table.header(..part.headings.map(words => table.cell(
+    table.header(..(("",) * lead + part.headings).map(words => table.cell(
       align: bottom, stroke: (bottom: 0.9pt + ink), strong(words),
     ))),
     ..rows.flatten(),
@@ -75,7 +89,7 @@
   block(breakable: long, above: 1.2em, below: 1.4em, body)
 }
 
-#let facts(part) = block(breakable: false, above: 1.2em, below: 1.4em, {
+#let facts(part) = block(breakable: part.rows.flatten().any(cell => cell.len() > 1000), above: 1.2em, below: 1.4em, {
   set text(7.6pt)
   let value = if part.monospace { text.with(font: "DejaVu Sans Mono") } else { text }
   table(
