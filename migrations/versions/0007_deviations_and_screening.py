@@ -1,4 +1,7 @@
-"""A participant can have deviations, and a site its counts of people screened."""
+"""A participant can have deviations, and a site its counts of people screened.
+
+A record in REDCap also remembers which readouts and secondary outcomes it has had.
+"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -20,3 +23,4 @@ def upgrade() -> None:
         sa.Column("counts", sa.Text, nullable=False),
         sa.PrimaryKeyConstraint("trial", "site"),
     )
+    op.add_column("redcap_records", sa.Column("had_named_outcomes", sa.Text))

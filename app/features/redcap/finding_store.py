@@ -15,7 +15,6 @@ from sqlalchemy import ColumnElement, Row, bindparam, delete, func, insert, sele
 from app.common import clock
 from app.features.redcap.finding import DIFFERENCES, FindingCode, FindingKind, RedcapFinding
 from app.features.redcap.finding_wording import finding_words
-from app.features.redcap.record_links import OUTCOMES_SEEN
 from app.stats.design.design import Design
 from app.storage.db.tables import redcap_findings
 from app.storage.ledger.view import TrialView
@@ -23,9 +22,8 @@ from app.trial.person import Person
 from app.trial.trail.chain import Fields
 
 _COLUMNS = redcap_findings.c
-_IS_A_FINDING = _COLUMNS.kind != OUTCOMES_SEEN
 _FINDINGS_OF_RECORD = select(redcap_findings).where(
-    _COLUMNS.trial == bindparam("trial"), _COLUMNS.record == bindparam("record"), _IS_A_FINDING
+    _COLUMNS.trial == bindparam("trial"), _COLUMNS.record == bindparam("record")
 )
 # The facts that release 0.2.0 quoted in a finding's words.
 _QUOTED_FACTS = ("field", "value", "record", "id", "fields", "forms", "ids")
@@ -108,7 +106,7 @@ def _find_stored(
 class FindingStore:
     def __init__(self, view: TrialView) -> None:
         self._view = view
-        self._this_trial = (_COLUMNS.trial == view.state.key) & _IS_A_FINDING
+        self._this_trial = _COLUMNS.trial == view.state.key
 
     def were_dismissed(self, record: str, findings: Sequence[RedcapFinding]) -> bool:
         """Say whether each of these findings, if there are any, has been dismissed."""

@@ -45,8 +45,8 @@ class SyncSummary(BaseModel):
     written_back: int = 0
     outcomes: int = Field(
         0,
-        description="New ones, readouts and secondary outcomes included. Each "
-        " report of follow-up counts as one.",
+        description="New ones, readouts and secondary outcomes included. Each report of "
+        "follow-up counts as one.",
     )
     not_ready: int = Field(0, description="Not randomized, as a form is not complete.")
     not_eligible: int = Field(0, description="Not randomized, as an answer is no.")

@@ -366,6 +366,8 @@ redcap_records = Table(
     Column("record", Text, primary_key=True),
     Column("participant", Text, nullable=False),
     Column("had_outcome", Boolean, nullable=False),
+    # The names of the readouts and secondary outcomes that it has had.
+    Column("had_named_outcomes", JsonText),
     UniqueConstraint("participant", "trial", name="one_record_a_participant"),
 )
 
