@@ -101,7 +101,7 @@ def _reconcile_with_trial(view: TrialView, file: OutcomeFile) -> dict[str, Recon
     enrolled = {fold(person.id): person for person in view.people.at_own_sites()}
     reconciled = {}
     # A wrong id is found once for each outcome in its row, and is listed once.
-    mistakes_by_detail = {}
+    mistakes_by_detail: dict[str, Mistake] = {}
     for name in file.outcomes:
         try:
             reconciled[name] = _reconcile_outcome(view, file, enrolled, name)

@@ -10,18 +10,20 @@ from app.formats.cells.dates import looks_like_a_date
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import excerpt, option_text, refuse_file
 from app.formats.trial_files.export_layout import PRIMARY_VISIT, SKIPPED_VISIT, visit_column
-from app.formats.trial_files.follow_up_columns import OUTCOME_NAME_HEADING
+from app.formats.trial_files.follow_up_columns import EVENT_DATE, OUTCOME_NAME_HEADING
 from app.formats.trial_files.table.columns import VALUE, column_option
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.wide_columns import is_like_a_name, spellings
 from app.stats.design.design import Design
 from app.stats.design.outcome import PRIMARY
 
-# It is for a heading's `loose_key`.
+# The first two are for the `loose_key` of a heading and of a cell.
 _VISIT_HEADING = re.compile(
     r"a?visit(n|no|num|number|name|id|label|code)?|timepoint|(redcap)?eventname|readout|week|month"
     rf"|{OUTCOME_NAME_HEADING.pattern}"
 )
+_SPAN = r"(day|week|wk|month|mo|year|yr)s?"
+_VISIT_WORD = re.compile(rf"({_SPAN}|visit)[0-9]+|[0-9]+({_SPAN}|w)|baseline|screening")
 _REDCAP_ARM = re.compile(r"_arm_[0-9]+$| \(arm [0-9]+:.*\)$")
 _MINUS_SIGN = re.compile(r"(?<=[\s_])[-\u2212](?=[0-9])")
 # No outcome's name has a line break, so this can stand among them.
@@ -90,9 +92,7 @@ class VisitReader:
         columns = {column.heading: column.sample for column in table.unread if column.heading}
         columns |= tested
         usual = {
-            heading: cells
-            for heading, cells in columns.items()
-            if _VISIT_HEADING.fullmatch(loose_key(heading)) and _may_be_visits(cells)
+            heading: cells for heading, cells in columns.items() if _may_be_visits(heading, cells)
         }
         naming = [
             heading
@@ -109,7 +109,7 @@ class VisitReader:
 
         for heading, cells in columns.items():
             named = sum(bool(self._outcome(heading, cell)) for cell in cells)
-            if named and 2 * named >= len(cells):
+            if 2 * named > len(cells):
                 self._ask(heading, cells)
         for heading, cells in usual.items():
             if all(self._outcome(heading, cell) == PRIMARY for cell in cells):
@@ -132,8 +132,8 @@ class VisitReader:
             if design.readouts or is_a_slip or not design.outcome.kind.is_measured:
                 self._ask(heading, cells)
         table.notices.append(
-            f"The column {heading!r} names no readout or secondary outcome, so each value in "
-            f"{table.headings[VALUE]!r} was read as the primary outcome. If it is another, "
+            f"The column {heading!r} names no readout or secondary outcome, so its rows were "
+            "read as the primary outcome's. If they are another's, "
             f"{self._how_to_map(cells[0])}."
         )
 
@@ -153,7 +153,7 @@ class VisitReader:
 
     def _ask_if_the_values_are_names(self, table: FileTable) -> None:
         """A column headed `outcome` holds the values, unless its cells can only be names."""
-        heading = table.headings[VALUE]
+        heading = table.headings.get(VALUE, "")
         if not table.was_guessed(VALUE) or loose_key(heading) != "outcome":
             return
         cells = dict.fromkeys(table.column(VALUE))
@@ -187,7 +187,7 @@ class VisitReader:
             outcome = outcome_by_cell[cell]
             if outcome is not None:
                 rows[outcome].append(row)
-            elif table.has_cell(row, VALUE) and not (cell and cell in unknown_cells):
+            elif _has_value(table, row) and not (cell and cell in unknown_cells):
                 unknown_cells.add(cell)
                 table.reject(row, self.column, self._describe_unknown(cell))
         if skipped := rows.pop(_SKIPPED, None):
@@ -201,5 +201,13 @@ class VisitReader:
         return f"The trial has no such visit or outcome. Correct it, or {self._how_to_map(cell)}."
 
 
-def _may_be_visits(cells: Sequence[str]) -> bool:
-    return any(cells) and not any(map(looks_like_a_date, cells))
+def _has_value(table: FileTable, row: Row) -> bool:
+    return table.has_cell(row, VALUE) or table.has_cell(row, EVENT_DATE)
+
+
+def _may_be_visits(heading: str, cells: Sequence[str]) -> bool:
+    if not any(cells) or any(map(looks_like_a_date, cells)):
+        return False
+    if _VISIT_HEADING.fullmatch(loose_key(heading)):
+        return True
+    return all(_VISIT_WORD.fullmatch(loose_key(cell)) for cell in cells)

@@ -36,6 +36,7 @@ from app.formats.trial_files.values import value_meanings
 from app.formats.trial_files.wide_columns import own_columns, spellings, unread_visit_notices
 from app.stats.design.design import Design
 from app.stats.design.outcome import NO_DAYS, PRIMARY
+from app.stats.outcomes.followed import FollowedOutcome
 
 Codes = Mapping[str, Mapping[str, int]]
 
@@ -157,9 +158,10 @@ class OutcomeTables:
         refuse_mistakes(self._heading_questions(table))
 
         heading = table.chosen_headings.get(visit.name)
-        if heading is None and any(table.column(VALUE)):
+        has_values = any(any(table.column(name)) for name in self._plain_values(table))
+        if heading is None and has_values and not table.is_from_lagwise:
             heading = self._visits.find_heading(table)
-        if heading and VALUE in table:
+        if heading and self._plain_values(table):
             visit = replace(visit, chosen_heading=heading)
         elif not times or not self._borrows_times(table):
             return table
@@ -168,9 +170,13 @@ class OutcomeTables:
     def _is_followed(self, name: str) -> bool:
         return self._design.outcome_named(name).kind.is_followed
 
+    def _plain_values(self, table: FileTable) -> list[str]:
+        """Name the file's columns of values that are not named for an outcome."""
+        names = (VALUE, EVENT_DATE) if self._is_followed(PRIMARY) else (VALUE,)
+        return [name for name in names if name in table]
+
     def _has_primary(self, table: FileTable) -> bool:
-        kind = self._design.outcome.kind
-        return kind.is_measured and (VALUE in table or (kind.is_followed and EVENT_DATE in table))
+        return self._design.outcome.kind.is_measured and bool(self._plain_values(table))
 
     def _wide_outcomes(self, table: FileTable) -> list[str]:
         """Name the outcomes that have a column of their own."""
@@ -183,7 +189,7 @@ class OutcomeTables:
     def _only_outcome(self, table: FileTable) -> str | None:
         """Name the file's one outcome, if it has its own column. Plain columns then go with it."""
         names = self._wide_outcomes(table)
-        has_others = len(names) != 1 or VALUE in table or self._has_primary(table)
+        has_others = len(names) != 1 or self._plain_values(table)
         return None if has_others else names[0]
 
     def _borrows_times(self, table: FileTable) -> bool:
@@ -220,7 +226,7 @@ class OutcomeTables:
         wide = self._wide_outcomes(table)
         shared = {name: name for name in self._shared}
         parts = {}
-        if self._visits.column in table and VALUE in table:
+        if self._visits.column in table and self._plain_values(table):
             if not has_column_of_endpoints(table):
                 refuse_mistakes(endpoint_questions(table))
             for name, rows in self._visits.rows_by_outcome(table).items():
@@ -256,7 +262,15 @@ class OutcomeTables:
     def _part(self, name: str, columns: Mapping[str, str], rows: list[Row] | None) -> OutcomeTable:
         table = self.table
         columns = dict(columns)
-        if not self._is_followed(name):
+        kind = self._design.outcome_named(name).kind
+        if not (isinstance(kind, FollowedOutcome) and kind.ends_with_event):
+            columns.pop(EVENT_DATE, None)
+            if rows and VALUE not in table:
+                refuse_file(
+                    f"Row {rows[0].number} is of {name!r}, which needs a value. Name the column of "
+                    f"values with {column_option(VALUE)}."
+                )
+        if not kind.is_followed:
             columns[_OBSERVED_AT] = self._column_of_dates(columns)
             for field in (*_TIMES, EARLIER_REPORTS):
                 columns.pop(field, None)
@@ -280,10 +294,12 @@ class OutcomeTables:
         table = self.table
         names = [columns[field] for field in (_OBSERVED_AT, DATE) if field in columns]
         chosen = [name for name in names if name in table.chosen_headings]
-        own = [name for name in names if name in table and name not in self._shared]
-        found = [name for name in names if name in table]
-        usual = names[0] if names[0] == _OBSERVED_AT else names[-1]
-        return [*chosen, *own, *found, usual][0]
+        # One that is named for the outcome comes before a plain one.
+        found = sorted((name for name in names if name in table), key=self._shared.__contains__)
+        if chosen or found:
+            return [*chosen, *found][0]
+        # With none in the file, this is the name that a message offers.
+        return _OBSERVED_AT if _OBSERVED_AT in names else columns[DATE]
 
     def _codes_of(self, code_name: str, name: str) -> Mapping[str, int]:
         """Give an outcome's codes. A readout with none has those of the outcome that it is like."""

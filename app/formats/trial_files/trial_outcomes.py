@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from app.common.requests.text import choices
 from app.formats.cells.dates import Moment
 from app.formats.cells.kinds import Row
 from app.formats.trial_files.corrections import RetractedReader
@@ -81,7 +82,12 @@ class TrialOutcomeReader:
 
     def value_notices(self) -> Iterator[str]:
         notices = {name: reader.value_notices() for name, reader in self._readers.items()}
-        return with_labels(self._design, notices)
+        yield from with_labels(self._design, notices)
+        design = self._design
+        if design.outcome.kind.is_measured and PRIMARY not in self._readers:
+            yield "No row is of the primary outcome."
+        if lacking := [name for name in design.named_outcomes if name not in self._readers]:
+            yield f"The file has no column and no rows for these outcomes: {choices(lacking)}."
 
     def date_notices(self) -> Iterator[str]:
         notices = {name: reader.date_notices() for name, reader in self._readers.items()}

@@ -31,7 +31,9 @@ _LOOKS_LIKE_A_VISIT = re.compile(
     r"(week|wk|month|mo|day|year|yr|visit|period|timepoint|followup|fu)s?[0-9]"
     r"|[0-9](week|wk|month|mo|day|year|yr)|(?<![a-z])[wmdvt][0-9]+$"
 )
-_TELLS_WHEN = re.compile(r"days?|date|delay|observedat|recordedat|late|retracted(value|days)")
+_TELLS_WHEN = re.compile(
+    r"days?|date|delay|observedat|recordedat|late|retracted(value|days)|earlierreports"
+)
 _LEAST_LIKENESS = 0.8
 
 
@@ -65,7 +67,7 @@ def own_columns(design: Design, fields: Collection[str]) -> dict[str, dict[str, 
 def _columns_of(
     outcome: OutcomeSpec, names: Mapping[str, str], words: Sequence[str], fields: Collection[str]
 ) -> dict[str, ColumnSpec]:
-    any_word = "(" + "|".join(re.escape(loose_key(word)) for word in words) + ")"
+    any_word = "(" + "|".join(re.escape(loose_key(word) or word) for word in words) + ")"
 
     def column(field: str, heading: str | None, goes_with: tuple[str, ...] = ()) -> ColumnSpec:
         return ColumnSpec(
@@ -82,7 +84,7 @@ def _columns_of(
     headings = dict(_HEADINGS)
     kind = outcome.kind
     if isinstance(kind, FollowedOutcome) and kind.ends_with_event:
-        columns[EVENT_DATE] = column(EVENT_DATE, "NAMEeventdate")
+        columns[EVENT_DATE] = column(EVENT_DATE, f"NAMEeventdate|{_DATE_OF}")
     else:
         headings[DATE] += f"|{_DATE_OF}"
     owners = tuple(owner.name for owner in columns.values())

@@ -34,7 +34,7 @@ KNEE = design_with(
 AMENDED = design_with(secondary=SECONDARY)
 SURVIVAL = design_with(
     outcome={"type": "time_to_event", "better": "longer"},
-    secondary={"death": {"type": "binary", "better": "lower"}},
+    secondary={"death": {"type": "binary", "better": "lower"}, "relapse": SECONDARY["relapse"]},
 )
 ONLY_SECONDARY = design_with(
     outcome={"type": "none"}, allocation={"objective": "equal"}, secondary=SECONDARY
@@ -89,6 +89,17 @@ def read(text, design=KNEE, **options):
             {},
             "A falls 1 30, A falls 2 60, A injury 0",
         ),
+        (
+            "id,visit,value,event_date,last_contact / A,falls,,,2026-01-01 / "
+            "A,relapse,,,2026-01-01 / A,injury,1,,",
+            {},
+            "A injury 1, A relapse 0",
+        ),
+        (
+            "id,Date of relapse,relapse last seen / A,2026-01-01, / B,,2026-02-01",
+            {},
+            "A relapse 1, B relapse 0",
+        ),
         ("id,week,outcome / A,6,5", {}, "A week_6 5"),
         (
             "record_id,redcap_event_name,pain,injury / A,week_6_arm_1,5, / A,end_arm_1,,1",
@@ -113,6 +124,7 @@ def test_each_value_goes_to_its_outcome(file, options, expected):
     [
         (KNEE, "id,visit,value / A,W6,5", "`code=visit:W6=NAME`"),
         (KNEE, "id,visit,value / A,Day -1,5", "`column=visit=`"),
+        (KNEE, "id,when,value / A,6 weeks,5", "`code=visit:6 weeks=NAME`"),
         (KNEE, "id,Day -1 / A,5", "`column=day_1=`"),
         (KNEE, "id,outcome,score / A,week_6,5", "`value_column=HEADING`"),
         (KNEE, "id,value,comment / A,5,injury", "`column=visit=comment`"),
@@ -124,6 +136,7 @@ def test_each_value_goes_to_its_outcome(file, options, expected):
         (KNEE, "id,score / A,4", "`column=day_1=HEADING`"),
         (AMENDED, "id,outcome,value / A,injuri,1", "`code=visit:injuri=NAME`"),
         (SURVIVAL, "id,death,days / A,1,30", "`value_column=death`"),
+        (SURVIVAL, "id,endpoint,event_date,last_seen / A,death,2026-01-01,", "`value_column="),
         (ONLY_SECONDARY, "id,value / A,1", "'visit'"),
     ],
 )
@@ -135,10 +148,12 @@ def test_a_file_that_could_mean_two_things_is_asked_about(design, file, cure):
 @pytest.mark.parametrize(
     ("design", "file", "expected"),
     [
+        (AMENDED, "id,value,cause / A,4,injury / B,3,illness", "A - 4, B - 3"),
         (AMENDED, "id,outcome / A,4", "A - 4"),
         (AMENDED, "id,outcome,value / A,good,4", "A - 4"),
         (AMENDED, "id,visit,value,days / A,Month 6,4,182", "A - 4"),
         (SURVIVAL, "id,status,death_date,last_seen / A,dead,2026-01-01,", "A - 1"),
+        (SURVIVAL, "id,endpoint,event_date,last_seen / A,relapse,2026-01-01,", "A relapse 1"),
         (ONLY_SECONDARY, "id,visit,value / A,injury,1", "A injury 1"),
     ],
 )

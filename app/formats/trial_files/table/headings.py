@@ -217,7 +217,7 @@ class HeaderMatch:
                 cure += f", or else set {column_option(column.stand_in)}"
             if column.or_any_of and not column.chosen_heading:
                 cure += (
-                    f". A column of another outcome is headed by its name, which is one of "
+                    f". A column of another outcome is headed with one of "
                     f"{choices(column.or_any_of)}, or is named with "
                     f"{column_option(column.or_any_of[0])} or the like"
                 )
