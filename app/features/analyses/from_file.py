@@ -17,11 +17,11 @@ from app.features.analyses.schemas import (
     Record,
 )
 from app.formats.cells.mistakes import refuse_file
-from app.formats.trial_files.export_layout import needs_calendar
+from app.formats.trial_files.earlier_reports import StagedOutcome
 from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.formats.trial_files.progress import TrialProgress
 from app.stats.arrays import Chances
-from app.stats.core.records import EarlierReports, Records
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
@@ -69,17 +69,16 @@ def _final_analysis(design: Design, file: ParticipantFile, request: FinalRequest
     return report
 
 
-def _dating(design: Design, file: ParticipantFile, *, is_final: bool) -> service.AddDates:
-    """Give what dates the records as a live trial's are, as far as the file allows it."""
+def _dating(design: Design, file: ParticipantFile, *, is_final: bool) -> service.AddDates | None:
+    """Give what dates the records as a live trial's are, if the design and the file allow it."""
+    if not design.goes_by_dates or not file.has_calendar:
+        return None
     rows = [row for row in file.rows if row.status != "duplicate"]
     enrolled_at = np.array([row.enrolled_at.timestamp() for row in rows if row.enrolled_at])
     # The stage that is still open is taken to close now.
     closings = [*file.closing_times, clock.now()]
 
     def add_dates(records: Records) -> Records:
-        records = _with_earlier_secondary_reports(design, records, rows)
-        if not needs_calendar(design) or not file.has_calendar:
-            return records
         records = with_calendar(records, enrolled_at, closings)
         records = replace(records, is_active=np.array([row.status == "active" for row in rows]))
         if is_final:
@@ -87,22 +86,6 @@ def _dating(design: Design, file: ParticipantFile, *, is_final: bool) -> service
         return held_back(design, records, enrolled_at, closings)
 
     return add_dates
-
-
-def _with_earlier_secondary_reports(
-    design: Design, records: Records, rows: Sequence[FileParticipant]
-) -> Records:
-    """Add what was known of each secondary count or time to an event before its last report."""
-    named = dict(records.named)
-    for name, outcome in design.secondary.items():
-        if outcome.kind.is_followed:
-            earlier = [
-                (position, report.value, report.days, report.delay)
-                for position, row in enumerate(rows)
-                for report in row.named.get(name, ())[:-1]
-            ]
-            named[name] = named[name]._replace(earlier=EarlierReports.from_rows(earlier))
-    return replace(records, named=named)
 
 
 def headline(report: Report) -> str:
@@ -154,15 +137,19 @@ def _record(design: Design, row: FileParticipant) -> Record:
         value=None if row.value is None else design.outcome.kind.as_given(row.value),
         days=row.days,
         delay=row.delay,
-        earlier=[
-            EarlierReport(value=report.value, days=report.follow_up.days, delay=report.delay)
-            for report in row.earlier
-        ],
+        earlier=_as_earlier(row.earlier),
         probabilities=_by_open_arm(design, row.stage_chances) if row.stage_chances else None,
         readouts=_named_values(design, row, design.outcome.readouts),
         secondary=_named_values(design, row, design.secondary),
         excluded=row.is_excluded,
     )
+
+
+def _as_earlier(reports: Sequence[StagedOutcome]) -> list[EarlierReport]:
+    return [
+        EarlierReport(value=report.value, days=report.follow_up.days, delay=report.delay)
+        for report in reports
+    ]
 
 
 def _named_values(
@@ -173,7 +160,9 @@ def _named_values(
         if name in names:
             last = reports[-1]
             given = design.outcome_named(name).kind.as_given(last.value)
-            values[name] = NamedValue(value=given, delay=last.delay, days=last.days)
+            values[name] = NamedValue(
+                value=given, delay=last.delay, days=last.days, earlier=_as_earlier(reports[:-1])
+            )
     return values
 
 

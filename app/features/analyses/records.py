@@ -52,16 +52,27 @@ def checked_records(request: RecordsRequest, sites: SiteNumbers) -> Records:
 def _named_values(request: RecordsRequest) -> dict[str, NamedValues]:
     """Gather the records' readouts and secondary outcomes, in which no mistake was found."""
     design = request.design
-    gathered = {
-        fold(name): (outcome.kind, NamedValues.none_yet(outcome, len(request.records)))
-        for name, outcome in design.named_outcomes.items()
-    }
-    for position, record in enumerate(request.records):
-        for name, named in (record.readouts | record.secondary).items():
-            if named is not None:
-                kind, values = gathered[fold(name)]
-                values.put(position, kind.as_stored(named.value), named.delay, named.days)
-    return {name: gathered[fold(name)][1] for name in design.named_outcomes}
+    given = [
+        {fold(name): named for name, named in (record.readouts | record.secondary).items()}
+        for record in request.records
+    ]
+    gathered = {}
+    for name, outcome in design.named_outcomes.items():
+        key = fold(name)
+        kind = outcome.kind
+        values = NamedValues.none_yet(outcome, len(request.records))
+        earlier = []
+        for position, of_person in enumerate(given):
+            named = of_person.get(key)
+            if named is None:
+                continue
+            values.put(position, kind.as_stored(named.value), named.delay, named.days)
+            for report in named.earlier:
+                earlier.append((position, report.value, report.days, report.delay))
+        if kind.is_followed:
+            values = values._replace(earlier=EarlierReports.from_rows(earlier))
+        gathered[name] = values
+    return gathered
 
 
 def _record_mistakes(request: RecordsRequest) -> Iterator[Mistake]:

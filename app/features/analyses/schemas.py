@@ -50,6 +50,9 @@ class NamedValue(Input):
         description="The design's stages from enrolment to this value."
     )
     days: Days | None = Field(None, description="For a count or a time to an event.")
+    earlier: list[EarlierReport] = Field(
+        default_factory=list, max_length=MAX_STAGES + 1, description="As a record's own `earlier`."
+    )
 
 
 class Record(Observation):
@@ -98,27 +101,10 @@ class Record(Observation):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
         yield from self._probability_mistakes(design)
         if self.earlier and not any(self.outcome_mistakes(design)):
-            yield from self._earlier_mistakes(design)
+            yield from _earlier_mistakes(design.outcome, self)
 
         yield from _named_mistakes("readouts", self.readouts, design.outcome.readout_outcomes)
         yield from _named_mistakes("secondary", self.secondary, design.secondary)
-
-    def _earlier_mistakes(self, design: Design) -> Iterator[Mistake]:
-        kind = design.outcome.kind
-        if not isinstance(kind, FollowedOutcome):
-            yield Mistake(("earlier",), NO_DAYS)
-            return
-        if self.value is None or self.days is None or self.delay is None:
-            yield Mistake(("value",), "Give the last report here, and not under `earlier`.")
-            return
-        last = FollowUp(kind.as_stored(self.value), self.days)
-        for position, report in enumerate(self.earlier):
-            for mistake in design.outcome.mistakes(report.value, report.days):
-                yield mistake.under("earlier", position)
-            earlier = FollowUp(report.value, report.days)
-            if report.delay > self.delay or not (earlier == last or kind.can_follow(earlier, last)):
-                detail = "The record's own report cannot have followed this one. Check them both."
-                yield Mistake(("earlier", position), detail)
 
     def _probability_mistakes(self, design: Design) -> Iterator[Mistake]:
         if self.probability is not None and (self.probabilities or len(design.arms) > 2):
@@ -131,6 +117,25 @@ class Record(Observation):
         if not same_arms or abs(total - 1) > PROBABILITY_SUM_TOLERANCE:
             detail = f"Give one for each of {choices(open_arms)}, adding up to 1."
             yield Mistake(("probabilities",), detail)
+
+
+def _earlier_mistakes(outcome: OutcomeSpec, given: Record | NamedValue) -> Iterator[Mistake]:
+    """Check the earlier reports of one outcome against its last one, which is itself sound."""
+    kind = outcome.kind
+    if not isinstance(kind, FollowedOutcome):
+        yield Mistake(("earlier",), NO_DAYS)
+        return
+    if given.value is None or given.days is None or given.delay is None:
+        yield Mistake(("value",), "Give the last report here, and not under `earlier`.")
+        return
+    last = FollowUp(kind.as_stored(given.value), given.days)
+    for position, report in enumerate(given.earlier):
+        for mistake in outcome.mistakes(report.value, report.days):
+            yield mistake.under("earlier", position)
+        earlier = FollowUp(report.value, report.days)
+        if report.delay > given.delay or not (earlier == last or kind.can_follow(earlier, last)):
+            detail = "The record's own report cannot have followed this one. Check them both."
+            yield Mistake(("earlier", position), detail)
 
 
 def _named_mistakes(
@@ -148,7 +153,10 @@ def _named_mistakes(
             known = choices(list(outcomes)) or "none"
             yield Mistake((field, name), f"The design has no such name here. It has: {known}.")
         elif named is not None:
-            for mistake in outcome.mistakes(named.value, named.days):
+            mistakes = list(outcome.mistakes(named.value, named.days))
+            if named.earlier and not mistakes:
+                mistakes = list(_earlier_mistakes(outcome, named))
+            for mistake in mistakes:
                 yield mistake.under(field, name)
 
 

@@ -7,7 +7,6 @@ from operator import attrgetter
 import numpy as np
 
 from app.common.requests.text import fold
-from app.formats.trial_files.export_layout import needs_calendar
 from app.formats.trial_files.participants import FileParticipant, ParticipantFile
 from app.stats.arrays import Chances
 from app.stats.core.tally import shares_assigned
@@ -57,7 +56,7 @@ class ImportedHistory:
     def _closing_times(self) -> dict[int, datetime]:
         """Give the times at which the file's stages closed, if the design's interims go by them."""
         state = self._ledger.state
-        if not needs_calendar(state.design) or state.protocol.stage_ends:
+        if not state.design.goes_by_dates or state.protocol.stage_ends:
             return {}
         times = enumerate(self._file.closing_times, 1)
         return {stage: min(closed_at, self._ledger.now) for stage, closed_at in times}

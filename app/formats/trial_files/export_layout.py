@@ -125,14 +125,6 @@ def visit_column(design: Design) -> str:
     return _give_way(VISIT, _folded(covariate_names(design)))
 
 
-def needs_calendar(design: Design) -> bool:
-    """Say whether any outcome's interim result goes by when people came and when stages closed."""
-    return design.goes_by_dates or any(
-        outcome.counts_after_days or outcome.follow_up == "until_told"
-        for outcome in design.secondary.values()
-    )
-
-
 def _for_outcome(outcome: OutcomeSpec, names: Iterable[str]) -> list[str]:
     kind = outcome.kind
     columns = []
@@ -187,7 +179,7 @@ def corrected_columns(design: Design) -> dict[str, str]:
 def added_columns(design: Design) -> dict[str, str]:
     """Give the column of each of `ADDED_COLUMNS`, as this design has them."""
     names = _for_outcome(design.outcome, ADDED_COLUMNS)
-    if needs_calendar(design):
+    if design.goes_by_dates:
         names.append(STAGES_CLOSED_AT)
     taken = _folded(covariate_names(design))
     return {name: _give_way(name, taken) for name in names}

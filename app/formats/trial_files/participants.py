@@ -27,7 +27,6 @@ from app.formats.trial_files.export_layout import (
     conduct_columns,
     covariate_columns,
     covariate_names,
-    needs_calendar,
 )
 from app.formats.trial_files.follow_up_columns import (
     ENROLMENT_HEADING,
@@ -214,7 +213,7 @@ def read_participants(
     has_interims = progress.stages_closed or any(
         row.stage > 1 or row.longest_delay for row in participants
     )
-    if needs_calendar(design) and has_interims and not file.has_calendar:
+    if design.goes_by_dates and has_interims and not file.has_calendar:
         notices.append(_NO_CALENDAR)
     return file
 

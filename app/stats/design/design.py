@@ -277,10 +277,9 @@ class Design(Input):
     def goes_by_dates(self) -> bool:
         """Say whether an interim's result turns on when people enrolled and stages closed."""
         outcome = self.outcome
-        if outcome.counts_after_days or outcome.follow_up == "until_told":
-            return True
-        if any(readout.counts_after_days for readout in outcome.readouts.values()):
-            return True
+        for any_outcome in (outcome, *self.named_outcomes.values()):
+            if any_outcome.counts_after_days or any_outcome.follow_up == "until_told":
+                return True
         return outcome.kind.is_followed and self.allocation.objective == "failures"
 
     @property
