@@ -223,6 +223,7 @@ def _print_outcome_tables(design: Design, result: Report | Interim) -> None:
 def _print_side_analyses(design: Design, result: Report | Interim) -> None:
     """Print what the readouts added, the result without them, and that per protocol."""
     if course := readout_tables.course_table(design, result, design.arms):
+        results.print("\nVisits", style="bold")
         _print_document_table(course)
     if readouts := result.readouts:
         _print_sentence(readout_tables.readouts_finding(design, readouts))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from app.common.wording import counted, listed, percent
 from app.formats.documents.design_settings import (
     outcome_phrase,
-    readout_phrase,
     secondary_names,
     secondary_phrase,
     value_if_missing,
+    visit_phrase,
 )
 from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
@@ -264,7 +264,7 @@ class DesignProse:
         design = self.design
         if not design.readouts:
             return
-        readouts = listed([readout_phrase(design, name) for name in design.readouts])
+        readouts = listed([visit_phrase(design, name) for name in design.readouts])
         noun = "readouts" if len(design.readouts) > 1 else "readout"
         yield (
             f"The early {noun} {readouts} {self._verb('served', 'will serve')} to sharpen the "

@@ -75,8 +75,8 @@ def outcome_phrase(outcome: OutcomeSpec) -> str:
     return f"{direction}{details}"
 
 
-def readout_phrase(design: Design, name: str) -> str:
-    """Name a readout with its day, such as "Pain at six weeks (day 42)"."""
+def visit_phrase(design: Design, name: str) -> str:
+    """Name a readout or the outcome with its day, such as "Pain at six weeks (day 42)"."""
     label = design.outcome_label(name)
     days = design.outcome_named(name).due_after_days
     return label if days is None else f"{label} (day {days:,})"
@@ -159,7 +159,7 @@ def _outcome_settings(design: Design) -> dict[str, str]:
 def _other_outcome_settings(design: Design) -> dict[str, str]:
     settings = {}
     if design.readouts:
-        settings["Readouts"] = "; ".join(readout_phrase(design, name) for name in design.readouts)
+        settings["Readouts"] = "; ".join(visit_phrase(design, name) for name in design.readouts)
     waits = [
         f"{design.outcome_label(name)} from day {readout.counts_after_days:,}"
         for name, readout in design.outcome.readout_outcomes.items()

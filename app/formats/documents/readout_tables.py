@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from app.common.wording import ABSENT, fixed, listed
+from app.common.wording import fixed, listed
+from app.formats.documents.design_settings import visit_phrase
 from app.formats.documents.document import Table
 from app.formats.documents.outcome_tables import given_values_sentence, summary_in_words
 from app.stats.design.design import Design
@@ -37,21 +38,19 @@ def course_table(design: Design, result: Report | Interim, labels: Sequence[str]
     if result.readouts is None:
         return None
     rows = []
+    subheadings = []
     for visit in result.readouts.course:
         name = visit.readout or PRIMARY
         outcome = design.outcome_named(name)
-        day = ABSENT if outcome.due_after_days is None else fixed(outcome.due_after_days)
-        use = "readout" if visit.used else "readout, not used"
-        lead = [design.outcome_label(name), use if visit.readout else "outcome", day]
+        role = "readout" if visit.used else "readout, not used"
+        subheadings.append(f"{visit_phrase(design, name)}: {role if name else 'the outcome'}")
         for arm_name, label in zip(design.arms, labels, strict=True):
             arm = visit.arms[arm_name]
             summary = summary_in_words(outcome, arm.as_group(arm.observed, arm.mean, arm.sd))
-            rows.append([*lead, label, fixed(arm.observed), summary])
-            lead = ["", "", ""]
+            rows.append([label, fixed(arm.observed), summary])
 
     caption = _CRUDE
     if any(design.outcome_named(name).levels for name in (PRIMARY, *design.readouts)):
         caption += " A median has its quartiles."
     caption += given_values_sentence(design, result)
-    headings = ["Visit", "Role", "Day", "Arm", "People", "Summary"]
-    return Table(headings, rows, caption, words=(0, 1, 3, 5))
+    return Table(["Arm", "People", "Summary"], rows, caption, words=(0, 2), subheadings=subheadings)

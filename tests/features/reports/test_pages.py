@@ -13,6 +13,7 @@ from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
 from app.trial.stored_protocol import read_stored_design
 from tests.features.reports.dated_histories import dated_reports
+from tests.features.reports.full_histories import full_reports
 from tests.features.reports.histories import AWKWARD, NASTY, complete, render, reports_of, run_trial
 from tests.support.documents import TOO_WIDE, squeezed, text_of
 
@@ -67,6 +68,15 @@ def test_every_awkward_report_fits_the_paper_and_its_pdf_says_what_its_page_does
 def test_the_tables_of_a_time_to_an_event_and_of_a_scale_fit_the_paper(page, name):
     page.set_content(as_html(document_of(dated_reports(name)["closed"])))
     assert page.evaluate(TOO_WIDE) == []
+
+
+def test_a_trial_with_every_kind_of_outcome_fits_the_paper_and_its_pdf_has_every_row(page):
+    document = document_of(full_reports("no primary")["final"])
+    page.set_content(as_html(document))
+    assert page.evaluate(TOO_WIDE) == []
+    printed = text_of(PdfReader(BytesIO(as_pdf(document))).pages)
+    for words in page.locator("tbody tr").all_text_contents():
+        assert squeezed(words) in printed
 
 
 def test_the_page_has_the_numbers_of_the_json(page):

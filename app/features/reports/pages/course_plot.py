@@ -24,7 +24,7 @@ _PANELS_A_ROW = 2
 _LEGEND_ENTRIES_A_ROW = 4
 _MOST_LEVELS_MARKED = 8
 # Each of these is a number of characters.
-_LONGEST_TITLE = 40
+_LONGEST_TITLE = 36
 _LONGEST_LEVEL = 14
 _LONGEST_UNIT = 16
 # The arms are set apart by this share of the axis, so that their bars do not hide each other.

@@ -39,6 +39,13 @@ from app.trial.stored_protocol import read_stored_design
 _PRACTICE_MARK = "PRACTICE TRIAL: not evidence of anything."
 _CONFIDENTIAL_MARK = "CONFIDENTIAL: results by arm, for the monitoring committee only."
 _TODAY_HEADING = "The trial today"
+# A report of the data as they stand makes neither a test nor a plan.
+_NOTES_ON_A_TEST_OR_A_PLAN = (
+    "tipping-point",
+    "nothing-arrived",
+    "power-out-of-reach",
+    "plan-not-proved",
+)
 _LONGEST_TITLE = 200
 _LONGEST_ID_IN_A_STAMP = 24
 
@@ -229,8 +236,7 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     # The note on the projection is shown in the projection's own section.
     notes = [note for note in stored.notes if note.code != "projection-incomplete"]
     if report.now:
-        # A tipping point says what would overturn a test, and none is made.
-        notes = [note for note in notes if note.code != "tipping-point"]
+        notes = [note for note in notes if note.code not in _NOTES_ON_A_TEST_OR_A_PLAN]
     yield from opening.note_warnings(notes)
     yield from secondary.only_events_blocks(design_today, report.secondary)
 
@@ -240,7 +246,7 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
             f"These are as of {moment(today.as_of)}, and not as of stage {stored.stage}'s close."
         )
     if is_measured:
-        yield from interim.estimates_section(design, report)
+        yield from interim.estimates_section(design, stored, report.per_protocol)
     yield from secondary.secondary_section(design_today, report.secondary, safety=True, basis=basis)
     yield from secondary.deaths_blocks(design, report)
     if is_measured:

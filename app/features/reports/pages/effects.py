@@ -22,6 +22,7 @@ from app.stats.results.measure_schemas import RiskRatio
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 from app.stats.results.side_schemas import PerProtocol
 
+_WITHOUT_READOUTS = "Without the readouts"
 _PER_PROTOCOL = "Per protocol"
 
 
@@ -36,7 +37,7 @@ def result_section(design: Design, report: Report) -> Iterator[Block]:
     beside = side_analyses(report, report.per_protocol)
     if report.stopping and any(effect.limits for effect in report.effects):
         if beside:
-            caption += " In bold, all but the SE allow for the looks; the other rows do not."
+            caption += " Only the planned analysis allows for the looks, in all but its SE."
         else:
             caption += " All but the SE allow for the looks."
     caption += per_protocol_sentence(design, report.per_protocol)
@@ -60,7 +61,7 @@ def side_analyses(
     analyses = {}
     readouts = result.readouts
     if readouts and any(visit.readout and visit.used for visit in readouts.course):
-        analyses["Without the readouts"] = readouts.without
+        analyses[_WITHOUT_READOUTS] = readouts.without
     if per_protocol:
         analyses[_PER_PROTOCOL] = per_protocol.effects
     return analyses
@@ -142,7 +143,11 @@ def effect_table(
     """
     labels = dict(zip(design.arms, arm_labels(design), strict=True))
     several_arms = len(design.arms) > 2
-    show_analysis = not several_arms or len(analyses) > 1
+    # A column for these analyses' names would crowd out the arms'.
+    in_groups = several_arms and any(
+        name in (_WITHOUT_READOUTS, _PER_PROTOCOL) for name in analyses
+    )
+    show_analysis = not several_arms or (len(analyses) > 1 and not in_groups)
     rows: list[list[str]] = []
     bold_rows = []
     for position, (name, effects) in enumerate(analyses.items()):
@@ -172,6 +177,7 @@ def effect_table(
         caption.strip(),
         words=list(range(len(lead_headings))),
         strong=bold_rows,
+        subheadings=list(analyses) if in_groups else [],
     )
 
 

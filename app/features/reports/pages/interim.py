@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from math import sqrt
 
 from app.common.wording import counted, percent, significant
-from app.features.reports.interim_schemas import ClosedReport
 from app.features.reports.pages import cells
 from app.features.reports.pages.arms import LevelOutcomes, arms_table, outcomes_by_level_table
 from app.features.reports.pages.effects import (
@@ -25,6 +24,8 @@ from app.formats.documents.forecast_thresholds import MIN_SHARE_FOR_FORECAST, ca
 from app.stats.design.design import Design
 from app.stats.outcomes.interface import GroupSummary
 from app.stats.results.schemas import ArmEstimates, EffectSource, Interim, Projected
+from app.stats.results.side_schemas import PerProtocol
+from app.trial.interim import InterimSoFar
 
 _NO_RULE = "The design has no stopping rule, so there is no boundary and no advice."
 _EFFECT_SOURCES: dict[EffectSource, str] = {
@@ -49,21 +50,22 @@ def counts_phrase(design: Design, interim: Interim) -> str:
     return f"{participants} and {counted(events, 'event')}"
 
 
-def estimates_section(design: Design, report: ClosedReport) -> Iterator[Block]:
-    interim = report.interim
-    per_protocol = report.per_protocol
+def estimates_section(
+    design: Design, interim: Interim, per_protocol: PerProtocol | None = None
+) -> Iterator[Block]:
+    is_so_far = isinstance(interim, InterimSoFar)
     caption = (
         f"{direction_sentence(design)}{adjustment_sentence(design)} The interval and p-value do "
         "not allow for repeated looks, so they are no ground for stopping."
         f"{per_protocol_sentence(design, per_protocol)}"
     )
-    name = "As the data stand" if report.now else f"At the close of stage {interim.stage}"
-    if per_protocol and not report.now:
+    name = "As the data stand" if is_so_far else f"At the close of stage {interim.stage}"
+    if per_protocol and not is_so_far:
         caption += (
             " It has the values that had come by then, with today's corrections and deviations."
         )
     analyses = {name: interim.effects} | side_analyses(interim, per_protocol)
-    p_heading = "Nominal p" if report.now else "p"
+    p_heading = "Nominal p" if is_so_far else "p"
     yield Heading("Estimates")
     yield effect_table(design, analyses, caption, in_bold=[0], p_heading=p_heading)
     if per_protocol:
