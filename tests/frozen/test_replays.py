@@ -100,6 +100,36 @@ def test_an_older_release_s_trials_all_verify_and_carry_on_once_migrated(
             trial.verifies()
 
 
+@pytest.mark.slow
+@each_release
+def test_every_running_trial_takes_a_safety_outcome_and_keeps_its_result(release, load):
+    def result(api, name, *, with_harm):
+        trial = Trial(api, name)
+        if trial.state()["status"] == "complete":
+            return None
+        if with_harm:
+            harm = {"bleed": {"type": "binary", "safety": True}}
+            ok(trial.post("amendments", id="harm", reason="Asked.", add_secondary=harm), 201)
+            people = [one for one in trial.every("participants") if one["status"] == "active"]
+            for person in people[:2]:
+                ok(trial.outcome(person["id"], 1, outcome="bleed"), 201)
+        trial.complete()
+        report = ok(trial.get("report"))
+        if with_harm:
+            assert sum(report["secondary"]["bleed"]["with_event"].values()) == len(people[:2])
+            trial.verifies()
+        return report["effects"]
+
+    with ExitStack() as stack:
+        amended = load(release, "sqlite", stack)
+        untouched = load(release, "sqlite", stack)
+        results = []
+        for name in release.names("requests/trials"):
+            results.append(result(amended, name, with_harm=True))
+            assert results[-1] == result(untouched, name, with_harm=False)
+    assert any(results)
+
+
 @pytest.mark.parametrize(("release", "name"), each("bundles"), ids=str)
 def test_a_bundle_verifies_in_full(release, name):
     bundle = release.read(f"bundles/{name}.json.gz")

@@ -123,3 +123,11 @@ def test_every_fallback_says_so(api, design, values, code):
     interim = ok(api.post("/v1/analyses/interim", json=body))
     assert code in [note["code"] for note in interim["notes"] + interim["strata"][0]["notes"]]
     assert interim["strata"][0]["probabilities"]["zinc"] == pytest.approx(0.5)
+
+
+def test_a_secondary_outcome_s_earlier_reports_are_checked_against_its_last(sqlite_api):
+    design = DESIGN | {"secondary": {"falls": {"type": "count", "better": "lower"}}}
+    falls = {"value": 1, "days": 60, "delay": 1, "earlier": [{"value": 2, "days": 30, "delay": 0}]}
+    body = {"design": design, "records": [RECORD | {"secondary": {"falls": falls}}]}
+    refusal = invalid(sqlite_api.post("/v1/analyses/final", json=body))
+    assert refusal["errors"][0]["field"].startswith("records[0].secondary.falls.earlier")
