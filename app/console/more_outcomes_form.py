@@ -13,13 +13,13 @@ from app.console.fields import Condition, Field, Values, filled_in_under, parse_
 from app.console.outcome_form import OUTCOME_FIELDS, OUTCOME_TYPE
 from app.console.wording import mid_sentence
 from app.stats.design.readout import READOUT_TYPES
-from app.stats.outcomes.binary import YES_AND_NO
 from app.stats.outcomes.registry import OUTCOME_TYPES
 
 # A design file can have more of each.
 _READOUTS_OFFERED = 4
 _SECONDARY_OFFERED = 6
 
+_BINARY_WORDS = {"yes": 1, "no": 0}
 _LIKE_THE_OUTCOME = "like"
 _READOUT_OPTIONS = {
     _LIKE_THE_OUTCOME: "The outcome itself, measured earlier",
@@ -68,6 +68,21 @@ class _Group:
     def if_type_is(self, types: Sequence[str]) -> Condition:
         return Condition(self.prefix + "type", types)
 
+    def type_field(
+        self, options: Mapping[str, str], hint: str, asked_if: Condition | None
+    ) -> Field:
+        asked = Field(
+            "",
+            self.title,
+            "choice",
+            hint,
+            options,
+            optional=True,
+            has_alternative=True,
+            asked_if=asked_if,
+        )
+        return self.field("type", asked)
+
     def opening_fields(self, type_field: Field, example: str) -> list[Field]:
         """Ask for the type, the short name and the name in reports."""
         is_chosen = self.if_type_is(list(type_field.options))
@@ -79,7 +94,7 @@ class _Group:
             asked_if=is_chosen,
         )
         name = Field("", f"{self.title}: name in reports", optional=True, asked_if=is_chosen)
-        return [self.field("type", type_field), short_name, self.field("name", name)]
+        return [type_field, short_name, self.field("name", name)]
 
     def borrowed(self, primary_field: Field) -> Field:
         """Ask of this outcome what the form asks of the primary one."""
@@ -174,16 +189,8 @@ def _short_names(values: Values) -> dict[str, str]:
 
 
 def _readout_fields(group: _Group, asked_if: Condition | None) -> list[Field]:
-    type_field = Field(
-        "",
-        group.title,
-        "choice",
-        hint="An early measurement lets people count before their outcome has come.",
-        options=_READOUT_OPTIONS,
-        optional=True,
-        has_alternative=True,
-        asked_if=asked_if,
-    )
+    hint = "An early measurement lets people count before their outcome has come."
+    type_field = group.type_field(_READOUT_OPTIONS, hint, asked_if)
     days = Field(
         "",
         f"{group.title}: days from randomization",
@@ -198,19 +205,11 @@ def _readout_fields(group: _Group, asked_if: Condition | None) -> list[Field]:
 
 
 def _secondary_fields(group: _Group, asked_if: Condition | None) -> list[Field]:
-    type_field = Field(
-        "",
-        group.title,
-        "choice",
-        hint="To add one, choose its type. A safety outcome is one of these too.",
-        options=_SECONDARY_OPTIONS,
-        optional=True,
-        has_alternative=True,
-        asked_if=asked_if,
-    )
+    hint = "To add one, choose its type. A safety outcome is one of these too."
+    type_field = group.type_field(_SECONDARY_OPTIONS, hint, asked_if)
     safety = Field(
         "",
-        f"{group.title} is a safety outcome, for the table of harms",
+        "It is a safety outcome, for the table of harms",
         "tick",
         asked_if=group.if_type_is(list(_SECONDARY_OPTIONS)),
     )
@@ -251,8 +250,8 @@ def _with_value_if_missing(outcome: Values, place: Place) -> Values:
     # A level stays text, even if it is a numeral.
     if text is None or "levels" in outcome:
         return outcome
-    if outcome["type"] == "binary" and text.lower() in YES_AND_NO:
-        return outcome | {"if_missing": YES_AND_NO[text.lower()]}
+    if outcome["type"] == "binary" and text.lower() in _BINARY_WORDS:
+        return outcome | {"if_missing": _BINARY_WORDS[text.lower()]}
     try:
         return outcome | {"if_missing": parse_number(text)}
     except ValueError as error:

@@ -229,6 +229,14 @@ def test_the_simulation_form_asks_about_each_readout(reader, trial):
 
 
 @pytest.mark.slow
+def test_the_results_by_arm_tell_of_the_readouts(reader, trial):
+    ok(trial.outcome("A", 44, outcome="week_6"), 201)
+    ok(trial.close(1), 201)
+    results = reader.send(reader.get(f"trials/{trial.id}/results"))
+    assert "Early pain (day 42)" in results.text.partition("Early readouts")[2]
+
+
+@pytest.mark.slow
 def test_a_closed_report_on_any_day_is_a_reading_that_added_outcomes_survive(sqlite_api, reader):
     trial = sqlite_api.trial({"stages": [20], "follow_up_stages": 0})
     trial.fill(8)
@@ -247,3 +255,5 @@ def test_a_closed_report_on_any_day_is_a_reading_that_added_outcomes_survive(sql
     assert list(trial.state()["design"]["secondary"]) == ["bleed"]
     trail = reader.get(f"{here}/trail").text
     assert "bleed (secondary outcome) is added" in trail and "no error rate at risk" in trail
+    ok(trial.outcome("P001", 0, outcome="bleed"), 201)
+    assert '<tr class="subheading">' in reader.send(review).reply.text

@@ -202,9 +202,14 @@ class RecordOutcome(_OutcomeValueTask):
             why = f"{person.id} has {what} already: {self.describe_value(person)}."
             return self._offer_a_correction(person, why)
         try:
-            return super().review(values)
+            review = super().review(values)
         except OutcomeExists as refusal:
             return self._offer_a_correction(person, refusal.detail)
+        if not self.visit_title:
+            return review
+        url = self.request.trial_url("outcome", participant=person.id)
+        another_visit = Actions([Action("Choose another visit", url)])
+        return replace(review, blocks=[*review.blocks, another_visit])
 
     def _offer_a_correction(self, person: Participant, why: str) -> Review:
         query = visits.visit_query(self.request.trial.design, self.name)

@@ -47,6 +47,7 @@ class Results(FormTask):
         # Matplotlib is slow to load.
         from app.features.reports.pages.allocation import plan_section
         from app.features.reports.pages.interim import estimates_section
+        from app.features.reports.pages.readouts import readouts_section
 
         context = self.request.trial_context_showing(Visibility.RESULTS)
         stage = max(self.request.trial.stage - 1, 1)
@@ -58,6 +59,7 @@ class Results(FormTask):
         ]
         if design.outcome.kind.is_measured:
             blocks += without_plots(estimates_section(design, interim))
+            blocks += without_plots(readouts_section(design, interim))
         if interim.stopping:
             blocks += [Heading("Stopping"), Paragraph(interim.stopping.reason)]
         blocks += without_plots(plan_section(design, interim))

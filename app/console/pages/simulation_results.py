@@ -75,7 +75,11 @@ def _progress_blocks(job: Job, url: str) -> list[Block]:
 
 def _result_blocks(request: PageRequest, job_id: str) -> list[Block]:
     # Matplotlib is slow to load.
-    from app.features.simulations.pages.characteristics import appendix_section, sizes_table
+    from app.features.simulations.pages.characteristics import (
+        appendix_section,
+        readouts_section,
+        sizes_table,
+    )
     from app.features.simulations.pages.headline import headline
 
     plan, output = service.finished_job(request.context, job_id)
@@ -86,6 +90,7 @@ def _result_blocks(request: PageRequest, job_id: str) -> list[Block]:
         blocks.append(Paragraph(" ".join(true_effect_sentences(results, plan.designs))))
         for result in results:
             blocks += appendix_section(result, plan.designs[result.design])
+            blocks += readouts_section(result, plan.designs[result.design])
         searches = [search for search in output.searches if search.scenario == scenario]
         if searches:
             blocks.append(sizes_table(searches, plan.designs))

@@ -86,7 +86,9 @@ def follow_up_sections(request: PageRequest, person: Participant) -> list[Block]
             stage = "Too late for the trial's report" if report.late else str(report.stage)
             entered = request.format_time(report.recorded_at)
             rows.append([describe_report(request, report), entered, stage])
-        if rows:
+        # The table of visits has their last report already.
+        least_worth_listing = 2 if design.named_outcomes else 1
+        if len(rows) >= least_worth_listing:
             heading = "Follow-up"
             if design.named_outcomes:
                 heading += f": {visit_title(design, name)}"
