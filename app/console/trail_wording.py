@@ -203,7 +203,8 @@ def _describe_screening(site: str | None, new: Fields) -> str:
 def _describe_connection(new: Fields) -> str:
     details = new["details"]
     if new["change"] == "value-declined":
-        return f"a finding about the record {details['record']} of REDCap was declined"
+        about = f"“{details['outcome']}” in " if details.get("outcome") else ""
+        return f"a finding about {about}the record {details['record']} of REDCap was declined"
     openings = {
         "webhook": "a webhook to",
         "email": "e-mail to an address at",

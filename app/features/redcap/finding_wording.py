@@ -128,7 +128,7 @@ _TEMPLATES: dict[FindingCode, str] = {
     "id-changed": "It was randomized as {id}. Put that id back.",
     "now-ineligible": (
         "This participant is randomized, but the answer in {fields} now rules them out. Correct "
-        "it, or record a withdrawal or a wrong enrolment."
+        "it, or record a withdrawal, a death or a wrong enrolment."
     ),
     "assignment-differs": (
         "The field {field} is not what Lagwise assigned. Check what this participant was given. "

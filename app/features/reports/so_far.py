@@ -13,7 +13,14 @@ from app.trial.interim import InterimSoFar
 from app.trial.state import TrialState
 
 _NO_PLAN = "No stage has closed for this report, so nothing is planned."
-_NOTES_ON_A_PLAN = ("enrolment-over", "projection-incomplete")
+_NOTES_ON_A_TEST_OR_A_PLAN = (
+    "enrolment-over",
+    "projection-incomplete",
+    "tipping-point",
+    "nothing-arrived",
+    "power-out-of-reach",
+    "plan-not-proved",
+)
 
 
 def design_so_far(state: TrialState) -> Design:
@@ -36,9 +43,10 @@ def interim_so_far(history: History, records: Records, now: datetime) -> Interim
     )
     interim = InterimSoFar(**dict(result.interim), closed_at=now)
     interim.projected = Projected()
+    interim.checks = interim.checks.model_copy(update={"missing_outcomes": None})
     interim.notes = [
         *notes_on_counted_early(state, records, enrolment_times_of(history.people), now),
-        *(note for note in interim.notes if note.code not in _NOTES_ON_A_PLAN),
+        *(note for note in interim.notes if note.code not in _NOTES_ON_A_TEST_OR_A_PLAN),
     ]
     for stratum in interim.strata:
         stratum.reason = _NO_PLAN

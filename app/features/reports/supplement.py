@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 
 from app.common.errors import TooLargeToReplay
 from app.common.requests.model import is_empty
-from app.common.wording import counted
+from app.common.wording import counted, listed
 from app.formats.documents.findings import effects_so_far, with_warnings
 from app.stats.core.records import Records, baseline_by_variable
 from app.stats.design.design import Design
@@ -105,8 +105,9 @@ def build_supplement(
     if late_count:
         with_late = _analyse_with_late_outcomes(history)
         notes = [note for note in with_late.notes if note.code in _NOTES_ON_THE_EFFECT]
+    secondary = _secondary_with_late_values(history)
     return Supplement(
-        finding=_finding(design, late_count, with_late),
+        finding=_finding(design, late_count, with_late) + _others_late(design, list(secondary)),
         trial=locked.trial,
         as_of=now,
         arms=arms,
@@ -116,7 +117,7 @@ def build_supplement(
         notes=notes,
         design=locked.design,
         amendments=locked.amendments,
-        secondary=_secondary_with_late_values(history),
+        secondary=secondary,
     )
 
 
@@ -204,8 +205,12 @@ def _all_in_time(history: History) -> Records:
 
 def _finding(design: Design, late_count: int, with_late: Report | None) -> str:
     kind = design.outcome.kind
+    if not kind.is_measured and design.secondary:
+        return "The trial has no primary outcome, so it has no main result to add to."
     if not kind.is_measured:
         return "The trial only randomized, so it has no outcomes and no result to add to."
+    if with_late is None and design.secondary:
+        return "No primary outcome has come late, so there is nothing to add to the main result."
     if with_late is None:
         return "No outcome has come late, so there is nothing to add to the locked result."
     caveat = ", with no allowance for the looks" if design.analysis.stopping else ""
@@ -215,3 +220,11 @@ def _finding(design: Design, late_count: int, with_late: Report | None) -> str:
         added = f"the late follow-up of {counted(late_count, 'participant')}"
     sentence = f"With {added} added, {effects}."
     return with_warnings(sentence, with_late.notes)
+
+
+def _others_late(design: Design, names: list[str]) -> str:
+    """Give a sentence to add to the finding, if any secondary outcome has a late value."""
+    if not names:
+        return ""
+    labels = [f"“{design.outcome_label(name)}”" for name in names]
+    return f" Values have come late for {listed(labels)}."

@@ -13,9 +13,9 @@ from app.formats.documents.design_settings import (
 )
 from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
+from app.stats.design.readout import PEOPLE_TO_USE_A_READOUT
 from app.stats.design.specs import StoppingSpec
 from app.stats.measures.odds_ratio import ODDS_RATIO
-from app.stats.methods.robust_v1.scored.surprises import PEOPLE_TO_USE_A_READOUT
 from app.stats.outcomes.followed import FollowedOutcome
 
 # Each completes "so as to ...".
@@ -273,7 +273,8 @@ class DesignProse:
         yield (
             f"Each readout {self._was} regressed on the arm, the same other terms and any earlier "
             f"readouts, and the estimate {self._was} adjusted for the residuals, with a slope for "
-            f"each arm. So participants {self._verb('counted', 'will count')} before their outcome "
+            "each arm under a light ridge penalty. "
+            f"So participants {self._verb('counted', 'will count')} before their outcome "
             f"{self._is} known, much as in a mixed model for repeated measures, and an effect on a "
             f"readout alone {self._verb('could not', 'cannot')} pass for one on the outcome."
         )

@@ -8,7 +8,7 @@ from app.formats.documents.document import Table
 from app.formats.documents.outcome_tables import given_values_sentence, summary_in_words
 from app.stats.design.design import Design
 from app.stats.design.outcome import PRIMARY
-from app.stats.methods.robust_v1.scored.surprises import PEOPLE_TO_USE_A_READOUT
+from app.stats.design.readout import PEOPLE_TO_USE_A_READOUT
 from app.stats.results.readout_schemas import ReadoutResults
 from app.stats.results.schemas import Interim, Report
 

@@ -15,6 +15,8 @@ from app.stats.outcomes.registry import refusal_for_other_types, type_named
 
 READOUT_TYPES = ("continuous", "binary", "ordinal")
 """Only an outcome that comes once can have readouts, or be one."""
+PEOPLE_TO_USE_A_READOUT = 10
+"""Each arm must have this many people with both it and the outcome. Running trials rely on it."""
 
 
 class ReadoutSpec(Input):

@@ -56,19 +56,23 @@ def plain_reckoning(records, stage):
         [treated, np.eye(4)[records.stage - 1], age, site[:, None] == [2, 3, 4]]
     )
 
-    def fit(values, delays, columns):
+    def fit(values, delays, columns, penalties=()):
         has = records.stage + delays <= stage
-        weights = np.linalg.pinv(columns * has[:, None])
+        known = columns * has[:, None]
+        ridge = np.diag([0] * (columns.shape[1] - len(penalties)) + [*penalties])
+        weights = np.linalg.pinv(known.T @ known + ridge) @ known.T
         residuals = np.where(has, values - columns @ (weights @ np.nan_to_num(values)), 0)
         leverage = np.diag(columns @ weights) * has
-        return columns * has[:, None], weights, residuals, residuals / np.sqrt(1 - leverage)
+        return known, weights, residuals, residuals / np.sqrt(1 - leverage)
 
     fits = []
+    penalties = []
     for value, delay, *_ in records.named.values():
         fits.append(fit(value, delay, columns))
         surprise = fits[-1][2]
+        penalties += [len(records.named) * np.mean(surprise[surprise != 0] ** 2)] * 2
         columns = np.column_stack([columns, surprise * ~treated, surprise * treated])
-    _, weights, _, inflated = fit(records.value, records.delay, columns)
+    _, weights, _, inflated = fit(records.value, records.delay, columns, penalties)
     coefficients = weights @ np.nan_to_num(records.value)
     shares = weights[0] * inflated
     for (its_columns, its_weights, _, its_inflated), slopes in zip(
@@ -146,6 +150,20 @@ def test_readouts_that_do_not_vary_change_nothing():
     interim = interim_at(design, records, 4)
     assert leaves(interim.effects) == pytest.approx(leaves(interim.readouts.without))
     assert interim.readouts.finding.startswith("No readout is used")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_event_that_only_the_waiting_have_had_leaves_the_result_nearly_as_it_is(seed):
+    design = make_design(outcome=OUTCOME)
+    records = visit_records(design, seed, missed=0)
+    is_rare = ~records.has_come_by(4) & (np.arange(design.size) % 20 == 0)
+    for name in READOUTS:
+        records = with_readout(records, name, lambda _: 1.0 * is_rare)
+    interim = interim_at(design, records, 4)
+    [effect] = interim.effects
+    [without] = interim.readouts.without
+    assert effect.se == pytest.approx(without.se, rel=0.2)
+    assert effect.estimate == pytest.approx(without.estimate, abs=without.se)
 
 
 def test_a_look_counts_what_the_readouts_tell_and_the_finished_trial_has_it_all():
@@ -232,6 +250,5 @@ def test_real_trials_agree_with_a_mixed_model_for_repeated_measures(trial):
     }
     [effect] = service.final(FinalRequest.checked({"design": design, "records": records})).effects
     model = reference["mmrm_by_arm"]
-    print(trial, effect.estimate, effect.se, model)
     assert effect.estimate == pytest.approx(model["estimate"], abs=0.15 * model["se"])
     assert effect.se == pytest.approx(model["se"], rel=0.03)

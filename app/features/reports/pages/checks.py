@@ -19,12 +19,8 @@ from app.stats.results.check_schemas import (
 from app.stats.results.schemas import EffectEstimate, Interim, Report
 
 
-def checks_section(
-    design: Design, result: Report | Interim, *, with_tipping_point: bool = True
-) -> Iterator[Block]:
+def checks_section(design: Design, result: Report | Interim) -> Iterator[Block]:
     checks = result.checks
-    if not with_tipping_point:
-        checks = checks.model_copy(update={"missing_outcomes": None})
     if not any(check for _name, check in checks):
         return
     effect = result.effects[0]

@@ -39,13 +39,6 @@ from app.trial.stored_protocol import read_stored_design
 _PRACTICE_MARK = "PRACTICE TRIAL: not evidence of anything."
 _CONFIDENTIAL_MARK = "CONFIDENTIAL: results by arm, for the monitoring committee only."
 _TODAY_HEADING = "The trial today"
-# A report of the data as they stand makes neither a test nor a plan.
-_NOTES_ON_A_TEST_OR_A_PLAN = (
-    "tipping-point",
-    "nothing-arrived",
-    "power-out-of-reach",
-    "plan-not-proved",
-)
 _LONGEST_TITLE = 200
 _LONGEST_ID_IN_A_STAMP = 24
 
@@ -235,8 +228,6 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     yield from opening.amendment_warning(today.amendments)
     # The note on the projection is shown in the projection's own section.
     notes = [note for note in stored.notes if note.code != "projection-incomplete"]
-    if report.now:
-        notes = [note for note in notes if note.code not in _NOTES_ON_A_TEST_OR_A_PLAN]
     yield from opening.note_warnings(notes)
     yield from secondary.only_events_blocks(design_today, report.secondary)
 
@@ -263,7 +254,7 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     # Delays are counted in whole stages, so one that is still open would make them look longer.
     if not report.now:
         yield from conduct.delays_section(design, stored, report.delay_cdf)
-    yield from checks_section(design, stored, with_tipping_point=not report.now)
+    yield from checks_section(design, stored)
     yield from _today_sections(design, report)
     yield from conduct.design_section(design, report.trial, stored.method_version)
 

@@ -33,6 +33,7 @@ class Comparison:
         self.sample = people.sample(arm)
         self.fit = measure.fit(self.sample)
         self.surprises = surprises_of(people, arm, self.sample)
+        self._penalties = [surprise.penalty(len(design.readouts)) for surprise in self.surprises]
         working = self.fit.scores + self.fit.estimate[:, None] * self.sample.treated
         self.regression = ScoreRegression(
             self.sample,
@@ -40,6 +41,7 @@ class Comparison:
             people.stages,
             people.adjusters,
             [surprise.values for surprise in self.surprises],
+            self._penalties,
         )
         self._design = design
         self._measure = measure
@@ -95,8 +97,11 @@ class Comparison:
         readout.
         """
         explained = np.zeros((len(self._design.readouts), *self.sample.sizes.shape))
-        for surprise, part in zip(self.surprises, self.foretold, strict=True):
-            explained[surprise.position] = self.sample.totals(part * part)
+        for number, surprise in enumerate(self.surprises):
+            part = self.foretold[number]
+            # A penalised fit lowers the sum of squares by this much more than its own squares.
+            beyond = 2 * self._penalties[number] * self.regression.slopes[number] ** 2
+            explained[surprise.position] = self.sample.totals(part * part) + beyond
         left = self.sample.totals(self.regression.residuals**2)
         return safe_divide(explained, left + total(explained))
 

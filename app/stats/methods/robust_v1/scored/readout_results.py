@@ -10,8 +10,8 @@ from app.stats.core.schemas import EffectEstimate
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.design.outcome import OutcomeSpec
+from app.stats.design.readout import PEOPLE_TO_USE_A_READOUT
 from app.stats.methods.robust_v1.scored.analysis import ScoredAnalysis
-from app.stats.methods.robust_v1.scored.surprises import PEOPLE_TO_USE_A_READOUT
 from app.stats.results.measure_schemas import CrudeSummary
 from app.stats.results.readout_schemas import ReadoutGain, ReadoutResults, VisitSummary
 
@@ -82,14 +82,21 @@ def _finding(design: Design, course: list[VisitSummary], gains: list[ReadoutGain
             f"No readout is used. One is used once each arm has {PEOPLE_TO_USE_A_READOUT} people "
             "with both it and the outcome, and only if it varies."
         )
-    phrases = []
-    for gain in gains:
-        more = round(gain.worth or 0)
-        phrase = "no precision"
-        if more > 0:
-            phrase = f"as much as {counted(more, 'more outcome')}, to the {gain.outcomes:,} in hand"
-        if len(gains) > 1:
-            phrase = f"for {design.label(gain.arm)}, {phrase}"
-        phrases.append(phrase)
-    separator = ": " if len(gains) > 1 else " "
-    return f"The readouts added{separator}{'; '.join(phrases)}."
+    phrases = [_added(gain) for gain in gains]
+    if len(set(phrases)) == 1:
+        return f"The readouts added {phrases[0]}."
+    for_each_arm = [
+        f"for {design.label(gain.arm)}, {phrase}"
+        for gain, phrase in zip(gains, phrases, strict=True)
+    ]
+    return f"The readouts added: {'; '.join(for_each_arm)}."
+
+
+def _added(gain: ReadoutGain) -> str:
+    more = round(gain.worth or 0)
+    in_hand = f"the {gain.outcomes:,} in hand"
+    if more > 0:
+        return f"as much as {counted(more, 'more outcome')}, to {in_hand}"
+    if more < 0:
+        return f"no precision, but cost as much as {counted(-more, 'outcome')} of {in_hand}"
+    return "no precision"

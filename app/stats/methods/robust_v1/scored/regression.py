@@ -54,11 +54,12 @@ class ScoreRegression:
         stages: Integers,
         adjusters: list[Adjuster],
         surprises: Sequence[Floats] = (),
+        penalties: Sequence[Floats] = (),
     ) -> None:
         """Fit `working`, which is each person's score, plus the plain estimate if treated.
 
         The people are in the order of their `stages`. Each of the `surprises` has a slope for
-        each arm.
+        each arm. With `penalties`, one for each, the slopes are those of a ridge regression.
         """
         stage_count = int(stages.max()) + 1
         self._treated = sample.treated
@@ -82,6 +83,8 @@ class ScoreRegression:
         to_terms = _terms_from_columns(stage_count, columns, slope_count)
         arm_term = len(to_terms) - slope_count - 1
         normal = _on_both_sides(to_terms, self._products(weights))
+        if penalties:
+            diagonal(normal)[arm_term + 1 :] += np.repeat(penalties, 2, axis=0)
         inverse = Inverse(normal, _COLLINEAR * diagonal(normal))
         self._weights = weights
         self._to_terms = to_terms

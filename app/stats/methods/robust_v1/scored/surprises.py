@@ -10,13 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Flags, Floats, all_of
-from app.stats.measures.sample import Sample
+from app.stats.arrays import Flags, Floats, all_of, safe_divide
+from app.stats.design.readout import PEOPLE_TO_USE_A_READOUT
+from app.stats.measures.sample import Sample, weighted_total
 from app.stats.methods.robust_v1.scored.participants import Participants
 from app.stats.methods.robust_v1.scored.regression import ScoreRegression
-
-PEOPLE_TO_USE_A_READOUT = 10
-"""Each arm must have this many people with both the readout and the outcome."""
 
 # Readouts are standardised to a size of at most 1, so a smaller surprise is only rounding.
 _ROUNDING = 1e-9
@@ -36,6 +34,16 @@ class Surprise(NamedTuple):
     """How many of them have the outcome too, as (arm, trial)."""
     is_used: Flags
     """It is (trial,)."""
+
+    def penalty(self, readout_count: int) -> Floats:
+        """Give what draws its slopes towards 0, as (trial,).
+
+        It is as if one more person for each readout had shown no slope. Without that, a rare event
+        that nobody with an outcome has had would get any slope at all, and many readouts would fit
+        the noise of a few outcomes.
+        """
+        squares = weighted_total(self.sample.weights * self.values, self.values)
+        return readout_count * safe_divide(squares, self.sample.weights.sum(axis=-1))
 
 
 def surprises_of(people: Participants, arm: int, of_outcome: Sample) -> list[Surprise]:
