@@ -167,7 +167,7 @@ def test_an_event_that_only_the_waiting_have_had_leaves_the_result_nearly_as_it_
 
 
 def test_a_look_counts_what_the_readouts_tell_and_the_finished_trial_has_it_all():
-    design = make_design(outcome=OUTCOME, follow_up_stages=2)
+    design = make_design(outcome=OUTCOME, stages=[2000] * 4, follow_up_stages=2)
     records = visit_records(design, missed=0)
 
     def fraction(design, stage):
@@ -177,8 +177,8 @@ def test_a_look_counts_what_the_readouts_tell_and_the_finished_trial_has_it_all(
     assert fraction(design.without_readouts().scoring_any_measure(), 4) == pytest.approx(
         0.5, abs=0.01
     )
-    # The readouts newly explain 2 and 0.49 of a variance of 2.98, in 400 and 300 people.
-    assert fraction(design, 4) == pytest.approx(2.98 / (2 + 0.49 * 4 / 3 + 0.49 * 2), abs=0.03)
+    # The readouts newly explain 2 and 0.49 of a variance of 2.98, in all the people and in 3 of 4.
+    assert fraction(design, 4) == pytest.approx(2.98 / (2 + 0.49 * 4 / 3 + 0.49 * 2), abs=0.015)
     assert fraction(design, 6) == pytest.approx(1)
 
 
