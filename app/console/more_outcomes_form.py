@@ -250,10 +250,11 @@ def _with_value_if_missing(outcome: Values, place: Place) -> Values:
     # A level stays text, even if it is a numeral.
     if text is None or "levels" in outcome:
         return outcome
-    if outcome["type"] == "binary" and text.lower() in _BINARY_WORDS:
+    is_yes_or_no = OUTCOME_TYPES[outcome["type"]].mean_is_risk
+    if is_yes_or_no and text.lower() in _BINARY_WORDS:
         return outcome | {"if_missing": _BINARY_WORDS[text.lower()]}
     try:
         return outcome | {"if_missing": parse_number(text)}
     except ValueError as error:
-        detail = "Type yes or no." if outcome["type"] == "binary" else str(error)
+        detail = "Type yes or no." if is_yes_or_no else str(error)
         raise InvalidInput([Mistake((*place, "if_missing"), detail)]) from error

@@ -12,7 +12,7 @@ from app.common.limits import MAX_AMENDMENTS, MAX_SECONDARY_OUTCOMES, MAX_STRATA
 from app.common.requests.text import choices, fold, repeat_mistakes
 from app.common.wording import counted
 from app.stats.design.combinations import stage_conflicts
-from app.stats.design.design import Design
+from app.stats.design.design import SAME_LABEL, Design
 from app.stats.stopping.conclusion import spent_all_alpha
 from app.stats.stopping.schemas import Look
 from app.trial.amendment import Amendment, amended_design
@@ -114,11 +114,15 @@ def _secondary_mistakes(design: Design, amendment: Amendment) -> Iterator[Mistak
         detail = f"A trial has at most {MAX_SECONDARY_OUTCOMES} secondary outcomes. Add fewer."
         yield Mistake(("add_secondary",), detail)
     taken = {fold(name) for name in (*design.named_outcomes, *design.factors, *design.baseline)}
-    for name in added:
+    labels = {fold(design.outcome_label(name)) for name in design.named_outcomes}
+    for name, outcome in added.items():
         if fold(name) in taken:
             detail = "An outcome, a readout or a variable has this name. Choose another."
             yield Mistake(("add_secondary", name), detail)
+        elif fold(outcome.name or name) in labels:
+            yield Mistake(("add_secondary", name, "name"), SAME_LABEL)
         taken.add(fold(name))
+        labels.add(fold(outcome.name or name))
 
 
 def _stage_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:

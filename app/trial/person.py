@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Literal, Self
 
+from app.common.blinding import Visibility
 from app.common.clock import stamp
 from app.stats.arrays import Chances
 from app.stats.design.baseline import BaselineValues, CovariateValues
@@ -168,6 +169,12 @@ class Person:
     def analysed(self) -> bool:
         """Say whether they count. By intention to treat everyone does, but nobody counts twice."""
         return self.status != "duplicate"
+
+    def status_seen_with(self, visibility: Visibility) -> ParticipantStatus:
+        """A death is often the outcome, so it looks like a withdrawal to whoever sees none."""
+        if self.status == "died" and Visibility.OUTCOMES not in visibility:
+            return "withdrawn"
+        return self.status
 
     @property
     def standing_deviations(self) -> list[Deviation]:

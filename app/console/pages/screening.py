@@ -113,7 +113,7 @@ class Screening(ConsolePage):
     path = TRIAL_PATH + "screening"
     title = "People screened"
     permission = Permission.READ_TRIAL
-    hint = "How many were not randomized, and why."
+    hint = "How many did not join, and why."
 
     def show(self) -> Reply:
         request = self.request

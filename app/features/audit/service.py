@@ -74,6 +74,9 @@ def participant_history(context: TrialContext, participant: str) -> list[ShownEn
             limit=MAX_PAGE_SIZE,
         )
         entries = [_shown_entry(row, view.visibility) for row in reversed(rows)]
+    if Visibility.OUTCOMES not in view.visibility:
+        # These would tell a death from a withdrawal.
+        entries = [entry for entry in entries if entry.action != "status-changed"]
     # An entry whose value is withheld is left out, since a correction's reason often quotes it.
     # So is a deviation, whose reason tells what happened.
     return [entry for entry in entries if {"value", "excludes"}.isdisjoint(entry.withheld)]

@@ -203,7 +203,9 @@ class Participant(Assignment):
     deviations: list[ShownDeviation] = Field(default_factory=list, exclude_if=is_empty)
     corrected_covariates: CovariateValues | None
     original_site: str | None = Field(description="If `site` was changed: as at randomization.")
-    status: ParticipantStatus
+    status: ParticipantStatus = Field(
+        description="A key that may not see outcomes is shown `withdrawn` in place of `died`."
+    )
     same_as: str | None = Field(description="For a duplicate: the person's first id.")
     unblinded: bool
     origin: Origin
@@ -227,7 +229,7 @@ class Participant(Assignment):
             **values,
             corrected_covariates=person.corrected_covariates(view.state.design),
             original_site=person.original_site,
-            status=person.status,
+            status=person.status_seen_with(visibility),
             same_as=person.same_as,
             unblinded=person.unblinded,
             origin=person.origin,

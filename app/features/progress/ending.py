@@ -12,6 +12,7 @@ from app.common import clock
 from app.common.requests.model import Input
 from app.common.wording import counted, listed
 from app.features.progress.overdue import OutcomeDeadline
+from app.formats.documents.design_settings import value_if_missing
 from app.stats.core.schemas import Note
 from app.storage.ledger.stored_people import IDS_NAMED, Headcount
 from app.storage.ledger.view import TrialView
@@ -141,6 +142,15 @@ def _secondary_notes(view: TrialView) -> Iterator[Note]:
             detail=f"Still awaited: {listed(lacking)}. What comes after completion is not in the "
             "report.",
         )
+    for name in design.secondary_names:
+        given = value_if_missing(design.secondary[name])
+        without = sum(person.analysed and not person.current(name) for person in people)
+        if given and without:
+            yield Note(
+                code="secondary-outcomes-missing",
+                detail=f"{design.outcome_label(name)} would be analysed as {given} for the "
+                f"{counted(without, 'participant')} with no value, whatever their status.",
+            )
 
 
 def _follow_up_notes(view: TrialView) -> Iterator[Note]:

@@ -160,6 +160,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         are_known = all(stage_chances[arm] > 0 for arm in open_arms[person.stage - 1])
         derived = _derived_cells(state, person, stage_chances if are_known else None)
         derived |= _outcome_cells(kind, person, PRIMARY)
+        derived["status"] = person.status_seen_with(view.visibility)
         derived[STAGES_CLOSED_AT] = closing_times or None
         row += [derived[name] if name in derived else getattr(person, name) for name in last_fields]
 

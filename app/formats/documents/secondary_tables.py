@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from app.common.wording import ABSENT, counted, fixed, listed, p_figure, significant
 from app.formats.documents.design_paragraphs import adjusted_for
+from app.formats.documents.design_settings import value_if_missing
 from app.formats.documents.document import Table
 from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording
@@ -135,7 +136,10 @@ def _subheading(design: Design, name: str, result: SecondaryResult) -> str:
     if _has_only_events(result):
         return f"{label}: {ONLY_EVENTS_MARK}, so the arms are not compared"
     wording = EffectWording(outcome, outcome.kind.measure)
-    return f"{label}: {wording.name}{wording.unit_after(', in ')}"
+    heading = f"{label}: {wording.name}{wording.unit_after(', in ')}"
+    if any(note.code == "missing-given-a-value" for note in result.notes):
+        heading += f". The counts include missing values, as {value_if_missing(outcome)}"
+    return heading
 
 
 def _outcome_rows(
@@ -190,7 +194,8 @@ def _caption(design: Design, results: SecondaryResults, labels: Sequence[str]) -
     if any(design.secondary[name].follow_up == "until_told" for name in results):
         sentences.append(
             "Where events are reported at once, all but the final analysis take an active "
-            "participant with no event to be free of it so far."
+            "participant with no event to be free of it so far. Someone who has left counts only "
+            "as far as they were reported on."
         )
     if len(design.arms) > 2:
         sentences.append("Nothing allows for the number of arms.")

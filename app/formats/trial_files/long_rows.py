@@ -117,7 +117,18 @@ class VisitReader:
             if any(self._outcome(heading, cell) == PRIMARY for cell in cells):
                 return heading
             self._doubt(table, heading, cells, is_chosen=heading in tested and len(cells) == 1)
+        if self._design.readouts:
+            self._ask_if_the_visits_are_blank(columns)
         return None
+
+    def _ask_if_the_visits_are_blank(self, columns: Mapping[str, Sequence[str]]) -> None:
+        for heading, cells in columns.items():
+            if _VISIT_HEADING.fullmatch(loose_key(heading)) and not any(cells):
+                refuse_file(
+                    f"The column {heading!r} is blank, so nothing says which visit each value is "
+                    "of. Fill it in or, if every value is the primary outcome, set "
+                    f"{column_option(self.column, '')}."
+                )
 
     def _doubt(
         self, table: FileTable, heading: str, cells: Sequence[str], *, is_chosen: bool

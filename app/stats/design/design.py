@@ -52,6 +52,9 @@ def _only_if_amended(stage: int, info: ValidationInfo) -> int:
     return stage
 
 
+SAME_LABEL = "Pages would show another outcome or readout under this name too. Choose a new one."
+
+
 class Design(Input):
     """The trial's statistical design. Once the trial exists, only an amendment changes it."""
 
@@ -130,6 +133,11 @@ class Design(Input):
             if name in taken:
                 yield Mistake(place, f"{taken[name]} has this name. Choose another.")
             taken[name] = "A readout or a secondary outcome"
+
+        labels = [fold(self.outcome_label(place[-1])) for place in places]
+        for place, label in zip(places, labels, strict=True):
+            if self.outcome_named(place[-1]).name and labels.count(label) > 1:
+                yield Mistake((*place, "name"), SAME_LABEL)
 
     @classmethod
     def with_defaults(cls, raw: dict[str, object]) -> dict[str, object]:

@@ -53,7 +53,7 @@ def readout_as_outcome(readout: Raw, outcome: Raw) -> Raw:
     inherited = ["type", "better"]
     if "type" not in own:
         inherited += ["levels", "min", "max", "unit"]
-    elif own["type"] == "ordinal":
+    elif (kind := type_named(own["type"])) and "levels" in kind.own_fields:
         inherited.append("levels")
     return {name: outcome[name] for name in inherited if outcome.get(name) is not None} | own
 

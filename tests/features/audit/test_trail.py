@@ -32,6 +32,10 @@ def hash_of(entry):
 def test_every_change_is_on_one_chain_from_the_commitment_to_the_head(api):
     trial = eventful_trial(api, kits=True)
     ok(trial.post("amendments", id="1", reason="Slow outcomes.", follow_up_stages=1), 201)
+    deviation = {"id": "D1", "participant": "P001", "reason": "No dose."}
+    ok(trial.post("deviations", **deviation, excludes=True), 201)
+    ok(trial.post("corrections/deviation", **deviation, excludes=False))
+    ok(trial.post("screening", site="north", not_eligible=5, declined=3, other=0))
     ok(trial.post("stop", reason="Harm."))
     subscribe_unserved(trial)
     trial.complete()

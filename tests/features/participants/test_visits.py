@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from app.common import clock
-from tests.support.api import invalid, ok, refused
+from tests.support.api import invalid, ok, protocol, refused
 from tests.support.outcome_types import NONE, SURVIVAL
 from tests.support.visits import WITH_VISITS, fill_with_visits
 
@@ -102,6 +102,43 @@ def test_a_pharmacist_sees_no_value_and_the_open_report_has_harms_only_pooled(tr
     assert (list(harms), harms["bleed"]["with_event"]) == (["bleed", "Falls"], 1)
     for secret in ("44.25", "zinc", "placebo"):
         assert secret not in reply.text
+
+
+@pytest.mark.any_database
+def test_a_pharmacist_cannot_tell_a_death_from_a_withdrawal(trial):
+    ok(trial.correct("status", "A", status="died"))
+    pharmacist = trial.seen_by("pharmacist")
+    assert pharmacist.person("A")["status"] == "withdrawn"
+    for route in ("export.csv", "participants"):
+        assert "died" in trial.seen_by("coordinator").get(route).text
+        assert "died" not in pharmacist.get(route).text
+
+
+@pytest.mark.any_database
+def test_two_outcomes_cannot_look_alike_on_a_page(api, trial):
+    alike = BLEED | {"name": "Bleed"}
+    adding = {"id": "1", "reason": "Asked.", "add_secondary": {"other": alike}}
+    invalid(trial.post("amendments", **adding), "add_secondary.other.name")
+    design = {"secondary": {"bleed": BLEED, "other": alike}}
+    invalid(api.post("/v1/trials", json=protocol(design)), "design.secondary.other.name")
+
+
+@pytest.mark.any_database
+def test_the_dry_run_says_who_would_be_given_a_secondary_outcome_s_value(api):
+    trial = api.trial({"secondary": {"bleed": BLEED | {"if_missing": 0}}})
+    trial.fill(3)
+    ok(trial.correct("status", "P001", status="died"))
+    assert "for the 3 participants" in trial.post("complete?dry_run=true", reason="Enough.").text
+
+
+@pytest.mark.any_database
+def test_the_open_report_does_not_doubt_a_harm_that_is_only_told_when_it_happens(api):
+    harm = SURVIVAL | {"safety": True, "follow_up": "until_told"}
+    trial = api.trial({"secondary": {"stroke": harm}})
+    trial.fill(4)
+    ok(trial.outcome("P001", 1, outcome="stroke", days=0), 201)
+    page = trial.get("interim-report/open.html").text
+    assert "1 (25.0%)" in page and "ONLY EVENTS" not in page
 
 
 def test_an_interim_uses_the_readouts_and_a_report_on_any_day_spends_nothing(api):

@@ -124,6 +124,7 @@ def test_each_value_goes_to_its_outcome(file, options, expected):
     [
         (KNEE, "id,visit,value / A,W6,5", "`code=visit:W6=NAME`"),
         (KNEE, "id,visit,value / A,Day -1,5", "`column=visit=`"),
+        (KNEE, "id,visit,value / A,,5", "`column=visit=`"),
         (KNEE, "id,when,value / A,6 weeks,5", "`code=visit:6 weeks=NAME`"),
         (KNEE, "id,Day -1 / A,5", "`column=day_1=`"),
         (KNEE, "id,outcome,score / A,week_6,5", "`value_column=HEADING`"),

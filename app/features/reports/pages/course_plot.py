@@ -40,7 +40,8 @@ class _Visit(NamedTuple):
     arms: list[CrudeSummary]
 
 
-def course_plot(design: Design, course: Sequence[VisitSummary]) -> Plot:
+def course_plot(design: Design, course: Sequence[VisitSummary], remark: str = "") -> Plot:
+    """Draw the plot. The `remark` is added to its caption."""
     names = [visit.readout or PRIMARY for visit in course]
     days = [design.outcome_named(name).due_after_days for name in names]
     by_day = None not in days
@@ -76,7 +77,9 @@ def course_plot(design: Design, course: Sequence[VisitSummary]) -> Plot:
     if any(design.outcome_named(name).levels for name in names):
         caption += " A mean level takes the levels to be evenly spaced."
     height = 0.7 + 0.2 * legend_rows + 1.6 * rows
-    return Plot(plot_svg(draw, "Each arm's course over the visits", height=height), caption)
+    return Plot(
+        plot_svg(draw, "Each arm's course over the visits", height=height), caption + remark
+    )
 
 
 def _scale_of(design: Design, name: str) -> Hashable:

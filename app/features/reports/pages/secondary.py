@@ -73,12 +73,15 @@ def pooled_harms_section(harms: Mapping[str, PooledHarm]) -> Iterator[Block]:
     for name, harm in harms.items():
         only_events = _has_only_events(harm)
         group = harm.as_group(harm.observed, harm.mean, harm.sd)
-        summary = summary_cell(harm.outcome, group, only_events=only_events)
+        # Silence means no event here, so the values that have come are no base for a share.
+        is_told_at_once = harm.outcome.follow_up == "until_told"
+        summary = summary_cell(harm.outcome, group, only_events=only_events or is_told_at_once)
+        out_of = harm.participants if is_told_at_once else harm.observed
         rows.append(
             [
                 harm.outcome.name or name,
                 f"{harm.observed:,} / {harm.participants:,}",
-                event_cell(harm.with_event, harm.observed, only_events=only_events),
+                event_cell(harm.with_event, out_of, only_events=only_events),
                 ONLY_EVENTS_MARK if only_events else summary,
             ]
         )
@@ -86,9 +89,13 @@ def pooled_harms_section(harms: Mapping[str, PooledHarm]) -> Iterator[Block]:
     caption = "The figures are crude, and of those with a value."
     if any(harm.outcome.levels for harm in harms.values()):
         caption += " A median has its quartiles."
+    if any(harm.outcome.follow_up == "until_told" for harm in harms.values()):
+        caption += " Where events are reported at once, their share is of everyone randomized."
     yield Heading("Harms, on all arms together")
     yield without_empty_columns(Table(headings, rows, caption, words=(0, 3)))
 
 
 def _has_only_events(harm: PooledHarm) -> bool:
+    if harm.outcome.follow_up == "until_told":
+        return False
     return 0 < (harm.with_event or 0) == harm.observed < harm.participants

@@ -107,6 +107,8 @@ def _check_comparison(
     check.significant = lower > 0 or upper < 0
     if not missing.any():
         check.finding = "No outcome is missing in the strata analysed."
+        if final and design.outcome.if_missing is not None:
+            check.finding = "Any missing outcome was given the design's value, so none is varied."
         return check
 
     lower_is_nearer = abs(lower) <= abs(upper) * (1 + _EQUALLY_FAR)

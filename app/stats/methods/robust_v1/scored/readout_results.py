@@ -82,21 +82,21 @@ def _finding(design: Design, course: list[VisitSummary], gains: list[ReadoutGain
             f"No readout is used. One is used once each arm has {PEOPLE_TO_USE_A_READOUT} people "
             "with both it and the outcome, and only if it varies."
         )
-    phrases = [_added(gain) for gain in gains]
+    phrases = [_gain_in_words(gain) for gain in gains]
     if len(set(phrases)) == 1:
-        return f"The readouts added {phrases[0]}."
-    for_each_arm = [
-        f"for {design.label(gain.arm)}, {phrase}"
+        return f"The readouts {phrases[0]}."
+    sentences = [
+        f"For {design.label(gain.arm)}, the readouts {phrase}."
         for gain, phrase in zip(gains, phrases, strict=True)
     ]
-    return f"The readouts added: {'; '.join(for_each_arm)}."
+    return " ".join(sentences)
 
 
-def _added(gain: ReadoutGain) -> str:
+def _gain_in_words(gain: ReadoutGain) -> str:
     more = round(gain.worth or 0)
     in_hand = f"the {gain.outcomes:,} in hand"
     if more > 0:
-        return f"as much as {counted(more, 'more outcome')}, to {in_hand}"
+        return f"added as much as {counted(more, 'more outcome')}, to {in_hand}"
     if more < 0:
-        return f"no precision, but cost as much as {counted(-more, 'outcome')} of {in_hand}"
-    return "no precision"
+        return f"cost as much precision as {counted(-more, 'outcome')} of {in_hand}"
+    return "added no precision"
