@@ -298,7 +298,7 @@ class CorrectOutcome(_OutcomeValueTask):
         contradicted = []
         for report in reports_of(self.request, person, self.name)[:-1]:
             earlier = FollowUp(kind.as_stored(report.value), report.days or 0)
-            if earlier != corrected and not kind.can_follow(earlier, corrected):
+            if not kind.can_stand_before(earlier, corrected):
                 contradicted.append(describe_report(self.request, report))
         return contradicted
 

@@ -133,7 +133,7 @@ def _earlier_mistakes(outcome: OutcomeSpec, given: Record | NamedValue) -> Itera
         for mistake in outcome.mistakes(report.value, report.days):
             yield mistake.under("earlier", position)
         earlier = FollowUp(report.value, report.days)
-        if report.delay > given.delay or not (earlier == last or kind.can_follow(earlier, last)):
+        if report.delay > given.delay or not kind.can_stand_before(earlier, last):
             detail = "The record's own report cannot have followed this one. Check them both."
             yield Mistake(("earlier", position), detail)
 

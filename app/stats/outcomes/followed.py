@@ -58,9 +58,13 @@ class FollowedOutcome(OutcomeType):
             return False
         return later.days > earlier.days and later.events >= earlier.events
 
+    def can_stand_before(self, earlier: FollowUp, last: FollowUp) -> bool:
+        """Say whether an earlier report holds beside the last one, which may just repeat it."""
+        return earlier == last or self.can_follow(earlier, last)
+
     def agree(self, one: FollowUp, other: FollowUp) -> bool:
         """Say whether two reports can both be true of one person."""
-        return one == other or self.can_follow(one, other) or self.can_follow(other, one)
+        return self.can_stand_before(one, other) or self.can_follow(other, one)
 
     @abstractmethod
     def days_mistakes(self, report: FollowUp) -> Iterator[Mistake]:

@@ -219,7 +219,7 @@ def _value_and_days_in(outcome: Fields, trial: TrialStore) -> tuple[float, float
 def _can_stay_before(design: Design, earlier: Measurement, new: Measurement) -> bool:
     kind = design.outcome_named(new.outcome).kind
     assert isinstance(kind, FollowedOutcome), "no other outcome has earlier reports"
-    return earlier.follow_up == new.follow_up or kind.can_follow(earlier.follow_up, new.follow_up)
+    return kind.can_stand_before(earlier.follow_up, new.follow_up)
 
 
 def _supersede(
