@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
 
-from app.common.requests.model import is_empty
+from app.common.requests.model import is_absent, is_empty
+from app.stats.design.added_arm import NewArm, with_arm
 from app.stats.design.design import Design
 from app.stats.design.outcome import SecondarySpec
 from app.trial.protocol import Protocol
@@ -26,6 +27,27 @@ class AmendmentTerms(BaseModel):
     add_secondary: dict[str, Annotated[SecondarySpec, BeforeValidator(read_stored_secondary)]] = (
         Field(default_factory=dict, exclude_if=is_empty)
     )
+    drop_arms: list[str] = Field(default_factory=list, exclude_if=is_empty)
+    add_arm: str | None = Field(default=None, exclude_if=is_absent)
+    arm_label: str | None = Field(default=None, exclude_if=is_absent)
+    arm_share: int | None = Field(default=None, ge=1, le=1_000, exclude_if=is_absent)
+    planned_events: int | None = Field(default=None, ge=1, exclude_if=is_absent)
+
+    @property
+    def dropped(self) -> list[str]:
+        """The arms that it drops, whichever field names them."""
+        return [self.drop_arm] if self.drop_arm else self.drop_arms
+
+    @property
+    def new_arm(self) -> NewArm | None:
+        if self.add_arm is None:
+            return None
+        return NewArm(self.add_arm, self.arm_label, self.arm_share)
+
+    @property
+    def closes_the_stage(self) -> bool:
+        """Say whether it changes the arms, since no stage may have two sets of them."""
+        return bool(self.dropped) or self.add_arm is not None
 
 
 class Amendment(AmendmentTerms):
@@ -37,22 +59,33 @@ class Amendment(AmendmentTerms):
     results_read: bool = Field(
         description="By the trail, someone had been shown results by arm before it was made."
     )
+    by_plan: bool = Field(
+        default=False,
+        exclude_if=is_empty,
+        description="It drops arms that an interim had named, and saves their places.",
+    )
 
     @property
     def risks_the_error_rate(self) -> bool:
         """Say whether results can have swayed a change that bears on the primary result."""
-        changes = (self.stages, self.follow_up_stages, self.stage_ends, self.drop_arm)
-        only_adds_outcomes = not self.add_levels and all(change is None for change in changes)
-        return self.results_read and not only_adds_outcomes
+        if not self.results_read:
+            return False
+        if self.add_levels or self.add_arm or self.follow_up_stages is not None:
+            return True
+        changes_the_places = self.stages or self.stage_ends or self.planned_events or self.dropped
+        return bool(changes_the_places) and not self.by_plan
 
 
 def amended_design(design: Design, amendment: Amendment) -> Design:
     new_sizes = amendment.model_dump(include={"stages", "follow_up_stages"}, exclude_none=True)
-    dropped_after = dict(design.dropped_after)
-    if amendment.drop_arm:
-        dropped_after[amendment.drop_arm] = amendment.stage
+    dropped_after = design.dropped_after | dict.fromkeys(amendment.dropped, amendment.stage)
     secondary = design.secondary | amendment.add_secondary
     design = design.changed(**new_sizes, dropped_after=dropped_after, secondary=secondary)
+    if amendment.planned_events:
+        outcome = design.outcome.model_copy(update={"planned_events": amendment.planned_events})
+        design = design.changed(outcome=outcome)
+    if amendment.new_arm:
+        design = with_arm(design, amendment.new_arm, after_stage=amendment.stage)
     if amendment.add_levels:
         design = design.with_levels(amendment.add_levels)
     return design

@@ -11,6 +11,7 @@ from app.common.errors import Mistake, refuse_mistakes
 from app.common.limits import MAX_AMENDMENTS, MAX_SECONDARY_OUTCOMES, MAX_STRATA
 from app.common.requests.text import choices, fold, repeat_mistakes
 from app.common.wording import counted
+from app.stats.design.added_arm import new_arm_mistakes
 from app.stats.design.combinations import stage_conflicts
 from app.stats.design.design import SAME_LABEL, Design
 from app.stats.stopping.conclusion import spent_all_alpha
@@ -40,15 +41,16 @@ def check_amendment(state: TrialState, looks: Sequence[Look], amendment: Amendme
     refuse_mistakes(
         [
             *stage_conflicts(list(amended.stages), amended.follow_up_stages),
-            *_stage_mistakes(state, amended),
+            *_stage_mistakes(state, amended, amendment),
+            *_planned_events_mistakes(amended, amendment),
             *_follow_up_mistakes(state, amended),
             *_final_test_mistakes(state.design, amended, looks),
         ]
     )
 
     timing_mistakes = list(_calendar_mistakes(state, amended, amendment))
-    if amendment.drop_arm:
-        timing_mistakes.extend(_drop_timing_mistakes(state, amended))
+    if amendment.closes_the_stage:
+        timing_mistakes.extend(_arm_timing_mistakes(state, amended, amendment))
     refuse_mistakes(timing_mistakes)
 
     refuse_mistakes(_baseline_size_mistakes(state, amended, amendment))
@@ -91,21 +93,35 @@ def _repeated_level_mistakes(old_levels: list[str], new_levels: list[str]) -> It
 
 
 def _arm_mistakes(state: TrialState, amendment: Amendment) -> Iterator[Mistake]:
-    """Check that the arm to drop is an open treatment, and not the only one."""
+    """Check that each arm to drop is an open treatment and not the last, and any arm to add."""
     design = state.design
-    arm = amendment.drop_arm
     treatments = [design.arms[number] for number in design.open_arms(state.stage + 1)[1:]]
-    if arm is None or (arm in treatments and len(treatments) > 1):
+    for position, arm in enumerate(amendment.dropped):
+        if arm in treatments and len(treatments) > 1:
+            treatments.remove(arm)
+            continue
+        if arm == design.arms[0]:
+            detail = "Every arm is compared with the control, so it cannot be dropped."
+        elif arm in treatments:
+            detail = "This is the only treatment left. To assign nobody more, stop the trial."
+        elif arm in design.arms:
+            detail = "This arm has been dropped already."
+        else:
+            detail = f"Unknown arm {arm!r}. Use one of: {choices(treatments)}."
+        yield Mistake(("drop_arm",) if amendment.drop_arm else ("drop_arms", position), detail)
+
+    if amendment.new_arm:
+        yield from new_arm_mistakes(design, amendment.new_arm)
+
+
+def _planned_events_mistakes(amended: Design, amendment: Amendment) -> Iterator[Mistake]:
+    if amendment.planned_events is None:
         return
-    if arm == design.arms[0]:
-        detail = "Every arm is compared with the control, so it cannot be dropped."
-    elif arm in treatments:
-        detail = "This is the only treatment left. To assign nobody more, stop the trial."
-    elif arm in design.arms:
-        detail = "This arm has been dropped already."
-    else:
-        detail = f"Unknown arm {arm!r}. Use one of: {choices(treatments)}."
-    yield Mistake(("drop_arm",), detail)
+    if "planned_events" not in amended.outcome.kind.own_fields:
+        yield Mistake(("planned_events",), "Only a time to an event has these; remove this.")
+    elif amendment.planned_events > amended.size:
+        detail = f"The trial has {amended.size:,} places, and each person has one event at most."
+        yield Mistake(("planned_events",), detail)
 
 
 def _secondary_mistakes(design: Design, amendment: Amendment) -> Iterator[Mistake]:
@@ -125,7 +141,7 @@ def _secondary_mistakes(design: Design, amendment: Amendment) -> Iterator[Mistak
         labels.add(fold(outcome.name or name))
 
 
-def _stage_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
+def _stage_mistakes(state: TrialState, amended: Design, amendment: Amendment) -> Iterator[Mistake]:
     old_sizes = state.design.stages
     new_sizes = amended.stages
     if new_sizes == old_sizes:
@@ -150,7 +166,7 @@ def _stage_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
         elif stage < state.stage:
             if size != old_size:
                 yield Mistake(place, f"Stage {stage} has closed, so keep its {old_size:,}.")
-        elif size < 1:
+        elif size < 1 and not (stage == state.stage and _splits_the_stage(amendment)):
             yield Mistake(place, "Give at least 1.")
         elif stage == state.stage and size != old_size and size < state.stage_enrolled:
             detail = f"This stage has {state.stage_enrolled:,} already. Give at least that."
@@ -158,6 +174,11 @@ def _stage_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
     if amended.size < state.enrolled:
         detail = f"{state.enrolled:,} are enrolled. Make the stages add up to at least that."
         yield Mistake(("stages",), detail)
+
+
+def _splits_the_stage(amendment: Amendment) -> bool:
+    """Say whether it may end the open stage where it stands: at once, and with nobody in it."""
+    return amendment.by_plan or amendment.add_arm is not None
 
 
 def _follow_up_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
@@ -182,8 +203,16 @@ def _final_test_mistakes(
     last_look_taken = bool(looks) and looks[-1].stage == current.horizon
     adds_people = amended.size > current.size
     adds_stages = amended.horizon > current.horizon
-    if (final_stages and adds_people) or (last_look_taken and adds_stages):
-        field = "stages" if amended.stages != current.stages else "follow_up_stages"
+    adds_an_arm = amended.arms != current.arms
+    adds_events = (amended.outcome.planned_events or 0) > (current.outcome.planned_events or 0)
+    grows = adds_people or adds_an_arm or adds_events
+    if (final_stages and grows) or (last_look_taken and adds_stages):
+        if adds_an_arm:
+            field = "add_arm"
+        elif amended.stages != current.stages:
+            field = "stages"
+        else:
+            field = "planned_events" if adds_events else "follow_up_stages"
         yield Mistake(
             (field,),
             f"The stopping rule made its final test at stage {final_stages[0]}, with all the alpha "
@@ -216,23 +245,33 @@ def _calendar_mistakes(
             yield Mistake(("stage_ends", position), detail)
         # After a restore, an amendment that was lost is made again as it was.
         elif stage == state.stage and end <= amendment.made_at and not state.recovering:
+            if _splits_the_stage(amendment):
+                continue
             detail = "This time has passed. Give a later one, or close the stage by hand."
             yield Mistake(("stage_ends", position), detail)
 
 
-def _drop_timing_mistakes(state: TrialState, amended: Design) -> Iterator[Mistake]:
-    """Check that another enrolling stage follows the open one, which dropping an arm closes."""
+def _arm_timing_mistakes(
+    state: TrialState, amended: Design, amendment: Amendment
+) -> Iterator[Mistake]:
+    """Check that another enrolling stage follows the open one, which a change of arms closes."""
+    field = "drop_arm" if amendment.drop_arm else "drop_arms"
+    change = "A drop"
+    if amendment.add_arm:
+        field = "add_arm"
+        change = "A new arm"
+
     places_left = amended.size - state.enrolled
     sizes = amended.stages
     if state.stopped_at is not None or places_left <= 0 or state.stage > len(sizes):
-        yield Mistake(("drop_arm",), "Enrolment has ended, so no arm is being assigned.")
+        yield Mistake((field,), "Enrolment has ended, so no arm is being assigned.")
     elif state.stage == len(sizes):
         open_stage_size = max(state.stage_enrolled, 1)
         added_stage_size = max(sizes[-1] - open_stage_size, 1)
         suggested = [*sizes[:-1], open_stage_size, added_stage_size]
         yield Mistake(
-            ("drop_arm",),
-            "A drop closes the open stage, which is the last that enrols, and "
+            (field,),
+            f"{change} closes the open stage, which is the last that enrols, and "
             f"{counted(places_left, 'place is', 'places are')} left. Add a stage for them in the "
             f'same amendment, as in "stages": {suggested}. The last stage takes every place that '
             "is left.",
@@ -244,6 +283,8 @@ def _baseline_size_mistakes(
 ) -> Iterator[Mistake]:
     if detail := amended.baseline_size_mistake(len(state.sites)):
         field = "add_levels" if amendment.add_levels else "stages"
+        if amendment.add_arm:
+            field = "add_arm"
         # The rest of the message advises someone who is still designing the trial.
         first_sentence = detail.partition(". ")[0]
         yield Mistake((field,), f"{first_sentence}. Add fewer.")
@@ -258,5 +299,5 @@ def _no_change_mistakes(
         yield Mistake(
             (),
             "This changes nothing. Change the stages, their ends or the follow-up, add levels or "
-            "secondary outcomes, or drop an arm.",
+            "secondary outcomes, or drop or add an arm.",
         )

@@ -60,8 +60,13 @@ def _summary_sentences(
     for name in sorted(amendment.add_secondary, key=fold):
         kind = "safety" if amendment.add_secondary[name].safety else "secondary"
         yield f"The {kind} outcome “{after.outcome_label(name)}” was added."
-    if arm := amendment.drop_arm:
-        yield f"The arm {after.label(arm)} was dropped after stage {amendment.stage}."
+    if after.outcome.planned_events != before.outcome.planned_events:
+        yield f"The trial is now sized for {counted(after.outcome.planned_events or 0, 'event')}."
+    for arm in amendment.dropped:
+        how = "dropped by plan" if amendment.by_plan else "dropped"
+        yield f"The arm {after.label(arm)} was {how} after stage {amendment.stage}."
+    if amendment.add_arm:
+        yield f"The arm {after.label(amendment.add_arm)} was added after stage {amendment.stage}."
 
 
 def _size_sentences(before: Design, after: Design) -> Iterator[str]:

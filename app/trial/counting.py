@@ -110,7 +110,7 @@ def _dated_records(
     records = records_of(design, people)
     if history.state.method.needs_people(design) or design.secondary:
         records = with_calendar(records, enrolled_at, closings)
-        records = records.with_plan(as_plan(history.probabilities))
+        records = records.with_plan(as_plan(design, history.probabilities))
     return records
 
 
@@ -127,7 +127,7 @@ def count_at_close(
         records = held_back(design, records, enrolled_at, closings)
         if needs_people:
             records = with_calendar(records, enrolled_at, closings)
-            records = records.with_plan(as_plan(trial.stages.probabilities()))
+            records = records.with_plan(as_plan(design, trial.stages.probabilities()))
     notes = [
         *_notes_on_held_back(trial.state, arrived, records),
         *notes_on_counted_early(trial.state, records, enrolled_at, closed_at),

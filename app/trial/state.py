@@ -212,8 +212,8 @@ class TrialState:
 
     @property
     def must_close_stage(self) -> bool:
-        """Say whether an amendment has just dropped an arm, which ends the open stage."""
-        return self.stage in self.design.dropped_after.values()
+        """Say whether an amendment has just changed the arms, which ends the open stage."""
+        return self.stage in self.design.stages_ended_by_arms
 
     def overdue_stage_end(self, now: datetime) -> datetime | None:
         """Give the open stage's end, if the calendar says that the stage is over."""

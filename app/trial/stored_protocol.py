@@ -97,6 +97,7 @@ class _Stopping(_Stored):
     futility_power: float
     futility_from: float
     futility_effect: float | None = None
+    drop_futile_arms: bool = False
 
 
 class _Analysis(_Stored):
@@ -104,6 +105,7 @@ class _Analysis(_Stored):
     estimator: Literal["pooled", "stage_adjusted", "regression"]
     margin: float | None = None
     stopping: _Stopping | None = None
+    planned_arms: int | None = Field(None, ge=2, le=_MOST_ARMS)
 
 
 class _Variable(_Stored):
@@ -124,6 +126,7 @@ class _Design(_Stored):
     allocation: _Allocation
     analysis: _Analysis
     dropped_after: dict[str, int] = Field(default_factory=dict)
+    added_after: dict[str, int] = Field(default_factory=dict)
     secondary: dict[str, _Secondary] = Field(default_factory=dict, max_length=_MOST_SECONDARY)
 
     @model_validator(mode="after")

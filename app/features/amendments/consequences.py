@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from app.common.wording import counted
+from app.features.amendments.arm_notes import arm_notes
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.trial.amendment import Amendment, design_in_force
@@ -16,10 +17,15 @@ def consequences(state: TrialState, amendment: Amendment) -> list[Note]:
     position = [made.id for made in state.amendments].index(amendment.id)
     before = design_in_force(state.first_protocol.design, state.amendments[:position])
     after = design_in_force(before, [amendment])
-    return [*_notes(amendment, before, after), *site_level_advice(state)]
+    return [
+        *_notes(amendment, before, after, has_kits=state.protocol.kits),
+        *site_level_advice(state),
+    ]
 
 
-def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note]:
+def _notes(
+    amendment: Amendment, before: Design, after: Design, *, has_kits: bool
+) -> Iterator[Note]:
     stage = amendment.stage
     if amendment.risks_the_error_rate:
         yield Note(code="error-rate-not-assured", detail=error_rate_warning([amendment]))
@@ -30,16 +36,12 @@ def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note
             detail += " Reports will say that results by arm had been read before this was added."
         yield Note(code="secondary-added", detail=detail)
 
-    if amendment.drop_arm:
-        still = "followed and reported" if has_outcomes else "reported"
-        yield Note(
-            code="stage-closed",
-            detail=f"Stage {stage} closes with this amendment, and any places left in it go to the "
-            f"last enrolling stage. People on the dropped arm are still {still}.",
-        )
+    yield from arm_notes(amendment, before, after, has_kits=has_kits)
+
     if len(before.stages) < stage <= len(after.stages):
-        # A drop closes the open stage before anybody can enrol in it.
-        yield _enrolment_reopened_note(stage + 1 if amendment.drop_arm else stage, before, after)
+        # A change of arms closes the open stage before anybody can enrol in it.
+        first_stage = stage + 1 if amendment.closes_the_stage else stage
+        yield _enrolment_reopened_note(first_stage, before, after)
     if after.size < before.size and after.size <= amendment.enrolled:
         yield Note(code="enrolment-over", detail="The trial is now full, so it enrols nobody more.")
     if has_outcomes and before.horizon < stage <= after.horizon:
@@ -48,7 +50,7 @@ def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note
             detail="Outcomes that came after the last stage had closed now count toward the "
             "result.",
         )
-    if after.outcome.planned_events and after.size != before.size:
+    if after.outcome.planned_events and after.size != before.size and not amendment.planned_events:
         yield _planned_events_note(after.outcome.planned_events, after.size)
     new_strata = len(after.strata) - len(before.strata)
     if new_strata > 0:
@@ -58,7 +60,8 @@ def _notes(amendment: Amendment, before: Design, after: Design) -> Iterator[Note
             "ratio until the next interim.",
         )
     stopping_rule = after.analysis.stopping
-    if stopping_rule is not None and after.size != before.size:
+    changes_the_goal = after.size != before.size or amendment.planned_events or amendment.add_arm
+    if stopping_rule is not None and changes_the_goal and not amendment.by_plan:
         if stopping_rule.planned_information:
             later = "The planned information stays as the stopping rule gives it."
         elif after.measure.goes_by_events:

@@ -10,8 +10,9 @@ from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.trials.schemas import shown_design
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.results_read import results_were_read
-from app.trial.amendment import AmendmentTerms
+from app.trial.amendment import Amendment, AmendmentTerms
 from app.trial.amendment_wording import DescribedAmendment, described_amendments
+from app.trial.arm_changes import NO_LAYOUT, with_stages_laid_out
 from app.trial.changes.amendments import TrialAmended
 from app.trial.changes.stages import StageClosed
 from app.trial.state import TrialState
@@ -27,10 +28,11 @@ def amend(
         stored = state.amendment(request.id)
         if stored is None:
             results_read = results_were_read(ledger)
+            terms = with_stages_laid_out(state, ledger.stages.looks(), terms, ledger.now)
             ledger.apply(TrialAmended(request.id, terms, results_read, reason=request.reason))
-            if terms.drop_arm:
+            if terms.closes_the_stage:
                 ledger.apply(StageClosed("amendment", ledger.now))
-        elif _comparable(stored, stored.reason) != _comparable(terms, request.reason):
+        elif not _is_retry(stored, terms, request.reason):
             detail = f"An amendment {stored.id!r} exists, with other content. Choose another id."
             raise AmendmentExists(detail, [Mistake(("id",), detail)])
 
@@ -77,6 +79,11 @@ def _terms(state: TrialState, request: AmendmentRequest) -> AmendmentTerms:
         add_levels=add_levels,
         drop_arm=_as_spelt_among(design.arms, request.drop_arm) if request.drop_arm else None,
         add_secondary=request.add_secondary or {},
+        drop_arms=[_as_spelt_among(design.arms, arm) for arm in request.drop_arms or ()],
+        add_arm=request.add_arm,
+        arm_label=request.arm_label,
+        arm_share=request.arm_share,
+        planned_events=request.planned_events,
     )
 
 
@@ -98,6 +105,16 @@ def _stage_sizes(state: TrialState, requested: list[int]) -> list[int]:
         return requested
     closed_follow_up_stages = max(state.stage - 1 - enrolling_stages, 0)
     return requested[:enrolling_stages] + [0] * closed_follow_up_stages + added
+
+
+def _is_retry(stored: Amendment, terms: AmendmentTerms, reason: str) -> bool:
+    """Say whether a request repeats a stored amendment, whose stages the service may have set."""
+    repeated = _comparable(terms, reason)
+    if repeated == _comparable(stored, stored.reason):
+        return True
+    as_requested = stored.model_copy(update=NO_LAYOUT)
+    was_laid_out = stored.by_plan or stored.add_arm is not None
+    return was_laid_out and repeated == _comparable(as_requested, stored.reason)
 
 
 def _comparable(terms: AmendmentTerms, reason: str) -> dict[str, object]:

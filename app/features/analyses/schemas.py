@@ -95,8 +95,8 @@ class Record(Observation):
     def mistakes(self, design: Design) -> Iterator[Mistake]:
         yield from self.name_mistakes(design)
         yield from self.outcome_mistakes(design)
-        if design.dropped_after and not any(design.arm_mistakes(self.arm)):
-            yield from design.dropped_arm_mistakes(design.arm_number(self.arm), self.stage)
+        if design.stages_ended_by_arms and not any(design.arm_mistakes(self.arm)):
+            yield from design.closed_arm_mistakes(design.arm_number(self.arm), self.stage)
         if self.stage > len(design.stages):
             yield Mistake(("stage",), f"Give an enrolling stage, from 1 to {len(design.stages)}.")
         yield from self._probability_mistakes(design)

@@ -54,7 +54,7 @@ class Replay:
         if action not in ("stage-closed", "trial-restored") and not is_importing(trial):
             require(not self.state.overdue_stage_end(trial.now), "its stage was past its cut-off")
         if self.state.must_close_stage and not is_importing(trial):
-            require(action == "stage-closed", "an arm was dropped, and the stage was left open")
+            require(action == "stage-closed", "the arms were changed, and the stage was left open")
 
         change = CHANGES[action].read(self._with_replayed_inputs(entry), trial)
         change.reason = entry["reason"]

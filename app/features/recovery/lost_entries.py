@@ -119,7 +119,7 @@ class LostEntryCheck:
             return
         # They are added despite these mistakes, so that their outcome is not reported as nobody's.
         yield from site_factor_mistakes(state.protocol, state.sites, site, profile)
-        yield from design.dropped_arm_mistakes(arm, lost.stage)
+        yield from design.closed_arm_mistakes(arm, lost.stage)
         person = Person.undrawn(
             sequence=sequence,
             participant_id=lost.id,

@@ -37,7 +37,7 @@ def interim_so_far(history: History, records: Records, now: datetime) -> Interim
         design_so_far(state),
         records,
         state.stage,
-        as_plan(history.probabilities),
+        as_plan(state.design, history.probabilities),
         # After a stop no plan is made, which is just what is wanted here.
         stopped_at=state.stage - 1,
     )

@@ -149,7 +149,7 @@ def rerandomize(history: History) -> Rerandomization:
         replicates=replicates,
         seed=int(digest(f"{RERANDOMIZATION} {state.commitment}")[:_SEED_HEX_DIGITS], 16),
         fixed=sum(person.origin == "imported" for person in people),
-        used=as_plan(history.probabilities),
+        used=as_plan(history.state.design, history.probabilities),
         as_randomized=baseline_by_variable([person.baseline for person in people]),
         as_planned=design_by_stage,
     )
@@ -195,7 +195,7 @@ def _secondary_with_late_values(history: History) -> dict[str, SecondaryResult]:
 def _all_in_time(history: History) -> Records:
     """The analysis leaves out what came after the last stage, so it is counted in that stage."""
     design = history.state.design
-    records = records_of(design, history.people).with_plan(as_plan(history.probabilities))
+    records = records_of(design, history.people).with_plan(as_plan(design, history.probabilities))
     for name in (PRIMARY, *design.named_outcomes):
         of_outcome = records.of_outcome(name)
         delay = np.minimum(of_outcome.delay, design.horizon - records.stage)

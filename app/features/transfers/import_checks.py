@@ -104,7 +104,7 @@ def _row_mistakes(protocol: Protocol, file: ParticipantFile) -> Iterator[Mistake
         # An export's site may be blank: a trial can have enrolled people before it had any sites.
         if folded_sites and (row.site or not file.is_export):
             yield from _site_mistakes(protocol, folded_sites, row)
-        for mistake in protocol.design.dropped_arm_mistakes(row.arm, row.stage):
+        for mistake in protocol.design.closed_arm_mistakes(row.arm, row.stage):
             yield mistake_in_cell(row.row, "arm", protocol.design.arms[row.arm], mistake.detail)
         if stopped_at is not None and row.stage > stopped_at + 1:
             detail = f"By `stopped_at`, enrolment ended in stage {stopped_at + 1}. Correct one."

@@ -33,7 +33,7 @@ class Balanced(AssignmentRule):
         gain = min(_GAIN_PER_GROUP, _MOST_GAIN_IN_ALL / group_count)
         surplus = total(memory, axis=1)
         nonzero_targets = targets
-        if self.design.dropped_after:
+        if self.design.can_have_closed_arms:
             # What a dropped arm had too much of, the others no longer lack.
             surplus = surplus * (targets > 0)
             surplus = surplus - targets * total(surplus)

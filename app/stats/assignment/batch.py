@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.stats.arrays import Floats, Integers
+from app.stats.arrays import Flags, Floats, Integers
 from app.stats.assignment.groups import group_numbers
 from app.stats.assignment.interface import Draws
 from app.stats.assignment.registry import rule_for
@@ -21,7 +21,13 @@ class BatchAssignment:
         self._groups, group_count = group_numbers(
             design, self._rule.margins(), stages=stages, strata=strata, baseline=baseline
         )
-        self._memory = np.zeros((self._rule.width, group_count))
+        # The last group is a spare one, which no trial reads.
+        self._spare_group = group_count
+        self._memory = np.zeros((self._rule.width, group_count + 1))
+
+    def leave_out(self, people: slice, is_left_out: Flags) -> None:
+        """Keep the arms that these (person, batch) people will draw out of the rule's memory."""
+        np.copyto(self._groups[people], self._spare_group, where=is_left_out[:, None])
 
     def draw(self, people: slice, targets: Floats, uniforms: Floats) -> Integers:
         """Give these people their arms, in turn.

@@ -71,7 +71,7 @@ class Blocks(AssignmentRule):
     def _free_places(self, targets: Floats, memory: Floats, new_block: Floats) -> Floats:
         """Give the (arm, batch) places left in the open block, or `new_block` if it is used up."""
         places_left = memory[:, 0]
-        if self.design.dropped_after:
+        if self.design.can_have_closed_arms:
             places_left = places_left * (targets > 0)
             new_block = new_block * (targets > 0)
         return np.where(total(places_left) > 0, places_left, new_block)

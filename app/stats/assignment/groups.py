@@ -24,10 +24,12 @@ def group_names(
             return int(baseline[int(position)] or 0)
         if kind == "factor":
             return design.strata.positions[stratum][int(position)]
+        if kind == "period":
+            return int(_periods(design, np.array(stage)))
         return stage if kind == "stage" else stratum
 
     names = []
-    for margin in margins:
+    for margin in _within_periods(design, margins):
         levels = [f"{dimension}={level_of(dimension)}" for dimension in margin]
         names.append(", ".join(levels))
     return names
@@ -43,8 +45,8 @@ def group_numbers(
 ) -> tuple[Integers, int]:
     """Give everyone's groups as (person, margin, batch), and how many groups there are in all.
 
-    No two trials share a group. `stages` is (person, 1), `strata` is (person, batch) and `baseline`
-    is (variable, person, batch).
+    No two trials share a group. `stages` count from 1 and are (person, 1), `strata` is
+    (person, batch) and `baseline` is (variable, person, batch).
     """
 
     def levels_of(dimension: str) -> Integers:
@@ -53,12 +55,14 @@ def group_numbers(
             return np.asarray(baseline[int(position)], np.intp)
         if kind == "factor":
             return factor_levels(design, int(position), strata)
+        if kind == "period":
+            return _periods(design, stages)
         return stages if kind == "stage" else strata
 
     people, batch = strata.shape
     numbers = np.empty((people, len(margins), batch), np.intp)
     groups_so_far = 0
-    for position, margin in enumerate(margins):
+    for position, margin in enumerate(_within_periods(design, margins)):
         # Each trial starts as one group, and each dimension of the margin divides the groups.
         groups = np.broadcast_to(np.arange(batch), strata.shape)
         group_count = batch
@@ -74,6 +78,22 @@ def group_numbers(
         numbers[:, position] = groups + groups_so_far
         groups_so_far += group_count
     return numbers, groups_so_far
+
+
+def _within_periods(design: Design, margins: Sequence[Margin]) -> Sequence[Margin]:
+    """Start every group afresh when an arm is added.
+
+    The new arm must be balanced against those who are randomized beside it. With the old counts,
+    minimization would give it nearly everyone, and an open block would have no place for it.
+    """
+    if not design.added_after:
+        return margins
+    return [(*margin, "period") for margin in margins]
+
+
+def _periods(design: Design, stages: Integers) -> Integers:
+    """Count the arms that had been added before each of these stages."""
+    return np.searchsorted(sorted(design.added_after.values()), stages)
 
 
 def factor_levels(design: Design, factor: int, strata: Integers) -> Integers:

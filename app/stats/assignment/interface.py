@@ -58,7 +58,7 @@ class AssignmentRule(ABC):
     stores them, and hands it those of the newcomer's groups as `memory`: (width, margin, batch).
 
     `targets` are the stage's probabilities, as (arm, batch). An arm whose target is 0 has been
-    dropped.
+    dropped, or has yet to be added.
     """
 
     capabilities: ClassVar[RuleCapabilities]

@@ -96,8 +96,8 @@ class Minimization(AssignmentRule):
         counts = total(memory, axis=1)
         is_open = np.array(True)
         open_parts = np.array(self.width)
-        if self.design.dropped_after:
-            # An arm has been dropped, and its target is 0.
+        if self.design.can_have_closed_arms:
+            # An arm that is closed has a target of 0.
             is_open = targets[self._arm_of_part[:, 0]] > 0
             counts = np.where(is_open, counts, np.inf)
             open_parts = is_open.sum(axis=0)

@@ -43,8 +43,9 @@ def add_exact_test(design: Design, analysis: Analysis, estimate: EffectEstimate)
         return
     estimate.p_value = _p_value(z, dunnett=None)
     estimate.favours = "arm" if design.benefit_sign * z.item() > 0 else "control"
-    if estimate.simultaneous:
-        estimate.simultaneous.p_value = min(len(design.treatments) * estimate.p_value, 1)
+    if design.comparisons_allowed_for > 1:
+        p_value = min(design.comparisons_allowed_for * estimate.p_value, 1)
+        estimate.simultaneous = Simultaneous(lower=None, upper=None, p_value=p_value)
 
 
 def _p_value(z: Floats, dunnett: Dunnett | None) -> float:

@@ -1,7 +1,7 @@
 """What a method knows of a trial: counts and moments, and the people if it asks for them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import prod
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.stats.arrays import Flags, Floats, Integers, safe_divide, total
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.baseline_sums import BaselineSums, as_terms, terms_for
 from app.stats.core.people import People
 from app.stats.core.records import Records
@@ -65,6 +66,8 @@ class Tally:
     baseline: BaselineSums | None = None
     read_people: Callable[[], People] | None = None
     """A simulation has it only for a method that needs people."""
+    own_openings: ArmOpenings | None = None
+    """A simulation has them if its trials drop arms, since each then has its own."""
     kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
     """A method may keep here what it has worked out from this tally. A copy starts empty."""
 
@@ -90,11 +93,23 @@ class Tally:
     def stage_means(self) -> Floats:
         return safe_divide(self.sums, self.observed)
 
+    def openings(self, design: Design) -> ArmOpenings:
+        return self.own_openings or ArmOpenings.of(design)
+
+    def of_first_arms(self, count: int) -> "Tally":
+        """Leave out the arms that have yet to be added, from a tally that has its people."""
+        people = self.people
+        if people.chances is not None:
+            people = replace(people, chances=people.chances[:count])
+        return replace(self._of_arms(list(range(count))), read_people=lambda: people)
+
     def of_comparison(self, arm: int) -> "Tally":
         """Keep only the control and this arm. A tally of two arms is given back as it is."""
         if self.enrolled.shape[1] == 2:
             return self
-        arms = [0, arm]
+        return self._of_arms([0, arm])
+
+    def _of_arms(self, arms: list[int]) -> "Tally":
         return Tally(
             enrolled=self.enrolled[:, arms],
             observed=self.observed[:, arms],

@@ -62,38 +62,24 @@ class Timetable:
         counted: Floats = np.maximum.accumulate(shares, axis=1) * (1 - self.dropouts)
         return counted
 
-    def draw_enrolment(self, rng: Generator, stage: int, shape: tuple[int, ...]) -> Floats:
-        """Draw the months in which (person, batch) people of this stage enrol, in order."""
-        start, end = self.ends[stage : stage + 2]
-        return np.sort(rng.uniform(start, end, shape), axis=0)
-
-    def draw_counting_stages(
+    def draw_outcome_entries(
         self, rng: Generator, enrolled: Floats, cells: Integers, is_one: Flags
-    ) -> Integers:
-        """Draw the stage in which each person's outcome first counts, as `counted_by` averages it.
+    ) -> Floats:
+        """Draw the month in which each person's outcome is entered, as `counted_by` averages it.
 
-        `enrolled` are their months of enrolment, and `cells` their places in (arm, stratum).
-        Stages are counted from 0, and an outcome that never counts gets the horizon.
+        `enrolled` are their months of enrolment, and `cells` their places in (arm, stratum). The
+        month is infinite for someone who drops out.
         """
         slices = self._months_to_a_one().reshape(_SLICES, -1)
         months_to_a_one = slices[rng.integers(_SLICES, size=cells.shape), cells]
         known = enrolled + np.where(is_one, months_to_a_one, self.after)
-        stages = self.draw_entry_stages(rng, enrolled, known, cells)
+        entered = self.draw_entries(rng, known, cells)
         drops_out = rng.random(cells.shape) < self.dropouts.ravel()[cells]
-        return np.where(drops_out, len(self.closes), stages)
+        return np.where(drops_out, np.inf, entered)
 
-    def draw_entry_stages(
-        self, rng: Generator, enrolled: Floats, known: Floats, cells: Integers
-    ) -> Integers:
-        """Draw the stages in which values count that are `known` in these months, and all come."""
-        entered = known + self.lags.ravel()[cells] * rng.standard_exponential(cells.shape)
-        closes = self.closes
-        stages = np.searchsorted(closes, entered)
-        if not self.counts_after:
-            return stages
-        earliest_stages = np.searchsorted(closes, enrolled + self.counts_after)
-        # The final analysis counts everything that has come.
-        return np.maximum(stages, np.minimum(earliest_stages, len(closes) - 1))
+    def draw_entries(self, rng: Generator, known: Floats, cells: Integers) -> Floats:
+        """Draw the months in which values are entered that are `known` in these months."""
+        return known + self.lags.ravel()[cells] * rng.standard_exponential(cells.shape)
 
     def _share_counted(self, stage: int, known_after: Floats | float) -> Floats:
         """Give the share of a stage's outcomes that count at its close, and at each later one.

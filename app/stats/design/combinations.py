@@ -9,6 +9,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_PARTICIPANTS, MAX_STAGES, MAX_STRATA
 from app.common.requests.model import peek, peek_list
 from app.common.requests.text import choices, fold, repeat_mistakes
+from app.stats.design.arm_change_checks import arm_change_conflicts
 from app.stats.design.capabilities import Raw
 from app.stats.design.measure_checks import measure_conflicts
 from app.stats.design.method_checks import method_conflicts, rule_conflicts, stated_method
@@ -30,6 +31,7 @@ def design_conflicts(raw: Raw) -> Iterator[Mistake]:
     yield from _factor_conflicts(raw.get("factors"))
     yield from _baseline_conflicts(raw)
     yield from _arm_conflicts(raw)
+    yield from arm_change_conflicts(raw)
     yield from stage_conflicts(peek_list(raw, "stages"), raw.get("follow_up_stages"))
     yield from _objective_conflicts(raw)
     yield from measure_conflicts(raw)
@@ -76,12 +78,13 @@ def _baseline_conflicts(raw: Raw) -> Iterator[Mistake]:
 
 
 def _arm_conflicts(raw: Raw) -> Iterator[Mistake]:
-    """Check the fields that name arms: `arm_labels` and `dropped_after`."""
+    """Check the fields that name arms: `arm_labels`, `dropped_after` and `added_after`."""
     arms = arm_names(raw)
     labels = raw.get("arm_labels")
     dropped = raw.get("dropped_after")
     yield from _arm_name_conflicts("arm_labels", labels, arms)
     yield from _arm_name_conflicts("dropped_after", dropped, arms)
+    yield from _arm_name_conflicts("added_after", raw.get("added_after"), arms)
     if isinstance(labels, dict) and labels and not any(repeat_mistakes(arms)):
         label_by_arm = {fold(str(name)): label for name, label in labels.items()}
         shown_as = [label_by_arm.get(fold(arm), arm) for arm in arms]

@@ -48,7 +48,7 @@ def _not_empty(size: int, info: ValidationInfo) -> int:
 
 def _only_if_amended(stage: int, info: ValidationInfo) -> int:
     if info.context is not AMENDED:
-        raise ValueError("Remove this. An arm is dropped by an amendment, when the time comes.")
+        raise ValueError("Remove this. An amendment drops or adds an arm, when the time comes.")
     return stage
 
 
@@ -96,6 +96,12 @@ class Design(Input):
         max_length=MAX_ARMS,
         exclude_if=is_empty,
         description="Set by an amendment: the last stage in which a dropped arm was assigned.",
+    )
+    added_after: dict[Name, Annotated[StageNumber, AfterValidator(_only_if_amended)]] = Field(
+        default_factory=dict,
+        max_length=MAX_ARMS,
+        exclude_if=is_empty,
+        description="Set by an amendment: the last stage before an added arm was assigned.",
     )
     secondary: dict[Name, SecondarySpec] = Field(
         default_factory=dict,
@@ -171,13 +177,49 @@ class Design(Input):
         return self.labels[self.arm_number(arm)]
 
     def open_arms(self, stage: int) -> list[int]:
-        """Give the numbers of the arms that have not been dropped before this stage."""
-        dropped = {
-            self.arm_number(name)
-            for name, last_stage in self.dropped_after.items()
-            if last_stage < stage
-        }
-        return [arm for arm in range(len(self.arms)) if arm not in dropped]
+        """Give the numbers of the arms that can be assigned in this stage."""
+        closed = set()
+        for name, last_stage in self.dropped_after.items():
+            if last_stage < stage:
+                closed.add(self.arm_number(name))
+        for name, stage_before in self.added_after.items():
+            if stage <= stage_before:
+                closed.add(self.arm_number(name))
+        return [arm for arm in range(len(self.arms)) if arm not in closed]
+
+    @property
+    def stages_ended_by_arms(self) -> list[int]:
+        """The stages that closed because an arm was dropped or added."""
+        return [*self.dropped_after.values(), *self.added_after.values()]
+
+    @property
+    def drops_futile_arms(self) -> bool:
+        return self.analysis.stopping is not None and self.analysis.stopping.drop_futile_arms
+
+    @property
+    def plans_arm_changes(self) -> bool:
+        """Say whether it provides for arms to leave or to join."""
+        return self.drops_futile_arms or self.analysis.planned_arms is not None
+
+    @property
+    def can_have_closed_arms(self) -> bool:
+        """Say whether an arm's probability can be 0 in some stage."""
+        return bool(self.stages_ended_by_arms) or self.drops_futile_arms
+
+    @property
+    def comparisons_allowed_for(self) -> int:
+        """Count the comparisons that share alpha.
+
+        Looks spend alpha before an arm joins, so a stopping rule keeps a share for each that may.
+        """
+        if self.analysis.stopping and self.analysis.planned_arms:
+            return self.analysis.planned_arms - 1
+        return len(self.treatments)
+
+    def chances_of_every_arm(self, chances: Sequence[float]) -> tuple[float, ...]:
+        """Give a stage's stored chances with a 0 for each arm that was added since."""
+        later_arms = len(self.arms) - len(chances)
+        return tuple(chances) + (0.0,) * later_arms
 
     def ratio(self, stage: int = 1) -> str:
         """Write the ratio among the arms that are open in this stage, such as 2:1."""
@@ -261,7 +303,10 @@ class Design(Input):
         return self.changed(outcome=OutcomeSpec.from_stored(fields))
 
     def without_looks(self) -> Self:
-        return self.changed(analysis=self.analysis.model_copy(update={"stopping": None}))
+        design = self.changed(analysis=self.analysis.model_copy(update={"stopping": None}))
+        # It may be the stopping rule that calls for the scored analysis, which must stay.
+        design._scores_any_measure = self.is_scored
+        return design
 
     def scoring_any_measure(self) -> Self:
         """Give the design with the scored analysis, even for a difference in means."""
@@ -279,7 +324,9 @@ class Design(Input):
         """Say whether its analysis scores each person, as all but a plain one of means must."""
         if not self.outcome.kind.is_measured:
             return False
-        return self._scores_any_measure or bool(self.outcome.readouts) or not self.compares_means
+        if self._scores_any_measure or self.outcome.readouts or self.plans_arm_changes:
+            return True
+        return not self.compares_means
 
     @property
     def goes_by_dates(self) -> bool:
@@ -345,11 +392,15 @@ class Design(Input):
         design._earlier_level_counts = (*self._earlier_level_counts, counts_until_now)
         return design
 
-    def dropped_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
-        """Refuse an arm that had been dropped before this stage."""
-        if self.dropped_after and arm not in self.open_arms(stage):
-            detail = f"This arm was dropped before stage {stage}. Check the arm and the stage."
-            yield Mistake(("arm",), detail)
+    def closed_arm_mistakes(self, arm: int, stage: int) -> Iterator[Mistake]:
+        """Refuse an arm that had been dropped before this stage, or that had yet to be added."""
+        if not self.stages_ended_by_arms or arm in self.open_arms(stage):
+            return
+        if any(arm in self.open_arms(earlier) for earlier in range(1, stage)):
+            problem = f"This arm was dropped before stage {stage}."
+        else:
+            problem = f"This arm had not been added by stage {stage}."
+        yield Mistake(("arm",), f"{problem} Check the arm and the stage.")
 
     def baseline_size_mistake(self, sites: int) -> str | None:
         """Say why the baseline variables would be too many to analyse with so many sites."""

@@ -153,6 +153,8 @@ def _lacks(method: MethodCapabilities, raw: Raw) -> Iterator[Lack]:
     """
     if len(peek_list(raw, "arms")) > 2 and not method.several_arms:
         yield Lack(("arms",), "more than two arms")
+    elif peek(raw, "analysis", "planned_arms") is not None and not method.several_arms:
+        yield Lack(("analysis", "planned_arms"), "arms that may be added")
     if raw.get("baseline") and not method.adjusts:
         yield Lack(("baseline",), "baseline variables")
     kind = type_named(peek(raw, "outcome", "type"))

@@ -27,7 +27,7 @@ from app.stats.outcomes.registry import (
 )
 
 _SomeDays = Annotated[int, Field(strict=True, ge=1, le=MAX_DAYS), WHOLE]
-_Events = Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE]
+PlannedEvents = Annotated[int, Field(strict=True, ge=1, le=MAX_PARTICIPANTS), WHOLE]
 
 _FIELDS_OF_SOME_TYPES = list(
     dict.fromkeys(name for kind in OUTCOME_TYPES.values() for name in kind.own_fields)
@@ -97,7 +97,7 @@ class OutcomeSpec(Input):
         description="For `time_to_event`: the day by which the risk is measured, and up to which "
         "the restricted mean is taken.",
     )
-    planned_events: _Events | None = Field(
+    planned_events: PlannedEvents | None = Field(
         None,
         exclude_if=is_absent,
         description="For `time_to_event`: the events, on all arms together, that the trial is "

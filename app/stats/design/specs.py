@@ -10,7 +10,7 @@ from app.common.limits import (
     MAX_ARMS,
     MAX_BLOCK_SIZE,
 )
-from app.common.requests.model import Input, hide_default, is_absent
+from app.common.requests.model import Input, hide_default, is_absent, is_empty
 from app.common.requests.text import Name
 from app.common.requests.values import WHOLE, BoundedNumber, Real
 from app.stats.design.choices import MethodName, RuleName
@@ -20,7 +20,8 @@ FIXED_RATIO_OBJECTIVES = ("equal", "fixed")
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
 Spending = Literal["obrien_fleming", "pocock", "haybittle_peto"]
 Alpha = Annotated[Real, Field(ge=1e-9, le=0.5)]
-_RatioPart = Annotated[int, Field(strict=True, ge=1, le=1_000), WHOLE]
+_ArmCount = Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE]
+RatioPart = Annotated[int, Field(strict=True, ge=1, le=1_000), WHOLE]
 _BlockSize = Annotated[int, Field(strict=True, ge=2, le=MAX_BLOCK_SIZE), WHOLE]
 
 
@@ -77,7 +78,7 @@ class AllocationSpec(Input):
         description="For `failures`: the most that N times the effect's variance may be.",
     )
     keep_power: KeepPower | None = Field(None, exclude_if=is_absent)
-    ratio: Annotated[dict[Name, _RatioPart], Field(max_length=MAX_ARMS)] | None = Field(
+    ratio: Annotated[dict[Name, RatioPart], Field(max_length=MAX_ARMS)] | None = Field(
         None, exclude_if=is_absent, description="For `fixed`: a whole number for each arm."
     )
     preference: Real | None = Field(
@@ -144,6 +145,13 @@ class StoppingSpec(Input):
         description="The size of the benefit that conditional power assumes for the outcomes to "
         "come. For a ratio, give the ratio itself. By default, the effect seen so far.",
     )
+    drop_futile_arms: bool = Field(
+        False,
+        strict=True,
+        exclude_if=is_empty,
+        description="With several treatments: each interim names the arms that have no reason to "
+        "go on, and a statistician confirms their drop. Their places are saved.",
+    )
 
 
 class AnalysisSpec(Input):
@@ -164,3 +172,9 @@ class AnalysisSpec(Input):
         "measure's scale. For a ratio it is the worst acceptable ratio, such as 1.3.",
     )
     stopping: StoppingSpec | None = Field(None, exclude_if=is_absent)
+    planned_arms: _ArmCount | None = Field(
+        None,
+        exclude_if=is_absent,
+        description="The most arms that the trial may ever have, with the control and any that are "
+        "dropped. An amendment can add arms up to it. A stopping rule keeps alpha for them all.",
+    )

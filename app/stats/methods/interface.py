@@ -142,8 +142,10 @@ def unadapted_plan(design: Design, trials: int) -> Floats:
     return np.tile(np.array(stages)[..., None, None], (1, 1, len(design.strata), trials))
 
 
-def as_plan(stages: Sequence[Sequence[Chances]]) -> Floats:
+def as_plan(design: Design, stages: Sequence[Sequence[Chances]]) -> Floats:
     """Turn one trial's chances, by stage and stratum, into a plan for a batch of one."""
+    if design.added_after:
+        stages = [list(map(design.chances_of_every_arm, strata)) for strata in stages]
     return np.array(stages).swapaxes(1, 2)[..., None]
 
 

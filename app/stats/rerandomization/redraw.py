@@ -104,9 +104,18 @@ class Redraw:
         with_stages_then = self._design.model_copy(
             update={"stages": design_then.stages, "follow_up_stages": design_then.follow_up_stages}
         )
-        next_stage = self._method.plan(with_stages_then, tally, probabilities[:closed])
+        arms_then = len(design_then.arms)
+        if design_then.added_after != self._design.added_after:
+            with_stages_then = with_stages_then.changed(
+                arms=design_then.arms,
+                allocation=design_then.allocation,
+                added_after=design_then.added_after,
+                dropped_after=design_then.dropped_after,
+            )
+            tally = tally.of_first_arms(arms_then)
+        next_stage = self._method.plan(with_stages_then, tally, probabilities[:closed, :arms_then])
         strata_then = len(design_then.strata)
-        probabilities[closed, :, :strata_then] = next_stage.probabilities[:, :strata_then]
+        probabilities[closed, :arms_then, :strata_then] = next_stage.probabilities[:, :strata_then]
 
     def _measure(self, tallies: Iterator[Tally], batch: int) -> Extremity:
         design = self._design

@@ -36,6 +36,7 @@ def arm_probabilities(design: Design, chances: Sequence[float]) -> Probabilities
 
     Assignments use the unrounded value.
     """
+    chances = design.chances_of_every_arm(chances)
     return {arm: round(chance, 15) for arm, chance in zip(design.arms, chances, strict=True)}
 
 

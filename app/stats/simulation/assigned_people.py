@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.arrays import Floats, Integers
+from app.stats.arrays import Flags, Floats, Integers
 from app.stats.assignment.batch import BatchAssignment
 from app.stats.assignment.groups import factor_levels
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.people import People
 from app.stats.core.population import Population
 from app.stats.design.design import Design
 from app.stats.methods.interface import unadapted_plan
+from app.stats.simulation.calendar import BatchCalendar
 from app.stats.simulation.enrolment import PEOPLE_BETWEEN_CHECKS, CancelCheck
 
 _PEOPLE_PER_DRAW = 4 * PEOPLE_BETWEEN_CHECKS
@@ -36,8 +38,27 @@ class AssignedPeople:
         self._cells = np.zeros_like(self._strata)
         self._plan = unadapted_plan(design, trials)
         self._assignment = BatchAssignment(
-            design, self._stages[:, None], self._strata, self._baseline
+            design, self._stages[:, None] + 1, self._strata, self._baseline
         )
+
+        self.openings = ArmOpenings.of(design, trials) if design.drops_futile_arms else None
+        self.calendar = (
+            BatchCalendar(design, population.timetable) if population.timetable else None
+        )
+        self._stage_sizes = np.tile(np.array(design.stages, np.float64)[:, None], trials)
+        # Every trial has a row for each of the design's places, but a planned drop saves some.
+        self._has_place = np.ones(self._strata.shape, np.bool_)
+
+    def drop_arms(self, treatments: Flags) -> None:
+        """Close these (comparison, batch) arms before the next stage, and save their places."""
+        assert self.openings is not None, "only a design that drops arms by plan comes here"
+        closed = self._closed
+        sizes = self._stage_sizes
+        sizes[closed:] = self.openings.drop(closed, treatments, sizes[closed:])
+        places_in_stage = np.arange(self._design.size) - self._stage_starts[self._stages]
+        self._has_place = places_in_stage[:, None] < sizes[self._stages]
+        if self.calendar:
+            self.calendar.resize(sizes)
 
     def site_surplus(self, stage_probabilities: Floats, stages: Integers) -> Floats | None:
         """Give the people assigned less the sum of their probabilities, as (arm, site, batch).
@@ -54,7 +75,7 @@ class AssignedPeople:
         plan_slots = self._cells % cells_per_arm + self._stages[:, None] * cells_per_arm
         site_slots = (self._sites * trials + np.arange(trials)).ravel()
         slot_count = (int(self._sites.max()) + 1) * trials
-        is_counted = self._stages[:, None] < stages
+        is_counted = (self._stages[:, None] < stages) & self._has_place
 
         on_treatments = []
         for arm in range(1, arm_count):
@@ -73,6 +94,8 @@ class AssignedPeople:
         """Assign the open stage's people. Give them, and their places in (arm, stratum)."""
         stage = self._closed
         people = slice(self._stage_starts[stage], self._stage_starts[stage + 1])
+        if self.openings:
+            self._assignment.leave_out(people, ~self._has_place[people])
         arm_and_stratum = self._assign(people, targets, check_cancelled)
         self._cells[people] = arm_and_stratum * self._trials + np.arange(self._trials)
         self._plan[stage] = targets

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from app.stats.arrays import Flags, Floats, any_of, group_totals, total
 from app.stats.assignment.groups import factor_levels
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.population import Population
 from app.stats.core.scored_population import FollowedPopulation
 from app.stats.core.tally import Tally
@@ -46,6 +47,10 @@ class FinishedTrials:
     """The people assigned less the sum of their probabilities, as (arm, site, batch)."""
     stopped: StoppedTrials | None = None
     """It is None if the design has no stopping rule."""
+    stage_ends: Floats | None = None
+    """Each trial's own `BatchCalendar.ends`, if it can drop arms and the scenario is in months."""
+    dropped: Flags | None = None
+    """The treatments that were dropped by plan, as (comparison, batch), if the design does so."""
 
 
 def run_trials(
@@ -73,6 +78,10 @@ def run_trials(
         if watch:
             watch(tally)
         next_stage = stage + 1
+        if next_stage < enrolling_stages and design.drops_futile_arms:
+            assert monitor and isinstance(simulation, AssignedPeople), "such a design is scored"
+            simulation.drop_arms(monitor.arms_to_drop())
+            probabilities[next_stage] = _ratio_among_open_arms(tally.openings(design), next_stage)
         if next_stage < enrolling_stages and design.allocation.adapts:
             plan = method.plan(design, tally, probabilities[:next_stage])
             probabilities[next_stage] = plan.probabilities
@@ -90,6 +99,11 @@ def run_trials(
     if site_surplus is None and isinstance(simulation, AssignedPeople):
         site_surplus = simulation.site_surplus(probabilities, last_stage)
     stage_was_opened = np.arange(enrolling_stages)[:, None, None] < last_stage
+    stage_ends = None
+    dropped = None
+    if isinstance(simulation, AssignedPeople) and simulation.openings:
+        stage_ends = simulation.calendar.ends if simulation.calendar else None
+        dropped = simulation.openings.was_dropped.reshape(-1, trials)
     return FinishedTrials(
         tally=tally,
         unstopped=unstopped,
@@ -97,7 +111,16 @@ def run_trials(
         fallbacks=any_of(fallbacks & stage_was_opened),
         site_surplus=site_surplus,
         stopped=stopped,
+        stage_ends=stage_ends,
+        dropped=dropped,
     )
+
+
+def _ratio_among_open_arms(openings: ArmOpenings, stage: int) -> Floats:
+    """Give the design's own ratio in a stage counted from 0, as (arm, 1, batch)."""
+    parts = openings.is_open[stage] * openings.parts
+    shares: Floats = (parts / total(parts))[:, None]
+    return shares
 
 
 def new_simulation(

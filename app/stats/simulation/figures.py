@@ -105,11 +105,13 @@ def effect_figures(study: Study, summary: Summary, arm: int | None = None) -> Ef
 
 
 def comparison_figures(study: Study, summary: Summary, arm: int) -> ComparisonFigures:
+    dropped = summary.averages.get("dropped")
     return ComparisonFigures(
         **dict(effect_figures(study, summary, arm)),
         arm=study.design.arms[arm],
         versus=study.design.arms[0],
         share=as_estimate(summary.averages["on_arm"], arm),
+        drop_rate=as_estimate(dropped, arm - 1) if dropped else None,
     )
 
 

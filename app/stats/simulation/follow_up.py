@@ -5,6 +5,7 @@ At each cut of the data, everyone's news is as old as their own reporting lag. A
 closes. One that a look stops ends at that look, since all follow-up until then has been counted.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,8 @@ class FollowUpSimulation(AssignedPeople):
     ) -> None:
         super().__init__(rng, design, population, trials)
         self._followed = population
+        assert self.calendar is not None, "the scenario is checked to be in months"
+        self._calendar = self.calendar
         shape = (trials, design.size)
         self._arms = np.empty(shape, np.intp)
         self._enrolled_on = np.empty(shape)
@@ -61,7 +64,7 @@ class FollowUpSimulation(AssignedPeople):
         cells = np.ascontiguousarray(arm_and_stratum.T)
         self._arms[:, people] = cells // len(self._design.strata)
 
-        months = calendar.draw_enrolment(rng, self._closed, arm_and_stratum.shape)
+        months = self._calendar.draw_enrolment(rng, self._closed, self._has_place[people])
         self._enrolled_on[:, people] = months.T * DAYS_A_MONTH
         means = population.means_after(self._closed).take(cells) + self._shifts[people].T
         shapes = population.shapes[0].take(cells)
@@ -117,16 +120,21 @@ class FollowUpSimulation(AssignedPeople):
 
     def _day_of_cut(self, opened: tuple[slice, slice]) -> Floats:
         """Give the day on which the stage closes, or else that on which each trial ended."""
-        closes_on = self._followed.calendar.closes[self._closed - 1] * DAYS_A_MONTH
-        day: Floats = np.full(self._trials, closes_on)
-        planned = self._design.outcome.planned_events
-        if planned is None:
+        day: Floats = (
+            np.zeros(self._trials) + self._calendar.closes[self._closed - 1] * DAYS_A_MONTH
+        )
+        if self._design.outcome.planned_events is None:
             return day
+
+        planned = np.full(self._trials, self._design.outcome.planned_events)
+        if self.openings:
+            planned = self.openings.planned_events.astype(np.intp)
         known_on = self._event_known_on[opened]
-        reached = np.flatnonzero(np.count_nonzero(known_on <= closes_on, axis=-1) >= planned)
-        if reached.size:
-            in_order = np.partition(known_on[reached], planned - 1, axis=-1)
-            day[reached] = np.minimum(in_order[:, planned - 1] + _A_MOMENT, closes_on)
+        has_reached = np.count_nonzero(known_on <= day[:, None], axis=-1) >= planned
+        for events in np.unique(planned[has_reached]).tolist():
+            trials = np.flatnonzero(has_reached & (planned == events))
+            in_order = np.partition(known_on[trials], events - 1, axis=-1)
+            day[trials] = np.minimum(in_order[:, events - 1] + _A_MOMENT, day[trials])
         return day
 
     def _as_an_interim_counts(
@@ -154,4 +162,5 @@ class FollowUpSimulation(AssignedPeople):
             cut_day=cut.day,
             days=cut.reports.days.T,
         )
-        return tally_people(self._design, self._with_chances(people), self._closed)
+        tally = tally_people(self._design, self._with_chances(people), self._closed)
+        return replace(tally, own_openings=self.openings)

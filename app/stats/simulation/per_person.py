@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from app.stats.arrays import Floats, Integers, safe_divide
+from app.stats.arrays import Flags, Floats, Integers, safe_divide
 from app.stats.assignment.registry import rule_for
 from app.stats.core.baseline_sums import BaselineSums, terms_for
 from app.stats.core.people import People
@@ -60,6 +60,7 @@ class PerPersonSimulation(AssignedPeople):
         self._enrolment_months: Floats | None = None
         if self._method_needs_people and population.timetable:
             self._enrolment_months = np.zeros(people_shape)
+            self._entry_months = np.full(people_shape, np.inf)
 
         self._readouts = SimulatedReadouts(rng, design, population, trials)
         self._centres = np.zeros((design.horizon, len(design.arms), len(design.strata), 1))
@@ -70,8 +71,13 @@ class PerPersonSimulation(AssignedPeople):
         """Fill the open stage, with these (arm, stratum, batch) probabilities."""
         people, arm_and_stratum = self._assign_stage(targets, check_cancelled)
         self._draw_outcomes(people, arm_and_stratum)
-        cells = self._cells[people].ravel()
+        cells = self._cells[people][self._has_place[people]]
         self._enrolled[self._closed].flat = np.bincount(cells, minlength=self._enrolled[0].size)
+
+    def drop_arms(self, treatments: Flags) -> None:
+        super().drop_arms(treatments)
+        # The stages to come now close sooner, so a pending value can fall in a later one.
+        self._find_counting_stages(slice(self._stage_starts[self._closed]))
 
     def close_stage(self) -> Tally:
         """Give a tally that holds until the next stage closes, which writes to the same arrays."""
@@ -108,18 +114,21 @@ class PerPersonSimulation(AssignedPeople):
         )
         self._values[people] = drawn.values
         self._centres[stage] = drawn.centres
-        self._due[people] = np.where(drawn.delays < waits, stage + drawn.delays, horizon)
+        is_in_time = (drawn.delays < waits) & self._has_place[people]
+        self._due[people] = np.where(is_in_time, stage + drawn.delays, horizon)
         timetable = population.timetable
-        if self._enrolment_months is None or timetable is None:
+        if self._enrolment_months is None or timetable is None or self.calendar is None:
             return
 
         # A method that sees the dates must see outcomes come when those dates say.
-        months = timetable.draw_enrolment(self._rng, stage, arm_and_stratum.shape)
+        months = self.calendar.draw_enrolment(self._rng, stage, self._has_place[people])
         self._enrolment_months[people] = months
         if population.readouts:
             # People then leave at one of the visits, as the readouts are drawn.
             timetable = replace(timetable, dropouts=np.zeros_like(timetable.dropouts))
-        due = timetable.draw_counting_stages(self._rng, months, arm_and_stratum, drawn.values == 1)
+        entered = timetable.draw_outcome_entries(
+            self._rng, months, arm_and_stratum, drawn.values == 1
+        )
         if population.readouts:
             outcomes = drawn.values + drawn.centres.take(arm_and_stratum)
             new_people = NewPeople(
@@ -129,8 +138,20 @@ class PerPersonSimulation(AssignedPeople):
                 months=months,
                 outcomes=outcomes,
             )
-            due[self._readouts.draw(new_people, means)] = horizon
-        self._due[people] = due
+            entered[self._readouts.draw(new_people, means)] = np.inf
+        self._entry_months[people] = entered
+        self._find_counting_stages(people)
+
+    def _find_counting_stages(self, people: slice) -> None:
+        """Find the stages in which these people's values count, if the scenario gives dates."""
+        timetable = self._population.timetable
+        if self._enrolment_months is None or timetable is None or self.calendar is None:
+            return
+        enrolled = self._enrolment_months[people]
+        self._due[people] = self.calendar.counting_stages(
+            enrolled, self._entry_months[people], timetable.counts_after
+        )
+        self._readouts.find_counting_stages(self.calendar, people, enrolled)
 
     def _give_missing_their_value(self) -> None:
         """Give the design's `if_missing` to everyone whose outcome has not come by the end."""
@@ -138,7 +159,7 @@ class PerPersonSimulation(AssignedPeople):
         if value is None:
             return
         horizon = self._design.horizon
-        is_missing = self._due == horizon
+        is_missing = (self._due == horizon) & self._has_place
         centres = self._centres.reshape(horizon, -1)[
             self._stages[:, None], self._cells // self._trials
         ]
@@ -198,6 +219,7 @@ class PerPersonSimulation(AssignedPeople):
             origin=self._population.origin,
             baseline=self._baseline_sums if self._baseline_sums.terms.size else None,
             read_people=read_people,
+            own_openings=self.openings,
         )
 
     def _people(self, closed: int, stages_enrolled: Integers) -> People:
@@ -207,17 +229,16 @@ class PerPersonSimulation(AssignedPeople):
         arm_and_stratum = self._cells[is_enrolled] // self._trials
         centres = self._centres.reshape(len(self._centres), -1)[stages[:, None], arm_and_stratum]
         values = self._values[is_enrolled] + centres + self._population.origin
-        timetable = self._population.timetable
         months = self._enrolment_months
         people = People(
             stage=stages + 1,
-            in_trial=np.broadcast_to(stages[:, None] < stages_enrolled, arm_and_stratum.shape),
+            in_trial=(stages[:, None] < stages_enrolled) & self._has_place[is_enrolled],
             arm=arm_and_stratum // len(self._design.strata),
             stratum=self._strata[is_enrolled],
             value=np.where(self._due[is_enrolled] < closed, values, np.nan),
             baseline=self._baseline[:, is_enrolled] if self._design.baseline else None,
             enrolment_day=None if months is None else months[is_enrolled] * DAYS_A_MONTH,
-            cut_day=timetable.closes[closed - 1] * DAYS_A_MONTH if timetable else None,
+            cut_day=self.calendar.closes[closed - 1] * DAYS_A_MONTH if self.calendar else None,
         )
         if self._design.readouts:
             people = self._readouts.known_by(people, closed)

@@ -13,6 +13,7 @@ from app.stats.core.people import People
 from app.stats.core.population import Population
 from app.stats.design.design import Design
 from app.stats.outcomes.interface import SingleOutcome
+from app.stats.simulation.calendar import BatchCalendar
 
 
 class NewPeople(NamedTuple):
@@ -35,10 +36,10 @@ class SimulatedReadouts:
         self._rng = rng
         self._population = population
         self._strata = len(design.strata)
-        self._never = design.horizon
         shape = (len(design.readouts), design.size, trials)
         self._values = np.zeros(shape)
-        self._due = np.full(shape, self._never, np.int8)
+        self._entry_months = np.full(shape, np.inf)
+        self._due = np.full(shape, design.horizon, np.int8)
 
     def draw(self, people: NewPeople, means: Floats) -> Flags:
         """Draw these people's readouts, and say who leaves before the outcome.
@@ -64,16 +65,24 @@ class SimulatedReadouts:
             in_sds = noise + law.own_effect * (cells >= self._strata)
             self._values[position, people.places] = mean_if_control + shift + sd * in_sds
 
-            known = people.months + timetable.after
-            due = timetable.draw_entry_stages(self._rng, people.months, known, cells)
-            due[has_left] = self._never
+            entered = timetable.draw_entries(self._rng, people.months + timetable.after, cells)
+            entered[has_left] = np.inf
             if law.missed:
-                due[self._rng.random(cells.shape) < law.missed] = self._never
-            self._due[position, people.places] = due
+                entered[self._rng.random(cells.shape) < law.missed] = np.inf
+            self._entry_months[position, people.places] = entered
 
             hazard = share_leaving / (1 - visit * share_leaving)
             has_left |= self._draw_leavers(hazard, cells, noise, law.dropout_correlation)
         return has_left
+
+    def find_counting_stages(
+        self, calendar: BatchCalendar, people: slice, enrolled: Floats
+    ) -> None:
+        """Find the stages in which the readouts count, of people who enrolled in these months."""
+        for position, _, timetable in self._population.readouts:
+            entered = self._entry_months[position, people]
+            stages = calendar.counting_stages(enrolled, entered, timetable.counts_after)
+            self._due[position, people] = stages
 
     def known_by(self, people: People, closed: int) -> People:
         """Give these people the readouts that had come once so many stages had closed."""

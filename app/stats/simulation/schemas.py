@@ -163,6 +163,11 @@ class ComparisonFigures(EffectFigures):
     arm: str
     versus: str
     share: Estimate = Field(description="Of the people, on this arm.")
+    drop_rate: Estimate | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="Under `drop_futile_arms`: the chance that it is dropped while others go on.",
+    )
 
 
 class LeftOut(BaseModel):

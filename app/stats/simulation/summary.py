@@ -119,10 +119,12 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
         measurements["failed"] = _failure_rates(design, population, tally.enrolled)
     if stopped:
         measurements["people"] = people
-        measurements |= _measure_stops(design, population, stopped)
+        measurements |= _measure_stops(design, population, stopped, trials.stage_ends)
+    if trials.dropped is not None:
+        measurements["dropped"] = trials.dropped
     if design.outcome.kind.is_followed:
         measurements["events"] = total(tally.sums, (0, 1, 2))
-        measurements["events_by_the_end"] = total(trials.unstopped.sums, (0, 1, 2))
+        measurements["events_by_the_end"] = _events_by_the_end(design, trials.unstopped)
         measurements["months"] = np.asarray(tally.people.cut_day) / DAYS_A_MONTH
 
     averages = {
@@ -267,7 +269,9 @@ def _count_people_left_out(
     return counts
 
 
-def _measure_stops(design: Design, population: Population, stopped: StoppedTrials) -> _Measurements:
+def _measure_stops(
+    design: Design, population: Population, stopped: StoppedTrials, own_ends: Floats | None
+) -> _Measurements:
     """Measure why and when the trials stopped.
 
     The causes are in the order of STOP_CAUSES, as (cause, batch) and as (stage, cause, batch).
@@ -294,7 +298,20 @@ def _measure_stops(design: Design, population: Population, stopped: StoppedTrial
         months = population.timetable.months
         follow_up = months - ends[len(design.stages)]
         measurements["months"] = np.minimum(ends[stopped.stage] + follow_up, months)
+        if own_ends is not None:
+            last_stage = np.minimum(stopped.stage, len(design.stages))
+            enrolment_ends = np.take_along_axis(own_ends, last_stage[None], axis=0)[0]
+            measurements["months"] = enrolment_ends + follow_up
     return measurements
+
+
+def _events_by_the_end(design: Design, unstopped: Tally) -> Floats:
+    """Count the events, scaled to the design's planned ones where a drop has lowered a trial's."""
+    events = total(unstopped.sums, (0, 1, 2))
+    planned = design.outcome.planned_events
+    if planned and unstopped.own_openings:
+        return events * planned / unstopped.own_openings.planned_events
+    return events
 
 
 def _failure_rates(design: Design, population: Population, enrolled: Floats) -> Floats:

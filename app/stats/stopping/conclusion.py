@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.comparisons import compare_arms
 from app.stats.core.effect import Analyse
 from app.stats.core.records import Records
@@ -15,7 +16,7 @@ from app.stats.stopping.boundaries import ROUNDING
 from app.stats.stopping.final_look import ComparisonAtLook, FinalLook, take_final_look
 from app.stats.stopping.looks import arm_looks, benefit_in_z
 from app.stats.stopping.notes import ending_notes, information_notes
-from app.stats.stopping.rule import needs_repeated_inference, weigh_evidence
+from app.stats.stopping.rule import may_spend_all_alpha, needs_repeated_inference, weigh_evidence
 from app.stats.stopping.schemas import Ending, Look, StoppingResult
 
 
@@ -118,10 +119,13 @@ def _conclude_arm(
     # The last analysis takes the place of the look at which the trial stopped.
     earlier_looks = [look for look in looks if stop_stage is None or look.stage < stop_stage]
 
+    may_spend_all = may_spend_all_alpha(design, ArmOpenings.of(design))[arm - 1]
+    spends_all = end.spends_all and bool(may_spend_all)
+
     def test_at(stage: int) -> FinalLook:
         comparison = known_at(stage).comparisons[arm - 1]
         return take_final_look(
-            design, comparison, earlier_looks, repeated=end.repeated, spends_all=end.spends_all
+            design, comparison, earlier_looks, repeated=end.repeated, spends_all=spends_all
         )
 
     test_at_end = test_at(design.horizon)

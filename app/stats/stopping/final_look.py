@@ -105,7 +105,7 @@ def _repeated_estimate(
     These hold at all looks at once, so it does not matter when or why the trial stops.
     """
     spending = stopping_rule(design).spending
-    comparisons = len(design.treatments)
+    comparisons = design.comparisons_allowed_for
 
     def limits(alpha: float) -> tuple[float, float]:
         last_boundary = efficacy_boundaries(spending, alpha, schedule)[-1]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import total
+from app.stats.arrays import Floats, total
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
@@ -27,6 +28,7 @@ from app.stats.stopping.rule import (
     Looks,
     comparison_alpha,
     conditional_power,
+    may_spend_all_alpha,
     recommendations,
     stopping_rule,
     take_looks,
@@ -40,9 +42,11 @@ class _AnalysedStage(NamedTuple):
 
     stage: int
     outcomes: int
-    pending_by_arm: list[int]
-    events_by_arm: list[int]
-    """It is empty unless the outcome is a count or a time to an event."""
+    is_full: bool
+    pending: Floats
+    """It is (stage of enrolment, arm, 1)."""
+    events: Floats | None
+    """They are the same shape, for a count or a time to an event."""
     effect: Effect
     evidence: Evidence
 
@@ -52,7 +56,7 @@ def next_looks(
 ) -> list[Look]:
     """Take a look at each tally in turn. The one at the last stage spends all the alpha left."""
     stages = [_analyse_stage(analyse, design, tally) for tally in tallies]
-    evidence = [_as_evidence(look) for look in earlier]
+    evidence = [_as_evidence(look, len(design.treatments)) for look in earlier]
     evidence += [stage.evidence for stage in stages]
     if stages and stages[-1].stage == design.horizon:
         looks = _looks_ending_in_final(design, evidence)
@@ -67,12 +71,32 @@ def next_looks(
 
 def stored_looks(design: Design, looks: Sequence[Look]) -> Looks:
     """Turn one comparison's stored looks back into arrays."""
-    return take_looks(design, Evidence.stacked([_as_evidence(look) for look in looks], batch=1))
+    evidence = [_as_evidence(look, comparison_count=1) for look in looks]
+    return take_looks(design, Evidence.stacked(evidence, batch=1))
 
 
 def arm_looks(looks: Sequence[Look], arm: int) -> list[Look]:
-    """Pick out one treatment's comparison from each of a trial's looks."""
-    return [look.each[arm - 1] for look in looks]
+    """Pick out one treatment's comparison from each of a trial's looks since it joined."""
+    return [look.each[arm - 1] for look in looks if arm <= len(look.each)]
+
+
+def arms_due_to_drop(design: Design, looks: Sequence[Look]) -> list[str]:
+    """Give the arms that the plan would have dropped, and that are still open.
+
+    An arm stays due until a later look tests it again.
+    """
+    due = []
+    for arm in design.treatments:
+        name = design.arms[arm]
+        is_due = False
+        for look in looks:
+            if name in look.arms_to_drop:
+                is_due = True
+            elif any(own.boundary is not None for own in arm_looks([look], arm)):
+                is_due = False
+        if is_due and name not in design.dropped_after:
+            due.append(name)
+    return due
 
 
 def benefit_in_z(design: Design, z: float) -> float:
@@ -84,32 +108,41 @@ def benefit_in_z(design: Design, z: float) -> float:
 
 
 def _analyse_stage(analyse: Analyse, design: Design, tally: Tally) -> _AnalysedStage:
-    pending_by_arm = total(tally.enrolled - tally.observed, (0, 2, 3))
     effect, evidence = weigh_evidence(design, analyse(design, tally), tally)
-    events_by_arm = []
-    if design.outcome.kind.is_followed:
-        events_by_arm = [round(events) for events in total(tally.sums, (0, 2, 3)).tolist()]
     return _AnalysedStage(
-        events_by_arm=events_by_arm,
         stage=tally.stage,
         outcomes=int(tally.observed.sum()),
-        pending_by_arm=pending_by_arm.astype(np.intp).tolist(),
+        is_full=bool(tally.enrolled.sum() >= design.size),
+        pending=total(tally.enrolled - tally.observed, 2),
+        events=total(tally.sums, 2) if design.outcome.kind.is_followed else None,
         effect=effect,
         evidence=evidence,
     )
 
 
-def _as_evidence(look: Look) -> Evidence:
-    comparisons = look.each
-    return Evidence(
-        z=np.array([comparison.z or 0 for comparison in comparisons], np.float64),
-        information=np.array(
-            [comparison.information or 0 for comparison in comparisons], np.float64
-        ),
-        fraction=np.array([comparison.fraction for comparison in comparisons], np.float64),
-        outcomes=np.array([comparison.outcomes for comparison in comparisons], np.float64),
-        usable=np.array([comparison.boundary is not None for comparison in comparisons]),
+def _as_evidence(look: Look, comparison_count: int) -> Evidence:
+    """Read a stored look. An arm that was added since had no evidence at it."""
+    evidence = Evidence(
+        z=np.zeros(comparison_count),
+        information=np.zeros(comparison_count),
+        fraction=np.zeros(comparison_count),
+        outcomes=np.zeros(comparison_count),
+        usable=np.zeros(comparison_count, np.bool_),
     )
+    for position, comparison in enumerate(look.each):
+        evidence.z[position] = comparison.z or 0
+        evidence.information[position] = comparison.information or 0
+        evidence.fraction[position] = comparison.fraction
+        evidence.outcomes[position] = comparison.outcomes
+        evidence.usable[position] = comparison.boundary is not None
+    return evidence
+
+
+def _count_in_comparison(design: Design, counts: Floats, arm: int) -> int:
+    """Sum the (stage, arm, 1) counts of a treatment, and of the controls that it is set against."""
+    if design.plans_arm_changes:
+        return round(float(ArmOpenings.of(design).side_by_side(counts, arm).sum()))
+    return round(float(counts[:, [0, arm]].sum()))
 
 
 def _interim_looks(design: Design, evidence: list[Evidence]) -> Looks:
@@ -118,7 +151,8 @@ def _interim_looks(design: Design, evidence: list[Evidence]) -> Looks:
 
 def _looks_ending_in_final(design: Design, evidence: list[Evidence]) -> Looks:
     final = evidence[-1]
-    schedule = _interim_looks(design, evidence[:-1]).ending_with(final)
+    spends_all = may_spend_all_alpha(design, ArmOpenings.of(design))
+    schedule = _interim_looks(design, evidence[:-1]).ending_with(final, spends_all=spends_all)
     schedule.taken[-1] &= final.information > 0
     spending = stopping_rule(design).spending
     boundaries = efficacy_boundaries(spending, comparison_alpha(design), schedule)
@@ -133,13 +167,14 @@ def _describe_trial(
     With several treatments, it has the advice for the whole trial and the leading arm's figures.
     """
     look_index = len(earlier)
-    recommended = recommendations(design, looks)
+    recommended = recommendations(design, looks, ArmOpenings.of(design))
     comparisons = []
     for arm in design.treatments:
         comparison = _describe_comparison(
             design,
             looks,
             stage,
+            look_index=look_index,
             arm=arm,
             earlier=arm_looks(earlier, arm),
             recommendation=RECOMMENDATIONS[recommended.by_comparison[look_index, arm - 1]],
@@ -149,15 +184,21 @@ def _describe_trial(
         return comparisons[0]
 
     recommendation = RECOMMENDATIONS[recommended.by_trial[look_index].item()]
+    arms_to_drop = []
+    for arm in design.treatments:
+        if recommended.to_drop[arm - 1, look_index].item() and not stage.is_full:
+            arms_to_drop.append(design.arms[arm])
+
     leader = max(comparisons, key=lambda comparison: _rank(design, comparison))
     return leader.model_copy(
         update={
             "recommendation": recommendation,
-            "reason": reason_for_trial(design, recommendation, comparisons),
+            "reason": reason_for_trial(design, recommendation, comparisons, arms_to_drop),
             "outcomes": stage.outcomes,
-            "events": sum(stage.events_by_arm) if stage.events_by_arm else None,
-            "pending": sum(stage.pending_by_arm),
+            "events": None if stage.events is None else round(stage.events.sum()),
+            "pending": round(stage.pending.sum()),
             "comparisons": comparisons,
+            "arms_to_drop": arms_to_drop,
         }
     )
 
@@ -175,12 +216,12 @@ def _describe_comparison(
     looks: Looks,
     stage: _AnalysedStage,
     *,
+    look_index: int,
     arm: int,
     earlier: list[Look],
     recommendation: Recommendation,
 ) -> Look:
     """Describe one treatment's look. `earlier` are that treatment's own looks."""
-    look_index = len(earlier)
     cell = (look_index, arm - 1)
     evidence = looks.evidence
     effect = stage.effect.part(slice(arm - 1, arm))
@@ -197,15 +238,14 @@ def _describe_comparison(
         limits = np.concatenate(at_boundary(effect, np.array([boundary])))
         lower, upper = effect.measure.as_reported(limits).tolist()
 
-    is_followed = design.outcome.kind.is_followed
     estimate = effect.measure.as_reported(effect.estimate).item()
     look = Look(
         stage=stage.stage,
         recommendation=recommendation,
         reason="",
         outcomes=int(evidence.outcomes[cell]),
-        pending=stage.pending_by_arm[0] + stage.pending_by_arm[arm],
-        events=sum(stage.events_by_arm[side] for side in (0, arm)) if is_followed else None,
+        pending=_count_in_comparison(design, stage.pending, arm),
+        events=None if stage.events is None else _count_in_comparison(design, stage.events, arm),
         estimate=estimate if effect.has_estimate.item() else None,
         z=evidence.z[cell] if is_testable else None,
         information=evidence.information[cell] if is_testable else None,

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.arrays import Flags, Floats, Integers
+from app.stats.arrays import Flags, Floats, Integers, any_of
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
 from app.stats.core.tally import Tally
@@ -21,6 +22,7 @@ from app.stats.stopping.rule import (
     Evidence,
     Looks,
     comparison_alpha,
+    may_spend_all_alpha,
     needs_repeated_inference,
     recommendations,
     stopping_rule,
@@ -70,11 +72,13 @@ class StoppingMonitor:
         self._analyse = analyse
         self._design = design
         self._trials = trials
+        self._openings = ArmOpenings.of(design)
         self._effects: list[Effect] = []
         self._evidence: list[Evidence] = []
 
     def look(self, tally: Tally) -> None:
         """Take a look as a stage closes. The last stage is left to `finish`."""
+        self._openings = tally.own_openings or self._openings
         if tally.stage < self._design.horizon:
             effect, evidence = self._weigh(tally)
             self._effects.append(effect)
@@ -84,13 +88,20 @@ class StoppingMonitor:
         batch = self._trials * len(self._design.treatments)
         return take_looks(self._design, Evidence.stacked(self._evidence, batch))
 
+    def arms_to_drop(self) -> Flags:
+        """Say which arms the latest look drops by plan, as (comparison, batch)."""
+        recommended = recommendations(self._design, self.looks(), self._openings)
+        has_stopped = any_of(recommended.by_trial != RECOMMENDATIONS.index("continue"))
+        to_drop: Flags = recommended.to_drop[:, -1] & ~has_stopped
+        return to_drop
+
     def finish(self, enrolled_by: Callable[[Integers], Tally]) -> StoppedTrials:
         """Stop each trial at the first look that recommends it, and give its result.
 
         `enrolled_by` gives the tally at the horizon of those in each trial's first stages.
         """
         looks = self.looks()
-        advice = recommendations(self._design, looks).by_trial
+        advice = recommendations(self._design, looks, self._openings).by_trial
         stop_stage = first_stage_where(advice != RECOMMENDATIONS.index("continue"))
         tally = enrolled_by(stop_stage)
         return StoppedTrials(
@@ -121,7 +132,10 @@ class StoppingMonitor:
         is_earlier = self._look_stages < end_stage
         if needs_repeated_inference(design):
             ran_its_course = end_stage == design.horizon
-            schedule = looks.ending_with(evidence, kept=is_earlier, spends_all=ran_its_course)
+            may_spend_all = may_spend_all_alpha(design, self._openings)
+            by_trial = ran_its_course.reshape(len(design.treatments), -1)
+            spends_all = (by_trial & may_spend_all.reshape(len(by_trial), -1)).ravel()
+            schedule = looks.ending_with(evidence, kept=is_earlier, spends_all=spends_all)
             return _with_repeated_limits(design, effect, schedule)
         result = stagewise(
             alpha=design.analysis.alpha,

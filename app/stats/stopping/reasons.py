@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.common.wording import percent
+from app.common.wording import listed, percent
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import LEAST_FRACTION
 from app.stats.stopping.rule import LEAST_GAIN, OUTCOMES_FOR_A_LOOK, Looks, stopping_rule
@@ -32,6 +32,8 @@ def reason_for_test(design: Design, look: Look, treatment: str) -> str:
 
 def reason_for_skipping(design: Design, looks: Looks, look_index: int, comparison: int) -> str:
     """Say why one comparison was not tested at a look. Both are counted from 0."""
+    if look_index < design.added_after.get(design.arms[comparison + 1], 0):
+        return "No test is made: this arm has yet to join."
     if looks.complete[:look_index, comparison].any():
         return "An earlier look had all the planned information, so no alpha is left for a test."
     if not looks.evidence.usable[look_index, comparison]:
@@ -67,7 +69,7 @@ def with_earlier_crossing(reason: str, earlier_looks: list[Look]) -> str:
 
 
 def reason_for_trial(
-    design: Design, recommendation: Recommendation, comparisons: list[Look]
+    design: Design, recommendation: Recommendation, comparisons: list[Look], to_drop: list[str]
 ) -> str:
     """Sum up the comparisons of a trial with several treatments."""
     sentences = _findings(design, comparisons)
@@ -75,6 +77,9 @@ def reason_for_trial(
         sentences.append("One arm that shows a benefit is enough to stop the trial.")
     elif recommendation != "continue":
         sentences.append("No arm has reason to go on.")
+    elif to_drop:
+        labels = listed([design.label(arm) for arm in to_drop])
+        sentences.append(f"The plan is to drop {labels}, and to carry on with the rest.")
     elif all(look.boundary is None for look in comparisons):
         sentences.append(comparisons[0].reason)
     elif sentences:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from app.stats.arrays import Flags, Floats, Integers, all_of, any_of, total
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.effect import Analysis, Effect, every_effect
 from app.stats.core.tally import Tally
 from app.stats.design.design import Design
@@ -117,6 +118,8 @@ class Recommendations(NamedTuple):
     """It is (look, comparison times trial)."""
     by_trial: Integers
     """It is (look, trial)."""
+    to_drop: Flags
+    """The open arms that the plan drops while the trial goes on, as (comparison, look, trial)."""
 
 
 class _ReasonsToStop(NamedTuple):
@@ -135,7 +138,7 @@ def stopping_rule(design: Design) -> StoppingSpec:
 
 def comparison_alpha(design: Design) -> float:
     """Give Bonferroni's share of alpha, which holds whichever arm's result ends the trial."""
-    return design.analysis.alpha / len(design.treatments)
+    return design.analysis.alpha / design.comparisons_allowed_for
 
 
 def needs_repeated_inference(design: Design) -> bool:
@@ -143,7 +146,16 @@ def needs_repeated_inference(design: Design) -> bool:
 
     A stagewise result is only for a trial that is stopped and judged by one and the same test.
     """
-    return len(design.arms) > 2 or design.analysis.margin is not None
+    return design.comparisons_allowed_for > 1 or design.analysis.margin is not None
+
+
+def may_spend_all_alpha(design: Design, openings: ArmOpenings) -> Flags:
+    """Say of each comparison whether its final test can take the alpha that is left.
+
+    An arm is dropped because of its results. Its interval holds all the same only if that earns it
+    no more alpha than its share of the information.
+    """
+    return ~(openings.was_dropped & design.plans_arm_changes)
 
 
 def weigh_evidence(design: Design, analysis: Analysis, tally: Tally) -> tuple[Effect, Evidence]:
@@ -162,6 +174,12 @@ def weigh_evidence(design: Design, analysis: Analysis, tally: Tally) -> tuple[Ef
     outcomes_by_arm = total(total(tally.observed) * analysis.included, 1)
     on_control = outcomes_by_arm[0]
     on_treatments = outcomes_by_arm[1:]
+    if design.plans_arm_changes:
+        openings = tally.openings(design)
+        by_stage = total(tally.observed, 2)
+        on_control = np.array(
+            [openings.side_by_side(by_stage, arm)[0] for arm in design.treatments]
+        )
     has_enough = np.minimum(on_control, on_treatments).ravel() >= OUTCOMES_FOR_A_LOOK
     evidence = Evidence(
         z=effect.z(),
@@ -227,27 +245,15 @@ def _reasons_by_comparison(design: Design, looks: Looks) -> _ReasonsToStop:
     )
 
 
-def _reasons_by_trial(design: Design, by_comparison: _ReasonsToStop) -> _ReasonsToStop:
-    """Stop a trial when one arm shows a benefit, or when no open arm has reason to go on."""
-    look_count, batch = by_comparison.benefit.shape
-    comparisons = len(design.treatments)
+def _reasons_by_trial(by_comparison: _ReasonsToStop, is_closed: Flags) -> _ReasonsToStop:
+    """Stop a trial when one arm shows a benefit, or when no open arm has reason to go on.
 
-    def split_by_comparison(flags: Flags) -> Flags:
-        """Give them as (comparison, look, trial)."""
-        return flags.reshape(look_count, comparisons, batch // comparisons).swapaxes(0, 1)
-
-    benefit = split_by_comparison(by_comparison.benefit)
-    harm = split_by_comparison(by_comparison.harm)
-    futility = split_by_comparison(by_comparison.futility)
-    full_information = split_by_comparison(by_comparison.full_information)
-
-    dropped = np.zeros((comparisons, look_count, 1), np.bool_)
-    for arm, last_stage in design.dropped_after.items():
-        dropped[design.arm_number(arm) - 1, last_stage - 1 :] = True
-
-    all_are_over = all_of(benefit | harm | futility | full_information | dropped)
-    any_is_harmful = any_of(harm & ~dropped)
-    any_is_futile = any_of(futility & ~dropped)
+    All that it takes is (comparison, look, trial).
+    """
+    benefit, harm, futility, full_information = by_comparison
+    all_are_over = all_of(benefit | harm | futility | full_information | is_closed)
+    any_is_harmful = any_of(harm & ~is_closed)
+    any_is_futile = any_of(futility & ~is_closed)
     return _ReasonsToStop(
         benefit=any_of(benefit),
         harm=all_are_over & any_is_harmful & ~any_is_futile,
@@ -256,11 +262,25 @@ def _reasons_by_trial(design: Design, by_comparison: _ReasonsToStop) -> _Reasons
     )
 
 
-def recommendations(design: Design, looks: Looks) -> Recommendations:
+def recommendations(design: Design, looks: Looks, openings: ArmOpenings) -> Recommendations:
     """Give what each look recommends: the first reason to stop that holds, or else to continue."""
-    by_comparison = _reasons_by_comparison(design, looks)
-    by_trial = _reasons_by_trial(design, by_comparison)
+    look_count, batch = looks.boundaries.shape
+    comparisons = len(design.treatments)
+
+    def split_by_comparison(flags: Flags) -> Flags:
+        """Give them as (comparison, look, trial)."""
+        return flags.reshape(look_count, comparisons, batch // comparisons).swapaxes(0, 1)
+
+    reasons = _reasons_by_comparison(design, looks)
+    by_comparison = _ReasonsToStop(*map(split_by_comparison, reasons))
+    # What counts at a look is whether the next stage is open to the arm.
+    is_closed = ~openings.is_open[1:][:look_count, 1:].swapaxes(0, 1)
+    by_trial = _reasons_by_trial(by_comparison, is_closed)
+
+    has_stages_left = np.arange(look_count)[:, None] < len(design.stages) - 1
+    can_drop = design.drops_futile_arms & has_stages_left & ~any_of(np.array(by_trial))
     return Recommendations(
-        by_comparison=np.select(list(by_comparison), [1, 2, 3, 4]),
+        by_comparison=np.select(list(reasons), [1, 2, 3, 4]),
         by_trial=np.select(list(by_trial), [1, 2, 3, 4]),
+        to_drop=can_drop & any_of(np.array(by_comparison)) & ~is_closed,
     )

@@ -50,6 +50,12 @@ class Look(BaseModel):
         description="With more than two arms: each one's own look. This look then has the advice "
         "for the whole trial, and the figures of the arm that leads.",
     )
+    arms_to_drop: list[str] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="Under `drop_futile_arms`: the open arms with no reason to go on, while "
+        "another has. A statistician confirms their drop by an amendment.",
+    )
 
     @property
     def each(self) -> list["Look"]:

@@ -6,6 +6,7 @@ from typing import Self
 from app.stats.methods.interface import unadapted_chances
 from app.trial.amendment import Amendment, AmendmentTerms
 from app.trial.amendment_checks import check_amendment
+from app.trial.arm_changes import is_drop_by_plan
 from app.trial.changes.base import Change
 from app.trial.draw import as_stored
 from app.trial.store import TrialStore
@@ -13,13 +14,13 @@ from app.trial.trail.chain import Event, Fields
 from app.trial.trail.verification import require
 
 # These terms replace a value, so the entry shows the old one. The others only add or drop.
-_REPLACING_TERMS = ("stages", "follow_up_stages", "stage_ends")
-_FIELDS_ON_TRAIL = ("id", *AmendmentTerms.model_fields, "results_read")
+_REPLACING_TERMS = ("stages", "follow_up_stages", "stage_ends", "planned_events")
+_FIELDS_ON_TRAIL = ("id", *AmendmentTerms.model_fields, "results_read", "by_plan")
 
 
 @dataclass(slots=True)
 class TrialAmended(Change):
-    """The protocol is amended. If an arm is dropped, the next change must close the stage."""
+    """The protocol is amended. If the arms change, the next change must close the stage."""
 
     action = "trial-amended"
     id: str
@@ -29,6 +30,7 @@ class TrialAmended(Change):
     def apply(self, trial: TrialStore) -> Event:
         state = trial.state
         require(state.amendment(self.id) is None, "this id was used before")
+        looks = trial.stages.looks()
         amendment = Amendment(
             **dict(self.terms),
             id=self.id,
@@ -37,8 +39,9 @@ class TrialAmended(Change):
             stage=state.stage,
             enrolled=state.enrolled,
             results_read=self.results_read,
+            by_plan=is_drop_by_plan(state, looks, self.terms, trial.now),
         )
-        check_amendment(state, trial.stages.looks(), amendment)
+        check_amendment(state, looks, amendment)
         stored = amendment.model_dump(mode="json")
         old_protocol = state.protocol.model_dump(mode="json")
         had_run_out_of_stages = state.takes_late_outcomes
@@ -48,8 +51,9 @@ class TrialAmended(Change):
         if had_run_out_of_stages and not state.takes_late_outcomes:
             _count_late_outcomes_after_all(trial)
 
-        old_values = old_protocol | old_protocol["design"]
-        old = {name: old_values[name] for name in _REPLACING_TERMS if stored[name] is not None}
+        old_values = old_protocol | old_protocol["design"] | old_protocol["design"]["outcome"]
+        replaced = [name for name in _REPLACING_TERMS if stored.get(name) is not None]
+        old = {name: old_values.get(name) for name in replaced}
         new = {name: stored[name] for name in _FIELDS_ON_TRAIL if name in stored}
         return self.event(old, new)
 

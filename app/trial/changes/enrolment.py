@@ -34,7 +34,7 @@ class ParticipantEnrolled(Change):
             state.require_room()
         in_turn = person.sequence == state.enrolled + 1 and person.stage == state.stage
         require(in_turn, "its number or stage is out of turn")
-        if state.design.dropped_after:
+        if state.design.stages_ended_by_arms:
             require(person.arm in state.design.open_arms(person.stage), "its arm was closed")
 
         if person.origin == "randomized" and state.protocol.kits:

@@ -67,10 +67,13 @@ class StageClosed(Change):
         if pause.ids:
             new["set_aside"] = pause.ids
 
+        plan_so_far = []
+        for strata in past_probabilities:
+            plan_so_far.append(_as_on_trail(list(map(state.design.chances_of_every_arm, strata))))
         inputs: Fields = {
             "stage": state.stage,
             "method_version": state.method_version,
-            "probabilities": np.array([_as_on_trail(stage) for stage in past_probabilities]),
+            "probabilities": np.array(plan_so_far),
             **result.inputs,
         }
         trial.stages.add_interim(InterimRecord(interim, computed_interim.text, inputs))
@@ -102,7 +105,7 @@ class StageClosed(Change):
             state.design,
             records,
             state.stage,
-            as_plan(past_probabilities),
+            as_plan(state.design, past_probabilities),
             looks=trial.stages.looks(),
             stopped_at=state.stopped_at,
         )

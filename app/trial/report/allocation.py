@@ -92,11 +92,14 @@ def _reasons_for_next_stage(history: History, closed_stage: int) -> list[str]:
     reasons = history.stages[closed_stage - 1].reasons
     if closed_stage >= len(design.stages):
         return ["An amendment reopened enrolment, at the design's own ratio."] * len(reasons)
-    drops = ""
+    changes = ""
     for arm, last_stage in design.dropped_after.items():
         if last_stage == closed_stage:
-            drops += f"An amendment dropped {design.label(arm)}. "
-    return [drops + reason for reason in reasons]
+            changes += f"An amendment dropped {design.label(arm)}. "
+    for arm, stage_before in design.added_after.items():
+        if stage_before == closed_stage:
+            changes += f"An amendment added {design.label(arm)}. "
+    return [changes + reason for reason in reasons]
 
 
 def largest_change(before: Probabilities, after: Probabilities) -> float:

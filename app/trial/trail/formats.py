@@ -175,12 +175,13 @@ _THIRD = _SECOND.extended(
         "DeviationCounts": "people excluded",
         "Screened": f"{_SCREENING} screened sites sites_without_counts",
         "SiteScreened": f"{_SCREENING} site randomized",
-        "DescribedAmendment": "add_secondary",
+        "DescribedAmendment": "add_secondary drop_arms add_arm arm_label arm_share planned_events "
+        "by_plan",
         "SecondarySpec": f"{_READOUT} measure horizon_days planned_events follow_up "
         "contact_every_days if_missing readouts safety",
         "ReadoutSpec": _READOUT,
         "EffectEstimate": "measure favours",
-        "Look": "events",
+        "Look": "events arms_to_drop",
         "ArmEstimates": _OUTCOME_COUNTS,
         "ArmResult": _OUTCOME_COUNTS,
         "ArmSummary": f"{_OUTCOME_COUNTS} rate_per_year survival",

@@ -80,7 +80,8 @@ def test_information_is_never_shown_rising_where_it_fell():
     for person in history.people[80:]:
         set_value(person, person.value and 20 * person.value)
     design, method = history.state.design, history.state.method
-    records, used = records_of(history.state.design, history.people), as_plan(history.probabilities)
+    records = records_of(history.state.design, history.people)
+    used = as_plan(history.state.design, history.probabilities)
     interim = method.interim(design, records, 3, used[:3], history.looks[:2]).interim
     before, look = history.looks[1], interim.stopping
     assert look.information < before.information and look.fraction > before.fraction

@@ -1,6 +1,10 @@
 """The robust method as the interface asks for it."""
 
-from app.stats.arrays import Floats
+from functools import partial
+
+import numpy as np
+
+from app.stats.arrays import Floats, all_of
 from app.stats.core.baseline_sums import terms_for
 from app.stats.core.effect import Analysis, effect_estimates
 from app.stats.core.population import Population
@@ -33,15 +37,30 @@ class RobustMethod(TalliedMethod):
 
     def plan(self, design: Design, tally: Tally, past_probabilities: Floats) -> NextStage:
         analysis, delay_cdf = self.planning_basis(design, tally, self.analyse(design, tally))
-        plan = plan_stages(
-            design, tally, analysis, delay_cdf=delay_cdf, past_probabilities=past_probabilities
+        plan_for = partial(
+            plan_stages,
+            design,
+            tally,
+            analysis,
+            delay_cdf=delay_cdf,
+            past_probabilities=past_probabilities,
         )
+        plan = plan_for(arms=design.open_arms(tally.stage + 1))
+        probabilities = plan.for_every_arm(design)[0]
+        if tally.own_openings:
+            # Simulated trials have each dropped arms of their own, so each set of arms gets a plan.
+            is_open = tally.own_openings.is_open[tally.stage]
+            for open_arms in np.unique(is_open, axis=1).T:
+                of_these_arms = plan_for(arms=np.flatnonzero(open_arms).tolist())
+                has_them = all_of(is_open == open_arms[:, None])
+                np.copyto(probabilities, of_these_arms.for_every_arm(design)[0], where=has_them)
+
         fallbacks = {
             "thin-stratum": plan.too_soon,
             "power-out-of-reach": plan.out_of_reach,
             "plan-not-proved": plan.unsolved,
         }
-        return NextStage(plan.for_every_arm(design)[0], fallbacks)
+        return NextStage(probabilities, fallbacks)
 
     def planning_basis(
         self, design: Design, tally: Tally, analysis: Analysis

@@ -70,7 +70,7 @@ class RobustPlan:
     """By trial, whether too few outcomes are known to favour an arm."""
 
     def for_every_arm(self, design: Design) -> Floats:
-        """Give the probabilities with a 0 for each arm that was dropped."""
+        """Give the probabilities with a 0 for each arm that is closed."""
         stages, open_arms, strata, trials = self.probabilities.shape
         if open_arms == len(design.arms):
             return self.probabilities
@@ -114,15 +114,15 @@ def plan_stages(
     *,
     delay_cdf: Floats,
     past_probabilities: Floats,
+    arms: list[int],
 ) -> RobustPlan:
-    """Plan the stages that are left at an interim."""
+    """Plan the stages that are left at an interim, for the `arms` that are open."""
     stages = len(design.stages)
     # Stages that came after a stop never opened, so they have no probabilities of their own.
     unopened = min(tally.stage, stages) - len(past_probabilities)
     if unopened > 0:
         stand_in = unadapted_plan(design, past_probabilities.shape[-1])[:unopened]
         past_probabilities = np.concatenate([past_probabilities, stand_in])
-    arms = design.open_arms(tally.stage + 1)
     facts = PlanningFacts(
         shares=analysis.shares,
         variances=analysis.relative,

@@ -55,7 +55,12 @@ def describe_remaining_plan(
     past_probabilities: Floats,
 ) -> RemainingPlan:
     plan = plan_stages(
-        design, tally, analysis, delay_cdf=delay_cdf, past_probabilities=past_probabilities
+        design,
+        tally,
+        analysis,
+        delay_cdf=delay_cdf,
+        past_probabilities=past_probabilities,
+        arms=design.open_arms(tally.stage + 1),
     )
     people_left = bool(plan.facts.sizes[tally.stage :].any())
     reasons = []

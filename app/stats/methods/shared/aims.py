@@ -12,13 +12,13 @@ from app.stats.stopping.rule import comparison_alpha
 def stage_sizes(design: Design, closed_sizes: Floats) -> Floats:
     """Give every enrolling stage's size, with the closed stages at their real size.
 
-    An overrun comes off the last stages. Dropping an arm cuts a stage short, and the last stage
-    then makes up for it.
+    An overrun comes off the last stages. Dropping or adding an arm cuts a stage short, and the last
+    stage then makes up for it.
     """
     closed_stages = len(closed_sizes)
     planned = np.array(design.stages[closed_stages:], dtype=np.float64)
     places_left = design.size - closed_sizes.sum()
-    if any(last_stage <= closed_stages for last_stage in design.dropped_after.values()):
+    if any(last_stage <= closed_stages for last_stage in design.stages_ended_by_arms):
         planned[-1:] += max(places_left - planned.sum(), 0)
     planned_before = np.cumsum(planned) - planned
     return np.concatenate([closed_sizes, np.clip(places_left - planned_before, 0, planned)])

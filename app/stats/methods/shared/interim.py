@@ -104,6 +104,10 @@ def _allocation_reason(findings: Findings, remaining: RemainingPlan, stratum: in
     if not remaining.people_left:
         return notes.NOTHING_TO_PLAN.detail
     if not design.allocation.adapts:
-        among = "among the arms that are left" if design.dropped_after else "throughout"
+        among = "throughout"
+        if design.added_after:
+            among = "among the arms that are open"
+        elif design.dropped_after:
+            among = "among the arms that are left"
         return f"The design allocates {design.ratio(findings.tally.stage + 1)} {among}."
     return remaining.reasons[stratum]

@@ -28,7 +28,8 @@ class ScoredAnalysis:
         if (np.diff(people.stage) < 0).any():
             people = people.only(np.argsort(people.stage, kind="stable"))
         self.people = people
-        self.participants = Participants(design, people)
+        self._openings = tally.openings(design)
+        self.participants = Participants(design, people, self._openings)
         self._comparisons: dict[int, Comparison] = {}
         self.included: Flags = np.ones(tally.enrolled.shape[2:], np.bool_)
 
@@ -62,7 +63,9 @@ class ScoredAnalysis:
         unstratified = self._design.changed(factors={})
         [strata] = self.people.stratum.T
         return [
-            Participants(unstratified, self.people.only(np.flatnonzero(strata == stratum)))
+            Participants(
+                unstratified, self.people.only(np.flatnonzero(strata == stratum)), self._openings
+            )
             for stratum in range(len(self._design.strata))
         ]
 
@@ -84,15 +87,33 @@ class ScoredAnalysis:
         """Give the share of the planned events, or else of what the finished trial would tell."""
         design = self._design
         tally = self._tally
+        if design.plans_arm_changes:
+            return self._fraction_side_by_side(arm)
         if design.measure.goes_by_events and design.outcome.planned_events:
             return total(tally.sums, (0, 1, 2)) / design.outcome.planned_events
 
-        in_hand = self.comparison(arm).outcomes_in_effect
         enrolled = total(tally.enrolled, (0, 2))
-        variance_in_full = total(1 / np.maximum(enrolled[[0, arm]], 1))
-        variance_now = total(safe_divide(np.ones_like(in_hand), in_hand))
         people = total(enrolled)
-        return variance_in_full / variance_now * people / np.maximum(people, design.size)
+        share_known = self._share_known(arm, enrolled[[0, arm]])
+        return share_known * people / np.maximum(people, design.size)
+
+    def _fraction_side_by_side(self, arm: int) -> Floats:
+        """Give the fraction by this comparison's own places, which no other arm's drop changes."""
+        openings = self._openings
+        enrolled = total(self._tally.enrolled, 2)
+        places = openings.places(total(enrolled, 1), arm)
+        if self._design.measure.goes_by_events and self._design.outcome.planned_events:
+            events = total(openings.side_by_side(total(self._tally.sums, 2), arm))
+            return safe_divide(events, openings.planned_events * places.planned / openings.size)
+        share_known = self._share_known(arm, openings.side_by_side(enrolled, arm))
+        return share_known * safe_divide(places.filled, places.planned)
+
+    def _share_known(self, arm: int, enrolled: Floats) -> Floats:
+        """Give the share that is in hand of what these (control or arm, batch) people can tell."""
+        in_hand = self.comparison(arm).outcomes_in_effect
+        variance_in_full = total(1 / np.maximum(enrolled, 1))
+        variance_now = total(safe_divide(np.ones_like(in_hand), in_hand))
+        return variance_in_full / variance_now
 
     def compared(self) -> Floats:
         """Count those who have a weight in some comparison that has an estimate or a test."""

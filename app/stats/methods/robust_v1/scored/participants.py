@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.stats.arrays import Flags, Floats, Integers, safe_divide
+from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.people import People
 from app.stats.design.design import Design
 from app.stats.measures.sample import Sample
@@ -21,11 +22,12 @@ def _by_trial(values: NDArray[_Item]) -> NDArray[_Item]:
 
 
 class Participants:
-    def __init__(self, design: Design, people: People) -> None:
+    def __init__(self, design: Design, people: People, openings: ArmOpenings) -> None:
         if not len(people.stage):
             people = _one_absent_person(design, people)
         self._design = design
         self._people = people
+        self._openings = openings
         self._unscaled_weights: dict[int, Floats] = {}
         self.stages = people.stage - 1
         """They are counted from 0, as (person,)."""
@@ -95,9 +97,8 @@ class Participants:
         chances = self._people.chances
         if chances is None:
             # Under the design's own ratio, everyone who could have had either arm weighs the same.
-            if design.dropped_after:
-                is_open = [arm in design.open_arms(stage + 1) for stage in range(design.horizon)]
-                takes_part = takes_part & np.array(is_open)[self.stages]
+            if design.can_have_closed_arms:
+                takes_part = takes_part & self._openings.is_open[self.stages, arm].T
             return takes_part.astype(np.float64)
 
         if arm not in self._unscaled_weights:
