@@ -52,6 +52,9 @@ class Amend(FormTask):
         fields = [Field("stages", "Participants in each stage", "numbers", sizes_hint)]
         if trial.design.outcome.kind.is_measured:
             fields.append(Field("follow_up_stages", "Follow-up stages", "number", follow_up_hint))
+        if planned_events := trial.design.outcome.planned_events:
+            events_hint = f"It is now sized for {planned_events:,}."
+            fields.append(Field("planned_events", "Planned events", "number", events_hint))
         levels_hint = "Of a factor or a baseline variable. One variable a line, as in sex: X"
         fields.append(Field("add_levels", "New levels", "lines", levels_hint))
         if trial.stage_ends:
