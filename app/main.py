@@ -31,6 +31,7 @@ from app.features.reports.routes import following, reporting
 from app.features.screening.routes import screening
 from app.features.simulations.dispatcher import Dispatcher
 from app.features.simulations.routes import simulating
+from app.features.size_review.routes import sizing
 from app.features.transfers.routes import filing
 from app.features.trials.routes import ending, setting_up
 from app.storage.db.engine import Database
@@ -55,6 +56,7 @@ _ROUTE_GROUPS = (
     stocking,
     closing,
     following,
+    sizing,
     amending,
     recovering,
     ending,

@@ -357,6 +357,20 @@ class TooLargeToReplay(Refusal):
     code = "too-large-to-replay"
 
 
+class NoSizeToReview(Refusal):
+    """The trial only randomizes, so it has no outcome to size it by."""
+
+    status = 409
+    code = "no-size-to-review"
+
+
+class TooFewOutcomes(Refusal):
+    """Too few outcomes have come for a review of the size."""
+
+    status = 409
+    code = "too-few-outcomes"
+
+
 class WrongStage(Refusal):
     """Only the open stage can be closed."""
 

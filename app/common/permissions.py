@@ -26,6 +26,7 @@ class Permission(Enum):
     READ_PARTICIPANTS = "read participants"
     READ_OVERDUE = "read which outcomes are overdue"
     READ_DEVIATIONS = "read the deviations"
+    REVIEW_SIZE = "review a trial's size"
     READ_RESULTS = "read probabilities or results by arm"
     READ_TRAIL = "read the audit trail"
     READ_REPORT = "read the report"
@@ -49,6 +50,7 @@ ALLOWED: dict[Permission, tuple[Role, ...]] = {
     Permission.READ_PARTICIPANTS: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_OVERDUE: ("statistician", "coordinator", "monitor"),
     Permission.READ_DEVIATIONS: ("statistician", "coordinator", "monitor"),
+    Permission.REVIEW_SIZE: ("statistician", "coordinator", "monitor"),
     Permission.READ_RESULTS: ("statistician",),
     Permission.READ_TRAIL: ("statistician", "monitor"),
     Permission.READ_REPORT: ("statistician", "coordinator"),

@@ -30,7 +30,7 @@ WHO = {
         "scp": "Unblind",
         "sm": "Trail Verify",
         "sc": "ReadRedcap",
-        "scm": "Overdue Dashboard RedcapPage Deviations",
+        "scm": "Overdue Dashboard RedcapPage Deviations ReviewSize",
         "scpm": "TrialPage Participants ParticipantPage Reports DesignPage Screening",
     }.items()
     for name in names.split()

@@ -37,7 +37,7 @@ WHO = {
         "cp": "replace_kit",
         "sp": "get_stock list_kits export_kits",
         "sc": "get_report get_report_page get_report_pdf read_redcap",
-        "scm": "list_overdue list_deviations get_redcap list_redcap_findings",
+        "scm": "list_overdue list_deviations get_redcap list_redcap_findings review_size",
         "scp": "unblind_participant",
         "sm": "read_trail export_trail verify_trial",
         "scpm": """list_trials get_trial list_participants get_participant export_csv export_xlsx

@@ -1,0 +1,1 @@
+"""Reviewing a running trial's size, with nothing read by arm."""

@@ -1,0 +1,145 @@
+"""How many people the planned effect needs, by the data so far on all arms together."""
+
+from collections.abc import Callable, Iterator
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from app.common.errors import NoSizeToReview
+from app.common.limits import MAX_PARTICIPANTS
+from app.common.wording import counted
+from app.stats.arrays import Floats
+from app.stats.core.schemas import Note
+from app.stats.design.design import Design
+from app.stats.methods.interface import unadapted_chances
+from app.stats.proposals.looks_cost import size_factor
+from app.stats.size_review import followed, single
+from app.stats.size_review.aim import Aim, notes_on_aim, refuse_effect
+from app.stats.size_review.pooled import PooledPeople
+from app.stats.size_review.schemas import NeededSize
+from app.stats.size_review.stages import stages_for
+from app.stats.size_review.variances import Question, Variances
+
+SIZINGS: dict[tuple[str, str], Callable[[Question], Variances]] = {
+    ("continuous", "mean_difference"): single.of_means,
+    ("binary", "risk_difference"): single.of_risks,
+    ("binary", "risk_ratio"): single.of_risks,
+    ("binary", "odds_ratio"): single.of_risks,
+    ("ordinal", "odds_ratio"): single.of_levels,
+    ("ordinal", "win_odds"): single.of_levels,
+    ("count", "rate_ratio"): followed.of_counts,
+    ("time_to_event", "hazard_ratio"): followed.of_hazards,
+    ("time_to_event", "risk_difference"): followed.of_curves,
+    ("time_to_event", "restricted_mean"): followed.of_curves,
+}
+_MOST_PEOPLE = 1e10
+_LEAST_ON_AN_ARM = 2
+# A size that is a whole number but for rounding is not rounded up.
+_ROUNDING = 1e-9
+
+
+class _ComparisonSize(NamedTuple):
+    at_present_ratio: float
+    """The people that it would need, if the arms had always been as they are now."""
+    outside: float
+    """The places that told it nothing, because the arms were once otherwise."""
+
+
+def require_outcome(design: Design) -> None:
+    if not design.outcome.kind.is_measured:
+        raise NoSizeToReview("This trial only randomizes, so it has no outcome to size it by.")
+
+
+def review_size(design: Design, aim: Aim, people: PooledPeople, stage: int) -> NeededSize:
+    """Size the trial so that each treatment that is open in this stage has the power."""
+    shares = np.array([unadapted_chances(design, number) for number in range(1, stage + 1)])
+    enrolled = np.bincount(people.stage, minlength=stage + 1)[1:].astype(np.float64)
+    with_outcome = np.bincount(people.stage[~np.isnan(people.value)], minlength=stage + 1)[1:]
+    control_share = float(with_outcome @ shares[:, 0]) / max(with_outcome.sum(), 1)
+    question = Question(design, aim, people, control_share)
+    variances = SIZINGS[design.outcome.type, design.measure.name](question)
+
+    sizes = []
+    for arm in design.open_arms(stage)[1:]:
+        at_present_ratio = variances.people_needed(aim, shares[-1, 0], shares[-1, arm])
+        beside_it = enrolled @ (shares[:, 0] * (shares[:, arm] > 0)) / shares[-1, 0]
+        sizes.append(_ComparisonSize(at_present_ratio, enrolled.sum() - beside_it))
+    size = max(sizes, key=sum)
+    if not size.at_present_ratio < _MOST_PEOPLE:
+        refuse_effect("No trial could be large enough for this effect. Check it, and its unit.")
+
+    looks_factor = 1.0
+    if design.analysis.stopping:
+        resized = _resized(design, sum(size), enrolled)
+        looks_factor = size_factor(resized, aim.power, variances.figures.waiting)
+        size = size._replace(at_present_ratio=size.at_present_ratio * looks_factor)
+
+    outside = round(size.outside)
+    events_needed = None
+    if variances.events_per_person:
+        events_needed = _rounded_up(sum(size) * variances.events_per_person)
+    return NeededSize(
+        needed=_whole_people(size.at_present_ratio, shares[-1], variances) + outside,
+        events_needed=events_needed,
+        effect=design.measure.as_reported(np.array(aim.effect)).item(),
+        measure=design.measure.name,
+        power=aim.power,
+        comparison_alpha=2 * ndtr(-aim.critical_z),
+        looks_factor=looks_factor,
+        outside_comparison=outside,
+        is_thin=variances.is_thin,
+        pooled=variances.figures,
+        notes=[*notes_on_aim(design, aim), *_notes(question, variances)],
+    )
+
+
+def _resized(design: Design, size: float, enrolled: Floats) -> Design:
+    """Give the design at about its new size, so that its looks fall where they then would."""
+    places = round(min(max(size, enrolled.sum()), MAX_PARTICIPANTS))
+    new = stages_for(design, places, stage=len(enrolled), in_open_stage=int(enrolled[-1]))
+    return design.changed(stages=new.sizes, follow_up_stages=new.follow_up_stages)
+
+
+def _whole_people(people: float, shares: Floats, variances: Variances) -> int:
+    """Round up. The chi-square test's size is rounded up on each arm, as is the custom."""
+    people = max(people, _LEAST_ON_AN_ARM / shares[shares > 0].min())
+    if variances.risks:
+        return sum(_rounded_up(people * share) for share in shares if share)
+    return _rounded_up(people)
+
+
+def _rounded_up(people: float) -> int:
+    return max(ceil(people - _ROUNDING), 1)
+
+
+def _notes(question: Question, variances: Variances) -> Iterator[Note]:
+    design = question.design
+    days = variances.figures.follow_up_days
+    if days and followed.stated_follow_up(question) is None:
+        yield Note(
+            code="follow-up-assumed",
+            detail="The design does not say how long people are followed, so this assumes "
+            f"{counted(round(days), 'day')} each, the longest so far. Longer follow-up needs "
+            "fewer people. Before you act, ask again with the days that you expect.",
+        )
+    if design.outcome.if_missing is not None:
+        yield Note(
+            code="missing-are-given-a-value",
+            detail="People who are lost count with the design's value for a missing outcome, so "
+            "nothing is added for dropout. Give the effect as it is with them counted so.",
+        )
+    if design.allocation.adapts:
+        yield Note(
+            code="sized-at-the-first-ratio",
+            detail="The size is for the design's own ratio, since the adapted probabilities "
+            "would tell of the results. Probabilities that favour the better arm can need more.",
+        )
+    stopping = design.analysis.stopping
+    if stopping and stopping.planned_information:
+        yield Note(
+            code="planned-information-stays",
+            detail="The stopping rule goes by its planned information, which no amendment "
+            "changes. It makes its final test once that is reached, whatever the size.",
+        )
