@@ -5,7 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.common.requests.model import is_absent
 from app.common.requests.text import Slug
+from app.stats.simulation.proposal_schemas import Proposal, ProposalSearch
 from app.stats.simulation.schemas import (
     PowerCurve,
     SampleSizeResult,
@@ -35,6 +37,10 @@ class JobWithResults(Job):
     results: list[SimulationResult] | None = None
     searches: list[SampleSizeResult] | None = None
     curves: list[PowerCurve] | None = None
+    proposals: list[Proposal] | None = Field(
+        None, exclude_if=is_absent, description="With `propose`. The recommended one comes first."
+    )
+    proposal_search: ProposalSearch | None = Field(None, exclude_if=is_absent)
     replicates: int | None = None
     seed: int | None = None
     versions: Versions | None = None

@@ -203,6 +203,14 @@ class Population:
         chances: Floats = if_low + share_high * (if_high - if_low)
         return chances
 
+    def share_known_after(self, months: Floats) -> Floats:
+        """Give the share of an outcome that a person has given so many months after enrolment.
+
+        The result is (arm, stratum, month). The scenario must be in months.
+        """
+        assert self.timetable is not None, "the caller has checked it"
+        return self.timetable.counted_after(months)
+
     def information_by_delay(self, means: Floats) -> Floats:
         """Give the share of an outcome's information that comes within each delay.
 

@@ -229,12 +229,15 @@ class FollowedPopulation(ScoredPopulation):
         """
         start, end = self.calendar.ends[stage : stage + 2]
         enrolled = start + (end - start) * (np.arange(_ENROLMENT_DAYS) + 0.5) / _ENROLMENT_DAYS
-        months = self.calendar.closes[stage:, None, None, None] - enrolled - self.calendar.lags
-        days = np.clip(months * DAYS_A_MONTH, 0, self.longest_days)
+        months = self.calendar.closes[stage:, None, None, None] - enrolled
+        known: Floats = self.share_known_after(months).mean(axis=-1, keepdims=True)
+        return known
+
+    def share_known_after(self, months: Floats) -> Floats:
+        days = np.clip((months - self.calendar.lags) * DAYS_A_MONTH, 0, self.longest_days)
         # People who leave shorten the mean follow-up.
         days = days * exprel(-self.leaving * days)
-        known: Floats = self._information(days).mean(axis=-1, keepdims=True)
-        return known * self.variances(self.means)
+        return self._information(days) * self.variances(self.means)
 
     def _ideal_arm(self, people: Mixture, arm: int) -> IdealArm:
         calendar = self.calendar

@@ -62,6 +62,16 @@ class Timetable:
         counted: Floats = np.maximum.accumulate(shares, axis=1) * (1 - self.dropouts)
         return counted
 
+    def counted_after(self, months: Floats) -> Floats:
+        """Give the chance that a value counts so many months after its person's enrolment.
+
+        The result is (arm, stratum, month). It takes no account of 1s that are known early.
+        """
+        waited = np.maximum(months - self.after, 0)
+        entered = -np.expm1(-waited / np.maximum(self.lags, _SHORTEST_LAG))
+        counted: Floats = entered * (months >= self.counts_after) * (1 - self.dropouts)
+        return counted
+
     def draw_outcome_entries(
         self, rng: Generator, enrolled: Floats, cells: Integers, is_one: Flags
     ) -> Floats:

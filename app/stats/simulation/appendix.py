@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.stats.core.comparisons import worst_allowed_effect
+from app.stats.core.population import Population
 from app.stats.core.scored_population import ImpossibleEffect
 from app.stats.design.design import Design
 from app.stats.results.advice import too_many_blocks
@@ -62,17 +63,17 @@ def appendix_studies(study: Study) -> dict[str, Study]:
     """
     design = study.design
     population = study.population
-    conventional = _conventional_design(study)
+    conventional = conventional_design(design, population)
     studies = {"conventional": replace(study, design=conventional)}
 
     parts = best_fixed_ratio(design, population)
     if parts not in (conventional.parts, design.parts):
         ratio = _ratio_by_arm(design, parts)
-        fixed = _with_allocation(design, objective="fixed", ratio=ratio, assignment="balanced")
+        fixed = with_allocation(design, objective="fixed", ratio=ratio, assignment="balanced")
         studies["best_fixed"] = replace(study, design=fixed)
 
     if not design.allocation.adapts and len(design.stages) > 1:
-        adaptive = _with_allocation(design, objective="power", assignment="balanced")
+        adaptive = with_allocation(design, objective="power", assignment="balanced")
         studies["adaptive"] = replace(study, design=adaptive)
 
     if population.readouts:
@@ -82,17 +83,23 @@ def appendix_studies(study: Study) -> dict[str, Study]:
         without = replace(population, design=plain, readouts=())
         studies["no readouts"] = replace(study, design=plain, population=without)
 
-    try:
-        null = population.with_no_benefit(worst_allowed_effect(design))
-    except ImpossibleEffect:
-        return studies
-    outcome_type = design.outcome.kind
-    if outcome_type.can_have_mean(null.means.min()) and outcome_type.can_have_mean(
-        null.means.max()
-    ):
+    if null := null_population(population):
         studies["null"] = replace(study, population=null)
         studies["conventional null"] = replace(study, design=conventional, population=null)
     return studies
+
+
+def null_population(population: Population) -> Population | None:
+    """Give every treatment no benefit, or the margin's harm. It is None if no arm can have that."""
+    design = population.design
+    try:
+        null = population.with_no_benefit(worst_allowed_effect(design))
+    except ImpossibleEffect:
+        return None
+    can_have_mean = design.outcome.kind.can_have_mean
+    if can_have_mean(null.means.min()) and can_have_mean(null.means.max()):
+        return null
+    return None
 
 
 def describe_appendix(planned: SimulatedDesign, same_scenario: list[SimulatedDesign]) -> Appendix:
@@ -131,19 +138,18 @@ def _readout_gains(planned: SimulatedDesign) -> ReadoutGains:
     return ReadoutGains(finding=finding, stages=stages, without=without)
 
 
-def _conventional_design(study: Study) -> Design:
+def conventional_design(design: Design, population: Population) -> Design:
     """Give equal shares by permuted blocks, or by minimization if the blocks would be too many."""
-    design = study.design
     sites = 1
     if design.variables.site is not None:
-        sites = simulated_level_counts(design, study.population)[design.variables.site]
-    with_blocks = _with_allocation(design, objective="equal", assignment="blocks")
+        sites = simulated_level_counts(design, population)[design.variables.site]
+    with_blocks = with_allocation(design, objective="equal", assignment="blocks")
     if too_many_blocks(with_blocks, sites):
-        return _with_allocation(design, objective="equal", assignment="minimization")
+        return with_allocation(design, objective="equal", assignment="minimization")
     return with_blocks
 
 
-def _with_allocation(design: Design, **allocation: object) -> Design:
+def with_allocation(design: Design, **allocation: object) -> Design:
     """Give the design this allocation under the robust method, and the defaults that go with it."""
     with_defaults = Design.checked(
         {

@@ -25,7 +25,7 @@ def check_request(request: SimulationRequest) -> None:
 
 def checked_workload(request: SimulationRequest) -> list[PairingWork]:
     """List a request's studies, or refuse it. Each round of checks relies on the one before."""
-    refuse_mistakes(_size_mistakes(request))
+    refuse_mistakes([*_size_mistakes(request), *_proposal_mistakes(request)])
     refuse_mistakes([*_scenario_mistakes(request), *_waiting_period_mistakes(request)])
     workload = list_workload(request)
     refuse_mistakes([*_curve_mistakes(request, workload), *_work_mistakes(request, workload)])
@@ -62,6 +62,23 @@ def _size_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
     max_size = request.sample_size.max_size if request.sample_size else None
     if max_size is not None and max_size < stages:
         yield Mistake(("sample_size", "max_size"), f"Give at least {stages}, one person a stage.")
+
+
+def _proposal_mistakes(request: SimulationRequest) -> Iterator[Mistake]:
+    if request.propose is None:
+        return
+    if len(request.designs) > 1:
+        yield Mistake(("designs",), "To have a design proposed, give just one to start from.")
+    if len(request.scenarios) > 1:
+        detail = "To have a design proposed, give just one: that in which the treatment works."
+        yield Mistake(("scenarios",), detail)
+    for name, scenario in request.scenarios.items():
+        if scenario.recruitment_per_month is None:
+            yield Mistake(
+                ("scenarios", name, "recruitment_per_month"),
+                "A design is proposed in months, since what a look can save turns on them. Give "
+                "this and outcome_after_months, in place of the delays in stages.",
+            )
 
 
 def _allocation_cells(design: Design) -> int:

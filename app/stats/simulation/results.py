@@ -97,7 +97,7 @@ def describe_study(pairing: Pairing, study: Study, summary: Summary) -> Simulati
     averages = summary.averages
     timetable = study.population.timetable
     oracle = _oracle(study)
-    notes = list(_notes(study, summary, oracle))
+    notes = list(notes_on_study(study, summary, _oracle_notes(oracle)))
     if _ends_at_planned_events(study, summary):
         # The oracle plans for the whole calendar, so its bound is not of these trials.
         oracle = None
@@ -139,7 +139,16 @@ def _oracle(study: Study) -> Oracle | None:
     return None if oracle.unestimable.any() else oracle
 
 
-def _notes(study: Study, summary: Summary, oracle: Oracle | None) -> Iterator[Note]:
+def _oracle_notes(oracle: Oracle | None) -> list[Note]:
+    if oracle is None:
+        return [_NO_ORACLE]
+    return [_ORACLE_OUT_OF_REACH] if oracle.out_of_reach else []
+
+
+def notes_on_study(
+    study: Study, summary: Summary, on_the_oracle: Sequence[Note] = ()
+) -> Iterator[Note]:
+    """Say how far to trust a study's figures."""
     design = study.design
     population = study.population
     trials_with_estimate = summary.averages["error"].count
@@ -157,10 +166,7 @@ def _notes(study: Study, summary: Summary, oracle: Oracle | None) -> Iterator[No
     if design.outcome.if_missing is not None:
         yield _MISSING_GIVEN
     yield from _notes_on_unassumed_readouts(design, population)
-    if oracle is None:
-        yield _NO_ORACLE
-    elif oracle.out_of_reach:
-        yield _ORACLE_OUT_OF_REACH
+    yield from on_the_oracle
     if trials_with_estimate < study.replicates:
         yield _SOME_WITHOUT_ESTIMATE
     if _variable_may_be_misspelt(population.influences):

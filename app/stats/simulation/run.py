@@ -12,6 +12,7 @@ from app.stats.design.design import Design
 from app.stats.simulation.appendix import SimulatedDesign, describe_appendix
 from app.stats.simulation.checks import checked_workload
 from app.stats.simulation.figures import power
+from app.stats.simulation.proposing.search import DesignSearch
 from app.stats.simulation.results import describe_study
 from app.stats.simulation.runners import Runner, open_runner, versions
 from app.stats.simulation.schemas import (
@@ -44,6 +45,8 @@ class _ProgressMeter:
                 # The size that a search finds is run once more.
                 runs += work.search.most_rounds + 1
             self._total_work += runs * work.study.work
+            if work.design_search:
+                self._total_work += work.design_search.work
 
     def check_cancelled(self) -> None:
         """Report the progress if that is due, which gives the caller its chance to cancel."""
@@ -56,6 +59,27 @@ class _QueuedStudy(NamedTuple):
     study: Study
     part_of: PairingWork
     """On the meter, a study counts for as much as the main study of its pairing."""
+
+
+class _SearchWorker:
+    """Runs the studies of the search for a design, and counts their shares of its work."""
+
+    def __init__(self, runner: Runner, meter: _ProgressMeter, search: DesignSearch) -> None:
+        self._runner = runner
+        self._meter = meter
+        self._work = search.work
+
+    def run(self, study: Study, share: float) -> Summary:
+        def summaries() -> Iterator[Summary]:
+            for task, summary in zip(study.tasks(), self._runner(study.tasks()), strict=True):
+                self.advance(share * task.share)
+                yield summary
+
+        return reduce(add, summaries())
+
+    def advance(self, share: float) -> None:
+        self._meter.work_done += share * self._work
+        self._meter.check_cancelled()
 
 
 class _SizeAttempt(NamedTuple):
@@ -82,12 +106,20 @@ def simulate(
         simulated, curves = _run_listed_studies(runner, meter, workload)
         _run_searches(runner, meter, workload)
         searches = _confirm_sizes_found(runner, meter, workload)
+        proposals = None
+        proposal_search = None
+        # A request to propose a design has just one pairing.
+        if design_search := workload[0].design_search:
+            worker = _SearchWorker(runner, meter, design_search)
+            proposals, proposal_search = design_search.run(worker)
     results = _describe_results(workload, simulated)
     progress(1.0)
     return SimulationOutput(
         results=results,
         searches=searches,
         curves=curves,
+        proposals=proposals,
+        proposal_search=proposal_search,
         replicates=request.replicates,
         seed=request.seed,
         versions=versions(design.allocation.method for design in request.designs.values()),

@@ -12,6 +12,7 @@ from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.design.strata import Covariates
 from app.stats.results.schemas import Note
+from app.stats.simulation.proposal_schemas import Proposal, ProposalSearch, ProposeRequest
 
 MAX_DESIGNS = 24
 MAX_SCENARIOS = 40
@@ -60,12 +61,14 @@ class SimulationRequest(Input):
     )
     sample_size: SampleSizeRequest | None = Field(None, exclude_if=is_absent)
     power_curve: PowerCurveRequest | None = Field(None, exclude_if=is_absent)
+    propose: ProposeRequest | None = Field(None, exclude_if=is_absent)
     appendix: bool | None = Field(
         None,
         strict=True,
         exclude_if=is_absent,
         description="Also find each design's type I error, and compare it with a conventional "
-        "design, at about four times the work. By default this is done for a scenario in months.",
+        "design, at about four times the work. By default this is done for a scenario in months, "
+        "unless a design is to be proposed.",
     )
 
 
@@ -363,6 +366,10 @@ class SimulationOutput(BaseModel):
     results: list[SimulationResult]
     searches: list[SampleSizeResult]
     curves: list[PowerCurve]
+    proposals: list[Proposal] | None = Field(
+        default=None, exclude_if=is_absent, description="The recommended one comes first."
+    )
+    proposal_search: ProposalSearch | None = Field(default=None, exclude_if=is_absent)
     replicates: int
     seed: int
     versions: Versions

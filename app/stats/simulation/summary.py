@@ -71,6 +71,10 @@ class Summary:
     histogram: Integers
     """How many trials had each of `plotted_probabilities`, as (stage, series, stratum, percent)."""
 
+    @property
+    def trials(self) -> int:
+        return self.averages["any_rejected"].count
+
     def __add__(self, other: "Summary") -> "Summary":
         averages = {name: self.averages[name] + other.averages[name] for name in self.averages}
         return Summary(averages, self.histogram + other.histogram)
@@ -100,11 +104,16 @@ def summarise(design: Design, population: Population, trials: FinishedTrials) ->
     on_arm = total(tally.enrolled, (0, 2))
     probabilities = plotted_probabilities(trials.used)
     rejected = reported.effect.testable & _excludes_zero(reported.simultaneous)
-    exact_p_values = _exact_p_values(design, analysis)
+    exact_z = np.concatenate([analysis.exact_z(arm) for arm in design.treatments])
+    exact_p_values = _exact_p_values(exact_z)
     rejected |= exact_p_values <= comparison_alpha(design)
 
+    # A comparison has an estimate or else an exact test, and the other is 0.
+    is_better = rejected & (design.benefit_sign * (reported.effect.estimate + exact_z) > 0)
     measurements: _Measurements = {
         "any_rejected": any_of(rejected.reshape(len(design.treatments), -1)),
+        "any_better": any_of(is_better.reshape(len(design.treatments), -1)),
+        "enrolled": total(on_arm),
         "observed": total(tally.observed, (0, 1, 2)) / people,
         "treated": total(on_arm[1:]) / people,
         "on_arm": on_arm / people,
@@ -221,9 +230,8 @@ def _compare_with_truth(
     return measured
 
 
-def _exact_p_values(design: Design, analysis: Analysis) -> Floats:
+def _exact_p_values(z: Floats) -> Floats:
     """Give each comparison's p-value where its ratio has no estimate, and 1 everywhere else."""
-    z = np.concatenate([analysis.exact_z(arm) for arm in design.treatments])
     p_values = np.ones_like(z)
     p_values[z != 0] = 2 * ndtr(-np.abs(z[z != 0]))
     return p_values

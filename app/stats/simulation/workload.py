@@ -8,6 +8,7 @@ from app.stats.core.population import Population
 from app.stats.core.scored_population import ImpossibleEffect, make_population
 from app.stats.design.scenario import Scenario
 from app.stats.simulation.appendix import appendix_studies
+from app.stats.simulation.proposing.search import DesignSearch
 from app.stats.simulation.schemas import Pairing, SimulationRequest
 from app.stats.simulation.search import SizeSearch, resize_design
 from app.stats.simulation.study import Study
@@ -25,6 +26,7 @@ class PairingWork:
     curve: dict[float, Study]
     """The studies of the power curve by effect, in rising order."""
     search: SizeSearch | None
+    design_search: DesignSearch | None
 
     def study_at_size(self, size: int) -> Study:
         design = resize_design(self.study.design, size)
@@ -49,6 +51,8 @@ class PairingWork:
         work = sum(study.work for study in self.studies if study is not best_fixed)
         if self.search:
             work += self.search.most_rounds * self.study_at_size(self.search.largest).work
+        if self.design_search:
+            work += self.design_search.work
         return work
 
 
@@ -75,7 +79,12 @@ def _work_for(request: SimulationRequest, pairing: Pairing) -> PairingWork:
             curve[effect] = replace(study, population=moved)
     wants_appendix = request.appendix
     if wants_appendix is None:
-        wants_appendix = population.timetable is not None
+        wants_appendix = population.timetable is not None and request.propose is None
+    design_search = None
+    if request.propose:
+        design_search = DesignSearch(
+            design, scenario, request.propose, replicates=request.replicates, seed=request.seed
+        )
     return PairingWork(
         pairing=pairing,
         scenario=scenario,
@@ -83,6 +92,7 @@ def _work_for(request: SimulationRequest, pairing: Pairing) -> PairingWork:
         appendix=appendix_studies(study) if wants_appendix else {},
         curve=curve,
         search=SizeSearch(design, request.sample_size) if request.sample_size else None,
+        design_search=design_search,
     )
 
 

@@ -1,0 +1,68 @@
+"""Which design to recommend: the simpler one, unless the gain is clear."""
+
+from collections.abc import Mapping
+
+from app.common.wording import counted, percent
+from app.stats.simulation.proposal_schemas import Proposal
+from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe
+
+# Both are shares of the conventional trial's people.
+_CLEAR_GAIN = 0.05
+_NEARLY_AS_GOOD = 0.02
+_MONTHS_WORTH_SAYING = 1
+
+
+def recommended(people: Mapping[Recipe, float], conventional_people: float) -> Recipe:
+    """Choose among recipes, by the mean number of people that each enrols."""
+    fewest = min(people.values(), default=conventional_people)
+    most_for_a_clear_gain = (1 - _CLEAR_GAIN) * conventional_people
+    if not people or (fewest > most_for_a_clear_gain and CONVENTIONAL in people):
+        return CONVENTIONAL
+
+    limit = fewest + _NEARLY_AS_GOOD * conventional_people
+    if fewest <= most_for_a_clear_gain:
+        limit = min(limit, most_for_a_clear_gain)
+    nearly_best = [recipe for recipe in people if people[recipe] <= limit]
+    return min(nearly_best, key=lambda recipe: (recipe.complexity, people[recipe]))
+
+
+def finding(proposals: list[Proposal]) -> str:
+    """Say why the first of the proposals is recommended."""
+    best = proposals[0]
+    [conventional] = [proposal for proposal in proposals if proposal.conventional]
+    if best.conventional:
+        return _why_conventional(conventional, proposals[1:])
+
+    saving = 1 - best.expected_size.mean / conventional.expected_size.mean
+    sentences = [
+        f"The recommended design is “{best.name}”. On average it enrols "
+        f"{best.expected_size.effect:,.0f} people if the treatment works and "
+        f"{best.expected_size.null:,.0f} if it does not, which is {percent(saving, 0)} fewer than "
+        f"the conventional trial's {conventional.expected_size.mean:,.0f}."
+    ]
+    months_saved = conventional.expected_months.mean - best.expected_months.mean
+    if months_saved >= _MONTHS_WORTH_SAYING:
+        sentences.append(f"It answers about {counted(round(months_saved), 'month')} sooner.")
+    if best.size > conventional.size:
+        sentences.append(
+            f"It can need up to {best.size:,} people and {best.months:.0f} months, against "
+            f"{conventional.size:,} and {conventional.months:.0f}, so it must be funded for those."
+        )
+    if any(other.expected_size.mean < best.expected_size.mean for other in proposals):
+        sentences.append("A more involved design saves a few more people, but too few to matter.")
+    return " ".join(sentences)
+
+
+def _why_conventional(conventional: Proposal, others: list[Proposal]) -> str:
+    text = (
+        f"The conventional trial of {conventional.size:,} people is recommended, since no other "
+        f"design enrols {percent(_CLEAR_GAIN, 0)} fewer on average."
+    )
+    quickest = min(others, key=lambda other: other.expected_months.mean, default=conventional)
+    months_saved = conventional.expected_months.mean - quickest.expected_months.mean
+    if months_saved >= _MONTHS_WORTH_SAYING:
+        text += (
+            f" If time matters most, “{quickest.name}” answers about "
+            f"{counted(round(months_saved), 'month')} sooner."
+        )
+    return text
