@@ -98,10 +98,12 @@ class ReviewSize(ConsolePage):
 
     def _finding(self, review: SizeReview) -> str:
         wording = EffectWording.of(self.request.trial.design)
-        effect = wording.stated_effect(review.effect, of_a_difference="a difference of")
-        aim = f"to show {effect}"
         if self.request.trial.design.margin:
+            effect = wording.stated_effect(review.effect, of_a_difference="a difference of")
             aim = f"to show non-inferiority, given {effect}"
+        else:
+            effect = wording.stated_effect(abs(review.effect), of_a_difference="a benefit of")
+            aim = f"to show {effect}"
         needed = counted(review.needed, "participant")
         if review.events_needed:
             needed += f" and {counted(review.events_needed, 'event')}"

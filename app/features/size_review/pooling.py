@@ -83,7 +83,10 @@ def _is_long_past_due(state: TrialState, arrived: Records, days_in_trial: Floats
         return days_in_trial > due + max(_DAYS_OF_GRACE, _SHARE_OF_GRACE * due)
     delays = arrived.delay[~np.isnan(arrived.delay)]
     long_delay = np.quantile(delays, _SHARE_THAT_HAVE_COME) if delays.size else np.inf
-    is_past: Flags = arrived.stage + np.ceil(long_delay) + 1 < state.stage
+    # A stage that a change of arms cut short may have lasted no time at all.
+    whole_stages = np.setdiff1d(np.arange(1, state.stage), state.design.stages_ended_by_arms)
+    whole_stages_since = len(whole_stages) - np.searchsorted(whole_stages, arrived.stage, "right")
+    is_past: Flags = whole_stages_since > np.ceil(long_delay)
     return is_past
 
 

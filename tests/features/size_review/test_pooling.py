@@ -102,6 +102,8 @@ def test_with_no_day_an_outcome_is_long_overdue_a_whole_stage_after_the_others(s
     people = [person(9, number if number < 30 else None) for number in range(40)]
     state = state_of({"type": "continuous", "better": "lower"}, stage)
     assert review(state, people, 5)[0].pooled.lost == lost
+    state.design = state.design.changed(dropped_after={"c": stage - 1})
+    assert review(state, people, 5)[0].pooled.lost == 0
 
 
 def test_stale_follow_up_is_lost_unless_events_are_told_at_once():
