@@ -94,6 +94,8 @@ class Chart:
     top_label: str
     start_label: str
     end_label: str
+    forecast_points: str = ""
+    """The corners of a shaded area, if there is a forecast."""
     kind: str = "chart"
 
 

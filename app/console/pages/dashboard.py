@@ -14,6 +14,7 @@ from app.console.pages.results import Results
 from app.console.wording import outcomes_label
 from app.features.progress.dashboard import Progress
 from app.features.progress.dashboard import progress as read_progress
+from app.features.progress.forecast_table import forecast_table
 from app.features.progress.schemas import EventCount
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
@@ -51,6 +52,7 @@ class Dashboard(ConsolePage):
             *self._visits_section(),
             Heading("Recruitment"),
             self._recruitment_chart(progress),
+            *self._forecast_section(progress),
             *self._sites_section(progress),
         ]
         return self.screen(blocks)
@@ -65,6 +67,11 @@ class Dashboard(ConsolePage):
             Paragraph("The open report counts how many have come of each.", "muted"),
         ]
 
+    def _forecast_section(self, progress: Progress) -> list[Block]:
+        if progress.forecast is None:
+            return []
+        return [Heading("Forecast"), forecast_table(progress.forecast, self.request.format_day)]
+
     def _recruitment_chart(self, progress: Progress) -> Chart:
         trial = self.request.trial
         now = trial.completed_at or clock.now()
@@ -76,7 +83,12 @@ class Dashboard(ConsolePage):
         first_moment = min(moment for moment, _ in actual)
         actual.insert(0, (first_moment, 0))
 
-        moments = [moment for moment, _ in actual + planned]
+        fan = []
+        if progress.forecast and (days := progress.forecast.days_when_full):
+            full = [(datetime.combine(day, time(12), UTC), trial.design.size) for day in days]
+            fan = [(now, trial.enrolled), *full]
+
+        moments = [moment for moment, _ in actual + planned + fan]
         start = max(min(moments), now - _FURTHEST_FROM_NOW)
         end = max(max(moments), start + _SHORTEST_TIME_AXIS)
         end = min(end, now + _FURTHEST_FROM_NOW)
@@ -85,10 +97,13 @@ class Dashboard(ConsolePage):
         description = "Participants enrolled so far."
         if planned:
             description += " The dashed line is the plan."
+        if fan:
+            description += " The shaded fan leads to the 80% interval of the last enrolment."
         return Chart(
             description,
             actual_points=_svg_points(actual, start=start, end=end, top=top),
             planned_points=_svg_points(planned, start=start, end=end, top=top),
+            forecast_points=_svg_points(fan, start=start, end=end, top=top),
             top_label=f"{top:,}",
             start_label=self.request.format_day(start),
             end_label=self.request.format_day(end),

@@ -1,30 +1,25 @@
-"""How far a trial has come, from counts and a few rows, so that it is quick for any size."""
+"""How far a trial has come, from counts, sums by day and a few rows, so that it stays quick."""
 
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 from sqlalchemy import func, select
 
+from app.common import clock
 from app.features.progress.ending import late_outcome_notes
+from app.features.progress.forecast import forecast
+from app.features.progress.forecast_schemas import Forecast
 from app.features.progress.schemas import EventCount
+from app.features.progress.stages import StageFilling, open_stage_filling
 from app.stats.core.schemas import Note
 from app.storage.db.tables import participants
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.report.recruitment import recruitment_plan
 from app.trial.report.schemas import DatedCount
-from app.trial.state import TrialState
 
 _CHART_STEPS = 60
-
-
-class StageFilling(NamedTuple):
-    """How many participants the open stage has, and how many it has room for in all."""
-
-    enrolled: int
-    places: int
 
 
 @dataclass(frozen=True)
@@ -40,6 +35,7 @@ class Progress:
     withdrawn_by_site: Counter[str | None]
     warnings: list[Note]
     events: EventCount | None
+    forecast: Forecast | None
 
 
 def progress(context: TrialContext) -> Progress:
@@ -53,9 +49,11 @@ def progress(context: TrialContext) -> Progress:
         enrolled_by_site, withdrawn_by_site = _count_by_site(view)
         warnings = list(late_outcome_notes(view))
         events = EventCount.of(state.design, view.people.count_events)
+        dates = forecast(view, clock.now().date())
     return Progress(
+        forecast=dates,
         events=events,
-        stage_filling=_open_stage_filling(state),
+        stage_filling=open_stage_filling(state),
         reached=reached,
         plan=plan,
         enrolled_by_site=enrolled_by_site,
@@ -66,7 +64,7 @@ def progress(context: TrialContext) -> Progress:
 
 def stage_filling(context: TrialContext) -> StageFilling | None:
     with context.read() as view:
-        return _open_stage_filling(view.state)
+        return open_stage_filling(view.state)
 
 
 def _recruitment_curve(view: TrialView) -> list[tuple[datetime, int]]:
@@ -102,15 +100,3 @@ def _count_by_site(view: TrialView) -> tuple[Counter[str | None], Counter[str | 
         if status == "withdrawn":
             withdrawn[site] += count
     return enrolled, withdrawn
-
-
-def _open_stage_filling(state: TrialState) -> StageFilling | None:
-    """Say how full the open stage is, or give None once the last enrolling stage has closed."""
-    enrolling_stages = state.design.stages
-    if state.stage > len(enrolling_stages):
-        return None
-    # The last enrolling stage takes all the places that the trial has left.
-    places = state.stage_enrolled + max(state.design.size - state.enrolled, 0)
-    if state.stage < len(enrolling_stages):
-        places = min(enrolling_stages[state.stage - 1], places)
-    return StageFilling(enrolled=state.stage_enrolled, places=places)

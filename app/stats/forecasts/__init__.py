@@ -1,0 +1,1 @@
+"""When a running trial will reach a number of people or events, from all arms together."""
