@@ -1,13 +1,15 @@
 """`lagwise demo`: a made-up trial, run through the real service over HTTP."""
 
+import random
 import secrets
 import shlex
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from itertools import accumulate, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from rich.table import Table
@@ -18,16 +20,24 @@ from app.cli.demo_cases import (
     TRIAL_ID,
     TRIAL_PATH,
     DemoCase,
+    knee_outcome_wait,
     made_up_outcome,
     made_up_person,
 )
+from app.cli.demo_past import enrolment_times, living_in_the_past
 from app.cli.demo_serve import serve_half_run
 from app.cli.terminal import messages, plain_errors, results, save
+from app.common import clock
 from app.common.wording import figure
 
 if TYPE_CHECKING:
     import httpx
 
+    from app.stats.design.design import Design
+
+_PEOPLE_A_MONTH = 30
+_SETTING_UP = timedelta(weeks=2)
+_FOLLOW_UP_STAGE = timedelta(weeks=16)
 _ROUTES_BY_FILE_NAME = {
     "report.html": "report.html",
     "report.pdf": "report.pdf",
@@ -109,29 +119,62 @@ def _run_trial(client: "httpx.Client", case: DemoCase) -> None:
     from app.stats.design.design import Design
 
     design = Design.checked(case.design)
-    _create_trial(client, case)
     results.print(case.title, style="bold")
     results.print(
         f"{design.size} made-up people enrol in {len(design.stages)} stages, and their outcomes "
         f"come late or never. {case.story} Watch the probabilities follow."
     )
-    follow_up_sizes = [0] * design.follow_up_stages
-    outcomes_due: dict[int, list[dict[str, object]]] = defaultdict(list)  # By stage.
-    for stage, size in enumerate([*design.stages, *follow_up_sizes], start=1):
-        with results.status(f"Stage {stage} is open"):
-            for number in range(1, size + 1):
-                delay, outcome = _enrol(client, case.scenario, stage, f"{stage}-{number:03}")
-                outcomes_due[stage + delay].append(outcome)
-            for outcome in outcomes_due[stage]:
-                client.post(f"{TRIAL_PATH}/outcomes", json=outcome)
-        trial = client.get(TRIAL_PATH).json()
-        counts = f"{trial['enrolled']} enrolled, {trial['outcomes']} outcomes in"
-        results.print(f"\nEnd of stage {stage}: {counts}", style="bold")
-        if stage < design.horizon:
-            interim = client.post(f"{TRIAL_PATH}/interims", json={"stage": stage}).json()
-            _show_plan(interim)
-    client.post(f"{TRIAL_PATH}/complete")
+    stages = _dated_stages(design)
+    with living_in_the_past(client, stages[0].enrolments[0] - _SETTING_UP) as past:
+        _create_trial(client, case)
+        for stage, (enrolments, ends_at) in enumerate(stages, start=1):
+            with results.status(f"Stage {stage} is open"):
+                for number, enrolled_at in enumerate(enrolments, start=1):
+                    past.go_to(enrolled_at)
+                    participant_id = f"{stage}-{number:03}"
+                    delay, value = _enrol(client, case.scenario, stage, participant_id)
+                    if design.outcome.due_after_days:
+                        comes_at = enrolled_at + knee_outcome_wait(delay)
+                    else:
+                        comes_at = _time_in_stage(stages, stage + delay, after=enrolled_at)
+                    past.await_outcome(participant_id, value, comes_at)
+                past.go_to(ends_at)
+            trial = client.get(TRIAL_PATH).json()
+            counts = f"{trial['enrolled']} enrolled, {trial['outcomes']} outcomes in"
+            results.print(f"\nEnd of stage {stage}: {counts}", style="bold")
+            if stage < design.horizon:
+                interim = client.post(f"{TRIAL_PATH}/interims", json={"stage": stage}).json()
+                _show_plan(interim)
+        client.post(f"{TRIAL_PATH}/complete")
     _show_result(case, client.get(f"{TRIAL_PATH}/report").json())
+
+
+class _DatedStage(NamedTuple):
+    enrolments: list[datetime]
+    ends_at: datetime
+
+
+def _dated_stages(design: "Design") -> list[_DatedStage]:
+    """Date every enrolment and every stage's end, so that the trial ended in the last few days."""
+    last_day = clock.now().date() - timedelta(days=1) - design.follow_up_stages * _FOLLOW_UP_STAGE
+    times = enrolment_times(design.size, per_month=_PEOPLE_A_MONTH, last_day=last_day)
+    stages = []
+    for first, after_last in pairwise([0, *accumulate(design.stages)]):
+        ends_at = times[after_last - 1] + timedelta(hours=1)
+        if after_last < design.size:
+            ends_at = min(ends_at, times[after_last])
+        stages.append(_DatedStage(times[first:after_last], ends_at))
+    for _ in range(design.follow_up_stages):
+        stages.append(_DatedStage([], stages[-1].ends_at + _FOLLOW_UP_STAGE))
+    return stages
+
+
+def _time_in_stage(stages: list[_DatedStage], stage: int, *, after: datetime) -> datetime:
+    """Draw a time in a stage, for the paper's case, whose delays are in stages and not in days."""
+    if stage > len(stages):
+        return datetime.max.replace(tzinfo=UTC)
+    start = after if stage == 1 else max(after, stages[stage - 2].ends_at)
+    return start + random.random() * (stages[stage - 1].ends_at - start)
 
 
 def _create_trial(client: "httpx.Client", case: DemoCase) -> None:
@@ -140,6 +183,7 @@ def _create_trial(client: "httpx.Client", case: DemoCase) -> None:
         "title": case.title,
         "design": case.design,
         "sites": case.sites,
+        "recruitment_per_month": _PEOPLE_A_MONTH,
         "practice": True,
         "stage_close": "manual",
     }
@@ -148,13 +192,12 @@ def _create_trial(client: "httpx.Client", case: DemoCase) -> None:
 
 def _enrol(
     client: "httpx.Client", scenario: dict[str, Any], stage: int, participant_id: str
-) -> tuple[int, dict[str, object]]:
-    """Enrol a made-up person. Give their outcome's delay, and the request that will record it."""
+) -> tuple[int, float]:
+    """Enrol a made-up person. Give their outcome's delay and its value."""
     person = made_up_person(scenario, stage)
     request = person.enrolment_request(participant_id)
     arm = client.post(f"{TRIAL_PATH}/participants", json=request).json()["arm"]
-    delay, value = made_up_outcome(person, arm)
-    return delay, {"participant": participant_id, "value": value}
+    return made_up_outcome(person, arm)
 
 
 def _show_plan(interim: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """The made-up trials that the demo runs, and the made-up people who enrol in them."""
 
 import random
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from app.common import examples
@@ -32,7 +33,9 @@ PAPER = DemoCase(
     scenario=examples.SCENARIO,
 )
 
-# These are the chances that an outcome comes 0, 1 or 2 stages late. The rest never come.
+_KNEE_DUE_DAYS = 42
+_DAYS_A_DELAY = 21
+# These are the chances that an outcome is up to 3, 6 or 9 weeks late. The rest never come.
 _SOON = [0.55, 0.3, 0.05]
 _SLOW = [0.15, 0.35, 0.3]
 # Each site has its share of the people, and shifts their outcomes by so many points.
@@ -63,7 +66,13 @@ KNEE_PAIN = DemoCase(
         "arm_labels": {"usual_care": "Usual care", "leaflet": "Leaflet", "exercise": "Exercise"},
         "factors": {"sex": ["F", "M"]},
         "baseline": {"site": {"type": "site"}, "pain_before": {"type": "number"}},
-        "outcome": {"type": "continuous", "better": "lower", "name": "Knee pain", "unit": "points"},
+        "outcome": {
+            "type": "continuous",
+            "better": "lower",
+            "name": "Knee pain",
+            "unit": "points",
+            "due_after_days": _KNEE_DUE_DAYS,
+        },
         "stages": [100, 100, 100, 100],
         "follow_up_stages": 1,
         "allocation": {"method": "robust", "assignment": "balanced"},
@@ -110,7 +119,7 @@ def made_up_person(scenario: dict[str, Any], stage: int) -> MadeUpPerson:
 
 
 def made_up_outcome(person: MadeUpPerson, arm_name: str) -> tuple[int, float]:
-    """Draw the outcome's delay in stages, and then its value."""
+    """Draw the outcome's delay, as a position in the arm's list, and then its value."""
     arm = person.arms[arm_name]
     delays = list(range(len(arm["delay"])))
     chances = list(arm["delay"])
@@ -120,6 +129,12 @@ def made_up_outcome(person: MadeUpPerson, arm_name: str) -> tuple[int, float]:
     delay = _draw_one(delays, weights=chances)
     value = random.gauss(arm["mean"] + person.shift, arm["sd"])
     return delay, value
+
+
+def knee_outcome_wait(delay: int) -> timedelta:
+    """Draw the time from enrolment to the report of an outcome that has this delay."""
+    days_late = random.randrange(delay * _DAYS_A_DELAY, (delay + 1) * _DAYS_A_DELAY)
+    return timedelta(days=_KNEE_DUE_DAYS + days_late)
 
 
 def _draw_one(options: list[Any], weights: list[float]) -> Any:

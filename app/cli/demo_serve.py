@@ -3,15 +3,22 @@
 import random
 import signal
 import time
-from collections import defaultdict
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import product
 from typing import TYPE_CHECKING
 
 import typer
 
-from app.cli.demo_cases import KNEE_PAIN, TRIAL_ID, TRIAL_PATH, made_up_outcome, made_up_person
+from app.cli.demo_cases import (
+    KNEE_PAIN,
+    TRIAL_ID,
+    TRIAL_PATH,
+    knee_outcome_wait,
+    made_up_outcome,
+    made_up_person,
+)
+from app.cli.demo_past import Past, enrolment_times, living_in_the_past
 from app.common import clock
 from app.common.permissions import ROLES
 
@@ -21,6 +28,7 @@ if TYPE_CHECKING:
 _STAGE_SIZE = 40
 _STAGE_COUNT = 4
 _PEOPLE_ENROLLED = 90
+_PEOPLE_A_MONTH = 18  # A little behind the plan.
 _KITS_PER_ARM_AND_PLACE = 40
 _ARM_LABELS = {"placebo": "Placebo", "low": "Low dose", "high": "High dose"}
 # A blinded trial needs tablets, so each arm borrows its outcomes from one of the knee pain case.
@@ -30,9 +38,15 @@ _ELIGIBILITY = {"consent": "Written consent was given", "adult": "They are 18 or
 
 def serve_half_run(client: "httpx.Client", url: str) -> None:
     """Half run a trial, print a key for each role, and wait to be stopped."""
-    _create_trial(client)
-    _stock_kits(client)
-    _enrol_people(client)
+    now = clock.now()
+    yesterday = now.date() - timedelta(days=1)
+    times = enrolment_times(_PEOPLE_ENROLLED, per_month=_PEOPLE_A_MONTH, last_day=yesterday)
+    with living_in_the_past(client, times[0] - timedelta(weeks=2)) as past:
+        _create_trial(client)
+        past.go_to(times[0] - timedelta(weeks=1))
+        _stock_kits(client)
+        _enrol_people(client, past, times)
+        past.go_to(now)
     typer.echo(f"A blinded practice trial with kits is half run, at {url}/console")
     typer.echo("Sign in with one of these keys:")
     for role in reversed(ROLES):
@@ -64,7 +78,7 @@ def _create_trial(client: "httpx.Client") -> None:
 
 
 def _stock_kits(client: "httpx.Client") -> None:
-    expires_on = (clock.now() + timedelta(days=365)).date().isoformat()
+    expires_on = (clock.now() + timedelta(days=2 * 365)).date().isoformat()
     places = [*KNEE_PAIN.sites, None]  # A kit with no site waits at the depot.
     places_and_arms = list(product(places, _ARM_LABELS)) * _KITS_PER_ARM_AND_PLACE
     codes = random.sample(range(10_000, 100_000), len(places_and_arms))
@@ -75,10 +89,10 @@ def _stock_kits(client: "httpx.Client") -> None:
     client.post(f"{TRIAL_PATH}/kits", json={"kits": kits})
 
 
-def _enrol_people(client: "httpx.Client") -> None:
-    """Enrol made-up people, and record each outcome in the stage in which it comes."""
-    outcomes_due = defaultdict(list)  # By stage.
-    for number in range(1, _PEOPLE_ENROLLED + 1):
+def _enrol_people(client: "httpx.Client", past: Past, times: list[datetime]) -> None:
+    """Enrol a made-up person at each of these times."""
+    for number, enrolled_at in enumerate(times, start=1):
+        past.go_to(enrolled_at)
         stage = 1 + (number - 1) // _STAGE_SIZE
         participant_id = f"K-{number:03}"
         person = made_up_person(KNEE_PAIN.scenario, stage)
@@ -86,9 +100,7 @@ def _enrol_people(client: "httpx.Client") -> None:
         request["eligibility"] = dict.fromkeys(_ELIGIBILITY, True)
         arm = client.post(f"{TRIAL_PATH}/participants", json=request).json()["arm"]
         delay, value = made_up_outcome(person, _SCENARIO_ARMS[arm])
-        outcomes_due[stage + delay].append({"participant": participant_id, "value": round(value)})
-        while outcomes_due[stage]:
-            client.post(f"{TRIAL_PATH}/outcomes", json=outcomes_due[stage].pop())
+        past.await_outcome(participant_id, round(value), enrolled_at + knee_outcome_wait(delay))
 
 
 def _wait_until_stopped() -> None:

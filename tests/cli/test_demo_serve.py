@@ -15,6 +15,8 @@ def test_a_half_run_trial_is_left_open_until_it_is_stopped(tmp_path):
         url = re.search(r"(http://\S+)/console", demo.output)[1]
         nurse = Reader(Api(url, re.search(r"coordinator +(\S+)", demo.output)[1]))
         assert "90 of 160" in nurse.get("trials/demo").text
+        dashboard = nurse.get("trials/demo/dashboard").text
+        assert re.search(r"Last enrolment \d+ \w+ \d{4}", dashboard) and "recent days" in dashboard
         answers = {
             "id": "K-091",
             "site": "north",

@@ -33,6 +33,8 @@ def test_the_demo_shows_each_interim_and_writes_a_report_that_its_bundle_gives_a
     assert [path.name for path in tmp_path.iterdir()] == ["demo"]
     written = json.loads((tmp_path / "demo/report.json").read_text())
     assert written["enrolled"] == 400
+    assert len({point["day"][:7] for point in written["recruitment"]["by_day"]}) > 6
+    assert not [note for note in written["notes"] if "before-due" in note["code"]]
     assert written["finding"] in shown
     for name in "report.html", "report.pdf":
         assert report("demo/bundle.json", "--out", name).exit_code == 0
