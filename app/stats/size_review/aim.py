@@ -12,7 +12,7 @@ from app.stats.core.comparisons import worst_allowed_effect
 from app.stats.core.dunnett import Dunnett
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
-from app.stats.methods.shared.aims import named_effect
+from app.stats.results.named_effect import named_effect
 from app.stats.stopping.rule import comparison_alpha
 
 USUAL_POWER = 0.9

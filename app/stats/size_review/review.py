@@ -10,11 +10,11 @@ from scipy.special import ndtr
 from app.common.errors import NoSizeToReview
 from app.common.limits import MAX_PARTICIPANTS
 from app.common.wording import counted
+from app.stats.approximation.looks_cost import size_factor
 from app.stats.arrays import Floats
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.stats.methods.interface import unadapted_chances
-from app.stats.proposals.looks_cost import size_factor
 from app.stats.size_review import followed, single
 from app.stats.size_review.aim import Aim, notes_on_aim, refuse_effect
 from app.stats.size_review.pooled import PooledPeople

@@ -5,7 +5,6 @@ from scipy.special import ndtr, ndtri
 
 from app.stats.arrays import Floats
 from app.stats.design.design import Design
-from app.stats.results.schemas import EffectSource
 from app.stats.stopping.rule import comparison_alpha
 
 
@@ -33,18 +32,6 @@ def variance_limit(design: Design, people: float) -> float:
     z = ndtri(1 - comparison_alpha(design) / 2) + ndtri(keep_power.power)
     difference = keep_power.effect + (design.analysis.margin or 0)
     return float(people * (difference / z) ** 2)
-
-
-def named_effect(design: Design) -> tuple[float, EffectSource] | None:
-    """Give the effect that the design wants the power for, and where it names it, if it does."""
-    keep_power = design.allocation.keep_power
-    if keep_power:
-        return design.benefit_sign * keep_power.effect, "keep_power"
-    stopping = design.analysis.stopping
-    if stopping and stopping.futility_effect:
-        benefit = abs(design.measure.as_analysed(stopping.futility_effect))
-        return design.benefit_sign * benefit, "futility_effect"
-    return None
 
 
 def power_for(design: Design, effect: float | None, se: float) -> float | None:

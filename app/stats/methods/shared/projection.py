@@ -5,7 +5,8 @@ from math import sqrt
 import numpy as np
 
 from app.stats.design.design import Design
-from app.stats.methods.shared.aims import named_effect, power_for
+from app.stats.methods.shared.aims import power_for
+from app.stats.results.named_effect import named_effect
 from app.stats.results.schemas import EffectSource, Projected
 
 

@@ -6,14 +6,14 @@ from math import ceil
 
 import numpy as np
 
+from app.stats.approximation.normal_trials import events_by_the_end
+from app.stats.approximation.pace import Pace
 from app.stats.core.population import Population
 from app.stats.core.scored_population import make_population
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.design.specs import StoppingSpec
 from app.stats.outcomes.followed import FollowedOutcome
-from app.stats.proposals.normal_trials import events_by_the_end
-from app.stats.proposals.pace import Pace
 from app.stats.simulation.appendix import conventional_design, with_allocation
 from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe
 from app.stats.simulation.search import resize_design

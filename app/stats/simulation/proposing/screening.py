@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from app.common.limits import MAX_PARTICIPANTS
+from app.stats.approximation.normal_trials import Approximation, approximate
 from app.stats.arrays import Floats
 from app.stats.core.comparisons import worst_allowed_effect
 from app.stats.design.design import Design
-from app.stats.proposals.normal_trials import Approximation, approximate
 from app.stats.simulation.proposing.family import Recipe
 from app.stats.simulation.proposing.maker import DesignMaker
 from app.stats.stopping.rule import comparison_alpha

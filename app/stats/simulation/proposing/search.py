@@ -31,7 +31,7 @@ from app.stats.simulation.summary import error_unit
 
 _USUAL_GROWTH = 1.3
 _FEWEST_SCREENING_TRIALS = 1_000
-_MOST_SCREENING_TRIALS = 4_000
+_MOST_SCREENING_TRIALS = 3_000
 # A size that will be simulated is found from this many times the trials that rank the recipes.
 _CLOSER_LOOK = 10
 # A rough size that is just within the limit may turn out to be over it.
@@ -65,6 +65,8 @@ class DesignSearch:
         self._trials = min(max(replicates, _FEWEST_SCREENING_TRIALS), _MOST_SCREENING_TRIALS)
         self._maker = DesignMaker(design, scenario)
         self._screen = Screen(self._maker, request.power)
+        # If the conventional trial has to be sized again, the others will be off by as much.
+        self._resized_by = 1.0
 
         _refuse_if_nothing_to_show(self._maker, design)
         size = design.size
@@ -127,13 +129,14 @@ class DesignSearch:
         conventional = full.check(
             CONVENTIONAL, size, max_size=MAX_PARTICIPANTS, share=_CONVENTIONAL_SHARE
         )
-        # If it had to be sized again, the approximation will be off by as much for the others.
-        self._screen.correction *= conventional.design.size / size
+        self._resized_by = conventional.design.size / size
+        self._screen.correction *= self._resized_by
         return conventional
 
     def _size_by_pilot(self, full: FullSimulation, recipe: Recipe, start: int) -> int:
         """Size a design with no looks, and leave the approximation corrected for it."""
-        self._screen.correction = full.variance_correction(recipe, start, share=_PILOT_SHARE)
+        correction = full.variance_correction(recipe, start, share=_PILOT_SHARE)
+        self._screen.correction = correction * self._resized_by
         return self._close_size(recipe, start)
 
     def _close_size(self, recipe: Recipe, start: int) -> int:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from scipy.special import ndtri
 
-from app.stats.proposals.normal_trials import final_se
+from app.stats.approximation.normal_trials import final_se
 from app.stats.simulation.appendix import null_population
 from app.stats.simulation.proposing.candidate import Candidate, misses_power, power_of
 from app.stats.simulation.proposing.family import Recipe

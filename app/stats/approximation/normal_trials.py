@@ -14,7 +14,8 @@ from app.stats.arrays import Flags, Floats, Integers, any_of, running_total, saf
 from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.dunnett import Dunnett
 from app.stats.design.design import Design
-from app.stats.proposals.pace import Pace
+from app.stats.approximation.brownian import BrownianMotions, Position
+from app.stats.approximation.pace import Pace
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.monitor import first_stage_where
 from app.stats.stopping.rule import (
@@ -71,7 +72,6 @@ class _NormalTrials:
         self._pace = pace
         self._effects = effects[:, None]
         self._trials = trials
-        self._rng = np.random.default_rng(0)
         # Until an arm is dropped, one column serves every trial.
         columns = trials if design.drops_futile_arms else 1
         self._openings = ArmOpenings.of(design, columns)
@@ -86,34 +86,33 @@ class _NormalTrials:
             self._planned_rounds = self._most_rounds
 
     def run(self) -> Approximation:
-        if self._design.analysis.stopping is None:
-            return self._run_without_looks()
         design = self._design
-        # The last step is drawn first, so that it is the same whatever the number of looks.
-        last_step = self._draw_step()
-        rounds = [np.zeros(self._trials)]
-        errors = [np.zeros_like(last_step)]
+        last_rounds = float(self._capped_rounds_by(design.horizon)[0])
+        motions = BrownianMotions(len(design.arms), self._trials, end=last_rounds)
+        if design.analysis.stopping is None:
+            return self._judge_without_looks(motions.end)
+
+        positions = [motions.start]
         evidence = []
         for stage in range(1, design.horizon):
-            rounds.append(np.maximum(self._capped_rounds_by(stage), rounds[-1]))
-            errors.append(errors[-1] + np.sqrt(rounds[-1] - rounds[-2]) * self._draw_step())
-            evidence.append(
-                self._evidence(rounds[-1], errors[-1], self._openings.is_open[stage - 1])
-            )
+            positions.append(motions.advance(positions[-1], self._capped_rounds_by(stage)))
+            evidence.append(self._evidence(positions[-1], self._openings.is_open[stage - 1]))
             if design.drops_futile_arms and stage < len(design.stages):
                 self._drop_by_plan(stage, self._looks(evidence))
 
         looks = self._looks(evidence)
         advice = recommendations(design, looks, self._openings).by_trial
         stop_stage = first_stage_where(advice != _CONTINUE)
-        last_look = np.minimum(stop_stage, design.horizon - 1)
-        everyone = np.arange(self._trials)
-        rounds_at_stop = np.array(rounds)[last_look, everyone]
-        errors_at_stop = np.array(errors)[last_look, :, everyone].T
+        at_stop = motions.start
+        for stage, position in enumerate(positions):
+            was_reached = stage <= stop_stage
+            at_stop = Position(
+                time=np.where(was_reached, position.time, at_stop.time),
+                values=np.where(was_reached, position.values, at_stop.values),
+            )
 
-        final_rounds = np.maximum(self._final_rounds(stop_stage), rounds_at_stop)
-        final_errors = errors_at_stop + np.sqrt(final_rounds - rounds_at_stop) * last_step
-        final = self._evidence(final_rounds, final_errors, self._openings.is_open[-1])
+        at_end = motions.advance(at_stop, self._final_rounds(stop_stage))
+        final = self._evidence(at_end, self._openings.is_open[-1])
         boundaries = self._final_boundaries(looks, final, stop_stage)
         was_opened = np.arange(len(design.stages))[:, None] < stop_stage
         people = total(self._stage_sizes * was_opened)
@@ -154,22 +153,18 @@ class _NormalTrials:
             return np.where(stop_stage == horizon, self._capped_rounds_by(horizon), 0)
         return self.rounds_by(horizon, enrolling_stages=stop_stage)
 
-    def _run_without_looks(self) -> Approximation:
+    def _judge_without_looks(self, at_end: Position) -> Approximation:
         design = self._design
-        rounds = np.zeros(self._trials) + self._capped_rounds_by(design.horizon)
-        errors = np.sqrt(rounds) * self._draw_step()
-        final = self._evidence(rounds, errors, self._openings.is_open[-1])
+        final = self._evidence(at_end, self._openings.is_open[-1])
         boundary: Floats = -ndtri(np.array([design.analysis.alpha / 2]))
         if len(design.arms) > 2:
             loadings = np.sqrt(self._variances[0] / (self._variances[0] + self._variances[1:]))
             boundary = Dunnett(loadings * loadings[:, None]).critical(design.analysis.alpha)
         return self._judge(final, boundary, design.size)
 
-    def _draw_step(self) -> Floats:
-        return self._rng.standard_normal((len(self._design.arms), self._trials))
-
-    def _evidence(self, rounds: Floats, errors: Floats, is_open: Flags) -> Evidence:
-        """Compare the arms. `errors` are the (arm, trial) sums of standard normal errors."""
+    def _evidence(self, position: Position, is_open: Flags) -> Evidence:
+        """Compare the arms, whose motions are the sums of their standardised errors."""
+        rounds, errors = position
         parts = self._openings.parts
         mean_errors = safe_divide(errors, rounds) * np.sqrt(self._variances)
         information = rounds / (self._variances[0] + self._variances[1:])

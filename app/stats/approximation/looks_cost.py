@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from app.stats.design.design import Design
-from app.stats.proposals.normal_trials import approximate
-from app.stats.proposals.pace import Pace
+from app.stats.approximation.normal_trials import approximate
+from app.stats.approximation.pace import Pace
 from app.stats.stopping.rule import comparison_alpha, stopping_rule
 
-_TRIALS = 40_000
+_TRIALS = 20_000
 _STEPS = 4
 
 
