@@ -10,7 +10,7 @@ from app.cli.demo import demo
 from app.cli.keys import keys
 from app.cli.operate import backup, copy_database, migrate, restored, serve
 from app.cli.report import report
-from app.cli.simulate import simulate
+from app.cli.simulate import propose, simulate
 from app.cli.terminal import escape_what_streams_cannot_encode
 from app.cli.verify import verify
 
@@ -39,7 +39,8 @@ def main(version: bool = typer.Option(False, "--version", help="Show the version
 
 
 # --help lists them in this order.
-for command in (serve, demo, simulate, analyze, report, verify, migrate, backup, restored):
+_COMMANDS = (serve, demo, simulate, propose, analyze, report, verify, migrate, backup, restored)
+for command in _COMMANDS:
     cli.command()(command)
 cli.command("copy-database")(copy_database)
 cli.add_typer(keys, name="keys")

@@ -1,5 +1,6 @@
-"""`lagwise simulate`: try designs under scenarios, with no server."""
+"""`lagwise simulate` and `lagwise propose`: try designs under scenarios, with no server."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,58 +12,128 @@ from app.common.errors import CannotStart
 if TYPE_CHECKING:
     from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
 
+_Workers = Annotated[int, typer.Option(min=1, max=256, help="Processes to compute in.")]
+_Scheduler = Annotated[
+    str | None, typer.Option(help="Compute on this Dask scheduler, such as tcp://HOST:8786.")
+]
+_Report = Annotated[
+    Path | None,
+    typer.Option(dir_okay=False, help="Write a report: a PDF if the name ends in .pdf, else HTML."),
+]
+_SaveDesign = Annotated[
+    Path | None,
+    typer.Option(
+        dir_okay=False, help="Write the recommended design as JSON, to create a trial from."
+    ),
+]
+_AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")]
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    report: Path | None
+    design: Path | None
+    as_json: bool
+
 
 def simulate(
     request_file: Annotated[
         Path, typer.Argument(metavar="REQUEST", help="The designs and scenarios, as JSON or YAML.")
     ],
-    workers: Annotated[int, typer.Option(min=1, max=256, help="Processes to compute in.")] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(help="Compute on this Dask scheduler, such as tcp://HOST:8786.")
-    ] = None,
-    report: Annotated[
-        Path | None,
-        typer.Option(
-            dir_okay=False, help="Write a report: a PDF if the name ends in .pdf, else HTML."
-        ),
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
+    workers: _Workers = 1,
+    scheduler: _Scheduler = None,
+    report: _Report = None,
+    save_design: _SaveDesign = None,
+    as_json: _AsJson = False,
 ) -> None:
     """Simulate trials, to compare designs and to find a sample size."""
     from app.formats.design_files import read_document
+
+    with plain_errors():
+        plan = read_document(request_file)
+        outputs = _Outputs(report, save_design, as_json)
+        _run(plan, request_file, outputs, workers=workers, scheduler=scheduler)
+
+
+def propose(
+    plan_file: Annotated[
+        Path,
+        typer.Argument(metavar="PLAN", help="One design and one scenario, as JSON or YAML."),
+    ],
+    power: Annotated[
+        float | None,
+        typer.Option(min=0.5, max=0.99, help="By default the plan's `propose.power`, or else 0.9."),
+    ] = None,
+    max_size: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            help="The most people that a design may need. By default, 1.3 times the conventional "
+            "trial's.",
+        ),
+    ] = None,
+    workers: _Workers = 1,
+    scheduler: _Scheduler = None,
+    report: _Report = None,
+    save_design: _SaveDesign = None,
+    as_json: _AsJson = False,
+) -> None:
+    """Find the design that needs the fewest people for a power."""
+    from app.features.simulations.proposing import asking_for_a_proposal
+    from app.formats.design_files import read_document
+
+    with plain_errors():
+        plan = read_document(plan_file)
+        if isinstance(plan, dict):
+            plan = asking_for_a_proposal(plan, power=power, max_size=max_size)
+        outputs = _Outputs(report, save_design, as_json)
+        _run(plan, plan_file, outputs, workers=workers, scheduler=scheduler)
+
+
+def _run(
+    plan: object, plan_file: Path, outputs: _Outputs, *, workers: int, scheduler: str | None
+) -> None:
     from app.stats.simulation import run
     from app.stats.simulation.checks import check_request
     from app.stats.simulation.schemas import SimulationRequest
 
-    with plain_errors():
-        request = SimulationRequest.checked(read_document(request_file))
-        check_request(request)
-        if report:
-            _check_report_path(report, request_file)
-        with progress_bar() as bar:
-            task = bar.add_task("Simulating", total=100)
-            output = run.simulate(
-                request,
-                workers=workers,
-                scheduler=scheduler,
-                progress=lambda share: bar.update(task, completed=100 * share),
-            )
-        if as_json:
-            print_json(output)
-        else:
-            from app.cli.simulation_tables import print_simulation
+    request = SimulationRequest.checked(plan)
+    check_request(request)
+    _check_outputs(outputs, request, plan_file)
+    with progress_bar() as bar:
+        task = bar.add_task("Trying designs" if request.propose else "Simulating", total=100)
+        output = run.simulate(
+            request,
+            workers=workers,
+            scheduler=scheduler,
+            progress=lambda share: bar.update(task, completed=100 * share),
+        )
+    if outputs.as_json:
+        print_json(output)
+    else:
+        from app.cli.simulation_tables import print_simulation
 
-            print_simulation(output, request.designs)
-        if report:
-            _write_report(report, request, output)
+        print_simulation(output, request.designs)
+    if outputs.design and output.proposals:
+        design = output.proposals[0].design
+        save(outputs.design, f"{design.model_dump_json(indent=2)}\n".encode())
+    if outputs.report:
+        _write_report(outputs.report, request, output)
 
 
-def _check_report_path(report: Path, request_file: Path) -> None:
+def _check_outputs(outputs: _Outputs, request: "SimulationRequest", plan_file: Path) -> None:
     """Refuse a bad path before the work starts, so that a slip does not cost the whole run."""
-    if not report.parent.is_dir():
-        raise CannotStart(f"--report: there is no folder {report.parent}. Create it first.")
-    if report.exists() and report.samefile(request_file):
-        raise CannotStart("--report would overwrite the request. Give another name.")
+    if outputs.design and request.propose is None:
+        raise CannotStart("--save-design writes a proposed design. Use `lagwise propose`.")
+    for option, path in (("--report", outputs.report), ("--save-design", outputs.design)):
+        if path is None:
+            continue
+        if not path.parent.is_dir():
+            raise CannotStart(f"{option}: there is no folder {path.parent}. Create it first.")
+        if path.exists() and path.samefile(plan_file):
+            raise CannotStart(f"{option} would overwrite the request. Give another name.")
+    if outputs.report and outputs.design and outputs.report.resolve() == outputs.design.resolve():
+        raise CannotStart("--report and --save-design name the same file. Give each its own.")
 
 
 def _write_report(path: Path, request: "SimulationRequest", output: "SimulationOutput") -> None:

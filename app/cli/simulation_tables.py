@@ -7,8 +7,10 @@ from rich.table import Table
 
 from app.cli.terminal import results
 from app.common.wording import fixed
-from app.features.simulations import effects, wording
+from app.features.simulations import effects, proposal_wording, wording
+from app.features.simulations.pages.headline import design_finding
 from app.stats.design.design import Design
+from app.stats.simulation.proposal_schemas import Proposal, ProposalSearch
 from app.stats.simulation.schemas import (
     PowerCurve,
     SampleSizeResult,
@@ -23,6 +25,51 @@ _Rows = dict[str, list[wording.ValueAndError]]
 
 
 def print_simulation(output: SimulationOutput, designs: Mapping[str, Design]) -> None:
+    if output.proposals and output.proposal_search:
+        _print_design_as_given(output, designs)
+        _print_proposals(output.proposals, output.proposal_search)
+        results.print(f"Seed {output.seed}, Lagwise {output.versions.lagwise}.")
+    else:
+        _print_results(output, designs)
+
+
+def _print_design_as_given(output: SimulationOutput, designs: Mapping[str, Design]) -> None:
+    """Print a line on it, or its tables if the request asked for more about it."""
+    [result] = output.results
+    results.print(proposal_wording.AS_GIVEN)
+    if output.searches or output.curves or result.appendix:
+        _print_results(output, designs)
+    else:
+        design = designs[result.design]
+        sentences = [design_finding(result, design), *wording.arms_dropped(result, design)]
+        results.print(" ".join(sentences))
+    results.print()
+
+
+def _print_proposals(proposals: list[Proposal], search: ProposalSearch) -> None:
+    """Print the answer last, where it stays in sight."""
+    for paragraph in proposal_wording.how_they_were_found(proposals, search):
+        results.print(paragraph)
+    for sentence in wording.no_arm_is_added(proposals[0].design):
+        results.print(sentence)
+    for note in proposal_wording.notes(proposals, search):
+        results.print(f"Note: {note}")
+
+    named = dict(zip(proposal_wording.names(proposals), proposals, strict=True))
+    error_rates = {name: proposal_wording.error_rate_cells(each) for name, each in named.items()}
+    _print_table(list(proposal_wording.ERROR_RATE_HEADINGS), error_rates)
+    sizes = {name: proposal_wording.size_cells(each) for name, each in named.items()}
+    # A terminal has room for three columns beside the names. The months come before the people.
+    headings = [heading.replace(" ", "\n", 1) for heading in proposal_wording.SIZE_HEADINGS]
+    for shown in (slice(3, 6), slice(0, 3)):
+        _print_table(headings[shown], {name: cells[shown] for name, cells in sizes.items()})
+    results.print(proposal_wording.what_the_figures_mean(proposals))
+    results.print()
+    results.print(search.finding, style="bold")
+    results.print(proposals[0].description)
+
+
+def _print_results(output: SimulationOutput, designs: Mapping[str, Design]) -> None:
     results_by_scenario: dict[str, list[SimulationResult]] = {}
     for result in output.results:
         results_by_scenario.setdefault(result.scenario, []).append(result)
@@ -90,6 +137,8 @@ def _print_details(result: SimulationResult, design: Design) -> None:
             results.print(f"{result.design}: {gains.finding}")
     for note in result.notes:
         results.print(f"{result.design}: {note.detail}")
+    for sentence in wording.no_arm_is_added(design):
+        results.print(f"{result.design}: {sentence}")
 
 
 def _print_table(columns: list[str], rows: _Rows) -> None:

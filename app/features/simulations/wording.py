@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from app.common.wording import ABSENT, decimals_for, fixed, percent, significant
+from app.common.wording import ABSENT, counted, decimals_for, fixed, listed, percent, significant
 from app.features.simulations import effects
 from app.stats.design.design import Design
 from app.stats.simulation.schemas import (
@@ -292,7 +292,33 @@ def _cells_by_treatment(
         cells[f"{name}, {comparison.arm} alone"] = rate(chance)
     for comparison in comparisons:
         cells[f"On {comparison.arm}"] = rate(comparison.share)
+    for comparison in comparisons:
+        if comparison.drop_rate:
+            cells[f"Drops {comparison.arm} by plan"] = rate(comparison.drop_rate)
     return cells
+
+
+def arms_dropped(result: SimulationResult, design: Design) -> list[str]:
+    """Say how often each arm is dropped, if the design drops arms by plan."""
+    shares = [
+        f"{design.label(comparison.arm)} in {percent(comparison.drop_rate.value)}"
+        for comparison in result.comparisons
+        if comparison.drop_rate
+    ]
+    if len(shares) < 2:
+        return []
+    return [f"While other arms go on, the plan drops {listed(shares)} of trials."]
+
+
+def no_arm_is_added(design: Design) -> list[str]:
+    """Say what a simulation makes of the design's room for more arms, if it has any."""
+    planned_arms = design.analysis.planned_arms or 0
+    if planned_arms <= len(design.arms):
+        return []
+    text = f"The design allows for {counted(planned_arms, 'arm')}, but no simulated trial adds one."
+    if design.analysis.stopping:
+        return [f"{text} The stopping rule keeps alpha for them all, which costs some power."]
+    return [text]
 
 
 def _stopping_cells(stopping: StoppingFigures) -> dict[str, ValueAndError]:

@@ -87,6 +87,8 @@ def comparison_section(
     for result in results:
         for note in result.notes:
             yield Paragraph(f"{result.design}: {note.detail}", "warning")
+        for sentence in wording.no_arm_is_added(designs[result.design]):
+            yield Paragraph(f"{result.design}: {sentence}")
     if len(results) > 1:
         caption = "Each design with its 95% Monte Carlo interval."
         if effects.have_one_measure(designs.values()):

@@ -5,7 +5,13 @@ from math import hypot
 
 from app.common.wording import counted, fixed, listed, percent
 from app.features.simulations import effects
-from app.features.simulations.wording import can_end_early, months, power_name, power_of
+from app.features.simulations.wording import (
+    arms_dropped,
+    can_end_early,
+    months,
+    power_name,
+    power_of,
+)
 from app.formats.documents.document import Block, Paragraph
 from app.stats.design.design import Design
 from app.stats.simulation.results import (
@@ -42,7 +48,7 @@ def headline(
         yield Paragraph(f"{under_scenario} {finding}", "finding")
     elif results[0].appendix is None and not effects.have_one_measure(designs.values()):
         for result in estimated:
-            finding = _design_finding(result, designs[result.design])
+            finding = design_finding(result, designs[result.design])
             yield Paragraph(f"{under_scenario} {finding}", "finding")
     elif results[0].appendix is None:
         finding = _best_design_finding(estimated, has_rivals=len(results) > 1)
@@ -50,12 +56,14 @@ def headline(
     for result in results:
         if result.appendix:
             verdict = result.appendix.verdict.detail
-            finding = _design_finding(result, designs[result.design])
+            finding = design_finding(result, designs[result.design])
             yield Paragraph(f"{under_scenario} {finding} {verdict}", "finding")
             if gains := result.appendix.readouts:
                 yield Paragraph(gains.finding, "finding")
             if warning := _harm_warning(result, designs[result.design]):
                 yield Paragraph(f"{under_scenario} {warning}", "warning")
+        for sentence in arms_dropped(result, designs[result.design]):
+            yield Paragraph(f"{_quoted(result.design)}: {sentence}")
         for note in result.notes:
             if note.code in _NOTES_AT_THE_HEAD:
                 yield Paragraph(f"{_quoted(result.design)}: {note.detail}", "warning")
@@ -69,7 +77,7 @@ def _has_note(result: SimulationResult, code: str) -> bool:
     return any(note.code == code for note in result.notes)
 
 
-def _design_finding(result: SimulationResult, design: Design) -> str:
+def design_finding(result: SimulationResult, design: Design) -> str:
     size = counted(result.size, "participant")
     finding = f"{_quoted(result.design)} has {_power_phrase(result)} with {size}"
     if result.duration_months and can_end_early(design):

@@ -38,7 +38,7 @@ _SEVERAL_ARMS_TERM = (
 
 
 def reading_guide_section(
-    results: list[SimulationResult], designs: list[Design]
+    results: list[SimulationResult], designs: list[Design], *, has_proposals: bool
 ) -> Iterator[Block]:
     yield Heading("How to read this report")
     yield Paragraph(
@@ -46,7 +46,7 @@ def reading_guide_section(
         "analysis that a live Lagwise trial runs. The results hold for these scenarios, and say "
         "nothing of others."
     )
-    if not any(result.appendix for result in results):
+    if not has_proposals and not any(result.appendix for result in results):
         yield Paragraph(
             "These designs were not compared with a conventional one. For that, and for each "
             "one's type I error, run the simulation again with the protocol's appendix turned on."
