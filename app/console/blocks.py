@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 from app.console.fields import Field, FormMistake
+from app.features.simulations.proposal_wording import PlottedDesign
 from app.formats.documents import document
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
 
@@ -100,6 +101,15 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class NeedsChart:
+    """Bars for the people and the months that each proposed design needs."""
+
+    designs: Sequence[PlottedDesign]
+    caption: str
+    kind: str = "needs"
+
+
+@dataclass(frozen=True)
 class Form:
     fields: Sequence[Field]
     button: str
@@ -125,7 +135,7 @@ class Form:
         return any(self.answers.get(asked.name, "") != asked.default for asked in seldom_needed)
 
 
-Block = Heading | Paragraph | Table | Facts | Actions | Slip | Meters | Chart | Form
+Block = Heading | Paragraph | Table | Facts | Actions | Slip | Meters | Chart | NeedsChart | Form
 
 
 @dataclass(frozen=True)

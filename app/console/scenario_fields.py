@@ -77,6 +77,8 @@ def timing_fields(trial: Trial | Protocol) -> list[Field]:
         if_blank = "each follow-up stage lasts as long as the last enrolling one"
     else:
         if_blank = "the trial ends with its enrolment"
+    if not _ends_with_event(design):
+        if_blank += ", but a proposed design waits for the last outcome"
     label = "Months from the last enrolment to the end"
     fields.append(_scenario_field("follow_up_months", label, default=None, if_blank=if_blank))
     return fields

@@ -15,6 +15,7 @@ from app.console.pages import (
     events,
     menus,
     outcomes,
+    proposals,
     redcap_tasks,
     screening,
     sign_in,
@@ -55,6 +56,9 @@ PAGES: list[type[ConsolePage]] = [
     access.KeyTrail,
     simulations.SimulateNewTrial,
     simulations.SimulateNewTrialFromFile,
+    simulations.ProposeNewTrial,
+    simulations.ProposeNewTrialFromFile,
+    proposals.CreateTrialFromProposal,
     simulation_results.Simulation,
     # Its path matches every address, so it must come last.
     menus.NotFoundPage,

@@ -91,6 +91,10 @@ class FormTask(ConsolePage):
         """Name the only participants whose changes void the review. With None, anyone's do."""
         return None
 
+    def record_reading(self, values: Values) -> bool:
+        """Put a reading on the trail if the review is about to show results. Say whether it did."""
+        return False
+
     @abstractmethod
     def review(self, values: Values) -> Review:
         """Show what `perform` would do, and refuse what it would refuse. Change nothing."""
@@ -298,6 +302,9 @@ class FormTask(ConsolePage):
         try:
             values = parse_answers(fields, self.draft.answers)
             review = self.review(values)
+            # Answers that are refused show nothing. A reading can change what the review warns of.
+            if self.record_reading(values):
+                review = self.review(values)
             fingerprint = self._fingerprint(values, review)
         except Refusal as refusal:
             if not fields:

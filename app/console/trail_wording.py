@@ -61,7 +61,7 @@ _WHY_A_STAGE_CLOSED = {
     "calendar": "by the calendar",
     "import": "in another system",
     "recovery": "again after a restore",
-    "amendment": "as an arm was dropped",
+    "amendment": "as the arms changed",
 }
 
 
@@ -236,10 +236,18 @@ def _describe_amendment(design: Design, new: Fields) -> str:
         parts.append(f"{name} gains {listed(levels)}")
     for name in new.get("add_secondary", ()):
         parts.append(f"{visit_title(design, name)} is added")
-    if new["drop_arm"]:
-        parts.append(f"{design.label(new['drop_arm'])} is dropped")
-    if Amendment.model_construct(**new).risks_the_error_rate:
+    amendment = Amendment.model_construct(**new)
+    if amendment.planned_events:
+        parts.append(counted(amendment.planned_events, "planned event"))
+    for arm in amendment.dropped:
+        parts.append(f"{design.label(arm)} is dropped{' by plan' if amendment.by_plan else ''}")
+    if amendment.add_arm:
+        share = f", with a share of {amendment.arm_share}" if amendment.arm_share else ""
+        parts.append(f"the arm {design.label(amendment.add_arm)} is added{share}")
+    if amendment.risks_the_error_rate:
         parts.append("made after results had been read")
-    elif new["results_read"]:
+    elif amendment.results_read and amendment.by_plan:
+        parts.append("results had been read, but a drop by plan puts no error rate at risk")
+    elif amendment.results_read:
         parts.append("results had been read, but adding outcomes puts no error rate at risk")
     return "; ".join(parts)

@@ -7,6 +7,7 @@ from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.console import more_outcomes_form
 from app.console.fields import (
     YES_OR_NO,
+    Condition,
     Field,
     Values,
     filled_in_under,
@@ -34,6 +35,10 @@ _STOPPING_RULES = {
     "pocock": "Pocock",
     "haybittle_peto": "Haybittle-Peto",
 }
+_STOPPING = "design.analysis.stopping"
+_HAS_A_STOPPING_RULE = Condition(
+    _STOPPING, [rule for rule in _STOPPING_RULES if rule != _NO_STOPPING_RULE]
+)
 _TRIAL_KINDS = {"practice": "A practice trial", "real": "A real trial"}
 _LIMIT_PATTERN = r"(-?\d+(?:\.\d+)?)"
 # This matches "number" and "number from 18 to 100". Its groups are the two limits.
@@ -131,13 +136,53 @@ DESIGN_FIELDS = [
         default="balanced",
     ),
     Field(
-        "design.analysis.stopping",
+        _STOPPING,
         "Early stopping",
         "choice",
         hint="A rule also advises on futility.",
         options=_STOPPING_RULES,
         default=_NO_STOPPING_RULE,
         asked_if=HAS_AN_OUTCOME,
+    ),
+    Field(
+        f"{_STOPPING}.futility_power",
+        "Futile below a conditional power of",
+        "number",
+        hint="If you leave it blank, it is 0.1. Give 0 for no advice on futility.",
+        optional=True,
+        asked_if=_HAS_A_STOPPING_RULE,
+    ),
+    Field(
+        f"{_STOPPING}.futility_from",
+        "Share of the information from which futility is judged",
+        "number",
+        hint="If you leave it blank, it is 0.5.",
+        optional=True,
+        asked_if=_HAS_A_STOPPING_RULE,
+    ),
+    Field(
+        f"{_STOPPING}.futility_effect",
+        "Benefit that conditional power assumes",
+        "number",
+        hint="For a ratio, give the ratio itself. If you leave it blank, it is the effect seen so "
+        "far.",
+        optional=True,
+        asked_if=_HAS_A_STOPPING_RULE,
+    ),
+    Field(
+        f"{_STOPPING}.drop_futile_arms",
+        "Drop futile arms by plan",
+        "tick",
+        hint="With several treatments. An interim names the arms, and a statistician confirms.",
+        asked_if=_HAS_A_STOPPING_RULE,
+    ),
+    Field(
+        "design.analysis.planned_arms",
+        "Most arms that the trial may ever have",
+        "number",
+        hint="Give this to be able to add an arm later. Count the control, and any that may be "
+        "dropped. A stopping rule keeps alpha for them all.",
+        optional=True,
     ),
     Field(
         "design.analysis.margin",
@@ -214,8 +259,14 @@ def _allocation_in(values: Values, arms: Sequence[str]) -> Values:
 def _analysis_in(values: Values) -> Values:
     analysis = filled_in_under(values, "design.analysis.")
     spending = analysis.pop("stopping", _NO_STOPPING_RULE)
+    settings = filled_in_under(values, f"{_STOPPING}.")
+    for name in settings:
+        del analysis[f"stopping.{name}"]
     if spending != _NO_STOPPING_RULE:
-        analysis["stopping"] = {"spending": spending}
+        analysis["stopping"] = {"spending": spending, **settings}
+    elif settings:
+        detail = "Choose a rule, or leave the questions on futility blank."
+        raise InvalidInput([Mistake(("design", "analysis", "stopping"), detail)])
     return analysis
 
 

@@ -17,7 +17,8 @@ WHO = {
         "ascpm": "Start SignOut NotFoundPage",
         "a": "People AddPerson Revoke KeyTrail",
         "s": """CreateTrial CreateTrialFromFile SimulateFile SimulateTrial Simulations Simulation
-            SimulateNewTrial SimulateNewTrialFromFile
+            SimulateNewTrial SimulateNewTrialFromFile ProposeNewTrial ProposeNewTrialFromFile
+            CreateTrialFromProposal
             Results ClosedReportNow CloseStage Amend AddSites Pause Resume Stop Complete
             Subscribers AddRecipient AddWebhook Deliveries SendTest SendAgain RemoveSubscriber
             LinkRedcap UnlinkRedcap""",

@@ -111,3 +111,16 @@ def test_a_running_trial_is_simulated_without_its_dropped_arm(sqlite_api, reader
     assert "zinc: mean" in form.text and "iron" not in form.text
     report = finished(reader, reader.do(f"trials/{trial.id}/simulate", EXPECTED))
     assert "power" in report.text and "iron" not in report.text
+
+
+def test_the_form_takes_the_settings_of_futility_and_of_changing_arms(sqlite_api, reader, answers):
+    answers |= {"design.arms": "placebo\nlow\nhigh", "design.analysis.planned_arms": "4"}
+    futility = {"futility_power": 0.05, "futility_from": 0.1, "futility_effect": 4}
+    for name, value in (futility | {"drop_futile_arms": "on"}).items():
+        answers[f"design.analysis.stopping.{name}"] = str(value)
+    assert "Choose a rule, or leave" in reader.review("new-trial", answers).text
+
+    reader.do("new-trial", answers | {"design.analysis.stopping": "pocock"})
+    analysis = Trial(sqlite_api, answers["id"]).state()["design"]["analysis"]
+    assert analysis["stopping"] == futility | {"spending": "pocock", "drop_futile_arms": True}
+    assert analysis["planned_arms"] == 4

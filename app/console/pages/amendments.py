@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from app.common.blinding import Visibility
 from app.common.clock import stamp
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.common.wording import listed
+from app.console.arm_change_fields import arm_change_fields, arm_changes_in, ticked_arms
 from app.console.blocks import warnings
 from app.console.fields import Field, Values, parse_named_lists
 from app.console.more_outcomes_form import added_outcome_fields, added_outcomes_in
@@ -16,11 +18,20 @@ from app.console.task import REASON, FormTask, Result, Review, changes_nothing
 from app.console.wording import doubts_about_sites
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.amendments.service import amend
+from app.features.interims.planned_drops import read_arms_due
 from app.features.trials.schemas import NewSites, Trial
 from app.features.trials.service import add_sites
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.results.advice import in_words
 from app.storage.ledger.context import TrialContext
+
+
+def may_have_arms_due(trial: Trial) -> bool:
+    """Say whether an interim could have named an arm to drop. Whether one did is a result."""
+    design = trial.design
+    open_treatments = len(design.arms) - 1 - len(design.dropped_after)
+    is_enrolling = trial.status in ("enrolling", "paused")
+    return design.drops_futile_arms and is_enrolling and trial.stage > 1 and open_treatments > 1
 
 
 class Amend(FormTask):
@@ -38,13 +49,14 @@ class Amend(FormTask):
         next_number = self.request.trial.amendments + 1
         return [
             Field("id", "Amendment's number or name", default=str(next_number)),
+            replace(REASON, hint="Monitors read it, so give no result."),
             *(replace(field, optional=True) for field in self._change_fields()),
             *added_outcome_fields(self.draft.answers),
-            replace(REASON, hint="Monitors read it, so give no result."),
+            *arm_change_fields(self.request.trial.design, self.draft.answers),
         ]
 
     def _change_fields(self) -> list[Field]:
-        """Give a field for each thing that can be amended in this trial."""
+        """Give a field for each thing that can be amended in this trial, but for its arms."""
         trial = self.request.trial
         sizes = ", ".join(str(size) for size in trial.design.stages)
         sizes_hint = f"Give every stage, from the first. They are now {sizes}."
@@ -58,21 +70,21 @@ class Amend(FormTask):
         levels_hint = "Of a factor or a baseline variable. One variable a line, as in sex: X"
         fields.append(Field("add_levels", "New levels", "lines", levels_hint))
         if trial.stage_ends:
-            ends = "\n".join(stamp(end) for end in trial.stage_ends)
+            ends = "\n".join(self._stage_ends_now())
             fields.append(
                 Field("stage_ends", "Each stage's end", "lines", "One a line.", default=ends)
             )
-        treatments = self._open_treatments()
-        if len(treatments) > 1:
-            fields.append(Field("drop_arm", "Drop an arm", "choice", options=treatments))
         return fields
 
-    def _open_treatments(self) -> dict[str, str]:
-        """Give the label of each arm that is not the control, and has not been dropped."""
-        design = self.request.trial.design
-        # One that was dropped by this very draft stays, so that its second click is a retry.
-        dropped = design.dropped_after.keys() - {self.draft.answers.get("drop_arm")}
-        return {arm: design.label(arm) for arm in design.arms[1:] if arm not in dropped}
+    def _stage_ends_now(self) -> list[str]:
+        return [stamp(end) for end in self.request.trial.stage_ends or ()]
+
+    def record_reading(self, values: Values) -> bool:
+        """The review of a drop says whether it is by plan, and so what an interim found."""
+        if not (ticked_arms(values) and may_have_arms_due(self.request.trial)):
+            return False
+        read_arms_due(self.request.trial_context_showing(Visibility.RESULTS))
+        return True
 
     def review(self, values: Values) -> Review:
         amendment = self._amend(self.request.trial_context.dry_run(), values)
@@ -81,10 +93,12 @@ class Amend(FormTask):
         sizes = ", ".join(str(size) for size in amendment.design.stages)
         rows = [("Participants in each stage", sizes)]
         rows += [visit_row(amendment.design, name) for name in amendment.add_secondary]
+        saved = [note for note in amendment.notes if note.code == "places-saved"]
         blocks = [
             Paragraph(f"The reports would say: {amendment.summary}", "finding"),
+            *(Paragraph(note.detail, "finding") for note in saved),
             Facts([*rows, ("Reason", amendment.reason)]),
-            *warnings(in_words(note) for note in amendment.notes),
+            *warnings(in_words(note) for note in amendment.notes if note not in saved),
             Paragraph("Nothing is stored yet. Once made, an amendment stays in every report."),
         ]
         return Review(blocks, f"Make amendment {amendment.id}")
@@ -95,6 +109,10 @@ class Amend(FormTask):
 
     def _amend(self, context: TrialContext, values: Values) -> AmendmentResult:
         changes = {field.name: values[field.name] for field in self._change_fields()}
+        # The form starts with the dates filled in. If they were sent, no drop would be by plan.
+        if changes.get("stage_ends") == self._stage_ends_now():
+            changes["stage_ends"] = None
+        changes |= arm_changes_in(values)
         changes["add_secondary"] = added_outcomes_in(values) or None
         if all(change is None for change in changes.values()):
             raise InvalidInput([Mistake((), "Fill in at least one thing that changes.")])

@@ -31,7 +31,7 @@ from app.web.parameters import download, download_document
 READ_IS_RECORDED = (
     "recorded on the trail with your name. If the trial is amended afterwards, its reports will "
     "say that results had been read, and that the error rate is no longer assured, unless the "
-    "amendment only adds secondary outcomes."
+    "amendment only adds secondary outcomes or confirms a drop by plan."
 )
 
 

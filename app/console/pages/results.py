@@ -1,16 +1,24 @@
 """The results by arm, which are shown only to someone who asks for them."""
 
+from dataclasses import replace
+
 from app.common.blinding import Visibility
 from app.common.permissions import Permission
-from app.console.blocks import Actions, Block, Screen, warning, without_plots
+from app.common.wording import listed
+from app.console.arm_change_fields import answers_that_drop
+from app.console.blocks import Action, Actions, Block, Screen, warning, without_plots
 from app.console.fields import Values
 from app.console.page import TRIAL_PATH
+from app.console.page_request import PageRequest
+from app.console.pages.amendments import Amend, may_have_arms_due
 from app.console.pages.reports import READ_IS_RECORDED, ClosedReportNow, Reports
 from app.console.task import FormTask, Review
 from app.features.interims import service as interims
+from app.features.interims.planned_drops import read_arms_due
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Heading, Paragraph
 from app.formats.documents.findings import interim_finding
+from app.storage.ledger.context import TrialContext
 from app.trial.interim import StoredInterim
 
 
@@ -56,6 +64,7 @@ class Results(FormTask):
         blocks: list[Block] = [
             warning("Confidential: for statisticians and the monitoring committee only."),
             Paragraph(interim_finding(design, interim), "finding"),
+            *self._planned_drop_blocks(context),
         ]
         if design.outcome.kind.is_measured:
             blocks += without_plots(estimates_section(design, interim))
@@ -68,3 +77,34 @@ class Results(FormTask):
             blocks += [Paragraph(note.detail) for note in interim.notes]
         blocks.append(Actions(Reports.links(self.request) + self.next_actions({})))
         return Screen(f"Results at the close of stage {stage}", blocks)
+
+    def _planned_drop_blocks(self, context: TrialContext) -> list[Block]:
+        trial = self.request.trial
+        if not may_have_arms_due(trial):
+            return []
+        arms = read_arms_due(context)
+        if not arms:
+            return [Paragraph("No arm is due to be dropped.")]
+        labels = listed(trial.design.label(arm) for arm in arms)
+        due = warning(f"People can still be randomized to {labels} until the drop is confirmed.")
+        answers = answers_that_drop(arms)
+        answers["id"] = str(trial.amendments + 1)
+        answers["reason"] = "As the stopping rule provides."
+        # No link may fill a form in, so this button sends the form, which leads to its review.
+        buttons = [
+            Action("Review the drop", link.href, style="main", sends=answers)
+            for link in Amend.links(self.request)
+        ]
+        return [due, Actions(buttons)]
+
+
+def planned_drop_reminder(request: PageRequest) -> list[Block]:
+    """Lead a reader of results to any arms that are due to be dropped, and reveal nothing."""
+    links = Results.links(request)
+    if not (links and may_have_arms_due(request.trial)):
+        return []
+    reminder = Paragraph(
+        "This trial drops arms by plan. Check after each interim whether it names any. That is a "
+        "reading of results, so you are asked first."
+    )
+    return [reminder, Actions([replace(links[0], label="See if an arm is to be dropped")])]

@@ -14,12 +14,15 @@ from app.console.blocks import (
 )
 from app.console.page import ConsolePage, Reply, redirect
 from app.console.page_request import PageRequest
+from app.console.pages.proposals import proposal_blocks
 from app.console.searching import id_in_query
 from app.features.simulations import service
 from app.features.simulations.effects import true_effect_sentences
+from app.features.simulations.proposal_wording import AS_GIVEN
 from app.features.simulations.schemas import Job
+from app.features.simulations.wording import no_arm_is_added
 from app.formats.documents.document import Block as DocumentBlock
-from app.formats.documents.document import Paragraph
+from app.formats.documents.document import Heading, Paragraph
 from app.web.parameters import download_document
 
 JOB_STATUSES = {
@@ -61,6 +64,11 @@ def simulation_screen(request: PageRequest, job_id: str) -> Screen:
     if job.status != "done":
         return Screen(title, [warning(job.error or "This simulation was cancelled.")])
     download = Action("Download the report as a PDF", url, style="main", sends={"do": "pdf"})
+    if job.proposals and job.proposal_search:
+        blocks = proposal_blocks(request, job.id, job.proposals, job.proposal_search)
+        blocks += [Heading("For comparison: the design as given"), Paragraph(AS_GIVEN)]
+        blocks += _result_blocks(request, job.id)
+        return Screen(f"Proposed designs: {job.id}", [*blocks, Actions([download])])
     return Screen(title, [*_result_blocks(request, job.id), Actions([download])])
 
 
@@ -91,6 +99,8 @@ def _result_blocks(request: PageRequest, job_id: str) -> list[Block]:
         for result in results:
             blocks += appendix_section(result, plan.designs[result.design])
             blocks += readouts_section(result, plan.designs[result.design])
+            if not output.proposals:
+                blocks += map(Paragraph, no_arm_is_added(plan.designs[result.design]))
         searches = [search for search in output.searches if search.scenario == scenario]
         if searches:
             blocks.append(sizes_table(searches, plan.designs))

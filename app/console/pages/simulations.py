@@ -13,9 +13,9 @@ from app.common.permissions import Permission
 from app.common.requests.text import fold
 from app.common.wording import counted
 from app.console.blocks import Action, Actions, Block, Link, Screen, text_table
-from app.console.drafts import Draft
 from app.console.fields import Field, Values, filled_in_under, parse_answers
 from app.console.page import TRIAL_PATH, ConsolePage, Reply
+from app.console.pages.proposals import remember_new_trial
 from app.console.pages.simulation_results import JOB_STATUSES, simulation_screen
 from app.console.pages.trial_creation import (
     CreateTrial,
@@ -32,6 +32,7 @@ from app.console.scenario_fields import (
 from app.console.task import FormTask, Result, Review
 from app.console.wording import format_value
 from app.features.simulations import service
+from app.features.simulations.proposing import USUAL_POWER, asking_for_a_proposal
 from app.features.simulations.schemas import JobRequest
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
@@ -39,14 +40,24 @@ from app.stats.design.design import Design
 from app.stats.simulation.checks import check_request
 from app.trial.protocol import Protocol
 
+_SIZE_POWER = Field(
+    "sample_size.power", "Find the size for a power of", "number", "Such as 0.8.", optional=True
+)
+_PROPOSAL_POWER = Field(
+    "propose.power",
+    "Propose a design for a power of",
+    "number",
+    hint="Such as 0.9. It tries other ratios, looks and stopping rules, and can take minutes.",
+    optional=True,
+)
+_MAX_SIZE = Field(
+    "propose.max_size",
+    "Most people that a proposal may need",
+    "number",
+    hint="If this is blank, it is 1.3 times the conventional trial's size.",
+    optional=True,
+)
 _RUN_FIELDS = [
-    Field(
-        "sample_size.power",
-        "Find the size for a power of",
-        "number",
-        hint="Such as 0.8.",
-        optional=True,
-    ),
     Field("replicates", "Simulated trials", "number", default="2000"),
     Field("seed", "Seed", "number", "The same seed gives the same figures.", default="1"),
 ]
@@ -69,6 +80,13 @@ class _SimulationTask(FormTask):
             if values.get(field.name) is not None
         ]
         trials = counted(job_request.replicates, "trial")
+        if job_request.propose:
+            work = Paragraph(
+                f"It sizes each of a family of designs for a power of "
+                f"{job_request.propose.power:g}, and checks the best on {trials}. That can take "
+                "some minutes, and changes no trial."
+            )
+            return Review([Facts(rows), work], "Start the search")
         size = Paragraph(f"It runs {trials} for each figure, and changes no trial.")
         return Review([Facts(rows), size], "Start the simulation")
 
@@ -91,6 +109,7 @@ class _SimulateDesign(_SimulationTask):
     """A task that simulates one trial's design, under a scenario that its form asks for."""
 
     title = "Simulate this design"
+    aim_fields: ClassVar[list[Field]] = [_SIZE_POWER, _PROPOSAL_POWER, _MAX_SIZE]
 
     @abstractmethod
     def trial(self) -> Trial | Protocol: ...
@@ -100,7 +119,8 @@ class _SimulateDesign(_SimulationTask):
         design = _runnable_from_the_start(trial.design)
         if not design.outcome.kind.is_measured:
             raise InvalidInput([Mistake((), "A trial with no outcome has nothing to simulate.")])
-        return arm_fields(design) + readout_fields(design) + timing_fields(trial) + _RUN_FIELDS
+        scenario_fields = arm_fields(design) + readout_fields(design) + timing_fields(trial)
+        return scenario_fields + self.aim_fields + _RUN_FIELDS
 
     def plan(self, values: Values) -> Values:
         trial = self.trial()
@@ -113,6 +133,7 @@ class _SimulateDesign(_SimulationTask):
             "designs": {trial.id: design.model_dump()},
             "scenarios": {SCENARIO: scenario},
             "sample_size": filled_in_under(values, "sample_size.") or None,
+            "propose": filled_in_under(values, "propose.") or None,
             "replicates": values["replicates"],
             "seed": values["seed"],
         }
@@ -123,8 +144,8 @@ class SimulateTrial(_SimulateDesign):
     hint = "Power, type I error and duration."
     intro = (
         "Say what you expect. The design in force is run from its start, without any arm that was "
-        "dropped. The trial's own data are not used, and baseline variables are taken to have no "
-        "effect."
+        "dropped, and with any that was added open from the first day. The trial's own data are "
+        "not used, and baseline variables are taken to have no effect."
     )
 
     @classmethod
@@ -146,17 +167,16 @@ class SimulateNewTrial(_SimulateDesign):
     intro = "Say what you expect. Baseline variables are taken to have no effect."
 
     def trial(self) -> Protocol:
-        request = self.request
-        creation = self.creation_task(request)
-        creation.draft = Draft.load(
-            request.database,
-            owner_id=request.caller.id,
-            page_path=request.http.url.path.removesuffix("/simulate"),
-            token=request.query("of"),
-        )
+        creation = self.creation_task.with_draft(self.request, self.request.query("of"))
         if not creation.draft.answers:
             raise TrialNotFound("There is no new trial to simulate. Fill in its form first.")
         return creation.protocol(parse_answers(creation.fields(), creation.draft.answers))
+
+    def perform(self, values: Values) -> Result:
+        result = super().perform(values)
+        token = self.request.query("of")
+        remember_new_trial(self.request, result["job"], path=self.creation_task.path, token=token)
+        return result
 
     def finished(self, result: Result) -> Screen:
         screen = super().finished(result)
@@ -172,18 +192,42 @@ class SimulateNewTrialFromFile(SimulateNewTrial):
     path = f"{CreateTrialFromFile.path}/simulate"
 
 
+class ProposeNewTrial(SimulateNewTrial):
+    path = f"{CreateTrial.path}/propose"
+    title = "Propose a design"
+    intro = (
+        "Say what you expect if the treatment works. The arms, variables and outcomes stay as you "
+        "gave them. The size, stages, allocation and stopping rule are proposed. Baseline "
+        "variables are taken to have no effect."
+    )
+    aim_fields: ClassVar[list[Field]] = [
+        Field("propose.power", "Power", "number", "From 0.5 to 0.99.", default=str(USUAL_POWER)),
+        _MAX_SIZE,
+    ]
+
+
+class ProposeNewTrialFromFile(ProposeNewTrial):
+    creation_task = CreateTrialFromFile
+    path = f"{CreateTrialFromFile.path}/propose"
+
+
 class SimulateFile(_SimulationTask):
     path = "simulate"
     title = "Simulate a plan"
     takes_uploads = True
-    hint = "Try designs under scenarios, before any trial exists."
+    hint = "Try designs under scenarios, or have one proposed, before any trial exists."
 
     def fields(self) -> Sequence[Field]:
         hint = "JSON or YAML, with designs, scenarios, replicates and a seed."
-        return [Field("file", "Plan file", "file", hint)]
+        return [Field("file", "Plan file", "file", hint), _PROPOSAL_POWER, _MAX_SIZE]
 
     def plan(self, values: Values) -> Values:
-        return parse_uploaded_document(self.draft.file, values["file"], place="file")
+        plan = parse_uploaded_document(self.draft.file, values["file"], place="file")
+        power = values[_PROPOSAL_POWER.name]
+        max_size = values[_MAX_SIZE.name]
+        if power is None and max_size is None:
+            return plan
+        return asking_for_a_proposal(plan, power=power, max_size=max_size)
 
 
 class Simulations(ConsolePage):
@@ -213,8 +257,8 @@ def _answer_text(value: str | float | list[float]) -> str:
 
 
 def _runnable_from_the_start(design: Design) -> Design:
-    """Give the design in force without its empty stages and its dropped arms."""
-    planned = design.model_dump(exclude={"dropped_after"})
+    """Give the design in force with no empty stage, no dropped arm and no wait for an arm."""
+    planned = design.model_dump(exclude={"dropped_after", "added_after"})
     planned["stages"] = [size for size in design.stages if size]
     if design.dropped_after:
         dropped = {fold(arm) for arm in design.dropped_after}
@@ -224,6 +268,8 @@ def _runnable_from_the_start(design: Design) -> Design:
         _remove_arms(allocation.get("ratio", {}), dropped)
         # The block sizes were multiples of a ratio that had the dropped arms in it.
         allocation.pop("block_sizes", None)
+        if design.drops_futile_arms and len(planned["arms"]) == 2:
+            del planned["analysis"]["stopping"]["drop_futile_arms"]
     return Design.checked(planned)
 
 

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
 
 from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.console import more_outcomes_form, trial_form
 from app.console.blocks import Action, Actions, Block, Screen, warnings
+from app.console.drafts import Draft
 from app.console.fields import Field, Values
+from app.console.page_request import PageRequest
 from app.console.pages.design import settings_sections
 from app.console.task import FormTask, Result, Review, changes_nothing, marked_unchanged
 from app.console.wording import doubts_about_sites
@@ -27,6 +30,19 @@ class CreateTrial(FormTask):
     hint = "From a form. You see advice on the design first."
     intro = "This form has the usual choices. For any other, create the trial from a design file."
     more_options = "Add readouts, secondary or safety outcomes, or a value for missing outcomes"
+    can_be_simulated_first = True
+
+    @classmethod
+    def with_draft(cls, request: PageRequest, token: str) -> Self:
+        """Give the task with the answers of one of its drafts, for another page to read."""
+        task = cls(request)
+        task.draft = Draft.load(
+            request.database,
+            owner_id=request.caller.id,
+            page_path=request.console_url(cls.path),
+            token=token,
+        )
+        return task
 
     def fields(self) -> Sequence[Field]:
         return [
@@ -57,9 +73,8 @@ class CreateTrial(FormTask):
         else:
             blocks.append(Paragraph("Lagwise has no advice against this design."))
 
-        if protocol.design.outcome.kind.is_measured:
-            simulate_url = request.console_url(f"{self.path}/simulate", of=request.query("draft"))
-            blocks.append(Actions([Action("Simulate this design first", simulate_url)]))
+        if self.can_be_simulated_first and protocol.design.outcome.kind.is_measured:
+            blocks.append(self._simulation_buttons())
         prose = DesignProse(protocol.design, past=False)
         blocks += [
             Heading("In a protocol's words"),
@@ -87,6 +102,17 @@ class CreateTrial(FormTask):
         ]
         return Screen(f"The trial {result['trial']} is created", blocks)
 
+    def _simulation_buttons(self) -> Actions:
+        token = self.request.query("draft")
+        labels = {
+            "simulate": "Simulate this design first",
+            "propose": "Propose a design and its size",
+        }
+        buttons = []
+        for page, label in labels.items():
+            buttons.append(Action(label, self.request.console_url(f"{self.path}/{page}", of=token)))
+        return Actions(buttons)
+
     def _open_trial_button(self, trial_id: str) -> Actions:
         url = self.request.console_url(f"trials/{trial_id}")
         return Actions([Action("Open the trial", url, style="main")])
@@ -108,8 +134,11 @@ class CreateTrialFromFile(CreateTrial):
         return fields
 
     def protocol(self, values: Values) -> Protocol:
-        document = parse_uploaded_document(self.draft.file, values["file"], place="design")
-        return Protocol.checked(_as_protocol(document) | trial_form.settings_in(values))
+        in_file = self.protocol_in_file(values["file"])
+        return Protocol.checked(in_file | trial_form.settings_in(values))
+
+    def protocol_in_file(self, file_name: str) -> Values:
+        return _as_protocol(parse_uploaded_document(self.draft.file, file_name, place="design"))
 
 
 def parse_uploaded_document(file: bytes | None, file_name: str, *, place: str) -> Values:

@@ -7,9 +7,10 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.common.requests.text import fold
 from app.common.requests.trial_changes import OptionalReason, RequestWithReason
-from app.console.blocks import Action, warnings
+from app.console.blocks import Action, Screen, warnings
 from app.console.fields import Field, Values
 from app.console.page import TRIAL_PATH
+from app.console.pages.results import planned_drop_reminder
 from app.console.task import REASON, FormTask, Result, Review, changes_nothing, reason_rows
 from app.console.wording import outcomes_label
 from app.features.interims import service as interims
@@ -76,6 +77,11 @@ class CloseStage(_LifecycleTask):
         interims.close(self.request.trial_context, stage)
         not_shown = "Its results have not been shown to you."
         return {"message": self.with_outcomes(f"Stage {stage} is closed.", not_shown)}
+
+    def finished(self, result: Result) -> Screen:
+        screen = super().finished(result)
+        *message, way_back = screen.blocks
+        return replace(screen, blocks=[*message, *planned_drop_reminder(self.request), way_back])
 
 
 class Pause(_LifecycleTask):
