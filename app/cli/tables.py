@@ -10,6 +10,11 @@ from rich.table import Table
 from app.cli.terminal import results
 from app.common.wording import ABSENT, counted, digits_to_tell_apart, p_figure, percent, significant
 from app.formats.documents import document, outcome_tables, readout_tables, secondary_tables
+from app.formats.documents.arm_changes import (
+    all_controls_caveat,
+    arm_change_sentences,
+    arms_to_drop_sentence,
+)
 from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.formats.documents.findings import headline_warnings, non_inferiority_sentence
 from app.formats.documents.forecast_thresholds import can_project
@@ -33,7 +38,11 @@ _DIGITS = 4
 def print_interim(design: Design, interim: Interim) -> None:
     results.print(f"Interim at the close of stage {interim.stage}", style="bold")
     _print_warnings(interim.notes)
+    if interim.stopping and interim.stopping.arms_to_drop:
+        sentence = arms_to_drop_sentence(design, interim.stopping.arms_to_drop)
+        results.print(sentence, style="bold", soft_wrap=True)
     _print_at_full_width(_interim_arms_table(design, interim))
+    _print_arm_changes(design)
     for effect in interim.effects:
         if effect.estimate is not None:
             _print_sentence(_effect_so_far(design, effect))
@@ -66,6 +75,7 @@ def print_report(design: Design, report: Report, headline: str) -> None:
     results.print(f"{headline}: {counts}", style="bold")
     _print_warnings(report.notes)
     _print_at_full_width(_final_arms_table(design, report))
+    _print_arm_changes(design)
     for comparison in range(len(report.effects)):
         _print_comparison(design, report, comparison)
     if report.stopping:
@@ -76,6 +86,11 @@ def print_report(design: Design, report: Report, headline: str) -> None:
     _print_side_analyses(design, report)
     _print_notes(report.notes)
     _print_secondary_outcomes(design, report)
+
+
+def _print_arm_changes(design: Design) -> None:
+    if sentences := arm_change_sentences(design):
+        _print_sentence(" ".join(sentences) + all_controls_caveat(design))
 
 
 def _effect_so_far(design: Design, effect: EffectEstimate) -> str:

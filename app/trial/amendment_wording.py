@@ -83,7 +83,7 @@ def _size_sentences(before: Design, after: Design) -> Iterator[str]:
 
 
 def _count_enrolling_stages(design: Design) -> int:
-    """Count all but the stages of size 0, which passed in follow-up before enrolment reopened."""
+    """Count all but the stages of size 0, which closed with nobody in them."""
     return sum(size != 0 for size in design.stages)
 
 

@@ -167,7 +167,7 @@ def _named_values(
 
 
 def _by_open_arm(design: Design, chances: Chances) -> dict[str, float]:
-    """Give the probabilities by the arm's name, without any dropped arm's, which is 0."""
+    """Give the probabilities by the arm's name, without any closed arm's, which is 0."""
     return {arm: chance for arm, chance in zip(design.arms, chances, strict=True) if chance}
 
 

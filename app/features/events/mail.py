@@ -32,7 +32,7 @@ _SUBJECT_AND_TEXT = {
     "stage.closed": ("a stage has closed", "Stage {stage} has closed."),
     "stopping.recommended": (
         "for the statistician only",
-        "After stage {stage}, the stopping rule recommends that enrolment stops. The closed report "
+        "After stage {stage}, the stopping rule recommends that {what_stops}. The closed report "
         "says why. Lagwise stops nothing by itself. Do not forward this message.",
     ),
     "trial.amended": ("the trial was amended", "The trial was amended. Its design shows how."),
@@ -124,8 +124,9 @@ def _paragraphs(text: str, event: dict[str, Any], settings: Settings) -> list[st
     # Only the text about low stock has places for these two.
     where = f" at {listed(data['sites'])}" if data.get("sites") else ""
     halt = " A site has run out, and can randomize nobody." if data.get("halted") else ""
+    what_stops = "one or more arms are dropped" if data.get("only_some_arms") else "enrolment stops"
     paragraphs = [
-        text.format(**data, where=where, halt=halt),
+        text.format(**data, where=where, halt=halt, what_stops=what_stops),
         f"Trial: {data['trial']}\nTime: {happened_at.day} {happened_at:%b %Y, %H:%M} UTC",
     ]
     if settings.public_url:

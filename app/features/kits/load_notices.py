@@ -34,6 +34,12 @@ def _new_kit_notices(state: TrialState, new_kits: Sequence[Kit], today: date) ->
             "In the order of their codes, these kits come in long runs of one arm, so staff could "
             "tell from the codes who has the same treatment. Number the kits at random."
         )
+    if state.protocol.blinded and len({kit.arm for kit in new_kits}) == 1:
+        yield (
+            "These kits are all of one arm. If staff can tell them from the others, by their "
+            "codes, their dates or when they arrive, that gives the arm away. Load and send them "
+            "mixed with new kits of the other arms."
+        )
 
 
 def _plan_notices(plan: LoadPlan) -> Iterator[str]:

@@ -34,6 +34,10 @@ from app.trial.person import Person
 _UNKNOWN_PARTICIPANT = Mistake(
     ("participant",), "Nobody has this id, in the trial or in this list."
 )
+_IF_ITS_AMENDMENT_WAS_LOST = (
+    "If a lost amendment added it, first send the entries from before that, then make the "
+    "amendment again, and then send the rest."
+)
 
 
 def check_lost_entries(ledger: Ledger, request: LostEntries) -> "LostEntryCheck":
@@ -99,7 +103,7 @@ class LostEntryCheck:
         named_site, site_conflicts = resolve_site(state, lost.covariates, lost.site)
         mistakes = list(design.covariates.mistakes(lost.covariates))
         mistakes.extend(site_conflicts)
-        mistakes.extend(mistake.under("arm") for mistake in design.arm_mistakes(lost.arm))
+        mistakes.extend(self._arm_mistakes(lost.arm))
         mistakes.extend(site_mistakes(state, named_site))
         if mistakes:
             yield from mistakes
@@ -135,6 +139,13 @@ class LostEntryCheck:
         self.position_by_sequence[sequence] = position
         self.new_people.append(person)
         self.open_stage = max(self.open_stage, lost.stage)
+
+    def _arm_mistakes(self, arm: str) -> Iterator[Mistake]:
+        design = self._state.design
+        may_gain_an_arm = len(design.arms) < (design.analysis.planned_arms or 0)
+        for mistake in design.arm_mistakes(arm):
+            advice = f" {_IF_ITS_AMENDMENT_WAS_LOST}" if may_gain_an_arm else ""
+            yield Mistake(("arm",), mistake.detail + advice)
 
     def _is_same_assignment(self, known: Person, stage: int, arm: int, profile: Profile) -> bool:
         covariates = self._state.design.covariates

@@ -118,8 +118,8 @@ def _wrong_arm_mistake(position: int, person: Person) -> Mistake:
     return Mistake(
         ("participants", position, "arm"),
         f"The old seed does not give this arm to number {person.sequence}. Check the arm, the "
-        "order, and that no earlier assignment or outcome is missing. If the list cannot be made "
-        "whole, set `unchecked`.",
+        "order, and that no earlier assignment, outcome or amendment is missing. If the list "
+        "cannot be made whole, set `unchecked`.",
     )
 
 

@@ -126,7 +126,7 @@ class _LayoutBuilder:
                 self._finder.note(
                     place, "This field has another use. Give Lagwise a field of its own."
                 )
-            elif why := _why_unwritable(item, column):
+            elif why := _why_unwritable(item, column, self._state.design):
                 self._finder.note(place, why)
             columns[item] = column
         return columns
@@ -180,7 +180,7 @@ def _no_such_name(names: Sequence[str]) -> str:
     return f"The trial has no such name. {advice}."
 
 
-def _why_unwritable(item: str, column: MappedColumn) -> str | None:
+def _why_unwritable(item: str, column: MappedColumn, design: Design) -> str | None:
     """Say why the field cannot take this item of `write_back`: an arm, kit, sequence or date."""
     variable = column.variable
     if column.instance:
@@ -188,7 +188,16 @@ def _why_unwritable(item: str, column: MappedColumn) -> str | None:
     if item == "arm" and variable.type in ("radio", "dropdown"):
         arms = column.allowed or ()
         lacking = [arm for arm in arms if arm not in column.codes.values()]
-        return f"The field has no choice for {choices(lacking)}." if lacking else None
+        if not lacking:
+            return None
+        return (
+            f"The field has no choice for {choices(lacking)}. Add one in REDCap, with the arm's "
+            "name as its label, or else give its code under `codes`."
+        )
+    # Among codes, an added arm's bare name would not be understood, or could be another's code.
+    uncoded = [arm for arm in design.added_after if arm not in column.codes.values()]
+    if item == "arm" and column.codes and uncoded:
+        return f"The mapping has no code for {choices(uncoded)}. Give one under `codes`."
     suitable = _WRITABLE_VALIDATIONS.get(item, ())
     validation = variable.validation or "any"
     if variable.type == "text" and validation.startswith(("any", *suitable)):

@@ -32,8 +32,11 @@ def values_to_write(layout: Layout, design: Design, person: Person) -> dict[str,
     return values
 
 
-def _code_for_arm(arm: str, column: MappedColumn) -> str:
+def _code_for_arm(arm: str, column: MappedColumn) -> str | None:
     """Give the field's code for this arm, or the arm's own name if the field has none."""
+    # An arm that was added during this read waits for the next, which checks the field for it.
+    if arm not in (column.allowed or ()):
+        return None
     for code, meaning in column.codes.items():
         if meaning == arm:
             return code

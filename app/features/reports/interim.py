@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from app.common.wording import counted
+from app.features.progress.forecast_schemas import Forecast
 from app.features.progress.overdue import OutcomeDeadline
 from app.features.progress.schemas import EventCount
 from app.features.reports.interim_schemas import (
@@ -25,11 +26,13 @@ from app.features.reports.interim_schemas import (
     StratumCounts,
     VisitCounts,
 )
-from app.features.reports.so_far import design_so_far, interim_so_far
+from app.features.reports.so_far import design_so_far, interim_so_far, with_arms_of
 from app.formats.documents.findings import interim_finding
 from app.stats.core.delays import product_limit_delay_cdf
 from app.stats.methods.side_analyses import per_protocol_result, secondary_results
 from app.stats.outcomes.interface import SingleOutcome
+from app.stats.stopping.looks import arms_due_to_drop
+from app.stats.stopping.schemas import Look
 from app.trial.amendment_wording import described_amendments
 from app.trial.as_records import records_of
 from app.trial.counting import records_as_they_stand
@@ -37,6 +40,7 @@ from app.trial.history import History
 from app.trial.interim import StoredInterim
 from app.trial.person import Person
 from app.trial.report.allocation import allocation_by_stage, interim_counts
+from app.trial.report.arm_periods import arm_periods
 from app.trial.report.conduct import deviations_by_arm, pooled_deviations, screened
 from app.trial.report.flow import baseline_counts, baseline_numbers, by_status, site_counts
 from app.trial.report.recruitment import recruitment_by_date
@@ -63,6 +67,7 @@ def build_open_report(
     people: Sequence[Person],
     deadline: OutcomeDeadline,
     screening: Mapping[str, ScreeningCounts] | None = None,
+    forecast: Forecast | None = None,
 ) -> OpenReport:
     state = deadline.state
     design = state.design
@@ -86,6 +91,7 @@ def build_open_report(
         unblindings=sum(person.unblinded for person in people),
         duplicates=sum(not person.analysed for person in people),
         recruitment=recruitment_by_date(state, people),
+        forecast=forecast,
         amendments=described_amendments(state),
         stages=[
             StageCounts(stage=stage, planned=planned, **_as_fields(counts.by_stage[stage]))
@@ -123,17 +129,21 @@ def build_closed_report(
         delay_cdf = product_limit_delay_cdf(design, as_came, stage, design.allocation.extrapolation)
     secondary = secondary_results(design_so_far(state), records_now, state.stage)
     note_added_outcomes(secondary, state.amendments)
+    of_arms_then = with_arms_of(design_so_far(state), design)
+    looks = [look for look in history.looks if look.stage <= stage]
 
     return ClosedReport(
-        finding=interim_finding(state.design, interim, is_so_far=stored is None),
+        finding=interim_finding(design, interim, is_so_far=stored is None),
         now=stored is None,
         effects=interim.effects,
-        per_protocol=per_protocol_result(state.method, design_so_far(state), records, stage),
+        per_protocol=per_protocol_result(state.method, of_arms_then, records, stage),
         secondary=secondary,
         deviations=deviations_by_arm(state.design, history.people),
         trial=open_part.trial,
         interim=interim,
-        looks=[look for look in history.looks if look.stage <= stage],
+        looks=looks,
+        arms_to_drop=_arms_still_to_drop(history, looks),
+        arm_periods=arm_periods(of_arms_then, enrolled_by_then, records, stage),
         allocation=allocation_by_stage(history)[:stage],
         interims=interim_counts(history)[:stage],
         baseline=baseline_counts(history_by_then),
@@ -147,6 +157,15 @@ def build_closed_report(
         design=history.state.stored_design,
         open=open_part,
     )
+
+
+def _arms_still_to_drop(history: History, looks: Sequence[Look]) -> list[str]:
+    """Give the arms that these looks named, and whose drop a statistician can still confirm."""
+    state = history.state
+    if state.status not in ("enrolling", "paused"):
+        return []
+    due_today = arms_due_to_drop(state.design, history.looks)
+    return [arm for arm in arms_due_to_drop(state.design, looks) if arm in due_today]
 
 
 def _visit_counts(people: Sequence[Person], primary: OutcomeDeadline, name: str) -> VisitCounts:

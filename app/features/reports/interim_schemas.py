@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from app.common.errors import Mistake
 from app.common.limits import MAX_STAGE_NUMBER
 from app.common.requests.model import Input, is_absent, is_empty
+from app.features.progress.forecast_schemas import Forecast
 from app.features.progress.schemas import DueWithin, EventCount
 from app.stats.core.schemas import EffectEstimate
 from app.stats.design.outcome import OutcomeSpec
@@ -18,6 +19,7 @@ from app.stats.results.side_schemas import PerProtocol, SecondaryResult
 from app.trial.amendment_wording import DescribedAmendment
 from app.trial.interim import InterimSoFar, StoredInterim
 from app.trial.report.schemas import (
+    ArmPeriod,
     ByStatus,
     Deviations,
     DeviationsByArm,
@@ -109,6 +111,9 @@ class OpenReport(BaseModel):
     )
     unblindings: int = Field(description="Participants whose arm was shown in an emergency.")
     recruitment: Recruitment
+    forecast: Forecast | None = Field(
+        default=None, exclude_if=is_absent, description="A complete trial has none."
+    )
     amendments: list[DescribedAmendment]
     stages: list[StageCounts] = Field(description="By the stage of enrolment.")
     sites: list[SiteCounts] = Field(description="Empty with no sites.")
@@ -157,6 +162,17 @@ class ClosedReport(BaseModel):
         default=None, exclude_if=is_absent, description="As they stand now."
     )
     looks: list[Look] = Field(description="The stopping rule's, up to and including this one.")
+    arms_to_drop: list[str] = Field(
+        default_factory=list,
+        exclude_if=is_empty,
+        description="Those that the looks named, and that still await the amendment today.",
+    )
+    arm_periods: dict[str, ArmPeriod] = Field(
+        default_factory=dict,
+        exclude_if=is_empty,
+        description="Up to the interim's stage, with today's corrections, if an arm had been "
+        "dropped or added.",
+    )
     allocation: list[StageAllocation] = Field(description="Up to the interim's stage.")
     interims: list[InterimCounts] = Field(description="Likewise.")
     baseline: list[FactorCounts] = Field(description="Of those enrolled by the interim.")

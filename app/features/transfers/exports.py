@@ -38,7 +38,7 @@ from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.interface import OutcomeType
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
-from app.trial.draw import to_columns
+from app.trial.draw import from_columns, to_columns
 from app.trial.measurement import Measurement
 from app.trial.person import Person
 from app.trial.state import TrialState
@@ -156,7 +156,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
 
         # An imported stage stores the shares that it really assigned. If an open arm got nobody,
         # those cannot have been its probabilities, so the cells are left blank.
-        stage_chances = probabilities[person.stage - 1][person.stratum]
+        stage_chances = design.chances_of_every_arm(probabilities[person.stage - 1][person.stratum])
         are_known = all(stage_chances[arm] > 0 for arm in open_arms[person.stage - 1])
         derived = _derived_cells(state, person, stage_chances if are_known else None)
         derived |= _outcome_cells(kind, person, PRIMARY)
@@ -165,7 +165,10 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         row += [derived[name] if name in derived else getattr(person, name) for name in last_fields]
 
         # With several arms, the person's own chance of each follows, and then the stage's.
-        row += person.chances or blank_arms
+        if has_several_arms and person.probability is not None:
+            row += design.chances_of_every_arm(from_columns(person.probability, person.chances))
+        else:
+            row += blank_arms
         if are_known and has_several_arms:
             row += [chance or None for chance in stage_chances]
         else:

@@ -54,7 +54,7 @@ def _open_stage_mistakes(protocol: Protocol, open_stage: int, reached: int) -> I
 
 
 def _amendment_mistakes(design: Design, open_stage: int) -> Iterator[Mistake]:
-    """Require that empty stages and dropped arms, which come of amendments, lie in the past."""
+    """Require that empty stages and changes of arms, which come of amendments, lie in the past."""
     for stage, size in enumerate(design.stages, 1):
         if not size and stage >= open_stage:
             yield Mistake(("stages", stage - 1), "This stage has not closed, so give at least 1.")
@@ -62,6 +62,10 @@ def _amendment_mistakes(design: Design, open_stage: int) -> Iterator[Mistake]:
         if stage >= open_stage:
             detail = f"Stage {stage} has not closed. Remove this, and drop the arm by an amendment."
             yield Mistake(("dropped_after", arm), detail)
+    for arm, stage in design.added_after.items():
+        if stage >= open_stage:
+            detail = f"Stage {stage} has not closed. Remove the arm, and add it by an amendment."
+            yield Mistake(("added_after", arm), detail)
 
 
 def _id_mistakes(rows: list[FileParticipant]) -> Iterator[Mistake]:

@@ -96,6 +96,10 @@ class DesignProse:
     def _are(self) -> str:
         return self._verb("were", "are")
 
+    @property
+    def _may_have_several_arms(self) -> bool:
+        return (self.design.analysis.planned_arms or len(self.design.arms)) > 2
+
     def _arms_and_size(self) -> Iterator[str]:
         design = self.design
         control, *treatments = design.labels
@@ -108,6 +112,11 @@ class DesignProse:
             follow_up = counted(design.follow_up_stages, "further stage")
             stages += f", with {follow_up} to wait for outcomes"
         yield f"The planned size {self._is} {counted(design.size, 'participant')}, in {stages}."
+        if (design.analysis.planned_arms or 0) > len(design.arms):
+            yield (
+                f"Treatments {self._verb('could', 'may')} be added during the trial, up to "
+                f"{design.analysis.planned_arms} arms in all."
+            )
         yield (
             f"Each assignment {self._was} made by a central web service (Lagwise), only on "
             "receipt of the participant's details and with a random number from a secret seed, so "
@@ -236,7 +245,7 @@ class DesignProse:
             if design.outcome.levels and measure is ODDS_RATIO:
                 how = "by a proportional odds model with the arm alone"
             yield f"The {EffectWording.of(design).name} {self._was} estimated {how}."
-        if len(design.arms) > 2:
+        if self._may_have_several_arms:
             yield (
                 f"Each treatment {self._was} compared by itself with the controls who {self._are} "
                 f"enrolled while it {self._is} open."
@@ -336,9 +345,14 @@ class DesignProse:
             f"Tests {self._were} two-sided at a level of {analysis.alpha:g}, with {confidence} "
             "confidence intervals."
         )
-        if len(self.design.arms) > 2:
+        if self._may_have_several_arms:
             method = "Bonferroni's" if analysis.stopping else "Dunnett's"
             yield f"The number of comparisons {self._was} allowed for by {method} method."
+        if self.design.comparisons_allowed_for > len(self.design.treatments):
+            yield (
+                f"Alpha {self._was} shared equally among {self.design.comparisons_allowed_for} "
+                f"comparisons from the start, whether or not every planned arm {self._is} added."
+            )
         if analysis.margin:
             rules = self._verb("ruled", "rules")
             worse = EffectWording.of(self.design).worse_by_margin(analysis.margin, "the control")
@@ -377,13 +391,23 @@ class DesignProse:
                 f"the final test {self._verb('took', 'will take')} all that remained."
             )
         if counts_information_in_events(self.design):
-            yield f"The information {self._was} measured as the share of the planned events seen."
+            events = "planned events"
+            if self.design.plans_arm_changes:
+                events = "comparison's own planned events"
+            yield f"The information {self._was} measured as the share of the {events} seen."
         if rule.futility_power:
             information = percent(rule.futility_from, decimals=0)
             power = percent(rule.futility_power, decimals=0)
             yield (
                 f"From {information} of the information on, a conditional power below {power} "
                 f"{self._was} taken as non-binding advice to stop for futility."
+            )
+        if rule.drop_futile_arms:
+            yield (
+                f"A treatment with no reason to go on {self._was} dropped by plan while another "
+                f"{self._verb('went', 'goes')} on, once a statistician "
+                f"{self._verb('had', 'has')} confirmed it. Its places {self._were} saved, and its "
+                f"alpha {self._was} not passed to the other arms."
             )
 
 

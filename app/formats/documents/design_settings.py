@@ -111,11 +111,13 @@ def arm_names(design: Design) -> list[str]:
 def design_settings(design: Design) -> dict[str, str]:
     """Give each setting that bears on the design, by its heading."""
     settings = {"Arms, control first": ", ".join(arm_names(design))}
-    if design.dropped_after:
-        settings["Dropped"] = "; ".join(
-            f"{design.label(arm)}, after stage {stage}"
-            for arm, stage in design.dropped_after.items()
-        )
+    if design.analysis.planned_arms:
+        settings["Most arms, with any added"] = str(design.analysis.planned_arms)
+    for heading, stages in (("Added", design.added_after), ("Dropped", design.dropped_after)):
+        if stages:
+            settings[heading] = "; ".join(
+                f"{design.label(arm)}, after stage {stage}" for arm, stage in stages.items()
+            )
     settings["Factors"] = ", ".join(design.factors) or "none"
     if design.baseline:
         settings["Baseline variables"] = ", ".join(sorted(design.baseline))
@@ -209,6 +211,9 @@ def _allocation_settings(design: Design) -> dict[str, str]:
 def _allocation_aim(design: Design) -> str:
     allocation = design.allocation
     if not allocation.adapts:
+        if design.added_after:
+            parts = ":".join(str(part) for part in design.parts)
+            return f"fixed at {parts}, among the arms that are open"
         return f"fixed at {design.ratio()}"
     aim = f"adaptive, {_AIMS[allocation.objective]}"
     if target := allocation.keep_power:
@@ -237,4 +242,6 @@ def _stopping_rule(rule: StoppingSpec | None, wording: EffectWording) -> str:
             f"futility below a conditional power of {rule.futility_power:g} under {assumed}, "
             f"from {rule.futility_from:g} of the information"
         )
+    if rule.drop_futile_arms:
+        parts.append("futile arms are dropped by plan")
     return "; ".join(parts)

@@ -13,13 +13,15 @@ def effect_in_full(design: Design, effect: EffectEstimate, caveat: str) -> str:
     """Word an effect's estimate, interval and p-value. The effect must have an interval."""
     alpha = design.analysis.alpha
     wording = EffectWording.of(design)
-    assert effect.limits is not None, "the caller has checked"
+    assert effect.decisive_limits is not None, "the caller has checked"
     estimate = figure(wording.scaled(effect.shown_estimate)) + wording.unit_after(" ")
-    interval = _interval(design, effect, effect.limits)
+    interval = _interval(design, effect, effect.decisive_limits)
+    if effect.simultaneous:
+        interval = f"simultaneous {interval} for {design.analysis.planned_arms} planned arms"
     if test := effect.non_inferiority:
         p_value = f"one-sided {p_phrase(test.p_value or 0, alpha=alpha / 2)} for non-inferiority"
     else:
-        p_value = p_phrase(effect.p_value or 0, alpha=alpha)
+        p_value = p_phrase(effect.decisive_p_value or 0, alpha=alpha)
     return (
         f"the {measure_name(design)} is {estimate} "
         f"({interval}, {p_value}{caveat}), where {wording.what_is_better}"
@@ -92,6 +94,8 @@ def _counts(design: Design, arms: Mapping[str, ArmSummary], effect: EffectEstima
     control = arms[effect.versus]
     on_treatment = f"{treated.observed:,} on {design.label(effect.arm)}"
     on_control = f"{control.observed:,} on {design.labels[0]}"
+    if effect.arm in design.added_after or effect.arm in design.dropped_after:
+        on_control += " in all stages"
     if design.outcome.levels:
         return f"the levels of the {on_treatment} and the {on_control} do not overlap"
     return (

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from app.common.wording import counted, listed, p_phrase
+from app.formats.documents.arm_changes import arms_to_drop_sentence
 from app.formats.documents.effect_phrases import (
     counts_without_estimates,
     effect_in_full,
@@ -182,7 +183,10 @@ def _interim_result(design: Design, interim: Interim, opening: str, caveat: str)
             crossings.append(f"{arm} is past its boundary for {boundary}")
     if crossings:
         advice = f"{listed(crossings)}. For the trial as a whole, {advice}"
-    return f"{opening}, {advice}, and {effects}."
+    finding = f"{opening}, {advice}, and {effects}."
+    if look.arms_to_drop:
+        return f"{arms_to_drop_sentence(design, look.arms_to_drop)} {finding}"
+    return finding
 
 
 def effects_so_far(design: Design, result: Report | Interim, caveat: str) -> str:
@@ -225,10 +229,11 @@ def non_inferiority_sentence(design: Design, effect: EffectEstimate) -> str:
     arm = design.label(effect.arm)
     if test is None or test.p_value is None:
         return f"Too little is known to judge whether {arm} is non-inferior."
+    interval = "simultaneous interval" if effect.simultaneous else "interval"
     if test.non_inferior:
-        conclusion = "is shown: the interval rules out"
+        conclusion = f"is shown: the {interval} rules out"
     else:
-        conclusion = "is not shown: the interval does not rule out"
+        conclusion = f"is not shown: the {interval} does not rule out"
     one_sided_alpha = design.analysis.alpha / 2
     p_value = p_phrase(test.p_value, alpha=one_sided_alpha)
     worse = EffectWording.of(design).worse_by_margin(test.margin, design.labels[0])

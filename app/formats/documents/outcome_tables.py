@@ -15,6 +15,7 @@ from app.common.wording import (
     percent,
     significant,
 )
+from app.formats.documents.arm_changes import all_controls_caveat
 from app.formats.documents.design_settings import value_if_missing
 from app.formats.documents.document import Table
 from app.formats.documents.effect_phrases import interval_name
@@ -75,6 +76,7 @@ def events_table(design: Design, result: Report | Interim, labels: Sequence[str]
             " An active participant with no event reported is taken to be free of it up to the "
             "interim."
         )
+    caption += all_controls_caveat(design)
     headings = ["Arm", "Participants", "Followed", "Events", "Person-years", "Rate a year"]
     return Table(headings, rows, caption)
 
@@ -106,6 +108,7 @@ def levels_table(design: Design, result: Report | Interim, labels: Sequence[str]
         rows.append([level, *figures])
     caption = "The people at each level, and their share of the arm's known outcomes."
     caption += given_values_sentence(design, result)
+    caption += all_controls_caveat(design)
     return Table(["Level", *labels], rows, caption)
 
 
@@ -142,6 +145,7 @@ def survival_table(design: Design, result: Report | Interim, labels: Sequence[st
         caption += " The restricted mean is the mean time free of the event."
         if any(curve.risk is None for curve in curves.values()):
             caption += f" A dash: nobody on the arm has been followed to day {horizon:,}."
+    caption += all_controls_caveat(design)
     return Table(headings, rows, caption)
 
 
@@ -213,6 +217,6 @@ def _no_allowance(design: Design, opening: str) -> str:
     ignored = []
     if design.analysis.stopping:
         ignored.append("the looks")
-    if len(design.arms) > 2:
+    if design.comparisons_allowed_for > 1:
         ignored.append("the number of arms")
     return f" {opening} no allowance for {listed(ignored, 'or')}." if ignored else ""

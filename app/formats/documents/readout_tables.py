@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from app.common.wording import fixed, listed
+from app.formats.documents.arm_changes import all_controls_caveat
 from app.formats.documents.design_settings import visit_phrase
 from app.formats.documents.document import Table
 from app.formats.documents.outcome_tables import given_values_sentence, summary_in_words
@@ -52,5 +53,5 @@ def course_table(design: Design, result: Report | Interim, labels: Sequence[str]
     caption = _CRUDE
     if any(design.outcome_named(name).levels for name in (PRIMARY, *design.readouts)):
         caption += " A median has its quartiles."
-    caption += given_values_sentence(design, result)
+    caption += given_values_sentence(design, result) + all_controls_caveat(design)
     return Table(["Arm", "People", "Summary"], rows, caption, words=(0, 2), subheadings=subheadings)

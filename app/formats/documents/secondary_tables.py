@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from app.common.wording import ABSENT, counted, fixed, listed, p_figure, significant
+from app.formats.documents.arm_changes import all_controls_caveat
 from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.design_settings import value_if_missing
 from app.formats.documents.document import Table
@@ -201,7 +202,8 @@ def _caption(design: Design, results: SecondaryResults, labels: Sequence[str]) -
         sentences.append("Nothing allows for the number of arms.")
     if any(effect.favours for result in results.values() for effect in result.effects):
         sentences.append("Where there is no estimate, the p-value is that of an exact test.")
-    return " ".join(sentences)
+    # A secondary outcome is scored, whatever the analysis of the primary one.
+    return " ".join(sentences) + all_controls_caveat(design.of_outcome(next(iter(results))))
 
 
 def _has_only_events(result: SecondaryResult) -> bool:

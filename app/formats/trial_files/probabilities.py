@@ -66,7 +66,7 @@ class StageProbabilityReader:
         """Read one probability, and reject it if it is not that of the stage and stratum."""
         table = self._table
         arm_is_open = self._columns.index(column) in self._design.open_arms(stage)
-        parse = self._parse if arm_is_open else self._parse_for_dropped_arm
+        parse = self._parse if arm_is_open else self._parse_for_closed_arm
         probability = agreed_value(table, rows, column, parse)
         if probability is None:
             return None
@@ -91,7 +91,7 @@ class StageProbabilityReader:
                 return number
         raise BadCell("Give the stage's probability, above 0 and below 1.")
 
-    def _parse_for_dropped_arm(self, cell: str) -> float | None:
+    def _parse_for_closed_arm(self, cell: str) -> float | None:
         return None if code_key(cell) == "0" else self._parse(cell)
 
     def notices(self) -> Iterator[str]:

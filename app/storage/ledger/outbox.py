@@ -56,6 +56,8 @@ class Outbox:
         self._sites_to_check: set[str | None] = set()
         self._restocked = False
         self._events_gained = 0.0
+        self._planned_events_before: int | None = None
+        """This is set if an amendment in this transaction has replaced the number."""
         self.revealed_the_recommendation = False
         """Someone now knows what the stopping rule says, even if only by its silence."""
 
@@ -74,6 +76,9 @@ class Outbox:
             self._announce_closed_stage(event.new or {})
         elif event.action in _EVENT_TYPES:
             self._announce(event)
+
+        if event.action == "trial-amended":
+            self._planned_events_before = (event.old or {}).get("planned_events")
 
         if event.action in _TAKES_A_KIT:
             self._sites_to_check.add(event.site)
@@ -162,13 +167,22 @@ class Outbox:
             self.revealed_the_recommendation = True
             if look.recommendation != "continue":
                 self.add(subscriber, RECOMMENDATION, data)
+            elif look.arms_to_drop:
+                self.add(subscriber, RECOMMENDATION, data | {"only_some_arms": True})
 
     def _announce_planned_events(self, view: TrialView) -> None:
-        """Tell of it if this transaction has brought the events up to the number planned."""
+        """Tell of it if this transaction has raised the events to the plan, or lowered the plan."""
         planned = self._state.design.outcome.planned_events
         gained = self._events_gained
+        planned_before = self._planned_events_before
         self._events_gained = 0
-        if planned is None or gained <= 0 or self._state.completed_at is not None:
+        self._planned_events_before = None
+        if planned is None or self._state.completed_at is not None:
+            return
+        if planned_before is not None:
+            # To lower the plan closes the gap just as new events would.
+            gained += planned_before - planned
+        if gained <= 0:
             return
         subscribers = self._subscribers_to("planned_events.reached")
         if subscribers and planned <= view.people.count_events() < planned + gained:

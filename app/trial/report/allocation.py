@@ -71,7 +71,7 @@ def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptat
         if later.imported:
             continue  # Another system set its probabilities.
         after_stage = later.stage - 1
-        reasons = _reasons_for_next_stage(history, after_stage)
+        reasons = _reasons_for_next_stage(history, after_stage, since=earlier.stage)
         # An amendment may have added strata, which have no earlier probabilities to change from.
         for old, new, reason in zip(earlier.strata, later.strata, reasons, strict=False):
             if largest_change(old.probabilities, new.probabilities) > _LEAST_CHANGE:
@@ -86,18 +86,21 @@ def adaptations(history: History, stages: list[StageAllocation]) -> list[Adaptat
     return changes
 
 
-def _reasons_for_next_stage(history: History, closed_stage: int) -> list[str]:
-    """Say for each stratum why it got the probabilities that it had after this stage."""
+def _reasons_for_next_stage(history: History, closed_stage: int, *, since: int) -> list[str]:
+    """Say for each stratum why it got the probabilities that it had after this stage.
+
+    `since` is the last stage before that had places. Those after it closed with nobody in them.
+    """
     design = history.state.design_at(closed_stage)
     reasons = history.stages[closed_stage - 1].reasons
     if closed_stage >= len(design.stages):
         return ["An amendment reopened enrolment, at the design's own ratio."] * len(reasons)
     changes = ""
     for arm, last_stage in design.dropped_after.items():
-        if last_stage == closed_stage:
+        if since <= last_stage <= closed_stage:
             changes += f"An amendment dropped {design.label(arm)}. "
     for arm, stage_before in design.added_after.items():
-        if stage_before == closed_stage:
+        if since <= stage_before <= closed_stage:
             changes += f"An amendment added {design.label(arm)}. "
     return [changes + reason for reason in reasons]
 

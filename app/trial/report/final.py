@@ -18,6 +18,7 @@ from app.trial.counting import (
 )
 from app.trial.history import History
 from app.trial.report.allocation import adaptations, allocation_by_stage, interim_counts
+from app.trial.report.arm_periods import arm_periods
 from app.trial.report.conduct import deviations_by_arm, screened
 from app.trial.report.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
 from app.trial.report.recruitment import recruitment_by_date
@@ -87,6 +88,9 @@ def build_report(
         sites=site_counts(history),
         allocation=allocation,
         adaptations=adaptations(history, allocation),
+        arm_periods=arm_periods(
+            design, history.people, records.with_missing_given(design), design.horizon
+        ),
         recruitment=recruitment_by_date(state, history.people),
         interims=interim_counts(history),
         design=state.stored_design,

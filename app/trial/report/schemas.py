@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from app.common.requests.model import is_absent, is_empty
 from app.stats.core.schemas import Sentence
 from app.stats.design.strata import Covariates
+from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import Probabilities, Report
 from app.trial.amendment_wording import DescribedAmendment
 from app.trial.interim import Trigger
@@ -174,6 +175,22 @@ class StageAllocation(BaseModel):
     strata: list[StratumAllocation] = Field(description="Those that the design had by then.")
 
 
+class ArmPeriod(BaseModel):
+    """When an arm was open, and who was randomized in that time."""
+
+    stages: list[int] = Field(description="Those that were open to it and enrolled anybody.")
+    first_day: date | None = Field(description="Of any enrolment in those stages, in UTC.")
+    last_day: date | None
+    participants: int
+    controls: int = Field(description="The control's participants in the same stages.")
+    control_outcomes: ArmSummary | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="Their crude outcomes, if the arm is compared with them alone and they are "
+        "not all of the controls.",
+    )
+
+
 class Adaptation(BaseModel):
     """A change in a stratum's probabilities."""
 
@@ -218,6 +235,9 @@ class FinalReport(Report):
     sites: list[SiteCount] = Field(description="Participants by site; empty with no sites.")
     allocation: list[StageAllocation] = Field(description="Up to the last stage that enrolled.")
     adaptations: list[Adaptation]
+    arm_periods: dict[str, ArmPeriod] = Field(
+        default_factory=dict, exclude_if=is_empty, description="If an arm was dropped or added."
+    )
     recruitment: Recruitment | None = Field(
         default=None, description="Null in a report that the first release stored."
     )

@@ -160,7 +160,8 @@ _THIRD = _SECOND.extended(
         "screening-counted": _SCREENING,
         "StoredInterim": "other_measures log_rank readouts secondary per_protocol",
         "FinalReport": "other_measures log_rank readouts secondary per_protocol screening "
-        "deviations",
+        "deviations arm_periods",
+        "ArmPeriod": "stages first_day last_day participants controls control_outcomes",
         "ReadoutResults": "finding course by_readouts_alone gains without",
         "VisitSummary": "readout used arms",
         "CrudeSummary": f"{_OUTCOME_COUNTS} observed mean sd",

@@ -65,6 +65,23 @@ def give_another_outcome(chance, design):
         design["analysis"]["stopping"] = {"spending": chance.choice(["pocock", "haybittle_peto"])}
 
 
+def plan_arm_changes(chance, protocol, now):
+    """Let arms be added, and be dropped by a rule that readily finds them futile."""
+    design = protocol["design"]
+    objective = "equal" if design["outcome"] == NONE else chance.choice(["power", "equal"])
+    rules = ["coin", "balanced", *["blocks", "minimization"] * (objective == "equal")]
+    design["arms"] = ARMS[: chance.choice([2, 3, 3, 4])]
+    design["stages"] = [15 * len(design["arms"]), 30, 30]
+    design["allocation"] = {"objective": objective, "assignment": chance.choice(rules)}
+    design["analysis"] = {"planned_arms": len(design["arms"]) + 2}
+    if "planned_events" in design["outcome"]:
+        design["outcome"]["planned_events"] = 60
+    if design["outcome"] != NONE and chance.random() < 0.8:
+        futility = {"futility_from": 0.1, "futility_power": 0.4, "drop_futile_arms": True}
+        design["analysis"]["stopping"] = {"spending": "obrien_fleming", **futility}
+    _add_calendar(protocol, now)
+
+
 def random_protocol(chance, now):
     """With no id."""
     design = random_design(chance)
@@ -74,7 +91,12 @@ def random_protocol(chance, now):
         "sites": chance.choice([[], ["north"], ["north", "south"]]),
         "blinded": chance.random() < 0.5,
     }
+    _add_calendar(protocol, now)
+    return protocol
+
+
+def _add_calendar(protocol, now):
+    design = protocol["design"]
     if protocol["stage_close"] == "calendar":
         stages = range(1, len(design["stages"]) + design["follow_up_stages"] + 1)
         protocol["stage_ends"] = [(now + timedelta(days=30 * n)).isoformat() for n in stages]
-    return protocol

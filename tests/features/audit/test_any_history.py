@@ -16,7 +16,11 @@ import pytest
 
 from app.common import clock
 from app.trial.changes.registry import CHANGES
-from tests.features.audit.random_trials import give_another_outcome, random_protocol
+from tests.features.audit.random_trials import (
+    give_another_outcome,
+    plan_arm_changes,
+    random_protocol,
+)
 from tests.support.api import Trial, ok
 from tests.support.bundles import verify_bundle
 from tests.support.outcome_types import COUNT, NONE
@@ -54,6 +58,9 @@ class AnyHistory:
             give_another_outcome(random.Random(seed), protocol["design"])
         if seed % 4 == 1 and protocol["design"]["outcome"] != NONE:
             protocol["design"]["outcome"] |= {"counts_after_days": 20}
+        self.changes_arms = seed >= 20 and seed % 7 in (1, 5)
+        if self.changes_arms:
+            plan_arm_changes(random.Random(seed), protocol, START)
         self.extra = random.Random(seed)
         if seed % 2 and protocol["design"]["outcome"]["type"] in (
             "continuous",
@@ -69,10 +76,14 @@ class AnyHistory:
         self.trial = Trial(self.api, ok(created, 201)["id"])
         if seed % 2 == 0:
             subscribe_unserved(self.trial)
+        if self.changes_arms:
+            self.run_to_the_first_look()
         for step in chance.choices([*STEPS], STEPS.values(), k=chance.choice([3, 15, 25])):
             getattr(self, step)()
             if seed % 2:
                 self.do_something_beside()
+            if self.changes_arms:
+                self.change_the_arms()
         if self.protocol["kits"]:
             self.run_out_of_kits()
         self.check()
@@ -86,6 +97,29 @@ class AnyHistory:
         if design["allocation"].get("method") == "robust":
             readouts = {"early": {"type": "binary", "counts_after_days": 5}}
             design["outcome"] = design["outcome"] | {"readouts": readouts}
+
+    def run_to_the_first_look(self):
+        """Fill the first stage, so that its look has enough outcomes to name an arm."""
+        if self.protocol["kits"]:
+            self.supply()
+        for _ in range(self.design["stages"][0]):
+            self.enrol_one(outcome_at_once=1)
+        self.close_the_stage()
+
+    def change_the_arms(self):
+        """Confirm some of the drops that are due, or else perhaps add an arm."""
+        extra = self.extra
+        due = ok(self.trial.get("interim-report/closed", now=True)).get("arms_to_drop")
+        if due and extra.random() < 0.7:
+            terms = {"drop_arms": due[: extra.randint(1, 2)]}
+        elif extra.random() < 0.25:
+            terms = {"add_arm": f"arm {next(self.names)}", "arm_share": extra.choice([None, 1, 2])}
+        else:
+            return
+        if made := self.make_amendment(terms):
+            self.seen["by_plan"] += "by_plan" in made
+            for stage in range(1, self.trial.state()["stage"]):
+                ok(self.trial.get("interim-report/closed", stage=stage))
 
     def do_something_beside(self):
         """Change what stands beside the outcome. Its draws leave the other steps as they are."""
@@ -153,11 +187,15 @@ class AnyHistory:
         if self.protocol["kits"]:
             self.supply()
         for _ in range(self.chance.choice([1, 5, 5, 25])):
-            if not (person := self.post("participants", **self.newcomer())):
+            if not self.enrol_one(at_once):
                 return
+
+    def enrol_one(self, outcome_at_once):
+        if person := self.post("participants", **self.newcomer()):
             self.assigned[name := person["id"]] = person["arm"]
-            if self.chance.random() < at_once:
+            if self.chance.random() < outcome_at_once:
                 self.post("outcomes", participant=name, **self.report(name))
+        return person
 
     def supply(self):
         luck, soon = self.luck, (self.now + timedelta(days=20)).date().isoformat()
@@ -254,10 +292,14 @@ class AnyHistory:
             start = max([self.now, *map(datetime.fromisoformat, ends[:closed])])
             later = (start + timedelta(days=30 * n) for n in range(1, horizon - closed + 1))
             terms["stage_ends"] = [*ends[:closed], *(end.isoformat() for end in later)]
-        if self.post("amendments", id=f"A{next(self.names)}", **terms, **WHY):
+        self.make_amendment(terms)
+
+    def make_amendment(self, terms):
+        if made := self.post("amendments", id=f"A{next(self.names)}", **terms, **WHY):
             self.protocol |= {x: self.trial.state()[x] for x in ("design", "stage_ends")}
             self.design = {"baseline": {}} | self.protocol["design"]
             self.seen.update(name for name, given in terms.items() if given)
+        return made
 
     def direct(self):
         [step] = self.chance.choices(["pause", "resume", "stop", "complete"], [3, 4, 3, 1])
@@ -320,4 +362,5 @@ def test_any_history_verifies(own_api, database_url, monkeypatch):
         print("seed", seed)
         AnyHistory(api, monkeypatch, seen).run(seed)
     print(dict(seen))
-    assert set(seen) >= {*CHANGES, "import", "drop_arm", "add_levels", "stage_ends"}
+    amended = {"drop_arm", "add_levels", "stage_ends", "add_arm", "by_plan"}
+    assert set(+seen) >= {*CHANGES, "import", *amended}

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import nan
 
-from app.common.wording import counted, fixed, percent
+from app.common.wording import ABSENT, counted, fixed, percent
 from app.features.reports.pages import cells
 from app.features.reports.pages.labels import arm_labels, strata_key, stratum_labels
 from app.features.reports.pages.largest import enrolled_in, positions_of_largest, strata_left_out
@@ -70,13 +70,16 @@ def _allocation_table(design: Design, stages: Sequence[StageAllocation]) -> Tabl
         total = sum(counts)
         label = f"{stage.stage} (imported)" if stage.imported else str(stage.stage)
         row = [label, fixed(stage.planned), fixed(total)]
-        row += [fixed(count) for count in counts]
+        open_arms = design.open_arms(stage.stage)
+        row += [fixed(count) if arm in open_arms else ABSENT for arm, count in enumerate(counts)]
         if two_arms:
             row.append(percent(counts[1] / total if total else None, 0))
         rows.append(row)
     caption = ""
     if any(stage.imported for stage in stages):
         caption += "An imported stage ran in another system, which set its probabilities."
+    if any(len(design.open_arms(stage.stage)) < len(design.arms) for stage in stages):
+        caption += " A dash: the arm was not open."
     run_here = [stage for stage in stages if not stage.imported]
     if any(sum(stage.enrolled.values()) > stage.planned for stage in run_here):
         caption += cells.PLACES_LEFT

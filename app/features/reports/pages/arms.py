@@ -7,6 +7,7 @@ from typing import NamedTuple
 from app.common.wording import ABSENT, fixed
 from app.features.reports.pages import cells
 from app.features.reports.pages.labels import arm_labels
+from app.formats.documents.arm_changes import all_controls_caveat
 from app.formats.documents.design_settings import value_if_missing
 from app.formats.documents.document import Table
 from app.formats.documents.outcome_tables import (
@@ -55,6 +56,8 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
     elif given:
         caption += f" Only the final analysis counts those with no outcome as {given}."
 
+    caption += all_controls_caveat(design)
+
     rows = []
     for label, arm in zip(arm_labels(design), arms, strict=True):
         row = [label, fixed(arm.enrolled), count_and_percent(arm.observed, arm.enrolled)]
@@ -92,7 +95,7 @@ def outcomes_by_level_table(
     """Give each arm a column, or else a row if its cells are words and would not fit."""
     kind = design.outcome.kind
     labels = arm_labels(design)
-    key = kind.counted_summary_key(with_sd=with_sd)
+    key = kind.counted_summary_key(with_sd=with_sd) + all_controls_caveat(design)
     show_mean = partial(cells.mean, effect=effect)
     a_row_an_arm = cells.has_wordy_levels(design)
 

@@ -24,7 +24,7 @@ _CLOSED_BY: dict[Trigger, str] = {
     "calendar": "By the calendar",
     "import": "In another system",
     "recovery": "Again, after a restore",
-    "amendment": "By dropping an arm",
+    "amendment": "By a change of arms",
 }
 
 
@@ -41,7 +41,8 @@ def amendments_section(
         )
         results_read = "Yes" if amendment.results_read else "No"
         if amendment.results_read and not amendment.risks_the_error_rate:
-            results_read = "Yes, but it only adds outcomes, so the error rate holds"
+            why = "the drop was by plan" if amendment.by_plan else "it only adds outcomes"
+            results_read = f"Yes, but {why}, so the error rate holds"
         rows.append([amendment.id, when, amendment.summary, amendment.reason, results_read])
     caption = (
         "The last column goes by the audit trail, which shows only what the service gave out. "

@@ -7,6 +7,7 @@ from app.features.reports.interim_schemas import ClosedReport, OpenReport
 from app.features.reports.kinds import AnyReport
 from app.features.reports.pages import (
     allocation,
+    arm_periods,
     conduct,
     effects,
     interim,
@@ -116,6 +117,7 @@ def _words_of_amendments(amendments: Sequence[Amendment]) -> list[object]:
     words: list[object] = []
     for amendment in amendments:
         words += [amendment.id, amendment.reason, amendment.add_levels]
+        words += [amendment.add_arm, amendment.arm_label]
         for name, outcome in amendment.add_secondary.items():
             words += [name, outcome.name, outcome.unit, outcome.levels]
     return words
@@ -139,10 +141,11 @@ def _final_sections(report: FinalReport) -> Iterator[Block]:
     yield from opening.note_warnings([note for note in report.notes if note != PRACTICE])
     yield from secondary.only_events_blocks(design, report.secondary)
     if is_measured:
-        yield from effects.result_section(design, report)
+        yield from effects.result_section(design, report, report.arm_periods)
         yield from readouts_section(design, report)
     yield from secondary.secondary_section(design, report.secondary, safety=False)
     yield from secondary.secondary_section(design, report.secondary, safety=True)
+    yield from arm_periods.periods_section(design, report.arm_periods)
     yield from people.flow_section(design, report)
     yield from people.baseline_section(design, report, arm_totals)
     yield from subgroups_section(design, report)
@@ -220,10 +223,11 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     today = report.open
     first_design = read_stored_design(report.design)
     design = design_in_force(first_design, today.amendments, stored.stage)
-    # An outcome may have been added since the interim.
+    # An outcome or an arm may have been added since the interim.
     design_today = design_in_force(first_design, today.amendments)
     is_measured = design.outcome.kind.is_measured
     yield Paragraph(f"{opening.outcome_and_arms(design)} {_basis_of_closed(design, report)}")
+    yield from arm_periods.arms_to_drop_warning(design, report.arms_to_drop)
     yield from looks.harm_warnings(design, report.looks)
     yield from opening.amendment_warning(today.amendments)
     # The note on the projection is shown in the projection's own section.
@@ -237,9 +241,11 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
             f"These are as of {moment(today.as_of)}, and not as of stage {stored.stage}'s close."
         )
     if is_measured:
-        yield from interim.estimates_section(design, stored, report.per_protocol)
+        yield from interim.estimates_section(
+            design, stored, report.per_protocol, report.arm_periods
+        )
     yield from secondary.secondary_section(design_today, report.secondary, safety=True, basis=basis)
-    yield from secondary.deaths_blocks(design, report)
+    yield from secondary.deaths_blocks(design_today, report)
     if is_measured:
         yield from _closed_stopping_sections(design, report)
         yield from readouts_section(design, stored)
@@ -249,13 +255,14 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
     if is_measured and isinstance(stored, StoredInterim):
         yield from allocation.plan_section(design, stored)
         yield from interim.projection_section(design, stored)
+    yield from arm_periods.periods_section(design, report.arm_periods)
     yield from _closed_baseline_section(design, report)
     yield from allocation.allocation_section(design, report.allocation)
     # Delays are counted in whole stages, so one that is still open would make them look longer.
     if not report.now:
         yield from conduct.delays_section(design, stored, report.delay_cdf)
     yield from checks_section(design, stored)
-    yield from _today_sections(design, report)
+    yield from _today_sections(design_today, report)
     yield from conduct.design_section(design, report.trial, stored.method_version)
 
 
@@ -274,6 +281,8 @@ def _basis_of_closed(design: Design, report: ClosedReport) -> str:
         of_today.append("the secondary outcomes")
     if report.per_protocol:
         of_today.append("the deviations")
+    if arm_periods.have_own_controls(report.arm_periods):
+        of_today.append("corrections to the outcomes of each arm's own controls")
     if any(arm.statuses.died for arm in report.withdrawals.values()):
         of_today.append("the deaths")
     of_today.append(f"the section “{_TODAY_HEADING}”")

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 from app.common.wording import counted, listed, p_figure
 from app.features.reports.pages import cells
+from app.features.reports.pages.arm_periods import ArmPeriods, have_own_controls, outcomes_by_period
 from app.features.reports.pages.arms import arms_table
 from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.levels import level_blocks
 from app.features.reports.pages.risk_ratios import risk_ratio_blocks
-from app.features.reports.pages.survival import survival_blocks
+from app.features.reports.pages.survival import curve_blocks
 from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording, margin_of
 from app.formats.documents.findings import non_inferiority_sentence
-from app.formats.documents.outcome_tables import other_measures_table
+from app.formats.documents.outcome_tables import log_rank_sentence, other_measures_table
 from app.formats.documents.secondary_tables import without_empty_columns
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import RiskRatio
@@ -26,7 +27,9 @@ _WITHOUT_READOUTS = "Without the readouts"
 _PER_PROTOCOL = "Per protocol"
 
 
-def result_section(design: Design, report: Report) -> Iterator[Block]:
+def result_section(
+    design: Design, report: Report, periods: ArmPeriods | None = None
+) -> Iterator[Block]:
     name = "As planned"
     if not design.is_scored:
         name += f" ({design.analysis.estimator.replace('_', '-')})"
@@ -40,6 +43,8 @@ def result_section(design: Design, report: Report) -> Iterator[Block]:
             caption += " Only the planned analysis allows for the looks, in all but its SE."
         else:
             caption += " All but the SE allow for the looks."
+    if design.comparisons_allowed_for > len(design.treatments):
+        caption += f" Alpha is shared as if all {design.analysis.planned_arms} planned arms ran."
     caption += per_protocol_sentence(design, report.per_protocol)
 
     yield Heading("Result")
@@ -48,10 +53,11 @@ def result_section(design: Design, report: Report) -> Iterator[Block]:
         yield from margin_blocks(design, report.effects, report.per_protocol)
     else:
         yield from _non_inferiority_blocks(design, report.effects)
-    yield arms_table(design, report)
+    if not have_own_controls(periods):
+        yield arms_table(design, report)
     ratios = [_without_a_false_zero(ratio, report) for ratio in report.risk_ratios]
     yield from risk_ratio_blocks(design, ratios, numbers_needed=report.numbers_needed_to_treat)
-    yield from outcome_blocks(design, report)
+    yield from outcome_blocks(design, report, periods)
 
 
 def side_analyses(
@@ -114,12 +120,22 @@ def _is_non_inferior(effect: EffectEstimate) -> bool:
     return bool(effect.non_inferiority and effect.non_inferiority.non_inferior)
 
 
-def outcome_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
-    """Show what only some outcomes have: levels, survival curves and other measures."""
-    yield from level_blocks(design, result)
-    yield from survival_blocks(design, result)
+def outcome_blocks(
+    design: Design, result: Report | Interim, periods: ArmPeriods | None
+) -> Iterator[Block]:
+    """Show what only some outcomes have: levels, survival curves and other measures.
+
+    If the arms have controls of their own, each arm's table and plots come last, beside those.
+    """
+    if not have_own_controls(periods):
+        yield from level_blocks(design, result)
+        yield from curve_blocks(design, result)
+    if sentence := log_rank_sentence(design, result, arm_labels(design)):
+        yield Paragraph(sentence)
     if table := other_measures_table(design, result, arm_labels(design)):
         yield table
+    if periods and have_own_controls(periods):
+        yield from outcomes_by_period(design, result, periods)
 
 
 def _without_a_false_zero(ratio: RiskRatio, report: Report) -> RiskRatio:
@@ -148,6 +164,10 @@ def effect_table(
         name in (_WITHOUT_READOUTS, _PER_PROTOCOL) for name in analyses
     )
     show_analysis = not several_arms or (len(analyses) > 1 and not in_groups)
+    # Even two arms have them, if alpha is kept for an arm that may be added.
+    has_simultaneous = several_arms or any(
+        effect.simultaneous for effects in analyses.values() for effect in effects
+    )
     rows: list[list[str]] = []
     bold_rows = []
     for position, (name, effects) in enumerate(analyses.items()):
@@ -159,7 +179,10 @@ def effect_table(
                 lead.append(labels[effect.arm])
             if position in in_bold:
                 bold_rows.append(len(rows))
-            rows.append(lead + _effect_figures(design, effect))
+            row = lead + _effect_figures(design, effect)
+            if has_simultaneous and not effect.simultaneous:
+                row += ["", ""]
+            rows.append(row)
     lead_headings = []
     wording = EffectWording.of(design)
     figure_headings = [wording.heading, wording.se_heading, interval_name(design), p_heading]
@@ -167,6 +190,7 @@ def effect_table(
         lead_headings.append("Analysis")
     if several_arms:
         lead_headings.append("Arm")
+    if has_simultaneous:
         figure_headings += [f"Simultaneous {interval_name(design)}", "Its p"]
         caption += " The simultaneous intervals and their p-values allow for the number of arms."
     if any(effect.favours for effects in analyses.values() for effect in effects):
@@ -215,7 +239,9 @@ def _non_inferiority_table(
             p_value = p_figure(test.p_value if test else None, alpha=one_sided_alpha)
             rows.append([name if effect is effects[0] else "", label, verdict, p_value])
     worse = EffectWording.of(design).worse_by_margin(margin, design.labels[0])
-    interval = "simultaneous interval" if len(design.arms) > 2 else "interval"
+    interval = "interval"
+    if any(effect.simultaneous for effects in analyses.values() for effect in effects):
+        interval = "simultaneous interval"
     return Table(
         ["Analysis", "Arm", "Non-inferiority", "One-sided p"],
         rows,
@@ -247,7 +273,9 @@ def direction_sentence(design: Design) -> str:
     else:
         mean = design.outcome.kind.words.mean_explained
         sentence = f"The effect is the {mean} on {treatment} less that on {control}{unit}."
-    if design.is_scored and design.dropped_after:
+    if design.is_scored and design.added_after:
+        sentence += " Each arm is compared only with the controls of its own stages."
+    elif design.is_scored and design.dropped_after:
         sentence += " A dropped arm is compared only with the controls of its own stages."
     return sentence
 

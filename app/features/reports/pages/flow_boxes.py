@@ -26,6 +26,8 @@ class Branch(NamedTuple):
     flow: ArmFlow
     dropped_after: int | None = None
     """Its last stage, if it was dropped."""
+    added_after: int | None = None
+    """The stage before its first, if it was added."""
     by_readouts_alone: int = 0
     deviations: DeviationCounts | None = None
     per_protocol: int | None = None
@@ -102,6 +104,8 @@ def arm_boxes(kind: OutcomeType, branch: Branch) -> list[Box]:
 def _allocation_box(branch: Branch) -> Box:
     flow = branch.flow
     lines = []
+    if branch.added_after is not None:
+        lines.append(f"Arm added after stage {branch.added_after}")
     if branch.dropped_after is not None:
         lines.append(f"Arm dropped after stage {branch.dropped_after}")
     lines += _count_lines(

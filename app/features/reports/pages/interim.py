@@ -6,6 +6,7 @@ from math import sqrt
 
 from app.common.wording import counted, percent, significant
 from app.features.reports.pages import cells
+from app.features.reports.pages.arm_periods import ArmPeriods, have_own_controls
 from app.features.reports.pages.arms import LevelOutcomes, arms_table, outcomes_by_level_table
 from app.features.reports.pages.effects import (
     adjustment_sentence,
@@ -51,7 +52,10 @@ def counts_phrase(design: Design, interim: Interim) -> str:
 
 
 def estimates_section(
-    design: Design, interim: Interim, per_protocol: PerProtocol | None = None
+    design: Design,
+    interim: Interim,
+    per_protocol: PerProtocol | None = None,
+    periods: ArmPeriods | None = None,
 ) -> Iterator[Block]:
     is_so_far = isinstance(interim, InterimSoFar)
     caption = (
@@ -70,8 +74,9 @@ def estimates_section(
     yield effect_table(design, analyses, caption, in_bold=[0], p_heading=p_heading)
     if per_protocol:
         yield from margin_blocks(design, interim.effects, per_protocol, is_interim=True)
-    yield arms_table(design, interim)
-    yield from outcome_blocks(design, interim)
+    if not have_own_controls(periods):
+        yield arms_table(design, interim)
+    yield from outcome_blocks(design, interim, periods)
     rows = _factor_level_rows(design, interim)
     if len(rows) > 1 and any(arm.observed for arm in interim.arms.values()):
         yield outcomes_by_level_table(design, rows, interim.effects[0], "Factor", with_sd=True)

@@ -17,6 +17,7 @@ from app.formats.documents.forecast_thresholds import (
     shown_conditional_power,
 )
 from app.stats.design.design import Design
+from app.stats.stopping.looks import arm_looks
 from app.stats.stopping.schemas import Look, StoppingResult
 from app.trial.report.schemas import InterimCounts
 
@@ -35,9 +36,7 @@ def harm_warnings(design: Design, looks: Sequence[Look]) -> Iterator[Block]:
         return
     for arm in design.open_arms(next_stage)[1:]:
         stages = [
-            look.stage
-            for look in _looks_of_arm(looks, arm)
-            if look.recommendation == "stop_for_harm"
+            look.stage for look in arm_looks(looks, arm) if look.recommendation == "stop_for_harm"
         ]
         if stages:
             yield Paragraph(
@@ -52,11 +51,10 @@ def looks_section(
     design: Design, looks: Sequence[Look], interims: Sequence[InterimCounts]
 ) -> Iterator[Block]:
     """Show each treatment's looks so far, for an interim report."""
-    if not looks:
-        return
     for arm in design.treatments:
-        yield from _arm_heading(design, arm)
-        yield from _looks_blocks(design, _looks_of_arm(looks, arm), interims)
+        if own_looks := arm_looks(looks, arm):
+            yield from _arm_heading(design, arm)
+            yield from _looks_blocks(design, own_looks, interims)
 
 
 def stopping_section(
@@ -67,8 +65,15 @@ def stopping_section(
     yield Heading("Looks at the data")
     if several_arms:
         yield Paragraph(_whole_trial_advice(design, stopping.looks))
+    elif design.comparisons_allowed_for > 1:
+        yield Paragraph(_share_of_alpha(design))
     for arm, comparison in enumerate(stopping.each, 1):
         yield from _arm_heading(design, arm)
+        if design.plans_arm_changes and design.arms[arm] in design.dropped_after:
+            yield Paragraph(
+                "The arm was dropped, so its final test spends only the alpha of its own share of "
+                "the information."
+            )
         yield from _ending_blocks(design, comparison, interims)
     if all(comparison.unadjusted.estimate is None for comparison in stopping.each):
         return
@@ -79,13 +84,16 @@ def stopping_section(
     yield _other_analyses_table(design, stopping)
 
 
-def _looks_of_arm(looks: Sequence[Look], arm: int) -> list[Look]:
-    """Pick one treatment's comparison out of each look. The first treatment is arm 1."""
-    return [look.each[arm - 1] for look in looks]
+def _share_of_alpha(design: Design) -> str:
+    text = f"Each arm has looks of its own, with 1/{design.comparisons_allowed_for} of the alpha."
+    if never_added := design.comparisons_allowed_for - len(design.treatments):
+        arms = counted(never_added, "planned arm that was", "planned arms that were")
+        text += f" The rest was kept for {arms} never added."
+    return text
 
 
 def _whole_trial_advice(design: Design, looks: Sequence[Look]) -> str:
-    text = f"Each arm has looks of its own, with 1/{len(design.treatments)} of the alpha."
+    text = _share_of_alpha(design)
     advice = []
     for recommendation, run_of_looks in groupby(looks, lambda look: look.recommendation):
         stages = cells.stages_phrase([look.stage for look in run_of_looks])
@@ -150,6 +158,9 @@ def _looks_blocks(
     final_test: BoundaryTest | None = None,
 ) -> Iterator[Block]:
     """Show one comparison's looks, as a plot and as a table."""
+    if len(design.arms) > 2:
+        # A look from the time when the trial had only one treatment does not name it.
+        looks = [look.model_copy(update={"arm": look.arm or design.arms[1]}) for look in looks]
     yield from _boundary_blocks(design, looks, final_test)
     untested = [look for look in looks if look.boundary is None]
     if len(untested) > _MOST_UNTESTED_LISTED:
@@ -235,6 +246,8 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
     planned = "planned information"
     if counts_information_in_events(design):
         planned = f"{design.outcome.planned_events:,} planned events, on all arms,"
+        if design.plans_arm_changes:
+            planned = "events planned for this comparison"
     caption = (
         f"Info. is the share of the {planned} at a test. Conditional power is the chance "
         f"of showing {aim} once it is all in, if {assumption}; it is given from "
@@ -245,11 +258,14 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
     if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
         caption += " A look uses only the strata in which the arms can be compared."
     if any(earlier.boundary and not later.boundary for earlier, later in pairwise(looks)):
-        caption += (
-            " No test is made until the share has grown, and an extension raises the plan that it "
-            "is a share of."
-        )
-    if any(_is_dropped(design, look) for look in looks):
+        caption += " No test is made until the share has grown"
+        if not design.stages_ended_by_arms:
+            caption += ", and an extension raises the plan that it is a share of"
+        caption += "."
+    was_dropped = any(_is_dropped(design, look) for look in looks)
+    if was_dropped and design.plans_arm_changes:
+        caption += " Once the arm is dropped, its comparison gains only news of those enrolled."
+    elif was_dropped:
         gains = "pending outcomes and later controls"
         if design.is_scored:
             gains = "news of those already enrolled"
@@ -261,7 +277,10 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
             caption += " The counts include the later controls, whom the test leaves out."
     if arm := looks[0].arm:
         counts = "people and events" if design.outcome.kind.is_followed else "outcomes"
-        caption = f"The {counts} are those of {design.label(arm)} and {design.labels[0]}. {caption}"
+        controls = design.labels[0]
+        if design.plans_arm_changes and design.stages_ended_by_arms:
+            controls = "the controls who were randomized beside it"
+        caption = f"The {counts} are those of {design.label(arm)} and {controls}. {caption}"
     return caption
 
 
@@ -299,6 +318,8 @@ def _outcomes_known(design: Design, look: Look, interims: Sequence[InterimCounts
 
     Give None for a report that the first release stored, which has no counts of its interims.
     """
+    if design.plans_arm_changes:
+        return look.outcomes  # It has all that are known of the arm and of its own controls.
     if look.stage > len(interims):
         return None
     observed = interims[look.stage - 1].observed

@@ -1,6 +1,6 @@
 """The section of methods for a paper: the design, and how the trial really ran."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from app.common.wording import counted, listed
@@ -8,6 +8,7 @@ from app.features.reports.pages import cells
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.document import Block, Heading, Paragraph
 from app.stats.design.design import Design
+from app.trial.amendment import Amendment
 from app.trial.report.schemas import FinalReport
 
 
@@ -97,26 +98,49 @@ def _amendment_sentences(first_design: Design, report: FinalReport) -> Iterator[
     yield f"That is the design as first planned; the protocol had {how_many}."
     for amendment in amendments:
         yield amendment.summary
-    if any(amendment.drop_arm for amendment in amendments):
-        shared = "After a drop, the other arms shared its places"
-        if first_design.allocation.assignment == "blocks":
-            shared += ", and each block lost those of that arm"
-        yield f"{shared}."
-        if first_design.is_scored:
-            yield (
-                "A dropped arm's participants were still followed, and are compared only with the "
-                "controls who were enrolled while it was open."
-            )
-        elif is_measured:
-            yield (
-                "A dropped arm's participants were still followed, and their comparison also uses "
-                "the controls who were enrolled later, adjusted for the stage of enrolment."
-            )
+    yield from _drop_sentences(first_design, amendments)
+    if any(amendment.add_arm for amendment in amendments):
+        yield from _addition_sentences(first_design)
     if is_measured and any(amendment.risks_the_error_rate for amendment in amendments):
+        amended = "it was amended"
+        if any(amendment.by_plan for amendment in amendments):
+            amended = "a change that the plan did not dictate"
         yield (
-            "Results by arm had been seen before it was amended, and the analysis makes no "
+            f"Results by arm had been seen before {amended}, and the analysis makes no "
             "allowance for that."
         )
+
+
+def _drop_sentences(first_design: Design, amendments: Sequence[Amendment]) -> Iterator[str]:
+    drops = [amendment for amendment in amendments if amendment.dropped]
+    if not drops:
+        return
+    places = "After a drop, the other arms shared its places"
+    if all(drop.by_plan for drop in drops):
+        places = "A dropped arm's places were saved"
+    elif any(drop.by_plan for drop in drops):
+        places = "A drop by plan saved the arm's places, while after any other the rest shared them"
+    if first_design.allocation.assignment == "blocks":
+        places += ", and each block lost those of that arm"
+    yield f"{places}."
+
+    if first_design.is_scored:
+        yield (
+            "A dropped arm's participants were still followed, and are compared only with the "
+            "controls who were enrolled while it was open."
+        )
+    elif first_design.outcome.kind.is_measured:
+        yield (
+            "A dropped arm's participants were still followed, and their comparison also uses "
+            "the controls who were enrolled later, adjusted for the stage of enrolment."
+        )
+
+
+def _addition_sentences(first_design: Design) -> Iterator[str]:
+    if first_design.allocation.assignment != "coin":
+        yield "The assignment rule began its balancing afresh when an arm joined."
+    if first_design.outcome.kind.is_measured:
+        yield "An added arm is compared only with the controls who were enrolled while it was open."
 
 
 def _enrolment_sentences(report: FinalReport) -> Iterator[str]:

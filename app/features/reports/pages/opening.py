@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from app.features.reports.pages.labels import arm_roles
+from app.formats.documents.arm_changes import arm_change_sentences
 from app.formats.documents.design_settings import arm_names, outcome_phrase
 from app.formats.documents.document import Block, Paragraph
 from app.formats.documents.findings import HEADLINE_NOTE_CODES
@@ -26,12 +27,11 @@ def outcome_sentence(outcome: OutcomeSpec, *, has_others: bool) -> str:
 
 
 def outcome_and_arms(design: Design) -> str:
-    """Say what the outcome is, which arm has which role, and which arms were dropped."""
+    """Say what the outcome is, which arm has which role, and which arms were added or dropped."""
     sentences = [outcome_sentence(design.outcome, has_others=bool(design.named_outcomes))]
     for role, name in zip(arm_roles(design), arm_names(design), strict=True):
         sentences.append(f"{role}: {name}.")
-    for arm, last_stage in design.dropped_after.items():
-        sentences.append(f"{design.label(arm)} was dropped after stage {last_stage}.")
+    sentences += arm_change_sentences(design)
     return " ".join(sentences)
 
 

@@ -26,12 +26,14 @@ class _BaselineLine(NamedTuple):
 
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     last_stages = {design.arm_number(arm): stage for arm, stage in design.dropped_after.items()}
+    stages_before = {design.arm_number(arm): stage for arm, stage in design.added_after.items()}
     branches = []
     for arm, (name, label) in enumerate(zip(design.arms, arm_labels(design), strict=True)):
         branch = Branch(
             label=label,
             flow=report.flow[name],
             dropped_after=last_stages.get(arm),
+            added_after=stages_before.get(arm),
             by_readouts_alone=report.readouts.by_readouts_alone[name] if report.readouts else 0,
             deviations=report.deviations.arms[name] if report.deviations else None,
             per_protocol=report.per_protocol.observed[name] if report.per_protocol else None,
@@ -133,6 +135,8 @@ def _baseline_caption(design: Design, report: FinalReport | ClosedReport) -> str
             f" The probabilities may differ by {listed(design.factors)}, so the arms need not be "
             "alike in that; the analysis allows for it."
         )
+    if design.stages_ended_by_arms:
+        caption += " Arms that were open at different times need not be alike."
     corrected = {}
     for factor in report.baseline:
         corrected[factor.factor] = sum(sum(level.corrected.values()) for level in factor.levels)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from app.common.wording import fixed
 from app.features.reports.pages.course_plot import course_plot
 from app.features.reports.pages.labels import arm_labels
+from app.formats.documents.arm_changes import all_controls_caveat
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.outcome_tables import given_values_sentence
 from app.formats.documents.readout_tables import course_table, readouts_finding
@@ -25,7 +26,8 @@ def readouts_section(design: Design, result: Report | Interim) -> Iterator[Block
         yield _who_counts_table(design, result, readouts.by_readouts_alone)
     if not any(arm.observed for visit in readouts.course for arm in visit.arms.values()):
         return
-    yield course_plot(design, readouts.course, given_values_sentence(design, result))
+    caveats = given_values_sentence(design, result) + all_controls_caveat(design)
+    yield course_plot(design, readouts.course, caveats)
     if table := course_table(design, result, arm_labels(design)):
         yield table
 

@@ -117,6 +117,8 @@ def _forest_blocks(
     caption = f"Each variable is taken alone. n counts {what}, and an arrowhead means off scale."
     if design.is_scored and overall.arm in design.dropped_after:
         caption += " n includes the controls who came after the drop, whom the effects leave out."
+    if overall.arm in design.added_after:
+        caption += " n includes the controls from before it joined, whom the effects leave out."
     if report.stopping:
         caption += " Only the overall effect allows for the looks."
     groups = [_forest_group(design, analysis, comparison) for analysis in analyses]

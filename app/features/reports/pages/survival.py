@@ -1,4 +1,4 @@
-"""A time to an event by arm: Kaplan-Meier curves, medians and the log-rank test."""
+"""A time to an event by arm: Kaplan-Meier curves and medians."""
 
 from collections.abc import Iterator, Sequence
 from math import ceil
@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 
 from app.common.wording import fixed
 from app.features.reports.pages.labels import arm_labels
-from app.formats.documents.document import Block, Paragraph, Plot
+from app.formats.documents.document import Block, Plot
 from app.formats.documents.effect_phrases import interval_name
-from app.formats.documents.outcome_tables import log_rank_sentence, survival_table
+from app.formats.documents.outcome_tables import survival_table
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
@@ -42,7 +42,7 @@ class _ArmCurve(NamedTuple):
         return {"color": PALETTE[self.number], "ls": _LINE_STYLES[self.number % len(_LINE_STYLES)]}
 
 
-def survival_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
+def curve_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
     labels = arm_labels(design)
     table = survival_table(design, result, labels)
     if table is None:
@@ -56,8 +56,6 @@ def survival_blocks(design: Design, result: Report | Interim) -> Iterator[Block]
     if any(arm.curve.days for arm in arms):
         yield Plot(_kaplan_meier_plot(design, arms), _caption(design, arms))
     yield table
-    if sentence := log_rank_sentence(design, result, labels):
-        yield Paragraph(sentence)
 
 
 def _caption(design: Design, arms: Sequence[_ArmCurve]) -> str:
