@@ -10,6 +10,7 @@ from app.common import clock
 from app.common.blinding import Visibility
 from app.common.errors import InterimNotFound, Mistake, TrialNotComplete
 from app.common.memory import release_memory
+from app.features.progress.forecast import forecast
 from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.interim_schemas import (
@@ -76,7 +77,9 @@ def rerandomization(context: TrialContext) -> tuple[str, bool]:
 def open_report(context: TrialContext, options: OpenOptions) -> OpenReport:
     with context.long_read() as view:
         deadline = OutcomeDeadline.of(view.state, options.due_within, clock.now())
-        return build_open_report(list(view.people.everyone()), deadline, view.screening.by_site())
+        people = list(view.people.everyone())
+        dates = forecast(view, deadline.now.date())
+        return build_open_report(people, deadline, view.screening.by_site(), dates)
 
 
 def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport:
@@ -89,7 +92,8 @@ def closed_report(context: TrialContext, options: ClosedOptions) -> ClosedReport
         history = view.history()
         deadline = OutcomeDeadline.of(view.state, options.due_within, clock.now())
         interim = view.stages.interim(stage) if stage else None
-    open_part = build_open_report(history.people, deadline, history.screening)
+        dates = forecast(view, deadline.now.date())
+    open_part = build_open_report(history.people, deadline, history.screening, dates)
     return build_closed_report(history, interim, open_part)
 
 

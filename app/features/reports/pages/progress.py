@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from app.common.wording import counted, fixed, percent
+from app.features.progress.forecast_table import forecast_table
 from app.features.progress.schemas import EventCount
 from app.features.reports.interim_schemas import Counts, OpenReport
-from app.features.reports.pages.cells import PLACES_LEFT
+from app.features.reports.pages.cells import PLACES_LEFT, day
 from app.features.reports.pages.conduct import amendments_section
 from app.features.reports.pages.labels import site_label
 from app.features.reports.pages.recruitment import recruitment_plot
@@ -34,9 +35,12 @@ def progress_sections(report: OpenReport) -> Iterator[Block]:
         planned_size=report.planned,
         until=report.as_of.date(),
         plan_sentence=report.meanings.plan,
+        forecast=report.forecast,
     )
     if report.events:
         yield Paragraph(_events_sentence(report.events))
+    if report.forecast:
+        yield forecast_table(report.forecast, day)
     yield _stages_table(report)
     if report.duplicates:
         yield Paragraph(

@@ -7,6 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from app.features.progress.forecast_schemas import Forecast
 from app.features.reports.pages import cells
 from app.formats.documents.document import Plot
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
@@ -15,13 +16,19 @@ from app.trial.report.schemas import Recruitment
 
 
 def recruitment_plot(
-    recruitment: Recruitment, *, planned_size: int, until: date, plan_sentence: str = ""
+    recruitment: Recruitment,
+    *,
+    planned_size: int,
+    until: date,
+    plan_sentence: str = "",
+    forecast: Forecast | None = None,
 ) -> Plot:
     """Plot the number enrolled by each day. `plan_sentence` says what the planned line is."""
     today = _day_number(until)
     enrolment_days = [_day_number(point.day) for point in recruitment.by_day]
     plan_days = [_day_number(point.day) for point in recruitment.plan]
-    all_days = [today, *enrolment_days, *plan_days]
+    fan_days = [_day_number(day) for day in forecast.days_when_full] if forecast else []
+    all_days = [today, *enrolment_days, *plan_days, *fan_days]
     start = max(min(all_days), today - MOST_DAYS_AWAY)
     end = min(max(max(all_days), start + LEAST_DAYS_SHOWN), today + MOST_DAYS_AWAY)
     margin = 0.02 * (end - start)
@@ -39,6 +46,8 @@ def recruitment_plot(
         if plan_days:
             plan_counts = [point.enrolled for point in recruitment.plan]
             axes.plot(plan_days, plan_counts, "--", color=MUTED, label="Plan")
+        if fan_days:
+            _draw_forecast(axes, (today, line_counts[-1]), fan_days, planned_size)
         axes.axhline(planned_size, color=MUTED, ls=":", lw=0.9, label="Planned size")
         axes.set(xlim=(start - margin, end + margin), ylim=(0, top))
         axes.set_ylabel("Participants so far")
@@ -47,6 +56,16 @@ def recruitment_plot(
 
     caption = f"{_dates_caption(recruitment)} {plan_sentence}".strip()
     return Plot(plot_svg(draw, "Recruitment against the plan", height=2.1), caption)
+
+
+def _draw_forecast(axes: Axes, now: tuple[float, int], days: list[float], size: int) -> None:
+    """Draw a fan from today's count to the interval of the day on which the trial is full."""
+    today, enrolled = now
+    earliest, expected, latest = days
+    color = PALETTE[0]
+    axes.plot([today, expected], [enrolled, size], "-.", color=color, lw=0.9, label="Forecast")
+    corners = ([today, earliest, latest], [enrolled, size, size])
+    axes.fill(*corners, color=color, alpha=0.18, lw=0, label="80% interval")
 
 
 def _day_number(day: date) -> float:
