@@ -4,8 +4,8 @@ python -m benchmarks.outcomes [--replicates 20000] [--part NAME]
 """
 
 from benchmarks.outcomes import validity
+from benchmarks.outcomes.memory import simulation_memory
 from benchmarks.outcomes.sizes import sizes
-from benchmarks.outcomes.speed import simulation_speed
 from benchmarks.targets import run_parts
 
 if __name__ == "__main__":
@@ -17,6 +17,6 @@ if __name__ == "__main__":
             "false-findings": validity.false_findings(replicates),
             "postponed": validity.postponed_deaths(replicates),
             "sizes": sizes(replicates),
-            "speed": simulation_speed(),
+            "memory": simulation_memory(),
         },
     )

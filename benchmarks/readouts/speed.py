@@ -11,7 +11,7 @@ from statistics import median
 from app.stats.simulation.run import simulate
 from benchmarks.cases import Raw
 from benchmarks.outcomes.cases import request_of
-from benchmarks.outcomes.speed import in_new_process
+from benchmarks.outcomes.memory import in_new_process
 from benchmarks.readouts.cases import CONTINUOUS, Trial
 from benchmarks.service.figures import peak_memory
 from benchmarks.targets import Figure, Row

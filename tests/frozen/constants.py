@@ -35,6 +35,7 @@ SOURCES = [
     "stopping/boundaries.py",
     "stopping/final_look.py",
     "stopping/inference.py",
+    "stopping/normal_chance.py",
     "stopping/paths.py",
     "stopping/rule.py",
     "core/baseline_sums.py",

@@ -26,7 +26,7 @@ from app.features.reports.interim_schemas import (
     StratumCounts,
     VisitCounts,
 )
-from app.features.reports.so_far import design_so_far, interim_so_far, with_arms_of
+from app.features.reports.so_far import design_so_far, interim_so_far
 from app.formats.documents.findings import interim_finding
 from app.stats.core.delays import product_limit_delay_cdf
 from app.stats.methods.side_analyses import per_protocol_result, secondary_results
@@ -129,7 +129,7 @@ def build_closed_report(
         delay_cdf = product_limit_delay_cdf(design, as_came, stage, design.allocation.extrapolation)
     secondary = secondary_results(design_so_far(state), records_now, state.stage)
     note_added_outcomes(secondary, state.amendments)
-    of_arms_then = with_arms_of(design_so_far(state), design)
+    of_arms_then = design_so_far(state).with_arms_of(design)
     looks = [look for look in history.looks if look.stage <= stage]
 
     return ClosedReport(

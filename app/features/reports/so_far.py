@@ -30,16 +30,6 @@ def design_so_far(state: TrialState) -> Design:
     return design.changed(follow_up_stages=design.follow_up_stages + stages_short)
 
 
-def with_arms_of(design: Design, earlier: Design) -> Design:
-    """Give the design without the arms that have been added or dropped since an earlier one."""
-    return design.changed(
-        arms=earlier.arms,
-        allocation=earlier.allocation,
-        added_after=earlier.added_after,
-        dropped_after=earlier.dropped_after,
-    )
-
-
 def interim_so_far(history: History, records: Records, now: datetime) -> InterimSoFar:
     """Analyse the open stage's records as an interim would, but with no look and no plan."""
     state = history.state

@@ -1,6 +1,7 @@
 """The sums that a regression needs of the baseline variables, so that it needs no people."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from math import prod
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stats.arrays import Floats, Integers
+from app.stats.arrays import Flags, Floats, Integers
 
 
 class Terms:
@@ -75,6 +76,14 @@ class BaselineSums:
         """The sums of each term times the outcome, as (term, arm, stratum, batch)."""
         self.products = np.zeros((len(terms.rows), *cell_shape))
         """The sums of each pair's product, as (pair of terms, arm, stratum, batch)."""
+
+    def of_trials(self, is_kept: Flags) -> "BaselineSums":
+        """Copy the sums of these trials, and start the others again from nobody."""
+        kept = copy(self)
+        kept.sums = self.sums * is_kept
+        kept.with_outcome = self.with_outcome * is_kept
+        kept.products = self.products * is_kept
+        return kept
 
     def add(self, stages: Integers, cells: Integers, outcomes: Floats, values: Floats) -> None:
         """Add people whose outcomes have come.

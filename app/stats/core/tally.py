@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import prod
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from app.stats.design.design import Design
 
 # Equal outcomes can leave a spread this small, relative to their mean, through rounding alone.
 _TRACE_OF_ROUNDING = 1e-14
+
+_Analysis = TypeVar("_Analysis")
 
 
 def origin_of(design: Design, values: Floats) -> float:
@@ -68,8 +70,17 @@ class Tally:
     """A simulation has it only for a method that needs people."""
     own_openings: ArmOpenings | None = None
     """A simulation has them if its trials drop arms, since each then has its own."""
-    kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
-    """A method may keep here what it has worked out from this tally. A copy starts empty."""
+    _analyses: list[tuple[Design, Any]] = field(default_factory=list, init=False, repr=False)
+
+    def analysed(
+        self, design: Design, analyse: Callable[[Design, "Tally"], _Analysis]
+    ) -> _Analysis:
+        """Analyse it once, though its look, its plan and its summary each ask for that."""
+        if not self._analyses or self._analyses[0][0] is not design:
+            # The analysis gets a copy, so that the two hold no circle and are freed at once.
+            self._analyses[:] = [(design, analyse(design, replace(self)))]
+        analysis: _Analysis = self._analyses[0][1]
+        return analysis
 
     @cached_property
     def people(self) -> People:

@@ -365,6 +365,15 @@ class Design(Input):
             update={"stages": stages, "follow_up_stages": self.horizon - len(stages)}
         )
 
+    def with_arms_of(self, earlier: Self) -> Self:
+        """Give the design with no arm added or dropped since an earlier one of the same trial."""
+        return self.changed(
+            arms=earlier.arms,
+            allocation=earlier.allocation,
+            added_after=earlier.added_after,
+            dropped_after=earlier.dropped_after,
+        )
+
     def changed(self, **fields: Any) -> Self:
         """Copy the design with these fields changed, without checking them.
 

@@ -106,12 +106,7 @@ class Redraw:
         )
         arms_then = len(design_then.arms)
         if design_then.added_after != self._design.added_after:
-            with_stages_then = with_stages_then.changed(
-                arms=design_then.arms,
-                allocation=design_then.allocation,
-                added_after=design_then.added_after,
-                dropped_after=design_then.dropped_after,
-            )
+            with_stages_then = with_stages_then.with_arms_of(design_then)
             tally = tally.of_first_arms(arms_then)
         next_stage = self._method.plan(with_stages_then, tally, probabilities[:closed, :arms_then])
         strata_then = len(design_then.strata)

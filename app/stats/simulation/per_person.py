@@ -65,7 +65,13 @@ class PerPersonSimulation(AssignedPeople):
         self._readouts = SimulatedReadouts(rng, design, population, trials)
         self._centres = np.zeros((design.horizon, len(design.arms), len(design.strata), 1))
         self._enrolled = np.zeros((design.horizon, len(design.arms), len(design.strata), trials))
-        self._clear_outcome_totals()
+        self._observed = np.zeros_like(self._enrolled)
+        self._sums = np.zeros_like(self._enrolled)
+        self._raw_squares = np.zeros_like(self._enrolled)
+        self._arrivals = np.zeros_like(self._enrolled)
+        # A scored analysis reads the people themselves, and has no use for these sums.
+        terms = terms_for(() if design.is_scored else simulated_level_counts(design, population))
+        self._baseline_sums = BaselineSums(terms, (len(design.stages), *self._enrolled.shape[1:]))
 
     def enrol(self, targets: Floats, check_cancelled: CancelCheck) -> None:
         """Fill the open stage, with these (arm, stratum, batch) probabilities."""
@@ -93,8 +99,13 @@ class PerPersonSimulation(AssignedPeople):
 
     def enrolled_by(self, stages: Integers) -> Tally:
         """Give the latest tally of only the people in so many of each trial's stages."""
-        self._clear_outcome_totals()
-        is_counted = (self._stages[:, None] < stages) & (self._due < self._closed)
+        # Only the trials that stopped with people still to enrol need to be counted again.
+        is_whole = stages >= len(self._design.stages)
+        self._observed = self._observed * is_whole
+        self._sums = self._sums * is_whole
+        self._raw_squares = self._raw_squares * is_whole
+        self._baseline_sums = self._baseline_sums.of_trials(is_whole)
+        is_counted = (self._stages[:, None] < stages * ~is_whole) & (self._due < self._closed)
         self._receive_outcomes(np.flatnonzero(is_counted))
         stage_is_kept = (np.arange(self._closed)[:, None] < stages)[:, None, None]
         return self._tally(self._enrolled * stage_is_kept, stages_enrolled=stages)
@@ -165,17 +176,6 @@ class PerPersonSimulation(AssignedPeople):
         ]
         self._values[is_missing] = value - self._population.origin - centres[is_missing]
         self._due[is_missing] = horizon - 1
-
-    def _clear_outcome_totals(self) -> None:
-        shape = self._enrolled.shape
-        self._observed = np.zeros(shape)
-        self._sums = np.zeros(shape)
-        self._raw_squares = np.zeros(shape)
-        self._arrivals = np.zeros(shape)
-        level_counts = simulated_level_counts(self._design, self._population)
-        # A scored analysis reads the people themselves, and has no use for these sums.
-        terms = terms_for(() if self._design.is_scored else level_counts)
-        self._baseline_sums = BaselineSums(terms, (len(self._design.stages), *shape[1:]))
 
     def _receive_outcomes(self, people: Integers) -> Floats:
         """Add some people's outcomes to the totals, from their places in (person, batch).

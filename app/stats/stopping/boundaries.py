@@ -6,11 +6,12 @@ A boundary is the size that z must reach at a look, in either direction, for the
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from app.stats.arrays import Flags, Floats, running_total, total
 from app.stats.design.specs import Spending
 from app.stats.stopping.haybittle_peto import USUAL_BOUNDARY, haybittle_peto_shares
+from app.stats.stopping.normal_chance import normal_chance
 from app.stats.stopping.paths import REMOTE_BOUNDARY, Paths, group_trials, normal_density
 
 # Fractions are often ratios of counts, which land exactly on a threshold but for rounding.
@@ -159,7 +160,7 @@ def _next_boundary(
     boundary: Floats = np.minimum(lone_boundary, expected_z[-1] + spread * lone_boundary)
     for _ in range(_MOST_NEWTON_STEPS):
         gap = (expected_z - boundary) / spread
-        chance = total(paths.mass * ndtr(gap))
+        chance = total(paths.mass * normal_chance(gap))
         slope = total(paths.mass * normal_density(gap)) / spread
         step = (np.log(chance) - log_added) * chance / slope
         boundary = boundary + step

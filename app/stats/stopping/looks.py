@@ -122,13 +122,7 @@ def _analyse_stage(analyse: Analyse, design: Design, tally: Tally) -> _AnalysedS
 
 def _as_evidence(look: Look, comparison_count: int) -> Evidence:
     """Read a stored look. An arm that was added since had no evidence at it."""
-    evidence = Evidence(
-        z=np.zeros(comparison_count),
-        information=np.zeros(comparison_count),
-        fraction=np.zeros(comparison_count),
-        outcomes=np.zeros(comparison_count),
-        usable=np.zeros(comparison_count, np.bool_),
-    )
+    evidence = Evidence.of_nothing(comparison_count)
     for position, comparison in enumerate(look.each):
         evidence.z[position] = comparison.z or 0
         evidence.information[position] = comparison.information or 0

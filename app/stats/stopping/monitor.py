@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.stats.arrays import Flags, Floats, Integers, any_of
+from app.stats.arrays import Flags, Floats, Integers, any_of, total
 from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.comparisons import at_boundary
 from app.stats.core.effect import Analyse, Effect
@@ -18,6 +18,7 @@ from app.stats.design.design import Design
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.inference import stagewise
 from app.stats.stopping.rule import (
+    OUTCOMES_FOR_A_LOOK,
     RECOMMENDATIONS,
     Evidence,
     Looks,
@@ -73,16 +74,21 @@ class StoppingMonitor:
         self._design = design
         self._trials = trials
         self._openings = ArmOpenings.of(design)
-        self._effects: list[Effect] = []
+        self._effects: dict[int, Effect] = {}
         self._evidence: list[Evidence] = []
 
     def look(self, tally: Tally) -> None:
         """Take a look as a stage closes. The last stage is left to `finish`."""
         self._openings = tally.own_openings or self._openings
-        if tally.stage < self._design.horizon:
-            effect, evidence = self._weigh(tally)
-            self._effects.append(effect)
-            self._evidence.append(evidence)
+        if tally.stage == self._design.horizon:
+            return
+        if total(tally.observed[:, 0], (0, 1)).max() < OUTCOMES_FOR_A_LOOK:
+            # No trial has enough controls for a test, so none need be analysed.
+            self._evidence.append(Evidence.of_nothing(self._trials * len(self._design.treatments)))
+            return
+        effect, evidence = self._weigh(tally)
+        self._effects[len(self._evidence)] = effect
+        self._evidence.append(evidence)
 
     def looks(self) -> Looks:
         batch = self._trials * len(self._design.treatments)
@@ -125,9 +131,9 @@ class StoppingMonitor:
         )
         # A look with all the planned information was the final test; later outcomes add nothing.
         was_final_test = (self._look_stages == end_stage) & looks.complete
-        for look, is_decisive in enumerate(was_final_test):
-            _overwrite(effect, self._effects[look], where=is_decisive)
-            _overwrite(evidence, self._evidence[look], where=is_decisive)
+        for look, effect_at_look in self._effects.items():
+            _overwrite(effect, effect_at_look, where=was_final_test[look])
+            _overwrite(evidence, self._evidence[look], where=was_final_test[look])
 
         is_earlier = self._look_stages < end_stage
         if needs_repeated_inference(design):

@@ -10,17 +10,18 @@ from functools import cache
 from math import ceil
 
 import numpy as np
-from scipy.special import ndtr, roots_legendre
+from scipy.special import roots_legendre
 
 from app.stats.arrays import Flags, Floats, Integers, total
+from app.stats.stopping.normal_chance import normal_chance
 
 # A boundary past this is crossed by chance under once in 1e23, so later looks can ignore it.
 REMOTE_BOUNDARY = 10.0
 
 _FEWEST_NODES = 16
-# These two bound the size of the arrays that are worked on at one time.
+# These two bound the arrays that are worked on at one time, to keep them in the processor's cache.
 _MOST_NUMBERS_PER_KERNEL = 2**17
-_MOST_NODES_PER_GROUP = 2**17
+_MOST_NODES_PER_GROUP = 2**14
 
 
 def normal_density(z: Floats) -> Floats:
@@ -82,7 +83,7 @@ class Paths:
         chances = np.exp(mean * (nodes - mean / 2))
         chances *= self.mass[:, None]
         shift = effect * np.sqrt(information) * spread - z / spread
-        chances *= ndtr(nodes * (correlation / spread) + shift)
+        chances *= normal_chance(nodes * (correlation / spread) + shift)
         return total(chances)
 
 

@@ -50,6 +50,17 @@ class Evidence:
     """Whether there is enough to test."""
 
     @classmethod
+    def of_nothing(cls, batch: int) -> "Evidence":
+        """Give that of a single look at which there is nothing to test."""
+        return cls(
+            z=np.zeros(batch),
+            information=np.zeros(batch),
+            fraction=np.zeros(batch),
+            outcomes=np.zeros(batch),
+            usable=np.zeros(batch, np.bool_),
+        )
+
+    @classmethod
     def stacked(cls, looks: Sequence["Evidence"], batch: int) -> "Evidence":
         """Join single looks, of which there may be none, into (look, batch) arrays."""
         return cls(

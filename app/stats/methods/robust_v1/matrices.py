@@ -19,7 +19,7 @@ def matrix_product(left: Floats, right: Floats) -> Floats:
     if left.shape[0] * left.shape[1] * right.shape[1] < _LARGE:
         product = np.einsum("ik...,kj...->ij...", left, right)
     else:
-        product = np.moveaxis(_matrix_last(left) @ _matrix_last(right), (-2, -1), (0, 1))
+        product = _matrix_first(_matrix_last(left) @ _matrix_last(right))
     return product
 
 
@@ -33,7 +33,7 @@ def product_over_strata(left: Floats, right: Floats) -> Floats:
     def strata_stacked(matrices: Floats) -> Floats:
         return matrices.transpose(3, 2, 0, 1).reshape(batch, inner * strata, matrices.shape[1])
 
-    return np.moveaxis(strata_stacked(left).swapaxes(1, 2) @ strata_stacked(right), 0, -1)
+    return _matrix_first(strata_stacked(left).swapaxes(1, 2) @ strata_stacked(right))
 
 
 def diagonal(matrices: Floats) -> Floats:
@@ -81,3 +81,8 @@ class Inverse:
 
 def _matrix_last(matrices: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(matrices, (0, 1), (-2, -1)))
+
+
+def _matrix_first(matrices: Floats) -> Floats:
+    """Put the batch last in memory too, or all that is done with them later would be slow."""
+    return np.ascontiguousarray(np.moveaxis(matrices, (-2, -1), (0, 1)))

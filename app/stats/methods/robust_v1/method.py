@@ -70,7 +70,7 @@ class RobustMethod(TalliedMethod):
         return analysis, estimate_delays(design, tally)
 
     def analyse(self, design: Design, tally: Tally) -> Analysis:
-        return RobustAnalysis(design, tally)
+        return tally.analysed(design, RobustAnalysis)
 
     def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost:
         """Estimate the memory and the time roughly. No result depends on these numbers."""

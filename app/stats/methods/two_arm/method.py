@@ -44,7 +44,7 @@ class TwoArmMethod(TalliedMethod):
         return NextStage(by_arm(plan.probabilities[:1])[0], fallbacks)
 
     def analyse(self, design: Design, tally: Tally) -> Analysis:
-        return self.analysis(design, tally)
+        return tally.analysed(design, self.analysis)
 
     def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost:
         return FittingCost()

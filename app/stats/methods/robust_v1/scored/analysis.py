@@ -1,6 +1,5 @@
 """The scored analysis of a batch of trials, as looks, reports and simulations ask for it."""
 
-from dataclasses import replace
 from functools import cached_property
 from math import prod
 
@@ -20,8 +19,7 @@ class ScoredAnalysis:
     def __init__(self, design: Design, tally: Tally) -> None:
         self._design = design
         people = tally.people
-        # The tally keeps this analysis, so a copy is held here, and the two can be freed at once.
-        self._tally = replace(tally)
+        self._tally = tally
         if people.chances is None and design.allocation.adapts and len(design.stages) > 1:
             # The probabilities were not recorded, so the arms' real shares stand in.
             people = people.with_plan(np.array(list(map(shares_assigned, tally.enrolled))))

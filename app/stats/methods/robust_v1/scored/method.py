@@ -24,7 +24,7 @@ class ScoredMethod(RobustMethod):
         return True
 
     def analyse(self, design: Design, tally: Tally) -> Analysis:
-        return _analysis_of(design, tally)
+        return tally.analysed(design, ScoredAnalysis)
 
     def planning_basis(
         self, design: Design, tally: Tally, analysis: Analysis
@@ -69,12 +69,3 @@ class ScoredMethod(RobustMethod):
             batch_work += 5e7 * len(design.stages)
         largest_array = max((4 + readouts) * design.size * comparisons, columns**2, 2 * levels**2)
         return FittingCost(largest_array, trial_work, batch_work)
-
-
-def _analysis_of(design: Design, tally: Tally) -> ScoredAnalysis:
-    """Analyse a tally once, though its look, its plan and its summary each ask for it."""
-    analysed_for, analysis = tally.kept.get("scored", (None, None))
-    if analysed_for is not design or not isinstance(analysis, ScoredAnalysis):
-        analysis = ScoredAnalysis(design, tally)
-        tally.kept["scored"] = (design, analysis)
-    return analysis
