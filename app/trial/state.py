@@ -67,6 +67,7 @@ class TrialState:
     amendments_text: str = "[]"
     outcomes_by_delay: tuple[float, ...] = ()
     """How many outcomes have each delay, from 0 to the longest."""
+    paused_sites_text: str = "[]"
 
     def __repr__(self) -> str:
         return f"<trial {self.key}>"  # Never the seeds.

@@ -82,6 +82,10 @@ def compare_tables(view: TrialView, replay: Replay) -> None:
         "The stored kits are not the trail's",
     )
     require(
+        view.kits.has_counts_of(replayed.kits.all),
+        "The stored counts of kits in stock are not the trail's",
+    )
+    require(
         view.screening.by_site() == replayed.screening.by_site(),
         "The stored counts of people screened are not the trail's",
     )

@@ -21,6 +21,7 @@ _TRIAL_KEY_COLUMNS = (
     tables.participants.c.trial,
     tables.measurements.c.trial,
     tables.kits.c.trial,
+    tables.kit_counts.c.trial,
     tables.interims.c.trial,
     tables.documents.c.trial,
     tables.trail.c.chain,

@@ -59,6 +59,7 @@ trials = Table(
     Column("trail_head", Text, nullable=False),
     Column("amendments", Text, key="amendments_text", nullable=False, server_default="[]"),
     Column("outcomes_by_delay", NumberList),
+    Column("paused_sites", Text, key="paused_sites_text", nullable=False, server_default="[]"),
 )
 
 # The target probabilities of each stratum in each stage.
@@ -210,6 +211,18 @@ kits = Table(
         sqlite_where=text("shelf IS NOT NULL"),
         postgresql_where=text("shelf IS NOT NULL"),
     ),
+)
+
+# It repeats what `kits` says of each shelf, so that a draw need not read the whole shelf.
+kit_counts = Table(
+    "kit_counts",
+    metadata,
+    _trial_key(),
+    Column("shelf", Text, primary_key=True),
+    # The date of expiry, or the last date that there is for kits that have none.
+    Column("last_day", Date, primary_key=True),
+    # How many such kits are in each block of numbers, packed as kit_counts.py says.
+    Column("by_block", LargeBinary, nullable=False),
 )
 
 interims = Table(

@@ -139,7 +139,7 @@ def _site_shares(view: TrialView) -> dict[str | None, float]:
 
 
 def _arm_stock(
-    expiries: dict[date | None, int], *, today: date, places_left: int, chance: float
+    expiries: dict[date, int], *, today: date, places_left: int, chance: float
 ) -> ArmStock:
     """Sum up one arm's kits at one site. `chance` is that of a new participant needing one."""
 

@@ -22,45 +22,49 @@ from sqlalchemy import (
 from app.common.requests.text import fold
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import kits
+from app.storage.ledger.kit_counts import BLOCK_SIZE, KitCounts, Place
 from app.trial.kit import KIT_FIELDS, Kit, is_in_date
 
 _KITS_AT_ONCE = 1_000
 
 _KITS = select(*kits.c[tuple(KIT_FIELDS)])
 _ADD = Prepared(insert(kits))
+_CHANGING_FIELDS = ("site", "status", "participant", "expires_on")
 _SAVE = Prepared(
-    update(kits).where(kits.c.key == bindparam("of_key")),
-    ("site", "status", "participant", "expires_on", "shelf"),
+    update(kits).where(kits.c.key == bindparam("of_key")), (*_CHANGING_FIELDS, "shelf")
 )
 
-# A shelf comes as a line of text for each kit, which is several times as quick as a row for each.
+# A block comes as a line of text for each kit, which is several times as quick as a row for each.
 # The line is its number, padded so that lines sort as numbers do, and then its code, which as a
 # name holds no line break.
 _PADDING = 10**9
 _PADDED_DIGITS = len(str(_PADDING))
 _LINE = cast(kits.c.number + literal_column(str(_PADDING)), Text) + kits.c.code
 _LINE_BREAK: Any = literal_column("'\n'")
-_ON_A_SHELF = Prepared(
+_IN_A_BLOCK = Prepared(
     select(kits.c.expires_on, func.aggregate_strings(_LINE, _LINE_BREAK))
     .where(kits.c.shelf == bindparam("shelf"))
+    .where(kits.c.number.between(bindparam("first"), bindparam("last")))
     .group_by(kits.c.expires_on)
 )
 
-_Shelf = dict[date | None, list[str]]
-"""The lines of a shelf's kits, by their date of expiry."""
+_Block = dict[date | None, list[str]]
+"""The lines of a shelf's kits in one block of numbers, by their date of expiry."""
 
 
 class StoredKits:
     """It meets `KitStore`, for one transaction in which nothing else changes the kits.
 
-    Enrolments share a transaction, so each shelf is read once, and the kits that were taken from
-    it are written together: by `flush`, or before anything else is asked of the table.
+    Enrolments share a transaction, so each block is read once, and the kits that were taken are
+    written together: by `flush`, or before anything else is asked of the table. Every change to a
+    kit is made here, and changes the shelves' counts with it.
     """
 
     def __init__(self, connection: Connection, trial: str) -> None:
         self._unflushed = connection
         self._trial = trial
-        self._shelves: dict[str, _Shelf] = {}
+        self._counts = KitCounts(connection, trial)
+        self._blocks: dict[tuple[str, int], _Block] = {}
         self._taken: list[Kit] = []
 
     @property
@@ -72,6 +76,7 @@ class StoredKits:
         taken = self._taken
         self._taken = []
         self._write(self._unflushed, taken)
+        self._counts.flush()
 
     def last_number(self) -> int:
         query = select(func.max(kits.c.number)).where(kits.c.trial == self._trial)
@@ -91,13 +96,21 @@ class StoredKits:
         return self._connection.scalars(select(kits.c.code).where(kits.c.trial == self._trial))
 
     def add(self, new: Sequence[Kit]) -> None:
-        rows = [self._row(kit) | {"trial": self._trial, "key": self._key(kit.code)} for kit in new]
-        _ADD.run(self._connection, rows)
-        self._shelves = {}
+        if not new:
+            return
+        columns = {name: [getattr(kit, name) for kit in new] for name in KIT_FIELDS}
+        columns["trial"] = [self._trial] * len(new)
+        columns["key"] = [self._key(kit.code) for kit in new]
+        columns["shelf"] = [self._shelf_of(kit) for kit in new]
+        _ADD.run_columns(self._connection, columns)
+        self._counts.count(self._places(new), 1)
+        self._blocks = {}
 
     def save(self, changed: Sequence[Kit]) -> None:
+        self._counts.count(self._stored_places(changed), -1)
+        self._counts.count(self._places(changed), 1)
         self._write(self._connection, changed)
-        self._shelves = {}
+        self._blocks = {}
 
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
         return sum(
@@ -106,12 +119,14 @@ class StoredKits:
 
     def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
         """Give `holder` the usable kit at this position, counting from 0 in order of loading."""
-        shelf = self._read_shelf(site, arm)
-        usable = {day: lines for day, lines in shelf.items() if is_in_date(day, today)}
+        shelf = self._shelf_name(site, arm)
+        block_number, position_in_block = self._counts.locate(shelf, today, position)
+        block = self._read_block(shelf, block_number)
+        usable = {day: lines for day, lines in block.items() if is_in_date(day, today)}
         usable_lines = sorted(chain.from_iterable(usable.values()))
-        line = usable_lines[position]
+        line = usable_lines[position_in_block]
         expires_on = next(day for day, lines in usable.items() if line in lines)
-        shelf[expires_on].remove(line)
+        block[expires_on].remove(line)
         kit = Kit(
             number=int(line[:_PADDED_DIGITS]) - _PADDING,
             code=line[_PADDED_DIGITS:],
@@ -121,11 +136,12 @@ class StoredKits:
         )
         kit.give_to(holder)
         self._taken.append(kit)
+        self._counts.count([(shelf, expires_on, kit.number)], -1)
         return kit
 
-    def expiries(self, site: str | None, arm: int) -> dict[date | None, int]:
-        """Count the kits on this shelf that expire on each day."""
-        return {day: len(lines) for day, lines in self._read_shelf(site, arm).items()}
+    def expiries(self, site: str | None, arm: int) -> dict[date, int]:
+        """Count the kits on this shelf that expire on each day. `date.max` stands for never."""
+        return self._counts.by_day(self._shelf_name(site, arm))
 
     def in_order(self, *conditions: ColumnElement[bool], after: int = 0) -> Iterator[Kit]:
         """Give the kits that match in order of loading, from after the one numbered `after`."""
@@ -163,16 +179,46 @@ class StoredKits:
                 return True
         return False
 
-    def _read_shelf(self, site: str | None, arm: int) -> _Shelf:
-        name = self._shelf_name(site, arm)
-        if name not in self._shelves:
-            # No flush is needed: every kit that waits for one came from a shelf already read.
-            rows = _ON_A_SHELF.all(self._unflushed, shelf=name)
-            self._shelves[name] = {expires_on: lines.split("\n") for expires_on, lines in rows}
-        return self._shelves[name]
+    def has_counts_of(self, every_kit: Sequence[Kit]) -> bool:
+        """Say whether the shelves' stored counts are those of these kits."""
+        self.flush()
+        return self._counts.are_those_of(self._places(every_kit))
+
+    def _read_block(self, shelf: str, block: int) -> _Block:
+        if (shelf, block) not in self._blocks:
+            first = block * BLOCK_SIZE
+            last = first + BLOCK_SIZE - 1
+            # No flush is needed: every kit that waits for one came from a block already read.
+            rows = _IN_A_BLOCK.all(self._unflushed, shelf=shelf, first=first, last=last)
+            self._blocks[shelf, block] = {day: lines.split("\n") for day, lines in rows}
+        return self._blocks[shelf, block]
+
+    def _places(self, some_kits: Sequence[Kit]) -> list[Place]:
+        """Give the places of those of these kits that are in stock."""
+        return [
+            (shelf, kit.expires_on, kit.number)
+            for kit in some_kits
+            if (shelf := self._shelf_of(kit))
+        ]
+
+    def _stored_places(self, some_kits: Sequence[Kit]) -> list[Place]:
+        """Give the places that the table has for these kits, which a change is about to replace."""
+        query = select(kits.c.shelf, kits.c.expires_on, kits.c.number)
+        places: list[Place] = []
+        for start in range(0, len(some_kits), _KITS_AT_ONCE):
+            numbers = [kit.number for kit in some_kits[start : start + _KITS_AT_ONCE]]
+            in_batch = query.where(kits.c.trial == self._trial, kits.c.number.in_(numbers))
+            rows = self._connection.execute(in_batch).all()
+            places += [(shelf, expires_on, number) for shelf, expires_on, number in rows if shelf]
+        return places
 
     def _write(self, connection: Connection, changed: Sequence[Kit]) -> None:
-        _SAVE.run(connection, [self._row(kit) | {"of_key": self._key(kit.code)} for kit in changed])
+        if not changed:
+            return
+        columns = {name: [getattr(kit, name) for kit in changed] for name in _CHANGING_FIELDS}
+        columns["of_key"] = [self._key(kit.code) for kit in changed]
+        columns["shelf"] = [self._shelf_of(kit) for kit in changed]
+        _SAVE.run_columns(connection, columns)
 
     def _fetch(self, query: Select[*tuple[Any, ...]]) -> list[Kit]:
         return [Kit(*row) for row in self._connection.execute(query)]
@@ -185,6 +231,3 @@ class StoredKits:
 
     def _shelf_of(self, kit: Kit) -> str | None:
         return self._shelf_name(kit.site, kit.arm) if kit.status == "in_stock" else None
-
-    def _row(self, kit: Kit) -> dict[str, object]:
-        return {name: getattr(kit, name) for name in KIT_FIELDS} | {"shelf": self._shelf_of(kit)}
