@@ -73,12 +73,16 @@ def is_far_from_others(
 def far_outcome_notices(
     trial: ReadableTrial, person: Person, value: float, outcome: str
 ) -> Iterator[str]:
-    """Warn of an outlier. The others' values are not quoted, since they may be another site's."""
     if is_far_from_others(trial, person, value, outcome):
-        yield (
-            f"The outcome {value:.15g} is far from those of other participants. Check it: a slip, "
-            "or a code for a missing value, would make the trial's result wrong."
-        )
+        yield far_outcome_notice(value)
+
+
+def far_outcome_notice(value: float) -> str:
+    """Warn of an outlier. The others' values are not quoted, since they may be another site's."""
+    return (
+        f"The outcome {value:.15g} is far from those of other participants. Check it: a slip, "
+        "or a code for a missing value, would make the trial's result wrong."
+    )
 
 
 def is_same_date(stored: Measurement | None, observed: datetime | date | None) -> bool:

@@ -9,15 +9,17 @@ from app.common import errors, examples
 from app.common.paging import Page
 from app.common.permissions import Permission
 from app.common.requests.text import Name, fold
-from app.features.participants import service
+from app.features.participants import outcome_batch, service
 from app.features.participants.schemas import (
     Assignment,
     EnrolmentCheck,
     EnrolmentOptions,
     EnrolmentRequest,
     Outcome,
+    OutcomeBatch,
     OutcomeRequest,
     Participant,
+    RecordedBatch,
 )
 from app.web.batches import Batches
 from app.web.parameters import OnTrial, Paged, created, prefilled_path
@@ -112,3 +114,18 @@ def record_outcome(context: OnTrial, request: OutcomeRequest) -> Response:
     """
     outcome, is_new = service.record_outcome(context, request)
     return created(outcome, is_new)
+
+
+@recording(
+    "POST /v1/trials/{trial}/outcomes/batch",
+    "Record many outcomes",
+    Permission.ENTER,
+    example={"outcomes": [{"participant": examples.PARTICIPANT, "value": 2.4}]},
+    bulk=True,
+)
+def record_outcome_batch(context: OnTrial, request: OutcomeBatch) -> RecordedBatch:
+    """Up to 10,000, each as in "Record an outcome". Only what is new is stored.
+
+    If any would be refused, the answer is **422**, `errors` names its place, and nothing is stored.
+    """
+    return outcome_batch.record_batch(context, request)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, StrictBool
 from app.common import clock
 from app.common.blinding import shows
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
-from app.common.limits import MAX_QUESTIONS
+from app.common.limits import MAX_OUTCOMES_AT_ONCE, MAX_QUESTIONS
 from app.common.requests.model import Input, is_absent, is_empty
 from app.common.requests.text import Name
 from app.common.requests.trial_changes import TrialChangeRequest
@@ -89,8 +89,13 @@ class ReportedValue(Input):
         if raw.get("days") is not None and raw.get("date") is not None:
             yield Mistake(("date",), "Give the days or the date, but not both.")
 
-    def stored_for(self, view: TrialView, participant_id: str) -> "CheckedValue":
-        """Find the participant, and give the value as it is stored, or refuse the request."""
+    def stored_for(
+        self, view: TrialView, participant_id: str, found: Person | None = None
+    ) -> "CheckedValue":
+        """Find the participant, and give the value as it is stored, or refuse the request.
+
+        `found` is the participant, if they have been looked up at the caller's sites already.
+        """
         name = checked_outcome_name(view.state.design, self.outcome)
         outcome = view.state.design.outcome_named(name)
         days = self.days
@@ -98,14 +103,14 @@ class ReportedValue(Input):
             if not outcome.kind.is_followed:
                 detail = f"{NO_DAYS} The day of a measurement goes in `observed_at`."
                 raise InvalidInput([Mistake(("date",), detail)])
+            found = found or view.person(participant_id)
             try:
-                days = days_until(view.state, view.person(participant_id), self.date)
+                days = days_until(view.state, found, self.date)
             except ValueError as error:
                 raise InvalidInput([Mistake(("date",), str(error))]) from error
         refuse_mistakes(outcome.mistakes(self.value, days))
-        return CheckedValue(
-            view.person(participant_id), outcome.kind.as_stored(self.value), days, name
-        )
+        person = found or view.person(participant_id)
+        return CheckedValue(person, outcome.kind.as_stored(self.value), days, name)
 
 
 class CheckedValue(NamedTuple):
@@ -125,6 +130,20 @@ class _ForParticipant(TrialChangeRequest):
 class OutcomeRequest(ReportedValue, _ForParticipant):
     observed_at: TimeOrDay | None = Field(
         None, description="When it was measured: a date, or a time. Only kept on record."
+    )
+
+
+class OutcomeBatch(TrialChangeRequest):
+    outcomes: list[OutcomeRequest] = Field(
+        max_length=MAX_OUTCOMES_AT_ONCE, description="They are taken in this order."
+    )
+
+
+class RecordedBatch(BaseModel):
+    recorded: int
+    unchanged: int = Field(description="Repeats, and older reports that agree with a later one.")
+    notices: list[str] = Field(
+        default_factory=list, exclude_if=is_empty, description="What was stored but looks wrong."
     )
 
 

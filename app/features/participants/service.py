@@ -7,17 +7,15 @@ from app.common import clock
 from app.common.blinding import Visibility
 from app.common.errors import (
     DatabaseUnavailable,
-    Mistake,
-    OutcomeExists,
     ParticipantNotFound,
     Refusal,
 )
 from app.common.paging import Page, Paging
 from app.common.requests.lookalikes import mistypings_of, plain_form
 from app.features.participants.admission import admit, similar_ids
+from app.features.participants.new_values import is_new_value
 from app.features.participants.schemas import (
     Assignment,
-    CheckedValue,
     EnrolmentCheck,
     EnrolmentRequest,
     Outcome,
@@ -25,21 +23,15 @@ from app.features.participants.schemas import (
     Participant,
     ReportedValue,
 )
-from app.stats.outcomes.followed import FollowedOutcome, FollowUp
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
 from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
-from app.trial.follow_up import judge_report
-from app.trial.measurement import ObservationTime
 from app.trial.outcome_checks import (
     days_notices,
     far_outcome_notices,
-    is_same_date,
-    require_not_duplicate,
-    was_superseded,
 )
 from app.trial.person import Person
 from app.trial.randomizing import randomized
@@ -119,11 +111,7 @@ def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outc
         design = ledger.state.design
         checked = request.stored_for(ledger, request.participant)
         person, value, days, name = checked
-        kind = design.outcome_named(name).kind
-        if isinstance(kind, FollowedOutcome):
-            is_new = _is_new_report(kind, ledger, checked)
-        else:
-            is_new = _is_new_outcome(ledger, checked, request.observed_at)
+        is_new = is_new_value(ledger, checked, request.observed_at)
         if is_new:
             observed = request.observed_at or request.date
             ledger.apply(OutcomeRecorded(person, value, observed, days=days, outcome=name))
@@ -135,46 +123,6 @@ def record_outcome(context: TrialContext, request: OutcomeRequest) -> tuple[Outc
         if in_force.days != days:
             outcome.notices.append(_OLDER_REPORT)
         return outcome, is_new
-
-
-def _is_new_report(kind: FollowedOutcome, ledger: Ledger, checked: CheckedValue) -> bool:
-    """Say whether a report adds to their follow-up, or refuse one that contradicts it."""
-    person, value, days, name = checked
-    judgement = judge_report(kind, person, FollowUp(value, days or 0), outcome=name)
-    if judgement.standing == "known":
-        return False
-    require_not_duplicate(ledger, person)
-    if detail := judgement.refusal:
-        if ledger.state.completed_at:
-            detail += " As the trial is complete, only a late report can still be corrected."
-        raise OutcomeExists(detail, [Mistake(("value",), detail)])
-    return True
-
-
-def _is_new_outcome(ledger: Ledger, checked: CheckedValue, observed: ObservationTime) -> bool:
-    """Say whether an outcome is new, and not a retry.
-
-    Refuse one that would overwrite another, or undo a correction or a retraction.
-    """
-    person, value, _, name = checked
-    stored = person.current(name)
-    if stored and stored.value == value and is_same_date(stored, observed):
-        return False
-    require_not_duplicate(ledger, person)
-    what = f"value of {name!r}" if name else "outcome"
-    if stored and stored.value == value:
-        field = "observed_at"
-        clash = f"has this {what} already, with another date"
-    elif stored:
-        field = "value"
-        clash = f"already has another {what}"
-    elif was_superseded(person, value, outcome=name):
-        field = "value"
-        clash = f"had this {what} corrected or retracted"
-    else:
-        return True
-    detail = f"{person.id!r} {clash}. If yours is right, enter it as a correction, with a reason."
-    raise OutcomeExists(detail, [Mistake((field,), detail)])
 
 
 def outcome_value_notices(

@@ -35,6 +35,7 @@ from app.trial.person import PERSON_COLUMNS, Person, enrolled_around
 from app.trial.state import TrialState
 
 _BATCH = 5_000
+_KEYS_AT_ONCE = 1_000
 _RECENT_PEOPLE = 200
 IDS_NAMED = 20
 _CHANGING_COLUMNS = (
@@ -122,6 +123,15 @@ class StoredPeople:
         )
         return self._person_in(rows)
 
+    def find_many(self, participant_ids: Iterable[str]) -> dict[str, Person]:
+        """Find those who have these ids, at any site. Each is given under their folded id."""
+        keys = list(dict.fromkeys(self._key(participant_id) for participant_id in participant_ids))
+        people = []
+        for start in range(0, len(keys), _KEYS_AT_ONCE):
+            some_keys = keys[start : start + _KEYS_AT_ONCE]
+            people += self._fetch(_IN_ANY_TRIAL.where(participants.c.key.in_(some_keys)))
+        return {fold(person.id): person for person in people}
+
     def everyone(self) -> Iterator[Person]:
         return self._in_order(condition=None)
 
@@ -196,6 +206,14 @@ class StoredPeople:
         self.flush()
         values = self._measurements.values_between(outcome, *enrolled_around(person))
         return [value for sequence, value in values.items() if sequence != person.sequence]
+
+    def outcomes_spanning(self, people: Sequence[Person], outcome: str) -> list[float]:
+        """Give this outcome's values of these people, and of those enrolled between or near."""
+        self.flush()
+        spans = [enrolled_around(person) for person in people]
+        first, _ = min(spans)
+        _, last = max(spans)
+        return list(self._measurements.values_between(outcome, first, last).values())
 
     def records(self) -> Records:
         return read_records(self._connection, self._state)
