@@ -10,7 +10,7 @@ from app.console.blocks import Actions, Block, Chart, Meter, Meters, warnings
 from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
 from app.console.pages.participants import Overdue
 from app.console.pages.reports import Reports
-from app.console.pages.results import Results
+from app.console.pages.results import Results, planned_drop_reminder
 from app.console.wording import outcomes_label
 from app.features.progress.dashboard import Progress
 from app.features.progress.dashboard import progress as read_progress
@@ -49,6 +49,7 @@ class Dashboard(ConsolePage):
             Meters(meters),
             *_events_section(progress.events),
             Actions(links_to(self.request, [Overdue, Results, Reports])),
+            *planned_drop_reminder(self.request),
             *self._visits_section(),
             Heading("Recruitment"),
             self._recruitment_chart(progress),

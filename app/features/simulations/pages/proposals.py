@@ -19,7 +19,7 @@ def proposals_table(proposals: Sequence[Proposal]) -> Table:
         rows.append([proposal.name, *map(with_error, cells)])
     headings = ["Design", *words.SIZE_HEADINGS, *words.ERROR_RATE_HEADINGS]
     caption = f"The recommended design is in bold. {words.what_the_figures_mean(proposals)}"
-    return Table(headings, rows, caption, strong=[0], even=True)
+    return Table(headings, rows, caption, strong=[0])
 
 
 def descriptions_section(proposals: Sequence[Proposal]) -> Iterator[Block]:
