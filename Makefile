@@ -37,19 +37,21 @@ openapi: .venv/.run
 # Needs uv. Add ARGS=--upgrade to move to newer versions.
 pins:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
-		--no-annotate pyproject.toml --output-file constraints.txt $(ARGS)
+		--no-annotate pyproject.toml client/pyproject.toml --output-file constraints.txt $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Lagwise needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
-.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+# The examples and the tutorial use the client, so it is installed with the service.
+.venv/.run: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Lagwise into .venv; the first time takes about a minute."
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable . --editable ./client
 	@touch $@
 
-.venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.test: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Lagwise and its test tools into .venv."
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,cluster]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,cluster]' \
+		--editable ./client
 	@touch $@ .venv/.run

@@ -13,7 +13,7 @@ def folders(top):
 
 def test_the_tests_mirror_the_package():
     strays = {str(folder) for folder in folders("tests") - folders("app")}
-    assert {folder.partition("/")[0] for folder in strays} == {"frozen", "support"}
+    assert {folder.partition("/")[0] for folder in strays} == {"client", "frozen", "support"}
 
 
 def test_the_diagram_shows_the_layers_that_are_enforced():
