@@ -32,6 +32,8 @@ def amend_trial(
 
     It cannot be taken back, so try it with `dry_run` first, and read the answer's `notes`.
     """
+    if options.dry_run:
+        service.log_what_a_dry_run_tells(context, request)
     result, is_new = service.amend(context, request, dry_run=options.dry_run)
     return created(result, is_new)
 

@@ -7,6 +7,7 @@ from app.common.paging import Page, Paging
 from app.common.requests.text import fold
 from app.features.amendments.consequences import consequences
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
+from app.features.interims.planned_drops import read_arms_due
 from app.features.trials.schemas import shown_design
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.results_read import results_were_read
@@ -50,6 +51,16 @@ def amend(
         )
     was_created = stored is None and not dry_run
     return result, was_created
+
+
+def log_what_a_dry_run_tells(context: TrialContext, request: AmendmentRequest) -> None:
+    """Log a reading of results if the reply will say whether a drop is by plan."""
+    if not (request.drop_arm or request.drop_arms):
+        return
+    with context.read() as view:
+        has_looked = view.state.design.drops_futile_arms and view.state.stage > 1
+    if has_looked:
+        read_arms_due(context)
 
 
 def list_amendments(context: TrialContext, paging: Paging) -> Page[DescribedAmendment]:

@@ -96,10 +96,14 @@ def review_size(design: Design, aim: Aim, people: PooledPeople, stage: int) -> N
 
 
 def _resized(design: Design, size: float, enrolled: Floats) -> Design:
-    """Give the design at about its new size, so that its looks fall where they then would."""
+    """Give the design at about its new size, with the looks that are still to come.
+
+    A look that the trial has come through can no longer stop it for futility, so it costs no power.
+    """
     places = round(min(max(size, enrolled.sum()), MAX_PARTICIPANTS))
     new = stages_for(design, places, stage=len(enrolled), in_open_stage=int(enrolled[-1]))
-    return design.changed(stages=new.sizes, follow_up_stages=new.follow_up_stages)
+    sizes = [sum(new.sizes[: len(enrolled)]), *new.sizes[len(enrolled) :]]
+    return design.changed(stages=sizes, follow_up_stages=new.follow_up_stages)
 
 
 def _whole_people(people: float, shares: Floats, variances: Variances) -> int:

@@ -21,6 +21,9 @@ class ResultsWatch:
             # The API answers a close with its interim, and an importer holds the file.
             if new["trigger"] in ("manual", "import") and "no_results" not in new:
                 self.were_read = True
+        elif action == "trial-amended" and new.get("by_plan"):
+            # It tells everyone what an interim found of that arm.
+            self.were_read = True
         elif self._any_outcome and action == "unblinded-read":
             is_about_many = entry["participant"] is None
             if is_about_many and "no_results" not in new:

@@ -76,6 +76,17 @@ def test_an_arm_that_has_recovered_at_a_later_look_is_no_longer_due(api):
     assert "by_plan" not in ok(amend(trial, dry_run=True, drop_arm="mid"))
 
 
+@pytest.mark.parametrize("dry_run", [True, False])
+def test_learning_that_a_drop_is_by_plan_is_a_reading_of_results(api, dry_run):
+    trial = changing_trial(api, stage_close="when_full")
+    fill(trial, 48)
+    ok(trial.post("participants", id="closes the stage"), 201)
+    assert not ok(amend(trial, dry_run=True, follow_up_stages=2))["results_read"]
+    assert amend(trial, dry_run=dry_run, drop_arm="low").json()["by_plan"]
+    assert ok(amend(trial, "2", follow_up_stages=2), 201)["results_read"]
+    finish(trial)
+
+
 def test_a_calendar_keeps_the_dates_of_its_looks(api):
     ends = [from_now(days=30 * month) for month in range(1, 6)]
     trial, _ = after_the_first_look(api, stage_close="calendar", stage_ends=ends)

@@ -49,7 +49,7 @@ def finding(proposals: list[Proposal]) -> str:
             f"{conventional.size:,} and {conventional.months:.0f}, so it must be funded for those."
         )
     if any(other.expected_size.mean < best.expected_size.mean for other in proposals):
-        sentences.append("A more involved design saves a few more people, but too few to matter.")
+        sentences.append("Another design saves a few more people, but too few to matter.")
     return " ".join(sentences)
 
 

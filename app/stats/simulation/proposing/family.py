@@ -105,7 +105,7 @@ def description_of(recipe: Recipe, design: Design) -> str:
     else:
         allocation = "It gives the arms equal shares."
     if not recipe.looks:
-        return f"{allocation} It never stops early."
+        return f"{allocation} It makes no interim test."
 
     enrolled_at_looks = [f"{people:,}" for people in accumulate(design.stages[:-1])]
     when = "during follow-up"

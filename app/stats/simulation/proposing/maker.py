@@ -17,6 +17,7 @@ from app.stats.outcomes.followed import FollowedOutcome
 from app.stats.simulation.appendix import conventional_design, with_allocation
 from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe
 from app.stats.simulation.search import resize_design
+from app.stats.stopping.rule import OUTCOMES_FOR_A_LOOK
 
 # The looks are spread over what is left of enrolment once this share of the information is in.
 _FIRST_USEFUL_FRACTION = 0.15
@@ -79,7 +80,7 @@ class DesignMaker:
         # Unlike a copy, `changed` leaves nothing cached behind.
         design = resize_design(design, size).changed()
         if recipe.looks:
-            design = design.changed(stages=self._stages_for_looks(recipe.looks, size))
+            design = design.changed(stages=self._stages_for_looks(design, recipe.looks))
         elif recipe.adapts and len(design.stages) == 1:
             in_even_stages = design.changed(stages=[1] * _STAGES_TO_ADAPT)
             design = design.changed(stages=resize_design(in_even_stages, size).stages)
@@ -98,14 +99,23 @@ class DesignMaker:
             )
         return self._balanced
 
-    def _stages_for_looks(self, looks: int, size: int) -> list[int]:
+    def _stages_for_looks(self, design: Design, looks: int) -> list[int]:
         """Space the looks evenly. If too little is known before enrolment ends, give one stage."""
+        size = design.size
         enrolled = np.linspace(0, size, 200)
         ends = np.array([[0], [size / self.per_month]])
         everyone = np.ones((1, 1))
         known = self.pace.outcomes_in_effect(enrolled / self.per_month, ends, everyone)
         in_the_end = self.pace.outcomes_in_effect(ends[1] + self.follow_up_months, ends, everyone)
         first_useful = float(np.interp(_FIRST_USEFUL_FRACTION * in_the_end[0], known, enrolled))
+        if not design.outcome.kind.is_followed:
+            # No test is made until every arm has enough outcomes, whatever the readouts tell.
+            without_readouts = replace(self.pace, of_readouts=[], readout_shares=[])
+            outcomes = without_readouts.outcomes_in_effect(
+                enrolled / self.per_month, ends, everyone
+            )
+            enough = OUTCOMES_FOR_A_LOOK * sum(design.parts) / min(design.parts)
+            first_useful = max(first_useful, float(np.interp(enough, outcomes, enrolled)))
 
         # The first look comes half a step after that.
         step = (size - first_useful) / (looks + 0.5)
