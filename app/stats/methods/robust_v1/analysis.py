@@ -46,10 +46,13 @@ class RobustAnalysis:
         self._tally = tally
         outcomes = KnownOutcomes(design, tally)
         self._outcomes = outcomes
-        self.unweighted = Regression(outcomes, np.ones_like(outcomes.count))
-        self._residual_squares = outcomes.residual_squares(self.unweighted.coefficients)
-        freedom = outcomes.count - self.unweighted.leverage()
-        freedom = freedom * (freedom > _NO_FREEDOM)
+        self._residual_squares = np.zeros_like(outcomes.count)
+        freedom = np.zeros_like(outcomes.count)
+        # The first interims often come before any outcome, and their plans need no fit.
+        if outcomes.count.any():
+            self._residual_squares = outcomes.residual_squares(self.unweighted.coefficients)
+            freedom = outcomes.count - self.unweighted.leverage()
+            freedom = freedom * (freedom > _NO_FREEDOM)
         self._freedom_before_shrinkage = freedom
         if design.outcome.kind.mean_is_risk:
             self.relative = binary_variances(outcomes.sum, outcomes.count, freedom)
@@ -60,6 +63,10 @@ class RobustAnalysis:
         self._people = total(sizes)
         self.shares = safe_divide(sizes, self._people)
         self.included: Flags = np.ones(sizes.shape, np.bool_)
+
+    @cached_property
+    def unweighted(self) -> Regression:
+        return Regression(self._outcomes, np.ones_like(self._outcomes.count))
 
     def overall(self, arm: int = 1) -> Effect:
         return self._overall_effects[arm - 1]

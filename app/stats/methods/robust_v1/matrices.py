@@ -26,7 +26,7 @@ def matrix_product(left: Floats, right: Floats) -> Floats:
 def product_over_strata(left: Floats, right: Floats) -> Floats:
     """Sum left' right over the strata, from (k, i or j, stratum, batch) to (i, j, batch)."""
     inner, rows, strata, batch = left.shape
-    if inner * strata * rows * right.shape[1] < 2 * _LARGE:
+    if inner * strata * rows * right.shape[1] < _LARGE:
         summed: Floats = np.einsum("kixb,kjxb->ijb", left, right)
         return summed
 

@@ -174,7 +174,7 @@ class Regression:
         arms = self._outcomes.arms
         slopes = self._slopes
         direct = self._local_inverse[:, 1:arms] - self._local_inverse[:, :1]
-        through_shared = self._cross_inverse[1:arms] - self._cross_inverse[0]
+        through_shared = self._times_shared_inverse(self._give_way[1:arms] - self._give_way[0])
 
         cross_noise = matrix_product(noise.local, self._give_way)
         cross_noise[:, slopes] -= noise.mixed
@@ -199,7 +199,15 @@ class Regression:
     @cached_property
     def _cross_inverse(self) -> Floats:
         """Give the inverse's block that joins local terms to shared ones, with its sign changed."""
-        return matrix_product(self._give_way, self._shared_inverse.matrices[:, :, None])
+        return self._times_shared_inverse(self._give_way)
+
+    def _times_shared_inverse(self, rows: Floats) -> Floats:
+        """Multiply (row, shared term, stratum, batch) by the shared terms' inverse."""
+        # With all the strata's rows in one matrix, each trial needs just one product.
+        count, terms, strata, batch = rows.shape
+        stacked = rows.swapaxes(1, 2).reshape(count * strata, terms, batch)
+        product = matrix_product(stacked, self._shared_inverse.matrices)
+        return product.reshape(count, strata, terms, batch).swapaxes(1, 2)
 
 
 def _effect_penalty(weights: Floats) -> Floats:
