@@ -9,7 +9,7 @@ from app.console.blocks import PRINT, Actions, Block, Link, table_from_dicts, wa
 from app.console.page import TRIAL_PATH, ConsolePage, Reply
 from app.console.participant_record import is_to_be_treated, summary_facts, treatment_blocks
 from app.console.wording import PARTICIPANT_STATUSES
-from app.features.participants import service
+from app.features.participants import listing, service
 from app.features.participants.schemas import Participant
 from app.formats.documents.document import Paragraph, Table
 from app.storage.ledger.context import TrialContext
@@ -33,7 +33,7 @@ class Dispense(ConsolePage):
         return self.screen([searching.participant_search_form(self.request, text), *blocks])
 
     def _latest(self, context: TrialContext) -> list[Block]:
-        page = service.latest(context, self.request.paging)
+        page = listing.latest(context, self.request.paging)
         if not page.items:
             return [Paragraph("Nobody has been randomized at your sites yet.")]
         return [self._table(page.items), *self.next_page_button(page.next, "Earlier")]

@@ -23,7 +23,7 @@ from app.console.pages.visits import follow_up_sections, outcome_tasks, visits_s
 from app.console.trail_wording import entries_table
 from app.features.audit.schemas import ShownEntry
 from app.features.audit.service import participant_history
-from app.features.participants import service
+from app.features.participants import listing, service
 from app.features.participants.schemas import Participant
 from app.features.progress.schemas import OverdueOptions, OverdueParticipant
 from app.features.progress.service import overdue, overdue_rule
@@ -53,7 +53,7 @@ class Participants(ConsolePage):
         return self.screen([search_form, *searching.ask_who_is_meant(request, matches, text)])
 
     def _latest(self) -> list[Block]:
-        page = service.latest(self.request.trial_context, self.request.paging)
+        page = listing.latest(self.request.trial_context, self.request.paging)
         people: Block = Paragraph("Nobody has been randomized yet.")
         if page.items:
             people = self._table(page.items)

@@ -6,10 +6,10 @@ from fastapi import Query, Response
 from pydantic import Field
 
 from app.common import errors
-from app.common.paging import Page
 from app.common.permissions import Permission
 from app.features.audit import service
-from app.features.audit.schemas import Bundle, ShownEntry, Verification
+from app.features.audit.schemas import Bundle, EntryPage, Verification
+from app.storage.ledger.bookmarks import PagingSince
 from app.web.parameters import Context, OnTrial, Paged, download
 from app.web.routing import Routes
 
@@ -19,8 +19,11 @@ _Hash = Annotated[str, Field(pattern="^[0-9a-fA-F]{64}$")]
 
 
 @auditing("GET /v1/trials/{trial}/audit", "Read the trial's trail", Permission.READ_TRAIL)
-def read_trail(context: OnTrial, paging: Paged) -> Page[ShownEntry]:
-    """Every change and every read of unblinded data, oldest first, as far as your key may see."""
+def read_trail(context: OnTrial, paging: Annotated[PagingSince, Query()]) -> EntryPage:
+    """Every change and every read of unblinded data, oldest first, as far as your key may see.
+
+    To poll, start with `since`. Then store `resume`, and send it as `cursor`.
+    """
     return service.read_trail(context, paging)
 
 
@@ -59,6 +62,6 @@ def download_bundle(context: OnTrial) -> Response:
 
 
 @auditing("GET /v1/audit/keys", "Read the trail of keys", Permission.MANAGE_KEYS)
-def read_key_trail(context: Context, paging: Paged) -> Page[ShownEntry]:
+def read_key_trail(context: Context, paging: Paged) -> EntryPage:
     """Who made or revoked which key, and when."""
     return service.read_key_trail(context, paging)

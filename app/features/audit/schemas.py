@@ -5,6 +5,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from app.common.paging import Page
+from app.common.requests.model import is_absent
+from app.storage.ledger.bookmarks import RESUME_MEANING
 from app.trial.trail.chain import Action
 
 BUNDLE_FORMAT: Literal[1] = 1
@@ -33,6 +36,14 @@ class Entry(BaseModel):
 # An entry as one caller may see it.
 class ShownEntry(Entry):
     withheld: list[str] = Field(description="The fields of `old` and `new` that you may not see.")
+
+
+# The released OpenAPI document has this name, and a client that is made from it has it too.
+class Page_ShownEntry_(Page[ShownEntry]):
+    resume: str | None = Field(default=None, exclude_if=is_absent, description=RESUME_MEANING)
+
+
+EntryPage = Page_ShownEntry_
 
 
 class Bundle(BaseModel):

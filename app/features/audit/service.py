@@ -11,9 +11,10 @@ from app.common.blinding import EVERYTHING, Visibility, visible
 from app.common.errors import TrialNotComplete
 from app.common.limits import MAX_PAGE_SIZE
 from app.common.paging import Page, Paging
-from app.features.audit.schemas import BUNDLE_FORMAT, ShownEntry, Verification
+from app.features.audit.schemas import BUNDLE_FORMAT, EntryPage, ShownEntry, Verification
 from app.features.audit.verify import verify_stored
 from app.storage.db.tables import trail
+from app.storage.ledger.bookmarks import Bookmark, PagingSince
 from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.trail import TrailRow, has_action, latest_rows, trail_rows
 from app.storage.ledger.view import TrialView
@@ -21,20 +22,35 @@ from app.trial.changes.lifecycle import REPORT
 from app.trial.trail.chain import KEYS_CHAIN
 
 
-def read_trail(context: TrialContext, paging: Paging) -> Page[ShownEntry]:
+def read_trail(context: TrialContext, paging: PagingSince) -> EntryPage:
     """Give a page of the trial's trail, oldest first."""
     # Reading can lengthen the trail, so the cursor holds where it ended at the first page.
-    after, end = paging.numbers(0, 0)
+    if paging.follows_changes:
+        with context.read() as view:
+            first, end = paging.bookmark(view)
+        after = first - 1
+    else:
+        after, end = paging.numbers(0, 0)
+
     with context.read(f"the trail after entry {after}", EVERYTHING) as view:
         end = end or view.state.trail_length
         is_wanted = _within_callers_sites(view) & (trail.c.number <= end)
-        rows = trail_rows(view.connection, view.state.key, is_wanted, after=after)
-        return paging.page(
-            rows,
+
+        def cursor_after(row: TrailRow) -> str:
+            if paging.follows_changes:
+                return Bookmark(row.number + 1, end).as_cursor(view)
+            return f"{row.number}.{end}"
+
+        page = paging.page(
+            trail_rows(view.connection, view.state.key, is_wanted, after=after),
             show=lambda row: _shown_entry(row, view.visibility),
-            cursor=lambda row: f"{row.number}.{end}",
+            cursor=cursor_after,
             size=lambda row: len(row.content),
         )
+    resume = None
+    if paging.follows_changes:
+        resume = page.next or Bookmark(end + 1).as_cursor(view)
+    return EntryPage(items=page.items, next=page.next, resume=resume)
 
 
 def latest_entries(
@@ -88,14 +104,15 @@ def whole_trail(view: TrialView) -> Iterator[ShownEntry]:
     return (_shown_entry(row, view.visibility) for row in rows)
 
 
-def read_key_trail(context: RequestContext, paging: Paging) -> Page[ShownEntry]:
+def read_key_trail(context: RequestContext, paging: Paging) -> EntryPage:
     """Give a page of the trail of keys, which belongs to no trial, oldest first."""
     [after] = paging.numbers(0)
     with context.database.read() as connection:
         rows = trail_rows(connection, KEYS_CHAIN, after=after)
-        return paging.page(
+        page = paging.page(
             rows, show=lambda row: _shown_entry(row, EVERYTHING), cursor=lambda row: row.number
         )
+    return EntryPage(items=page.items, next=page.next)
 
 
 def verify(context: TrialContext, filed_hashes: Collection[str]) -> Verification:

@@ -6,10 +6,9 @@ from fastapi import Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.common import errors, examples
-from app.common.paging import Page
 from app.common.permissions import Permission
 from app.common.requests.text import Name, fold
-from app.features.participants import outcome_batch, service
+from app.features.participants import listing, outcome_batch, service
 from app.features.participants.schemas import (
     Assignment,
     EnrolmentCheck,
@@ -22,7 +21,7 @@ from app.features.participants.schemas import (
     RecordedBatch,
 )
 from app.web.batches import Batches
-from app.web.parameters import OnTrial, Paged, created, prefilled_path
+from app.web.parameters import OnTrial, created, prefilled_path
 from app.web.routing import Routes
 
 enrolling = Routes("Enrol participants", "Randomize someone, or look them up.")
@@ -39,6 +38,7 @@ _ENROLMENT = {"id": examples.PARTICIPANT, "covariates": {"sex": "F"}, "site": "n
     errors.ParticipantExists,
     errors.TrialFull,
     errors.TrialPaused,
+    errors.SitePaused,
     errors.TrialComplete,
     errors.NoKit,
     creates=Assignment,
@@ -69,9 +69,15 @@ async def enrol_participant(
 @enrolling(
     "GET /v1/trials/{trial}/participants", "List the participants", Permission.READ_PARTICIPANTS
 )
-def list_participants(context: OnTrial, paging: Paged) -> Page[Participant]:
-    """Those at your sites, in order of enrolment."""
-    return service.list_participants(context, paging)
+def list_participants(
+    context: OnTrial, options: Annotated[listing.ParticipantOptions, Query()]
+) -> listing.ParticipantPage:
+    """Those at your sites, in order of enrolment.
+
+    With `since`, those who are new or have changed in a way that your key may see, in the order of
+    their last changes. To poll, store `resume` and send it as `cursor`.
+    """
+    return listing.list_participants(context, options)
 
 
 @enrolling(

@@ -10,7 +10,6 @@ from app.common.errors import (
     ParticipantNotFound,
     Refusal,
 )
-from app.common.paging import Page, Paging
 from app.common.requests.lookalikes import mistypings_of, plain_form
 from app.features.participants.admission import admit, similar_ids
 from app.features.participants.new_values import is_new_value
@@ -25,7 +24,6 @@ from app.features.participants.schemas import (
 )
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
-from app.storage.ledger.view import TrialView
 from app.trial.changes.enrolment import ParticipantEnrolled
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.changes.stages import StageClosed
@@ -33,7 +31,6 @@ from app.trial.outcome_checks import (
     days_notices,
     far_outcome_notices,
 )
-from app.trial.person import Person
 from app.trial.randomizing import randomized
 
 _OLDER_REPORT = "Nothing was stored, since this later report says as much and more."
@@ -172,28 +169,3 @@ def search(context: TrialContext, text: str) -> tuple[list[Participant], bool]:
     with context.read() as view:
         similar = view.people.among({plain_form(text), *mistypings_of(text)})
     return [get(context, person.id) for person in similar], False
-
-
-def latest(context: TrialContext, paging: Paging) -> Page[Participant]:
-    """List the participants at the caller's sites, newest first."""
-    [before] = paging.numbers(0)
-    with context.read(f"the latest {paging.limit} participants", Visibility.ARMS) as view:
-        people = view.people.latest(paging.limit + 1, before)
-    return _page_of(view, people, paging)
-
-
-def list_participants(context: TrialContext, paging: Paging) -> Page[Participant]:
-    """List the participants at the caller's sites, in order of enrolment."""
-    [after] = paging.numbers(0)
-    what_is_read = f"up to {paging.limit} participants after number {after}"
-    with context.read(what_is_read, Visibility.ARMS) as view:
-        people = list(view.people.at_own_sites(after, paging.limit + 1))
-    return _page_of(view, people, paging)
-
-
-def _page_of(view: TrialView, people: list[Person], paging: Paging) -> Page[Participant]:
-    return paging.page(
-        people,
-        show=lambda person: Participant.of(view, person),
-        cursor=lambda person: person.sequence,
-    )
