@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from math import inf, sqrt
 from typing import Any, NamedTuple
 
-import httpx
+from lagwise_client import Assignment, Lagwise, LagwiseError, Participant, ResultUnknown
 
 Raw = dict[str, Any]
 
@@ -103,48 +103,45 @@ def happenings_until(last_month: float) -> list[Happening]:
 
 
 class Sites:
-    def __init__(self, api: httpx.Client) -> None:
-        self.api = api
-        listed = self.checked(api.get("participants", params={"limit": PEOPLE}))["items"]
-        self.people = {person["id"]: person for person in listed}
+    def __init__(self, lagwise: Lagwise) -> None:
+        self.lagwise = lagwise
+        self.trial = lagwise.trial("knee", practice=True)
+        stored = list(self.trial.participants())
+        self.people: dict[str, Assignment] = {person.id: person for person in stored}
+        self.recorded = {(person.id, name) for person in stored for name in outcomes_of(person)}
 
     def play(self, happening: Happening) -> None:
         name = happening.participant
-        known = self.people.get(name, {})
         match happening:
-            case Enrolment(site=site, covariates=covariates) if not known:
-                self.people[name] = self.send(
-                    "participants", id=name, site=site, covariates=covariates
-                )
-            case Measurement(outcome=outcome) if not has_value(known, outcome):
-                value = happening.value_by_arm[known["arm"]]
-                self.send("outcomes", participant=name, outcome=outcome, value=value)
+            case Enrolment(site=site, covariates=covariates) if name not in self.people:
+                self.people[name] = self.trial.enrol(name, site=site, covariates=covariates)
+            case Measurement(outcome=outcome) if (name, outcome) not in self.recorded:
+                arm = self.people[name].arm
+                if arm is None:
+                    raise SystemExit("The made-up scores depend on the arm, which this key hides.")
+                self.trial.record(name, happening.value_by_arm[arm], outcome=outcome)
             case Deviation():
                 reason = "Never began the allocated care"
-                self.send("deviations", id=name, participant=name, reason=reason, excludes=True)
+                self.trial.record_deviation(name, id=name, reason=reason, excludes=True)
             case Withdrawal():
-                reason = "Asked to leave the trial."
-                self.send("corrections/status", participant=name, status="withdrawn", reason=reason)
+                self.trial.set_status(name, "withdrawn", reason="Asked to leave the trial.")
 
     def count_screened(self) -> None:
         """Each site is taken to turn one person away for every one that it randomizes."""
-        for site, count in Counter(person["site"] for person in self.people.values()).items():
+        for site, count in Counter(person.site for person in self.people.values()).items():
             declined = count // 3
-            self.send("screening", site=site, not_eligible=2 * declined, declined=declined, other=0)
-
-    def send(self, route: str, **body: object) -> Any:
-        return self.checked(self.api.post(route, json={**body, "practice": True}))
-
-    def checked(self, reply: httpx.Response) -> Any:
-        if reply.is_error:
-            raise SystemExit(reply.json()["detail"])
-        return reply.json()
+            counts = {"not_eligible": 2 * declined, "declined": declined, "other": 0}
+            body = {"site": site, "practice": True, **counts}
+            # These are totals so far, so sending them twice does no harm.
+            self.lagwise.request("POST", "/v1/trials/knee/screening", body, repeatable=True)
 
 
-def has_value(person: Raw, outcome: str | None) -> bool:
-    if outcome is None:
-        return person.get("outcome") is not None
-    return outcome in person.get("readouts", {}) or outcome in person.get("secondary", {})
+def outcomes_of(person: Participant) -> list[str | None]:
+    """Name the outcomes that the trial has of someone. None stands for the primary one."""
+    names: list[str | None] = [*person.readouts, *person.secondary]
+    if person.outcome:
+        names.append(None)
+    return names
 
 
 def main() -> None:
@@ -153,12 +150,14 @@ def main() -> None:
     last_month = parser.parse_args().month
     happenings = happenings_until(last_month)
 
-    headers = {"Authorization": f"Bearer {os.environ['KEY']}"}
-    with httpx.Client(base_url=f"{os.environ['URL']}/v1/trials/knee", headers=headers) as api:
-        sites = Sites(api)
-        for happening in happenings:
-            sites.play(happening)
-        sites.count_screened()
+    try:
+        with Lagwise(os.environ["URL"], os.environ["KEY"]) as lagwise:
+            sites = Sites(lagwise)
+            for happening in happenings:
+                sites.play(happening)
+            sites.count_screened()
+    except (LagwiseError, ResultUnknown) as error:
+        raise SystemExit(str(error)) from None
 
     values = Counter(each.outcome for each in happenings if isinstance(each, Measurement))
     print(

@@ -18,36 +18,15 @@ import os
 import random
 import secrets
 import sys
-import time
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import httpx
+from lagwise_client import Lagwise, LagwiseError, ResultUnknown
 
 Row = dict[str, str]
 FOLLOW_UP_STAGES = 2
 COLUMNS = ("id", "stage", "consciousness", "sex", "arm", "value", "delay")
-
-
-def send(client: httpx.Client, method: str, path: str, **content: Any) -> httpx.Response:
-    """Every request is safe to repeat, so one that gets no sure answer is simply sent again."""
-    for wait in (1, 2, 4, 8, 16):
-        try:
-            reply = client.request(method, path, **content)
-        except httpx.TransportError as error:
-            print(f"No answer ({error}); trying again in {wait} s.", file=sys.stderr)
-        else:
-            if reply.is_success:
-                return reply
-            if reply.status_code < 500:
-                sys.exit(f"Refused: {reply.json()['detail']}")
-        time.sleep(wait)
-    sys.exit(f"Lagwise at {client.base_url} does not answer.")
-
-
-def call(client: httpx.Client, method: str, path: str, body: object = None) -> Any:
-    return send(client, method, path, json=body).json()
 
 
 def grouped(rows: list[Row], *columns: str) -> dict[tuple[str, ...], list[Row]]:
@@ -57,7 +36,7 @@ def grouped(rows: list[Row], *columns: str) -> dict[tuple[str, ...], list[Row]]:
     return groups
 
 
-def replay(client: httpx.Client, rows: list[Row], limit: int | None) -> Any:
+def replay(lagwise: Lagwise, rows: list[Row], limit: int | None) -> Any:
     stages = list(grouped(rows[:limit], "stage").values())
     donors = grouped(rows, "consciousness", "sex", "arm")
     design = {
@@ -70,23 +49,20 @@ def replay(client: httpx.Client, rows: list[Row], limit: int | None) -> Any:
         "allocation": {"method": "robust", "assignment": "balanced"},
     }
     name = f"stroke-replay-{secrets.token_hex(3)}"
-    settings = {"id": name, "design": design, "stage_close": "manual", "practice": True}
-    call(client, "POST", "/v1/trials", settings)
-    trial = f"/v1/trials/{name}"
+    trial = lagwise.create_trial(name, design, stage_close="manual", practice=True)
 
     due = defaultdict(list)
     for stage, people in enumerate(stages + [[]] * FOLLOW_UP_STAGES, 1):
         for row in people:
             covariates = {name: row[name] for name in ("consciousness", "sex")}
-            person = {"id": row["id"], "covariates": covariates}
-            arm = call(client, "POST", f"{trial}/participants", person)["arm"]
+            arm = str(trial.enrol(row["id"], covariates=covariates).arm)
             donor = random.choice(donors[row["consciousness"], row["sex"], arm])
             if donor["value"]:
                 outcome = {"participant": row["id"], "value": int(donor["value"])}
                 due[stage + int(donor["delay"])].append(outcome)
-        for outcome in due[stage]:
-            call(client, "POST", f"{trial}/outcomes", outcome)
-        interim = call(client, "POST", f"{trial}/interims", {"stage": stage})
+        if due[stage]:
+            trial.record_batch(due[stage])
+        interim = trial.close_stage(stage)
         chances = [s["probabilities"] for s in interim["strata"] if s["probabilities"]]
         aspirin = " ".join(f"{chance['aspirin']:.2f}" for chance in chances) or "-"
         print(
@@ -94,8 +70,8 @@ def replay(client: httpx.Client, rows: list[Row], limit: int | None) -> Any:
             f"next chances of aspirin: {aspirin}",
             file=sys.stderr,
         )
-    call(client, "POST", f"{trial}/complete")
-    return call(client, "GET", f"{trial}/report")
+    trial.complete()
+    return trial.report()
 
 
 def main() -> None:
@@ -113,9 +89,11 @@ def main() -> None:
     rows = list(csv.DictReader(arguments.file.read_text(encoding="utf-8-sig").splitlines()))
     if not rows or not set(COLUMNS) <= rows[0].keys():
         parser.error(f"the file needs the columns {', '.join(COLUMNS)}")
-    headers = {"Authorization": f"Bearer {key}"}
-    with httpx.Client(base_url=arguments.url, headers=headers, timeout=60) as client:
-        print(json.dumps(replay(client, rows, arguments.limit), indent=1))
+    try:
+        with Lagwise(arguments.url, key) as lagwise:
+            print(json.dumps(replay(lagwise, rows, arguments.limit), indent=1))
+    except (LagwiseError, ResultUnknown) as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":

@@ -3,13 +3,11 @@
     python examples/run_plan.py examples/cancer-plan.yaml --reports cancer
 
 It takes the service's address from URL, and from KEY a key with the roles statistician and
-coordinator. Before each stage closes, the sites send a file of what they have learnt since the
+coordinator. Before each stage closes, the sites send a batch of what they have learnt since the
 last. The trial ends when an interim advises it, at its planned events, or with its last stage.
 """
 
 import argparse
-import csv
-import io
 import os
 import secrets
 import sys
@@ -17,28 +15,20 @@ from itertools import accumulate
 from math import inf
 from pathlib import Path
 
-import httpx
 import yaml
 from made_up_people import DAYS_A_MONTH, Person, Population, Raw
-from replay_trial import call, send
+
+from lagwise_client import Lagwise, LagwiseError, ResultUnknown, Trial
 
 
 class PracticeTrial:
-    def __init__(self, client: httpx.Client, trial_id: str, population: Population) -> None:
-        self.client = client
-        self.id = trial_id
-        self.path = f"/v1/trials/{trial_id}"
+    def __init__(self, trial: Trial, population: Population) -> None:
+        self.trial = trial
         self.population = population
         self.design = population.design
         self.days_between_people = DAYS_A_MONTH / population.scenario["recruitment_per_month"]
         self.people: list[Person] = []
         self.last_sent: dict[str, Raw] = {}
-
-    def create(self) -> None:
-        settings = {"id": self.id, "design": self.design, "stage_close": "manual", "practice": True}
-        if self.population.sites:
-            settings["sites"] = list(self.population.sites)
-        call(self.client, "POST", "/v1/trials", settings)
 
     def run(self) -> None:
         """Go through the stages. The last is left open, since completing the trial closes it."""
@@ -54,20 +44,14 @@ class PracticeTrial:
             )
             if today < closes_on or stage == len(sizes):
                 return
-            interim = call(self.client, "POST", f"{self.path}/interims", {"stage": stage})
+            interim = self.trial.close_stage(stage)
             advice = (interim.get("stopping") or {}).get("recommendation", "continue")
             if advice != "continue":
                 reason = f"The interim advised: {advice.replace('_', ' ')}."
                 print(reason)
                 if len(self.people) < sum(sizes):
-                    call(self.client, "POST", f"{self.path}/stop", {"reason": reason})
+                    self.trial.stop(reason=reason)
                 return
-
-    def complete(self) -> None:
-        call(self.client, "POST", f"{self.path}/complete", {"reason": "Follow-up is over."})
-
-    def save(self, route: str, file: Path) -> None:
-        file.write_bytes(send(self.client, "GET", f"{self.path}/{route}").content)
 
     def _closing_days(self) -> list[float]:
         days = [size * self.days_between_people for size in self.design["stages"]]
@@ -92,12 +76,12 @@ class PracticeTrial:
     def _enrol(self) -> None:
         name = f"P{len(self.people) + 1:03}"
         details, shift = self.population.baseline()
-        arm = call(self.client, "POST", f"{self.path}/participants", {"id": name, **details})["arm"]
+        arm = str(self.trial.enrol(name, **details).arm)
         day = len(self.people) * self.days_between_people
         self.people.append(self.population.person(name, enrolled_on=day, arm=arm, shift=shift))
 
     def _send_follow_up(self, today: float) -> int:
-        """Send a file of the reports that say something new, and count them."""
+        """Send a batch of the reports that say something new, and count them."""
         news = []
         for person in self.people:
             report = person.report(today)
@@ -105,32 +89,32 @@ class PracticeTrial:
                 self.last_sent[person.id] = report
                 news.append(report)
         if news:
-            text = io.StringIO()
-            writer = csv.DictWriter(text, list(news[0]))
-            writer.writeheader()
-            writer.writerows(news)
-            files = {"file": ("follow-up.csv", text.getvalue().encode())}
-            send(self.client, "POST", f"{self.path}/imports/outcomes", files=files)
+            self.trial.record_batch(news)
         return len(news)
 
 
-def run_plan(client: httpx.Client, plan: Raw, *, seed: int, reports: Path | None) -> None:
+def run_plan(lagwise: Lagwise, plan: Raw, *, seed: int, reports: Path | None) -> None:
     """Run the plan's first design under its first scenario."""
     name, design = next(iter(plan["designs"].items()))
     scenario = next(iter(plan["scenarios"].values()))
-    trial_id = f"{name}-{secrets.token_hex(3)}"
-    trial = PracticeTrial(client, trial_id, Population(design, scenario, seed))
-    trial.create()
+    population = Population(design, scenario, seed)
+    trial = lagwise.create_trial(
+        f"{name}-{secrets.token_hex(3)}",
+        design,
+        sites=list(population.sites),
+        stage_close="manual",
+        practice=True,
+    )
     print(f"Trial {trial.id} is created.")
-    trial.run()
+    PracticeTrial(trial, population).run()
     if reports:
-        trial.save("interim-report/open.pdf", reports / "open.pdf")
-        trial.save("interim-report/closed.pdf", reports / "closed.pdf")
-    trial.complete()
-    print(call(client, "GET", f"{trial.path}/report")["finding"])
+        (reports / "open.pdf").write_bytes(trial.report_file("open"))
+        (reports / "closed.pdf").write_bytes(trial.report_file("closed"))
+    trial.complete(reason="Follow-up is over.")
+    print(trial.report()["finding"])
     if reports:
-        trial.save("report.pdf", reports / "report.pdf")
-    verification = call(client, "GET", f"{trial.path}/verification")
+        (reports / "report.pdf").write_bytes(trial.report_file())
+    verification = trial.verification()
     if not verification["holds"]:
         sys.exit(f"The trial does not verify: {verification['difference']}")
     print("The trial is verified.")
@@ -154,9 +138,11 @@ def main() -> None:
     if arguments.reports:
         arguments.reports.mkdir(parents=True, exist_ok=True)
     url = os.environ.get("URL", "http://127.0.0.1:8000")
-    headers = {"Authorization": f"Bearer {key}"}
-    with httpx.Client(base_url=url, headers=headers, timeout=60) as client:
-        run_plan(client, plan, seed=arguments.seed, reports=arguments.reports)
+    try:
+        with Lagwise(url, key) as lagwise:
+            run_plan(lagwise, plan, seed=arguments.seed, reports=arguments.reports)
+    except (LagwiseError, ResultUnknown) as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":

@@ -68,6 +68,7 @@ class TrialState:
     enrolled: int
     outcomes: int
     sites: list[str]
+    paused_sites: list[str]
     commitment: str
     advice: list[Json]
     design: Json = field(repr=False)
@@ -80,6 +81,8 @@ class Changes(Generic[_Item]):
 
     items: list[_Item]
     cursor: str
+    moved_away: list[str] = field(default_factory=list)
+    """The ids of participants who have been moved out of the sites that you read."""
 
 
 def read_assignment(raw: Json) -> Assignment:
@@ -110,7 +113,7 @@ def read_participant(raw: Json) -> Participant:
 
 
 def read_state(raw: Json) -> TrialState:
-    return _read(TrialState, raw)
+    return _read(TrialState, raw, paused_sites=raw.get("paused_sites", []))
 
 
 def _outcomes_by_name(raw: Json) -> dict[str, Outcome]:

@@ -27,6 +27,7 @@ _Day = datetime.date | str
 _Time = datetime.datetime | str
 _Covariates = Mapping[str, str | float | None]
 _ReportKind = Literal["final", "open", "closed"]
+_BEFORE_ANY_TRIAL = "2000-01-01T00:00:00Z"
 _REPORT_ROUTES = {
     "final": "report",
     "open": "interim-report/open",
@@ -76,6 +77,21 @@ class Trial:
         """Go through everyone, or those who are new or changed `since` a time with a zone."""
         return map(read_participant, self._items("participants", site=site, since=since))
 
+    def poll_participants(
+        self, cursor: str | None = None, *, site: str | None = None
+    ) -> Changes[Participant]:
+        """Give those who have changed since the poll that gave `cursor`, or at first everyone."""
+        # Someone who changes while the pages are read comes again, and the last word counts.
+        latest: dict[str, Participant | None] = {}
+        for page in self._pages_after(cursor, "participants", site=site):
+            latest |= {raw["id"]: read_participant(raw) for raw in page["items"]}
+            latest |= dict.fromkeys(page.get("moved_away", []))
+        return Changes(
+            items=[person for person in latest.values() if person],
+            cursor=page["resume"],
+            moved_away=[id for id, person in latest.items() if not person],
+        )
+
     def participants_table(self, *, site: str | None = None) -> "pandas.DataFrame":
         """Give a row for each participant, with values as corrected. This needs pandas."""
         people = list(self.participants(site=site))
@@ -119,7 +135,7 @@ class Trial:
     def overdue(
         self, *, outcome: str | None = None, due_within: int | None = None
     ) -> Iterator[Json]:
-        """Go through those whose outcome is overdue."""
+        """Go through those whose outcome is overdue, by the design or by `due_within` stages."""
         return self._items("overdue", outcome=outcome, due_within=due_within)
 
     # Corrections, statuses and deviations
@@ -246,6 +262,16 @@ class Trial:
     def audit(self, *, since: _Time | None = None) -> Iterator[Json]:
         """Go through the entries of the audit trail, oldest first."""
         return self._items("audit", since=since)
+
+    def poll_audit(self, cursor: str | None = None) -> Changes[Json]:
+        """Give the entries since the poll that gave `cursor`, or at first the whole trail."""
+        pages = list(self._pages_after(cursor, "audit"))
+        entries = [entry for page in pages for entry in page["items"]]
+        return Changes(items=entries, cursor=pages[-1]["resume"])
+
+    def _pages_after(self, cursor: str | None, route: str, **query: object) -> Iterator[Json]:
+        start = {"cursor": cursor} if cursor else {"since": _BEFORE_ANY_TRIAL}
+        return self._connection.pages(f"{self._path}/{route}", query | start)
 
     def _get(self, route: str, **query: object) -> Json:
         return self._connection.get(f"{self._path}/{route}", **query)
