@@ -54,4 +54,7 @@ def _as_plain_value(value: object) -> object:
 def as_person_header(person: str) -> bytes:
     if not person.strip() or any(character < " " or character == "\x7f" for character in person):
         raise ValueError("on_behalf_of must name someone, on one line.")
-    return person.strip().encode()
+    if person.isascii():
+        return person.strip().encode()
+    # Some proxies pass only ASCII, so this goes percent-encoded, as RFC 8187 marks it.
+    return f"UTF-8''{quote(person.strip())}".encode()
