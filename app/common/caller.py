@@ -25,6 +25,8 @@ class Caller:
 
     unasked: Visibility = NOTHING
     """What they may see but have not asked to. It is neither shown nor recorded as read."""
+    on_behalf_of: str | None = None
+    """The person for whom a key says that it acts. Nothing checks it, and it allows nothing."""
 
     def without(self, unasked: Visibility) -> Self:
         """Give the same caller, who now asks not to be shown these kinds of data."""

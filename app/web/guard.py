@@ -9,6 +9,7 @@ from app.common.caller import Caller
 from app.common.permissions import Permission
 from app.storage.ledger.context import RequestContext
 from app.web.batches import Batches
+from app.web.on_behalf import with_named_person
 
 
 class KeyLookups:
@@ -36,6 +37,7 @@ async def check_key(request: Request, permission: Permission) -> None:
     caller.require(permission)
     if trial := request.path_params.get("trial"):
         caller.require_trial(trial)
+    caller = with_named_person(caller, request)
     request.state.context = RequestContext(request.app.state.database, caller)
 
 

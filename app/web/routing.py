@@ -13,6 +13,7 @@ from app.common.limits import MAX_BODY_BYTES, MAX_BULK_BODY_BYTES
 from app.common.permissions import ALLOWED, Permission
 from app.storage.ledger.context import TrialContext
 from app.web.admission import KeyedRoute, RouteTerms
+from app.web.on_behalf import ON_BEHALF_PARAMETER
 from app.web.problems import documented
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
@@ -77,6 +78,9 @@ class Routes:
             refusals = (*refusals, errors.PracticeMismatch)
         responses = _responses(refusals, creates=creates, checks=checks, file_type=gives)
         extra: dict[str, Any] = {"security": [{"key": []}], "x-roles": roles}
+        if method != "GET" and permission is not Permission.PLAN:
+            # Analyses and simulations leave no entry on any trail.
+            extra["parameters"] = [ON_BEHALF_PARAMETER]
         if example is not None:
             first = NamedExample(examples.TRIAL, example_summary, example)
             content = _example_content([first, *more_examples], changes_a_trial=changes_a_trial)

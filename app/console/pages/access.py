@@ -212,7 +212,7 @@ class KeyTrail(ConsolePage):
             verb = "Added" if entry.action == "key-created" else "Revoked"
             key = Key.model_validate(entry.new)
             description = f"{verb} {key.name}: {', '.join(key.roles)}. {_describe_scope(key)}."
-            rows.append([request.format_time(entry.at), entry.actor.name, description])
+            rows.append([request.format_time(entry.at), entry.actor.in_words, description])
         table = text_table(["When", "By", "What happened"], rows)
         return self.screen([table, *self.next_page_button(page.next)])
 

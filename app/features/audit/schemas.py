@@ -16,6 +16,18 @@ BUNDLE_FORMAT: Literal[1] = 1
 class Actor(BaseModel):
     id: str
     name: str
+    on_behalf_of: str | None = Field(
+        default=None,
+        exclude_if=is_absent,
+        description="The person for whom the key said that it acted. Lagwise has not checked it.",
+    )
+
+    @property
+    def in_words(self) -> str:
+        """The key's name comes first, so that no claim can pass for another key."""
+        if self.on_behalf_of is None:
+            return self.name
+        return f"{self.name} (on behalf of “{self.on_behalf_of}”)"
 
 
 class Entry(BaseModel):

@@ -29,6 +29,7 @@ def read_trail(context: TrialContext, paging: PagingSince) -> EntryPage:
         with context.read() as view:
             first, end = paging.bookmark(view)
         after = first - 1
+        end = end or view.state.trail_length
     else:
         after, end = paging.numbers(0, 0)
 

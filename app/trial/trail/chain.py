@@ -49,6 +49,8 @@ Action = Literal[
     "stage-closed",
     "trial-paused",
     "trial-resumed",
+    "site-paused",
+    "site-resumed",
     "trial-stopped",
     "trial-restored",
     "trial-completed",
@@ -130,7 +132,7 @@ def entry_text(
         new = (new or {}) | mark
     # This is what `canonical` gives of the whole entry, in a third of the time.
     return (
-        f"{_opening(event.action, actor.id, actor.name, at)},"
+        f"{_opening(event.action, actor.id, actor.name, actor.on_behalf_of, at)},"
         f'"new":{_json(new)},'
         f'"number":{number},'
         f'"old":{_json(event.old)},'
@@ -143,9 +145,14 @@ def entry_text(
 
 
 @lru_cache(maxsize=16)
-def _opening(action: Action, actor_id: str, actor_name: str, at: datetime) -> str:
+def _opening(
+    action: Action, actor_id: str, actor_name: str, on_behalf_of: str | None, at: datetime
+) -> str:
     """Give the start of an entry's text, which the entries of one batch share."""
-    fields = {"action": action, "actor": {"id": actor_id, "name": actor_name}, "at": stamp(at)}
+    actor = {"id": actor_id, "name": actor_name}
+    if on_behalf_of is not None:
+        actor["on_behalf_of"] = on_behalf_of
+    fields = {"action": action, "actor": actor, "at": stamp(at)}
     return canonical(fields).removesuffix("}")
 
 
