@@ -25,6 +25,7 @@ class Permission(Enum):
     READ_TRIAL = "read a trial"
     READ_PARTICIPANTS = "read participants"
     READ_OVERDUE = "read which outcomes are overdue"
+    HEAR_OF_OUTCOMES = "be told whose outcomes have come"
     READ_DEVIATIONS = "read the deviations"
     REVIEW_SIZE = "review a trial's size"
     READ_RESULTS = "read probabilities or results by arm"
@@ -49,6 +50,7 @@ ALLOWED: dict[Permission, tuple[Role, ...]] = {
     Permission.READ_TRIAL: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_PARTICIPANTS: ("statistician", "coordinator", "pharmacist", "monitor"),
     Permission.READ_OVERDUE: ("statistician", "coordinator", "monitor"),
+    Permission.HEAR_OF_OUTCOMES: ("statistician", "coordinator", "monitor"),
     Permission.READ_DEVIATIONS: ("statistician", "coordinator", "monitor"),
     Permission.REVIEW_SIZE: ("statistician", "coordinator", "monitor"),
     Permission.READ_RESULTS: ("statistician",),

@@ -21,6 +21,10 @@ PARTICIPANT_STATUSES = {
 EVENTS = {
     "participant.enrolled": "A participant is randomized",
     "participant.unblinded": "A participant is unblinded",
+    "participant.withdrawn": "A participant leaves the trial",
+    "participant.corrected": "A participant's details or status are corrected",
+    "outcome.recorded": "An outcome is recorded",
+    "outcome.corrected": "An outcome is corrected or retracted",
     "stage.closed": "A stage closes",
     "trial.amended": "The trial is amended",
     "trial.completed": "The trial is completed",

@@ -16,6 +16,10 @@ EventType = Literal[
     "trial.completed",
     "redcap.failed",
     "planned_events.reached",
+    "outcome.recorded",
+    "outcome.corrected",
+    "participant.corrected",
+    "participant.withdrawn",
 ]
 
 
@@ -30,6 +34,9 @@ RECOMMENDATION: EventType = "stopping.recommended"
 RESTRICTED_EVENTS: dict[str, Permission] = {
     RECOMMENDATION: Permission.READ_RESULTS,
     "stock.low": Permission.READ_STOCK,
+    # Where events are reported at once, that someone has an outcome hints at what it is.
+    "outcome.recorded": Permission.HEAR_OF_OUTCOMES,
+    "outcome.corrected": Permission.HEAR_OF_OUTCOMES,
 }
 
 

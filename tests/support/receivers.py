@@ -30,7 +30,13 @@ from tests.support.loopback import serving
 from tests.support.postgres import free_port
 from tests.support.process import eventually
 
-EVENTS = list(get_args(EventType))
+RECORD_EVENTS = [
+    "outcome.recorded",
+    "outcome.corrected",
+    "participant.corrected",
+    "participant.withdrawn",
+]
+EVENTS = [kind for kind in get_args(EventType) if kind not in RECORD_EVENTS]
 
 
 class Inbox:

@@ -32,7 +32,10 @@ from app.formats.documents.document import Facts, Heading, Paragraph
 from app.storage.ledger.context import TrialContext
 from app.trial.events import RECOMMENDATION, SubscriptionKind
 
+_FOR_READERS_OF_OUTCOMES = "For coordinators, monitors and statisticians only. It gives no value."
 _EVENT_HINTS: dict[str, str] = {
+    "outcome.recorded": _FOR_READERS_OF_OUTCOMES,
+    "outcome.corrected": _FOR_READERS_OF_OUTCOMES,
     "stock.low": "For pharmacists and statisticians only.",
     RECOMMENDATION: "This hints at results, so it is for statisticians only.",
 }
@@ -144,6 +147,8 @@ class _AddSubscriber(_EventsTask):
             if name == RECOMMENDATION and trial.design.analysis.stopping is None:
                 continue
             if name == "planned_events.reached" and trial.design.outcome.planned_events is None:
+                continue
+            if name.startswith("outcome.") and not trial.design.outcome.kind.is_measured:
                 continue
             hint = _EVENT_HINTS.get(name, "")
             fields.append(Field(name, label, "tick", hint, stands_for=("events", name)))

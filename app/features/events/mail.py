@@ -29,6 +29,19 @@ _SUBJECT_AND_TEXT = {
         "a participant was unblinded",
         "{participant} was unblinded in an emergency. The audit trail says by whom, and why.",
     ),
+    "participant.corrected": (
+        "a record was corrected",
+        "The baseline data, site or status of {who} changed.",
+    ),
+    "participant.withdrawn": (
+        "a participant has left the trial",
+        "The record of {who} now shows that they have left the trial.",
+    ),
+    "outcome.recorded": ("an outcome was recorded", "An outcome was recorded for {who}."),
+    "outcome.corrected": (
+        "an outcome was corrected",
+        "An outcome was corrected or retracted for {who}.",
+    ),
     "stage.closed": ("a stage has closed", "Stage {stage} has closed."),
     "stopping.recommended": (
         "for the statistician only",
@@ -125,8 +138,9 @@ def _paragraphs(text: str, event: dict[str, Any], settings: Settings) -> list[st
     where = f" at {listed(data['sites'])}" if data.get("sites") else ""
     halt = " A site has run out, and can randomize nobody." if data.get("halted") else ""
     what_stops = "one or more arms are dropped" if data.get("only_some_arms") else "enrolment stops"
+    who = f"each of {data['count']:,} participants" if "count" in data else data.get("participant")
     paragraphs = [
-        text.format(**data, where=where, halt=halt, what_stops=what_stops),
+        text.format(**data, who=who, where=where, halt=halt, what_stops=what_stops),
         f"Trial: {data['trial']}\nTime: {happened_at.day} {happened_at:%b %Y, %H:%M} UTC",
     ]
     if settings.public_url:

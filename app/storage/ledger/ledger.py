@@ -83,10 +83,14 @@ class Ledger(TrialView):
 
     def record_outcomes(self, outcomes: Iterable[OutcomeRecorded]) -> None:
         """Apply many outcomes, more quickly than one by one: they read nothing."""
+        # This reads the subscribers now, since the database is busy while the entries are made.
+        is_announced = self.outbox.has_subscribers_to("outcome.recorded")
 
         def events() -> Iterator[Event]:
             for outcome in outcomes:
                 event = outcome.apply(self)
+                if is_announced:
+                    self.outbox.follow(event)
                 if self.outbox.counts_toward_planned_events(event):
                     self.outbox.count_events(event, outcome.person)
                 yield event

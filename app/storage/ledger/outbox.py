@@ -21,6 +21,7 @@ from app.storage.ledger.view import TrialView
 from app.trial.events import RECOMMENDATION, EventType, Subscription
 from app.trial.measurement import outcome_in
 from app.trial.person import Person
+from app.trial.record_news import RecordNews, record_event_type
 from app.trial.state import TrialState
 from app.trial.trail.chain import Action, Event, Fields
 
@@ -39,10 +40,17 @@ _EVENT_TYPES: dict[Action, EventType] = {
 _TAKES_A_KIT: set[Action] = {"participant-enrolled", "kit-replaced"}
 _RESTOCKS: set[Action] = {"kits-loaded", "kits-moved", "kits-released"}
 _REMOVES_KITS: set[Action] = {"kits-damaged", "kits-quarantined", "kits-dated"}
-_BEARS_ON_ALL_STOCK: set[Action] = {*_RESTOCKS, *_REMOVES_KITS, "stage-closed", "trial-amended"}
+_CHANGES_THE_NEED: set[Action] = {"stage-closed", "trial-amended", "site-paused", "site-resumed"}
+_BEARS_ON_ALL_STOCK: set[Action] = {*_RESTOCKS, *_REMOVES_KITS, *_CHANGES_THE_NEED}
 _MAY_CAUSE_AN_EVENT = {*_EVENT_TYPES, *_TAKES_A_KIT, *_BEARS_ON_ALL_STOCK}
 # After these, a record may stop waiting, or REDCap may show a kit that is no longer the one.
-_PROMPTS_REDCAP: set[Action] = {*_RESTOCKS, "kit-replaced", "trial-resumed", "trial-amended"}
+_PROMPTS_REDCAP: set[Action] = {
+    *_RESTOCKS,
+    "kit-replaced",
+    "trial-resumed",
+    "site-resumed",
+    "trial-amended",
+}
 
 
 class Outbox:
@@ -53,6 +61,7 @@ class Outbox:
         self._state = state
         self._now = now
         self._deliveries: list[Fields] = []
+        self._record_news = RecordNews()
         self._sites_to_check: set[str | None] = set()
         self._restocked = False
         self._events_gained = 0.0
@@ -69,6 +78,9 @@ class Outbox:
         """Queue whatever a new entry on the audit trail calls for."""
         if event.action in _PROMPTS_REDCAP:
             self._prompt_redcap()
+        kind = record_event_type(event)
+        if kind and self.has_subscribers_to(kind):
+            self._record_news.add(kind, event)
         if event.action not in _MAY_CAUSE_AN_EVENT or not self.subscribers:
             return
 
@@ -86,6 +98,9 @@ class Outbox:
             self.check_all_stock()
             if event.action in _RESTOCKS:
                 self._restocked = True
+
+    def has_subscribers_to(self, kind: EventType) -> bool:
+        return bool(self._subscribers_to(kind))
 
     def counts_toward_planned_events(self, event: Event) -> bool:
         """Say whether this entry can change the count that is held against `planned_events`."""
@@ -129,7 +144,8 @@ class Outbox:
         self._deliveries.append(delivery)
 
     def flush(self, view: TrialView) -> None:
-        """Add any news of stock and of the planned events, and write all that is queued."""
+        """Add any news of records, stock and the planned events, and write all that is queued."""
+        self._announce_record_news()
         self._announce_planned_events(view)
         if self._sites_to_check and self._state.protocol.kits and self._subscribers_to("stock.low"):
             stock = stock_of(view, self._now.date(), only=self._sites_to_check)
@@ -155,6 +171,14 @@ class Outbox:
                 self.add(subscriber, kind, {})
             elif subscriber.covers_site(event.site):
                 self.add(subscriber, kind, {"participant": event.participant})
+
+    def _announce_record_news(self) -> None:
+        if not self._record_news:
+            return
+        for subscriber in self.subscribers:
+            for kind, data in self._record_news.for_subscriber(subscriber):
+                self.add(subscriber, kind, data)
+        self._record_news = RecordNews()
 
     def _announce_closed_stage(self, closing: Fields) -> None:
         data = {"stage": closing["stage"]}

@@ -302,7 +302,7 @@ def test_with_no_settings_nobody_can_be_called(sqlite_api):
     )
     assert "LAGWISE_OUTBOUND_HOSTS" in problem["detail"]
     invalid(trial.post("recipients", address="a@unit.example", events=ENROLLED), "address")
-    invalid(trial.post("webhooks", url="x", events=["outcome.recorded"]), "events[0]")
+    invalid(trial.post("webhooks", url="x", events=["outcome.guessed"]), "events[0]")
     invalid(trial.post("redcap", url="http://127.0.0.1:1/api/", mapping={}), "url", "token")
 
 
