@@ -101,8 +101,11 @@ def _is_noticed(view: TrialView, entries: FromClause) -> ColumnElement[bool]:
         is_seen = has_any_action(entries, [*_SEEN_BY_ALL, *_SEEN_WITH_OUTCOMES])
     else:
         # Such a key is shown a death as a withdrawal, so from one to the other is no change.
-        content = entries.c.content
-        is_hidden = content.contains('"status":"died"') & content.contains('"status":"withdrawn"')
+        is_hidden = (
+            has_any_action(entries, ["status-changed"])
+            & entries.c.content.contains('"status":"died"')
+            & entries.c.content.contains('"status":"withdrawn"')
+        )
         is_seen = has_any_action(entries, _SEEN_BY_ALL) & ~is_hidden
     is_seen &= entries.c.site.is_not(None)
     if view.caller.sites is None:

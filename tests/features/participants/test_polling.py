@@ -116,10 +116,8 @@ def test_the_trail_is_polled_without_a_gap_though_each_read_lengthens_it(api):
     numbers = poller.all("number")
     ok(trial.outcome("P001", 1), 201)
     numbers += poller.all("number")
-    assert numbers == list(range(2, 2 + len(numbers)))
-    assert [entry["action"] for entry in trial.every("audit")].index("outcome-recorded") < len(
-        numbers
-    )
+    [outcome] = [entry for entry in trial.every("audit") if entry["action"] == "outcome-recorded"]
+    assert numbers == list(range(2, outcome["number"] + 1))
     assert ok(trial.get("audit")).keys() == {"items", "next"}
 
 
