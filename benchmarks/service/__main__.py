@@ -17,6 +17,7 @@ from app.storage.db.engine import Database
 from benchmarks.service import console
 from benchmarks.service.bulk import upload, verify
 from benchmarks.service.figures import Figure, peak_memory, timed
+from benchmarks.service.kits import large_stock
 from benchmarks.service.largest import largest_design
 from benchmarks.service.load import Load, enrol, in_turn
 from benchmarks.service.release import against_the_release
@@ -34,7 +35,7 @@ from benchmarks.service.webhooks import with_webhooks
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import SERVE, Server, client, eventually
 
-PARTS = ["load", "size", "robust", "scored", "console", "largest", "release"]
+PARTS = ["load", "size", "kits", "robust", "scored", "console", "largest", "release"]
 _DBCD = {"assignment": "dbcd"}
 GROUP_BY = """SELECT stage, stratum, arm, delay, count(*), sum(value), sum(value * value)
     FROM participants LEFT JOIN measurements USING (trial, sequence)
@@ -163,6 +164,8 @@ def measure(url: str, parts: list[str]) -> Iterator[Figure]:
             yield interim(api, database, "large", 3)
             yield one_enrolment(server, "dbcd", ["large", "tiny"])
             yield from growth(server, api, database)
+        if "kits" in parts:
+            yield from large_stock(server.url, database)
         if "robust" in parts:
             yield from robust_trials(server, api, database, url)
         if "console" in parts:

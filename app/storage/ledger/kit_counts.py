@@ -3,6 +3,7 @@
 With these counts a draw finds the block that holds its kit, and reads only that block.
 """
 
+import struct
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
+from app.storage.db.many_rows import MANY_ROWS
 from app.storage.db.prepared import Prepared
 from app.storage.db.tables import kit_counts
 
@@ -100,9 +102,10 @@ class KitCounts:
             self._stored[shelf][last_day] = packed
         self._changed = set()
         _ADD.run(self._connection, added)
-        # They go one by one, since PostgreSQL's update of many rows at once cannot carry bytes.
-        for changed_row in saved:
-            _SAVE.run(self._connection, [changed_row])
+        # From MANY_ROWS on, an update goes to PostgreSQL as JSON, which cannot carry bytes.
+        at_once = MANY_ROWS - 1
+        for start in range(0, len(saved), at_once):
+            _SAVE.run(self._connection, saved[start : start + at_once])
         if emptied:
             self._connection.execute(delete(kit_counts).where(*_IS_THE_ROW), emptied)
 
@@ -154,10 +157,10 @@ def _blocks_by_row(places: Iterable[Place]) -> dict[tuple[str, date], list[int]]
 
 def _with_change(packed: bytes, blocks: list[int], change: int) -> bytes:
     """Change the count of each of these blocks. The result ends at the last block with a kit."""
-    width = (max(blocks) + 1) * _PACKED_COUNT.itemsize
-    before = np.frombuffer(packed.ljust(width, b"\0"), _PACKED_COUNT)
-    counts = before + change * np.bincount(blocks, minlength=len(before))
-    [with_kits] = counts.nonzero()
-    if not len(with_kits):
-        return b""
-    return counts[: with_kits[-1] + 1].astype(_PACKED_COUNT).tobytes()
+    counts = list(struct.unpack(f"<{len(packed) // _PACKED_COUNT.itemsize}H", packed))
+    counts += [0] * (max(blocks) + 1 - len(counts))
+    for block in blocks:
+        counts[block] += change
+    while counts and not counts[-1]:
+        counts.pop()
+    return struct.pack(f"<{len(counts)}H", *counts)
