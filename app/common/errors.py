@@ -336,6 +336,13 @@ class TrialPaused(Refusal):
     code = "trial-paused"
 
 
+class SitePaused(Refusal):
+    """Enrolment is paused at this site."""
+
+    status = 409
+    code = "site-paused"
+
+
 class TrialComplete(Refusal):
     """The trial is complete and locked."""
 

@@ -8,7 +8,7 @@ from app.common.requests.text import fold
 from app.console.date_fields import day_in
 from app.console.fields import UNKNOWN, Field, Values, options_from
 from app.console.wording import format_value, variable_label
-from app.stats.design.baseline import CovariateValues
+from app.stats.design.baseline import CovariateValues, apart_from
 from app.stats.design.design import Design
 from app.stats.outcomes.followed import FollowedOutcome
 
@@ -26,7 +26,11 @@ def covariate_fields(design: Design, known: Mapping[str, str | float | None]) ->
     for name, variable in design.baseline.items():
         field = _covariate_field(name, known)
         if variable.levels and fold(name) not in factor_names:
-            fields.append(replace(field, kind="choice", options=options_from(variable.levels)))
+            not_known = apart_from(variable.levels, format_value(None))
+            if name in known and known[name] is None:
+                field = replace(field, default=not_known)
+            options = options_from([*variable.levels, not_known])
+            fields.append(replace(field, kind="choice", options=options, unknown_option=not_known))
         elif variable.type == "number":
             allowed = _range_hint(variable.min, variable.max)
             hint = f"{allowed} Type {UNKNOWN} if it was not measured."

@@ -58,6 +58,8 @@ class Field:
     default: str = ""
     may_be_unknown: bool = False
     """For a number, the word `unknown` may be typed instead. Its value is None."""
+    unknown_option: str = ""
+    """For a choice, this is the option whose value is None, if it has one."""
     stands_for: Place = ()
     """This is the field's place in the service's request, if its name does not give that."""
     seldom_needed: bool = False
@@ -175,6 +177,8 @@ def _parse_answer(field: Field, answer: str) -> object:
         raise ValueError(_IF_LEFT_BLANK.get(field.kind, "Fill this in."))
     if field.kind == "choice" and text not in field.options:
         raise ValueError("Choose one of these.")
+    if text == field.unknown_option:
+        return None
     if field.kind == "number":
         if field.may_be_unknown and text.lower() == UNKNOWN:
             return None

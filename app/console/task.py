@@ -107,6 +107,10 @@ class FormTask(ConsolePage):
         file instead, which is not kept, so that each click is a new read.
         """
 
+    def caution(self) -> str | None:
+        """Give what must be known before the form is filled in. It takes the intro's place."""
+        return None
+
     def finished(self, result: Result) -> Screen:
         """Give the last step. Unless a task has its own, it shows `message` and any `notices`."""
         blocks = [
@@ -283,6 +287,8 @@ class FormTask(ConsolePage):
         blocks: list[Block] = []
         if request.trial_if_read is not None and not self.is_offered(request.trial):
             blocks.append(warning(_NOT_OFFERED))
+        elif caution := self.caution():
+            blocks.append(warning(caution))
         elif self.intro:
             blocks.append(Paragraph(self.intro))
         form = Form(

@@ -44,6 +44,8 @@ ACTION_LABELS: dict[Action, str] = {
     "stage-closed": "Stage closed",
     "trial-paused": "Enrolment paused",
     "trial-resumed": "Enrolment resumed",
+    "site-paused": "One site paused",
+    "site-resumed": "One site resumed",
     "trial-stopped": "Enrolment stopped for good",
     "trial-restored": "Restored from a backup",
     "trial-completed": "Trial completed",
@@ -73,7 +75,7 @@ def entries_table(
         row = {
             "Entry": str(entry.number),
             "When": request.format_time(entry.at),
-            "By": entry.actor.name,
+            "By": entry.actor.in_words,
         }
         if with_participants:
             row["Participant"] = (
@@ -146,6 +148,8 @@ def _particulars(request: PageRequest, entry: ShownEntry) -> str | None:
         case "arrival-confirmed":
             what = design.outcome_label(new["outcome"]) if "outcome" in new else new["what"]
             return f"their {what} had first come in stage {new['stage']}"
+        case "site-paused" | "site-resumed":
+            return str(new["site"])
         case "sites-added":
             return listed(new["sites"])
         case "connection-changed":
@@ -237,6 +241,9 @@ def _describe_amendment(design: Design, new: Fields) -> str:
     for name in new.get("add_secondary", ()):
         parts.append(f"{visit_title(design, name)} is added")
     amendment = Amendment.model_construct(**new)
+    if amendment.eligibility is not None:
+        questions = listed(f"“{question}”" for question in amendment.eligibility.values())
+        parts.append(f"the eligibility questions are now {questions or 'none'}")
     if amendment.planned_events:
         parts.append(counted(amendment.planned_events, "planned event"))
     for arm in amendment.dropped:

@@ -32,6 +32,7 @@ class AmendmentTerms(BaseModel):
     arm_label: str | None = Field(default=None, exclude_if=is_absent)
     arm_share: int | None = Field(default=None, ge=1, le=1_000, exclude_if=is_absent)
     planned_events: int | None = Field(default=None, ge=1, exclude_if=is_absent)
+    eligibility: dict[str, str] | None = Field(default=None, exclude_if=is_absent)
 
     @property
     def dropped(self) -> list[str]:
@@ -72,6 +73,9 @@ class Amendment(AmendmentTerms):
             return False
         if self.add_levels or self.add_arm or self.follow_up_stages is not None:
             return True
+        # To choose who is enrolled by the results so far is an adaptive enrichment.
+        if self.eligibility is not None:
+            return True
         changes_the_places = self.stages or self.stage_ends or self.planned_events or self.dropped
         return bool(changes_the_places) and not self.by_plan
 
@@ -108,4 +112,22 @@ def protocol_in_force(first: Protocol, amendments: list[Amendment]) -> Protocol:
         if amendment.stage_ends:
             stage_ends = amendment.stage_ends
     design = design_in_force(first.design, amendments)
-    return first.model_copy(update={"design": design, "stage_ends": stage_ends})
+    eligibility = question_sets(first, amendments)[-1]
+    return first.model_copy(
+        update={"design": design, "stage_ends": stage_ends, "eligibility": eligibility}
+    )
+
+
+def question_sets(first: Protocol, amendments: Iterable[Amendment]) -> list[dict[str, str]]:
+    """Give each set of eligibility questions that has been in force, from the first on.
+
+    An amendment is stored without their order. So a question that stays keeps its place, and new
+    ones follow in the order of their names.
+    """
+    sets = [first.eligibility]
+    for amendment in amendments:
+        questions = amendment.eligibility
+        if questions is not None:
+            kept = {name: questions[name] for name in sets[-1] if name in questions}
+            sets.append(kept | dict(sorted(questions.items())))
+    return sets

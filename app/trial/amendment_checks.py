@@ -43,6 +43,7 @@ def check_amendment(state: TrialState, looks: Sequence[Look], amendment: Amendme
             *stage_conflicts(list(amended.stages), amended.follow_up_stages),
             *_stage_mistakes(state, amended, amendment),
             *_planned_events_mistakes(amended, amendment),
+            *_eligibility_mistakes(state, amended, amendment),
             *_follow_up_mistakes(state, amended),
             *_final_test_mistakes(state.design, amended, looks),
         ]
@@ -122,6 +123,16 @@ def _planned_events_mistakes(amended: Design, amendment: Amendment) -> Iterator[
     elif amendment.planned_events > amended.size:
         detail = f"The trial has {amended.size:,} places, and each person has one event at most."
         yield Mistake(("planned_events",), detail)
+
+
+def _eligibility_mistakes(
+    state: TrialState, amended: Design, amendment: Amendment
+) -> Iterator[Mistake]:
+    has_room = state.enrolled < amended.size and state.stage <= len(amended.stages)
+    if amendment.eligibility is not None and (state.stopped_at is not None or not has_room):
+        yield Mistake(
+            ("eligibility",), "Enrolment has ended, so nobody more is asked; remove this."
+        )
 
 
 def _secondary_mistakes(design: Design, amendment: Amendment) -> Iterator[Mistake]:
@@ -295,9 +306,10 @@ def _no_change_mistakes(
 ) -> Iterator[Mistake]:
     keeps_design = amended.model_dump() == state.design.model_dump()
     keeps_calendar = amendment.stage_ends in (None, state.protocol.stage_ends)
-    if keeps_design and keeps_calendar:
+    keeps_questions = amendment.eligibility in (None, state.protocol.eligibility)
+    if keeps_design and keeps_calendar and keeps_questions:
         yield Mistake(
             (),
-            "This changes nothing. Change the stages, their ends or the follow-up, add levels or "
-            "secondary outcomes, or drop or add an arm.",
+            "This changes nothing. Change the stages, their ends, the follow-up or the eligibility "
+            "questions, add levels or secondary outcomes, or drop or add an arm.",
         )

@@ -21,10 +21,15 @@ def described_amendments(state: TrialState) -> list[DescribedAmendment]:
     """Give each amendment, with a summary of how it changed the protocol that it found."""
     design = state.first_protocol.design
     stage_ends = state.first_protocol.stage_ends or []
+    questions = state.first_protocol.eligibility
     described = []
     for amendment in state.amendments:
         amended = amended_design(design, amendment)
-        summary = " ".join(_summary_sentences(amendment, design, amended, stage_ends))
+        sentences = list(_summary_sentences(amendment, design, amended, stage_ends))
+        if amendment.eligibility is not None:
+            sentences += _eligibility_sentences(questions, amendment.eligibility)
+            questions = amendment.eligibility
+        summary = " ".join(sentences)
         described.append(DescribedAmendment(**dict(amendment), summary=summary))
         design = amended
         stage_ends = amendment.stage_ends or stage_ends
@@ -67,6 +72,16 @@ def _summary_sentences(
         yield f"The arm {after.label(arm)} was {how} after stage {amendment.stage}."
     if amendment.add_arm:
         yield f"The arm {after.label(amendment.add_arm)} was added after stage {amendment.stage}."
+
+
+def _eligibility_sentences(before: dict[str, str], after: dict[str, str]) -> Iterator[str]:
+    for name in sorted(before | after):
+        if name not in after:
+            yield f"The eligibility question “{before[name]}” was removed."
+        elif name not in before:
+            yield f"The eligibility question “{after[name]}” was added."
+        elif before[name] != after[name]:
+            yield f"The eligibility question “{before[name]}” became “{after[name]}”."
 
 
 def _size_sentences(before: Design, after: Design) -> Iterator[str]:

@@ -58,6 +58,13 @@ def eligibility_mistakes(protocol: Protocol, answers: Mapping[str, bool]) -> Ite
             yield Mistake(("eligibility", name), f"Answer this: “{protocol.eligibility[name]}”.")
 
 
+def confirms_any_question_set(state: TrialState, answers: Mapping[str, bool]) -> bool:
+    """Say whether these are a yes to exactly the questions that were in force at some time."""
+    answered = {fold(name) for name in answers}
+    asked = [{fold(name) for name in questions} for questions in state.question_sets]
+    return all(answers.values()) and answered in asked
+
+
 def site_mistakes(state: TrialState, site: str | None) -> Iterator[Mistake]:
     sites = state.sites
     if site is None and len(sites) > 1:

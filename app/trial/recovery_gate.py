@@ -37,6 +37,8 @@ _ALWAYS_ALLOWED: set[Action] = {
     "trial-amended",
     "trial-paused",
     "trial-resumed",
+    "site-paused",
+    "site-resumed",
     "trial-stopped",
     "trial-restored",
     "connection-changed",

@@ -12,6 +12,7 @@ from app.common.errors import (
     KitsNotUsed,
     Mistake,
     PracticeMismatch,
+    SitePaused,
     TrialComplete,
     TrialFull,
     TrialPaused,
@@ -25,7 +26,7 @@ from app.stats.design.design import Design
 from app.stats.design.outcome import PRIMARY
 from app.stats.methods.interface import Method
 from app.stats.methods.registry import method_for
-from app.trial.amendment import Amendment, design_in_force, protocol_in_force
+from app.trial.amendment import Amendment, design_in_force, protocol_in_force, question_sets
 from app.trial.measurement import Measurement
 from app.trial.protocol import Protocol
 from app.trial.stored_protocol import read_stored_protocol
@@ -163,6 +164,30 @@ class TrialState:
         """Give each site's name, by its folded form."""
         return _sites(self.protocol_text, self.added_sites)
 
+    @property
+    def paused_sites(self) -> list[str]:
+        """List the sites that are paused by themselves, in the order in which they were paused."""
+        sites: list[str] = json.loads(self.paused_sites_text)
+        return sites
+
+    @property
+    def question_sets(self) -> list[dict[str, str]]:
+        """Give each set of eligibility questions that has been in force, from the first on."""
+        return question_sets(self.first_protocol, self.amendments)
+
+    @property
+    def every_question(self) -> dict[str, str]:
+        """Give the questions in force, and then those that an amendment has removed."""
+        return self.protocol.eligibility | self.former_questions
+
+    @property
+    def former_questions(self) -> dict[str, str]:
+        """Give the eligibility questions that are no longer asked, as they were last worded."""
+        asked: dict[str, str] = {}
+        for questions in self.question_sets:
+            asked |= questions
+        return {name: asked[name] for name in asked if name not in self.protocol.eligibility}
+
     def profile(self, covariates: CovariateValues, site: str | None) -> Profile:
         """Give the profile of someone with valid covariates, at one of the trial's sites.
 
@@ -292,7 +317,7 @@ class TrialState:
                 "recorded."
             )
 
-    def require_enrolling(self) -> None:
+    def require_enrolling(self, site: str | None) -> None:
         self.require_room()
         if self.paused and self.recovering:
             raise TrialPaused(
@@ -301,6 +326,11 @@ class TrialState:
             )
         if self.paused:
             raise TrialPaused("Enrolment is paused. Ask the statistician to resume it.")
+        if site in self.paused_sites:
+            raise SitePaused(
+                f"Enrolment is paused at {site}, so nobody was randomized. Ask the statistician to "
+                "resume it there."
+            )
 
 
 _COLUMNS = [field.name for field in fields(TrialState)]

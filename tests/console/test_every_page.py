@@ -21,7 +21,7 @@ WHO = {
             CreateTrialFromProposal
             Results ClosedReportNow CloseStage Amend AddSites Pause Resume Stop Complete
             Subscribers AddRecipient AddWebhook Deliveries SendTest SendAgain RemoveSubscriber
-            LinkRedcap UnlinkRedcap""",
+            LinkRedcap UnlinkRedcap PauseSite ResumeSite""",
         "c": """Randomize RecordOutcome CorrectOutcome RetractOutcome UploadOutcomes
             CorrectBaseline ChangeSite ChangeStatus DecideFinding
             RecordDeviation CorrectDeviation CountScreened""",

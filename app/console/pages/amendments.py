@@ -10,6 +10,7 @@ from app.common.permissions import Permission
 from app.common.wording import listed
 from app.console.arm_change_fields import arm_change_fields, arm_changes_in, ticked_arms
 from app.console.blocks import warnings
+from app.console.eligibility_fields import eligibility_change_fields, eligibility_in
 from app.console.fields import Field, Values, parse_named_lists
 from app.console.more_outcomes_form import added_outcome_fields, added_outcomes_in
 from app.console.page import TRIAL_PATH
@@ -38,7 +39,7 @@ class Amend(FormTask):
     path = TRIAL_PATH + "amend"
     title = "Amend the trial"
     permission = Permission.DIRECT
-    hint = "Its size, follow-up, levels, arms, or what it measures."
+    hint = "Its size, follow-up, levels, arms, eligibility, or what it measures."
     intro = "Fill in only what changes. You will see what follows from it before it is made."
 
     @classmethod
@@ -51,6 +52,7 @@ class Amend(FormTask):
             Field("id", "Amendment's number or name", default=str(next_number)),
             replace(REASON, hint="Monitors read it, so give no result."),
             *(replace(field, optional=True) for field in self._change_fields()),
+            *eligibility_change_fields(self.request.trial),
             *added_outcome_fields(self.draft.answers),
             *arm_change_fields(self.request.trial.design, self.draft.answers),
         ]
@@ -113,6 +115,7 @@ class Amend(FormTask):
         if changes.get("stage_ends") == self._stage_ends_now():
             changes["stage_ends"] = None
         changes |= arm_changes_in(values)
+        changes["eligibility"] = eligibility_in(self.request.trial, values)
         changes["add_secondary"] = added_outcomes_in(values) or None
         if all(change is None for change in changes.values()):
             raise InvalidInput([Mistake((), "Fill in at least one thing that changes.")])

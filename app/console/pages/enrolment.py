@@ -19,6 +19,8 @@ from app.console.fields import (
     options_from,
 )
 from app.console.page import TRIAL_PATH
+from app.console.page_request import PageRequest
+from app.console.pages.site_pauses import paused_sites_notice
 from app.console.participant_record import record_link, summary_facts, treatment_blocks
 from app.console.task import FormTask, Result, Review
 from app.features.audit.service import participant_history
@@ -42,6 +44,16 @@ class Randomize(FormTask):
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
         return trial.status == "enrolling"
+
+    @classmethod
+    def links(cls, request: PageRequest, **query: str) -> list[Action]:
+        sites = set(request.callers_sites)
+        if sites and sites <= set(request.trial.paused_sites):
+            return []
+        return super().links(request, **query)
+
+    def caution(self) -> str | None:
+        return paused_sites_notice(self.request)
 
     def fields(self) -> Sequence[Field]:
         trial = self.request.trial
@@ -127,7 +139,7 @@ class Randomize(FormTask):
     def _already_randomized(self, participant_id: str, *, with_other_details: bool) -> Review:
         request = self.request
         enrolment_entry = participant_history(request.trial_context, participant_id)[0]
-        who = enrolment_entry.actor.name
+        who = enrolment_entry.actor.in_words
         when = request.format_time(enrolment_entry.at)
         how = ", with other details" if with_other_details else ""
         message = (

@@ -78,6 +78,8 @@ class StockPage(ConsolePage):
         ]
 
     def _site_name(self, site_stock: SiteStock) -> str:
+        if site_stock.paused:
+            return f"{site_stock.site} (paused)"
         if site_stock.site:
             return site_stock.site
         return "Depot" if self.request.trial.sites else "The trial's site"

@@ -27,6 +27,7 @@ from app.console.pages import (
     results,
     screening,
     simulations,
+    site_pauses,
     size_review,
     transfers,
     trial_creation,
@@ -79,6 +80,8 @@ TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
         events.Subscribers,
         trial_lifecycle.Pause,
         trial_lifecycle.Resume,
+        site_pauses.PauseSite,
+        site_pauses.ResumeSite,
         trial_lifecycle.Stop,
         trial_lifecycle.Complete,
     ),
@@ -160,6 +163,8 @@ class TrialPage(ConsolePage):
         blocks: list[Block] = [Paragraph(status, "muted")]
         if halt := _why_enrolment_is_halted(trial):
             blocks.append(warning(halt))
+        if paused := site_pauses.paused_sites_notice(self.request):
+            blocks.append(warning(paused))
         if shortage := kits.shortage_notice(self.request, trial):
             blocks.append(warning(shortage))
         for heading, pages in TRIAL_MENUS.items():

@@ -61,7 +61,7 @@ class CountScreened(FormTask):
             hint = "They were eligible, and did not consent." if name == "declined" else ""
             fields.append(Field(name, label, "number", hint, default=str(getattr(present, name))))
 
-        questions = self.request.trial.eligibility
+        questions = self._questions()
         if questions:
             fields.append(heading_field("Of those not eligible, how many failed each question?"))
         for name, question in questions.items():
@@ -76,6 +76,13 @@ class CountScreened(FormTask):
             fields.append(criterion)
         return [*fields, replace(REASON, hint="Needed only if a total falls.", optional=True)]
 
+    def _questions(self) -> dict[str, str]:
+        trial = self.request.trial
+        former = {
+            name: f"{text} (no longer asked)" for name, text in trial.former_eligibility.items()
+        }
+        return trial.eligibility | former
+
     def relevant_participants(self, values: Values) -> list[str]:
         # No change to a participant bears on these counts.
         return []
@@ -88,7 +95,7 @@ class CountScreened(FormTask):
         rows = [("Site", self.site)] if self.site else []
         for name, label in _TOTALS.items():
             rows.append((label, _new_and_old(getattr(new, name), getattr(present, name))))
-        for name, question in self.request.trial.eligibility.items():
+        for name, question in self._questions().items():
             if name in new.criteria or name in present.criteria:
                 counts = _new_and_old(new.criteria.get(name, 0), present.criteria.get(name, 0))
                 rows.append((f"Failed “{question}”", counts))

@@ -7,6 +7,7 @@ from app.common.errors import InvalidInput, Mistake
 from app.common.permissions import Permission
 from app.common.requests.text import fold
 from app.common.requests.trial_changes import OptionalReason, RequestWithReason
+from app.common.wording import listed
 from app.console.blocks import Action, Screen, warnings
 from app.console.fields import Field, Values
 from app.console.page import TRIAL_PATH
@@ -127,6 +128,8 @@ class Resume(Pause):
         if not self.would_change(lambda context: service.resume(context, reason)):
             return changes_nothing("Enrolment is not paused.")
         cautions = [_RESUMING_AFTER_A_RESTORE] if self.request.trial.restored else []
+        if paused_sites := self.request.trial.paused_sites:
+            cautions.append(f"Enrolment stays paused at {listed(paused_sites)}.")
         facts = Facts(self.count_rows() + reason_rows(values))
         return Review([facts, *warnings(cautions)], self.title)
 

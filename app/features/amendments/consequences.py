@@ -36,6 +36,14 @@ def _notes(
             detail += " Reports will say that results by arm had been read before this was added."
         yield Note(code="secondary-added", detail=detail)
 
+    if amendment.eligibility is not None:
+        yield Note(
+            code="eligibility-changed",
+            detail="Each enrolment from now on must answer exactly the new questions, so change "
+            "any system that enrols, and any link to REDCap. A question that keeps its name takes "
+            "their answers as before, however it is worded. Those who are enrolled stay in the "
+            "trial.",
+        )
     yield from arm_notes(amendment, before, after, has_kits=has_kits)
 
     if len(before.stages) < stage <= len(after.stages):

@@ -28,7 +28,7 @@ amending = Routes("Amend the protocol", "Only what is still to come can change."
 def amend_trial(
     context: OnTrial, request: AmendmentRequest, options: Annotated[AmendmentOptions, Query()]
 ) -> Response:
-    """Changes the size, the follow-up or the dates, adds levels or outcomes, or changes the arms.
+    """Changes the size, follow-up, dates, arms or eligibility, or adds levels or outcomes.
 
     It cannot be taken back, so try it with `dry_run` first, and read the answer's `notes`.
     """

@@ -10,12 +10,13 @@ from app.common.limits import (
     MAX_ARMS,
     MAX_BASELINE_VARIABLES,
     MAX_FACTORS,
+    MAX_QUESTIONS,
     MAX_SECONDARY_OUTCOMES,
     MAX_STAGES,
     MAX_STRATA,
 )
 from app.common.requests.model import Input, peek_list
-from app.common.requests.text import Name, repeat_mistakes
+from app.common.requests.text import Name, Prose, repeat_mistakes
 from app.common.requests.trial_changes import RequestWithReason
 from app.common.requests.values import Time
 from app.stats.core.schemas import Note
@@ -80,6 +81,12 @@ class AmendmentRequest(RequestWithReason):
         description="New secondary or safety outcomes, by name. They can be recorded for everyone, "
         "those already enrolled too.",
     )
+    eligibility: dict[Name, Prose] | None = Field(
+        None,
+        max_length=MAX_QUESTIONS,
+        description="The whole new set of questions, by name, for every enrolment from now on. One "
+        "that is left out is no longer asked.",
+    )
 
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
@@ -91,10 +98,11 @@ class AmendmentRequest(RequestWithReason):
             if raw.get(field) is not None and raw.get("add_arm") is None:
                 yield Mistake((field,), "This is of a new arm. Name it in add_arm, or remove this.")
 
-        add_levels = raw.get("add_levels")
-        if isinstance(add_levels, dict):
-            for mistake in repeat_mistakes(add_levels):
-                yield Mistake(("add_levels",), mistake.detail)
+        for field in ("add_levels", "eligibility"):
+            by_name = raw.get(field)
+            if isinstance(by_name, dict):
+                for mistake in repeat_mistakes(by_name):
+                    yield Mistake((field,), mistake.detail)
 
 
 class AmendmentOptions(Input):

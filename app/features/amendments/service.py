@@ -1,6 +1,7 @@
 """Making and listing amendments. What an amendment may change is checked in `app.trial`."""
 
 from collections.abc import Iterable
+from itertools import takewhile
 
 from app.common.errors import AmendmentExists, Mistake
 from app.common.paging import Page, Paging
@@ -11,7 +12,7 @@ from app.features.interims.planned_drops import read_arms_due
 from app.features.trials.schemas import shown_design
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.results_read import results_were_read
-from app.trial.amendment import Amendment, AmendmentTerms
+from app.trial.amendment import Amendment, AmendmentTerms, question_sets
 from app.trial.amendment_wording import DescribedAmendment, described_amendments
 from app.trial.arm_changes import NO_LAYOUT, with_stages_laid_out
 from app.trial.changes.amendments import TrialAmended
@@ -95,7 +96,21 @@ def _terms(state: TrialState, request: AmendmentRequest) -> AmendmentTerms:
         arm_label=request.arm_label,
         arm_share=request.arm_share,
         planned_events=request.planned_events,
+        eligibility=_new_questions(state, request),
     )
+
+
+def _new_questions(state: TrialState, request: AmendmentRequest) -> dict[str, str] | None:
+    """Give the requested eligibility questions, or None if they stay as they were."""
+    if request.eligibility is None:
+        return None
+    questions = {
+        _as_spelt_among(state.every_question, name): question
+        for name, question in request.eligibility.items()
+    }
+    # A retry is held against the questions that its first try found.
+    earlier = takewhile(lambda made: fold(made.id) != fold(request.id), state.amendments)
+    return None if questions == question_sets(state.first_protocol, earlier)[-1] else questions
 
 
 def _as_spelt_among(known_names: Iterable[str], name: str) -> str:

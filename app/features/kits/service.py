@@ -29,7 +29,7 @@ def stock(context: TrialContext) -> Stock:
 
 
 def halted_sites(context: TrialContext) -> list[str | None]:
-    """List the caller's sites that lack a kit of some arm, and so cannot enrol.
+    """List the caller's sites that could enrol, but for a kit of some arm.
 
     It names no arm, and tells no more than a refused enrolment does, so it is no unblinded read.
     """
@@ -44,6 +44,7 @@ def halted_sites(context: TrialContext) -> list[str | None]:
             site
             for site in sites
             if view.caller.covers_site(site)
+            and site not in state.paused_sites
             and not has_every_open_arm(state, view.kits, site, today)
         ]
 

@@ -11,6 +11,7 @@ from app.stats.design.covariates import Profile
 from app.storage.ledger.view import TrialView
 from app.trial.dispensing import require_stock
 from app.trial.enrolment_checks import (
+    confirms_any_question_set,
     eligibility_mistakes,
     id_mistakes,
     look_alike_mistake,
@@ -49,7 +50,9 @@ def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted
     mistakes += covariates.mistakes(request.covariates)
     mistakes += site_conflicts
     mistakes += unknown_site_mistakes
-    mistakes += eligibility_mistakes(state.protocol, request.eligibility)
+    # A retry may answer questions that an amendment has since changed.
+    if not (enrolled and confirms_any_question_set(state, request.eligibility)):
+        mistakes += eligibility_mistakes(state.protocol, request.eligibility)
     refuse_mistakes(mistakes)
     view.caller.require_site(site)
 
@@ -65,7 +68,7 @@ def admit(view: TrialView, request: EnrolmentRequest, now: datetime) -> Admitted
         raise ParticipantExists(detail, [Mistake(("id",), detail)])
 
     refuse_mistakes(site_factor_mistakes(state.protocol, state.sites, site, profile))
-    state.require_enrolling()
+    state.require_enrolling(site)
     require_stock(state, view.kits, site, now.date())
     return Admitted(site, profile, already_enrolled=None)
 

@@ -101,6 +101,16 @@ _TEMPLATES: dict[FindingCode, str] = {
     ),
     "no-kits": "Its site lacks kits. " + _RANDOMIZED_LATER,
     "paused": "Enrolment is paused. " + _RANDOMIZED_LATER,
+    "site-paused": "Enrolment is paused at its site. " + _RANDOMIZED_LATER,
+    "question-not-mapped": (
+        "An amendment has added to the eligibility questions, and the link does not say which "
+        "field answers {questions}. The record waits until the statistician changes the link."
+    ),
+    "failed-former-question": (
+        "It has a no in {fields}, for a question that an amendment has removed, so it is not "
+        "randomized unasked. If the person is still to join, hide this finding, and the next read "
+        "randomizes it."
+    ),
     "enrolment-ended": "Enrolment has ended, so this record is not randomized.",
     "ready-before-extension": (
         "This record was ready while enrolment had ended, so it is not randomized unasked. If the "

@@ -112,6 +112,10 @@ class Layout:
     """These are keyed by the item that is written: "arm", "kit", "sequence" or "date"."""
     meanings: CodeMeanings
     groups: Groups = field(default_factory=Groups)
+    former_eligibility: Sequence[MappedColumn] = ()
+    """The fields for questions that an amendment has removed."""
+    levels_may_be_unknown: Sequence[str] = ()
+    """The covariates with levels for which a missing code means "not known"."""
 
     @property
     def enrolment_columns(self) -> list[MappedColumn]:
@@ -123,7 +127,7 @@ class Layout:
     @property
     def columns(self) -> list[MappedColumn]:
         """Give every column that the link uses, with those that only hide another last."""
-        mapped = self.enrolment_columns
+        mapped = [*self.enrolment_columns, *self.former_eligibility]
         for outcome in self.outcomes:
             mapped += outcome.columns
         mapped += self.write_back.values()

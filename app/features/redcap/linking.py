@@ -129,6 +129,7 @@ def link(context: TrialContext, settings: Settings, request: LinkRequest) -> tup
         "in_production": layout.project.in_production,
         "meanings": layout.meanings,
         "groups": asdict(layout.groups),
+        "takes_unknown_levels": True,
     }
     with context.change() as ledger:
         old = find_link(ledger, even_if_removed=True)

@@ -4,7 +4,7 @@ All mistakes are reported at once. Each has a place, which is its path in the ma
 ("covariates", "sex", "codes").
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from app.common.errors import Mistake, refuse_mistakes
 from app.common.requests.text import choices, fold
@@ -72,18 +72,25 @@ class _LayoutBuilder:
         sites = list(state.sites.values()) or None
         levels = dict.fromkeys(covariate_names(design)) | levels_of(design)
 
+        former = {fold(name) for name in state.former_questions}
+        asked = {
+            name: source for name, source in mapping.eligibility.items() if fold(name) not in former
+        }
+
         # The order matters: of two places that share a field, the later one gets the mistake.
         layout = Layout(
             project=finder.project,
             mapping=mapping,
             id=finder.column(("id",), mapping.id),
             consent=finder.column(("consent",), mapping.consent, QUESTION_ANSWERS),
-            eligibility=self._named_columns("eligibility", mapping.eligibility, answers),
+            eligibility=self._named_columns("eligibility", asked, answers),
+            former_eligibility=self._former_question_columns(asked),
             site=finder.column(("site",), mapping.site, sites),
             covariates=self._named_columns("covariates", mapping.covariates, levels),
             outcomes=find_outcomes(finder, mapping, design),
             write_back=self._write_back_columns(),
             meanings=finder.meanings,
+            levels_may_be_unknown=design.variables.levels_may_be_unknown,
         )
         if layout.consent:
             finder.check_arms(lead=layout.consent)
@@ -107,10 +114,22 @@ class _LayoutBuilder:
                 self._finder.note(place, _no_such_name(list(allowed_by_name)))
             elif column := self._finder.column(place, source, allowed_by_name[name]):
                 columns[name] = column
-        if self._mapping.consent:
+        # A link goes on fetching outcomes after an amendment has added a question.
+        may_lack_some = part == "eligibility" and not self._finder.is_new_link
+        if self._mapping.consent and not may_lack_some:
             for name in unmapped.values():
                 detail = "Say which field holds this; nobody is randomized without it."
                 self._finder.note((part, name), detail)
+        return columns
+
+    def _former_question_columns(self, still_asked: Collection[str]) -> list[MappedColumn]:
+        """Map the questions that an amendment has removed, unless their fields have gone too."""
+        columns = []
+        for name, source in self._mapping.eligibility.items():
+            if name in still_asked or source.field not in self._finder.project.variables:
+                continue
+            if column := self._finder.column(("eligibility", name), source, QUESTION_ANSWERS):
+                columns.append(column)
         return columns
 
     def _write_back_columns(self) -> dict[str, MappedColumn]:

@@ -5,7 +5,7 @@ REDCap is only ever called between transactions, so the trial's lock never waits
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import timedelta
 
 from app.common.errors import InvalidInput, Mistake, RedcapBusy, RedcapUnavailable, refuse_mistakes
@@ -142,13 +142,17 @@ class ProjectRead:
                 raise InvalidInput([Mistake(("token",), "It is now that of another project.")])
             refuse_mistakes(practice_mistakes(project, state))
             mapping = RedcapMapping.from_stored(self._link.mapping)
-            return checked_layout(mapping, project, state, stored_project["meanings"])
+            layout = checked_layout(mapping, project, state, stored_project["meanings"])
         except InvalidInput as error:
             shown = error.mistakes[:_MOST_MISTAKES_SHOWN]
             reasons = " ".join(_mapping_mistake_words(mistake) for mistake in shown)
             raise RedcapUnavailable(
                 f"The link no longer fits the project, so a statistician must change it. {reasons}"
             ) from error
+        if not stored_project.get("takes_unknown_levels"):
+            # Release 0.2.0 held such records, and an upgrade must not randomize them unasked.
+            return replace(layout, levels_may_be_unknown=())
+        return layout
 
     def _list_records(self, layout: Layout) -> dict[str, str]:
         """List all records, or those that have lately changed, each with its data access group."""

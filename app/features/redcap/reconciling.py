@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import TypeAdapter, ValidationError
 
 from app.common import clock
-from app.common.errors import Mistake, NoKit, Refusal, TrialFull, TrialPaused
+from app.common.errors import Mistake, NoKit, Refusal, SitePaused, TrialFull, TrialPaused
 from app.common.requests.lookalikes import mistypings_of, plain_form
 from app.common.requests.text import fold
 from app.features.participants.admission import admit
@@ -99,6 +99,8 @@ class Reconciler:
             result.findings.append(RedcapFinding("no-kits"))
         except TrialPaused:
             result.findings.append(RedcapFinding("paused"))
+        except SitePaused:
+            result.findings.append(RedcapFinding("site-paused"))
         except TrialFull:
             result.findings.append(RedcapFinding("enrolment-ended"))
         except Refusal as refusal:
@@ -180,8 +182,15 @@ class Reconciler:
         elif reading.blanks:
             facts = {"fields": reading.blanks, "may_be_hidden": reading.may_be_hidden}
             findings.append(RedcapFinding("unanswered", facts))
+        elif questions := self._unmapped_questions():
+            findings.append(RedcapFinding("question-not-mapped", {"questions": questions}))
         else:
             self._randomize(result)
+
+    def _unmapped_questions(self) -> list[str]:
+        """Name the eligibility questions that an amendment has added since the link was made."""
+        in_force = self._view.state.protocol.eligibility
+        return [name for name in in_force if name not in self._layout.eligibility]
 
     def _randomize(self, result: RecordResult) -> None:
         reading = result.reading
@@ -194,6 +203,8 @@ class Reconciler:
             }
         )
         if not self._confirm_still_wanted(result):
+            return
+        if not self._confirm_despite_former_questions(result):
             return
         if not self._confirm_id_is_distinct(result, request.id):
             return
@@ -233,6 +244,13 @@ class Reconciler:
             return True
         self._view.state.require_room()
         return self._ask(result, RedcapFinding("ready-before-extension"))
+
+    def _confirm_despite_former_questions(self, result: RecordResult) -> bool:
+        """Ask before randomizing someone who may have been turned away before an amendment."""
+        fields = result.reading.once_ineligible_by
+        return not fields or self._ask(
+            result, RedcapFinding("failed-former-question", {"fields": fields})
+        )
 
     def _confirm_id_is_distinct(self, result: RecordResult, participant_id: str) -> bool:
         """Ask before randomizing an id that is very like another, as the console's review does."""

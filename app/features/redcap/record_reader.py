@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from app.common.errors import RedcapUnavailable
 from app.common.requests.text import choices
 from app.features.redcap.client import ApiRow
+from app.features.redcap.code_meanings import QUESTION_ANSWERS, meaning_of
 from app.features.redcap.layout import Layout, MappedColumn, MappedOutcome
 from app.features.redcap.outcome_reader import OutcomeReader
 from app.features.redcap.record_reading import OutcomeReading, RecordReading
@@ -66,9 +67,13 @@ class _RecordReader:
             self._read_consent(layout.consent)
         for column in layout.eligibility.values():
             self._read_answer(column)
+        for column in layout.former_eligibility:
+            self._read_former_answer(column)
         for name, column in layout.covariates.items():
             if column.allowed is None:
                 self._read_numeric_covariate(name, column)
+            elif name in layout.levels_may_be_unknown and self._has_missing_code(column):
+                reading.covariates[name] = None
             elif level := self._value(column):
                 reading.covariates[name] = level
         for item, column in layout.write_back.items():
@@ -106,6 +111,21 @@ class _RecordReader:
         if answer == "no":
             self._reading.answered_no.append(column.name)
         return answer
+
+    def _read_former_answer(self, column: MappedColumn) -> None:
+        """Note a no. The question is not asked any more, so nothing else in its field matters."""
+        cell = self._rows.cell(column, []) or ""
+        if cell:
+            answer = column.codes.get(cell) or meaning_of(cell, QUESTION_ANSWERS)
+        else:
+            answer = column.blank if self._rows.blank_has_a_meaning(column) else None
+        if answer == "no":
+            self._reading.once_ineligible_by.append(column.name)
+
+    def _has_missing_code(self, column: MappedColumn) -> bool:
+        """Say whether the field says that its value is not known. A blank may be an oversight."""
+        cell = self._rows.cell(column, [])
+        return bool(cell and self._rows.counts_as_missing(cell, column))
 
     def _value(self, column: MappedColumn) -> str | None:
         """Give what the field means in the trial. Otherwise note a blank or a mistake."""

@@ -73,6 +73,8 @@ class RecordReading:
     consents: bool = False
     answered_no: list[str] = field(default_factory=list)
     """The fields for consent and eligibility that say no."""
+    once_ineligible_by: list[str] = field(default_factory=list)
+    """The fields that say no to a question which an amendment has removed."""
     incomplete_forms: list[str] = field(default_factory=list)
     blanks: list[str] = field(default_factory=list)
     """The fields that have no answer, or one that counts as missing."""

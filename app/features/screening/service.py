@@ -48,8 +48,11 @@ def list_screening(context: TrialContext, paging: Paging) -> Page[SiteScreening]
 
 
 def _checked_counts(state: TrialState, request: ScreeningRequest) -> ScreeningCounts:
-    """Give the counts, with each question spelt as the protocol spells it."""
-    questions = {fold(name): name for name in state.protocol.eligibility}
+    """Give the counts, with each question spelt as the protocol spells it.
+
+    The totals are since the trial began, so they may name a question that is no longer asked.
+    """
+    questions = {fold(name): name for name in state.every_question}
     mistakes = [
         Mistake(("criteria",), repeat.detail) for repeat in repeat_mistakes(request.criteria)
     ]

@@ -33,6 +33,7 @@ from app.formats.trial_files.export_layout import (
 )
 from app.formats.trial_files.table.writers import CellValue, write_temp_file
 from app.stats.arrays import Chances
+from app.stats.design.baseline import apart_from
 from app.stats.design.design import Design
 from app.stats.design.outcome import PRIMARY
 from app.stats.outcomes.interface import OutcomeType
@@ -66,6 +67,7 @@ _TRAIL_HEADER = (
     "previous",
     "salt",
     "hash",
+    "on_behalf_of",
 )
 
 # Excel spills a cell of over 32,767 characters into the rows below.
@@ -152,7 +154,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         if corrected is None:
             row += blank_covariates
         else:
-            row += [_corrected_cell(corrected[name]) for name in names]
+            row += [_corrected_cell(design, name, corrected[name]) for name in names]
 
         # An imported stage stores the shares that it really assigned. If an open arm got nobody,
         # those cannot have been its probabilities, so the cells are left blank.
@@ -249,8 +251,10 @@ def _as_staged(report: Measurement) -> StagedOutcome:
     return StagedOutcome(report.value, report.days, report.delay)
 
 
-def _corrected_cell(value: CellValue) -> CellValue:
-    return CORRECTED_TO_NULL if value is None else value
+def _corrected_cell(design: Design, name: str, value: CellValue) -> CellValue:
+    if value is None:
+        return apart_from(design.baseline[name].levels or (), CORRECTED_TO_NULL)
+    return value
 
 
 def export_trail(context: TrialContext) -> IO[bytes]:
@@ -276,6 +280,7 @@ def _trail_rows(view: TrialView) -> Iterator[list[CellValue]]:
             entry.previous,
             entry.salt,
             entry.hash,
+            entry.actor.on_behalf_of,
         ]
 
 

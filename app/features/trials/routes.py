@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import Query, Response
+from pydantic import BeforeValidator
 
 from app.common import errors, examples
 from app.common.paging import Page
@@ -11,7 +12,7 @@ from app.common.requests.trial_changes import OptionalReason, Reasoned
 from app.features.progress.ending import EndingCheck, EndingOptions
 from app.features.redcap.final_read import read_before_completing
 from app.features.trials import service
-from app.features.trials.schemas import NewSites, Trial
+from app.features.trials.schemas import NewSites, PauseRequest, Trial
 from app.trial.protocol import Protocol
 from app.web.parameters import AppSettings, Context, OnTrial, Paged, created
 from app.web.routing import Routes
@@ -20,6 +21,13 @@ setting_up = Routes("Set up a trial", "The statistician creates the trial. It en
 ending = Routes("Pause, stop or complete", "Only a person ends a trial; the service never does.")
 
 _NO_REASON = OptionalReason()
+_WHOLE_TRIAL = PauseRequest()
+# The released OpenAPI document names this body OptionalReason, so a client that is made from it
+# must still find that type.
+_PauseBody = Annotated[
+    PauseRequest,
+    BeforeValidator(lambda body: body, json_schema_input_type=OptionalReason | PauseRequest),
+]
 
 
 @setting_up(
@@ -88,8 +96,13 @@ def add_sites(context: OnTrial, request: NewSites) -> Trial:
     errors.TrialComplete,
     example={"reason": "Waiting for drug supply."},
 )
-def pause_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
-    """Nobody can be enrolled until you resume. Outcomes are still taken."""
+def pause_trial(context: OnTrial, request: _PauseBody = _WHOLE_TRIAL) -> Trial:
+    """Nobody can be enrolled until you resume. Outcomes are still taken.
+
+    With `site`, only that site is paused, and the answer lists it in `paused_sites`.
+    """
+    if request.site is not None:
+        return service.pause_site(context, request.site, request.reason)
     return service.pause(context, request.reason)
 
 
@@ -101,8 +114,13 @@ def pause_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial
     errors.TrialComplete,
     example={"reason": "The supply has arrived."},
 )
-def resume_trial(context: OnTrial, request: OptionalReason = _NO_REASON) -> Trial:
-    """After a restore from a backup, take in any lost assignments before you resume."""
+def resume_trial(context: OnTrial, request: _PauseBody = _WHOLE_TRIAL) -> Trial:
+    """After a restore from a backup, take in any lost assignments before you resume.
+
+    With `site`, only that site's own pause ends. Without it, each paused site stays paused.
+    """
+    if request.site is not None:
+        return service.resume_site(context, request.site, request.reason)
     return service.resume(context, request.reason)
 
 

@@ -1,4 +1,4 @@
-"""A trial as replies show it, and the request to add sites."""
+"""A trial as replies show it, and the requests to add sites and to pause."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -12,7 +12,7 @@ from app.common.errors import Mistake
 from app.common.limits import MAX_SITES
 from app.common.requests.model import peek_list
 from app.common.requests.text import Name, repeat_mistakes
-from app.common.requests.trial_changes import RequestWithReason
+from app.common.requests.trial_changes import OptionalReason, RequestWithReason
 from app.features.trials.advice import advice_on
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
@@ -25,6 +25,12 @@ class NewSites(RequestWithReason):
     @classmethod
     def conflicts(cls, raw: dict[str, object]) -> Iterator[Mistake]:
         return (mistake.under("sites") for mistake in repeat_mistakes(peek_list(raw, "sites")))
+
+
+class PauseRequest(OptionalReason):
+    site: Name | None = Field(
+        None, description="That site alone. Leave it out for the whole trial."
+    )
 
 
 class TrailHead(BaseModel):
@@ -46,9 +52,15 @@ class Trial(BaseModel):
     stage_close: str
     stage_ends: list[datetime] | None
     sites: list[str]
+    paused_sites: list[str] = Field(
+        description="Those that are paused by themselves, whatever the trial's `status`."
+    )
     blinded: bool
     recruitment_per_month: float | None
     eligibility: dict[str, str] = Field(description="What each enrolment confirms, by name.")
+    former_eligibility: dict[str, str] = Field(
+        description="The questions that an amendment has removed. Screening counts may name them."
+    )
     id_format: str | None
     kits: bool
     restored: bool = Field(description="Restored from a backup, and waiting to be resumed.")
@@ -76,6 +88,8 @@ class Trial(BaseModel):
             stage=state.stage,
             enrolled=state.enrolled,
             outcomes=state.outcomes,
+            paused_sites=state.paused_sites,
+            former_eligibility=state.former_questions,
             restored=state.recovering,
             method_version=state.method_version,
             created_at=state.created_at,

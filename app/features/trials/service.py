@@ -7,6 +7,7 @@ from app.common import clock
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.common.limits import MAX_SITES
 from app.common.paging import Page, Paging
+from app.common.requests.text import fold
 from app.common.settings import Settings
 from app.features.progress.ending import EndingCheck, ending_check, notes_on_completing
 from app.features.redcap.final_read import read_before_completing
@@ -23,10 +24,12 @@ from app.trial.changes.lifecycle import (
     EnrolmentPaused,
     EnrolmentResumed,
     EnrolmentStopped,
+    SiteEnrolmentPaused,
+    SiteEnrolmentResumed,
     SitesAdded,
     TrialCompleted,
 )
-from app.trial.enrolment_checks import site_look_alikes
+from app.trial.enrolment_checks import site_look_alikes, site_mistakes
 from app.trial.protocol import Protocol
 from app.trial.report.final import build_report
 from app.trial.state import TrialState
@@ -98,6 +101,18 @@ def resume(context: TrialContext, reason: str | None) -> Trial:
     return _apply_and_show(context, EnrolmentResumed(reason=reason))
 
 
+def pause_site(context: TrialContext, site: str, reason: str | None) -> Trial:
+    with context.change() as ledger:
+        ledger.apply(SiteEnrolmentPaused(_own_site(ledger, site), reason=reason))
+        return Trial.of(ledger.state, context.caller)
+
+
+def resume_site(context: TrialContext, site: str, reason: str | None) -> Trial:
+    with context.change() as ledger:
+        ledger.apply(SiteEnrolmentResumed(_own_site(ledger, site), reason=reason))
+        return Trial.of(ledger.state, context.caller)
+
+
 def stop(context: TrialContext, reason: str) -> Trial:
     return _apply_and_show(context, EnrolmentStopped(reason=reason))
 
@@ -136,6 +151,14 @@ def complete(context: TrialContext, settings: Settings, reason: str | None) -> T
         if completion := _prepare_completion(ledger, ledger.now, reason):
             ledger.apply(completion)
         return Trial.of(ledger.state, context.caller)
+
+
+def _own_site(view: TrialView, typed: str) -> str:
+    """Give the trial's spelling of a site, or refuse one that is unknown or not the caller's."""
+    refuse_mistakes(site_mistakes(view.state, typed))
+    site = view.state.sites[fold(typed)]
+    view.caller.require_site(site)
+    return site
 
 
 def _require_fit_to_start(protocol: Protocol) -> None:

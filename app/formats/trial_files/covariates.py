@@ -1,6 +1,7 @@
 """Reads the columns of stratification factors and baseline variables."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from app.common.requests.text import choices, fold
@@ -11,7 +12,7 @@ from app.formats.trial_files.people import agreed_value, required_choice
 from app.formats.trial_files.table.columns import ID
 from app.formats.trial_files.table.file_table import FileTable
 from app.formats.trial_files.values import MeasurementReader
-from app.stats.design.baseline import CovariateValues
+from app.stats.design.baseline import CovariateValues, apart_from
 from app.stats.design.design import Design
 
 _RowTest = Callable[[Row], bool]
@@ -56,7 +57,8 @@ class CovariateReader:
                     table, columns[name], least=variable.min, most=variable.max
                 )
         self._filters = {name: self._filters_for(columns[name]) for name in self._number_readers}
-        self._blank_counts = dict.fromkeys(self._number_readers, 0)
+        self._levels_may_be_unknown = design.variables.levels_may_be_unknown
+        self._blank_counts: Counter[str] = Counter()
 
     def _filters_for(self, column: str) -> dict[str, _RowTest]:
         """Choose the parts of `where` that a baseline number needs, to be one for each person.
@@ -93,13 +95,18 @@ class CovariateReader:
         return True
 
     def read(self, rows: Sequence[Row]) -> CovariateValues | None:
-        """Read one person's covariates. A number may be blank, but a lacking level gives None."""
+        """Read one person's covariates. A baseline value may be blank, but a factor may not."""
         table = self._table
         covariates: CovariateValues = {}
         for name, level_reader in self._level_readers.items():
-            level = required_choice(table, rows, self._columns[name], level_reader)
+            may_be_unknown = name in self._levels_may_be_unknown
+            read_level = agreed_value if may_be_unknown else required_choice
+            level = read_level(table, rows, self._columns[name], level_reader)
             if level is not None:
                 covariates[name] = self._levels[name][level]
+            elif may_be_unknown:
+                covariates[name] = None
+                self._blank_counts[name] += 1
         for name, number_reader in self._number_readers.items():
             matching_rows = rows
             if tests := self._filters[name].values():
@@ -115,7 +122,13 @@ class CovariateReader:
         table = self._table
         corrected: CovariateValues = {}
         for name, level_reader in self._level_readers.items():
-            level = agreed_value(table, rows, self._columns[name], level_reader)
+            column = self._columns[name]
+            null_mark = apart_from(self._levels[name], CORRECTED_TO_NULL)
+            is_null = code_key(table.cell(rows[0], column)) == null_mark
+            if is_null and name in self._levels_may_be_unknown:
+                corrected[name] = None
+                continue
+            level = agreed_value(table, rows, column, level_reader)
             if level is not None:
                 corrected[name] = self._levels[name][level]
         for name, number_reader in self._number_readers.items():
@@ -129,6 +142,9 @@ class CovariateReader:
         return corrected
 
     def notices(self) -> Iterator[str]:
+        for name in self._levels_may_be_unknown:
+            if count := self._blank_counts[name]:
+                yield f"People with no {name!r}, who form a group of their own: {count:,}."
         for name, number_reader in self._number_readers.items():
             yield from number_reader.notices()
             if headings := list(self._filters[name]):

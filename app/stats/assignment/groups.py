@@ -18,10 +18,12 @@ def group_names(
 ) -> list[str]:
     """Give one person's groups, by the names under which a live trial stores their memory."""
 
-    def level_of(dimension: str) -> int:
+    def level_of(dimension: str) -> int | str:
         kind, _, position = dimension.partition(" ")
         if kind == "variable":
-            return int(baseline[int(position)] or 0)
+            level = baseline[int(position)]
+            # This group has no number, since an amendment can add a level after the last.
+            return "null" if level is None else int(level)
         if kind == "factor":
             return design.strata.positions[stratum][int(position)]
         if kind == "period":
@@ -52,7 +54,7 @@ def group_numbers(
     def levels_of(dimension: str) -> Integers:
         kind, _, position = dimension.partition(" ")
         if kind == "variable":
-            return np.asarray(baseline[int(position)], np.intp)
+            return design.variables.variables[int(position)].positions(baseline[int(position)])
         if kind == "factor":
             return factor_levels(design, int(position), strata)
         if kind == "period":

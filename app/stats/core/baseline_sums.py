@@ -118,10 +118,15 @@ class BaselineSums:
 
 
 def as_terms(values: Floats, level_counts: tuple[int, ...]) -> Floats:
-    """Copy (variable, person) values, with each number in SDs from its mean and a null at 0."""
+    """Copy (variable, person) values, with each number in SDs from its mean and a null at 0.
+
+    A level that is not known becomes the last, which `level_counts` has added for it.
+    """
     values = values.copy()
     for variable, level_count in enumerate(level_counts):
-        if not level_count:
+        if level_count:
+            values[variable, np.isnan(values[variable])] = level_count - 1
+        else:
             _standardise_in_place(values[variable])
     return values
 

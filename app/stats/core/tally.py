@@ -29,10 +29,17 @@ def origin_of(design: Design, values: Floats) -> float:
 
 
 def level_counts(design: Design, baseline: Floats) -> tuple[int, ...]:
-    """Count each variable's levels, with as many sites as (variable, participant) values show."""
+    """Count each variable's levels, with as many sites as (variable, participant) values show.
+
+    Where anyone's level is not known, that counts as one more.
+    """
     site = design.variables.site
     sites = 0 if site is None else int(baseline[site].max(initial=0))
-    return design.variables.level_counts(sites)
+    counts = list(design.variables.level_counts(sites))
+    for position, variable in enumerate(design.variables.variables):
+        if variable.levels and np.isnan(baseline[position]).any():
+            counts[position] += 1
+    return tuple(counts)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from app.common.errors import Mistake
@@ -11,19 +12,22 @@ from app.common.limits import MAX_BASELINE_LEVELS, MAX_BASELINE_SUMS
 from app.common.requests.model import Input, is_absent, peek_list
 from app.common.requests.text import Name, choices, fold, repeat_mistakes
 from app.common.requests.values import BoundedNumber
+from app.stats.arrays import Floats, Integers
 from app.stats.outcomes.ranges import range_conflicts, range_mistake
 
 CovariateValues = dict[str, str | float | None]
 BaselineValues = tuple[float | None, ...]
 """One person's value of each variable.
 
-A level is kept as its position, a site as its number, and a number as it is, or as None.
+A level is kept as its position, a site as its number, and a number as it is. A level or a number
+that is not known is None.
 """
 
 # `minimization` draws by this, so a change to it needs a new name for that rule.
 _NAMES_A_SITE = re.compile(
     r"(study|trial)?[\W_]?(site|centre|center|hospital|clinic)[\W_]?(id|no|number|code|name)?"
 )
+NOT_KNOWN = "not known"
 _GIVE_ONE_FORM = 'Give exactly one of {"levels": [...]}, {"type": "number"}, {"type": "site"}.'
 
 
@@ -32,8 +36,16 @@ def names_a_site(name: str) -> bool:
     return bool(_NAMES_A_SITE.fullmatch(fold(name)))
 
 
+def apart_from(levels: Sequence[str], words: str) -> str:
+    """Give words that stand for a null, in brackets if one of these levels has the same."""
+    taken = {fold(level) for level in levels}
+    while fold(words) in taken:
+        words = f"({words})"
+    return words
+
+
 class BaselineSpec(Input):
-    """Give either `levels` or `type`."""
+    """Give either `levels` or `type`. A participant's level or number may be null."""
 
     levels: Annotated[list[Name], Field(min_length=1, max_length=MAX_BASELINE_LEVELS)] | None = (
         Field(None, exclude_if=is_absent)
@@ -41,7 +53,7 @@ class BaselineSpec(Input):
     type: Literal["number", "site"] | None = Field(
         None,
         exclude_if=is_absent,
-        description="A `number` may be null for a participant. `site` is the participant's site.",
+        description="`site` is the participant's site.",
     )
     min: BoundedNumber | None = Field(
         None, exclude_if=is_absent, description="For a number: smaller values are refused."
@@ -75,6 +87,17 @@ class Variable(NamedTuple):
     levels: Sequence[str]
     bounds: tuple[float | None, float | None]
 
+    @property
+    def unknown_label(self) -> str:
+        """What reports call the group of those whose level is not known."""
+        return apart_from(self.levels, NOT_KNOWN)
+
+    def positions(self, values: Floats) -> Integers:
+        """Give each person's level or site. A NaN gets a level of its own, after the last."""
+        if self.levels:
+            values = np.fmin(values, len(self.levels))
+        return values.astype(np.intp)
+
 
 class Baseline:
     """A design's baseline variables.
@@ -95,6 +118,10 @@ class Baseline:
         kinds = [variable.kind for variable in self.variables]
         self.with_levels = [position for position, kind in enumerate(kinds) if kind != "number"]
         """The positions of the variables that are not numbers."""
+        self.levels_may_be_unknown = [
+            variable.name for variable in self.variables if variable.levels
+        ]
+        """The names of the variables that list their levels. Unlike a factor's, one may be null."""
         self.site: int | None = None
         """The position of the variable that is the site, if one is."""
         self.site_factor: str | None = None
@@ -136,18 +163,18 @@ class Baseline:
         """Turn one person's values back into covariates, leaving out the site."""
         covariates: CovariateValues = {}
         for variable, value in zip(self.variables, values, strict=True):
-            if variable.kind == "levels":
-                covariates[variable.name] = variable.levels[int(value or 0)]
-            elif variable.kind == "number":
+            if variable.kind == "levels" and value is not None:
+                covariates[variable.name] = variable.levels[int(value)]
+            elif variable.kind != "site":
                 covariates[variable.name] = value
         return covariates
 
     def value_mistake(self, position: int, value: object) -> str | None:
         """Say why the variable at this position cannot have this value, and what to give."""
         variable = self.variables[position]
+        if value is None and variable.kind != "site":
+            return None
         if variable.kind == "number":
-            if value is None:
-                return None
             if not isinstance(value, int | float):
                 return "Give a number without quotes, or null."
             least, most = variable.bounds
@@ -165,7 +192,7 @@ class Baseline:
             return "Give a number, or null if it is not known."
         if variable.kind == "site":
             return "Name the participant's site."
-        return f"Use one of: {choices(variable.levels)}."
+        return f"Use one of: {choices(variable.levels)}. Give null if it is not known."
 
     def size_mistake(self, sites: int, cells: int, stages: int) -> str | None:
         """Say why the variables are too many to analyse. `cells` is the strata times the arms."""

@@ -17,7 +17,7 @@ from app.stats.assignment.groups import factor_levels
 from app.stats.core.effect import Analysis, Effect
 from app.stats.core.records import Records
 from app.stats.core.tally import Tally, tally_records
-from app.stats.design.baseline import BaselineSpec
+from app.stats.design.baseline import NOT_KNOWN, BaselineSpec
 from app.stats.design.design import Design
 from app.stats.methods.robust_v1.analysis import RobustAnalysis
 from app.stats.methods.robust_v1.scored.analysis import ScoredAnalysis
@@ -26,7 +26,6 @@ from app.stats.methods.shared.effect_measures import compare_strata
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
 
 MOST_SUBGROUPS = 64
-_NOT_KNOWN = "not known"
 
 
 class _Variable(NamedTuple):
@@ -81,8 +80,11 @@ def _variables(design: Design, records: Records, sites: Sequence[str]) -> Iterat
     for position, variable in enumerate(design.variables.variables):
         assert records.baseline is not None, "everyone has a value or a null for each variable"
         values = records.baseline[position]
-        if variable.kind != "site":
-            yield _Variable(variable.name, variable.levels or None, values)
+        if variable.kind == "number":
+            yield _Variable(variable.name, None, values)
+        elif variable.kind == "levels":
+            levels = [*variable.levels, variable.unknown_label]
+            yield _Variable(variable.name, levels, variable.positions(values).astype(np.float64))
         elif not design.variables.site_factor:
             yield _Variable(variable.name, ["no site", *sites], values)
 
@@ -150,7 +152,7 @@ def _split_at_median(variable: _Variable) -> _Variable:
     if len(distinct) > 1:
         # Somebody must be above the cut.
         cut = min(cut, float(distinct[-2]))
-    levels = [f"{cut:.10g} or under", f"over {cut:.10g}", _NOT_KNOWN]
+    levels = [f"{cut:.10g} or under", f"over {cut:.10g}", NOT_KNOWN]
     positions = np.where(is_unknown, 2.0, variable.values > cut)
     return _Variable(variable.name, levels, positions)
 

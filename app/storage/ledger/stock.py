@@ -34,7 +34,8 @@ class ArmStock(BaseModel):
 
 class SiteStock(BaseModel):
     site: str | None = Field(description="Null for the depot, or in a trial with no sites.")
-    can_enrol: bool = Field(description="It has a usable kit of every open arm.")
+    can_enrol: bool = Field(description="It has a usable kit of every open arm, and is not paused.")
+    paused: bool = Field(description="It is paused by itself, so it is taken to need no kits.")
     arms: dict[str, ArmStock]
 
 
@@ -75,9 +76,12 @@ def stock_of(view: TrialView, today: date, only: Collection[str | None] | None =
         enrols = site in shares
         has_kits = any(arm.usable or arm.expired for arm in arms)
         if enrols or has_kits:
-            can_enrol = enrols and all(arms[arm].usable for arm in open_arms)
+            paused = site in state.paused_sites
+            can_enrol = enrols and not paused and all(arms[arm].usable for arm in open_arms)
             arms_by_name = dict(zip(design.arms, arms, strict=True))
-            sites.append(SiteStock(site=site, can_enrol=can_enrol, arms=arms_by_name))
+            sites.append(
+                SiteStock(site=site, can_enrol=can_enrol, paused=paused, arms=arms_by_name)
+            )
     return Stock(stage=state.stage, places_left=places_left, sites=sites)
 
 
@@ -130,12 +134,14 @@ def _places_left(state: TrialState) -> int:
 def _site_shares(view: TrialView) -> dict[str | None, float]:
     """Estimate each site's share of the coming enrolments from the latest ones.
 
-    One is added to each site's count, so that no share is zero.
+    One is added to each site's count, so that only a paused site has no share.
     """
     sites: list[str | None] = [*view.state.sites.values()] or [None]
     recent = view.people.recent_by_site()
-    total = sum(recent[site] + 1 for site in sites)
-    return {site: (recent[site] + 1) / total for site in sites}
+    paused = view.state.paused_sites
+    weights = {site: 0 if site in paused else recent[site] + 1 for site in sites}
+    total = max(sum(weights.values()), 1)
+    return {site: weight / total for site, weight in weights.items()}
 
 
 def _arm_stock(

@@ -14,7 +14,7 @@ from app.trial.trail.chain import Event, Fields
 from app.trial.trail.verification import require
 
 # These terms replace a value, so the entry shows the old one. The others only add or drop.
-_REPLACING_TERMS = ("stages", "follow_up_stages", "stage_ends", "planned_events")
+_REPLACING_TERMS = ("stages", "follow_up_stages", "stage_ends", "planned_events", "eligibility")
 _FIELDS_ON_TRAIL = ("id", *AmendmentTerms.model_fields, "results_read", "by_plan")
 
 

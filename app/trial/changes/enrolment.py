@@ -28,7 +28,7 @@ class ParticipantEnrolled(Change):
         state = trial.state
         person = self.person
         if person.origin == "randomized":
-            state.require_enrolling()
+            state.require_enrolling(person.site)
             require(not state.closes_on_next_enrolment, "its stage was full")
         else:
             state.require_room()

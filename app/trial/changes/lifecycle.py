@@ -8,6 +8,7 @@ from app.common.requests.text import fold
 from app.stats.methods.interface import unadapted_chances
 from app.trial.changes.base import Change
 from app.trial.draw import as_stored
+from app.trial.state import TrialState
 from app.trial.store import TrialStore
 from app.trial.trail.chain import Computed, Event, Fields
 from app.trial.trail.verification import require
@@ -92,6 +93,44 @@ class EnrolmentResumed(_WithNoDetails):
         state.paused = False
         state.seed_at_loss = None
         return self.event(old, {"status": state.status})
+
+
+@dataclass(slots=True)
+class _SitePauseChange(Change):
+    """One site is paused or resumed. It has no bearing on the whole trial's pause, or a restore."""
+
+    site: str
+
+    def _set_paused(self, state: TrialState, *, paused: bool) -> Event | None:
+        require(self.site in state.sites.values(), "the trial has no such site")
+        if (self.site in state.paused_sites) == paused:
+            return None
+        others = [site for site in state.paused_sites if site != self.site]
+        state.paused_sites_text = json.dumps([*others, self.site] if paused else others)
+        event = self.event(new={"site": self.site})
+        event.site = self.site
+        return event
+
+    @classmethod
+    def read(cls, entry: Fields, trial: TrialStore) -> Self:
+        return cls(entry["new"]["site"])
+
+
+class SiteEnrolmentPaused(_SitePauseChange):
+    action = "site-paused"
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        trial.state.require_room()
+        return self._set_paused(trial.state, paused=True)
+
+
+class SiteEnrolmentResumed(_SitePauseChange):
+    action = "site-resumed"
+
+    def apply(self, trial: TrialStore) -> Event | None:
+        # It may come after enrolment has ended, since an amendment can open that again.
+        trial.state.require_incomplete()
+        return self._set_paused(trial.state, paused=False)
 
 
 class EnrolmentStopped(_WithNoDetails):

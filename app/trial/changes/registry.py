@@ -19,6 +19,8 @@ _ALL: list[type[Change]] = [
     lifecycle.SitesAdded,
     lifecycle.EnrolmentPaused,
     lifecycle.EnrolmentResumed,
+    lifecycle.SiteEnrolmentPaused,
+    lifecycle.SiteEnrolmentResumed,
     lifecycle.EnrolmentStopped,
     lifecycle.TrialRestored,
     lifecycle.TrialCompleted,

@@ -9,6 +9,7 @@ import numpy as np
 from app.stats.arrays import Floats
 from app.stats.core.records import Records
 from app.stats.core.tally import tally_records
+from app.stats.design.baseline import NOT_KNOWN, apart_from
 from app.stats.design.design import Design
 from app.stats.results.schemas import Report
 from app.trial.history import History
@@ -96,6 +97,15 @@ def baseline_counts(history: History) -> list[FactorCounts]:
             )
             for level in levels
         ]
+        not_known = named_counts(design, randomized, name, None)
+        if any(not_known.values()):
+            rows.append(
+                LevelCount(
+                    level=apart_from(levels, NOT_KNOWN),
+                    arms=not_known,
+                    corrected=named_counts(design, corrected, name, None),
+                )
+            )
         tables.append(FactorCounts(factor=name, levels=rows))
     return tables
 

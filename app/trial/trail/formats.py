@@ -154,6 +154,8 @@ _THIRD = _SECOND.extended(
         "kits-released": "count kits",
         "kits-dated": "count kits expires_on",
         "replacement-refused": "site",
+        "site-paused": "site",
+        "site-resumed": "site",
         "arrival-confirmed": "stage what",
         "deviation-recorded": "id excludes retracted",
         "deviation-corrected": "id excludes retracted",
@@ -177,7 +179,7 @@ _THIRD = _SECOND.extended(
         "Screened": f"{_SCREENING} screened sites sites_without_counts",
         "SiteScreened": f"{_SCREENING} site randomized",
         "DescribedAmendment": "add_secondary drop_arms add_arm arm_label arm_share planned_events "
-        "by_plan",
+        "by_plan eligibility",
         "SecondarySpec": f"{_READOUT} measure horizon_days planned_events follow_up "
         "contact_every_days if_missing readouts safety",
         "ReadoutSpec": _READOUT,

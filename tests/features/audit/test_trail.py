@@ -36,6 +36,8 @@ def test_every_change_is_on_one_chain_from_the_commitment_to_the_head(api):
     ok(trial.post("deviations", **deviation, excludes=True), 201)
     ok(trial.post("corrections/deviation", **deviation, excludes=False))
     ok(trial.post("screening", site="north", not_eligible=5, declined=3, other=0))
+    ok(trial.post("pause", site="north"))
+    ok(trial.post("resume", site="north"))
     ok(trial.post("stop", reason="Harm."))
     subscribe_unserved(trial)
     trial.complete()

@@ -38,9 +38,15 @@ def test_levels_numbers_and_the_site_are_read_as_outcomes_are(heading):
     assert "People with no 'pain', who take the mean of the others: 2." in file.notices
 
 
+def test_a_blank_level_or_a_missing_code_is_not_known():
+    file = read("arm,value,centre,pain,age", "a,1,Oslo,1,", "b,1,Oslo,2,-99", missing=["-99"])
+    assert [x.covariates["age"] for x in file.rows] == [None, None]
+    assert "People with no 'age', who form a group of their own: 2." in file.notices
+
+
 def test_each_bad_cell_is_named():
     with pytest.raises(InvalidInput) as refusal:
-        read("arm,value,centre,pain,age", "a,1,Oslo,high,young", "b,1,,2,young", "c,1,Oslo,2,")
+        read("arm,value,centre,pain,age", "a,1,Oslo,high,young", "b,1,,2,young", "c,1,Oslo,2,x")
     assert [(x.row, x.column) for x in refusal.value.mistakes] == [
         (2, "pain"),
         (3, "centre"),

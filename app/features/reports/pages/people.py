@@ -13,6 +13,7 @@ from app.features.reports.pages.labels import arm_labels, site_label
 from app.features.reports.pages.screening import screening_section
 from app.formats.documents.document import Block, Heading, Plot, Table
 from app.formats.documents.outcome_tables import count_and_percent
+from app.stats.design.baseline import NOT_KNOWN
 from app.stats.design.design import Design
 from app.trial.report.schemas import ByArm, FinalReport, NumberSummary
 
@@ -124,7 +125,7 @@ def _number_lines(
         for name, total in zip(design.arms, arm_totals, strict=True)
     }
     if any(unknown.values()):
-        lines.append(_count_line(design, "Not known", unknown, arm_totals))
+        lines.append(_count_line(design, NOT_KNOWN, unknown, arm_totals))
     return lines
 
 

@@ -1,4 +1,4 @@
-"""A report's warnings about baseline numbers that are missing or far from the rest."""
+"""A report's warnings about baseline values that are missing or far from the rest."""
 
 from collections.abc import Iterator
 
@@ -17,24 +17,31 @@ _VALUES_TO_JUDGE_AN_OUTLIER = 10
 def baseline_notes(design: Design, records: Records) -> Iterator[Note]:
     if records.baseline is None:
         return
-    missing = []
+    missing: list[str] = []
+    missing_levels: list[str] = []
     outliers = []
     for variable, values in zip(design.variables.variables, records.baseline, strict=True):
+        is_null = np.isnan(values)
+        if nulls := int(is_null.sum()):
+            of_its_kind = missing if variable.kind == "number" else missing_levels
+            of_its_kind.append(f"{variable.name}, for {counted(nulls, 'participant')}")
         if variable.kind != "number":
             continue
-        is_null = np.isnan(values)
-        nulls = int(is_null.sum())
-        if nulls:
-            missing.append(f"{variable.name}, for {counted(nulls, 'participant')}")
         outlier = _outlier(values[~is_null])
         if outlier is not None:
             outliers.append(f"{outlier:.15g} for {variable.name}")
+    sentences = []
     if missing:
-        yield Note(
-            code="baseline-missing",
-            detail=f"Baseline values not known: {'; '.join(missing)}. Each takes the mean of the "
-            "others.",
+        sentences.append(
+            f"Baseline values not known: {'; '.join(missing)}. Each takes the mean of the others."
         )
+    if missing_levels:
+        sentences.append(
+            f"Baseline levels not known: {'; '.join(missing_levels)}. The analysis takes “not "
+            "known” as a level of its own."
+        )
+    if sentences:
+        yield Note(code="baseline-missing", detail=" ".join(sentences))
     if outliers:
         yield Note(
             code="baseline-outlier",

@@ -73,7 +73,7 @@ class Participants:
                     numbers = _by_trial(values)
                     adjusters.append(Adjuster.of_number(_standardised(numbers, ~np.isnan(numbers))))
                 else:
-                    adjusters.append(Adjuster.of_levels(_by_trial(values).astype(np.intp)))
+                    adjusters.append(Adjuster.of_levels(variable.positions(_by_trial(values))))
         return adjusters
 
     @cached_property
