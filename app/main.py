@@ -43,15 +43,16 @@ from app.web.problems import handle_problems
 from app.web.swagger import INTRODUCTION, add_swagger, complete_document
 from app.web.traffic import BadKeyCounter, ConcurrencyLimits
 
-# The API's documentation lists them in this order, which is that of a trial's life.
+# The API's documentation lists them in this order: a coordinator's daily work comes first, and then
+# the rest of a trial's life. The examples must run in it, from top to bottom.
 _ROUTE_GROUPS = (
     setting_up,
     enrolling,
     recording,
     filing,
+    correcting,
     deviating,
     screening,
-    correcting,
     emergencies,
     stocking,
     closing,

@@ -19,11 +19,14 @@ Randomization for clinical trials whose outcomes arrive late.
 1. Press **Authorize** and paste your key.
 2. Open an operation, change the example, and press **Execute**. The answer appears below it.
 
+A coordinator's daily work runs from **Enrol participants** to **In an emergency**. The groups after
+those are mostly for pharmacists, statisticians and admins.
+
 The examples run a practice trial from top to bottom as they stand, once. The uploads also need
-you to choose a file, and events and REDCap need the operator's settings. For a real trial, set
-`practice` to false, or it refuses every change. Each operation says which roles it is for. If you
-are not sure that a request went through, **send the same one again**: nobody is ever randomized
-twice.
+you to choose a file, the size review needs a dozen outcomes, and events and REDCap need the
+operator's settings. For a real trial, set `practice` to false, or it refuses every change. Each
+operation says which roles it is for. If you are not sure that a request went through, **send the
+same one again**: nobody is ever randomized twice.
 
 Some operations have a list of examples, one for each type of outcome. Each has a practice trial of
 its own, so create that first, and choose the same entry for `trial` as for the request's body.
@@ -37,6 +40,8 @@ _SWAGGER_SETTINGS = {
     "showExtensions": False,
     "showCommonExtensions": False,
 }
+# An upload has no example body to carry `practice`, and the example design names no effect.
+_PREFILLED_PARAMETERS = {"practice": True, "effect": 0.5}
 # The curl box would put the key into every screenshot of an answer, and there is only one server.
 _STYLE = "<style>.curl-command, .servers-title, .servers { display: none }</style>"
 _OWN_FILES_ONLY = (
@@ -88,16 +93,16 @@ def complete_document(document: dict[str, Any]) -> dict[str, Any]:
     components["schemas"] |= {**problem.pop("$defs", {}), "Problem": problem}
     for operations in document["paths"].values():
         for operation in operations.values():
-            _prefill_practice(operation)
+            _prefill_parameters(operation)
             _list_example_trials(operation)
     return document
 
 
-def _prefill_practice(operation: dict[str, Any]) -> None:
-    """Give `practice` an example where it is a parameter, as in an upload with no example body."""
+def _prefill_parameters(operation: dict[str, Any]) -> None:
+    """Give an example to the query parameters that the examples need."""
     for parameter in operation.get("parameters", ()):
-        if parameter["name"] == "practice":
-            parameter["example"] = True
+        if parameter["name"] in _PREFILLED_PARAMETERS:
+            parameter["example"] = _PREFILLED_PARAMETERS[parameter["name"]]
 
 
 def _list_example_trials(operation: dict[str, Any]) -> None:

@@ -38,7 +38,7 @@ class Operation(NamedTuple):
                 in_path.setdefault(parameter["name"], parameter["examples"]["example"]["value"])
         query = {x["name"]: x["example"] for x in self.spec.get("parameters", []) if "example" in x}
         request = {"json": body or self.example}
-        if self.method == "DELETE":
+        if self.method in ("GET", "DELETE"):
             request["params"] = query if body is None else None
         if "multipart/form-data" in self.content:
             request = {"files": {"file": ("file.csv", upload)}, "data": form}

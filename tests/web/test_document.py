@@ -56,8 +56,8 @@ def run_the_examples(api, urls):
         body = with_own_systems(operation, api, urls) or None
         reply = operation.send(api, body, upload=UPLOADS.get(operation.name), form=form)
         if operation.name == "review_size":
-            # The examples enrol too few people for one, and their design names no effect.
-            assert "Give the difference in means" in reply.text
+            # The examples enrol too few people for one, as the page's introduction says.
+            assert reply.json()["code"] == "too-few-outcomes"
             continue
         assert reply.is_success, (operation.name, reply.text)
 

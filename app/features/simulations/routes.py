@@ -20,6 +20,31 @@ simulating = Routes(
 _EXAMPLE_ID = "practice-plan"
 _JobId = Annotated[Name, prefilled_path("The simulation's id.", _EXAMPLE_ID)]
 
+_EXAMPLE_PROPOSAL = examples.NamedExample(
+    "practice-proposal",
+    "Have a design proposed, for a power",
+    {
+        "id": "practice-proposal",
+        "designs": {
+            "draft": {
+                "arms": list(examples.ARMS),
+                "outcome": {"type": "continuous"},
+                "stages": [200],
+            }
+        },
+        "scenarios": {
+            "expected": {
+                "arms": {"usual_care": {"mean": 0, "sd": 1}, "treatment": {"mean": -0.4, "sd": 1}},
+                "recruitment_per_month": 20,
+                "outcome_after_months": 1,
+            }
+        },
+        "propose": {"power": 0.9},
+        "replicates": 2_000,
+        "seed": 1,
+    },
+)
+
 
 def _example_plan(trial: examples.ExampleTrial) -> examples.Body:
     arms = dict(zip(examples.ARMS, trial.assumed, strict=True))
@@ -51,7 +76,7 @@ def _example_plan(trial: examples.ExampleTrial) -> examples.Body:
         "replicates": 10_000,
         "seed": 1,
     },
-    more_examples=examples.for_other_outcomes(_example_plan),
+    more_examples=[*examples.for_other_outcomes(_example_plan), _EXAMPLE_PROPOSAL],
 )
 def start_simulation(context: Context, job: JobRequest, request: Request) -> Response:
     """Every design is tried under every scenario. It runs in the background."""
