@@ -20,6 +20,10 @@ _Report = Annotated[
     Path | None,
     typer.Option(dir_okay=False, help="Write a report: a PDF if the name ends in .pdf, else HTML."),
 ]
+_Csv = Annotated[
+    Path | None,
+    typer.Option(dir_okay=False, help="Write the results as CSV, with a row for each figure."),
+]
 _SaveDesign = Annotated[
     Path | None,
     typer.Option(
@@ -32,6 +36,7 @@ _AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")
 @dataclass(frozen=True)
 class _Outputs:
     report: Path | None
+    csv: Path | None
     design: Path | None
     as_json: bool
 
@@ -43,6 +48,7 @@ def simulate(
     workers: _Workers = 1,
     scheduler: _Scheduler = None,
     report: _Report = None,
+    csv: _Csv = None,
     save_design: _SaveDesign = None,
     as_json: _AsJson = False,
 ) -> None:
@@ -51,7 +57,7 @@ def simulate(
 
     with plain_errors():
         plan = read_document(request_file)
-        outputs = _Outputs(report, save_design, as_json)
+        outputs = _Outputs(report=report, csv=csv, design=save_design, as_json=as_json)
         _run(plan, request_file, outputs, workers=workers, scheduler=scheduler)
 
 
@@ -75,6 +81,7 @@ def propose(
     workers: _Workers = 1,
     scheduler: _Scheduler = None,
     report: _Report = None,
+    csv: _Csv = None,
     save_design: _SaveDesign = None,
     as_json: _AsJson = False,
 ) -> None:
@@ -86,7 +93,7 @@ def propose(
         plan = read_document(plan_file)
         if isinstance(plan, dict):
             plan = asking_for_a_proposal(plan, power=power, max_size=max_size)
-        outputs = _Outputs(report, save_design, as_json)
+        outputs = _Outputs(report=report, csv=csv, design=save_design, as_json=as_json)
         _run(plan, plan_file, outputs, workers=workers, scheduler=scheduler)
 
 
@@ -117,6 +124,10 @@ def _run(
     if outputs.design and output.proposals:
         design = output.proposals[0].design
         save(outputs.design, f"{design.model_dump_json(indent=2)}\n".encode())
+    if outputs.csv:
+        from app.features.simulations.tidy_results import results_csv
+
+        save(outputs.csv, results_csv(request, output))
     if outputs.report:
         _write_report(outputs.report, request, output)
 
@@ -125,15 +136,18 @@ def _check_outputs(outputs: _Outputs, request: "SimulationRequest", plan_file: P
     """Refuse a bad path before the work starts, so that a slip does not cost the whole run."""
     if outputs.design and request.propose is None:
         raise CannotStart("--save-design writes a proposed design. Use `lagwise propose`.")
-    for option, path in (("--report", outputs.report), ("--save-design", outputs.design)):
+    paths = {"--report": outputs.report, "--csv": outputs.csv, "--save-design": outputs.design}
+    option_by_file: dict[Path, str] = {}
+    for option, path in paths.items():
         if path is None:
             continue
         if not path.parent.is_dir():
             raise CannotStart(f"{option}: there is no folder {path.parent}. Create it first.")
         if path.exists() and path.samefile(plan_file):
             raise CannotStart(f"{option} would overwrite the request. Give another name.")
-    if outputs.report and outputs.design and outputs.report.resolve() == outputs.design.resolve():
-        raise CannotStart("--report and --save-design name the same file. Give each its own.")
+        first_option = option_by_file.setdefault(path.resolve(), option)
+        if first_option != option:
+            raise CannotStart(f"{first_option} and {option} name the same file. Give each its own.")
 
 
 def _write_report(path: Path, request: "SimulationRequest", output: "SimulationOutput") -> None:

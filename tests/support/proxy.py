@@ -7,6 +7,14 @@ from urllib.parse import urlsplit
 from tests.support.loopback import serving
 
 
+def forwarded(service_url, request, path, body):
+    """Pass a request on to the service, and give its reply's status, headers and body."""
+    with closing(http.client.HTTPConnection(urlsplit(service_url).netloc)) as service:
+        service.request(request.command, path, body, dict(request.headers))
+        reply = service.getresponse()
+        return reply.status, reply.getheaders(), reply.read()
+
+
 @contextmanager
 def proxy(service_url, prefix, *, strips):
     """Gives the service's address through the proxy, with the prefix."""
@@ -15,10 +23,7 @@ def proxy(service_url, prefix, *, strips):
         if not f"{request.path}/".startswith(f"{prefix}/"):
             return 421, [], b""
         path = request.path.removeprefix(prefix) or "/" if strips else request.path
-        with closing(http.client.HTTPConnection(urlsplit(service_url).netloc)) as service:
-            service.request(request.command, path, body, dict(request.headers))
-            reply = service.getresponse()
-            return reply.status, reply.getheaders(), reply.read()
+        return forwarded(service_url, request, path, body)
 
     with serving(forward) as url:
         yield f"{url}{prefix}"

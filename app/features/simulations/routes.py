@@ -1,5 +1,6 @@
 """The routes that start, read and cancel simulations, and download their reports."""
 
+from io import BytesIO
 from typing import Annotated
 
 from fastapi import Request, Response
@@ -10,7 +11,8 @@ from app.common.permissions import Permission
 from app.common.requests.text import Name
 from app.features.simulations import service
 from app.features.simulations.schemas import Job, JobRequest, JobWithResults
-from app.web.parameters import Context, Paged, as_json, download_document, prefilled_path
+from app.features.simulations.tidy_results import results_csv
+from app.web.parameters import Context, Paged, as_json, download, download_document, prefilled_path
 from app.web.routing import Routes
 
 simulating = Routes(
@@ -123,6 +125,20 @@ def get_simulation_page(context: Context, id: _JobId) -> Response:
 def get_simulation_pdf(context: Context, id: _JobId) -> Response:
     """The same, to print or to file."""
     return download_document(service.report_file(context, id, "pdf"), "pdf", id)
+
+
+@simulating(
+    "GET /v1/simulations/{id}/results.csv",
+    "Download a simulation's results as CSV",
+    Permission.PLAN,
+    errors.SimulationNotFound,
+    errors.SimulationNotDone,
+    gives="text/csv",
+)
+def get_simulation_csv(context: Context, id: _JobId) -> Response:
+    """A row for each figure, with its Monte Carlo error. Any proposals are among them."""
+    request, output = service.finished_job(context, id)
+    return download(BytesIO(results_csv(request, output)), "text/csv", f"{id}.csv")
 
 
 @simulating(

@@ -25,6 +25,7 @@ WHO = {
             check_design amend_trial
             analyse_final find_oracle compute_boundaries start_simulation list_simulations
             get_simulation get_simulation_page get_simulation_pdf cancel_simulation
+            get_simulation_csv
             run_rerandomization get_closed_report get_closed_report_page get_closed_report_pdf
             get_supplement get_supplement_page get_supplement_pdf
             add_webhook list_webhooks remove_webhook add_recipient list_recipients remove_recipient
