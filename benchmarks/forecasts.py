@@ -1,5 +1,6 @@
-"""Do the forecasts' 80% intervals hold the true dates? Prints the table of docs/forecasts.md, and
-exits 1 if a case that meets the assumptions is covered under 75% or over 85% of the time.
+"""Do the forecasts' 80% intervals hold the true dates? Prints the table of
+docs/methods/forecasts.md, and exits 1 if a case that meets the assumptions is covered under 75% or
+over 85% of the time.
 
 python -m benchmarks.forecasts [--replicates 1500]
 """

@@ -1,4 +1,4 @@
-"""What do the proposed designs save? Prints the table of docs/proposals.md.
+"""What do the proposed designs save? Prints the table of docs/methods/proposals.md.
 
 python -m benchmarks.proposals [--replicates 4000] [--workers 2] [--all] [EXAMPLE ...]
 

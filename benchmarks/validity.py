@@ -1,4 +1,6 @@
-"""Is the method valid? Prints the tables of docs/validity.md, and exits 1 if a target is missed.
+"""Is the method valid? Prints the tables of docs/methods/validity-two-arm.md.
+
+It exits 1 if a target is missed.
 
 python -m benchmarks.validity [--replicates 200000] [--workers 2]
 """

@@ -7,8 +7,8 @@ and the delay of a real participant from the same stratum, sex and arm, and the 
 in the stage when it falls due.
 
 The file has the columns id, stage, consciousness, sex (F or M), arm (none or aspirin), value (1 if
-alive and independent at six months) and delay (in stages). docs/integrator.md says where the data
-are from.
+alive and independent at six months) and delay (in stages). docs/guides/integrator.md says where the
+data are from.
 """
 
 import argparse

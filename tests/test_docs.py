@@ -15,7 +15,12 @@ from app.stats.results.advice import design_advice
 from tests.support.data import ROOT, lacking
 from tests.support.process import LAGWISE, environment
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(MANUAL.rglob("*.md"))]
+
+
+def place(page):
+    return str(page.relative_to(ROOT))
 
 
 def blocks(page):
@@ -27,8 +32,20 @@ def script(page):
     return "".join(text for language, text in blocks(page) if language == "sh")
 
 
+def links(page):
+    """List the file and the section of each link within the project."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / (path or page.name)).resolve(), section) for path, section in found]
+
+
+def sections(page):
+    """List a page's headings as GitHub names them in a link."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=place)
 def test_the_commands_run(page, own_api, new_database, tmp_path):
     if not shutil.which("curl"):
         lacking("curl")
@@ -47,18 +64,29 @@ def test_the_commands_run(page, own_api, new_database, tmp_path):
     assert run.returncode == 0, run.stdout[-1500:] + run.stderr[-1500:]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=place)
 def test_no_command_hides_from_that_test_and_no_link_is_broken(page):
     others = "".join(text for language, text in blocks(page) if language != "sh")
     assert not re.findall(r"^(?:lagwise|curl) .*", others, re.MULTILINE)
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for target, section in links(page):
+        assert target.exists()
+        if section:
+            assert section in sections(target), f"{place(target)} has no section {section}"
 
 
-def test_the_readme_leads_to_every_page():
-    assert [
-        page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
-    ] == []
+def test_the_index_leads_to_every_page():
+    index = MANUAL / "README.md"
+    linked = {target for target, _ in links(index)}
+    assert set(MANUAL.rglob("*.md")) - linked == {index}
+
+
+def test_every_page_that_the_code_names_is_there():
+    named = set()
+    for folder in ("app", "benchmarks", "client", "examples"):
+        for source in (ROOT / folder).rglob("*.py"):
+            named.update(re.findall(r"docs/[\w/-]+\.md", source.read_text()))
+    assert named
+    assert {page for page in named if not (ROOT / page).exists()} == set()
 
 
 def test_the_design_page_names_every_field_and_choice():
@@ -66,13 +94,16 @@ def test_the_design_page_names_every_field_and_choice():
     parts = [schema, *schema["$defs"].values()]
     fields = {name: field for part in parts for name, field in part["properties"].items()}
     names = {*fields, *(choice for field in fields.values() for choice in field.get("enum", []))}
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("design.md", "stopping.md"))
+    pages = ("design.md", "two-arm-options.md", "stopping.md")
+    manual = "".join((MANUAL / "reference" / page).read_text() for page in pages)
     assert len(names) > 50
     assert {name for name in names if f"`{name}`" not in manual} == set()
 
 
 def test_the_design_page_gives_designs_that_need_no_advice():
-    examples = [text for language, text in blocks(ROOT / "docs/design.md") if language == "yaml"]
+    examples = [
+        text for language, text in blocks(ROOT / "docs/reference/design.md") if language == "yaml"
+    ]
     designs = [Design.checked(yaml.safe_load(text)) for text in examples]
     advice = [[x.code for x in design_advice(design, blinded=True, sites=8)] for design in designs]
     assert advice == [[]] * 6 + [["open-to-drift"], []]

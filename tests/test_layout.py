@@ -1,4 +1,4 @@
-"""What import-linter cannot hold of docs/architecture.md."""
+"""What import-linter cannot hold of docs/reference/architecture.md."""
 
 import ast
 import re
@@ -21,7 +21,7 @@ def test_the_diagram_shows_the_layers_that_are_enforced():
     outer, inner = (x["layers"] for x in contracts["contracts"] if x["type"] == "layers")
     at = outer.index("stats") + 1
     enforced = [re.findall(r"\w+", layer) for layer in (*outer[:at], *inner, *outer[at:])]
-    diagram = (ROOT / "docs" / "architecture.md").read_text().split("```")[1]
+    diagram = (ROOT / "docs/reference/architecture.md").read_text().split("```")[1]
     rows = re.findall(r"(?m)^ {2,4}(\w\S*(?: \S+)*)", diagram)
     assert [re.findall(r"(\w+)(?:/|\.py)", row) for row in rows] == enforced
 

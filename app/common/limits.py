@@ -1,4 +1,4 @@
-"""How large things may be. docs/limits.md states these figures."""
+"""How large things may be. docs/reference/limits.md states these figures."""
 
 # A trial and its design.
 MAX_PARTICIPANTS = 1_000_000

@@ -1,4 +1,4 @@
-"""The limits on how large a file may be. docs/files.md states these figures."""
+"""The limits on how large a file may be. docs/reference/files.md states these figures."""
 
 from app.common.limits import MAX_RECORDS
 

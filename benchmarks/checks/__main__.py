@@ -1,4 +1,4 @@
-"""Prints the tables of docs/checks.md and docs/stopping.md, and exits 1 on a miss.
+"""Prints the tables of docs/methods/checks.md and stopping.md, and exits 1 on a miss.
 
 python -m benchmarks.checks [PART ...] [--scale 0.1]
 """

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/validity-outcomes.md, and exits 1 on a miss.
+"""Prints the tables of docs/methods/validity-outcomes.md, and exits 1 on a miss.
 
 python -m benchmarks.outcomes [--replicates 20000] [--part NAME]
 """

@@ -1,4 +1,6 @@
-"""Is the robust method valid? Prints the tables of docs/validity-robust.md, and exits 1 on a miss.
+"""Is the robust method valid? Prints the tables of docs/methods/validity-robust.md.
+
+It exits 1 if a target is missed.
 
 python -m benchmarks.robust [--replicates 100000] [--workers 2] [--part NAME]
 """

@@ -12,7 +12,9 @@ from tests.test_docs import blocks
 
 
 def code_in(page, language):
-    return "".join(text for named, text in blocks(ROOT / "docs" / page) if named == language)
+    return "".join(
+        text for named, text in blocks(ROOT / "docs/reference" / page) if named == language
+    )
 
 
 @pytest.mark.slow

@@ -5,9 +5,9 @@ from math import sqrt
 import numpy as np
 from scipy.special import ndtri
 
-from app.stats.design.design import Design
 from app.stats.approximation.normal_trials import approximate
 from app.stats.approximation.pace import Pace
+from app.stats.design.design import Design
 from app.stats.stopping.rule import comparison_alpha, stopping_rule
 
 _TRIALS = 20_000

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from app.stats.approximation.brownian import BrownianMotions, Position
+from app.stats.approximation.pace import Pace
 from app.stats.arrays import Flags, Floats, Integers, any_of, running_total, safe_divide, total
 from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.dunnett import Dunnett
 from app.stats.design.design import Design
-from app.stats.approximation.brownian import BrownianMotions, Position
-from app.stats.approximation.pace import Pace
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.monitor import first_stage_where
 from app.stats.stopping.rule import (

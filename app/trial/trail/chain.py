@@ -1,6 +1,6 @@
 """The text of an audit trail's entries, and the hashes that chain them together.
 
-docs/verification.md gives the format.
+docs/reference/verification.md gives the format.
 """
 
 import hashlib

@@ -30,7 +30,7 @@ WHO = {
             get_supplement get_supplement_page get_supplement_pdf
             add_webhook list_webhooks remove_webhook add_recipient list_recipients remove_recipient
             list_deliveries send_test_event resend_deliveries link_redcap unlink_redcap""",
-        "c": """enrol_participant record_outcome record_outcome_batch import_outcomes correct_baseline correct_outcome
+        "c": """enrol_participant record_outcome import_outcomes correct_baseline correct_outcome
             correct_site retract_outcome change_status decide_redcap_finding record_deviation
             correct_deviation count_screened record_outcome_batch""",
         "p": """load_kits import_kits move_kits mark_kits_damaged quarantine_kits release_kits

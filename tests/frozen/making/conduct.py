@@ -136,7 +136,7 @@ class Conduct:
         self.post("complete", **reason)
 
     def lose(self, count):
-        """Assignments as the first seed would have given them, by docs/verification.md."""
+        """Assignments as the first seed would give them, by docs/reference/verification.md."""
         seed = stream(self.id, SEED_BYTES).randbytes(SEED_BYTES)
         strata = self.get("allocation")["strata"]
         for _ in range(count):

@@ -1,4 +1,4 @@
-"""The final analysis against a plain reading of docs/method.md."""
+"""The final analysis against a plain reading of docs/methods/two-arm.md."""
 
 from math import inf, sqrt
 from statistics import fmean

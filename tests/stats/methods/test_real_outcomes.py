@@ -68,7 +68,7 @@ def test_times_to_an_event(trial):
     _, adjusted = analyse(reference, outcome, "event", "days", baseline)
     assert adjusted["hazard_ratio"] == within_a_tenth_of_an_se(reference["robincar"])
     # survRM2 adjusts by another method, which weights the uncensored. On cgd the two are 0.19 SE
-    # apart, as docs/validity-outcomes.md says.
+    # apart, as docs/methods/validity-outcomes.md says.
     tian = reference["rmst_adjusted"]
     assert adjusted["restricted_mean"] == pytest.approx(tian["estimate"], abs=0.2 * tian["se"])
 
