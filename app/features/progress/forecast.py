@@ -68,6 +68,11 @@ def forecast(view: TrialView, today: date) -> Forecast | None:
             trend=pace.trend,
         )
         basis.append(_pace_sentence(state, shown_pace))
+        if state.paused_sites:
+            basis.append(
+                f"That does not allow for the pause of {counted(len(state.paused_sites), 'site')}, "
+                "so the dates may be too early."
+            )
     if events and events.code in ("forecast", "may-never-come"):
         basis.append("The rates of events and of loss to follow-up are taken to stay as they are.")
     return Forecast(
@@ -87,6 +92,8 @@ def _pace_or_reason(view: TrialView, today: date) -> Pace | ForecastDate:
     if state.status == "follow_up":
         return _ENDED
     if state.status == "paused":
+        return _PAUSED
+    if state.paused_sites and len(state.paused_sites) == len(state.sites):
         return _PAUSED
     daily = daily_enrolments(view, today)
     if has_stalled(daily):

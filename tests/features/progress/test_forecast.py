@@ -88,6 +88,16 @@ def test_a_trial_that_is_not_moving_gets_a_reason_and_no_date(sqlite_api, go_to)
     assert forecast(trial) is None
 
 
+def test_paused_sites_are_warned_of_and_leave_no_date_once_all_are_paused(sqlite_api):
+    trial = sqlite_api.trial({"stages": [20, 20]}, sites=["a", "b"], recruitment_per_month=10)
+    assert "pause" not in forecast(trial)["basis"]
+    ok(trial.post("pause", site="a", reason="No stock"))
+    assert codes(trial) == ("forecast", "forecast")
+    assert "does not allow for the pause of 1 site" in forecast(trial)["basis"]
+    ok(trial.post("pause", site="b", reason="No stock"))
+    assert codes(trial) == ("paused", "paused")
+
+
 def test_people_who_all_came_at_once_leave_only_the_plan_to_go_by(sqlite_api, go_to):
     trial = sqlite_api.trial({"stages": [20, 22]}, stage_close="manual", recruitment_per_month=10)
     trial.fill(12, outcomes=0)
