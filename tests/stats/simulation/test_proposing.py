@@ -1,10 +1,12 @@
 """Proposing a design."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from app.common.errors import InvalidInput
 from app.stats.simulation.checks import check_request
-from app.stats.simulation.proposing.choice import recommended
+from app.stats.simulation.proposing.choice import checked_winner, recommended
 from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
@@ -127,3 +129,29 @@ def test_what_cannot_be_proposed_is_refused_at_once(changes, field, words):
     with pytest.raises(InvalidInput, match=words) as refusal:
         check_request(request(**changes))
     assert str(refusal.value).startswith(f"{field}: ")
+
+
+def test_a_winner_that_was_only_lucky_gives_way_to_a_simpler_design():
+    four_looks = Recipe(looks=4)
+    six_looks = Recipe(looks=6)
+    on_fresh_numbers = {four_looks: 84, six_looks: 85}
+
+    def candidate(people, *, checked_afresh=False):
+        return SimpleNamespace(
+            people=SimpleNamespace(mean=people),
+            design=SimpleNamespace(size=120),
+            is_sound=lambda power: True,
+            checked_afresh=checked_afresh,
+        )
+
+    def check(recipe, size, **_):
+        return candidate(on_fresh_numbers[recipe], checked_afresh=True)
+
+    candidates = {
+        CONVENTIONAL: candidate(100, checked_afresh=True),
+        four_looks: candidate(84),
+        six_looks: candidate(80),
+    }
+    winner = checked_winner(SimpleNamespace(check=check), candidates, power=0.9, max_size=130)
+    assert winner is candidates[four_looks]
+    assert winner.checked_afresh

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 
 from app.common.wording import counted, percent
 from app.stats.simulation.proposal_schemas import Proposal
+from app.stats.simulation.proposing.candidate import Candidate
 from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe
+from app.stats.simulation.proposing.trying import FullSimulation
 
 # Both are shares of the conventional trial's people.
 _CLEAR_GAIN = 0.05
 _NEARLY_AS_GOOD = 0.02
 _MONTHS_WORTH_SAYING = 1
+_CHECKING_SHARE_OF_PROGRESS = 0.44
 
 
 def recommended(people: Mapping[Recipe, float], conventional_people: float) -> Recipe:
@@ -24,6 +27,38 @@ def recommended(people: Mapping[Recipe, float], conventional_people: float) -> R
         limit = min(limit, most_for_a_clear_gain)
     nearly_best = [recipe for recipe in people if people[recipe] <= limit]
     return min(nearly_best, key=lambda recipe: (recipe.complexity, people[recipe]))
+
+
+def checked_winner(
+    full: FullSimulation, candidates: dict[Recipe, Candidate], *, power: float, max_size: int
+) -> Candidate:
+    """Check the winner on fresh numbers, and put the result in its place among the `candidates`.
+
+    If it does not hold up, the next is chosen.
+    """
+    share = _CHECKING_SHARE_OF_PROGRESS
+    rivals = list(candidates)
+    while True:
+        people = {}
+        for recipe in rivals:
+            candidate = candidates[recipe]
+            is_sound = recipe == CONVENTIONAL or candidate.is_sound(power)
+            if is_sound and candidate.design.size <= max_size:
+                people[recipe] = candidate.people.mean
+        chosen = recommended(people, candidates[CONVENTIONAL].people.mean)
+        if candidates[chosen].checked_afresh:
+            return candidates[chosen]
+        size = candidates[chosen].design.size
+        candidates[chosen] = full.check(chosen, size, max_size=max_size, share=share)
+        share = 0
+        if candidates[chosen].is_sound(power):
+            # Its first figures may have been lucky, so it must keep its lead over the simpler
+            # designs. The others would each need a check of their own, for little gain.
+            rivals = [
+                recipe
+                for recipe in rivals
+                if candidates[recipe].checked_afresh or recipe.complexity < chosen.complexity
+            ]
 
 
 def finding(proposals: list[Proposal]) -> str:

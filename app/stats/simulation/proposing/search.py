@@ -14,7 +14,7 @@ from app.stats.simulation.appendix import null_population
 from app.stats.simulation.fixed_ratio import best_fixed_ratio
 from app.stats.simulation.proposal_schemas import Proposal, ProposalSearch, ProposeRequest
 from app.stats.simulation.proposing.candidate import Candidate, most_false_findings
-from app.stats.simulation.proposing.choice import finding, recommended
+from app.stats.simulation.proposing.choice import checked_winner, finding, recommended
 from app.stats.simulation.proposing.family import (
     ADAPTIVE,
     CONVENTIONAL,
@@ -40,12 +40,11 @@ _LEAST_BENEFIT = 1e-9
 # The search's work is about that of so many studies of a design with four looks.
 _STUDIES_IN_ALL = 5
 
-# These are the shares of the search's progress.
+# These are shares of the search's progress. Checking the winner has the rest.
 _PILOT_SHARE = 0.01
 _CONVENTIONAL_SHARE = 0.08
 _SCREENING_SHARE = 0.15
 _COMPARING_SHARE = 0.3
-_CHECKING_SHARE = 0.44
 
 
 class DesignSearch:
@@ -105,7 +104,7 @@ class DesignSearch:
             if size <= max_size:
                 share = _COMPARING_SHARE / len(sizes)
                 candidates[recipe] = full.compare(recipe, size, max_size=max_size, share=share)
-        winner = self._checked_winner(full, candidates, max_size)
+        winner = checked_winner(full, candidates, power=power, max_size=max_size)
 
         others = [each for each in candidates.values() if each is not winner]
         left_out = [
@@ -190,34 +189,6 @@ class DesignSearch:
             if design.horizon > 1 and (name not in by_name or best.recipe == simplest):
                 by_name[name] = best
         return list(by_name.values())
-
-    def _checked_winner(
-        self, full: FullSimulation, candidates: dict[Recipe, Candidate], max_size: int
-    ) -> Candidate:
-        """Check the winner on fresh numbers, in its place among the `candidates`.
-
-        If it does not hold up, the next is chosen.
-        """
-        power = self._request.power
-        share = _CHECKING_SHARE
-        rivals = list(candidates)
-        while True:
-            people = {}
-            for recipe in rivals:
-                candidate = candidates[recipe]
-                is_sound = recipe == CONVENTIONAL or candidate.is_sound(power)
-                if is_sound and candidate.design.size <= max_size:
-                    people[recipe] = candidate.people.mean
-            chosen = recommended(people, candidates[CONVENTIONAL].people.mean)
-            if candidates[chosen].checked_afresh:
-                return candidates[chosen]
-
-            size = candidates[chosen].design.size
-            candidates[chosen] = full.check(chosen, size, max_size=max_size, share=share)
-            share = 0
-            if candidates[chosen].is_sound(power):
-                # It has only to keep its lead over the conventional trial.
-                rivals = [CONVENTIONAL, chosen]
 
     def _notes(
         self, conventional: Candidate, left_out: list[Candidate], max_size: int
