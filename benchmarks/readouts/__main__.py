@@ -1,4 +1,4 @@
-"""Prints the tables of docs/reference/readouts.md, and exits 1 on a miss.
+"""Prints the tables of docs/methods/readouts.md, and exits 1 on a miss.
 
 python -m benchmarks.readouts [--replicates 20000] [--part NAME]
 """
