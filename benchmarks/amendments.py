@@ -1,5 +1,5 @@
 """What does an amendment that follows the results do to the error rate? Prints the table of
-docs/reference/amendments.md, and exits 1 if one that ignores them misses its target.
+docs/methods/amendments.md, and exits 1 if one that ignores them misses its target.
 
 python -m benchmarks.amendments [--replicates 100000]
 

@@ -1,5 +1,5 @@
 """Do dropping arms by plan and adding one keep the error rates? Prints the tables of
-docs/reference/changing-arms.md, and exits 1 if a target is missed.
+docs/methods/changing-arms.md, and exits 1 if a target is missed.
 
 python -m benchmarks.arm_changes [--replicates 20000] [--part dropping] [--part adding]
 """

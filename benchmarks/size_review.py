@@ -1,5 +1,5 @@
 """Is it safe to act on a size review, and does it give the power that it says? Prints the tables
-of docs/reference/size-review.md, and exits 1 if false findings pass 5.5%.
+of docs/methods/size-review.md, and exits 1 if false findings pass 5.5%.
 
 python -m benchmarks.size_review [--replicates 20000] [--part acting|exact|measures]
 """

@@ -1,5 +1,5 @@
 """Do the subgroups' intervals and tests of interaction hold in a trial like the 300-person example?
-Prints the table of docs/reference/reports.md, and exits 1 on a miss.
+Prints the subgroups table of docs/methods/checks.md, and exits 1 on a miss.
 
 python -m benchmarks.subgroups [--replicates 10000]
 """
