@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from math import sqrt
 
 from app.common.wording import listed, significant
 from app.stats.design.design import Design
@@ -24,11 +25,26 @@ def as_shown(design: Design, effect: float) -> float:
 
 
 def estimate_as_shown(design: Design, estimate: Estimate) -> Estimate:
-    """Do the same to a bias or a width, and to its Monte Carlo error."""
+    """Do the same to an error, a bias or a width, and to its Monte Carlo error."""
     return Estimate(
         value=None if estimate.value is None else as_shown(design, estimate.value),
         se=None if estimate.se is None else as_shown(design, estimate.se),
     )
+
+
+def root_mean_squared_error(result: SimulationResult) -> Estimate:
+    """Give the estimate's root mean squared error, which for a ratio is that of its logarithm.
+
+    With several treatments it is the root of the mean over their comparisons with the control.
+    """
+    n_mse = result.n_mse
+    if not n_mse.value:
+        return n_mse
+    root = sqrt(n_mse.value / result.size)
+    if n_mse.se is None:
+        return Estimate(value=root, se=None)
+    # The delta method: a square root has half the relative error of what it is the root of.
+    return Estimate(value=root, se=root * n_mse.se / n_mse.value / 2)
 
 
 def unit(design: Design) -> str:
@@ -50,8 +66,11 @@ def with_scale(design: Design, heading: str) -> str:
 
 
 def error_heading(design: Design) -> str:
-    heading = "N \N{MULTIPLICATION SIGN} MSE"
-    return f"{heading}, log scale" if design.measure.is_ratio else heading
+    """Name the root mean squared error with its scale, or with the outcome's own unit."""
+    heading = "Root mean squared error"
+    if design.outcome.unit and design.compares_means and not design.measure.in_risks:
+        return f"{heading}, in {design.outcome.unit}"
+    return with_scale(design, heading)
 
 
 def measure_name(design: Design) -> str:

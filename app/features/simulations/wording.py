@@ -135,7 +135,7 @@ def _appendix_column(
 
 
 def _on_scale(design: Design, estimate: Estimate) -> ValueAndError:
-    """Show a bias or a width on the scale that `effects.with_scale` names."""
+    """Show an error, a bias or a width on the scale that `effects.with_scale` names."""
     return amount(effects.estimate_as_shown(design, estimate))
 
 
@@ -221,10 +221,19 @@ def conventional_name(result: SimulationResult) -> str:
 
 
 def figure_rows(
-    results: Sequence[SimulationResult], designs: Mapping[str, Design]
+    results: Sequence[SimulationResult],
+    designs: Mapping[str, Design],
+    *,
+    for_protocol: bool = False,
 ) -> dict[str, list[ValueAndError]]:
-    """Give, for each heading that any of the results has, a cell for each result."""
-    columns = [_figure_column(result, designs[result.design]) for result in results]
+    """Give, for each heading that any of the results has, a cell for each result.
+
+    A protocol gets the root mean squared error in place of N x MSE and the oracle's figures.
+    """
+    columns = [
+        _figure_column(result, designs[result.design], for_protocol=for_protocol)
+        for result in results
+    ]
     rows = {}
     for heading in _merged_headings(columns):
         rows[heading] = [column.get(heading, _NO_FIGURE) for column in columns]
@@ -243,16 +252,18 @@ def _merged_headings(columns: Sequence[Mapping[str, ValueAndError]]) -> list[str
     return merged
 
 
-def _figure_column(result: SimulationResult, design: Design) -> dict[str, ValueAndError]:
-    oracle = result.oracle
-    cells = {
-        power_name(result): rate(power_of(result)),
-        effects.error_heading(design): amount(result.n_mse),
-        "Oracle's bound": (significant(oracle.bound if oracle else None, 4), ""),
-        effects.with_scale(design, "Bias"): _on_scale(design, result.bias),
-        "Coverage": rate(result.coverage),
-        effects.with_scale(design, _WIDTH): _on_scale(design, result.interval_width),
-    }
+def _figure_column(
+    result: SimulationResult, design: Design, *, for_protocol: bool
+) -> dict[str, ValueAndError]:
+    cells = {power_name(result): rate(power_of(result))}
+    if for_protocol:
+        error = effects.root_mean_squared_error(result)
+        cells[effects.error_heading(design)] = _on_scale(design, error)
+    else:
+        cells |= _efficiency_cells(result, design)
+    cells[effects.with_scale(design, "Bias")] = _on_scale(design, result.bias)
+    cells["Coverage"] = rate(result.coverage)
+    cells[effects.with_scale(design, _WIDTH)] = _on_scale(design, result.interval_width)
     if result.follow_up:
         cells["Expected events"] = _people(result.follow_up.events)
     else:
@@ -270,10 +281,21 @@ def _figure_column(result: SimulationResult, design: Design) -> dict[str, ValueA
         cells |= _cells_by_treatment(result.comparisons, design)
     if result.failure_rate:
         cells["Failure rate"] = rate(result.failure_rate)
-        cells["Oracle's failures"] = percent(oracle.failure_rate if oracle else None, 2), ""
+        if not for_protocol:
+            oracle_failures = result.oracle.failure_rate if result.oracle else None
+            cells["Oracle's failures"] = percent(oracle_failures, 2), ""
     if result.stopping:
         cells |= _stopping_cells(result.stopping)
     return cells
+
+
+def _efficiency_cells(result: SimulationResult, design: Design) -> dict[str, ValueAndError]:
+    """Give N x MSE, and the least that it could be for a design that knew the scenario."""
+    heading = "N \N{MULTIPLICATION SIGN} MSE"
+    if design.measure.is_ratio:
+        heading += ", log scale"
+    bound = result.oracle.bound if result.oracle else None
+    return {heading: amount(result.n_mse), "Oracle's bound": (significant(bound, 4), "")}
 
 
 def _cells_by_treatment(

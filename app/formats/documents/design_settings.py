@@ -108,8 +108,11 @@ def arm_names(design: Design) -> list[str]:
     return [label if label == arm else f"{label} ({arm})" for label, arm in pairs]
 
 
-def design_settings(design: Design) -> dict[str, str]:
-    """Give each setting that bears on the design, by its heading."""
+def design_settings(design: Design, *, for_publication: bool = False) -> dict[str, str]:
+    """Give each setting that bears on the design, by its heading.
+
+    A protocol or a paper leaves out what the interims assume of delays that they cannot yet see.
+    """
     settings = {"Arms, control first": ", ".join(arm_names(design))}
     if design.analysis.planned_arms:
         settings["Most arms, with any added"] = str(design.analysis.planned_arms)
@@ -129,9 +132,23 @@ def design_settings(design: Design) -> dict[str, str]:
     if is_measured:
         settings["Follow-up stages"] = str(design.follow_up_stages)
     settings |= _allocation_settings(design)
+    if not for_publication:
+        settings |= unseen_delay_setting(design)
     if is_measured:
         settings |= _analysis_settings(design)
     return settings
+
+
+def unseen_delay_setting(design: Design) -> dict[str, str]:
+    """Give the setting for delays longer than the trial has run, if the allocation uses it."""
+    if not design.allocation.adapts or design.outcome.kind.is_followed:
+        return {}
+    return {"Very late outcomes are expected": unseen_delay_phrase(design)}
+
+
+def unseen_delay_phrase(design: Design) -> str:
+    """Say what is assumed of outcomes later than any yet seen, such as "never to arrive"."""
+    return _EXTRAPOLATIONS[design.allocation.extrapolation]
 
 
 def _outcome_settings(design: Design) -> dict[str, str]:
@@ -196,8 +213,6 @@ def _allocation_settings(design: Design) -> dict[str, str]:
     settings = {"Allocation": _allocation_aim(design), "Method": allocation.method}
     if allocation.adapts:
         settings["Each interim plans"] = _LOOK_AHEADS[allocation.look_ahead]
-        if not design.outcome.kind.is_followed:
-            settings["Very late outcomes are expected"] = _EXTRAPOLATIONS[allocation.extrapolation]
         settings["Minimum probability"] = f"{allocation.min_probability:g}"
     rule = _ASSIGNMENT_RULES[allocation.assignment]
     if allocation.preference:

@@ -112,7 +112,7 @@ def test_the_page_has_the_numbers_of_the_json(page):
     text = page.locator("main").text_content()
     chances = " : ".join(f"{100 * interim.strata[0].probabilities[x]:.0f}" for x in final.arms)
     assert f"sex=F{chances}{interim.strata[0].reason}" in text
-    assert "Extrapolated" in text
+    assert "Assumed, not yet seen" in text
 
 
 def test_users_text_stays_text(page):

@@ -84,7 +84,7 @@ def test_effects_are_on_the_measure_s_scale_and_no_sentence_has_a_gap(measure, s
     text = text_of(blocks)
     assert sentence in text
     assert f"Bias, {scale}" in text and f"Interval width, {scale}" in text
-    assert ("MSE, log scale" in text) == (scale == "log scale")
+    assert f"Root mean squared error, {scale}" in text
     assert "outcomes are worse" not in text
     assert not re.search(r"\bSD\b|Chance of a delay", text)
     assert [each for each in texts(blocks) if GAP.search(each) or CODE.search(each)] == []
@@ -140,7 +140,7 @@ def test_a_true_ratio_that_is_not_the_stated_one_is_explained():
     scenario = scenario_for(measure, baseline={"severity": {"sd": 1, "slope": 1.5}})
     text = text_of(without_plots(*simulated({"d": design_for(measure)}, scenario, replicates=2)))
     assert "people who are alike at baseline" in text
-    assert "add to the log odds of a higher level" in text
+    assert "shifts the log odds of a higher level" in text
     assert "alike at baseline" not in text_of(report_of(measure)[1])
 
 

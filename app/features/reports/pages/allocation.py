@@ -79,7 +79,7 @@ def _allocation_table(design: Design, stages: Sequence[StageAllocation]) -> Tabl
     if any(stage.imported for stage in stages):
         caption += "An imported stage ran in another system, which set its probabilities."
     if any(len(design.open_arms(stage.stage)) < len(design.arms) for stage in stages):
-        caption += " A dash: the arm was not open."
+        caption += " A dash means that the arm was not open."
     run_here = [stage for stage in stages if not stage.imported]
     if any(sum(stage.enrolled.values()) > stage.planned for stage in run_here):
         caption += cells.PLACES_LEFT
@@ -186,5 +186,5 @@ def plan_section(design: Design, interim: StoredInterim) -> Iterator[Block]:
         yield Paragraph("No enrolling stage is left, so there are none.")
     lead = f"For stage {interim.stage + 1}, as planned when stage {interim.stage} closed. "
     if interim.trigger == "import":
-        lead += "That stage was imported; if the next was too, it did not run on these. "
+        lead += "That stage was imported. If the next was too, it did not use these probabilities. "
     yield from reason_blocks(design, plans, caption_lead=lead)

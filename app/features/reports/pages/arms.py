@@ -47,7 +47,9 @@ def arms_table(design: Design, result: Report | Interim) -> Table:
         headings.append(kind.words.summary_heading)
     if has_standardised:
         headings.append(f"Standardised {mean_name}")
-        caption = f"The standardised {mean_name} is what it would be if everyone had had that arm."
+        caption = (
+            f"The standardised {mean_name} is the one expected if everyone had been on that arm."
+        )
 
     given = value_if_missing(design.outcome)
     if given and isinstance(result, Report):

@@ -77,12 +77,13 @@ def _missing_blocks(design: Design, check: MissingCheck) -> Iterator[Block]:
         [label, fixed(point.missing), wording.cell(point.shift), significant(point.shift_in_sds, 2)]
         for label, point in zip(arm_labels(design), tipping_points, strict=True)
     ]
-    expected = "what any readouts foretell" if design.readouts else "the known ones'"
+    expected = "what any readouts predict" if design.readouts else "that of the known outcomes"
     yield Table(
         ["Arm", "Without an outcome", shift_heading, "In SDs"],
         rows,
-        f"How far their {cells.mean_name(design)} must be from {expected}, if only that arm's "
-        "differ. A dash: no shift is enough.",
+        f"How far the {cells.mean_name(design)} of an arm's missing outcomes must be from "
+        f"{expected} to overturn the result, with no shift on any other arm. A dash means that no "
+        "shift is enough.",
     )
 
 
@@ -116,7 +117,7 @@ def _means_table(
         rows.append(row)
     caption = (
         f"These are crude {mean_name}s, over all strata and {pooled_over}. The test compares "
-        "within those, so it can find a trend that the table hides."
+        f"within strata and {pooled_over}, so it can find a trend that the table hides."
     )
     return Table(headings, rows, caption)
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
-from app.common.wording import STAGE_CLOSINGS, fixed
+from app.common.wording import STAGE_CLOSINGS, counted, fixed
 from app.features.reports.pages import cells
 from app.features.reports.pages.labels import arm_labels, stratum_labels
 from app.features.reports.pages.largest import enrolled_in, positions_of_largest, strata_left_out
 from app.features.reports.pages.stage_plots import Panel, delay_plot
-from app.formats.documents.design_settings import design_settings
+from app.formats.documents.design_settings import design_settings, unseen_delay_phrase
 from app.formats.documents.document import Block, Facts, Heading, Plot, Table
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Report
@@ -75,17 +75,24 @@ def delays_section(
 ) -> Iterator[Block]:
     """Plot how long outcomes take. `delay_cdf` has each arm's curve over all strata.
 
-    An interim also gets a panel for each of its largest strata.
+    The final report shows only the delays that the trial could see. An interim also shows what is
+    assumed of longer ones, and gets a panel for each of its largest strata.
     """
-    if design.outcome.kind.is_followed:
+    if design.outcome.kind.is_followed or not any(arm.observed for arm in result.arms.values()):
         return
-    if design.horizon == 1 or not any(arm.observed for arm in result.arms.values()):
+    first_unseen = result.arms[design.arms[0]].extrapolated_from or design.horizon
+    delays_shown = design.horizon if isinstance(result, Interim) else first_unseen
+    if delays_shown == 1:
         return
-    extrapolated_from = result.arms[design.arms[0]].extrapolated_from or design.horizon
-    caption = "The chance that an outcome has come within so many stages; 0 is the same stage."
-    if extrapolated_from < design.horizon:
+    caption = (
+        "The chance that an outcome has arrived within this many stages of enrolment. 0 is the "
+        "stage of enrolment itself."
+    )
+    if first_unseen < delays_shown:
         caption += (
-            f" Delays of {extrapolated_from} and more could not yet be seen, and are extrapolated."
+            " The dashed part of each curve is assumed, since the trial has not run long enough to "
+            f"see a delay of {counted(first_unseen, 'stage')} or more. Outcomes that take so long "
+            f"are expected {unseen_delay_phrase(design)}."
         )
     stratum_panels = []
     if isinstance(result, Interim) and len(result.strata) > 1:
@@ -95,9 +102,9 @@ def delays_section(
         caption += strata_left_out(shown=len(stratum_panels), total=len(design.strata))
     overall_panel = Panel(
         title="Everyone" if stratum_panels else "",
-        curves=[delay_cdf[name] for name in design.arms],
+        curves=[delay_cdf[name][:delays_shown] for name in design.arms],
     )
-    plot = delay_plot([overall_panel, *stratum_panels], arm_labels(design), extrapolated_from)
+    plot = delay_plot([overall_panel, *stratum_panels], arm_labels(design), first_unseen)
     yield Heading("How long outcomes take")
     yield Plot(plot, caption)
 
@@ -113,9 +120,12 @@ def _stratum_delay_panels(design: Design, interim: Interim) -> list[Panel]:
     return panels
 
 
-def design_section(design: Design, trial: TrialFacts, method_version: int) -> Iterator[Block]:
+def design_section(
+    design: Design, trial: TrialFacts, method_version: int, *, for_publication: bool
+) -> Iterator[Block]:
     factors = [f"{name} ({', '.join(levels)})" for name, levels in design.factors.items()]
-    settings = design_settings(design) | {"Factors": "; ".join(factors) or "none"}
+    settings = design_settings(design, for_publication=for_publication)
+    settings["Factors"] = "; ".join(factors) or "none"
     if design.outcome.min is not None:
         settings["Least outcome allowed"] = f"{design.outcome.min:.15g}"
     if design.outcome.max is not None:

@@ -163,7 +163,9 @@ def _final_sections(report: FinalReport) -> Iterator[Block]:
         yield from allocation.adaptations_section(design, report.adaptations)
     yield from conduct.delays_section(design, report, delay_cdf)
     yield from checks_section(design, report)
-    yield from conduct.design_section(design, report.trial, report.method_version)
+    yield from conduct.design_section(
+        design, report.trial, report.method_version, for_publication=True
+    )
     yield from proof_section(report.proof, has_imports=has_imports)
     closing = "This report never changes."
     if is_measured:
@@ -200,6 +202,7 @@ def _supplement_sections(report: Supplement) -> Iterator[Block]:
     yield from supplement.late_section(design, report)
     yield from supplement.late_secondary_sections(design, report)
     yield from supplement.rerandomization_section(design, report.rerandomization)
+    yield from supplement.unseen_delays_section(design)
 
 
 def _open_sections(report: OpenReport) -> Iterator[Block]:
@@ -263,7 +266,9 @@ def _closed_sections(report: ClosedReport) -> Iterator[Block]:
         yield from conduct.delays_section(design, stored, report.delay_cdf)
     yield from checks_section(design, stored)
     yield from _today_sections(design_today, report)
-    yield from conduct.design_section(design, report.trial, stored.method_version)
+    yield from conduct.design_section(
+        design, report.trial, stored.method_version, for_publication=False
+    )
 
 
 def _basis_of_closed(design: Design, report: ClosedReport) -> str:
@@ -287,8 +292,8 @@ def _basis_of_closed(design: Design, report: ClosedReport) -> str:
         of_today.append("the deaths")
     of_today.append(f"the section “{_TODAY_HEADING}”")
     return (
-        f"When stage {report.interim.stage} closed, the trial had {counts}. All is as it stood "
-        f"then, but for {listed(of_today)}."
+        f"When stage {report.interim.stage} closed, the trial had {counts}. This report shows "
+        f"the data as they stood then, except for {listed(of_today)}."
     )
 
 

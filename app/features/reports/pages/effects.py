@@ -40,9 +40,9 @@ def result_section(
     beside = side_analyses(report, report.per_protocol)
     if report.stopping and any(effect.limits for effect in report.effects):
         if beside:
-            caption += " Only the planned analysis allows for the looks, in all but its SE."
+            caption += " Only the planned analysis allows for the interim looks; its SE does not."
         else:
-            caption += " All but the SE allow for the looks."
+            caption += " The estimate, interval and p-value allow for the interim looks."
     if design.comparisons_allowed_for > len(design.treatments):
         caption += f" Alpha is shared as if all {design.analysis.planned_arms} planned arms ran."
     caption += per_protocol_sentence(design, report.per_protocol)
@@ -111,7 +111,8 @@ def margin_blocks(
     if disputed:
         yield Paragraph(
             f"The two analyses disagree on the non-inferiority of {listed(disputed)}. "
-            "Deviations can make arms look alike, so a claim of it usually needs both.",
+            "Deviations can make arms look alike, so a claim of non-inferiority usually needs "
+            "both.",
             "warning",
         )
 
@@ -191,8 +192,8 @@ def effect_table(
     if several_arms:
         lead_headings.append("Arm")
     if has_simultaneous:
-        figure_headings += [f"Simultaneous {interval_name(design)}", "Its p"]
-        caption += " The simultaneous intervals and their p-values allow for the number of arms."
+        figure_headings += [f"Simultaneous {interval_name(design)}", "Adjusted p"]
+        caption += " The simultaneous intervals and adjusted p-values allow for the number of arms."
     if any(effect.favours for effects in analyses.values() for effect in effects):
         caption += " Where there is no estimate, the p-value is that of an exact test."
     return Table(
@@ -245,7 +246,7 @@ def _non_inferiority_table(
     return Table(
         ["Analysis", "Arm", "Non-inferiority", "One-sided p"],
         rows,
-        f"It is shown where the {interval} rules out {worse}. "
+        f"Non-inferiority is shown where the {interval} rules out {worse}. "
         f"Compare each p with {one_sided_alpha:g}.",
         words=(0, 1, 2),
     )
@@ -272,7 +273,7 @@ def direction_sentence(design: Design) -> str:
         )
     else:
         mean = design.outcome.kind.words.mean_explained
-        sentence = f"The effect is the {mean} on {treatment} less that on {control}{unit}."
+        sentence = f"The effect is the {mean} on {treatment} minus that on {control}{unit}."
     if design.is_scored and design.added_after:
         sentence += " Each arm is compared only with the controls of its own stages."
     elif design.is_scored and design.dropped_after:

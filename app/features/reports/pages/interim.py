@@ -210,9 +210,9 @@ def _projection_table(design: Design, interim: Interim) -> Table:
 
 def _projection_caption(design: Design, projected: Projected, *, enrolment_is_over: bool) -> str:
     if enrolment_is_over:
-        caption = "Of the final estimate, with the outcomes that are still expected."
+        caption = "These figures are for the final estimate, with the outcomes still expected."
     else:
-        caption = "Of the final estimate, if enrolment goes on as planned."
+        caption = "These figures are for the final estimate, if enrolment goes on as planned."
     if len(design.arms) > 2:
         caption += " The variance is the mean over the comparisons."
     if design.measure.is_ratio:

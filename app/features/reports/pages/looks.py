@@ -250,25 +250,27 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
             planned = "events planned for this comparison"
     caption = (
         f"Info. is the share of the {planned} at a test. Conditional power is the chance "
-        f"of showing {aim} once it is all in, if {assumption}; it is given from "
-        f"{percent(MIN_SHARE_FOR_FORECAST, 0)} on."
+        f"of showing {aim} at the planned end, if {assumption}. It is given once Info. reaches "
+        f"{percent(MIN_SHARE_FOR_FORECAST, 0)}."
     )
     if not design.compares_means or design.measure.in_risks:
         caption += f" The interval is of the {wording.name}{wording.unit_after(', in ')}."
     if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
         caption += " A look uses only the strata in which the arms can be compared."
     if any(earlier.boundary and not later.boundary for earlier, later in pairwise(looks)):
-        caption += " No test is made until the share has grown"
+        caption += " No test is made until Info. has grown"
         if not design.stages_ended_by_arms:
-            caption += ", and an extension raises the plan that it is a share of"
+            caption += ", and extending the trial raises the planned information"
         caption += "."
     was_dropped = any(_is_dropped(design, look) for look in looks)
     if was_dropped and design.plans_arm_changes:
-        caption += " Once the arm is dropped, its comparison gains only news of those enrolled."
+        caption += (
+            " Once the arm is dropped, its comparison gains only data on people already enrolled."
+        )
     elif was_dropped:
         gains = "pending outcomes and later controls"
         if design.is_scored:
-            gains = "news of those already enrolled"
+            gains = "data on people already enrolled"
         caption += (
             f" Once the arm is dropped, its comparison gains only {gains}, and Info. follows the "
             "progress of the whole trial."

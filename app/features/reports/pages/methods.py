@@ -115,13 +115,16 @@ def _drop_sentences(first_design: Design, amendments: Sequence[Amendment]) -> It
     drops = [amendment for amendment in amendments if amendment.dropped]
     if not drops:
         return
-    places = "After a drop, the other arms shared its places"
+    places = "After an arm was dropped, the other arms shared its places"
     if all(drop.by_plan for drop in drops):
         places = "A dropped arm's places were saved"
     elif any(drop.by_plan for drop in drops):
-        places = "A drop by plan saved the arm's places, while after any other the rest shared them"
+        places = (
+            "An arm dropped by plan was not replaced, so the trial became smaller. After any other "
+            "drop, the remaining arms shared the dropped arm's places"
+        )
     if first_design.allocation.assignment == "blocks":
-        places += ", and each block lost those of that arm"
+        places += ", and that arm was taken out of each block"
     yield f"{places}."
 
     if first_design.is_scored:
@@ -189,5 +192,5 @@ def _look_sentences(report: FinalReport) -> Iterator[str]:
         first_crossed = next(look.stage for look in stopping.looks if look.crossed)
         yield (
             f"A boundary was crossed at stage {first_crossed} and the trial went on, so the "
-            "interval and p-value are repeated ones."
+            "report gives a repeated confidence interval and p-value."
         )

@@ -12,8 +12,8 @@ def proof_section(proof: Proof, *, has_imports: bool) -> Iterator[Block]:
     yield Paragraph(
         "Run lagwise verify on the trial's bundle, giving each hash that was filed elsewhere with "
         f"--hash. It recomputes {assignments}, every interim and this report: their numbers, "
-        "names, flags and note codes. Stored sentences are held only by the chain of hashes, so a "
-        "page made from a bundle has each sentence as it is recomputed."
+        "names, flags and note codes. The wording of stored sentences is checked only by the chain "
+        "of hashes. A report made from the bundle shows the recomputed wording."
     )
     hashes = [("Commitment to seed and design", proof.commitment)]
     for number, commitment in enumerate(proof.later_commitments, 1):

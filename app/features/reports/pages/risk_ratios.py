@@ -1,8 +1,9 @@
 """Risk ratios and numbers needed to treat: sentences for two arms, and a table for more."""
 
 from collections.abc import Iterator, Sequence
+from math import ceil
 
-from app.common.wording import ABSENT, figure, significant
+from app.common.wording import ABSENT, significant
 from app.features.reports.pages import cells
 from app.features.reports.pages.labels import arm_labels
 from app.formats.documents.document import Block, Paragraph, Table
@@ -31,18 +32,44 @@ def _numbers_needed_blocks(
     design: Design, numbers_needed: Sequence[NumberNeeded]
 ) -> Iterator[Block]:
     """Show the numbers needed to treat, where no table of risk ratios has them."""
-    name = "Number needed to treat"
+    by_when = ""
     if design.measure.needs_horizon:
-        name += f", by day {design.outcome.horizon_days:,}"
+        by_when = f", by day {design.outcome.horizon_days:,}"
     if len(numbers_needed) == 1:
-        yield Paragraph(f"{name}. {numbers_needed[0].finding}")
+        yield Paragraph(_number_needed_sentence(design, numbers_needed[0], by_when))
     elif numbers_needed:
         rows = [
             [label, _people_treated(needed.estimate), _number_needed_interval(needed)]
             for label, needed in zip(arm_labels(design)[1:], numbers_needed, strict=True)
         ]
         caption = f"Against {design.labels[0]}. Each interval is the arm's own."
-        yield Table(["Arm", name, interval_name(design)], rows, caption, words=(0, 2))
+        headings = ["Arm", f"Number needed to treat{by_when}", interval_name(design)]
+        yield Table(headings, rows, caption, words=(0, 2))
+
+
+def _number_needed_sentence(design: Design, needed: NumberNeeded, by_when: str) -> str:
+    """Word one number needed to treat or to harm, with its interval in brackets."""
+    estimate = needed.estimate
+    limits = [limit for limit in (needed.best, needed.worst) if limit]
+    if not estimate and not limits:
+        return needed.finding
+    verb = "harm" if estimate and estimate.direction == "harm" else "treat"
+    opening = f"Number needed to {verb}{by_when}: {_whole_people(estimate)}"
+    if not limits:
+        return f"{opening}."
+    if estimate and all(limit.direction == estimate.direction for limit in limits):
+        # A limit of exactly no difference is missing, and stands for infinity.
+        fewest, *others = sorted(limits, key=lambda limit: limit.people)
+        most = others[0] if others else None
+        interval = f"{_whole_people(fewest)} to {_whole_people(most)}"
+        return f"{opening} ({interval_name(design)} {interval})."
+    ends = [f"{_whole_people(limit)} for {limit.direction}" for limit in limits]
+    if needed.through_infinity:
+        ends.insert(1, "infinity")
+    sentence = f"{opening} ({interval_name(design)} {' to '.join(ends)})."
+    if needed.through_infinity:
+        sentence += " The interval passes through infinity because the arms may not differ."
+    return sentence
 
 
 def _ratio_sentence(design: Design, ratio: RiskRatio, name: str) -> str:
@@ -89,4 +116,12 @@ def _number_needed_interval(needed: NumberNeeded) -> str:
 
 
 def _people_treated(treated: PeopleTreated | None) -> str:
-    return f"{figure(treated.people)} ({treated.direction})" if treated else ABSENT
+    return f"{_whole_people(treated)} ({treated.direction})" if treated else ABSENT
+
+
+def _whole_people(treated: PeopleTreated | None) -> str:
+    """Round a number needed to treat up, as is the custom. With no difference it is infinite."""
+    if treated is None:
+        return "infinity"
+    # One over a difference of exactly 0.1 can come out a trace above 10.
+    return f"{ceil(round(treated.people, 6)):,}"

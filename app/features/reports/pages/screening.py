@@ -20,7 +20,7 @@ def screening_section(screening: Screened | None, level: Literal[2, 3] = 3) -> I
     yield _sites_table(screening)
     if criteria := commonest_criteria(screening):
         rows = [[criterion, fixed(count)] for criterion, count in criteria]
-        caption = "One person may fail several, and a site need not say which."
+        caption = "One person may fail several criteria, and a site need not say which."
         yield Table(["Eligibility criterion", "People who failed it"], rows, caption)
 
 
@@ -54,7 +54,7 @@ def _sites_table(screening: Screened) -> Table:
         rows = []  # The trial has no sites.
     rows.append(_row("All", screening, randomized))
     headings = ["Site", "Screened", "Not eligible", "Declined", "Other reasons", "Randomized"]
-    caption = "Those not randomized are as each site last counted them."
+    caption = "The numbers not randomized are each site's latest counts."
     return Table(headings, rows, caption, strong=[len(rows) - 1])
 
 

@@ -120,25 +120,26 @@ def several_arm_allocation_plot(panels: Sequence[Panel], arms: Sequence[str]) ->
     )
 
 
-def delay_plot(panels: Sequence[Panel], arms: Sequence[str], extrapolated_from: int) -> Markup:
-    """Plot each arm's delay curve. Its extrapolated part is dashed, on a shaded ground."""
+def delay_plot(panels: Sequence[Panel], arms: Sequence[str], first_unseen: int) -> Markup:
+    """Plot each arm's delay curve. The part that is assumed is dashed, on a shaded ground."""
     delays = range(len(panels[0].curves[0]))
-    last_seen = extrapolated_from - 1
-    is_extrapolated = extrapolated_from < len(delays)
+    last_seen = first_unseen - 1
+    has_assumed_part = first_unseen < len(delays)
 
     def draw_panel(axes: Axes, curves: Curves, marker_size: float) -> None:
         for arm, curve in enumerate(curves):
             style = series_style(arm)
             style["ms"] = marker_size
             axes.plot(delays[last_seen:], curve[last_seen:], ls="--", mfc="white", **style)
-            axes.plot(delays[:extrapolated_from], curve[:extrapolated_from], **style)
-        if is_extrapolated:
-            axes.axvspan(extrapolated_from - 0.5, len(delays), color="#f1f1f1", lw=0, zorder=0)
+            axes.plot(delays[:first_unseen], curve[:first_unseen], **style)
+        if has_assumed_part:
+            axes.axvspan(first_unseen - 0.5, len(delays), color="#f1f1f1", lw=0, zorder=0)
         axes.set(ylim=(-0.03, 1.05), xlim=(-0.3, len(delays) - 0.7))
 
     more_legend = {}
-    if is_extrapolated:
-        more_legend["Extrapolated"] = Line2D([], [], color=MUTED, ls="--", marker="o", mfc="white")
+    if has_assumed_part:
+        dashed = Line2D([], [], color=MUTED, ls="--", marker="o", mfc="white")
+        more_legend["Assumed, not yet seen"] = dashed
     return _plot_panels(
         panels,
         arms,

@@ -1,4 +1,4 @@
-"""The sections that only the supplement has: late outcomes, and the re-randomization test."""
+"""The supplement's own sections: late outcomes, the re-randomization test and assumed delays."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from app.features.reports.pages.labels import arm_labels
 from app.features.reports.pages.risk_ratios import risk_ratio_blocks
 from app.features.reports.pages.secondary import secondary_section
 from app.features.reports.supplement import Result, Supplement
+from app.formats.documents.design_settings import unseen_delay_setting
 from app.formats.documents.document import Block, Facts, Heading, Paragraph, Table
 from app.stats.design.design import Design
 from app.stats.rerandomization.run import Rerandomization
@@ -27,7 +28,7 @@ def late_section(design: Design, report: Supplement) -> Iterator[Block]:
 
 def late_secondary_sections(design: Design, report: Supplement) -> Iterator[Block]:
     basis = (
-        "Only those with a late value are shown, each with all its values. The end-of-trial "
+        "Only outcomes with a late value are shown, each with all its values. The end-of-trial "
         "report has the locked results."
     )
     yield from secondary_section(design, report.secondary, safety=False, basis=basis)
@@ -98,3 +99,15 @@ def rerandomization_section(design: Design, test: Rerandomization | None) -> Ite
         )
     for note in test.notes:
         yield Paragraph(note.detail, "warning")
+
+
+def unseen_delays_section(design: Design) -> Iterator[Block]:
+    """Give the one setting of the design that the end-of-trial report leaves out."""
+    if setting := unseen_delay_setting(design):
+        yield Heading("What the interim analyses assumed")
+        yield Paragraph(
+            "An interim analysis cannot see delays that are longer than the trial has run, so it "
+            "plans the allocation with the assumption below. The end-of-trial report has the "
+            "design's other settings."
+        )
+        yield Facts(list(setting.items()))

@@ -6,7 +6,7 @@ Each list of results, curves or searches is in the order of the designs in the r
 from collections.abc import Iterator, Mapping, Sequence
 
 from app.common.wording import ABSENT, fixed, percent
-from app.features.simulations import effects, wording
+from app.features.simulations import wording
 from app.features.simulations.pages import plots
 from app.features.simulations.pages.columns import split_into_tables
 from app.formats.documents.design_settings import stage_list
@@ -15,6 +15,12 @@ from app.stats.design.design import Design
 from app.stats.simulation.schemas import PowerCurve, SampleSizeResult, SimulationResult
 
 _ERROR_KEY = "± is the Monte Carlo standard error, in percentage points for a percentage."
+# The results word these notes in terms of the oracle, which a protocol does not mention.
+_NOTES_FOR_A_PROTOCOL = {
+    "no-oracle": "In some stratum, an arm has no outcome by the last stage.",
+    "power-out-of-reach": "Under this scenario, the design could not keep the power that it asks "
+    "for even if it knew the true outcomes and delays.",
+}
 
 
 def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block]:
@@ -30,10 +36,11 @@ def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block
         f"{analysis} analysis. {_ERROR_KEY}"
     )
     if appendix.readouts:
-        caption += " Both use the readouts, by which some of the people left out still count."
+        caption += " In both designs, some people who are left out still count by their readouts."
     if result.site_imbalance:
         caption += (
-            " A site is off target by the people that an arm has there, over or under its share."
+            " A site is off target by the number of people that an arm has there above or below "
+            "its intended share."
         )
     yield Heading(f"Beside a conventional design: {result.design}", 3)
     yield Table(
@@ -53,18 +60,19 @@ def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block
 
 
 def readouts_section(result: SimulationResult, design: Design) -> Iterator[Block]:
-    """Show what a design's readouts buy: at the close of each stage, and at the end."""
+    """Show what a design's readouts add: at the close of each stage, and at the end."""
     appendix = result.appendix
     if appendix is None or appendix.readouts is None:
         return
     gains = appendix.readouts
-    yield Heading(f"What the readouts buy: {result.design}", 3)
+    yield Heading(f"What the early readouts add: {result.design}", 3)
     if gains.stages:
         yield Table(
             ["At the close of", *wording.READOUT_HEADINGS],
             _table_rows(wording.readout_rows(gains)),
-            "The last column is how many more outcomes would narrow the interval as much, in the "
-            "mean trial. The table starts once there are ten outcomes for each arm.",
+            "The last column is the number of extra outcomes that would narrow the interval as "
+            "much as the readouts do, on average. The table starts once there are ten outcomes for "
+            "each arm.",
         )
     yield Table(
         ["The final analysis", *wording.WITH_AND_WITHOUT],
@@ -86,15 +94,14 @@ def comparison_section(
         yield _comparison_table(side_by_side, designs)
     for result in results:
         for note in result.notes:
-            yield Paragraph(f"{result.design}: {note.detail}", "warning")
+            text = _NOTES_FOR_A_PROTOCOL.get(note.code, note.detail)
+            yield Paragraph(f"{result.design}: {text}", "warning")
         for sentence in wording.no_arm_is_added(designs[result.design]):
             yield Paragraph(f"{result.design}: {sentence}")
     if len(results) > 1:
-        caption = "Each design with its 95% Monte Carlo interval."
-        if effects.have_one_measure(designs.values()):
-            caption += " The black bar is its oracle."
         yield Plot(
-            plots.comparison_plot(results, designs), f"{caption} The axes do not start at 0."
+            plots.comparison_plot(results, designs),
+            "The lines are 95% Monte Carlo intervals. The axes do not start at 0.",
         )
 
 
@@ -105,9 +112,9 @@ def early_stopping_section(
         if result.stopping and result.stopping.stages:
             expected_size = wording.with_error(wording.amount(result.stopping.expected_size))
             if designs[result.design].outcome.kind.is_followed:
-                late_stop = "spares nobody from enrolment, but ends the follow-up"
+                late_stop = "saves no participants, but ends the follow-up"
             else:
-                late_stop = "spares nobody, and its pending outcomes are still awaited"
+                late_stop = "saves no participants, and the trial still waits for its outcomes"
             yield Heading(f"Early stopping: {result.design}", 3)
             yield Table(
                 ["Look", *wording.STOP_HEADINGS.values()],
@@ -127,7 +134,7 @@ def power_section(
     captions = []
     if curves:
         captions.append(
-            "Power at the design's size, as each treatment's effect moves alike in every stratum."
+            "Power at the planned size for other true effects, which change equally in all strata."
         )
     if searches:
         yield sizes_table(searches, designs)
@@ -142,9 +149,7 @@ def allocation_section(result: SimulationResult, design_number: int) -> Iterator
     """
     whose = "each arm" if result.allocation[0].arms else "treatment"
     caption = f"The mean probability of {whose}, and the range that holds 90% of trials"
-    caption += ", had none stopped." if result.stopping else "."
-    if result.oracle:
-        caption += " A dashed line is the oracle."
+    caption += ", if no trial stopped early." if result.stopping else "."
     if len(result.allocation) > plots.MOST_STRATA_SHOWN:
         caption += f" Only the largest of {len(result.allocation)} strata are shown."
     if plots.titles_omit_factors(result):
@@ -156,10 +161,10 @@ def allocation_section(result: SimulationResult, design_number: int) -> Iterator
 
 def _comparison_table(results: Sequence[SimulationResult], designs: Mapping[str, Design]) -> Table:
     fallbacks = wording.fallback_rows(results)
-    figures = wording.figure_rows(results, designs) | fallbacks
+    figures = wording.figure_rows(results, designs, for_protocol=True) | fallbacks
     caption = _ERROR_KEY
     if fallbacks:
-        caption += " A fallback's row gives the share of trials in which it fired at least once."
+        caption += " The last rows give the share of trials in which that happened at least once."
     headings = ["Design", *(result.design for result in results)]
     return Table(headings, _table_rows(figures), caption, even=True)
 

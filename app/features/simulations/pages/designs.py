@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from itertools import combinations
 
 from app.features.simulations.pages.columns import split_into_tables
 from app.formats.documents.design_paragraphs import DesignProse
@@ -33,8 +34,9 @@ def _paragraphs_section(
 
 def design_settings_section(designs: Mapping[str, Design]) -> Iterator[Block]:
     yield Heading("Design settings")
+    settings = _settings_by_design(designs)
     for names in split_into_tables(list(designs)):
-        columns = [design_settings(designs[name]) for name in names]
+        columns = [settings[name] for name in names]
         # The design with the most settings gives the rows their order.
         fullest_first = sorted(columns, key=len, reverse=True)
         labels = dict.fromkeys(label for column in fullest_first for label in column)
@@ -44,3 +46,13 @@ def design_settings_section(designs: Mapping[str, Design]) -> Iterator[Block]:
             rows.append([label, *values])
         headings = ["Design", *names]
         yield Table(headings, rows, words=list(range(len(headings))), even=True)
+
+
+def _settings_by_design(designs: Mapping[str, Design]) -> dict[str, dict[str, str]]:
+    """Give the settings that a protocol states, or all if two designs would then look the same."""
+    in_full = {name: design_settings(design) for name, design in designs.items()}
+    brief = {name: design_settings(each, for_publication=True) for name, each in designs.items()}
+    for one, other in combinations(designs, 2):
+        if brief[one] == brief[other] and in_full[one] != in_full[other]:
+            return in_full
+    return brief

@@ -109,17 +109,17 @@ def _harm_warning(result: SimulationResult, design: Design) -> str | None:
 
 
 def _best_design_finding(estimated: list[SimulationResult], *, has_rivals: bool) -> str:
-    """Name the design with the smallest mean squared error, and any that tie with it."""
-    best = min(estimated, key=_mean_squared_error)
+    """Name the design with the smallest root mean squared error, and any that tie with it."""
+    best = min(estimated, key=lambda result: effects.root_mean_squared_error(result).value or 0)
     name = _quoted(best.design)
     tied = [other.design for other in estimated if other is not best and _are_tied(best, other)]
     if tied:
         subject = (
-            f"{name} ties with {_all_quoted(tied)} for the smallest error, within Monte Carlo "
-            f"error; {name}"
+            f"{name} ties with {_all_quoted(tied)} for the most precise estimate, within Monte "
+            f"Carlo error. {name}"
         )
     elif has_rivals:
-        subject = f"{name} has the smallest simulated error; it"
+        subject = f"{name} has the smallest root mean squared error. It"
     else:
         subject = name
     return (
@@ -128,17 +128,14 @@ def _best_design_finding(estimated: list[SimulationResult], *, has_rivals: bool)
     )
 
 
-def _mean_squared_error(result: SimulationResult) -> float:
-    return (result.n_mse.value or 0) / result.size
-
-
 def _are_tied(best: SimulationResult, other: SimulationResult) -> bool:
-    """Say whether the best design's lead in mean squared error could be Monte Carlo error."""
-    if best.n_mse.se is None or other.n_mse.se is None:
+    """Say whether the best design's lead in root mean squared error could be Monte Carlo error."""
+    best_error = effects.root_mean_squared_error(best)
+    other_error = effects.root_mean_squared_error(other)
+    if best_error.se is None or other_error.se is None:
         return True
-    lead = _mean_squared_error(other) - _mean_squared_error(best)
-    standard_error = hypot(best.n_mse.se / best.size, other.n_mse.se / other.size)
-    return lead <= _STANDARD_ERRORS_FOR_A_LEAD * standard_error
+    lead = (other_error.value or 0) - (best_error.value or 0)
+    return lead <= _STANDARD_ERRORS_FOR_A_LEAD * hypot(best_error.se, other_error.se)
 
 
 def _power_phrase(result: SimulationResult) -> str:

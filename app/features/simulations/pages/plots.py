@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentForma
 from app.features.simulations import effects
 from app.features.simulations.wording import power_name, power_of
 from app.formats.documents.labels import fitted_labels
-from app.formats.documents.plots import INK, MUTED, plot_svg, series_style
+from app.formats.documents.plots import MUTED, plot_svg, series_style
 from app.stats.design.design import Design
 from app.stats.design.strata import describe_stratum
 from app.stats.simulation.schemas import (
@@ -31,36 +31,38 @@ _LEGEND_ENTRIES_A_ROW = 4
 _Z_95 = 1.96
 # Evenly spaced ticks would crowd a log axis whose ends are further apart than this ratio.
 _WIDEST_RATIO_FOR_EVEN_TICKS = 4
-# These are numbers of characters: across the page, and on one line of a design's or an arm's name.
+# These are numbers of characters: across the page, and on one line of a name or a title.
 _PAGE_CHARACTERS = 84
 _DESIGN_NAME_WIDTH = 34
 _ARM_NAME_WIDTH = 20
+_PANEL_TITLE_WIDTH = 24
 
 
 def comparison_plot(results: list[SimulationResult], designs: Mapping[str, Design]) -> Markup:
-    """Plot the designs' error, failure rate and power, with the oracle's where there is one.
+    """Plot the designs' root mean squared error, failure rate and power.
 
     Errors on different measures cannot be compared, so such designs have only their power.
     """
     names = fitted_labels([result.design for result in results], _DESIGN_NAME_WIDTH, 2)
-    errors = [result.n_mse for result in results]
+    design = designs[results[0].design]
+    errors = [
+        effects.estimate_as_shown(design, effects.root_mean_squared_error(result))
+        for result in results
+    ]
     powers = [power_of(result) for result in results]
     failure_rates = [result.failure_rate for result in results if result.failure_rate]
     has_error = effects.have_one_measure(designs.values())
     has_failure_rate = has_error and len(failure_rates) == len(results)
-    oracles = [result.oracle for result in results]
-    oracle_bounds = [oracle.bound if oracle else None for oracle in oracles]
-    oracle_failures = [oracle.failure_rate if oracle else None for oracle in oracles]
 
     def draw(figure: Figure) -> None:
         panel_count = 1 + has_error + has_failure_rate
         panels = figure.subplots(1, panel_count, sharey=True, squeeze=False)[0]
         if has_error:
-            heading = effects.error_heading(designs[results[0].design])
-            _draw_dots(panels[0], heading, errors, oracles=oracle_bounds)
+            [title] = fitted_labels([effects.error_heading(design)], _PANEL_TITLE_WIDTH, 3)
+            _draw_dots(panels[0], title, errors)
         if has_failure_rate:
-            _draw_dots(panels[1], "Failure rate", failure_rates, oracles=oracle_failures)
-        _draw_dots(panels[-1], power_name(results[0]), powers, oracles=[])
+            _draw_dots(panels[1], "Failure rate", failure_rates)
+        _draw_dots(panels[-1], power_name(results[0]), powers)
         panels_of_shares = panels[1:] if has_error else panels
         for panel in panels_of_shares:
             # PercentFormatter adds zeros, which run together on a narrow panel.
@@ -68,17 +70,12 @@ def comparison_plot(results: list[SimulationResult], designs: Mapping[str, Desig
         panels[0].set_yticks(range(len(results)), names)
         panels[0].set_ylim(len(results) - 0.5, -0.5)
 
-    description = f"The designs against the oracle under {results[0].scenario}"
-    return plot_svg(draw, description, height=0.7 + 0.32 * len(results))
+    description = f"The designs compared under {results[0].scenario}"
+    return plot_svg(draw, description, height=0.85 + 0.32 * len(results))
 
 
-def _draw_dots(
-    panel: Axes, title: str, estimates: list[Estimate], *, oracles: Sequence[float | None]
-) -> None:
-    """Draw a row for each design: its estimate, its 95% interval, and a bar at its oracle's."""
-    for row, oracle in enumerate(oracles):
-        if oracle is not None:
-            panel.plot(oracle, row, marker="|", color=INK, ms=14, mew=1.5)
+def _draw_dots(panel: Axes, title: str, estimates: list[Estimate]) -> None:
+    """Draw a row for each design, with its estimate and 95% interval."""
     for row, estimate in enumerate(estimates):
         if estimate.value is not None:
             half_width = _Z_95 * (estimate.se or 0)
@@ -129,11 +126,11 @@ def _draw_power_curves(
     if not effects.have_one_measure(designs.values()):
         panel.set_xlabel("True effect, by each design's own measure")
     elif effects.unit(design):
-        panel.set_xlabel(f"Treatment less control, in {effects.unit(design)}")
+        panel.set_xlabel(f"Treatment minus control, in {effects.unit(design)}")
     elif design.measure.is_ratio:
         panel.set_xlabel(f"True {effects.measure_name(design)} (log scale)")
     else:
-        panel.set_xlabel("True effect, treatment less control")
+        panel.set_xlabel("True effect, treatment minus control")
     if all(each.measure.is_ratio for each in designs.values()):
         _use_ratio_axis(panel)
 
@@ -176,7 +173,7 @@ def allocation_plot(result: SimulationResult, design_number: int) -> Markup:
     def draw(figure: Figure) -> None:
         for position, stratum in enumerate(strata):
             panel = figure.add_subplot(rows, columns, position + 1)
-            _draw_stratum(panel, stratum, design_number, has_oracle=result.oracle is not None)
+            _draw_stratum(panel, stratum, design_number)
             panel.set_title(titles[position], fontsize=8)
             is_first_in_row = position % columns == 0
             is_last_in_column = position + columns >= len(strata)
@@ -206,20 +203,13 @@ def _largest_strata(result: SimulationResult) -> list[StratumSpread]:
     return [stratum for stratum in result.allocation if stratum in largest and stratum.share]
 
 
-def _draw_stratum(
-    panel: Axes, stratum: StratumSpread, design_number: int, *, has_oracle: bool
-) -> None:
+def _draw_stratum(panel: Axes, stratum: StratumSpread, design_number: int) -> None:
     """Draw each arm in a colour of its own, or the one treatment in the design's colour."""
     if stratum.arms:
         for arm, spreads in enumerate(stratum.arms.values()):
-            style = series_style(arm)
-            _draw_spread(panel, spreads, style)
-            if has_oracle:
-                _draw_oracle(panel, spreads, style["color"])
+            _draw_spread(panel, spreads, series_style(arm))
     else:
         _draw_spread(panel, stratum.stages, series_style(design_number))
-        if has_oracle:
-            _draw_oracle(panel, stratum.stages, INK)
     panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), xlim=(0.8, len(stratum.stages) + 0.2))
     panel.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     panel.grid(axis="y")
@@ -232,11 +222,6 @@ def _draw_spread(panel: Axes, spreads: list[AllocationSpread], style: dict[str, 
     high = [spread.p95 for spread in spreads]
     panel.fill_between(stages, low, high, color=style["color"], alpha=0.18, lw=0)
     panel.plot(stages, [spread.mean.value or 0 for spread in spreads], **style)
-
-
-def _draw_oracle(panel: Axes, spreads: list[AllocationSpread], colour: str) -> None:
-    stages = [spread.stage for spread in spreads]
-    panel.plot(stages, [spread.oracle or 0 for spread in spreads], color=colour, ls="--", lw=1)
 
 
 def _add_legend(figure: Figure, names: list[str], *, columns: int) -> None:

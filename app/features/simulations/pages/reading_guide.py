@@ -6,23 +6,22 @@ from app.formats.documents.document import Block, Facts, Heading, Paragraph
 from app.stats.design.design import Design
 from app.stats.simulation.schemas import SimulationResult
 
-_N_MSE = "N \N{MULTIPLICATION SIGN} MSE"
 _TERMS = {
     "Coverage": "The share of trials whose interval holds the true effect. It should be near "
-    "1 \N{MINUS SIGN} alpha.",
+    "the confidence level.",
     "Power": "The share of trials that show a difference, or non-inferiority if the design has a "
-    "margin. Where there is none to show, that share is the type I error.",
+    "margin. If the scenario has no such effect, that share is the type I error.",
 }
 _RATIO_TERM = (
     "Ratios",
-    "A ratio is the treatment's over the control's, so 1 is no effect. Its error, bias and "
-    "interval width are those of its natural logarithm: a bias of 0.01 is about 1% of the ratio, "
-    "and a width of 0.69 puts the upper limit at twice the lower.",
+    "A ratio compares the treatment with the control, so 1 is no effect. Its error, bias and "
+    "interval width are those of its natural logarithm. An error or a bias of 0.1 is about 10% of "
+    "the ratio, and a width of 0.69 puts the upper limit at twice the lower.",
 )
 _PLANNED_EVENTS_TERM = (
     "Planned events",
     "A trial ends when that many events are known, or when its last stage closes if that is "
-    "sooner. Such a trial has no oracle.",
+    "sooner.",
 )
 _FAILURE_RATE_TERM = (
     "Failure rate",
@@ -30,10 +29,11 @@ _FAILURE_RATE_TERM = (
 )
 _SEVERAL_ARMS_TERM = (
     "Several arms",
-    "The error, bias and coverage are means over the comparisons with the control, each by its own "
-    "interval. The power is the chance that any simultaneous interval shows an effect; an arm's "
-    "power alone goes by its own interval. With a margin, each arm's chance goes by its "
-    "simultaneous interval, and the power is the mean of those.",
+    "The squared error, the bias and the coverage are averaged over the comparisons with the "
+    "control. The coverage, and the power of one arm alone, use each comparison's own interval. "
+    "The overall power is the chance that at least one simultaneous interval shows an effect. With "
+    "a non-inferiority margin, each arm is judged by its simultaneous interval, and the overall "
+    "power is the mean over the arms.",
 )
 
 
@@ -51,7 +51,7 @@ def reading_guide_section(
             "These designs were not compared with a conventional one. For that, and for each "
             "one's type I error, run the simulation again with the protocol's appendix turned on."
         )
-    terms = [_error_term(designs), _oracle_term(designs[0]), *_TERMS.items()]
+    terms = [_error_term(designs), *_TERMS.items()]
     if any(design.measure.is_ratio for design in designs):
         terms.append(_RATIO_TERM)
     if any(result.follow_up for result in results):
@@ -74,25 +74,12 @@ def reading_guide_section(
 
 def _error_term(designs: list[Design]) -> tuple[str, str]:
     meaning = (
-        "The number of participants times the mean squared error of the estimated effect. Lower "
-        "is better."
+        "How far a trial's estimate typically falls from the true effect, through chance and bias "
+        "together. Lower is better. The bias and the interval width are on the same scale."
     )
     if not all(design.measure.is_ratio for design in designs):
-        meaning += " A difference is the treatment's less the control's."
-    if any(design.measure.in_risks for design in designs):
-        meaning += " In this one figure, risks run from 0 to 1 and are not in percentage points."
-    return _N_MSE, meaning
-
-
-def _oracle_term(design: Design) -> tuple[str, str]:
-    ignored = "drift"
-    if design.outcome.kind.has_mean:
-        ignored += ", and any bias from delay that depends on the outcome"
-    return (
-        "Oracle",
-        "It follows the design's objective, knows the scenario, and starts unadapted. Its bound "
-        f"is the {_N_MSE} that it would reach in a large trial. It ignores {ignored}.",
-    )
+        meaning += " A difference is the treatment minus the control."
+    return "Root mean squared error", meaning
 
 
 def _follow_up_term(designs: list[Design]) -> tuple[str, str]:
@@ -112,9 +99,9 @@ def _stopping_term(design: Design) -> tuple[str, str]:
         afterwards = "then waits for its pending outcomes"
     return (
         "Early stopping",
-        f"Each trial does as the rule recommends, futility included, and {afterwards}. Its "
-        "estimate and interval allow for the looks. N is still the planned size, and the oracle "
-        "never stops. Futility that is advised once enrolment has ended spares nobody from "
-        "enrolment, so it is counted apart. With several arms or a margin the intervals are "
-        "repeated ones, which cover more often than 1 \N{MINUS SIGN} alpha.",
+        f"Each trial follows the rule's advice, including advice to stop for futility, and "
+        f"{afterwards}. Its estimate and interval allow for the interim analyses. Advice to stop "
+        "for futility after enrolment has ended saves no participants, so it is counted "
+        "separately. With several arms or a margin, the intervals are repeated confidence "
+        "intervals, whose coverage is above the confidence level.",
     )

@@ -53,7 +53,10 @@ def scenario_section(
         rows = [
             [variable, _variable_cell(assumed)] for variable, assumed in scenario.baseline.items()
         ]
-        caption = f"They are independent, and add to {_what_is_shifted(design)} alike on every arm."
+        caption = (
+            f"The variables are independent of each other. Each shifts {_what_is_shifted(design)} "
+            "by the same amount on every arm."
+        )
         yield Table(["Baseline variable", "What is assumed"], rows, caption, words=(0, 1))
     if scenario.readouts:
         yield _readouts_table(scenario.readouts, design)
@@ -78,8 +81,8 @@ def _readouts_table(readouts: Mapping[str, ReadoutScenario], design: Design) -> 
         "Correlation with dropout",
     ]
     caption = (
-        "The correlation with the outcome is given the arm and the baseline. Dropout is spread "
-        "evenly over the visits. A design that lacks a readout does not see it."
+        "The correlation with the outcome is among people with the same arm and baseline values. "
+        "Dropout is spread evenly over the visits. A design uses only its own readouts."
     )
     return Table(headings, rows, caption)
 
@@ -223,13 +226,15 @@ def _outcomes_table(
     if in_months:
         headings += ["Lag, in months", "Dropout"]
         what = "follow-up" if kind.is_followed else "an outcome"
-        sentences.append(f"The lag is the mean of an exponential wait until {what} is entered.")
+        sentences.append(
+            f"The lag is the mean wait until {what} is entered; waits are exponential."
+        )
         if kind.is_followed:
             sentences.append("Someone who drops out counts up to that day.")
     else:
         word_columns.append(len(headings))
         headings.append("Chance of a delay of 0, 1, 2\N{HORIZONTAL ELLIPSIS} stages")
-        sentences.append("Whatever the chances of delay leave short of 1 never arrives.")
+        sentences.append("If the chances add up to less than 1, the other outcomes never arrive.")
     if has_early_events:
         headings.append("Mean day of the event")
         sentences.append("An event is known when it happens, and its absence only when it is due.")
@@ -239,7 +244,7 @@ def _outcomes_table(
 def _figures_explained(scenario: Scenario, design: Design, figures: list[str]) -> Iterator[str]:
     """Say what the headings of these figures leave unsaid."""
     if scenario.baseline and "sd" in figures:
-        yield "The SD is what the baseline variables leave."
+        yield "The SD is the variation that the baseline variables do not explain."
     if "shares" in figures:
         yield f"The shares are of the levels {listed(design.outcome.levels or ())}."
     if "odds_ratio" in figures:
@@ -250,7 +255,7 @@ def _figures_explained(scenario: Scenario, design: Design, figures: list[str]) -
             "\N{MULTIPLICATION SIGN} m². An arm with no dispersion of its own has the control's."
         )
     if "weibull_shape" in figures:
-        yield "Times are Weibull. A median or a risk that has no shape has a steady hazard."
+        yield "Times are Weibull. Where no shape is given, the hazard is steady over time."
     elif "median_months" in figures or "risk" in figures:
         yield "Each participant's hazard is steady over time."
     if "hazard_ratio" in figures:
