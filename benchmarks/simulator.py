@@ -15,11 +15,14 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import yaml
 
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
+from benchmarks import against_rpact
 from benchmarks.cases import FAILURES, Raw, case_request
 from benchmarks.robust.hard_cases import case
+from benchmarks.targets import print_table
 
 _TRIALS = 40_000
 _ROUNDS = 5
@@ -45,6 +48,19 @@ def _seconds(work: Callable[[], object], clock: Callable[[], float]) -> float:
     return clock() - start
 
 
+def _knee_with_looks() -> SimulationRequest:
+    """Give the tutorial's trial, with its sites and baseline value, and looks but no readouts."""
+    plan = yaml.safe_load((Path(__file__).parent.parent / "examples/knee-plan.yaml").read_text())
+    design = plan["designs"]["knee"]
+    scenario = plan["scenarios"]["expected"]
+    del design["outcome"]["readouts"]
+    del scenario["readouts"]
+    design["analysis"] = {"stopping": {"spending": "obrien_fleming"}}
+    request = _made_request(_TRIALS, {"design": design, "scenario": scenario})
+    # The appendix would simulate other designs too, for comparison.
+    return request.model_copy(update={"appendix": False})
+
+
 def _one_core() -> dict[str, float]:
     """Microseconds a trial."""
     requests = {
@@ -57,6 +73,7 @@ def _one_core() -> dict[str, float]:
             "sex", _TRIALS, allocation=_ROBUST, stages=[10_000] * 4
         ),
         "robust, baseline-value": case_request("baseline-value", _TRIALS, allocation=_BALANCED),
+        "knee, with looks": _knee_with_looks(),
     }
     cases: dict[str, Callable[[], object]] = {"baseline": _baseline}
     cases |= {name: partial(simulate, request) for name, request in requests.items()}
@@ -137,6 +154,7 @@ def main() -> None:
         ("robust", "baseline", 5.0),
         ("robust, 40,000 people", "baseline", 5.0),
         ("robust, baseline-value", "baseline", 25.0),
+        ("knee, with looks", "baseline", 16.0),
     ]
     rows = [("baseline", f"{times['baseline']:.1f} µs a trial", "", True)]
     for name, against, limit in limits:
@@ -151,7 +169,8 @@ def main() -> None:
     print("| case | measured | target |\n|---|---|---|")
     for name, measured, target, met in rows:
         print(f"| {name} | {measured} | {target}{'' if met else ': MISSED'} |")
-    raise SystemExit(not all(met for *_, met in rows))
+    slower_than_rpact = print_table("against rpact", against_rpact.rows())
+    raise SystemExit(bool(slower_than_rpact) or not all(met for *_, met in rows))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """The estimate, interval and p-value of a trial that had looks before its last analysis."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.arrays import Floats, safe_divide
+from app.stats.arrays import Floats, Integers, all_of, safe_divide
 from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z
 from app.stats.design.specs import Spending
@@ -104,6 +105,16 @@ class _StagewiseOrdering:
                 paths = Paths.first(information[look], boundary, node_count)
             self._paths_after_look.append(paths)
 
+    def of_trials(self, trials: Integers) -> "_StagewiseOrdering":
+        """Give the ordering for some trials of the batch, whose places are given in order."""
+        if len(trials) == self._information.shape[-1]:
+            return self
+        some = copy(self)
+        some._information = self._information[:, trials]
+        some._boundaries = self._boundaries[:, trials]
+        some._paths_after_look = [paths.of_trials(trials) for paths in self._paths_after_look]
+        return some
+
     def chance_above(self, z: Floats, effect: Floats) -> Floats:
         """Give the chance of crossing an upper boundary, or else of ending above `z`."""
         thresholds = [*self._boundaries, z]
@@ -132,8 +143,9 @@ class _StagewiseOrdering:
         too_small = (upper_thresholds + ndtri(chance / look_count)) / root_information
         too_large = (lower_thresholds - ndtri((1 - chance) / look_count)) / root_information
 
-        def excess_in_probits(effect: Floats) -> Floats:
-            chance_under_effect = np.clip(self.chance_above(z, effect), _LEAST_CHANCE, 1 - 1e-15)
+        def excess_in_probits(effect: Floats, trials: Integers) -> Floats:
+            above = self.of_trials(trials).chance_above(z.take(trials, 1), effect.take(trials, 1))
+            chance_under_effect = np.clip(above, _LEAST_CHANCE, 1 - 1e-15)
             excess: Floats = ndtri(chance_under_effect) - ndtri(chance)
             return excess
 
@@ -146,15 +158,16 @@ class _StagewiseOrdering:
 
 
 def _find_root(
-    function: Callable[[Floats], Floats], *, guess: Floats, low: Floats, high: Floats
+    function: Callable[[Floats, Integers], Floats], *, guess: Floats, low: Floats, high: Floats
 ) -> Floats:
     """Find where a rising function, whose slope is near 1, is 0.
 
-    It takes secant steps, and halves the bracket where a step would leave it.
+    It takes secant steps, and halves the bracket where a step would leave it. The arrays are
+    (case, batch). The function is given the trials that still need it, and answers for those alone.
     """
     point = np.clip(guess, low, high)
     slope = np.ones_like(guess)
-    value = function(point)
+    value = function(point, np.arange(point.shape[-1]))
     last_value = np.ones_like(value)
     for _ in range(_MOST_SEARCH_STEPS):
         bracket_is_narrow = high - low < _TOLERANCE * (1 + np.abs(point))
@@ -172,9 +185,11 @@ def _find_root(
         # A secant step leaves an error of under the product of the last two, so the last step
         # needs no check.
         is_as_good_as_done = is_in_bracket & (np.abs(value * last_value) < _TOLERANCE)
-        if (done | is_as_good_as_done).all():
+        unfinished = np.flatnonzero(~all_of(done | is_as_good_as_done))
+        if not unfinished.size:
             return next_point
-        next_value = function(next_point)
+        next_value = np.zeros_like(value)
+        next_value[:, unfinished] = function(next_point, unfinished)
         slope = (next_value - value) / np.where(next_point == point, 1, next_point - point)
         point = next_point
         last_value = value

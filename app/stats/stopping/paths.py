@@ -46,6 +46,12 @@ class Paths:
         nodes, weights = _quadrature_within(boundary, node_count)
         return cls(information, nodes, weights * normal_density(nodes))
 
+    def of_trials(self, trials: Integers) -> "Paths":
+        """Give the paths of some trials of the batch."""
+        return Paths(
+            self.information[trials], self.nodes.take(trials, 1), self.mass.take(trials, 1)
+        )
+
     def transition(self, information: Floats) -> tuple[Floats, Floats]:
         """Give the correlation and the spread of the step to a look with this information.
 
