@@ -78,13 +78,14 @@ def _missing_blocks(design: Design, check: MissingCheck) -> Iterator[Block]:
         for label, point in zip(arm_labels(design), tipping_points, strict=True)
     ]
     expected = "what any readouts predict" if design.readouts else "that of the known outcomes"
-    yield Table(
-        ["Arm", "Without an outcome", shift_heading, "In SDs"],
-        rows,
+    caption = (
         f"How far the {cells.mean_name(design)} of an arm's missing outcomes must be from "
         f"{expected} to overturn the result, with no shift on any other arm. A dash means that no "
-        "shift is enough.",
+        "shift is enough."
     )
+    if len(design.arms) > 2:
+        caption += " The control's shift is the smallest that overturns any of the comparisons."
+    yield Table(["Arm", "Without an outcome", shift_heading, "In SDs"], rows, caption)
 
 
 def _means_table(

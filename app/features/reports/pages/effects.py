@@ -42,7 +42,7 @@ def result_section(
         if beside:
             caption += " Only the planned analysis allows for the interim looks; its SE does not."
         else:
-            caption += " The estimate, interval and p-value allow for the interim looks."
+            caption += " The result allows for the interim looks; its SE does not."
     if design.comparisons_allowed_for > len(design.treatments):
         caption += f" Alpha is shared as if all {design.analysis.planned_arms} planned arms ran."
     caption += per_protocol_sentence(design, report.per_protocol)

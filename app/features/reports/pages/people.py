@@ -130,7 +130,7 @@ def _number_lines(
 
 
 def _baseline_caption(design: Design, report: FinalReport | ClosedReport) -> str:
-    caption = "Levels are as given at randomization. Numbers and sites include corrections."
+    caption = "Levels are as given at randomization. Numbers and sites include any corrections."
     if design.factors and design.allocation.adapts:
         caption += (
             f" The probabilities may differ by {listed(design.factors)}, so the arms need not be "

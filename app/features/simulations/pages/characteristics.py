@@ -164,9 +164,10 @@ def _comparison_table(results: Sequence[SimulationResult], designs: Mapping[str,
     figures = wording.figure_rows(results, designs, for_protocol=True) | fallbacks
     caption = _ERROR_KEY
     if fallbacks:
-        caption += " The last rows give the share of trials in which that happened at least once."
+        rows = "row gives" if len(fallbacks) == 1 else f"{len(fallbacks)} rows give"
+        caption += f" The last {rows} the share of trials in which that happened at least once."
     headings = ["Design", *(result.design for result in results)]
-    return Table(headings, _table_rows(figures), caption, even=True)
+    return Table(headings, _table_rows(figures), caption, even=len(results) > 1)
 
 
 def sizes_table(searches: list[SampleSizeResult], designs: Mapping[str, Design]) -> Table:
@@ -175,8 +176,9 @@ def sizes_table(searches: list[SampleSizeResult], designs: Mapping[str, Design])
     has_events = any(search.planned_events for search in searches)
     headings = ["Design", "Participants"]
     caption = (
-        f"The smallest trial with a power of {percent(searches[0].target_power)}, its stages kept "
-        "in proportion. The power reached is itself simulated, and may fall on either side of that."
+        f"The smallest trial with a power of {percent(searches[0].target_power)}. Its stages keep "
+        "their proportions. The power reached is from a fresh simulation at that size, so it may "
+        "be a little above or below the target."
     )
     if has_events:
         headings.append("Planned events")

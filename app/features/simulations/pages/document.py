@@ -107,7 +107,7 @@ def _sections_with_proposals(
     yield Paragraph(AS_GIVEN)
     yield from headline(scenario, output.results, request.designs)
     yield from _result_sections(request, output, scenario, output.results)
-    designs = list(request.designs.values())
+    designs = [*request.designs.values(), recommended.design]
     yield from reading_guide_section(output.results, designs, has_proposals=True)
 
 

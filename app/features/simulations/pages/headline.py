@@ -41,27 +41,27 @@ def headline(
     With the protocol's appendix, each design has a finding. Without it, the best design has,
     unless the designs have different measures, whose errors cannot be compared.
     """
-    under_scenario = f"Under {_quoted(scenario)},"
+    in_scenario = f"In the scenario {_quoted(scenario)},"
     estimated = [result for result in results if result.n_mse.value is not None]
     if not estimated:
         finding = "no simulated trial could estimate the effect."
-        yield Paragraph(f"{under_scenario} {finding}", "finding")
+        yield Paragraph(f"{in_scenario} {finding}", "finding")
     elif results[0].appendix is None and not effects.have_one_measure(designs.values()):
         for result in estimated:
             finding = design_finding(result, designs[result.design])
-            yield Paragraph(f"{under_scenario} {finding}", "finding")
+            yield Paragraph(f"{in_scenario} {finding}", "finding")
     elif results[0].appendix is None:
         finding = _best_design_finding(estimated, has_rivals=len(results) > 1)
-        yield Paragraph(f"{under_scenario} {finding}", "finding")
+        yield Paragraph(f"{in_scenario} {finding}", "finding")
     for result in results:
         if result.appendix:
             verdict = result.appendix.verdict.detail
             finding = design_finding(result, designs[result.design])
-            yield Paragraph(f"{under_scenario} {finding} {verdict}", "finding")
+            yield Paragraph(f"{in_scenario} {finding} {verdict}", "finding")
             if gains := result.appendix.readouts:
                 yield Paragraph(gains.finding, "finding")
             if warning := _harm_warning(result, designs[result.design]):
-                yield Paragraph(f"{under_scenario} {warning}", "warning")
+                yield Paragraph(f"{in_scenario} {warning}", "warning")
         for sentence in arms_dropped(result, designs[result.design]):
             yield Paragraph(f"{_quoted(result.design)}: {sentence}")
         for note in result.notes:
@@ -70,7 +70,7 @@ def headline(
     low_coverage = [result.design for result in estimated if _has_note(result, LOW_COVERAGE.code)]
     if low_coverage:
         warning = f"coverage is too low for {_all_quoted(low_coverage)}."
-        yield Paragraph(f"{under_scenario} {warning}", "warning")
+        yield Paragraph(f"{in_scenario} {warning}", "warning")
 
 
 def _has_note(result: SimulationResult, code: str) -> bool:
@@ -155,4 +155,4 @@ def _quoted(name: str) -> str:
 
 
 def _all_quoted(names: list[str]) -> str:
-    return ", ".join(_quoted(name) for name in names)
+    return listed(_quoted(name) for name in names)

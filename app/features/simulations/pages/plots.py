@@ -178,7 +178,7 @@ def allocation_plot(result: SimulationResult, design_number: int) -> Markup:
             is_first_in_row = position % columns == 0
             is_last_in_column = position + columns >= len(strata)
             if is_first_in_row:
-                panel.set_ylabel("Probability" if arm_names else "P(treatment)")
+                panel.set_ylabel("Probability")
             if is_last_in_column:
                 panel.set_xlabel("Stage")
         if arm_names:

@@ -8,7 +8,9 @@ from app.formats.documents.document import Block, Facts, Heading, Paragraph, Tab
 from app.stats.simulation.proposal_schemas import Proposal, ProposalSearch
 
 PLOT_CAPTION = (
-    "The bars are what each design needs on average, and the frame is the most that it could need."
+    "Each bar is what a design needs on average: the upper one if the treatment works as assumed, "
+    "and the lower one if it does not. Shorter is better. The frame is the most that the design "
+    "could need, so budget for that. A look is an interim analysis that can stop the trial early."
 )
 
 

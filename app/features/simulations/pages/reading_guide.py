@@ -65,11 +65,12 @@ def reading_guide_section(
     if any(result.stopping for result in results):
         terms.append(_stopping_term(designs[0]))
     yield Facts(terms)
-    yield Paragraph(
-        "The design is from Xinwei Ma, Jingshen Wang and Waverly Wei, “Covariate-Adjusted "
-        "Response-Adaptive Design with Delayed Outcomes”.",
-        "muted",
-    )
+    if any(design.allocation.adapts for design in designs):
+        yield Paragraph(
+            "The adaptive allocation is based on Xinwei Ma, Jingshen Wang and Waverly Wei, "
+            "“Covariate-Adjusted Response-Adaptive Design with Delayed Outcomes”.",
+            "muted",
+        )
 
 
 def _error_term(designs: list[Design]) -> tuple[str, str]:
