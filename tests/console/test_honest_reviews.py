@@ -28,9 +28,7 @@ def test_an_amendment_is_not_made_on_other_figures_than_were_reviewed(api):
     assert trial.state()["design"]["stages"] == [20, 120]
 
 
-@pytest.mark.parametrize(
-    ("page", "answers"), [("amend", {"drop.iron": "on"}), ("close-stage", {})]
-)
+@pytest.mark.parametrize(("page", "answers"), [("amend", {"drop.iron": "on"}), ("close-stage", {})])
 def test_a_review_of_one_stage_never_closes_the_next(sqlite_api, page, answers):
     trial = sqlite_api.trial(THREE_ARMS | {"stages": [20] * 4})
     reader = Reader(sqlite_api)

@@ -24,6 +24,8 @@ _INTRO = (
 )
 # The other notes only explain, or say why there is no amendment.
 _WARNINGS = (
+    "results-were-read",
+    "sized-for-an-added-arm",
     "too-soon-to-shrink",
     "few-outcomes",
     "outcomes-before-due",

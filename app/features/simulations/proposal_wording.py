@@ -99,7 +99,7 @@ def what_the_figures_mean(proposals: Sequence[Proposal]) -> str:
     text = f"“If it works” is the scenario as given. “If not” means that {which} is {how}."
     if not any(proposal.design.analysis.stopping for proposal in proposals):
         return text
-    text += " Both are means over trials that do at once as their interims recommend."
+    text += " Both are means over trials that follow the stopping rule's advice at once."
     [conventional] = [proposal for proposal in proposals if proposal.conventional]
     if any(proposal.size > conventional.size for proposal in proposals):
         text += (

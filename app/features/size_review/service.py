@@ -5,9 +5,17 @@ from app.common.errors import Forbidden
 from app.features.size_review.offer import offer_amendment
 from app.features.size_review.pooling import pool
 from app.features.size_review.schemas import SizeReview, SizeReviewOptions
+from app.stats.core.schemas import Note
 from app.stats.size_review.aim import aim_for
 from app.stats.size_review.review import require_outcome, review_size
 from app.storage.ledger.context import TrialContext
+from app.storage.ledger.results_read import results_were_read
+
+_RESULTS_WERE_READ = Note(
+    code="results-were-read",
+    detail="Someone has read results by arm. If you make this amendment, the reports will say that "
+    "the error rate is no longer assured, although the review itself is blind.",
+)
 
 
 def size_review(context: TrialContext, options: SizeReviewOptions) -> SizeReview:
@@ -25,6 +33,7 @@ def size_review(context: TrialContext, options: SizeReviewOptions) -> SizeReview
         everyone = list(view.people.everyone())
         closings = view.stages.closing_times()
         looks = view.stages.looks()
+        results_read = results_were_read(view)
 
     now = clock.now()
     people, notes_on_counting = pool(state, everyone, closings, now)
@@ -32,6 +41,8 @@ def size_review(context: TrialContext, options: SizeReviewOptions) -> SizeReview
     # A duplicate id fills a place, and tells nothing.
     size.needed += len(everyone) - len(people.stage)
     amendment, advice = offer_amendment(state, looks, size, now)
+    if amendment and results_read:
+        advice.insert(0, _RESULTS_WERE_READ)
     size.notes = [*notes_on_counting, *advice, *size.notes]
     return SizeReview(
         **dict(size), planned=state.design.size, enrolled=state.enrolled, amendment=amendment

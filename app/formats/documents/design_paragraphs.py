@@ -140,7 +140,7 @@ class DesignProse:
             f"set{by_stratum} from the outcomes known by then, so as to {aim}."
         )
         minimum = percent(allocation.min_probability, decimals=1).replace(".0%", "%")
-        yield f"Each arm in use {self._was} always given a probability of at least {minimum}."
+        yield f"Each open arm {self._was} given a probability of at least {minimum} throughout."
 
     def _rule(self) -> str:
         """Write the sentence that names the assignment rule."""

@@ -87,6 +87,9 @@ def gains_finding(
     sentences.append(
         f"The power is {percent(power.value)} with them, and {percent(without.value)} without."
     )
+    if power.se is not None and without.se is not None:
+        points = 100 * max(power.se, without.se)
+        sentences.append(f"Each has a Monte Carlo error of about {points:.1f} percentage points.")
     return " ".join(sentences)
 
 

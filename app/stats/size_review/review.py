@@ -41,10 +41,15 @@ _ROUNDING = 1e-9
 
 
 class _ComparisonSize(NamedTuple):
+    arm: str
     at_present_ratio: float
     """The people that it would need, if the arms had always been as they are now."""
     outside: float
     """The places that told it nothing, because the arms were once otherwise."""
+
+    @property
+    def people(self) -> float:
+        return self.at_present_ratio + self.outside
 
 
 def require_outcome(design: Design) -> None:
@@ -65,21 +70,23 @@ def review_size(design: Design, aim: Aim, people: PooledPeople, stage: int) -> N
     for arm in design.open_arms(stage)[1:]:
         at_present_ratio = variances.people_needed(aim, shares[-1, 0], shares[-1, arm])
         beside_it = enrolled @ (shares[:, 0] * (shares[:, arm] > 0)) / shares[-1, 0]
-        sizes.append(_ComparisonSize(at_present_ratio, enrolled.sum() - beside_it))
-    size = max(sizes, key=sum)
+        sizes.append(
+            _ComparisonSize(design.arms[arm], at_present_ratio, enrolled.sum() - beside_it)
+        )
+    size = max(sizes, key=lambda comparison: comparison.people)
     if not size.at_present_ratio < _MOST_PEOPLE:
         refuse_effect("No trial could be large enough for this effect. Check it, and its unit.")
 
     looks_factor = 1.0
     if design.analysis.stopping:
-        resized = _resized(design, sum(size), enrolled)
+        resized = _resized(design, size.people, enrolled)
         looks_factor = size_factor(resized, aim.power, variances.figures.waiting)
         size = size._replace(at_present_ratio=size.at_present_ratio * looks_factor)
 
     outside = round(size.outside)
     events_needed = None
     if variances.events_per_person:
-        events_needed = _rounded_up(sum(size) * variances.events_per_person)
+        events_needed = _rounded_up(size.people * variances.events_per_person)
     return NeededSize(
         needed=_whole_people(size.at_present_ratio, shares[-1], variances) + outside,
         events_needed=events_needed,
@@ -91,7 +98,11 @@ def review_size(design: Design, aim: Aim, people: PooledPeople, stage: int) -> N
         outside_comparison=outside,
         is_thin=variances.is_thin,
         pooled=variances.figures,
-        notes=[*notes_on_aim(design, aim), *_notes(question, variances)],
+        notes=[
+            *_note_on_added_arm(design, size, sizes, looks_factor),
+            *notes_on_aim(design, aim),
+            *_notes(question, variances),
+        ],
     )
 
 
@@ -116,6 +127,23 @@ def _whole_people(people: float, shares: Floats, variances: Variances) -> int:
 
 def _rounded_up(people: float) -> int:
     return max(ceil(people - _ROUNDING), 1)
+
+
+def _note_on_added_arm(
+    design: Design, largest: _ComparisonSize, sizes: list[_ComparisonSize], looks_factor: float
+) -> Iterator[Note]:
+    """Say so if the size is that of an arm which joined late, and what the first arms need."""
+    first_arms = [size for size in sizes if size.arm not in design.added_after]
+    if largest.arm not in design.added_after or not first_arms:
+        return
+    people = max(size.at_present_ratio * looks_factor + size.outside for size in first_arms)
+    detail = (
+        f"This size gives the power to {design.label(largest.arm)}, which joined late. The arms "
+        f"that were open from the start need about {_rounded_up(people):,} people in all."
+    )
+    if design.analysis.stopping:
+        detail += " A larger trial also spends their alpha more slowly, so they may stop later."
+    yield Note(code="sized-for-an-added-arm", detail=detail)
 
 
 def _notes(question: Question, variances: Variances) -> Iterator[Note]:

@@ -100,3 +100,12 @@ def test_the_console_leads_from_the_review_to_more_people_and_events(api):
 
     coordinator = Reader(api.with_roles("coordinator"))
     assert "statistician can make it" in coordinator.get(page, effect="0.4").text
+
+
+def test_a_review_warns_that_its_amendment_would_follow_a_reading_of_results(api):
+    trial = started(api)
+    assert "results-were-read" not in codes(ok(trial.get("size-review", effect=5)))
+    ok(trial.get("interims/1"))
+    review = ok(trial.get("size-review", effect=5))
+    assert "results-were-read" in codes(review)
+    assert amend(trial, review)["results_read"] is True

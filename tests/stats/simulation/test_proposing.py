@@ -83,6 +83,7 @@ def test_a_limit_that_no_design_meets_is_told():
     output = simulate(request(replicates=300, propose={"power": 0.9, "max_size": 100}))
     assert [proposal.name for proposal in output.proposals] == ["Conventional"]
     assert "over-max-size" in [note.code for note in output.proposal_search.notes]
+    assert "No design reaches the power with at most 100 people" in output.proposal_search.finding
 
 
 @pytest.mark.slow

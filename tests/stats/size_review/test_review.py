@@ -102,6 +102,12 @@ def test_the_places_of_a_dropped_arm_and_those_before_an_added_one_are_added():
     added = review(design.changed(added_after={"high": 1}), people, 5, stage=2)
     assert (added.needed, added.outside_comparison) == (ceil(1.5 * pair) + 60, 60)
 
+    assert "sized-for-an-added-arm" not in [note.code for note in dropped.notes]
+    [note] = [note for note in added.notes if note.code == "sized-for-an-added-arm"]
+    assert "power to high" in note.detail
+    # The first arm had half of the first stage's 60 places, where it would now get a third.
+    assert f"about {ceil(1.5 * pair) - 30} people" in note.detail
+
 
 def test_a_stopping_rule_costs_people_and_names_the_effect():
     stopping = {"spending": "pocock", "futility_effect": 5}

@@ -113,17 +113,23 @@ def _forest_blocks(
     overall = report.effects[comparison]
     if overall.estimate is None:
         return
-    what = "the people followed" if design.outcome.kind.is_followed else "outcomes"
-    caption = f"Each variable is taken alone. n counts {what}, and an arrowhead means off scale."
-    if design.is_scored and overall.arm in design.dropped_after:
-        caption += " n includes the controls who came after the drop, whom the effects leave out."
-    if overall.arm in design.added_after:
-        caption += " n includes the controls from before it joined, whom the effects leave out."
+    caption = "Each variable is taken alone, and an arrowhead means off scale."
+    if _leaves_controls_out(design, overall.arm):
+        caption += " The effects use only the controls who were randomized while this arm was open."
+    elif design.outcome.kind.is_followed:
+        caption += " n counts the people followed."
+    else:
+        caption += " n counts outcomes."
     if report.stopping:
         caption += " Only the overall effect allows for the looks."
     groups = [_forest_group(design, analysis, comparison) for analysis in analyses]
     for plot in forest_plots(design, groups, overall):
         yield Plot(plot, caption)
+
+
+def _leaves_controls_out(design: Design, arm: str) -> bool:
+    """Say whether an arm is compared with only some of the controls."""
+    return arm in design.added_after or (design.is_scored and arm in design.dropped_after)
 
 
 def _forest_group(design: Design, analysis: SubgroupAnalysis, comparison: int) -> ForestGroup:
@@ -133,8 +139,13 @@ def _forest_group(design: Design, analysis: SubgroupAnalysis, comparison: int) -
     labels = fitted_labels(levels, _LONGEST_LEVEL_LABEL)
     rows = []
     for label, subgroup in zip(labels, analysis.subgroups, strict=True):
+        effect = subgroup.effects[comparison]
         observed = subgroup.arms[control].observed + subgroup.arms[treatment].observed
-        rows.append(ForestRow(f"{label} (n = {observed:,})", subgroup.effects[comparison]))
+        if _leaves_controls_out(design, treatment):
+            # A subgroup's counts take in all the controls, so they would overstate this one's.
+            rows.append(ForestRow(label, effect))
+        else:
+            rows.append(ForestRow(f"{label} (n = {observed:,})", effect))
     p_value = analysis.interactions[comparison].p_value
     if p_value is None:
         test = "no test"

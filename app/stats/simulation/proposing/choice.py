@@ -61,10 +61,15 @@ def checked_winner(
             ]
 
 
-def finding(proposals: list[Proposal]) -> str:
+def finding(proposals: list[Proposal], max_size: int) -> str:
     """Say why the first of the proposals is recommended."""
     best = proposals[0]
     [conventional] = [proposal for proposal in proposals if proposal.conventional]
+    if best.size > max_size:
+        return (
+            f"No design reaches the power with at most {max_size:,} people. The conventional trial "
+            f"is given instead, and it needs {best.size:,}."
+        )
     if best.conventional:
         return _why_conventional(conventional, proposals[1:])
 

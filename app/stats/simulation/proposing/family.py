@@ -74,7 +74,7 @@ def describe_family(design: Design) -> str:
     return (
         "The search tried the conventional trial, the best fixed ratio and adapting the "
         f"probabilities. At equal shares and at the best ratio it tried {looks} looks, with "
-        f"{spending} spending, and with no futility rule or one of three{dropping}. A normal "
+        f"{spending} spending, and three futility rules or none{dropping}. A normal "
         "approximation sized them all, and the most promising were simulated in full."
     )
 

@@ -114,7 +114,7 @@ class DesignSearch:
         kept.sort(key=lambda candidate: candidate.people.mean)
         proposals = [candidate.as_proposal() for candidate in [winner, *kept]]
         return proposals, ProposalSearch(
-            finding=finding(proposals),
+            finding=finding(proposals, max_size),
             family=describe_family(conventional.design),
             tried=1 + len(without_looks) + len(screened),
             target_power=power,
