@@ -48,6 +48,6 @@ scenarios:
           Glen: {share: 0.06, shift: 1}
           Holt: {share: 0.03, shift: 4}
 
-replicates: 5000
+replicates: 2000
 seed: 1
 sample_size: {power: 0.8}

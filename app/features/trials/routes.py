@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Query, Response
+from fastapi import Body, Query, Response
 from pydantic import BeforeValidator
 
 from app.common import errors, examples
@@ -21,12 +21,13 @@ setting_up = Routes("Set up a trial", "The statistician creates the trial. It en
 ending = Routes("Pause, stop or complete", "Only a person ends a trial; the service never does.")
 
 _NO_REASON = OptionalReason()
-_WHOLE_TRIAL = PauseRequest()
 # The released OpenAPI document names this body OptionalReason, so a client that is made from it
 # must still find that type.
 _PauseBody = Annotated[
     PauseRequest,
     BeforeValidator(lambda body: body, json_schema_input_type=OptionalReason | PauseRequest),
+    # A factory keeps the default out of the document, where it would trip generators of clients.
+    Body(default_factory=PauseRequest),
 ]
 
 
@@ -96,7 +97,7 @@ def add_sites(context: OnTrial, request: NewSites) -> Trial:
     errors.TrialComplete,
     example={"reason": "Waiting for drug supply."},
 )
-def pause_trial(context: OnTrial, request: _PauseBody = _WHOLE_TRIAL) -> Trial:
+def pause_trial(context: OnTrial, request: _PauseBody) -> Trial:
     """Nobody can be enrolled until you resume. Outcomes are still taken.
 
     With `site`, only that site is paused, and the answer lists it in `paused_sites`.
@@ -114,7 +115,7 @@ def pause_trial(context: OnTrial, request: _PauseBody = _WHOLE_TRIAL) -> Trial:
     errors.TrialComplete,
     example={"reason": "The supply has arrived."},
 )
-def resume_trial(context: OnTrial, request: _PauseBody = _WHOLE_TRIAL) -> Trial:
+def resume_trial(context: OnTrial, request: _PauseBody) -> Trial:
     """After a restore from a backup, take in any lost assignments before you resume.
 
     With `site`, only that site's own pause ends. Without it, each paused site stays paused.

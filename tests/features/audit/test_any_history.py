@@ -268,6 +268,9 @@ class AnyHistory:
         site = self.chance.choice(["north", "east", "west"])
         if trial := self.post("sites", sites=[site], **WHY):
             self.sites = trial["sites"]
+        self.post("pause", site=site, **WHY)
+        if site != "west":
+            self.post("resume", site=site, **WHY)
 
     def amend(self):
         trial, chance = self.trial.state(), self.chance

@@ -107,6 +107,14 @@ def test_the_stored_format_keeps_every_field_that_a_request_can_give():
         },
         {
             "arms": ["placebo", "zinc", "iron"],
+            "added_after": {"iron": 1},
+            "analysis": {
+                "planned_arms": 4,
+                "stopping": {"spending": "pocock", "drop_futile_arms": True},
+            },
+        },
+        {
+            "arms": ["placebo", "zinc", "iron"],
             "arm_labels": {"zinc": "Zinc"},
             "dropped_after": {"iron": 1},
             "outcome": {"type": "continuous", "name": "Pain", "unit": "mm", "due_after_days": 7},
