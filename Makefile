@@ -13,6 +13,9 @@ demo: .venv/.run
 
 test: lint pytest
 
+# Each core has a test worker already, and numpy's own threads would only spin beside them.
+quick pytest: export OPENBLAS_NUM_THREADS = 1
+
 quick: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/pytest -n auto --dist worksteal -q -m "not slow" $(ARGS)
