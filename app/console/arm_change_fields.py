@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from app.common.requests.text import fold
 from app.common.wording import counted
 from app.console.fields import Field, Values, heading_field
+from app.stats.design.added_arm import stated_ratio
 from app.stats.design.design import Design
 
 _DROP_PREFIX = "drop."
@@ -75,8 +75,7 @@ def _new_arm_fields(design: Design, answers: Mapping[str, str]) -> list[Field]:
         Field("arm_label", "New arm's label", hint=label_hint, optional=True),
     ]
     if not design.allocation.adapts:
-        stated = {fold(arm): part for arm, part in (design.allocation.ratio or {}).items()}
-        ratio = ":".join(str(stated.get(fold(arm), 1)) for arm in design.arms)
+        ratio = ":".join(str(part) for part in stated_ratio(design).values())
         hint = f"Its part beside {ratio}. If this is blank, it is that of the other treatments."
         fields.append(Field("arm_share", "New arm's share", "number", hint, optional=True))
     return fields

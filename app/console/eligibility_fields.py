@@ -5,13 +5,14 @@ from itertools import count
 from app.common.requests.text import fold
 from app.console.fields import Field, Values
 from app.features.trials.schemas import Trial
+from app.trial.state import BEFORE_ENROLMENT_ENDS
 
 _NAME = "eligibility"
 _REMOVE_ALL = "remove_eligibility"
 
 
 def eligibility_change_fields(trial: Trial) -> list[Field]:
-    if trial.status not in ("enrolling", "paused"):
+    if trial.status not in BEFORE_ENROLMENT_ENDS:
         return []
     hint = "One a line, each a statement that must be true. Add, change or remove lines."
     present = "\n".join(_on_one_line(question) for question in trial.eligibility.values())

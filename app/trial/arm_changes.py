@@ -12,7 +12,7 @@ from app.stats.core.arm_openings import scaled_count
 from app.stats.stopping.looks import arms_due_to_drop
 from app.stats.stopping.schemas import Look
 from app.trial.amendment import AmendmentTerms
-from app.trial.state import TrialState
+from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
 _A_MOMENT = timedelta(seconds=1)
 NO_LAYOUT = {"stages": None, "stage_ends": None, "planned_events": None}
@@ -24,7 +24,7 @@ def with_stages_laid_out(
 ) -> AmendmentTerms:
     """Fill in the stages of an amendment that adds an arm or confirms a drop, if it gives none."""
     layout = (terms.stages, terms.follow_up_stages, terms.stage_ends, terms.planned_events)
-    if any(given is not None for given in layout) or state.status not in ("enrolling", "paused"):
+    if any(given is not None for given in layout) or state.status not in BEFORE_ENROLMENT_ENDS:
         return terms
     if terms.add_arm:
         return _split_open_stage(state, terms, now, share_kept=1)

@@ -33,6 +33,7 @@ from app.trial.stored_protocol import read_stored_protocol
 from app.trial.trail.chain import canonical, commit_to
 
 TrialStatus = Literal["enrolling", "paused", "follow_up", "complete"]
+BEFORE_ENROLMENT_ENDS: tuple[TrialStatus, ...] = ("enrolling", "paused")
 
 
 @dataclass

@@ -25,13 +25,14 @@ from app.features.trials.service import add_sites
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.results.advice import in_words
 from app.storage.ledger.context import TrialContext
+from app.trial.state import BEFORE_ENROLMENT_ENDS
 
 
 def may_have_arms_due(trial: Trial) -> bool:
     """Say whether an interim could have named an arm to drop. Whether one did is a result."""
     design = trial.design
     open_treatments = len(design.arms) - 1 - len(design.dropped_after)
-    is_enrolling = trial.status in ("enrolling", "paused")
+    is_enrolling = trial.status in BEFORE_ENROLMENT_ENDS
     return design.drops_futile_arms and is_enrolling and trial.stage > 1 and open_treatments > 1
 
 

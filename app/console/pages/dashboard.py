@@ -19,6 +19,7 @@ from app.features.progress.schemas import EventCount
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph, Table
 from app.trial.report.recruitment import LEAST_DAYS_SHOWN, MOST_DAYS_AWAY
+from app.trial.state import BEFORE_ENROLMENT_ENDS
 
 _SHORTEST_TIME_AXIS = timedelta(days=LEAST_DAYS_SHOWN)
 _FURTHEST_FROM_NOW = timedelta(days=MOST_DAYS_AWAY)
@@ -41,7 +42,7 @@ class Dashboard(ConsolePage):
         trial = self.request.trial
         progress = read_progress(self.request.trial_context)
         meters = trial_meters(trial)
-        if trial.status in ("enrolling", "paused") and progress.stage_filling:
+        if trial.status in BEFORE_ENROLMENT_ENDS and progress.stage_filling:
             enrolled, places = progress.stage_filling
             meters.append(_meter(f"In stage {trial.stage}", enrolled, places))
         blocks = [

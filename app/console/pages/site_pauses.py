@@ -13,13 +13,14 @@ from app.features.trials import service
 from app.features.trials.schemas import PauseRequest, Trial
 from app.formats.documents.document import Facts, Paragraph
 from app.storage.ledger.context import TrialContext
+from app.trial.state import BEFORE_ENROLMENT_ENDS
 
 
 def paused_sites_notice(request: PageRequest) -> str | None:
     """Say which of the caller's sites are paused, while that is what keeps them from enrolling."""
     trial = request.trial
     paused = [site for site in request.callers_sites if site in trial.paused_sites]
-    if not paused or trial.status not in ("enrolling", "paused"):
+    if not paused or trial.status not in BEFORE_ENROLMENT_ENDS:
         return None
     return (
         f"Enrolment is paused at {listed(paused)}, so nobody can be randomized there until the "
@@ -36,7 +37,7 @@ class PauseSite(FormTask):
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
         has_one_to_pause = len(trial.sites) > max(len(trial.paused_sites), 1)
-        return trial.status in ("enrolling", "paused") and has_one_to_pause
+        return trial.status in BEFORE_ENROLMENT_ENDS and has_one_to_pause
 
     def fields(self) -> Sequence[Field]:
         sites = {

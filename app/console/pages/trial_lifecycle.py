@@ -20,6 +20,7 @@ from app.features.redcap.final_read import read_before_completing
 from app.features.trials import service
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
+from app.trial.state import BEFORE_ENROLMENT_ENDS
 
 _IRREVERSIBLE = "This cannot be undone."
 _RESUMING_AFTER_A_RESTORE = (
@@ -145,7 +146,7 @@ class Stop(_LifecycleTask):
 
     @classmethod
     def is_offered(cls, trial: Trial) -> bool:
-        return trial.status in ("enrolling", "paused")
+        return trial.status in BEFORE_ENROLMENT_ENDS
 
     def fields(self) -> Sequence[Field]:
         return [REASON]

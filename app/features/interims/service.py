@@ -20,7 +20,7 @@ from app.storage.ledger.view import TrialView
 from app.trial.changes.stages import StageClosed
 from app.trial.interim_inputs import inputs_to_send
 from app.trial.recovery_gate import require_recovered
-from app.trial.state import TrialState
+from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
 
 class _InterimRow(NamedTuple):
@@ -102,7 +102,7 @@ def allocation(context: TrialContext) -> Allocation:
         state = view.state
         design = state.design
         from_open_stage = []
-        if state.status in ("enrolling", "paused"):
+        if state.status in BEFORE_ENROLMENT_ENDS:
             from_open_stage = view.stages.probabilities(first_stage=state.stage)
 
     strata = []

@@ -17,6 +17,7 @@ from app.storage.ledger.view import TrialView
 from app.trial.dispensing import has_every_open_arm
 from app.trial.enrolment_checks import site_mistakes, site_name
 from app.trial.kit import Kit
+from app.trial.state import BEFORE_ENROLMENT_ENDS
 
 # A list of kits names who holds each, so it shows participants' arms too.
 _KITS_AND_ARMS = Visibility.KITS | Visibility.ARMS
@@ -35,7 +36,7 @@ def halted_sites(context: TrialContext) -> list[str | None]:
     """
     with context.read() as view:
         state = view.state
-        if not state.protocol.kits or state.status not in ("enrolling", "paused"):
+        if not state.protocol.kits or state.status not in BEFORE_ENROLMENT_ENDS:
             return []
         today = clock.now().date()
         # A trial with no sites keeps all its kits at the site None.

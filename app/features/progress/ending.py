@@ -17,7 +17,7 @@ from app.stats.core.schemas import Note
 from app.storage.ledger.stored_people import IDS_NAMED, Headcount
 from app.storage.ledger.view import TrialView
 from app.trial.counting import count_at_close, notes_on_ending_early
-from app.trial.state import TrialState
+from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
 _ADD_FOLLOW_UP = "amend the trial to add a follow-up stage"
 
@@ -54,7 +54,7 @@ def ending_check(view: TrialView, notes: list[Note]) -> EndingCheck:
 def notes_on_closing(view: TrialView) -> Iterator[Note]:
     """Say what closing the open stage would do."""
     state = view.state
-    if state.status in ("enrolling", "paused"):
+    if state.status in BEFORE_ENROLMENT_ENDS:
         yield from _enrolment_notes(state)
     if not state.design.outcome.kind.is_measured:
         return
@@ -88,7 +88,7 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
             detail="The trial was restored from a backup, and has not been resumed. Take in "
             "whatever the backup lacks first, since that cannot be done in a complete trial.",
         )
-    if state.status in ("enrolling", "paused"):
+    if state.status in BEFORE_ENROLMENT_ENDS:
         yield Note(
             code="enrolment-ends",
             detail=f"This ends enrolment for good at {state.enrolled:,} of {state.design.size:,}, "

@@ -47,7 +47,7 @@ from app.trial.report.recruitment import recruitment_by_date
 from app.trial.report.schemas import TrialFacts
 from app.trial.report.secondary import note_added_outcomes, pooled_harms
 from app.trial.screening import ScreeningCounts
-from app.trial.state import TrialState
+from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
 
 @dataclass
@@ -162,7 +162,7 @@ def build_closed_report(
 def _arms_still_to_drop(history: History, looks: Sequence[Look]) -> list[str]:
     """Give the arms that these looks named, and whose drop a statistician can still confirm."""
     state = history.state
-    if state.status not in ("enrolling", "paused"):
+    if state.status not in BEFORE_ENROLMENT_ENDS:
         return []
     due_today = arms_due_to_drop(state.design, history.looks)
     return [arm for arm in arms_due_to_drop(state.design, looks) if arm in due_today]

@@ -29,7 +29,7 @@ def with_arm(design: Design, arm: NewArm, after_stage: int) -> Design:
         labels[arm.name] = arm.label
 
     allocation = design.allocation
-    ratio = _stated_ratio(design)
+    ratio = stated_ratio(design)
     ratio[arm.name] = arm.share or ratio[design.arms[1]]
     if allocation.ratio or ratio[arm.name] != 1:
         allocation = allocation.model_copy(update={"objective": "fixed", "ratio": ratio})
@@ -81,7 +81,7 @@ def _share_mistake(design: Design, arm: NewArm) -> str | None:
             return "The design adapts, so each interim sets every arm's share; remove this."
         return None
 
-    ratio = _stated_ratio(design)
+    ratio = stated_ratio(design)
     as_text = ":".join(str(part) for part in ratio.values())
     if arm.share is None and len(set(design.parts[1:])) > 1:
         return f"The treatments' shares differ, so give the new arm's part beside {as_text}."
@@ -101,7 +101,7 @@ def _share_mistake(design: Design, arm: NewArm) -> str | None:
     return None
 
 
-def _stated_ratio(design: Design) -> dict[str, int]:
+def stated_ratio(design: Design) -> dict[str, int]:
     """Give each arm's part as the design wrote it, in the order of the arms."""
     stated = {fold(name): part for name, part in (design.allocation.ratio or {}).items()}
     return {arm: stated.get(fold(arm), 1) for arm in design.arms}

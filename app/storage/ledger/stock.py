@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from app.stats.methods.interface import unadapted_chances
 from app.storage.ledger.view import TrialView
 from app.trial.kit import is_in_date
-from app.trial.state import TrialState
+from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
 _EXPIRING_WITHIN = timedelta(days=30)
 # The normal distribution's 95th percentile, which gives "about 19 times in 20".
@@ -117,7 +117,7 @@ def _shortage_level(site: SiteStock) -> int:
 
 def _places_left(state: TrialState) -> int:
     """Count the places left in the open stage or, once that is full, in the next one."""
-    if state.status not in ("enrolling", "paused"):
+    if state.status not in BEFORE_ENROLMENT_ENDS:
         return 0
     stage_size, *later_sizes = state.design.stages[state.stage - 1 :]
     left_in_trial = state.design.size - state.enrolled
