@@ -30,6 +30,8 @@ _FIELDS_WITH_USERS_KEYS = {
     "codes",
     "baseline",
     "levels",
+    "readouts",
+    "secondary",
     "ratio",
     "probabilities",
 }
@@ -38,7 +40,7 @@ _PLACES_OF_NAMES = [
     ("arms", _LIST_ITEM),
     ("arm_labels", _USERS_KEY),
     ("factors", _USERS_KEY, _LIST_ITEM),
-    ("baseline", _USERS_KEY, "levels", _LIST_ITEM),
+    ("levels", _LIST_ITEM),
     ("covariates", _USERS_KEY),
     ("sites", _LIST_ITEM),
     ("arm",),

@@ -103,3 +103,11 @@ def test_yaml_keeps_labels_and_codes_as_text():
         "arm_labels": {"no": "No", "yes": "10"},
         "codes": {"01": "F", "9": None},
     }
+
+
+def test_yaml_keeps_the_levels_of_a_scale_as_text():
+    text = b"outcome: {levels: [01, 1.50]}\nsecondary: {codes: {levels: [no, yes]}}"
+    assert parse_document(text, Path("a.yaml")) == {
+        "outcome": {"levels": ["01", "1.50"]},
+        "secondary": {"codes": {"levels": ["no", "yes"]}},
+    }
