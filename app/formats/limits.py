@@ -9,6 +9,8 @@ MAX_WORKBOOK_INDEX_BYTES = 8 * 2**20
 MAX_SHARED_TEXTS = 2_000_000
 MAX_SHEETS = 256
 MAX_MERGED_CELLS = 2_000_000
+# This is the most that Excel holds in a cell.
+MAX_CELL_CHARACTERS = 32_767
 # REDCap gives one person many rows, so there is room for more rows than people.
 MAX_ROWS = 1_000_000
 MAX_PEOPLE = MAX_RECORDS

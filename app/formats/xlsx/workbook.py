@@ -14,10 +14,11 @@ from xml.parsers import expat
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS
 
+from app.common.limits import MAX_TEXT_LENGTH
 from app.formats.cells.kinds import Row
 from app.formats.cells.mistakes import refuse_file
 from app.formats.cells.number_formats import NumberFormat
-from app.formats.limits import MAX_SHARED_TEXTS, MAX_SHEETS
+from app.formats.limits import MAX_SHARED_TEXTS, MAX_SHEETS, MAX_UNPACKED_BYTES
 from app.formats.other_formats import refuse_plain_archive
 from app.formats.xlsx.archive import WorkbookArchive
 from app.formats.xlsx.merged_cells import Merge, MergeHandler, with_merges
@@ -77,7 +78,9 @@ class Workbook:
         """Give a sheet's rows as they are read, with merged cells filled in."""
         merges = self._read_merges(self.sheets[sheet])
         rows = self._stored_rows(sheet)
-        return with_merges(rows, merges) if merges else rows
+        if merges:
+            rows = with_merges(rows, merges)
+        return _with_bounded_texts(rows)
 
     def _read_merges(self, part: str) -> list[Merge]:
         handler = MergeHandler()
@@ -151,6 +154,25 @@ class Workbook:
                     "texts. Remove the columns that are not needed, or save it as CSV."
                 )
         return handler.shared
+
+
+def _with_bounded_texts(rows: Iterator[Row]) -> Iterator[Row]:
+    """Cut long texts short, once the rows have held more text than a workbook may unpack to.
+
+    A shared or merged text is stored once, so a small file could put a huge one in every row.
+    """
+    characters = 0
+    for row in rows:
+        characters += sum(map(len, row.cells))
+        if characters > MAX_UNPACKED_BYTES:
+            row.cells = [_cut_short(cell) for cell in row.cells]
+        yield row
+
+
+def _cut_short(cell: str) -> str:
+    """Cut a text just past the limit, where it is still too long to be accepted."""
+    # A slice is plain text, so a cell that is a number or a date must not be sliced.
+    return cell[: MAX_TEXT_LENGTH + 1] if len(cell) > MAX_TEXT_LENGTH else cell
 
 
 def _has_flag(index: Element, tag: str, attribute: str) -> bool:

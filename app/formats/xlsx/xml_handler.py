@@ -2,7 +2,7 @@
 
 import re
 
-from app.common.limits import MAX_TEXT_LENGTH
+from app.formats.limits import MAX_CELL_CHARACTERS
 
 # Excel writes an awkward character as `_x000B_`. Half of a surrogate pair is left as it is.
 _ESCAPED_CHARACTER = re.compile(r"_x((?![Dd][89A-Fa-f])[0-9A-Fa-f]{4})_")
@@ -65,9 +65,8 @@ class XmlHandler:
         pieces = self._pieces_by_tag[tag]
         if not pieces:
             return ""
-        # A text is cut just past the limit, where it is still too long to be accepted. Kept
-        # whole, a huge shared text could stand in every row.
-        text = "".join(pieces).strip()[: MAX_TEXT_LENGTH + 1]
+        # No spreadsheet writes a longer text, and one that is cut here is too long to be accepted.
+        text = "".join(pieces).strip()[: MAX_CELL_CHARACTERS + 1]
         pieces.clear()
         if "_x" in text:
             return _ESCAPED_CHARACTER.sub(_unescape, text)

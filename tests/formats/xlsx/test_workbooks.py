@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from app.formats.cells.kinds import NumberCell
+from app.formats.xlsx.workbook import Workbook
 from tests.support.files import (
     SHEET,
     outcomes,
@@ -105,3 +107,11 @@ def test_a_hidden_sheet_with_the_columns_is_named(state, visible):
     book = workbook(["participant", "value"], ["A", 1], edit=hide)
     assert "'Lab' is hidden. To read it, set `sheet=Lab`" in refusal(outcomes, book)[0].detail
     assert values(book, sheet="Lab") == {"A": 1}
+
+
+def test_long_texts_are_cut_once_the_rows_have_held_too_much(monkeypatch):
+    monkeypatch.setattr("app.formats.xlsx.workbook.MAX_UNPACKED_BYTES", 5_000)
+    book = Workbook(workbook(["x" * 3_000, 1], ["x" * 3_000, 2]))
+    first, second = book.rows(next(iter(book.sheets)))
+    assert (len(first.cells[0]), len(second.cells[0])) == (3_000, 2_001)
+    assert isinstance(second.cells[1], NumberCell)
