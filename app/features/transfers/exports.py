@@ -18,6 +18,7 @@ from app.formats.trial_files.export_layout import (
     CORRECTED_TO_NULL,
     EARLIER_REPORTS,
     EXCLUDED,
+    PAUSED_SITES,
     PER_ARM_COLUMNS,
     RETRACTED_DAYS,
     STAGES_CLOSED_AT,
@@ -51,6 +52,7 @@ _MADE_FROM = {
     RETRACTED_DAYS: "days",
     STAGES_CLOSED_AT: "closed_at",
     EXCLUDED: "excludes",
+    PAUSED_SITES: "paused",
 }
 _TRAIL_HEADER = (
     "number",
@@ -140,6 +142,10 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         for name, outcome in design.named_outcomes.items()
     ]
     closing_times = "; ".join(stamp(closed_at) for closed_at in view.stages.closing_times())
+    # The list is on every row, since a paused site may have no row of its own.
+    paused_sites = (
+        json.dumps(state.paused_sites, ensure_ascii=False) if state.paused_sites else None
+    )
     blank_covariates = [None] * len(names)
     has_several_arms = len(design.arms) > 2
     # This is empty in a trial of two arms, which has no column for each arm.
@@ -164,6 +170,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         derived |= _outcome_cells(kind, person, PRIMARY)
         derived["status"] = person.status_seen_with(view.visibility)
         derived[STAGES_CLOSED_AT] = closing_times or None
+        derived[PAUSED_SITES] = paused_sites
         row += [derived[name] if name in derived else getattr(person, name) for name in last_fields]
 
         # With several arms, the person's own chance of each follows, and then the stage's.

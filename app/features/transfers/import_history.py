@@ -17,7 +17,7 @@ from app.trial.changes.base import Change
 from app.trial.changes.conduct import DeviationRecorded
 from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
 from app.trial.changes.disclosures import ParticipantUnblinded
-from app.trial.changes.lifecycle import EnrolmentPaused, EnrolmentStopped
+from app.trial.changes.lifecycle import EnrolmentPaused, EnrolmentStopped, SiteEnrolmentPaused
 from app.trial.changes.outcomes import OutcomeRecorded, OutcomeRetracted
 from app.trial.enrolment_checks import site_name
 from app.trial.person import Person
@@ -39,6 +39,8 @@ class ImportedHistory:
 
     def run_until(self, open_stage: int) -> None:
         """Apply the file stage by stage, with an interim after each, until this stage is open."""
+        # A full trial cannot pause a site, but an amendment may open it again. So this comes first.
+        self._pause_sites()
         backfill(
             self._ledger,
             people=self._people,
@@ -52,6 +54,11 @@ class ImportedHistory:
         )
         if self._file.paused and self._ledger.state.status == "enrolling":
             self._apply(EnrolmentPaused())
+
+    def _pause_sites(self) -> None:
+        for name_in_file in self._file.paused_sites:
+            if site := self._ledger.state.sites.get(fold(name_in_file)):
+                self._apply(SiteEnrolmentPaused(site))
 
     def _closing_times(self) -> dict[int, datetime]:
         """Give the times at which the file's stages closed, if the design's interims go by them."""

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from app.common import clock
 from app.common.errors import refuse_mistakes
-from app.common.requests.text import fold
+from app.common.requests.text import choices, fold
 from app.features.transfers.import_checks import (
     import_mistakes,
     site_stratum_mistakes,
@@ -122,6 +122,17 @@ def _lacks_earlier_reports(file: ParticipantFile) -> bool:
     return any(row.delay for row in file.rows)
 
 
+def _paused_site_notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
+    folded_sites = {fold(site) for site in protocol.sites}
+    if kept := [site for site in file.paused_sites if fold(site) in folded_sites]:
+        yield f"These sites were paused, and stay so until you resume each: {choices(kept)}."
+    if unlisted := [site for site in file.paused_sites if fold(site) not in folded_sites]:
+        yield (
+            f"These sites were paused, but the trial does not list them: {choices(unlisted)}. If "
+            "one has a new name, or is added later, pause it again."
+        )
+
+
 def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
     yield from file.notices
     if not protocol.sites and any(row.site for row in file.rows):
@@ -139,6 +150,7 @@ def _notices(protocol: Protocol, file: ParticipantFile) -> Iterator[str]:
         )
     elif file.paused:
         yield "By the column 'paused', enrolment was paused. It stays so until you resume it."
+    yield from _paused_site_notices(protocol, file)
     if protocol.design.outcome.kind.is_followed and _lacks_earlier_reports(file):
         yield (
             "Each person has one report, so the interims of the stages before it know nothing of "

@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from pydantic import TypeAdapter, ValidationError
+
 from app.common.limits import MAX_DAYS
-from app.common.requests.text import choices
+from app.common.requests.text import Name, choices
 from app.formats.cells.codes import code_key, missing_codes, yes_or_no
 from app.formats.cells.dates import read_moment
 from app.formats.cells.kinds import BadCell, Row
 from app.formats.cells.numbers import NumberReader
 from app.formats.trial_files.covariates import CovariateReader
 from app.formats.trial_files.export_layout import (
+    PAUSED_SITES,
     RETRACTED_DAYS,
     STAGES_CLOSED_AT,
     added_columns,
@@ -37,6 +40,7 @@ class Corrections(NamedTuple):
 
 
 _NO_CORRECTIONS = Corrections()
+_SITE_LIST = TypeAdapter(list[Name])
 
 
 def correction_columns(design: Design) -> list[str]:
@@ -126,6 +130,17 @@ class CorrectionReader:
     def was_paused(self) -> bool:
         return bool(self._trial_flag("paused"))
 
+    def paused_sites(self) -> list[str]:
+        """List the sites that were paused by themselves. A row added by hand may be blank here."""
+        table = self._table
+        name = self._columns[PAUSED_SITES]
+        if not table.is_export or name not in table:
+            return []
+        for row in table.rows:
+            if table.has_cell(row, name):
+                return table.read(row, name, _parse_sites) or []
+        return []
+
     def was_completed(self) -> bool | None:
         """Give None if the file does not say, as an earlier release's export does not."""
         return self._trial_flag("trial_completed")
@@ -159,3 +174,10 @@ class CorrectionReader:
         if code_key(cell) in self._missing:
             return None
         return [read_moment(text.strip(), order=None, zone=UTC).at for text in cell.split(";")]
+
+
+def _parse_sites(cell: str) -> list[str]:
+    try:
+        return _SITE_LIST.validate_json(cell)
+    except ValidationError as error:
+        raise BadCell('Write the paused sites as an export does: ["North", "South"].') from error

@@ -26,6 +26,7 @@ AFTER_FACTORS = (
     "stages_closed",
     "stopped_at",
 )
+PAUSED_SITES = "paused_sites"
 # These came after the first release, so it is they that give way to a factor of the same name.
 ADDED_COLUMNS = (
     "same_as",
@@ -33,6 +34,7 @@ ADDED_COLUMNS = (
     "unblinded",
     "retracted_value",
     "paused",
+    PAUSED_SITES,
     "trial_completed",
 )
 EARLIER_REPORTS = "earlier_reports"

@@ -123,6 +123,7 @@ class ParticipantFile:
     duplicates: int
     """The number of duplicates that are not in `rows`."""
     paused: bool
+    paused_sites: list[str]
     is_export: bool
     completed: bool | None
     """Whether the trial had been completed, if the file says."""
@@ -174,6 +175,7 @@ def read_participants(
     # These may find mistakes too, so they come before the refusal.
     progress = read_progress(table, design)
     paused = reader.corrections.was_paused()
+    paused_sites = reader.corrections.paused_sites()
     completed = reader.corrections.was_completed()
     closing_times = reader.corrections.closing_times()
     outcomes.check_blanks()
@@ -206,6 +208,7 @@ def read_participants(
         progress=progress,
         duplicates=reader.duplicates,
         paused=paused,
+        paused_sites=paused_sites,
         is_export=table.is_export,
         completed=completed,
         columns=table.columns_used(),

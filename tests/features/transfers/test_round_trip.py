@@ -92,3 +92,40 @@ def test_corrections_are_read_under_retitled_headings_or_else_named(sqlite_api):
         import_export(sqlite_api, trial, f"{header.replace('stages_closed', 'x')}\n{rows}"), 201
     )
     assert any("'sex_corrected'" in notice for notice in cut_down["notices"])
+
+
+@pytest.mark.any_database
+def test_a_sites_pause_holds_though_it_enrolled_nobody(api):
+    sites = ["North", 'St "Mary"; Cork', "NA"]
+    trial = api.trial(sites=sites)
+    ok(trial.enrol("A", site="North"), 201)
+    for site in sites[1:]:
+        ok(trial.post("pause", site=site))
+    for form in ("csv", "xlsx"):
+        copy = imported(api, trial, form)
+        assert copy.state()["paused_sites"] == sites[1:]
+    refused(copy.enrol("B", site="NA"), 409, "site-paused")
+    ok(copy.enrol("B", site="North"), 201)
+    copy.verifies()
+
+
+@pytest.mark.any_database
+def test_paused_sites_are_read_from_any_row_and_an_unlisted_one_gets_a_notice(api):
+    # The trial is full, but an amendment could open it again.
+    trial = api.trial({"stages": [2]}, sites=["North", "South"])
+    header = "participant,sequence,site,sex,arm,stage,value,delay,stages_closed,paused_sites"
+    rows = f"{header}\nA,1,North,F,zinc,1,,,0,\nB,2,North,F,zinc,1,,,0,"
+    result = ok(import_export(api, trial, rows + '"[""north"", ""West""]"'), 201)
+    assert result["trial"]["paused_sites"] == ["North"]
+    assert any("does not list" in notice and "West" in notice for notice in result["notices"])
+    [error] = invalid(import_export(api, trial, rows + "North"))["errors"]
+    assert (error["row"], error["column"]) == (3, "paused_sites")
+
+
+@pytest.mark.any_database
+def test_a_workbook_gives_back_a_deviation_with_a_long_reason(api):
+    trial = api.trial()
+    ok(trial.enrol("A"), 201)
+    reason = "x" * 2_000
+    ok(trial.post("deviations", id="D1", participant="A", reason=reason, excludes=True), 201)
+    assert reason in imported(api, trial, "xlsx").get("export.csv").text
