@@ -41,6 +41,7 @@ from app.stats.outcomes.interface import OutcomeType
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.view import TrialView
 from app.trial.draw import from_columns, to_columns
+from app.trial.follow_up import randomized_on
 from app.trial.measurement import Measurement
 from app.trial.person import Person
 from app.trial.state import TrialState
@@ -147,6 +148,7 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         json.dumps(state.paused_sites, ensure_ascii=False) if state.paused_sites else None
     )
     blank_covariates = [None] * len(names)
+    blanks_unknown_dates = _blanks_unknown_dates(design)
     has_several_arms = len(design.arms) > 2
     # This is empty in a trial of two arms, which has no column for each arm.
     blank_arms = [None] * len(arm_columns(design, PER_ARM_COLUMNS[0]))
@@ -171,6 +173,8 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
         derived["status"] = person.status_seen_with(view.visibility)
         derived[STAGES_CLOSED_AT] = closing_times or None
         derived[PAUSED_SITES] = paused_sites
+        if blanks_unknown_dates and randomized_on(state, person) is None:
+            derived["enrolled_at"] = None
         row += [derived[name] if name in derived else getattr(person, name) for name in last_fields]
 
         # With several arms, the person's own chance of each follows, and then the stage's.
@@ -188,6 +192,16 @@ def _participant_rows(view: TrialView) -> Iterator[list[CellValue]]:
             row += [cells[field] for field in fields]
         row += [_deviations_cell(person), person.is_excluded, person.kit]
         yield row
+
+
+def _blanks_unknown_dates(design: Design) -> bool:
+    """Say whether `enrolled_at` is blank for someone who was imported with no date.
+
+    Their stored time is that of the import, from which a copy must not count days of follow-up.
+    Interims that go by dates have used that time, and cannot be repeated without it.
+    """
+    outcomes = [design.outcome, *design.named_outcomes.values()]
+    return any(outcome.kind.is_followed for outcome in outcomes) and not design.goes_by_dates
 
 
 def _derived_cells(

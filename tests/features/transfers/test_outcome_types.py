@@ -95,6 +95,10 @@ def test_a_date_is_counted_from_the_stored_randomization(sqlite_api):
     ]
     assert "before 'A' was randomized" in errors[0]["detail"]
     assert "no date of randomization" in errors[1]["detail"]
+    # Nor does a copy count from the time of the first import.
+    today = datetime.now(UTC).date()
+    [error] = invalid(copy_of(sqlite_api, trial).upload(f"id,value,date\nB,0,{today}"))["errors"]
+    assert "no date of randomization" in error["detail"]
     [row] = ok(trial.upload("participant,event_date,last_contact\nA,2020-02-01,2020-06-01"))["rows"]
     assert (row["value"], row["days"], row["observed_on"]) == (1, 31, "2020-02-01")
 
