@@ -48,8 +48,7 @@ def _last_outcome_day(people: Sequence[Person]) -> date | None:
     """Give the day on which the latest outcome was recorded, among those that came in time."""
     times = []
     for person in people:
-        outcome = person.outcome
-        if outcome and not outcome.late:
+        if outcome := person.outcome_in_time:
             times.append(outcome.recorded_at)
     return max(times).date() if times else None
 

@@ -105,6 +105,7 @@ def test_a_report_that_comes_too_late_leaves_the_one_before_it_in_the_result(api
     report = ok(trial.get("report"))
     assert totals(report) == (0, 90)
     assert sum(arm["late_outcome"] for arm in report["flow"].values()) == 0
+    assert report["recruitment"]["last_outcome_on"] is not None
     refused(trial.correct("retraction", "P001"), 409, "trial-complete")
     refused(trial.correct("outcome", "P001", value=1, days=60), 409, "trial-complete")
     ok(trial.correct("outcome", "P001", value=1, days=110))
