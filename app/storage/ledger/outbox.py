@@ -8,6 +8,7 @@ import json
 import secrets
 from datetime import datetime
 from functools import cached_property
+from math import inf
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
@@ -65,8 +66,8 @@ class Outbox:
         self._sites_to_check: set[str | None] = set()
         self._restocked = False
         self._events_gained = 0.0
-        self._planned_events_before: int | None = None
-        """This is set if an amendment in this transaction has replaced the number."""
+        self._planned_events_before: float | None = None
+        """This is set if an amendment in this transaction has given the number."""
         self.revealed_the_recommendation = False
         """Someone now knows what the stopping rule says, even if only by its silence."""
 
@@ -89,8 +90,9 @@ class Outbox:
         elif event.action in _EVENT_TYPES:
             self._announce(event)
 
-        if event.action == "trial-amended":
-            self._planned_events_before = (event.old or {}).get("planned_events")
+        if event.action == "trial-amended" and event.old and "planned_events" in event.old:
+            # A trial that had no such plan was infinitely far from reaching it.
+            self._planned_events_before = event.old["planned_events"] or inf
 
         if event.action in _TAKES_A_KIT:
             self._sites_to_check.add(event.site)

@@ -58,6 +58,16 @@ def test_a_correction_can_bring_the_count_to_the_plan(calling_api, kind):
         assert [kind for kind, _ in box.once_all_are_in(trial)] == [REACHED]
 
 
+def test_an_amendment_that_sets_the_first_plan_can_find_it_reached(calling_api):
+    with inbox() as box:
+        trial = trial_of_four(calling_api("sqlite"), planned_events=None)
+        box.subscribe(trial, [REACHED])
+        ok(trial.outcome("A", 1, days=1), 201)
+        ok(trial.outcome("B", 1, days=1), 201)
+        ok(trial.post("amendments", id="1", reason="Sized anew.", planned_events=2), 201)
+        assert queued(trial) == 1
+
+
 def test_only_a_duplicate_with_the_event_moves_the_count(calling_api, kind):
     with inbox() as box:
         trial = trial_of_four(calling_api(kind), planned_events=2)
