@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import ClassVar, Self
 
+from app.common.requests.text import fold
 from app.trial.person import Person
+from app.trial.state import TrialState
 from app.trial.store import TrialStore
 from app.trial.trail.chain import Action, Event, Fields
-from app.trial.trail.verification import VerificationError
+from app.trial.trail.verification import VerificationError, require
 
 
 @dataclass(slots=True)
@@ -56,6 +58,16 @@ def person_in(entry: Fields, trial: TrialStore) -> Person:
     if person := trial.people.find(entry["participant"]):
         return person
     raise VerificationError("this id was not enrolled")
+
+
+def optional_person_in(entry: Fields, trial: TrialStore) -> Person | None:
+    """Give the participant that an entry is about, or None if it is about nobody."""
+    return None if entry["participant"] is None else person_in(entry, trial)
+
+
+def require_known_site(state: TrialState, site: str | None) -> None:
+    """Require that a site, if one is named, is spelt just as the trial spells it."""
+    require(site is None or state.sites.get(fold(site)) == site, "the trial has no such site")
 
 
 def optional_time(text: str | None) -> datetime | None:

@@ -5,7 +5,7 @@ from typing import Self
 
 from app.common.clock import stamp
 from app.common.requests.text import fold
-from app.trial.changes.base import Change, person_in
+from app.trial.changes.base import Change, person_in, require_known_site
 from app.trial.deviation import Deviation
 from app.trial.person import Person
 from app.trial.screening import NO_SITE, ScreeningCounts
@@ -84,8 +84,7 @@ class ScreeningCounted(Change):
             return None
 
         trial.state.require_incomplete()
-        is_known = site == NO_SITE or trial.state.sites.get(fold(site)) == site
-        require(is_known, "the trial has no such site")
+        require_known_site(trial.state, self.site)
         trial.screening.save(site, self.counts)
         event = self.event(old.model_dump() if old else None, self.counts.model_dump())
         return replace(event, site=self.site)

@@ -6,7 +6,7 @@ It only goes on the audit trail. The trial itself stays as it is.
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from app.trial.changes.base import Change, person_in
+from app.trial.changes.base import Change, optional_person_in
 from app.trial.person import Person
 from app.trial.store import TrialStore
 from app.trial.trail.chain import Event, Fields
@@ -28,7 +28,5 @@ class ConnectionChanged(Change):
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
         new = entry["new"]
-        person = entry["participant"]  # It is None unless the entry is about someone.
-        if person:
-            person = person_in(entry, trial)
+        person = optional_person_in(entry, trial)
         return cls(new["connection"], new["change"], new["details"], person)

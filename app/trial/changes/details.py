@@ -6,14 +6,12 @@ Their arm, and the stratum that they were randomized in, never change.
 from dataclasses import dataclass, replace
 from typing import Self
 
-from app.common.requests.text import fold
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.record import ParticipantStatus
-from app.trial.changes.base import Change, person_in
+from app.trial.changes.base import Change, person_in, require_known_site
 from app.trial.person import Person
 from app.trial.store import TrialStore
 from app.trial.trail.chain import Event, Fields
-from app.trial.trail.verification import require
 
 
 @dataclass(slots=True)
@@ -53,7 +51,7 @@ class SiteCorrected(Change):
         if old_site == self.site:
             return None
         trial.state.require_incomplete()
-        require(trial.state.sites.get(fold(self.site)) == self.site, "the trial has no such site")
+        require_known_site(trial.state, self.site)
         person.corrected_site = None if self.site == person.site else self.site
         # The site may be a baseline variable too.
         covariates = trial.state.design.covariates.named(person.current_profile)

@@ -6,7 +6,7 @@ Each showing gets an entry of its own, even if it repeats an earlier one.
 from dataclasses import dataclass
 from typing import Self
 
-from app.trial.changes.base import Change, person_in
+from app.trial.changes.base import Change, optional_person_in, person_in
 from app.trial.person import Person
 from app.trial.store import TrialStore
 from app.trial.trail.chain import Event, Fields
@@ -48,6 +48,6 @@ class UnblindedRead(Change):
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        person = None if entry["participant"] is None else person_in(entry, trial)
+        person = optional_person_in(entry, trial)
         new = entry["new"]
         return cls(new["shown"], person, no_results=new.get("no_results", False))

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar, Self
 
-from app.common.requests.text import fold
-from app.trial.changes.base import Change, person_in
+from app.trial.changes.base import Change, optional_person_in, person_in, require_known_site
 from app.trial.dispensing import give_drawn_kit, give_remembered_kit
 from app.trial.kit import Kit, KitStatus
 from app.trial.person import Person
@@ -23,7 +22,7 @@ class KitsLoaded(Change):
     def apply(self, trial: TrialStore) -> Event:
         _require_running(trial)
         for number, kit in enumerate(self.kits, trial.kits.last_number() + 1):
-            _require_site(trial, kit.site)
+            require_known_site(trial.state, kit.site)
             kit.number = number
         trial.kits.add(self.kits)
         listed = [
@@ -62,7 +61,7 @@ class KitsMoved(Change):
     site: str | None
 
     def apply(self, trial: TrialStore) -> Event:
-        _require_site(trial, self.site)
+        require_known_site(trial.state, self.site)
         _require_unused(trial, self.kits)
         for kit in self.kits:
             kit.site = self.site
@@ -177,22 +176,18 @@ class ReplacementRefused(Change):
 
     def apply(self, trial: TrialStore) -> Event:
         _require_running(trial)
-        _require_site(trial, self.site)
+        require_known_site(trial.state, self.site)
         return self.event(new={"site": self.site}, about=self.person)
 
     @classmethod
     def read(cls, entry: Fields, trial: TrialStore) -> Self:
-        person = None if entry["participant"] is None else person_in(entry, trial)
+        person = optional_person_in(entry, trial)
         return cls(entry["new"]["site"], person)
 
 
 def _require_running(trial: TrialStore) -> None:
     trial.state.require_kits()
     trial.state.require_incomplete()
-
-
-def _require_site(trial: TrialStore, site: str | None) -> None:
-    require(site is None or trial.state.sites.get(fold(site)) == site, "the trial has no such site")
 
 
 def _require_unused(trial: TrialStore, kits: list[Kit]) -> None:

@@ -6,7 +6,7 @@ from typing import Self
 
 from app.common.requests.text import fold
 from app.stats.methods.interface import unadapted_chances
-from app.trial.changes.base import Change
+from app.trial.changes.base import Change, require_known_site
 from app.trial.draw import as_stored
 from app.trial.state import TrialState
 from app.trial.store import TrialStore
@@ -102,7 +102,7 @@ class _SitePauseChange(Change):
     site: str
 
     def _set_paused(self, state: TrialState, *, paused: bool) -> Event | None:
-        require(self.site in state.sites.values(), "the trial has no such site")
+        require_known_site(state, self.site)
         if (self.site in state.paused_sites) == paused:
             return None
         others = [site for site in state.paused_sites if site != self.site]
