@@ -310,6 +310,7 @@ def _no_change_mistakes(
     if keeps_design and keeps_calendar and keeps_questions:
         yield Mistake(
             (),
-            "This changes nothing. Change the stages, their ends, the follow-up or the eligibility "
-            "questions, add levels or secondary outcomes, or drop or add an arm.",
+            "This changes nothing. Change the stages, their ends, the follow-up, the planned "
+            "events or the eligibility questions, add levels or secondary outcomes, or drop or add "
+            "an arm.",
         )

@@ -171,7 +171,10 @@ class Person:
         return self.status != "duplicate"
 
     def status_seen_with(self, visibility: Visibility) -> ParticipantStatus:
-        """A death is often the outcome, so it looks like a withdrawal to whoever sees none."""
+        """Give their status as it is shown to someone with this visibility.
+
+        A death is often the outcome, so it looks like a withdrawal to whoever sees no outcomes.
+        """
         if self.status == "died" and Visibility.OUTCOMES not in visibility:
             return "withdrawn"
         return self.status

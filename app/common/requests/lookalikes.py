@@ -27,7 +27,10 @@ _MAX_PADDED_DIGITS = 8
 
 
 def plain_form(name: str) -> str:
-    """The same for ids that look alike. Of ASCII text, it changes only case and runs of spaces."""
+    """Give a form that is the same for ids that look alike.
+
+    Of ASCII text, it changes only letter case and runs of spaces.
+    """
     if name.isascii():
         return " ".join(name.lower().split())
     letters = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", name).casefold())

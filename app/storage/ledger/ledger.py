@@ -82,7 +82,10 @@ class Ledger(TrialView):
             self.outbox.count_events(event, person)
 
     def record_outcomes(self, outcomes: Iterable[OutcomeRecorded]) -> None:
-        """Apply many outcomes, more quickly than one by one: they read nothing."""
+        """Apply many outcomes, more quickly than one by one: they read nothing.
+
+        They skip the gate for a restore, which lets every outcome through.
+        """
         # This reads the subscribers now, since the database is busy while the entries are made.
         is_announced = self.outbox.has_subscribers_to("outcome.recorded")
 

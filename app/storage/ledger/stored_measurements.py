@@ -106,9 +106,10 @@ class StoredMeasurements:
             self._added = {}
 
     def _rows_of(self, sequences: list[int]) -> Iterable[Sequence[Any]]:
-        """A range is quicker to ask for than a list, unless most of it is not wanted."""
+        """Give the rows of these people, and perhaps of others who were enrolled between them."""
         first = min(sequences)
         last = max(sequences)
+        # A range is quicker to ask for than a list, unless most of it is not wanted.
         if last - first < 2 * len(sequences):
             return _BETWEEN.rows(self._connection, trial=self._trial, first=first, last=last)
         query = _OF_THE_TRIAL.where(measurements.c.sequence.in_(sequences))

@@ -19,7 +19,10 @@ _CURRENT_BASELINE = func.coalesce(participants.c.corrected_baseline, participant
 
 
 def read_records(connection: Connection, state: TrialState) -> Records:
-    """The two tables are joined here, by sequence number, which is quicker than in SQL."""
+    """Give the records of everyone who is analysed, with their outcomes and readouts in force.
+
+    The two tables are joined here, by sequence number, which is quicker than in SQL.
+    """
     design = state.design
     is_followed = design.outcome.kind.is_followed
     of_people: list[ColumnElement[Any]] = [*participants.c["sequence", "stage", "arm", "stratum"]]
