@@ -4,23 +4,26 @@ from collections.abc import Iterator
 
 from app.common.wording import counted
 from app.features.amendments.arm_notes import arm_notes
+from app.features.redcap.change_notes import notes_on_added_arm
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
+from app.storage.ledger.view import TrialView
 from app.trial.amendment import Amendment, design_in_force
 from app.trial.amendment_wording import error_rate_warning
 from app.trial.enrolment_checks import site_level_advice
-from app.trial.state import TrialState
 
 
-def consequences(state: TrialState, amendment: Amendment) -> list[Note]:
-    """Give the notes on an amendment that has been applied to `state` already."""
+def consequences(view: TrialView, amendment: Amendment) -> list[Note]:
+    """Give the notes on an amendment that has been applied to the trial already."""
+    state = view.state
     position = [made.id for made in state.amendments].index(amendment.id)
     before = design_in_force(state.first_protocol.design, state.amendments[:position])
     after = design_in_force(before, [amendment])
-    return [
-        *_notes(amendment, before, after, has_kits=state.protocol.kits),
-        *site_level_advice(state),
-    ]
+    notes = list(_notes(amendment, before, after, has_kits=state.protocol.kits))
+    if amendment.add_arm:
+        notes += notes_on_added_arm(view, amendment.add_arm)
+    notes += site_level_advice(state)
+    return notes
 
 
 def _notes(

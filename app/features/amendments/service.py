@@ -48,7 +48,7 @@ def amend(
             dry_run=dry_run,
             design=shown_design(state, context.caller),
             status=state.status,
-            notes=consequences(state, amendment),
+            notes=consequences(ledger, amendment),
         )
     was_created = stored is None and not dry_run
     return result, was_created

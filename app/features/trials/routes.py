@@ -84,7 +84,7 @@ def get_trial(context: OnTrial) -> Trial:
 def add_sites(context: OnTrial, request: NewSites) -> Trial:
     """A site that the trial has already is left as it is.
 
-    Read the answer's `advice`: it says if a factor needs the new site as a level too.
+    Read the answer's `advice`: it says if a factor or a link to REDCap needs the new site too.
     """
     return service.add_sites(context, request)
 

@@ -10,6 +10,7 @@ from app.common.paging import Page, Paging
 from app.common.requests.text import fold
 from app.common.settings import Settings
 from app.features.progress.ending import EndingCheck, ending_check, notes_on_completing
+from app.features.redcap.change_notes import notes_on_added_sites
 from app.features.redcap.final_read import read_before_completing
 from app.features.trials.advice import advice_on, follow_up_advice
 from app.features.trials.schemas import NewSites, Trial
@@ -90,7 +91,9 @@ def add_sites(context: TrialContext, request: NewSites) -> Trial:
         refuse_mistakes(site_look_alikes(ledger.state.sites.values(), request.sites))
         ledger.apply(SitesAdded(request.sites, reason=request.reason))
         _require_sites_within_limits(ledger.state)
-        return Trial.of(ledger.state, context.caller)
+        trial = Trial.of(ledger.state, context.caller)
+        trial.advice += notes_on_added_sites(ledger)
+        return trial
 
 
 def pause(context: TrialContext, reason: str | None) -> Trial:
@@ -172,10 +175,13 @@ def _require_sites_within_limits(state: TrialState) -> None:
     site_count = len(state.sites)
     if site_count > MAX_SITES:
         raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
-    if detail := state.design.baseline_size_mistake(site_count):
-        # The rest of that message says how to change the design, which is now too late.
-        first_sentence, _, _ = detail.partition(". ")
-        raise InvalidInput([Mistake(("sites",), f"{first_sentence}. Add fewer.")])
+    # That check's own words say how to change the design, which is now too late.
+    if state.design.baseline_size_mistake(site_count):
+        detail = (
+            f"With {site_count:,} sites, the baseline variables would have too many levels to "
+            "analyse. Add fewer."
+        )
+        raise InvalidInput([Mistake(("sites",), detail)])
 
 
 def _prepare_completion(
