@@ -60,7 +60,7 @@ class StoredLink:
     trail_seen: int = 0
     """How long the audit trail was when the last read that went through began.
 
-    The next read looks again at the participants who have changed here since.
+    The next read looks again at the records that later entries bear on.
     """
     summary: str | None = None
     """That read's `SyncSummary`, as JSON."""

@@ -33,6 +33,7 @@ from app.storage.ledger.trail import latest_rows
 from app.storage.ledger.view import TrialView
 from app.trial.enrolment_checks import site_name
 from app.trial.state import TrialState
+from app.trial.trail.chain import Action, Fields
 
 LEASE = timedelta(minutes=3)
 """How long a read has the link to itself. It renews this at each batch."""
@@ -116,22 +117,25 @@ class ProjectRead:
     def _records_to_read_again(self, view: TrialView) -> list[str]:
         """List the records that may come out otherwise now, even if REDCap has not changed them.
 
-        They are those with an open finding, and those whose participant has had a kit replaced.
+        They are those with an open finding, and those that have had a finding dismissed or a kit
+        replaced since the last read.
         """
-        since_last_read = trail.c.number > self._link.trail_seen
-        kit_replacements = latest_rows(
-            view.connection,
-            view.state.key,
-            since_last_read,
-            action="kit-replaced",
-            limit=MAX_PAGE_SIZE,
-        )
         records = FindingStore(view).records()
+        for entry in self._entries_since_last_read(view, "connection-changed"):
+            if entry["new"]["change"] == "value-declined":
+                records.append(entry["new"]["details"]["record"])
         record_links = RecordLinks(view)
-        for row in kit_replacements:
-            if record := record_links.record_of(row.entry()["participant"]):
+        for entry in self._entries_since_last_read(view, "kit-replaced"):
+            if record := record_links.record_of(entry["participant"]):
                 records.append(record)
         return records
+
+    def _entries_since_last_read(self, view: TrialView, action: Action) -> list[Fields]:
+        is_new = trail.c.number > self._link.trail_seen
+        rows = latest_rows(
+            view.connection, view.state.key, is_new, action=action, limit=MAX_PAGE_SIZE
+        )
+        return [row.entry() for row in rows]
 
     def _current_layout(self, state: TrialState) -> Layout:
         """Check the mapping again, since the project or the trial may have changed under it."""

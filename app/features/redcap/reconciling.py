@@ -31,6 +31,7 @@ from app.features.redcap.schemas import SyncSummary
 from app.features.redcap.write_back import values_to_write
 from app.storage.ledger.ledger import Ledger
 from app.storage.ledger.view import TrialView
+from app.trial.amendment import question_sets
 from app.trial.changes.outcomes import OutcomeRecorded
 from app.trial.enrolment_checks import ParticipantId
 from app.trial.person import Person
@@ -278,8 +279,8 @@ class Reconciler:
             findings.append(RedcapFinding("id-changed", {"id": person.id}))
             return
         findings += reading.mistakes
-        if reading.answered_no and person.status == "active":
-            findings.append(RedcapFinding("now-ineligible", {"fields": reading.answered_no}))
+        if fields := self._fields_that_rule_out(reading, person):
+            findings.append(RedcapFinding("now-ineligible", {"fields": fields}))
         findings += site_and_baseline_differences(self._view, reading, person)
         newly_seen = set()
         for outcome in self._layout.outcomes:
@@ -297,6 +298,21 @@ class Reconciler:
         if self._ledger and newly_seen:
             self._record_links.note_outcomes(reading.record, newly_seen)
         self._plan_writes(result, person)
+
+    def _fields_that_rule_out(self, reading: RecordReading, person: Person) -> list[str]:
+        """Name the fields that say no to consent, or to a question that they were enrolled under.
+
+        A question that an amendment added later was never put to them, and its box is unticked.
+        """
+        if not reading.answered_no or person.status != "active":
+            return []
+        state = self._view.state
+        earlier = [made for made in state.amendments if made.enrolled < person.sequence]
+        asked = question_sets(state.first_protocol, earlier)[-1]
+        fields = {column.name for name, column in self._layout.eligibility.items() if name in asked}
+        if self._layout.consent:
+            fields.add(self._layout.consent.name)
+        return [name for name in reading.answered_no if name in fields]
 
     def _take_reports(
         self, name: str, reading: OutcomeReading, person: Person, *, had_outcome: bool

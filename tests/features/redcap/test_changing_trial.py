@@ -4,7 +4,8 @@ import pytest
 
 from tests.support.api import ok
 from tests.support.database import run_sql
-from tests.support.redcap import GROUP, MAPPING, READY, findings, linked, read
+from tests.support.process import eventually
+from tests.support.redcap import GROUP, MAPPING, READY, findings, link, linked, read
 
 pytestmark = pytest.mark.any_database
 
@@ -47,9 +48,35 @@ def test_nobody_is_randomized_unasked_by_a_change_of_the_questions(api, project)
     assert enrolled(trial) == ["adult", "new"]
     question = findings(trial)["child", "problem"]
     assert "that an amendment has removed" in question["detail"]
+    # The timer's next read takes it, although it has not changed in REDCap for long.
+    project.changed.clear()
     ok(trial.post("redcap/decisions", finding=question["id"], take=False, **WHY))
-    read(trial)
+    run_sql(api.database_url, "UPDATE redcap_links SET due_at = tried_at")
+    eventually(lambda: project.cell("child", "arm"), 10)
     assert enrolled(trial) == ["adult", "new", "child"]
+
+
+def test_a_new_question_rules_out_only_those_who_were_asked_it(api, project):
+    trial = api.trial()
+    project.save("before", READY)
+    linked(trial, project)
+    ok(trial.post("amendments", id="1", eligibility={"adult": "They are adults"}, **WHY), 201)
+    project.save("after", READY | {"criteria___1": "1"})
+    ok(link(trial, project, MAPPING | {"eligibility": {"adult": {"field": "criteria___1"}}}))
+    read(trial)
+    project.save("after", criteria___1="0")
+    read(trial)
+    assert [(each["record"], each["code"]) for each in findings(trial).values()] == [
+        ("after", "now-ineligible")
+    ]
+
+
+def test_adding_a_second_site_warns_that_the_link_needs_its_field(api, project):
+    trial = api.trial(sites=["north"])
+    linked(trial, project)
+    advice = ok(trial.post("sites", sites=["south"], **WHY))["advice"]
+    assert "redcap-needs-site" in [note["code"] for note in advice]
+    assert "Say which field holds the site" in trial.post("redcap/reads").text
 
 
 def test_a_missing_code_is_a_level_that_is_not_known_but_not_under_an_older_link(api, project):
