@@ -1,6 +1,6 @@
 """The read of REDCap that comes before a trial is completed."""
 
-from app.common.errors import RedcapNotLinked, RedcapUnavailable
+from app.common.errors import RedcapBanned, RedcapNotLinked, RedcapUnavailable
 from app.common.settings import Settings
 from app.common.wording import counted
 from app.features.redcap.finding_store import FindingStore
@@ -25,8 +25,9 @@ def read_before_completing(context: TrialContext, settings: Settings) -> list[No
     except RedcapNotLinked:
         return []
     except RedcapUnavailable as error:
-        # The class is kept, since a ban has its own code.
-        raise type(error)(
+        # A ban keeps its own code.
+        refusal = RedcapBanned if isinstance(error, RedcapBanned) else RedcapUnavailable
+        raise refusal(
             f"The trial cannot be completed until REDCap has been read. {error.detail} To complete "
             "it without the outcomes that may wait there, end the link first."
         ) from error

@@ -61,9 +61,10 @@ def test_a_trial_is_not_completed_while_redcap_cannot_be_read(api, project):
     trial = api.trial()
     project.save("1", READY)
     linked(trial, project)
-    project.fault = lambda form: (500, "Down")
-    problem = refused(trial.post("complete", reason="Enough."), 502, "redcap-unavailable")
-    assert "end the link first" in problem["detail"]
+    for status in (500, 429):
+        project.fault = lambda form, status=status: (status, "Not now")
+        problem = refused(trial.post("complete", reason="Enough."), 502, "redcap-unavailable")
+        assert "end the link first" in problem["detail"]
     ok(trial.post("redcap/removal", reason="The server is gone."))
     trial.complete()
 
