@@ -19,7 +19,11 @@ from app.storage.ledger.context import RequestContext, TrialContext
 from app.storage.ledger.trail import TrailRow, has_action, latest_rows, trail_rows
 from app.storage.ledger.view import TrialView
 from app.trial.changes.lifecycle import REPORT
-from app.trial.trail.chain import KEYS_CHAIN
+from app.trial.trail.chain import KEYS_CHAIN, Action
+
+# A change of status tells a death from a withdrawal. A declined finding of REDCap's names its
+# outcome, and its reason often quotes the value. A confirmed arrival is of a lost outcome.
+_TELL_OF_OUTCOMES: set[Action] = {"status-changed", "connection-changed", "arrival-confirmed"}
 
 
 def read_trail(context: TrialContext, paging: PagingSince) -> EntryPage:
@@ -92,8 +96,7 @@ def participant_history(context: TrialContext, participant: str) -> list[ShownEn
         )
         entries = [_shown_entry(row, view.visibility) for row in reversed(rows)]
     if Visibility.OUTCOMES not in view.visibility:
-        # These would tell a death from a withdrawal.
-        entries = [entry for entry in entries if entry.action != "status-changed"]
+        entries = [entry for entry in entries if entry.action not in _TELL_OF_OUTCOMES]
     # An entry whose value is withheld is left out, since a correction's reason often quotes it.
     # So is a deviation, whose reason tells what happened.
     return [entry for entry in entries if {"value", "excludes"}.isdisjoint(entry.withheld)]

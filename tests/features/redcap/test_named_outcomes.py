@@ -8,6 +8,7 @@ from app.common import clock
 from app.features.redcap.finding import RedcapFinding
 from app.trial.trail.chain import canonical, digest
 from tests.support.api import BINARY, invalid, ok
+from tests.support.console import Reader
 from tests.support.outcome_types import COUNT, NONE, PAIN, SURVIVAL
 from tests.support.redcap import link, linked, read
 from tests.support.redcap_visits import (
@@ -102,6 +103,11 @@ def test_each_value_is_fetched_compared_and_decided_by_itself(start, project):
     assert values(trial) == {"week_6": 45, "month_3": 40, None: 40, "injury": 1}
     declined = [each for each in trial.every("audit") if "value-declined" in str(each["new"])]
     assert [each["new"]["details"]["outcome"] for each in declined] == ["month_3"]
+    record = f"trials/{trial.id}/participant"
+    assert "was declined" in Reader(trial.api).get(record, id="a").text
+    page = Reader(trial.seen_by("pharmacist").api).get(record, id="a")
+    assert "History" in page.text
+    assert "was declined" not in page.text
 
     project.visit("a", MONTH_6, injured="")
     gone = found(trial)["injury"]
