@@ -7,6 +7,7 @@ from app.common.paging import Page, Paging
 from app.common.requests.text import choices, fold, repeat_mistakes
 from app.features.screening.schemas import ScreeningRequest, SiteScreening
 from app.storage.ledger.context import TrialContext
+from app.storage.ledger.view import TrialView
 from app.trial.changes.conduct import ScreeningCounted
 from app.trial.enrolment_checks import site_mistakes, site_name
 from app.trial.screening import NO_SITE, ScreeningCounts
@@ -16,9 +17,7 @@ from app.trial.state import TrialState
 def count_screened(context: TrialContext, request: ScreeningRequest) -> SiteScreening:
     """Put these totals in the place of the site's earlier ones."""
     with context.change() as ledger:
-        named_site = request.site or ledger.caller.only_site(ledger.state.sites)
-        refuse_mistakes(site_mistakes(ledger.state, named_site))
-        site = site_name(ledger.state, named_site)
+        site = _site_meant(ledger, request)
         ledger.caller.require_site(site)
         counts = _checked_counts(ledger.state, request)
         earlier = ledger.screening.by_site().get(site or NO_SITE)
@@ -45,6 +44,17 @@ def list_screening(context: TrialContext, paging: Paging) -> Page[SiteScreening]
         show=lambda at: SiteScreening(site=sites[at] or None, **dict(by_site[sites[at]])),
         cursor=lambda at: at + 1,
     )
+
+
+def _site_meant(view: TrialView, request: ScreeningRequest) -> str | None:
+    """Give the site whose totals the request replaces, or refuse the request."""
+    named_site = request.site or view.caller.only_site(view.state.sites)
+    # Totals from before the trial had sites stay in the flow diagram, so they must stay in reach.
+    before_sites = view.screening.by_site().get(NO_SITE)
+    if named_site is None and before_sites and before_sites.not_randomized:
+        return None
+    refuse_mistakes(site_mistakes(view.state, named_site))
+    return site_name(view.state, named_site)
 
 
 def _checked_counts(state: TrialState, request: ScreeningRequest) -> ScreeningCounts:
@@ -77,10 +87,10 @@ def _checked_counts(state: TrialState, request: ScreeningRequest) -> ScreeningCo
 
 
 def _fallen_totals(earlier: ScreeningCounts, counts: ScreeningCounts) -> Iterator[Mistake]:
-    """A total falls only by a correction. This also stops one month's counts, or a stale retry."""
+    """Object to each total that has fallen, as it does in one month's counts or a stale retry."""
     pairs: dict[Place, tuple[int, int]] = {}
     for name in ("not_eligible", "declined", "other"):
-        pairs[name,] = (getattr(earlier, name), getattr(counts, name))
+        pairs[(name,)] = (getattr(earlier, name), getattr(counts, name))
     for name, count in earlier.criteria.items():
         pairs["criteria", name] = (count, counts.criteria.get(name, 0))
 

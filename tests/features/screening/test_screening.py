@@ -1,5 +1,7 @@
 """Counts of the people who were screened and not randomized."""
 
+import pytest
+
 from tests.support.api import invalid, ok, refused
 
 COUNTS = {"not_eligible": 12, "declined": 5, "other": 1, "criteria": {"adult": 3}}
@@ -41,3 +43,19 @@ def test_each_site_keeps_running_totals_which_fall_only_for_a_reason(api):
     assert ok(trial.get("interim-report/open"))["screening"] == screened
     refused(north.post("screening", **COUNTS), 409, "trial-complete")
     trial.verifies()
+
+
+@pytest.mark.any_database
+def test_totals_from_before_the_trial_had_sites_are_replaced_and_not_counted_twice(api):
+    trial = api.trial()
+    totals = {"not_eligible": 10, "declined": 0, "other": 0}
+    ok(trial.post("screening", **totals))
+    ok(trial.post("sites", sites=["north"], reason="Approved."))
+    ok(trial.post("screening", **totals | {"not_eligible": 12}))
+    assert [(each["site"], each["not_eligible"]) for each in trial.every("screening")] == [
+        (None, 12)
+    ]
+
+    ok(trial.post("sites", sites=["south"], reason="Approved."))
+    ok(trial.post("screening", **totals | {"not_eligible": 0}, reason="North has them now."))
+    invalid(trial.post("screening", **totals), "site")
