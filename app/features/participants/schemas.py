@@ -40,8 +40,8 @@ class EnrolmentRequest(TrialChangeRequest):
     id: ParticipantId = Field(description="Text, in quotes: `001` and `1` are different people.")
     covariates: GivenCovariates = Field(
         default_factory=dict,
-        description="The participant's value of each factor and baseline variable. A number that "
-        "is not known is null.",
+        description="The participant's value of each factor and baseline variable. A baseline "
+        "variable that is not known is null.",
     )
     site: Name | None = Field(None, description="Needed if you work for several sites.")
     eligibility: dict[Name, StrictBool] = Field(
@@ -184,7 +184,7 @@ class Outcome(BaseModel):
 
     @classmethod
     def of(cls, design: Design, person: Person, outcome: Measurement) -> Self:
-        """Show one of their values. An earlier report of a stream gets no notices."""
+        """Show one of their values. A report that a later one has followed gets no notices."""
         notices = [] if outcome.superseded else list(date_notices(person, outcome, clock.now()))
         return cls(
             participant=person.id,
@@ -309,7 +309,7 @@ def _labelled(design: Design, measurement: Measurement, notices: Iterable[str]) 
 
 
 def _notices_on_death(design: Design, person: Person) -> Iterator[str]:
-    """A status changes no analysis, which someone who records a death may not expect."""
+    """Point out that the status “died” is no outcome, if they have no outcome or no event."""
     kind = design.outcome.kind
     if not kind.is_measured:
         return

@@ -1,4 +1,4 @@
-"""Enrolling participants, recording their outcomes, and finding and listing them."""
+"""Enrolling participants, recording their outcomes, and looking them up."""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -20,7 +20,7 @@ class FetchedOutcome(NamedTuple):
         """Give its time. A date with no time stays a calendar day, the same day in every zone."""
         if self.moment is None:
             return None
-        return self.moment.day or self.moment.at
+        return self.moment.as_given
 
 
 class FetchedReport(NamedTuple):
