@@ -128,6 +128,8 @@ class OutcomeDeadline:
             return
 
         for person in view.people.awaiting_outcome(after, batch):
+            if person.status in _NOT_EXPECTED:
+                continue
             if self.progress(person) == "overdue":
                 yield person
             elif person.origin == "randomized" or self.due_after_days is None:
@@ -152,8 +154,8 @@ class OutcomeDeadline:
                 f"participant enrolled has closed{further}. {self.why_within}"
             )
         return (
-            f"{rule} None is expected from someone who withdrew, died or is lost to follow-up, or "
-            "for a duplicate id."
+            f"{rule} None is expected from someone who withdrew, died, is lost to follow-up or was "
+            "randomized in error, or for a duplicate id."
         )
 
 

@@ -65,7 +65,9 @@ class Counts(BaseModel):
     received: int
     not_yet_due: int
     overdue: int
-    not_expected: int = Field(description="No outcome, and withdrawn, lost, dead or a duplicate.")
+    not_expected: int = Field(
+        description="No outcome, and withdrawn, lost, dead, randomized in error or a duplicate."
+    )
 
 
 class StageCounts(Counts):

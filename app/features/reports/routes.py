@@ -55,7 +55,7 @@ def list_overdue(
 ) -> Page[OverdueParticipant]:
     """The participants at your sites whose outcome should have come by now, earliest first.
 
-    Someone who withdrew or is lost to follow-up is not listed. Nobody's arm is shown.
+    Only those whose status is `active` are listed. Nobody's arm is shown.
     """
     return overdue(context, options)
 
