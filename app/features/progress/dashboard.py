@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import func, select
+from sqlalchemy import case, func, select
 
 from app.common import clock
 from app.features.progress.ending import late_outcome_notes
@@ -31,7 +31,10 @@ class Progress:
     """When the trial had so many, at even steps from the first participant to the latest."""
     plan: list[DatedCount]
     enrolled_by_site: Counter[str | None]
-    """This counts everyone at their present site, including those who withdrew."""
+    """This counts everyone at their present site, including those who withdrew.
+
+    It is empty in a trial with fewer than two sites.
+    """
     withdrawn_by_site: Counter[str | None]
     warnings: list[Note]
     events: EventCount | None
@@ -87,16 +90,20 @@ def _recruitment_curve(view: TrialView) -> list[tuple[datetime, int]]:
 
 def _count_by_site(view: TrialView) -> tuple[Counter[str | None], Counter[str | None]]:
     """Count the participants at each site, and those of them who withdrew."""
-    current_site = func.coalesce(participants.c.corrected_site, participants.c.site)
-    query = (
-        select(current_site, participants.c.status, func.count())
-        .where(participants.c.trial == view.state.key)
-        .group_by(current_site, participants.c.status)
-    )
     enrolled: Counter[str | None] = Counter()
     withdrawn: Counter[str | None] = Counter()
-    for site, status, count in view.connection.execute(query):
-        enrolled[site] += count
-        if status == "withdrawn":
-            withdrawn[site] += count
+    # The query reads every participant, so it is made only if there are sites to compare.
+    if len(view.state.sites) < 2:
+        return enrolled, withdrawn
+
+    current_site = func.coalesce(participants.c.corrected_site, participants.c.site)
+    has_withdrawn = participants.c.status == "withdrawn"
+    query = (
+        select(current_site, func.count(), func.count(case((has_withdrawn, 1))))
+        .where(participants.c.trial == view.state.key)
+        .group_by(current_site)
+    )
+    for site, people, withdrawals in view.connection.execute(query):
+        enrolled[site] = people
+        withdrawn[site] = withdrawals
     return enrolled, withdrawn

@@ -1,6 +1,6 @@
 """What a forecast needs of a trial, summed by day in the database. No arm is read."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from statistics import mean
 
 import numpy as np
@@ -25,9 +25,22 @@ def daily_enrolments(view: TrialView, today: date) -> Floats:
     is_dated = (participants.c.origin != "imported") | (
         participants.c.enrolled_at != state.created_at
     )
-    query = select(_DAY, func.count()).where(participants.c.trial == state.key, is_dated)
+    enrolment_days = select(_DAY).where(participants.c.trial == state.key, is_dated)
+    first_day = view.connection.scalar(enrolment_days.order_by(participants.c.sequence).limit(1))
+    if first_day is None:
+        return np.zeros(0)
+
+    # Grouping takes most of the time, so the days that cannot matter are left out before it.
+    midnight = datetime.combine(today, time(), UTC)
+    window_start = midnight - timedelta(days=LONGEST_WINDOW)
+    query = enrolment_days.add_columns(func.count()).where(participants.c.enrolled_at < midnight)
+    if first_day < window_start.date():
+        query = query.where(participants.c.enrolled_at >= window_start)
     by_day = dict(view.connection.execute(query.group_by(_DAY)).all())
-    days = min((today - min(by_day, default=today)).days - 1, LONGEST_WINDOW)
+
+    # Imported people need not stand in the order of their dates.
+    first_day = min([first_day, *by_day])
+    days = min((today - first_day).days - 1, LONGEST_WINDOW)
     counts = [by_day.get(today - timedelta(days=ago), 0) for ago in range(days, 0, -1)]
     return np.array(counts, dtype=np.float64)
 
