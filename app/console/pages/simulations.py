@@ -32,11 +32,12 @@ from app.console.scenario_fields import (
 from app.console.task import FormTask, Result, Review
 from app.console.wording import format_value
 from app.features.simulations import service
-from app.features.simulations.proposing import USUAL_POWER, asking_for_a_proposal
+from app.features.simulations.proposing import asking_for_a_proposal
 from app.features.simulations.schemas import JobRequest
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.design import Design
+from app.stats.design.specs import USUAL_POWER
 from app.stats.simulation.checks import check_request
 from app.trial.protocol import Protocol
 

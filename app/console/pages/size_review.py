@@ -15,7 +15,7 @@ from app.features.size_review.service import size_review
 from app.features.trials.schemas import Trial
 from app.formats.documents.document import Facts, Heading, Paragraph
 from app.formats.documents.effect_wording import EffectWording
-from app.stats.size_review.aim import USUAL_POWER
+from app.stats.design.specs import USUAL_POWER
 from app.stats.size_review.schemas import PooledFigures
 
 _INTRO = (
@@ -24,6 +24,7 @@ _INTRO = (
 )
 # The other notes only explain, or say why there is no amendment.
 _WARNINGS = (
+    "recovery-not-ended",
     "results-were-read",
     "sized-for-an-added-arm",
     "too-soon-to-shrink",

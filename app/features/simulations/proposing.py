@@ -2,7 +2,8 @@
 
 from typing import Any
 
-USUAL_POWER = 0.9
+from app.stats.design.specs import USUAL_POWER
+
 # These are about the design as given, and would only add to the wait.
 _LEFT_OUT = ("sample_size", "power_curve")
 

@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 from app.common.limits import MAX_DAYS, MAX_MAGNITUDE
 from app.common.requests.model import Input, is_absent
-from app.stats.size_review.aim import USUAL_POWER
+from app.stats.design.specs import USUAL_POWER
 from app.stats.size_review.schemas import NeededSize
 
 

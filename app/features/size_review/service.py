@@ -16,6 +16,11 @@ _RESULTS_WERE_READ = Note(
     detail="Someone has read results by arm. If you make this amendment, the reports will say that "
     "the error rate is no longer assured, although the review itself is blind.",
 )
+_RECOVERY_NOT_ENDED = Note(
+    code="recovery-not-ended",
+    detail="The trial was restored from a backup, and has not been resumed, so it may lack people "
+    "and outcomes. Take in whatever the backup lacks before you act on this review.",
+)
 
 
 def size_review(context: TrialContext, options: SizeReviewOptions) -> SizeReview:
@@ -33,7 +38,6 @@ def size_review(context: TrialContext, options: SizeReviewOptions) -> SizeReview
         everyone = list(view.people.everyone())
         closings = view.stages.closing_times()
         looks = view.stages.looks()
-        results_read = results_were_read(view)
 
     now = clock.now()
     people, notes_on_counting = pool(state, everyone, closings, now)
@@ -41,9 +45,13 @@ def size_review(context: TrialContext, options: SizeReviewOptions) -> SizeReview
     # A duplicate id fills a place, and tells nothing.
     size.needed += len(everyone) - len(people.stage)
     amendment, advice = offer_amendment(state, looks, size, now)
-    if amendment and results_read:
-        advice.insert(0, _RESULTS_WERE_READ)
+    if amendment:
+        with context.long_read() as view:
+            if results_were_read(view):
+                advice.insert(0, _RESULTS_WERE_READ)
     size.notes = [*notes_on_counting, *advice, *size.notes]
+    if state.recovering:
+        size.notes.insert(0, _RECOVERY_NOT_ENDED)
     return SizeReview(
         **dict(size), planned=state.design.size, enrolled=state.enrolled, amendment=amendment
     )

@@ -16,6 +16,8 @@ from app.common.requests.values import WHOLE, BoundedNumber, Real
 from app.stats.design.choices import MethodName, RuleName
 
 FIXED_RATIO_OBJECTIVES = ("equal", "fixed")
+USUAL_POWER = 0.9
+"""A proposal or a size review aims at this power, unless it is given another."""
 
 Extrapolation = Literal["conservative", "neutral", "optimistic"]
 Spending = Literal["obrien_fleming", "pocock", "haybittle_peto"]

@@ -12,10 +12,9 @@ from app.stats.core.comparisons import worst_allowed_effect
 from app.stats.core.dunnett import Dunnett
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
+from app.stats.design.specs import USUAL_POWER
 from app.stats.results.named_effect import named_effect
 from app.stats.stopping.rule import comparison_alpha
-
-USUAL_POWER = 0.9
 
 
 @dataclass(frozen=True)

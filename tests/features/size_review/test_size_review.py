@@ -109,3 +109,9 @@ def test_a_review_warns_that_its_amendment_would_follow_a_reading_of_results(api
     review = ok(trial.get("size-review", effect=5))
     assert "results-were-read" in codes(review)
     assert amend(trial, review)["results_read"] is True
+
+
+def test_a_review_warns_that_a_restored_trial_may_lack_people(api):
+    trial = started(api)
+    ok(trial.post("restore", reason="The disk failed."))
+    assert codes(ok(trial.get("size-review", effect=5)))[0] == "recovery-not-ended"
