@@ -23,10 +23,10 @@ A coordinator's daily work runs from **Enrol participants** to **In an emergency
 those are mostly for pharmacists, statisticians and admins.
 
 The examples run a practice trial from top to bottom as they stand, once. The uploads also need
-you to choose a file, the size review needs a dozen outcomes, and events and REDCap need the
-operator's settings. For a real trial, set `practice` to false, or it refuses every change. Each
-operation says which roles it is for. If you are not sure that a request went through, **send the
-same one again**: nobody is ever randomized twice.
+you to choose a file, and events and REDCap need the operator's settings. For a real trial, set
+`practice` to false, or it refuses every change. Each operation says which roles it is for. If you
+are not sure that a request went through, **send the same one again**: nobody is ever randomized
+twice.
 
 Some operations have a list of examples, one for each type of outcome. Each has a practice trial of
 its own, so create that first, and choose the same entry for `trial` as for the request's body.

@@ -55,10 +55,6 @@ def run_the_examples(api, urls):
             form = {"trial": fields["trial"]["examples"][0]}
         body = with_own_systems(operation, api, urls) or None
         reply = operation.send(api, body, upload=UPLOADS.get(operation.name), form=form)
-        if operation.name == "review_size":
-            # The examples enrol too few people for one, as the page's introduction says.
-            assert reply.json()["code"] == "too-few-outcomes"
-            continue
         assert reply.is_success, (operation.name, reply.text)
 
 

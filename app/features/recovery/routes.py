@@ -1,5 +1,7 @@
 """The routes that record a restore from a backup, and take in what the backup lacks."""
 
+from itertools import cycle
+
 from app.common import errors
 from app.common.permissions import Permission
 from app.common.requests.trial_changes import Reasoned
@@ -13,6 +15,12 @@ recovering = Routes(
     "After a restore from a backup",
     "Record the restore, take in what the backup lacks, then resume.",
 )
+
+# These are ten, so that the size review, whose example comes next, has enough outcomes.
+_LOST_OUTCOMES = {
+    f"{number:03}": value
+    for number, value in enumerate([2.1, 3.4, 1.2, 2.9, 2.6, 4.3, 1.8, 0.9, 3.0, 3.7], 2)
+}
 
 
 @recovering(
@@ -40,9 +48,13 @@ def record_restore(context: OnTrial, request: Reasoned) -> Trial:
     example={
         "reason": "From the pharmacy's log.",
         "participants": [
-            {"id": "002", "covariates": {"sex": "M"}, "site": "south", "arm": "cash", "stage": 2}
+            {"id": person, "covariates": {"sex": "M"}, "site": "south", "arm": arm, "stage": 2}
+            for person, arm in zip(_LOST_OUTCOMES, cycle(["cash", "usual_care"]))
         ],
-        "outcomes": [{"participant": "002", "value": 2.1, "stage": 2}],
+        "outcomes": [
+            {"participant": person, "value": value, "stage": 2}
+            for person, value in _LOST_OUTCOMES.items()
+        ],
         "unchecked": True,
     },
 )

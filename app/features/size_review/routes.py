@@ -28,5 +28,7 @@ def review_size(context: OnTrial, options: Annotated[SizeReviewOptions, Query()]
 
     It offers the amendment, and changes nothing itself. It is not a reading of results. A key that
     is limited to some sites cannot use it.
+
+    It needs ten outcomes. The practice trial has them after the examples of the group above.
     """
     return service.size_review(context, options)
