@@ -40,11 +40,12 @@ TOO_FEW_EVENTS = Note(
 )
 _NO_ORACLE = Note(
     code="no-oracle",
-    detail="In some stratum an arm has no outcome by the last stage, so there is no oracle.",
+    detail="In some stratum, an arm has no outcome by the last stage.",
 )
 _ORACLE_OUT_OF_REACH = Note(
     code="power-out-of-reach",
-    detail="Even the oracle cannot keep the power that the design asks for under this scenario.",
+    detail="Under this scenario, the design could not keep the power that it asks for even if it "
+    "knew the true outcomes and delays.",
 )
 _SOME_WITHOUT_ESTIMATE = Note(
     code="no-estimate",

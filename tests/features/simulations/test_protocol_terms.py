@@ -82,3 +82,14 @@ def test_designs_that_differ_only_in_what_they_assume_of_delays_can_be_told_apar
     rows = rows_of(without_plots(*simulated(designs, scenario_for(RISKS), replicates=2)))
     assumed = ["never to arrive", "to arrive in the next stage"]
     assert rows["Very late outcomes are expected"] == assumed
+
+
+def test_the_appendix_withholds_the_block_sizes():
+    allocation = {"objective": "equal", "assignment": "blocks"}
+    designs = {
+        name: design_for(RISKS, allocation=allocation | {"block_sizes": sizes})
+        for name, sizes in (("short", [4, 6]), ("long", [8]))
+    }
+    blocks = without_plots(*simulated(designs, scenario_for(RISKS), replicates=2))
+    assert rows_of(blocks)["Assignment"] == ["permuted blocks", "permuted blocks"]
+    assert "The block sizes are withheld" in text_of(blocks)

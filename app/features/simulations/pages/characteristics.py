@@ -15,12 +15,6 @@ from app.stats.design.design import Design
 from app.stats.simulation.schemas import PowerCurve, SampleSizeResult, SimulationResult
 
 _ERROR_KEY = "± is the Monte Carlo standard error, in percentage points for a percentage."
-# The results word these notes in terms of the oracle, which a protocol does not mention.
-_NOTES_FOR_A_PROTOCOL = {
-    "no-oracle": "In some stratum, an arm has no outcome by the last stage.",
-    "power-out-of-reach": "Under this scenario, the design could not keep the power that it asks "
-    "for even if it knew the true outcomes and delays.",
-}
 
 
 def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block]:
@@ -94,8 +88,7 @@ def comparison_section(
         yield _comparison_table(side_by_side, designs)
     for result in results:
         for note in result.notes:
-            text = _NOTES_FOR_A_PROTOCOL.get(note.code, note.detail)
-            yield Paragraph(f"{result.design}: {text}", "warning")
+            yield Paragraph(f"{result.design}: {note.detail}", "warning")
         for sentence in wording.no_arm_is_added(designs[result.design]):
             yield Paragraph(f"{result.design}: {sentence}")
     if len(results) > 1:

@@ -10,6 +10,10 @@ from app.formats.documents.design_settings import design_settings
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.stats.design.design import Design
 
+_BLOCK_SIZES_WITHHELD = (
+    "The block sizes are withheld, since someone who knew them could foresee some assignments."
+)
+
 
 def design_paragraphs_sections(designs: Mapping[str, Design]) -> Iterator[Block]:
     """Describe each design's randomization and analysis, as a protocol would."""
@@ -34,7 +38,10 @@ def _paragraphs_section(
 
 def design_settings_section(designs: Mapping[str, Design]) -> Iterator[Block]:
     yield Heading("Design settings")
-    settings = _settings_by_design(designs)
+    # A protocol goes to the sites, whose staff must not learn the block sizes.
+    settings = _settings_by_design(
+        {name: _without_block_sizes(design) for name, design in designs.items()}
+    )
     for names in split_into_tables(list(designs)):
         columns = [settings[name] for name in names]
         # The design with the most settings gives the rows their order.
@@ -45,7 +52,13 @@ def design_settings_section(designs: Mapping[str, Design]) -> Iterator[Block]:
             values = [column.get(label, "none") for column in columns]
             rows.append([label, *values])
         headings = ["Design", *names]
-        yield Table(headings, rows, words=list(range(len(headings))), even=True)
+        has_blocks = any(designs[name].allocation.block_sizes for name in names)
+        caption = _BLOCK_SIZES_WITHHELD if has_blocks else ""
+        yield Table(headings, rows, caption, words=list(range(len(headings))), even=True)
+
+
+def _without_block_sizes(design: Design) -> Design:
+    return design.changed(allocation=design.allocation.model_copy(update={"block_sizes": None}))
 
 
 def _settings_by_design(designs: Mapping[str, Design]) -> dict[str, dict[str, str]]:
