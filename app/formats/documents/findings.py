@@ -27,10 +27,14 @@ ADVICE: dict[Recommendation, str] = {
     "stop_for_futility": "stop for futility",
     "stop_at_full_information": "stop at full information",
 }
+_REPEATED_INFERENCE = (
+    "so the analysis uses repeated confidence intervals and p-values, which hold whenever a trial "
+    "ends"
+)
 _ENDING_CAVEATS: dict[Ending, str] = {
     "early": "; but it was ended early with no boundary crossed, so this holds only if it was not "
     "ended because the results looked promising",
-    "carried_on": "; it went on past a boundary, so the interval and p-value are repeated ones",
+    "carried_on": f"; it went on past a boundary, {_REPEATED_INFERENCE}",
 }
 # With more comparisons than this, the headline gives only the verdicts.
 _MOST_EFFECTS_WITH_FIGURES = 3
@@ -150,7 +154,7 @@ def _ending_caveat(result: Report) -> str:
     # An exact test has no repeated form, so a choice of when to stop can bias it.
     has_exact_test = any(effect.favours for effect in result.effects)
     if stopping.ending == "early" and stopping.inference == "repeated" and not has_exact_test:
-        return "; it was ended early, so the interval and p-value are repeated ones"
+        return f"; it was ended early, {_REPEATED_INFERENCE}"
     return _ENDING_CAVEATS.get(stopping.ending, "")
 
 

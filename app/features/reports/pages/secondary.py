@@ -57,7 +57,13 @@ def deaths_blocks(design: Design, report: ClosedReport) -> Iterator[Block]:
     ]
     if not any(result.safety for result in report.secondary.values()):
         yield Heading("Deaths")
-    yield Paragraph(f"As of today, the participants with the status “died” are {listed(by_arm)}.")
+    text = f"As of today, the participants with the status “died” are {listed(by_arm)}."
+    if design.stages_ended_by_arms:
+        text += (
+            " The arms were open at different times, so their participants have not been followed "
+            "for equally long."
+        )
+    yield Paragraph(text)
 
 
 def pooled_only_events_blocks(harms: Mapping[str, PooledHarm]) -> Iterator[Block]:
