@@ -206,7 +206,7 @@ def _planned_events(view: TrialView, pace: Pace | ForecastDate, today: date) -> 
     if experience.events < FEWEST_EVENTS or not experience.person_days:
         detail = f"The rate of events is not yet known. That takes {FEWEST_EVENTS} of them."
         return ForecastDate(code="too-little-data", detail=detail)
-    if not experience.knows_of_the_well:
+    if not experience.knows_who_is_event_free:
         detail = "The rate of events is not known, since nobody is reported to be free of one."
         return ForecastDate(code="too-little-data", detail=detail)
 

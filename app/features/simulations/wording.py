@@ -97,11 +97,14 @@ def power_of(result: SimulationResult) -> Estimate:
 
 def power_name(result: SimulationResult) -> str:
     """Say what `power_of` gives: with no effect to show, it is the type I error."""
-    no_effect = result.null_is_true
+    return "Type I error" if has_no_effect(result) else "Power"
+
+
+def has_no_effect(result: SimulationResult) -> bool:
     if result.power is None:
         # The first release had only differences, and rounding may have left a trace of one.
-        no_effect = round(result.true_effect, 12) == 0
-    return "Type I error" if no_effect else "Power"
+        return round(result.true_effect, 12) == 0
+    return result.null_is_true
 
 
 def appendix_rows(

@@ -59,7 +59,7 @@ class Experience:
     follow_up_days: float
     reporting_lag: float
     """The mean of the latest days of follow-up, whose events have not yet been reported."""
-    knows_of_the_well: bool
+    knows_who_is_event_free: bool
     """It is false if only events are known of, which would make them seem to come to everyone."""
 
 
@@ -106,7 +106,7 @@ def experience_of(
         days_left=days_left,
         follow_up_days=limit,
         reporting_lag=lag,
-        knows_of_the_well=bool(cohorts.had_event.all() or days[~cohorts.had_event].any()),
+        knows_who_is_event_free=bool(cohorts.had_event.all() or days[~cohorts.had_event].any()),
     )
 
 

@@ -69,9 +69,11 @@ def review_size(design: Design, aim: Aim, people: PooledPeople, stage: int) -> N
     sizes = []
     for arm in design.open_arms(stage)[1:]:
         at_present_ratio = variances.people_needed(aim, shares[-1, 0], shares[-1, arm])
-        beside_it = enrolled @ (shares[:, 0] * (shares[:, arm] > 0)) / shares[-1, 0]
+        own_controls = enrolled @ (shares[:, 0] * (shares[:, arm] > 0))
+        # At the present ratio, this many people would have given the arm as many controls.
+        useful_places = own_controls / shares[-1, 0]
         sizes.append(
-            _ComparisonSize(design.arms[arm], at_present_ratio, enrolled.sum() - beside_it)
+            _ComparisonSize(design.arms[arm], at_present_ratio, enrolled.sum() - useful_places)
         )
     size = max(sizes, key=lambda comparison: comparison.people)
     if not size.at_present_ratio < _MOST_PEOPLE:

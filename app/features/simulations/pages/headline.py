@@ -8,8 +8,8 @@ from app.features.simulations import effects
 from app.features.simulations.wording import (
     arms_dropped,
     can_end_early,
+    has_no_effect,
     months,
-    power_name,
     power_of,
 )
 from app.formats.documents.document import Block, Paragraph
@@ -140,7 +140,7 @@ def _are_tied(best: SimulationResult, other: SimulationResult) -> bool:
 
 def _power_phrase(result: SimulationResult) -> str:
     share = percent(power_of(result).value)
-    if power_name(result) != "Power":
+    if has_no_effect(result):
         return f"a type I error of {share}"
     if result.non_inferiority_rate:
         return f"a power of {share} to show non-inferiority"
