@@ -3,10 +3,12 @@
 Triggers refuse the changes, so this holds for every server, even one that is already running.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, insert, inspect, select
 
 from app.common.errors import CannotStart
 from app.storage.db.copying import DATA_TABLES
@@ -67,6 +69,22 @@ def open_to_changes(connection: Connection) -> None:
             connection.exec_driver_sql(f"DROP TRIGGER IF EXISTS {_trigger_name(table, operation)}")
     else:
         connection.exec_driver_sql("DROP FUNCTION IF EXISTS refuse_as_copied CASCADE")
+
+
+@contextmanager
+def opened_for_upgrade(connection: Connection) -> Iterator[None]:
+    """Let migrations change a closed database, and then close it again, new tables included.
+
+    It all happens in the caller's one transaction, so nobody else sees the database open.
+    """
+    mark = handover_of(connection) if inspect(connection).has_table(handover.name) else None
+    # A database that is being filled has the mark alone, and no triggers.
+    if mark is None or mark.state == "filling":
+        yield
+        return
+    open_to_changes(connection)
+    yield
+    close_to_changes(connection, mark)
 
 
 def require_open(connection: Connection) -> None:

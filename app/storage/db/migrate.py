@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from app import __version__
 from app.common.errors import CannotStart
 from app.storage.db.engine import Database
+from app.storage.db.handover import opened_for_upgrade
 from app.storage.db.requirements import require_not_read_only, require_unicode
 
 _APP_FOLDER = Path(__file__).parents[2]
@@ -31,7 +32,8 @@ def migrate(database: Database) -> tuple[str | None, str]:
         if revision_before != latest_revision():
             config = _alembic_config()
             config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            with opened_for_upgrade(connection):
+                command.upgrade(config, "head")
     return revision_before, latest_revision()
 
 

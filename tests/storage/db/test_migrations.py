@@ -6,11 +6,15 @@ from pathlib import Path
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from sqlalchemy import inspect
 
-from app.common.errors import CannotStart
+from app.common.errors import CannotStart, DatabaseUnavailable
+from app.storage.db import handover
 from app.storage.db.engine import Database
 from app.storage.db.migrate import latest_revision, migrate, require_current_schema
 from app.storage.db.tables import metadata
+from tests.frozen import dumps
+from tests.frozen.release import HERE, Release
 from tests.support.api import ok, refused
 from tests.support.process import lagwise
 
@@ -77,3 +81,27 @@ def test_postgresql_commits_synchronously_even_if_set_not_to(new_database):
     url = new_database("postgresql") + "?options=-csynchronous_commit%3Doff"
     with closing(Database(url)) as database, database.write() as connection:
         assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
+
+
+def test_a_database_that_was_closed_by_a_copy_is_upgraded_and_stays_closed(
+    database_url, database, monkeypatch
+):
+    kind = "sqlite" if database.is_sqlite else "postgresql"
+    dumps.load(Release(HERE / "0.2.0").text(f"{kind}.sql.gz"), database_url)
+    mark = handover.Handover("token", "left", "elsewhere")
+    with database.write() as connection, monkeypatch.context() as as_released:
+        old_tables = set(inspect(connection).get_table_names()) - {"handover", "alembic_version"}
+        as_released.setattr(handover, "_GUARDED_TABLES", old_tables)
+        assert connection.exec_driver_sql("SELECT count(*) FROM redcap_findings").scalar()
+        handover.close_to_changes(connection, mark)
+
+    assert migrate(database) == ("0003", latest_revision())
+    with database.read() as connection:
+        assert handover.handover_of(connection) == mark
+    # The first table was rebuilt by the upgrade, and the second is new.
+    for change in (
+        "UPDATE participants SET has_outcome = has_outcome",
+        "UPDATE measurements SET superseded = NULL WHERE superseded IS NULL",
+    ):
+        with pytest.raises(DatabaseUnavailable, match="moving"), database.write() as connection:
+            connection.exec_driver_sql(change)
