@@ -1,8 +1,8 @@
 """What an export says has happened since randomization, to each participant and to the trial."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -26,6 +26,8 @@ from app.formats.trial_files.people import agreed_value
 from app.formats.trial_files.table.file_table import FileTable
 from app.stats.design.baseline import CovariateValues
 from app.stats.design.design import Design
+
+_Fact = TypeVar("_Fact")
 
 
 class Corrections(NamedTuple):
@@ -121,36 +123,33 @@ class CorrectionReader:
 
     def closing_times(self) -> list[datetime]:
         """Give the time at which each stage closed, if the file says."""
-        table = self._table
-        if not table.is_export or not table.rows:
-            return []
-        name = self._columns.get(STAGES_CLOSED_AT, "")
-        return table.read(table.rows[0], name, self._parse_times) or []
+        return (
+            self._of_whole_trial(self._columns.get(STAGES_CLOSED_AT, ""), self._parse_times) or []
+        )
 
     def was_paused(self) -> bool:
         return bool(self._trial_flag("paused"))
 
     def paused_sites(self) -> list[str]:
-        """List the sites that were paused by themselves. A row added by hand may be blank here."""
-        table = self._table
-        name = self._columns[PAUSED_SITES]
-        if not table.is_export or name not in table:
-            return []
-        for row in table.rows:
-            if table.has_cell(row, name):
-                return table.read(row, name, _parse_sites) or []
-        return []
+        """List the sites that were paused by themselves."""
+        return self._of_whole_trial(self._columns[PAUSED_SITES], _parse_sites) or []
 
     def was_completed(self) -> bool | None:
         """Give None if the file does not say, as an earlier release's export does not."""
         return self._trial_flag("trial_completed")
 
     def _trial_flag(self, name: str) -> bool | None:
-        """Read a flag of the whole trial from the first row, as an export repeats it on each."""
+        return self._of_whole_trial(self._columns[name], self._parse_flag)
+
+    def _of_whole_trial(self, name: str, parse: Callable[[str], _Fact | None]) -> _Fact | None:
+        """Read what an export repeats on each row. A row added by hand may be blank there."""
         table = self._table
-        if not table.is_export or not table.rows:
+        if not table.is_export or name not in table:
             return None
-        return table.read(table.rows[0], self._columns[name], self._parse_flag)
+        for row in table.rows:
+            if table.has_cell(row, name):
+                return table.read(row, name, parse)
+        return None
 
     def notices(self) -> Iterator[str]:
         table = self._table

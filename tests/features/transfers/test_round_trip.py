@@ -123,6 +123,13 @@ def test_paused_sites_are_read_from_any_row_and_an_unlisted_one_gets_a_notice(ap
 
 
 @pytest.mark.any_database
+def test_a_row_added_by_hand_at_the_top_does_not_lift_the_trials_pause(api):
+    header = "participant,sequence,sex,arm,stage,value,delay,stages_closed,paused"
+    rows = f"{header}\nB,2,F,zinc,1,,,0,\nA,1,F,zinc,1,,,0,true"
+    assert ok(import_export(api, api.trial(), rows), 201)["trial"]["status"] == "paused"
+
+
+@pytest.mark.any_database
 def test_a_workbook_gives_back_a_deviation_with_a_long_reason(api):
     trial = api.trial()
     ok(trial.enrol("A"), 201)
