@@ -2,6 +2,7 @@
 
 import re
 from typing import Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -102,7 +103,9 @@ class Settings(BaseSettings):
         """
         url = (self.public_url or "").rstrip("/")
         # The public URL may or may not end with the prefix already.
-        return url.removesuffix(self.path_prefix) + self.path_prefix
+        if urlsplit(url).path.endswith(self.path_prefix):
+            return url
+        return url + self.path_prefix
 
     @classmethod
     def load(cls) -> Self:

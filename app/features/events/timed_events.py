@@ -4,6 +4,7 @@ No request may come at such a moment, so a worker visits each running trial that
 """
 
 from collections.abc import Iterable
+from functools import partial
 
 from sqlalchemy import select
 
@@ -32,10 +33,15 @@ class TimedEventWorker(PollingWorker[str]):
             subscriber.trial for subscriber in subscribers if "stock.low" in subscriber.events
         }
         for trial in sorted(trials_with_subscribers):
-            context = TrialContext(self.database, SERVICE, trial)
-            # Reading a trial closes any stage whose time has passed.
-            with context.read() as view:
-                has_kits = view.state.protocol.kits
-            if has_kits and trial in trials_watching_stock and not self.stopping.is_set():
-                with context.change() as ledger:
-                    ledger.outbox.check_all_stock()
+            # A fault in one trial must not keep the others from their visit.
+            visit = partial(self._visit, trial, watches_stock=trial in trials_watching_stock)
+            self.run_logging_errors(visit)
+
+    def _visit(self, trial: str, *, watches_stock: bool) -> None:
+        context = TrialContext(self.database, SERVICE, trial)
+        # Reading a trial closes any stage whose time has passed.
+        with context.read() as view:
+            has_kits = view.state.protocol.kits
+        if has_kits and watches_stock and not self.stopping.is_set():
+            with context.change() as ledger:
+                ledger.outbox.check_all_stock()

@@ -84,10 +84,10 @@ class PollingWorker(ABC, Generic[Piece]):
                 thread.join(self.seconds_to_stop / len(self._working))
 
     def _serve(self) -> None:
-        self._run_logging_errors(self.on_start)
+        self.run_logging_errors(self.on_start)
         while not self.stopping.is_set():
             self._woken.clear()
-            self._run_logging_errors(self._start_what_is_due)
+            self.run_logging_errors(self._start_what_is_due)
             self._woken.wait(self.poll_seconds)
 
     def _start_what_is_due(self) -> None:
@@ -105,12 +105,13 @@ class PollingWorker(ABC, Generic[Piece]):
     def _start_thread_for(self, piece: Piece) -> None:
         job = partial(self.work, piece)
         thread = threading.Thread(
-            target=self._run_logging_errors, args=[job], name=self.name, daemon=True
+            target=self.run_logging_errors, args=[job], name=self.name, daemon=True
         )
         self._working[piece] = thread
         thread.start()
 
-    def _run_logging_errors(self, step: Callable[[], None]) -> None:
+    def run_logging_errors(self, step: Callable[[], None]) -> None:
+        """Take one step, and log any error in place of raising it."""
         try:
             step()
         except DatabaseUnavailable as error:
