@@ -318,6 +318,8 @@ class DesignProse:
     def _missing_baseline(self) -> Iterator[str]:
         if any(variable.kind == "number" for variable in self.design.variables.variables):
             yield f"Any missing baseline number {self._was} replaced by the mean."
+        if self.design.variables.levels_may_be_unknown:
+            yield f"Any missing baseline level {self._was} taken as a level of its own."
 
     def _time_to_event(self) -> Iterator[str]:
         outcome = self.design.outcome

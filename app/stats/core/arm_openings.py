@@ -23,7 +23,7 @@ class ComparisonPlaces(NamedTuple):
 
 @dataclass
 class ArmOpenings:
-    """A live trial's follow from its design. A simulation changes its own as arms are dropped."""
+    """A live trial reads them from its design. A simulation changes them as it drops arms."""
 
     parts: Floats
     """The design's ratio, as (arm, 1)."""

@@ -77,7 +77,7 @@ class Records:
     calendar: Calendar | None = None
     """A live trial gives it to a method that needs people."""
     chances: Floats | None = None
-    """So it does the probabilities of each one's stage and stratum, as (arm, participant)."""
+    """The probabilities of each one's stage and stratum, as (arm, participant), if given."""
     days: Floats | None = None
     """The days that `value` covers, for an outcome that is followed."""
     earlier: EarlierReports | None = None

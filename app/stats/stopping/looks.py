@@ -17,6 +17,7 @@ from app.stats.core.tally import Tally
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import alpha_spent, efficacy_boundaries
 from app.stats.stopping.reasons import (
+    is_dropped,
     reason_for_skipping,
     reason_for_test,
     reason_for_trial,
@@ -66,7 +67,16 @@ def next_looks(
     described = list(earlier)
     for stage in stages:
         described.append(_describe_trial(design, looks, stage, earlier=described))
-    return described[len(earlier) :]
+    return [with_drops_marked(design, look) for look in described[len(earlier) :]]
+
+
+def with_drops_marked(design: Design, look: Look) -> Look:
+    """Give the look with `dropped` set in each comparison whose arm had been dropped by then."""
+    marked = [
+        comparison.model_copy(update={"dropped": is_dropped(design, comparison)})
+        for comparison in look.comparisons
+    ]
+    return look.model_copy(update={"comparisons": marked})
 
 
 def stored_looks(design: Design, looks: Sequence[Look]) -> Looks:
@@ -255,5 +265,7 @@ def _describe_comparison(
         reason = reason_for_test(design, look, treatment=design.labels[arm])
     else:
         reason = reason_for_skipping(design, looks, look_index, comparison=arm - 1)
+    if is_dropped(design, look):
+        reason = f"The arm {design.labels[arm]} has been dropped. {reason}"
     look.reason = with_earlier_crossing(reason, earlier)
     return look

@@ -27,6 +27,8 @@ def reason_for_test(design: Design, look: Look, treatment: str) -> str:
         "stop_at_full_information": "This is the final test, with all the alpha that was left, "
         "and it is not significant.",
     }
+    if look.recommendation in ("continue", "stop_for_futility") and is_dropped(design, look):
+        return f"{finding} The boundary is not reached."
     return f"{finding} {meanings[look.recommendation]}"
 
 
@@ -98,7 +100,7 @@ def _findings(design: Design, comparisons: list[Look]) -> list[str]:
         "stop_for_futility": "Unlikely to succeed by the end",
         "stop_at_full_information": "Tested with all the alpha left, and not significant",
     }
-    worth_naming = [look for look in comparisons if look.crossed or _is_still_open(design, look)]
+    worth_naming = [look for look in comparisons if look.crossed or not is_dropped(design, look)]
     sentences = []
     for recommendation, heading in headings.items():
         labels = [
@@ -111,6 +113,7 @@ def _findings(design: Design, comparisons: list[Look]) -> list[str]:
     return sentences
 
 
-def _is_still_open(design: Design, look: Look) -> bool:
+def is_dropped(design: Design, look: Look) -> bool:
+    """Say whether the look's arm enrols nobody after the look's stage, as it was dropped."""
     last_stage = design.dropped_after.get(str(look.arm))
-    return last_stage is None or look.stage < last_stage
+    return last_stage is not None and look.stage >= last_stage

@@ -56,6 +56,12 @@ class Look(BaseModel):
         description="Under `drop_futile_arms`: the open arms with no reason to go on, while "
         "another has. A statistician confirms their drop by an amendment.",
     )
+    dropped: bool = Field(
+        default=False,
+        exclude_if=is_empty,
+        description="In `comparisons`: the arm has been dropped. A `continue` then means only that "
+        "no boundary is reached.",
+    )
 
     @property
     def each(self) -> list["Look"]:

@@ -9,6 +9,7 @@ from app.formats.documents.findings import final_finding
 from app.stats.methods.side_analyses import add_side_analyses
 from app.stats.methods.subgroups import add_subgroups
 from app.stats.results.schemas import Note
+from app.stats.stopping.looks import with_drops_marked
 from app.trial.amendment_wording import described_amendments, error_rate_warning
 from app.trial.as_records import enrolment_times_of
 from app.trial.counting import (
@@ -50,10 +51,12 @@ def build_report(
     design = state.design
     records = records_as_counted(history, history.people, now)
     is_old_format = stored_in is not None and stored_in.number < _FORMAT_OF_REVISED_ESTIMATES
+    # The looks that release 0.2.0 stored lack the mark, which a replay gives them.
+    looks = [with_drops_marked(design, look) for look in history.looks]
     result = state.method.report(
         design,
         records,
-        history.looks,
+        looks,
         stopped_at=state.stopped_at,
         first_estimates=is_old_format,
     )

@@ -184,7 +184,7 @@ _THIRD = _SECOND.extended(
         "contact_every_days if_missing readouts safety",
         "ReadoutSpec": _READOUT,
         "EffectEstimate": "measure favours",
-        "Look": "events arms_to_drop",
+        "Look": "events arms_to_drop dropped",
         "ArmEstimates": _OUTCOME_COUNTS,
         "ArmResult": _OUTCOME_COUNTS,
         "ArmSummary": f"{_OUTCOME_COUNTS} rate_per_year survival",

@@ -36,8 +36,11 @@ def test_an_interim_names_the_arms_and_confirming_saves_their_places(api):
     later = fill(trial, 22)
     assert Counter(person["arm"] for person in later) == {"placebo": 11, "high": 11}
     # Half of the places of placebo and high are filled, just as if no arm had been dropped.
-    fractions = [each["fraction"] for each in ok(trial.close(3), 201)["stopping"]["comparisons"]]
-    assert fractions == pytest.approx([13 / 48, 13 / 48, 0.5])
+    comparisons = ok(trial.close(3), 201)["stopping"]["comparisons"]
+    assert [each["fraction"] for each in comparisons] == pytest.approx([13 / 48, 13 / 48, 0.5])
+    assert [each.get("dropped") for each in comparisons] == [True, True, None]
+    assert comparisons[0]["reason"].startswith("The arm low has been dropped.")
+    assert "dropped" not in look["comparisons"][0]
 
     fill(trial, 48, effects={"placebo": 0, "high": 0})
     refused(trial.post("participants", id="more"), 409, "trial-full")

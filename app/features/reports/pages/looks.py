@@ -18,6 +18,7 @@ from app.formats.documents.forecast_thresholds import (
 )
 from app.stats.design.design import Design
 from app.stats.stopping.looks import arm_looks
+from app.stats.stopping.reasons import is_dropped
 from app.stats.stopping.schemas import Look, StoppingResult
 from app.trial.report.schemas import InterimCounts
 
@@ -215,7 +216,7 @@ def _look_row(design: Design, look: Look, interims: Sequence[InterimCounts]) -> 
     se = look.information**-0.5 if look.information else look.information
     fraction_at_test = look.fraction if look.boundary else look.boundary
     z, boundary = _z_and_boundary(look.z, look.boundary)
-    conditional_power = None if _is_dropped(design, look) else shown_conditional_power(look)
+    conditional_power = None if is_dropped(design, look) else shown_conditional_power(look)
     wording = EffectWording.of(design)
     counts = [_outcomes_cell(design, look, interims)]
     if design.outcome.kind.is_followed:
@@ -262,7 +263,7 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
         if not design.stages_ended_by_arms:
             caption += ", and extending the trial raises the planned information"
         caption += "."
-    was_dropped = any(_is_dropped(design, look) for look in looks)
+    was_dropped = any(is_dropped(design, look) for look in looks)
     if was_dropped and design.plans_arm_changes:
         caption += (
             " Once the arm is dropped, its comparison gains only data on people already enrolled."
@@ -292,16 +293,10 @@ def _z_and_boundary(z: float | None, boundary: float | None) -> tuple[str, str]:
     return fixed(z, decimals), fixed(boundary, decimals)
 
 
-def _is_dropped(design: Design, look: Look) -> bool:
-    """Say whether the look's arm enrols nobody after the look's stage, as it was dropped."""
-    last_stage = design.dropped_after.get(str(look.arm))
-    return last_stage is not None and look.stage >= last_stage
-
-
 def _advice_cell(design: Design, look: Look) -> str:
     if look.boundary is None:
         return "No test"
-    if _is_dropped(design, look):
+    if is_dropped(design, look):
         return "Dropped, and past its boundary" if look.crossed else "Dropped"
     return ADVICE[look.recommendation].capitalize()
 
