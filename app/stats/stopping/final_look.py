@@ -9,7 +9,7 @@ from app.stats.core.effect import Effect
 from app.stats.core.schemas import EffectEstimate, Simultaneous
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
-from app.stats.stopping.inference import repeated_p_value, stagewise
+from app.stats.stopping.inference import repeated_p_value, stagewise, stagewise_p_value
 from app.stats.stopping.looks import stored_looks
 from app.stats.stopping.rule import Evidence, comparison_alpha, stopping_rule
 from app.stats.stopping.schemas import Look
@@ -86,13 +86,14 @@ def _stagewise_estimate(
         effect=comparison.effect,
         z=comparison.evidence.z,
     )
+    p_value = stagewise_p_value(schedule, earlier_boundaries, comparison.evidence.z)
     as_reported = design.measure.as_reported
     return comparison.unadjusted.model_copy(
         update={
             "estimate": as_reported(result.estimate).item(),
             "lower": as_reported(result.lower).item(),
             "upper": as_reported(result.upper).item(),
-            "p_value": result.p_value.item(),
+            "p_value": p_value.item(),
         }
     )
 

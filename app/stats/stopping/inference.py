@@ -1,13 +1,13 @@
 """The estimate, interval and p-value of a trial that had looks before its last analysis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from app.stats.arrays import Floats, Integers, all_of, safe_divide
+from app.stats.arrays import Floats, Integers, all_of, safe_divide, total
 from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z
 from app.stats.design.specs import Spending
@@ -22,12 +22,11 @@ _LARGEST_ALPHA = 0.999
 
 @dataclass(frozen=True)
 class StagewiseResult:
-    """A result that allows for the looks. The arrays are (batch,)."""
+    """An estimate and its interval that allow for the looks. The arrays are (batch,)."""
 
     estimate: Floats
     lower: Floats
     upper: Floats
-    p_value: Floats
 
 
 def stagewise(
@@ -39,35 +38,45 @@ def stagewise(
     the earlier looks. The estimate is median unbiased. With no earlier look, all is as in a trial
     of fixed size.
     """
+    # The rows are the estimate, the lower limit and the upper limit, in standard errors.
+    standardised = np.empty((3, len(z)))
+    signs = np.array([[1.0], [1.0], [-1.0]])
+    chances = np.array([[0.5], [alpha / 2], [alpha / 2]])
+    for trials, ordering in _orderings(schedule, boundaries, z):
+        # The upper limit is the mirror image of the lower limit of the opposite result.
+        standardised[:, trials] = signs * ordering.effect_for(signs * z[trials], chances)
+
+    # Each distance from z goes back to Student's t, so the interval agrees with the p-value.
+    adjusted = effect.estimate - effect.se * t_from_z(z - standardised, effect.freedom)
+    estimate, lower, upper = np.clip(adjusted, -effect.bound, effect.bound)
+    return StagewiseResult(estimate=estimate, lower=lower, upper=upper)
+
+
+def stagewise_p_value(schedule: Schedule, boundaries: Floats, z: Floats) -> Floats:
+    """Give the two-sided p-value that goes with the result of `stagewise`."""
+    p_value = np.empty_like(z)
+    for trials, ordering in _orderings(schedule, boundaries, z):
+        size = np.abs(z[None, trials])
+        p_value[trials] = 2 * ordering.chance_above(size, effect=np.zeros_like(size))[0]
+    return np.minimum(p_value, 1)
+
+
+def _orderings(
+    schedule: Schedule, boundaries: Floats, z: Floats
+) -> Iterator[tuple[Integers, "_StagewiseOrdering"]]:
+    """Give each group of trials that can be worked on together, with its ordering."""
     could_have_stopped = schedule.taken[:-1] & (boundaries <= REMOTE_BOUNDARY)
     counted = np.vstack([could_have_stopped, np.ones_like(z, np.bool_)])
     information = safe_divide(schedule.information * counted, schedule.information[-1])
     information[-1] = 1
     thresholds = np.vstack([boundaries, z])
-
-    p_value = np.empty_like(z)
-    # The rows are the estimate, the lower limit and the upper limit, in standard errors.
-    standardised = np.empty((3, len(z)))
-    signs = np.array([[1.0], [1.0], [-1.0]])
-    chances = np.array([[0.5], [alpha / 2], [alpha / 2]])
     for group in group_trials(counted, information, thresholds):
         ordering = _StagewiseOrdering(
             information=group.pick(information),
             boundaries=group.pick(thresholds)[:-1],
             node_count=group.node_count,
         )
-        group_z = z[group.trials]
-        no_effect = np.zeros((1, len(group_z)))
-        p_value[group.trials] = 2 * ordering.chance_above(np.abs(group_z), no_effect)[0]
-        # The upper limit is the mirror image of the lower limit of the opposite result.
-        standardised[:, group.trials] = signs * ordering.effect_for(signs * group_z, chances)
-
-    # Each distance from z goes back to Student's t, so the interval agrees with the p-value.
-    adjusted = effect.estimate - effect.se * t_from_z(z - standardised, effect.freedom)
-    estimate, lower, upper = np.clip(adjusted, -effect.bound, effect.bound)
-    return StagewiseResult(
-        estimate=estimate, lower=lower, upper=upper, p_value=np.minimum(p_value, 1)
-    )
+        yield group.trials, ordering
 
 
 def repeated_p_value(spending: Spending, schedule: Schedule, z: float) -> float:
@@ -97,33 +106,40 @@ class _StagewiseOrdering:
     def __init__(self, information: Floats, boundaries: Floats, node_count: int) -> None:
         self._information = information
         self._boundaries = boundaries
-        self._paths_after_look: list[Paths] = []
+        after_looks: list[Paths] = []
         for look, boundary in enumerate(boundaries):
-            if self._paths_after_look:
-                paths = self._paths_after_look[-1].advance(information[look], boundary)
+            if after_looks:
+                paths = after_looks[-1].advance(information[look], boundary)
             else:
                 paths = Paths.first(information[look], boundary, node_count)
-            self._paths_after_look.append(paths)
+            after_looks.append(paths)
+        self._paths = Paths.side_by_side(after_looks) if after_looks else None
 
     def of_trials(self, trials: Integers) -> "_StagewiseOrdering":
         """Give the ordering for some trials of the batch, whose places are given in order."""
-        if len(trials) == self._information.shape[-1]:
+        if self._paths is None or len(trials) == self._information.shape[-1]:
             return self
         some = copy(self)
         some._information = self._information[:, trials]
         some._boundaries = self._boundaries[:, trials]
-        some._paths_after_look = [paths.of_trials(trials) for paths in self._paths_after_look]
+        some._paths = self._paths.of_trials(trials)
         return some
 
     def chance_above(self, z: Floats, effect: Floats) -> Floats:
-        """Give the chance of crossing an upper boundary, or else of ending above `z`."""
-        thresholds = [*self._boundaries, z]
-        chance: Floats = ndtr(effect * np.sqrt(self._information[0]) - thresholds[0])
-        for next_look, paths in enumerate(self._paths_after_look, 1):
-            chance += paths.chance_above(
-                self._information[next_look], thresholds[next_look], effect
-            )
-        return chance
+        """Give the chance of crossing an upper boundary, or else of ending above `z`.
+
+        `z`, `effect` and the result are (case, batch).
+        """
+        thresholds = np.empty((len(z), *self._information.shape))
+        thresholds[:, :-1] = self._boundaries
+        thresholds[:, -1] = z
+        at_first_look: Floats = ndtr(effect * np.sqrt(self._information[0]) - thresholds[:, 0])
+        if self._paths is None:
+            return at_first_look
+        at_later_looks = self._paths.chance_above(
+            self._information[1:], thresholds[:, 1:], effect[:, None]
+        )
+        return at_first_look + total(at_later_looks, 1)
 
     def effect_for(self, z: Floats, chance: Floats) -> Floats:
         """Find the effect under which a result above `z` has the given chance.
@@ -131,7 +147,7 @@ class _StagewiseOrdering:
         `z` and the result are (case, batch), and `chance` is (case, 1).
         """
         guess: Floats = z + ndtri(chance)
-        if not self._paths_after_look:
+        if self._paths is None:
             return guess
 
         look_count = len(self._information)

@@ -4,7 +4,7 @@ The statistics are taken to be jointly normal, with correlation sqrt(I_j / I_k) 
 information I_j < I_k. Their density is carried from look to look by Gauss-Legendre quadrature.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import ceil
@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 from scipy.special import roots_legendre
 
-from app.stats.arrays import Flags, Floats, Integers, total
+from app.stats.arrays import Flags, Floats, Integers
 from app.stats.stopping.normal_chance import normal_chance
 
 # A boundary past this is crossed by chance under once in 1e23, so later looks can ignore it.
@@ -21,11 +21,15 @@ REMOTE_BOUNDARY = 10.0
 _FEWEST_NODES = 16
 # These two bound the arrays that are worked on at one time, to keep them in the processor's cache.
 _MOST_NUMBERS_PER_KERNEL = 2**17
-_MOST_NODES_PER_GROUP = 2**14
+_MOST_NODES_PER_GROUP = 2**15
 
 
 def normal_density(z: Floats) -> Floats:
-    density: Floats = np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+    # The steps write over one array, since new ones would take longer than the arithmetic.
+    density = z * z
+    density *= -0.5
+    np.exp(density, out=density)
+    density *= 1 / np.sqrt(2 * np.pi)
     return density
 
 
@@ -46,10 +50,21 @@ class Paths:
         nodes, weights = _quadrature_within(boundary, node_count)
         return cls(information, nodes, weights * normal_density(nodes))
 
+    @classmethod
+    def side_by_side(cls, looks: Sequence["Paths"]) -> "Paths":
+        """Join the paths after several looks, so that each array's batch becomes (look, batch)."""
+        return cls(
+            information=np.stack([paths.information for paths in looks]),
+            nodes=np.stack([paths.nodes for paths in looks], axis=1),
+            mass=np.stack([paths.mass for paths in looks], axis=1),
+        )
+
     def of_trials(self, trials: Integers) -> "Paths":
         """Give the paths of some trials of the batch."""
         return Paths(
-            self.information[trials], self.nodes.take(trials, 1), self.mass.take(trials, 1)
+            information=self.information.take(trials, -1),
+            nodes=self.nodes.take(trials, -1),
+            mass=self.mass.take(trials, -1),
         )
 
     def transition(self, information: Floats) -> tuple[Floats, Floats]:
@@ -73,7 +88,7 @@ class Paths:
         for first_row in range(0, len(ends), rows_at_once):
             rows = slice(first_row, first_row + rows_at_once)
             kernel = normal_density(ends[rows, None] - starts)
-            density[rows] = total(kernel * self.mass, 1)
+            density[rows] = np.einsum("rnb,nb->rb", kernel, self.mass)
         mass = weights * np.concatenate([density, density[::-1]]) / spread
         return Paths(information, nodes, mass)
 
@@ -86,11 +101,14 @@ class Paths:
         nodes = self.nodes[:, None]
         mean = effect * np.sqrt(self.information)
         # The masses are those under no effect, so they are reweighted.
-        chances = np.exp(mean * (nodes - mean / 2))
-        chances *= self.mass[:, None]
+        reweighting = nodes - mean / 2
+        reweighting *= mean
+        np.exp(reweighting, out=reweighting)
         shift = effect * np.sqrt(information) * spread - z / spread
-        chances *= normal_chance(nodes * (correlation / spread) + shift)
-        return total(chances)
+        chances = normal_chance(nodes * (correlation / spread) + shift)
+        chances *= reweighting
+        chance: Floats = np.einsum("nc...,n...->c...", chances, self.mass)
+        return chance
 
 
 @dataclass(frozen=True)
@@ -121,7 +139,7 @@ def group_trials(counted: Flags, information: Floats, reach: Floats) -> Iterator
         node_counts = _nodes_needed(same_looks.pick(information), same_looks.pick(reach))
         for node_count in np.unique(node_counts).tolist():
             members = trials[node_counts == node_count]
-            part_count = ceil(len(members) * node_count / _MOST_NODES_PER_GROUP)
+            part_count = ceil(len(members) * node_count * look_count / _MOST_NODES_PER_GROUP)
             for part in np.array_split(members, part_count):
                 yield TrialGroup(part, counted_first[:look_count, part], node_count)
 

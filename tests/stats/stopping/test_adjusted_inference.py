@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -7,7 +9,7 @@ from app.stats.core.effect import Effect
 from app.stats.core.student import t_from_z, z_from_t
 from app.stats.measures.mean_difference import MEAN_DIFFERENCE
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
-from app.stats.stopping.inference import repeated_p_value, stagewise
+from app.stats.stopping.inference import repeated_p_value, stagewise, stagewise_p_value
 from app.stats.stopping.monitor import first_stage_where
 
 
@@ -18,7 +20,9 @@ def adjust(information, z, *, taken=True, alpha=0.05, freedom=np.inf, spending="
     boundaries = efficacy_boundaries(spending, alpha, schedule)
     se, known, freedom = information[-1] ** -0.5, np.ones_like(z, bool), np.full_like(z, freedom)
     effect = Effect(MEAN_DIFFERENCE, t_from_z(z, freedom) * se, se, freedom, known, known, np.inf)
-    return stagewise(alpha, schedule, boundaries[:-1], effect, z), boundaries, schedule
+    result = stagewise(alpha, schedule, boundaries[:-1], effect, z)
+    p_value = stagewise_p_value(schedule, boundaries[:-1], z)
+    return SimpleNamespace(**vars(result), p_value=p_value), boundaries, schedule
 
 
 def test_two_looks_match_direct_integration():

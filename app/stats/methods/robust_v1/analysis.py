@@ -30,6 +30,8 @@ _LEAST_ARM_FREEDOM = 0.25
 _FLOOR_ALLOWANCE = 1.04
 _STRATUM_PSEUDO_OUTCOMES = 0.5
 _LEAST_INVERSE_FREEDOM = 1e-12
+# Up to this many strata, taking them one at a time is quicker than taking them all at once.
+_MOST_STRATA_IN_TURN = 4
 # These are the axes of the arm and the stratum.
 _CELLS = (0, 1)
 
@@ -169,11 +171,28 @@ class RobustAnalysis:
         shares = self.shares
         mean_effect = total(shares * effects, 1)[:, None]
         spread = total(shares * (effects - mean_effect) ** 2, 1)
-        if len(shares) == 1:
-            return spread
-        noise_of_strata = total(shares * self._stratum_variances(self._outcome_variances), 1)
-        noise_of_mean = total(self._squared_factors * self._outcome_variances, (1, 2))
-        return np.maximum(spread - noise_of_strata + noise_of_mean, 0)
+        return np.maximum(spread - self._spread_by_chance(), 0)
+
+    def _spread_by_chance(self) -> Floats:
+        """Give the variance of the strata's effects that noise alone would cause."""
+        shares = self.shares
+        if len(shares) > _MOST_STRATA_IN_TURN:
+            noise_of_strata = total(shares * self._stratum_variances(self._outcome_variances), 1)
+            noise_of_mean = total(self._squared_factors * self._outcome_variances, (1, 2))
+            return noise_of_strata - noise_of_mean
+        # Helmert's contrasts give the same sum: each stratum against the mean of those before it.
+        spread = np.zeros((len(self._design.treatments), shares.shape[-1]))
+        for stratum in range(1, len(shares)):
+            earlier_share = total(shares[:stratum])
+            contrast = np.zeros_like(shares)
+            contrast[:stratum] = -safe_divide(shares[:stratum], earlier_share)
+            contrast[stratum] = 1
+            weight = safe_divide(shares[stratum] * earlier_share, shares[stratum] + earlier_share)
+            variance_parts = (
+                self._square_factors(self._influences_on(contrast)) * self._outcome_variances
+            )
+            spread += weight * total(variance_parts, (1, 2))
+        return spread
 
     @cached_property
     def _freedom(self) -> Floats:
@@ -189,7 +208,11 @@ class RobustAnalysis:
 
     @cached_property
     def _influences(self) -> list[Coefficients]:
-        return [self._weighted.influence(arm, self.shares) for arm in self._design.treatments]
+        return self._influences_on(self.shares)
+
+    def _influences_on(self, stratum_weights: Floats) -> list[Coefficients]:
+        """Say how each outcome counts in a weighted sum of the strata's effects, for each arm."""
+        return [self._weighted.influence(arm, stratum_weights) for arm in self._design.treatments]
 
     @cached_property
     def _squared_factors(self) -> Floats:
@@ -198,7 +221,10 @@ class RobustAnalysis:
         It is (comparison, arm, stratum, batch). Times the cell's variance, it is the cell's part in
         the estimate's variance.
         """
-        squares = [self._outcomes.fitted_squares(influence) for influence in self._influences]
+        return self._square_factors(self._influences)
+
+    def _square_factors(self, influences: list[Coefficients]) -> Floats:
+        squares = [self._outcomes.fitted_squares(influence) for influence in influences]
         squared_factors: Floats = np.array(squares) * self._weighted.weights**2
         return squared_factors
 

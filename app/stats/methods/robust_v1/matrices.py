@@ -9,6 +9,8 @@ from app.stats.arrays import Flags, Floats, total
 
 # From this many multiplications a matrix, BLAS is quicker than running along the batch.
 _LARGE = 1_500
+# Past this many terms, BLAS is quicker even though it multiplies all the zeros of a triangle.
+_MOST_TERMS_ROW_BY_ROW = 32
 # A term is mixed up with a dropped one if it has a coefficient this large in explaining it.
 _PART_OF_A_TIE = 1e-6
 
@@ -76,7 +78,19 @@ class Inverse:
             inverse_factor[term, term] = scale
             inverse_factor[term, :term] = coefficients * -scale
         self.determined &= self.kept
-        self.matrices = matrix_product(inverse_factor.swapaxes(0, 1), inverse_factor)
+        self.matrices = _triangle_squared(inverse_factor)
+
+
+def _triangle_squared(lower: Floats) -> Floats:
+    """Give L'L for a lower triangle L, without multiplying its zeros or anything twice."""
+    if len(lower) > _MOST_TERMS_ROW_BY_ROW:
+        return matrix_product(lower.swapaxes(0, 1), lower)
+    product = np.empty_like(lower)
+    for term in range(len(lower)):
+        row = product[term, : term + 1]
+        np.einsum("k...,kj...->j...", lower[term:, term], lower[term:, : term + 1], out=row)
+        product[:term, term] = row[:term]
+    return product
 
 
 def _matrix_last(matrices: Floats) -> Floats:

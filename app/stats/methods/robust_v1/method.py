@@ -73,7 +73,7 @@ class RobustMethod(TalliedMethod):
         return tally.analysed(design, RobustAnalysis)
 
     def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost:
-        """Estimate the memory and the time roughly. No result depends on these numbers."""
+        """Estimate the memory and the time roughly. The memory sets the size of a batch."""
         arms = len(design.arms)
         stages = len(design.stages)
         strata = len(design.strata)

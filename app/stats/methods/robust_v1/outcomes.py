@@ -49,9 +49,9 @@ class KnownOutcomes:
     """Weights and results by cell are (arm, stratum, batch), and so are `count` and `sum`."""
 
     def __init__(self, design: Design, tally: Tally) -> None:
-        enrolling_stages = len(design.stages)
-        self.stage_counts = tally.observed[:enrolling_stages]
-        self._stage_sums = tally.sums[:enrolling_stages]
+        stages = _stages_to_fit(tally.observed[: len(design.stages)])
+        self.stage_counts = tally.observed[:stages]
+        self._stage_sums = tally.sums[:stages]
         self.count = total(self.stage_counts)
         self.sum = total(self._stage_sums)
         self._squares_within_stages = total(tally.squares)
@@ -146,6 +146,14 @@ class KnownOutcomes:
         entries = by_pair * times_counted[:, None]
         summed: Floats = np.einsum("eaxb,eb->axb", self._baseline.products, entries)
         return summed
+
+
+def _stages_to_fit(observed: Floats) -> int:
+    """Count the stages up to the last that has an outcome. Later ones would add only idle terms."""
+    stages = len(observed)
+    while stages > 1 and not observed[stages - 1].any():
+        stages -= 1
+    return stages
 
 
 def _by_local_term(values: Floats) -> Floats:

@@ -48,7 +48,7 @@ class ScoredMethod(RobustMethod):
         return replace(findings, scored=scored_findings(design, tally, findings.analysis))
 
     def fitting_cost(self, design: Design, level_counts: tuple[int, ...]) -> FittingCost:
-        """Estimate the memory and the time roughly. No result depends on these numbers."""
+        """Estimate the memory and the time roughly. The memory sets the size of a batch."""
         comparisons = len(design.treatments)
         readouts = len(design.readouts)
         variables = len(level_counts) + 1 + readouts
