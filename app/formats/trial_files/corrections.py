@@ -123,15 +123,14 @@ class CorrectionReader:
 
     def closing_times(self) -> list[datetime]:
         """Give the time at which each stage closed, if the file says."""
-        return (
-            self._of_whole_trial(self._columns.get(STAGES_CLOSED_AT, ""), self._parse_times) or []
-        )
+        name = self._columns.get(STAGES_CLOSED_AT, "")
+        return self._of_whole_trial(name, self._parse_times) or []
 
     def was_paused(self) -> bool:
         return bool(self._trial_flag("paused"))
 
     def paused_sites(self) -> list[str]:
-        """List the sites that were paused by themselves."""
+        """List the sites that have a pause of their own."""
         return self._of_whole_trial(self._columns[PAUSED_SITES], _parse_sites) or []
 
     def was_completed(self) -> bool | None:
