@@ -1,5 +1,6 @@
 """`lagwise simulate` and `lagwise propose`: try designs under scenarios, with no server."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -53,6 +54,7 @@ def simulate(
     as_json: _AsJson = False,
 ) -> None:
     """Simulate trials, to compare designs and to find a sample size."""
+    _give_numpy_one_thread()
     from app.formats.design_files import read_document
 
     with plain_errors():
@@ -86,6 +88,7 @@ def propose(
     as_json: _AsJson = False,
 ) -> None:
     """Find the design that needs the fewest people for a power."""
+    _give_numpy_one_thread()
     from app.features.simulations.proposing import asking_for_a_proposal
     from app.formats.design_files import read_document
 
@@ -95,6 +98,14 @@ def propose(
             plan = asking_for_a_proposal(plan, power=power, max_size=max_size)
         outputs = _Outputs(report=report, csv=csv, design=save_design, as_json=as_json)
         _run(plan, plan_file, outputs, workers=workers, scheduler=scheduler)
+
+
+def _give_numpy_one_thread() -> None:
+    """Keep OpenBLAS from starting threads that would only spin, since the matrices are small.
+
+    This must come before numpy is imported. Worker processes inherit it.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _run(

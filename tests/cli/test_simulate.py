@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -81,3 +82,13 @@ def test_the_examples_are_accepted(name):
 def test_simulating_loads_no_plotting_library():
     code = "import sys, app.stats.simulation.run; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+@pytest.mark.parametrize("command", ["simulate", "propose"])
+def test_numpy_gets_one_thread_unless_the_user_has_chosen(command, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "3")
+    CliRunner().invoke(cli, [command, "no-such-plan.yaml"])
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "3"
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    CliRunner().invoke(cli, [command, "no-such-plan.yaml"])
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
