@@ -1,5 +1,7 @@
 """The entry point of the `lagwise` command, which gathers its subcommands."""
 
+import atexit
+import gc
 from typing import Any
 
 import typer
@@ -15,14 +17,18 @@ from app.cli.terminal import escape_what_streams_cannot_encode
 from app.cli.verify import verify
 
 
-class _EncodingSafeTyper(typer.Typer):
+class _Program(typer.Typer):
+    """It sets the process up before any command runs."""
+
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         # This cannot go in the callback below, since --help is printed before that runs.
         escape_what_streams_cannot_encode()
+        # Otherwise Python would spend a fifth of a short command collecting garbage as it exits.
+        atexit.register(gc.freeze)
         return super().__call__(*arguments, **options)
 
 
-cli = _EncodingSafeTyper(
+cli = _Program(
     help="Adaptive randomization for clinical trials whose outcomes arrive late.",
     no_args_is_help=True,
     add_completion=False,

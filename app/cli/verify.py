@@ -31,13 +31,13 @@ def verify(
 
     Exits with 0 if everything holds, and with 1 if not.
     """
-    from app.features.audit import service
-
     if bundle and not trial:
         verification, report = verified_bundle(bundle, filed or ())
         _print_summary(verification)
         typer.echo(f"Finding, as recomputed: {report.finding}")
     elif trial and not bundle:
+        from app.features.audit import service
+
         with local_context() as context:
             verification = service.verify(context.trial(trial), filed or ())
         if not verification.holds:
