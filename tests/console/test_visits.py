@@ -142,6 +142,10 @@ def test_a_trial_with_no_primary_outcome_takes_secondary_ones(sqlite_api, reader
     reader.do(link_in(question, "/outcome?"), participant="A", value="1")
     assert "bleed (safety outcome) Yes" in record_of(reader, trial).text
     assert "for nobody" in reader.get(f"trials/{trial.id}/overdue").text
+    assert "An outcome is recorded" in reader.get(f"trials/{trial.id}/events/add-webhook").text
+    assert "follow_up_stages" in reader.get(f"trials/{trial.id}/amend").values
+    trial.complete()
+    assert "Supplement" in reader.get(f"trials/{trial.id}/reports").text
 
 
 def test_a_deviation_reuses_earlier_words_and_can_be_taken_back(reader, trial):

@@ -16,6 +16,7 @@ from app.console.more_outcomes_form import added_outcome_fields, added_outcomes_
 from app.console.page import TRIAL_PATH
 from app.console.pages.design import visit_row
 from app.console.task import REASON, FormTask, Result, Review, changes_nothing
+from app.console.visits import visit_names
 from app.console.wording import doubts_about_sites
 from app.features.amendments.schemas import AmendmentRequest, AmendmentResult
 from app.features.amendments.service import amend
@@ -65,7 +66,7 @@ class Amend(FormTask):
         sizes_hint = f"Give every stage, from the first. They are now {sizes}."
         follow_up_hint = f"There are now {trial.design.follow_up_stages}."
         fields = [Field("stages", "Participants in each stage", "numbers", sizes_hint)]
-        if trial.design.outcome.kind.is_measured:
+        if visit_names(trial.design):
             fields.append(Field("follow_up_stages", "Follow-up stages", "number", follow_up_hint))
         if planned_events := trial.design.outcome.planned_events:
             events_hint = f"It is now sized for {planned_events:,}."

@@ -16,6 +16,7 @@ from app.console.page import TRIAL_PATH, ConsolePage, Reply, links_to
 from app.console.page_request import PageRequest
 from app.console.searching import id_in_query
 from app.console.task import FormTask, Result, Review, ShownOnce
+from app.console.visits import visit_names
 from app.console.wording import EVENTS, list_events
 from app.features.events import service
 from app.features.events.schemas import (
@@ -148,7 +149,7 @@ class _AddSubscriber(_EventsTask):
                 continue
             if name == "planned_events.reached" and trial.design.outcome.planned_events is None:
                 continue
-            if name.startswith("outcome.") and not trial.design.outcome.kind.is_measured:
+            if name.startswith("outcome.") and not visit_names(trial.design):
                 continue
             hint = _EVENT_HINTS.get(name, "")
             fields.append(Field(name, label, "tick", hint, stands_for=("events", name)))

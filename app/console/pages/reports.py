@@ -109,7 +109,7 @@ _DOWNLOADS = {
         permission=Permission.READ_RESULTS,
         make=_supplement,
         unblinded_data=EVERYTHING,
-        is_offered=lambda trial: _is_complete(trial) and trial.design.outcome.kind.is_measured,
+        is_offered=lambda trial: _is_complete(trial) and bool(visit_names(trial.design)),
     ),
     "bundle": _Download(
         label="Bundle",
