@@ -148,6 +148,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("month", type=float)
     last_month = parser.parse_args().month
+    if not (os.environ.get("URL") and os.environ.get("KEY")):
+        parser.error("set URL to the service's address, and KEY to a coordinator's key")
     happenings = happenings_until(last_month)
 
     try:
