@@ -44,7 +44,7 @@ def enrolment_times(people: int, *, per_month: float, last_day: date) -> list[da
 
 
 class Past:
-    """It moves only forward, and records each awaited outcome as its time comes."""
+    """This clock moves only forward, and records each awaited outcome as its time comes."""
 
     def __init__(self, client: "httpx.Client", start: datetime) -> None:
         self._client = client

@@ -41,7 +41,7 @@ class RecordDeviation(ParticipantTask):
 
     @cached_property
     def _earlier_wordings(self) -> list[str]:
-        """The commonest first, from every site, as the open report shows them."""
+        """List the wordings of every site, the commonest first, as the open report does."""
         with self.request.trial_context.long_read() as view:
             pooled = pooled_deviations(view.people.with_deviations())
         if pooled is None:

@@ -140,7 +140,9 @@ class _OutcomeValueTask(_OutcomeTask):
         reported = reported_in(self.design, values)
         cautions = []
         today = request.calendar_day(clock.now())
-        day = reported.pop("observed_at", None) or reported.get("date")
+        # A `ReportedValue`, which is made of the rest below, has no `observed_at`.
+        measured_on = reported.pop("observed_at", None)
+        day = measured_on or reported.get("date")
         if day and not request.calendar_day(person.enrolled_at) <= day <= today:
             cautions.append(_IMPLAUSIBLE_DATE)
         cautions += visits.doubts_about_the_visit(

@@ -112,7 +112,7 @@ class CreateTrialFromProposal(CreateTrial):
 
     @cached_property
     def _settings_in_file(self) -> Values | None:
-        """What the file gave besides its design, if the proposal was asked for from a file."""
+        """Give the settings in the design file, if the proposal was asked for from one."""
         new_trial = _new_trial_of(self.request, id_in_query(self.request))
         if isinstance(new_trial, CreateTrialFromFile):
             return new_trial.protocol_in_file(new_trial.draft.answers["file"])

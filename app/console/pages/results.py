@@ -58,17 +58,16 @@ class Results(FormTask):
         from app.features.reports.pages.readouts import readouts_section
 
         context = self.request.trial_context_showing(Visibility.RESULTS)
-        stage = max(self.request.trial.stage - 1, 1)
+        stage = self.request.trial.stage - 1
         interim = StoredInterim.model_validate_json(interims.get(context, stage))
         design = interims.design_at(context, stage)
         blocks: list[Block] = [
             warning("Confidential: for statisticians and the monitoring committee only."),
             Paragraph(interim_finding(design, interim), "finding"),
             *self._planned_drop_blocks(context),
+            *without_plots(estimates_section(design, interim)),
+            *without_plots(readouts_section(design, interim)),
         ]
-        if design.outcome.kind.is_measured:
-            blocks += without_plots(estimates_section(design, interim))
-            blocks += without_plots(readouts_section(design, interim))
         if interim.stopping:
             blocks += [Heading("Stopping"), Paragraph(interim.stopping.reason)]
         blocks += without_plots(plan_section(design, interim))
