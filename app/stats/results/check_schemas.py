@@ -58,7 +58,10 @@ class DelayCheck(CheckResult):
 
 
 class ArmTippingPoint(BaseModel):
-    missing: int = Field(description="The people with no outcome, in the strata analysed.")
+    missing: int = Field(
+        description="The people with no outcome, in the strata analysed. If treatments have "
+        "controls of their own, the control's are those of the comparison that `shift` is for."
+    )
     shift: float | None = Field(
         description="How far their mean must be from that of the others in their stratum to "
         "overturn the conclusion, if only this arm's differ. Null if no possible outcomes would."

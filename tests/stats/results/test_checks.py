@@ -143,6 +143,37 @@ def test_filling_in_the_tipping_shift_brings_the_limit_to_zero(effect, arm):
     assert nearer + filled.estimate - found.estimate == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.parametrize(("change", "stages"), [("added_after", (3, 4)), ("dropped_after", (1, 2))])
+def test_an_arm_that_came_or_went_tips_by_its_own_controls(change, stages):
+    """Only the controls of its stages are in its comparison, so only theirs can move it."""
+    design = make_design(arms=["usual", "new", "other"], analysis={"planned_arms": 3})
+    records = make_records(design, effect=0.8, delays=(0.7,))
+    design = design.changed(**{change: {"other": 2}})
+    is_beside = np.isin(records.stage, stages)
+    # The other arm has the smaller effect, so its comparison is the one that is told.
+    records = replace(records, value=records.value + 3 * (records.arm == 1))
+    records = records.only(is_beside | (records.arm != 2))
+    own_controls = records.value[np.isin(records.stage, stages) & (records.arm == 0)]
+    report = run_report(design, records)
+    control = report.checks.missing_outcomes.arms["usual"]
+    assert control.missing == np.isnan(own_controls).sum()
+    moved = control.shift * np.isnan(own_controls).mean()
+    assert moved == pytest.approx(report.effects[1].simultaneous.lower)
+
+
+def test_a_dropped_arm_with_every_outcome_does_not_hide_that_others_are_missing():
+    design = make_design(
+        arms=["usual", "new", "other"],
+        outcome={"type": "binary"},
+        stages=[300, 2],
+        analysis={"planned_arms": 3},
+    ).changed(dropped_after={"new": 1})
+    records = counted_records((0, 0, 20, 80, 0), (1, 0, 80, 20, 0), (2, 0, 80, 20, 1))
+    records = replace(records, stage=np.where(np.isnan(records.value), 2, 1))
+    check = run_report(design, records).checks.missing_outcomes
+    assert check.finding.startswith("No possible values of the missing outcomes")
+
+
 @pytest.mark.parametrize(
     ("missing", "possible", "tripped"), [(0, False, False), (2, False, False), (100, True, True)]
 )

@@ -1,5 +1,6 @@
 """The tipping point: how different the missing outcomes must be to overturn a conclusion."""
 
+from dataclasses import replace
 from math import sqrt
 from typing import NamedTuple
 
@@ -49,7 +50,7 @@ def tipping_point(
     control = design.arms[0]
     arms[control] = min(
         (check.arms[control] for check in checks),
-        key=lambda point: to_six_digits(abs(point.shift or np.inf)),
+        key=lambda point: (to_six_digits(abs(point.shift or np.inf)), -point.missing),
     )
     verdicts = [check.significant for check in checks if check.significant is not None]
     shifts_in_both = [check.shift_in_both for check in checks if check.shift_in_both is not None]
@@ -67,9 +68,14 @@ def _most_fragile_finding(design: Design, checks: list[MissingCheck]) -> str:
     by_label = dict(zip(design.labels[1:], checks, strict=True))
     tripped = [label for label, check in by_label.items() if check.tripped]
     candidates = tripped or list(by_label)
-    most_fragile = min(
-        candidates, key=lambda label: to_six_digits(by_label[label].shift_in_both or np.inf)
-    )
+
+    def sturdiness(label: str) -> tuple[float, bool]:
+        """Rank by the shift. Among those with none, one that has missing outcomes comes first."""
+        check = by_label[label]
+        is_complete = not any(point.missing for point in check.arms.values())
+        return to_six_digits(check.shift_in_both or np.inf), is_complete
+
+    most_fragile = min(candidates, key=sturdiness)
     check = by_label[most_fragile]
     if check.shift_in_both is None:
         return check.finding
@@ -91,7 +97,7 @@ def _check_comparison(
     interim whose interval holds 0 has no conclusion to overturn, so it gives no warning.
     """
     design = findings.design
-    pair = findings.tally.of_comparison(treatment)
+    pair = _people_compared(findings, treatment)
     missing = (total(pair.enrolled) - total(pair.observed)) * findings.analysis.included
     arms = {
         name: ArmTippingPoint(missing=int(missing[arm].sum()), shift=None, shift_in_sds=None)
@@ -121,6 +127,26 @@ def _check_comparison(
     check.tripped = is_fragile and (final or check.significant)
     check.finding = _finding(design, check, final=final, at_look=conclusion.at_look)
     return check
+
+
+def _people_compared(findings: Findings, treatment: int) -> Tally:
+    """Tally the treatment and the controls whom its analysis compares it with.
+
+    A scored analysis takes only the controls of the stages in which the treatment was open.
+    """
+    design = findings.design
+    tally = findings.tally
+    pair = tally.of_comparison(treatment)
+    if not design.is_scored:
+        return pair
+    was_open = tally.openings(design).is_open[: tally.stage, treatment, None, None]
+    return replace(
+        pair,
+        enrolled=pair.enrolled * was_open,
+        observed=pair.observed * was_open,
+        sums=pair.sums * was_open,
+        squares=pair.squares * was_open,
+    )
 
 
 def _measured_from_the_margin(design: Design, lower: float, upper: float) -> tuple[float, float]:
