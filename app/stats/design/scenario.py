@@ -72,8 +72,9 @@ class PastRecord(Observation):
         """
         spelling: list[object] = [self.arm]
         for name, value in self.covariates.items():
-            level = value if isinstance(value, str) else None
-            spelling.append((name, level))
+            # A null is a level that is not known, so it must not pass for a number.
+            level_or_type = value if isinstance(value, str) else type(value)
+            spelling.append((name, level_or_type))
         return tuple(spelling)
 
 

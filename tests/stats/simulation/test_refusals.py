@@ -80,6 +80,15 @@ def test_a_refusal_names_the_place_and_the_cure(raw, field, words):
     assert words in refused.value.mistakes[0].detail
 
 
+def test_a_number_given_for_a_level_is_not_hidden_by_a_later_null():
+    scenario = _records((7, "old", 1, 0), (None, "old", 2, 0), ("F", "new", 0, 0))
+    raw = raw_request(scenario, factors={}, baseline={"sex": {"levels": ["F", "M"]}})
+    with pytest.raises(InvalidInput, match="Give text") as refused:
+        check_request(SimulationRequest.checked(raw))
+    [mistake] = refused.value.mistakes
+    assert mistake.field == "scenarios.s.records[0].covariates.sex"
+
+
 def test_a_mistake_that_designs_share_is_told_once():
     raw = raw_request(two_strata(_CHANCE | {"sd": 1}, _CHANCE | {"sd": 1, "delay": [1, 1]}))
     with pytest.raises(InvalidInput) as refused:
