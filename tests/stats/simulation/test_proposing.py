@@ -5,9 +5,12 @@ from types import SimpleNamespace
 import pytest
 
 from app.common.errors import InvalidInput
+from app.common.limits import MAX_STAGES
+from app.stats.design.design import Design
 from app.stats.simulation.checks import check_request
 from app.stats.simulation.proposing.choice import checked_winner, recommended
-from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe
+from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe, description_of
+from app.stats.simulation.proposing.maker import DesignMaker
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
 
@@ -92,6 +95,19 @@ def test_where_deaths_are_known_early_the_looks_wait_for_everyone():
     outcome = {"type": "binary", "better": "lower"}
     output = simulate(request({"outcome": outcome}, {"arms": arms}, replicates=300))
     assert {each.design.outcome.counts_after_days for each in output.proposals} == {92}
+
+
+def test_the_follow_up_never_takes_a_proposal_past_the_most_stages():
+    asked = request({"stages": [5] * 56})
+    design = DesignMaker(asked.designs["d"], asked.scenarios["s"]).design(CONVENTIONAL, 280)
+    assert Design.checked(design.model_dump()).horizon == MAX_STAGES
+
+
+def test_a_design_with_no_follow_up_is_not_said_to_look_in_it():
+    asked = request(scenario={"outcome_after_months": 0})
+    recipe = Recipe(looks=2)
+    design = DesignMaker(asked.designs["d"], asked.scenarios["s"]).design(recipe, 280)
+    assert "have been enrolled, with O'Brien-Fleming" in description_of(recipe, design)
 
 
 @pytest.mark.parametrize(

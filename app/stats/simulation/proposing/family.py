@@ -87,9 +87,8 @@ def name_of(recipe: Recipe, design: Design) -> str:
         return "Adapting the probabilities"
     if not recipe.looks:
         return f"Fixed ratio of {design.ratio()}"
-    name = counted(
-        design.horizon - 1 if len(design.stages) == 1 else len(design.stages) - 1, "look"
-    )
+    looks_while_enrolling = len(design.stages) - 1
+    name = counted(looks_while_enrolling or design.follow_up_stages, "look")
     if recipe.drops_arms:
         name += ", dropping arms"
     if recipe.ratio:
@@ -110,7 +109,9 @@ def description_of(recipe: Recipe, design: Design) -> str:
     enrolled_at_looks = [f"{people:,}" for people in accumulate(design.stages[:-1])]
     when = "during follow-up"
     if enrolled_at_looks:
-        when = f"when {listed(enrolled_at_looks)} people have been enrolled, and in follow-up"
+        when = f"when {listed(enrolled_at_looks)} people have been enrolled"
+        if design.follow_up_stages:
+            when += ", and in follow-up"
     sentences = [
         allocation,
         f"It looks at the results {when}, with {_SPENDING_NAMES[recipe.spending]} boundaries.",

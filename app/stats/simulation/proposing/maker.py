@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from app.common.limits import MAX_STAGES
 from app.stats.approximation.normal_trials import events_by_the_end
 from app.stats.approximation.pace import Pace
 from app.stats.core.population import Population
@@ -84,7 +85,8 @@ class DesignMaker:
         elif recipe.adapts and len(design.stages) == 1:
             in_even_stages = design.changed(stages=[1] * _STAGES_TO_ADAPT)
             design = design.changed(stages=resize_design(in_even_stages, size).stages)
-        design = design.changed(follow_up_stages=self._follow_up_stages(design))
+        follow_up_stages = min(self._follow_up_stages(design), MAX_STAGES - len(design.stages))
+        design = design.changed(follow_up_stages=follow_up_stages)
         return self._with_stopping_rule(design, recipe) if recipe.looks else design
 
     def _with_allocation(self, recipe: Recipe) -> Design:
