@@ -292,13 +292,11 @@ def _arm_timing_mistakes(
 def _baseline_size_mistakes(
     state: TrialState, amended: Design, amendment: Amendment
 ) -> Iterator[Mistake]:
-    if detail := amended.baseline_size_mistake(len(state.sites)):
+    if excess := amended.baseline_excess(len(state.sites)):
         field = "add_levels" if amendment.add_levels else "stages"
         if amendment.add_arm:
             field = "add_arm"
-        # The rest of the message advises someone who is still designing the trial.
-        first_sentence = detail.partition(". ")[0]
-        yield Mistake((field,), f"{first_sentence}. Add fewer.")
+        yield Mistake((field,), f"{excess.problem} Add fewer.")
 
 
 def _no_change_mistakes(

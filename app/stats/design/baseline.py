@@ -99,6 +99,14 @@ class Variable(NamedTuple):
         return values.astype(np.intp)
 
 
+class Excess(NamedTuple):
+    """Why the baseline variables are too many to analyse."""
+
+    problem: str
+    cure: str
+    """It is for someone who is still designing the trial."""
+
+
 class Baseline:
     """A design's baseline variables.
 
@@ -194,15 +202,16 @@ class Baseline:
             return "Name the participant's site."
         return f"Use one of: {choices(variable.levels)}. Give null if it is not known."
 
-    def size_mistake(self, sites: int, cells: int, stages: int) -> str | None:
-        """Say why the variables are too many to analyse. `cells` is the strata times the arms."""
+    def excess(self, sites: int, cells: int, stages: int) -> Excess | None:
+        """Find whether the variables are too many. `cells` is the strata times the arms."""
         # The level for someone who has no site does not count against the limit.
         levels = sum(self.level_counts(sites - 1))
         if levels > MAX_BASELINE_LEVELS:
             counting = "" if self.site is None else ", counting the sites"
-            return (
-                f"The baseline variables have {levels:,} levels in all{counting}, and the limit "
-                f"is {MAX_BASELINE_LEVELS}. Merge some levels, or leave a variable out."
+            return Excess(
+                problem=f"The baseline variables have {levels:,} levels in all{counting}, and the "
+                f"limit is {MAX_BASELINE_LEVELS}.",
+                cure="Merge some levels, or leave a variable out.",
             )
         # The regression has a term for a number, and one for each level but a variable's first.
         term_counts = [count - 1 if count else 1 for count in self.level_counts(sites)]
@@ -210,9 +219,10 @@ class Baseline:
         pairs_across_variables = (terms**2 - sum(count**2 for count in term_counts)) // 2
         sums_per_cell = (stages + 1) * terms + pairs_across_variables
         if cells * sums_per_cell > MAX_BASELINE_SUMS:
-            return (
-                "The baseline variables have too many levels for this many strata, arms and "
-                "stages. Move a factor to `baseline`, or merge some levels."
+            return Excess(
+                problem="The baseline variables have too many levels for this many strata, arms "
+                "and stages.",
+                cure="Move a factor to `baseline`, or merge some levels.",
             )
         return None
 

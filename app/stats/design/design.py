@@ -20,7 +20,7 @@ from app.common.limits import (
 from app.common.requests.model import Input, hide_default, is_empty
 from app.common.requests.text import Name, choices, fold
 from app.common.requests.values import WHOLE
-from app.stats.design.baseline import Baseline, BaselineSpec
+from app.stats.design.baseline import Baseline, BaselineSpec, Excess
 from app.stats.design.choices import GENERAL_METHOD
 from app.stats.design.combinations import design_conflicts
 from app.stats.design.covariates import CovariateReader
@@ -321,7 +321,10 @@ class Design(Input):
 
     @property
     def is_scored(self) -> bool:
-        """Say whether its analysis scores each person, as all but a plain one of means must."""
+        """Say whether its analysis scores each person, and so needs more than tallies.
+
+        Only a difference in means, with no readouts and no planned change of arms, does without.
+        """
         if not self.outcome.kind.is_measured:
             return False
         if self._scores_any_measure or self.outcome.readouts or self.plans_arm_changes:
@@ -411,12 +414,17 @@ class Design(Input):
             problem = f"This arm had not been added by stage {stage}."
         yield Mistake(("arm",), f"{problem} Check the arm and the stage.")
 
-    def baseline_size_mistake(self, sites: int) -> str | None:
-        """Say why the baseline variables would be too many to analyse with so many sites."""
+    def baseline_excess(self, sites: int) -> Excess | None:
+        """Find whether the baseline variables would be too many to analyse with so many sites."""
         if not self.baseline:
             return None
         cells = len(self.strata) * len(self.arms)
-        return self.variables.size_mistake(sites=sites, cells=cells, stages=len(self.stages))
+        return self.variables.excess(sites=sites, cells=cells, stages=len(self.stages))
+
+    def baseline_size_mistake(self, sites: int) -> str | None:
+        """Word any such excess, with its cure, for someone who is still designing the trial."""
+        excess = self.baseline_excess(sites)
+        return f"{excess.problem} {excess.cure}" if excess else None
 
     def arm_number(self, name: str) -> int:
         """Give the number of an arm whose name `arm_mistakes` passes. The control's is 0."""

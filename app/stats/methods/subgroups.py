@@ -102,7 +102,7 @@ def _analyse_by(
         if other is not variable or not other.levels
     ]
     subgroup_design = _design_with_subgroups(design, len(levels), adjusted_for)
-    if len(levels) > MOST_SUBGROUPS or subgroup_design.baseline_size_mistake(sites=0):
+    if len(levels) > MOST_SUBGROUPS or subgroup_design.baseline_excess(sites=0):
         return SubgroupAnalysis(variable=variable.name, subgroups=[], interactions=[])
 
     baseline = np.array([other.values for other in adjusted_for]) if adjusted_for else None
