@@ -158,8 +158,7 @@ class _NormalTrials:
         final = self._evidence(at_end, self._openings.is_open[-1])
         boundary: Floats = -ndtri(np.array([design.analysis.alpha / 2]))
         if len(design.arms) > 2:
-            loadings = np.sqrt(self._variances[0] / (self._variances[0] + self._variances[1:]))
-            boundary = Dunnett(loadings * loadings[:, None]).critical(design.analysis.alpha)
+            boundary = Dunnett.of_independent_arms(self._variances).critical(design.analysis.alpha)
         return self._judge(final, boundary, design.size)
 
     def _evidence(self, position: Position, is_open: Flags) -> Evidence:
@@ -202,14 +201,16 @@ class _NormalTrials:
 
     def _boundaries(self, schedule: Schedule) -> Floats:
         """Find the boundaries once for each distinct run of looks, of which there are few."""
+        # Each run of looks is summed up in one number, which differs if its looks or fractions do.
         weights = np.sqrt(np.arange(2, len(schedule.taken) + 2))[:, None]
-        marks = total(schedule.taken * (weights * schedule.fraction + np.log(weights)))
-        _, first, kind = np.unique(marks, return_index=True, return_inverse=True)
+        fingerprints = total(schedule.taken * (weights * schedule.fraction + np.log(weights)))
+        _, first, run_of_trial = np.unique(fingerprints, return_index=True, return_inverse=True)
         distinct = Schedule(
             schedule.information[:, first], schedule.fraction[:, first], schedule.taken[:, first]
         )
         spending = stopping_rule(self._design).spending
-        return efficacy_boundaries(spending, comparison_alpha(self._design), distinct)[:, kind]
+        by_run = efficacy_boundaries(spending, comparison_alpha(self._design), distinct)
+        return by_run[:, run_of_trial]
 
     def _judge(self, final: Evidence, boundaries: Floats, people: float) -> Approximation:
         design = self._design

@@ -5,6 +5,8 @@ independent arms. Given that factor they are independent, so one integral is lef
 gives the same answer on every run.
 """
 
+from typing import Self
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -34,6 +36,12 @@ class Dunnett:
             # This is the least-squares fit to the logs.
             log_loadings = (row_sums - total(row_sums) / (2 * count - 2)) / (count - 2)
         self._loadings = np.minimum(np.exp(log_loadings), _LARGEST_LOADING)
+
+    @classmethod
+    def of_independent_arms(cls, variances: Floats) -> Self:
+        """Make the test from the (arm, batch) variances of the arms' means, the control's first."""
+        loadings = np.sqrt(variances[0] / (variances[0] + variances[1:]))
+        return cls(loadings * loadings[:, None])
 
     def p_value(self, z: Floats) -> Floats:
         """Give the (batch,) chance that any statistic is as far from 0 as `z`, with no effects."""

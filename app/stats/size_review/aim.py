@@ -109,7 +109,5 @@ def _critical_z(design: Design) -> float:
     """Give the final test's z: Dunnett's for several arms, or with looks Bonferroni's."""
     if design.analysis.stopping or len(design.arms) == 2:
         return float(-ndtri(comparison_alpha(design) / 2))
-    control, *treatments = design.parts
-    loadings = np.sqrt([part / (part + control) for part in treatments])
-    correlations = np.outer(loadings, loadings)[..., None]
-    return float(Dunnett(correlations).critical(design.analysis.alpha).item())
+    variances = 1 / np.array(design.parts)[:, None]
+    return float(Dunnett.of_independent_arms(variances).critical(design.analysis.alpha).item())
