@@ -60,7 +60,7 @@ def far_outcome_notes(design: Design, records: Records, stage: int) -> list[Note
     """Give one note if any outcome known by the close of `stage` is far, and otherwise none."""
     if not design.outcome.kind.can_be_far:
         return []
-    known = records.value[records.stage + records.delay <= stage]
+    known = records.value[records.has_come_by(stage)]
     far = far_outcomes(known)
     if not far:
         return []

@@ -73,7 +73,8 @@ class ArmSummary(OutcomeCounts):
     standardised_mean: float | None = Field(
         description="The mean if everyone had had this arm. The arms' differ by the estimate, "
         "before any allowance for looks. In a report, null for a risk that the arm's own events "
-        "contradict."
+        "contradict. Always null with a ratio, readouts or planned changes of arms, and for a "
+        "scale, a count, a time to an event or a secondary outcome."
     )
     delay_cdf: list[float] = Field(
         description="The chance that an outcome arrives within 0, 1, 2... stages. In a report, by "

@@ -43,11 +43,13 @@ def arm_probabilities(design: Design, chances: Sequence[float]) -> Probabilities
 class ArmEstimates(OutcomeCounts):
     enrolled: int
     observed: int = Field(description="The outcomes known.")
-    mean: float | None = Field(description="Null if no outcome is known.")
-    sd: float | None = Field(description="With divisor n. Null if no outcome is known.")
+    mean: float | None = Field(
+        description="Null if no outcome is known, and for a scale, a count or a time to an event."
+    )
+    sd: float | None = Field(description="With divisor n. Null where the mean is.")
     delay_cdf: list[float] = Field(
         description="The chance that an outcome arrives within 0, 1, 2... stages. Entries from "
-        "the interim's stage number on are extrapolated."
+        "the interim's stage number on are extrapolated. Empty for a count or a time to an event."
     )
 
 
@@ -223,6 +225,8 @@ class OracleResult(BaseModel):
 
     variance: float = Field(description="N times the effect's variance, within strata.")
     bound: float = Field(description="The variance plus that of the effect between strata.")
-    failure_rate: float | None = Field(description="Null for a continuous outcome.")
+    failure_rate: float | None = Field(
+        description="Null unless the outcome is binary or its measure is a risk difference."
+    )
     strata: list[StratumPlan]
     notes: list[Note]

@@ -85,11 +85,10 @@ def _precision_causes(
 
     closed = len(inputs.assigned)
     if design.allocation.look_ahead == "one_step":
-        in_time = chance_known_by(inputs.delay_cdf, closed + 1, closed + 1)[:, :, stratum, 0]
+        known = chance_known_by(inputs.delay_cdf, closed + 1, closed + 1)
     else:
-        in_time = chance_known_by(inputs.delay_cdf, len(design.stages), design.horizon)[
-            :, :, stratum, 0
-        ]
+        known = chance_known_by(inputs.delay_cdf, len(design.stages), design.horizon)
+    in_time = known[:, :, stratum, 0]
     next_stage = in_time[closed]
     if next_stage[arm] * _WORTH_SAYING < next_stage[other]:
         yield fewer_in_time(names[arm], names[other], next_stage[arm], next_stage[other])
