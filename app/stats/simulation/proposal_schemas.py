@@ -32,7 +32,7 @@ def _as_stored(design: object) -> object:
     return Design.from_stored(design) if isinstance(design, dict) else design
 
 
-class WorksOrNot(BaseModel):
+class EffectAndNull(BaseModel):
     """A mean over simulated trials, each of which does as its interims recommend."""
 
     effect: float = Field(description="Under the scenario as given.")
@@ -62,8 +62,8 @@ class Proposal(BaseModel):
         "non-inferior."
     )
     type_one_error: float = Field(description="The chance of any finding when no treatment works.")
-    expected_size: WorksOrNot
-    expected_months: WorksOrNot = Field(
+    expected_size: EffectAndNull
+    expected_months: EffectAndNull = Field(
         description="From the first enrolment until the last outcome that the result waits for."
     )
     monte_carlo_se: MonteCarloErrors

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from math import sqrt
 
 from app.stats.design.design import Design
-from app.stats.simulation.proposal_schemas import MonteCarloErrors, Proposal, WorksOrNot
+from app.stats.simulation.proposal_schemas import EffectAndNull, MonteCarloErrors, Proposal
 from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe, description_of, name_of
 from app.stats.simulation.results import notes_on_study
 from app.stats.simulation.study import Study
@@ -56,11 +56,11 @@ class Candidate:
         return self.false_findings > most_false_findings(self.design)
 
     @property
-    def people(self) -> WorksOrNot:
+    def people(self) -> EffectAndNull:
         return self._both_ways("enrolled", self.design.size)
 
     @property
-    def months(self) -> WorksOrNot:
+    def months(self) -> EffectAndNull:
         return self._both_ways("months", self._longest_months)
 
     def is_sound(self, target_power: float) -> bool:
@@ -95,10 +95,12 @@ class Candidate:
         assert self.study.population.timetable is not None, "the scenario is in months"
         return self.study.population.timetable.months
 
-    def _both_ways(self, name: str, if_fixed: float) -> WorksOrNot:
+    def _both_ways(self, name: str, if_fixed: float) -> EffectAndNull:
         if name not in self.under_effect.averages:
-            return WorksOrNot(effect=if_fixed, null=if_fixed)
-        return WorksOrNot(effect=_mean(self.under_effect, name), null=_mean(self.under_null, name))
+            return EffectAndNull(effect=if_fixed, null=if_fixed)
+        return EffectAndNull(
+            effect=_mean(self.under_effect, name), null=_mean(self.under_null, name)
+        )
 
 
 def _mean(summary: Summary, name: str) -> float:
