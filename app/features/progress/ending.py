@@ -13,7 +13,9 @@ from app.common.requests.model import Input
 from app.common.wording import counted, listed
 from app.features.progress.overdue import OutcomeDeadline
 from app.formats.documents.design_settings import value_if_missing
+from app.formats.documents.final_tests import later_data
 from app.stats.core.schemas import Note
+from app.stats.stopping.conclusion import spent_all_alpha
 from app.storage.ledger.stored_people import IDS_NAMED, Headcount
 from app.storage.ledger.view import TrialView
 from app.trial.counting import count_at_close, notes_on_ending_early
@@ -99,6 +101,7 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
     if not state.design.outcome.kind.is_measured:
         return
     yield from late_outcome_notes(view)
+    yield from _final_test_notes(view)
     if state.design.outcome.kind.is_followed:
         yield from _follow_up_notes(view)
     waiting = view.people.count_without_outcome()
@@ -121,6 +124,28 @@ def late_outcome_notes(view: TrialView) -> Iterator[Note]:
             detail="With an outcome that came after the last stage had closed, and so left out of "
             f"the report: {_count_and_ids(late)}. To count them, {_ADD_FOLLOW_UP} before you "
             "complete it.",
+        )
+
+
+def _final_test_notes(view: TrialView) -> Iterator[Note]:
+    """Say if a look was already some comparison's final test.
+
+    The words tell neither which arm's it was nor whether any boundary was crossed.
+    """
+    design = view.state.design
+    if not design.analysis.stopping:
+        return
+    stages = [
+        look.stage
+        for look in view.stages.looks()
+        if look.stage < design.horizon and any(map(spent_all_alpha, look.each))
+    ]
+    if stages:
+        yield Note(
+            code="final-test-made",
+            detail=f"The look at stage {stages[0]} had all the information that was planned for a "
+            "comparison. Unless an earlier look ended the trial, that was its final test, and the "
+            f"report gives its result with the {later_data(design)} only as a supplement.",
         )
 
 

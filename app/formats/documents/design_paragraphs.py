@@ -348,8 +348,7 @@ class DesignProse:
             "confidence intervals."
         )
         if self._may_have_several_arms:
-            method = "Bonferroni's" if analysis.stopping else "Dunnett's"
-            yield f"The number of comparisons {self._was} allowed for by {method} method."
+            yield from self._number_of_comparisons()
         if self.design.comparisons_allowed_for > len(self.design.treatments):
             yield (
                 f"Alpha {self._was} shared equally among {self.design.comparisons_allowed_for} "
@@ -364,6 +363,17 @@ class DesignProse:
                 f"Subgroups by {listed(variables)} {self._were} explored one variable at a time, "
                 "each with a test of interaction and no allowance for their number."
             )
+
+    def _number_of_comparisons(self) -> Iterator[str]:
+        opening = f"The number of comparisons {self._was} allowed for by"
+        if not self.design.analysis.stopping:
+            yield f"{opening} Dunnett's method."
+            return
+        yield f"{opening} Bonferroni's method, in the stopping rule and in the primary result."
+        yield (
+            "Where several treatments' results make no allowance for looks, as in interim "
+            f"estimates and any per-protocol analysis, Dunnett's method {self._was} used instead."
+        )
 
     def _wait_for_outcomes(self) -> Iterator[str]:
         days = self.design.outcome.counts_after_days
@@ -409,7 +419,7 @@ class DesignProse:
                 f"A treatment with no reason to go on {self._was} dropped by plan while another "
                 f"{self._verb('went', 'goes')} on, once a statistician "
                 f"{self._verb('had', 'has')} confirmed it. Its places {self._were} saved, and its "
-                f"alpha {self._was} not passed to the other arms."
+                f"alpha {self._verb('was not', 'will not be')} passed to the other arms."
             )
 
 

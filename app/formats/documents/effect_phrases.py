@@ -17,7 +17,9 @@ def effect_in_full(design: Design, effect: EffectEstimate, caveat: str) -> str:
     estimate = figure(wording.scaled(effect.shown_estimate)) + wording.unit_after(" ")
     interval = _interval(design, effect, effect.decisive_limits)
     if effect.simultaneous:
-        interval = f"simultaneous {interval} for {design.analysis.planned_arms} planned arms"
+        interval = f"simultaneous {interval}"
+        if len(design.arms) == 2:
+            interval += f" for {design.analysis.planned_arms} planned arms"
     if test := effect.non_inferiority:
         p_value = f"one-sided {p_phrase(test.p_value or 0, alpha=alpha / 2)} for non-inferiority"
     else:

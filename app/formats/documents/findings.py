@@ -15,6 +15,7 @@ from app.formats.documents.effect_phrases import (
     measure_name,
 )
 from app.formats.documents.effect_wording import EffectWording
+from app.formats.documents.final_tests import early_final_test_sentences
 from app.stats.design.design import Design
 from app.stats.results.measure_schemas import ArmSummary
 from app.stats.results.schemas import EffectEstimate, Interim, Note, Report
@@ -61,7 +62,10 @@ class _Verdict(NamedTuple):
 
 
 def final_finding(design: Design, result: Report, *, practice: bool) -> str:
-    return with_warnings(_final_result(design, result, practice=practice), result.notes)
+    sentences = [_final_result(design, result, practice=practice)]
+    if len(result.effects) <= _MOST_EFFECTS_WITH_FIGURES:
+        sentences += early_final_test_sentences(design, result)
+    return with_warnings(" ".join(sentences), result.notes)
 
 
 def interim_finding(design: Design, interim: Interim, *, is_so_far: bool = False) -> str:

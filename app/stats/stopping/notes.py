@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.common.wording import counted, percent
+from app.common.wording import counted, p_phrase, percent
 from app.stats.core.schemas import EffectEstimate, Note
 from app.stats.design.design import Design
 from app.stats.stopping.boundaries import ROUNDING
@@ -34,12 +34,7 @@ def ending_notes(design: Design, result: StoppingResult, *, enrolment_cut: bool)
             f"that came later. {remark}",
         )
     elif result.ending == "at_full_information":
-        yield Note(
-            code="stopped-at-full-information",
-            detail=f"The planned information was in hand at stage {result.stage}, so that look "
-            f"was the final test. The result with the {later_outcomes} that came later is a "
-            "supplement.",
-        )
+        yield _stopped_at_full_information(result, later_outcomes)
     elif result.ending == "early":
         yield _ended_early(result, enrolment_cut=enrolment_cut)
     elif result.ending == "carried_on":
@@ -50,12 +45,28 @@ def ending_notes(design: Design, result: StoppingResult, *, enrolment_cut: bool)
             "result is a repeated interval and p-value, which hold whenever a trial stops and err "
             "on the side of caution.",
         )
-    if any(_pending_outcomes_change_result(design, comparison) for comparison in result.each):
-        yield Note(
-            code="pending-outcomes-change-result",
-            detail=f"The {later_outcomes} that came after the deciding look changed whether the "
-            "result is significant. Report it both ways.",
+    changes = [
+        _how_result_changed(design, comparison)
+        for comparison in result.each
+        if _pending_outcomes_change_result(design, comparison)
+    ]
+    if changes:
+        detail = " ".join([*changes, "Report it both ways."])
+        yield Note(code="pending-outcomes-change-result", detail=detail)
+
+
+def _stopped_at_full_information(result: StoppingResult, later_outcomes: str) -> Note:
+    if result.comparisons:
+        detail = (
+            f"Every comparison had its planned information by stage {result.stage}, and the first "
+            "look with it was its final test. The results with what came later are a supplement."
         )
+    else:
+        detail = (
+            f"The planned information was in hand at stage {result.stage}, so that look was the "
+            f"final test. The result with the {later_outcomes} that came later is a supplement."
+        )
+    return Note(code="stopped-at-full-information", detail=detail)
 
 
 def _ended_early(result: StoppingResult, *, enrolment_cut: bool) -> Note:
@@ -84,6 +95,29 @@ def _pending_outcomes_change_result(design: Design, comparison: StoppingResult) 
     return without_pending != with_pending
 
 
+def _how_result_changed(design: Design, comparison: StoppingResult) -> str:
+    later = "follow-up" if design.outcome.kind.is_followed else "outcomes"
+    verdict = "shows non-inferiority" if design.analysis.margin else "is significant"
+    return (
+        f"The {later} that came after stage {comparison.stage} changed whether the result for "
+        f"{design.label(comparison.unadjusted.arm)} {verdict}, from "
+        f"{_deciding_p_value(design, comparison.without_pending)} to "
+        f"{_deciding_p_value(design, comparison.with_pending)}."
+    )
+
+
+def _deciding_p_value(design: Design, estimate: EffectEstimate | None) -> str:
+    """Word the p-value of the test that `_is_significant` goes by."""
+    if estimate is None or estimate.decisive_p_value is None:
+        return "no test"
+    alpha = design.analysis.alpha
+    test = estimate.non_inferiority
+    if test and test.p_value is not None:
+        return f"one-sided {p_phrase(test.p_value, alpha=alpha / 2)}"
+    p_value = p_phrase(estimate.decisive_p_value, alpha=alpha)
+    return f"adjusted {p_value}" if estimate.simultaneous else p_value
+
+
 def _is_significant(design: Design, estimate: EffectEstimate | None) -> bool:
     """Say whether the estimate shows non-inferiority or, with no margin, a difference."""
     if estimate is None:
@@ -98,11 +132,12 @@ def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note
     """Say if the final test had more or less information than was planned, or nothing new."""
     if final.z is None:
         return
-    opening = f"The final test has {percent(final.fraction, 0)} of the planned information."
+    whose = " of the arm that leads" if result.comparisons else ""
+    opening = f"The final test{whose} has {percent(final.fraction, 0)} of the planned information."
     if final.fraction > 1 + _NEAR_THE_PLAN:
         yield Note(
             code="information-beyond-plan",
-            detail=f"{opening} It uses it all, and spends only the alpha that was left.",
+            detail=f"{opening} It spends only the alpha that was left.",
         )
     elif final.fraction < 1 - _NEAR_THE_PLAN and result.ending != "at_boundary":
         if final.spends_all:

@@ -33,10 +33,11 @@ class Fate:
     leaves_on: float
 
 
-def run_dated(design, harms, *, rate=1 / 400, days_a_stage=180, drop=None, **settings):
+def run_dated(design, harms, *, rate=1 / 400, days_a_stage=180, drop=None, add=None, **settings):
     """Give every kind of report. `harms` multiply each arm's hazard, rate or odds of harm.
 
-    The closed and open reports are those of the second interim. `drop` is dropped in stage 2.
+    The closed and open reports are those of the second interim. `drop` is dropped in stage 2,
+    and `add` joins after it.
     """
     protocol = Protocol.checked({"id": "trial", "design": DESIGN | design, **settings})
     state = TrialState.new(protocol.model_dump_json(), "ab" * 32, 1, NOW)
@@ -54,7 +55,7 @@ def run_dated(design, harms, *, rate=1 / 400, days_a_stage=180, drop=None, **set
         for fate in fates:
             _report(trial, chance, fate)
         if stage < state.design.horizon:
-            _close_stage(trial, drop if stage == 2 else None)
+            _close_stage(trial, *((drop, add) if stage == 2 else ()))
         if stage == 2:
             reports = _interim_reports(trial)
 
@@ -99,14 +100,19 @@ def _report(trial, chance, fate):
         OutcomeRecorded(person, float(value)).apply(trial)
 
 
-def _close_stage(trial, drop):
-    if drop:
+def _close_stage(trial, drop=None, add=None):
+    if drop or add:
         terms = AmendmentTerms(
-            stages=None, follow_up_stages=None, stage_ends=None, add_levels={}, drop_arm=drop
+            stages=None,
+            follow_up_stages=None,
+            stage_ends=None,
+            add_levels={},
+            drop_arm=drop,
+            add_arm=add,
         )
         amendment = TrialAmended("drop", terms, results_read=False, reason="Its supply ended.")
         amendment.apply(trial)
-    StageClosed("amendment" if drop else "manual", trial.now).apply(trial)
+    StageClosed("amendment" if drop or add else "manual", trial.now).apply(trial)
 
 
 def _interim_reports(trial):

@@ -131,7 +131,9 @@ def test_pending_outcomes_can_undo_a_stop():
     records = replace(records, value=records.value - 2.4 * records.arm * records.delay)
     report = live_report(design, records, stopped_at=1)
     assert report.stopping.without_pending.p_value < 0.05 < report.effects[0].p_value
-    assert "pending-outcomes-change-result" in codes(report)
+    [note] = [note for note in report.notes if note.code == "pending-outcomes-change-result"]
+    assert f"after stage {report.stopping.stage} changed" in note.detail
+    assert f"to p = {report.stopping.with_pending.p_value:.2g}." in note.detail
 
 
 def test_carrying_on_past_a_boundary_gives_a_repeated_interval():

@@ -138,6 +138,7 @@ def _final_sections(report: FinalReport) -> Iterator[Block]:
     arm_totals = [report.flow[name].participants for name in design.arms]
     delay_cdf = {name: arm.delay_cdf for name, arm in report.arms.items()}
     yield Paragraph(f"{opening.outcome_and_arms(design)} {opening.how_it_ended(report.completion)}")
+    yield from opening.early_final_test_warning(design, report)
     # A practice trial is marked as one on every page.
     yield from opening.note_warnings([note for note in report.notes if note.code != PRACTICE.code])
     yield from secondary.only_events_blocks(design, report.secondary)

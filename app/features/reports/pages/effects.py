@@ -15,6 +15,7 @@ from app.formats.documents.design_paragraphs import adjusted_for
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.effect_wording import EffectWording, margin_of
+from app.formats.documents.final_tests import early_final_tests, later_data
 from app.formats.documents.findings import non_inferiority_sentence
 from app.formats.documents.outcome_tables import log_rank_sentence, other_measures_table
 from app.formats.documents.secondary_tables import without_empty_columns
@@ -45,10 +46,17 @@ def result_section(
             caption += " The result allows for the interim looks; its SE does not."
     if design.comparisons_allowed_for > len(design.treatments):
         caption += f" Alpha is shared as if all {design.analysis.planned_arms} planned arms ran."
+    caption += _early_final_test_sentence(design, report, has_other_analyses=bool(beside))
     caption += per_protocol_sentence(design, report.per_protocol)
 
     yield Heading("Result")
-    yield effect_table(design, {name: report.effects} | beside, caption, in_bold=[0])
+    yield effect_table(
+        design,
+        {name: report.effects} | beside,
+        caption,
+        in_bold=[0],
+        allowing_for_looks=[0] if report.stopping else [],
+    )
     if report.per_protocol:
         yield from margin_blocks(design, report.effects, report.per_protocol)
     else:
@@ -58,6 +66,18 @@ def result_section(
     ratios = [_without_a_false_zero(ratio, report) for ratio in report.risk_ratios]
     yield from risk_ratio_blocks(design, ratios, numbers_needed=report.numbers_needed_to_treat)
     yield from outcome_blocks(design, report, periods)
+
+
+def _early_final_test_sentence(design: Design, report: Report, *, has_other_analyses: bool) -> str:
+    """Give a sentence to add to a caption, if some arm's result is that of an earlier look."""
+    arms = [
+        f"{design.label(arm)} (after stage {test.look.stage})"
+        for arm, test in early_final_tests(report).items()
+    ]
+    if not arms:
+        return ""
+    others = "; the other rows use all the data" if has_other_analyses else ""
+    return f" The planned analysis leaves out the {later_data(design)} for {listed(arms)}{others}."
 
 
 def side_analyses(
@@ -152,11 +172,13 @@ def effect_table(
     caption: str = "",
     *,
     in_bold: Sequence[int] = (),
+    allowing_for_looks: Sequence[int] = (),
     p_heading: str = "p",
 ) -> Table:
     """Make a table in which each named analysis has a row for each comparison.
 
-    `in_bold` has the positions of the analyses whose rows are set in bold.
+    `in_bold` has the positions of the analyses whose rows are set in bold, and `allowing_for_looks`
+    has those of the analyses that allow for a stopping rule's looks.
     """
     labels = dict(zip(design.arms, arm_labels(design), strict=True))
     several_arms = len(design.arms) > 2
@@ -193,9 +215,10 @@ def effect_table(
         lead_headings.append("Arm")
     if has_simultaneous:
         figure_headings += [f"Simultaneous {interval_name(design)}", "Adjusted p"]
-        caption += " The simultaneous intervals and adjusted p-values allow for the number of arms."
+        caption += _number_of_arms_sentence(analyses, allowing_for_looks)
     if any(effect.favours for effects in analyses.values() for effect in effects):
-        caption += " Where there is no estimate, the p-value is that of an exact test."
+        adjusted = ", adjusted by Bonferroni's method" if has_simultaneous else ""
+        caption += f" Where there is no estimate, the p-value is that of an exact test{adjusted}."
     return Table(
         lead_headings + figure_headings,
         rows,
@@ -203,6 +226,26 @@ def effect_table(
         words=list(range(len(lead_headings))),
         strong=bold_rows,
         subheadings=list(analyses) if in_groups else [],
+    )
+
+
+def _number_of_arms_sentence(
+    analyses: Mapping[str, Sequence[EffectEstimate]], allowing_for_looks: Sequence[int]
+) -> str:
+    """Give a sentence to add to a caption, which names the method of the simultaneous figures."""
+    has_others = any(
+        position not in allowing_for_looks and any(effect.simultaneous for effect in effects)
+        for position, effects in enumerate(analyses.values())
+    )
+    if not allowing_for_looks:
+        method = "Dunnett's method"
+    elif has_others:
+        method = "Bonferroni's method where they allow for the looks, and otherwise by Dunnett's"
+    else:
+        method = "Bonferroni's method"
+    return (
+        " The simultaneous intervals and adjusted p-values allow for the number of arms, by "
+        f"{method}."
     )
 
 

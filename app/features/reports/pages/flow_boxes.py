@@ -32,6 +32,8 @@ class Branch(NamedTuple):
     deviations: DeviationCounts | None = None
     per_protocol: int | None = None
     """The outcomes in the per-protocol result, if there is one."""
+    final_test_at: int | None = None
+    """The stage after which its data are in no result, if a look was the final test."""
 
 
 class _Words(NamedTuple):
@@ -60,7 +62,7 @@ _OF_FOLLOW_UP = _Words(
     without="Without any",
     too_late="First report came too late",
     after_leaving=", counted to the last contact",
-    not_used="Follow-up not used",
+    not_used="Followed, but not analysed",
     not_compared="Followed for 0 days, or in no comparison",
     excluded="Follow-up excluded by a deviation",
 )
@@ -95,7 +97,7 @@ def arm_boxes(kind: OutcomeType, branch: Branch) -> list[Box]:
         return [allocation, Box(f"Active at the end (n = {flow.statuses.active:,})", left)]
 
     words = _OF_FOLLOW_UP if kind.is_followed else _OF_ONE_OUTCOME
-    boxes = [allocation, _follow_up_box(words, flow), _analysis_box(words, branch)]
+    boxes = [allocation, _follow_up_box(words, flow), _analysis_box(kind, words, branch)]
     if branch.per_protocol is not None:
         boxes.append(_per_protocol_box(words, flow, branch.per_protocol))
     return boxes
@@ -151,7 +153,7 @@ def _follow_up_box(words: _Words, flow: ArmFlow) -> Box:
     return Box(f"{words.with_outcome} (n = {flow.participants - without_count:,})", lines)
 
 
-def _analysis_box(words: _Words, branch: Branch) -> Box:
+def _analysis_box(kind: OutcomeType, words: _Words, branch: Branch) -> Box:
     flow = branch.flow
     not_used = {
         "Came after the final test": flow.after_final_test,
@@ -162,6 +164,8 @@ def _analysis_box(words: _Words, branch: Branch) -> Box:
         given = sum(dict(flow.given_if_missing).values())
         lines += _count_lines({"Given the value for a missing outcome": given})
     lines += _count_lines({"Also counted, by readouts alone": branch.by_readouts_alone})
+    if kind.is_followed and branch.final_test_at:
+        lines.append(f"Counted only up to the final test, at stage {branch.final_test_at}")
     lines.append(f"{words.not_used} (n = {sum(not_used.values()):,})")
     lines += _count_lines(not_used, prefix=_BULLET)
     return Box(f"Analysed (n = {flow.analysed:,})", lines)

@@ -52,7 +52,7 @@ class _Scale(NamedTuple):
 
 
 def forest_plots(
-    design: Design, groups: Sequence[ForestGroup], overall: EffectEstimate
+    design: Design, groups: Sequence[ForestGroup], overall: EffectEstimate, overall_label: str
 ) -> list[Markup]:
     """Draw as many plots as it takes for each to fit a page.
 
@@ -63,7 +63,7 @@ def forest_plots(
         subgroup_points += [_as_plotted(design, row.effect) for row in group.rows if row.effect]
     scale = _common_scale(_as_plotted(design, overall), subgroup_points)
     return [
-        _forest_plot(design, rows, overall, scale=scale, part=part)
+        _forest_plot(design, rows, overall, overall_label=overall_label, scale=scale, part=part)
         for part, rows in enumerate(_rows_by_plot(groups), 1)
     ]
 
@@ -99,10 +99,11 @@ def _forest_plot(
     subgroup_rows: list[ForestRow],
     overall: EffectEstimate,
     *,
+    overall_label: str,
     scale: _Scale,
     part: int,
 ) -> Markup:
-    overall_row = ForestRow("Overall", overall)
+    overall_row = ForestRow(overall_label, overall)
     rows = [*subgroup_rows, overall_row]
     labels = arm_labels(design)
     control = labels[0]

@@ -118,8 +118,9 @@ def _other_analyses_table(design: Design, stopping: StoppingResult) -> Table:
         analyses[f"With the {outcomes} known at the deciding look"] = without_pending
     if with_pending:
         analyses[f"With the {later_outcomes} too"] = with_pending
+    allowing_for_looks = range(len(analyses))
     analyses[f"All {outcomes}, ignoring the looks"] = [arm.unadjusted for arm in stopping.each]
-    return effect_table(design, analyses)
+    return effect_table(design, analyses, allowing_for_looks=allowing_for_looks)
 
 
 def _arm_heading(design: Design, arm: int) -> Iterator[Block]:

@@ -7,8 +7,9 @@ from app.common.wording import counted, listed
 from app.features.reports.pages import cells
 from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.document import Block, Heading, Paragraph
+from app.formats.documents.final_tests import early_final_test_sentences
 from app.stats.design.design import Design
-from app.trial.amendment import Amendment
+from app.trial.amendment import Amendment, design_in_force
 from app.trial.report.schemas import FinalReport
 
 
@@ -70,7 +71,11 @@ def methods_section(first_design: Design, report: FinalReport) -> Iterator[Block
     yield Paragraph(" ".join(randomization))
     if first_design.outcome.kind.is_measured or first_design.secondary:
         primary, *others = prose.analysis_paragraphs()
-        yield Paragraph(" ".join([primary, *_look_sentences(report), *_per_protocol(report)]))
+        last_design = design_in_force(first_design, report.amendments)
+        sentences = [primary, *_look_sentences(report)]
+        sentences += early_final_test_sentences(last_design, report)
+        sentences += _per_protocol(report)
+        yield Paragraph(" ".join(sentences))
         yield from map(Paragraph, others)
     if any(amendment.add_secondary for amendment in report.amendments):
         yield Paragraph(prose.secondary_analysis("Each outcome that an amendment added"))

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
+from app.common.wording import counted, listed
 from app.features.reports.pages.labels import arm_roles
 from app.formats.documents.arm_changes import arm_change_sentences
 from app.formats.documents.design_settings import arm_names, outcome_phrase
 from app.formats.documents.document import Block, Paragraph
+from app.formats.documents.effect_phrases import effect_in_full
+from app.formats.documents.final_tests import early_final_tests, later_data
 from app.formats.documents.findings import HEADLINE_NOTE_CODES
 from app.stats.design.design import Design
 from app.stats.design.outcome import OutcomeSpec
 from app.stats.results.schemas import Note
 from app.trial.amendment import Amendment
 from app.trial.amendment_wording import error_rate_warning
-from app.trial.report.schemas import Completion
+from app.trial.report.schemas import Completion, FinalReport
 
 _MOST_STRATA_NOTED = 3
 
@@ -42,6 +45,39 @@ def how_it_ended(completion: Completion) -> str:
     if completion.reason:
         text += f" The reason given at completion: {_with_full_stop(completion.reason)}"
     return text
+
+
+def early_final_test_warning(design: Design, report: FinalReport) -> Iterator[Block]:
+    """Say which results leave out later data, what they would be with it, and what else has it."""
+    tests = early_final_tests(report)
+    if not tests:
+        return
+    sentences = []
+    for arm, test in tests.items():
+        sentences.append(
+            f"{design.label(arm)} had its planned information at {test.in_words}, so its result "
+            f"leaves out the {later_data(design)}."
+        )
+        if test.with_later_data.decisive_limits:
+            effect = effect_in_full(design, test.with_later_data, ", as a supplement only")
+            sentences.append(f"With all the data ({_count_in_all(design, report, arm)}), {effect}.")
+    others = ["the figures by arm"]
+    if report.per_protocol:
+        others.append("the per-protocol result")
+    sentences.append(f"All the data are used in {listed([*others, 'any subgroups'])}.")
+    yield Paragraph(" ".join(sentences), "warning")
+
+
+def _count_in_all(design: Design, report: FinalReport, arm: str) -> str:
+    """Count the events or the outcomes of an arm and of the controls whom it is compared with."""
+    controls = report.arms[design.arms[0]]
+    if period := report.arm_periods.get(arm):
+        controls = period.control_outcomes or controls
+    both = [report.arms[arm], controls]
+    if design.outcome.kind.is_followed:
+        return counted(sum(side.events or 0 for side in both), "event")
+    outcomes = counted(sum(side.observed for side in both), "outcome")
+    return outcomes if design.outcome.if_missing is None else f"{outcomes}, known or given"
 
 
 def note_warnings(notes: Sequence[Note]) -> Iterator[Block]:

@@ -12,6 +12,7 @@ from app.features.reports.pages.flow_plot import flow_plots
 from app.features.reports.pages.labels import arm_labels, site_label
 from app.features.reports.pages.screening import screening_section
 from app.formats.documents.document import Block, Heading, Plot, Table
+from app.formats.documents.final_tests import early_final_tests, later_data
 from app.formats.documents.outcome_tables import count_and_percent
 from app.stats.design.baseline import NOT_KNOWN
 from app.stats.design.design import Design
@@ -28,6 +29,10 @@ class _BaselineLine(NamedTuple):
 def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     last_stages = {design.arm_number(arm): stage for arm, stage in design.dropped_after.items()}
     stages_before = {design.arm_number(arm): stage for arm, stage in design.added_after.items()}
+    final_tests_at = {arm: test.look.stage for arm, test in early_final_tests(report).items()}
+    tested_early = [design.label(arm) for arm in final_tests_at]
+    if len(tested_early) == len(design.treatments):
+        final_tests_at[design.arms[0]] = max(final_tests_at.values())
     branches = []
     for arm, (name, label) in enumerate(zip(design.arms, arm_labels(design), strict=True)):
         branch = Branch(
@@ -38,6 +43,7 @@ def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
             by_readouts_alone=report.readouts.by_readouts_alone[name] if report.readouts else 0,
             deviations=report.deviations.arms[name] if report.deviations else None,
             per_protocol=report.per_protocol.observed[name] if report.per_protocol else None,
+            final_test_at=final_tests_at.get(name),
         )
         branches.append(branch)
     unrecorded = "who received their treatment"
@@ -49,6 +55,13 @@ def flow_section(design: Design, report: FinalReport) -> Iterator[Block]:
     )
     if report.screening and report.screening.sites_without_counts:
         caption += " Some sites sent no counts of screening, so those numbers are too low."
+    if tested_early and len(design.arms) > 2:
+        caption += (
+            f" For {listed(tested_early)}, the result leaves out the controls' "
+            f"{later_data(design)} too, after the final test."
+        )
+    if tested_early and report.per_protocol:
+        caption += f" The per-protocol analysis includes the {later_data(design)}."
     yield Heading("Flow of participants")
     for plot in flow_plots(design.outcome.kind, branches, report.screening):
         yield Plot(plot, caption)

@@ -9,6 +9,7 @@ from app.features.reports.pages.forest_plot import ForestGroup, ForestRow, fores
 from app.features.reports.pages.labels import LONGEST_PLOT_LABEL, arm_labels, stratum_labels
 from app.features.reports.pages.largest import enrolled_in, positions_of_largest
 from app.formats.documents.document import Block, Heading, Paragraph, Plot, Table
+from app.formats.documents.final_tests import early_final_tests
 from app.formats.documents.labels import fitted_labels
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interaction, Report, Subgroup, SubgroupAnalysis
@@ -111,6 +112,10 @@ def _forest_blocks(
 ) -> Iterator[Block]:
     """Plot one treatment against the control. The first treatment's `comparison` is 0."""
     overall = report.effects[comparison]
+    early_test = early_final_tests(report).get(overall.arm)
+    if early_test:
+        # The subgroups have all the data, so the effect that they are held against must too.
+        overall = early_test.with_later_data
     if overall.estimate is None:
         return
     caption = "Each variable is taken alone, and an arrowhead means off scale."
@@ -122,8 +127,15 @@ def _forest_blocks(
         caption += " n counts outcomes."
     if report.stopping:
         caption += " Only the overall effect allows for the looks."
+    overall_label = "Overall"
+    if early_test:
+        overall_label = "Overall, with all the data"
+        caption += (
+            " Every row uses all the data, so the overall effect here is not the trial's result. "
+            f"That is from {early_test.in_words}."
+        )
     groups = [_forest_group(design, analysis, comparison) for analysis in analyses]
-    for plot in forest_plots(design, groups, overall):
+    for plot in forest_plots(design, groups, overall, overall_label):
         yield Plot(plot, caption)
 
 

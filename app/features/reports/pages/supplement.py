@@ -74,7 +74,10 @@ def _results_table(design: Design, locked: Result, with_late: Result | None) -> 
         else:
             basis = f"{counted(result.observed, 'outcome')} known"
         analyses[f"{name} ({basis})"] = result.effects
-    return effect_table(design, analyses, caption, in_bold=[0])
+    allowing_for_looks = [0] if design.analysis.stopping else []
+    return effect_table(
+        design, analyses, caption, in_bold=[0], allowing_for_looks=allowing_for_looks
+    )
 
 
 def rerandomization_section(design: Design, test: Rerandomization | None) -> Iterator[Block]:

@@ -17,6 +17,7 @@ from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.outcome_tables import survival_table
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design
+from app.stats.methods.robust_v1.scored.survival import round_days
 from app.stats.results.schemas import Interim, Report
 from app.stats.results.survival_schemas import SurvivalCurve
 
@@ -40,6 +41,10 @@ class _ArmCurve(NamedTuple):
     @property
     def style(self) -> dict[str, Any]:
         return {"color": PALETTE[self.number], "ls": _LINE_STYLES[self.number % len(_LINE_STYLES)]}
+
+    @property
+    def at_risk_by_day(self) -> dict[float, int]:
+        return {count.day: count.people for count in self.curve.at_risk}
 
 
 def curve_blocks(design: Design, result: Report | Interim) -> Iterator[Block]:
@@ -74,6 +79,12 @@ def _last_day(arms: Sequence[_ArmCurve]) -> float:
     return max(1, *(arm.curve.last_day for arm in arms))
 
 
+def _tick_days(arms: Sequence[_ArmCurve]) -> list[int]:
+    """Give the axis's round days, less any for which some arm has no number at risk."""
+    days = round_days(_last_day(arms))
+    return [day for day in days if all(day in arm.at_risk_by_day for arm in arms)]
+
+
 def _horizon_in_view(design: Design, arms: Sequence[_ArmCurve]) -> int | None:
     horizon = design.outcome.horizon_days
     return horizon if horizon and horizon <= _last_day(arms) else None
@@ -85,7 +96,7 @@ def _kaplan_meier_plot(design: Design, arms: Sequence[_ArmCurve]) -> Markup:
     rises = lowest > _HIGH_SURVIVAL or design.outcome.better == "shorter"
     has_bands = len(arms) <= _MOST_ARMS_WITH_BANDS
     last_day = _last_day(arms)
-    tick_days = [count.day for count in arms[0].curve.at_risk]
+    tick_days = _tick_days(arms)
     legend_rows = ceil(len(arms) / _LEGEND_ENTRIES_A_ROW)
     table_height = _ROW_HEIGHT * len(arms)
 
@@ -108,7 +119,7 @@ def _kaplan_meier_plot(design: Design, arms: Sequence[_ArmCurve]) -> Markup:
         axes.grid(axis="y")
 
         table_axes.set_xlim(axes.get_xlim())
-        _draw_numbers_at_risk(table_axes, arms)
+        _draw_numbers_at_risk(table_axes, arms, tick_days)
         figure.legend(
             [Line2D([], [], **arm.style) for arm in arms],
             [arm.label for arm in arms],
@@ -137,11 +148,11 @@ def _draw_curve(axes: Axes, arm: _ArmCurve, *, rises: bool, has_band: bool) -> N
         axes.fill_between(days, lower, upper, step="post", fc=arm.style["color"], alpha=0.13)
 
 
-def _draw_numbers_at_risk(axes: Axes, arms: Sequence[_ArmCurve]) -> None:
+def _draw_numbers_at_risk(axes: Axes, arms: Sequence[_ArmCurve], days: Sequence[int]) -> None:
     """Write a row for each arm, with each number under its own day on the axis above."""
     for row, arm in enumerate(arms):
-        for count in arm.curve.at_risk:
-            axes.text(count.day, row, fixed(count.people), ha="center", va="center", size=8)
+        for day in days:
+            axes.text(day, row, fixed(arm.at_risk_by_day[day]), ha="center", va="center", size=8)
     axes.set(ylim=(len(arms) - 0.5, -0.5), xticks=[])
     axes.set_yticks(range(len(arms)), [arm.label for arm in arms], size=8)
     axes.tick_params(axis="y", length=0, pad=10)

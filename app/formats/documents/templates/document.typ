@@ -122,6 +122,8 @@
   let kinds = data.blocks.slice(calc.max(at - 1, 0), calc.min(at + 2, data.blocks.len())).map(x => x.kind)
   // A sentence that introduces a table or a plot stays on its page.
   let introduces = kinds in ("table", "facts", "plot").map(next => ("heading", "paragraph", next))
+  // So does a table between a heading and its plot, lest the plot seem to be the next heading's.
+  let leads-to-plot = kinds == ("heading", "table", "plot")
   let body = layouts.at(part.kind)(part)
-  if introduces { block(sticky: true, body) } else { body }
+  if introduces or leads-to-plot { block(sticky: true, body) } else { body }
 }

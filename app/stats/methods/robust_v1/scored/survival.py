@@ -64,7 +64,11 @@ def survival_curves(design: Design, samples: dict[int, Sample]) -> dict[int, Sur
         weights_by_arm[arm] = sample.arm_weights[1][0]
 
     assert fullest.days is not None, "a time to an event has days"
-    ticks = _round_days(float(fullest.days.max()))
+    last_day = float(fullest.days.max())
+    ticks = round_days(last_day)
+    if design.stages_ended_by_arms:
+        # Each arm is plotted beside its own controls, on an axis that may be a shorter one.
+        ticks = _round_days_of_any_axis(last_day)
     return {
         arm: _curve(design, fullest, weights, ticks)
         for arm, weights in weights_by_arm.items()
@@ -72,9 +76,16 @@ def survival_curves(design: Design, samples: dict[int, Sample]) -> dict[int, Sur
     }
 
 
-def _round_days(last_day: float) -> list[int]:
+def round_days(last_day: float) -> list[int]:
+    """Give the days to mark on an axis that ends on this day."""
     gap = next(days for days in _ROUND_DAYS if last_day < days * _MOST_TICKS)
     return list(range(0, int(last_day) + 1, gap))
+
+
+def _round_days_of_any_axis(last_day: float) -> list[int]:
+    """Give every day that `round_days` marks on an axis that ends on this day or sooner."""
+    days = {gap * tick for gap in _ROUND_DAYS for tick in range(_MOST_TICKS)}
+    return sorted(day for day in days if day <= last_day)
 
 
 def _curve(design: Design, sample: Sample, weights: Floats, ticks: list[int]) -> SurvivalCurve:
