@@ -23,8 +23,9 @@ def send(http, request):
     options = {"json": request.get("json"), "data": request.get("form")}
     if "upload" in request:
         options["files"] = {"file": ("file.csv", request["upload"].encode())}
+    options["headers"] = dict(request.get("headers", {}))
     if "key" in request:
-        options["headers"] = {"Authorization": f"Bearer {request['key']}"}
+        options["headers"]["Authorization"] = f"Bearer {request['key']}"
     for _ in range(_MOST_REPEATS):
         reply = http.request(request["method"], request["path"], **options)
         if reply.status_code == request.get("until", reply.status_code):

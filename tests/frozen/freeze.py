@@ -7,11 +7,21 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import lagwise_client
 from tests.frozen import dumps
+from tests.frozen.client_surface import describe_client
 from tests.frozen.command_surface import describe_commands, describe_settings, help_text
 from tests.frozen.exchanges import run
 from tests.frozen.inside import Settings, cli, latest_revision
-from tests.frozen.making import robust_trials, service, stateless, trials
+from tests.frozen.making import (
+    outcome_service,
+    outcome_stateless,
+    outcome_trials,
+    robust_trials,
+    service,
+    stateless,
+    trials,
+)
 from tests.frozen.making.conduct import Conduct
 from tests.frozen.making.reads import read_as_stored, read_results
 from tests.frozen.making.recorder import START, Maker, Recorder, merged, unpinned
@@ -20,12 +30,20 @@ from tests.frozen.release import HERE, Release, libraries
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.process import KEY, lagwise
 
+TRIALS = trials.SCRIPTS | robust_trials.SCRIPTS | outcome_trials.SCRIPTS
+# The scripts under each name run in turn, on one copy of the database.
+SERVICE = {
+    "reads": (outcome_service.read, service.read),
+    "pages": (outcome_service.open_pages, service.open_pages),
+    "refusals": (service.be_refused,),
+}
+
 
 def store(release, database_url):
     """Gives each trial with the rest of its script, and the keys' secrets."""
     begun = []
     with staged_server(database_url, START, "first key") as server:
-        for name, script in (trials.SCRIPTS | robust_trials.SCRIPTS).items():
+        for name, script in TRIALS.items():
             trial = Conduct(name, Maker(server, name))
             next(rest := script(trial))
             begun.append((trial, rest))
@@ -34,6 +52,7 @@ def store(release, database_url):
                     f"bundles/{name}.json.gz", server.http.get(f"{trial.path}/bundle").text
                 )
         secrets = service.store(Maker(server, "service"))
+        outcome_service.store(Maker(server, "simulations"))
         release.write("openapi.json", server.http.get("/openapi.json").json())
     return begun, secrets
 
@@ -45,16 +64,19 @@ def record(release, kind, new_database):
     recorded = {}
     with staged_server(dumps.load(dump, new_database())) as server:
         for trial, rest in begun:
-            trial.call = Recorder(server)
+            trial.call = Recorder(server, kind, trial.loaded_on_day)
             read_as_stored(trial)
             next(rest, None)
             read_results(trial)
             recorded[f"trials/{trial.id}"] = trial.call.exchanges
-        stateless.analyse(call := Recorder(server))
+        stateless.analyse(call := Recorder(server, kind))
+        outcome_stateless.analyse(call)
         recorded["analyses"] = call.exchanges
-    for name, script in service.SCRIPTS.items():
+    for name, scripts in SERVICE.items():
         with staged_server(dumps.load(dump, new_database())) as server:
-            script(call := Recorder(server), secrets)
+            call = Recorder(server, kind, day=500)
+            for script in scripts:
+                script(call, secrets)
             recorded[f"service/{name}"] = call.exchanges
     return recorded
 
@@ -62,7 +84,7 @@ def record(release, kind, new_database):
 def record_commands(release, database_url):
     dumps.load(release.text("sqlite.sql.gz"), database_url)
     assert lagwise("migrate", database_url=database_url).returncode == 0
-    for request, exit_code in stateless.commands():
+    for request, exit_code in (*stateless.commands(), *outcome_stateless.commands()):
         reply = run(release, request, database_url)
         assert reply["exit_code"] == exit_code, reply
         yield {"request": request, "reply": unpinned(reply, ["versions", "as_of"])}
@@ -79,6 +101,7 @@ def freeze(release, scratch):
     release.write("commands.json", commands := describe_commands(cli))
     release.write("help.txt", "".join(f"$ {c} --help\n{help_text(cli, c)}" for c in commands))
     release.write("settings.json", describe_settings(Settings))
+    release.write("client.json", describe_client(lagwise_client))
     facts = {"schema": latest_revision(), "libraries": libraries(), "admin_key": KEY}
     release.write("release.json", facts)
 

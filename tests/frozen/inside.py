@@ -5,6 +5,7 @@ from app.common import clock
 from app.common.settings import Settings
 from app.features.events.courier import Courier
 from app.features.events.timed_events import TimedEventWorker
+from app.features.redcap import client as redcap_client
 from app.features.redcap import link as redcap_link
 from app.features.redcap.poller import Poller
 from app.storage.db.migrate import latest_revision
@@ -17,6 +18,7 @@ __all__ = [
     "cli",
     "clock",
     "latest_revision",
+    "redcap_client",
     "redcap_link",
     "verify_bundle",
 ]

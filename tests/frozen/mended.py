@@ -87,10 +87,10 @@ def interims_warn_of_outcomes_counted_before_they_are_due(release, path, reply):
             interim["notes"].insert(0, {"code": "outcomes-before-due", "detail": "A warning."})
 
 
+_BEFORE_0_3_0 = ("641e866", "0.2.0")
 # Each is given the release's name, the request's path or command, and the reply to change.
-MENDS = [
+_MENDED_IN_0_3_0 = [
     outcomes_before_enrolment_get_a_notice,
-    new_entries_state_the_newest_format,
     new_reports_estimate_delays_by_product_limit,
     a_calendar_day_is_exported_as_that_day,
     sites_added_to_a_design_without_the_site_get_advice,
@@ -105,20 +105,24 @@ def expected_reply(release, exchange):
     else:
         path = " ".join(request["arguments"])
     reply = copy.deepcopy(exchange["reply"])
-    for mend in MENDS:
-        mend(str(release), path, reply)
+    new_entries_state_the_newest_format(str(release), path, reply)
+    if str(release) in _BEFORE_0_3_0:
+        for mend in _MENDED_IN_0_3_0:
+            mend(str(release), path, reply)
     return reply
 
 
 def expected_widenings(release):
     """List how the API's description has changed, though every released request means the same."""
-    changes = [
-        *_UNPUBLISHED_DEFAULTS,
-        *_PLAIN_DATES,
-        *_DRY_ENDINGS,
-        _CLOSED_NOW,
-        *_OTHER_OUTCOME_TYPES,
-    ]
+    changes = []
+    if str(release) in _BEFORE_0_3_0:
+        changes += [
+            *_UNPUBLISHED_DEFAULTS,
+            *_PLAIN_DATES,
+            *_DRY_ENDINGS,
+            _CLOSED_NOW,
+            *_OTHER_OUTCOME_TYPES,
+        ]
     if str(release) == "641e866":
         changes += _SINCE_THE_FIRST_RELEASE
     return sorted(changes)

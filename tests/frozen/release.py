@@ -35,6 +35,9 @@ class Release:
     def text(self, name):
         return read_text(self.folder / name)
 
+    def has(self, name):
+        return (self.folder / name).exists()
+
     def read(self, name):
         return json.loads(self.text(name))
 

@@ -7,8 +7,10 @@ VARIES = "<varies>"
 """Recorded in place of what is made anew by each replay, such as a time or a hash."""
 
 _SENTENCES = {
+    "basis",
     "detail",
     "difference",
+    "family",
     "finding",
     "meanings",
     "notices",
@@ -19,6 +21,8 @@ _SENTENCES = {
 }
 _ERROR_OF = {"value": "se", "p_value": "monte_carlo_se"}
 _WITH_NO_STATED_ERROR = {"se", "monte_carlo_se", "sd", "p05", "median", "p95", "as_extreme"}
+# Other random numbers lead a search to other designs.
+_SEARCHED = {"proposals", "proposal_search"}
 _STANDARD_ERRORS = 5
 # An event that one run never saw has a standard error of 0.
 _RARE = 0.01
@@ -42,6 +46,8 @@ def _in_fields(recorded, found, place, roughly):
         elif name == "withheld" and isinstance(found[name], list):
             # A new field may be withheld too. An old one that is shows up as a null.
             yield from (f"{here} lacks {field!r}" for field in old if field not in found[name])
+        elif roughly and name in _SEARCHED and found[name]:
+            continue
         elif roughly and _is_simulated(name, recorded) and _are_numbers(old, found[name]):
             if not _within_error(name, recorded, found):
                 yield f"{here} was {old!r} and is {found[name]!r}, beyond Monte Carlo error"
@@ -78,6 +84,9 @@ def _is_sentence(name, fields):
     if name == "reason":
         # A trail entry's and a completion's are a person's own words.
         return fields.keys().isdisjoint({"action", "completed_at"})
+    if name in ("name", "description"):
+        # Only a proposal's are the service's own words.
+        return "conventional" in fields
     # A problem's title is the status's phrase, which Python's versions word differently.
     return name in _SENTENCES or (name == "title" and "code" in fields)
 

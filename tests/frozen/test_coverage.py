@@ -2,12 +2,13 @@
 
 import re
 from functools import cache
+from urllib.parse import parse_qs
 
 import pytest
 
 from tests.frozen import freeze
 from tests.frozen.api_surface import error_codes, operations
-from tests.frozen.release import RELEASES
+from tests.frozen.release import HERE, RELEASES, Release
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=str)
 
@@ -22,7 +23,7 @@ CHOICES = {
     "AnalysisSpec": ("estimator",),
     "Entry": ("action",),
     "Look": ("recommendation",),
-    "OutcomeSpec": ("type", "better"),
+    "OutcomeSpec": ("type", "better", "measure", "follow_up"),
     "Participant": ("origin",),
     "Protocol": ("stage_close",),
     "StatusChange": ("status",),
@@ -30,6 +31,8 @@ CHOICES = {
     "StoredInterim": ("trigger",),
     "Trial": ("status",),
 }
+# What later releases add to this one's API must be frozen field by field.
+SECOND_RELEASE = Release(HERE / "0.2.0")
 
 
 @cache
@@ -63,13 +66,44 @@ def texts(value):
             yield name, part
 
 
+def choices(field):
+    return [value for option in field.get("anyOf", [field]) for value in option.get("enum", ())]
+
+
+def filled(value):
+    """Give the name of each field that holds something, at any depth."""
+    for name, part in value.items() if isinstance(value, dict) else enumerate(value):
+        if part not in (None, [], {}):
+            yield name
+        if isinstance(part, dict | list):
+            yield from filled(part)
+
+
+def fields(release):
+    schemas = release.read("openapi.json")["components"]["schemas"]
+    return {(name, field) for name in schemas for field in schemas[name].get("properties", ())}
+
+
+def query_parameters(release):
+    return {
+        (route, parameter["name"])
+        for route, spec in operations(release.read("openapi.json")).items()
+        for parameter in spec.get("parameters", ())
+        if parameter["in"] == "query"
+    }
+
+
+def as_pattern(route):
+    return re.sub(r"{\w+}", "[^/\n]+", route)
+
+
 def test_every_choice_occurs_in_a_stored_trial(release):
     schemas = release.read("openapi.json")["components"]["schemas"]
     offered = {
         (field, value)
         for schema, fields in CHOICES.items()
         for field in fields
-        for value in schemas[schema]["properties"][field]["enum"]
+        for value in choices(schemas[schema]["properties"].get(field, {}))
     }
     trials = [stored(release, route) for route in ("", "/audit?limit=1000", "/interims")]
     people, keys = (
@@ -107,7 +141,8 @@ def test_every_objective_adapts_and_every_spending_function_takes_a_look(release
             if interim["stopping"] and interim["stopping"]["boundary"]:
                 looked.add(trial["design"]["analysis"]["stopping"]["spending"])
     assert adapted >= {"power", "failures", "neyman", "ethical"}
-    assert looked >= {"obrien_fleming", "pocock"}
+    stopping = release.read("openapi.json")["components"]["schemas"]["StoppingSpec"]
+    assert looked == set(choices(stopping["properties"]["spending"]))
 
 
 def test_every_route_was_answered(release):
@@ -116,8 +151,24 @@ def test_every_route_was_answered(release):
         for each in exchanges(release)
         if each["reply"]["status"] < 300
     )
-    patterns = (re.sub(r"{\w+}", "[^/\n]+", r) for r in operations(release.read("openapi.json")))
+    patterns = map(as_pattern, operations(release.read("openapi.json")))
     assert [pattern for pattern in patterns if not re.search(f"(?m)^{pattern}$", answered)] == []
+
+
+def test_every_newer_field_held_something(release):
+    given = set(filled([exchanges(release), release.read("requests/commands.json.gz")]))
+    newer = fields(release) - fields(SECOND_RELEASE)
+    assert {(schema, field) for schema, field in newer if field not in given} == set()
+
+
+def test_every_newer_query_parameter_was_sent(release):
+    sent = []
+    for each in exchanges(release):
+        path, _, query = each["request"]["path"].partition("?")
+        if each["reply"]["status"] < 300:
+            sent += [f"{each['request']['method']} {path}?{name}" for name in parse_qs(query)]
+    for route, name in query_parameters(release) - query_parameters(SECOND_RELEASE):
+        assert re.search(rf"(?m)^{as_pattern(route)}\?{name}$", "\n".join(sent)), (route, name)
 
 
 def test_every_error_code_was_given(release):

@@ -1,10 +1,12 @@
-"""Routes, fields, codes, commands, flags and settings are only ever added to."""
+"""Routes, fields, codes, commands, flags, settings and the client are only ever added to."""
 
 import re
 
 import pytest
 
+import lagwise_client
 from tests.frozen.api_surface import api_breaks
+from tests.frozen.client_surface import client_breaks, describe_client
 from tests.frozen.command_surface import (
     command_breaks,
     describe_commands,
@@ -38,6 +40,12 @@ def test_the_help_still_shows_every_flag(release):
     assert list(helps) == list(release.read("commands.json"))
     for command, text in helps.items():
         assert flags(text) <= flags(help_text(cli, command)), command
+
+
+def test_the_client_takes_nothing_back(release):
+    # The releases before 0.3.0 had no client.
+    released = release.read("client.json") if release.has("client.json") else {}
+    assert client_breaks(released, describe_client(lagwise_client)) == []
 
 
 def test_the_settings_take_nothing_back(release):

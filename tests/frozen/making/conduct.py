@@ -32,6 +32,8 @@ class Conduct:
         self.id, self.call, self.path = name, call, f"/v1/trials/{name}"
         self.chance, self.people, self.due, self.values = random.Random(name), [], {}, {}
         self.truth, self.stage, self.protocol = {}, 1, None
+        self.loaded_on_day = 400
+        """The day on which its replay begins, which must be after all that is stored."""
         self.repeatable = {}
         """The first request to each route that stores something, for sending again."""
 

@@ -1,15 +1,17 @@
 """Sending requests and keeping them with their replies."""
 
 import re
-import secrets
 from datetime import UTC, datetime, timedelta
 
 from tests.frozen.exchanges import send
 from tests.frozen.replies import VARIES
 
 START = datetime(2025, 1, 6, 9, tzinfo=UTC)
+# Times differ between the two recordings, which is how they are known to vary. A replay has no lag,
+# and the first stored time of a day is 61 seconds after START's, so all three count the same days.
+LAGS = {"sqlite": timedelta(seconds=7.25), "postgresql": timedelta(seconds=31.5)}
 
-_TIME_OR_HEX = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+Z?|[0-9a-f]{12,}")
+_TIMES_OR_HEX = re.compile(r"(\d{4}-\d\d-\d\d[T ][\d:.]+Z?(; )?)+|[0-9a-f]{12,}")
 
 
 class Maker:
@@ -32,10 +34,9 @@ class Maker:
 class Recorder:
     """For what is replayed. Luck is real. The day is fixed, since reports count by the day."""
 
-    def __init__(self, server):
-        self.server, self.exchanges, self.at = server, [], START + timedelta(days=400)
-        # Times then differ between two recordings, which is how they are known to vary.
-        self._lag = timedelta(microseconds=secrets.randbelow(10**9))
+    def __init__(self, server, kind, day=400):
+        self.server, self.exchanges, self.at = server, [], START + timedelta(days=day)
+        self._lag = LAGS[kind]
 
     def move_to(self, time):
         self.at = time
@@ -66,6 +67,6 @@ def merged(one, other, place=""):
         return {name: merged(one[name], other[name], f"{place}.{name}") for name in one}
     if isinstance(one, list) and len(one) == len(other):
         return [merged(item, other[at], f"{place}[{at}]") for at, item in enumerate(one)]
-    made_anew = isinstance(one, str) and _TIME_OR_HEX.fullmatch(one)
+    made_anew = isinstance(one, str) and _TIMES_OR_HEX.fullmatch(one)
     assert made_anew and ".reply." in place, f"The databases differ at {place}: {one}, {other}"
     return VARIES

@@ -139,6 +139,3 @@ def _be_refused_by_what_came_later(call, post):
     post(f"{linked}/redcap/decisions", 404, finding="none", take=True, **why)
     for token in ("wrong", BANNED):
         post(f"{linked}/redcap", 502, **LINK | {"token": token})
-
-
-SCRIPTS = {"reads": read, "pages": open_pages, "refusals": be_refused}
