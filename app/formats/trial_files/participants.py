@@ -37,6 +37,7 @@ from app.formats.trial_files.outcome_tables import (
     outcome_code_meanings,
     primary_columns,
 )
+from app.formats.trial_files.outdated_design import refuse_outdated_design
 from app.formats.trial_files.people import (
     PersonRows,
     agreed_value,
@@ -179,6 +180,8 @@ def read_participants(
     completed = reader.corrections.was_completed()
     closing_times = reader.corrections.closing_times()
     outcomes.check_blanks()
+    if table.mistakes.count:
+        refuse_outdated_design(table, design, reader.arms)
     refuse_in_row_order(table.mistakes)
     if not participants:
         refuse_file("The file has headings but no participants.")
@@ -326,7 +329,7 @@ class _ParticipantReader:
         self._design = design
         self._stages = stages
         self._missing = missing_codes(table.options)
-        self._arms = ArmReader(design.arms, codes["arm"], self._missing)
+        self.arms = ArmReader(design.arms, codes["arm"], self._missing)
         self._covariates = CovariateReader(table, design, covariate_columns(design), codes)
         self._sites = SiteReader(table, design, trial_sites)
         self._outcomes = outcomes
@@ -349,7 +352,7 @@ class _ParticipantReader:
             return None
         # Every column is read before giving up, so that all the person's mistakes are reported.
         covariates = self._covariates.read(rows)
-        arm = required_choice(table, rows, "arm", self._arms, more_advice=_ADVICE_IF_NO_ARM)
+        arm = required_choice(table, rows, "arm", self.arms, more_advice=_ADVICE_IF_NO_ARM)
         site = self._sites.read(rows)
         enrolled = self._enrolment_date(rows)
         stage = self._stages.stage(rows, enrolled)
@@ -390,7 +393,7 @@ class _ParticipantReader:
         The usual advice on a bad arm will not do, as it could put them in an arm.
         """
         table = self._table
-        marked = [row for row in rows if self._arms.says_never_randomized(table.cell(row, "arm"))]
+        marked = [row for row in rows if self.arms.says_never_randomized(table.cell(row, "arm"))]
         if not marked:
             return False
         if any(table.cell(row, "arm") for row in rows if row not in marked):
@@ -406,10 +409,10 @@ class _ParticipantReader:
         Someone with an outcome but no arm is more likely a mistake than a screen failure.
         """
         cell = self._table.cell(row, "arm")
-        if self._arms.says_never_randomized(cell):
+        if self.arms.says_never_randomized(cell):
             return True
         try:
-            has_no_arm = not cell or self._arms(cell) is None
+            has_no_arm = not cell or self.arms(cell) is None
         except BadCell:
             return False
         return has_no_arm and not self._outcomes.is_given(row)
