@@ -1,5 +1,7 @@
 """Correcting a participant's baseline data, site, outcome or status, and unblinding them."""
 
+from collections.abc import Iterator
+
 from app.common.blinding import Visibility
 from app.common.errors import InvalidInput, Mistake, NoOutcome, refuse_mistakes
 from app.common.requests.text import fold
@@ -12,6 +14,8 @@ from app.features.corrections.schemas import (
     Unblinding,
 )
 from app.features.participants.schemas import Participant
+from app.stats.design.baseline import CovariateValues
+from app.stats.design.design import Design
 from app.storage.ledger.context import TrialContext, log_read
 from app.storage.ledger.ledger import Ledger
 from app.trial.changes.details import BaselineCorrected, SiteCorrected, StatusChanged
@@ -27,6 +31,10 @@ from app.trial.outcome_checks import (
 )
 from app.trial.person import Person
 
+_LEFT_OUT = (
+    "A correction takes every covariate, the unchanged ones too. If this one is right, give the "
+    "value that the participant has now."
+)
 _DATE_KEPT_NOTICE = (
     "Nothing changed. They have this value already, and a null keeps its date. To remove the "
     "date, set `clear_observed_at` to true."
@@ -35,7 +43,7 @@ _DATE_KEPT_NOTICE = (
 
 def correct_baseline(context: TrialContext, request: BaselineCorrection) -> Participant:
     with context.change() as ledger:
-        refuse_mistakes(ledger.state.design.covariates.mistakes(request.covariates))
+        refuse_mistakes(_covariate_mistakes(ledger.state.design, request.covariates))
         person = ledger.person(request.participant)
         # The covariates may name the site too, but cannot change it. For someone with no site, ""
         # stands in, since None would accept any.
@@ -106,6 +114,18 @@ def unblind(context: TrialContext, request: AboutParticipant) -> Unblinding:
         person = ledger.person(request.participant)
         ledger.apply(ParticipantUnblinded(person, reason=request.reason))
         return Unblinding(participant=person.id, arm=ledger.state.design.arms[person.arm])
+
+
+def _covariate_mistakes(design: Design, given: CovariateValues) -> Iterator[Mistake]:
+    """Check as for an enrolment, whose advice to give null would here erase a good value."""
+    given_names = {fold(name) for name in given}
+    left_out = [
+        ("covariates", name)
+        for name in (*design.factors, *design.baseline)
+        if fold(name) not in given_names
+    ]
+    for mistake in design.covariates.mistakes(given):
+        yield Mistake(mistake.place, _LEFT_OUT) if mistake.place in left_out else mistake
 
 
 def _corrected_date(

@@ -105,3 +105,12 @@ def test_only_an_outcome_that_exists_can_be_corrected_and_a_late_one_can(trial):
     ok(trial.outcome("slow", 1), 201)
     assert ok(trial.correct("outcome", "slow", value=2))["outcome"]["late"] is True
     assert ok(trial.correct("retraction", "slow"))["outcome"] is None
+
+
+@pytest.mark.any_database
+def test_a_correction_that_leaves_out_a_covariate_is_not_advised_to_give_null(api):
+    trial = api.trial({"baseline": {"age": {"type": "number"}, "ecog": {"levels": ["0", "1"]}}})
+    ok(trial.post("participants", id="A", covariates={"sex": "F", "age": 70, "ecog": "1"}), 201)
+    errors = invalid(trial.correct("baseline", "A", covariates={"AGE": "old"}))["errors"]
+    says_so = {error["field"]: "the unchanged ones too" in error["detail"] for error in errors}
+    assert says_so == {"covariates.sex": True, "covariates.ecog": True, "covariates.AGE": False}
