@@ -24,6 +24,7 @@ class Assignment:
     sequence: int
     stage: int
     covariates: Covariates
+    """These are the values at randomization. A correction never changes them."""
     enrolled_at: datetime
     practice: bool
     raw: Json = field(repr=False)
@@ -54,8 +55,14 @@ class Participant(Assignment):
     readouts: dict[str, Outcome]
     secondary: dict[str, Outcome]
     corrected_covariates: Covariates | None
+    """These are all the values after the latest correction, or None if there has been none."""
     withheld: list[str]
     notices: list[str]
+
+    @property
+    def current_covariates(self) -> Covariates:
+        """The values as corrected, or else as they were at randomization."""
+        return self.corrected_covariates or self.covariates
 
 
 @dataclass(frozen=True, kw_only=True)

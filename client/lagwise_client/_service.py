@@ -73,7 +73,7 @@ class Lagwise:
     def trials(self) -> Iterator[TrialState]:
         return map(read_state, self.items("/v1/trials"))
 
-    def analyse(
+    def analyze(
         self,
         design: Mapping[str, Any],
         records: Iterable[Mapping[str, Any]],
@@ -165,7 +165,12 @@ def _checked_url(url: str) -> str:
     is_web_address = parts.scheme in ("http", "https") and parts.host
     if not is_web_address or parts.userinfo or "?" in url or "#" in url:
         raise mistake
-    return url.strip().rstrip("/")
+    address = url.strip().rstrip("/")
+    if parts.path.rstrip("/").endswith("/v1"):
+        raise ValueError(
+            f"Leave /v1 off the url, since the client adds it. Give {address.removesuffix('/v1')}."
+        )
+    return address
 
 
 def _checked_key(key: str) -> str:

@@ -91,7 +91,7 @@ def _covariate_columns(
     people: Sequence[Participant], design: Json
 ) -> Iterator[tuple[str, _Column]]:
     baseline = design.get("baseline", {})
-    covariates = [person.corrected_covariates or person.covariates for person in people]
+    covariates = [person.current_covariates for person in people]
     for name in [*design.get("factors", {}), *baseline]:
         kind = baseline.get(name, {}).get("type")
         if kind != "site":

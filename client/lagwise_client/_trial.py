@@ -170,7 +170,11 @@ class Trial:
     def correct_baseline(
         self, participant: str, covariates: _Covariates, *, reason: str
     ) -> Participant:
-        """Give the right value of every factor and baseline variable. The arm stays."""
+        """Give every factor and baseline variable, the unchanged ones too. The arm stays.
+
+        To change one, pass `person.current_covariates | {"age": 71}`. The reply has the new values
+        as `corrected_covariates`, while its `covariates` stay as they were at randomization.
+        """
         return self._correct("baseline", participant, reason, covariates=covariates)
 
     def correct_site(self, participant: str, site: str, *, reason: str) -> Participant:

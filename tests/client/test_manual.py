@@ -1,6 +1,7 @@
 """The manual's Python and R are run against a real service."""
 
 import json
+import os
 import random
 import shutil
 import subprocess
@@ -26,6 +27,8 @@ def test_the_client_s_page_runs(sqlite_api, monkeypatch):
     names["service"].close()
     assert [person.status for person in names["changes"].items] == ["withdrawn"]
     assert list(names["people"]["value"]) == [4]
+    assert names["corrected"].covariates == names["present"] == {"sex": "F"}
+    assert names["corrected"].current_covariates == {"sex": "M"}
     assert "power" in set(names["figures"]["figure"])
 
 
@@ -35,14 +38,15 @@ def test_the_client_s_page_runs(sqlite_api, monkeypatch):
 def test_the_lines_of_r_repeat_the_analysis_of_the_outcomes_alone(lagwise, tmp_path):
     protocol = json.loads((ROOT / "examples" / "knee-trial.json").read_text())
     design = protocol["design"] | {"stages": [50, 50]}
-    trial = lagwise.create_trial("knee-in-r", design, sites=protocol["sites"])
+    sites = [*protocol["sites"][1:], "Zürich"]
+    trial = lagwise.create_trial("knee-in-r", design, sites=sites)
     chance = random.Random(1)
     outcomes = []
     for number in range(100):
         pain = chance.randint(30, 90)
         age = chance.choice(["under 65", "65 or over"])
         covariates = {"sex": chance.choice("FM"), "age": age, "pain": pain}
-        site = chance.choice(protocol["sites"])
+        site = chance.choice(sites)
         person = trial.enrol(f"K{number}", site=site, covariates=covariates)
         mean = 0.5 * pain + 20 * person.stage - 8 * (person.arm == "exercise")
         outcomes.append({"participant": person.id, "value": round(chance.gauss(mean, 12))})
@@ -54,11 +58,20 @@ def test_the_lines_of_r_repeat_the_analysis_of_the_outcomes_alone(lagwise, tmp_p
     trial.record("K99", 900)
     (tmp_path / "export.csv").write_bytes(trial.export())
 
-    lines = code_in("checking-in-r.md", "r") + 'cat(coef(summary(fit))["armexercise", 1:2])'
+    lines = code_in("checking-in-r.md", "r")
+    lines += 'cat(length(people$participant), coef(summary(fit))["armexercise", 1:2])'
     (tmp_path / "check.R").write_text(lines)
-    run = subprocess.run(["Rscript", "check.R"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    estimate, se = map(float, run.stdout.splitlines()[-1].split())
     [effect] = trial.report()["readouts"]["without"]
-    assert abs(estimate - effect["estimate"]) < 0.2 * effect["se"]
-    assert se == pytest.approx(effect["se"], rel=0.1)
+    for locale in ("C", "C.UTF-8"):
+        run = subprocess.run(
+            ["Rscript", "check.R"],
+            cwd=tmp_path,
+            env=os.environ | {"LC_ALL": locale},
+            capture_output=True,
+            text=True,
+        )
+        assert (run.returncode, run.stderr) == (0, "")
+        people, estimate, se = map(float, run.stdout.splitlines()[-1].split())
+        assert people == 98
+        assert abs(estimate - effect["estimate"]) < 0.2 * effect["se"]
+        assert se == pytest.approx(effect["se"], rel=0.1)

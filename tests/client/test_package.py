@@ -17,11 +17,11 @@ PROMISED = {
     "Assignment": "",
     "Changes": "",
     "InvalidWebhook": "",
-    "Lagwise": """analyse close create_trial items propose request simulate simulation trial
+    "Lagwise": """analyze close create_trial items propose request simulate simulation trial
         trials""",
     "LagwiseError": "",
     "Outcome": "",
-    "Participant": "",
+    "Participant": "current_covariates",
     "ResultUnknown": "",
     "Simulation": "cancel report_file results_csv results_table state wait",
     "SimulationFailed": "",

@@ -86,5 +86,5 @@ def test_records_of_one_s_own_are_analysed(lagwise):
         for arm, shift in {"placebo": 0, "zinc": 2}.items()
         for number in range(5)
     ]
-    for result in (lagwise.analyse(design, records), lagwise.analyse(design, records, stage=1)):
+    for result in (lagwise.analyze(design, records), lagwise.analyze(design, records, stage=1)):
         assert list(effects_table(result)["estimate"]) == pytest.approx([2])

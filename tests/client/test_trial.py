@@ -209,3 +209,9 @@ def test_the_key_is_in_no_repr_and_no_error(connect, sqlite_api):
             Lagwise(url, key)
         words.append(repr(raised.value))
     assert sqlite_api.key not in "".join(words)
+
+
+@pytest.mark.parametrize("ending", ["/v1", "/v1/"])
+def test_a_url_that_ends_in_v1_is_refused_with_the_right_one(ending):
+    with pytest.raises(ValueError, match=r"Give http://127.0.0.1/lagwise\.$"):
+        Lagwise(f"http://127.0.0.1/lagwise{ending}", "key")
