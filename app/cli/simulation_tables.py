@@ -81,6 +81,8 @@ def _print_results(output: SimulationOutput, designs: Mapping[str, Design]) -> N
         results.print(f"Scenario: {scenario}")
         results.print(" ".join(effects.true_effect_sentences(design_results, designs)))
         _print_side_by_side([result.design for result in design_results], rows)
+        for text in wording.how_powers_differ(design_results, designs):
+            results.print(text)
         for result in design_results:
             _print_details(result, designs[result.design])
     results.print(
@@ -128,8 +130,9 @@ def _print_details(result: SimulationResult, design: Design) -> None:
         results.print(f"Stops by stage: {result.design}")
         _print_table(list(wording.STOP_HEADINGS.values()), wording.stopping_rows(result.stopping))
     if result.appendix:
-        design_names = [result.design, wording.conventional_name(result)]
+        design_names = [result.design, wording.conventional_name(result.appendix, design)]
         _print_table(design_names, wording.appendix_rows(result, result.appendix, design))
+        results.print(wording.conventional_meaning(result.appendix, design))
         results.print(f"{result.design}: {result.appendix.verdict.detail}")
         if gains := result.appendix.readouts:
             if gains.stages:

@@ -196,7 +196,7 @@ def compared_rows(result: SimulationResult, appendix: Appendix, design: Design) 
         headings.append("Failure rate")
     rows = [headings]
     for compared in appendix.compared:
-        name = _compared_name(compared)
+        name = _compared_name(compared, appendix, design)
         if compared == appendix.best:
             name += " (best choice)"
         width = _on_scale(design, compared.interval_width)
@@ -207,20 +207,59 @@ def compared_rows(result: SimulationResult, appendix: Appendix, design: Design) 
     return rows
 
 
-def _compared_name(compared: ComparedDesign) -> str:
+def _compared_name(compared: ComparedDesign, appendix: Appendix, design: Design) -> str:
     if compared.role == "adaptive":
         return "Adaptive version"
     if compared.role == "conventional":
-        return f"Conventional {compared.ratio_text}"
+        return conventional_name(appendix, design)
     if compared.role == "best_fixed":
         return f"Most precise fixed ratio, {compared.ratio_text}"
     return f"{compared.design}, {compared.ratio_text or 'adaptive'}"
 
 
-def conventional_name(result: SimulationResult) -> str:
-    arm_count = len(result.comparisons) + 1
-    equal_ratio = ":".join(["1"] * arm_count)
-    return f"Conventional {equal_ratio}"
+def conventional_name(appendix: Appendix, design: Design) -> str:
+    """Name the appendix's other design. As in a proposal, "Conventional" means it has no looks."""
+    equal_ratio = ":".join(["1"] * len(design.arms))
+    if not design.analysis.stopping:
+        return f"Conventional {equal_ratio}"
+    rule = "by minimization" if appendix.conventional_assignment == "minimization" else "in blocks"
+    return f"{equal_ratio} {rule}, same looks"
+
+
+def conventional_meaning(appendix: Appendix, design: Design) -> str:
+    is_minimized = appendix.conventional_assignment == "minimization"
+    rule = "minimization" if is_minimized else "permuted blocks"
+    analysis = "same" if design.is_scored else "regression"
+    text = (
+        f"“{conventional_name(appendix, design)}” has equal shares, by {rule} on the same "
+        f"variables, and the {analysis} analysis."
+    )
+    if design.analysis.stopping:
+        text += " It keeps the design's stopping rule, so it too can stop early."
+    return text
+
+
+def how_powers_differ(
+    results: Sequence[SimulationResult], designs: Mapping[str, Design]
+) -> list[str]:
+    """Say how the overall figure of `figure_rows` differs from those of each arm alone."""
+    texts = []
+    for result in results:
+        if len(result.comparisons) < 2:
+            continue
+        overall = f"“{power_name(result)}”"
+        if designs[result.design].margin:
+            texts.append(
+                f"With a margin, {overall} is the mean over the arms, each of which is judged by "
+                "its simultaneous interval."
+            )
+        else:
+            texts.append(
+                f"{overall} is the chance that some arm is shown to differ, allowing for the "
+                "number of comparisons. A figure for one arm alone makes no such allowance, so it "
+                "can be higher."
+            )
+    return list(dict.fromkeys(texts))
 
 
 def figure_rows(

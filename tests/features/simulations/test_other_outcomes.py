@@ -7,7 +7,9 @@ import pytest
 
 from app.features.simulations.pages import plots
 from app.features.simulations.pages.document import simulation_document
+from app.features.simulations.wording import conventional_meaning
 from app.formats.documents.document import Table
+from app.stats.design.design import Design
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
 from tests.features.simulations.test_page import Page
@@ -124,6 +126,16 @@ def test_a_trial_to_planned_events_shows_its_events_and_when_it_ends():
     assert not {"Outcomes seen", "\N{BULLET} Outcome came too late"} & rows.keys()
 
 
+def test_only_a_design_with_no_looks_is_called_conventional():
+    result, blocks = report_of("binary risk_difference")
+    assert "Conventional 1:1" in rows_of(blocks)
+    analysis = {"stopping": {"spending": "pocock"}}
+    with_looks = Design.checked(design_for("binary risk_difference", analysis=analysis))
+    meaning = conventional_meaning(result.appendix, with_looks)
+    assert meaning.startswith("“1:1 in blocks, same looks” has")
+    assert meaning.endswith("it too can stop early.")
+
+
 def test_a_ratio_of_1_is_no_effect_and_one_on_the_wrong_side_is_harm():
     arms = {"placebo": {"median_months": 3}, "same": {"hazard_ratio": 1}}
     arms["worse"] = {"hazard_ratio": 1.5}
@@ -131,6 +143,7 @@ def test_a_ratio_of_1_is_no_effect_and_one_on_the_wrong_side_is_harm():
     scenario = {"arms": arms, "recruitment_per_month": 10}
     blocks = without_plots(*simulated({"d": design}, scenario, appendix=True, replicates=5))
     assert {"Type I error, same alone", "Power, worse alone"} <= rows_of(blocks).keys()
+    assert "A figure for one arm alone makes no such allowance" in text_of(blocks)
     assert "is 1 for same and 1.50 for worse." in text_of(blocks)
     assert "outcomes are worse on worse than on the control" in text_of(blocks)
 

@@ -9,7 +9,7 @@ from app.common.limits import MAX_STAGES
 from app.stats.design.design import Design
 from app.stats.simulation.checks import check_request
 from app.stats.simulation.proposing.choice import checked_winner, recommended
-from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe, description_of
+from app.stats.simulation.proposing.family import CONVENTIONAL, Recipe, description_of, name_of
 from app.stats.simulation.proposing.maker import DesignMaker
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationOutput, SimulationRequest
@@ -107,7 +107,15 @@ def test_a_design_with_no_follow_up_is_not_said_to_look_in_it():
     asked = request(scenario={"outcome_after_months": 0})
     recipe = Recipe(looks=2)
     design = DesignMaker(asked.designs["d"], asked.scenarios["s"]).design(recipe, 280)
-    assert "have been enrolled, with O'Brien-Fleming" in description_of(recipe, design)
+    assert "have been enrolled. It uses O'Brien-Fleming" in description_of(recipe, design)
+
+
+def test_a_name_and_a_description_give_every_look_before_the_final_analysis():
+    design = Design.checked(DESIGN | {"stages": [50, 20, 30], "follow_up_stages": 2})
+    recipe = Recipe(looks=2)
+    assert name_of(recipe, design) == "4 looks"
+    looks = "when 50, 70 and all 100 people have been enrolled, and once more in follow-up."
+    assert looks in description_of(recipe, design)
 
 
 @pytest.mark.parametrize(

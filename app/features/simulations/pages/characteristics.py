@@ -22,13 +22,7 @@ def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block
     appendix = result.appendix
     if appendix is None:
         return
-    is_minimized = appendix.conventional_assignment == "minimization"
-    rule = "minimization" if is_minimized else "permuted blocks"
-    analysis = "same" if design.is_scored else "regression"
-    caption = (
-        f"The conventional design has equal shares, by {rule} on the same variables, and the "
-        f"{analysis} analysis. {_ERROR_KEY}"
-    )
+    caption = f"{wording.conventional_meaning(appendix, design)} {_ERROR_KEY}"
     if appendix.readouts:
         caption += " In both designs, some people who are left out still count by their readouts."
     if result.site_imbalance:
@@ -36,9 +30,9 @@ def appendix_section(result: SimulationResult, design: Design) -> Iterator[Block
             " A site is off target by the number of people that an arm has there above or below "
             "its intended share."
         )
-    yield Heading(f"Beside a conventional design: {result.design}", 3)
+    yield Heading(f"Beside conventional allocation: {result.design}", 3)
     yield Table(
-        ["Design", result.design, wording.conventional_name(result)],
+        ["Design", result.design, wording.conventional_name(appendix, design)],
         _table_rows(wording.appendix_rows(result, appendix, design)),
         caption,
     )
@@ -155,7 +149,7 @@ def allocation_section(result: SimulationResult, design_number: int) -> Iterator
 def _comparison_table(results: Sequence[SimulationResult], designs: Mapping[str, Design]) -> Table:
     fallbacks = wording.fallback_rows(results)
     figures = wording.figure_rows(results, designs, for_protocol=True) | fallbacks
-    caption = _ERROR_KEY
+    caption = " ".join([*wording.how_powers_differ(results, designs), _ERROR_KEY])
     if fallbacks:
         rows = "row gives" if len(fallbacks) == 1 else f"{len(fallbacks)} rows give"
         caption += f" The last {rows} the share of trials in which that happened at least once."

@@ -73,9 +73,10 @@ def describe_family(design: Design) -> str:
     dropping = ", with and without dropping futile arms" if len(design.arms) > 2 else ""
     return (
         "The search tried the conventional trial, the best fixed ratio and adapting the "
-        f"probabilities. At equal shares and at the best ratio it tried {looks} looks, with "
-        f"{spending} spending, and three futility rules or none{dropping}. A normal "
-        "approximation sized them all, and the most promising were simulated in full."
+        f"probabilities. At equal shares and at the best ratio it tried {looks} looks during "
+        f"enrolment, with {spending} spending, and three futility rules or none{dropping}. A "
+        "design's name also counts its looks at full enrolment and in follow-up. A normal "
+        "approximation sized each design, and the most promising were simulated in full."
     )
 
 
@@ -87,8 +88,8 @@ def name_of(recipe: Recipe, design: Design) -> str:
         return "Adapting the probabilities"
     if not recipe.looks:
         return f"Fixed ratio of {design.ratio()}"
-    looks_while_enrolling = len(design.stages) - 1
-    name = counted(looks_while_enrolling or design.follow_up_stages, "look")
+    # Each stage closes with a look, but for the last, which has the final analysis.
+    name = counted(design.horizon - 1, "look")
     if recipe.drops_arms:
         name += ", dropping arms"
     if recipe.ratio:
@@ -104,17 +105,23 @@ def description_of(recipe: Recipe, design: Design) -> str:
     else:
         allocation = "It gives the arms equal shares."
     if not recipe.looks:
-        return f"{allocation} It makes no interim test."
+        text = f"{allocation} It makes no interim test."
+        if events := design.outcome.planned_events:
+            text += f" It ends early only if it has its {counted(events, 'planned event')}."
+        return text
 
     enrolled_at_looks = [f"{people:,}" for people in accumulate(design.stages[:-1])]
-    when = "during follow-up"
-    if enrolled_at_looks:
-        when = f"when {listed(enrolled_at_looks)} people have been enrolled"
-        if design.follow_up_stages:
-            when += ", and in follow-up"
+    if design.follow_up_stages:
+        enrolled_at_looks.append(f"all {design.size:,}")
+    when = f"when {listed(enrolled_at_looks)} people have been enrolled"
+    if design.follow_up_stages == 2:
+        when += ", and once more in follow-up"
+    elif design.follow_up_stages > 2:
+        when += f", and {design.follow_up_stages - 1} more times in follow-up"
     sentences = [
         allocation,
-        f"It looks at the results {when}, with {_SPENDING_NAMES[recipe.spending]} boundaries.",
+        f"Before the final analysis, it looks at the results {when}.",
+        f"It uses {_SPENDING_NAMES[recipe.spending]} boundaries.",
     ]
     if recipe.futility != NO_FUTILITY:
         action = "drops an arm" if recipe.drops_arms else "stops for futility"
