@@ -49,10 +49,14 @@ def migrate() -> None:
 def backup(target: Annotated[Path, typer.Argument(help="The new file to write.")]) -> None:
     """Take a consistent copy of a SQLite database, even while it is being served."""
     from app.storage.db.backup import back_up
+    from app.storage.db.migrate import require_current_schema
 
-    with local_context() as context:
-        back_up(context.database, target)
-    typer.echo(f"Copied {context.database.place} to {target}.")
+    with local_database() as database:
+        # PostgreSQL is refused whatever its schema, so nobody should migrate it for this.
+        if database.is_sqlite:
+            require_current_schema(database)
+        back_up(database, target)
+    typer.echo(f"Copied {database.place} to {target}.")
     messages.print("The copy holds the trials' seeds. Keep it as safe as the database.")
 
 

@@ -104,3 +104,11 @@ def test_a_backup_overwrites_nothing(sqlite_api, tmp_path):
     (tmp_path / "kept").write_text("precious")
     run = lagwise("backup", tmp_path / "kept", database_url=sqlite_api.database_url)
     assert (run.returncode, (tmp_path / "kept").read_text()) == (2, "precious")
+
+
+@pytest.mark.slow
+def test_a_backup_names_pg_dump_before_it_looks_at_the_schema(tmp_path):
+    url = f"postgresql:///lagwise?host={tmp_path}"
+    run = lagwise("backup", tmp_path / "copy", database_url=url)
+    assert run.returncode == 2
+    assert "pg_dump" in run.stderr
