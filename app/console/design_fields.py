@@ -6,7 +6,7 @@ from dataclasses import replace
 from app.common.errors import InvalidInput, Mistake
 from app.common.requests.text import fold
 from app.console.date_fields import day_in
-from app.console.fields import UNKNOWN, Field, Values, options_from
+from app.console.fields import Field, Values, options_from
 from app.console.wording import format_value, variable_label
 from app.stats.design.baseline import CovariateValues, apart_from
 from app.stats.design.design import Design
@@ -33,22 +33,16 @@ def covariate_fields(design: Design, known: Mapping[str, str | float | None]) ->
             fields.append(replace(field, kind="choice", options=options, unknown_option=not_known))
         elif variable.type == "number":
             allowed = _range_hint(variable.min, variable.max)
-            hint = f"{allowed} Type {UNKNOWN} if it was not measured."
+            hint = f"{allowed} Type “not known” if it was not measured."
             fields.append(replace(field, kind="number", hint=hint, may_be_unknown=True))
     return fields
 
 
 def _covariate_field(name: str, known: Mapping[str, str | float | None]) -> Field:
-    if name not in known:
-        default = ""
-    elif known[name] is None:
-        default = UNKNOWN
-    else:
-        default = format_value(known[name])
     return Field(
         _COVARIATE_PREFIX + name,
         variable_label(name),
-        default=default,
+        default=format_value(known[name]) if name in known else "",
         stands_for=("covariates", name),
     )
 

@@ -1,5 +1,6 @@
 """The part of the amendment form that changes the eligibility questions."""
 
+from collections import defaultdict
 from itertools import count
 
 from app.common.requests.text import fold
@@ -33,16 +34,20 @@ def eligibility_in(trial: Trial, values: Values) -> dict[str, str] | None:
     if not values.get(_NAME):
         return None
     known = trial.former_eligibility | trial.eligibility
-    names_by_line = {_on_one_line(question): name for name, question in known.items()}
+    # Questions may share their words, so each line takes the next name that has them.
+    names_by_line = defaultdict(list)
+    for name in dict.fromkeys([*trial.eligibility, *reversed(trial.former_eligibility)]):
+        names_by_line[_on_one_line(known[name])].append(name)
     taken = {fold(name) for name in known}
     numbered = (f"q{number}" for number in count(len(known) + 1))
     new_names = (name for name in numbered if name not in taken)
 
-    questions = {}
-    for line in dict.fromkeys(map(_on_one_line, values[_NAME])):
-        if name := names_by_line.get(line):
+    questions: dict[str, str] = {}
+    for line in map(_on_one_line, values[_NAME]):
+        if names_by_line[line]:
+            name = names_by_line[line].pop(0)
             questions[name] = known[name]
-        else:
+        elif line not in map(_on_one_line, questions.values()):
             questions[next(new_names)] = line
     return None if questions == trial.eligibility else questions
 

@@ -28,8 +28,8 @@ FieldKind = Literal[
 ]
 Values = dict[str, Any]
 
-UNKNOWN = "unknown"
 YES_OR_NO = {"yes": "Yes", "no": "No"}
+_WORDS_FOR_UNKNOWN = ("not known", "unknown")
 # A comma before three digits could mark thousands or decimals, so it is refused.
 _NUMBER = re.compile(r"[-+]?(\d+|\d*\.\d+|\d+,(?!\d{3}$)\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"[-+]?\d{1,15}", re.ASCII)
@@ -57,7 +57,7 @@ class Field:
     optional: bool = False
     default: str = ""
     may_be_unknown: bool = False
-    """For a number, the word `unknown` may be typed instead. Its value is None."""
+    """For a number, "not known" or "unknown" may be typed instead. The value is then None."""
     unknown_option: str = ""
     """For a choice, this is the option whose value is None, if it has one."""
     stands_for: Place = ()
@@ -180,7 +180,7 @@ def _parse_answer(field: Field, answer: str) -> object:
     if text == field.unknown_option:
         return None
     if field.kind == "number":
-        if field.may_be_unknown and text.lower() == UNKNOWN:
+        if field.may_be_unknown and " ".join(text.lower().split()) in _WORDS_FOR_UNKNOWN:
             return None
         return parse_number(text)
     if field.kind == "numbers":

@@ -47,6 +47,13 @@ def test_any_reason_serves_in_an_emergency(clash, reason):
     assert "Show the treatment" in review.text
 
 
+def test_the_header_links_to_unblinding_except_from_its_form_whatever_the_title(sqlite_api):
+    trial = sqlite_api.trial(blinded=True, title="Emergency unblinding drill")
+    reader = Reader(sqlite_api)
+    assert 'class="emergency"' in reader.get(f"trials/{trial.id}").reply.text
+    assert 'class="emergency"' not in reader.get(f"trials/{trial.id}/unblind").reply.text
+
+
 def test_on_a_phone_unblinding_is_one_tap_away(clash, browser):
     trial, _ = clash
     page = browser.new_context(viewport=NARROW).new_page()

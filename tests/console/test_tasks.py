@@ -3,11 +3,13 @@
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 
 from app.common import clock
 from app.common.errors import InvalidInput
+from app.console.eligibility_fields import eligibility_in
 from app.console.fields import Field, parse_answers
 from tests.support.api import ok
 from tests.support.console import Reader, inspect
@@ -203,6 +205,21 @@ def test_numbers_are_read_without_guessing():
     for text in "", "1,234", "5 kg", "nan", "1_0", "unknown", "1.2.3":
         with pytest.raises(InvalidInput):
             parse_answers(field, {"x": text})
+
+
+@pytest.mark.parametrize("text", ["not known", "Not  known", "Unknown"])
+def test_a_baseline_number_may_be_not_known(text):
+    field = Field("x", "X", "number", may_be_unknown=True)
+    assert parse_answers([field], {"x": text}) == {"x": None}
+
+
+def test_an_amendment_keeps_two_eligibility_questions_that_have_the_same_words():
+    twins = {"left": "The eye is clear", "right": "The eye is clear"}
+    trial = SimpleNamespace(eligibility=twins, former_eligibility={})
+    lines = list(twins.values())
+    assert eligibility_in(trial, {"eligibility": lines}) is None
+    with_another = eligibility_in(trial, {"eligibility": [*lines, "Adult", "Adult"]})
+    assert with_another == twins | {"q3": "Adult"}
 
 
 def test_in_a_browser_by_keyboard_through_a_reload_back_and_a_lost_reply(sqlite_api, browser):
