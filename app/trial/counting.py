@@ -159,31 +159,68 @@ def notes_on_ending_early(
         )
 
 
-def notes_on_unconfirmed_follow_up(design: Design, records: Records) -> Iterator[Note]:
-    """Warn if the interims took people to be well who were never reported to be."""
-    if design.outcome.follow_up != "until_told":
+def notes_on_unconfirmed_follow_up(design: Design, records: Records, stage: int) -> Iterator[Note]:
+    """Warn if events are known well beyond the follow-up of those who have had none.
+
+    The design and the records are of one outcome, which is analysed at the close of `stage`.
+    """
+    follow_up = design.outcome.follow_up
+    is_final = stage == design.horizon
+    if follow_up is None or (follow_up == "until_told" and not is_final):
         return
-    reported = records.known_by(design, design.horizon)
+    unconfirmed = _count_unconfirmed(design, records, stage)
+    if unconfirmed <= _MOST_SHARE_UNCONFIRMED * len(records.stage):
+        return
+
+    who = f"{unconfirmed:,} of the {len(records.stage):,} participants"
+    if follow_up == "until_told":
+        cause = (
+            f"Events were reported at once, but {who} have no event and no recent contact. The "
+            "interims took them to be free of the event."
+        )
+    else:
+        cause = (
+            f"Events seem to be reported sooner than other follow-up: {who} have no event, and "
+            "their follow-up falls well short of events known in people randomized after them."
+        )
+    detail = (
+        f"{cause} This result counts them only up to their last contact, if any, so it may be "
+        "badly biased."
+    )
+    if not is_final:
+        detail += (
+            " Have the sites send everyone's last contact, and read this report again. An outcome "
+            "whose events are all reported at once is better designed with “follow_up: until_told”."
+        )
+    yield Note(code="follow-up-unconfirmed", detail=detail)
+
+
+def _count_unconfirmed(design: Design, records: Records, stage: int) -> int:
+    """Count the active people with no event whose follow-up is well short of the known events."""
+    reported = records.known_by(design, stage)
     calendar = records.calendar
     assert reported.days is not None and calendar is not None, "a live trial's follow-up is dated"
-    is_reported = reported.has_come_by(design.horizon)
-    event_days = (calendar.enrolment_days + reported.days)[is_reported & (reported.value > 0)]
-    if not event_days.size:
-        return
+    is_reported = reported.has_come_by(stage)
+    has_event = is_reported & (reported.value > 0)
+    if not has_event.any():
+        return 0
     # A trial is often locked months after its follow-up ended, so the last event marks that end.
-    to_last_event = calendar._replace(cut_days=np.minimum(calendar.cut_days, event_days.max()))
-    assumed = replace(reported, calendar=to_last_event).until_told(design, design.horizon)
+    last_event = (calendar.enrolment_days + reported.days)[has_event].max()
+    to_last_event = calendar._replace(cut_days=np.minimum(calendar.cut_days, last_event))
+    assumed = replace(reported, calendar=to_last_event).until_told(design, stage)
     assert assumed.days is not None, "the outcome is followed"
-    is_up_to_date = is_reported & (reported.days >= _SHARE_THAT_IS_WELL_BEFORE * assumed.days)
-    unconfirmed = int(np.count_nonzero(assumed.has_come_by(design.horizon) & ~is_up_to_date))
-    if unconfirmed > _MOST_SHARE_UNCONFIRMED * len(records.stage):
-        yield Note(
-            code="follow-up-unconfirmed",
-            detail=f"Events were reported at once, but {unconfirmed:,} of the "
-            f"{len(records.stage):,} participants have no event and no recent contact. The "
-            "interims took them to be free of the event. This result counts them only up to their "
-            "last contact, if any, so it may be badly biased.",
-        )
+    expected_days = assumed.days
+    if design.outcome.follow_up == "last_contact":
+        # Where events are found only at visits, it does no harm that a visit is still to come.
+        # Someone lags only if an event is known that far on for a person who was randomized later.
+        days_to_event = np.where(has_event, reported.days, 0)
+        latest_first = np.argsort(calendar.enrolment_days, kind="stable")[::-1]
+        longest_since = np.empty_like(days_to_event)
+        longest_since[latest_first] = np.maximum.accumulate(days_to_event[latest_first])
+        expected_days = np.minimum(expected_days, longest_since)
+    reported_days = np.where(is_reported, reported.days, 0)
+    is_behind = reported_days < _SHARE_THAT_IS_WELL_BEFORE * expected_days
+    return int(np.count_nonzero(assumed.has_come_by(stage) & is_behind))
 
 
 def _is_well_before(day: int, state: TrialState, enrolled_at: Floats, now: datetime) -> Flags:

@@ -45,7 +45,7 @@ from app.trial.report.conduct import deviations_by_arm, pooled_deviations, scree
 from app.trial.report.flow import baseline_counts, baseline_numbers, by_status, site_counts
 from app.trial.report.recruitment import recruitment_by_date
 from app.trial.report.schemas import TrialFacts
-from app.trial.report.secondary import note_added_outcomes, pooled_harms
+from app.trial.report.secondary import note_added_outcomes, note_unconfirmed_follow_up, pooled_harms
 from app.trial.screening import ScreeningCounts
 from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
@@ -128,6 +128,7 @@ def build_closed_report(
         as_came = records_of(state.design, enrolled_by_then)
         delay_cdf = product_limit_delay_cdf(design, as_came, stage, design.allocation.extrapolation)
     secondary = secondary_results(design_so_far(state), records_now, state.stage)
+    note_unconfirmed_follow_up(secondary, design_so_far(state), records_now, state.stage)
     note_added_outcomes(secondary, state.amendments)
     of_arms_then = design_so_far(state).with_arms_of(design)
     looks = [look for look in history.looks if look.stage <= stage]

@@ -56,6 +56,7 @@ def secondary_table(design: Design, results: SecondaryResults, labels: Sequence[
         "Summary",
         f"Effect ({interval_name(design)})",
         "Nominal p",
+        "Log-rank p",
     ]
     subheadings = [_subheading(design, name, result) for name, result in results.items()]
     caption = _caption(design, results, labels)
@@ -150,6 +151,8 @@ def _outcome_rows(
     wording = EffectWording(outcome, outcome.kind.measure)
     only_events = _has_only_events(result)
     effects = {effect.arm: effect for effect in result.effects}
+    log_rank = {test.arm: test for test in result.log_rank}
+    alpha = design.analysis.alpha
     rows = []
     for arm_name, label in zip(design.arms, labels, strict=True):
         arm = result.arms[arm_name]
@@ -163,10 +166,11 @@ def _outcome_rows(
         ]
         effect = effects.get(arm_name)
         if effect is None or only_events:
-            row += ["", ""]
+            row += ["", "", ""]
         else:
-            p_value = p_figure(effect.p_value, alpha=design.analysis.alpha)
-            row += [_effect_cell(wording, effect), p_value]
+            row += [_effect_cell(wording, effect), p_figure(effect.p_value, alpha=alpha)]
+            test = log_rank.get(arm_name)
+            row.append(p_figure(test.p_value, alpha=alpha) if test else "")
         rows.append(row)
     return rows
 
@@ -192,6 +196,8 @@ def _caption(design: Design, results: SecondaryResults, labels: Sequence[str]) -
         sentences.append("A median has its quartiles.")
     if any(kind.is_followed for kind in kinds):
         sentences.append("The years are those of all the arm's follow-up.")
+    if any(result.log_rank and not _has_only_events(result) for result in results.values()):
+        sentences.append("The log-rank test is not the planned one, and is not adjusted.")
     if any(design.secondary[name].follow_up == "until_told" for name in results):
         sentences.append(
             "Where events are reported at once, all but the final analysis take an active "

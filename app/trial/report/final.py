@@ -24,7 +24,7 @@ from app.trial.report.conduct import deviations_by_arm, screened
 from app.trial.report.flow import arm_flows, baseline_counts, baseline_numbers, site_counts
 from app.trial.report.recruitment import recruitment_by_date
 from app.trial.report.schemas import Completion, FinalReport, Proof, TrialFacts
-from app.trial.report.secondary import note_added_outcomes
+from app.trial.report.secondary import note_added_outcomes, note_unconfirmed_follow_up
 from app.trial.state import TrialState
 from app.trial.trail.formats import EntryFormat
 
@@ -70,11 +70,13 @@ def build_report(
     if not is_old_format:
         enrolled_at = enrolment_times_of(history.people)
         first_notes += notes_on_ending_early(state, records, enrolled_at, now)
-        first_notes += notes_on_unconfirmed_follow_up(design, records)
+        if design.outcome.follow_up == "until_told":
+            first_notes += notes_on_unconfirmed_follow_up(design, records, design.horizon)
     result.notes = [*first_notes, *result.notes, *_conduct_notes(history)]
 
     add_subgroups(result, design, records, list(state.sites.values()))
     add_side_analyses(result, state.method, design, records)
+    note_unconfirmed_follow_up(result.secondary, design, records, design.horizon)
     note_added_outcomes(result.secondary, state.amendments)
     allocation = allocation_by_stage(history)
     finding = final_finding(design, result, practice=state.protocol.practice)

@@ -6,12 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from app.common.wording import counted
+from app.stats.core.records import Records
 from app.stats.core.schemas import Note
 from app.stats.design.design import Design
 from app.stats.design.outcome import SecondarySpec
 from app.stats.results.measure_schemas import CrudeSummary
 from app.stats.results.side_schemas import SecondaryResult
 from app.trial.amendment import Amendment
+from app.trial.counting import notes_on_unconfirmed_follow_up
 from app.trial.measurement import Measurement
 from app.trial.person import Person
 
@@ -34,6 +36,16 @@ def pooled_harms(design: Design, people: Sequence[Person]) -> dict[str, PooledHa
         for name in design.secondary_names
         if design.secondary[name].safety
     }
+
+
+def note_unconfirmed_follow_up(
+    results: dict[str, SecondaryResult], design: Design, records: Records, stage: int
+) -> None:
+    """Warn beside each time to an event whose follow-up lags behind its events."""
+    for name, result in results.items():
+        result.notes += notes_on_unconfirmed_follow_up(
+            design.of_outcome(name), records.of_outcome(name), stage
+        )
 
 
 def note_added_outcomes(

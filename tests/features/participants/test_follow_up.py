@@ -5,6 +5,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from app.common import clock
+from app.features.reports.interim_schemas import ClosedReport
+from app.features.reports.pages.documents import document_of
+from app.formats.documents.html import as_html
 from tests.support.api import invalid, ok, refused
 from tests.support.outcome_types import COUNT, RANKIN, SURVIVAL
 
@@ -128,6 +131,38 @@ def test_until_told_counts_the_active_up_to_the_interim_and_the_end_does_not(api
     assert totals(report) == (1, 7 + 10 + 20)
     assert "Warning: Events were reported at once, but 1 of the 4" in report["finding"]
     assert "trial is complete" in ok(trial.outcome("P002", 1, days=5), 409)["detail"]
+    trial.verifies()
+
+
+@pytest.mark.any_database
+def test_a_secondary_outcome_is_warned_of_while_its_events_run_ahead_of_follow_up(api, go_to):
+    death = SURVIVAL | {"due_after_days": 90}
+    secondary = {"death": death, "told": death | {"follow_up": "until_told"}}
+    trial = trial_of(api, RANKIN, people=2, secondary=secondary)
+
+    def warned_of(route, **query):
+        results = ok(trial.get(route, **query))["secondary"]
+        return [name for name in results if "follow-up-unconfirmed" in str(results[name]["notes"])]
+
+    go_to(80)
+    trial.fill(2, outcomes=0)
+    go_to(100)
+    for name in secondary:
+        ok(trial.outcome("P001", 0, days=90, outcome=name), 201)
+        ok(trial.outcome("P002", 1, days=89, outcome=name), 201)
+    # All the news so far could have come from visits, and the later two have yet to have theirs.
+    assert warned_of("interim-report/closed", now=True) == []
+
+    for name in secondary:
+        ok(trial.outcome("P004", 1, days=15, outcome=name), 201)
+    assert warned_of("interim-report/closed", now=True) == ["death"]
+    report = ClosedReport.model_validate(ok(trial.get("interim-report/closed", now=True)))
+    page = as_html(document_of(report))
+    assert "1 of the 4 participants have no event" in page and "Log-rank p" in page
+
+    ok(trial.outcome("P003", 0, days=20, outcome="death"), 201)
+    trial.complete()
+    assert warned_of("report") == ["told"]
     trial.verifies()
 
 
