@@ -3,7 +3,7 @@
 Nothing here is by arm, so it can be shown without a read of results.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -19,6 +19,7 @@ from app.stats.stopping.conclusion import spent_all_alpha
 from app.storage.ledger.stored_people import IDS_NAMED, Headcount
 from app.storage.ledger.view import TrialView
 from app.trial.counting import count_at_close, notes_on_ending_early
+from app.trial.person import Person
 from app.trial.state import BEFORE_ENROLMENT_ENDS, TrialState
 
 _ADD_FOLLOW_UP = "amend the trial to add a follow-up stage"
@@ -68,7 +69,7 @@ def notes_on_closing(view: TrialView) -> Iterator[Note]:
             f"report. To wait longer, leave the stage open, or {_ADD_FOLLOW_UP}.",
         )
         if waiting.count:
-            yield _outcomes_missing_note(waiting, state)
+            yield from _missing_outcome_notes(view)
     elif waiting.count and state.design.outcome.follow_up != "until_told":
         part = "not in this interim"
         if state.design.readouts:
@@ -104,9 +105,8 @@ def notes_on_completing(view: TrialView) -> Iterator[Note]:
     yield from _final_test_notes(view)
     if state.design.outcome.kind.is_followed:
         yield from _follow_up_notes(view)
-    waiting = view.people.count_without_outcome()
-    if waiting.count:
-        yield _outcomes_missing_note(waiting, state)
+    if view.people.count_without_outcome().count:
+        yield from _missing_outcome_notes(view)
         yield from notes_on_ending_early(
             state, view.people.records(), view.people.enrolment_times(), clock.now()
         )
@@ -190,8 +190,7 @@ def _follow_up_notes(view: TrialView) -> Iterator[Note]:
     deadline = OutcomeDeadline.of(view.state, within=None, now=clock.now())
     stale = [person for person in view.people.everyone() if deadline.progress(person) == "overdue"]
     if stale:
-        own = [person.id for person in stale if view.caller.covers_site(person.current_site)]
-        group = Headcount(len(stale), own[:IDS_NAMED])
+        group = _headcount(view, stale)
         yield Note(
             code="follow-up-overdue",
             detail=f"With follow-up that is overdue: {_count_and_ids(group)}. The result counts "
@@ -220,18 +219,41 @@ def _enrolment_notes(state: TrialState) -> Iterator[Note]:
         )
 
 
-def _outcomes_missing_note(waiting: Headcount, state: TrialState) -> Note:
+def _missing_outcome_notes(view: TrialView) -> Iterator[Note]:
+    """Say who has no outcome. Those who died are counted apart, since waiting is no cure there."""
+    state = view.state
     outcome = state.design.outcome
     fate = "be left out of the result"
     if outcome.value_if_missing is not None:
         fate = f"be analysed as “{outcome.kind.value_in_words(outcome.value_if_missing)}”"
     elif outcome.readouts:
         fate = "count only through any readouts that they have"
-    return Note(
-        code="outcomes-missing",
-        detail=f"No outcome has come for {waiting.count:,} of {state.enrolled:,}, who would "
-        f"{fate}: {_listed_ids(waiting)}. Wait for their outcomes if any can still come.",
-    )
+
+    died = []
+    others = []
+    for person in view.people.everyone():
+        if not person.analysed or person.outcome is not None:
+            continue
+        if person.status_seen_with(view.visibility) == "died":
+            died.append(person)
+        else:
+            others.append(person)
+
+    if died:
+        yield Note(
+            code="died-without-outcome",
+            detail=f"Died, with no outcome: {_count_and_ids(_headcount(view, died))}. The status "
+            f"“died” is not an outcome, so they would {fate}. If the protocol gives death a value, "
+            "or counts it as the event, record that first.",
+        )
+    if others:
+        opening = "Apart from those who died, no outcome" if died else "No outcome"
+        yield Note(
+            code="outcomes-missing",
+            detail=f"{opening} has come for {len(others):,} of {state.enrolled:,}, who would "
+            f"{fate}: {_listed_ids(_headcount(view, others))}. Wait for their outcomes if any can "
+            "still come.",
+        )
 
 
 def _early_outcome_notes(view: TrialView) -> Iterator[Note]:
@@ -242,6 +264,12 @@ def _early_outcome_notes(view: TrialView) -> Iterator[Note]:
             view, view.people.records(), view.people.enrolment_times(), clock.now()
         )
         yield from count.notes
+
+
+def _headcount(view: TrialView, people: Sequence[Person]) -> Headcount:
+    """Count these people, but name only those at the caller's sites."""
+    own = [person.id for person in people if view.caller.covers_site(person.current_site)]
+    return Headcount(len(people), own[:IDS_NAMED])
 
 
 def _count_and_ids(group: Headcount) -> str:

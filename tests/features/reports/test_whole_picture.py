@@ -121,7 +121,7 @@ def test_harms_come_first_by_arm_and_are_of_today():
     assert table.subheadings[1:] == ["Death: hazard ratio", "Falls: rate ratio"]
     falls = report.secondary["falls"]
     zinc = falls.arms["zinc"]
-    label, people, with_event, summary, effect, _p = table.rows[-1]
+    label, people, with_event, summary, effect, _p, _log_rank = table.rows[-1]
     assert (label, people) == ("zinc", f"{zinc.observed} / {zinc.enrolled}")
     assert with_event.startswith(f"{falls.with_event['zinc']} (")
     assert summary.startswith(f"{zinc.events} events in")
@@ -209,3 +209,13 @@ def test_the_terminal_has_the_analyses_beside_the_main_one(capsys):
     for text in ("Without the readouts", "Per protocol", "Death: hazard ratio", "only events"):
         assert text in printed
     assert significant(report.per_protocol.effects[0].estimate, 4) in printed
+
+
+def test_the_first_page_counts_those_who_died_with_no_outcome():
+    flows = full_reports("margin")["final"].flow
+    died = {arm: flow.no_outcome.died for arm, flow in flows.items()}
+    arm = max(died, key=died.get)
+    warning = re.search(
+        "Of those with no outcome, (.*) had died", words(document("margin", "final"))
+    )
+    assert f"{died[arm]} on {arm}" in warning[1]

@@ -29,6 +29,11 @@ def test_completing_names_those_with_no_outcome(api):
     assert "3 of 5" in notes["outcomes-missing"] and "P003, P004, P005" in notes["outcomes-missing"]
     assert "enrolment-ends" in notes
 
+    ok(trial.correct("status", "P004", status="died"))
+    notes = dry_run(trial, "complete")
+    assert "1 participant (P004)" in notes["died-without-outcome"]
+    assert "2 of 5" in notes["outcomes-missing"] and "P003, P005" in notes["outcomes-missing"]
+
 
 def test_outcomes_after_the_last_stage_are_named_with_a_cure_that_works(api):
     trial = api.trial({"stages": [10], "follow_up_stages": 0}, stage_close="manual")

@@ -141,6 +141,7 @@ def _final_sections(report: FinalReport) -> Iterator[Block]:
     yield from opening.early_final_test_warning(design, report)
     # A practice trial is marked as one on every page.
     yield from opening.note_warnings([note for note in report.notes if note.code != PRACTICE.code])
+    yield from opening.deaths_without_outcome_warning(design, report)
     yield from secondary.only_events_blocks(design, report.secondary)
     if is_measured:
         yield from effects.result_section(design, report, report.arm_periods)

@@ -96,6 +96,18 @@ def note_warnings(notes: Sequence[Note]) -> Iterator[Block]:
         yield Paragraph(note.detail, "warning")
 
 
+def deaths_without_outcome_warning(design: Design, report: FinalReport) -> Iterator[Block]:
+    """Warn of those who died and have no outcome, since they are seldom missing at random."""
+    died_by_arm = {design.label(arm): report.flow[arm].no_outcome.died for arm in design.arms}
+    counts = [f"{died:,} on {label}" for label, died in died_by_arm.items() if died]
+    if counts and design.outcome.kind.is_measured:
+        yield Paragraph(
+            f"Of those with no outcome, {listed(counts)} had died. The status “died” is not an "
+            "outcome, so the result treats theirs as missing, and does not count these deaths.",
+            "warning",
+        )
+
+
 def amendment_warning(amendments: Sequence[Amendment]) -> Iterator[Block]:
     if warning := error_rate_warning(amendments):
         yield Paragraph(warning, "warning")
