@@ -9,6 +9,10 @@ from app.stats.design.design import Design
 from app.stats.design.outcome import OutcomeSpec
 from app.stats.measures.interface import Measure
 
+# An early look's interval of a ratio can span many powers of ten, whose digits tell nothing.
+_SMALLEST_RATIO_SHOWN = 0.001
+_LARGEST_RATIO_SHOWN = 1_000
+
 
 @dataclass(frozen=True)
 class EffectWording:
@@ -110,6 +114,10 @@ class EffectWording:
             return ABSENT
         start = self.cell(lower, self.limit_digits(lower, margin, digits))
         end = self.cell(upper, self.limit_digits(upper, margin, digits))
+        if self.measure.is_ratio and lower < _SMALLEST_RATIO_SHOWN < upper:
+            start = f"< {_SMALLEST_RATIO_SHOWN:g}"
+        if self.measure.is_ratio and lower < _LARGEST_RATIO_SHOWN < upper:
+            end = f"> {_LARGEST_RATIO_SHOWN:,}"
         return f"{start} to {end}"
 
     def limit_digits(self, limit: float, margin: float | None, least: int = 3) -> int:

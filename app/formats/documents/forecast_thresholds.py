@@ -5,6 +5,7 @@ The JSON holds every forecast regardless.
 
 from app.stats.design.design import Design
 from app.stats.results.schemas import Interim, Look
+from app.stats.stopping.boundaries import ROUNDING
 
 # No forecast is shown from less than this share of the planned size or information.
 MIN_SHARE_FOR_FORECAST = 0.25
@@ -37,9 +38,19 @@ def _outcomes_in_usable_strata(interim: Interim) -> int:
     return total
 
 
-def shown_conditional_power(look: Look) -> float | None:
+def share_for_conditional_power(design: Design) -> float:
+    """Give the share of the information from which conditional power is shown.
+
+    Futility is judged by that figure, so it is shown wherever the rule uses it, however early.
+    """
+    rule = design.analysis.stopping
+    if rule and rule.futility_power:
+        return min(rule.futility_from, MIN_SHARE_FOR_FORECAST)
+    return MIN_SHARE_FOR_FORECAST
+
+
+def shown_conditional_power(design: Design, look: Look) -> float | None:
     """Give the look's conditional power, or None if it is too early to show it."""
-    # Advice to stop for futility rests on this figure, so it is then shown however early.
-    if look.fraction >= MIN_SHARE_FOR_FORECAST or look.recommendation == "stop_for_futility":
+    if look.fraction >= share_for_conditional_power(design) - ROUNDING:
         return look.conditional_power
     return None

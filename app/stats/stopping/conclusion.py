@@ -95,7 +95,7 @@ def conclude_trial(
     enrolment_cut = stopped_at is not None and len(records.stage) < design.size
     notes = [
         *ending_notes(design, result, enrolment_cut=enrolment_cut),
-        *information_notes(result, leader.decisive_test),
+        *information_notes(design, result, leader.decisive_test),
     ]
     return StoppingConclusion([arm.decisive_test for arm in arms], result, notes)
 

@@ -128,11 +128,11 @@ def _is_significant(design: Design, estimate: EffectEstimate | None) -> bool:
     return p_value is not None and p_value <= design.analysis.alpha
 
 
-def information_notes(result: StoppingResult, final: FinalLook) -> Iterator[Note]:
+def information_notes(design: Design, result: StoppingResult, final: FinalLook) -> Iterator[Note]:
     """Say if the final test had more or less information than was planned, or nothing new."""
     if final.z is None:
         return
-    whose = " of the arm that leads" if result.comparisons else ""
+    whose = f" of {design.label(final.unadjusted.arm)}" if result.comparisons else ""
     opening = f"The final test{whose} has {percent(final.fraction, 0)} of the planned information."
     if final.fraction > 1 + _NEAR_THE_PLAN:
         yield Note(

@@ -254,6 +254,7 @@ def test_a_ratio_s_interval_shows_on_which_side_of_1_and_of_the_margin_it_ends()
     wording = EffectWording.of(design_with(SURVIVAL))
     assert wording.interval_cell(1.0004, 1.2996, margin=1.3) == "1.0004 to 1.2996"
     assert wording.interval_cell(0.7004, 1.2996, margin=None) == "0.700 to 1.30"
+    assert wording.interval_cell(6.52e-9, 1.45e9, margin=None) == "< 0.001 to > 1,000"
 
 
 @pytest.mark.parametrize(("low", "high"), [(0.99, 1.02), (0.4, 2.2), (0.01, 30), (1e-80, 1e60)])

@@ -12,9 +12,11 @@ from app.features.progress.overdue import OutcomeDeadline
 from app.features.reports.interim import build_closed_report, build_open_report
 from app.features.reports.pages import effects
 from app.features.reports.pages.documents import document_of
+from app.features.reports.pages.looks import stopping_section
 from app.features.reports.pages.methods import methods_section
-from app.formats.documents.document import Paragraph, Table
+from app.formats.documents.document import Paragraph, Plot, Table
 from app.formats.documents.findings import final_finding
+from app.formats.documents.forecast_thresholds import shown_conditional_power
 from app.formats.documents.html import as_html
 from app.formats.documents.pdf import as_pdf
 from app.stats.core.schemas import NonInferiority, Note
@@ -205,3 +207,20 @@ def test_a_number_after_a_right_to_left_name_keeps_its_place_in_the_pdf(right_to
     assert "(-5.32, 95% CI)" in printed
     assert "-7.5" in printed
     assert "U+" not in printed
+
+
+@pytest.mark.parametrize(("futility_power", "is_shown"), [(0.01, True), (0, False)])
+def test_conditional_power_is_shown_wherever_futility_is_judged(futility_power, is_shown):
+    rule = stopping(futility_from=0.1, futility_power=futility_power)
+    history = run_trial({"stages": [60, 60], "analysis": rule})
+    look = history.looks[0].model_copy(update={"fraction": 0.22})
+    assert (shown_conditional_power(history.state.design, look) is not None) == is_shown
+
+
+def test_the_plot_of_looks_says_why_the_last_boundary_is_low():
+    history = run_trial({"stages": [60] * 4, "analysis": stopping()}, effect=0, stop_after=1)
+    report = complete(history)
+    blocks = stopping_section(history.state.design, report.stopping, report.interims)
+    [plot] = [block for block in blocks if isinstance(block, Plot)]
+    assert "takes the place of the look at stage 1" in plot.caption
+    assert "spends all the alpha that the earlier looks left" in plot.caption

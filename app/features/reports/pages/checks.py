@@ -6,6 +6,7 @@ from app.common.wording import fixed, significant
 from app.features.reports.pages import cells
 from app.features.reports.pages.effects import effect_table
 from app.features.reports.pages.labels import arm_labels
+from app.formats.documents.arm_changes import leaves_out_some_controls
 from app.formats.documents.document import Block, Heading, Paragraph, Table
 from app.formats.documents.effect_wording import EffectWording
 from app.stats.design.design import Design
@@ -85,6 +86,11 @@ def _missing_blocks(design: Design, check: MissingCheck) -> Iterator[Block]:
     )
     if len(design.arms) > 2:
         caption += " The control's shift is the smallest that overturns any of the comparisons."
+    if leaves_out_some_controls(design):
+        caption += (
+            " Each arm has controls of its own, so the control's “Without an outcome” is that of "
+            "this one comparison."
+        )
     yield Table(["Arm", "Without an outcome", shift_heading, "In SDs"], rows, caption)
 
 

@@ -13,10 +13,11 @@ from app.formats.documents.document import Block, Heading, Paragraph, Plot, Tabl
 from app.formats.documents.effect_wording import EffectWording
 from app.formats.documents.findings import ADVICE
 from app.formats.documents.forecast_thresholds import (
-    MIN_SHARE_FOR_FORECAST,
+    share_for_conditional_power,
     shown_conditional_power,
 )
 from app.stats.design.design import Design
+from app.stats.stopping.conclusion import spent_all_alpha
 from app.stats.stopping.looks import arm_looks
 from app.stats.stopping.reasons import is_dropped
 from app.stats.stopping.schemas import Look, StoppingResult
@@ -55,7 +56,8 @@ def looks_section(
     for arm in design.treatments:
         if own_looks := arm_looks(looks, arm):
             yield from _arm_heading(design, arm)
-            yield from _looks_blocks(design, own_looks, interims)
+            yield from _boundary_blocks(design, own_looks)
+            yield from _looks_table_blocks(design, own_looks, interims)
 
 
 def stopping_section(
@@ -149,21 +151,35 @@ def _ending_blocks(
             f"a z of {z} against a boundary of {boundary}. Its interval and p-value are of the "
             f"{stopping.inference} kind."
         )
-    yield from _looks_blocks(design, stopping.looks, interims, final_test=final_test)
+    yield from _boundary_blocks(design, stopping.looks, final_test, _final_point_caption(stopping))
+    yield from _looks_table_blocks(design, stopping.looks, interims)
 
 
-def _looks_blocks(
-    design: Design,
-    looks: Sequence[Look],
-    interims: Sequence[InterimCounts],
-    *,
-    final_test: BoundaryTest | None = None,
+def _final_point_caption(stopping: StoppingResult) -> str:
+    """Say how the final test stands to the looks, whose boundaries can be far above its own."""
+    caption = "The last point is the final test."
+    if not stopping.looks or any(map(spent_all_alpha, stopping.looks)):
+        return caption
+    if stopping.stage:
+        caption += (
+            f" It takes the place of the look at stage {stopping.stage}, and adds the data that "
+            "came later."
+        )
+    if stopping.inference == "stagewise":
+        caption += (
+            " No test follows it, so it spends all the alpha that the earlier looks left, and its "
+            "boundary can be well below theirs."
+        )
+    return caption
+
+
+def _looks_table_blocks(
+    design: Design, looks: Sequence[Look], interims: Sequence[InterimCounts]
 ) -> Iterator[Block]:
-    """Show one comparison's looks, as a plot and as a table."""
+    """Show one comparison's looks as a table."""
     if len(design.arms) > 2:
         # A look from the time when the trial had only one treatment does not name it.
         looks = [look.model_copy(update={"arm": look.arm or design.arms[1]}) for look in looks]
-    yield from _boundary_blocks(design, looks, final_test)
     untested = [look for look in looks if look.boundary is None]
     if len(untested) > _MOST_UNTESTED_LISTED:
         looks = [look for look in looks if look.boundary is not None]
@@ -193,7 +209,10 @@ def _look_headings(design: Design) -> list[str]:
 
 
 def _boundary_blocks(
-    design: Design, looks: Sequence[Look], final_test: BoundaryTest | None
+    design: Design,
+    looks: Sequence[Look],
+    final_test: BoundaryTest | None = None,
+    final_caption: str = "",
 ) -> Iterator[Block]:
     tests = [
         BoundaryTest(look.fraction, look.z, look.boundary)
@@ -207,7 +226,7 @@ def _boundary_blocks(
     )
     if final_test:
         tests.append(final_test)
-        caption += " The last point is the final test."
+        caption += f" {final_caption}"
     if tests:
         yield Plot(boundary_plot(tests), caption)
 
@@ -217,7 +236,7 @@ def _look_row(design: Design, look: Look, interims: Sequence[InterimCounts]) -> 
     se = look.information**-0.5 if look.information else look.information
     fraction_at_test = look.fraction if look.boundary else look.boundary
     z, boundary = _z_and_boundary(look.z, look.boundary)
-    conditional_power = None if is_dropped(design, look) else shown_conditional_power(look)
+    conditional_power = None if is_dropped(design, look) else shown_conditional_power(design, look)
     wording = EffectWording.of(design)
     counts = [_outcomes_cell(design, look, interims)]
     if design.outcome.kind.is_followed:
@@ -252,9 +271,10 @@ def _looks_caption(design: Design, looks: Sequence[Look], interims: Sequence[Int
             planned = "events planned for this comparison"
     caption = (
         f"Info. is the share of the {planned} at a test. Conditional power is the chance "
-        f"of showing {aim} at the planned end, if {assumption}. It is given once Info. reaches "
-        f"{percent(MIN_SHARE_FOR_FORECAST, 0)}."
+        f"of showing {aim} at the planned end, if {assumption}."
     )
+    if least_share := share_for_conditional_power(design):
+        caption += f" It is given once Info. reaches {percent(least_share, 0)}."
     if not design.compares_means or design.measure.in_risks:
         caption += f" The interval is of the {wording.name}{wording.unit_after(', in ')}."
     if any(_outcomes_known(design, look, interims) != look.outcomes for look in looks):
