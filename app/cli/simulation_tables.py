@@ -8,7 +8,7 @@ from rich.table import Table
 from app.cli.terminal import results
 from app.common.wording import fixed
 from app.features.simulations import effects, proposal_wording, wording
-from app.features.simulations.pages.headline import design_finding
+from app.features.simulations.pages.headline import design_finding, harm_warnings
 from app.stats.design.design import Design
 from app.stats.simulation.proposal_schemas import Proposal, ProposalSearch
 from app.stats.simulation.schemas import (
@@ -85,6 +85,8 @@ def _print_results(output: SimulationOutput, designs: Mapping[str, Design]) -> N
             results.print(text)
         for result in design_results:
             _print_details(result, designs[result.design])
+        for warning in harm_warnings(design_results, designs):
+            results.print(f"Warning: {warning}", style="bold")
     results.print(
         f"{output.replicates:,} trials a figure, seed {output.seed}, Lagwise "
         f"{output.versions.lagwise}. ± is the Monte Carlo error."

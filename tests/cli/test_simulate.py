@@ -92,3 +92,13 @@ def test_numpy_gets_one_thread_unless_the_user_has_chosen(command, monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     CliRunner().invoke(cli, [command, "no-such-plan.yaml"])
     assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
+
+
+def test_the_terminal_warns_of_a_harmful_treatment_once(lagwise_simulate):
+    def printed(better):
+        design = DESIGN | {"outcome": DESIGN["outcome"] | {"better": better}}
+        raw = raw_request() | {"designs": {"a": design, "b": design}, "replicates": 5}
+        return " ".join(lagwise_simulate(raw).stdout.split())
+
+    counts = [printed(better).count("the outcomes are worse") for better in ("lower", "higher")]
+    assert sorted(counts) == [0, 1]

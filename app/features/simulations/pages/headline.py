@@ -60,13 +60,13 @@ def headline(
             yield Paragraph(f"{in_scenario} {finding} {verdict}", "finding")
             if gains := result.appendix.readouts:
                 yield Paragraph(gains.finding, "finding")
-            if warning := _harm_warning(result, designs[result.design]):
-                yield Paragraph(f"{in_scenario} {warning}", "warning")
         for sentence in arms_dropped(result, designs[result.design]):
             yield Paragraph(f"{_quoted(result.design)}: {sentence}")
         for note in result.notes:
             if note.code in _NOTES_AT_THE_HEAD:
                 yield Paragraph(f"{_quoted(result.design)}: {note.detail}", "warning")
+    for warning in harm_warnings(results, designs):
+        yield Paragraph(warning, "warning")
     low_coverage = [result.design for result in estimated if _has_note(result, LOW_COVERAGE.code)]
     if low_coverage:
         warning = f"coverage is too low for {_all_quoted(low_coverage)}."
@@ -93,6 +93,12 @@ def design_finding(result: SimulationResult, design: Design) -> str:
     return f"{finding}. On average it sees {events}."
 
 
+def harm_warnings(results: list[SimulationResult], designs: Mapping[str, Design]) -> list[str]:
+    """Give one scenario's warnings of harm. One that several designs share is given once."""
+    warnings = [_harm_warning(result, designs[result.design]) for result in results]
+    return [warning for warning in dict.fromkeys(warnings) if warning]
+
+
 def _harm_warning(result: SimulationResult, design: Design) -> str | None:
     """Warn if a treatment is truly worse than the control, since the power counts that too."""
     worse_arms = [
@@ -103,8 +109,9 @@ def _harm_warning(result: SimulationResult, design: Design) -> str | None:
     if not worse_arms or design.analysis.margin:
         return None
     return (
-        f"the outcomes are worse on {listed(worse_arms)} than on the control, since "
-        f"{design.outcome.better} is better. The power includes showing that."
+        f"In the scenario {_quoted(result.scenario)}, the outcomes are worse on "
+        f"{listed(worse_arms)} than on the control, since {design.outcome.better} is better. The "
+        "power includes showing that."
     )
 
 
