@@ -189,7 +189,7 @@ def notes_on_unconfirmed_follow_up(design: Design, records: Records, stage: int)
     )
     if not is_final:
         detail += (
-            " Have the sites send everyone's last contact, and read this report again. An outcome "
+            " Have the sites send everyone's last contact, for the next report. An outcome "
             "whose events are all reported at once is better designed with “follow_up: until_told”."
         )
     yield Note(code="follow-up-unconfirmed", detail=detail)

@@ -27,7 +27,7 @@ from app.features.reports.interim_schemas import (
     VisitCounts,
 )
 from app.features.reports.so_far import design_so_far, interim_so_far
-from app.formats.documents.findings import interim_finding
+from app.formats.documents.findings import interim_finding, with_warnings
 from app.stats.core.delays import product_limit_delay_cdf
 from app.stats.methods.side_analyses import per_protocol_result, secondary_results
 from app.stats.outcomes.interface import SingleOutcome
@@ -35,7 +35,7 @@ from app.stats.stopping.looks import arms_due_to_drop
 from app.stats.stopping.schemas import Look
 from app.trial.amendment_wording import described_amendments
 from app.trial.as_records import records_of
-from app.trial.counting import records_as_they_stand
+from app.trial.counting import notes_on_unconfirmed_follow_up, records_as_they_stand
 from app.trial.history import History
 from app.trial.interim import StoredInterim
 from app.trial.person import Person
@@ -133,8 +133,13 @@ def build_closed_report(
     of_arms_then = design_so_far(state).with_arms_of(design)
     looks = [look for look in history.looks if look.stage <= stage]
 
+    finding = interim_finding(design, interim, is_so_far=stored is None)
+    if design.outcome.follow_up == "last_contact":
+        unconfirmed = list(notes_on_unconfirmed_follow_up(design, records, stage))
+        finding = with_warnings(finding, unconfirmed)
+
     return ClosedReport(
-        finding=interim_finding(design, interim, is_so_far=stored is None),
+        finding=finding,
         now=stored is None,
         effects=interim.effects,
         per_protocol=per_protocol_result(state.method, of_arms_then, records, stage),

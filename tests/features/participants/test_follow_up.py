@@ -135,6 +135,20 @@ def test_until_told_counts_the_active_up_to_the_interim_and_the_end_does_not(api
 
 
 @pytest.mark.any_database
+def test_a_closed_report_warns_if_its_look_knew_of_deaths_and_not_of_survivors(api, go_to):
+    trial = trial_of(api, SURVIVAL, people=4)
+    go_to(50)
+    ok(trial.outcome("P004", 1, days=40), 201)
+    ok(trial.close(1), 201)
+    for person in "P001", "P002", "P003":
+        ok(trial.outcome(person, 0, days=50), 201)
+
+    warning = "Warning: Events seem to be reported sooner than other follow-up: 3 of the 4"
+    assert ok(trial.get("interim-report/closed"))["finding"].startswith(warning)
+    assert "Warning" not in ok(trial.get("interim-report/closed", now=True))["finding"]
+
+
+@pytest.mark.any_database
 def test_a_secondary_outcome_is_warned_of_while_its_events_run_ahead_of_follow_up(api, go_to):
     death = SURVIVAL | {"due_after_days": 90}
     secondary = {"death": death, "told": death | {"follow_up": "until_told"}}

@@ -17,7 +17,7 @@ from app.formats.documents.effect_phrases import interval_name
 from app.formats.documents.outcome_tables import survival_table
 from app.formats.documents.plots import MUTED, PALETTE, plot_svg
 from app.stats.design.design import Design
-from app.stats.methods.robust_v1.scored.survival import round_days
+from app.stats.results.round_days import round_days
 from app.stats.results.schemas import Interim, Report
 from app.stats.results.survival_schemas import SurvivalCurve
 

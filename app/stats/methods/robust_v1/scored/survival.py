@@ -10,12 +10,10 @@ from app.stats.design.design import Design
 from app.stats.measures.kaplan_meier import is_known_at
 from app.stats.measures.risk_sets import later_total
 from app.stats.measures.sample import Sample
+from app.stats.results.round_days import round_days, round_days_of_any_axis
 from app.stats.results.survival_schemas import AtRisk, SurvivalCurve
 
 _MOST_STEPS_KEPT = 400
-_MOST_TICKS = 7
-# These are the gaps between ticks that read well in days, weeks, months or years.
-_ROUND_DAYS = (1, 2, 5, 7, 14, 30, 60, 90, 180, 365, 730, 1_825, 3_650, 7_300)
 _ROUNDING = 1e-9
 
 
@@ -68,24 +66,12 @@ def survival_curves(design: Design, samples: dict[int, Sample]) -> dict[int, Sur
     ticks = round_days(last_day)
     if design.stages_ended_by_arms:
         # Each arm is plotted beside its own controls, on an axis that may be a shorter one.
-        ticks = _round_days_of_any_axis(last_day)
+        ticks = round_days_of_any_axis(last_day)
     return {
         arm: _curve(design, fullest, weights, ticks)
         for arm, weights in weights_by_arm.items()
         if weights.any()
     }
-
-
-def round_days(last_day: float) -> list[int]:
-    """Give the days to mark on an axis that ends on this day."""
-    gap = next(days for days in _ROUND_DAYS if last_day < days * _MOST_TICKS)
-    return list(range(0, int(last_day) + 1, gap))
-
-
-def _round_days_of_any_axis(last_day: float) -> list[int]:
-    """Give every day that `round_days` marks on an axis that ends on this day or sooner."""
-    days = {gap * tick for gap in _ROUND_DAYS for tick in range(_MOST_TICKS)}
-    return sorted(day for day in days if day <= last_day)
 
 
 def _curve(design: Design, sample: Sample, weights: Floats, ticks: list[int]) -> SurvivalCurve:
