@@ -1,13 +1,13 @@
 """Is it safe to act on a size review, and does it give the power that it says? Prints the tables
 of docs/methods/size-review.md, and exits 1 if false findings pass 5.5%.
 
-python -m benchmarks.size_review [--replicates 20000] [--part acting|exact|measures]
+python -m benchmarks.size_review [--replicates 20000] [--part acting|exact|measures|looks]
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from math import inf, log, sqrt
+from math import ceil, inf, log, sqrt
 
 import numpy as np
 from numpy.random import Generator
@@ -17,13 +17,19 @@ from scipy.stats import binom
 from app.common.errors import Refusal
 from app.stats.arrays import Flags, Floats, safe_divide
 from app.stats.core.comparisons import worst_allowed_effect
+from app.stats.core.people import People
 from app.stats.core.records import Records
 from app.stats.core.tally import Tally, tally_records
 from app.stats.design.design import Design
 from app.stats.methods.registry import method_for
+from app.stats.simulation.checks import checked_workload
+from app.stats.simulation.engine import run_trials
+from app.stats.simulation.schemas import SimulationRequest
+from app.stats.simulation.study import Study
 from app.stats.size_review.aim import Aim, aim_for
 from app.stats.size_review.pooled import PooledPeople
 from app.stats.size_review.review import review_size
+from app.stats.size_review.stages import stages_for
 from benchmarks.targets import Figure, Row, run_parts
 
 CONTINUOUS = {"type": "continuous", "better": "higher"}
@@ -339,11 +345,117 @@ def measure_rows(replicates: int) -> Iterator[Row]:
         yield name, {"power": Figure.share(found / replicates, replicates)}
 
 
+# A review after two looks that could have stopped the trial for futility.
+
+_PLANNED_STAGES = [125, 52, 52, 51, 52, 51, 52]
+_LOOKS_PASSED = 2
+_BATCH = 250
+# An outcome counts after 104 days, and is long overdue 30 days later.
+_LONG_OVERDUE_DAYS = 134
+
+
+def _stroke_study(stages: list[int]) -> Study:
+    outcome = {
+        "type": "ordinal",
+        "better": "lower",
+        "measure": "odds_ratio",
+        "levels": list("0123456"),
+        "due_after_days": 90,
+        "counts_after_days": 104,
+        "readouts": {"day_7": {"due_after_days": 7, "counts_after_days": 10}},
+    }
+    stopping = {"spending": "obrien_fleming", "futility_power": 0.01, "futility_from": 0.1}
+    design = {
+        "arms": ["control", "treatment"],
+        "baseline": {"severity": {"type": "number"}},
+        "outcome": outcome,
+        "stages": stages,
+        "follow_up_stages": 1,
+        "allocation": {"method": "robust", "objective": "equal"},
+        "analysis": {"stopping": stopping},
+    }
+    scenario = {
+        "arms": {
+            "control": {"shares": [0.06, 0.12, 0.14, 0.17, 0.22, 0.11, 0.18]},
+            "treatment": {"odds_ratio": 1.9},
+        },
+        "recruitment_per_month": 15,
+        "reporting_lag_months": 0.25,
+        "follow_up_months": 4,
+        "dropout": 0.04,
+        "readouts": {"day_7": {"correlation": 0.75}},
+        "baseline": {"severity": {"mean": 15, "sd": 5, "slope": 0.14}},
+    }
+    plan = {"designs": {"stroke": design}, "scenarios": {"expected": scenario}}
+    request = SimulationRequest.checked(plan | {"replicates": _BATCH, "seed": 1})
+    return checked_workload(request)[0].study
+
+
+def _sizes_after_looks(rng: Generator, study: Study) -> list[int]:
+    """Review a batch of trials as the last of the passed looks is taken."""
+    seen: list[People] = []
+
+    def keep_people(tally: Tally) -> None:
+        if tally.stage == _LOOKS_PASSED and tally.read_people:
+            seen.append(tally.read_people())
+
+    run_trials(rng, study.design, study.population, _BATCH, lambda: None, keep_people)
+    [people] = seen
+    assert people.baseline is not None and people.readouts is not None
+    assert people.cut_day is not None and people.enrolment_day is not None
+    is_overdue = people.cut_day - people.enrolment_day > _LONG_OVERDUE_DAYS
+    aim = aim_for(study.design, effect=1.8)
+    sizes = []
+    for trial in range(_BATCH):
+        values = people.value[:, trial]
+        so_far = replace(
+            pooled(values, has_left=is_overdue[:, trial] & np.isnan(values)),
+            stage=people.stage,
+            is_long_past_due=is_overdue[:, trial],
+            baseline=people.baseline[..., trial],
+            readouts=people.readouts[..., trial],
+        )
+        sizes.append(review_size(study.design, aim, so_far, _LOOKS_PASSED + 1).needed)
+    return sizes
+
+
+def _powers_with_looks(rng: Generator, stages: list[int], replicates: int) -> dict[str, Figure]:
+    study = _stroke_study(stages)
+    found = []
+    went_on = []
+    for _ in range(ceil(replicates / _BATCH)):
+        stopped = run_trials(rng, study.design, study.population, _BATCH, lambda: None).stopped
+        assert stopped is not None
+        lower, upper = stopped.reported.limits
+        found.append((lower > 0) | (upper < 0))
+        went_on.append(stopped.stage > _LOOKS_PASSED)
+    has_found = np.concatenate(found)
+    has_gone_on = np.concatenate(went_on)
+    flags = {
+        "power from the start": has_found,
+        "lost at the first two looks": ~has_found & ~has_gone_on,
+        "power of those that go on": has_found[has_gone_on],
+    }
+    return {name: Figure.share(float(each.mean()), len(each)) for name, each in flags.items()}
+
+
+def looks_rows(replicates: int) -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+    study = _stroke_study(_PLANNED_STAGES)
+    sizes = _sizes_after_looks(rng, study)
+    size = round(np.mean(sizes))
+    reviewed = stages_for(study.design, size, stage=_LOOKS_PASSED + 1, in_open_stage=0).sizes
+    yield f"the plan's {study.design.size}", _powers_with_looks(rng, _PLANNED_STAGES, replicates)
+    name = f"the reviews' mean of {size} (SD {np.std(sizes):.0f})"
+    yield name, _powers_with_looks(rng, reviewed, replicates)
+
+
 def parts(replicates: int) -> dict[str, Iterator[Row]]:
     return {
         "acting": acting_rows(replicates),
         "exact": exact_rows(),
         "measures": measure_rows(replicates // 10),
+        "looks": looks_rows(replicates // 2),
     }
 
 

@@ -74,6 +74,11 @@ class ReviewSize(ConsolePage):
         design = self.request.trial.design
         measure = design.measure
         effect_hint = f"The {EffectWording.of(design).name} that the trial was planned for."
+        if measure.name in ("odds_ratio", "hazard_ratio"):
+            effect_hint += (
+                " Give that of the whole population, which a simulation shows as the true one. "
+                "It can be nearer to 1 than the scenario's."
+            )
         if measure.in_risks:
             effect_hint += " Write 10 percentage points as 0.1."
         if design.margin:
@@ -148,7 +153,7 @@ class ReviewSize(ConsolePage):
     def _design_rows(self, review: SizeReview) -> list[tuple[str, str]]:
         rows = [("Two-sided level of each comparison", figure(review.comparison_alpha))]
         if self.request.trial.design.analysis.stopping:
-            rows.append(("Added for the stopping rule", percent(review.looks_factor - 1)))
+            rows.append(("Added for the looks to come", percent(review.looks_factor - 1)))
         if review.outside_comparison:
             rows.append(("Added because the arms have changed", f"{review.outside_comparison:,}"))
         return rows

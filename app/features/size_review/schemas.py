@@ -16,7 +16,9 @@ class SizeReviewOptions(Input):
         allow_inf_nan=False,
         description="The effect that the trial was planned for, on the measure's scale: a ratio "
         "for a ratio, and 0.1 for 10 points of risk. A difference may have either sign, except "
-        "that with a margin it is the treatment less the control. By default, the effect in the "
+        "that with a margin it is the treatment less the control. An odds ratio or a hazard ratio "
+        "is that of the whole population, which a simulation gives as `true_effect`. With baseline "
+        "variables that is nearer to 1 than the scenario's own. By default, the effect in the "
         "design's `keep_power` or `futility_effect`.",
     )
     power: float | None = Field(

@@ -102,6 +102,7 @@ def review_size(design: Design, aim: Aim, people: PooledPeople, stage: int) -> N
         pooled=variances.figures,
         notes=[
             *_note_on_added_arm(design, size, sizes, looks_factor),
+            *_note_on_past_looks(design, stage),
             *notes_on_aim(design, aim),
             *_notes(question, variances),
         ],
@@ -146,6 +147,18 @@ def _note_on_added_arm(
     if design.analysis.stopping:
         detail += " A larger trial also spends their alpha more slowly, so they may stop later."
     yield Note(code="sized-for-an-added-arm", detail=detail)
+
+
+def _note_on_past_looks(design: Design, stage: int) -> Iterator[Note]:
+    stopping = design.analysis.stopping
+    if stopping and stopping.futility_power and stage > 1:
+        yield Note(
+            code="past-looks-cost-nothing",
+            detail="The size allows only for the looks that are still to come, since those that "
+            "have passed can no longer stop the trial for futility. The plan allowed for them "
+            "all. So this size can be smaller on the very data that were expected, and a "
+            "simulation of it from the trial's start can show less power.",
+        )
 
 
 def _notes(question: Question, variances: Variances) -> Iterator[Note]:

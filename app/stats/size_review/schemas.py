@@ -57,7 +57,8 @@ class NeededSize(BaseModel):
         description="The two-sided level of each comparison, which allows for the number of arms."
     )
     looks_factor: float = Field(
-        description="How many times larger the stopping rule makes the trial. 1 without one."
+        description="How many times larger the looks that are still to come make the trial. It is "
+        "1 without a stopping rule."
     )
     outside_comparison: int = Field(
         description="Of `needed`, the places that went to an arm since dropped, or were filled "

@@ -117,6 +117,16 @@ def test_a_stopping_rule_costs_people_and_names_the_effect():
     assert (size.effect, size.needed) == (5, ceil(125.582076 * size.looks_factor))
 
 
+def test_looks_that_have_passed_cost_nothing_and_a_note_says_so():
+    stopping = {"spending": "obrien_fleming", "futility_power": 0.2, "futility_from": 0.1}
+    equal = {"method": "robust", "objective": "equal"}
+    design = design_of(allocation=equal, analysis={"stopping": stopping})
+    early, late = (review(design, pooled(with_sd(10)), 3, stage) for stage in (1, 2))
+    assert late.needed < early.needed
+    assert [note.code for note in late.notes] == ["past-looks-cost-nothing"]
+    assert not early.notes
+
+
 def test_the_spread_is_what_the_strata_and_baseline_leave():
     rng = np.random.default_rng(0)
     stratum, age, site = rng.integers(2, size=80), rng.normal(size=80), rng.integers(1, 4, 80)
