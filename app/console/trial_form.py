@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from app.common.errors import InvalidInput, Mistake, refuse_mistakes
 from app.console import more_outcomes_form
@@ -16,6 +17,7 @@ from app.console.fields import (
 )
 from app.console.outcome_form import HAS_AN_OUTCOME, OUTCOME_FIELDS
 from app.stats.design.baseline import names_a_site
+from app.trial.protocol import Protocol
 
 _OBJECTIVES = {
     "power": "Adapt, for the most precise result",
@@ -50,6 +52,8 @@ _SEPARATES_ARMS = re.compile(r"[;\t]|(?<!\d),|,(?!\d)|\s(vs\.?|versus)\s", re.IG
 _MAY_JOIN_ARMS = re.compile(r"\s(and|or|v|&)\s|[/|]", re.IGNORECASE)
 # Adapting is on offer before a type is chosen too, since it is the default.
 _MAY_ADAPT = HAS_AN_OUTCOME._replace(answers=["", *HAS_AN_OUTCOME.answers])
+# These can never be changed, so the console takes no default for them.
+_MUST_BE_STATED = ("id", "practice", "blinded")
 
 
 NAMING_FIELDS = [
@@ -210,6 +214,25 @@ def settings_in(values: Values) -> Values:
         numbered = enumerate(settings["eligibility"], start=1)
         settings["eligibility"] = {f"q{number}": question for number, question in numbered}
     return settings
+
+
+def fields_beside_a_file() -> list[Field]:
+    """Give the fields for a trial's settings, where a file may have answered any of them."""
+    fields = []
+    for field in NAMING_FIELDS + CONDUCT_FIELDS:
+        if field.name in _MUST_BE_STATED:
+            hint = f"{field.hint} Needed unless the file says.".strip()
+            field = replace(field, hint=hint, has_alternative=True)
+        fields.append(replace(field, optional=True, default=""))
+    return fields
+
+
+def protocol_from(in_file: Values, values: Values) -> Protocol:
+    """Give the protocol of a file and a form together. The form's answers go before the file's."""
+    settings = in_file | settings_in(values)
+    detail = "The file does not say, and this can never be changed. Answer it here."
+    refuse_mistakes([Mistake((name,), detail) for name in _MUST_BE_STATED if name not in settings])
+    return Protocol.checked(settings)
 
 
 def design_in(values: Values) -> Values:

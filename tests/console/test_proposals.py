@@ -59,7 +59,8 @@ def test_a_file_s_settings_are_kept_but_for_its_calendar(sqlite_api, reader, sub
     ends = [from_now(days=30 * month) for month in range(1, 4)]
     whole = {"id": trial.id, "design": GIVEN, "stage_close": "calendar", "stage_ends": ends}
     file = ("trial.json", json.dumps(whole | {"eligibility": {"adult": "Over 18?"}}))
-    review = reader.review("new-trial-from-file", {"title": "Typed"}, file=file)
+    settings = {"title": "Typed", "practice": "real", "blinded": "no"}
+    review = reader.review("new-trial-from-file", settings, file=file)
     [address] = [link for link in review.links if "/propose" in link]
     answers = {f"arm{arm}.{figure}": str(arm + 1) for arm in range(3) for figure in ("mean", "sd")}
     answers["scenarios.expected.recruitment_per_month"] = "20"

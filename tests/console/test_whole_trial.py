@@ -52,7 +52,9 @@ def create(staff):
             "Planned participants a month": "20",
         }
     )
-    assert staff.click("Continue").index("Advice") < 60
+    review = staff.click("Continue")
+    assert review.index("never be changed") < 60
+    assert review.index("Blinded") < review.index("Advice") < review.index("At the sites")
     staff.click("Create the real trial", "Open the trial")
     guesses = {f"{arm}: {x}": y for arm in ARMS for x, y in (("mean", "50"), ("standard", "9"))}
     guesses |= {"Months until": "1", "Simulated trials": "50"}

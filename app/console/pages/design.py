@@ -29,6 +29,7 @@ class DesignPage(ConsolePage):
         blocks: list[Block] = []
         if self.request.caller.may(Permission.DIRECT):
             blocks += warnings(in_words(note) for note in trial.advice)
+        blocks += permanent_settings_section(trial)
         blocks += settings_sections(trial)
         blocks += self._amendments_section()
         hashes = [("Commitment", trial.commitment), ("Latest entry's hash", trial.audit.head)]
@@ -47,13 +48,24 @@ class DesignPage(ConsolePage):
         return [Heading("Amendments"), text_table(["Id", "When", "What changed", "Reason"], rows)]
 
 
+def permanent_settings_section(trial: Trial | Protocol) -> list[Block]:
+    """List the settings that are easily got wrong, and that no amendment can put right."""
+    blinded = "No: coordinators and monitors see each participant's arm"
+    if trial.blinded:
+        blinded = "Yes: arms are hidden from coordinators and monitors"
+    rows = [
+        ("Trial's id", trial.id),
+        ("Kind", "Practice" if trial.practice else "Real"),
+        ("Blinded", blinded),
+        ("Kits", "Yes" if trial.kits else "No"),
+    ]
+    return [Heading("These can never be changed"), Facts(rows)]
+
+
 def settings_sections(trial: Trial | Protocol) -> list[Block]:
-    """List the settings of a trial, or of one that is about to be created."""
+    """List the other settings of a trial, or of one that is about to be created."""
     conduct_rows = [
         ("Arms", "\n".join(trial.design.labels)),
-        ("Kind", "Practice" if trial.practice else "Real"),
-        ("Blinded", "Yes" if trial.blinded else "No"),
-        ("Kits", "Yes" if trial.kits else "No"),
         ("Sites", "\n".join(trial.sites) or "None named"),
         ("Format of ids", trial.id_format or "Any"),
         ("Eligibility", "\n".join(trial.eligibility.values()) or "No questions"),

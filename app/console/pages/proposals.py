@@ -122,14 +122,14 @@ class CreateTrialFromProposal(CreateTrial):
         # Asking for the proposal refuses a wrong address before anything is typed.
         if self._proposal and self._settings_in_file is None:
             return _SETTINGS_FIELDS
-        return [replace(field, optional=True, default="") for field in _SETTINGS_FIELDS]
+        return trial_form.fields_beside_a_file()
 
     def protocol(self, values: Values) -> Protocol:
         settings = dict(self._settings_in_file or {})
         if settings.pop("stage_ends", None):
             settings.pop("stage_close", None)
-        settings |= trial_form.settings_in(values)
-        return Protocol.checked(settings | {"design": self._proposal.design.model_dump()})
+        settings["design"] = self._proposal.design.model_dump()
+        return trial_form.protocol_from(settings, values)
 
     def review(self, values: Values) -> Review:
         review = super().review(values)

@@ -1,7 +1,6 @@
 """Creating a trial, from a form or from a design file."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +11,7 @@ from app.console.blocks import Action, Actions, Block, Screen, warnings
 from app.console.drafts import Draft
 from app.console.fields import Field, Values
 from app.console.page_request import PageRequest
-from app.console.pages.design import settings_sections
+from app.console.pages.design import permanent_settings_section, settings_sections
 from app.console.task import FormTask, Result, Review, changes_nothing, marked_unchanged
 from app.console.wording import doubts_about_sites
 from app.features.trials import service
@@ -21,6 +20,11 @@ from app.formats.documents.design_paragraphs import DesignProse
 from app.formats.documents.document import Facts, Heading, Paragraph
 from app.stats.results.advice import in_words
 from app.trial.protocol import Protocol
+
+_KITS_WITHOUT_BLINDING = (
+    "This trial has coded kits but is not blinded, so coordinators and monitors will see each "
+    "participant's arm. If the kits are meant to hide it, change the answers and hide the arms."
+)
 
 
 class CreateTrial(FormTask):
@@ -64,10 +68,11 @@ class CreateTrial(FormTask):
             why = f"The trial {protocol.id} exists, with just these settings."
             return changes_nothing(why, [self._open_trial_button(protocol.id)])
 
-        advice = [in_words(note) for note in notes]
+        advice = [_KITS_WITHOUT_BLINDING] if protocol.kits and not protocol.blinded else []
+        advice += [in_words(note) for note in notes]
         advice += doubts_about_sites(protocol.sites)
         advice += trial_form.doubts_about_arms(protocol.design.arms)
-        blocks: list[Block] = [Heading("Advice")]
+        blocks: list[Block] = [*permanent_settings_section(protocol), Heading("Advice")]
         if advice:
             blocks += warnings(advice)
         else:
@@ -77,10 +82,12 @@ class CreateTrial(FormTask):
             blocks.append(self._simulation_buttons())
         prose = DesignProse(protocol.design, past=False)
         blocks += [
-            Heading("In a protocol's words"),
-            Paragraph(prose.randomization()),
-            Paragraph(prose.analysis()),
             *settings_sections(protocol),
+            Heading("The randomization, in a protocol's words"),
+            Paragraph(prose.randomization()),
+            Heading("The analysis, in a protocol's words"),
+            *(Paragraph(text) for text in prose.analysis_paragraphs()),
+            Heading("Before you confirm"),
             Paragraph("A trial cannot be deleted, and only an amendment can change its design."),
         ]
         kind = "practice" if protocol.practice else "real"
@@ -128,14 +135,11 @@ class CreateTrialFromFile(CreateTrial):
     )
 
     def fields(self) -> Sequence[Field]:
-        fields = [Field("file", "Design file", "file", "JSON or YAML.", stands_for=("design",))]
-        for field in trial_form.NAMING_FIELDS + trial_form.CONDUCT_FIELDS:
-            fields.append(replace(field, optional=True, default=""))
-        return fields
+        file = Field("file", "Design file", "file", "JSON or YAML.", stands_for=("design",))
+        return [file, *trial_form.fields_beside_a_file()]
 
     def protocol(self, values: Values) -> Protocol:
-        in_file = self.protocol_in_file(values["file"])
-        return Protocol.checked(in_file | trial_form.settings_in(values))
+        return trial_form.protocol_from(self.protocol_in_file(values["file"]), values)
 
     def protocol_in_file(self, file_name: str) -> Values:
         return _as_protocol(parse_uploaded_document(self.draft.file, file_name, place="design"))
