@@ -14,10 +14,19 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from app.common.errors import Refusal
+from app.common.wording import listed
 from app.console.blocks import Action, Actions, Block, Form, Screen, warning, warnings
 from app.console.drafts import Draft
 from app.console.fields import Field, FormMistake, Values, mistakes_by_field, parse_answers
-from app.console.page import STALE_FORM, ConsolePage, Reply, back_to_trial_or_start, redirect
+from app.console.page import (
+    STALE_FORM,
+    ConsolePage,
+    Reply,
+    back_to_trial,
+    back_to_trial_or_start,
+    redirect,
+)
+from app.console.wording import arms_named_in
 from app.formats.documents.document import Paragraph
 from app.storage.ledger.context import TrialContext
 from app.storage.ledger.reviewed import Reviewed, TrialMovedOn
@@ -35,7 +44,10 @@ _TRIES_ON_A_BUSY_TRIAL = 5
 _REVIEW_IS_OUTDATED = (
     "Something changed after that review was shown, so nothing was done. Check it again."
 )
-_NOT_OFFERED = "As the trial now stands, this cannot be done. Its own page says what can."
+_REASON_NAMES_AN_ARM = (
+    "Your words name {arms}, and people who are blinded will read them. If they tell of anyone's "
+    "arm or of a result, change them now. They cannot be taken off the audit trail."
+)
 
 
 @dataclass(frozen=True)
@@ -110,6 +122,10 @@ class FormTask(ConsolePage):
     def caution(self) -> str | None:
         """Give what must be known before the form is filled in. It takes the intro's place."""
         return None
+
+    def why_not_offered(self) -> str:
+        """Give what takes the form's place while `is_offered` is false."""
+        return "As the trial now stands, this cannot be done. The trial's page lists what can."
 
     def finished(self, result: Result) -> Screen:
         """Give the last step. Unless a task has its own, it shows `message` and any `notices`."""
@@ -286,7 +302,10 @@ class FormTask(ConsolePage):
                 answers["participant"] = participant_id
         blocks: list[Block] = []
         if request.trial_if_read is not None and not self.is_offered(request.trial):
-            blocks.append(warning(_NOT_OFFERED))
+            blocks.append(warning(self.why_not_offered()))
+            # Answers that were refused stay in sight, with the reason for the refusal.
+            if not mistakes:
+                return Screen(self.title, [*blocks, Actions([back_to_trial(request)])], status)
         elif caution := self.caution():
             blocks.append(warning(caution))
         elif self.intro:
@@ -337,7 +356,20 @@ class FormTask(ConsolePage):
             style="danger" if self.style == "danger" else "main",
             way_back=way_back,
         )
-        return Screen(title, [*review.blocks, confirmation], status)
+        blocks = [*self._named_arms_warning(fields, values), *review.blocks, confirmation]
+        return Screen(title, blocks, status)
+
+    def _named_arms_warning(self, fields: Sequence[Field], values: Values) -> list[Block]:
+        """Warn if a reason, or any other free text, names an arm of a blinded trial."""
+        trial = self.request.trial_if_read
+        if trial is None or not trial.blinded:
+            return []
+        texts = [values[field.name] or "" for field in fields if field.kind == "prose"]
+        named = arms_named_in(" ".join(texts), trial.design)
+        if not named:
+            return []
+        arms = listed([f"“{name}”" for name in named])
+        return [warning(_REASON_NAMES_AN_ARM.format(arms=arms))]
 
     def _nothing_changed_screen(self, result: Result) -> Screen:
         blocks = [

@@ -1,5 +1,6 @@
 """The words for statuses, events, variables and values that several pages share."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from app.common.requests.text import fold
@@ -129,6 +130,19 @@ def codes_in_brief(codes: Sequence[str], count: int) -> str:
     if count > len(shown):
         return f"{', '.join(shown)} and {count - len(shown):,} more"
     return ", ".join(shown)
+
+
+def arms_named_in(text: str, design: Design) -> list[str]:
+    """List the names and labels of arms that stand in the text as words."""
+    text = " ".join(text.split())
+    names_by_folded = {fold(name): name for name in [*design.arms, *design.labels]}
+    named = []
+    for folded, name in names_by_folded.items():
+        # An arm that is called A must not be found in every "a".
+        sought, searched = (name, text) if len(name) == 1 else (folded, fold(text))
+        if re.search(rf"(?<!\w){re.escape(sought)}(?!\w)", searched):
+            named.append(name)
+    return named
 
 
 def doubts_about_sites(sites: Sequence[str]) -> list[str]:

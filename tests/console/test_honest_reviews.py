@@ -74,12 +74,45 @@ def test_doing_it_again_says_that_nothing_changes(sqlite_api):
     withdrawal = {"participant": "P001", "status": "withdrawn"}
     for page, answers in ("change-status", withdrawal), ("pause", {}), ("stop", {}):
         path = f"trials/{trial.id}/{page}"
+        left_open = reader.get(path)
         colleagues = reader.review(path, answers | WHY)
         reader.do(path, answers | WHY)
         entries = trial.state()["audit"]["entries"]
-        assert offers_nothing(reader.review(path, answers | WHY))
+        assert offers_nothing(reader.send(left_open, answers | WHY))
         assert "changes nothing" in reader.send(colleagues).text
         assert trial.state()["audit"]["entries"] == entries
+
+
+def test_after_a_stop_randomize_says_why_and_keeps_only_answers_that_were_sent(sqlite_api):
+    trial = sqlite_api.trial()
+    reader = Reader(sqlite_api)
+    path = f"trials/{trial.id}/randomize"
+    left_open = reader.get(path)
+    reader.do(f"trials/{trial.id}/stop", WHY)
+    reopened = reader.get(path)
+    assert "Enrolment has ended." in reopened.text and "id" not in reopened.values
+    refused = reader.send(left_open, {"id": "A", "covariates.sex": "F"})
+    assert (refused.status, refused.values["id"]) == (409, "A")
+
+
+@pytest.mark.parametrize(
+    ("blinded", "reason", "named"),
+    [
+        (True, "NERINEX  forte was better than placebo.", "“placebo” and “Nerinex forte”"),
+        (True, "Arm A did harm.", "“A”"),
+        (True, "It was a lack of placebos.", None),
+        (False, "Worse than placebo.", None),
+    ],
+)
+def test_a_reason_that_names_an_arm_of_a_blinded_trial_is_warned_of(
+    sqlite_api, blinded, reason, named
+):
+    design = {"arms": ["placebo", "A"], "arm_labels": {"A": "Nerinex forte"}}
+    trial = sqlite_api.trial(design, blinded=blinded)
+    review = Reader(sqlite_api).review(f"trials/{trial.id}/stop", reason=reason)
+    assert "reviewed" in review.values
+    assert ("Your words name" in review.text) == bool(named)
+    assert not named or f"Your words name {named}," in review.text
 
 
 def test_the_second_nurse_is_told_who_was_first(sqlite_api):

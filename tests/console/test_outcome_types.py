@@ -117,7 +117,10 @@ def test_a_trial_that_only_randomizes_offers_nothing_about_outcomes(sqlite_api, 
     for page in pages:
         assert page.status == 200
         assert "outcome" not in page.text.lower() and "results" not in page.text.lower(), page.text
-    by_address = reader.review(f"{here}/outcome", participant="A", value="1")
+    page = reader.get(f"{here}/outcome")
+    assert "cannot be done" in page.text and "value" not in page.values
+    page.forms = [(page.url, page.values)]
+    by_address = reader.send(page, participant="A", value="1")
     assert by_address.status == 422 and "takes no outcomes" in by_address.text
 
 

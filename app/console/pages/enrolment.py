@@ -23,6 +23,7 @@ from app.console.page_request import PageRequest
 from app.console.pages.site_pauses import paused_sites_notice
 from app.console.participant_record import record_link, summary_facts, treatment_blocks
 from app.console.task import FormTask, Result, Review
+from app.console.visits import visit_names
 from app.features.audit.service import participant_history
 from app.features.participants import service
 from app.features.participants.schemas import EnrolmentRequest
@@ -31,6 +32,28 @@ from app.formats.documents.document import Facts, Paragraph
 from app.stats.design.baseline import names_a_site
 
 _ELIGIBILITY_PREFIX = "eligibility."
+_HALTED_BY_A_RESTORE = (
+    "The trial was restored from a backup, and may lack recent participants. Nobody can be "
+    "randomized until the statistician has taken those in, and has then resumed it."
+)
+_HALTED_BY_STATUS = {
+    "paused": "Enrolment is paused, so nobody can be randomized. Ask the trial's statistician.",
+    "follow_up": "Enrolment has ended.",
+    "complete": "The trial is complete and locked.",
+}
+_OUTCOMES_BY_STATUS = {
+    "follow_up": "Outcomes can still be recorded.",
+    "complete": "Only late outcomes can be recorded.",
+}
+
+
+def why_enrolment_is_halted(trial: Trial) -> str | None:
+    if trial.restored and trial.status != "complete":
+        return _HALTED_BY_A_RESTORE
+    halt = _HALTED_BY_STATUS.get(trial.status)
+    if visit_names(trial.design) and trial.status in _OUTCOMES_BY_STATUS:
+        return f"{halt} {_OUTCOMES_BY_STATUS[trial.status]}"
+    return halt
 
 
 class Randomize(FormTask):
@@ -51,6 +74,9 @@ class Randomize(FormTask):
         if sites and sites <= set(request.trial.paused_sites):
             return []
         return super().links(request, **query)
+
+    def why_not_offered(self) -> str:
+        return why_enrolment_is_halted(self.request.trial) or super().why_not_offered()
 
     def caution(self) -> str | None:
         return paused_sites_notice(self.request)

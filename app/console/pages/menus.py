@@ -35,7 +35,6 @@ from app.console.pages import (
 )
 from app.console.pages.kit_tasks import KIT_TASKS
 from app.console.pages.unblinding import Unblind
-from app.console.visits import visit_names
 from app.console.wording import trial_status
 from app.features.trials.schemas import Trial
 from app.features.trials.service import list_trials
@@ -85,19 +84,6 @@ TRIAL_MENUS: dict[str, Sequence[type[ConsolePage]]] = {
         trial_lifecycle.Stop,
         trial_lifecycle.Complete,
     ),
-}
-_HALTED_BY_A_RESTORE = (
-    "The trial was restored from a backup, and may lack recent participants. Nobody can be "
-    "randomized until the statistician has taken those in, and has then resumed it."
-)
-_HALTED_BY_STATUS = {
-    "paused": "Enrolment is paused, so nobody can be randomized. Ask the trial's statistician.",
-    "follow_up": "Enrolment has ended.",
-    "complete": "The trial is complete and locked.",
-}
-_OUTCOMES_BY_STATUS = {
-    "follow_up": "Outcomes can still be recorded.",
-    "complete": "Only late outcomes can be recorded.",
 }
 
 
@@ -161,7 +147,7 @@ class TrialPage(ConsolePage):
         if trial.blinded:
             status += " Blinded."
         blocks: list[Block] = [Paragraph(status, "muted")]
-        if halt := _why_enrolment_is_halted(trial):
+        if halt := enrolment.why_enrolment_is_halted(trial):
             blocks.append(warning(halt))
         if paused := site_pauses.paused_sites_notice(self.request):
             blocks.append(warning(paused))
@@ -191,12 +177,3 @@ class NotFoundPage(ConsolePage):
             Actions([back_to_start(request)]),
         ]
         return Screen(self.title, blocks, status=404)
-
-
-def _why_enrolment_is_halted(trial: Trial) -> str | None:
-    if trial.restored and trial.status != "complete":
-        return _HALTED_BY_A_RESTORE
-    halt = _HALTED_BY_STATUS.get(trial.status)
-    if visit_names(trial.design) and trial.status in _OUTCOMES_BY_STATUS:
-        return f"{halt} {_OUTCOMES_BY_STATUS[trial.status]}"
-    return halt
