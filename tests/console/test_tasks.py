@@ -179,7 +179,7 @@ def test_an_upload_stores_nothing_until_it_is_confirmed_and_keeps_its_file(api):
 @pytest.mark.parametrize("name", ["knee-trial.json", "knee-plan.yaml"])
 def test_a_trial_from_a_file(sqlite_api, name):
     reader, file = Reader(sqlite_api), (name, (ROOT / "examples" / name).read_bytes())
-    answers = {"id": name, "practice": "real", "sites": "Leeds\nYork"}
+    answers = {"id": name, "practice": "real", "blinded": "no", "sites": "Leeds\nYork"}
     assert "Line 1" in reader.review("new-trial-from-file", answers, file=(name, b"{a: [")).text
     reader.do("new-trial-from-file", answers, file=file)
     made = ok(sqlite_api.get(f"/v1/trials/{name}"))
@@ -303,6 +303,31 @@ def test_a_record_offers_only_what_can_be_done_with_its_outcome(sqlite_api):
     assert offered("P003") == ["outcome"]
     trial.complete()
     assert offered("P001") == []
+
+
+def test_a_trial_from_a_file_is_never_real_or_unblinded_by_default(sqlite_api):
+    reader = Reader(sqlite_api)
+    file = ("plan.yaml", (ROOT / "examples" / "knee-plan.yaml").read_bytes())
+    form = reader.review("new-trial-from-file", id="unsaid", kits="on", file=file)
+    assert form.status == 422 and "The file does not say" in form.text
+    assert reader.send(form, practice="real").status == 422
+    assert reader.send(form, blinded="no").status == 422
+    caution = "coded kits but is not blinded"
+    assert caution in reader.send(form, practice="real", blinded="no").text
+    blinded = reader.send(form, practice="real", blinded="yes")
+    assert "reviewed" in blinded.values and caution not in blinded.text
+
+
+def test_a_verification_says_what_was_checked_and_what_it_cannot_show(sqlite_api):
+    trial = sqlite_api.trial()
+    reader = Reader(sqlite_api.with_roles("monitor"))
+    state = trial.state()
+    path = f"trials/{trial.id}/verify"
+    bare = reader.review(path).text
+    assert f"Trial {trial.id} Checked by a monitor" in bare and state["audit"]["head"] in bare
+    assert "never rewritten" in bare
+    filed = reader.review(path, hashes=state["commitment"]).text
+    assert state["commitment"] in filed and "never rewritten" not in filed
 
 
 def test_slips_are_named_in_the_words_of_the_form(sqlite_api):

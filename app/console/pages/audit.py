@@ -1,6 +1,7 @@
 """The pages that show the audit trail in plain words, and that verify a trial against it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from app.common import clock
@@ -38,6 +39,10 @@ _HASHES_FIELD = Field(
 )
 _HASH = re.compile(r"[0-9a-f]{64}", re.IGNORECASE)
 _NOT_A_HASH = "“{}” is no hash. Copy all 64 of its digits and letters, and nothing else."
+_NO_FILED_HASH = (
+    "No hash that was filed elsewhere was given. So this shows that the trial agrees with its "
+    "trail, but not that the whole trail was never rewritten."
+)
 
 
 class Trail(ConsolePage):
@@ -99,26 +104,44 @@ class Verify(ConsolePage):
         if mistakes:
             form = replace(self._form(), answers=request.posted, mistakes=mistakes)
             return Screen(self.title, [form], status=422)
-        return self._verdict_screen(service.verify(request.trial_context, hashes))
+        # This is read first, so that the verification covers the entry that it names.
+        latest_hash = request.trial.audit.head
+        verification = service.verify(request.trial_context, hashes)
+        return self._verdict_screen(verification, hashes, latest_hash)
 
     def _form(self) -> Form:
         return Form([_HASHES_FIELD], "Verify", self.request.this_url())
 
-    def _verdict_screen(self, verification: Verification) -> Screen:
-        verdict: Block
+    def _verdict_screen(
+        self, verification: Verification, filed_hashes: Sequence[str], latest_hash: str
+    ) -> Screen:
+        request = self.request
         if verification.holds:
             title = "The trial verifies"
-            verdict = Paragraph("Everything agrees with the trail.", "finding")
+            verdict: list[Block] = [Paragraph("Everything agrees with the trail.", "finding")]
+            if not filed_hashes:
+                verdict.append(warning(_NO_FILED_HASH))
         else:
             title = "The trial does not verify"
-            verdict = warning(f"{verification.difference} Tell the trial's statistician.")
+            verdict = [warning(f"{verification.difference} Tell the trial's statistician.")]
         rows = [
+            ("Trial", request.trial.id),
+            ("Checked by", request.caller.name),
+            ("Checked at", request.format_time(clock.now())),
             ("Entries checked", f"{verification.entries:,}"),
             ("Assignments worked out again", f"{verification.assignments:,}"),
             ("Assignments taken on trust", f"{verification.on_trust:,}"),
             ("Interims worked out again", f"{verification.interims:,}"),
             ("Filed hashes found", f"{verification.filed_hashes:,}"),
             ("Report", "Worked out again" if verification.report else "None checked"),
-            ("Checked at", self.request.format_time(clock.now())),
         ]
-        return Screen(title, [verdict, Facts(rows), Actions([PRINT, back_to_trial(self.request)])])
+        hash_rows = [("Latest entry's hash", latest_hash)]
+        if filed_hashes:
+            hash_rows.append(("Filed hashes that were given", "\n".join(filed_hashes)))
+        blocks = [
+            *verdict,
+            Facts(rows),
+            Facts(hash_rows, monospace=True),
+            Actions([PRINT, back_to_trial(request)]),
+        ]
+        return Screen(title, blocks)
