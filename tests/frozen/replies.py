@@ -22,7 +22,7 @@ _SENTENCES = {
 _ERROR_OF = {"value": "se", "p_value": "monte_carlo_se"}
 _WITH_NO_STATED_ERROR = {"se", "monte_carlo_se", "sd", "p05", "median", "p95", "as_extreme"}
 # Other random numbers lead a search to other designs.
-_SEARCHED = {"proposals", "proposal_search"}
+_SEARCHED = {"proposals", "proposal_search", "results"}
 _STANDARD_ERRORS = 5
 # An event that one run never saw has a standard error of 0.
 _RARE = 0.01
@@ -46,7 +46,7 @@ def _in_fields(recorded, found, place, roughly):
         elif name == "withheld" and isinstance(found[name], list):
             # A new field may be withheld too. An old one that is shows up as a null.
             yield from (f"{here} lacks {field!r}" for field in old if field not in found[name])
-        elif roughly and name in _SEARCHED and found[name]:
+        elif roughly and "proposals" in recorded and name in _SEARCHED and found[name]:
             continue
         elif roughly and _is_simulated(name, recorded) and _are_numbers(old, found[name]):
             if not _within_error(name, recorded, found):

@@ -167,8 +167,9 @@ def test_every_newer_query_parameter_was_sent(release):
         path, _, query = each["request"]["path"].partition("?")
         if each["reply"]["status"] < 300:
             sent += [f"{each['request']['method']} {path}?{name}" for name in parse_qs(query)]
-    for route, name in query_parameters(release) - query_parameters(SECOND_RELEASE):
-        assert re.search(rf"(?m)^{as_pattern(route)}\?{name}$", "\n".join(sent)), (route, name)
+    newer = query_parameters(release) - query_parameters(SECOND_RELEASE)
+    patterns = (rf"{as_pattern(route)}\?{name}" for route, name in newer)
+    assert [x for x in patterns if not re.search(f"(?m)^{x}$", "\n".join(sent))] == []
 
 
 def test_every_error_code_was_given(release):

@@ -33,6 +33,7 @@ def read(call, secrets):
         for route in ("participants?limit=5", "interim-report/open"):
             call("GET", f"{GRADED}/{route}", key=secrets[role])
     call("GET", "/v1/trials/unmeasured-running/audit", key=secrets["monitor"])
+    call("GET", "/v1/trials/amending/size-review?effect=1")
     cursor = call("GET", f"{GRADED}/deviations?limit=1")["next"]
     call("GET", f"{GRADED}/deviations?cursor={cursor}")
     _be_refused(call)

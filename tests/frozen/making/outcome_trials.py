@@ -104,7 +104,8 @@ def _keep_the_records(trial, people):
     # The first correction of an outcome has been corrected in turn, so it is no harmless retry.
     del trial.repeatable["corrections/outcome"]
     counts = {"not_eligible": len(trial.people), "declined": 3, "other": 1}
-    trial.post("screening", site="north", criteria={"adult": 2}, **counts)
+    for site in SITES:
+        trial.post("screening", site=site, criteria={"adult": 2}, **counts)
 
 
 def _poll(trial, cursors):
@@ -167,8 +168,9 @@ def graded(trial):
     for query in ("?dry_run=true", ""):
         trial.call("POST", f"{trial.path}/imports/outcomes{query}", upload=falls)
     _poll(trial, cursors)
-    for route in ("overdue?outcome=rash", "deviations?limit=3", "screening?limit=1"):
-        trial.get(route)
+    trial.get("overdue?outcome=rash")
+    cursor = trial.get("screening?limit=1")["next"]
+    trial.get(f"screening?cursor={cursor}")
     trial.get("deliveries?limit=1000", varies=["message_id"])
     _close(trial)
     _finish(trial)
@@ -370,7 +372,9 @@ def visits_linked(trial):
     followed = {"falls": COUNT, "death": SURVIVAL, "relapse": SURVIVAL}
     design = VISITS_DESIGN | {
         "factors": SEX,
-        "secondary": VISITS_DESIGN["secondary"] | followed | {"unlinked": SCALE},
+        "secondary": VISITS_DESIGN["secondary"]
+        | followed
+        | {"unlinked": SURVIVAL | {"better": "shorter"}},
         "stages": [4, 4],
     }
     visits = {"events": [MONTH_3, MONTH_6]}
