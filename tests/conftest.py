@@ -148,10 +148,18 @@ def calling_api(serve, new_database):
         yield cache(lambda kind: serve(new_database(kind), stack, outbound_hosts="127.0.0.1"))
 
 
-@pytest.fixture
-def browser():
+@pytest.fixture(scope="module")
+def shared_browser():
+    """It lasts no longer than a file, since Playwright holds this thread's event loop meanwhile."""
     with chromium() as started:
         yield started
+
+
+@pytest.fixture
+def browser(shared_browser):
+    yield shared_browser
+    for context in shared_browser.contexts:
+        context.close()
 
 
 @pytest.fixture

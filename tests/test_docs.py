@@ -1,5 +1,6 @@
 """The manual's commands are run, page by page, against a real service."""
 
+import json
 import os
 import re
 import shutil
@@ -12,11 +13,13 @@ import yaml
 
 from app.stats.design.design import Design
 from app.stats.results.advice import design_advice
+from app.stats.simulation.schemas import SimulationRequest
 from tests.support.data import ROOT, lacking
-from tests.support.process import LAGWISE, environment
+from tests.support.process import LAGWISE, environment, lagwise
 
 MANUAL = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(MANUAL.rglob("*.md"))]
+FEW_REPLICATES = 200
 
 
 def place(page):
@@ -30,6 +33,12 @@ def blocks(page):
 
 def script(page):
     return "".join(text for language, text in blocks(page) if language == "sh")
+
+
+def with_few_replicates(plan):
+    """Check a plan as it is written, and shorten it. More replicates only repeat the same steps."""
+    SimulationRequest.checked(yaml.safe_load(plan))
+    return re.sub(r'(replicates"?: )\d+', rf"\g<1>{FEW_REPLICATES}", plan)
 
 
 def links(page):
@@ -51,6 +60,9 @@ def test_the_commands_run(page, own_api, new_database, tmp_path):
         lacking("curl")
     api = own_api(new_database("sqlite"))
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for pattern in ("*-plan.yaml", "simulation*"):
+        for plan in (tmp_path / "examples").glob(pattern):
+            plan.write_text(with_few_replicates(plan.read_text()))
     (tmp_path / ".curlrc").write_text("fail-with-body\nnoproxy = 127.0.0.1\n")
     path = f"{Path(LAGWISE).parent}{os.pathsep}{os.environ['PATH']}"
     settings = {"URL": api.url, "KEY": api.key, "PATH": path, "CURL_HOME": str(tmp_path)}
@@ -62,6 +74,34 @@ def test_the_commands_run(page, own_api, new_database, tmp_path):
         text=True,
     )
     assert run.returncode == 0, run.stdout[-1500:] + run.stderr[-1500:]
+
+
+@pytest.mark.slow
+def test_the_planning_guide_s_commands_run_on_its_plan(tmp_path):
+    page = MANUAL / "guides" / "planning.md"
+    plan = "".join(text for language, text in blocks(page) if language == "yaml")
+    (tmp_path / "plan.yaml").write_text(with_few_replicates(plan))
+    for command in re.findall(r"`lagwise (\w+ plan\.yaml[^`]*)`", page.read_text()):
+        run = lagwise(*command.split(), cwd=tmp_path)
+        assert run.returncode == 0, run.stderr
+    written = {path.name for path in tmp_path.iterdir()}
+    assert written == {"plan.yaml", "proposal.pdf", "design.json", "appendix.pdf"}
+    Design.checked(yaml.safe_load((tmp_path / "design.json").read_text()))
+
+
+def test_the_integrator_s_python_and_http_do_the_same(own_api, new_database, monkeypatch):
+    """The guide says that its first commands count as retries of its Python."""
+    page = MANUAL / "guides" / "integrator.md"
+    api = own_api(new_database("sqlite"))
+    monkeypatch.setenv("URL", api.url)
+    monkeypatch.setenv("KEY", api.key)
+    names = {}
+    exec("".join(text for language, text in blocks(page) if language == "python"), names)
+    names["service"].close()
+    calls = re.findall(r"^call (\S+) '(.*?)'$", script(page), re.DOTALL | re.MULTILINE)
+    replies = [api.post(f"/v1/{route}", json=json.loads(body)) for route, body in calls[:3]]
+    assert [reply.status_code for reply in replies] == [200, 200, 200]
+    assert replies[1].json()["arm"] == names["person"].arm
 
 
 @pytest.mark.parametrize("page", PAGES, ids=place)

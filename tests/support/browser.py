@@ -8,7 +8,8 @@ from playwright.sync_api import sync_playwright
 
 from tests.support.data import lacking
 
-_NAMES = ("chromium", "chromium-browser", "google-chrome")
+# The headless shell is the same engine with no window around it, and takes half the time a page.
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 
 
 @contextmanager

@@ -23,6 +23,8 @@ pytestmark = pytest.mark.slow
 
 DOCUMENT = ROOT / "docs" / "openapi.json"
 TOOLS = Path(sys.executable).parent
+# Its schemas are millions of objects, which Python's default would have the collector walk often.
+SCHEMATHESIS = "import gc; gc.set_threshold(50_000); import schemathesis.cli as c; c.schemathesis()"
 UPLOADS = {
     "import_outcomes": "participant,value\n001,2.4",
     "import_kits": "code,arm\n1,cash",
@@ -76,7 +78,7 @@ def test_schemathesis_finds_no_fault_and_no_undocumented_reply(own_api, database
     (tmp_path / "schemathesis.toml").write_text(known)
     checks = "not_a_server_error,status_code_conformance,content_type_conformance"
     command = [
-        *(TOOLS / "schemathesis", "run", DOCUMENT, "--url", api.url),
+        *(sys.executable, "-c", SCHEMATHESIS, "run", DOCUMENT, "--url", api.url),
         *("--header", f"Authorization: Bearer {api.key}", "--seed", "1"),
         *("--checks", f"{checks},response_schema_conformance", "--phases", "examples,fuzzing"),
         *("--max-examples", os.environ.get("LAGWISE_TEST_EXAMPLES", "4")),

@@ -27,6 +27,15 @@ def execute(page, operation, file=None):
     return answer.locator(".response-col_status").inner_text(), answer.inner_text()
 
 
+def with_one_operation(document):
+    """Keep only how to create a trial. Swagger UI takes many seconds over the whole document."""
+    create = document["paths"]["/v1/trials"]["post"]
+    create["requestBody"]["content"]["application/json"]["schema"] = {"type": "object"}
+    create["responses"] = {"201": {"description": "Created."}}
+    del document["components"]["schemas"]
+    return document | {"paths": {"/v1/trials": {"post": create}}}
+
+
 def test_a_coordinator_runs_the_start_of_a_trial_with_no_internet(
     browser, own_api, new_database, tmp_path
 ):
@@ -71,16 +80,18 @@ def test_every_page_and_link_stays_under_a_prefix(
         page, requested = browser.new_page(), []
         page.set_default_timeout(90_000)
         page.on("request", lambda request: requested.append(request.url))
+        api = Api(url)
+        document = with_one_operation(ok(api.get("openapi.json")))
+        page.route(f"{url}/openapi.json", lambda route: route.fulfill(json=document))
         page.goto(f"{url}/")
         authorize(page, direct.key)
         assert execute(page, "create_trial")[0] == "201"
         assert f"{url}/v1/trials" in requested
         assert [each for each in requested if not each.startswith((url, "data:", "blob:"))] == []
 
-        api = Api(url)
         for start in [f"{url}/docs/", url] if setting else [f"{url}/docs/"]:
             assert api.get(start, follow_redirects=True).url == f"{url}/docs"
-        [server] = ok(api.get("openapi.json"))["servers"]
+        [server] = document["servers"]
         assert urljoin(f"{url}/openapi.json", server["url"]).rstrip("/") == url
         assert "/docs" not in refused(api.get("nothing"), 404, "not-found")["detail"]
         assert api.post("healthz").headers["allow"] == "GET, HEAD"
