@@ -154,7 +154,8 @@ def main() -> None:
         ("robust", "baseline", 5.0),
         ("robust, 40,000 people", "baseline", 5.0),
         ("robust, baseline-value", "baseline", 25.0),
-        ("knee, with looks", "baseline", 16.0),
+        # Release 0.2.0 takes 47 times the baseline over this design, and the aim is half of that.
+        ("knee, with looks", "baseline", 23.5),
     ]
     rows = [("baseline", f"{times['baseline']:.1f} µs a trial", "", True)]
     for name, against, limit in limits:

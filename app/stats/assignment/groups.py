@@ -66,7 +66,7 @@ def group_numbers(
     groups_so_far = 0
     for position, margin in enumerate(_within_periods(design, margins)):
         # Each trial starts as one group, and each dimension of the margin divides the groups.
-        groups = np.broadcast_to(np.arange(batch), strata.shape)
+        groups: Integers = np.arange(batch)
         group_count = batch
         for dimension in margin:
             levels = levels_of(dimension)
@@ -74,10 +74,11 @@ def group_numbers(
             group_count *= int(levels.max(initial=0)) + 1
             # Of all the combinations of many variables, only a few have anybody in them.
             if group_count > strata.size:
+                groups = np.broadcast_to(groups, strata.shape)
                 occupied, renumbered = np.unique(groups, return_inverse=True)
                 groups = renumbered.reshape(strata.shape)
                 group_count = len(occupied)
-        numbers[:, position] = groups + groups_so_far
+        np.add(groups, groups_so_far, out=numbers[:, position])
         groups_so_far += group_count
     return numbers, groups_so_far
 

@@ -207,4 +207,4 @@ def _draw_deviations(
         scores = np.expm1(SKEW_LOG_SD * scores - SKEW_LOG_SD**2 / 2)
         scores /= np.sqrt(np.expm1(SKEW_LOG_SD**2))
     delays = draw_delays(rng, truth, cells, high=scores > 0, waits=waits)
-    return scores * truth.sds.ravel()[cells], delays
+    return scores * truth.sds.take(cells), delays

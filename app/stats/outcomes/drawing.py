@@ -67,10 +67,11 @@ def draw_delays(rng: Generator, truth: Truth, cells: Integers, high: Flags, wait
     if truth.delay_follows_outcome:
         curves = np.where(high, cells + truth.sds.size, cells)
     uniforms = rng.random(cells.shape)
-    delays = np.zeros_like(cells)
+    # Single bytes hold any delay, and are several times quicker to add to.
+    delays = np.zeros(cells.shape, np.int8)
     for reached in running_total(truth.delays.swapaxes(0, 1)[:waits]):
-        delays += uniforms >= reached.ravel()[curves]
-    return delays
+        delays += uniforms >= reached.take(curves)
+    return delays.astype(np.intp)
 
 
 def split_up(rng: Generator, people: Integers, chances: Floats) -> Floats:

@@ -117,7 +117,7 @@ class AssignedPeople:
             drawn: Floats | Integers
             if influence.shares.size:
                 levels = _draw_levels(self._rng, influence.shares, people_shape)
-                shifts += influence.shifts[levels]
+                shifts += influence.shifts.take(levels)
                 if influence.is_site and np.count_nonzero(influence.shares) > 1:
                     self._sites = levels
                 drawn = levels

@@ -7,13 +7,15 @@ a third as long. The tail beyond x is exp(-x^2/2) / (x + c) times a function tha
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy.special import erfcx
+from scipy.special import erfcx, ndtr
 
 from app.stats.arrays import Floats
 
 _CENTRE = 5.0
 # This keeps the relative error under 1e-11 throughout the lower tail.
 _DEGREE = 16
+# For fewer numbers than this, the polynomial's many steps cost more than they save.
+_FEWEST_FOR_THE_POLYNOMIAL = 2_500
 
 
 def _smooth_part(position: Floats) -> Floats:
@@ -28,6 +30,9 @@ _COEFFICIENTS = _FITTED.coef[::-1].tolist()
 
 def normal_chance(z: Floats) -> Floats:
     """Give the chance that a standard normal number is below each of these finite ones."""
+    if z.size < _FEWEST_FOR_THE_POLYNOMIAL:
+        by_scipy: Floats = ndtr(z)
+        return by_scipy
     # The steps write over their arrays, since new ones would take longer than the arithmetic.
     inverse = np.abs(z)
     inverse += _CENTRE
