@@ -54,10 +54,6 @@ class DesignProse:
         sentences = [*self._arms_and_size(), *self._adaptation(), self._rule()]
         return " ".join(sentences)
 
-    def analysis(self) -> str:
-        """Write the statistical analysis as one paragraph."""
-        return " ".join(self.analysis_paragraphs())
-
     def analysis_paragraphs(self) -> list[str]:
         """Write a paragraph on the primary analysis, then any on readouts and other outcomes."""
         paragraphs = [self._primary_analysis(), self._readouts(), self._secondary_outcomes()]

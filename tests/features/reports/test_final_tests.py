@@ -15,6 +15,7 @@ from tests.features.reports.dated_histories import DEATH, FIXED, run_dated
 from tests.features.reports.histories import stopping
 from tests.support.api import DESIGN, ok
 from tests.support.changing_arms import changing_trial, fill
+from tests.support.prose import analysis_text
 
 
 @cache
@@ -83,7 +84,7 @@ def test_a_table_names_the_method_of_its_simultaneous_intervals():
 
 def test_a_protocol_names_both_methods_and_puts_not_after_will():
     design = DESIGN | {"arms": ["a", "b", "c"], "analysis": stopping(drop_futile_arms=True)}
-    text = DesignProse(Design.checked(design), past=False).analysis()
+    text = analysis_text(DesignProse(Design.checked(design), past=False))
     assert "Bonferroni's method, in the stopping rule" in text
     assert "Dunnett's method will be used instead" in text
     assert "its alpha will not be passed" in text and "be not" not in text

@@ -22,6 +22,7 @@ from tests.features.reports.dated_histories import FIXED, RECOVERY, dated_report
 from tests.support.api import DESIGN, ok
 from tests.support.console import Reader
 from tests.support.outcome_types import BY_MEASURE, COUNT, RANKIN, SURVIVAL, run_stages
+from tests.support.prose import analysis_text
 
 slow = pytest.mark.slow
 
@@ -247,7 +248,7 @@ def test_the_good_side_of_each_measure(outcome, good_side):
 )
 def test_a_margin_is_worded_on_its_own_scale(outcome, margin, ruled_out):
     design = design_with(outcome, analysis={"margin": margin})
-    assert ruled_out in DesignProse(design, past=True).analysis()
+    assert ruled_out in analysis_text(DesignProse(design, past=True))
 
 
 def test_a_ratio_s_interval_shows_on_which_side_of_1_and_of_the_margin_it_ends():
@@ -270,7 +271,7 @@ def test_an_axis_of_ratios_has_a_few_ticks_each_at_its_logarithm(low, high):
 def test_the_methods_and_the_settings_name_what_the_design_does():
     outcome = SURVIVAL | {"planned_events": 40, "follow_up": "until_told", "horizon_days": 90}
     design = design_with(outcome, analysis={"stopping": {"spending": "haybittle_peto"}})
-    prose = DesignProse(design, past=False).analysis()
+    prose = analysis_text(DesignProse(design, past=False))
     for words in "Cox's model", "a z of 3", "40 events", "will be taken to be free of it":
         assert words in prose
     assert "Lan-DeMets" not in prose

@@ -29,6 +29,7 @@ from tests.features.reports.histories import (
 from tests.stats.results.trials import interim_at, make_design, make_records
 from tests.support.api import DESIGN
 from tests.support.people import set_value
+from tests.support.prose import analysis_text
 
 SPARSE = {
     "factors": {"site": [*"ABCDEFGH"], "sex": ["F", "M"], "age": ["young", "old"]},
@@ -170,7 +171,7 @@ def test_the_flow_diagram_adds_up_for_any_number_of_arms(arms):
 def test_the_paragraphs_follow_the_design(changes, past, future):
     design = Design.checked(DESIGN | changes)
     paper, plan = (
-        f"{prose.randomization()} {prose.analysis()}"
+        f"{prose.randomization()} {analysis_text(prose)}"
         for prose in (DesignProse(design, past=True), DesignProse(design, past=False))
     )
     assert past in paper and " will " not in paper

@@ -14,6 +14,7 @@ from app.formats.documents.document import Facts, Heading, Paragraph, Table
 from app.stats.design.design import Design
 from app.stats.simulation.run import simulate
 from app.stats.simulation.schemas import SimulationRequest
+from tests.support.prose import analysis_text
 
 GAP = re.compile(r"  | [.,;:]|\(\)|\b(None|nan|inf)\b")
 CODE = re.compile(r'[`{}"]|\w_\w|JSON|dbcd')
@@ -101,7 +102,7 @@ def test_the_appendix_says_what_the_readouts_buy_and_what_is_assumed_of_them(cap
 def test_the_protocol_says_how_long_interims_wait():
     design = Design.checked(TRIAL | WAITING)
     words = "a participant's outcome only from 104 days after their randomization"
-    assert f"Interim analyses will count {words}" in DesignProse(design, past=False).analysis()
-    assert f"Interim analyses counted {words}" in DesignProse(design, past=True).analysis()
+    assert f"Interim analyses will count {words}" in analysis_text(DesignProse(design, past=False))
+    assert f"Interim analyses counted {words}" in analysis_text(DesignProse(design, past=True))
     assert "from 104 days after randomization" in design_settings(design).values()
-    assert "Interim analyses" not in DesignProse(Design.checked(TRIAL), past=False).analysis()
+    assert "Interim analyses" not in analysis_text(DesignProse(Design.checked(TRIAL), past=False))
