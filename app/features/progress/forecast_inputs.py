@@ -36,7 +36,7 @@ def daily_enrolments(view: TrialView, today: date) -> Floats:
     query = enrolment_days.add_columns(func.count()).where(participants.c.enrolled_at < midnight)
     if first_day < window_start.date():
         query = query.where(participants.c.enrolled_at >= window_start)
-    by_day: dict[date, int] = dict(view.connection.execute(query.group_by(_DAY)).tuples().all())
+    by_day: dict[date, int] = dict(view.connection.execute(query.group_by(_DAY)).all())
 
     # Imported people need not stand in the order of their dates.
     first_day = min([first_day, *by_day])

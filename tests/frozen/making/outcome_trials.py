@@ -354,6 +354,8 @@ def unmeasured(trial):
     _go_to(trial, 390)
     _create(trial, design, sites=SITES, blinded=True, kits=True)
     _handle_kits(trial, 100)
+    # Only one of the two sites sends its counts.
+    trial.post("screening", site="north", not_eligible=2, declined=1, other=0)
     _close(trial)
     for action in ("pause", "resume", "pause"):
         trial.post(action, site="north")

@@ -49,7 +49,10 @@ def test_verification_finds_a_value_that_was_changed_with_the_guard_taken_off(
     assert "'P001': the stored value" in ok(trial.get("verification"))["difference"]
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=str)
+BEFORE_MEASUREMENTS = [release for release in RELEASES if release.facts["schema"] < "0005"]
+
+
+@pytest.mark.parametrize("release", BEFORE_MEASUREMENTS, ids=str)
 def test_a_release_s_superseded_values_are_recovered_from_its_trail(
     release, own_api, database_url, kind
 ):
