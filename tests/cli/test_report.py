@@ -93,6 +93,7 @@ def test_a_mistake_gets_advice(report, arguments, advice):
 
 
 @pytest.mark.slow
-def test_the_service_starts_without_the_drawing_libraries():
-    code = "import sys, app.main; sys.exit(len({'matplotlib', 'typst'} & sys.modules.keys()))"
+def test_the_service_starts_without_the_drawing_libraries_and_scipy_s_solvers():
+    large = {"matplotlib", "typst", "scipy.optimize"}
+    code = f"import sys, app.main; sys.exit(len({large} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

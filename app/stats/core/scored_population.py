@@ -15,6 +15,7 @@ from scipy.special import exprel
 from app.stats.arrays import Floats
 from app.stats.core.influences import merge_alike, shift_distribution
 from app.stats.core.population import Population, stated_cells
+from app.stats.core.roots import root_between
 from app.stats.core.timetable import Timetable
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
@@ -131,7 +132,6 @@ class ScoredPopulation(Population):
 
     def _shift_for(self, arm: int, effect: float) -> float:
         """Find how far to move this treatment's law for it to have this effect."""
-        from scipy.optimize import brentq  # It takes 20 MB, and few requests come here.
 
         def excess(shift: float) -> float:
             fit = self._ideal_fit(arm, shift)[1]
@@ -146,7 +146,7 @@ class ScoredPopulation(Population):
                 far = near + direction * step
                 at_far = excess(far)
                 if at_far * at_start <= 0:
-                    return float(brentq(excess, near, far))
+                    return root_between(excess, near, far)
                 if abs(at_far) > abs(at_start):
                     break
                 if isnan(at_far):

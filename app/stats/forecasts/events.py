@@ -11,9 +11,10 @@ from math import exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from app.stats.arrays import Flags, Floats
+from app.stats.core.roots import root_between
 from app.stats.forecasts.recruitment import Pace
 from app.stats.forecasts.wait import LONGEST_WAIT, QUANTILES, Wait
 
@@ -129,7 +130,8 @@ def forecast_events(
             return inf
         if chance_by(soonest) >= chance:
             return 0
-        return exp(optimize.brentq(lambda at: chance_by(at) - chance, soonest, latest, xtol=1e-3))
+        log_days = root_between(lambda at: chance_by(at) - chance, soonest, latest, tolerance=1e-3)
+        return exp(log_days)
 
     return EventForecast(Wait(*map(quantile, QUANTILES)), chance_by(latest))
 

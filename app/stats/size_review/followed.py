@@ -5,9 +5,9 @@ from math import exp, expm1, log
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from app.stats.arrays import Floats
+from app.stats.core.roots import root_between
 from app.stats.measures.interface import EventProcess
 from app.stats.measures.sample import Sample
 from app.stats.outcomes.followed import FollowedOutcome
@@ -129,7 +129,7 @@ def of_curves(question: Question) -> Variances:
                 f"The events so far, on all arms together, leave no room for this {measure.words}. "
                 "Give a smaller effect, or ask again when more have come."
             )
-        curve = curve_at(brentq(excess, -_FARTHEST_LOG_HAZARD, _FARTHEST_LOG_HAZARD))
+        curve = curve_at(root_between(excess, -_FARTHEST_LOG_HAZARD, _FARTHEST_LOG_HAZARD))
         parts = read(curve).slopes ** 2 * np.diff(1 / curve) / follow_up.followed_in_step
         return float(parts.sum())
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from math import exp, sqrt
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from app.common.errors import TooFewOutcomes
 from app.common.wording import percent
 from app.stats.arrays import Floats
+from app.stats.core.roots import root_between
 from app.stats.size_review.aim import refuse_effect
 from app.stats.size_review.pooled import PooledPeople, require_at_least
 from app.stats.size_review.schemas import PooledFigures
@@ -146,7 +146,7 @@ def _risks_by_arm(question: Question, pooled: float) -> tuple[float, float]:
             return float(share * expit(log_odds) + (1 - share) * expit(log_odds + effect) - pooled)
 
         reach = abs(effect) + 1
-        log_odds = brentq(excess, logit(pooled) - reach, logit(pooled) + reach)
+        log_odds = root_between(excess, logit(pooled) - reach, logit(pooled) + reach)
         control = float(expit(log_odds))
         treated = float(expit(log_odds + effect))
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from app.stats.arrays import Floats, Integers, all_of, safe_divide, total
 from app.stats.core.effect import Effect
+from app.stats.core.roots import root_between
 from app.stats.core.student import t_from_z
 from app.stats.design.specs import Spending
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
@@ -81,7 +82,6 @@ def _orderings(
 
 def repeated_p_value(spending: Spending, schedule: Schedule, z: float) -> float:
     """Give the least alpha at which `z` reaches the last boundary, for a batch of one."""
-    from scipy.optimize import brentq  # It takes 20 MB, and few trials come here.
 
     def shortfall(log_alpha: float) -> float:
         boundaries = efficacy_boundaries(spending, np.exp(log_alpha), schedule)
@@ -93,7 +93,7 @@ def repeated_p_value(spending: Spending, schedule: Schedule, z: float) -> float:
         return 1.0
     if shortfall(least_log_alpha) <= 0:
         return float(np.exp(least_log_alpha))
-    return float(np.exp(brentq(shortfall, least_log_alpha, largest_log_alpha, xtol=_TOLERANCE)))
+    return float(np.exp(root_between(shortfall, least_log_alpha, largest_log_alpha, _TOLERANCE)))
 
 
 class _StagewiseOrdering:
