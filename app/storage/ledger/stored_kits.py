@@ -2,19 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from itertools import chain
 from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    Integer,
     Select,
-    Text,
     bindparam,
-    cast,
     func,
     insert,
-    literal_column,
     select,
     update,
 )
@@ -34,37 +31,29 @@ _SAVE = Prepared(
     update(kits).where(kits.c.key == bindparam("of_key")), (*_CHANGING_FIELDS, "shelf")
 )
 
-# A block comes as a line of text for each kit, which is several times as quick as a row for each.
-# The line is its number, padded so that lines sort as numbers do, and then its code, which as a
-# name holds no line break.
-_PADDING = 10**9
-_PADDED_DIGITS = len(str(_PADDING))
-_LINE = cast(kits.c.number + literal_column(str(_PADDING)), Text) + kits.c.code
-_LINE_BREAK: Any = literal_column("'\n'")
-_IN_A_BLOCK = Prepared(
-    select(kits.c.expires_on, func.aggregate_strings(_LINE, _LINE_BREAK))
+_USABLE_IN_A_BLOCK = Prepared(
+    select(kits.c.number, kits.c.code, kits.c.expires_on)
     .where(kits.c.shelf == bindparam("shelf"))
     .where(kits.c.number.between(bindparam("first"), bindparam("last")))
-    .group_by(kits.c.expires_on)
+    .where(kits.c.expires_on.is_(None) | (kits.c.expires_on >= bindparam("today")))
+    .order_by(kits.c.number)
+    .offset(bindparam("skip", type_=Integer))
+    .limit(bindparam("most", type_=Integer))
 )
-
-_Block = dict[date | None, list[str]]
-"""The lines of a shelf's kits in one block of numbers, by their date of expiry."""
 
 
 class StoredKits:
     """It meets `KitStore`, for one transaction in which nothing else changes the kits.
 
-    Enrolments share a transaction, so each block is read once, and the kits that were taken are
-    written together: by `flush`, or before anything else is asked of the table. Every change to a
-    kit is made here, and changes the shelves' counts with it.
+    Enrolments share a transaction, so the kits that were taken are written together: by `flush`,
+    or before anything else is asked of the table. Every change to a kit is made here, and changes
+    the shelves' counts with it.
     """
 
     def __init__(self, connection: Connection, trial: str) -> None:
         self._unflushed = connection
         self._trial = trial
         self._counts = KitCounts(connection, trial)
-        self._blocks: dict[tuple[str, int], _Block] = {}
         self._taken: list[Kit] = []
 
     @property
@@ -104,13 +93,11 @@ class StoredKits:
         columns["shelf"] = [self._shelf_of(kit) for kit in new]
         _ADD.run_columns(self._connection, columns)
         self._counts.count(self._places(new), 1)
-        self._blocks = {}
 
     def save(self, changed: Sequence[Kit]) -> None:
         self._counts.count(self._stored_places(changed), -1)
         self._counts.count(self._places(changed), 1)
         self._write(self._connection, changed)
-        self._blocks = {}
 
     def usable_count(self, site: str | None, arm: int, today: date) -> int:
         return sum(
@@ -120,23 +107,11 @@ class StoredKits:
     def take(self, site: str | None, arm: int, today: date, position: int, holder: str) -> Kit:
         """Give `holder` the usable kit at this position, counting from 0 in order of loading."""
         shelf = self._shelf_name(site, arm)
-        block_number, position_in_block = self._counts.locate(shelf, today, position)
-        block = self._read_block(shelf, block_number)
-        usable = {day: lines for day, lines in block.items() if is_in_date(day, today)}
-        usable_lines = sorted(chain.from_iterable(usable.values()))
-        line = usable_lines[position_in_block]
-        expires_on = next(day for day, lines in usable.items() if line in lines)
-        block[expires_on].remove(line)
-        kit = Kit(
-            number=int(line[:_PADDED_DIGITS]) - _PADDING,
-            code=line[_PADDED_DIGITS:],
-            arm=arm,
-            expires_on=expires_on,
-            site=site,
-        )
+        block, position_in_block = self._counts.locate(shelf, today, position)
+        kit = self._usable_in_block(site, arm, today, block=block, position=position_in_block)
         kit.give_to(holder)
         self._taken.append(kit)
-        self._counts.count([(shelf, expires_on, kit.number)], -1)
+        self._counts.count([(shelf, kit.expires_on, kit.number)], -1)
         return kit
 
     def expiries(self, site: str | None, arm: int) -> dict[date, int]:
@@ -184,14 +159,34 @@ class StoredKits:
         self.flush()
         return self._counts.are_those_of(self._places(every_kit))
 
-    def _read_block(self, shelf: str, block: int) -> _Block:
-        if (shelf, block) not in self._blocks:
-            first = block * BLOCK_SIZE
-            last = first + BLOCK_SIZE - 1
-            # No flush is needed: every kit that waits for one came from a block already read.
-            rows = _IN_A_BLOCK.all(self._unflushed, shelf=shelf, first=first, last=last)
-            self._blocks[shelf, block] = {day: lines.split("\n") for day, lines in rows}
-        return self._blocks[shelf, block]
+    def _usable_in_block(
+        self, site: str | None, arm: int, today: date, *, block: int, position: int
+    ) -> Kit:
+        """Read the kit at this position among the usable ones of one block of a shelf."""
+        first = block * BLOCK_SIZE
+        last = first + BLOCK_SIZE - 1
+        # The table still shows these as usable, so each may push the wanted kit one row on.
+        taken = [
+            kit.number
+            for kit in self._taken
+            if (kit.site, kit.arm) == (site, arm)
+            and first <= kit.number <= last
+            and is_in_date(kit.expires_on, today)
+        ]
+        rows = _USABLE_IN_A_BLOCK.all(
+            self._unflushed,
+            shelf=self._shelf_name(site, arm),
+            first=first,
+            last=last,
+            today=today,
+            skip=position,
+            most=len(taken) + 1,
+        )
+        for rows_on, (number, code, expires_on) in enumerate(rows):
+            taken_so_far = sum(taken_number <= number for taken_number in taken)
+            if rows_on == taken_so_far:
+                return Kit(number=number, code=code, arm=arm, expires_on=expires_on, site=site)
+        raise LookupError("The counts of kits disagree with the kits. Verify the trial.")
 
     def _places(self, some_kits: Sequence[Kit]) -> list[Place]:
         """Give the places of those of these kits that are in stock."""
