@@ -140,7 +140,7 @@ def group_trials(counted: Flags, information: Floats, reach: Floats) -> Iterator
         for node_count in np.unique(node_counts).tolist():
             members = trials[node_counts == node_count]
             part_count = ceil(len(members) * node_count * look_count / _MOST_NODES_PER_GROUP)
-            for part in np.array_split(members, part_count):
+            for part in np.array_split(members, min(part_count, len(members))):
                 yield TrialGroup(part, counted_first[:look_count, part], node_count)
 
 

@@ -11,6 +11,7 @@ from app.stats.measures.mean_difference import MEAN_DIFFERENCE
 from app.stats.stopping.boundaries import Schedule, efficacy_boundaries
 from app.stats.stopping.inference import repeated_p_value, stagewise, stagewise_p_value
 from app.stats.stopping.monitor import first_stage_where
+from app.stats.stopping.paths import group_trials
 
 
 def adjust(information, z, *, taken=True, alpha=0.05, freedom=np.inf, spending="pocock"):
@@ -91,3 +92,10 @@ def test_t_and_z_are_inverse_however_far_out(freedom):
     freedom = np.full_like(values, freedom)
     back = t_from_z(z_from_t(values, freedom), freedom)
     np.testing.assert_allclose(back, values, rtol=1e-6)
+
+
+def test_a_trial_with_very_many_close_looks_is_one_group_and_leaves_no_empty_one():
+    information = 0.5 * 1.001 ** np.arange(60.0)[:, None]
+    counted = np.ones_like(information, bool)
+    groups = group_trials(counted, information, reach=np.full_like(information, 10))
+    assert [group.trials.tolist() for group in groups] == [[0]]
