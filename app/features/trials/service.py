@@ -175,13 +175,8 @@ def _require_sites_within_limits(state: TrialState) -> None:
     site_count = len(state.sites)
     if site_count > MAX_SITES:
         raise InvalidInput([Mistake(("sites",), f"A trial has at most {MAX_SITES} sites.")])
-    # That check's own words say how to change the design, which is now too late.
-    if state.design.baseline_size_mistake(site_count):
-        detail = (
-            f"With {site_count:,} sites, the baseline variables would have too many levels to "
-            "analyse. Add fewer."
-        )
-        raise InvalidInput([Mistake(("sites",), detail)])
+    if excess := state.design.baseline_excess(site_count):
+        raise InvalidInput([Mistake(("sites",), f"{excess.problem} Add fewer.")])
 
 
 def _prepare_completion(

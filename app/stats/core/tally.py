@@ -121,6 +121,17 @@ class Tally:
             people = replace(people, chances=people.chances[:count])
         return replace(self._of_arms(list(range(count))), read_people=lambda: people)
 
+    def of_stages(self, is_kept: Flags) -> "Tally":
+        """Count only the people of these (stage, batch) stages. `arrivals` is left as it is."""
+        is_kept = is_kept[:, None, None]
+        return replace(
+            self,
+            enrolled=self.enrolled * is_kept,
+            observed=self.observed * is_kept,
+            sums=self.sums * is_kept,
+            squares=self.squares * is_kept,
+        )
+
     def of_comparison(self, arm: int) -> "Tally":
         """Keep only the control and this arm. A tally of two arms is given back as it is."""
         if self.enrolled.shape[1] == 2:

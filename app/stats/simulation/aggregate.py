@@ -1,7 +1,5 @@
 """Trials that are simulated as counts and moments, since nothing in them depends on a person."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.random import Generator
 
@@ -107,11 +105,4 @@ class AggregateSimulation:
 
 def keep_first_stages(tally: Tally, stages: Integers) -> Tally:
     """Cut a tally down to the people in so many of each trial's stages. `arrivals` is not cut."""
-    is_kept = (np.arange(tally.stage)[:, None] < stages)[:, None, None]
-    return replace(
-        tally,
-        enrolled=tally.enrolled * is_kept,
-        observed=tally.observed * is_kept,
-        sums=tally.sums * is_kept,
-        squares=tally.squares * is_kept,
-    )
+    return tally.of_stages(np.arange(tally.stage)[:, None] < stages)

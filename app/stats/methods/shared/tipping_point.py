@@ -1,6 +1,5 @@
 """The tipping point: how different the missing outcomes must be to overturn a conclusion."""
 
-from dataclasses import replace
 from math import sqrt
 from typing import NamedTuple
 
@@ -139,14 +138,7 @@ def _people_compared(findings: Findings, treatment: int) -> Tally:
     pair = tally.of_comparison(treatment)
     if not design.is_scored:
         return pair
-    was_open = tally.openings(design).is_open[: tally.stage, treatment, None, None]
-    return replace(
-        pair,
-        enrolled=pair.enrolled * was_open,
-        observed=pair.observed * was_open,
-        sums=pair.sums * was_open,
-        squares=pair.squares * was_open,
-    )
+    return pair.of_stages(tally.openings(design).is_open[: tally.stage, treatment])
 
 
 def _measured_from_the_margin(design: Design, lower: float, upper: float) -> tuple[float, float]:
