@@ -62,6 +62,8 @@ def _enrol_together(requests: Sequence[_QueuedEnrolment]) -> list[_Answer]:
     # a practice or a real trial, so those are dealt with one by one.
     first_context, _ = requests[0]
     with first_context.expecting(practice=None).change() as ledger:
+        if len(requests) > 1:
+            ledger.people.note_unused_ids(request.id for _, request in requests)
         for context, request in requests:
             ledger.act_for(context.caller)
             try:

@@ -1,5 +1,6 @@
 """Counting each site's kits against what the stage is likely to need, and finding shortages."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 from math import ceil, sqrt
@@ -137,7 +138,9 @@ def _site_shares(view: TrialView) -> dict[str | None, float]:
     One is added to each site's count, so that only a paused site has no share.
     """
     sites: list[str | None] = [*view.state.sites.values()] or [None]
-    recent = view.people.recent_by_site()
+    recent: Counter[str | None] = Counter()
+    if len(sites) > 1:
+        recent = view.people.recent_by_site()
     paused = view.state.paused_sites
     weights = {site: 0 if site in paused else recent[site] + 1 for site in sites}
     total = max(sum(weights.values()), 1)

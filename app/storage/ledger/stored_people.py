@@ -65,6 +65,9 @@ _WITH_KEY_OR_ALIKE = Prepared(
         | (participants.c.plain_key == bindparam("plain"))
     ).order_by(participants.c.key != bindparam("key"), participants.c.sequence)
 )
+_KEYS_IN_USE = select(participants.c.key, participants.c.plain_key).where(
+    participants.c.key.in_(bindparam("keys")) | participants.c.plain_key.in_(bindparam("keys"))
+)
 _COUNTS_BY_SITE = Prepared(
     select(_CURRENT_SITE, func.count())
     .where(participants.c.trial == bindparam("trial"), participants.c.sequence > bindparam("after"))
@@ -111,13 +114,29 @@ class StoredPeople:
         self._added: list[Person] = []
         self._changed: dict[int, Person] = {}
         self._has_outcome: dict[int, bool] = {}
+        self._unused_keys: set[str] = set()
+        """Nobody has one of these as their key or as their plain key."""
 
     def find(self, participant_id: str) -> Person | None:
         rows = _WITH_KEY.all(self._connection, key=self._key(participant_id))
         return self._person_in(rows)
 
+    def note_unused_ids(self, participant_ids: Iterable[str]) -> None:
+        """Learn in one query which of these ids are new, so that `find_alike` need not ask.
+
+        The trial's lock must be held, so that nobody else can take an id meanwhile.
+        """
+        keys: set[str] = set()
+        for participant_id in participant_ids:
+            keys |= self._both_keys(participant_id)
+        for keys_in_use in self._connection.execute(_KEYS_IN_USE, {"keys": list(keys)}):
+            keys.difference_update(keys_in_use)
+        self._unused_keys = keys
+
     def find_alike(self, participant_id: str) -> Person | None:
         """Find whoever has this id, or else the first with one that looks like it."""
+        if self._both_keys(participant_id) <= self._unused_keys:
+            return None
         rows = _WITH_KEY_OR_ALIKE.all(
             self._connection, key=self._key(participant_id), plain=self._plain_key(participant_id)
         )
@@ -236,6 +255,8 @@ class StoredPeople:
 
     def add(self, person: Person) -> None:
         self._added.append(person)
+        if self._unused_keys:
+            self._unused_keys -= self._both_keys(person.id)
 
     def save(self, person: Person) -> None:
         self._changed[person.sequence] = person
@@ -281,6 +302,9 @@ class StoredPeople:
 
     def _plain_key(self, participant_id: str) -> str:
         return f"{self._state.key}/{plain_form(participant_id)}"
+
+    def _both_keys(self, participant_id: str) -> set[str]:
+        return {self._key(participant_id), self._plain_key(participant_id)}
 
     def _is_in_trial(self) -> ColumnElement[bool]:
         return participants.c.trial == self._state.key

@@ -15,12 +15,17 @@ from app.trial.interim import InterimRecord, StoredInterim
 from app.trial.interim_inputs import inputs_to_store
 from app.trial.state import TrialState
 
+# Enrolments share a transaction, and to read this many strata costs less than a second query.
+_STRATA_AT_ONCE = 32
+
 _TARGETS = select(allocations.c.stage, allocations.c.probability, allocations.c.chances).where(
     allocations.c.trial == bindparam("trial")
 )
-_TARGETS_OF_A_STRATUM = Prepared(
-    _TARGETS.where(
-        allocations.c.stage == bindparam("stage"), allocations.c.stratum == bindparam("stratum")
+_TARGETS_OF_SOME_STRATA = Prepared(
+    select(allocations.c.stratum, allocations.c.probability, allocations.c.chances).where(
+        allocations.c.trial == bindparam("trial"),
+        allocations.c.stage == bindparam("stage"),
+        allocations.c.stratum.between(bindparam("first"), bindparam("last")),
     )
 )
 _ADD_TARGETS = Prepared(insert(allocations))
@@ -46,12 +51,7 @@ class StoredStages:
     def targets(self, stratum: int) -> Chances:
         stage = self._state.stage
         if (stage, stratum) not in self._targets:
-            row = _TARGETS_OF_A_STRATUM.first(
-                self._connection, trial=self._state.key, stage=stage, stratum=stratum
-            )
-            assert row, "every enrolling stage opens with a row for each stratum"
-            _, probability, chances = row
-            self._targets[stage, stratum] = from_columns(probability, chances)
+            self._read_targets_around(stage, stratum)
         return self._targets[stage, stratum]
 
     def probabilities(self, first_stage: int = 1) -> list[list[Chances]]:
@@ -112,6 +112,19 @@ class StoredStages:
             "inputs": inputs_to_store(record.inputs),
         }
         self._connection.execute(insert(interims), row)
+
+    def _read_targets_around(self, stage: int, wanted_stratum: int) -> None:
+        """Read this stratum's targets, and those of the strata that are numbered near it."""
+        first = wanted_stratum - wanted_stratum % _STRATA_AT_ONCE
+        rows = _TARGETS_OF_SOME_STRATA.rows(
+            self._connection,
+            trial=self._state.key,
+            stage=stage,
+            first=first,
+            last=first + _STRATA_AT_ONCE - 1,
+        )
+        for stratum, probability, chances in rows:
+            self._targets[stage, stratum] = from_columns(probability, chances)
 
 
 def _target_columns(targets: Chances) -> dict[str, object]:

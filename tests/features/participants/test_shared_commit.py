@@ -5,7 +5,7 @@ import pytest
 
 from app.common import clock
 from app.common.caller import SERVICE
-from app.common.errors import DatabaseRejected, NoKit, PracticeMismatch
+from app.common.errors import DatabaseRejected, NoKit, ParticipantExists, PracticeMismatch
 from app.features.participants import service
 from app.features.participants.schemas import Assignment, EnrolmentRequest
 from app.storage.db.engine import Database
@@ -20,6 +20,68 @@ FORBID = {
     ],
     "postgresql": ["ALTER TABLE participants ADD CHECK (id <> 'P25')"],
 }
+
+
+def enrol_in_one_commit(database_url, trial, people):
+    """Give the answers for these (id, covariates) pairs."""
+    with closing(Database(database_url)) as database:
+        context = RequestContext(database, SERVICE).trial(trial.id)
+        requests = [
+            (context, EnrolmentRequest(id=name, covariates=covariates))
+            for name, covariates in people
+        ]
+        # `enrol_each` would hide a fault, by enrolling each alone after it.
+        return service._enrol_together(requests)
+
+
+def test_those_who_share_a_commit_are_checked_against_the_enrolled_and_each_other(
+    own_api, database_url
+):
+    trial = own_api(database_url).trial()
+    ok(trial.enrol("S-1"), 201)
+    ok(trial.enrol("S\u20132"), 201)
+    steps = [
+        ("s-1", "F", (1, "retry")),
+        ("S\u20131", "F", "refused"),
+        ("S-2", "F", "refused"),
+        ("S\u22122", "F", "refused"),
+        ("N-1", "F", (3, "new")),
+        ("n-1", "F", (3, "retry")),
+        ("N-1", "M", "refused"),
+        ("N\u20131", "F", "refused"),
+        ("N\u20132", "F", (4, "new")),
+        ("N-2", "F", "refused"),
+        ("N\u22122", "F", "refused"),
+        ("N\u20132", "F", (4, "retry")),
+        ("N-3", "F", (5, "new")),
+    ]
+    answers = enrol_in_one_commit(
+        database_url, trial, [(name, {"sex": sex}) for name, sex, _ in steps]
+    )
+
+    found = []
+    for answer in answers:
+        if isinstance(answer, ParticipantExists):
+            found.append("refused")
+        else:
+            assignment, is_new = answer
+            found.append((assignment.sequence, "new" if is_new else "retry"))
+    assert found == [expected for _, _, expected in steps]
+    assert trial.verifies()["assignments"] == 5
+
+
+def test_a_stage_that_closes_within_a_shared_commit_counts_everyone_before_it(
+    own_api, database_url
+):
+    wards = [f"ward {number}" for number in range(35)]
+    factors = {"sex": ["F", "M"], "ward": wards}
+    trial = own_api(database_url).trial({"factors": factors})
+    people = [(f"P{n}", {"sex": "FM"[n % 2], "ward": wards[n % 35]}) for n in range(50)]
+    answers = enrol_in_one_commit(database_url, trial, people)
+
+    assert [assignment.stage for assignment, _ in answers] == [1] * 20 + [2] * 20 + [3] * 10
+    # The replay works out each interim again, from those who were enrolled by then.
+    assert trial.verifies()["assignments"] == 50
 
 
 @pytest.mark.parametrize("cause", ["the database", "the code"])
