@@ -17,6 +17,8 @@ from app.stats.design.design import Design
 
 # Equal outcomes can leave a spread this small, relative to their mean, through rounding alone.
 _TRACE_OF_ROUNDING = 1e-14
+# A followed person is not in the trial (0), has no news (1), has had no event (2), or has (3).
+_LEVELS_OF_PROGRESS = 4
 
 _Analysis = TypeVar("_Analysis")
 
@@ -226,26 +228,31 @@ def tally_people(design: Design, people: People, stage: int) -> Tally:
     batch = people.arm.shape[-1]
     shape = (stage, len(design.arms), len(design.strata), batch)
     # The transposes lie in order in a simulation's memory, so flattening them copies nothing.
-    cells = people.arm.T + (people.stage - 1) * len(design.arms)
-    if len(design.strata) > 1:
-        cells = cells * len(design.strata) + people.stratum.T
-    cells *= batch
-    cells += np.arange(batch)[:, None]
+    events = people.value.T
     has_outcome = people.has_outcome.T
 
-    def sum_by_cell(who: Flags, values: Floats | None = None) -> Floats:
-        chosen = np.flatnonzero(who)
-        weights = None if values is None else values.take(chosen)
-        sums = np.bincount(cells.take(chosen), weights, prod(shape))
-        return sums.astype(np.float64).reshape(shape)
+    # One pass counts everyone, into slots that are (stage, arm, stratum, batch, progress).
+    progress = people.in_trial.T.astype(np.int8)
+    progress += has_outcome
+    progress += has_outcome & (events > 0)
+    slots = people.arm.T + (people.stage - 1) * len(design.arms)
+    if len(design.strata) > 1:
+        slots = slots * len(design.strata) + people.stratum.T
+    slots *= _LEVELS_OF_PROGRESS * batch
+    slots += _LEVELS_OF_PROGRESS * np.arange(batch)[:, None]
+    slots += progress
+    counts = np.bincount(slots.ravel(), minlength=_LEVELS_OF_PROGRESS * prod(shape))
+    by_progress = counts.astype(np.float64).reshape(-1, _LEVELS_OF_PROGRESS).T
+    _, without_news, without_event, with_event = by_progress
 
-    # Most people are in the trial and have news, so it is quicker to count the others.
-    everyone = np.bincount(cells.ravel(), minlength=prod(shape)).reshape(shape)
-    enrolled = everyone - sum_by_cell(~people.in_trial.T)
+    # That has counted each person's first event, which is all that a time to an event has.
+    had_more = np.flatnonzero(has_outcome & (events > 1))
+    their_cells = slots.take(had_more) // _LEVELS_OF_PROGRESS
+    later_events = np.bincount(their_cells, events.take(had_more) - 1, prod(shape))
     return Tally(
-        enrolled=enrolled,
-        observed=enrolled - sum_by_cell(people.in_trial.T & ~has_outcome),
-        sums=sum_by_cell(has_outcome & (people.value.T > 0), people.value.T),
+        enrolled=(without_news + without_event + with_event).reshape(shape),
+        observed=(without_event + with_event).reshape(shape),
+        sums=(with_event + later_events).reshape(shape),
         squares=np.zeros(shape),
         arrivals=np.zeros(shape),
         read_people=lambda: people,

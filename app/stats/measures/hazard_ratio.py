@@ -25,24 +25,25 @@ def _fit(sample: Sample) -> Fit:
     controls += _NOBODY
 
     # Mantel and Haenszel's ratio is a close start. It is 0 or endless just when Cox's is.
-    treated_events = events * sets.treated
-    share = treated / (controls + treated)
-    observed = treated_events.sum(axis=-1)
+    is_treated = sets.treated.astype(np.float64)
+    treated_events = events * is_treated
+    at_risk = controls + treated
+    share = treated / at_risk
+    observed = weighted_total(events, is_treated)
     expected_on_treated = weighted_total(treated_events, share)
     for_treated = observed - expected_on_treated
     for_controls = weighted_total(events - treated_events, share)
     exists = (for_treated > _LAST_STEP) & (for_controls > 0)
     estimate = np.log(np.where(exists, for_treated, 1) / np.where(exists, for_controls, 1))
 
-    # The steps write over these, since making such arrays anew would take as long as filling them.
-    at_risk = np.empty_like(share)
+    # The steps write over their arrays, since to make them anew takes as long as to fill them.
     expected = np.empty_like(share)
     for _ in range(_MOST_STEPS):
         np.multiply(treated, np.exp(estimate)[:, None], out=share)
         np.add(controls, share, out=at_risk)
         share /= at_risk
         np.multiply(events, share, out=expected)
-        expected_in_all = expected.sum(axis=-1)
+        expected_in_all = weighted_total(events, share)
         information = np.where(exists, expected_in_all - weighted_total(expected, share), 1)
         step = exists * (observed - expected_in_all) / information
         estimate += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
@@ -62,7 +63,7 @@ def _fit(sample: Sample) -> Fit:
     # This picks one or the other. `np.where` is slow when its choice is as good as random.
     scores = if_treated
     scores -= if_control
-    scores *= sets.treated
+    scores *= is_treated
     scores += if_control
     return Fit(estimate=estimate, scores=sets.in_given_order(scores), exists=exists)
 

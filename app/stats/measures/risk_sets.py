@@ -18,8 +18,9 @@ def later_total(values: Floats) -> Floats:
 
 def _later_count(flags: Flags) -> Floats:
     """Count the flags that are set at each place or later, along the last axis."""
-    counts = np.cumsum(flags[..., ::-1].astype(np.int32), axis=-1, dtype=np.int32)
-    return counts[..., ::-1].astype(np.float64)
+    counts = flags.astype(np.int32)
+    np.cumsum(counts[..., ::-1], axis=-1, dtype=np.int32, out=counts[..., ::-1])
+    return counts.astype(np.float64)
 
 
 def _side_by_side(one: Floats, other: Floats) -> NDArray[np.complex128]:

@@ -14,12 +14,26 @@ from app.stats.arrays import Flags, Floats, Integers
 
 # With fewer people than this who had an event, an arm's own spread is too uncertain to rely on.
 FEW_EVENTS = 30
+# OpenBLAS has the quickest dot product. But it shares a longer one among its threads, and the last
+# digits would then depend on how many it has.
+_MOST_PEOPLE_FOR_BLAS = 10_000
 
 
 def weighted_total(weights: Floats, values: Floats | Flags) -> Floats:
     """Sum the weights times the values over each trial's people, as (trial,)."""
+    if weights.shape[-1] <= _MOST_PEOPLE_FOR_BLAS:
+        by_blas: Floats = np.vecdot(weights, values)
+        return by_blas
     summed: Floats = np.einsum("tp,tp->t", weights, values)
     return summed
+
+
+def count_people(flags: Flags) -> Floats:
+    """Count the people in each trial whose flag is set, as (trial,)."""
+    # Counting bits is three times as quick as `np.count_nonzero` along an axis.
+    by_byte = np.bitwise_count(np.packbits(flags, axis=-1))
+    counts: Floats = by_byte.sum(axis=-1, dtype=np.float64)
+    return counts
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,15 @@ class Sample:
     """Every weight is known to be 0 or 1, as under a fixed ratio."""
 
     @cached_property
+    def on_arm(self) -> tuple[Floats, Floats]:
+        """Give a 1 for each person who is not treated, and a 1 for each who is, with 0 for others.
+
+        Numbers multiply more quickly than flags do.
+        """
+        treated = self.treated.astype(np.float64)
+        return 1 - treated, treated
+
+    @cached_property
     def arm_weights(self) -> tuple[Floats, Floats]:
         """Give the controls' weights and the treated's, each with 0 for the other arm."""
         of_treated = self.weights * self.treated
@@ -47,7 +70,11 @@ class Sample:
     @cached_property
     def sizes(self) -> Floats:
         """Count the people who have a weight, as (arm, trial)."""
-        return np.array([weights.sum(axis=-1) for weights in self.arm_weights])
+        if not self.is_unweighted:
+            return np.array([weights.sum(axis=-1) for weights in self.arm_weights])
+        takes_part = self.weights > 0
+        treated = count_people(takes_part & self.treated)
+        return np.array([count_people(takes_part) - treated, treated])
 
     def totals(self, values: Floats | Flags) -> Floats:
         """Give the weighted sums of these values, as (arm, trial)."""
@@ -61,7 +88,7 @@ class Sample:
 
     def has_few(self, had_event: Flags) -> Flags:
         """Say in which trials either arm has few people with an event."""
-        counts = [np.count_nonzero(had_event & (arm > 0), axis=-1) for arm in self.arm_weights]
+        counts = [count_people(had_event & (arm > 0)) for arm in self.arm_weights]
         has_few: Flags = np.minimum(counts[0], counts[1]) < FEW_EVENTS
         return has_few
 

@@ -16,6 +16,7 @@ from app.stats.core.people import People
 from app.stats.core.scored_population import FollowedPopulation
 from app.stats.core.tally import Tally, tally_people
 from app.stats.design.design import Design
+from app.stats.measures.sample import count_people
 from app.stats.outcomes.assumptions import DAYS_A_MONTH
 from app.stats.outcomes.followed import FollowedPeople
 from app.stats.simulation.assigned_people import AssignedPeople
@@ -89,7 +90,8 @@ class FollowUpSimulation(AssignedPeople):
         opened = np.s_[:, : self._stage_starts[min(self._closed, len(design.stages))]]
         day = self._day_of_cut(opened)
         in_trial_for = day[:, None] - self._enrolled_on[opened]
-        heard_until = np.minimum(in_trial_for - self._lags[opened], self._limits[opened])
+        heard_until = in_trial_for - self._lags[opened]
+        np.minimum(heard_until, self._limits[opened], out=heard_until)
         np.maximum(heard_until, 0, out=heard_until)
 
         before = FollowedPeople(self._reports.events[opened], self._reports.days[opened])
@@ -130,7 +132,7 @@ class FollowUpSimulation(AssignedPeople):
         if self.openings:
             planned = self.openings.planned_events.astype(np.intp)
         known_on = self._event_known_on[opened]
-        has_reached = np.count_nonzero(known_on <= day[:, None], axis=-1) >= planned
+        has_reached = count_people(known_on <= day[:, None]) >= planned
         for events in np.unique(planned[has_reached]).tolist():
             trials = np.flatnonzero(has_reached & (planned == events))
             in_order = np.partition(known_on[trials], events - 1, axis=-1)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from app.common import clock
+from app.stats.core.people import People
 from app.stats.core.scored_population import make_population
+from app.stats.core.tally import tally_people
 from app.stats.design.design import Design
 from app.stats.design.scenario import Scenario
 from app.stats.methods import robust_v1
@@ -133,3 +135,34 @@ def test_a_live_trial_gives_its_people_with_the_day_of_each_cut(api, method, mon
     assert days_last_seen() == [100] * 12 + [70] * 12
     ok(trial.post("rerandomization"), 201)
     assert method.seen[-1].arm.shape[-1] > 1
+
+
+def test_followed_people_are_tallied_as_one_would_count_them_one_by_one():
+    design = Design.model_validate(
+        DESIGN | {"outcome": {"type": "time_to_event", "better": "longer"}}
+    )
+    rng = np.random.default_rng(1)
+    shape = (90, 5)
+    people = People(
+        stage=np.repeat([1, 2, 3], 30),
+        in_trial=rng.random(shape) < 0.8,
+        arm=rng.integers(2, size=shape),
+        stratum=rng.integers(2, size=shape),
+        value=rng.choice([np.nan, 0, 1, 2, 7], size=shape),
+        baseline=None,
+        enrolment_day=None,
+        cut_day=None,
+    )
+    tally = tally_people(design, people, stage=4)
+
+    enrolled, observed, events = np.zeros((3, 4, 2, 2, 5))
+    for person, trial in np.argwhere(people.in_trial):
+        stage = people.stage[person] - 1
+        cell = (stage, people.arm[person, trial], people.stratum[person, trial], trial)
+        enrolled[cell] += 1
+        if not np.isnan(people.value[person, trial]):
+            observed[cell] += 1
+            events[cell] += people.value[person, trial]
+    assert (tally.enrolled == enrolled).all()
+    assert (tally.observed == observed).all()
+    assert (tally.sums == events).all()

@@ -70,6 +70,19 @@ def test_a_trial_gets_the_same_in_a_batch_as_alone(name):
         assert batch.scores[seed, counts] == pytest.approx(alone.scores[0, counts], abs=1e-7)
 
 
+@pytest.mark.parametrize("name", MEASURES)
+def test_to_know_that_weights_are_0_or_1_changes_only_the_speed(name):
+    sample = sample_for(name, seeds=range(4))
+    sample = replace(sample, weights=np.sign(sample.weights))
+    known = replace(sample, is_unweighted=True)
+    assert (known.sizes == sample.sizes).all()
+
+    plain = MEASURES[name].fit(sample)
+    quick = MEASURES[name].fit(known)
+    assert quick.estimate == pytest.approx(plain.estimate, abs=1e-12)
+    assert quick.scores == pytest.approx(plain.scores, abs=1e-12)
+
+
 def test_the_hazard_ratio_is_at_the_top_of_breslow_s_likelihood():
     sample = sample_for("time_to_event")
     [treated], [weights], [events], [days] = (

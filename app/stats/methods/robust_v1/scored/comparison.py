@@ -34,7 +34,9 @@ class Comparison:
         self.fit = measure.fit(self.sample)
         self.surprises = surprises_of(people, arm, self.sample)
         self._penalties = [surprise.penalty(len(design.readouts)) for surprise in self.surprises]
-        working = self.fit.scores + self.fit.estimate[:, None] * self.sample.treated
+        _, on_treatment = self.sample.on_arm
+        working = self.fit.estimate[:, None] * on_treatment
+        working += self.fit.scores
         self.regression = ScoreRegression(
             self.sample,
             working,
@@ -131,8 +133,7 @@ class Comparison:
 
     def _by_arm(self, values: Floats) -> Floats:
         """Sum values that are 0 for anybody with no weight, as (arm, trial)."""
-        of_treated = weighted_total(values, self.sample.treated)
-        return np.array([np.maximum(values.sum(axis=-1) - of_treated, 0), of_treated])
+        return np.array([weighted_total(values, on_arm) for on_arm in self.sample.on_arm])
 
     def _variance_if_pooled(self) -> Floats:
         """Give each arm's part of the variance, if its residuals were like those of both arms.

@@ -10,7 +10,7 @@ from app.stats.arrays import Flags, Floats, Integers, safe_divide
 from app.stats.core.arm_openings import ArmOpenings
 from app.stats.core.people import People
 from app.stats.design.design import Design
-from app.stats.measures.sample import Sample
+from app.stats.measures.sample import Sample, count_people
 from app.stats.methods.robust_v1.scored.regression import Adjuster
 
 _Item = TypeVar("_Item", bound=np.generic)
@@ -105,7 +105,7 @@ class Participants:
             of_arms = (_by_trial(chances[0]), _by_trial(chances[arm]))
             self._unscaled_weights[arm] = self._overlap_weights(*of_arms, treated)
         unscaled = Sample(treated, self._unscaled_weights[arm] * takes_part, self.values)
-        people = np.array([np.count_nonzero(side, axis=-1) for side in unscaled.arm_weights])
+        people = np.array([count_people(side > 0) for side in unscaled.arm_weights])
         return unscaled.weights * unscaled.of_own_arm(safe_divide(people, unscaled.sizes))
 
     def _overlap_weights(self, of_control: Floats, of_treatment: Floats, treated: Flags) -> Floats:

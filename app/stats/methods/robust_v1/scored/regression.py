@@ -11,14 +11,14 @@ come last of all, so that it is they that are dropped if they cannot be told fro
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from math import prod
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from app.stats.arrays import Flags, Floats, Integers
-from app.stats.measures.sample import Sample
+from app.stats.measures.sample import Sample, weighted_total
 from app.stats.methods.robust_v1.matrices import Inverse, diagonal
 
 # A term is dropped if the others leave no more than this share of it unexplained.
@@ -62,8 +62,9 @@ class ScoreRegression:
         each arm. With `penalties`, one for each, the slopes are those of a ridge regression.
         """
         stage_count = int(stages.max()) + 1
-        self._treated = sample.treated
-        self._stages_with_people, self._stage_starts = np.unique(stages, return_index=True)
+        self._on_arm = sample.on_arm
+        starts = np.searchsorted(stages, np.arange(stage_count + 1)).tolist()
+        self._people_by_stage = [slice(start, end) for start, end in pairwise(starts)]
         cells = Adjuster(2 * stage_count, column=2 * stages + sample.treated, factor=None)
         arms = sample.treated.astype(np.intp) if surprises else np.zeros(1, np.intp)
         by_arm = [Adjuster(columns=2, column=arms, factor=surprise) for surprise in surprises]
@@ -153,11 +154,10 @@ class ScoreRegression:
 
     def _by_cell(self, values: Floats) -> Floats:
         """Sum by stage and arm. A stage's people lie side by side, which makes this quick."""
-        of_treated = values * self._treated
         sums = np.zeros((self._variables[0].columns // 2, 2, self._trials))
-        for arm, of_arm in enumerate((values - of_treated, of_treated)):
-            by_stage = np.add.reduceat(of_arm, self._stage_starts, axis=-1)
-            sums[self._stages_with_people, arm] = by_stage.T
+        for stage, people in enumerate(self._people_by_stage):
+            for arm, on_arm in enumerate(self._on_arm):
+                sums[stage, arm] = weighted_total(values[:, people], on_arm[:, people])
         return sums.reshape(-1, self._trials)
 
     def _sums(self, values: Floats) -> Floats:
