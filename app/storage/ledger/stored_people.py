@@ -135,11 +135,11 @@ class StoredPeople:
 
     def find_alike(self, participant_id: str) -> Person | None:
         """Find whoever has this id, or else the first with one that looks like it."""
-        if self._both_keys(participant_id) <= self._unused_keys:
+        key = self._key(participant_id)
+        plain_key = self._plain_key(participant_id)
+        if key in self._unused_keys and plain_key in self._unused_keys:
             return None
-        rows = _WITH_KEY_OR_ALIKE.all(
-            self._connection, key=self._key(participant_id), plain=self._plain_key(participant_id)
-        )
+        rows = _WITH_KEY_OR_ALIKE.all(self._connection, key=key, plain=plain_key)
         return self._person_in(rows)
 
     def find_many(self, participant_ids: Iterable[str]) -> dict[str, Person]:

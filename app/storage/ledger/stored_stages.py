@@ -52,6 +52,7 @@ class StoredStages:
         stage = self._state.stage
         if (stage, stratum) not in self._targets:
             self._read_targets_around(stage, stratum)
+        assert (stage, stratum) in self._targets, "an enrolling stage has a row for each stratum"
         return self._targets[stage, stratum]
 
     def probabilities(self, first_stage: int = 1) -> list[list[Chances]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from app.stats.arrays import Flags, Floats, all_of, safe_divide
 from app.stats.design.readout import PEOPLE_TO_USE_A_READOUT
-from app.stats.measures.sample import Sample, weighted_total
+from app.stats.measures.sample import Sample, count_people, weighted_total
 from app.stats.methods.robust_v1.scored.participants import Participants
 from app.stats.methods.robust_v1.scored.regression import ScoreRegression
 
@@ -55,8 +55,8 @@ def surprises_of(people: Participants, arm: int, of_outcome: Sample) -> list[Sur
     surprises: list[Surprise] = []
     for position, is_known in enumerate(people.has_readout):
         has_both = is_known & (of_outcome.weights > 0)
-        treated_with_both = np.count_nonzero(has_both & treated, axis=-1)
-        controls_with_both = np.count_nonzero(has_both, axis=-1) - treated_with_both
+        treated_with_both = count_people(has_both & treated)
+        controls_with_both = count_people(has_both) - treated_with_both
         with_outcome = np.array([controls_with_both, treated_with_both], np.float64)
         has_enough = all_of(with_outcome >= PEOPLE_TO_USE_A_READOUT)
         if not has_enough.any():
